@@ -1,0 +1,1 @@
+"""Formulas written once, then evaluated with NumPy or run as compiled programs with gradients."""

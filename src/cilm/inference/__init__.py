@@ -1,0 +1,1 @@
+"""Mode, sampler, `Fit`, diagnostics, criteria and saving."""

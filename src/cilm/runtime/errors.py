@@ -1,0 +1,49 @@
+"""The one error and the one warning that users see."""
+
+import difflib
+import numbers
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class CilmWarning(UserWarning):
+    """A result that stands, but needs care."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Raise a result's warnings, from the public function that returns it."""
+    for message in messages:
+        warnings.warn(message, CilmWarning, stacklevel=3)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """'a, b and c', cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
+    """The error for a name that is not among the choices."""
+    known = [str(choice) for choice in choices]
+    close = difflib.get_close_matches(str(name), known, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    offer = f" Choose from {listing(known, 30)}." if known else " There are none to choose from."
+    return InputError(f"There is no {kind} {name!r}.{guess}{offer}")
+
+
+def whole_number(name: str, value: object, least: int = 0, most: int | None = None) -> int:
+    """Check a count given by the user."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    number = int(float(value)) if isinstance(value, float) else int(value)  # type: ignore[call-overload]
+    if number < least:
+        raise InputError(f"{name} must be at least {least:,}, not {number:,}.")
+    if most is not None and number > most:
+        raise InputError(f"{name} is {number:,}, past the limit of {most:,}. Ask for fewer.")
+    return number

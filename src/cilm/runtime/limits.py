@@ -1,0 +1,21 @@
+"""Sizes past which a job is refused at once, instead of failing after a long wait."""
+
+from cilm.runtime.errors import InputError
+
+MAX_ROWS = 50_000_000
+MAX_STEPS = 100_000
+MAX_DRAWS = 10_000_000
+MAX_CHAINS = 1_000
+
+
+def require_memory(n_bytes: float, job: str, remedy: str) -> None:
+    """Refuse a job whose arrays cannot fit in the memory that is free now."""
+    if n_bytes < 1e8:
+        return
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if n_bytes > free:
+        raise InputError(
+            f"{job} needs about {n_bytes / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {remedy}"
+        )

@@ -1,0 +1,1 @@
+"""Populations, epidemics, predictions and control scenarios."""

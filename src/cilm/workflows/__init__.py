@@ -1,0 +1,1 @@
+"""Whole jobs: comparison, analysis and the simulation study."""
