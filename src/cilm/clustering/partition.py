@@ -1,13 +1,19 @@
 """A split of the population into clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError, listing
+
+if TYPE_CHECKING:
+    from cilm.data.outbreak import Outbreak
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Partition:
     """Clusters, as `cluster` returns them."""
 
@@ -24,7 +30,91 @@ class Partition:
     samples: np.ndarray | None = None
     """Partitions drawn from the posterior, one in each row."""
     warnings: tuple[str, ...] = ()
+    seed: int | None = None
+    """The seed that repeats it. None for labels that were given."""
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    """The mixture's convergence checks and posterior summaries."""
+
+    @classmethod
+    def from_labels(
+        cls, labels: Any, method: str = "labels", saw_infections_until: int | None = None
+    ) -> "Partition":
+        """Number any labels from 0 in sorted order, and keep them as the clusters' names."""
+        values = label_series(labels)
+        missing = missing_labels(values)
+        if len(missing):
+            raise InputError(f"Labels are missing at places {listing(missing + 1)}. Give everyone a cluster.")
+        codes, distinct = pd.factorize(values, sort=True)
+        # Labels that read alike, such as 1 and "1" in a spreadsheet's column, are one cluster.
+        merged, names = pd.factorize(np.array([_name(label) for label in distinct], dtype=object))
+        return cls(merged[codes].astype(np.int64), tuple(names), method, saw_infections_until)
 
     @property
     def n_clusters(self) -> int:
         return len(self.names)
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of members of each cluster."""
+        return np.bincount(self.labels, minlength=self.n_clusters)
+
+    def check_covers(self, outbreak: "Outbreak") -> None:
+        """Refuse an outbreak with another number of individuals."""
+        check_length(len(self.labels), outbreak)
+
+    def to_frame(self, outbreak: "Outbreak") -> pd.DataFrame:
+        """One row for each individual: id, position, cluster and, from the mixture, certainty."""
+        self.check_covers(outbreak)
+        table = pd.DataFrame({"id": outbreak.ids})
+        if outbreak.positions is not None:
+            table["x"], table["y"] = outbreak.positions.T
+        table["cluster"] = np.array(self.names, dtype=object)[self.labels]
+        if self.certainty is not None:
+            table["certainty"] = self.certainty
+        return table
+
+    def describe(self) -> str:
+        """One line: how many clusters, how large, and made how."""
+        least, most = self.sizes.min(), self.sizes.max()
+        sizes = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+        plural = "s" if self.n_clusters > 1 else ""
+        line = f"{self.n_clusters:,} cluster{plural} of {sizes} individuals, from {self.method}"
+        if self.certainty is not None:
+            line += f", mean certainty {self.certainty.mean():.2f}"
+        return line
+
+    def __repr__(self) -> str:
+        until = self.saw_infections_until
+        return f"<Partition: {self.describe()}{'' if until is None else f', saw infections to step {until}'}>"
+
+
+def label_series(labels: Any) -> pd.Series:
+    """The user's labels as one column, taken by position."""
+    ordered = pd.api.types.is_list_like(labels, allow_sets=False) and not isinstance(labels, dict)
+    flat = ordered and getattr(labels, "ndim", 1) == 1
+    values = pd.Series(labels) if flat else None
+    if values is None or (values.dtype == object and any(map(pd.api.types.is_list_like, values))):
+        raise InputError(
+            "Clusters must be DPMM(), KMeans(number), a column's name or one label for each individual, "
+            f"not {labels!r:.60}."
+        )
+    return values
+
+
+def missing_labels(values: pd.Series) -> Ints:
+    missing = values.isna()
+    if values.dtype.kind == "O":
+        missing |= values.astype(str).str.strip() == ""
+    return np.flatnonzero(missing)
+
+
+def check_length(n_labels: int, outbreak: "Outbreak") -> None:
+    if n_labels != len(outbreak):
+        raise InputError(
+            f"There are {n_labels:,} cluster labels for {len(outbreak):,} individuals. "
+            "Give one for each, in the outbreak's order."
+        )
+
+
+def _name(label: object) -> str:
+    return str(int(label)) if isinstance(label, float | np.floating) and label.is_integer() else str(label)

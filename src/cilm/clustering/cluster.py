@@ -1,0 +1,79 @@
+"""From an outbreak and any way of clustering to a partition."""
+
+from typing import Any
+
+from cilm.clustering.methods import DPMM, KMeans
+from cilm.clustering.partition import Partition, check_length, label_series, missing_labels
+from cilm.data.outbreak import Outbreak
+from cilm.runtime.errors import InputError, warn
+from cilm.runtime.parallel import using
+from cilm.runtime.seeds import choose_seed
+
+
+def cluster(
+    outbreak: Outbreak,
+    method: Any = DPMM(),  # noqa: B008 (frozen)
+    *,
+    until: Any = None,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> Partition:
+    """Split a population into clusters.
+
+    `method` is a `DPMM`, a `KMeans`, a column's name, one label for each individual, or a `Partition`.
+    Infections after the time `until` count as never having happened. The result is the same for one
+    `seed` whatever the number of `threads`.
+    """
+    if not isinstance(outbreak, Outbreak):
+        raise InputError(f"cluster needs an outbreak from read_outbreak, not a {type(outbreak).__name__}.")
+    until_step = None if until is None else outbreak.calendar.to_step(until)
+    with using(threads):
+        partition = make_partition(outbreak, method, until_step, choose_seed(seed))
+    warn(partition.warnings)
+    return partition
+
+
+def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed: int) -> Partition:
+    """`cluster` in steps, with the warnings left in the result for the caller to raise."""
+    if isinstance(method, Partition):
+        return _checked(method, outbreak, until_step)
+    if isinstance(method, KMeans):
+        from cilm.clustering.kmeans import kmeans
+
+        labels = kmeans(outbreak.coordinates("K-means"), method.n_clusters, seed)
+        return Partition(labels, tuple(map(str, range(method.n_clusters))), method.spelling, seed=seed)
+    if isinstance(method, DPMM):
+        from cilm.clustering.dpmm import dpmm
+
+        return dpmm(outbreak, method, until_step, seed)
+    if isinstance(method, str):
+        return _given(outbreak, outbreak.column(method), f"column:{method}", f"Column {method!r}")
+    return _given(outbreak, method, "labels", "The list of labels")
+
+
+def _given(outbreak: Outbreak, labels: Any, method: str, source: str) -> Partition:
+    values = label_series(labels)
+    check_length(len(values), outbreak)
+    missing = missing_labels(values)
+    if len(missing):
+        raise InputError(
+            f"{source} gives no cluster for {outbreak.name(missing)}. "
+            "Fill in the labels, or drop those individuals."
+        )
+    return Partition.from_labels(values, method)
+
+
+def _checked(partition: Partition, outbreak: Outbreak, until_step: int | None) -> Partition:
+    partition.check_covers(outbreak)
+    labels = partition.labels
+    if labels.min() < 0 or labels.max() >= partition.n_clusters or partition.sizes.min() == 0:
+        raise InputError("The partition's labels do not match its names. Make it with Partition.from_labels.")
+    seen = partition.saw_infections_until
+    if seen is not None and until_step is not None and seen > until_step:
+        label = outbreak.calendar.label
+        raise InputError(
+            f"These clusters were shaped by infections up to {label(seen)}, but only those up to "
+            f"{label(until_step)} may be used here. Cluster again with until={label(until_step)}, "
+            "or pass the partition's .labels to accept the look-ahead."
+        )
+    return partition
