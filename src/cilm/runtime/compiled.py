@@ -17,8 +17,14 @@ _REORDER = {"reassoc", "contract", "nsz"}
 _compiled_modules: set[str] = set()
 
 
-def compiled(function: Any = None, *, reorder: bool = False, inline: bool = False) -> Any:
-    """Compile a function with Numba, as `@compiled` or `@compiled(reorder=True)`."""
+def compiled(
+    function: Any = None, *, reorder: bool = False, inline: bool = False, allocates: bool = True
+) -> Any:
+    """Compile a function with Numba, as `@compiled` or `@compiled(reorder=True)`.
+
+    A function that neither makes nor returns an array can say `allocates=False`. It then skips the
+    atomic reference counts, for which threads that share an array would otherwise queue.
+    """
 
     def decorate(function: Callable[..., Any]) -> Any:
         # Numba's cache notices changes to a function's own file only. Its file name follows the
@@ -30,6 +36,8 @@ def compiled(function: Any = None, *, reorder: bool = False, inline: bool = Fals
             "error_model": "numpy",
             "fastmath": _REORDER if reorder else {"contract"},
             "forceinline": inline,
+            "_nrt": allocates,
+            "no_cfunc_wrapper": True,
         }
         try:
             return numba.njit(cache=True, **options)(function)

@@ -1,0 +1,105 @@
+"""Compiled element-by-element ops and their derivatives.
+
+Throughout the machine, a backward op adds to its operands' adjoints and then clears its own,
+so the array of adjoints is ready for the next evaluation.
+"""
+
+from cilm.calculus.tape import CODE, LOG_OF_ZERO, OUT, SIZE, A, B, Op
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.compiled import compiled
+from cilm.runtime.vector_math import exp, log, saturate
+
+
+@compiled(allocates=False)
+def map_forward(ops: Ints, k: int, values: Floats, most: int) -> None:
+    """Run op k on at most `most` elements."""
+    code, n = ops[k, CODE], min(ops[k, SIZE], most)
+    out, a, b = values[ops[k, OUT] :], values[ops[k, A] :], values[ops[k, B] :]
+    scalar = b[0]
+    if code == Op.ADD:
+        for i in range(n):
+            out[i] = a[i] + b[i]
+    elif code == Op.SHIFT:
+        for i in range(n):
+            out[i] = a[i] + scalar
+    elif code == Op.MULTIPLY:
+        for i in range(n):
+            out[i] = a[i] * b[i]
+    elif code == Op.SCALE:
+        for i in range(n):
+            out[i] = a[i] * scalar
+    elif code == Op.EXP:
+        for i in range(n):
+            out[i] = exp(a[i])
+    elif code == Op.LOG:
+        for i in range(n):
+            out[i] = log(a[i])
+    elif code == Op.LOG_OF_BASE:
+        for i in range(n):
+            logarithm = log(a[i])
+            out[i] = LOG_OF_ZERO if logarithm < LOG_OF_ZERO else logarithm
+    elif code == Op.RECIPROCAL:
+        for i in range(n):
+            out[i] = 1.0 / a[i]
+    elif code == Op.SATURATE:
+        for i in range(n):
+            out[i] = saturate(a[i])
+    elif code == Op.LOGISTIC:
+        for i in range(n):
+            out[i] = 1.0 / (1.0 + exp(-a[i]))
+    elif code == Op.STEP:
+        for i in range(n):
+            out[i] = 1.0 if a[i] > 0.0 else 0.0
+    else:
+        for i in range(n):
+            out[i] = a[i]
+
+
+@compiled(allocates=False, reorder=True)
+def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: int, most: int) -> None:
+    code, n = ops[k, CODE], min(ops[k, SIZE], most)
+    out, a, b = values[ops[k, OUT] :], values[ops[k, A] :], values[ops[k, B] :]
+    d_out = adjoints[ops[k, OUT] :]
+    if ops[k, A] < n_live:
+        d_a, scalar = adjoints[ops[k, A] :], b[0]
+        if code == Op.MULTIPLY:
+            for i in range(n):
+                d_a[i] += d_out[i] * b[i]
+        elif code == Op.SCALE:
+            for i in range(n):
+                d_a[i] += d_out[i] * scalar
+        elif code == Op.EXP:
+            for i in range(n):
+                d_a[i] += d_out[i] * out[i]
+        elif code == Op.LOG or code == Op.LOG_OF_BASE:  # noqa: SIM109 (this form compiles to two tests)
+            for i in range(n):
+                d_a[i] += d_out[i] / (a[i] if a[i] != 0.0 else 1.0)
+        elif code == Op.RECIPROCAL:
+            for i in range(n):
+                d_a[i] -= d_out[i] * out[i] * out[i]
+        elif code == Op.SATURATE:
+            for i in range(n):
+                d_a[i] += d_out[i] * exp(-a[i])
+        elif code == Op.LOGISTIC:
+            for i in range(n):
+                d_a[i] += d_out[i] * out[i] * (1.0 - out[i])
+        elif code != Op.STEP:
+            for i in range(n):
+                d_a[i] += d_out[i]
+    if code <= Op.SCALE and ops[k, B] < n_live:
+        d_b, gathered = adjoints[ops[k, B] :], 0.0
+        if code == Op.ADD:
+            for i in range(n):
+                d_b[i] += d_out[i]
+        elif code == Op.MULTIPLY:
+            for i in range(n):
+                d_b[i] += d_out[i] * a[i]
+        elif code == Op.SHIFT:
+            for i in range(n):
+                gathered += d_out[i]
+        else:
+            for i in range(n):
+                gathered += d_out[i] * a[i]
+        d_b[0] += gathered
+    for i in range(n):
+        d_out[i] = 0.0

@@ -1,0 +1,93 @@
+"""A formula, ready to run."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from cilm.calculus import machine
+from cilm.calculus.assemble import assemble
+from cilm.calculus.expression import Expression, Vector, as_vector
+from cilm.calculus.sweep import HEADER, N_RUNS, sweep
+from cilm.calculus.tape import CODE, INDICES, OUT, SIZE, Op
+from cilm.runtime.arrays import Floats
+from cilm.runtime.parallel import run_tasks
+
+_LEAST_SHARE, _MOST_SHARE = 2_000_000, 50_000_000  # pairs in one thread's task
+
+
+class Program:
+    """`output` as a compiled function of `variables`. It holds plain arrays, and threads can share it."""
+
+    def __init__(self, variables: Expression, output: Vector) -> None:
+        self.n_inputs, self.n_outputs = variables.size, as_vector(output).size
+        self.tape, self._start = assemble(variables, output)
+        pair_ops = np.flatnonzero(self.tape.ops[:, CODE] == Op.PAIRS)
+        self._shares = {int(k): shares for k in pair_ops if len(shares := self._share_out(k)) > 1}
+
+    def workspace(self) -> tuple[Floats, Floats]:
+        """Fresh values and adjoints, for one thread."""
+        return self._start.copy(), np.zeros(self.tape.n_live)
+
+    def __call__(self, x: Floats) -> Floats:
+        return self._forward(x)[self.tape.output : self.tape.output + self.n_outputs].copy()
+
+    def many(self, points: Floats) -> Floats:
+        """The outputs at each row of `points`."""
+        if self._shares:
+            return np.array([self(point) for point in points])
+        results = np.empty((len(points), self.n_outputs))
+        machine.evaluate_many(self.tape, self._start.copy(), np.array(points, order="C"), results)
+        return results
+
+    def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
+        tape, values = self.tape, self._forward(x)
+        adjoints = np.zeros(tape.n_live)
+        if tape.output < tape.n_live:
+            adjoints[tape.output] = 1.0
+        last = tape.n_main
+        for k, shares in reversed(self._shares.items()):
+            machine.backward(tape, values, adjoints, k + 1, last)
+            out = slice(tape.ops[k, OUT], tape.ops[k, OUT] + tape.ops[k, SIZE])
+            if out.start < tape.n_live:
+                task = partial(self._sweep_back, k, values, adjoints[out].copy())
+                adjoints[out] = 0.0
+                for part in run_tasks(task, shares, "Summing over pairs"):
+                    adjoints += part
+            last = k
+        machine.backward(tape, values, adjoints, 0, last)
+        return float(values[tape.output]), adjoints[: self.n_inputs].copy()
+
+    def _forward(self, x: Floats) -> Floats:
+        """Run the tape, with large direct sums shared among threads."""
+        values, first = self._start.copy(), 0
+        values[: self.n_inputs] = x
+        for k, shares in self._shares.items():
+            machine.forward(self.tape, values, first, k)
+            parts = run_tasks(partial(self._sweep, k, values), shares, "Summing over pairs")
+            sums = np.concatenate(list(parts))
+            values[self.tape.ops[k, OUT] :][: len(sums)] = sums
+            first = k + 1
+        machine.forward(self.tape, values, first, self.tape.n_main)
+        return values
+
+    def _sweep(self, k: int, values: Floats, share: tuple[int, int]) -> Floats:
+        values = values.copy()
+        sweep(self.tape, k, *share, values, values, False)
+        return values[self.tape.ops[k, OUT] :][slice(*share)].copy()
+
+    def _sweep_back(self, k: int, values: Floats, d_out: Floats, share: tuple[int, int]) -> Floats:
+        adjoints = np.zeros(self.tape.n_live)
+        adjoints[self.tape.ops[k, OUT] :][slice(*share)] = d_out[slice(*share)]
+        sweep(self.tape, k, *share, values.copy(), adjoints, True)
+        return adjoints
+
+    def _share_out(self, k: int) -> list[tuple[int, int]]:
+        """Ranges of targets with about equally many pairs. They do not depend on the number of threads."""
+        header = self.tape.indices[self.tape.ops[k, INDICES] :]
+        starts = header[HEADER : HEADER + 2 * int(header[N_RUNS]) + 2].astype(np.int64).reshape(2, -1)
+        n_targets, n_sources = np.diff(starts)
+        done = np.cumsum(np.repeat(n_sources, n_targets))
+        share = np.clip(done[-1] // 32, _LEAST_SHARE, _MOST_SHARE)
+        cuts = np.searchsorted(done, np.arange(share, done[-1], share))
+        return list(pairwise(sorted({0, *cuts.tolist(), len(done)})))

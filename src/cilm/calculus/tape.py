@@ -1,0 +1,58 @@
+"""The flat form of a formula that compiled code runs."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.runtime.arrays import Floats, Ints
+
+LOG_OF_ZERO = -1e300
+TILE = 256
+"""Pairs whose kernel is evaluated together: few enough to stay in the fastest cache."""
+
+
+class Op(IntEnum):
+    # Element by element
+    ADD = 0
+    SHIFT = 1  # vector + scalar
+    MULTIPLY = 2
+    SCALE = 3  # vector · scalar
+    EXP = 4
+    LOG = 5
+    LOG_OF_BASE = 6
+    RECIPROCAL = 7
+    SATURATE = 8
+    LOGISTIC = 9
+    STEP = 10
+    COPY = 11
+    # Linear maps
+    SUM = 12
+    TAKE = 13
+    SPARSE = 14
+    DENSE = 15
+    # Direct sums of a kernel over pairs
+    PAIRS = 16
+    # These never reach a tape
+    INPUT = 17
+    SLICE = 18
+    JOIN = 19
+
+
+# The columns of `Tape.ops`. OUT, A and B are places in the array of values; REALS and INDICES are
+# where the op's constant data starts.
+CODE, OUT, SIZE, A, A_SIZE, B, REALS, INDICES = range(8)
+
+
+class Tape(NamedTuple):
+    """Ops over one array of values, which starts with the inputs."""
+
+    ops: Ints
+    n_main: int
+    """The ops after this many belong to the kernels inside PAIRS ops."""
+    reals: Floats
+    indices: np.ndarray
+    """Unsigned, which spares compiled code the test for a negative index."""
+    n_live: int
+    """Values from here on do not depend on the inputs, and need no adjoint."""
+    output: int

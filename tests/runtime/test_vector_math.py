@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from cilm.runtime import vector_math
+
+RNG = np.random.default_rng(0)
+EDGES = [0.0, -0.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1.0, -1.0, 709.7, 709.9, -745.0, -746.0, 1e308]
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "points"),
+    [
+        (vector_math.exp, np.exp, [*RNG.uniform(-700, 700, 2000), *RNG.normal(size=2000), *EDGES]),
+        (vector_math.log, np.log, [*np.exp(RNG.uniform(-740, 700, 2000)), *RNG.normal(1, 0.2, 2000), *EDGES]),
+        (vector_math.saturate, lambda x: -np.expm1(-x), [*np.exp(RNG.uniform(-600, 9, 4000)), *EDGES[:3]]),
+    ],
+)
+def test_matches_numpy_to_the_last_digits(ours, theirs, points):
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose([ours(x) for x in points], theirs(np.array(points)), rtol=5e-16)
