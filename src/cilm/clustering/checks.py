@@ -1,0 +1,81 @@
+"""Whether the mixture's chains can be trusted, judged only by what relabelling cannot change."""
+
+import math
+
+import numpy as np
+
+from cilm.clustering.methods import DPMM, MAX_COMPONENTS
+from cilm.clustering.mixture import Data
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import listing
+
+MOST_R_HAT = 1.1
+MOST_DISAGREEMENT = 1.1
+_NEGLIGIBLE_LOSS = 0.05  # nats: about one individual in 200 placed differently
+_NEARLY_FULL = 0.9  # of the components
+_OFTEN = 0.05  # of the draws
+
+
+def split_r_hat(draws: Floats) -> float:
+    """R-hat over the halves of each row. (Importing a library's would take longer than the whole run.)"""
+    half = draws.shape[1] // 2
+    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
+    within, between = halves.var(axis=1, ddof=1).mean(), halves.mean(axis=1).var(ddof=1)
+    if np.ptp(halves) == 0:
+        return 1.0
+    # Halves that are each constant, but differ, get a large value that JSON can hold.
+    return math.sqrt((half - 1) / half + between / max(within, 1e-6 * between))
+
+
+def disagreement(losses: Floats, chain_of: Ints) -> float:
+    """How much further apart partitions lie between chains than within one. 1 when the chains agree."""
+    same = chain_of[:, None] == chain_of
+    within = losses[same].sum() / (same.sum() - len(same))
+    return float((losses[~same].mean() + _NEGLIGIBLE_LOSS) / (within + _NEGLIGIBLE_LOSS))
+
+
+def diagnose(
+    data: Data, method: DPMM, traces: np.ndarray, losses: Floats, chain_of: Ints
+) -> dict[str, float]:
+    """`traces` has a row for each chain, and `losses` compares the kept partitions."""
+    varying = {"omega_x": data.least_omega_x < math.inf, "omega_y": data.least_omega_y < math.inf}
+    parameters = [name for name, used in {"gamma": True, **varying, "phi": data.temporal}.items() if used]
+    counts = traces["n_clusters"]
+    found = {f"median_{name}": np.median(traces[name]) for name in ("n_clusters", *parameters)}
+    found["n_clusters_low"], found["n_clusters_high"] = np.quantile(counts, [0.025, 0.975], method="nearest")
+    found["share_nearly_full"] = np.mean(counts >= _NEARLY_FULL * method.max_clusters)
+    found |= {
+        f"r_hat_{name}": split_r_hat(traces[name]) for name in ("n_clusters", "log_density", *parameters)
+    }
+    if 1 < method.chains < len(chain_of):
+        found["disagreement"] = disagreement(losses, chain_of)
+    return {name: float(value) for name, value in found.items()}
+
+
+def chain_warnings(diagnostics: dict[str, float], method: DPMM, n: int) -> list[str]:
+    messages = []
+    signs = [
+        f"R-hat is {value:.2f} for {name.removeprefix('r_hat_')}"
+        for name, value in diagnostics.items()
+        if name.startswith("r_hat_") and value > MOST_R_HAT
+    ]
+    if diagnostics.get("disagreement", 1.0) > MOST_DISAGREEMENT:
+        signs.append(
+            f"partitions differ {diagnostics['disagreement']:.2f} times as much between chains as within"
+        )
+    if signs:
+        messages.append(
+            f"The clustering has not converged: {listing(signs)} (aim for {MOST_R_HAT} or less). Another seed "
+            f"may give other clusters. Run longer, as with DPMM(iterations={5 * method.iterations})."
+        )
+    if diagnostics["share_nearly_full"] > _OFTEN and method.max_clusters < n:
+        more = min(2 * method.max_clusters, MAX_COMPONENTS)
+        remedy = (
+            f"Allow more, as with DPMM(max_clusters={more})" if more > method.max_clusters else "Try K-means"
+        )
+        messages.append(
+            f"The limit of {method.max_clusters} clusters binds: {diagnostics['share_nearly_full']:.0%} of the "
+            f"draws use at least {math.ceil(_NEARLY_FULL * method.max_clusters)}, so the clusters may be fewer "
+            f"and wider than the data ask for. {remedy}."
+        )
+    return messages

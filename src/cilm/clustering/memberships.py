@@ -1,0 +1,67 @@
+"""The Gibbs step for memberships, which is most of the sampler's work."""
+
+import math
+
+import numpy as np
+
+from cilm.clustering.mixture import Data, State, time_constant, time_terms
+from cilm.runtime.arrays import Floats
+from cilm.runtime.compiled import compiled
+from cilm.runtime.vector_math import exp, log
+
+_BLOCK = 128  # individuals whose probabilities stay in the fastest cache
+
+
+@compiled
+def draw_memberships(data: Data, state: State, uniforms: Floats) -> float:
+    """Draw every z, by inversion. Returns the mixture's log-likelihood, up to a constant."""
+    components, shared = state.components, state.shared[0]
+    n, n_components = len(state.z), len(components)
+    never, case, slope = np.empty(n_components), np.zeros(n_components), np.zeros(n_components)
+    for m in range(n_components):
+        component = components[m]
+        never[m] = component.log_weight
+        if data.temporal:
+            a, slope[m] = time_terms(component.ct, shared.phi)
+            never[m] += math.log(component.theta)
+            case[m] = component.log_weight + math.log1p(-component.theta) + a
+    total = time_constant(data.times, data.cases_at, shared.phi)
+    for omega in (shared.omega_x, shared.omega_y):
+        if omega < math.inf:
+            total -= n * math.log(omega)
+
+    # Every inner loop runs over individuals, so that it vectorises.
+    scale_x, scale_y = 0.5 / shared.omega_x**2, 0.5 / shared.omega_y**2
+    table = np.empty((n_components, _BLOCK))
+    top, mass, target = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    for start in range(0, n, _BLOCK):
+        x, y, t = data.x[start:], data.y[start:], data.t[start:]
+        z, uniform, size = state.z[start:], uniforms[start:], min(_BLOCK, n - start)
+        for i in range(size):
+            top[i], mass[i], z[i] = -math.inf, 0.0, 0
+        for m in range(n_components):
+            cx, cy, if_never, if_case, per_step = (
+                components[m].cx,
+                components[m].cy,
+                never[m],
+                case[m],
+                slope[m],
+            )
+            for i in range(size):
+                value = if_case + per_step * t[i] if t[i] > 0 else if_never
+                value -= scale_x * (x[i] - cx) ** 2 + scale_y * (y[i] - cy) ** 2
+                table[m, i] = value
+                top[i] = value if value > top[i] else top[i]
+        for m in range(n_components):
+            for i in range(size):
+                mass[i] += exp(max(table[m, i] - top[i], -700.0))  # subnormal numbers are slow
+                table[m, i] = mass[i]
+        for i in range(size):
+            target[i] = uniform[i] * mass[i]
+            top[i] += log(mass[i])
+        for m in range(n_components - 1):
+            for i in range(size):
+                z[i] += table[m, i] <= target[i]
+        for i in range(size):
+            total += top[i]
+    return total
