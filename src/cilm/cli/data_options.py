@@ -10,29 +10,62 @@ if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
 
 READING = Group("Reading the data")
+Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 
 
 @Parameter(name="*", group=READING)
 @dataclass(frozen=True, kw_only=True)
 class DataOptions:
     x: str | None = None
-    """Column of east-west positions."""
+    """Column of east-west positions on a flat map. Columns with obvious names are found without a flag."""
     y: str | None = None
-    """Column of north-south positions."""
+    """Column of north-south positions on a flat map."""
+    lon: str | None = None
+    """Column of longitudes in degrees. Use with --lat in place of --x and --y. Distances are then in km."""
+    lat: str | None = None
+    """Column of latitudes in degrees."""
     infected: str | None = None
-    """Column of infection times."""
+    """Column of infection times, as numbers or dates. Leave a cell blank for never infected."""
     onset: str | None = None
-    """Column of the times when each case became infectious."""
+    """Column of the times when each case became infectious. Given alone, infection is --latent steps earlier."""
     removed: str | None = None
-    """Column of removal times, such as culls."""
+    """Column of removal times, such as culls or deaths."""
     id: str | None = None
     """Column that names each individual."""
-    never: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
-    """The value that stands for 'never' in the time columns, such as 0 or -1."""
+    never: Signed = None
+    """What the file writes for 'never', such as 0, -1 or 9999. Give 'none' if every value is a real time."""
     latent: int | None = None
-    """Steps from infection to becoming infectious."""
+    """Steps from infection to becoming infectious. Without it there is no delay."""
     period: int | None = None
-    """Steps for which a case stays infectious."""
+    """Steps for which a case stays infectious. Without it, until its recorded removal or for ever."""
+    step: str | None = None
+    """Length of one time step: day, week or '3 days' with dates, and otherwise a number. Normally a day, or 1."""
+    start: str | None = None
+    """Date on which a step starts, such as a Monday for weeks. Normally the first date in the file."""
+    date_order: str | None = None
+    """How to read 01/02/2001: dmy for day first, or mdy for month first."""
+    scale: float | None = None
+    """Multiply the positions by this: 0.001 turns metres into kilometres."""
+    distance_unit: str | None = None
+    """Name of the unit of distance after any scaling, such as km. It is used in labels only."""
+    survey: str | None = None
+    """For repeated surveys, with one row for each individual at each visit: the column of visit times."""
+    status: str | None = None
+    """For repeated surveys: the column of results, such as 1 and 0, or yes and no."""
+    positive: Signed = None
+    """The results that mean infected, such as 2,3,4 for disease scores. All others are negative."""
+    cases: str | None = None
+    """A second file that lists the cases by id, when the main file lists the whole population."""
+    case_id: str | None = None
+    """Column of ids in the list of cases, if its name differs from that in the main file."""
+    sheet: str | None = None
+    """Sheet to read from an Excel workbook."""
+    case_sheet: str | None = None
+    """Sheet that holds the list of cases."""
+    encoding: str | None = None
+    """Character set of an old text file whose accents come out wrong, such as cp1250."""
+    decimal: str | None = None
+    """The decimal mark, point or comma, if numbers such as 1,234 leave it unclear."""
 
     def read(self, file: str | Path) -> "Outbreak":
         from cilm.data.read import read_outbreak

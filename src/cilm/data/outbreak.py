@@ -1,7 +1,9 @@
 """The outbreak: who is where, and when each was infected, became infectious and was removed."""
 
+import html
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,8 +11,12 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
+from cilm.data.export import EVER_INFECTED, as_frame
+from cilm.data.names import candidates, match
+from cilm.data.wording import SHOWN, counted, rows_phrase, some
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError, listing, unknown
+from cilm.runtime.errors import InputError, unknown
+from cilm.runtime.limits import MAX_STEPS
 
 
 class Window(NamedTuple):
@@ -49,6 +55,9 @@ class Outbreak:
     rows: Ints | None = None
     """Each individual's row in its file, as a spreadsheet numbers them."""
     warnings: tuple[str, ...] = ()
+    """What was skipped, rounded or converted in reading."""
+    guessed: str = ""
+    """The columns that were found by their names, written as options."""
 
     def __post_init__(self) -> None:
         for name in ("positions", "infected", "onset", "culled"):
@@ -76,34 +85,156 @@ class Outbreak:
         return self.positions
 
     def column(self, name: str) -> pd.Series:
-        if name not in self.covariates:
+        """A covariate, whatever the case or stray spaces in its name."""
+        found = match(name, self.covariates.columns)
+        if found is None:
             raise unknown("column", name, self.covariates.columns)
-        return self.covariates[name]
+        return self.covariates[found]
 
     def name(self, individuals: Sequence[int] | Ints) -> str:
-        """Individuals as a message names them, such as 'rows 4 and 9'."""
-        rows = np.asarray(individuals) + 1 if self.rows is None else self.rows[individuals]
-        return f"row{'s' if len(rows) > 1 else ''} {listing(rows)}"
+        """Individuals as a message names them, such as 'rows 4 and 9', with their ids if they have any."""
+        total, shown = len(individuals), np.asarray(individuals, np.int64)[:SHOWN]
+        rows = shown + 1 if self.rows is None else self.rows[shown]
+        ids = [str(self.ids[place]) for place in shown]
+        if ids == [str(place + 1) for place in shown] and not candidates("id", self.covariates.columns):
+            return rows_phrase(rows, total)
+        return f"{rows_phrase(rows, total)} (id{'s' if total > 1 else ''} {some(ids, total)})"
 
     def window(self, window: Any = None) -> Window:
         """Check a pair of times, or 'a:b', and turn it into steps. A `Window` is in steps already.
 
         The default runs from the step after the first onset to the last infection or survey.
+        An end that is left out, as in '30:' or (30, None), takes its default.
         """
         if isinstance(window, Window):
-            return window
-        if window is None:
-            return Window(int(np.nanmin(self.onset)) + 1, self.last_survey or int(np.nanmax(self.infected)))
-        first, last = window.split(":") if isinstance(window, str) else window
-        return Window(self.calendar.to_step(first), self.calendar.to_step(last))
+            first, last = int(window.first), int(window.last)
+        else:
+            start, end = _ends(window)
+            first = self._default_first() if start is None else self.calendar.to_step(start)
+            last = self._default_last() if end is None else self.calendar.to_step(end)
+        if first > last and window is None:
+            raise InputError(
+                f"The window is empty: nobody is infected after the first onset, at "
+                f"{self.calendar.label(first - 1)}. Check that the column holds times, and check --latent and "
+                "--step. Or give --window."
+            )
+        if first > last:
+            raise InputError(
+                f"The window {self._span(first, last)} is empty, as it ends before it starts. "
+                f"Give --window as FIRST:LAST. {self._infections()}"
+            )
+        if last - first >= MAX_STEPS:
+            raise InputError(
+                f"The window {self._span(first, last)} has {last - first + 1:,} steps, past the limit of "
+                f"{MAX_STEPS:,}. Give a shorter --window or a longer --step."
+            )
+        return Window(first, last)
+
+    def _default_first(self) -> int:
+        return int(self._recorded(self.onset, "becomes infectious").min()) + 1
+
+    def _default_last(self) -> int:
+        if self.last_survey is not None:
+            return self.last_survey
+        return int(self._recorded(self.infected, "is infected").max())
+
+    def _recorded(self, steps: Floats, event: str) -> Floats:
+        if np.isnan(steps).all():
+            raise InputError(
+                f"Nobody {event} in this outbreak, so the default window is empty. Check --infected, --onset "
+                "and --never, or give --window."
+            )
+        return steps[~np.isnan(steps)]
+
+    def _span(self, first: float, last: float) -> str:
+        return f"{self.calendar.label(first)} to {self.calendar.label(last)}"
+
+    def _infections(self) -> str:
+        if np.isnan(self.infected).all():
+            return "No infection is recorded."
+        return f"Infections run from {self._span(np.nanmin(self.infected), np.nanmax(self.infected))}."
 
     def window_warnings(self, window: Any) -> tuple[str, ...]:
         """What the user should know about the window that they gave, or left to the default."""
-        return ()
+        first, last = self.window(window)
+        end, notes = self.calendar.label(last), []
+        if not ((self.infected >= first) & (self.infected <= last)).any():
+            notes.append(
+                f"Nobody is infected in the window {self._span(first, last)}. {self._infections()} Check --window."
+            )
+        if self.last_survey is not None:
+            if last > self.last_survey:
+                notes.append(
+                    f"The window ends at {end}, after the last survey at {self.calendar.label(self.last_survey)}. "
+                    "The steps between count as escapes that nobody observed. End --window at the last survey."
+                )
+        elif not isinstance(window, Window) and _ends(window)[1] is None:
+            present = ~(self.removed <= last)
+            infectious = int((present & ~np.isnan(self.onset) & ~(self.removed <= self.onset)).sum())
+            if infectious and (present & np.isnan(self.infected)).any():
+                notes.append(
+                    f"The window ends at the last infection, {end}, with {counted(infectious, 'individual')} "
+                    "still infectious or about to be. If observation went on after that, end --window when it "
+                    "stopped: leaving out the later escapes biases alpha upward."
+                )
+        return tuple(notes)
 
     def describe(self, window: Window | None = None) -> str:
         """One line on what was understood: individuals, cases, window, time step and distance unit."""
-        return f"{len(self):,} individuals, {np.isfinite(self.infected).sum():,} cases"
+        parts = [counted(len(self), "individual"), counted(int(np.isfinite(self.infected).sum()), "case")]
+        if window is not None:
+            parts.append(f"window {self._span(*window)} ({counted(window.last - window.first + 1, 'step')})")
+        parts.append(f"time step {self.calendar.length}")
+        if self.positions is None:
+            parts.append("no positions")
+        else:
+            parts.append("distances in " + (self.distance_unit or "the file's unit"))
+        return ", ".join(parts) + (f" (columns found: {self.guessed})" if self.guessed else "")
+
+    def to_frame(self) -> pd.DataFrame:
+        """A table of id, x, y, infected, onset and removed, in the user's times, and then the covariates.
+
+        Saved as CSV, it reads back with no option but `step`. A covariate that clashes with those names
+        gains the suffix `_original`, unless it is the same. Where a real time could pass for a marker of
+        never, a last column `ever_infected` tells the reader that it is not one.
+        """
+        return as_frame(self)
 
     def __repr__(self) -> str:
         return f"<Outbreak: {self.describe()}>"
+
+    def _repr_html_(self) -> str:
+        head = slice(0, 5)
+        first_rows = replace(
+            self,
+            positions=None if self.positions is None else self.positions[head],
+            **{name: getattr(self, name)[head] for name in ("infected", "onset", "culled", "ids")},
+            covariates=self.covariates.iloc[head],
+        )
+        table = first_rows.to_frame().drop(columns=EVER_INFECTED, errors="ignore")
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.warnings)
+        return (
+            f"<div><p><b>Outbreak</b>: {html.escape(self.describe())}</p>"
+            f"{table.to_html(index=False, na_rep='', max_cols=20)}{notes and f'<ul>{notes}</ul>'}</div>"
+        )
+
+
+def _ends(window: Any) -> tuple[Any, Any]:
+    """The two times of a window as the user gave it, with None for one left out."""
+    if window is None:
+        return None, None
+    ends = window
+    if isinstance(window, str):
+        ends = re.split(r"\.\.| to ", window)
+        parts = window.split(":")
+        if len(ends) == 1 and len(parts) % 2 == 0:
+            # Times of day have colons too, so split at the middle one.
+            ends = [":".join(parts[: len(parts) // 2]), ":".join(parts[len(parts) // 2 :])]
+        ends = [end.strip() or None for end in ends]
+    try:
+        first, last = ends
+    except (TypeError, ValueError):
+        raise InputError(
+            f"--window needs a first and a last time, such as 30:50 or 2001-03-01:2001-03-21, not {window!r}."
+        ) from None
+    return first, last

@@ -1,48 +1,174 @@
-"""Reading an outbreak from a file or a DataFrame."""
+"""Reading an outbreak from files or DataFrames."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cilm.data.dates import check_order
+from cilm.data.events import check_order_of_events, unused_removals
+from cilm.data.files import Format, open_source, read_table
+from cilm.data.markers import declared
+from cilm.data.names import candidates, key, vocabulary
 from cilm.data.outbreak import Outbreak
-from cilm.runtime.errors import unknown
+from cilm.data.positions import PositionOptions, find_axes, read_coordinates, to_plane
+from cilm.data.records import Records, from_case_list, from_individuals, from_surveys
+from cilm.data.table import Column, Table
+from cilm.data.times import TimeOptions
+from cilm.runtime.errors import InputError, warn, whole_number
+from cilm.runtime.limits import MAX_STEPS
+
+_EVENTS = ("infected", "onset", "removed")
 
 
 def read_outbreak(
     source: Any,
     *,
-    x: str = "x",
-    y: str = "y",
+    x: str | None = None,
+    y: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
     infected: str | None = None,
     onset: str | None = None,
     removed: str | None = None,
     id: str | None = None,
-    never: float | None = None,
+    never: Any = None,
     latent: int | None = None,
     period: int | None = None,
+    step: float | str | None = None,
+    start: Any = None,
+    date_order: str | None = None,
+    scale: float | None = None,
+    distance_unit: str | None = None,
+    survey: str | None = None,
+    status: str | None = None,
+    positive: Any = None,
+    cases: Any = None,
+    case_id: str | None = None,
+    sheet: str | None = None,
+    case_sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> Outbreak:
-    """Read a table with one row for each individual."""
-    table = source.reset_index(drop=True) if isinstance(source, pd.DataFrame) else pd.read_csv(source)
-    for name in (x, y, infected, onset, removed, id):
-        if name not in (None, "x", "y") and name not in table:
-            raise unknown("column", name, table.columns)
+    """Read an outbreak from a CSV, TSV, xlsx or Parquet file, or from a DataFrame.
 
-    def times(name: str | None) -> np.ndarray:
-        values = np.full(len(table), np.nan) if name is None else table[name].to_numpy(float)
-        return values if never is None else np.where(values == float(never), np.nan, values)
+    Columns with obvious names need not be named, and the name "none" stops one from being guessed.
+    All columns stay available as covariates. Anything ambiguous raises `InputError`. Anything that was
+    skipped, rounded or converted raises a `CilmWarning` and is kept in `Outbreak.warnings`.
 
-    if infected is None and onset is None:
-        infected = "infected"
-    infections = times(infected) if infected else times(onset) - (latent or 0)
-    return Outbreak(
-        positions=table[[x, y]].to_numpy(float) if x in table else None,
-        infected=infections,
-        onset=times(onset) if onset else infections + (latent or 0),
-        culled=times(removed),
-        ids=(table[id].to_numpy() if id else np.arange(1, len(table) + 1)).astype(str),
-        covariates=table,
-        latent=None if infected and onset else latent or 0,
+    Args:
+        source: A path, an open file or a DataFrame.
+        x, y: Columns of planar coordinates.
+        lon, lat: Columns of degrees, which are projected to kilometres.
+        infected, onset, removed: Columns of times, as numbers or dates. A blank means never.
+        id: The column that names each individual.
+        never: A value, or several, that means never in every time column. "none" says there is no other.
+        latent: Steps from infection to onset, where only one of the two is recorded.
+        period: Steps from onset to removal, unless a recorded removal comes first.
+        step: The length of a step: a number, or with dates a length such as "week" or "3 days".
+        start: The date on which step 0 starts. By default, that of the first event.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2001.
+        scale: Multiplies planar coordinates: 0.001 turns metres into kilometres.
+        distance_unit: The name of the unit after scaling, for labels.
+        survey, status: For repeated surveys, the columns of each visit's time and result.
+        positive: The status, or several, that means infected.
+        cases: A second table that lists the cases by id.
+        case_id: Its id column, if named differently.
+        sheet, case_sheet: The sheets of a workbook that hold the population and the cases.
+        encoding: The code page of a text file that is not Unicode, such as "cp1250".
+        decimal: "point" or "comma", where a file leaves it unclear.
+    """
+    latent = None if latent is None else whole_number("--latent", latent, 0, MAX_STEPS)
+    period = None if period is None else whole_number("--period", period, 1, MAX_STEPS)
+    if case_sheet is not None and cases is None:
+        cases = source
+    _check_combination(survey, status, positive, cases, case_id, infected or onset)
+    form = Format(sheet, encoding, decimal)
+    typed = {"infected": infected, "onset": onset, "removed": removed}
+    placing = PositionOptions(x, y, lon, lat, scale, distance_unit)
+    timing = TimeOptions(declared(never), step, start, check_order(date_order), latent or 0)
+
+    id_names = vocabulary(["id"], [id, case_id])
+    event_names = vocabulary(_EVENTS, typed.values())
+    expected = id_names | vocabulary(["x", "y", "lon", "lat"], [x, y, lon, lat, survey, status])
+    expected |= event_names if cases is None else frozenset()
+    content = open_source(source, form, expected)
+    table = read_table(content, form, expected, id_names)
+    axes, ids = find_axes(table, placing), _find_ids(table, id, surveyed=survey is not None)
+    if axes is None and ids is None and table.empty_rows:
+        # With neither an id nor a position, someone never infected may have nothing in their row.
+        if not isinstance(content.body, pd.DataFrame):
+            remedy = (
+                "Its empty rows could be individuals never infected. Add an id column, or give --x and --y."
+            )
+            raise table.lacks("ids or positions", remedy)
+        table = read_table(content, form, expected, id_names, keep_empty=True)
+    coordinates = None if axes is None else read_coordinates(axes)
+
+    if survey is not None and status is not None:
+        visit = table.column(survey, "--survey"), table.column(status, "--status")
+        records = from_surveys(*visit, positive, ids, coordinates, typed, timing)
+    elif cases is not None:
+        form, expected = replace(form, sheet=case_sheet, sheet_option="--case-sheet"), id_names | event_names
+        listed = read_table(open_source(cases, form, expected, "the case list"), form, expected, id_names)
+        records = from_case_list(table, ids, typed, timing, listed, case_id)
+    else:
+        records = from_individuals(table, ids, typed, timing)
+
+    outbreak = _assemble(table, records, latent, period)
+    notes, used = list(outbreak.warnings), {**records.columns, "id": ids}
+    if axes is not None and coordinates is not None:
+        positions, unit, remarks = to_plane(coordinates, axes, placing)
+        outbreak = replace(outbreak, positions=positions[records.places], distance_unit=unit)
+        notes += remarks
+        used |= zip(("lon", "lat") if axes.degrees else ("x", "y"), axes[:2], strict=True)
+    if removed is None and "removed" not in used:
+        notes += unused_removals(next(iter(records.columns.values())).table, outbreak, timing.markers)
+    given = {**typed, "id": id, "survey": survey, "x": x, "y": y, "lon": lon or x, "lat": lat or y}
+    guessed = [f"--{role} {column.name}" for role, column in used.items() if column and not given[role]]
+    outbreak = replace(outbreak, warnings=tuple(dict.fromkeys(notes)), guessed=" ".join(guessed))
+    warn(outbreak.warnings)
+    return outbreak
+
+
+def _check_combination(
+    survey: str | None, status: str | None, positive: Any, cases: Any, case_id: str | None, times: str | None
+) -> None:
+    if (survey is None) != (status is None) or (survey is None and positive is not None):
+        raise InputError(
+            "Repeated surveys need both --survey, the column of times, and --status, the results."
+        )
+    if survey is not None and (times or cases is not None):
+        raise InputError("Surveys give the infection times. Leave out --infected, --onset and --cases.")
+    if case_id is not None and cases is None:
+        raise InputError("--case-id names a column of the case list. Give that file with --cases.")
+
+
+def _find_ids(table: Table, name: str | None, surveyed: bool) -> Column | None:
+    """A column such as farm_id may name a group and not an individual, so it must prove itself."""
+    found = candidates("id", table.frame.columns)
+    if name is not None or (len(found) == 1 and key(found[0]) == "id"):
+        return table.find("id", name)
+    columns = [] if surveyed else [Column(table, each) for each in found]
+    return next((each for each in columns if each.written.notna().all() and each.written.is_unique), None)
+
+
+def _assemble(table: Table, records: Records, latent: int | None, period: int | None) -> Outbreak:
+    steps = records.steps
+    infected = steps["infected"] if "infected" in steps else steps["onset"] - (latent or 0)
+    outbreak = Outbreak(
+        positions=None,
+        infected=infected,
+        onset=steps["onset"] if "onset" in steps else infected + (latent or 0),
+        culled=steps.get("removed", np.full(len(infected), np.nan)),
+        ids=records.ids,
+        covariates=records.covariates,
+        latent=latent if {"infected", "onset"} <= set(steps) else latent or 0,
         period=period,
-        rows=np.arange(2, len(table) + 2),
+        calendar=records.calendar,
+        last_survey=records.last_survey,
+        rows=table.rows[records.places],
+        warnings=(*table.notes, *records.notes),
     )
+    return check_order_of_events(outbreak, latent, records.columns)

@@ -1,0 +1,58 @@
+"""An outbreak as a table that reads back as the same outbreak."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.ids import labels
+from cilm.data.markers import Markers, likely_marker
+from cilm.data.names import key, unused_name
+
+if TYPE_CHECKING:
+    from cilm.data.outbreak import Outbreak
+
+EVER_INFECTED = "ever_infected"
+_RESERVED = {key(name) for name in ("id", "x", "y", "infected", "onset", "removed", EVER_INFECTED)}
+
+
+def as_frame(outbreak: "Outbreak") -> pd.DataFrame:
+    columns = {"id": pd.Series(outbreak.ids)}
+    if outbreak.positions is not None:
+        columns |= {"x": pd.Series(outbreak.positions[:, 0]), "y": pd.Series(outbreak.positions[:, 1])}
+    events = {"infected": outbreak.infected, "onset": outbreak.onset, "removed": outbreak.removed}
+    times = {name: outbreak.calendar.times(steps) for name, steps in events.items()}
+    for name, values in times.items():
+        whole = values.dtype.kind == "f" and not (values % 1 > 0).any()
+        columns[name] = pd.Series(values).astype("Int64") if whole else pd.Series(values)
+
+    covariates = outbreak.covariates.reset_index(drop=True)
+    for name, cells in covariates.items():
+        if key(name) not in _RESERVED:
+            columns[name] = cells
+        elif name != EVER_INFECTED and not _same(cells, columns.get(key(name))):
+            columns[unused_name(f"{name}_original", [*columns, *covariates.columns])] = cells
+    if _could_be_doubted(list(times.values())):
+        columns[EVER_INFECTED] = pd.Series(~np.isnan(outbreak.infected))
+    return pd.DataFrame(columns)
+
+
+def _same(cells: pd.Series, written: pd.Series | None) -> bool:
+    if written is None:
+        return False
+    if cells.dtype.kind in "iuf" and written.dtype.kind in "iuf":
+        return np.array_equal(*(each.to_numpy(float, na_value=np.nan) for each in (cells, written)), True)
+    return bool((labels(cells).fillna("") == labels(written).fillna("")).all())
+
+
+def _could_be_doubted(columns: list[np.ndarray]) -> bool:
+    """Whether the reader would take a real time, such as 0 or -1, for a possible marker."""
+    dated = columns[0].dtype.kind == "M"
+    if dated:
+        columns = [(values - np.datetime64(0, "s")) / np.timedelta64(1, "D") for values in columns]
+    pooled = np.unique(np.concatenate(columns))
+    pooled = pooled[~np.isnan(pooled)]
+    return (not dated and len(columns[0]) > 0 and columns[0].min() == 0) or any(
+        likely_marker(values, pooled, bool(np.isnan(values).any()), Markers(), dated) is not None
+        for values in columns
+    )

@@ -1,0 +1,90 @@
+"""Column names: matching them as people type them, and the ones that need no option."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from cilm.runtime.errors import InputError, listing
+
+
+def _time_names(*events: str) -> tuple[str, ...]:
+    forms = ("{}", "{}time", "{}date", "{}day", "{}week", "{}step", "{}at", "{}on")
+    forms += ("time{}", "date{}", "day{}", "week{}", "timeof{}", "dateof{}", "dayof{}", "weekof{}")
+    return tuple(form.format(event) for event in events for form in forms)
+
+
+def _axis_names(axis: str, *others: str) -> tuple[str, ...]:
+    forms = ("{}", "{}coord", "{}coordinate", "{}loc", "{}pos", "{}position", "{}km", "{}m")
+    forms += ("coord{}", "loc{}", "pos{}", "position{}", "utm{}")
+    return (*(form.format(axis) for form in forms), *others)
+
+
+def _end_names(*ends: str) -> tuple[str, ...]:
+    return tuple(end + suffix for end in ends for suffix in ("", "id", "farm", "node"))
+
+
+_UNITS = ("individual", "case", "farm", "plant", "tree", "animal", "herd", "holding", "premises", "person")
+
+OBVIOUS: dict[str, tuple[str, ...]] = {
+    "x": _axis_names("x", "easting", "eastings", "east"),
+    "y": _axis_names("y", "northing", "northings", "north"),
+    "lon": ("lon", "long", "lng", "longitude", "decimallongitude"),
+    "lat": ("lat", "latitude", "decimallatitude"),
+    "infected": (*_time_names("infected", "infection", "exposed", "exposure"), "inftime", "infdate"),
+    "onset": _time_names("onset"),
+    "removed": (*_time_names("removed", "removal", "culled", "cull"), "remtime"),
+    "id": ("id", "identifier", *_UNITS, *(f"{unit}id" for unit in _UNITS)),
+    "source": _end_names("source", "from", "origin", "src", "sender", "infectious"),
+    "target": _end_names("target", "to", "destination", "dest", "dst", "receiver", "susceptible"),
+    "weight": ("weight", "weights"),
+    "first": _time_names("first", "start"),
+    "last": _time_names("last", "end"),
+    "time": ("time", "date", "day", "week", "step"),
+}
+
+
+def key(name: object) -> str:
+    """A name without its case, spaces or punctuation."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return re.sub(r"[\W_]+", "", text) or text.strip()
+
+
+def bare_key(name: object) -> str:
+    """As `key`, and without a unit in brackets at the end."""
+    return key(re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]\s*$", "", str(name)))
+
+
+def match(name: object, columns: Iterable[str]) -> str | None:
+    """The column that a typed name means. The closest spelling wins."""
+    columns, typed = list(columns), str(name).strip()
+    if typed in columns:
+        return typed
+    for spell in (lambda text: str(text).strip().casefold(), key, bare_key):
+        wanted = key(typed) if spell is bare_key else spell(typed)
+        found = [column for column in columns if spell(column) == wanted]
+        if len(found) > 1:
+            raise InputError(f"{typed!r} could mean {listing(map(repr, found))}. Spell it as the table does.")
+        if found:
+            return found[0]
+    return None
+
+
+def candidates(role: str, columns: Iterable[str]) -> list[str]:
+    """The columns whose names suggest a role. One called by the role's own name has no rivals."""
+    found = [column for column in columns if bare_key(column) in OBVIOUS[role]]
+    return [role] if role in found else [column for column in found if key(column) == role] or found
+
+
+def vocabulary(roles: Iterable[str], typed: Iterable[object]) -> frozenset[str]:
+    """The keys by which a row of column names is told from the titles above it."""
+    obvious = {name for role in roles for name in OBVIOUS[role]}
+    return frozenset(obvious | {bare_key(name) for name in typed if name is not None})
+
+
+def unused_name(name: str, taken: Iterable[str]) -> str:
+    """`name`, with a number added if it is taken."""
+    names, new, count = set(taken), name, 1
+    while new in names:
+        count += 1
+        new = f"{name}_{count}"
+    return new

@@ -1,0 +1,89 @@
+"""Getting at a file's content: its bytes, its kind and its text."""
+
+import codecs
+import os
+from pathlib import Path
+from typing import Any
+
+from cilm.runtime.errors import InputError
+from cilm.runtime.limits import require_memory
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"\x1f\x8b": "a compressed file",
+    b"%PDF": "a PDF document",
+    b"\x89HDF": "a netCDF file, such as a saved fit",
+    b"RDX": "an R data file",
+}
+SAVE_AS = "Save the table as CSV, TSV, xlsx or Parquet."
+_MEMORY_PER_BYTE = 8  # the bytes, their text, the parser's tokens and the table
+
+
+def require_room(n_bytes: float, label: str) -> None:
+    require_memory(
+        n_bytes * _MEMORY_PER_BYTE, f"Reading {label}", "Leave out the columns that you do not need."
+    )
+
+
+def read_bytes(source: Any) -> tuple[bytes, str]:
+    """The content of a path or an open file, and its name for messages."""
+    if hasattr(source, "read"):
+        content = source.read()
+        return content.encode() if isinstance(content, str) else content, "the file"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected a file's path or a pandas DataFrame, not {type(source).__name__}.")
+    try:
+        path = Path(source).expanduser()
+        if path.is_char_device() or path.is_block_device():
+            raise OSError("it is a device")
+        require_room(path.stat().st_size, path.name)
+        return path.read_bytes(), path.name
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {source}: {cause}. Check the file's name and folder.") from error
+
+
+def decode(content: bytes, label: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, with every line ending in a line feed, and a note if its encoding was a guess."""
+    for start, kind in _FOREIGN.items():
+        if content.startswith(start):
+            raise InputError(f"{label} is {kind}. {SAVE_AS}")
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(content[:2000])
+    notes = []
+    try:
+        text = content.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"There is no --encoding {encoding!r}. Try utf-8, cp1252 or cp1250.") from None
+    except UnicodeError as error:
+        if known:
+            raise InputError(
+                f"{label} is not valid {known} text. Check --encoding, or save it again as UTF-8."
+            ) from error
+        # Digits and separators are the same in all code pages, so only names can be affected.
+        text = content.decode("cp1252", "backslashreplace")
+        notes.append(
+            f"{label} is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
+        )
+    if "\0" in text:
+        raise InputError(f"{label} is not a text table, or is damaged. {SAVE_AS}")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a"), notes
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """In UTF-16, every other byte of digits and separators is zero."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
