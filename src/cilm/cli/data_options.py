@@ -27,7 +27,7 @@ class DataOptions:
     infected: str | None = None
     """Column of infection times, as numbers or dates. Leave a cell blank for never infected."""
     onset: str | None = None
-    """Column of the times when each case became infectious. Given alone, infection is --latent steps earlier."""
+    """Column of the times when each case became infectious. Alone, infection is --latent steps earlier."""
     removed: str | None = None
     """Column of removal times, such as culls or deaths."""
     id: str | None = None
@@ -39,7 +39,7 @@ class DataOptions:
     period: int | None = None
     """Steps for which a case stays infectious. Without it, until its recorded removal or for ever."""
     step: str | None = None
-    """Length of one time step: day, week or '3 days' with dates, and otherwise a number. Normally a day, or 1."""
+    """Length of a step: day, week or '3 days' with dates, and otherwise a number. Normally a day, or 1."""
     start: str | None = None
     """Date on which a step starts, such as a Monday for weeks. Normally the first date in the file."""
     date_order: str | None = None

@@ -83,14 +83,24 @@ def read_numbers(cells: pd.Series, decimal: str | None = None) -> Numbers:
     texts = distinct.tolist()
     # Blank cells have code -1, and so take the last entry.
     filled = np.array([text not in DASHES for text in texts] + [False])[codes]
-    point = np.array([number(text) for text in texts] + [np.nan])[codes]
+    point = _numbers(distinct, ".")[codes]
     if decimal != "," and not any("," in text for text in texts):
         return Numbers(point, filled & np.isnan(point), nowhere)
-    comma = np.array([number(text, ",") for text in texts] + [np.nan])[codes]
+    comma = _numbers(distinct, ",")[codes]
     lead = int(np.isnan(point).sum() - np.isnan(comma).sum())
     values = comma if lead > 0 or (lead == 0 and decimal == ",") else point
     two_ways = nowhere if lead else ~np.isnan(values) & (point != comma)
     return Numbers(values, filled & np.isnan(values), two_ways)
+
+
+def _numbers(texts: pd.Index, decimal: str) -> Floats:
+    """`number` of each text and then NaN, with the ordinary ones converted in bulk."""
+    values = np.full(len(texts) + 1, np.nan)
+    if len(texts):
+        ordinary = np.asarray(texts.str.fullmatch(rf"-?[0-9]+([{decimal}][0-9]+)?"), bool)
+        values[:-1][ordinary] = texts[ordinary].str.replace(",", ".").to_numpy(object).astype(float)
+        values[:-1][~ordinary] = [number(text, decimal) for text in texts[~ordinary]]
+    return values
 
 
 def whole_if_possible(values: Floats) -> np.ndarray:

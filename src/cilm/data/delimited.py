@@ -14,6 +14,9 @@ from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_ROWS, require_memory
 
 MAX_COLUMNS = 50_000
+# Before pandas 3.1, the default parser could miss a number's last digit.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def check_size(rows: int, columns: int, label: str) -> None:
@@ -79,7 +82,7 @@ def _parse(body: str, layout: Layout, width: int, as_text: Iterable[int], trim: 
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=True,
-            float_precision="round_trip",
+            **_EXACT,
             low_memory=False,
         )
     return frame.set_axis(range(width), axis="columns")

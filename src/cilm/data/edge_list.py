@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.edges import Edges
@@ -26,6 +27,8 @@ def read_edge_list(
     source, target = found["source"], found["target"]
     if source is None and target is None and not directed and table.frame.shape[1] > 1:
         source, target = (Column(table, name) for name in table.frame.columns[:2])
+        if (locate(pd.Series([source.name, target.name]), outbreak.ids) >= 0).any():
+            raise InputError(f"{table.label} has no row of column names. Add one, such as source,target.")
     if source is None or target is None:
         raise table.lacks(
             "pair of columns for who can infect whom",
@@ -52,8 +55,8 @@ def read_edge_list(
     unused = [name for name in table.frame.columns if name not in used and not name.startswith("column_")]
     if unused and not any(typed[role] for role in ROLES[2:]) and not (weights and spans):
         notes.append(
-            f"The network does not use {listing(map(repr, unused))} of {table.label}. To use a column, name it "
-            "with weight=, first= or last=. Giving weight=none silences this."
+            f"The network does not use {listing(map(repr, unused))} of {table.label}. To use a column, "
+            "name it with weight=, first= or last=. Giving weight=none silences this."
         )
     if not spans and (twice := repeats(edges.source * len(outbreak) + edges.target)).any():
         notes.append(

@@ -56,8 +56,8 @@ def both_ways(edges: Edges, outbreak: Outbreak) -> Edges:
         pair = unequal[0]
         raise InputError(
             f"The network is undirected, but the contact between the outbreak's "
-            f"{outbreak.name([low[pair], high[pair]])} has weight {up[pair]:g} one way and {down[pair]:g} the "
-            "other. List each pair once, or read the network as directed."
+            f"{outbreak.name([low[pair], high[pair]])} has weight {up[pair]:g} one way and {down[pair]:g} "
+            "the other. List each pair once, or read the network as directed."
         )
     shared = (np.tile(values, 2) for values in (np.maximum(up, down), first, last))
     return Edges(np.concatenate([low, high]), np.concatenate([high, low]), *shared)

@@ -37,8 +37,8 @@ def find_events(tables: list[Table], typed: Mapping[str, str | None], surveyed: 
     if not surveyed and not {"infected", "onset"} & set(columns):
         raise tables[0].lacks(
             "infection times",
-            "Name their column with --infected, or with --onset if it holds onsets. For repeated surveys give "
-            "--survey and --status, and for a separate list of cases give --cases.",
+            "Name their column with --infected, or with --onset if it holds onsets. For repeated surveys "
+            "give --survey and --status, and for a separate list of cases give --cases.",
         )
     return columns
 

@@ -41,7 +41,8 @@ def _same(cells: pd.Series, written: pd.Series | None) -> bool:
     if written is None:
         return False
     if cells.dtype.kind in "iuf" and written.dtype.kind in "iuf":
-        return np.array_equal(*(each.to_numpy(float, na_value=np.nan) for each in (cells, written)), True)
+        old, new = (each.to_numpy(float, na_value=np.nan) for each in (cells, written))
+        return np.array_equal(old, new, equal_nan=True)
     return bool((labels(cells).fillna("") == labels(written).fillna("")).all())
 
 

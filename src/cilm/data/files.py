@@ -55,7 +55,7 @@ def open_source(source: Any, form: Format, expected: frozenset[str], label: str 
         return Content(source, label)
     content, label = read_bytes(source)
     if content.startswith(b"PK\x03\x04"):
-        text, notes = read_sheet(content, label, form.sheet, expected, form.sheet_option)
+        text, notes = read_sheet(content, label, form.sheet, expected, form.sheet_option, form.decimal)
         return Content(text, label, ",", tuple(notes))
     if form.sheet is not None:
         raise InputError(f"{label} is not a workbook, so it has no sheets. Leave out {form.sheet_option}.")
@@ -87,7 +87,7 @@ def read_table(
     """The table in a source. `expected` holds the keys of likely column names, and `ids` those of ids."""
     body, label, notes, decimal = content.body, content.label, list(content.notes), form.decimal
     if isinstance(body, pd.DataFrame):
-        check_size(*body.shape, label)
+        check_size(len(body), len(body.columns), label)
         indexed = [name for name in body.index.names if name is not None and name not in body.columns]
         frame = (body.reset_index(indexed) if indexed else body).reset_index(drop=True)
         names, first_row = [str(name).strip() for name in frame.columns], 1
@@ -95,7 +95,7 @@ def read_table(
         layout = find_layout(body, label, expected, content.separator)
         names, first_row, decimal = layout.names, layout.start + 1, decimal or layout.decimal
         # Between commas, pandas would take 1.234 for a decimal even after --decimal comma.
-        by_hand = form.decimal == "," and layout.separator == "," and content.separator is None
+        by_hand = form.decimal == "," and layout.separator == ","
         kept = [place for place, name in enumerate(names) if by_hand or bare_key(name) in ids]
         frame, remarks = parse(body, label, layout._replace(decimal=decimal), kept)
         notes += remarks

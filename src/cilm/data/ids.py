@@ -16,9 +16,11 @@ def numbered(count: int) -> np.ndarray:
 
 
 def labels(cells: pd.Series) -> pd.Series:
-    """Cells as ids. A whole number loses the '.0' that a spreadsheet may have added."""
+    """Cells as ids. Accents and spaces take one form, and 12.0 becomes 12."""
     text = as_text(cells)
-    if text.count() and text.str.endswith(".0", na=False).any():
+    if text.str.contains(r"[^\x00-\x7f]", na=False).any():
+        text = text.str.normalize("NFC").str.replace("\xa0", " ")
+    if text.str.endswith(".0", na=False).any():
         text = text.str.replace(r"^(-?[0-9]+)\.0$", r"\1", regex=True)
     return text
 

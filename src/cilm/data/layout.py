@@ -125,8 +125,10 @@ def _is_value(cell: str) -> bool:
 
 
 def _holds_units(row: Record) -> bool:
-    cells = [cell for cell in row if cell and cell not in DASHES]
-    return len(cells) > 1 and all(_UNIT.fullmatch(cell) for cell in cells)
+    cells = [cell for cell in row if cell]
+    # A lone first cell such as 'm' or 'd' would be an id, with dashes for its times.
+    an_id = bool(cells) and row[0].isalnum() and all(cell in DASHES for cell in cells[1:])
+    return len(cells) > 1 and not an_id and all(_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _has_row_names(names: Record, data: list[Record]) -> bool:

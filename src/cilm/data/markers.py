@@ -8,7 +8,7 @@ import numpy as np
 
 from cilm.data.cells import number
 from cilm.data.dates import iso, readings
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 
 # What spreadsheets and databases show for a date of zero.
 _ZERO_DATES = {"1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1960-01-01", "1970-01-01"}
@@ -47,30 +47,35 @@ def likely_marker(times: Floats, pooled: Floats, blanks: bool, markers: Markers,
     values, counts = np.unique(times[~np.isnan(times)], return_counts=True)
     if markers.trusted or not len(values):
         return None
-    # Something already stands for never, in which case only a glaring value is doubted.
+    # Once something stands for never, only a glaring value is doubted.
     marked = blanks or bool(np.isnan(times).any())
     for end in (0, -1):
         value, count = float(values[end]), int(counts[end])
         others = values[values != value] if len(values) > 1 else pooled[pooled != value]
-        gap = float(np.abs(others - value).min()) if len(others) else np.inf
-        apart = gap > max(float(np.ptp(others)) if len(others) else 0, 5)
+        gap = float(np.abs(others - value).min(initial=np.inf))
+        span = float(np.ptp(others)) if len(others) else np.inf
         heaped = count >= _HEAP and count > counts[values != value].max(initial=0)
+        apart = gap > max(span, 5) or not len(others)
         if dated:
             day = iso(value)
-            if len(others) and gap > 365 and (day in _ZERO_DATES or not "1500" < day < "2090"):
-                return value
-        elif (_is_conventional(value) and (apart or (heaped and not marked))) or (value == -1 and end == 0 and (heaped or not blanks)):
-            return value
-        elif value == 0 and end == 0:
-            overlooked = heaped and count > len(times) / 4
-            if not marked and (overlooked if markers.texts else count > 1):
-                return value
-            continue
-        # Some programs write the end of the study, or one step past it.
+            glaring = len(others) > 0 and gap > 365 and (day in _ZERO_DATES or not "1500" < day < "2090")
+        elif value == -1:
+            glaring = end == 0 and (heaped or not blanks)
+        else:
+            glaring = _is_conventional(value) and (apart or (heaped and not marked))
+        # Some programs write the end of the study, or any large number.
         dominant = count >= 2 * _HEAP and count > 3 * (len(times) - count)
-        if not marked and len(values) > 1 and heaped and (apart or dominant) and (end or value < 0):
+        late = end == -1 and len(values) > 1 and (dominant or (heaped and apart) or gap > 10 * span + 100)
+        if glaring or (late and not marked):
             return value
-    return None
+    return 0.0 if not (dated or marked) and _zero_is_doubtful(values, counts, bool(markers.texts)) else None
+
+
+def _zero_is_doubtful(values: Floats, counts: Ints, other_marker: bool) -> bool:
+    """A single 0 is the index case. More are doubted if 0 is the earliest time, and a heap of them always."""
+    zeros = int(counts[values == 0].sum())
+    heaped = zeros >= _HEAP and zeros > counts.sum() / 4 and zeros > counts[values != 0].max(initial=0)
+    return heaped or (zeros > 1 and values[0] == 0 and not other_marker)
 
 
 def _is_conventional(value: float) -> bool:

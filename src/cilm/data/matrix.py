@@ -52,9 +52,9 @@ def _check_shape(shape: tuple[int, ...], outbreak: Outbreak, label: str) -> None
     size = len(outbreak)
     if shape != (size, size):
         raise InputError(
-            f"The size of {label} is {' × '.join(map(str, shape)) or 'one value'}, but the outbreak's {size:,} "
-            f"individuals need a {size} × {size} matrix, in the outbreak's order. If it is a list of edges, "
-            "give it column names such as source,target."
+            f"The size of {label} is {' × '.join(map(str, shape)) or 'one value'}, but the outbreak's "
+            f"{size:,} individuals need a {size} × {size} matrix, in the outbreak's order. If it is a list "
+            "of edges, give it column names such as source,target."
         )
 
 
@@ -80,7 +80,7 @@ def from_table(content: Content, outbreak: Outbreak, decimal: str | None) -> tup
     size, label, notes = len(outbreak), content.label, list(content.notes)
     if isinstance(content.body, pd.DataFrame):
         frame = content.body
-        heading: list[str] | None = [str(name) for name in frame.columns]
+        heading = None if isinstance(frame.columns, pd.RangeIndex) else [str(name) for name in frame.columns]
         margin = None if isinstance(frame.index, pd.RangeIndex) else frame.index.to_series()
     else:
         frame, heading, decimal = _parse_grid(content, size, decimal, notes)
@@ -97,16 +97,22 @@ def from_table(content: Content, outbreak: Outbreak, decimal: str | None) -> tup
         )
         if (bad := np.flatnonzero(unread | (two_ways & (decimal is None)))).size:
             raise InputError(
-                f"{label} has {quoted(cells.iloc[bad[0]])} at (row, column) ({bad[0] + 1}, {place + 1}), which is "
-                "not plainly a number. Correct it, or give decimal=point or decimal=comma."
+                f"{label} has {quoted(cells.iloc[bad[0]])} at (row, column) ({bad[0] + 1}, {place + 1}), "
+                "which is not plainly a number. Correct it, or give decimal=point or decimal=comma."
             )
         weights[:, place] = values
+    if heading is not None and heading[-size:] == [f"V{count + 1}" for count in range(size)]:
+        heading = margin = None  # R's stand-ins for labels, whose row numbers are not ids either
     sources = None if heading is None else _order(pd.Series(heading[-size:]), outbreak, label)
     targets = None if margin is None else _order(margin, outbreak, label)
     # Labels on one side serve for both.
     sources, targets = (targets if sources is None else sources), (sources if targets is None else targets)
     if sources is not None and targets is not None:
         weights = weights[np.ix_(np.argsort(targets), np.argsort(sources))]
+        if (np.diff(sources) < 0).any():
+            notes.append(
+                f"The labels of {label} were read as ids, which are in another order in the outbreak."
+            )
     return from_array(weights, outbreak, label), notes
 
 
@@ -142,7 +148,7 @@ def _order(names: pd.Series, outbreak: Outbreak, label: str) -> Ints | None:
     places = locate(names, outbreak.ids)
     if np.array_equal(np.sort(places), np.arange(size)):
         return places
-    bare = [re.sub(r"^[VX]", "", name) for name in names]
+    bare = [re.sub(r"^X", "", name) for name in names]
     if any(bare == [str(count) for count in range(first, first + size)] for first in (0, 1)):
         return None
     strays = names[(places < 0) | names.duplicated().to_numpy()].tolist()

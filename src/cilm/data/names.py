@@ -8,14 +8,14 @@ from cilm.runtime.errors import InputError, listing
 
 
 def _time_names(*events: str) -> tuple[str, ...]:
-    forms = ("{}", "{}time", "{}date", "{}day", "{}week", "{}step", "{}at", "{}on")
-    forms += ("time{}", "date{}", "day{}", "week{}", "timeof{}", "dateof{}", "dayof{}", "weekof{}")
+    forms = ["{}", "{}time", "{}date", "{}day", "{}week", "{}step", "{}at", "{}on"]
+    forms += ["time{}", "date{}", "day{}", "week{}", "timeof{}", "dateof{}", "dayof{}", "weekof{}"]
     return tuple(form.format(event) for event in events for form in forms)
 
 
 def _axis_names(axis: str, *others: str) -> tuple[str, ...]:
-    forms = ("{}", "{}coord", "{}coordinate", "{}loc", "{}pos", "{}position", "{}km", "{}m")
-    forms += ("coord{}", "loc{}", "pos{}", "position{}", "utm{}")
+    forms = ["{}", "{}coord", "{}coordinate", "{}loc", "{}pos", "{}position", "{}km", "{}m"]
+    forms += ["coord{}", "loc{}", "pos{}", "position{}", "utm{}"]
     return (*(form.format(axis) for form in forms), *others)
 
 

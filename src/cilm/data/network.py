@@ -1,5 +1,6 @@
 """Contact networks."""
 
+import io
 import os
 import re
 from collections.abc import Iterable
@@ -84,7 +85,8 @@ class Network:
             kind, rest = "directed", head
         if not rest.strip():
             raise InputError(
-                f"The network {text!r} names no file or column. Write edges.csv, undirected:edges.csv or column:class."
+                f"The network {text!r} names no file or column. "
+                "Write edges.csv, undirected:edges.csv or column:class."
             )
         if kind == "column":
             return cls(column=rest, **settings)
@@ -92,7 +94,7 @@ class Network:
 
     @property
     def _is_table(self) -> bool:
-        return isinstance(self.contacts, str | os.PathLike | pd.DataFrame)
+        return isinstance(self.contacts, str | os.PathLike | pd.DataFrame | io.IOBase)
 
     def edges(self, outbreak: Outbreak) -> Edges:
         """The directed contacts among an outbreak's individuals."""

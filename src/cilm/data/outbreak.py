@@ -115,8 +115,8 @@ class Outbreak:
         if first > last and window is None:
             raise InputError(
                 f"The window is empty: nobody is infected after the first onset, at "
-                f"{self.calendar.label(first - 1)}. Check that the column holds times, and check --latent and "
-                "--step. Or give --window."
+                f"{self.calendar.label(first - 1)}. Check that the column holds times, and check "
+                "--latent and --step. Or give --window."
             )
         if first > last:
             raise InputError(
@@ -160,13 +160,15 @@ class Outbreak:
         end, notes = self.calendar.label(last), []
         if not ((self.infected >= first) & (self.infected <= last)).any():
             notes.append(
-                f"Nobody is infected in the window {self._span(first, last)}. {self._infections()} Check --window."
+                f"Nobody is infected in the window {self._span(first, last)}. "
+                f"{self._infections()} Check --window."
             )
         if self.last_survey is not None:
             if last > self.last_survey:
                 notes.append(
-                    f"The window ends at {end}, after the last survey at {self.calendar.label(self.last_survey)}. "
-                    "The steps between count as escapes that nobody observed. End --window at the last survey."
+                    f"The window ends at {end}, after the last survey at "
+                    f"{self.calendar.label(self.last_survey)}. The steps between count as escapes that "
+                    "nobody observed. End --window at the last survey."
                 )
         elif not isinstance(window, Window) and _ends(window)[1] is None:
             present = ~(self.removed <= last)
@@ -174,8 +176,8 @@ class Outbreak:
             if infectious and (present & np.isnan(self.infected)).any():
                 notes.append(
                     f"The window ends at the last infection, {end}, with {counted(infectious, 'individual')} "
-                    "still infectious or about to be. If observation went on after that, end --window when it "
-                    "stopped: leaving out the later escapes biases alpha upward."
+                    "still infectious or about to be. If observation went on after that, end --window when "
+                    "it stopped: leaving out the later escapes biases alpha upward."
                 )
         return tuple(notes)
 

@@ -13,7 +13,7 @@ from cilm.data.markers import declared
 from cilm.data.names import candidates, key, vocabulary
 from cilm.data.outbreak import Outbreak
 from cilm.data.positions import PositionOptions, find_axes, read_coordinates, to_plane
-from cilm.data.records import Records, from_case_list, from_individuals, from_surveys
+from cilm.data.records import Records, from_case_list, from_individuals, from_surveys, repeats_in_unused_ids
 from cilm.data.table import Column, Table
 from cilm.data.times import TimeOptions
 from cilm.runtime.errors import InputError, warn, whole_number
@@ -123,6 +123,8 @@ def read_outbreak(
         outbreak = replace(outbreak, positions=positions[records.places], distance_unit=unit)
         notes += remarks
         used |= zip(("lon", "lat") if axes.degrees else ("x", "y"), axes[:2], strict=True)
+    if id is None and ids is None and survey is None:
+        notes += repeats_in_unused_ids(table)
     if removed is None and "removed" not in used:
         notes += unused_removals(next(iter(records.columns.values())).table, outbreak, timing.markers)
     given = {**typed, "id": id, "survey": survey, "x": x, "y": y, "lon": lon or x, "lat": lat or y}

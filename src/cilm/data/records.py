@@ -10,6 +10,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.cases import find_case_ids, join_columns, place_cases
 from cilm.data.events import find_events, vouched_for
 from cilm.data.ids import as_array, numbered, read_ids, repeats
+from cilm.data.names import candidates
 from cilm.data.surveys import first_positives, match_visits, one_row_each, read_status
 from cilm.data.table import Column, Table
 from cilm.data.times import TimeOptions, Times, check_markers, read_times, to_steps
@@ -42,10 +43,24 @@ def from_individuals(table: Table, ids: Column | None, typed: Typed, options: Ti
     return replace(records, ids=names, covariates=table.frame)
 
 
+def repeats_in_unused_ids(table: Table) -> list[str]:
+    """Notes on columns that would have served as ids but for a few repeats, which may be duplicated rows."""
+    notes = []
+    for column in (Column(table, name) for name in candidates("id", table.frame.columns)):
+        twice = repeats(column.written) & column.written.notna().to_numpy()
+        if 0 < twice.sum() <= max(2, len(table) / 4):
+            notes.append(
+                f"{column.report(twice, 'a repeated id')} Each row counts as an individual. Delete any "
+                "duplicate, or give --id none to silence this."
+            )
+    return notes
+
+
 def from_case_list(
     table: Table, ids: Column | None, typed: Typed, options: TimeOptions, cases: Table, case_id: str | None
 ) -> Records:
     """A population, and a second table of those who were infected or removed."""
+    ids = ids or table.find("id", None)
     if ids is None:
         raise table.lacks("id column to join the cases on", "Name it with --id.")
     names, case_ids = _distinct_ids(ids), find_case_ids(cases, case_id, ids)

@@ -70,7 +70,7 @@ def decode(content: bytes, label: str, encoding: str | None) -> tuple[str, list[
                 f"{label} is not valid {known} text. Check --encoding, or save it again as UTF-8."
             ) from error
         # Digits and separators are the same in all code pages, so only names can be affected.
-        text = content.decode("cp1252", "backslashreplace")
+        text = _mended(content)
         notes.append(
             f"{label} is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding."
         )
@@ -79,6 +79,14 @@ def decode(content: bytes, label: str, encoding: str | None) -> tuple[str, list[
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a"), notes
+
+
+def _mended(content: bytes) -> str:
+    """UTF-8 where that is valid, as in a file pasted together from two, and elsewhere Windows-1252."""
+    text = content.decode("utf-8", "surrogateescape")
+    return text.translate(
+        {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    )
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -61,10 +61,8 @@ def read_status(column: Column, positive: object) -> Floats:
     else:
         chosen = {as_label(word) for word in declared(positive).texts}
         if not chosen & set(words):
-            values = listing(map(quoted, words))
-            raise InputError(
-                f"No status in {column.name!r} is {positive!r}. Choose --positive from {values}."
-            )
+            seen = listing(map(quoted, words))
+            raise InputError(f"No status in {column.name!r} is {positive!r}. Choose --positive from {seen}.")
         status = [float(word in chosen) for word in words]
     values = np.array(
         [value if word else np.nan for word, value in zip(words, status, strict=True)] + [np.nan]

@@ -17,6 +17,7 @@ from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_STEPS
 
 _NEVER_WORDS = ("never", "none", "not infected", "uninfected", *DASHES)
+_SHEET_EPOCH = 25_569  # 1970-01-01, as spreadsheets count days
 
 
 @dataclass(frozen=True)
@@ -193,7 +194,12 @@ def to_steps(
                 f"a time that takes the outbreak past the limit of {MAX_STEPS:,} steps",
                 "Correct it, declare it with --never if it means never, or give a longer --step.",
             )
-    return steps, calendar, _binning_notes(columns, times, distinct, calendar, options.step is not None)
+    notes = [] if times.dated else _disguised_dates(distinct)
+    return (
+        steps,
+        calendar,
+        notes + _rounding_notes(columns, times, distinct, calendar, options.step is not None),
+    )
 
 
 def _dated(calendar: Calendar, earliest: float, onsets: Floats | None, start: object, lead: int) -> Calendar:
@@ -202,7 +208,7 @@ def _dated(calendar: Calendar, earliest: float, onsets: Floats | None, start: ob
         return replace(calendar, origin=days.label(days.to_step(start)))
     calendar = replace(calendar, origin=iso(np.floor(earliest)))
     if lead and onsets is not None and not np.isnan(onsets).all():
-        origin = calendar.label(min(0, calendar.bin(np.nanmin(onsets)) - lead))
+        origin = calendar.label(min(0.0, np.nanmin(calendar.bin(onsets)) - lead))
         if not origin[:4].isdigit() or origin < "0001":
             raise InputError(
                 f"--latent {lead} puts infections before the year 1. It counts steps: shorten it."
@@ -211,14 +217,24 @@ def _dated(calendar: Calendar, earliest: float, onsets: Floats | None, start: ob
     return calendar
 
 
-def _binning_notes(
-    columns: Mapping[str, Column], times: Times, distinct: Floats, calendar: Calendar, chosen: bool
-) -> list[str]:
-    if not times.dated and len(np.unique(distinct // 100)) > 1 and _are_years_and_weeks(distinct):
+def _disguised_dates(distinct: Floats) -> list[str]:
+    """Notes on numbers that may be dates."""
+    if len(np.unique(distinct // 100)) > 1 and _are_years_and_weeks(distinct):
         return [
             "The times look like a year followed by a week or month, such as 202053, but were read as plain "
             "numbers, with a leap at each new year. Write weeks as 2020-W53, or number the steps."
         ]
+    if distinct[0] > 25_000 and distinct[-1] < 60_000:
+        return [
+            "The times look like a spreadsheet's day numbers, and were read as plain numbers. To work in "
+            f"dates, format the cells as dates: {distinct[0]:g} would be {iso(distinct[0] - _SHEET_EPOCH)}."
+        ]
+    return []
+
+
+def _rounding_notes(
+    columns: Mapping[str, Column], times: Times, distinct: Floats, calendar: Calendar, chosen: bool
+) -> list[str]:
     if chosen:
         if len(np.unique(calendar.bin(distinct))) == len(distinct) and calendar.step <= 1:
             return []
@@ -238,8 +254,8 @@ def _binning_notes(
     if spacing > 1 and (len(distinct) >= 6 or "survey" in columns):
         unit = " days" if times.dated else ""
         return [
-            f"All times are multiples of {spacing}{unit} apart, but a step is {calendar.length}, so the model "
-            f"sees steps in which nothing could be recorded. Give --step {spacing} to make each one step."
+            f"All times are multiples of {spacing}{unit} apart, but a step is {calendar.length}, so the "
+            f"model sees steps in which nothing could be recorded. To avoid that, give --step {spacing}."
         ]
     return []
 

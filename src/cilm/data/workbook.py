@@ -14,6 +14,9 @@ from cilm.data.names import match
 from cilm.data.sources import SAVE_AS, require_room
 from cilm.runtime.errors import InputError, listing, unknown
 
+Row = tuple[Any, ...]
+
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 # A formula with no stored result would otherwise pass for a blank, and so for "never".
 _UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -22,7 +25,7 @@ _MERGED_ROWS = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"')
 
 
 def read_sheet(
-    content: bytes, label: str, sheet: str | None, expected: frozenset[str], option: str
+    content: bytes, label: str, sheet: str | None, expected: frozenset[str], option: str, decimal: str | None
 ) -> tuple[str, list[str]]:
     """One sheet as comma-separated text, and any notes. `option` is how the user names a sheet."""
     import openpyxl
@@ -41,7 +44,14 @@ def read_sheet(
                     title, others = _choose(sheets, label, expected, option)
                     if others:
                         notes.append(f"Read sheet {title!r} of {label}. Choose another with {option}.")
-                return _as_csv(sheets[title], label), notes
+                rows = _rows(sheets[title], label)
+        if decimal == ",":
+            rows = [
+                tuple(repr(c).replace(".", ",") if isinstance(c, float) else c for c in row) for row in rows
+            ]
+        elif decimal is None:
+            notes += _doubt_about_points(rows, label)
+        return _as_csv(rows), notes
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in any of the zip, XML and workbook layers
@@ -72,7 +82,7 @@ def _choose(sheets: dict[str, Any], label: str, expected: frozenset[str], option
     """The one sheet with the most expected column names, and whether others hold anything."""
     merits = {}
     for title, sheet in sheets.items():
-        head = _as_csv(sheet, label, 200)
+        head = _as_csv(_rows(sheet, label, 200))
         if head.strip(',\n"'):
             try:
                 merits[title] = find_layout(head, label, expected, ",").known
@@ -86,12 +96,28 @@ def _choose(sheets: dict[str, Any], label: str, expected: frozenset[str], option
     return best[0], len(merits) > 1
 
 
-def _as_csv(sheet: Any, label: str, most: int | None = None) -> str:
+def _doubt_about_points(rows: list[Row], label: str) -> list[str]:
+    """A number stored as text does not show whether its point marks decimals or thousands."""
+    for place, row in enumerate(rows, 1):
+        for cell in row:
+            if isinstance(cell, str) and _GROUPED.fullmatch(cell):
+                return [
+                    f"{label} stores numbers as text, such as {cell!r} in row {place}. The point was read as "
+                    "a decimal mark. Give --decimal comma if it marks thousands, or --decimal point if not."
+                ]
+    return []
+
+
+def _rows(sheet: Any, label: str, most: int | None = None) -> list[Row]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
     rows = list(sheet.iter_rows(max_row=most, values_only=True))
     width = max(map(len, rows), default=0)
     check_size(len(rows), width, label)
     require_room(len(rows) * width, label)
+    return [(*row, *[None] * (width - len(row))) for row in rows]
+
+
+def _as_csv(rows: list[Row]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows((*row, *[None] * (width - len(row))) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue().replace("\r", " ")
