@@ -9,7 +9,7 @@ from cilm.clustering.methods import DPMM
 from cilm.clustering.mixture import COMPONENT, SHARED, Data, Priors, State, tally
 from cilm.runtime.parallel import checkpoint
 
-ATTEMPTS = 2  # to split or merge, in each iteration
+ATTEMPTS = 4  # to split or merge, in each iteration
 _SEGMENT = 20_000_000  # membership probabilities between checkpoints
 
 
@@ -50,11 +50,12 @@ def run_chain(data: Data, method: DPMM, n_start: int, n_samples: int, rng: np.ra
 def start(data: Data, priors: Priors, n_components: int, n_start: int, rng: np.random.Generator) -> State:
     """Group everyone around up to `n_start` individuals drawn as in k-means++, and draw the rest to fit."""
     z, squares = np.zeros(len(data.x), np.int64), np.full(len(data.x), np.inf)
-    chosen = rng.integers(len(z))
+    chosen = int(rng.integers(len(z)))
     for m in range(n_start):
         to_chosen = (data.x - data.x[chosen]) ** 2 + (data.y - data.y[chosen]) ** 2
         nearer = to_chosen < squares * (1 - 1e-9)  # rounding must not break a lattice's ties
         z[nearer], squares[nearer] = m, to_chosen[nearer]
+        checkpoint()
         if not squares.any():
             break
         chosen = rng.choice(len(z), p=squares / squares.sum())

@@ -60,13 +60,12 @@ def chain_warnings(diagnostics: dict[str, float], method: DPMM, n: int) -> list[
         if name.startswith("r_hat_") and value > MOST_R_HAT
     ]
     if diagnostics.get("disagreement", 1.0) > MOST_DISAGREEMENT:
-        signs.append(
-            f"partitions differ {diagnostics['disagreement']:.2f} times as much between chains as within"
-        )
+        signs.append(f"chains' partitions disagree by a factor of {diagnostics['disagreement']:.2f}")
     if signs:
         messages.append(
-            f"The clustering has not converged: {listing(signs)} (aim for {MOST_R_HAT} or less). Another seed "
-            f"may give other clusters. Run longer, as with DPMM(iterations={5 * method.iterations})."
+            f"The clustering has not converged: {listing(signs)} (aim for {MOST_R_HAT} or less). "
+            "Another seed may give other clusters. "
+            f"Run longer, as with DPMM(iterations={5 * method.iterations})."
         )
     if diagnostics["share_nearly_full"] > _OFTEN and method.max_clusters < n:
         more = min(2 * method.max_clusters, MAX_COMPONENTS)
@@ -74,8 +73,8 @@ def chain_warnings(diagnostics: dict[str, float], method: DPMM, n: int) -> list[
             f"Allow more, as with DPMM(max_clusters={more})" if more > method.max_clusters else "Try K-means"
         )
         messages.append(
-            f"The limit of {method.max_clusters} clusters binds: {diagnostics['share_nearly_full']:.0%} of the "
-            f"draws use at least {math.ceil(_NEARLY_FULL * method.max_clusters)}, so the clusters may be fewer "
-            f"and wider than the data ask for. {remedy}."
+            f"The limit of {method.max_clusters} clusters binds: {diagnostics['share_nearly_full']:.0%} "
+            f"of the draws use at least {math.ceil(_NEARLY_FULL * method.max_clusters)}, so the clusters "
+            f"may be fewer and wider than the data ask for. {remedy}."
         )
     return messages

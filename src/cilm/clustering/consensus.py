@@ -15,6 +15,7 @@ from cilm.runtime.compiled import compiled
 from cilm.runtime.limits import require_memory
 from cilm.runtime.parallel import checkpoint, run_tasks
 
+_HANDFUL = 5
 _WORK = 50_000_000  # table entries between checkpoints
 
 
@@ -57,13 +58,29 @@ def improve(labels: np.ndarray, samples: np.ndarray, f: Floats) -> np.ndarray:
     tables = overlaps(labels, samples)
     sizes, rise = np.bincount(labels), np.diff(f)
     batch = max(_WORK // (len(samples) * len(sizes)), 1)
-    moved = 1
-    while moved > len(labels) // 5_000:
+    moved = len(labels)
+    while moved > len(labels) // 1_000:
         moved = 0
         for start in range(0, len(labels), batch):
             block = np.ascontiguousarray(samples[:, start : start + batch].T)
             moved += _move(labels[start : start + batch], block, tables, sizes, rise)
             checkpoint()
+    return compact(labels)
+
+
+def dissolve_doubtful(labels: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Share out the members of clusters that are tiny and that most samples do not show.
+
+    Both losses hedge by setting an individual who wavers between clusters on its own. Each goes to the
+    cluster whose members it is most often with.
+    """
+    sizes = np.bincount(labels)
+    support = np.bincount(labels, certainty(labels, samples)) / sizes
+    doubtful = (sizes < min(_HANDFUL, sizes.max())) & (support < 0.5)
+    tables, labels = overlaps(labels, samples), labels.copy()
+    for i in np.flatnonzero(doubtful[labels]):
+        company = tables[np.arange(len(samples)), samples[:, i]].sum(axis=0) / sizes
+        labels[i] = np.where(doubtful, -1, company).argmax()
     return compact(labels)
 
 
@@ -115,8 +132,8 @@ def _losses(labels: np.ndarray, samples: np.ndarray, width: int, f: Floats) -> F
                 column_sizes[m] += table[k, m]
                 joint += f[np.uint32(table[k, m])]
             loss += f[size] - 2 * joint
-        for size in column_sizes:
-            loss += f[size]
+        for m in range(width):
+            loss += f[column_sizes[m]]
         losses[s] = loss if loss > 1e-12 else 0.0
     return losses
 

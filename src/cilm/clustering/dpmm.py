@@ -1,10 +1,20 @@
 """Clustering by the Dirichlet process mixture: run the chains, check them, and report one partition."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from cilm.clustering.chain import Chain, run_chain
 from cilm.clustering.checks import chain_warnings, diagnose
-from cilm.clustering.consensus import certainty, compact, expected_loss, improve, loss_matrix, loss_terms
+from cilm.clustering.consensus import (
+    certainty,
+    compact,
+    dissolve_doubtful,
+    expected_loss,
+    improve,
+    loss_matrix,
+    loss_terms,
+)
 from cilm.clustering.methods import DPMM
 from cilm.clustering.mixture import SHARED, Data, rescale, times_since_first
 from cilm.clustering.partition import Partition
@@ -15,7 +25,7 @@ from cilm.runtime.parallel import available_threads, run_tasks
 from cilm.runtime.seeds import stream
 
 MOST_KEPT_LABELS = 50_000_000  # over all kept partitions, at two bytes each
-_STARTS = 5  # the best sampled partitions, from which the search for a better one sets out
+_STARTS = 4  # the best sampled partitions, from which the search for a better one sets out
 
 
 def dpmm(outbreak: Outbreak, method: DPMM, until: int | None, seed: int) -> Partition:
@@ -72,10 +82,13 @@ def run_chains(data: Data, method: DPMM, seed: int) -> list[Chain]:
 
 def _point_estimate(rule: str, chains: list[Chain], samples: np.ndarray, vi_losses: Floats) -> np.ndarray:
     f = loss_terms(rule if rule == "binder" else "vi", samples.shape[1])
+
+    def least_loss(candidates: Iterable[np.ndarray]) -> np.ndarray:
+        return min(candidates, key=lambda labels: expected_loss(labels, samples, f))
+
     if rule == "most-frequent":  # labels mean nothing across chains, so each chain offers its own
-        candidates = [compact(chain.most_frequent) for chain in chains if chain.most_frequent is not None]
-    else:
-        losses = vi_losses if rule == "vi" else loss_matrix(samples, f)
-        best = np.argsort(losses.mean(axis=1), kind="stable")[:_STARTS]
-        candidates = list(run_tasks(lambda row: improve(samples[row], samples, f), best, "Choosing clusters"))
-    return min(candidates, key=lambda labels: expected_loss(labels, samples, f))
+        return least_loss(compact(chain.most_frequent) for chain in chains if chain.most_frequent is not None)
+    losses = vi_losses if rule == "vi" else loss_matrix(samples, f)
+    starts = samples[np.argsort(losses.mean(axis=1), kind="stable")[:_STARTS]]
+    best = least_loss(run_tasks(lambda labels: improve(labels, samples, f), starts, "Choosing clusters"))
+    return dissolve_doubtful(best, samples)

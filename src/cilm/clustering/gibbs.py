@@ -19,7 +19,7 @@ from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import compiled
 
 _GAMMA, _OMEGA, _PHI, _CT = np.arange(4)  # plain ints would each compile their own `_slice`
-_WIDTH = 3.0  # of a slice sampler's first interval, on the log scale
+_WIDTH = 3.0  # of a slice's first interval on the log scale, before it narrows with the data
 _SMALLEST = 1e-100  # gamma, phi and ct stay above this, which keeps their logarithms finite
 
 
@@ -58,8 +58,7 @@ def draw_parameters(data: Data, priors: Priors, state: State, rng: np.random.Gen
         component.cx = _draw_centre(component.sum_x, n, shared.omega_x, data.lo, data.hi, rng)
         component.cy = _draw_centre(component.sum_y, n, shared.omega_y, data.lo, data.hi, rng)
         if data.temporal:
-            log_theta, _ = _draw_log_beta(priors.theta[0] + n - cases, priors.theta[1] + cases, rng)
-            component.theta = math.exp(log_theta)
+            component.theta = rng.beta(priors.theta[0] + n - cases, priors.theta[1] + cases)
             if cases == 0:
                 component.ct = data.hi - (data.hi - data.lo) * rng.random()
             else:
@@ -115,6 +114,9 @@ def _draw_weights(components: np.ndarray, order: Ints, gamma: float, rng: np.ran
 @compiled
 def _draw_log_beta(a: float, b: float, rng: np.random.Generator) -> tuple[float, float]:
     """log U and log(1 − U) for U ~ Beta(a, b), even when U would round to 0 or 1."""
+    if a == 1:  # an empty component: 1 − U is a uniform to the power 1/b
+        log_not_u = -rng.standard_exponential() / b
+        return math.log(-math.expm1(log_not_u)), log_not_u
     log_a, log_b = _draw_log_gamma(a, rng), _draw_log_gamma(b, rng)
     log_sum = max(log_a, log_b) + math.log1p(math.exp(-abs(log_a - log_b)))
     return log_a - log_sum, log_b - log_sum
@@ -187,8 +189,9 @@ def _slice(
     start = math.log(value)
     level = shape * start - rate * value + _log_likelihood(kind, value, count, total, data, state)
     level -= rng.standard_exponential()
-    left = start - _WIDTH * rng.random()
-    left, right = max(left, math.log(least)), min(left + _WIDTH, math.log(most))
+    width = _WIDTH * min(2 / math.sqrt(count + 1), 1.0)
+    left = start - width * rng.random()
+    left, right = max(left, math.log(least)), min(left + width, math.log(most))
     while right - left > 1e-12:
         u = left + (right - left) * rng.random()
         trial = math.exp(u)

@@ -16,6 +16,7 @@ from cilm.runtime.parallel import checkpoint, run_tasks
 from cilm.runtime.seeds import stream
 
 BLOCK = 32
+_RUN = 12  # blocks
 _GRID = 2**26  # cells along the map's longer side
 _TOLERANCE = 1e-4  # a run ends when an iteration takes less than this share off the sum of squares
 _WORK = 50_000_000  # distances between checkpoints
@@ -61,7 +62,7 @@ def find_sites(positions: Floats) -> tuple[Sites, Ints]:
     """
     shifted = positions - positions.min(axis=0)
     cells = np.rint(shifted / (shifted.max() or 1.0) * _GRID).astype(np.int64)
-    keys, site_of, weight = np.unique(
+    keys, site_of, repeats = np.unique(
         cells[:, 0] * 2 * _GRID + cells[:, 1], return_inverse=True, return_counts=True
     )
     x, y = np.divmod(keys, 2 * _GRID)
@@ -70,7 +71,7 @@ def find_sites(positions: Floats) -> tuple[Sites, Ints]:
     order = np.argsort(strip * 2 * _GRID + y, kind="stable")
     place = np.empty_like(order)
     place[order] = np.arange(len(order))
-    x, y, weight = (values[order].astype(float) for values in (x, y, weight))
+    x, y, weight = (values[order].astype(float) for values in (x, y, repeats))
     starts, block = np.arange(0, len(x), BLOCK), np.arange(len(x)) // BLOCK
     block_x, block_y = ((np.minimum.reduceat(v, starts) + np.maximum.reduceat(v, starts)) / 2 for v in (x, y))
     radius = np.maximum.reduceat(np.hypot(x - block_x[block], y - block_y[block]), starts)
@@ -158,25 +159,40 @@ def _try_centre(sites: Sites, squares: Floats, mass: Floats, reach: Floats, site
 
 
 @compiled
+def _candidates(centres: Floats, among: Ints, x: float, y: float, radius: float, found: Ints) -> Ints:
+    """Those of the centres that can be nearest to some point of a circle, written into `found`."""
+    nearest = np.inf
+    for k in among:
+        square = (centres[0, k] - x) ** 2 + (centres[1, k] - y) ** 2
+        nearest = square if square < nearest else nearest
+    reach, count = (math.sqrt(nearest) + 2 * radius) ** 2, 0
+    for k in among:
+        found[count] = k
+        count += (centres[0, k] - x) ** 2 + (centres[1, k] - y) ** 2 <= reach
+    return found[:count]
+
+
+@compiled
 def _assign(sites: Sites, centres: Floats, labels: Ints, squares: Floats) -> None:
-    """Give each site its nearest centre."""
-    n_clusters = centres.shape[1]
-    to_block = np.empty(n_clusters)
-    for block in range(len(sites.radius)):
-        start, stop = block * BLOCK, min((block + 1) * BLOCK, len(labels))
-        nearest = np.inf
-        for k in range(n_clusters):
-            square = (centres[0, k] - sites.block_x[block]) ** 2 + (centres[1, k] - sites.block_y[block]) ** 2
-            to_block[k] = square
-            nearest = min(nearest, square)
-        reach = (math.sqrt(nearest) + 2 * sites.radius[block]) ** 2
-        squares[start:stop] = np.inf
-        for k in range(n_clusters):
-            if to_block[k] <= reach:
-                for i in range(start, stop):
+    """Give each site its nearest centre. The choice narrows for a run of blocks, then for each block."""
+    every, n_blocks = np.arange(centres.shape[1]), len(sites.radius)
+    for_run, for_block = every.copy(), every.copy()
+    for first in range(0, n_blocks, _RUN):
+        last = min(first + _RUN, n_blocks) - 1
+        x, y, radius = sites.block_x[(first + last) // 2], sites.block_y[(first + last) // 2], 0.0
+        for block in range(first, last + 1):
+            gap = math.sqrt((sites.block_x[block] - x) ** 2 + (sites.block_y[block] - y) ** 2)
+            radius = max(radius, gap + sites.radius[block])
+        near = _candidates(centres, every, x, y, radius, for_run)
+        for block in range(first, last + 1):
+            x, y, radius = sites.block_x[block], sites.block_y[block], sites.radius[block]
+            nearer = _candidates(centres, near, x, y, radius, for_block)
+            for i in range(block * BLOCK, min((block + 1) * BLOCK, len(labels))):
+                label, least = 0, np.inf
+                for k in nearer:
                     square = (sites.x[i] - centres[0, k]) ** 2 + (sites.y[i] - centres[1, k]) ** 2
-                    labels[i] = k if square < squares[i] else labels[i]
-                    squares[i] = min(square, squares[i])
+                    label, least = (k, square) if square < least else (label, least)
+                labels[i], squares[i] = label, least
 
 
 @compiled

@@ -7,9 +7,22 @@ import numpy as np
 from cilm.clustering.mixture import Data, State, time_constant, time_terms
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled
-from cilm.runtime.vector_math import exp, log
+from cilm.runtime.vector_math import log
 
 _BLOCK = 128  # individuals whose probabilities stay in the fastest cache
+_SERIES = tuple(np.float32(math.log(2) ** k / math.factorial(k)) for k in range(7, -1, -1))
+
+
+@compiled(inline=True)
+def relative_mass(x: float) -> np.float32:
+    """exp(x) for x ≤ 0, to within 1e-7. Single precision makes the whole sampler much faster."""
+    power = np.float32(x * (1 / math.log(2)))
+    power = power if power > np.float32(-100) else np.float32(-100)
+    whole = np.floor(power + np.float32(0.5))
+    series = np.float32(0)
+    for coefficient in _SERIES:
+        series = series * (power - whole) + coefficient
+    return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
 @compiled
@@ -32,13 +45,18 @@ def draw_memberships(data: Data, state: State, uniforms: Floats) -> float:
 
     # Every inner loop runs over individuals, so that it vectorises.
     scale_x, scale_y = 0.5 / shared.omega_x**2, 0.5 / shared.omega_y**2
-    table = np.empty((n_components, _BLOCK))
-    top, mass, target = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    table, top = np.empty((n_components, _BLOCK)), np.empty(_BLOCK)
+    cumulative = np.empty((n_components, _BLOCK), np.float32)
+    mass, target, label = (
+        np.empty(_BLOCK, np.float32),
+        np.empty(_BLOCK, np.float32),
+        np.empty(_BLOCK, np.float32),
+    )
     for start in range(0, n, _BLOCK):
         x, y, t = data.x[start:], data.y[start:], data.t[start:]
         z, uniform, size = state.z[start:], uniforms[start:], min(_BLOCK, n - start)
         for i in range(size):
-            top[i], mass[i], z[i] = -math.inf, 0.0, 0
+            top[i], mass[i], label[i] = -math.inf, 0.0, 0.0
         for m in range(n_components):
             cx, cy, if_never, if_case, per_step = (
                 components[m].cx,
@@ -54,14 +72,16 @@ def draw_memberships(data: Data, state: State, uniforms: Floats) -> float:
                 top[i] = value if value > top[i] else top[i]
         for m in range(n_components):
             for i in range(size):
-                mass[i] += exp(max(table[m, i] - top[i], -700.0))  # subnormal numbers are slow
-                table[m, i] = mass[i]
+                mass[i] += relative_mass(table[m, i] - top[i])
+                cumulative[m, i] = mass[i]
         for i in range(size):
-            target[i] = uniform[i] * mass[i]
-            top[i] += log(mass[i])
+            # Rounding must not carry the target to either end, where components may have no mass.
+            target[i] = min(max(uniform[i], 1e-9), 1 - 2.0**-23) * mass[i]
+            top[i] += log(np.float64(mass[i]))
         for m in range(n_components - 1):
             for i in range(size):
-                z[i] += table[m, i] <= target[i]
+                label[i] += np.float32(cumulative[m, i] <= target[i])
         for i in range(size):
+            z[i] = label[i]
             total += top[i]
     return total

@@ -8,7 +8,7 @@ from typing import Any
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_CHAINS, MAX_DRAWS
 
-ESTIMATES = ("vi", "binder", "most-frequent")
+ESTIMATES = ("binder", "vi", "most-frequent")
 MAX_COMPONENTS = 1_000
 _FEWEST_DRAWS = 10
 
@@ -42,8 +42,8 @@ class DPMM:
     burn_in: int | None = None
     """Iterations discarded from the start of each chain. None discards half."""
     chains: int = 4
-    estimate: str = "vi"
-    """The rule for the one partition that is reported: 'vi', 'binder' or 'most-frequent'."""
+    estimate: str = "binder"
+    """The rule for the one partition that is reported: 'binder', 'vi' or 'most-frequent'."""
     n_samples: int = 200
     """The number of sampled partitions to keep, over all chains."""
     gamma_prior: tuple[float, float] = (1.0, 2.0)

@@ -9,10 +9,12 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled
 
 SPATIAL_RANGE = 30.0
+_STRAIGHT = 1e-3  # the widest that a line can be, as a share of its length
 
 COMPONENT = np.dtype(
     [(name, float) for name in ("cx", "cy", "ct", "theta", "log_weight")]
-    + [(name, float) for name in ("n", "sum_x", "sum_y", "cases", "sum_t")]  # tallies of its members
+    # Tallies of its members:
+    + [(name, float) for name in ("n", "sum_x", "sum_y", "sum_xx", "sum_yy", "cases", "sum_t")]
 )
 SHARED = np.dtype(
     [(name, float) for name in ("gamma", "omega_x", "omega_y", "phi", "n_clusters", "log_density")]
@@ -69,6 +71,9 @@ def rescale(positions: Floats, t: Floats) -> Data:
     # A range within rounding error of zero would be stretched into structure.
     rounding = 1e-12 * np.abs(positions).max()
     (x, least_x), (y, least_y) = (_rescale_axis(axis, lo, hi, rounding) for axis in positions.T)
+    # On a sloping line y only repeats x. Counted twice, it would cut the line into specks.
+    if least_x < math.inf and min(np.abs(y - x).max(), np.abs(y + x - lo - hi).max()) < _STRAIGHT * (hi - lo):
+        least_y = math.inf
     times, cases_at = np.unique(t[t > 0], return_counts=True)
     return Data(x, y, t, times, cases_at.astype(float), temporal, lo, hi, least_x, least_y)
 
@@ -130,7 +135,8 @@ def log_allocation(components: np.ndarray, order: Ints, gamma: float) -> float:
 
 @compiled
 def clear(component: np.record) -> None:
-    component.n = component.sum_x = component.sum_y = component.cases = component.sum_t = 0.0
+    component.n = component.cases = component.sum_t = 0.0
+    component.sum_x = component.sum_y = component.sum_xx = component.sum_yy = 0.0
 
 
 @compiled
@@ -138,8 +144,21 @@ def add_member(component: np.record, x: float, y: float, t: float) -> None:
     component.n += 1
     component.sum_x += x
     component.sum_y += y
+    component.sum_xx += x * x
+    component.sum_yy += y * y
     component.cases += t > 0
     component.sum_t += t
+
+
+@compiled
+def add_all(component: np.record, other: np.record) -> None:
+    component.n += other.n
+    component.sum_x += other.sum_x
+    component.sum_y += other.sum_y
+    component.sum_xx += other.sum_xx
+    component.sum_yy += other.sum_yy
+    component.cases += other.cases
+    component.sum_t += other.sum_t
 
 
 @compiled

@@ -1,9 +1,9 @@
 """A Metropolis–Hastings move that splits one cluster in two, or merges two into one.
 
 Gibbs steps move one individual at a time, so two components that share a cluster of n members take
-some n iterations to become one. This move follows the sequential allocation of Dahl's merge–split
-sampler. The stick and the components' centres and thetas are integrated out, so they must all be
-drawn afresh before they are next used. Only ct is proposed.
+some n iterations to become one. This move proposes a split by sequential allocation. The stick and the
+components' centres and thetas are integrated out, so they must all be drawn afresh before they are next
+used. New values of ct are proposed, and each omega is scaled with the clusters' spread on its axis.
 """
 
 import math
@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from cilm.clustering.mixture import (
-    COMPONENT,
     Data,
     Priors,
     State,
+    add_all,
     add_member,
     clear,
     log_allocation,
@@ -31,71 +31,80 @@ def split_or_merge(data: Data, priors: Priors, state: State, rng: np.random.Gene
     """Pick individuals i and j. Propose to part them if they are together, and else to unite them."""
     z, components, order, shared = state.z, state.components, state.order, state.shared[0]
     i, j = _pick_pair(data, rng)
-    split = z[i] == z[j]
-    a, b = z[i], z[j]
-    # A split gives j the r-th empty component along the stick, with probability 2^−r.
-    rank = 1
-    if split:
-        while rng.random() < 0.5:
-            rank += 1
-        b, empties = -1, 0
-        for m in order:
-            empties += components[m].n == 0
-            if empties == rank and b < 0:
-                b = m
-        if b < 0:
-            return False
-    else:
-        for m in order:
-            if m == b:
-                break
-            rank += components[m].n == 0
-
-    scratch = np.empty(3, COMPONENT)
-    left, right, whole = scratch[0], scratch[1], scratch[2]
-    scratch[0], scratch[1], scratch[2] = components[a], components[b], components[a]
-    log_uniform = math.log(rng.random())
-    members, log_proposal = np.empty(0, np.int64), 0.0
-    if split:
-        members = _shuffled_members(z, i, j, int(whole.n), rng)
-        log_proposal = _allocate(data, shared, z, members, scratch, split, rng)
-        _propose_ct(data, shared.phi, left, rng)
-        _propose_ct(data, shared.phi, right, rng)
-    else:
-        whole.n, whole.cases = left.n + right.n, left.cases + right.cases
-        whole.sum_x, whole.sum_y = left.sum_x + right.sum_x, left.sum_y + right.sum_y
-        whole.sum_t = left.sum_t + right.sum_t
-        _propose_ct(data, shared.phi, whole, rng)
-
-    # The log odds of the split state against the merged one.
-    odds = rank * math.log(2.0)
-    for k in range(3):
-        odds += (1 if k < 2 else -1) * _log_evidence(data, priors, shared, scratch[k])
-    before = components[a].n, components[b].n
-    components[a].n, components[b].n = left.n, right.n
-    odds += log_allocation(components, order, shared.gamma)
-    components[a].n, components[b].n = whole.n, 0.0
-    odds -= log_allocation(components, order, shared.gamma)
-    components[a].n, components[b].n = before
-
-    if split:
-        if not log_uniform < odds - log_proposal:
-            return False
-        components[a], components[b] = scratch[0], scratch[1]
-        for k in range(len(members)):
-            if members[k] < 0:
-                z[~members[k]] = b
-        return True
-    if not log_uniform < -odds:  # the reverse split has probability at most 1, so most merges end here
+    split, a = z[i] == z[j], z[i]
+    b, rank = (
+        _draw_empty(components, order, rng) if split else (z[j], _rank_if_empty(components, order, z[j]))
+    )
+    if b < 0:
         return False
-    members = _shuffled_members(z, i, j, int(whole.n), rng)
-    if not log_uniform < _allocate(data, shared, z, members, scratch, split, rng) - odds:
+    size = int(components[a].n + components[b].n)
+    sharpness = 0.5 + 0.5 * rng.random()  # a split's halves are narrower than the whole
+
+    proposed = components.copy()
+    members, log_ratio = np.empty(0, np.int64), -rank * math.log(2.0)
+    if split:
+        members = _shuffled_members(z, i, j, size, rng)
+        widths = sharpness * shared.omega_x, sharpness * shared.omega_y
+        log_ratio = -log_ratio - _allocate(data, state, widths, members, proposed[a], proposed[b], split, rng)
+    else:
+        add_all(proposed[a], proposed[b])
+        clear(proposed[b])
+    for m in (a, b):
+        _propose_ct(data, shared.phi, proposed[m], rng)
+        log_ratio += _log_time_evidence(data, priors, shared.phi, proposed[m])
+        log_ratio -= _log_time_evidence(data, priors, shared.phi, components[m])
+    omega_x, omega_y = shared.omega_x, shared.omega_y
+    for on_x in (True, False):
+        omega, least = (omega_x, data.least_omega_x) if on_x else (omega_y, data.least_omega_y)
+        if omega < math.inf:
+            # log omega moves by a function of the two partitions alone, so the Jacobian is 1.
+            before, after = _squares(components, on_x), _squares(proposed, on_x)
+            slack = 1e-4 * (data.hi - data.lo) ** 2
+            scaled = omega * math.sqrt((after + slack) / (before + slack))
+            if scaled < least:
+                return False
+            log_ratio += _log_axis_evidence(data, priors, proposed, on_x, after, scaled)
+            log_ratio -= _log_axis_evidence(data, priors, components, on_x, before, omega)
+            omega_x, omega_y = (scaled, omega_y) if on_x else (omega_x, scaled)
+    log_ratio += log_allocation(proposed, order, shared.gamma) - log_allocation(
+        components, order, shared.gamma
+    )
+
+    log_uniform = -rng.standard_exponential()
+    if not split and log_uniform < log_ratio:  # the reverse split has probability at most 1
+        members = _shuffled_members(z, i, j, size, rng)
+        widths, sides = (sharpness * omega_x, sharpness * omega_y), components[:2].copy()
+        log_ratio += _allocate(data, state, widths, members, sides[0], sides[1], split, rng)
+    if not log_uniform < log_ratio:
         return False
-    components[a] = scratch[2]
-    clear(components[b])
+    components[a], components[b] = proposed[a], proposed[b]
+    shared.omega_x, shared.omega_y = omega_x, omega_y
     for member in members:
-        z[max(member, ~member)] = a
+        if member < 0:
+            z[~member] = b if split else a
     return True
+
+
+@compiled
+def _draw_empty(components: np.ndarray, order: Ints, rng: np.random.Generator) -> tuple[int, int]:
+    """The r-th empty component along the stick, with probability 2^−r, and r. −1 if they run out."""
+    rank = 0
+    for m in order:
+        if components[m].n == 0:
+            rank += 1
+            if rng.random() < 0.5:
+                return m, rank
+    return -1, rank
+
+
+@compiled
+def _rank_if_empty(components: np.ndarray, order: Ints, component: int) -> int:
+    rank = 1
+    for m in order:
+        if m == component:
+            break
+        rank += components[m].n == 0
+    return rank
 
 
 @compiled
@@ -129,53 +138,55 @@ def _shuffled_members(z: Ints, i: int, j: int, size: int, rng: np.random.Generat
 @compiled
 def _allocate(
     data: Data,
-    shared: np.record,
-    z: Ints,
+    state: State,
+    widths: tuple[float, float],
     members: Ints,
-    sides: np.ndarray,
+    left: np.record,
+    right: np.record,
     draw: bool,
     rng: np.random.Generator,
 ) -> float:
     """Deal the members to two sides, at random or as z has them, and return the log probability.
 
-    The sides' tallies are rebuilt. A member of the second side is marked by its bitwise complement.
+    The sides' tallies are rebuilt. A member that goes right is marked by its bitwise complement.
     """
-    clear(sides[0])
-    clear(sides[1])
-    first = z[members[0]]
+    clear(left)
+    clear(right)
+    first, phi = state.z[members[0]], state.shared[0].phi
     total, product = 0.0, 1.0
     for place in range(len(members)):
         k = members[place]
         x, y, t = data.x[k], data.y[k], data.t[k]
-        second = place == 1
+        goes_right = place == 1
         if place > 1:
-            factor_0, exponent_0 = _attraction(sides[0], shared, data.temporal, x, y, t)
-            factor_1, exponent_1 = _attraction(sides[1], shared, data.temporal, x, y, t)
-            odds = factor_1 / factor_0 * math.exp(min(max(exponent_1 - exponent_0, -30.0), 30.0))
-            second = rng.random() * (1 + odds) < odds if draw else z[k] != first
-            product *= (odds if second else 1.0) / (1 + odds)
+            factor_left, exponent_left = _attraction(left, widths, phi, data.temporal, x, y, t)
+            factor_right, exponent_right = _attraction(right, widths, phi, data.temporal, x, y, t)
+            odds = (
+                factor_right / factor_left * math.exp(min(max(exponent_right - exponent_left, -30.0), 30.0))
+            )
+            goes_right = rng.random() * (1 + odds) < odds if draw else state.z[k] != first
+            product *= (odds if goes_right else 1.0) / (1 + odds)
             if product < 1e-200:
                 total, product = total + math.log(product), 1.0
-        add_member(sides[1 if second else 0], x, y, t)
-        if second:
+        add_member(right if goes_right else left, x, y, t)
+        if goes_right:
             members[place] = ~k
     return total + math.log(product)
 
 
 @compiled(inline=True)
 def _attraction(
-    side: np.record, shared: np.record, temporal: bool, x: float, y: float, t: float
+    side: np.record, widths: tuple[float, float], phi: float, temporal: bool, x: float, y: float, t: float
 ) -> tuple[float, float]:
     """Size times a rough predictive density, as factor · exp(exponent). It only shapes the proposal."""
     shrink = side.n / (side.n + 1)
-    square = ((x - side.sum_x / side.n) / shared.omega_x) ** 2
-    square += ((y - side.sum_y / side.n) / shared.omega_y) ** 2
+    square = ((x - side.sum_x / side.n) / widths[0]) ** 2 + ((y - side.sum_y / side.n) / widths[1]) ** 2
     factor, exponent = side.n * shrink, -0.5 * shrink * square
     if temporal:
         factor *= (2 + (side.cases if t > 0 else side.n - side.cases)) / (4 + side.n)
     if t > 0:
         mean = (side.sum_t + 0.5 * t) / (side.cases + 0.5)
-        exponent += t * math.log(mean) - (t + shared.phi) * math.log(mean + shared.phi)
+        exponent += t * math.log(mean) - (t + phi) * math.log(mean + phi)
     return factor, exponent
 
 
@@ -196,30 +207,48 @@ def _propose_ct(data: Data, phi: float, component: np.record, rng: np.random.Gen
 
 
 @compiled
-def _log_evidence(data: Data, priors: Priors, shared: np.record, component: np.record) -> float:
-    """Likelihood times prior, integrated over cx, cy and theta, over the proposal density of ct.
-
-    Factors that are the same for every partition are left out.
-    """
-    n, width = component.n, data.hi - data.lo
+def _squares(components: np.ndarray, on_x: bool) -> float:
+    """The sum of squares about the clusters' means."""
     total = 0.0
-    for sum_, omega in ((component.sum_x, shared.omega_x), (component.sum_y, shared.omega_y)):
-        if omega < math.inf:
-            mean, scale = sum_ / n, omega * math.sqrt(2 / n)
+    for m in range(len(components)):
+        c = components[m]
+        if c.n > 1:
+            total += c.sum_xx - c.sum_x**2 / c.n if on_x else c.sum_yy - c.sum_y**2 / c.n
+    return max(total, 0.0)
+
+
+@compiled
+def _log_axis_evidence(
+    data: Data, priors: Priors, components: np.ndarray, on_x: bool, squares: float, omega: float
+) -> float:
+    """The joint density of one coordinate and of log omega, with the centres integrated out."""
+    shape, rate = priors.omega
+    total = (shape - len(data.x)) * math.log(omega) - rate * omega - squares / (2 * omega**2)
+    for m in range(len(components)):
+        c = components[m]
+        if c.n > 0:
+            mean, scale = (c.sum_x if on_x else c.sum_y) / c.n, omega * math.sqrt(2 / c.n)
             inside = (math.erf((data.hi - mean) / scale) - math.erf((data.lo - mean) / scale)) / 2
-            total += (mean / scale) ** 2 + math.log(inside * scale * math.sqrt(math.pi) / width)
-    if data.temporal:
-        a, b = priors.theta
-        total += _log_beta(a + n - component.cases, b + component.cases) - _log_beta(a, b)
-    if component.cases > 0:
-        ct = component.ct
-        if not data.lo < ct <= data.hi:
-            return -math.inf
-        centre, sd = _ct_guess(component, shared.phi)
-        guess = math.exp(-0.5 * ((math.log(ct) - centre) / sd) ** 2) / (ct * sd * math.sqrt(2 * math.pi))
-        total += time_log_likelihood(component.cases, component.sum_t, ct, shared.phi)
-        total -= math.log(_FROM_PRIOR + (1 - _FROM_PRIOR) * guess * width)
+            total += math.log(inside * scale * math.sqrt(math.pi) / (data.hi - data.lo))
     return total
+
+
+@compiled
+def _log_time_evidence(data: Data, priors: Priors, phi: float, component: np.record) -> float:
+    """The joint density of a component's times and ct, over the proposal density of ct."""
+    if not data.temporal or component.n == 0:
+        return 0.0
+    a, b = priors.theta
+    total = _log_beta(a + component.n - component.cases, b + component.cases) - _log_beta(a, b)
+    if component.cases == 0:
+        return total
+    ct = component.ct
+    if not data.lo < ct <= data.hi:
+        return -math.inf
+    centre, sd = _ct_guess(component, phi)
+    guess = math.exp(-0.5 * ((math.log(ct) - centre) / sd) ** 2) / (ct * sd * math.sqrt(2 * math.pi))
+    total += time_log_likelihood(component.cases, component.sum_t, ct, phi)
+    return total - math.log(_FROM_PRIOR + (1 - _FROM_PRIOR) * guess * (data.hi - data.lo))
 
 
 @compiled

@@ -1,0 +1,177 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from clustering.planted import QUICK, adjusted_rand, blobs, outbreak_of
+
+import cilm
+from cilm import DPMM, CilmWarning
+from cilm.clustering import chain, dpmm
+from cilm.clustering.methods import ESTIMATES
+
+LATTICE = np.indices((12, 15)).reshape(2, -1).T.astype(float)
+
+
+def quick(positions, infected=None, *, seed=1, until=None, threads=None, **options):
+    method = DPMM(**QUICK | options)
+    return cilm.cluster(outbreak_of(positions, infected), method, seed=seed, until=until, threads=threads)
+
+
+def scattered(n=180):
+    rng = np.random.default_rng(1)
+    return rng.normal(size=(n, 2)), np.where(rng.random(n) < 0.5, rng.integers(1, 20, n), np.nan)
+
+
+@pytest.mark.parametrize("temporal", [True, False])
+@pytest.mark.parametrize(("n", "n_clusters"), [(100, 3), (300, 8), (2000, 5)])
+def test_planted_clusters_are_recovered(n, n_clusters, temporal):
+    positions, infected, truth = blobs(n, n_clusters, seed=n)
+    partition = quick(positions, infected, temporal=temporal)
+    assert adjusted_rand(partition.labels, truth) >= 0.95
+    assert partition.n_clusters == n_clusters
+
+
+@pytest.mark.parametrize("estimate", ESTIMATES)
+def test_every_rule_recovers_them_with_no_warning(estimate):
+    positions, infected, truth = blobs(150, 4, seed=1)
+    partition = cilm.cluster(outbreak_of(positions, infected), DPMM(estimate=estimate), seed=1)
+    assert adjusted_rand(partition.labels, truth) >= 0.95
+    assert partition.warnings == ()
+    assert partition.samples.shape == (200, 150)
+
+
+def test_only_times_part_groups_that_share_their_ground():
+    rng, truth = np.random.default_rng(1), np.arange(200) % 2
+    positions, infected = rng.normal(size=(200, 2)), 1.0 + rng.poisson(np.where(truth, 60, 5))
+    assert adjusted_rand(quick(positions, infected).labels, truth) >= 0.95
+    assert adjusted_rand(quick(positions, infected, temporal=False).labels, truth) < 0.05
+
+
+def test_someone_midway_is_least_certain():
+    cloud = np.random.default_rng(1).normal(size=(100, 2))
+    positions = np.vstack([cloud - [3.5, 0], [3.5, 0] - cloud, [0, 0]])
+    partition = quick(positions, temporal=False, n_samples=200)
+    assert partition.certainty[-1] < 0.7
+    assert np.median(partition.certainty) > 0.95
+
+
+@pytest.mark.parametrize("temporal", [True, False])
+@pytest.mark.parametrize("positions", [scattered()[0], LATTICE])
+def test_units_and_origins_change_nothing(positions, temporal):
+    infected = scattered()[1]
+    first = quick(positions, infected, until=15, temporal=temporal)
+    moved = quick(positions * 304.8 + [5e5, -7e3], infected + 1000, until=1015, temporal=temporal)
+    assert np.array_equal(first.samples, moved.samples)
+    assert np.array_equal(first.labels, moved.labels)
+
+
+def test_later_infections_change_nothing():
+    positions, infected = scattered()
+    cut = quick(positions, infected, until=10)
+    assert np.array_equal(cut.samples, quick(positions, np.where(infected > 10, np.nan, infected)).samples)
+    whole = quick(positions, infected)
+    assert not np.array_equal(cut.samples, whole.samples)
+    assert (cut.saw_infections_until, whole.saw_infections_until) == (10, 19)
+    assert quick(positions, infected, until=10, temporal=False).saw_infections_until is None
+
+
+def test_the_seed_alone_decides_the_result(monkeypatch):
+    first = quick(*scattered(), seed=None, threads=1)
+    monkeypatch.setattr(chain, "_SEGMENT", 1)
+    again = quick(*scattered(), seed=first.seed, threads=2)
+    assert np.array_equal(first.samples, again.samples)
+    assert np.array_equal(first.labels, again.labels)
+    assert first.diagnostics == again.diagnostics
+    assert not np.array_equal(first.samples, quick(*scattered(), seed=first.seed + 1).samples)
+    assert not np.array_equal(*np.split(first.samples, 2))
+
+
+@pytest.mark.parametrize(
+    ("prior", "value", "median", "expected"),
+    [
+        ("gamma_prior", (3e4, 1e4), "gamma", 3),
+        ("omega_prior", (4e4, 1e4), "omega_y", 4),
+        ("phi_prior", (5e4, 1e4), "phi", 5),
+    ],
+)
+def test_a_sharp_prior_decides_its_parameter(prior, value, median, expected):
+    assert quick(*scattered(), **{prior: value}).diagnostics[f"median_{median}"] == pytest.approx(
+        expected, 0.02
+    )
+
+
+def test_a_binding_truncation_is_reported():
+    positions, infected, _ = blobs(300, 9, seed=1)
+    with pytest.warns(CilmWarning, match=r"limit of 6 clusters binds.*max_clusters=12"):
+        assert quick(positions, infected, max_clusters=6).n_clusters <= 6
+
+
+def test_a_run_that_is_too_short_is_reported(farms):
+    with pytest.warns(CilmWarning, match=r"has not converged.*iterations=100\b"):
+        cilm.cluster(farms, DPMM(iterations=20), seed=1)
+
+
+def test_kept_partitions_are_bounded(monkeypatch):
+    monkeypatch.setattr(dpmm, "MOST_KEPT_LABELS", 1800)
+    assert quick(*scattered()).samples.shape == (10, 180)
+
+
+@pytest.mark.parametrize("direction", [(1, 0), (0, 1), (1, 2), (3, -1)])
+def test_points_on_a_line(direction):
+    rng, truth = np.random.default_rng(1), np.arange(90) % 3
+    positions = np.outer(12 * truth + rng.normal(size=90), direction) + 0.1
+    assert adjusted_rand(quick(positions, scattered(90)[1]).labels, truth) >= 0.95
+
+
+def test_repeated_points():
+    truth = np.arange(90) % 3
+    assert (
+        adjusted_rand(quick(np.array([(0, 0), (5, 1), (2, 7)])[truth], scattered(90)[1]).labels, truth) == 1
+    )
+    assert quick(np.ones((20, 2)), temporal=False).n_clusters == 1
+
+
+def test_a_lattice_is_not_cut_into_its_rows():
+    partition = quick(LATTICE, temporal=False)
+    assert min(partition.diagnostics["median_omega_x"], partition.diagnostics["median_omega_y"]) > 30 / 11
+
+
+@pytest.mark.parametrize("everyone", [False, True])
+def test_one_case_or_everyone_infected(everyone):
+    positions, _, truth = blobs(120, 3, seed=2)
+    partition = quick(positions, 1.0 + np.arange(120) % 9 if everyone else None)
+    assert partition.method == "dpmm"
+    assert adjusted_rand(partition.labels, truth) >= 0.95
+
+
+@pytest.mark.parametrize(("until", "cause"), [(None, "in the same step"), (2, "Nobody was infected by 2")])
+def test_equal_times_fall_back_on_position(until, cause):
+    positions = scattered(40)[0]
+    with pytest.warns(CilmWarning, match=cause):
+        partition = quick(positions, np.full(40, 3.0), until=until)
+    assert (partition.method, partition.saw_infections_until) == ("dpmm-spatial", None)
+    assert np.array_equal(partition.samples, quick(positions, temporal=False).samples)
+
+
+@pytest.mark.parametrize("options", [{}, {"chains": 1}, {"chains": 3, "n_samples": 2}, {"burn_in": 0}])
+@pytest.mark.parametrize("n", [2, 3, 7])
+def test_fewer_individuals_than_components(n, options):
+    partition = quick(scattered(n)[0], **options)
+    assert partition.sizes.min() >= 1
+    assert partition.sizes.sum() == n
+    json.dumps(partition.diagnostics, allow_nan=False)
+
+
+def test_a_second_process_compiles_nothing():
+    script = """
+import cilm, pandas
+table = pandas.DataFrame({"x": [0, 1, 5], "y": [2, 0, 1], "t": [1, 2, 4]})
+outbreak = cilm.read_outbreak(table, x="x", y="y", infected="t")
+cilm.cluster(outbreak, cilm.KMeans(2))
+cilm.cluster(outbreak, cilm.DPMM(iterations=20))
+"""
+    exec(script, {})
+    second = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert "Compiling" not in second.stderr
