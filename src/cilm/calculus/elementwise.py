@@ -71,7 +71,7 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
         elif code == Op.EXP:
             for i in range(n):
                 d_a[i] += d_out[i] * out[i]
-        elif code == Op.LOG or code == Op.LOG_OF_BASE:  # noqa: SIM109 (this form compiles to two tests)
+        elif code == Op.LOG or code == Op.LOG_OF_BASE:
             for i in range(n):
                 d_a[i] += d_out[i] / (a[i] if a[i] != 0.0 else 1.0)
         elif code == Op.RECIPROCAL:

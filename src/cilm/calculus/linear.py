@@ -46,9 +46,14 @@ def product(matrix: Any, x: Vector) -> Vector:
         return matrix @ x
     if not sparse.issparse(matrix):
         return block_product(matrix, np.array([0, n_rows]), x)
+    matrix = sparse.csr_array(matrix)
+    if (np.diff(matrix.indptr) == 1).all() and (matrix.data == 1).all():
+        return x[matrix.indices]
+    if x.op == Op.SPARSE and n_rows < n_columns and matrix.nnz <= 4 * n_columns:
+        return product(matrix @ x.data, x.operands[0])  # a sum of sums is one smaller sum
     if matrix.nnz > 0.2 * n_rows * n_columns and n_rows > 16:
         return product(matrix.toarray(), x)
-    return Expression(Op.SPARSE, n_rows, [x], sparse.csr_array(matrix))
+    return Expression(Op.SPARSE, n_rows, [x], matrix)
 
 
 def block_product(matrix: Floats, starts: Ints, x: Vector) -> Vector:

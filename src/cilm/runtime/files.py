@@ -40,8 +40,11 @@ def _draft_of(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def check_writable(path: PathLike) -> None:
-    """Fail before a long job, instead of after it."""
+def check_writable(path: PathLike, keep: PathLike | None = None) -> None:
+    """Fail before a long job, instead of after it. `keep` is an input that must not be overwritten."""
+    with suppress(OSError):
+        if keep is not None and Path(path).samefile(keep):
+            raise InputError(f"Writing to {path} would overwrite the input. Choose another name for --out.")
     with _draft_of(Path(path)) as draft:
         draft.touch()
 

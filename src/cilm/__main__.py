@@ -1,0 +1,3 @@
+from cilm.cli.main import main
+
+main()

@@ -1,0 +1,98 @@
+"""The `fit` and `loglik` commands."""
+
+from pathlib import Path
+
+from cilm.cli.data_options import DataOptions
+from cilm.cli.options import ModelOptions, RunOptions, SamplingOptions, WindowFlag, assignments
+from cilm.cli.output import announce, print_json
+from cilm.runtime.files import check_writable
+from cilm.runtime.progress import say
+
+
+def fit(
+    file: Path,
+    /,
+    *,
+    window: WindowFlag = None,
+    out: Path | None = None,
+    partitions: int | None = None,
+    data: DataOptions = DataOptions(),
+    model: ModelOptions = ModelOptions(),
+    sampling: SamplingOptions = SamplingOptions(),
+    run: RunOptions = RunOptions(),
+) -> None:
+    """Fit one model, and print its estimates.
+
+    Args:
+        file: The table of individuals: CSV, TSV, xlsx or Parquet.
+        out: Save the fit here, as a netCDF file such as fit.nc.
+        partitions: With dpmm clusters: fit this many sampled partitions, and pool their draws.
+    """
+    import cilm
+
+    described, outbreak = model.build(), data.read(file)
+    announce(outbreak, window)
+    if out:
+        check_writable(out, keep=file)
+    with run.workers():
+        result = cilm.fit(
+            described, outbreak, window, seed=run.seed, partitions=partitions, **sampling.given()
+        )
+    if out:
+        result.save(out)
+        say(f"Saved the fit to {out}")
+    if not run.json:
+        print(result._describe())
+        return
+    print_json(
+        {
+            "parameters": result.summary().to_dict("index"),
+            "fixed": dict(result.fixed),
+            "waic": result.waic,
+            "divergences": result.divergences,
+            "converged": result.converged,
+            "n_clusters": result.partition.n_clusters if result.partition else None,
+            "n_conditioned": len(result.conditioned),
+            "by_partition": result.by_partition().to_dict("records") if partitions else None,
+            "seed": result.seed,
+            "warnings": [*outbreak.warnings, *result.warnings],
+        }
+    )
+
+
+def loglik(
+    file: Path,
+    /,
+    *,
+    at: tuple[str, ...],
+    window: WindowFlag = None,
+    data: DataOptions = DataOptions(),
+    model: ModelOptions = ModelOptions(),
+    run: RunOptions = RunOptions(),
+) -> None:
+    """Print the log-likelihood at one set of parameters.
+
+    Args:
+        file: The table of individuals: CSV, TSV, xlsx or Parquet.
+        at: The parameters, such as alpha=0.006,beta=1.2.
+    """
+    import cilm
+
+    parameters = assignments(at, "--at", "alpha=0.006,beta=1.2")
+    described, outbreak = model.build(), data.read(file)
+    announce(outbreak, window)
+    with run.workers():
+        likelihood = cilm.Likelihood(described, outbreak, window, seed=run.seed or 0)
+        value, gradient = likelihood.value_and_gradient(parameters)
+    if not run.json:
+        print(repr(value))
+        return
+    print_json(
+        {
+            "log_likelihood": value,
+            "gradient": gradient,
+            "n_infections": likelihood.n_infections,
+            "n_conditioned": likelihood.n_conditioned,
+            "warnings": [*outbreak.warnings, *likelihood.warnings],
+        }
+    )

@@ -1,0 +1,89 @@
+"""The `cilm` command: finding the subcommand, and turning failures into messages."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from cyclopts import App, CycloptsError, Parameter
+
+from cilm.cli.config import with_config
+from cilm.runtime.errors import CilmWarning, InputError
+from cilm.runtime.progress import say
+from cilm.runtime.version import __version__
+
+# Each command is the function of that name in the module named. They import their libraries when they run.
+_COMMANDS = {
+    "analyse": "analyse",
+    "demo": "analyse",
+    "fit": "fit",
+    "cluster": "cluster",
+    "simulate": "simulate",
+    "predict": "predict",
+    "compare": "compare",
+    "report": "report",
+    "study": "study",
+    "loglik": "fit",
+}
+
+
+def make_app() -> App:
+    app = App(
+        name="cilm",
+        help="Fit individual-level models of epidemics in space. Start with: cilm demo",
+        help_epilogue="Any command takes --config FILE.toml, a file of its options such as latent = 5.",
+        version=__version__,
+        default_parameter=Parameter(negative=(), show_default=False),
+    )
+    for place, (name, module) in enumerate(_COMMANDS.items()):
+        try:
+            app.command(getattr(import_module(f"cilm.cli.{module}"), name), sort_key=place)
+        except ModuleNotFoundError:
+            continue
+    return app
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit status."""
+    said: set[str] = set()
+
+    def show(message: Warning | str, *place: Any, **more: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CilmWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            app = make_app()
+            command, bound, _ = app.parse_args(
+                with_config(app, arguments), exit_on_error=False, print_error=False
+            )
+            command(*bound.args, **bound.kwargs)
+        except CycloptsError as error:
+            say(f"Error: {error} See: cilm {' '.join(a for a in arguments[:1] if a in _COMMANDS)} --help")
+            return 2
+        except InputError as error:
+            say(f"Error: {error}")
+            return 2
+        except MemoryError:
+            say(
+                "Error: The machine ran out of memory. Use fewer --draws, --threads or clusters, or less data."
+            )
+            return 2
+    return 0
+
+
+def main() -> None:
+    try:
+        status = run(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        say("Stopped.")
+        os._exit(130)  # a normal exit would wait for threads that are inside compiled code
+    except BrokenPipeError:
+        os._exit(141)
+    sys.exit(status)

@@ -1,0 +1,32 @@
+"""Printing results. Standard output gets the result alone; everything else goes to standard error."""
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+from cilm.runtime.progress import say
+
+if TYPE_CHECKING:
+    from cilm.data.outbreak import Outbreak
+
+
+def announce(outbreak: "Outbreak", window: Any) -> None:
+    """Say what was understood, before any long work starts."""
+    say(f"Read {outbreak.describe(outbreak.window(window))}")
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Strict JSON, which has no NaN or infinity: they become null."""
+    print(json.dumps(_plain(result), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "isoformat"):
+        return value.isoformat().removesuffix("T00:00:00")
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,92 @@
+"""WAIC and PSIS-LOO, with one term for each individual, streamed over blocks of individuals and draws."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.calculus.program import Program
+from cilm.likelihood.form import Form
+from cilm.likelihood.pointwise import Block, block_program, blocks
+from cilm.runtime.arrays import Floats
+from cilm.runtime.compiled import compiled
+from cilm.runtime.parallel import checkpoint, run_tasks
+from cilm.runtime.vector_math import exp
+
+MOST_DRAWS = 2000
+_BATCH = 250_000  # terms evaluated at once
+_BOUNDED_WEIGHTS = 0.5  # a range of log weights within which there is no tail to smooth
+_LOW, _HIGH, _MEAN, _SQUARES, _DENSITY, _INVERSE = range(6)
+
+
+class Pointwise(NamedTuple):
+    """For each individual. Those with no scored event have zeros."""
+
+    lppd: Floats
+    p_waic: Floats
+    elpd_loo: Floats
+    """NaN where smoothing was needed and not asked for."""
+    pareto_k: Floats
+    """NaN where no tail was fitted."""
+
+
+def pointwise(form: Form, points: Floats, smooth: bool = False) -> Pointwise:
+    """`form` must be accurate at the draws. At most MOST_DRAWS of them are used, evenly spaced."""
+    points = points[np.linspace(0, len(points) - 1, min(len(points), MOST_DRAWS)).astype(int)]
+    results = np.zeros((4, len(form.timeline.bound.outbreak)))
+    results[3] = np.nan
+    parts = blocks(form)
+    task = partial(_score_block, form, points, smooth)
+    for block, scores in zip(
+        parts, run_tasks(task, parts, "Scoring individuals", work_each=len(points)), strict=True
+    ):
+        results[:, block.who] = scores
+    return Pointwise(*results)
+
+
+@compiled(allocates=False)
+def _accumulate(terms: Floats, n_before: int, sums: Floats) -> None:
+    """Running range, mean and squares, and Σ exp(term − high) and Σ exp(low − term), which cannot overflow."""
+    low, high, mean, squares = sums[_LOW], sums[_HIGH], sums[_MEAN], sums[_SQUARES]
+    density, inverse = sums[_DENSITY], sums[_INVERSE]
+    for draw in range(len(terms)):
+        row, share = terms[draw], 1 / (n_before + draw + 1)
+        for i in range(len(row)):
+            change = row[i] - mean[i]
+            mean[i] += share * change
+            squares[i] += (1 - share) * change * change
+        for i in range(len(row)):
+            ratio, new_high = exp(-abs(row[i] - high[i])), row[i] > high[i]
+            density[i] = density[i] * ratio + 1 if new_high else density[i] + ratio
+            high[i] = row[i] if new_high else high[i]
+        for i in range(len(row)):
+            ratio, new_low = exp(-abs(row[i] - low[i])), row[i] < low[i]
+            inverse[i] = inverse[i] * ratio + 1 if new_low else inverse[i] + ratio
+            low[i] = row[i] if new_low else low[i]
+
+
+def _batches(program: Program, points: Floats) -> list[Floats]:
+    return np.array_split(points, min(len(points), 1 + len(points) * program.n_outputs // _BATCH))
+
+
+def _score_block(form: Form, points: Floats, smooth: bool, block: Block) -> Floats:
+    program, sums, n = block_program(form, block), np.zeros((6, len(block.who))), 0
+    sums[_LOW], sums[_HIGH] = np.inf, -np.inf
+    for batch in _batches(program, points):
+        _accumulate(program.many(batch), n, sums)
+        n += len(batch)
+        checkpoint(len(batch))
+    lppd, loo = sums[_HIGH] + np.log(sums[_DENSITY] / n), sums[_LOW] - np.log(sums[_INVERSE] / n)
+    pareto_k = np.full(len(loo), np.nan)
+    tailed = np.flatnonzero(sums[_HIGH] - sums[_LOW] > _BOUNDED_WEIGHTS)
+    loo[tailed] = np.nan
+    if smooth and len(tailed):
+        from arviz_stats.base import array_stats
+        from scipy.special import logsumexp
+
+        terms = np.concatenate([program.many(batch)[:, tailed] for batch in _batches(program, points)]).T
+        log_weights, pareto_k[tailed] = array_stats.psislw(
+            terms
+        )  # it takes the terms, and negates them itself
+        loo[tailed] = logsumexp(log_weights + terms, axis=1) - logsumexp(log_weights, axis=1)
+    return np.array([lppd, sums[_SQUARES] / (n - 1), loo, pareto_k])

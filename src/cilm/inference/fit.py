@@ -1,0 +1,185 @@
+"""Fitting a model to an outbreak."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak
+from cilm.inference.chains import Settings
+from cilm.inference.criteria import Pointwise, pointwise
+from cilm.inference.diagnostics import convergence_warnings, summarise
+from cilm.inference.nuts import STATISTICS
+from cilm.inference.posterior import Posterior
+from cilm.inference.prior_pull import pull_warnings
+from cilm.inference.result import Fit, pooled_partitions
+from cilm.likelihood.ladder import Ladder
+from cilm.model.bound import BoundModel, bind
+from cilm.model.model import Model
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError, listing, warn, whole_number
+from cilm.runtime.parallel import run_tasks, using
+from cilm.runtime.seeds import choose_seed
+from cilm.runtime.version import __version__
+
+CHAINS, DRAWS, WARMUP = 4, 2000, 1000
+
+
+def fit(
+    model: Model,
+    outbreak: Outbreak,
+    window: Any = None,
+    *,
+    seed: int | None = None,
+    chains: int = CHAINS,
+    draws: int = DRAWS,
+    warmup: int = WARMUP,
+    target_accept: float | None = None,
+    partitions: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Fit:
+    """Draw from a model's posterior.
+
+    Args:
+        model: The model. If it has clusters to find, they are found from the data up to the window's end.
+        outbreak: The data.
+        window: The first and last times to score. The default runs from the first onset to the last infection.
+        seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
+        chains: How many chains.
+        draws: Draws kept from each chain.
+        warmup: Draws of each chain spent on tuning.
+        target_accept: Closer to 1 gives smaller steps and fewer divergences. The default is 0.85,
+            or 0.95 for a model with an alarm, regions or parameters that vary.
+        partitions: Fit this many partitions sampled by the DPMM and pool their draws.
+        threads: How many to use. The default is one for each core.
+        scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
+    """
+    with using(threads, scheduler):
+        result = fit_quietly(
+            model, outbreak, window, choose_seed(seed), chains, draws, warmup, target_accept, partitions
+        )
+    warn(result.warnings)
+    return result
+
+
+def fit_quietly(
+    model: Model,
+    outbreak: Outbreak,
+    window: Any,
+    seed: int,
+    chains: int = CHAINS,
+    draws: int = DRAWS,
+    warmup: int = WARMUP,
+    target_accept: float | None = None,
+    partitions: int | None = None,
+) -> Fit:
+    """`fit`, for callers that report its warnings themselves."""
+    curved = isinstance(model, Model) and (model.vary or model.regions or model.alarm)
+    settings = Settings(
+        chains, draws, warmup, (0.95 if curved else 0.85) if target_accept is None else target_accept
+    )
+    bound = bind(model, outbreak, window, seed)
+    pooled = None if partitions is None else _choose_partitions(bound, partitions)
+    if pooled is None:
+        runs = [_run(settings, seed, (0, bound))]
+    else:
+        bounds = [
+            BoundModel(model, outbreak, bound.window, p) for p in pooled_partitions(bound.partition, pooled)
+        ]
+        runs = list(
+            run_tasks(partial(_run, settings, seed), enumerate(bounds), "Fitting partitions", remote=True)
+        )
+
+    layout = bound.layout
+    points, statistics = (
+        np.concatenate([run.points for run in runs]),
+        np.concatenate([run.statistics for run in runs]),
+    )
+    estimated = {
+        name: points[:, :, p].copy() for p, name in enumerate(layout.names) if name not in layout.held
+    }
+    stats: dict[str, np.ndarray] = {name: statistics[:, :, p].copy() for p, name in enumerate(STATISTICS)}
+    stats["diverging"], stats["n_steps"] = stats["diverging"].astype(bool), stats["n_steps"].astype(np.int64)
+    summary = summarise(estimated, len(runs))
+    notes = [
+        *convergence_warnings(summary, stats["diverging"], settings),
+        *outbreak.window_warnings(window),
+        *(bound.partition.warnings if bound.partition else ()),
+        *next((run.warnings for run in runs if run.warnings), ()),
+    ]
+    if layout.pinned:
+        notes.append(
+            f"The data identify only a product of coefficients, so {listing(layout.pinned)} is held at 1."
+        )
+    result = Fit(
+        # A network read from a file is kept as its edges, so that the fit stands alone.
+        model=replace(model, networks=bound.all_edges) if model.networks else model,
+        outbreak=outbreak,
+        window=bound.window,
+        partition=bound.partition,
+        draws=estimated,
+        fixed=layout.held,
+        priors={name: str(layout.prior(name)) for name in layout.free},
+        sample_stats=stats,
+        lppd=np.mean([run.scores.lppd for run in runs], axis=0),
+        p_waic=np.mean([run.scores.p_waic for run in runs], axis=0),
+        conditioned=runs[0].conditioned,
+        seed=seed,
+        warnings=tuple(notes),
+        version=__version__,
+        _settings=settings,
+        _pooled=pooled,
+        _pooled_waic=None
+        if pooled is None
+        else np.array([-2 * np.sum(r.scores.lppd - r.scores.p_waic) for r in runs]),
+    )
+    vars(result)["_summary"] = summary
+    return result
+
+
+class _Run(NamedTuple):
+    points: Floats
+    statistics: Floats
+    scores: Pointwise
+    conditioned: Ints
+    warnings: tuple[str, ...]
+
+
+def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Run:
+    number, bound = numbered
+    ladder = Ladder(bound)
+    timeline = ladder.timeline
+    posterior = Posterior(ladder)
+    sampled = posterior.sample(settings, seed, number * settings.chains)
+    scores = pointwise(sampled.form, sampled.points.reshape(-1, sampled.points.shape[2]))
+    notes = [*timeline.warnings, *pull_warnings(posterior, sampled)]
+    if not len(timeline.cases.who):
+        notes.append("The window scores no infection, so the estimates rest on the priors. Check --window.")
+    return _Run(sampled.points, sampled.chains.statistics, scores, timeline.conditioned, tuple(notes))
+
+
+def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
+    model, samples = bound.model, bound.partition.samples if bound.partition else None
+    if samples is None:
+        raise InputError("--partitions needs sampled partitions. Use --clusters dpmm or dpmm-spatial.")
+    if model.vary or model.regions == "clusters":
+        raise InputError(
+            "Each partition has other clusters, so effects by cluster cannot be pooled. Drop --partitions."
+        )
+    if model.spark == "none" or (model.kernel is None and model.spark != "constant"):
+        raise InputError(
+            "Each partition would score other infections, so they cannot be pooled. Use --spark m2."
+        )
+    return samples[
+        np.linspace(0, len(samples) - 1, whole_number("partitions", wanted, 2, len(samples))).astype(int)
+    ]
+
+
+def leave_one_out(result: Fit) -> Pointwise:
+    """A fit's terms with Pareto smoothing. For a pooled fit: their means over partitions, and the worst k."""
+    scores = np.array(
+        [pointwise(Ladder(b).accurate_over(points), points, smooth=True) for b, points in result._runs]
+    )
+    return Pointwise(*scores[:, :3].mean(axis=0), np.fmax.reduce(scores[:, 3]))

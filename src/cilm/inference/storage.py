@@ -1,0 +1,126 @@
+"""Saved fits: one netCDF file of plain arrays and JSON. docs/reference.md describes the format."""
+
+import io
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cilm.data.outbreak import Window
+from cilm.inference import records
+from cilm.inference.chains import Settings
+from cilm.inference.result import Fit
+from cilm.runtime.errors import InputError
+from cilm.runtime.files import PathLike, write_file
+
+FORMAT = 1
+
+
+def save(fit: Fit, path: PathLike) -> None:
+    arrays = records.Arrays()
+    described = {
+        "model": records.pack_model(fit.model, arrays),
+        "outbreak": records.pack_outbreak(fit.outbreak, arrays),
+        "partition": records.pack_partition(fit.partition, arrays),
+        "window": [int(step) for step in fit.window],
+        "parameters": list(fit.draws),
+        "settings": asdict(fit._settings),
+        **{name: getattr(fit, name) for name in ("fixed", "priors", "seed", "warnings")},
+        **{name.lstrip("_"): arrays.put(name.lstrip("_"), getattr(fit, name)) for name in _ARRAYS},
+    }
+    chains, draws = fit.sample_stats["diverging"].shape
+
+    def by_draw(variables: Any) -> xr.Dataset:
+        named = {_variable(name): (("chain", "draw"), values) for name, values in variables.items()}
+        return xr.Dataset(named, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
+
+    marks = {"cilm_format": FORMAT, "cilm_version": fit.version}
+    groups = {
+        "/": xr.Dataset(attrs=marks),
+        "posterior": by_draw(fit.draws).assign_attrs(
+            inference_library="cilm", inference_library_version=fit.version
+        ),
+        "sample_stats": by_draw(fit.sample_stats),
+        "cilm": xr.Dataset(
+            {
+                name: ([f"{name}_{axis}" for axis in range(array.ndim)], array)
+                for name, array in arrays.items()
+            },
+            attrs={"description": json.dumps(described)},
+        ),
+    }
+    # The HDF5 library cannot recover from a full disk, so the file is made in memory.
+    content = io.BytesIO()
+    for place, (name, group) in enumerate(groups.items()):
+        checksums = {key: {"fletcher32": True} for key, array in group.data_vars.items() if array.size}
+        group.to_netcdf(
+            content, mode="a" if place else "w", group=name, engine="h5netcdf", encoding=checksums
+        )  # type: ignore[call-overload]
+    write_file(path, content.getvalue())
+
+
+_ARRAYS = ("lppd", "p_waic", "conditioned", "_pooled", "_pooled_waic")
+
+
+def _variable(parameter: str) -> str:
+    """netCDF names cannot hold a slash, which a term such as I(sheep / 100) has."""
+    return parameter.replace("/", "∕")
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit saved by `Fit.save` or `cilm fit --out`. It needs no other file, and runs no code from this one."""
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"Cannot open {path}: {error.strerror}. Check the file's name and folder."
+        ) from error
+    remedy = "Give a file written by `cilm fit --out`, or copy it again, or repeat the fit."
+    damaged = InputError(f"{path} is damaged or cut short. {remedy}")
+    if not content.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is not a saved fit. {remedy}")
+    try:
+        marks = _group(content, "/").attrs
+        if "cilm_format" not in marks:
+            raise InputError(f"{path} is a netCDF or HDF5 file, but not a saved fit. {remedy}")
+        if marks["cilm_format"] > FORMAT:
+            raise InputError(
+                f"{path} has format {marks['cilm_format']}, from cilm {marks.get('cilm_version')}, and this "
+                f"version reads up to format {FORMAT}. Upgrade cilm."
+            )
+        return _read(content, marks["cilm_version"])
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the HDF5 library raises almost anything on a damaged file
+        raise damaged from error
+
+
+def _group(content: bytes, name: str) -> xr.Dataset:
+    return xr.load_dataset(
+        io.BytesIO(content), group=name, engine="h5netcdf", phony_dims="sort", decode_times=False
+    )
+
+
+def _read(content: bytes, version: str) -> Fit:
+    posterior, stats, own = (_group(content, name) for name in ("posterior", "sample_stats", "cilm"))
+    described = json.loads(own.attrs["description"])
+    arrays = records.Arrays({str(name): array.to_numpy() for name, array in own.items()})
+    partition = records.unpack_partition(described["partition"], arrays)
+    return Fit(
+        model=records.unpack_model(described["model"], arrays, partition),
+        outbreak=records.unpack_outbreak(described["outbreak"], arrays),
+        window=Window(*described["window"]),
+        partition=partition,
+        draws={name: posterior[_variable(name)].to_numpy() for name in described["parameters"]},
+        fixed=described["fixed"],
+        priors=described["priors"],
+        sample_stats={str(name): array.to_numpy() for name, array in stats.items()},
+        seed=described["seed"],
+        warnings=tuple(described["warnings"]),
+        version=version,
+        _settings=Settings(**described["settings"]),
+        **{name: arrays.take(described[name.lstrip("_")]) for name in _ARRAYS},
+    )

@@ -1,0 +1,66 @@
+"""The spark between clusters, for the cells in which someone is at risk."""
+
+import numpy as np
+
+from cilm.calculus.expression import Vector
+from cilm.calculus.linear import pick, product, sum_of_products
+from cilm.calculus.pairs import ranges
+from cilm.likelihood.timeline import Timeline
+from cilm.model.parameters import Values
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError
+from cilm.runtime.limits import require_memory
+
+
+class Between:
+    """A link joins one of `cells` to another cluster that has someone infectious at the same step."""
+
+    def __init__(self, timeline: Timeline, cells: Ints, strengths: Floats) -> None:
+        self.bound, self.n_cells = timeline.bound, len(cells)
+        bound, n_steps = timeline.bound, timeline.n_steps
+        active = np.flatnonzero(timeline.infectious @ strengths > 0)
+        active = active[np.argsort(active % n_steps, kind="stable")]
+        self.infectious = timeline.infectious[active]
+        begin, end = (np.searchsorted(active % n_steps, cells % n_steps + shift) for shift in (0, 1))
+        require_memory(100.0 * (end - begin).sum(), "The spark between clusters", "Use fewer clusters.")
+        target, source = ranges(begin, end - begin)
+        crossing = cells[target] != active[source]
+        self.target, self.source = target[crossing], source[crossing]
+
+        ends = cells[self.target], active[self.source]
+        if bound.spark.follows_infectious:
+            self.pair, centroids = np.arange(len(self.target)), _infectious_centroids(timeline)
+            self.cluster, other = (end // n_steps for end in ends)
+            offsets = centroids[ends[0]] - centroids[ends[1]]
+        else:
+            key = ends[0] // n_steps * bound.n_clusters + ends[1] // n_steps
+            distinct, self.pair = np.unique(key, return_inverse=True)
+            self.cluster, other = np.divmod(distinct, bound.n_clusters)
+            offsets = bound.centroids[self.cluster] - bound.centroids[other]
+        self.distance = np.hypot(*offsets.T)
+        # Centroids that are equal but for rounding would give an answer that depends on the origin.
+        for pair in np.flatnonzero(self.distance <= 1e-13 * np.abs(timeline.positions).max())[:1]:
+            assert bound.partition is not None
+            one, another = (bound.partition.names[k[pair]] for k in (self.cluster, other))
+            raise InputError(
+                f"Clusters {one} and {another} have the same centroid, so the {bound.model.spark} spark between "
+                "them is infinite. Merge them, choose other clusters, or use --spark constant."
+            )
+
+    def __call__(self, values: Values, transmissibility: Vector) -> Vector:
+        """Σ_l strength(n_l) · decay(D) for each cell."""
+        if len(self.target) == 0:
+            return np.zeros(self.n_cells)
+        spark = self.bound.spark
+        strength = spark.strength(product(self.infectious, transmissibility), values)
+        decay = spark.decay(self.distance, pick(values["beta_between"], self.cluster))
+        return sum_of_products(self.target, self.n_cells, decay, self.pair, strength, self.source)
+
+
+def _infectious_centroids(timeline: Timeline) -> Floats:
+    """By cell. A cluster with nobody infectious keeps its ordinary centroid."""
+    centroids = np.repeat(timeline.bound.centroids, timeline.n_steps, axis=0)
+    counts = timeline.infectious.sum(axis=1)
+    sums = timeline.infectious @ timeline.positions[timeline.sources.who]
+    centroids[counts > 0] = sums[counts > 0] / counts[counts > 0, None]
+    return centroids

@@ -1,0 +1,80 @@
+"""Error control: each evaluation uses the cheapest form that is accurate at its parameters."""
+
+import threading
+
+import numpy as np
+
+from cilm.likelihood.focus import focus
+from cilm.likelihood.form import Form
+from cilm.likelihood.grid import Fineness, Grid
+from cilm.likelihood.tables import Resolution
+from cilm.likelihood.timeline import Timeline
+from cilm.model.bound import BoundModel
+from cilm.runtime.arrays import Floats, Ints
+
+_GRIDS = (Fineness(octaves=3, bits=3), Fineness(octaves=1, bits=5))
+_ORDERS = (12, 20, 0)
+Rung = tuple[int, int]
+"""Places in _GRIDS and _ORDERS. Past the last grid come direct sums."""
+DIRECT: Rung = (len(_GRIDS), len(_ORDERS) - 1)
+
+
+class Ladder:
+    """Forms are built when first needed. A result depends on its point alone, not on earlier calls."""
+
+    def __init__(self, bound: BoundModel) -> None:
+        self.bound, self.timeline = bound, Timeline(bound)
+        self._forms: dict[Rung, Form] = {}
+        self._lock = threading.Lock()
+
+    def form(self, rung: Rung = (0, 0)) -> Form:
+        with self._lock:
+            if rung not in self._forms:
+                self._forms[rung] = Form(self.timeline, self._resolution(rung))
+            return self._forms[rung]
+
+    def _resolution(self, rung: Rung) -> Resolution | None:
+        spacing = self.timeline.spacing
+        if spacing is None or rung == DIRECT:
+            return None
+        # A proxy can be a little nearer than any real pair.
+        grid = Grid.covering(0.7 * spacing.least, spacing.most, spacing.has_zero, _GRIDS[rung[0]])
+        return Resolution(grid, _ORDERS[rung[1]], grid.nodes())
+
+    def rung_for(self, points: Floats, rung: Rung = (0, 0)) -> Rung:
+        """The lowest rung, from `rung` up, that suffices at all the points."""
+        for point in np.atleast_2d(points):
+            while rung != DIRECT:
+                grid, proxies = self.form(rung).suffices(self.bound.layout.unpack(point))
+                if grid and proxies:
+                    break
+                # On too coarse a grid, the probes say little about the proxies.
+                rung = (rung[0], rung[1] + 1) if grid else (rung[0] + 1, rung[1])
+                rung = DIRECT if rung[0] == len(_GRIDS) else rung
+        return rung
+
+    def value(self, point: Floats) -> float:
+        return float(self.form(self.rung_for(point)).program(point)[0])
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        return self.form(self.rung_for(point)).program.value_and_gradient(point)
+
+    def accurate_over(self, points: Floats) -> Form:
+        """A cheap form for a cloud of draws, checked at its extremes."""
+        edge = points[extremes(points)]
+        exact = self.form(self.rung_for(edge))
+        cloud = np.vstack([edge, points[:: max(len(points) // 400, 1)]])
+        focused = focus(exact, np.median(points, axis=0), cloud)
+        return focused if focused.agrees_with(exact, edge) else exact
+
+    def values(self, points: Floats) -> Floats:
+        """The log-likelihood at each of a cloud of draws, with the error checked at its extremes."""
+        return self.form(self.rung_for(points[extremes(points)])).program.many(points)[:, 0]
+
+
+def extremes(points: Floats, most: int = 24) -> Ints:
+    """Rows at the edge of a cloud, where interpolation is hardest: each column's ends, the farthest first."""
+    rows = np.unique(np.concatenate([points.argmin(axis=0), points.argmax(axis=0)]))
+    spread = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1.0)
+    distance = np.abs((points[rows] - np.median(points, axis=0)) / spread).max(axis=1)
+    return rows[np.argsort(-distance, kind="stable")[:most]]

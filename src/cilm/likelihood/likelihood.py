@@ -1,0 +1,82 @@
+"""The public log-likelihood."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak
+from cilm.likelihood.ladder import Ladder
+from cilm.model.bound import bind
+from cilm.model.model import Model
+from cilm.runtime.errors import warn
+from cilm.runtime.parallel import using
+from cilm.runtime.seeds import choose_seed
+
+
+class Likelihood:
+    """A model's log-likelihood on an outbreak. Set-up passes over the pairs once, and each call is then cheap.
+
+    Args:
+        model: The model. If it has clusters to find, they are found from the data up to the window's end.
+        outbreak: The data.
+        window: The first and last times to score. The default runs from the first onset to the last infection.
+        seed: For the clustering.
+        threads: How many to use. The default is one for each core.
+        scheduler: A Dask address or client, to spread the set-up over its workers.
+
+    Attributes:
+        parameters: The names of the values that a call needs.
+        window: The first and last steps scored.
+        partition: The clusters, or None.
+        n_infections: How many infections are scored.
+        n_conditioned: How many infections in the window had no possible source, and are taken as given.
+        warnings: What was raised as `CilmWarning` at set-up.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        outbreak: Outbreak,
+        window: Any = None,
+        *,
+        seed: int | None = 0,
+        threads: int | None = None,
+        scheduler: Any = None,
+    ) -> None:
+        with using(threads, scheduler):
+            self._bound = bind(model, outbreak, window, choose_seed(seed))
+            self._ladder = Ladder(self._bound)
+            self._ladder.form()
+        self._threads = threads
+        layout, timeline = self._bound.layout, self._ladder.timeline
+        self._read = [
+            place
+            for place, name in enumerate(layout.names)
+            if name not in layout.hyper and name not in layout.groups
+        ]
+        self.parameters = tuple(layout.names[place] for place in self._read)
+        self.window, self.partition = self._bound.window, self._bound.partition
+        self.n_infections, self.n_conditioned = len(timeline.cases.who), len(timeline.conditioned)
+        self.warnings = (*outbreak.window_warnings(window), *timeline.warnings)
+        warn(self.warnings)
+
+    def __call__(self, parameters: Mapping[str, Any]) -> float:
+        """The log-likelihood at parameters given by name. Fixed ones can be left out."""
+        with using(self._threads):
+            return self._ladder.value(self._bound.point(parameters))
+
+    def value_and_gradient(self, parameters: Mapping[str, Any]) -> tuple[float, dict[str, float]]:
+        """The log-likelihood, and its derivative with respect to each parameter."""
+        with using(self._threads):
+            value, slopes = self._ladder.value_and_gradient(self._bound.point(parameters))
+        layout = self._bound.layout
+        gradient = {layout.names[place]: float(slopes[place]) for place in self._read}
+        for name in layout.groups:
+            if name in parameters and np.ndim(parameters[name]) == 0:
+                members = layout.names[layout.slices[name]]
+                gradient[name] = sum(gradient[member] for member in members if member not in parameters)
+        return value, gradient
+
+    def __repr__(self) -> str:
+        return f"<Likelihood of {self._bound.model!r}: {self._bound.outbreak.describe(self.window)}>"

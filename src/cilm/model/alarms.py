@@ -1,0 +1,88 @@
+"""Alarms: behaviour that changes with I, the number infectious at the previous step.
+
+Each gives its `calm`, 1 − a, directly: that keeps its digits when the alarm is close to 1.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cilm.calculus.expression import Vector, log_of_base, logistic, saturate
+from cilm.model.kernels import positive_setting
+from cilm.model.parameters import Parameter, Values
+from cilm.model.priors import UNIT
+from cilm.runtime.arrays import Floats
+from cilm.runtime.errors import unknown
+
+_MAX = Parameter("alarm.max", "beta(1.5, 1.5)", UNIT)
+
+
+class Alarm:
+    def parameters(self, peak: float, population: float) -> list[Parameter]:
+        """Default priors are set by `peak`, the largest I, as only that range of I can matter."""
+        raise NotImplementedError
+
+    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+        raise NotImplementedError
+
+
+class Exponential(Alarm):
+    """a = 1 − exp(−rate · I)"""
+
+    def parameters(self, peak: float, population: float) -> list[Parameter]:
+        return [Parameter("alarm.rate", f"exponential({peak!r})")]
+
+    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+        return np.exp(-count * values["alarm.rate"])
+
+
+class ScaledExponential(Alarm):
+    """a = max · (1 − exp(−rate · I))"""
+
+    def parameters(self, peak: float, population: float) -> list[Parameter]:
+        return [_MAX, Parameter("alarm.rate", f"lognormal({math.log(2 / peak)!r}, 1)")]
+
+    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+        return 1 - values["alarm.max"] * saturate(count * values["alarm.rate"])
+
+
+@dataclass(frozen=True)
+class Threshold(Alarm):
+    """a = max · logistic((I / level − 1) / width): a step at `level`, smoothed so that it has a gradient."""
+
+    width: float = 0.1
+
+    def parameters(self, peak: float, population: float) -> list[Parameter]:
+        return [_MAX, Parameter("alarm.level", f"gamma(3, {6 / peak!r})")]
+
+    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+        return 1 - values["alarm.max"] * logistic((count / values["alarm.level"] - 1) / self.width)
+
+
+class Hill(Alarm):
+    """a = p^shape / (half^shape + p^shape), with p = I / N"""
+
+    def parameters(self, peak: float, population: float) -> list[Parameter]:
+        half = Parameter("alarm.half", f"lognormal({math.log(peak / population)!r}, 1)")
+        return [half, Parameter("alarm.shape", "gamma(4, 2)")]
+
+    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+        return logistic(
+            values["alarm.shape"] * (np.log(values["alarm.half"]) - log_of_base(count / population))
+        )
+
+
+ALARMS: dict[str, type[Alarm]] = {
+    "exponential": Exponential,
+    "scaled-exponential": ScaledExponential,
+    "threshold": Threshold,
+    "hill": Hill,
+}
+
+
+def parse_alarm(text: str) -> Alarm:
+    name, _, width = str(text).partition(":")
+    if name not in ALARMS or (width and name != "threshold"):
+        raise unknown("alarm", text, ALARMS)
+    return Threshold(positive_setting(width, "threshold:0.05")) if width else ALARMS[name]()

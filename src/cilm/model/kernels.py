@@ -1,0 +1,183 @@
+"""Distance kernels: how transmission falls with the distance d."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cilm.calculus.expression import Vector
+from cilm.calculus.recipe import Recipe, record, replay
+from cilm.model.parameters import DECAY_PRIOR, Parameter
+from cilm.model.priors import POSITIVE, Prior
+from cilm.runtime.errors import InputError, unknown
+
+
+class Kernel:
+    """Subclass this to add a kernel. Name its parameters in `priors`, and write its formula with NumPy:
+
+    >>> class Stretched(Kernel):
+    ...     priors = {"scale": "lognormal(0, 2)", "shape": "gamma(2, 2)"}
+    ...
+    ...     def __call__(self, d, scale, shape):
+    ...         return np.exp(-((d / scale) ** shape))
+
+    The gradient is derived from the formula. A parameter ranges over the support of its prior.
+    """
+
+    priors: Mapping[str, str] = {}
+
+    def __call__(self, d: Vector, *parameters: Any, **named: Any) -> Vector:
+        raise InputError(f"The kernel {self.name} has no formula. Give it a __call__(self, d, ...) method.")
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def parameters(self, length: float) -> list[Parameter]:
+        """`length` is a typical distance on the map, for priors that must not depend on its unit."""
+        return [Parameter(name, text, Prior.parse(text, name).support) for name, text in self.priors.items()]
+
+    def at(self, d: Vector, *parameters: Vector) -> Vector:
+        """The kernel, with its parameters in the order of `priors`."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return self(d, **dict(zip(self.priors, parameters, strict=True)))
+
+    def __repr__(self) -> str:
+        return repr(self.name)
+
+
+def _length_prior(length: float) -> str:
+    return f"lognormal({math.log(length)!r}, 1.5)"
+
+
+@dataclass(frozen=True, repr=False)
+class Power(Kernel):
+    """d^−beta"""
+
+    name = "power"
+    priors = {"beta": DECAY_PRIOR}
+
+    def __call__(self, d: Vector, beta: Vector) -> Vector:
+        return d**-beta
+
+
+@dataclass(frozen=True, repr=False)
+class OffsetPower(Kernel):
+    """(d + offset)^−beta"""
+
+    offset: float = 1.0
+    priors = {"beta": DECAY_PRIOR}
+
+    @property
+    def name(self) -> str:
+        return "offset-power" if self.offset == 1 else f"offset-power:{self.offset!r}"
+
+    def __call__(self, d: Vector, beta: Vector) -> Vector:
+        return (d + self.offset) ** -beta
+
+
+@dataclass(frozen=True, repr=False)
+class Exponential(Kernel):
+    """exp(−beta · d)"""
+
+    name = "exponential"
+    priors = {"beta": ""}
+
+    def parameters(self, length: float) -> list[Parameter]:
+        return [Parameter("beta", _length_prior(1 / length))]
+
+    def __call__(self, d: Vector, beta: Vector) -> Vector:
+        return np.exp(-beta * d)
+
+
+@dataclass(frozen=True, repr=False)
+class Gaussian(Kernel):
+    """exp(−(d / scale)²)"""
+
+    name = "gaussian"
+    priors = {"scale": ""}
+
+    def parameters(self, length: float) -> list[Parameter]:
+        return [Parameter("scale", _length_prior(length))]
+
+    def __call__(self, d: Vector, scale: Vector) -> Vector:
+        return np.exp(-(scale**-2) * d**2)
+
+
+@dataclass(frozen=True, repr=False)
+class Cauchy(Kernel):
+    """1 / (1 + (d / scale)^beta)"""
+
+    name = "cauchy"
+    priors = {"scale": "", "beta": ""}
+
+    def parameters(self, length: float) -> list[Parameter]:
+        return [Parameter("scale", _length_prior(length)), Parameter("beta", "gamma(3, 1.5)")]
+
+    def __call__(self, d: Vector, scale: Vector, beta: Vector) -> Vector:
+        return 1 / (1 + d**beta * scale**-beta)
+
+
+@dataclass(frozen=True, repr=False)
+class Recorded(Kernel):
+    """A user's kernel as plain data, which a saved fit can hold."""
+
+    title: str
+    defaults: Mapping[str, str]
+    recipe: Recipe
+
+    @classmethod
+    def of(cls, kernel: Kernel) -> "Recorded":
+        try:
+            recipe = record(partial(Kernel.at, kernel), 1 + len(kernel.priors))
+        except TypeError as error:
+            raise InputError(
+                f"The kernel {kernel.name} must take d and then the parameters named in its `priors`: {error}"
+            ) from error
+        return cls(kernel.name, dict(kernel.priors), recipe)
+
+    @property
+    def name(self) -> str:
+        return self.title
+
+    @property
+    def priors(self) -> Mapping[str, str]:  # type: ignore[override]
+        return self.defaults
+
+    def __call__(self, d: Vector, **parameters: Vector) -> Vector:
+        return replay(self.recipe, d, *(parameters[name] for name in self.priors))
+
+
+KERNELS: dict[str, type[Kernel]] = {
+    "power": Power,
+    "offset-power": OffsetPower,
+    "exponential": Exponential,
+    "gaussian": Gaussian,
+    "cauchy": Cauchy,
+}
+
+
+def parse_kernel(kernel: object) -> Kernel | None:
+    if kernel is None or kernel == "none":
+        return None
+    if isinstance(kernel, type) and issubclass(kernel, Kernel):
+        kernel = kernel()
+    if isinstance(kernel, Kernel):
+        return kernel if type(kernel) in (*KERNELS.values(), Recorded) else Recorded.of(kernel)
+    name, _, offset = str(kernel).partition(":")
+    if name not in KERNELS or (offset and name != "offset-power"):
+        raise unknown("kernel", kernel, [*KERNELS, "none"])
+    return OffsetPower(positive_setting(offset, "offset-power:0.5")) if offset else KERNELS[name]()
+
+
+def positive_setting(text: str, example: str) -> float:
+    """The number after the colon in a name such as 'offset-power:0.5'."""
+    try:
+        if POSITIVE[0] < float(text) < POSITIVE[1]:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"{text!r} must be a positive number, as in {example}.")

@@ -1,0 +1,183 @@
+"""A bound model's parameters: their order, their names, and the map from the sampler's free coordinates."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cilm.calculus.expression import Vector, as_vector, logistic
+from cilm.calculus.linear import join, total
+from cilm.model.model import Model
+from cilm.model.parameters import Parameter, Values
+from cilm.model.priors import POSITIVE, REAL, UNIT, Interval, Prior
+from cilm.model.regions import Regions
+from cilm.runtime.arrays import Floats
+from cilm.runtime.errors import InputError, listing, unknown
+
+_NEVER_VARY = ("susceptibility.", "transmissibility.", "spark.", "network.", "region.")
+
+
+class Constrained(NamedTuple):
+    point: Vector
+    """Every parameter, in the order of `names`."""
+    log_prior: Vector
+    """Of the parameters that the likelihood reads directly."""
+    log_pooling: Vector
+    """Of the cluster and regional effects, and of the parameters that govern them."""
+    log_jacobian: Vector
+
+
+class ParameterLayout:
+    """A point lists the single parameters, then those by cluster, 'alpha[3]', and by region, 'region[north]'.
+
+    For a parameter that varies, the plain name is the median over clusters, and 'alpha.sd' their spread.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        parameters: Sequence[Parameter],
+        pinned: Sequence[str],
+        cluster_names: Sequence[str],
+        regions: Regions | None,
+    ) -> None:
+        self.model, self.regions, self.pinned = model, regions, tuple(pinned)
+        spreads = [
+            Parameter(f"{name}.sd", "halfnormal(1)" if name == "alpha" else "halfnormal(0.5)")
+            for name in model.vary
+        ]
+        self.singles = {parameter.name: parameter for parameter in (*parameters, *spreads)}
+        if len(self.singles) < len(parameters) + len(spreads):
+            raise InputError(
+                "Two of the model's parameters have the same name. Rename the kernel's parameter."
+            )
+        can_vary = [
+            p.name for p in parameters if p.domain in (POSITIVE, UNIT) and not p.name.startswith(_NEVER_VARY)
+        ]
+        for name in model.vary:
+            if name not in can_vary:
+                raise unknown("parameter that can vary by cluster named", name, can_vary)
+        for name in (*model.priors, *model.fixed):
+            if name not in self.singles:
+                raise unknown("parameter", name, self.singles)
+        self.held = dict.fromkeys(pinned, 1.0) | dict(model.fixed)
+        for name, value in self.held.items():
+            self._check_range(name, name, value)
+        self.free = [name for name in self.singles if name not in self.held]
+        self.hyper = {spread.name for spread in spreads} | {
+            n for n in self.singles if n.startswith("region.")
+        }
+
+        self.groups = dict.fromkeys(model.vary, cluster_names) | (
+            {"region": regions.names} if regions else {}
+        )
+        self.names = list(self.singles)
+        self.slices = {name: slice(place, place + 1) for place, name in enumerate(self.names)}
+        for name, members in self.groups.items():
+            self.slices[name] = slice(len(self.names), len(self.names) + len(members))
+            self.names += [f"{name}[{member}]" for member in members]
+        self.n_free = len(self.names) - len(self.held)
+
+    def unpack(self, point: Vector) -> Values:
+        """A point as the values that the rate reads. One that varies is a vector over clusters."""
+        return {name: point[place] for name, place in self.slices.items()}
+
+    def pack(self, given: Mapping[str, Any]) -> Floats:
+        """A user's values as a point. A plain 'alpha' serves the clusters that have no value of their own."""
+        if not hasattr(given, "items"):
+            raise InputError("Give the parameters by name, such as {'alpha': 0.006, 'beta': 1.2}.")
+        known = dict.fromkeys(self.hyper | set(self.groups), math.nan) | self.held
+        for name, value in given.items():
+            if name not in self.slices and name not in self.names:
+                raise unknown("parameter", name, self.names)
+            members = self.names[self.slices[name]] if name in self.groups and np.ndim(value) else [name]
+            try:
+                numbers = np.asarray(value, dtype=float).reshape(len(members))
+            except (TypeError, ValueError):
+                wanted = "a number" if len(members) == 1 else f"{len(members)} numbers"
+                raise InputError(f"{name} must be {wanted}, not {value!r}.") from None
+            for member, number in zip(members, numbers.tolist(), strict=True):
+                self._check_range(member, name if name in self.slices else name.partition("[")[0], number)
+                known[member] = number
+        for name in self.groups:
+            if not math.isnan(known[name]):
+                known = dict.fromkeys(self.names[self.slices[name]], known[name]) | known
+        if missing := [name for name in self.names if name not in known]:
+            raise InputError(f"No value was given for {listing(missing)}. This model needs one for each.")
+        return np.array([known[name] for name in self.names])
+
+    def _check_range(self, member: str, name: str, value: float) -> None:
+        # The coefficients of a sum may take any sign, so long as the sum is not negative.
+        in_sum = name.startswith(("susceptibility.", "transmissibility.")) and not name.endswith(".power")
+        low, high = REAL if in_sum or name == "region" else self.singles[name].domain
+        if not (math.isfinite(value) and low <= value <= high):
+            span = "a finite number" if low == -math.inf else f"{low:g} or more"
+            raise InputError(
+                f"{member} must be {span if high == math.inf else f'from {low:g} to {high:g}'}, not {value:g}."
+            )
+
+    def prior(self, name: str) -> Prior:
+        return Prior.parse(self.model.priors.get(name, self.singles[name].prior), name)
+
+    def _support(self, name: str) -> Interval:
+        (low, high), (least, most) = self.prior(name).support, self.singles[name].domain
+        if max(low, least) >= min(high, most):
+            raise InputError(
+                f"The prior for {name} allows none of its values, which run from {least:g} to {most:g}."
+            )
+        return max(low, least), min(high, most)
+
+    def start(self) -> Floats:
+        """Free coordinates that are typical of the priors."""
+        free = np.zeros(self.n_free)
+        for place, name in enumerate(self.free):
+            (low, high), typical = self._support(name), self.prior(name).typical
+            if low == -math.inf:
+                free[place] = typical / self._real_scale(name)
+            elif high == math.inf and typical > low:
+                free[place] = math.log(typical - low)
+        return free
+
+    def _real_scale(self, name: str) -> float:
+        """Keeps a coefficient's free coordinate near 1, whatever the unit of its column."""
+        is_coefficient = name.startswith(_NEVER_VARY)
+        return Prior.parse(self.singles[name].prior, name).arguments[1] if is_coefficient else 1.0
+
+    def constrain(self, free: Vector) -> Constrained:
+        singles: dict[str, Vector] = {name: as_vector(value) for name, value in self.held.items()}
+        log_prior: Vector = 0.0
+        log_pooling: Vector = 0.0
+        log_jacobian: Vector = 0.0
+        for place, name in enumerate(self.free):
+            z, (low, high) = free[place : place + 1], self._support(name)
+            if low == -math.inf:
+                singles[name] = z * self._real_scale(name)
+            elif high == math.inf:
+                singles[name], log_jacobian = low + np.exp(z), log_jacobian + z
+            else:
+                singles[name] = low + (high - low) * logistic(z)
+                log_jacobian = log_jacobian + np.log(logistic(z) * logistic(-z))
+            if name in self.hyper:
+                log_pooling = log_pooling + self.prior(name).log_density(singles[name])
+            else:
+                log_prior = log_prior + self.prior(name).log_density(singles[name])
+        for name in self.free:
+            unit = self.singles[name].unit
+            if unit is not None and name not in self.model.priors:
+                singles[name] = singles[name] * unit(singles)
+
+        # Effects are non-centred: each group has few cases, and the centred form would be a funnel.
+        parts, place = [singles[name] for name in self.singles], len(self.free)
+        for name, members in self.groups.items():
+            standard, place = free[place : place + len(members)], place + len(members)
+            log_pooling = log_pooling - 0.5 * total(standard**2)
+            if self.regions is not None and name == "region":
+                parts.append(self.regions.effects(standard, singles))
+                continue
+            median, shift = singles[name], singles[f"{name}.sd"] * standard
+            bounded = self.singles[name].domain == UNIT
+            parts.append(
+                logistic(np.log(median / (1 - median)) + shift) if bounded else median * np.exp(shift)
+            )
+        return Constrained(join(parts), log_prior, log_pooling, log_jacobian)

@@ -1,0 +1,201 @@
+"""The description of a model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from cilm.clustering.methods import DPMM, KMeans, parse_clusters
+from cilm.clustering.partition import Partition
+from cilm.data.adjacency import read_adjacency
+from cilm.data.network import Network
+from cilm.model.alarms import parse_alarm
+from cilm.model.covariates import FORMS
+from cilm.model.kernels import parse_kernel
+from cilm.model.priors import Prior
+from cilm.model.sparks import SPARKS
+from cilm.runtime.errors import InputError, unknown
+
+_CHOICES = {
+    "spark": SPARKS,
+    "susceptibility_form": FORMS,
+    "transmissibility_form": FORMS,
+    "alarm_on": ("level", "reach"),
+    "alarm_count": ("population", "cluster"),
+}
+
+
+class _Frozen(dict[str, Any]):
+    def _refuse(self, *arguments: Any, **options: Any) -> Any:
+        raise TypeError("A Model cannot be changed. Make another with dataclasses.replace.")
+
+    __setitem__ = __delitem__ = __ior__ = update = pop = popitem = clear = setdefault = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Frozen, (dict(self),)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An individual-level model. `Model()` is the full spatial model, with rate alpha · Σ d^−beta.
+
+    Args:
+        clusters: Makes the model composite: `DPMM()`, `KMeans(20)`, a column's name, labels or a `Partition`.
+        spark: Infection from outside the cluster: 'none', 'constant', 'm1', 'm2', 'm3' or 'm4'.
+            The default is 'm2' with clusters and 'none' without.
+        kernel: 'power', 'offset-power', 'offset-power:OFFSET', 'exponential', 'gaussian', 'cauchy',
+            a `Kernel`, or None for networks alone.
+        susceptibility: A formula of covariates, such as 'cattle + log1p(sheep)'.
+        transmissibility: The same, for the infectious individual.
+        susceptibility_form: 'log-linear', 'linear' or 'power-sum'.
+        transmissibility_form: The same choices.
+        spark_covariates: A formula that scales the constant spark, log-linearly.
+        networks: Contact networks by name: each a `Network`, or anything that `Network` accepts.
+        vary: Parameters that differ between clusters, with partial pooling.
+        regions: A column's name, or 'clusters', for regional effects on susceptibility.
+        adjacency: Pairs of neighbouring regions, or a file of them. By default they follow from the positions.
+        alarm: 'exponential', 'scaled-exponential', 'threshold', 'threshold:WIDTH' or 'hill'.
+        alarm_on: Whether alarm cuts the 'level' of transmission or its 'reach'.
+        alarm_count: Whether alarm follows the number infectious in the 'population' or in each 'cluster'.
+        priors: Replacements for default priors, such as {'beta': 'gamma(4, 2)'}.
+        fixed: Parameters to hold at a value, such as {'beta': 2}.
+        condition_on_unexplained: Take infections that nobody could have caused as given, instead of refusing them.
+    """
+
+    clusters: Any = None
+    spark: str = None  # type: ignore[assignment]
+    _: KW_ONLY
+    kernel: Any = "power"
+    susceptibility: str | None = None
+    transmissibility: str | None = None
+    susceptibility_form: str = "log-linear"
+    transmissibility_form: str = "log-linear"
+    spark_covariates: str | None = None
+    networks: Mapping[str, Any] = field(default_factory=dict)
+    vary: Sequence[str] = ()
+    regions: str | None = None
+    adjacency: Any = None
+    alarm: str | None = None
+    alarm_on: str = "level"
+    alarm_count: str = "population"
+    priors: Mapping[str, str] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    condition_on_unexplained: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("networks", "priors", "fixed"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{name} must be a dict by name, such as {name}={{'name': ...}}.")
+        networks = {
+            str(name): n if isinstance(n, Network) else Network(n) for name, n in self.networks.items()
+        }
+        tidy = {
+            "clusters": _tidy_clusters(self.clusters),
+            "spark": str(self.spark or ("none" if self.clusters is None else "m2")).lower(),
+            "kernel": parse_kernel(self.kernel),
+            "networks": _Frozen(networks),
+            "vary": tuple(dict.fromkeys([self.vary] if isinstance(self.vary, str) else self.vary)),
+            "adjacency": None if self.adjacency is None else read_adjacency(self.adjacency),
+            "priors": _Frozen(self.priors),
+            "fixed": _Frozen({name: _number(name, value) for name, value in self.fixed.items()}),
+        }
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise unknown(name.replace("_", " "), getattr(self, name), choices)
+        for name, text in self.priors.items():
+            Prior.parse(text, name)
+            if name in self.fixed:
+                raise InputError(f"{name} has both a prior and a fixed value. Give only one.")
+        if self.alarm is not None:
+            parse_alarm(self.alarm)
+        self._check_combination()
+
+    def _check_combination(self) -> None:
+        need_clusters = {
+            f"The {self.spark} spark": SPARKS[self.spark].factor is not None,
+            "Letting parameters vary by cluster": bool(self.vary),
+            "Taking regions from the clusters": self.regions == "clusters",
+            "An alarm that follows each cluster's count": self.alarm_count == "cluster",
+        }
+        for what, asked in need_clusters.items():
+            if asked and self.clusters is None:
+                raise InputError(f"{what} needs clusters. Add some, such as --clusters kmeans:20.")
+        faults = {
+            "With no kernel and no network nothing transmits. Give --kernel or --network.": (
+                self.kernel is None and not self.networks
+            ),
+            "Spark covariates scale the constant spark. Add --spark constant.": (
+                self.spark_covariates is not None and self.spark != "constant"
+            ),
+            "An adjacency list needs regions. Add --regions.": self.adjacency is not None
+            and not self.regions,
+            "--alarm-on and --alarm-count need an alarm. Add one, such as --alarm exponential.": (
+                self.alarm is None and (self.alarm_on, self.alarm_count) != ("level", "population")
+            ),
+        }
+        for role in ("susceptibility", "transmissibility"):
+            lacks_formula = getattr(self, role) is None and getattr(self, f"{role}_form") != "log-linear"
+            faults[f"--{role}-form needs a formula. Add --{role}."] = lacks_formula
+        for message, found in faults.items():
+            if found:
+                raise InputError(message)
+        if self.alarm_on == "reach":
+            self._check_reach()
+
+    def _check_reach(self) -> None:
+        """A larger beta must lower the kernel at every distance, or alarm would raise the risk somewhere."""
+        if self.kernel is not None and "beta" in self.kernel.priors:
+            distances = np.geomspace(1e-6, 1e6, 97)
+            low, high = (
+                self.kernel(distances, **(dict.fromkeys(self.kernel.priors, 1.0) | {"beta": beta}))
+                for beta in (1.0, 2.0)
+            )
+            if (high <= low).all():
+                return
+        raise InputError(
+            "An alarm on reach needs a kernel that a larger beta lowers at every distance, or alarm would "
+            "raise the risk at short range. Use --kernel offset-power (with an offset of 1 or more) or exponential."
+        )
+
+    def __repr__(self) -> str:
+        settings = {f.name: getattr(self, f.name) for f in fields(self)}
+        defaults = {f.name: f.default for f in fields(self)} | {
+            "spark": "none",
+            "kernel": parse_kernel("power"),
+        }
+        shown = [
+            f"{name}={f'<{len(value):,} labels>' if isinstance(value, np.ndarray) else repr(value)}"
+            for name, value in settings.items()
+            if isinstance(value, np.ndarray) or value not in (defaults[name], {})
+        ]
+        return f"Model({', '.join(shown)})"
+
+
+def _tidy_clusters(clusters: Any) -> Any:
+    if isinstance(clusters, str):
+        spelled = clusters in ("dpmm", "dpmm-spatial") or clusters.startswith(("kmeans:", "column:"))
+        # A column keeps its prefix, or one named dpmm would be read as a method in a copy of the model.
+        parsed = parse_clusters(clusters) if spelled else clusters
+        return clusters if isinstance(parsed, str) else parsed
+    if clusters is None or isinstance(clusters, DPMM | KMeans | Partition):
+        return clusters
+    labels = np.array(clusters)
+    if labels.ndim != 1:
+        raise InputError(
+            "clusters must be DPMM(), KMeans(20), a column's name, or one label for each individual."
+        )
+    labels.flags.writeable = False
+    return labels
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if math.isfinite(float(value)):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} can only be fixed at a number, not at {value!r}.")

@@ -1,0 +1,23 @@
+"""What the parts of a model say about their parameters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from cilm.calculus.expression import Vector
+from cilm.model.priors import POSITIVE, Interval
+
+Values = Mapping[str, Vector]
+"""Parameters by name, as arrays or as expressions. Each is a single value, or one for each group."""
+
+LEVEL_PRIOR = "gamma(1.5, 1)"
+DECAY_PRIOR = "gamma(2, 3)"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    prior: str
+    """The default."""
+    domain: Interval = POSITIVE
+    unit: Callable[[Values], Vector] | None = None
+    """If given, the default prior is on the parameter divided by this function of unitless parameters."""

@@ -1,0 +1,122 @@
+"""Prior distributions, written as text such as 'gamma(1.5, 1)'."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.calculus.expression import Vector
+from cilm.runtime.errors import InputError, listing
+
+Interval = tuple[float, float]
+REAL: Interval = (-math.inf, math.inf)
+POSITIVE: Interval = (0.0, math.inf)
+UNIT: Interval = (0.0, 1.0)
+
+
+class _Family(NamedTuple):
+    arguments: str
+    valid: Callable[..., bool]
+    support: Callable[..., Interval]
+    typical: Callable[..., float]
+    log_density: Callable[..., Vector]
+    """Up to a constant."""
+
+
+_FAMILIES = {
+    "gamma": _Family(
+        "shape, rate",
+        valid=lambda shape, rate: shape > 0 and rate > 0,
+        support=lambda shape, rate: POSITIVE,
+        typical=lambda shape, rate: shape / rate,
+        log_density=lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x,
+    ),
+    "exponential": _Family(
+        "rate",
+        valid=lambda rate: rate > 0,
+        support=lambda rate: POSITIVE,
+        typical=lambda rate: 1 / rate,
+        log_density=lambda x, rate: -rate * x,
+    ),
+    "normal": _Family(
+        "mean, sd",
+        valid=lambda mean, sd: sd > 0,
+        support=lambda mean, sd: REAL,
+        typical=lambda mean, sd: mean,
+        log_density=lambda x, mean, sd: -0.5 / sd**2 * (x - mean) ** 2,
+    ),
+    "halfnormal": _Family(
+        "sd",
+        valid=lambda sd: sd > 0,
+        support=lambda sd: POSITIVE,
+        typical=lambda sd: 0.7 * sd,
+        log_density=lambda x, sd: -0.5 / sd**2 * x**2,
+    ),
+    "lognormal": _Family(
+        "mean of the log, sd of the log",
+        valid=lambda mean, sd: sd > 0 and abs(mean) < 700,
+        support=lambda mean, sd: POSITIVE,
+        typical=lambda mean, sd: math.exp(mean),
+        log_density=lambda x, mean, sd: -0.5 / sd**2 * (np.log(x) - mean) ** 2 - np.log(x),
+    ),
+    "uniform": _Family(
+        "low, high",
+        valid=lambda low, high: low < high,
+        support=lambda low, high: (low, high),
+        typical=lambda low, high: (low + high) / 2,
+        log_density=lambda x, low, high: 0.0,
+    ),
+    "beta": _Family(
+        "a, b",
+        valid=lambda a, b: a > 0 and b > 0,
+        support=lambda a, b: UNIT,
+        typical=lambda a, b: a / (a + b),
+        log_density=lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log(1 - x),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: tuple[float, ...]
+
+    @classmethod
+    def parse(cls, text: object, parameter: str) -> "Prior":
+        match = re.fullmatch(r"\s*([A-Za-z_-]+)\s*\((.*)\)\s*", str(text))
+        name = re.sub("[_-]", "", match[1].lower()) if match else ""
+        if not match or name not in _FAMILIES:
+            forms = listing(f"{name}({family.arguments})" for name, family in _FAMILIES.items())
+            raise InputError(
+                f"Cannot read the prior {text!r} for {parameter}. The forms are {forms}. "
+                "To hold a parameter at one value, use --fixed."
+            )
+        family = _FAMILIES[name]
+        try:
+            arguments = tuple(float(argument) for argument in match[2].split(","))
+            valid = all(map(math.isfinite, arguments)) and family.valid(*arguments)
+        except (TypeError, ValueError):
+            valid = False
+        if not valid:
+            raise InputError(
+                f"The prior {text!r} for {parameter} is not a distribution. Write {name}({family.arguments}), "
+                "with positive shapes, rates and standard deviations, and low below high."
+            )
+        return cls(name, arguments)
+
+    @property
+    def support(self) -> Interval:
+        return _FAMILIES[self.family].support(*self.arguments)
+
+    @property
+    def typical(self) -> float:
+        return _FAMILIES[self.family].typical(*self.arguments)
+
+    def log_density(self, x: Vector) -> Vector:
+        return _FAMILIES[self.family].log_density(x, *self.arguments)
+
+    def __str__(self) -> str:
+        return f"{self.family}({', '.join(f'{argument:.6g}' for argument in self.arguments)})"

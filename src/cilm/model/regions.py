@@ -1,0 +1,84 @@
+"""Regional effects on susceptibility, with the Leroux prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cilm.calculus.expression import Vector
+from cilm.calculus.linear import product
+from cilm.clustering.partition import Partition
+from cilm.model.parameters import Parameter, Values
+from cilm.model.priors import UNIT
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError, unknown
+
+MAX_REGIONS = 2000
+PARAMETERS = (Parameter("region.sd", "halfnormal(1)"), Parameter("region.lambda", "beta(1.5, 1.5)", UNIT))
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    labels: Ints
+    names: tuple[str, ...]
+    neighbours: Ints
+    """One row for each pair of adjacent regions."""
+
+    @cached_property
+    def _spectrum(self) -> tuple[Floats, Floats]:
+        adjacency = np.zeros((len(self.names),) * 2)
+        adjacency[*self.neighbours.T] = adjacency[*self.neighbours.T[::-1]] = 1.0
+        eigenvalues, vectors = np.linalg.eigh(np.diag(adjacency.sum(axis=1)) - adjacency)
+        return np.maximum(eigenvalues, 0.0), vectors
+
+    def effects(self, standard: Vector, values: Values) -> Vector:
+        """u with precision (lambda · L + (1 − lambda) · I) / sd², from independent standard normals."""
+        eigenvalues, vectors = self._spectrum
+        precision = 1 + values["region.lambda"] * (eigenvalues - 1)
+        return product(vectors, values["region.sd"] * precision**-0.5 * standard)
+
+
+def make_regions(
+    groups: Partition, adjacency: Sequence[tuple[str, str]] | None, positions: Floats | None
+) -> Regions:
+    if groups.n_clusters > MAX_REGIONS:
+        raise InputError(
+            f"There are {groups.n_clusters:,} regions, past the limit of {MAX_REGIONS:,}. Use larger regions."
+        )
+    if adjacency is not None:
+        pairs = np.array([[_find(name, groups.names) for name in pair] for pair in adjacency], dtype=np.int64)
+    elif positions is None:
+        raise InputError("Without positions, the regions' neighbours must be listed. Give --adjacency FILE.")
+    else:
+        pairs = groups.labels[_nearby_pairs(positions)]
+    pairs = np.unique(np.sort(pairs.reshape(-1, 2), axis=1), axis=0)
+    return Regions(groups.labels, groups.names, pairs[pairs[:, 0] != pairs[:, 1]])
+
+
+def _find(name: str, names: tuple[str, ...]) -> int:
+    if name not in names:
+        error = unknown("region", name, names)
+        raise InputError(f"The adjacency list names a region with no members. {error}")
+    return names.index(name)
+
+
+def _nearby_pairs(positions: Floats) -> Ints:
+    """Pairs with nobody inside the circle that has them at its ends: the Gabriel graph.
+
+    Unlike the triangulation that contains it, it has no long edges around the rim of the map.
+    """
+    from scipy.spatial import Delaunay, KDTree, QhullError
+
+    points = positions - positions.mean(axis=0)
+    try:
+        mesh = Delaunay(points)
+    except QhullError:  # fewer than three points, or all on one line
+        order = np.argsort(points[:, np.argmax(np.ptp(points, axis=0))], kind="stable")
+        return np.column_stack([order[:-1], order[1:]])
+    pairs = mesh.simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    ends = points[pairs]
+    radius = np.hypot(*(ends[:, 0] - ends[:, 1]).T) / 2
+    clear = KDTree(points).query(ends.mean(axis=1))[0] >= radius * (1 - 1e-9)
+    # The triangulation leaves out repeated points, and names the vertex that stands for each.
+    return np.concatenate([pairs[clear], mesh.coplanar[:, [0, 2]]]).astype(np.int64)

@@ -1,0 +1,132 @@
+"""The slow, plain twin of the likelihood: the model's definition as literal loops over steps and pairs.
+
+It shares no code with the package. Parameters may be complex, so `gradient` can use the complex step.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+KERNELS = {
+    "power": lambda d, p: d ** -p("beta"),
+    "offset-power": lambda d, p: (d + 1) ** -p("beta"),
+    "exponential": lambda d, p: np.exp(-p("beta") * d),
+    "gaussian": lambda d, p: np.exp(-((d / p("scale")) ** 2)),
+    "cauchy": lambda d, p: 1 / (1 + ((d / p("scale")) ** p("beta") if d else 0)),
+    None: lambda d, p: 0.0,
+}
+
+ALARMS = {
+    "exponential": lambda n, size, p: 1 - np.exp(-p("alarm.rate") * n),
+    "scaled-exponential": lambda n, size, p: p("alarm.max") * (1 - np.exp(-p("alarm.rate") * n)),
+    "threshold": lambda n, size, p: p("alarm.max") / (1 + np.exp(-(n / p("alarm.level") - 1) / 0.1)),
+    "hill": lambda n, size, p: 1 / (1 + (p("alarm.half") * size / n) ** p("alarm.shape")) if n else 0.0,
+    None: lambda n, size, p: 0.0,
+}
+
+
+@dataclass
+class Twin:
+    outbreak: object
+    window: tuple
+    labels: object = None
+    spark: str = "none"
+    kernel: str = "power"
+    covariates: dict = field(default_factory=dict)
+    """By role: (form, columns)."""
+    networks: dict = field(default_factory=dict)
+    """By name: a list of (source, target, weight, first, last)."""
+    regions: object = None
+    alarm: str = None
+    alarm_on: str = "level"
+    alarm_count: str = "population"
+
+    def __post_init__(self):
+        self.everyone = range(len(self.outbreak))
+        self.labels = [0] * len(self.outbreak) if self.labels is None else list(self.labels)
+        self.xy = self.outbreak.positions
+        self.columns = {name: column.to_numpy() for name, column in self.outbreak.covariates.items()}
+
+    def infectious(self, t):
+        onset, removed = self.outbreak.onset, self.outbreak.removed
+        return [j for j in self.everyone if onset[j] < t and not t > removed[j]]
+
+    def effect(self, role, i, theta):
+        form, columns = self.covariates.get(role, ("log-linear", []))
+        terms = [(f"{role}.{name}", self.columns[name][i]) for name in columns]
+        if form == "log-linear":
+            return np.exp(sum(theta[name] * z for name, z in terms))
+        if form == "power-sum":
+            terms = [(name, z ** theta[f"{name}.power"] if z else 0) for name, z in terms]
+        return theta.get(f"{role}.Intercept", 0) + sum(theta[name] * z for name, z in terms)
+
+    def centroid(self, k, infectious):
+        members = [j for j in infectious if self.labels[j] == k and self.spark == "m3"]
+        return self.xy[members or [j for j in self.everyone if self.labels[j] == k]].mean(axis=0)
+
+    def rate(self, i, t, theta):
+        k = self.labels[i]
+
+        def p(name):
+            return theta[f"{name}[{k}]"] if f"{name}[{k}]" in theta else theta[name]
+
+        watched = [j for j in self.everyone if self.alarm_count == "population" or self.labels[j] == k]
+        alarm = ALARMS[self.alarm](len(set(self.infectious(t - 1)) & set(watched)), len(watched), p)
+
+        def kernel_parameter(name):
+            return p(name) / (1 - alarm) if name == "beta" and self.alarm_on == "reach" else p(name)
+
+        infectious, within, n = self.infectious(t), 0.0, {}
+        for j in infectious:
+            transmissibility = self.effect("transmissibility", j, theta)
+            if self.labels[j] != k:
+                n[self.labels[j]] = n.get(self.labels[j], 0) + transmissibility
+                continue
+            contact = KERNELS[self.kernel](
+                self.kernel and math.dist(self.xy[i], self.xy[j]), kernel_parameter
+            )
+            for name, edges in self.networks.items():
+                for source, target, weight, first, last in edges:
+                    if (source, target) == (j, i) and first <= t <= last:
+                        contact += theta[f"network.{name}"] * weight
+            within += transmissibility * contact
+
+        between = 0.0
+        for other in n if self.spark.startswith("m") else []:
+            distance = math.dist(self.centroid(k, infectious), self.centroid(other, infectious))
+            between += n[other] ** (theta["delta"] if self.spark == "m4" else 1) * distance ** -p(
+                "beta_between"
+            )
+
+        has_alpha = "alpha" in theta or f"alpha[{k}]" in theta
+        susceptibility = (p("alpha") if has_alpha else 1) * self.effect("susceptibility", i, theta)
+        if self.regions is not None:
+            susceptibility *= np.exp(theta[f"region[{self.regions[i]}]"])
+        rate = susceptibility * within + (p("epsilon") if self.spark == "m1" else susceptibility) * between
+        rate *= 1 - alarm if self.alarm_on == "level" else 1
+        return rate + (p("epsilon") * self.effect("spark", i, theta) if self.spark == "constant" else 0)
+
+    def pointwise(self, theta):
+        """Each individual's term. An infection at rate zero is conditioned on."""
+        terms = [0.0 for _ in self.everyone]
+        for t in range(self.window[0], self.window[1] + 1):
+            for i in self.everyone:
+                if t > self.outbreak.infected[i] or t > self.outbreak.removed[i]:
+                    continue
+                rate = self.rate(i, t, theta)
+                if t != self.outbreak.infected[i]:
+                    terms[i] -= rate
+                elif rate != 0:
+                    terms[i] += np.log(-np.expm1(-rate))
+        return np.array(terms)
+
+    def __call__(self, theta):
+        return self.pointwise(theta).sum()
+
+    def slope(self, theta, direction):
+        """The derivative along a direction, exact to rounding."""
+        return self({name: value + 1e-30j * direction[name] for name, value in theta.items()}).imag / 1e-30
+
+    def gradient(self, theta):
+        return {name: self.slope(theta, {other: other == name for other in theta}) for name in theta}
