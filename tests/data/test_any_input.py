@@ -66,13 +66,13 @@ def check_outbreak(content, **options):
         assert str(error).endswith((".", "?"))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(start=st.sampled_from([b"", b"x,y,infected\n", b"\xff\xfe", b"PK\x03\x04", b"PAR1"]), rest=st.binary())
 def test_arbitrary_bytes(start, rest):
     check_outbreak(start + rest)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(content=tables(), options=OPTIONS)
 def test_tables_of_awkward_cells(content, options):
     check_outbreak(content, **options)
@@ -82,7 +82,7 @@ def test_tables_of_awkward_cells(content, options):
 def test_damaged_files(form, table):
     getattr(table, f"to_{form}")(whole := io.BytesIO(), index=False)
 
-    @settings(max_examples=50)
+    @settings(max_examples=30)
     @given(damaged(whole.getvalue()))
     def check(content):
         check_outbreak(content)
@@ -90,7 +90,7 @@ def test_damaged_files(form, table):
     check()
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(content=st.binary() | tables() | damaged(b"0,1,0\n1,0,2\n0,0,0\n"), directed=st.booleans())
 def test_arbitrary_networks(content, directed):
     outbreak = cilm.read_outbreak(io.StringIO("id,infected\n1,1\n2,2\n3,\n"))

@@ -98,10 +98,19 @@ FORMS = {
     "trailing separators on data": (lambda t: text(t, lineterminator=",\n").replace(",\n", "\n", 1), {}),
     "R write.csv": (lambda t: text(t.set_axis(range(1, 13)), index=True, na_rep="NA"), {}),
     "R write.table": (lambda t: text(t, index=True, index_label=False, na_rep="NA", sep=" "), {}),
+    "numpy.savetxt": (lambda t: "# " + text(t, na_rep="nan", sep=" "), {}),
     "names in capitals": (lambda t: text(t.rename(columns=lambda name: f" {name.upper()} ")), {}),
-    "names typed in another case": (lambda t: text(t), {"x": "X", "infected": " Infected", "removed": "REMOVED"}),
+    "names typed in another case": (
+        lambda t: text(t),
+        {"x": "X", "infected": " Infected", "removed": "REMOVED"},
+    ),
     "obvious names": (
-        lambda t: text(t.set_axis(["Farm ID", "Easting (km)", "Northing (km)", "Day of infection", "Cull date", "cattle"], axis=1)),
+        lambda t: text(
+            t.set_axis(
+                ["Farm ID", "Easting (km)", "Northing (km)", "Day of infection", "Cull date", "cattle"],
+                axis=1,
+            )
+        ),
         {},
     ),
     "NA": (lambda t: text(t, na_rep="NA"), {}),
@@ -125,7 +134,10 @@ FORMS = {
     "iso weeks": (lambda t: text(dated(t, "%G-W%V", days=7)), {"step": "weekly"}),
     "hours": (lambda t: text(dated(t, days=0.25)), {"step": "6 hours"}),
     "dates with 0 for never": (lambda t: text(marked(dated(t, "%Y-%m-%d"), 0)), {"never": 0}),
-    "dates with a date for never": (lambda t: text(marked(dated(t, "%d/%m/%Y"), "31/12/9999")), {"never": "9999-12-31"}),
+    "dates with a date for never": (
+        lambda t: text(marked(dated(t, "%d/%m/%Y"), "31/12/9999")),
+        {"never": "9999-12-31"},
+    ),
     "fractional times": (lambda t: text(t.assign(infected=t.infected + 0.75)), {}),
     "tenths": (lambda t: text(t.assign(infected=t.infected / 10, removed=t.removed / 10)), {"step": 0.1}),
     "onsets alone": (lambda t: text(t.assign(onset=t.infected + 1).drop(columns="infected")), {}),
@@ -135,7 +147,7 @@ FORMS = {
     "surveys in words": (lambda t: text(surveyed(t, "No", "yes")), SURVEYS),
     "surveys as signs": (lambda t: text(surveyed(t, "-", "+")), SURVEYS),
     "surveys as scores": (lambda t: text(surveyed(t, 1, 3)), SURVEYS | {"positive": "2,3"}),
-}  # fmt: skip
+}
 
 
 def log_likelihood(outbreak):
@@ -150,6 +162,7 @@ def test_an_ordinary_form_reads_as_the_clean_table(name, table, clean, saved, as
     assert outbreak.ids.tolist() == clean.ids.tolist()
     assert outbreak.column("cattle").tolist() == table.cattle.tolist()
     assert outbreak.window() == clean.window()
+    assert log_likelihood(outbreak) == log_likelihood(clean) > -np.inf
 
 
 # name: (how to save the table, options, what the message must say)
@@ -159,6 +172,10 @@ REFUSALS = {
     "9999 undeclared": (lambda t: text(marked(t, 9999)), {}, "--never=9999"),
     "9e6 undeclared": (lambda t: text(marked(t, 9e6)), {}, "--never=9000000"),
     "any large number undeclared": (lambda t: text(marked(t, 750)), {}, "--never=750"),
+    "a lone 0 long before the rest": (lambda t: "id,infected\na,30\nb,32\nc,0\n", {}, "--never=0"),
+    "-2 undeclared": (lambda t: text(marked(t.assign(infected=t.infected + 1), -2)), {}, "--never=-2"),
+    "99 undeclared": (lambda t: "id,infected\na,1\nb,95\nc,99\nd,99\n", {}, "--never=99"),
+    "-1 beside blanks": (lambda t: "id,infected\na,1\nb,\nc,-1\nd,-1\ne,-1\n", {}, "--never=-1"),
     "the wrong marker": (lambda t: text(marked(t, -1)), {"never": 0}, "--never=0,-1"),
     "a marker for removals only": (lambda t: text(t.fillna({"removed": 0})), {}, "'removed'.*--never=0"),
     "0 among dates": (lambda t: text(marked(dated(t, "%Y-%m-%d"), 0)), {}, "a number.*--never"),
@@ -166,9 +183,18 @@ REFUSALS = {
     "an unknown word": (lambda t: text(marked(t, "?")), {}, r"rows 5 \('\?'\).*--never"),
     "ambiguous dates": (lambda t: "x,y,infected\n0,0,01/02/2001\n1,1,03/02/2001\n", {}, "--date-order dmy"),
     "dates in two orders": (lambda t: "x,y,infected\n0,0,13/02/2001\n1,1,02/14/2001\n", {}, "--date-order"),
+    "half-converted dates": (
+        lambda t: "x,y,infected\n0,0,23/02/2001\n1,1,2001-01-03\n",
+        {},
+        "swapped in row 3",
+    ),
     "an impossible date": (lambda t: text(dated(t)).replace("02-22", "02-30"), {}, "'2001-02-30'"),
     "ambiguous commas": (lambda t: 'x,y,infected\n"1,250",0,1\n"2,500",1,\n', {}, "--decimal"),
-    "unquoted decimal commas": (lambda t: "x,y,infected\n1,5,2,3\n2,5,1,5,4\n", {}, "more cells.*rows 2 and 3"),
+    "unquoted decimal commas": (
+        lambda t: "x,y,infected\n1,5,2,3\n2,5,1,5,4\n",
+        {},
+        "more cells.*rows 2 and 3",
+    ),
     "an unclosed quote": (lambda t: text(t).replace("Bré 4", '"Bré 4'), {}, "quotation mark"),
     "no names": (lambda t: text(t, header=False), {}, "no row of column names"),
     "no rows": (lambda t: text(t.head(0)), {}, "no rows of data"),
@@ -176,16 +202,40 @@ REFUSALS = {
     "a missing column": (text, {"infected": "infectd"}, "Did you mean 'infected'.*--infected"),
     "no times": (lambda t: text(t.drop(columns="infected")), {}, "--infected.*--survey.*--cases"),
     "half a position": (lambda t: text(t.drop(columns="y")), {}, "--y"),
-    "two candidates": (lambda t: text(t.rename(columns={"infected": "exposed"}).assign(infection=1)), {}, "Choose one with --infected"),
-    "two columns with one name": (lambda t: text(t.rename(columns={"cattle": "x"})), {}, "several columns called 'x'"),
+    "two candidates": (
+        lambda t: text(t.rename(columns={"infected": "exposed"}).assign(infection=1)),
+        {},
+        "Choose one with --infected",
+    ),
+    "two columns with one name": (
+        lambda t: text(t.rename(columns={"cattle": "x"})),
+        {},
+        "several columns called 'x'",
+    ),
     "a blank position": (lambda t: "Title\n\n" + text(t).replace(",1.25,", ",,"), {}, "no position in row 5"),
     "a word for a position": (lambda t: text(t).replace("1.25", "about 1"), {}, r"row 3 \('about 1'\)"),
     "a repeated id": (lambda t: text(t).replace("Bré 3", "Bré 0"), {}, "repeated id in rows 2 .* and 5"),
-    "removal before infection": (lambda t: text(t).replace(",2,5,", ",2,1,"), {}, r"Removal comes before infection in row 3 \(id Bré 1\)"),
-    "onset before infection": (lambda t: text(t.assign(onset=t.infected + 1 - 3 * (t.index == 4))), {}, "Onset comes before infection in row 6"),
-    "onset without infection": (lambda t: text(t.assign(onset=t.infected.fillna(3) + 1)), {}, "onset but no infection"),
+    "removal before infection": (
+        lambda t: text(t).replace(",2,5,", ",2,1,"),
+        {},
+        r"Removal comes before infection in row 3 \(id Bré 1\)",
+    ),
+    "onset before infection": (
+        lambda t: text(t.assign(onset=t.infected + 1 - 3 * (t.index == 4))),
+        {},
+        "Onset comes before infection in row 6",
+    ),
+    "onset without infection": (
+        lambda t: text(t.assign(onset=t.infected.fillna(3) + 1)),
+        {},
+        "onset but no infection",
+    ),
     "onsets against latent": (lambda t: text(t.assign(onset=t.infected + 2)), {"latent": 1}, "--onset none"),
-    "too many steps": (lambda t: text(t).replace(",13,", ",1234567,"), {}, r"limit of 100,000 steps in row 12"),
+    "too many steps": (
+        lambda t: text(t).replace(",13,", ",1234567,"),
+        {},
+        r"limit of 100,000 steps in row 12",
+    ),
     "weeks without dates": (text, {"step": "week"}, "needs dates"),
     "months": (lambda t: text(dated(t)), {"step": "month"}, "differ in length"),
     "a negative latent period": (text, {"latent": -1}, "--latent must be at least 0"),
@@ -197,7 +247,7 @@ REFUSALS = {
     "truncated parquet": (lambda t: t.to_parquet()[:-20], {}, "damaged or incomplete"),
     "an old workbook": (lambda t: b"\xd0\xcf\x11\xe0" + bytes(100), {}, "old .* Excel"),
     "empty rows that may be escapes": (lambda t: text(t[["infected", "removed"]]), {}, "Add an id column"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", REFUSALS)
@@ -246,6 +296,7 @@ def test_a_tidy_file_raises_no_warning(name, table, saved):
         ("x,y,infected\n0,0,0\n1,1,2\n", {}, "everyone was infected.*--never 0"),
         ("x,y,infected,cull\n0,0,1,\n1,1,,4\n", {"infected": "infected", "period": 2}, "--removed cull"),
         ("x,y,infected,onset\n0,0,1,2\n1,1,3,\n2,2,,\n", {}, "no onset and no removal, in row 3"),
+        ("x,y,infected\n-9999,0,1\n" + "1,2,\n2,1,\n" * 6, {}, "far from nearly all others in row 2"),
         ("x,y,infected\n0,0,202052\n1,1,202101\n", {}, "2020-W53"),
         ("x,y,infected\n0,0,36942\n1,1,36945\n", {}, "36942 would be 2001-02-20"),
         ("farm,x,y,infected\na,0,0,1\nb,1,1,2\na,0,0,1\n", {}, "repeated id in rows 2 .* and 4"),
@@ -255,6 +306,10 @@ def test_a_tidy_file_raises_no_warning(name, table, saved):
 def test_a_possible_mistake_is_pointed_out(content, options, note, saved):
     with pytest.warns(cilm.CilmWarning, match=note):
         cilm.read_outbreak(saved(content), **options)
+
+
+def test_a_last_row_with_a_word_like_average_is_kept(saved):
+    assert len(cilm.read_outbreak(saved("x,y,infected,grade\n1,1,1,good\n2,2,,average\n"))) == 2
 
 
 def test_a_point_in_a_workbook_text_cell_is_queried_and_can_mark_thousands(table, saved):

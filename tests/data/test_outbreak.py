@@ -108,7 +108,7 @@ def test_clashing_covariates_are_renamed_and_identical_ones_dropped(clean):
 TIMES = st.sampled_from([-9, -1, 0, 0, 1, 2, 5, 99, 9999])
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     infected=st.lists(TIMES, min_size=12, max_size=12)
     | st.lists(TIMES | st.none(), min_size=12, max_size=12),

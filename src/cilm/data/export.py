@@ -53,7 +53,7 @@ def _could_be_doubted(columns: list[np.ndarray]) -> bool:
         columns = [(values - np.datetime64(0, "s")) / np.timedelta64(1, "D") for values in columns]
     pooled = np.unique(np.concatenate(columns))
     pooled = pooled[~np.isnan(pooled)]
-    return (not dated and len(columns[0]) > 0 and columns[0].min() == 0) or any(
+    return (not dated and any(values.min(initial=np.inf) == 0 for values in columns)) or any(
         likely_marker(values, pooled, bool(np.isnan(values).any()), Markers(), dated) is not None
         for values in columns
     )

@@ -103,7 +103,7 @@ def read_table(
             notes.append(f"Skipped {rows_phrase(layout.skipped)} of {label} as titles or units.")
 
     columns = [frame.iloc[:, place] for place in range(len(names))]
-    columns = [as_text(cells) if _is_text(cells) else cells for cells in columns]
+    columns = [_in_plain_type(cells) for cells in columns]
     filled = sum((cells.notna().to_numpy() for cells in columns), np.zeros(len(frame), int))
     keep = (filled > 0) | keep_empty
     empty_rows = int((~keep).sum())
@@ -134,7 +134,16 @@ def read_table(
 
 
 def _is_text(cells: pd.Series) -> bool:
-    return cells.dtype == object or isinstance(cells.dtype, pd.StringDtype)
+    return cells.dtype == object or isinstance(cells.dtype, pd.StringDtype) or cells.dtype.kind == "U"
+
+
+def _in_plain_type(cells: pd.Series) -> pd.Series:
+    """Stripped text, or NumPy's numbers in place of the nullable kinds."""
+    if _is_text(cells):
+        return as_text(cells)
+    if isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "biuf":
+        return cells
+    return pd.Series(cells.to_numpy(float, na_value=np.nan) if cells.hasnans else np.asarray(cells.tolist()))
 
 
 def _without_gaps(cells: pd.Series) -> pd.Series:
@@ -148,8 +157,9 @@ def _footers(columns: list[pd.Series], filled: np.ndarray) -> list[tuple[int, st
     for place in np.flatnonzero(filled)[:-21:-1]:
         texts = [cell for cells in columns if isinstance(cell := cells.iloc[place], str)]
         words = [text for text in texts if not is_number(text)]
+        leading = next(cell for cells in columns if pd.notna(cell := cells.iloc[place]))
         alone = filled[place] == 1 and len(columns) > 1
-        if len(words) != 1 or not (_TOTAL.fullmatch(words[0]) or (alone and _FOOTNOTE.match(words[0]))):
+        if words != [leading] or not (_TOTAL.fullmatch(words[0]) or (alone and _FOOTNOTE.match(words[0]))):
             break
         # A word that the rows above share, such as a grade of 'average', is data.
         if any(_is_text(cells) and (cells.iloc[:place] == words[0]).any() for cells in columns):

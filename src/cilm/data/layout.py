@@ -110,6 +110,8 @@ def find_layout(text: str, label: str, expected: frozenset[str], separator: str 
         raise InputError(f"{label} has no row of column names. Add one above the data, such as x,y,infected.")
 
     names, start = rows[header], header + 1
+    if separator == " " and names[0] == "#":  # as numpy.savetxt writes them
+        names = names[1:]
     skipped = [place + 1 for place in filled if place < header]
     if start < len(rows) and _holds_units(rows[start]):
         start += 1

@@ -60,9 +60,13 @@ def likely_marker(times: Floats, pooled: Floats, blanks: bool, markers: Markers,
             day = iso(value)
             glaring = len(others) > 0 and gap > 365 and (day in _ZERO_DATES or not "1500" < day < "2090")
         elif value == -1:
-            glaring = end == 0 and (heaped or not blanks)
+            glaring = end == 0 and (not blanks or count >= max(3, counts.max()))
+        elif _is_conventional(value):
+            glaring = apart or (not marked and (count > 1 or gap > 5))
         else:
-            glaring = _is_conventional(value) and (apart or (heaped and not marked))
+            # A lone start at or below 0, well before all other times.
+            alone = end == 0 and value <= 0 < others.min(initial=np.inf) and len(others) > 1
+            glaring = alone and not (marked or markers.texts) and (apart or (value < 0 and count > 1))
         # Some programs write the end of the study, or any large number.
         dominant = count >= 2 * _HEAP and count > 3 * (len(times) - count)
         late = end == -1 and len(values) > 1 and (dominant or (heaped and apart) or gap > 10 * span + 100)

@@ -8,11 +8,13 @@ import numpy as np
 
 from cilm.data.names import OBVIOUS, bare_key, candidates
 from cilm.data.table import Column, Table
+from cilm.data.wording import rows_phrase
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 
 _EARTH_RADIUS = 6371.0  # km
 _TOLERATED_ERROR = 0.005
+_STRAY = 20  # times the radius that holds nine tenths of the population
 _BLANK = "Every individual needs a position: fill it in, or delete the row."
 
 
@@ -89,6 +91,18 @@ def to_plane(
     if isinstance(scale, bool) or not isinstance(scale, numbers.Real) or not 1e-12 <= float(scale) <= 1e12:
         raise InputError(f"--scale must be a positive number, such as 0.001 for metres to km, not {scale!r}.")
     return coordinates * scale, unit or f"the file's unit × {1 / scale:g}", []
+
+
+def strays(coordinates: Floats, axes: Axes) -> list[str]:
+    """A note on positions far from all the rest, as when 0 or -9999 stands for a missing one."""
+    if len(coordinates) < 10:
+        return []
+    reach = np.hypot(*(coordinates - np.median(coordinates, axis=0)).T)
+    far = reach > _STRAY * np.quantile(reach, 0.9, method="lower")
+    if not far.any() or not reach[~far].any():
+        return []
+    where = rows_phrase(axes.east.table.rows[far])
+    return [f"The position is far from nearly all others in {where}. Check for a slip or a missing value."]
 
 
 def _doubt_about_degrees(coordinates: Floats, axes: Axes) -> list[str]:

@@ -12,7 +12,7 @@ from cilm.data.files import Format, open_source, read_table
 from cilm.data.markers import declared
 from cilm.data.names import candidates, key, vocabulary
 from cilm.data.outbreak import Outbreak
-from cilm.data.positions import PositionOptions, find_axes, read_coordinates, to_plane
+from cilm.data.positions import PositionOptions, find_axes, read_coordinates, strays, to_plane
 from cilm.data.records import Records, from_case_list, from_individuals, from_surveys, repeats_in_unused_ids
 from cilm.data.table import Column, Table
 from cilm.data.times import TimeOptions
@@ -121,7 +121,7 @@ def read_outbreak(
     if axes is not None and coordinates is not None:
         positions, unit, remarks = to_plane(coordinates, axes, placing)
         outbreak = replace(outbreak, positions=positions[records.places], distance_unit=unit)
-        notes += remarks
+        notes += remarks + strays(positions, axes)
         used |= zip(("lon", "lat") if axes.degrees else ("x", "y"), axes[:2], strict=True)
     if id is None and ids is None and survey is None:
         notes += repeats_in_unused_ids(table)

@@ -73,6 +73,13 @@ def read_times(
     for role, days in dates.items():
         each = days[read[role].codes]
         values[role] = each[:, orders[0]]
+        if not date_order and _half_converted(days[:-1]):
+            columns[role].refuse(
+                each[:, 0] == each[:, 1],
+                "dates whose day and month a spreadsheet may have swapped",
+                "They all fall before the 13th, and the later ones are written in another way. Check them "
+                "against the source, and give --date-order if they are right.",
+            )
         columns[role].refuse(
             np.isnan(values[role]) & ~np.isnan(each).all(axis=1),
             f"a date that is impossible in the order {ORDERS[orders[0]]}",
@@ -88,6 +95,18 @@ def read_times(
         values[role][np.isin(values[role], markers.days)] = np.nan
     mattered = date_order or not np.array_equal(pooled[:, 0], pooled[:, 1], equal_nan=True)
     return Times(values, blanks, True, ORDERS[orders[0]] if mattered else None)
+
+
+def _half_converted(days: Floats) -> bool:
+    """A spreadsheet set to the other order converts 03/02/2001 wrongly, and leaves 23/02/2001 as text."""
+    converted = days[:, 0] == days[:, 1]
+    left = np.isnan(days[:, 0]) != np.isnan(days[:, 1])
+    if not (converted.any() and left.any() and (converted | left).all()):
+        return False
+    dates = days[converted, 0].astype(np.int64).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    day, month = (dates - months).astype(np.int64) + 1, months.astype(np.int64) % 12 + 1
+    return bool((day <= 12).all() and (day != month).any())
 
 
 def _read_cells(column: Column, markers: Markers) -> _Cells:
@@ -146,7 +165,7 @@ def check_markers(
     """Stop at a likely marker that was not declared. Columns in `partial` say never by leaving rows out."""
     pooled = np.unique(np.concatenate(list(times.values.values())))
     pooled = pooled[~np.isnan(pooled)]
-    notes = []
+    notes: list[str] = []
     for role, column in columns.items():
         values, blanks = times.values[role], times.blanks[role] or role in partial
         marker = likely_marker(values, pooled, blanks, markers, times.dated)
@@ -159,10 +178,11 @@ def check_markers(
                 f"If it is one, give --never={given}{text}. If it is a real time, give --never={given}none.",
             )
         lone_zero = not (blanks or times.dated or markers.texts) and values.min() == 0
-        if lone_zero and role == "infected":
+        if lone_zero and not notes:
             notes.append(
-                f"{column.report(values == 0, 'time 0')} It was read as the first case, so everyone was "
-                "infected. If it means never, give --never 0; if not, --never none silences this."
+                f"{column.report(values == 0, 'time 0')} It was read as a real time, so everyone was "
+                f"{'removed' if role == 'removed' else 'infected'}. If it means never, give --never 0; if "
+                "not, --never none silences this."
             )
     return notes
 
