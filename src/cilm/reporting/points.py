@@ -1,0 +1,60 @@
+"""Drawing individuals on a map, however many there are."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.lines import Line2D
+
+from cilm.data.outbreak import Outbreak
+from cilm.reporting.style import MAP_SIZE, given_or_new, with_distance_unit
+from cilm.runtime.arrays import Ints
+from cilm.runtime.seeds import stream
+
+MOST_POINTS = 20_000
+
+
+class PointMap:
+    """Axes with equal scales that span the population."""
+
+    def __init__(self, outbreak: Outbreak, ax: Axes | None) -> None:
+        self.positions = outbreak.coordinates("A map")
+        self.ax = given_or_new(ax, MAP_SIZE)
+        self.area = float(np.clip(14_000 / min(len(outbreak), MOST_POINTS), 1.5, 36))
+        self.ax.set_aspect("equal", adjustable="datalim")
+        self.ax.update_datalim([self.positions.min(axis=0), self.positions.max(axis=0)])
+        self.ax.autoscale_view()
+        for axis, name in ((self.ax.xaxis, "x"), (self.ax.yaxis, "y")):
+            axis.set_label_text(with_distance_unit(name, outbreak))
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(ticker.FuncFormatter(lambda place, _: f"{place:,.10g}"))
+
+    def draw(self, who: Ints, scale: float = 1.0, **style: Any) -> PathCollection:
+        style = {"linewidths": 0} | style
+        return self.ax.scatter(
+            *self.positions[who].T, s=self.area * scale, rasterized=len(who) > 300, **style
+        )
+
+    def colour_bar(self, points: PathCollection, label: str) -> Colorbar:
+        bar = self.ax.figure.colorbar(points, ax=self.ax, location="bottom", aspect=35, pad=0.02, label=label)
+        bar.ax.tick_params(labelsize=9)
+        return bar
+
+    def note_thinning(self, shown: int, how: str = "a random sample") -> None:
+        if shown < len(self.positions):
+            note = f"{shown:,} of {len(self.positions):,} shown: {how}"
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
+            self.ax.text(0.01, 0.01, note, transform=self.ax.transAxes, fontsize=8, va="bottom", bbox=box)
+
+
+def thinned(who: Ints, most: int = MOST_POINTS) -> Ints:
+    """All of them, or a random sample that is the same each time."""
+    return who if len(who) <= most else np.sort(stream(0, "map").choice(who, most, replace=False))
+
+
+def key(label: str, colour: Any, marker: str = "o", **style: Any) -> Line2D:
+    """An entry for a map's legend, at a size that can be seen however small the points are."""
+    return Line2D([], [], label=label, color=colour, marker=marker, linestyle="", markersize=5, **style)
