@@ -1,0 +1,81 @@
+"""The tree of proxies, and focusing, against direct sums."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from outbreaks import read
+
+import cilm
+from cilm.likelihood import ladder, tables
+from cilm.likelihood.focus import focus
+from cilm.likelihood.ladder import DIRECT
+from cilm.runtime.parallel import using
+
+
+def crowd(n, clumps):
+    rng = np.random.default_rng(n)
+    xy = rng.uniform(0, 100, (n, 2))
+    if clumps:
+        xy = xy[rng.integers(0, clumps, n)] + rng.normal(0, 1, (n, 2)) * rng.choice([0.1, 3], (n, 1))
+    infected = np.where(rng.random(n) < 0.4, rng.integers(0, 4, n), np.nan)
+    return read(
+        pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "infected": infected, "z": rng.random(n)}), period=3
+    )
+
+
+@pytest.mark.parametrize(
+    ("kernel", "clumps", "theta"),
+    [
+        ("power", 0, {"alpha": 0.01, "beta": 2.5}),
+        ("power", 12, {"alpha": 1e-4, "beta": 1.0}),
+        ("gaussian", 0, {"alpha": 0.01, "scale": 4.0}),
+        ("exponential", 12, {"alpha": 0.01, "beta": 0.7}),
+    ],
+)
+def test_proxies_match_the_direct_sum(monkeypatch, kernel, clumps, theta):
+    monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
+    likelihood = cilm.Likelihood(cilm.Model(kernel=kernel), crowd(8000, clumps), (1, 3))
+    assert all(table.probes is not None for table in likelihood._ladder.form().tables)
+    value, gradient = likelihood.value_and_gradient(theta)
+    direct, slopes = likelihood._ladder.form(DIRECT).program.value_and_gradient(
+        likelihood._bound.point(theta)
+    )
+    assert value == pytest.approx(direct, rel=1e-9)
+    assert list(gradient.values()) == pytest.approx(slopes, rel=1e-8)
+
+
+def test_poor_proxies_are_noticed(monkeypatch):
+    monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
+    monkeypatch.setattr(ladder, "_ORDERS", (4, 20, 0))
+    likelihood = cilm.Likelihood(cilm.Model(), crowd(4000, 0), (1, 3))
+    theta = {"alpha": 0.01, "beta": 2.0}
+    point = likelihood._bound.point(theta)
+    poor, direct = (likelihood._ladder.form(rung).program(point)[0] for rung in ((0, 0), DIRECT))
+    assert poor != pytest.approx(direct, rel=1e-8)
+    assert likelihood(theta) == pytest.approx(direct, rel=1e-9)
+
+
+def test_threads_do_not_change_the_tables():
+    outbreak, model = crowd(6000, 5), cilm.Model(transmissibility="z", transmissibility_form="linear")
+    theta = {"alpha": 0.01, "beta": 1.0, "transmissibility.z": 0.5}
+    one, three = (
+        cilm.Likelihood(model, outbreak, (1, 3), threads=n).value_and_gradient(theta) for n in (1, 3)
+    )
+    assert one == three
+
+
+@pytest.mark.parametrize("covariates", [{}, {"susceptibility": "z", "transmissibility": "z"}])
+def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
+    likelihood = cilm.Likelihood(cilm.Model(**covariates), crowd(700, 0), (1, 3))
+    plain, rng = likelihood._ladder.form(), np.random.default_rng(0)
+    centre = np.array([0.01, 1.5, 0.3, -0.4])[: len(likelihood.parameters)]
+
+    def around(width, n):
+        return centre * np.exp(width * rng.standard_normal((n, len(centre))))
+
+    with using(threads=1):
+        focused = focus(plain, centre, around(0.05, 400))
+        assert focused.program.tape.reals.size < plain.program.tape.reals.size / 4 or covariates
+        assert isinstance(focused.escapes.pressure, type(focused.tables[0]))
+        assert focused.agrees_with(likelihood._ladder.form(DIRECT), around(0.03, 10))
+        assert not focused.agrees_with(likelihood._ladder.form(DIRECT), centre[None] * 2.5)

@@ -1,0 +1,183 @@
+"""The fast likelihood against its slow twin, over the whole family of models."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from outbreaks import random_table, read
+from twin import Twin
+
+import cilm
+from cilm.calculus import pairs
+from cilm.data.network import Edges
+from cilm.likelihood import pointwise
+from cilm.likelihood.ladder import DIRECT
+
+WINDOW = (1, 7)
+SPARKS = ["none", "constant", "m1", "m2", "m3", "m4"]
+KERNELS = ["power", "offset-power", "exponential", "gaussian", "cauchy"]
+FORMS = ["log-linear", "linear", "power-sum"]
+ALARMS = ["exponential", "scaled-exponential", "threshold", "hill"]
+SEEDS = st.integers(0, 10**6)
+
+
+def build(seed, clustered=True, spark="none", forms=None, network=False, regions=False, vary=(), **shared):
+    """The same model, for the package and for the twin."""
+    rng, table = np.random.default_rng(seed), random_table(seed)
+    outbreak = read(table, latent=seed % 2, period=[3, 5, None][seed % 3])
+    ours, theirs = {}, {"covariates": {}}
+    for role, form in zip(("susceptibility", "transmissibility"), forms or (), strict=False):
+        ours |= {role: "z + w", f"{role}_form": form}
+        theirs["covariates"][role] = (form, ["z", "w"])
+    if forms and spark == "constant":
+        ours["spark_covariates"], theirs["covariates"]["spark"] = "z", ("log-linear", ["z"])
+    if network:
+        ends = np.unique(rng.integers(0, len(table), (150, 2)), axis=0)
+        first = rng.integers(-2, 6, len(ends))
+        edges = (*ends.T, rng.random(len(ends)), first * 1.0, first + rng.integers(0, 6, len(ends)) * 1.0)
+        ours["networks"] = {"trade": Edges(*edges)}
+        theirs["networks"] = {"trade": list(zip(*edges, strict=True))}
+    if regions:
+        ours["regions"], theirs["regions"] = "county", table["county"].to_numpy()
+    model = cilm.Model(
+        "zone" if clustered else None, spark, vary=vary, condition_on_unexplained=True, **ours, **shared
+    )
+    twin = Twin(outbreak, WINDOW, table["zone"] if clustered else None, spark, **theirs, **shared)
+    return cilm.Likelihood(model, outbreak, WINDOW), twin
+
+
+def random_point(likelihood, seed):
+    rng = np.random.default_rng(seed)
+    spans = {
+        "scale": (2, 6),
+        "alarm.level": (1, 5),
+        "alarm.half": (0.1, 0.4),
+        "alarm.rate": (0.02, 0.2),
+        "delta": (-1, 2),
+    }
+    return {
+        name: rng.uniform(*spans.get(name.partition("[")[0], (0.1, 0.9))) for name in likelihood.parameters
+    }
+
+
+def check(likelihood, twin, theta):
+    value, gradient = likelihood.value_and_gradient(theta)
+    assert value == pytest.approx(twin(theta), rel=1e-9)
+    assert likelihood(theta) == value
+    # A random direction tests every component of the gradient in one pass of the twin.
+    direction = {
+        name: x * np.random.default_rng(p).uniform(0.5, 1) for p, (name, x) in enumerate(theta.items())
+    }
+    terms = [gradient[name] * direction[name] for name in theta]
+    assert sum(terms) == pytest.approx(twin.slope(theta, direction), abs=1e-9 * np.abs(terms).sum())
+
+
+@settings(max_examples=60)
+@given(SEEDS, st.floats(0.01, 15), st.sampled_from(SPARKS), st.booleans())
+def test_power_kernel_from_flat_to_steep(seed, beta, spark, clustered):
+    likelihood, twin = build(seed, clustered or spark.startswith("m"), spark)
+    theta = random_point(likelihood, seed) | {"beta": beta}
+    value, gradient = likelihood.value_and_gradient(theta)
+    assert value == pytest.approx(twin(theta), rel=1e-9)
+    assert gradient == pytest.approx(twin.gradient(theta), rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize(("kernel", "form", "spark"), list(product(KERNELS, FORMS, SPARKS)))
+@settings(max_examples=2)
+@given(seed=SEEDS, other_form=st.sampled_from(FORMS), network=st.booleans())
+def test_every_kernel_form_and_spark(kernel, form, spark, seed, other_form, network):
+    clustered = spark.startswith("m") or seed % 2 == 0
+    likelihood, twin = build(seed, clustered, spark, (form, other_form), network, kernel=kernel)
+    check(likelihood, twin, random_point(likelihood, seed))
+
+
+@pytest.mark.parametrize("spark", SPARKS)
+@settings(max_examples=4)
+@given(seed=SEEDS, forms=st.sampled_from([None, ("linear", "log-linear")]))
+def test_networks_alone(spark, seed, forms):
+    likelihood, twin = build(seed, spark != "constant", spark, forms, network=True, kernel=None)
+    check(likelihood, twin, random_point(likelihood, seed))
+
+
+@pytest.mark.parametrize(
+    ("alarm", "on", "count"), list(product(ALARMS, ["level", "reach"], ["population", "cluster"]))
+)
+@settings(max_examples=4)
+@given(seed=SEEDS, spark=st.sampled_from(SPARKS), vary=st.booleans(), extras=st.booleans())
+def test_alarms(alarm, on, count, seed, spark, vary, extras):
+    varied = {"exponential": "alarm.rate", "hill": "alarm.half"}.get(alarm, "alarm.max")
+    options = {"forms": ("log-linear", "linear"), "network": True, "regions": True} if extras else {}
+    options |= {"kernel": "offset-power", "alarm": alarm, "alarm_on": on, "alarm_count": count}
+    likelihood, twin = build(seed, True, spark, vary=[varied] * vary, **options)
+    check(likelihood, twin, random_point(likelihood, seed))
+
+
+@pytest.mark.parametrize(
+    ("spark", "vary"),
+    [
+        ("m2", ["alpha"]),
+        ("m3", ["beta", "beta_between"]),
+        ("m1", ["epsilon", "alpha"]),
+        ("constant", ["epsilon"]),
+    ],
+)
+@settings(max_examples=5)
+@given(seed=SEEDS, regions=st.booleans(), forms=st.sampled_from([None, ("linear", "log-linear")]))
+def test_parameters_by_cluster_and_region(spark, vary, seed, regions, forms):
+    likelihood, twin = build(seed, True, spark, forms, regions=regions, vary=vary)
+    check(likelihood, twin, random_point(likelihood, seed))
+
+
+@pytest.mark.parametrize("stored", [0, 10**6])
+@pytest.mark.parametrize("rung", [(0, 0), (1, 0), DIRECT])
+def test_each_rung_and_its_pointwise_terms(monkeypatch, rung, stored):
+    monkeypatch.setattr(pairs, "MOST_STORED_PAIRS", stored)
+    monkeypatch.setattr(pointwise, "_LEAST_BLOCK", 7)
+    options = {"kernel": "offset-power", "alarm": "hill", "alarm_on": "reach"}
+    likelihood, twin = build(5, True, "m4", ("log-linear", "linear"), True, vary=["beta"], **options)
+    theta = random_point(likelihood, 5)
+    form, point = likelihood._ladder.form(rung), likelihood._bound.point(theta)
+    value, slopes = form.program.value_and_gradient(point)
+    assert value == pytest.approx(twin(theta), rel=1e-10)
+    by_name = dict(zip(likelihood._bound.layout.names, slopes, strict=True))
+    assert {name: by_name[name] for name in theta} == pytest.approx(twin.gradient(theta), rel=1e-9)
+    terms = np.zeros(len(twin.outbreak))
+    for block in pointwise.blocks(form):
+        terms[block.who] = pointwise.block_program(form, block)(point)
+    np.testing.assert_allclose(terms, twin.pointwise(theta), rtol=1e-10)
+
+
+@pytest.mark.parametrize("kernel", KERNELS[1:])
+def test_individuals_who_share_a_position(kernel):
+    table = random_table(3)
+    table[["x", "y"]] = np.round(table[["x", "y"]] / 4) * 4
+    outbreak = read(table, period=4)
+    likelihood = cilm.Likelihood(cilm.Model(kernel=kernel), outbreak, WINDOW)
+    check(likelihood, Twin(outbreak, WINDOW, kernel=kernel), random_point(likelihood, 3))
+
+
+@pytest.mark.parametrize(("kernel", "steep"), [("exponential", {"beta": 30.0}), ("gaussian", {"scale": 0.4})])
+def test_a_kernel_too_steep_for_the_tables(kernel, steep):
+    likelihood, twin = build(1, clustered=False, kernel=kernel)
+    theta = {"alpha": 0.5} | steep
+    assert likelihood._ladder.rung_for(likelihood._bound.point(theta)) != (0, 0)
+    check(likelihood, twin, theta)
+
+
+def test_the_coarse_table_alone_would_not_be_enough():
+    likelihood, twin = build(2, clustered=False)
+    theta = {"alpha": 0.5, "beta": 15.0}
+    coarse = likelihood._ladder.form().program(likelihood._bound.point(theta))[0]
+    assert coarse != pytest.approx(twin(theta), rel=1e-9)
+    check(likelihood, twin, theta)
+
+
+def test_recorded_onsets_and_removals():
+    table = random_table(4)
+    table["onset"] = table["infected"] + pd.Series(np.arange(len(table)) % 3)
+    outbreak = read(table, onset="onset")
+    likelihood = cilm.Likelihood(cilm.Model(spark="constant"), outbreak, WINDOW)
+    check(likelihood, Twin(outbreak, WINDOW, spark="constant"), random_point(likelihood, 4))
