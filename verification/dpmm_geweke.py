@@ -18,7 +18,7 @@ import numpy as np
 from cilm.clustering.gibbs import advance
 from cilm.clustering.mixture import COMPONENT, SHARED, Data, Priors, State
 
-LIMIT = 4.0  # standard errors: with some 100 statistics in all, a right sampler fails once in 150 seeds
+LIMIT = 4.0  # standard errors: over some 100 statistics, a right sampler fails about once in 150 seeds
 PRIORS = Priors(gamma=(1.0, 2.0), omega=(1.5, 1.0), phi=(1.5, 1.0), theta=(2.0, 2.0))
 
 

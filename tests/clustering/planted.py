@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import comb
 
 import cilm
 
@@ -32,7 +33,8 @@ def together(labels):
 
 
 def adjusted_rand(a, b):
-    pairs = np.triu_indices(len(a), 1)
-    in_a, in_b = together(a)[pairs], together(b)[pairs]
-    chance = in_a.mean() * in_b.mean()
-    return ((in_a & in_b).mean() - chance) / ((in_a.mean() + in_b.mean()) / 2 - chance)
+    table = pd.crosstab(a, b).to_numpy()
+    both, in_a, in_b = (
+        comb(counts, 2).sum() / comb(len(a), 2) for counts in (table, table.sum(1), table.sum(0))
+    )
+    return (both - in_a * in_b) / ((in_a + in_b) / 2 - in_a * in_b)

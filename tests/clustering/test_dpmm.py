@@ -25,12 +25,13 @@ def scattered(n=180):
 
 
 @pytest.mark.parametrize("temporal", [True, False])
-@pytest.mark.parametrize(("n", "n_clusters"), [(100, 3), (300, 8), (2000, 5)])
+@pytest.mark.parametrize(("n", "n_clusters"), [(100, 3), (300, 8), (4100, 5)])
 def test_planted_clusters_are_recovered(n, n_clusters, temporal):
     positions, infected, truth = blobs(n, n_clusters, seed=n)
     partition = quick(positions, infected, temporal=temporal)
     assert adjusted_rand(partition.labels, truth) >= 0.95
-    assert partition.n_clusters == n_clusters
+    # The times are not negative binomial, so with many cases the model may add a sliver.
+    assert (partition.sizes > n / 100).sum() == n_clusters
 
 
 @pytest.mark.parametrize("estimate", ESTIMATES)
@@ -42,8 +43,9 @@ def test_every_rule_recovers_them_with_no_warning(estimate):
     assert partition.samples.shape == (200, 150)
 
 
-def test_only_times_part_groups_that_share_their_ground():
-    rng, truth = np.random.default_rng(1), np.arange(200) % 2
+@pytest.mark.parametrize("seed", range(4))
+def test_only_times_part_groups_that_share_their_ground(seed):
+    rng, truth = np.random.default_rng(seed), np.arange(200) % 2
     positions, infected = rng.normal(size=(200, 2)), 1.0 + rng.poisson(np.where(truth, 60, 5))
     assert adjusted_rand(quick(positions, infected).labels, truth) >= 0.95
     assert adjusted_rand(quick(positions, infected, temporal=False).labels, truth) < 0.05
@@ -106,6 +108,13 @@ def test_a_binding_truncation_is_reported():
     positions, infected, _ = blobs(300, 9, seed=1)
     with pytest.warns(CilmWarning, match=r"limit of 6 clusters binds.*max_clusters=12"):
         assert quick(positions, infected, max_clusters=6).n_clusters <= 6
+
+
+def test_a_prior_that_ill_suits_a_long_outbreak_is_reported_with_a_remedy_that_works():
+    positions, infected, truth = blobs(200, 3, seed=1)
+    with pytest.warns(CilmWarning, match=r"omega_prior=\(1.5, 0.0097\)"):
+        quick(positions, 100 * infected)
+    assert adjusted_rand(quick(positions, 100 * infected, omega_prior=(1.5, 0.0097)).labels, truth) >= 0.95
 
 
 def test_a_run_that_is_too_short_is_reported(farms):

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from clustering.planted import blobs
+from clustering.planted import adjusted_rand, blobs
 from scipy import special, stats
 
-from cilm.clustering.chain import start
-from cilm.clustering.gibbs import _draw_centre, _draw_log_beta, swap_neighbours
+from cilm.clustering.chain import ATTEMPTS, start
+from cilm.clustering.gibbs import _draw_centre, _draw_log_beta, advance, swap_neighbours
 from cilm.clustering.memberships import draw_memberships, relative_mass
-from cilm.clustering.mixture import COMPONENT, log_allocation, rescale, times_since_first
+from cilm.clustering.mixture import COMPONENT, SHARED, log_allocation, rescale, times_since_first
 
 geweke = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "verification/dpmm_geweke.py")))
 
@@ -26,6 +26,14 @@ def test_the_sampler_keeps_the_joint_distribution(name):
 def test_a_wrong_conditional_does_not():
     scores = geweke.z_scores(geweke.Setting(), geweke.wrong_gamma, runs=100, length=20, seed=1)
     assert np.abs(list(scores.values())).max() > geweke.LIMIT
+
+
+def test_a_chain_in_one_cluster_finds_two_waves():
+    rng, wave = np.random.default_rng(1), np.arange(200) % 2
+    data = rescale(rng.normal(size=(200, 2)), 1.0 + rng.poisson(np.where(wave, 30, 4)))
+    state = start(data, geweke.PRIORS, 30, 1, rng)
+    advance(data, geweke.PRIORS, state, ATTEMPTS, np.empty(1000, SHARED), rng)
+    assert adjusted_rand(state.z, wave) > 0.5
 
 
 def test_times_count_from_the_first_infection_and_stop_at_until():

@@ -10,6 +10,7 @@ from cilm.clustering.mixture import COMPONENT, SHARED, Data, Priors, State, tall
 from cilm.runtime.parallel import checkpoint
 
 ATTEMPTS = 4  # to split or merge, in each iteration
+_PILOT = 2_000  # individuals
 _SEGMENT = 20_000_000  # membership probabilities between checkpoints
 
 
@@ -25,8 +26,8 @@ class Chain(NamedTuple):
 def run_chain(data: Data, method: DPMM, n_start: int, n_samples: int, rng: np.random.Generator) -> Chain:
     """Run from `n_start` clusters, and keep `n_samples` partitions."""
     priors = Priors(method.gamma_prior, method.omega_prior, method.phi_prior, method.theta_prior)
-    state = start(data, priors, method.max_clusters, n_start, rng)
     n, burn_in = len(data.x), method.iterations - method.draws
+    state = (start if n <= 2 * _PILOT else start_from_pilot)(data, priors, method.max_clusters, n_start, rng)
     trace = np.empty(method.iterations, SHARED)
     samples = np.empty((n_samples, n), np.int16)
     kept = {burn_in + (row + 1) * method.draws // n_samples: row for row in range(n_samples)}
@@ -53,9 +54,10 @@ def start(data: Data, priors: Priors, n_components: int, n_start: int, rng: np.r
     chosen = int(rng.integers(len(z)))
     for m in range(n_start):
         to_chosen = (data.x - data.x[chosen]) ** 2 + (data.y - data.y[chosen]) ** 2
+        if data.t[chosen] > 0:  # groups that differ only in time are hard to part later, once phi is small
+            to_chosen += np.where(data.t > 0, data.t - data.t[chosen], 0.0) ** 2
         nearer = to_chosen < squares * (1 - 1e-9)  # rounding must not break a lattice's ties
         z[nearer], squares[nearer] = m, to_chosen[nearer]
-        checkpoint()
         if not squares.any():
             break
         chosen = rng.choice(len(z), p=squares / squares.sum())
@@ -72,3 +74,18 @@ def start(data: Data, priors: Priors, n_components: int, n_start: int, rng: np.r
     for _ in range(10):
         draw_parameters(data, priors, state, rng)
     return state
+
+
+def start_from_pilot(
+    data: Data, priors: Priors, n_components: int, n_start: int, rng: np.random.Generator
+) -> State:
+    """Start where a short chain on a random subset ends. Surplus clusters die far sooner when small."""
+    chosen = rng.choice(len(data.x), _PILOT, replace=False)
+    t = data.t[chosen]
+    cases = t[t > 0]
+    subset = data._replace(x=data.x[chosen], y=data.y[chosen], t=t, times=cases, cases_at=np.ones(len(cases)))
+    state = start(subset, priors, n_components, n_start, rng)
+    for _ in range(6):
+        advance(subset, priors, state, ATTEMPTS, np.empty(50, SHARED), rng)
+        checkpoint()
+    return state._replace(z=np.zeros(len(data.x), np.int64))  # an iteration begins by drawing z

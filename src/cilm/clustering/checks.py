@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cilm.clustering.methods import DPMM, MAX_COMPONENTS
-from cilm.clustering.mixture import Data
+from cilm.clustering.mixture import SPATIAL_RANGE, Data
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import listing
 
@@ -52,8 +52,8 @@ def diagnose(
     return {name: float(value) for name, value in found.items()}
 
 
-def chain_warnings(diagnostics: dict[str, float], method: DPMM, n: int) -> list[str]:
-    messages = []
+def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> list[str]:
+    messages, n = [], len(data.x)
     signs = [
         f"R-hat is {value:.2f} for {name.removeprefix('r_hat_')}"
         for name, value in diagnostics.items()
@@ -76,5 +76,15 @@ def chain_warnings(diagnostics: dict[str, float], method: DPMM, n: int) -> list[
             f"The limit of {method.max_clusters} clusters binds: {diagnostics['share_nearly_full']:.0%} "
             f"of the draws use at least {math.ceil(_NEARLY_FULL * method.max_clusters)}, so the clusters "
             f"may be fewer and wider than the data ask for. {remedy}."
+        )
+    # The prior's slope in log omega, over the data's precision of 2n, shifts omega by this many sd.
+    shape, rate = method.omega_prior
+    widest = max(diagnostics.get(f"median_omega_{axis}", 0.0) for axis in "xy")
+    pull, suited = (rate * widest - shape + 1) / math.sqrt(2 * n), SPATIAL_RANGE / (data.hi - data.lo)
+    if pull > 1 and suited < rate / 2:
+        messages.append(
+            f"The prior on the clusters' width pulls it down by {pull:.1f} sd, which can break them up: the "
+            f"map is rescaled to a side of {data.hi - data.lo:,.0f}, the range of the times. Use a longer "
+            f"time step, or DPMM(omega_prior=(1.5, {suited:.2g}))."
         )
     return messages

@@ -39,7 +39,7 @@ def dpmm(outbreak: Outbreak, method: DPMM, until: int | None, seed: int) -> Part
     labels = _point_estimate(method.estimate, chains, samples, losses)
 
     diagnostics = diagnose(data, method, np.array([chain.trace for chain in chains]), losses, chain_of)
-    warnings = chain_warnings(diagnostics, method, n)
+    warnings = chain_warnings(diagnostics, method, data)
     if method.temporal and not data.temporal:
         cause = "Everyone was infected in the same step"
         if not times_since_first(outbreak.infected, until).any():

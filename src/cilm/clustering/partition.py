@@ -77,8 +77,8 @@ class Partition:
         """One line: how many clusters, how large, and made how."""
         least, most = self.sizes.min(), self.sizes.max()
         sizes = f"{least:,}" if least == most else f"{least:,} to {most:,}"
-        plural = "s" if self.n_clusters > 1 else ""
-        line = f"{self.n_clusters:,} cluster{plural} of {sizes} individuals, from {self.method}"
+        clusters, individuals = ("s" if count > 1 else "" for count in (self.n_clusters, most))
+        line = f"{self.n_clusters:,} cluster{clusters} of {sizes} individual{individuals}, from {self.method}"
         if self.certainty is not None:
             line += f", mean certainty {self.certainty.mean():.2f}"
         return line

@@ -3,7 +3,8 @@
 Gibbs steps move one individual at a time, so two components that share a cluster of n members take
 some n iterations to become one. This move proposes a split by sequential allocation. The stick and the
 components' centres and thetas are integrated out, so they must all be drawn afresh before they are next
-used. New values of ct are proposed, and each omega is scaled with the clusters' spread on its axis.
+used. New values of ct are proposed, each omega is scaled with the clusters' spread on its axis, and now
+and then phi rises with a split and falls with a merge.
 """
 
 import math
@@ -18,11 +19,13 @@ from cilm.clustering.mixture import (
     add_member,
     clear,
     log_allocation,
+    time_constant,
     time_log_likelihood,
 )
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import compiled
 
+_WITH_PHI = 0.25  # the share of proposals that move phi
 _FROM_PRIOR = 0.2  # the share of proposals of ct that come from its prior
 
 
@@ -38,21 +41,28 @@ def split_or_merge(data: Data, priors: Priors, state: State, rng: np.random.Gene
     if b < 0:
         return False
     size = int(components[a].n + components[b].n)
-    sharpness = 0.5 + 0.5 * rng.random()  # a split's halves are narrower than the whole
+    # Half the proposals expect sides narrower than the whole. The rest can undo a needless split.
+    sharpness = min(0.5 + rng.random(), 1.0)
+    phi = shared.phi
+    if data.temporal and rng.random() < _WITH_PHI:
+        phi *= math.exp((3.0 if split else -3.0) * rng.random())
 
     proposed = components.copy()
     members, log_ratio = np.empty(0, np.int64), -rank * math.log(2.0)
     if split:
         members = _shuffled_members(z, i, j, size, rng)
-        widths = sharpness * shared.omega_x, sharpness * shared.omega_y
+        widths = sharpness * shared.omega_x, sharpness * shared.omega_y, phi
         log_ratio = -log_ratio - _allocate(data, state, widths, members, proposed[a], proposed[b], split, rng)
     else:
         add_all(proposed[a], proposed[b])
         clear(proposed[b])
     for m in (a, b):
-        _propose_ct(data, shared.phi, proposed[m], rng)
-        log_ratio += _log_time_evidence(data, priors, shared.phi, proposed[m])
+        _propose_ct(data, phi, proposed[m], rng)
+        log_ratio += _log_time_evidence(data, priors, phi, proposed[m])
         log_ratio -= _log_time_evidence(data, priors, shared.phi, components[m])
+    if phi != shared.phi:
+        log_ratio += _log_phi_terms(data, priors, components, a, b, phi)
+        log_ratio -= _log_phi_terms(data, priors, components, a, b, shared.phi)
     omega_x, omega_y = shared.omega_x, shared.omega_y
     for on_x in (True, False):
         omega, least = (omega_x, data.least_omega_x) if on_x else (omega_y, data.least_omega_y)
@@ -73,12 +83,12 @@ def split_or_merge(data: Data, priors: Priors, state: State, rng: np.random.Gene
     log_uniform = -rng.standard_exponential()
     if not split and log_uniform < log_ratio:  # the reverse split has probability at most 1
         members = _shuffled_members(z, i, j, size, rng)
-        widths, sides = (sharpness * omega_x, sharpness * omega_y), components[:2].copy()
+        widths, sides = (sharpness * omega_x, sharpness * omega_y, shared.phi), components[:2].copy()
         log_ratio += _allocate(data, state, widths, members, sides[0], sides[1], split, rng)
     if not log_uniform < log_ratio:
         return False
     components[a], components[b] = proposed[a], proposed[b]
-    shared.omega_x, shared.omega_y = omega_x, omega_y
+    shared.omega_x, shared.omega_y, shared.phi = omega_x, omega_y, phi
     for member in members:
         if member < 0:
             z[~member] = b if split else a
@@ -139,7 +149,7 @@ def _shuffled_members(z: Ints, i: int, j: int, size: int, rng: np.random.Generat
 def _allocate(
     data: Data,
     state: State,
-    widths: tuple[float, float],
+    widths: tuple[float, float, float],
     members: Ints,
     left: np.record,
     right: np.record,
@@ -148,19 +158,20 @@ def _allocate(
 ) -> float:
     """Deal the members to two sides, at random or as z has them, and return the log probability.
 
-    The sides' tallies are rebuilt. A member that goes right is marked by its bitwise complement.
+    `widths` holds the omegas and phi to deal by. The sides' tallies are rebuilt, and a member that goes
+    right is marked by its bitwise complement.
     """
     clear(left)
     clear(right)
-    first, phi = state.z[members[0]], state.shared[0].phi
+    first = state.z[members[0]]
     total, product = 0.0, 1.0
     for place in range(len(members)):
         k = members[place]
         x, y, t = data.x[k], data.y[k], data.t[k]
         goes_right = place == 1
         if place > 1:
-            factor_left, exponent_left = _attraction(left, widths, phi, data.temporal, x, y, t)
-            factor_right, exponent_right = _attraction(right, widths, phi, data.temporal, x, y, t)
+            factor_left, exponent_left = _attraction(left, widths, data.temporal, x, y, t)
+            factor_right, exponent_right = _attraction(right, widths, data.temporal, x, y, t)
             odds = (
                 factor_right / factor_left * math.exp(min(max(exponent_right - exponent_left, -30.0), 30.0))
             )
@@ -176,11 +187,12 @@ def _allocate(
 
 @compiled(inline=True)
 def _attraction(
-    side: np.record, widths: tuple[float, float], phi: float, temporal: bool, x: float, y: float, t: float
+    side: np.record, widths: tuple[float, float, float], temporal: bool, x: float, y: float, t: float
 ) -> tuple[float, float]:
     """Size times a rough predictive density, as factor · exp(exponent). It only shapes the proposal."""
+    omega_x, omega_y, phi = widths
     shrink = side.n / (side.n + 1)
-    square = ((x - side.sum_x / side.n) / widths[0]) ** 2 + ((y - side.sum_y / side.n) / widths[1]) ** 2
+    square = ((x - side.sum_x / side.n) / omega_x) ** 2 + ((y - side.sum_y / side.n) / omega_y) ** 2
     factor, exponent = side.n * shrink, -0.5 * shrink * square
     if temporal:
         factor *= (2 + (side.cases if t > 0 else side.n - side.cases)) / (4 + side.n)
@@ -249,6 +261,19 @@ def _log_time_evidence(data: Data, priors: Priors, phi: float, component: np.rec
     guess = math.exp(-0.5 * ((math.log(ct) - centre) / sd) ** 2) / (ct * sd * math.sqrt(2 * math.pi))
     total += time_log_likelihood(component.cases, component.sum_t, ct, phi)
     return total - math.log(_FROM_PRIOR + (1 - _FROM_PRIOR) * guess * (data.hi - data.lo))
+
+
+@compiled
+def _log_phi_terms(data: Data, priors: Priors, components: np.ndarray, a: int, b: int, phi: float) -> float:
+    """What depends on log phi, apart from the evidence of components a and b."""
+    total = (
+        priors.phi[0] * math.log(phi) - priors.phi[1] * phi + time_constant(data.times, data.cases_at, phi)
+    )
+    for m in range(len(components)):
+        c = components[m]
+        if c.cases > 0 and m != a and m != b:
+            total += time_log_likelihood(c.cases, c.sum_t, c.ct, phi)
+    return total
 
 
 @compiled
