@@ -1,0 +1,261 @@
+"""Ranking fits of the same events, and saying how far the ranking can be trusted."""
+
+import html
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cilm.inference.criteria import MOST_DRAWS
+from cilm.inference.fit import leave_one_out
+from cilm.inference.result import Fit
+from cilm.runtime.arrays import Floats
+from cilm.runtime.errors import InputError, listing
+
+_MOST_PARETO_K = 0.7
+_LEAST_DIFFERENCE = 4.0  # of deviance: below this, standard errors are too small to be believed
+_CRITERIA = {"waic": "WAIC", "holdout": "held-out score"}
+
+
+class HeldOut(NamedTuple):
+    """One-step-ahead scores of the steps after `split`, from clusters and fits that stopped there."""
+
+    split: int
+    log_scores: pd.DataFrame
+    """A row for each step and a column for each model."""
+    seed: int
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` returns.
+
+    Attributes:
+        table: By model, best first. Scores are on the deviance scale, so lower is better.
+            Each `_diff` is from the first row, and each `_diff_se` is its standard error.
+        criterion: The column that set the order: 'holdout' if it was scored, and otherwise 'waic'.
+        recommendation: The verdict in plain words.
+        warnings: What the user should know before relying on it.
+        held_out: The split, each later step's log score and the seed, if steps were held out.
+    """
+
+    table: pd.DataFrame
+    criterion: str
+    recommendation: str
+    warnings: tuple[str, ...]
+    held_out: HeldOut | None = None
+
+    @property
+    def best(self) -> str:
+        """The name in the first row. The recommendation says whether its lead is more than noise."""
+        return str(self.table.index[0])
+
+    def _table(self) -> pd.DataFrame:
+        def shown(column: pd.Series) -> pd.Series:
+            digits = 2 if column.name == "max_pareto_k" else 1
+            return column.map(lambda value: "" if math.isnan(value) else f"{value:.{digits}f}")
+
+        return self.table.apply(shown).rename_axis(None)
+
+    def _describe(self) -> str:
+        return f"{self._table().to_string()}\n\n{self.recommendation}"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._describe(), *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        lines = [self.recommendation, *(f"Warning: {warning}" for warning in self.warnings)]
+        return f"{self._table().to_html()}<p>{'<br>'.join(map(html.escape, lines))}</p>"
+
+
+def compare_fits(fits: Mapping[str, Fit], held_out: HeldOut | None = None) -> Comparison:
+    """Rank by WAIC, or by held-out scores if they are given. Raises no warnings."""
+    check_comparable(fits)
+    first = next(iter(fits.values()))
+    scored = _outcomes(first).any(axis=0)
+    loo = {name: leave_one_out(fit) for name, fit in fits.items()}
+    terms = {
+        "waic": pd.DataFrame({name: -2 * (fit.lppd - fit.p_waic)[scored] for name, fit in fits.items()}),
+        "loo": pd.DataFrame({name: -2 * scores.elpd_loo[scored] for name, scores in loo.items()}),
+    }
+    if held_out is not None:
+        terms["holdout"] = -2 * held_out.log_scores
+    criterion = "waic" if held_out is None else "holdout"
+    order = terms[criterion].sum(skipna=False).sort_values(kind="stable").index
+
+    columns: dict[str, object] = {}
+    for label, by_model in terms.items():
+        differences = by_model.sub(by_model[order[0]], axis=0)
+        columns[label] = by_model.sum(skipna=False)
+        columns[f"{label}_diff"] = differences.sum(skipna=False)
+        with np.errstate(invalid="ignore"):  # a model can rule out a held-out infection
+            columns[f"{label}_diff_se"] = np.sqrt(len(differences) * differences.var(skipna=False))
+        if label == "waic":
+            columns["p_waic"] = {name: fit.p_waic.sum() for name, fit in fits.items()}
+        if label == "loo":
+            columns["max_pareto_k"] = {name: np.fmax.reduce(s.pareto_k) for name, s in loo.items()}
+    table = pd.DataFrame(columns).loc[order].rename_axis("model")
+
+    notes = [*_fairness_warnings(fits, held_out), *(held_out.warnings if held_out else ())]
+    for name, fit in fits.items():
+        notes += _reliability_warnings(name, fit, loo[name].pareto_k)
+    verdict = _recommend(fits, table, criterion, len(terms[criterion]), held_out)
+    return Comparison(table, criterion, verdict, tuple(notes), held_out)
+
+
+def saw_outcomes(fit: Fit) -> bool:
+    """Whether the clusters were shaped by infections that the fit scores."""
+    until = fit.partition.saw_infections_until if fit.partition else None
+    return until is not None and until >= fit.window.first
+
+
+def check_comparable(fits: Mapping[str, Fit]) -> None:
+    """Refuse anything but two or more fits that scored the same events."""
+    if not isinstance(fits, Mapping) or not all(
+        isinstance(name, str) and isinstance(fit, Fit) for name, fit in fits.items()
+    ):
+        raise InputError("Give the fits by name, as in compare({'full': one_fit, 'm2': another_fit}).")
+    if len(fits) < 2:
+        raise InputError(f"A comparison needs at least two fits, not {len(fits)}. Fit another model.")
+    (name, fit), *others = fits.items()
+    for other_name, other in others:
+        if reason := _difference(fit, other):
+            raise InputError(f"{name!r} and {other_name!r} cannot be ranked: {reason}")
+
+
+def _difference(one: Fit, other: Fit) -> str | None:
+    if len(one.outbreak) != len(other.outbreak):
+        return (
+            f"they scored different data, with {len(one.outbreak):,} and {len(other.outbreak):,} "
+            "individuals. Fit both to the same file."
+        )
+    lengths = [fit.outbreak.calendar.length for fit in (one, other)]
+    if lengths[0] != lengths[1]:
+        return f"they scored different time steps, of {listing(lengths)}. Fit both with the same --step."
+    spans = [" to ".join(map(fit.outbreak.calendar.label, fit.window)) for fit in (one, other)]
+    if spans[0] != spans[1]:
+        return f"they scored different windows, {listing(spans)}. Fit both with the same --window."
+    if len(
+        changed := np.flatnonzero((_outcomes(one, given=True) != _outcomes(other, given=True)).any(axis=0))
+    ):
+        return (
+            f"they scored different data, with other times of infection or removal in "
+            f"{one.outbreak.name(changed)}. Fit both to the same file, read with the same options."
+        )
+    if not np.array_equal(one.conditioned, other.conditioned):
+        return (
+            f"they scored different events. They take {len(one.conditioned):,} and "
+            f"{len(other.conditioned):,} infections as given, for want of a source, and not the same ones. "
+            "Give each a spark that can explain them, such as --spark m2 or --spark constant."
+        )
+    return None
+
+
+def _outcomes(fit: Fit, given: bool = False) -> Floats:
+    """Each individual's number of escapes and of infections. `given` includes those conditioned on."""
+    outbreak, (first, last) = fit.outbreak, fit.window
+    last_escape = np.fmin(np.fmin(outbreak.removed, last), outbreak.infected - 1)
+    infected = (outbreak.infected >= first) & (outbreak.infected <= last)
+    if not given:
+        infected[fit.conditioned] = False
+    return np.array([np.maximum(last_escape - first + 1, 0), infected])
+
+
+def _fairness_warnings(fits: Mapping[str, Fit], held_out: HeldOut | None) -> list[str]:
+    notes = []
+    if flattered := [repr(name) for name, fit in fits.items() if saw_outcomes(fit)]:
+        remedy = (
+            "The recommendation rests on the held-out score instead."
+            if held_out
+            else "Compare by the held-out score, with --holdout, or use --clusters dpmm-spatial."
+        )
+        notes.append(
+            f"The clusters of {listing(flattered)} saw the infection times being scored, which flatters WAIC "
+            f"and LOO: such a model can beat the true one. {remedy}"
+        )
+    (name, fit), *others = fits.items()
+    for other_name, other in others:
+        changed = [
+            words
+            for words, field in (("positions", "positions"), ("onsets", "onset"), ("removals", "removed"))
+            if not _same(getattr(fit.outbreak, field), getattr(other.outbreak, field))
+        ]
+        if changed:
+            notes.append(
+                f"{name!r} and {other_name!r} scored the same events, but from different {listing(changed)}. "
+                "The comparison tests that difference as well as the models."
+            )
+    return notes
+
+
+def _same(one: Floats | None, other: Floats | None) -> bool:
+    return one is None or other is None or np.array_equal(one, other, equal_nan=True)
+
+
+def _reliability_warnings(name: str, fit: Fit, pareto_k: Floats) -> list[str]:
+    notes = []
+    if not fit.converged:
+        notes.append(
+            f"The fit {name!r} has not converged, so its scores are unreliable. Fit it with more --draws."
+        )
+    # Few draws support only a thinner tail (Vehtari et al. 2024).
+    n_draws = min(fit.sample_stats["diverging"].size // fit._n_runs, MOST_DRAWS)
+    limit = min(1 - 1 / math.log10(n_draws), _MOST_PARETO_K)
+    if len(heavy := np.flatnonzero(pareto_k > limit)):
+        notes.append(
+            f"In {name!r}, Pareto k is above {limit:.2f} for {fit.outbreak.name(heavy)} and reaches "
+            f"{pareto_k[heavy].max():.2f}. They sway the fit so much that its LOO and WAIC may be too "
+            "hopeful. Check their records, and prefer the held-out score (--holdout)."
+        )
+    return notes
+
+
+def _recommend(
+    fits: Mapping[str, Fit], table: pd.DataFrame, criterion: str, n_terms: int, held_out: HeldOut | None
+) -> str:
+    from scipy.special import stdtrit
+
+    best, rest = table.index[0], table.iloc[1:]
+    gap, error = rest[f"{criterion}_diff"], rest[f"{criterion}_diff_se"]
+    # Student's t, as the error of a held-out score comes from only a few steps.
+    clear = np.isinf(gap) | (gap > stdtrit(n_terms - 1, 0.975) * error) & (gap >= _LEAST_DIFFERENCE)
+
+    def behind(names: pd.Index) -> str:
+        return listing(
+            f"{name!r} ({gap[name]:.1f} behind"
+            + (f", standard error {error[name]:.1f})" if math.isfinite(error[name]) else ")")
+            for name in names
+        )
+
+    score = _CRITERIA[criterion]
+    if held_out is not None:
+        after = fits[best].outbreak.calendar.label(held_out.split)
+        score += f" over the {f'{n_terms:,} steps' if n_terms > 1 else 'one step'} after {after}"
+    if clear.all():
+        sentences = [f"{best!r} has the best {score}, clearly ahead of {behind(rest.index)}."]
+    else:
+        sentences = [
+            f"{best!r} has the best {score}, but its lead over {behind(rest.index[~clear])} is within noise."
+        ]
+        sentences += [f"It is clearly ahead of {behind(rest.index[clear])}."] if clear.any() else []
+
+    leaders = [best, *rest.index[~clear]]
+    if held_out is None and saw_outcomes(fits[best]):
+        sentences.append(
+            "Its clusters saw these outcomes, so do not choose it before a held-out score agrees."
+        )
+    elif not all(fit.converged for fit in fits.values()):
+        sentences.append("Not every fit has converged, so run them longer before choosing.")
+    elif len(leaders) > 1:
+        sentences.append("These data do not separate them: choose the simpler or the more plausible.")
+    else:
+        sentences.append(f"Prefer {best!r}.")
+    if held_out is None and (by_loo := table["loo"].idxmin()) not in leaders:
+        sentences.append(f"LOO disagrees, and puts {by_loo!r} first.")
+    if (partition := fits[best].partition) and partition.method.startswith(("column:", "labels")):
+        sentences.append("Its clusters were given: if they were made from infection times, they flatter it.")
+    return " ".join(sentences)

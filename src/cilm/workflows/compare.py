@@ -1,0 +1,56 @@
+"""Comparing fits, with a held-out score where the scores of the fitted steps would be unfair."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cilm.inference.comparison import Comparison, check_comparable, compare_fits, saw_outcomes
+from cilm.inference.result import Fit
+from cilm.runtime.errors import InputError, warn
+from cilm.runtime.parallel import using
+from cilm.runtime.seeds import choose_seed
+from cilm.workflows.holdout import default_split, score_held_out
+
+
+def compare(
+    fits: Mapping[str, Fit],
+    *,
+    holdout: Any = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Comparison:
+    """Rank fits of the same events by WAIC and PSIS-LOO, and by a held-out log score.
+
+    Args:
+        fits: Two or more fits, by name.
+        holdout: A time: each model is clustered and fitted again up to it, and scored on the later steps.
+            True chooses a time that holds out about a third of the infections, and False holds out nothing.
+            The default is True if any clusters saw the infections being scored, and otherwise False.
+        seed: Repeats the held-out score. The default is the first fit's seed.
+        threads: How many to use. The default is one for each core.
+        scheduler: A Dask address or client, for the fits that the held-out score needs.
+    """
+    with using(threads, scheduler):
+        result = compare_quietly(fits, holdout, seed)
+    warn(result.warnings)
+    return result
+
+
+def compare_quietly(fits: Mapping[str, Fit], holdout: Any = None, seed: int | None = None) -> Comparison:
+    """`compare`, for callers that report its warnings themselves."""
+    check_comparable(fits)
+    first = next(iter(fits.values()))
+    seed = first.seed if seed is None else choose_seed(seed)
+    if holdout is False or (holdout is None and not any(map(saw_outcomes, fits.values()))):
+        return compare_fits(fits)
+    try:
+        automatic = holdout is None or holdout is True
+        split = default_split(first) if automatic else first.outbreak.calendar.to_step(holdout)
+        held_out = score_held_out(fits, split, seed)
+    except InputError as error:
+        if holdout is not None:
+            raise
+        result = compare_fits(fits)
+        return replace(result, warnings=(*result.warnings, f"No held-out score could be made. {error}"))
+    return compare_fits(fits, held_out)

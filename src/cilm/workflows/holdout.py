@@ -1,0 +1,110 @@
+"""The held-out log score: cluster and fit up to a step, then score each later step one ahead."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from cilm.clustering.methods import DPMM
+from cilm.clustering.partition import Partition
+from cilm.data.outbreak import Window
+from cilm.inference.comparison import HeldOut
+from cilm.inference.criteria import MOST_DRAWS
+from cilm.inference.fit import fit_quietly
+from cilm.inference.result import Fit
+from cilm.likelihood.ladder import Ladder
+from cilm.model.bound import BoundModel
+from cilm.runtime.arrays import Ints
+from cilm.runtime.errors import InputError
+from cilm.runtime.parallel import run_tasks
+
+_FITTED_SHARE = 2 / 3  # of the infections
+_FEW_STEPS, _FEW_INFECTIONS = 3, 10
+
+
+def default_split(fit: Fit) -> int:
+    """The step that holds out nearest to a third of the infections, and at least three steps if it can."""
+    steps, counts = np.unique(_infection_steps(fit), return_counts=True)
+    if len(steps) < 2:
+        raise InputError(
+            "A held-out score needs infections in at least two steps of the window. Widen --window."
+        )
+    shares = np.cumsum(counts)[:-1] / counts.sum()
+    nearest = steps[np.argmin(np.abs(shares - _FITTED_SHARE))]
+    return int(max(min(nearest, _last_at_risk(fit) - _FEW_STEPS), steps[0]))
+
+
+def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> HeldOut:
+    """The fits must be comparable. Each is made again, with its own settings, on the steps up to `split`."""
+    reference = next(iter(fits.values()))
+    label, first, last = reference.outbreak.calendar.label, reference.window.first, _last_at_risk(reference)
+    if not first <= split < last:
+        raise InputError(
+            f"--holdout {label(split)} leaves no step to {'fit' if split < first else 'score'}: the fits "
+            f"score events from {label(first)} to {label(last)}. Give a time before the last of these, "
+            "and not before the first."
+        )
+    ahead = np.arange(1, last - split + 1)
+    scores, given, notes = {}, {}, []
+    for name, fit in fits.items():
+        # Calendars can count the same window from different origins.
+        own_split = split - first + fit.window.first
+        early = refit(fit, own_split, seed)
+        steps = list(run_tasks(partial(score_step, early), own_split + ahead, f"Scoring {name}"))
+        scores[name] = [score for score, _ in steps]
+        given[name] = np.concatenate([conditioned for _, conditioned in steps])
+        if not early.converged:
+            notes.append(
+                f"Fitted only up to {label(split)}, {name!r} has not converged, so its held-out score is "
+                "unreliable. Fit it with more --draws, or give a later --holdout."
+            )
+    (name, conditioned), *others = given.items()
+    for other, other_conditioned in others:
+        if not np.array_equal(conditioned, other_conditioned):
+            raise InputError(
+                f"Clustered up to {label(split)}, {name!r} and {other!r} take different later infections as "
+                "given, so their held-out scores cover different events. Use a spark such as --spark m2."
+            )
+    n_later = int((_infection_steps(reference) > split).sum())
+    if n_later < _FEW_INFECTIONS or len(ahead) < _FEW_STEPS:
+        notes.append(
+            f"The held-out score rests on little: {n_later:,} infection{'s' * (n_later != 1)} in "
+            f"{len(ahead):,} step{'s' * (len(ahead) > 1)}. An earlier --holdout would score more."
+        )
+    return HeldOut(split, pd.DataFrame(scores, pd.Index(split + ahead, name="step")), seed, tuple(notes))
+
+
+def refit(fit: Fit, split: int, seed: int) -> Fit:
+    """The same model and sampler settings, with neither clusters nor fit seeing a step after `split`."""
+    model = fit.model
+    if isinstance(model.clusters, Partition) and model.clusters.saw_infections_until is not None:
+        # A finished partition does not record its mixture's settings, so the defaults stand in.
+        model = replace(model, clusters=DPMM()) if model.clusters.saw_infections_until > split else model
+    elif fit.partition is not None and fit.partition.saw_infections_until is None and fit._pooled is None:
+        model = replace(model, clusters=fit.partition)  # blind to infections, so these very clusters are fair
+    partitions = None if fit._pooled is None else fit._n_runs
+    window = Window(fit.window.first, split)
+    return fit_quietly(model, fit.outbreak, window, seed, **asdict(fit._settings), partitions=partitions)
+
+
+def score_step(fit: Fit, step: int) -> tuple[float, Ints]:
+    """log of the posterior mean of P(the step's events | earlier events), and the infections left out."""
+    values = []
+    for bound, points in fit._runs:
+        ladder = Ladder(BoundModel(fit.model, fit.outbreak, Window(int(step), int(step)), bound.partition))
+        values.append(ladder.values(points[:: -(-len(points) // MOST_DRAWS)]))
+    pooled = np.concatenate(values)
+    return float(logsumexp(pooled) - np.log(len(pooled))), ladder.timeline.conditioned
+
+
+def _infection_steps(fit: Fit) -> Ints:
+    infected = np.delete(fit.outbreak.infected, fit.conditioned)
+    return infected[(infected >= fit.window.first) & (infected <= fit.window.last)].astype(np.int64)
+
+
+def _last_at_risk(fit: Fit) -> int:
+    """The window's last step, unless everyone is infected or removed before it."""
+    return int(np.fmin(np.fmin(fit.outbreak.infected, fit.outbreak.removed), fit.window.last).max())
