@@ -4,9 +4,10 @@ import numpy as np
 
 from cilm.inference.mode import find_mode
 from cilm.inference.posterior import Posterior, Sampled
+from cilm.runtime.errors import listing
 
 _LARGEST_QUIET_PULL = 1.5  # posterior standard deviations
-_LEAST_GAIN = 2.0  # in log-likelihood; below this the data have no real preference
+_LEAST_GAIN = 1.5  # in log-likelihood; below this the data have no real preference
 
 
 def measure_pull(posterior: Posterior, sampled: Sampled) -> tuple[dict[str, tuple[float, float]], float]:
@@ -16,12 +17,14 @@ def measure_pull(posterior: Posterior, sampled: Sampled) -> tuple[dict[str, tupl
     likelihood = posterior.density(form, prior=False, jacobian=False)
     flat = find_mode(likelihood, with_priors, 25).mode
     ours, theirs = posterior.to_points(with_priors), posterior.to_points(flat)
-    spreads = sampled.points.std(axis=(0, 1))
-    pulls = {
-        name: (float(abs(ours[place] - theirs[place]) / spreads[place]), float(theirs[place]))
-        for place, name in enumerate(layout.names)
-        if name in layout.free and name not in layout.hyper and spreads[place] > 0
-    }
+    # The smaller of the shifts on the two scales: either alone would exaggerate in a skewed posterior.
+    free_shifts = np.abs(with_priors - flat) / sampled.chains.positions.std(axis=(0, 1))
+    shifts = np.abs(ours - theirs) / sampled.points.std(axis=(0, 1))
+    pulls = {}
+    for name, free_shift in zip(layout.free, free_shifts, strict=False):
+        if name not in layout.hyper:
+            place = layout.names.index(name)
+            pulls[name] = float(np.fmin(shifts[place], free_shift)), float(theirs[place])
     return pulls, float(likelihood(flat)[0] - likelihood(with_priors)[0])
 
 
@@ -33,11 +36,12 @@ def pull_warnings(posterior: Posterior, sampled: Sampled) -> list[str]:
     )
     if not pulled or not gain > _LEAST_GAIN:
         return []
-    name = pulled[0]
+    name = "alpha" if "alpha" in pulled else pulled[0]
+    pulled.remove(name)
     (pull, estimate), prior = pulls[name], posterior.layout.prior(name)
-    others = f" It also moves {', '.join(pulled[1:])}." if pulled[1:] else ""
+    others = f" It also moves {listing(pulled)}." if pulled else ""
     remedy = f'Give a prior that suits the data, such as --prior "{name}=normal({estimate:.2g}, {abs(estimate):.2g})".'
-    if "alpha" in pulled and posterior.layout.model.kernel is not None:
+    if name == "alpha" and posterior.layout.model.kernel is not None:
         remedy = (
             "alpha depends on the unit of distance: if the positions are in metres, turn them into kilometres "
             f"with --scale 0.001. Or {remedy[0].lower()}{remedy[1:]}"

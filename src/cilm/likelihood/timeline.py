@@ -93,17 +93,11 @@ class Timeline:
         model = self.bound.model
         return model.alarm_count == "cluster" or any(name.startswith("alarm.") for name in model.vary)
 
-    @cached_property
-    def _followed_counts(self) -> Floats:
-        first, last = self.bound.window
-        counts = self.bound.followed_counts(self.bound.count_infectious(first - 1, last - 1))
-        return counts if self.alarm_by_cluster else counts[:1]
-
     def calm(self, values: Values) -> Vector:
         """1 − alarm: by cell, or by step alone if all clusters share it."""
         if self.bound.alarm is None:
             return 1.0
-        counts = self._followed_counts
+        counts = self.bound.recorded_counts[: None if self.alarm_by_cluster else 1]
         return self.bound.calm(values, counts.ravel(), np.repeat(np.arange(len(counts)), self.n_steps))
 
     def calm_index(self, cluster: Ints, step: Ints) -> Ints:

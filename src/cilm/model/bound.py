@@ -161,13 +161,29 @@ class BoundModel:
             typical = float(edges.weight.mean()) if edges.weight.any() else 1.0
             parameters.append(Parameter(f"network.{name}", f"lognormal({-math.log(typical)!r}, 2.5)"))
         if self.alarm is not None:
-            counts = self.followed_counts(self.count_infectious(self.window.first - 1, self.window.last - 1))
-            population = self.sizes.mean() if self.model.alarm_count == "cluster" else len(self.outbreak)
-            parameters += self.alarm.parameters(max(float(counts.max()), 1.0), float(population))
+            peak = max(float(self.recorded_counts.max()), 1.0)
+            parameters += self.alarm.parameters(peak, self._typical_population)
         return parameters + list(regions.PARAMETERS if self.regions else ())
 
+    @cached_property
+    def recorded_counts(self) -> Floats:
+        """The count that each cluster's alarm follows at each step of the window."""
+        return self.followed_counts(self.count_infectious(self.window.first - 1, self.window.last - 1))
+
+    @property
+    def _typical_population(self) -> float:
+        return float(self.sizes.mean() if self.model.alarm_count == "cluster" else len(self.outbreak))
+
     def _alpha_unit(self, values: Values) -> Vector:
-        return self.susceptibility_effect.level_unit(values) * self.transmissibility_effect.level_unit(values)
+        """alpha's default prior is on the rate between average individuals at an average alarm.
+
+        On alpha itself, it would push the coefficients or the alarm towards whatever brings alpha near 1.
+        """
+        unit = self.susceptibility_effect.level_unit(values) * self.transmissibility_effect.level_unit(values)
+        if self.alarm is None:
+            return unit
+        count, population = np.array([[self.recorded_counts.mean()], [self._typical_population]])
+        return unit / self.level(self.alarm.calm(count, population, values))
 
     def _pinned(self) -> list[str]:
         """Parameters held at 1, because the data identify only their product with another."""

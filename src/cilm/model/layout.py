@@ -151,7 +151,12 @@ class ParameterLayout:
         log_jacobian: Vector = 0.0
         for place, name in enumerate(self.free):
             z, (low, high) = free[place : place + 1], self._support(name)
-            if low == -math.inf:
+            if low == -math.inf and self.singles[name].levels_off:
+                # Linear above −1 and quadratic below, which draws in the long left tail.
+                below = -np.log(logistic(2 * z + 2)) / 2
+                singles[name] = z - 2 * below**2
+                log_jacobian = log_jacobian + np.log(1 + 4 * below * logistic(-2 * z - 2))
+            elif low == -math.inf:
                 singles[name] = z * self._real_scale(name)
             elif high == math.inf:
                 singles[name], log_jacobian = low + np.exp(z), log_jacobian + z

@@ -21,3 +21,5 @@ class Parameter:
     domain: Interval = POSITIVE
     unit: Callable[[Values], Vector] | None = None
     """If given, the default prior is on the parameter divided by this function of unitless parameters."""
+    levels_off: bool = False
+    """Whether the likelihood tends to a limit as the parameter falls, which leaves the prior's tail."""

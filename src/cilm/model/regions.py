@@ -33,10 +33,14 @@ class Regions:
         return np.maximum(eigenvalues, 0.0), vectors
 
     def effects(self, standard: Vector, values: Values) -> Vector:
-        """u with precision (lambda · L + (1 − lambda) · I) / sd², from independent standard normals."""
+        """u with precision (lambda · L + (1 − lambda) · I) / sd², from independent standard normals.
+
+        Its mean cannot be told from alpha, so it is conditioned to be zero. A constant is an eigenvector
+        of the precision, so subtracting the mean does exactly that.
+        """
         eigenvalues, vectors = self._spectrum
         precision = 1 + values["region.lambda"] * (eigenvalues - 1)
-        return product(vectors, values["region.sd"] * precision**-0.5 * standard)
+        return product(vectors - vectors.mean(axis=0), values["region.sd"] * precision**-0.5 * standard)
 
 
 def make_regions(

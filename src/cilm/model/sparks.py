@@ -10,7 +10,7 @@ from cilm.model.priors import REAL
 
 _EPSILON = Parameter("epsilon", LEVEL_PRIOR)
 _BETA_BETWEEN = Parameter("beta_between", DECAY_PRIOR)
-_DELTA = Parameter("delta", "normal(0, 10)", REAL)
+_DELTA = Parameter("delta", "normal(0, 10)", REAL, levels_off=True)
 
 
 @dataclass(frozen=True)
