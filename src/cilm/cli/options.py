@@ -88,7 +88,7 @@ class ModelOptions:
     condition_on_unexplained: bool = False
     """Take infections that nobody could have caused as given, instead of stopping."""
     dpmm: tuple[str, ...] = ()
-    """Settings of the Dirichlet process mixture, such as truncation=60,iterations=4000."""
+    """Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000."""
 
     def build(self) -> "Model":
         from cilm.data.network import Network
@@ -129,7 +129,7 @@ def clustering(clusters: str | None, settings: tuple[str, ...]) -> Any:
             "--dpmm sets up the mixture, so it needs --clusters dpmm or --clusters dpmm-spatial."
         )
     changes = {}
-    for name, text in assignments(settings, "--dpmm", "truncation=60").items():
+    for name, text in assignments(settings, "--dpmm", "max_clusters=60").items():
         if name.replace("-", "_") not in (names := [field.name for field in fields(DPMM)]):
             raise unknown("--dpmm setting", name, names)
         try:
