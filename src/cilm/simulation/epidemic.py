@@ -1,0 +1,232 @@
+"""The simulator's loop over draws and steps."""
+
+import math
+
+import numpy as np
+
+from cilm.calculus.machine import forward
+from cilm.likelihood.tree import END, START
+from cilm.runtime.arrays import Floats
+from cilm.runtime.compiled import compiled
+from cilm.runtime.errors import InputError
+from cilm.runtime.parallel import checkpoint
+from cilm.simulation.control import Policy
+from cilm.simulation.durations import draw_duration
+from cilm.simulation.forest import weigh
+from cilm.simulation.rings import apply_rings
+from cilm.simulation.scene import (
+    CONSTANT,
+    COUNTS,
+    DECAY,
+    DISTANCES,
+    KERNEL_PARAMETERS,
+    LEVEL,
+    LOADS,
+    MOVING_CENTROIDS,
+    NETWORK_WEIGHTS,
+    NO_SPARK,
+    SPARK_FACTOR,
+    STRENGTH,
+    SUSCEPTIBILITY,
+    TRANSMISSIBILITY,
+    Scene,
+)
+from cilm.simulation.start import Start
+from cilm.simulation.state import (
+    DRAW,
+    FAULT,
+    N_ACTIVE,
+    N_INFECTIOUS,
+    N_STRUCK,
+    STEP,
+    State,
+    Tally,
+    make_state,
+    span,
+)
+from cilm.simulation.transmission import spark_cluster, spread_by_contact, spread_by_distance, update_table
+
+_WORK_BETWEEN_CHECKPOINTS = 100_000  # in steps of one case
+
+
+def run_epidemics(
+    scene: Scene, start: Start, policy: Policy, points: Floats, rng: np.random.Generator
+) -> tuple[Tally, State]:
+    """One epidemic for each row of `points`, and the state in which the last one ended.
+
+    `start` and the results are in the forest's order. Progress is reported in steps.
+    """
+    n_draws, n_steps = len(points), start.last - start.first + 1
+    tally, state = Tally.empty(n_draws, n_steps, len(start.infected)), make_state(scene)
+    points, reported = np.array(points, order="C"), 0
+    while state.counters[DRAW] < n_draws:
+        _advance(scene, start, policy, points, state, tally, rng)
+        if state.counters[FAULT]:
+            raise InputError(
+                "These parameters give a rate of infection that is negative, or not a number. Check their "
+                "size, and that the kernel is 0 or more at every distance."
+            )
+        done = int(state.counters[DRAW] * n_steps + state.counters[STEP])
+        checkpoint(done - reported)
+        reported = done
+    return tally, state
+
+
+@compiled(allocates=False)
+def _advance(
+    scene: Scene,
+    start: Start,
+    policy: Policy,
+    points: Floats,
+    state: State,
+    tally: Tally,
+    rng: np.random.Generator,
+) -> None:
+    """Go on from the draw and step in the counters, for a fraction of a second."""
+    counters, size, work = state.counters, len(state.weight), 0
+    has_rings = max(policy.cull_radius, policy.vaccinate_radius) >= 0
+    while counters[DRAW] < len(points) and work < _WORK_BETWEEN_CHECKPOINTS:
+        draw, t = counters[DRAW], start.first + counters[STEP]
+        if t == start.first:
+            _begin(scene, start, policy, points[draw], state, rng)
+        if has_rings:
+            apply_rings(scene.forest, state, policy, t - 1, t == start.first, rng)
+        _take_census(scene, state, policy.delay, t)
+        _transmit(scene, state, t, rng)
+        tally.incidence[draw, t - start.first] = _admit(scene, start, policy, state, t, rng)
+        counters[STEP] += 1
+        work += 1 + counters[N_ACTIVE] + (size + len(state.step_values)) // 256
+        if t == start.last or (counters[N_ACTIVE] == 0 and scene.spark != CONSTANT):
+            if has_rings:
+                apply_rings(scene.forest, state, policy, t, np.bool_(False), rng)
+            for i in range(size):
+                tally.infections[i] += start.first <= state.infected[i] <= start.last
+                tally.culls[draw] += state.culled[i] <= min(state.removed[i], start.last)
+                tally.vaccinations[draw] += state.vaccinated[i]
+            counters[DRAW], counters[STEP] = draw + 1, 0
+
+
+@compiled(allocates=False)
+def _begin(
+    scene: Scene, start: Start, policy: Policy, point: Floats, state: State, rng: np.random.Generator
+) -> None:
+    formula, values = scene.each_epidemic, state.epidemic_values
+    for p in range(len(point)):
+        values[p] = state.step_values[p] = point[p]
+    forward(formula.tape, values, np.int64(0), formula.tape.n_main)
+    susceptibility, spark_factor = values[span(formula, SUSCEPTIBILITY)], values[span(formula, SPARK_FACTOR)]
+    transmissibility, n_active, sound = values[span(formula, TRANSMISSIBILITY)], 0, True
+    for i in range(len(state.weight)):
+        for factor in (susceptibility[i], transmissibility[i], spark_factor[i]):
+            sound &= 0 <= factor < np.inf
+        state.weight[i] = susceptibility[i] if start.at_risk[i] else 0.0
+        state.spark_weight[i] = spark_factor[i] if start.at_risk[i] else 0.0
+        onset, removed = start.onset[i], start.removed[i]
+        if start.infected[i] < start.first:
+            if np.isnan(onset):
+                onset = start.infected[i] + draw_duration(start.latent, start.first - start.infected[i], rng)
+            if np.isnan(removed):
+                removed = onset + draw_duration(start.period, start.first - onset, rng)
+            removed = min(removed, max(onset + policy.period, start.first - 1))
+            state.active[n_active] = i
+            n_active += 1
+        state.infected[i], state.onset[i], state.removed[i] = start.infected[i], onset, removed
+        state.culled[i], state.vaccinated[i] = start.replayed[i], False
+    state.counters[N_ACTIVE] = n_active
+    state.counters[FAULT] |= not sound
+    for node in range(len(state.mass) - 1, -1, -1):
+        weigh(scene.forest.nodes, state.weight, state.mass, node)
+
+
+@compiled(allocates=False)
+def _take_census(scene: Scene, state: State, delay: float, t: int) -> None:
+    """List the infectious, and work out the parts of the rate that follow from them."""
+    formula, values, forest = scene.each_step, state.step_values, scene.forest
+    counts, loads = values[span(formula, COUNTS)], values[span(formula, LOADS)]
+    transmissibility = state.epidemic_values[span(scene.each_epidemic, TRANSMISSIBILITY)]
+    for k in range(len(counts)):
+        counts[k] = loads[k] = 0.0
+    n_active = n_infectious = 0
+    for j in state.active[: state.counters[N_ACTIVE]]:
+        onset, removed = state.onset[j], state.removed[j]
+        counts[forest.cluster[j]] += onset < t - 1 <= removed
+        if onset < t <= removed:
+            loads[forest.cluster[j]] += transmissibility[j]
+            state.infectious[n_infectious], state.force[n_infectious] = j, transmissibility[j]
+            n_infectious += 1
+        if onset <= removed and t <= max(removed, onset + delay):
+            state.active[n_active] = j
+            n_active += 1
+    state.counters[N_ACTIVE], state.counters[N_INFECTIOUS] = n_active, n_infectious
+    if scene.spark == MOVING_CENTROIDS:
+        _move_centroids(scene, state)
+    forward(formula.tape, values, np.int64(0), formula.tape.n_main)
+    level = values[span(formula, LEVEL)]
+    for place in range(n_infectious):
+        state.force[place] *= level[forest.cluster[state.infectious[place]]]
+
+
+@compiled(allocates=False)
+def _move_centroids(scene: Scene, state: State) -> None:
+    """A cluster with nobody infectious keeps its ordinary centroid."""
+    centroids, forest, n = state.centroids, scene.forest, len(state.centroids)
+    for k in range(n):
+        centroids[k, 0], centroids[k, 1], centroids[k, 2] = scene.centroids[k, 0], scene.centroids[k, 1], 0.0
+    for j in state.infectious[: state.counters[N_INFECTIOUS]]:
+        mean = centroids[forest.cluster[j]]
+        mean[2] += 1
+        mean[0] += (forest.x[j] - mean[0]) / mean[2]
+        mean[1] += (forest.y[j] - mean[1]) / mean[2]
+    distances = state.step_values[span(scene.each_step, DISTANCES)]
+    for k in range(n):
+        for other in range(n):
+            across, along = centroids[k, 0] - centroids[other, 0], centroids[k, 1] - centroids[other, 1]
+            distances[k * n + other] = math.sqrt(across**2 + along**2)
+
+
+@compiled(allocates=False)
+def _transmit(scene: Scene, state: State, t: int, rng: np.random.Generator) -> None:
+    formula, values, forest = scene.each_step, state.step_values, scene.forest
+    loads, level = values[span(formula, LOADS)], values[span(formula, LEVEL)]
+    strength, decay, n = values[span(formula, STRENGTH)], values[span(formula, DECAY)], len(loads)
+    state.counters[N_STRUCK] = 0
+    for k in range(0 if scene.spark == NO_SPARK else n):
+        scale = 1.0
+        if scene.spark != CONSTANT:
+            scale = 0.0
+            for other in range(n):
+                scale += strength[other] * decay[k * n + other] if other != k and loads[other] > 0 else 0.0
+            scale *= level[k]
+        state.counters[FAULT] |= not scale >= 0
+        if scale > 0:
+            root = forest.roots[k]
+            spark_cluster(state, forest.nodes[root, START], forest.nodes[root, END], scale, rng)
+    if len(scene.contacts.target):
+        networks = state.epidemic_values[span(scene.each_epidemic, NETWORK_WEIGHTS)]
+        spread_by_contact(scene.contacts, state, networks, t, rng)
+    if scene.n_kernels:
+        for k in range(scene.n_kernels):
+            if scene.n_kernels == 1 or loads[k] > 0:
+                update_table(scene.envelope, state, k, values[span(formula, KERNEL_PARAMETERS)])
+        spread_by_distance(forest, scene.envelope, state, rng)
+
+
+@compiled(allocates=False)
+def _admit(scene: Scene, start: Start, policy: Policy, state: State, t: int, rng: np.random.Generator) -> int:
+    """Make cases of those struck, unless they were culled earlier. Returns how many."""
+    before = n_active = state.counters[N_ACTIVE]
+    for i in state.struck[: state.counters[N_STRUCK]]:
+        state.spark_weight[i] = 0.0
+        node = scene.forest.leaf[i] if scene.n_kernels else -1
+        while node >= 0:
+            weigh(scene.forest.nodes, state.weight, state.mass, node)
+            node = scene.forest.parents[node]
+        if t <= state.removed[i]:
+            onset = t + draw_duration(start.latent, 0.0, rng)
+            period = min(draw_duration(start.period, 0.0, rng), policy.period)
+            state.infected[i], state.onset[i] = t, onset
+            state.removed[i] = min(state.removed[i], onset + period)
+            state.active[n_active] = i
+            n_active += 1
+    state.counters[N_ACTIVE] = n_active
+    return n_active - before

@@ -1,0 +1,263 @@
+"""Predictive checks, forecasts and what-if scenarios."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.outbreak import Outbreak, Window
+from cilm.inference.result import Fit
+from cilm.model.bound import BoundModel
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError, warn, whole_number
+from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
+from cilm.runtime.parallel import run_tasks, using
+from cilm.runtime.seeds import choose_seed, stream
+from cilm.simulation.control import Control, Policy
+from cilm.simulation.epidemic import run_epidemics
+from cilm.simulation.prediction import BASELINE, Prediction
+from cilm.simulation.scene import Scene, make_scene
+from cilm.simulation.start import Start, make_start, start_warnings
+from cilm.simulation.state import Tally
+
+DRAWS = 500
+_TASK_SIZE = 50_000  # individuals times draws. It must not depend on the number of threads.
+_STEADY_DRAWS = 40  # with fewer, the ends of a 95% band are just the extremes
+
+
+def predict(
+    fit: Fit,
+    steps: int | None = None,
+    *,
+    after: Any = None,
+    draws: int = DRAWS,
+    replay_culls: bool | None = None,
+    controls: Mapping[str, Control] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Prediction:
+    """Simulate epidemics from a fit's posterior.
+
+    With neither `steps` nor `after`, this checks the fit: it reruns the fitted window from its initial state.
+    Otherwise it forecasts, from the cases known at the start, and uses no onset or removal recorded later.
+
+    Args:
+        fit: From `fit` or `load`.
+        steps: How many steps to forecast. The default, with `after`, runs to the end of the fitted window.
+        after: The last time that is taken as known. The default is the end of the fitted window.
+        draws: How many epidemics to simulate for each scenario.
+        replay_culls: Whether those never infected in the record are still removed when it says.
+            By default a check replays these culls and a forecast does not.
+        controls: What-if scenarios to set beside the baseline, by name.
+        seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
+        threads: How many to use. The default is one for each core.
+        scheduler: A Dask address or client, to spread the simulations over its workers.
+    """
+    with using(threads, scheduler):
+        result = predict_quietly(
+            fit, steps, after=after, draws=draws, replay_culls=replay_culls, controls=controls, seed=seed
+        )
+    warn(result.warnings)
+    return result
+
+
+def predict_quietly(
+    fit: Fit,
+    steps: int | None = None,
+    *,
+    after: Any = None,
+    draws: int = DRAWS,
+    replay_culls: bool | None = None,
+    controls: Mapping[str, Control] | None = None,
+    seed: int | None = None,
+) -> Prediction:
+    """`predict`, for callers that report its warnings themselves."""
+    runs = thinned(fit, draws)
+    outbreak, seed, draws = fit.outbreak, choose_seed(seed), int(draws)
+    is_forecast = steps is not None or after is not None
+    window = _forecast_window(fit, steps, after) if is_forecast else fit.window
+    replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
+    controls = _checked_controls(controls, outbreak)
+    policies = [Policy(), *(control.policy for control in controls.values())]
+    require_memory(
+        32.0 * len(policies) * draws * len(window.steps),
+        "Holding the curves",
+        "Use fewer --draws or --steps.",
+    )
+    start = make_start(outbreak, window, replay_culls, window.first - 1 if is_forecast else None)
+    tallies = _simulate_runs(runs, start, policies, seed)
+
+    names = [BASELINE, *controls]
+    notes = [
+        *(_look_ahead_warnings(fit, start) if is_forecast else ()),
+        *start_warnings(outbreak, start, fit.model.spark == "constant"),
+        *_reliability_warnings(fit, draws),
+    ]
+    return Prediction(
+        curves={name: _curve(fit, window, tally) for name, tally in zip(names, tallies, strict=True)},
+        risk=_risk(outbreak, start, tallies[0].infections / draws),
+        totals=_totals(names, tallies),
+        controls=controls,
+        window=window,
+        is_forecast=is_forecast,
+        replay_culls=replay_culls,
+        n_draws=draws,
+        seed=seed,
+        warnings=tuple(notes),
+        calendar=outbreak.calendar,
+        distance_unit=outbreak.distance_unit,
+    )
+
+
+def thinned(fit: Fit, draws: int) -> list[tuple[BoundModel, Floats]]:
+    """`draws` points spread evenly over a fit's partitions and chains. They repeat if it has too few."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.")
+    draws, each = whole_number("draws", draws, 1, MAX_DRAWS), len(fit._runs[0][1])
+    run, row = np.divmod((2 * np.arange(draws) + 1) * (each * len(fit._runs)) // (2 * draws), each)
+    return [(bound, points[row[run == r]]) for r, (bound, points) in enumerate(fit._runs) if r in run]
+
+
+def _observed_until(fit: Fit) -> int:
+    if fit.outbreak.last_survey is not None:
+        return fit.outbreak.last_survey
+    return int(np.nanmax(fit.outbreak.infected, initial=fit.window.last))
+
+
+def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
+    label = fit.outbreak.calendar.label
+    known = fit.window.last if after is None else fit.outbreak.calendar.to_step(after)
+    if known > (end := max(_observed_until(fit), fit.window.last)):
+        raise InputError(
+            f"The record ends at {label(end)}, so the state at {label(known)} is not known. Give an earlier "
+            "--after or, if observation went on with no new case, fit with a --window that ends later."
+        )
+    if steps is not None:
+        return Window(known + 1, known + whole_number("steps", steps, 1, MAX_STEPS))
+    if known >= fit.window.last:
+        raise InputError(
+            f"The fitted window ends at {label(fit.window.last)}, which leaves nothing after {label(known)}. "
+            "Say how far to forecast with --steps."
+        )
+    return fit.outbreak.window(Window(known + 1, fit.window.last))
+
+
+def _checked_controls(controls: Any, outbreak: Outbreak) -> dict[str, Control]:
+    controls = {} if controls is None else controls
+    if not isinstance(controls, Mapping) or not all(isinstance(c, Control) for c in controls.values()):
+        raise InputError("Give controls by name, such as controls={'ring': cilm.Control(cull_radius=3)}.")
+    if BASELINE in controls:
+        raise InputError(f"{BASELINE!r} names the scenario with no added control. Choose another name.")
+    if any(control.has_rings for control in controls.values()):
+        outbreak.coordinates("A ring around each case")
+    return {str(name): control for name, control in controls.items()}
+
+
+class _Batch(NamedTuple):
+    scenario: int
+    policy: Policy
+    first_draw: int
+    points: Floats
+
+
+def _simulate_runs(
+    runs: list[tuple[BoundModel, Floats]], start: Start, policies: list[Policy], seed: int
+) -> list[Tally]:
+    """A tally for each scenario, in the outbreak's order."""
+    n_draws, n_steps, size = sum(len(p) for _, p in runs), start.last - start.first + 1, len(start.infected)
+    tallies = [Tally.empty(n_draws, n_steps, size) for _ in policies]
+    done = 0
+    for bound, points in runs:
+        scene = make_scene(bound)
+        shares = np.array_split(np.arange(len(points)), -(-len(points) // max(_TASK_SIZE // size, 1)))
+        batches = [
+            _Batch(scenario, policy, done + int(share[0]), points[share])
+            for scenario, policy in enumerate(policies)
+            for share in shares
+        ]
+        task = partial(_simulate_batch, scene, start.reordered(scene.forest.order), seed)
+        results = run_tasks(task, batches, "Simulating", work_each=len(shares[-1]) * n_steps, remote=True)
+        for batch, result in zip(batches, results, strict=True):
+            tally = tallies[batch.scenario]
+            rows = slice(batch.first_draw, batch.first_draw + len(batch.points))
+            tally.incidence[rows], tally.culls[rows], tally.vaccinations[rows] = result[:3]
+            tally.infections[scene.forest.order] += result.infections
+        done += len(points)
+    return tallies
+
+
+def _simulate_batch(scene: Scene, start: Start, seed: int, batch: _Batch) -> Tally:
+    rng = stream(seed, "predict", batch.first_draw)
+    return run_epidemics(scene, start, batch.policy, batch.points, rng)[0]
+
+
+def _bands(counts: Ints) -> Floats:
+    """The median, low and high over the first axis. The ends are counts that occurred."""
+    ordered, n = np.sort(counts, axis=0), len(counts)
+    tail = (n - 1) // 40
+    return np.array([(ordered[(n - 1) // 2] + ordered[n // 2]) / 2, ordered[tail], ordered[n - 1 - tail]])
+
+
+def _curve(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
+    steps, infected = window.steps, fit.outbreak.infected
+    within = infected[(infected >= window.first) & (infected <= window.last)]
+    observed = np.bincount((within - window.first).astype(np.int64), minlength=len(steps))
+    columns = {
+        "step": steps,
+        "time": fit.outbreak.calendar.times(steps),
+        "observed": np.where(steps <= _observed_until(fit), observed, np.nan),
+    }
+    return pd.DataFrame(columns | dict(zip(("median", "low", "high"), _bands(tally.incidence), strict=True)))
+
+
+def _risk(outbreak: Outbreak, start: Start, share: Floats) -> pd.DataFrame:
+    x, y = np.full((2, len(outbreak)), np.nan) if outbreak.positions is None else outbreak.positions.T
+    risk = np.where(start.at_risk, share, np.nan)
+    return pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "at_risk": start.at_risk, "risk": risk})
+
+
+def _totals(names: list[str], tallies: list[Tally]) -> pd.DataFrame:
+    cases = [tally.incidence.sum(axis=1) for tally in tallies]
+    rows = [
+        _bands(np.column_stack([own, tally.culls, tally.vaccinations, cases[0] - own])).T.ravel()
+        for own, tally in zip(cases, tallies, strict=True)
+    ]
+    quantities = ("cases", "culls", "vaccinated", "averted")
+    columns = [f"{quantity}_{end}" for quantity in quantities for end in ("median", "low", "high")]
+    return pd.DataFrame(np.array(rows), pd.Index(names, name="scenario"), columns)
+
+
+def _look_ahead_warnings(fit: Fit, start: Start) -> list[str]:
+    label, notes = fit.outbreak.calendar.label, []
+    clusters_saw = fit.partition.saw_infections_until if fit.partition else None
+    if fit.window.last >= start.first:
+        notes.append(
+            f"The fit saw the steps up to {label(fit.window.last)}, so this forecast from "
+            f"{label(start.first - 1)} will look better than a real one. For a fair test, fit with a "
+            f"--window that ends at {label(start.first - 1)}."
+        )
+    elif clusters_saw is not None and clusters_saw >= start.first:
+        notes.append(
+            f"The clusters saw the infections up to {label(clusters_saw)}, so this forecast will look better "
+            f"than a real one. For a fair test, cluster on the data up to {label(start.first - 1)}."
+        )
+    if np.isfinite(start.replayed).any():
+        notes.append("This forecast replays culls that were recorded after its start, and not known then.")
+    return notes
+
+
+def _reliability_warnings(fit: Fit, draws: int) -> list[str]:
+    notes = []
+    if len(fit.conditioned):
+        notes.append(
+            f"The fit took {len(fit.conditioned):,} of its infections as given, because its model has no "
+            "source for them. The simulations have none like them, so they will run low. Fit with a spark."
+        )
+    if not fit.converged:
+        notes.append("The fit has not converged, so this prediction is not reliable. See the fit's warnings.")
+    if draws < _STEADY_DRAWS:
+        notes.append(f"{draws} simulations are too few for a 95% band. Use --draws 100 or more.")
+    return notes

@@ -1,0 +1,87 @@
+"""What `predict` returns."""
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cilm.data.calendar import Calendar
+from cilm.data.outbreak import Window
+from cilm.data.wording import counted
+from cilm.simulation.control import Control
+
+BASELINE = "baseline"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """Epidemics simulated from a fit's posterior. `low` and `high` bound the central 95% of them.
+
+    Attributes:
+        curves: For each scenario, new infections by step: step, time, observed, median, low and high.
+            `observed` is NaN after the record ends.
+        risk: For each individual: id, x, y, at_risk, and the baseline probability of infection within the
+            window, which is NaN for those not at risk at its start.
+        totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
+            `averted` is the baseline's cases less the scenario's, at the same parameters.
+        controls: The measures of each scenario but the baseline.
+        window: The first and last steps simulated.
+        is_forecast: False for a check of the fitted window from its initial state.
+        replay_culls: Whether recorded removals of those never infected were replayed.
+        n_draws: How many epidemics were simulated for each scenario.
+    """
+
+    curves: Mapping[str, pd.DataFrame]
+    risk: pd.DataFrame
+    totals: pd.DataFrame
+    controls: Mapping[str, Control]
+    window: Window
+    is_forecast: bool
+    replay_culls: bool
+    n_draws: int
+    seed: int
+    warnings: tuple[str, ...]
+    calendar: Calendar
+    distance_unit: str | None
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The baseline's curve."""
+        return self.curves[BASELINE]
+
+    def describe(self) -> str:
+        """The result in plain words."""
+        first, last = map(self.calendar.label, self.window)
+        lines = [
+            f"{'Forecast' if self.is_forecast else 'Predictive check'} of {first} to {last}, from "
+            f"{counted(self.n_draws, 'simulated epidemic')}: {self._amount(BASELINE, 'cases', 'new cases')}."
+        ]
+        seen = self.curve.dropna(subset="observed")
+        if len(seen):
+            inside = int(seen["observed"].between(seen["low"], seen["high"]).sum())
+            lines.append(
+                f"The record has {counted(int(seen['observed'].sum()), 'case')} in "
+                f"{'these' if len(seen) == len(self.curve) else 'the first'} {counted(len(seen), 'step')}, "
+                f"and lies within the 95% band at {inside:,} of them."
+            )
+        lines.append(f"Recorded culls are {'' if self.replay_culls else 'not '}replayed.")
+        for name, control in self.controls.items():
+            results = [self._amount(name, "cases", "new cases")]
+            if control.cull_radius is not None:
+                results.append(self._amount(name, "culls", "culled"))
+            if control.vaccinate_radius is not None:
+                results.append(self._amount(name, "vaccinated", "vaccinated"))
+            measures = control.describe(self.distance_unit, self.calendar.unit)
+            lines.append(f"With {name} ({measures}): {', '.join(results)}.")
+        return "\n".join(lines)
+
+    def _amount(self, scenario: str, quantity: str, noun: str) -> str:
+        median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
+        return f"{median:,.0f} {noun} (95% interval {low:,.0f} to {high:,.0f})"
+
+    def __repr__(self) -> str:
+        return "\n".join([self.describe(), *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return f"<p>{'<br>'.join(map(html.escape, repr(self).splitlines()))}</p>{self.totals.to_html()}"

@@ -1,0 +1,98 @@
+"""Simulating one epidemic."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak, Window
+from cilm.model.bound import BoundModel, bind
+from cilm.model.model import Model
+from cilm.runtime.arrays import Floats
+from cilm.runtime.errors import InputError, warn
+from cilm.runtime.parallel import run_tasks, using
+from cilm.runtime.seeds import choose_seed, stream
+from cilm.simulation.control import Policy
+from cilm.simulation.epidemic import run_epidemics
+from cilm.simulation.scene import CONSTANT, make_scene
+from cilm.simulation.start import make_start, start_warnings
+
+_FRESH_STEPS = 31  # as in the simulation study of Zhang, Deardon and Deeth
+
+
+def simulate(
+    model: Model,
+    outbreak: Outbreak,
+    parameters: Mapping[str, Any],
+    window: Any = None,
+    *,
+    seed: int | None = None,
+    replay_culls: bool = True,
+    threads: int | None = None,
+) -> Outbreak:
+    """Keep an outbreak's infections before the window, and draw those within it, exactly.
+
+    New cases take the outbreak's `latent` and `period`, or else durations drawn from the recorded ones.
+
+    Args:
+        model: The model. If it has clusters to find, they are found as `fit` finds them.
+        outbreak: The population and its first cases, from `read_outbreak` or `population`.
+        parameters: By name, such as {'alpha': 0.8, 'beta': 2}.
+        window: The first and last times to draw. The default is that of `fit`, or 31 steps if the outbreak
+            has only its first cases.
+        seed: Repeats the result.
+        replay_culls: Whether those never infected in the record are still removed when it says.
+        threads: How many the clustering may use.
+    """
+    seed = choose_seed(seed)
+    if isinstance(outbreak, Outbreak):
+        window = simulated_window(outbreak, window)
+    with using(threads):
+        bound = bind(model, outbreak, window, seed)
+        point = bound.point(parameters)
+        _check_shared_positions(bound, point)
+        scene, start = make_scene(bound), make_start(outbreak, window, bool(replay_culls), None)
+        order = scene.forest.order
+        ((_, state),) = run_tasks(
+            lambda rng: run_epidemics(scene, start.reordered(order), Policy(), point[None], rng),
+            [stream(seed, "simulate")],
+            "Simulating",
+            work_each=len(window.steps),
+        )
+    warn(start_warnings(outbreak, start, scene.spark == CONSTANT))
+
+    times = np.empty((3, len(order)))
+    times[:, order] = state.infected, state.onset, state.removed
+    infected, onset, culled = times
+    if outbreak.period is not None:
+        culled = np.where(start.at_risk, start.replayed, outbreak.culled)
+    infected, onset, culled = (np.where(np.isinf(x), np.nan, x) for x in (infected, onset, culled))
+    return replace(
+        outbreak, infected=infected, onset=onset, culled=culled, last_survey=None, warnings=(), guessed=""
+    )
+
+
+def simulated_window(outbreak: Outbreak, window: Any) -> Window:
+    if window is None and not np.isnan(outbreak.onset).all():
+        first = int(np.nanmin(outbreak.onset)) + 1
+        if outbreak.last_survey is None and not (outbreak.infected >= first).any():
+            return Window(first, first + _FRESH_STEPS - 1)
+    return outbreak.window(window)
+
+
+def _check_shared_positions(bound: BoundModel, point: Floats) -> None:
+    if bound.kernel is None:
+        return
+    parameters = bound.kernel_parameters(bound.layout.unpack(point), np.arange(bound.n_clusters), 1.0)
+    if np.isfinite(bound.kernel.at(np.zeros(1), *parameters)).all():
+        return
+    x, y = bound.outbreak.coordinates("A distance kernel").T
+    places = x + 1j * y
+    ordered = np.sort(places)
+    for shared in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+        raise InputError(
+            f"The individuals in {bound.outbreak.name(np.flatnonzero(places == shared))} share a position, "
+            f"and the {bound.kernel.name} kernel is infinite at distance zero. Correct or merge them, "
+            "or use --kernel offset-power."
+        )

@@ -1,0 +1,93 @@
+"""The arrays that change as an epidemic runs. Each task has its own, and reuses them between draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.compiled import compiled
+from cilm.simulation.scene import KERNEL_PARAMETERS, Formula, Scene
+
+# The places in `State.counters`. A fault is a rate that is negative or not a number.
+DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, FAULT = range(6)
+
+
+class State(NamedTuple):
+    """Individuals are in the forest's order. Infinity is never."""
+
+    infected: Floats
+    onset: Floats
+    removed: Floats
+    culled: Floats
+    vaccinated: Bools
+    weight: Floats
+    """S(i), or 0 once an individual is known to be past risk."""
+    spark_weight: Floats
+    mass: Floats
+    """For each node, at least the total weight of its members."""
+    active: Ints
+    """The cases that can still affect anything."""
+    infectious: Ints
+    force: Floats
+    """level · T(j) for each of the infectious."""
+    struck: Ints
+    """Those reached by infection in this step."""
+    counters: Ints
+    epidemic_values: Floats
+    step_values: Floats
+    kernel_values: Floats
+    tables: Floats
+    """The bounds on each kernel in force."""
+    tabled: Floats
+    """The parameters for which each table was filled."""
+    centroids: Floats
+    pending: Ints
+    pending_rates: Floats
+    """A stack for walking a tree."""
+
+
+class Tally(NamedTuple):
+    incidence: Ints
+    """By draw and step."""
+    culls: Ints
+    vaccinations: Ints
+    infections: Ints
+    """For each individual, the number of draws in which it was infected."""
+
+    @classmethod
+    def empty(cls, n_draws: int, n_steps: int, size: int) -> "Tally":
+        return cls(*(np.zeros(shape, np.int64) for shape in ((n_draws, n_steps), n_draws, n_draws, size)))
+
+
+def make_state(scene: Scene) -> State:
+    size, n_nodes = len(scene.forest.order), len(scene.forest.nodes)
+    start, end = scene.each_step.parts[KERNEL_PARAMETERS]
+    return State(
+        infected=np.empty(size),
+        onset=np.empty(size),
+        removed=np.empty(size),
+        culled=np.empty(size),
+        vaccinated=np.empty(size, bool),
+        weight=np.empty(size),
+        spark_weight=np.empty(size),
+        mass=np.empty(n_nodes),
+        active=np.empty(size, np.int64),
+        infectious=np.empty(size, np.int64),
+        force=np.empty(size),
+        struck=np.empty(size, np.int64),
+        counters=np.zeros(FAULT + 1, np.int64),
+        epidemic_values=scene.each_epidemic.blank.copy(),
+        step_values=scene.each_step.blank.copy(),
+        kernel_values=np.tile(scene.envelope.blank, (3, 1)),
+        tables=np.full((scene.n_kernels, 3, len(scene.envelope.near)), np.nan),
+        tabled=np.full((scene.n_kernels, (end - start) // max(scene.n_kernels, 1)), np.nan),
+        centroids=np.empty((len(scene.centroids), 3)),
+        pending=np.empty(n_nodes + 2, np.int64),
+        pending_rates=np.empty(n_nodes + 2),
+    )
+
+
+@compiled(allocates=False, inline=True)
+def span(formula: Formula, part: int) -> slice:
+    """Where one of a formula's inputs or outputs lies among its values."""
+    return slice(formula.parts[part, 0], formula.parts[part, 1])
