@@ -10,8 +10,8 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.lines import Line2D
 
 from cilm.data.outbreak import Outbreak
-from cilm.reporting.style import MAP_SIZE, given_or_new, with_distance_unit
-from cilm.runtime.arrays import Ints
+from cilm.reporting.style import MAP_SIZE, given_or_new, plain, with_distance_unit
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
 
 MOST_POINTS = 20_000
@@ -24,6 +24,8 @@ class PointMap:
         self.positions = outbreak.coordinates("A map")
         self.ax = given_or_new(ax, MAP_SIZE)
         self.area = float(np.clip(14_000 / min(len(outbreak), MOST_POINTS), 1.5, 36))
+        # Pale points need an edge to be seen, but on a crowded map the edges would hide the colours.
+        self.outline: dict[str, Any] = {"edgecolors": "#00000066", "linewidths": 0.25 * (self.area > 3)}
         self.ax.set_aspect("equal", adjustable="datalim")
         self.ax.update_datalim([self.positions.min(axis=0), self.positions.max(axis=0)])
         self.ax.autoscale_view()
@@ -43,11 +45,17 @@ class PointMap:
         bar.ax.tick_params(labelsize=9)
         return bar
 
+    def name(self, text: str, place: Floats, colour: str) -> None:
+        box = {"boxstyle": "round,pad=0.18", "facecolor": "white", "edgecolor": colour, "alpha": 0.9}
+        self.ax.text(place[0], place[1], plain(text, 16), ha="center", va="center", fontsize=8, bbox=box)
+
     def note_thinning(self, shown: int, how: str = "a random sample") -> None:
         if shown < len(self.positions):
-            note = f"{shown:,} of {len(self.positions):,} shown: {how}"
-            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
-            self.ax.text(0.01, 0.01, note, transform=self.ax.transAxes, fontsize=8, va="bottom", bbox=box)
+            self.note(f"{shown:,} of {len(self.positions):,} shown: {how}")
+
+    def note(self, text: str) -> None:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
+        self.ax.text(0.01, 0.01, text, transform=self.ax.transAxes, fontsize=8, va="bottom", bbox=box)
 
 
 def thinned(who: Ints, most: int = MOST_POINTS) -> Ints:

@@ -1,7 +1,5 @@
 """Plots of what a fit predicts."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -10,25 +8,50 @@ from matplotlib.colors import PowerNorm
 from cilm.data.outbreak import Outbreak
 from cilm.reporting import style
 from cilm.reporting.points import MOST_POINTS, PointMap, key, thinned
+from cilm.runtime.errors import unknown
+from cilm.simulation.prediction import BASELINE, Prediction
 
 
-def plot_prediction(prediction: Any, *, ax: Axes | None = None) -> Axes:
+def plot_prediction(prediction: Prediction, scenario: str = BASELINE, *, ax: Axes | None = None) -> Axes:
     """New infections at each step: the predicted median and 95% band, and those recorded."""
-    ax, curve = style.given_or_new(ax), prediction.curve
+    if scenario not in prediction.curves:
+        raise unknown("scenario", scenario, prediction.curves)
+    ax, curve = style.given_or_new(ax), prediction.curves[scenario]
     times = curve["time"].to_numpy()
-    ax.fill_between(
-        times, curve["low"], curve["high"], color=style.BLUE, alpha=style.BAND_OPACITY, lw=0, label="95% band"
-    )
-    ax.plot(times, curve["median"], color=style.BLUE, label="Predicted median")
+    style.draw_band(ax, times, curve["median"], curve["low"], curve["high"], "Predicted median")
     if curve["observed"].notna().any():
         ax.plot(times, curve["observed"], "o", color=style.BLACK, ms=3.5, clip_on=False, label="Recorded")
-    ax.set(xlabel=f"{style.time_axis(ax.xaxis, times)} of infection", ylabel="New infections", ylim=(0, None))
+    ax.set_xlabel(f"{style.time_axis(ax.xaxis, times)} of infection")
+    ax.set(ylabel=f"New infections per {prediction.calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
     style.count_axis(ax.yaxis)
     style.legend(ax, 3)
     return ax
 
 
-def plot_risk(prediction: Any, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
+def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:
+    """Each scenario's new cases and ring culls, with their medians and 95% intervals."""
+    totals = prediction.totals
+    ax = style.given_or_new(ax, style.rows_size(len(totals), 0.6))
+    culling = np.array([False, *(c.cull_radius is not None for c in prediction.controls.values())])
+    kinds = [
+        ("cases", "New cases", np.ones(len(totals), bool), -0.14 * culling, style.BLUE, "o"),
+        ("culls", "Culled in rings", culling, 0.14 * culling, style.VERMILION, "s"),
+    ]
+    for quantity, label, shown, shift, colour, marker in kinds:
+        if shown.any():
+            rows = (np.arange(len(totals)) + shift)[shown]
+            median, low, high = (totals[f"{quantity}_{end}"][shown] for end in ("median", "low", "high"))
+            ax.hlines(rows, low, high, color=colour, lw=1.8)
+            ax.plot(median, rows, marker, color=colour, ms=5.5, clip_on=False, label=label)
+    ax.axvline(totals.at[BASELINE, "cases_median"], color=style.GREY, lw=0.8, ls="--", zorder=0)
+    style.label_rows(ax, [style.plain(name, 22) for name in totals.index])
+    ax.set(xlabel="Individuals: median and 95% interval", xlim=(0, max(ax.get_xlim()[1], 1)))
+    style.count_axis(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
     """A map of each individual's chance of being infected within the prediction's window."""
     chart = PointMap(outbreak, ax)
     risk, at_risk = prediction.risk["risk"].to_numpy(float), prediction.risk["at_risk"].to_numpy(bool)
@@ -39,7 +62,7 @@ def plot_risk(prediction: Any, outbreak: Outbreak, *, ax: Axes | None = None) ->
     chart.draw(gone, 0.7, color=style.GREY, marker="x", linewidths=0.5)
     # The square root spreads out the small risks that most individuals have.
     norm = PowerNorm(0.5, 0, risk[shown].max(initial=0) or 1)
-    points = chart.draw(shown, 1.3, c=risk[shown], cmap="YlOrRd", norm=norm, ec="#00000055", linewidths=0.2)
+    points = chart.draw(shown, 1.3, c=risk[shown], cmap="YlOrRd", norm=norm, **chart.outline)
     chart.colour_bar(points, "Chance of infection").ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     if len(gone):
         style.legend(chart.ax, 1, [key("Already infected or removed", style.GREY, "x")])

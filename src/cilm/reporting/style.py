@@ -3,10 +3,14 @@
 import io
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
@@ -27,6 +31,7 @@ BAND_OPACITY = 0.22
 Size = tuple[float, float]
 SIZE, MAP_SIZE = (5.4, 3.7), (5.4, 5.0)  # inches: narrow enough for the text to be legible on a phone
 FORMATS = ("png", "svg", "pdf")
+_for_files: ContextVar[bool] = ContextVar("for_files", default=False)
 
 
 def new_axes(size: Size = SIZE) -> Axes:
@@ -34,10 +39,23 @@ def new_axes(size: Size = SIZE) -> Axes:
     return _tidy(Figure(size, layout="constrained").add_subplot())
 
 
+@contextmanager
+def for_files() -> Iterator[None]:
+    """Inside the block, plots make their figures with `new_axes`, and ignore the user's own style."""
+    token = _for_files.set(True)
+    try:
+        with matplotlib.style.context("default"):
+            yield
+    finally:
+        _for_files.reset(token)
+
+
 def given_or_new(ax: Axes | None, size: Size = SIZE) -> Axes:
     """The caller's axes, or new ones that a notebook or `pyplot.show` will display."""
     if ax is not None:
         return ax
+    if _for_files.get():
+        return new_axes(size)
     from matplotlib import pyplot
 
     return _tidy(pyplot.figure(figsize=size, layout="constrained").add_subplot())
@@ -58,6 +76,22 @@ def plain(text: object, most: int = 48) -> str:
     """A user's text as a label: one line, not too long, and with no dollar sign that starts a formula."""
     line = "".join(character if character.isprintable() else " " for character in str(text))
     return (line if len(line) <= most else f"{line[: most - 1]}…").replace("$", r"\$")
+
+
+def decimal(value: float, digits: int = 6) -> str:
+    """A number to some significant digits, without an exponent unless it would be too long to read."""
+    if value != 0 and not 1e-7 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def draw_band(ax: Axes, times: Any, median: Any, low: Any, high: Any, label: str) -> None:
+    """A median within its 95% band. A single step has no width to fill, so it gets a bar."""
+    if len(times) == 1:
+        ax.vlines(times, low, high, color=BLUE, alpha=BAND_OPACITY, lw=14, label="95% band")
+    else:
+        ax.fill_between(times, low, high, color=BLUE, alpha=BAND_OPACITY, lw=0, label="95% band")
+    ax.plot(times, median, color=BLUE, marker="_" if len(times) == 1 else "", ms=14, label=label)
 
 
 def legend(ax: Axes, columns: int = 2, handles: list[Any] | None = None) -> None:
@@ -115,7 +149,7 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: decimal(value)))
     axis.set_minor_locator(ticker.NullLocator())
 
 

@@ -1,0 +1,91 @@
+"""The `analyse` and `demo` commands."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cilm.cli.data_options import DataOptions
+from cilm.cli.options import ModelOptions, RunOptions, SamplingOptions, WindowFlag
+from cilm.cli.output import announce
+from cilm.cli.report import ReportOptions, command_line, flag, show
+from cilm.runtime.files import check_writable, write_table
+from cilm.runtime.progress import say
+
+
+def analyse(
+    file: Path,
+    /,
+    *,
+    out: Path,
+    window: WindowFlag = None,
+    full_only: bool = False,
+    partitions: int | None = None,
+    data: DataOptions = DataOptions(),
+    model: ModelOptions = ModelOptions(),
+    page: ReportOptions = ReportOptions(),
+    sampling: SamplingOptions = SamplingOptions(),
+    run: RunOptions = RunOptions(),
+) -> None:
+    """Cluster, fit a full and a composite model, compare, check, forecast, and write a report.
+
+    Args:
+        file: The table of individuals: CSV, TSV, xlsx or Parquet.
+        out: The folder for report.html, its tables and its fits.
+        full_only: Fit no composite model. Otherwise its clusters are dpmm, unless --clusters says.
+        partitions: With dpmm clusters: fit this many sampled partitions, and pool their draws.
+    """
+    import cilm
+    from cilm.reporting.folder import check_folder
+    from cilm.runtime.seeds import choose_seed
+    from cilm.workflows.analyse import COMPOSITE, FULL
+
+    run = replace(run, seed=choose_seed(run.seed))
+    own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
+    command = command_line(["analyse", file, "--out", out, *own], data, model, page, sampling, run)
+    if model.clusters is None and model.kernel != "none" and not full_only:
+        model = replace(model, clusters="dpmm")
+    described, options, outbreak = model.build(), page.given(file.name), data.read(file)
+    announce(outbreak, window)
+    networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
+    check_folder(out, [FULL, COMPOSITE], filter(None, [file, data.cases, model.adjacency, *networks]))
+    with run.workers():
+        result = cilm.analyse(
+            outbreak,
+            out,
+            described,
+            window,
+            full_only=full_only,
+            partitions=partitions,
+            holdout=page.split,
+            command=command,
+            seed=run.seed,
+            **options,
+            **sampling.given(),
+        )
+    show(result, run.json)
+
+
+def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> None:
+    """Simulate an outbreak among farms, and analyse it.
+
+    Args:
+        out: The folder for the outbreak and its report. Normally cilm-demo.
+    """
+    from cilm.runtime.seeds import choose_seed
+    from cilm.workflows import demo as example
+
+    run = replace(run, seed=example.SEED if run.seed is None else choose_seed(run.seed))
+    file = out / "outbreak.csv"
+    with run.workers():
+        check_writable(file)
+        write_table(file, example.example_table())
+    truth = ", ".join(f"{name} = {value:g}" for name, value in example.TRUTH.items())
+    say(f"Simulated {file} with {truth}")
+    analyse(
+        file,
+        out=out,
+        window="{}:{}".format(*example.WINDOW),
+        data=DataOptions(latent=example.LATENT, period=example.PERIOD, distance_unit="km"),
+        model=ModelOptions(susceptibility=example.MODEL.susceptibility),
+        page=ReportOptions(title="A simulated outbreak among farms"),
+        run=run,
+    )

@@ -1,0 +1,80 @@
+"""The `cluster` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from cilm.cli.data_options import DataOptions, Signed
+from cilm.cli.options import RunOptions, clustering
+from cilm.cli.output import print_json
+from cilm.runtime.errors import InputError
+from cilm.runtime.files import check_writable, write_table
+from cilm.runtime.progress import say
+
+
+def cluster(
+    file: Path,
+    /,
+    *,
+    out: Path = Path("clusters.csv"),
+    picture: Annotated[Path | None, Parameter(name="--map")] = None,
+    clusters: str = "dpmm",
+    dpmm: tuple[str, ...] = (),
+    until: Signed = None,
+    window: Signed = None,
+    data: DataOptions = DataOptions(),
+    run: RunOptions = RunOptions(),
+) -> None:
+    """Split the population into clusters, and save their labels and a map.
+
+    Args:
+        file: The table of individuals: CSV, TSV, xlsx or Parquet.
+        out: Save the labels here, as CSV. Normally clusters.csv.
+        picture: Save the map here, as .png, .svg or .pdf. Normally beside the labels, as .png.
+        clusters: dpmm, dpmm-spatial, kmeans:20 or column:NAME. Normally dpmm.
+        dpmm: Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000.
+        until: Use no infection after this time.
+        window: The window of a later fit, such as 30:50. Its end serves as --until.
+    """
+    import cilm
+    from cilm.reporting import style
+    from cilm.reporting.outbreak_plots import plot_clusters
+
+    method, outbreak = clustering(clusters, dpmm), data.read(file)
+    say(f"Read {outbreak.describe()}")
+    if until is None and window is not None:
+        until = outbreak.calendar.label(outbreak.window(window).last)
+    check_writable(out, keep=file)
+    if picture is not None:
+        outbreak.coordinates("A map")
+    elif outbreak.positions is not None:
+        picture = out.with_suffix(".png")
+    if picture is not None:
+        style.figure_format(picture)
+        check_writable(picture, keep=file)
+        if picture.resolve() == out.resolve():
+            raise InputError(f"The labels and the map cannot both go to {out}. End --out with .csv.")
+    with run.workers():
+        method = method.removeprefix("column:") if isinstance(method, str) else method
+        partition = cilm.cluster(outbreak, method, until=until, seed=run.seed)
+    if picture is not None:
+        with style.for_files():
+            style.save_figure(plot_clusters(partition, outbreak), picture)
+    write_table(out, partition.to_frame(outbreak))
+    say(f"Saved the labels to {out}" + (f" and the map to {picture}" if picture else ""))
+    if not run.json:
+        print(partition.describe() + ("" if partition.seed is None else f"; seed {partition.seed}"))
+        return
+    print_json(
+        {
+            "n_clusters": partition.n_clusters,
+            "sizes": dict(zip(partition.names, partition.sizes, strict=True)),
+            "method": partition.method,
+            "diagnostics": partition.diagnostics,
+            "labels": str(out),
+            "map": str(picture) if picture else None,
+            "seed": partition.seed,
+            "warnings": [*outbreak.warnings, *partition.warnings],
+        }
+    )

@@ -1,0 +1,144 @@
+"""The `report` command, and the flags and printing that `analyse` shares with it."""
+
+import shlex
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Group, Parameter
+
+from cilm.cli.options import RunOptions
+from cilm.cli.output import print_json
+from cilm.runtime.errors import InputError
+from cilm.runtime.progress import say
+
+if TYPE_CHECKING:
+    from cilm.reporting.page import Report
+    from cilm.simulation.control import Control
+
+
+@Parameter(name="*", group=Group("The report"))
+@dataclass(frozen=True, kw_only=True)
+class ReportOptions:
+    steps: int | None = None
+    """How many steps to forecast. Normally 14, or the window's length if that is less."""
+    control: tuple[str, ...] = ()
+    """A what-if scenario, such as ring:cull_radius=3,delay=1. Repeat it for more, or give none. The settings
+    are period, cull_radius, vaccinate_radius, delay and efficacy. Normally three illustrations."""
+    simulations: int | None = None
+    """Epidemics to simulate for each scenario. Normally 1,000, and fewer for large populations."""
+    holdout: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    """Compare models on the steps after this time. Or auto, or none. Normally auto if any clusters saw
+    infection times."""
+    use: str | None = None
+    """The model to forecast from. Normally the simplest that is not clearly beaten."""
+    title: str | None = None
+    """The page's heading."""
+
+    @property
+    def split(self) -> Any:
+        """--holdout, as `compare` takes it."""
+        words: dict[str | None, Any] = {"auto": True, "none": False}
+        return words.get(self.holdout, self.holdout)
+
+    def given(self, subject: str) -> dict[str, Any]:
+        """The arguments for `report` and `analyse`."""
+        return {
+            "steps": self.steps,
+            "controls": self._controls(),
+            "simulations": self.simulations,
+            "use": self.use,
+            "title": self.title or f"Outbreak report: {subject}",
+        }
+
+    def _controls(self) -> "dict[str, Control] | None":
+        from cilm.simulation.control import Control
+
+        if self.control in ((), ("none",)):
+            return {} if self.control else None
+        controls = {}
+        for text in self.control:
+            name, _, settings = text.rpartition(":")
+            if (name := name.strip() or settings) in controls:
+                raise InputError(f"Two scenarios are called {name!r}. Give each --control its own name.")
+            controls[name] = Control.parse(settings)
+        return controls
+
+
+def report(
+    *fits: Path, out: Path, page: ReportOptions = ReportOptions(), run: RunOptions = RunOptions()
+) -> None:
+    """Write a report from saved fits of one outbreak.
+
+    Args:
+        fits: One or more files from cilm fit --out. Each model takes its file's name.
+        out: The folder for report.html and its tables, or the page's own name.
+    """
+    import cilm
+    from cilm.reporting.folder import check_folder
+    from cilm.reporting.results import why_incomparable
+    from cilm.workflows.compare import compare_quietly
+
+    if not fits or len(set(fits)) < len(fits):
+        raise InputError("Name each saved fit once, as in cilm report full.nc m2.nc --out results.")
+    if len(fits) == 1 and page.split:
+        raise InputError("--holdout compares models. Give a second fit, or drop it.")
+    options = page.given(", ".join(file.name for file in fits))
+    distinct = len({file.stem for file in fits}) == len(fits)
+    loaded = {file.stem if distinct else str(file.with_suffix("")): cilm.load(file) for file in fits}
+    check_folder(out, loaded)
+    command = command_line(["report", *fits, "--out", out], page, run)
+    with run.workers():
+        comparable = len(loaded) > 1 and why_incomparable(loaded) is None
+        comparison = compare_quietly(loaded, page.split, run.seed) if comparable else None
+        result = cilm.report(loaded, out, comparison=comparison, command=command, seed=run.seed, **options)
+    show(result, run.json)
+
+
+def command_line(words: list[Any], *groups: Any) -> str:
+    """The command, with every flag that shapes the result, whether it was typed or came from --config."""
+    typed = ["cilm", *map(str, words)]
+    for group in groups:
+        for field in fields(group):
+            value = getattr(group, field.name)
+            if value != field.default and field.name not in ("threads", "scheduler", "json"):
+                for item in value if isinstance(value, tuple) else [value]:
+                    typed += flag(field.name, item)
+    return shlex.join(typed)
+
+
+def flag(name: str, value: Any) -> list[str]:
+    word = f"--{name.replace('_', '-')}"
+    if value is None or isinstance(value, bool):
+        return [word] * bool(value)
+    return [f"{word}={value}"] if str(value).startswith("-") else [word, str(value)]
+
+
+def show(result: "Report", as_json: bool) -> None:
+    if not as_json:
+        print(result.describe(), flush=True)
+        say(f"\nOpen {result.path} in a browser. Its tables and fits are beside it.")
+        return
+    comparison, forecast = result.comparison, result.forecast
+    print_json(
+        {
+            "report": str(result.path),
+            "files": [str(file) for file in result.files],
+            "findings": {finding.question: finding.answer for finding in result.findings},
+            "used": result.used,
+            "models": {
+                name: {
+                    "parameters": fit.summary().to_dict("index"),
+                    "waic": fit.waic,
+                    "converged": fit.converged,
+                    "n_clusters": fit.partition.n_clusters if fit.partition else None,
+                }
+                for name, fit in result.fits.items()
+            },
+            "comparison": comparison.table.to_dict("index") if comparison else None,
+            "recommendation": comparison.recommendation if comparison else None,
+            "forecast": forecast.totals.to_dict("index"),
+            "seed": result.seed,
+            "warnings": result.warnings,
+        }
+    )

@@ -1,0 +1,183 @@
+"""What a fit implies, in terms that a reader can use. The plots, tables and findings all take it from here."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cilm.inference.result import Fit
+from cilm.model.bound import BoundModel
+from cilm.model.parameters import Values
+from cilm.reporting.points import thinned
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError, unknown
+
+MOST_DRAWS = 1000
+Fits = Fit | Mapping[str, Fit]
+
+
+class Band(NamedTuple):
+    """A posterior median and central 95% interval."""
+
+    median: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, draws: object) -> "Band":
+        return cls(*np.quantile(np.asarray(draws), [0.5, 0.025, 0.975], axis=0))
+
+
+def default_name(fit: Fit) -> str:
+    return "full" if fit.partition is None else "composite"
+
+
+def by_name(fits: Fits) -> dict[str, Fit]:
+    if isinstance(fits, Fit):
+        return {default_name(fits): fits}
+    if not isinstance(fits, Mapping) or not fits or not all(isinstance(f, Fit) for f in fits.values()):
+        raise InputError("Give one fit from cilm.fit or cilm.load, or a dict of them by name.")
+    return {str(name): fit for name, fit in fits.items()}
+
+
+def bound_model(fit: Fit) -> BoundModel:
+    return fit._runs[0][0]
+
+
+def single_parameters(fit: Fit) -> list[str]:
+    """The estimated parameters, without those of single clusters and regions."""
+    return list(bound_model(fit).layout.free)
+
+
+def _some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
+    """Evenly spaced draws, with an equal share from each pooled partition."""
+    for bound, points in fit._runs:
+        wanted = min(len(points), max(MOST_DRAWS // len(fit._runs), 1))
+        for place in np.linspace(0, len(points) - 1, wanted).astype(int):
+            yield bound, points[place]
+
+
+def has_curve(fit: Fit) -> bool:
+    """Whether the fit has a kernel, and any distance for it to act over."""
+    return fit.model.kernel is not None and _longest(fit) > 0
+
+
+def _longest(fit: Fit) -> float:
+    """The diagonal of the box around the population, or around the widest cluster."""
+    grouped = pd.DataFrame(fit.outbreak.coordinates("The kernel")).groupby(bound_model(fit).labels)
+    return float(np.linalg.norm(grouped.max() - grouped.min(), axis=1).max())
+
+
+def distance_range(fit: Fit) -> tuple[float, float, float]:
+    """A short and a typical distance between neighbours, and about the longest that the kernel acts over."""
+    from scipy.spatial import KDTree
+
+    positions, longest = fit.outbreak.coordinates("The kernel"), _longest(fit)
+    places = np.unique(positions[:, 0] + 1j * positions[:, 1]).view(float).reshape(-1, 2)
+    if longest == 0:
+        raise InputError("The kernel acts only between individuals in one place, so it has no curve to draw.")
+    gaps = KDTree(places, balanced_tree=False).query(places[thinned(np.arange(len(places)))], 2)[0][:, 1]
+    short, typical = np.quantile(gaps, [0.05, 0.5])
+    return min(float(short), longest / 2), min(float(typical), longest), longest
+
+
+def pair_chance(fit: Fit, distances: Floats, between: bool = False) -> Band:
+    """The chance in one step that one infectious individual infects another, by distance.
+
+    The two have the population's mean susceptibility and transmissibility, in a typical cluster and region,
+    with no alarm and no network link. With `between` they are in two clusters whose centres are that far apart.
+    """
+    if fit.model.kernel is None and not between:
+        raise InputError("This model has no distance kernel: it spreads along its networks alone.")
+    sample, rates = thinned(np.arange(len(fit.outbreak))), []
+    for bound, point in _some_draws(fit):
+        values: Values = {name: point[[place]] for place, name in enumerate(bound.layout.singles)}
+        susceptibility, transmissibility = (
+            effect.at(values, sample).mean() if effect.terms else 1.0 for effect in bound.effects[:2]
+        )
+        susceptibility = susceptibility * values.get("alpha", 1.0)
+        if between:
+            factor = values["epsilon"] if bound.spark.factor == "epsilon" else susceptibility
+            strength = bound.spark.strength(transmissibility, values)
+            rates.append(factor * strength * bound.spark.decay(distances, values["beta_between"]))
+        else:
+            kernel = bound.kernel.at(distances, *(values[name] for name in bound.kernel.priors))
+            rates.append(susceptibility * transmissibility * kernel)
+    return Band.of(-np.expm1(-np.array(rates)))
+
+
+def alarm_levels(fit: Fit) -> Band:
+    """The alarm at each step of the window, given the recorded epidemic, averaged over individuals."""
+    if fit.model.alarm is None:
+        raise InputError("This model has no alarm. Fit one, such as with --alarm exponential.")
+    first, last = fit.window
+    counts = {b: b.followed_counts(b.count_infectious(first - 1, last - 1)) for b, _ in fit._runs}
+    levels = []
+    for bound, point in _some_draws(fit):
+        cluster = np.repeat(np.arange(bound.n_clusters), last - first + 1)
+        calm = bound.calm(bound.layout.unpack(point), counts[bound].ravel(), cluster)
+        levels.append(1 - np.average(calm.reshape(bound.n_clusters, -1), axis=0, weights=bound.sizes))
+    return Band.of(levels)
+
+
+def covariate_effects(fit: Fit) -> pd.DataFrame:
+    """For each term, the factor by which the rate changes when it rises and the others stay at their means.
+
+    A term with two values goes from the lower to the higher. Any other rises from its mean by about one
+    standard deviation. `signed` is false where the form allows no decrease, so that an increase is no finding.
+    """
+    rows, layout = [], bound_model(fit).layout
+    draws = [layout.unpack(point) for _, point in _some_draws(fit)]
+    for effect in bound_model(fit).effects:
+        for column, (term, name) in enumerate(zip(effect.terms, effect.names, strict=True)):
+            z = effect.design[:, column]
+            if np.ptp(z) == 0 or (name in fit.fixed and not effect.is_sum):
+                continue
+            pair = np.tile(effect.design.mean(axis=0), (2, 1))
+            if np.isin(z, (z.min(), z.max())).all():
+                pair[:, column], change = (z.min(), z.max()), f"{z.min():g} to {z.max():g}"
+            else:
+                rise = float(f"{z.std():.1g}")
+                pair[1, column] += rise
+                change = f"+{rise:,.12g}"
+            before, after = np.array([effect.of_rows(pair, values) for values in draws]).T
+            if (before > 0).all():
+                rows.append((effect.role, term, change, *Band.of(after / before), not effect.is_sum))
+    return pd.DataFrame(rows, columns=["role", "term", "change", "ratio", "low", "high", "signed"])
+
+
+def groups_of(fit: Fit, parameter: str) -> tuple[Ints, tuple[str, ...]]:
+    """Each individual's cluster, or region for 'region', and their names."""
+    bound = bound_model(fit)
+    if parameter not in bound.layout.groups:
+        raise unknown("parameter that differs by cluster or region named", parameter, bound.layout.groups)
+    labels = bound.regions.labels if bound.regions and parameter == "region" else bound.labels
+    return labels, tuple(bound.layout.groups[parameter])
+
+
+def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
+    """Each cluster's parameter as a multiple of the typical one, or each region's susceptibility likewise.
+
+    A group stands out when the 95% interval of that ratio excludes 1.
+    """
+    labels, names = groups_of(fit, parameter)
+    layout, points = bound_model(fit).layout, np.concatenate([points for _, points in fit._runs])
+    own = points[:, layout.slices[parameter]]
+    if parameter == "region":  # the effects' common level trades off with alpha, so only contrasts are known
+        ratio = Band.of(np.exp(own - own.mean(axis=1, keepdims=True)))
+    else:
+        ratio = Band.of(own / points[:, [layout.names.index(parameter)]])
+    infected = fit.outbreak.infected
+    scored = (infected >= fit.window.first) & (infected <= fit.window.last)
+    return pd.DataFrame(
+        {
+            "name": names,
+            "members": np.bincount(labels, minlength=len(names)),
+            "cases": np.bincount(labels[scored], minlength=len(names)),
+            "ratio": ratio.median,
+            "low": ratio.low,
+            "high": ratio.high,
+            "stands_out": np.select([ratio.low > 1, ratio.high < 1], ["higher", "lower"], ""),
+        }
+    )

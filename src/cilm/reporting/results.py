@@ -1,0 +1,210 @@
+"""Working out everything that a report says, before anything is drawn or written."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from cilm.data.outbreak import Outbreak
+from cilm.inference.comparison import Comparison, check_comparable, compare_fits, saw_outcomes
+from cilm.inference.result import Fit
+from cilm.reporting import scenarios
+from cilm.reporting.quantities import bound_model, covariate_effects, group_effects
+from cilm.runtime.errors import InputError, unknown, whole_number
+from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
+from cilm.simulation.attribution import Attribution, attribute_quietly
+from cilm.simulation.control import Control
+from cilm.simulation.predict import _checked_controls, predict_quietly
+from cilm.simulation.prediction import Prediction
+
+_LEAST_COVERED = 0.8  # of the steps, by a 95% band
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    fits: Mapping[str, Fit]
+    used: str
+    """The name of the fit behind the check, the forecast and the sources."""
+    comparison: Comparison | None
+    check: Prediction
+    forecast: Prediction
+    attribution: Attribution
+    seed: int
+    warnings: tuple[str, ...]
+
+    @property
+    def fit(self) -> Fit:
+        return self.fits[self.used]
+
+    @property
+    def outbreak(self) -> Outbreak:
+        return self.fit.outbreak
+
+    @property
+    def _used_first(self) -> dict[str, Fit]:
+        return {self.used: self.fit, **self.fits}
+
+    @cached_property
+    def _covariates(self) -> dict[str, pd.DataFrame]:
+        """By model, the covariates' effects. A model is left out if an earlier one has all its terms."""
+        tables: dict[str, pd.DataFrame] = {}
+        seen: set[tuple[str, str]] = set()
+        for name, fit in self._used_first.items():
+            table = covariate_effects(fit)
+            if terms := set(zip(table["role"], table["term"], strict=True)) - seen:
+                tables[name], seen = table, seen | terms
+        return tables
+
+    @cached_property
+    def _groups(self) -> dict[tuple[str, str], pd.DataFrame]:
+        """By model and parameter, the effects of clusters or regions, from the first model that has them."""
+        owners: dict[str, str] = {}
+        for name, fit in self._used_first.items():
+            owners = dict.fromkeys(bound_model(fit).layout.groups, name) | owners
+        return {(name, what): group_effects(self.fits[name], what) for what, name in sorted(owners.items())}
+
+    @property
+    def _alarmed(self) -> str | None:
+        """The first model with an alarm."""
+        return next((name for name, fit in self._used_first.items() if fit.model.alarm), None)
+
+
+def gather(
+    fits: Mapping[str, Fit],
+    comparison: Comparison | None,
+    use: str | None,
+    steps: int | None,
+    controls: Mapping[str, Control] | None,
+    simulations: int | None,
+    seed: int,
+) -> Results:
+    _check_one_outbreak(fits)
+    check_choices(next(iter(fits.values())).outbreak, fits, use, steps, controls, simulations)
+    notes = []
+    if comparison is not None:
+        if not isinstance(comparison, Comparison) or set(comparison.table.index) != set(fits):
+            raise InputError("comparison must come from cilm.compare, of these fits under these names.")
+    elif reason := why_incomparable(fits):
+        notes.append(reason)
+    elif len(fits) > 1:
+        comparison = compare_fits(fits)
+    used = choose(fits, comparison) if use is None else use
+    fit = fits[used]
+    draws = scenarios.default_simulations(fit.outbreak) if simulations is None else simulations
+    forecast = predict_quietly(
+        fit,
+        scenarios.default_steps(fit.window) if steps is None else steps,
+        draws=draws,
+        controls=scenarios.default_controls(fit.outbreak) if controls is None else controls,
+        seed=seed,
+    )
+    check, attribution = predict_quietly(fit, draws=draws, seed=seed), attribute_quietly(fit)
+    notes = [
+        *_misfit_warnings(check, "the fitted window"),
+        *_misfit_warnings(forecast, "the steps after the window"),
+        *_fit_warnings(fits),
+        *fit.outbreak.warnings,
+        *notes,
+        *(comparison.warnings if comparison else ()),
+        *check.warnings,
+        *forecast.warnings,
+        *attribution.warnings,
+    ]
+    return Results(fits, used, comparison, check, forecast, attribution, seed, tuple(dict.fromkeys(notes)))
+
+
+def check_choices(
+    outbreak: Outbreak,
+    names: Collection[str],
+    use: str | None,
+    steps: int | None,
+    controls: Mapping[str, Control] | None,
+    simulations: int | None,
+) -> None:
+    """Refuse bad choices for the forecast, which can be done before any fit is made."""
+    if use is not None and use not in names:
+        raise unknown("model named", use, names)
+    for name, value, most in (("steps", steps, MAX_STEPS), ("simulations", simulations, MAX_DRAWS)):
+        if value is not None:
+            whole_number(name, value, 1, most)
+    _checked_controls(controls, outbreak)
+
+
+def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
+    (name, fit), *others = fits.items()
+    for other_name, other in others:
+        one, two = (pd.Series(each.outbreak.infected).notna() for each in (fit, other))
+        if not one.equals(two):
+            raise InputError(
+                f"{name!r} and {other_name!r} were fitted to different outbreaks. Make a report for each."
+            )
+
+
+def why_incomparable(fits: Mapping[str, Fit]) -> str | None:
+    """The reason that several fits cannot be ranked, if there is one."""
+    try:
+        if len(fits) > 1:
+            check_comparable(fits)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
+    """The fit that the comparison says to prefer, or else the simplest that it does not rule out.
+
+    A fit that has not converged, or that leaves more infections unexplained, comes after the others.
+    """
+    behind: set[str] = set()
+    if comparison and not (comparison.held_out is None and saw_outcomes(fits[comparison.best])):
+        behind = _clearly_behind(comparison, len(next(iter(fits.values())).outbreak))
+
+    def drawbacks(name: str) -> tuple[int, ...]:
+        fit = fits[name]
+        return not fit.converged, len(fit.conditioned), name in behind, bool(fit.partition), len(fit.draws)
+
+    return min(fits, key=drawbacks)
+
+
+def _clearly_behind(comparison: Comparison, n_individuals: int) -> set[str]:
+    """By the rule of the comparison's own recommendation."""
+    from scipy.special import stdtrit
+
+    n_terms = n_individuals if comparison.held_out is None else len(comparison.held_out.log_scores)
+    gap, error = (comparison.table[f"{comparison.criterion}_diff{part}"] for part in ("", "_se"))
+    clear = (gap == float("inf")) | (gap > stdtrit(n_terms - 1, 0.975) * error) & (gap >= 4)
+    return set(gap.index[clear])
+
+
+def _fit_warnings(fits: Mapping[str, Fit]) -> Iterable[str]:
+    """A warning that only some of the fits share says whose it is."""
+    for name, fit in fits.items():
+        for warning in fit.warnings:
+            shared = all(warning in other.warnings for other in fits.values())
+            yield warning if shared else f"Model {name!r}: {warning}"
+
+
+def coverage(prediction: Prediction) -> tuple[int, int, int]:
+    """The recorded cases, the steps with a record, and how many of those lie within the band."""
+    seen = prediction.curve.dropna(subset="observed")
+    inside = seen["observed"].between(seen["low"], seen["high"])
+    return int(seen["observed"].sum()), len(seen), int(inside.sum())
+
+
+def misfits(prediction: Prediction) -> bool:
+    """Whether the record leaves the band too often, or its total lies outside the predicted interval."""
+    cases, steps, inside = coverage(prediction)
+    totals = prediction.totals.iloc[0]
+    too_few = steps == len(prediction.curve) and cases < totals["cases_low"]
+    # One step outside is to be expected now and then, however few there are.
+    return bool(too_few or cases > totals["cases_high"] or inside < min(_LEAST_COVERED * steps, steps - 1))
+
+
+def _misfit_warnings(prediction: Prediction, span: str) -> Iterable[str]:
+    if misfits(prediction):
+        yield (
+            f"The model's simulations do not match the record in {span}, so treat the forecast and the "
+            "what-if results with caution. Check --latent and --period, and whether control or behaviour "
+            "changed (--alarm, or a shorter --window)."
+        )

@@ -1,0 +1,46 @@
+"""What a report forecasts when it is not told: how far ahead, how many epidemics, and which controls."""
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak, Window
+from cilm.reporting.points import thinned
+from cilm.simulation.control import Control
+
+_MOST_STEPS = 14
+_FEWEST_SIMULATIONS, _MOST_SIMULATIONS = 40, 1000
+_SIMULATED_INDIVIDUALS = 5_000_000  # over all the epidemics of one scenario
+_RING_NEIGHBOURS = 4
+
+
+def default_steps(window: Window) -> int:
+    """A forecast should not reach further than the fit has seen."""
+    return min(len(window.steps), _MOST_STEPS)
+
+
+def default_simulations(outbreak: Outbreak) -> int:
+    return int(np.clip(_SIMULATED_INDIVIDUALS // len(outbreak), _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
+
+
+def default_controls(outbreak: Outbreak) -> dict[str, Control]:
+    """Illustrations on the outbreak's own scales: half the infectious period, and rings of a few neighbours."""
+    controls = {}
+    periods = outbreak.removed - outbreak.onset
+    periods = periods[periods > 0]
+    if len(periods) and (halved := int(np.median(periods)) // 2):
+        controls["faster removal"] = Control(period=halved)
+    if radius := _ring_radius(outbreak):
+        controls["ring cull"] = Control(cull_radius=radius, delay=1)
+        controls["ring vaccination"] = Control(vaccinate_radius=2 * radius, delay=3, efficacy=0.9)
+    return controls
+
+
+def _ring_radius(outbreak: Outbreak) -> float:
+    """To one significant digit, the radius that typically holds a few neighbours. 0 if there is none."""
+    from scipy.spatial import KDTree
+
+    positions = outbreak.positions
+    if positions is None or len(positions) <= _RING_NEIGHBOURS:
+        return 0.0
+    sample = positions[thinned(np.arange(len(positions)))]
+    reach = KDTree(positions, balanced_tree=False).query(sample, [_RING_NEIGHBOURS + 1])[0]
+    return float(f"{np.median(reach):.1g}")

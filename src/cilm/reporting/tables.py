@@ -1,0 +1,83 @@
+"""The tables and fits that are saved beside the page."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from cilm.reporting.quantities import alarm_levels
+from cilm.reporting.results import Results
+
+_CONTENTS = {
+    "estimates.csv": "Every parameter of every model, with its interval and diagnostics",
+    "comparison.csv": "The models' scores",
+    "clusters.csv": "Each individual's cluster",
+    "partitions.csv": "Estimates and WAIC under each sampled partition",
+    "covariates.csv": "The covariates' rate ratios",
+    "group_effects.csv": "Each cluster's or region's effect",
+    "alarm.csv": "The alarm at each step",
+    "check.csv": "Simulated and recorded cases at each step of the window",
+    "forecast.csv": "Forecast cases at each step, for each scenario",
+    "scenarios.csv": "Each scenario's total cases, culls and vaccinations",
+    "risk.csv": "Each individual's chance of infection within the forecast",
+    "sources.csv": "Each case's most probable sources",
+    "secondary.csv": "The expected number of cases caused by each case",
+}
+TABLE_FILES = tuple(_CONTENTS)
+
+
+class SavedTable(NamedTuple):
+    file: str
+    contents: str
+    table: pd.DataFrame
+
+
+def saved_tables(results: Results) -> Iterator[SavedTable]:
+    fits, comparison, alarmed = results.fits, results.comparison, results._alarmed
+    groups = [t.assign(model=name, parameter=what) for (name, what), t in results._groups.items()]
+    tables = {
+        "estimates.csv": _stacked({name: fit.summary().reset_index() for name, fit in fits.items()}),
+        "comparison.csv": comparison.table.reset_index() if comparison else None,
+        "clusters.csv": _stacked(
+            {n: f.partition.to_frame(f.outbreak) for n, f in fits.items() if f.partition}
+        ),
+        "partitions.csv": _stacked(
+            {name: fit.by_partition().reset_index() for name, fit in fits.items() if fit._pooled is not None}
+        ),
+        "covariates.csv": _stacked({n: t.drop(columns="signed") for n, t in results._covariates.items()}),
+        "group_effects.csv": pd.concat(groups).set_index(["model", "parameter"]).reset_index()
+        if groups
+        else None,
+        "alarm.csv": None if alarmed is None else _alarm(results, alarmed),
+        "check.csv": results.check.curve,
+        "forecast.csv": _stacked(results.forecast.curves, "scenario"),
+        "scenarios.csv": results.forecast.totals.reset_index(),
+        "risk.csv": results.forecast.risk,
+        "sources.csv": results.attribution.sources,
+        "secondary.csv": results.attribution.secondary,
+    }
+    return (SavedTable(file, _CONTENTS[file], table) for file, table in tables.items() if table is not None)
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame], column: str = "model") -> pd.DataFrame | None:
+    return pd.concat(tables, names=[column]).reset_index(column) if tables else None
+
+
+def _alarm(results: Results, name: str) -> pd.DataFrame:
+    fit = results.fits[name]
+    times = fit.outbreak.calendar.times(fit.window.steps)
+    return pd.DataFrame({"model": name, "time": times, **alarm_levels(fit)._asdict()})
+
+
+def fit_files(names: Iterable[str]) -> dict[str, str]:
+    """A file name for each fit that stays inside the folder, and is its own even where case is ignored."""
+    stems = {name: re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "fit" for name in names}
+    files: dict[str, str] = {}
+    for name in sorted(stems, key=lambda name: stems[name] != name):  # a name that needs no change keeps it
+        file, copy = f"{stems[name]}.nc", 1
+        while file.casefold() in map(str.casefold, files.values()):
+            copy += 1
+            file = f"{stems[name]}-{copy}.nc"
+        files[name] = file
+    return {name: files[name] for name in stems}

@@ -1,0 +1,139 @@
+"""Numbers, models and parameters in a reader's words."""
+
+import math
+import re
+from collections.abc import Callable
+
+from cilm.data.outbreak import Outbreak, Window
+from cilm.data.wording import counted
+from cilm.inference.result import Fit
+from cilm.reporting.style import decimal
+from cilm.runtime.errors import listing
+from cilm.simulation.prediction import Prediction
+
+_MEANINGS = {
+    "alpha": "Overall rate of transmission",
+    "beta": "How fast risk falls with distance",
+    "scale": "Distance over which risk falls",
+    "beta_between": "How fast risk falls with the distance between clusters",
+    "epsilon": "Rate of infection from outside",
+    "delta": "Power of the number infectious in another cluster",
+    "alarm.rate": "How fast alarm grows with the number infectious",
+    "alarm.max": "Highest alarm",
+    "alarm.level": "Number infectious that sets off the alarm",
+    "alarm.half": "Share infectious at which the alarm is half",
+    "alarm.shape": "Steepness of the alarm",
+}
+ROLES = {
+    "susceptibility": "the rate of being infected",
+    "transmissibility": "the rate of infecting others",
+    "spark": "the rate of infection from outside",
+}
+_SPARKS = {
+    "none": "no infection between them",
+    "constant": "a constant risk from outside",
+    **{name: f"spread between them approximated by spark {name}" for name in ("m1", "m2", "m3", "m4")},
+}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To some significant digits, keeping the zeros that count. Blank if it is unknown."""
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    rounded = float(f"{value:.{digits}g}")
+    if rounded == 0 or not 1e-6 <= abs(rounded) < 1e12:
+        return f"{value:.{digits}g}".replace("-", "−")
+    places = max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)
+    return f"{rounded:,.{places}f}".replace("-", "−")
+
+
+def fixed(value: float, places: int = 0) -> str:
+    return (
+        f"{round(value, places) + 0:,.{places}f}".replace("-", "−") if math.isfinite(value) else number(value)
+    )
+
+
+def percent(share: float) -> str:
+    """Two significant digits, but nothing short of certain is called 100%."""
+    if 0.995 <= share < 1:
+        return ">99%"
+    return "<0.0001%" if 0 < share < 1e-6 else f"{number(100 * share, 2)}%"
+
+
+def interval(
+    median: float, low: float, high: float, show: Callable[[float], str] = number, named: bool = False
+) -> str:
+    return f"{show(median)} ({'95% interval ' * named}{show(low)} to {show(high)})"
+
+
+def total(prediction: Prediction, scenario: str, quantity: str, named: bool = False) -> str:
+    """A scenario's cases, culls, vaccinated or averted, with the interval."""
+    median, low, high = (prediction.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
+    return interval(median, low, high, fixed, named)
+
+
+def distance(value: float, outbreak: Outbreak) -> str:
+    return f"{decimal(value)} {outbreak.distance_unit or 'distance unit' + 's' * (value != 1)}"
+
+
+def span(window: Window, outbreak: Outbreak) -> str:
+    """Such as 'time 30 to 50', or two dates."""
+    ends = " to ".join(dict.fromkeys(map(outbreak.calendar.label, window)))
+    return ends if outbreak.calendar.origin else f"time {ends}"
+
+
+def prior(text: str) -> str:
+    """A prior with its long decimals rounded."""
+    return re.sub(r"\d+\.\d{4,}(e-?\d+)?", lambda found: decimal(float(found[0]), 3), text)
+
+
+def meaning(parameter: str, fit: Fit) -> str:
+    role, _, term = parameter.partition(".")
+    if parameter in _MEANINGS:
+        if parameter == "epsilon" and fit.model.spark == "m1":
+            return "Rate of transmission between clusters"
+        return _MEANINGS[parameter] + " (typical cluster)" * (parameter in fit.model.vary)
+    if parameter.removesuffix(".sd") in fit.model.vary:
+        return f"Spread of {parameter.removesuffix('.sd')} between clusters"
+    if role in ROLES:
+        is_log = getattr(fit.model, f"{role}_form", "log-linear") == "log-linear"
+        return f"Log rate ratio for each unit of {term}" if is_log else f"Term in the sum for {role}"
+    if role == "region":
+        return "Likeness of neighbouring regions" if term == "lambda" else "Precision of the regional effects"
+    return f"Weight of a contact in {term}" if role == "network" else "Parameter of the kernel"
+
+
+def describe_model(fit: Fit) -> str:
+    model = fit.model
+    routes = [f"by distance ({model.kernel.name} kernel)"] if model.kernel is not None else []
+    routes += [f"along the network {name}" for name in model.networks]
+    text = f"Spread {listing(routes)}"
+    if fit.partition is None:
+        text += " between all individuals" + ", with a constant risk from outside" * (
+            model.spark == "constant"
+        )
+    else:
+        clusters = counted(fit.partition.n_clusters, "cluster")
+        text += f" within {clusters} ({fit.partition.method}), with {_SPARKS[model.spark]}"
+    parts = [
+        f"{role.capitalize()} depends on {formula}"
+        for role in ("susceptibility", "transmissibility")
+        if (formula := getattr(model, role))
+    ]
+    parts += [f"The clusters differ in {listing(model.vary)}"] if model.vary else []
+    parts += [f"Susceptibility differs by region ({model.regions})"] if model.regions else []
+    parts += [f"Behaviour follows the number infectious ({model.alarm} alarm)"] if model.alarm else []
+    return ". ".join([text, *parts]) + "."
+
+
+def describe_stages(outbreak: Outbreak) -> str:
+    unit = outbreak.calendar.unit
+    if outbreak.latent is None:
+        start = "at its recorded onset"
+    else:
+        start = f"{counted(outbreak.latent, unit)} after infection" if outbreak.latent else "on infection"
+    if outbreak.period is None:
+        end = "until its recorded removal, or else for good"
+    else:
+        end = f"for {counted(outbreak.period, unit)}, unless removed sooner"
+    return f"A case's onset comes {start}. It is infectious from the next {unit}, {end}."

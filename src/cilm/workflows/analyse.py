@@ -1,0 +1,126 @@
+"""The main job: from an outbreak to a finished report."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cilm.clustering.methods import DPMM
+from cilm.data.outbreak import Outbreak
+from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit_quietly
+from cilm.model.model import Model
+from cilm.model.sparks import SPARKS
+from cilm.reporting.folder import check_folder
+from cilm.reporting.page import TITLE, Report, write_report
+from cilm.reporting.results import check_choices, gather, why_incomparable
+from cilm.runtime.errors import InputError, warn
+from cilm.runtime.files import PathLike
+from cilm.runtime.parallel import using
+from cilm.runtime.seeds import choose_seed
+from cilm.simulation.control import Control
+from cilm.workflows.compare import compare_quietly
+
+FULL, COMPOSITE = "full", "composite"
+
+
+def analyse(
+    outbreak: Outbreak,
+    out: PathLike,
+    model: Model | None = None,
+    window: Any = None,
+    *,
+    full_only: bool = False,
+    partitions: int | None = None,
+    holdout: Any = None,
+    use: str | None = None,
+    steps: int | None = None,
+    controls: Mapping[str, Control] | None = None,
+    simulations: int | None = None,
+    title: str = TITLE,
+    command: str | None = None,
+    chains: int = CHAINS,
+    draws: int = DRAWS,
+    warmup: int = WARMUP,
+    target_accept: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Report:
+    """Cluster, fit a full and a composite model, compare them, check, forecast, and write the report.
+
+    Args:
+        outbreak: The data.
+        out: The folder for report.html, its tables and its fits.
+        model: Its parts go into both models, or into the composite alone if they need clusters.
+            If it has no clusters and has a distance kernel, the composite takes `DPMM()`.
+        window: The first and last times to score.
+        full_only: Fit no composite model.
+        partitions: Pool the composite over this many partitions sampled by the DPMM.
+        holdout: As in `compare`.
+        use: 'full' or 'composite', the model to forecast from. The default is the full model,
+            unless the composite is clearly better.
+        seed: Repeats the result. By default one is chosen and recorded.
+
+    `steps`, `controls`, `simulations`, `title` and `command` are those of `report`, and the rest those of `fit`.
+    """
+    model = Model() if model is None else model
+    if not isinstance(outbreak, Outbreak) or not isinstance(model, Model):
+        raise InputError("Give an outbreak from cilm.read_outbreak, a folder, and then any cilm.Model.")
+    models, seed = models_to_fit(model, full_only), choose_seed(seed)
+    if COMPOSITE not in models and (partitions is not None or holdout not in (None, False)):
+        raise InputError("--partitions and --holdout need a composite model. Give --clusters, or drop them.")
+    if not isinstance(holdout, bool | None):
+        outbreak.calendar.to_step(holdout)
+    check_choices(outbreak, models, use, steps, controls, simulations)
+    check_folder(out, models)
+    settings = chains, draws, warmup, target_accept
+    with using(threads, scheduler):
+        # The composite goes first, as it takes every option and so finds any mistake in them soonest.
+        fits = {
+            name: fit_quietly(each, outbreak, window, seed, *settings, None if name == FULL else partitions)
+            for name, each in reversed(models.items())
+        }
+        fits = {name: fits[name] for name in models}
+        comparable = len(fits) > 1 and why_incomparable(fits) is None
+        comparison = compare_quietly(fits, holdout, seed) if comparable else None
+        results = gather(fits, comparison, use, steps, controls, simulations, seed)
+    result = write_report(results, out, title, command)
+    warn(result.warnings)
+    return result
+
+
+def models_to_fit(model: Model, full_only: bool) -> dict[str, Model]:
+    if model.clusters is not None:
+        if full_only:
+            raise InputError("--full-only fits no clusters. Drop it, or drop --clusters.")
+        return {FULL: _without_clusters(model), COMPOSITE: model}
+    if full_only or model.kernel is None:
+        return {FULL: model}
+    spark = "m2" if model.spark == "none" else model.spark
+    composite = replace(model, clusters=DPMM(), spark=spark)
+    return {FULL: _without_clusters(composite), COMPOSITE: composite}
+
+
+def _without_clusters(model: Model) -> Model:
+    """The full model that keeps every part of a composite one that does not need clusters."""
+    own_regions, constant = model.regions != "clusters", model.spark == "constant"
+    dropped = {f"{name}.sd" for name in model.vary}
+    dropped |= set() if constant else {parameter.name for parameter in SPARKS[model.spark].parameters}
+
+    def kept(settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in settings.items()
+            if name not in dropped and (own_regions or not name.startswith("region."))
+        }
+
+    return replace(
+        model,
+        clusters=None,
+        spark="constant" if constant else "none",
+        vary=(),
+        regions=model.regions if own_regions else None,
+        adjacency=model.adjacency if own_regions else None,
+        alarm_count="population",
+        priors=kept(model.priors),
+        fixed=kept(model.fixed),
+    )
