@@ -86,8 +86,8 @@ class Attribution:
         complete = self.secondary.loc[self.secondary["complete"], "secondary"]
         if len(complete):
             lines.append(
-                f"The {counted(len(complete), 'case')} whose whole infectious period lies in the window caused "
-                f"{complete.mean():.2f} each on average."
+                f"The {counted(len(complete), 'case')} whose whole infectious period lies in the window "
+                f"caused {complete.mean():.2f} each on average."
             )
         if self.secondary["secondary"].any():
             most = self.secondary.loc[self.secondary["secondary"].idxmax()]
@@ -229,7 +229,7 @@ def _warnings(fit: Fit, n_draws: int, by_default: bool) -> list[str]:
     if n_draws < _STEADY_DRAWS:
         notes.append(
             f"The sources rest on {counted(n_draws, 'posterior draw')}"
-            f"{', as this outbreak is large' if by_default else ''}, so they miss some of the uncertainty in the "
-            f"parameters. For more, call cilm.attribute with draws={_STEADY_DRAWS}."
+            f"{', as this outbreak is large' if by_default else ''}, so they miss some of the uncertainty "
+            f"in the parameters. For more, call cilm.attribute with draws={_STEADY_DRAWS}."
         )
     return notes

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -99,6 +100,17 @@ class Control:
         if self.vaccinate_radius is not None:
             parts.append(f"vaccinate {ring(self.vaccinate_radius)}, protecting {100 * self.efficacy:g}%")
         return "; ".join(parts) or "no added control"
+
+
+def parse_controls(texts: Iterable[str]) -> dict[str, Control]:
+    """Read scenarios such as 'ring:cull_radius=3,delay=2'. One without a name is called by its settings."""
+    controls = {}
+    for text in texts:
+        name, _, settings = (part.strip() for part in text.rpartition(":"))
+        if (name := name or settings) in controls:
+            raise InputError(f"Two scenarios are called {name!r}. Give each --control its own name.")
+        controls[name] = Control.parse(settings)
+    return controls
 
 
 def _within(value: object, most: float) -> bool:

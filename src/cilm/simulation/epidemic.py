@@ -101,7 +101,7 @@ def _advance(
                 apply_rings(scene.forest, state, policy, t, np.bool_(False), rng)
             for i in range(size):
                 tally.infections[i] += start.first <= state.infected[i] <= start.last
-                tally.culls[draw] += state.culled[i] <= min(state.removed[i], start.last)
+                tally.culls[draw] += state.culled[i]
                 tally.vaccinations[draw] += state.vaccinated[i]
             counters[DRAW], counters[STEP] = draw + 1, 0
 
@@ -131,7 +131,7 @@ def _begin(
             state.active[n_active] = i
             n_active += 1
         state.infected[i], state.onset[i], state.removed[i] = start.infected[i], onset, removed
-        state.culled[i], state.vaccinated[i] = start.replayed[i], False
+        state.culled[i], state.vaccinated[i] = False, False
     state.counters[N_ACTIVE] = n_active
     state.counters[FAULT] |= not sound
     for node in range(len(state.mass) - 1, -1, -1):

@@ -24,6 +24,7 @@ class Prediction:
         risk: For each individual: id, x, y, at_risk, and the baseline probability of infection within the
             window, which is NaN for those not at risk at its start.
         totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
+            `culls` counts those culled in rings, whether infected or not.
             `averted` is the baseline's cases less the scenario's, at the same parameters.
         controls: The measures of each scenario but the baseline.
         window: The first and last steps simulated.

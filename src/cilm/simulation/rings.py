@@ -33,7 +33,7 @@ def apply_rings(
                 if state.removed[i] <= t:
                     continue
                 if not vaccinating:
-                    state.removed[i], state.culled[i] = t, t
+                    state.removed[i], state.culled[i] = t, True
                 elif state.onset[i] > t and not state.vaccinated[i]:
                     state.vaccinated[i] = True
                     if rng.random() < policy.efficacy:

@@ -45,35 +45,48 @@ def simulate(
         replay_culls: Whether those never infected in the record are still removed when it says.
         threads: How many the clustering may use.
     """
-    seed = choose_seed(seed)
+    with using(threads):
+        result, notes = simulate_quietly(model, outbreak, parameters, window, choose_seed(seed), replay_culls)
+    warn(notes)
+    return result
+
+
+def simulate_quietly(
+    model: Model,
+    outbreak: Outbreak,
+    parameters: Mapping[str, Any],
+    window: Any,
+    seed: int,
+    replay_culls: bool = True,
+) -> tuple[Outbreak, list[str]]:
+    """`simulate` and its warnings, for callers that report them themselves."""
     if isinstance(outbreak, Outbreak):
         window = simulated_window(outbreak, window)
-    with using(threads):
-        bound = bind(model, outbreak, window, seed)
-        point = bound.point(parameters)
-        _check_shared_positions(bound, point)
-        scene, start = make_scene(bound), make_start(outbreak, window, bool(replay_culls), None)
-        order = scene.forest.order
-        ((_, state),) = run_tasks(
-            lambda rng: run_epidemics(scene, start.reordered(order), Policy(), point[None], rng),
-            [stream(seed, "simulate")],
-            "Simulating",
-            work_each=len(window.steps),
-        )
-    warn(start_warnings(outbreak, start, scene.spark == CONSTANT))
-
+    bound = bind(model, outbreak, window, seed)
+    point = bound.point(parameters)
+    _check_shared_positions(bound, point)
+    scene, start = make_scene(bound), make_start(outbreak, window, bool(replay_culls), None)
+    order = scene.forest.order
+    ((_, state),) = run_tasks(
+        lambda rng: run_epidemics(scene, start.reordered(order), Policy(), point[None], rng),
+        [stream(seed, "simulate")],
+        "Simulating",
+        work_each=len(window.steps),
+    )
     times = np.empty((3, len(order)))
     times[:, order] = state.infected, state.onset, state.removed
     infected, onset, culled = times
     if outbreak.period is not None:
         culled = np.where(start.at_risk, start.replayed, outbreak.culled)
     infected, onset, culled = (np.where(np.isinf(x), np.nan, x) for x in (infected, onset, culled))
-    return replace(
+    result = replace(
         outbreak, infected=infected, onset=onset, culled=culled, last_survey=None, warnings=(), guessed=""
     )
+    return result, start_warnings(outbreak, start, scene.spark == CONSTANT)
 
 
 def simulated_window(outbreak: Outbreak, window: Any) -> Window:
+    """As for a fit, except that an outbreak with only its first cases has no last infection to end at."""
     if window is None and not np.isnan(outbreak.onset).all():
         first = int(np.nanmin(outbreak.onset)) + 1
         if outbreak.last_survey is None and not (outbreak.infected >= first).any():

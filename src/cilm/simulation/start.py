@@ -1,6 +1,6 @@
 """What a simulation takes from the record: the state of the outbreak before its first step."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,8 @@ class Start(NamedTuple):
     period: Durations
 
     def reordered(self, order: Ints) -> "Start":
-        return self._make(field[order] if isinstance(field, np.ndarray) else field for field in self)
+        fields: list[Any] = [field[order] if isinstance(field, np.ndarray) else field for field in self]
+        return Start(*fields)
 
 
 def make_start(outbreak: Outbreak, window: Window, replay_culls: bool, known_until: float | None) -> Start:

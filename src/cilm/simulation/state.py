@@ -18,7 +18,8 @@ class State(NamedTuple):
     infected: Floats
     onset: Floats
     removed: Floats
-    culled: Floats
+    culled: Bools
+    """In a ring."""
     vaccinated: Bools
     weight: Floats
     """S(i), or 0 once an individual is known to be past risk."""
@@ -66,7 +67,7 @@ def make_state(scene: Scene) -> State:
         infected=np.empty(size),
         onset=np.empty(size),
         removed=np.empty(size),
-        culled=np.empty(size),
+        culled=np.empty(size, bool),
         vaccinated=np.empty(size, bool),
         weight=np.empty(size),
         spark_weight=np.empty(size),

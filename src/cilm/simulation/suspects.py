@@ -127,7 +127,7 @@ class Inquiry:
             between = None
             if line.bound.spark.factor is not None:
                 transmits = line.bound.transmissibility_effect.can_be_positive(line.sources.who)
-                between = Between(line, np.unique(self.cells[run]), transmits * 1.0)
+                between = Between(line, np.unique(self.cells[run]), transmits.astype(float))
             for point in own:
                 yield run, between, line.bound.layout.unpack(point)
 

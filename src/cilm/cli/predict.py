@@ -1,0 +1,125 @@
+"""The `predict` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from cilm.cli.options import RunOptions
+from cilm.cli.output import print_json
+from cilm.runtime.errors import InputError, listing
+from cilm.runtime.files import check_writable, write_file, write_table
+from cilm.runtime.progress import say
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cilm.data.outbreak import Outbreak
+    from cilm.simulation.prediction import Prediction
+
+_LISTED_RISKS = 10
+
+
+def predict(
+    fit: Path,
+    /,
+    *,
+    steps: int | None = None,
+    after: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    control: tuple[str, ...] = (),
+    replay_culls: Literal["yes", "no"] | None = None,
+    draws: int | None = None,
+    out: Path | None = None,
+    run: RunOptions = RunOptions(),
+) -> None:
+    """Forecast from a saved fit or, with neither --steps nor --after, check it against its own window.
+
+    Args:
+        fit: A file from cilm fit --out.
+        steps: How many steps to forecast. With --after, normally to the end of the fitted window.
+        after: The last time that is taken as known. Normally the end of the fitted window.
+        control: A what-if scenario, such as period=2 or ring:cull_radius=3,delay=1. The settings are period,
+            cull_radius, vaccinate_radius, delay and efficacy. Repeat it for more.
+        replay_culls: Whether those never infected in the record are still removed when it says. Normally yes
+            for a check and no for a forecast.
+        draws: How many epidemics to simulate for each scenario. Normally 500.
+        out: Save the tables and plots in this folder.
+    """
+    import cilm
+    from cilm.simulation.control import parse_controls
+    from cilm.simulation.predict import DRAWS
+
+    controls, fitted = parse_controls(control), cilm.load(fit)
+    if out:
+        if out.is_file():
+            raise InputError(f"{out} is a file. Give --out a folder, such as --out forecast.")
+        check_writable(out / "curves.csv" if out.is_dir() else out)
+    with run.workers():
+        result = cilm.predict(
+            fitted,
+            steps,
+            after=after,
+            draws=DRAWS if draws is None else draws,
+            replay_culls=None if replay_culls is None else replay_culls == "yes",
+            controls=controls,
+            seed=run.seed,
+        )
+    if out:
+        _save(out, result, fitted.outbreak)
+    highest = result.risk[result.risk["risk"] > 0].nlargest(_LISTED_RISKS, "risk")
+    if not run.json:
+        curve = result.curve.drop(columns="step").dropna(axis="columns", how="all")
+        table = curve.to_string(index=False, na_rep="", float_format="{:.10g}".format)
+        print(f"{result.describe()}\n\nNew cases, with their 95% band:\n{table}\n")
+        if len(highest):
+            risks = (
+                f"{name} ({risk:.0%})" for name, risk in zip(highest["id"], highest["risk"], strict=True)
+            )
+            print(f"Most at risk, by id: {listing(risks, _LISTED_RISKS)}.")
+        print(f"Seed {result.seed}.")
+        return
+    print_json(
+        {
+            "is_forecast": result.is_forecast,
+            "window": [result.calendar.label(step) for step in result.window],
+            "replay_culls": result.replay_culls,
+            "totals": result.totals.to_dict("index"),
+            "curves": {name: curve.to_dict("records") for name, curve in result.curves.items()},
+            "controls": {name: vars(measures) for name, measures in result.controls.items()},
+            "highest_risks": highest[["id", "risk"]].to_dict("records"),
+            "n_draws": result.n_draws,
+            "seed": result.seed,
+            "warnings": result.warnings,
+        }
+    )
+
+
+def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
+    """Everything is drawn, and every name tried, before the first file is written."""
+    from cilm.reporting import prediction_plots, style
+
+    pictures = {"curve.png": prediction_plots.plot_prediction(result, ax=style.new_axes())}
+    if result.controls:
+        pictures["scenarios.png"] = prediction_plots.plot_scenarios(result, ax=style.new_axes())
+    if outbreak.positions is not None:
+        pictures["risk.png"] = prediction_plots.plot_risk(result, outbreak, ax=style.new_axes(style.MAP_SIZE))
+    files = {name: style.render(axes, "png") for name, axes in pictures.items()}
+    files["summary.txt"] = f"{result!r}\nSeed {result.seed}.\n".encode()
+    tables = {
+        "curves.csv": _long_curves(result),
+        "totals.csv": result.totals.reset_index(),
+        "risk.csv": result.risk,
+    }
+    for name in (*tables, *files):
+        check_writable(folder / name)
+    for name, table in tables.items():
+        write_table(folder / name, table)
+    for name, content in files.items():
+        write_file(folder / name, content)
+    say(f"Saved {listing([*tables, *files])} in {folder}")
+
+
+def _long_curves(result: "Prediction") -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.concat(result.curves, names=["scenario"]).reset_index("scenario")
