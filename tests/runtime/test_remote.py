@@ -1,0 +1,253 @@
+"""A real scheduler and real worker processes, all on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from outbreaks import random_table, read
+
+import cilm
+from cilm.cli.main import run
+from cilm.runtime import remote
+from cilm.runtime.parallel import run_tasks, using
+from cilm.workflows.study_journal import Journal
+
+distributed = pytest.importorskip("distributed")
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+STUDY = {
+    "scenarios": ["tight3"],
+    "replicates": 2,
+    "clusters": ["kmeans:3"],
+    "sparks": ["constant", "m2", "m4"],
+    "draws": 50,
+    "warmup": 50,
+    "simulations": 40,
+    "seed": 1,
+}
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes, self.workers, self.client = folder, [], [], None
+
+    def __enter__(self):
+        file = self.folder / "scheduler.json"
+        self.scheduler = self._start("dask_scheduler", "--port", "0", "--scheduler-file", file)
+        try:
+            wait_until(file.exists)
+            self.client = distributed.Client(scheduler_file=str(file), set_as_default=False)
+        except BaseException:
+            self.__exit__()
+            raise
+        self.address = self.client.scheduler.address
+        return self
+
+    def __exit__(self, *error):
+        if self.client is not None:
+            self.client.close()
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+    def _start(self, program, *arguments, **environment):
+        with (self.folder / "log").open("a") as log:
+            command = [sys.executable, "-m", f"distributed.cli.{program}", *arguments, *LOOPBACK]
+            self.processes.append(
+                subprocess.Popen(command, stderr=log, cwd=self.folder, env=os.environ | environment)
+            )
+        return self.processes[-1]
+
+    def staff(self, n_workers, **environment):
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        while len(self.workers) < n_workers:
+            options = ["--no-nanny", "--nthreads", "1", "--local-directory", self.folder]
+            self.workers.append(self._start("dask_worker", self.address, *options, **environment))
+        wait_until(lambda: len(self.client.nthreads()) == n_workers)
+
+    def tasks_done(self):
+        return sum(self.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+@pytest.fixture(scope="module")
+def lasting_cluster(tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("cluster")) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def cluster(lasting_cluster):
+    lasting_cluster.staff(2)
+    return lasting_cluster
+
+
+@pytest.fixture(scope="module")
+def local_fit():
+    return cilm.fit(cilm.Model(clusters="zone"), read(random_table(3), period=3), (1, 7), seed=1, draws=100)
+
+
+@pytest.fixture(scope="module")
+def local_study(tmp_path_factory):
+    return cilm.study(out=tmp_path_factory.mktemp("study"), threads=1, **STUDY)
+
+
+def test_tasks_run_on_both_workers_and_come_back_in_order(cluster):
+    def slow_first(item):
+        time.sleep(0.3 if item == 0 else 0.01)
+        return item, os.getpid()
+
+    with using(scheduler=cluster.address):
+        items, places = zip(*run_tasks(slow_first, range(30), "Testing", remote=True), strict=True)
+    assert list(items) == list(range(30))
+    assert set(places) == {worker.pid for worker in cluster.workers}
+
+
+def test_a_large_task_is_shared_and_its_arrays_stay_writable(cluster):
+    numbers = np.arange(100_000.0)
+    with using(scheduler=cluster.client):
+        found = list(run_tasks(lambda i: (numbers[i], numbers.flags.writeable), [5, 7], "", remote=True))
+    assert found == [(5, True), (7, True)]
+    assert cluster.client.status == "running"
+
+
+@pytest.mark.parametrize("kind", [cilm.InputError, ZeroDivisionError, OSError])
+def test_a_tasks_error_reaches_the_caller(cluster, kind):
+    def fail(item):
+        raise kind("its own words")
+
+    with using(scheduler=cluster.client), pytest.raises(kind, match="its own words"):
+        list(run_tasks(fail, [1], "Testing", remote=True))
+
+
+def test_the_set_up_pass_equals_the_local_one(cluster):
+    outbreak, point = read(random_table(1, n=6000, side=200), period=3), {"alpha": 0.1, "beta": 2.0}
+    value, gradient = cilm.Likelihood(cilm.Model(), outbreak, (1, 7)).value_and_gradient(point)
+    before = cluster.tasks_done()
+    with using(scheduler=cluster.address):
+        spread = cilm.Likelihood(cilm.Model(), outbreak, (1, 7)).value_and_gradient(point)
+    assert cluster.tasks_done() >= before + 2
+    assert spread == (pytest.approx(value, rel=1e-13), pytest.approx(gradient, rel=1e-12))
+
+
+def test_chains_equal_the_local_ones(cluster, local_fit):
+    before = cluster.tasks_done()
+    fit = cilm.fit(local_fit.model, local_fit.outbreak, (1, 7), seed=1, draws=100, scheduler=cluster.client)
+    assert cluster.tasks_done() >= before + 4
+    for name, draws in local_fit.draws.items():
+        np.testing.assert_allclose(fit.draws[name], draws, rtol=1e-9)
+
+
+def test_predictions_equal_the_local_ones(cluster, local_fit):
+    options = {"after": 2, "draws": 5000, "controls": {"ring": cilm.Control(cull_radius=2)}, "seed": 1}
+    local, before = cilm.predict(local_fit, **options), cluster.tasks_done()
+    spread = cilm.predict(local_fit, scheduler=cluster.address, **options)
+    assert cluster.tasks_done() >= before + 2
+    for table in ("curve", "risk", "totals"):
+        pd.testing.assert_frame_equal(getattr(spread, table), getattr(local, table))
+
+
+def test_a_worker_that_joins_with_another_version_refuses_the_work(cluster, monkeypatch):
+    with using(scheduler=cluster.client):
+        monkeypatch.setattr(remote, "__version__", "99")
+        with pytest.raises(cilm.InputError, match="version 99, but a worker that has just joined"):
+            list(run_tasks(abs, [1], "Testing", remote=True))
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_the_study_equals_the_local_one_even_if_a_worker_dies(
+    cluster, local_study, kill, tmp_path, monkeypatch
+):
+    add, killed = Journal.add, []
+
+    def add_and_kill(journal, record):
+        add(journal, record)
+        if kill and not killed and "waic" in record:
+            busy = next(address for address, keys in cluster.client.processing().items() if keys)
+            pid = cluster.client.run(os.getpid, workers=[busy])[busy]
+            killed.append(next(worker for worker in cluster.workers if worker.pid == pid))
+            killed[0].kill()
+            killed[0].wait()
+
+    monkeypatch.setattr(Journal, "add", add_and_kill)
+    before = cluster.tasks_done()
+    spread = cilm.study(out=tmp_path, scheduler=cluster.address, **STUDY)
+    assert killed if kill else cluster.tasks_done() >= before + len(spread.fits)
+    for table in ("fits", "curves"):
+        pd.testing.assert_frame_equal(getattr(spread, table), getattr(local_study, table), rtol=1e-9)
+
+
+def test_a_cluster_that_cannot_do_the_work_gets_a_message(tmp_path, monkeypatch):
+    (tmp_path / "old/cilm").mkdir(parents=True)
+    (tmp_path / "old/cilm/__init__.py").write_text("__version__ = '0.0.0.1'")
+    with Cluster(tmp_path) as cluster:
+        with monkeypatch.context() as patch:
+            patch.setattr(remote, "_CONNECT_SECONDS", 0.5)
+            with pytest.raises(cilm.InputError, match="has no workers"), using(scheduler=cluster.client):
+                pass
+
+        cluster.staff(1, PYTHONPATH=str(tmp_path / "old"))
+        started = time.monotonic()
+        with pytest.raises(cilm.InputError, match=r"worker at \S+ has version 0\.0\.0\.1\. Install"):
+            cilm.study(out=tmp_path / "study", scheduler=cluster.address)
+        assert time.monotonic() - started < 20
+
+        cluster.workers[0].kill()
+        cluster.workers[0].wait()
+        monkeypatch.setattr(remote, "_DESERTED_SECONDS", 0.5)
+        with pytest.raises(cilm.InputError, match="Every Dask worker has gone"):
+            list(remote.run_remotely(cluster.client, abs, [1]))
+
+        cluster.scheduler.kill()
+        cluster.scheduler.wait()
+        with pytest.raises(cilm.InputError, match="scheduler went away"):
+            list(remote.run_remotely(cluster.client, abs, [1]))
+
+
+@pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
+def test_an_unreachable_scheduler_gets_a_quick_message(listening, tmp_path, capsys, monkeypatch):
+    if listening:
+        monkeypatch.setattr(remote, "_CONNECT_SECONDS", 0.5)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        if listening:
+            reserved.listen()
+        address, started = f"tcp://127.0.0.1:{reserved.getsockname()[1]}", time.monotonic()
+        assert run(["study", "--out", str(tmp_path / "study"), "--scheduler", address]) == 2
+    assert time.monotonic() - started < 20
+    assert f"No Dask scheduler answered at {address}" in capsys.readouterr().err
+    assert not (tmp_path / "study").exists()
+
+
+@pytest.mark.parametrize("scheduler", ["", 8786])
+def test_what_is_not_an_address_is_refused(scheduler):
+    with pytest.raises(cilm.InputError, match="needs an address"), using(scheduler=scheduler):
+        pass
+
+
+def test_without_dask_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(cilm.InputError, match=r"pip install 'dask\[distributed\]'"), using(scheduler=""):
+        pass
+
+
+def test_dask_is_not_imported_without_a_scheduler(tmp_path):
+    options = STUDY | {"replicates": 1, "sparks": ["m2"]}
+    script = f"""if True:
+        import sys, cilm
+        cilm.study(out="study", threads=1, **{options})
+        print(sorted({{"dask", "distributed"}} & set(sys.modules)))
+    """
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
