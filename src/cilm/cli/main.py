@@ -38,10 +38,7 @@ def make_app() -> App:
         default_parameter=Parameter(negative=(), show_default=False),
     )
     for place, (name, module) in enumerate(_COMMANDS.items()):
-        try:
-            app.command(getattr(import_module(f"cilm.cli.{module}"), name), sort_key=place)
-        except ModuleNotFoundError:
-            continue
+        app.command(getattr(import_module(f"cilm.cli.{module}"), name), sort_key=place)
     return app
 
 

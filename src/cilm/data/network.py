@@ -120,10 +120,10 @@ class Network:
         ends = vocabulary(["source", "target"], [self.source, self.target])
         expected = vocabulary([*ROLES, "time"], typed.values())
         content = open_source(self.contacts, form, expected, "the network's table")
-        named = any(typed.values()) or bool(ends & _leading_keys(content))
+        named = any(typed.values()) or bool(ends & leading_keys(content))
         if not named and matrix.looks_like_matrix(content, len(outbreak)):
             return matrix.from_table(content, outbreak, form.decimal)
-        table = read_table(content, form, expected, ends if named else frozenset(_leading_keys(content)))
+        table = read_table(content, form, expected, ends if named else frozenset(leading_keys(content)))
         return read_edge_list(table, typed, self.directed, outbreak)
 
     def __repr__(self) -> str:
@@ -137,7 +137,7 @@ class Network:
         return f"Network({', '.join(shown)})"
 
 
-def _leading_keys(content: Content) -> set[str]:
+def leading_keys(content: Content) -> set[str]:
     """The keys of everything that could be a column's name."""
     if isinstance(content.body, pd.DataFrame):
         return {bare_key(name) for name in content.body.columns}

@@ -1,6 +1,5 @@
 """Regional effects on susceptibility, with the Leroux prior."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,10 +8,11 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import product
 from cilm.clustering.partition import Partition
+from cilm.data.adjacency import Adjacency, neighbours
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError, unknown
+from cilm.runtime.errors import InputError
 
 MAX_REGIONS = 2000
 PARAMETERS = (Parameter("region.sd", "halfnormal(1)"), Parameter("region.lambda", "beta(1.5, 1.5)", UNIT))
@@ -43,28 +43,19 @@ class Regions:
         return product(vectors - vectors.mean(axis=0), values["region.sd"] * precision**-0.5 * standard)
 
 
-def make_regions(
-    groups: Partition, adjacency: Sequence[tuple[str, str]] | None, positions: Floats | None
-) -> Regions:
+def make_regions(groups: Partition, adjacency: Adjacency | None, positions: Floats | None) -> Regions:
     if groups.n_clusters > MAX_REGIONS:
         raise InputError(
             f"There are {groups.n_clusters:,} regions, past the limit of {MAX_REGIONS:,}. Use larger regions."
         )
     if adjacency is not None:
-        pairs = np.array([[_find(name, groups.names) for name in pair] for pair in adjacency], dtype=np.int64)
+        pairs = neighbours(adjacency, groups.names)
     elif positions is None:
         raise InputError("Without positions, the regions' neighbours must be listed. Give --adjacency FILE.")
     else:
         pairs = groups.labels[_nearby_pairs(positions)]
     pairs = np.unique(np.sort(pairs.reshape(-1, 2), axis=1), axis=0)
     return Regions(groups.labels, groups.names, pairs[pairs[:, 0] != pairs[:, 1]])
-
-
-def _find(name: str, names: tuple[str, ...]) -> int:
-    if name not in names:
-        error = unknown("region", name, names)
-        raise InputError(f"The adjacency list names a region with no members. {error}")
-    return names.index(name)
 
 
 def _nearby_pairs(positions: Floats) -> Ints:

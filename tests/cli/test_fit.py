@@ -1,0 +1,129 @@
+import json
+import resource
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from outbreaks import line, random_table
+
+import cilm
+from cilm.cli.main import run
+
+COMMAND = [sys.executable, "-m", "cilm"]
+
+
+@pytest.fixture
+def file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random_table(1).to_csv("herd.csv", index=False)
+    return "herd.csv"
+
+
+def output(capsys, *arguments):
+    assert run([*arguments, "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_fit_prints_what_it_understood_and_what_python_gives(file, capsys):
+    assert run(["fit", file, "--period=5", "--clusters=kmeans:3", "--seed=4", "--out=out/fit.nc"]) == 0
+    printed, fit = capsys.readouterr(), cilm.load("out/fit.nc")
+    assert "24 individuals" in printed.err
+    assert f"WAIC {fit.waic:.1f}" in printed.out
+    same = cilm.fit(cilm.Model(cilm.KMeans(3)), cilm.read_outbreak(file, period=5), seed=4)
+    assert fit.summary().equals(same.summary())
+    found = output(capsys, "fit", file, "--period=5", "--clusters=kmeans:3", "--seed=4")
+    assert found["parameters"] == same.summary().to_dict("index")
+    assert found["waic"] == same.waic
+
+
+def test_flags_build_the_model(file):
+    flags = "--clusters dpmm-spatial --dpmm max_clusters=5,iterations=100 --vary alpha,beta --fixed beta_between=1"
+    flags += " --prior alpha=gamma(2,3) --network pen=column:county --draws 20 --warmup 50 --out fit.nc"
+    assert run(["fit", file, "--period=5", *flags.split()]) == 0
+    fit = cilm.load("fit.nc")
+    assert fit.model.clusters == cilm.DPMM(temporal=False, max_clusters=5, iterations=100)
+    assert (fit.model.vary, fit.fixed, fit.priors["alpha"]) == (
+        ("alpha", "beta"),
+        {"beta_between": 1},
+        "gamma(2, 3)",
+    )
+    assert "network.pen" in fit.draws
+
+
+def test_options_from_a_file_give_way_to_typed_ones(file, tmp_path, capsys):
+    (tmp_path / "a.toml").write_text(
+        "period = 2\nwindow = [1, 4]\ndraws = 50\n[loglik]\nat = {alpha = 0.1, beta = 1}"
+    )
+    typed = output(capsys, "loglik", file, "--period=5", "--window=1:4", "--at=alpha=0.1,beta=1")
+    assert output(capsys, "loglik", file, "--config", "a.toml", "--period", "5") == typed
+    (tmp_path / "a.toml").write_text("peroid = 2")
+    assert run(["fit", file, "--config=a.toml"]) == 2
+    assert "Did you mean 'period'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "words"),
+    [
+        (line([1, 2, 9, np.nan]), "--period 2", ["row 4", "--spark constant"]),
+        (line([1, 2, 3, np.nan]).assign(x=[0, 1, 1, 2]), "", ["rows 3 and 4", "offset-power"]),
+        (line([1, 2, 3, np.nan], removed=[5, 1, 5, np.nan]), "", ["row 3", "before"]),
+        (line([1, 2, 3, np.nan]), "--x east", ["east", "infected"]),
+        (line([1, 2, 3, np.nan]), "--window 5:4", ["window"]),
+        (line([1, 2, 3, 3]), "--window 5:9", ["empty", "--window"]),
+        (line([1, 2, 3, np.nan]), "--chains many", ["--chains"]),
+        (line([1, 2, 3, np.nan]), "--colour red", ["--colour", "--help"]),
+    ],
+)
+def test_bad_input_exits_with_a_message_and_no_output(tmp_path, capsys, table, flags, words):
+    table.to_csv(tmp_path / "bad.csv", index=False)
+    assert (
+        run(["fit", str(tmp_path / "bad.csv"), *flags.split(), "--json", "--out", str(tmp_path / "fit.nc")])
+        == 2
+    )
+    printed = capsys.readouterr()
+    assert printed.out == ""
+    assert [word for word in words if word not in printed.err] == []
+    assert [path.name for path in tmp_path.iterdir()] == ["bad.csv"]
+
+
+@pytest.mark.parametrize(
+    ("out", "words"), [("herd.csv", "overwrite the input"), ("herd.csv/fit.nc", "Cannot write")]
+)
+def test_a_bad_destination_is_refused(file, capsys, out, words):
+    assert run(["fit", file, "--out", out]) == 2
+    assert words in capsys.readouterr().err
+
+
+def test_a_disk_that_fills_leaves_the_earlier_fit(file, tmp_path):
+    assert run(["fit", file, "--out=fit.nc"]) == 0
+    before = (tmp_path / "fit.nc").read_bytes()
+    done = subprocess.run(
+        [*COMMAND, "fit", file, "--out=fit.nc"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) // 2,) * 2),
+    )
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "Free some space" in done.stderr
+    assert "Compiling" not in done.stderr
+    assert (tmp_path / "fit.nc").read_bytes() == before
+
+
+def test_ctrl_c_stops_a_long_run(file, tmp_path):
+    arguments = [
+        *COMMAND,
+        "fit",
+        file,
+        "--clusters=kmeans:8",
+        "--vary=alpha,beta",
+        "--draws=200000",
+        "--out=fit.nc",
+    ]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+        assert any(line.startswith("Sampling") for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read().splitlines()[-1] == "Stopped."
+    assert process.returncode == 130
+    assert not (tmp_path / "fit.nc").exists()

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from outbreaks import random_table, read
+from scipy import stats
+from scipy.special import logsumexp
+from twin import Twin
+
+import cilm
+
+SHORT = {"draws": 200, "warmup": 200}
+
+
+@pytest.fixture(scope="module")
+def outbreak():
+    return read(random_table(1, n=30), period=5)
+
+
+def test_the_posterior_matches_a_grid(outbreak):
+    likelihood = cilm.Likelihood(cilm.Model(fixed={"beta": 1.0}), outbreak)
+    grid = np.linspace(1e-4, 0.6, 600)
+    for prior, density in [
+        ("gamma(1.5, 1)", stats.gamma(1.5)),
+        ("lognormal(-3, 0.2)", stats.lognorm(0.2, 0, np.exp(-3))),
+    ]:
+        weight = np.exp([likelihood({"alpha": alpha}) for alpha in grid]) * density.pdf(grid)
+        fit = cilm.fit(cilm.Model(fixed={"beta": 1.0}, priors={"alpha": prior}), outbreak, seed=1)
+        row = fit.summary().loc["alpha"]
+        error = row["sd"] / np.sqrt(row["ess_bulk"])
+        assert fit.draws["alpha"].mean() == pytest.approx(weight @ grid / weight.sum(), abs=4 * error)
+        assert (list(fit.draws), fit.fixed) == (["alpha"], {"beta": 1.0})
+
+
+def test_seeds_repeat_whatever_the_threads_and_chains_differ(outbreak):
+    model = cilm.Model(cilm.KMeans(3))
+    one, three, other = (
+        cilm.fit(model, outbreak, seed=seed, threads=threads, **SHORT)
+        for seed, threads in [(1, 1), (1, 3), (2, 1)]
+    )
+    assert np.array_equal(one.draws["beta"], three.draws["beta"])
+    assert one.waic == three.waic
+    assert not np.isin(other.draws["beta"], one.draws["beta"]).any()
+    assert not np.isin(*one.draws["beta"][:2]).any()
+
+
+def test_a_chosen_seed_is_recorded(outbreak):
+    fit = cilm.fit(cilm.Model(), outbreak, **SHORT)
+    assert cilm.fit(cilm.Model(), outbreak, seed=fit.seed, **SHORT).waic == fit.waic
+
+
+def test_the_summary_and_waic_follow_from_the_draws(outbreak):
+    fit = cilm.fit(cilm.Model("zone"), outbreak, seed=1, chains=2, draws=20, warmup=100)
+    twin = Twin(outbreak, fit.window, outbreak.covariates["zone"], "m2")
+    rows = zip(*(x.ravel() for x in fit.draws.values()), strict=True)
+    terms = np.array([twin.pointwise(dict(zip(fit.draws, row, strict=True))) for row in rows])
+    lppd = logsumexp(terms, axis=0) - np.log(40)
+    assert fit.waic == pytest.approx(-2 * (lppd - terms.var(axis=0, ddof=1)).sum(), rel=1e-8)
+    summary, alpha = fit.summary(), fit.draws["alpha"]
+    assert list(summary) == ["median", "sd", "hdi_low", "hdi_high", "ess_bulk", "r_hat"]
+    assert summary.at["alpha", "median"] == np.median(alpha)
+    assert (
+        (alpha >= summary.at["alpha", "hdi_low"]) & (alpha <= summary.at["alpha", "hdi_high"])
+    ).sum() >= 38
+
+
+def test_an_unconverged_fit_says_so_with_a_remedy(outbreak):
+    with pytest.warns(cilm.CilmWarning, match="not converged.*--draws"):
+        fit = cilm.fit(cilm.Model(), outbreak, seed=1, draws=12, warmup=0)
+    assert not fit.converged
+    assert "NOT CONVERGED" in repr(fit)
+
+
+def test_pooling_over_partitions(outbreak):
+    fit = cilm.fit(cilm.Model(cilm.DPMM(iterations=200)), outbreak, seed=1, partitions=3, **SHORT)
+    table = fit.by_partition()
+    assert fit.draws["alpha"].shape == (12, 200)
+    assert table["waic"].nunique() == 3
+    assert fit.waic == pytest.approx(table["waic"].mean())
+    first = cilm.fit(cilm.Model(fit._pooled[0]), outbreak, seed=1, **SHORT)
+    assert table["waic"].iloc[0] == first.waic
+
+
+def test_clusters_see_nothing_after_the_window():
+    table, model = random_table(2, n=60), cilm.Model(cilm.DPMM(iterations=200))
+    hidden = table.assign(infected=table["infected"].where(table["infected"] <= 4))
+    fits = [cilm.fit(model, read(t, period=5), (0, 4), seed=1, **SHORT) for t in (table, hidden)]
+    assert np.array_equal(*(fit.partition.labels for fit in fits))
+    assert fits[0].partition.saw_infections_until == 4
+    assert fits[0].waic == pytest.approx(fits[1].waic)
+
+
+def test_regions_with_no_cases_no_neighbours_or_one_member():
+    table = random_table(3, n=40)
+    table["region"] = np.where(table["x"] < 5, "west", "east")
+    table.loc[table.index[table["infected"].isna()][:5], "region"] = "spared"
+    table.loc[1, "region"] = "alone"
+    model = cilm.Model(regions="region", adjacency=[("west", "east"), ("east", "spared")])
+    fit = cilm.fit(model, read(table, period=5), seed=1)
+    assert fit.converged
+    effects = {name: fit.draws[f"region[{name}]"] for name in ("west", "east", "spared", "alone")}
+    assert sum(effects.values()) == pytest.approx(0, abs=1e-9)
+    assert min(effects, key=lambda name: np.median(effects[name])) == "spared"
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        ({"fixed": {"alpha": 1, "beta": 1}}, {}, "nothing to fit"),
+        ({}, {"draws": 10**9}, "past the limit"),
+        ({}, {"chains": 0}, "at least 1"),
+        ({}, {"seed": 1.5}, "whole number"),
+        ({}, {"target_accept": 1.0}, "--target-accept"),
+        ({"clusters": "zone"}, {"partitions": 5}, "--clusters dpmm"),
+        ({"susceptibility": "z + I(2 * z)"}, {}, "cannot be identified"),
+        ({"priors": {"beta": "uniform(-2, -1)"}}, {}, "allows none of its values"),
+    ],
+)
+def test_requests_that_make_no_sense(outbreak, model, options, message):
+    with pytest.raises(cilm.InputError, match=message):
+        cilm.fit(cilm.Model(**model), outbreak, **options)

@@ -1,0 +1,77 @@
+"""The sampler on known distributions. Tolerances are Monte Carlo standard errors."""
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from scipy import stats
+
+from cilm.calculus.expression import inputs
+from cilm.calculus.linear import product, total
+from cilm.calculus.program import Program
+from cilm.inference.chains import Settings, sample
+from cilm.inference.mode import Laplace, find_mode
+from cilm.inference.nuts import DIVERGING
+
+
+def draw(n, log_density, draws=4000, guess=None, target_accept=0.85):
+    """By default the sampler gets no hint of the scales, and must learn them."""
+    x = inputs(n)
+    guess = guess or Laplace(np.zeros(n), np.eye(n))
+    return sample(Program(x, log_density(x)), guess, Settings(4, draws, 1000, target_accept), seed=1)
+
+
+def worst_error(values, distribution):
+    """The largest miss, in standard errors, of the probabilities below some quantiles."""
+    errors = []
+    for p in (0.025, 0.25, 0.5, 0.75, 0.975):
+        below = (values < distribution.ppf(p)) * 1.0
+        effective = array_stats.ess(below, method="mean")
+        assert effective > 400
+        errors.append(abs(below.mean() - p) / np.sqrt(p * (1 - p) / effective))
+    return max(errors)
+
+
+def normal(root):
+    return lambda x: -0.5 * total(product(np.linalg.inv(root), x) ** 2)
+
+
+def test_strongly_correlated():
+    root = np.linalg.cholesky([[1, 99.9], [99.9, 1e4]])
+    white = draw(2, normal(root)).positions @ np.linalg.inv(root).T
+    assert worst_error(white[..., 0], stats.norm) < 4
+    assert worst_error(white[..., 1], stats.norm) < 4
+    assert worst_error((white**2).sum(axis=2), stats.chi2(2)) < 4
+
+
+@pytest.mark.parametrize(("shape", "right"), [(0.7, True), (0.8, False)])
+def test_skewed_and_a_wrong_target(shape, right):
+    values = np.exp(draw(1, lambda x: shape * x - np.exp(x), 10_000).positions[..., 0])
+    assert (worst_error(values, stats.gamma(0.7)) < 4) == right
+
+
+def test_heavy_tailed():
+    positions = draw(2, lambda x: -2 * total(np.log(1 + x**2 / 3)), 10_000).positions
+    assert worst_error(positions[..., 0], stats.t(3)) < 4
+    assert worst_error(positions[..., 1], stats.norm(0, 3**0.5)) > 4
+
+
+def test_fifty_dimensions():
+    root = np.random.default_rng(0).normal(size=(50, 50)) / 10 + np.eye(50)
+    root *= np.geomspace(0.1, 10, 50)[:, None]
+    white = draw(50, normal(root), 1000).positions @ np.linalg.inv(root).T
+    assert worst_error((white**2).sum(axis=2), stats.chi2(50)) < 4
+    assert max(worst_error(white[..., i], stats.norm) for i in range(50)) < 4.5  # the worst of 250
+
+
+def test_a_funnel_is_reported_as_divergences():
+    def funnel(x):
+        return -(x[0:1] ** 2) / 18 - 0.5 * total(x[1:] ** 2) * np.exp(-x[0:1]) - x[0:1]
+
+    assert draw(3, funnel, 2000, target_accept=0.6).statistics[..., DIVERGING].sum() > 0
+
+
+def test_the_mode_and_its_curvature():
+    x, root = inputs(2), np.array([[2.0, 0.0], [0.5, 0.1]])
+    mode, factor = find_mode(Program(x, normal(root)(x - np.array([7.0, -3.0]))), np.zeros(2))
+    assert mode == pytest.approx([7, -3], abs=1e-2)
+    assert factor @ factor.T == pytest.approx(root @ root.T, rel=1e-4)

@@ -1,0 +1,154 @@
+import dataclasses
+import errno
+import os
+from pathlib import Path
+
+import arviz
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from outbreaks import random_table, read
+
+import cilm
+
+
+class Stretched(cilm.Kernel):
+    priors = {"scale": "lognormal(0, 2)", "shape": "gamma(2, 2)"}
+
+    def __call__(self, d, scale, shape):
+        return np.exp(-((d / scale) ** shape))
+
+
+def quick_fit(table=None, partitions=None, **model):
+    outbreak = read(random_table(1) if table is None else table, period=5)
+    return cilm.fit(cilm.Model(**model), outbreak, seed=1, draws=20, warmup=50, partitions=partitions)
+
+
+def assert_same(one, other):
+    if dataclasses.is_dataclass(one):
+        assert type(one) is type(other)
+        for field in dataclasses.fields(one):
+            assert_same(getattr(one, field.name), getattr(other, field.name))
+    elif isinstance(one, pd.DataFrame):
+        pd.testing.assert_frame_equal(one, other, check_dtype=False, check_column_type=False)
+    elif isinstance(one, dict):
+        assert_same(list(one.items()), list(other.items()))
+    elif isinstance(one, list | tuple):
+        for pair in zip(one, other, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {},
+        {"clusters": cilm.KMeans(3), "spark": "m4", "priors": {"beta": "gamma(4, 2)"}, "fixed": {"delta": 1}},
+        {"clusters": cilm.DPMM(iterations=100), "partitions": 2},
+        {"clusters": np.arange(24) % 2, "spark": "none"},
+        {"kernel": Stretched(), "spark": "constant", "spark_covariates": "z"},
+        {"kernel": "offset-power:0.5", "susceptibility": "I(z / 2) + C(zone)", "transmissibility": "w"},
+        {"networks": {"pen": cilm.Network(column="county"), "all": np.ones((24, 24))}, "kernel": None},
+        {"clusters": "zone", "vary": ["alpha"], "regions": "county", "adjacency": [(0, 1)], "alarm": "hill"},
+    ],
+    ids=lambda model: "+".join(model),
+)
+def test_every_kind_of_fit_comes_back_whole(tmp_path, model):
+    fit = quick_fit(**model)
+    fit.save(tmp_path / "fit.nc")
+    loaded = cilm.load(tmp_path / "fit.nc")
+    assert_same(fit, loaded)
+    assert repr(loaded) == repr(fit)
+    assert cilm.predict(loaded, draws=5, seed=1).curve.equals(cilm.predict(fit, draws=5, seed=1).curve)
+
+
+def test_dates_and_any_text_survive(tmp_path):
+    table = random_table(1).drop(columns="culled")
+    table["infected"] = pd.Timestamp("1861-10-30") + pd.to_timedelta(table["infected"], "D")
+    table["id"], table["note"] = [f"Høf/{n} 農" for n in range(24)], ["=1", None] * 12
+    fit = quick_fit(table)
+    fit.save(tmp_path / "fit.nc")
+    assert_same(fit, cilm.load(tmp_path / "fit.nc"))
+
+
+@pytest.fixture
+def saved(tmp_path):
+    quick_fit().save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_arviz_opens_it(saved):
+    opened = arviz.from_netcdf(saved)
+    assert np.array_equal(opened.posterior["beta"], cilm.load(saved).draws["beta"])
+    assert opened.sample_stats["diverging"].dtype == bool
+
+
+def test_the_committed_fit_of_format_1():
+    fit = cilm.load(Path(__file__).with_name("format-1.nc"))
+    assert (len(fit.outbreak), fit.window, fit.seed, fit.partition.n_clusters) == (24, (0, 7), 1, 2)
+    assert (fit.model.kernel.name, fit.model.alarm, fit.model.vary) == (
+        "Stretched",
+        "exponential",
+        ("alpha",),
+    )
+    assert fit.waic == pytest.approx(100.729976, abs=1e-6)
+    # The model must still mean what it meant when the file was written.
+    likelihood = cilm.Likelihood(fit.model, fit.outbreak, fit.window)
+    first = {name: x[0, 0] for name, x in fit.draws.items()}
+    assert likelihood(first) == pytest.approx(-44.844975348143834, rel=1e-9)
+    assert len(cilm.predict(fit, 3, draws=5, seed=1).curve) == 3
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.9, 0.999])
+def test_a_truncated_file(saved, share):
+    saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
+    with pytest.raises(cilm.InputError, match=r"cut short|not a saved fit"):
+        cilm.load(saved)
+
+
+def test_a_changed_draw_is_noticed(saved):
+    content = bytearray(saved.read_bytes())
+    content[content.index(cilm.load(saved).draws["beta"][0, :4].tobytes())] ^= 1
+    saved.write_bytes(content)
+    with pytest.raises(cilm.InputError, match="damaged"):
+        cilm.load(saved)
+
+
+def test_foreign_missing_and_future_files(saved, tmp_path):
+    xr.Dataset({"a": ("x", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with h5py.File(saved, "a") as file:
+        file.attrs["cilm_format"] = 2
+    for path, message in [
+        (tmp_path / "other.nc", "not a saved fit"),
+        (tmp_path / "no", "Cannot open"),
+        (saved, "Upgrade"),
+    ]:
+        with pytest.raises(cilm.InputError, match=message):
+            cilm.load(path)
+
+
+def test_a_formula_in_a_file_cannot_run_code(tmp_path):
+    fit, proof = quick_fit(susceptibility="z"), tmp_path / "ran"
+    model = dataclasses.replace(fit.model, susceptibility=f"I(open('{proof}', 'w').write('x') + z)")
+    dataclasses.replace(fit, model=model).save(tmp_path / "fit.nc")
+    with pytest.raises(cilm.InputError, match="not allowed"):
+        cilm.predict(cilm.load(tmp_path / "fit.nc"))
+    assert not proof.exists()
+
+
+@pytest.mark.parametrize(
+    ("code", "remedy"), [(errno.ENOSPC, "Free some space"), (errno.EACCES, "can write to")]
+)
+def test_a_failed_write_leaves_the_earlier_file(saved, monkeypatch, code, remedy):
+    def fail(descriptor):
+        raise OSError(code, "")
+
+    before, other = saved.read_bytes(), quick_fit(spark="constant")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(cilm.InputError, match=remedy):
+        other.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
