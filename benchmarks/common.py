@@ -14,11 +14,16 @@ import numba
 import numpy as np
 
 import cilm
+from cilm.calculus.machine import value_and_gradient
+from cilm.inference.posterior import Posterior
+from cilm.likelihood.ladder import Ladder
+from cilm.model.bound import bind
 
 FARM_FILE = Path(__file__).resolve().parents[2] / "shared/data/fmd_cumbria.csv"
 FARM_COLUMNS = {"x": "X", "y": "Y", "infected": "Exposed", "never": 0, "latent": 5, "period": 4}
 FARM_FLAGS = [f"--{name}={value}" for name, value in FARM_COLUMNS.items()] + ["--window=30:50"]
 FARM_WINDOW = (30, 50)
+PEER = Path(__file__).with_name("numpyro_peer.py")
 LARGE_TRUTH = {"alpha": 0.12, "beta": 2.0}
 
 warnings.simplefilter("ignore", cilm.CilmWarning)
@@ -65,6 +70,25 @@ def timed(work):
     start = time.perf_counter()
     result = work()
     return time.perf_counter() - start, result
+
+
+@numba.njit
+def _repeat_gradient(tape, values, adjoints, x, gradient, times):
+    for _ in range(times):
+        value_and_gradient(tape, values, adjoints, x, gradient)
+
+
+def gradient_seconds(outbreak, window, focused=True):
+    """Of one value and gradient of the full model's posterior, called from compiled code as the sampler does."""
+    posterior = Posterior(Ladder(bind(cilm.Model(), outbreak, window, 0)))
+    form = posterior.focused(posterior.rung, posterior.laplace) if focused else posterior.ladder.form()
+    program, x = posterior.density(form), posterior.laplace.mode
+    arguments, times = (
+        (program.tape, *program.workspace(), x, np.empty_like(x)),
+        1 + 5_000_000 // len(outbreak),
+    )
+    _repeat_gradient(*arguments, 1)
+    return seconds(lambda: _repeat_gradient(*arguments, times), repeats=9) / times
 
 
 def run_process(*arguments):

@@ -1,0 +1,124 @@
+"""Simulated epidemics with a tenth infected, up to a million individuals.
+
+python benchmarks/scale.py [setup] [escapes] [threads] [fits:100000] [fits:1000000] [downstream:1000000]
+"""
+
+import json
+import sys
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import (
+    LARGE_TRUTH,
+    gradient_seconds,
+    large_outbreak,
+    large_start,
+    loop_seconds,
+    peak_gigabytes,
+    run_process,
+    seconds,
+    timed,
+)
+
+import cilm
+from cilm.inference.chains import Settings
+from cilm.inference.posterior import Posterior
+from cilm.likelihood.ladder import DIRECT, Ladder
+from cilm.model.bound import bind
+from cilm.runtime.parallel import using
+from cilm.runtime.progress import hide_progress
+
+MAPS = ("uniform", "tight3")
+M2_CLUSTERS, M2_TRUTH = 100, LARGE_TRUTH | {"beta_between": 2.0}
+
+
+def setup_seconds(outbreak, window):
+    return seconds(lambda: cilm.Likelihood(cilm.Model(), outbreak, window), repeats=3)
+
+
+def setup():
+    for kind in MAPS:
+        small, large = (setup_seconds(*large_outbreak(size, kind)) for size in (20_000, 200_000))
+        print(f"Set-up, {kind}: {small:.2f} s at 20,000, {large:.2f} s at 200,000, {large / small:.1f} times")
+
+
+def escapes():
+    outbreak, window = large_outbreak(20_000)
+    table = outbreak.to_frame()[["x", "y", "infected"]]
+    shape = (9 * table["infected"].isna().sum(), 2)
+    more = pd.DataFrame(np.random.default_rng(1).uniform(0, table["x"].max(), shape), columns=["x", "y"])
+    crowded = cilm.read_outbreak(pd.concat([table, more]), period=3)
+    few, many = (gradient_seconds(each, window) for each in (outbreak, crowded))
+    print(
+        f"Gradient: {few * 1e6:.1f} µs; with ten times the never infected {many * 1e6:.1f} µs, {many / few:.2f} times"
+    )
+
+
+def threads():
+    large, (outbreak, window) = large_outbreak(200_000), large_outbreak(30_000)
+    ladder = Ladder(bind(cilm.Model(), outbreak, window, 0))
+    direct, posterior = ladder.form(DIRECT).program, Posterior(ladder)
+    jobs = {
+        "set-up at 200,000": lambda: cilm.Likelihood(cilm.Model(), *large),
+        "a direct sum at 30,000": lambda: direct.value_and_gradient(ladder.bound.point(LARGE_TRUTH)),
+        "chains at 30,000": lambda: posterior.sample(Settings(4, 2000, 1000, 0.85), 1),
+    }
+    for name, job in jobs.items():
+        times = {1: [], 2: []}
+        for count in (1, 2) * 3:
+            with using(count):
+                times[count].append(seconds(job))
+        one, two = map(np.median, times.values())
+        print(f"Threads, {name}: {one:.2f} s on one, {two:.2f} s on two, {one / two:.2f} times")
+
+
+def simulated_from_m2(size, kind):
+    start = large_start(size, kind)
+    model = cilm.Model(cilm.cluster(start, cilm.KMeans(M2_CLUSTERS), seed=1))
+    return large_outbreak(size, model=model, truth=M2_TRUTH, start=start)
+
+
+def fits(size):
+    """Each model on data simulated from itself. A new process reads the file, so that its memory is its own."""
+    for kind in MAPS:
+        for name, truth in (("exact", LARGE_TRUTH), ("m2", M2_TRUTH)):
+            outbreak, window = (
+                large_outbreak(size, kind) if name == "exact" else simulated_from_m2(size, kind)
+            )
+            with tempfile.TemporaryDirectory() as folder:
+                outbreak.to_frame()[["x", "y", "infected"]].to_parquet(file := Path(folder) / "a.parquet")
+                flags = ["--period=3", f"--window=1:{window[1]}", "--seed=1", "--json"]
+                flags += [f"--clusters=kmeans:{M2_CLUSTERS}"] * (name == "m2")
+                taken, peak, output = run_process("-m", "cilm", "fit", file, *flags)
+            table = pd.DataFrame(json.loads(output)["parameters"]).T
+            misses = ((table["median"] - pd.Series(truth)) / table["sd"]).round(1).to_dict()
+            print(
+                f"Fit, {size:,} {kind} {name}, {np.isfinite(outbreak.infected).sum():,} cases in {window[1]} steps: "
+                f"{taken:.1f} s, {taken / loop_seconds():,.0f} loops, {peak:.2f} GB, R-hat {table['r_hat'].max():.3f}, "
+                f"ESS {table['ess_bulk'].min():,.0f}, sd from the truth {misses}"
+            )
+
+
+def downstream(size):
+    outbreak, window = large_outbreak(size)
+    fit = cilm.fit(cilm.Model(), outbreak, window, seed=1)
+    with tempfile.TemporaryDirectory() as folder:
+        jobs = {
+            "PSIS-LOO of two fits": lambda: cilm.compare({"a": fit, "b": replace(fit)}),
+            "a forecast of 3 steps, 100 draws": lambda: cilm.predict(fit, 3, draws=100, seed=1),
+            "sources": lambda: cilm.attribute(fit),
+            "the report": lambda: cilm.report(fit, Path(folder) / "report.html"),
+        }
+        for name, job in jobs.items():
+            print(f"At {size:,}, {name}: {timed(job)[0]:.1f} s; peak so far {peak_gigabytes():.2f} GB")
+
+
+if __name__ == "__main__":
+    print(f"One loop: {loop_seconds() * 1e3:.1f} ms")
+    with hide_progress():
+        for part in sys.argv[1:] or ["setup", "escapes", "threads", "fits:100000", "fits:1000000"]:
+            name, *size = part.split(":")
+            globals()[name](*map(int, size))
