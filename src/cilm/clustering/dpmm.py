@@ -89,6 +89,9 @@ def _point_estimate(rule: str, chains: list[Chain], samples: np.ndarray, vi_loss
     if rule == "most-frequent":  # labels mean nothing across chains, so each chain offers its own
         return least_loss(compact(chain.most_frequent) for chain in chains if chain.most_frequent is not None)
     losses = vi_losses if rule == "vi" else loss_matrix(samples, f)
-    starts = samples[np.argsort(losses.mean(axis=1), kind="stable")[:_STARTS]]
+    # Where borders are vague, Binder's loss would fill them with more clusters than the posterior has.
+    counts = samples.max(axis=1)
+    ranked = np.argsort(losses.mean(axis=1), kind="stable")
+    starts = samples[ranked[counts[ranked] <= np.median(counts)][:_STARTS]]
     best = least_loss(run_tasks(lambda labels: improve(labels, samples, f), starts, "Choosing clusters"))
     return dissolve_doubtful(best, samples)
