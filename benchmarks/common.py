@@ -33,17 +33,17 @@ def farms():
     return cilm.read_outbreak(FARM_FILE, **FARM_COLUMNS)
 
 
-@numba.njit(cache=True)
+@numba.njit
 def literal_log_likelihood(x, y, infected, onset, removed, first, last, alpha, beta):
     """Every step, everyone at risk, everyone infectious. Never is infinity."""
     total = 0.0
     for t in range(first, last + 1):
+        infectious = np.flatnonzero((onset < t) & (t <= removed))
         for i in range(len(x)):
             if t <= infected[i] and t <= removed[i]:
                 rate = 0.0
-                for j in range(len(x)):
-                    if onset[j] < t <= removed[j]:
-                        rate += alpha * np.sqrt((x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2) ** -beta
+                for j in infectious:
+                    rate += alpha * np.sqrt((x[i] - x[j]) ** 2 + (y[i] - y[j]) ** 2) ** -beta
                 total += np.log(-np.expm1(-rate)) if t == infected[i] else -rate
     return total
 
