@@ -160,8 +160,8 @@ def _warnings(
     notes = [f"In {epidemic.name}: {note}" for epidemic in epidemics for note in epidemic.outbreak.warnings]
     if failed := [(task.key, record["error"]) for task, record in results if "error" in record]:
         notes.append(
-            f"{counted(len(failed), 'fit')} failed, so the WAIC sums that need them are blank and the coverage "
-            f"leaves them out. The first was {failed[0][0]}: {failed[0][1]}"
+            f"{counted(len(failed), 'fit')} failed. WAIC sums that need a failed fit are blank, and the "
+            f"coverage leaves it out. The first was {failed[0][0]}: {failed[0][1]}"
         )
     fitted = [(task.spark, record) for task, record in results if "error" not in record]
     doubts = {
@@ -180,7 +180,7 @@ def _warnings(
     clusterings = [ClusterTask(epidemic, clusters) for epidemic in epidemics for clusters in design.clusters]
     if warned := [task.key for task in clusterings if journal.records[task.key]["warned"]]:
         notes.append(
-            f"The mixture's checks raised a warning for {listing(warned, 3)}. cilm cluster shows such warnings."
+            f"The mixture's checks warned of {listing(warned, 3)}. cilm cluster shows such warnings."
         )
     if small := [e.name for e in epidemics if np.isfinite(e.outbreak.infected).sum() < _FEW_CASES]:
         notes.append(

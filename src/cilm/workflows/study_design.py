@@ -156,7 +156,8 @@ def _read(path: Path) -> Outbreak:
         outbreak.coordinates("The study")
     except (InputError, OSError) as error:
         raise InputError(
-            f"Cannot use {path}. The study reads columns x, y and infected, with -1 or a blank for never. {error}"
+            f"Cannot use {path}. The study reads columns x, y and infected, with -1 or a blank for never. "
+            f"{error}"
         ) from None
     if np.nanmin(outbreak.infected, initial=np.inf) != 0 or outbreak.calendar.label(0) != "0":
         raise InputError(f"{path} has no index case at step 0. Count its times in steps from the first case.")

@@ -22,7 +22,7 @@ def saved_settings(out: Path) -> dict[str, Any] | None:
         settings = None
     if not isinstance(settings, dict) or "seed" not in settings:
         raise InputError(
-            f"{out / _SETTINGS} is missing, damaged or not a study's, so the work in {out} cannot be resumed. "
+            f"{out / _SETTINGS} is missing, damaged or not a study's, so the work there cannot be resumed. "
             "Choose another --out."
         )
     return settings

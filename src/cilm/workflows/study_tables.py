@@ -77,7 +77,7 @@ class Study:
         return [
             f"{counted(len(self.fits), 'fit')} of {counted(n_epidemics, 'epidemic')}; seed {self.seed}. "
             f"Tables and plots are in {self.out}.",
-            "WAIC is the mean for one epidemic. The other columns are the coverage of 95% intervals and bands.",
+            "WAIC is the mean for one epidemic. The rest is the coverage of 95% intervals and bands.",
         ]
 
     def _describe(self) -> str:
