@@ -1,0 +1,95 @@
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from outbreaks import line, random_table
+
+import cilm
+from cilm.cli.main import run
+
+NAN = np.nan
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random_table(1).to_csv("herd.csv", index=False)
+
+
+def test_a_population_gives_what_python_gives(capsys):
+    flags = "--population loose3 --size 150 --index-cases 2 --latent 1 --seed 3 --out new/run.csv --json"
+    assert run(["simulate", *flags.split()]) == 0
+    start = cilm.population("loose3", 150, latent=1, index_cases=2, seed=3)
+    same = cilm.simulate(cilm.Model(), start, {"alpha": 0.8, "beta": 2}, seed=3)
+    found, saved = json.loads(capsys.readouterr().out), cilm.read_outbreak("new/run.csv")
+    for name in ("positions", "infected", "onset", "removed"):
+        np.testing.assert_array_equal(getattr(saved, name), getattr(same, name))
+    assert (found["window"], found["seed"]) == (["2", "32"], 3)
+    assert found["incidence"] == [(same.infected == t).sum() for t in range(2, 33)]
+    assert found["n_new_cases"] == sum(found["incidence"]) > 0
+
+
+@pytest.mark.parametrize(
+    ("times", "flags"),
+    [
+        (lambda steps: steps, {}),
+        (lambda steps: 5 * steps, {"step": "5"}),
+        (lambda steps: pd.Timestamp("2001-03-05") + pd.to_timedelta(7 * steps, "D"), {"step": "week"}),
+    ],
+)
+def test_the_command_that_it_suggests_fits_the_same_epidemic(times, flags, capsys):
+    table = random_table(1, 60).drop(columns="culled")
+    table.assign(infected=times(table["infected"] + 2)).to_csv("farms.csv", index=False)
+    model = ["--clusters=column:zone", "--susceptibility=z", "--condition-on-unexplained"]
+    theta = {"alpha": 0.03, "beta": 1, "beta_between": 1, "susceptibility.z": 0.5}
+    at = ",".join(f"{name}={value}" for name, value in theta.items())
+    reading = ["--latent=1", "--period=3", *(f"--{name}={value}" for name, value in flags.items())]
+    assert run(["simulate", "farms.csv", *reading, *model, "--at", at, "--seed=1", "--out=run.csv"]) == 0
+    suggested = shlex.split(capsys.readouterr().err.split("Fit it with: cilm fit ")[1])
+    assert run(["fit", *suggested, *model, "--chains=1", "--draws=20", "--warmup=50", "--out=fit.nc"]) == 0
+    fit, start = cilm.load("fit.nc"), cilm.read_outbreak("farms.csv", latent=1, period=3, **flags)
+    same = cilm.simulate(fit.model, start, theta, seed=1)
+    expected = cilm.Likelihood(fit.model, same, start.window())(theta)
+    assert cilm.Likelihood(fit.model, fit.outbreak, fit.window)(theta) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("choice", "said"), [("yes", "1 new case "), ("no", "3 new cases")])
+def test_replaying_culls(choice, said, capsys):
+    line([1, NAN, NAN, NAN], removed=[NAN, NAN, 2, NAN]).to_csv("row.csv", index=False)
+    flags = "row.csv --period 2 --kernel gaussian --at alpha=1e30,scale=0.14 --out run.csv --replay-culls"
+    assert run(["simulate", *flags.split(), choice]) == 0
+    printed = capsys.readouterr().out
+    assert said in printed
+    assert ("not replayed" in printed) == (choice == "no")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--out run.csv", "either a file or --population"),
+        ("herd.csv --population uniform --out run.csv", "either a file or --population"),
+        ("--population uniform", "--out"),
+        ("--population tight4 --out run.csv", "Did you mean"),
+        ("--population uniform --size 1 --out run.csv", "size must be at least 2"),
+        ("--population uniform --x east --out run.csv", "--x says how to read a file"),
+        ("--population uniform --out run.xlsx", "saved as CSV"),
+        ("--population uniform --clusters kmeans:3 --out run.csv", "No value was given for beta_between"),
+        ("--population uniform --window 9:2 --out run.csv", "ends before it starts"),
+        ("herd.csv --out run.csv", "Give the parameters"),
+        ("herd.csv --at alpha=1,beta=2 --size 9 --out run.csv", "describe a --population"),
+        ("herd.csv --at alpha=one,beta=2 --out run.csv", "alpha must be a number"),
+        ("herd.csv --at alpha=1,beta=2 --replay-culls maybe --out run.csv", "yes"),
+        ("herd.csv --at alpha=1,beta=2 --out herd.csv", "overwrite the input"),
+        ("lost.csv --at alpha=1,beta=2 --out run.csv", "lost.csv"),
+    ],
+)
+def test_bad_input(flags, message, capsys):
+    before = Path("herd.csv").read_bytes()
+    assert run(["simulate", *flags.split()]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err.split("Error:")[1]
+    assert printed.out == ""
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"herd.csv": before}
