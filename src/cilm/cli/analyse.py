@@ -85,7 +85,7 @@ def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> No
         out=out,
         window="{}:{}".format(*example.WINDOW),
         data=DataOptions(latent=example.LATENT, period=example.PERIOD, distance_unit="km"),
-        model=ModelOptions(susceptibility=example.MODEL.susceptibility),
+        model=ModelOptions(clusters="dpmm-spatial", susceptibility=example.MODEL.susceptibility),
         page=ReportOptions(title="A simulated outbreak among farms"),
         run=run,
     )

@@ -52,17 +52,9 @@ class ReportOptions:
         }
 
     def _controls(self) -> "dict[str, Control] | None":
-        from cilm.simulation.control import Control
+        from cilm.simulation.control import parse_controls
 
-        if self.control in ((), ("none",)):
-            return {} if self.control else None
-        controls = {}
-        for text in self.control:
-            name, _, settings = text.rpartition(":")
-            if (name := name.strip() or settings) in controls:
-                raise InputError(f"Two scenarios are called {name!r}. Give each --control its own name.")
-            controls[name] = Control.parse(settings)
-        return controls
+        return {} if self.control == ("none",) else parse_controls(self.control) or None
 
 
 def report(

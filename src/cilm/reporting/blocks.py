@@ -34,7 +34,7 @@ class Table:
     n_text: int = 1
     """How many columns, from the left, hold words. The rest hold numbers."""
     notes: Sequence[str] = ()
-    """For each row, a line of small print under its first cell."""
+    """For each row, a line of small print under it."""
 
 
 @dataclass(frozen=True)

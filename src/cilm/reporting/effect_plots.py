@@ -46,7 +46,7 @@ def _ratio_title(parameter: str) -> str:
 
 
 def plot_group_intervals(fit: Fit, parameter: str = "alpha", *, ax: Axes | None = None) -> Axes:
-    """The clusters in order of a parameter that varies, or the regions for 'region'. Of many, the extremes."""
+    """Clusters in order of a parameter that varies, or regions for 'region'. Of many, the extremes."""
     table = group_effects(fit, parameter).sort_values("ratio", ascending=False)
     kind = "Region" if parameter == "region" else "Cluster"
     if len(table) > _MOST_ROWS:
@@ -94,7 +94,7 @@ def plot_regions(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_alarm(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The alarm through the window, with its 95% band. Where it differs by cluster, its mean over individuals."""
+    """The alarm through the window, with its 95% band. If it differs by cluster, the population's mean."""
     band, times = alarm_levels(fit), fit.outbreak.calendar.times(fit.window.steps)
     ax = style.given_or_new(ax)
     style.draw_band(ax, times, band.median, band.low, band.high, "Median")

@@ -9,7 +9,7 @@ import pandas as pd
 from cilm.data.wording import counted
 from cilm.reporting import wording
 from cilm.reporting.quantities import alarm_levels, distance_range, has_curve, pair_chance
-from cilm.reporting.results import Results, coverage, misfits
+from cilm.reporting.results import Results, coverage, misfits, share_outside
 from cilm.reporting.source_plots import likely_links
 from cilm.reporting.wording import interval, percent, total
 from cilm.runtime.errors import listing
@@ -34,7 +34,10 @@ def findings(results: Results) -> tuple[Finding, ...]:
         ("Does the model match the outbreak?", _check, "check"),
         ("Which model should I trust?", _models, "comparison"),
     ]
-    answered = (Finding(question, " ".join(answer(results)), section) for question, answer, section in asked)
+    answered = (
+        Finding(question, ("\n" if answer in (_effects, _control) else " ").join(answer(results)), section)
+        for question, answer, section in asked
+    )
     return tuple(finding for finding in answered if finding.answer)
 
 
@@ -46,10 +49,11 @@ def _spread(results: Results) -> Iterator[str]:
     near = float(f"{typical:.1g}")
     far = float(f"{min(10 * near, longest):.1g}")
     close, distant = zip(*pair_chance(fit, np.array([near, far])), strict=True)
+    neighbour = "a given neighbour" + " in its own cluster" * bool(fit.partition)
     yield (
-        f"In one {outbreak.calendar.unit}, an infectious individual infects a given neighbour"
-        f"{' in its own cluster' * bool(fit.partition)} {wording.distance(near, outbreak)} away with a chance "
-        f"of {interval(*close, show=percent, named=True)}."
+        f"In one {outbreak.calendar.unit}, an infectious individual infects {neighbour} "
+        f"{wording.distance(near, outbreak)} away with a chance of "
+        f"{interval(*close, show=percent, named=True)}."
     )
     if far > near:
         yield f"At {wording.distance(far, outbreak)} the chance is {interval(*distant, show=percent)}."
@@ -68,7 +72,8 @@ def _effects(results: Results) -> Iterator[str]:
             )
         for role, rows in table[~clear & table["signed"]].groupby("role", sort=False):
             terms = listing(f"“{term}”" for term in rows["term"])
-            yield f"{_in_model(results, name)}The data show no clear effect of {terms} on {wording.ROLES[role]}."
+            verdict = f"The data show no clear effect of {terms} on {wording.ROLES[role]}."
+            yield _in_model(results, name) + verdict
         if not table["signed"].all():
             yield "A sum of covariates allows no decrease, so a ratio above 1 does not itself show an effect."
     for (name, parameter), table in results._groups.items():
@@ -104,10 +109,13 @@ def standing_out(table: pd.DataFrame, parameter: str) -> str:
 
 def _forecast(results: Results) -> Iterator[str]:
     forecast, unit = results.forecast, results.outbreak.calendar.unit
+    if not forecast.risk["at_risk"].any():
+        yield "No more cases: by the end of the window, everyone has been infected or removed."
+        return
     yield (
-        f"If transmission stays as fitted, the number of new cases in the {counted(len(forecast.curve), unit)} "
-        f"after the window ({wording.span(forecast.window, results.outbreak)}) is forecast at "
-        f"{total(forecast, BASELINE, 'cases', named=True)}."
+        f"If transmission stays as fitted, expect {total(forecast, BASELINE, 'cases', named=True)} new cases "
+        f"in the {counted(len(forecast.curve), unit)} after the window, "
+        f"{wording.span(forecast.window, results.outbreak)}."
     )
     cases, steps, _ = coverage(forecast)
     if steps:
@@ -123,14 +131,14 @@ def highest_risks(results: Results, most: int) -> pd.DataFrame:
 def _risk(results: Results) -> Iterator[str]:
     risk, top = results.forecast.risk, highest_risks(results, 3)
     if not (at_risk := int(risk["at_risk"].sum())):
-        yield "Nobody: by the end of the window, everyone has been infected or removed."
-    elif top.empty:
+        return
+    if top.empty:
         yield f"None of the {at_risk:,} still uninfected was infected in any simulated forecast."
     else:
         named = listing(f"id {row.id} ({percent(row.risk)})" for row in top.itertuples())
         yield (
-            f"Of the {at_risk:,} still uninfected, {int((risk['risk'] >= 0.1).sum()):,} have a chance of 10% or "
-            f"more of infection within the forecast. Highest: {named}."
+            f"Of the {at_risk:,} still uninfected, {int((risk['risk'] >= 0.1).sum()):,} have a chance of "
+            f"10% or more of infection within the forecast. Highest: {named}."
         )
 
 
@@ -138,15 +146,15 @@ def _control(results: Results) -> Iterator[str]:
     forecast = results.forecast
     if not forecast.controls or not forecast.totals["cases_high"].any():
         return
-    outcomes = []
+    yield f"With nothing added: {total(forecast, BASELINE, 'cases')} new cases."
     for name, control in forecast.controls.items():
-        costs = [f"{total(forecast, name, 'culls')} culled"] * (control.cull_radius is not None)
-        costs += [f"{total(forecast, name, 'vaccinated')} vaccinated"] * (
-            control.vaccinate_radius is not None
-        )
-        outcomes.append(f"With {name}: {listing([total(forecast, name, 'cases') + ' cases', *costs])}.")
-    yield f"With nothing added: {total(forecast, BASELINE, 'cases')} cases."
-    yield from outcomes
+        outcomes = [f"{total(forecast, name, 'cases')} cases"]
+        if control.cull_radius is not None:
+            outcomes.append(f"{total(forecast, name, 'culls')} culled")
+        if control.vaccinate_radius is not None:
+            outcomes.append(f"{total(forecast, name, 'vaccinated')} vaccinated")
+        measures = control.describe(forecast.distance_unit, forecast.calendar.unit)
+        yield f"{measures[0].upper()}{measures[1:]}: {listing(outcomes)}."
 
 
 def _sources(results: Results) -> Iterator[str]:
@@ -154,8 +162,8 @@ def _sources(results: Results) -> Iterator[str]:
     if not attribution.n_cases:
         return
     yield (
-        f"For {len(likely_links(attribution)):,} of {counted(attribution.n_cases, 'case')}, one earlier case is "
-        "more likely than not to be the source."
+        f"For {len(likely_links(attribution)):,} of {counted(attribution.n_cases, 'case')}, one earlier "
+        "case is more likely than not to be the source."
     )
     for share, origin in ((attribution.crossed, "another cluster"), (attribution.outside, "outside")):
         if share is not None:
@@ -169,10 +177,15 @@ def _sources(results: Results) -> Iterator[str]:
 
 def _check(results: Results) -> Iterator[str]:
     cases, steps, inside = coverage(results.check)
-    yield "Not well." if misfits(results.check) else "This check finds no conflict."
+    if misfits(results.check):
+        yield "Not well."
+    elif misfits(results.forecast):
+        yield "Only within the window: its forecast misses what was recorded afterwards."
+    else:
+        yield "Only roughly." if share_outside(results.check) > 0.1 else "This check finds no conflict."
     yield (
-        f"Rerun from the start of the window, it gives {total(results.check, BASELINE, 'cases')} cases, against "
-        f"{cases:,} recorded. The record lies within its 95% band in {inside:,} of "
+        f"Rerun from the window's start, it gives {total(results.check, BASELINE, 'cases')} cases, "
+        f"against {cases:,} recorded. The record lies within its 95% band in {inside:,} of "
         f"{counted(steps, results.outbreak.calendar.unit)}."
     )
 
@@ -180,4 +193,4 @@ def _check(results: Results) -> Iterator[str]:
 def _models(results: Results) -> Iterator[str]:
     if len(results.fits) > 1:
         yield results.comparison.recommendation if results.comparison else "These fits cannot be ranked."
-        yield f"The findings above come from {results.used!r}."
+        yield f"The findings come from {results.used!r}, unless they name another."

@@ -13,7 +13,14 @@ from cilm.inference.result import Fit
 from cilm.reporting import style
 from cilm.reporting.outbreak_plots import centres
 from cilm.reporting.points import thinned
-from cilm.reporting.quantities import Fits, by_name, distance_range, pair_chance, single_parameters
+from cilm.reporting.quantities import (
+    Fits,
+    by_name,
+    distance_range,
+    pair_chance,
+    score_gaps,
+    single_parameters,
+)
 from cilm.runtime.errors import InputError, unknown
 
 _MOST_ROWS = 12
@@ -169,16 +176,16 @@ def plot_partitions(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 
 
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """How far each model is behind the best on the score that ranks them, with two standard errors."""
+    """How far each model is behind the best on the score that ranks them, with a 95% interval."""
     table, criterion = comparison.table, comparison.criterion
-    gap, error = (table[f"{criterion}_diff{part}"].to_numpy() for part in ("", "_se"))
+    gap, margin = (column.to_numpy() for column in score_gaps(comparison))
     ax, rows = style.given_or_new(ax, style.rows_size(len(table), 0.45)), np.arange(len(table))
     known = np.isfinite(gap)
     ax.axvline(0, color=style.GREY, lw=0.8, ls="--")
-    ax.errorbar(gap[known], rows[known], xerr=2 * np.nan_to_num(error[known]), fmt="o", color=style.BLUE)
+    ax.errorbar(gap[known], rows[known], xerr=np.nan_to_num(margin[known]), fmt="o", color=style.BLUE)
     for row in rows[~known]:
         ax.text(0, row, "  rules out a recorded infection", va="center", fontsize=9)
     style.label_rows(ax, [style.plain(name, 22) for name in table.index])
     score = "WAIC" if criterion == "waic" else "Held-out score"
-    ax.set_xlabel(f"{score} less the best model's (lower is better)\n± 2 standard errors")
+    ax.set_xlabel(f"{score} less the best model's (lower is better)\nwith 95% interval")
     return ax

@@ -1,6 +1,7 @@
 """The parts of the page about the data and the fitted models."""
 
 import numpy as np
+import pandas as pd
 
 from cilm.inference.result import Fit
 from cilm.reporting import plots, wording
@@ -17,6 +18,8 @@ def outbreak_section(results: Results) -> Section:
     section = Section("outbreak", "The outbreak", [wording.describe_stages(outbreak)])
     if outbreak.positions is not None:
         caption = "Each point is an individual, over the whole record."
+        if pd.Series(outbreak.positions @ [1, 1j]).duplicated().any():
+            caption += " Some share a position, and the earliest case there is drawn on top."
         section.pictures.append(Picture.of(plots.plot_outbreak(outbreak), "Where the cases were", caption))
     if np.isfinite(outbreak.infected).any():
         caption = (
@@ -119,7 +122,7 @@ def _estimates(name: str, fit: Fit) -> Table:
     caption = "Posterior medians, with 95% highest-density intervals."
     if fit.fixed:
         caption += f" Held fixed: {listing(f'{p} = {value:g}' for p, value in fit.fixed.items())}."
-    header = ["Parameter", "Estimate (95% interval)", "Effective draws", "R-hat"]
+    header = ["Parameter", "Estimate (95% interval)", "Effective draws", "R\N{NON-BREAKING HYPHEN}hat"]
     return Table(f"Model {name!r}", caption, header, rows, notes=notes)
 
 
@@ -135,9 +138,9 @@ def comparison_section(results: Results) -> Section:
         score, gap, error = (comparison.table.at[name, key + part] for part in ("", "_diff", "_diff_se"))
         if name == comparison.best or not np.isfinite(error):
             return fixed(score, 1)
-        return f"{fixed(score, 1)} ({'+' if gap >= 0 else ''}{fixed(gap, 1)}, SE {fixed(error, 1)})"
+        return f"{fixed(score, 1)} ({'+' if gap >= 0 else ''}{fixed(gap, 1)} ± {fixed(error, 1)})"
 
-    caption = "Lower is better. In brackets: the difference from the first row, and its standard error."
+    caption = "Lower is better. In brackets: the difference from the first row, ± one standard error."
     text = [comparison.recommendation, "WAIC and PSIS-LOO estimate how well each model would predict."]
     if comparison.held_out is not None:
         text[1] += (

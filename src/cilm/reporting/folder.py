@@ -14,7 +14,7 @@ def page_path(out: PathLike) -> Path:
 
 
 def check_folder(out: PathLike, names: Iterable[str], inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse a place that cannot be written, or where an input would be lost. No new folder is left behind."""
+    """Refuse a place that cannot be written, or where an input would be lost. Leave no new folder."""
     page, inputs = page_path(out), list(inputs)
     new = []
     with suppress(OSError):

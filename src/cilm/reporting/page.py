@@ -153,7 +153,8 @@ def _render(
         title=title,
         summary=_summary(results),
         findings=found,
-        warnings=results.warnings,
+        warnings=[warning for warning in results.warnings if warning not in results._asides],
+        asides=results._asides,
         sections=[section for section in sections if section.text or section.pictures or section.tables],
         files=files,
         command=command,
@@ -171,8 +172,9 @@ def _summary(results: Results) -> str:
         f"holds {scored:,} of them."
     )
     if outbreak.calendar.unit == "step":
-        scale = "" if outbreak.calendar.origin else " on the data's scale of time"
-        text += f" A step is {outbreak.calendar.length}{scale}."
+        length = outbreak.calendar.length
+        units = "" if outbreak.calendar.origin else f" unit{'s' * (length != '1')} of the recorded times"
+        text += f" A step is {length}{units}."
     if outbreak.positions is not None and not outbreak.distance_unit:
         text += " Distances are in the unit of the coordinates."
     return text

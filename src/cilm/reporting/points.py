@@ -15,6 +15,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
 
 MOST_POINTS = 20_000
+_MARGINS = 1.4  # inches of a map's height that go to its key, labels and colour bar
 
 
 class PointMap:
@@ -22,10 +23,13 @@ class PointMap:
 
     def __init__(self, outbreak: Outbreak, ax: Axes | None) -> None:
         self.positions = outbreak.coordinates("A map")
-        self.ax = given_or_new(ax, MAP_SIZE)
+        width, height = self._extent = np.ptp(self.positions, axis=0)
+        fullness = float(np.clip(height / (0.8 * width), 0.35, 1.3)) if width else 1.0
+        self.ax = given_or_new(ax, (MAP_SIZE[0], _MARGINS + (MAP_SIZE[1] - _MARGINS) * fullness))
         self.area = float(np.clip(14_000 / min(len(outbreak), MOST_POINTS), 1.5, 36))
         # Pale points need an edge to be seen, but on a crowded map the edges would hide the colours.
         self.outline: dict[str, Any] = {"edgecolors": "#00000066", "linewidths": 0.25 * (self.area > 3)}
+        self._named: list[Floats] = []
         self.ax.set_aspect("equal", adjustable="datalim")
         self.ax.update_datalim([self.positions.min(axis=0), self.positions.max(axis=0)])
         self.ax.autoscale_view()
@@ -46,6 +50,11 @@ class PointMap:
         return bar
 
     def name(self, text: str, place: Floats, colour: str) -> None:
+        """Write a name at a place, or above it if another name is already there."""
+        room = 0.05 * self._extent.max()
+        while any((np.abs(place - taken) < 0.99 * room).all() for taken in self._named):
+            place = place + np.array([0, room])
+        self._named.append(place)
         box = {"boxstyle": "round,pad=0.18", "facecolor": "white", "edgecolor": colour, "alpha": 0.9}
         self.ax.text(place[0], place[1], plain(text, 16), ha="center", va="center", fontsize=8, bbox=box)
 

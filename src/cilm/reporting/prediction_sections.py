@@ -1,5 +1,7 @@
 """The parts of the page about what the chosen fit predicts."""
 
+import numpy as np
+
 from cilm.data.wording import counted
 from cilm.reporting import plots, wording
 from cilm.reporting.blocks import Picture, Section, Table
@@ -12,10 +14,10 @@ _MOST_LISTED = 10
 
 
 def _basis(results: Results, prediction: Prediction) -> str:
-    return (
-        f"From {counted(prediction.n_draws, 'epidemic')} simulated with model {results.used!r}. Recorded "
-        f"culls of the uninfected are {'' if prediction.replay_culls else 'not '}replayed."
-    )
+    basis = f"From {counted(prediction.n_draws, 'epidemic')} simulated with model {results.used!r}."
+    if (np.isnan(results.outbreak.infected) & (results.outbreak.removed >= prediction.window.first)).any():
+        basis += f" Recorded culls of the uninfected are {'' if prediction.replay_culls else 'not '}replayed."
+    return basis
 
 
 def check_section(results: Results) -> Section:
@@ -28,6 +30,8 @@ def check_section(results: Results) -> Section:
 
 
 def forecast_section(results: Results) -> Section:
+    if not results.forecast.risk["at_risk"].any():
+        return Section("forecast", "Forecast", ["Nobody is left at risk at the end of the window."])
     caption = (
         "It starts from everyone infected by the end of the window, including those not yet infectious, "
         f"and assumes that none was missed. {_basis(results, results.forecast)}"
@@ -39,7 +43,7 @@ def forecast_section(results: Results) -> Section:
 
 def control_section(results: Results) -> Section:
     forecast, outbreak = results.forecast, results.outbreak
-    if not forecast.controls:
+    if not forecast.controls or not forecast.totals["cases_high"].any():
         return Section("control", "What if?")
     text = (
         "Each scenario starts when the window ends, and is carried out in full. A cull stands for anything "
@@ -57,6 +61,8 @@ def control_section(results: Results) -> Section:
     notes = ["no added control"]
     notes += [c.describe(outbreak.distance_unit, outbreak.calendar.unit) for c in forecast.controls.values()]
     caption = "Medians, with 95% intervals."
+    if "culls" in columns:
+        caption += " Rings also take individuals who are already infected, and these count among the culled."
     table = Table("Totals over the forecast", caption, ["Scenario", *columns.values()], rows, notes=notes)
     caption = f"The dashed line is the median with no added control, the {BASELINE}."
     picture = Picture.of(plots.plot_scenarios(forecast), "Cases and culls by scenario", caption)
@@ -66,10 +72,10 @@ def control_section(results: Results) -> Section:
 def risk_section(results: Results) -> Section:
     forecast, outbreak, top = results.forecast, results.outbreak, highest_risks(results, _MOST_LISTED)
     text = (
-        f"Each individual's chance of infection over {wording.span(forecast.window, outbreak)}, with no added "
-        f"control: its share of {counted(forecast.n_draws, 'simulated epidemic')}."
+        f"Each individual's chance of infection over {wording.span(forecast.window, outbreak)}, with no "
+        f"added control: its share of {counted(forecast.n_draws, 'simulated epidemic')}."
     )
-    section = Section("risk", "Who is at risk", [text])
+    section = Section("risk", "Who is at risk", [text] if forecast.risk["at_risk"].any() else [])
     if top.empty:
         return section
     header, rows = ["Id", "Chance"], [[str(row.id), percent(row.risk)] for row in top.itertuples()]

@@ -1,4 +1,4 @@
-"""What a fit implies, in terms that a reader can use. The plots, tables and findings all take it from here."""
+"""What a fit implies, in terms that a reader can use. Plots, tables and findings all take it from here."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cilm.inference.comparison import Comparison
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.parameters import Values
@@ -58,6 +59,15 @@ def _some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
             yield bound, points[place]
 
 
+def score_gaps(comparison: Comparison, n_individuals: float = np.inf) -> tuple[pd.Series, pd.Series]:
+    """How far each model is behind the best, and the half-width of that gap's 95% interval."""
+    from scipy.special import stdtrit
+
+    n_terms = n_individuals if comparison.held_out is None else len(comparison.held_out.log_scores)
+    gap, error = (comparison.table[f"{comparison.criterion}_diff{part}"] for part in ("", "_se"))
+    return gap, stdtrit(min(n_terms, 1e9) - 1, 0.975) * error
+
+
 def has_curve(fit: Fit) -> bool:
     """Whether the fit has a kernel, and any distance for it to act over."""
     return fit.model.kernel is not None and _longest(fit) > 0
@@ -86,7 +96,7 @@ def pair_chance(fit: Fit, distances: Floats, between: bool = False) -> Band:
     """The chance in one step that one infectious individual infects another, by distance.
 
     The two have the population's mean susceptibility and transmissibility, in a typical cluster and region,
-    with no alarm and no network link. With `between` they are in two clusters whose centres are that far apart.
+    with no alarm and no network link. With `between`, the distance is that of their clusters' centres.
     """
     if fit.model.kernel is None and not between:
         raise InputError("This model has no distance kernel: it spreads along its networks alone.")
@@ -125,7 +135,7 @@ def covariate_effects(fit: Fit) -> pd.DataFrame:
     """For each term, the factor by which the rate changes when it rises and the others stay at their means.
 
     A term with two values goes from the lower to the higher. Any other rises from its mean by about one
-    standard deviation. `signed` is false where the form allows no decrease, so that an increase is no finding.
+    standard deviation. `signed` is false where the form allows no decrease, so a rise is no finding.
     """
     rows, layout = [], bound_model(fit).layout
     draws = [layout.unpack(point) for _, point in _some_draws(fit)]

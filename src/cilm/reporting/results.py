@@ -4,21 +4,30 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
-from cilm.inference.comparison import Comparison, check_comparable, compare_fits, saw_outcomes
+from cilm.inference.comparison import (
+    _LEAST_DIFFERENCE,
+    Comparison,
+    check_comparable,
+    compare_fits,
+    saw_outcomes,
+)
 from cilm.inference.result import Fit
 from cilm.reporting import scenarios
-from cilm.reporting.quantities import bound_model, covariate_effects, group_effects
-from cilm.runtime.errors import InputError, unknown, whole_number
+from cilm.reporting.quantities import bound_model, covariate_effects, group_effects, score_gaps
+from cilm.reporting.wording import distance
+from cilm.runtime.errors import InputError, listing, unknown, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.simulation.attribution import Attribution, attribute_quietly
 from cilm.simulation.control import Control
 from cilm.simulation.predict import _checked_controls, predict_quietly
 from cilm.simulation.prediction import Prediction
 
-_LEAST_COVERED = 0.8  # of the steps, by a 95% band
+_MOST_OUTSIDE = 0.2  # of the steps, for a 95% band
+_LEAST_SEPARATION = 0.1  # of a cluster's radius, between its centre and the next
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +41,8 @@ class Results:
     attribution: Attribution
     seed: int
     warnings: tuple[str, ...]
+    _asides: tuple[str, ...]
+    """Those of the warnings that are about the other fits, or the comparison."""
 
     @property
     def fit(self) -> Fit:
@@ -100,18 +111,20 @@ def gather(
         seed=seed,
     )
     check, attribution = predict_quietly(fit, draws=draws, seed=seed), attribute_quietly(fit)
-    notes = [
+    pressing = [
         *_misfit_warnings(check, "the fitted window"),
         *_misfit_warnings(forecast, "the steps after the window"),
-        *_fit_warnings(fits),
+        *_fit_warnings(used, fits),
         *fit.outbreak.warnings,
-        *notes,
-        *(comparison.warnings if comparison else ()),
         *check.warnings,
         *forecast.warnings,
         *attribution.warnings,
     ]
-    return Results(fits, used, comparison, check, forecast, attribution, seed, tuple(dict.fromkeys(notes)))
+    notes += [warning for name in fits for warning in _fit_warnings(name, fits)]
+    notes += comparison.warnings if comparison else ()
+    warnings = tuple(dict.fromkeys([*pressing, *notes]))
+    asides = tuple(warning for warning in warnings if warning not in pressing)
+    return Results(fits, used, comparison, check, forecast, attribution, seed, warnings, asides)
 
 
 def check_choices(
@@ -169,20 +182,35 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
 
 def _clearly_behind(comparison: Comparison, n_individuals: int) -> set[str]:
     """By the rule of the comparison's own recommendation."""
-    from scipy.special import stdtrit
-
-    n_terms = n_individuals if comparison.held_out is None else len(comparison.held_out.log_scores)
-    gap, error = (comparison.table[f"{comparison.criterion}_diff{part}"] for part in ("", "_se"))
-    clear = (gap == float("inf")) | (gap > stdtrit(n_terms - 1, 0.975) * error) & (gap >= 4)
-    return set(gap.index[clear])
+    gap, margin = score_gaps(comparison, n_individuals)
+    return set(gap.index[np.isinf(gap) | (gap > margin) & (gap >= _LEAST_DIFFERENCE)])
 
 
-def _fit_warnings(fits: Mapping[str, Fit]) -> Iterable[str]:
+def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> Iterable[str]:
     """A warning that only some of the fits share says whose it is."""
-    for name, fit in fits.items():
-        for warning in fit.warnings:
-            shared = all(warning in other.warnings for other in fits.values())
-            yield warning if shared else f"Model {name!r}: {warning}"
+    for warning in (*fits[name].warnings, *_overlap_warnings(fits[name])):
+        shared = len(fits) == 1 or all(warning in other.warnings for other in fits.values())
+        yield warning if shared else f"Model {name!r}: {warning}"
+
+
+def _overlap_warnings(fit: Fit) -> Iterable[str]:
+    """A spark takes all of two clusters to be as close as their centres, which fails when they overlap."""
+    from scipy.spatial import KDTree
+
+    bound = bound_model(fit)
+    if fit.partition is None or bound.n_clusters < 2 or "beta_between" not in fit.draws:
+        return
+    offsets = fit.outbreak.coordinates("The spark") - bound.centroids[bound.labels]
+    radii = np.sqrt(np.bincount(bound.labels, (offsets**2).sum(axis=1)) / bound.sizes)
+    gaps, nearest = (found[:, 1] for found in KDTree(bound.centroids).query(bound.centroids, 2))
+    worst = int((gaps - _LEAST_SEPARATION * radii).argmin())
+    if gaps[worst] < _LEAST_SEPARATION * radii[worst]:
+        pair = listing(fit.partition.names[cluster] for cluster in sorted((worst, nearest[worst])))
+        yield (
+            f"Clusters {pair} lie on top of each other, with centres only "
+            f"{distance(float(f'{gaps[worst]:.2g}'), fit.outbreak)} apart. The model takes all their members "
+            "to be that close, which can distort its estimates. Try --clusters dpmm-spatial."
+        )
 
 
 def coverage(prediction: Prediction) -> tuple[int, int, int]:
@@ -192,19 +220,29 @@ def coverage(prediction: Prediction) -> tuple[int, int, int]:
     return int(seen["observed"].sum()), len(seen), int(inside.sum())
 
 
+def share_outside(prediction: Prediction) -> float:
+    """Of the steps with any case, recorded or within the band, the share whose record leaves the band.
+
+    One such step is to be expected now and then, however few there are, so it counts as none.
+    """
+    _, steps, inside = coverage(prediction)
+    seen = prediction.curve.dropna(subset="observed")
+    active = int(((seen["observed"] > 0) | (seen["high"] > 0)).sum())
+    return (steps - inside) / active if steps - inside > 1 else 0.0
+
+
 def misfits(prediction: Prediction) -> bool:
     """Whether the record leaves the band too often, or its total lies outside the predicted interval."""
-    cases, steps, inside = coverage(prediction)
+    cases, steps, _ = coverage(prediction)
     totals = prediction.totals.iloc[0]
     too_few = steps == len(prediction.curve) and cases < totals["cases_low"]
-    # One step outside is to be expected now and then, however few there are.
-    return bool(too_few or cases > totals["cases_high"] or inside < min(_LEAST_COVERED * steps, steps - 1))
+    return bool(too_few or cases > totals["cases_high"] or share_outside(prediction) > _MOST_OUTSIDE)
 
 
 def _misfit_warnings(prediction: Prediction, span: str) -> Iterable[str]:
     if misfits(prediction):
         yield (
             f"The model's simulations do not match the record in {span}, so treat the forecast and the "
-            "what-if results with caution. Check --latent and --period, and whether control or behaviour "
-            "changed (--alarm, or a shorter --window)."
+            "what-if results with caution. Check --latent and --period, whether infection also came from "
+            "outside (--spark constant), and whether control or behaviour changed (--alarm)."
         )

@@ -22,7 +22,7 @@ def default_simulations(outbreak: Outbreak) -> int:
 
 
 def default_controls(outbreak: Outbreak) -> dict[str, Control]:
-    """Illustrations on the outbreak's own scales: half the infectious period, and rings of a few neighbours."""
+    """Illustrations on the outbreak's scales: half the infectious period, and rings of a few neighbours."""
     controls = {}
     periods = outbreak.removed - outbreak.onset
     periods = periods[periods > 0]

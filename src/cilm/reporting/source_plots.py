@@ -29,15 +29,13 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
         raise InputError("These sources are of another outbreak. Give the fit's own, fit.outbreak.")
     others = thinned(np.setdiff1d(np.arange(len(outbreak)), cases))
     chart.draw(others, 0.5, color=style.LIGHT_GREY)
-    chart.draw(cases := thinned(cases, MOST_POINTS // 2), 0.7, color=style.BLUE)
-    keys = [key("Case in the window", style.BLUE), key("Other", style.LIGHT_GREY)]
+    chart.draw(cases := thinned(cases, MOST_POINTS // 2), 0.8, color=style.SKY)
+    keys = [key("Case in the window", style.SKY), key("Other", style.LIGHT_GREY)]
     if len(shown):
         start, end = (chart.positions[ids.get_indexer(shown[column])] for column in ("source", "id"))
-        arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003, "headwidth": 5}
-        chart.ax.quiver(
-            *start.T, *(end - start).T, color=style.VERMILION, rasterized=len(shown) > 300, **arrows
-        )
-        keys.append(Line2D([], [], color=style.VERMILION, lw=1, label="From probable source"))
+        arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.0022, "headwidth": 5}
+        chart.ax.quiver(*start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > 300, **arrows)
+        keys.append(Line2D([], [], color=style.BLACK, lw=1, label="From probable source"))
     style.legend(chart.ax, 3, keys)
     if len(shown) < len(links):
         chart.note(f"{len(shown):,} of {len(links):,} arrows shown: a random sample")
@@ -53,8 +51,8 @@ def plot_secondary(attribution: Attribution, *, ax: Axes | None = None) -> Axes:
         raise InputError("Nobody is infected by the end of the window, so there are no secondary cases.")
     ax, shown = style.given_or_new(ax), table.iloc[thinned(np.arange(len(table)), MOST_POINTS // 4)]
     kinds = [
-        (True, "Whole infectious period in window", style.BLUE),
-        (False, "Part or none", style.LIGHT_GREY),
+        (True, "Infectious only within the window", style.BLUE),
+        (False, "Others", style.LIGHT_GREY),
     ]
     for complete, label, colour in kinds:
         if len(rows := shown[shown["complete"] == complete]):
@@ -62,9 +60,7 @@ def plot_secondary(attribution: Attribution, *, ax: Axes | None = None) -> Axes:
             ax.scatter(rows["time"].to_numpy(), rows["secondary"], 14, label=label, **look)
     means = table[table["complete"]].groupby("time")["secondary"].mean()
     if len(means):
-        ax.plot(
-            means.index.to_numpy(), means.to_numpy(), color=style.BLACK, lw=1.2, label="Mean of whole periods"
-        )
+        ax.plot(means.index.to_numpy(), means.to_numpy(), color=style.BLACK, lw=1.2, label="Their mean")
     ax.axhline(1, color=style.GREY, lw=0.8, ls="--", zorder=0)
     word = style.time_axis(ax.xaxis, table["time"].to_numpy())
     ax.set(xlabel=f"{word} of the source's infection", ylabel="Expected cases caused")

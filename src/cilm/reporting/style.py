@@ -128,13 +128,28 @@ def time_axis(axis: Axis, times: np.ndarray) -> str:
         axis.set_major_locator(ticker.MaxNLocator(8, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
         axis.set_major_formatter(ticker.FuncFormatter(lambda time, _: f"{time:.12g}"))
         return "Time"
-    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
-    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
-    offsets = ["", "%Y", "%Y", "%d %b %Y", "%d %b %Y", "%d %b %Y %H:%M"]
-    zeros = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
-    axis.set_major_locator(locator)
-    axis.set_major_formatter(dates.ConciseDateFormatter(locator, None, formats, offsets, zeros))
+    axis.set_major_locator(dates.AutoDateLocator(minticks=4, maxticks=8))
+    axis.set_major_formatter(_DateFormatter())
     return "Date"
+
+
+class _DateFormatter(ticker.Formatter):
+    """Day and month, with the year beneath at the first tick and wherever it changes. Likewise for hours."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Any) -> list[str]:
+        moments = dates.num2date(values)
+        hourly = any(moment.hour or moment.minute for moment in moments)
+        fine, coarse = ("%H:%M", "%d %b %Y") if hourly else ("%d %b", "%Y")
+        start = min(self.axis.get_view_interval()) if self.axis else -np.inf  # type: ignore[union-attr]
+        labels, said = [], None
+        for value, moment in zip(values, moments, strict=True):
+            period = moment.strftime(coarse)
+            labels.append(moment.strftime(fine) + ("" if period == said else f"\n{period}"))
+            said = period if value >= start else None  # a tick before the axis is not drawn
+        return labels
 
 
 def count_axis(axis: Axis) -> None:
@@ -160,6 +175,9 @@ def render(axes: Axes, image_format: str) -> bytes:
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cilm"}), warnings.catch_warnings():
         if image_format == "svg":  # the browser has fonts for scripts that Matplotlib's lacks
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        if engine := figure.get_layout_engine():  # left to savefig, the layout costs a whole extra drawing
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(content, format=image_format, dpi=170, metadata=undated)
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close(figure)

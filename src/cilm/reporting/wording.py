@@ -54,8 +54,8 @@ def fixed(value: float, places: int = 0) -> str:
 
 
 def percent(share: float) -> str:
-    """Two significant digits, but nothing short of certain is called 100%."""
-    if 0.995 <= share < 1:
+    """Two significant digits, but no estimate is called certain."""
+    if share >= 0.995:
         return ">99%"
     return "<0.0001%" if 0 < share < 1e-6 else f"{number(100 * share, 2)}%"
 
@@ -84,7 +84,9 @@ def span(window: Window, outbreak: Outbreak) -> str:
 
 def prior(text: str) -> str:
     """A prior with its long decimals rounded."""
-    return re.sub(r"\d+\.\d{4,}(e-?\d+)?", lambda found: decimal(float(found[0]), 3), text)
+    return re.sub(r"\d+\.\d{4,}(e-?\d+)?", lambda found: decimal(float(found[0]), 3), text).replace(
+        "(-0,", "(0,"
+    )
 
 
 def meaning(parameter: str, fit: Fit) -> str:

@@ -60,7 +60,7 @@ def analyse(
             unless the composite is clearly better.
         seed: Repeats the result. By default one is chosen and recorded.
 
-    `steps`, `controls`, `simulations`, `title` and `command` are those of `report`, and the rest those of `fit`.
+    `steps`, `controls`, `simulations`, `title` and `command` are as in `report`, and the rest as in `fit`.
     """
     model = Model() if model is None else model
     if not isinstance(outbreak, Outbreak) or not isinstance(model, Model):

@@ -1,0 +1,78 @@
+import json
+import shlex
+
+import pandas as pd
+import pytest
+from reporting.pages import QUICK_FLAGS, Page, example_table
+
+from cilm.cli.main import run
+from cilm.workflows.demo import TRUTH
+
+READ = ["--period", "4", "--window", "3:12"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example_table().to_csv("plants.csv", index=False)
+    return tmp_path
+
+
+def test_the_demo_recovers_what_it_simulated(folder, capsys):
+    assert run(["demo", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert all((folder / file).is_file() for file in [result["report"], *result["files"]])
+    assert list(pd.read_csv("cilm-demo/outbreak.csv")) == ["id", "x", "y", "infected", "cattle", "fenced"]
+    assert all(model["converged"] for model in result["models"].values())
+    for name, value in TRUTH.items():
+        estimate = result["models"]["full"]["parameters"][name]
+        assert abs(estimate["median"] - value) < 3.5 * estimate["sd"]
+
+
+def test_the_command_on_the_page_makes_the_same_page(folder, capsys):
+    name = "<b>it's $HOME; {{1}}.csv"
+    (folder / "plants.csv").rename(name)
+    (folder / "options.toml").write_text('period = 4\ncontrol = ["quick:period=1"]\nnever = "-1"')
+    flags = ["--full-only", "--window", "3:12", "--draws", "100", "--warmup", "100", "--simulations", "40"]
+    assert run(["analyse", name, "--out", "out", "--config", "options.toml", *flags]) == 0
+    assert "What happens next?" in capsys.readouterr().out
+    path = folder / "out/report.html"
+    page, first = Page(path), path.read_bytes()
+    assert f"Outbreak report: {name}" in page.text
+    assert "b" not in {tag for tag, _ in page.tags}
+    path.unlink()
+    assert run(shlex.split(page.command)[1:]) == 0  # with the seed that the first run chose
+    assert path.read_bytes() == first
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--susceptibility", "absent", "--clusters", "kmeans:3"], "absent"),
+        (["--vary", "gamma", "--dpmm", "iterations=20"], "gamma"),
+        (["--control", "radius=3"], "no control setting 'radius'"),
+        (["--steps", "0"], "steps must be at least 1"),
+        (["--use", "best"], "no model named 'best'"),
+        (["--holdout", "soon"], "give a number"),
+        (["--holdout", "40", "--clusters", "kmeans:3"], "leaves no step to score"),
+        (["--full-only", "--clusters", "dpmm"], "--full-only fits no clusters"),
+        (["--full-only", "--partitions", "5"], "need a composite model"),
+        (["--infected", "absent"], "absent"),
+    ],
+)
+def test_bad_input_gets_a_message_and_leaves_nothing(folder, capsys, flags, message):
+    assert run(["analyse", "plants.csv", "--out", "new/out", *READ, *QUICK_FLAGS, *flags]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err
+    assert not printed.out
+    assert not (folder / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("out", "message"), [(".", "would overwrite the input"), ("risk.csv", "Cannot write")]
+)
+def test_the_input_is_never_overwritten(folder, capsys, out, message):
+    data = (folder / "plants.csv").rename("risk.csv").read_bytes()
+    assert run(["analyse", "risk.csv", "--out", out, *READ]) == 2
+    assert message in capsys.readouterr().err
+    assert [file.read_bytes() for file in folder.iterdir()] == [data]

@@ -1,0 +1,27 @@
+import pytest
+from reporting.pages import QUICK, WINDOW, example_table
+
+import cilm
+
+
+@pytest.fixture(scope="session")
+def example():
+    return cilm.read_outbreak(example_table(), period=4, distance_unit="km")
+
+
+@pytest.fixture(scope="session")
+def plain_fit(example):
+    return cilm.fit(cilm.Model(susceptibility="z"), example, WINDOW, **QUICK)
+
+
+@pytest.fixture(scope="session")
+def rich_fit(example):
+    model = cilm.Model("zone", susceptibility="z", vary=["alpha"], regions="clusters", alarm="exponential")
+    return cilm.fit(model, example, WINDOW, **QUICK | {"draws": 200})
+
+
+@pytest.fixture(scope="session")
+def written(plain_fit, rich_fit, tmp_path_factory):
+    """A report with every optional part but pooled partitions."""
+    fits = {"plain": plain_fit, "rich": rich_fit}
+    return cilm.report(fits, tmp_path_factory.mktemp("report"), use="plain", steps=4, simulations=200)

@@ -1,0 +1,79 @@
+"""A small simulated outbreak, and a reader for the pages made from it."""
+
+import base64
+import functools
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+
+import cilm
+
+WINDOW = (3, 12)
+QUICK = {"chains": 2, "draws": 600, "warmup": 300, "seed": 1}
+QUICK_FLAGS = [word for name, value in QUICK.items() for word in (f"--{name}", str(value))]
+
+
+@functools.cache
+def _table():
+    rng = np.random.default_rng(0)
+    zone = np.arange(150) % 3
+    table = pd.DataFrame(
+        {
+            "id": [f"p{number}" for number in range(150)],
+            "x": rng.uniform(0, 10, 150) + 11 * zone,
+            "y": rng.uniform(0, 10, 150),
+            "infected": np.where(np.arange(150) < 6, 2, np.nan),
+            "z": rng.integers(0, 2, 150),
+            "zone": np.array(["west", "middle", "east"])[zone],
+        }
+    )
+    truth = {"alpha": 0.04, "beta": 2, "susceptibility.z": 1}
+    start = cilm.read_outbreak(table, period=4)
+    return table.assign(
+        infected=cilm.simulate(cilm.Model(susceptibility="z"), start, truth, (3, 16), seed=1).infected
+    )
+
+
+def example_table():
+    """150 individuals in three zones, with an infectious period of 4. z multiplies susceptibility by e."""
+    return _table().copy()
+
+
+class Page(HTMLParser):
+    """`tags` are the start tags with their attributes, and `rows` the cells of every table."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.rows, self.text, self.command, self._open = [], [], "", "", None
+        self.feed(path.read_text(encoding="utf-8"))
+        self.ids = {attributes["id"] for _, attributes in self.tags if "id" in attributes}
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+        if tag == "tr":
+            self.rows.append([])
+        if tag in ("td", "th"):
+            self.rows[-1].append("")
+        if tag in ("td", "th", "pre"):
+            self._open = tag
+
+    def handle_endtag(self, tag):
+        self._open = None if tag == self._open else self._open
+
+    def handle_data(self, data):
+        self.text += data
+        if self._open == "pre":
+            self.command += data
+        elif self._open:
+            self.rows[-1][-1] += data
+
+    @property
+    def pictures(self):
+        """Each SVG, parsed, by its description."""
+        return {
+            attributes["alt"]: ElementTree.fromstring(base64.b64decode(attributes["src"].partition(",")[2]))
+            for tag, attributes in self.tags
+            if tag == "img"
+        }

@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+from reporting.pages import QUICK, WINDOW, Page, example_table
+
+import cilm
+from cilm.workflows import demo
+from cilm.workflows.analyse import models_to_fit
+
+
+def test_dated_outbreak_with_pooled_mixture_clusters(tmp_path):
+    table = example_table()
+    table["infected"] = pd.Timestamp("1861-03-01") + pd.to_timedelta(table["infected"], "D")
+    outbreak, window = cilm.read_outbreak(table, period=4), ("1861-03-04", "1861-03-13")
+    model = cilm.Model(cilm.DPMM(iterations=100, chains=2))
+    with pytest.warns(cilm.CilmWarning, match="saw the infection times"):
+        result = cilm.analyse(
+            outbreak, tmp_path, model, window, partitions=2, steps=3, simulations=50, **QUICK
+        )
+
+    alone = cilm.fit(cilm.Model(), outbreak, window, **QUICK)
+    np.testing.assert_array_equal(result.fits["full"].draws["beta"], alone.draws["beta"])
+    assert cilm.load(tmp_path / "composite.nc").partition.saw_infections_until == alone.window.last
+    assert result.comparison.criterion == "holdout"
+    page = Page(result.path)
+    assert "1861-03-14 to 1861-03-16" in page.text
+    assert any("depends on its clusters" in description for description in page.pictures)
+    assert pd.read_csv(tmp_path / "forecast.csv")["time"][0] == "1861-03-14"
+    assert len(pd.read_csv(tmp_path / "partitions.csv")) == 2
+
+
+def test_networks_alone_need_no_positions(tmp_path):
+    outbreak = cilm.read_outbreak(example_table().drop(columns=["x", "y"]), period=4)
+    model = cilm.Model(kernel=None, spark="constant", networks={"zone": cilm.Network.parse("column:zone")})
+    result = cilm.analyse(outbreak, tmp_path, model, WINDOW, simulations=50, **QUICK)
+    page = Page(result.path)
+    assert (list(result.fits), result.comparison) == (["full"], None)
+    assert list(result.forecast.controls) == ["faster removal"]
+    assert {"forecast", "risk", "sources"} <= page.ids
+    assert not {"spread", "comparison"} & page.ids
+    assert "came from outside" in result.describe()
+
+
+def test_an_ended_outbreak_and_models_that_cannot_be_ranked(tmp_path):
+    table = example_table().dropna(subset="infected")
+    table["alone"] = table["infected"] == table["infected"].max()
+    outbreak = cilm.read_outbreak(table)
+    result = cilm.analyse(outbreak, tmp_path, cilm.Model("alone", "none"), simulations=50, **QUICK)
+    assert (result.comparison, result.used) == (None, "full")
+    assert any("cannot be ranked" in warning for warning in result.warnings)
+    assert "No more cases" in result.describe()
+    page = Page(result.path)
+    assert {finding.section for finding in result.findings} <= page.ids
+
+
+def test_the_full_model_keeps_all_that_needs_no_clusters():
+    shared = {"kernel": "exponential", "susceptibility": "z", "alarm": "hill"}
+    composite = cilm.Model(
+        cilm.KMeans(3),
+        "m1",
+        vary=["alpha"],
+        regions="clusters",
+        alarm_count="cluster",
+        priors=dict.fromkeys(["beta", "epsilon", "alpha.sd", "region.tau"], "gamma(2, 2)"),
+        fixed={"beta_between": 2},
+        **shared,
+    )
+    models = models_to_fit(composite, False)
+    assert models["composite"] is composite
+    assert repr(models["full"]) == repr(cilm.Model(priors={"beta": "gamma(2, 2)"}, **shared))
+
+
+@pytest.mark.parametrize(("given", "sparks"), [(None, ["none", "m2"]), ("constant", ["constant"] * 2)])
+def test_a_model_without_clusters_gains_the_mixture(given, sparks):
+    model = cilm.Model(spark=given, regions="zone")
+    full, composite = models_to_fit(model, False).values()
+    assert [full.spark, composite.spark] == sparks
+    assert (full.clusters, full.regions, composite.clusters) == (None, "zone", cilm.DPMM())
+    assert models_to_fit(model, True) == {"full": model}
+
+
+def test_the_demo_s_outbreak_repeats_and_is_still_running():
+    table = demo.example_table()
+    pd.testing.assert_frame_equal(table, demo.example_table())
+    outbreak = cilm.read_outbreak(table, latent=2, period=4)
+    assert list(table.columns[:4]) == ["id", "x", "y", "infected"]
+    assert not outbreak.warnings
+    assert (outbreak.infected <= demo.WINDOW[1]).sum() > 100
+    assert (outbreak.infected > demo.WINDOW[1]).sum() > 30
