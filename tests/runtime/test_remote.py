@@ -199,8 +199,9 @@ def test_a_cluster_that_cannot_do_the_work_gets_a_message(tmp_path, monkeypatch)
 
         cluster.staff(1, PYTHONPATH=str(tmp_path / "old"))
         started = time.monotonic()
-        with pytest.raises(cilm.InputError, match=r"worker at \S+ has version 0\.0\.0\.1\. Install"):
-            cilm.study(out=tmp_path / "study", scheduler=cluster.address)
+        refused = pytest.raises(cilm.InputError, match=r"worker at \S+ has version 0\.0\.0\.1\. Install")
+        with refused, using(scheduler=cluster.address):
+            pass
         assert time.monotonic() - started < 20
 
         cluster.workers[0].kill()

@@ -1,12 +1,14 @@
 """Running tasks on a Dask cluster. Only `parallel` and the study come here, and only with a scheduler."""
 
+import asyncio
 import pickle
+import pkgutil
 import queue
 import secrets
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import Context
 from itertools import islice
@@ -57,6 +59,8 @@ def _open(address: Any) -> Any:
             f"--scheduler needs an address such as tcp://HOST:8786, or a Dask client, not {address!r}."
         )
     try:
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs an event loop
+            thread.submit(asyncio.run, _greet(address)).result()
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise InputError(
@@ -69,23 +73,41 @@ def _open(address: Any) -> Any:
         ) from None
 
 
+async def _greet(address: str) -> None:
+    """Dask's own timeout leaves out the handshake, so it waits for ever on a port that is open but silent."""
+    from distributed import Security, comm
+
+    options = Security().get_connection_args("client")
+    async with asyncio.timeout(_CONNECT_SECONDS):
+        connection = await comm.connect(address, timeout=2 * _CONNECT_SECONDS, **options)
+        await connection.close()
+
+
 def _check_workers(client: Any) -> None:
     address = client.scheduler.address
     try:
         client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        found = client.get_versions(packages=["cilm"])
+        versions = _versions(client)
     except TimeoutError:
         raise InputError(
             f"The Dask scheduler at {address} has no workers. Start some with: dask worker {address}"
         ) from None
     except OSError:
         raise InputError(_LOST_SCHEDULER) from None
-    # The scheduler unpickles what it passes on, so it needs the package too.
-    reports = {f"the worker at {name}": report for name, report in found["workers"].items()}
-    reports["the scheduler"] = found["scheduler"]
-    versions = {name: report["packages"].get("cilm") for name, report in reports.items()}
     if others := {name: version for name, version in versions.items() if version != __version__}:
         raise _mismatch(__version__, others)
+
+
+def _versions(client: Any) -> dict[str, str | None]:
+    """What each process imports. Dask's own report reads the installer's record, which can be out of date."""
+    ask = (pkgutil.resolve_name, "cilm:__version__")
+    answers = client.run(*ask, on_error="return")
+    found = {f"the worker at {name}": x for name, x in answers.items() if not isinstance(x, OSError)}
+    try:  # the scheduler unpickles what it passes on, so it needs the package too
+        found["the scheduler"] = client.run_on_scheduler(*ask)
+    except (ImportError, AttributeError):
+        found["the scheduler"] = None
+    return {name: version if isinstance(version, str) else None for name, version in found.items()}
 
 
 def _mismatch(wanted: str, others: dict[str, str | None]) -> InputError:

@@ -55,7 +55,7 @@ class Study:
         """By spark and clusters, over all scenarios: mean WAIC above the full model's, and each coverage."""
         fits, index = self.fits, ["spark", "clusters"]
         full = fits[fits["spark"] == FULL].set_index(["scenario", "replicate"])["waic"]
-        excess = fits["waic"] - fits.join(full, on=["scenario", "replicate"], rsuffix="_full")["waic_full"]
+        excess = fits["waic"] - fits.join(full.rename(FULL), on=["scenario", "replicate"])[FULL]
         by_model = excess.where(fits["spark"] != "none").groupby([fits[name] for name in index], sort=False)
         table = by_model.agg(lambda values: values.mean(skipna=False)).to_frame("waic_above_full")
         for source, column in ((self.intervals, "parameter"), (self.predictions, "kind")):
