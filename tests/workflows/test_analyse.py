@@ -61,7 +61,7 @@ def test_the_full_model_keeps_all_that_needs_no_clusters():
         vary=["alpha"],
         regions="clusters",
         alarm_count="cluster",
-        priors=dict.fromkeys(["beta", "epsilon", "alpha.sd", "region.tau"], "gamma(2, 2)"),
+        priors=dict.fromkeys(["beta", "epsilon", "alpha.sd", "region.sd"], "gamma(2, 2)"),
         fixed={"beta_between": 2},
         **shared,
     )

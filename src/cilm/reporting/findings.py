@@ -26,10 +26,10 @@ class Finding(NamedTuple):
 def findings(results: Results) -> tuple[Finding, ...]:
     asked = [
         ("How far does it spread?", _spread, "spread"),
-        ("What changes the risk?", _effects, "effects"),
         ("What happens next?", _forecast, "forecast"),
-        ("Who is most at risk?", _risk, "risk"),
+        ("What changes the risk?", _effects, "effects"),
         ("What would more control do?", _control, "control"),
+        ("Who is most at risk?", _risk, "risk"),
         ("Where did the cases come from?", _sources, "sources"),
         ("Does the model match the outbreak?", _check, "check"),
         ("Which model should I trust?", _models, "comparison"),

@@ -118,7 +118,7 @@ def _estimates(name: str, fit: Fit) -> Table:
         (r.Index, interval(r.median, r.hdi_low, r.hdi_high), fixed(r.ess_bulk), fixed(r.r_hat, 3))
         for r in summary.itertuples()
     ]
-    notes = [f"{wording.meaning(p, fit)}. Prior {wording.prior(fit.priors[p])}" for p in summary.index]
+    notes = [f"{wording.meaning(p, fit)}. Prior {wording.prior(p, fit)}" for p in summary.index]
     caption = "Posterior medians, with 95% highest-density intervals."
     if fit.fixed:
         caption += f" Held fixed: {listing(f'{p} = {value:g}' for p, value in fit.fixed.items())}."

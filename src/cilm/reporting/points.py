@@ -40,9 +40,8 @@ class PointMap:
 
     def draw(self, who: Ints, scale: float = 1.0, **style: Any) -> PathCollection:
         style = {"linewidths": 0} | style
-        return self.ax.scatter(
-            *self.positions[who].T, s=self.area * scale, rasterized=len(who) > 300, **style
-        )
+        x, y = self.positions[who].T
+        return self.ax.scatter(x, y, s=self.area * scale, rasterized=len(who) > 300, **style)
 
     def colour_bar(self, points: PathCollection, label: str) -> Colorbar:
         bar = self.ax.figure.colorbar(points, ax=self.ax, location="bottom", aspect=35, pad=0.02, label=label)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from cilm.data.outbreak import Outbreak, Window
 from cilm.data.wording import counted
 from cilm.inference.result import Fit
+from cilm.reporting.quantities import bound_model
 from cilm.reporting.style import decimal
 from cilm.runtime.errors import listing
 from cilm.simulation.prediction import Prediction
@@ -18,6 +19,8 @@ _MEANINGS = {
     "beta_between": "How fast risk falls with the distance between clusters",
     "epsilon": "Rate of infection from outside",
     "delta": "Power of the number infectious in another cluster",
+    "region.sd": "Spread of the regional effects, on the log scale",
+    "region.lambda": "Likeness of neighbouring regions",
     "alarm.rate": "How fast alarm grows with the number infectious",
     "alarm.max": "Highest alarm",
     "alarm.level": "Number infectious that sets off the alarm",
@@ -82,11 +85,14 @@ def span(window: Window, outbreak: Outbreak) -> str:
     return ends if outbreak.calendar.origin else f"time {ends}"
 
 
-def prior(text: str) -> str:
-    """A prior with its long decimals rounded."""
-    return re.sub(r"\d+\.\d{4,}(e-?\d+)?", lambda found: decimal(float(found[0]), 3), text).replace(
-        "(-0,", "(0,"
-    )
+def prior(parameter: str, fit: Fit) -> str:
+    """A parameter's prior, with long decimals rounded."""
+    text = re.sub(r"\d+\.\d{3,}(e-?\d+)?", lambda found: decimal(float(found[0]), 3), fit.priors[parameter])
+    bound = bound_model(fit)
+    rescaled = bound.layout.singles[parameter].unit is not None and parameter not in fit.model.priors
+    if rescaled and (bound.alarm or any(effect.terms for effect in bound.effects)):
+        text += ", on its value in average conditions"
+    return text.replace("(-0,", "(0,")
 
 
 def meaning(parameter: str, fit: Fit) -> str:
@@ -96,12 +102,12 @@ def meaning(parameter: str, fit: Fit) -> str:
             return "Rate of transmission between clusters"
         return _MEANINGS[parameter] + " (typical cluster)" * (parameter in fit.model.vary)
     if parameter.removesuffix(".sd") in fit.model.vary:
-        return f"Spread of {parameter.removesuffix('.sd')} between clusters"
+        return f"Spread of {parameter.removesuffix('.sd')} between clusters, on the log scale"
     if role in ROLES:
+        if getattr(fit.model, f"{role}_form", None) == "power-sum" and term.endswith(".power"):
+            return f"Power of {term.removesuffix('.power')}"
         is_log = getattr(fit.model, f"{role}_form", "log-linear") == "log-linear"
         return f"Log rate ratio for each unit of {term}" if is_log else f"Term in the sum for {role}"
-    if role == "region":
-        return "Likeness of neighbouring regions" if term == "lambda" else "Precision of the regional effects"
     return f"Weight of a contact in {term}" if role == "network" else "Parameter of the kernel"
 
 
