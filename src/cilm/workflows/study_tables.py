@@ -127,7 +127,8 @@ def _observed(outbreak: Outbreak) -> tuple[Ints, Bools]:
     t = WINDOW.steps[:, None]
     present = ~(t > outbreak.removed)
     infectious, at_risk = (outbreak.onset < t) & present, ~(t > outbreak.infected) & present
-    return (outbreak.infected == t).sum(axis=1), infectious.any(axis=1) & at_risk.any(axis=1)
+    cases, sources, targets = np.count_nonzero([outbreak.infected == t, infectious, at_risk], axis=2)
+    return cases, (sources > 0) & (targets > 0)
 
 
 def _curves(results: Sequence[tuple[FitTask, Record]]) -> pd.DataFrame:
