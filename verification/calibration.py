@@ -55,7 +55,7 @@ def main():
                 f"| {label} | {name} | {np.mean((own >= 5) & (own < 95)):.1%} | {right[-1]:.2f} | {wrong[-1]:.0e} |"
             )
             axes.axhspan(*stats.binom.ppf([0.005, 0.995], n, 1 / BINS), color="0.9")
-            axes.hist(own, BINS, (0, KEPT + 1), histtype="step")
+            axes.hist(own, BINS, range=(0, KEPT + 1), histtype="step")
             axes.set(title=f"{label}: {name}", xlabel="Rank of the truth")
     print(f"{diverged} of {len(MODELS) * n:,} fits had a divergence. None was left out.")
     output = Path(__file__).parent / "output"

@@ -141,6 +141,12 @@ def test_a_large_outbreak_uses_fewer_draws_and_says_so(large, monkeypatch):
     assert cilm.attribute(large, draws=3).n_draws == 3
 
 
+def test_a_lone_draw_is_the_most_central():
+    points = np.array([[1.0, 7, 90], [9, 7, 10], [4, 7, 45], [3, 7, 70]])
+    assert attribution._fewer(points, 0).tolist() == [[4, 7, 45]]
+    assert attribution._fewer(points, 2).tolist() == points[1::2].tolist()
+
+
 def test_a_window_without_cases():
     theta = {"alpha": 0.1, "beta": 1, "beta_between": 1}
     outbreak = read(line([0, np.nan, np.nan, np.nan], pen=[1, 1, 2, 2]), period=2)

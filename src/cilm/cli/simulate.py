@@ -1,5 +1,6 @@
 """The `simulate` command."""
 
+import math
 import shlex
 from dataclasses import fields
 from pathlib import Path
@@ -118,4 +119,6 @@ def _fit_command(out: Path, outbreak: "Outbreak", steps: "Window") -> str:
     words = ["cilm", "fit", str(out), "--window", ":".join(map(calendar.label, steps))]
     words += ["--step", calendar.length] if calendar.step != 1 else []
     words += ["--period", str(outbreak.period)] if outbreak.period is not None else []
+    # With no blank time in the file, the reader would ask whether 0 means never.
+    words += ["--never", "none"] if all(map(math.isfinite, outbreak.infected)) else []
     return shlex.join(words)

@@ -28,7 +28,7 @@ from cilm.simulation.suspects import Inquiry, Terms
 
 DRAWS, TOP = 200, 3
 CASE, OTHER_CLUSTER, OUTSIDE = "case", "another cluster", "outside"
-_MOST_PAIRS, _MOST_TERMS = 5e9, 4e7  # over all draws, unless the user says how many
+_MOST_PAIRS, _MOST_TERMS = 1.5e9, 4e7  # over all draws, unless the user says how many
 _TASK_PAIRS = 3e7
 _STEADY_DRAWS, _REPLICATES = 40, 2000
 
@@ -127,8 +127,7 @@ def attribute_quietly(fit: Fit, *, top: int = TOP, draws: int | None = None) -> 
     if draws is None:
         affordable = int(min(_MOST_PAIRS / (inquiry.n_pairs + 1), _MOST_TERMS / (inquiry.n_terms + 1)))
         if affordable < DRAWS:
-            each = max(affordable // len(runs), 1)
-            runs = [(b, p[(2 * np.arange(each) + 1) * len(p) // (2 * each)]) for b, p in runs]
+            runs = [(bound, _fewer(own, affordable // len(runs))) for bound, own in runs]
     points, top = [own for _, own in runs], min(top, len(inquiry.sources) + 1)
     n_draws, n_cases = sum(map(len, points)), len(inquiry.cases)
     require_memory(
@@ -152,6 +151,15 @@ def attribute_quietly(fit: Fit, *, top: int = TOP, draws: int | None = None) -> 
         n_draws=n_draws,
         warnings=tuple(_warnings(fit, n_draws, draws is None)),
     )
+
+
+def _fewer(points: Floats, n: int) -> Floats:
+    """n of the draws, spread evenly. If there is room for only one, it is the most central."""
+    if n > 1:
+        return points[(2 * np.arange(n) + 1) * len(points) // (2 * n)]
+    spreads = points.std(axis=0)
+    standard = (points - points.mean(axis=0)) / np.where(spreads > 0, spreads, 1)
+    return points[[np.argmin((standard**2).sum(axis=1))]]
 
 
 def _blame_all(inquiry: Inquiry, terms: Terms, top: int) -> Blame:
