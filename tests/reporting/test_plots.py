@@ -68,6 +68,13 @@ def test_a_date_axis_names_each_year_where_it_starts(example):
     assert [label.split()[1:] for label in labels if "\n" in label] == [["Nov", "1861"], ["Jan", "1862"]]
 
 
+def test_a_few_days_are_not_split_into_hours():
+    ax, days = style.new_axes(), np.arange("2001-03-14", "2001-03-17", dtype="datetime64[D]")
+    ax.plot(days, [1, 2, 3])
+    style.time_axis(ax.xaxis, days)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["14 Mar\n2001", "15 Mar", "16 Mar"]
+
+
 def test_the_risk_map_gives_each_place_its_own_risk(written):
     points = plots.plot_risk(written.forecast, written.outbreak).collections[-1]
     drawn = dict(zip(map(tuple, points.get_offsets().tolist()), points.get_array(), strict=True))

@@ -15,13 +15,14 @@ def page_path(out: PathLike) -> Path:
 
 def check_folder(out: PathLike, names: Iterable[str], inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a place that cannot be written, or where an input would be lost. Leave no new folder."""
-    page, inputs = page_path(out), list(inputs)
+    page = page_path(out)
+    kept: list[PathLike | None] = list(inputs)
     new = []
     with suppress(OSError):
         new = [folder for folder in page.parents if not folder.exists()]
     try:
         for file in (page.name, *TABLE_FILES, *fit_files(names).values()):
-            for keep in inputs or [None]:
+            for keep in kept or [None]:
                 check_writable(page.with_name(file), keep)
     finally:
         for folder in new:

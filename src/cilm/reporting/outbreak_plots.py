@@ -68,7 +68,7 @@ def plot_epidemic_curve(outbreak: Outbreak, window: Any = None, *, ax: Axes | No
         ax.stairs(counts, places, fill=True, color=style.LIGHT_GREY, label="Outside the fitted window")
     counts = np.histogram(steps[inside], edges)[0]
     ax.stairs(counts, places, fill=True, color=style.BLUE, label="In the fitted window")
-    word = style.time_axis(ax.xaxis, outbreak.calendar.times(np.array([start, start + 1])))
+    word = style.time_axis(ax.xaxis, outbreak.calendar.times(np.array([start, min(start + 1, end), end])))
     each = outbreak.calendar.unit if width == 1 else f"{width:,} {outbreak.calendar.unit}s"
     ax.set(xlabel=f"{word} of infection", ylabel=f"New infections per {each}")
     style.count_axis(ax.yaxis)

@@ -15,7 +15,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
 
 MOST_POINTS = 20_000
-_MARGINS = 1.4  # inches of a map's height that go to its key, labels and colour bar
+_MARGINS = 1.9  # inches of a map's height that go to its key, labels and colour bar
 
 
 class PointMap:

@@ -1,5 +1,7 @@
 """Plots of who infected whom."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -33,7 +35,13 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
     keys = [key("Case in the window", style.SKY), key("Other", style.LIGHT_GREY)]
     if len(shown):
         start, end = (chart.positions[ids.get_indexer(shown[column])] for column in ("source", "id"))
-        arrows = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.0022, "headwidth": 5}
+        arrows: dict[str, Any] = {
+            "angles": "xy",
+            "scale_units": "xy",
+            "scale": 1,
+            "width": 0.0022,
+            "headwidth": 5,
+        }
         chart.ax.quiver(*start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > 300, **arrows)
         keys.append(Line2D([], [], color=style.BLACK, lw=1, label="From probable source"))
     style.legend(chart.ax, 3, keys)
@@ -56,7 +64,12 @@ def plot_secondary(attribution: Attribution, *, ax: Axes | None = None) -> Axes:
     ]
     for complete, label, colour in kinds:
         if len(rows := shown[shown["complete"] == complete]):
-            look = {"color": colour, "alpha": 0.7, "linewidths": 0, "rasterized": len(rows) > 300}
+            look: dict[str, Any] = {
+                "color": colour,
+                "alpha": 0.7,
+                "linewidths": 0,
+                "rasterized": len(rows) > 300,
+            }
             ax.scatter(rows["time"].to_numpy(), rows["secondary"], 14, label=label, **look)
     means = table[table["complete"]].groupby("time")["secondary"].mean()
     if len(means):

@@ -128,7 +128,11 @@ def time_axis(axis: Axis, times: np.ndarray) -> str:
         axis.set_major_locator(ticker.MaxNLocator(8, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
         axis.set_major_formatter(ticker.FuncFormatter(lambda time, _: f"{time:.12g}"))
         return "Time"
-    axis.set_major_locator(dates.AutoDateLocator(minticks=4, maxticks=8))
+    days = dates.date2num(times)
+    if np.ptp(days) < 6 and (days % 1 == 0).all():  # left to itself, a short axis would show hours
+        axis.set_major_locator(ticker.FixedLocator(np.arange(days.min(), days.max() + 1).tolist()))
+    else:
+        axis.set_major_locator(dates.AutoDateLocator(minticks=4, maxticks=8))
     axis.set_major_formatter(_DateFormatter())
     return "Date"
 
