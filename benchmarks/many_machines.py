@@ -17,7 +17,7 @@ from unittest.mock import patch
 
 import cloudpickle
 import numpy as np
-from common import FARM_WINDOW, LARGE_TRUTH, farms, large_outbreak, loop_seconds, seconds
+from common import FARM_WINDOW, LARGE_TRUTH, farms, large_outbreak, loop_seconds
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 
@@ -75,7 +75,8 @@ def measure(job):
     return [batch for batch in meter.batches if batch[1]], time.process_time() - start - meter.spent
 
 
-def scheduler_seconds(n_tasks=1000):
+def scheduler_seconds(n_tasks=200):
+    """The processor time that a task costs the client and the scheduler, which both run in this process."""
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -83,7 +84,10 @@ def scheduler_seconds(n_tasks=1000):
         "dashboard_address": "127.0.0.1:0",
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        return seconds(lambda: list(remote.run_remotely(client, abs, range(n_tasks))), repeats=3) / n_tasks
+        list(remote.run_remotely(client, abs, range(10)))
+        start = time.process_time()
+        list(remote.run_remotely(client, abs, range(n_tasks)))
+        return (time.process_time() - start) / n_tasks
 
 
 def project(batches, n_workers, overhead):
