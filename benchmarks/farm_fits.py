@@ -19,7 +19,6 @@ from common import (
     gradient_seconds,
     loop_seconds,
     run_process,
-    seconds,
     timed,
 )
 
@@ -49,7 +48,7 @@ def beside_numpyro(name):
     runs = [
         timed(lambda seed=seed: cilm.fit(MODELS[name], outbreak, FARM_WINDOW, seed=seed)) for seed in range(6)
     ][1:]
-    peer = json.loads(run_process(PEER, name, "--warm")[2])
+    peer = json.loads(run_process(PEER, name)[2])
     ours = runs[0][1].summary()
     theirs = summarise({key: np.array(x) for key, x in peer["draws"].items() if key in ours.index})
     our_rate = np.median([fit.summary()["ess_bulk"][theirs.index].min() / taken for taken, fit in runs])

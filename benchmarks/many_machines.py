@@ -142,7 +142,7 @@ def main():
             "Fit, 1,165 farms": lambda: cilm.fit(model, farms(), FARM_WINDOW, seed=1),
             f"Set-up, {n:,} individuals": lambda: cilm.Likelihood(model, outbreak, window)(LARGE_TRUTH),
             f"Fit, {n:,} individuals": lambda: fits.append(cilm.fit(model, outbreak, window, seed=1)),
-            f"100 simulations of {n:,}": lambda: cilm.predict(fits[0], draws=100, seed=1),
+            f"100 simulations of {n:,}": lambda: cilm.predict(fits[0], simulations=100, seed=1),
             "The whole study": lambda: cilm.study(out=f"{out}/study", seed=1),
         }
         measured = {name: measure(job) for name, job in jobs.items()}

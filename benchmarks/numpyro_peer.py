@@ -2,8 +2,9 @@
 
 Distances and steps of exposure are computed once, so a gradient is one exponential for each pair. The chains
 run in parallel with a dense metric on centred covariates, and compiled code is cached on disk.
+The seconds that it prints leave out tracing and compiling.
 
-python benchmarks/numpyro_peer.py MODEL [--warm]
+python benchmarks/numpyro_peer.py MODEL
 """
 
 import argparse
@@ -144,7 +145,6 @@ MODELS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", choices=MODELS)
-    parser.add_argument("--warm", action="store_true", help="time a second run, after one that compiles")
     parser.add_argument("--simulated", help="a file from common.large_outbreak, in place of the farms")
     options = parser.parse_args()
     start = init_to_value(values={"alpha": 0.01, "level": 0.01, "beta": 1.0})
@@ -153,11 +153,13 @@ def main():
         MODELS[options.model](Farms(options.simulated)), dense_mass=not is_vary, init_strategy=start
     )
     mcmc = MCMC(kernel, num_warmup=500, num_samples=1000, num_chains=4, progress_bar=False)
-    for _ in range(1 + options.warm):
-        started = time.perf_counter()
-        mcmc.run(jax.random.key(1))
-        draws = {name: np.asarray(x) for name, x in mcmc.get_samples(True).items() if x.ndim == 2}
-        seconds = time.perf_counter() - started
+    compiling, started = [], time.perf_counter()
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, duration, **_: compiling.append(duration * event.startswith("/jax/core/compile/"))
+    )
+    mcmc.run(jax.random.key(1))
+    draws = {name: np.asarray(x) for name, x in mcmc.get_samples(True).items() if x.ndim == 2}
+    seconds = time.perf_counter() - started - sum(compiling)
     print(json.dumps({"seconds": seconds, "draws": {name: x.tolist() for name, x in draws.items()}}))
 
 

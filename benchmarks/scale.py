@@ -1,6 +1,6 @@
 """Simulated epidemics with a tenth infected, up to a million individuals.
 
-python benchmarks/scale.py [setup] [escapes] [threads] [fits:100000] [fits:1000000] [downstream:1000000]
+python benchmarks/scale.py [setup] [escapes] [threads] [fits:100000] [fits:1000000] [growth] [downstream:1000000]
 """
 
 import json
@@ -13,9 +13,12 @@ import numpy as np
 import pandas as pd
 from common import (
     LARGE_TRUTH,
+    PEER,
     gradient_seconds,
     large_outbreak,
     large_start,
+    literal_arguments,
+    literal_log_likelihood,
     loop_seconds,
     peak_gigabytes,
     run_process,
@@ -25,6 +28,7 @@ from common import (
 
 import cilm
 from cilm.inference.chains import Settings
+from cilm.inference.diagnostics import summarise
 from cilm.inference.posterior import Posterior
 from cilm.likelihood.ladder import DIRECT, Ladder
 from cilm.model.bound import bind
@@ -33,6 +37,11 @@ from cilm.runtime.progress import hide_progress
 
 MAPS = ("uniform", "tight3")
 M2_CLUSTERS, M2_TRUTH = 100, LARGE_TRUTH | {"beta_between": 2.0}
+growth_of = {
+    "cilm, the whole command": {},
+    "NumPyro, sampling alone": {},
+    "Literal loop, one timed × 10,000": {},
+}
 
 
 def setup_seconds(outbreak, window):
@@ -81,25 +90,61 @@ def simulated_from_m2(size, kind):
     return large_outbreak(size, model=model, truth=M2_TRUTH, start=start)
 
 
+def fit_in_a_process(outbreak, window, *flags):
+    """Its seconds, peak gigabytes and summary."""
+    with tempfile.TemporaryDirectory() as folder:
+        outbreak.to_frame()[["x", "y", "infected"]].to_parquet(file := Path(folder) / "a.parquet")
+        flags += ("--period=3", f"--window=1:{window[1]}", "--seed=1", "--json")
+        taken, peak, output = run_process("-m", "cilm", "fit", file, *flags)
+    return taken, peak, pd.DataFrame(json.loads(output)["parameters"]).T
+
+
 def fits(size):
-    """Each model on data simulated from itself. A new process reads the file, so that its memory is its own."""
+    """Each model on data simulated from itself."""
     for kind in MAPS:
         for name, truth in (("exact", LARGE_TRUTH), ("m2", M2_TRUTH)):
             outbreak, window = (
                 large_outbreak(size, kind) if name == "exact" else simulated_from_m2(size, kind)
             )
-            with tempfile.TemporaryDirectory() as folder:
-                outbreak.to_frame()[["x", "y", "infected"]].to_parquet(file := Path(folder) / "a.parquet")
-                flags = ["--period=3", f"--window=1:{window[1]}", "--seed=1", "--json"]
-                flags += [f"--clusters=kmeans:{M2_CLUSTERS}"] * (name == "m2")
-                taken, peak, output = run_process("-m", "cilm", "fit", file, *flags)
-            table = pd.DataFrame(json.loads(output)["parameters"]).T
+            taken, peak, table = fit_in_a_process(
+                outbreak, window, *[f"--clusters=kmeans:{M2_CLUSTERS}"] * (name == "m2")
+            )
             misses = ((table["median"] - pd.Series(truth)) / table["sd"]).round(1).to_dict()
             print(
                 f"Fit, {size:,} {kind} {name}, {np.isfinite(outbreak.infected).sum():,} cases in {window[1]} steps: "
                 f"{taken:.1f} s, {taken / loop_seconds():,.0f} loops, {peak:.2f} GB, R-hat {table['r_hat'].max():.3f}, "
                 f"ESS {table['ess_bulk'].min():,.0f}, sd from the truth {misses}"
             )
+            if (kind, name) == ("uniform", "exact"):
+                growth_of["cilm, the whole command"][size] = 1000 * taken / table["ess_bulk"].min()
+
+
+def growth():
+    """Plot the time for 1,000 effective draws. Run it after `fits`, whose times it adds."""
+    from matplotlib.figure import Figure
+
+    ours, numpyro, literal = growth_of.values()
+    for size in (1000, 2000, 4000, 10_000, 30_000):
+        outbreak, window = large_outbreak(size)
+        taken, _, table = fit_in_a_process(outbreak, window)
+        ours[size], arguments = 1000 * taken / table["ess_bulk"].min(), literal_arguments(outbreak, window)
+        literal[size] = 10_000 * seconds(
+            lambda a=arguments: literal_log_likelihood(*a, *LARGE_TRUTH.values())
+        )
+        if size <= 4000:
+            with tempfile.TemporaryDirectory() as folder:
+                outbreak.to_frame().to_csv(file := Path(folder) / "a.csv")
+                peer = json.loads(run_process(PEER, "full", "--simulated", file)[2])
+            effective = summarise({name: np.array(x) for name, x in peer["draws"].items()})["ess_bulk"].min()
+            numpyro[size] = 1000 * peer["seconds"] / effective
+    print(pd.DataFrame(growth_of).sort_index().round(2).to_string())
+    ax = Figure((6.4, 4), layout="constrained").add_subplot()
+    for (name, times), style in zip(growth_of.items(), ("o-", "s-", "^:"), strict=True):
+        ax.loglog(*zip(*sorted(times.items()), strict=True), style, label=name)
+    ax.set(xlabel="Individuals, a tenth of them infected", ylabel="Seconds for each 1,000 effective draws")
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    ax.figure.savefig(Path(__file__).parents[1] / "docs/growth.png", dpi=110)
 
 
 def downstream(size):
@@ -108,7 +153,7 @@ def downstream(size):
     with tempfile.TemporaryDirectory() as folder:
         jobs = {
             "PSIS-LOO of two fits": lambda: cilm.compare({"a": fit, "b": replace(fit)}),
-            "a forecast of 3 steps, 100 draws": lambda: cilm.predict(fit, 3, draws=100, seed=1),
+            "a forecast of 3 steps, 100 draws": lambda: cilm.predict(fit, 3, simulations=100, seed=1),
             "sources": lambda: cilm.attribute(fit),
             "the report": lambda: cilm.report(fit, Path(folder) / "report.html"),
         }
@@ -119,6 +164,6 @@ def downstream(size):
 if __name__ == "__main__":
     print(f"One loop: {loop_seconds() * 1e3:.1f} ms")
     with hide_progress():
-        for part in sys.argv[1:] or ["setup", "escapes", "threads", "fits:100000", "fits:1000000"]:
+        for part in sys.argv[1:] or ["setup", "escapes", "threads", "fits:100000", "fits:1000000", "growth"]:
             name, *size = part.split(":")
             globals()[name](*map(int, size))

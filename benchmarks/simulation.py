@@ -54,7 +54,7 @@ def predictive(draws):
         return [literal_epidemic(*arguments, *point, rng) for point in points]
 
     def ours():
-        return cilm.predict(fit, draws=draws, seed=1, threads=1).totals.at["baseline", "cases_median"]
+        return cilm.predict(fit, simulations=draws, seed=1, threads=1).totals.at["baseline", "cases_median"]
 
     literal_epidemic(*arguments, *points[0], rng)
     median, fast, (slow, sizes) = ours(), seconds(ours, repeats=5), timed(literal)

@@ -13,6 +13,7 @@ from .inference.storage import load as load
 from .likelihood.likelihood import Likelihood as Likelihood
 from .model.kernels import Kernel as Kernel
 from .model.model import Model as Model
+from .reporting.page import Report as Report
 from .reporting.page import report as report
 from .runtime.errors import CilmWarning as CilmWarning
 from .runtime.errors import InputError as InputError
@@ -27,3 +28,4 @@ from .simulation.simulate import simulate as simulate
 from .workflows.analyse import analyse as analyse
 from .workflows.compare import compare as compare
 from .workflows.study import study as study
+from .workflows.study_tables import Study as Study

@@ -1,4 +1,4 @@
-"""Every plot of the report. Each function draws on `ax`, or on a new figure, and returns Matplotlib axes."""
+"""The public home of the report's plots."""
 
 from cilm.reporting.plots import *  # noqa: F403
 from cilm.reporting.plots import __all__ as __all__

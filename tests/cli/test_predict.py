@@ -29,12 +29,10 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_a_forecast_gives_what_python_gives(saved, capsys):
-    flags = (
-        "--steps 5 --control ring:cull_radius=3,delay=1 --control period=1 --draws 80 --seed 2 --out ahead"
-    )
+    flags = "--steps 5 --control ring:cull_radius=3,delay=1 --control period=1 --simulations 80 --seed 2 --out ahead"
     assert run(["predict", saved, *flags.split(), "--json"]) == 0
     controls = {"ring": cilm.Control(cull_radius=3, delay=1), "period=1": cilm.Control(period=1)}
-    same = cilm.predict(cilm.load(saved), 5, controls=controls, draws=80, seed=2)
+    same = cilm.predict(cilm.load(saved), 5, controls=controls, simulations=80, seed=2)
     found = json.loads(capsys.readouterr().out)
     assert found["totals"] == same.totals.to_dict("index")
     assert [row["high"] for row in found["curves"]["ring"]] == same.curves["ring"]["high"].tolist()
@@ -85,7 +83,7 @@ def test_dates_and_no_positions(capsys):
     ("flags", "message"),
     [
         ("--steps 0", "steps must be at least 1"),
-        ("--draws 0", "draws must be at least 1"),
+        ("--simulations 0", "simulations must be at least 1"),
         ("--after soon", "give a number"),
         ("--after 900 --steps 2", "The record ends"),
         ("--control radius=3", "no control setting"),

@@ -117,3 +117,10 @@ def test_regions_with_no_cases_no_neighbours_or_one_member():
 def test_requests_that_make_no_sense(outbreak, model, options, message):
     with pytest.raises(cilm.InputError, match=message):
         cilm.fit(cilm.Model(**model), outbreak, **options)
+
+
+@pytest.mark.parametrize(("labels", "overlap"), [(np.arange(400) % 2, True), (np.arange(400) // 200, False)])
+def test_clusters_on_top_of_each_other_bring_a_warning(labels, overlap):
+    outbreak = read(random_table(1, n=400).sort_values("x").assign(y=0.0), period=5)
+    fit = cilm.fit(cilm.Model(labels), outbreak, seed=1, **SHORT)
+    assert any("Clusters 0 and 1 lie on top" in note for note in fit.warnings) == overlap

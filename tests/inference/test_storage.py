@@ -62,7 +62,9 @@ def test_every_kind_of_fit_comes_back_whole(tmp_path, model):
     loaded = cilm.load(tmp_path / "fit.nc")
     assert_same(fit, loaded)
     assert repr(loaded) == repr(fit)
-    assert cilm.predict(loaded, draws=5, seed=1).curve.equals(cilm.predict(fit, draws=5, seed=1).curve)
+    assert cilm.predict(loaded, simulations=5, seed=1).curve.equals(
+        cilm.predict(fit, simulations=5, seed=1).curve
+    )
 
 
 def test_dates_and_any_text_survive(tmp_path):
@@ -99,7 +101,7 @@ def test_the_committed_fit_of_format_1():
     likelihood = cilm.Likelihood(fit.model, fit.outbreak, fit.window)
     first = {name: x[0, 0] for name, x in fit.draws.items()}
     assert likelihood(first) == pytest.approx(-44.844975348143834, rel=1e-9)
-    assert len(cilm.predict(fit, 3, draws=5, seed=1).curve) == 3
+    assert len(cilm.predict(fit, 3, simulations=5, seed=1).curve) == 3
 
 
 @pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.9, 0.999])

@@ -8,7 +8,7 @@ from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
 from cilm.inference.comparison import HeldOut, compare_fits
-from cilm.reporting.results import _overlap_warnings, choose, misfits
+from cilm.reporting.results import choose, misfits
 from cilm.reporting.tables import fit_files
 
 MARKUP = '<script>alert("x")</script><img src=x onerror=alert(1)>{{7*7}}$\\frac{$'
@@ -104,14 +104,6 @@ def test_the_simpler_fit_is_used_unless_the_comparison_prefers_the_other(plain_f
     comparison = compare_fits(fits, HeldOut(9, scores, 1, ()))
     assert choose(fits, comparison) == chosen
     assert ("Prefer 'clustered'" in comparison.recommendation) == (chosen == "clustered")
-
-
-def test_clusters_on_top_of_each_other_get_a_warning(rich_fit, example):
-    assert not list(_overlap_warnings(rich_fit))
-    labels, positions = rich_fit.partition.labels, pd.DataFrame(example.positions)
-    stacked = (positions - positions.groupby(labels).transform("mean")).to_numpy() + 0.01 * labels[:, None]
-    (warning,) = _overlap_warnings(replace(rich_fit, outbreak=replace(example, positions=stacked)))
-    assert "on top of each other, with centres only 0.014 km apart" in warning
 
 
 def test_users_text_stays_text(tmp_path):

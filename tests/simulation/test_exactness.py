@@ -21,7 +21,7 @@ DRAWS = 10_000
 
 
 def check_one_step(model, outbreak, theta, t, rates, draws=DRAWS):
-    risk = cilm.predict(fit_at(model, outbreak, (t, t), theta), draws=draws, seed=1, threads=1).risk
+    risk = cilm.predict(fit_at(model, outbreak, (t, t), theta), simulations=draws, seed=1, threads=1).risk
     at_risk = ~(outbreak.infected < t) & ~(outbreak.removed < t)
     np.testing.assert_array_equal(risk["at_risk"], at_risk)
     shares, rates = risk["risk"].to_numpy()[at_risk], rates[at_risk]
@@ -120,7 +120,7 @@ def test_the_alarm_follows_the_simulated_count_a_step_late():
     edges = cilm.data.network.Edges(source, target, np.array([1e3] * 9 + [1.0, 1.0]), when, when)
     model = cilm.Model(kernel=None, networks={"pen": edges}, alarm="exponential")
     fit = fit_at(model, read(table), (1, 3), {"alpha": 1, "network.pen": 1, "alarm.rate": 0.2})
-    shares = cilm.predict(fit, draws=DRAWS, seed=1).risk["risk"].to_numpy()[-2:]
+    shares = cilm.predict(fit, simulations=DRAWS, seed=1).risk["risk"].to_numpy()[-2:]
     assert agrees(shares, -np.expm1(-np.exp(-0.2 * np.array([1, 10]))), DRAWS)
     assert not agrees(shares, -np.expm1(-np.exp(-0.2 * np.array([10, 10]))), DRAWS)
 
@@ -131,7 +131,7 @@ def test_each_draw_and_each_partition_is_used():
     points = [random_point(model, outbreak, seed) for seed in (1, 2)]
     labels = np.array([twin.labels, outbreak.positions[:, 1] > 5], dtype=int)
     fit = replace(fit_at(model, outbreak, (t, t), *points), _pooled=labels)
-    risk = cilm.predict(fit, draws=DRAWS, seed=1).risk.dropna()
+    risk = cilm.predict(fit, simulations=DRAWS, seed=1).risk.dropna()
     chances = [
         [-np.expm1(-replace(twin, labels=own).rate(i, t, theta)) for i in risk.index]
         for own, theta in zip(labels, points, strict=True)

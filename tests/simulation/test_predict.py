@@ -18,7 +18,7 @@ def chain(table, window, **options):
 
 def outcome(fit, control, steps=6):
     """New cases, culls and vaccinations, where nothing is left to chance."""
-    totals = cilm.predict(fit, steps, controls={"it": control}, draws=3, seed=1).totals.loc["it"]
+    totals = cilm.predict(fit, steps, controls={"it": control}, simulations=3, seed=1).totals.loc["it"]
     return totals[["cases_median", "culls_median", "vaccinated_median"]].tolist()
 
 
@@ -34,8 +34,8 @@ def test_seeds_and_threads(fit):
     assert one.risk.equals(two.risk)
     assert one.curve.equals(two.curve)
     assert not one.risk.equals(other.risk)
-    unseeded = cilm.predict(fit, 5, draws=50)
-    assert unseeded.risk.equals(cilm.predict(fit, 5, draws=50, seed=unseeded.seed).risk)
+    unseeded = cilm.predict(fit, 5, simulations=50)
+    assert unseeded.risk.equals(cilm.predict(fit, 5, simulations=50, seed=unseeded.seed).risk)
 
 
 def test_a_check_and_a_forecast_cover_their_own_steps(fit):
@@ -55,7 +55,7 @@ def test_bands():
 
 def test_the_latent_and_the_infectious_are_carried_forward():
     table = line([0, NAN, NAN, NAN, NAN, 3, NAN, NAN, 2, NAN]).assign(x=[0, 1, 5, 6, 9, 10, 15, 19, 20, 30])
-    result = cilm.predict(chain(table, (1, 4), latent=2, period=2), 3, draws=3, seed=1)
+    result = cilm.predict(chain(table, (1, 4), latent=2, period=2), 3, simulations=3, seed=1)
     # The first case was removed at 4. The others have their onsets at 4 and at 5.
     assert result.curve["median"].tolist() == [1, 1, 0]
     assert np.flatnonzero(result.risk["risk"] == 1).tolist() == [4, 7]
@@ -82,7 +82,7 @@ def test_a_case_is_removed_given_how_long_it_has_lasted():
     edges = cilm.data.network.Edges(*np.array([[3], [4]]), *np.array([[1.0], [12], [12]]))
     model = cilm.Model(kernel=None, networks={"visit": edges})
     fit = fit_at(model, read(table), (1, 10), {"alpha": 1e9, "network.visit": 1})
-    share = cilm.predict(fit, 2, draws=4000, seed=1).risk["risk"].to_numpy()[-1:]
+    share = cilm.predict(fit, 2, simulations=4000, seed=1).risk["risk"].to_numpy()[-1:]
     assert agrees(share, np.array([1 / 2]), 4000)
     assert not agrees(share, np.array([1 / 3]), 4000)
 
@@ -134,7 +134,7 @@ def test_rings_cross_clusters_and_vaccines_fail_at_their_rate():
     assert outcome(fit, Control(vaccinate_radius=6)) == [0, 0, near.sum()]
     fit = fit_at(model, start, (0, 0), {"alpha": 0, "beta": 1, "epsilon": 100})
     control = Control(vaccinate_radius=6, efficacy=0.7)
-    averted = cilm.predict(fit, 1, controls={"it": control}, draws=1, seed=1).totals.at[
+    averted = cilm.predict(fit, 1, controls={"it": control}, simulations=1, seed=1).totals.at[
         "it", "averted_median"
     ]
     assert agrees(np.array([averted / near.sum()]), np.array([0.7]), near.sum())
@@ -164,14 +164,14 @@ def test_warnings(fit):
     with pytest.warns(cilm.CilmWarning, match="The fit saw the steps up to 5"):
         assert cilm.predict(fit, after=3).window == (4, 5)
     with pytest.warns(cilm.CilmWarning, match="too few for a 95% band"):
-        cilm.predict(fit, draws=10)
+        cilm.predict(fit, simulations=10)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"steps": 0}, "steps must be at least 1"),
-        ({"draws": 0}, "draws must be at least 1"),
+        ({"simulations": 0}, "simulations must be at least 1"),
         ({"after": 5}, "Say how far to forecast"),
         ({"after": 99, "steps": 1}, "The record ends"),
         ({"controls": [Control(period=1)]}, "Give controls by name"),

@@ -93,7 +93,7 @@ def test_a_row_is_what_fit_and_predict_give(small):
     )
     columns, curve = (
         ["step", "observed", "median", "low", "high"],
-        cilm.predict(fit, draws=40, seed=seed).curve,
+        cilm.predict(fit, simulations=40, seed=seed).curve,
     )
     np.testing.assert_array_equal(
         small.curves.query(f"{chosen} and kind == 'check'")[columns], curve[columns]

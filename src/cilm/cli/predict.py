@@ -28,7 +28,7 @@ def predict(
     after: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     control: tuple[str, ...] = (),
     replay_culls: Literal["yes", "no"] | None = None,
-    draws: int | None = None,
+    simulations: int | None = None,
     out: Path | None = None,
     run: RunOptions = RunOptions(),
 ) -> None:
@@ -42,12 +42,12 @@ def predict(
             cull_radius, vaccinate_radius, delay and efficacy. Repeat it for more.
         replay_culls: Whether those never infected in the record are still removed when it says. Normally yes
             for a check and no for a forecast.
-        draws: How many epidemics to simulate for each scenario. Normally 500.
+        simulations: How many epidemics to simulate for each scenario. Normally 500.
         out: Save the tables and plots in this folder.
     """
     import cilm
     from cilm.simulation.control import parse_controls
-    from cilm.simulation.predict import DRAWS
+    from cilm.simulation.predict import SIMULATIONS
 
     controls, fitted = parse_controls(control), cilm.load(fit)
     if out:
@@ -59,7 +59,7 @@ def predict(
             fitted,
             steps,
             after=after,
-            draws=DRAWS if draws is None else draws,
+            simulations=SIMULATIONS if simulations is None else simulations,
             replay_culls=None if replay_culls is None else replay_culls == "yes",
             controls=controls,
             seed=run.seed,
@@ -87,7 +87,7 @@ def predict(
             "curves": {name: curve.to_dict("records") for name, curve in result.curves.items()},
             "controls": {name: vars(measures) for name, measures in result.controls.items()},
             "highest_risks": highest[["id", "risk"]].to_dict("records"),
-            "n_draws": result.n_draws,
+            "n_simulations": result.n_simulations,
             "seed": result.seed,
             "warnings": result.warnings,
         }

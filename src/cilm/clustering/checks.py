@@ -65,12 +65,12 @@ def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> l
         messages.append(
             f"The clustering has not converged: {listing(signs)} (aim for {MOST_R_HAT} or less). "
             "Another seed may give other clusters. "
-            f"Run longer, as with DPMM(iterations={5 * method.iterations})."
+            f"Run longer, as with --dpmm iterations={5 * method.iterations}."
         )
     if diagnostics["share_nearly_full"] > _OFTEN and method.max_clusters < n:
         more = min(2 * method.max_clusters, MAX_COMPONENTS)
         remedy = (
-            f"Allow more, as with DPMM(max_clusters={more})" if more > method.max_clusters else "Try K-means"
+            f"Allow more, as with --dpmm max_clusters={more}" if more > method.max_clusters else "Try K-means"
         )
         messages.append(
             f"The limit of {method.max_clusters} clusters binds: {diagnostics['share_nearly_full']:.0%} "
@@ -85,6 +85,6 @@ def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> l
         messages.append(
             f"The prior on the clusters' width pulls it down by {pull:.1f} sd, which can break them up: the "
             f"map is rescaled to a side of {data.hi - data.lo:,.0f}, the range of the times. Use a longer "
-            f"time step, or DPMM(omega_prior=(1.5, {suited:.2g}))."
+            f'time step, or --dpmm "omega_prior=(1.5, {suited:.2g})".'
         )
     return messages

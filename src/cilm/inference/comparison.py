@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from cilm.inference.criteria import MOST_DRAWS
 from cilm.inference.fit import leave_one_out
@@ -47,7 +48,9 @@ class Comparison:
     criterion: str
     recommendation: str
     warnings: tuple[str, ...]
-    held_out: HeldOut | None = None
+    held_out: HeldOut | None
+    _margin: pd.Series
+    """By model, the half-width of the 95% interval of its gap to the best."""
 
     @property
     def best(self) -> str:
@@ -103,8 +106,15 @@ def compare_fits(fits: Mapping[str, Fit], held_out: HeldOut | None = None) -> Co
     notes = [*_fairness_warnings(fits, held_out), *(held_out.warnings if held_out else ())]
     for name, fit in fits.items():
         notes += _reliability_warnings(name, fit, loo[name].pareto_k)
-    verdict = _recommend(fits, table, criterion, len(terms[criterion]), held_out)
-    return Comparison(table, criterion, verdict, tuple(notes), held_out)
+    # Student's t, as the error of a held-out score comes from only a few steps.
+    margin = stdtrit(len(terms[criterion]) - 1, 0.975) * table[f"{criterion}_diff_se"]
+    verdict = _recommend(fits, table, criterion, margin, held_out)
+    return Comparison(table, criterion, verdict, tuple(notes), held_out, margin)
+
+
+def clearly_behind(table: pd.DataFrame, criterion: str, margin: pd.Series) -> pd.Series:
+    gap = table[f"{criterion}_diff"]
+    return np.isinf(gap) | (gap > margin) & (gap >= _LEAST_DIFFERENCE)
 
 
 def saw_outcomes(fit: Fit) -> bool:
@@ -215,14 +225,11 @@ def _reliability_warnings(name: str, fit: Fit, pareto_k: Floats) -> list[str]:
 
 
 def _recommend(
-    fits: Mapping[str, Fit], table: pd.DataFrame, criterion: str, n_terms: int, held_out: HeldOut | None
+    fits: Mapping[str, Fit], table: pd.DataFrame, criterion: str, margin: pd.Series, held_out: HeldOut | None
 ) -> str:
-    from scipy.special import stdtrit
-
     best, rest = table.index[0], table.iloc[1:]
     gap, error = rest[f"{criterion}_diff"], rest[f"{criterion}_diff_se"]
-    # Student's t, as the error of a held-out score comes from only a few steps.
-    clear = np.isinf(gap) | (gap > stdtrit(n_terms - 1, 0.975) * error) & (gap >= _LEAST_DIFFERENCE)
+    clear = clearly_behind(table, criterion, margin).iloc[1:]
 
     def behind(names: pd.Index) -> str:
         return listing(
@@ -233,7 +240,7 @@ def _recommend(
 
     score = _CRITERIA[criterion]
     if held_out is not None:
-        after = fits[best].outbreak.calendar.label(held_out.split)
+        after, n_terms = fits[best].outbreak.calendar.label(held_out.split), len(held_out.log_scores)
         score += f" over the {f'{n_terms:,} steps' if n_terms > 1 else 'one step'} after {after}"
     if clear.all():
         sentences = [f"{best!r} has the best {score}, clearly ahead of {behind(rest.index)}."]

@@ -14,6 +14,7 @@ from cilm.inference.nuts import STATISTICS
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_pull import pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
+from cilm.likelihood.between import overlap_warnings
 from cilm.likelihood.ladder import Ladder
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
@@ -154,7 +155,7 @@ def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Ru
     posterior = Posterior(ladder)
     sampled = posterior.sample(settings, seed, number * settings.chains)
     scores = pointwise(sampled.form, sampled.points.reshape(-1, sampled.points.shape[2]))
-    notes = [*timeline.warnings, *pull_warnings(posterior, sampled)]
+    notes = [*timeline.warnings, *overlap_warnings(bound), *pull_warnings(posterior, sampled)]
     if not len(timeline.cases.who):
         notes.append("The window scores no infection, so the estimates rest on the priors. Check --window.")
     return _Run(sampled.points, sampled.chains.statistics, scores, timeline.conditioned, tuple(notes))

@@ -6,10 +6,13 @@ from cilm.calculus.expression import Vector
 from cilm.calculus.linear import pick, product, sum_of_products
 from cilm.calculus.pairs import ranges
 from cilm.likelihood.timeline import Timeline
+from cilm.model.bound import BoundModel
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.limits import require_memory
+
+_LEAST_SEPARATION = 0.1  # of a cluster's radius, between its centroid and the next
 
 
 class Between:
@@ -64,3 +67,23 @@ def _infectious_centroids(timeline: Timeline) -> Floats:
     sums = timeline.infectious @ timeline.positions[timeline.sources.who]
     centroids[counts > 0] = sums[counts > 0] / counts[counts > 0, None]
     return centroids
+
+
+def overlap_warnings(bound: BoundModel) -> list[str]:
+    """A spark takes all of two clusters to be as close as their centroids, which fails when they overlap."""
+    from scipy.spatial import KDTree
+
+    if bound.partition is None or bound.n_clusters < 2 or bound.spark.factor is None:
+        return []
+    offsets = bound.outbreak.coordinates("The spark") - bound.centroids[bound.labels]
+    radii = np.sqrt(np.bincount(bound.labels, (offsets**2).sum(axis=1)) / bound.sizes)
+    gaps, nearest = (found[:, 1] for found in KDTree(bound.centroids).query(bound.centroids, 2))
+    worst = int((gaps - _LEAST_SEPARATION * radii).argmin())
+    if gaps[worst] >= _LEAST_SEPARATION * radii[worst]:
+        return []
+    one, another = (bound.partition.names[cluster] for cluster in sorted((worst, nearest[worst])))
+    gap = f"{gaps[worst]:.2g} {bound.outbreak.distance_unit or ''}".strip()
+    return [
+        f"Clusters {one} and {another} lie on top of each other, with centres only {gap} apart. The model takes "
+        "all their members to be that close, which can distort its estimates. Try --clusters dpmm-spatial."
+    ]

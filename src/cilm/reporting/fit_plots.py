@@ -18,7 +18,6 @@ from cilm.reporting.quantities import (
     by_name,
     distance_range,
     pair_chance,
-    score_gaps,
     single_parameters,
 )
 from cilm.runtime.errors import InputError, unknown
@@ -178,7 +177,7 @@ def plot_partitions(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """How far each model is behind the best on the score that ranks them, with a 95% interval."""
     table, criterion = comparison.table, comparison.criterion
-    gap, margin = (column.to_numpy() for column in score_gaps(comparison))
+    gap, margin = table[f"{criterion}_diff"].to_numpy(), comparison._margin.to_numpy()
     ax, rows = style.given_or_new(ax, style.rows_size(len(table), 0.45)), np.arange(len(table))
     known = np.isfinite(gap)
     ax.axvline(0, color=style.GREY, lw=0.8, ls="--")

@@ -183,7 +183,11 @@ def _summary(results: Results) -> str:
 def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
     """Code that makes the page again from the fits beside it."""
     forecast, held_out = results.forecast, results.comparison and results.comparison.held_out
-    options = [f"use={results.used!r}", f"steps={len(forecast.curve)}", f"simulations={forecast.n_draws}"]
+    options = [
+        f"use={results.used!r}",
+        f"steps={len(forecast.curve)}",
+        f"simulations={forecast.n_simulations}",
+    ]
     if held_out:
         split = next(iter(results.fits.values())).outbreak.calendar.label(held_out.split)
         options.append(f"comparison=cilm.compare(fits, holdout={split!r}, seed={held_out.seed})")

@@ -14,7 +14,7 @@ _MOST_LISTED = 10
 
 
 def _basis(results: Results, prediction: Prediction) -> str:
-    basis = f"From {counted(prediction.n_draws, 'epidemic')} simulated with model {results.used!r}."
+    basis = f"From {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}."
     if (np.isnan(results.outbreak.infected) & (results.outbreak.removed >= prediction.window.first)).any():
         basis += f" Recorded culls of the uninfected are {'' if prediction.replay_culls else 'not '}replayed."
     return basis
@@ -73,7 +73,7 @@ def risk_section(results: Results) -> Section:
     forecast, outbreak, top = results.forecast, results.outbreak, highest_risks(results, _MOST_LISTED)
     text = (
         f"Each individual's chance of infection over {wording.span(forecast.window, outbreak)}, with no "
-        f"added control: its share of {counted(forecast.n_draws, 'simulated epidemic')}."
+        f"added control: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
     )
     section = Section("risk", "Who is at risk", [text] if forecast.risk["at_risk"].any() else [])
     if top.empty:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cilm.inference.comparison import Comparison
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.parameters import Values
@@ -57,15 +56,6 @@ def _some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
         wanted = min(len(points), max(MOST_DRAWS // len(fit._runs), 1))
         for place in np.linspace(0, len(points) - 1, wanted).astype(int):
             yield bound, points[place]
-
-
-def score_gaps(comparison: Comparison, n_individuals: float = np.inf) -> tuple[pd.Series, pd.Series]:
-    """How far each model is behind the best, and the half-width of that gap's 95% interval."""
-    from scipy.special import stdtrit
-
-    n_terms = n_individuals if comparison.held_out is None else len(comparison.held_out.log_scores)
-    gap, error = (comparison.table[f"{comparison.criterion}_diff{part}"] for part in ("", "_se"))
-    return gap, stdtrit(min(n_terms, 1e9) - 1, 0.975) * error
 
 
 def has_curve(fit: Fit) -> bool:

@@ -4,30 +4,27 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
 from cilm.inference.comparison import (
-    _LEAST_DIFFERENCE,
     Comparison,
     check_comparable,
+    clearly_behind,
     compare_fits,
     saw_outcomes,
 )
 from cilm.inference.result import Fit
 from cilm.reporting import scenarios
-from cilm.reporting.quantities import bound_model, covariate_effects, group_effects, score_gaps
-from cilm.reporting.wording import distance
-from cilm.runtime.errors import InputError, listing, unknown, whole_number
+from cilm.reporting.quantities import bound_model, covariate_effects, group_effects
+from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.simulation.attribution import Attribution, attribute_quietly
 from cilm.simulation.control import Control
-from cilm.simulation.predict import _checked_controls, predict_quietly
+from cilm.simulation.predict import checked_controls, predict_quietly
 from cilm.simulation.prediction import Prediction
 
 _MOST_OUTSIDE = 0.2  # of the steps, for a 95% band
-_LEAST_SEPARATION = 0.1  # of a cluster's radius, between its centre and the next
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,15 +99,15 @@ def gather(
         comparison = compare_fits(fits)
     used = choose(fits, comparison) if use is None else use
     fit = fits[used]
-    draws = scenarios.default_simulations(fit.outbreak) if simulations is None else simulations
+    simulations = simulations or scenarios.default_simulations(fit.outbreak)
     forecast = predict_quietly(
         fit,
         scenarios.default_steps(fit.window) if steps is None else steps,
-        draws=draws,
+        simulations=simulations,
         controls=scenarios.default_controls(fit.outbreak) if controls is None else controls,
         seed=seed,
     )
-    check, attribution = predict_quietly(fit, draws=draws, seed=seed), attribute_quietly(fit)
+    check, attribution = predict_quietly(fit, simulations=simulations, seed=seed), attribute_quietly(fit)
     pressing = [
         *_misfit_warnings(check, "the fitted window"),
         *_misfit_warnings(forecast, "the steps after the window"),
@@ -141,7 +138,7 @@ def check_choices(
     for name, value, most in (("steps", steps, MAX_STEPS), ("simulations", simulations, MAX_DRAWS)):
         if value is not None:
             whole_number(name, value, 1, most)
-    _checked_controls(controls, outbreak)
+    checked_controls(controls, outbreak)
 
 
 def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
@@ -171,7 +168,9 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
     """
     behind: set[str] = set()
     if comparison and not (comparison.held_out is None and saw_outcomes(fits[comparison.best])):
-        behind = _clearly_behind(comparison, len(next(iter(fits.values())).outbreak))
+        behind = set(
+            comparison.table.index[clearly_behind(comparison.table, comparison.criterion, comparison._margin)]
+        )
 
     def drawbacks(name: str) -> tuple[int, ...]:
         fit = fits[name]
@@ -180,37 +179,11 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
     return min(fits, key=drawbacks)
 
 
-def _clearly_behind(comparison: Comparison, n_individuals: int) -> set[str]:
-    """By the rule of the comparison's own recommendation."""
-    gap, margin = score_gaps(comparison, n_individuals)
-    return set(gap.index[np.isinf(gap) | (gap > margin) & (gap >= _LEAST_DIFFERENCE)])
-
-
 def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> Iterable[str]:
     """A warning that only some of the fits share says whose it is."""
-    for warning in (*fits[name].warnings, *_overlap_warnings(fits[name])):
+    for warning in fits[name].warnings:
         shared = len(fits) == 1 or all(warning in other.warnings for other in fits.values())
         yield warning if shared else f"Model {name!r}: {warning}"
-
-
-def _overlap_warnings(fit: Fit) -> Iterable[str]:
-    """A spark takes all of two clusters to be as close as their centres, which fails when they overlap."""
-    from scipy.spatial import KDTree
-
-    bound = bound_model(fit)
-    if fit.partition is None or bound.n_clusters < 2 or "beta_between" not in fit.draws:
-        return
-    offsets = fit.outbreak.coordinates("The spark") - bound.centroids[bound.labels]
-    radii = np.sqrt(np.bincount(bound.labels, (offsets**2).sum(axis=1)) / bound.sizes)
-    gaps, nearest = (found[:, 1] for found in KDTree(bound.centroids).query(bound.centroids, 2))
-    worst = int((gaps - _LEAST_SEPARATION * radii).argmin())
-    if gaps[worst] < _LEAST_SEPARATION * radii[worst]:
-        pair = listing(fit.partition.names[cluster] for cluster in sorted((worst, nearest[worst])))
-        yield (
-            f"Clusters {pair} lie on top of each other, with centres only "
-            f"{distance(float(f'{gaps[worst]:.2g}'), fit.outbreak)} apart. The model takes all their members "
-            "to be that close, which can distort its estimates. Try --clusters dpmm-spatial."
-        )
 
 
 def coverage(prediction: Prediction) -> tuple[int, int, int]:

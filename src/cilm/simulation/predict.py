@@ -22,9 +22,9 @@ from cilm.simulation.scene import Scene, make_scene
 from cilm.simulation.start import Start, make_start, start_warnings
 from cilm.simulation.state import Tally
 
-DRAWS = 500
-_TASK_SIZE = 50_000  # individuals times draws. It must not depend on the number of threads.
-_STEADY_DRAWS = 40  # with fewer, the ends of a 95% band are just the extremes
+SIMULATIONS = 500
+_TASK_SIZE = 50_000  # individuals times simulations. It must not depend on the number of threads.
+_STEADY = 40  # with fewer, the ends of a 95% band are just the extremes
 
 
 def predict(
@@ -32,7 +32,7 @@ def predict(
     steps: int | None = None,
     *,
     after: Any = None,
-    draws: int = DRAWS,
+    simulations: int = SIMULATIONS,
     replay_culls: bool | None = None,
     controls: Mapping[str, Control] | None = None,
     seed: int | None = None,
@@ -48,7 +48,7 @@ def predict(
         fit: From `fit` or `load`.
         steps: How many steps to forecast. The default, with `after`, runs to the end of the fitted window.
         after: The last time that is taken as known. The default is the end of the fitted window.
-        draws: How many epidemics to simulate for each scenario.
+        simulations: How many epidemics to simulate for each scenario.
         replay_culls: Whether those never infected in the record are still removed when it says.
             By default a check replays these culls and a forecast does not.
         controls: What-if scenarios to set beside the baseline, by name.
@@ -58,7 +58,13 @@ def predict(
     """
     with using(threads, scheduler):
         result = predict_quietly(
-            fit, steps, after=after, draws=draws, replay_culls=replay_culls, controls=controls, seed=seed
+            fit,
+            steps,
+            after=after,
+            simulations=simulations,
+            replay_culls=replay_culls,
+            controls=controls,
+            seed=seed,
         )
     warn(result.warnings)
     return result
@@ -69,23 +75,23 @@ def predict_quietly(
     steps: int | None = None,
     *,
     after: Any = None,
-    draws: int = DRAWS,
+    simulations: int = SIMULATIONS,
     replay_culls: bool | None = None,
     controls: Mapping[str, Control] | None = None,
     seed: int | None = None,
 ) -> Prediction:
     """`predict`, for callers that report its warnings themselves."""
-    runs = thinned(fit, draws)
-    outbreak, seed, draws = fit.outbreak, choose_seed(seed), int(draws)
+    simulations = whole_number("simulations", simulations, 1, MAX_DRAWS)
+    runs, outbreak, seed = thinned(fit, simulations), fit.outbreak, choose_seed(seed)
     is_forecast = steps is not None or after is not None
     window = _forecast_window(fit, steps, after) if is_forecast else fit.window
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
-    controls = _checked_controls(controls, outbreak)
+    controls = checked_controls(controls, outbreak)
     policies = [Policy(), *(control.policy for control in controls.values())]
     require_memory(
-        32.0 * len(policies) * draws * len(window.steps),
+        32.0 * len(policies) * simulations * len(window.steps),
         "Holding the curves",
-        "Use fewer --draws or --steps.",
+        "Use fewer --simulations or --steps.",
     )
     start = make_start(outbreak, window, replay_culls, window.first - 1 if is_forecast else None)
     tallies = _simulate_runs(runs, start, policies, seed)
@@ -94,17 +100,17 @@ def predict_quietly(
     notes = [
         *(_look_ahead_warnings(fit, start) if is_forecast else ()),
         *start_warnings(outbreak, start, fit.model.spark == "constant"),
-        *_reliability_warnings(fit, draws),
+        *_reliability_warnings(fit, simulations),
     ]
     return Prediction(
         curves={name: _curve(fit, window, tally) for name, tally in zip(names, tallies, strict=True)},
-        risk=_risk(outbreak, start, tallies[0].infections / draws),
+        risk=_risk(outbreak, start, tallies[0].infections / simulations),
         totals=_totals(names, tallies),
         controls=controls,
         window=window,
         is_forecast=is_forecast,
         replay_culls=replay_culls,
-        n_draws=draws,
+        n_simulations=simulations,
         seed=seed,
         warnings=tuple(notes),
         calendar=outbreak.calendar,
@@ -145,7 +151,7 @@ def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
     return fit.outbreak.window(Window(known + 1, fit.window.last))
 
 
-def _checked_controls(controls: Any, outbreak: Outbreak) -> dict[str, Control]:
+def checked_controls(controls: Any, outbreak: Outbreak) -> dict[str, Control]:
     controls = {} if controls is None else controls
     if not isinstance(controls, Mapping) or not all(isinstance(c, Control) for c in controls.values()):
         raise InputError("Give controls by name, such as controls={'ring': cilm.Control(cull_radius=3)}.")
@@ -167,8 +173,12 @@ def _simulate_runs(
     runs: list[tuple[BoundModel, Floats]], start: Start, policies: list[Policy], seed: int
 ) -> list[Tally]:
     """A tally for each scenario, in the outbreak's order."""
-    n_draws, n_steps, size = sum(len(p) for _, p in runs), start.last - start.first + 1, len(start.infected)
-    tallies = [Tally.empty(n_draws, n_steps, size) for _ in policies]
+    n_simulations, n_steps, size = (
+        sum(len(p) for _, p in runs),
+        start.last - start.first + 1,
+        len(start.infected),
+    )
+    tallies = [Tally.empty(n_simulations, n_steps, size) for _ in policies]
     done = 0
     for bound, points in runs:
         scene = make_scene(bound)
@@ -249,7 +259,7 @@ def _look_ahead_warnings(fit: Fit, start: Start) -> list[str]:
     return notes
 
 
-def _reliability_warnings(fit: Fit, draws: int) -> list[str]:
+def _reliability_warnings(fit: Fit, simulations: int) -> list[str]:
     notes = []
     if len(fit.conditioned):
         notes.append(
@@ -258,6 +268,6 @@ def _reliability_warnings(fit: Fit, draws: int) -> list[str]:
         )
     if not fit.converged:
         notes.append("The fit has not converged, so this prediction is not reliable. See the fit's warnings.")
-    if draws < _STEADY_DRAWS:
-        notes.append(f"{draws} simulations are too few for a 95% band. Use --draws 100 or more.")
+    if simulations < _STEADY:
+        notes.append(f"{simulations} simulations are too few for a 95% band. Use --simulations 100 or more.")
     return notes

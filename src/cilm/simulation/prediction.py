@@ -30,7 +30,7 @@ class Prediction:
         window: The first and last steps simulated.
         is_forecast: False for a check of the fitted window from its initial state.
         replay_culls: Whether recorded removals of those never infected were replayed.
-        n_draws: How many epidemics were simulated for each scenario.
+        n_simulations: How many epidemics were simulated for each scenario.
     """
 
     curves: Mapping[str, pd.DataFrame]
@@ -40,7 +40,7 @@ class Prediction:
     window: Window
     is_forecast: bool
     replay_culls: bool
-    n_draws: int
+    n_simulations: int
     seed: int
     warnings: tuple[str, ...]
     calendar: Calendar
@@ -56,7 +56,7 @@ class Prediction:
         first, last = map(self.calendar.label, self.window)
         lines = [
             f"{'Forecast' if self.is_forecast else 'Predictive check'} of {first} to {last}, from "
-            f"{counted(self.n_draws, 'simulated epidemic')}: {self._amount(BASELINE, 'cases', 'new cases')}."
+            f"{counted(self.n_simulations, 'simulated epidemic')}: {self._amount(BASELINE, 'cases', 'new cases')}."
         ]
         seen = self.curve.dropna(subset="observed")
         if len(seen):

@@ -61,9 +61,11 @@ def fit_and_predict(design: Design, task: FitTask) -> Record:
     seed, early_seed = (seed_for(design.seed, task.key, part) for part in ("whole", "early"))
     try:
         fit = _fit(design, task, "whole", WINDOW, seed, design.draws)
-        check = predict_quietly(fit, draws=design.simulations, seed=seed)
+        check = predict_quietly(fit, simulations=design.simulations, seed=seed)
         early = _fit(design, task, "early", KNOWN, early_seed, design.forecast_draws)
-        forecast = predict_quietly(early, WINDOW.last - KNOWN.last, draws=design.simulations, seed=early_seed)
+        forecast = predict_quietly(
+            early, WINDOW.last - KNOWN.last, simulations=design.simulations, seed=early_seed
+        )
     except InputError as error:
         return {"key": task.key, "error": str(error)}
     summary = fit.summary()

@@ -1,0 +1,73 @@
+"""Whether the hot loops are vectorised, and how near one thread comes to the machine's limits.
+
+python benchmarks/hardware.py
+"""
+
+import re
+
+import numba
+import numpy as np
+from common import LARGE_TRUTH, gradient_seconds, large_outbreak, seconds
+from threadpoolctl import threadpool_limits
+
+import cilm
+from cilm.calculus import elementwise, machine
+from cilm.inference.posterior import Posterior
+from cilm.likelihood import moments, rows
+from cilm.likelihood.exposure import count_pairs
+from cilm.likelihood.form import Form
+from cilm.likelihood.ladder import DIRECT, Ladder
+from cilm.model.bound import bind
+from cilm.runtime.parallel import using
+
+REALS, INTEGER = numba.float64[::1], numba.int64
+
+
+def packed_share(function, signature):
+    """Of the arithmetic instructions, on x86-64. Cached code cannot be inspected, so it is compiled afresh."""
+    fresh = numba.jit(**function.targetoptions)(function.py_func)
+    fresh.compile(signature)
+    kinds = re.findall(r"\bv(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\b", fresh.inspect_asm(signature))
+    return f"{kinds.count('p')} of {len(kinds)}"
+
+
+def vectorisation(ladder):
+    ops, grid = numba.typeof(ladder.form().program.tape.ops), numba.typeof(ladder.form().resolution.grid)
+    indices, matrix = numba.typeof(ladder.form().program.tape.indices), numba.float64[:, ::1]
+    loops = {
+        moments.add_pairs: (grid, REALS, numba.float64, numba.float64, matrix, INTEGER, INTEGER),
+        moments.drain: (grid, REALS, REALS),
+        rows._interpolate: (numba.float64[:, :, ::1], matrix, REALS),
+        machine._dense: (REALS, INTEGER, indices, REALS, REALS, numba.boolean),
+        elementwise.map_forward: (ops, INTEGER, REALS, INTEGER),
+        elementwise.map_backward: (ops, INTEGER, REALS, REALS, INTEGER, INTEGER),
+    }
+    for function, signature in loops.items():
+        print(f"{function.__name__}: {packed_share(function, signature)} arithmetic instructions are packed")
+
+
+def limits(outbreak, window, ladder):
+    square, long = np.ones((1000, 1000)), np.ones(50_000_000)
+    print(f"BLAS, matrix product: {2 / seconds(lambda: square @ square, 5):.0f} GFLOP/s")
+    print(f"BLAS, reading memory: {long.nbytes / 1e9 / seconds(lambda: long @ long, 5):.0f} GB/s")
+    timeline, point = ladder.timeline, ladder.bound.point(LARGE_TRUTH)
+    pairs = sum(count_pairs(spells, timeline.sources) for spells in (timeline.cases, timeline.escapes))
+    every_pair, direct = ladder.form().resolution._replace(order=0), ladder.form(DIRECT).program
+    print(
+        f"Set-up with no proxies: {seconds(lambda: Form(timeline, every_pair)) / pairs * 1e9:.1f} ns a pair"
+    )
+    print(f"Direct sum: {seconds(lambda: direct(point)) / pairs * 1e9:.1f} ns a pair")
+    posterior, taken = Posterior(ladder), gradient_seconds(outbreak, window)
+    table = posterior.focused(posterior.rung, posterior.laplace).cases.pressure.weights
+    print(
+        f"Gradient on a table of {table.shape[0]:,} × {table.shape[2]}: {taken / len(table) * 1e9:.1f} ns a case, "
+        f"{4 * table.size / taken / 1e9:.1f} GFLOP/s and {2 * table.nbytes / taken / 1e9:.0f} GB/s on the table alone"
+    )
+
+
+if __name__ == "__main__":
+    outbreak, window = large_outbreak(100_000)
+    ladder = Ladder(bind(cilm.Model(), outbreak, window, 0))
+    with using(threads=1), threadpool_limits(1):
+        vectorisation(ladder)
+        limits(outbreak, window, ladder)
