@@ -23,6 +23,8 @@ FORMULAS = {
     "exponentials": lambda x: np.exp(x) + np.log(x) + np.expm1(x) + np.log1p(x) + saturate(x),
     "sigmoids": lambda x: logistic(x) + np.tanh(x),
     "branches": lambda x: np.maximum(x, 1) + np.minimum(x, 1) ** 2 + abs(x - 1) + np.where(x <= 1, x, 3),
+    "sum of logs": lambda x: linear.total(np.log(linear.product(DENSE**2, x))),
+    "single values": lambda x: np.log(x[:1] * x[1:2] + np.exp(x[2:3])) * 3 + x[:1] * x[:1],
     "dense": lambda x: linear.product(DENSE, x),
     "blocks": lambda x: linear.block_product(DENSE[:, :2], np.array([0, 7, 7, 1500]), x),
     "sparse": lambda x: linear.product(SPARSE, x),

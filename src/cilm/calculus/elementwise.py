@@ -79,7 +79,7 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
                 d_a[i] -= d_out[i] * out[i] * out[i]
         elif code == Op.SATURATE:
             for i in range(n):
-                d_a[i] += d_out[i] * exp(-a[i])
+                d_a[i] += d_out[i] * (1.0 - out[i])
         elif code == Op.LOGISTIC:
             for i in range(n):
                 d_a[i] += d_out[i] * out[i] * (1.0 - out[i])
@@ -103,3 +103,35 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
         d_b[0] += gathered
     for i in range(n):
         d_out[i] = 0.0
+
+
+@compiled(allocates=False, inline=True)
+def is_scalar_arithmetic(ops: Ints, k: int) -> bool:
+    """Priors and transforms are many such ops, for which starting a loop would cost more than the work."""
+    return ops[k, SIZE] == 1 and (ops[k, CODE] <= Op.LOG or ops[k, CODE] == Op.COPY)
+
+
+@compiled(allocates=False, inline=True)
+def scalar_forward(ops: Ints, k: int, values: Floats) -> None:
+    code, a, b = ops[k, CODE], values[ops[k, A]], values[ops[k, B]]
+    if code <= Op.SCALE:
+        values[ops[k, OUT]] = a + b if code <= Op.SHIFT else a * b
+    else:
+        values[ops[k, OUT]] = a if code == Op.COPY else exp(a) if code == Op.EXP else log(a)
+
+
+@compiled(allocates=False, inline=True)
+def scalar_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: int) -> None:
+    code, out, a, b = ops[k, CODE], ops[k, OUT], ops[k, A], ops[k, B]
+    d_a = d_b = adjoints[out]
+    if code == Op.MULTIPLY or code == Op.SCALE:
+        d_a, d_b = d_a * values[b], d_b * values[a]
+    elif code == Op.EXP:
+        d_a *= values[out]
+    elif code == Op.LOG and values[a] != 0.0:
+        d_a /= values[a]
+    if a < n_live:
+        adjoints[a] += d_a
+    if code <= Op.SCALE and b < n_live:
+        adjoints[b] += d_b
+    adjoints[out] = 0.0

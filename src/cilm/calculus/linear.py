@@ -14,7 +14,9 @@ from cilm.runtime.arrays import Floats, Ints
 def total(x: Vector) -> Vector:
     if not is_symbolic(x):
         return np.sum(x, keepdims=True).reshape(1)
-    return x if x.size == 1 else Expression(Op.SUM, 1, [x])
+    if x.size == 1:
+        return x
+    return Expression(Op.SUM_OF_LOGS, 1, x.operands) if x.op == Op.LOG else Expression(Op.SUM, 1, [x])
 
 
 def join(parts: Sequence[Vector]) -> Vector:

@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from cilm.calculus.elementwise import map_backward, map_forward
+from cilm.calculus.elementwise import (
+    is_scalar_arithmetic,
+    map_backward,
+    map_forward,
+    scalar_backward,
+    scalar_forward,
+)
 from cilm.calculus.sweep import sweep
 from cilm.calculus.tape import A_SIZE, CODE, INDICES, OUT, REALS, SIZE, A, Op, Tape
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled
+from cilm.runtime.vector_math import sum_of_logs
 
 _STRIP = 1024  # rows of a dense matrix taken together, so that their sums stay in the fastest cache
 
@@ -50,6 +57,9 @@ def forward(tape: Tape, values: Floats, first: int, last: int) -> None:
     ops = tape.ops
     for k in range(first, last):
         code, n = ops[k, CODE], ops[k, SIZE]
+        if is_scalar_arithmetic(ops, k):
+            scalar_forward(ops, k, values)
+            continue
         if code <= Op.COPY:
             map_forward(ops, k, values, n)
             continue
@@ -60,6 +70,8 @@ def forward(tape: Tape, values: Floats, first: int, last: int) -> None:
             for i in range(len(a)):
                 gathered += a[i]
             out[0] = gathered
+        elif code == Op.SUM_OF_LOGS:
+            out[0] = sum_of_logs(a)
         elif code == Op.TAKE:
             for i in range(n):
                 out[i] = a[index[i]]
@@ -85,6 +97,9 @@ def backward(tape: Tape, values: Floats, adjoints: Floats, first: int, last: int
         code, n = ops[k, CODE], ops[k, SIZE]
         if ops[k, OUT] >= tape.n_live:
             continue
+        if is_scalar_arithmetic(ops, k):
+            scalar_backward(ops, k, values, adjoints, tape.n_live)
+            continue
         if code <= Op.COPY:
             map_backward(ops, k, values, adjoints, tape.n_live, n)
             continue
@@ -94,6 +109,10 @@ def backward(tape: Tape, values: Floats, adjoints: Floats, first: int, last: int
             share = d_out[0]
             for i in range(len(d_a)):
                 d_a[i] += share
+        elif code == Op.SUM_OF_LOGS:
+            share, a = d_out[0], values[ops[k, A] :]
+            for i in range(len(d_a)):
+                d_a[i] += share / (a[i] if a[i] != 0.0 else 1.0)
         elif code == Op.TAKE:
             for i in range(n):
                 d_a[index[i]] += d_out[i]

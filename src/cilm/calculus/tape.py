@@ -31,12 +31,14 @@ class Op(IntEnum):
     TAKE = 13
     SPARSE = 14
     DENSE = 15
+    # Σ log, at the cost of a product
+    SUM_OF_LOGS = 16
     # Direct sums of a kernel over pairs
-    PAIRS = 16
+    PAIRS = 17
     # These never reach a tape
-    INPUT = 17
-    SLICE = 18
-    JOIN = 19
+    INPUT = 18
+    SLICE = 19
+    JOIN = 20
 
 
 # The columns of `Tape.ops`. OUT, A and B are places in the array of values; REALS and INDICES are

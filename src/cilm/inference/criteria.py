@@ -16,7 +16,7 @@ from cilm.runtime.vector_math import exp
 MOST_DRAWS = 2000
 _BATCH = 250_000  # terms evaluated at once
 _BOUNDED_WEIGHTS = 0.5  # a range of log weights within which there is no tail to smooth
-_LOW, _HIGH, _MEAN, _SQUARES, _DENSITY, _INVERSE = range(6)
+_LOW, _HIGH, _MEAN, _SQUARES, _DENSITY, _INVERSE, _EARLIER_HIGH = range(7)
 
 
 class Pointwise(NamedTuple):
@@ -46,9 +46,12 @@ def pointwise(form: Form, points: Floats, smooth: bool = False) -> Pointwise:
 
 @compiled(allocates=False)
 def _accumulate(terms: Floats, n_before: int, sums: Floats) -> None:
-    """Running range, mean and squares, and Σ exp(term − high) and Σ exp(low − term), which cannot overflow."""
+    """Running range, mean and squares, and the sums of exp(term − high) and of its inverse.
+
+    The last can overflow, but is used only where the range is narrow.
+    """
     low, high, mean, squares = sums[_LOW], sums[_HIGH], sums[_MEAN], sums[_SQUARES]
-    density, inverse = sums[_DENSITY], sums[_INVERSE]
+    density, inverse, earlier = sums[_DENSITY], sums[_INVERSE], sums[_EARLIER_HIGH]
     for draw in range(len(terms)):
         row, share = terms[draw], 1 / (n_before + draw + 1)
         for i in range(len(row)):
@@ -56,13 +59,18 @@ def _accumulate(terms: Floats, n_before: int, sums: Floats) -> None:
             mean[i] += share * change
             squares[i] += (1 - share) * change * change
         for i in range(len(row)):
-            ratio, new_high = exp(-abs(row[i] - high[i])), row[i] > high[i]
-            density[i] = density[i] * ratio + 1 if new_high else density[i] + ratio
-            high[i] = row[i] if new_high else high[i]
+            low[i], high[i] = row[i] if row[i] < low[i] else low[i], row[i] if row[i] > high[i] else high[i]
+    for i in range(len(high) if n_before else 0):
+        ratio = exp(earlier[i] - high[i])
+        density[i], inverse[i] = density[i] * ratio, inverse[i] / ratio
+    for draw in range(len(terms)):
+        row = terms[draw]
         for i in range(len(row)):
-            ratio, new_low = exp(-abs(row[i] - low[i])), row[i] < low[i]
-            inverse[i] = inverse[i] * ratio + 1 if new_low else inverse[i] + ratio
-            low[i] = row[i] if new_low else low[i]
+            ratio = exp(row[i] - high[i])
+            density[i] += ratio
+            inverse[i] += 1 / ratio
+    for i in range(len(high)):
+        earlier[i] = high[i]
 
 
 def _batches(program: Program, points: Floats) -> list[Floats]:
@@ -70,13 +78,13 @@ def _batches(program: Program, points: Floats) -> list[Floats]:
 
 
 def _score_block(form: Form, points: Floats, smooth: bool, block: Block) -> Floats:
-    program, sums, n = block_program(form, block), np.zeros((6, len(block.who))), 0
+    program, sums, n = block_program(form, block), np.zeros((7, len(block.who))), 0
     sums[_LOW], sums[_HIGH] = np.inf, -np.inf
     for batch in _batches(program, points):
         _accumulate(program.many(batch), n, sums)
         n += len(batch)
         checkpoint(len(batch))
-    lppd, loo = sums[_HIGH] + np.log(sums[_DENSITY] / n), sums[_LOW] - np.log(sums[_INVERSE] / n)
+    lppd, loo = sums[_HIGH] + np.log(sums[_DENSITY] / n), sums[_HIGH] - np.log(sums[_INVERSE] / n)
     pareto_k = np.full(len(loo), np.nan)
     tailed = np.flatnonzero(sums[_HIGH] - sums[_LOW] > _BOUNDED_WEIGHTS)
     loo[tailed] = np.nan
@@ -85,8 +93,6 @@ def _score_block(form: Form, points: Floats, smooth: bool, block: Block) -> Floa
         from scipy.special import logsumexp
 
         terms = np.concatenate([program.many(batch)[:, tailed] for batch in _batches(program, points)]).T
-        log_weights, pareto_k[tailed] = array_stats.psislw(
-            terms
-        )  # it takes the terms, and negates them itself
+        log_weights, pareto_k[tailed] = array_stats.psislw(terms)  # it negates the terms itself
         loo[tailed] = logsumexp(log_weights + terms, axis=1) - logsumexp(log_weights, axis=1)
     return np.array([lppd, sums[_SQUARES] / (n - 1), loo, pareto_k])

@@ -1,6 +1,8 @@
 """Summaries of draws, and whether they can be trusted."""
 
 from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from cilm.inference.chains import Settings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
+from cilm.runtime.parallel import run_tasks
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 
@@ -16,22 +19,25 @@ def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
     """The chains may be `n_runs` runs on different posteriors. Mixing is then judged within each."""
     from arviz_stats.base import array_stats
 
-    chains = np.array(list(draws.values()))
-    pooled, runs = chains.reshape(len(draws), -1), np.split(chains, n_runs, axis=1)
-    if runs[0].shape[1] == 1:  # a lone chain is judged by its halves
-        half = chains.shape[2] // 2
-        runs = [run[:, :, : 2 * half].reshape(len(draws), 2, half) for run in runs]
-    low, high = array_stats.hdi(pooled, 0.95).T
+    rows = run_tasks(partial(_summary_row, array_stats, n_runs), draws.values(), "Summarising")
+    return pd.DataFrame(list(rows), index=pd.Index(list(draws), name="parameter"))
+
+
+def _summary_row(array_stats: Any, n_runs: int, chains: Floats) -> dict[str, float]:
+    runs = np.split(chains, n_runs)
+    if len(runs[0]) == 1:  # a lone chain is judged by its halves
+        half = chains.shape[1] // 2
+        runs = [run[:, : 2 * half].reshape(2, half) for run in runs]
+    low, high = array_stats.hdi(chains.ravel(), 0.95)
     with np.errstate(all="ignore"):
-        columns = {
-            "median": np.median(pooled, axis=1),
-            "sd": pooled.std(axis=1, ddof=1),
+        return {
+            "median": float(np.median(chains)),
+            "sd": float(chains.std(ddof=1)),
             "hdi_low": low,
             "hdi_high": high,
-            "ess_bulk": np.sum([array_stats.ess(run) for run in runs], axis=0),
-            "r_hat": np.max([array_stats.rhat(run) for run in runs], axis=0),
+            "ess_bulk": float(np.sum([array_stats.ess(run) for run in runs])),
+            "r_hat": float(np.max([array_stats.rhat(run) for run in runs])),
         }
-    return pd.DataFrame(columns, index=pd.Index(list(draws), name="parameter"))
 
 
 def convergence_warnings(summary: pd.DataFrame, diverging: Floats, settings: Settings) -> list[str]:

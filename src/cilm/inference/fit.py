@@ -51,8 +51,8 @@ def fit(
         chains: How many chains.
         draws: Draws kept from each chain.
         warmup: Draws of each chain spent on tuning.
-        target_accept: Closer to 1 gives smaller steps and fewer divergences. The default is 0.85,
-            or 0.95 for a model with an alarm, regions or parameters that vary.
+        target_accept: Closer to 1 gives smaller steps and fewer divergences. The default is 0.8,
+            or 0.95 for a model with an alarm, or in which more than alpha varies.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
@@ -77,9 +77,9 @@ def fit_quietly(
     partitions: int | None = None,
 ) -> Fit:
     """`fit`, for callers that report its warnings themselves."""
-    curved = isinstance(model, Model) and (model.vary or model.regions or model.alarm)
+    curved = isinstance(model, Model) and (model.alarm or set(model.vary) - {"alpha"})
     settings = Settings(
-        chains, draws, warmup, (0.95 if curved else 0.85) if target_accept is None else target_accept
+        chains, draws, warmup, (0.95 if curved else 0.8) if target_accept is None else target_accept
     )
     bound = bind(model, outbreak, window, seed)
     pooled = None if partitions is None else _choose_partitions(bound, partitions)

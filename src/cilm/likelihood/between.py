@@ -36,8 +36,10 @@ class Between:
             self.cluster, other = (end // n_steps for end in ends)
             offsets = centroids[ends[0]] - centroids[ends[1]]
         else:
-            key = ends[0] // n_steps * bound.n_clusters + ends[1] // n_steps
-            distinct, self.pair = np.unique(key, return_inverse=True)
+            clusters = np.array(ends) // n_steps
+            if "beta_between" not in bound.model.vary:  # then the decay is the same both ways
+                clusters.sort(axis=0)
+            distinct, self.pair = np.unique(clusters[0] * bound.n_clusters + clusters[1], return_inverse=True)
             self.cluster, other = np.divmod(distinct, bound.n_clusters)
             offsets = bound.centroids[self.cluster] - bound.centroids[other]
         self.distance = np.hypot(*offsets.T)

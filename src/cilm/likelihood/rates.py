@@ -120,10 +120,13 @@ class Rates:
         """For each group, the factor on its pressure: susceptibility, and the level that alarm leaves."""
         values, groups = state.values, self.groups
         level = self.bound.level(pick(state.calm, self.timeline.calm_index(groups.cluster, groups.step)))
-        if self.basis is None:
-            return level * self.bound.susceptibility(values, self.at_risk.who)
-        baseline = self.bound.baseline(values, groups.cluster, self.region)
-        return level * baseline * pick(self.basis.coefficients(values), self.term)
+        scale, effect = (
+            level * self.bound.baseline(values, groups.cluster, self.region),
+            self.bound.susceptibility_effect,
+        )
+        if self.basis is not None:
+            return scale * pick(self.basis.coefficients(values), self.term)
+        return scale * effect.at(values, self.at_risk.who) if effect.terms else scale
 
     def _finish(self, by_group: Vector) -> Vector:
         by_group = spread(by_group, len(self.groups.cluster))

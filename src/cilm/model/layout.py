@@ -16,6 +16,7 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, listing, unknown
 
 _NEVER_VARY = ("susceptibility.", "transmissibility.", "spark.", "network.", "region.")
+_SOFT_SPREAD = 0.1  # below about this, a spread moves on the log scale
 
 
 class Constrained(NamedTuple):
@@ -136,7 +137,7 @@ class ParameterLayout:
             if low == -math.inf:
                 free[place] = typical / self._real_scale(name)
             elif high == math.inf and typical > low:
-                free[place] = math.log(typical - low)
+                free[place] = 3.0 if name in self.hyper else math.log(typical - low)
         return free
 
     def _real_scale(self, name: str) -> float:
@@ -144,25 +145,37 @@ class ParameterLayout:
         is_coefficient = name.startswith(_NEVER_VARY)
         return Prior.parse(self.singles[name].prior, name).arguments[1] if is_coefficient else 1.0
 
+    def _constrain_one(self, name: str, z: Vector) -> tuple[Vector, Vector]:
+        """A parameter from its free coordinate, and the log of the map's slope."""
+        low, high = self._support(name)
+        if low == -math.inf and self.singles[name].levels_off:
+            # Linear above −1 and quadratic below, which draws in the long left tail.
+            below = -np.log(logistic(2 * z + 2)) / 2
+            return z - 2 * below**2, np.log(1 + 4 * below * logistic(-2 * z - 2))
+        if low == -math.inf:
+            return z * self._real_scale(name), 0.0
+        if high == math.inf and name in self.hyper:
+            # Softplus. On the log scale, a large spread would be so stiff that every step had to be small.
+            return low - _SOFT_SPREAD * np.log(logistic(-z)), np.log(logistic(z))
+        if high == math.inf:
+            return low + np.exp(z), z
+        return low + (high - low) * logistic(z), np.log(logistic(z) * logistic(-z))
+
     def constrain(self, free: Vector) -> Constrained:
         singles: dict[str, Vector] = {name: as_vector(value) for name, value in self.held.items()}
         log_prior: Vector = 0.0
         log_pooling: Vector = 0.0
         log_jacobian: Vector = 0.0
-        for place, name in enumerate(self.free):
-            z, (low, high) = free[place : place + 1], self._support(name)
-            if low == -math.inf and self.singles[name].levels_off:
-                # Linear above −1 and quadratic below, which draws in the long left tail.
-                below = -np.log(logistic(2 * z + 2)) / 2
-                singles[name] = z - 2 * below**2
-                log_jacobian = log_jacobian + np.log(1 + 4 * below * logistic(-2 * z - 2))
-            elif low == -math.inf:
-                singles[name] = z * self._real_scale(name)
-            elif high == math.inf:
-                singles[name], log_jacobian = low + np.exp(z), log_jacobian + z
-            else:
-                singles[name] = low + (high - low) * logistic(z)
-                log_jacobian = log_jacobian + np.log(logistic(z) * logistic(-z))
+        standards, place = {}, len(self.free)
+        for name, members in self.groups.items():
+            standards[name], place = free[place : place + len(members)], place + len(members)
+        for name in sorted(self.free, key=lambda name: name not in self.hyper):
+            z = free[self.free.index(name) :][:1]
+            if name in self.model.vary:
+                # The data fix the mean of the clusters' values, so that is the coordinate. A shear has slope 1.
+                z = z - singles[f"{name}.sd"] * total(standards[name]) / standards[name].size
+            singles[name], log_slope = self._constrain_one(name, z)
+            log_jacobian = log_jacobian + log_slope
             if name in self.hyper:
                 log_pooling = log_pooling + self.prior(name).log_density(singles[name])
             else:
@@ -173,9 +186,8 @@ class ParameterLayout:
                 singles[name] = singles[name] * unit(singles)
 
         # Effects are non-centred: each group has few cases, and the centred form would be a funnel.
-        parts, place = [singles[name] for name in self.singles], len(self.free)
-        for name, members in self.groups.items():
-            standard, place = free[place : place + len(members)], place + len(members)
+        parts = [singles[name] for name in self.singles]
+        for name, standard in standards.items():
             log_pooling = log_pooling - 0.5 * total(standard**2)
             if self.regions is not None and name == "region":
                 parts.append(self.regions.effects(standard, singles))

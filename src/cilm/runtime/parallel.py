@@ -10,6 +10,7 @@ from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from cilm.runtime.blas import one_blas_thread
 from cilm.runtime.errors import whole_number
 from cilm.runtime.progress import progress
 
@@ -41,7 +42,7 @@ def using(threads: int | None = None, scheduler: Any = None) -> Iterator[None]:
     setting = _setting.get()
     if threads is not None:
         setting = replace(setting, threads=whole_number("threads", threads, 1, 4096))
-    with ExitStack() as stack:
+    with one_blas_thread(), ExitStack() as stack:
         if scheduler is not None:
             from cilm.runtime.remote import connect
 

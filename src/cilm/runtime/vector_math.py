@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled
 
 _LN2_HIGH = 0.6931471803691238  # its last 21 bits are zero, so whole multiples are exact
@@ -15,6 +16,7 @@ _WHOLE = 1.5 * 2.0**52  # adding this leaves a whole number in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
 _ATANH_SERIES = tuple(2 / n for n in range(21, 1, -2))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_FACTORS = 1000  # so many numbers below 2 have a finite product
 _WHOLE_BITS = int(np.float64(_WHOLE).view(np.int64))
 
 
@@ -38,10 +40,10 @@ def _reduce(x: float) -> tuple[float, float]:
     """k and m such that exp(x) = 2^k · (1 + m)."""
     k = np.floor(x * (1 / math.log(2)) + 0.5)
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    series = 0.0
-    for coefficient in _EXP_SERIES:
-        series = series * r + coefficient
-    return k, r + r * r * series
+    square, odd, even = r * r, _EXP_SERIES[0], _EXP_SERIES[1]
+    for n in range(2, len(_EXP_SERIES), 2):  # two short chains wait less on each other than one long one
+        odd, even = odd * square + _EXP_SERIES[n], even * square + _EXP_SERIES[n + 1]
+    return k, r + square * (even + r * odd)
 
 
 @compiled(inline=True)
@@ -76,3 +78,25 @@ def log(x: float) -> float:
     result = k * _LN2_HIGH + (2.0 * s + (s * square * series + k * _LN2_LOW))
     result = result if x < np.inf else x
     return result if x > 0.0 else (-np.inf if x == 0.0 else np.nan)
+
+
+@compiled(allocates=False, reorder=True)
+def sum_of_logs(x: Floats) -> float:
+    """Multiplies the mantissas and adds the exponents, so it takes one logarithm for a thousand numbers."""
+    result = 0.0
+    for start in range(0, len(x), _FACTORS):
+        part, mantissas, exponents, unusual = x[start : start + _FACTORS], 1.0, 0, 0
+        for i in range(len(part)):
+            exponent = np.int64(np.uint64(to_bits(part[i])) >> np.uint64(52))
+            unusual |= (exponent - 1) | (2046 - exponent)  # below 0 unless positive, finite and normal
+            exponents += exponent - 1023
+            mantissas *= from_bits(to_bits(part[i]) - ((exponent - 1023) << 52))
+        if unusual < 0:
+            for i in range(len(part)):
+                result += log(part[i])
+        else:
+            carried = (to_bits(mantissas) >> 52) - 1023
+            result += log(from_bits(to_bits(mantissas) - (carried << 52))) + (exponents + carried) * math.log(
+                2
+            )
+    return result

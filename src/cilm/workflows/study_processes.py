@@ -23,8 +23,6 @@ from cilm.runtime.progress import hide_progress
 Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 """Yields `task(item)` for each item, as soon as it is done."""
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
 
 @contextmanager
 def workers(n_tasks: int) -> Iterator[Runner]:
@@ -35,10 +33,7 @@ def workers(n_tasks: int) -> Iterator[Runner]:
 
         yield partial(run_remotely, client, ordered=False)
     elif n_processes <= 1:
-        from threadpoolctl import threadpool_limits
-
-        with threadpool_limits(1):
-            yield map
+        yield map
     else:
         with ExitStack() as stack:
             threads = ThreadPoolExecutor(n_processes, "cilm")
@@ -74,7 +69,7 @@ class _Process:
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             start_new_session=True,  # Ctrl-C is for the parent alone
         )
 
