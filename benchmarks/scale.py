@@ -37,11 +37,6 @@ from cilm.runtime.progress import hide_progress
 
 MAPS = ("uniform", "tight3")
 M2_CLUSTERS, M2_TRUTH = 100, LARGE_TRUTH | {"beta_between": 2.0}
-growth_of = {
-    "cilm, the whole command": {},
-    "NumPyro, sampling alone": {},
-    "Literal loop, one timed × 10,000": {},
-}
 
 
 def setup_seconds(outbreak, window):
@@ -115,23 +110,27 @@ def fits(size):
                 f"{taken:.1f} s, {taken / loop_seconds():,.0f} loops, {peak:.2f} GB, R-hat {table['r_hat'].max():.3f}, "
                 f"ESS {table['ess_bulk'].min():,.0f}, sd from the truth {misses}"
             )
-            if (kind, name) == ("uniform", "exact"):
-                growth_of["cilm, the whole command"][size] = 1000 * taken / table["ess_bulk"].min()
 
 
 def growth():
-    """Plot the time for 1,000 effective draws. Run it after `fits`, whose times it adds."""
+    """Plot the time for 1,000 effective draws."""
     from matplotlib.figure import Figure
 
-    ours, numpyro, literal = growth_of.values()
-    for size in (1000, 2000, 4000, 10_000, 30_000):
+    ours, numpyro, literal = {}, {}, {}
+    growth_of = {
+        "cilm, the whole command": ours,
+        "NumPyro, sampling alone": numpyro,
+        "10,000 literal likelihoods, from timing one": literal,
+    }
+    literal_log_likelihood(*literal_arguments(*large_outbreak(1000)), *LARGE_TRUTH.values())  # compiles it
+    for size in (1000, 2000, 10_000, 30_000, 100_000):
         outbreak, window = large_outbreak(size)
         taken, _, table = fit_in_a_process(outbreak, window)
         ours[size], arguments = 1000 * taken / table["ess_bulk"].min(), literal_arguments(outbreak, window)
         literal[size] = 10_000 * seconds(
             lambda a=arguments: literal_log_likelihood(*a, *LARGE_TRUTH.values())
         )
-        if size <= 4000:
+        if size <= 2000:
             with tempfile.TemporaryDirectory() as folder:
                 outbreak.to_frame().to_csv(file := Path(folder) / "a.csv")
                 peer = json.loads(run_process(PEER, "full", "--simulated", file)[2])

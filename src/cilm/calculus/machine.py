@@ -11,7 +11,7 @@ from cilm.calculus.elementwise import (
 )
 from cilm.calculus.sweep import sweep
 from cilm.calculus.tape import A_SIZE, CODE, INDICES, OUT, REALS, SIZE, A, Op, Tape
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled
 from cilm.runtime.vector_math import sum_of_logs
 
@@ -21,11 +21,11 @@ _STRIP = 1024  # rows of a dense matrix taken together, so that their sums stay 
 @compiled(allocates=False, reorder=True)
 def _dense(matrix: Floats, n_rows: int, starts: np.ndarray, x: Floats, y: Floats, back: bool) -> None:
     """y += M x, or going back x += Mᵀ y, for blocks of a matrix stored by columns."""
-    n_blocks = np.int64(starts[0])
+    n_blocks = as_int(starts[0])
     n_columns = len(x) // n_blocks
     for block in range(n_blocks):
-        part, end = x[block * n_columns :], np.int64(starts[block + 2])
-        for top in range(np.int64(starts[block + 1]), end, _STRIP):
+        part, end = x[block * n_columns :], as_int(starts[block + 2])
+        for top in range(as_int(starts[block + 1]), end, _STRIP):
             n, strip = min(_STRIP, end - top), y[top:]
             for c in range(0, n_columns - 3, 4):
                 m0 = matrix[c * n_rows + top :]
@@ -87,7 +87,7 @@ def forward(tape: Tape, values: Floats, first: int, last: int) -> None:
                 out[i] = 0.0
             _dense(reals, n, index, a, out, np.bool_(False))
         else:
-            sweep(tape, k, np.int64(0), n, values, values, np.bool_(False))
+            sweep(tape, k, as_int(0), n, values, values, np.bool_(False))
 
 
 @compiled(allocates=False)
@@ -125,7 +125,7 @@ def backward(tape: Tape, values: Floats, adjoints: Floats, first: int, last: int
         elif code == Op.DENSE:
             _dense(reals, n, index, d_a, d_out, np.bool_(True))
         else:
-            sweep(tape, k, np.int64(0), n, values, adjoints, np.bool_(True))
+            sweep(tape, k, as_int(0), n, values, adjoints, np.bool_(True))
         for i in range(n):
             d_out[i] = 0.0
 
@@ -135,10 +135,10 @@ def value_and_gradient(tape: Tape, values: Floats, adjoints: Floats, x: Floats, 
     """A tape's single output at x. Its gradient is written to `gradient`."""
     for i in range(len(x)):
         values[i], adjoints[i] = x[i], 0.0
-    forward(tape, values, np.int64(0), tape.n_main)
+    forward(tape, values, as_int(0), tape.n_main)
     if tape.output < tape.n_live:
         adjoints[tape.output] = 1.0
-        backward(tape, values, adjoints, np.int64(0), tape.n_main)
+        backward(tape, values, adjoints, as_int(0), tape.n_main)
     for i in range(len(x)):
         gradient[i] = adjoints[i]
     return values[tape.output]
@@ -149,7 +149,7 @@ def evaluate_many(tape: Tape, values: Floats, points: Floats, results: Floats) -
     for row in range(len(points)):
         for i in range(points.shape[1]):
             values[i] = points[row, i]
-        forward(tape, values, np.int64(0), tape.n_main)
+        forward(tape, values, as_int(0), tape.n_main)
         output, result = values[tape.output :], results[row]
         for i in range(len(result)):
             result[i] = output[i]

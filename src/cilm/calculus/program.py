@@ -22,8 +22,8 @@ class Program:
     def __init__(self, variables: Expression, output: Vector) -> None:
         self.n_inputs, self.n_outputs = variables.size, as_vector(output).size
         self.tape, self._start = assemble(variables, output)
-        pair_ops = np.flatnonzero(self.tape.ops[:, CODE] == Op.PAIRS)
-        self._shares = {int(k): shares for k in pair_ops if len(shares := self._share_out(k)) > 1}
+        pair_ops = np.flatnonzero(self.tape.ops[:, CODE] == Op.PAIRS).tolist()
+        self._shares = {k: shares for k in pair_ops if len(shares := self._share_out(k)) > 1}
 
     def workspace(self) -> tuple[Floats, Floats]:
         """Fresh values and adjoints, for one thread."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from cilm.calculus.elementwise import map_backward, map_forward
 from cilm.calculus.tape import INDICES, OUT, REALS, SIZE, TILE, A, B, Tape
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled
 
 # A PAIRS op's indices start with these. Then come the runs' target starts, their source starts and the
@@ -17,7 +17,7 @@ def sweep(tape: Tape, k: int, first: int, last: int, values: Floats, adjoints: F
     """Run op k, forward or back, for the targets from `first` up to `last`."""
     ops = tape.ops
     header = tape.indices[ops[k, INDICES] :]
-    n_targets, n_runs, n_listed = ops[k, SIZE], np.int64(header[N_RUNS]), np.int64(header[N_LISTED])
+    n_targets, n_runs, n_listed = ops[k, SIZE], as_int(header[N_RUNS]), as_int(header[N_LISTED])
     target_starts, listed_starts = header[HEADER:], header[HEADER + n_runs + 1 :]
     listed = header[HEADER + 2 * n_runs + 2 :]
     target_x = tape.reals[ops[k, REALS] :]
@@ -27,20 +27,20 @@ def sweep(tape: Tape, k: int, first: int, last: int, values: Floats, adjoints: F
     distance, kernel = values[header[DISTANCES] :], values[header[KERNEL] :]
     weight = values[header[SCRATCH] :]
     d_weight = weight[TILE:]
-    first_op, last_op = np.int64(header[FIRST_OP]), np.int64(header[LAST_OP])
-    scalars = np.int64(header[PARAMETERS])
+    first_op, last_op = as_int(header[FIRST_OP]), as_int(header[LAST_OP])
+    scalars = as_int(header[PARAMETERS])
 
     for run in range(n_runs):
-        run_first = max(np.int64(target_starts[run]), first)
-        run_last = min(np.int64(target_starts[run + 1]), last)
+        run_first = max(as_int(target_starts[run]), first)
+        run_last = min(as_int(target_starts[run + 1]), last)
         if run_first >= run_last:
             continue
         for p in range(header[N_PARAMETERS]):
             values[scalars + p] = parameters[p * n_runs + run]
         if not back:
             out[run_first:run_last] = 0.0
-        end = np.int64(listed_starts[run + 1])
-        for start in range(np.int64(listed_starts[run]), end, TILE):
+        end = as_int(listed_starts[run + 1])
+        for start in range(as_int(listed_starts[run]), end, TILE):
             width = min(TILE, end - start)
             x, y = source_x[start:], source_y[start:]
             for j in range(width):
@@ -58,7 +58,7 @@ def sweep(tape: Tape, k: int, first: int, last: int, values: Floats, adjoints: F
                     line = kernel[row * width :]
                     if back:
                         d_out = adjoints[ops[k, OUT] + top + row]
-                        d_line = adjoints[np.int64(header[KERNEL]) + row * width :]
+                        d_line = adjoints[as_int(header[KERNEL]) + row * width :]
                         for j in range(width):
                             d_weight[j] += d_out * line[j]
                             d_line[j] = d_out * weight[j]

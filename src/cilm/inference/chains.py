@@ -124,7 +124,7 @@ def _better_factor(factor: Floats, visited: Floats) -> Floats:
     Both covariances are in the present metric's round coordinates, and are shrunk towards it.
     """
 
-    def covariance(rows: Floats) -> Floats:
+    def covariance(rows: np.ndarray) -> Floats:
         centred = rows - rows.mean(axis=0)
         return (centred.T @ centred + 5 * np.eye(len(factor))) / (len(rows) + 4)
 

@@ -183,4 +183,4 @@ def leave_one_out(result: Fit) -> Pointwise:
     scores = np.array(
         [pointwise(Ladder(b).accurate_over(points), points, smooth=True) for b, points in result._runs]
     )
-    return Pointwise(*scores[:, :3].mean(axis=0), np.fmax.reduce(scores[:, 3]))
+    return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))

@@ -59,7 +59,7 @@ def add_pairs(
         square = to_bits((points[j, 0] - x0) ** 2 + (points[j, 1] - y0) ** 2)
         place = min(max((square >> (52 - bits)) - before_first, 0), last)
         x = 2.0 * from_bits((square << bits) & _FRACTION | _ONE) - 3.0
-        _add_powers(moments, place * MOMENTS, x, points[j, 2])
+        _add_powers(moments, place * MOMENTS, x, points[j, 2])  # type: ignore[call-arg]
 
 
 @compiled(allocates=False, reorder=True)

@@ -92,7 +92,7 @@ class Rates:
         self.spell_runs = incidence(np.arange(len(run)), run, (len(run), len(starts) - 1))
         self.group_runs = self.groups.gather @ self.spell_runs
         transmits = self.bound.transmissibility_effect.can_be_positive(timeline.sources.who)
-        self.between = Between(timeline, self.cells, transmits * 1.0)
+        self.between = Between(timeline, self.cells, transmits.astype(float))
 
     def __call__(self, state: State) -> Vector:
         values, calm, transmissibility = state

@@ -8,6 +8,7 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence
 from cilm.calculus.pairs import ranges
+from cilm.data.edges import Edges
 from cilm.likelihood.exposure import Spells
 from cilm.model.bound import BoundModel
 from cilm.model.parameters import Values
@@ -119,14 +120,15 @@ class Timeline:
     def _contacts_from_sources(self) -> dict[str, Any]:
         place = np.full(len(self.bound.outbreak), -1)
         place[self.sources.who] = np.arange(len(self.sources.who))
-        networks, origin = {}, self.bound.window.first
+        networks: dict[str, Any] = {}
+        origin = self.bound.window.first
         for name, edges in self.bound.edges.items():
             kept = np.flatnonzero(place[edges.source] >= 0)
             kept = kept[np.argsort(edges.target[kept], kind="stable")]
             edges = edges._replace(
                 source=place[edges.source], first=edges.first - origin, last=edges.last - origin
             )
-            networks[name] = edges._make(column[kept] for column in edges)
+            networks[name] = Edges(*(column[kept] for column in edges))
         return networks
 
     def _explained(self, infections: Spells) -> Bools:

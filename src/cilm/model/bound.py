@@ -99,7 +99,7 @@ class BoundModel:
         """1 − alarm in the given clusters, from the counts that they follow: see `followed_counts`."""
         assert self.alarm is not None
         own = self.model.alarm_count == "cluster"
-        population = self.sizes[cluster] if own else np.array([len(self.outbreak)])
+        population: np.ndarray = self.sizes[cluster] if own else np.array([len(self.outbreak)])
         local = {name: pick(value, cluster) for name, value in values.items() if name.startswith("alarm.")}
         return self.alarm.calm(counts, population, local)
 

@@ -51,7 +51,7 @@ class Effect:
         return self.of_rows(self.design[who], values)
 
     def can_be_positive(self, who: Ints) -> Bools:
-        return self.design[who].any(axis=1) if self.is_sum else np.ones(len(who), dtype=bool)
+        return np.asarray(self.design[who].any(axis=1) if self.is_sum else np.ones(len(who), dtype=bool))
 
     def basis(self, who: Ints) -> Basis:
         """One coefficient for each distinct row of covariates."""

@@ -1,7 +1,7 @@
 """The description of a model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any
 
@@ -18,7 +18,7 @@ from cilm.model.priors import Prior
 from cilm.model.sparks import SPARKS
 from cilm.runtime.errors import InputError, unknown
 
-_CHOICES = {
+_CHOICES: dict[str, Collection[str]] = {
     "spark": SPARKS,
     "susceptibility_form": FORMS,
     "transmissibility_form": FORMS,

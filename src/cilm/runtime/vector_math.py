@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled
 
 _LN2_HIGH = 0.6931471803691238  # its last 21 bits are zero, so whole multiples are exact
@@ -87,7 +87,7 @@ def sum_of_logs(x: Floats) -> float:
     for start in range(0, len(x), _FACTORS):
         part, mantissas, exponents, unusual = x[start : start + _FACTORS], 1.0, 0, 0
         for i in range(len(part)):
-            exponent = np.int64(np.uint64(to_bits(part[i])) >> np.uint64(52))
+            exponent = as_int(np.uint64(to_bits(part[i])) >> np.uint64(52))
             unusual |= (exponent - 1) | (2046 - exponent)  # below 0 unless positive, finite and normal
             exponents += exponent - 1023
             mantissas *= from_bits(to_bits(part[i]) - ((exponent - 1023) << 52))
