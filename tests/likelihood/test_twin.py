@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from outbreaks import random_table, read
+from pairs import model_and_twin
 from twin import Twin
 
 import cilm
 from cilm.calculus import pairs
-from cilm.data.network import Edges
 from cilm.likelihood import pointwise
 from cilm.likelihood.ladder import DIRECT
 
@@ -24,28 +24,9 @@ ALARMS = ["exponential", "scaled-exponential", "threshold", "hill"]
 SEEDS = st.integers(0, 10**6)
 
 
-def build(seed, clustered=True, spark="none", forms=None, network=False, regions=False, vary=(), **shared):
-    """The same model, for the package and for the twin."""
-    rng, table = np.random.default_rng(seed), random_table(seed)
-    outbreak = read(table, latent=seed % 2, period=[3, 5, None][seed % 3])
-    ours, theirs = {}, {"covariates": {}}
-    for role, form in zip(("susceptibility", "transmissibility"), forms or (), strict=False):
-        ours |= {role: "z + w", f"{role}_form": form}
-        theirs["covariates"][role] = (form, ["z", "w"])
-    if forms and spark == "constant":
-        ours["spark_covariates"], theirs["covariates"]["spark"] = "z", ("log-linear", ["z"])
-    if network:
-        ends = np.unique(rng.integers(0, len(table), (150, 2)), axis=0)
-        first = rng.integers(-2, 6, len(ends))
-        edges = (*ends.T, rng.random(len(ends)), first * 1.0, first + rng.integers(0, 6, len(ends)) * 1.0)
-        ours["networks"] = {"trade": Edges(*edges)}
-        theirs["networks"] = {"trade": list(zip(*edges, strict=True))}
-    if regions:
-        ours["regions"], theirs["regions"] = "county", table["county"].to_numpy()
-    model = cilm.Model(
-        "zone" if clustered else None, spark, vary=vary, condition_on_unexplained=True, **ours, **shared
-    )
-    twin = Twin(outbreak, WINDOW, table["zone"] if clustered else None, spark, **theirs, **shared)
+def build(seed, *parts, **named):
+    outbreak = read(random_table(seed), latent=seed % 2, period=[3, 5, None][seed % 3])
+    model, twin = model_and_twin(outbreak, WINDOW, np.random.default_rng(seed), *parts, **named)
     return cilm.Likelihood(model, outbreak, WINDOW), twin
 
 

@@ -4,11 +4,10 @@ from functools import cache
 
 import numpy as np
 from outbreaks import random_table, read
+from pairs import model_and_twin
 from scipy import stats
-from twin import Twin
 
 import cilm
-from cilm.data.network import Edges
 from cilm.inference.chains import Settings
 from cilm.model.bound import bind
 
@@ -54,34 +53,16 @@ _SPANS = {
 }
 
 
-def build(size, clustered=True, spark="none", forms=None, network=False, regions=False, vary=(), **shared):
+def build(size, **parts):
     """A model and its twin, on an outbreak with a latent step and with culls."""
-    rng, table = np.random.default_rng(1), random_table(1, size)
+    table = random_table(1, size)
     table["x"] += 4 * table["zone"]
-    ours, theirs = {}, {"covariates": {}}
-    for role, form in zip(("susceptibility", "transmissibility"), forms or (), strict=False):
-        ours |= {role: "z + w", f"{role}_form": form}
-        theirs["covariates"][role] = (form, ["z", "w"])
-    if forms and spark == "constant":
-        ours["spark_covariates"], theirs["covariates"]["spark"] = "z", ("log-linear", ["z"])
-    if network:
-        ends = np.unique(rng.integers(0, size, (8 * size, 2)), axis=0)
-        first = rng.integers(-2, 5, len(ends))
-        edges = (*ends.T, rng.random(len(ends)), first * 1.0, first + rng.integers(0, 8, len(ends)) * 1.0)
-        ours["networks"] = {"trade": Edges(*edges)}
-        theirs["networks"] = {"trade": list(zip(*edges, strict=True))}
-    if regions:
-        ours["regions"], theirs["regions"] = "county", table["county"].to_numpy()
-    model = cilm.Model(
-        "zone" if clustered else None, spark, vary=vary, condition_on_unexplained=True, **ours, **shared
-    )
-    outbreak = read(table, latent=1, period=3)
-    twin = Twin(outbreak, None, table["zone"] if clustered else None, spark, **theirs, **shared)
+    model, twin = model_and_twin(read(table, latent=1, period=3), None, np.random.default_rng(1), **parts)
     return model, remembering(twin)
 
 
 def remembering(twin):
-    """The same twin, which no longer lists the infectious afresh for each individual."""
+    """The same twin, listing the infectious once for each step."""
     twin.infectious = cache(twin.infectious)
     return twin
 

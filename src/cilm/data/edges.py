@@ -23,6 +23,10 @@ class Edges(NamedTuple):
     last: Floats
     """inf for one that never ends."""
 
+    def take(self, index: np.ndarray) -> "Edges":
+        columns: list[np.ndarray] = [column[index] for column in self]
+        return Edges(*columns)
+
 
 def lasting(source: np.ndarray, target: np.ndarray, weight: np.ndarray) -> Edges:
     """Contacts with no first or last step."""
@@ -33,7 +37,7 @@ def lasting(source: np.ndarray, target: np.ndarray, weight: np.ndarray) -> Edges
 def effective(edges: Edges) -> Edges:
     """Without the contacts that cannot transmit: those of weight zero, and those with oneself."""
     keep = (edges.weight > 0) & (edges.source != edges.target)
-    return edges if keep.all() else Edges(*(values[keep] for values in edges))
+    return edges if keep.all() else edges.take(keep)
 
 
 def both_ways(edges: Edges, outbreak: Outbreak) -> Edges:

@@ -8,7 +8,6 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence
 from cilm.calculus.pairs import ranges
-from cilm.data.edges import Edges
 from cilm.likelihood.exposure import Spells
 from cilm.model.bound import BoundModel
 from cilm.model.parameters import Values
@@ -128,7 +127,7 @@ class Timeline:
             edges = edges._replace(
                 source=place[edges.source], first=edges.first - origin, last=edges.last - origin
             )
-            networks[name] = Edges(*(column[kept] for column in edges))
+            networks[name] = edges.take(kept)
         return networks
 
     def _explained(self, infections: Spells) -> Bools:

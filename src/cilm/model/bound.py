@@ -126,7 +126,7 @@ class BoundModel:
         kept = {}
         for name, edges in self.all_edges.items():
             within = self.labels[edges.source] == self.labels[edges.target]
-            kept[f"network.{name}"] = Edges(*(column[within] for column in edges))
+            kept[f"network.{name}"] = edges.take(within)
         return kept
 
     @cached_property
