@@ -124,3 +124,10 @@ def test_clusters_on_top_of_each_other_bring_a_warning(labels, overlap):
     outbreak = read(random_table(1, n=400).sort_values("x").assign(y=0.0), period=5)
     fit = cilm.fit(cilm.Model(labels), outbreak, seed=1, **SHORT)
     assert any("Clusters 0 and 1 lie on top" in note for note in fit.warnings) == overlap
+
+
+def test_a_fit_that_diverges_tries_smaller_steps_unless_told_otherwise(outbreak, monkeypatch):
+    monkeypatch.setattr("cilm.inference.fit._BRISK", 0.2)
+    told, free = (cilm.fit(cilm.Model("zone"), outbreak, seed=1, target_accept=t) for t in (0.2, None))
+    assert told.divergences > 40 > free.divergences
+    assert (told._settings.target_accept, free._settings.target_accept) == (0.2, 0.95)

@@ -150,7 +150,7 @@ def test_chains_equal_the_local_ones(cluster, local_fit):
 
 
 def test_predictions_equal_the_local_ones(cluster, local_fit):
-    options = {"after": 2, "draws": 5000, "controls": {"ring": cilm.Control(cull_radius=2)}, "seed": 1}
+    options = {"after": 2, "simulations": 5000, "controls": {"ring": cilm.Control(cull_radius=2)}, "seed": 1}
     local, before = cilm.predict(local_fit, **options), cluster.tasks_done()
     spread = cilm.predict(local_fit, scheduler=cluster.address, **options)
     assert cluster.tasks_done() >= before + 2

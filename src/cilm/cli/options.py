@@ -149,7 +149,7 @@ class SamplingOptions:
     warmup: int | None = None
     """Draws of each chain spent on tuning. Normally 1,000."""
     target_accept: float | None = None
-    """Closer to 1 gives fewer divergences. Normally 0.8, or 0.95 with --alarm or if more than alpha varies."""
+    """Closer to 1 gives fewer divergences. Normally 0.8, or 0.95 if the model needs it."""
 
     def given(self) -> dict[str, Any]:
         """The arguments for `fit`."""

@@ -9,8 +9,8 @@ import numpy as np
 from cilm.data.outbreak import Outbreak
 from cilm.inference.chains import Settings
 from cilm.inference.criteria import Pointwise, pointwise
-from cilm.inference.diagnostics import convergence_warnings, summarise
-from cilm.inference.nuts import STATISTICS
+from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, summarise
+from cilm.inference.nuts import DIVERGING, STATISTICS
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_pull import pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
@@ -25,6 +25,7 @@ from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
 
 CHAINS, DRAWS, WARMUP = 4, 2000, 1000
+_BRISK, _CAREFUL = 0.8, 0.95  # targets for the acceptance rate
 
 
 def fit(
@@ -51,8 +52,8 @@ def fit(
         chains: How many chains.
         draws: Draws kept from each chain.
         warmup: Draws of each chain spent on tuning.
-        target_accept: Closer to 1 gives smaller steps and fewer divergences. The default is 0.8,
-            or 0.95 for a model with an alarm, or in which more than alpha varies.
+        target_accept: Closer to 1 gives smaller steps and fewer divergences. By default the fit starts
+            with 0.8 or 0.95, to suit the model, and samples again with 0.95 if too many draws diverge.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
@@ -77,21 +78,16 @@ def fit_quietly(
     partitions: int | None = None,
 ) -> Fit:
     """`fit`, for callers that report its warnings themselves."""
-    curved = isinstance(model, Model) and (model.alarm or set(model.vary) - {"alpha"})
     settings = Settings(
-        chains, draws, warmup, (0.95 if curved else 0.8) if target_accept is None else target_accept
+        chains, draws, warmup, _first_target(model) if target_accept is None else target_accept
     )
     bound = bind(model, outbreak, window, seed)
     pooled = None if partitions is None else _choose_partitions(bound, partitions)
-    if pooled is None:
-        runs = [_run(settings, seed, (0, bound))]
-    else:
-        bounds = [
-            BoundModel(model, outbreak, bound.window, p) for p in pooled_partitions(bound.partition, pooled)
-        ]
-        runs = list(
-            run_tasks(partial(_run, settings, seed), enumerate(bounds), "Fitting partitions", remote=True)
-        )
+    runs = _run_all(bound, pooled, settings, seed)
+    diverged = np.mean([run.statistics[:, :, DIVERGING] for run in runs]) >= MOST_DIVERGENT
+    if diverged and target_accept is None and settings.target_accept < _CAREFUL:
+        settings = replace(settings, target_accept=_CAREFUL)
+        runs = _run_all(bound, pooled, settings, seed)
 
     layout = bound.layout
     points, statistics = (
@@ -146,6 +142,26 @@ class _Run(NamedTuple):
     scores: Pointwise
     conditioned: Ints
     warnings: tuple[str, ...]
+
+
+def _first_target(model: Model) -> float:
+    """Some parts bend the posterior so much that long steps would diverge."""
+    curved = isinstance(model, Model) and (
+        model.alarm or model.transmissibility or set(model.vary) - {"alpha"}
+    )
+    return _CAREFUL if curved else _BRISK
+
+
+def _run_all(bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int) -> list[_Run]:
+    if pooled is None:
+        return [_run(settings, seed, (0, bound))]
+    bounds = [
+        BoundModel(bound.model, bound.outbreak, bound.window, p)
+        for p in pooled_partitions(bound.partition, pooled)
+    ]
+    return list(
+        run_tasks(partial(_run, settings, seed), enumerate(bounds), "Fitting partitions", remote=True)
+    )
 
 
 def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Run:

@@ -1,6 +1,7 @@
 """The decorator for all compiled code: cached on disk, and free of the GIL."""
 
 import hashlib
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -28,7 +29,7 @@ def compiled(
 
     def decorate(function: Callable[..., Any]) -> Any:
         # Numba's cache notices changes to a function's own file only. Its file name follows the
-        # qualified name, so a digest there also catches changes to the compiled code that it calls.
+        # qualified name, so a digest there also catches changes to the code and constants that it uses.
         _compiled_modules.add(function.__module__)
         function.__qualname__ += f"_{_digest(function.__module__)}"
         options: dict[str, Any] = {
@@ -48,13 +49,13 @@ def compiled(
 
 
 @cache
-def _digest(name: str) -> str:
-    module = sys.modules[name]
-    used = {getattr(value, "__module__", None) for value in list(vars(module).values())}
-    path = Path(getattr(module, "__file__", None) or "")
-    digest = hashlib.sha256(path.read_bytes() if path.is_file() else b"")
-    for other in sorted(_compiled_modules & used - {name}):
-        digest.update(_digest(other).encode())
+def _digest(name: str, follow: bool = True) -> str:
+    """Of a module and of those that it imports from. The imports of compiled modules are followed further."""
+    path = Path(getattr(sys.modules[name], "__file__", None) or "")
+    source = path.read_bytes() if path.is_file() else b""
+    digest = hashlib.sha256(source)
+    for other in map(bytes.decode, re.findall(rb"^from (cilm[\w.]+) import", source * follow, re.M)):
+        digest.update(_digest(other, other in _compiled_modules).encode())
     return digest.hexdigest()[:8]
 
 
