@@ -46,7 +46,7 @@ def beside_numpyro(name):
     """Effective draws are the least bulk ESS over the parameters that both report, by the same estimator."""
     outbreak, loop = farms(), loop_seconds()
     runs = [
-        timed(lambda seed=seed: cilm.fit(MODELS[name], outbreak, FARM_WINDOW, seed=seed)) for seed in range(6)
+        timed(lambda seed=seed: cilm.fit(MODELS[name], outbreak, FARM_WINDOW, seed=seed)) for seed in range(4)
     ][1:]
     peer = json.loads(run_process(PEER, name)[2])
     ours = runs[0][1].summary()

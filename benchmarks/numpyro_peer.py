@@ -147,12 +147,16 @@ def main():
     parser.add_argument("model", choices=MODELS)
     parser.add_argument("--simulated", help="a file from common.large_outbreak, in place of the farms")
     options = parser.parse_args()
-    start = init_to_value(values={"alpha": 0.01, "level": 0.01, "beta": 1.0})
+    values = {"alpha": 0.01, "level": 0.01, "beta": 1.0, "susceptibility.Intercept": 1e-3}
+    for role, slope in (("susceptibility", 1e-6), ("transmissibility", 1e-3)):
+        values |= {f"{role}.{name}": slope for name in HERDS} | {f"standard_{role}": jnp.zeros(2)}
+    start = init_to_value(values=values)
     is_vary = options.model == "vary"  # 500 warm-up draws estimate its dense metric poorly
     kernel = NUTS(
         MODELS[options.model](Farms(options.simulated)), dense_mass=not is_vary, init_strategy=start
     )
-    mcmc = MCMC(kernel, num_warmup=500, num_samples=1000, num_chains=4, progress_bar=False)
+    length = 1000 if options.model in ("full", "vary") else 300  # with covariates, 1,000 take many minutes
+    mcmc = MCMC(kernel, num_warmup=length // 2, num_samples=length, num_chains=4, progress_bar=False)
     compiling, started = [], time.perf_counter()
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, duration, **_: compiling.append(duration * event.startswith("/jax/core/compile/"))

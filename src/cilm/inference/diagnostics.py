@@ -1,8 +1,6 @@
 """Summaries of draws, and whether they can be trusted."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,6 @@ import pandas as pd
 from cilm.inference.chains import Settings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
-from cilm.runtime.parallel import run_tasks
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 
@@ -19,25 +16,41 @@ def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
     """The chains may be `n_runs` runs on different posteriors. Mixing is then judged within each."""
     from arviz_stats.base import array_stats
 
-    rows = run_tasks(partial(_summary_row, array_stats, n_runs), draws.values(), "Summarising")
-    return pd.DataFrame(list(rows), index=pd.Index(list(draws), name="parameter"))
-
-
-def _summary_row(array_stats: Any, n_runs: int, chains: Floats) -> dict[str, float]:
-    runs = np.split(chains, n_runs)
-    if len(runs[0]) == 1:  # a lone chain is judged by its halves
-        half = chains.shape[1] // 2
-        runs = [run[:, : 2 * half].reshape(2, half) for run in runs]
-    low, high = array_stats.hdi(chains.ravel(), 0.95)
+    chains = np.array(list(draws.values()))
+    pooled = chains.reshape(len(draws), -1)
+    low, high = array_stats.hdi(pooled, 0.95).T
+    ess, r_hats = np.zeros(len(draws)), []
     with np.errstate(all="ignore"):
-        return {
-            "median": float(np.median(chains)),
-            "sd": float(chains.std(ddof=1)),
-            "hdi_low": low,
-            "hdi_high": high,
-            "ess_bulk": float(np.sum([array_stats.ess(run) for run in runs])),
-            "r_hat": float(np.max([array_stats.rhat(run) for run in runs])),
-        }
+        # ArviZ would rank the draws again for each statistic, which is most of its time.
+        for run in np.split(chains, n_runs, axis=1):
+            half = run.shape[2] // 2
+            halves = np.concatenate([run[:, :, :half], run[:, :, -half:]], axis=1)
+            bulk = _normal_scores(halves)
+            folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+            ess += array_stats.ess(bulk, method="identity")
+            r_hats += [array_stats.rhat(scores, method="identity") for scores in (bulk, folded)]
+    columns = {
+        "median": np.median(pooled, axis=1),
+        "sd": pooled.std(axis=1, ddof=1),
+        "hdi_low": low,
+        "hdi_high": high,
+        "ess_bulk": ess,
+        "r_hat": np.max(r_hats, axis=0),
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(draws), name="parameter"))
+
+
+def _normal_scores(chains: Floats) -> Floats:
+    """Each parameter's draws, rank-normalised as in Vehtari et al. (2021). Ties share their mean rank."""
+    from scipy.special import ndtri
+
+    size = chains[0].size
+    by_twice_rank = ndtri((np.arange(2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+    scores = np.empty(chains.shape)
+    for out, values in zip(scores, chains, strict=True):
+        _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+        out[:] = by_twice_rank[2 * np.cumsum(counts) - counts + 1][which].reshape(values.shape)
+    return scores
 
 
 def convergence_warnings(summary: pd.DataFrame, diverging: Floats, settings: Settings) -> list[str]:
