@@ -155,7 +155,7 @@ def main():
     kernel = NUTS(
         MODELS[options.model](Farms(options.simulated)), dense_mass=not is_vary, init_strategy=start
     )
-    length = 1000 if options.model in ("full", "vary") else 300  # with covariates, 1,000 take many minutes
+    length = 1000 if "log" not in options.model else 300  # 1,000 would take many minutes
     mcmc = MCMC(kernel, num_warmup=length // 2, num_samples=length, num_chains=4, progress_bar=False)
     compiling, started = [], time.perf_counter()
     jax.monitoring.register_event_duration_secs_listener(

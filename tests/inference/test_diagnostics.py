@@ -14,8 +14,12 @@ def test_ess_and_r_hat_are_those_of_arviz(length):
         "one wide": noise * [[1], [1], [1], [4]],
     }
     summary = summarise(draws)
-    assert list(summary["ess_bulk"]) == pytest.approx([float(array_stats.ess(x)) for x in draws.values()], rel=1e-9)
-    assert list(summary["r_hat"]) == pytest.approx([float(array_stats.rhat(x)) for x in draws.values()], rel=1e-9)
+    assert list(summary["ess_bulk"]) == pytest.approx(
+        [float(array_stats.ess(x)) for x in draws.values()], rel=1e-9
+    )
+    assert list(summary["r_hat"]) == pytest.approx(
+        [float(array_stats.rhat(x)) for x in draws.values()], rel=1e-9
+    )
 
 
 def test_a_lone_chain_is_judged_by_its_halves():
