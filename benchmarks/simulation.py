@@ -22,7 +22,6 @@ from common import (
 
 import cilm
 from cilm.runtime.progress import hide_progress
-from cilm.simulation.predict import thinned
 
 
 @numba.njit(cache=True)
@@ -48,7 +47,7 @@ def predictive(draws):
     outbreak, rng = farms(), np.random.default_rng(1)
     fit = cilm.fit(cilm.Model(), outbreak, FARM_WINDOW, seed=1)
     arguments = (*literal_arguments(outbreak, FARM_WINDOW), outbreak.latent, outbreak.period)
-    ((_, points),) = thinned(fit, draws)
+    ((_, points),) = fit._spaced_draws(draws)
 
     def literal():
         return [literal_epidemic(*arguments, *point, rng) for point in points]

@@ -11,8 +11,11 @@ from cilm.runtime.progress import hide_progress
 PARTS = [
     {},
     {"vary": "alpha"},
+    {"vary": ("alpha", "beta")},
     {"regions": "clusters"},
     *({"alarm": name} for name in ("exponential", "scaled-exponential", "threshold", "hill")),
+    {"alarm": "exponential", "alarm_count": "cluster", "vary": "alarm.rate"},
+    {"alarm": "exponential", "alarm_on": "reach", "kernel": "offset-power"},
     {"susceptibility": "Cattle + Sheep", "transmissibility": "Cattle + Sheep"},
 ]
 
@@ -25,7 +28,7 @@ def main():
         estimates = "; ".join(
             f"`{name}` {row['median']:.2g} ({row['hdi_low']:.2g}, {row['hdi_high']:.2g})"
             for name, row in summary.iterrows()
-            if "." in name
+            if "." in name and "[" not in name
         )
         change = ""
         if part:

@@ -18,8 +18,8 @@ from .reporting.page import report as report
 from .runtime.errors import CilmWarning as CilmWarning
 from .runtime.errors import InputError as InputError
 from .runtime.version import __version__ as __version__
+from .simulation.attribute import attribute as attribute
 from .simulation.attribution import Attribution as Attribution
-from .simulation.attribution import attribute as attribute
 from .simulation.control import Control as Control
 from .simulation.populations import population as population
 from .simulation.predict import predict as predict

@@ -3,6 +3,7 @@ import resource
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -121,7 +122,8 @@ def test_ctrl_c_stops_a_long_run(file, tmp_path):
         "--draws=200000",
         "--out=fit.nc",
     ]
-    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits "ignore"
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         assert any(line.startswith("Sampling") for line in process.stderr)
         process.send_signal(signal.SIGINT)
         assert process.stderr.read().splitlines()[-1] == "Stopped."

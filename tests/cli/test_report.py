@@ -32,8 +32,8 @@ def test_a_report_from_saved_fits(saved, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ([], "Name each saved fit once"),
-        (["whole.nc", "whole.nc"], "Name each saved fit once"),
+        ([], "Name one or more saved fits"),
+        (["whole.nc", "whole.nc"], "named twice"),
         (["absent.nc"], "absent.nc"),
         (["notes.nc"], "notes.nc"),
         (["whole.nc", "--holdout", "9"], "Give a second fit"),

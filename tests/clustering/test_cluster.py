@@ -11,6 +11,12 @@ from cilm import InputError, Partition
 SQUARE = [(0, 0), (0, 1), (1, 0), (1, 1)]
 
 
+def test_text_spells_a_method_as_it_does_in_a_model_and_on_the_command_line():
+    outbreak = outbreak_of(SQUARE, dpmm=["west", "west", "east", "north"])
+    assert cilm.cluster(outbreak, "kmeans:2").method == "kmeans:2"
+    assert cilm.cluster(outbreak, "column:dpmm").names == ("east", "north", "west")
+
+
 def test_a_column_keeps_its_names():
     outbreak = outbreak_of(SQUARE, area=["west", "west", "east", "north"])
     partition = cilm.cluster(outbreak, "area")

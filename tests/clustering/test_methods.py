@@ -42,7 +42,7 @@ def test_bad_options_are_named(options, message):
 def test_the_command_line_spellings():
     for method in (DPMM(), DPMM(temporal=False), KMeans(20)):
         assert parse_clusters(method.spelling) == method
-    assert parse_clusters("column:Area: old") == "Area: old"
+    assert parse_clusters("column:Area: old") == "column:Area: old"
     assert repr(DPMM(chains=2)) == "DPMM(chains=2)"
 
 

@@ -79,3 +79,31 @@ def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
         assert isinstance(focused.escapes.pressure, type(focused.tables[0]))
         assert focused.agrees_with(likelihood._ladder.form(DIRECT), around(0.03, 10))
         assert not focused.agrees_with(likelihood._ladder.form(DIRECT), centre[None] * 2.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "shrinks"),
+    [
+        ({"spark": "m1"}, True),
+        ({"spark": "m2", "vary": ["alpha"]}, True),
+        ({"spark": "m3", "alarm": "exponential"}, True),
+        ({"spark": "m4"}, False),
+        ({"spark": "m2", "vary": ["beta_between"]}, False),
+        ({"spark": "m2", "transmissibility": "z"}, False),
+    ],
+)
+def test_the_spark_is_focused_only_where_its_decay_is_all_that_moves(options, shrinks):
+    likelihood = cilm.Likelihood(cilm.Model(cilm.KMeans(16), **options), crowd(700, 0), (1, 3))
+    plain, direct = (likelihood._ladder.form(rung) for rung in ((0, 0), DIRECT))
+    names = likelihood._bound.layout.names
+    centre = np.array([1.5 if name.startswith("beta") else 0.01 for name in names])
+    cloud = centre * np.exp(0.05 * np.random.default_rng(0).standard_normal((410, len(centre))))
+    with using(threads=1):
+        focused = focus(plain, centre, cloud[10:])
+    for rates in (focused.cases, focused.escapes):
+        assert (len(rates.between.distance) < 20) == shrinks
+    assert plain.cases.between.weights is None
+    for point in cloud[:10]:
+        (value, gradient), (right, slopes) = (f.program.value_and_gradient(point) for f in (focused, direct))
+        assert value == pytest.approx(right, rel=1e-10)
+        assert gradient == pytest.approx(slopes, rel=1e-7, abs=1e-7)

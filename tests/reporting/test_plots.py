@@ -8,8 +8,9 @@ import pytest
 from matplotlib.axes import Axes
 
 import cilm
+from cilm import plots
 from cilm.data.calendar import Calendar
-from cilm.reporting import plots, style
+from cilm.reporting import style
 
 
 @pytest.fixture(autouse=True)

@@ -11,7 +11,7 @@ from simulation.family import FAMILY, build, fit_at, random_point
 from twin import Twin
 
 import cilm
-from cilm.simulation import attribution
+from cilm.simulation import attribute
 
 WINDOW = (2, 7)
 
@@ -124,7 +124,7 @@ def large():
 
 
 def test_many_sources_and_many_tasks(large, monkeypatch):
-    monkeypatch.setattr(attribution, "_TASK_PAIRS", 1e5)
+    monkeypatch.setattr(attribute, "_TASK_PAIRS", 1e5)
     one, two = (cilm.attribute(large, top=1, draws=2, threads=threads) for threads in (1, 2))
     assert one.secondary.equals(two.secondary)
     twin, theta = Twin(large.outbreak, None), {"alpha": 0.3, "beta": 2}
@@ -135,7 +135,7 @@ def test_many_sources_and_many_tasks(large, monkeypatch):
 
 
 def test_a_large_outbreak_uses_fewer_draws_and_says_so(large, monkeypatch):
-    monkeypatch.setattr(attribution, "_MOST_PAIRS", 1)
+    monkeypatch.setattr(attribute, "_MOST_PAIRS", 1)
     with pytest.warns(cilm.CilmWarning, match="1 posterior draw, as this outbreak is large"):
         assert cilm.attribute(large).n_draws == 1
     assert cilm.attribute(large, draws=3).n_draws == 3
@@ -143,8 +143,8 @@ def test_a_large_outbreak_uses_fewer_draws_and_says_so(large, monkeypatch):
 
 def test_a_lone_draw_is_the_most_central():
     points = np.array([[1.0, 7, 90], [9, 7, 10], [4, 7, 45], [3, 7, 70]])
-    assert attribution._fewer(points, 0).tolist() == [[4, 7, 45]]
-    assert attribution._fewer(points, 2).tolist() == points[1::2].tolist()
+    assert attribute._fewer(points, 0).tolist() == [[4, 7, 45]]
+    assert attribute._fewer(points, 2).tolist() == points[1::2].tolist()
 
 
 def test_a_window_without_cases():

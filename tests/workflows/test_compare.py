@@ -26,8 +26,9 @@ def test_clusters_that_saw_the_outcomes_bring_a_warning_and_a_held_out_score(fit
     assert "held-out score" in result.recommendation
 
 
-def test_the_warning_stays_when_nothing_is_held_out(fits):
-    result = cilm.compare(fits, holdout=False)
+@pytest.mark.parametrize("nothing", [False, "none"])
+def test_the_warning_stays_when_nothing_is_held_out(fits, nothing):
+    result = cilm.compare(fits, holdout=nothing)
     assert result.criterion == "waic" and "holdout" not in result.table
     assert any("saw the infection times" in note and "--holdout" in note for note in result.warnings)
 

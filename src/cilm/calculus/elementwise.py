@@ -6,7 +6,7 @@ so the array of adjoints is ready for the next evaluation.
 
 from cilm.calculus.tape import CODE, LOG_OF_ZERO, OUT, SIZE, A, B, Op
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.vector_math import exp, log, saturate
 
 
@@ -105,13 +105,13 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
         d_out[i] = 0.0
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def is_scalar_arithmetic(ops: Ints, k: int) -> bool:
     """Priors and transforms are many such ops, for which starting a loop would cost more than the work."""
     return ops[k, SIZE] == 1 and (ops[k, CODE] <= Op.LOG or ops[k, CODE] == Op.COPY)
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def scalar_forward(ops: Ints, k: int, values: Floats) -> None:
     code, a, b = ops[k, CODE], values[ops[k, A]], values[ops[k, B]]
     if code <= Op.SCALE:
@@ -120,7 +120,7 @@ def scalar_forward(ops: Ints, k: int, values: Floats) -> None:
         values[ops[k, OUT]] = a if code == Op.COPY else exp(a) if code == Op.EXP else log(a)
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def scalar_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: int) -> None:
     code, out, a, b = ops[k, CODE], ops[k, OUT], ops[k, A], ops[k, B]
     d_a = d_b = adjoints[out]

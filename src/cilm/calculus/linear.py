@@ -53,6 +53,8 @@ def product(matrix: Any, x: Vector) -> Vector:
         return x[matrix.indices]
     if x.op == Op.SPARSE and n_rows < n_columns and matrix.nnz <= 4 * n_columns:
         return product(matrix @ x.data, x.operands[0])  # a sum of sums is one smaller sum
+    if x.op == Op.DENSE and n_rows <= n_columns and len(x.data[1]) == 2:
+        return product(matrix @ x.data[0], x.operands[0])
     if matrix.nnz > 0.2 * n_rows * n_columns and n_rows > 16:
         return product(matrix.toarray(), x)
     return Expression(Op.SPARSE, n_rows, [x], matrix)
@@ -85,6 +87,9 @@ def sum_of_products(
     x, y = as_vector(x), as_vector(y)
     if len(group) == 0:
         return np.zeros(n_groups)
+    if not is_symbolic(x, y):
+        terms = np.broadcast_to(weights * pick(x, x_index) * pick(y, y_index), len(group))
+        return np.bincount(group, terms, n_groups)
     if is_symbolic(y):
         return sum_by(group, n_groups, pick(x, x_index) * pick(y, y_index), weights)
     return product(incidence(group, x_index, (n_groups, x.size), weights * pick(y, y_index)), x)

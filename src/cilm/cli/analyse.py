@@ -55,7 +55,7 @@ def analyse(
             window,
             full_only=full_only,
             partitions=partitions,
-            holdout=page.split,
+            holdout=page.holdout,
             command=command,
             seed=run.seed,
             **options,

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from cilm.cli.data_options import DataOptions, Signed
-from cilm.cli.options import RunOptions, clustering
+from cilm.cli.data_options import DataOptions
+from cilm.cli.options import RunOptions, Signed, clustering
 from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable, write_table
@@ -56,7 +56,6 @@ def cluster(
         if picture.resolve() == out.resolve():
             raise InputError(f"The labels and the map cannot both go to {out}. End --out with .csv.")
     with run.workers():
-        method = method.removeprefix("column:") if isinstance(method, str) else method
         partition = cilm.cluster(outbreak, method, until=until, seed=run.seed)
     if picture is not None:
         with style.for_files():

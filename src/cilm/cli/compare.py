@@ -1,20 +1,21 @@
 """The `compare` command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING
 
-from cyclopts import Parameter
-
-from cilm.cli.options import RunOptions
+from cilm.cli.options import RunOptions, Signed
 from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
 
+if TYPE_CHECKING:
+    from cilm.inference.result import Fit
+
 
 def compare(
     *fits: Path,
-    holdout: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    holdout: Signed = None,
     out: Path | None = None,
     run: RunOptions = RunOptions(),
 ) -> None:
@@ -28,21 +29,17 @@ def compare(
     """
     import cilm
 
-    if len(set(fits)) < len(fits):
-        raise InputError("The same file is named twice. Give each fit once.")
     if out:
         for file in fits:
             check_writable(out, keep=file)
-    distinct = len({file.stem for file in fits}) == len(fits)
-    loaded = {file.stem if distinct else str(file): cilm.load(file) for file in fits}
-    words: dict[str | None, Any] = {"auto": True, "none": False}
+    loaded = load_by_name(fits)
     with run.workers():
-        result = cilm.compare(loaded, holdout=words.get(holdout, holdout), seed=run.seed)
+        result = cilm.compare(loaded, holdout=holdout, seed=run.seed)
     if out:
         write_table(out, result.table.reset_index())
         say(f"Saved the table to {out}")
     if not run.json:
-        print(result._describe())
+        print(result.describe())
         return
     held_out, calendar = result.held_out, next(iter(loaded.values())).outbreak.calendar
     print_json(
@@ -56,3 +53,15 @@ def compare(
             "warnings": result.warnings,
         }
     )
+
+
+def load_by_name(files: tuple[Path, ...]) -> "dict[str, Fit]":
+    """Each fit takes its file's name, with the folder if that is needed to tell them apart."""
+    from cilm.inference.storage import load
+
+    if len(set(files)) < len(files):
+        raise InputError("The same file is named twice. Give each fit once.")
+    for name in (lambda file: file.stem, lambda file: str(file.with_suffix("")), str):
+        if len(set(map(name, files))) == len(files):
+            break
+    return {name(file): load(file) for file in files}

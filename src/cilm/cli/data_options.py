@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 from cyclopts import Group, Parameter
+
+from cilm.cli.options import Signed
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
 
 READING = Group("Reading the data")
-Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 
 
 @Parameter(name="*", group=READING)

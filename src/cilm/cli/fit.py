@@ -42,7 +42,7 @@ def fit(
         result.save(out)
         say(f"Saved the fit to {out}")
     if not run.json:
-        print(result._describe())
+        print(result.describe())
         return
     print_json(
         {

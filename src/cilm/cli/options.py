@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 MODEL, SAMPLING, RUNNING = Group("The model"), Group("Sampling"), Group("Running")
 
+Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
+"""Text that may start with a minus sign."""
 WindowFlag = Annotated[
     str | None,
     Parameter(
@@ -120,8 +122,6 @@ def clustering(clusters: str | None, settings: tuple[str, ...]) -> Any:
     from cilm.runtime.errors import unknown
 
     method = None if clusters is None else parse_clusters(clusters)
-    if isinstance(method, str):
-        method = f"column:{method}"  # a column may itself be called dpmm
     if not settings:
         return method
     if not isinstance(method, DPMM):

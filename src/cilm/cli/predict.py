@@ -1,11 +1,9 @@
 """The `predict` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Literal
 
-from cyclopts import Parameter
-
-from cilm.cli.options import RunOptions
+from cilm.cli.options import RunOptions, Signed
 from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError, listing
 from cilm.runtime.files import check_writable, write_file, write_table
@@ -25,7 +23,7 @@ def predict(
     /,
     *,
     steps: int | None = None,
-    after: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    after: Signed = None,
     control: tuple[str, ...] = (),
     replay_culls: Literal["yes", "no"] | None = None,
     simulations: int | None = None,

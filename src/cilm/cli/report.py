@@ -3,14 +3,14 @@
 import shlex
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 from cyclopts import Group, Parameter
 
-from cilm.cli.options import RunOptions
+from cilm.cli.compare import load_by_name
+from cilm.cli.options import RunOptions, Signed
 from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError
-from cilm.runtime.progress import say
 
 if TYPE_CHECKING:
     from cilm.reporting.page import Report
@@ -27,19 +27,13 @@ class ReportOptions:
     are period, cull_radius, vaccinate_radius, delay and efficacy. Normally three illustrations."""
     simulations: int | None = None
     """Epidemics to simulate for each scenario. Normally 1,000, and fewer for large populations."""
-    holdout: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    holdout: Signed = None
     """Compare models on the steps after this time. Or auto, or none. Normally auto if any clusters saw
     infection times."""
     use: str | None = None
     """The model to forecast from. Normally the simplest that is not clearly beaten."""
     title: str | None = None
     """The page's heading."""
-
-    @property
-    def split(self) -> Any:
-        """--holdout, as `compare` takes it."""
-        words: dict[str | None, Any] = {"auto": True, "none": False}
-        return words.get(self.holdout, self.holdout)
 
     def given(self, subject: str) -> dict[str, Any]:
         """The arguments for `report` and `analyse`."""
@@ -67,22 +61,21 @@ def report(
         out: The folder for report.html and its tables, or the page's own name.
     """
     import cilm
+    from cilm.inference.comparable import why_incomparable
     from cilm.reporting.folder import check_folder
-    from cilm.reporting.results import why_incomparable
     from cilm.workflows.compare import compare_quietly
 
-    if not fits or len(set(fits)) < len(fits):
-        raise InputError("Name each saved fit once, as in cilm report full.nc m2.nc --out results.")
-    if len(fits) == 1 and page.split:
+    if not fits:
+        raise InputError("Name one or more saved fits, as in cilm report full.nc m2.nc --out results.")
+    if len(fits) == 1 and page.holdout not in (None, "none"):
         raise InputError("--holdout compares models. Give a second fit, or drop it.")
     options = page.given(", ".join(file.name for file in fits))
-    distinct = len({file.stem for file in fits}) == len(fits)
-    loaded = {file.stem if distinct else str(file.with_suffix("")): cilm.load(file) for file in fits}
+    loaded = load_by_name(fits)
     check_folder(out, loaded)
     command = command_line(["report", *fits, "--out", out], page, run)
     with run.workers():
         comparable = len(loaded) > 1 and why_incomparable(loaded) is None
-        comparison = compare_quietly(loaded, page.split, run.seed) if comparable else None
+        comparison = compare_quietly(loaded, page.holdout, run.seed) if comparable else None
         result = cilm.report(loaded, out, comparison=comparison, command=command, seed=run.seed, **options)
     show(result, run.json)
 
@@ -108,8 +101,7 @@ def flag(name: str, value: Any) -> list[str]:
 
 def show(result: "Report", as_json: bool) -> None:
     if not as_json:
-        print(result.describe(), flush=True)
-        say(f"\nOpen {result.path} in a browser. Its tables and fits are beside it.")
+        print(result.describe())
         return
     comparison, forecast = result.comparison, result.forecast
     print_json(

@@ -4,12 +4,10 @@ import math
 import shlex
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
-
-from cyclopts import Parameter
+from typing import TYPE_CHECKING, Literal
 
 from cilm.cli.data_options import DataOptions
-from cilm.cli.options import ModelOptions, RunOptions, assignments
+from cilm.cli.options import ModelOptions, RunOptions, Signed, assignments
 from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable, write_table
@@ -27,7 +25,7 @@ def simulate(
     *,
     out: Path,
     at: tuple[str, ...] = (),
-    window: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    window: Signed = None,
     population: str | None = None,
     size: int | None = None,
     index_cases: int | None = None,

@@ -53,7 +53,7 @@ def study(
     with run.workers():
         result = cilm.study(folder, out=out, seed=run.seed, **given)
     if not run.json:
-        print(result._describe())
+        print(result.describe())
         return
     print_json(
         {

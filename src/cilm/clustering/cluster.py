@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cilm.clustering.methods import DPMM, KMeans
+from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition, check_length, label_series, missing_labels
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.errors import InputError, warn
@@ -21,6 +21,7 @@ def cluster(
     """Split a population into clusters.
 
     `method` is a `DPMM`, a `KMeans`, a column's name, one label for each individual, or a `Partition`.
+    Text such as 'kmeans:20' works as it does in `--clusters`.
     Infections after the time `until` count as never having happened. The result is the same for one
     `seed` whatever the number of `threads`.
     """
@@ -35,6 +36,7 @@ def cluster(
 
 def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed: int) -> Partition:
     """`cluster` in steps, with the warnings left in the result for the caller to raise."""
+    method = method_or_column(method) if isinstance(method, str) else method
     if isinstance(method, Partition):
         return _checked(method, outbreak, until_step)
     if isinstance(method, KMeans):
@@ -47,7 +49,8 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
 
         return dpmm(outbreak, method, until_step, seed)
     if isinstance(method, str):
-        return _given(outbreak, outbreak.column(method), f"column:{method}", f"Column {method!r}")
+        name = method.removeprefix("column:")
+        return _given(outbreak, outbreak.column(name), f"column:{name}", f"Column {name!r}")
     return _given(outbreak, method, "labels", "The list of labels")
 
 

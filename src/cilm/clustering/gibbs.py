@@ -16,7 +16,7 @@ from cilm.clustering.mixture import (
 )
 from cilm.clustering.split_merge import split_or_merge
 from cilm.runtime.arrays import Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 _GAMMA, _OMEGA, _PHI, _CT = np.arange(4)  # plain ints would each compile their own `_slice`
 _WIDTH = 3.0  # of a slice's first interval on the log scale, before it narrows with the data
@@ -98,7 +98,7 @@ def swap_neighbours(components: np.ndarray, order: Ints, gamma: float, rng: np.r
         later += components[order[place + 1]].n
 
 
-@compiled
+@subroutine
 def _draw_weights(components: np.ndarray, order: Ints, gamma: float, rng: np.random.Generator) -> None:
     later, log_rest = 0.0, 0.0
     for m in order:
@@ -122,7 +122,7 @@ def _draw_log_beta(a: float, b: float, rng: np.random.Generator) -> tuple[float,
     return log_a - log_sum, log_b - log_sum
 
 
-@compiled
+@subroutine
 def _draw_log_gamma(shape: float, rng: np.random.Generator) -> float:
     # Gamma(shape) is Gamma(shape + 1) · U^(1/shape).
     small = shape < 1
@@ -154,7 +154,7 @@ def _draw_centre(
             return centre
 
 
-@compiled
+@subroutine
 def _log_likelihood(kind: int, value: float, count: float, total: float, data: Data, state: State) -> float:
     """The terms that involve one parameter. `count` and `total` are the tallies that omega and ct need."""
     if kind == _GAMMA:
@@ -171,7 +171,7 @@ def _log_likelihood(kind: int, value: float, count: float, total: float, data: D
     return result
 
 
-@compiled
+@subroutine
 def _slice(
     kind: int,
     value: float,

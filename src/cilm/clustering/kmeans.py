@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import checkpoint, run_tasks
 from cilm.runtime.seeds import stream
@@ -119,7 +119,7 @@ def _add_centres(sites: Sites, squares: Floats, uniforms: Floats, centres: Float
         centres[0, first + row], centres[1, first + row] = sites.x[best], sites.y[best]
 
 
-@compiled
+@subroutine
 def _summarise(sites: Sites, squares: Floats, block: int, mass: Floats, reach: Floats) -> None:
     """A block's share of the sum of squares, and the squared distance within which a centre lowers it."""
     total = largest = 0.0
@@ -129,7 +129,7 @@ def _summarise(sites: Sites, squares: Floats, block: int, mass: Floats, reach: F
     mass[block], reach[block] = total, (math.sqrt(largest) + sites.radius[block]) ** 2
 
 
-@compiled
+@subroutine
 def _draw_site(sites: Sites, squares: Floats, mass: Floats, target: float) -> int:
     block = 0
     while block < len(mass) - 1 and target >= mass[block]:
@@ -142,7 +142,7 @@ def _draw_site(sites: Sites, squares: Floats, mass: Floats, target: float) -> in
     return site
 
 
-@compiled
+@subroutine
 def _try_centre(sites: Sites, squares: Floats, mass: Floats, reach: Floats, site: int, keep: bool) -> float:
     """How much a centre at this site takes off the sum of squares."""
     x, y, gain = sites.x[site], sites.y[site], 0.0
@@ -158,7 +158,7 @@ def _try_centre(sites: Sites, squares: Floats, mass: Floats, reach: Floats, site
     return gain
 
 
-@compiled
+@subroutine
 def _candidates(centres: Floats, among: Ints, x: float, y: float, radius: float, found: Ints) -> Ints:
     """Those of the centres that can be nearest to some point of a circle, written into `found`."""
     nearest = np.inf
@@ -172,7 +172,7 @@ def _candidates(centres: Floats, among: Ints, x: float, y: float, radius: float,
     return found[:count]
 
 
-@compiled
+@subroutine
 def _assign(sites: Sites, centres: Floats, labels: Ints, squares: Floats) -> None:
     """Give each site its nearest centre. The choice narrows for a run of blocks, then for each block."""
     every, n_blocks = np.arange(centres.shape[1]), len(sites.radius)

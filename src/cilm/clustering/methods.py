@@ -106,7 +106,7 @@ def _positive_pair(name: str, value: Any) -> tuple[float, float]:
 
 
 def parse_clusters(text: str) -> DPMM | KMeans | str:
-    """Read `dpmm`, `dpmm-spatial`, `kmeans:20` or `column:NAME`. The last gives the column's name."""
+    """Read `dpmm`, `dpmm-spatial`, `kmeans:20` or `column:NAME`. The last stays text."""
     kind, colon, argument = text.partition(":")
     kind = kind.strip().lower()
     if kind in ("dpmm", "dpmm-spatial") and not colon:
@@ -118,5 +118,11 @@ def parse_clusters(text: str) -> DPMM | KMeans | str:
     if kind == "column":
         if not argument:
             raise InputError(f"{text!r} needs the name of the column of labels, as in column:region.")
-        return argument
+        return f"column:{argument}"
     raise unknown("way of clustering called", text, ["dpmm", "dpmm-spatial", "kmeans:NUMBER", "column:NAME"])
+
+
+def method_or_column(text: str) -> DPMM | KMeans | str:
+    """As `parse_clusters`, but in Python any other text is a column's name."""
+    spelled = text in ("dpmm", "dpmm-spatial") or text.startswith(("kmeans:", "column:"))
+    return parse_clusters(text) if spelled else text

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 SPATIAL_RANGE = 30.0
 _STRAIGHT = 1e-3  # the widest that a line can be, as a share of its length
@@ -91,14 +91,14 @@ def _rescale_axis(values: Floats, lo: float, hi: float, rounding: float) -> tupl
     return lo + (hi - lo) * unit, (hi - lo) * max(spacing / 2, 1e-5)
 
 
-@compiled
+@subroutine
 def time_terms(ct: float, phi: float) -> tuple[float, float]:
     """(a, b) for which the zero-truncated negative binomial has log mass a + b·t + `time_constant`."""
     log_zero = -phi * math.log1p(ct / phi)
     return log_zero - math.log(-math.expm1(log_zero)), math.log(ct / (ct + phi))
 
 
-@compiled
+@subroutine
 def time_constant(times: Floats, cases_at: Floats, phi: float) -> float:
     """Σ log Γ(t + phi) − log Γ(phi) over the cases. Their log t! is left out."""
     total, at_zero = 0.0, math.lgamma(phi)
@@ -107,7 +107,7 @@ def time_constant(times: Floats, cases_at: Floats, phi: float) -> float:
     return total
 
 
-@compiled
+@subroutine
 def time_log_likelihood(cases: float, sum_t: float, ct: float, phi: float) -> float:
     """The part of a component's log-likelihood that depends on ct."""
     a, b = time_terms(ct, phi)
@@ -133,13 +133,13 @@ def log_allocation(components: np.ndarray, order: Ints, gamma: float) -> float:
     return total + math.log(odds) - math.lgamma(gamma + later)
 
 
-@compiled
+@subroutine
 def clear(component: np.record) -> None:
     component.n = component.cases = component.sum_t = 0.0
     component.sum_x = component.sum_y = component.sum_xx = component.sum_yy = 0.0
 
 
-@compiled
+@subroutine
 def add_member(component: np.record, x: float, y: float, t: float) -> None:
     component.n += 1
     component.sum_x += x
@@ -150,7 +150,7 @@ def add_member(component: np.record, x: float, y: float, t: float) -> None:
     component.sum_t += t
 
 
-@compiled
+@subroutine
 def add_all(component: np.record, other: np.record) -> None:
     component.n += other.n
     component.sum_x += other.sum_x

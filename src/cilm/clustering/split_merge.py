@@ -23,13 +23,13 @@ from cilm.clustering.mixture import (
     time_log_likelihood,
 )
 from cilm.runtime.arrays import Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import subroutine
 
 _WITH_PHI = 0.25  # the share of proposals that move phi
 _FROM_PRIOR = 0.2  # the share of proposals of ct that come from its prior
 
 
-@compiled
+@subroutine
 def split_or_merge(data: Data, priors: Priors, state: State, rng: np.random.Generator) -> bool:
     """Pick individuals i and j. Propose to part them if they are together, and else to unite them."""
     z, components, order, shared = state.z, state.components, state.order, state.shared[0]
@@ -95,7 +95,7 @@ def split_or_merge(data: Data, priors: Priors, state: State, rng: np.random.Gene
     return True
 
 
-@compiled
+@subroutine
 def _draw_empty(components: np.ndarray, order: Ints, rng: np.random.Generator) -> tuple[int, int]:
     """The r-th empty component along the stick, with probability 2^−r, and r. −1 if they run out."""
     rank = 0
@@ -107,7 +107,7 @@ def _draw_empty(components: np.ndarray, order: Ints, rng: np.random.Generator) -
     return -1, rank
 
 
-@compiled
+@subroutine
 def _rank_if_empty(components: np.ndarray, order: Ints, component: int) -> int:
     rank = 1
     for m in order:
@@ -117,7 +117,7 @@ def _rank_if_empty(components: np.ndarray, order: Ints, component: int) -> int:
     return rank
 
 
-@compiled
+@subroutine
 def _pick_pair(data: Data, rng: np.random.Generator) -> tuple[int, int]:
     """Anyone, and the nearest of a few others. The choice does not depend on the state."""
     n = len(data.x)
@@ -130,7 +130,7 @@ def _pick_pair(data: Data, rng: np.random.Generator) -> tuple[int, int]:
     return i, j
 
 
-@compiled
+@subroutine
 def _shuffled_members(z: Ints, i: int, j: int, size: int, rng: np.random.Generator) -> Ints:
     """i, j, and then the rest of their clusters in random order."""
     members = np.empty(size, np.int64)
@@ -145,7 +145,7 @@ def _shuffled_members(z: Ints, i: int, j: int, size: int, rng: np.random.Generat
     return members
 
 
-@compiled
+@subroutine
 def _allocate(
     data: Data,
     state: State,
@@ -185,7 +185,7 @@ def _allocate(
     return total + math.log(product)
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def _attraction(
     side: np.record, widths: tuple[float, float, float], temporal: bool, x: float, y: float, t: float
 ) -> tuple[float, float]:
@@ -202,14 +202,14 @@ def _attraction(
     return factor, exponent
 
 
-@compiled
+@subroutine
 def _ct_guess(component: np.record, phi: float) -> tuple[float, float]:
     """The mean and sd of a normal near the posterior of log ct."""
     mean = component.sum_t / component.cases
     return math.log(mean), 1.2 * math.sqrt((1 / mean + 1 / phi) / component.cases)
 
 
-@compiled
+@subroutine
 def _propose_ct(data: Data, phi: float, component: np.record, rng: np.random.Generator) -> None:
     if component.cases == 0 or rng.random() < _FROM_PRIOR:
         component.ct = data.hi - (data.hi - data.lo) * rng.random()
@@ -218,7 +218,7 @@ def _propose_ct(data: Data, phi: float, component: np.record, rng: np.random.Gen
         component.ct = math.exp(centre + sd * rng.standard_normal())
 
 
-@compiled
+@subroutine
 def _squares(components: np.ndarray, on_x: bool) -> float:
     """The sum of squares about the clusters' means."""
     total = 0.0
@@ -229,7 +229,7 @@ def _squares(components: np.ndarray, on_x: bool) -> float:
     return max(total, 0.0)
 
 
-@compiled
+@subroutine
 def _log_axis_evidence(
     data: Data, priors: Priors, components: np.ndarray, on_x: bool, squares: float, omega: float
 ) -> float:
@@ -245,7 +245,7 @@ def _log_axis_evidence(
     return total
 
 
-@compiled
+@subroutine
 def _log_time_evidence(data: Data, priors: Priors, phi: float, component: np.record) -> float:
     """The joint density of a component's times and ct, over the proposal density of ct."""
     if not data.temporal or component.n == 0:
@@ -263,7 +263,7 @@ def _log_time_evidence(data: Data, priors: Priors, phi: float, component: np.rec
     return total - math.log(_FROM_PRIOR + (1 - _FROM_PRIOR) * guess * (data.hi - data.lo))
 
 
-@compiled
+@subroutine
 def _log_phi_terms(data: Data, priors: Priors, components: np.ndarray, a: int, b: int, phi: float) -> float:
     """What depends on log phi, apart from the evidence of components a and b."""
     total = (
@@ -276,6 +276,6 @@ def _log_phi_terms(data: Data, priors: Priors, components: np.ndarray, a: int, b
     return total
 
 
-@compiled
+@subroutine
 def _log_beta(a: float, b: float) -> float:
     return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)

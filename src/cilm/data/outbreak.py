@@ -14,7 +14,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.export import EVER_INFECTED, as_frame
 from cilm.data.names import candidates, match
 from cilm.data.wording import SHOWN, counted, rows_phrase, some
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
 
@@ -28,6 +28,9 @@ class Window(NamedTuple):
     @property
     def steps(self) -> Ints:
         return np.arange(self.first, self.last + 1)
+
+    def holds(self, steps: Floats) -> Bools:
+        return (steps >= self.first) & (steps <= self.last)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,7 +161,7 @@ class Outbreak:
         """What the user should know about the window that they gave, or left to the default."""
         first, last = self.window(window)
         end, notes = self.calendar.label(last), []
-        if not ((self.infected >= first) & (self.infected <= last)).any():
+        if not Window(first, last).holds(self.infected).any():
             notes.append(
                 f"Nobody is infected in the window {self._span(first, last)}. "
                 f"{self._infections()} Check --window."

@@ -126,7 +126,7 @@ def _project(degrees: Floats, axes: Axes) -> tuple[Floats, str, list[str]]:
     x, y, z = (np.cos(lat) * np.cos(lon)).mean(), (np.cos(lat) * np.sin(lon)).mean(), np.sin(lat).mean()
     centre = np.round(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]), 4)
     projection = pyproj.Proj(proj="aeqd", lon_0=centre[0], lat_0=centre[1], ellps="WGS84", units="km")
-    positions = np.column_stack(projection(*degrees.T))
+    positions = np.column_stack(projection(degrees[:, 0], degrees[:, 1], errcheck=True))
     radius = np.hypot(*positions.T)
     notes = [f"Longitude and latitude were projected to kilometres about {centre[0]:g}°E, {centre[1]:g}°N."]
 

@@ -14,8 +14,8 @@ from cilm.data.names import candidates, key, vocabulary
 from cilm.data.outbreak import Outbreak
 from cilm.data.positions import PositionOptions, find_axes, read_coordinates, strays, to_plane
 from cilm.data.records import Records, from_case_list, from_individuals, from_surveys, repeats_in_unused_ids
+from cilm.data.steps import TimeOptions
 from cilm.data.table import Column, Table
-from cilm.data.times import TimeOptions
 from cilm.runtime.errors import InputError, warn, whole_number
 from cilm.runtime.limits import MAX_STEPS
 

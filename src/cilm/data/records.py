@@ -11,9 +11,10 @@ from cilm.data.cases import find_case_ids, join_columns, place_cases
 from cilm.data.events import find_events, vouched_for
 from cilm.data.ids import as_array, numbered, read_ids, repeats
 from cilm.data.names import candidates
+from cilm.data.steps import TimeOptions, to_steps
 from cilm.data.surveys import first_positives, match_visits, one_row_each, read_status
 from cilm.data.table import Column, Table
-from cilm.data.times import TimeOptions, Times, check_markers, read_times, to_steps
+from cilm.data.times import Times, check_markers, read_times
 from cilm.data.wording import rows_phrase
 from cilm.runtime.arrays import Floats, Ints
 

@@ -1,20 +1,21 @@
 """Ranking fits of the same events, and saying how far the ranking can be trusted."""
 
-import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from cilm.inference.criteria import MOST_DRAWS
-from cilm.inference.fit import leave_one_out
+from cilm.inference.comparable import check_comparable, outcomes
+from cilm.inference.criteria import MOST_DRAWS, Pointwise, pointwise
 from cilm.inference.result import Fit
+from cilm.likelihood.ladder import Ladder
 from cilm.runtime.arrays import Floats
-from cilm.runtime.errors import InputError, listing
+from cilm.runtime.display import Printable
+from cilm.runtime.errors import listing
 
 _MOST_PARETO_K = 0.7
 _LEAST_DIFFERENCE = 4.0  # of deviance: below this, standard errors are too small to be believed
@@ -32,7 +33,7 @@ class HeldOut(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Printable):
     """What `compare` returns.
 
     Attributes:
@@ -57,29 +58,19 @@ class Comparison:
         """The name in the first row. The recommendation says whether its lead is more than noise."""
         return str(self.table.index[0])
 
-    def _table(self) -> pd.DataFrame:
+    def _parts(self) -> list[Any]:
         def shown(column: pd.Series) -> pd.Series:
             digits = 2 if column.name == "max_pareto_k" else 1
             return column.map(lambda value: "" if math.isnan(value) else f"{value:.{digits}f}")
 
-        return self.table.apply(shown).rename_axis(None)
-
-    def _describe(self) -> str:
-        return f"{self._table().to_string()}\n\n{self.recommendation}"
-
-    def __repr__(self) -> str:
-        return "\n".join([self._describe(), *(f"Warning: {warning}" for warning in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        lines = [self.recommendation, *(f"Warning: {warning}" for warning in self.warnings)]
-        return f"{self._table().to_html()}<p>{'<br>'.join(map(html.escape, lines))}</p>"
+        return [self.table.apply(shown).rename_axis(None), self.recommendation]
 
 
 def compare_fits(fits: Mapping[str, Fit], held_out: HeldOut | None = None) -> Comparison:
     """Rank by WAIC, or by held-out scores if they are given. Raises no warnings."""
     check_comparable(fits)
     first = next(iter(fits.values()))
-    scored = _outcomes(first).any(axis=0)
+    scored = outcomes(first).any(axis=0)
     loo = {name: leave_one_out(fit) for name, fit in fits.items()}
     terms = {
         "waic": pd.DataFrame({name: -2 * (fit.lppd - fit.p_waic)[scored] for name, fit in fits.items()}),
@@ -112,6 +103,14 @@ def compare_fits(fits: Mapping[str, Fit], held_out: HeldOut | None = None) -> Co
     return Comparison(table, criterion, verdict, tuple(notes), held_out, margin)
 
 
+def leave_one_out(result: Fit) -> Pointwise:
+    """A fit's terms with Pareto smoothing. For a pooled fit: their means over partitions, and the worst k."""
+    scores = np.array(
+        [pointwise(Ladder(b).accurate_over(points), points, smooth=True) for b, points in result._runs]
+    )
+    return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))
+
+
 def clearly_behind(table: pd.DataFrame, criterion: str, margin: pd.Series) -> pd.Series:
     gap = table[f"{criterion}_diff"]
     return np.isinf(gap) | (gap > margin) & (gap >= _LEAST_DIFFERENCE)
@@ -121,58 +120,6 @@ def saw_outcomes(fit: Fit) -> bool:
     """Whether the clusters were shaped by infections that the fit scores."""
     until = fit.partition.saw_infections_until if fit.partition else None
     return until is not None and until >= fit.window.first
-
-
-def check_comparable(fits: Mapping[str, Fit]) -> None:
-    """Refuse anything but two or more fits that scored the same events."""
-    if not isinstance(fits, Mapping) or not all(
-        isinstance(name, str) and isinstance(fit, Fit) for name, fit in fits.items()
-    ):
-        raise InputError("Give the fits by name, as in compare({'full': one_fit, 'm2': another_fit}).")
-    if len(fits) < 2:
-        raise InputError(f"A comparison needs at least two fits, not {len(fits)}. Fit another model.")
-    (name, fit), *others = fits.items()
-    for other_name, other in others:
-        if reason := _difference(fit, other):
-            raise InputError(f"{name!r} and {other_name!r} cannot be ranked: {reason}")
-
-
-def _difference(one: Fit, other: Fit) -> str | None:
-    if len(one.outbreak) != len(other.outbreak):
-        return (
-            f"they scored different data, with {len(one.outbreak):,} and {len(other.outbreak):,} "
-            "individuals. Fit both to the same file."
-        )
-    lengths = [fit.outbreak.calendar.length for fit in (one, other)]
-    if lengths[0] != lengths[1]:
-        return f"they scored different time steps, of {listing(lengths)}. Fit both with the same --step."
-    spans = [" to ".join(map(fit.outbreak.calendar.label, fit.window)) for fit in (one, other)]
-    if spans[0] != spans[1]:
-        return f"they scored different windows, {listing(spans)}. Fit both with the same --window."
-    if len(
-        changed := np.flatnonzero((_outcomes(one, given=True) != _outcomes(other, given=True)).any(axis=0))
-    ):
-        return (
-            f"they scored different data, with other times of infection or removal in "
-            f"{one.outbreak.name(changed)}. Fit both to the same file, read with the same options."
-        )
-    if not np.array_equal(one.conditioned, other.conditioned):
-        return (
-            f"they scored different events. They take {len(one.conditioned):,} and "
-            f"{len(other.conditioned):,} infections as given, for want of a source, and not the same ones. "
-            "Give each a spark that can explain them, such as --spark m2 or --spark constant."
-        )
-    return None
-
-
-def _outcomes(fit: Fit, given: bool = False) -> Floats:
-    """Each individual's number of escapes and of infections. `given` includes those conditioned on."""
-    outbreak, (first, last) = fit.outbreak, fit.window
-    last_escape = np.fmin(np.fmin(outbreak.removed, last), outbreak.infected - 1)
-    infected = (outbreak.infected >= first) & (outbreak.infected <= last)
-    if not given:
-        infected[fit.conditioned] = False
-    return np.array([np.maximum(last_escape - first + 1, 0), infected])
 
 
 def _fairness_warnings(fits: Mapping[str, Fit], held_out: HeldOut | None) -> list[str]:

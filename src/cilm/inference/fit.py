@@ -192,11 +192,3 @@ def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
     return samples[
         np.linspace(0, len(samples) - 1, whole_number("partitions", wanted, 2, len(samples))).astype(int)
     ]
-
-
-def leave_one_out(result: Fit) -> Pointwise:
-    """A fit's terms with Pareto smoothing. For a pooled fit: their means over partitions, and the worst k."""
-    scores = np.array(
-        [pointwise(Ladder(b).accurate_over(points), points, smooth=True) for b, points in result._runs]
-    )
-    return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))

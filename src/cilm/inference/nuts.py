@@ -12,7 +12,7 @@ import numpy as np
 from cilm.calculus.machine import value_and_gradient
 from cilm.calculus.tape import Tape
 from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0
@@ -39,14 +39,14 @@ class Sampler(NamedTuple):
     tuning: Floats
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def _copy(to: Floats, source: Floats) -> None:
     for row in range(to.shape[0]):
         for i in range(to.shape[1]):
             to[row, i] = source[row, i]
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def _evaluate(sampler: Sampler, state: Floats) -> float:
     raw = sampler.raw_gradient
     lp = value_and_gradient(sampler.tape, sampler.values, sampler.adjoints, state[POSITION], raw)
@@ -58,7 +58,7 @@ def _evaluate(sampler: Sampler, state: Floats) -> float:
     return lp
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def _leapfrog(sampler: Sampler, state: Floats, step: float) -> tuple[float, float]:
     """Returns the log density and the energy."""
     n = state.shape[1]
@@ -76,7 +76,7 @@ def _leapfrog(sampler: Sampler, state: Floats, step: float) -> tuple[float, floa
     return lp, kinetic - lp
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def _join(early: Floats, late: Floats) -> bool:
     """Append one stretch to another. Returns whether the whole turns back, or either part with its neighbour."""
     a = b = c = d = e = f = 0.0
@@ -90,13 +90,13 @@ def _join(early: Floats, late: Floats) -> bool:
     return min(a, b, c, d, e, f) <= 0
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def _start_stretch(stretch: Floats, state: Floats) -> None:
     for i in range(state.shape[1]):
         stretch[FIRST, i] = stretch[LAST, i] = stretch[SUM, i] = state[MOMENTUM, i]
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generator, record: Floats) -> float:
     """Move the current state, whose log density is `lp`, and return its new one."""
     states, stretches = sampler.states, sampler.stretches
@@ -154,7 +154,7 @@ def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generat
     return lp
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _tune(tuning: Floats, acceptance: float) -> None:
     tuning[COUNT] += 1
     count = tuning[COUNT]
@@ -163,7 +163,7 @@ def _tune(tuning: Floats, acceptance: float) -> None:
     tuning[LOG_MEAN_STEP] += (tuning[LOG_STEP] - tuning[LOG_MEAN_STEP]) * count**-0.75
 
 
-@compiled(allocates=False)
+@compiled(allocates=False, reorder=True)
 def advance(sampler: Sampler, rng: np.random.Generator, tune: bool, visited: Floats, records: Floats) -> None:
     """Make one transition for each row of `records`, and keep each state in `visited`."""
     lp = _evaluate(sampler, sampler.states[CURRENT])

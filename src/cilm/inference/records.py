@@ -77,8 +77,6 @@ def _column(record: Record, arrays: Arrays) -> pd.Series:
     values = pd.Series(arrays.take(record["values"]))
     if "categories" in record:
         return values.astype(pd.CategoricalDtype(arrays.take(record["categories"])))
-    if record["dtype"] in ("str", "object"):  # older pandas would turn a missing "str" into the text 'None'
-        return values
     try:
         return values.astype(record["dtype"])
     except (TypeError, ValueError, NotImplementedError):  # an extension type is kept as its text

@@ -1,9 +1,9 @@
 """A fitted model."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,13 @@ from cilm.inference.diagnostics import convergence_warnings, summarise
 from cilm.model.bound import BoundModel
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Printable):
     """What `fit` and `load` return. It holds its own model and data.
 
     Attributes:
@@ -110,8 +111,13 @@ class Fit:
             runs.append((bound, np.column_stack(columns)))
         return runs
 
-    def _lines(self) -> tuple[list[str], list[str]]:
-        """The text above the summary, and below it."""
+    def _spaced_draws(self, n: int) -> list[tuple[BoundModel, Floats]]:
+        """As `_runs`, with n points spread evenly over partitions and chains. They repeat if there are too few."""
+        each = len(self._runs[0][1])
+        run, row = np.divmod((2 * np.arange(n) + 1) * (each * self._n_runs) // (2 * n), each)
+        return [(bound, points[row[run == r]]) for r, (bound, points) in enumerate(self._runs) if r in run]
+
+    def _parts(self) -> list[Any]:
         above = [repr(self.model), self.outbreak.describe(self.window)]
         above += [self.partition.describe()] if self.partition else []
         chains, length = self.sample_stats["diverging"].shape
@@ -125,24 +131,9 @@ class Fit:
         if self._pooled is not None:
             spans = (f"{name} {x.min():.5g} to {x.max():.5g}" for name, x in self.by_partition().items())
             below.append(f"Pooled over {self._n_runs} partitions, which give: {'; '.join(spans)}")
-        return above, below
-
-    def _table(self) -> pd.DataFrame:
         formats = {"ess_bulk": "{:.0f}", "r_hat": "{:.3f}"}
-        return self._summary.apply(lambda column: column.map(formats.get(column.name, "{:#.4g}").format))
-
-    def _describe(self) -> str:
-        above, below = self._lines()
-        return "\n".join([*above, "", self._table().rename_axis(None).to_string(), "", *below])
-
-    def __repr__(self) -> str:
-        return "\n".join([self._describe(), *(f"Warning: {warning}" for warning in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        above, below = self._lines()
-        below += [f"Warning: {warning}" for warning in self.warnings]
-        before, after = ("<br>".join(map(html.escape, lines)) for lines in (above, below))
-        return f"<p>{before}</p>{self._table().to_html()}<p>{after}</p>"
+        table = self._summary.apply(lambda column: column.map(formats.get(column.name, "{:#.4g}").format))
+        return ["\n".join(above), table.rename_axis(None), "\n".join(below)]
 
 
 def pooled_partitions(partition: Partition | None, pooled: np.ndarray | None) -> list[Partition | None]:
@@ -151,3 +142,8 @@ def pooled_partitions(partition: Partition | None, pooled: np.ndarray | None) ->
     return [
         Partition.from_labels(labels, partition.method, partition.saw_infections_until) for labels in pooled
     ]
+
+
+def check_is_fit(fit: object) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.")

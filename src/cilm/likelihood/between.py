@@ -1,15 +1,17 @@
 """The spark between clusters, for the cells in which someone is at risk."""
 
+from copy import copy
+
 import numpy as np
 
 from cilm.calculus.expression import Vector
-from cilm.calculus.linear import pick, product, sum_of_products
+from cilm.calculus.linear import incidence, pick, product, sum_of_products
 from cilm.calculus.pairs import ranges
 from cilm.likelihood.timeline import Timeline
 from cilm.model.bound import BoundModel
+from cilm.model.coincidence import check_centroids
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError
 from cilm.runtime.limits import require_memory
 
 _LEAST_SEPARATION = 0.1  # of a cluster's radius, between its centroid and the next
@@ -43,23 +45,34 @@ class Between:
             self.cluster, other = np.divmod(distinct, bound.n_clusters)
             offsets = bound.centroids[self.cluster] - bound.centroids[other]
         self.distance = np.hypot(*offsets.T)
-        # Centroids that are equal but for rounding would give an answer that depends on the origin.
-        for pair in np.flatnonzero(self.distance <= 1e-13 * np.abs(timeline.positions).max())[:1]:
-            assert bound.partition is not None
-            one, another = (bound.partition.names[k[pair]] for k in (self.cluster, other))
-            raise InputError(
-                f"Clusters {one} and {another} have the same centroid, so the {bound.model.spark} spark between "
-                "them is infinite. Merge them, choose other clusters, or use --spark constant."
-            )
+        check_centroids(bound, self.cluster, other, self.distance)
+        self.weights: Floats | None = None
+        """Once projected: for each cell, its weight on the decay at each distance."""
 
     def __call__(self, values: Values, transmissibility: Vector) -> Vector:
         """Σ_l strength(n_l) · decay(D) for each cell."""
         if len(self.target) == 0:
             return np.zeros(self.n_cells)
-        spark = self.bound.spark
-        strength = spark.strength(product(self.infectious, transmissibility), values)
-        decay = spark.decay(self.distance, pick(values["beta_between"], self.cluster))
-        return sum_of_products(self.target, self.n_cells, decay, self.pair, strength, self.source)
+        if self.weights is not None:
+            return product(self.weights, self.decay(values))
+        strength = self.strength(values, transmissibility)
+        return sum_of_products(
+            self.target, self.n_cells, self.decay(values), self.pair, strength, self.source
+        )
+
+    def strength(self, values: Values, transmissibility: Vector) -> Vector:
+        return self.bound.spark.strength(product(self.infectious, transmissibility), values)
+
+    def decay(self, values: Values) -> Vector:
+        return self.bound.spark.decay(self.distance, pick(values["beta_between"], self.cluster))
+
+    def projected(self, kept: Ints, projection: Floats, strength: Floats) -> "Between":
+        """For strengths that no parameter moves, where decay ≈ projection @ decay[kept]."""
+        links = incidence(self.target, self.pair, (self.n_cells, len(self.distance)), strength[self.source])
+        smaller = copy(self)
+        smaller.distance, smaller.cluster = self.distance[kept], self.cluster[kept]
+        smaller.weights = links @ projection
+        return smaller
 
 
 def _infectious_centroids(timeline: Timeline) -> Floats:

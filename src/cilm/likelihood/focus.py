@@ -1,18 +1,18 @@
 """A second compression, for one region of parameter space.
 
 Over a posterior, the kernel's values at the nodes span few dimensions, and so do the covariate effects
-of all the individuals. An interpolative decomposition finds a few that determine the rest. The result is
-not trusted: `fit` compares it with the error-controlled likelihood at the extremes of its draws.
+of all the individuals, and the spark's decay between all the clusters. An interpolative decomposition finds
+a few that determine the rest. The result is not trusted: `fit` compares it with the error-controlled
+likelihood at the extremes of its draws.
 """
 
 from collections.abc import Callable
-from copy import copy
 from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
 
-from cilm.calculus.expression import Vector, inputs
+from cilm.calculus.expression import Vector, inputs, is_symbolic
 from cilm.calculus.linear import join
 from cilm.calculus.program import Program
 from cilm.likelihood.form import Form
@@ -24,7 +24,8 @@ from cilm.runtime.arrays import Floats, Ints
 
 _KERNEL_TOLERANCE, _EFFECT_TOLERANCE = 1e-13, 1e-10
 _FEW_TERMS, _MOST_TERMS = 24, 100_000
-_MOST_SAMPLES = 1500
+_MOST_SAMPLES, _SAMPLES_OF_ONE = 1500, 80
+_FEW_LINKS = 150
 
 
 def focus(form: Form, centre: Floats, cloud: Floats) -> Form:
@@ -35,7 +36,8 @@ def focus(form: Form, centre: Floats, cloud: Floats) -> Form:
     bases = [_fewer_terms(form, basis, points) for basis in (form.susceptibility, form.transmissibility)]
     if bases[0] is not form.susceptibility or bases[1] is not form.transmissibility:
         form = Form(form.timeline, form.resolution, *bases)
-    return _fewer_nodes(form, points) if form.tabled else form
+    form = _fewer_nodes(form, points) if form.tabled else form
+    return _fewer_links(form, points) if form.timeline.bound.spark.factor else form
 
 
 def _evaluate(form: Form, formula: Callable[[Values], Vector], points: Floats) -> Floats:
@@ -60,11 +62,16 @@ def _skeleton(samples: Floats, weights: Floats, tolerance: float) -> tuple[Ints,
     return order[:rank], matrix * weights[order[:rank]] / np.where(weights > 0, weights, np.inf)[:, None]
 
 
+def _relative(samples: Floats) -> Floats:
+    """Weights that make each column's error count against its own size."""
+    return 1 / np.where(samples[0] > 0, samples[0], np.inf)
+
+
 def _fewer_terms(form: Form, basis: Basis, points: Floats) -> Basis:
     if basis.restricted is None or not _FEW_TERMS < basis.weights.shape[1] <= _MOST_TERMS:
         return basis
     samples = _evaluate(form, basis.coefficients, points)
-    found = _skeleton(samples, 1 / np.where(samples[0] > 0, samples[0], np.inf), _EFFECT_TOLERANCE)
+    found = _skeleton(samples, _relative(samples), _EFFECT_TOLERANCE)
     if found is None or 12.0 * basis.weights.shape[0] * len(found[0]) > 2e8:
         return basis
     return Basis(sparse.csr_array(basis.weights @ found[1]), basis.restricted(found[0]))
@@ -95,7 +102,9 @@ def _fewer_nodes(form: Form, points: Floats) -> Form:
             [_importance(table, state, table is form.cases.pressure) for table in tables], axis=0
         )
     n_blocks = sum(len(table.cluster) for table in tables)
-    n_points = max(min(len(points), 80 if n_blocks <= 2 else 2_000_000 // (n_blocks * len(nodes))), 8)
+    n_points = max(
+        min(len(points), _SAMPLES_OF_ONE if n_blocks <= 2 else 2_000_000 // (n_blocks * len(nodes))), 8
+    )
     samples = _evaluate(form, partial(_kernel_samples, tables), points[:n_points]).reshape(-1, len(nodes))
     if len(samples) > _MOST_SAMPLES:
         samples = samples[np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False)]
@@ -103,10 +112,24 @@ def _fewer_nodes(form: Form, points: Floats) -> Form:
     if found is None:
         return form
 
-    focused = copy(form)
-    vars(focused).pop("program", None)
+    focused = form.copy()
     focused.resolution = form.resolution._replace(nodes=nodes[found[0]], projection=found[1])
-    focused.cases, focused.escapes = copy(form.cases), copy(form.escapes)
     for rates, table in zip(focused.tabled, tables, strict=True):
         rates.pressure = table.projected(focused.resolution)
+    return focused
+
+
+def _fewer_links(form: Form, points: Floats) -> Form:
+    bound, focused = form.timeline.bound, form.copy()
+    traced = State.at(form.timeline, bound.layout.unpack(inputs(points.shape[1])))
+    for rates in (focused.cases, focused.escapes):
+        between = rates.between
+        if len(between.target) < _FEW_LINKS or len(between.distance) > _MOST_TERMS:
+            continue
+        strength = between.strength(traced.values, traced.transmissibility)
+        if is_symbolic(strength) or "beta_between" in bound.model.vary:
+            continue
+        samples = _evaluate(form, between.decay, points[:_SAMPLES_OF_ONE])
+        if found := _skeleton(samples, _relative(samples), _KERNEL_TOLERANCE):
+            rates.between = between.projected(*found, strength)
     return focused

@@ -1,5 +1,6 @@
 """The log-likelihood at one resolution, and a bound on its error."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +37,13 @@ class Form:
         self.transmissibility = transmissibility or bound.transmissibility_effect.basis(timeline.sources.who)
         self.cases = Rates(timeline, timeline.cases, resolution, self.transmissibility)
         self.escapes = Rates(timeline, escapes, resolution, self.transmissibility, self.susceptibility)
+
+    def copy(self) -> "Form":
+        """One that shares the tables, and whose parts can be replaced."""
+        other = copy(self)
+        vars(other).pop("program", None)
+        other.cases, other.escapes = copy(self.cases), copy(self.escapes)
+        return other
 
     def log_likelihood(self, values: Values) -> Vector:
         state = State.at(self.timeline, values)

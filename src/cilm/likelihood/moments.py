@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from cilm.likelihood.grid import MOMENTS, NODES, Grid
 from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.vector_math import from_bits, to_bits
 
 _FRACTION = (1 << 52) - 1
@@ -40,7 +40,7 @@ def _add_powers(typing: Any, moments: Any, at: Any, x: Any, weight: Any) -> Any:
     return types.void(moments, types.int64, types.float64, types.float64), generate
 
 
-@compiled
+@subroutine
 def empty_moments(grid: Grid) -> Floats:
     n = MOMENTS * (1 + (grid.n_panels * grid.fineness.octaves << grid.fineness.bits))
     padded = np.zeros(n + MOMENTS)

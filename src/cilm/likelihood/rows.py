@@ -19,7 +19,7 @@ from cilm.likelihood.tree import (
     proxy_shares,
 )
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 _TARGETS_IN_BLOCK = 2048
 
@@ -56,7 +56,7 @@ def fill_rows(
     return approximate
 
 
-@compiled(reorder=True)
+@subroutine(reorder=True)
 def _fill_by_tree(
     targets: Floats, points: Floats, grid: Grid, rule: Floats, moments: Floats, rows: Floats
 ) -> None:
@@ -111,7 +111,7 @@ def _interpolate(far_rows: Floats, shares: Floats, row: Floats) -> None:
                 row[node] += x * (y0 * r0[node] + y1 * r1[node] + y2 * r2[node] + y3 * r3[node])
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _split(sources: _Sources, box: Floats, far: Ints, near: Ints) -> tuple[int, int]:
     """Sort the sources into nodes that are far from a box and nodes that are near it."""
     stack, depth, n_far, n_near = sources.stack, 1, 0, 0
@@ -132,7 +132,7 @@ def _split(sources: _Sources, box: Floats, far: Ints, near: Ints) -> tuple[int, 
     return n_far, n_near
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _add_nodes(sources: _Sources, roots: Ints, x: float, y: float, grid: Grid, moments: Floats) -> None:
     """Add the pairs between (x, y) and the sources under some nodes, through proxies where they are far."""
     stack, nodes, depth = sources.stack, sources.tree.nodes, len(roots)

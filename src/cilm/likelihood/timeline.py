@@ -10,10 +10,12 @@ from cilm.calculus.linear import incidence
 from cilm.calculus.pairs import ranges
 from cilm.likelihood.exposure import Spells
 from cilm.model.bound import BoundModel
+from cilm.model.coincidence import check_shared_positions
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import require_memory
+from cilm.runtime.parallel import available_threads
 
 
 class Spacing(NamedTuple):
@@ -45,8 +47,7 @@ class Timeline:
         self.sources = self._spells(start <= end, start, end)
         end = np.fmin(end, outbreak.infected - 1)
         self.escapes = self._spells(end >= first, np.full(len(outbreak), first), end)
-        infected = (outbreak.infected >= first) & (outbreak.infected <= last)
-        infections = self._spells(infected, outbreak.infected, outbreak.infected)
+        infections = self._spells(bound.window.holds(outbreak.infected), outbreak.infected, outbreak.infected)
         if not len(infections.who) and not len(self.escapes.who):
             raise InputError(
                 "The window is empty: nobody is still at risk in it. Choose an earlier one with --window."
@@ -182,23 +183,18 @@ def _spacing(bound: BoundModel) -> Spacing:
 
     positions = bound.outbreak.coordinates("A distance kernel")
     # As complex numbers, positions sort quickly. A tree of repeated points would be slow to search.
-    distinct, which, repeats = np.unique(positions @ [1, 1j], return_inverse=True, return_counts=True)
+    distinct, which = np.unique(positions @ [1, 1j], return_inverse=True)
     has_zero = len(distinct) < len(positions)
-    if has_zero and not np.isfinite(bound.kernel.at(np.zeros(1), *[0.5] * len(bound.kernel.priors))).all():
-        together = np.flatnonzero(which == which[np.argmax(repeats[which] > 1)])
-        more = f" (as do those at {n:,} other positions)" if (n := (repeats > 1).sum() - 1) else ""
-        raise InputError(
-            f"The individuals in {bound.outbreak.name(together)} share a position{more}, and the "
-            f"{bound.kernel.name} kernel is infinite at distance zero. Correct or merge them, "
-            "or use --kernel offset-power."
-        )
+    if has_zero:
+        check_shared_positions(bound)
     points = np.column_stack([distinct.real, distinct.imag])
     tree = KDTree(points, balanced_tree=False)
     rank = np.empty(len(points), np.int64)
     rank[tree.indices] = np.arange(len(points))
     if len(points) == 1:
         return Spacing(rank[which], 1.0, 1.0, has_zero)
-    least, most = tree.query(points[tree.indices], k=[2])[0].min(), np.hypot(*np.ptp(points, axis=0))
+    least = tree.query(points[tree.indices], k=[2], workers=available_threads())[0].min()
+    most = np.hypot(*np.ptp(points, axis=0))
     if not (least > 1e-100 and most < 1e100):
         raise InputError(
             f"Distances run from {least:g} to {most:g}, too extreme to compute with. Check --x and --y."

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 START, END, CHILD, PROXIES = range(4)
 
@@ -58,7 +58,7 @@ def chebyshev_rule(order: int) -> Floats:
     return np.array([points, 1 / np.prod(points[:, None] - points + np.eye(order), axis=1)])
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def proxy_shares(rule: Floats, box: Floats, point: Floats, shares: Floats) -> None:
     """The Lagrange polynomials of a box's proxies at a point: shares[0, a] · shares[1, b] for proxy (a, b)."""
     order = rule.shape[1]
@@ -73,7 +73,7 @@ def proxy_shares(rule: Floats, box: Floats, point: Floats, shares: Floats) -> No
             above *= t - rule[0, a]
 
 
-@compiled
+@subroutine
 def proxy_points(tree: Tree, points: Floats, rule: Floats) -> Floats:
     """Weighted proxies for every node that has children. A node's range in them is noted in the tree."""
     order = rule.shape[1]
@@ -112,7 +112,7 @@ def proxy_points(tree: Tree, points: Floats, rule: Floats) -> Floats:
     return proxies
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def is_far(box: Floats, x: float, y: float, half_width: float, half_height: float) -> bool:
     """Whether the gap from `box` to another box is at least the longer side of `box`."""
     gap_x = max(abs(x - box[0]) - box[2] - half_width, 0.0)

@@ -36,8 +36,9 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
     if not isinstance(model, Model) or not isinstance(outbreak, Outbreak):
         raise InputError("Give a cilm.Model and then an outbreak from cilm.read_outbreak, in that order.")
     window = outbreak.window(window)
-    method = model.clusters.removeprefix("column:") if isinstance(model.clusters, str) else model.clusters
-    partition = None if method is None else make_partition(outbreak, method, window.last, seed)
+    partition = (
+        None if model.clusters is None else make_partition(outbreak, model.clusters, window.last, seed)
+    )
     return BoundModel(model, outbreak, window, partition)
 
 
@@ -63,7 +64,7 @@ class BoundModel:
         self.regions = None
         if model.regions is not None:
             groups = partition if model.regions == "clusters" else None
-            groups = groups or make_partition(outbreak, model.regions, None, 0)
+            groups = groups or make_partition(outbreak, f"column:{model.regions}", None, 0)
             self.regions = regions.make_regions(groups, model.adjacency, outbreak.positions)
         self.layout = ParameterLayout(
             model, self._parameters(), self._pinned(), partition.names if partition else (), self.regions

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cilm.clustering.methods import DPMM, KMeans, parse_clusters
+from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition
 from cilm.data.adjacency import read_adjacency
 from cilm.data.network import Network
@@ -177,10 +177,7 @@ class Model:
 
 def _tidy_clusters(clusters: Any) -> Any:
     if isinstance(clusters, str):
-        spelled = clusters in ("dpmm", "dpmm-spatial") or clusters.startswith(("kmeans:", "column:"))
-        # A column keeps its prefix, or one named dpmm would be read as a method in a copy of the model.
-        parsed = parse_clusters(clusters) if spelled else clusters
-        return clusters if isinstance(parsed, str) else parsed
+        return method_or_column(clusters)
     if clusters is None or isinstance(clusters, DPMM | KMeans | Partition):
         return clusters
     labels = np.array(clusters)

@@ -9,7 +9,7 @@ import pandas as pd
 from cilm.data.wording import counted
 from cilm.reporting import wording
 from cilm.reporting.quantities import alarm_levels, distance_range, has_curve, pair_chance
-from cilm.reporting.results import Results, coverage, misfits, share_outside
+from cilm.reporting.results import Results, misfits, share_outside
 from cilm.reporting.source_plots import likely_links
 from cilm.reporting.wording import interval, percent, total
 from cilm.runtime.errors import listing
@@ -117,7 +117,7 @@ def _forecast(results: Results) -> Iterator[str]:
         f"in the {counted(len(forecast.curve), unit)} after the window, "
         f"{wording.span(forecast.window, results.outbreak)}."
     )
-    cases, steps, _ = coverage(forecast)
+    cases, steps, _ = forecast._coverage()
     if steps:
         when = "that time" if steps == len(forecast.curve) else f"the first {counted(steps, unit)}"
         yield f"The record, which the fit did not see, has {cases:,} in {when}."
@@ -176,7 +176,7 @@ def _sources(results: Results) -> Iterator[str]:
 
 
 def _check(results: Results) -> Iterator[str]:
-    cases, steps, inside = coverage(results.check)
+    cases, steps, inside = results.check._coverage()
     if misfits(results.check):
         yield "Not well."
     elif misfits(results.forecast):

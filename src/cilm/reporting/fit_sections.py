@@ -4,9 +4,23 @@ import numpy as np
 import pandas as pd
 
 from cilm.inference.result import Fit
-from cilm.reporting import plots, wording
+from cilm.reporting import wording
 from cilm.reporting.blocks import Picture, Section, Table
+from cilm.reporting.effect_plots import (
+    plot_alarm,
+    plot_cluster_effects,
+    plot_covariates,
+    plot_group_intervals,
+)
 from cilm.reporting.findings import standing_out
+from cilm.reporting.fit_plots import (
+    plot_comparison,
+    plot_estimates,
+    plot_kernel,
+    plot_partitions,
+    plot_traces,
+)
+from cilm.reporting.outbreak_plots import plot_certainty, plot_clusters, plot_epidemic_curve, plot_outbreak
 from cilm.reporting.quantities import has_curve, single_parameters
 from cilm.reporting.results import Results
 from cilm.reporting.wording import fixed, interval
@@ -20,12 +34,12 @@ def outbreak_section(results: Results) -> Section:
         caption = "Each point is an individual, over the whole record."
         if pd.Series(outbreak.positions @ [1, 1j]).duplicated().any():
             caption += " Some share a position, and the earliest case there is drawn on top."
-        section.pictures.append(Picture.of(plots.plot_outbreak(outbreak), "Where the cases were", caption))
+        section.pictures.append(Picture.of(plot_outbreak(outbreak), "Where the cases were", caption))
     if np.isfinite(outbreak.infected).any():
         caption = (
             "The model is fitted to the window. Earlier cases act as sources, and later ones are not used."
         )
-        curve = plots.plot_epidemic_curve(outbreak, results.fit.window)
+        curve = plot_epidemic_curve(outbreak, results.fit.window)
         section.pictures.append(Picture.of(curve, "When they were infected", caption))
     drawn: list[np.ndarray] = []
     for name, fit in results.fits.items():
@@ -38,11 +52,11 @@ def outbreak_section(results: Results) -> Section:
         caption = f"{partition.describe()}."
         if partition.saw_infections_until is not None:
             caption += " Infection times helped to form them, so they can overlap on the map."
-        clusters = plots.plot_clusters(partition, fit.outbreak)
+        clusters = plot_clusters(partition, fit.outbreak)
         section.pictures.append(Picture.of(clusters, f"Clusters of model {name!r}", caption))
         if partition.certainty is not None:
             caption = "Where this is low, the individual could as well belong to another cluster."
-            certainty = plots.plot_certainty(partition, fit.outbreak)
+            certainty = plot_certainty(partition, fit.outbreak)
             section.pictures.append(Picture.of(certainty, "How sure the clusters are", caption))
     return section
 
@@ -57,7 +71,7 @@ def spread_section(results: Results) -> Section:
         )
         if any("beta_between" in fit.draws for fit in spatial.values()):
             caption += " Between clusters, the distance is that between their centres."
-        section.pictures.append(Picture.of(plots.plot_kernel(spatial), "Risk by distance", caption))
+        section.pictures.append(Picture.of(plot_kernel(spatial), "Risk by distance", caption))
     return section
 
 
@@ -69,7 +83,7 @@ def effects_section(results: Results) -> Section:
             "These are associations, and need not be causes."
         )
         title = f"Covariates in model {name!r}"
-        section.pictures.append(Picture.of(plots.plot_covariates(results.fits[name]), title, caption))
+        section.pictures.append(Picture.of(plot_covariates(results.fits[name]), title, caption))
         rows = [(r.term, r.role, r.change, interval(r.ratio, r.low, r.high)) for r in table.itertuples()]
         section.tables.append(Table(title, "", ["Covariate", "Acts on", "Change", "Rate ratio"], rows, 3))
     for (name, parameter), table in results._groups.items():
@@ -78,16 +92,16 @@ def effects_section(results: Results) -> Section:
         caption = f"{standing_out(table, parameter)} One stands out when its 95% interval excludes 1."
         if fit.partition and fit.partition.saw_infections_until is not None:
             caption += " Clusters formed from infection times tend to differ for that reason alone."
-        section.pictures.append(Picture.of(plots.plot_group_intervals(fit, parameter), title, caption))
+        section.pictures.append(Picture.of(plot_group_intervals(fit, parameter), title, caption))
         if fit.outbreak.positions is not None:
-            chart = plots.plot_cluster_effects(fit, parameter)
+            chart = plot_cluster_effects(fit, parameter)
             section.pictures.append(Picture.of(chart, f"{title}, mapped", "Posterior medians."))
     if (alarmed := results._alarmed) is not None:
         caption = (
             "Alarm stands for any behaviour that follows the number infectious. The model cannot make it "
             "negative, so compare with a fit that has none before concluding that behaviour changed."
         )
-        alarm = plots.plot_alarm(results.fits[alarmed])
+        alarm = plot_alarm(results.fits[alarmed])
         section.pictures.append(Picture.of(alarm, f"Alarm in model {alarmed!r}", caption))
     return section
 
@@ -97,7 +111,7 @@ def estimates_section(results: Results) -> Section:
     section = Section("estimates", "Estimates", text)
     if any(map(single_parameters, results.fits.values())):
         caption = "The shapes show which values are plausible. Dots are medians, and bars 95% intervals."
-        section.pictures.append(Picture.of(plots.plot_estimates(results.fits), "Parameters", caption))
+        section.pictures.append(Picture.of(plot_estimates(results.fits), "Parameters", caption))
     for name, fit in results.fits.items():
         section.tables.append(_estimates(name, fit))
         if fit._pooled is not None:
@@ -108,7 +122,7 @@ def estimates_section(results: Results) -> Section:
                 f"{fixed(spread['waic'].min(), 1)} to {fixed(spread['waic'].max(), 1)}."
             )
             title = f"How far model {name!r} depends on its clusters"
-            section.pictures.append(Picture.of(plots.plot_partitions(fit), title, caption))
+            section.pictures.append(Picture.of(plot_partitions(fit), title, caption))
     return section
 
 
@@ -149,7 +163,7 @@ def comparison_section(results: Results) -> Section:
         )
     rows = [(name, *(cell(name, key) for key in scores)) for name in comparison.table.index]
     reading = "A bar that reaches zero means that the data do not separate that model from the best."
-    picture = Picture.of(plots.plot_comparison(comparison), "Distance from the best model", reading)
+    picture = Picture.of(plot_comparison(comparison), "Distance from the best model", reading)
     table = Table("Scores", caption, ["Model", *scores.values()], rows)
     return Section("comparison", "Which model", text, [picture], [table])
 
@@ -164,5 +178,5 @@ def traces_section(results: Results) -> Section:
             f"{fixed(fit.summary()['r_hat'].max(), 3)}, and {fit.divergences:,} divergent among "
             f"{chains:,} × {length:,} draws."
         )
-        section.pictures.append(Picture.of(plots.plot_traces(fit), f"Chains of model {name!r}", caption))
+        section.pictures.append(Picture.of(plot_traces(fit), f"Chains of model {name!r}", caption))
     return section

@@ -1,6 +1,5 @@
 """The report: one page that opens offline, with its tables and fits beside it."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from importlib import resources
@@ -17,6 +16,7 @@ from cilm.reporting.folder import check_folder, page_path
 from cilm.reporting.quantities import Fits, by_name
 from cilm.reporting.results import Results, gather
 from cilm.reporting.tables import fit_files, saved_tables
+from cilm.runtime.display import Printable
 from cilm.runtime.errors import warn
 from cilm.runtime.files import PathLike, write_file, write_table
 from cilm.runtime.parallel import using
@@ -42,7 +42,7 @@ _SECTIONS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Report(Results):
+class Report(Results, Printable):
     """What `report` and `analyse` return.
 
     Attributes:
@@ -62,18 +62,9 @@ class Report(Results):
     files: tuple[Path, ...]
     findings: tuple[Finding, ...]
 
-    def describe(self) -> str:
-        """The findings, as text."""
-        return "\n\n".join(f"{finding.question}\n{finding.answer}" for finding in self.findings)
-
-    def __repr__(self) -> str:
-        notes = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n\n".join([self.describe(), *notes, f"The report is in {self.path}"])
-
-    def _repr_html_(self) -> str:
-        return "".join(
-            f"<p>{html.escape(part)}</p>".replace("\n", "<br>") for part in repr(self).split("\n\n")
-        )
+    def _parts(self) -> list[Any]:
+        answers = (f"{finding.question}\n{finding.answer}" for finding in self.findings)
+        return [*answers, f"Open {self.path} in a browser. Its tables and fits are beside it."]
 
 
 def report(
@@ -165,7 +156,7 @@ def _render(
 
 def _summary(results: Results) -> str:
     outbreak, window = results.outbreak, results.fit.window
-    scored = int(((outbreak.infected >= window.first) & (outbreak.infected <= window.last)).sum())
+    scored = int(window.holds(outbreak.infected).sum())
     text = (
         f"{counted(int(np.isfinite(outbreak.infected).sum()), 'case')} among "
         f"{counted(len(outbreak), 'individual')}. The fitted window, {wording.span(window, outbreak)}, "

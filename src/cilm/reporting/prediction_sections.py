@@ -3,10 +3,12 @@
 import numpy as np
 
 from cilm.data.wording import counted
-from cilm.reporting import plots, wording
+from cilm.reporting import wording
 from cilm.reporting.blocks import Picture, Section, Table
 from cilm.reporting.findings import highest_risks
+from cilm.reporting.prediction_plots import plot_prediction, plot_risk, plot_scenarios
 from cilm.reporting.results import Results
+from cilm.reporting.source_plots import plot_secondary, plot_sources
 from cilm.reporting.wording import percent, total
 from cilm.simulation.prediction import BASELINE, Prediction
 
@@ -25,7 +27,7 @@ def check_section(results: Results) -> Section:
         "The model reruns the window from its first cases. Dots that often leave the band show a model that "
         f"misses something. A wide band is a weak test. {_basis(results, results.check)}"
     )
-    picture = Picture.of(plots.plot_prediction(results.check), "Simulated and recorded cases", caption)
+    picture = Picture.of(plot_prediction(results.check), "Simulated and recorded cases", caption)
     return Section("check", "Does the model match the outbreak?", pictures=[picture])
 
 
@@ -37,7 +39,7 @@ def forecast_section(results: Results) -> Section:
         f"and assumes that none was missed. {_basis(results, results.forecast)}"
     )
     title = f"New cases, {wording.span(results.forecast.window, results.outbreak)}"
-    picture = Picture.of(plots.plot_prediction(results.forecast), title, caption)
+    picture = Picture.of(plot_prediction(results.forecast), title, caption)
     return Section("forecast", "Forecast", pictures=[picture])
 
 
@@ -65,7 +67,7 @@ def control_section(results: Results) -> Section:
         caption += " Rings also take individuals who are already infected, and these count among the culled."
     table = Table("Totals over the forecast", caption, ["Scenario", *columns.values()], rows, notes=notes)
     caption = f"The dashed line is the median with no added control, the {BASELINE}."
-    picture = Picture.of(plots.plot_scenarios(forecast), "Cases and culls by scenario", caption)
+    picture = Picture.of(plot_scenarios(forecast), "Cases and culls by scenario", caption)
     return Section("control", "What if?", [text], [picture], [table])
 
 
@@ -81,7 +83,7 @@ def risk_section(results: Results) -> Section:
     header, rows = ["Id", "Chance"], [[str(row.id), percent(row.risk)] for row in top.itertuples()]
     if outbreak.positions is not None:
         caption = "The colour scale is stretched at its low end, to tell small risks apart."
-        section.pictures.append(Picture.of(plots.plot_risk(forecast, outbreak), "Risk map", caption))
+        section.pictures.append(Picture.of(plot_risk(forecast, outbreak), "Risk map", caption))
         header += ["x", "y"]
         rows = [[*row, f"{x:.8g}", f"{y:.8g}"] for row, x, y in zip(rows, top["x"], top["y"], strict=True)]
     caption = "Close chances can change places by luck of the simulations. Everyone is listed in risk.csv."
@@ -97,14 +99,10 @@ def sources_section(results: Results) -> Section:
     section = Section("sources", "Sources", [" ".join(attribution.describe().splitlines()), text])
     if outbreak.positions is not None:
         caption = "A case with no arrow has no single source with a probability above one half."
-        section.pictures.append(
-            Picture.of(plots.plot_sources(attribution, outbreak), "Probable links", caption)
-        )
+        section.pictures.append(Picture.of(plot_sources(attribution, outbreak), "Probable links", caption))
     caption = (
         "Each dot is a case. While the mean stays above 1, the epidemic grows. Grey cases may have caused "
         "more outside the window."
     )
-    section.pictures.append(
-        Picture.of(plots.plot_secondary(attribution), "Cases caused by each case", caption)
-    )
+    section.pictures.append(Picture.of(plot_secondary(attribution), "Cases caused by each case", caption))
     return section

@@ -51,11 +51,8 @@ def single_parameters(fit: Fit) -> list[str]:
 
 
 def _some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
-    """Evenly spaced draws, with an equal share from each pooled partition."""
-    for bound, points in fit._runs:
-        wanted = min(len(points), max(MOST_DRAWS // len(fit._runs), 1))
-        for place in np.linspace(0, len(points) - 1, wanted).astype(int):
-            yield bound, points[place]
+    for bound, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
+        yield from ((bound, point) for point in points)
 
 
 def has_curve(fit: Fit) -> bool:
@@ -111,12 +108,10 @@ def alarm_levels(fit: Fit) -> Band:
     """The alarm at each step of the window, given the recorded epidemic, averaged over individuals."""
     if fit.model.alarm is None:
         raise InputError("This model has no alarm. Fit one, such as with --alarm exponential.")
-    first, last = fit.window
-    counts = {b: b.followed_counts(b.count_infectious(first - 1, last - 1)) for b, _ in fit._runs}
     levels = []
     for bound, point in _some_draws(fit):
-        cluster = np.repeat(np.arange(bound.n_clusters), last - first + 1)
-        calm = bound.calm(bound.layout.unpack(point), counts[bound].ravel(), cluster)
+        cluster = np.repeat(np.arange(bound.n_clusters), len(fit.window.steps))
+        calm = bound.calm(bound.layout.unpack(point), bound.recorded_counts.ravel(), cluster)
         levels.append(1 - np.average(calm.reshape(bound.n_clusters, -1), axis=0, weights=bound.sizes))
     return Band.of(levels)
 
@@ -168,8 +163,7 @@ def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
         ratio = Band.of(np.exp(own - own.mean(axis=1, keepdims=True)))
     else:
         ratio = Band.of(own / points[:, [layout.names.index(parameter)]])
-    infected = fit.outbreak.infected
-    scored = (infected >= fit.window.first) & (infected <= fit.window.last)
+    scored = fit.window.holds(fit.outbreak.infected)
     return pd.DataFrame(
         {
             "name": names,

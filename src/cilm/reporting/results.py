@@ -7,9 +7,9 @@ from functools import cached_property
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
+from cilm.inference.comparable import why_incomparable
 from cilm.inference.comparison import (
     Comparison,
-    check_comparable,
     clearly_behind,
     compare_fits,
     saw_outcomes,
@@ -19,7 +19,8 @@ from cilm.reporting import scenarios
 from cilm.reporting.quantities import bound_model, covariate_effects, group_effects
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
-from cilm.simulation.attribution import Attribution, attribute_quietly
+from cilm.simulation.attribute import attribute_quietly
+from cilm.simulation.attribution import Attribution
 from cilm.simulation.control import Control
 from cilm.simulation.predict import checked_controls, predict_quietly
 from cilm.simulation.prediction import Prediction
@@ -151,16 +152,6 @@ def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
             )
 
 
-def why_incomparable(fits: Mapping[str, Fit]) -> str | None:
-    """The reason that several fits cannot be ranked, if there is one."""
-    try:
-        if len(fits) > 1:
-            check_comparable(fits)
-    except InputError as error:
-        return str(error)
-    return None
-
-
 def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
     """The fit that the comparison says to prefer, or else the simplest that it does not rule out.
 
@@ -186,19 +177,12 @@ def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> Iterable[str]:
         yield warning if shared else f"Model {name!r}: {warning}"
 
 
-def coverage(prediction: Prediction) -> tuple[int, int, int]:
-    """The recorded cases, the steps with a record, and how many of those lie within the band."""
-    seen = prediction.curve.dropna(subset="observed")
-    inside = seen["observed"].between(seen["low"], seen["high"])
-    return int(seen["observed"].sum()), len(seen), int(inside.sum())
-
-
 def share_outside(prediction: Prediction) -> float:
     """Of the steps with any case, recorded or within the band, the share whose record leaves the band.
 
     One such step is to be expected now and then, however few there are, so it counts as none.
     """
-    _, steps, inside = coverage(prediction)
+    _, steps, inside = prediction._coverage()
     seen = prediction.curve.dropna(subset="observed")
     active = int(((seen["observed"] > 0) | (seen["high"] > 0)).sum())
     return (steps - inside) / active if steps - inside > 1 else 0.0
@@ -206,7 +190,7 @@ def share_outside(prediction: Prediction) -> float:
 
 def misfits(prediction: Prediction) -> bool:
     """Whether the record leaves the band too often, or its total lies outside the predicted interval."""
-    cases, steps, _ = coverage(prediction)
+    cases, steps, _ = prediction._coverage()
     totals = prediction.totals.iloc[0]
     too_few = steps == len(prediction.curve) and cases < totals["cases_low"]
     return bool(too_few or cases > totals["cases_high"] or share_outside(prediction) > _MOST_OUTSIDE)

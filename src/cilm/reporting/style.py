@@ -25,7 +25,6 @@ from cilm.runtime.files import PathLike, write_file
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = PALETTE
 GREY, LIGHT_GREY = "#666666", "#C4C4C4"
-LINE_STYLES = ("-", "--", "-.", ":")
 BAND_OPACITY = 0.22
 
 Size = tuple[float, float]

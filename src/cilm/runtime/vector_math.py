@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from cilm.runtime.arrays import Floats, as_int
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 _LN2_HIGH = 0.6931471803691238  # its last 21 bits are zero, so whole multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
@@ -20,22 +20,22 @@ _FACTORS = 1000  # so many numbers below 2 have a finite product
 _WHOLE_BITS = int(np.float64(_WHOLE).view(np.int64))
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def to_bits(x: float) -> int:
     return np.float64(x).view(np.int64)  # type: ignore[return-value]
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def from_bits(bits: int) -> float:
     return np.int64(bits).view(np.float64)
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def _power_of_two(k: float) -> float:
     return from_bits((to_bits(k + _WHOLE) + 1023) << 52)
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def _reduce(x: float) -> tuple[float, float]:
     """k and m such that exp(x) = 2^k · (1 + m)."""
     k = np.floor(x * (1 / math.log(2)) + 0.5)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cilm.calculus.elementwise import map_forward
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 from cilm.simulation.envelope import Envelope
 from cilm.simulation.suspects import Suspects, Terms
 
@@ -81,7 +81,7 @@ def _blame_cases(
         _collect(suspects.edge_source[first_edge:end_edge], by_source, result, row)
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def _kernel_terms(
     envelope: Envelope, parameters: Floats, listed: Ints, transmissibility: Floats, scratch: _Scratch
 ) -> float:
@@ -103,7 +103,7 @@ def _kernel_terms(
     return total
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _collect(sources: Ints, by_source: Floats, result: Blame, row: int) -> None:
     """Move the sources' shares into the result, which leaves `by_source` clear for the next case."""
     best, probabilities, last = result.best[row], result.probabilities[row], result.best.shape[1] - 1

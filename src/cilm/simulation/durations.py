@@ -6,7 +6,7 @@ import numpy as np
 
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import subroutine
 
 
 class Durations(NamedTuple):
@@ -46,7 +46,7 @@ def stage_durations(outbreak: Outbreak, known_until: float) -> tuple[Durations, 
     return latent, Durations.fixed(outbreak.period)
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def draw_duration(durations: Durations, least: float, rng: np.random.Generator) -> float:
     """A length, given that it is at least `least`."""
     k = 0

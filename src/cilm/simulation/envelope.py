@@ -15,7 +15,7 @@ from cilm.calculus.program import Program
 from cilm.calculus.tape import CODE, OUT, SIZE, A, B, Op
 from cilm.model.kernels import Kernel
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import subroutine
 from cilm.runtime.vector_math import to_bits
 
 _SHIFT = 49  # keeps three bits after the exponent: eight bins to each doubling of d²
@@ -54,12 +54,12 @@ def make_envelope(kernel: Kernel | None, positions: Floats) -> Envelope:
     return Envelope(program.tape.ops, program.tape.output, program.workspace()[0], near, far, int(first))
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def bin_of(squared: float, first_key: int) -> np.uint64:
     return np.uint64(max((to_bits(squared) >> _SHIFT) - first_key, 0))
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def kernel_at(envelope: Envelope, parameters: Floats, values: Floats, distance: float) -> float:
     values[0] = distance
     for p in range(len(parameters)):
@@ -69,7 +69,7 @@ def kernel_at(envelope: Envelope, parameters: Floats, values: Floats, distance: 
     return values[envelope.output]
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def fill_table(envelope: Envelope, parameters: Floats, low: Floats, high: Floats, table: Floats) -> None:
     """Bound the kernel in each bin. `low` and `high` are two copies of the tape's values."""
     n_bins = len(envelope.near)
@@ -88,7 +88,7 @@ def fill_table(envelope: Envelope, parameters: Floats, low: Floats, high: Floats
         table[LOWER, i], table[UPPER, i], table[BEYOND, i] = least * (1 - _MARGIN), most, beyond
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _bound_op(ops: Ints, k: int, low: Floats, high: Floats) -> None:
     code, n, out = ops[k, CODE], ops[k, SIZE], ops[k, OUT]
     least, most, a_low, a_high = low[out:], high[out:], low[ops[k, A] :], high[ops[k, A] :]

@@ -7,7 +7,7 @@ import numpy as np
 from cilm.calculus.machine import forward
 from cilm.likelihood.tree import END, START
 from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import checkpoint
 from cilm.simulation.control import Policy
@@ -106,7 +106,7 @@ def _advance(
             counters[DRAW], counters[STEP] = draw + 1, 0
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _begin(
     scene: Scene, start: Start, policy: Policy, point: Floats, state: State, rng: np.random.Generator
 ) -> None:
@@ -138,7 +138,7 @@ def _begin(
         weigh(scene.forest.nodes, state.weight, state.mass, node)
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _take_census(scene: Scene, state: State, delay: float, t: int) -> None:
     """List the infectious, and work out the parts of the rate that follow from them."""
     formula, values, forest = scene.each_step, state.step_values, scene.forest
@@ -166,7 +166,7 @@ def _take_census(scene: Scene, state: State, delay: float, t: int) -> None:
         state.force[place] *= level[forest.cluster[state.infectious[place]]]
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _move_centroids(scene: Scene, state: State) -> None:
     """A cluster with nobody infectious keeps its ordinary centroid."""
     centroids, forest, n = state.centroids, scene.forest, len(state.centroids)
@@ -184,7 +184,7 @@ def _move_centroids(scene: Scene, state: State) -> None:
             distances[k * n + other] = math.sqrt(across**2 + along**2)
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _transmit(scene: Scene, state: State, t: int, rng: np.random.Generator) -> None:
     formula, values, forest = scene.each_step, state.step_values, scene.forest
     loads, level = values[span(formula, LOADS)], values[span(formula, LEVEL)]
@@ -211,7 +211,7 @@ def _transmit(scene: Scene, state: State, t: int, rng: np.random.Generator) -> N
         spread_by_distance(forest, scene.envelope, state, rng)
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _admit(scene: Scene, start: Start, policy: Policy, state: State, t: int, rng: np.random.Generator) -> int:
     """Make cases of those struck, unless they were culled earlier. Returns how many."""
     before = n_active = state.counters[N_ACTIVE]

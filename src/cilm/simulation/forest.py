@@ -6,7 +6,7 @@ import numpy as np
 
 from cilm.likelihood.tree import CHILD, END, START, build_tree
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import subroutine
 
 _MOST_IN_LEAF = 24
 
@@ -50,7 +50,7 @@ def grow_forest(positions: Floats, labels: Ints) -> Forest:
     return Forest(order, x, y, labels[order], leaf, roots, boxes, nodes, parents)
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def squared_gap(boxes: Floats, node: int, x: float, y: float) -> float:
     """From a point to the nearest part of a node's box."""
     across = max(abs(x - boxes[node, 0]) - boxes[node, 2], 0.0)
@@ -58,7 +58,7 @@ def squared_gap(boxes: Floats, node: int, x: float, y: float) -> float:
     return across * across + along * along
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def weigh(nodes: Ints, weight: Floats, mass: Floats, node: int) -> None:
     """Set a node's mass to the total weight of its members, given that of its children."""
     child, total = nodes[node, CHILD], 0.0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak, Window
-from cilm.inference.result import Fit
+from cilm.inference.result import Fit, check_is_fit
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, warn, whole_number
@@ -81,8 +81,9 @@ def predict_quietly(
     seed: int | None = None,
 ) -> Prediction:
     """`predict`, for callers that report its warnings themselves."""
+    check_is_fit(fit)
     simulations = whole_number("simulations", simulations, 1, MAX_DRAWS)
-    runs, outbreak, seed = thinned(fit, simulations), fit.outbreak, choose_seed(seed)
+    runs, outbreak, seed = fit._spaced_draws(simulations), fit.outbreak, choose_seed(seed)
     is_forecast = steps is not None or after is not None
     window = _forecast_window(fit, steps, after) if is_forecast else fit.window
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
@@ -116,15 +117,6 @@ def predict_quietly(
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
     )
-
-
-def thinned(fit: Fit, draws: int) -> list[tuple[BoundModel, Floats]]:
-    """`draws` points spread evenly over a fit's partitions and chains. They repeat if it has too few."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.")
-    draws, each = whole_number("draws", draws, 1, MAX_DRAWS), len(fit._runs[0][1])
-    run, row = np.divmod((2 * np.arange(draws) + 1) * (each * len(fit._runs)) // (2 * draws), each)
-    return [(bound, points[row[run == r]]) for r, (bound, points) in enumerate(fit._runs) if r in run]
 
 
 def _observed_until(fit: Fit) -> int:
@@ -213,7 +205,7 @@ def _bands(counts: Ints) -> Floats:
 
 def _curve(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
     steps, infected = window.steps, fit.outbreak.infected
-    within = infected[(infected >= window.first) & (infected <= window.last)]
+    within = infected[window.holds(infected)]
     observed = np.bincount((within - window.first).astype(np.int64), minlength=len(steps))
     columns = {
         "step": steps,

@@ -1,21 +1,22 @@
 """What `predict` returns."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Window
 from cilm.data.wording import counted
+from cilm.runtime.display import Printable
 from cilm.simulation.control import Control
 
 BASELINE = "baseline"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Printable):
     """Epidemics simulated from a fit's posterior. `low` and `high` bound the central 95% of them.
 
     Attributes:
@@ -51,19 +52,23 @@ class Prediction:
         """The baseline's curve."""
         return self.curves[BASELINE]
 
-    def describe(self) -> str:
-        """The result in plain words."""
+    def _coverage(self) -> tuple[int, int, int]:
+        """The recorded cases, the steps with a record, and how many of those lie within the band."""
+        seen = self.curve.dropna(subset="observed")
+        inside = seen["observed"].between(seen["low"], seen["high"])
+        return int(seen["observed"].sum()), len(seen), int(inside.sum())
+
+    def _parts(self) -> list[Any]:
         first, last = map(self.calendar.label, self.window)
         lines = [
             f"{'Forecast' if self.is_forecast else 'Predictive check'} of {first} to {last}, from "
             f"{counted(self.n_simulations, 'simulated epidemic')}: {self._amount(BASELINE, 'cases', 'new cases')}."
         ]
-        seen = self.curve.dropna(subset="observed")
-        if len(seen):
-            inside = int(seen["observed"].between(seen["low"], seen["high"]).sum())
+        cases, steps, inside = self._coverage()
+        if steps:
             lines.append(
-                f"The record has {counted(int(seen['observed'].sum()), 'case')} in "
-                f"{'these' if len(seen) == len(self.curve) else 'the first'} {counted(len(seen), 'step')}, "
+                f"The record has {counted(cases, 'case')} in "
+                f"{'these' if steps == len(self.curve) else 'the first'} {counted(steps, 'step')}, "
                 f"and lies within the 95% band at {inside:,} of them."
             )
         lines.append(f"Recorded culls are {'' if self.replay_culls else 'not '}replayed.")
@@ -75,14 +80,8 @@ class Prediction:
                 results.append(self._amount(name, "vaccinated", "vaccinated"))
             measures = control.describe(self.distance_unit, self.calendar.unit)
             lines.append(f"With {name} ({measures}): {', '.join(results)}.")
-        return "\n".join(lines)
+        return ["\n".join(lines)]
 
     def _amount(self, scenario: str, quantity: str, noun: str) -> str:
         median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
         return f"{median:,.0f} {noun} (95% interval {low:,.0f} to {high:,.0f})"
-
-    def __repr__(self) -> str:
-        return "\n".join([self.describe(), *(f"Warning: {warning}" for warning in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return f"<p>{'<br>'.join(map(html.escape, repr(self).splitlines()))}</p>{self.totals.to_html()}"

@@ -4,13 +4,13 @@ import numpy as np
 
 from cilm.likelihood.tree import CHILD, END, START
 from cilm.runtime.arrays import Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import subroutine
 from cilm.simulation.control import Policy
 from cilm.simulation.forest import Forest, squared_gap
 from cilm.simulation.state import N_ACTIVE, State
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def apply_rings(
     forest: Forest, state: State, policy: Policy, t: int, catch_up: bool, rng: np.random.Generator
 ) -> None:
@@ -40,7 +40,7 @@ def apply_rings(
                         state.weight[i], state.spark_weight[i] = 0.0, 0.0
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _find_within(forest: Forest, j: int, radius: float, pending: Ints, found: Ints) -> int:
     """List the others within a distance of j, in any cluster. Returns how many."""
     x, y, top, n_found = forest.x[j], forest.y[j], len(forest.roots), 0

@@ -13,8 +13,8 @@ from cilm.calculus.linear import join, pick, spread, total
 from cilm.calculus.program import Program
 from cilm.calculus.tape import Tape
 from cilm.model.bound import BoundModel
+from cilm.model.coincidence import check_centroids
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError
 from cilm.runtime.limits import require_memory
 from cilm.simulation.envelope import Envelope, make_envelope
 from cilm.simulation.forest import Forest, grow_forest
@@ -129,13 +129,7 @@ def _each_step(bound: BoundModel, spark: int) -> tuple[Formula, int]:
 def _centroid_distances(bound: BoundModel) -> Floats:
     x, y = bound.centroids.T
     distances = np.hypot(x[:, None] - x, y[:, None] - y)
-    together = distances <= 1e-13 * np.abs(bound.outbreak.coordinates("The spark")).max()
-    for pair in np.argwhere(np.triu(together, 1))[:1]:
-        assert bound.partition is not None
-        raise InputError(
-            f"Clusters {' and '.join(bound.partition.names[k] for k in pair)} have the same centroid, so the "
-            f"{bound.model.spark} spark between them is infinite. Merge them, or use --spark constant."
-        )
+    check_centroids(bound, *np.divmod(np.arange(distances.size), len(x)), distances.ravel())
     return distances + np.eye(len(x))  # a cluster's distance to itself is never used
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cilm.data.outbreak import Outbreak, Window
-from cilm.model.bound import BoundModel, bind
+from cilm.model.bound import bind
+from cilm.model.coincidence import check_shared_positions
 from cilm.model.model import Model
-from cilm.runtime.arrays import Floats
-from cilm.runtime.errors import InputError, warn
+from cilm.runtime.errors import warn
 from cilm.runtime.parallel import run_tasks, using
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.control import Policy
@@ -64,7 +64,7 @@ def simulate_quietly(
         window = simulated_window(outbreak, window)
     bound = bind(model, outbreak, window, seed)
     point = bound.point(parameters)
-    _check_shared_positions(bound, point)
+    check_shared_positions(bound)
     scene, start = make_scene(bound), make_start(outbreak, window, bool(replay_culls), None)
     order = scene.forest.order
     ((_, state),) = run_tasks(
@@ -92,20 +92,3 @@ def simulated_window(outbreak: Outbreak, window: Any) -> Window:
         if outbreak.last_survey is None and not (outbreak.infected >= first).any():
             return Window(first, first + _FRESH_STEPS - 1)
     return outbreak.window(window)
-
-
-def _check_shared_positions(bound: BoundModel, point: Floats) -> None:
-    if bound.kernel is None:
-        return
-    parameters = bound.kernel_parameters(bound.layout.unpack(point), np.arange(bound.n_clusters), 1.0)
-    if np.isfinite(bound.kernel.at(np.zeros(1), *parameters)).all():
-        return
-    x, y = bound.outbreak.coordinates("A distance kernel").T
-    places = x + 1j * y
-    ordered = np.sort(places)
-    for shared in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
-        raise InputError(
-            f"The individuals in {bound.outbreak.name(np.flatnonzero(places == shared))} share a position, "
-            f"and the {bound.kernel.name} kernel is infinite at distance zero. Correct or merge them, "
-            "or use --kernel offset-power."
-        )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.runtime.arrays import Bools, Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import subroutine
 from cilm.simulation.scene import KERNEL_PARAMETERS, Formula, Scene
 
 # The places in `State.counters`. A fault is a rate that is negative or not a number.
@@ -88,7 +88,7 @@ def make_state(scene: Scene) -> State:
     )
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def span(formula: Formula, part: int) -> slice:
     """Where one of a formula's inputs or outputs lies among its values."""
     return slice(formula.parts[part, 0], formula.parts[part, 1])

@@ -13,7 +13,7 @@ import numpy as np
 
 from cilm.likelihood.tree import CHILD, END, START
 from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import subroutine
 from cilm.simulation.envelope import BEYOND, LOWER, UPPER, Envelope, bin_of, fill_table, kernel_at
 from cilm.simulation.forest import Forest, squared_gap
 from cilm.simulation.scene import Contacts
@@ -23,7 +23,7 @@ _ALWAYS_OPEN = 1.0  # a box with a longer stretch than this takes none of its ow
 _SPARE = -1  # on the stack, the end of an opened box's stretch that its parts do not need
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def spark_cluster(state: State, first: int, end: int, scale: float, rng: np.random.Generator) -> None:
     """The rate is scale · spark_weight(i), for a range of individuals."""
     clock = rng.standard_exponential() / scale
@@ -35,7 +35,7 @@ def spark_cluster(state: State, first: int, end: int, scale: float, rng: np.rand
             state.weight[i], clock = 0.0, rng.standard_exponential() / scale
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def spread_by_contact(
     contacts: Contacts, state: State, networks: Floats, t: int, rng: np.random.Generator
 ) -> None:
@@ -57,7 +57,7 @@ def spread_by_contact(
                     state.weight[i], clock = 0.0, rng.standard_exponential()
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def update_table(envelope: Envelope, state: State, kernel: int, parameters: Floats) -> None:
     stale, tabled = np.isnan(state.tables[kernel, UPPER, 0]), state.tabled[kernel]
     for p in range(len(tabled)):
@@ -67,7 +67,7 @@ def update_table(envelope: Envelope, state: State, kernel: int, parameters: Floa
         fill_table(envelope, tabled, state.kernel_values[1], state.kernel_values[2], state.tables[kernel])
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def spread_by_distance(forest: Forest, envelope: Envelope, state: State, rng: np.random.Generator) -> None:
     weight, mass, pending, rates = state.weight, state.mass, state.pending, state.pending_rates
     nodes, boxes, key = forest.nodes, forest.boxes, envelope.first_key

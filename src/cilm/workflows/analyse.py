@@ -6,18 +6,19 @@ from typing import Any
 
 from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
+from cilm.inference.comparable import why_incomparable
 from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit_quietly
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
 from cilm.reporting.folder import check_folder
 from cilm.reporting.page import TITLE, Report, write_report
-from cilm.reporting.results import check_choices, gather, why_incomparable
+from cilm.reporting.results import check_choices, gather
 from cilm.runtime.errors import InputError, warn
 from cilm.runtime.files import PathLike
 from cilm.runtime.parallel import using
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control import Control
-from cilm.workflows.compare import compare_quietly
+from cilm.workflows.compare import compare_quietly, read_holdout
 
 FULL, COMPOSITE = "full", "composite"
 
@@ -65,8 +66,8 @@ def analyse(
     model = Model() if model is None else model
     if not isinstance(outbreak, Outbreak) or not isinstance(model, Model):
         raise InputError("Give an outbreak from cilm.read_outbreak, a folder, and then any cilm.Model.")
-    models, seed = models_to_fit(model, full_only), choose_seed(seed)
-    if COMPOSITE not in models and (partitions is not None or holdout not in (None, False)):
+    models, seed, holdout = models_to_fit(model, full_only), choose_seed(seed), read_holdout(holdout)
+    if COMPOSITE not in models and (partitions is not None or not (holdout is None or holdout is False)):
         raise InputError("--partitions and --holdout need a composite model. Give --clusters, or drop them.")
     if not isinstance(holdout, bool | None):
         outbreak.calendar.to_step(holdout)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from cilm.inference.comparison import Comparison, check_comparable, compare_fits, saw_outcomes
+from cilm.inference.comparable import check_comparable
+from cilm.inference.comparison import Comparison, compare_fits, saw_outcomes
 from cilm.inference.result import Fit
 from cilm.runtime.errors import InputError, warn
 from cilm.runtime.parallel import using
@@ -25,8 +26,8 @@ def compare(
     Args:
         fits: Two or more fits, by name.
         holdout: A time: each model is clustered and fitted again up to it, and scored on the later steps.
-            True chooses a time that holds out about a third of the infections, and False holds out nothing.
-            The default is True if any clusters saw the infections being scored, and otherwise False.
+            'auto' or True holds out about a third of the infections, and 'none' or False holds out nothing.
+            The default is 'auto' if any clusters saw the infections being scored, and otherwise 'none'.
         seed: Repeats the held-out score. The default is the first fit's seed.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, for the fits that the held-out score needs.
@@ -40,7 +41,7 @@ def compare(
 def compare_quietly(fits: Mapping[str, Fit], holdout: Any = None, seed: int | None = None) -> Comparison:
     """`compare`, for callers that report its warnings themselves."""
     check_comparable(fits)
-    first = next(iter(fits.values()))
+    first, holdout = next(iter(fits.values())), read_holdout(holdout)
     seed = first.seed if seed is None else choose_seed(seed)
     if holdout is False or (holdout is None and not any(map(saw_outcomes, fits.values()))):
         return compare_fits(fits)
@@ -54,3 +55,8 @@ def compare_quietly(fits: Mapping[str, Fit], holdout: Any = None, seed: int | No
         result = compare_fits(fits)
         return replace(result, warnings=(*result.warnings, f"No held-out score could be made. {error}"))
     return compare_fits(fits, held_out)
+
+
+def read_holdout(holdout: Any) -> Any:
+    """A time, True, False or None."""
+    return {"auto": True, "none": False}.get(holdout, holdout) if isinstance(holdout, str) else holdout

@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 from cilm.clustering.methods import DPMM
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Window
+from cilm.data.wording import counted
 from cilm.inference.comparison import HeldOut
 from cilm.inference.criteria import MOST_DRAWS
 from cilm.inference.fit import fit_quietly
@@ -71,8 +72,8 @@ def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> HeldOut:
     n_later = int((_infection_steps(reference) > split).sum())
     if n_later < _FEW_INFECTIONS or len(ahead) < _FEW_STEPS:
         notes.append(
-            f"The held-out score rests on little: {n_later:,} infection{'s' * (n_later != 1)} in "
-            f"{len(ahead):,} step{'s' * (len(ahead) > 1)}. An earlier --holdout would score more."
+            f"The held-out score rests on little: {counted(n_later, 'infection')} in "
+            f"{counted(len(ahead), 'step')}. An earlier --holdout would score more."
         )
     return HeldOut(split, pd.DataFrame(scores, pd.Index(split + ahead, name="step")), seed, tuple(notes))
 
@@ -102,7 +103,7 @@ def score_step(fit: Fit, step: int) -> tuple[float, Ints]:
 
 def _infection_steps(fit: Fit) -> Ints:
     infected = np.delete(fit.outbreak.infected, fit.conditioned)
-    return infected[(infected >= fit.window.first) & (infected <= fit.window.last)].astype(np.int64)
+    return infected[fit.window.holds(infected)].astype(np.int64)
 
 
 def _last_at_risk(fit: Fit) -> int:

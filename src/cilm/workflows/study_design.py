@@ -182,4 +182,4 @@ def _chosen(kind: str, names: list[str], choices: Sequence[str]) -> tuple[str, .
 
 def _spelling(text: str) -> str:
     method = parse_clusters(text)
-    return f"column:{method}" if isinstance(method, str) else method.spelling
+    return method if isinstance(method, str) else method.spelling

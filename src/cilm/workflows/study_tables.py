@@ -1,6 +1,5 @@
 """From the records of single fits to the study's tables."""
 
-import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ import pandas as pd
 from cilm.data.outbreak import Outbreak
 from cilm.data.wording import counted
 from cilm.runtime.arrays import Bools, Ints
+from cilm.runtime.display import Printable
 from cilm.workflows.study_design import FULL, KNOWN, TRUTH, WINDOW
 from cilm.workflows.study_tasks import FitTask, Record
 
@@ -23,7 +23,7 @@ _FIRST_STEPS = {"check": WINDOW.first, "forecast": KNOWN.last + 1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(Printable):
     """What `study` returns. Each table is also a CSV file of the same name in `out`.
 
     The full model has 'full' for both its clusters and its spark. The scenario 'all' pools the others.
@@ -63,32 +63,20 @@ class Study:
                 table[f"{name}_coverage"] = rows.set_index(index)["coverage"]
         return table.loc[list(fits["spark"].unique())]
 
-    def _table(self) -> pd.DataFrame:
+    def _parts(self) -> list[Any]:
         summary = self.summary()
         table = summary.map(lambda share: "" if np.isnan(share) else f"{share:.0%}")
         table["waic_above_full"] = [
             "not comparable" if spark == "none" else f"{excess:+.1f}"
             for (spark, _), excess in summary["waic_above_full"].items()
         ]
-        return table.rename(columns=lambda name: name.removesuffix("_coverage"))
-
-    def _lines(self) -> list[str]:
         n_epidemics = int((self.fits["spark"] == FULL).sum())
         return [
+            table.rename(columns=lambda name: name.removesuffix("_coverage")),
             f"{counted(len(self.fits), 'fit')} of {counted(n_epidemics, 'epidemic')}; seed {self.seed}. "
-            f"Tables and plots are in {self.out}.",
+            f"Tables and plots are in {self.out}.\n"
             "WAIC is the mean for one epidemic. The rest is the coverage of 95% intervals and bands.",
         ]
-
-    def _describe(self) -> str:
-        return "\n".join([self._table().to_string(), "", *self._lines()])
-
-    def __repr__(self) -> str:
-        return "\n".join([self._describe(), *(f"Warning: {warning}" for warning in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        lines = [*self._lines(), *(f"Warning: {warning}" for warning in self.warnings)]
-        return f"{self._table().to_html()}<p>{'<br>'.join(map(html.escape, lines))}</p>"
 
 
 def tabulate(results: Sequence[tuple[FitTask, Record]]) -> dict[str, pd.DataFrame]:
