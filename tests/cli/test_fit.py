@@ -90,6 +90,19 @@ def test_bad_input_exits_with_a_message_and_no_output(tmp_path, capsys, table, f
 
 
 @pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("analyse herd.csv", "Give a value for --out. The folder for report.html"),
+        ("fit", "Give a value for FILE. The table of individuals"),
+        ("analyse herd.csv --oot results", "Did you mean --out"),
+    ],
+)
+def test_a_missing_value_is_named_and_described(capsys, arguments, words):
+    assert run(arguments.split()) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
     ("out", "words"), [("herd.csv", "overwrite the input"), ("herd.csv/fit.nc", "Cannot write")]
 )
 def test_a_bad_destination_is_refused(file, capsys, out, words):

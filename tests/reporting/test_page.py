@@ -8,7 +8,7 @@ from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
 from cilm.inference.comparison import HeldOut, compare_fits
-from cilm.reporting.results import choose, misfits
+from cilm.reporting.results import _misfit_warnings, choose, misfits
 from cilm.reporting.tables import fit_files
 
 MARKUP = '<script>alert("x")</script><img src=x onerror=alert(1)>{{7*7}}$\\frac{$'
@@ -93,6 +93,13 @@ def test_a_record_far_from_the_band_is_a_misfit(written):
     assert not misfits(shifted(written.check.curve["median"]))
     assert misfits(shifted(written.check.curve["high"] + 1))
     assert not misfits(shifted(np.nan))
+
+
+def test_a_misfit_suggests_only_what_the_model_lacks(written, plain_fit, rich_fit):
+    far = replace(written.check, curves={"baseline": written.check.curve.assign(observed=1000)})
+    (plain,), (rich,) = (_misfit_warnings(fit, far, "the window") for fit in (plain_fit, rich_fit))
+    assert "--alarm" in plain and "--alarm" not in rich
+    assert "--spark constant" in plain and "--susceptibility" not in plain
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from reporting.pages import QUICK, WINDOW
 
@@ -39,6 +40,16 @@ def test_the_chance_by_distance(plain_fit, rich_fit):
     ]:
         expected = band(1 - np.exp(-mean_susceptibility(fit) * d ** -column(fit, decay)))
         np.testing.assert_allclose(quantities.pair_chance(fit, d, between), expected, rtol=1e-8)
+
+
+def test_the_chance_through_a_contact_is_found_and_stated(example, tmp_path):
+    ring = pd.DataFrame({"from": example.ids, "to": np.roll(example.ids, 1), "weight": np.tile([1, 4], 75)})
+    fit = cilm.fit(cilm.Model(susceptibility="z", networks={"road": ring}), example, WINDOW, **QUICK)
+    expected = band(1 - np.exp(-mean_susceptibility(fit) * column(fit, "network.road") * 2.5)).ravel()
+    np.testing.assert_allclose(quantities.contact_chance(fit, "road"), expected, rtol=1e-8)
+    answer = cilm.report(fit, tmp_path, steps=1, simulations=20, controls={}).findings[0].answer
+    assert "with no network contact" in answer
+    assert f"“road” by itself passes infection on with a chance of {wording.percent(expected[0])}" in answer
 
 
 def test_a_log_linear_rate_ratio(plain_fit):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, MissingArgumentError, Parameter
 
 from cilm.cli.config import with_config
 from cilm.runtime.errors import CilmWarning, InputError
@@ -42,6 +42,16 @@ def make_app() -> App:
     return app
 
 
+def _explain(error: CycloptsError, app: App) -> str:
+    """A missing value is named with its help. With words left over, the parser's guess at a typo is better."""
+    if isinstance(error, MissingArgumentError) and error.argument and not error.unused_tokens:
+        command = app[error.command_chain[0]] if error.command_chain else app
+        for argument in command.assemble_argument_collection(parse_docstring=True):
+            if argument.name == error.argument.name:
+                return f"Give a value for {argument.name}. {argument.parameter.help or ''}".strip()
+    return str(error)
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run a command line, and return its exit status."""
     said: set[str] = set()
@@ -54,14 +64,15 @@ def run(arguments: Sequence[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", CilmWarning)
         warnings.showwarning = show  # type: ignore[assignment]
+        app = make_app()
         try:
-            app = make_app()
             command, bound, _ = app.parse_args(
                 with_config(app, arguments), exit_on_error=False, print_error=False
             )
             command(*bound.args, **bound.kwargs)
         except CycloptsError as error:
-            say(f"Error: {error} See: cilm {' '.join(a for a in arguments[:1] if a in _COMMANDS)} --help")
+            help_command = " ".join(["cilm", *(a for a in arguments[:1] if a in _COMMANDS), "--help"])
+            say(f"Error: {_explain(error, app)} See: {help_command}")
             return 2
         except InputError as error:
             say(f"Error: {error}")

@@ -54,11 +54,12 @@ def diagnose(
 
 def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> list[str]:
     messages, n = [], len(data.x)
-    signs = [
-        f"R-hat is {value:.2f} for {name.removeprefix('r_hat_')}"
+    high = {
+        name.removeprefix("r_hat_"): value
         for name, value in diagnostics.items()
         if name.startswith("r_hat_") and value > MOST_R_HAT
-    ]
+    }
+    signs = [f"R-hat for {max(high, key=high.__getitem__)} is {max(high.values()):.2f}"] if high else []
     if diagnostics.get("disagreement", 1.0) > MOST_DISAGREEMENT:
         signs.append(f"chains' partitions disagree by a factor of {diagnostics['disagreement']:.2f}")
     if signs:

@@ -1,7 +1,8 @@
 """K-means in the plane: greedy k-means++ starts, Lloyd's iterations, and the best of several runs.
 
 Neighbouring points are held in blocks. The triangle inequality rules out most centres for a whole
-block at once, so the work hardly grows with the number of clusters.
+block at once, so the work hardly grows with the number of clusters. SciPy's kmeans2 measures every
+point against every centre, and has neither greedy starts nor a test of convergence.
 """
 
 import math

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from cilm.data.wording import counted
 from cilm.inference.comparable import check_comparable, outcomes
 from cilm.inference.criteria import MOST_DRAWS, Pointwise, pointwise
 from cilm.inference.result import Fit
@@ -187,8 +188,9 @@ def _recommend(
 
     score = _CRITERIA[criterion]
     if held_out is not None:
-        after, n_terms = fits[best].outbreak.calendar.label(held_out.split), len(held_out.log_scores)
-        score += f" over the {f'{n_terms:,} steps' if n_terms > 1 else 'one step'} after {after}"
+        calendar = fits[best].outbreak.calendar
+        held = counted(len(held_out.log_scores), calendar.unit)
+        score += f" over the {held} after {calendar.label(held_out.split)}"
     if clear.all():
         sentences = [f"{best!r} has the best {score}, clearly ahead of {behind(rest.index)}."]
     else:

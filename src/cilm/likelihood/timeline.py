@@ -173,7 +173,7 @@ class Timeline:
             if crossing := len(edges.source) - len(bound.edges[f"network.{name}"].source):
                 notes.append(
                     f"{crossing:,} of the {len(edges.source):,} contacts in the network {name!r} cross clusters. "
-                    "A composite model leaves them to its spark; leave out --clusters to use them all."
+                    "A composite model leaves them to its spark. The full model, with no clusters, uses them all."
                 )
         return tuple(notes)
 

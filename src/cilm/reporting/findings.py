@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cilm.data.outbreak import Outbreak
 from cilm.data.wording import counted
+from cilm.inference.result import Fit
 from cilm.reporting import wording
-from cilm.reporting.quantities import alarm_levels, distance_range, has_curve, pair_chance
+from cilm.reporting.quantities import (
+    alarm_levels,
+    bound_model,
+    contact_chance,
+    distance_range,
+    has_curve,
+    pair_chance,
+)
 from cilm.reporting.results import Results, misfits, share_outside
 from cilm.reporting.source_plots import likely_links
 from cilm.reporting.wording import interval, percent, total
@@ -43,8 +52,19 @@ def findings(results: Results) -> tuple[Finding, ...]:
 
 def _spread(results: Results) -> Iterator[str]:
     fit, outbreak = results.fit, results.outbreak
-    if not has_curve(fit):
-        return
+    if has_curve(fit):
+        yield from _spread_by_distance(fit, outbreak)
+    for name in fit.model.networks:
+        if len(bound_model(fit).edges[f"network.{name}"].weight):
+            median, low, high = map(float, contact_chance(fit, name))
+            yield (
+                f"An average contact in “{name}”{' within a cluster' * bool(fit.partition)} by itself passes "
+                f"infection on with a chance of {interval(median, low, high, percent)} in one "
+                f"{outbreak.calendar.unit}."
+            )
+
+
+def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
     _, typical, longest = distance_range(fit)
     near = float(f"{typical:.1g}")
     far = float(f"{min(10 * near, longest):.1g}")
@@ -57,8 +77,8 @@ def _spread(results: Results) -> Iterator[str]:
     )
     if far > near:
         yield f"At {wording.distance(far, outbreak)} the chance is {interval(*distant, show=percent)}."
-    if aside := ["alarm"] * bool(fit.model.alarm) + ["network contact"] * bool(fit.model.networks):
-        yield f"This is with no {' and no '.join(aside)}."
+    if aside := wording.set_aside([fit]):
+        yield f"This is {aside}."
 
 
 def _effects(results: Results) -> Iterator[str]:
@@ -136,8 +156,10 @@ def _risk(results: Results) -> Iterator[str]:
         yield f"None of the {at_risk:,} still uninfected was infected in any simulated forecast."
     else:
         named = listing(f"id {row.id} ({percent(row.risk)})" for row in top.itertuples())
+        likely = int((risk["risk"] >= 0.1).sum())
+        who = {0: "none has", 1: "1 has"}.get(likely, "all have" if likely == at_risk else f"{likely:,} have")
         yield (
-            f"Of the {at_risk:,} still uninfected, {int((risk['risk'] >= 0.1).sum()):,} have a chance of "
+            f"Of the {at_risk:,} still uninfected, {who} a chance of "
             f"10% or more of infection within the forecast. Highest: {named}."
         )
 

@@ -64,10 +64,10 @@ def outbreak_section(results: Results) -> Section:
 def spread_section(results: Results) -> Section:
     section = Section("spread", "How far it spreads")
     if spatial := {name: fit for name, fit in results.fits.items() if has_curve(fit)}:
+        aside = wording.set_aside(spatial.values())
         caption = (
-            "The chance that one infectious individual infects one other, both of average type, with no "
-            "alarm and no network contact. Bands are 95% intervals. Far pairs are many, so a small chance "
-            "there can still cause many cases."
+            f"The chance that an average infectious individual infects one average other{aside and ', '}{aside}. "
+            "Bands are 95% intervals. Far pairs are many, so a small chance there can still cause many cases."
         )
         if any("beta_between" in fit.draws for fit in spatial.values()):
             caption += " Between clusters, the distance is that between their centres."

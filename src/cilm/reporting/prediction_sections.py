@@ -84,7 +84,7 @@ def risk_section(results: Results) -> Section:
     if outbreak.positions is not None:
         caption = "The colour scale is stretched at its low end, to tell small risks apart."
         section.pictures.append(Picture.of(plot_risk(forecast, outbreak), "Risk map", caption))
-        header += ["x", "y"]
+        header += [f"{axis} ({outbreak.distance_unit})" if outbreak.distance_unit else axis for axis in "xy"]
         rows = [[*row, f"{x:.8g}", f"{y:.8g}"] for row, x, y in zip(rows, top["x"], top["y"], strict=True)]
     caption = "Close chances can change places by luck of the simulations. Everyone is listed in risk.csv."
     section.tables.append(Table("The highest risks", caption, header, rows))

@@ -1,7 +1,7 @@
 """What a fit implies, in terms that a reader can use. Plots, tables and findings all take it from here."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,6 +79,17 @@ def distance_range(fit: Fit) -> tuple[float, float, float]:
     return min(float(short), longest / 2), min(float(typical), longest), longest
 
 
+def _average_pairs(fit: Fit) -> Iterator[tuple[BoundModel, Values, Any, Any]]:
+    """For some draws: the model, its values, and the population's mean susceptibility and transmissibility."""
+    sample = thinned(np.arange(len(fit.outbreak)))
+    for bound, point in _some_draws(fit):
+        values: Values = {name: point[[place]] for place, name in enumerate(bound.layout.singles)}
+        susceptibility, transmissibility = (
+            effect.at(values, sample).mean() if effect.terms else 1.0 for effect in bound.effects[:2]
+        )
+        yield bound, values, susceptibility * values.get("alpha", 1.0), transmissibility
+
+
 def pair_chance(fit: Fit, distances: Floats, between: bool = False) -> Band:
     """The chance in one step that one infectious individual infects another, by distance.
 
@@ -87,13 +98,8 @@ def pair_chance(fit: Fit, distances: Floats, between: bool = False) -> Band:
     """
     if fit.model.kernel is None and not between:
         raise InputError("This model has no distance kernel: it spreads along its networks alone.")
-    sample, rates = thinned(np.arange(len(fit.outbreak))), []
-    for bound, point in _some_draws(fit):
-        values: Values = {name: point[[place]] for place, name in enumerate(bound.layout.singles)}
-        susceptibility, transmissibility = (
-            effect.at(values, sample).mean() if effect.terms else 1.0 for effect in bound.effects[:2]
-        )
-        susceptibility = susceptibility * values.get("alpha", 1.0)
+    rates = []
+    for bound, values, susceptibility, transmissibility in _average_pairs(fit):
         if between:
             factor = values["epsilon"] if bound.spark.factor == "epsilon" else susceptibility
             strength = bound.spark.strength(transmissibility, values)
@@ -102,6 +108,16 @@ def pair_chance(fit: Fit, distances: Floats, between: bool = False) -> Band:
             kernel = bound.kernel.at(distances, *(values[name] for name in bound.kernel.priors))
             rates.append(susceptibility * transmissibility * kernel)
     return Band.of(-np.expm1(-np.array(rates)))
+
+
+def contact_chance(fit: Fit, network: str) -> Band:
+    """As `pair_chance`, through one contact of the network's mean weight, leaving distance aside."""
+    weight = bound_model(fit).all_edges[network].weight.mean()
+    rates = [
+        susceptibility * transmissibility * values[f"network.{network}"] * weight
+        for _, values, susceptibility, transmissibility in _average_pairs(fit)
+    ]
+    return Band.of(-np.expm1(-np.ravel(rates)))
 
 
 def alarm_levels(fit: Fit) -> Band:

@@ -110,8 +110,8 @@ def gather(
     )
     check, attribution = predict_quietly(fit, simulations=simulations, seed=seed), attribute_quietly(fit)
     pressing = [
-        *_misfit_warnings(check, "the fitted window"),
-        *_misfit_warnings(forecast, "the steps after the window"),
+        *_misfit_warnings(fit, check, "the fitted window"),
+        *_misfit_warnings(fit, forecast, "the steps after the window"),
         *_fit_warnings(used, fits),
         *fit.outbreak.warnings,
         *check.warnings,
@@ -196,10 +196,15 @@ def misfits(prediction: Prediction) -> bool:
     return bool(too_few or cases > totals["cases_high"] or share_outside(prediction) > _MOST_OUTSIDE)
 
 
-def _misfit_warnings(prediction: Prediction, span: str) -> Iterable[str]:
+def _misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterable[str]:
     if misfits(prediction):
+        untried = ["--latent and --period"]
+        untried += ["whether individuals differ (--susceptibility)"] * (not fit.model.susceptibility)
+        untried += ["whether infection also came from outside (--spark constant)"] * (
+            fit.model.spark != "constant"
+        )
+        untried += ["whether control or behaviour changed (--alarm)"] * (fit.model.alarm is None)
         yield (
             f"The model's simulations do not match the record in {span}, so treat the forecast and the "
-            "what-if results with caution. Check --latent and --period, whether infection also came from "
-            "outside (--spark constant), and whether control or behaviour changed (--alarm)."
+            f"what-if results with caution. Check {'; '.join(untried)}."
         )

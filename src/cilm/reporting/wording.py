@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from cilm.data.outbreak import Outbreak, Window
 from cilm.data.wording import counted
@@ -77,6 +77,13 @@ def total(prediction: Prediction, scenario: str, quantity: str, named: bool = Fa
 
 def distance(value: float, outbreak: Outbreak) -> str:
     return f"{decimal(value)} {outbreak.distance_unit or 'distance unit' + 's' * (value != 1)}"
+
+
+def set_aside(fits: Collection[Fit]) -> str:
+    """What a chance by distance leaves out, such as 'with no alarm', or nothing."""
+    parts = ["alarm"] * any(fit.model.alarm for fit in fits)
+    parts += ["network contact"] * any(fit.model.networks for fit in fits)
+    return f"with no {' and no '.join(parts)}" if parts else ""
 
 
 def span(window: Window, outbreak: Outbreak) -> str:

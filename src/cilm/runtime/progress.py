@@ -60,7 +60,8 @@ class _Bar:
 
             console = Console(stderr=True)
             if not (console.is_terminal or console.is_jupyter):
-                say(f"{self.title}: {self.done / max(self.total, 1):.0%}")
+                if self.done < self.total:
+                    say(f"{self.title}: {self.done / self.total:.0%}")
                 self.due = time.monotonic() + _LOG_EVERY
                 return
             self.display = Progress(console=console, transient=True, redirect_stdout=False)
