@@ -72,7 +72,7 @@ def threads():
     }
     for name, job in jobs.items():
         times = {1: [], 2: []}
-        for count in (1, 2) * 3:
+        for count in (1, 2) * 5:
             with using(count):
                 times[count].append(seconds(job))
         one, two = map(np.median, times.values())

@@ -84,10 +84,11 @@ def test_a_row_is_what_fit_and_predict_give(small):
     outbreak = cilm.read_outbreak(small.out / "epidemics/tight3_2.csv", period=3)
     clusters = cilm.cluster(outbreak, cilm.KMeans(3), seed=seed_for(1, "tight3_2 kmeans:3"))
     model, seed = cilm.Model(clusters=clusters), seed_for(1, "tight3_2 kmeans:3 m2", "whole")
-    fit = cilm.fit(model, outbreak, (1, 31), seed=seed, chains=2, draws=60, warmup=60)
+    assert not cilm.fit(model, outbreak, (1, 31), seed=seed, chains=2, draws=60, warmup=60).converged
+    fit = cilm.fit(model, outbreak, (1, 31), seed=seed, chains=2, draws=240, warmup=240)
     chosen = "scenario == 'tight3' and replicate == 2 and spark == 'm2'"
     (row,) = small.fits.query(chosen).to_dict("records")
-    assert row["waic"] == pytest.approx(fit.waic)
+    assert (row["draws"], row["waic"]) == (240, pytest.approx(fit.waic))
     assert [row["beta"], row["beta_low"], row["beta_high"]] == pytest.approx(
         list(fit.summary().loc["beta", ["median", "hdi_low", "hdi_high"]])
     )
@@ -98,6 +99,13 @@ def test_a_row_is_what_fit_and_predict_give(small):
     np.testing.assert_array_equal(
         small.curves.query(f"{chosen} and kind == 'check'")[columns], curve[columns]
     )
+
+
+def test_a_fit_that_converges_is_not_run_again():
+    (epidemic,) = simulate_epidemics("uniform", 1, seed=1)
+    design = Design(1, ("kmeans:3",), ("m2",), chains=2, draws=1000, warmup=200, simulations=40)
+    record = fit_and_predict(design, FitTask(epidemic, "full", "full"))
+    assert (record["converged"], record["draws"]) == (True, 1000)
 
 
 def test_the_tables_add_up_the_rows(small):

@@ -34,6 +34,7 @@ def study(
         sparks: The sparks to fit under each. Normally none,constant,m1,m2,m3,m4.
         chains: Chains for each fit. Normally 2.
         draws: Draws kept from each chain. Normally 1,000. The fits for forecasts keep a quarter as many.
+            A fit that has not converged is run once more, four times as long.
         warmup: Draws of each chain spent on tuning. Normally 200.
         simulations: Epidemics simulated for each check and forecast. Normally 200.
     """

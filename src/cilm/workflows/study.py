@@ -68,7 +68,8 @@ def study(
         clusters: Ways of clustering, as `--clusters` spells them.
         sparks: The sparks to fit under each.
         chains: Chains for each fit.
-        draws: Draws kept from each chain. The fits for forecasts keep a quarter as many.
+        draws: Draws kept from each chain. The fits for forecasts keep a quarter as many. A fit that
+            has not converged is run once more, four times as long.
         warmup: Draws of each chain spent on tuning.
         simulations: Epidemics simulated for each check and forecast.
         seed: Repeats the result, wherever it runs. The default is that of the study in `out`, or a new one.

@@ -103,7 +103,7 @@ def _fit_row(task: FitTask, record: Record) -> dict[str, Any]:
         row[name] = record.get(name, np.nan)
     row["comparable"] = task.spark != "none"
     row["converged"] = record.get("converged", False)
-    for name in ("r_hat", "ess_bulk", "divergences", "forecast_r_hat"):
+    for name in ("draws", "r_hat", "ess_bulk", "divergences", "forecast_r_hat"):
         row[name] = record.get(name, np.nan)
     for name, values in record.get("estimates", {}).items():
         row |= dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))

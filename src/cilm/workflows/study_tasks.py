@@ -1,5 +1,6 @@
 """The study's units of work. Each returns a record of plain values, which is saved as it arrives."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cilm.clustering.cluster import make_partition
@@ -15,6 +16,7 @@ from cilm.simulation.prediction import Prediction
 from cilm.workflows.study_design import KNOWN, WINDOW, Design, Epidemic, seed_for
 
 Record = dict[str, Any]
+_LONGER = 4  # times the draws and warm-up, for a second try at a fit that has not converged
 
 
 class ClusterTask(NamedTuple):
@@ -61,6 +63,9 @@ def fit_and_predict(design: Design, task: FitTask) -> Record:
     seed, early_seed = (seed_for(design.seed, task.key, part) for part in ("whole", "early"))
     try:
         fit = _fit(design, task, "whole", WINDOW, seed, design.draws)
+        if not fit.converged:
+            longer = replace(design, draws=_LONGER * design.draws, warmup=_LONGER * design.warmup)
+            fit = _fit(longer, task, "whole", WINDOW, seed, longer.draws)
         check = predict_quietly(fit, simulations=design.simulations, seed=seed)
         early = _fit(design, task, "early", KNOWN, early_seed, design.forecast_draws)
         forecast = predict_quietly(
@@ -75,6 +80,7 @@ def fit_and_predict(design: Design, task: FitTask) -> Record:
         "n_clusters": fit.partition.n_clusters if fit.partition else 1,
         "n_conditioned": len(fit.conditioned),
         "waic": fit.waic,
+        "draws": fit.sample_stats["diverging"].shape[1],
         "converged": fit.converged,
         "r_hat": float(summary["r_hat"].max(skipna=False)),
         "ess_bulk": float(summary["ess_bulk"].min(skipna=False)),
