@@ -66,8 +66,14 @@ class BoundModel:
             groups = partition if model.regions == "clusters" else None
             groups = groups or make_partition(outbreak, f"column:{model.regions}", None, 0)
             self.regions = regions.make_regions(groups, model.adjacency, outbreak.positions)
+        cases = np.bincount(self.labels[window.holds(outbreak.infected)], minlength=self.n_clusters)
         self.layout = ParameterLayout(
-            model, self._parameters(), self._pinned(), partition.names if partition else (), self.regions
+            model,
+            self._parameters(),
+            self._pinned(),
+            partition.names if partition else (),
+            cases,
+            self.regions,
         )
 
     def point(self, given: Mapping[str, Any]) -> Floats:

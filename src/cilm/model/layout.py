@@ -12,7 +12,7 @@ from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import POSITIVE, REAL, UNIT, Interval, Prior
 from cilm.model.regions import Regions
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 
 _NEVER_VARY = ("susceptibility.", "transmissibility.", "spark.", "network.", "region.")
@@ -41,9 +41,11 @@ class ParameterLayout:
         parameters: Sequence[Parameter],
         pinned: Sequence[str],
         cluster_names: Sequence[str],
+        cluster_cases: Ints,
         regions: Regions | None,
     ) -> None:
         self.model, self.regions, self.pinned = model, regions, tuple(pinned)
+        self._cluster_cases = cluster_cases
         spreads = [
             Parameter(f"{name}.sd", "halfnormal(1)" if name == "alpha" else "halfnormal(0.5)")
             for name in model.vary
@@ -171,6 +173,12 @@ class ParameterLayout:
             standards[name], place = free[place : place + len(members)], place + len(members)
         for name in sorted(self.free, key=lambda name: name not in self.hyper):
             z = free[self.free.index(name) :][:1]
+            if name == "alpha" and name in self.model.vary:
+                # n cases give a cluster's log alpha a precision of about n, and so its standard score this
+                # width. Measured in that width, the coordinate is as wide at any spread: there is no funnel.
+                log_width = -0.5 * np.log(1 + self._cluster_cases * singles["alpha.sd"] ** 2)
+                standards[name] = standards[name] * np.exp(log_width)
+                log_pooling = log_pooling + total(log_width)
             if name in self.model.vary:
                 # The data fix the mean of the clusters' values, so that is the coordinate. A shear has slope 1.
                 z = z - singles[f"{name}.sd"] * total(standards[name]) / standards[name].size
@@ -185,7 +193,7 @@ class ParameterLayout:
             if unit is not None and name not in self.model.priors:
                 singles[name] = singles[name] * unit(singles)
 
-        # Effects are non-centred: each group has few cases, and the centred form would be a funnel.
+        # Effects are built from standard scores. With few cases, the effects themselves would form a funnel.
         parts = [singles[name] for name in self.singles]
         for name, standard in standards.items():
             log_pooling = log_pooling - 0.5 * total(standard**2)
