@@ -142,7 +142,7 @@ def growth():
         ax.loglog(*zip(*sorted(times.items()), strict=True), style, label=name)
     ax.set(xlabel="Individuals, a tenth of them infected", ylabel="Seconds for each 1,000 effective draws")
     ax.grid(alpha=0.3)
-    ax.legend(frameon=False)
+    ax.legend(framealpha=1)
     ax.figure.savefig(Path(__file__).parents[1] / "docs/growth.png", dpi=110)
 
 
