@@ -43,10 +43,25 @@ def setup_seconds(outbreak, window):
     return seconds(lambda: cilm.Likelihood(cilm.Model(), outbreak, window), repeats=3)
 
 
+def exactly_a_tenth(outbreak, window):
+    """The last step overshoots a tenth, so a random choice of its cases escape instead."""
+    latest = np.random.default_rng(1).permutation(np.flatnonzero(outbreak.infected == window[1]))
+    surplus = latest[: np.isfinite(outbreak.infected).sum() - len(outbreak) // 10]
+    infected, onset = outbreak.infected.copy(), outbreak.onset.copy()
+    infected[surplus] = onset[surplus] = np.nan
+    return replace(outbreak, infected=infected, onset=onset), window
+
+
 def setup():
     for kind in MAPS:
-        small, large = (setup_seconds(*large_outbreak(size, kind)) for size in (20_000, 200_000))
-        print(f"Set-up, {kind}: {small:.2f} s at 20,000, {large:.2f} s at 200,000, {large / small:.1f} times")
+        simulated = [large_outbreak(size, kind) for size in (20_000, 200_000)]
+        for pair in ([exactly_a_tenth(*each) for each in simulated], simulated):
+            small, large = (setup_seconds(*each) for each in pair)
+            few, many = (np.isfinite(outbreak.infected).sum() for outbreak, _ in pair)
+            print(
+                f"Set-up, {kind}: {small:.2f} s at 20,000 with {few:,} cases, "
+                f"{large:.2f} s at 200,000 with {many:,}, {large / small:.1f} times"
+            )
 
 
 def escapes():
