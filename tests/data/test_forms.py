@@ -31,7 +31,8 @@ def workbook(table, before=(), other_sheet=None):
 
 def dated(table, form=None, days=1):
     def convert(steps):
-        dates = START + pd.to_timedelta(steps.astype(float) * days, unit="D")
+        elapsed = pd.to_timedelta(steps.dropna().astype(float) * days, unit="D")  # pandas 3.0.0 warns of NaN
+        dates = (START + elapsed).reindex(steps.index)
         return dates if form is None else dates.dt.strftime(form)
 
     return table.assign(infected=convert(table.infected), removed=convert(table.removed))

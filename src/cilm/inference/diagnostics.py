@@ -26,7 +26,7 @@ def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
             half = run.shape[2] // 2
             halves = np.concatenate([run[:, :, :half], run[:, :, -half:]], axis=1)
             bulk = _normal_scores(halves)
-            folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+            folded = _normal_scores(_folded(halves))
             ess += array_stats.ess(bulk, method="identity")
             r_hats += [array_stats.rhat(scores, method="identity") for scores in (bulk, folded)]
     columns = {
@@ -38,6 +38,14 @@ def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
         "r_hat": np.max(r_hats, axis=0),
     }
     return pd.DataFrame(columns, index=pd.Index(list(draws), name="parameter"))
+
+
+def _folded(chains: Floats) -> Floats:
+    """Ranks as |draw − median| does. The two middle draws tie exactly, or rounding would move R-hat."""
+    middle = chains[0].size // 2
+    ordered = np.partition(chains.reshape(len(chains), -1), (middle - 1, middle))
+    below, above = ordered[:, middle - 1, None, None], ordered[:, middle, None, None]
+    return np.maximum(below - chains, chains - above)
 
 
 def _normal_scores(chains: Floats) -> Floats:
