@@ -76,7 +76,7 @@ def dissolve_doubtful(labels: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """
     sizes = np.bincount(labels)
     support = np.bincount(labels, certainty(labels, samples)) / sizes
-    doubtful = (sizes < min(_HANDFUL, sizes.max())) & (support < 0.5)
+    doubtful = (sizes < min(_HANDFUL, int(sizes.max()))) & (support < 0.5)
     tables, labels = overlaps(labels, samples), labels.copy()
     for i in np.flatnonzero(doubtful[labels]):
         company = tables[np.arange(len(samples)), samples[:, i]].sum(axis=0) / sizes

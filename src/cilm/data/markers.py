@@ -60,7 +60,7 @@ def likely_marker(times: Floats, pooled: Floats, blanks: bool, markers: Markers,
             day = iso(value)
             glaring = len(others) > 0 and gap > 365 and (day in _ZERO_DATES or not "1500" < day < "2090")
         elif value == -1:
-            glaring = end == 0 and (not blanks or count >= max(3, counts.max()))
+            glaring = end == 0 and (not blanks or count >= max(3, int(counts.max())))
         elif _is_conventional(value):
             glaring = apart or (not marked and (count > 1 or gap > 5))
         else:

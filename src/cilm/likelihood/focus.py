@@ -98,9 +98,7 @@ def _fewer_nodes(form: Form, points: Floats) -> Form:
     nodes, tables = form.resolution.nodes, form.tables
     state = State.at(form.timeline, form.timeline.bound.layout.unpack(points[0]))
     with np.errstate(over="ignore"):
-        weights = np.max(
-            [_importance(table, state, table is form.cases.pressure) for table in tables], axis=0
-        )
+        importance = np.array([_importance(table, state, table is form.cases.pressure) for table in tables])
     n_blocks = sum(len(table.cluster) for table in tables)
     n_points = max(
         min(len(points), _SAMPLES_OF_ONE if n_blocks <= 2 else 2_000_000 // (n_blocks * len(nodes))), 8
@@ -108,7 +106,7 @@ def _fewer_nodes(form: Form, points: Floats) -> Form:
     samples = _evaluate(form, partial(_kernel_samples, tables), points[:n_points]).reshape(-1, len(nodes))
     if len(samples) > _MOST_SAMPLES:
         samples = samples[np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False)]
-    found = _skeleton(samples, weights, _KERNEL_TOLERANCE)
+    found = _skeleton(samples, importance.max(axis=0), _KERNEL_TOLERANCE)
     if found is None:
         return form
 
