@@ -122,6 +122,11 @@ def large_outbreak(size, kind="uniform", seed=1, model=None, truth=LARGE_TRUTH, 
     else:
         raise RuntimeError("The epidemic died out. Try another seed.")
     last = int(np.sort(simulated.infected)[size // 10 - 1])
-    seen = simulated.infected <= last
-    infected, onset = (np.where(seen, t, np.nan) for t in (simulated.infected, simulated.onset))
-    return replace(simulated, infected=infected, onset=onset), (1, last)
+    return without_cases(simulated, simulated.infected > last), (1, last)
+
+
+def without_cases(outbreak, rows):
+    """The same outbreak, with those rows never infected."""
+    infected, onset = outbreak.infected.copy(), outbreak.onset.copy()
+    infected[rows] = onset[rows] = np.nan
+    return replace(outbreak, infected=infected, onset=onset)

@@ -24,6 +24,7 @@ from common import (
     run_process,
     seconds,
     timed,
+    without_cases,
 )
 
 import cilm
@@ -47,9 +48,7 @@ def exactly_a_tenth(outbreak, window):
     """The last step overshoots a tenth, so a random choice of its cases escape instead."""
     latest = np.random.default_rng(1).permutation(np.flatnonzero(outbreak.infected == window[1]))
     surplus = latest[: np.isfinite(outbreak.infected).sum() - len(outbreak) // 10]
-    infected, onset = outbreak.infected.copy(), outbreak.onset.copy()
-    infected[surplus] = onset[surplus] = np.nan
-    return replace(outbreak, infected=infected, onset=onset), window
+    return without_cases(outbreak, surplus), window
 
 
 def setup():
