@@ -35,6 +35,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 subprocess.run(line, shell=True, check=True)
 
 
+def test_the_first_table_of_the_page_on_data_needs_no_options(tmp_path):
+    (tmp_path / "farms.csv").write_text(
+        re.findall(r"```\n(.*?)```", (ROOT / "docs/data.md").read_text(), re.S)[0]
+    )
+    assert run(["analyse", str(tmp_path / "farms.csv"), "--out", str(tmp_path)]) == 0
+
+
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -6,9 +6,14 @@ import inspect
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
+from cyclopts import CycloptsError
+from packaging.requirements import Requirement
+
 import cilm
+from cilm.cli.config import flags_of
 from cilm.cli.main import make_app
 
 ROOT = Path(__file__).parents[1]
@@ -39,12 +44,39 @@ def surface():
                 yield f"{name}({argument.name}{'' if argument.kind == argument.KEYWORD_ONLY else f', {place}'})"
     app = make_app()
     for command in (name for name in app if not name.startswith("-")):
-        flags = (name for argument in app[command].assemble_argument_collection() for name in argument.names)
-        yield from (f"cilm {command} {flag}" for flag in flags if flag.startswith("--"))
+        yield from (f"cilm {command} --{flag}" for flag in flags_of(app, command))
 
 
 def test_the_public_surface_is_pinned():
     assert set(surface()) == set((ROOT / "tests/public_surface.txt").read_text().splitlines())
+
+
+def test_every_pinned_flag_is_one_that_the_command_takes():
+    app, lines = make_app(), (ROOT / "tests/public_surface.txt").read_text().splitlines()
+
+    def is_known(words):
+        try:
+            return words[1] not in app.parse_known_args([*words, "1"])[2]
+        except CycloptsError as error:  # such as for the file that is left out
+            return words[1] not in (error.unused_tokens or [])
+
+    assert not is_known(["fit", "--no-json"])
+    assert [line for line in lines if line.startswith("cilm ") and not is_known(line.split()[1:])] == []
+
+
+def test_an_intel_mac_gets_a_numba_that_has_wheels():
+    requirements = map(
+        Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    )
+    numba = [each for each in requirements if each.name == "numba"]
+
+    def allows(version, machine):
+        mac = {"sys_platform": "darwin", "platform_machine": machine}
+        return all(
+            version in each.specifier for each in numba if not each.marker or each.marker.evaluate(mac)
+        )
+
+    assert allows("0.62.1", "x86_64") and not allows("0.63.0", "x86_64") and allows("0.63.0", "arm64")
 
 
 def test_the_reference_lists_every_name_and_only_real_attributes():

@@ -6,6 +6,7 @@ from .clustering.partition import Partition as Partition
 from .data.network import Network as Network
 from .data.outbreak import Outbreak as Outbreak
 from .data.read import read_outbreak as read_outbreak
+from .inference.compare import compare as compare
 from .inference.comparison import Comparison as Comparison
 from .inference.fit import fit as fit
 from .inference.result import Fit as Fit
@@ -26,6 +27,5 @@ from .simulation.predict import predict as predict
 from .simulation.prediction import Prediction as Prediction
 from .simulation.simulate import simulate as simulate
 from .workflows.analyse import analyse as analyse
-from .workflows.compare import compare as compare
 from .workflows.study import study as study
 from .workflows.study_tables import Study as Study

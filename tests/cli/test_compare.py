@@ -39,7 +39,7 @@ def test_saved_fits_compare_as_they_did_in_memory(saved, capsys, tmp_path):
     assert "Warning: The clusters of 'm2' saw" in printed.err
 
 
-@pytest.mark.parametrize(("holdout", "words"), [("none", "best WAIC"), ("3", "4 steps after 3")])
+@pytest.mark.parametrize(("holdout", "words"), [("none", "lower WAIC"), ("3", "4 steps after 3")])
 def test_the_holdout_can_be_chosen(holdout, words, capsys):
     assert run(["compare", "full.nc", "m2.nc", "--holdout", holdout]) == 0
     assert words in capsys.readouterr().out

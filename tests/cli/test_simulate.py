@@ -56,12 +56,13 @@ def test_the_command_that_it_suggests_fits_the_same_epidemic(times, flags, capsy
     assert cilm.Likelihood(fit.model, fit.outbreak, fit.window)(theta) == pytest.approx(expected, rel=1e-12)
 
 
-def test_an_epidemic_that_reached_everyone_reads_back_without_a_warning(capsys):
+def test_an_epidemic_that_reached_everyone_reads_back_with_no_doubt_of_its_times(capsys):
     assert run(["simulate", "--population=uniform", "--at=alpha=5,beta=1", "--seed=1", "--out=run.csv"]) == 0
     printed = capsys.readouterr()
     assert "99 new cases" in printed.out
     assert run(["loglik", *shlex.split(printed.err.split("cilm fit ")[1]), "--at=alpha=5,beta=1"]) == 0
-    assert "Warning" not in capsys.readouterr().err
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Warning")]
+    assert "No uninfected are listed" in warning
 
 
 @pytest.mark.parametrize(("choice", "said"), [("yes", "1 new case "), ("no", "3 new cases")])

@@ -49,7 +49,8 @@ def test_every_reference_command_reads_without_warning(shared):
         np.testing.assert_array_equal(
             outbreak.infected, recorded.mask(recorded == float(options.never or "nan"))
         )
-        assert outbreak.warnings == ()
+        whole = not np.isnan(outbreak.infected).any()
+        assert [note.partition(":")[0] for note in outbreak.warnings] == ["No uninfected are listed"] * whole
         assert outbreak.window(window) == tuple(map(int, window.split(":")))
 
 

@@ -78,7 +78,9 @@ def test_a_case_list_gives_the_same_outbreak(removals_with_cases, table, clean, 
         population, cases=saved(cases.to_csv(index=False, sep=";"), "cases.csv"), latent=1, period=6
     )
     assert_same(outbreak, clean)
-    assert outbreak.warnings == ()
+    assert ["no infection or onset in rows 2 and 8" in note for note in outbreak.warnings] == [
+        True
+    ] * removals_with_cases
     assert outbreak.column("strain").count() == len(cases)
 
 

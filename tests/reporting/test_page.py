@@ -8,7 +8,8 @@ from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
 from cilm.inference.comparison import HeldOut, compare_fits
-from cilm.reporting.results import _misfit_warnings, choose, misfits
+from cilm.reporting.misfit import misfit, misfit_warnings
+from cilm.reporting.results import choose
 from cilm.reporting.tables import fit_files
 
 MARKUP = '<script>alert("x")</script><img src=x onerror=alert(1)>{{7*7}}$\\frac{$'
@@ -33,7 +34,7 @@ def test_the_page_has_every_part_and_its_links_lead_somewhere(written):
         assert any(words in description for description in page.pictures)
     links = {attributes["href"] for tag, attributes in page.tags if tag == "a"}
     assert {link[1:] for link in links if link[0] == "#"} <= page.ids
-    beside = set(written.path.parent.iterdir()) - {written.path}
+    beside = set(written.path.parent.glob("[!.]*")) - {written.path}
     assert {written.path.parent / link for link in links if link[0] != "#"} == set(written.files) == beside
     assert written.warnings
     assert all(warning in page.text for warning in written.warnings)
@@ -90,14 +91,14 @@ def test_a_record_far_from_the_band_is_a_misfit(written):
     def shifted(observed):
         return replace(written.check, curves={"baseline": written.check.curve.assign(observed=observed)})
 
-    assert not misfits(shifted(written.check.curve["median"]))
-    assert misfits(shifted(written.check.curve["high"] + 1))
-    assert not misfits(shifted(np.nan))
+    assert not misfit(shifted(written.check.curve["median"]))
+    assert misfit(shifted(written.check.curve["high"] + 1))
+    assert not misfit(shifted(np.nan))
 
 
 def test_a_misfit_suggests_only_what_the_model_lacks(written, plain_fit, rich_fit):
     far = replace(written.check, curves={"baseline": written.check.curve.assign(observed=1000)})
-    (plain,), (rich,) = (_misfit_warnings(fit, far, "the window") for fit in (plain_fit, rich_fit))
+    (plain,), (rich,) = (misfit_warnings(fit, far, "the window") for fit in (plain_fit, rich_fit))
     assert "--alarm" in plain and "--alarm" not in rich
     assert "--spark constant" in plain and "--susceptibility" not in plain
 

@@ -8,9 +8,11 @@ import pytest
 from reporting.pages import QUICK, WINDOW
 
 import cilm
-from cilm.reporting import quantities, wording
+from cilm.reporting import quantities
+from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.findings import standing_out
 from cilm.reporting.scenarios import default_controls
+from cilm.runtime import wording
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +55,7 @@ def test_the_chance_through_a_contact_is_found_and_stated(example, tmp_path):
 
 
 def test_a_log_linear_rate_ratio(plain_fit):
-    (row,) = quantities.covariate_effects(plain_fit).itertuples()
+    (row,) = covariate_effects(plain_fit).itertuples()
     assert (row.role, row.term, row.change, row.signed) == ("susceptibility", "z", "0 to 1", True)
     expected = band(np.exp(plain_fit.draws["susceptibility.z"].ravel()))
     np.testing.assert_allclose([row.ratio, row.low, row.high], expected)
@@ -65,7 +67,7 @@ def test_a_linear_rate_ratio_is_taken_from_the_mean(example):
     fit = cilm.fit(
         cilm.Model(susceptibility="herd + z", susceptibility_form="linear"), outbreak, WINDOW, **QUICK
     )
-    row = quantities.covariate_effects(fit).set_index("term").loc["herd"]
+    row = covariate_effects(fit).set_index("term").loc["herd"]
     slope = fit.draws["susceptibility.herd"].ravel()
     rest = fit.draws["susceptibility.z"].ravel() * example.column("z").mean()
     rest = rest + np.ravel(fit.draws.get("susceptibility.Intercept", 0))
@@ -100,7 +102,7 @@ def test_clusters_stand_out_when_their_interval_excludes_one(rich_fit):
     either = np.resize([0.5, 3], alpha.shape)
     planted = {"alpha[east]": 3 * alpha, "alpha[middle]": either * alpha, "alpha[west]": alpha / 2}
     table = quantities.group_effects(replace(rich_fit, draws={**rich_fit.draws, **planted}), "alpha")
-    assert standing_out(table, "alpha") == (
+    assert standing_out(table, "alpha", rich_fit) == (
         "Among 3 clusters, alpha is clearly higher than is typical in cluster east, and lower than is "
         "typical in cluster west."
     )

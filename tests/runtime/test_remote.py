@@ -239,7 +239,7 @@ def test_what_is_not_an_address_is_refused(scheduler):
 
 def test_without_dask_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(cilm.InputError, match=r"pip install 'dask\[distributed\]'"), using(scheduler=""):
+    with pytest.raises(cilm.InputError, match=r'pip install "dask\[distributed\]"'), using(scheduler=""):
         pass
 
 

@@ -50,7 +50,7 @@ def copied(small, tmp_path):
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
     """They are slow, and the study that the tests share has drawn them."""
-    monkeypatch.setattr(sys.modules[cilm.study.__module__], "_save_plots", lambda *_: None)
+    monkeypatch.setattr(sys.modules[cilm.study.__module__], "_plots", lambda *_: {})
 
 
 def assert_same_tables(one, other):

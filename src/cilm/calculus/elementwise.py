@@ -50,9 +50,21 @@ def map_forward(ops: Ints, k: int, values: Floats, most: int) -> None:
     elif code == Op.STEP:
         for i in range(n):
             out[i] = 1.0 if a[i] > 0.0 else 0.0
+    elif code == Op.STEP_FROM_ZERO:
+        for i in range(n):
+            out[i] = 1.0 if a[i] >= 0.0 else 0.0
+    elif code == Op.KEEP_IF or code == Op.KEEP_UNLESS:
+        for i in range(n):
+            out[i] = a[i] if (b[i] != 0.0) == (code == Op.KEEP_IF) else 0.0
     else:
         for i in range(n):
             out[i] = a[i]
+
+
+@subroutine(allocates=False, inline=True)
+def _times(adjoint: float, slope: float) -> float:
+    """An adjoint of 0 means that the value is not used, so not even a NaN or infinite slope counts."""
+    return adjoint * slope if adjoint != 0.0 else 0.0
 
 
 @compiled(allocates=False, reorder=True)
@@ -64,26 +76,29 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
         d_a, scalar = adjoints[ops[k, A] :], b[0]
         if code == Op.MULTIPLY:
             for i in range(n):
-                d_a[i] += d_out[i] * b[i]
+                d_a[i] += _times(d_out[i], b[i])
         elif code == Op.SCALE:
             for i in range(n):
-                d_a[i] += d_out[i] * scalar
+                d_a[i] += _times(d_out[i], scalar)
         elif code == Op.EXP:
             for i in range(n):
-                d_a[i] += d_out[i] * out[i]
+                d_a[i] += _times(d_out[i], out[i])
         elif code == Op.LOG or code == Op.LOG_OF_BASE:
             for i in range(n):
-                d_a[i] += d_out[i] / (a[i] if a[i] != 0.0 else 1.0)
+                d_a[i] += d_out[i] / (a[i] if (a[i] != 0.0) & (d_out[i] != 0.0) else 1.0)
         elif code == Op.RECIPROCAL:
             for i in range(n):
-                d_a[i] -= d_out[i] * out[i] * out[i]
+                d_a[i] -= _times(_times(d_out[i], out[i]), out[i])
         elif code == Op.SATURATE:
             for i in range(n):
-                d_a[i] += d_out[i] * (1.0 - out[i])
+                d_a[i] += _times(d_out[i], 1.0 - out[i])
         elif code == Op.LOGISTIC:
             for i in range(n):
-                d_a[i] += d_out[i] * out[i] * (1.0 - out[i])
-        elif code != Op.STEP:
+                d_a[i] += _times(_times(d_out[i], out[i]), 1.0 - out[i])
+        elif code == Op.KEEP_IF or code == Op.KEEP_UNLESS:
+            for i in range(n):
+                d_a[i] += d_out[i] if (b[i] != 0.0) == (code == Op.KEEP_IF) else 0.0
+        elif code != Op.STEP and code != Op.STEP_FROM_ZERO:
             for i in range(n):
                 d_a[i] += d_out[i]
     if code <= Op.SCALE and ops[k, B] < n_live:
@@ -93,13 +108,13 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
                 d_b[i] += d_out[i]
         elif code == Op.MULTIPLY:
             for i in range(n):
-                d_b[i] += d_out[i] * a[i]
+                d_b[i] += _times(d_out[i], a[i])
         elif code == Op.SHIFT:
             for i in range(n):
                 gathered += d_out[i]
         else:
             for i in range(n):
-                gathered += d_out[i] * a[i]
+                gathered += _times(d_out[i], a[i])
         d_b[0] += gathered
     for i in range(n):
         d_out[i] = 0.0
@@ -124,6 +139,8 @@ def scalar_forward(ops: Ints, k: int, values: Floats) -> None:
 def scalar_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: int) -> None:
     code, out, a, b = ops[k, CODE], ops[k, OUT], ops[k, A], ops[k, B]
     d_a = d_b = adjoints[out]
+    if d_a == 0.0:
+        return
     if code == Op.MULTIPLY or code == Op.SCALE:
         d_a, d_b = d_a * values[b], d_b * values[a]
     elif code == Op.EXP:

@@ -106,6 +106,7 @@ _exp = _unary(Op.EXP, np.exp)
 _log = _unary(Op.LOG, np.log)
 _reciprocal = _unary(Op.RECIPROCAL, np.reciprocal)
 _step = _unary(Op.STEP, lambda x: (x > 0) * 1.0)
+_step_from_zero = _unary(Op.STEP_FROM_ZERO, lambda x: (x >= 0) * 1.0)
 
 saturate = _unary(Op.SATURATE, lambda x: -np.expm1(-x))
 """1 − exp(−x)."""
@@ -117,12 +118,34 @@ log_of_base = _unary(Op.LOG_OF_BASE, lambda x: np.where(x == 0, LOG_OF_ZERO, np.
 def _power(base: Vector, exponent: Vector) -> Vector:
     if not is_symbolic(exponent) and exponent.size == 1 and exponent[0] in (1, 2, 3, 4):
         return base if exponent[0] == 1 else base * _power(base, exponent - 1)
-    return _exp(exponent * log_of_base(base))
+    if is_symbolic(exponent) or (exponent % 1 != 0).any():
+        return _exp(exponent * log_of_base(base))
+    # A whole power is defined for a negative base too.
+    sign = 2 * _step_from_zero(base) - 1
+    size = _exp(exponent * log_of_base(base * sign))
+    return _where(exponent % 2, size * sign, size) if (exponent % 2).any() else size
+
+
+def _keeping(op: Op) -> Callable[[Vector, Vector], Vector]:
+    def apply(value: Vector, condition: Vector) -> Vector:
+        value, condition = as_vector(value), as_vector(condition)
+        if value.size == 0 or condition.size == 0:
+            return np.zeros(0)
+        if not is_symbolic(value, condition):
+            return np.where((condition != 0) == (op == Op.KEEP_IF), value, 0.0)
+        zeros = np.zeros(max(value.size, condition.size))
+        return Expression(
+            op, len(zeros), [x if x.size == len(zeros) else zeros + x for x in (value, condition)]
+        )
+
+    return apply
+
+
+_keep_if, _keep_unless = _keeping(Op.KEEP_IF), _keeping(Op.KEEP_UNLESS)
 
 
 def _where(condition: Vector, yes: Vector, no: Vector) -> Vector:
-    chosen = as_vector(condition)
-    return chosen * yes + (1 - chosen) * no
+    return _keep_if(yes, condition) + _keep_unless(no, condition)
 
 
 _UFUNCS: dict[str, Callable[..., Vector]] = {
@@ -146,8 +169,8 @@ _UFUNCS: dict[str, Callable[..., Vector]] = {
     "minimum": lambda a, b: _where(a > b, b, a),
     "greater": lambda a, b: _step(a - b),
     "less": lambda a, b: _step(b - a),
-    "greater_equal": lambda a, b: 1 - _step(b - a),
-    "less_equal": lambda a, b: 1 - _step(a - b),
+    "greater_equal": lambda a, b: _step_from_zero(a - b),
+    "less_equal": lambda a, b: _step_from_zero(b - a),
 }
 
 ELEMENTWISE: dict[Op, Callable[..., Vector]] = {
@@ -162,6 +185,9 @@ ELEMENTWISE: dict[Op, Callable[..., Vector]] = {
     Op.SATURATE: saturate,
     Op.LOGISTIC: logistic,
     Op.STEP: _step,
+    Op.STEP_FROM_ZERO: _step_from_zero,
+    Op.KEEP_IF: _keep_if,
+    Op.KEEP_UNLESS: _keep_unless,
 }
 
 

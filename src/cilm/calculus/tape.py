@@ -24,21 +24,24 @@ class Op(IntEnum):
     RECIPROCAL = 7
     SATURATE = 8
     LOGISTIC = 9
-    STEP = 10
-    COPY = 11
+    STEP = 10  # 1 where a > 0
+    STEP_FROM_ZERO = 11  # 1 where a ≥ 0
+    KEEP_IF = 12  # a where b is not 0, and elsewhere 0, whatever a holds there
+    KEEP_UNLESS = 13
+    COPY = 14
     # Linear maps
-    SUM = 12
-    TAKE = 13
-    SPARSE = 14
-    DENSE = 15
+    SUM = 15
+    TAKE = 16
+    SPARSE = 17
+    DENSE = 18
     # Σ log, at the cost of a product
-    SUM_OF_LOGS = 16
+    SUM_OF_LOGS = 19
     # Direct sums of a kernel over pairs
-    PAIRS = 17
+    PAIRS = 20
     # These never reach a tape
-    INPUT = 18
-    SLICE = 19
-    JOIN = 20
+    INPUT = 21
+    SLICE = 22
+    JOIN = 23
 
 
 # The columns of `Tape.ops`. OUT, A and B are places in the array of values; REALS and INDICES are

@@ -6,9 +6,12 @@ from pathlib import Path
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import ModelOptions, RunOptions, SamplingOptions, WindowFlag
 from cilm.cli.output import announce
-from cilm.cli.report import ReportOptions, command_line, flag, show
-from cilm.runtime.files import check_writable, write_table
+from cilm.cli.report import ReportOptions, command_line, show
+from cilm.runtime.errors import warn
+from cilm.runtime.files import as_csv, check_writable
+from cilm.runtime.folders import replace_run
 from cilm.runtime.progress import say
+from cilm.runtime.shell import flag
 
 
 def analyse(
@@ -77,7 +80,7 @@ def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> No
     file = out / "outbreak.csv"
     with run.workers():
         check_writable(file)
-        write_table(file, example.example_table())
+        warn(replace_run(out, "demo", {file.name: as_csv(example.example_table())}))
     truth = ", ".join(f"{name} = {value:g}" for name, value in example.TRUTH.items())
     say(f"Simulated {file} with {truth}")
     analyse(

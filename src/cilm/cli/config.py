@@ -2,12 +2,12 @@
 
 import tomllib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from cyclopts import App
 
 from cilm.runtime.errors import InputError, unknown
+from cilm.runtime.files import as_path
 
 
 def with_config(app: App, arguments: Sequence[str]) -> list[str]:
@@ -25,7 +25,7 @@ def with_config(app: App, arguments: Sequence[str]) -> list[str]:
         raise InputError("--config needs a file, such as --config outbreak.toml.")
     path = words[place + 1]
     del words[place : place + 2]
-    flags = {name: _flags(app[name]) for name in app if not name.startswith("-")}
+    flags = {name: flags_of(app, name) for name in app if not name.startswith("-")}
     if not words or words[0] not in flags:
         return words
 
@@ -42,14 +42,16 @@ def with_config(app: App, arguments: Sequence[str]) -> list[str]:
     return words
 
 
-def _flags(command: App) -> set[str]:
-    names = (name for argument in command.assemble_argument_collection() for name in argument.names)
+def flags_of(app: App, command: str) -> set[str]:
+    """Without their leading hyphens."""
+    arguments = app[command].assemble_argument_collection(default_parameter=app.default_parameter)
+    names = (name for argument in arguments for name in argument.names)
     return {name.removeprefix("--") for name in names if name.startswith("--")}
 
 
 def _read(path: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        return tomllib.loads(as_path(path).read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot open the options file {path}: {error.strerror}. Check its name.") from error
     except ValueError as error:

@@ -34,13 +34,13 @@ class DataOptions:
     id: str | None = None
     """Column that names each individual."""
     never: Signed = None
-    """What the file writes for 'never', such as 0, -1 or 9999. Give 'none' if every value is a real time."""
+    """What the file writes for 'never', such as 0, -1 or 9999. Give none if every value is a real time."""
     latent: int | None = None
     """Steps from infection to becoming infectious. Without it there is no delay."""
     period: int | None = None
     """Steps for which a case stays infectious. Without it, until its recorded removal or for ever."""
     step: str | None = None
-    """Length of a step: day, week or '3 days' with dates, and otherwise a number. Normally a day, or 1."""
+    """Length of a step: day, week or "3 days" with dates, and otherwise a number. Normally a day, or 1."""
     start: str | None = None
     """Date on which a step starts, such as a Monday for weeks. Normally the first date in the file."""
     date_order: str | None = None
@@ -55,6 +55,8 @@ class DataOptions:
     """For repeated surveys: the column of results, such as 1 and 0, or yes and no."""
     positive: Signed = None
     """The results that mean infected, such as 2,3,4 for disease scores. All others are negative."""
+    missed: Signed = None
+    """The results that mean a visit with no result, such as "missing plant". A blank always does."""
     cases: str | None = None
     """A second file that lists the cases by id, when the main file lists the whole population."""
     case_id: str | None = None

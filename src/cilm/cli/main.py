@@ -1,16 +1,19 @@
 """The `cilm` command: finding the subcommand, and turning failures into messages."""
 
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from cyclopts import App, CycloptsError, MissingArgumentError, Parameter
 
 from cilm.cli.config import with_config
 from cilm.runtime.errors import CilmWarning, InputError
+from cilm.runtime.files import as_path
 from cilm.runtime.progress import say
 from cilm.runtime.version import __version__
 
@@ -52,8 +55,16 @@ def _explain(error: CycloptsError, app: App) -> str:
     return str(error)
 
 
+def _at_home(argument: Any) -> Any:
+    return as_path(argument) if isinstance(argument, Path) else argument
+
+
 def run(arguments: Sequence[str]) -> int:
     """Run a command line, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows has a code page, which lacks most of the world's letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     said: set[str] = set()
 
     def show(message: Warning | str, *place: Any, **more: Any) -> None:
@@ -69,7 +80,7 @@ def run(arguments: Sequence[str]) -> int:
             command, bound, _ = app.parse_args(
                 with_config(app, arguments), exit_on_error=False, print_error=False
             )
-            command(*bound.args, **bound.kwargs)
+            command(*map(_at_home, bound.args), **{key: _at_home(x) for key, x in bound.kwargs.items()})
         except CycloptsError as error:
             help_command = " ".join(["cilm", *(a for a in arguments[:1] if a in _COMMANDS), "--help"])
             say(f"Error: {_explain(error, app)} See: {help_command}")

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Literal
 
 from cilm.cli.options import RunOptions, Signed
 from cilm.cli.output import print_json
-from cilm.runtime.errors import InputError, listing
-from cilm.runtime.files import check_writable, write_file, write_table
+from cilm.runtime.errors import InputError, listing, warn
+from cilm.runtime.files import as_csv, check_writable
+from cilm.runtime.folders import replace_run
 from cilm.runtime.progress import say
 
 if TYPE_CHECKING:
@@ -64,16 +65,13 @@ def predict(
         )
     if out:
         _save(out, result, fitted.outbreak)
-    highest = result.risk[result.risk["risk"] > 0].nlargest(_LISTED_RISKS, "risk")
+    highest = result._highest_risks(_LISTED_RISKS)
     if not run.json:
         curve = result.curve.drop(columns="step").dropna(axis="columns", how="all")
         table = curve.to_string(index=False, na_rep="", float_format="{:.10g}".format)
         print(f"{result.describe()}\n\nNew cases, with their 95% band:\n{table}\n")
         if len(highest):
-            risks = (
-                f"{name} ({risk:.0%})" for name, risk in zip(highest["id"], highest["risk"], strict=True)
-            )
-            print(f"Most at risk, by id: {listing(risks, _LISTED_RISKS)}.")
+            print(f"Most at risk. {result._name_highest_risks(_LISTED_RISKS)}")
         print(f"Seed {result.seed}.")
         return
     print_json(
@@ -103,18 +101,13 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
         pictures["risk.png"] = prediction_plots.plot_risk(result, outbreak, ax=style.new_axes(style.MAP_SIZE))
     files = {name: style.render(axes, "png") for name, axes in pictures.items()}
     files["summary.txt"] = f"{result!r}\nSeed {result.seed}.\n".encode()
-    tables = {
-        "curves.csv": _long_curves(result),
-        "totals.csv": result.totals.reset_index(),
-        "risk.csv": result.risk,
-    }
-    for name in (*tables, *files):
+    files["curves.csv"] = as_csv(_long_curves(result))
+    files["totals.csv"] = as_csv(result.totals.reset_index())
+    files["risk.csv"] = as_csv(result.risk)
+    for name in files:
         check_writable(folder / name)
-    for name, table in tables.items():
-        write_table(folder / name, table)
-    for name, content in files.items():
-        write_file(folder / name, content)
-    say(f"Saved {listing([*tables, *files])} in {folder}")
+    warn(replace_run(folder, "predict", files))
+    say(f"Saved {listing(sorted(files))} in {folder}")
 
 
 def _long_curves(result: "Prediction") -> "pd.DataFrame":

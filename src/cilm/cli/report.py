@@ -1,6 +1,5 @@
 """The `report` command, and the flags and printing that `analyse` shares with it."""
 
-import shlex
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ from cyclopts import Group, Parameter
 from cilm.cli.compare import load_by_name
 from cilm.cli.options import RunOptions, Signed
 from cilm.cli.output import print_json
+from cilm.runtime import shell
 from cilm.runtime.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,8 +62,8 @@ def report(
     """
     import cilm
     from cilm.inference.comparable import why_incomparable
+    from cilm.inference.compare import compare_quietly
     from cilm.reporting.folder import check_folder
-    from cilm.workflows.compare import compare_quietly
 
     if not fits:
         raise InputError("Name one or more saved fits, as in cilm report full.nc m2.nc --out results.")
@@ -88,15 +88,8 @@ def command_line(words: list[Any], *groups: Any) -> str:
             value = getattr(group, field.name)
             if value != field.default and field.name not in ("threads", "scheduler", "json"):
                 for item in value if isinstance(value, tuple) else [value]:
-                    typed += flag(field.name, item)
-    return shlex.join(typed)
-
-
-def flag(name: str, value: Any) -> list[str]:
-    word = f"--{name.replace('_', '-')}"
-    if value is None or isinstance(value, bool):
-        return [word] * bool(value)
-    return [f"{word}={value}"] if str(value).startswith("-") else [word, str(value)]
+                    typed += shell.flag(field.name, item)
+    return shell.command(typed)
 
 
 def show(result: "Report", as_json: bool) -> None:

@@ -1,7 +1,6 @@
 """The `simulate` command."""
 
 import math
-import shlex
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import ModelOptions, RunOptions, Signed, assignments
 from cilm.cli.output import print_json
+from cilm.runtime import shell
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
@@ -50,9 +50,9 @@ def simulate(
     """
     import numpy as np
 
-    from cilm.data.wording import counted
     from cilm.runtime.errors import warn
     from cilm.runtime.seeds import choose_seed
+    from cilm.runtime.wording import counted
     from cilm.simulation.simulate import simulate_quietly, simulated_window
 
     if (file is None) == (population is None):
@@ -119,4 +119,4 @@ def _fit_command(out: Path, outbreak: "Outbreak", steps: "Window") -> str:
     words += ["--period", str(outbreak.period)] if outbreak.period is not None else []
     # With no blank time in the file, the reader would ask whether 0 means never.
     words += ["--never", "none"] if all(map(math.isfinite, outbreak.infected)) else []
-    return shlex.join(words)
+    return shell.command(words)

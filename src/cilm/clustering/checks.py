@@ -52,8 +52,7 @@ def diagnose(
     return {name: float(value) for name, value in found.items()}
 
 
-def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> list[str]:
-    messages, n = [], len(data.x)
+def signs_of_no_convergence(diagnostics: dict[str, float]) -> list[str]:
     high = {
         name.removeprefix("r_hat_"): value
         for name, value in diagnostics.items()
@@ -62,7 +61,12 @@ def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> l
     signs = [f"R-hat for {max(high, key=high.__getitem__)} is {max(high.values()):.2f}"] if high else []
     if diagnostics.get("disagreement", 1.0) > MOST_DISAGREEMENT:
         signs.append(f"chains' partitions disagree by a factor of {diagnostics['disagreement']:.2f}")
-    if signs:
+    return signs
+
+
+def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> list[str]:
+    messages, n = [], len(data.x)
+    if signs := signs_of_no_convergence(diagnostics):
         messages.append(
             f"The clustering has not converged: {listing(signs)} (aim for {MOST_R_HAT} or less). "
             "Another seed may give other clusters. "

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cilm.data.files import Format, open_source, read_table
 from cilm.data.ids import labels, locate, read_ids
+from cilm.data.names import names_rows
 from cilm.data.network import leading_keys
 from cilm.data.table import Column
 from cilm.runtime.arrays import Ints
@@ -33,7 +34,7 @@ def read_adjacency(source: Any) -> Adjacency:
     content = open_source(source, Format(), _USUAL_NAMES, "the adjacency table")
     table = read_table(content, Format(), _USUAL_NAMES, frozenset(leading_keys(content)))
     names = list(table.frame.columns)
-    if len(names) == 3 and names[0] == "column_1":  # R's row names
+    if len(names) == 3 and names_rows(names[0]):
         names = names[1:]
     if len(names) != 2:
         raise InputError(f"{table.label} needs two columns, and has {listing(map(repr, names))}. {_REMEDY}")

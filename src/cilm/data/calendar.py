@@ -103,7 +103,7 @@ def step_length(step: object, dated: bool) -> float:
     length = number(count or "1")
     if not (count or word) or (word and word not in _SPELLINGS) or not 1e-9 <= length <= 1e9:
         raise InputError(
-            f"--step must be a positive number or a length such as day, week or '3 days', not {step!r}. "
+            f'--step must be a positive number or a length such as day, week or "3 days", not {step!r}. '
             "Months and years differ in length: number them in the file instead."
         )
     if word and not dated:

@@ -2,18 +2,18 @@
 
 import csv
 import io
-import warnings
 from collections.abc import Iterable
 
 import pandas as pd
 
 from cilm.data.cells import BLANKS
 from cilm.data.layout import Layout, records
-from cilm.data.wording import rows_phrase
 from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_ROWS, require_memory
+from cilm.runtime.wording import rows_phrase
 
 MAX_COLUMNS = 50_000
+_FIRST_ROW = 2_000_000  # characters
 # Before pandas 3.1, the default parser could miss a number's last digit.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -35,10 +35,12 @@ def parse(
     body = text[_offset_of_row(text, layout) :]
     try:
         try:
-            frame = _parse(body, layout, width, as_text)
-            if body.count(layout.separator) == (width - 1) * len(frame):
+            # pandas refuses a long row, unless it is the first, which it would cut short.
+            long = len(next(records(body[:_FIRST_ROW], layout.separator), [])) > width
+            frame = None if long else _parse(body, layout, width, as_text)
+            if frame is not None and body.count(layout.separator) == (width - 1) * len(frame):
                 return frame, []
-        except (pd.errors.ParserError, pd.errors.ParserWarning):
+        except pd.errors.ParserError:
             frame = None
         notes = _check_widths(body, label, layout)
         return _parse(body, layout, width, as_text, trim=True) if frame is None else frame, notes
@@ -69,22 +71,20 @@ def _offset_of_row(text: str, layout: Layout) -> int:
 def _parse(body: str, layout: Layout, width: int, as_text: Iterable[int], trim: bool = False) -> pd.DataFrame:
     # A full first row stops pandas from taking the table's width, or an index, from a ragged one.
     heading = layout.separator.join(map(str, range(width)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        frame = pd.read_csv(
-            io.BytesIO(f"{heading}\n{body}".encode()),
-            sep=layout.separator,
-            usecols=range(width) if trim else None,
-            index_col=False,
-            dtype=dict.fromkeys(map(str, as_text), str),
-            decimal="," if layout.decimal == "," and layout.separator != "," else ".",
-            na_values=BLANKS,
-            keep_default_na=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            **_EXACT,
-            low_memory=False,
-        )
+    frame = pd.read_csv(
+        io.BytesIO(f"{heading}\n{body}".encode()),
+        sep=layout.separator,
+        usecols=range(width) if trim else None,
+        index_col=False,
+        dtype=dict.fromkeys(map(str, as_text), str),
+        decimal="," if layout.decimal == "," and layout.separator != "," else ".",
+        na_values=BLANKS,
+        keep_default_na=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        **_EXACT,
+        low_memory=False,
+    )
     return frame.set_axis(range(width), axis="columns")
 
 

@@ -9,12 +9,13 @@ from cilm.data.calendar import Calendar
 from cilm.data.edges import Edges
 from cilm.data.ids import locate, read_ids, repeats
 from cilm.data.markers import Markers
+from cilm.data.names import names_rows
 from cilm.data.outbreak import Outbreak
 from cilm.data.table import Column, Table
 from cilm.data.times import read_times
-from cilm.data.wording import rows_phrase, some
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
+from cilm.runtime.wording import rows_phrase, some
 
 ROLES = ("source", "target", "weight", "first", "last")
 
@@ -26,7 +27,9 @@ def read_edge_list(
     found = {role: table.find(role, typed[role], f"{role}=") for role in ROLES}
     source, target = found["source"], found["target"]
     if source is None and target is None and not directed and table.frame.shape[1] > 1:
-        source, target = (Column(table, name) for name in table.frame.columns[:2])
+        columns = [Column(table, name) for name in table.frame.columns]
+        numbered = len(columns) > 2 and names_rows(columns[0].name)
+        source, target = columns[numbered:][:2]
         if (locate(pd.Series([source.name, target.name]), outbreak.ids) >= 0).any():
             raise InputError(f"{table.label} has no row of column names. Add one, such as source,target.")
     if source is None or target is None:
@@ -52,7 +55,7 @@ def read_edge_list(
 
     notes = list(table.notes)
     used = {column.name for column in (source, target, weights, *spans.values()) if column}
-    unused = [name for name in table.frame.columns if name not in used and not name.startswith("column_")]
+    unused = [name for name in table.frame.columns if name not in used and not names_rows(name)]
     if unused and not any(typed[role] for role in ROLES[2:]) and not (weights and spans):
         notes.append(
             f"The network does not use {listing(map(repr, unused))} of {table.label}. To use a column, "

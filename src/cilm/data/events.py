@@ -6,14 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cilm.data.export import EVER_INFECTED
-from cilm.data.markers import Markers
-from cilm.data.names import candidates
 from cilm.data.outbreak import Outbreak
 from cilm.data.table import Column, Table
-from cilm.data.times import read_times
-from cilm.data.wording import counted
 from cilm.runtime.arrays import Bools
 from cilm.runtime.errors import InputError
+from cilm.runtime.wording import counted
 
 
 def find_events(tables: list[Table], typed: Mapping[str, str | None], surveyed: bool) -> dict[str, Column]:
@@ -74,29 +71,24 @@ def check_order_of_events(outbreak: Outbreak, latent: int | None, columns: Mappi
         refuse(
             np.abs(onset - infected - latent) > 0, f"Onset does not follow --latent {latent}", onset, remedy
         )
-    silent = np.flatnonzero(~np.isnan(infected) & np.isnan(onset) & np.isnan(outbreak.culled))
-    if not len(silent):
+    return _with_blank_onsets(outbreak, latent)
+
+
+def _with_blank_onsets(outbreak: Outbreak, latent: int | None) -> Outbreak:
+    """In a live outbreak the latest onsets are blank because they have not come yet."""
+    infected, onset, culled = outbreak.infected, outbreak.onset, outbreak.culled
+    blank, today = ~np.isnan(infected) & np.isnan(onset), np.fmax.reduce(np.append(infected, onset))
+    if latent is None:
+        silent, advice = blank & np.isnan(culled), " A forecast draws its onset from the recorded delays."
+    else:
+        due = np.where(blank & ~(culled <= infected + latent), infected + latent, np.nan)
+        outbreak = replace(outbreak, onset=np.where(due >= today, due, onset))
+        silent, advice = due < today, f" By --latent {latent} it is overdue."
+    if not silent.any():
         return outbreak
     note = (
-        f"Found {counted(len(silent), 'case')} with no onset and no removal, in {outbreak.name(silent)}. "
-        "A case with no onset never transmits. If it did, fill in its onset."
+        f"Found {counted(int(silent.sum()), 'case')} with no onset{' and no removal' * (latent is None)}, in "
+        f"{outbreak.name(np.flatnonzero(silent))}. In a fit, a case with no onset never transmits.{advice} "
+        "If it did transmit, fill in its onset."
     )
     return replace(outbreak, warnings=(*outbreak.warnings, note))
-
-
-def unused_removals(table: Table, outbreak: Outbreak, markers: Markers) -> list[str]:
-    """A note if the table seems to record removals that `period` does not stand in for."""
-    for name in candidates("removed", table.frame.columns):
-        try:
-            times = read_times({name: Column(table, name)}, markers, outbreak.calendar.date_order).values[
-                name
-            ]
-        except InputError:  # not a time column after all
-            continue
-        culls = len(table) == len(outbreak) and (times[np.isnan(outbreak.infected)] > 0).any()
-        if culls or (outbreak.period is None and not np.isnan(times).all()):
-            return [
-                f"Column {name!r} looks like removal times, and was not used. Give --removed {name} to use "
-                "it, or --removed none to silence this."
-            ]
-    return []

@@ -11,13 +11,13 @@ import pandas as pd
 
 from cilm.data.cells import as_text, is_number, read_numbers, whole_if_possible
 from cilm.data.delimited import check_size, parse
-from cilm.data.layout import find_layout
+from cilm.data.layout import find_decimal, find_layout
 from cilm.data.names import bare_key, unused_name
 from cilm.data.sources import SAVE_AS, decode, read_bytes, require_room
 from cilm.data.table import Column, Table
-from cilm.data.wording import quoted, rows_phrase
-from cilm.data.workbook import read_sheet
+from cilm.data.workbook import UNCALCULATED, read_sheet
 from cilm.runtime.errors import InputError
+from cilm.runtime.wording import quoted, rows_phrase, some
 
 _DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|summe|gesamt|totaal|totale)( \(.*\))?:?", re.I)
@@ -47,6 +47,7 @@ class Content(NamedTuple):
     label: str
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    decimal: str | None = None
 
 
 def open_source(source: Any, form: Format, expected: frozenset[str], label: str = "the table") -> Content:
@@ -55,8 +56,10 @@ def open_source(source: Any, form: Format, expected: frozenset[str], label: str 
         return Content(source, label)
     content, label = read_bytes(source)
     if content.startswith(b"PK\x03\x04"):
-        text, notes = read_sheet(content, label, form.sheet, expected, form.sheet_option, form.decimal)
-        return Content(text, label, ",", tuple(notes))
+        text, notes, decimal = read_sheet(
+            content, label, form.sheet, expected, form.sheet_option, form.decimal
+        )
+        return Content(text, label, ",", tuple(notes), decimal)
     if form.sheet is not None:
         raise InputError(f"{label} is not a workbook, so it has no sheets. Leave out {form.sheet_option}.")
     if content.startswith(b"PAR1"):
@@ -85,17 +88,23 @@ def read_table(
     content: Content, form: Format, expected: frozenset[str], ids: frozenset[str], keep_empty: bool = False
 ) -> Table:
     """The table in a source. `expected` holds the keys of likely column names, and `ids` those of ids."""
-    body, label, notes, decimal = content.body, content.label, list(content.notes), form.decimal
+    body, label, notes, decimal = (
+        content.body,
+        content.label,
+        list(content.notes),
+        form.decimal or content.decimal,
+    )
     if isinstance(body, pd.DataFrame):
         check_size(len(body), len(body.columns), label)
         indexed = [name for name in body.index.names if name is not None and name not in body.columns]
         frame = (body.reset_index(indexed) if indexed else body).reset_index(drop=True)
         names, first_row = [str(name).strip() for name in frame.columns], 1
+        decimal = decimal or _decimal_of_text(frame)
     else:
         layout = find_layout(body, label, expected, content.separator)
         names, first_row, decimal = layout.names, layout.start + 1, decimal or layout.decimal
-        # Between commas, pandas would take 1.234 for a decimal even after --decimal comma.
-        by_hand = form.decimal == "," and layout.separator == ","
+        # Between commas, pandas would take 1.234 for a decimal even among decimal commas.
+        by_hand = decimal == "," and layout.separator == ","
         kept = [place for place, name in enumerate(names) if by_hand or bare_key(name) in ids]
         frame, remarks = parse(body, label, layout._replace(decimal=decimal), kept)
         notes += remarks
@@ -104,8 +113,11 @@ def read_table(
 
     columns = [frame.iloc[:, place] for place in range(len(names))]
     columns = [_in_plain_type(cells) for cells in columns]
+    formulas = _take_formulas(names, columns, label) if isinstance(body, str) and UNCALCULATED in body else {}
     filled = sum((cells.notna().to_numpy() for cells in columns), np.zeros(len(frame), int))
     keep = (filled > 0) | keep_empty
+    for cells in formulas.values():
+        keep[cells.index] = True
     empty_rows = int((~keep).sum())
     if isinstance(body, str):
         for place, text in _footers(columns, filled):
@@ -118,6 +130,12 @@ def read_table(
         columns = [_without_gaps(cells[keep].reset_index(drop=True)) for cells in columns]
 
     named, repeated = _name_columns(names, columns, lambda note: notes.append(f"{label} {note}"))
+    uncalculated = {
+        name: _never_calculated(cells[keep[cells.index]].tolist(), label)
+        for name, cells in formulas.items()
+        if keep[cells.index].any()
+    }
+    notes += [f"Column {name!r} was read with blanks. {fault}" for name, fault in uncalculated.items()]
     table = Table(
         pd.DataFrame(named, copy=isinstance(body, pd.DataFrame)),
         np.flatnonzero(keep) + first_row,
@@ -126,11 +144,37 @@ def read_table(
         {name: cells for name, cells in named.items() if bare_key(name) in ids},
         repeated,
         empty_rows,
+        uncalculated=uncalculated,
     )
     for name, cells in named.items():
         if _is_text(cells):
             notes += _make_numeric(Column(table, name), quiet=name in table.verbatim or bool(form.decimal))
     return replace(table, notes=tuple(notes))
+
+
+def _decimal_of_text(frame: pd.DataFrame) -> str | None:
+    """The decimal mark that a DataFrame's numbers show, where they are held as text."""
+    rows = frame.iloc[:200].to_numpy(object)
+    return find_decimal([[cell for cell in row if isinstance(cell, str)] for row in rows], ",")
+
+
+def _take_formulas(names: list[str], columns: list[pd.Series], label: str) -> dict[str, pd.Series]:
+    """Blank the formulas that have no value, in place. Return them by column."""
+    if heads := [name for name in names if name.startswith(UNCALCULATED)]:
+        raise InputError(_never_calculated(heads, label))
+    formulas = {}
+    for place, cells in enumerate(columns):
+        if _is_text(cells) and (marked := cells.str.startswith(UNCALCULATED, na=False)).any():
+            formulas[names[place]], columns[place] = cells[marked], cells.mask(marked)
+    return formulas
+
+
+def _never_calculated(marks: list[str], label: str) -> str:
+    cells = some([mark.removeprefix(UNCALCULATED) for mark in marks])
+    return (
+        f"In {label}, {'cell' if len(marks) == 1 else 'each of the cells'} {cells} holds a formula that was never "
+        "calculated. Open the workbook in Excel, or recalculate it in LibreOffice, and save it again."
+    )
 
 
 def _is_text(cells: pd.Series) -> bool:

@@ -1,4 +1,4 @@
-"""Values that stand for "never": those the user declared, and those that look undeclared."""
+"""Values that stand for "never" or "missing": those the user declared, and those that look undeclared."""
 
 import re
 from collections.abc import Iterable
@@ -86,3 +86,35 @@ def _is_conventional(value: float) -> bool:
     """99, -9, 9999, 9e6, the largest integer and the like."""
     digits = f"{value:.0f}" if value % 1 == 0 else ""
     return bool(re.fullmatch(r"-9+|99+|-?[19]0{3,}|32767|65535", digits)) or abs(value) >= 2**31 - 1
+
+
+def missing_marker(values: Floats) -> float | None:
+    """An extreme value of a covariate that probably stands for a missing one, such as -999."""
+    distinct = np.unique(values)
+    if len(distinct) < 3:
+        return None
+    coded = np.array([_is_missing_code(value) for value in distinct[[0, 1, -2, -1]]])
+    rest = np.setdiff1d(distinct, distinct[[0, 1, -2, -1]][coded])
+    if len(rest) < 2:
+        return None
+    for value in distinct[[0, -1]][coded[[0, -1]]]:
+        gap, among_amounts = max(rest[0] - value, value - rest[-1]), value < 0 <= rest[0]
+        if value == -1:  # a real value on many scales, but not among counts
+            glaring = (
+                among_amounts
+                and rest[-1] >= 50
+                and not (rest % 1).any()
+                and (rest[0] > 0 or (values == -1).sum() > 2)
+            )
+        elif value == 9:
+            glaring = set(rest) in ({0, 1}, {1, 2})
+        else:
+            glaring = among_amounts or gap > np.ptp(rest)
+        if glaring:
+            return float(value)
+    return None
+
+
+def _is_missing_code(value: float) -> bool:
+    code = r"-1|-?9+(\.9+)?|-?99+8|-?888+|-?777+|-3276[78]|32767|65535|-?214748364[78]"
+    return bool(re.fullmatch(code, f"{value:.15g}")) or abs(value) >= 1e30

@@ -13,9 +13,9 @@ from cilm.data.files import Content
 from cilm.data.ids import labels, locate
 from cilm.data.layout import Layout, find_decimal, find_separator, is_remark, sample
 from cilm.data.outbreak import Outbreak
-from cilm.data.wording import quoted, rows_phrase, some
 from cilm.runtime.arrays import Ints
 from cilm.runtime.errors import InputError
+from cilm.runtime.wording import quoted, rows_phrase, some
 
 
 def from_array(matrix: Any, outbreak: Outbreak, label: str = "the contact matrix") -> Edges:
@@ -33,6 +33,7 @@ def from_array(matrix: Any, outbreak: Outbreak, label: str = "the contact matrix
         target, source = np.nonzero(matrix)
         weight = matrix[target, source]
     else:
+        matrix = matrix.astype(float)  # repeats must not overflow a narrow integer
         matrix.sum_duplicates()
         target, source, weight = matrix.row, matrix.col, matrix.data
     faults = {"a missing weight": np.isnan(weight), "a negative weight": weight < 0}

@@ -41,6 +41,10 @@ OBVIOUS: dict[str, tuple[str, ...]] = {
     "last": _time_names("last", "end"),
     "time": ("time", "date", "day", "week", "step"),
 }
+_LATITUDES = dict.fromkeys(("lon", "long", "lng"), "lat") | {
+    "longitude": "latitude",
+    "decimallongitude": "decimallatitude",
+}
 
 
 def key(name: object) -> str:
@@ -69,9 +73,20 @@ def match(name: object, columns: Iterable[str]) -> str | None:
     return None
 
 
+def suggesting(role: str, columns: Iterable[str]) -> list[str]:
+    """All the columns whose names suggest a role."""
+    return [column for column in columns if bare_key(column) in OBVIOUS[role]]
+
+
+def are_a_pair(east: str, north: str) -> bool:
+    """Whether two names differ only in their axis, as position_x and position_y do."""
+    one, other = bare_key(east), bare_key(north)
+    return other in (one.replace("x", "y"), one.replace("east", "north"), _LATITUDES.get(one))
+
+
 def candidates(role: str, columns: Iterable[str]) -> list[str]:
     """The columns whose names suggest a role. One called by the role's own name has no rivals."""
-    found = [column for column in columns if bare_key(column) in OBVIOUS[role]]
+    found = suggesting(role, columns)
     return [role] if role in found else [column for column in found if key(column) == role] or found
 
 
@@ -88,3 +103,8 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
         count += 1
         new = f"{name}_{count}"
     return new
+
+
+def names_rows(name: str) -> bool:
+    """Whether this is what R, pandas or this reader call a column that had no name."""
+    return bool(re.fullmatch(r"column_\d+|X(\.\d+)?|\.\.\.\d+|Unnamed: \d+|index", name))

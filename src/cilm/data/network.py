@@ -122,7 +122,7 @@ class Network:
         content = open_source(self.contacts, form, expected, "the network's table")
         named = any(typed.values()) or bool(ends & leading_keys(content))
         if not named and matrix.looks_like_matrix(content, len(outbreak)):
-            return matrix.from_table(content, outbreak, form.decimal)
+            return matrix.from_table(content, outbreak, form.decimal or content.decimal)
         table = read_table(content, form, expected, ends if named else frozenset(leading_keys(content)))
         return read_edge_list(table, typed, self.directed, outbreak)
 

@@ -13,10 +13,11 @@ import pandas as pd
 from cilm.data.calendar import Calendar
 from cilm.data.export import EVER_INFECTED, as_frame
 from cilm.data.names import candidates, match
-from cilm.data.wording import SHOWN, counted, rows_phrase, some
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
+from cilm.runtime.shell import option
+from cilm.runtime.wording import SHOWN, counted, ids_phrase, rows_phrase
 
 
 class Window(NamedTuple):
@@ -61,6 +62,13 @@ class Outbreak:
     """What was skipped, rounded or converted in reading."""
     guessed: str = ""
     """The columns that were found by their names, written as options."""
+    scale: float = 1.0
+    """What the file's positions were multiplied by."""
+    from_onsets: bool = False
+    """Whether the infections were worked out from the onsets, and so are known only once they have shown."""
+    survey_steps: Ints | None = None
+    coarse_times: bool = False
+    """Whether the times were recorded more coarsely than the step, as months are in steps of a day."""
 
     def __post_init__(self) -> None:
         for name in ("positions", "infected", "onset", "culled"):
@@ -101,7 +109,7 @@ class Outbreak:
         ids = [str(self.ids[place]) for place in shown]
         if ids == [str(place + 1) for place in shown] and not candidates("id", self.covariates.columns):
             return rows_phrase(rows, total)
-        return f"{rows_phrase(rows, total)} (id{'s' if total > 1 else ''} {some(ids, total)})"
+        return f"{rows_phrase(rows, total)} ({ids_phrase(ids, total)})"
 
     def window(self, window: Any = None) -> Window:
         """Check a pair of times, or 'a:b', and turn it into steps. A `Window` is in steps already.
@@ -174,19 +182,61 @@ class Outbreak:
                     "nobody observed. End --window at the last survey."
                 )
         elif not isinstance(window, Window) and _ends(window)[1] is None:
-            present = ~(self.removed <= last)
-            infectious = int((present & ~np.isnan(self.onset) & ~(self.removed <= self.onset)).sum())
-            if infectious and (present & np.isnan(self.infected)).any():
+            if infectious := self._spreading(last + 1, np.inf):
+                when = (
+                    f"{counted(self._unseen_steps, self.calendar.unit)} before"
+                    if self._unseen_steps
+                    else "when"
+                )
+                why = ", as later infections cannot have shown" * bool(self._unseen_steps)
+                after = "the last onset" if self._unseen_steps else "that"
                 notes.append(
                     f"The window ends at the last infection, {end}, with {counted(infectious, 'individual')} "
-                    "still infectious or about to be. If observation went on after that, end --window when "
-                    "it stopped: leaving out the later escapes biases alpha upward."
+                    f"still infectious or about to be. If observation went on after {after}, end --window {when} "
+                    f"it stopped{why}. Leaving out the later escapes biases alpha upward."
                 )
+        elif self._unseen_steps and not np.isnan(self.onset).all():
+            notes += self._unseen_warnings(first, last)
         return tuple(notes)
 
+    @property
+    def _unseen_steps(self) -> int:
+        """For how many steps an infection stays out of the record."""
+        return (self.latent or 0) if self.from_onsets else 0
+
+    def _spreading(self, first: float, last: float) -> int:
+        """How many are infectious at some step from first to last, if anyone is left for them to infect."""
+        if not (np.isnan(self.infected) & ~(self.removed < first)).any():
+            return 0
+        return int((np.maximum(self.onset + 1, first) <= np.fmin(self.removed, last)).sum())
+
+    def _unseen_warnings(self, first: int, last: int) -> list[str]:
+        label, recorded = self.calendar.label, np.nanmax([self.onset, self.culled])
+        shown = recorded - self._unseen_steps
+        if last <= shown or not self._spreading(shown + 1, last):
+            return []
+        return [
+            f"Only onsets are recorded, so an infection shows {counted(self._unseen_steps, self.calendar.unit)} "
+            f"late. The window ends at {label(last)}, and the record at {label(recorded)}: infections after "
+            f"{label(shown)} cannot have shown by then, and count as escapes, which biases alpha downward. Unless "
+            f"observation went on to {label(last + self._unseen_steps)}, end the window earlier"
+            + (f", with {option('window', f'{label(first)}:{label(shown)}')}." if shown >= first else ".")
+        ]
+
+    def unobserved(self, window: Window) -> str | None:
+        """Why some steps of a window could record no infection, if that is so."""
+        if self.survey_steps is not None:
+            between = Window(max(window.first, self.survey_steps[0]), min(window.last, self.survey_steps[-1]))
+            if missing := len(np.setdiff1d(between.steps, self.survey_steps)):
+                return f"no survey was made in {missing:,} of the {counted(len(window.steps), self.calendar.unit)}"
+        elif self.coarse_times:
+            return f"the times were recorded more coarsely than the step of {self.calendar.length}"
+        return None
+
     def describe(self, window: Window | None = None) -> str:
-        """One line on what was understood: individuals, cases, window, time step and distance unit."""
-        parts = [counted(len(self), "individual"), counted(int(np.isfinite(self.infected).sum()), "case")]
+        """One line on what was understood: individuals, cases, culls, window, periods and units."""
+        cases, unit = np.isfinite(self.infected), self.calendar.unit
+        parts = [counted(len(self), "individual"), counted(int(cases.sum()), "case")]
         if window is not None:
             parts.append(f"window {self._span(*window)} ({counted(window.last - window.first + 1, 'step')})")
         parts.append(f"time step {self.calendar.length}")
@@ -194,6 +244,13 @@ class Outbreak:
             parts.append("no positions")
         else:
             parts.append("distances in " + (self.distance_unit or "the file's unit"))
+        parts.append(f"latent period {'as recorded' if self.latent is None else counted(self.latent, unit)}")
+        removals = bool(np.isfinite(self.culled[cases]).any())
+        if self.period is None:
+            parts.append(f"infectious {'until removed' if removals else 'for ever'}")
+        else:
+            parts.append(f"infectious period {counted(self.period, unit)}{' or until removed' * removals}")
+        parts.append(f"{int((~cases & np.isfinite(self.culled)).sum()):,} removed without infection")
         return ", ".join(parts) + (f" (columns found: {self.guessed})" if self.guessed else "")
 
     def to_frame(self) -> pd.DataFrame:

@@ -2,15 +2,17 @@
 
 import numbers
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from cilm.data.names import OBVIOUS, bare_key, candidates
+from cilm.data.names import OBVIOUS, are_a_pair, bare_key, key, suggesting
 from cilm.data.table import Column, Table
-from cilm.data.wording import rows_phrase
 from cilm.runtime.arrays import Floats
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, listing
+from cilm.runtime.shell import option
+from cilm.runtime.wording import rows_phrase
 
 _EARTH_RADIUS = 6371.0  # km
 _TOLERATED_ERROR = 0.005
@@ -40,17 +42,19 @@ def find_axes(table: Table, options: PositionOptions) -> Axes | None:
     if planar and degrees:
         raise InputError("Give --x and --y for planar coordinates, or --lon and --lat for degrees, not both.")
     if not planar and not degrees:
-        counts = {role: bool(candidates(role, table.frame.columns)) for role in ("x", "y", "lon", "lat")}
+        counts = {role: bool(_possible(table, role)) for role in ("x", "y", "lon", "lat")}
         degrees = "lon" if counts["lon"] + counts["lat"] > counts["x"] + counts["y"] else None
     roles = ("lon", "lat") if degrees else ("x", "y")
     typed = [getattr(options, role) for role in roles]
     if any(str(name).lower() == "none" and not table.has(name) for name in typed if name):
         return None
-    east, north = (table.find(role, name) for role, name in zip(roles, typed, strict=True))
+    east, north = _find_pair(table, roles, typed)
     if east is None or north is None:
         if present := east or north:
             missing = roles[present is east]
             remedy = f"Name it with --{missing}, or give --x none if the data have no positions."
+            for name in suggesting(missing, table.frame.columns):
+                remedy = f"Column {name!r} looks like row numbers. {remedy}"
             raise table.lacks(f"{missing} column to go with {present.name!r}", remedy)
         return None
     if east.name == north.name:
@@ -63,6 +67,49 @@ def find_axes(table: Table, options: PositionOptions) -> Axes | None:
         return Axes(north, east, True)
     named_as_degrees = bare_key(east.name) in OBVIOUS["lon"] and bare_key(north.name) in OBVIOUS["lat"]
     return Axes(east, north, bool(degrees) or named_as_degrees)
+
+
+def _possible(table: Table, role: str) -> list[str]:
+    """The columns that could be an axis. Row numbers are not, unless they count along a line of individuals."""
+    found = suggesting(role, table.frame.columns)
+    if role != "x":
+        return found
+    norths = suggesting("y", table.frame.columns)
+
+    def is_axis(name: str) -> bool:
+        column, partners = Column(table, name), [north for north in norths if are_a_pair(name, north)]
+        if name != "X" or column.cells.dtype.kind not in "iu":  # R's name for a column that had none
+            return bool(partners) or not column.counts_rows
+        if "Y" not in norths:  # the rows of a subset keep their numbers
+            rising = name == table.frame.columns[0] and (np.diff(column.cells) > 0).all()
+            return not (column.counts_rows or rising)
+        return not column.counts_rows or table.frame["Y"].nunique() == 1
+
+    return list(filter(is_axis, found))
+
+
+def _find_pair(table: Table, roles: tuple[str, str], typed: list[str | None]) -> list[Column | None]:
+    """Names that match come before those that do not, and plain x and y before other pairs."""
+    sides = [
+        _possible(table, role) if name is None else [table.column(name, f"--{role}").name]
+        for role, name in zip(roles, typed, strict=True)
+    ]
+    pairs = list(product(*(side or [""] for side in sides)))
+    for preferred in (
+        lambda pair: are_a_pair(*pair),
+        lambda pair: pair == roles,
+        lambda pair: tuple(map(key, pair)) == roles,
+    ):
+        pairs = list(filter(preferred, pairs)) or pairs
+    if len(pairs) > 1 and all(sides):
+        readings = (" ".join(map(option, roles, pair)) for pair in pairs[:4])
+        raise InputError(
+            f"In {table.label}, {listing(repr(name) for side in sides for name in side)} could each be a "
+            f"position. Choose the pair, with {' or '.join(readings)}"
+        )
+    return [
+        table.column(name, f"--{role}") if name else None for role, name in zip(roles, pairs[0], strict=True)
+    ]
 
 
 def read_coordinates(axes: Axes) -> Floats:
@@ -80,16 +127,20 @@ def to_plane(
 ) -> tuple[Floats, str | None, list[str]]:
     """Positions, the name of their unit, and notes."""
     scale, unit = options.scale, options.distance_unit
+    if scale is not None and (
+        isinstance(scale, bool) or not isinstance(scale, numbers.Real) or not 1e-12 <= float(scale) <= 1e12
+    ):
+        raise InputError(f"--scale must be a positive number, such as 0.001 for metres to km, not {scale!r}.")
     if axes.degrees:
-        if scale is not None or unit not in (None, "km"):
+        if (scale is None) != (unit in (None, "km")):
             raise InputError(
-                "Longitude and latitude become kilometres. Leave out --scale and --distance-unit."
+                "Longitude and latitude become kilometres. Leave out --scale and --distance-unit, or give "
+                "both for another unit, as in --scale 1000 --distance-unit m."
             )
-        return _project(coordinates, axes)
+        positions, kilometres, notes = _project(coordinates, axes)
+        return positions * (scale or 1.0), unit or kilometres, notes
     if scale is None:
         return coordinates, unit, [] if unit else _doubt_about_degrees(coordinates, axes)
-    if isinstance(scale, bool) or not isinstance(scale, numbers.Real) or not 1e-12 <= float(scale) <= 1e12:
-        raise InputError(f"--scale must be a positive number, such as 0.001 for metres to km, not {scale!r}.")
     return coordinates * scale, unit or f"the file's unit × {1 / scale:g}", []
 
 

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.dates import check_order
-from cilm.data.events import check_order_of_events, unused_removals
+from cilm.data.events import check_order_of_events
 from cilm.data.files import Format, open_source, read_table
 from cilm.data.markers import declared
 from cilm.data.names import candidates, key, vocabulary
 from cilm.data.outbreak import Outbreak
+from cilm.data.outbreak_checks import missing_removals, only_cases, overdue_removals, undated_cases
 from cilm.data.positions import PositionOptions, find_axes, read_coordinates, strays, to_plane
 from cilm.data.records import Records, from_case_list, from_individuals, from_surveys, repeats_in_unused_ids
 from cilm.data.steps import TimeOptions
 from cilm.data.table import Column, Table
 from cilm.runtime.errors import InputError, warn, whole_number
 from cilm.runtime.limits import MAX_STEPS
+from cilm.runtime.shell import option
 
 _EVENTS = ("infected", "onset", "removed")
 
@@ -44,6 +46,7 @@ def read_outbreak(
     survey: str | None = None,
     status: str | None = None,
     positive: Any = None,
+    missed: Any = None,
     cases: Any = None,
     case_id: str | None = None,
     sheet: str | None = None,
@@ -69,10 +72,12 @@ def read_outbreak(
         step: The length of a step: a number, or with dates a length such as "week" or "3 days".
         start: The date on which step 0 starts. By default, that of the first event.
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2001.
-        scale: Multiplies planar coordinates: 0.001 turns metres into kilometres.
+        scale: Multiplies planar coordinates: 0.001 turns metres into kilometres. With degrees, it multiplies
+            the kilometres, and needs `distance_unit`.
         distance_unit: The name of the unit after scaling, for labels.
         survey, status: For repeated surveys, the columns of each visit's time and result.
         positive: The status, or several, that means infected.
+        missed: The status, or several, that means a visit with no result, as a blank does.
         cases: A second table that lists the cases by id.
         case_id: Its id column, if named differently.
         sheet, case_sheet: The sheets of a workbook that hold the population and the cases.
@@ -83,7 +88,9 @@ def read_outbreak(
     period = None if period is None else whole_number("--period", period, 1, MAX_STEPS)
     if case_sheet is not None and cases is None:
         cases = source
-    _check_combination(survey, status, positive, cases, case_id, infected or onset)
+    _check_combination(
+        survey, status, missed if positive is None else positive, cases, case_id, infected or onset
+    )
     form = Format(sheet, encoding, decimal)
     typed = {"infected": infected, "onset": onset, "removed": removed}
     placing = PositionOptions(x, y, lon, lat, scale, distance_unit)
@@ -104,40 +111,49 @@ def read_outbreak(
             )
             raise table.lacks("ids or positions", remedy)
         table = read_table(content, form, expected, id_names, keep_empty=True)
+    tables = [table]
     coordinates = None if axes is None else read_coordinates(axes)
 
     if survey is not None and status is not None:
         visit = table.column(survey, "--survey"), table.column(status, "--status")
-        records = from_surveys(*visit, positive, ids, coordinates, typed, timing)
+        records = from_surveys(*visit, (positive, missed), ids, coordinates, typed, timing)
     elif cases is not None:
         form, expected = replace(form, sheet=case_sheet, sheet_option="--case-sheet"), id_names | event_names
         listed = read_table(open_source(cases, form, expected, "the case list"), form, expected, id_names)
+        tables.append(listed)
         records = from_case_list(table, ids, typed, timing, listed, case_id)
     else:
         records = from_individuals(table, ids, typed, timing)
 
     outbreak = _assemble(table, records, latent, period)
     notes, used = list(outbreak.warnings), {**records.columns, "id": ids}
+    names = {column.name for column in used.values() if column}
+    if survey is None:
+        notes += undated_cases(outbreak, table, names, timing.markers) + overdue_removals(outbreak)
+    if np.isnan(outbreak.culled).all() and (removed is None or "removed" in used):
+        notes += missing_removals(outbreak, tables, names, timing.markers)
     if axes is not None and coordinates is not None:
         positions, unit, remarks = to_plane(coordinates, axes, placing)
-        outbreak = replace(outbreak, positions=positions[records.places], distance_unit=unit)
+        outbreak = replace(
+            outbreak, positions=positions[records.places], distance_unit=unit, scale=float(scale or 1)
+        )
         notes += remarks + strays(positions, axes)
         used |= zip(("lon", "lat") if axes.degrees else ("x", "y"), axes[:2], strict=True)
     if id is None and ids is None and survey is None:
         notes += repeats_in_unused_ids(table)
-    if removed is None and "removed" not in used:
-        notes += unused_removals(next(iter(records.columns.values())).table, outbreak, timing.markers)
     given = {**typed, "id": id, "survey": survey, "x": x, "y": y, "lon": lon or x, "lat": lat or y}
-    guessed = [f"--{role} {column.name}" for role, column in used.items() if column and not given[role]]
-    outbreak = replace(outbreak, warnings=tuple(dict.fromkeys(notes)), guessed=" ".join(guessed))
+    guessed = [option(role, column.name) for role, column in used.items() if column and not given[role]]
+    outbreak = replace(
+        outbreak, warnings=tuple(dict.fromkeys(only_cases(outbreak) + notes)), guessed=" ".join(guessed)
+    )
     warn(outbreak.warnings)
     return outbreak
 
 
 def _check_combination(
-    survey: str | None, status: str | None, positive: Any, cases: Any, case_id: str | None, times: str | None
+    survey: str | None, status: str | None, results: Any, cases: Any, case_id: str | None, times: str | None
 ) -> None:
-    if (survey is None) != (status is None) or (survey is None and positive is not None):
+    if (survey is None) != (status is None) or (survey is None and results is not None):
         raise InputError(
             "Repeated surveys need both --survey, the column of times, and --status, the results."
         )
@@ -169,7 +185,10 @@ def _assemble(table: Table, records: Records, latent: int | None, period: int | 
         latent=latent if {"infected", "onset"} <= set(steps) else latent or 0,
         period=period,
         calendar=records.calendar,
-        last_survey=records.last_survey,
+        last_survey=None if records.survey_steps is None else int(records.survey_steps[-1]),
+        survey_steps=records.survey_steps,
+        coarse_times=records.coarse_times,
+        from_onsets="infected" not in steps,
         rows=table.rows[records.places],
         warnings=(*table.notes, *records.notes),
     )

@@ -14,9 +14,10 @@ from cilm.data.names import candidates
 from cilm.data.steps import TimeOptions, to_steps
 from cilm.data.surveys import first_positives, match_visits, one_row_each, read_status
 from cilm.data.table import Column, Table
+from cilm.data.time_checks import coarse_spacing, never_infectious, stray_times
 from cilm.data.times import Times, check_markers, read_times
-from cilm.data.wording import rows_phrase
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.wording import ids_phrase, rows_phrase
 
 Typed = Mapping[str, str | None]
 """The names that the user gave for the infected, onset and removed columns."""
@@ -34,7 +35,8 @@ class Records:
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     places: Ints | slice = field(default_factory=lambda: slice(None))
     """Each individual's place in the main table."""
-    last_survey: int | None = None
+    survey_steps: Ints | None = None
+    coarse_times: bool = False
 
 
 def from_individuals(table: Table, ids: Column | None, typed: Typed, options: TimeOptions) -> Records:
@@ -79,6 +81,15 @@ def from_case_list(
             f"{cases.label} gives no time in {rows_phrase(cases.rows[timeless])}. Those individuals count as "
             "never infected. If they were cases, fill in their times."
         )
+    undated = (
+        np.all([np.isnan(steps[role][places]) for role in steps if role != "removed"], axis=0) & ~timeless
+    )
+    if undated.any():
+        notes.append(
+            f"{cases.label} gives a removal but no infection or onset in {rows_phrase(cases.rows[undated])} "
+            f"({ids_phrase(names[places[undated]])}). They count as removed without infection. If they were "
+            "cases, fill in their times."
+        )
     covariates = join_columns(table.frame, case_ids, places)
     return replace(records, steps=steps, notes=notes, ids=names, covariates=covariates)
 
@@ -86,20 +97,21 @@ def from_case_list(
 def from_surveys(
     survey: Column,
     status: Column,
-    positive: object,
+    results: tuple[object, object],
     ids: Column | None,
     coordinates: Floats | None,
     typed: Typed,
     options: TimeOptions,
 ) -> Records:
-    """One row for each individual at each survey."""
+    """One row for each individual at each survey. `results` are those that mean positive, and missed."""
     names = None if ids is None else read_ids(ids)
     visits = match_visits(survey, names, coordinates)
     columns = {"survey": survey, **find_events([survey.table], typed, surveyed=True)}
     records, times = _read_steps(columns, options)
     surveyed = records.steps["survey"]
+    outcomes, doubts = read_status(status, *results)
     infected, notes = first_positives(
-        survey, times.values["survey"], surveyed, read_status(status, positive), visits, records.calendar
+        survey, times.values["survey"], surveyed, outcomes, visits, records.calendar
     )
     steps = {"infected": infected}
     if "removed" in columns:
@@ -108,11 +120,11 @@ def from_surveys(
     return replace(
         records,
         steps=steps,
-        notes=records.notes + notes + changes,
+        notes=records.notes + doubts + notes + changes,
         ids=numbered(len(infected)) if names is None else as_array(names.iloc[visits.first_row]),
         covariates=covariates,
         places=visits.first_row,
-        last_survey=int(surveyed.max()),
+        survey_steps=np.unique(surveyed).astype(np.int64),
     )
 
 
@@ -135,4 +147,7 @@ def _read_steps(
     events = {role: column for role, column in columns.items() if role != "survey"}
     notes = check_markers(events, times, markers, partial or ())
     steps, calendar, binning = to_steps(columns, times, options)
-    return Records(columns, steps, calendar, notes + binning), times
+    spacing = coarse_spacing(times, calendar)
+    notes += [*stray_times(columns, times, calendar), *binning, *spacing]
+    notes += never_infectious(columns, times, steps, calendar, options.latent)
+    return Records(columns, steps, calendar, notes, coarse_times=bool(spacing)), times

@@ -102,19 +102,12 @@ def _rounding_notes(
     if (distinct % 1).any():
         if times.dated:
             return [
-                "Times of day were dropped, as a step is one day. For shorter steps give --step '6 hours'."
+                'Times of day were dropped, as a step is one day. For shorter steps give --step "6 hours".'
             ]
         role = next(role for role, values in times.values.items() if (values % 1 > 0).any())
         return [
             f"{columns[role].report(times.values[role] % 1 > 0, 'fractional times')} They were rounded "
             "down, so step 3 holds times from 3 up to but not including 4. Set another length with --step."
-        ]
-    spacing = int(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
-    if spacing > 1 and (len(distinct) >= 6 or "survey" in columns):
-        unit = " days" if times.dated else ""
-        return [
-            f"All times are multiples of {spacing}{unit} apart, but a step is {calendar.length}, so the "
-            f"model sees steps in which nothing could be recorded. To avoid that, give --step {spacing}."
         ]
     return []
 

@@ -1,22 +1,24 @@
 """Repeated surveys: one row for each individual at each visit."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
-from cilm.data.cells import as_label, as_text
+from cilm.data.cells import as_label, as_text, number
 from cilm.data.ids import repeats
 from cilm.data.markers import declared
 from cilm.data.table import Column
-from cilm.data.wording import counted, quoted, rows_phrase, some
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
+from cilm.runtime.shell import option
+from cilm.runtime.wording import counted, quoted, rows_phrase, some
 
-_POSITIVE = {"1", "true", "t", "yes", "y", "+", "pos", "positive", "infected", "diseased", "present"}
-_NEGATIVE = {"0", "false", "f", "no", "n", "-", "neg", "negative", "uninfected", "not infected"}
-_NEGATIVE |= {"healthy", "susceptible", "absent"}
+POSITIVE = {"1", "true", "t", "yes", "y", "+", "pos", "positive", "infected", "diseased", "present"}
+NEGATIVE = {"0", "false", "f", "no", "n", "-", "neg", "negative", "uninfected", "not infected"}
+NEGATIVE |= {"healthy", "susceptible", "absent"}
 
 
 class Visits(NamedTuple):
@@ -52,24 +54,51 @@ def match_visits(survey: Column, ids: pd.Series | None, coordinates: Floats | No
     return visits
 
 
-def read_status(column: Column, positive: object) -> Floats:
-    """1 for positive, 0 for negative and NaN for a visit with no result."""
+def read_status(column: Column, positive: object, missed: object) -> tuple[Floats, list[str]]:
+    """1 for positive, 0 for negative and NaN for a visit with no result. Also notes."""
     codes, distinct = pd.factorize(column.cells)
     words = [as_label(word).lower() for word in as_text(pd.Series(distinct)).fillna("")]
-    if positive is None:
-        status = [1.0 if word in _POSITIVE else 0.0 if word in _NEGATIVE else -1.0 for word in words]
-    else:
-        chosen = {as_label(word) for word in declared(positive).texts}
-        if not chosen & set(words):
+    chosen, skipped = ({as_label(word) for word in declared(given).texts} for given in (positive, missed))
+    for given, named, flag in ((positive, chosen, "--positive"), (missed, skipped, "--missed")):
+        if given is not None and not named & set(words):
             seen = listing(map(quoted, words))
-            raise InputError(f"No status in {column.name!r} is {positive!r}. Choose --positive from {seen}.")
-        status = [float(word in chosen) for word in words]
-    values = np.array(
-        [value if word else np.nan for word, value in zip(words, status, strict=True)] + [np.nan]
+            raise InputError(f"No status in {column.name!r} is {given!r}. Choose {flag} from {seen}.")
+    if both := chosen & skipped:
+        raise InputError(f"--positive and --missed both name {listing(map(quoted, both))}. Give it to one.")
+
+    def meaning(word: str) -> float:
+        if not word or word in skipped:
+            return np.nan
+        if positive is not None:
+            return float(word in chosen)
+        return 1.0 if word in POSITIVE else 0.0 if word in NEGATIVE else -1.0
+
+    values = np.array([*map(meaning, words), np.nan])
+    remedy = (
+        "List those that mean infected, as in --positive 1,2,3, and any that mean no result with --missed."
     )
-    remedy = "List the values that mean infected, as in --positive 1,2,3. Leave a missed visit blank."
     column.refuse(values[codes] < 0, "a status that is not plainly positive or negative", remedy)
-    return values[codes]
+    visits = Counter[str]()
+    for word, value, count in zip(
+        words, values, np.bincount(codes[codes >= 0], minlength=len(words)), strict=False
+    ):
+        if value == 0:
+            visits[word] += int(count)
+    return values[codes], _doubtful_negatives(column, visits, chosen) if chosen else []
+
+
+def _doubtful_negatives(column: Column, visits: Counter[str], chosen: set[str]) -> list[str]:
+    """One word for healthy needs no note, and nor do the scores below those chosen."""
+    least = min(map(number, chosen))
+    odd = [word for word in visits if word not in NEGATIVE and not 0 <= number(word) < least]
+    if not odd or len(visits) == 1:
+        return []
+    counts = listing((f"{quoted(word)} ({counted(n, 'visit')})" for word, n in visits.most_common()), 20)
+    commonest = max(odd, key=visits.__getitem__)
+    return [
+        f"These values of {column.name!r} were taken as negative: {counts}. Add any that mean infected to "
+        f"--positive. List any that mean no result as missed visits, as in {option('missed', commonest)}."
+    ]
 
 
 def first_positives(
@@ -111,9 +140,15 @@ def _spacing_notes(surveys: Floats, steps: Floats, calendar: Calendar) -> list[s
     if len(set(gaps)) > 1:
         notes.append(
             f"The gaps between surveys are uneven: {some([f'{gap:g}' for gap in gaps])}"
-            f"{' days' if calendar.origin else ''}. Infections are dated to the survey that found them. To "
-            "make each survey one step, number the surveys 1, 2, 3 and so on."
+            f"{' days' if calendar.origin else ''}. Infections are dated to the survey that found them."
         )
+        if (np.diff(steps) > 1).any():
+            notes[0] += (
+                " Steps with no survey are scored as if nobody was infected in them, and cases count as "
+                "infectious only from their survey, so alpha and the check of the fit cannot be trusted. Give a "
+                "--window in which every step has a survey or, if the gaps are nearly equal, number the surveys "
+                "1, 2, 3 and so on."
+            )
     if len(steps) < len(surveys):
         notes.append(f"The {len(surveys)} surveys fall in {counted(len(steps), 'step')}. See --step.")
     return notes

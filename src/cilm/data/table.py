@@ -7,9 +7,9 @@ import pandas as pd
 
 from cilm.data.cells import read_numbers
 from cilm.data.names import candidates, match
-from cilm.data.wording import SHOWN, quoted, rows_phrase
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
+from cilm.runtime.wording import SHOWN, quoted, rows_phrase
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class Table:
     """Names that head several different columns."""
     empty_rows: int = 0
     notes: tuple[str, ...] = ()
+    uncalculated: dict[str, str] = field(default_factory=dict)
+    """For columns with formulas that have no value, the sentence that says so."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -42,6 +44,8 @@ class Table:
             )
         if found in self.repeated:
             raise InputError(f"{self.label} has several columns called {found!r}. Rename all but one.")
+        if found in self.uncalculated:
+            raise InputError(self.uncalculated[found])
         return Column(self, found)
 
     def find(self, role: str, name: str | None, option: str | None = None) -> "Column | None":
@@ -75,6 +79,13 @@ class Column:
     @property
     def written(self) -> pd.Series:
         return self.table.verbatim.get(self.name, self.cells)
+
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it holds the row numbers that R and pandas write, in any order."""
+        if self.cells.dtype.kind not in "iu" or len(self.cells) < 3:
+            return False
+        return self.cells.min() in (0, 1) and bool((np.diff(np.sort(self.cells)) == 1).all())
 
     def report(self, where: Bools, what: str) -> str:
         """A sentence on some cells, with their rows and contents."""

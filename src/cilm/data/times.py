@@ -11,6 +11,7 @@ from cilm.data.dates import ORDERS, iso, possible_orders, read_dates
 from cilm.data.markers import Markers, likely_marker
 from cilm.data.table import Column
 from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.shell import quote
 
 _NEVER_WORDS = ("never", "none", "not infected", "uninfected", *DASHES)
 
@@ -161,7 +162,8 @@ def check_markers(
             column.refuse(
                 values == marker,
                 f"{text}, which looks like a marker for 'never',",
-                f"If it is one, give --never={given}{text}. If it is a real time, give --never={given}none.",
+                f"If it is one, give {quote(f'--never={given}{text}')}. If it is a real time, give "
+                f"{quote(f'--never={given}none')}.",
             )
         lone_zero = not (blanks or times.dated or markers.texts) and values.min() == 0
         if lone_zero and not notes:

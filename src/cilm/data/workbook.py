@@ -3,37 +3,36 @@
 import csv
 import io
 import re
-import warnings
 import zipfile
 from contextlib import closing
 from typing import Any
 
 from cilm.data.delimited import check_size
-from cilm.data.layout import find_layout
+from cilm.data.layout import find_decimal, find_layout
 from cilm.data.names import match
+from cilm.data.sheet_formulas import Cell, asks_for_calculation, uncalculated
 from cilm.data.sources import SAVE_AS, require_room
-from cilm.runtime.errors import InputError, listing, unknown
+from cilm.runtime.errors import InputError, ignoring, listing, unknown
 
 Row = tuple[Any, ...]
 
+UNCALCULATED = "=uncalculated:"
+"""With the cell's name after it, stands for a formula with no value. A blank would mean "never"."""
 _GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
-# A formula with no stored result would otherwise pass for a blank, and so for "never".
-_UNCALCULATED = re.compile(
-    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
-)
 _MERGED_ROWS = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"')
 
 
 def read_sheet(
     content: bytes, label: str, sheet: str | None, expected: frozenset[str], option: str, decimal: str | None
-) -> tuple[str, list[str]]:
-    """One sheet as comma-separated text, and any notes. `option` is how the user names a sheet."""
+) -> tuple[str, list[str], str | None]:
+    """One sheet as comma-separated text, any notes, and its decimal mark. `option` is how a sheet is named."""
     import openpyxl
 
+    notes = []
     try:
-        notes = _inspect(content, label)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        # openpyxl warns of styles and extensions, which hold no data.
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, ignoring(module="openpyxl"):
+            require_room(sum(part.file_size for part in archive.infolist()) / 2, label)
             with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
                 sheets = {each.title: each for each in book.worksheets}
                 if sheet is not None:
@@ -44,38 +43,34 @@ def read_sheet(
                     title, others = _choose(sheets, label, expected, option)
                     if others:
                         notes.append(f"Read sheet {title!r} of {label}. Choose another with {option}.")
-                rows = _rows(sheets[title], label)
-        if decimal == ",":
-            rows = [
-                tuple(repr(c).replace(".", ",") if isinstance(c, float) else c for c in row) for row in rows
-            ]
-        elif decimal is None:
-            notes += _doubt_about_points(rows, label)
-        return _as_csv(rows), notes
-    except InputError:
+                rows, xml = _rows(sheets[title], label), archive.read(sheets[title]._worksheet_path)
+            books = (name for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name))
+            _mark(rows, uncalculated(xml, any(asks_for_calculation(archive.read(name)) for name in books)))
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged archive fails in any of the zip, XML and workbook layers
         raise InputError(f"{label} is damaged, or is not an xlsx workbook. {SAVE_AS}") from error
+    if merged := _MERGED_ROWS.search(xml):
+        notes.append(
+            f"{label} has cells merged across rows, such as {merged[1].decode()}. Only the top "
+            "row gets the value, and the rest are blank. If they hold data, fill in every row."
+        )
+    # Only numbers that are stored as text show the mark that their author uses.
+    decimal = decimal or find_decimal([[c for c in row if isinstance(c, str)] for row in rows[:5000]], ",")
+    if decimal == ",":
+        rows = [tuple(repr(c).replace(".", ",") if isinstance(c, float) else c for c in row) for row in rows]
+    elif decimal is None:
+        notes += _doubt_about_points(rows, label)
+    return _as_csv(rows), notes, decimal
 
 
-def _inspect(content: bytes, label: str) -> list[str]:
-    notes = []
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        require_room(sum(part.file_size for part in archive.infolist()) / 2, label)
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                xml = archive.read(name)
-                if b"<f" in xml and (formula := _UNCALCULATED.search(xml)):
-                    raise InputError(
-                        f"Cell {formula[1].decode()} of {label} holds a formula that was never calculated. "
-                        "Open the workbook in a spreadsheet program and save it again."
-                    )
-                if merged := _MERGED_ROWS.search(xml):
-                    notes.append(
-                        f"{label} has cells merged across rows, such as {merged[1].decode()}. Only the top "
-                        "row gets the value, and the rest are blank. If they hold data, fill in every row."
-                    )
-    return notes
+def _mark(rows: list[Row], cells: set[Cell]) -> None:
+    from openpyxl.utils import get_column_letter
+
+    for row, column in cells:
+        marked = list(rows[row - 1])
+        marked[column - 1] = f"{UNCALCULATED}{get_column_letter(column)}{row}"
+        rows[row - 1] = tuple(marked)
 
 
 def _choose(sheets: dict[str, Any], label: str, expected: frozenset[str], option: str) -> tuple[str, bool]:

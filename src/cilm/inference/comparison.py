@@ -7,20 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from cilm.data.wording import counted
+from cilm.clustering.checks import signs_of_no_convergence
 from cilm.inference.comparable import check_comparable, outcomes
-from cilm.inference.criteria import MOST_DRAWS, Pointwise, pointwise
+from cilm.inference.criteria import FEWEST_FOR_TAIL, MOST_DRAWS, Pointwise, pointwise
+from cilm.inference.ranking import FLATTERED, UNCONVERGED, Ranking, Repeats, Score
 from cilm.inference.result import Fit
 from cilm.likelihood.ladder import Ladder
 from cilm.runtime.arrays import Floats
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
+from cilm.runtime.wording import counted
 
 _MOST_PARETO_K = 0.7
-_LEAST_DIFFERENCE = 4.0  # of deviance: below this, standard errors are too small to be believed
-_CRITERIA = {"waic": "WAIC", "holdout": "held-out score"}
 
 
 class HeldOut(NamedTuple):
@@ -28,9 +27,13 @@ class HeldOut(NamedTuple):
 
     split: int
     log_scores: pd.DataFrame
-    """A row for each step and a column for each model."""
+    """A row for each step and a column for each model. Over several clusterings, the mean."""
     seed: int
     warnings: tuple[str, ...]
+
+
+def over_clusterings(fits: list[Fit], totals: Any) -> Repeats:
+    return Repeats(np.asarray(totals), True, 2 * sum(map(clustering_converged, fits)) > len(fits))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +41,8 @@ class Comparison(Printable):
     """What `compare` returns.
 
     Attributes:
-        table: By model, best first. Scores are on the deviance scale, so lower is better.
+        table: By model, best first. Scores are on the deviance scale, so lower is better. A model whose
+            clustering has not converged, or whose clusters saw the outcomes scored, comes after the others.
             Each `_diff` is from the first row, and each `_diff_se` is its standard error.
         criterion: The column that set the order: 'holdout' if it was scored, and otherwise 'waic'.
         recommendation: The verdict in plain words.
@@ -51,8 +55,7 @@ class Comparison(Printable):
     recommendation: str
     warnings: tuple[str, ...]
     held_out: HeldOut | None
-    _margin: pd.Series
-    """By model, the half-width of the 95% interval of its gap to the best."""
+    _ranking: Ranking
 
     @property
     def best(self) -> str:
@@ -67,28 +70,45 @@ class Comparison(Printable):
         return [self.table.apply(shown).rename_axis(None), self.recommendation]
 
 
-def compare_fits(fits: Mapping[str, Fit], held_out: HeldOut | None = None) -> Comparison:
-    """Rank by WAIC, or by held-out scores if they are given. Raises no warnings."""
+def compare_fits(
+    fits: Mapping[str, Fit],
+    held_out: HeldOut | None = None,
+    repeats: Mapping[str, Repeats] | None = None,
+) -> Comparison:
+    """Rank by held-out scores if they are given, or else by WAIC. `repeats` are of the one that ranks."""
     check_comparable(fits)
-    first = next(iter(fits.values()))
+    first, repeats = next(iter(fits.values())), repeats or {}
     scored = outcomes(first).any(axis=0)
     loo = {name: leave_one_out(fit) for name, fit in fits.items()}
-    terms = {
-        "waic": pd.DataFrame({name: -2 * (fit.lppd - fit.p_waic)[scored] for name, fit in fits.items()}),
-        "loo": pd.DataFrame({name: -2 * scores.elpd_loo[scored] for name, scores in loo.items()}),
+    in_sample = repeats if held_out is None else {}
+    waic = {name: -2 * (fit.lppd - fit.p_waic)[scored] for name, fit in fits.items()}
+    scores = {
+        "waic": Score("WAIC", pd.DataFrame(waic), in_sample),
+        "loo": Score(
+            "LOO", pd.DataFrame({name: -2 * s.elpd_loo[scored] for name, s in loo.items()}), in_sample
+        ),
     }
     if held_out is not None:
-        terms["holdout"] = -2 * held_out.log_scores
+        calendar = first.outbreak.calendar
+        span = f"{counted(len(held_out.log_scores), calendar.unit)} after {calendar.label(held_out.split)}"
+        scores["holdout"] = Score(f"held-out score over the {span}", -2 * held_out.log_scores, repeats)
     criterion = "waic" if held_out is None else "holdout"
-    order = terms[criterion].sum(skipna=False).sort_values(kind="stable").index
+
+    flattered = frozenset(name for name, fit in fits.items() if saw_outcomes(fit))
+    faults = {name: FLATTERED for name in fits if name in flattered and held_out is None}
+    for name, fit in fits.items():
+        if not (clustering_converged(fit) and (name not in repeats or repeats[name].converged)):
+            faults.setdefault(name, UNCONVERGED)
+    barred = faults if len(faults) < len(fits) else {}
+    ranking = Ranking(scores[criterion], barred, None if held_out is None else scores["waic"], flattered)
+    order = ranking.order
 
     columns: dict[str, object] = {}
-    for label, by_model in terms.items():
-        differences = by_model.sub(by_model[order[0]], axis=0)
-        columns[label] = by_model.sum(skipna=False)
-        columns[f"{label}_diff"] = differences.sum(skipna=False)
-        with np.errstate(invalid="ignore"):  # a model can rule out a held-out infection
-            columns[f"{label}_diff_se"] = np.sqrt(len(differences) * differences.var(skipna=False))
+    for label, score in scores.items():
+        gaps = {name: score.gap(name, order[0]) for name in fits}
+        columns[label] = score.totals
+        columns[f"{label}_diff"] = {name: gap.size for name, gap in gaps.items()}
+        columns[f"{label}_diff_se"] = {name: gap.error for name, gap in gaps.items()}
         if label == "waic":
             columns["p_waic"] = {name: fit.p_waic.sum() for name, fit in fits.items()}
         if label == "loo":
@@ -98,10 +118,8 @@ def compare_fits(fits: Mapping[str, Fit], held_out: HeldOut | None = None) -> Co
     notes = [*_fairness_warnings(fits, held_out), *(held_out.warnings if held_out else ())]
     for name, fit in fits.items():
         notes += _reliability_warnings(name, fit, loo[name].pareto_k)
-    # Student's t, as the error of a held-out score comes from only a few steps.
-    margin = stdtrit(len(terms[criterion]) - 1, 0.975) * table[f"{criterion}_diff_se"]
-    verdict = _recommend(fits, table, criterion, margin, held_out)
-    return Comparison(table, criterion, verdict, tuple(notes), held_out, margin)
+    verdict = _recommend(fits, ranking, faults, scores["loo"] if held_out is None else None)
+    return Comparison(table, criterion, verdict, tuple(notes), held_out, ranking)
 
 
 def leave_one_out(result: Fit) -> Pointwise:
@@ -112,9 +130,8 @@ def leave_one_out(result: Fit) -> Pointwise:
     return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))
 
 
-def clearly_behind(table: pd.DataFrame, criterion: str, margin: pd.Series) -> pd.Series:
-    gap = table[f"{criterion}_diff"]
-    return np.isinf(gap) | (gap > margin) & (gap >= _LEAST_DIFFERENCE)
+def clustering_converged(fit: Fit) -> bool:
+    return fit.partition is None or not signs_of_no_convergence(fit.partition.diagnostics)
 
 
 def saw_outcomes(fit: Fit) -> bool:
@@ -163,7 +180,11 @@ def _reliability_warnings(name: str, fit: Fit, pareto_k: Floats) -> list[str]:
     # Few draws support only a thinner tail (Vehtari et al. 2024).
     n_draws = min(fit.sample_stats["diverging"].size // fit._n_runs, MOST_DRAWS)
     limit = min(1 - 1 / math.log10(n_draws), _MOST_PARETO_K)
-    if len(heavy := np.flatnonzero(pareto_k > limit)):
+    if n_draws < FEWEST_FOR_TAIL:
+        notes.append(
+            f"The {n_draws} draws of {name!r} are too few for LOO or WAIC. Fit it with more --draws."
+        )
+    elif len(heavy := np.flatnonzero(pareto_k > limit)):
         notes.append(
             f"In {name!r}, Pareto k is above {limit:.2f} for {fit.outbreak.name(heavy)} and reaches "
             f"{pareto_k[heavy].max():.2f}. They sway the fit so much that its LOO and WAIC may be too "
@@ -173,44 +194,24 @@ def _reliability_warnings(name: str, fit: Fit, pareto_k: Floats) -> list[str]:
 
 
 def _recommend(
-    fits: Mapping[str, Fit], table: pd.DataFrame, criterion: str, margin: pd.Series, held_out: HeldOut | None
+    fits: Mapping[str, Fit], ranking: Ranking, faults: Mapping[str, str], loo: Score | None
 ) -> str:
-    best, rest = table.index[0], table.iloc[1:]
-    gap, error = rest[f"{criterion}_diff"], rest[f"{criterion}_diff_se"]
-    clear = clearly_behind(table, criterion, margin).iloc[1:]
-
-    def behind(names: pd.Index) -> str:
-        return listing(
-            f"{name!r} ({gap[name]:.1f} behind"
-            + (f", standard error {error[name]:.1f})" if math.isfinite(error[name]) else ")")
-            for name in names
-        )
-
-    score = _CRITERIA[criterion]
-    if held_out is not None:
-        calendar = fits[best].outbreak.calendar
-        held = counted(len(held_out.log_scores), calendar.unit)
-        score += f" over the {held} after {calendar.label(held_out.split)}"
-    if clear.all():
-        sentences = [f"{best!r} has the best {score}, clearly ahead of {behind(rest.index)}."]
-    else:
-        sentences = [
-            f"{best!r} has the best {score}, but its lead over {behind(rest.index[~clear])} is within noise."
-        ]
-        sentences += [f"It is clearly ahead of {behind(rest.index[clear])}."] if clear.any() else []
-
-    leaders = [best, *rest.index[~clear]]
-    if held_out is None and saw_outcomes(fits[best]):
-        sentences.append(
-            "Its clusters saw these outcomes, so do not choose it before a held-out score agrees."
-        )
-    elif not all(fit.converged for fit in fits.values()):
+    sentences, (best, *tied) = ranking.sentences(), ranking.contenders
+    if spreads := [
+        f"with {len(totals)} seeds, {name!r} scored from {totals.min():,.1f} to {totals.max():,.1f}"
+        for name, totals in ranking.score.by_clustering.items()
+    ]:
+        sentences.append(f"Standard errors allow for the clusters: {'; '.join(spreads)}.")
+    if best in faults:
+        remedy = "a held-out score agrees" if faults[best] == FLATTERED else "a longer clustering agrees"
+        sentences.append(f"Do not choose {best!r} before {remedy}, as {faults[best]}.")
+    elif not all(fit.converged for name, fit in fits.items() if name not in ranking.barred):
         sentences.append("Not every fit has converged, so run them longer before choosing.")
-    elif len(leaders) > 1:
-        sentences.append("These data do not separate them: choose the simpler or the more plausible.")
+    elif tied:
+        sentences.append(f"Choose the simpler or the more plausible of {listing(map(repr, (best, *tied)))}.")
     else:
         sentences.append(f"Prefer {best!r}.")
-    if held_out is None and (by_loo := table["loo"].idxmin()) not in leaders:
+    if loo is not None and (by_loo := loo.totals.drop(list(ranking.barred)).idxmin()) not in (best, *tied):
         sentences.append(f"LOO disagrees, and puts {by_loo!r} first.")
     if (partition := fits[best].partition) and partition.method.startswith(("column:", "labels")):
         sentences.append("Its clusters were given: if they were made from infection times, they flatter it.")

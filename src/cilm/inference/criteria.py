@@ -13,7 +13,7 @@ from cilm.runtime.compiled import compiled
 from cilm.runtime.parallel import checkpoint, run_tasks
 from cilm.runtime.vector_math import exp
 
-MOST_DRAWS = 2000
+MOST_DRAWS, FEWEST_FOR_TAIL = 2000, 25
 _BATCH = 250_000  # terms evaluated at once
 _BOUNDED_WEIGHTS = 0.5  # a range of log weights within which there is no tail to smooth
 _LOW, _HIGH, _MEAN, _SQUARES, _DENSITY, _INVERSE, _EARLIER_HIGH = range(7)
@@ -93,6 +93,13 @@ def _score_block(form: Form, points: Floats, smooth: bool, block: Block) -> Floa
         from scipy.special import logsumexp
 
         terms = np.concatenate([program.many(batch)[:, tailed] for batch in _batches(program, points)]).T
-        log_weights, pareto_k[tailed] = array_stats.psislw(terms)  # it negates the terms itself
+        log_weights = -terms
+        # A tail needs enough draws, and some that differ. Without one, the weights stay raw and k is infinite.
+        ordered, pareto_k[tailed] = np.sort(terms, axis=1), np.inf
+        tail = int(min(n / 5, 3 * n**0.5))
+        if n >= FEWEST_FOR_TAIL and (fit := ordered[:, 0] < ordered[:, tail - 1]).any():
+            log_weights[fit], pareto_k[tailed[fit]] = array_stats.psislw(
+                terms[fit]
+            )  # it negates the terms itself
         loo[tailed] = logsumexp(log_weights + terms, axis=1) - logsumexp(log_weights, axis=1)
     return np.array([lppd, sums[_SQUARES] / (n - 1), loo, pareto_k])

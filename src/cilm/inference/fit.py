@@ -10,8 +10,10 @@ from cilm.data.outbreak import Outbreak
 from cilm.inference.chains import Settings
 from cilm.inference.criteria import Pointwise, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, summarise
+from cilm.inference.distance_unit import unit_warnings
 from cilm.inference.nuts import DIVERGING, STATISTICS
 from cilm.inference.posterior import Posterior
+from cilm.inference.prior_only import prior_only, prior_only_warnings
 from cilm.inference.prior_pull import pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
 from cilm.likelihood.between import overlap_warnings
@@ -100,11 +102,13 @@ def fit_quietly(
     stats: dict[str, np.ndarray] = {name: statistics[:, :, p].copy() for p, name in enumerate(STATISTICS)}
     stats["diverging"], stats["n_steps"] = stats["diverging"].astype(bool), stats["n_steps"].astype(np.int64)
     summary = summarise(estimated, len(runs))
+    unlearned = prior_only(layout, runs[0].points.reshape(-1, len(layout.names)), summary)
     notes = [
         *convergence_warnings(summary, stats["diverging"], settings),
         *outbreak.window_warnings(window),
         *(bound.partition.warnings if bound.partition else ()),
         *next((run.warnings for run in runs if run.warnings), ()),
+        *prior_only_warnings(unlearned),
     ]
     if layout.pinned:
         notes.append(
@@ -132,7 +136,7 @@ def fit_quietly(
         if pooled is None
         else np.array([-2 * np.sum(r.scores.lppd - r.scores.p_waic) for r in runs]),
     )
-    vars(result)["_summary"] = summary
+    vars(result).update(_summary=summary, _prior_only=unlearned)
     return result
 
 
@@ -171,7 +175,12 @@ def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Ru
     posterior = Posterior(ladder)
     sampled = posterior.sample(settings, seed, number * settings.chains)
     scores = pointwise(sampled.form, sampled.points.reshape(-1, sampled.points.shape[2]))
-    notes = [*timeline.warnings, *overlap_warnings(bound), *pull_warnings(posterior, sampled)]
+    notes = [
+        *timeline.warnings,
+        *overlap_warnings(bound),
+    ]
+    if number == 0:
+        notes += pull_warnings(posterior, sampled) or unit_warnings(posterior)
     if not len(timeline.cases.who):
         notes.append("The window scores no infection, so the estimates rest on the priors. Check --window.")
     return _Run(sampled.points, sampled.chains.statistics, scores, timeline.conditioned, tuple(notes))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cilm.inference.distance_unit import better_scale, scale_options
 from cilm.inference.mode import find_mode
 from cilm.inference.posterior import Posterior, Sampled
 from cilm.runtime.errors import listing
@@ -41,10 +42,11 @@ def pull_warnings(posterior: Posterior, sampled: Sampled) -> list[str]:
     (pull, estimate), prior = pulls[name], posterior.layout.prior(name)
     others = f" It also moves {listing(pulled)}." if pulled else ""
     remedy = f'Give a prior that suits the data, such as --prior "{name}=normal({estimate:.2g}, {abs(estimate):.2g})".'
-    if name == "alpha" and posterior.layout.model.kernel is not None:
+    bound = posterior.ladder.bound
+    if scale := better_scale(posterior.ladder.timeline.spacing):
         remedy = (
-            "alpha depends on the unit of distance: if the positions are in metres, turn them into kilometres "
-            f"with --scale 0.001. Or {remedy[0].lower()}{remedy[1:]}"
+            "The default priors depend on the unit of distance: rescale the positions with "
+            f"{scale_options(bound.outbreak, scale)}. Or {remedy[0].lower()}{remedy[1:]}"
         )
     return [
         f"The prior pulls against the data: under flat priors {name} would be about {estimate:.3g}, which is "

@@ -10,6 +10,7 @@ import pandas as pd
 from cilm.clustering.methods import DPMM, KMeans
 from cilm.clustering.partition import Partition
 from cilm.data.calendar import Calendar
+from cilm.data.names import bare_key, key
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.model.kernels import Recorded
@@ -63,12 +64,24 @@ def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
         }
         if isinstance(column.dtype, pd.CategoricalDtype):
             record["categories"] = arrays.put(f"categories_{place}", column.cat.categories.to_numpy())
+            record["ordered"] = bool(column.cat.ordered)
         covariates.append(record)
     return _pack(outbreak, "outbreak", arrays, covariates=covariates, calendar=asdict(outbreak.calendar))
 
 
-def unpack_outbreak(record: Record, arrays: Arrays) -> Outbreak:
+def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
     columns = {column["name"]: _column(column, arrays) for column in record["covariates"]}
+    formulas = key(" ".join(model._formulas.values()))
+    for column in record["covariates"]:
+        # A file with no "ordered" was fitted with its categories in alphabetical order, whatever their own.
+        if (
+            "categories" in column
+            and "ordered" not in column
+            and bare_key(name := column["name"]) in formulas
+        ):
+            columns[name] = columns[name].cat.reorder_categories(
+                sorted(columns[name].cat.categories, key=str)
+            )
     covariates = pd.DataFrame(columns, index=range(len(arrays.take(record["infected"]))))
     return Outbreak(**_unpack(record, arrays, covariates=covariates, calendar=Calendar(**record["calendar"])))
 
@@ -76,7 +89,9 @@ def unpack_outbreak(record: Record, arrays: Arrays) -> Outbreak:
 def _column(record: Record, arrays: Arrays) -> pd.Series:
     values = pd.Series(arrays.take(record["values"]))
     if "categories" in record:
-        return values.astype(pd.CategoricalDtype(arrays.take(record["categories"])))
+        return values.astype(
+            pd.CategoricalDtype(arrays.take(record["categories"]), record.get("ordered", False))
+        )
     try:
         return values.astype(record["dtype"])
     except (TypeError, ValueError, NotImplementedError):  # an extension type is kept as its text

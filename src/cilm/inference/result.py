@@ -12,6 +12,7 @@ from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
 from cilm.inference.diagnostics import convergence_warnings, summarise
+from cilm.inference.prior_only import prior_only
 from cilm.model.bound import BoundModel
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
@@ -99,6 +100,11 @@ class Fit(Printable):
     @cached_property
     def _summary(self) -> pd.DataFrame:
         return summarise(self.draws, self._n_runs)
+
+    @cached_property
+    def _prior_only(self) -> list[str]:
+        bound, points = self._runs[0]
+        return prior_only(bound.layout, points, self._summary)
 
     @cached_property
     def _runs(self) -> list[tuple[BoundModel, Floats]]:

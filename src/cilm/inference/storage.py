@@ -3,7 +3,6 @@
 import io
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,16 @@ from cilm.inference import records
 from cilm.inference.chains import Settings
 from cilm.inference.result import Fit
 from cilm.runtime.errors import InputError
-from cilm.runtime.files import PathLike, write_file
+from cilm.runtime.files import PathLike, as_path, write_file
 
 FORMAT = 1
 
 
 def save(fit: Fit, path: PathLike) -> None:
+    write_file(path, as_netcdf(fit))
+
+
+def as_netcdf(fit: Fit) -> bytes:
     arrays = records.Arrays()
     described = {
         "model": records.pack_model(fit.model, arrays),
@@ -59,7 +62,7 @@ def save(fit: Fit, path: PathLike) -> None:
         group.to_netcdf(
             content, mode="a" if place else "w", group=name, engine="h5netcdf", encoding=checksums
         )  # type: ignore[call-overload]
-    write_file(path, content.getvalue())
+    return content.getvalue()
 
 
 _ARRAYS = ("lppd", "p_waic", "conditioned", "_pooled", "_pooled_waic")
@@ -73,7 +76,7 @@ def _variable(parameter: str) -> str:
 def load(path: PathLike) -> Fit:
     """Open a fit saved by `Fit.save` or `cilm fit --out`. It needs no other file, and runs no code from this one."""
     try:
-        content = Path(path).read_bytes()
+        content = as_path(path).read_bytes()
     except OSError as error:
         raise InputError(
             f"Cannot open {path}: {error.strerror}. Check the file's name and folder."
@@ -109,9 +112,10 @@ def _read(content: bytes, version: str) -> Fit:
     described = json.loads(own.attrs["description"])
     arrays = records.Arrays({str(name): array.to_numpy() for name, array in own.items()})
     partition = records.unpack_partition(described["partition"], arrays)
+    model = records.unpack_model(described["model"], arrays, partition)
     return Fit(
-        model=records.unpack_model(described["model"], arrays, partition),
-        outbreak=records.unpack_outbreak(described["outbreak"], arrays),
+        model=model,
+        outbreak=records.unpack_outbreak(described["outbreak"], arrays, model),
         window=Window(*described["window"]),
         partition=partition,
         draws={name: posterior[_variable(name)].to_numpy() for name in described["parameters"]},

@@ -1,6 +1,7 @@
 """Error control: each evaluation uses the cheapest form that is accurate at its parameters."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,12 @@ class Ladder:
         self.bound, self.timeline = bound, Timeline(bound)
         self._forms: dict[Rung, Form] = {}
         self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
 
     def form(self, rung: Rung = (0, 0)) -> Form:
         with self._lock:

@@ -25,6 +25,8 @@ class Spacing(NamedTuple):
     """The smallest distance that is not zero."""
     most: float
     has_zero: bool
+    typical: float = 0.0
+    """The median distance from a position to the nearest other."""
 
 
 class Timeline:
@@ -193,10 +195,10 @@ def _spacing(bound: BoundModel) -> Spacing:
     rank[tree.indices] = np.arange(len(points))
     if len(points) == 1:
         return Spacing(rank[which], 1.0, 1.0, has_zero)
-    least = tree.query(points[tree.indices], k=[2], workers=available_threads())[0].min()
-    most = np.hypot(*np.ptp(points, axis=0))
+    nearest = tree.query(points[tree.indices], k=[2], workers=available_threads())[0]
+    least, most = nearest.min(), np.hypot(*np.ptp(points, axis=0))
     if not (least > 1e-100 and most < 1e100):
         raise InputError(
             f"Distances run from {least:g} to {most:g}, too extreme to compute with. Check --x and --y."
         )
-    return Spacing(rank[which], float(least), float(most), has_zero)
+    return Spacing(rank[which], float(least), float(most), has_zero, float(np.median(nearest)))

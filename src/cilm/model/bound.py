@@ -39,7 +39,10 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
     partition = (
         None if model.clusters is None else make_partition(outbreak, model.clusters, window.last, seed)
     )
-    return BoundModel(model, outbreak, window, partition)
+    bound = BoundModel(model, outbreak, window, partition)
+    for design in filter(None, (effect.source for effect in bound.effects)):
+        design.refuse_markers()  # not in BoundModel, which must open any saved fit
+    return bound
 
 
 class BoundModel:

@@ -11,7 +11,7 @@ from scipy import sparse
 from cilm.calculus.expression import Vector, log_of_base
 from cilm.calculus.linear import incidence, join, product
 from cilm.data.outbreak import Outbreak
-from cilm.model.formulas import INTERCEPT, design_matrix
+from cilm.model.formulas import INTERCEPT, Design
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import REAL
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -32,6 +32,8 @@ class Effect:
     """The effect of a design matrix on each individual. With no columns it is 1."""
 
     is_sum = False
+    source: Design | None = None
+    """The formula and the columns behind the terms."""
 
     def __init__(self, role: str, design: pd.DataFrame, outbreak: Outbreak) -> None:
         self.role, self.outbreak = role, outbreak
@@ -59,9 +61,10 @@ class Effect:
         if self.terms:
             rows, which = np.unique(self.design[who], axis=0, return_inverse=True)
         weights = incidence(np.arange(len(who)), which.ravel(), (len(who), len(rows)))
-        return Basis(
-            weights, partial(self.of_rows, rows), lambda columns: partial(self.of_rows, rows[columns])
-        )
+        return Basis(weights, partial(self.of_rows, rows), partial(self._of_some_rows, rows))
+
+    def _of_some_rows(self, rows: Floats, chosen: Ints) -> Callable[[Values], Vector]:
+        return partial(self.of_rows, rows[chosen])
 
     def level_unit(self, values: Values) -> Vector:
         """1 / the effect on the average individual, to whom the default prior of the level applies."""
@@ -199,13 +202,12 @@ FORMS: dict[str, type[Effect]] = {"log-linear": LogLinear, "linear": Linear, "po
 
 
 def make_effect(role: str, formula: str | None, form: str, outbreak: Outbreak) -> Effect:
-    design = pd.DataFrame(index=range(len(outbreak)))
-    if formula is not None:
-        design = design_matrix(formula, outbreak, role)
-        if not FORMS[form].is_sum:
-            design = design.drop(columns=INTERCEPT, errors="ignore")
-        elif design.empty:
-            raise InputError(
-                f"The {role} formula {formula!r} has no terms. Add one, such as a column's name."
-            )
-    return (FORMS[form] if len(design.columns) else Effect)(role, design, outbreak)
+    if formula is None:
+        return Effect(role, pd.DataFrame(index=range(len(outbreak))), outbreak)
+    source = Design(formula, outbreak, role)
+    design = source.matrix if FORMS[form].is_sum else source.matrix.drop(columns=INTERCEPT, errors="ignore")
+    if FORMS[form].is_sum and design.empty:
+        raise InputError(f"The {role} formula {formula!r} has no terms. Add one, such as a column's name.")
+    effect = (FORMS[form] if len(design.columns) else Effect)(role, design, outbreak)
+    effect.source = source
+    return effect

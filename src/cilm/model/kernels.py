@@ -42,7 +42,7 @@ class Kernel:
 
     def at(self, d: Vector, *parameters: Vector) -> Vector:
         """The kernel, with its parameters in the order of `priors`."""
-        with np.errstate(divide="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
             return self(d, **dict(zip(self.priors, parameters, strict=True)))
 
     def __repr__(self) -> str:

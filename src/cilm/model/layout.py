@@ -1,13 +1,14 @@
 """A bound model's parameters: their order, their names, and the map from the sampler's free coordinates."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.calculus.expression import Vector, as_vector, logistic
+from cilm.calculus.expression import Vector, as_vector, inputs, logistic
 from cilm.calculus.linear import join, total
+from cilm.calculus.program import Program
 from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import POSITIVE, REAL, UNIT, Interval, Prior
@@ -131,6 +132,24 @@ class ParameterLayout:
             )
         return max(low, least), min(high, most)
 
+    def prior_scores(self, points: Floats) -> dict[str, Floats]:
+        """For each estimated single parameter, values that are standard normal if the points follow its prior."""
+        point = inputs(len(self.names))
+        singles = {name: point[place : place + 1] for place, name in enumerate(self.singles)}
+        unitless = [
+            singles[name] / unit(singles) if (unit := self._unit(name)) else singles[name]
+            for name in self.free
+        ]
+        columns = Program(point, join(unitless)).many(points).T
+        return {
+            name: self.prior(name).normal_scores(x, self._support(name))
+            for name, x in zip(self.free, columns, strict=True)
+        }
+
+    def _unit(self, name: str) -> Callable[[Values], Vector] | None:
+        """A prior of the user's is on the parameter itself."""
+        return None if name in self.model.priors else self.singles[name].unit
+
     def start(self) -> Floats:
         """Free coordinates that are typical of the priors."""
         free = np.zeros(self.n_free)
@@ -189,8 +208,7 @@ class ParameterLayout:
             else:
                 log_prior = log_prior + self.prior(name).log_density(singles[name])
         for name in self.free:
-            unit = self.singles[name].unit
-            if unit is not None and name not in self.model.priors:
+            if unit := self._unit(name):
                 singles[name] = singles[name] * unit(singles)
 
         # Effects are built from standard scores. With few cases, the effects themselves would form a funnel.

@@ -114,6 +114,13 @@ class Model:
             parse_alarm(self.alarm)
         self._check_combination()
 
+    @property
+    def _formulas(self) -> dict[str, str]:
+        """By the role of their covariates."""
+        given = self.susceptibility, self.transmissibility, self.spark_covariates
+        roles = "susceptibility", "transmissibility", "spark"
+        return {role: formula for role, formula in zip(roles, given, strict=True) if formula is not None}
+
     def _check_combination(self) -> None:
         need_clusters = {
             f"The {self.spark} spark": SPARKS[self.spark].factor is not None,

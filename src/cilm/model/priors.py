@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from cilm.calculus.expression import Vector
+from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, listing
 
 Interval = tuple[float, float]
@@ -24,6 +26,7 @@ class _Family(NamedTuple):
     typical: Callable[..., float]
     log_density: Callable[..., Vector]
     """Up to a constant."""
+    cdf: Callable[..., Floats]
 
 
 _FAMILIES = {
@@ -33,6 +36,7 @@ _FAMILIES = {
         support=lambda shape, rate: POSITIVE,
         typical=lambda shape, rate: shape / rate,
         log_density=lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x,
+        cdf=lambda x, shape, rate: special.gammainc(shape, rate * x),
     ),
     "exponential": _Family(
         "rate",
@@ -40,6 +44,7 @@ _FAMILIES = {
         support=lambda rate: POSITIVE,
         typical=lambda rate: 1 / rate,
         log_density=lambda x, rate: -rate * x,
+        cdf=lambda x, rate: -np.expm1(-rate * x),
     ),
     "normal": _Family(
         "mean, sd",
@@ -47,6 +52,7 @@ _FAMILIES = {
         support=lambda mean, sd: REAL,
         typical=lambda mean, sd: mean,
         log_density=lambda x, mean, sd: -0.5 / sd**2 * (x - mean) ** 2,
+        cdf=lambda x, mean, sd: special.ndtr((x - mean) / sd),
     ),
     "halfnormal": _Family(
         "sd",
@@ -54,6 +60,7 @@ _FAMILIES = {
         support=lambda sd: POSITIVE,
         typical=lambda sd: 0.7 * sd,
         log_density=lambda x, sd: -0.5 / sd**2 * x**2,
+        cdf=lambda x, sd: 2 * special.ndtr(x / sd) - 1,
     ),
     "lognormal": _Family(
         "mean of the log, sd of the log",
@@ -61,6 +68,7 @@ _FAMILIES = {
         support=lambda mean, sd: POSITIVE,
         typical=lambda mean, sd: math.exp(mean),
         log_density=lambda x, mean, sd: -0.5 / sd**2 * (np.log(x) - mean) ** 2 - np.log(x),
+        cdf=lambda x, mean, sd: special.ndtr((np.log(x) - mean) / sd),
     ),
     "uniform": _Family(
         "low, high",
@@ -68,6 +76,7 @@ _FAMILIES = {
         support=lambda low, high: (low, high),
         typical=lambda low, high: (low + high) / 2,
         log_density=lambda x, low, high: 0.0,
+        cdf=lambda x, low, high: (x - low) / (high - low),
     ),
     "beta": _Family(
         "a, b",
@@ -75,6 +84,7 @@ _FAMILIES = {
         support=lambda a, b: UNIT,
         typical=lambda a, b: a / (a + b),
         log_density=lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log(1 - x),
+        cdf=lambda x, a, b: special.betainc(a, b, x),
     ),
 }
 
@@ -117,6 +127,12 @@ class Prior:
 
     def log_density(self, x: Vector) -> Vector:
         return _FAMILIES[self.family].log_density(x, *self.arguments)
+
+    def normal_scores(self, x: Floats, within: Interval) -> Floats:
+        """Values that are standard normal if `x` is drawn from this prior, cut to an interval of its support."""
+        with np.errstate(all="ignore"):
+            low, high = _FAMILIES[self.family].cdf(np.array(within), *self.arguments)
+            return special.ndtri((_FAMILIES[self.family].cdf(x, *self.arguments) - low) / (high - low))
 
     def __str__(self) -> str:
         return f"{self.family}({', '.join(f'{argument:.6g}' for argument in self.arguments)})"

@@ -8,9 +8,10 @@ from matplotlib.colors import LogNorm
 
 from cilm.inference.result import Fit
 from cilm.reporting import style
+from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.outbreak_plots import centres
 from cilm.reporting.points import PointMap, thinned
-from cilm.reporting.quantities import alarm_levels, bound_model, covariate_effects, group_effects, groups_of
+from cilm.reporting.quantities import alarm_levels, bound_model, group_effects, groups_of
 from cilm.runtime.errors import InputError
 
 _MOST_ROWS = 40
@@ -28,15 +29,20 @@ def _ratios(ax: Axes, table: pd.DataFrame, labels: list[str], colours: list[str]
 
 
 def plot_covariates(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Each term's rate ratio, for the change in its label, with the other terms at their means."""
+    """Each covariate's rate ratio, for the change in its label, with the others at their means."""
     table = covariate_effects(fit)
     if table.empty:
         raise InputError(
             "This model estimates no covariate effects. Add some, such as with --susceptibility."
         )
-    labels = [f"{style.plain(row.term, 24)}, {row.change}\n({row.role})" for row in table.itertuples()]
+    labels = [
+        f"{style.plain(row.term, 24)}, {style.plain(row.change, 24)}\n({row.role}{', prior only' * row.prior_only})"
+        for row in table.itertuples()
+    ]
     ax = style.given_or_new(ax, style.rows_size(len(table), 0.48))
-    return _ratios(ax, table, labels, [style.BLUE] * len(table), "Rate ratio")
+    return _ratios(
+        ax, table, labels, [style.GREY if flat else style.BLUE for flat in table["prior_only"]], "Rate ratio"
+    )
 
 
 def _ratio_title(parameter: str) -> str:

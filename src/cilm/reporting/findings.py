@@ -1,15 +1,15 @@
 """The answers that a report leads with, in plain words."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
-from cilm.data.wording import counted
 from cilm.inference.result import Fit
 from cilm.reporting import wording
+from cilm.reporting.misfit import misfit, share_outside
 from cilm.reporting.quantities import (
     alarm_levels,
     bound_model,
@@ -18,10 +18,11 @@ from cilm.reporting.quantities import (
     has_curve,
     pair_chance,
 )
-from cilm.reporting.results import Results, misfits, share_outside
+from cilm.reporting.results import Results
 from cilm.reporting.source_plots import likely_links
-from cilm.reporting.wording import interval, percent, total
+from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
+from cilm.runtime.wording import counted, interval, number, percent
 from cilm.simulation.prediction import BASELINE
 
 
@@ -55,7 +56,9 @@ def _spread(results: Results) -> Iterator[str]:
     if has_curve(fit):
         yield from _spread_by_distance(fit, outbreak)
     for name in fit.model.networks:
-        if len(bound_model(fit).edges[f"network.{name}"].weight):
+        if f"network.{name}" in fit._prior_only:
+            yield f"The data say almost nothing about spread through “{name}”: its estimate is only its prior."
+        elif len(bound_model(fit).edges[f"network.{name}"].weight):
             median, low, high = map(float, contact_chance(fit, name))
             yield (
                 f"An average contact in “{name}”{' within a cluster' * bool(fit.partition)} by itself passes "
@@ -65,6 +68,13 @@ def _spread(results: Results) -> Iterator[str]:
 
 
 def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
+    estimated = set(fit.model.kernel.priors) - set(fit.fixed)
+    if estimated and estimated <= set(fit._prior_only):
+        yield "The data say almost nothing about how risk falls with distance: the curve's shape is only its prior."
+        return
+    if not estimated and "alpha" in fit._prior_only:
+        yield "The data say almost nothing about the rate of spread by distance: it is only its prior."
+        return
     _, typical, longest = distance_range(fit)
     near = float(f"{typical:.1g}")
     far = float(f"{min(10 * near, longest):.1g}")
@@ -83,45 +93,71 @@ def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
 
 def _effects(results: Results) -> Iterator[str]:
     for name, table in results._covariates.items():
-        clear = table["signed"] & ((table["low"] > 1) | (table["high"] < 1))
-        for row in table[clear | ~table["signed"]].itertuples():
-            change = f"rising by {row.change[1:]}" if row.change[0] == "+" else f"going from {row.change}"
-            yield (
-                f"{_in_model(results, name)}“{row.term}” {change} multiplies {wording.ROLES[row.role]} by "
-                f"{interval(row.ratio, row.low, row.high)}."
-            )
-        for role, rows in table[~clear & table["signed"]].groupby("role", sort=False):
-            terms = listing(f"“{term}”" for term in rows["term"])
-            verdict = f"The data show no clear effect of {terms} on {wording.ROLES[role]}."
-            yield _in_model(results, name) + verdict
-        if not table["signed"].all():
-            yield "A sum of covariates allows no decrease, so a ratio above 1 does not itself show an effect."
+        yield from (_in_model(results, name) + line for line in _covariate_lines(table))
     for (name, parameter), table in results._groups.items():
-        yield _in_model(results, name) + standing_out(table, parameter)
+        yield _in_model(results, name) + standing_out(table, parameter, results.fits[name])
     if (alarmed := results._alarmed) is not None:
-        fit = results.fits[alarmed]
-        band = alarm_levels(fit)
-        peak = int(band.median.argmax())
-        verb = (
-            "cuts transmission by" if fit.model.alarm_on == "level" else "shortens the reach, and stands at"
-        )
+        yield _in_model(results, alarmed) + _alarm(results.fits[alarmed])
+
+
+def _covariate_lines(table: pd.DataFrame) -> Iterator[str]:
+    learned = table[~table["prior_only"]]
+    told = ~learned["signed"] | (learned["low"] > 1) | (learned["high"] < 1)
+    for row in learned[told].itertuples():
         yield (
-            f"{_in_model(results, alarmed)}At its height, the alarm {verb} "
-            f"{interval(band.median[peak], band.low[peak], band.high[peak], percent)}."
+            f"“{row.term}” {_change(row)} multiplies {wording.ROLES[row.role]} by "
+            f"{interval(row.ratio, row.low, row.high)}."
         )
+    verdicts = {
+        "The data show no clear effect of {} on {}.": learned[~told],
+        "The data say almost nothing about the effect of {} on {}: the estimate is only its prior.": table[
+            table["prior_only"]
+        ],
+    }
+    for verdict, rest in verdicts.items():
+        for role, rows in rest.groupby("role", sort=False):
+            # Of a curve, or of one level among several, only that change was looked at.
+            several = table.loc[table["role"] == role, "term"].value_counts() > 1
+            terms = (
+                f"“{row.term}”" + f" {_change(row)}" * bool(several[row.term] or not np.isnan(row.start))
+                for row in rows.itertuples()
+            )
+            yield verdict.format(listing(terms), wording.ROLES[str(role)])
+    if not learned["signed"].all():
+        yield "A sum of covariates allows no decrease, so a ratio above 1 does not itself show an effect."
+
+
+def _change(row: Any) -> str:
+    if " to " in row.change:
+        return f"going from {row.change}"
+    return f"rising by {row.change[1:]}" + f" from its mean of {number(row.start)}" * (
+        not np.isnan(row.start)
+    )
+
+
+def _alarm(fit: Fit) -> str:
+    estimated = {name for name in bound_model(fit).layout.free if name.startswith("alarm.")}
+    if estimated and estimated <= set(fit._prior_only):
+        return "The data say almost nothing about the alarm: its estimate is only its prior."
+    band = alarm_levels(fit)
+    peak = int(band.median.argmax())
+    verb = "cuts transmission by" if fit.model.alarm_on == "level" else "shortens the reach, and stands at"
+    return f"At its height, the alarm {verb} {interval(band.median[peak], band.low[peak], band.high[peak], percent)}."
 
 
 def _in_model(results: Results, name: str) -> str:
     return "" if name == results.used else f"Model {name!r}: "
 
 
-def standing_out(table: pd.DataFrame, parameter: str) -> str:
+def standing_out(table: pd.DataFrame, parameter: str, fit: Fit) -> str:
     kind, what = ("region", "susceptibility") if parameter == "region" else ("cluster", parameter)
     parts = [
         f"{side} than is typical in {kind}{'s' * (len(names) > 1)} {listing(names)}"
         for side in ("higher", "lower")
         if len(names := table["name"][table["stands_out"] == side])
     ]
+    if not parts and f"{parameter}.sd" in fit._prior_only:
+        return f"The data say almost nothing about how the {kind}s differ in {what}: that is only its prior."
     if not parts:
         return f"No {kind} stands out from the others in {what}."
     return f"Among {counted(len(table), kind)}, {what} is clearly {', and '.join(parts)}."
@@ -130,7 +166,10 @@ def standing_out(table: pd.DataFrame, parameter: str) -> str:
 def _forecast(results: Results) -> Iterator[str]:
     forecast, unit = results.forecast, results.outbreak.calendar.unit
     if not forecast.risk["at_risk"].any():
-        yield "No more cases: by the end of the window, everyone has been infected or removed."
+        yield (
+            "No more cases among those in the file: by the end of the window, all have been infected or removed. "
+            "That says nothing of anyone who is not listed."
+        )
         return
     yield (
         f"If transmission stays as fitted, expect {total(forecast, BASELINE, 'cases', named=True)} new cases "
@@ -143,25 +182,22 @@ def _forecast(results: Results) -> Iterator[str]:
         yield f"The record, which the fit did not see, has {cases:,} in {when}."
 
 
-def highest_risks(results: Results, most: int) -> pd.DataFrame:
-    risk = results.forecast.risk
-    return risk[risk["risk"] > 0].nlargest(most, "risk")
-
-
 def _risk(results: Results) -> Iterator[str]:
-    risk, top = results.forecast.risk, highest_risks(results, 3)
+    forecast, risk = results.forecast, results.forecast.risk
     if not (at_risk := int(risk["at_risk"].sum())):
         return
-    if top.empty:
-        yield f"None of the {at_risk:,} still uninfected was infected in any simulated forecast."
-    else:
-        named = listing(f"id {row.id} ({percent(row.risk)})" for row in top.itertuples())
-        likely = int((risk["risk"] >= 0.1).sum())
-        who = {0: "none has", 1: "1 has"}.get(likely, "all have" if likely == at_risk else f"{likely:,} have")
+    if not (risk["risk"] > 0).any():
         yield (
-            f"Of the {at_risk:,} still uninfected, {who} a chance of "
-            f"10% or more of infection within the forecast. Highest: {named}."
+            f"None of the {at_risk:,} still uninfected was infected in any of the "
+            f"{counted(forecast.n_simulations, 'simulated forecast')}."
         )
+        return
+    likely = int((risk["risk"] >= 0.1).sum())
+    who = {0: "none was", 1: "1 was"}.get(likely, "all were" if likely == at_risk else f"{likely:,} were")
+    yield (
+        f"Of the {at_risk:,} still uninfected, {who} infected in 10% or more of the "
+        f"{counted(forecast.n_simulations, 'simulated forecast')}. {forecast._name_highest_risks(3)}"
+    )
 
 
 def _control(results: Results) -> Iterator[str]:
@@ -190,26 +226,28 @@ def _sources(results: Results) -> Iterator[str]:
     for share, origin in ((attribution.crossed, "another cluster"), (attribution.outside, "outside")):
         if share is not None:
             yield f"On average {interval(*share, show=percent)} came from {origin}."
-    if len(whole := attribution.secondary.query("complete")["secondary"]):
-        yield (
-            f"The {counted(len(whole), 'case')} whose infectious period lies wholly in the window caused "
-            f"{whole.mean():.2f} each on average."
-        )
+    yield from attribution._reproduction()
 
 
 def _check(results: Results) -> Iterator[str]:
-    cases, steps, inside = results.check._coverage()
-    if misfits(results.check):
-        yield "Not well."
-    elif misfits(results.forecast):
-        yield "Only within the window: its forecast misses what was recorded afterwards."
+    check, outbreak = results.check, results.outbreak
+    cases, steps, inside = check._coverage()
+    if cause := outbreak.unobserved(check.window):
+        yield f"This check cannot say, because {cause}, and the model takes those for steps without infection."
+        return
+    if fault := misfit(check):
+        yield f"No: {fault}."
+    elif fault := misfit(results.forecast):
+        yield f"Only within the window. Its forecast misses what was recorded afterwards: {fault}."
     else:
-        yield "Only roughly." if share_outside(results.check) > 0.1 else "This check finds no conflict."
+        yield "Only roughly." if share_outside(check) > 0.1 else "This check finds no conflict."
     yield (
-        f"Rerun from the window's start, it gives {total(results.check, BASELINE, 'cases')} cases, "
-        f"against {cases:,} recorded. The record lies within its 95% band in {inside:,} of "
-        f"{counted(steps, results.outbreak.calendar.unit)}."
+        f"Rerun from the window's start, the model gives {total(check, BASELINE, 'cases')} cases, against "
+        f"{cases:,} recorded. The record lies within its 95% band in {inside:,} of "
+        f"{counted(steps, outbreak.calendar.unit)}."
     )
+    if cases == check.risk["at_risk"].sum():
+        yield "Everyone at risk was infected, so the total can go no higher, and is a weak test."
 
 
 def _models(results: Results) -> Iterator[str]:

@@ -177,7 +177,10 @@ def plot_partitions(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """How far each model is behind the best on the score that ranks them, with a 95% interval."""
     table, criterion = comparison.table, comparison.criterion
-    gap, margin = table[f"{criterion}_diff"].to_numpy(), comparison._margin.to_numpy()
+    gap, margin = (
+        table[f"{criterion}_diff"].to_numpy(),
+        np.array([comparison._ranking.score.gap(name, comparison.best).margin for name in table.index]),
+    )
     ax, rows = style.given_or_new(ax, style.rows_size(len(table), 0.45)), np.arange(len(table))
     known = np.isfinite(gap)
     ax.axvline(0, color=style.GREY, lw=0.8, ls="--")
@@ -186,5 +189,5 @@ def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         ax.text(0, row, "  rules out a recorded infection", va="center", fontsize=9)
     style.label_rows(ax, [style.plain(name, 22) for name in table.index])
     score = "WAIC" if criterion == "waic" else "Held-out score"
-    ax.set_xlabel(f"{score} less the best model's (lower is better)\nwith 95% interval")
+    ax.set_xlabel(f"{score} less the first row's (lower is better)\nwith 95% interval")
     return ax

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from cilm.inference.comparison import clustering_converged
 from cilm.inference.result import Fit
 from cilm.reporting import wording
 from cilm.reporting.blocks import Picture, Section, Table
@@ -23,8 +24,8 @@ from cilm.reporting.fit_plots import (
 from cilm.reporting.outbreak_plots import plot_certainty, plot_clusters, plot_epidemic_curve, plot_outbreak
 from cilm.reporting.quantities import has_curve, single_parameters
 from cilm.reporting.results import Results
-from cilm.reporting.wording import fixed, interval
 from cilm.runtime.errors import listing
+from cilm.runtime.wording import fixed, interval, number
 
 
 def outbreak_section(results: Results) -> Section:
@@ -69,6 +70,9 @@ def spread_section(results: Results) -> Section:
             f"The chance that an average infectious individual infects one average other{aside and ', '}{aside}. "
             "Bands are 95% intervals. Far pairs are many, so a small chance there can still cause many cases."
         )
+        for name, fit in spatial.items():
+            if unlearned := [p for p in (*fit.model.kernel.priors, "beta_between") if p in fit._prior_only]:
+                caption += f" In model {name!r}, the estimate of {listing(unlearned)} is only its prior."
         if any("beta_between" in fit.draws for fit in spatial.values()):
             caption += " Between clusters, the distance is that between their centres."
         section.pictures.append(Picture.of(plot_kernel(spatial), "Risk by distance", caption))
@@ -84,12 +88,20 @@ def effects_section(results: Results) -> Section:
         )
         title = f"Covariates in model {name!r}"
         section.pictures.append(Picture.of(plot_covariates(results.fits[name]), title, caption))
-        rows = [(r.term, r.role, r.change, interval(r.ratio, r.low, r.high)) for r in table.itertuples()]
+        rows = [
+            (
+                r.term,
+                r.role,
+                r.change if np.isnan(r.start) else f"{r.change} from {number(r.start)}",
+                "only its prior" if r.prior_only else interval(r.ratio, r.low, r.high),
+            )
+            for r in table.itertuples()
+        ]
         section.tables.append(Table(title, "", ["Covariate", "Acts on", "Change", "Rate ratio"], rows, 3))
     for (name, parameter), table in results._groups.items():
         fit = results.fits[name]
         title = f"{'Regions' if parameter == 'region' else f'{parameter} by cluster'} in model {name!r}"
-        caption = f"{standing_out(table, parameter)} One stands out when its 95% interval excludes 1."
+        caption = f"{standing_out(table, parameter, fit)} One stands out when its 95% interval excludes 1."
         if fit.partition and fit.partition.saw_infections_until is not None:
             caption += " Clusters formed from infection times tend to differ for that reason alone."
         section.pictures.append(Picture.of(plot_group_intervals(fit, parameter), title, caption))
@@ -132,7 +144,11 @@ def _estimates(name: str, fit: Fit) -> Table:
         (r.Index, interval(r.median, r.hdi_low, r.hdi_high), fixed(r.ess_bulk), fixed(r.r_hat, 3))
         for r in summary.itertuples()
     ]
-    notes = [f"{wording.meaning(p, fit)}. Prior {wording.prior(p, fit)}" for p in summary.index]
+    notes = [
+        f"{wording.meaning(p, fit)}. Prior {wording.prior(p, fit)}"
+        + ". The data say almost nothing: this is only its prior" * (p in fit._prior_only)
+        for p in summary.index
+    ]
     caption = "Posterior medians, with 95% highest-density intervals."
     if fit.fixed:
         caption += f" Held fixed: {listing(f'{p} = {value:g}' for p, value in fit.fixed.items())}."
@@ -155,6 +171,9 @@ def comparison_section(results: Results) -> Section:
         return f"{fixed(score, 1)} ({'+' if gap >= 0 else ''}{fixed(gap, 1)} ± {fixed(error, 1)})"
 
     caption = "Lower is better. In brackets: the difference from the first row, ± one standard error."
+    if comparison._ranking.score.by_clustering:
+        which = "WAIC and PSIS-LOO" if comparison.held_out is None else "the held-out score"
+        caption += f" For {which}, that includes the variation between clusterings."
     text = [comparison.recommendation, "WAIC and PSIS-LOO estimate how well each model would predict."]
     if comparison.held_out is not None:
         text[1] += (
@@ -162,8 +181,8 @@ def comparison_section(results: Results) -> Section:
             "steps of the window, and predicts them one at a time."
         )
     rows = [(name, *(cell(name, key) for key in scores)) for name in comparison.table.index]
-    reading = "A bar that reaches zero means that the data do not separate that model from the best."
-    picture = Picture.of(plot_comparison(comparison), "Distance from the best model", reading)
+    reading = "A bar that reaches zero means that this score does not separate that model from the first."
+    picture = Picture.of(plot_comparison(comparison), "Differences between the models", reading)
     table = Table("Scores", caption, ["Model", *scores.values()], rows)
     return Section("comparison", "Which model", text, [picture], [table])
 
@@ -178,5 +197,7 @@ def traces_section(results: Results) -> Section:
             f"{fixed(fit.summary()['r_hat'].max(), 3)}, and {fit.divergences:,} divergent among "
             f"{chains:,} × {length:,} draws."
         )
+        if not clustering_converged(fit):
+            caption += " That is for these clusters: the clustering that found them has not converged."
         section.pictures.append(Picture.of(plot_traces(fit), f"Chains of model {name!r}", caption))
     return section

@@ -1,16 +1,29 @@
 """Where a report goes, checked before the long work starts."""
 
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import unquote
 
 from cilm.reporting.tables import TABLE_FILES, fit_files
-from cilm.runtime.files import PathLike, check_writable
+from cilm.runtime.files import PathLike, as_path, check_writable
+from cilm.runtime.folders import is_page
 
 
 def page_path(out: PathLike) -> Path:
     """`out` is the page itself if it is named as one, and otherwise its folder."""
-    return Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out) / "report.html"
+    path = as_path(out)
+    return path if is_page(path.name) else path / "report.html"
+
+
+def files_of(page: Path) -> list[str]:
+    """The files that an earlier page lists as its own."""
+    try:
+        text = page.read_text(encoding="utf-8", errors="replace")
+    except OSError:
+        return []
+    return list(map(unquote, re.findall(r'<td><a href="\./([^"]+)">', text)))
 
 
 def check_folder(out: PathLike, names: Iterable[str], inputs: Iterable[PathLike] = ()) -> None:

@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from cilm.data.wording import counted
 from cilm.inference.comparison import Comparison
+from cilm.inference.storage import as_netcdf
 from cilm.reporting import fit_sections, prediction_sections, style, wording
 from cilm.reporting.findings import Finding, findings
-from cilm.reporting.folder import check_folder, page_path
+from cilm.reporting.folder import check_folder, files_of, page_path
 from cilm.reporting.quantities import Fits, by_name
 from cilm.reporting.results import Results, gather
 from cilm.reporting.tables import fit_files, saved_tables
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import warn
-from cilm.runtime.files import PathLike, write_file, write_table
+from cilm.runtime.files import PathLike, as_csv
+from cilm.runtime.folders import replace_run
 from cilm.runtime.parallel import using
 from cilm.runtime.progress import progress
 from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
+from cilm.runtime.wording import counted
 from cilm.simulation.control import Control
 
 TITLE = "Outbreak report"
@@ -109,7 +111,7 @@ def report(
 
 
 def write_report(results: Results, out: PathLike, title: str, command: str | None) -> Report:
-    """Everything is drawn before anything is written, and the page comes last."""
+    """Everything is drawn before anything is written."""
     path, found = page_path(out), findings(results)
     tables, saved_fits = list(saved_tables(results)), fit_files(results.fits)
     files = {table.file: table.contents for table in tables}
@@ -117,12 +119,12 @@ def write_report(results: Results, out: PathLike, title: str, command: str | Non
         file: f"Model {name!r}, for cilm predict, compare and report" for name, file in saved_fits.items()
     }
     page = _render(results, found, files, title, command or _python_call(results, saved_fits))
-    for table in tables:
-        write_table(path.with_name(table.file), table.table)
-    for name, file in saved_fits.items():
-        results.fits[name].save(path.with_name(file))
-    write_file(path, page.encode(errors="replace"))  # a file's name need not be valid Unicode
+    contents = {table.file: as_csv(table.table) for table in tables}
+    contents |= {file: as_netcdf(results.fits[name]) for name, file in saved_fits.items()}
+    contents[path.name] = page.encode(errors="replace")  # a file's name need not be valid Unicode
+    notes = replace_run(path.parent, "report", contents, files_of(path))
     known = {field.name: getattr(results, field.name) for field in fields(Results)}
+    known["warnings"] = (*results.warnings, *notes)
     return Report(**known, path=path, files=tuple(map(path.with_name, files)), findings=found)
 
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from cilm.data.wording import counted
 from cilm.reporting import wording
 from cilm.reporting.blocks import Picture, Section, Table
-from cilm.reporting.findings import highest_risks
 from cilm.reporting.prediction_plots import plot_prediction, plot_risk, plot_scenarios
 from cilm.reporting.results import Results
-from cilm.reporting.source_plots import plot_secondary, plot_sources
-from cilm.reporting.wording import percent, total
+from cilm.reporting.source_plots import likely_links, plot_secondary, plot_sources
+from cilm.reporting.wording import total
+from cilm.runtime.wording import counted
 from cilm.simulation.prediction import BASELINE, Prediction
 
 _MOST_LISTED = 10
@@ -27,13 +26,17 @@ def check_section(results: Results) -> Section:
         "The model reruns the window from its first cases. Dots that often leave the band show a model that "
         f"misses something. A wide band is a weak test. {_basis(results, results.check)}"
     )
+    if cause := results.outbreak.unobserved(results.check.window):
+        caption = f"The dots cannot be expected to follow the band, because {cause}. {_basis(results, results.check)}"
     picture = Picture.of(plot_prediction(results.check), "Simulated and recorded cases", caption)
     return Section("check", "Does the model match the outbreak?", pictures=[picture])
 
 
 def forecast_section(results: Results) -> Section:
     if not results.forecast.risk["at_risk"].any():
-        return Section("forecast", "Forecast", ["Nobody is left at risk at the end of the window."])
+        return Section(
+            "forecast", "Forecast", ["Nobody in the file is left at risk at the end of the window."]
+        )
     caption = (
         "It starts from everyone infected by the end of the window, including those not yet infectious, "
         f"and assumes that none was missed. {_basis(results, results.forecast)}"
@@ -72,7 +75,11 @@ def control_section(results: Results) -> Section:
 
 
 def risk_section(results: Results) -> Section:
-    forecast, outbreak, top = results.forecast, results.outbreak, highest_risks(results, _MOST_LISTED)
+    forecast, outbreak, top = (
+        results.forecast,
+        results.outbreak,
+        results.forecast._highest_risks(_MOST_LISTED),
+    )
     text = (
         f"Each individual's chance of infection over {wording.span(forecast.window, outbreak)}, with no "
         f"added control: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
@@ -80,13 +87,16 @@ def risk_section(results: Results) -> Section:
     section = Section("risk", "Who is at risk", [text] if forecast.risk["at_risk"].any() else [])
     if top.empty:
         return section
-    header, rows = ["Id", "Chance"], [[str(row.id), percent(row.risk)] for row in top.itertuples()]
+    header, rows = ["Id", "Chance"], [[str(row.id), forecast._chance(row.risk)] for row in top.itertuples()]
     if outbreak.positions is not None:
         caption = "The colour scale is stretched at its low end, to tell small risks apart."
         section.pictures.append(Picture.of(plot_risk(forecast, outbreak), "Risk map", caption))
         header += [f"{axis} ({outbreak.distance_unit})" if outbreak.distance_unit else axis for axis in "xy"]
         rows = [[*row, f"{x:.8g}", f"{y:.8g}"] for row, x, y in zip(rows, top["x"], top["y"], strict=True)]
-    caption = "Close chances can change places by luck of the simulations. Everyone is listed in risk.csv."
+    caption = (
+        "Close chances can change places by luck of the simulations. Of equal ones, those infected sooner come "
+        "first. Everyone is listed in risk.csv."
+    )
     section.tables.append(Table("The highest risks", caption, header, rows))
     return section
 
@@ -98,11 +108,16 @@ def sources_section(results: Results) -> Section:
     text = "These are probabilities under the model, and not traced contacts. sources.csv lists every case."
     section = Section("sources", "Sources", [" ".join(attribution.describe().splitlines()), text])
     if outbreak.positions is not None:
-        caption = "A case with no arrow has no single source with a probability above one half."
+        caption = (
+            "A link joins a case to a source with a probability above one half, and other cases have no such source. "
+            "Between close neighbours an arrow can be too short to see."
+        )
+        if (likely_links(attribution)["distance"] == 0).any():
+            caption += " A ring marks links within one position, which have no length to draw."
         section.pictures.append(Picture.of(plot_sources(attribution, outbreak), "Probable links", caption))
     caption = (
-        "Each dot is a case. While the mean stays above 1, the epidemic grows. Grey cases may have caused "
-        "more outside the window."
+        "Each dot is a case. While the mean stays above 1, the epidemic grows. Grey cases were never "
+        "infectious, or may have caused more outside the window."
     )
     section.pictures.append(Picture.of(plot_secondary(attribution), "Cases caused by each case", caption))
     return section

@@ -50,7 +50,7 @@ def single_parameters(fit: Fit) -> list[str]:
     return list(bound_model(fit).layout.free)
 
 
-def _some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
+def some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
     for bound, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
         yield from ((bound, point) for point in points)
 
@@ -82,7 +82,7 @@ def distance_range(fit: Fit) -> tuple[float, float, float]:
 def _average_pairs(fit: Fit) -> Iterator[tuple[BoundModel, Values, Any, Any]]:
     """For some draws: the model, its values, and the population's mean susceptibility and transmissibility."""
     sample = thinned(np.arange(len(fit.outbreak)))
-    for bound, point in _some_draws(fit):
+    for bound, point in some_draws(fit):
         values: Values = {name: point[[place]] for place, name in enumerate(bound.layout.singles)}
         susceptibility, transmissibility = (
             effect.at(values, sample).mean() if effect.terms else 1.0 for effect in bound.effects[:2]
@@ -125,37 +125,11 @@ def alarm_levels(fit: Fit) -> Band:
     if fit.model.alarm is None:
         raise InputError("This model has no alarm. Fit one, such as with --alarm exponential.")
     levels = []
-    for bound, point in _some_draws(fit):
+    for bound, point in some_draws(fit):
         cluster = np.repeat(np.arange(bound.n_clusters), len(fit.window.steps))
         calm = bound.calm(bound.layout.unpack(point), bound.recorded_counts.ravel(), cluster)
         levels.append(1 - np.average(calm.reshape(bound.n_clusters, -1), axis=0, weights=bound.sizes))
     return Band.of(levels)
-
-
-def covariate_effects(fit: Fit) -> pd.DataFrame:
-    """For each term, the factor by which the rate changes when it rises and the others stay at their means.
-
-    A term with two values goes from the lower to the higher. Any other rises from its mean by about one
-    standard deviation. `signed` is false where the form allows no decrease, so a rise is no finding.
-    """
-    rows, layout = [], bound_model(fit).layout
-    draws = [layout.unpack(point) for _, point in _some_draws(fit)]
-    for effect in bound_model(fit).effects:
-        for column, (term, name) in enumerate(zip(effect.terms, effect.names, strict=True)):
-            z = effect.design[:, column]
-            if np.ptp(z) == 0 or (name in fit.fixed and not effect.is_sum):
-                continue
-            pair = np.tile(effect.design.mean(axis=0), (2, 1))
-            if np.isin(z, (z.min(), z.max())).all():
-                pair[:, column], change = (z.min(), z.max()), f"{z.min():g} to {z.max():g}"
-            else:
-                rise = float(f"{z.std():.1g}")
-                pair[1, column] += rise
-                change = f"+{rise:,.12g}"
-            before, after = np.array([effect.of_rows(pair, values) for values in draws]).T
-            if (before > 0).all():
-                rows.append((effect.role, term, change, *Band.of(after / before), not effect.is_sum))
-    return pd.DataFrame(rows, columns=["role", "term", "change", "ratio", "low", "high", "signed"])
 
 
 def groups_of(fit: Fit, parameter: str) -> tuple[Ints, tuple[str, ...]]:

@@ -7,16 +7,18 @@ from functools import cached_property
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
+from cilm.data.outbreak_checks import only_cases
 from cilm.inference.comparable import why_incomparable
+from cilm.inference.compare import compare_quietly
 from cilm.inference.comparison import (
     Comparison,
-    clearly_behind,
-    compare_fits,
-    saw_outcomes,
+    clustering_converged,
 )
 from cilm.inference.result import Fit
 from cilm.reporting import scenarios
-from cilm.reporting.quantities import bound_model, covariate_effects, group_effects
+from cilm.reporting.covariate_effects import covariate_effects
+from cilm.reporting.misfit import misfit_warnings
+from cilm.reporting.quantities import bound_model, group_effects
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.simulation.attribute import attribute_quietly
@@ -24,8 +26,6 @@ from cilm.simulation.attribution import Attribution
 from cilm.simulation.control import Control
 from cilm.simulation.predict import checked_controls, predict_quietly
 from cilm.simulation.prediction import Prediction
-
-_MOST_OUTSIDE = 0.2  # of the steps, for a 95% band
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +97,7 @@ def gather(
     elif reason := why_incomparable(fits):
         notes.append(reason)
     elif len(fits) > 1:
-        comparison = compare_fits(fits)
+        comparison = compare_quietly(fits, False, seed)
     used = choose(fits, comparison) if use is None else use
     fit = fits[used]
     simulations = simulations or scenarios.default_simulations(fit.outbreak)
@@ -110,8 +110,9 @@ def gather(
     )
     check, attribution = predict_quietly(fit, simulations=simulations, seed=seed), attribute_quietly(fit)
     pressing = [
-        *_misfit_warnings(fit, check, "the fitted window"),
-        *_misfit_warnings(fit, forecast, "the steps after the window"),
+        *only_cases(fit.outbreak),
+        *misfit_warnings(fit, check, "the fitted window"),
+        *misfit_warnings(fit, forecast, "the steps after the window"),
         *_fit_warnings(used, fits),
         *fit.outbreak.warnings,
         *check.warnings,
@@ -153,19 +154,17 @@ def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
 
 
 def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
-    """The fit that the comparison says to prefer, or else the simplest that it does not rule out.
+    """The simplest fit that the comparison does not rule out.
 
-    A fit that has not converged, or that leaves more infections unexplained, comes after the others.
+    One that has not converged, or that leaves more infections unexplained, comes after the others.
     """
-    behind: set[str] = set()
-    if comparison and not (comparison.held_out is None and saw_outcomes(fits[comparison.best])):
-        behind = set(
-            comparison.table.index[clearly_behind(comparison.table, comparison.criterion, comparison._margin)]
-        )
+    order = list(fits) if comparison is None else list(comparison.table.index)
+    contenders = order if comparison is None else comparison._ranking.contenders
 
     def drawbacks(name: str) -> tuple[int, ...]:
-        fit = fits[name]
-        return not fit.converged, len(fit.conditioned), name in behind, bool(fit.partition), len(fit.draws)
+        fit, place = fits[name], order.index(name)
+        standing = not clustering_converged(fit) if comparison is None else 0 if name in contenders else place
+        return not fit.converged, len(fit.conditioned), standing, bool(fit.partition), len(fit.draws), place
 
     return min(fits, key=drawbacks)
 
@@ -175,36 +174,3 @@ def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> Iterable[str]:
     for warning in fits[name].warnings:
         shared = len(fits) == 1 or all(warning in other.warnings for other in fits.values())
         yield warning if shared else f"Model {name!r}: {warning}"
-
-
-def share_outside(prediction: Prediction) -> float:
-    """Of the steps with any case, recorded or within the band, the share whose record leaves the band.
-
-    One such step is to be expected now and then, however few there are, so it counts as none.
-    """
-    _, steps, inside = prediction._coverage()
-    seen = prediction.curve.dropna(subset="observed")
-    active = int(((seen["observed"] > 0) | (seen["high"] > 0)).sum())
-    return (steps - inside) / active if steps - inside > 1 else 0.0
-
-
-def misfits(prediction: Prediction) -> bool:
-    """Whether the record leaves the band too often, or its total lies outside the predicted interval."""
-    cases, steps, _ = prediction._coverage()
-    totals = prediction.totals.iloc[0]
-    too_few = steps == len(prediction.curve) and cases < totals["cases_low"]
-    return bool(too_few or cases > totals["cases_high"] or share_outside(prediction) > _MOST_OUTSIDE)
-
-
-def _misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterable[str]:
-    if misfits(prediction):
-        untried = ["--latent and --period"]
-        untried += ["whether individuals differ (--susceptibility)"] * (not fit.model.susceptibility)
-        untried += ["whether infection also came from outside (--spark constant)"] * (
-            fit.model.spark != "constant"
-        )
-        untried += ["whether control or behaviour changed (--alarm)"] * (fit.model.alarm is None)
-        yield (
-            f"The model's simulations do not match the record in {span}, so treat the forecast and the "
-            f"what-if results with caution. Check {'; '.join(untried)}."
-        )

@@ -23,8 +23,12 @@ def likely_links(attribution: Attribution) -> pd.DataFrame:
 
 
 def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
-    """A map of the window's cases, with an arrow to each from any source that is more likely than not."""
+    """A map of the window's cases, with an arrow to each from any source that is more likely than not.
+
+    A source at the case's own position gets a ring.
+    """
     chart, links, ids = PointMap(outbreak, ax), likely_links(attribution), pd.Index(outbreak.ids)
+    at_home, links = links[links["distance"] == 0], links[links["distance"] != 0]
     shown = links.iloc[thinned(np.arange(len(links)), _MOST_ARROWS)]
     cases = ids.get_indexer(attribution.sources["id"].unique())
     if (cases < 0).any():
@@ -44,7 +48,16 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
         }
         chart.ax.quiver(*start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > 300, **arrows)
         keys.append(Line2D([], [], color=style.BLACK, lw=1, label="From probable source"))
-    style.legend(chart.ax, 3, keys)
+    if len(at_home):
+        chart.draw(
+            thinned(ids.get_indexer(at_home["id"])),
+            2.5,
+            facecolors="none",
+            edgecolors=style.VERMILION,
+            linewidths=0.8,
+        )
+        keys.append(key("Probable source at the same position", style.VERMILION, markerfacecolor="none"))
+    style.legend(chart.ax, 2 if len(at_home) else 3, keys)
     if len(shown) < len(links):
         chart.note(f"{len(shown):,} of {len(links):,} arrows shown: a random sample")
     else:

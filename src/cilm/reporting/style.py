@@ -2,9 +2,9 @@
 
 import io
 import sys
-import warnings
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from cilm.data.outbreak import Outbreak
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, ignoring
 from cilm.runtime.files import PathLike, write_file
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -31,6 +31,7 @@ Size = tuple[float, float]
 SIZE, MAP_SIZE = (5.4, 3.7), (5.4, 5.0)  # inches: narrow enough for the text to be legible on a phone
 FORMATS = ("png", "svg", "pdf")
 _for_files: ContextVar[bool] = ContextVar("for_files", default=False)
+_drawing = threading.RLock()  # Matplotlib's settings belong to the whole process
 
 
 def new_axes(size: Size = SIZE) -> Axes:
@@ -43,7 +44,7 @@ def for_files() -> Iterator[None]:
     """Inside the block, plots make their figures with `new_axes`, and ignore the user's own style."""
     token = _for_files.set(True)
     try:
-        with matplotlib.style.context("default"):
+        with _drawing, matplotlib.style.context("default"):
             yield
     finally:
         _for_files.reset(token)
@@ -175,9 +176,13 @@ def render(axes: Axes, image_format: str) -> bytes:
     """The figure as a file's content, which is the same each time. An SVG keeps its text as text."""
     content, figure = io.BytesIO(), axes.figure.figure
     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(image_format)
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cilm"}), warnings.catch_warnings():
-        if image_format == "svg":  # the browser has fonts for scripts that Matplotlib's lacks
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+    # A browser has fonts for scripts that Matplotlib's lacks.
+    glyphs = ignoring("Glyph .* missing|Matplotlib currently does not support")
+    with (
+        _drawing,
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cilm"}),
+        glyphs if image_format == "svg" else nullcontext(),
+    ):
         if engine := figure.get_layout_engine():  # left to savefig, the layout costs a whole extra drawing
             engine.execute(figure)
             figure.set_layout_engine(None)

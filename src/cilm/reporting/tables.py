@@ -25,6 +25,7 @@ _CONTENTS = {
     "secondary.csv": "The expected number of cases caused by each case",
 }
 TABLE_FILES = tuple(_CONTENTS)
+_DEVICES = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.I)  # no file on Windows can be called so
 
 
 class SavedTable(NamedTuple):
@@ -73,6 +74,7 @@ def _alarm(results: Results, name: str) -> pd.DataFrame:
 def fit_files(names: Iterable[str]) -> dict[str, str]:
     """A file name for each fit that stays inside the folder, and is its own even where case is ignored."""
     stems = {name: re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "fit" for name in names}
+    stems = {name: _DEVICES.sub(r"\1-fit", stem) for name, stem in stems.items()}
     files: dict[str, str] = {}
     for name in sorted(stems, key=lambda name: stems[name] != name):  # a name that needs no change keeps it
         file, copy = f"{stems[name]}.nc", 1

@@ -1,15 +1,14 @@
 """Numbers, models and parameters in a reader's words."""
 
-import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 from cilm.data.outbreak import Outbreak, Window
-from cilm.data.wording import counted
 from cilm.inference.result import Fit
 from cilm.reporting.quantities import bound_model
 from cilm.reporting.style import decimal
 from cilm.runtime.errors import listing
+from cilm.runtime.wording import counted, fixed, interval
 from cilm.simulation.prediction import Prediction
 
 _MEANINGS = {
@@ -37,36 +36,6 @@ _SPARKS = {
     "constant": "a constant risk from outside",
     **{name: f"spread between them approximated by spark {name}" for name in ("m1", "m2", "m3", "m4")},
 }
-
-
-def number(value: float, digits: int = 3) -> str:
-    """To some significant digits, keeping the zeros that count. Blank if it is unknown."""
-    if not math.isfinite(value):
-        return "" if math.isnan(value) else "∞" if value > 0 else "−∞"
-    rounded = float(f"{value:.{digits}g}")
-    if rounded == 0 or not 1e-6 <= abs(rounded) < 1e12:
-        return f"{value:.{digits}g}".replace("-", "−")
-    places = max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)
-    return f"{rounded:,.{places}f}".replace("-", "−")
-
-
-def fixed(value: float, places: int = 0) -> str:
-    return (
-        f"{round(value, places) + 0:,.{places}f}".replace("-", "−") if math.isfinite(value) else number(value)
-    )
-
-
-def percent(share: float) -> str:
-    """Two significant digits, but no estimate is called certain."""
-    if share >= 0.995:
-        return ">99%"
-    return "<0.0001%" if 0 < share < 1e-6 else f"{number(100 * share, 2)}%"
-
-
-def interval(
-    median: float, low: float, high: float, show: Callable[[float], str] = number, named: bool = False
-) -> str:
-    return f"{show(median)} ({'95% interval ' * named}{show(low)} to {show(high)})"
 
 
 def total(prediction: Prediction, scenario: str, quantity: str, named: bool = False) -> str:

@@ -2,8 +2,12 @@
 
 import difflib
 import numbers
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_filtering = threading.RLock()
 
 
 class InputError(ValueError):
@@ -18,6 +22,18 @@ def warn(messages: Iterable[str]) -> None:
     """Raise a result's warnings, from the public function that returns it."""
     for message in messages:
         warnings.warn(message, CilmWarning, stacklevel=3)
+
+
+@contextmanager
+def ignoring(message: str = "", module: str = "", category: type[Warning] = UserWarning) -> Iterator[None]:
+    """Hide one kind of warning inside the block. `message` and `module` are patterns.
+
+    Python's filters belong to the whole process, and two threads that set and restore them at once can
+    leave one's filter in force for good. So threads take turns, and the filter must be a narrow one.
+    """
+    with _filtering, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message, category, module)
+        yield
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

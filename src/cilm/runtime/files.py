@@ -17,11 +17,23 @@ PathLike = str | os.PathLike[str]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def _write_error(path: Path, error: OSError) -> InputError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    remedy = "Free some space or choose another disk" if full else "Choose a place that you can write to"
+def as_path(path: PathLike) -> Path:
+    """With ~ as the home folder. Neither Python nor cmd.exe does that unasked."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises on a name such as ~draft.csv)
+
+
+def write_error(
+    path: PathLike, error: OSError, state: str = "Any earlier file there is unchanged."
+) -> InputError:
+    remedy = "Choose a place that you can write to"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        remedy = "Free some space or choose another disk"
+    elif isinstance(error, PermissionError):
+        remedy = (
+            "If it is open in Excel or another program, close it. Or choose a place that you can write to"
+        )
     cause = os.strerror(error.errno) if error.errno else str(error)
-    return InputError(f"Cannot write {path}: {cause}. {remedy}. Any earlier file there is unchanged.")
+    return InputError(f"Cannot write {path}: {cause}. {remedy}. {state}")
 
 
 @contextmanager
@@ -34,7 +46,7 @@ def _draft_of(path: Path) -> Iterator[Path]:
             path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
     except OSError as error:
-        raise _write_error(path, error) from error
+        raise write_error(path, error) from error
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -42,30 +54,42 @@ def _draft_of(path: Path) -> Iterator[Path]:
 
 def check_writable(path: PathLike, keep: PathLike | None = None) -> None:
     """Fail before a long job, instead of after it. `keep` is an input that must not be overwritten."""
+    path = as_path(path)
     with suppress(OSError):
-        if keep is not None and Path(path).samefile(keep):
+        if keep is not None and path.samefile(as_path(keep)):
             raise InputError(f"Writing to {path} would overwrite the input. Choose another name for --out.")
-    with _draft_of(Path(path)) as draft:
+    with _draft_of(path) as draft:
         draft.touch()
+        if path.is_file() and os.access(path, os.W_OK):
+            path.open("r+b").close()  # Windows refuses this while Excel has the file open
 
 
 def write_file(path: PathLike, content: bytes | str) -> None:
     """Write the whole content or nothing."""
-    with _draft_of(Path(path)) as draft:
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
+    path = as_path(path)
+    with _draft_of(path) as draft:
+        write_to_disk(draft, content.encode() if isinstance(content, str) else content)
         draft.replace(path)
 
 
+def write_to_disk(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def write_table(path: PathLike, table: "pd.DataFrame") -> None:
-    """Write a CSV file, without the index, in which no text can run as a spreadsheet formula."""
+    write_file(path, as_csv(table))
+
+
+def as_csv(table: "pd.DataFrame") -> bytes:
+    """Without the index, and with no text that a spreadsheet would run as a formula."""
     safe = table.rename(columns=_as_text)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufmM":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(_as_text))
-    write_file(path, safe.to_csv(index=False, lineterminator="\n"))
+    return safe.to_csv(index=False, lineterminator="\n").encode()
 
 
 def _as_text(cell: object) -> object:

@@ -1,5 +1,6 @@
 """Sizes past which a job is refused at once, instead of failing after a long wait."""
 
+from cilm.runtime import container
 from cilm.runtime.errors import InputError
 
 MAX_ROWS = 50_000_000
@@ -14,7 +15,7 @@ def require_memory(n_bytes: float, job: str, remedy: str) -> None:
         return
     import psutil
 
-    free = psutil.virtual_memory().available
+    free = min(psutil.virtual_memory().available, container.free_memory())
     if n_bytes > free:
         raise InputError(
             f"{job} needs about {n_bytes / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {remedy}"

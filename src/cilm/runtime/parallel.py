@@ -3,19 +3,22 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from cilm.runtime import container
 from cilm.runtime.blas import one_blas_thread
 from cilm.runtime.errors import whole_number
 from cilm.runtime.progress import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_WAKE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def using(threads: int | None = None, scheduler: Any = None) -> Iterator[None]:
 
 def available_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _setting.get().threads or cores or 1
+    return _setting.get().threads or min(cores or 1, container.cores() or cores or 1)
 
 
 def dask_client() -> Any:
@@ -68,6 +71,17 @@ def checkpoint(done: int = 0) -> None:
         raise _AbandonedError
     if done and setting.advance:
         setting.advance(done)
+
+
+def first_finished(futures: Collection[Future[Result]]) -> set[Future[Result]]:
+    """Wait in short spells: on Windows, Ctrl-C cannot end a wait that has no time limit."""
+    while not (done := wait(futures, _WAKE_SECONDS, FIRST_COMPLETED).done):
+        pass
+    return done
+
+
+def result_of(future: Future[Result]) -> Result:
+    return first_finished([future]).pop().result(timeout=0)
 
 
 def run_tasks(
@@ -123,6 +137,6 @@ def run_tasks(
         for item in items:
             pending.append(pool.submit(run, item))
             if len(pending) > 2 * threads:
-                yield pending.popleft().result()
+                yield result_of(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield result_of(pending.popleft())

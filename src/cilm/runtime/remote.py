@@ -6,7 +6,6 @@ import pkgutil
 import queue
 import secrets
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -14,8 +13,8 @@ from contextvars import Context
 from itertools import islice
 from typing import Any, TypeVar
 
-from cilm.runtime.errors import InputError, listing
-from cilm.runtime.parallel import using
+from cilm.runtime.errors import InputError, ignoring, listing
+from cilm.runtime.parallel import result_of, using
 from cilm.runtime.progress import hide_progress
 from cilm.runtime.version import __version__
 
@@ -37,7 +36,7 @@ def connect(scheduler: Any) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask, which is not installed. Install it with: pip install 'dask[distributed]'"
+            '--scheduler needs Dask, which is not installed. Install it with: pip install "dask[distributed]"'
         ) from None
     with ExitStack() as stack:
         if isinstance(scheduler, Client):
@@ -60,7 +59,7 @@ def _open(address: Any) -> Any:
         )
     try:
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs an event loop
-            thread.submit(asyncio.run, _greet(address)).result()
+            result_of(thread.submit(asyncio.run, _greet(address)))
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise InputError(
@@ -162,8 +161,7 @@ def run_remotely(
 def _submit(client: Any, key: Any, function: Callable[..., bytes], *arguments: Any) -> Any:
     if client.status != "running":
         raise InputError(_LOST_SCHEDULER)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")  # its advice is to scatter
+    with ignoring("Sending large graph"):  # its advice is to scatter
         return client.submit(function, *arguments, key=key)
 
 

@@ -10,13 +10,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cilm.data.wording import counted
 from cilm.inference.result import Fit, check_is_fit
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import warn, whole_number
 from cilm.runtime.limits import MAX_DRAWS, require_memory
 from cilm.runtime.parallel import run_tasks, using
 from cilm.runtime.seeds import stream
+from cilm.runtime.wording import counted
 from cilm.simulation.attribution import CASE, OTHER_CLUSTER, OUTSIDE, Attribution, Share
 from cilm.simulation.blame import Blame, blame
 from cilm.simulation.envelope import make_envelope
@@ -143,11 +143,12 @@ def _secondary(inquiry: Inquiry, credit: Floats) -> pd.DataFrame:
     caused = np.zeros(len(outbreak))
     caused[inquiry.sources] = credit
     who = np.flatnonzero(outbreak.infected <= last)
+    start, end = outbreak.onset[who] + 1, outbreak.removed[who]
     columns = {
         "id": outbreak.ids[who],
         "time": outbreak.calendar.times(outbreak.infected[who].astype(np.int64)),
         "secondary": caused[who],
-        "complete": (outbreak.onset[who] + 1 >= first) & (outbreak.removed[who] <= last),
+        "complete": (first <= start) & (start <= end) & (end <= last),
     }
     return pd.DataFrame(columns)
 

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cilm.data.outbreak import Window
-from cilm.data.wording import counted
 from cilm.runtime.display import Printable
+from cilm.runtime.wording import counted, interval, percent
 
 CASE, OTHER_CLUSTER, OUTSIDE = "case", "another cluster", "outside"
+_FEWEST = 5  # cases, for a mean of their own
 
 
 class Share(NamedTuple):
@@ -20,7 +21,7 @@ class Share(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        return f"{self.mean:.1%} (95% interval {self.low:.1%} to {self.high:.1%})"
+        return interval(*self, show=percent, named=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +33,8 @@ class Attribution(Printable):
             distance. `kind` is 'case', and `source` is then its id; or 'another cluster' or 'outside' for the
             spark, and `source` is then empty.
         secondary: For each case up to the window's end: id, time, secondary and complete. `secondary` is the
-            expected number of the window's cases that it caused, in any cluster. `complete` says whether all
-            its infectious period lies in the window. If not, it may have caused more.
+            expected number of the window's cases that it caused, in any cluster. `complete` says whether it
+            was infectious, and only within the window. If not, it never was or may have caused more.
         crossed: The share of cases infected from another cluster. None unless the spark is m1 to m4.
         outside: The share of cases infected by the constant spark. None without one.
         window: The first and last steps of the cases.
@@ -50,6 +51,21 @@ class Attribution(Printable):
     n_draws: int
     warnings: tuple[str, ...]
 
+    def _reproduction(self) -> list[str]:
+        """The mean number of secondary cases, in words that cannot be taken for R0."""
+        complete = self.secondary[self.secondary["complete"]]
+        if complete.empty:
+            return []
+        caused, share = complete["secondary"], complete["time"].rank(method="max", pct=True)
+        text = f"Cases that were infectious, and only within the window, infected {caused.mean():.2f} others on average"
+        early, late = caused[share <= 1 / 3], caused[complete["time"].rank(method="min", pct=True) > 2 / 3]
+        if min(len(early), len(late)) >= _FEWEST:
+            text += f": {early.mean():.2f} for the earliest of them, and {late.mean():.2f} for the latest"
+        return [
+            f"{text}. This is not R0. It counts what happened, under any control and as the uninfected were used "
+            "up, and over a whole outbreak it tends to be near 1 however contagious the disease."
+        ]
+
     def _parts(self) -> list[Any]:
         likeliest = self.sources[self.sources["rank"] == 1]
         clear = int(((likeliest["kind"] == CASE) & (likeliest["probability"] > 0.5)).sum())
@@ -61,12 +77,7 @@ class Attribution(Printable):
             lines.append(f"Infection from another cluster caused {self.crossed} of the cases.")
         if self.outside is not None:
             lines.append(f"The constant spark, infection from outside, caused {self.outside} of the cases.")
-        complete = self.secondary.loc[self.secondary["complete"], "secondary"]
-        if len(complete):
-            lines.append(
-                f"The {counted(len(complete), 'case')} whose whole infectious period lies in the window "
-                f"caused {complete.mean():.2f} each on average."
-            )
+        lines += self._reproduction()
         if self.secondary["secondary"].any():
             most = self.secondary.loc[self.secondary["secondary"].idxmax()]
             lines.append(

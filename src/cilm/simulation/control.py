@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
-from cilm.data.wording import counted
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_STEPS
+from cilm.runtime.wording import counted
 
 
 class Policy(NamedTuple):

@@ -29,21 +29,47 @@ class Durations(NamedTuple):
         going = len(spans) - np.searchsorted(spans, lengths)
         return cls(np.append(lengths, np.inf), np.append(1.0, np.cumprod(1 - endings / going)))
 
+    def capped(self, most: float) -> "Durations":
+        shorter = int(np.searchsorted(self.lengths, most))
+        return Durations(
+            np.append(self.lengths[:shorter], [most, np.inf]), np.append(self.reaching[: shorter + 1], 0.0)
+        )
+
     @property
     def endless(self) -> float:
         """The probability that the stage never ends."""
         return float(self.reaching[-1])
 
 
-def stage_durations(outbreak: Outbreak, known_until: float) -> tuple[Durations, Durations]:
-    """The latent and infectious periods: as declared, or else as recorded up to a step."""
+class Stages(NamedTuple):
+    latent: Durations
+    cull: Durations
+    """From infection to a removal that comes before onset. It competes with `latent`."""
+    period: Durations
+
+
+def stage_durations(outbreak: Outbreak, known_until: float) -> Stages:
+    """As recorded up to a step, where not declared. A declared period caps the recorded ones."""
+    infected, onset, culled = outbreak.infected, outbreak.onset, outbreak.culled
     if outbreak.latent is None:
-        latent = Durations.estimated(outbreak.infected, outbreak.onset, np.fmin(outbreak.culled, known_until))
+        latent = Durations.estimated(infected, onset, np.fmin(culled, known_until))
     else:
-        latent = Durations.fixed(outbreak.latent)
-    if outbreak.period is None:
-        return latent, Durations.estimated(outbreak.onset, outbreak.culled, known_until)
-    return latent, Durations.fixed(outbreak.period)
+        latent, onset = Durations.fixed(outbreak.latent), infected + outbreak.latent
+    cull = Durations.estimated(infected, culled, np.fmin(onset - 1, known_until))
+    period = Durations.estimated(outbreak.onset, culled, known_until)
+    return Stages(latent, cull, period if outbreak.period is None else period.capped(outbreak.period))
+
+
+@subroutine(allocates=False)
+def draw_removal(
+    stages: Stages, infected: float, onset: float, first: float, rng: np.random.Generator
+) -> float:
+    """The step of a case's removal, given that it is `first` or later."""
+    if onset > first and len(stages.cull.lengths) > 1:
+        culled = infected + draw_duration(stages.cull, first - infected, rng)
+        if culled < onset:
+            return culled
+    return onset + draw_duration(stages.period, first - onset, rng)
 
 
 @subroutine(allocates=False)

@@ -103,6 +103,13 @@ def _bound_op(ops: Ints, k: int, low: Floats, high: Floats) -> None:
         for i in range(n):
             least[i] = 1 / a_high[i] if a_low[i] >= 0 or a_high[i] < 0 else -np.inf
             most[i] = 1 / a_low[i] if a_low[i] > 0 or a_high[i] < 0 else np.inf
+    elif code == Op.KEEP_IF or code == Op.KEEP_UNLESS:
+        b_low, b_high = low[ops[k, B] :], high[ops[k, B] :]
+        for i in range(n):
+            can_hold, can_fail = (b_low[i] != 0) | (b_high[i] != 0), b_low[i] <= 0 <= b_high[i]
+            kept, dropped = (can_hold, can_fail) if code == Op.KEEP_IF else (can_fail, can_hold)
+            least[i] = min(a_low[i] if kept else np.inf, 0.0 if dropped else np.inf)
+            most[i] = max(a_high[i] if kept else -np.inf, 0.0 if dropped else -np.inf)
     else:  # every other op rises with its operands
         map_forward(ops, k, low, n)
         map_forward(ops, k, high, n)

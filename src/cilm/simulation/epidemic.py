@@ -6,12 +6,12 @@ import numpy as np
 
 from cilm.calculus.machine import forward
 from cilm.likelihood.tree import END, START
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import checkpoint
 from cilm.simulation.control import Policy
-from cilm.simulation.durations import draw_duration
+from cilm.simulation.durations import draw_duration, draw_removal
 from cilm.simulation.forest import weigh
 from cilm.simulation.rings import apply_rings
 from cilm.simulation.scene import (
@@ -100,7 +100,9 @@ def _advance(
             if has_rings:
                 apply_rings(scene.forest, state, policy, t, np.bool_(False), rng)
             for i in range(size):
-                tally.infections[i] += start.first <= state.infected[i] <= start.last
+                if start.first <= state.infected[i] <= start.last:
+                    tally.infections[i] += 1
+                    tally.waits[i] += as_int(state.infected[i]) - start.first
                 tally.culls[draw] += state.culled[i]
                 tally.vaccinations[draw] += state.vaccinated[i]
             counters[DRAW], counters[STEP] = draw + 1, 0
@@ -124,9 +126,11 @@ def _begin(
         onset, removed = start.onset[i], start.removed[i]
         if start.infected[i] < start.first:
             if np.isnan(onset):
-                onset = start.infected[i] + draw_duration(start.latent, start.first - start.infected[i], rng)
+                onset = start.infected[i] + draw_duration(
+                    start.stages.latent, start.first - start.infected[i], rng
+                )
             if np.isnan(removed):
-                removed = onset + draw_duration(start.period, start.first - onset, rng)
+                removed = draw_removal(start.stages, start.infected[i], onset, float(start.first), rng)
             removed = min(removed, max(onset + policy.period, start.first - 1))
             state.active[n_active] = i
             n_active += 1
@@ -222,10 +226,10 @@ def _admit(scene: Scene, start: Start, policy: Policy, state: State, t: int, rng
             weigh(scene.forest.nodes, state.weight, state.mass, node)
             node = scene.forest.parents[node]
         if t <= state.removed[i]:
-            onset = t + draw_duration(start.latent, 0.0, rng)
-            period = min(draw_duration(start.period, 0.0, rng), policy.period)
+            onset = t + draw_duration(start.stages.latent, 0.0, rng)
+            removed = draw_removal(start.stages, float(t), onset, float(t), rng)
             state.infected[i], state.onset[i] = t, onset
-            state.removed[i] = min(state.removed[i], onset + period)
+            state.removed[i] = min(state.removed[i], removed, onset + policy.period)
             state.active[n_active] = i
             n_active += 1
     state.counters[N_ACTIVE] = n_active

@@ -116,6 +116,7 @@ def predict_quietly(
         warnings=tuple(notes),
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
+        _waits=tallies[0].waits,
     )
 
 
@@ -187,6 +188,7 @@ def _simulate_runs(
             rows = slice(batch.first_draw, batch.first_draw + len(batch.points))
             tally.incidence[rows], tally.culls[rows], tally.vaccinations[rows] = result[:3]
             tally.infections[scene.forest.order] += result.infections
+            tally.waits[scene.forest.order] += result.waits
         done += len(points)
     return tallies
 

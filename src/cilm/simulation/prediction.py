@@ -4,15 +4,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Window
-from cilm.data.wording import counted
+from cilm.runtime.arrays import Ints
 from cilm.runtime.display import Printable
+from cilm.runtime.errors import listing
+from cilm.runtime.wording import counted, percent
 from cilm.simulation.control import Control
 
 BASELINE = "baseline"
+# Simulations. Only from about 300 does infection in all of them put the chance above 99%, with 95% confidence.
+_ENOUGH_FOR_PERCENT, _ENOUGH_FOR_99 = 100, 300
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +51,36 @@ class Prediction(Printable):
     warnings: tuple[str, ...]
     calendar: Calendar
     distance_unit: str | None
+    _waits: Ints
+    """By individual, the steps until its infection, summed over the baseline's epidemics that infected it."""
 
     @property
     def curve(self) -> pd.DataFrame:
         """The baseline's curve."""
         return self.curves[BASELINE]
+
+    def _highest_risks(self, most: int) -> pd.DataFrame:
+        """Rows of `risk`. Of equal risks, the one that was infected sooner comes first."""
+        share = self.risk["risk"].fillna(0).to_numpy()
+        order = np.lexsort((self._waits, -share))[:most]
+        return self.risk.iloc[order[share[order] > 0]]
+
+    def _chance(self, share: float) -> str:
+        """A share of the simulations, claiming no more precision than their number gives."""
+        n = self.n_simulations
+        if n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n < _ENOUGH_FOR_99):
+            return f"{round(share * n):,} of {n:,} simulations"
+        return percent(share) if share >= 0.1 or n >= 1000 else f"{share:.0%}" if share >= 0.01 else "<1%"
+
+    def _name_highest_risks(self, most: int) -> str:
+        top = self._highest_risks(most)
+        tied = int((self.risk["risk"] == top["risk"].iloc[0]).sum())
+        if tied <= most:
+            return f"Highest: {listing((f'id {row.id} ({self._chance(row.risk)})' for row in top.itertuples()), most)}."
+        return (
+            f"The highest risk ({self._chance(top['risk'].iloc[0])}) is shared by {tied:,}. Among those infected "
+            f"soonest were {listing((f'id {name}' for name in top['id']), most)}."
+        )
 
     def _coverage(self) -> tuple[int, int, int]:
         """The recorded cases, the steps with a record, and how many of those lie within the band."""
@@ -84,4 +114,4 @@ class Prediction(Printable):
 
     def _amount(self, scenario: str, quantity: str, noun: str) -> str:
         median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
-        return f"{median:,.0f} {noun} (95% interval {low:,.0f} to {high:,.0f})"
+        return f"{median:,.0f} {noun}" + f" (95% interval {low:,.0f} to {high:,.0f})" * bool(low < high)

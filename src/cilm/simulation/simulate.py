@@ -34,6 +34,7 @@ def simulate(
     """Keep an outbreak's infections before the window, and draw those within it, exactly.
 
     New cases take the outbreak's `latent` and `period`, or else durations drawn from the recorded ones.
+    They are removed sooner as often as the recorded cases were.
 
     Args:
         model: The model. If it has clusters to find, they are found as `fit` finds them.
@@ -77,10 +78,21 @@ def simulate_quietly(
     times[:, order] = state.infected, state.onset, state.removed
     infected, onset, culled = times
     if outbreak.period is not None:
-        culled = np.where(start.at_risk, start.replayed, outbreak.culled)
+        culled = np.where(
+            start.at_risk, np.where(culled < onset + outbreak.period, culled, np.inf), outbreak.culled
+        )
     infected, onset, culled = (np.where(np.isinf(x), np.nan, x) for x in (infected, onset, culled))
     result = replace(
-        outbreak, infected=infected, onset=onset, culled=culled, last_survey=None, warnings=(), guessed=""
+        outbreak,
+        infected=infected,
+        onset=onset,
+        culled=culled,
+        last_survey=None,
+        survey_steps=None,
+        coarse_times=False,
+        from_onsets=False,
+        warnings=(),
+        guessed="",
     )
     return result, start_warnings(outbreak, start, scene.spark == CONSTANT)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cilm.data.outbreak import Outbreak, Window
 from cilm.runtime.arrays import Bools, Floats, Ints
-from cilm.simulation.durations import Durations, stage_durations
+from cilm.simulation.durations import Stages, stage_durations
 
 _NOTABLE_SHARE = 0.05
 
@@ -22,8 +22,7 @@ class Start(NamedTuple):
     replayed: Floats
     """Recorded culls from the first step on."""
     at_risk: Bools
-    latent: Durations
-    period: Durations
+    stages: Stages
 
     def reordered(self, order: Ints) -> "Start":
         fields: list[Any] = [field[order] if isinstance(field, np.ndarray) else field for field in self]
@@ -49,9 +48,13 @@ def make_start(outbreak: Outbreak, window: Window, replay_culls: bool, known_unt
         removed[earlier & ~gone] = np.nan
         if outbreak.latent is None:
             onset[earlier & ~gone & (onset > known_until)] = np.nan
+        else:  # an onset that is not yet overdue is still to come, even if the record never has it
+            due = outbreak.infected + outbreak.latent
+            onset = np.where(earlier & ~gone & (due >= known_until), due, onset)
     infected = np.where(earlier, outbreak.infected, np.inf)
-    durations = stage_durations(outbreak, known_until)
-    return Start(*window, infected, onset, removed, replayed, ~earlier & ~gone, *durations)
+    return Start(
+        *window, infected, onset, removed, replayed, ~earlier & ~gone, stage_durations(outbreak, known_until)
+    )
 
 
 def start_warnings(outbreak: Outbreak, start: Start, has_outside_source: bool) -> list[str]:
@@ -63,8 +66,14 @@ def start_warnings(outbreak: Outbreak, start: Start, has_outside_source: bool) -
             "no infection from outside, so there can be no new case."
         )
     stages = (
-        (start.latent, outbreak.onset, "become infectious", "onsets", "--latent"),
-        (start.period, outbreak.culled[~np.isnan(outbreak.infected)], "are removed", "removals", "--period"),
+        (start.stages.latent, outbreak.onset, "become infectious", "onsets", "--latent"),
+        (
+            start.stages.period,
+            outbreak.culled[~np.isnan(outbreak.infected)],
+            "are removed",
+            "removals",
+            "--period",
+        ),
     )
     for durations, ends, event, records, flag in stages:
         if durations.endless >= _NOTABLE_SHARE and not np.isnan(ends).all():

@@ -54,10 +54,14 @@ class Tally(NamedTuple):
     vaccinations: Ints
     infections: Ints
     """For each individual, the number of draws in which it was infected."""
+    waits: Ints
+    """For each individual, the steps until its infection, summed over those draws."""
 
     @classmethod
     def empty(cls, n_draws: int, n_steps: int, size: int) -> "Tally":
-        return cls(*(np.zeros(shape, np.int64) for shape in ((n_draws, n_steps), n_draws, n_draws, size)))
+        return cls(
+            *(np.zeros(shape, np.int64) for shape in ((n_draws, n_steps), n_draws, n_draws, size, size))
+        )
 
 
 def make_state(scene: Scene) -> State:

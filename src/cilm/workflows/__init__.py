@@ -1,1 +1,1 @@
-"""Whole jobs: comparison, analysis and the simulation study."""
+"""Whole jobs: the analysis, the demo and the simulation study."""

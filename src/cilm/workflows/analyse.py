@@ -7,6 +7,7 @@ from typing import Any
 from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
 from cilm.inference.comparable import why_incomparable
+from cilm.inference.compare import compare_quietly, read_holdout
 from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit_quietly
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
@@ -18,7 +19,6 @@ from cilm.runtime.files import PathLike
 from cilm.runtime.parallel import using
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control import Control
-from cilm.workflows.compare import compare_quietly, read_holdout
 
 FULL, COMPOSITE = "full", "composite"
 

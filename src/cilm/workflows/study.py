@@ -2,20 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cilm.data.wording import counted
+from cilm.data.outbreak_checks import only_cases
 from cilm.runtime.errors import InputError, listing, warn
-from cilm.runtime.files import PathLike, write_table
+from cilm.runtime.files import PathLike, as_csv, as_path, write_table
+from cilm.runtime.folders import replace_run
 from cilm.runtime.parallel import using
 from cilm.runtime.progress import progress
 from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
+from cilm.runtime.wording import counted
 from cilm.workflows.study_design import (
     CLUSTERINGS,
     FULL,
@@ -76,8 +77,8 @@ def study(
         threads: How many processes to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the fits over its workers.
     """
-    out = Path(out)
-    if folder is not None and Path(folder).resolve() == out.resolve():
+    out, folder = as_path(out), None if folder is None else as_path(folder)
+    if folder is not None and folder.resolve() == out.resolve():
         raise InputError("The study's tables would be mixed with its epidemics. Choose another --out.")
     saved = saved_settings(out)
     seed = choose_seed(saved["seed"] if saved and seed is None else seed)
@@ -86,7 +87,7 @@ def study(
         if folder is None:
             epidemics = simulate_epidemics(scenarios, replicates, seed)
         else:
-            epidemics = read_epidemics(Path(folder), scenarios, replicates)
+            epidemics = read_epidemics(folder, scenarios, replicates)
         _check_usable(design, epidemics)
         journal = Journal(out, _settings(design, epidemics))
         if folder is None:
@@ -96,10 +97,9 @@ def study(
     if all("error" in record for _, record in results):
         raise InputError(f"Every fit failed, starting with {results[0][0].key}: {results[0][1]['error']}")
     tables, notes = tabulate(results), _warnings(design, epidemics, results, journal)
-    for name, table in tables.items():
-        write_table(out / f"{name}.csv", table)
     result = Study(**tables, out=out, seed=seed, n_resumed=n_resumed, warnings=tuple(notes))
-    _save_plots(design, result)
+    files = {f"{name}.csv": as_csv(table) for name, table in tables.items()} | _plots(design, result)
+    result = replace(result, warnings=(*notes, *replace_run(out, "study", files)))
     warn(result.warnings)
     return result
 
@@ -158,7 +158,12 @@ def _run(
 def _warnings(
     design: Design, epidemics: list[Epidemic], results: list[tuple[FitTask, Record]], journal: Journal
 ) -> list[str]:
-    notes = [f"In {epidemic.name}: {note}" for epidemic in epidemics for note in epidemic.outbreak.warnings]
+    notes = [
+        f"In {epidemic.name}: {note}"
+        for epidemic in epidemics
+        for note in epidemic.outbreak.warnings
+        if note not in only_cases(epidemic.outbreak)  # a simulated population is whole
+    ]
     if failed := [(task.key, record["error"]) for task, record in results if "error" in record]:
         notes.append(
             f"{counted(len(failed), 'fit')} failed. WAIC sums that need a failed fit are blank, and the "
@@ -196,9 +201,9 @@ def _warnings(
     return notes
 
 
-def _save_plots(design: Design, result: Study) -> None:
+def _plots(design: Design, result: Study) -> dict[str, bytes]:
     from cilm.reporting import study_plots as plots
-    from cilm.reporting.style import save_figure
+    from cilm.reporting.style import render
 
     summary = result.summary()
     shown = ("m2" if "m2" in design.sparks else design.sparks[-1], design.clusters[-1])
@@ -208,5 +213,4 @@ def _save_plots(design: Design, result: Study) -> None:
         "estimates": plots.plot_estimates(result.fits, TRUTH, *shown),
         "curves": plots.plot_curves(result.curves, *shown),
     }
-    for name, axes in figures.items():
-        save_figure(axes, result.out / f"{name}.png")
+    return {f"{name}.png": render(axes, "png") for name, axes in figures.items()}

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ from cilm.data.outbreak import Outbreak, Window
 from cilm.data.read import read_outbreak
 from cilm.inference.chains import Settings
 from cilm.model.model import Model
-from cilm.runtime.errors import CilmWarning, InputError, unknown, whole_number
+from cilm.runtime.errors import CilmWarning, InputError, ignoring, unknown, whole_number
 from cilm.runtime.limits import MAX_DRAWS
 from cilm.runtime.seeds import stream
 from cilm.simulation.populations import KINDS, population
@@ -150,8 +149,7 @@ def _read(path: Path) -> Outbreak:
     try:
         with path.open("rb") as file:
             published = b"time_of_infected" in file.readline()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CilmWarning)  # the study reports them, under the file's name
+        with ignoring(module=__name__, category=CilmWarning):  # the study reports them, under the file's name
             outbreak = read_outbreak(path, never=-1, period=PERIOD, **_PUBLISHED_COLUMNS if published else {})
         outbreak.coordinates("The study")
     except (InputError, OSError) as error:

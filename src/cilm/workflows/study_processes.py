@@ -11,13 +11,13 @@ import subprocess
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 from cilm.runtime.errors import InputError
-from cilm.runtime.parallel import available_threads, dask_client, using
+from cilm.runtime.parallel import available_threads, dask_client, first_finished, result_of, using
 from cilm.runtime.progress import hide_progress
 
 Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
@@ -59,8 +59,11 @@ def _share_out(
         finally:
             idle.put(process)
 
-    for future in as_completed([threads.submit(run, item) for item in items]):
-        yield future.result()
+    pending = {threads.submit(run, item) for item in items}
+    while pending:
+        done = first_finished(pending)
+        pending -= done
+        yield from map(result_of, done)
 
 
 class _Process:
@@ -70,7 +73,9 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the parent alone
+            # Ctrl-C is for the parent alone. The first setting is for POSIX, and the second for Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     def call(self, task: Callable[[Any], Any], item: Any) -> Any:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
-from cilm.data.wording import counted
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.display import Printable
+from cilm.runtime.wording import counted
 from cilm.workflows.study_design import FULL, KNOWN, TRUTH, WINDOW
 from cilm.workflows.study_tasks import FitTask, Record
 

@@ -11,19 +11,24 @@ from scipy.special import logsumexp
 from cilm.clustering.methods import DPMM
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Window
-from cilm.data.wording import counted
-from cilm.inference.comparison import HeldOut
+from cilm.inference.comparison import HeldOut, over_clusterings
 from cilm.inference.criteria import MOST_DRAWS
 from cilm.inference.fit import fit_quietly
+from cilm.inference.ranking import Repeats
 from cilm.inference.result import Fit
 from cilm.likelihood.ladder import Ladder
 from cilm.model.bound import BoundModel
-from cilm.runtime.arrays import Ints
+from cilm.model.model import Model
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import run_tasks
+from cilm.runtime.seeds import stream
+from cilm.runtime.wording import counted
 
 _FITTED_SHARE = 2 / 3  # of the infections
 _FEW_STEPS, _FEW_INFECTIONS = 3, 10
+_PARTS = 8  # of the draws, for the Monte Carlo error
+_CLUSTERINGS, _CLUSTERINGS_IF_LARGE, _LARGE = 5, 3, 10_000
 
 
 def default_split(fit: Fit) -> int:
@@ -38,7 +43,7 @@ def default_split(fit: Fit) -> int:
     return int(max(min(nearest, _last_at_risk(fit) - _FEW_STEPS), steps[0]))
 
 
-def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> HeldOut:
+def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> tuple[HeldOut, dict[str, Repeats]]:
     """The fits must be comparable. Each is made again, with its own settings, on the steps up to `split`."""
     reference = next(iter(fits.values()))
     label, first, last = reference.outbreak.calendar.label, reference.window.first, _last_at_risk(reference)
@@ -49,15 +54,24 @@ def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> HeldOut:
             "and not before the first."
         )
     ahead = np.arange(1, last - split + 1)
-    scores, given, notes = {}, {}, []
+    scores, given, repeats, notes = {}, {}, {}, []
     for name, fit in fits.items():
         # Calendars can count the same window from different origins.
         own_split = split - first + fit.window.first
-        early = refit(fit, own_split, seed)
-        steps = list(run_tasks(partial(score_step, early), own_split + ahead, f"Scoring {name}"))
-        scores[name] = [score for score, _ in steps]
-        given[name] = np.concatenate([conditioned for _, conditioned in steps])
-        if not early.converged:
+        early = [refit(fit, own_split, seed), *recluster(fit, own_split, seed)]
+        steps = [
+            list(run_tasks(partial(score_step, each), own_split + ahead, f"Scoring {name}")) for each in early
+        ]
+        by_clustering = np.array([[_log_mean(values) for values, _ in own] for own in steps])
+        scores[name] = by_clustering.mean(axis=0)
+        given[name] = np.unique(np.concatenate([conditioned for own in steps for _, conditioned in own]))
+        if len(early) > 1:
+            repeats[name] = over_clusterings(early, -2 * by_clustering.sum(axis=1))
+        else:
+            # Steps that surprise a fit are scored by its few best draws, and more draws hardly steady that.
+            parts = [list(map(_log_mean, np.array_split(values, _PARTS))) for values, _ in steps[0]]
+            repeats[name] = Repeats(-2 * np.sum(parts, axis=0))
+        if not early[0].converged:
             notes.append(
                 f"Fitted only up to {label(split)}, {name!r} has not converged, so its held-out score is "
                 "unreliable. Fit it with more --draws, or give a later --holdout."
@@ -75,30 +89,52 @@ def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> HeldOut:
             f"The held-out score rests on little: {counted(n_later, 'infection')} in "
             f"{counted(len(ahead), 'step')}. An earlier --holdout would score more."
         )
-    return HeldOut(split, pd.DataFrame(scores, pd.Index(split + ahead, name="step")), seed, tuple(notes))
+    table = pd.DataFrame(scores, pd.Index(split + ahead, name="step"))
+    return HeldOut(split, table, seed, tuple(notes)), repeats
 
 
 def refit(fit: Fit, split: int, seed: int) -> Fit:
     """The same model and sampler settings, with neither clusters nor fit seeing a step after `split`."""
-    model = fit.model
-    if isinstance(model.clusters, Partition) and model.clusters.saw_infections_until is not None:
-        # A finished partition does not record its mixture's settings, so the defaults stand in.
-        model = replace(model, clusters=DPMM()) if model.clusters.saw_infections_until > split else model
-    elif fit.partition is not None and fit.partition.saw_infections_until is None and fit._pooled is None:
+    model = _blind_after(fit, split)
+    if fit.partition is not None and fit.partition.saw_infections_until is None and fit._pooled is None:
         model = replace(model, clusters=fit.partition)  # blind to infections, so these very clusters are fair
+    return _fit_until(fit, model, split, seed)
+
+
+def recluster(fit: Fit, last: int, seed: int) -> list[Fit]:
+    """If the mixture finds the model's clusters: fits up to a step under further clusterings, from other seeds."""
+    model = _blind_after(fit, last)
+    if not isinstance(model.clusters, DPMM):
+        return []
+    count = _CLUSTERINGS if len(fit.outbreak) <= _LARGE else _CLUSTERINGS_IF_LARGE
+    seeds = stream(seed, "recluster").integers(2**31, size=count - 1).tolist()
+    return list(run_tasks(partial(_fit_until, fit, model, last), seeds, "Clustering again", remote=True))
+
+
+def _blind_after(fit: Fit, last: int) -> Model:
+    clusters = fit.model.clusters
+    seen = clusters.saw_infections_until if isinstance(clusters, Partition) else None
+    # A finished partition does not record its mixture's settings, so the defaults stand in.
+    return replace(fit.model, clusters=DPMM()) if seen is not None and seen > last else fit.model
+
+
+def _fit_until(fit: Fit, model: Model, last: int, seed: int) -> Fit:
     partitions = None if fit._pooled is None else fit._n_runs
-    window = Window(fit.window.first, split)
+    window = Window(fit.window.first, last)
     return fit_quietly(model, fit.outbreak, window, seed, **asdict(fit._settings), partitions=partitions)
 
 
-def score_step(fit: Fit, step: int) -> tuple[float, Ints]:
-    """log of the posterior mean of P(the step's events | earlier events), and the infections left out."""
+def score_step(fit: Fit, step: int) -> tuple[Floats, Ints]:
+    """log P(the step's events | earlier events) at each draw, and the infections left out."""
     values = []
     for bound, points in fit._runs:
         ladder = Ladder(BoundModel(fit.model, fit.outbreak, Window(int(step), int(step)), bound.partition))
         values.append(ladder.values(points[:: -(-len(points) // MOST_DRAWS)]))
-    pooled = np.concatenate(values)
-    return float(logsumexp(pooled) - np.log(len(pooled))), ladder.timeline.conditioned
+    return np.concatenate(values), ladder.timeline.conditioned
+
+
+def _log_mean(logs: Floats) -> float:
+    return float(logsumexp(logs) - np.log(len(logs)))
 
 
 def _infection_steps(fit: Fit) -> Ints:

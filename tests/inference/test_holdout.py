@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 from twin import Twin
 
 import cilm
-from cilm.workflows.holdout import default_split, refit, score_held_out
+from cilm.inference.holdout import default_split, recluster, refit, score_held_out
 
 WINDOW, SPLIT = (1, 7), 4
 TABLE = random_table(3)
@@ -47,18 +47,26 @@ def plain_scores(early, partitions, **twin):
     ids=["full", "given clusters", "mixture", "alarm and covariate"],
 )
 def test_the_score_matches_a_plain_computation(model, twin):
-    held_out = score_held_out({"model": quick_fit(model)}, SPLIT, seed=1)
-    early = quick_fit(model, window=(1, SPLIT))
-    expected = plain_scores(early, [early.partition.labels if early.partition else None], **twin)
+    fit = quick_fit(model)
+    held_out, repeats = score_held_out({"model": fit}, SPLIT, seed=1)
+    early = [quick_fit(model, window=(1, SPLIT)), *recluster(fit, SPLIT, seed=1)]
+    assert len({each.seed for each in early}) == (5 if model.clusters is MIXTURE else 1)
+    expected = np.array(
+        [plain_scores(e, [e.partition.labels if e.partition else None], **twin) for e in early]
+    )
     assert list(held_out.log_scores.index) == [5, 6, 7]
-    assert list(held_out.log_scores["model"]) == pytest.approx(expected, rel=1e-7)
+    assert list(held_out.log_scores["model"]) == pytest.approx(expected.mean(axis=0), rel=1e-7)
+    totals = [list(each.totals) for each in repeats.values() if each.reclustered]
+    assert totals == [pytest.approx(-2 * expected.sum(axis=1), rel=1e-7)] * (len(early) > 1)
 
 
 def test_a_pooled_fit_is_scored_over_all_its_partitions():
     model = cilm.Model(clusters=MIXTURE)
-    held_out = score_held_out({"model": quick_fit(model, partitions=2)}, SPLIT, seed=1)
+    _, reclustered = score_held_out({"model": quick_fit(model, partitions=2)}, SPLIT, seed=1)
     early = quick_fit(model, window=(1, SPLIT), partitions=2)
-    assert list(held_out.log_scores["model"]) == pytest.approx(plain_scores(early, early._pooled), rel=1e-7)
+    assert reclustered["model"].totals[0] == pytest.approx(
+        -2 * sum(plain_scores(early, early._pooled)), rel=1e-7
+    )
 
 
 @pytest.mark.parametrize("ready_made", [False, True])
@@ -75,7 +83,7 @@ def test_nothing_after_a_step_moves_its_clusters_fit_or_score(ready_made):
     assert one.partition.saw_infections_until == SPLIT
     np.testing.assert_array_equal(one.partition.samples, two.partition.samples)
     np.testing.assert_allclose(one.draws["beta"], two.draws["beta"], rtol=1e-6)
-    first, second = (score_held_out({"m": fit}, SPLIT, seed=2).log_scores["m"] for fit in fits)
+    first, second = (score_held_out({"m": fit}, SPLIT, seed=2)[0].log_scores["m"] for fit in fits)
     assert first[SPLIT + 1] == pytest.approx(second[SPLIT + 1], rel=1e-6)
     assert first[7] != pytest.approx(second[7], rel=1e-3)
 

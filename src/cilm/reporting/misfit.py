@@ -1,0 +1,57 @@
+"""Whether a prediction matches the record, and in what it fails."""
+
+from collections.abc import Iterator
+
+from cilm.inference.result import Fit
+from cilm.simulation.prediction import Prediction
+
+_MOST_OUTSIDE = 0.2  # of the steps, for a 95% band
+
+
+def share_outside(prediction: Prediction) -> float:
+    """Of the steps with any case, recorded or within the band, the share whose record leaves the band.
+
+    One such step is to be expected now and then, however few there are, so it counts as none.
+    """
+    _, steps, inside = prediction._coverage()
+    seen = prediction.curve.dropna(subset="observed")
+    active = int(((seen["observed"] > 0) | (seen["high"] > 0)).sum())
+    return (steps - inside) / active if steps - inside > 1 else 0.0
+
+
+def misfit(prediction: Prediction) -> str | None:
+    """What is wrong, if the recorded total lies outside its interval or the record leaves the band too often."""
+    cases, steps, _ = prediction._coverage()
+    totals = prediction.totals.iloc[0]
+    if cases > totals["cases_high"]:
+        return "it gives too few cases"
+    if steps == len(prediction.curve) and cases < totals["cases_low"]:
+        return "it gives too many cases"
+    if share_outside(prediction) <= _MOST_OUTSIDE:
+        return None
+    if steps < len(prediction.curve):
+        return "the record often leaves its band"
+    return "the total is plausible, but the timing of the cases is not"
+
+
+def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[str]:
+    if (fault := misfit(prediction)) is None:
+        return
+    if cause := fit.outbreak.unobserved(prediction.window) or fit.outbreak.unobserved(fit.window):
+        yield (
+            f"The simulations cannot be expected to match the record in {span}, because {cause}. The fit takes "
+            "those for steps without infection, so the estimates and the forecast are unreliable even if the "
+            "disease spreads just as the model says."
+        )
+        return
+    model, untried = fit.model, ["--latent and --period"]
+    if not model.susceptibility:
+        untried.append("whether individuals differ (name their columns with --susceptibility)")
+    if model.spark != "constant":
+        untried.append("whether infection also came from outside (--spark constant)")
+    if model.alarm is None:
+        untried.append("whether control or behaviour changed (--alarm exponential)")
+    yield (
+        f"The model does not match the record in {span}: {fault}. Treat the forecast and the what-if results "
+        f"with caution. Check {'; '.join(untried)}."
+    )

@@ -1,0 +1,117 @@
+"""What a formula makes of the user's columns."""
+
+import json
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from reporting.pages import QUICK, WINDOW, example_table
+
+import cilm
+from cilm.model.formulas import Design
+from cilm.reporting.covariate_effects import covariate_effects
+
+RNG = np.random.default_rng(1)
+TABLE = example_table().assign(cattle=RNG.integers(20, 250, 150), sheep=RNG.integers(0, 250, 150))
+SIZES = pd.Categorical(
+    np.resize(["small", "medium", "large"], 150), ["unused", "small", "medium", "large"], True
+)
+
+
+def read(**columns):
+    return cilm.read_outbreak(TABLE.assign(**columns), period=4)
+
+
+def fit(formula, outbreak=None, **model):
+    return cilm.fit(cilm.Model(susceptibility=formula, **model), outbreak or read(), WINDOW, **QUICK)
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "int16", "int64", "float16", "Int16"])
+def test_arithmetic_does_not_overflow(dtype):
+    narrow = read(**{name: TABLE[name].astype(dtype) for name in ("cattle", "sheep")})
+    matrix = Design("cattle:sheep + I(cattle - sheep) + I(cattle**9) - 1", narrow, "susceptibility").matrix
+    cattle, sheep = TABLE["cattle"] * 1.0, TABLE["sheep"] * 1.0
+    np.testing.assert_allclose(matrix, np.transpose([cattle - sheep, cattle**9, cattle * sheep]))
+
+
+def test_whole_numbers_still_serve_as_labels_and_conditions():
+    matrix = Design("C(z) + I(z & big) + big", read(big=TABLE["cattle"] > 100), "susceptibility").matrix
+    assert list(matrix) == ["Intercept", "C(z)[T.1]", "I(z & big)", "big"]
+
+
+def test_ordered_categories_keep_their_baseline_through_a_saved_fit(tmp_path):
+    fit("size", read(size=SIZES)).save(tmp_path / "fit.nc")
+    loaded = cilm.load(tmp_path / "fit.nc")
+    assert list(loaded.draws)[2:] == ["susceptibility.size[T.medium]", "susceptibility.size[T.large]"]
+    assert list(covariate_effects(loaded)["change"]) == ["small to medium", "small to large"]
+    pd.testing.assert_extension_array_equal(loaded.outbreak.column("size").array, SIZES)
+
+
+def test_a_fit_saved_without_the_order_of_its_categories_keeps_its_alphabetical_baseline(tmp_path):
+    original = fit("size", read(size=SIZES.astype(str)))
+    replace(original, outbreak=read(size=SIZES)).save(path := tmp_path / "fit.nc")
+    with h5py.File(path, "r+") as file:
+        described = json.loads(file["cilm"].attrs["description"])
+        for column in described["outbreak"]["covariates"]:
+            column.pop("ordered", None)
+        file["cilm"].attrs["description"] = json.dumps(described)
+    pd.testing.assert_frame_equal(covariate_effects(cilm.load(path)), covariate_effects(original))
+
+
+def marked(marker, column="cattle"):
+    return read(herd=TABLE[column].mask(TABLE.index.isin([3, 8, 20]), marker))
+
+
+@pytest.mark.parametrize("formula", ["herd", "log(herd)", "I(herd / 100)", "I(herd > 100)"])
+@pytest.mark.parametrize("marker", [-999, -99, -1, 999, 99999, -32768, -3.4e38])
+def test_a_marker_for_a_missing_value_is_refused(marker, formula):
+    with pytest.raises(cilm.InputError, match=r"rows 4, 9 and 21 .* marker for a missing value"):
+        cilm.Likelihood(cilm.Model(transmissibility=formula), marked(marker))
+
+
+@pytest.mark.parametrize(
+    ("outbreak", "formula"),
+    [
+        (marked(99), "herd"),
+        (marked(1000), "herd"),
+        (marked(-1, "z"), "herd"),
+        (read(herd=np.arange(150) - 99), "herd"),
+        (marked(999), "I(herd)"),
+        (marked(-999), "herd + I(herd == -999)"),
+        (marked(-999), "maximum(herd, 0)"),
+    ],
+)
+def test_a_real_value_is_not(outbreak, formula):
+    assert cilm.Likelihood(cilm.Model(susceptibility=formula), outbreak).n_infections > 0
+
+
+def test_a_saved_fit_with_a_marker_still_predicts():
+    assert (
+        cilm.predict(replace(fit("herd", marked(50)), outbreak=marked(-999)), 2, simulations=5).n_simulations
+        == 5
+    )
+
+
+MEAN, SHEEP = TABLE["cattle"].mean(), TABLE["sheep"].mean()
+
+
+@pytest.mark.parametrize(
+    ("formula", "change", "steps"),
+    [
+        ("cattle + I(cattle**2)", "+70", {"cattle": 70, "I(cattle ** 2)": (MEAN + 70) ** 2 - MEAN**2}),
+        ("log(cattle)", "+70", {"log(cattle)": np.log(1 + 70 / MEAN)}),
+        ("cattle * sheep", "+70", {"cattle": 70, "cattle:sheep": 70 * SHEEP}),
+        ("scale(cattle)", "+70", {"scale(cattle)": 70 / TABLE["cattle"].std()}),
+        ("I(cattle > 50)", f"{TABLE['cattle'].min()} to {TABLE['cattle'].max()}", {"I(cattle > 50)": 1}),
+    ],
+)
+def test_a_rate_ratio_varies_the_column_through_all_its_terms(formula, change, steps):
+    fitted = cilm.fit(cilm.Model(susceptibility=formula), read(), WINDOW, **QUICK | {"draws": 400})
+    row = covariate_effects(fitted).set_index("term").loc["cattle"]
+    ratios = np.exp(sum(fitted.draws[f"susceptibility.{term}"] * step for term, step in steps.items()))
+    assert row["change"] == change
+    np.testing.assert_allclose(
+        row[["ratio", "low", "high"]].to_numpy(float), np.quantile(ratios, [0.5, 0.025, 0.975])
+    )
