@@ -16,7 +16,7 @@ import numpy as np
 import cilm
 from cilm.calculus.machine import value_and_gradient
 from cilm.inference.posterior import Posterior
-from cilm.likelihood.ladder import Ladder
+from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.bound import bind
 
 FARM_FILE = Path(__file__).resolve().parents[2] / "shared/data/fmd_cumbria.csv"
@@ -78,10 +78,14 @@ def _repeat_gradient(tape, values, adjoints, x, gradient, times):
         value_and_gradient(tape, values, adjoints, x, gradient)
 
 
-def gradient_seconds(outbreak, window, focused=True):
+def gradient_seconds(outbreak, window, compressed=True):
     """Of one value and gradient of the full model's posterior, called from compiled code as the sampler does."""
-    posterior = Posterior(Ladder(bind(cilm.Model(), outbreak, window, 0)))
-    form = posterior.focused(posterior.rung, posterior.laplace) if focused else posterior.ladder.form()
+    posterior = Posterior(AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0)))
+    form = (
+        posterior.compressed(posterior.accuracy, posterior.laplace)
+        if compressed
+        else posterior.likelihood.form()
+    )
     program, x = posterior.density(form), posterior.laplace.mode
     arguments, times = (
         (program.tape, *program.workspace(), x, np.empty_like(x)),

@@ -37,8 +37,8 @@ MODELS = {
 
 
 def gradient():
-    for name, focused in (("as the sampler has it", True), ("on the whole table", False)):
-        each = gradient_seconds(farms(), FARM_WINDOW, focused)
+    for name, compressed in (("as the sampler has it", True), ("on the whole table", False)):
+        each = gradient_seconds(farms(), FARM_WINDOW, compressed)
         print(f"Value and gradient, {name}: {each * 1e6:.2f} µs, {loop_seconds() / each:,.0f} per loop")
 
 

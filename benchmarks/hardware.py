@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 import cilm
 from cilm.calculus import elementwise, machine
 from cilm.inference.posterior import Posterior
-from cilm.likelihood import moments, rows
-from cilm.likelihood.exposure import count_pairs
-from cilm.likelihood.form import Form
-from cilm.likelihood.ladder import DIRECT, Ladder
+from cilm.likelihood.tabled import moments, rows
+from cilm.likelihood.tabled.adaptive import DIRECT, AdaptiveLikelihood
+from cilm.likelihood.tabled.approximation import Approximation
+from cilm.likelihood.tabled.exposure import count_pairs
 from cilm.model.bound import bind
 from cilm.runtime.parallel import using
 
@@ -31,9 +31,12 @@ def packed_share(function, signature):
     return f"{kinds.count('p')} of {len(kinds)}"
 
 
-def vectorisation(ladder):
-    ops, grid = numba.typeof(ladder.form().program.tape.ops), numba.typeof(ladder.form().resolution.grid)
-    indices, matrix = numba.typeof(ladder.form().program.tape.indices), numba.float64[:, ::1]
+def vectorisation(likelihood):
+    ops, grid = (
+        numba.typeof(likelihood.form().program.tape.ops),
+        numba.typeof(likelihood.form().resolution.grid),
+    )
+    indices, matrix = numba.typeof(likelihood.form().program.tape.indices), numba.float64[:, ::1]
     loops = {
         moments.add_pairs: (grid, REALS, numba.float64, numba.float64, matrix, INTEGER, INTEGER),
         moments.drain: (grid, REALS, REALS),
@@ -46,19 +49,19 @@ def vectorisation(ladder):
         print(f"{function.__name__}: {packed_share(function, signature)} arithmetic instructions are packed")
 
 
-def limits(outbreak, window, ladder):
+def limits(outbreak, window, likelihood):
     square, long = np.ones((1000, 1000)), np.ones(50_000_000)
     print(f"BLAS, matrix product: {2 / seconds(lambda: square @ square, 5):.0f} GFLOP/s")
     print(f"BLAS, reading memory: {long.nbytes / 1e9 / seconds(lambda: long @ long, 5):.0f} GB/s")
-    timeline, point = ladder.timeline, ladder.bound.point(LARGE_TRUTH)
+    timeline, point = likelihood.timeline, likelihood.bound.point(LARGE_TRUTH)
     pairs = sum(count_pairs(spells, timeline.sources) for spells in (timeline.cases, timeline.escapes))
-    every_pair, direct = ladder.form().resolution._replace(order=0), ladder.form(DIRECT).program
+    every_pair, direct = likelihood.form().resolution._replace(order=0), likelihood.form(DIRECT).program
     print(
-        f"Set-up with no proxies: {seconds(lambda: Form(timeline, every_pair)) / pairs * 1e9:.1f} ns a pair"
+        f"Set-up with no proxies: {seconds(lambda: Approximation(timeline, every_pair)) / pairs * 1e9:.1f} ns a pair"
     )
     print(f"Direct sum: {seconds(lambda: direct(point)) / pairs * 1e9:.1f} ns a pair")
-    posterior, taken = Posterior(ladder), gradient_seconds(outbreak, window)
-    table = posterior.focused(posterior.rung, posterior.laplace).cases.pressure.weights
+    posterior, taken = Posterior(likelihood), gradient_seconds(outbreak, window)
+    table = posterior.compressed(posterior.accuracy, posterior.laplace).cases.pressure.weights
     print(
         f"Gradient on a table of {table.shape[0]:,} × {table.shape[2]}: {taken / len(table) * 1e9:.1f} ns a case, "
         f"{4 * table.size / taken / 1e9:.1f} GFLOP/s and {2 * table.nbytes / taken / 1e9:.0f} GB/s on the table alone"
@@ -67,7 +70,7 @@ def limits(outbreak, window, ladder):
 
 if __name__ == "__main__":
     outbreak, window = large_outbreak(100_000)
-    ladder = Ladder(bind(cilm.Model(), outbreak, window, 0))
+    likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0))
     with using(threads=1), threadpool_limits(1):
-        vectorisation(ladder)
-        limits(outbreak, window, ladder)
+        vectorisation(likelihood)
+        limits(outbreak, window, likelihood)

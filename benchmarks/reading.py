@@ -50,7 +50,9 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", cilm.CilmWarning)
 
-    print("| Form | Rows | read_outbreak (s) | µs a row | read_csv (s) | Ratio |\n|---|---|---|---|---|---|")
+    print(
+        "| Approximation | Rows | read_outbreak (s) | µs a row | read_csv (s) | Ratio |\n|---|---|---|---|---|---|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "outbreak.csv"
         for rows in arguments.rows:

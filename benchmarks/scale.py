@@ -31,7 +31,7 @@ import cilm
 from cilm.inference.chains import Settings
 from cilm.inference.diagnostics import summarise
 from cilm.inference.posterior import Posterior
-from cilm.likelihood.ladder import DIRECT, Ladder
+from cilm.likelihood.tabled.adaptive import DIRECT, AdaptiveLikelihood
 from cilm.model.bound import bind
 from cilm.runtime.parallel import using
 from cilm.runtime.progress import hide_progress
@@ -77,11 +77,11 @@ def escapes():
 
 def threads():
     large, (outbreak, window) = large_outbreak(200_000), large_outbreak(30_000)
-    ladder = Ladder(bind(cilm.Model(), outbreak, window, 0))
-    direct, posterior = ladder.form(DIRECT).program, Posterior(ladder)
+    likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0))
+    direct, posterior = likelihood.form(DIRECT).program, Posterior(likelihood)
     jobs = {
         "set-up at 200,000": lambda: cilm.Likelihood(cilm.Model(), *large),
-        "a direct sum at 30,000": lambda: direct.value_and_gradient(ladder.bound.point(LARGE_TRUTH)),
+        "a direct sum at 30,000": lambda: direct.value_and_gradient(likelihood.bound.point(LARGE_TRUTH)),
         "chains at 30,000": lambda: posterior.sample(Settings(4, 2000, 1000, 0.85), 1),
     }
     for name, job in jobs.items():

@@ -4,7 +4,7 @@ import numpy as np
 from twin import Twin
 
 import cilm
-from cilm.data.edges import Edges
+from cilm.data.network import Edges
 
 
 def model_and_twin(

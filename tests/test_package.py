@@ -7,6 +7,8 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 from cyclopts import CycloptsError
@@ -20,16 +22,36 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = (ROOT / "docs/reference.md").read_text()
 
 
+SOURCES = {
+    ".".join(path.relative_to(ROOT / "src").with_suffix("").parts): path
+    for path in ROOT.glob("src/cilm/*/**/*.py")
+}
+
+
+def imports(module):
+    """The modules of ours that one imports, inside functions too."""
+    for node in ast.walk(ast.parse(SOURCES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)} & set(SOURCES)
+        elif isinstance(node, ast.Import):
+            yield from ("cilm.cli" for alias in node.names if alias.name.partition(".")[0] == "cilm")
+
+
 def test_imports_point_one_way():
     layers = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/contributing.md").read_text(), re.M)
     assert sorted(layers) == sorted(path.parent.name for path in ROOT.glob("src/cilm/*/__init__.py"))
-    for path in ROOT.glob("src/cilm/*/*.py"):
-        allowed = layers[: layers.index(path.parent.name) + 1]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
-                for package, _, rest in (name.partition(".") for name in names):
-                    assert package != "cilm" or (rest.partition(".")[0] or "cli") in allowed, (path, names)
+    for module in SOURCES:
+        allowed = layers[: layers.index(module.split(".")[1]) + 1]
+        assert [other for other in imports(module) if other.split(".")[1] not in allowed] == [], module
+
+
+def test_no_files_import_each_other():
+    order = list(TopologicalSorter({module: set(imports(module)) for module in SOURCES}).static_order())
+    assert order.index("cilm.data.outbreak") < order.index("cilm.inference.fit")
+
+
+def test_no_folder_is_crowded():
+    assert max(Counter(path.parent for path in SOURCES.values()).values()) <= 18
 
 
 def surface():

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.clustering.gibbs import advance
-from cilm.clustering.mixture import COMPONENT, SHARED, Data, Priors, State
+from cilm.clustering.dpmm.gibbs import advance
+from cilm.clustering.dpmm.mixture import COMPONENT, SHARED, Data, Mixture, Priors
 
 LIMIT = 4.0  # standard errors: over some 100 statistics, a right sampler fails about once in 150 seeds
 PRIORS = Priors(gamma=(1.0, 2.0), omega=(1.5, 1.0), phi=(1.5, 1.0), theta=(2.0, 2.0))
@@ -51,7 +51,7 @@ def draw_state(setting, rng):
     log_weights = np.append(np.log(-np.expm1(log_not_u)), 0) + np.append(0, np.cumsum(log_not_u))
     order = rng.permutation(size)
     components["log_weight"][order] = log_weights
-    return State(rng.choice(size, setting.n, p=np.exp(components["log_weight"])), components, order, shared)
+    return Mixture(rng.choice(size, setting.n, p=np.exp(components["log_weight"])), components, order, shared)
 
 
 def draw_time(mean, phi, rng):

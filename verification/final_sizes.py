@@ -16,9 +16,9 @@ from scipy import stats
 
 import cilm
 from cilm.model.bound import bind
+from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control import Policy
 from cilm.simulation.epidemic import run_epidemics
-from cilm.simulation.scene import make_scene
 from cilm.simulation.start import make_start
 
 LAST, PERIOD, LEVEL = 31, 3, 1e-3
@@ -47,7 +47,7 @@ def plain_curves(start, labels, n_epidemics, rng, alpha, beta, beta_between=0.0)
 
 def fast_curves(start, model, n_epidemics, rng, theta):
     bound = bind(model, start, (1, LAST), 0)
-    scene, points = make_scene(bound), np.tile(bound.point(theta), (n_epidemics, 1))
+    scene, points = compile_model(bound), np.tile(bound.point(theta), (n_epidemics, 1))
     state = make_start(start, bound.window, True, None).reordered(scene.forest.order)
     return run_epidemics(scene, state, Policy(), points, rng)[0].incidence
 

@@ -16,7 +16,7 @@ from common import require
 import cilm
 from cilm.inference.chains import Settings
 from cilm.inference.posterior import Posterior
-from cilm.likelihood.ladder import DIRECT, Ladder, extremes
+from cilm.likelihood.tabled.adaptive import DIRECT, AdaptiveLikelihood, extremes
 from cilm.model.bound import bind
 
 benchmarks = run_path(str(Path(__file__).resolve().parents[1] / "benchmarks/common.py"))
@@ -24,11 +24,11 @@ benchmarks = run_path(str(Path(__file__).resolve().parents[1] / "benchmarks/comm
 
 def main(size=100_000, kind="uniform"):
     outbreak, window = benchmarks["large_outbreak"](int(size), kind)
-    ladder = Ladder(bind(cilm.Model(), outbreak, window, 0))
-    sampled = Posterior(ladder).sample(Settings(2, 500, 200, 0.85), seed=1)
+    likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0))
+    sampled = Posterior(likelihood).sample(Settings(2, 500, 200, 0.85), seed=1)
     draws = sampled.points.reshape(-1, 2)
     points = draws[extremes(draws)]
-    fast, direct = (form.program.many(points)[:, 0] for form in (sampled.form, ladder.form(DIRECT)))
+    fast, direct = (form.program.many(points)[:, 0] for form in (sampled.form, likelihood.form(DIRECT)))
     relative, in_differences = np.abs(fast / direct - 1).max(), np.ptp(fast - direct)
     print(f"At {len(points)} extreme draws: {relative:.1e} relative, {in_differences:.1e} in differences")
     require(relative < 1e-8 and in_differences < 0.01, "the fast likelihood is the direct sum")

@@ -4,8 +4,9 @@ from arviz_stats.base import array_stats
 from clustering.planted import together
 from scipy.special import entr
 
-from cilm.clustering.checks import MOST_DISAGREEMENT, MOST_R_HAT, disagreement, split_r_hat
-from cilm.clustering.consensus import certainty, dissolve_doubtful, improve, loss_matrix, loss_terms
+from cilm.calculus.r_hat import halves, r_hat
+from cilm.clustering.dpmm.checks import MOST_DISAGREEMENT, MOST_R_HAT, disagreement
+from cilm.clustering.dpmm.consensus import certainty, dissolve_doubtful, improve, loss_matrix, loss_terms
 
 
 def variation_of_information(a, b):
@@ -64,9 +65,9 @@ def test_a_waverer_joins_a_cluster_but_an_outlier_stays_alone():
 
 def test_r_hat_equals_arviz_and_sees_stuck_chains():
     draws = np.random.default_rng(1).normal(size=(4, 101)).cumsum(axis=1)
-    assert split_r_hat(draws) == pytest.approx(array_stats.rhat(draws, method="split"))
-    assert split_r_hat(np.full((2, 50), 3.0)) == 1
-    assert MOST_R_HAT < split_r_hat(np.repeat([[3.0], [4.0]], 50, axis=1)) < np.inf
+    assert r_hat(halves(draws)) == pytest.approx(array_stats.rhat(draws, method="split"))
+    assert r_hat(halves(np.full((2, 50), 3.0))) == 1
+    assert MOST_R_HAT < r_hat(halves(np.repeat([[3.0], [4.0]], 50, axis=1))) < np.inf
 
 
 def test_disagreement_tells_chains_in_different_modes():

@@ -8,7 +8,8 @@ from clustering.planted import QUICK, adjusted_rand, blobs, outbreak_of
 
 import cilm
 from cilm import DPMM, CilmWarning
-from cilm.clustering import chain, dpmm
+from cilm.clustering.dpmm import chain
+from cilm.clustering.dpmm import run as dpmm
 from cilm.clustering.methods import ESTIMATES
 
 LATTICE = np.indices((12, 15)).reshape(2, -1).T.astype(float)

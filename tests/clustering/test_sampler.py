@@ -9,10 +9,10 @@ import pytest
 from clustering.planted import adjusted_rand, blobs
 from scipy import special, stats
 
-from cilm.clustering.chain import ATTEMPTS, start
-from cilm.clustering.gibbs import _draw_centre, _draw_log_beta, advance, swap_neighbours
-from cilm.clustering.memberships import draw_memberships, relative_mass
-from cilm.clustering.mixture import COMPONENT, SHARED, log_allocation, rescale, times_since_first
+from cilm.clustering.dpmm.chain import ATTEMPTS, start
+from cilm.clustering.dpmm.gibbs import _draw_centre, _draw_log_beta, advance, swap_neighbours
+from cilm.clustering.dpmm.memberships import draw_memberships, relative_mass
+from cilm.clustering.dpmm.mixture import COMPONENT, SHARED, log_allocation, rescale, times_since_first
 
 geweke = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "verification/dpmm_geweke.py")))
 

@@ -10,7 +10,7 @@ from cilm.calculus.linear import product, total
 from cilm.calculus.program import Program
 from cilm.inference.chains import Settings, sample
 from cilm.inference.mode import Laplace, find_mode
-from cilm.inference.nuts import DIVERGING
+from cilm.inference.steps.nuts import DIVERGING
 
 
 def draw(n, log_density, draws=4000, guess=None, target_accept=0.85):

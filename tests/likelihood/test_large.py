@@ -6,9 +6,9 @@ import pytest
 from outbreaks import read
 
 import cilm
-from cilm.likelihood import ladder, tables
-from cilm.likelihood.focus import focus
-from cilm.likelihood.ladder import DIRECT
+from cilm.likelihood.tabled import adaptive, tables
+from cilm.likelihood.tabled.adaptive import DIRECT
+from cilm.likelihood.tabled.compress import compress
 from cilm.runtime.parallel import using
 
 
@@ -35,9 +35,9 @@ def crowd(n, clumps):
 def test_proxies_match_the_direct_sum(monkeypatch, kernel, clumps, theta):
     monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
     likelihood = cilm.Likelihood(cilm.Model(kernel=kernel), crowd(8000, clumps), (1, 3))
-    assert all(table.probes is not None for table in likelihood._ladder.form().tables)
+    assert all(table.probes is not None for table in likelihood._adaptive.form().tables)
     value, gradient = likelihood.value_and_gradient(theta)
-    direct, slopes = likelihood._ladder.form(DIRECT).program.value_and_gradient(
+    direct, slopes = likelihood._adaptive.form(DIRECT).program.value_and_gradient(
         likelihood._bound.point(theta)
     )
     assert value == pytest.approx(direct, rel=1e-9)
@@ -46,11 +46,11 @@ def test_proxies_match_the_direct_sum(monkeypatch, kernel, clumps, theta):
 
 def test_poor_proxies_are_noticed(monkeypatch):
     monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
-    monkeypatch.setattr(ladder, "_ORDERS", (4, 20, 0))
+    monkeypatch.setattr(adaptive, "_ORDERS", (4, 20, 0))
     likelihood = cilm.Likelihood(cilm.Model(), crowd(4000, 0), (1, 3))
     theta = {"alpha": 0.01, "beta": 2.0}
     point = likelihood._bound.point(theta)
-    poor, direct = (likelihood._ladder.form(rung).program(point)[0] for rung in ((0, 0), DIRECT))
+    poor, direct = (likelihood._adaptive.form(accuracy).program(point)[0] for accuracy in ((0, 0), DIRECT))
     assert poor != pytest.approx(direct, rel=1e-8)
     assert likelihood(theta) == pytest.approx(direct, rel=1e-9)
 
@@ -67,18 +67,18 @@ def test_threads_do_not_change_the_tables():
 @pytest.mark.parametrize("covariates", [{}, {"susceptibility": "z", "transmissibility": "z"}])
 def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
     likelihood = cilm.Likelihood(cilm.Model(**covariates), crowd(700, 0), (1, 3))
-    plain, rng = likelihood._ladder.form(), np.random.default_rng(0)
+    plain, rng = likelihood._adaptive.form(), np.random.default_rng(0)
     centre = np.array([0.01, 1.5, 0.3, -0.4])[: len(likelihood.parameters)]
 
     def around(width, n):
         return centre * np.exp(width * rng.standard_normal((n, len(centre))))
 
     with using(threads=1):
-        focused = focus(plain, centre, around(0.05, 400))
-        assert focused.program.tape.reals.size < plain.program.tape.reals.size / 4 or covariates
-        assert isinstance(focused.escapes.pressure, type(focused.tables[0]))
-        assert focused.agrees_with(likelihood._ladder.form(DIRECT), around(0.03, 10))
-        assert not focused.agrees_with(likelihood._ladder.form(DIRECT), centre[None] * 2.5)
+        compressed = compress(plain, centre, around(0.05, 400))
+        assert compressed.program.tape.reals.size < plain.program.tape.reals.size / 4 or covariates
+        assert isinstance(compressed.escapes.pressure, type(compressed.tables[0]))
+        assert compressed.agrees_with(likelihood._adaptive.form(DIRECT), around(0.03, 10))
+        assert not compressed.agrees_with(likelihood._adaptive.form(DIRECT), centre[None] * 2.5)
 
 
 @pytest.mark.parametrize(
@@ -94,16 +94,18 @@ def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
 )
 def test_the_spark_is_focused_only_where_its_decay_is_all_that_moves(options, shrinks):
     likelihood = cilm.Likelihood(cilm.Model(cilm.KMeans(16), **options), crowd(700, 0), (1, 3))
-    plain, direct = (likelihood._ladder.form(rung) for rung in ((0, 0), DIRECT))
+    plain, direct = (likelihood._adaptive.form(accuracy) for accuracy in ((0, 0), DIRECT))
     names = likelihood._bound.layout.names
     centre = np.array([1.5 if name.startswith("beta") else 0.01 for name in names])
     cloud = centre * np.exp(0.05 * np.random.default_rng(0).standard_normal((410, len(centre))))
     with using(threads=1):
-        focused = focus(plain, centre, cloud[10:])
-    for rates in (focused.cases, focused.escapes):
+        compressed = compress(plain, centre, cloud[10:])
+    for rates in (compressed.cases, compressed.escapes):
         assert (len(rates.between.distance) < 20) == shrinks
     assert plain.cases.between.weights is None
     for point in cloud[:10]:
-        (value, gradient), (right, slopes) = (f.program.value_and_gradient(point) for f in (focused, direct))
+        (value, gradient), (right, slopes) = (
+            f.program.value_and_gradient(point) for f in (compressed, direct)
+        )
         assert value == pytest.approx(right, rel=1e-10)
         assert gradient == pytest.approx(slopes, rel=1e-7, abs=1e-7)

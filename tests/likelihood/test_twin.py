@@ -13,8 +13,8 @@ from twin import Twin
 
 import cilm
 from cilm.calculus import pairs
-from cilm.likelihood import pointwise
-from cilm.likelihood.ladder import DIRECT
+from cilm.inference.criteria import pointwise
+from cilm.likelihood.tabled.adaptive import DIRECT
 
 WINDOW = (1, 7)
 SPARKS = ["none", "constant", "m1", "m2", "m3", "m4"]
@@ -113,14 +113,14 @@ def test_parameters_by_cluster_and_region(spark, vary, seed, regions, forms):
 
 
 @pytest.mark.parametrize("stored", [0, 10**6])
-@pytest.mark.parametrize("rung", [(0, 0), (1, 0), DIRECT])
-def test_each_rung_and_its_pointwise_terms(monkeypatch, rung, stored):
+@pytest.mark.parametrize("accuracy", [(0, 0), (1, 0), DIRECT])
+def test_each_rung_and_its_pointwise_terms(monkeypatch, accuracy, stored):
     monkeypatch.setattr(pairs, "MOST_STORED_PAIRS", stored)
     monkeypatch.setattr(pointwise, "_LEAST_BLOCK", 7)
     options = {"kernel": "offset-power", "alarm": "hill", "alarm_on": "reach"}
     likelihood, twin = build(5, True, "m4", ("log-linear", "linear"), True, vary=["beta"], **options)
     theta = random_point(likelihood, 5)
-    form, point = likelihood._ladder.form(rung), likelihood._bound.point(theta)
+    form, point = likelihood._adaptive.form(accuracy), likelihood._bound.point(theta)
     value, slopes = form.program.value_and_gradient(point)
     assert value == pytest.approx(twin(theta), rel=1e-10)
     by_name = dict(zip(likelihood._bound.layout.names, slopes, strict=True))
@@ -144,14 +144,14 @@ def test_individuals_who_share_a_position(kernel):
 def test_a_kernel_too_steep_for_the_tables(kernel, steep):
     likelihood, twin = build(1, clustered=False, kernel=kernel)
     theta = {"alpha": 0.5} | steep
-    assert likelihood._ladder.rung_for(likelihood._bound.point(theta)) != (0, 0)
+    assert likelihood._adaptive.accuracy_for(likelihood._bound.point(theta)) != (0, 0)
     check(likelihood, twin, theta)
 
 
 def test_the_coarse_table_alone_would_not_be_enough():
     likelihood, twin = build(2, clustered=False)
     theta = {"alpha": 0.5, "beta": 15.0}
-    coarse = likelihood._ladder.form().program(likelihood._bound.point(theta))[0]
+    coarse = likelihood._adaptive.form().program(likelihood._bound.point(theta))[0]
     assert coarse != pytest.approx(twin(theta), rel=1e-9)
     check(likelihood, twin, theta)
 

@@ -9,7 +9,7 @@ from scipy import stats
 from twin import Twin
 
 import cilm
-from cilm.likelihood.pressure import Tabled
+from cilm.likelihood.tabled.pressure import Tabled
 from cilm.model.bound import bind
 from cilm.model.priors import Prior
 from cilm.model.regions import Regions

@@ -7,10 +7,10 @@ import pytest
 from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
-from cilm.inference.comparison import HeldOut, compare_fits
-from cilm.reporting.misfit import misfit, misfit_warnings
+from cilm.evaluation.comparison import HeldOut, compare_fits
+from cilm.evaluation.misfit import misfit, misfit_warnings
+from cilm.reporting.page.tables import fit_files
 from cilm.reporting.results import choose
-from cilm.reporting.tables import fit_files
 
 MARKUP = '<script>alert("x")</script><img src=x onerror=alert(1)>{{7*7}}$\\frac{$'
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 import cilm
 from cilm import plots
 from cilm.data.calendar import Calendar
-from cilm.reporting import style
+from cilm.reporting.plots import style
 
 
 @pytest.fixture(autouse=True)

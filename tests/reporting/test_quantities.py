@@ -10,9 +10,9 @@ from reporting.pages import QUICK, WINDOW
 import cilm
 from cilm.reporting import quantities
 from cilm.reporting.covariate_effects import covariate_effects
-from cilm.reporting.findings import standing_out
+from cilm.reporting.page.findings import standing_out
 from cilm.reporting.scenarios import default_controls
-from cilm.runtime import wording
+from cilm.text import wording
 
 
 @pytest.fixture(autouse=True)

@@ -9,8 +9,8 @@ import pytest
 from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
-from cilm.reporting.findings import findings
-from cilm.runtime.wording import fixed, interval, percent
+from cilm.reporting.page.findings import findings
+from cilm.text.wording import fixed, interval, percent
 
 BRIEF = {"steps": 2, "simulations": 200, "controls": {}}
 

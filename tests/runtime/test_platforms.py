@@ -17,10 +17,11 @@ from reporting.pages import QUICK, QUICK_FLAGS, WINDOW, example_table
 
 import cilm
 from cilm.cli.main import run
-from cilm.reporting.tables import fit_files
-from cilm.runtime import container, shell
+from cilm.reporting.page.tables import fit_files
+from cilm.runtime import container
 from cilm.runtime.limits import require_memory
 from cilm.runtime.parallel import run_tasks, using
+from cilm.text import shell
 
 OUTBREAK = cilm.read_outbreak(example_table(), period=4)
 

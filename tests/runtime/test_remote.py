@@ -15,7 +15,7 @@ import cilm
 from cilm.cli.main import run
 from cilm.runtime import remote
 from cilm.runtime.parallel import run_tasks, using
-from cilm.workflows.study_journal import Journal
+from cilm.workflows.study.journal import Journal
 
 distributed = pytest.importorskip("distributed")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cilm.runtime import vector_math
+from cilm.calculus import vector_math
 
 RNG = np.random.default_rng(0)
 EDGES = [0.0, -0.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1.0, -1.0, 709.7, 709.9, -745.0, -746.0, 1e308]

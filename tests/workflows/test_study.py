@@ -13,8 +13,8 @@ import pytest
 
 import cilm
 from cilm.runtime.parallel import using
-from cilm.workflows import study_tasks
-from cilm.workflows.study_design import (
+from cilm.workflows.study import tasks as study_tasks
+from cilm.workflows.study.design import (
     CLUSTERINGS,
     SPARKS,
     Design,
@@ -22,8 +22,8 @@ from cilm.workflows.study_design import (
     seed_for,
     simulate_epidemics,
 )
-from cilm.workflows.study_processes import workers
-from cilm.workflows.study_tasks import ClusterTask, FitTask, find_clusters, fit_and_predict
+from cilm.workflows.study.processes import workers
+from cilm.workflows.study.tasks import ClusterTask, FitTask, find_clusters, fit_and_predict
 
 SAMPLING = {"chains": 2, "draws": 60, "warmup": 60, "simulations": 40}
 SMALL = SAMPLING | {

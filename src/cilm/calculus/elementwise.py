@@ -5,9 +5,9 @@ so the array of adjoints is ready for the next evaluation.
 """
 
 from cilm.calculus.tape import CODE, LOG_OF_ZERO, OUT, SIZE, A, B, Op
+from cilm.calculus.vector_math import exp, log, saturate
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
-from cilm.runtime.vector_math import exp, log, saturate
 
 
 @compiled(allocates=False)

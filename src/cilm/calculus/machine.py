@@ -11,9 +11,9 @@ from cilm.calculus.elementwise import (
 )
 from cilm.calculus.sweep import sweep
 from cilm.calculus.tape import A_SIZE, CODE, INDICES, OUT, REALS, SIZE, A, Op, Tape
+from cilm.calculus.vector_math import sum_of_logs
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled
-from cilm.runtime.vector_math import sum_of_logs
 
 _STRIP = 1024  # rows of a dense matrix taken together, so that their sums stay in the fastest cache
 

@@ -11,7 +11,7 @@ from cilm.runtime.errors import warn
 from cilm.runtime.files import as_csv, check_writable
 from cilm.runtime.folders import replace_run
 from cilm.runtime.progress import say
-from cilm.runtime.shell import flag
+from cilm.text.shell import flag
 
 
 def analyse(
@@ -37,7 +37,7 @@ def analyse(
         partitions: With dpmm clusters: fit this many sampled partitions, and pool their draws.
     """
     import cilm
-    from cilm.reporting.folder import check_folder
+    from cilm.reporting.page.folder import check_folder
     from cilm.runtime.seeds import choose_seed
     from cilm.workflows.analyse import COMPOSITE, FULL
 

@@ -38,8 +38,8 @@ def cluster(
         window: The window of a later fit, such as 30:50. Its end serves as --until.
     """
     import cilm
-    from cilm.reporting import style
-    from cilm.reporting.outbreak_plots import plot_clusters
+    from cilm.reporting.plots import style
+    from cilm.reporting.plots.outbreak_plots import plot_clusters
 
     method, outbreak = clustering(clusters, dpmm), data.read(file)
     say(f"Read {outbreak.describe()}")

@@ -57,7 +57,7 @@ def compare(
 
 def load_by_name(files: tuple[Path, ...]) -> "dict[str, Fit]":
     """Each fit takes its file's name, with the folder if that is needed to tell them apart."""
-    from cilm.inference.storage import load
+    from cilm.inference.result import load
 
     if len(set(files)) < len(files):
         raise InputError("The same file is named twice. Give each fit once.")

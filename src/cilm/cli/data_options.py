@@ -71,7 +71,7 @@ class DataOptions:
     """The decimal mark, point or comma, if numbers such as 1,234 leave it unclear."""
 
     def read(self, file: str | Path) -> "Outbreak":
-        from cilm.data.read import read_outbreak
+        from cilm.reading.read import read_outbreak
 
         given = {field.name: getattr(self, field.name) for field in fields(DataOptions)}
         return read_outbreak(file, **{name: value for name, value in given.items() if value is not None})

@@ -92,7 +92,7 @@ def predict(
 
 def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     """Everything is drawn, and every name tried, before the first file is written."""
-    from cilm.reporting import prediction_plots, style
+    from cilm.reporting.plots import prediction_plots, style
 
     pictures = {"curve.png": prediction_plots.plot_prediction(result, ax=style.new_axes())}
     if result.controls:

@@ -9,11 +9,11 @@ from cyclopts import Group, Parameter
 from cilm.cli.compare import load_by_name
 from cilm.cli.options import RunOptions, Signed
 from cilm.cli.output import print_json
-from cilm.runtime import shell
 from cilm.runtime.errors import InputError
+from cilm.text import shell
 
 if TYPE_CHECKING:
-    from cilm.reporting.page import Report
+    from cilm.reporting.page.render import Report
     from cilm.simulation.control import Control
 
 
@@ -61,9 +61,9 @@ def report(
         out: The folder for report.html and its tables, or the page's own name.
     """
     import cilm
-    from cilm.inference.comparable import why_incomparable
-    from cilm.inference.compare import compare_quietly
-    from cilm.reporting.folder import check_folder
+    from cilm.evaluation.comparable import why_incomparable
+    from cilm.evaluation.compare import compare_quietly
+    from cilm.reporting.page.folder import check_folder
 
     if not fits:
         raise InputError("Name one or more saved fits, as in cilm report full.nc m2.nc --out results.")

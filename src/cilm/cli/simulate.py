@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Literal
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import ModelOptions, RunOptions, Signed, assignments
 from cilm.cli.output import print_json
-from cilm.runtime import shell
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
+from cilm.text import shell
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak, Window
@@ -52,8 +52,8 @@ def simulate(
 
     from cilm.runtime.errors import warn
     from cilm.runtime.seeds import choose_seed
-    from cilm.runtime.wording import counted
     from cilm.simulation.simulate import simulate_quietly, simulated_window
+    from cilm.text.wording import counted
 
     if (file is None) == (population is None):
         raise InputError("Give either a file or --population, such as --population uniform.")

@@ -45,7 +45,7 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
         labels = kmeans(outbreak.coordinates("K-means"), method.n_clusters, seed)
         return Partition(labels, tuple(map(str, range(method.n_clusters))), method.spelling, seed=seed)
     if isinstance(method, DPMM):
-        from cilm.clustering.dpmm import dpmm
+        from cilm.clustering.dpmm.run import dpmm
 
         return dpmm(outbreak, method, until_step, seed)
     if isinstance(method, str):

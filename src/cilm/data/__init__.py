@@ -1,1 +1,1 @@
-"""Files and frames in, a validated immutable `Outbreak` out."""
+"""The types: what was recorded, and who was infected, infectious and at risk when."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cilm.data.cells import number
-from cilm.data.dates import ORDERS, iso, possible_orders, read_dates, readings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
+from cilm.text.cells import number
+from cilm.text.dates import ORDERS, iso, possible_orders, read_dates, readings
 
 MAX_TIME = 1e15  # steps further from 0 than this are not whole numbers in floating point
 _DAYS = {"fortnight": 14.0, "week": 7.0, "day": 1.0, "hour": 1 / 24}

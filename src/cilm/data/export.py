@@ -1,22 +1,19 @@
 """An outbreak as a table that reads back as the same outbreak."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cilm.data.ids import labels
-from cilm.data.markers import Markers, likely_marker
-from cilm.data.names import key, unused_name
-
-if TYPE_CHECKING:
-    from cilm.data.outbreak import Outbreak
+from cilm.text.cells import labels
+from cilm.text.markers import Markers, likely_marker
+from cilm.text.names import key, unused_name
 
 EVER_INFECTED = "ever_infected"
 _RESERVED = {key(name) for name in ("id", "x", "y", "infected", "onset", "removed", EVER_INFECTED)}
 
 
-def as_frame(outbreak: "Outbreak") -> pd.DataFrame:
+def as_frame(outbreak: Any) -> pd.DataFrame:
     columns = {"id": pd.Series(outbreak.ids)}
     if outbreak.positions is not None:
         columns |= {"x": pd.Series(outbreak.positions[:, 0]), "y": pd.Series(outbreak.positions[:, 1])}

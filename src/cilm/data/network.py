@@ -5,23 +5,32 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cilm.data import matrix
-from cilm.data.edge_list import ROLES, read_edge_list
-from cilm.data.edges import Edges, both_ways, effective, shared_membership
-from cilm.data.files import Content, Format, open_source, read_table
-from cilm.data.layout import find_separator, sample
-from cilm.data.names import bare_key, vocabulary
-from cilm.data.outbreak import Outbreak
-from cilm.runtime.errors import InputError, unknown, warn
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError, unknown
 
-__all__ = ["Edges", "Network"]
-
+ROLES = ("source", "target", "weight", "first", "last")
 _SETTINGS = (*ROLES, "ignore", "sheet", "encoding", "decimal")
+
+
+class Edges(NamedTuple):
+    """Directed contacts by position in the outbreak: `source` can infect `target` from `first` to `last`."""
+
+    source: Ints
+    target: Ints
+    weight: Floats
+    first: Floats
+    """-inf for a contact that has always been there."""
+    last: Floats
+    """inf for one that never ends."""
+
+    def take(self, index: np.ndarray) -> "Edges":
+        columns: list[np.ndarray] = [column[index] for column in self]
+        return Edges(*columns)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,36 +105,6 @@ class Network:
     def _is_table(self) -> bool:
         return isinstance(self.contacts, str | os.PathLike | pd.DataFrame | io.IOBase)
 
-    def edges(self, outbreak: Outbreak) -> Edges:
-        """The directed contacts among an outbreak's individuals."""
-        notes: list[str] = []
-        if isinstance(self.contacts, str) and self.contacts.startswith(("column:", "undirected:")):
-            return self.parse(self.contacts).edges(outbreak)
-        if isinstance(self.contacts, Edges):
-            edges = _checked(self.contacts, outbreak)
-            return edges if self.directed else both_ways(effective(edges), outbreak)
-        if self.column is not None:
-            edges = shared_membership(outbreak, self.column, self.ignore)
-        elif self._is_table:
-            edges, notes = self._read(outbreak)
-        else:
-            edges = matrix.from_array(self.contacts, outbreak)
-        edges = effective(edges)
-        warn(notes if len(edges.source) else [*notes, f"{self!r} has no contacts between individuals."])
-        return edges if self.directed or self.column is not None else both_ways(edges, outbreak)
-
-    def _read(self, outbreak: Outbreak) -> tuple[Edges, list[str]]:
-        typed = {role: getattr(self, role) for role in ROLES}
-        form = Format(self.sheet, self.encoding, self.decimal, "sheet=")
-        ends = vocabulary(["source", "target"], [self.source, self.target])
-        expected = vocabulary([*ROLES, "time"], typed.values())
-        content = open_source(self.contacts, form, expected, "the network's table")
-        named = any(typed.values()) or bool(ends & leading_keys(content))
-        if not named and matrix.looks_like_matrix(content, len(outbreak)):
-            return matrix.from_table(content, outbreak, form.decimal or content.decimal)
-        table = read_table(content, form, expected, ends if named else frozenset(leading_keys(content)))
-        return read_edge_list(table, typed, self.directed, outbreak)
-
     def __repr__(self) -> str:
         shown = []
         if isinstance(self.contacts, str | os.PathLike):
@@ -135,25 +114,3 @@ class Network:
         settings = ((each.name, getattr(self, each.name), each.default) for each in fields(self)[1:])
         shown += [f"{name}={value!r}" for name, value, default in settings if value != default]
         return f"Network({', '.join(shown)})"
-
-
-def leading_keys(content: Content) -> set[str]:
-    """The keys of everything that could be a column's name."""
-    if isinstance(content.body, pd.DataFrame):
-        return {bare_key(name) for name in content.body.columns}
-    rows = sample(content.body, content.separator or find_separator(content.body))
-    return {bare_key(cell) for cell in {cell for row in rows[:50] for cell in row}}
-
-
-def _checked(edges: Edges, outbreak: Outbreak) -> Edges:
-    ends = np.concatenate([edges.source, edges.target])
-    if len(set(map(len, edges))) > 1 or ((ends < 0) | (ends >= len(outbreak))).any():
-        raise InputError(
-            f"The network's edges are for another population than these {len(outbreak):,} individuals. "
-            "Give the network again from its file."
-        )
-    if not (np.isfinite(edges.weight) & (edges.weight >= 0)).all():
-        raise InputError(
-            "The network has a missing, infinite or negative weight. Weights must be zero or more."
-        )
-    return edges

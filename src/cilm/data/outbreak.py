@@ -12,12 +12,11 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.export import EVER_INFECTED, as_frame
-from cilm.data.names import candidates, match
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
-from cilm.runtime.shell import option
-from cilm.runtime.wording import SHOWN, counted, ids_phrase, rows_phrase
+from cilm.text.names import candidates, match
+from cilm.text.wording import SHOWN, counted, ids_phrase, rows_phrase
 
 
 class Window(NamedTuple):
@@ -120,7 +119,7 @@ class Outbreak:
         if isinstance(window, Window):
             first, last = int(window.first), int(window.last)
         else:
-            start, end = _ends(window)
+            start, end = window_ends(window)
             first = self._default_first() if start is None else self.calendar.to_step(start)
             last = self._default_last() if end is None else self.calendar.to_step(end)
         if first > last and window is None:
@@ -164,64 +163,6 @@ class Outbreak:
         if np.isnan(self.infected).all():
             return "No infection is recorded."
         return f"Infections run from {self._span(np.nanmin(self.infected), np.nanmax(self.infected))}."
-
-    def window_warnings(self, window: Any) -> tuple[str, ...]:
-        """What the user should know about the window that they gave, or left to the default."""
-        first, last = self.window(window)
-        end, notes = self.calendar.label(last), []
-        if not Window(first, last).holds(self.infected).any():
-            notes.append(
-                f"Nobody is infected in the window {self._span(first, last)}. "
-                f"{self._infections()} Check --window."
-            )
-        if self.last_survey is not None:
-            if last > self.last_survey:
-                notes.append(
-                    f"The window ends at {end}, after the last survey at "
-                    f"{self.calendar.label(self.last_survey)}. The steps between count as escapes that "
-                    "nobody observed. End --window at the last survey."
-                )
-        elif not isinstance(window, Window) and _ends(window)[1] is None:
-            if infectious := self._spreading(last + 1, np.inf):
-                when = (
-                    f"{counted(self._unseen_steps, self.calendar.unit)} before"
-                    if self._unseen_steps
-                    else "when"
-                )
-                why = ", as later infections cannot have shown" * bool(self._unseen_steps)
-                after = "the last onset" if self._unseen_steps else "that"
-                notes.append(
-                    f"The window ends at the last infection, {end}, with {counted(infectious, 'individual')} "
-                    f"still infectious or about to be. If observation went on after {after}, end --window {when} "
-                    f"it stopped{why}. Leaving out the later escapes biases alpha upward."
-                )
-        elif self._unseen_steps and not np.isnan(self.onset).all():
-            notes += self._unseen_warnings(first, last)
-        return tuple(notes)
-
-    @property
-    def _unseen_steps(self) -> int:
-        """For how many steps an infection stays out of the record."""
-        return (self.latent or 0) if self.from_onsets else 0
-
-    def _spreading(self, first: float, last: float) -> int:
-        """How many are infectious at some step from first to last, if anyone is left for them to infect."""
-        if not (np.isnan(self.infected) & ~(self.removed < first)).any():
-            return 0
-        return int((np.maximum(self.onset + 1, first) <= np.fmin(self.removed, last)).sum())
-
-    def _unseen_warnings(self, first: int, last: int) -> list[str]:
-        label, recorded = self.calendar.label, np.nanmax([self.onset, self.culled])
-        shown = recorded - self._unseen_steps
-        if last <= shown or not self._spreading(shown + 1, last):
-            return []
-        return [
-            f"Only onsets are recorded, so an infection shows {counted(self._unseen_steps, self.calendar.unit)} "
-            f"late. The window ends at {label(last)}, and the record at {label(recorded)}: infections after "
-            f"{label(shown)} cannot have shown by then, and count as escapes, which biases alpha downward. Unless "
-            f"observation went on to {label(last + self._unseen_steps)}, end the window earlier"
-            + (f", with {option('window', f'{label(first)}:{label(shown)}')}." if shown >= first else ".")
-        ]
 
     def unobserved(self, window: Window) -> str | None:
         """Why some steps of a window could record no infection, if that is so."""
@@ -281,7 +222,7 @@ class Outbreak:
         )
 
 
-def _ends(window: Any) -> tuple[Any, Any]:
+def window_ends(window: Any) -> tuple[Any, Any]:
     """The two times of a window as the user gave it, with None for one left out."""
     if window is None:
         return None, None

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.calculus.program import Program
-from cilm.inference import nuts
 from cilm.inference.mode import Laplace
+from cilm.inference.steps import nuts
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_CHAINS, MAX_DRAWS, require_memory

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.calculus.program import Program
-from cilm.likelihood.form import Form
-from cilm.likelihood.pointwise import Block, block_program, blocks
+from cilm.calculus.vector_math import exp
+from cilm.likelihood.tabled.approximation import Approximation
+from cilm.likelihood.tabled.pointwise import Block, block_program, blocks
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled
 from cilm.runtime.parallel import checkpoint, run_tasks
-from cilm.runtime.vector_math import exp
 
 MOST_DRAWS, FEWEST_FOR_TAIL = 2000, 25
 _BATCH = 250_000  # terms evaluated at once
@@ -30,7 +30,7 @@ class Pointwise(NamedTuple):
     """NaN where no tail was fitted."""
 
 
-def pointwise(form: Form, points: Floats, smooth: bool = False) -> Pointwise:
+def pointwise(form: Approximation, points: Floats, smooth: bool = False) -> Pointwise:
     """`form` must be accurate at the draws. At most MOST_DRAWS of them are used, evenly spaced."""
     points = points[np.linspace(0, len(points) - 1, min(len(points), MOST_DRAWS)).astype(int)]
     results = np.zeros((4, len(form.timeline.bound.outbreak)))
@@ -77,7 +77,7 @@ def _batches(program: Program, points: Floats) -> list[Floats]:
     return np.array_split(points, min(len(points), 1 + len(points) * program.n_outputs // _BATCH))
 
 
-def _score_block(form: Form, points: Floats, smooth: bool, block: Block) -> Floats:
+def _score_block(form: Approximation, points: Floats, smooth: bool, block: Block) -> Floats:
     program, sums, n = block_program(form, block), np.zeros((7, len(block.who))), 0
     sums[_LOW], sums[_HIGH] = np.inf, -np.inf
     for batch in _batches(program, points):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from cilm.calculus.r_hat import halves, r_hat
 from cilm.inference.chains import Settings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
@@ -23,19 +24,17 @@ def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         # ArviZ would rank the draws again for each statistic, which is most of its time.
         for run in np.split(chains, n_runs, axis=1):
-            half = run.shape[2] // 2
-            halves = np.concatenate([run[:, :, :half], run[:, :, -half:]], axis=1)
-            bulk = _normal_scores(halves)
-            folded = _normal_scores(_folded(halves))
+            bulk, folded = _normal_scores(halves(run)), _normal_scores(_folded(halves(run)))
             ess += array_stats.ess(bulk, method="identity")
-            r_hats += [array_stats.rhat(scores, method="identity") for scores in (bulk, folded)]
+            r_hats += [list(map(r_hat, scores)) for scores in (bulk, folded)]
+    stuck = np.ptp(pooled, axis=1) == 0
     columns = {
         "median": np.median(pooled, axis=1),
         "sd": pooled.std(axis=1, ddof=1),
         "hdi_low": low,
         "hdi_high": high,
         "ess_bulk": ess,
-        "r_hat": np.max(r_hats, axis=0),
+        "r_hat": np.where(stuck, np.nan, np.max(r_hats, axis=0)),
     }
     return pd.DataFrame(columns, index=pd.Index(list(draws), name="parameter"))
 

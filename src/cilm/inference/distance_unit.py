@@ -12,15 +12,15 @@ from cilm.calculus.expression import inputs
 from cilm.calculus.program import Program
 from cilm.data.outbreak import Outbreak
 from cilm.inference.posterior import Posterior
-from cilm.likelihood.ladder import Ladder
-from cilm.likelihood.rates import State
-from cilm.likelihood.timeline import Spacing
+from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
+from cilm.likelihood.tabled.rates import State
+from cilm.likelihood.tabled.timeline import Spacing
 from cilm.model.bound import BoundModel
 from cilm.model.kernels import OffsetPower, Power, Recorded
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
-from cilm.runtime.shell import option
-from cilm.runtime.wording import number
+from cilm.text.shell import option
+from cilm.text.wording import number
 
 _MOST_SHIFT, _MOST_WIDENING = 0.75, 1.3  # of the log rates: in their standard deviations, and of those
 _MOST_CASES = 2000  # with more, the priors are swamped and the second fit is not worth its time
@@ -52,7 +52,7 @@ def scale_options(outbreak: Outbreak, scale: float) -> str:
 
 def unit_warnings(posterior: Posterior) -> list[str]:
     """Find the mode again in a better unit, and compare the cases' fitted rates."""
-    bound, timeline = posterior.ladder.bound, posterior.ladder.timeline
+    bound, timeline = posterior.likelihood.bound, posterior.likelihood.timeline
     spacing, n_cases = timeline.spacing, len(timeline.cases.who)
     model, outbreak, kernel = bound.model, bound.outbreak, bound.kernel
     # What the user wrote in the file's unit cannot be carried over.
@@ -66,7 +66,7 @@ def unit_warnings(posterior: Posterior) -> list[str]:
     moved = replace(outbreak, positions=outbreak.coordinates("The unit") * scale)
     try:
         rescaled = replace(model, kernel=kernel, networks=bound.all_edges)
-        other = Posterior(Ladder(BoundModel(rescaled, moved, bound.window, bound.partition)))
+        other = Posterior(AdaptiveLikelihood(BoundModel(rescaled, moved, bound.window, bound.partition)))
     except InputError:
         return []
     with np.errstate(all="ignore"):
@@ -88,7 +88,7 @@ def unit_warnings(posterior: Posterior) -> list[str]:
 
 def _log_rates(posterior: Posterior) -> tuple[Floats, Floats]:
     """Each case's log rate at the mode, and its standard deviation there."""
-    form, (mode, factor) = posterior.ladder.form(posterior.rung), posterior.laplace
+    form, (mode, factor) = posterior.likelihood.form(posterior.accuracy), posterior.laplace
     point = inputs(len(posterior.layout.names))
     rates = Program(point, np.log(form.cases(State.at(form.timeline, posterior.layout.unpack(point)))))
     nudged = np.vstack([mode, mode + _NUDGE * factor.T])

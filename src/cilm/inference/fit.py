@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
+from cilm.data.window_checks import window_warnings
 from cilm.inference.chains import Settings
 from cilm.inference.criteria import Pointwise, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, summarise
 from cilm.inference.distance_unit import unit_warnings
-from cilm.inference.nuts import DIVERGING, STATISTICS
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_only import prior_only, prior_only_warnings
 from cilm.inference.prior_pull import pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
-from cilm.likelihood.between import overlap_warnings
-from cilm.likelihood.ladder import Ladder
+from cilm.inference.steps.nuts import DIVERGING, STATISTICS
+from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
+from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
@@ -105,7 +106,7 @@ def fit_quietly(
     unlearned = prior_only(layout, runs[0].points.reshape(-1, len(layout.names)), summary)
     notes = [
         *convergence_warnings(summary, stats["diverging"], settings),
-        *outbreak.window_warnings(window),
+        *window_warnings(outbreak, window),
         *(bound.partition.warnings if bound.partition else ()),
         *next((run.warnings for run in runs if run.warnings), ()),
         *prior_only_warnings(unlearned),
@@ -170,9 +171,9 @@ def _run_all(bound: BoundModel, pooled: np.ndarray | None, settings: Settings, s
 
 def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Run:
     number, bound = numbered
-    ladder = Ladder(bound)
-    timeline = ladder.timeline
-    posterior = Posterior(ladder)
+    likelihood = AdaptiveLikelihood(bound)
+    timeline = likelihood.timeline
+    posterior = Posterior(likelihood)
     sampled = posterior.sample(settings, seed, number * settings.chains)
     scores = pointwise(sampled.form, sampled.points.reshape(-1, sampled.points.shape[2]))
     notes = [

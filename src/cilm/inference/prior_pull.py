@@ -13,7 +13,7 @@ _LEAST_GAIN = 1.5  # in log-likelihood; below this the data have no real prefere
 
 def measure_pull(posterior: Posterior, sampled: Sampled) -> tuple[dict[str, tuple[float, float]], float]:
     """Each parameter's pull and its estimate under flat priors, and the log-likelihood that the priors cost."""
-    form, layout = posterior.ladder.form(posterior.rung), posterior.layout
+    form, layout = posterior.likelihood.form(posterior.accuracy), posterior.layout
     with_priors = find_mode(posterior.density(form, jacobian=False), posterior.laplace.mode, 25).mode
     likelihood = posterior.density(form, prior=False, jacobian=False)
     flat = find_mode(likelihood, with_priors, 25).mode
@@ -42,8 +42,8 @@ def pull_warnings(posterior: Posterior, sampled: Sampled) -> list[str]:
     (pull, estimate), prior = pulls[name], posterior.layout.prior(name)
     others = f" It also moves {listing(pulled)}." if pulled else ""
     remedy = f'Give a prior that suits the data, such as --prior "{name}=normal({estimate:.2g}, {abs(estimate):.2g})".'
-    bound = posterior.ladder.bound
-    if scale := better_scale(posterior.ladder.timeline.spacing):
+    bound = posterior.likelihood.bound
+    if scale := better_scale(posterior.likelihood.timeline.spacing):
         remedy = (
             "The default priors depend on the unit of distance: rescale the positions with "
             f"{scale_options(bound.outbreak, scale)}. Or {remedy[0].lower()}{remedy[1:]}"

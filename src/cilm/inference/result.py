@@ -18,7 +18,7 @@ from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
-from cilm.runtime.files import PathLike
+from cilm.runtime.files import PathLike, write_file
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,9 +89,9 @@ class Fit(Printable):
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, which `cilm.load` and ArviZ can open."""
-        from cilm.inference.storage import save
+        from cilm.inference.storage import as_netcdf
 
-        save(self, path)
+        write_file(path, as_netcdf(vars(self)))
 
     @property
     def _n_runs(self) -> int:
@@ -153,3 +153,10 @@ def pooled_partitions(partition: Partition | None, pooled: np.ndarray | None) ->
 def check_is_fit(fit: object) -> None:
     if not isinstance(fit, Fit):
         raise InputError(f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.")
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit saved by `Fit.save` or `cilm fit --out`. It needs no other file, and runs no code from this one."""
+    from cilm.inference.storage import read_fields
+
+    return Fit(**read_fields(path))

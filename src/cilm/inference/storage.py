@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -9,44 +10,40 @@ import numpy as np
 import xarray as xr
 
 from cilm.data.outbreak import Window
-from cilm.inference import records
+from cilm.inference import serialise
 from cilm.inference.chains import Settings
-from cilm.inference.result import Fit
 from cilm.runtime.errors import InputError
-from cilm.runtime.files import PathLike, as_path, write_file
+from cilm.runtime.files import PathLike, as_path
 
 FORMAT = 1
 
 
-def save(fit: Fit, path: PathLike) -> None:
-    write_file(path, as_netcdf(fit))
-
-
-def as_netcdf(fit: Fit) -> bytes:
-    arrays = records.Arrays()
+def as_netcdf(fit: Mapping[str, Any]) -> bytes:
+    """From the fields of a `Fit`."""
+    arrays = serialise.Arrays()
     described = {
-        "model": records.pack_model(fit.model, arrays),
-        "outbreak": records.pack_outbreak(fit.outbreak, arrays),
-        "partition": records.pack_partition(fit.partition, arrays),
-        "window": [int(step) for step in fit.window],
-        "parameters": list(fit.draws),
-        "settings": asdict(fit._settings),
-        **{name: getattr(fit, name) for name in ("fixed", "priors", "seed", "warnings")},
-        **{name.lstrip("_"): arrays.put(name.lstrip("_"), getattr(fit, name)) for name in _ARRAYS},
+        "model": serialise.pack_model(fit["model"], arrays),
+        "outbreak": serialise.pack_outbreak(fit["outbreak"], arrays),
+        "partition": serialise.pack_partition(fit["partition"], arrays),
+        "window": [int(step) for step in fit["window"]],
+        "parameters": list(fit["draws"]),
+        "settings": asdict(fit["_settings"]),
+        **{name: fit[name] for name in ("fixed", "priors", "seed", "warnings")},
+        **{name.lstrip("_"): arrays.put(name.lstrip("_"), fit[name]) for name in _ARRAYS},
     }
-    chains, draws = fit.sample_stats["diverging"].shape
+    chains, draws = fit["sample_stats"]["diverging"].shape
 
     def by_draw(variables: Any) -> xr.Dataset:
         named = {_variable(name): (("chain", "draw"), values) for name, values in variables.items()}
         return xr.Dataset(named, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
 
-    marks = {"cilm_format": FORMAT, "cilm_version": fit.version}
+    marks = {"cilm_format": FORMAT, "cilm_version": fit["version"]}
     groups = {
         "/": xr.Dataset(attrs=marks),
-        "posterior": by_draw(fit.draws).assign_attrs(
-            inference_library="cilm", inference_library_version=fit.version
+        "posterior": by_draw(fit["draws"]).assign_attrs(
+            inference_library="cilm", inference_library_version=fit["version"]
         ),
-        "sample_stats": by_draw(fit.sample_stats),
+        "sample_stats": by_draw(fit["sample_stats"]),
         "cilm": xr.Dataset(
             {
                 name: ([f"{name}_{axis}" for axis in range(array.ndim)], array)
@@ -73,8 +70,7 @@ def _variable(parameter: str) -> str:
     return parameter.replace("/", "∕")
 
 
-def load(path: PathLike) -> Fit:
-    """Open a fit saved by `Fit.save` or `cilm fit --out`. It needs no other file, and runs no code from this one."""
+def read_fields(path: PathLike) -> dict[str, Any]:
     try:
         content = as_path(path).read_bytes()
     except OSError as error:
@@ -107,15 +103,15 @@ def _group(content: bytes, name: str) -> xr.Dataset:
     )
 
 
-def _read(content: bytes, version: str) -> Fit:
+def _read(content: bytes, version: str) -> dict[str, Any]:
     posterior, stats, own = (_group(content, name) for name in ("posterior", "sample_stats", "cilm"))
     described = json.loads(own.attrs["description"])
-    arrays = records.Arrays({str(name): array.to_numpy() for name, array in own.items()})
-    partition = records.unpack_partition(described["partition"], arrays)
-    model = records.unpack_model(described["model"], arrays, partition)
-    return Fit(
+    arrays = serialise.Arrays({str(name): array.to_numpy() for name, array in own.items()})
+    partition = serialise.unpack_partition(described["partition"], arrays)
+    model = serialise.unpack_model(described["model"], arrays, partition)
+    return dict(
         model=model,
-        outbreak=records.unpack_outbreak(described["outbreak"], arrays, model),
+        outbreak=serialise.unpack_outbreak(described["outbreak"], arrays, model),
         window=Window(*described["window"]),
         partition=partition,
         draws={name: posterior[_variable(name)].to_numpy() for name in described["parameters"]},

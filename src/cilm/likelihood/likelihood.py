@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
-from cilm.likelihood.ladder import Ladder
+from cilm.data.window_checks import window_warnings
+from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.bound import bind
 from cilm.model.model import Model
 from cilm.runtime.errors import warn
@@ -46,10 +47,10 @@ class Likelihood:
     ) -> None:
         with using(threads, scheduler):
             self._bound = bind(model, outbreak, window, choose_seed(seed))
-            self._ladder = Ladder(self._bound)
-            self._ladder.form()
+            self._adaptive = AdaptiveLikelihood(self._bound)
+            self._adaptive.form()
         self._threads = threads
-        layout, timeline = self._bound.layout, self._ladder.timeline
+        layout, timeline = self._bound.layout, self._adaptive.timeline
         self._read = [
             place
             for place, name in enumerate(layout.names)
@@ -58,18 +59,18 @@ class Likelihood:
         self.parameters = tuple(layout.names[place] for place in self._read)
         self.window, self.partition = self._bound.window, self._bound.partition
         self.n_infections, self.n_conditioned = len(timeline.cases.who), len(timeline.conditioned)
-        self.warnings = (*outbreak.window_warnings(window), *timeline.warnings)
+        self.warnings = (*window_warnings(outbreak, window), *timeline.warnings)
         warn(self.warnings)
 
     def __call__(self, parameters: Mapping[str, Any]) -> float:
         """The log-likelihood at parameters given by name. Fixed ones can be left out."""
         with using(self._threads):
-            return self._ladder.value(self._bound.point(parameters))
+            return self._adaptive.value(self._bound.point(parameters))
 
     def value_and_gradient(self, parameters: Mapping[str, Any]) -> tuple[float, dict[str, float]]:
         """The log-likelihood, and its derivative with respect to each parameter."""
         with using(self._threads):
-            value, slopes = self._ladder.value_and_gradient(self._bound.point(parameters))
+            value, slopes = self._adaptive.value_and_gradient(self._bound.point(parameters))
         layout = self._bound.layout
         gradient = {layout.names[place]: float(slopes[place]) for place in self._read}
         for name in layout.groups:

@@ -27,6 +27,7 @@ from cilm.model.layout import ParameterLayout
 from cilm.model.model import Model
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
 from cilm.model.sparks import SPARKS
+from cilm.reading.networks import read_edges
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 
@@ -63,7 +64,7 @@ class BoundModel:
         )
         self.spark_effect = make_effect("spark", model.spark_covariates, "log-linear", outbreak)
         self.effects = (self.susceptibility_effect, self.transmissibility_effect, self.spark_effect)
-        self.all_edges = {name: network.edges(outbreak) for name, network in model.networks.items()}
+        self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}
         self.regions = None
         if model.regions is not None:
             groups = partition if model.regions == "clusters" else None

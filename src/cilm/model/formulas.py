@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cilm.data.markers import missing_marker
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Ints
 from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import require_memory
+from cilm.text.markers import missing_marker
 
 INTERCEPT = "Intercept"
 _NUMPY = {"log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "square", "minimum", "maximum"}

@@ -9,13 +9,13 @@ import numpy as np
 
 from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition
-from cilm.data.adjacency import read_adjacency
 from cilm.data.network import Network
 from cilm.model.alarms import parse_alarm
 from cilm.model.covariates import FORMS
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
 from cilm.model.sparks import SPARKS
+from cilm.reading.adjacency import read_adjacency
 from cilm.runtime.errors import InputError, unknown
 
 _CHOICES: dict[str, Collection[str]] = {

@@ -8,9 +8,9 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import product
 from cilm.clustering.partition import Partition
-from cilm.data.adjacency import Adjacency, neighbours
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
+from cilm.reading.adjacency import Adjacency, neighbours
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 

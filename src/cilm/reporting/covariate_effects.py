@@ -8,7 +8,7 @@ import pandas as pd
 
 from cilm.inference.result import Fit
 from cilm.model.formulas import Design
-from cilm.reporting.points import thinned
+from cilm.reporting.plots.points import thinned
 from cilm.reporting.quantities import Band, bound_model, some_draws
 from cilm.runtime.arrays import Ints
 

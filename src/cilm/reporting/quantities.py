@@ -9,7 +9,7 @@ import pandas as pd
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.parameters import Values
-from cilm.reporting.points import thinned
+from cilm.reporting.plots.points import thinned
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 

@@ -6,23 +6,23 @@ from functools import cached_property
 
 import pandas as pd
 
+from cilm.attribution.attribute import attribute_quietly
+from cilm.attribution.result import Attribution
 from cilm.data.outbreak import Outbreak
-from cilm.data.outbreak_checks import only_cases
-from cilm.inference.comparable import why_incomparable
-from cilm.inference.compare import compare_quietly
-from cilm.inference.comparison import (
+from cilm.evaluation.comparable import why_incomparable
+from cilm.evaluation.compare import compare_quietly
+from cilm.evaluation.comparison import (
     Comparison,
     clustering_converged,
 )
+from cilm.evaluation.misfit import misfit_warnings
 from cilm.inference.result import Fit
+from cilm.reading.outbreak_checks import only_cases
 from cilm.reporting import scenarios
 from cilm.reporting.covariate_effects import covariate_effects
-from cilm.reporting.misfit import misfit_warnings
 from cilm.reporting.quantities import bound_model, group_effects
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
-from cilm.simulation.attribute import attribute_quietly
-from cilm.simulation.attribution import Attribution
 from cilm.simulation.control import Control
 from cilm.simulation.predict import checked_controls, predict_quietly
 from cilm.simulation.prediction import Prediction

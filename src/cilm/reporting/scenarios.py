@@ -3,7 +3,7 @@
 import numpy as np
 
 from cilm.data.outbreak import Outbreak, Window
-from cilm.reporting.points import thinned
+from cilm.reporting.plots.points import thinned
 from cilm.simulation.control import Control
 
 _MOST_STEPS = 14

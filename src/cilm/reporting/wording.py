@@ -6,10 +6,9 @@ from collections.abc import Collection
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Fit
 from cilm.reporting.quantities import bound_model
-from cilm.reporting.style import decimal
 from cilm.runtime.errors import listing
-from cilm.runtime.wording import counted, fixed, interval
 from cilm.simulation.prediction import Prediction
+from cilm.text.wording import counted, decimal, fixed, interval
 
 _MEANINGS = {
     "alpha": "Overall rate of transmission",

@@ -3,22 +3,22 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from cilm.runtime import container
 from cilm.runtime.blas import one_blas_thread
 from cilm.runtime.errors import whole_number
-from cilm.runtime.progress import progress
+from cilm.runtime.progress import hide_progress, progress
+from cilm.runtime.waiting import result_of
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-_WAKE_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -73,15 +73,18 @@ def checkpoint(done: int = 0) -> None:
         setting.advance(done)
 
 
-def first_finished(futures: Collection[Future[Result]]) -> set[Future[Result]]:
-    """Wait in short spells: on Windows, Ctrl-C cannot end a wait that has no time limit."""
-    while not (done := wait(futures, _WAKE_SECONDS, FIRST_COMPLETED).done):
-        pass
-    return done
+def as_worker(task: Callable[[Item], Result], item: Item) -> Result:
+    """How a task runs in another process: on one thread, and in silence."""
+    with using(threads=1), hide_progress():
+        return task(item)
 
 
-def result_of(future: Future[Result]) -> Result:
-    return first_finished([future]).pop().result(timeout=0)
+def run_on_dask(
+    client: Any, task: Callable[[Item], Result], items: Iterable[Item], ordered: bool = True
+) -> Iterator[Result]:
+    from cilm.runtime.remote import run_remotely
+
+    return run_remotely(client, partial(as_worker, task), items, ordered=ordered)
 
 
 def run_tasks(
@@ -107,9 +110,7 @@ def run_tasks(
         advance = context.run(bar.__enter__)
         stack.callback(context.run, bar.__exit__, None, None, None)
         if remote and outer.client is not None:
-            from cilm.runtime.remote import run_remotely
-
-            for result in run_remotely(outer.client, task, items):
+            for result in run_on_dask(outer.client, task, items):
                 advance(work_each or 1)
                 yield result
             return

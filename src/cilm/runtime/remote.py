@@ -1,4 +1,4 @@
-"""Running tasks on a Dask cluster. Only `parallel` and the study come here, and only with a scheduler."""
+"""Running tasks on a Dask cluster. Only `parallel` comes here, and only with a scheduler."""
 
 import asyncio
 import pickle
@@ -14,9 +14,8 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from cilm.runtime.errors import InputError, ignoring, listing
-from cilm.runtime.parallel import result_of, using
-from cilm.runtime.progress import hide_progress
 from cilm.runtime.version import __version__
+from cilm.runtime.waiting import result_of
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -215,11 +214,7 @@ def _call(version: str, task: bytes, item: bytes) -> bytes:
     if version != __version__:
         return pickle.dumps(_mismatch(version, {"a worker that has just joined": __version__}))
 
-    def run() -> Any:
-        with using(threads=1), hide_progress():
-            return pickle.loads(task)(pickle.loads(item))
-
     try:
-        return cloudpickle.dumps(Context().run(run))
+        return cloudpickle.dumps(Context().run(pickle.loads(task), pickle.loads(item)))
     except InputError as error:  # the user's to read, not a fault for the worker's log
         return pickle.dumps(error)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_STEPS
-from cilm.runtime.wording import counted
+from cilm.text.wording import counted
 
 
 class Policy(NamedTuple):

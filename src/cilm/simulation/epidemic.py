@@ -5,16 +5,12 @@ import math
 import numpy as np
 
 from cilm.calculus.machine import forward
-from cilm.likelihood.tree import END, START
+from cilm.likelihood.tabled.tree import END, START
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import checkpoint
-from cilm.simulation.control import Policy
-from cilm.simulation.durations import draw_duration, draw_removal
-from cilm.simulation.forest import weigh
-from cilm.simulation.rings import apply_rings
-from cilm.simulation.scene import (
+from cilm.simulation.compiled_model import (
     CONSTANT,
     COUNTS,
     DECAY,
@@ -29,8 +25,12 @@ from cilm.simulation.scene import (
     STRENGTH,
     SUSCEPTIBILITY,
     TRANSMISSIBILITY,
-    Scene,
+    CompiledModel,
 )
+from cilm.simulation.control import Policy
+from cilm.simulation.durations import draw_duration, draw_removal
+from cilm.simulation.forest import weigh
+from cilm.simulation.rings import apply_rings
 from cilm.simulation.start import Start
 from cilm.simulation.state import (
     DRAW,
@@ -39,9 +39,9 @@ from cilm.simulation.state import (
     N_INFECTIOUS,
     N_STRUCK,
     STEP,
-    State,
+    Epidemic,
     Tally,
-    make_state,
+    make_epidemic,
     span,
 )
 from cilm.simulation.transmission import spark_cluster, spread_by_contact, spread_by_distance, update_table
@@ -50,17 +50,17 @@ _WORK_BETWEEN_CHECKPOINTS = 100_000  # in steps of one case
 
 
 def run_epidemics(
-    scene: Scene, start: Start, policy: Policy, points: Floats, rng: np.random.Generator
-) -> tuple[Tally, State]:
+    model: CompiledModel, start: Start, policy: Policy, points: Floats, rng: np.random.Generator
+) -> tuple[Tally, Epidemic]:
     """One epidemic for each row of `points`, and the state in which the last one ended.
 
     `start` and the results are in the forest's order. Progress is reported in steps.
     """
     n_draws, n_steps = len(points), start.last - start.first + 1
-    tally, state = Tally.empty(n_draws, n_steps, len(start.infected)), make_state(scene)
+    tally, state = Tally.empty(n_draws, n_steps, len(start.infected)), make_epidemic(model)
     points, reported = np.array(points, order="C"), 0
     while state.counters[DRAW] < n_draws:
-        _advance(scene, start, policy, points, state, tally, rng)
+        _advance(model, start, policy, points, state, tally, rng)
         if state.counters[FAULT]:
             raise InputError(
                 "These parameters give a rate of infection that is negative, or not a number. Check their "
@@ -74,11 +74,11 @@ def run_epidemics(
 
 @compiled(allocates=False)
 def _advance(
-    scene: Scene,
+    model: CompiledModel,
     start: Start,
     policy: Policy,
     points: Floats,
-    state: State,
+    state: Epidemic,
     tally: Tally,
     rng: np.random.Generator,
 ) -> None:
@@ -88,17 +88,17 @@ def _advance(
     while counters[DRAW] < len(points) and work < _WORK_BETWEEN_CHECKPOINTS:
         draw, t = counters[DRAW], start.first + counters[STEP]
         if t == start.first:
-            _begin(scene, start, policy, points[draw], state, rng)
+            _begin(model, start, policy, points[draw], state, rng)
         if has_rings:
-            apply_rings(scene.forest, state, policy, t - 1, t == start.first, rng)
-        _take_census(scene, state, policy.delay, t)
-        _transmit(scene, state, t, rng)
-        tally.incidence[draw, t - start.first] = _admit(scene, start, policy, state, t, rng)
+            apply_rings(model.forest, state, policy, t - 1, t == start.first, rng)
+        _take_census(model, state, policy.delay, t)
+        _transmit(model, state, t, rng)
+        tally.incidence[draw, t - start.first] = _admit(model, start, policy, state, t, rng)
         counters[STEP] += 1
         work += 1 + counters[N_ACTIVE] + (size + len(state.step_values)) // 256
-        if t == start.last or (counters[N_ACTIVE] == 0 and scene.spark != CONSTANT):
+        if t == start.last or (counters[N_ACTIVE] == 0 and model.spark != CONSTANT):
             if has_rings:
-                apply_rings(scene.forest, state, policy, t, np.bool_(False), rng)
+                apply_rings(model.forest, state, policy, t, np.bool_(False), rng)
             for i in range(size):
                 if start.first <= state.infected[i] <= start.last:
                     tally.infections[i] += 1
@@ -110,9 +110,14 @@ def _advance(
 
 @subroutine(allocates=False)
 def _begin(
-    scene: Scene, start: Start, policy: Policy, point: Floats, state: State, rng: np.random.Generator
+    model: CompiledModel,
+    start: Start,
+    policy: Policy,
+    point: Floats,
+    state: Epidemic,
+    rng: np.random.Generator,
 ) -> None:
-    formula, values = scene.each_epidemic, state.epidemic_values
+    formula, values = model.each_epidemic, state.epidemic_values
     for p in range(len(point)):
         values[p] = state.step_values[p] = point[p]
     forward(formula.tape, values, np.int64(0), formula.tape.n_main)
@@ -139,15 +144,15 @@ def _begin(
     state.counters[N_ACTIVE] = n_active
     state.counters[FAULT] |= not sound
     for node in range(len(state.mass) - 1, -1, -1):
-        weigh(scene.forest.nodes, state.weight, state.mass, node)
+        weigh(model.forest.nodes, state.weight, state.mass, node)
 
 
 @subroutine(allocates=False)
-def _take_census(scene: Scene, state: State, delay: float, t: int) -> None:
+def _take_census(model: CompiledModel, state: Epidemic, delay: float, t: int) -> None:
     """List the infectious, and work out the parts of the rate that follow from them."""
-    formula, values, forest = scene.each_step, state.step_values, scene.forest
+    formula, values, forest = model.each_step, state.step_values, model.forest
     counts, loads = values[span(formula, COUNTS)], values[span(formula, LOADS)]
-    transmissibility = state.epidemic_values[span(scene.each_epidemic, TRANSMISSIBILITY)]
+    transmissibility = state.epidemic_values[span(model.each_epidemic, TRANSMISSIBILITY)]
     for k in range(len(counts)):
         counts[k] = loads[k] = 0.0
     n_active = n_infectious = 0
@@ -162,8 +167,8 @@ def _take_census(scene: Scene, state: State, delay: float, t: int) -> None:
             state.active[n_active] = j
             n_active += 1
     state.counters[N_ACTIVE], state.counters[N_INFECTIOUS] = n_active, n_infectious
-    if scene.spark == MOVING_CENTROIDS:
-        _move_centroids(scene, state)
+    if model.spark == MOVING_CENTROIDS:
+        _move_centroids(model, state)
     forward(formula.tape, values, np.int64(0), formula.tape.n_main)
     level = values[span(formula, LEVEL)]
     for place in range(n_infectious):
@@ -171,17 +176,17 @@ def _take_census(scene: Scene, state: State, delay: float, t: int) -> None:
 
 
 @subroutine(allocates=False)
-def _move_centroids(scene: Scene, state: State) -> None:
+def _move_centroids(model: CompiledModel, state: Epidemic) -> None:
     """A cluster with nobody infectious keeps its ordinary centroid."""
-    centroids, forest, n = state.centroids, scene.forest, len(state.centroids)
+    centroids, forest, n = state.centroids, model.forest, len(state.centroids)
     for k in range(n):
-        centroids[k, 0], centroids[k, 1], centroids[k, 2] = scene.centroids[k, 0], scene.centroids[k, 1], 0.0
+        centroids[k, 0], centroids[k, 1], centroids[k, 2] = model.centroids[k, 0], model.centroids[k, 1], 0.0
     for j in state.infectious[: state.counters[N_INFECTIOUS]]:
         mean = centroids[forest.cluster[j]]
         mean[2] += 1
         mean[0] += (forest.x[j] - mean[0]) / mean[2]
         mean[1] += (forest.y[j] - mean[1]) / mean[2]
-    distances = state.step_values[span(scene.each_step, DISTANCES)]
+    distances = state.step_values[span(model.each_step, DISTANCES)]
     for k in range(n):
         for other in range(n):
             across, along = centroids[k, 0] - centroids[other, 0], centroids[k, 1] - centroids[other, 1]
@@ -189,14 +194,14 @@ def _move_centroids(scene: Scene, state: State) -> None:
 
 
 @subroutine(allocates=False)
-def _transmit(scene: Scene, state: State, t: int, rng: np.random.Generator) -> None:
-    formula, values, forest = scene.each_step, state.step_values, scene.forest
+def _transmit(model: CompiledModel, state: Epidemic, t: int, rng: np.random.Generator) -> None:
+    formula, values, forest = model.each_step, state.step_values, model.forest
     loads, level = values[span(formula, LOADS)], values[span(formula, LEVEL)]
     strength, decay, n = values[span(formula, STRENGTH)], values[span(formula, DECAY)], len(loads)
     state.counters[N_STRUCK] = 0
-    for k in range(0 if scene.spark == NO_SPARK else n):
+    for k in range(0 if model.spark == NO_SPARK else n):
         scale = 1.0
-        if scene.spark != CONSTANT:
+        if model.spark != CONSTANT:
             scale = 0.0
             for other in range(n):
                 scale += strength[other] * decay[k * n + other] if other != k and loads[other] > 0 else 0.0
@@ -205,26 +210,28 @@ def _transmit(scene: Scene, state: State, t: int, rng: np.random.Generator) -> N
         if scale > 0:
             root = forest.roots[k]
             spark_cluster(state, forest.nodes[root, START], forest.nodes[root, END], scale, rng)
-    if len(scene.contacts.target):
-        networks = state.epidemic_values[span(scene.each_epidemic, NETWORK_WEIGHTS)]
-        spread_by_contact(scene.contacts, state, networks, t, rng)
-    if scene.n_kernels:
-        for k in range(scene.n_kernels):
-            if scene.n_kernels == 1 or loads[k] > 0:
-                update_table(scene.envelope, state, k, values[span(formula, KERNEL_PARAMETERS)])
-        spread_by_distance(forest, scene.envelope, state, rng)
+    if len(model.contacts.target):
+        networks = state.epidemic_values[span(model.each_epidemic, NETWORK_WEIGHTS)]
+        spread_by_contact(model.contacts, state, networks, t, rng)
+    if model.n_kernels:
+        for k in range(model.n_kernels):
+            if model.n_kernels == 1 or loads[k] > 0:
+                update_table(model.bounds, state, k, values[span(formula, KERNEL_PARAMETERS)])
+        spread_by_distance(forest, model.bounds, state, rng)
 
 
 @subroutine(allocates=False)
-def _admit(scene: Scene, start: Start, policy: Policy, state: State, t: int, rng: np.random.Generator) -> int:
+def _admit(
+    model: CompiledModel, start: Start, policy: Policy, state: Epidemic, t: int, rng: np.random.Generator
+) -> int:
     """Make cases of those struck, unless they were culled earlier. Returns how many."""
     before = n_active = state.counters[N_ACTIVE]
     for i in state.struck[: state.counters[N_STRUCK]]:
         state.spark_weight[i] = 0.0
-        node = scene.forest.leaf[i] if scene.n_kernels else -1
+        node = model.forest.leaf[i] if model.n_kernels else -1
         while node >= 0:
-            weigh(scene.forest.nodes, state.weight, state.mass, node)
-            node = scene.forest.parents[node]
+            weigh(model.forest.nodes, state.weight, state.mass, node)
+            node = model.forest.parents[node]
         if t <= state.removed[i]:
             onset = t + draw_duration(start.stages.latent, 0.0, rng)
             removed = draw_removal(start.stages, float(t), onset, float(t), rng)

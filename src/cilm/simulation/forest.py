@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.likelihood.tree import CHILD, END, START, build_tree
+from cilm.likelihood.tabled.tree import CHILD, END, START, build_tree
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
 

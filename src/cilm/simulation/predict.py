@@ -15,10 +15,10 @@ from cilm.runtime.errors import InputError, warn, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
 from cilm.runtime.parallel import run_tasks, using
 from cilm.runtime.seeds import choose_seed, stream
+from cilm.simulation.compiled_model import CompiledModel, compile_model
 from cilm.simulation.control import Control, Policy
 from cilm.simulation.epidemic import run_epidemics
 from cilm.simulation.prediction import BASELINE, Prediction
-from cilm.simulation.scene import Scene, make_scene
 from cilm.simulation.start import Start, make_start, start_warnings
 from cilm.simulation.state import Tally
 
@@ -174,28 +174,28 @@ def _simulate_runs(
     tallies = [Tally.empty(n_simulations, n_steps, size) for _ in policies]
     done = 0
     for bound, points in runs:
-        scene = make_scene(bound)
+        model = compile_model(bound)
         shares = np.array_split(np.arange(len(points)), -(-len(points) // max(_TASK_SIZE // size, 1)))
         batches = [
             _Batch(scenario, policy, done + int(share[0]), points[share])
             for scenario, policy in enumerate(policies)
             for share in shares
         ]
-        task = partial(_simulate_batch, scene, start.reordered(scene.forest.order), seed)
+        task = partial(_simulate_batch, model, start.reordered(model.forest.order), seed)
         results = run_tasks(task, batches, "Simulating", work_each=len(shares[-1]) * n_steps, remote=True)
         for batch, result in zip(batches, results, strict=True):
             tally = tallies[batch.scenario]
             rows = slice(batch.first_draw, batch.first_draw + len(batch.points))
             tally.incidence[rows], tally.culls[rows], tally.vaccinations[rows] = result[:3]
-            tally.infections[scene.forest.order] += result.infections
-            tally.waits[scene.forest.order] += result.waits
+            tally.infections[model.forest.order] += result.infections
+            tally.waits[model.forest.order] += result.waits
         done += len(points)
     return tallies
 
 
-def _simulate_batch(scene: Scene, start: Start, seed: int, batch: _Batch) -> Tally:
+def _simulate_batch(model: CompiledModel, start: Start, seed: int, batch: _Batch) -> Tally:
     rng = stream(seed, "predict", batch.first_draw)
-    return run_epidemics(scene, start, batch.policy, batch.points, rng)[0]
+    return run_epidemics(model, start, batch.policy, batch.points, rng)[0]
 
 
 def _bands(counts: Ints) -> Floats:

@@ -12,8 +12,8 @@ from cilm.data.outbreak import Window
 from cilm.runtime.arrays import Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
-from cilm.runtime.wording import counted, percent
 from cilm.simulation.control import Control
+from cilm.text.wording import counted, percent
 
 BASELINE = "baseline"
 # Simulations. Only from about 300 does infection in all of them put the chance above 99%, with 95% confidence.

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from cilm.likelihood.tree import CHILD, END, START
+from cilm.likelihood.tabled.tree import CHILD, END, START
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.control import Policy
 from cilm.simulation.forest import Forest, squared_gap
-from cilm.simulation.state import N_ACTIVE, State
+from cilm.simulation.state import N_ACTIVE, Epidemic
 
 
 @subroutine(allocates=False)
 def apply_rings(
-    forest: Forest, state: State, policy: Policy, t: int, catch_up: bool, rng: np.random.Generator
+    forest: Forest, state: Epidemic, policy: Policy, t: int, catch_up: bool, rng: np.random.Generator
 ) -> None:
     """Act at step t around the cases that are due. `catch_up` adds overdue ones that are still infectious."""
     due, n_due = state.struck, 0

@@ -13,9 +13,9 @@ from cilm.model.model import Model
 from cilm.runtime.errors import warn
 from cilm.runtime.parallel import run_tasks, using
 from cilm.runtime.seeds import choose_seed, stream
+from cilm.simulation.compiled_model import CONSTANT, compile_model
 from cilm.simulation.control import Policy
 from cilm.simulation.epidemic import run_epidemics
-from cilm.simulation.scene import CONSTANT, make_scene
 from cilm.simulation.start import make_start, start_warnings
 
 _FRESH_STEPS = 31  # as in the simulation study of Zhang, Deardon and Deeth
@@ -66,10 +66,10 @@ def simulate_quietly(
     bound = bind(model, outbreak, window, seed)
     point = bound.point(parameters)
     check_shared_positions(bound)
-    scene, start = make_scene(bound), make_start(outbreak, window, bool(replay_culls), None)
-    order = scene.forest.order
+    compiled, start = compile_model(bound), make_start(outbreak, window, bool(replay_culls), None)
+    order = compiled.forest.order
     ((_, state),) = run_tasks(
-        lambda rng: run_epidemics(scene, start.reordered(order), Policy(), point[None], rng),
+        lambda rng: run_epidemics(compiled, start.reordered(order), Policy(), point[None], rng),
         [stream(seed, "simulate")],
         "Simulating",
         work_each=len(window.steps),
@@ -94,7 +94,7 @@ def simulate_quietly(
         warnings=(),
         guessed="",
     )
-    return result, start_warnings(outbreak, start, scene.spark == CONSTANT)
+    return result, start_warnings(outbreak, start, compiled.spark == CONSTANT)
 
 
 def simulated_window(outbreak: Outbreak, window: Any) -> Window:

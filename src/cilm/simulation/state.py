@@ -6,13 +6,13 @@ import numpy as np
 
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.compiled import subroutine
-from cilm.simulation.scene import KERNEL_PARAMETERS, Formula, Scene
+from cilm.simulation.compiled_model import KERNEL_PARAMETERS, CompiledModel, Formula
 
-# The places in `State.counters`. A fault is a rate that is negative or not a number.
+# The places in `Epidemic.counters`. A fault is a rate that is negative or not a number.
 DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, FAULT = range(6)
 
 
-class State(NamedTuple):
+class Epidemic(NamedTuple):
     """Individuals are in the forest's order. Infinity is never."""
 
     infected: Floats
@@ -64,10 +64,10 @@ class Tally(NamedTuple):
         )
 
 
-def make_state(scene: Scene) -> State:
-    size, n_nodes = len(scene.forest.order), len(scene.forest.nodes)
-    start, end = scene.each_step.parts[KERNEL_PARAMETERS]
-    return State(
+def make_epidemic(model: CompiledModel) -> Epidemic:
+    size, n_nodes = len(model.forest.order), len(model.forest.nodes)
+    start, end = model.each_step.parts[KERNEL_PARAMETERS]
+    return Epidemic(
         infected=np.empty(size),
         onset=np.empty(size),
         removed=np.empty(size),
@@ -81,12 +81,12 @@ def make_state(scene: Scene) -> State:
         force=np.empty(size),
         struck=np.empty(size, np.int64),
         counters=np.zeros(FAULT + 1, np.int64),
-        epidemic_values=scene.each_epidemic.blank.copy(),
-        step_values=scene.each_step.blank.copy(),
-        kernel_values=np.tile(scene.envelope.blank, (3, 1)),
-        tables=np.full((scene.n_kernels, 3, len(scene.envelope.near)), np.nan),
-        tabled=np.full((scene.n_kernels, (end - start) // max(scene.n_kernels, 1)), np.nan),
-        centroids=np.empty((len(scene.centroids), 3)),
+        epidemic_values=model.each_epidemic.blank.copy(),
+        step_values=model.each_step.blank.copy(),
+        kernel_values=np.tile(model.bounds.blank, (3, 1)),
+        tables=np.full((model.n_kernels, 3, len(model.bounds.near)), np.nan),
+        tabled=np.full((model.n_kernels, (end - start) // max(model.n_kernels, 1)), np.nan),
+        centroids=np.empty((len(model.centroids), 3)),
         pending=np.empty(n_nodes + 2, np.int64),
         pending_rates=np.empty(n_nodes + 2),
     )

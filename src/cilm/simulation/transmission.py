@@ -11,20 +11,20 @@ import math
 
 import numpy as np
 
-from cilm.likelihood.tree import CHILD, END, START
+from cilm.likelihood.tabled.tree import CHILD, END, START
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
-from cilm.simulation.envelope import BEYOND, LOWER, UPPER, Envelope, bin_of, fill_table, kernel_at
+from cilm.simulation.compiled_model import Contacts
 from cilm.simulation.forest import Forest, squared_gap
-from cilm.simulation.scene import Contacts
-from cilm.simulation.state import FAULT, N_INFECTIOUS, N_STRUCK, State
+from cilm.simulation.kernel_bounds import BEYOND, LOWER, UPPER, KernelBounds, bin_of, fill_table, kernel_at
+from cilm.simulation.state import FAULT, N_INFECTIOUS, N_STRUCK, Epidemic
 
 _ALWAYS_OPEN = 1.0  # a box with a longer stretch than this takes none of its own, only those of its parts
 _SPARE = -1  # on the stack, the end of an opened box's stretch that its parts do not need
 
 
 @subroutine(allocates=False)
-def spark_cluster(state: State, first: int, end: int, scale: float, rng: np.random.Generator) -> None:
+def spark_cluster(state: Epidemic, first: int, end: int, scale: float, rng: np.random.Generator) -> None:
     """The rate is scale · spark_weight(i), for a range of individuals."""
     clock = rng.standard_exponential() / scale
     for i in range(np.uint64(first), np.uint64(end)):
@@ -37,7 +37,7 @@ def spark_cluster(state: State, first: int, end: int, scale: float, rng: np.rand
 
 @subroutine(allocates=False)
 def spread_by_contact(
-    contacts: Contacts, state: State, networks: Floats, t: int, rng: np.random.Generator
+    contacts: Contacts, state: Epidemic, networks: Floats, t: int, rng: np.random.Generator
 ) -> None:
     clock = rng.standard_exponential()
     for place in range(state.counters[N_INFECTIOUS]):
@@ -58,19 +58,21 @@ def spread_by_contact(
 
 
 @subroutine(allocates=False)
-def update_table(envelope: Envelope, state: State, kernel: int, parameters: Floats) -> None:
+def update_table(bounds: KernelBounds, state: Epidemic, kernel: int, parameters: Floats) -> None:
     stale, tabled = np.isnan(state.tables[kernel, UPPER, 0]), state.tabled[kernel]
     for p in range(len(tabled)):
         stale |= tabled[p] != parameters[kernel * len(tabled) + p]
         tabled[p] = parameters[kernel * len(tabled) + p]
     if stale:
-        fill_table(envelope, tabled, state.kernel_values[1], state.kernel_values[2], state.tables[kernel])
+        fill_table(bounds, tabled, state.kernel_values[1], state.kernel_values[2], state.tables[kernel])
 
 
 @subroutine(allocates=False)
-def spread_by_distance(forest: Forest, envelope: Envelope, state: State, rng: np.random.Generator) -> None:
+def spread_by_distance(
+    forest: Forest, bounds: KernelBounds, state: Epidemic, rng: np.random.Generator
+) -> None:
     weight, mass, pending, rates = state.weight, state.mass, state.pending, state.pending_rates
-    nodes, boxes, key = forest.nodes, forest.boxes, envelope.first_key
+    nodes, boxes, key = forest.nodes, forest.boxes, bounds.first_key
     clock = rng.standard_exponential()
     for place in range(state.counters[N_INFECTIOUS]):
         j, scale = state.infectious[place], state.force[place]
@@ -111,7 +113,7 @@ def spread_by_distance(forest: Forest, envelope: Envelope, state: State, rng: np
                     value = table[LOWER, which]
                     if not clock < factor * value:
                         value = kernel_at(
-                            envelope, state.tabled[kernel], state.kernel_values[0], math.sqrt(squared)
+                            bounds, state.tabled[kernel], state.kernel_values[0], math.sqrt(squared)
                         )
                         state.counters[FAULT] |= not value >= 0
                     if clock < factor * value:

@@ -6,13 +6,13 @@ from typing import Any
 
 from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
-from cilm.inference.comparable import why_incomparable
-from cilm.inference.compare import compare_quietly, read_holdout
+from cilm.evaluation.comparable import why_incomparable
+from cilm.evaluation.compare import compare_quietly, read_holdout
 from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit_quietly
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
-from cilm.reporting.folder import check_folder
-from cilm.reporting.page import TITLE, Report, write_report
+from cilm.reporting.page.folder import check_folder
+from cilm.reporting.page.render import TITLE, Report, write_report
 from cilm.reporting.results import check_choices, gather
 from cilm.runtime.errors import InputError, warn
 from cilm.runtime.files import PathLike

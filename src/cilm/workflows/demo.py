@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cilm.data.read import read_outbreak
 from cilm.model.model import Model
+from cilm.reading.read import read_outbreak
 from cilm.runtime.seeds import stream
 from cilm.simulation.simulate import simulate
 

@@ -1,0 +1,1 @@
+"""Backward in time: who infected whom."""

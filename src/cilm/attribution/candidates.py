@@ -1,0 +1,151 @@
+"""The terms of each case's rate of infection at each posterior draw, laid out for compiled code."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.calculus.linear import pick, spread
+from cilm.likelihood.tabled.between import Between
+from cilm.likelihood.tabled.timeline import Timeline
+from cilm.model.bound import BoundModel
+from cilm.model.parameters import Values
+from cilm.runtime.arrays import Floats, Ints
+
+
+class Candidates(NamedTuple):
+    """Who could have infected whom. Cases and sources are numbered in the outbreak's order."""
+
+    case_x: Floats
+    case_y: Floats
+    source_x: Floats
+    source_y: Floats
+    listed: Ints
+    """The sources that are infectious in each cell, for one partition after another."""
+    spans: Ints
+    """By partition and case: where its cell's list starts and ends. Empty without a kernel."""
+    edge_starts: Ints
+    edge_source: Ints
+    """The contacts that each case had in its step of infection."""
+
+
+class Terms(NamedTuple):
+    """By draw: rate(i) = scale(i) · Σ_j T(j) · (kernel + contact) + spark(i)."""
+
+    partition: Ints
+    transmissibility: Floats
+    scale: Floats
+    kernel_parameters: Floats
+    contact: Floats
+    """For each edge. It is 0 where the edge crosses clusters."""
+    spark: Floats
+    spark_factor: Floats
+    """What multiplies each case's sum over other clusters."""
+
+
+class CaseRates:
+    """The cases that a fit scored, and their possible sources under each of its partitions."""
+
+    def __init__(self, bounds: list[BoundModel]) -> None:
+        self.timelines = [Timeline(bound) for bound in bounds]
+        self.outbreak, self.window = bounds[0].outbreak, bounds[0].window
+        self.cases: Ints = np.sort(reduce(np.intersect1d, (line.cases.who for line in self.timelines)))
+        self.sources: Ints = np.sort(self.timelines[0].sources.who)
+        self.steps = (self.outbreak.infected[self.cases] - self.window.first).astype(np.int64)
+        self.cells = [bound.labels[self.cases] * len(self.window.steps) + self.steps for bound in bounds]
+        self.places = [np.searchsorted(self.sources, line.sources.who) for line in self.timelines]
+        self._find_edges(bounds[0])
+        self.candidates = self._list_candidates(bounds[0].kernel is not None)
+
+    def _find_edges(self, bound: BoundModel) -> None:
+        outbreak = self.outbreak
+        found = [(*np.zeros((3, 0), np.int64), np.zeros(0))]
+        for number, edges in enumerate(bound.all_edges.values()):
+            t = outbreak.infected[edges.target]
+            infectious = (outbreak.onset[edges.source] < t) & ~(outbreak.removed[edges.source] < t)
+            kept = infectious & (edges.first <= t) & (t <= edges.last) & np.isin(edges.target, self.cases)
+            found.append(
+                (edges.source[kept], edges.target[kept], np.full(kept.sum(), number), edges.weight[kept])
+            )
+        columns = [np.concatenate(column) for column in zip(*found, strict=True)]
+        order = np.argsort(columns[1], kind="stable")
+        self.edge_source, self.edge_target, self.network, self.weight = (column[order] for column in columns)
+
+    def _list_candidates(self, has_kernel: bool) -> Candidates:
+        positions = self.outbreak.positions
+        positions = np.zeros((len(self.outbreak), 2)) if positions is None else positions
+        listed, spans, done = [], [], 0
+        for line, cells, places in zip(self.timelines, self.cells, self.places, strict=True):
+            starts = line.infectious.indptr.astype(np.int64) + done
+            listed.append(places[line.infectious.indices])
+            spans.append(np.column_stack([starts[cells], starts[cells + has_kernel]]))
+            done += len(listed[-1])
+        return Candidates(
+            *(positions[who, axis] for who in (self.cases, self.sources) for axis in (0, 1)),
+            listed=np.concatenate(listed),
+            spans=np.array(spans),
+            edge_starts=np.append(np.searchsorted(self.edge_target, self.cases), len(self.edge_target)),
+            edge_source=np.searchsorted(self.sources, self.edge_source),
+        )  # type: ignore[misc]
+
+    @property
+    def n_pairs(self) -> float:
+        """How many values of the kernel one draw needs."""
+        return float(np.diff(self.candidates.spans).sum() / len(self.timelines))
+
+    @property
+    def n_terms(self) -> int:
+        """About how many numbers are held for one draw."""
+        return 7 * len(self.cases) + len(self.sources) + len(self.weight)
+
+    def terms(self, points: list[Floats]) -> Terms:
+        """`points` has each partition's draws, as rows."""
+        rows = [self._terms_at(*draw) for draw in self._draws(points)]
+        return Terms(*map(np.array, zip(*rows, strict=True)))
+
+    def credit_across(self, points: list[Floats], terms: Terms, rates: Floats) -> Floats:
+        """Each source's expected cases in other clusters. A cluster's members share its term by T(j)."""
+        credit = np.zeros(len(self.sources))
+        for draw, (run, between, values) in enumerate(self._draws(points)):
+            if between is None or not len(between.target):
+                continue
+            spark, cell = between.bound.spark, np.unique(self.cells[run], return_inverse=True)[1]
+            transmissibility = terms.transmissibility[draw, self.places[run]]
+            loads = between.infectious @ transmissibility
+            decay = spark.decay(between.distance, pick(values["beta_between"], between.cluster))
+            by_target = np.bincount(cell, terms.spark_factor[draw] / rates[draw])
+            by_source = np.bincount(
+                between.source, by_target[between.target] * decay[between.pair], len(loads)
+            )
+            each = by_source * spark.strength(loads, values) / loads
+            credit[self.places[run]] += transmissibility * (between.infectious.T @ each)
+        return credit / len(rates)
+
+    def _draws(self, points: list[Floats]) -> Iterator[tuple[int, Between | None, Values]]:
+        for run, (line, own) in enumerate(zip(self.timelines, points, strict=True)):
+            between = None
+            if line.bound.spark.factor is not None:
+                transmits = line.bound.transmissibility_effect.can_be_positive(line.sources.who)
+                between = Between(line, np.unique(self.cells[run]), transmits.astype(float))
+            for point in own:
+                yield run, between, line.bound.layout.unpack(point)
+
+    def _terms_at(self, run: int, between: Between | None, values: Values) -> tuple[int | Floats, ...]:
+        line, n = self.timelines[run], len(self.cases)
+        bound, cluster = line.bound, line.bound.labels[self.cases]
+        calm = pick(line.calm(values), line.calm_index(cluster, self.steps))
+        scale = spread(bound.level(calm) * bound.susceptibility(values, self.cases), n)
+        transmissibility = bound.transmissibility(values, self.sources)
+        parameters = [] if bound.kernel is None else bound.kernel_parameters(values, cluster, calm)
+        by_case = np.array([spread(p, n) for p in parameters]).reshape(len(parameters), n).T.copy()
+        networks = np.array([values[name][0] for name in bound.edges], float)
+        within = bound.labels[self.edge_source] == bound.labels[self.edge_target]
+        contact = networks[self.network] * self.weight * within
+        spark, factor = spread(bound.outside(values, self.cases), n), scale
+        if between is not None:
+            if bound.spark.factor == "epsilon":
+                factor = spread(bound.level(calm) * pick(values["epsilon"], cluster), n)
+            cell = np.unique(self.cells[run], return_inverse=True)[1]
+            spark = factor * between(values, transmissibility[self.places[run]])[cell]
+        return run, transmissibility, scale, by_case, contact, spark, factor

@@ -1,0 +1,122 @@
+"""The compiled pass that shares each case among its possible sources, one case at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.attribution.candidates import Candidates, Terms
+from cilm.calculus.elementwise import map_forward
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.compiled import compiled, subroutine
+from cilm.simulation.kernel_bounds import KernelBounds
+
+
+class Shares(NamedTuple):
+    """For a range of cases. Probabilities are summed over the draws."""
+
+    rates: Floats
+    """By draw and case."""
+    best: Ints
+    """Each case's likeliest sources in falling order, and −1 once there are no more."""
+    probabilities: Floats
+    credit: Floats
+    """By source."""
+
+
+class _Scratch(NamedTuple):
+    by_source: Floats
+    distances: Floats
+    terms: Floats
+    kernel_values: Floats
+
+
+def share_out(
+    candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int, cases: tuple[int, int]
+) -> Shares:
+    n_cases, n_sources = cases[1] - cases[0], len(candidates.source_x)
+    result = Shares(
+        np.zeros((len(terms.partition), n_cases)),
+        np.full((n_cases, top), -1),
+        np.zeros((n_cases, top)),
+        np.zeros(n_sources),
+    )
+    scratch = _Scratch(np.zeros(n_sources), np.empty(n_sources), np.empty(n_sources), bounds.blank.copy())
+    _share_cases(candidates, terms, bounds, cases[0], scratch, result)
+    return result
+
+
+@compiled(allocates=False)
+def _share_cases(
+    candidates: Candidates, terms: Terms, bounds: KernelBounds, first: int, scratch: _Scratch, result: Shares
+) -> None:
+    by_source, distances, by_distance = scratch.by_source, scratch.distances, scratch.terms
+    for row in range(len(result.best)):
+        i = first + row
+        first_edge, end_edge = candidates.edge_starts[i], candidates.edge_starts[i + 1]
+        for draw in range(len(terms.partition)):
+            run, transmissibility = terms.partition[draw], terms.transmissibility[draw]
+            listed = candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]]
+            if draw == 0 or run != terms.partition[draw - 1]:
+                x, y = candidates.case_x[i], candidates.case_y[i]
+                for n in range(len(listed)):
+                    j = np.uint64(listed[n])
+                    distances[n] = (candidates.source_x[j] - x) ** 2 + (candidates.source_y[j] - y) ** 2
+                for n in range(len(listed)):
+                    distances[n] = math.sqrt(distances[n])
+            total = _kernel_terms(bounds, terms.kernel_parameters[draw, i], listed, transmissibility, scratch)
+            for edge in range(first_edge, end_edge):
+                total += terms.contact[draw, edge] * transmissibility[candidates.edge_source[edge]]
+            result.rates[draw, row] = terms.scale[draw, i] * total + terms.spark[draw, i]
+            share = terms.scale[draw, i] / result.rates[draw, row]
+            for n in range(len(listed)):
+                by_source[np.uint64(listed[n])] += share * by_distance[n]
+            for edge in range(first_edge, end_edge):
+                source = candidates.edge_source[edge]
+                by_source[source] += share * terms.contact[draw, edge] * transmissibility[source]
+        for run in range(len(candidates.spans)):
+            _collect(
+                candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]],
+                by_source,
+                result,
+                row,
+            )
+        _collect(candidates.edge_source[first_edge:end_edge], by_source, result, row)
+
+
+@subroutine(allocates=False, reorder=True)
+def _kernel_terms(
+    bounds: KernelBounds, parameters: Floats, listed: Ints, transmissibility: Floats, scratch: _Scratch
+) -> float:
+    """Fill in T(j) · K(d) for the listed sources, and return the sum."""
+    values, width, total = scratch.kernel_values, len(bounds.near), 0.0
+    for p in range(len(parameters)):
+        values[width + p] = parameters[p]
+    for start in range(0, len(listed), width):
+        size = min(width, len(listed) - start)
+        distances, out, who = scratch.distances[start:], scratch.terms[start:], listed[start:]
+        for n in range(size):
+            values[n] = distances[n]
+        for k in range(len(bounds.ops)):
+            map_forward(bounds.ops, k, values, size)
+        kernel = values[bounds.output :]
+        for n in range(size):
+            out[n] = kernel[n] * transmissibility[np.uint64(who[n])]
+            total += out[n]
+    return total
+
+
+@subroutine(allocates=False)
+def _collect(sources: Ints, by_source: Floats, result: Shares, row: int) -> None:
+    """Move the sources' shares into the result, which leaves `by_source` clear for the next case."""
+    best, probabilities, last = result.best[row], result.probabilities[row], result.best.shape[1] - 1
+    for n in range(len(sources)):
+        j = np.uint64(sources[n])
+        share, by_source[j] = by_source[j], 0.0
+        result.credit[j] += share
+        if share > probabilities[last]:
+            place = last
+            while place and share > probabilities[place - 1]:
+                best[place], probabilities[place] = best[place - 1], probabilities[place - 1]
+                place -= 1
+            best[place], probabilities[place] = sources[n], share

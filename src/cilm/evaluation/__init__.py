@@ -1,0 +1,1 @@
+"""How good fits are: comparison, held-out scores and predictive checks."""

@@ -1,0 +1,153 @@
+"""Models, outbreaks and partitions as JSON and numeric arrays, and back. Nothing here holds code."""
+
+import json
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cilm.clustering.methods import DPMM, KMeans
+from cilm.clustering.partition import Partition
+from cilm.data.calendar import Calendar
+from cilm.data.network import Edges
+from cilm.data.outbreak import Outbreak
+from cilm.model.kernels import Recorded
+from cilm.model.model import Model
+from cilm.text.names import bare_key, key
+
+Record = dict[str, Any]
+_METHODS = {"DPMM": DPMM, "KMeans": KMeans}
+
+
+class Arrays(dict[str, np.ndarray]):
+    """`put` moves an array here and gives the JSON that stands for it. `take` is its inverse."""
+
+    def put(self, name: str, value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return value.item() if isinstance(value, np.generic) else value
+        if value.dtype.kind in "biuf":
+            self[name] = value
+            return {"array": name}
+        # As UTF-8 JSON, any text survives, and a million ids are one block instead of a million strings.
+        self[name] = np.frombuffer(json.dumps(value.tolist(), default=str).encode(), np.uint8)
+        return {"text": name}
+
+    def take(self, value: Any) -> Any:
+        if isinstance(value, dict) and value.keys() == {"array"}:
+            return self[value["array"]]
+        if isinstance(value, dict) and value.keys() == {"text"}:
+            return np.array(json.loads(self[value["text"]].tobytes()), dtype=object)
+        return tuple(value) if isinstance(value, list) else value
+
+
+def _pack(item: Any, prefix: str, arrays: Arrays, **special: Any) -> Record:
+    plain = (field.name for field in fields(item) if field.name not in special)
+    return {name: arrays.put(f"{prefix}_{name}", getattr(item, name)) for name in plain} | special
+
+
+def _unpack(record: Record, arrays: Arrays, **special: Any) -> Record:
+    return {name: arrays.take(value) for name, value in record.items() if name not in special} | special
+
+
+def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
+    covariates = []
+    for place, (name, column) in enumerate(outbreak.covariates.items()):
+        numeric = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+        values = (
+            column.to_numpy() if numeric else column.astype(object).where(column.notna(), None).to_numpy()
+        )
+        record = {
+            "name": str(name),
+            "dtype": str(column.dtype),
+            "values": arrays.put(f"covariate_{place}", values),
+        }
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            record["categories"] = arrays.put(f"categories_{place}", column.cat.categories.to_numpy())
+            record["ordered"] = bool(column.cat.ordered)
+        covariates.append(record)
+    return _pack(outbreak, "outbreak", arrays, covariates=covariates, calendar=asdict(outbreak.calendar))
+
+
+def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
+    columns = {column["name"]: _column(column, arrays) for column in record["covariates"]}
+    formulas = key(" ".join(model._formulas.values()))
+    for column in record["covariates"]:
+        # A file with no "ordered" was fitted with its categories in alphabetical order, whatever their own.
+        if (
+            "categories" in column
+            and "ordered" not in column
+            and bare_key(name := column["name"]) in formulas
+        ):
+            columns[name] = columns[name].cat.reorder_categories(
+                sorted(columns[name].cat.categories, key=str)
+            )
+    covariates = pd.DataFrame(columns, index=range(len(arrays.take(record["infected"]))))
+    return Outbreak(**_unpack(record, arrays, covariates=covariates, calendar=Calendar(**record["calendar"])))
+
+
+def _column(record: Record, arrays: Arrays) -> pd.Series:
+    values = pd.Series(arrays.take(record["values"]))
+    if "categories" in record:
+        return values.astype(
+            pd.CategoricalDtype(arrays.take(record["categories"]), record.get("ordered", False))
+        )
+    try:
+        return values.astype(record["dtype"])
+    except (TypeError, ValueError, NotImplementedError):  # an extension type is kept as its text
+        return values
+
+
+def pack_partition(partition: Partition | None, arrays: Arrays) -> Record | None:
+    return None if partition is None else _pack(partition, "partition", arrays)
+
+
+def unpack_partition(record: Record | None, arrays: Arrays) -> Partition | None:
+    return None if record is None else Partition(**_unpack(record, arrays))
+
+
+def pack_model(model: Model, arrays: Arrays) -> Record:
+    """The model of a fit, whose networks are edges already."""
+    clusters, kernel = model.clusters, model.kernel
+    if isinstance(clusters, DPMM | KMeans):
+        clusters = {"method": type(clusters).__name__, "settings": asdict(clusters)}
+    elif isinstance(clusters, Partition):
+        clusters = {"method": "Partition"}
+    networks = [
+        [
+            name,
+            [
+                arrays.put(f"network_{place}_{part}", array)
+                for part, array in network.contacts._asdict().items()
+            ],
+        ]
+        for place, (name, network) in enumerate(model.networks.items())
+    ]
+    return _pack(
+        model,
+        "model",
+        arrays,
+        clusters=arrays.put("model_clusters", clusters),
+        kernel=asdict(kernel) if isinstance(kernel, Recorded) else kernel and kernel.name,
+        networks=networks,
+    )
+
+
+def unpack_model(record: Record, arrays: Arrays, partition: Partition | None) -> Model:
+    clusters, kernel = arrays.take(record["clusters"]), record["kernel"]
+    if isinstance(clusters, dict):
+        method = clusters["method"]
+        clusters = partition if method == "Partition" else _METHODS[method](**clusters["settings"])
+    return Model(
+        **_unpack(
+            record,
+            arrays,
+            clusters=clusters,
+            kernel=Recorded(**kernel) if isinstance(kernel, dict) else kernel,
+            networks={name: Edges(*map(arrays.take, parts)) for name, parts in record["networks"]},
+            # Pairs, never a path: a saved fit must not make us open another file.
+            adjacency=None if record["adjacency"] is None else [(a, b) for a, b in record["adjacency"]],
+            priors=record["priors"],
+            fixed=record["fixed"],
+        )
+    )

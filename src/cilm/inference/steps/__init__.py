@@ -1,0 +1,1 @@
+"""The moves that a chain is made of."""

@@ -1,0 +1,87 @@
+"""Error control: each evaluation uses the cheapest form that is accurate at its parameters."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from cilm.likelihood.tabled.approximation import Approximation
+from cilm.likelihood.tabled.compress import compress
+from cilm.likelihood.tabled.grid import Fineness, Grid
+from cilm.likelihood.tabled.tables import Resolution
+from cilm.likelihood.tabled.timeline import Timeline
+from cilm.model.bound import BoundModel
+from cilm.runtime.arrays import Floats, Ints
+
+_GRIDS = (Fineness(octaves=3, bits=3), Fineness(octaves=1, bits=5))
+_ORDERS = (12, 20, 0)
+Accuracy = tuple[int, int]
+"""Places in _GRIDS and _ORDERS. Past the last grid come direct sums."""
+DIRECT: Accuracy = (len(_GRIDS), len(_ORDERS) - 1)
+
+
+class AdaptiveLikelihood:
+    """Forms are built when first needed. A result depends on its point alone, not on earlier calls."""
+
+    def __init__(self, bound: BoundModel) -> None:
+        self.bound, self.timeline = bound, Timeline(bound)
+        self._forms: dict[Accuracy, Approximation] = {}
+        self._lock = threading.Lock()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.Lock())
+
+    def form(self, accuracy: Accuracy = (0, 0)) -> Approximation:
+        with self._lock:
+            if accuracy not in self._forms:
+                self._forms[accuracy] = Approximation(self.timeline, self._resolution(accuracy))
+            return self._forms[accuracy]
+
+    def _resolution(self, accuracy: Accuracy) -> Resolution | None:
+        spacing = self.timeline.spacing
+        if spacing is None or accuracy == DIRECT:
+            return None
+        # A proxy can be a little nearer than any real pair.
+        grid = Grid.covering(0.7 * spacing.least, spacing.most, spacing.has_zero, _GRIDS[accuracy[0]])
+        return Resolution(grid, _ORDERS[accuracy[1]], grid.nodes())
+
+    def accuracy_for(self, points: Floats, accuracy: Accuracy = (0, 0)) -> Accuracy:
+        """The lowest accuracy, from `accuracy` up, that suffices at all the points."""
+        for point in np.atleast_2d(points):
+            while accuracy != DIRECT:
+                grid, proxies = self.form(accuracy).suffices(self.bound.layout.unpack(point))
+                if grid and proxies:
+                    break
+                # On too coarse a grid, the probes say little about the proxies.
+                accuracy = (accuracy[0], accuracy[1] + 1) if grid else (accuracy[0] + 1, accuracy[1])
+                accuracy = DIRECT if accuracy[0] == len(_GRIDS) else accuracy
+        return accuracy
+
+    def value(self, point: Floats) -> float:
+        return float(self.form(self.accuracy_for(point)).program(point)[0])
+
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        return self.form(self.accuracy_for(point)).program.value_and_gradient(point)
+
+    def accurate_over(self, points: Floats) -> Approximation:
+        """A cheap form for a cloud of draws, checked at its extremes."""
+        edge = points[extremes(points)]
+        exact = self.form(self.accuracy_for(edge))
+        cloud = np.vstack([edge, points[:: max(len(points) // 400, 1)]])
+        compressed = compress(exact, np.median(points, axis=0), cloud)
+        return compressed if compressed.agrees_with(exact, edge) else exact
+
+    def values(self, points: Floats) -> Floats:
+        """The log-likelihood at each of a cloud of draws, with the error checked at its extremes."""
+        return self.form(self.accuracy_for(points[extremes(points)])).program.many(points)[:, 0]
+
+
+def extremes(points: Floats, most: int = 24) -> Ints:
+    """Rows at the edge of a cloud, where interpolation is hardest: each column's ends, the farthest first."""
+    rows = np.unique(np.concatenate([points.argmin(axis=0), points.argmax(axis=0)]))
+    spread = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1.0)
+    distance = np.abs((points[rows] - np.median(points, axis=0)) / spread).max(axis=1)
+    return rows[np.argsort(-distance, kind="stable")[:most]]

@@ -1,0 +1,98 @@
+"""The log-likelihood at one resolution, and a bound on its error."""
+
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+
+from cilm.calculus.expression import Vector, inputs, saturate
+from cilm.calculus.linear import total
+from cilm.calculus.program import Program
+from cilm.likelihood.tabled.pressure import Tabled
+from cilm.likelihood.tabled.rates import Rates, State
+from cilm.likelihood.tabled.tables import Resolution
+from cilm.likelihood.tabled.timeline import Timeline
+from cilm.model.covariates import Basis
+from cilm.model.parameters import Values
+from cilm.runtime.arrays import Floats
+
+GRID_TOLERANCE = 1e-10
+PROXY_TOLERANCE = 1e-9
+FIT_RELATIVE_TOLERANCE, FIT_ABSOLUTE_TOLERANCE = 1e-8, 1e-3
+
+
+class Approximation:
+    """With no resolution, it sums directly over the pairs."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        resolution: Resolution | None,
+        susceptibility: Basis | None = None,
+        transmissibility: Basis | None = None,
+    ) -> None:
+        bound, escapes = timeline.bound, timeline.resolved(timeline.escapes)
+        self.timeline, self.resolution = timeline, resolution
+        self.susceptibility = susceptibility or bound.susceptibility_effect.basis(escapes.who)
+        self.transmissibility = transmissibility or bound.transmissibility_effect.basis(timeline.sources.who)
+        self.cases = Rates(timeline, timeline.cases, resolution, self.transmissibility)
+        self.escapes = Rates(timeline, escapes, resolution, self.transmissibility, self.susceptibility)
+
+    def copy(self) -> "Approximation":
+        """One that shares the tables, and whose parts can be replaced."""
+        other = copy(self)
+        vars(other).pop("program", None)
+        other.cases, other.escapes = copy(self.cases), copy(self.escapes)
+        return other
+
+    def log_likelihood(self, values: Values) -> Vector:
+        state = State.at(self.timeline, values)
+        return total(np.log(saturate(self.cases(state)))) - self.escapes(state)
+
+    @cached_property
+    def program(self) -> Program:
+        layout = self.timeline.bound.layout
+        point = inputs(len(layout.names))
+        return Program(point, self.log_likelihood(layout.unpack(point)))
+
+    @property
+    def tabled(self) -> list[Rates]:
+        return [rates for rates in (self.cases, self.escapes) if isinstance(rates.pressure, Tabled)]
+
+    @property
+    def tables(self) -> list[Tabled]:
+        return [rates.pressure for rates in (self.cases, self.escapes) if isinstance(rates.pressure, Tabled)]
+
+    def agrees_with(self, exact: "Approximation", points: Floats) -> bool:
+        """Whether this form can stand in for a more exact one in a fit whose draws reach these points."""
+        if self is exact:
+            return True
+        right = exact.program.many(points)
+        allowed = np.minimum(FIT_RELATIVE_TOLERANCE * np.abs(right), FIT_ABSOLUTE_TOLERANCE)
+        return bool((np.abs(self.program.many(points) - right) <= allowed).all())
+
+    def suffices(self, values: Values) -> tuple[bool, bool]:
+        """Whether the grid is fine enough at these values, and whether the proxies are.
+
+        Infections and escapes are judged apart, so that a huge total of one cannot hide the other's error.
+        """
+        grid = proxies = True
+        state = State.at(self.timeline, values)
+        for rates, table in zip(self.tabled, self.tables, strict=True):
+            with np.errstate(all="ignore"):
+                rate, error = rates(state), np.abs(rates.scale(state)) * table.grid_error(values, state.calm)
+                size = rate.sum()
+                if rates is self.cases:
+                    # d log(1 − exp(−rate)) = d rate / (exp(rate) − 1), taken at the lowest possible rate
+                    error = np.where(error < rate, error / np.expm1(rate - error), np.inf)
+                    size = -np.log(saturate(rate)).sum()
+                grid &= bool(np.isfinite(size) and error.sum() <= GRID_TOLERANCE * size)
+                if table.probes is not None:
+                    exact, error = table.probe(values, state.calm)
+                    share = (
+                        error[error > 0] / exact[error > 0] / len(exact)
+                        if rates is self.cases
+                        else error / exact.sum()
+                    )
+                    proxies &= bool(np.abs(share).sum() <= PROXY_TOLERANCE or not error.any())
+        return grid, proxies

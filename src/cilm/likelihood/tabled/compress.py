@@ -1,0 +1,133 @@
+"""A second compression, for one region of parameter space.
+
+Over a posterior, the kernel's values at the nodes span few dimensions, and so do the covariate effects
+of all the individuals, and the spark's decay between all the clusters. An interpolative decomposition finds
+a few that determine the rest. The result is not trusted: `fit` compares it with the error-controlled
+likelihood at the extremes of its draws.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import linalg, sparse
+
+from cilm.calculus.expression import Vector, inputs, is_symbolic
+from cilm.calculus.linear import join
+from cilm.calculus.program import Program
+from cilm.likelihood.tabled.approximation import Approximation
+from cilm.likelihood.tabled.pressure import Tabled
+from cilm.likelihood.tabled.rates import State
+from cilm.model.covariates import Basis
+from cilm.model.parameters import Values
+from cilm.runtime.arrays import Floats, Ints
+
+_KERNEL_TOLERANCE, _EFFECT_TOLERANCE = 1e-13, 1e-10
+_FEW_TERMS, _MOST_TERMS = 24, 100_000
+_MOST_SAMPLES, _SAMPLES_OF_ONE = 1500, 80
+_FEW_LINKS = 150
+
+
+def compress(form: Approximation, centre: Floats, cloud: Floats) -> Approximation:
+    """A cheaper form that is accurate around `centre`, in the region that the points of `cloud` cover."""
+    if form.resolution is None:
+        return form
+    points = np.vstack([centre, cloud])
+    bases = [_fewer_terms(form, basis, points) for basis in (form.susceptibility, form.transmissibility)]
+    if bases[0] is not form.susceptibility or bases[1] is not form.transmissibility:
+        form = Approximation(form.timeline, form.resolution, *bases)
+    form = _fewer_nodes(form, points) if form.tabled else form
+    return _fewer_links(form, points) if form.timeline.bound.spark.factor else form
+
+
+def _evaluate(form: Approximation, formula: Callable[[Values], Vector], points: Floats) -> Floats:
+    point = inputs(points.shape[1])
+    return Program(point, formula(form.timeline.bound.layout.unpack(point))).many(points)
+
+
+def _skeleton(samples: Floats, weights: Floats, tolerance: float) -> tuple[Ints, Floats] | None:
+    """Columns, and a matrix M, with sample ≈ M @ sample[columns]. `weights` says how much each column matters."""
+    with np.errstate(all="ignore"):
+        scaled = samples * weights
+        scaled /= np.abs(scaled).max(axis=1, keepdims=True)
+    scaled = scaled[np.isfinite(scaled).all(axis=1)]
+    if not len(scaled):
+        return None
+    triangle, order = linalg.qr(scaled, mode="r", pivoting=True, check_finite=False)
+    rank = int((np.abs(np.diag(triangle)) > tolerance * abs(triangle[0, 0])).sum())
+    if rank > 0.6 * min(scaled.shape):
+        return None
+    matrix = np.empty((samples.shape[1], rank))
+    matrix[order] = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank], check_finite=False).T
+    return order[:rank], matrix * weights[order[:rank]] / np.where(weights > 0, weights, np.inf)[:, None]
+
+
+def _relative(samples: Floats) -> Floats:
+    """Weights that make each column's error count against its own size."""
+    return 1 / np.where(samples[0] > 0, samples[0], np.inf)
+
+
+def _fewer_terms(form: Approximation, basis: Basis, points: Floats) -> Basis:
+    if basis.restricted is None or not _FEW_TERMS < basis.weights.shape[1] <= _MOST_TERMS:
+        return basis
+    samples = _evaluate(form, basis.coefficients, points)
+    found = _skeleton(samples, _relative(samples), _EFFECT_TOLERANCE)
+    if found is None or 12.0 * basis.weights.shape[0] * len(found[0]) > 2e8:
+        return basis
+    return Basis(sparse.csr_array(basis.weights @ found[1]), basis.restricted(found[0]))
+
+
+def _kernel_samples(tables: list[Tabled], values: Values) -> Vector:
+    timeline, nodes = tables[0].timeline, tables[0].resolution.nodes
+    return join(
+        [table.kernel_at(nodes, values, timeline.calm(values), table.cluster, table.step) for table in tables]
+    )
+
+
+def _importance(table: Tabled, state: State, each_matters: bool) -> Floats:
+    """How strongly the rates respond to the kernel at each node, relative to their size."""
+    weights = np.tensordot(table.weights, table.terms.coefficients(state.values), axes=(1, 0))
+    pressure = np.abs(table(*state))
+    if each_matters:
+        return (np.abs(weights) / np.where(pressure > 0, pressure, np.inf)[:, None]).max(axis=0)
+    return np.abs(weights).sum(axis=0) / (pressure.sum() or np.inf)
+
+
+def _fewer_nodes(form: Approximation, points: Floats) -> Approximation:
+    assert form.resolution is not None
+    nodes, tables = form.resolution.nodes, form.tables
+    state = State.at(form.timeline, form.timeline.bound.layout.unpack(points[0]))
+    with np.errstate(over="ignore"):
+        importance = np.array([_importance(table, state, table is form.cases.pressure) for table in tables])
+    n_blocks = sum(len(table.cluster) for table in tables)
+    n_points = max(
+        min(len(points), _SAMPLES_OF_ONE if n_blocks <= 2 else 2_000_000 // (n_blocks * len(nodes))), 8
+    )
+    samples = _evaluate(form, partial(_kernel_samples, tables), points[:n_points]).reshape(-1, len(nodes))
+    if len(samples) > _MOST_SAMPLES:
+        samples = samples[np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False)]
+    found = _skeleton(samples, importance.max(axis=0), _KERNEL_TOLERANCE)
+    if found is None:
+        return form
+
+    compressed = form.copy()
+    compressed.resolution = form.resolution._replace(nodes=nodes[found[0]], projection=found[1])
+    for rates, table in zip(compressed.tabled, tables, strict=True):
+        rates.pressure = table.projected(compressed.resolution)
+    return compressed
+
+
+def _fewer_links(form: Approximation, points: Floats) -> Approximation:
+    bound, compressed = form.timeline.bound, form.copy()
+    traced = State.at(form.timeline, bound.layout.unpack(inputs(points.shape[1])))
+    for rates in (compressed.cases, compressed.escapes):
+        between = rates.between
+        if len(between.target) < _FEW_LINKS or len(between.distance) > _MOST_TERMS:
+            continue
+        strength = between.strength(traced.values, traced.transmissibility)
+        if is_symbolic(strength) or "beta_between" in bound.model.vary:
+            continue
+        samples = _evaluate(form, between.decay, points[:_SAMPLES_OF_ONE])
+        if found := _skeleton(samples, _relative(samples), _KERNEL_TOLERANCE):
+            rates.between = between.projected(*found, strength)
+    return compressed

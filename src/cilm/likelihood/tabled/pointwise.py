@@ -1,0 +1,55 @@
+"""The log-likelihood as one term for each individual, in blocks small enough to hold in memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.calculus.expression import inputs, saturate
+from cilm.calculus.linear import sum_by
+from cilm.calculus.program import Program
+from cilm.likelihood.tabled.approximation import Approximation
+from cilm.likelihood.tabled.exposure import Spells
+from cilm.likelihood.tabled.rates import Rates, State
+from cilm.runtime.arrays import Ints
+
+_LEAST_BLOCK, _MOST_BLOCK = 600, 32768
+
+
+class Block(NamedTuple):
+    who: Ints
+    cases: Spells
+    escapes: Spells
+
+
+def blocks(form: Approximation) -> list[Block]:
+    """Everyone who has a term, in an order that keeps those with the same sources together."""
+    timeline = form.timeline
+    cases, escapes = timeline.cases, timeline.escapes
+    who = np.concatenate([escapes.who, np.setdiff1d(cases.who, escapes.who)])
+    most = _MOST_BLOCK // (1 if timeline.bound.alarm is None else min(timeline.n_steps, 32))
+    n_blocks = -(-len(who) // int(np.clip(len(who) // 16, _LEAST_BLOCK, most)))
+    block_of = np.zeros(len(timeline.bound.outbreak), np.int64)
+    block_of[who] = np.arange(len(who)) * n_blocks // len(who)
+    return [
+        Block(
+            np.sort(who[block_of[who] == block]),
+            *(spells.take(np.flatnonzero(block_of[spells.who] == block)) for spells in (cases, escapes)),
+        )
+        for block in range(n_blocks)
+    ]
+
+
+def block_program(form: Approximation, block: Block) -> Program:
+    """From a point to the terms of `block.who`, at the form's resolution."""
+    timeline, layout = form.timeline, form.timeline.bound.layout
+    point = inputs(len(layout.names))
+    state = State.at(timeline, layout.unpack(point))
+    terms = np.zeros(len(block.who))
+    for spells in (block.cases, timeline.resolved(block.escapes)):
+        rates = Rates(timeline, spells, form.resolution, form.transmissibility)(state)
+        place = np.searchsorted(block.who, spells.who)
+        if spells is block.cases:
+            terms = terms + sum_by(place, len(block.who), np.log(saturate(rates)))
+        else:
+            terms = terms - sum_by(place, len(block.who), rates)
+    return Program(point, terms)

@@ -1,0 +1,124 @@
+"""Σ_j T(j) · K(d) within clusters, for groups of spells: from a table, or directly over the pairs."""
+
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cilm.calculus.expression import Vector, as_vector
+from cilm.calculus.linear import block_product, pick, product, spread, sum_by
+from cilm.calculus.pairs import pair_sums
+from cilm.likelihood.tabled.exposure import Spells, count_pairs, list_pairs, starts_of_runs
+from cilm.likelihood.tabled.tables import Resolution, make_table
+from cilm.likelihood.tabled.timeline import Timeline
+from cilm.model.covariates import Basis
+from cilm.model.parameters import Values
+from cilm.runtime.arrays import Floats, Ints
+
+_MOST_TERMS = 128
+
+
+class Groups(NamedTuple):
+    """Sums of spells. Within a group, the parameters cannot tell clusters or steps apart."""
+
+    gather: Any
+    """A sparse matrix of groups by spells."""
+    cluster: Ints
+    step: Ints
+
+
+def make_pressure(
+    timeline: Timeline, at_risk: Spells, groups: Groups, terms: Basis, resolution: Resolution | None
+) -> "Tabled | Direct":
+    n_terms = terms.weights.shape[1]
+    # A pair in a direct sum costs about as much as half of a table's row, once that is compressed.
+    if resolution is None or n_terms > _MOST_TERMS or n_terms == 0:
+        return Direct(timeline, at_risk, groups)
+    if n_terms > 1 and 2 * len(groups.cluster) * n_terms > count_pairs(at_risk, timeline.sources):
+        return Direct(timeline, at_risk, groups)
+    return Tabled(timeline, at_risk, groups, terms, resolution)
+
+
+def _kernel_parameters(
+    timeline: Timeline, values: Values, calm: Vector, cluster: Ints, step: Ints
+) -> list[Vector]:
+    return timeline.bound.kernel_parameters(values, cluster, pick(calm, timeline.calm_index(cluster, step)))
+
+
+class Direct:
+    def __init__(self, timeline: Timeline, at_risk: Spells, groups: Groups) -> None:
+        self.timeline, self.gather = timeline, groups.gather
+        positions, sources = timeline.positions, timeline.sources
+        self.pairs = list_pairs(at_risk, positions[at_risk.who], sources, positions[sources.who])
+        self.runs = at_risk.take(self.pairs.target_starts[:-1])
+
+    def __call__(self, values: Values, calm: Vector, transmissibility: Vector) -> Vector:
+        parameters = _kernel_parameters(self.timeline, values, calm, self.runs.cluster, self.runs.first)
+        return product(
+            self.gather, pair_sums(self.pairs, self.timeline.bound.kernel.at, parameters, transmissibility)
+        )
+
+
+class Tabled:
+    """Consecutive groups with the same kernel parameters form a block, which shares K(nodes)."""
+
+    def __init__(
+        self, timeline: Timeline, at_risk: Spells, groups: Groups, terms: Basis, resolution: Resolution
+    ) -> None:
+        self.timeline, self.terms, self.resolution, self.at_risk = timeline, terms, resolution, at_risk
+        self.weights, self.probes = make_table(timeline, at_risk, groups.gather, terms.weights, resolution)
+        model = timeline.bound.model
+        reach = model.alarm_on == "reach"
+        by_cluster = any(name in model.kernel.priors for name in model.vary) or (
+            reach and timeline.alarm_by_cluster
+        )
+        self.starts = starts_of_runs(groups.cluster * by_cluster, groups.step * reach)
+        self.cluster, self.step = groups.cluster[self.starts[:-1]], groups.step[self.starts[:-1]]
+
+    def __call__(self, values: Values, calm: Vector, transmissibility: Vector) -> Vector:
+        kernel = self.kernel_at(self.resolution.nodes, values, calm, self.cluster, self.step)
+        return self._apply(kernel, self.terms.coefficients(values))
+
+    def kernel_at(self, distances: Floats, values: Values, calm: Vector, cluster: Ints, step: Ints) -> Vector:
+        """The kernel at the distances, for one cluster and step after another."""
+        each = np.repeat(np.arange(len(cluster)), len(distances))
+        parameters = _kernel_parameters(self.timeline, values, calm, cluster, step)
+        kernel = self.timeline.bound.kernel.at(
+            np.tile(distances, len(cluster)), *(pick(p, each) for p in parameters)
+        )
+        return spread(kernel, len(each))
+
+    def _apply(self, kernel: Vector, coefficients: Vector) -> Vector:
+        n_groups, n_terms, n_nodes = self.weights.shape
+        by_term = block_product(self.weights.reshape(-1, n_nodes), self.starts * n_terms, kernel)
+        if n_terms == 1:
+            return by_term * coefficients
+        group, term = np.divmod(np.arange(n_groups * n_terms), n_terms)
+        return sum_by(group, n_groups, by_term * as_vector(coefficients)[term])
+
+    def grid_error(self, values: Values, calm: Vector) -> Floats:
+        """A bound on each group's error from interpolating the kernel."""
+        errors = self.resolution.grid.errors(
+            lambda d: self.kernel_at(d, values, calm, self.cluster, self.step)
+        )
+        return np.abs(self._apply(errors.ravel(), self.terms.coefficients(values)))
+
+    def probe(self, values: Values, calm: Vector) -> tuple[Floats, Floats]:
+        """The exact pressure on the probed spells, and the size of the proxies' error in it."""
+        assert self.probes is not None
+        spells = self.at_risk.take(self.probes.spells)
+        kernel = self.kernel_at(self.resolution.nodes, values, calm, spells.cluster, spells.first)
+        exact, error = (
+            np.einsum("stn,sn->st", rows, kernel.reshape(len(rows), -1)) @ self.terms.coefficients(values)
+            for rows in (self.probes.exact, self.probes.error)
+        )
+        return exact, np.abs(error)
+
+    def projected(self, resolution: Resolution) -> "Tabled":
+        """The same table on fewer nodes."""
+        assert resolution.projection is not None
+        smaller = copy(self)
+        smaller.resolution, smaller.probes = resolution, None
+        flat = self.weights.reshape(-1, self.weights.shape[2]) @ resolution.projection
+        smaller.weights = flat.reshape(*self.weights.shape[:2], len(resolution.nodes))
+        return smaller

@@ -1,0 +1,204 @@
+"""The events that a window scores: its infections, its escapes, and the sources of both."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cilm.calculus.expression import Vector
+from cilm.calculus.linear import incidence
+from cilm.calculus.pairs import ranges
+from cilm.likelihood.tabled.exposure import Spells
+from cilm.model.bound import BoundModel
+from cilm.model.coincidence import check_shared_positions
+from cilm.model.parameters import Values
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.errors import InputError, listing
+from cilm.runtime.limits import require_memory
+from cilm.runtime.parallel import available_threads
+
+
+class Spacing(NamedTuple):
+    rank: Ints
+    """Each individual's place in an order that keeps neighbours together."""
+    least: float
+    """The smallest distance that is not zero."""
+    most: float
+    has_zero: bool
+    typical: float = 0.0
+    """The median distance from a position to the nearest other."""
+
+
+class Timeline:
+    """A cell is a cluster at a step, numbered cluster · n_steps + step."""
+
+    def __init__(self, bound: BoundModel) -> None:
+        self.bound = bound
+        outbreak, (first, last) = bound.outbreak, bound.window
+        self.n_steps = last - first + 1
+        require_memory(
+            40.0 * bound.n_clusters * self.n_steps,
+            "Counting each cluster at each step",
+            "Use fewer clusters.",
+        )
+        self.spacing = None if bound.kernel is None else _spacing(bound)
+        self.positions: Any = outbreak.positions
+
+        # NaN compares as false, and fmin passes over it.
+        start, end = np.maximum(outbreak.onset + 1, first), np.fmin(outbreak.removed, last)
+        self.sources = self._spells(start <= end, start, end)
+        end = np.fmin(end, outbreak.infected - 1)
+        self.escapes = self._spells(end >= first, np.full(len(outbreak), first), end)
+        infections = self._spells(bound.window.holds(outbreak.infected), outbreak.infected, outbreak.infected)
+        if not len(infections.who) and not len(self.escapes.who):
+            raise InputError(
+                "The window is empty: nobody is still at risk in it. Choose an earlier one with --window."
+            )
+        explained = self._explained(infections)
+        self.conditioned = np.sort(infections.who[~explained])
+        """Infections that nobody could have caused, which are taken as given."""
+        self.cases = infections.take(np.flatnonzero(explained))
+
+    def _spells(self, chosen: Bools, first: Floats, last: Floats) -> Spells:
+        who = np.flatnonzero(chosen)
+        first_step, last_step = (
+            (time[who] - self.bound.window.first).astype(np.int64) for time in (first, last)
+        )
+        return self._sorted(Spells(who, self.bound.labels[who], first_step, last_step))
+
+    def _sorted(self, spells: Spells) -> Spells:
+        rank = spells.who if self.spacing is None else self.spacing.rank[spells.who]
+        return spells.take(np.lexsort((rank, spells.last, spells.first, spells.cluster)))
+
+    def resolved(self, spells: Spells) -> Spells:
+        """Spells within which the rate's parameters are constant: single steps, if there is an alarm."""
+        if self.bound.alarm is None:
+            return spells
+        lengths = spells.last - spells.first + 1
+        require_memory(
+            160.0 * lengths.sum(), "An alarm model of this size", "Shorten the window or lengthen the step."
+        )
+        owner, step = ranges(spells.first, lengths)
+        return self._sorted(Spells(spells.who[owner], spells.cluster[owner], step, step))
+
+    def cells(self, spells: Spells) -> Any:
+        """A sparse matrix that marks each spell's cells."""
+        owner, cell = ranges(spells.cluster * self.n_steps + spells.first, spells.last - spells.first + 1)
+        return incidence(owner, cell, (len(spells.who), self.bound.n_clusters * self.n_steps))
+
+    @cached_property
+    def infectious(self) -> Any:
+        """A sparse matrix of cells by sources."""
+        return self.cells(self.sources).T.tocsr()
+
+    @cached_property
+    def alarm_by_cluster(self) -> bool:
+        model = self.bound.model
+        return model.alarm_count == "cluster" or any(name.startswith("alarm.") for name in model.vary)
+
+    def calm(self, values: Values) -> Vector:
+        """1 − alarm: by cell, or by step alone if all clusters share it."""
+        if self.bound.alarm is None:
+            return 1.0
+        counts = self.bound.recorded_counts[: None if self.alarm_by_cluster else 1]
+        return self.bound.calm(values, counts.ravel(), np.repeat(np.arange(len(counts)), self.n_steps))
+
+    def calm_index(self, cluster: Ints, step: Ints) -> Ints:
+        return cluster * self.n_steps + step if self.alarm_by_cluster else step
+
+    def contacts(self, at_risk: Spells, network: str) -> Any:
+        """A sparse matrix of spells by sources: the weight of their contacts, summed over shared steps."""
+        edges, sources = self._contacts_from_sources[network], self.sources
+        begin, end = (np.searchsorted(edges.target, at_risk.who + shift) for shift in (0, 1))
+        row, edge = ranges(begin, end - begin)
+        source = edges.source[edge]
+        first = np.maximum(np.maximum(at_risk.first[row], sources.first[source]), edges.first[edge])
+        last = np.minimum(np.minimum(at_risk.last[row], sources.last[source]), edges.last[edge])
+        weight = edges.weight[edge] * np.maximum(last - first + 1, 0)
+        kept = weight > 0
+        return incidence(row[kept], source[kept], (len(at_risk.who), len(sources.who)), weight[kept])
+
+    @cached_property
+    def _contacts_from_sources(self) -> dict[str, Any]:
+        place = np.full(len(self.bound.outbreak), -1)
+        place[self.sources.who] = np.arange(len(self.sources.who))
+        networks: dict[str, Any] = {}
+        origin = self.bound.window.first
+        for name, edges in self.bound.edges.items():
+            kept = np.flatnonzero(place[edges.source] >= 0)
+            kept = kept[np.argsort(edges.target[kept], kind="stable")]
+            edges = edges._replace(
+                source=place[edges.source], first=edges.first - origin, last=edges.last - origin
+            )
+            networks[name] = edges.take(kept)
+        return networks
+
+    def _explained(self, infections: Spells) -> Bools:
+        """Which infections have a rate above zero. The rest are an error, unless the model conditions on them."""
+        bound, model = self.bound, self.bound.model
+        if model.spark == "constant":
+            return np.ones(len(infections.who), dtype=bool)
+        transmits = bound.transmissibility_effect.can_be_positive(self.sources.who) * 1.0
+        active = (self.infectious @ transmits).reshape(bound.n_clusters, self.n_steps)
+        own = active[infections.cluster, infections.first] > 0
+        others = active.sum(axis=0)[infections.first] > active[infections.cluster, infections.first]
+        reached = own & (bound.kernel is not None) | others & (bound.spark.factor == "susceptibility")
+        for network in bound.edges:
+            reached |= self.contacts(infections, network) @ transmits > 0
+        susceptible = bound.susceptibility_effect.can_be_positive(infections.who)
+        explained = reached & susceptible | others & (bound.spark.factor == "epsilon")
+
+        refused = ~explained & (own if model.spark == "none" and bound.partition else True)
+        if refused.any() and not model.condition_on_unexplained:
+            who = np.sort(infections.who[refused])
+            times = listing(map(bound.outbreak.calendar.label, np.unique(bound.outbreak.infected[who])))
+            cause = "nobody who could reach them was infectious"
+            if not susceptible[refused].all():
+                cause += ", or their covariates give a susceptibility of zero"
+            raise InputError(
+                f"Nobody could have caused the infection in {bound.outbreak.name(who)} (time {times}): {cause}. "
+                "Check those times, --latent and --period; or allow infection from outside with --spark constant; "
+                "or start --window later; or take such infections as given with --condition-on-unexplained."
+            )
+        return explained
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        bound, notes = self.bound, []
+        if n := len(self.conditioned):
+            notes.append(
+                f"{n:,} of the window's {n + len(self.cases.who):,} infections had no possible source in this model "
+                f"and are taken as given ({bound.outbreak.name(self.conditioned)}). Its likelihood and WAIC "
+                "cannot be compared with those of a model that scores them."
+            )
+        for name, edges in bound.all_edges.items():
+            if crossing := len(edges.source) - len(bound.edges[f"network.{name}"].source):
+                notes.append(
+                    f"{crossing:,} of the {len(edges.source):,} contacts in the network {name!r} cross clusters. "
+                    "A composite model leaves them to its spark. The full model, with no clusters, uses them all."
+                )
+        return tuple(notes)
+
+
+def _spacing(bound: BoundModel) -> Spacing:
+    from scipy.spatial import KDTree
+
+    positions = bound.outbreak.coordinates("A distance kernel")
+    # As complex numbers, positions sort quickly. A tree of repeated points would be slow to search.
+    distinct, which = np.unique(positions @ [1, 1j], return_inverse=True)
+    has_zero = len(distinct) < len(positions)
+    if has_zero:
+        check_shared_positions(bound)
+    points = np.column_stack([distinct.real, distinct.imag])
+    tree = KDTree(points, balanced_tree=False)
+    rank = np.empty(len(points), np.int64)
+    rank[tree.indices] = np.arange(len(points))
+    if len(points) == 1:
+        return Spacing(rank[which], 1.0, 1.0, has_zero)
+    nearest = tree.query(points[tree.indices], k=[2], workers=available_threads())[0]
+    least, most = nearest.min(), np.hypot(*np.ptp(points, axis=0))
+    if not (least > 1e-100 and most < 1e100):
+        raise InputError(
+            f"Distances run from {least:g} to {most:g}, too extreme to compute with. Check --x and --y."
+        )
+    return Spacing(rank[which], float(least), float(most), has_zero, float(np.median(nearest)))

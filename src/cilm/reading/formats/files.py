@@ -1,0 +1,256 @@
+"""Any supported file, or a DataFrame, as a tidy `Table`."""
+
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cilm.reading.formats.delimited import check_size, parse
+from cilm.reading.formats.header import find_decimal, find_layout
+from cilm.reading.formats.sources import SAVE_AS, decode, read_bytes, require_room
+from cilm.reading.formats.table import Column, Table
+from cilm.reading.formats.workbook import UNCALCULATED, read_sheet
+from cilm.runtime.errors import InputError
+from cilm.text.cells import as_text, is_number, read_numbers, whole_if_possible
+from cilm.text.names import bare_key, unused_name
+from cilm.text.wording import quoted, rows_phrase, some
+
+_DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|summe|gesamt|totaal|totale)( \(.*\))?:?", re.I)
+_FOOTNOTE = re.compile(r"#|\*|```|(sources?|notes?)\b", re.I)
+
+
+@dataclass(frozen=True)
+class Format:
+    """What the user said about a file's form."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet_option: str = "--sheet"
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            if str(self.decimal).lower() not in _DECIMALS:
+                raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
+            object.__setattr__(self, "decimal", _DECIMALS[self.decimal.lower()])
+
+
+class Content(NamedTuple):
+    """A source once opened: text to parse, or a frame."""
+
+    body: str | pd.DataFrame
+    label: str
+    separator: str | None = None
+    notes: tuple[str, ...] = ()
+    decimal: str | None = None
+
+
+def open_source(source: Any, form: Format, expected: frozenset[str], label: str = "the table") -> Content:
+    """Open a source by what it holds, whatever its extension. `label` names a DataFrame."""
+    if isinstance(source, pd.DataFrame):
+        return Content(source, label)
+    content, label = read_bytes(source)
+    if content.startswith(b"PK\x03\x04"):
+        text, notes, decimal = read_sheet(
+            content, label, form.sheet, expected, form.sheet_option, form.decimal
+        )
+        return Content(text, label, ",", tuple(notes), decimal)
+    if form.sheet is not None:
+        raise InputError(f"{label} is not a workbook, so it has no sheets. Leave out {form.sheet_option}.")
+    if content.startswith(b"PAR1"):
+        return Content(_read_parquet(content, label), label)
+    text, notes = decode(content, label, form.encoding)
+    return Content(text, label, None, tuple(notes))
+
+
+def _read_parquet(content: bytes, label: str) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
+        check_size(file.metadata.num_rows, file.metadata.num_columns, label)
+        require_room(2 * file.metadata.num_rows * file.metadata.num_columns, label)
+        table = file.read(use_threads=False)
+        table.validate(full=True)
+        return table.to_pandas(use_threads=False)
+    except InputError:
+        raise
+    except Exception as error:  # damage surfaces in Thrift, Arrow or pandas, each with its own errors
+        raise InputError(f"{label} is a damaged or incomplete Parquet file. {SAVE_AS}") from error
+
+
+def read_table(
+    content: Content, form: Format, expected: frozenset[str], ids: frozenset[str], keep_empty: bool = False
+) -> Table:
+    """The table in a source. `expected` holds the keys of likely column names, and `ids` those of ids."""
+    body, label, notes, decimal = (
+        content.body,
+        content.label,
+        list(content.notes),
+        form.decimal or content.decimal,
+    )
+    if isinstance(body, pd.DataFrame):
+        check_size(len(body), len(body.columns), label)
+        indexed = [name for name in body.index.names if name is not None and name not in body.columns]
+        frame = (body.reset_index(indexed) if indexed else body).reset_index(drop=True)
+        names, first_row = [str(name).strip() for name in frame.columns], 1
+        decimal = decimal or _decimal_of_text(frame)
+    else:
+        layout = find_layout(body, label, expected, content.separator)
+        names, first_row, decimal = layout.names, layout.start + 1, decimal or layout.decimal
+        # Between commas, pandas would take 1.234 for a decimal even among decimal commas.
+        by_hand = decimal == "," and layout.separator == ","
+        kept = [place for place, name in enumerate(names) if by_hand or bare_key(name) in ids]
+        frame, remarks = parse(body, label, layout._replace(decimal=decimal), kept)
+        notes += remarks
+        if layout.skipped:
+            notes.append(f"Skipped {rows_phrase(layout.skipped)} of {label} as titles or units.")
+
+    columns = [frame.iloc[:, place] for place in range(len(names))]
+    columns = [_in_plain_type(cells) for cells in columns]
+    formulas = _take_formulas(names, columns, label) if isinstance(body, str) and UNCALCULATED in body else {}
+    filled = sum((cells.notna().to_numpy() for cells in columns), np.zeros(len(frame), int))
+    keep = (filled > 0) | keep_empty
+    for cells in formulas.values():
+        keep[cells.index] = True
+    empty_rows = int((~keep).sum())
+    if isinstance(body, str):
+        for place, text in _footers(columns, filled):
+            keep[place] = False
+            if not text.startswith("```"):
+                notes.append(f"Skipped row {place + first_row} of {label} ({quoted(text)}) as a footer.")
+    if not keep.any():
+        raise InputError(f"{label} has no rows of data. Check that it was saved in full.")
+    if not keep.all():
+        columns = [_without_gaps(cells[keep].reset_index(drop=True)) for cells in columns]
+
+    named, repeated = _name_columns(names, columns, lambda note: notes.append(f"{label} {note}"))
+    uncalculated = {
+        name: _never_calculated(cells[keep[cells.index]].tolist(), label)
+        for name, cells in formulas.items()
+        if keep[cells.index].any()
+    }
+    notes += [f"Column {name!r} was read with blanks. {fault}" for name, fault in uncalculated.items()]
+    table = Table(
+        pd.DataFrame(named, copy=isinstance(body, pd.DataFrame)),
+        np.flatnonzero(keep) + first_row,
+        label,
+        decimal,
+        {name: cells for name, cells in named.items() if bare_key(name) in ids},
+        repeated,
+        empty_rows,
+        uncalculated=uncalculated,
+    )
+    for name, cells in named.items():
+        if _is_text(cells):
+            notes += _make_numeric(Column(table, name), quiet=name in table.verbatim or bool(form.decimal))
+    return replace(table, notes=tuple(notes))
+
+
+def _decimal_of_text(frame: pd.DataFrame) -> str | None:
+    """The decimal mark that a DataFrame's numbers show, where they are held as text."""
+    rows = frame.iloc[:200].to_numpy(object)
+    return find_decimal([[cell for cell in row if isinstance(cell, str)] for row in rows], ",")
+
+
+def _take_formulas(names: list[str], columns: list[pd.Series], label: str) -> dict[str, pd.Series]:
+    """Blank the formulas that have no value, in place. Return them by column."""
+    if heads := [name for name in names if name.startswith(UNCALCULATED)]:
+        raise InputError(_never_calculated(heads, label))
+    formulas = {}
+    for place, cells in enumerate(columns):
+        if _is_text(cells) and (marked := cells.str.startswith(UNCALCULATED, na=False)).any():
+            formulas[names[place]], columns[place] = cells[marked], cells.mask(marked)
+    return formulas
+
+
+def _never_calculated(marks: list[str], label: str) -> str:
+    cells = some([mark.removeprefix(UNCALCULATED) for mark in marks])
+    return (
+        f"In {label}, {'cell' if len(marks) == 1 else 'each of the cells'} {cells} holds a formula that was never "
+        "calculated. Open the workbook in Excel, or recalculate it in LibreOffice, and save it again."
+    )
+
+
+def _is_text(cells: pd.Series) -> bool:
+    return cells.dtype == object or isinstance(cells.dtype, pd.StringDtype) or cells.dtype.kind == "U"
+
+
+def _in_plain_type(cells: pd.Series) -> pd.Series:
+    """Stripped text, or NumPy's numbers in place of the nullable kinds."""
+    if _is_text(cells):
+        return as_text(cells)
+    if isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "biuf":
+        return cells
+    return pd.Series(cells.to_numpy(float, na_value=np.nan) if cells.hasnans else np.asarray(cells.tolist()))
+
+
+def _without_gaps(cells: pd.Series) -> pd.Series:
+    """Empty rows turn a column of integers into floats."""
+    return pd.Series(whole_if_possible(cells.to_numpy())) if cells.dtype == np.float64 else cells
+
+
+def _footers(columns: list[pd.Series], filled: np.ndarray) -> list[tuple[int, str]]:
+    """The totals and footnotes below the data, each with the text that shows it to be one."""
+    found = []
+    for place in np.flatnonzero(filled)[:-21:-1]:
+        texts = [cell for cells in columns if isinstance(cell := cells.iloc[place], str)]
+        words = [text for text in texts if not is_number(text)]
+        leading = next(cell for cells in columns if pd.notna(cell := cells.iloc[place]))
+        alone = filled[place] == 1 and len(columns) > 1
+        if words != [leading] or not (_TOTAL.fullmatch(words[0]) or (alone and _FOOTNOTE.match(words[0]))):
+            break
+        # A word that the rows above share, such as a grade of 'average', is data.
+        if any(_is_text(cells) and (cells.iloc[:place] == words[0]).any() for cells in columns):
+            break
+        found.append((int(place), words[0]))
+    return found[::-1]
+
+
+def _name_columns(
+    names: list[str], columns: list[pd.Series], note: Callable[[str], None]
+) -> tuple[dict[str, pd.Series], frozenset[str]]:
+    named: dict[str, pd.Series] = {}
+    repeated = set()
+    for place, (name, cells) in enumerate(zip(names, columns, strict=True), 1):
+        if name in named:
+            if cells.equals(named[name]):
+                continue
+            repeated.add(name)
+            new = unused_name(name, [*names, *named])
+            note(f"has several columns called {name!r}. Column {place} is available as {new!r}.")
+            named[new] = cells
+        elif name:
+            named[name] = cells
+        elif cells.notna().any():
+            named[unused_name(f"column_{place}", names)] = cells
+    return named, frozenset(repeated)
+
+
+def _make_numeric(column: Column, quiet: bool) -> list[str]:
+    """Convert a column of text that holds numbers, in place. Return notes on any doubt."""
+    cells, table = column.cells, column.table
+    head = cells.dropna().iloc[:100].tolist()
+    if head and sum(map(is_number, head)) <= len(head) / 2:
+        return []
+    if column.name in table.verbatim and cells.str.fullmatch(r"[0-9]{1,18}").fillna(False).all():
+        table.frame[column.name] = cells.astype(np.int64)  # the usual ids, converted in bulk
+        return []
+    values, unread, two_ways = read_numbers(cells, table.decimal)
+    if unread.any():
+        stray = unread.sum() <= max(1, 0.1 * cells.count()) and column.name not in table.verbatim
+        remedy = "As a covariate it would count as categories. If it holds amounts, correct those cells."
+        return [f"{column.report(unread, 'text among its numbers')} {remedy}"] if stray else []
+    doubt = column.report(two_ways, "a mark that could separate decimals or thousands")
+    if two_ways.any() and table.decimal is None:
+        return [] if quiet else [f"{doubt} It was kept as text. Give --decimal point or --decimal comma."]
+    table.frame[column.name] = whole_if_possible(values)
+    if two_ways.any() and not quiet:
+        example = values[two_ways][0]
+        return [f"{doubt} The first was read as {example:g}, like the file's other numbers. See --decimal."]
+    return []

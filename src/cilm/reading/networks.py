@@ -1,0 +1,68 @@
+"""A network's contacts, from a file, an array or a column."""
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.network import ROLES, Edges, Network
+from cilm.data.outbreak import Outbreak
+from cilm.reading import matrix
+from cilm.reading.edge_list import read_edge_list
+from cilm.reading.edges import both_ways, effective, shared_membership
+from cilm.reading.formats.files import Content, Format, open_source, read_table
+from cilm.reading.formats.header import find_separator, sample
+from cilm.runtime.errors import InputError, warn
+from cilm.text.names import bare_key, vocabulary
+
+
+def read_edges(network: Network, outbreak: Outbreak) -> Edges:
+    """The directed contacts among an outbreak's individuals."""
+    notes: list[str] = []
+    if isinstance(network.contacts, str) and network.contacts.startswith(("column:", "undirected:")):
+        return read_edges(Network.parse(network.contacts), outbreak)
+    if isinstance(network.contacts, Edges):
+        edges = _checked(network.contacts, outbreak)
+        return edges if network.directed else both_ways(effective(edges), outbreak)
+    if network.column is not None:
+        edges = shared_membership(outbreak, network.column, network.ignore)
+    elif network._is_table:
+        edges, notes = _read(network, outbreak)
+    else:
+        edges = matrix.from_array(network.contacts, outbreak)
+    edges = effective(edges)
+    warn(notes if len(edges.source) else [*notes, f"{network!r} has no contacts between individuals."])
+    return edges if network.directed or network.column is not None else both_ways(edges, outbreak)
+
+
+def _read(network: Network, outbreak: Outbreak) -> tuple[Edges, list[str]]:
+    typed = {role: getattr(network, role) for role in ROLES}
+    form = Format(network.sheet, network.encoding, network.decimal, "sheet=")
+    ends = vocabulary(["source", "target"], [network.source, network.target])
+    expected = vocabulary([*ROLES, "time"], typed.values())
+    content = open_source(network.contacts, form, expected, "the network's table")
+    named = any(typed.values()) or bool(ends & leading_keys(content))
+    if not named and matrix.looks_like_matrix(content, len(outbreak)):
+        return matrix.from_table(content, outbreak, form.decimal or content.decimal)
+    table = read_table(content, form, expected, ends if named else frozenset(leading_keys(content)))
+    return read_edge_list(table, typed, network.directed, outbreak)
+
+
+def leading_keys(content: Content) -> set[str]:
+    """The keys of everything that could be a column's name."""
+    if isinstance(content.body, pd.DataFrame):
+        return {bare_key(name) for name in content.body.columns}
+    rows = sample(content.body, content.separator or find_separator(content.body))
+    return {bare_key(cell) for cell in {cell for row in rows[:50] for cell in row}}
+
+
+def _checked(edges: Edges, outbreak: Outbreak) -> Edges:
+    ends = np.concatenate([edges.source, edges.target])
+    if len(set(map(len, edges))) > 1 or ((ends < 0) | (ends >= len(outbreak))).any():
+        raise InputError(
+            f"The network's edges are for another population than these {len(outbreak):,} individuals. "
+            "Give the network again from its file."
+        )
+    if not (np.isfinite(edges.weight) & (edges.weight >= 0)).all():
+        raise InputError(
+            "The network has a missing, infinite or negative weight. Weights must be zero or more."
+        )
+    return edges

@@ -1,0 +1,138 @@
+"""Notes on an outbreak that reads without fault, but that is probably not what its owner meant."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.outbreak import Outbreak
+from cilm.reading.formats.table import Column, Table
+from cilm.reading.surveys import POSITIVE
+from cilm.reading.values.times import read_times
+from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.errors import InputError
+from cilm.text.cells import as_label
+from cilm.text.markers import Markers
+from cilm.text.names import bare_key, suggesting
+from cilm.text.shell import option
+from cilm.text.wording import counted
+
+_REMOVAL = re.compile(
+    "remov|cull|slaughter|depop|destr|kill|stamp|death|died|dead|recover|rogu|felled|isolat|quarantin|discharg"
+)
+_STATUS = re.compile("status|result|case$|infect|confirm|positive|diagnos|disease|sick|^ill$|^state$|^test$")
+_OF_DISEASE = {"positive", "pos", "infected", "diseased", "confirmed", "case", "sick", "ill"}
+
+
+def only_cases(outbreak: Outbreak) -> list[str]:
+    """A note if the table seems to leave out those who escaped."""
+    others = outbreak.culled[np.isnan(outbreak.infected)]
+    if not (others < np.fmax.reduce(outbreak.infected)).all():
+        return []
+    but, or_culls = (" but for culls", " or culls") if len(others) else ("", "")
+    return [
+        f"No uninfected are listed{but}: all {counted(len(outbreak), 'individual')} are cases{or_culls}. If others "
+        "were exposed and escaped, add them, or give the whole population's file and name this one with --cases. "
+        "Without them, the rates are too high, the reach and any effects are distorted, and the forecast and the "
+        "risks leave out everyone who could still be infected. If nobody escaped, the results stand."
+    ]
+
+
+def missing_removals(
+    outbreak: Outbreak, tables: list[Table], used: Collection[str], markers: Markers
+) -> list[str]:
+    """For an outbreak with no removals, a note on that and on any column that seems to hold them."""
+    cases, endless = ~np.isnan(outbreak.infected), ""
+    # Each survey shows that the earlier cases are still there.
+    if outbreak.period is None and outbreak.last_survey is None and cases.any():
+        endless = "Nobody is removed, so every case stays infectious for ever, which raises the forecasts. "
+    for table in tables:
+        obvious = suggesting("removed", table.frame.columns)
+        likely = [
+            name for name in table.frame.columns if _REMOVAL.search(bare_key(name)) and name not in used
+        ]
+        for name in dict.fromkeys([*obvious, *likely]):
+            steps = _steps(Column(table, name), outbreak, markers)
+            if steps is None or np.isnan(steps).all():
+                continue
+            # A count of deaths does not follow each case's infection, as a time of removal does.
+            aligned = table is tables[0] and len(steps) == len(outbreak)
+            follows = not aligned or (steps[cases] < outbreak.infected[cases]).sum() <= 0.1 * cases.sum()
+            culls = aligned and (steps[~cases] > 0).any()
+            if (follows or name in obvious) and (culls or outbreak.period is None):
+                return [
+                    f"{endless}Column {name!r} looks like removal times, and was not used. Give "
+                    f"{option('removed', name)} to use it, or --removed none to silence this."
+                ]
+    remedy = (
+        "Give the infectious period with --period or the removal times with --removed. If it is right, "
+        "--removed none silences this."
+    )
+    return [endless + remedy] if endless else []
+
+
+def overdue_removals(outbreak: Outbreak) -> list[str]:
+    """A note on cases whose blank removal keeps them infectious far longer than any other was."""
+    lengths = outbreak.culled - outbreak.onset
+    if outbreak.period is not None or np.isnan(lengths).all():
+        return []
+    longest, end = max(np.nanmax(lengths), 1), np.fmax.reduce(outbreak.infected)
+    overdue = np.flatnonzero(np.isnan(outbreak.culled) & (end - outbreak.onset > 2 * longest + 2))
+    if not len(overdue):
+        return []
+    return [
+        f"No removal is recorded for {outbreak.name(overdue)}, long after onset. They stay infectious for ever, "
+        f"though the removed were infectious for at most {counted(int(longest), outbreak.calendar.unit)}. Fill "
+        "in their removals, or set a limit with --period."
+    ]
+
+
+def undated_cases(outbreak: Outbreak, table: Table, used: Collection[str], markers: Markers) -> list[str]:
+    """Notes on individuals with no time of infection, whom another column calls cases."""
+    cases, notes = ~np.isnan(outbreak.infected), []
+    for name, marked in _signs_of_infection(outbreak, table, used, markers):
+        undated, agreed = np.flatnonzero(marked & ~cases), (marked & cases).sum()
+        # The column must agree with the times on most, or it is about something else.
+        if 0 < len(undated) <= agreed and agreed >= 0.8 * cases.sum():
+            notes.append(
+                f"Column {name!r} marks a case in {outbreak.name(undated)}, where there is no time of infection. "
+                "Those count as never infected, and as culls if they have a removal. If they were cases, fill in "
+                "their times."
+            )
+    return notes
+
+
+def _signs_of_infection(
+    outbreak: Outbreak, table: Table, used: Collection[str], markers: Markers
+) -> Iterator[tuple[str, Bools]]:
+    """Each unused column of statuses, onsets or infections, with the individuals that it marks."""
+    for name, cells in outbreak.covariates.items():
+        named = bool(_STATUS.search(bare_key(name)))
+        if (
+            name not in used
+            and (named or cells.dtype.kind not in "biufmM")
+            and cells.iloc[:1000].nunique() <= 6
+        ):
+            codes, distinct = pd.factorize(cells)
+            words = [as_label(word).lower() for word in distinct]
+            meant = (
+                _OF_DISEASE | POSITIVE
+                if named and not any(w.isdigit() and w > "1" for w in words)
+                else _OF_DISEASE
+            )
+            yield name, np.array([word in meant for word in words] + [False])[codes]
+    for name in suggesting("infected", table.frame.columns) + suggesting("onset", table.frame.columns):
+        if name not in used and (steps := _steps(Column(table, name), outbreak, markers)) is not None:
+            yield name, ~np.isnan(steps)
+
+
+def _steps(column: Column, outbreak: Outbreak, markers: Markers) -> Floats | None:
+    """A column as steps, if it holds times of the outbreak's kind."""
+    try:
+        times = read_times({"time": column}, markers, None, outbreak.calendar.date_order)
+    except InputError:
+        return None
+    if times.dated != (outbreak.calendar.origin is not None):
+        return None
+    return outbreak.calendar.bin(times.values["time"])

@@ -1,0 +1,116 @@
+"""Times, as they were read, put into whole steps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cilm.data.calendar import MAX_TIME, Calendar, step_length
+from cilm.reading.formats.table import Column
+from cilm.reading.values.times import Times
+from cilm.runtime.arrays import Floats
+from cilm.runtime.errors import InputError
+from cilm.runtime.limits import MAX_STEPS
+from cilm.text.dates import iso
+from cilm.text.markers import Markers
+
+_SHEET_EPOCH = 25_569  # 1970-01-01, as spreadsheets count days
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    markers: Markers
+    step: object = None
+    start: object = None
+    date_order: str | None = None
+    latent: int = 0
+
+
+def to_steps(
+    columns: Mapping[str, Column], times: Times, options: TimeOptions
+) -> tuple[dict[str, Floats], Calendar, list[str]]:
+    """Bin the times. With dates, step 0 holds the first event, even if that is an unrecorded infection."""
+    length = step_length(options.step, times.dated)
+    distinct = np.unique(np.concatenate(list(times.values.values())))
+    distinct = distinct[~np.isnan(distinct)]
+    calendar = Calendar(None, length, times.date_order)
+    if options.start is not None and not times.dated:
+        raise InputError("--start is for dates, and these times are numbers. Leave it out.")
+    if not len(distinct):
+        return times.values, calendar, []
+    if times.dated:
+        lead = 0 if "infected" in columns else options.latent
+        calendar = _dated(calendar, distinct[0], times.values.get("onset"), options.start, lead)
+    steps = {role: calendar.bin(values) for role, values in times.values.items()}
+
+    middle = calendar.bin(distinct[len(distinct) // 2])
+    first, last = calendar.bin(distinct[[0, -1]])
+    if max(-first, last) > MAX_TIME or last - first >= MAX_STEPS:
+        furthest = first if max(-first, last) == -first or middle - first > last - middle else last
+        for role, column in columns.items():
+            column.refuse(
+                steps[role] == furthest,
+                f"a time that takes the outbreak past the limit of {MAX_STEPS:,} steps",
+                "Correct it, declare it with --never if it means never, or give a longer --step.",
+            )
+    notes = [] if times.dated else _disguised_dates(distinct)
+    return (
+        steps,
+        calendar,
+        notes + _rounding_notes(columns, times, distinct, calendar, options.step is not None),
+    )
+
+
+def _dated(calendar: Calendar, earliest: float, onsets: Floats | None, start: object, lead: int) -> Calendar:
+    if start is not None:
+        days = Calendar("1970-01-01", 1.0, calendar.date_order)
+        return replace(calendar, origin=days.label(days.to_step(start)))
+    calendar = replace(calendar, origin=iso(np.floor(earliest)))
+    if lead and onsets is not None and not np.isnan(onsets).all():
+        origin = calendar.label(min(0.0, np.nanmin(calendar.bin(onsets)) - lead))
+        if not origin[:4].isdigit() or origin < "0001":
+            raise InputError(
+                f"--latent {lead} puts infections before the year 1. It counts steps: shorten it."
+            )
+        return replace(calendar, origin=origin)
+    return calendar
+
+
+def _disguised_dates(distinct: Floats) -> list[str]:
+    """Notes on numbers that may be dates."""
+    if len(np.unique(distinct // 100)) > 1 and _are_years_and_weeks(distinct):
+        return [
+            "The times look like a year followed by a week or month, such as 202053, but were read as plain "
+            "numbers, with a leap at each new year. Write weeks as 2020-W53, or number the steps."
+        ]
+    if distinct[0] > 25_000 and distinct[-1] < 60_000:
+        return [
+            "The times look like a spreadsheet's day numbers, and were read as plain numbers. To work in "
+            f"dates, format the cells as dates: {distinct[0]:g} would be {iso(distinct[0] - _SHEET_EPOCH)}."
+        ]
+    return []
+
+
+def _rounding_notes(
+    columns: Mapping[str, Column], times: Times, distinct: Floats, calendar: Calendar, chosen: bool
+) -> list[str]:
+    if chosen:
+        if len(np.unique(calendar.bin(distinct))) == len(distinct) and calendar.step <= 1:
+            return []
+        start = calendar.label(0)
+        return [f"Times were rounded down into steps of {calendar.length}, counted from {start}."]
+    if (distinct % 1).any():
+        if times.dated:
+            return [
+                'Times of day were dropped, as a step is one day. For shorter steps give --step "6 hours".'
+            ]
+        role = next(role for role, values in times.values.items() if (values % 1 > 0).any())
+        return [
+            f"{columns[role].report(times.values[role] % 1 > 0, 'fractional times')} They were rounded "
+            "down, so step 3 holds times from 3 up to but not including 4. Set another length with --step."
+        ]
+    return []
+
+
+def _are_years_and_weeks(numbers: Floats) -> bool:
+    return bool(((numbers > 190000) & (numbers < 210000) & np.isin(numbers % 100, range(1, 54))).all())

@@ -1,0 +1,175 @@
+"""Time columns, holding numbers or dates."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cilm.reading.formats.table import Column
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.text.cells import DASHES, as_text, read_numbers
+from cilm.text.dates import ORDERS, iso, possible_orders, read_dates
+from cilm.text.markers import Markers, likely_marker
+from cilm.text.shell import quote
+
+_NEVER_WORDS = ("never", "none", "not infected", "uninfected", *DASHES)
+
+
+class Times(NamedTuple):
+    """Columns as numbers or as days since 1970, with NaN for never."""
+
+    values: dict[str, Floats]
+    blanks: dict[str, bool]
+    """Whether a column says never without a declared marker."""
+    dated: bool
+    date_order: str | None
+
+
+class _Cells(NamedTuple):
+    """One column, before the order of day and month is settled."""
+
+    numbers: Floats
+    blanks: bool
+    days: Floats | None = None
+    """For dates: the readings of each distinct one, and a last row of NaN."""
+    codes: Ints | None = None
+
+
+def read_times(
+    columns: Mapping[str, Column], markers: Markers, date_order: str | None, usual_order: str | None = None
+) -> Times:
+    """Read columns together: they are all numbers, or all dates in one order.
+
+    `date_order` is imposed, while `usual_order` only settles a doubt.
+    """
+    read = {role: _read_cells(column, markers) for role, column in columns.items()}
+    values = {role: cells.numbers for role, cells in read.items()}
+    blanks = {role: cells.blanks for role, cells in read.items()}
+    dates = {role: cells.days for role, cells in read.items() if cells.days is not None}
+    if not dates:
+        return Times(values, blanks, False, None)
+    for role, column in columns.items():
+        remedy = "Write every time as a date. If the number means never, declare it with --never."
+        column.refuse(~np.isnan(values[role]), "a number, where other times are dates,", remedy)
+
+    pooled = np.concatenate([days[:-1] for days in dates.values()])
+    orders = [ORDERS.index(date_order)] if date_order else possible_orders(pooled)
+    if usual_order and ORDERS.index(usual_order) in orders:
+        orders = [ORDERS.index(usual_order)]
+    for role, days in dates.items():
+        each = days[read[role].codes]
+        values[role] = each[:, orders[0]]
+        if not date_order and _half_converted(days[:-1]):
+            columns[role].refuse(
+                each[:, 0] == each[:, 1],
+                "dates whose day and month a spreadsheet may have swapped",
+                "They all fall before the 13th, and the later ones are written in another way. Check them "
+                "against the source, and give --date-order if they are right.",
+            )
+        columns[role].refuse(
+            np.isnan(values[role]) & ~np.isnan(each).all(axis=1),
+            f"a date that is impossible in the order {ORDERS[orders[0]]}",
+            "Write all dates in one way, such as 2001-02-23, or correct --date-order.",
+        )
+        if len(orders) > 1:
+            choices = " or ".join(f"--date-order {ORDERS[order]}" for order in orders)
+            columns[role].refuse(
+                ~np.isnan(values[role]) & (values[role] != each[:, orders[1]]),
+                "ambiguous dates",
+                f"Say whether the day (d) or the month (m) comes first, with {choices}.",
+            )
+        values[role][np.isin(values[role], markers.days)] = np.nan
+    mattered = date_order or not np.array_equal(pooled[:, 0], pooled[:, 1], equal_nan=True)
+    return Times(values, blanks, True, ORDERS[orders[0]] if mattered else None)
+
+
+def _half_converted(days: Floats) -> bool:
+    """A spreadsheet set to the other order converts 03/02/2001 wrongly, and leaves 23/02/2001 as text."""
+    converted = days[:, 0] == days[:, 1]
+    left = np.isnan(days[:, 0]) != np.isnan(days[:, 1])
+    if not (converted.any() and left.any() and (converted | left).all()):
+        return False
+    dates = days[converted, 0].astype(np.int64).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    day, month = (dates - months).astype(np.int64) + 1, months.astype(np.int64) % 12 + 1
+    return bool((day <= 12).all() and (day != month).any())
+
+
+def _read_cells(column: Column, markers: Markers) -> _Cells:
+    cells = column.cells
+    if cells.dtype.kind == "m":
+        cells = cells / pd.Timedelta(days=1)
+    if cells.dtype.kind in "iuf":
+        numbers = cells.to_numpy(float, na_value=np.nan)
+        return _as_numbers(column, numbers, markers, np.zeros(len(cells), bool))
+
+    codes, distinct = pd.factorize(cells)
+    texts = as_text(pd.Series(distinct)).fillna("never").str.lower()
+    blank, marked = texts.isin(_NEVER_WORDS).to_numpy(), texts.isin(markers.texts).to_numpy()
+    found = read_numbers(texts.mask(blank | marked), column.table.decimal)
+    days = np.full((len(texts) + 1, len(ORDERS)), np.nan)
+    days[np.flatnonzero(found.unread)] = read_dates(texts[found.unread].tolist())
+    is_date = ~np.isnan(days).all(axis=1)
+
+    def spread(flags: Bools) -> Bools:
+        return np.append(flags, False)[codes]
+
+    column.refuse(
+        spread(found.unread) & ~is_date[codes],
+        "something other than a number or a date",
+        "Correct it, or declare it with --never if it means never. Dates can be written as 2001-02-23.",
+    )
+    column.refuse_two_ways(spread(found.two_ways))
+    read = _as_numbers(
+        column, np.append(found.values, np.nan)[codes], markers, spread(marked) | is_date[codes]
+    )
+    return read._replace(days=days, codes=codes) if is_date.any() else read
+
+
+def _as_numbers(column: Column, numbers: Floats, markers: Markers, filled: Bools) -> _Cells:
+    """`filled` marks the cells that hold no number and yet are not blank."""
+    never = np.isnan(numbers) | (numbers == np.inf)
+    blanks = bool((never & ~filled).any())
+    numbers = np.where(never | np.isin(numbers, markers.numbers), np.nan, numbers)
+    column.refuse(numbers == -np.inf, "minus infinity", "Correct it, or give --never=-inf if it means never.")
+
+    # Dates written as 20010223 would pass for numbers, with a leap of 70 steps at each month's end.
+    compact = (numbers >= 15000101) & (numbers <= 21991231)
+    if compact.any():
+        codes, distinct = pd.factorize(np.where(compact, numbers, np.nan))
+        days = read_dates([f"{value:.15g}" for value in distinct[:50_000]])
+        if np.isnan(days).mean() < 0.1 and len(days) == len(distinct):
+            column.refuse(compact & np.isnan(days[codes, 0]), "an impossible date", "Correct it.")
+            days = np.vstack([days, np.full(len(ORDERS), np.nan)])
+            return _Cells(np.where(compact, np.nan, numbers), blanks, days, codes)
+    return _Cells(numbers, blanks)
+
+
+def check_markers(
+    columns: Mapping[str, Column], times: Times, markers: Markers, partial: Collection[str] = ()
+) -> list[str]:
+    """Stop at a likely marker that was not declared. Columns in `partial` say never by leaving rows out."""
+    pooled = np.unique(np.concatenate(list(times.values.values())))
+    pooled = pooled[~np.isnan(pooled)]
+    notes: list[str] = []
+    for role, column in columns.items():
+        values, blanks = times.values[role], times.blanks[role] or role in partial
+        marker = likely_marker(values, pooled, blanks, markers, times.dated)
+        if marker is not None:
+            text = iso(marker) if times.dated else f"{marker:.17g}"
+            given = "".join(f"{each}," for each in sorted(markers.texts))
+            column.refuse(
+                values == marker,
+                f"{text}, which looks like a marker for 'never',",
+                f"If it is one, give {quote(f'--never={given}{text}')}. If it is a real time, give "
+                f"{quote(f'--never={given}none')}.",
+            )
+        lone_zero = not (blanks or times.dated or markers.texts) and values.min() == 0
+        if lone_zero and not notes:
+            notes.append(
+                f"{column.report(values == 0, 'time 0')} It was read as a real time, so everyone was "
+                f"{'removed' if role == 'removed' else 'infected'}. If it means never, give --never 0; if "
+                "not, --never none silences this."
+            )
+    return notes

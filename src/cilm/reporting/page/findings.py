@@ -1,0 +1,256 @@
+"""The answers that a report leads with, in plain words."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.outbreak import Outbreak
+from cilm.evaluation.misfit import misfit, share_outside
+from cilm.inference.result import Fit
+from cilm.reporting import wording
+from cilm.reporting.plots.source_plots import likely_links
+from cilm.reporting.quantities import (
+    alarm_levels,
+    bound_model,
+    contact_chance,
+    distance_range,
+    has_curve,
+    pair_chance,
+)
+from cilm.reporting.results import Results
+from cilm.reporting.wording import total
+from cilm.runtime.errors import listing
+from cilm.simulation.prediction import BASELINE
+from cilm.text.wording import counted, interval, number, percent
+
+
+class Finding(NamedTuple):
+    question: str
+    answer: str
+    section: str
+    """The anchor of the part of the page that holds the evidence."""
+
+
+def findings(results: Results) -> tuple[Finding, ...]:
+    asked = [
+        ("How far does it spread?", _spread, "spread"),
+        ("What happens next?", _forecast, "forecast"),
+        ("What changes the risk?", _effects, "effects"),
+        ("What would more control do?", _control, "control"),
+        ("Who is most at risk?", _risk, "risk"),
+        ("Where did the cases come from?", _sources, "sources"),
+        ("Does the model match the outbreak?", _check, "check"),
+        ("Which model should I trust?", _models, "comparison"),
+    ]
+    answered = (
+        Finding(question, ("\n" if answer in (_effects, _control) else " ").join(answer(results)), section)
+        for question, answer, section in asked
+    )
+    return tuple(finding for finding in answered if finding.answer)
+
+
+def _spread(results: Results) -> Iterator[str]:
+    fit, outbreak = results.fit, results.outbreak
+    if has_curve(fit):
+        yield from _spread_by_distance(fit, outbreak)
+    for name in fit.model.networks:
+        if f"network.{name}" in fit._prior_only:
+            yield f"The data say almost nothing about spread through “{name}”: its estimate is only its prior."
+        elif len(bound_model(fit).edges[f"network.{name}"].weight):
+            median, low, high = map(float, contact_chance(fit, name))
+            yield (
+                f"An average contact in “{name}”{' within a cluster' * bool(fit.partition)} by itself passes "
+                f"infection on with a chance of {interval(median, low, high, percent)} in one "
+                f"{outbreak.calendar.unit}."
+            )
+
+
+def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
+    estimated = set(fit.model.kernel.priors) - set(fit.fixed)
+    if estimated and estimated <= set(fit._prior_only):
+        yield "The data say almost nothing about how risk falls with distance: the curve's shape is only its prior."
+        return
+    if not estimated and "alpha" in fit._prior_only:
+        yield "The data say almost nothing about the rate of spread by distance: it is only its prior."
+        return
+    _, typical, longest = distance_range(fit)
+    near = float(f"{typical:.1g}")
+    far = float(f"{min(10 * near, longest):.1g}")
+    close, distant = zip(*pair_chance(fit, np.array([near, far])), strict=True)
+    neighbour = "a given neighbour" + " in its own cluster" * bool(fit.partition)
+    yield (
+        f"In one {outbreak.calendar.unit}, an infectious individual infects {neighbour} "
+        f"{wording.distance(near, outbreak)} away with a chance of "
+        f"{interval(*close, show=percent, named=True)}."
+    )
+    if far > near:
+        yield f"At {wording.distance(far, outbreak)} the chance is {interval(*distant, show=percent)}."
+    if aside := wording.set_aside([fit]):
+        yield f"This is {aside}."
+
+
+def _effects(results: Results) -> Iterator[str]:
+    for name, table in results._covariates.items():
+        yield from (_in_model(results, name) + line for line in _covariate_lines(table))
+    for (name, parameter), table in results._groups.items():
+        yield _in_model(results, name) + standing_out(table, parameter, results.fits[name])
+    if (alarmed := results._alarmed) is not None:
+        yield _in_model(results, alarmed) + _alarm(results.fits[alarmed])
+
+
+def _covariate_lines(table: pd.DataFrame) -> Iterator[str]:
+    learned = table[~table["prior_only"]]
+    told = ~learned["signed"] | (learned["low"] > 1) | (learned["high"] < 1)
+    for row in learned[told].itertuples():
+        yield (
+            f"“{row.term}” {_change(row)} multiplies {wording.ROLES[row.role]} by "
+            f"{interval(row.ratio, row.low, row.high)}."
+        )
+    verdicts = {
+        "The data show no clear effect of {} on {}.": learned[~told],
+        "The data say almost nothing about the effect of {} on {}: the estimate is only its prior.": table[
+            table["prior_only"]
+        ],
+    }
+    for verdict, rest in verdicts.items():
+        for role, rows in rest.groupby("role", sort=False):
+            # Of a curve, or of one level among several, only that change was looked at.
+            several = table.loc[table["role"] == role, "term"].value_counts() > 1
+            terms = (
+                f"“{row.term}”" + f" {_change(row)}" * bool(several[row.term] or not np.isnan(row.start))
+                for row in rows.itertuples()
+            )
+            yield verdict.format(listing(terms), wording.ROLES[str(role)])
+    if not learned["signed"].all():
+        yield "A sum of covariates allows no decrease, so a ratio above 1 does not itself show an effect."
+
+
+def _change(row: Any) -> str:
+    if " to " in row.change:
+        return f"going from {row.change}"
+    return f"rising by {row.change[1:]}" + f" from its mean of {number(row.start)}" * (
+        not np.isnan(row.start)
+    )
+
+
+def _alarm(fit: Fit) -> str:
+    estimated = {name for name in bound_model(fit).layout.free if name.startswith("alarm.")}
+    if estimated and estimated <= set(fit._prior_only):
+        return "The data say almost nothing about the alarm: its estimate is only its prior."
+    band = alarm_levels(fit)
+    peak = int(band.median.argmax())
+    verb = "cuts transmission by" if fit.model.alarm_on == "level" else "shortens the reach, and stands at"
+    return f"At its height, the alarm {verb} {interval(band.median[peak], band.low[peak], band.high[peak], percent)}."
+
+
+def _in_model(results: Results, name: str) -> str:
+    return "" if name == results.used else f"Model {name!r}: "
+
+
+def standing_out(table: pd.DataFrame, parameter: str, fit: Fit) -> str:
+    kind, what = ("region", "susceptibility") if parameter == "region" else ("cluster", parameter)
+    parts = [
+        f"{side} than is typical in {kind}{'s' * (len(names) > 1)} {listing(names)}"
+        for side in ("higher", "lower")
+        if len(names := table["name"][table["stands_out"] == side])
+    ]
+    if not parts and f"{parameter}.sd" in fit._prior_only:
+        return f"The data say almost nothing about how the {kind}s differ in {what}: that is only its prior."
+    if not parts:
+        return f"No {kind} stands out from the others in {what}."
+    return f"Among {counted(len(table), kind)}, {what} is clearly {', and '.join(parts)}."
+
+
+def _forecast(results: Results) -> Iterator[str]:
+    forecast, unit = results.forecast, results.outbreak.calendar.unit
+    if not forecast.risk["at_risk"].any():
+        yield (
+            "No more cases among those in the file: by the end of the window, all have been infected or removed. "
+            "That says nothing of anyone who is not listed."
+        )
+        return
+    yield (
+        f"If transmission stays as fitted, expect {total(forecast, BASELINE, 'cases', named=True)} new cases "
+        f"in the {counted(len(forecast.curve), unit)} after the window, "
+        f"{wording.span(forecast.window, results.outbreak)}."
+    )
+    cases, steps, _ = forecast._coverage()
+    if steps:
+        when = "that time" if steps == len(forecast.curve) else f"the first {counted(steps, unit)}"
+        yield f"The record, which the fit did not see, has {cases:,} in {when}."
+
+
+def _risk(results: Results) -> Iterator[str]:
+    forecast, risk = results.forecast, results.forecast.risk
+    if not (at_risk := int(risk["at_risk"].sum())):
+        return
+    if not (risk["risk"] > 0).any():
+        yield (
+            f"None of the {at_risk:,} still uninfected was infected in any of the "
+            f"{counted(forecast.n_simulations, 'simulated forecast')}."
+        )
+        return
+    likely = int((risk["risk"] >= 0.1).sum())
+    who = {0: "none was", 1: "1 was"}.get(likely, "all were" if likely == at_risk else f"{likely:,} were")
+    yield (
+        f"Of the {at_risk:,} still uninfected, {who} infected in 10% or more of the "
+        f"{counted(forecast.n_simulations, 'simulated forecast')}. {forecast._name_highest_risks(3)}"
+    )
+
+
+def _control(results: Results) -> Iterator[str]:
+    forecast = results.forecast
+    if not forecast.controls or not forecast.totals["cases_high"].any():
+        return
+    yield f"With nothing added: {total(forecast, BASELINE, 'cases')} new cases."
+    for name, control in forecast.controls.items():
+        outcomes = [f"{total(forecast, name, 'cases')} cases"]
+        if control.cull_radius is not None:
+            outcomes.append(f"{total(forecast, name, 'culls')} culled")
+        if control.vaccinate_radius is not None:
+            outcomes.append(f"{total(forecast, name, 'vaccinated')} vaccinated")
+        measures = control.describe(forecast.distance_unit, forecast.calendar.unit)
+        yield f"{measures[0].upper()}{measures[1:]}: {listing(outcomes)}."
+
+
+def _sources(results: Results) -> Iterator[str]:
+    attribution = results.attribution
+    if not attribution.n_cases:
+        return
+    yield (
+        f"For {len(likely_links(attribution)):,} of {counted(attribution.n_cases, 'case')}, one earlier "
+        "case is more likely than not to be the source."
+    )
+    for share, origin in ((attribution.crossed, "another cluster"), (attribution.outside, "outside")):
+        if share is not None:
+            yield f"On average {interval(*share, show=percent)} came from {origin}."
+    yield from attribution._reproduction()
+
+
+def _check(results: Results) -> Iterator[str]:
+    check, outbreak = results.check, results.outbreak
+    cases, steps, inside = check._coverage()
+    if cause := outbreak.unobserved(check.window):
+        yield f"This check cannot say, because {cause}, and the model takes those for steps without infection."
+        return
+    if fault := misfit(check):
+        yield f"No: {fault}."
+    elif fault := misfit(results.forecast):
+        yield f"Only within the window. Its forecast misses what was recorded afterwards: {fault}."
+    else:
+        yield "Only roughly." if share_outside(check) > 0.1 else "This check finds no conflict."
+    yield (
+        f"Rerun from the window's start, the model gives {total(check, BASELINE, 'cases')} cases, against "
+        f"{cases:,} recorded. The record lies within its 95% band in {inside:,} of "
+        f"{counted(steps, outbreak.calendar.unit)}."
+    )
+    if cases == check.risk["at_risk"].sum():
+        yield "Everyone at risk was infected, so the total can go no higher, and is a weak test."
+
+
+def _models(results: Results) -> Iterator[str]:
+    if len(results.fits) > 1:
+        yield results.comparison.recommendation if results.comparison else "These fits cannot be ranked."
+        yield f"The findings come from {results.used!r}, unless they name another."

@@ -1,0 +1,208 @@
+"""The parts of the page about the data and the fitted models."""
+
+import numpy as np
+import pandas as pd
+
+from cilm.evaluation.comparison import clustering_converged
+from cilm.inference.result import Fit
+from cilm.reporting import wording
+from cilm.reporting.page.blocks import PageTable, Picture, Section
+from cilm.reporting.page.findings import standing_out
+from cilm.reporting.plots.effect_plots import (
+    plot_alarm,
+    plot_cluster_effects,
+    plot_covariates,
+    plot_group_intervals,
+)
+from cilm.reporting.plots.fit_plots import (
+    plot_comparison,
+    plot_estimates,
+    plot_kernel,
+    plot_partitions,
+    plot_traces,
+)
+from cilm.reporting.plots.outbreak_plots import (
+    plot_certainty,
+    plot_clusters,
+    plot_epidemic_curve,
+    plot_outbreak,
+)
+from cilm.reporting.quantities import has_curve, single_parameters
+from cilm.reporting.results import Results
+from cilm.runtime.errors import listing
+from cilm.text.wording import fixed, interval, number
+
+
+def outbreak_section(results: Results) -> Section:
+    outbreak = results.outbreak
+    section = Section("outbreak", "The outbreak", [wording.describe_stages(outbreak)])
+    if outbreak.positions is not None:
+        caption = "Each point is an individual, over the whole record."
+        if pd.Series(outbreak.positions @ [1, 1j]).duplicated().any():
+            caption += " Some share a position, and the earliest case there is drawn on top."
+        section.pictures.append(Picture.of(plot_outbreak(outbreak), "Where the cases were", caption))
+    if np.isfinite(outbreak.infected).any():
+        caption = (
+            "The model is fitted to the window. Earlier cases act as sources, and later ones are not used."
+        )
+        curve = plot_epidemic_curve(outbreak, results.fit.window)
+        section.pictures.append(Picture.of(curve, "When they were infected", caption))
+    drawn: list[np.ndarray] = []
+    for name, fit in results.fits.items():
+        partition = fit.partition
+        if partition is None or fit.outbreak.positions is None:
+            continue
+        if any(np.array_equal(partition.labels, labels) for labels in drawn):
+            continue
+        drawn.append(partition.labels)
+        caption = f"{partition.describe()}."
+        if partition.saw_infections_until is not None:
+            caption += " Infection times helped to form them, so they can overlap on the map."
+        clusters = plot_clusters(partition, fit.outbreak)
+        section.pictures.append(Picture.of(clusters, f"Clusters of model {name!r}", caption))
+        if partition.certainty is not None:
+            caption = "Where this is low, the individual could as well belong to another cluster."
+            certainty = plot_certainty(partition, fit.outbreak)
+            section.pictures.append(Picture.of(certainty, "How sure the clusters are", caption))
+    return section
+
+
+def spread_section(results: Results) -> Section:
+    section = Section("spread", "How far it spreads")
+    if spatial := {name: fit for name, fit in results.fits.items() if has_curve(fit)}:
+        aside = wording.set_aside(spatial.values())
+        caption = (
+            f"The chance that an average infectious individual infects one average other{aside and ', '}{aside}. "
+            "Bands are 95% intervals. Far pairs are many, so a small chance there can still cause many cases."
+        )
+        for name, fit in spatial.items():
+            if unlearned := [p for p in (*fit.model.kernel.priors, "beta_between") if p in fit._prior_only]:
+                caption += f" In model {name!r}, the estimate of {listing(unlearned)} is only its prior."
+        if any("beta_between" in fit.draws for fit in spatial.values()):
+            caption += " Between clusters, the distance is that between their centres."
+        section.pictures.append(Picture.of(plot_kernel(spatial), "Risk by distance", caption))
+    return section
+
+
+def effects_section(results: Results) -> Section:
+    section = Section("effects", "What changes the risk")
+    for name, table in results._covariates.items():
+        caption = (
+            "A ratio of 2 doubles the rate, for the change named, with the other covariates at their means. "
+            "These are associations, and need not be causes."
+        )
+        title = f"Covariates in model {name!r}"
+        section.pictures.append(Picture.of(plot_covariates(results.fits[name]), title, caption))
+        rows = [
+            (
+                r.term,
+                r.role,
+                r.change if np.isnan(r.start) else f"{r.change} from {number(r.start)}",
+                "only its prior" if r.prior_only else interval(r.ratio, r.low, r.high),
+            )
+            for r in table.itertuples()
+        ]
+        section.tables.append(PageTable(title, "", ["Covariate", "Acts on", "Change", "Rate ratio"], rows, 3))
+    for (name, parameter), table in results._groups.items():
+        fit = results.fits[name]
+        title = f"{'Regions' if parameter == 'region' else f'{parameter} by cluster'} in model {name!r}"
+        caption = f"{standing_out(table, parameter, fit)} One stands out when its 95% interval excludes 1."
+        if fit.partition and fit.partition.saw_infections_until is not None:
+            caption += " Clusters formed from infection times tend to differ for that reason alone."
+        section.pictures.append(Picture.of(plot_group_intervals(fit, parameter), title, caption))
+        if fit.outbreak.positions is not None:
+            chart = plot_cluster_effects(fit, parameter)
+            section.pictures.append(Picture.of(chart, f"{title}, mapped", "Posterior medians."))
+    if (alarmed := results._alarmed) is not None:
+        caption = (
+            "Alarm stands for any behaviour that follows the number infectious. The model cannot make it "
+            "negative, so compare with a fit that has none before concluding that behaviour changed."
+        )
+        alarm = plot_alarm(results.fits[alarmed])
+        section.pictures.append(Picture.of(alarm, f"Alarm in model {alarmed!r}", caption))
+    return section
+
+
+def estimates_section(results: Results) -> Section:
+    text = [f"Model {name!r}: {wording.describe_model(fit)}" for name, fit in results.fits.items()]
+    section = Section("estimates", "Estimates", text)
+    if any(map(single_parameters, results.fits.values())):
+        caption = "The shapes show which values are plausible. Dots are medians, and bars 95% intervals."
+        section.pictures.append(Picture.of(plot_estimates(results.fits), "Parameters", caption))
+    for name, fit in results.fits.items():
+        section.tables.append(_estimates(name, fit))
+        if fit._pooled is not None:
+            spread = fit.by_partition()
+            caption = (
+                f"The estimates pool {len(spread)} plausible ways to cluster. These have "
+                f"{spread['clusters'].min()} to {spread['clusters'].max()} clusters, and a WAIC of "
+                f"{fixed(spread['waic'].min(), 1)} to {fixed(spread['waic'].max(), 1)}."
+            )
+            title = f"How far model {name!r} depends on its clusters"
+            section.pictures.append(Picture.of(plot_partitions(fit), title, caption))
+    return section
+
+
+def _estimates(name: str, fit: Fit) -> PageTable:
+    summary = fit.summary().loc[single_parameters(fit)]
+    rows = [
+        (r.Index, interval(r.median, r.hdi_low, r.hdi_high), fixed(r.ess_bulk), fixed(r.r_hat, 3))
+        for r in summary.itertuples()
+    ]
+    notes = [
+        f"{wording.meaning(p, fit)}. Prior {wording.prior(p, fit)}"
+        + ". The data say almost nothing: this is only its prior" * (p in fit._prior_only)
+        for p in summary.index
+    ]
+    caption = "Posterior medians, with 95% highest-density intervals."
+    if fit.fixed:
+        caption += f" Held fixed: {listing(f'{p} = {value:g}' for p, value in fit.fixed.items())}."
+    header = ["Parameter", "Estimate (95% interval)", "Effective draws", "R\N{NON-BREAKING HYPHEN}hat"]
+    return PageTable(f"Model {name!r}", caption, header, rows, notes=notes)
+
+
+def comparison_section(results: Results) -> Section:
+    comparison = results.comparison
+    if comparison is None:
+        text = ["These fits cannot be ranked: see the warnings."] * (len(results.fits) > 1)
+        return Section("comparison", "Which model", text)
+    scores = {"holdout": "Held-out score", "waic": "WAIC", "loo": "PSIS-LOO"}
+    scores = {key: label for key, label in scores.items() if key in comparison.table}
+
+    def cell(name: str, key: str) -> str:
+        score, gap, error = (comparison.table.at[name, key + part] for part in ("", "_diff", "_diff_se"))
+        if name == comparison.best or not np.isfinite(error):
+            return fixed(score, 1)
+        return f"{fixed(score, 1)} ({'+' if gap >= 0 else ''}{fixed(gap, 1)} ± {fixed(error, 1)})"
+
+    caption = "Lower is better. In brackets: the difference from the first row, ± one standard error."
+    if comparison._ranking.score.by_clustering:
+        which = "WAIC and PSIS-LOO" if comparison.held_out is None else "the held-out score"
+        caption += f" For {which}, that includes the variation between clusterings."
+    text = [comparison.recommendation, "WAIC and PSIS-LOO estimate how well each model would predict."]
+    if comparison.held_out is not None:
+        text[1] += (
+            " The held-out score measures it: each model is clustered and fitted again without the last "
+            "steps of the window, and predicts them one at a time."
+        )
+    rows = [(name, *(cell(name, key) for key in scores)) for name in comparison.table.index]
+    reading = "A bar that reaches zero means that this score does not separate that model from the first."
+    picture = Picture.of(plot_comparison(comparison), "Differences between the models", reading)
+    table = PageTable("Scores", caption, ["Model", *scores.values()], rows)
+    return Section("comparison", "Which model", text, [picture], [table])
+
+
+def traces_section(results: Results) -> Section:
+    text = "Independent chains should overlap in a level band, with no drift. R-hat should be 1.01 or less."
+    section = Section("traces", "Did the fitting converge?", [text])
+    for name, fit in results.fits.items():
+        chains, length = fit.sample_stats["diverging"].shape
+        caption = (
+            f"{'Converged' if fit.converged else 'NOT converged'}: largest R-hat "
+            f"{fixed(fit.summary()['r_hat'].max(), 3)}, and {fit.divergences:,} divergent among "
+            f"{chains:,} × {length:,} draws."
+        )
+        if not clustering_converged(fit):
+            caption += " That is for these clusters: the clustering that found them has not converged."
+        section.pictures.append(Picture.of(plot_traces(fit), f"Chains of model {name!r}", caption))
+    return section

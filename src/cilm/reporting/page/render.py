@@ -1,0 +1,197 @@
+"""The report: one page that opens offline, with its tables and fits beside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cilm.evaluation.comparison import Comparison
+from cilm.inference.storage import as_netcdf
+from cilm.reporting import wording
+from cilm.reporting.page import fit_sections, prediction_sections
+from cilm.reporting.page.findings import Finding, findings
+from cilm.reporting.page.folder import check_folder, files_of, page_path
+from cilm.reporting.page.tables import fit_files, saved_tables
+from cilm.reporting.plots import style
+from cilm.reporting.quantities import Fits, by_name
+from cilm.reporting.results import Results, gather
+from cilm.runtime.display import Printable
+from cilm.runtime.errors import warn
+from cilm.runtime.files import PathLike, as_csv
+from cilm.runtime.folders import replace_run
+from cilm.runtime.parallel import using
+from cilm.runtime.progress import progress
+from cilm.runtime.seeds import choose_seed
+from cilm.runtime.version import __version__
+from cilm.simulation.control import Control
+from cilm.text.wording import counted
+
+TITLE = "Outbreak report"
+_SECTIONS = (
+    fit_sections.outbreak_section,
+    fit_sections.spread_section,
+    fit_sections.estimates_section,
+    fit_sections.effects_section,
+    prediction_sections.check_section,
+    prediction_sections.forecast_section,
+    prediction_sections.control_section,
+    prediction_sections.risk_section,
+    prediction_sections.sources_section,
+    fit_sections.comparison_section,
+    fit_sections.traces_section,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Results, Printable):
+    """What `report` and `analyse` return.
+
+    Attributes:
+        path: The page.
+        files: The tables and fits beside it.
+        findings: The questions and answers that it leads with.
+        warnings: What the user should know before relying on them.
+        fits: The fits, by name.
+        used: The name of the one behind the check, the forecast and the sources. `fit` is that fit.
+        comparison: Their ranking, or None for a lone fit or fits that cannot be ranked.
+        check: The fitted window, simulated again.
+        forecast: The steps after it, with the what-if scenarios.
+        attribution: The cases' probable sources.
+    """
+
+    path: Path
+    files: tuple[Path, ...]
+    findings: tuple[Finding, ...]
+
+    def _parts(self) -> list[Any]:
+        answers = (f"{finding.question}\n{finding.answer}" for finding in self.findings)
+        return [*answers, f"Open {self.path} in a browser. Its tables and fits are beside it."]
+
+
+def report(
+    fits: Fits,
+    out: PathLike,
+    *,
+    comparison: Comparison | None = None,
+    use: str | None = None,
+    steps: int | None = None,
+    controls: Mapping[str, Control] | None = None,
+    simulations: int | None = None,
+    title: str = TITLE,
+    command: str | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Report:
+    """Check fits, forecast from them, and write it all as one page, with tables and the fits beside it.
+
+    Args:
+        fits: One fit, or several of the same outbreak by name.
+        out: The folder for report.html, or the page's own name.
+        comparison: From `compare`, which can add a held-out score. By default the fits are ranked by WAIC.
+        use: The name of the fit to forecast from. The default is the simplest that is not clearly beaten.
+        steps: How many steps to forecast. The default is 14, or the window's length if that is less.
+        controls: What-if scenarios by name. The default is a few illustrations, and {} is none.
+        simulations: Epidemics for each scenario. The default is 1,000, and fewer for large populations.
+        title: The page's heading.
+        command: What the page shows as the way to make it again. The default describes this call.
+        seed: Repeats the simulations. The default is the first fit's seed.
+        threads: How many to use. The default is one for each core.
+        scheduler: A Dask address or client, to spread the simulations over its workers.
+    """
+    named = by_name(fits)
+    seed = next(iter(named.values())).seed if seed is None else choose_seed(seed)
+    check_folder(out, named)
+    with using(threads, scheduler):
+        results = gather(named, comparison, use, steps, controls, simulations, seed)
+    result = write_report(results, out, title, command)
+    warn(result.warnings)
+    return result
+
+
+def write_report(results: Results, out: PathLike, title: str, command: str | None) -> Report:
+    """Everything is drawn before anything is written."""
+    path, found = page_path(out), findings(results)
+    tables, saved_fits = list(saved_tables(results)), fit_files(results.fits)
+    files = {table.file: table.contents for table in tables}
+    files |= {
+        file: f"Model {name!r}, for cilm predict, compare and report" for name, file in saved_fits.items()
+    }
+    page = _render(results, found, files, title, command or _python_call(results, saved_fits))
+    contents = {table.file: as_csv(table.table) for table in tables}
+    contents |= {file: as_netcdf(vars(results.fits[name])) for name, file in saved_fits.items()}
+    contents[path.name] = page.encode(errors="replace")  # a file's name need not be valid Unicode
+    notes = replace_run(path.parent, "report", contents, files_of(path))
+    known = {field.name: getattr(results, field.name) for field in fields(Results)}
+    known["warnings"] = (*results.warnings, *notes)
+    return Report(**known, path=path, files=tuple(map(path.with_name, files)), findings=found)
+
+
+def _render(
+    results: Results, found: tuple[Finding, ...], files: Mapping[str, str], title: str, command: str
+) -> str:
+    import jinja2
+
+    sections = []
+    with style.for_files(), progress("Drawing", len(_SECTIONS)) as advance:
+        for make in _SECTIONS:
+            sections.append(make(results))
+            advance(1)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = resources.files("cilm.reporting.page").joinpath("page.html.jinja").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        title=title,
+        summary=_summary(results),
+        findings=found,
+        warnings=[warning for warning in results.warnings if warning not in results._asides],
+        asides=results._asides,
+        sections=[section for section in sections if section.text or section.pictures or section.tables],
+        files=files,
+        command=command,
+        version=__version__,
+        seed=results.seed,
+    )
+
+
+def _summary(results: Results) -> str:
+    outbreak, window = results.outbreak, results.fit.window
+    scored = int(window.holds(outbreak.infected).sum())
+    text = (
+        f"{counted(int(np.isfinite(outbreak.infected).sum()), 'case')} among "
+        f"{counted(len(outbreak), 'individual')}. The fitted window, {wording.span(window, outbreak)}, "
+        f"holds {scored:,} of them."
+    )
+    if outbreak.calendar.unit == "step":
+        length = outbreak.calendar.length
+        units = "" if outbreak.calendar.origin else f" unit{'s' * (length != '1')} of the recorded times"
+        text += f" A step is {length}{units}."
+    if outbreak.positions is not None and not outbreak.distance_unit:
+        text += " Distances are in the unit of the coordinates."
+    return text
+
+
+def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
+    """Code that makes the page again from the fits beside it."""
+    forecast, held_out = results.forecast, results.comparison and results.comparison.held_out
+    options = [
+        f"use={results.used!r}",
+        f"steps={len(forecast.curve)}",
+        f"simulations={forecast.n_simulations}",
+    ]
+    if held_out:
+        split = next(iter(results.fits.values())).outbreak.calendar.label(held_out.split)
+        options.append(f"comparison=cilm.compare(fits, holdout={split!r}, seed={held_out.seed})")
+    lines = [
+        "import cilm  # run this in the page's folder",
+        "fits = {" + ", ".join(f"{name!r}: cilm.load({file!r})" for name, file in saved_fits.items()) + "}",
+        "controls = {",
+        *(f"    {name!r}: cilm.{control!r}," for name, control in forecast.controls.items()),
+        "}",
+        f"cilm.report(fits, '.', controls=controls, {', '.join(options)}, seed={results.seed})",
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,111 @@
+"""Plots of a model's optional parts: covariates, cluster and regional effects, and the alarm."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from cilm.inference.result import Fit
+from cilm.reporting.covariate_effects import covariate_effects
+from cilm.reporting.plots import style
+from cilm.reporting.plots.outbreak_plots import centres
+from cilm.reporting.plots.points import PointMap, thinned
+from cilm.reporting.quantities import alarm_levels, bound_model, group_effects, groups_of
+from cilm.runtime.errors import InputError
+
+_MOST_ROWS = 40
+
+
+def _ratios(ax: Axes, table: pd.DataFrame, labels: list[str], colours: list[str], title: str) -> Axes:
+    rows = np.arange(len(table))
+    ax.axvline(1, color=style.GREY, lw=0.8, ls="--")
+    ax.hlines(rows, table["low"], table["high"], colors=colours, lw=1.6)
+    ax.scatter(table["ratio"], rows, c=colours, s=22, zorder=3)
+    ax.set(xscale="log", xlabel=f"{title}\nwith 95% interval, log scale")
+    style.log_ticks(ax.xaxis, *ax.get_xlim())
+    style.label_rows(ax, labels)
+    return ax
+
+
+def plot_covariates(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Each covariate's rate ratio, for the change in its label, with the others at their means."""
+    table = covariate_effects(fit)
+    if table.empty:
+        raise InputError(
+            "This model estimates no covariate effects. Add some, such as with --susceptibility."
+        )
+    labels = [
+        f"{style.plain(row.term, 24)}, {style.plain(row.change, 24)}\n({row.role}{', prior only' * row.prior_only})"
+        for row in table.itertuples()
+    ]
+    ax = style.given_or_new(ax, style.rows_size(len(table), 0.48))
+    return _ratios(
+        ax, table, labels, [style.GREY if flat else style.BLUE for flat in table["prior_only"]], "Rate ratio"
+    )
+
+
+def _ratio_title(parameter: str) -> str:
+    if parameter == "region":
+        return "Susceptibility, relative to the average region"
+    return f"{style.plain(parameter)}, relative to the typical cluster"
+
+
+def plot_group_intervals(fit: Fit, parameter: str = "alpha", *, ax: Axes | None = None) -> Axes:
+    """Clusters in order of a parameter that varies, or regions for 'region'. Of many, the extremes."""
+    table = group_effects(fit, parameter).sort_values("ratio", ascending=False)
+    kind = "Region" if parameter == "region" else "Cluster"
+    if len(table) > _MOST_ROWS:
+        kind += f" (the {_MOST_ROWS} most extreme of {len(table):,})"
+        table = pd.concat([table.head(_MOST_ROWS // 2), table.tail(_MOST_ROWS // 2)])
+    ax = style.given_or_new(ax, (style.SIZE[0], 1.3 + 0.18 * max(len(table), 6)))
+    colours = table["stands_out"].map({"higher": style.VERMILION, "lower": style.BLUE, "": style.GREY})
+    ax.set_ylabel(kind)
+    labels = [style.plain(name, 20) for name in table["name"]]
+    return _ratios(ax, table, labels, list(colours), _ratio_title(parameter))
+
+
+def plot_cluster_effects(fit: Fit, parameter: str = "alpha", *, ax: Axes | None = None) -> Axes:
+    """A map of a parameter that varies by cluster. Those that stand out are named, with ▲ or ▼."""
+    table, (labels, _) = group_effects(fit, parameter), groups_of(fit, parameter)
+    chart, shown = PointMap(fit.outbreak, ax), thinned(np.arange(len(labels)))
+    # The scale never shrinks below a factor of 2, or trivial differences would get strong colours.
+    reach = max(float(np.exp(np.abs(np.log(table["ratio"])).max())), 2.0)
+    points = chart.draw(
+        shown,
+        1.4,
+        c=table["ratio"].to_numpy()[labels[shown]],
+        cmap=colormaps["RdBu_r"],
+        norm=LogNorm(1 / reach, reach),
+        **chart.outline,
+    )
+    style.log_ticks(chart.colour_bar(points, _ratio_title(parameter)).ax.xaxis, 1 / reach, reach)
+    marked = table[table["stands_out"] != ""]
+    middles = centres(chart.positions, labels)
+    for row in marked.head(_MOST_ROWS).itertuples():
+        chart.name(
+            f"{'▲' if row.stands_out == 'higher' else '▼'} {row.name}", middles[row.Index], style.BLACK
+        )
+    note = "▲ ▼ 95% interval wholly above or below 1" if len(marked) else "Every 95% interval includes 1"
+    chart.ax.set_title(note, loc="left", fontsize=9)
+    chart.note_thinning(len(shown))
+    return chart.ax
+
+
+def plot_regions(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """A map of the regional effects on susceptibility. Those that stand out are named, with ▲ or ▼."""
+    if bound_model(fit).regions is None:
+        raise InputError("This model has no regional effects. Fit some with --regions.")
+    return plot_cluster_effects(fit, "region", ax=ax)
+
+
+def plot_alarm(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The alarm through the window, with its 95% band. If it differs by cluster, the population's mean."""
+    band, times = alarm_levels(fit), fit.outbreak.calendar.times(fit.window.steps)
+    ax = style.given_or_new(ax)
+    style.draw_band(ax, times, band.median, band.low, band.high, "Median")
+    meaning = "cut in transmission" if fit.model.alarm_on == "level" else "shortens the kernel's reach"
+    ax.set(xlabel=style.time_axis(ax.xaxis, times), ylabel=f"Alarm ({meaning})", ylim=(0, 1))
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    style.legend(ax)
+    return ax

@@ -1,0 +1,126 @@
+"""Plots of the data and its clusters, which need no fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, dates
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from cilm.clustering.partition import Partition
+from cilm.data.outbreak import Outbreak
+from cilm.reporting.plots import style
+from cilm.reporting.plots.points import PointMap, key, thinned
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError
+
+_MARKERS = "os^DvP"
+_MOST_NAMED = 40
+_MOST_BARS = 400
+_VIRIDIS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.93, 256)))  # its palest end is lost on white
+
+
+def plot_outbreak(outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
+    """A map of the population, with the cases coloured by their time of infection."""
+    chart = PointMap(outbreak, ax)
+    infected, removed = np.isfinite(outbreak.infected), np.isfinite(outbreak.removed)
+    kinds = [
+        ("Never infected", ~infected & ~removed, style.LIGHT_GREY, "o"),
+        ("Removed uninfected", ~infected & removed, style.GREY, "x"),
+    ]
+    keys, shown = [], 0
+    for label, members, colour, marker in kinds:
+        if len(who := thinned(np.flatnonzero(members))):
+            chart.draw(who, 0.8, color=colour, marker=marker, linewidths=0.6 * (marker == "x"))
+            keys.append(key(f"{label} ({members.sum():,})", colour, marker))
+            shown += len(who)
+    if len(cases := thinned(np.flatnonzero(infected))):
+        cases = cases[np.argsort(-outbreak.infected[cases], kind="stable")]  # the first cases lie on top
+        times = outbreak.calendar.times(outbreak.infected[cases])
+        points = chart.draw(cases, 1.4, c=_as_numbers(times), cmap=_VIRIDIS)
+        bar = chart.colour_bar(points, "")
+        bar.set_label(f"{style.time_axis(bar.ax.xaxis, times)} of infection")
+        keys.insert(0, key(f"Cases ({infected.sum():,})", _VIRIDIS(0.4)))
+    style.legend(chart.ax, 2, keys)
+    chart.note_thinning(shown + len(cases), "a random sample of each kind")
+    return chart.ax
+
+
+def _as_numbers(times: np.ndarray) -> Floats:
+    return dates.date2num(times) if times.dtype.kind == "M" else times
+
+
+def plot_epidemic_curve(outbreak: Outbreak, window: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The number of new infections at each step. With `window`, those outside it are grey."""
+    steps = outbreak.infected[np.isfinite(outbreak.infected)]
+    if not len(steps):
+        raise InputError("Nobody is infected in this outbreak, so it has no epidemic curve.")
+    first, last = (steps.min(), steps.max()) if window is None else outbreak.window(window)
+    start, end = min(steps.min(), first), max(steps.max(), last)
+    width = int((end - start) // _MOST_BARS) + 1
+    edges = np.arange(start, end + width + 1, width) - 0.5
+    places = _as_numbers(outbreak.calendar.times(edges))
+    inside = (steps >= first) & (steps <= last)
+    ax = style.given_or_new(ax)
+    if not inside.all():
+        counts = np.histogram(steps, edges)[0]
+        ax.stairs(counts, places, fill=True, color=style.LIGHT_GREY, label="Outside the fitted window")
+    counts = np.histogram(steps[inside], edges)[0]
+    ax.stairs(counts, places, fill=True, color=style.BLUE, label="In the fitted window")
+    word = style.time_axis(ax.xaxis, outbreak.calendar.times(np.array([start, min(start + 1, end), end])))
+    each = outbreak.calendar.unit if width == 1 else f"{width:,} {outbreak.calendar.unit}s"
+    ax.set(xlabel=f"{word} of infection", ylabel=f"New infections per {each}")
+    style.count_axis(ax.yaxis)
+    if not inside.all():
+        style.legend(ax)
+    return ax
+
+
+def centres(positions: Floats, labels: Ints) -> Floats:
+    return pd.DataFrame(positions).groupby(labels).mean().to_numpy()
+
+
+def plot_clusters(partition: Partition, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
+    """A map with a colour and shape for each cluster, and its name at its centre."""
+    partition.check_covers(outbreak)
+    chart = PointMap(outbreak, ax)
+    middles = centres(chart.positions, partition.labels)
+    colours, shapes = _cluster_symbols(middles)
+    shown = thinned(np.arange(len(outbreak)))
+    labels = partition.labels[shown]
+    for shape in np.unique(shapes[labels]):
+        own = shapes[labels] == shape
+        chart.draw(
+            shown[own], 1.1, color=np.array(style.PALETTE)[colours[labels[own]]], marker=_MARKERS[shape]
+        )
+    if partition.n_clusters <= _MOST_NAMED:
+        for name, middle, colour in zip(partition.names, middles, colours, strict=True):
+            chart.name(name, middle, style.PALETTE[colour])
+    chart.note_thinning(len(shown))
+    return chart.ax
+
+
+def _cluster_symbols(middles: Floats) -> tuple[Ints, Ints]:
+    """Each cluster takes the colour whose nearest use is furthest away, and that colour's next shape."""
+    colours, shapes = np.zeros((2, len(middles)), np.int64)
+    if len(middles) > 2000:
+        return np.arange(len(middles)) % len(style.PALETTE), shapes
+    nearest = np.full((len(style.PALETTE), len(middles)), np.inf)
+    for cluster, middle in enumerate(middles):
+        colour = colours[cluster] = nearest[:, cluster].argmax()
+        shapes[cluster] = (colours[:cluster] == colour).sum() % len(_MARKERS)
+        nearest[colour] = np.minimum(nearest[colour], np.hypot(*(middles - middle).T))
+    return colours, shapes
+
+
+def plot_certainty(partition: Partition, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
+    """A map of how sure the mixture is of each individual's cluster."""
+    partition.check_covers(outbreak)
+    if partition.certainty is None:
+        raise InputError(f"Clusters from {partition.method} have no certainty. Use dpmm or dpmm-spatial.")
+    chart, shown = PointMap(outbreak, ax), thinned(np.arange(len(outbreak)))
+    points = chart.draw(shown, 1.1, c=partition.certainty[shown], cmap=_VIRIDIS, vmin=0, vmax=1)
+    chart.colour_bar(points, "Certainty of the cluster assignment")
+    chart.note_thinning(len(shown))
+    return chart.ax

@@ -1,0 +1,76 @@
+"""Drawing individuals on a map, however many there are."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.lines import Line2D
+
+from cilm.data.outbreak import Outbreak
+from cilm.reporting.plots.style import MAP_SIZE, given_or_new, plain, with_distance_unit
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.seeds import stream
+
+MOST_POINTS = 20_000
+_MARGINS = 1.9  # inches of a map's height that go to its key, labels and colour bar
+
+
+class PointMap:
+    """Axes with equal scales that span the population."""
+
+    def __init__(self, outbreak: Outbreak, ax: Axes | None) -> None:
+        self.positions = outbreak.coordinates("A map")
+        width, height = self._extent = np.ptp(self.positions, axis=0)
+        fullness = float(np.clip(height / (0.8 * width), 0.35, 1.3)) if width else 1.0
+        self.ax = given_or_new(ax, (MAP_SIZE[0], _MARGINS + (MAP_SIZE[1] - _MARGINS) * fullness))
+        self.area = float(np.clip(14_000 / min(len(outbreak), MOST_POINTS), 1.5, 36))
+        # Pale points need an edge to be seen, but on a crowded map the edges would hide the colours.
+        self.outline: dict[str, Any] = {"edgecolors": "#00000066", "linewidths": 0.25 * (self.area > 3)}
+        self._named: list[Floats] = []
+        self.ax.set_aspect("equal", adjustable="datalim")
+        self.ax.update_datalim([self.positions.min(axis=0), self.positions.max(axis=0)])
+        self.ax.autoscale_view()
+        for axis, name in ((self.ax.xaxis, "x"), (self.ax.yaxis, "y")):
+            axis.set_label_text(with_distance_unit(name, outbreak))
+            axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(ticker.FuncFormatter(lambda place, _: f"{place:,.10g}"))
+
+    def draw(self, who: Ints, scale: float = 1.0, **style: Any) -> PathCollection:
+        style = {"linewidths": 0} | style
+        x, y = self.positions[who].T
+        return self.ax.scatter(x, y, s=self.area * scale, rasterized=len(who) > 300, **style)
+
+    def colour_bar(self, points: PathCollection, label: str) -> Colorbar:
+        bar = self.ax.figure.colorbar(points, ax=self.ax, location="bottom", aspect=35, pad=0.02, label=label)
+        bar.ax.tick_params(labelsize=9)
+        return bar
+
+    def name(self, text: str, place: Floats, colour: str) -> None:
+        """Write a name at a place, or above it if another name is already there."""
+        room = 0.05 * self._extent.max()
+        while any((np.abs(place - taken) < 0.99 * room).all() for taken in self._named):
+            place = place + np.array([0, room])
+        self._named.append(place)
+        box = {"boxstyle": "round,pad=0.18", "facecolor": "white", "edgecolor": colour, "alpha": 0.9}
+        self.ax.text(place[0], place[1], plain(text, 16), ha="center", va="center", fontsize=8, bbox=box)
+
+    def note_thinning(self, shown: int, how: str = "a random sample") -> None:
+        if shown < len(self.positions):
+            self.note(f"{shown:,} of {len(self.positions):,} shown: {how}")
+
+    def note(self, text: str) -> None:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
+        self.ax.text(0.01, 0.01, text, transform=self.ax.transAxes, fontsize=8, va="bottom", bbox=box)
+
+
+def thinned(who: Ints, most: int = MOST_POINTS) -> Ints:
+    """All of them, or a random sample that is the same each time."""
+    return who if len(who) <= most else np.sort(stream(0, "map").choice(who, most, replace=False))
+
+
+def key(label: str, colour: Any, marker: str = "o", **style: Any) -> Line2D:
+    """An entry for a map's legend, at a size that can be seen however small the points are."""
+    return Line2D([], [], label=label, color=colour, marker=marker, linestyle="", markersize=5, **style)

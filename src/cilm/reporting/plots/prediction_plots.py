@@ -1,0 +1,70 @@
+"""Plots of what a fit predicts."""
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from cilm.data.outbreak import Outbreak
+from cilm.reporting.plots import style
+from cilm.reporting.plots.points import MOST_POINTS, PointMap, key, thinned
+from cilm.runtime.errors import unknown
+from cilm.simulation.prediction import BASELINE, Prediction
+
+
+def plot_prediction(prediction: Prediction, scenario: str = BASELINE, *, ax: Axes | None = None) -> Axes:
+    """New infections at each step: the predicted median and 95% band, and those recorded."""
+    if scenario not in prediction.curves:
+        raise unknown("scenario", scenario, prediction.curves)
+    ax, curve = style.given_or_new(ax), prediction.curves[scenario]
+    times = curve["time"].to_numpy()
+    style.draw_band(ax, times, curve["median"], curve["low"], curve["high"], "Predicted median")
+    if curve["observed"].notna().any():
+        ax.plot(times, curve["observed"], "o", color=style.BLACK, ms=3.5, clip_on=False, label="Recorded")
+    ax.set_xlabel(f"{style.time_axis(ax.xaxis, times)} of infection")
+    ax.set(ylabel=f"New infections per {prediction.calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
+    style.count_axis(ax.yaxis)
+    style.legend(ax, 3)
+    return ax
+
+
+def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:
+    """Each scenario's new cases and ring culls, with their medians and 95% intervals."""
+    totals = prediction.totals
+    ax = style.given_or_new(ax, style.rows_size(len(totals), 0.6))
+    culling = np.array([False, *(c.cull_radius is not None for c in prediction.controls.values())])
+    kinds = [
+        ("cases", "New cases", np.ones(len(totals), bool), -0.14 * culling, style.BLUE, "o"),
+        ("culls", "Culled in rings", culling, 0.14 * culling, style.VERMILION, "s"),
+    ]
+    for quantity, label, shown, shift, colour, marker in kinds:
+        if shown.any():
+            rows = (np.arange(len(totals)) + shift)[shown]
+            median, low, high = (totals[f"{quantity}_{end}"][shown] for end in ("median", "low", "high"))
+            ax.hlines(rows, low, high, color=colour, lw=1.8)
+            ax.plot(median, rows, marker, color=colour, ms=5.5, clip_on=False, label=label)
+    ax.axvline(totals.at[BASELINE, "cases_median"], color=style.GREY, lw=0.8, ls="--", zorder=0)
+    style.label_rows(ax, [style.plain(name, 22) for name in totals.index])
+    ax.set(xlabel="Individuals: median and 95% interval", xlim=(0, max(ax.get_xlim()[1], 1)))
+    style.count_axis(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
+    """A map of each individual's chance of being infected within the prediction's window."""
+    chart = PointMap(outbreak, ax)
+    risk, at_risk = prediction.risk["risk"].to_numpy(float), prediction.risk["at_risk"].to_numpy(bool)
+    gone, exposed = thinned(np.flatnonzero(~at_risk), MOST_POINTS // 2), np.flatnonzero(at_risk)
+    highest = exposed[np.argsort(risk[exposed])[-MOST_POINTS // 10 :]]
+    shown = np.union1d(thinned(exposed), highest)
+    shown = shown[np.argsort(risk[shown], kind="stable")]
+    chart.draw(gone, 0.7, color=style.GREY, marker="x", linewidths=0.5)
+    # The square root spreads out the small risks that most individuals have.
+    norm = PowerNorm(0.5, 0, risk[shown].max(initial=0) or 1)
+    points = chart.draw(shown, 1.3, c=risk[shown], cmap="YlOrRd", norm=norm, **chart.outline)
+    chart.colour_bar(points, "Chance of infection").ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    if len(gone):
+        style.legend(chart.ax, 1, [key("Already infected or removed", style.GREY, "x")])
+    chart.note_thinning(len(gone) + len(shown), "the highest risks and a random sample")
+    return chart.ax

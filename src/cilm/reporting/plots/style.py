@@ -1,0 +1,199 @@
+"""What all plots share: colours, axes, labels and saving. Matplotlib's global settings are left alone."""
+
+import io
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from cilm.data.outbreak import Outbreak
+from cilm.runtime.errors import InputError, ignoring
+from cilm.runtime.files import PathLike, write_file
+from cilm.text.wording import decimal
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = PALETTE
+GREY, LIGHT_GREY = "#666666", "#C4C4C4"
+BAND_OPACITY = 0.22
+
+Size = tuple[float, float]
+SIZE, MAP_SIZE = (5.4, 3.7), (5.4, 5.0)  # inches: narrow enough for the text to be legible on a phone
+FORMATS = ("png", "svg", "pdf")
+_for_files: ContextVar[bool] = ContextVar("for_files", default=False)
+_drawing = threading.RLock()  # Matplotlib's settings belong to the whole process
+
+
+def new_axes(size: Size = SIZE) -> Axes:
+    """Axes for a file. Their figure is unknown to pyplot, so it opens no window and needs no closing."""
+    return _tidy(Figure(size, layout="constrained").add_subplot())
+
+
+@contextmanager
+def for_files() -> Iterator[None]:
+    """Inside the block, plots make their figures with `new_axes`, and ignore the user's own style."""
+    token = _for_files.set(True)
+    try:
+        with _drawing, matplotlib.style.context("default"):
+            yield
+    finally:
+        _for_files.reset(token)
+
+
+def given_or_new(ax: Axes | None, size: Size = SIZE) -> Axes:
+    """The caller's axes, or new ones that a notebook or `pyplot.show` will display."""
+    if ax is not None:
+        return ax
+    if _for_files.get():
+        return new_axes(size)
+    from matplotlib import pyplot
+
+    return _tidy(pyplot.figure(figsize=size, layout="constrained").add_subplot())
+
+
+def _tidy(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+    return ax
+
+
+def rows_size(n_rows: int, row_height: float = 0.32) -> Size:
+    """The size of a plot with one labelled row for each of some things."""
+    return SIZE[0], 1.1 + row_height * max(n_rows, 2)
+
+
+def plain(text: object, most: int = 48) -> str:
+    """A user's text as a label: one line, not too long, and with no dollar sign that starts a formula."""
+    line = "".join(character if character.isprintable() else " " for character in str(text))
+    return (line if len(line) <= most else f"{line[: most - 1]}…").replace("$", r"\$")
+
+
+def draw_band(ax: Axes, times: Any, median: Any, low: Any, high: Any, label: str) -> None:
+    """A median within its 95% band. A single step has no width to fill, so it gets a bar."""
+    if len(times) == 1:
+        ax.vlines(times, low, high, color=BLUE, alpha=BAND_OPACITY, lw=14, label="95% band")
+    else:
+        ax.fill_between(times, low, high, color=BLUE, alpha=BAND_OPACITY, lw=0, label="95% band")
+    ax.plot(times, median, color=BLUE, marker="_" if len(times) == 1 else "", ms=14, label=label)
+
+
+def legend(ax: Axes, columns: int = 2, handles: list[Any] | None = None) -> None:
+    """A key above the axes, where it hides no data."""
+    handles = handles or ax.get_legend_handles_labels()[0]
+    ax.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handlelength=1.8,
+    )
+
+
+def label_rows(ax: Axes, labels: list[str]) -> None:
+    """Name the rows 0, 1, … from the top down."""
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+
+
+def with_distance_unit(label: str, outbreak: Outbreak) -> str:
+    return f"{label} ({plain(outbreak.distance_unit)})" if outbreak.distance_unit else label
+
+
+def time_axis(axis: Axis, times: np.ndarray) -> str:
+    """Put dates or numbers on an axis that shows `times`, and give the word for them."""
+    if times.dtype.kind != "M":
+        whole = bool((times % 1 == 0).all())
+        axis.set_major_locator(ticker.MaxNLocator(8, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+        axis.set_major_formatter(ticker.FuncFormatter(lambda time, _: f"{time:.12g}"))
+        return "Time"
+    days = dates.date2num(times)
+    if np.ptp(days) < 6 and (days % 1 == 0).all():  # left to itself, a short axis would show hours
+        axis.set_major_locator(ticker.FixedLocator(np.arange(days.min(), days.max() + 1).tolist()))
+    else:
+        axis.set_major_locator(dates.AutoDateLocator(minticks=4, maxticks=8))
+    axis.set_major_formatter(_DateFormatter())
+    return "Date"
+
+
+class _DateFormatter(ticker.Formatter):
+    """Day and month, with the year beneath at the first tick and wherever it changes. Likewise for hours."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Any) -> list[str]:
+        moments = dates.num2date(values)
+        hourly = any(moment.hour or moment.minute for moment in moments)
+        fine, coarse = ("%H:%M", "%d %b %Y") if hourly else ("%d %b", "%Y")
+        start = min(self.axis.get_view_interval()) if self.axis else -np.inf  # type: ignore[union-attr]
+        labels, said = [], None
+        for value, moment in zip(values, moments, strict=True):
+            period = moment.strftime(coarse)
+            labels.append(moment.strftime(fine) + ("" if period == said else f"\n{period}"))
+            said = period if value >= start else None  # a tick before the axis is not drawn
+        return labels
+
+
+def count_axis(axis: Axis) -> None:
+    axis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+
+
+def log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Ordinary numbers on a log axis, with as many between the powers of ten as its range has room for."""
+    decades = np.log10(high / low)
+    if decades < 0.8:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=9))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: decimal(value)))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def render(axes: Axes, image_format: str) -> bytes:
+    """The figure as a file's content, which is the same each time. An SVG keeps its text as text."""
+    content, figure = io.BytesIO(), axes.figure.figure
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(image_format)
+    # A browser has fonts for scripts that Matplotlib's lacks.
+    glyphs = ignoring("Glyph .* missing|Matplotlib currently does not support")
+    with (
+        _drawing,
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "cilm"}),
+        glyphs if image_format == "svg" else nullcontext(),
+    ):
+        if engine := figure.get_layout_engine():  # left to savefig, the layout costs a whole extra drawing
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(content, format=image_format, dpi=170, metadata=undated)
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close(figure)
+    return content.getvalue()
+
+
+def figure_format(path: PathLike) -> str:
+    """The format that a file's name asks for. Call this before a long job, to refuse a bad name early."""
+    image_format = Path(path).suffix.lower().removeprefix(".")
+    if image_format not in FORMATS:
+        raise InputError(f"Cannot save a picture as {path}. End its name with .png, .svg or .pdf.")
+    return image_format
+
+
+def save_figure(axes: Axes, path: PathLike) -> None:
+    """Write the figure that holds the axes, whole or not at all, and close it."""
+    write_file(path, render(axes, figure_format(path)))

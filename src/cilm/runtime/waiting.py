@@ -1,0 +1,19 @@
+"""Waiting for threads in a way that Ctrl-C can end."""
+
+from collections.abc import Collection
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import TypeVar
+
+Result = TypeVar("Result")
+_WAKE_SECONDS = 0.1
+
+
+def first_finished(futures: Collection[Future[Result]]) -> set[Future[Result]]:
+    """Wait in short spells: on Windows, Ctrl-C cannot end a wait that has no time limit."""
+    while not (done := wait(futures, _WAKE_SECONDS, FIRST_COMPLETED).done):
+        pass
+    return done
+
+
+def result_of(future: Future[Result]) -> Result:
+    return first_finished([future]).pop().result(timeout=0)

@@ -1,0 +1,1 @@
+"""Text in and out: numbers, dates and names as people write them, and the wording of messages."""

@@ -1,0 +1,1 @@
+"""The simulation study of Zhang, Deardon and Deeth."""

@@ -1,0 +1,183 @@
+"""What a study fits: its settings, and its epidemics, simulated afresh or read from a folder."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cilm.clustering.methods import parse_clusters
+from cilm.data.outbreak import Outbreak, Window
+from cilm.inference.chains import Settings
+from cilm.model.model import Model
+from cilm.reading.read import read_outbreak
+from cilm.runtime.errors import CilmWarning, InputError, ignoring, unknown, whole_number
+from cilm.runtime.limits import MAX_DRAWS
+from cilm.runtime.seeds import stream
+from cilm.simulation.populations import KINDS, population
+from cilm.simulation.simulate import simulate
+
+TRUTH = {"alpha": 0.8, "beta": 2.0}
+PERIOD, WINDOW, KNOWN = 3, Window(1, 31), Window(1, 5)
+"""A forecast's clusters and fit see only the steps of KNOWN."""
+CLUSTERINGS = ("kmeans:3", "kmeans:5", "kmeans:8", "kmeans:10", "dpmm")
+SPARKS = ("none", "constant", "m1", "m2", "m3", "m4")
+FULL = "full"
+"""Stands for both the clustering and the spark of the full model."""
+REPLICATES, _MOST_REPLICATES = 10, 10_000
+_PUBLISHED_COLUMNS: dict[str, Any] = {"x": "position_x", "y": "position_y", "infected": "time_of_infected"}
+
+
+@dataclass(frozen=True)
+class Design:
+    """All that decides the results, besides the epidemics."""
+
+    seed: int
+    clusters: tuple[str, ...]
+    sparks: tuple[str, ...]
+    chains: int
+    draws: int
+    warmup: int
+    simulations: int
+
+    def __post_init__(self) -> None:
+        sampling = Settings(self.chains, self.draws, self.warmup, 0.85)
+        checked = {
+            "clusters": tuple(dict.fromkeys(map(_spelling, _names("clusters", self.clusters)))),
+            "sparks": _chosen("spark", _names("sparks", self.sparks), SPARKS),
+            "simulations": whole_number("simulations", self.simulations, 40, MAX_DRAWS),
+            **{name: getattr(sampling, name) for name in ("chains", "draws", "warmup")},
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def forecast_draws(self) -> int:
+        """A forecast's fit only feeds the simulations, so its chains are shorter."""
+        return max(self.draws // 4, 10)
+
+    @property
+    def models(self) -> list[tuple[str, str]]:
+        """The clustering and the spark of each."""
+        return [(FULL, FULL), *((clusters, spark) for clusters in self.clusters for spark in self.sparks)]
+
+
+class Epidemic(NamedTuple):
+    scenario: str
+    replicate: int
+    outbreak: Outbreak
+
+    @property
+    def name(self) -> str:
+        return f"{self.scenario}_{self.replicate}"
+
+
+def seed_for(seed: int, *names: object) -> int:
+    """A seed that depends on what is being done, so that part of a study repeats that part of the whole."""
+    return int(stream(seed, "/".join(map(str, ("study", *names)))).integers(2**63 - 1))
+
+
+def simulate_epidemics(scenarios: Any, replicates: int | None, seed: int) -> list[Epidemic]:
+    """Every epidemic is kept, even one that dies out at once: choosing among them would bias the coverage."""
+    kinds = KINDS if scenarios is None else _chosen("scenario", _names("scenarios", scenarios), KINDS)
+    count = REPLICATES if replicates is None else whole_number("replicates", replicates, 1, _MOST_REPLICATES)
+    epidemics = []
+    for kind in kinds:
+        for replicate in range(1, count + 1):
+            people = population(kind, period=PERIOD, seed=seed_for(seed, "population", kind, replicate))
+            own_seed = seed_for(seed, "epidemic", kind, replicate)
+            outbreak = simulate(Model(), people, TRUTH, WINDOW, seed=own_seed)
+            epidemics.append(Epidemic(kind, replicate, outbreak))
+    return epidemics
+
+
+def read_epidemics(folder: Path, scenarios: Any, replicates: int | None) -> list[Epidemic]:
+    """The first `replicates` files of each scenario."""
+    files = _list_files(folder)
+    order = sorted(files, key=lambda name: (KINDS.index(name) if name in KINDS else len(KINDS), name))
+    kinds = order if scenarios is None else _chosen("scenario", _names("scenarios", scenarios), order)
+    count = None if replicates is None else whole_number("replicates", replicates, 1)
+    epidemics = []
+    for kind in kinds:
+        if count is not None and count > len(files[kind]):
+            raise InputError(
+                f"--replicates is {count:,}, but {folder} has only {len(files[kind]):,} of {kind!r}. "
+                "Ask for fewer, or leave it out to use them all."
+            )
+        epidemics += [Epidemic(kind, n, _read(path)) for n, path in sorted(files[kind].items())[:count]]
+    return epidemics
+
+
+def fingerprint(epidemics: Iterable[Epidemic]) -> str:
+    """Changes if any name, position or time does."""
+    digest = hashlib.sha256()
+    for epidemic in epidemics:
+        outbreak = epidemic.outbreak
+        digest.update(epidemic.name.encode(errors="replace"))
+        for values in (outbreak.coordinates("The study"), outbreak.infected, outbreak.removed):
+            digest.update(np.nan_to_num(values, nan=-1.0).tobytes())
+    return digest.hexdigest()
+
+
+def _list_files(folder: Path) -> dict[str, dict[int, Path]]:
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".csv")
+    except OSError as error:
+        raise InputError(
+            f"Cannot list {folder}: {error.strerror}. Give a folder of epidemics, or none to simulate them."
+        ) from None
+    files: dict[str, dict[int, Path]] = {}
+    for path in (path for path in paths if not path.name.startswith(".")):
+        parts = re.fullmatch(r"(.+)_([0-9]+)", path.stem)
+        if parts is None or int(parts[2]) in files.get(parts[1], {}):
+            raise InputError(
+                f"{path} is not named by a scenario and a number of its own, as in uniform_1.csv. "
+                "Rename it, or move it out of the folder."
+            )
+        files.setdefault(parts[1], {})[int(parts[2])] = path
+    if not files:
+        raise InputError(
+            f"{folder} has no CSV files. The study needs one for each epidemic, as uniform_1.csv."
+        )
+    return files
+
+
+def _read(path: Path) -> Outbreak:
+    try:
+        with path.open("rb") as file:
+            published = b"time_of_infected" in file.readline()
+        with ignoring(module=__name__, category=CilmWarning):  # the study reports them, under the file's name
+            outbreak = read_outbreak(path, never=-1, period=PERIOD, **_PUBLISHED_COLUMNS if published else {})
+        outbreak.coordinates("The study")
+    except (InputError, OSError) as error:
+        raise InputError(
+            f"Cannot use {path}. The study reads columns x, y and infected, with -1 or a blank for never. "
+            f"{error}"
+        ) from None
+    if np.nanmin(outbreak.infected, initial=np.inf) != 0 or outbreak.calendar.label(0) != "0":
+        raise InputError(f"{path} has no index case at step 0. Count its times in steps from the first case.")
+    return outbreak
+
+
+def _names(option: str, given: Any) -> list[str]:
+    """A list of names, any of which may hold several, split by commas."""
+    texts = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    names = [name.strip() for text in texts for name in str(text).split(",") if name.strip()]
+    if not names:
+        raise InputError(f"--{option} names nothing. Name at least one, or leave it out for all of them.")
+    return names
+
+
+def _chosen(kind: str, names: list[str], choices: Sequence[str]) -> tuple[str, ...]:
+    for name in names:
+        if name not in choices:
+            raise unknown(kind, name, choices)
+    return tuple(choice for choice in choices if choice in names)
+
+
+def _spelling(text: str) -> str:
+    method = parse_clusters(text)
+    return method if isinstance(method, str) else method.spelling

@@ -1,0 +1,382 @@
+"""Files that read without fault and yet would mislead, each beside a clean twin that must get no note."""
+
+import io
+import re
+import shlex
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+import xlsxwriter
+
+import cilm
+from cilm.data.window_checks import window_warnings
+from cilm.reading.networks import read_edges
+
+START = pd.Timestamp("2031-03-10")
+
+
+def farms(n=40, n_cases=14):
+    """The first rows are cases, one each day, and are removed four days later."""
+    rng = np.random.default_rng(0)
+    infected = START + pd.to_timedelta(np.where(np.arange(n) < n_cases, np.arange(n), np.nan), "D")
+    return pd.DataFrame(
+        {
+            "id": [f"H{number}" for number in range(1, n + 1)],
+            "x": rng.uniform(0, 10, n).round(2),
+            "y": rng.uniform(0, 10, n).round(2),
+            "infected": infected,
+            "removed": infected + pd.Timedelta(days=4),
+        }
+    )
+
+
+def changed(table, row, **cells):
+    table = table.copy()
+    for name, value in cells.items():
+        table.loc[row - 1, name] = value
+    return table
+
+
+def notes(table, **options):
+    return " ".join(cilm.read_outbreak(table, **options).warnings)
+
+
+def with_status(table, name="status", words=("negative", "positive")):
+    return table.assign(**{name: np.where(table["infected"].notna(), words[1], words[0])})
+
+
+def surveys(times, scores=("healthy", "diseased")):
+    rows = [
+        (plant, plant % 5, plant // 5, time, scores[int(plant <= visit)])
+        for visit, time in enumerate(times)
+        for plant in range(20)
+    ]
+    return pd.DataFrame(rows, columns=["id", "x", "y", "visit", "score"])
+
+
+def dated(dates):
+    return farms().drop(columns="removed").assign(infected=pd.Series(pd.to_datetime(dates)))
+
+
+def in_days(table):
+    return table.assign(**{name: (table[name] - START).dt.days for name in ("infected", "removed")})
+
+
+SURVEY = {"survey": "visit", "status": "score"}
+CLEAN = {
+    "plain": (farms(), {}),
+    "numbers": (in_days(farms()), {}),
+    "a status that agrees": (with_status(farms()), {}),
+    "a covariate that all cases have": (farms().assign(fenced=np.arange(40) < 16), {}),
+    "culls": (changed(farms(), 30, removed=START), {}),
+    "a recent case not yet removed": (changed(farms(), 14, removed=pd.NaT), {}),
+    "a period in place of removals": (farms().drop(columns="removed"), {"period": 4}),
+    "no removals, confirmed": (farms().drop(columns="removed"), {"removed": "none"}),
+    "a count of deaths": (in_days(farms()).drop(columns="removed").assign(deaths=2), {"period": 4}),
+    "a late second introduction": (
+        changed(farms(), 20, infected=START + pd.Timedelta(days=50)),
+        {"period": 4},
+    ),
+    "a harvest at the end": (farms().fillna({"removed": START + pd.Timedelta(days=20)}), {}),
+    "surveys": (surveys([1, 2, 3]), SURVEY),
+    "surveys with one word for healthy": (surveys([1, 2, 3], ("ok", "wilt")), SURVEY | {"positive": "wilt"}),
+    "scores": (changed(surveys([1, 2, 3], (0, 3)), 20, score=1), SURVEY | {"positive": "2,3"}),
+}
+
+
+@pytest.mark.parametrize("name", CLEAN)
+def test_a_clean_file_gets_no_note(name):
+    table, options = CLEAN[name]
+    assert notes(table, **options) == ""
+
+
+NO_REMOVALS = farms().drop(columns="removed")
+YEAR = pd.DateOffset(years=1)
+DOUBTS = {
+    "only cases": (farms(14), {}, "^No uninfected are listed: all 14 .* rates are too high"),
+    "only cases and culls": (
+        changed(farms(15), 15, removed=START),
+        {},
+        "^No uninfected are listed but for culls",
+    ),
+    "a positive with no date": (
+        changed(with_status(farms()), 6, infected=pd.NaT),
+        {},
+        r"'status' .* row 6 \(id H6",
+    ),
+    "a flag with no date": (
+        changed(with_status(farms(), "confirmed", (0, 1)), 6, infected=pd.NaT),
+        {},
+        "'confirmed' marks a case in row 6",
+    ),
+    "an onset with no infection": (
+        changed(farms().assign(onset=farms()["infected"]), 6, infected=pd.NaT),
+        {"infected": "infected", "removed": "removed"},
+        "'onset' marks a case in row 6",
+    ),
+    "nobody removed": (NO_REMOVALS, {}, "Nobody is removed.*--period"),
+    "an empty column of removals": (farms().assign(removed=np.nan), {}, "Nobody is removed"),
+    "removals by another name": (
+        farms().rename(columns={"removed": "slaughter_date"}),
+        {},
+        "Nobody is removed.*--removed slaughter_date",
+    ),
+    "one removal forgotten": (changed(farms(), 1, removed=pd.NaT), {}, "No removal is recorded for row 1 "),
+    "an early year": (
+        changed(NO_REMOVALS, 7, infected=START - YEAR),
+        {"period": 4},
+        "far from the others in row 7 ",
+    ),
+    "a late year": (
+        changed(NO_REMOVALS, 7, infected=START + YEAR),
+        {"period": 4},
+        "far from the others in row 7 ",
+    ),
+    "a year of removal": (changed(farms(), 7, removed=START + YEAR), {}, "'removed' .* others in row 7 "),
+    "a year, in a long outbreak": (
+        changed(
+            dated(START + pd.to_timedelta(np.arange(30) ** 1.55 // 1, "D")),
+            15,
+            infected=START + pd.Timedelta(days=80) - YEAR,
+        ),
+        {"period": 4},
+        "far from the others in row 15 ",
+    ),
+    "an extra digit": (
+        changed(in_days(NO_REMOVALS.assign(removed=START)).drop(columns="removed"), 13, infected=120),
+        {"period": 4},
+        "others in row 13 ",
+    ),
+    "a step too long": (farms(), {"step": "week"}, "6 of the 14 cases are never infectious.*--step day"),
+    "a latent period too long": (farms(), {"latent": 5}, "14 of the 14 cases are never infectious.*--latent"),
+    "first days of months": (
+        dated(pd.date_range(START, periods=5, freq="MS")),
+        {"period": 4},
+        "look monthly",
+    ),
+    "last days of months": (
+        dated(pd.date_range(START, periods=5, freq="ME")),
+        {"period": 4, "step": "week"},
+        "look monthly",
+    ),
+    "years": (dated(pd.date_range(START, periods=4, freq="YS")), {"period": 4}, "look yearly"),
+    "weekly infections, daily removals": (
+        dated(pd.date_range(START, periods=8, freq="7D")).assign(
+            removed=lambda t: t["infected"] + pd.to_timedelta(t.index % 5 + 8, "D")
+        ),
+        {},
+        "multiples of 7 days.*--step 7",
+    ),
+    "years with no survey": (
+        surveys([2020, 2021, 2024]),
+        SURVEY,
+        "no survey are scored as if nobody was infected",
+    ),
+    "odd statuses": (
+        changed(changed(surveys([1, 2, 3]), 59, score="diseased?"), 60, score="missing plant"),
+        SURVEY | {"positive": "diseased"},
+        r"negative: 'healthy' \(52 visits\), 'diseased\?' \(1 visit\) and 'missing plant'",
+    ),
+    "a score above those chosen": (
+        changed(surveys([1, 2, 3], (0, 2)), 60, score=9),
+        SURVEY | {"positive": 2},
+        "negative: '0' .* '9'",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", DOUBTS)
+def test_a_misleading_file_gets_a_note_that_names_the_cause(name):
+    table, options, message = DOUBTS[name]
+    assert re.search(message, notes(table, **options))
+
+
+def test_the_line_on_what_was_read_has_the_periods_and_the_culls():
+    culled = changed(farms(), 30, removed=START)
+    assert (
+        "latent period 0 days, infectious until removed, 1 removed without"
+        in cilm.read_outbreak(culled).describe()
+    )
+    assert "infectious for ever, 0 removed without infection" in cilm.read_outbreak(NO_REMOVALS).describe()
+    assert (
+        "latent period 2 days, infectious period 4 days,"
+        in cilm.read_outbreak(NO_REMOVALS, latent=2, period=4).describe()
+    )
+
+
+def test_listed_cases_with_no_onset_are_named():
+    cases = changed(farms(14)[["id", "infected", "removed"]], 6, infected=pd.NaT)
+    assert "no infection or onset in row 6 (id H6)" in notes(farms()[["id", "x", "y"]], cases=cases)
+
+
+def test_statuses_can_be_marked_as_missed_visits():
+    table = surveys([1, 2, 3])
+    marked = cilm.read_outbreak(changed(table, 60, score="missing plant"), **SURVEY, missed="Missing plant")
+    blank = cilm.read_outbreak(changed(table, 60, score=None), **SURVEY)
+    assert marked.warnings == blank.warnings and "1 individual missed a survey" in blank.warnings[0]
+    for options, message in [
+        ({"missed": "gone"}, "Choose --missed"),
+        ({"missed": "diseased", "positive": "diseased"}, "both name"),
+    ]:
+        with pytest.raises(cilm.InputError, match=message):
+            cilm.read_outbreak(table, **SURVEY, **options)
+
+
+@pytest.mark.parametrize("name", ["Date culled", "culled (date)", "Cull & burn", "date of death?"])
+def test_a_suggested_column_can_be_pasted(name):
+    (pasted,) = re.findall(
+        "Give (--removed .*) to use it", notes(farms().rename(columns={"removed": name}), infected="infected")
+    )
+    assert pasted == f'--removed "{name}"' and shlex.split(pasted) == ["--removed", name]
+
+
+def test_with_onsets_alone_the_last_steps_cannot_have_shown():
+    outbreak = cilm.read_outbreak(NO_REMOVALS.rename(columns={"infected": "onset"}), latent=5, period=4)
+    (advice,), (warning,) = (window_warnings(outbreak, window) for window in (None, ":2031-03-23"))
+    assert "end --window 5 days before it stopped" in advice
+    assert "cannot have shown" in warning and "--window 2031-03-11:2031-03-18" in warning
+    assert window_warnings(outbreak, "2031-03-11:2031-03-18") == ()
+    assert window_warnings(cilm.read_outbreak(NO_REMOVALS, latent=5, period=4), ":2031-03-23") == ()
+
+
+def test_onsets_that_are_not_yet_due_are_not_taken_for_never():
+    table = (
+        in_days(farms())
+        .drop(columns="removed")
+        .assign(onset=lambda t: (t["infected"] + 3).where(t["infected"] <= 10))
+    )
+    outbreak = cilm.read_outbreak(table, latent=3, period=4)
+    np.testing.assert_array_equal(outbreak.onset, outbreak.infected + 3)
+    assert outbreak.warnings == ()
+    assert re.search(
+        "no onset, in row 2 .* overdue", notes(changed(table, 2, onset=np.nan), latent=3, period=4)
+    )
+
+
+NUMBERS = np.arange(1, 41)
+
+
+@pytest.mark.parametrize(
+    ("names", "extra"),
+    [
+        (("position_x", "position_y"), {"X": NUMBERS}),
+        (("position_x", "position_y"), {"X": 3 * NUMBERS}),
+        (("easting", "y"), {"X": NUMBERS[::-1]}),
+        (("easting", "northing"), {"x": NUMBERS**0.5}),
+        (("x", "y"), {"X": NUMBERS}),
+        (("x", "y"), {"easting": NUMBERS * 0.5, "northing": NUMBERS * 0.3}),
+        (("x_km", "y_km"), {"x_m": NUMBERS * 0.5}),
+    ],
+)
+def test_positions_are_guessed_as_a_matching_pair(names, extra):
+    table = pd.concat(
+        [pd.DataFrame(extra), farms().rename(columns=dict(zip("xy", names, strict=True)))], axis=1
+    )
+    np.testing.assert_array_equal(cilm.read_outbreak(table).positions, farms()[["x", "y"]])
+
+
+def test_row_numbers_are_no_position_unless_they_count_along_a_line():
+    table = farms().drop(columns=["x", "y"]).assign(X=NUMBERS)
+    assert cilm.read_outbreak(table).positions is None
+    assert list(cilm.read_outbreak(table.assign(Y=0)).positions[:, 0]) == list(NUMBERS)
+    for north in ("Y", "position_y"):
+        with pytest.raises(cilm.InputError, match="'X' looks like row numbers"):
+            cilm.read_outbreak(table.assign(**{north: farms()["y"]}))
+
+
+def test_two_pairs_of_positions_stop_the_reading_and_one_name_settles_it():
+    table = farms().rename(columns={"x": "x_km", "y": "y_km"}).assign(easting=0.5 * NUMBERS, northing=1.5)
+    with pytest.raises(cilm.InputError, match="--x x_km --y y_km or --x easting --y northing"):
+        cilm.read_outbreak(table)
+    assert (cilm.read_outbreak(table, x="easting").positions[:, 1] == 1.5).all()
+
+
+def test_row_numbers_are_no_end_of_a_contact():
+    outbreak = cilm.read_outbreak(farms().drop(columns="id"))
+    edges = read_edges(
+        cilm.Network(pd.DataFrame({"X": [1, 2], "a": [5, 6], "b": [7, 8]}), directed=False), outbreak
+    )
+    assert set(edges.source + 1) == {5, 6, 7, 8}
+
+
+def book(cells=(), other=(), swap=None):
+    """A workbook as XlsxWriter saves it. A formula is a pair of its text and its stored value."""
+    content, table = io.BytesIO(), in_days(farms()).assign(herd=7)
+    with xlsxwriter.Workbook(content) as workbook:
+        sheet, notes_sheet = workbook.add_worksheet("Farms"), workbook.add_worksheet("Notes")
+        for row, values in enumerate([table.columns, *table.astype(object).fillna("").to_numpy()]):
+            sheet.write_row(row, 0, values)
+        for target, written in ((sheet, cells), (notes_sheet, other)):
+            for place, cell in dict(written).items():
+                target.write_formula(place, cell[0], None, cell[1]) if isinstance(
+                    cell, tuple
+                ) else target.write(place, cell)
+    result = io.BytesIO()
+    with zipfile.ZipFile(content) as old, zipfile.ZipFile(result, "w") as new:
+        for name in old.namelist():
+            part = old.read(name)
+            for before, after in (swap or {}).items():
+                part = part.replace(before, after)
+            new.writestr(name, part)
+    return io.BytesIO(result.getvalue())
+
+
+AS_EXCEL = {b' fullCalcOnLoad="1"': b""}
+AS_TEXT = {b'<c r="D3"><f>': b'<c r="D3" t="str"><f>'}
+
+
+@pytest.mark.parametrize(
+    ("cell", "swap"),
+    [
+        ("=0+1", {}),
+        ("{=0+1}", {}),
+        (("=0+1", ""), {}),
+        (("=0+1", ""), AS_TEXT),
+        (("=0+1", ""), AS_TEXT | AS_EXCEL | {b"<v></v>": b""}),
+    ],
+    ids=["zero", "array", "empty", "empty text", "text with no value"],
+)
+def test_a_formula_with_no_computed_value_is_refused(cell, swap):
+    with pytest.raises(cilm.InputError, match=r"D3 holds a formula that was never calculated"):
+        cilm.read_outbreak(book({"D3": cell}, swap=swap))
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"other": {"A1": "=1+1"}},
+        {"cells": {"D2": ("=1-1", 0), "D3": ("=0+1", 1)}},
+        {"cells": {"D2": "=1-1"}, "swap": AS_EXCEL},
+        {"cells": {"D30": ('=""', "")}, "swap": AS_EXCEL | {b'<c r="D30"><f>': b'<c r="D30" t="str"><f>'}},
+        {"cells": {"A42": "Total", "F42": "=SUM(F2:F41)"}},
+    ],
+    ids=["another sheet", "values given", "a computed zero", "computed empty text", "a total"],
+)
+def test_other_formulas_do_no_harm(parts, assert_same):
+    outbreak = cilm.read_outbreak(book(**parts))
+    assert_same(outbreak, cilm.read_outbreak(in_days(farms())))
+    assert "formula" not in " ".join(outbreak.warnings)
+
+
+def test_an_uncalculated_covariate_is_missing_and_not_zero():
+    outbreak = cilm.read_outbreak(book({"F3": "=3+4"}))
+    assert "F3 holds a formula" in " ".join(outbreak.warnings)
+    with pytest.raises(cilm.InputError, match="'herd' is missing in row 3"):
+        cilm.Likelihood(cilm.Model(susceptibility="herd"), outbreak)
+
+
+@pytest.mark.parametrize("form", ["workbook", "frame", "csv"])
+def test_a_point_among_decimal_commas_marks_thousands(form, saved):
+    table = farms().assign(
+        x=farms()["x"].map("{:.2f}".format).str.replace(".", ","), herd=["1.198", "321"] * 20
+    )
+    if form == "csv":
+        table = saved(table.assign(y=table["x"]).to_csv(index=False))
+    elif form == "workbook":
+        table.to_excel(path := saved("", "farms.xlsx"), index=False)
+        table = path
+    outbreak = cilm.read_outbreak(table)
+    assert list(outbreak.column("herd")[:2]) == [1198, 321]
+    np.testing.assert_array_equal(outbreak.positions, farms()[["x", "x" if form == "csv" else "y"]])
