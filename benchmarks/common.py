@@ -80,7 +80,7 @@ def _repeat_gradient(tape, values, adjoints, x, gradient, times):
 
 def gradient_seconds(outbreak, window, compressed=True):
     """Of one value and gradient of the full model's posterior, called from compiled code as the sampler does."""
-    posterior = Posterior(AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0)))
+    posterior = Posterior(AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0), outbreak.history))
     form = (
         posterior.compressed(posterior.accuracy, posterior.laplace)
         if compressed

@@ -61,7 +61,7 @@ def limits(outbreak, window, likelihood):
     )
     print(f"Direct sum: {seconds(lambda: direct(point)) / pairs * 1e9:.1f} ns a pair")
     posterior, taken = Posterior(likelihood), gradient_seconds(outbreak, window)
-    table = posterior.compressed(posterior.accuracy, posterior.laplace).cases.pressure.weights
+    table = posterior.compressed(posterior.accuracy, posterior.laplace).cases[0].pressure.weights
     print(
         f"Gradient on a table of {table.shape[0]:,} × {table.shape[2]}: {taken / len(table) * 1e9:.1f} ns a case, "
         f"{4 * table.size / taken / 1e9:.1f} GFLOP/s and {2 * table.nbytes / taken / 1e9:.0f} GB/s on the table alone"
@@ -70,7 +70,7 @@ def limits(outbreak, window, likelihood):
 
 if __name__ == "__main__":
     outbreak, window = large_outbreak(100_000)
-    likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0))
+    likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0), outbreak.history)
     with using(threads=1), threadpool_limits(1):
         vectorisation(likelihood)
         limits(outbreak, window, likelihood)

@@ -24,7 +24,7 @@ benchmarks = run_path(str(Path(__file__).resolve().parents[1] / "benchmarks/comm
 
 def main(size=100_000, kind="uniform"):
     outbreak, window = benchmarks["large_outbreak"](int(size), kind)
-    likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0))
+    likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0), outbreak.history)
     sampled = Posterior(likelihood).sample(Settings(2, 500, 200, 0.85), seed=1)
     draws = sampled.points.reshape(-1, 2)
     points = draws[extremes(draws)]

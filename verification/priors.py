@@ -28,17 +28,19 @@ def prior_draws(bound):
 
 def between_farms(bound, values):
     """Between the farms at the 90th and 10th percentiles of susceptibility."""
-    high, low = np.quantile(np.broadcast_to(bound.susceptibility(values), len(bound.outbreak)), [0.9, 0.1])
+    high, low = np.quantile(bound.rate.susceptibility.at(values, np.arange(len(bound.outbreak))), [0.9, 0.1])
     return high / low
 
 
 def at_the_peak(bound, values):
-    return 1 / bound.calm(values, bound.recorded_counts.max(keepdims=True)[0], np.zeros(1, int))[0]
+    return 1 / bound.rate.level(values, bound.moments(bound.outbreak.history, bound.window)).min()
 
 
 def with_distance(bound, values):
     """Between 1 km and 3 km."""
-    near, far = bound.kernel.at(np.array([1.0, 3.0]), *(values[name] for name in bound.kernel.priors))
+    near, far = bound.rate.kernel.at(
+        np.array([1.0, 3.0]), *(values[name] for name in bound.rate.kernel.priors)
+    )
     return near / max(far, 1e-300)
 
 

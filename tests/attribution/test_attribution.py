@@ -11,7 +11,7 @@ from simulation.family import FAMILY, build, fit_at, random_point
 from twin import Twin
 
 import cilm
-from cilm.attribution.attribute import attribute
+from cilm.attribution import attribute
 
 WINDOW = (2, 7)
 

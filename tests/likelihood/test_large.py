@@ -9,6 +9,7 @@ import cilm
 from cilm.likelihood.tabled import adaptive, tables
 from cilm.likelihood.tabled.adaptive import DIRECT
 from cilm.likelihood.tabled.compress import compress
+from cilm.likelihood.tabled.pressure import Tabled
 from cilm.runtime.parallel import using
 
 
@@ -35,7 +36,7 @@ def crowd(n, clumps):
 def test_proxies_match_the_direct_sum(monkeypatch, kernel, clumps, theta):
     monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
     likelihood = cilm.Likelihood(cilm.Model(kernel=kernel), crowd(8000, clumps), (1, 3))
-    assert all(table.probes is not None for table in likelihood._adaptive.form().tables)
+    assert all(table.probes is not None for _, table in likelihood._adaptive.form().tables)
     value, gradient = likelihood.value_and_gradient(theta)
     direct, slopes = likelihood._adaptive.form(DIRECT).program.value_and_gradient(
         likelihood._bound.point(theta)
@@ -76,7 +77,7 @@ def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
     with using(threads=1):
         compressed = compress(plain, centre, around(0.05, 400))
         assert compressed.program.tape.reals.size < plain.program.tape.reals.size / 4 or covariates
-        assert isinstance(compressed.escapes.pressure, type(compressed.tables[0]))
+        assert isinstance(compressed.escapes[0].pressure, Tabled)
         assert compressed.agrees_with(likelihood._adaptive.form(DIRECT), around(0.03, 10))
         assert not compressed.agrees_with(likelihood._adaptive.form(DIRECT), centre[None] * 2.5)
 
@@ -100,9 +101,9 @@ def test_the_spark_is_focused_only_where_its_decay_is_all_that_moves(options, sh
     cloud = centre * np.exp(0.05 * np.random.default_rng(0).standard_normal((410, len(centre))))
     with using(threads=1):
         compressed = compress(plain, centre, cloud[10:])
-    for rates in (compressed.cases, compressed.escapes):
+    for rates in (compressed.cases[-1], compressed.escapes[-1]):
         assert (len(rates.between.distance) < 20) == shrinks
-    assert plain.cases.between.weights is None
+    assert plain.cases[-1].between.weights is None
     for point in cloud[:10]:
         (value, gradient), (right, slopes) = (
             f.program.value_and_gradient(point) for f in (compressed, direct)

@@ -13,7 +13,8 @@ from twin import Twin
 
 import cilm
 from cilm.calculus import pairs
-from cilm.inference.criteria import pointwise
+from cilm.likelihood import plain
+from cilm.likelihood.tabled import pointwise
 from cilm.likelihood.tabled.adaptive import DIRECT
 
 WINDOW = (1, 7)
@@ -48,6 +49,9 @@ def check(likelihood, twin, theta):
     value, gradient = likelihood.value_and_gradient(theta)
     assert value == pytest.approx(twin(theta), rel=1e-9)
     assert likelihood(theta) == value
+    bound = likelihood._bound
+    terms = plain.log_likelihood(bound, bound.outbreak.history, bound.layout.unpack(bound.point(theta)))
+    assert terms.sum() == pytest.approx(value, rel=1e-9)
     # A random direction tests every component of the gradient in one pass of the twin.
     direction = {
         name: x * np.random.default_rng(p).uniform(0.5, 1) for p, (name, x) in enumerate(theta.items())

@@ -134,8 +134,8 @@ def test_a_users_kernel_gets_the_compressed_likelihood():
     value, gradient = likelihood.value_and_gradient(theta)
     assert value == pytest.approx(twin(theta), rel=1e-9)
     assert gradient == pytest.approx(twin.gradient(theta), rel=1e-8)
-    assert likelihood._ladder.rung_for(likelihood._bound.point(theta)) == (0, 0)
-    assert isinstance(likelihood._ladder.form().escapes.pressure, Tabled)
+    assert likelihood._adaptive.accuracy_for(likelihood._bound.point(theta)) == (0, 0)
+    assert isinstance(likelihood._adaptive.form().escapes[0].pressure, Tabled)
 
 
 def test_regional_effects_have_the_leroux_covariance_given_a_sum_of_zero():

@@ -74,8 +74,8 @@ def test_the_default_end_warns_only_when_escapes_may_be_lost(clean):
     assert "biases alpha upward" in window_warnings(clean, None)[0]
     assert window_warnings(clean, "2:") == window_warnings(clean, None)
     assert window_warnings(clean, "2:13") == ()
-    assert replace(clean, culled=np.where(np.isnan(clean.infected), np.nan, 13)).window_warnings(None) == ()
-    assert replace(clean, culled=np.where(np.isnan(clean.infected), 1, np.nan)).window_warnings(None) == ()
+    assert window_warnings(replace(clean, culled=np.where(np.isnan(clean.infected), np.nan, 13)), None) == ()
+    assert window_warnings(replace(clean, culled=np.where(np.isnan(clean.infected), 1, np.nan)), None) == ()
     assert "Nobody is infected" in window_warnings(clean, "50:60")[0]
 
 

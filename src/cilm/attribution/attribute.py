@@ -50,12 +50,12 @@ def attribute_quietly(fit: Fit, *, top: int = TOP, draws: int | None = None) -> 
     check_is_fit(fit)
     runs = fit._spaced_draws(DRAWS if draws is None else whole_number("draws", draws, 1, MAX_DRAWS))
     top = whole_number("top", top, 1)
-    scored = CaseRates([bound for bound, _ in runs])
+    scored = CaseRates(runs)
     if draws is None:
         affordable = int(min(_MOST_PAIRS / (scored.n_pairs + 1), _MOST_TERMS / (scored.n_terms + 1)))
         if affordable < DRAWS:
-            runs = [(bound, _fewer(own, affordable // len(runs))) for bound, own in runs]
-    points, top = [own for _, own in runs], min(top, len(scored.sources) + 1)
+            runs = [run._replace(points=_fewer(run.points, affordable // len(runs))) for run in runs]
+    points, top = [run.points for run in runs], min(top, len(scored.sources) + 1)
     n_draws, n_cases = sum(map(len, points)), len(scored.cases)
     require_memory(
         16.0 * n_draws * scored.n_terms + 200.0 * top * n_cases,
@@ -65,8 +65,9 @@ def attribute_quietly(fit: Fit, *, top: int = TOP, draws: int | None = None) -> 
     terms = scored.terms(points)
     found = _all_shares(scored, terms, top)
     by_spark = terms.spark / found.rates
-    kind = OUTSIDE if fit.model.spark == "constant" else OTHER_CLUSTER
-    share = _share(by_spark, fit.seed) if n_cases and fit.model.spark != "none" else None
+    spark = runs[0].bound.rate.spark
+    kind = OUTSIDE if spark.outside else OTHER_CLUSTER
+    share = _share(by_spark, fit.seed) if n_cases and not spark.absent else None
     credit = found.credit / n_draws + scored.credit_across(points, terms, found.rates)
     return Attribution(
         sources=_sources(scored, found, by_spark.mean(axis=0), kind),
@@ -93,7 +94,7 @@ def _all_shares(scored: CaseRates, terms: Terms, top: int) -> Shares:
     candidates, n_cases, n_draws = scored.candidates, len(scored.cases), len(terms.partition)
     bound = scored.timelines[0].bound
     positions = np.zeros((1, 2)) if bound.outbreak.positions is None else bound.outbreak.positions
-    task = partial(share_out, candidates, terms, bound_kernel(bound.kernel, positions), top)
+    task = partial(share_out, candidates, terms, bound_kernel(bound.rate.kernel, positions), top)
     n_tasks = min(int(scored.n_pairs * n_draws / _TASK_PAIRS) + 1, max(n_cases, 1))
     ranges = pairwise(n_cases * n // n_tasks for n in range(n_tasks + 1))
     credit, parts = np.zeros(len(scored.sources)), []
@@ -128,7 +129,7 @@ def _sources(scored: CaseRates, found: Shares, by_spark: Floats, spark_kind: str
         distance[named] = np.hypot(*(outbreak.positions[case[named]] - outbreak.positions[source]).T)
     columns = {
         "id": outbreak.ids[case],
-        "time": outbreak.calendar.times(outbreak.infected[case].astype(np.int64)),
+        "time": outbreak.calendar.times(scored.history.infected[case].astype(np.int64)),
         "rank": rank + 1,
         "kind": np.array([spark_kind, CASE], object)[named.astype(int)],
         "source": ids,
@@ -142,11 +143,11 @@ def _secondary(scored: CaseRates, credit: Floats) -> pd.DataFrame:
     outbreak, (first, last) = scored.outbreak, scored.window
     caused = np.zeros(len(outbreak))
     caused[scored.sources] = credit
-    who = np.flatnonzero(outbreak.infected <= last)
-    start, end = outbreak.onset[who] + 1, outbreak.removed[who]
+    who = np.flatnonzero(scored.history.infected <= last)
+    start, end = (steps[who] for steps in scored.history.infectious_steps())
     columns = {
         "id": outbreak.ids[who],
-        "time": outbreak.calendar.times(outbreak.infected[who].astype(np.int64)),
+        "time": outbreak.calendar.times(scored.history.infected[who].astype(np.int64)),
         "secondary": caused[who],
         "complete": (first <= start) & (start <= end) & (end <= last),
     }

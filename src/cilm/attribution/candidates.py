@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.calculus.linear import pick, spread
+from cilm.calculus.linear import spread
+from cilm.inference.result import Draws
 from cilm.likelihood.tabled.between import Between
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel
@@ -47,23 +48,23 @@ class Terms(NamedTuple):
 class CaseRates:
     """The cases that a fit scored, and their possible sources under each of its partitions."""
 
-    def __init__(self, bounds: list[BoundModel]) -> None:
-        self.timelines = [Timeline(bound) for bound in bounds]
+    def __init__(self, runs: list[Draws]) -> None:
+        bounds, self.history = [run.bound for run in runs], runs[0].history
         self.outbreak, self.window = bounds[0].outbreak, bounds[0].window
+        self.timelines = [Timeline(bound, self.history, self.window) for bound in bounds]
         self.cases: Ints = np.sort(reduce(np.intersect1d, (line.cases.who for line in self.timelines)))
         self.sources: Ints = np.sort(self.timelines[0].sources.who)
-        self.steps = (self.outbreak.infected[self.cases] - self.window.first).astype(np.int64)
+        self.steps = (self.history.infected[self.cases] - self.window.first).astype(np.int64)
         self.cells = [bound.labels[self.cases] * len(self.window.steps) + self.steps for bound in bounds]
         self.places = [np.searchsorted(self.sources, line.sources.who) for line in self.timelines]
         self._find_edges(bounds[0])
-        self.candidates = self._list_candidates(bounds[0].kernel is not None)
+        self.candidates = self._list_candidates(bounds[0].rate.kernel is not None)
 
     def _find_edges(self, bound: BoundModel) -> None:
-        outbreak = self.outbreak
         found = [(*np.zeros((3, 0), np.int64), np.zeros(0))]
         for number, edges in enumerate(bound.all_edges.values()):
-            t = outbreak.infected[edges.target]
-            infectious = (outbreak.onset[edges.source] < t) & ~(outbreak.removed[edges.source] < t)
+            t = self.history.infected[edges.target]
+            infectious = self.history.infectious(t, edges.source)
             kept = infectious & (edges.first <= t) & (t <= edges.last) & np.isin(edges.target, self.cases)
             found.append(
                 (edges.source[kept], edges.target[kept], np.full(kept.sum(), number), edges.weight[kept])
@@ -110,42 +111,37 @@ class CaseRates:
         for draw, (run, between, values) in enumerate(self._draws(points)):
             if between is None or not len(between.target):
                 continue
-            spark, cell = between.bound.spark, np.unique(self.cells[run], return_inverse=True)[1]
+            cell, decay = np.unique(self.cells[run], return_inverse=True)[1], between.decay(values)
             transmissibility = terms.transmissibility[draw, self.places[run]]
             loads = between.infectious @ transmissibility
-            decay = spark.decay(between.distance, pick(values["beta_between"], between.cluster))
             by_target = np.bincount(cell, terms.spark_factor[draw] / rates[draw])
             by_source = np.bincount(
                 between.source, by_target[between.target] * decay[between.pair], len(loads)
             )
-            each = by_source * spark.strength(loads, values) / loads
+            each = by_source * between.strength(values, transmissibility) / loads
             credit[self.places[run]] += transmissibility * (between.infectious.T @ each)
         return credit / len(rates)
 
     def _draws(self, points: list[Floats]) -> Iterator[tuple[int, Between | None, Values]]:
         for run, (line, own) in enumerate(zip(self.timelines, points, strict=True)):
-            between = None
-            if line.bound.spark.factor is not None:
-                transmits = line.bound.transmissibility_effect.can_be_positive(line.sources.who)
-                between = Between(line, np.unique(self.cells[run]), transmits.astype(float))
+            between = Between(line, np.unique(self.cells[run])) if line.rate.spark.between else None
             for point in own:
                 yield run, between, line.bound.layout.unpack(point)
 
     def _terms_at(self, run: int, between: Between | None, values: Values) -> tuple[int | Floats, ...]:
         line, n = self.timelines[run], len(self.cases)
-        bound, cluster = line.bound, line.bound.labels[self.cases]
-        calm = pick(line.calm(values), line.calm_index(cluster, self.steps))
-        scale = spread(bound.level(calm) * bound.susceptibility(values, self.cases), n)
-        transmissibility = bound.transmissibility(values, self.sources)
-        parameters = [] if bound.kernel is None else bound.kernel_parameters(values, cluster, calm)
+        bound, rate, cluster = line.bound, line.rate, line.bound.labels[self.cases]
+        level = line.level_at(line.level(values), cluster, self.steps)
+        scales = [spread(route.scale(values, self.cases, level), n) for route in rate.routes]
+        transmissibility = spread(rate.transmissibility.at(values, self.sources), len(self.sources))
+        parameters = line.kernel_parameters(values, cluster, self.steps)
         by_case = np.array([spread(p, n) for p in parameters]).reshape(len(parameters), n).T.copy()
         networks = np.array([values[name][0] for name in bound.edges], float)
         within = bound.labels[self.edge_source] == bound.labels[self.edge_target]
         contact = networks[self.network] * self.weight * within
-        spark, factor = spread(bound.outside(values, self.cases), n), scale
+        across = np.zeros(n)
         if between is not None:
-            if bound.spark.factor == "epsilon":
-                factor = spread(bound.level(calm) * pick(values["epsilon"], cluster), n)
             cell = np.unique(self.cells[run], return_inverse=True)[1]
-            spark = factor * between(values, transmissibility[self.places[run]])[cell]
-        return run, transmissibility, scale, by_case, contact, spark, factor
+            across = between(values, transmissibility[self.places[run]])[cell]
+        spark = rate(values, self.cases, level, np.zeros(n), across)
+        return run, transmissibility, scales[0], by_case, contact, spark, scales[-1]

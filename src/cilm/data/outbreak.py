@@ -1,4 +1,4 @@
-"""The outbreak: who is where, and when each was infected, became infectious and was removed."""
+"""The outbreak: who is where, and what was recorded of each."""
 
 import html
 import re
@@ -12,6 +12,7 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.export import EVER_INFECTED, as_frame
+from cilm.data.history import History
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
@@ -87,6 +88,11 @@ class Outbreak:
         removed = np.fmin(self.onset + self.period, self.culled)
         removed.flags.writeable = False
         return removed
+
+    @cached_property
+    def history(self) -> History:
+        """The course of the epidemic, if the record is taken as exact."""
+        return History(self.infected, self.onset, self.removed)
 
     def coordinates(self, needed_by: str) -> Floats:
         """The positions, or an error that says what needed them."""

@@ -45,9 +45,9 @@ def window_warnings(outbreak: Outbreak, window: Any) -> tuple[str, ...]:
 
 def _spreading(outbreak: Outbreak, first: float, last: float) -> int:
     """How many are infectious at some step from first to last, if anyone is left for them to infect."""
-    if not (np.isnan(outbreak.infected) & ~(outbreak.removed < first)).any():
-        return 0
-    return int((np.maximum(outbreak.onset + 1, first) <= np.fmin(outbreak.removed, last)).sum())
+    start, end = outbreak.history.infectious_steps(first, last)
+    left = np.isnan(outbreak.infected) & outbreak.history.at_risk(first)
+    return int((start <= end).sum()) if left.any() else 0
 
 
 def _unseen_warnings(outbreak: Outbreak, unseen: int, first: int, last: int) -> list[str]:

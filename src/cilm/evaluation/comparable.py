@@ -61,9 +61,8 @@ def _difference(one: Fit, other: Fit) -> str | None:
 
 def outcomes(fit: Fit, given: bool = False) -> Floats:
     """Each individual's number of escapes and of infections. `given` includes those conditioned on."""
-    outbreak, (first, last) = fit.outbreak, fit.window
-    last_escape = np.fmin(np.fmin(outbreak.removed, last), outbreak.infected - 1)
-    infected = fit.window.holds(outbreak.infected)
+    history, (first, last) = fit.outbreak.history, fit.window
+    last_escape, infected = history.last_escape(last), fit.window.holds(history.infected)
     if not given:
         infected[fit.conditioned] = False
     return np.array([np.maximum(last_escape - first + 1, 0), infected])

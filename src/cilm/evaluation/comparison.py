@@ -126,8 +126,8 @@ def leave_one_out(result: Fit) -> Pointwise:
     """A fit's terms with Pareto smoothing. For a pooled fit: their means over partitions, and the worst k."""
     scores = np.array(
         [
-            pointwise(AdaptiveLikelihood(b).accurate_over(points), points, smooth=True)
-            for b, points in result._runs
+            pointwise(AdaptiveLikelihood(bound, history).accurate_over(points), points, smooth=True)
+            for bound, history, points in result._runs
         ]
     )
     return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))

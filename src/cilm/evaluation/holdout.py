@@ -17,7 +17,6 @@ from cilm.inference.criteria import MOST_DRAWS
 from cilm.inference.fit import fit_quietly
 from cilm.inference.result import Fit
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
-from cilm.model.bound import BoundModel
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
@@ -127,10 +126,8 @@ def _fit_until(fit: Fit, model: Model, last: int, seed: int) -> Fit:
 def score_step(fit: Fit, step: int) -> tuple[Floats, Ints]:
     """log P(the step's events | earlier events) at each draw, and the infections left out."""
     values = []
-    for bound, points in fit._runs:
-        likelihood = AdaptiveLikelihood(
-            BoundModel(fit.model, fit.outbreak, Window(int(step), int(step)), bound.partition)
-        )
+    for bound, history, points in fit._runs:
+        likelihood = AdaptiveLikelihood(bound, history, Window(int(step), int(step)))
         values.append(likelihood.values(points[:: -(-len(points) // MOST_DRAWS)]))
     return np.concatenate(values), likelihood.timeline.conditioned
 
@@ -146,4 +143,4 @@ def _infection_steps(fit: Fit) -> Ints:
 
 def _last_at_risk(fit: Fit) -> int:
     """The window's last step, unless everyone is infected or removed before it."""
-    return int(np.fmin(np.fmin(fit.outbreak.infected, fit.outbreak.removed), fit.window.last).max())
+    return int(fit.outbreak.history.last_at_risk(fit.window.last).max())

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from cilm.inference.result import Fit
+from cilm.model.sparks import SPARKS
 from cilm.simulation.prediction import Prediction
 
 _MOST_OUTSIDE = 0.2  # of the steps, for a 95% band
@@ -47,7 +48,7 @@ def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[str
     model, untried = fit.model, ["--latent and --period"]
     if not model.susceptibility:
         untried.append("whether individuals differ (name their columns with --susceptibility)")
-    if model.spark != "constant":
+    if not SPARKS[model.spark].outside:
         untried.append("whether infection also came from outside (--spark constant)")
     if model.alarm is None:
         untried.append("whether control or behaviour changed (--alarm exponential)")

@@ -13,7 +13,7 @@ from cilm.calculus.program import Program
 from cilm.data.outbreak import Outbreak
 from cilm.inference.posterior import Posterior
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
-from cilm.likelihood.tabled.rates import State
+from cilm.likelihood.tabled.rates import Shared, over_routes
 from cilm.likelihood.tabled.timeline import Spacing
 from cilm.model.bound import BoundModel
 from cilm.model.kernels import OffsetPower, Power, Recorded
@@ -54,7 +54,7 @@ def unit_warnings(posterior: Posterior) -> list[str]:
     """Find the mode again in a better unit, and compare the cases' fitted rates."""
     bound, timeline = posterior.likelihood.bound, posterior.likelihood.timeline
     spacing, n_cases = timeline.spacing, len(timeline.cases.who)
-    model, outbreak, kernel = bound.model, bound.outbreak, bound.kernel
+    model, outbreak, kernel = bound.model, bound.outbreak, bound.rate.kernel
     # What the user wrote in the file's unit cannot be carried over.
     own = {*model.priors, *model.fixed} - ({"beta"} if isinstance(kernel, Power | OffsetPower) else set())
     if spacing is None or isinstance(kernel, Recorded) or own & {"alpha", *kernel.priors}:
@@ -66,7 +66,9 @@ def unit_warnings(posterior: Posterior) -> list[str]:
     moved = replace(outbreak, positions=outbreak.coordinates("The unit") * scale)
     try:
         rescaled = replace(model, kernel=kernel, networks=bound.all_edges)
-        other = Posterior(AdaptiveLikelihood(BoundModel(rescaled, moved, bound.window, bound.partition)))
+        other = Posterior(
+            AdaptiveLikelihood(BoundModel(rescaled, moved, bound.window, bound.partition), timeline.history)
+        )
     except InputError:
         return []
     with np.errstate(all="ignore"):
@@ -90,7 +92,9 @@ def _log_rates(posterior: Posterior) -> tuple[Floats, Floats]:
     """Each case's log rate at the mode, and its standard deviation there."""
     form, (mode, factor) = posterior.likelihood.form(posterior.accuracy), posterior.laplace
     point = inputs(len(posterior.layout.names))
-    rates = Program(point, np.log(form.cases(State.at(form.timeline, posterior.layout.unpack(point)))))
+    rates = Program(
+        point, np.log(over_routes(form.cases, Shared.at(form.timeline, posterior.layout.unpack(point))))
+    )
     nudged = np.vstack([mode, mode + _NUDGE * factor.T])
     values = rates.many(posterior.to_points.many(nudged))[:, np.argsort(form.timeline.cases.who)]
     return values[0], np.linalg.norm(values[1:] - values[0], axis=0) / _NUDGE

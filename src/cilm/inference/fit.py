@@ -171,7 +171,7 @@ def _run_all(bound: BoundModel, pooled: np.ndarray | None, settings: Settings, s
 
 def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Run:
     number, bound = numbered
-    likelihood = AdaptiveLikelihood(bound)
+    likelihood = AdaptiveLikelihood(bound, bound.outbreak.history)
     timeline = likelihood.timeline
     posterior = Posterior(likelihood)
     sampled = posterior.sample(settings, seed, number * settings.chains)
@@ -195,7 +195,7 @@ def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
         raise InputError(
             "Each partition has other clusters, so effects by cluster cannot be pooled. Drop --partitions."
         )
-    if model.spark == "none" or (model.kernel is None and model.spark != "constant"):
+    if bound.rate.spark.absent or (model.kernel is None and not bound.rate.spark.outside):
         raise InputError(
             "Each partition would score other infections, so they cannot be pooled. Use --spark m2."
         )

@@ -32,7 +32,7 @@ class Posterior:
             raise InputError(
                 "Every parameter is fixed, so there is nothing to fit. Use loglik for the likelihood."
             )
-        for effect in likelihood.bound.effects:
+        for effect in likelihood.bound.rate.effects:
             effect.check_identified(set(self.layout.model.fixed))
         self._free = inputs(self.layout.n_free)
         self._constrained = self.layout.constrain(self._free)
@@ -50,7 +50,7 @@ class Posterior:
 
     def _find_mode(self) -> tuple[Accuracy, Laplace]:
         accuracy, start = (0, 0), self.layout.start()
-        for effect in self.likelihood.bound.effects:
+        for effect in self.likelihood.bound.rate.effects:
             effect.check_values(self.layout.unpack(self.to_points(start)))
         while True:
             density = self.density(self.likelihood.form(accuracy))

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.clustering.partition import Partition
+from cilm.data.history import History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
 from cilm.inference.diagnostics import convergence_warnings, summarise
@@ -19,6 +20,14 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, write_file
+
+
+class Draws(NamedTuple):
+    """Draws that share their clusters and their history."""
+
+    bound: BoundModel
+    history: History
+    points: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,25 +112,26 @@ class Fit(Printable):
 
     @cached_property
     def _prior_only(self) -> list[str]:
-        bound, points = self._runs[0]
-        return prior_only(bound.layout, points, self._summary)
+        return prior_only(self._runs[0].bound.layout, self._runs[0].points, self._summary)
 
     @cached_property
-    def _runs(self) -> list[tuple[BoundModel, Floats]]:
-        """For each partition that was fitted, the bound model and its draws as rows of points."""
+    def _runs(self) -> list[Draws]:
+        """One for each partition that was fitted."""
         runs = []
         for run, partition in enumerate(pooled_partitions(self.partition, self._pooled)):
             bound = BoundModel(self.model, self.outbreak, self.window, partition)
             draws = {name: x.reshape(self._n_runs, -1)[run] for name, x in self.draws.items()}
             columns = np.broadcast_arrays(*({**self.fixed, **draws}[name] for name in bound.layout.names))
-            runs.append((bound, np.column_stack(columns)))
+            runs.append(Draws(bound, self.outbreak.history, np.column_stack(columns)))
         return runs
 
-    def _spaced_draws(self, n: int) -> list[tuple[BoundModel, Floats]]:
+    def _spaced_draws(self, n: int) -> list[Draws]:
         """As `_runs`, with n points spread evenly over partitions and chains. They repeat if there are too few."""
-        each = len(self._runs[0][1])
+        each = len(self._runs[0].points)
         run, row = np.divmod((2 * np.arange(n) + 1) * (each * self._n_runs) // (2 * n), each)
-        return [(bound, points[row[run == r]]) for r, (bound, points) in enumerate(self._runs) if r in run]
+        return [
+            own._replace(points=own.points[row[run == r]]) for r, own in enumerate(self._runs) if r in run
+        ]
 
     def _parts(self) -> list[Any]:
         above = [repr(self.model), self.outbreak.describe(self.window)]

@@ -47,7 +47,7 @@ class Likelihood:
     ) -> None:
         with using(threads, scheduler):
             self._bound = bind(model, outbreak, window, choose_seed(seed))
-            self._adaptive = AdaptiveLikelihood(self._bound)
+            self._adaptive = AdaptiveLikelihood(self._bound, outbreak.history)
             self._adaptive.form()
         self._threads = threads
         layout, timeline = self._bound.layout, self._adaptive.timeline

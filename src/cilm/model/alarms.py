@@ -1,6 +1,6 @@
 """Alarms: behaviour that changes with I, the number infectious at the previous step.
 
-Each gives its `calm`, 1 − a, directly: that keeps its digits when the alarm is close to 1.
+Each gives what is `remaining`, 1 − a, directly: that keeps its digits when the alarm is close to 1.
 """
 
 import math
@@ -15,7 +15,8 @@ from cilm.model.priors import UNIT
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import unknown
 
-_MAX = Parameter("alarm.max", "beta(1.5, 1.5)", UNIT)
+_MAX = Parameter("alarm.max", "beta(1.5, 1.5)", "Highest alarm", UNIT)
+_GROWTH = "How fast alarm grows with the number infectious"
 
 
 class Alarm:
@@ -23,7 +24,7 @@ class Alarm:
         """Default priors are set by `peak`, the largest I, as only that range of I can matter."""
         raise NotImplementedError
 
-    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+    def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
         raise NotImplementedError
 
 
@@ -31,9 +32,9 @@ class Exponential(Alarm):
     """a = 1 − exp(−rate · I)"""
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
-        return [Parameter("alarm.rate", f"exponential({peak!r})")]
+        return [Parameter("alarm.rate", f"exponential({peak!r})", _GROWTH)]
 
-    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+    def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
         return np.exp(-count * values["alarm.rate"])
 
 
@@ -41,9 +42,9 @@ class ScaledExponential(Alarm):
     """a = max · (1 − exp(−rate · I))"""
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
-        return [_MAX, Parameter("alarm.rate", f"lognormal({math.log(2 / peak)!r}, 1)")]
+        return [_MAX, Parameter("alarm.rate", f"lognormal({math.log(2 / peak)!r}, 1)", _GROWTH)]
 
-    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+    def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
         return 1 - values["alarm.max"] * saturate(count * values["alarm.rate"])
 
 
@@ -54,9 +55,12 @@ class Threshold(Alarm):
     width: float = 0.1
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
-        return [_MAX, Parameter("alarm.level", f"gamma(3, {6 / peak!r})")]
+        return [
+            _MAX,
+            Parameter("alarm.level", f"gamma(3, {6 / peak!r})", "Number infectious that sets off the alarm"),
+        ]
 
-    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+    def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
         return 1 - values["alarm.max"] * logistic((count / values["alarm.level"] - 1) / self.width)
 
 
@@ -64,10 +68,14 @@ class Hill(Alarm):
     """a = p^shape / (half^shape + p^shape), with p = I / N"""
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
-        half = Parameter("alarm.half", f"lognormal({math.log(peak / population)!r}, 1)")
-        return [half, Parameter("alarm.shape", "gamma(4, 2)")]
+        half = Parameter(
+            "alarm.half",
+            f"lognormal({math.log(peak / population)!r}, 1)",
+            "Share infectious at which the alarm is half",
+        )
+        return [half, Parameter("alarm.shape", "gamma(4, 2)", "Steepness of the alarm")]
 
-    def calm(self, count: Floats, population: Floats, values: Values) -> Vector:
+    def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
         return logistic(
             values["alarm.shape"] * (np.log(values["alarm.half"]) - log_of_base(count / population))
         )
@@ -83,6 +91,6 @@ ALARMS: dict[str, type[Alarm]] = {
 
 def parse_alarm(text: str) -> Alarm:
     name, _, width = str(text).partition(":")
-    if name not in ALARMS or (width and name != "threshold"):
+    if name not in ALARMS or (width and not hasattr(ALARMS[name], "width")):
         raise unknown("alarm", text, ALARMS)
-    return Threshold(positive_setting(width, "threshold:0.05")) if width else ALARMS[name]()
+    return ALARMS[name](*[positive_setting(width, f"{name}:0.05")] if width else [])

@@ -8,7 +8,7 @@ from cilm.runtime.errors import InputError
 
 
 def check_shared_positions(bound: BoundModel) -> None:
-    kernel = bound.kernel
+    kernel = bound.rate.kernel
     if kernel is None or np.isfinite(kernel.at(np.zeros(1), *[0.5] * len(kernel.priors))).all():
         return
     places = bound.outbreak.coordinates("A distance kernel") @ [1, 1j]  # complex numbers sort quickly

@@ -1,6 +1,7 @@
 """How covariates scale susceptibility, transmissibility or the constant spark."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -106,7 +107,10 @@ class LogLinear(Effect):
         # A change of two standard deviations, or between two levels, moves the log rate by about ±2.
         spreads = [np.ptp(z) / 2 if np.isin(z, (z.min(), z.max())).all() else z.std() for z in self.design.T]
         priors = [f"normal(0, {1 / float(spread or 1)!r})" for spread in spreads]
-        return [Parameter(name, prior, REAL) for name, prior in zip(self.names, priors, strict=True)]
+        return [
+            Parameter(name, prior, f"Log rate ratio for each unit of {term}", REAL)
+            for name, term, prior in zip(self.names, self.terms, priors, strict=True)
+        ]
 
     def of_rows(self, design: Floats, values: Values) -> Vector:
         return np.exp(product(design, self._coefficients(values)))
@@ -134,7 +138,7 @@ class Linear(Effect):
         # The terms of the average individual add up to about 1, like alpha.
         rates = len(self.names) * np.abs(self.design).mean(axis=0)
         return [
-            Parameter(name, f"gamma(1.5, {float(r or 1)!r})")
+            Parameter(name, f"gamma(1.5, {float(r or 1)!r})", f"Term in the sum for {self.role}")
             for name, r in zip(self.names, rates, strict=True)
         ]
 
@@ -179,9 +183,11 @@ class PowerSum(Linear):
             if not powered:
                 parameters.append(linear)
                 continue
-            power = Parameter(f"{linear.name}.power", "gamma(2, 3)")
+            power = Parameter(
+                f"{linear.name}.power", "gamma(2, 3)", f"Power of {linear.name.partition('.')[2]}"
+            )
             unit = partial(_inverse_power, float(z.mean()), power.name)
-            parameters += [Parameter(linear.name, f"gamma(1.5, {len(self.names)})", unit=unit), power]
+            parameters += [replace(linear, prior=f"gamma(1.5, {len(self.names)})", unit=unit), power]
         return parameters
 
     def of_rows(self, design: Floats, values: Values) -> Vector:

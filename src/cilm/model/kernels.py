@@ -38,7 +38,7 @@ class Kernel:
 
     def parameters(self, length: float) -> list[Parameter]:
         """`length` is a typical distance on the map, for priors that must not depend on its unit."""
-        return [Parameter(name, text, Prior.parse(text, name).support) for name, text in self.priors.items()]
+        return [_parameter(name, text) for name, text in self.priors.items()]
 
     def at(self, d: Vector, *parameters: Vector) -> Vector:
         """The kernel, with its parameters in the order of `priors`."""
@@ -47,6 +47,13 @@ class Kernel:
 
     def __repr__(self) -> str:
         return repr(self.name)
+
+
+def _parameter(name: str, prior: str) -> Parameter:
+    meanings = {"beta": "How fast risk falls with distance", "scale": "Distance over which risk falls"}
+    return Parameter(
+        name, prior, meanings.get(name, "Parameter of the kernel"), Prior.parse(prior, name).support
+    )
 
 
 def _length_prior(length: float) -> str:
@@ -87,7 +94,7 @@ class Exponential(Kernel):
     priors = {"beta": ""}
 
     def parameters(self, length: float) -> list[Parameter]:
-        return [Parameter("beta", _length_prior(1 / length))]
+        return [_parameter("beta", _length_prior(1 / length))]
 
     def __call__(self, d: Vector, beta: Vector) -> Vector:
         return np.exp(-beta * d)
@@ -101,7 +108,7 @@ class Gaussian(Kernel):
     priors = {"scale": ""}
 
     def parameters(self, length: float) -> list[Parameter]:
-        return [Parameter("scale", _length_prior(length))]
+        return [_parameter("scale", _length_prior(length))]
 
     def __call__(self, d: Vector, scale: Vector) -> Vector:
         return np.exp(-(scale**-2) * d**2)
@@ -115,7 +122,7 @@ class Cauchy(Kernel):
     priors = {"scale": "", "beta": ""}
 
     def parameters(self, length: float) -> list[Parameter]:
-        return [Parameter("scale", _length_prior(length)), Parameter("beta", "gamma(3, 1.5)")]
+        return [_parameter("scale", _length_prior(length)), _parameter("beta", "gamma(3, 1.5)")]
 
     def __call__(self, d: Vector, scale: Vector, beta: Vector) -> Vector:
         return 1 / (1 + d**beta * scale**-beta)

@@ -48,7 +48,11 @@ class ParameterLayout:
         self.model, self.regions, self.pinned = model, regions, tuple(pinned)
         self._cluster_cases = cluster_cases
         spreads = [
-            Parameter(f"{name}.sd", "halfnormal(1)" if name == "alpha" else "halfnormal(0.5)")
+            Parameter(
+                f"{name}.sd",
+                "halfnormal(1)" if name == "alpha" else "halfnormal(0.5)",
+                f"Spread of {name} between clusters, on the log scale",
+            )
             for name in model.vary
         ]
         self.singles = {parameter.name: parameter for parameter in (*parameters, *spreads)}

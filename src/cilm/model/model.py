@@ -14,7 +14,7 @@ from cilm.model.alarms import parse_alarm
 from cilm.model.covariates import FORMS
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
-from cilm.model.sparks import SPARKS
+from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reading.adjacency import read_adjacency
 from cilm.runtime.errors import InputError, unknown
 
@@ -93,7 +93,9 @@ class Model:
         }
         tidy = {
             "clusters": _tidy_clusters(self.clusters),
-            "spark": str(self.spark or ("none" if self.clusters is None else "m2")).lower(),
+            "spark": str(
+                self.spark or (FULL_DEFAULT if self.clusters is None else COMPOSITE_DEFAULT)
+            ).lower(),
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
             "vary": tuple(dict.fromkeys([self.vary] if isinstance(self.vary, str) else self.vary)),
@@ -123,7 +125,7 @@ class Model:
 
     def _check_combination(self) -> None:
         need_clusters = {
-            f"The {self.spark} spark": SPARKS[self.spark].factor is not None,
+            f"The {self.spark} spark": SPARKS[self.spark].between,
             "Letting parameters vary by cluster": bool(self.vary),
             "Taking regions from the clusters": self.regions == "clusters",
             "An alarm that follows each cluster's count": self.alarm_count == "cluster",
@@ -136,7 +138,7 @@ class Model:
                 self.kernel is None and not self.networks
             ),
             "Spark covariates scale the constant spark. Add --spark constant.": (
-                self.spark_covariates is not None and self.spark != "constant"
+                self.spark_covariates is not None and not SPARKS[self.spark].outside
             ),
             "An adjacency list needs regions. Add --regions.": self.adjacency is not None
             and not self.regions,
@@ -171,7 +173,7 @@ class Model:
     def __repr__(self) -> str:
         settings = {f.name: getattr(self, f.name) for f in fields(self)}
         defaults = {f.name: f.default for f in fields(self)} | {
-            "spark": "none",
+            "spark": FULL_DEFAULT,
             "kernel": parse_kernel("power"),
         }
         shown = [

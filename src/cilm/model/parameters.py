@@ -18,6 +18,8 @@ class Parameter:
     name: str
     prior: str
     """The default."""
+    meaning: str
+    """In a reader's words."""
     domain: Interval = POSITIVE
     unit: Callable[[Values], Vector] | None = None
     """If given, the default prior is on the parameter divided by this function of unitless parameters."""

@@ -15,7 +15,10 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 
 MAX_REGIONS = 2000
-PARAMETERS = (Parameter("region.sd", "halfnormal(1)"), Parameter("region.lambda", "beta(1.5, 1.5)", UNIT))
+PARAMETERS = (
+    Parameter("region.sd", "halfnormal(1)", "Spread of the regional effects, on the log scale"),
+    Parameter("region.lambda", "beta(1.5, 1.5)", "Likeness of neighbouring regions", UNIT),
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ def covariate_effects(fit: Fit) -> pd.DataFrame:
     """
     rows, bound, who = [], bound_model(fit), thinned(np.arange(len(fit.outbreak)))
     draws = [bound.layout.unpack(point) for _, point in some_draws(fit)]
-    for effect in bound.effects:
+    for effect in bound.rate.effects:
         if (design := effect.source) is None:
             continue
         for column in design.data:

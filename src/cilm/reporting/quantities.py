@@ -1,14 +1,16 @@
 """What a fit implies, in terms that a reader can use. Plots, tables and findings all take it from here."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
+from cilm.model.factors import AlarmFactor
 from cilm.model.parameters import Values
+from cilm.model.rate import Rate
 from cilm.reporting.plots.points import thinned
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, unknown
@@ -42,7 +44,7 @@ def by_name(fits: Fits) -> dict[str, Fit]:
 
 
 def bound_model(fit: Fit) -> BoundModel:
-    return fit._runs[0][0]
+    return fit._runs[0].bound
 
 
 def single_parameters(fit: Fit) -> list[str]:
@@ -51,7 +53,7 @@ def single_parameters(fit: Fit) -> list[str]:
 
 
 def some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
-    for bound, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
+    for bound, _, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
         yield from ((bound, point) for point in points)
 
 
@@ -79,56 +81,60 @@ def distance_range(fit: Fit) -> tuple[float, float, float]:
     return min(float(short), longest / 2), min(float(typical), longest), longest
 
 
-def _average_pairs(fit: Fit) -> Iterator[tuple[BoundModel, Values, Any, Any]]:
-    """For some draws: the model, its values, and the population's mean susceptibility and transmissibility."""
-    sample = thinned(np.arange(len(fit.outbreak)))
+def _chance(fit: Fit, pressures: Callable[[Rate, Values, float], tuple[Any, Any]]) -> Band:
+    """In one step, between two individuals with the population's mean weights, in a typical cluster and region.
+
+    `pressures` gives those from within and between clusters, for a source of some transmissibility.
+    """
+    sample, rates = thinned(np.arange(len(fit.outbreak))), []
     for bound, point in some_draws(fit):
-        values: Values = {name: point[[place]] for place, name in enumerate(bound.layout.singles)}
-        susceptibility, transmissibility = (
-            effect.at(values, sample).mean() if effect.terms else 1.0 for effect in bound.effects[:2]
+        rate, values = bound.rate, {name: point[[place]] for place, name in enumerate(bound.layout.singles)}
+        values["region"] = np.zeros(1)
+        within, between = pressures(rate, values, rate.transmissibility.at(values, sample).mean())
+        rates.append(
+            sum(r.weight.at(values, sample).mean() * r.pressure(within, between, 0) for r in rate.routes)
         )
-        yield bound, values, susceptibility * values.get("alpha", 1.0), transmissibility
+    return Band.of(-np.expm1(-np.array(rates)))
 
 
 def pair_chance(fit: Fit, distances: Floats, between: bool = False) -> Band:
-    """The chance in one step that one infectious individual infects another, by distance.
+    """The chance that one infectious individual infects another, with no timed factor and no network link.
 
-    The two have the population's mean susceptibility and transmissibility, in a typical cluster and region,
-    with no alarm and no network link. With `between`, the distance is that of their clusters' centres.
+    With `between`, the distance is that of their clusters' centres.
     """
-    if fit.model.kernel is None and not between:
+    if between:
+        return _chance(
+            fit, lambda r, values, n: (0, r.spark.strength(n, values) * r.spark.decay(distances, values))
+        )
+    if (kernel := fit.model.kernel) is None:
         raise InputError("This model has no distance kernel: it spreads along its networks alone.")
-    rates = []
-    for bound, values, susceptibility, transmissibility in _average_pairs(fit):
-        if between:
-            factor = values["epsilon"] if bound.spark.factor == "epsilon" else susceptibility
-            strength = bound.spark.strength(transmissibility, values)
-            rates.append(factor * strength * bound.spark.decay(distances, values["beta_between"]))
-        else:
-            kernel = bound.kernel.at(distances, *(values[name] for name in bound.kernel.priors))
-            rates.append(susceptibility * transmissibility * kernel)
-    return Band.of(-np.expm1(-np.array(rates)))
+    return _chance(
+        fit, lambda _, values, n: (n * kernel.at(distances, *(values[p] for p in kernel.priors)), 0)
+    )
 
 
 def contact_chance(fit: Fit, network: str) -> Band:
     """As `pair_chance`, through one contact of the network's mean weight, leaving distance aside."""
     weight = bound_model(fit).all_edges[network].weight.mean()
-    rates = [
-        susceptibility * transmissibility * values[f"network.{network}"] * weight
-        for _, values, susceptibility, transmissibility in _average_pairs(fit)
-    ]
-    return Band.of(-np.expm1(-np.ravel(rates)))
+    return _chance(fit, lambda _, values, n: (n * values[f"network.{network}"][0] * weight, 0))
+
+
+def alarm_of(fit: Fit) -> AlarmFactor:
+    if (alarm := bound_model(fit).rate.find(AlarmFactor)) is None:
+        raise InputError("This model has no alarm. Fit one, such as with --alarm exponential.")
+    return alarm
 
 
 def alarm_levels(fit: Fit) -> Band:
-    """The alarm at each step of the window, given the recorded epidemic, averaged over individuals."""
-    if fit.model.alarm is None:
-        raise InputError("This model has no alarm. Fit one, such as with --alarm exponential.")
-    levels = []
-    for bound, point in some_draws(fit):
-        cluster = np.repeat(np.arange(bound.n_clusters), len(fit.window.steps))
-        calm = bound.calm(bound.layout.unpack(point), bound.recorded_counts.ravel(), cluster)
-        levels.append(1 - np.average(calm.reshape(bound.n_clusters, -1), axis=0, weights=bound.sizes))
+    """The alarm at each step of the window, averaged over individuals."""
+    levels, _ = [], alarm_of(fit)
+    for bound, history, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
+        at, alarm = bound.moments(history, fit.window), cast(AlarmFactor, bound.rate.find(AlarmFactor))
+        for point in points:
+            remaining = alarm.remaining(bound.local(bound.layout.unpack(point), at.cluster), at)
+            levels.append(
+                1 - np.average(remaining.reshape(bound.n_clusters, -1), axis=0, weights=bound.sizes)
+            )
     return Band.of(levels)
 
 
@@ -137,7 +143,7 @@ def groups_of(fit: Fit, parameter: str) -> tuple[Ints, tuple[str, ...]]:
     bound = bound_model(fit)
     if parameter not in bound.layout.groups:
         raise unknown("parameter that differs by cluster or region named", parameter, bound.layout.groups)
-    labels = bound.regions.labels if bound.regions and parameter == "region" else bound.labels
+    labels = bound.layout.regions.labels if bound.layout.regions and parameter == "region" else bound.labels
     return labels, tuple(bound.layout.groups[parameter])
 
 
@@ -147,7 +153,7 @@ def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
     A group stands out when the 95% interval of that ratio excludes 1.
     """
     labels, names = groups_of(fit, parameter)
-    layout, points = bound_model(fit).layout, np.concatenate([points for _, points in fit._runs])
+    layout, points = bound_model(fit).layout, np.concatenate([run.points for run in fit._runs])
     own = points[:, layout.slices[parameter]]
     if parameter == "region":  # the effects' common level trades off with alpha, so only contrasts are known
         ratio = Band.of(np.exp(own - own.mean(axis=1, keepdims=True)))

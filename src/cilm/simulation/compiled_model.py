@@ -1,6 +1,6 @@
 """A bound model as arrays and tapes that the compiled simulator can run.
 
-Every factor of the rate is traced from `BoundModel`, so no formula is written a second time.
+Every factor of the rate is traced from `Rate`, so no formula is written a second time.
 """
 
 from itertools import accumulate, pairwise
@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.calculus.expression import Expression, Vector, as_vector, inputs
-from cilm.calculus.linear import join, pick, spread, total
+from cilm.calculus.linear import join, spread, total
 from cilm.calculus.program import Program
 from cilm.calculus.tape import Tape
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
+from cilm.model.setting import Moments
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.limits import require_memory
 from cilm.simulation.forest import Forest, grow_forest
@@ -23,8 +24,8 @@ NO_SPARK, CONSTANT, FIXED_CENTROIDS, MOVING_CENTROIDS = range(4)
 
 # The parts of the tape that runs once for each epidemic: its input, and then its outputs.
 POINT, SUSCEPTIBILITY, TRANSMISSIBILITY, SPARK_FACTOR, NETWORK_WEIGHTS = range(5)
-# Those of the tape that runs at each step, after POINT: three more inputs, and then its outputs.
-COUNTS, LOADS, DISTANCES, LEVEL, KERNEL_PARAMETERS, STRENGTH, DECAY = range(1, 8)
+# Those of the tape that runs at each step, after POINT: four more inputs, and then its outputs.
+NOW, COUNTS, LOADS, DISTANCES, LEVEL, SPARK_LEVEL, KERNEL_PARAMETERS, STRENGTH, DECAY = range(1, 10)
 
 
 class Formula(NamedTuple):
@@ -62,15 +63,15 @@ def compile_model(bound: BoundModel) -> CompiledModel:
     positions = bound.outbreak.positions
     positions = np.zeros((len(bound.outbreak), 2)) if positions is None else positions
     forest = grow_forest(positions, bound.labels)
-    spark, centroids = CONSTANT if bound.model.spark == "constant" else NO_SPARK, np.zeros((0, 2))
-    if bound.spark.factor is not None:
+    spark, centroids = CONSTANT if bound.rate.spark.outside else NO_SPARK, np.zeros((0, 2))
+    if bound.rate.spark.between:
         require_memory(80.0 * bound.n_clusters**2, "The spark between clusters", "Use fewer clusters.")
-        spark = MOVING_CENTROIDS if bound.spark.follows_infectious else FIXED_CENTROIDS
+        spark = MOVING_CENTROIDS if bound.rate.spark.follows_infectious else FIXED_CENTROIDS
         centroids = bound.centroids
     each_step, n_kernels = _each_step(bound, spark)
     return CompiledModel(
         forest,
-        bound_kernel(bound.kernel, positions),
+        bound_kernel(bound.rate.kernel, positions),
         _contacts(bound, forest.order),
         _each_epidemic(bound, forest.order),
         each_step,
@@ -90,40 +91,32 @@ def _formula(variables: Expression, input_sizes: list[int], outputs: list[Vector
 def _each_epidemic(bound: BoundModel, order: Ints) -> Formula:
     point = inputs(len(bound.layout.names))
     values = bound.layout.unpack(point)
-    susceptibility = spread(bound.susceptibility(values, order), len(order))
-    if bound.spark.factor == "susceptibility":
-        spark_factor = susceptibility
-    elif bound.spark.factor == "epsilon":
-        spark_factor = pick(values["epsilon"], bound.labels[order])
-    else:
-        spark_factor = bound.outside(values, order)
-    by_individual = (susceptibility, bound.transmissibility(values, order), spark_factor)
+    weights = [route.weight.at(values, order) for route in bound.rate.routes]
+    by_individual = (weights[0], bound.rate.transmissibility.at(values, order), weights[-1])
     outputs = [*(spread(x, len(order)) for x in by_individual), join([values[name] for name in bound.edges])]
     return _formula(point, [point.size], outputs)
 
 
 def _each_step(bound: BoundModel, spark: int) -> tuple[Formula, int]:
-    """From each cluster's number infectious a step ago, and its load Σ T(j) now."""
-    n = bound.n_clusters
-    sizes = [len(bound.layout.names), n, n, n * n * (spark == MOVING_CENTROIDS)]
+    """From the step, each cluster's number infectious a step ago, and its load Σ T(j) now."""
+    rate, n = bound.rate, bound.n_clusters
+    sizes = [len(bound.layout.names), 1, n, n, n * n * (spark == MOVING_CENTROIDS)]
     variables, clusters = inputs(sum(sizes)), np.arange(n)
-    point, counts, loads, distances = (variables[a:b] for a, b in pairwise(accumulate(sizes, initial=0)))
-    values = bound.layout.unpack(point)
-    calm: Vector = 1.0
-    if bound.alarm is not None:
-        calm = bound.calm(values, counts if bound.model.alarm_count == "cluster" else total(counts), clusters)
-    parameters, n_kernels = [], 0
-    if bound.kernel is not None:
-        parameters = bound.kernel_parameters(values, clusters, calm)
-        n_kernels = max((parameter.size for parameter in parameters), default=1)
+    point, step, counts, loads, distances = (
+        variables[a:b] for a, b in pairwise(accumulate(sizes, initial=0))
+    )
+    values, now = bound.layout.unpack(point), Moments(clusters, step, counts, total(counts))
+    level, parameters = rate.level(values, now), rate.kernel_parameters(values, now)
+    n_kernels = max((parameter.size for parameter in parameters), default=int(rate.kernel is not None))
     by_parameter = join([spread(parameter, n_kernels) for parameter in parameters])
     by_kernel = by_parameter[np.arange(by_parameter.size).reshape(len(parameters), n_kernels).T.ravel()]
     strength = decay = np.zeros(0)
     if spark >= FIXED_CENTROIDS:
         distances = distances if spark == MOVING_CENTROIDS else _centroid_distances(bound).ravel()
-        strength = bound.spark.strength(loads, values)
-        decay = bound.spark.decay(distances, pick(values["beta_between"], np.repeat(clusters, n)))
-    return _formula(variables, sizes, [spread(bound.level(calm), n), by_kernel, strength, decay]), n_kernels
+        strength = spread(rate.spark.strength(loads, values), n)
+        decay = rate.spark.decay(distances, bound.local(values, np.repeat(clusters, n)))
+    levels = [spread(route.level(level), n) for route in (rate.routes[0], rate.routes[-1])]
+    return _formula(variables, sizes, [*levels, by_kernel, strength, decay]), n_kernels
 
 
 def _centroid_distances(bound: BoundModel) -> Floats:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cilm.calculus.machine import forward
+from cilm.data.history import is_infectious
 from cilm.likelihood.tabled.tree import END, START
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
@@ -21,7 +22,9 @@ from cilm.simulation.compiled_model import (
     MOVING_CENTROIDS,
     NETWORK_WEIGHTS,
     NO_SPARK,
+    NOW,
     SPARK_FACTOR,
+    SPARK_LEVEL,
     STRENGTH,
     SUSCEPTIBILITY,
     TRANSMISSIBILITY,
@@ -47,6 +50,7 @@ from cilm.simulation.state import (
 from cilm.simulation.transmission import spark_cluster, spread_by_contact, spread_by_distance, update_table
 
 _WORK_BETWEEN_CHECKPOINTS = 100_000  # in steps of one case
+subroutine(is_infectious, allocates=False, inline=True)
 
 
 def run_epidemics(
@@ -156,10 +160,11 @@ def _take_census(model: CompiledModel, state: Epidemic, delay: float, t: int) ->
     for k in range(len(counts)):
         counts[k] = loads[k] = 0.0
     n_active = n_infectious = 0
+    values[formula.parts[NOW, 0]] = t
     for j in state.active[: state.counters[N_ACTIVE]]:
         onset, removed = state.onset[j], state.removed[j]
-        counts[forest.cluster[j]] += onset < t - 1 <= removed
-        if onset < t <= removed:
+        counts[forest.cluster[j]] += is_infectious(onset, removed, t - 1)
+        if is_infectious(onset, removed, t):
             loads[forest.cluster[j]] += transmissibility[j]
             state.infectious[n_infectious], state.force[n_infectious] = j, transmissibility[j]
             n_infectious += 1
@@ -196,7 +201,7 @@ def _move_centroids(model: CompiledModel, state: Epidemic) -> None:
 @subroutine(allocates=False)
 def _transmit(model: CompiledModel, state: Epidemic, t: int, rng: np.random.Generator) -> None:
     formula, values, forest = model.each_step, state.step_values, model.forest
-    loads, level = values[span(formula, LOADS)], values[span(formula, LEVEL)]
+    loads, level = values[span(formula, LOADS)], values[span(formula, SPARK_LEVEL)]
     strength, decay, n = values[span(formula, STRENGTH)], values[span(formula, DECAY)], len(loads)
     state.counters[N_STRUCK] = 0
     for k in range(0 if model.spark == NO_SPARK else n):
@@ -205,7 +210,7 @@ def _transmit(model: CompiledModel, state: Epidemic, t: int, rng: np.random.Gene
             scale = 0.0
             for other in range(n):
                 scale += strength[other] * decay[k * n + other] if other != k and loads[other] > 0 else 0.0
-            scale *= level[k]
+        scale *= level[k]
         state.counters[FAULT] |= not scale >= 0
         if scale > 0:
             root = forest.roots[k]

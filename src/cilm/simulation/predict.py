@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak, Window
-from cilm.inference.result import Fit, check_is_fit
-from cilm.model.bound import BoundModel
+from cilm.inference.result import Draws, Fit, check_is_fit
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, warn, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
@@ -94,13 +93,16 @@ def predict_quietly(
         "Holding the curves",
         "Use fewer --simulations or --steps.",
     )
-    start = make_start(outbreak, window, replay_culls, window.first - 1 if is_forecast else None)
-    tallies = _simulate_runs(runs, start, policies, seed)
+    known_until = window.first - 1 if is_forecast else None
+    start, *_ = starts = [
+        make_start(outbreak, run.history, window, replay_culls, known_until) for run in runs
+    ]
+    tallies = _simulate_runs(runs, starts, policies, seed)
 
     names = [BASELINE, *controls]
     notes = [
         *(_look_ahead_warnings(fit, start) if is_forecast else ()),
-        *start_warnings(outbreak, start, fit.model.spark == "constant"),
+        *start_warnings(outbreak, start, runs[0].bound.rate.spark.outside),
         *_reliability_warnings(fit, simulations),
     ]
     return Prediction(
@@ -162,18 +164,12 @@ class _Batch(NamedTuple):
     points: Floats
 
 
-def _simulate_runs(
-    runs: list[tuple[BoundModel, Floats]], start: Start, policies: list[Policy], seed: int
-) -> list[Tally]:
+def _simulate_runs(runs: list[Draws], starts: list[Start], policies: list[Policy], seed: int) -> list[Tally]:
     """A tally for each scenario, in the outbreak's order."""
-    n_simulations, n_steps, size = (
-        sum(len(p) for _, p in runs),
-        start.last - start.first + 1,
-        len(start.infected),
-    )
-    tallies = [Tally.empty(n_simulations, n_steps, size) for _ in policies]
+    n_steps, size = starts[0].last - starts[0].first + 1, len(starts[0].infected)
+    tallies = [Tally.empty(sum(len(run.points) for run in runs), n_steps, size) for _ in policies]
     done = 0
-    for bound, points in runs:
+    for (bound, _, points), start in zip(runs, starts, strict=True):
         model = compile_model(bound)
         shares = np.array_split(np.arange(len(points)), -(-len(points) // max(_TASK_SIZE // size, 1)))
         batches = [

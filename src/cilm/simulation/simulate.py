@@ -66,7 +66,10 @@ def simulate_quietly(
     bound = bind(model, outbreak, window, seed)
     point = bound.point(parameters)
     check_shared_positions(bound)
-    compiled, start = compile_model(bound), make_start(outbreak, window, bool(replay_culls), None)
+    compiled, start = (
+        compile_model(bound),
+        make_start(outbreak, outbreak.history, window, bool(replay_culls), None),
+    )
     order = compiled.forest.order
     ((_, state),) = run_tasks(
         lambda rng: run_epidemics(compiled, start.reordered(order), Policy(), point[None], rng),

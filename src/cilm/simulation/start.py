@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.data.history import History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.simulation.durations import Stages, stage_durations
@@ -29,17 +30,17 @@ class Start(NamedTuple):
         return Start(*fields)
 
 
-def make_start(outbreak: Outbreak, window: Window, replay_culls: bool, known_until: float | None) -> Start:
-    """Keep the infections before the window.
+def make_start(
+    outbreak: Outbreak, history: History, window: Window, replay_culls: bool, known_until: float | None
+) -> Start:
+    """Keep a history's infections before the window.
 
-    A forecast gives `known_until`, and onsets and removals recorded after it are then drawn afresh.
+    A forecast gives `known_until`, and onsets and removals after it are then drawn afresh.
     """
-    earlier = outbreak.infected < window.first
-    onset, removed = (
-        np.where(np.isnan(times), np.inf, times) for times in (outbreak.onset, outbreak.removed)
-    )
+    earlier = history.infected < window.first
+    onset, removed = (np.where(np.isnan(times), np.inf, times) for times in (history.onset, history.removed))
     gone = removed < window.first
-    replayed = np.where(replay_culls & np.isnan(outbreak.infected) & ~gone, removed, np.inf)
+    replayed = np.where(replay_culls & np.isnan(history.infected) & ~gone, removed, np.inf)
     onset, removed = np.where(earlier, onset, np.inf), np.where(earlier | gone, removed, replayed)
     if known_until is None:
         times = np.concatenate([outbreak.infected, outbreak.onset, outbreak.culled])
@@ -49,11 +50,17 @@ def make_start(outbreak: Outbreak, window: Window, replay_culls: bool, known_unt
         if outbreak.latent is None:
             onset[earlier & ~gone & (onset > known_until)] = np.nan
         else:  # an onset that is not yet overdue is still to come, even if the record never has it
-            due = outbreak.infected + outbreak.latent
+            due = history.infected + outbreak.latent
             onset = np.where(earlier & ~gone & (due >= known_until), due, onset)
-    infected = np.where(earlier, outbreak.infected, np.inf)
+    infected = np.where(earlier, history.infected, np.inf)
     return Start(
-        *window, infected, onset, removed, replayed, ~earlier & ~gone, stage_durations(outbreak, known_until)
+        *window,
+        infected,
+        onset,
+        removed,
+        replayed,
+        history.at_risk(window.first),
+        stage_durations(outbreak, known_until),
     )
 
 

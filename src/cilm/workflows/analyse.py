@@ -10,7 +10,7 @@ from cilm.evaluation.comparable import why_incomparable
 from cilm.evaluation.compare import compare_quietly, read_holdout
 from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit_quietly
 from cilm.model.model import Model
-from cilm.model.sparks import SPARKS
+from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reporting.page.folder import check_folder
 from cilm.reporting.page.render import TITLE, Report, write_report
 from cilm.reporting.results import check_choices, gather
@@ -96,16 +96,16 @@ def models_to_fit(model: Model, full_only: bool) -> dict[str, Model]:
         return {FULL: _without_clusters(model), COMPOSITE: model}
     if full_only or model.kernel is None:
         return {FULL: model}
-    spark = "m2" if model.spark == "none" else model.spark
+    spark = COMPOSITE_DEFAULT if SPARKS[model.spark].absent else model.spark
     composite = replace(model, clusters=DPMM(), spark=spark)
     return {FULL: _without_clusters(composite), COMPOSITE: composite}
 
 
 def _without_clusters(model: Model) -> Model:
     """The full model that keeps every part of a composite one that does not need clusters."""
-    own_regions, constant = model.regions != "clusters", model.spark == "constant"
+    own_regions, spark = model.regions != "clusters", SPARKS[model.spark]
     dropped = {f"{name}.sd" for name in model.vary}
-    dropped |= set() if constant else {parameter.name for parameter in SPARKS[model.spark].parameters}
+    dropped |= {parameter.name for parameter in spark.parameters if spark.between}
 
     def kept(settings: Mapping[str, Any]) -> dict[str, Any]:
         return {
@@ -117,7 +117,7 @@ def _without_clusters(model: Model) -> Model:
     return replace(
         model,
         clusters=None,
-        spark="constant" if constant else "none",
+        spark=FULL_DEFAULT if spark.between else model.spark,
         vary=(),
         regions=model.regions if own_regions else None,
         adjacency=model.adjacency if own_regions else None,

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from cilm.data.history import History
+from cilm.data.outbreak import Window
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.compress import compress
 from cilm.likelihood.tabled.grid import Fineness, Grid
@@ -23,8 +25,8 @@ DIRECT: Accuracy = (len(_GRIDS), len(_ORDERS) - 1)
 class AdaptiveLikelihood:
     """Forms are built when first needed. A result depends on its point alone, not on earlier calls."""
 
-    def __init__(self, bound: BoundModel) -> None:
-        self.bound, self.timeline = bound, Timeline(bound)
+    def __init__(self, bound: BoundModel, history: History, window: Window | None = None) -> None:
+        self.bound, self.timeline = bound, Timeline(bound, history, window or bound.window)
         self._forms: dict[Accuracy, Approximation] = {}
         self._lock = threading.Lock()
 

@@ -1,5 +1,6 @@
 """The log-likelihood at one resolution, and a bound on its error."""
 
+from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 
@@ -8,8 +9,9 @@ import numpy as np
 from cilm.calculus.expression import Vector, inputs, saturate
 from cilm.calculus.linear import total
 from cilm.calculus.program import Program
+from cilm.likelihood.tabled.exposure import Spells
 from cilm.likelihood.tabled.pressure import Tabled
-from cilm.likelihood.tabled.rates import Rates, State
+from cilm.likelihood.tabled.rates import Rates, Shared, over_routes
 from cilm.likelihood.tabled.tables import Resolution
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.covariates import Basis
@@ -31,23 +33,30 @@ class Approximation:
         susceptibility: Basis | None = None,
         transmissibility: Basis | None = None,
     ) -> None:
-        bound, escapes = timeline.bound, timeline.resolved(timeline.escapes)
+        (main, *others), escapes = timeline.rate.routes, timeline.resolved(timeline.escapes)
         self.timeline, self.resolution = timeline, resolution
-        self.susceptibility = susceptibility or bound.susceptibility_effect.basis(escapes.who)
-        self.transmissibility = transmissibility or bound.transmissibility_effect.basis(timeline.sources.who)
-        self.cases = Rates(timeline, timeline.cases, resolution, self.transmissibility)
-        self.escapes = Rates(timeline, escapes, resolution, self.transmissibility, self.susceptibility)
+        self.susceptibility = susceptibility or main.weight.covariates.basis(escapes.who)
+        self.transmissibility = transmissibility or timeline.rate.transmissibility.basis(timeline.sources.who)
+        bases = [self.susceptibility, *(route.weight.covariates.basis(escapes.who) for route in others)]
+        self.cases, self.escapes = self.rates(timeline.cases), self.rates(escapes, bases)
+        """For each route. Only the first can have a table."""
+
+    def rates(self, spells: Spells, bases: Sequence[Basis | None] = (None, None)) -> list[Rates]:
+        return [
+            Rates(self.timeline, route, spells, self.resolution, self.transmissibility, basis)
+            for route, basis in zip(self.timeline.rate.routes, bases, strict=False)
+        ]
 
     def copy(self) -> "Approximation":
         """One that shares the tables, and whose parts can be replaced."""
         other = copy(self)
         vars(other).pop("program", None)
-        other.cases, other.escapes = copy(self.cases), copy(self.escapes)
+        other.cases, other.escapes = list(map(copy, self.cases)), list(map(copy, self.escapes))
         return other
 
     def log_likelihood(self, values: Values) -> Vector:
-        state = State.at(self.timeline, values)
-        return total(np.log(saturate(self.cases(state)))) - self.escapes(state)
+        shared = Shared.at(self.timeline, values)
+        return total(np.log(saturate(over_routes(self.cases, shared)))) - over_routes(self.escapes, shared)
 
     @cached_property
     def program(self) -> Program:
@@ -56,12 +65,12 @@ class Approximation:
         return Program(point, self.log_likelihood(layout.unpack(point)))
 
     @property
-    def tabled(self) -> list[Rates]:
-        return [rates for rates in (self.cases, self.escapes) if isinstance(rates.pressure, Tabled)]
-
-    @property
-    def tables(self) -> list[Tabled]:
-        return [rates.pressure for rates in (self.cases, self.escapes) if isinstance(rates.pressure, Tabled)]
+    def tables(self) -> list[tuple[list[Rates], Tabled]]:
+        return [
+            (side, side[0].pressure)
+            for side in (self.cases, self.escapes)
+            if isinstance(side[0].pressure, Tabled)
+        ]
 
     def agrees_with(self, exact: "Approximation", points: Floats) -> bool:
         """Whether this form can stand in for a more exact one in a fit whose draws reach these points."""
@@ -77,10 +86,13 @@ class Approximation:
         Infections and escapes are judged apart, so that a huge total of one cannot hide the other's error.
         """
         grid = proxies = True
-        state = State.at(self.timeline, values)
-        for rates, table in zip(self.tabled, self.tables, strict=True):
+        shared = Shared.at(self.timeline, values)
+        for rates, table in self.tables:
             with np.errstate(all="ignore"):
-                rate, error = rates(state), np.abs(rates.scale(state)) * table.grid_error(values, state.calm)
+                rate, error = (
+                    over_routes(rates, shared),
+                    np.abs(rates[0].scale(shared)) * table.grid_error(values),
+                )
                 size = rate.sum()
                 if rates is self.cases:
                     # d log(1 − exp(−rate)) = d rate / (exp(rate) − 1), taken at the lowest possible rate
@@ -88,7 +100,7 @@ class Approximation:
                     size = -np.log(saturate(rate)).sum()
                 grid &= bool(np.isfinite(size) and error.sum() <= GRID_TOLERANCE * size)
                 if table.probes is not None:
-                    exact, error = table.probe(values, state.calm)
+                    exact, error = table.probe(values)
                     share = (
                         error[error > 0] / exact[error > 0] / len(exact)
                         if rates is self.cases

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from cilm.calculus.expression import Vector
-from cilm.calculus.linear import incidence, pick, product, sum_of_products
+from cilm.calculus.linear import incidence, product, sum_of_products
 from cilm.calculus.pairs import ranges
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel
@@ -20,12 +20,16 @@ _LEAST_SEPARATION = 0.1  # of a cluster's radius, between its centroid and the n
 class Between:
     """A link joins one of `cells` to another cluster that has someone infectious at the same step."""
 
-    def __init__(self, timeline: Timeline, cells: Ints, strengths: Floats) -> None:
+    def __init__(self, timeline: Timeline, cells: Ints) -> None:
         self.bound, self.n_cells = timeline.bound, len(cells)
         bound, n_steps = timeline.bound, timeline.n_steps
-        active = np.flatnonzero(timeline.infectious @ strengths > 0)
+        active = np.flatnonzero(timeline.infectious @ timeline.transmits > 0)
         active = active[np.argsort(active % n_steps, kind="stable")]
-        self.infectious = timeline.infectious[active]
+        self.spark, self.infectious, self.source_cluster = (
+            bound.rate.spark,
+            timeline.infectious[active],
+            active // n_steps,
+        )
         begin, end = (np.searchsorted(active % n_steps, cells % n_steps + shift) for shift in (0, 1))
         require_memory(100.0 * (end - begin).sum(), "The spark between clusters", "Use fewer clusters.")
         target, source = ranges(begin, end - begin)
@@ -33,13 +37,13 @@ class Between:
         self.target, self.source = target[crossing], source[crossing]
 
         ends = cells[self.target], active[self.source]
-        if bound.spark.follows_infectious:
+        if self.spark.follows_infectious:
             self.pair, centroids = np.arange(len(self.target)), _infectious_centroids(timeline)
             self.cluster, other = (end // n_steps for end in ends)
             offsets = centroids[ends[0]] - centroids[ends[1]]
         else:
             clusters = np.array(ends) // n_steps
-            if "beta_between" not in bound.model.vary:  # then the decay is the same both ways
+            if not bound.rate.vary(self.spark.parameters):  # then the decay is the same both ways
                 clusters.sort(axis=0)
             distinct, self.pair = np.unique(clusters[0] * bound.n_clusters + clusters[1], return_inverse=True)
             self.cluster, other = np.divmod(distinct, bound.n_clusters)
@@ -61,10 +65,12 @@ class Between:
         )
 
     def strength(self, values: Values, transmissibility: Vector) -> Vector:
-        return self.bound.spark.strength(product(self.infectious, transmissibility), values)
+        return self.spark.strength(
+            product(self.infectious, transmissibility), self.bound.local(values, self.source_cluster)
+        )
 
     def decay(self, values: Values) -> Vector:
-        return self.bound.spark.decay(self.distance, pick(values["beta_between"], self.cluster))
+        return self.spark.decay(self.distance, self.bound.local(values, self.cluster))
 
     def projected(self, kept: Ints, projection: Floats, strength: Floats) -> "Between":
         """For strengths that no parameter moves, where decay ≈ projection @ decay[kept]."""
@@ -88,7 +94,7 @@ def overlap_warnings(bound: BoundModel) -> list[str]:
     """A spark takes all of two clusters to be as close as their centroids, which fails when they overlap."""
     from scipy.spatial import KDTree
 
-    if bound.partition is None or bound.n_clusters < 2 or bound.spark.factor is None:
+    if bound.partition is None or bound.n_clusters < 2 or not bound.rate.spark.between:
         return []
     offsets = bound.outbreak.coordinates("The spark") - bound.centroids[bound.labels]
     radii = np.sqrt(np.bincount(bound.labels, (offsets**2).sum(axis=1)) / bound.sizes)

@@ -17,7 +17,7 @@ from cilm.calculus.linear import join
 from cilm.calculus.program import Program
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.pressure import Tabled
-from cilm.likelihood.tabled.rates import State
+from cilm.likelihood.tabled.rates import Shared
 from cilm.model.covariates import Basis
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
@@ -36,8 +36,8 @@ def compress(form: Approximation, centre: Floats, cloud: Floats) -> Approximatio
     bases = [_fewer_terms(form, basis, points) for basis in (form.susceptibility, form.transmissibility)]
     if bases[0] is not form.susceptibility or bases[1] is not form.transmissibility:
         form = Approximation(form.timeline, form.resolution, *bases)
-    form = _fewer_nodes(form, points) if form.tabled else form
-    return _fewer_links(form, points) if form.timeline.bound.spark.factor else form
+    form = _fewer_nodes(form, points) if form.tables else form
+    return _fewer_links(form, points) if form.timeline.rate.spark.between else form
 
 
 def _evaluate(form: Approximation, formula: Callable[[Values], Vector], points: Floats) -> Floats:
@@ -78,16 +78,15 @@ def _fewer_terms(form: Approximation, basis: Basis, points: Floats) -> Basis:
 
 
 def _kernel_samples(tables: list[Tabled], values: Values) -> Vector:
-    timeline, nodes = tables[0].timeline, tables[0].resolution.nodes
     return join(
-        [table.kernel_at(nodes, values, timeline.calm(values), table.cluster, table.step) for table in tables]
+        [table.kernel_at(table.resolution.nodes, values, table.cluster, table.step) for table in tables]
     )
 
 
-def _importance(table: Tabled, state: State, each_matters: bool) -> Floats:
+def _importance(table: Tabled, shared: Shared, each_matters: bool) -> Floats:
     """How strongly the rates respond to the kernel at each node, relative to their size."""
-    weights = np.tensordot(table.weights, table.terms.coefficients(state.values), axes=(1, 0))
-    pressure = np.abs(table(*state))
+    weights = np.tensordot(table.weights, table.terms.coefficients(shared.values), axes=(1, 0))
+    pressure = np.abs(table(shared.values, shared.transmissibility))
     if each_matters:
         return (np.abs(weights) / np.where(pressure > 0, pressure, np.inf)[:, None]).max(axis=0)
     return np.abs(weights).sum(axis=0) / (pressure.sum() or np.inf)
@@ -95,10 +94,10 @@ def _importance(table: Tabled, state: State, each_matters: bool) -> Floats:
 
 def _fewer_nodes(form: Approximation, points: Floats) -> Approximation:
     assert form.resolution is not None
-    nodes, tables = form.resolution.nodes, form.tables
-    state = State.at(form.timeline, form.timeline.bound.layout.unpack(points[0]))
+    nodes, tables = form.resolution.nodes, [table for _, table in form.tables]
+    shared = Shared.at(form.timeline, form.timeline.bound.layout.unpack(points[0]))
     with np.errstate(over="ignore"):
-        importance = np.array([_importance(table, state, table is form.cases.pressure) for table in tables])
+        importance = np.array([_importance(table, shared, side is form.cases) for side, table in form.tables])
     n_blocks = sum(len(table.cluster) for table in tables)
     n_points = max(
         min(len(points), _SAMPLES_OF_ONE if n_blocks <= 2 else 2_000_000 // (n_blocks * len(nodes))), 8
@@ -112,20 +111,20 @@ def _fewer_nodes(form: Approximation, points: Floats) -> Approximation:
 
     compressed = form.copy()
     compressed.resolution = form.resolution._replace(nodes=nodes[found[0]], projection=found[1])
-    for rates, table in zip(compressed.tabled, tables, strict=True):
-        rates.pressure = table.projected(compressed.resolution)
+    for side, table in compressed.tables:
+        side[0].pressure = table.projected(compressed.resolution)
     return compressed
 
 
 def _fewer_links(form: Approximation, points: Floats) -> Approximation:
     bound, compressed = form.timeline.bound, form.copy()
-    traced = State.at(form.timeline, bound.layout.unpack(inputs(points.shape[1])))
-    for rates in (compressed.cases, compressed.escapes):
+    traced = Shared.at(form.timeline, bound.layout.unpack(inputs(points.shape[1])))
+    for rates in (compressed.cases[-1], compressed.escapes[-1]):
         between = rates.between
         if len(between.target) < _FEW_LINKS or len(between.distance) > _MOST_TERMS:
             continue
         strength = between.strength(traced.values, traced.transmissibility)
-        if is_symbolic(strength) or "beta_between" in bound.model.vary:
+        if is_symbolic(strength) or bound.rate.vary(between.spark.parameters):
             continue
         samples = _evaluate(form, between.decay, points[:_SAMPLES_OF_ONE])
         if found := _skeleton(samples, _relative(samples), _KERNEL_TOLERANCE):

@@ -9,7 +9,7 @@ from cilm.calculus.linear import sum_by
 from cilm.calculus.program import Program
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.exposure import Spells
-from cilm.likelihood.tabled.rates import Rates, State
+from cilm.likelihood.tabled.rates import Shared, over_routes
 from cilm.runtime.arrays import Ints
 
 _LEAST_BLOCK, _MOST_BLOCK = 600, 32768
@@ -26,7 +26,7 @@ def blocks(form: Approximation) -> list[Block]:
     timeline = form.timeline
     cases, escapes = timeline.cases, timeline.escapes
     who = np.concatenate([escapes.who, np.setdiff1d(cases.who, escapes.who)])
-    most = _MOST_BLOCK // (1 if timeline.bound.alarm is None else min(timeline.n_steps, 32))
+    most = _MOST_BLOCK // (min(timeline.n_steps, 32) if timeline.rate.timed else 1)
     n_blocks = -(-len(who) // int(np.clip(len(who) // 16, _LEAST_BLOCK, most)))
     block_of = np.zeros(len(timeline.bound.outbreak), np.int64)
     block_of[who] = np.arange(len(who)) * n_blocks // len(who)
@@ -43,10 +43,10 @@ def block_program(form: Approximation, block: Block) -> Program:
     """From a point to the terms of `block.who`, at the form's resolution."""
     timeline, layout = form.timeline, form.timeline.bound.layout
     point = inputs(len(layout.names))
-    state = State.at(timeline, layout.unpack(point))
+    shared = Shared.at(timeline, layout.unpack(point))
     terms = np.zeros(len(block.who))
     for spells in (block.cases, timeline.resolved(block.escapes)):
-        rates = Rates(timeline, spells, form.resolution, form.transmissibility)(state)
+        rates = over_routes(form.rates(spells), shared)
         place = np.searchsorted(block.who, spells.who)
         if spells is block.cases:
             terms = terms + sum_by(place, len(block.who), np.log(saturate(rates)))

@@ -39,12 +39,6 @@ def make_pressure(
     return Tabled(timeline, at_risk, groups, terms, resolution)
 
 
-def _kernel_parameters(
-    timeline: Timeline, values: Values, calm: Vector, cluster: Ints, step: Ints
-) -> list[Vector]:
-    return timeline.bound.kernel_parameters(values, cluster, pick(calm, timeline.calm_index(cluster, step)))
-
-
 class Direct:
     def __init__(self, timeline: Timeline, at_risk: Spells, groups: Groups) -> None:
         self.timeline, self.gather = timeline, groups.gather
@@ -52,10 +46,10 @@ class Direct:
         self.pairs = list_pairs(at_risk, positions[at_risk.who], sources, positions[sources.who])
         self.runs = at_risk.take(self.pairs.target_starts[:-1])
 
-    def __call__(self, values: Values, calm: Vector, transmissibility: Vector) -> Vector:
-        parameters = _kernel_parameters(self.timeline, values, calm, self.runs.cluster, self.runs.first)
+    def __call__(self, values: Values, transmissibility: Vector) -> Vector:
+        parameters = self.timeline.kernel_parameters(values, self.runs.cluster, self.runs.first)
         return product(
-            self.gather, pair_sums(self.pairs, self.timeline.bound.kernel.at, parameters, transmissibility)
+            self.gather, pair_sums(self.pairs, self.timeline.rate.kernel.at, parameters, transmissibility)
         )
 
 
@@ -67,23 +61,22 @@ class Tabled:
     ) -> None:
         self.timeline, self.terms, self.resolution, self.at_risk = timeline, terms, resolution, at_risk
         self.weights, self.probes = make_table(timeline, at_risk, groups.gather, terms.weights, resolution)
-        model = timeline.bound.model
-        reach = model.alarm_on == "reach"
-        by_cluster = any(name in model.kernel.priors for name in model.vary) or (
-            reach and timeline.alarm_by_cluster
+        rate, timed = timeline.rate, timeline.rate.kernel_is_timed
+        by_cluster = bool(set(timeline.bound.model.vary) & set(rate.kernel.priors)) or (
+            timed and rate.timed_by_cluster
         )
-        self.starts = starts_of_runs(groups.cluster * by_cluster, groups.step * reach)
+        self.starts = starts_of_runs(groups.cluster * by_cluster, groups.step * timed)
         self.cluster, self.step = groups.cluster[self.starts[:-1]], groups.step[self.starts[:-1]]
 
-    def __call__(self, values: Values, calm: Vector, transmissibility: Vector) -> Vector:
-        kernel = self.kernel_at(self.resolution.nodes, values, calm, self.cluster, self.step)
+    def __call__(self, values: Values, transmissibility: Vector) -> Vector:
+        kernel = self.kernel_at(self.resolution.nodes, values, self.cluster, self.step)
         return self._apply(kernel, self.terms.coefficients(values))
 
-    def kernel_at(self, distances: Floats, values: Values, calm: Vector, cluster: Ints, step: Ints) -> Vector:
+    def kernel_at(self, distances: Floats, values: Values, cluster: Ints, step: Ints) -> Vector:
         """The kernel at the distances, for one cluster and step after another."""
         each = np.repeat(np.arange(len(cluster)), len(distances))
-        parameters = _kernel_parameters(self.timeline, values, calm, cluster, step)
-        kernel = self.timeline.bound.kernel.at(
+        parameters = self.timeline.kernel_parameters(values, cluster, step)
+        kernel = self.timeline.rate.kernel.at(
             np.tile(distances, len(cluster)), *(pick(p, each) for p in parameters)
         )
         return spread(kernel, len(each))
@@ -96,18 +89,16 @@ class Tabled:
         group, term = np.divmod(np.arange(n_groups * n_terms), n_terms)
         return sum_by(group, n_groups, by_term * as_vector(coefficients)[term])
 
-    def grid_error(self, values: Values, calm: Vector) -> Floats:
+    def grid_error(self, values: Values) -> Floats:
         """A bound on each group's error from interpolating the kernel."""
-        errors = self.resolution.grid.errors(
-            lambda d: self.kernel_at(d, values, calm, self.cluster, self.step)
-        )
+        errors = self.resolution.grid.errors(lambda d: self.kernel_at(d, values, self.cluster, self.step))
         return np.abs(self._apply(errors.ravel(), self.terms.coefficients(values)))
 
-    def probe(self, values: Values, calm: Vector) -> tuple[Floats, Floats]:
+    def probe(self, values: Values) -> tuple[Floats, Floats]:
         """The exact pressure on the probed spells, and the size of the proxies' error in it."""
         assert self.probes is not None
         spells = self.at_risk.take(self.probes.spells)
-        kernel = self.kernel_at(self.resolution.nodes, values, calm, spells.cluster, spells.first)
+        kernel = self.kernel_at(self.resolution.nodes, values, spells.cluster, spells.first)
         exact, error = (
             np.einsum("stn,sn->st", rows, kernel.reshape(len(rows), -1)) @ self.terms.coefficients(values)
             for rows in (self.probes.exact, self.probes.error)

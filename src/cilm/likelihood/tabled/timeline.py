@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cilm.calculus.expression import Vector
-from cilm.calculus.linear import incidence
+from cilm.calculus.linear import incidence, pick
 from cilm.calculus.pairs import ranges
+from cilm.data.history import History
+from cilm.data.outbreak import Window
 from cilm.likelihood.tabled.exposure import Spells
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_shared_positions
 from cilm.model.parameters import Values
+from cilm.model.setting import Moments
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import require_memory
@@ -32,24 +35,23 @@ class Spacing(NamedTuple):
 class Timeline:
     """A cell is a cluster at a step, numbered cluster · n_steps + step."""
 
-    def __init__(self, bound: BoundModel) -> None:
-        self.bound = bound
-        outbreak, (first, last) = bound.outbreak, bound.window
+    def __init__(self, bound: BoundModel, history: History, window: Window) -> None:
+        self.bound, self.rate, self.history, self.window = bound, bound.rate, history, window
+        first, last = window
         self.n_steps = last - first + 1
         require_memory(
             40.0 * bound.n_clusters * self.n_steps,
             "Counting each cluster at each step",
             "Use fewer clusters.",
         )
-        self.spacing = None if bound.kernel is None else _spacing(bound)
-        self.positions: Any = outbreak.positions
+        self.spacing = None if self.rate.kernel is None else _spacing(bound)
+        self.positions: Any = bound.outbreak.positions
 
-        # NaN compares as false, and fmin passes over it.
-        start, end = np.maximum(outbreak.onset + 1, first), np.fmin(outbreak.removed, last)
+        start, end = history.infectious_steps(first, last)
         self.sources = self._spells(start <= end, start, end)
-        end = np.fmin(end, outbreak.infected - 1)
-        self.escapes = self._spells(end >= first, np.full(len(outbreak), first), end)
-        infections = self._spells(bound.window.holds(outbreak.infected), outbreak.infected, outbreak.infected)
+        end = history.last_escape(last)
+        self.escapes = self._spells(end >= first, np.full(len(end), first), end)
+        infections = self._spells(window.holds(history.infected), history.infected, history.infected)
         if not len(infections.who) and not len(self.escapes.who):
             raise InputError(
                 "The window is empty: nobody is still at risk in it. Choose an earlier one with --window."
@@ -61,9 +63,7 @@ class Timeline:
 
     def _spells(self, chosen: Bools, first: Floats, last: Floats) -> Spells:
         who = np.flatnonzero(chosen)
-        first_step, last_step = (
-            (time[who] - self.bound.window.first).astype(np.int64) for time in (first, last)
-        )
+        first_step, last_step = ((time[who] - self.window.first).astype(np.int64) for time in (first, last))
         return self._sorted(Spells(who, self.bound.labels[who], first_step, last_step))
 
     def _sorted(self, spells: Spells) -> Spells:
@@ -71,12 +71,14 @@ class Timeline:
         return spells.take(np.lexsort((rank, spells.last, spells.first, spells.cluster)))
 
     def resolved(self, spells: Spells) -> Spells:
-        """Spells within which the rate's parameters are constant: single steps, if there is an alarm."""
-        if self.bound.alarm is None:
+        """Spells within which the rate's parameters are constant: single steps, if any factor is timed."""
+        if not self.rate.timed:
             return spells
         lengths = spells.last - spells.first + 1
         require_memory(
-            160.0 * lengths.sum(), "An alarm model of this size", "Shorten the window or lengthen the step."
+            160.0 * lengths.sum(),
+            "A model of this size that changes in time",
+            "Shorten the window or lengthen the step.",
         )
         owner, step = ranges(spells.first, lengths)
         return self._sorted(Spells(spells.who[owner], spells.cluster[owner], step, step))
@@ -92,19 +94,24 @@ class Timeline:
         return self.cells(self.sources).T.tocsr()
 
     @cached_property
-    def alarm_by_cluster(self) -> bool:
-        model = self.bound.model
-        return model.alarm_count == "cluster" or any(name.startswith("alarm.") for name in model.vary)
+    def moments(self) -> Moments:
+        return self.bound.moments(self.history, self.window)
 
-    def calm(self, values: Values) -> Vector:
-        """1 − alarm: by cell, or by step alone if all clusters share it."""
-        if self.bound.alarm is None:
-            return 1.0
-        counts = self.bound.recorded_counts[: None if self.alarm_by_cluster else 1]
-        return self.bound.calm(values, counts.ravel(), np.repeat(np.arange(len(counts)), self.n_steps))
+    def level(self, values: Values) -> Vector:
+        """By cell, or by step alone if all clusters share it. `level_at` reads it."""
+        shared = slice(None if self.rate.timed_by_cluster else self.n_steps)
+        return self.rate.level(values, self.moments.take(shared))
 
-    def calm_index(self, cluster: Ints, step: Ints) -> Ints:
-        return cluster * self.n_steps + step if self.alarm_by_cluster else step
+    def level_at(self, level: Vector, cluster: Ints, step: Ints) -> Vector:
+        return pick(level, cluster * self.n_steps + step if self.rate.timed_by_cluster else step)
+
+    def kernel_parameters(self, values: Values, cluster: Ints, step: Ints) -> list[Vector]:
+        return self.rate.kernel_parameters(values, self.moments.take(cluster * self.n_steps + step))
+
+    @cached_property
+    def transmits(self) -> Floats:
+        """1 for each source whose transmissibility can be above 0."""
+        return self.rate.transmissibility.covariates.can_be_positive(self.sources.who).astype(float)
 
     def contacts(self, at_risk: Spells, network: str) -> Any:
         """A sparse matrix of spells by sources: the weight of their contacts, summed over shared steps."""
@@ -123,7 +130,7 @@ class Timeline:
         place = np.full(len(self.bound.outbreak), -1)
         place[self.sources.who] = np.arange(len(self.sources.who))
         networks: dict[str, Any] = {}
-        origin = self.bound.window.first
+        origin = self.window.first
         for name, edges in self.bound.edges.items():
             kept = np.flatnonzero(place[edges.source] >= 0)
             kept = kept[np.argsort(edges.target[kept], kind="stable")]
@@ -135,25 +142,26 @@ class Timeline:
 
     def _explained(self, infections: Spells) -> Bools:
         """Which infections have a rate above zero. The rest are an error, unless the model conditions on them."""
-        bound, model = self.bound, self.bound.model
-        if model.spark == "constant":
+        bound, model, rate = self.bound, self.bound.model, self.rate
+        if rate.spark.outside:
             return np.ones(len(infections.who), dtype=bool)
-        transmits = bound.transmissibility_effect.can_be_positive(self.sources.who) * 1.0
-        active = (self.infectious @ transmits).reshape(bound.n_clusters, self.n_steps)
+        active = (self.infectious @ self.transmits).reshape(bound.n_clusters, self.n_steps)
         own = active[infections.cluster, infections.first] > 0
         others = active.sum(axis=0)[infections.first] > active[infections.cluster, infections.first]
-        reached = own & (bound.kernel is not None) | others & (bound.spark.factor == "susceptibility")
+        within = own & (rate.kernel is not None)
         for network in bound.edges:
-            reached |= self.contacts(infections, network) @ transmits > 0
-        susceptible = bound.susceptibility_effect.can_be_positive(infections.who)
-        explained = reached & susceptible | others & (bound.spark.factor == "epsilon")
+            within |= self.contacts(infections, network) @ self.transmits > 0
+        open_to = [route.weight.covariates.can_be_positive(infections.who) for route in rate.routes]
+        explained = (open_to & np.array([route.pressure(within, others) for route in rate.routes])).any(
+            axis=0
+        )
 
-        refused = ~explained & (own if model.spark == "none" and bound.partition else True)
+        refused = ~explained & (own if rate.spark.absent and bound.partition else True)
         if refused.any() and not model.condition_on_unexplained:
             who = np.sort(infections.who[refused])
-            times = listing(map(bound.outbreak.calendar.label, np.unique(bound.outbreak.infected[who])))
+            times = listing(map(bound.outbreak.calendar.label, np.unique(self.history.infected[who])))
             cause = "nobody who could reach them was infectious"
-            if not susceptible[refused].all():
+            if not open_to[0][refused].all():
                 cause += ", or their covariates give a susceptibility of zero"
             raise InputError(
                 f"Nobody could have caused the infection in {bound.outbreak.name(who)} (time {times}): {cause}. "

@@ -13,6 +13,7 @@ from cilm.reporting import wording
 from cilm.reporting.plots.source_plots import likely_links
 from cilm.reporting.quantities import (
     alarm_levels,
+    alarm_of,
     bound_model,
     contact_chance,
     distance_range,
@@ -136,13 +137,13 @@ def _change(row: Any) -> str:
 
 
 def _alarm(fit: Fit) -> str:
-    estimated = {name for name in bound_model(fit).layout.free if name.startswith("alarm.")}
+    estimated = {parameter.name for parameter in alarm_of(fit).parameters} - set(fit.fixed)
     if estimated and estimated <= set(fit._prior_only):
         return "The data say almost nothing about the alarm: its estimate is only its prior."
     band = alarm_levels(fit)
     peak = int(band.median.argmax())
-    verb = "cuts transmission by" if fit.model.alarm_on == "level" else "shortens the reach, and stands at"
-    return f"At its height, the alarm {verb} {interval(band.median[peak], band.low[peak], band.high[peak], percent)}."
+    height = interval(band.median[peak], band.low[peak], band.high[peak], percent)
+    return f"At its height, the alarm {alarm_of(fit).does} {height}."
 
 
 def _in_model(results: Results, name: str) -> str:

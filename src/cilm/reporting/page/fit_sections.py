@@ -5,6 +5,7 @@ import pandas as pd
 
 from cilm.evaluation.comparison import clustering_converged
 from cilm.inference.result import Fit
+from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Picture, Section
 from cilm.reporting.page.findings import standing_out
@@ -76,9 +77,11 @@ def spread_section(results: Results) -> Section:
             "Bands are 95% intervals. Far pairs are many, so a small chance there can still cause many cases."
         )
         for name, fit in spatial.items():
-            if unlearned := [p for p in (*fit.model.kernel.priors, "beta_between") if p in fit._prior_only]:
+            spark = SPARKS[fit.model.spark]
+            shapes = [*fit.model.kernel.priors, *(p.name for p in spark.parameters if p.name != spark.scale)]
+            if unlearned := [name for name in shapes if name in fit._prior_only]:
                 caption += f" In model {name!r}, the estimate of {listing(unlearned)} is only its prior."
-        if any("beta_between" in fit.draws for fit in spatial.values()):
+        if any(SPARKS[fit.model.spark].between for fit in spatial.values()):
             caption += " Between clusters, the distance is that between their centres."
         section.pictures.append(Picture.of(plot_kernel(spatial), "Risk by distance", caption))
     return section

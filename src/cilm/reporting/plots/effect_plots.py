@@ -11,7 +11,7 @@ from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.plots import style
 from cilm.reporting.plots.outbreak_plots import centres
 from cilm.reporting.plots.points import PointMap, thinned
-from cilm.reporting.quantities import alarm_levels, bound_model, group_effects, groups_of
+from cilm.reporting.quantities import alarm_levels, alarm_of, group_effects, groups_of
 from cilm.runtime.errors import InputError
 
 _MOST_ROWS = 40
@@ -94,7 +94,7 @@ def plot_cluster_effects(fit: Fit, parameter: str = "alpha", *, ax: Axes | None 
 
 def plot_regions(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """A map of the regional effects on susceptibility. Those that stand out are named, with ▲ or ▼."""
-    if bound_model(fit).regions is None:
+    if fit.model.regions is None:
         raise InputError("This model has no regional effects. Fit some with --regions.")
     return plot_cluster_effects(fit, "region", ax=ax)
 
@@ -104,8 +104,7 @@ def plot_alarm(fit: Fit, *, ax: Axes | None = None) -> Axes:
     band, times = alarm_levels(fit), fit.outbreak.calendar.times(fit.window.steps)
     ax = style.given_or_new(ax)
     style.draw_band(ax, times, band.median, band.low, band.high, "Median")
-    meaning = "cut in transmission" if fit.model.alarm_on == "level" else "shortens the kernel's reach"
-    ax.set(xlabel=style.time_axis(ax.xaxis, times), ylabel=f"Alarm ({meaning})", ylim=(0, 1))
+    ax.set(xlabel=style.time_axis(ax.xaxis, times), ylabel=f"Alarm ({alarm_of(fit).label})", ylim=(0, 1))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     style.legend(ax)
     return ax

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from cilm.evaluation.comparison import Comparison
 from cilm.inference.result import Fit
+from cilm.model.sparks import SPARKS
 from cilm.reporting.plots import style
 from cilm.reporting.plots.outbreak_plots import centres
 from cilm.reporting.plots.points import thinned
@@ -70,7 +71,7 @@ def plot_kernel(fits: Fits, *, ax: Axes | None = None) -> Axes:
 def _centre_gaps(fit: Fit) -> np.ndarray:
     from scipy.spatial.distance import pdist
 
-    if fit.partition is None or "beta_between" not in {**fit.draws, **fit.fixed}:
+    if fit.partition is None or not SPARKS[fit.model.spark].between:
         return np.zeros(0)
     middles = centres(fit.outbreak.coordinates("The spark"), fit.partition.labels)
     gaps = pdist(middles[thinned(np.arange(len(middles)), 1000)])

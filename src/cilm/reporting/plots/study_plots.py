@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cilm.model.sparks import ABSENT
 from cilm.reporting.plots import style
 
 _FULL = "full"
@@ -25,10 +26,10 @@ def plot_waic(summary: pd.DataFrame) -> Axes:
     """From `Study.summary`: how far each composite model's WAIC lies above the full model's."""
     (ax,) = _panels(1, 1, (6.4, 4.2))[0]
     sparks = _draw_models(ax, summary["waic_above_full"])
-    if "none" in sparks:
+    for absent in set(sparks) & set(ABSENT):
         ax.annotate(
             "not comparable: it scores fewer infections",
-            (0.5, sparks.index("none")),
+            (0.5, sparks.index(absent)),
             xycoords=ax.get_yaxis_transform(),
             ha="center",
             va="center",

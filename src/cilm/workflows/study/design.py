@@ -13,6 +13,7 @@ from cilm.clustering.methods import parse_clusters
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
 from cilm.model.model import Model
+from cilm.model.sparks import SPARKS
 from cilm.reading.read import read_outbreak
 from cilm.runtime.errors import CilmWarning, InputError, ignoring, unknown, whole_number
 from cilm.runtime.limits import MAX_DRAWS
@@ -24,7 +25,7 @@ TRUTH = {"alpha": 0.8, "beta": 2.0}
 PERIOD, WINDOW, KNOWN = 3, Window(1, 31), Window(1, 5)
 """A forecast's clusters and fit see only the steps of KNOWN."""
 CLUSTERINGS = ("kmeans:3", "kmeans:5", "kmeans:8", "kmeans:10", "dpmm")
-SPARKS = ("none", "constant", "m1", "m2", "m3", "m4")
+PAPER_SPARKS = ("none", "constant", "m1", "m2", "m3", "m4")
 FULL = "full"
 """Stands for both the clustering and the spark of the full model."""
 REPLICATES, _MOST_REPLICATES = 10, 10_000
@@ -47,7 +48,7 @@ class Design:
         sampling = Settings(self.chains, self.draws, self.warmup, 0.85)
         checked = {
             "clusters": tuple(dict.fromkeys(map(_spelling, _names("clusters", self.clusters)))),
-            "sparks": _chosen("spark", _names("sparks", self.sparks), SPARKS),
+            "sparks": _chosen("spark", _names("sparks", self.sparks), list(SPARKS)),
             "simulations": whole_number("simulations", self.simulations, 40, MAX_DRAWS),
             **{name: getattr(sampling, name) for name in ("chains", "draws", "warmup")},
         }

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cilm.model.sparks import COMPOSITE_DEFAULT
 from cilm.reading.outbreak_checks import only_cases
 from cilm.runtime.errors import InputError, listing, warn
 from cilm.runtime.files import PathLike, as_csv, as_path, write_table
@@ -20,7 +21,7 @@ from cilm.text.wording import counted
 from cilm.workflows.study.design import (
     CLUSTERINGS,
     FULL,
-    SPARKS,
+    PAPER_SPARKS,
     TRUTH,
     Design,
     Epidemic,
@@ -45,7 +46,7 @@ def study(
     scenarios: Sequence[str] | None = None,
     replicates: int | None = None,
     clusters: Sequence[str] = CLUSTERINGS,
-    sparks: Sequence[str] = SPARKS,
+    sparks: Sequence[str] = PAPER_SPARKS,
     chains: int = CHAINS,
     draws: int = DRAWS,
     warmup: int = WARMUP,
@@ -206,7 +207,10 @@ def _plots(design: Design, result: Study) -> dict[str, bytes]:
     from cilm.reporting.plots.style import render
 
     summary = result.summary()
-    shown = ("m2" if "m2" in design.sparks else design.sparks[-1], design.clusters[-1])
+    shown = (
+        COMPOSITE_DEFAULT if COMPOSITE_DEFAULT in design.sparks else design.sparks[-1],
+        design.clusters[-1],
+    )
     figures = {
         "waic": plots.plot_waic(summary),
         "coverage": plots.plot_coverage(summary),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
+from cilm.model.sparks import ABSENT
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.display import Printable
 from cilm.text.wording import counted
@@ -56,7 +57,9 @@ class Study(Printable):
         fits, index = self.fits, ["spark", "clusters"]
         full = fits[fits["spark"] == FULL].set_index(["scenario", "replicate"])["waic"]
         excess = fits["waic"] - fits.join(full.rename(FULL), on=["scenario", "replicate"])[FULL]
-        by_model = excess.where(fits["spark"] != "none").groupby([fits[name] for name in index], sort=False)
+        by_model = excess.where(~fits["spark"].isin(ABSENT)).groupby(
+            [fits[name] for name in index], sort=False
+        )
         table = by_model.agg(lambda values: values.mean(skipna=False)).to_frame("waic_above_full")
         for source, column in ((self.intervals, "parameter"), (self.predictions, "kind")):
             for name, rows in source[source["scenario"] == ALL].groupby(column, sort=False):
@@ -67,7 +70,7 @@ class Study(Printable):
         summary = self.summary()
         table = summary.map(lambda share: "" if np.isnan(share) else f"{share:.0%}")
         table["waic_above_full"] = [
-            "not comparable" if spark == "none" else f"{excess:+.1f}"
+            "not comparable" if spark in ABSENT else f"{excess:+.1f}"
             for (spark, _), excess in summary["waic_above_full"].items()
         ]
         n_epidemics = int((self.fits["spark"] == FULL).sum())
@@ -101,7 +104,7 @@ def _fit_row(task: FitTask, record: Record) -> dict[str, Any]:
     row = _names(task) | {"n_cases": int(np.isfinite(task.epidemic.outbreak.infected).sum())}
     for name in ("n_clusters", "n_conditioned", "waic"):
         row[name] = record.get(name, np.nan)
-    row["comparable"] = task.spark != "none"
+    row["comparable"] = task.spark not in ABSENT
     row["converged"] = record.get("converged", False)
     for name in ("draws", "r_hat", "ess_bulk", "divergences", "forecast_r_hat"):
         row[name] = record.get(name, np.nan)
@@ -112,10 +115,10 @@ def _fit_row(task: FitTask, record: Record) -> dict[str, Any]:
 
 def _observed(outbreak: Outbreak) -> tuple[Ints, Bools]:
     """At each step of the window, the new cases, and whether there could have been any."""
-    t = WINDOW.steps[:, None]
-    present = ~(t > outbreak.removed)
-    infectious, at_risk = (outbreak.onset < t) & present, ~(t > outbreak.infected) & present
-    cases, sources, targets = np.count_nonzero([outbreak.infected == t, infectious, at_risk], axis=2)
+    t, history = WINDOW.steps[:, None], outbreak.history
+    cases, sources, targets = np.count_nonzero(
+        [history.infected == t, history.infectious(t), history.at_risk(t)], axis=2
+    )
     return cases, (sources > 0) & (targets > 0)
 
 
@@ -145,8 +148,8 @@ def _waic(fits: pd.DataFrame) -> pd.DataFrame:
             "epidemics": counts[FULL, scenario, FULL],
             **{clusters: sums[spark, scenario, clusters] for clusters in clusterings},
             FULL: sums[FULL, scenario, FULL],
-            "comparable": spark != "none",
-            "note": NOT_COMPARABLE if spark == "none" else "",
+            "comparable": spark not in ABSENT,
+            "note": NOT_COMPARABLE if spark in ABSENT else "",
         }
         for spark in fits["spark"].unique()
         if spark != FULL

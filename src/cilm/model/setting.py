@@ -1,0 +1,62 @@
+"""A model's clusters and contacts in one outbreak: what the parts of its rate are built from."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.calculus.expression import Vector
+from cilm.calculus.linear import pick
+from cilm.clustering.partition import Partition
+from cilm.data.history import History
+from cilm.data.network import Edges
+from cilm.data.outbreak import Outbreak, Window
+from cilm.model.model import Model
+from cilm.model.parameters import Values
+from cilm.reading.networks import read_edges
+from cilm.runtime.arrays import Floats, Ints
+
+
+class Moments(NamedTuple):
+    """Some clusters, each at some step. In a simulation, all but `cluster` are expressions."""
+
+    cluster: Ints
+    step: Vector
+    infectious: Vector
+    """The number in that cluster at the step before."""
+    all_infectious: Vector
+
+    def take(self, index: Ints | slice) -> "Moments":
+        return Moments(*(column[index] for column in self))
+
+
+class Setting:
+    def __init__(self, model: Model, outbreak: Outbreak, window: Window, partition: Partition | None) -> None:
+        self.model, self.outbreak, self.window, self.partition = model, outbreak, window, partition
+        self.labels: Ints = np.zeros(len(outbreak), np.int64) if partition is None else partition.labels
+        self.n_clusters = 1 if partition is None else partition.n_clusters
+        self.sizes = np.bincount(self.labels, minlength=self.n_clusters)
+        self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}
+
+    @cached_property
+    def edges(self) -> dict[str, Edges]:
+        """The contacts within clusters, by the name of their network's weight. The spark stands in for the rest."""
+        return {
+            f"network.{name}": edges.take(self.labels[edges.source] == self.labels[edges.target])
+            for name, edges in self.all_edges.items()
+        }
+
+    @cached_property
+    def centroids(self) -> Floats:
+        positions = self.outbreak.coordinates(f"The {self.model.spark} spark")
+        return np.column_stack([np.bincount(self.labels, axis) / self.sizes for axis in positions.T])
+
+    def local(self, values: Values, cluster: Ints) -> Values:
+        """With each parameter that varies by cluster given for these clusters, in their order."""
+        return {**values, **{name: pick(values[name], cluster) for name in self.model.vary}}
+
+    def moments(self, history: History, window: Window) -> Moments:
+        """Every cell: cluster k at the window's step s is in place k · n_steps + s."""
+        counts = history.count_infectious(self.labels, window.first - 1, window.last - 1)
+        cluster, step = np.divmod(np.arange(counts.size), counts.shape[1])
+        return Moments(cluster, window.first + step, counts.ravel(), counts.sum(axis=0)[step])
