@@ -81,12 +81,12 @@ def _repeat_gradient(tape, values, adjoints, x, gradient, times):
 def gradient_seconds(outbreak, window, compressed=True):
     """Of one value and gradient of the full model's posterior, called from compiled code as the sampler does."""
     posterior = Posterior(AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0), outbreak.history))
-    form = (
+    approx = (
         posterior.compressed(posterior.accuracy, posterior.laplace)
         if compressed
-        else posterior.likelihood.form()
+        else posterior.likelihood.at()
     )
-    program, x = posterior.density(form), posterior.laplace.mode
+    program, x = posterior.density(approx), posterior.laplace.mode
     arguments, times = (
         (program.tape, *program.workspace(), x, np.empty_like(x)),
         1 + 5_000_000 // len(outbreak),

@@ -33,10 +33,10 @@ def packed_share(function, signature):
 
 def vectorisation(likelihood):
     ops, grid = (
-        numba.typeof(likelihood.form().program.tape.ops),
-        numba.typeof(likelihood.form().resolution.grid),
+        numba.typeof(likelihood.at().program.tape.ops),
+        numba.typeof(likelihood.at().resolution.grid),
     )
-    indices, matrix = numba.typeof(likelihood.form().program.tape.indices), numba.float64[:, ::1]
+    indices, matrix = numba.typeof(likelihood.at().program.tape.indices), numba.float64[:, ::1]
     loops = {
         moments.add_pairs: (grid, REALS, numba.float64, numba.float64, matrix, INTEGER, INTEGER),
         moments.drain: (grid, REALS, REALS),
@@ -55,7 +55,7 @@ def limits(outbreak, window, likelihood):
     print(f"BLAS, reading memory: {long.nbytes / 1e9 / seconds(lambda: long @ long, 5):.0f} GB/s")
     timeline, point = likelihood.timeline, likelihood.bound.point(LARGE_TRUTH)
     pairs = sum(count_pairs(spells, timeline.sources) for spells in (timeline.cases, timeline.escapes))
-    every_pair, direct = likelihood.form().resolution._replace(order=0), likelihood.form(DIRECT).program
+    every_pair, direct = likelihood.at().resolution._replace(order=0), likelihood.at(DIRECT).program
     print(
         f"Set-up with no proxies: {seconds(lambda: Approximation(timeline, every_pair)) / pairs * 1e9:.1f} ns a pair"
     )

@@ -78,7 +78,7 @@ def escapes():
 def threads():
     large, (outbreak, window) = large_outbreak(200_000), large_outbreak(30_000)
     likelihood = AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0), outbreak.history)
-    direct, posterior = likelihood.form(DIRECT).program, Posterior(likelihood)
+    direct, posterior = likelihood.at(DIRECT).program, Posterior(likelihood)
     jobs = {
         "set-up at 200,000": lambda: cilm.Likelihood(cilm.Model(), *large),
         "a direct sum at 30,000": lambda: direct.value_and_gradient(likelihood.bound.point(LARGE_TRUTH)),

@@ -47,9 +47,9 @@ def plain_curves(start, labels, n_epidemics, rng, alpha, beta, beta_between=0.0)
 
 def fast_curves(start, model, n_epidemics, rng, theta):
     bound = bind(model, start, (1, LAST), 0)
-    scene, points = compile_model(bound), np.tile(bound.point(theta), (n_epidemics, 1))
-    state = make_start(start, start.history, bound.window, True, None).reordered(scene.forest.order)
-    return run_epidemics(scene, state, Policy(), points, rng)[0].incidence
+    compiled, points = compile_model(bound), np.tile(bound.point(theta), (n_epidemics, 1))
+    state = make_start(start, start.history, bound.window, True, None).reordered(compiled.forest.order)
+    return run_epidemics(compiled, state, Policy(), points, rng)[0].incidence
 
 
 def p_values(one, other):

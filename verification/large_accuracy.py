@@ -28,7 +28,7 @@ def main(size=100_000, kind="uniform"):
     sampled = Posterior(likelihood).sample(Settings(2, 500, 200, 0.85), seed=1)
     draws = sampled.points.reshape(-1, 2)
     points = draws[extremes(draws)]
-    fast, direct = (form.program.many(points)[:, 0] for form in (sampled.form, likelihood.form(DIRECT)))
+    fast, direct = (approx.program.many(points)[:, 0] for approx in (sampled.approx, likelihood.at(DIRECT)))
     relative, in_differences = np.abs(fast / direct - 1).max(), np.ptp(fast - direct)
     print(f"At {len(points)} extreme draws: {relative:.1e} relative, {in_differences:.1e} in differences")
     require(relative < 1e-8 and in_differences < 0.01, "the fast likelihood is the direct sum")

@@ -14,6 +14,8 @@ from cilm.calculus.expression import inputs
 from cilm.calculus.program import Program
 from cilm.inference.chains import Settings, sample
 from cilm.inference.mode import Laplace
+from cilm.inference.steps.parameters import ParameterStep
+from cilm.inference.steps.step import ChainState
 from cilm.model.bound import bind
 
 
@@ -22,8 +24,9 @@ def prior_draws(bound):
     free = inputs(layout.n_free)
     parts = layout.constrain(free)
     density = Program(free, parts.log_prior + parts.log_pooling + parts.log_jacobian)
-    chains = sample(density, Laplace(layout.start(), np.eye(layout.n_free)), Settings(2, 1000, 500, 0.9), 1)
-    return map(layout.unpack, Program(free, parts.point).many(chains.positions.reshape(-1, layout.n_free)))
+    step = ParameterStep(density, Laplace(layout.start(), np.eye(layout.n_free)), 0.9)
+    chains = sample([step], ChainState(layout.start()), Settings(2, 1000, 500, 0.9), 1)
+    return map(layout.unpack, Program(free, parts.point).many(chains["position"].reshape(-1, layout.n_free)))
 
 
 def between_farms(bound, values):

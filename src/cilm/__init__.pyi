@@ -1,6 +1,6 @@
 from . import plots as plots
+from .attribution.attribute import Attribution as Attribution
 from .attribution.attribute import attribute as attribute
-from .attribution.result import Attribution as Attribution
 from .clustering.cluster import cluster as cluster
 from .clustering.methods import DPMM as DPMM
 from .clustering.methods import KMeans as KMeans
@@ -17,15 +17,15 @@ from .model.kernels import Kernel as Kernel
 from .model.model import Model as Model
 from .reading.read import read_outbreak as read_outbreak
 from .reporting.page.render import Report as Report
-from .reporting.page.render import report as report
 from .runtime.errors import CilmWarning as CilmWarning
 from .runtime.errors import InputError as InputError
 from .runtime.version import __version__ as __version__
 from .simulation.control import Control as Control
 from .simulation.populations import population as population
+from .simulation.predict import Prediction as Prediction
 from .simulation.predict import predict as predict
-from .simulation.prediction import Prediction as Prediction
 from .simulation.simulate import simulate as simulate
 from .workflows.analyse import analyse as analyse
+from .workflows.report import report as report
 from .workflows.study.run import study as study
 from .workflows.study.tables import Study as Study

@@ -10,7 +10,7 @@ from reporting.pages import QUICK, WINDOW, example_table
 import cilm
 from cilm.evaluation.comparison import HeldOut, compare_fits
 from cilm.evaluation.ranking import Repeats
-from cilm.reporting.results import choose
+from cilm.workflows.report import choose
 
 OUTBREAK = cilm.read_outbreak(example_table(), period=4)
 LONG = QUICK | {"draws": 2000}

@@ -11,13 +11,16 @@ from cilm.calculus.program import Program
 from cilm.inference.chains import Settings, sample
 from cilm.inference.mode import Laplace, find_mode
 from cilm.inference.steps.nuts import DIVERGING
+from cilm.inference.steps.parameters import ParameterStep
+from cilm.inference.steps.step import ChainState
 
 
 def draw(n, log_density, draws=4000, guess=None, target_accept=0.85):
     """By default the sampler gets no hint of the scales, and must learn them."""
     x = inputs(n)
     guess = guess or Laplace(np.zeros(n), np.eye(n))
-    return sample(Program(x, log_density(x)), guess, Settings(4, draws, 1000, target_accept), seed=1)
+    step = ParameterStep(Program(x, log_density(x)), guess, target_accept)
+    return sample([step], ChainState(guess.mode), Settings(4, draws, 1000, target_accept), seed=1)
 
 
 def worst_error(values, distribution):
@@ -37,7 +40,7 @@ def normal(root):
 
 def test_strongly_correlated():
     root = np.linalg.cholesky([[1, 99.9], [99.9, 1e4]])
-    white = draw(2, normal(root)).positions @ np.linalg.inv(root).T
+    white = draw(2, normal(root))["position"] @ np.linalg.inv(root).T
     assert worst_error(white[..., 0], stats.norm) < 4
     assert worst_error(white[..., 1], stats.norm) < 4
     assert worst_error((white**2).sum(axis=2), stats.chi2(2)) < 4
@@ -45,12 +48,12 @@ def test_strongly_correlated():
 
 @pytest.mark.parametrize(("shape", "right"), [(0.7, True), (0.8, False)])
 def test_skewed_and_a_wrong_target(shape, right):
-    values = np.exp(draw(1, lambda x: shape * x - np.exp(x), 10_000).positions[..., 0])
+    values = np.exp(draw(1, lambda x: shape * x - np.exp(x), 10_000)["position"][..., 0])
     assert (worst_error(values, stats.gamma(0.7)) < 4) == right
 
 
 def test_heavy_tailed():
-    positions = draw(2, lambda x: -2 * total(np.log(1 + x**2 / 3)), 10_000).positions
+    positions = draw(2, lambda x: -2 * total(np.log(1 + x**2 / 3)), 10_000)["position"]
     assert worst_error(positions[..., 0], stats.t(3)) < 4
     assert worst_error(positions[..., 1], stats.norm(0, 3**0.5)) > 4
 
@@ -58,7 +61,7 @@ def test_heavy_tailed():
 def test_fifty_dimensions():
     root = np.random.default_rng(0).normal(size=(50, 50)) / 10 + np.eye(50)
     root *= np.geomspace(0.1, 10, 50)[:, None]
-    white = draw(50, normal(root), 1000).positions @ np.linalg.inv(root).T
+    white = draw(50, normal(root), 1000)["position"] @ np.linalg.inv(root).T
     assert worst_error((white**2).sum(axis=2), stats.chi2(50)) < 4
     assert max(worst_error(white[..., i], stats.norm) for i in range(50)) < 4.5  # the worst of 250
 
@@ -67,7 +70,7 @@ def test_a_funnel_is_reported_as_divergences():
     def funnel(x):
         return -(x[0:1] ** 2) / 18 - 0.5 * total(x[1:] ** 2) * np.exp(-x[0:1]) - x[0:1]
 
-    assert draw(3, funnel, 2000, target_accept=0.6).statistics[..., DIVERGING].sum() > 0
+    assert draw(3, funnel, 2000, target_accept=0.6)["statistics"][..., DIVERGING].sum() > 0
 
 
 def test_the_mode_and_its_curvature():

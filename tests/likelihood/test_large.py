@@ -1,4 +1,4 @@
-"""The tree of proxies, and focusing, against direct sums."""
+"""The tree of proxies, and compression, against direct sums."""
 
 import numpy as np
 import pandas as pd
@@ -36,9 +36,9 @@ def crowd(n, clumps):
 def test_proxies_match_the_direct_sum(monkeypatch, kernel, clumps, theta):
     monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
     likelihood = cilm.Likelihood(cilm.Model(kernel=kernel), crowd(8000, clumps), (1, 3))
-    assert all(table.probes is not None for _, table in likelihood._adaptive.form().tables)
+    assert all(table.probes is not None for _, table in likelihood._adaptive.at().tables)
     value, gradient = likelihood.value_and_gradient(theta)
-    direct, slopes = likelihood._adaptive.form(DIRECT).program.value_and_gradient(
+    direct, slopes = likelihood._adaptive.at(DIRECT).program.value_and_gradient(
         likelihood._bound.point(theta)
     )
     assert value == pytest.approx(direct, rel=1e-9)
@@ -51,7 +51,7 @@ def test_poor_proxies_are_noticed(monkeypatch):
     likelihood = cilm.Likelihood(cilm.Model(), crowd(4000, 0), (1, 3))
     theta = {"alpha": 0.01, "beta": 2.0}
     point = likelihood._bound.point(theta)
-    poor, direct = (likelihood._adaptive.form(accuracy).program(point)[0] for accuracy in ((0, 0), DIRECT))
+    poor, direct = (likelihood._adaptive.at(accuracy).program(point)[0] for accuracy in ((0, 0), DIRECT))
     assert poor != pytest.approx(direct, rel=1e-8)
     assert likelihood(theta) == pytest.approx(direct, rel=1e-9)
 
@@ -66,9 +66,9 @@ def test_threads_do_not_change_the_tables():
 
 
 @pytest.mark.parametrize("covariates", [{}, {"susceptibility": "z", "transmissibility": "z"}])
-def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
+def test_a_compressed_table_is_small_right_nearby_and_caught_far_away(covariates):
     likelihood = cilm.Likelihood(cilm.Model(**covariates), crowd(700, 0), (1, 3))
-    plain, rng = likelihood._adaptive.form(), np.random.default_rng(0)
+    plain, rng = likelihood._adaptive.at(), np.random.default_rng(0)
     centre = np.array([0.01, 1.5, 0.3, -0.4])[: len(likelihood.parameters)]
 
     def around(width, n):
@@ -78,8 +78,8 @@ def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
         compressed = compress(plain, centre, around(0.05, 400))
         assert compressed.program.tape.reals.size < plain.program.tape.reals.size / 4 or covariates
         assert isinstance(compressed.escapes[0].pressure, Tabled)
-        assert compressed.agrees_with(likelihood._adaptive.form(DIRECT), around(0.03, 10))
-        assert not compressed.agrees_with(likelihood._adaptive.form(DIRECT), centre[None] * 2.5)
+        assert compressed.agrees_with(likelihood._adaptive.at(DIRECT), around(0.03, 10))
+        assert not compressed.agrees_with(likelihood._adaptive.at(DIRECT), centre[None] * 2.5)
 
 
 @pytest.mark.parametrize(
@@ -93,9 +93,9 @@ def test_a_focused_form_is_small_right_nearby_and_caught_far_away(covariates):
         ({"spark": "m2", "transmissibility": "z"}, False),
     ],
 )
-def test_the_spark_is_focused_only_where_its_decay_is_all_that_moves(options, shrinks):
+def test_the_spark_is_compressed_only_where_its_decay_is_all_that_moves(options, shrinks):
     likelihood = cilm.Likelihood(cilm.Model(cilm.KMeans(16), **options), crowd(700, 0), (1, 3))
-    plain, direct = (likelihood._adaptive.form(accuracy) for accuracy in ((0, 0), DIRECT))
+    plain, direct = (likelihood._adaptive.at(accuracy) for accuracy in ((0, 0), DIRECT))
     names = likelihood._bound.layout.names
     centre = np.array([1.5 if name.startswith("beta") else 0.01 for name in names])
     cloud = centre * np.exp(0.05 * np.random.default_rng(0).standard_normal((410, len(centre))))

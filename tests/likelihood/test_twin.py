@@ -124,14 +124,14 @@ def test_each_rung_and_its_pointwise_terms(monkeypatch, accuracy, stored):
     options = {"kernel": "offset-power", "alarm": "hill", "alarm_on": "reach"}
     likelihood, twin = build(5, True, "m4", ("log-linear", "linear"), True, vary=["beta"], **options)
     theta = random_point(likelihood, 5)
-    form, point = likelihood._adaptive.form(accuracy), likelihood._bound.point(theta)
-    value, slopes = form.program.value_and_gradient(point)
+    approx, point = likelihood._adaptive.at(accuracy), likelihood._bound.point(theta)
+    value, slopes = approx.program.value_and_gradient(point)
     assert value == pytest.approx(twin(theta), rel=1e-10)
     by_name = dict(zip(likelihood._bound.layout.names, slopes, strict=True))
     assert {name: by_name[name] for name in theta} == pytest.approx(twin.gradient(theta), rel=1e-9)
     terms = np.zeros(len(twin.outbreak))
-    for block in pointwise.blocks(form):
-        terms[block.who] = pointwise.block_program(form, block)(point)
+    for block in pointwise.blocks(approx):
+        terms[block.who] = pointwise.block_program(approx, block)(point)
     np.testing.assert_allclose(terms, twin.pointwise(theta), rtol=1e-10)
 
 
@@ -155,7 +155,7 @@ def test_a_kernel_too_steep_for_the_tables(kernel, steep):
 def test_the_coarse_table_alone_would_not_be_enough():
     likelihood, twin = build(2, clustered=False)
     theta = {"alpha": 0.5, "beta": 15.0}
-    coarse = likelihood._adaptive.form().program(likelihood._bound.point(theta))[0]
+    coarse = likelihood._adaptive.at().program(likelihood._bound.point(theta))[0]
     assert coarse != pytest.approx(twin(theta), rel=1e-9)
     check(likelihood, twin, theta)
 

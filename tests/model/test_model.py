@@ -80,7 +80,7 @@ def test_a_formula_holds_only_arithmetic(formula):
 
 def test_categories_transforms_and_interactions():
     table = random_table(1)
-    effect = bound(susceptibility="C(zone) + log1p(w) + z:w").susceptibility_effect
+    effect = bound(susceptibility="C(zone) + log1p(w) + z:w").rate.susceptibility.covariates
     expected = [table["zone"] == 1, table["zone"] == 2, np.log1p(table["w"]), table["z"] * table["w"]]
     assert effect.design == pytest.approx(np.array(expected, float).T)
 
@@ -135,7 +135,7 @@ def test_a_users_kernel_gets_the_compressed_likelihood():
     assert value == pytest.approx(twin(theta), rel=1e-9)
     assert gradient == pytest.approx(twin.gradient(theta), rel=1e-8)
     assert likelihood._adaptive.accuracy_for(likelihood._bound.point(theta)) == (0, 0)
-    assert isinstance(likelihood._adaptive.form().escapes[0].pressure, Tabled)
+    assert isinstance(likelihood._adaptive.at().escapes[0].pressure, Tabled)
 
 
 def test_regional_effects_have_the_leroux_covariance_given_a_sum_of_zero():
@@ -150,10 +150,10 @@ def test_regional_effects_have_the_leroux_covariance_given_a_sum_of_zero():
 
 def test_neighbours_follow_from_the_positions():
     table = line([0, 1, 2, np.nan, np.nan, np.nan], region=list("aabbcc"))
-    assert bound(table, regions="region").regions.neighbours.tolist() == [[0, 1], [1, 2]]
+    assert bound(table, regions="region").layout.regions.neighbours.tolist() == [[0, 1], [1, 2]]
     table = random_table(1, n=200)
     table["strip"] = table["x"] // 2.5
-    assert bound(table, regions="strip").regions.neighbours.tolist() == [[0, 1], [1, 2], [2, 3]]
+    assert bound(table, regions="strip").layout.regions.neighbours.tolist() == [[0, 1], [1, 2], [2, 3]]
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_adjacency_files(tmp_path, content, message):
     (tmp_path / "near.csv").write_bytes(content)
     model = {"regions": "county", "adjacency": tmp_path / "near.csv"}
     if message is None:
-        assert bound(**model).regions.neighbours.tolist() == [[0, 1], [2, 3]]
+        assert bound(**model).layout.regions.neighbours.tolist() == [[0, 1], [2, 3]]
     else:
         with pytest.raises(cilm.InputError, match=message):
             bound(**model)
@@ -183,5 +183,5 @@ def test_a_first_pair_is_never_taken_for_a_heading(tmp_path):
     with pytest.raises(cilm.InputError, match="starts with the regions n and s"):
         bound(table, regions="area", adjacency=tmp_path / "near.csv")
     pairs = pd.DataFrame({"n": ["n"], "s": ["s"]})
-    assert len(bound(table, regions="area", adjacency=pairs).regions.neighbours) == 1
-    assert len(bound(table, regions="area", adjacency=[]).regions.neighbours) == 0
+    assert len(bound(table, regions="area", adjacency=pairs).layout.regions.neighbours) == 1
+    assert len(bound(table, regions="area", adjacency=[]).layout.regions.neighbours) == 0

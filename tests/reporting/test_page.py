@@ -10,7 +10,7 @@ import cilm
 from cilm.evaluation.comparison import HeldOut, compare_fits
 from cilm.evaluation.misfit import misfit, misfit_warnings
 from cilm.reporting.page.tables import fit_files
-from cilm.reporting.results import choose
+from cilm.workflows.report import choose
 
 MARKUP = '<script>alert("x")</script><img src=x onerror=alert(1)>{{7*7}}$\\frac{$'
 

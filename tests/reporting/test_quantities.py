@@ -11,8 +11,8 @@ import cilm
 from cilm.reporting import quantities
 from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.page.findings import standing_out
-from cilm.reporting.scenarios import default_controls
 from cilm.text import wording
+from cilm.workflows.scenarios import default_controls
 
 
 @pytest.fixture(autouse=True)

@@ -73,11 +73,11 @@ def test_infections_in_one_step_are_independent():
     )
     chances = -np.expm1(-0.5 * (np.linalg.norm(offsets, axis=2) ** -1.5).sum(axis=1))
     bound = bind(cilm.Model(), outbreak, (1, 1), 0)
-    scene, start = compile_model(bound), make_start(outbreak, outbreak.history, bound.window, True, None)
+    compiled, start = compile_model(bound), make_start(outbreak, outbreak.history, bound.window, True, None)
     points, rng = np.tile(bound.point(theta), (40_000, 1)), np.random.default_rng(1)
-    counts = run_epidemics(scene, start.reordered(scene.forest.order), Policy(), points, rng)[0].incidence[
-        :, 0
-    ]
+    counts = run_epidemics(compiled, start.reordered(compiled.forest.order), Policy(), points, rng)[
+        0
+    ].incidence[:, 0]
 
     def p_value(law):
         low, high = np.searchsorted(np.cumsum(law), [0.001, 0.999])

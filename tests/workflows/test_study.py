@@ -232,13 +232,13 @@ def test_other_epidemics_and_lost_settings_are_not_resumed(copied):
 
 
 def test_a_failed_fit_blanks_its_sum_and_is_tried_again(small, copied, monkeypatch):
-    def fail(*arguments):
+    def fail(*arguments, **options):
         raise cilm.InputError("No luck.")
 
     lines = (copied / "finished.jsonl").read_text().splitlines(keepends=True)
     (copied / "finished.jsonl").write_text("".join(x for x in lines if "tight3_1 kmeans:3 m2" not in x))
     with monkeypatch.context() as patch:
-        patch.setattr(study_tasks, "fit_quietly", fail)
+        patch.setattr(study_tasks, "fit", fail)
         result = cilm.study(out=copied, **SMALL)
     assert any("1 fit failed" in note and "No luck." in note for note in result.warnings)
     assert list(result.waic["kmeans:3"].isna()) == [False, False, False, True]

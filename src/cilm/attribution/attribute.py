@@ -4,30 +4,112 @@ A case's rate of infection is a sum of terms, and each term's share of the sum i
 was the source. The shares are exact at each posterior draw, and are then averaged.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.attribution.candidates import CaseRates, Terms
-from cilm.attribution.result import CASE, OTHER_CLUSTER, OUTSIDE, Attribution, Share
 from cilm.attribution.shares import Shares, share_out
+from cilm.data.outbreak import Window
 from cilm.inference.result import Fit, check_is_fit
 from cilm.runtime.arrays import Floats
-from cilm.runtime.errors import warn, whole_number
+from cilm.runtime.display import Printable
+from cilm.runtime.errors import whole_number
 from cilm.runtime.limits import MAX_DRAWS, require_memory
-from cilm.runtime.parallel import run_tasks, using
+from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.seeds import stream
 from cilm.simulation.kernel_bounds import bound_kernel
-from cilm.text.wording import counted
+from cilm.text.wording import counted, interval, percent
 
 DRAWS, TOP = 200, 3
 _MOST_PAIRS, _MOST_TERMS = 1.5e9, 4e7  # over all draws, unless the user says how many
 _TASK_PAIRS = 3e7
 _STEADY_DRAWS, _REPLICATES = 40, 2000
+CASE, OTHER_CLUSTER, OUTSIDE = "case", "another cluster", "outside"
+_FEWEST = 5  # cases, for a mean of their own
 
 
+class Share(NamedTuple):
+    """A share of the cases: its posterior mean, and its central 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return interval(*self, show=percent, named=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attribution(Printable):
+    """The probable sources of the cases that a fit scored.
+
+    Attributes:
+        sources: Each case's likeliest sources, a row for each: id, time, rank, kind, source, probability and
+            distance. `kind` is 'case', and `source` is then its id; or 'another cluster' or 'outside' for the
+            spark, and `source` is then empty.
+        secondary: For each case up to the window's end: id, time, secondary and complete. `secondary` is the
+            expected number of the window's cases that it caused, in any cluster. `complete` says whether it
+            was infectious, and only within the window. If not, it never was or may have caused more.
+        crossed: The share of cases infected from another cluster. None unless the spark is m1 to m4.
+        outside: The share of cases infected by the constant spark. None without one.
+        window: The first and last steps of the cases.
+        n_cases: How many were attributed.
+        n_draws: How many posterior draws were used.
+    """
+
+    sources: pd.DataFrame
+    secondary: pd.DataFrame
+    crossed: Share | None
+    outside: Share | None
+    window: Window
+    n_cases: int
+    n_draws: int
+    warnings: tuple[str, ...]
+
+    @property
+    def _likely_links(self) -> pd.DataFrame:
+        """The rows of `sources` in which one earlier case is more likely than not to be the source."""
+        return self.sources[(self.sources["kind"] == CASE) & (self.sources["probability"] > 0.5)]
+
+    def _reproduction(self) -> list[str]:
+        """The mean number of secondary cases, in words that cannot be taken for R0."""
+        complete = self.secondary[self.secondary["complete"]]
+        if complete.empty:
+            return []
+        caused, share = complete["secondary"], complete["time"].rank(method="max", pct=True)
+        text = f"Cases that were infectious, and only within the window, infected {caused.mean():.2f} others on average"
+        early, late = caused[share <= 1 / 3], caused[complete["time"].rank(method="min", pct=True) > 2 / 3]
+        if min(len(early), len(late)) >= _FEWEST:
+            text += f": {early.mean():.2f} for the earliest of them, and {late.mean():.2f} for the latest"
+        return [
+            f"{text}. This is not R0. It counts what happened, under any control and as the uninfected were used "
+            "up, and over a whole outbreak it tends to be near 1 however contagious the disease."
+        ]
+
+    def _parts(self) -> list[Any]:
+        lines = [
+            f"Sources of {counted(self.n_cases, 'case')}, from {counted(self.n_draws, 'posterior draw')}. "
+            f"For {len(self._likely_links):,} of them, one earlier case is more likely than not to be the source."
+        ]
+        if self.crossed is not None:
+            lines.append(f"Infection from another cluster caused {self.crossed} of the cases.")
+        if self.outside is not None:
+            lines.append(f"The constant spark, infection from outside, caused {self.outside} of the cases.")
+        lines += self._reproduction()
+        if self.secondary["secondary"].any():
+            most = self.secondary.loc[self.secondary["secondary"].idxmax()]
+            lines.append(
+                f"The most expected of any one case is {most['secondary']:.1f}, from id {most['id']}."
+            )
+        return ["\n".join(lines)]
+
+
+@job
 def attribute(
     fit: Fit, *, top: int = TOP, draws: int | None = None, threads: int | None = None
 ) -> Attribution:
@@ -39,14 +121,6 @@ def attribute(
         draws: How many posterior draws to average over. The default is 200, or fewer for a large outbreak.
         threads: How many to use. The default is one for each core.
     """
-    with using(threads):
-        result = attribute_quietly(fit, top=top, draws=draws)
-    warn(result.warnings)
-    return result
-
-
-def attribute_quietly(fit: Fit, *, top: int = TOP, draws: int | None = None) -> Attribution:
-    """`attribute`, for callers that report its warnings themselves."""
     check_is_fit(fit)
     runs = fit._spaced_draws(DRAWS if draws is None else whole_number("draws", draws, 1, MAX_DRAWS))
     top = whole_number("top", top, 1)
@@ -57,11 +131,8 @@ def attribute_quietly(fit: Fit, *, top: int = TOP, draws: int | None = None) -> 
             runs = [run._replace(points=_fewer(run.points, affordable // len(runs))) for run in runs]
     points, top = [run.points for run in runs], min(top, len(scored.sources) + 1)
     n_draws, n_cases = sum(map(len, points)), len(scored.cases)
-    require_memory(
-        16.0 * n_draws * scored.n_terms + 200.0 * top * n_cases,
-        "Attributing the cases",
-        "Ask for fewer draws, or fewer sources with `top`.",
-    )
+    size = 16.0 * n_draws * scored.n_terms + 200.0 * top * n_cases
+    require_memory(size, "Attributing the cases", "Ask for fewer draws, or fewer sources with `top`.")
     terms = scored.terms(points)
     found = _all_shares(scored, terms, top)
     by_spark = terms.spark / found.rates
@@ -93,8 +164,7 @@ def _fewer(points: Floats, n: int) -> Floats:
 def _all_shares(scored: CaseRates, terms: Terms, top: int) -> Shares:
     candidates, n_cases, n_draws = scored.candidates, len(scored.cases), len(terms.partition)
     bound = scored.timelines[0].bound
-    positions = np.zeros((1, 2)) if bound.outbreak.positions is None else bound.outbreak.positions
-    task = partial(share_out, candidates, terms, bound_kernel(bound.rate.kernel, positions), top)
+    task = partial(share_out, candidates, terms, bound_kernel(bound.rate.kernel, bound.positions), top)
     n_tasks = min(int(scored.n_pairs * n_draws / _TASK_PAIRS) + 1, max(n_cases, 1))
     ranges = pairwise(n_cases * n // n_tasks for n in range(n_tasks + 1))
     credit, parts = np.zeros(len(scored.sources)), []

@@ -66,17 +66,14 @@ class CaseRates:
             t = self.history.infected[edges.target]
             infectious = self.history.infectious(t, edges.source)
             kept = infectious & (edges.first <= t) & (t <= edges.last) & np.isin(edges.target, self.cases)
-            found.append(
-                (edges.source[kept], edges.target[kept], np.full(kept.sum(), number), edges.weight[kept])
-            )
+            source, target, weight, *_ = edges.take(kept)
+            found.append((source, target, np.full(len(source), number), weight))
         columns = [np.concatenate(column) for column in zip(*found, strict=True)]
         order = np.argsort(columns[1], kind="stable")
         self.edge_source, self.edge_target, self.network, self.weight = (column[order] for column in columns)
 
     def _list_candidates(self, has_kernel: bool) -> Candidates:
-        positions = self.outbreak.positions
-        positions = np.zeros((len(self.outbreak), 2)) if positions is None else positions
-        listed, spans, done = [], [], 0
+        positions, listed, spans, done = self.timelines[0].positions, [], [], 0
         for line, cells, places in zip(self.timelines, self.cells, self.places, strict=True):
             starts = line.infectious.indptr.astype(np.int64) + done
             listed.append(places[line.infectious.indices])
@@ -115,9 +112,8 @@ class CaseRates:
             transmissibility = terms.transmissibility[draw, self.places[run]]
             loads = between.infectious @ transmissibility
             by_target = np.bincount(cell, terms.spark_factor[draw] / rates[draw])
-            by_source = np.bincount(
-                between.source, by_target[between.target] * decay[between.pair], len(loads)
-            )
+            by_link = by_target[between.target] * decay[between.pair]
+            by_source = np.bincount(between.source, by_link, len(loads))
             each = by_source * between.strength(values, transmissibility) / loads
             credit[self.places[run]] += transmissibility * (between.infectious.T @ each)
         return credit / len(rates)

@@ -35,12 +35,8 @@ def share_out(
     candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int, cases: tuple[int, int]
 ) -> Shares:
     n_cases, n_sources = cases[1] - cases[0], len(candidates.source_x)
-    result = Shares(
-        np.zeros((len(terms.partition), n_cases)),
-        np.full((n_cases, top), -1),
-        np.zeros((n_cases, top)),
-        np.zeros(n_sources),
-    )
+    rates, best = np.zeros((len(terms.partition), n_cases)), np.full((n_cases, top), -1)
+    result = Shares(rates, best, np.zeros((n_cases, top)), np.zeros(n_sources))
     scratch = _Scratch(np.zeros(n_sources), np.empty(n_sources), np.empty(n_sources), bounds.blank.copy())
     _share_cases(candidates, terms, bounds, cases[0], scratch, result)
     return result
@@ -75,12 +71,8 @@ def _share_cases(
                 source = candidates.edge_source[edge]
                 by_source[source] += share * terms.contact[draw, edge] * transmissibility[source]
         for run in range(len(candidates.spans)):
-            _collect(
-                candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]],
-                by_source,
-                result,
-                row,
-            )
+            listed = candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]]
+            _collect(listed, by_source, result, row)
         _collect(candidates.edge_source[first_edge:end_edge], by_source, result, row)
 
 

@@ -2,13 +2,7 @@
 
 import numpy as np
 
-from cilm.calculus.elementwise import (
-    is_scalar_arithmetic,
-    map_backward,
-    map_forward,
-    scalar_backward,
-    scalar_forward,
-)
+from cilm.calculus import elementwise
 from cilm.calculus.sweep import sweep
 from cilm.calculus.tape import A_SIZE, CODE, INDICES, OUT, REALS, SIZE, A, Op, Tape
 from cilm.calculus.vector_math import sum_of_logs
@@ -57,11 +51,11 @@ def forward(tape: Tape, values: Floats, first: int, last: int) -> None:
     ops = tape.ops
     for k in range(first, last):
         code, n = ops[k, CODE], ops[k, SIZE]
-        if is_scalar_arithmetic(ops, k):
-            scalar_forward(ops, k, values)
+        if elementwise.is_scalar_arithmetic(ops, k):
+            elementwise.scalar_forward(ops, k, values)
             continue
         if code <= Op.COPY:
-            map_forward(ops, k, values, n)
+            elementwise.map_forward(ops, k, values, n)
             continue
         out, a = values[ops[k, OUT] :], values[ops[k, A] : ops[k, A] + ops[k, A_SIZE]]
         reals, index = tape.reals[ops[k, REALS] :], tape.indices[ops[k, INDICES] :]
@@ -97,11 +91,11 @@ def backward(tape: Tape, values: Floats, adjoints: Floats, first: int, last: int
         code, n = ops[k, CODE], ops[k, SIZE]
         if ops[k, OUT] >= tape.n_live:
             continue
-        if is_scalar_arithmetic(ops, k):
-            scalar_backward(ops, k, values, adjoints, tape.n_live)
+        if elementwise.is_scalar_arithmetic(ops, k):
+            elementwise.scalar_backward(ops, k, values, adjoints, tape.n_live)
             continue
         if code <= Op.COPY:
-            map_backward(ops, k, values, adjoints, tape.n_live, n)
+            elementwise.map_backward(ops, k, values, adjoints, tape.n_live, n)
             continue
         d_out, d_a = adjoints[ops[k, OUT] :], adjoints[ops[k, A] : ops[k, A] + ops[k, A_SIZE]]
         reals, index = tape.reals[ops[k, REALS] :], tape.indices[ops[k, INDICES] :]

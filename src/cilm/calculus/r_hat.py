@@ -15,11 +15,8 @@ def halves(draws: Floats) -> Floats:
 
 def r_hat(chains: Floats) -> float:
     """From one row for each chain. (Importing a library's would take longer than a whole clustering.)"""
-    length, within, between = (
-        chains.shape[1],
-        chains.var(axis=1, ddof=1).mean(),
-        chains.mean(axis=1).var(ddof=1),
-    )
+    length, within = chains.shape[1], chains.var(axis=1, ddof=1).mean()
+    between = chains.mean(axis=1).var(ddof=1)
     if np.ptp(chains) == 0:
         return 1.0
     # Chains that are each constant, but differ, get a large value that JSON can hold.

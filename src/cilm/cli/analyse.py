@@ -47,24 +47,13 @@ def analyse(
     if model.clusters is None and model.kernel != "none" and not full_only:
         model = replace(model, clusters="dpmm")
     described, options, outbreak = model.build(), page.given(file.name), data.read(file)
+    options |= {"full_only": full_only, "partitions": partitions, "holdout": page.holdout, **sampling.given()}
     announce(outbreak, window)
     networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
     check_folder(out, [FULL, COMPOSITE], filter(None, [file, data.cases, model.adjacency, *networks]))
     with run.workers():
-        result = cilm.analyse(
-            outbreak,
-            out,
-            described,
-            window,
-            full_only=full_only,
-            partitions=partitions,
-            holdout=page.holdout,
-            command=command,
-            seed=run.seed,
-            **options,
-            **sampling.given(),
-        )
-    show(result, run.json)
+        result = cilm.analyse(outbreak, out, described, window, command=command, seed=run.seed, **options)
+    show(result, run)
 
 
 def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> None:

@@ -7,7 +7,6 @@ from cyclopts import Parameter
 
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import RunOptions, Signed, clustering
-from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
@@ -62,18 +61,14 @@ def cluster(
             style.save_figure(plot_clusters(partition, outbreak), picture)
     write_table(out, partition.to_frame(outbreak))
     say(f"Saved the labels to {out}" + (f" and the map to {picture}" if picture else ""))
-    if not run.json:
-        print(partition.describe() + ("" if partition.seed is None else f"; seed {partition.seed}"))
-        return
-    print_json(
-        {
-            "n_clusters": partition.n_clusters,
-            "sizes": dict(zip(partition.names, partition.sizes, strict=True)),
-            "method": partition.method,
-            "diagnostics": partition.diagnostics,
-            "labels": str(out),
-            "map": str(picture) if picture else None,
-            "seed": partition.seed,
-            "warnings": [*outbreak.warnings, *partition.warnings],
-        }
+    run.show(
+        partition.describe() + ("" if partition.seed is None else f"; seed {partition.seed}"),
+        n_clusters=partition.n_clusters,
+        sizes=dict(zip(partition.names, partition.sizes, strict=True)),
+        method=partition.method,
+        diagnostics=partition.diagnostics,
+        labels=str(out),
+        map=str(picture) if picture else None,
+        seed=partition.seed,
+        warnings=[*outbreak.warnings, *partition.warnings],
     )

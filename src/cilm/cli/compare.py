@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cilm.cli.options import RunOptions, Signed
-from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
@@ -38,20 +37,16 @@ def compare(
     if out:
         write_table(out, result.table.reset_index())
         say(f"Saved the table to {out}")
-    if not run.json:
-        print(result.describe())
-        return
     held_out, calendar = result.held_out, next(iter(loaded.values())).outbreak.calendar
-    print_json(
-        {
-            "models": result.table.to_dict("index"),
-            "best": result.best,
-            "criterion": result.criterion,
-            "recommendation": result.recommendation,
-            "holdout_after": calendar.label(held_out.split) if held_out else None,
-            "seed": held_out.seed if held_out else None,
-            "warnings": result.warnings,
-        }
+    run.show(
+        result.describe(),
+        models=result.table.to_dict("index"),
+        best=result.best,
+        criterion=result.criterion,
+        recommendation=result.recommendation,
+        holdout_after=calendar.label(held_out.split) if held_out else None,
+        seed=held_out.seed if held_out else None,
+        warnings=result.warnings,
     )
 
 

@@ -1,6 +1,6 @@
 """The flags that say how to read an outbreak file, shared by every command that takes one."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,10 +11,8 @@ from cilm.cli.options import Signed
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
 
-READING = Group("Reading the data")
 
-
-@Parameter(name="*", group=READING)
+@Parameter(name="*", group=Group("Reading the data"))
 @dataclass(frozen=True, kw_only=True)
 class DataOptions:
     x: str | None = None
@@ -73,5 +71,4 @@ class DataOptions:
     def read(self, file: str | Path) -> "Outbreak":
         from cilm.reading.read import read_outbreak
 
-        given = {field.name: getattr(self, field.name) for field in fields(DataOptions)}
-        return read_outbreak(file, **{name: value for name, value in given.items() if value is not None})
+        return read_outbreak(file, **vars(self))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import ModelOptions, RunOptions, SamplingOptions, WindowFlag, assignments
-from cilm.cli.output import announce, print_json
+from cilm.cli.output import announce
 from cilm.runtime.files import check_writable
 from cilm.runtime.progress import say
 
@@ -41,22 +41,18 @@ def fit(
     if out:
         result.save(out)
         say(f"Saved the fit to {out}")
-    if not run.json:
-        print(result.describe())
-        return
-    print_json(
-        {
-            "parameters": result.summary().to_dict("index"),
-            "fixed": dict(result.fixed),
-            "waic": result.waic,
-            "divergences": result.divergences,
-            "converged": result.converged,
-            "n_clusters": result.partition.n_clusters if result.partition else None,
-            "n_conditioned": len(result.conditioned),
-            "by_partition": result.by_partition().to_dict("records") if partitions else None,
-            "seed": result.seed,
-            "warnings": [*outbreak.warnings, *result.warnings],
-        }
+    run.show(
+        result.describe(),
+        parameters=result.summary().to_dict("index"),
+        fixed=dict(result.fixed),
+        waic=result.waic,
+        divergences=result.divergences,
+        converged=result.converged,
+        n_clusters=result.partition.n_clusters if result.partition else None,
+        n_conditioned=len(result.conditioned),
+        by_partition=result.by_partition().to_dict("records") if partitions else None,
+        seed=result.seed,
+        warnings=[*outbreak.warnings, *result.warnings],
     )
 
 
@@ -84,15 +80,11 @@ def loglik(
     with run.workers():
         likelihood = cilm.Likelihood(described, outbreak, window, seed=run.seed or 0)
         value, gradient = likelihood.value_and_gradient(parameters)
-    if not run.json:
-        print(repr(value))
-        return
-    print_json(
-        {
-            "log_likelihood": value,
-            "gradient": gradient,
-            "n_infections": likelihood.n_infections,
-            "n_conditioned": likelihood.n_conditioned,
-            "warnings": [*outbreak.warnings, *likelihood.warnings],
-        }
+    run.show(
+        repr(value),
+        log_likelihood=value,
+        gradient=gradient,
+        n_infections=likelihood.n_infections,
+        n_conditioned=likelihood.n_conditioned,
+        warnings=[*outbreak.warnings, *likelihood.warnings],
     )

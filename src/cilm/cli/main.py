@@ -17,19 +17,20 @@ from cilm.runtime.files import as_path
 from cilm.runtime.progress import say
 from cilm.runtime.version import __version__
 
-# Each command is the function of that name in the module named. They import their libraries when they run.
-_COMMANDS = {
-    "analyse": "analyse",
-    "demo": "analyse",
-    "fit": "fit",
-    "cluster": "cluster",
-    "simulate": "simulate",
-    "predict": "predict",
-    "compare": "compare",
-    "report": "report",
-    "study": "study",
-    "loglik": "fit",
-}
+# Each command is the function of that name in its module. They import their libraries when they run.
+_COMMANDS = (
+    "analyse",
+    "demo",
+    "fit",
+    "cluster",
+    "simulate",
+    "predict",
+    "compare",
+    "report",
+    "study",
+    "loglik",
+)
+_MODULES = {"demo": "analyse", "loglik": "fit"}
 
 
 def make_app() -> App:
@@ -40,8 +41,8 @@ def make_app() -> App:
         version=__version__,
         default_parameter=Parameter(negative=(), show_default=False),
     )
-    for place, (name, module) in enumerate(_COMMANDS.items()):
-        app.command(getattr(import_module(f"cilm.cli.{module}"), name), sort_key=place)
+    for place, name in enumerate(_COMMANDS):
+        app.command(getattr(import_module(f"cilm.cli.{_MODULES.get(name, name)}"), name), sort_key=place)
     return app
 
 

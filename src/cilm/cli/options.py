@@ -1,13 +1,15 @@
 """Groups of flags that several commands share."""
 
+import ast
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Group, Parameter
 
-from cilm.runtime.errors import InputError
+from cilm.cli.output import as_json
+from cilm.runtime.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from cilm.model.model import Model
@@ -16,13 +18,8 @@ MODEL, SAMPLING, RUNNING = Group("The model"), Group("Sampling"), Group("Running
 
 Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 """Text that may start with a minus sign."""
-WindowFlag = Annotated[
-    str | None,
-    Parameter(
-        allow_leading_hyphen=True,
-        help="First and last time to score, such as 30:50. Normally from the first onset to the last infection.",
-    ),
-]
+_WINDOW = "First and last time to score, such as 30:50. Normally from the first onset to the last infection."
+WindowFlag = Annotated[str | None, Parameter(allow_leading_hyphen=True, help=_WINDOW)]
 
 
 def assignments(texts: list[str] | tuple[str, ...], flag: str, example: str) -> dict[str, str]:
@@ -96,7 +93,7 @@ class ModelOptions:
         from cilm.data.network import Network
         from cilm.model.model import Model
 
-        given = {field.name: getattr(self, field.name) for field in fields(ModelOptions)}
+        given = dict(vars(self))
         networks: dict[str, str] = {}
         for text in given.pop("network"):
             name, _, source = (part.strip() for part in text.partition("="))
@@ -115,11 +112,7 @@ class ModelOptions:
 
 def clustering(clusters: str | None, settings: tuple[str, ...]) -> Any:
     """What --clusters and --dpmm ask for."""
-    import ast
-    from dataclasses import replace
-
     from cilm.clustering.methods import DPMM, parse_clusters
-    from cilm.runtime.errors import unknown
 
     method = None if clusters is None else parse_clusters(clusters)
     if not settings:
@@ -167,6 +160,9 @@ class RunOptions:
     """Address of a Dask scheduler, to spread the work over its machines."""
     json: bool = False
     """Print the result as one JSON object."""
+
+    def show(self, text: str, **fields: Any) -> None:
+        print(as_json(fields) if self.json else text)
 
     @contextmanager
     def workers(self) -> Iterator[None]:

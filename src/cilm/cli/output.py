@@ -15,9 +15,9 @@ def announce(outbreak: "Outbreak", window: Any) -> None:
     say(f"Read {outbreak.describe(outbreak.window(window))}")
 
 
-def print_json(result: dict[str, Any]) -> None:
+def as_json(result: dict[str, Any]) -> str:
     """Strict JSON, which has no NaN or infinity: they become null."""
-    print(json.dumps(_plain(result), indent=2, allow_nan=False))
+    return json.dumps(_plain(result), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:

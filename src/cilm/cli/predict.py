@@ -4,17 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from cilm.cli.options import RunOptions, Signed
-from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError, listing, warn
 from cilm.runtime.files import as_csv, check_writable
 from cilm.runtime.folders import replace_run
 from cilm.runtime.progress import say
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from cilm.data.outbreak import Outbreak
-    from cilm.simulation.prediction import Prediction
+    from cilm.simulation.predict import Prediction
 
 _LISTED_RISKS = 10
 
@@ -66,32 +63,28 @@ def predict(
     if out:
         _save(out, result, fitted.outbreak)
     highest = result._highest_risks(_LISTED_RISKS)
-    if not run.json:
-        curve = result.curve.drop(columns="step").dropna(axis="columns", how="all")
-        table = curve.to_string(index=False, na_rep="", float_format="{:.10g}".format)
-        print(f"{result.describe()}\n\nNew cases, with their 95% band:\n{table}\n")
-        if len(highest):
-            print(f"Most at risk. {result._name_highest_risks(_LISTED_RISKS)}")
-        print(f"Seed {result.seed}.")
-        return
-    print_json(
-        {
-            "is_forecast": result.is_forecast,
-            "window": [result.calendar.label(step) for step in result.window],
-            "replay_culls": result.replay_culls,
-            "totals": result.totals.to_dict("index"),
-            "curves": {name: curve.to_dict("records") for name, curve in result.curves.items()},
-            "controls": {name: vars(measures) for name, measures in result.controls.items()},
-            "highest_risks": highest[["id", "risk"]].to_dict("records"),
-            "n_simulations": result.n_simulations,
-            "seed": result.seed,
-            "warnings": result.warnings,
-        }
+    curve = result.curve.drop(columns="step").dropna(axis="columns", how="all")
+    table = curve.to_string(index=False, na_rep="", float_format="{:.10g}".format)
+    risks = f"Most at risk. {result._name_highest_risks(_LISTED_RISKS)}\n" if len(highest) else ""
+    run.show(
+        f"{result.describe()}\n\nNew cases, with their 95% band:\n{table}\n\n{risks}Seed {result.seed}.",
+        is_forecast=result.is_forecast,
+        window=[result.calendar.label(step) for step in result.window],
+        replay_culls=result.replay_culls,
+        totals=result.totals.to_dict("index"),
+        curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
+        controls={name: vars(measures) for name, measures in result.controls.items()},
+        highest_risks=highest[["id", "risk"]].to_dict("records"),
+        n_simulations=result.n_simulations,
+        seed=result.seed,
+        warnings=result.warnings,
     )
 
 
 def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     """Everything is drawn, and every name tried, before the first file is written."""
+    import pandas as pd
+
     from cilm.reporting.plots import prediction_plots, style
 
     pictures = {"curve.png": prediction_plots.plot_prediction(result, ax=style.new_axes())}
@@ -101,16 +94,10 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
         pictures["risk.png"] = prediction_plots.plot_risk(result, outbreak, ax=style.new_axes(style.MAP_SIZE))
     files = {name: style.render(axes, "png") for name, axes in pictures.items()}
     files["summary.txt"] = f"{result!r}\nSeed {result.seed}.\n".encode()
-    files["curves.csv"] = as_csv(_long_curves(result))
+    files["curves.csv"] = as_csv(pd.concat(result.curves, names=["scenario"]).reset_index("scenario"))
     files["totals.csv"] = as_csv(result.totals.reset_index())
     files["risk.csv"] = as_csv(result.risk)
     for name in files:
         check_writable(folder / name)
     warn(replace_run(folder, "predict", files))
     say(f"Saved {listing(sorted(files))} in {folder}")
-
-
-def _long_curves(result: "Prediction") -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.concat(result.curves, names=["scenario"]).reset_index("scenario")

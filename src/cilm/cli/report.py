@@ -8,7 +8,6 @@ from cyclopts import Group, Parameter
 
 from cilm.cli.compare import load_by_name
 from cilm.cli.options import RunOptions, Signed
-from cilm.cli.output import print_json
 from cilm.runtime.errors import InputError
 from cilm.text import shell
 
@@ -37,13 +36,8 @@ class ReportOptions:
 
     def given(self, subject: str) -> dict[str, Any]:
         """The arguments for `report` and `analyse`."""
-        return {
-            "steps": self.steps,
-            "controls": self._controls(),
-            "simulations": self.simulations,
-            "use": self.use,
-            "title": self.title or f"Outbreak report: {subject}",
-        }
+        given = {"steps": self.steps, "simulations": self.simulations, "use": self.use}
+        return given | {"controls": self._controls(), "title": self.title or f"Outbreak report: {subject}"}
 
     def _controls(self) -> "dict[str, Control] | None":
         from cilm.simulation.control import parse_controls
@@ -61,9 +55,9 @@ def report(
         out: The folder for report.html and its tables, or the page's own name.
     """
     import cilm
-    from cilm.evaluation.comparable import why_incomparable
-    from cilm.evaluation.compare import compare_quietly
     from cilm.reporting.page.folder import check_folder
+    from cilm.runtime.parallel import using
+    from cilm.workflows.report import compare_if_possible
 
     if not fits:
         raise InputError("Name one or more saved fits, as in cilm report full.nc m2.nc --out results.")
@@ -74,10 +68,10 @@ def report(
     check_folder(out, loaded)
     command = command_line(["report", *fits, "--out", out], page, run)
     with run.workers():
-        comparable = len(loaded) > 1 and why_incomparable(loaded) is None
-        comparison = compare_quietly(loaded, page.holdout, run.seed) if comparable else None
+        with using(in_job=True):  # the report raises the comparison's warnings among its own
+            comparison = compare_if_possible(loaded, page.holdout, run.seed)
         result = cilm.report(loaded, out, comparison=comparison, command=command, seed=run.seed, **options)
-    show(result, run.json)
+    show(result, run)
 
 
 def command_line(words: list[Any], *groups: Any) -> str:
@@ -92,30 +86,26 @@ def command_line(words: list[Any], *groups: Any) -> str:
     return shell.command(typed)
 
 
-def show(result: "Report", as_json: bool) -> None:
-    if not as_json:
-        print(result.describe())
-        return
+def show(result: "Report", run: RunOptions) -> None:
     comparison, forecast = result.comparison, result.forecast
-    print_json(
-        {
-            "report": str(result.path),
-            "files": [str(file) for file in result.files],
-            "findings": {finding.question: finding.answer for finding in result.findings},
-            "used": result.used,
-            "models": {
-                name: {
-                    "parameters": fit.summary().to_dict("index"),
-                    "waic": fit.waic,
-                    "converged": fit.converged,
-                    "n_clusters": fit.partition.n_clusters if fit.partition else None,
-                }
-                for name, fit in result.fits.items()
-            },
-            "comparison": comparison.table.to_dict("index") if comparison else None,
-            "recommendation": comparison.recommendation if comparison else None,
-            "forecast": forecast.totals.to_dict("index"),
-            "seed": result.seed,
-            "warnings": result.warnings,
-        }
+    run.show(
+        result.describe(),
+        report=str(result.path),
+        files=[str(file) for file in result.files],
+        findings={finding.question: finding.answer for finding in result.findings},
+        used=result.used,
+        models={
+            name: {
+                "parameters": fit.summary().to_dict("index"),
+                "waic": fit.waic,
+                "converged": fit.converged,
+                "n_clusters": fit.partition.n_clusters if fit.partition else None,
+            }
+            for name, fit in result.fits.items()
+        },
+        comparison=comparison.table.to_dict("index") if comparison else None,
+        recommendation=comparison.recommendation if comparison else None,
+        forecast=forecast.totals.to_dict("index"),
+        seed=result.seed,
+        warnings=result.warnings,
     )

@@ -1,14 +1,13 @@
 """The `simulate` command."""
 
 import math
-from dataclasses import fields
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import ModelOptions, RunOptions, Signed, assignments
-from cilm.cli.output import print_json
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, warn
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
 from cilm.text import shell
@@ -50,9 +49,9 @@ def simulate(
     """
     import numpy as np
 
-    from cilm.runtime.errors import warn
+    import cilm
     from cilm.runtime.seeds import choose_seed
-    from cilm.simulation.simulate import simulate_quietly, simulated_window
+    from cilm.simulation.simulate import simulated_window
     from cilm.text.wording import counted
 
     if (file is None) == (population is None):
@@ -69,31 +68,27 @@ def simulate(
     steps = simulated_window(start, window)
     say(f"Starting from {start.describe(steps)}")
     check_writable(out, keep=file)
-    with run.workers():
-        result, notes = simulate_quietly(described, start, parameters, steps, seed, replay_culls == "yes")
-    warn(notes)
+    with run.workers(), warnings.catch_warnings(record=True) as caught:
+        result = cilm.simulate(
+            described, start, parameters, steps, seed=seed, replay_culls=replay_culls == "yes"
+        )
+    warn(notes := [str(each.message) for each in caught])
     write_table(out, result.to_frame())
     say(f"Saved the epidemic to {out}. Fit it with: {_fit_command(out, result, steps)}")
 
     new = result.infected[result.infected >= steps.first]
     first, last = map(result.calendar.label, steps)
-    if not run.json:
-        culls = f" Recorded culls are {'' if replay_culls == 'yes' else 'not '}replayed." if file else ""
-        print(
-            f"{counted(len(new), 'new case')} among {counted(len(result), 'individual')}, "
-            f"from {first} to {last}.{culls} Seed {seed}."
-        )
-        return
-    print_json(
-        {
-            "n_individuals": len(result),
-            "n_new_cases": len(new),
-            "window": [first, last],
-            "incidence": np.bincount((new - steps.first).astype(int), minlength=len(steps.steps)),
-            "replay_culls": replay_culls == "yes",
-            "seed": seed,
-            "warnings": [*start.warnings, *notes],
-        }
+    culls = f" Recorded culls are {'' if replay_culls == 'yes' else 'not '}replayed." if file else ""
+    cases = f"{counted(len(new), 'new case')} among {counted(len(result), 'individual')}"
+    run.show(
+        f"{cases}, from {first} to {last}.{culls} Seed {seed}.",
+        n_individuals=len(result),
+        n_new_cases=len(new),
+        window=[first, last],
+        incidence=np.bincount((new - steps.first).astype(int), minlength=len(steps.steps)),
+        replay_culls=replay_culls == "yes",
+        seed=seed,
+        warnings=[*start.warnings, *notes],
     )
 
 
@@ -102,7 +97,7 @@ def _random_map(
 ) -> "Outbreak":
     from cilm.simulation.populations import population
 
-    given = {"size": size, "index_cases": index_cases} | {f.name: getattr(data, f.name) for f in fields(data)}
+    given = {"size": size, "index_cases": index_cases} | vars(data)
     given = {name: value for name, value in given.items() if value is not None}
     for name in sorted(given.keys() - {"size", "index_cases", "latent", "period"}):
         raise InputError(

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from cilm.cli.options import RunOptions
-from cilm.cli.output import print_json
 
 
 def study(
@@ -40,30 +39,19 @@ def study(
     """
     import cilm
 
-    options: dict[str, Any] = {
-        "scenarios": scenarios,
-        "replicates": replicates,
-        "clusters": clusters,
-        "sparks": sparks,
-        "chains": chains,
-        "draws": draws,
-        "warmup": warmup,
-        "simulations": simulations,
-    }
+    options: dict[str, Any] = {"scenarios": scenarios, "clusters": clusters, "sparks": sparks}
+    options |= {"chains": chains, "draws": draws, "warmup": warmup}
+    options |= {"replicates": replicates, "simulations": simulations}
     given = {name: value for name, value in options.items() if value not in (None, ())}
     with run.workers():
         result = cilm.study(folder, out=out, seed=run.seed, **given)
-    if not run.json:
-        print(result.describe())
-        return
-    print_json(
-        {
-            "out": str(result.out),
-            "n_fits": len(result.fits),
-            "n_resumed": result.n_resumed,
-            "summary": result.summary().reset_index().to_dict("records"),
-            "waic": result.waic.to_dict("records"),
-            "seed": result.seed,
-            "warnings": result.warnings,
-        }
+    run.show(
+        result.describe(),
+        out=str(result.out),
+        n_fits=len(result.fits),
+        n_resumed=result.n_resumed,
+        summary=result.summary().reset_index().to_dict("records"),
+        waic=result.waic.to_dict("records"),
+        seed=result.seed,
+        warnings=result.warnings,
     )

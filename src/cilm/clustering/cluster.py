@@ -5,11 +5,12 @@ from typing import Any
 from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition, check_length, label_series, missing_labels
 from cilm.data.outbreak import Outbreak
-from cilm.runtime.errors import InputError, warn
-from cilm.runtime.parallel import using
+from cilm.runtime.errors import InputError
+from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
 
 
+@job
 def cluster(
     outbreak: Outbreak,
     method: Any = DPMM(),  # noqa: B008 (frozen)
@@ -28,14 +29,11 @@ def cluster(
     if not isinstance(outbreak, Outbreak):
         raise InputError(f"cluster needs an outbreak from read_outbreak, not a {type(outbreak).__name__}.")
     until_step = None if until is None else outbreak.calendar.to_step(until)
-    with using(threads):
-        partition = make_partition(outbreak, method, until_step, choose_seed(seed))
-    warn(partition.warnings)
-    return partition
+    return make_partition(outbreak, method, until_step, choose_seed(seed))
 
 
 def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed: int) -> Partition:
-    """`cluster` in steps, with the warnings left in the result for the caller to raise."""
+    """`cluster`, with the time in steps."""
     method = method_or_column(method) if isinstance(method, str) else method
     if isinstance(method, Partition):
         return _checked(method, outbreak, until_step)
@@ -57,8 +55,7 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
 def _given(outbreak: Outbreak, labels: Any, method: str, source: str) -> Partition:
     values = label_series(labels)
     check_length(len(values), outbreak)
-    missing = missing_labels(values)
-    if len(missing):
+    if len(missing := missing_labels(values)):
         raise InputError(
             f"{source} gives no cluster for {outbreak.name(missing)}. "
             "Fill in the labels, or drop those individuals."

@@ -1,16 +1,15 @@
 """A split of the population into clusters."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
-
-if TYPE_CHECKING:
-    from cilm.data.outbreak import Outbreak
+from cilm.text.wording import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,8 +40,7 @@ class Partition:
     ) -> "Partition":
         """Number any labels from 0 in sorted order, and keep them as the clusters' names."""
         values = label_series(labels)
-        missing = missing_labels(values)
-        if len(missing):
+        if len(missing := missing_labels(values)):
             raise InputError(f"Labels are missing at places {listing(missing + 1)}. Give everyone a cluster.")
         codes, distinct = pd.factorize(values, sort=True)
         # Labels that read alike, such as 1 and "1" in a spreadsheet's column, are one cluster.
@@ -58,11 +56,11 @@ class Partition:
         """The number of members of each cluster."""
         return np.bincount(self.labels, minlength=self.n_clusters)
 
-    def check_covers(self, outbreak: "Outbreak") -> None:
+    def check_covers(self, outbreak: Outbreak) -> None:
         """Refuse an outbreak with another number of individuals."""
         check_length(len(self.labels), outbreak)
 
-    def to_frame(self, outbreak: "Outbreak") -> pd.DataFrame:
+    def to_frame(self, outbreak: Outbreak) -> pd.DataFrame:
         """One row for each individual: id, position, cluster and, from the mixture, certainty."""
         self.check_covers(outbreak)
         table = pd.DataFrame({"id": outbreak.ids})
@@ -76,9 +74,8 @@ class Partition:
     def describe(self) -> str:
         """One line: how many clusters, how large, and made how."""
         least, most = self.sizes.min(), self.sizes.max()
-        sizes = f"{least:,}" if least == most else f"{least:,} to {most:,}"
-        clusters, individuals = ("s" if count > 1 else "" for count in (self.n_clusters, most))
-        line = f"{self.n_clusters:,} cluster{clusters} of {sizes} individual{individuals}, from {self.method}"
+        sizes = f"{least:,} to " * bool(least < most) + counted(most, "individual")
+        line = f"{counted(self.n_clusters, 'cluster')} of {sizes}, from {self.method}"
         if self.certainty is not None:
             line += f", mean certainty {self.certainty.mean():.2f}"
         return line
@@ -86,6 +83,10 @@ class Partition:
     def __repr__(self) -> str:
         until = self.saw_infections_until
         return f"<Partition: {self.describe()}{'' if until is None else f', saw infections to step {until}'}>"
+
+
+def centroids(positions: Floats, labels: Ints) -> Floats:
+    return np.column_stack([np.bincount(labels, axis) / np.bincount(labels) for axis in positions.T])
 
 
 def label_series(labels: Any) -> pd.Series:
@@ -108,7 +109,7 @@ def missing_labels(values: pd.Series) -> Ints:
     return np.flatnonzero(missing)
 
 
-def check_length(n_labels: int, outbreak: "Outbreak") -> None:
+def check_length(n_labels: int, outbreak: Outbreak) -> None:
     if n_labels != len(outbreak):
         raise InputError(
             f"There are {n_labels:,} cluster labels for {len(outbreak):,} individuals. "

@@ -10,11 +10,12 @@ from cilm.evaluation.comparable import check_comparable
 from cilm.evaluation.comparison import Comparison, compare_fits, over_clusterings, saw_outcomes
 from cilm.evaluation.holdout import default_split, recluster, score_held_out
 from cilm.inference.result import Fit
-from cilm.runtime.errors import InputError, warn
-from cilm.runtime.parallel import using
+from cilm.runtime.errors import InputError
+from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
 
 
+@job
 def compare(
     fits: Mapping[str, Fit],
     *,
@@ -34,14 +35,6 @@ def compare(
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, for the fits that the held-out score needs.
     """
-    with using(threads, scheduler):
-        result = compare_quietly(fits, holdout, seed)
-    warn(result.warnings)
-    return result
-
-
-def compare_quietly(fits: Mapping[str, Fit], holdout: Any = None, seed: int | None = None) -> Comparison:
-    """`compare`, for callers that report its warnings themselves."""
     check_comparable(fits)
     first, holdout = next(iter(fits.values())), read_holdout(holdout)
     seed = first.seed if seed is None else choose_seed(seed)

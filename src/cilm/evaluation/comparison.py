@@ -82,12 +82,9 @@ def compare_fits(
     loo = {name: leave_one_out(fit) for name, fit in fits.items()}
     in_sample = repeats if held_out is None else {}
     waic = {name: -2 * (fit.lppd - fit.p_waic)[scored] for name, fit in fits.items()}
-    scores = {
-        "waic": Score("WAIC", pd.DataFrame(waic), in_sample),
-        "loo": Score(
-            "LOO", pd.DataFrame({name: -2 * s.elpd_loo[scored] for name, s in loo.items()}), in_sample
-        ),
-    }
+    left_out = {name: -2 * each.elpd_loo[scored] for name, each in loo.items()}
+    scores = {"waic": Score("WAIC", pd.DataFrame(waic), in_sample)}
+    scores["loo"] = Score("LOO", pd.DataFrame(left_out), in_sample)
     if held_out is not None:
         calendar = first.outbreak.calendar
         span = f"{counted(len(held_out.log_scores), calendar.unit)} after {calendar.label(held_out.split)}"
@@ -124,12 +121,8 @@ def compare_fits(
 
 def leave_one_out(result: Fit) -> Pointwise:
     """A fit's terms with Pareto smoothing. For a pooled fit: their means over partitions, and the worst k."""
-    scores = np.array(
-        [
-            pointwise(AdaptiveLikelihood(bound, history).accurate_over(points), points, smooth=True)
-            for bound, history, points in result._runs
-        ]
-    )
+    runs = ((AdaptiveLikelihood(bound, history), points) for bound, history, points in result._runs)
+    scores = np.array([pointwise(each.accurate_over(points), points, smooth=True) for each, points in runs])
     return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))
 
 

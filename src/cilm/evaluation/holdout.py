@@ -13,8 +13,8 @@ from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Window
 from cilm.evaluation.comparison import HeldOut, over_clusterings
 from cilm.evaluation.ranking import Repeats
+from cilm.inference import fit as fitting
 from cilm.inference.criteria import MOST_DRAWS
-from cilm.inference.fit import fit_quietly
 from cilm.inference.result import Fit
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.model import Model
@@ -120,7 +120,7 @@ def _blind_after(fit: Fit, last: int) -> Model:
 def _fit_until(fit: Fit, model: Model, last: int, seed: int) -> Fit:
     partitions = None if fit._pooled is None else fit._n_runs
     window = Window(fit.window.first, last)
-    return fit_quietly(model, fit.outbreak, window, seed, **asdict(fit._settings), partitions=partitions)
+    return fitting.fit(model, fit.outbreak, window, seed=seed, **asdict(fit._settings), partitions=partitions)
 
 
 def score_step(fit: Fit, step: int) -> tuple[Floats, Ints]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cilm.inference.result import Fit
 from cilm.model.sparks import SPARKS
-from cilm.simulation.prediction import Prediction
+from cilm.simulation.predict import Prediction
 
 _MOST_OUTSIDE = 0.2  # of the steps, for a 95% band
 

@@ -95,11 +95,7 @@ class Ranking:
         ranked = sorted(
             self.score.totals.sort_values(kind="stable").index, key=lambda name: name in self.barred
         )
-        rivals = [
-            name
-            for name in ranked
-            if name not in self.barred and not self.score.gap(name, ranked[0]).is_clear
-        ]
+        rivals = [n for n in ranked if n not in self.barred and not self.score.gap(n, ranked[0]).is_clear]
         best = next((n for n in rivals if not any(self._settled(n, other) for other in rivals)), ranked[0])
         return [best, *(name for name in ranked if name != best)]
 
@@ -110,11 +106,8 @@ class Ranking:
     def contenders(self) -> list[str]:
         """The best, and those that the data do not rule out."""
         best = self.order[0]
-        return [
-            name
-            for name in self.order
-            if not (name in self.barred or self.score.gap(name, best).is_clear or self._settled(name, best))
-        ]
+        close = [name for name in self.order if not self.score.gap(name, best).is_clear]
+        return [name for name in close if not (name in self.barred or self._settled(name, best))]
 
     def sentences(self) -> list[str]:
         """How each model stands to the best."""

@@ -30,13 +30,13 @@ class Pointwise(NamedTuple):
     """NaN where no tail was fitted."""
 
 
-def pointwise(form: Approximation, points: Floats, smooth: bool = False) -> Pointwise:
-    """`form` must be accurate at the draws. At most MOST_DRAWS of them are used, evenly spaced."""
+def pointwise(approx: Approximation, points: Floats, smooth: bool = False) -> Pointwise:
+    """`approx` must be accurate at the draws. At most MOST_DRAWS of them are used, evenly spaced."""
     points = points[np.linspace(0, len(points) - 1, min(len(points), MOST_DRAWS)).astype(int)]
-    results = np.zeros((4, len(form.timeline.bound.outbreak)))
+    results = np.zeros((4, len(approx.timeline.bound.outbreak)))
     results[3] = np.nan
-    parts = blocks(form)
-    task = partial(_score_block, form, points, smooth)
+    parts = blocks(approx)
+    task = partial(_score_block, approx, points, smooth)
     for block, scores in zip(
         parts, run_tasks(task, parts, "Scoring individuals", work_each=len(points)), strict=True
     ):
@@ -77,8 +77,8 @@ def _batches(program: Program, points: Floats) -> list[Floats]:
     return np.array_split(points, min(len(points), 1 + len(points) * program.n_outputs // _BATCH))
 
 
-def _score_block(form: Approximation, points: Floats, smooth: bool, block: Block) -> Floats:
-    program, sums, n = block_program(form, block), np.zeros((7, len(block.who))), 0
+def _score_block(approx: Approximation, points: Floats, smooth: bool, block: Block) -> Floats:
+    program, sums, n = block_program(approx, block), np.zeros((7, len(block.who))), 0
     sums[_LOW], sums[_HIGH] = np.inf, -np.inf
     for batch in _batches(program, points):
         _accumulate(program.many(batch), n, sums)

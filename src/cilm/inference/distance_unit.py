@@ -90,11 +90,11 @@ def unit_warnings(posterior: Posterior) -> list[str]:
 
 def _log_rates(posterior: Posterior) -> tuple[Floats, Floats]:
     """Each case's log rate at the mode, and its standard deviation there."""
-    form, (mode, factor) = posterior.likelihood.form(posterior.accuracy), posterior.laplace
+    approx, (mode, factor) = posterior.likelihood.at(posterior.accuracy), posterior.laplace
     point = inputs(len(posterior.layout.names))
     rates = Program(
-        point, np.log(over_routes(form.cases, Shared.at(form.timeline, posterior.layout.unpack(point))))
+        point, np.log(over_routes(approx.cases, Shared.at(approx.timeline, posterior.layout.unpack(point))))
     )
     nudged = np.vstack([mode, mode + _NUDGE * factor.T])
-    values = rates.many(posterior.to_points.many(nudged))[:, np.argsort(form.timeline.cases.who)]
+    values = rates.many(posterior.to_points.many(nudged))[:, np.argsort(approx.timeline.cases.who)]
     return values[0], np.linalg.norm(values[1:] - values[0], axis=0) / _NUDGE

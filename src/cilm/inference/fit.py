@@ -13,8 +13,7 @@ from cilm.inference.criteria import Pointwise, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, summarise
 from cilm.inference.distance_unit import unit_warnings
 from cilm.inference.posterior import Posterior
-from cilm.inference.prior_only import prior_only, prior_only_warnings
-from cilm.inference.prior_pull import pull_warnings
+from cilm.inference.prior_checks import prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
 from cilm.inference.steps.nuts import DIVERGING, STATISTICS
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
@@ -22,8 +21,8 @@ from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError, listing, warn, whole_number
-from cilm.runtime.parallel import run_tasks, using
+from cilm.runtime.errors import InputError, listing, whole_number
+from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
 
@@ -31,6 +30,7 @@ CHAINS, DRAWS, WARMUP = 4, 2000, 1000
 _BRISK, _CAREFUL = 0.8, 0.95  # targets for the acceptance rate
 
 
+@job
 def fit(
     model: Model,
     outbreak: Outbreak,
@@ -61,29 +61,9 @@ def fit(
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
     """
-    with using(threads, scheduler):
-        result = fit_quietly(
-            model, outbreak, window, choose_seed(seed), chains, draws, warmup, target_accept, partitions
-        )
-    warn(result.warnings)
-    return result
-
-
-def fit_quietly(
-    model: Model,
-    outbreak: Outbreak,
-    window: Any,
-    seed: int,
-    chains: int = CHAINS,
-    draws: int = DRAWS,
-    warmup: int = WARMUP,
-    target_accept: float | None = None,
-    partitions: int | None = None,
-) -> Fit:
-    """`fit`, for callers that report its warnings themselves."""
-    settings = Settings(
-        chains, draws, warmup, _first_target(model) if target_accept is None else target_accept
-    )
+    seed = choose_seed(seed)
+    target = _first_target(model) if target_accept is None else target_accept
+    settings = Settings(chains, draws, warmup, target)
     bound = bind(model, outbreak, window, seed)
     pooled = None if partitions is None else _choose_partitions(bound, partitions)
     runs = _run_all(bound, pooled, settings, seed)
@@ -93,13 +73,9 @@ def fit_quietly(
         runs = _run_all(bound, pooled, settings, seed)
 
     layout = bound.layout
-    points, statistics = (
-        np.concatenate([run.points for run in runs]),
-        np.concatenate([run.statistics for run in runs]),
-    )
-    estimated = {
-        name: points[:, :, p].copy() for p, name in enumerate(layout.names) if name not in layout.held
-    }
+    points, statistics = map(np.concatenate, zip(*(run[:2] for run in runs), strict=True))
+    estimated = {n: points[:, :, p].copy() for p, n in enumerate(layout.names) if n not in layout.held}
+    lppd, p_waic = np.array([run.scores[:2] for run in runs]).swapaxes(0, 1)
     stats: dict[str, np.ndarray] = {name: statistics[:, :, p].copy() for p, name in enumerate(STATISTICS)}
     stats["diverging"], stats["n_steps"] = stats["diverging"].astype(bool), stats["n_steps"].astype(np.int64)
     summary = summarise(estimated, len(runs))
@@ -125,17 +101,15 @@ def fit_quietly(
         fixed=layout.held,
         priors={name: str(layout.prior(name)) for name in layout.free},
         sample_stats=stats,
-        lppd=np.mean([run.scores.lppd for run in runs], axis=0),
-        p_waic=np.mean([run.scores.p_waic for run in runs], axis=0),
+        lppd=lppd.mean(axis=0),
+        p_waic=p_waic.mean(axis=0),
         conditioned=runs[0].conditioned,
         seed=seed,
         warnings=tuple(notes),
         version=__version__,
         _settings=settings,
         _pooled=pooled,
-        _pooled_waic=None
-        if pooled is None
-        else np.array([-2 * np.sum(r.scores.lppd - r.scores.p_waic) for r in runs]),
+        _pooled_waic=None if pooled is None else -2 * (lppd - p_waic).sum(axis=1),
     )
     vars(result).update(_summary=summary, _prior_only=unlearned)
     return result
@@ -160,13 +134,9 @@ def _first_target(model: Model) -> float:
 def _run_all(bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int) -> list[_Run]:
     if pooled is None:
         return [_run(settings, seed, (0, bound))]
-    bounds = [
-        BoundModel(bound.model, bound.outbreak, bound.window, p)
-        for p in pooled_partitions(bound.partition, pooled)
-    ]
-    return list(
-        run_tasks(partial(_run, settings, seed), enumerate(bounds), "Fitting partitions", remote=True)
-    )
+    partitions, task = pooled_partitions(bound.partition, pooled), partial(_run, settings, seed)
+    bounds = [BoundModel(bound.model, bound.outbreak, bound.window, each) for each in partitions]
+    return list(run_tasks(task, enumerate(bounds), "Fitting partitions", remote=True))
 
 
 def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Run:
@@ -175,16 +145,13 @@ def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Ru
     timeline = likelihood.timeline
     posterior = Posterior(likelihood)
     sampled = posterior.sample(settings, seed, number * settings.chains)
-    scores = pointwise(sampled.form, sampled.points.reshape(-1, sampled.points.shape[2]))
-    notes = [
-        *timeline.warnings,
-        *overlap_warnings(bound),
-    ]
+    scores = pointwise(sampled.approx, sampled.points.reshape(-1, sampled.points.shape[2]))
+    notes = [*timeline.warnings, *overlap_warnings(bound)]
     if number == 0:
         notes += pull_warnings(posterior, sampled) or unit_warnings(posterior)
     if not len(timeline.cases.who):
         notes.append("The window scores no infection, so the estimates rest on the priors. Check --window.")
-    return _Run(sampled.points, sampled.chains.statistics, scores, timeline.conditioned, tuple(notes))
+    return _Run(sampled.points, sampled.chains["statistics"], scores, timeline.conditioned, tuple(notes))
 
 
 def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
@@ -199,6 +166,5 @@ def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
         raise InputError(
             "Each partition would score other infections, so they cannot be pooled. Use --spark m2."
         )
-    return samples[
-        np.linspace(0, len(samples) - 1, whole_number("partitions", wanted, 2, len(samples))).astype(int)
-    ]
+    count = whole_number("partitions", wanted, 2, len(samples))
+    return samples[np.linspace(0, len(samples) - 1, count).astype(int)]

@@ -6,8 +6,10 @@ import numpy as np
 
 from cilm.calculus.expression import inputs
 from cilm.calculus.program import Program
-from cilm.inference.chains import Chains, Settings, sample
+from cilm.inference.chains import Settings, sample
 from cilm.inference.mode import Laplace, find_mode
+from cilm.inference.steps.parameters import ParameterStep
+from cilm.inference.steps.step import ChainState, Records
 from cilm.likelihood.tabled.adaptive import DIRECT, Accuracy, AdaptiveLikelihood, extremes
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.compress import compress
@@ -20,9 +22,9 @@ _CLOUD_SIZE, _CLOUD_WIDTH = 400, 2.5
 class Sampled(NamedTuple):
     points: Floats
     """By chain, draw and parameter."""
-    chains: Chains
-    form: Approximation
-    """A form that is accurate at these points."""
+    chains: Records
+    approx: Approximation
+    """An approximation that is accurate at these points."""
 
 
 class Posterior:
@@ -39,10 +41,10 @@ class Posterior:
         self.to_points = Program(self._free, self._constrained.point)
         self.accuracy, self.laplace = self._find_mode()
 
-    def density(self, form: Approximation, *, prior: bool = True, jacobian: bool = True) -> Program:
+    def density(self, approx: Approximation, *, prior: bool = True, jacobian: bool = True) -> Program:
         """The log density of the free coordinates. Without `prior`, only the pooling of groups is kept."""
         parts = self._constrained
-        log_density = form.log_likelihood(self.layout.unpack(parts.point)) + parts.log_pooling
+        log_density = approx.log_likelihood(self.layout.unpack(parts.point)) + parts.log_pooling
         log_density = (
             log_density + (parts.log_prior if prior else 0) + (parts.log_jacobian if jacobian else 0)
         )
@@ -53,7 +55,7 @@ class Posterior:
         for effect in self.likelihood.bound.rate.effects:
             effect.check_values(self.layout.unpack(self.to_points(start)))
         while True:
-            density = self.density(self.likelihood.form(accuracy))
+            density = self.density(self.likelihood.at(accuracy))
             usable = _usable_start(density, start)
             if usable is None and accuracy == DIRECT:
                 raise InputError(
@@ -71,28 +73,29 @@ class Posterior:
             accuracy = needed
 
     def sample(self, settings: Settings, seed: int, first_chain: int = 0) -> Sampled:
-        """Try a form compressed on the mode, then one compressed on the draws, then ever finer plain ones."""
+        """Try an approximation compressed on the mode, then one compressed on the draws, then ever finer plain ones."""
         accuracy, cloud = self.accuracy, self.laplace
         for attempt in range(99):
-            form = self.compressed(accuracy, cloud) if attempt < 2 else self.likelihood.form(accuracy)
-            chains = sample(self.density(form), self.laplace, settings, seed, first_chain)
-            free = chains.positions.reshape(-1, self.layout.n_free)
+            approx = self.compressed(accuracy, cloud) if attempt < 2 else self.likelihood.at(accuracy)
+            step = ParameterStep(self.density(approx), self.laplace, settings.target_accept)
+            chains = sample([step], ChainState(self.laplace.mode), settings, seed, first_chain)
+            free = chains["position"].reshape(-1, self.layout.n_free)
             points = self.to_points.many(free)
             checked = points[extremes(points)]
             needed = self.likelihood.accuracy_for(checked, accuracy)
-            if form.agrees_with(self.likelihood.form(needed), checked):
+            if approx.agrees_with(self.likelihood.at(needed), checked):
                 break
             accuracy = needed
             spread = np.abs(free - self.laplace.mode).max(axis=0) / 3
             cloud = Laplace(self.laplace.mode, np.diag(spread))
-        return Sampled(points.reshape(*chains.positions.shape[:2], -1), chains, form)
+        return Sampled(points.reshape(*chains["position"].shape[:2], -1), chains, approx)
 
     def compressed(self, accuracy: Accuracy, region: Laplace) -> Approximation:
         offsets = (
             np.random.default_rng(0).standard_normal((_CLOUD_SIZE, self.layout.n_free)) @ region.factor.T
         )
         cloud = self.to_points.many(region.mode + _CLOUD_WIDTH * offsets)
-        return compress(self.likelihood.form(accuracy), self.to_points(region.mode), cloud)
+        return compress(self.likelihood.at(accuracy), self.to_points(region.mode), cloud)
 
 
 def _usable_start(density: Program, start: Floats) -> Floats | None:

@@ -13,7 +13,7 @@ from cilm.data.history import History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
 from cilm.inference.diagnostics import convergence_warnings, summarise
-from cilm.inference.prior_only import prior_only
+from cilm.inference.prior_checks import prior_only
 from cilm.model.bound import BoundModel
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints

@@ -54,14 +54,9 @@ def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
     covariates = []
     for place, (name, column) in enumerate(outbreak.covariates.items()):
         numeric = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-        values = (
-            column.to_numpy() if numeric else column.astype(object).where(column.notna(), None).to_numpy()
-        )
-        record = {
-            "name": str(name),
-            "dtype": str(column.dtype),
-            "values": arrays.put(f"covariate_{place}", values),
-        }
+        cells = column if numeric else column.astype(object).where(column.notna(), None)
+        values = arrays.put(f"covariate_{place}", cells.to_numpy())
+        record = {"name": str(name), "dtype": str(column.dtype), "values": values}
         if isinstance(column.dtype, pd.CategoricalDtype):
             record["categories"] = arrays.put(f"categories_{place}", column.cat.categories.to_numpy())
             record["ordered"] = bool(column.cat.ordered)
@@ -72,16 +67,10 @@ def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
 def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
     columns = {column["name"]: _column(column, arrays) for column in record["covariates"]}
     formulas = key(" ".join(model._formulas.values()))
-    for column in record["covariates"]:
+    for (name, cells), column in zip(columns.items(), record["covariates"], strict=True):
         # A file with no "ordered" was fitted with its categories in alphabetical order, whatever their own.
-        if (
-            "categories" in column
-            and "ordered" not in column
-            and bare_key(name := column["name"]) in formulas
-        ):
-            columns[name] = columns[name].cat.reorder_categories(
-                sorted(columns[name].cat.categories, key=str)
-            )
+        if "categories" in column and "ordered" not in column and bare_key(name) in formulas:
+            columns[name] = cells.cat.reorder_categories(sorted(cells.cat.categories, key=str))
     covariates = pd.DataFrame(columns, index=range(len(arrays.take(record["infected"]))))
     return Outbreak(**_unpack(record, arrays, covariates=covariates, calendar=Calendar(**record["calendar"])))
 
@@ -89,9 +78,8 @@ def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
 def _column(record: Record, arrays: Arrays) -> pd.Series:
     values = pd.Series(arrays.take(record["values"]))
     if "categories" in record:
-        return values.astype(
-            pd.CategoricalDtype(arrays.take(record["categories"]), record.get("ordered", False))
-        )
+        categories = arrays.take(record["categories"])
+        return values.astype(pd.CategoricalDtype(categories, record.get("ordered", False)))
     try:
         return values.astype(record["dtype"])
     except (TypeError, ValueError, NotImplementedError):  # an extension type is kept as its text
@@ -114,23 +102,12 @@ def pack_model(model: Model, arrays: Arrays) -> Record:
     elif isinstance(clusters, Partition):
         clusters = {"method": "Partition"}
     networks = [
-        [
-            name,
-            [
-                arrays.put(f"network_{place}_{part}", array)
-                for part, array in network.contacts._asdict().items()
-            ],
-        ]
+        [name, [arrays.put(f"network_{place}_{part}", x) for part, x in network.contacts._asdict().items()]]
         for place, (name, network) in enumerate(model.networks.items())
     ]
-    return _pack(
-        model,
-        "model",
-        arrays,
-        clusters=arrays.put("model_clusters", clusters),
-        kernel=asdict(kernel) if isinstance(kernel, Recorded) else kernel and kernel.name,
-        networks=networks,
-    )
+    kernel = asdict(kernel) if isinstance(kernel, Recorded) else kernel and kernel.name
+    clusters = arrays.put("model_clusters", clusters)
+    return _pack(model, "model", arrays, clusters=clusters, kernel=kernel, networks=networks)
 
 
 def unpack_model(record: Record, arrays: Arrays, partition: Partition | None) -> Model:

@@ -37,6 +37,7 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
         named = {_variable(name): (("chain", "draw"), values) for name, values in variables.items()}
         return xr.Dataset(named, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
 
+    own = {name: ([f"{name}_{axis}" for axis in range(x.ndim)], x) for name, x in arrays.items()}
     marks = {"cilm_format": FORMAT, "cilm_version": fit["version"]}
     groups = {
         "/": xr.Dataset(attrs=marks),
@@ -44,13 +45,7 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
             inference_library="cilm", inference_library_version=fit["version"]
         ),
         "sample_stats": by_draw(fit["sample_stats"]),
-        "cilm": xr.Dataset(
-            {
-                name: ([f"{name}_{axis}" for axis in range(array.ndim)], array)
-                for name, array in arrays.items()
-            },
-            attrs={"description": json.dumps(described)},
-        ),
+        "cilm": xr.Dataset(own, attrs={"description": json.dumps(described)}),
     }
     # The HDF5 library cannot recover from a full disk, so the file is made in memory.
     content = io.BytesIO()

@@ -48,14 +48,11 @@ class Likelihood:
         with using(threads, scheduler):
             self._bound = bind(model, outbreak, window, choose_seed(seed))
             self._adaptive = AdaptiveLikelihood(self._bound, outbreak.history)
-            self._adaptive.form()
+            self._adaptive.at()
         self._threads = threads
         layout, timeline = self._bound.layout, self._adaptive.timeline
-        self._read = [
-            place
-            for place, name in enumerate(layout.names)
-            if name not in layout.hyper and name not in layout.groups
-        ]
+        unread = {*layout.hyper, *layout.groups}
+        self._read = [place for place, name in enumerate(layout.names) if name not in unread]
         self.parameters = tuple(layout.names[place] for place in self._read)
         self.window, self.partition = self._bound.window, self._bound.partition
         self.n_infections, self.n_conditioned = len(timeline.cases.who), len(timeline.conditioned)

@@ -1,7 +1,5 @@
 """The likelihood, as the equations state it. `tabled/` computes the same numbers without visiting every pair."""
 
-from typing import Any
-
 import numpy as np
 
 from cilm.data.history import History
@@ -24,8 +22,7 @@ def log_likelihood(bound: BoundModel, history: History, values: Values) -> Float
 
 def rates(bound: BoundModel, history: History, values: Values, t: int, who: Ints) -> Floats:
     rate, cluster, now = bound.rate, bound.labels, bound.moments(history, Window(t, t))
-    positions: Any = bound.outbreak.positions
-    infectious, size = history.infectious(t), len(cluster)
+    positions, infectious, size = bound.positions, history.infectious(t), len(cluster)
     strength = infectious * rate.transmissibility.at(values, np.arange(size))
 
     # Σ T(j) · K(i, j), over the infectious in one's own cluster

@@ -55,10 +55,8 @@ class Threshold(Alarm):
     width: float = 0.1
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
-        return [
-            _MAX,
-            Parameter("alarm.level", f"gamma(3, {6 / peak!r})", "Number infectious that sets off the alarm"),
-        ]
+        meaning = "Number infectious that sets off the alarm"
+        return [_MAX, Parameter("alarm.level", f"gamma(3, {6 / peak!r})", meaning)]
 
     def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
         return 1 - values["alarm.max"] * logistic((count / values["alarm.level"] - 1) / self.width)
@@ -68,17 +66,13 @@ class Hill(Alarm):
     """a = p^shape / (half^shape + p^shape), with p = I / N"""
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
-        half = Parameter(
-            "alarm.half",
-            f"lognormal({math.log(peak / population)!r}, 1)",
-            "Share infectious at which the alarm is half",
-        )
+        prior = f"lognormal({math.log(peak / population)!r}, 1)"
+        half = Parameter("alarm.half", prior, "Share infectious at which the alarm is half")
         return [half, Parameter("alarm.shape", "gamma(4, 2)", "Steepness of the alarm")]
 
     def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
-        return logistic(
-            values["alarm.shape"] * (np.log(values["alarm.half"]) - log_of_base(count / population))
-        )
+        log_ratio = np.log(values["alarm.half"]) - log_of_base(count / population)
+        return logistic(values["alarm.shape"] * log_ratio)
 
 
 ALARMS: dict[str, type[Alarm]] = {

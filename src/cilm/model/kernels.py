@@ -14,6 +14,9 @@ from cilm.model.parameters import DECAY_PRIOR, Parameter
 from cilm.model.priors import POSITIVE, Prior
 from cilm.runtime.errors import InputError, unknown
 
+_LENGTH, _INVERSE_LENGTH = "length", "1 / length"  # stand for priors that follow the map
+_MEANINGS = {"beta": "How fast risk falls with distance", "scale": "Distance over which risk falls"}
+
 
 class Kernel:
     """Subclass this to add a kernel. Name its parameters in `priors`, and write its formula with NumPy:
@@ -38,7 +41,12 @@ class Kernel:
 
     def parameters(self, length: float) -> list[Parameter]:
         """`length` is a typical distance on the map, for priors that must not depend on its unit."""
-        return [_parameter(name, text) for name, text in self.priors.items()]
+        lengths = {_LENGTH: math.log(length), _INVERSE_LENGTH: math.log(1 / length)}
+        priors = {n: f"lognormal({lengths[p]!r}, 1.5)" if p in lengths else p for n, p in self.priors.items()}
+        meanings = dict.fromkeys(priors, "Parameter of the kernel") | _MEANINGS
+        return [
+            Parameter(n, prior, meanings[n], Prior.parse(prior, n).support) for n, prior in priors.items()
+        ]
 
     def at(self, d: Vector, *parameters: Vector) -> Vector:
         """The kernel, with its parameters in the order of `priors`."""
@@ -47,17 +55,6 @@ class Kernel:
 
     def __repr__(self) -> str:
         return repr(self.name)
-
-
-def _parameter(name: str, prior: str) -> Parameter:
-    meanings = {"beta": "How fast risk falls with distance", "scale": "Distance over which risk falls"}
-    return Parameter(
-        name, prior, meanings.get(name, "Parameter of the kernel"), Prior.parse(prior, name).support
-    )
-
-
-def _length_prior(length: float) -> str:
-    return f"lognormal({math.log(length)!r}, 1.5)"
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,10 +88,7 @@ class Exponential(Kernel):
     """exp(−beta · d)"""
 
     name = "exponential"
-    priors = {"beta": ""}
-
-    def parameters(self, length: float) -> list[Parameter]:
-        return [_parameter("beta", _length_prior(1 / length))]
+    priors = {"beta": _INVERSE_LENGTH}
 
     def __call__(self, d: Vector, beta: Vector) -> Vector:
         return np.exp(-beta * d)
@@ -105,10 +99,7 @@ class Gaussian(Kernel):
     """exp(−(d / scale)²)"""
 
     name = "gaussian"
-    priors = {"scale": ""}
-
-    def parameters(self, length: float) -> list[Parameter]:
-        return [_parameter("scale", _length_prior(length))]
+    priors = {"scale": _LENGTH}
 
     def __call__(self, d: Vector, scale: Vector) -> Vector:
         return np.exp(-(scale**-2) * d**2)
@@ -119,10 +110,7 @@ class Cauchy(Kernel):
     """1 / (1 + (d / scale)^beta)"""
 
     name = "cauchy"
-    priors = {"scale": "", "beta": ""}
-
-    def parameters(self, length: float) -> list[Parameter]:
-        return [_parameter("scale", _length_prior(length)), _parameter("beta", "gamma(3, 1.5)")]
+    priors = {"scale": _LENGTH, "beta": "gamma(3, 1.5)"}
 
     def __call__(self, d: Vector, scale: Vector, beta: Vector) -> Vector:
         return 1 / (1 + d**beta * scale**-beta)
@@ -158,12 +146,8 @@ class Recorded(Kernel):
         return replay(self.recipe, d, *(parameters[name] for name in self.priors))
 
 
-KERNELS: dict[str, type[Kernel]] = {
-    "power": Power,
-    "offset-power": OffsetPower,
-    "exponential": Exponential,
-    "gaussian": Gaussian,
-    "cauchy": Cauchy,
+KERNELS = {
+    kernel.name: type(kernel) for kernel in (Power(), OffsetPower(), Exponential(), Gaussian(), Cauchy())
 }
 
 

@@ -17,6 +17,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 
 _NEVER_VARY = ("susceptibility.", "transmissibility.", "spark.", "network.", "region.")
+_SPREAD = "Spread of {} between clusters, on the log scale"
 _SOFT_SPREAD = 0.1  # below about this, a spread moves on the log scale
 
 
@@ -48,11 +49,7 @@ class ParameterLayout:
         self.model, self.regions, self.pinned = model, regions, tuple(pinned)
         self._cluster_cases = cluster_cases
         spreads = [
-            Parameter(
-                f"{name}.sd",
-                "halfnormal(1)" if name == "alpha" else "halfnormal(0.5)",
-                f"Spread of {name} between clusters, on the log scale",
-            )
+            Parameter(f"{name}.sd", f"halfnormal({1 if name == 'alpha' else 0.5})", _SPREAD.format(name))
             for name in model.vary
         ]
         self.singles = {parameter.name: parameter for parameter in (*parameters, *spreads)}
@@ -73,13 +70,9 @@ class ParameterLayout:
         for name, value in self.held.items():
             self._check_range(name, name, value)
         self.free = [name for name in self.singles if name not in self.held]
-        self.hyper = {spread.name for spread in spreads} | {
-            n for n in self.singles if n.startswith("region.")
-        }
-
-        self.groups = dict.fromkeys(model.vary, cluster_names) | (
-            {"region": regions.names} if regions else {}
-        )
+        self.hyper = {p.name for p in spreads} | {n for n in self.singles if n.startswith("region.")}
+        self.groups = dict.fromkeys(model.vary, cluster_names)
+        self.groups |= {"region": regions.names} if regions else {}
         self.names = list(self.singles)
         self.slices = {name: slice(place, place + 1) for place, name in enumerate(self.names)}
         for name, members in self.groups.items():
@@ -140,10 +133,7 @@ class ParameterLayout:
         """For each estimated single parameter, values that are standard normal if the points follow its prior."""
         point = inputs(len(self.names))
         singles = {name: point[place : place + 1] for place, name in enumerate(self.singles)}
-        unitless = [
-            singles[name] / unit(singles) if (unit := self._unit(name)) else singles[name]
-            for name in self.free
-        ]
+        unitless = [singles[n] / unit(singles) if (unit := self._unit(n)) else singles[n] for n in self.free]
         columns = Program(point, join(unitless)).many(points).T
         return {
             name: self.prior(name).normal_scores(x, self._support(name))
@@ -188,9 +178,7 @@ class ParameterLayout:
 
     def constrain(self, free: Vector) -> Constrained:
         singles: dict[str, Vector] = {name: as_vector(value) for name, value in self.held.items()}
-        log_prior: Vector = 0.0
-        log_pooling: Vector = 0.0
-        log_jacobian: Vector = 0.0
+        log_prior = log_pooling = log_jacobian = 0.0
         standards, place = {}, len(self.free)
         for name, members in self.groups.items():
             standards[name], place = free[place : place + len(members)], place + len(members)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -91,11 +91,10 @@ class Model:
         networks = {
             str(name): n if isinstance(n, Network) else Network(n) for name, n in self.networks.items()
         }
+        spark = self.spark or (FULL_DEFAULT if self.clusters is None else COMPOSITE_DEFAULT)
         tidy = {
             "clusters": _tidy_clusters(self.clusters),
-            "spark": str(
-                self.spark or (FULL_DEFAULT if self.clusters is None else COMPOSITE_DEFAULT)
-            ).lower(),
+            "spark": str(spark).lower(),
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
             "vary": tuple(dict.fromkeys([self.vary] if isinstance(self.vary, str) else self.vary)),
@@ -171,15 +170,11 @@ class Model:
         )
 
     def __repr__(self) -> str:
-        settings = {f.name: getattr(self, f.name) for f in fields(self)}
-        defaults = {f.name: f.default for f in fields(self)} | {
-            "spark": FULL_DEFAULT,
-            "kernel": parse_kernel("power"),
-        }
+        settings, defaults = vars(self), vars(Model())
         shown = [
             f"{name}={f'<{len(value):,} labels>' if isinstance(value, np.ndarray) else repr(value)}"
             for name, value in settings.items()
-            if isinstance(value, np.ndarray) or value not in (defaults[name], {})
+            if isinstance(value, np.ndarray) or value != defaults[name]
         ]
         return f"Model({', '.join(shown)})"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import pick
-from cilm.clustering.partition import Partition
+from cilm.clustering.partition import Partition, centroids
 from cilm.data.history import History
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak, Window
@@ -36,6 +36,7 @@ class Setting:
         self.labels: Ints = np.zeros(len(outbreak), np.int64) if partition is None else partition.labels
         self.n_clusters = 1 if partition is None else partition.n_clusters
         self.sizes = np.bincount(self.labels, minlength=self.n_clusters)
+        self.positions = np.zeros((len(outbreak), 2)) if outbreak.positions is None else outbreak.positions
         self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}
 
     @cached_property
@@ -48,8 +49,7 @@ class Setting:
 
     @cached_property
     def centroids(self) -> Floats:
-        positions = self.outbreak.coordinates(f"The {self.model.spark} spark")
-        return np.column_stack([np.bincount(self.labels, axis) / self.sizes for axis in positions.T])
+        return centroids(self.outbreak.coordinates(f"The {self.model.spark} spark"), self.labels)
 
     def local(self, values: Values, cluster: Ints) -> Values:
         """With each parameter that varies by cluster given for these clusters, in their order."""

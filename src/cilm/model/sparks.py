@@ -67,16 +67,8 @@ class M3(M2):
 class M4(M2):
     """S(i) · Σ n^delta · D^−beta_between"""
 
-    parameters = (
-        _BETA_BETWEEN,
-        Parameter(
-            "delta",
-            "normal(0, 10)",
-            "Power of the number infectious in another cluster",
-            REAL,
-            levels_off=True,
-        ),
-    )
+    _meaning = "Power of the number infectious in another cluster"
+    parameters = (_BETA_BETWEEN, Parameter("delta", "normal(0, 10)", _meaning, REAL, levels_off=True))
 
     def strength(self, n: Vector, values: Values) -> Vector:
         return n ** values["delta"]

@@ -8,7 +8,8 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak
 from cilm.reading.events import check_order_of_events
-from cilm.reading.formats.files import Format, open_source, read_table
+from cilm.reading.formats.files import open_source, read_table
+from cilm.reading.formats.sources import Format
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.outbreak_checks import missing_removals, only_cases, overdue_removals, undated_cases
 from cilm.reading.records import (

@@ -160,14 +160,7 @@ def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
     else:
         ratio = Band.of(own / points[:, [layout.names.index(parameter)]])
     scored = fit.window.holds(fit.outbreak.infected)
-    return pd.DataFrame(
-        {
-            "name": names,
-            "members": np.bincount(labels, minlength=len(names)),
-            "cases": np.bincount(labels[scored], minlength=len(names)),
-            "ratio": ratio.median,
-            "low": ratio.low,
-            "high": ratio.high,
-            "stands_out": np.select([ratio.low > 1, ratio.high < 1], ["higher", "lower"], ""),
-        }
-    )
+    members, cases = (np.bincount(each, minlength=len(names)) for each in (labels, labels[scored]))
+    table = pd.DataFrame({"name": names, "members": members, "cases": cases, "ratio": ratio.median})
+    stands_out = np.select([ratio.low > 1, ratio.high < 1], ["higher", "lower"], "")
+    return table.assign(low=ratio.low, high=ratio.high, stands_out=stands_out)

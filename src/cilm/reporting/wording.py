@@ -7,7 +7,7 @@ from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Fit
 from cilm.reporting.quantities import bound_model
 from cilm.runtime.errors import listing
-from cilm.simulation.prediction import Prediction
+from cilm.simulation.predict import Prediction
 from cilm.text.wording import counted, decimal, fixed, interval
 
 ROLES = {

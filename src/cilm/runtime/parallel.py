@@ -1,4 +1,4 @@
-"""Independent tasks, run on local threads or on Dask workers."""
+"""Jobs, and their independent tasks, run on local threads or on Dask workers."""
 
 import os
 import threading
@@ -8,17 +8,18 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, TypeVar
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
 
 from cilm.runtime import container
 from cilm.runtime.blas import one_blas_thread
-from cilm.runtime.errors import whole_number
+from cilm.runtime.errors import warn, whole_number
 from cilm.runtime.progress import hide_progress, progress
 from cilm.runtime.waiting import result_of
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class _Setting:
     client: Any = None
     stops: tuple[threading.Event, ...] = ()
     advance: Callable[[int], None] | None = None
+    in_job: bool = False
 
 
 _setting: ContextVar[_Setting] = ContextVar("setting", default=_Setting())  # noqa: B039 (frozen)
@@ -37,12 +39,12 @@ class _AbandonedError(Exception):
 
 
 @contextmanager
-def using(threads: int | None = None, scheduler: Any = None) -> Iterator[None]:
+def using(threads: int | None = None, scheduler: Any = None, in_job: bool = False) -> Iterator[None]:
     """Say where the tasks inside the block run. `scheduler` is a Dask address or client.
 
     An argument left out keeps the setting of the enclosing block.
     """
-    setting = _setting.get()
+    setting = replace(_setting.get(), in_job=True) if in_job else _setting.get()
     if threads is not None:
         setting = replace(setting, threads=whole_number("threads", threads, 1, 4096))
     with one_blas_thread(), ExitStack() as stack:
@@ -52,6 +54,19 @@ def using(threads: int | None = None, scheduler: Any = None) -> Iterator[None]:
             setting = replace(setting, client=stack.enter_context(connect(scheduler)))
         stack.callback(_setting.reset, _setting.set(setting))
         yield
+
+
+def job(function: Function) -> Function:
+    """Obey a public function's `threads` and `scheduler`, and raise its result's warnings unless a job called it."""
+
+    @wraps(function)
+    def run(*args: Any, **kwargs: Any) -> Any:
+        with using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
+            result = function(*args, **kwargs)
+        warn(() if _setting.get().in_job else result.warnings)
+        return result
+
+    return cast(Function, run)
 
 
 def available_threads() -> int:
@@ -75,7 +90,7 @@ def checkpoint(done: int = 0) -> None:
 
 def as_worker(task: Callable[[Item], Result], item: Item) -> Result:
     """How a task runs in another process: on one thread, and in silence."""
-    with using(threads=1), hide_progress():
+    with using(threads=1, in_job=True), hide_progress():
         return task(item)
 
 
@@ -116,9 +131,8 @@ def run_tasks(
             return
 
         threads = min(available_threads(), len(items))
-        inner = _Setting(
-            1 if threads > 1 else outer.threads, None, (*outer.stops, stop), advance if work_each else None
-        )
+        own = 1 if threads > 1 else outer.threads
+        inner = _Setting(own, None, (*outer.stops, stop), advance if work_each else None, in_job=True)
         context.run(_setting.set, inner)
 
         def run(item: Item) -> Result:

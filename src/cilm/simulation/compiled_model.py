@@ -60,25 +60,15 @@ class CompiledModel(NamedTuple):
 
 
 def compile_model(bound: BoundModel) -> CompiledModel:
-    positions = bound.outbreak.positions
-    positions = np.zeros((len(bound.outbreak), 2)) if positions is None else positions
-    forest = grow_forest(positions, bound.labels)
+    forest = grow_forest(bound.positions, bound.labels)
     spark, centroids = CONSTANT if bound.rate.spark.outside else NO_SPARK, np.zeros((0, 2))
     if bound.rate.spark.between:
         require_memory(80.0 * bound.n_clusters**2, "The spark between clusters", "Use fewer clusters.")
         spark = MOVING_CENTROIDS if bound.rate.spark.follows_infectious else FIXED_CENTROIDS
         centroids = bound.centroids
-    each_step, n_kernels = _each_step(bound, spark)
-    return CompiledModel(
-        forest,
-        bound_kernel(bound.rate.kernel, positions),
-        _contacts(bound, forest.order),
-        _each_epidemic(bound, forest.order),
-        each_step,
-        centroids,
-        spark,
-        n_kernels,
-    )
+    each_epidemic, (each_step, n_kernels) = _each_epidemic(bound, forest.order), _each_step(bound, spark)
+    bounds, contacts = bound_kernel(bound.rate.kernel, bound.positions), _contacts(bound, forest.order)
+    return CompiledModel(forest, bounds, contacts, each_epidemic, each_step, centroids, spark, n_kernels)
 
 
 def _formula(variables: Expression, input_sizes: list[int], outputs: list[Vector]) -> Formula:
@@ -102,9 +92,7 @@ def _each_step(bound: BoundModel, spark: int) -> tuple[Formula, int]:
     rate, n = bound.rate, bound.n_clusters
     sizes = [len(bound.layout.names), 1, n, n, n * n * (spark == MOVING_CENTROIDS)]
     variables, clusters = inputs(sum(sizes)), np.arange(n)
-    point, step, counts, loads, distances = (
-        variables[a:b] for a, b in pairwise(accumulate(sizes, initial=0))
-    )
+    point, step, counts, loads, distances = (variables[a:b] for a, b in pairwise([0, *accumulate(sizes)]))
     values, now = bound.layout.unpack(point), Moments(clusters, step, counts, total(counts))
     level, parameters = rate.level(values, now), rate.kernel_parameters(values, now)
     n_kernels = max((parameter.size for parameter in parameters), default=int(rate.kernel is not None))

@@ -11,25 +11,8 @@ from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import checkpoint
-from cilm.simulation.compiled_model import (
-    CONSTANT,
-    COUNTS,
-    DECAY,
-    DISTANCES,
-    KERNEL_PARAMETERS,
-    LEVEL,
-    LOADS,
-    MOVING_CENTROIDS,
-    NETWORK_WEIGHTS,
-    NO_SPARK,
-    NOW,
-    SPARK_FACTOR,
-    SPARK_LEVEL,
-    STRENGTH,
-    SUSCEPTIBILITY,
-    TRANSMISSIBILITY,
-    CompiledModel,
-)
+from cilm.simulation import compiled_model as parts
+from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control import Policy
 from cilm.simulation.durations import draw_duration, draw_removal
 from cilm.simulation.forest import weigh
@@ -100,7 +83,7 @@ def _advance(
         tally.incidence[draw, t - start.first] = _admit(model, start, policy, state, t, rng)
         counters[STEP] += 1
         work += 1 + counters[N_ACTIVE] + (size + len(state.step_values)) // 256
-        if t == start.last or (counters[N_ACTIVE] == 0 and model.spark != CONSTANT):
+        if t == start.last or (counters[N_ACTIVE] == 0 and model.spark != parts.CONSTANT):
             if has_rings:
                 apply_rings(model.forest, state, policy, t, np.bool_(False), rng)
             for i in range(size):
@@ -125,8 +108,11 @@ def _begin(
     for p in range(len(point)):
         values[p] = state.step_values[p] = point[p]
     forward(formula.tape, values, np.int64(0), formula.tape.n_main)
-    susceptibility, spark_factor = values[span(formula, SUSCEPTIBILITY)], values[span(formula, SPARK_FACTOR)]
-    transmissibility, n_active, sound = values[span(formula, TRANSMISSIBILITY)], 0, True
+    susceptibility, spark_factor = (
+        values[span(formula, parts.SUSCEPTIBILITY)],
+        values[span(formula, parts.SPARK_FACTOR)],
+    )
+    transmissibility, n_active, sound = values[span(formula, parts.TRANSMISSIBILITY)], 0, True
     for i in range(len(state.weight)):
         for factor in (susceptibility[i], transmissibility[i], spark_factor[i]):
             sound &= 0 <= factor < np.inf
@@ -155,12 +141,12 @@ def _begin(
 def _take_census(model: CompiledModel, state: Epidemic, delay: float, t: int) -> None:
     """List the infectious, and work out the parts of the rate that follow from them."""
     formula, values, forest = model.each_step, state.step_values, model.forest
-    counts, loads = values[span(formula, COUNTS)], values[span(formula, LOADS)]
-    transmissibility = state.epidemic_values[span(model.each_epidemic, TRANSMISSIBILITY)]
+    counts, loads = values[span(formula, parts.COUNTS)], values[span(formula, parts.LOADS)]
+    transmissibility = state.epidemic_values[span(model.each_epidemic, parts.TRANSMISSIBILITY)]
     for k in range(len(counts)):
         counts[k] = loads[k] = 0.0
     n_active = n_infectious = 0
-    values[formula.parts[NOW, 0]] = t
+    values[formula.parts[parts.NOW, 0]] = t
     for j in state.active[: state.counters[N_ACTIVE]]:
         onset, removed = state.onset[j], state.removed[j]
         counts[forest.cluster[j]] += is_infectious(onset, removed, t - 1)
@@ -172,10 +158,10 @@ def _take_census(model: CompiledModel, state: Epidemic, delay: float, t: int) ->
             state.active[n_active] = j
             n_active += 1
     state.counters[N_ACTIVE], state.counters[N_INFECTIOUS] = n_active, n_infectious
-    if model.spark == MOVING_CENTROIDS:
+    if model.spark == parts.MOVING_CENTROIDS:
         _move_centroids(model, state)
     forward(formula.tape, values, np.int64(0), formula.tape.n_main)
-    level = values[span(formula, LEVEL)]
+    level = values[span(formula, parts.LEVEL)]
     for place in range(n_infectious):
         state.force[place] *= level[forest.cluster[state.infectious[place]]]
 
@@ -191,7 +177,7 @@ def _move_centroids(model: CompiledModel, state: Epidemic) -> None:
         mean[2] += 1
         mean[0] += (forest.x[j] - mean[0]) / mean[2]
         mean[1] += (forest.y[j] - mean[1]) / mean[2]
-    distances = state.step_values[span(model.each_step, DISTANCES)]
+    distances = state.step_values[span(model.each_step, parts.DISTANCES)]
     for k in range(n):
         for other in range(n):
             across, along = centroids[k, 0] - centroids[other, 0], centroids[k, 1] - centroids[other, 1]
@@ -201,12 +187,12 @@ def _move_centroids(model: CompiledModel, state: Epidemic) -> None:
 @subroutine(allocates=False)
 def _transmit(model: CompiledModel, state: Epidemic, t: int, rng: np.random.Generator) -> None:
     formula, values, forest = model.each_step, state.step_values, model.forest
-    loads, level = values[span(formula, LOADS)], values[span(formula, SPARK_LEVEL)]
-    strength, decay, n = values[span(formula, STRENGTH)], values[span(formula, DECAY)], len(loads)
+    loads, level = values[span(formula, parts.LOADS)], values[span(formula, parts.SPARK_LEVEL)]
+    strength, decay, n = values[span(formula, parts.STRENGTH)], values[span(formula, parts.DECAY)], len(loads)
     state.counters[N_STRUCK] = 0
-    for k in range(0 if model.spark == NO_SPARK else n):
+    for k in range(0 if model.spark == parts.NO_SPARK else n):
         scale = 1.0
-        if model.spark != CONSTANT:
+        if model.spark != parts.CONSTANT:
             scale = 0.0
             for other in range(n):
                 scale += strength[other] * decay[k * n + other] if other != k and loads[other] > 0 else 0.0
@@ -216,12 +202,12 @@ def _transmit(model: CompiledModel, state: Epidemic, t: int, rng: np.random.Gene
             root = forest.roots[k]
             spark_cluster(state, forest.nodes[root, START], forest.nodes[root, END], scale, rng)
     if len(model.contacts.target):
-        networks = state.epidemic_values[span(model.each_epidemic, NETWORK_WEIGHTS)]
+        networks = state.epidemic_values[span(model.each_epidemic, parts.NETWORK_WEIGHTS)]
         spread_by_contact(model.contacts, state, networks, t, rng)
     if model.n_kernels:
         for k in range(model.n_kernels):
             if model.n_kernels == 1 or loads[k] > 0:
-                update_table(model.bounds, state, k, values[span(formula, KERNEL_PARAMETERS)])
+                update_table(model.bounds, state, k, values[span(formula, parts.KERNEL_PARAMETERS)])
         spread_by_distance(forest, model.bounds, state, rng)
 
 

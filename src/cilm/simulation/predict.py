@@ -1,31 +1,135 @@
 """Predictive checks, forecasts and what-if scenarios."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Draws, Fit, check_is_fit
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError, warn, whole_number
+from cilm.runtime.display import Printable
+from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
-from cilm.runtime.parallel import run_tasks, using
+from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.compiled_model import CompiledModel, compile_model
 from cilm.simulation.control import Control, Policy
 from cilm.simulation.epidemic import run_epidemics
-from cilm.simulation.prediction import BASELINE, Prediction
 from cilm.simulation.start import Start, make_start, start_warnings
 from cilm.simulation.state import Tally
+from cilm.text.wording import counted, percent
 
 SIMULATIONS = 500
 _TASK_SIZE = 50_000  # individuals times simulations. It must not depend on the number of threads.
 _STEADY = 40  # with fewer, the ends of a 95% band are just the extremes
+BASELINE = "baseline"
+# Simulations. Only from about 300 does infection in all of them put the chance above 99%, with 95% confidence.
+_ENOUGH_FOR_PERCENT, _ENOUGH_FOR_99 = 100, 300
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Printable):
+    """Epidemics simulated from a fit's posterior. `low` and `high` bound the central 95% of them.
+
+    Attributes:
+        curves: For each scenario, new infections by step: step, time, observed, median, low and high.
+            `observed` is NaN after the record ends.
+        risk: For each individual: id, x, y, at_risk, and the baseline probability of infection within the
+            window, which is NaN for those not at risk at its start.
+        totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
+            `culls` counts those culled in rings, whether infected or not.
+            `averted` is the baseline's cases less the scenario's, at the same parameters.
+        controls: The measures of each scenario but the baseline.
+        window: The first and last steps simulated.
+        is_forecast: False for a check of the fitted window from its initial state.
+        replay_culls: Whether recorded removals of those never infected were replayed.
+        n_simulations: How many epidemics were simulated for each scenario.
+    """
+
+    curves: Mapping[str, pd.DataFrame]
+    risk: pd.DataFrame
+    totals: pd.DataFrame
+    controls: Mapping[str, Control]
+    window: Window
+    is_forecast: bool
+    replay_culls: bool
+    n_simulations: int
+    seed: int
+    warnings: tuple[str, ...]
+    calendar: Calendar
+    distance_unit: str | None
+    _waits: Ints
+    """By individual, the steps until its infection, summed over the baseline's epidemics that infected it."""
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The baseline's curve."""
+        return self.curves[BASELINE]
+
+    def _highest_risks(self, most: int) -> pd.DataFrame:
+        """Rows of `risk`. Of equal risks, the one that was infected sooner comes first."""
+        share = self.risk["risk"].fillna(0).to_numpy()
+        order = np.lexsort((self._waits, -share))[:most]
+        return self.risk.iloc[order[share[order] > 0]]
+
+    def _chance(self, share: float) -> str:
+        """A share of the simulations, claiming no more precision than their number gives."""
+        n = self.n_simulations
+        if n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n < _ENOUGH_FOR_99):
+            return f"{round(share * n):,} of {n:,} simulations"
+        return percent(share) if share >= 0.1 or n >= 1000 else f"{share:.0%}" if share >= 0.01 else "<1%"
+
+    def _name_highest_risks(self, most: int) -> str:
+        top = self._highest_risks(most)
+        tied = int((self.risk["risk"] == top["risk"].iloc[0]).sum())
+        if tied <= most:
+            return f"Highest: {listing((f'id {row.id} ({self._chance(row.risk)})' for row in top.itertuples()), most)}."
+        return (
+            f"The highest risk ({self._chance(top['risk'].iloc[0])}) is shared by {tied:,}. Among those infected "
+            f"soonest were {listing((f'id {name}' for name in top['id']), most)}."
+        )
+
+    def _coverage(self) -> tuple[int, int, int]:
+        """The recorded cases, the steps with a record, and how many of those lie within the band."""
+        seen = self.curve.dropna(subset="observed")
+        inside = seen["observed"].between(seen["low"], seen["high"])
+        return int(seen["observed"].sum()), len(seen), int(inside.sum())
+
+    def _parts(self) -> list[Any]:
+        first, last = map(self.calendar.label, self.window)
+        lines = [
+            f"{'Forecast' if self.is_forecast else 'Predictive check'} of {first} to {last}, from "
+            f"{counted(self.n_simulations, 'simulated epidemic')}: {self._amount(BASELINE, 'cases', 'new cases')}."
+        ]
+        cases, steps, inside = self._coverage()
+        if steps:
+            lines.append(
+                f"The record has {counted(cases, 'case')} in "
+                f"{'these' if steps == len(self.curve) else 'the first'} {counted(steps, 'step')}, "
+                f"and lies within the 95% band at {inside:,} of them."
+            )
+        lines.append(f"Recorded culls are {'' if self.replay_culls else 'not '}replayed.")
+        for name, control in self.controls.items():
+            results = [self._amount(name, "cases", "new cases")]
+            if control.cull_radius is not None:
+                results.append(self._amount(name, "culls", "culled"))
+            if control.vaccinate_radius is not None:
+                results.append(self._amount(name, "vaccinated", "vaccinated"))
+            measures = control.describe(self.distance_unit, self.calendar.unit)
+            lines.append(f"With {name} ({measures}): {', '.join(results)}.")
+        return ["\n".join(lines)]
+
+    def _amount(self, scenario: str, quantity: str, noun: str) -> str:
+        median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
+        return f"{median:,.0f} {noun}" + f" (95% interval {low:,.0f} to {high:,.0f})" * bool(low < high)
+
+
+@job
 def predict(
     fit: Fit,
     steps: int | None = None,
@@ -55,31 +159,6 @@ def predict(
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the simulations over its workers.
     """
-    with using(threads, scheduler):
-        result = predict_quietly(
-            fit,
-            steps,
-            after=after,
-            simulations=simulations,
-            replay_culls=replay_culls,
-            controls=controls,
-            seed=seed,
-        )
-    warn(result.warnings)
-    return result
-
-
-def predict_quietly(
-    fit: Fit,
-    steps: int | None = None,
-    *,
-    after: Any = None,
-    simulations: int = SIMULATIONS,
-    replay_culls: bool | None = None,
-    controls: Mapping[str, Control] | None = None,
-    seed: int | None = None,
-) -> Prediction:
-    """`predict`, for callers that report its warnings themselves."""
     check_is_fit(fit)
     simulations = whole_number("simulations", simulations, 1, MAX_DRAWS)
     runs, outbreak, seed = fit._spaced_draws(simulations), fit.outbreak, choose_seed(seed)
@@ -88,11 +167,8 @@ def predict_quietly(
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
     controls = checked_controls(controls, outbreak)
     policies = [Policy(), *(control.policy for control in controls.values())]
-    require_memory(
-        32.0 * len(policies) * simulations * len(window.steps),
-        "Holding the curves",
-        "Use fewer --simulations or --steps.",
-    )
+    size = 32.0 * len(policies) * simulations * len(window.steps)
+    require_memory(size, "Holding the curves", "Use fewer --simulations or --steps.")
     known_until = window.first - 1 if is_forecast else None
     start, *_ = starts = [
         make_start(outbreak, run.history, window, replay_culls, known_until) for run in runs
@@ -204,12 +280,9 @@ def _bands(counts: Ints) -> Floats:
 def _curve(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
     steps, infected = window.steps, fit.outbreak.infected
     within = infected[window.holds(infected)]
-    observed = np.bincount((within - window.first).astype(np.int64), minlength=len(steps))
-    columns = {
-        "step": steps,
-        "time": fit.outbreak.calendar.times(steps),
-        "observed": np.where(steps <= _observed_until(fit), observed, np.nan),
-    }
+    counts = np.bincount((within - window.first).astype(np.int64), minlength=len(steps))
+    observed = np.where(steps <= _observed_until(fit), counts, np.nan)
+    columns = {"step": steps, "time": fit.outbreak.calendar.times(steps), "observed": observed}
     return pd.DataFrame(columns | dict(zip(("median", "low", "high"), _bands(tally.incidence), strict=True)))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from cilm.model.model import Model
 from cilm.runtime.errors import warn
 from cilm.runtime.parallel import run_tasks, using
 from cilm.runtime.seeds import choose_seed, stream
-from cilm.simulation.compiled_model import CONSTANT, compile_model
+from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control import Policy
 from cilm.simulation.epidemic import run_epidemics
 from cilm.simulation.start import make_start, start_warnings
@@ -46,37 +47,20 @@ def simulate(
         replay_culls: Whether those never infected in the record are still removed when it says.
         threads: How many the clustering may use.
     """
-    with using(threads):
-        result, notes = simulate_quietly(model, outbreak, parameters, window, choose_seed(seed), replay_culls)
-    warn(notes)
-    return result
-
-
-def simulate_quietly(
-    model: Model,
-    outbreak: Outbreak,
-    parameters: Mapping[str, Any],
-    window: Any,
-    seed: int,
-    replay_culls: bool = True,
-) -> tuple[Outbreak, list[str]]:
-    """`simulate` and its warnings, for callers that report them themselves."""
+    seed = choose_seed(seed)
     if isinstance(outbreak, Outbreak):
         window = simulated_window(outbreak, window)
-    bound = bind(model, outbreak, window, seed)
+    with using(threads):
+        bound = bind(model, outbreak, window, seed)
     point = bound.point(parameters)
     check_shared_positions(bound)
-    compiled, start = (
-        compile_model(bound),
+    compiled = compile_model(bound)
+    order, start = (
+        compiled.forest.order,
         make_start(outbreak, outbreak.history, window, bool(replay_culls), None),
     )
-    order = compiled.forest.order
-    ((_, state),) = run_tasks(
-        lambda rng: run_epidemics(compiled, start.reordered(order), Policy(), point[None], rng),
-        [stream(seed, "simulate")],
-        "Simulating",
-        work_each=len(window.steps),
-    )
+    task = partial(run_epidemics, compiled, start.reordered(order), Policy(), point[None])
+    ((_, state),) = run_tasks(task, [stream(seed, "simulate")], "Simulating", work_each=len(window.steps))
     times = np.empty((3, len(order)))
     times[:, order] = state.infected, state.onset, state.removed
     infected, onset, culled = times
@@ -85,19 +69,9 @@ def simulate_quietly(
             start.at_risk, np.where(culled < onset + outbreak.period, culled, np.inf), outbreak.culled
         )
     infected, onset, culled = (np.where(np.isinf(x), np.nan, x) for x in (infected, onset, culled))
-    result = replace(
-        outbreak,
-        infected=infected,
-        onset=onset,
-        culled=culled,
-        last_survey=None,
-        survey_steps=None,
-        coarse_times=False,
-        from_onsets=False,
-        warnings=(),
-        guessed="",
-    )
-    return result, start_warnings(outbreak, start, compiled.spark == CONSTANT)
+    warn(start_warnings(outbreak, start, bound.rate.spark.outside))
+    exact = replace(outbreak, last_survey=None, survey_steps=None, coarse_times=False, from_onsets=False)
+    return replace(exact, infected=infected, onset=onset, culled=culled, warnings=(), guessed="")
 
 
 def simulated_window(outbreak: Outbreak, window: Any) -> Window:

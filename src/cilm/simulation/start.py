@@ -52,20 +52,12 @@ def make_start(
         else:  # an onset that is not yet overdue is still to come, even if the record never has it
             due = history.infected + outbreak.latent
             onset = np.where(earlier & ~gone & (due >= known_until), due, onset)
-    infected = np.where(earlier, history.infected, np.inf)
-    return Start(
-        *window,
-        infected,
-        onset,
-        removed,
-        replayed,
-        history.at_risk(window.first),
-        stage_durations(outbreak, known_until),
-    )
+    infected, at_risk = np.where(earlier, history.infected, np.inf), history.at_risk(window.first)
+    return Start(*window, infected, onset, removed, replayed, at_risk, stage_durations(outbreak, known_until))
 
 
 def start_warnings(outbreak: Outbreak, start: Start, has_outside_source: bool) -> list[str]:
-    notes = []
+    notes, removals = [], outbreak.culled[~np.isnan(outbreak.infected)]
     spent = (start.removed < start.first) | (start.removed <= start.onset) | np.isinf(start.onset)
     if spent.all() and not has_outside_source:
         notes.append(
@@ -74,13 +66,7 @@ def start_warnings(outbreak: Outbreak, start: Start, has_outside_source: bool) -
         )
     stages = (
         (start.stages.latent, outbreak.onset, "become infectious", "onsets", "--latent"),
-        (
-            start.stages.period,
-            outbreak.culled[~np.isnan(outbreak.infected)],
-            "are removed",
-            "removals",
-            "--period",
-        ),
+        (start.stages.period, removals, "are removed", "removals", "--period"),
     )
     for durations, ends, event, records, flag in stages:
         if durations.endless >= _NOTABLE_SHARE and not np.isnan(ends).all():

@@ -45,12 +45,8 @@ def spread_by_contact(
         for edge in range(contacts.starts[j], contacts.starts[j + 1]):
             i = contacts.target[edge]
             if state.weight[i] > 0 and contacts.first[edge] <= t <= contacts.last[edge]:
-                clock -= (
-                    state.force[place]
-                    * state.weight[i]
-                    * networks[contacts.network[edge]]
-                    * contacts.weight[edge]
-                )
+                rate = state.force[place] * state.weight[i] * networks[contacts.network[edge]]
+                clock -= rate * contacts.weight[edge]
                 if clock < 0:
                     state.struck[state.counters[N_STRUCK]] = i
                     state.counters[N_STRUCK] += 1

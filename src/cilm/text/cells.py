@@ -9,23 +9,8 @@ import pandas as pd
 
 from cilm.runtime.arrays import Bools, Floats
 
-BLANKS = (
-    "",
-    "NA",
-    "na",
-    "N/A",
-    "n/a",
-    "N/a",
-    "n.a.",
-    "#N/A",
-    "NaN",
-    "nan",
-    "NAN",
-    "NaT",
-    "<NA>",
-    "NULL",
-    "null",
-)
+_NOT_AVAILABLE = ("NA", "na", "N/A", "n/a", "N/a", "n.a.", "#N/A", "<NA>")
+BLANKS = ("", *_NOT_AVAILABLE, "NaN", "nan", "NAN", "NaT", "NULL", "null")
 DASHES = ("-", "--", "–", "—", ".")  # blanks among numbers and dates, but labels elsewhere
 
 

@@ -97,11 +97,7 @@ def possible_orders(days: Floats) -> list[int]:
     # Nearly every 23/02/01 could also start with its year, but that would scatter it over decades.
     if len(best) > 1 and best[-1] == 2 and _span(days[:, 2]) >= _span(days[:, best[0]]):
         best.pop()
-    return [
-        order
-        for order in best
-        if order == best[0] or not np.array_equal(days[:, order], days[:, best[0]], True)
-    ]
+    return [best[0], *(n for n in best[1:] if not np.array_equal(days[:, n], days[:, best[0]], True))]
 
 
 def _span(days: Floats) -> float:

@@ -2,27 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
-from cilm.evaluation.comparable import why_incomparable
-from cilm.evaluation.compare import compare_quietly, read_holdout
-from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit_quietly
+from cilm.evaluation.compare import read_holdout
+from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit
 from cilm.model.model import Model
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reporting.page.folder import check_folder
 from cilm.reporting.page.render import TITLE, Report, write_report
-from cilm.reporting.results import check_choices, gather
-from cilm.runtime.errors import InputError, warn
+from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike
-from cilm.runtime.parallel import using
+from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control import Control
+from cilm.workflows.report import Choices, compare_if_possible, gather
 
 FULL, COMPOSITE = "full", "composite"
 
 
+@job
 def analyse(
     outbreak: Outbreak,
     out: PathLike,
@@ -71,22 +72,19 @@ def analyse(
         raise InputError("--partitions and --holdout need a composite model. Give --clusters, or drop them.")
     if not isinstance(holdout, bool | None):
         outbreak.calendar.to_step(holdout)
-    check_choices(outbreak, models, use, steps, controls, simulations)
+    choices = Choices(use, steps, controls, simulations)
+    choices.check(outbreak, models)
     check_folder(out, models)
-    settings = chains, draws, warmup, target_accept
-    with using(threads, scheduler):
-        # The composite goes first, as it takes every option and so finds any mistake in them soonest.
-        fits = {
-            name: fit_quietly(each, outbreak, window, seed, *settings, None if name == FULL else partitions)
-            for name, each in reversed(models.items())
-        }
-        fits = {name: fits[name] for name in models}
-        comparable = len(fits) > 1 and why_incomparable(fits) is None
-        comparison = compare_quietly(fits, holdout, seed) if comparable else None
-        results = gather(fits, comparison, use, steps, controls, simulations, seed)
-    result = write_report(results, out, title, command)
-    warn(result.warnings)
-    return result
+    fit_one = partial(fit, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept)
+    # The composite goes first, as it takes every option and so finds any mistake in them soonest.
+    fits = {
+        name: fit_one(each, outbreak, window, partitions=None if name == FULL else partitions)
+        for name, each in reversed(models.items())
+    }
+    fits = {name: fits[name] for name in models}
+    return write_report(
+        gather(fits, compare_if_possible(fits, holdout, seed), choices, seed), out, title, command
+    )
 
 
 def models_to_fit(model: Model, full_only: bool) -> dict[str, Model]:
@@ -108,11 +106,8 @@ def _without_clusters(model: Model) -> Model:
     dropped |= {parameter.name for parameter in spark.parameters if spark.between}
 
     def kept(settings: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in settings.items()
-            if name not in dropped and (own_regions or not name.startswith("region."))
-        }
+        names = (n for n in settings if n not in dropped and (own_regions or not n.startswith("region.")))
+        return {name: settings[name] for name in names}
 
     return replace(
         model,

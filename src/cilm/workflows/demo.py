@@ -22,16 +22,10 @@ def example_table() -> pd.DataFrame:
     rng = stream(SEED, "demo")
     centres = np.repeat(_VILLAGES, _FARMS_EACH, axis=0)
     x, y = rng.normal(centres, _SPREAD).round(3).T
-    table = pd.DataFrame(
-        {
-            "id": [f"F{number:03}" for number in range(1, len(x) + 1)],
-            "x": x,
-            "y": y,
-            "infected": np.where(np.arange(len(x)) < _FIRST_CASES, 1, np.nan),
-            "cattle": 10 * np.ceil(rng.gamma(3, 3.5, len(x))).astype(int),
-            "fenced": (rng.random(len(x)) < 0.4).astype(int),
-        }
-    )
+    table = pd.DataFrame({"id": [f"F{number:03}" for number in range(1, len(x) + 1)], "x": x, "y": y})
+    table["infected"] = np.where(np.arange(len(x)) < _FIRST_CASES, 1, np.nan)
+    table["cattle"] = 10 * np.ceil(rng.gamma(3, 3.5, len(x))).astype(int)
+    table["fenced"] = (rng.random(len(x)) < 0.4).astype(int)
     start = read_outbreak(table, latent=LATENT, period=PERIOD)
     epidemic = simulate(MODEL, start, TRUTH, (WINDOW[0], LAST_DAY), seed=SEED)
     return table.assign(infected=pd.array(epidemic.infected, dtype="Int64"))

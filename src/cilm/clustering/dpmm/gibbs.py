@@ -4,16 +4,9 @@ import math
 
 import numpy as np
 
+from cilm.clustering.dpmm import mixture
 from cilm.clustering.dpmm.memberships import draw_memberships
-from cilm.clustering.dpmm.mixture import (
-    Data,
-    Mixture,
-    Priors,
-    log_allocation,
-    tally,
-    time_constant,
-    time_log_likelihood,
-)
+from cilm.clustering.dpmm.mixture import Data, Mixture, Priors, tally, time_constant
 from cilm.clustering.dpmm.split_merge import split_or_merge
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import compiled, subroutine
@@ -85,7 +78,7 @@ def draw_parameters(data: Data, priors: Priors, state: Mixture, rng: np.random.G
 
 @compiled
 def swap_neighbours(components: np.ndarray, order: Ints, gamma: float, rng: np.random.Generator) -> None:
-    """Metropolis swaps along the stick, which favours large clusters early, under `log_allocation`."""
+    """Metropolis swaps along the stick, which favours large clusters early, under `mixture.log_allocation`."""
     later = 0.0
     for place in range(len(order) - 2, -1, -1):
         first, second = components[order[place]].n, components[order[place + 1]].n
@@ -158,16 +151,16 @@ def _draw_centre(
 def _log_likelihood(kind: int, value: float, count: float, total: float, data: Data, state: Mixture) -> float:
     """The terms that involve one parameter. `count` and `total` are the tallies that omega and ct need."""
     if kind == _GAMMA:
-        return log_allocation(state.components, state.order, value)
+        return mixture.log_allocation(state.components, state.order, value)
     if kind == _OMEGA:
         return -count * math.log(value) - total / (2 * value**2)
     if kind == _CT:
-        return time_log_likelihood(count, total, value, state.shared[0].phi)
+        return mixture.time_log_likelihood(count, total, value, state.shared[0].phi)
     result = time_constant(data.times, data.cases_at, value)
     for m in range(len(state.components)):
         component = state.components[m]
         if component.cases > 0:
-            result += time_log_likelihood(component.cases, component.sum_t, component.ct, value)
+            result += mixture.time_log_likelihood(component.cases, component.sum_t, component.ct, value)
     return result
 
 

@@ -47,24 +47,16 @@ def draw_memberships(data: Data, state: Mixture, uniforms: Floats) -> float:
     scale_x, scale_y = 0.5 / shared.omega_x**2, 0.5 / shared.omega_y**2
     table, top = np.empty((n_components, _BLOCK)), np.empty(_BLOCK)
     cumulative = np.empty((n_components, _BLOCK), np.float32)
-    mass, target, label = (
-        np.empty(_BLOCK, np.float32),
-        np.empty(_BLOCK, np.float32),
-        np.empty(_BLOCK, np.float32),
-    )
+    mass, target = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    label = np.empty(_BLOCK, np.float32)
     for start in range(0, n, _BLOCK):
         x, y, t = data.x[start:], data.y[start:], data.t[start:]
         z, uniform, size = state.z[start:], uniforms[start:], min(_BLOCK, n - start)
         for i in range(size):
             top[i], mass[i], label[i] = -math.inf, 0.0, 0.0
         for m in range(n_components):
-            cx, cy, if_never, if_case, per_step = (
-                components[m].cx,
-                components[m].cy,
-                never[m],
-                case[m],
-                slope[m],
-            )
+            cx, cy = components[m].cx, components[m].cy
+            if_never, if_case, per_step = never[m], case[m], slope[m]
             for i in range(size):
                 value = if_case + per_step * t[i] if t[i] > 0 else if_never
                 value -= scale_x * (x[i] - cx) ** 2 + scale_y * (y[i] - cy) ** 2

@@ -4,17 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cilm.clustering.dpmm import consensus
 from cilm.clustering.dpmm.chain import Chain, run_chain
 from cilm.clustering.dpmm.checks import chain_warnings, diagnose
-from cilm.clustering.dpmm.consensus import (
-    certainty,
-    compact,
-    dissolve_doubtful,
-    expected_loss,
-    improve,
-    loss_matrix,
-    loss_terms,
-)
 from cilm.clustering.dpmm.mixture import SHARED, Data, rescale, times_since_first
 from cilm.clustering.methods import DPMM
 from cilm.clustering.partition import Partition
@@ -33,9 +25,9 @@ def dpmm(outbreak: Outbreak, method: DPMM, until: int | None, seed: int) -> Part
     positions, n = outbreak.coordinates("The Dirichlet process mixture"), len(outbreak)
     data = rescale(positions, times_since_first(outbreak.infected, until) if method.temporal else np.zeros(n))
     chains = run_chains(data, method, seed)
-    samples = np.array([compact(sample) for chain in chains for sample in chain.samples])
+    samples = np.array([consensus.compact(sample) for chain in chains for sample in chain.samples])
     chain_of = np.repeat(np.arange(method.chains), len(chains[0].samples))
-    losses = loss_matrix(samples, loss_terms("vi", n))
+    losses = consensus.loss_matrix(samples, consensus.loss_terms("vi", n))
     labels = _point_estimate(method.estimate, chains, samples, losses)
 
     diagnostics = diagnose(data, method, np.array([chain.trace for chain in chains]), losses, chain_of)
@@ -52,7 +44,7 @@ def dpmm(outbreak: Outbreak, method: DPMM, until: int | None, seed: int) -> Part
         names=tuple(map(str, range(labels.max() + 1))),
         method=DPMM(data.temporal).spelling,
         saw_infections_until=until if data.temporal else None,
-        certainty=certainty(labels, samples),
+        certainty=consensus.certainty(labels, samples),
         samples=samples,
         warnings=tuple(warnings),
         seed=seed,
@@ -66,12 +58,9 @@ def run_chains(data: Data, method: DPMM, seed: int) -> list[Chain]:
     n_samples = min(method.n_samples, MOST_KEPT_LABELS // n)
     each = min(max(n_samples // method.chains, 1), method.draws)
     counts = 4.0 * n * method.max_clusters if method.estimate == "most-frequent" else 0.0
-    require_memory(
-        method.chains * (2.0 * method.iterations * SHARED.itemsize + 6 * each * n)
-        + at_once * (counts + 64 * n),
-        "The Dirichlet process mixture",
-        "Use fewer chains or iterations, or K-means.",
-    )
+    size = method.chains * (2.0 * method.iterations * SHARED.itemsize + 6 * each * n)
+    remedy = "Use fewer chains or iterations, or K-means."
+    require_memory(size + at_once * (counts + 64 * n), "The Dirichlet process mixture", remedy)
 
     def run(index: int) -> Chain:
         n_start = max(method.max_clusters * (method.chains - index) // method.chains, 1)
@@ -81,17 +70,21 @@ def run_chains(data: Data, method: DPMM, seed: int) -> list[Chain]:
 
 
 def _point_estimate(rule: str, chains: list[Chain], samples: np.ndarray, vi_losses: Floats) -> np.ndarray:
-    f = loss_terms(rule if rule == "binder" else "vi", samples.shape[1])
+    f = consensus.loss_terms(rule if rule == "binder" else "vi", samples.shape[1])
 
     def least_loss(candidates: Iterable[np.ndarray]) -> np.ndarray:
-        return min(candidates, key=lambda labels: expected_loss(labels, samples, f))
+        return min(candidates, key=lambda labels: consensus.expected_loss(labels, samples, f))
 
     if rule == "most-frequent":  # labels mean nothing across chains, so each chain offers its own
-        return least_loss(compact(chain.most_frequent) for chain in chains if chain.most_frequent is not None)
-    losses = vi_losses if rule == "vi" else loss_matrix(samples, f)
+        return least_loss(
+            consensus.compact(chain.most_frequent) for chain in chains if chain.most_frequent is not None
+        )
+    losses = vi_losses if rule == "vi" else consensus.loss_matrix(samples, f)
     # Where borders are vague, Binder's loss would fill them with more clusters than the posterior has.
     counts = samples.max(axis=1)
     ranked = np.argsort(losses.mean(axis=1), kind="stable")
     starts = samples[ranked[counts[ranked] <= np.median(counts)][:_STARTS]]
-    best = least_loss(run_tasks(lambda labels: improve(labels, samples, f), starts, "Choosing clusters"))
-    return dissolve_doubtful(best, samples)
+    best = least_loss(
+        run_tasks(lambda labels: consensus.improve(labels, samples, f), starts, "Choosing clusters")
+    )
+    return consensus.dissolve_doubtful(best, samples)

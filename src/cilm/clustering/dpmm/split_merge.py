@@ -11,17 +11,8 @@ import math
 
 import numpy as np
 
-from cilm.clustering.dpmm.mixture import (
-    Data,
-    Mixture,
-    Priors,
-    add_all,
-    add_member,
-    clear,
-    log_allocation,
-    time_constant,
-    time_log_likelihood,
-)
+from cilm.clustering.dpmm import mixture
+from cilm.clustering.dpmm.mixture import Data, Mixture, Priors, add_all, add_member, clear, time_constant
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 
@@ -76,7 +67,7 @@ def split_or_merge(data: Data, priors: Priors, state: Mixture, rng: np.random.Ge
             log_ratio += _log_axis_evidence(data, priors, proposed, on_x, after, scaled)
             log_ratio -= _log_axis_evidence(data, priors, components, on_x, before, omega)
             omega_x, omega_y = (scaled, omega_y) if on_x else (omega_x, scaled)
-    log_ratio += log_allocation(proposed, order, shared.gamma) - log_allocation(
+    log_ratio += mixture.log_allocation(proposed, order, shared.gamma) - mixture.log_allocation(
         components, order, shared.gamma
     )
 
@@ -259,7 +250,7 @@ def _log_time_evidence(data: Data, priors: Priors, phi: float, component: np.rec
         return -math.inf
     centre, sd = _ct_guess(component, phi)
     guess = math.exp(-0.5 * ((math.log(ct) - centre) / sd) ** 2) / (ct * sd * math.sqrt(2 * math.pi))
-    total += time_log_likelihood(component.cases, component.sum_t, ct, phi)
+    total += mixture.time_log_likelihood(component.cases, component.sum_t, ct, phi)
     return total - math.log(_FROM_PRIOR + (1 - _FROM_PRIOR) * guess * (data.hi - data.lo))
 
 
@@ -272,7 +263,7 @@ def _log_phi_terms(data: Data, priors: Priors, components: np.ndarray, a: int, b
     for m in range(len(components)):
         c = components[m]
         if c.cases > 0 and m != a and m != b:
-            total += time_log_likelihood(c.cases, c.sum_t, c.ct, phi)
+            total += mixture.time_log_likelihood(c.cases, c.sum_t, c.ct, phi)
     return total
 
 

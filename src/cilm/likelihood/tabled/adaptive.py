@@ -1,4 +1,4 @@
-"""Error control: each evaluation uses the cheapest form that is accurate at its parameters."""
+"""Error control: each evaluation uses the cheapest approximation that is accurate at its parameters."""
 
 import threading
 from typing import Any
@@ -23,11 +23,11 @@ DIRECT: Accuracy = (len(_GRIDS), len(_ORDERS) - 1)
 
 
 class AdaptiveLikelihood:
-    """Forms are built when first needed. A result depends on its point alone, not on earlier calls."""
+    """Approximations are built when first needed. A result depends on its point alone, not on earlier calls."""
 
     def __init__(self, bound: BoundModel, history: History, window: Window | None = None) -> None:
         self.bound, self.timeline = bound, Timeline(bound, history, window or bound.window)
-        self._forms: dict[Accuracy, Approximation] = {}
+        self._built: dict[Accuracy, Approximation] = {}
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -36,11 +36,11 @@ class AdaptiveLikelihood:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
-    def form(self, accuracy: Accuracy = (0, 0)) -> Approximation:
+    def at(self, accuracy: Accuracy = (0, 0)) -> Approximation:
         with self._lock:
-            if accuracy not in self._forms:
-                self._forms[accuracy] = Approximation(self.timeline, self._resolution(accuracy))
-            return self._forms[accuracy]
+            if accuracy not in self._built:
+                self._built[accuracy] = Approximation(self.timeline, self._resolution(accuracy))
+            return self._built[accuracy]
 
     def _resolution(self, accuracy: Accuracy) -> Resolution | None:
         spacing = self.timeline.spacing
@@ -54,7 +54,7 @@ class AdaptiveLikelihood:
         """The lowest accuracy, from `accuracy` up, that suffices at all the points."""
         for point in np.atleast_2d(points):
             while accuracy != DIRECT:
-                grid, proxies = self.form(accuracy).suffices(self.bound.layout.unpack(point))
+                grid, proxies = self.at(accuracy).suffices(self.bound.layout.unpack(point))
                 if grid and proxies:
                     break
                 # On too coarse a grid, the probes say little about the proxies.
@@ -63,22 +63,22 @@ class AdaptiveLikelihood:
         return accuracy
 
     def value(self, point: Floats) -> float:
-        return float(self.form(self.accuracy_for(point)).program(point)[0])
+        return float(self.at(self.accuracy_for(point)).program(point)[0])
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
-        return self.form(self.accuracy_for(point)).program.value_and_gradient(point)
+        return self.at(self.accuracy_for(point)).program.value_and_gradient(point)
 
     def accurate_over(self, points: Floats) -> Approximation:
-        """A cheap form for a cloud of draws, checked at its extremes."""
+        """A cheap approximation for a cloud of draws, checked at its extremes."""
         edge = points[extremes(points)]
-        exact = self.form(self.accuracy_for(edge))
+        exact = self.at(self.accuracy_for(edge))
         cloud = np.vstack([edge, points[:: max(len(points) // 400, 1)]])
         compressed = compress(exact, np.median(points, axis=0), cloud)
         return compressed if compressed.agrees_with(exact, edge) else exact
 
     def values(self, points: Floats) -> Floats:
         """The log-likelihood at each of a cloud of draws, with the error checked at its extremes."""
-        return self.form(self.accuracy_for(points[extremes(points)])).program.many(points)[:, 0]
+        return self.at(self.accuracy_for(points[extremes(points)])).program.many(points)[:, 0]
 
 
 def extremes(points: Floats, most: int = 24) -> Ints:

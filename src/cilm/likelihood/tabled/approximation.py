@@ -66,14 +66,11 @@ class Approximation:
 
     @property
     def tables(self) -> list[tuple[list[Rates], Tabled]]:
-        return [
-            (side, side[0].pressure)
-            for side in (self.cases, self.escapes)
-            if isinstance(side[0].pressure, Tabled)
-        ]
+        sides = self.cases, self.escapes
+        return [(side, side[0].pressure) for side in sides if isinstance(side[0].pressure, Tabled)]
 
     def agrees_with(self, exact: "Approximation", points: Floats) -> bool:
-        """Whether this form can stand in for a more exact one in a fit whose draws reach these points."""
+        """Whether this approximation can stand in for a more exact one in a fit whose draws reach these points."""
         if self is exact:
             return True
         right = exact.program.many(points)
@@ -89,11 +86,8 @@ class Approximation:
         shared = Shared.at(self.timeline, values)
         for rates, table in self.tables:
             with np.errstate(all="ignore"):
-                rate, error = (
-                    over_routes(rates, shared),
-                    np.abs(rates[0].scale(shared)) * table.grid_error(values),
-                )
-                size = rate.sum()
+                rate = over_routes(rates, shared)
+                size, error = rate.sum(), np.abs(rates[0].scale(shared)) * table.grid_error(values)
                 if rates is self.cases:
                     # d log(1 − exp(−rate)) = d rate / (exp(rate) − 1), taken at the lowest possible rate
                     error = np.where(error < rate, error / np.expm1(rate - error), np.inf)
@@ -101,10 +95,7 @@ class Approximation:
                 grid &= bool(np.isfinite(size) and error.sum() <= GRID_TOLERANCE * size)
                 if table.probes is not None:
                     exact, error = table.probe(values)
-                    share = (
-                        error[error > 0] / exact[error > 0] / len(exact)
-                        if rates is self.cases
-                        else error / exact.sum()
-                    )
+                    whole = exact * len(exact) if rates is self.cases else exact.sum()
+                    share = (error / whole)[error > 0]
                     proxies &= bool(np.abs(share).sum() <= PROXY_TOLERANCE or not error.any())
         return grid, proxies

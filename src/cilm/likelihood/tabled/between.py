@@ -21,15 +21,11 @@ class Between:
     """A link joins one of `cells` to another cluster that has someone infectious at the same step."""
 
     def __init__(self, timeline: Timeline, cells: Ints) -> None:
-        self.bound, self.n_cells = timeline.bound, len(cells)
+        self.bound, self.spark, self.n_cells = timeline.bound, timeline.rate.spark, len(cells)
         bound, n_steps = timeline.bound, timeline.n_steps
         active = np.flatnonzero(timeline.infectious @ timeline.transmits > 0)
         active = active[np.argsort(active % n_steps, kind="stable")]
-        self.spark, self.infectious, self.source_cluster = (
-            bound.rate.spark,
-            timeline.infectious[active],
-            active // n_steps,
-        )
+        self.infectious, self.source_cluster = timeline.infectious[active], active // n_steps
         begin, end = (np.searchsorted(active % n_steps, cells % n_steps + shift) for shift in (0, 1))
         require_memory(100.0 * (end - begin).sum(), "The spark between clusters", "Use fewer clusters.")
         target, source = ranges(begin, end - begin)
@@ -59,15 +55,12 @@ class Between:
             return np.zeros(self.n_cells)
         if self.weights is not None:
             return product(self.weights, self.decay(values))
-        strength = self.strength(values, transmissibility)
-        return sum_of_products(
-            self.target, self.n_cells, self.decay(values), self.pair, strength, self.source
-        )
+        strength, decay = self.strength(values, transmissibility), self.decay(values)
+        return sum_of_products(self.target, self.n_cells, decay, self.pair, strength, self.source)
 
     def strength(self, values: Values, transmissibility: Vector) -> Vector:
-        return self.spark.strength(
-            product(self.infectious, transmissibility), self.bound.local(values, self.source_cluster)
-        )
+        loads = product(self.infectious, transmissibility)
+        return self.spark.strength(loads, self.bound.local(values, self.source_cluster))
 
     def decay(self, values: Values) -> Vector:
         return self.spark.decay(self.distance, self.bound.local(values, self.cluster))

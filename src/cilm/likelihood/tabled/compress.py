@@ -28,21 +28,23 @@ _MOST_SAMPLES, _SAMPLES_OF_ONE = 1500, 80
 _FEW_LINKS = 150
 
 
-def compress(form: Approximation, centre: Floats, cloud: Floats) -> Approximation:
-    """A cheaper form that is accurate around `centre`, in the region that the points of `cloud` cover."""
-    if form.resolution is None:
-        return form
+def compress(approx: Approximation, centre: Floats, cloud: Floats) -> Approximation:
+    """A cheaper approximation that is accurate around `centre`, in the region that the points of `cloud` cover."""
+    if approx.resolution is None:
+        return approx
     points = np.vstack([centre, cloud])
-    bases = [_fewer_terms(form, basis, points) for basis in (form.susceptibility, form.transmissibility)]
-    if bases[0] is not form.susceptibility or bases[1] is not form.transmissibility:
-        form = Approximation(form.timeline, form.resolution, *bases)
-    form = _fewer_nodes(form, points) if form.tables else form
-    return _fewer_links(form, points) if form.timeline.rate.spark.between else form
+    bases = [
+        _fewer_terms(approx, basis, points) for basis in (approx.susceptibility, approx.transmissibility)
+    ]
+    if bases[0] is not approx.susceptibility or bases[1] is not approx.transmissibility:
+        approx = Approximation(approx.timeline, approx.resolution, *bases)
+    approx = _fewer_nodes(approx, points) if approx.tables else approx
+    return _fewer_links(approx, points) if approx.timeline.rate.spark.between else approx
 
 
-def _evaluate(form: Approximation, formula: Callable[[Values], Vector], points: Floats) -> Floats:
+def _evaluate(approx: Approximation, formula: Callable[[Values], Vector], points: Floats) -> Floats:
     point = inputs(points.shape[1])
-    return Program(point, formula(form.timeline.bound.layout.unpack(point))).many(points)
+    return Program(point, formula(approx.timeline.bound.layout.unpack(point))).many(points)
 
 
 def _skeleton(samples: Floats, weights: Floats, tolerance: float) -> tuple[Ints, Floats] | None:
@@ -67,10 +69,10 @@ def _relative(samples: Floats) -> Floats:
     return 1 / np.where(samples[0] > 0, samples[0], np.inf)
 
 
-def _fewer_terms(form: Approximation, basis: Basis, points: Floats) -> Basis:
+def _fewer_terms(approx: Approximation, basis: Basis, points: Floats) -> Basis:
     if basis.restricted is None or not _FEW_TERMS < basis.weights.shape[1] <= _MOST_TERMS:
         return basis
-    samples = _evaluate(form, basis.coefficients, points)
+    samples = _evaluate(approx, basis.coefficients, points)
     found = _skeleton(samples, _relative(samples), _EFFECT_TOLERANCE)
     if found is None or 12.0 * basis.weights.shape[0] * len(found[0]) > 2e8:
         return basis
@@ -92,33 +94,35 @@ def _importance(table: Tabled, shared: Shared, each_matters: bool) -> Floats:
     return np.abs(weights).sum(axis=0) / (pressure.sum() or np.inf)
 
 
-def _fewer_nodes(form: Approximation, points: Floats) -> Approximation:
-    assert form.resolution is not None
-    nodes, tables = form.resolution.nodes, [table for _, table in form.tables]
-    shared = Shared.at(form.timeline, form.timeline.bound.layout.unpack(points[0]))
+def _fewer_nodes(approx: Approximation, points: Floats) -> Approximation:
+    assert approx.resolution is not None
+    nodes, tables = approx.resolution.nodes, [table for _, table in approx.tables]
+    shared = Shared.at(approx.timeline, approx.timeline.bound.layout.unpack(points[0]))
     with np.errstate(over="ignore"):
-        importance = np.array([_importance(table, shared, side is form.cases) for side, table in form.tables])
+        importance = np.array(
+            [_importance(table, shared, side is approx.cases) for side, table in approx.tables]
+        )
     n_blocks = sum(len(table.cluster) for table in tables)
     n_points = max(
         min(len(points), _SAMPLES_OF_ONE if n_blocks <= 2 else 2_000_000 // (n_blocks * len(nodes))), 8
     )
-    samples = _evaluate(form, partial(_kernel_samples, tables), points[:n_points]).reshape(-1, len(nodes))
+    samples = _evaluate(approx, partial(_kernel_samples, tables), points[:n_points]).reshape(-1, len(nodes))
     if len(samples) > _MOST_SAMPLES:
         samples = samples[np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False)]
     found = _skeleton(samples, importance.max(axis=0), _KERNEL_TOLERANCE)
     if found is None:
-        return form
+        return approx
 
-    compressed = form.copy()
-    compressed.resolution = form.resolution._replace(nodes=nodes[found[0]], projection=found[1])
+    compressed = approx.copy()
+    compressed.resolution = approx.resolution._replace(nodes=nodes[found[0]], projection=found[1])
     for side, table in compressed.tables:
         side[0].pressure = table.projected(compressed.resolution)
     return compressed
 
 
-def _fewer_links(form: Approximation, points: Floats) -> Approximation:
-    bound, compressed = form.timeline.bound, form.copy()
-    traced = Shared.at(form.timeline, bound.layout.unpack(inputs(points.shape[1])))
+def _fewer_links(approx: Approximation, points: Floats) -> Approximation:
+    bound, compressed = approx.timeline.bound, approx.copy()
+    traced = Shared.at(approx.timeline, bound.layout.unpack(inputs(points.shape[1])))
     for rates in (compressed.cases[-1], compressed.escapes[-1]):
         between = rates.between
         if len(between.target) < _FEW_LINKS or len(between.distance) > _MOST_TERMS:
@@ -126,7 +130,7 @@ def _fewer_links(form: Approximation, points: Floats) -> Approximation:
         strength = between.strength(traced.values, traced.transmissibility)
         if is_symbolic(strength) or bound.rate.vary(between.spark.parameters):
             continue
-        samples = _evaluate(form, between.decay, points[:_SAMPLES_OF_ONE])
+        samples = _evaluate(approx, between.decay, points[:_SAMPLES_OF_ONE])
         if found := _skeleton(samples, _relative(samples), _KERNEL_TOLERANCE):
             rates.between = between.projected(*found, strength)
     return compressed

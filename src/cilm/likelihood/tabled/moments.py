@@ -76,12 +76,8 @@ def drain(grid: Grid, moments: Floats, row: Floats) -> None:
         if size == 0.0:
             continue
         for node in range(0, NODES, 4):
-            w0, w1, w2, w3 = (
-                grid.to_nodes[node],
-                grid.to_nodes[node + 1],
-                grid.to_nodes[node + 2],
-                grid.to_nodes[node + 3],
-            )
+            w0, w1 = grid.to_nodes[node], grid.to_nodes[node + 1]
+            w2, w3 = grid.to_nodes[node + 2], grid.to_nodes[node + 3]
             s0 = s1 = s2 = s3 = 0.0
             for m in range(width):
                 s0 += w0[m] * part[m]

@@ -21,9 +21,9 @@ class Block(NamedTuple):
     escapes: Spells
 
 
-def blocks(form: Approximation) -> list[Block]:
+def blocks(approx: Approximation) -> list[Block]:
     """Everyone who has a term, in an order that keeps those with the same sources together."""
-    timeline = form.timeline
+    timeline = approx.timeline
     cases, escapes = timeline.cases, timeline.escapes
     who = np.concatenate([escapes.who, np.setdiff1d(cases.who, escapes.who)])
     most = _MOST_BLOCK // (min(timeline.n_steps, 32) if timeline.rate.timed else 1)
@@ -39,14 +39,14 @@ def blocks(form: Approximation) -> list[Block]:
     ]
 
 
-def block_program(form: Approximation, block: Block) -> Program:
-    """From a point to the terms of `block.who`, at the form's resolution."""
-    timeline, layout = form.timeline, form.timeline.bound.layout
+def block_program(approx: Approximation, block: Block) -> Program:
+    """From a point to the terms of `block.who`, at the approximation's resolution."""
+    timeline, layout = approx.timeline, approx.timeline.bound.layout
     point = inputs(len(layout.names))
     shared = Shared.at(timeline, layout.unpack(point))
     terms = np.zeros(len(block.who))
     for spells in (block.cases, timeline.resolved(block.escapes)):
-        rates = over_routes(form.rates(spells), shared)
+        rates = over_routes(approx.rates(spells), shared)
         place = np.searchsorted(block.who, spells.who)
         if spells is block.cases:
             terms = terms + sum_by(place, len(block.who), np.log(saturate(rates)))

@@ -48,9 +48,8 @@ class Direct:
 
     def __call__(self, values: Values, transmissibility: Vector) -> Vector:
         parameters = self.timeline.kernel_parameters(values, self.runs.cluster, self.runs.first)
-        return product(
-            self.gather, pair_sums(self.pairs, self.timeline.rate.kernel.at, parameters, transmissibility)
-        )
+        sums = pair_sums(self.pairs, self.timeline.rate.kernel.at, parameters, transmissibility)
+        return product(self.gather, sums)
 
 
 class Tabled:
@@ -62,9 +61,8 @@ class Tabled:
         self.timeline, self.terms, self.resolution, self.at_risk = timeline, terms, resolution, at_risk
         self.weights, self.probes = make_table(timeline, at_risk, groups.gather, terms.weights, resolution)
         rate, timed = timeline.rate, timeline.rate.kernel_is_timed
-        by_cluster = bool(set(timeline.bound.model.vary) & set(rate.kernel.priors)) or (
-            timed and rate.timed_by_cluster
-        )
+        varies = bool(set(timeline.bound.model.vary) & set(rate.kernel.priors))
+        by_cluster = varies or (timed and rate.timed_by_cluster)
         self.starts = starts_of_runs(groups.cluster * by_cluster, groups.step * timed)
         self.cluster, self.step = groups.cluster[self.starts[:-1]], groups.step[self.starts[:-1]]
 
@@ -75,11 +73,8 @@ class Tabled:
     def kernel_at(self, distances: Floats, values: Values, cluster: Ints, step: Ints) -> Vector:
         """The kernel at the distances, for one cluster and step after another."""
         each = np.repeat(np.arange(len(cluster)), len(distances))
-        parameters = self.timeline.kernel_parameters(values, cluster, step)
-        kernel = self.timeline.rate.kernel.at(
-            np.tile(distances, len(cluster)), *(pick(p, each) for p in parameters)
-        )
-        return spread(kernel, len(each))
+        parameters = (pick(p, each) for p in self.timeline.kernel_parameters(values, cluster, step))
+        return spread(self.timeline.rate.kernel.at(np.tile(distances, len(cluster)), *parameters), len(each))
 
     def _apply(self, kernel: Vector, coefficients: Vector) -> Vector:
         n_groups, n_terms, n_nodes = self.weights.shape

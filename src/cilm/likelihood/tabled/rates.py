@@ -6,6 +6,7 @@ import numpy as np
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, pick, product, spread, total
+from cilm.calculus.pairs import ranges
 from cilm.likelihood.tabled.between import Between
 from cilm.likelihood.tabled.exposure import Spells
 from cilm.likelihood.tabled.pressure import Groups, make_pressure
@@ -26,9 +27,8 @@ class Shared(NamedTuple):
     @classmethod
     def at(cls, timeline: Timeline, values: Values) -> "Shared":
         who = timeline.sources.who
-        return cls(
-            values, timeline.level(values), spread(timeline.rate.transmissibility.at(values, who), len(who))
-        )
+        transmissibility = spread(timeline.rate.transmissibility.at(values, who), len(who))
+        return cls(values, timeline.level(values), transmissibility)
 
 
 class Rates:
@@ -67,12 +67,8 @@ class Rates:
         weights = covariates.weights.tocoo()
         spells = self.at_risk.take(weights.row)
         by_cluster = bool(self.timeline.bound.model.vary) or self.timeline.rate.timed_by_cluster
-        keys = (
-            spells.cluster * by_cluster,
-            spells.first,
-            *self.route.weight.classes(spells.who),
-            weights.col,
-        )
+        classes = self.route.weight.classes(spells.who)
+        keys = spells.cluster * by_cluster, spells.first, *classes, weights.col
         shape = [int(key.max(initial=0)) + 1 for key in keys]
         distinct, group = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
         cluster, step, *_, self.term = np.unravel_index(distinct, shape)
@@ -85,10 +81,8 @@ class Rates:
         starts = self.at_risk.run_starts()
         cells = self.timeline.cells(self.at_risk.take(starts[:-1]))
         used = np.unique(cells.indices).astype(np.int64)
-        run = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        self.group_runs = self.groups.gather @ incidence(
-            np.arange(len(run)), run, (len(run), len(starts) - 1)
-        )
+        run, spell = ranges(starts[:-1], np.diff(starts))
+        self.group_runs = self.groups.gather @ incidence(spell, run, (len(run), len(starts) - 1))
         self.run_cells, self.between = cells[:, used], Between(self.timeline, used)
 
     def __call__(self, shared: Shared) -> Vector:
@@ -100,12 +94,10 @@ class Rates:
             within = within + values[name] * product(contacts, transmissibility)
         between = 0.0
         if self.route.between:
-            between = product(
-                self.group_runs, product(self.run_cells, self.between(values, transmissibility))
-            )
-        by_group = spread(
-            self.scale(shared) * self.route.pressure(within, between, self.steps), len(self.who)
-        )
+            by_cell = self.between(values, transmissibility)
+            between = product(self.group_runs, product(self.run_cells, by_cell))
+        pressure = self.route.pressure(within, between, self.steps)
+        by_group = spread(self.scale(shared) * pressure, len(self.who))
         return by_group if self.basis is None else total(by_group)
 
     def scale(self, shared: Shared) -> Vector:

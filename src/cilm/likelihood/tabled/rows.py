@@ -5,19 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.calculus.pairs import PairList
+from cilm.likelihood.tabled import tree as trees
 from cilm.likelihood.tabled.grid import Grid
 from cilm.likelihood.tabled.moments import add_pairs, drain, empty_moments
-from cilm.likelihood.tabled.tree import (
-    CHILD,
-    END,
-    PROXIES,
-    START,
-    Tree,
-    build_tree,
-    is_far,
-    proxy_points,
-    proxy_shares,
-)
+from cilm.likelihood.tabled.tree import CHILD, END, PROXIES, START, Tree, is_far, proxy_points
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
 
@@ -62,13 +53,13 @@ def _fill_by_tree(
 ) -> None:
     """Targets go in compact blocks. What is far from a block is summed at its proxies, then interpolated."""
     order = rule.shape[1]
-    tree = build_tree(points, order * order)
+    tree = trees.build_tree(points, order * order)
     stack = np.empty(len(tree.nodes) + 1, np.int64)
     sources = _Sources(tree, points, proxy_points(tree, points, rule), order * order, stack)
     placed = np.empty((len(targets), 3))
     for i in range(len(targets)):
         placed[i, 0], placed[i, 1], placed[i, 2] = targets[i, 0], targets[i, 1], i
-    blocks = build_tree(placed, np.int64(_TARGETS_IN_BLOCK))
+    blocks = trees.build_tree(placed, np.int64(_TARGETS_IN_BLOCK))
     far, near = np.empty(len(tree.nodes), np.int64), np.zeros(len(tree.nodes), np.int64)
     far_rows, shares = np.empty((order, order, rows.shape[1])), np.empty((2, order))
 
@@ -90,7 +81,7 @@ def _fill_by_tree(
             _add_nodes(sources, near[:n_near], placed[i, 0], placed[i, 1], grid, moments)
             drain(grid, moments, row)
             if n_far:
-                proxy_shares(rule, box, placed[i], shares)
+                trees.proxy_shares(rule, box, placed[i], shares)
                 _interpolate(far_rows, shares, row)
 
 
@@ -100,13 +91,8 @@ def _interpolate(far_rows: Floats, shares: Floats, row: Floats) -> None:
     for a in range(shares.shape[1]):
         for b in range(0, shares.shape[1], 4):
             r0, r1, r2, r3 = far_rows[a, b], far_rows[a, b + 1], far_rows[a, b + 2], far_rows[a, b + 3]
-            x, y0, y1, y2, y3 = (
-                shares[0, a],
-                shares[1, b],
-                shares[1, b + 1],
-                shares[1, b + 2],
-                shares[1, b + 3],
-            )
+            x, y0, y1 = shares[0, a], shares[1, b], shares[1, b + 1]
+            y2, y3 = shares[1, b + 2], shares[1, b + 3]
             for node in range(len(row)):
                 row[node] += x * (y0 * r0[node] + y1 * r1[node] + y2 * r2[node] + y3 * r3[node])
 

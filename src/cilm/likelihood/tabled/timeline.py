@@ -9,6 +9,7 @@ from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, pick
 from cilm.calculus.pairs import ranges
 from cilm.data.history import History
+from cilm.data.network import Edges
 from cilm.data.outbreak import Window
 from cilm.likelihood.tabled.exposure import Spells
 from cilm.model.bound import BoundModel
@@ -39,13 +40,10 @@ class Timeline:
         self.bound, self.rate, self.history, self.window = bound, bound.rate, history, window
         first, last = window
         self.n_steps = last - first + 1
-        require_memory(
-            40.0 * bound.n_clusters * self.n_steps,
-            "Counting each cluster at each step",
-            "Use fewer clusters.",
-        )
+        n_cells = bound.n_clusters * self.n_steps
+        require_memory(40.0 * n_cells, "Counting each cluster at each step", "Use fewer clusters.")
         self.spacing = None if self.rate.kernel is None else _spacing(bound)
-        self.positions: Any = bound.outbreak.positions
+        self.positions = bound.positions
 
         start, end = history.infectious_steps(first, last)
         self.sources = self._spells(start <= end, start, end)
@@ -75,11 +73,8 @@ class Timeline:
         if not self.rate.timed:
             return spells
         lengths = spells.last - spells.first + 1
-        require_memory(
-            160.0 * lengths.sum(),
-            "A model of this size that changes in time",
-            "Shorten the window or lengthen the step.",
-        )
+        remedy = "Shorten the window or lengthen the step."
+        require_memory(160.0 * lengths.sum(), "A model of this size that changes in time", remedy)
         owner, step = ranges(spells.first, lengths)
         return self._sorted(Spells(spells.who[owner], spells.cluster[owner], step, step))
 
@@ -126,18 +121,15 @@ class Timeline:
         return incidence(row[kept], source[kept], (len(at_risk.who), len(sources.who)), weight[kept])
 
     @cached_property
-    def _contacts_from_sources(self) -> dict[str, Any]:
+    def _contacts_from_sources(self) -> dict[str, Edges]:
         place = np.full(len(self.bound.outbreak), -1)
         place[self.sources.who] = np.arange(len(self.sources.who))
-        networks: dict[str, Any] = {}
-        origin = self.window.first
+        networks, origin = {}, self.window.first
         for name, edges in self.bound.edges.items():
             kept = np.flatnonzero(place[edges.source] >= 0)
             kept = kept[np.argsort(edges.target[kept], kind="stable")]
-            edges = edges._replace(
-                source=place[edges.source], first=edges.first - origin, last=edges.last - origin
-            )
-            networks[name] = edges.take(kept)
+            source, target, weight, first, last = edges.take(kept)
+            networks[name] = Edges(place[source], target, weight, first - origin, last - origin)
         return networks
 
     def _explained(self, infections: Spells) -> Bools:
@@ -152,9 +144,7 @@ class Timeline:
         for network in bound.edges:
             within |= self.contacts(infections, network) @ self.transmits > 0
         open_to = [route.weight.covariates.can_be_positive(infections.who) for route in rate.routes]
-        explained = (open_to & np.array([route.pressure(within, others) for route in rate.routes])).any(
-            axis=0
-        )
+        explained = np.any(open_to & np.array([route.pressure(within, others) for route in rate.routes]), 0)
 
         refused = ~explained & (own if rate.spark.absent and bound.partition else True)
         if refused.any() and not model.condition_on_unexplained:

@@ -3,15 +3,15 @@
 import io
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.reading.formats.delimited import check_size, parse
-from cilm.reading.formats.header import find_decimal, find_layout
-from cilm.reading.formats.sources import SAVE_AS, decode, read_bytes, require_room
+from cilm.reading.formats.header import decimal_of_text, find_layout
+from cilm.reading.formats.sources import SAVE_AS, Format, decode, read_bytes, require_room
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.formats.workbook import UNCALCULATED, read_sheet
 from cilm.runtime.errors import InputError
@@ -19,25 +19,8 @@ from cilm.text.cells import as_text, is_number, read_numbers, whole_if_possible
 from cilm.text.names import bare_key, unused_name
 from cilm.text.wording import quoted, rows_phrase, some
 
-_DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|summe|gesamt|totaal|totale)( \(.*\))?:?", re.I)
 _FOOTNOTE = re.compile(r"#|\*|```|(sources?|notes?)\b", re.I)
-
-
-@dataclass(frozen=True)
-class Format:
-    """What the user said about a file's form."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet_option: str = "--sheet"
-
-    def __post_init__(self) -> None:
-        if self.decimal is not None:
-            if str(self.decimal).lower() not in _DECIMALS:
-                raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
-            object.__setattr__(self, "decimal", _DECIMALS[self.decimal.lower()])
 
 
 class Content(NamedTuple):
@@ -56,9 +39,7 @@ def open_source(source: Any, form: Format, expected: frozenset[str], label: str 
         return Content(source, label)
     content, label = read_bytes(source)
     if content.startswith(b"PK\x03\x04"):
-        text, notes, decimal = read_sheet(
-            content, label, form.sheet, expected, form.sheet_option, form.decimal
-        )
+        text, notes, decimal = read_sheet(content, label, form, expected)
         return Content(text, label, ",", tuple(notes), decimal)
     if form.sheet is not None:
         raise InputError(f"{label} is not a workbook, so it has no sheets. Leave out {form.sheet_option}.")
@@ -88,18 +69,14 @@ def read_table(
     content: Content, form: Format, expected: frozenset[str], ids: frozenset[str], keep_empty: bool = False
 ) -> Table:
     """The table in a source. `expected` holds the keys of likely column names, and `ids` those of ids."""
-    body, label, notes, decimal = (
-        content.body,
-        content.label,
-        list(content.notes),
-        form.decimal or content.decimal,
-    )
+    body, label = content.body, content.label
+    notes, decimal = list(content.notes), form.decimal or content.decimal
     if isinstance(body, pd.DataFrame):
         check_size(len(body), len(body.columns), label)
         indexed = [name for name in body.index.names if name is not None and name not in body.columns]
         frame = (body.reset_index(indexed) if indexed else body).reset_index(drop=True)
         names, first_row = [str(name).strip() for name in frame.columns], 1
-        decimal = decimal or _decimal_of_text(frame)
+        decimal = decimal or decimal_of_text(frame.iloc[:200].to_numpy(object))
     else:
         layout = find_layout(body, label, expected, content.separator)
         names, first_row, decimal = layout.names, layout.start + 1, decimal or layout.decimal
@@ -111,8 +88,7 @@ def read_table(
         if layout.skipped:
             notes.append(f"Skipped {rows_phrase(layout.skipped)} of {label} as titles or units.")
 
-    columns = [frame.iloc[:, place] for place in range(len(names))]
-    columns = [_in_plain_type(cells) for cells in columns]
+    columns = [_in_plain_type(frame.iloc[:, place]) for place in range(len(names))]
     formulas = _take_formulas(names, columns, label) if isinstance(body, str) and UNCALCULATED in body else {}
     filled = sum((cells.notna().to_numpy() for cells in columns), np.zeros(len(frame), int))
     keep = (filled > 0) | keep_empty
@@ -150,12 +126,6 @@ def read_table(
         if _is_text(cells):
             notes += _make_numeric(Column(table, name), quiet=name in table.verbatim or bool(form.decimal))
     return replace(table, notes=tuple(notes))
-
-
-def _decimal_of_text(frame: pd.DataFrame) -> str | None:
-    """The decimal mark that a DataFrame's numbers show, where they are held as text."""
-    rows = frame.iloc[:200].to_numpy(object)
-    return find_decimal([[cell for cell in row if isinstance(cell, str)] for row in rows], ",")
 
 
 def _take_formulas(names: list[str], columns: list[pd.Series], label: str) -> dict[str, pd.Series]:

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cilm.runtime.errors import InputError
 from cilm.text.cells import BLANKS, DASHES, is_number, number
@@ -141,3 +141,8 @@ def _has_row_names(names: Record, data: list[Record]) -> bool:
     if all(cell.isascii() and cell.isdigit() for cell in first):
         return all(float(earlier) < float(later) for earlier, later in pairwise(first))
     return len(set(first)) == len(first) and not any(map(is_number, first))
+
+
+def decimal_of_text(rows: Any) -> str | None:
+    """Among typed cells, only numbers that are stored as text show the mark that their author uses."""
+    return find_decimal([[cell for cell in row if isinstance(cell, str)] for row in rows], ",")

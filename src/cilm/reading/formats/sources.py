@@ -2,6 +2,7 @@
 
 import codecs
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,25 @@ _FOREIGN = {
     b"\x89HDF": "a netCDF file, such as a saved fit",
     b"RDX": "an R data file",
 }
+_DECIMALS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 SAVE_AS = "Save the table as CSV, TSV, xlsx or Parquet."
 _MEMORY_PER_BYTE = 8  # the bytes, their text, the parser's tokens and the table
+
+
+@dataclass(frozen=True)
+class Format:
+    """What the user said about a file's form."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet_option: str = "--sheet"
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            if str(self.decimal).lower() not in _DECIMALS:
+                raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
+            object.__setattr__(self, "decimal", _DECIMALS[self.decimal.lower()])
 
 
 def require_room(n_bytes: float, label: str) -> None:

@@ -90,12 +90,8 @@ class Column:
     def report(self, where: Bools, what: str) -> str:
         """A sentence on some cells, with their rows and contents."""
         places = np.flatnonzero(where)
-        shown = [
-            f"{row}" if pd.isna(cell) is True else f"{row} ({quoted(cell)})"
-            for row, cell in zip(
-                self.table.rows[places[:SHOWN]], self.written.iloc[places[:SHOWN]], strict=True
-            )
-        ]
+        cells = zip(self.table.rows[places[:SHOWN]], self.written.iloc[places[:SHOWN]], strict=True)
+        shown = [f"{row}" if pd.isna(cell) is True else f"{row} ({quoted(cell)})" for row, cell in cells]
         return f"Column {self.name!r} of {self.table.label} has {what} in {rows_phrase(shown, len(places))}."
 
     def refuse(self, where: Bools, what: str, remedy: str) -> None:

@@ -8,9 +8,9 @@ from contextlib import closing
 from typing import Any
 
 from cilm.reading.formats.delimited import check_size
-from cilm.reading.formats.header import find_decimal, find_layout
+from cilm.reading.formats.header import decimal_of_text, find_layout
 from cilm.reading.formats.sheet_formulas import Cell, asks_for_calculation, uncalculated
-from cilm.reading.formats.sources import SAVE_AS, require_room
+from cilm.reading.formats.sources import SAVE_AS, Format, require_room
 from cilm.runtime.errors import InputError, ignoring, listing, unknown
 from cilm.text.names import match
 
@@ -23,12 +23,12 @@ _MERGED_ROWS = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"')
 
 
 def read_sheet(
-    content: bytes, label: str, sheet: str | None, expected: frozenset[str], option: str, decimal: str | None
+    content: bytes, label: str, form: Format, expected: frozenset[str]
 ) -> tuple[str, list[str], str | None]:
-    """One sheet as comma-separated text, any notes, and its decimal mark. `option` is how a sheet is named."""
+    """One sheet as comma-separated text, any notes, and its decimal mark."""
     import openpyxl
 
-    notes = []
+    notes, sheet, option = [], form.sheet, form.sheet_option
     try:
         # openpyxl warns of styles and extensions, which hold no data.
         with zipfile.ZipFile(io.BytesIO(content)) as archive, ignoring(module="openpyxl"):
@@ -55,8 +55,7 @@ def read_sheet(
             f"{label} has cells merged across rows, such as {merged[1].decode()}. Only the top "
             "row gets the value, and the rest are blank. If they hold data, fill in every row."
         )
-    # Only numbers that are stored as text show the mark that their author uses.
-    decimal = decimal or find_decimal([[c for c in row if isinstance(c, str)] for row in rows[:5000]], ",")
+    decimal = form.decimal or decimal_of_text(rows[:5000])
     if decimal == ",":
         rows = [tuple(repr(c).replace(".", ",") if isinstance(c, float) else c for c in row) for row in rows]
     elif decimal is None:

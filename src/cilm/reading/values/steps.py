@@ -54,11 +54,8 @@ def to_steps(
                 "Correct it, declare it with --never if it means never, or give a longer --step.",
             )
     notes = [] if times.dated else _disguised_dates(distinct)
-    return (
-        steps,
-        calendar,
-        notes + _rounding_notes(columns, times, distinct, calendar, options.step is not None),
-    )
+    notes += _rounding_notes(columns, times, distinct, calendar, options.step is not None)
+    return steps, calendar, notes
 
 
 def _dated(calendar: Calendar, earliest: float, onsets: Floats | None, start: object, lead: int) -> Calendar:

@@ -44,3 +44,6 @@ class Section:
     text: Sequence[str] = ()
     pictures: list[Picture] = field(default_factory=list)
     tables: list[PageTable] = field(default_factory=list)
+
+    def show(self, axes: Axes, title: str, caption: str) -> None:
+        self.pictures.append(Picture.of(axes, title, caption))

@@ -9,21 +9,11 @@ import pandas as pd
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.misfit import misfit, share_outside
 from cilm.inference.result import Fit
-from cilm.reporting import wording
-from cilm.reporting.plots.source_plots import likely_links
-from cilm.reporting.quantities import (
-    alarm_levels,
-    alarm_of,
-    bound_model,
-    contact_chance,
-    distance_range,
-    has_curve,
-    pair_chance,
-)
+from cilm.reporting import quantities, wording
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
-from cilm.simulation.prediction import BASELINE
+from cilm.simulation.predict import BASELINE
 from cilm.text.wording import counted, interval, number, percent
 
 
@@ -54,13 +44,13 @@ def findings(results: Results) -> tuple[Finding, ...]:
 
 def _spread(results: Results) -> Iterator[str]:
     fit, outbreak = results.fit, results.outbreak
-    if has_curve(fit):
+    if quantities.has_curve(fit):
         yield from _spread_by_distance(fit, outbreak)
     for name in fit.model.networks:
         if f"network.{name}" in fit._prior_only:
             yield f"The data say almost nothing about spread through “{name}”: its estimate is only its prior."
-        elif len(bound_model(fit).edges[f"network.{name}"].weight):
-            median, low, high = map(float, contact_chance(fit, name))
+        elif len(quantities.bound_model(fit).edges[f"network.{name}"].weight):
+            median, low, high = map(float, quantities.contact_chance(fit, name))
             yield (
                 f"An average contact in “{name}”{' within a cluster' * bool(fit.partition)} by itself passes "
                 f"infection on with a chance of {interval(median, low, high, percent)} in one "
@@ -76,10 +66,10 @@ def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
     if not estimated and "alpha" in fit._prior_only:
         yield "The data say almost nothing about the rate of spread by distance: it is only its prior."
         return
-    _, typical, longest = distance_range(fit)
+    _, typical, longest = quantities.distance_range(fit)
     near = float(f"{typical:.1g}")
     far = float(f"{min(10 * near, longest):.1g}")
-    close, distant = zip(*pair_chance(fit, np.array([near, far])), strict=True)
+    close, distant = zip(*quantities.pair_chance(fit, np.array([near, far])), strict=True)
     neighbour = "a given neighbour" + " in its own cluster" * bool(fit.partition)
     yield (
         f"In one {outbreak.calendar.unit}, an infectious individual infects {neighbour} "
@@ -109,11 +99,10 @@ def _covariate_lines(table: pd.DataFrame) -> Iterator[str]:
             f"“{row.term}” {_change(row)} multiplies {wording.ROLES[row.role]} by "
             f"{interval(row.ratio, row.low, row.high)}."
         )
+    unlearned = "The data say almost nothing about the effect of {} on {}: the estimate is only its prior."
     verdicts = {
         "The data show no clear effect of {} on {}.": learned[~told],
-        "The data say almost nothing about the effect of {} on {}: the estimate is only its prior.": table[
-            table["prior_only"]
-        ],
+        unlearned: table[table["prior_only"]],
     }
     for verdict, rest in verdicts.items():
         for role, rows in rest.groupby("role", sort=False):
@@ -137,13 +126,13 @@ def _change(row: Any) -> str:
 
 
 def _alarm(fit: Fit) -> str:
-    estimated = {parameter.name for parameter in alarm_of(fit).parameters} - set(fit.fixed)
+    estimated = {parameter.name for parameter in quantities.alarm_of(fit).parameters} - set(fit.fixed)
     if estimated and estimated <= set(fit._prior_only):
         return "The data say almost nothing about the alarm: its estimate is only its prior."
-    band = alarm_levels(fit)
+    band = quantities.alarm_levels(fit)
     peak = int(band.median.argmax())
     height = interval(band.median[peak], band.low[peak], band.high[peak], percent)
-    return f"At its height, the alarm {alarm_of(fit).does} {height}."
+    return f"At its height, the alarm {quantities.alarm_of(fit).does} {height}."
 
 
 def _in_model(results: Results, name: str) -> str:
@@ -221,7 +210,7 @@ def _sources(results: Results) -> Iterator[str]:
     if not attribution.n_cases:
         return
     yield (
-        f"For {len(likely_links(attribution)):,} of {counted(attribution.n_cases, 'case')}, one earlier "
+        f"For {len(attribution._likely_links):,} of {counted(attribution.n_cases, 'case')}, one earlier "
         "case is more likely than not to be the source."
     )
     for share, origin in ((attribution.crossed, "another cluster"), (attribution.outside, "outside")):

@@ -9,25 +9,7 @@ from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Picture, Section
 from cilm.reporting.page.findings import standing_out
-from cilm.reporting.plots.effect_plots import (
-    plot_alarm,
-    plot_cluster_effects,
-    plot_covariates,
-    plot_group_intervals,
-)
-from cilm.reporting.plots.fit_plots import (
-    plot_comparison,
-    plot_estimates,
-    plot_kernel,
-    plot_partitions,
-    plot_traces,
-)
-from cilm.reporting.plots.outbreak_plots import (
-    plot_certainty,
-    plot_clusters,
-    plot_epidemic_curve,
-    plot_outbreak,
-)
+from cilm.reporting.plots import effect_plots, fit_plots, outbreak_plots
 from cilm.reporting.quantities import has_curve, single_parameters
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
@@ -41,13 +23,13 @@ def outbreak_section(results: Results) -> Section:
         caption = "Each point is an individual, over the whole record."
         if pd.Series(outbreak.positions @ [1, 1j]).duplicated().any():
             caption += " Some share a position, and the earliest case there is drawn on top."
-        section.pictures.append(Picture.of(plot_outbreak(outbreak), "Where the cases were", caption))
+        section.show(outbreak_plots.plot_outbreak(outbreak), "Where the cases were", caption)
     if np.isfinite(outbreak.infected).any():
         caption = (
             "The model is fitted to the window. Earlier cases act as sources, and later ones are not used."
         )
-        curve = plot_epidemic_curve(outbreak, results.fit.window)
-        section.pictures.append(Picture.of(curve, "When they were infected", caption))
+        curve = outbreak_plots.plot_epidemic_curve(outbreak, results.fit.window)
+        section.show(curve, "When they were infected", caption)
     drawn: list[np.ndarray] = []
     for name, fit in results.fits.items():
         partition = fit.partition
@@ -59,12 +41,12 @@ def outbreak_section(results: Results) -> Section:
         caption = f"{partition.describe()}."
         if partition.saw_infections_until is not None:
             caption += " Infection times helped to form them, so they can overlap on the map."
-        clusters = plot_clusters(partition, fit.outbreak)
-        section.pictures.append(Picture.of(clusters, f"Clusters of model {name!r}", caption))
+        clusters = outbreak_plots.plot_clusters(partition, fit.outbreak)
+        section.show(clusters, f"Clusters of model {name!r}", caption)
         if partition.certainty is not None:
             caption = "Where this is low, the individual could as well belong to another cluster."
-            certainty = plot_certainty(partition, fit.outbreak)
-            section.pictures.append(Picture.of(certainty, "How sure the clusters are", caption))
+            certainty = outbreak_plots.plot_certainty(partition, fit.outbreak)
+            section.show(certainty, "How sure the clusters are", caption)
     return section
 
 
@@ -83,7 +65,7 @@ def spread_section(results: Results) -> Section:
                 caption += f" In model {name!r}, the estimate of {listing(unlearned)} is only its prior."
         if any(SPARKS[fit.model.spark].between for fit in spatial.values()):
             caption += " Between clusters, the distance is that between their centres."
-        section.pictures.append(Picture.of(plot_kernel(spatial), "Risk by distance", caption))
+        section.show(fit_plots.plot_kernel(spatial), "Risk by distance", caption)
     return section
 
 
@@ -95,7 +77,7 @@ def effects_section(results: Results) -> Section:
             "These are associations, and need not be causes."
         )
         title = f"Covariates in model {name!r}"
-        section.pictures.append(Picture.of(plot_covariates(results.fits[name]), title, caption))
+        section.show(effect_plots.plot_covariates(results.fits[name]), title, caption)
         rows = [
             (
                 r.term,
@@ -112,17 +94,17 @@ def effects_section(results: Results) -> Section:
         caption = f"{standing_out(table, parameter, fit)} One stands out when its 95% interval excludes 1."
         if fit.partition and fit.partition.saw_infections_until is not None:
             caption += " Clusters formed from infection times tend to differ for that reason alone."
-        section.pictures.append(Picture.of(plot_group_intervals(fit, parameter), title, caption))
+        section.show(effect_plots.plot_group_intervals(fit, parameter), title, caption)
         if fit.outbreak.positions is not None:
-            chart = plot_cluster_effects(fit, parameter)
-            section.pictures.append(Picture.of(chart, f"{title}, mapped", "Posterior medians."))
+            chart = effect_plots.plot_cluster_effects(fit, parameter)
+            section.show(chart, f"{title}, mapped", "Posterior medians.")
     if (alarmed := results._alarmed) is not None:
         caption = (
             "Alarm stands for any behaviour that follows the number infectious. The model cannot make it "
             "negative, so compare with a fit that has none before concluding that behaviour changed."
         )
-        alarm = plot_alarm(results.fits[alarmed])
-        section.pictures.append(Picture.of(alarm, f"Alarm in model {alarmed!r}", caption))
+        alarm = effect_plots.plot_alarm(results.fits[alarmed])
+        section.show(alarm, f"Alarm in model {alarmed!r}", caption)
     return section
 
 
@@ -131,7 +113,7 @@ def estimates_section(results: Results) -> Section:
     section = Section("estimates", "Estimates", text)
     if any(map(single_parameters, results.fits.values())):
         caption = "The shapes show which values are plausible. Dots are medians, and bars 95% intervals."
-        section.pictures.append(Picture.of(plot_estimates(results.fits), "Parameters", caption))
+        section.show(fit_plots.plot_estimates(results.fits), "Parameters", caption)
     for name, fit in results.fits.items():
         section.tables.append(_estimates(name, fit))
         if fit._pooled is not None:
@@ -142,7 +124,7 @@ def estimates_section(results: Results) -> Section:
                 f"{fixed(spread['waic'].min(), 1)} to {fixed(spread['waic'].max(), 1)}."
             )
             title = f"How far model {name!r} depends on its clusters"
-            section.pictures.append(Picture.of(plot_partitions(fit), title, caption))
+            section.show(fit_plots.plot_partitions(fit), title, caption)
     return section
 
 
@@ -190,7 +172,7 @@ def comparison_section(results: Results) -> Section:
         )
     rows = [(name, *(cell(name, key) for key in scores)) for name in comparison.table.index]
     reading = "A bar that reaches zero means that this score does not separate that model from the first."
-    picture = Picture.of(plot_comparison(comparison), "Differences between the models", reading)
+    picture = Picture.of(fit_plots.plot_comparison(comparison), "Differences between the models", reading)
     table = PageTable("Scores", caption, ["Model", *scores.values()], rows)
     return Section("comparison", "Which model", text, [picture], [table])
 
@@ -207,5 +189,5 @@ def traces_section(results: Results) -> Section:
         )
         if not clustering_converged(fit):
             caption += " That is for these clusters: the clustering that found them has not converged."
-        section.pictures.append(Picture.of(plot_traces(fit), f"Chains of model {name!r}", caption))
+        section.show(fit_plots.plot_traces(fit), f"Chains of model {name!r}", caption)
     return section

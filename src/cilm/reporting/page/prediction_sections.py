@@ -5,10 +5,10 @@ import numpy as np
 from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Picture, Section
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk, plot_scenarios
-from cilm.reporting.plots.source_plots import likely_links, plot_secondary, plot_sources
+from cilm.reporting.plots.source_plots import plot_secondary, plot_sources
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
-from cilm.simulation.prediction import BASELINE, Prediction
+from cilm.simulation.predict import BASELINE, Prediction
 from cilm.text.wording import counted
 
 _MOST_LISTED = 10
@@ -75,11 +75,8 @@ def control_section(results: Results) -> Section:
 
 
 def risk_section(results: Results) -> Section:
-    forecast, outbreak, top = (
-        results.forecast,
-        results.outbreak,
-        results.forecast._highest_risks(_MOST_LISTED),
-    )
+    forecast, outbreak = results.forecast, results.outbreak
+    top = forecast._highest_risks(_MOST_LISTED)
     text = (
         f"Each individual's chance of infection over {wording.span(forecast.window, outbreak)}, with no "
         f"added control: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
@@ -90,7 +87,7 @@ def risk_section(results: Results) -> Section:
     header, rows = ["Id", "Chance"], [[str(row.id), forecast._chance(row.risk)] for row in top.itertuples()]
     if outbreak.positions is not None:
         caption = "The colour scale is stretched at its low end, to tell small risks apart."
-        section.pictures.append(Picture.of(plot_risk(forecast, outbreak), "Risk map", caption))
+        section.show(plot_risk(forecast, outbreak), "Risk map", caption)
         header += [f"{axis} ({outbreak.distance_unit})" if outbreak.distance_unit else axis for axis in "xy"]
         rows = [[*row, f"{x:.8g}", f"{y:.8g}"] for row, x, y in zip(rows, top["x"], top["y"], strict=True)]
     caption = (
@@ -112,12 +109,12 @@ def sources_section(results: Results) -> Section:
             "A link joins a case to a source with a probability above one half, and other cases have no such source. "
             "Between close neighbours an arrow can be too short to see."
         )
-        if (likely_links(attribution)["distance"] == 0).any():
+        if (attribution._likely_links["distance"] == 0).any():
             caption += " A ring marks links within one position, which have no length to draw."
-        section.pictures.append(Picture.of(plot_sources(attribution, outbreak), "Probable links", caption))
+        section.show(plot_sources(attribution, outbreak), "Probable links", caption)
     caption = (
         "Each dot is a case. While the mean stays above 1, the epidemic grows. Grey cases were never "
         "infectious, or may have caused more outside the window."
     )
-    section.pictures.append(Picture.of(plot_secondary(attribution), "Cases caused by each case", caption))
+    section.show(plot_secondary(attribution), "Cases caused by each case", caption)
     return section

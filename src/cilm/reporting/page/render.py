@@ -8,25 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from cilm.evaluation.comparison import Comparison
 from cilm.inference.storage import as_netcdf
 from cilm.reporting import wording
 from cilm.reporting.page import fit_sections, prediction_sections
 from cilm.reporting.page.findings import Finding, findings
-from cilm.reporting.page.folder import check_folder, files_of, page_path
+from cilm.reporting.page.folder import files_of, page_path
 from cilm.reporting.page.tables import fit_files, saved_tables
 from cilm.reporting.plots import style
-from cilm.reporting.quantities import Fits, by_name
-from cilm.reporting.results import Results, gather
+from cilm.reporting.results import Results
 from cilm.runtime.display import Printable
-from cilm.runtime.errors import warn
 from cilm.runtime.files import PathLike, as_csv
 from cilm.runtime.folders import replace_run
-from cilm.runtime.parallel import using
 from cilm.runtime.progress import progress
-from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
-from cilm.simulation.control import Control
 from cilm.text.wording import counted
 
 TITLE = "Outbreak report"
@@ -69,47 +63,6 @@ class Report(Results, Printable):
     def _parts(self) -> list[Any]:
         answers = (f"{finding.question}\n{finding.answer}" for finding in self.findings)
         return [*answers, f"Open {self.path} in a browser. Its tables and fits are beside it."]
-
-
-def report(
-    fits: Fits,
-    out: PathLike,
-    *,
-    comparison: Comparison | None = None,
-    use: str | None = None,
-    steps: int | None = None,
-    controls: Mapping[str, Control] | None = None,
-    simulations: int | None = None,
-    title: str = TITLE,
-    command: str | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
-) -> Report:
-    """Check fits, forecast from them, and write it all as one page, with tables and the fits beside it.
-
-    Args:
-        fits: One fit, or several of the same outbreak by name.
-        out: The folder for report.html, or the page's own name.
-        comparison: From `compare`, which can add a held-out score. By default the fits are ranked by WAIC.
-        use: The name of the fit to forecast from. The default is the simplest that is not clearly beaten.
-        steps: How many steps to forecast. The default is 14, or the window's length if that is less.
-        controls: What-if scenarios by name. The default is a few illustrations, and {} is none.
-        simulations: Epidemics for each scenario. The default is 1,000, and fewer for large populations.
-        title: The page's heading.
-        command: What the page shows as the way to make it again. The default describes this call.
-        seed: Repeats the simulations. The default is the first fit's seed.
-        threads: How many to use. The default is one for each core.
-        scheduler: A Dask address or client, to spread the simulations over its workers.
-    """
-    named = by_name(fits)
-    seed = next(iter(named.values())).seed if seed is None else choose_seed(seed)
-    check_folder(out, named)
-    with using(threads, scheduler):
-        results = gather(named, comparison, use, steps, controls, simulations, seed)
-    result = write_report(results, out, title, command)
-    warn(result.warnings)
-    return result
 
 
 def write_report(results: Results, out: PathLike, title: str, command: str | None) -> Report:
@@ -178,20 +131,16 @@ def _summary(results: Results) -> str:
 def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
     """Code that makes the page again from the fits beside it."""
     forecast, held_out = results.forecast, results.comparison and results.comparison.held_out
-    options = [
-        f"use={results.used!r}",
-        f"steps={len(forecast.curve)}",
-        f"simulations={forecast.n_simulations}",
-    ]
+    options = f"use={results.used!r}, steps={len(forecast.curve)}, simulations={forecast.n_simulations}"
     if held_out:
         split = next(iter(results.fits.values())).outbreak.calendar.label(held_out.split)
-        options.append(f"comparison=cilm.compare(fits, holdout={split!r}, seed={held_out.seed})")
+        options += f", comparison=cilm.compare(fits, holdout={split!r}, seed={held_out.seed})"
     lines = [
         "import cilm  # run this in the page's folder",
         "fits = {" + ", ".join(f"{name!r}: cilm.load({file!r})" for name, file in saved_fits.items()) + "}",
         "controls = {",
         *(f"    {name!r}: cilm.{control!r}," for name, control in forecast.controls.items()),
         "}",
-        f"cilm.report(fits, '.', controls=controls, {', '.join(options)}, seed={results.seed})",
+        f"cilm.report(fits, '.', controls=controls, {options}, seed={results.seed})",
     ]
     return "\n".join(lines)

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from cilm.clustering.partition import centroids
 from cilm.inference.result import Fit
 from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.plots import style
-from cilm.reporting.plots.outbreak_plots import centres
 from cilm.reporting.plots.points import PointMap, thinned
 from cilm.reporting.quantities import alarm_levels, alarm_of, group_effects, groups_of
 from cilm.runtime.errors import InputError
@@ -71,17 +71,11 @@ def plot_cluster_effects(fit: Fit, parameter: str = "alpha", *, ax: Axes | None 
     chart, shown = PointMap(fit.outbreak, ax), thinned(np.arange(len(labels)))
     # The scale never shrinks below a factor of 2, or trivial differences would get strong colours.
     reach = max(float(np.exp(np.abs(np.log(table["ratio"])).max())), 2.0)
-    points = chart.draw(
-        shown,
-        1.4,
-        c=table["ratio"].to_numpy()[labels[shown]],
-        cmap=colormaps["RdBu_r"],
-        norm=LogNorm(1 / reach, reach),
-        **chart.outline,
-    )
+    ratios, norm = table["ratio"].to_numpy()[labels[shown]], LogNorm(1 / reach, reach)
+    points = chart.draw(shown, 1.4, c=ratios, cmap="RdBu_r", norm=norm, **chart.outline)
     style.log_ticks(chart.colour_bar(points, _ratio_title(parameter)).ax.xaxis, 1 / reach, reach)
     marked = table[table["stands_out"] != ""]
-    middles = centres(chart.positions, labels)
+    middles = centroids(chart.positions, labels)
     for row in marked.head(_MOST_ROWS).itertuples():
         chart.name(
             f"{'▲' if row.stands_out == 'higher' else '▼'} {row.name}", middles[row.Index], style.BLACK

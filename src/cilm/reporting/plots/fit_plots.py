@@ -10,12 +10,11 @@ from matplotlib.patches import Patch
 
 from cilm.evaluation.comparison import Comparison
 from cilm.inference.result import Fit
-from cilm.model.sparks import SPARKS
 from cilm.reporting.plots import style
-from cilm.reporting.plots.outbreak_plots import centres
 from cilm.reporting.plots.points import thinned
 from cilm.reporting.quantities import (
     Fits,
+    bound_model,
     by_name,
     distance_range,
     pair_chance,
@@ -24,7 +23,7 @@ from cilm.reporting.quantities import (
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.wording import decimal
 
-_MOST_ROWS = 12
+_MOST_ROWS, _MARKS = 12, ["hdi_low", "median", "hdi_high"]
 _MOST_TRACED = 1000  # draws of each chain
 
 
@@ -71,9 +70,9 @@ def plot_kernel(fits: Fits, *, ax: Axes | None = None) -> Axes:
 def _centre_gaps(fit: Fit) -> np.ndarray:
     from scipy.spatial.distance import pdist
 
-    if fit.partition is None or not SPARKS[fit.model.spark].between:
+    if not bound_model(fit).rate.spark.between:
         return np.zeros(0)
-    middles = centres(fit.outbreak.coordinates("The spark"), fit.partition.labels)
+    middles = bound_model(fit).centroids
     gaps = pdist(middles[thinned(np.arange(len(middles)), 1000)])
     return gaps[gaps > 0]
 
@@ -104,9 +103,7 @@ def plot_estimates(fits: Fits, parameters: Sequence[str] | None = None, *, ax: A
     for row, parameter in enumerate(names):
         having = {name: fit for name, fit in named.items() if parameter in fit.draws}
         ends = np.array([np.quantile(fit.draws[parameter], [0.001, 0.999]) for fit in having.values()])
-        summaries = [
-            fit.summary().loc[parameter, ["hdi_low", "median", "hdi_high"]] for fit in having.values()
-        ]
+        summaries = np.array([fit.summary().loc[parameter, _MARKS] for fit in having.values()])
         low, high = min(ends.min(), np.min(summaries)), max(ends.max(), np.max(summaries))
         span, floor = (high - low) or 1.0, row + 0.2
         for place, (name, fit) in enumerate(having.items()):
@@ -115,10 +112,7 @@ def plot_estimates(fits: Fits, parameters: Sequence[str] | None = None, *, ax: A
             ax.stairs(
                 heights, (edges - low) / span, baseline=floor, fill=True, color=colours[name], alpha=0.3
             )
-            marks, level = (
-                (summaries[place].to_numpy() - low) / span,
-                floor - 0.3 * (place + 0.7) / len(having),
-            )
+            marks, level = (summaries[place] - low) / span, floor - 0.3 * (place + 0.7) / len(having)
             ax.plot(marks, [level] * 3, "o-", markevery=[1], ms=4, lw=1.5, color=colours[name])
         ax.hlines(floor, 0, 1, color=style.GREY, lw=0.7)
         for tick in ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, low + span):
@@ -179,10 +173,9 @@ def plot_partitions(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """How far each model is behind the best on the score that ranks them, with a 95% interval."""
     table, criterion = comparison.table, comparison.criterion
-    gap, margin = (
-        table[f"{criterion}_diff"].to_numpy(),
-        np.array([comparison._ranking.score.gap(name, comparison.best).margin for name in table.index]),
-    )
+    gap, _, margin = np.array(
+        [comparison._ranking.score.gap(name, comparison.best) for name in table.index]
+    ).T
     ax, rows = style.given_or_new(ax, style.rows_size(len(table), 0.45)), np.arange(len(table))
     known = np.isfinite(gap)
     ax.axvline(0, color=style.GREY, lw=0.8, ls="--")

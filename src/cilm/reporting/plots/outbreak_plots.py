@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from cilm.clustering.partition import Partition
+from cilm.clustering.partition import Partition, centroids
 from cilm.data.outbreak import Outbreak
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import PointMap, key, thinned
@@ -77,15 +76,11 @@ def plot_epidemic_curve(outbreak: Outbreak, window: Any = None, *, ax: Axes | No
     return ax
 
 
-def centres(positions: Floats, labels: Ints) -> Floats:
-    return pd.DataFrame(positions).groupby(labels).mean().to_numpy()
-
-
 def plot_clusters(partition: Partition, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
     """A map with a colour and shape for each cluster, and its name at its centre."""
     partition.check_covers(outbreak)
     chart = PointMap(outbreak, ax)
-    middles = centres(chart.positions, partition.labels)
+    middles = centroids(chart.positions, partition.labels)
     colours, shapes = _cluster_symbols(middles)
     shown = thinned(np.arange(len(outbreak)))
     labels = partition.labels[shown]

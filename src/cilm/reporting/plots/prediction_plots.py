@@ -9,7 +9,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import MOST_POINTS, PointMap, key, thinned
 from cilm.runtime.errors import unknown
-from cilm.simulation.prediction import BASELINE, Prediction
+from cilm.simulation.predict import BASELINE, Prediction
 
 
 def plot_prediction(prediction: Prediction, scenario: str = BASELINE, *, ax: Axes | None = None) -> Axes:

@@ -7,19 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from cilm.attribution.result import CASE, Attribution
+from cilm.attribution.attribute import Attribution
 from cilm.data.outbreak import Outbreak
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import MOST_POINTS, PointMap, key, thinned
 from cilm.runtime.errors import InputError
 
 _MOST_ARROWS = 2000
-
-
-def likely_links(attribution: Attribution) -> pd.DataFrame:
-    """The rows of `sources` in which one earlier case is more likely than not to be the source."""
-    sources = attribution.sources
-    return sources[(sources["kind"] == CASE) & (sources["probability"] > 0.5)]
+_ARROW: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.0022, "headwidth": 5}
 
 
 def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
@@ -27,7 +22,7 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
 
     A source at the case's own position gets a ring.
     """
-    chart, links, ids = PointMap(outbreak, ax), likely_links(attribution), pd.Index(outbreak.ids)
+    chart, links, ids = PointMap(outbreak, ax), attribution._likely_links, pd.Index(outbreak.ids)
     at_home, links = links[links["distance"] == 0], links[links["distance"] != 0]
     shown = links.iloc[thinned(np.arange(len(links)), _MOST_ARROWS)]
     cases = ids.get_indexer(attribution.sources["id"].unique())
@@ -39,23 +34,11 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
     keys = [key("Case in the window", style.SKY), key("Other", style.LIGHT_GREY)]
     if len(shown):
         start, end = (chart.positions[ids.get_indexer(shown[column])] for column in ("source", "id"))
-        arrows: dict[str, Any] = {
-            "angles": "xy",
-            "scale_units": "xy",
-            "scale": 1,
-            "width": 0.0022,
-            "headwidth": 5,
-        }
-        chart.ax.quiver(*start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > 300, **arrows)
+        chart.ax.quiver(*start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > 300, **_ARROW)
         keys.append(Line2D([], [], color=style.BLACK, lw=1, label="From probable source"))
     if len(at_home):
-        chart.draw(
-            thinned(ids.get_indexer(at_home["id"])),
-            2.5,
-            facecolors="none",
-            edgecolors=style.VERMILION,
-            linewidths=0.8,
-        )
+        ringed = thinned(ids.get_indexer(at_home["id"]))
+        chart.draw(ringed, 2.5, facecolors="none", edgecolors=style.VERMILION, linewidths=0.8)
         keys.append(key("Probable source at the same position", style.VERMILION, markerfacecolor="none"))
     style.legend(chart.ax, 2 if len(at_home) else 3, keys)
     if len(shown) < len(links):
@@ -71,19 +54,11 @@ def plot_secondary(attribution: Attribution, *, ax: Axes | None = None) -> Axes:
     if table.empty:
         raise InputError("Nobody is infected by the end of the window, so there are no secondary cases.")
     ax, shown = style.given_or_new(ax), table.iloc[thinned(np.arange(len(table)), MOST_POINTS // 4)]
-    kinds = [
-        (True, "Infectious only within the window", style.BLUE),
-        (False, "Others", style.LIGHT_GREY),
-    ]
+    kinds = [(True, "Infectious only within the window", style.BLUE), (False, "Others", style.LIGHT_GREY)]
     for complete, label, colour in kinds:
         if len(rows := shown[shown["complete"] == complete]):
-            look: dict[str, Any] = {
-                "color": colour,
-                "alpha": 0.7,
-                "linewidths": 0,
-                "rasterized": len(rows) > 300,
-            }
-            ax.scatter(rows["time"].to_numpy(), rows["secondary"], 14, label=label, **look)
+            x, y = rows["time"].to_numpy(), rows["secondary"]
+            ax.scatter(x, y, 14, label=label, color=colour, alpha=0.7, linewidths=0, rasterized=len(x) > 300)
     means = table[table["complete"]].groupby("time")["secondary"].mean()
     if len(means):
         ax.plot(means.index.to_numpy(), means.to_numpy(), color=style.BLACK, lw=1.2, label="Their mean")

@@ -27,14 +27,9 @@ def plot_waic(summary: pd.DataFrame) -> Axes:
     (ax,) = _panels(1, 1, (6.4, 4.2))[0]
     sparks = _draw_models(ax, summary["waic_above_full"])
     for absent in set(sparks) & set(ABSENT):
-        ax.annotate(
-            "not comparable: it scores fewer infections",
-            (0.5, sparks.index(absent)),
-            xycoords=ax.get_yaxis_transform(),
-            ha="center",
-            va="center",
-            fontsize=9,
-            color=style.GREY,
+        text, across = "not comparable: it scores fewer infections", ax.get_yaxis_transform()
+        ax.text(
+            0.5, sparks.index(absent), text, transform=across, ha="center", va="center", size=9, c=style.GREY
         )
     ax.set_xlabel("WAIC above the full model's, mean for one epidemic (lower is better)")
     ax.set_ylabel("Spark")
@@ -64,10 +59,8 @@ def plot_coverage(summary: pd.DataFrame) -> Axes:
 def plot_estimates(fits: pd.DataFrame, truth: Mapping[str, float], spark: str, clusters: str) -> Axes:
     """From `Study.fits`: each epidemic's medians and 95% intervals, for the full model and one other."""
     panels = _panels(len(truth), 1, (9.0, 5.6))[:, 0]
-    full, other = (
-        fits[fits["spark"] == _FULL],
-        fits[(fits["spark"] == spark) & (fits["clusters"] == clusters)],
-    )
+    full = fits[fits["spark"] == _FULL]
+    other = fits[(fits["spark"] == spark) & (fits["clusters"] == clusters)]
     scenario, scenarios = pd.factorize(full["scenario"])
     places = np.arange(len(full)) + scenario  # a gap between scenarios
     models = ((full, "Full model", style.BLACK, -0.18), (other, _name(spark, clusters), style.ORANGE, 0.18))
@@ -111,8 +104,7 @@ def plot_curves(curves: pd.DataFrame, spark: str, clusters: str) -> Axes:
 def _panels(n_rows: int, n_columns: int, size: style.Size) -> np.ndarray:
     panels = Figure(size, layout="constrained").subplots(n_rows, n_columns, squeeze=False)
     for ax in panels.flat:
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.tick_params(labelsize=9)
+        style.tidy(ax)
     return panels
 
 

@@ -30,6 +30,7 @@ BAND_OPACITY = 0.22
 
 Size = tuple[float, float]
 SIZE, MAP_SIZE = (5.4, 3.7), (5.4, 5.0)  # inches: narrow enough for the text to be legible on a phone
+_KEY: dict[str, Any] = {"frameon": False, "borderaxespad": 0.2, "columnspacing": 1.2, "handlelength": 1.8}
 FORMATS = ("png", "svg", "pdf")
 _for_files: ContextVar[bool] = ContextVar("for_files", default=False)
 _drawing = threading.RLock()  # Matplotlib's settings belong to the whole process
@@ -37,7 +38,7 @@ _drawing = threading.RLock()  # Matplotlib's settings belong to the whole proces
 
 def new_axes(size: Size = SIZE) -> Axes:
     """Axes for a file. Their figure is unknown to pyplot, so it opens no window and needs no closing."""
-    return _tidy(Figure(size, layout="constrained").add_subplot())
+    return tidy(Figure(size, layout="constrained").add_subplot())
 
 
 @contextmanager
@@ -59,10 +60,10 @@ def given_or_new(ax: Axes | None, size: Size = SIZE) -> Axes:
         return new_axes(size)
     from matplotlib import pyplot
 
-    return _tidy(pyplot.figure(figsize=size, layout="constrained").add_subplot())
+    return tidy(pyplot.figure(figsize=size, layout="constrained").add_subplot())
 
 
-def _tidy(ax: Axes) -> Axes:
+def tidy(ax: Axes) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
     return ax
@@ -91,17 +92,7 @@ def draw_band(ax: Axes, times: Any, median: Any, low: Any, high: Any, label: str
 def legend(ax: Axes, columns: int = 2, handles: list[Any] | None = None) -> None:
     """A key above the axes, where it hides no data."""
     handles = handles or ax.get_legend_handles_labels()[0]
-    ax.legend(
-        handles=handles,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=columns,
-        frameon=False,
-        fontsize=9,
-        borderaxespad=0.2,
-        columnspacing=1.2,
-        handlelength=1.8,
-    )
+    ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=9, **_KEY)
 
 
 def label_rows(ax: Axes, labels: list[str]) -> None:

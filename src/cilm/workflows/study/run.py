@@ -10,25 +10,16 @@ import numpy as np
 
 from cilm.model.sparks import COMPOSITE_DEFAULT
 from cilm.reading.outbreak_checks import only_cases
-from cilm.runtime.errors import InputError, listing, warn
+from cilm.runtime.errors import InputError, listing
 from cilm.runtime.files import PathLike, as_csv, as_path, write_table
 from cilm.runtime.folders import replace_run
-from cilm.runtime.parallel import using
+from cilm.runtime.parallel import job
 from cilm.runtime.progress import progress
 from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
 from cilm.text.wording import counted
-from cilm.workflows.study.design import (
-    CLUSTERINGS,
-    FULL,
-    PAPER_SPARKS,
-    TRUTH,
-    Design,
-    Epidemic,
-    fingerprint,
-    read_epidemics,
-    simulate_epidemics,
-)
+from cilm.workflows.study import design as plan
+from cilm.workflows.study.design import CLUSTERINGS, FULL, PAPER_SPARKS, TRUTH, Design, Epidemic
 from cilm.workflows.study.journal import Journal, saved_settings
 from cilm.workflows.study.processes import workers
 from cilm.workflows.study.tables import ALL, Study, tabulate
@@ -39,6 +30,7 @@ _FEW_CASES = 10
 _MOST_FORECAST_R_HAT = 1.05
 
 
+@job
 def study(
     folder: PathLike | None = None,
     *,
@@ -84,25 +76,22 @@ def study(
     saved = saved_settings(out)
     seed = choose_seed(saved["seed"] if saved and seed is None else seed)
     design = Design(seed, clusters, sparks, chains, draws, warmup, simulations)  # type: ignore[arg-type]
-    with using(threads, scheduler):
-        if folder is None:
-            epidemics = simulate_epidemics(scenarios, replicates, seed)
-        else:
-            epidemics = read_epidemics(folder, scenarios, replicates)
-        _check_usable(design, epidemics)
-        journal = Journal(out, _settings(design, epidemics))
-        if folder is None:
-            for epidemic in epidemics:
-                write_table(out / "epidemics" / f"{epidemic.name}.csv", epidemic.outbreak.to_frame())
-        results, n_resumed = _run(design, epidemics, journal)
+    if folder is None:
+        epidemics = plan.simulate_epidemics(scenarios, replicates, seed)
+    else:
+        epidemics = plan.read_epidemics(folder, scenarios, replicates)
+    _check_usable(design, epidemics)
+    journal = Journal(out, _settings(design, epidemics))
+    if folder is None:
+        for epidemic in epidemics:
+            write_table(out / "epidemics" / f"{epidemic.name}.csv", epidemic.outbreak.to_frame())
+    results, n_resumed = _run(design, epidemics, journal)
     if all("error" in record for _, record in results):
         raise InputError(f"Every fit failed, starting with {results[0][0].key}: {results[0][1]['error']}")
     tables, notes = tabulate(results), _warnings(design, epidemics, results, journal)
     result = Study(**tables, out=out, seed=seed, n_resumed=n_resumed, warnings=tuple(notes))
     files = {f"{name}.csv": as_csv(table) for name, table in tables.items()} | _plots(design, result)
-    result = replace(result, warnings=(*notes, *replace_run(out, "study", files)))
-    warn(result.warnings)
-    return result
+    return replace(result, warnings=(*notes, *replace_run(out, "study", files)))
 
 
 def _check_usable(design: Design, epidemics: list[Epidemic]) -> None:
@@ -117,13 +106,8 @@ def _check_usable(design: Design, epidemics: list[Epidemic]) -> None:
 
 def _settings(design: Design, epidemics: list[Epidemic]) -> dict[str, Any]:
     counts = Counter(epidemic.scenario for epidemic in epidemics)
-    return {
-        "version": __version__,
-        "scenarios": list(counts),
-        "replicates": max(counts.values()),
-        **asdict(design),
-        "epidemics": fingerprint(epidemics),
-    }
+    sizes = {"scenarios": list(counts), "replicates": max(counts.values())}
+    return {"version": __version__, **sizes, **asdict(design), "epidemics": plan.fingerprint(epidemics)}
 
 
 def _run(

@@ -86,13 +86,8 @@ def tabulate(results: Sequence[tuple[FitTask, Record]]) -> dict[str, pd.DataFram
     """The tables of a `Study`, by name. At least one fit must have succeeded."""
     fits = pd.DataFrame([_fit_row(task, record) for task, record in results])
     curves = _curves([(task, record) for task, record in results if "error" not in record])
-    return {
-        "fits": fits,
-        "waic": _waic(fits),
-        "intervals": _intervals(fits),
-        "predictions": _predictions(curves),
-        "curves": curves,
-    }
+    summaries = {"waic": _waic(fits), "intervals": _intervals(fits), "predictions": _predictions(curves)}
+    return {"fits": fits, **summaries, "curves": curves}
 
 
 def _names(task: FitTask) -> dict[str, Any]:

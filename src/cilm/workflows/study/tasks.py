@@ -7,12 +7,11 @@ from cilm.clustering.cluster import make_partition
 from cilm.clustering.methods import parse_clusters
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Window
-from cilm.inference.fit import fit_quietly
+from cilm.inference.fit import fit
 from cilm.inference.result import Fit
 from cilm.model.model import Model
 from cilm.runtime.errors import InputError
-from cilm.simulation.predict import predict_quietly
-from cilm.simulation.prediction import Prediction
+from cilm.simulation.predict import Prediction, predict
 from cilm.workflows.study.design import KNOWN, WINDOW, Design, Epidemic, seed_for
 
 Record = dict[str, Any]
@@ -50,41 +49,35 @@ def find_clusters(design: Design, task: ClusterTask) -> Record:
         early = whole if blind else make_partition(outbreak, method, KNOWN.last, seed)
     except InputError as error:
         raise InputError(f"Cannot cluster {task.epidemic.name} by {task.clusters}. {error}") from None
-    return {
-        "key": task.key,
-        "whole": whole.labels.tolist(),
-        "early": early.labels.tolist(),
-        "warned": bool(whole.warnings),
-    }
+    labels = {"whole": whole.labels.tolist(), "early": early.labels.tolist()}
+    return {"key": task.key, **labels, "warned": bool(whole.warnings)}
 
 
 def fit_and_predict(design: Design, task: FitTask) -> Record:
     """Fit the whole window and check that fit. Then fit the first steps alone, and forecast the rest."""
     seed, early_seed = (seed_for(design.seed, task.key, part) for part in ("whole", "early"))
     try:
-        fit = _fit(design, task, "whole", WINDOW, seed, design.draws)
-        if not fit.converged:
+        whole = _fit(design, task, "whole", WINDOW, seed, design.draws)
+        if not whole.converged:
             longer = replace(design, draws=_LONGER * design.draws, warmup=_LONGER * design.warmup)
-            fit = _fit(longer, task, "whole", WINDOW, seed, longer.draws)
-        check = predict_quietly(fit, simulations=design.simulations, seed=seed)
+            whole = _fit(longer, task, "whole", WINDOW, seed, longer.draws)
+        check = predict(whole, simulations=design.simulations, seed=seed)
         early = _fit(design, task, "early", KNOWN, early_seed, design.forecast_draws)
-        forecast = predict_quietly(
-            early, WINDOW.last - KNOWN.last, simulations=design.simulations, seed=early_seed
-        )
+        forecast = predict(early, WINDOW.last - KNOWN.last, simulations=design.simulations, seed=early_seed)
     except InputError as error:
         return {"key": task.key, "error": str(error)}
-    summary = fit.summary()
+    summary = whole.summary()
     estimates = zip(summary.index, summary["median"], summary["hdi_low"], summary["hdi_high"], strict=True)
     return {
         "key": task.key,
-        "n_clusters": fit.partition.n_clusters if fit.partition else 1,
-        "n_conditioned": len(fit.conditioned),
-        "waic": fit.waic,
-        "draws": fit.sample_stats["diverging"].shape[1],
-        "converged": fit.converged,
+        "n_clusters": whole.partition.n_clusters if whole.partition else 1,
+        "n_conditioned": len(whole.conditioned),
+        "waic": whole.waic,
+        "draws": whole.sample_stats["diverging"].shape[1],
+        "converged": whole.converged,
         "r_hat": float(summary["r_hat"].max(skipna=False)),
         "ess_bulk": float(summary["ess_bulk"].min(skipna=False)),
-        "divergences": fit.divergences,
+        "divergences": whole.divergences,
         "forecast_r_hat": float(early.summary()["r_hat"].max(skipna=False)),
         "estimates": {name: values for name, *values in estimates},
         "check": _band(check),
@@ -96,7 +89,8 @@ def _fit(design: Design, task: FitTask, part: str, window: Window, seed: int, dr
     model = Model()
     if task.clustered is not None:
         model = Model(clusters=Partition.from_labels(task.clustered[part]), spark=task.spark)
-    return fit_quietly(model, task.epidemic.outbreak, window, seed, design.chains, draws, design.warmup)
+    outbreak = task.epidemic.outbreak
+    return fit(model, outbreak, window, seed=seed, chains=design.chains, draws=draws, warmup=design.warmup)
 
 
 def _band(prediction: Prediction) -> list[list[float]]:

@@ -1,25 +1,30 @@
-"""Whether the priors move the estimates away from where the data alone would put them."""
+"""Whether the priors pull the estimates away from the data, or the data leave them at their priors."""
 
 import numpy as np
+import pandas as pd
 
 from cilm.inference.distance_unit import better_scale, scale_options
 from cilm.inference.mode import find_mode
 from cilm.inference.posterior import Posterior, Sampled
+from cilm.model.layout import ParameterLayout
+from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
 
 _LARGEST_QUIET_PULL = 1.5  # posterior standard deviations
 _LEAST_GAIN = 1.5  # in log-likelihood; below this the data have no real preference
+_MOST_SHIFT, _MOST_NARROWING = 0.2, 0.1  # in the prior's standard deviations
+_MOST_DRAWS, _FEWEST_DRAWS = 2000, 50
 
 
 def measure_pull(posterior: Posterior, sampled: Sampled) -> tuple[dict[str, tuple[float, float]], float]:
     """Each parameter's pull and its estimate under flat priors, and the log-likelihood that the priors cost."""
-    form, layout = posterior.likelihood.form(posterior.accuracy), posterior.layout
-    with_priors = find_mode(posterior.density(form, jacobian=False), posterior.laplace.mode, 25).mode
-    likelihood = posterior.density(form, prior=False, jacobian=False)
+    approx, layout = posterior.likelihood.at(posterior.accuracy), posterior.layout
+    with_priors = find_mode(posterior.density(approx, jacobian=False), posterior.laplace.mode, 25).mode
+    likelihood = posterior.density(approx, prior=False, jacobian=False)
     flat = find_mode(likelihood, with_priors, 25).mode
     ours, theirs = posterior.to_points(with_priors), posterior.to_points(flat)
     # The smaller of the shifts on the two scales: either alone would exaggerate in a skewed posterior.
-    free_shifts = np.abs(with_priors - flat) / sampled.chains.positions.std(axis=(0, 1))
+    free_shifts = np.abs(with_priors - flat) / sampled.chains["position"].std(axis=(0, 1))
     shifts = np.abs(ours - theirs) / sampled.points.std(axis=(0, 1))
     pulls = {}
     for name, free_shift in zip(layout.free, free_shifts, strict=False):
@@ -51,4 +56,27 @@ def pull_warnings(posterior: Posterior, sampled: Sampled) -> list[str]:
     return [
         f"The prior pulls against the data: under flat priors {name} would be about {estimate:.3g}, which is "
         f"{pull:.1f} posterior standard deviations from its estimate under {prior}.{others} {remedy}"
+    ]
+
+
+def prior_only(layout: ParameterLayout, points: Floats, summary: pd.DataFrame) -> list[str]:
+    """The parameters whose draws are as wide as their prior and in its place, but for Monte Carlo error."""
+    points, names = points[:: -(-len(points) // _MOST_DRAWS)], []
+    for name, scores in layout.prior_scores(points).items() if layout.free else ():
+        error = np.fmax(np.fmin(summary.at[name, "ess_bulk"], len(scores)), _FEWEST_DRAWS) ** -0.5
+        unmoved = np.isfinite(scores).all() and abs(scores.mean()) < _MOST_SHIFT + 2 * error
+        if unmoved and abs(scores.std() - 1) < _MOST_NARROWING + 2 * error:
+            names.append(name)
+    return names
+
+
+def prior_only_warnings(names: list[str]) -> list[str]:
+    if not names:
+        return []
+    its = "its estimate is" if len(names) == 1 else "each estimate is"
+    remedy = ""
+    if any(name.startswith("network.") for name in names):
+        remedy = " Check that the network has contacts from the infectious to those at risk, in the window."
+    return [
+        f"The data say almost nothing about {listing(names)}: {its} only its prior, and is no finding.{remedy}"
     ]

@@ -1,0 +1,157 @@
+"""From fits to a report: compare them, choose one, check it, forecast from it and find the sources."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from cilm.attribution.attribute import attribute
+from cilm.data.outbreak import Outbreak
+from cilm.evaluation.comparable import why_incomparable
+from cilm.evaluation.compare import compare
+from cilm.evaluation.comparison import Comparison, clustering_converged
+from cilm.evaluation.misfit import misfit_warnings
+from cilm.inference.result import Fit
+from cilm.reading.outbreak_checks import only_cases
+from cilm.reporting.page.folder import check_folder
+from cilm.reporting.page.render import TITLE, Report, write_report
+from cilm.reporting.quantities import Fits, by_name
+from cilm.reporting.results import Results
+from cilm.runtime.errors import InputError, unknown, whole_number
+from cilm.runtime.files import PathLike
+from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
+from cilm.runtime.parallel import job
+from cilm.runtime.seeds import choose_seed
+from cilm.simulation.control import Control
+from cilm.simulation.predict import checked_controls, predict
+from cilm.workflows import scenarios
+
+
+class Choices(NamedTuple):
+    """What the user asked of the forecast. None leaves it to the report."""
+
+    use: str | None
+    steps: int | None
+    controls: Mapping[str, Control] | None
+    simulations: int | None
+
+    def check(self, outbreak: Outbreak, names: Collection[str]) -> None:
+        """This can be done before any fit is made."""
+        if self.use is not None and self.use not in names:
+            raise unknown("model named", self.use, names)
+        for name, most in (("steps", MAX_STEPS), ("simulations", MAX_DRAWS)):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), 1, most)
+        checked_controls(self.controls, outbreak)
+
+
+@job
+def report(
+    fits: Fits,
+    out: PathLike,
+    *,
+    comparison: Comparison | None = None,
+    use: str | None = None,
+    steps: int | None = None,
+    controls: Mapping[str, Control] | None = None,
+    simulations: int | None = None,
+    title: str = TITLE,
+    command: str | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+) -> Report:
+    """Check fits, forecast from them, and write it all as one page, with tables and the fits beside it.
+
+    Args:
+        fits: One fit, or several of the same outbreak by name.
+        out: The folder for report.html, or the page's own name.
+        comparison: From `compare`, which can add a held-out score. By default the fits are ranked by WAIC.
+        use: The name of the fit to forecast from. The default is the simplest that is not clearly beaten.
+        steps: How many steps to forecast. The default is 14, or the window's length if that is less.
+        controls: What-if scenarios by name. The default is a few illustrations, and {} is none.
+        simulations: Epidemics for each scenario. The default is 1,000, and fewer for large populations.
+        title: The page's heading.
+        command: What the page shows as the way to make it again. The default describes this call.
+        seed: Repeats the simulations. The default is the first fit's seed.
+        threads: How many to use. The default is one for each core.
+        scheduler: A Dask address or client, to spread the simulations over its workers.
+    """
+    named = by_name(fits)
+    seed = next(iter(named.values())).seed if seed is None else choose_seed(seed)
+    check_folder(out, named)
+    results = gather(named, comparison, Choices(use, steps, controls, simulations), seed)
+    return write_report(results, out, title, command)
+
+
+def compare_if_possible(fits: Mapping[str, Fit], holdout: Any, seed: int | None) -> Comparison | None:
+    comparable = len(fits) > 1 and why_incomparable(fits) is None
+    return compare(fits, holdout=holdout, seed=seed) if comparable else None
+
+
+def gather(fits: Mapping[str, Fit], comparison: Comparison | None, choices: Choices, seed: int) -> Results:
+    _check_one_outbreak(fits)
+    choices.check(next(iter(fits.values())).outbreak, fits)
+    notes = []
+    if comparison is None:
+        comparison, notes = (
+            compare_if_possible(fits, False, seed),
+            list(filter(None, [why_incomparable(fits)])),
+        )
+    elif not isinstance(comparison, Comparison) or set(comparison.table.index) != set(fits):
+        raise InputError("comparison must come from cilm.compare, of these fits under these names.")
+    used = choose(fits, comparison) if choices.use is None else choices.use
+    fit = fits[used]
+    simulations = choices.simulations or scenarios.default_simulations(fit.outbreak)
+    steps = choices.steps or scenarios.default_steps(fit.window)
+    controls = scenarios.default_controls(fit.outbreak) if choices.controls is None else choices.controls
+    forecast = predict(fit, steps, simulations=simulations, controls=controls, seed=seed)
+    check, attribution = predict(fit, simulations=simulations, seed=seed), attribute(fit)
+    pressing = [
+        *only_cases(fit.outbreak),
+        *misfit_warnings(fit, check, "the fitted window"),
+        *misfit_warnings(fit, forecast, "the steps after the window"),
+        *_fit_warnings(used, fits),
+        *fit.outbreak.warnings,
+        *check.warnings,
+        *forecast.warnings,
+        *attribution.warnings,
+    ]
+    notes += [warning for name in fits for warning in _fit_warnings(name, fits)]
+    notes += comparison.warnings if comparison else ()
+    warnings = tuple(dict.fromkeys([*pressing, *notes]))
+    asides = tuple(warning for warning in warnings if warning not in pressing)
+    return Results(fits, used, comparison, check, forecast, attribution, seed, warnings, asides)
+
+
+def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
+    (name, fit), *others = fits.items()
+    for other_name, other in others:
+        one, two = (pd.Series(each.outbreak.infected).notna() for each in (fit, other))
+        if not one.equals(two):
+            raise InputError(
+                f"{name!r} and {other_name!r} were fitted to different outbreaks. Make a report for each."
+            )
+
+
+def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
+    """The simplest fit that the comparison does not rule out.
+
+    One that has not converged, or that leaves more infections unexplained, comes after the others.
+    """
+    order = list(fits) if comparison is None else list(comparison.table.index)
+    contenders = order if comparison is None else comparison._ranking.contenders
+
+    def drawbacks(name: str) -> tuple[int, ...]:
+        fit, place = fits[name], order.index(name)
+        standing = not clustering_converged(fit) if comparison is None else 0 if name in contenders else place
+        return not fit.converged, len(fit.conditioned), standing, bool(fit.partition), len(fit.draws), place
+
+    return min(fits, key=drawbacks)
+
+
+def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> Iterable[str]:
+    """A warning that only some of the fits share says whose it is."""
+    for warning in fits[name].warnings:
+        shared = len(fits) == 1 or all(warning in other.warnings for other in fits.values())
+        yield warning if shared else f"Model {name!r}: {warning}"
