@@ -145,6 +145,7 @@ def test_an_individual_that_sways_the_fit_is_named():
     [
         ([3, 3.2, 2.8, 3], "clearly ahead"),
         ([9, -8, 12, -1], "within noise"),
+        ([9, 1, 12, 1], "noise can exceed two standard errors"),
         ([0.1, 0.1, 0.1, 0.1], "too little to matter"),
         ([0, 0, np.inf, 0], "clearly ahead"),
     ],

@@ -1,5 +1,6 @@
 import dataclasses
 import errno
+import json
 import os
 from pathlib import Path
 
@@ -80,6 +81,20 @@ def test_dates_and_any_text_survive(tmp_path):
 def saved(tmp_path):
     quick_fit().save(tmp_path / "fit.nc")
     return tmp_path / "fit.nc"
+
+
+@pytest.mark.parametrize(
+    ("formula", "old", "warns"), [("z:herd", True, True), ("z + herd", True, False), ("z:herd", False, False)]
+)
+def test_an_old_fit_whose_formula_could_overflow_says_so(tmp_path, formula, old, warns):
+    table = random_table(1).assign(herd=np.arange(24, dtype=np.int16))
+    quick_fit(table, susceptibility=formula).save(path := tmp_path / "fit.nc")
+    with h5py.File(path, "r+") as file:
+        described = json.loads(file["cilm"].attrs["description"])
+        if old:
+            del described["outbreak"]["from_onsets"]
+        file["cilm"].attrs["description"] = json.dumps(described)
+    assert any("herd could overflow" in warning for warning in cilm.load(path).warnings) == warns
 
 
 def test_arviz_opens_it(saved):

@@ -65,7 +65,7 @@ def marked(marker, column="cattle"):
 
 
 @pytest.mark.parametrize("formula", ["herd", "log(herd)", "I(herd / 100)", "I(herd > 100)"])
-@pytest.mark.parametrize("marker", [-999, -99, -1, 999, 99999, -32768, -3.4e38])
+@pytest.mark.parametrize("marker", [-1000, -999, -100, -99, -1, 999, 99999, -32768, -3.4e38])
 def test_a_marker_for_a_missing_value_is_refused(marker, formula):
     with pytest.raises(cilm.InputError, match=r"rows 4, 9 and 21 .* marker for a missing value"):
         cilm.Likelihood(cilm.Model(transmissibility=formula), marked(marker))
@@ -85,6 +85,21 @@ def test_a_marker_for_a_missing_value_is_refused(marker, formula):
 )
 def test_a_real_value_is_not(outbreak, formula):
     assert cilm.Likelihood(cilm.Model(susceptibility=formula), outbreak).n_infections > 0
+
+
+@pytest.mark.parametrize(("values", "marker"), [(np.linspace(0, 30, 150), -1), (np.arange(150) * 6, 999)])
+def test_a_heap_of_markers_close_to_the_real_values_is_refused(values, marker):
+    outbreak = read(herd=np.where(TABLE.index.isin([3, 8, 20]), marker, values))
+    with pytest.raises(cilm.InputError, match="marker for a missing value"):
+        cilm.Likelihood(cilm.Model(susceptibility="herd"), outbreak)
+
+
+def test_a_term_that_picks_out_one_value_has_its_effect_reported():
+    result = fit("I(herd == 20)", read(herd=np.resize([10, 20, 35], 150)))
+    (row,) = covariate_effects(result).itertuples()
+    assert row.change == "10 to 20" and row.low < row.ratio < row.high
+    (draws,) = (x for name, x in result.draws.items() if "herd" in name)
+    assert row.ratio == pytest.approx(np.exp(np.median(draws)), rel=0.05)
 
 
 def test_a_saved_fit_with_a_marker_still_predicts():

@@ -80,6 +80,16 @@ CLEAN = {
         {"period": 4},
     ),
     "a harvest at the end": (farms().fillna({"removed": START + pd.Timedelta(days=20)}), {}),
+    "generations of one infectious step": (
+        dated(START + pd.to_timedelta(np.arange(14) // 2 * 5, "D")),
+        {"latent": 4, "period": 1},
+    ),
+    "a second season": (
+        dated(START + pd.to_timedelta([*range(0, 90, 9), *range(250, 330, 16)], "D")),
+        {"period": 4},
+    ),
+    "a score for skill": (in_days(farms()).drop(columns="removed").assign(skill=50), {"period": 4}),
+    "a rate of culling": (in_days(farms()).drop(columns="removed").assign(cull_rate=20), {"period": 4}),
     "surveys": (surveys([1, 2, 3]), SURVEY),
     "surveys with one word for healthy": (surveys([1, 2, 3], ("ok", "wilt")), SURVEY | {"positive": "wilt"}),
     "scores": (changed(surveys([1, 2, 3], (0, 3)), 20, score=1), SURVEY | {"positive": "2,3"}),
@@ -115,6 +125,35 @@ DOUBTS = {
         changed(farms().assign(onset=farms()["infected"]), 6, infected=pd.NaT),
         {"infected": "infected", "removed": "removed"},
         "'onset' marks a case in row 6",
+    ),
+    "most positives with no date": (
+        changed(
+            with_status(farms(40, 30), "result", ("clear", "Confirmed case")),
+            np.arange(8, 31),
+            infected=pd.NaT,
+        ),
+        {},
+        "'result' marks a case in rows 8, 9",
+    ),
+    "several wrong years": (
+        dated(START + pd.to_timedelta([0, 1, 2, 3, 4, 5, 6, 369, 370, 372], "D")),
+        {"period": 4},
+        "far from the others in rows 8 .*, 9 .* and 10 ",
+    ),
+    "two extra digits": (
+        changed(in_days(farms()).drop(columns="removed"), np.array([13, 14]), infected=[120, 130]),
+        {"period": 4},
+        "others in rows 13 .* and 14 ",
+    ),
+    "months with one odd day": (
+        dated([*pd.date_range(START, periods=6, freq="MS"), START]),
+        {"period": 4},
+        "look monthly",
+    ),
+    "a rare word for a missed visit": (
+        changed(surveys([1, 2, 3], ("ok", "wilt")), 60, score="gone, replanted"),
+        SURVEY | {"positive": "wilt"},
+        'as in --missed "gone, replanted"',
     ),
     "nobody removed": (NO_REMOVALS, {}, "Nobody is removed.*--period"),
     "an empty column of removals": (farms().assign(removed=np.nan), {}, "Nobody is removed"),
@@ -241,6 +280,26 @@ def test_with_onsets_alone_the_last_steps_cannot_have_shown():
     assert window_warnings(cilm.read_outbreak(NO_REMOVALS, latent=5, period=4), ":2031-03-23") == ()
 
 
+def test_a_later_removal_does_not_show_that_onsets_were_looked_for():
+    table = changed(farms(), 14, removed=START + pd.Timedelta(days=30)).rename(columns={"infected": "onset"})
+    assert "cannot have shown" in window_warnings(cilm.read_outbreak(table, latent=5), ":2031-03-23")[0]
+
+
+def test_a_suggested_window_with_times_of_day_can_be_used():
+    table = dated(START + pd.to_timedelta(np.arange(14) * 6, "h")).rename(columns={"infected": "onset"})
+    outbreak = cilm.read_outbreak(
+        table, latent=4, period=4, step="6 hours", start=START - pd.Timedelta(hours=6)
+    )
+    (warning,) = window_warnings(outbreak, ("2031-03-11", "2031-03-13 06:00"))
+    (window,) = re.findall('--window "(.*)"', warning)
+    assert window_warnings(outbreak, window) == ()
+
+
+def test_a_status_with_a_comma_can_be_named():
+    table = changed(surveys([1, 2, 3]), 60, score="gone, replanted")
+    assert "1 individual missed a survey" in notes(table, **SURVEY, missed="gone, replanted")
+
+
 def test_onsets_that_are_not_yet_due_are_not_taken_for_never():
     table = (
         in_days(farms())
@@ -358,6 +417,12 @@ def test_other_formulas_do_no_harm(parts, assert_same):
     outbreak = cilm.read_outbreak(book(**parts))
     assert_same(outbreak, cilm.read_outbreak(in_days(farms())))
     assert "formula" not in " ".join(outbreak.warnings)
+
+
+def test_an_uncalculated_heading_leaves_its_column_unnamed():
+    outbreak = cilm.read_outbreak(book({"F1": '="he" & "rd"'}))
+    assert "no name. In the file, cell F1" in " ".join(outbreak.warnings)
+    assert (outbreak.covariates["column_6"] == 7).all()
 
 
 def test_an_uncalculated_covariate_is_missing_and_not_zero():

@@ -174,3 +174,16 @@ def test_runs_at_once_take_turns(folder):
         assert not any(pool.map(run, range(12)))
     found = held(folder)
     assert found == dict.fromkeys([*OLD, f"{int(found['risk.csv'])}.csv"], found["risk.csv"]) | MINE
+
+
+def test_a_fit_that_is_not_replaced_is_set_aside(folder):
+    replace_run(folder, "report", OLD | {"full.nc": b"full", "composite.nc": b"old"})
+    (note,) = replace_run(folder, "report", NEW | {"composite.nc": b"new"})
+    assert held(folder / "kept") == {"full.nc": b"full"} and "full.nc" in note
+    assert held(folder) == NEW | MINE | {"composite.nc": b"new"}
+
+
+def test_an_earlier_page_is_named_for_as_long_as_it_is_there(folder):
+    for _ in range(2):
+        (note,) = replace_run(folder, "report", {"today.html": b"page", "risk.csv": b"risk"})
+        assert note.startswith("report.html") and "earlier run" in note

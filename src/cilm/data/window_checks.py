@@ -13,9 +13,7 @@ def window_warnings(outbreak: Outbreak, window: Any) -> tuple[str, ...]:
     """What the user should know about the window that they gave, or left to the default."""
     first, last = outbreak.window(window)
     end, notes = outbreak.calendar.label(last), []
-    unseen = (
-        (outbreak.latent or 0) if outbreak.from_onsets else 0
-    )  # steps for which an infection is not yet recorded
+    unseen = (outbreak.latent or 0) * outbreak.from_onsets  # steps for which an infection is not yet recorded
     if not Window(first, last).holds(outbreak.infected).any():
         notes.append(
             f"Nobody is infected in the window {outbreak._span(first, last)}. "
@@ -51,14 +49,15 @@ def _spreading(outbreak: Outbreak, first: float, last: float) -> int:
 
 
 def _unseen_warnings(outbreak: Outbreak, unseen: int, first: int, last: int) -> list[str]:
-    label, recorded = outbreak.calendar.label, np.nanmax([outbreak.onset, outbreak.culled])
+    label, recorded = outbreak.calendar.label, np.nanmax(outbreak.onset)
     shown = recorded - unseen
     if last <= shown or not _spreading(outbreak, shown + 1, last):
         return []
+    earlier = (" to " if ":" in label(first) + label(shown) else ":").join(map(label, (first, shown)))
     return [
         f"Only onsets are recorded, so an infection shows {counted(unseen, outbreak.calendar.unit)} "
-        f"late. The window ends at {label(last)}, and the record at {label(recorded)}: infections after "
+        f"late. The window ends at {label(last)}, and the onsets at {label(recorded)}: infections after "
         f"{label(shown)} cannot have shown by then, and count as escapes, which biases alpha downward. Unless "
         f"observation went on to {label(last + unseen)}, end the window earlier"
-        + (f", with {option('window', f'{label(first)}:{label(shown)}')}." if shown >= first else ".")
+        + (f", with {option('window', earlier)}." if shown >= first else ".")
     ]

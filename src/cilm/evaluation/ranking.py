@@ -132,6 +132,8 @@ class Ranking:
             if all(gap.size >= 0 for gap in gaps.values()):
                 opening = f"{best!r} has the best {self.score.name}. It"
             sentences.append(f"{opening} {', and '.join(stands)}.")
+        if any(abs(gaps[name].size) > 2 * gaps[name].error for name in close if name not in small):
+            sentences.append("The scores rest on so little that noise can exceed two standard errors.")
         for name in barred:
             sentences.append(
                 f"{name!r} has a lower {self.score.name} than {best!r} ({gaps[name]}), but it cannot win, as "

@@ -1,6 +1,7 @@
 """Models, outbreaks and partitions as JSON and numeric arrays, and back. Nothing here holds code."""
 
 import json
+import re
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -14,6 +15,7 @@ from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.model.kernels import Recorded
 from cilm.model.model import Model
+from cilm.runtime.errors import listing
 from cilm.text.names import bare_key, key
 
 Record = dict[str, Any]
@@ -73,6 +75,18 @@ def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
             columns[name] = cells.cat.reorder_categories(sorted(cells.cat.categories, key=str))
     covariates = pd.DataFrame(columns, index=range(len(arrays.take(record["infected"]))))
     return Outbreak(**_unpack(record, arrays, covariates=covariates, calendar=Calendar(**record["calendar"])))
+
+
+def overflow_warnings(record: Record, model: Model) -> list[str]:
+    """Versions that did not save `from_onsets` did a formula's arithmetic in each column's own type."""
+    formulas = " ".join(model._formulas.values())
+    narrow = [c["name"] for c in record["covariates"] if re.fullmatch(r"u?int(8|16|32)", c["dtype"].lower())]
+    used = [name for name in narrow if bare_key(name) in key(formulas)]
+    if "from_onsets" in record or not (used and re.search(r"[:*]|I\(|square", formulas)):
+        return []
+    return [
+        f"An earlier version made this fit, and its arithmetic on {listing(used)} could overflow. Fit it again."
+    ]
 
 
 def _column(record: Record, arrays: Arrays) -> pd.Series:

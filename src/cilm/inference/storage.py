@@ -114,7 +114,7 @@ def _read(content: bytes, version: str) -> dict[str, Any]:
         priors=described["priors"],
         sample_stats={str(name): array.to_numpy() for name, array in stats.items()},
         seed=described["seed"],
-        warnings=tuple(described["warnings"]),
+        warnings=(*described["warnings"], *serialise.overflow_warnings(described["outbreak"], model)),
         version=version,
         _settings=Settings(**described["settings"]),
         **{name: arrays.take(described[name.lstrip("_")]) for name in _ARRAYS},

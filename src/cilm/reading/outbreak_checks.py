@@ -19,10 +19,11 @@ from cilm.text.shell import option
 from cilm.text.wording import counted
 
 _REMOVAL = re.compile(
-    "remov|cull|slaughter|depop|destr|kill|stamp|death|died|dead|recover|rogu|felled|isolat|quarantin|discharg"
+    "remov|cull|slaughter|depop|destr|(?<!s)kill|stamp|death|died|dead|recover|rogu|felled|isolat|quarantin|discharg"
 )
 _STATUS = re.compile("status|result|case$|infect|confirm|positive|diagnos|disease|sick|^ill$|^state$|^test$")
 _OF_DISEASE = {"positive", "pos", "infected", "diseased", "confirmed", "case", "sick", "ill"}
+_OF_DISEASE |= {"confirmed case", "detected", "infected premises", "ip"}
 
 
 def only_cases(outbreak: Outbreak) -> list[str]:
@@ -60,7 +61,9 @@ def missing_removals(
             aligned = table is tables[0] and len(steps) == len(outbreak)
             follows = not aligned or (steps[cases] < outbreak.infected[cases]).sum() <= 0.1 * cases.sum()
             culls = aligned and (steps[~cases] > 0).any()
-            if (follows or name in obvious) and (culls or outbreak.period is None):
+            # A number that everyone has, cases or not, is more likely an amount.
+            amount = culls and outbreak.calendar.origin is None and (steps[~cases] > 0).all()
+            if (name in obvious or (follows and not amount)) and (culls or outbreak.period is None):
                 return [
                     f"{endless}Column {name!r} looks like removal times, and was not used. Give "
                     f"{option('removed', name)} to use it, or --removed none to silence this."
@@ -91,10 +94,10 @@ def overdue_removals(outbreak: Outbreak) -> list[str]:
 def undated_cases(outbreak: Outbreak, table: Table, used: Collection[str], markers: Markers) -> list[str]:
     """Notes on individuals with no time of infection, whom another column calls cases."""
     cases, notes = ~np.isnan(outbreak.infected), []
-    for name, marked in _signs_of_infection(outbreak, table, used, markers):
+    for name, marked, explicit in _signs_of_infection(outbreak, table, used, markers):
         undated, agreed = np.flatnonzero(marked & ~cases), (marked & cases).sum()
         # The column must agree with the times on most, or it is about something else.
-        if 0 < len(undated) <= agreed and agreed >= 0.8 * cases.sum():
+        if len(undated) and agreed >= max(0.8 * cases.sum(), 1 if explicit else len(undated)):
             notes.append(
                 f"Column {name!r} marks a case in {outbreak.name(undated)}, where there is no time of infection. "
                 "Those count as never infected, and as culls if they have a removal. If they were cases, fill in "
@@ -105,8 +108,8 @@ def undated_cases(outbreak: Outbreak, table: Table, used: Collection[str], marke
 
 def _signs_of_infection(
     outbreak: Outbreak, table: Table, used: Collection[str], markers: Markers
-) -> Iterator[tuple[str, Bools]]:
-    """Each unused column of statuses, onsets or infections, with the individuals that it marks."""
+) -> Iterator[tuple[str, Bools, bool]]:
+    """Each unused column of statuses, onsets or infections, whom it marks, and whether in so many words."""
     for name, cells in outbreak.covariates.items():
         named = bool(_STATUS.search(bare_key(name)))
         if (
@@ -116,15 +119,16 @@ def _signs_of_infection(
         ):
             codes, distinct = pd.factorize(cells)
             words = [as_label(word).lower() for word in distinct]
-            meant = (
-                _OF_DISEASE | POSITIVE
-                if named and not any(w.isdigit() and w > "1" for w in words)
-                else _OF_DISEASE
+            is_flag = named and not any(word.isdigit() and word > "1" for word in words)
+            meant = _OF_DISEASE | POSITIVE if is_flag else _OF_DISEASE
+            yield (
+                name,
+                np.array([word in meant for word in words] + [False])[codes],
+                bool(_OF_DISEASE & {*words}),
             )
-            yield name, np.array([word in meant for word in words] + [False])[codes]
     for name in suggesting("infected", table.frame.columns) + suggesting("onset", table.frame.columns):
         if name not in used and (steps := _steps(Column(table, name), outbreak, markers)) is not None:
-            yield name, ~np.isnan(steps)
+            yield name, ~np.isnan(steps), False
 
 
 def _steps(column: Column, outbreak: Outbreak, markers: Markers) -> Floats | None:

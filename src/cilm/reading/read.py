@@ -101,7 +101,7 @@ def read_outbreak(
     form = Format(sheet, encoding, decimal)
     typed = {"infected": infected, "onset": onset, "removed": removed}
     placing = PositionOptions(x, y, lon, lat, scale, distance_unit)
-    timing = TimeOptions(declared(never), step, start, check_order(date_order), latent or 0)
+    timing = TimeOptions(declared(never), step, start, check_order(date_order), latent or 0, period)
 
     id_names = vocabulary(["id"], [id, case_id])
     event_names = vocabulary(_EVENTS, typed.values())

@@ -146,7 +146,7 @@ def _read_steps(
     events = {role: column for role, column in columns.items() if role != "survey"}
     notes = check_markers(events, times, markers, partial or ())
     steps, calendar, binning = to_steps(columns, times, options)
-    spacing = coarse_spacing(times, calendar)
+    spacing = coarse_spacing(times, calendar, options)
     notes += [*stray_times(columns, times, calendar), *binning, *spacing]
     notes += never_infectious(columns, times, steps, calendar, options.latent)
     return Records(columns, steps, calendar, notes, coarse_times=bool(spacing)), times

@@ -58,7 +58,7 @@ def read_status(column: Column, positive: object, missed: object) -> tuple[Float
     """1 for positive, 0 for negative and NaN for a visit with no result. Also notes."""
     codes, distinct = pd.factorize(column.cells)
     words = [as_label(word).lower() for word in as_text(pd.Series(distinct)).fillna("")]
-    chosen, skipped = ({as_label(word) for word in declared(given).texts} for given in (positive, missed))
+    chosen, skipped = (_named(given, words) for given in (positive, missed))
     for given, named, flag in ((positive, chosen, "--positive"), (missed, skipped, "--missed")):
         if given is not None and not named & set(words):
             seen = listing(map(quoted, words))
@@ -87,6 +87,12 @@ def read_status(column: Column, positive: object, missed: object) -> tuple[Float
     return values[codes], _doubtful_negatives(column, visits, chosen) if chosen else []
 
 
+def _named(given: object, words: list[str]) -> set[str]:
+    """The statuses that an option lists. One may itself hold a comma."""
+    whole = str(given).strip().lower()
+    return {whole} if given is not None and whole in words else set(map(as_label, declared(given).texts))
+
+
 def _doubtful_negatives(column: Column, visits: Counter[str], chosen: set[str]) -> list[str]:
     """One word for healthy needs no note, and nor do the scores below those chosen."""
     least = min(map(number, chosen))
@@ -94,10 +100,12 @@ def _doubtful_negatives(column: Column, visits: Counter[str], chosen: set[str]) 
     if not odd or len(visits) == 1:
         return []
     counts = listing((f"{quoted(word)} ({counted(n, 'visit')})" for word, n in visits.most_common()), 20)
-    commonest = max(odd, key=visits.__getitem__)
+    # The commonest negative is the word for healthy.
+    rarer = [word for word, _ in visits.most_common()[1:] if word in odd]
+    example = f", as in {option('missed', rarer[0])}" if rarer else ", with --missed"
     return [
         f"These values of {column.name!r} were taken as negative: {counts}. Add any that mean infected to "
-        f"--positive. List any that mean no result as missed visits, as in {option('missed', commonest)}."
+        f"--positive. List any that mean no result as missed visits{example}."
     ]
 
 

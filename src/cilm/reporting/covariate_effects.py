@@ -12,6 +12,7 @@ from cilm.reporting.plots.points import thinned
 from cilm.reporting.quantities import Band, bound_model, some_draws
 from cilm.runtime.arrays import Ints
 
+_MOST_TRIED = 200
 COLUMNS = ["role", "term", "change", "ratio", "low", "high", "start", "prior_only"]
 
 
@@ -51,7 +52,8 @@ def _changes(design: Design, column: str, who: Ints) -> Iterator[tuple[str, floa
     """Each change in words, where it starts if it is a rise, and the mean rows of the design before and after.
 
     A category goes from its baseline to each other level. An amount rises from its mean by about one standard
-    deviation or, if it has two values or that changes no term, from its least value to its greatest.
+    deviation or, if it has two values or that changes no term, from its least value to its greatest,
+    or else to the commonest that changes one.
     """
     values = design.data[column]
 
@@ -62,9 +64,7 @@ def _changes(design: Design, column: str, who: Ints) -> Iterator[tuple[str, floa
         levels = values.drop_duplicates().sort_values().tolist()
         rows = between(*levels)
         changing = rows.loc[:, rows.nunique() > 1]
-        baseline = int(
-            np.argmax((changing == 0).all(axis=1).to_numpy())
-        )  # the first, if no level is all zeros
+        baseline = int((changing == 0).all(axis=1).argmax())  # the first, if no level is all zeros
         for place, level in enumerate(levels):
             if place != baseline:
                 yield f"{_shown(levels[baseline])} to {_shown(level)}", np.nan, rows.iloc[[baseline, place]]
@@ -77,7 +77,10 @@ def _changes(design: Design, column: str, who: Ints) -> Iterator[tuple[str, floa
         if ((pair := between(mean, mean + rise)).nunique() > 1).any():
             yield f"+{rise:,.12g}", mean, pair
             return
-    yield f"{low:,.6g} to {high:,.6g}", np.nan, between(values.min(), values.max())
+    for end in (values.max(), *values.value_counts().index[:_MOST_TRIED]):
+        if ((pair := between(values.min(), end)).nunique() > 1).any():
+            yield f"{low:,.6g} to {end:,.6g}", np.nan, pair
+            return
 
 
 def _shown(level: object) -> str:

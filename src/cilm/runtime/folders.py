@@ -74,7 +74,8 @@ def _replace(
     # One of theirs that is just what we would write, such as a fit that was given as input, stays theirs.
     same = {name for name in theirs if present[name] == digests.get(name)}
     new = {name: content for name, content in files.items() if name not in same}
-    new[list_name] = json.dumps({name: digests[name] for name in new}, indent=1).encode()
+    now_listed = {name: digests[name] for name in new} | {name: listed[name] for name in pages}
+    new[list_name] = json.dumps(now_listed, indent=1).encode()
 
     work = folder / _WORK
     for part in (_OLD, _NEW):
@@ -82,18 +83,18 @@ def _replace(
     for name, content in new.items():
         write_to_disk(work / _NEW / name, content)
     kept = [_keep(folder / name) for name in theirs if name not in same]
+    # A fit can take hours to make again.
+    fits = [
+        _keep(folder / name) for name in present if name.endswith(".nc") and name not in (*files, *theirs)
+    ]
     _switch(folder, {*new, *present} - same)
 
-    notes = []
-    if kept:
-        notes.append(
-            f"Files in the way that cilm did not write, or that have been changed, are now {listing(kept)}."
-        )
-    if pages:
-        notes.append(
-            f"{listing(pages)} in {folder} is from an earlier run. The tables beside it are this run's."
-        )
-    return notes
+    notes = {
+        f"Files in the way that were not the last run's, or have been changed, are now {listing(kept)}.": kept,
+        f"Fits of the last run that this one does not replace are now {listing(fits)}.": fits,
+        f"{listing(pages)} in {folder} is from an earlier run. The tables beside it are this run's.": pages,
+    }
+    return [note for note, about in notes.items() if about]
 
 
 def _switch(folder: Path, names: Collection[str]) -> None:

@@ -126,6 +126,7 @@ class Prediction(Printable):
 
     def _amount(self, scenario: str, quantity: str, noun: str) -> str:
         median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
+        noun = noun.removesuffix("s") if round(median) == 1 else noun
         return f"{median:,.0f} {noun}" + f" (95% interval {low:,.0f} to {high:,.0f})" * bool(low < high)
 
 

@@ -99,22 +99,19 @@ def missing_marker(values: Floats) -> float | None:
         return None
     for value in distinct[[0, -1]][coded[[0, -1]]]:
         gap, among_amounts = max(rest[0] - value, value - rest[-1]), value < 0 <= rest[0]
-        if value == -1:  # a real value on many scales, but not among counts
-            glaring = (
-                among_amounts
-                and rest[-1] >= 50
-                and not (rest % 1).any()
-                and (rest[0] > 0 or (values == -1).sum() > 2)
-            )
+        heaped = (values == value).sum() > 2
+        if value == -1:  # a real value on many scales, but not among counts, or heaped below amounts
+            counts = rest[-1] >= 50 and not (rest % 1).any() and (rest[0] > 0 or heaped)
+            glaring = among_amounts and (counts or (heaped and len(rest) >= 20 and (rest % 1).any()))
         elif value == 9:
             glaring = set(rest) in ({0, 1}, {1, 2})
         else:
-            glaring = among_amounts or gap > np.ptp(rest)
+            glaring = among_amounts or gap > np.ptp(rest) or (heaped and value >= 999)
         if glaring:
             return float(value)
     return None
 
 
 def _is_missing_code(value: float) -> bool:
-    code = r"-1|-?9+(\.9+)?|-?99+8|-?888+|-?777+|-3276[78]|32767|65535|-?214748364[78]"
+    code = r"-10*|-?9+(\.9+)?|-?99+8|-?888+|-?777+|-3276[78]|32767|65535|-?214748364[78]"
     return bool(re.fullmatch(code, f"{value:.15g}")) or abs(value) >= 1e30

@@ -88,8 +88,13 @@ def read_table(
         if layout.skipped:
             notes.append(f"Skipped {rows_phrase(layout.skipped)} of {label} as titles or units.")
 
+    if heads := [name for name in names if name.startswith(UNCALCULATED)]:
+        notes.append(f"A column has no name. {_never_calculated(heads, label)}")
+        names = [
+            unused_name(f"column_{n}", names) if name in heads else name for n, name in enumerate(names, 1)
+        ]
     columns = [_in_plain_type(frame.iloc[:, place]) for place in range(len(names))]
-    formulas = _take_formulas(names, columns, label) if isinstance(body, str) and UNCALCULATED in body else {}
+    formulas = _take_formulas(names, columns) if isinstance(body, str) and UNCALCULATED in body else {}
     filled = sum((cells.notna().to_numpy() for cells in columns), np.zeros(len(frame), int))
     keep = (filled > 0) | keep_empty
     for cells in formulas.values():
@@ -128,10 +133,8 @@ def read_table(
     return replace(table, notes=tuple(notes))
 
 
-def _take_formulas(names: list[str], columns: list[pd.Series], label: str) -> dict[str, pd.Series]:
+def _take_formulas(names: list[str], columns: list[pd.Series]) -> dict[str, pd.Series]:
     """Blank the formulas that have no value, in place. Return them by column."""
-    if heads := [name for name in names if name.startswith(UNCALCULATED)]:
-        raise InputError(_never_calculated(heads, label))
     formulas = {}
     for place, cells in enumerate(columns):
         if _is_text(cells) and (marked := cells.str.startswith(UNCALCULATED, na=False)).any():

@@ -24,6 +24,7 @@ class TimeOptions:
     start: object = None
     date_order: str | None = None
     latent: int = 0
+    period: int | None = None
 
 
 def to_steps(

@@ -6,6 +6,7 @@ import numpy as np
 
 from cilm.data.calendar import Calendar
 from cilm.reading.formats.table import Column
+from cilm.reading.values.steps import TimeOptions
 from cilm.reading.values.times import Times
 from cilm.runtime.arrays import Bools, Floats
 from cilm.text.shell import option
@@ -35,11 +36,12 @@ def stray_times(columns: Mapping[str, Column], times: Times, calendar: Calendar)
 
 
 def _apart(values: Floats, dated: bool, step: float) -> Bools:
-    """Up to a tenth at each end, beyond a gap that dwarfs the spread of the rest."""
-    ordered, far = np.sort(values[~np.isnan(values)]), np.zeros(len(values), bool)
+    """A few at each end, beyond a gap that dwarfs the spread of the rest."""
+    ordered = np.sort(values[~np.isnan(values)])
+    far = _whole_years_off(values, ordered) if dated and len(ordered) > 3 else np.zeros(len(values), bool)
     if len(ordered) < _FEWEST:
         return far
-    few = max(len(ordered) // 10, 1)
+    few = max(len(ordered) // 10, 1 + (len(ordered) >= 10))
     first, last, gaps = ordered[few], ordered[-1 - few], np.diff(ordered)
     inner = gaps[few:-few]
     usual = max(step, float(np.median(inner[inner > 0])) if inner.any() else 0.0)
@@ -54,7 +56,15 @@ def _apart(values: Floats, dated: bool, step: float) -> Bools:
     return far
 
 
-def coarse_spacing(times: Times, calendar: Calendar) -> list[str]:
+def _whole_years_off(values: Floats, ordered: Floats) -> Bools:
+    """A minority, if a change of year would put every one of them within the short span of the rest."""
+    main = max(np.split(ordered, np.flatnonzero(np.diff(ordered) > _YEAR / 2) + 1), key=len)
+    outside, span = (values < main[0]) | (values > main[-1]), main[-1] - main[0]
+    fitting = ((values[outside] - main[0] + 14) % _YEAR <= span + 28).all()
+    return outside & fitting & (0 < span < _YEAR / 3) & (len(main) >= 0.6 * len(ordered))
+
+
+def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions) -> list[str]:
     """A note if infections can only have been recorded in some of the steps."""
     role = next(role for role in ("survey", "infected", "onset") if role in times.values)
     own, pooled = (
@@ -66,17 +76,18 @@ def coarse_spacing(times: Times, calendar: Calendar) -> list[str]:
     )
     if times.dated and (unit := _calendar_unit(own)) and calendar.step < (28 if unit == "month" else 365):
         return [
-            f"The dates look {unit}ly, as all fall on the same day of the {unit}, {harm} Number the {unit}s "
+            f"The dates look {unit}ly, as they fall on the same day of the {unit}, {harm} Number the {unit}s "
             f"1, 2, 3 and so on in the file, and give --latent and --period in {unit}s."
         ]
-    # Infections alone could be 2 or 3 apart by chance, or through a fixed generation time.
+    # Infections alone could be 2 or 3 apart by chance. With one infectious step, they come in generations.
+    generation = (options.latent + 1) * calendar.step if options.period == 1 and role != "survey" else 0
     for which, distinct, least in (("times", pooled, 2), (f"{role} times", own, 5)):
         if (len(distinct) >= 6 or role == "survey") and not (distinct % 1).any():
             spacing = int(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
-            if spacing >= max(least, 2 * calendar.step):
+            if spacing >= max(least, 2 * calendar.step) and spacing != generation:
                 return [
                     f"All {which} are multiples of {spacing}{' days' * times.dated} apart, {harm} To avoid "
-                    f"that, give --step {spacing}."
+                    f"that, give --step {spacing}, and count any --latent and --period in that step."
                 ]
     return []
 
@@ -85,8 +96,8 @@ def _calendar_unit(days: Floats) -> str | None:
     """'month' or 'year', if that is all that the dates tell apart."""
     dates = np.floor(days).astype(np.int64).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
-    same_day = any(len(np.unique(offsets)) == 1 for offsets in (dates - months, dates - (months + 1)))
-    if len(np.unique(months)) < 3 or not same_day:
+    day = np.minimum((dates - months).astype(np.int64), 27)  # from the 28th on, any day can end a month
+    if len(np.unique(months)) < 3 or np.bincount(day).max() < 0.8 * len(day):
         return None
     return "month" if np.ptp(months.astype(np.int64) % 12) else "year"
 

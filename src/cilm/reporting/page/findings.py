@@ -153,6 +153,10 @@ def standing_out(table: pd.DataFrame, parameter: str, fit: Fit) -> str:
     return f"Among {counted(len(table), kind)}, {what} is clearly {', and '.join(parts)}."
 
 
+def _cases(amount: str, noun: str = "case") -> str:
+    return f"{amount} {noun}{'s' * (amount != '1')}"
+
+
 def _forecast(results: Results) -> Iterator[str]:
     forecast, unit = results.forecast, results.outbreak.calendar.unit
     if not forecast.risk["at_risk"].any():
@@ -162,7 +166,7 @@ def _forecast(results: Results) -> Iterator[str]:
         )
         return
     yield (
-        f"If transmission stays as fitted, expect {total(forecast, BASELINE, 'cases', named=True)} new cases "
+        f"If transmission stays as fitted, expect {_cases(total(forecast, BASELINE, 'cases', named=True), 'new case')} "
         f"in the {counted(len(forecast.curve), unit)} after the window, "
         f"{wording.span(forecast.window, results.outbreak)}."
     )
@@ -194,9 +198,9 @@ def _control(results: Results) -> Iterator[str]:
     forecast = results.forecast
     if not forecast.controls or not forecast.totals["cases_high"].any():
         return
-    yield f"With nothing added: {total(forecast, BASELINE, 'cases')} new cases."
+    yield f"With nothing added: {_cases(total(forecast, BASELINE, 'cases'), 'new case')}."
     for name, control in forecast.controls.items():
-        outcomes = [f"{total(forecast, name, 'cases')} cases"]
+        outcomes = [_cases(total(forecast, name, "cases"))]
         if control.cull_radius is not None:
             outcomes.append(f"{total(forecast, name, 'culls')} culled")
         if control.vaccinate_radius is not None:
@@ -232,7 +236,7 @@ def _check(results: Results) -> Iterator[str]:
     else:
         yield "Only roughly." if share_outside(check) > 0.1 else "This check finds no conflict."
     yield (
-        f"Rerun from the window's start, the model gives {total(check, BASELINE, 'cases')} cases, against "
+        f"Rerun from the window's start, the model gives {_cases(total(check, BASELINE, 'cases'))}, against "
         f"{cases:,} recorded. The record lies within its 95% band in {inside:,} of "
         f"{counted(steps, outbreak.calendar.unit)}."
     )
