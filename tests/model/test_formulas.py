@@ -75,6 +75,9 @@ def test_a_marker_for_a_missing_value_is_refused(marker, formula):
     ("outbreak", "formula"),
     [
         (marked(99), "herd"),
+        (read(herd=np.resize([-10, 0, 10], 150)), "herd"),
+        (read(herd=np.resize([-100, 0, 50, 100], 150)), "herd"),
+        (read(herd=np.minimum(np.arange(150) * 7, 999)), "herd"),
         (marked(1000), "herd"),
         (marked(-1, "z"), "herd"),
         (read(herd=np.arange(150) - 99), "herd"),

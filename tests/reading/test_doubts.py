@@ -88,6 +88,16 @@ CLEAN = {
         dated(START + pd.to_timedelta([*range(0, 90, 9), *range(250, 330, 16)], "D")),
         {"period": 4},
     ),
+    "the same season in two years": (
+        farms(60)
+        .drop(columns="removed")
+        .assign(infected=pd.Series(START + pd.to_timedelta([*range(30), *range(365, 380)], "D"))),
+        {"period": 4},
+    ),
+    "something else that was detected": (
+        farms().assign(wildlife=np.where(np.arange(40) % 10, "detected", "not detected")),
+        {},
+    ),
     "a score for skill": (in_days(farms()).drop(columns="removed").assign(skill=50), {"period": 4}),
     "a rate of culling": (in_days(farms()).drop(columns="removed").assign(cull_rate=20), {"period": 4}),
     "surveys": (surveys([1, 2, 3]), SURVEY),

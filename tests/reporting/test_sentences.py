@@ -83,7 +83,10 @@ def test_steps_with_no_survey_are_blamed_and_not_the_model(tmp_path):
     assert "no survey was made" in result.warnings[0] and "--susceptibility" not in " ".join(result.warnings)
 
 
-def test_a_rerun_with_a_plainer_model_leaves_nothing_of_the_first(plain_fit, rich_fit, tmp_path):
+def test_a_rerun_with_a_plainer_model_sets_the_first_fit_aside_and_leaves_none_of_its_tables(
+    plain_fit, rich_fit, tmp_path
+):
     cilm.report({"rich": rich_fit}, tmp_path, **BRIEF)
     result = cilm.report(cilm.fit(cilm.Model(), plain_fit.outbreak, WINDOW, **QUICK), tmp_path, **BRIEF)
-    assert set(tmp_path.glob("[!.]*")) == {result.path, *result.files}
+    assert set(tmp_path.glob("[!.]*")) == {result.path, *result.files, tmp_path / "kept"}
+    assert [path.name for path in (tmp_path / "kept").iterdir()] == ["rich.nc"]

@@ -26,6 +26,7 @@ class Factor:
         kernel(parameters, values, at)   gives the kernel's parameters there, by name
 
     `values` are the parameters, as arrays or as expressions. Each is single, or has one entry for each row.
+    `at.step` counts from the record's origin. `self.setting` has the `outbreak`, `positions` and `window`.
     """
 
     parameters: Sequence[Parameter] = ()
@@ -45,6 +46,11 @@ class Factor:
     @property
     def name(self) -> str:
         return type(self).__name__.lower()
+
+    @property
+    def aside(self) -> str:
+        """The report gives chances without the factors that change in time, and says so in these words."""
+        return f"the factor for {self.name} at 1"
 
     def describe(self) -> str:
         return f"The rate has a factor for {self.name}"
@@ -81,7 +87,7 @@ class Regional(Factor):
 class AlarmFactor(Factor):
     """Behaviour that follows the number infectious. `alarms.py` has the shapes that it can take."""
 
-    name = "alarm"
+    name, aside = "alarm", "no alarm"
     acts_on: str
     does: str
     """Such as 'cuts transmission by', before a percentage."""

@@ -97,7 +97,8 @@ def undated_cases(outbreak: Outbreak, table: Table, used: Collection[str], marke
     for name, marked, explicit in _signs_of_infection(outbreak, table, used, markers):
         undated, agreed = np.flatnonzero(marked & ~cases), (marked & cases).sum()
         # The column must agree with the times on most, or it is about something else.
-        if len(undated) and agreed >= max(0.8 * cases.sum(), 1 if explicit else len(undated)):
+        most = max(agreed, 0.75 * (~cases).sum() * explicit)
+        if 0 < len(undated) <= most and agreed >= max(0.8 * cases.sum(), 1):
             notes.append(
                 f"Column {name!r} marks a case in {outbreak.name(undated)}, where there is no time of infection. "
                 "Those count as never infected, and as culls if they have a removal. If they were cases, fill in "

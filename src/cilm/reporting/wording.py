@@ -29,9 +29,9 @@ def distance(value: float, outbreak: Outbreak) -> str:
 
 def set_aside(fits: Collection[Fit]) -> str:
     """What a chance by distance leaves out, such as 'with no alarm', or nothing."""
-    parts = list({factor.name: None for fit in fits for factor in bound_model(fit).rate.timed})
-    parts += ["network contact"] * any(fit.model.networks for fit in fits)
-    return f"with no {' and no '.join(parts)}" if parts else ""
+    parts = list({factor.aside: None for fit in fits for factor in bound_model(fit).rate.timed})
+    parts += ["no network contact"] * any(fit.model.networks for fit in fits)
+    return f"with {' and '.join(parts)}" if parts else ""
 
 
 def span(window: Window, outbreak: Outbreak) -> str:

@@ -103,15 +103,19 @@ def missing_marker(values: Floats) -> float | None:
         if value == -1:  # a real value on many scales, but not among counts, or heaped below amounts
             counts = rest[-1] >= 50 and not (rest % 1).any() and (rest[0] > 0 or heaped)
             glaring = among_amounts and (counts or (heaped and len(rest) >= 20 and (rest % 1).any()))
+        elif value < 0 and value % 100 == 0:  # as likely one of a few round levels
+            glaring = among_amounts and len(rest) >= 10
         elif value == 9:
             glaring = set(rest) in ({0, 1}, {1, 2})
         else:
-            glaring = among_amounts or gap > np.ptp(rest) or (heaped and value >= 999)
+            glaring = (
+                among_amounts or gap > np.ptp(rest) or (heaped and value >= 999 and gap > np.ptp(rest) / 10)
+            )
         if glaring:
             return float(value)
     return None
 
 
 def _is_missing_code(value: float) -> bool:
-    code = r"-10*|-?9+(\.9+)?|-?99+8|-?888+|-?777+|-3276[78]|32767|65535|-?214748364[78]"
+    code = r"-1|-100+|-?9+(\.9+)?|-?99+8|-?888+|-?777+|-3276[78]|32767|65535|-?214748364[78]"
     return bool(re.fullmatch(code, f"{value:.15g}")) or abs(value) >= 1e30

@@ -57,11 +57,11 @@ def _apart(values: Floats, dated: bool, step: float) -> Bools:
 
 
 def _whole_years_off(values: Floats, ordered: Floats) -> Bools:
-    """A minority, if a change of year would put every one of them within the short span of the rest."""
+    """A few, if a change of year would put every one of them within the short span of the rest."""
     main = max(np.split(ordered, np.flatnonzero(np.diff(ordered) > _YEAR / 2) + 1), key=len)
     outside, span = (values < main[0]) | (values > main[-1]), main[-1] - main[0]
     fitting = ((values[outside] - main[0] + 14) % _YEAR <= span + 28).all()
-    return outside & fitting & (0 < span < _YEAR / 3) & (len(main) >= 0.6 * len(ordered))
+    return outside & fitting & (0 < span < _YEAR / 3) & (outside.sum() <= min(0.4 * len(ordered), 10))
 
 
 def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions) -> list[str]:
