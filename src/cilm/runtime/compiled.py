@@ -10,6 +10,8 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 from cilm.runtime.progress import say
@@ -25,7 +27,7 @@ def compiled(function: Any = None, **choices: bool) -> Any:
         return partial(compiled, **choices)
     # Numba's cache notices changes to a function's own file only. Its file name follows the
     # qualified name, so a digest there also catches changes to the code and constants that it uses.
-    options = _options(function, **choices)
+    options: dict[str, Any] = _options(function, **choices) | {"pipeline_class": _Compiler}
     function.__qualname__ += f"_{_digest(function.__module__)}"
     try:
         return numba.njit(cache=True, **options)(function)
@@ -63,14 +65,38 @@ def _digest(module: str) -> str:
     """Of a compiled module, the modules that it imports from and, for those that are compiled, theirs."""
     source = _source(module)
     digest = hashlib.sha256(source)
-    for other in map(bytes.decode, re.findall(rb"^from (cilm[\w.]+) import", source, re.M)):
-        digest.update(_digest(other).encode() if other in _compiled_modules else _source(other))
+    for parent, names in re.findall(r"^from (cilm[\w.]+) import (\([^)]*|.*)", source.decode(), re.M):
+        for other in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))):
+            digest.update(_digest(other).encode() if other in _compiled_modules else _source(other))
     return digest.hexdigest()[:8]
 
 
 def _source(module: str) -> bytes:
-    path = Path(getattr(sys.modules[module], "__file__", None) or "")
+    path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
     return path.read_bytes() if path.is_file() else b""
+
+
+class _SelfContained(JITCodeLibrary):
+    """Machine code that calls its own copies of the functions that it uses.
+
+    Numba optimises a function again inside each caller, so the copies round differently, and it runs whichever
+    was loaded first. A seed would then give other draws on the first run, or after other work.
+    """
+
+    def _finalize_specific(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # kept for later callers, who still merge their copies
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._finalize_specific()
+
+
+class _Compiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _SelfContained(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 class _CompileNotice(event.Listener):
