@@ -1,35 +1,15 @@
 """Files that read without fault and yet would mislead, each beside a clean twin that must get no note."""
 
-import io
 import re
 import shlex
-import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
-import xlsxwriter
+from tables import START, farms, in_days
 
 import cilm
 from cilm.data.window_checks import window_warnings
-from cilm.reading.networks import read_edges
-
-START = pd.Timestamp("2031-03-10")
-
-
-def farms(n=40, n_cases=14):
-    """The first rows are cases, one each day, and are removed four days later."""
-    rng = np.random.default_rng(0)
-    infected = START + pd.to_timedelta(np.where(np.arange(n) < n_cases, np.arange(n), np.nan), "D")
-    return pd.DataFrame(
-        {
-            "id": [f"H{number}" for number in range(1, n + 1)],
-            "x": rng.uniform(0, 10, n).round(2),
-            "y": rng.uniform(0, 10, n).round(2),
-            "infected": infected,
-            "removed": infected + pd.Timedelta(days=4),
-        }
-    )
 
 
 def changed(table, row, **cells):
@@ -58,10 +38,6 @@ def surveys(times, scores=("healthy", "diseased")):
 
 def dated(dates):
     return farms().drop(columns="removed").assign(infected=pd.Series(pd.to_datetime(dates)))
-
-
-def in_days(table):
-    return table.assign(**{name: (table[name] - START).dt.days for name in ("infected", "removed")})
 
 
 SURVEY = {"survey": "visit", "status": "score"}
@@ -322,136 +298,3 @@ def test_onsets_that_are_not_yet_due_are_not_taken_for_never():
     assert re.search(
         "no onset, in row 2 .* overdue", notes(changed(table, 2, onset=np.nan), latent=3, period=4)
     )
-
-
-NUMBERS = np.arange(1, 41)
-
-
-@pytest.mark.parametrize(
-    ("names", "extra"),
-    [
-        (("position_x", "position_y"), {"X": NUMBERS}),
-        (("position_x", "position_y"), {"X": 3 * NUMBERS}),
-        (("easting", "y"), {"X": NUMBERS[::-1]}),
-        (("easting", "northing"), {"x": NUMBERS**0.5}),
-        (("x", "y"), {"X": NUMBERS}),
-        (("x", "y"), {"easting": NUMBERS * 0.5, "northing": NUMBERS * 0.3}),
-        (("x_km", "y_km"), {"x_m": NUMBERS * 0.5}),
-    ],
-)
-def test_positions_are_guessed_as_a_matching_pair(names, extra):
-    table = pd.concat(
-        [pd.DataFrame(extra), farms().rename(columns=dict(zip("xy", names, strict=True)))], axis=1
-    )
-    np.testing.assert_array_equal(cilm.read_outbreak(table).positions, farms()[["x", "y"]])
-
-
-def test_row_numbers_are_no_position_unless_they_count_along_a_line():
-    table = farms().drop(columns=["x", "y"]).assign(X=NUMBERS)
-    assert cilm.read_outbreak(table).positions is None
-    assert list(cilm.read_outbreak(table.assign(Y=0)).positions[:, 0]) == list(NUMBERS)
-    for north in ("Y", "position_y"):
-        with pytest.raises(cilm.InputError, match="'X' looks like row numbers"):
-            cilm.read_outbreak(table.assign(**{north: farms()["y"]}))
-
-
-def test_two_pairs_of_positions_stop_the_reading_and_one_name_settles_it():
-    table = farms().rename(columns={"x": "x_km", "y": "y_km"}).assign(easting=0.5 * NUMBERS, northing=1.5)
-    with pytest.raises(cilm.InputError, match="--x x_km --y y_km or --x easting --y northing"):
-        cilm.read_outbreak(table)
-    assert (cilm.read_outbreak(table, x="easting").positions[:, 1] == 1.5).all()
-
-
-def test_row_numbers_are_no_end_of_a_contact():
-    outbreak = cilm.read_outbreak(farms().drop(columns="id"))
-    edges = read_edges(
-        cilm.Network(pd.DataFrame({"X": [1, 2], "a": [5, 6], "b": [7, 8]}), directed=False), outbreak
-    )
-    assert set(edges.source + 1) == {5, 6, 7, 8}
-
-
-def book(cells=(), other=(), swap=None):
-    """A workbook as XlsxWriter saves it. A formula is a pair of its text and its stored value."""
-    content, table = io.BytesIO(), in_days(farms()).assign(herd=7)
-    with xlsxwriter.Workbook(content) as workbook:
-        sheet, notes_sheet = workbook.add_worksheet("Farms"), workbook.add_worksheet("Notes")
-        for row, values in enumerate([table.columns, *table.astype(object).fillna("").to_numpy()]):
-            sheet.write_row(row, 0, values)
-        for target, written in ((sheet, cells), (notes_sheet, other)):
-            for place, cell in dict(written).items():
-                target.write_formula(place, cell[0], None, cell[1]) if isinstance(
-                    cell, tuple
-                ) else target.write(place, cell)
-    result = io.BytesIO()
-    with zipfile.ZipFile(content) as old, zipfile.ZipFile(result, "w") as new:
-        for name in old.namelist():
-            part = old.read(name)
-            for before, after in (swap or {}).items():
-                part = part.replace(before, after)
-            new.writestr(name, part)
-    return io.BytesIO(result.getvalue())
-
-
-AS_EXCEL = {b' fullCalcOnLoad="1"': b""}
-AS_TEXT = {b'<c r="D3"><f>': b'<c r="D3" t="str"><f>'}
-
-
-@pytest.mark.parametrize(
-    ("cell", "swap"),
-    [
-        ("=0+1", {}),
-        ("{=0+1}", {}),
-        (("=0+1", ""), {}),
-        (("=0+1", ""), AS_TEXT),
-        (("=0+1", ""), AS_TEXT | AS_EXCEL | {b"<v></v>": b""}),
-    ],
-    ids=["zero", "array", "empty", "empty text", "text with no value"],
-)
-def test_a_formula_with_no_computed_value_is_refused(cell, swap):
-    with pytest.raises(cilm.InputError, match=r"D3 holds a formula that was never calculated"):
-        cilm.read_outbreak(book({"D3": cell}, swap=swap))
-
-
-@pytest.mark.parametrize(
-    "parts",
-    [
-        {"other": {"A1": "=1+1"}},
-        {"cells": {"D2": ("=1-1", 0), "D3": ("=0+1", 1)}},
-        {"cells": {"D2": "=1-1"}, "swap": AS_EXCEL},
-        {"cells": {"D30": ('=""', "")}, "swap": AS_EXCEL | {b'<c r="D30"><f>': b'<c r="D30" t="str"><f>'}},
-        {"cells": {"A42": "Total", "F42": "=SUM(F2:F41)"}},
-    ],
-    ids=["another sheet", "values given", "a computed zero", "computed empty text", "a total"],
-)
-def test_other_formulas_do_no_harm(parts, assert_same):
-    outbreak = cilm.read_outbreak(book(**parts))
-    assert_same(outbreak, cilm.read_outbreak(in_days(farms())))
-    assert "formula" not in " ".join(outbreak.warnings)
-
-
-def test_an_uncalculated_heading_leaves_its_column_unnamed():
-    outbreak = cilm.read_outbreak(book({"F1": '="he" & "rd"'}))
-    assert "no name. In the file, cell F1" in " ".join(outbreak.warnings)
-    assert (outbreak.covariates["column_6"] == 7).all()
-
-
-def test_an_uncalculated_covariate_is_missing_and_not_zero():
-    outbreak = cilm.read_outbreak(book({"F3": "=3+4"}))
-    assert "F3 holds a formula" in " ".join(outbreak.warnings)
-    with pytest.raises(cilm.InputError, match="'herd' is missing in row 3"):
-        cilm.Likelihood(cilm.Model(susceptibility="herd"), outbreak)
-
-
-@pytest.mark.parametrize("form", ["workbook", "frame", "csv"])
-def test_a_point_among_decimal_commas_marks_thousands(form, saved):
-    table = farms().assign(
-        x=farms()["x"].map("{:.2f}".format).str.replace(".", ","), herd=["1.198", "321"] * 20
-    )
-    if form == "csv":
-        table = saved(table.assign(y=table["x"]).to_csv(index=False))
-    elif form == "workbook":
-        table.to_excel(path := saved("", "farms.xlsx"), index=False)
-        table = path
-    outbreak = cilm.read_outbreak(table)
-    assert list(outbreak.column("herd")[:2]) == [1198, 321]
-    np.testing.assert_array_equal(outbreak.positions, farms()[["x", "x" if form == "csv" else "y"]])
