@@ -11,6 +11,7 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from reporting.pages import QUICK, QUICK_FLAGS, WINDOW, example_table
@@ -20,7 +21,7 @@ from cilm.cli.main import run
 from cilm.reporting.page.tables import fit_files
 from cilm.runtime import container
 from cilm.runtime.limits import require_memory
-from cilm.runtime.parallel import run_tasks, using
+from cilm.runtime.parallel import job, run_tasks, using
 from cilm.text import shell
 
 OUTBREAK = cilm.read_outbreak(example_table(), period=4)
@@ -97,6 +98,31 @@ def test_threads_leave_the_warning_filters_alone(tmp_path):
         assert not [rule for rule in warnings.filters if rule[:4] == ("ignore", None, Warning, None)]
         warnings.warn("still heard", cilm.CilmWarning, stacklevel=1)
     assert str(caught[-1].message) == "still heard"
+
+
+@pytest.mark.parametrize("record", [False, True], ids=["ignored, as by ArviZ", "recorded, as by Numba"])
+def test_a_job_warns_though_libraries_cross_their_filters_on_its_threads(record):
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def library(first):
+        assert first or first_in.wait(60)
+        with warnings.catch_warnings(record=record):
+            if not record:
+                warnings.simplefilter("ignore")
+            (first_in if first else second_in).set()
+            assert (second_in if first else first_out).wait(60)
+        first_out.set()
+
+    @job
+    def work(threads):
+        list(run_tasks(library, [True, False], ""))
+        return SimpleNamespace(warnings=["from the job"])
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        work(threads=2)
+        warnings.warn("afterwards", stacklevel=1)
+    assert [str(each.message) for each in caught] == ["from the job", "afterwards"]
 
 
 @pytest.mark.parametrize(

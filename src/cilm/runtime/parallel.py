@@ -12,8 +12,8 @@ from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
 from cilm.runtime import container
-from cilm.runtime.blas import one_blas_thread
 from cilm.runtime.errors import warn, whole_number
+from cilm.runtime.process_wide import one_blas_thread, restoring_warnings
 from cilm.runtime.progress import hide_progress, progress
 from cilm.runtime.waiting import result_of
 
@@ -61,7 +61,7 @@ def job(function: Function) -> Function:
 
     @wraps(function)
     def run(*args: Any, **kwargs: Any) -> Any:
-        with using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
+        with restoring_warnings(), using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
             result = function(*args, **kwargs)
         warn(() if _setting.get().in_job else result.warnings)
         return result
