@@ -86,6 +86,18 @@ class ModelOptions:
     """Hold a parameter at a value, such as beta=2. Repeat it for more."""
     condition_on_unexplained: bool = False
     """Take infections that nobody could have caused as given, instead of stopping."""
+    uncertain: tuple[str, ...] = ()
+    """Times to sample instead of taking as exact: any of infection, latent, period and cryptic."""
+    delay: float | None = None
+    """With --detected: your best guess of the mean steps from onset to detection. It is then estimated."""
+    cryptic: int | None = None
+    """Steps from onset until a test or survey can show the infection. Normally 0."""
+    lookback: int | None = None
+    """With hidden times: steps before the window in which the first cases can have been infected."""
+    sensitivity: str | None = None
+    """The chance that a test of a case is positive, or a prior such as "beta(18, 2)". Normally 1."""
+    specificity: str | None = None
+    """The chance that any other test is negative, or a prior. Normally 1."""
     dpmm: tuple[str, ...] = ()
     """Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000."""
 
@@ -104,7 +116,8 @@ class ModelOptions:
             networks[name] = source
         given["networks"] = {name: Network.parse(source) for name, source in networks.items()}
         given["clusters"] = clustering(self.clusters, given.pop("dpmm"))
-        given["vary"] = [name.strip() for text in self.vary for name in text.split(",")]
+        for listed in ("vary", "uncertain"):
+            given[listed] = [name.strip() for text in given[listed] for name in text.split(",")]
         given["priors"] = assignments(given.pop("prior"), "--prior", '"beta=gamma(4, 2)"')
         given["fixed"] = assignments(self.fixed, "--fixed", "beta=2")
         return Model(**given)

@@ -1,7 +1,7 @@
 """Who was infected, infectious and at risk when."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,3 +44,22 @@ class History:
         np.add.at(changes, (labels[who], (start[who] - first).astype(int)), 1)
         np.add.at(changes, (labels[who], (end[who] + 1 - first).astype(int)), -1)
         return np.cumsum(changes[:, :-1], axis=1)
+
+
+class Histories(NamedTuple):
+    """Sampled histories, each as a list of its infected. Their onsets and removals can lie after the window."""
+
+    starts: Ints
+    """Where each history's list begins, and then the total length."""
+    who: Ints
+    infected: Floats
+    onset: Floats
+    removed: Floats
+
+    def history(self, number: int, culled: Floats) -> History:
+        """`culled` has the removals that had been recorded by the window's end."""
+        own = slice(*self.starts[number : number + 2])
+        infected, onset, removed = np.full(len(culled), np.nan), np.full(len(culled), np.nan), culled.copy()
+        who = self.who[own]
+        infected[who], onset[who], removed[who] = self.infected[own], self.onset[own], self.removed[own]
+        return History(infected, onset, removed)

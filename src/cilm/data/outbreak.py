@@ -13,11 +13,14 @@ import pandas as pd
 from cilm.data.calendar import Calendar
 from cilm.data.export import EVER_INFECTED, as_frame
 from cilm.data.history import History
+from cilm.data.screening import Screening
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
 from cilm.text.names import candidates, match
 from cilm.text.wording import SHOWN, counted, ids_phrase, rows_phrase
+
+_TIMES = ("infected", "onset", "culled", "detected", "earliest", "latest")
 
 
 class Window(NamedTuple):
@@ -39,6 +42,7 @@ class Outbreak:
     """A population and its event times, as `read_outbreak` returns it.
 
     Times are whole steps held as floats, with NaN for never. An event at step t takes effect from t + 1.
+    With detections, tests or bounds, `infected` and `onset` hold only what was recorded, and NaN is unknown.
     """
 
     positions: Floats | None
@@ -69,9 +73,20 @@ class Outbreak:
     survey_steps: Ints | None = None
     coarse_times: bool = False
     """Whether the times were recorded more coarsely than the step, as months are in steps of a day."""
+    detected: Floats | None = None
+    """When each case was noticed. None if there is no such column."""
+    earliest: Floats | None = None
+    latest: Floats | None = None
+    """Bounds on each infection, from tracing."""
+    tests: Screening | None = None
+    """The results of tests, and of surveys."""
+    partial: bool = False
+    """Whether the record cannot be taken as exact. Surveys alone can be, by their first positives."""
+    both_recorded: bool = False
+    """Whether infections and onsets each had a column."""
 
     def __post_init__(self) -> None:
-        for name in ("positions", "infected", "onset", "culled"):
+        for name in ("positions", *_TIMES):
             if getattr(self, name) is not None:
                 values = np.array(getattr(self, name), dtype=float, order="C")
                 values.flags.writeable = False
@@ -93,6 +108,43 @@ class Outbreak:
     def history(self) -> History:
         """The course of the epidemic, if the record is taken as exact."""
         return History(self.infected, self.onset, self.removed)
+
+    @property
+    def infections_recorded(self) -> bool:
+        """Whether `infected` comes from a column, and was not worked out from onsets or surveys."""
+        return self.partial or not (self.from_onsets or self.survey_steps is not None)
+
+    @property
+    def onsets_recorded(self) -> bool:
+        return self.from_onsets or self.both_recorded or self.latent is None
+
+    @cached_property
+    def found(self) -> Floats:
+        """The step of each one's first record as a case, with NaN for none."""
+        if not self.partial:
+            return self.onset if self.from_onsets else self.infected
+        positives = None if self.tests is None else self.tests.first_positive(len(self))
+        times = (self.infected, self.onset, self.detected, self.latest, positives)
+        return np.fmin.reduce([each for each in times if each is not None])
+
+    @property
+    def case_times(self) -> Floats:
+        """The infections if the record gives them, and otherwise when each case was found."""
+        return self.found if self.partial else self.infected
+
+    def known_by(self, today: int) -> "Outbreak":
+        """Without anything that was recorded after a step."""
+        times = {name: getattr(self, name) for name in _TIMES if getattr(self, name) is not None}
+        known: dict[str, Any] = {name: np.where(x <= today, x, np.nan) for name, x in times.items()}
+        if not self.partial:  # a time that was worked out from another is known when that one is
+            derived = ["infected"] if self.from_onsets else [] if self.onsets_recorded else ["onset"]
+            known |= {name: np.where(self.found <= today, times[name], np.nan) for name in derived}
+        if self.tests is not None:
+            known["tests"] = self.tests.take(self.tests.step <= today)
+        if self.survey_steps is not None:
+            made = known["survey_steps"] = self.survey_steps[self.survey_steps <= today]
+            known["last_survey"] = int(made[-1]) if len(made) else None
+        return replace(self, **known)
 
     def coordinates(self, needed_by: str) -> Floats:
         """The positions, or an error that says what needed them."""
@@ -116,18 +168,20 @@ class Outbreak:
             return rows_phrase(rows, total)
         return f"{rows_phrase(rows, total)} ({ids_phrase(ids, total)})"
 
-    def window(self, window: Any = None) -> Window:
+    def window(self, window: Any = None, hidden: bool = False) -> Window:
         """Check a pair of times, or 'a:b', and turn it into steps. A `Window` is in steps already.
 
         The default runs from the step after the first onset to the last infection or survey.
-        An end that is left out, as in '30:' or (30, None), takes its default.
+        With `hidden` times, it runs from the first detection, or the step after the first survey, to the
+        last record of a case or test. An end that is left out, as in '30:' or (30, None), takes its default.
         """
         if isinstance(window, Window):
             first, last = int(window.first), int(window.last)
         else:
             start, end = window_ends(window)
-            first = self._default_first() if start is None else self.calendar.to_step(start)
-            last = self._default_last() if end is None else self.calendar.to_step(end)
+            hidden |= self.partial
+            first = self._default_first(hidden) if start is None else self.calendar.to_step(start)
+            last = self._default_last(hidden) if end is None else self.calendar.to_step(end)
         if first > last and window is None:
             raise InputError(
                 f"The window is empty: nobody is infected after the first onset, at "
@@ -146,10 +200,20 @@ class Outbreak:
             )
         return Window(first, last)
 
-    def _default_first(self) -> int:
+    def _default_first(self, hidden: bool) -> int:
+        starts: list[np.ndarray] = [] if self.detected is None else [self.detected]
+        starts += [self.survey_steps + 1.0] if hidden and self.survey_steps is not None else []
+        if self.partial and np.isnan(np.concatenate([[np.nan], *starts])).all():
+            starts = [self.found + 1]
+        if starts:
+            return int(self._recorded(np.concatenate(starts), "is found").min())
         return int(self._recorded(self.onset, "becomes infectious").min()) + 1
 
-    def _default_last(self) -> int:
+    def _default_last(self, hidden: bool) -> int:
+        if hidden:
+            onsets = self.onset if self.onsets_recorded else None
+            times = (self.found, onsets, self.detected, None if self.tests is None else self.tests.step)
+            return int(self._recorded(np.concatenate([x for x in times if x is not None]), "is found").max())
         if self.last_survey is not None:
             return self.last_survey
         return int(self._recorded(self.infected, "is infected").max())
@@ -157,8 +221,8 @@ class Outbreak:
     def _recorded(self, steps: Floats, event: str) -> Floats:
         if np.isnan(steps).all():
             raise InputError(
-                f"Nobody {event} in this outbreak, so the default window is empty. Check --infected, --onset "
-                "and --never, or give --window."
+                f"Nobody {event} in this outbreak, so the default window is empty. Check "
+                f"{'--detected' if self.partial else '--infected, --onset'} and --never, or give --window."
             )
         return steps[~np.isnan(steps)]
 
@@ -166,9 +230,10 @@ class Outbreak:
         return f"{self.calendar.label(first)} to {self.calendar.label(last)}"
 
     def _infections(self) -> str:
-        if np.isnan(self.infected).all():
+        if np.isnan(times := self.case_times).all():
             return "No infection is recorded."
-        return f"Infections run from {self._span(np.nanmin(self.infected), np.nanmax(self.infected))}."
+        span = self._span(np.nanmin(times), np.nanmax(times))
+        return f"{'Cases were found' if self.partial else 'Infections run'} from {span}."
 
     def unobserved(self, window: Window) -> str | None:
         """Why some steps of a window could record no infection, if that is so."""

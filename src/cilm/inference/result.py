@@ -1,6 +1,6 @@
 """A fitted model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.clustering.partition import Partition
-from cilm.data.history import History
+from cilm.data.history import Histories, History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
 from cilm.inference.diagnostics import convergence_warnings, summarise
@@ -28,6 +28,20 @@ class Draws(NamedTuple):
     bound: BoundModel
     history: History
     points: Floats
+
+
+class HiddenDraws(NamedTuple):
+    """What a fit with hidden times knows of them."""
+
+    histories: Histories
+    """A few hundred, spread evenly over the chains and draws."""
+    points: Floats
+    """The parameters that each was drawn with."""
+    undetected: Ints
+    who: Ints
+    step: Ints
+    probability: Floats
+    """That `who` was infected at `step`, over all the sweeps."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +80,7 @@ class Fit(Printable):
     _pooled: np.ndarray | None = None
     """The labels of each sampled partition that was fitted. Each has an equal share of the chains."""
     _pooled_waic: Floats | None = None
+    _hidden: HiddenDraws | None = None
 
     def summary(self) -> pd.DataFrame:
         """By parameter: the median, sd, 95% highest-density interval, bulk effective sample size and R-hat."""
@@ -75,6 +90,24 @@ class Fit(Printable):
     def waic(self) -> float:
         """On the deviance scale, so lower is better. For a pooled fit, the mean over its partitions."""
         return float(-2 * (self.lppd - self.p_waic).sum())
+
+    @property
+    def infection_times(self) -> pd.DataFrame:
+        """The `probability` that each `id` was infected at each `time`, with no row where that is 0."""
+        if self._hidden is None:
+            who = np.flatnonzero(self.outbreak.infected <= self.window.last)
+            step, probability = self.outbreak.infected[who].astype(np.int64), np.ones(len(who))
+        else:
+            who, step, probability = self._hidden.who, self._hidden.step, self._hidden.probability
+        times = self.outbreak.calendar.times(step)
+        return pd.DataFrame({"id": self.outbreak.ids[who], "time": times, "probability": probability})
+
+    @property
+    def undetected(self) -> Ints:
+        """By chain and draw, the number infected by the window's end with no detection or positive result."""
+        if self._hidden is None:
+            return np.zeros(self.sample_stats["diverging"].shape, np.int64)
+        return self._hidden.undetected
 
     @property
     def divergences(self) -> int:
@@ -116,12 +149,13 @@ class Fit(Printable):
 
     @cached_property
     def _runs(self) -> list[Draws]:
-        """One for each partition that was fitted."""
+        """One for each partition that was fitted. With hidden times, its history is only the record."""
         runs = []
         for run, partition in enumerate(pooled_partitions(self.partition, self._pooled)):
             bound = BoundModel(self.model, self.outbreak, self.window, partition)
             draws = {name: x.reshape(self._n_runs, -1)[run] for name, x in self.draws.items()}
-            columns = np.broadcast_arrays(*({**self.fixed, **draws}[name] for name in bound.layout.names))
+            size = self.sample_stats["diverging"].size // self._n_runs
+            columns = [np.broadcast_to({**self.fixed, **draws}[name], size) for name in bound.layout.names]
             runs.append(Draws(bound, self.outbreak.history, np.column_stack(columns)))
         return runs
 
@@ -132,6 +166,21 @@ class Fit(Printable):
         return [
             own._replace(points=own.points[row[run == r]]) for r, own in enumerate(self._runs) if r in run
         ]
+
+    def _with_histories(self, n: int) -> Iterator[Draws]:
+        """As `_spaced_draws`, for work that needs the history. With hidden times, each has its own parameters.
+
+        A history is as long as the population, so they are made one at a time.
+        """
+        if self._hidden is None:
+            yield from self._spaced_draws(n)
+            return
+        bound, points = self._runs[0].bound, self._hidden.points
+        assert bound.observation is not None
+        chosen = (2 * np.arange(n) + 1) * len(points) // (2 * n)
+        for number, count in zip(*np.unique(chosen, return_counts=True), strict=True):
+            history = self._hidden.histories.history(number, bound.observation.evidence.culled)
+            yield Draws(bound, history, np.tile(points[number], (count, 1)))
 
     def _parts(self) -> list[Any]:
         above = [repr(self.model), self.outbreak.describe(self.window)]

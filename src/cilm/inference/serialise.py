@@ -13,6 +13,7 @@ from cilm.clustering.partition import Partition
 from cilm.data.calendar import Calendar
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
+from cilm.data.screening import Screening
 from cilm.model.kernels import Recorded
 from cilm.model.model import Model
 from cilm.runtime.errors import listing
@@ -52,6 +53,12 @@ def _unpack(record: Record, arrays: Arrays, **special: Any) -> Record:
     return {name: arrays.take(value) for name, value in record.items() if name not in special} | special
 
 
+def pack_arrays(item: Any, prefix: str, arrays: Arrays, **special: Any) -> Record:
+    """A named tuple of arrays."""
+    plain = (name for name in item._fields if name not in special)
+    return {name: arrays.put(f"{prefix}_{name}", getattr(item, name)) for name in plain} | special
+
+
 def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
     covariates = []
     for place, (name, column) in enumerate(outbreak.covariates.items()):
@@ -63,7 +70,9 @@ def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
             record["categories"] = arrays.put(f"categories_{place}", column.cat.categories.to_numpy())
             record["ordered"] = bool(column.cat.ordered)
         covariates.append(record)
-    return _pack(outbreak, "outbreak", arrays, covariates=covariates, calendar=asdict(outbreak.calendar))
+    tests = None if outbreak.tests is None else pack_arrays(outbreak.tests, "tests", arrays)
+    calendar = asdict(outbreak.calendar)
+    return _pack(outbreak, "outbreak", arrays, covariates=covariates, calendar=calendar, tests=tests)
 
 
 def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
@@ -74,7 +83,9 @@ def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
         if "categories" in column and "ordered" not in column and bare_key(name) in formulas:
             columns[name] = cells.cat.reorder_categories(sorted(cells.cat.categories, key=str))
     covariates = pd.DataFrame(columns, index=range(len(arrays.take(record["infected"]))))
-    return Outbreak(**_unpack(record, arrays, covariates=covariates, calendar=Calendar(**record["calendar"])))
+    tests = record.get("tests") and Screening(**_unpack(record["tests"], arrays))
+    calendar = Calendar(**record["calendar"])
+    return Outbreak(**_unpack(record, arrays, covariates=covariates, calendar=calendar, tests=tests))
 
 
 def overflow_warnings(record: Record, model: Model) -> list[str]:

@@ -10,7 +10,8 @@ from cilm.data.window_checks import window_warnings
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.bound import bind
 from cilm.model.model import Model
-from cilm.runtime.errors import warn
+from cilm.model.observation import is_hidden
+from cilm.runtime.errors import InputError, warn
 from cilm.runtime.parallel import using
 from cilm.runtime.seeds import choose_seed
 
@@ -45,6 +46,11 @@ class Likelihood:
         threads: int | None = None,
         scheduler: Any = None,
     ) -> None:
+        if isinstance(model, Model) and isinstance(outbreak, Outbreak) and is_hidden(model, outbreak):
+            raise InputError(
+                "With hidden times the log-likelihood is a sum over every possible history, and cannot be "
+                "computed. Use fit, which samples the histories, or give exact times with --infected or --onset."
+            )
         with using(threads, scheduler):
             self._bound = bind(model, outbreak, window, choose_seed(seed))
             self._adaptive = AdaptiveLikelihood(self._bound, outbreak.history)

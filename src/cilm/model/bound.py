@@ -17,6 +17,7 @@ from cilm.data.outbreak import Outbreak, Window
 from cilm.model.factors import Regional
 from cilm.model.layout import ParameterLayout
 from cilm.model.model import Model
+from cilm.model.observation import Observation, is_hidden, window_for
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
 from cilm.model.rate import Rate
 from cilm.model.setting import Setting
@@ -28,10 +29,11 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
     """Find the model's clusters, from the data up to the window's end, and bind it."""
     if not isinstance(model, Model) or not isinstance(outbreak, Outbreak):
         raise InputError("Give a cilm.Model and then an outbreak from cilm.read_outbreak, in that order.")
-    window = outbreak.window(window)
-    partition = (
-        None if model.clusters is None else make_partition(outbreak, model.clusters, window.last, seed)
-    )
+    window, seen = window_for(model, outbreak, window), outbreak
+    if is_hidden(model, outbreak):
+        Observation(model, outbreak, window)  # its refusals come before a long clustering
+        seen = outbreak.known_by(window.last)
+    partition = None if model.clusters is None else make_partition(seen, model.clusters, window.last, seed)
     bound = BoundModel(model, outbreak, window, partition)
     for design in filter(None, (effect.source for effect in bound.rate.effects)):
         design.refuse_markers()  # not in BoundModel, which must open any saved fit
@@ -42,7 +44,8 @@ class BoundModel(Setting):
     def __init__(self, model: Model, outbreak: Outbreak, window: Window, partition: Partition | None) -> None:
         super().__init__(model, outbreak, window, partition)
         self.rate = Rate(self)
-        cases = np.bincount(self.labels[window.holds(outbreak.infected)], minlength=self.n_clusters)
+        times = outbreak.infected if self.observation is None else self.observation.evidence.found
+        cases = np.bincount(self.labels[window.holds(times)], minlength=self.n_clusters)
         names, regional = partition.names if partition else (), self.rate.find(Regional)
         regions = None if regional is None else regional.regions
         self.layout = ParameterLayout(model, self._parameters(), self._pinned(), names, cases, regions)
@@ -73,7 +76,8 @@ class BoundModel(Setting):
         for name, edges in self.all_edges.items():
             prior = f"lognormal({-math.log(edges.weight.mean() if edges.weight.any() else 1.0)!r}, 2.5)"
             parameters.append(Parameter(f"network.{name}", prior, f"Weight of a contact in {name}"))
-        return parameters + [parameter for factor in rate.factors for parameter in factor.parameters]
+        parameters += [parameter for factor in rate.factors for parameter in factor.parameters]
+        return parameters + (self.observation.parameters if self.observation else [])
 
     def _alpha_unit(self, values: Values) -> Vector:
         """alpha's default prior is on the rate between average individuals at an average alarm.

@@ -17,6 +17,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 
 _NEVER_VARY = ("susceptibility.", "transmissibility.", "spark.", "network.", "region.")
+_OF_THE_RECORD = ("seeding", "delay.", "latent.", "period.", "cryptic.", "sensitivity", "specificity")
 _SPREAD = "Spread of {} between clusters, on the log scale"
 _SOFT_SPREAD = 0.1  # below about this, a spread moves on the log scale
 
@@ -58,7 +59,9 @@ class ParameterLayout:
                 "Two of the model's parameters have the same name. Rename the kernel's parameter."
             )
         can_vary = [
-            p.name for p in parameters if p.domain in (POSITIVE, UNIT) and not p.name.startswith(_NEVER_VARY)
+            p.name
+            for p in parameters
+            if p.domain in (POSITIVE, UNIT) and not p.name.startswith(_NEVER_VARY + _OF_THE_RECORD)
         ]
         for name in model.vary:
             if name not in can_vary:
@@ -122,7 +125,8 @@ class ParameterLayout:
         return Prior.parse(self.model.priors.get(name, self.singles[name].prior), name)
 
     def _support(self, name: str) -> Interval:
-        (low, high), (least, most) = self.prior(name).support, self.singles[name].domain
+        (low, high), shift = self.prior(name).support, self._shift(name)
+        least, most = (end - shift for end in self.singles[name].domain)
         if max(low, least) >= min(high, most):
             raise InputError(
                 f"The prior for {name} allows none of its values, which run from {least:g} to {most:g}."
@@ -134,7 +138,7 @@ class ParameterLayout:
         point = inputs(len(self.names))
         singles = {name: point[place : place + 1] for place, name in enumerate(self.singles)}
         unitless = [singles[n] / unit(singles) if (unit := self._unit(n)) else singles[n] for n in self.free]
-        columns = Program(point, join(unitless)).many(points).T
+        columns = (Program(point, join(unitless)).many(points) - list(map(self._shift, self.free))).T
         return {
             name: self.prior(name).normal_scores(x, self._support(name))
             for name, x in zip(self.free, columns, strict=True)
@@ -143,6 +147,9 @@ class ParameterLayout:
     def _unit(self, name: str) -> Callable[[Values], Vector] | None:
         """A prior of the user's is on the parameter itself."""
         return None if name in self.model.priors else self.singles[name].unit
+
+    def _shift(self, name: str) -> float:
+        return 0.0 if name in self.model.priors else self.singles[name].shift
 
     def start(self) -> Floats:
         """Free coordinates that are typical of the priors."""
@@ -202,6 +209,7 @@ class ParameterLayout:
         for name in self.free:
             if unit := self._unit(name):
                 singles[name] = singles[name] * unit(singles)
+            singles[name] = singles[name] + self._shift(name)
 
         # Effects are built from standard scores. With few cases, the effects themselves would form a funnel.
         parts = [singles[name] for name in self.singles]

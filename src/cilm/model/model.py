@@ -1,7 +1,9 @@
 """The description of a model."""
 
 import math
+import numbers
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -16,7 +18,8 @@ from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reading.adjacency import read_adjacency
-from cilm.runtime.errors import InputError, unknown
+from cilm.runtime.errors import InputError, unknown, whole_number
+from cilm.runtime.limits import MAX_STEPS
 
 _CHOICES: dict[str, Collection[str]] = {
     "spark": SPARKS,
@@ -25,6 +28,7 @@ _CHOICES: dict[str, Collection[str]] = {
     "alarm_on": ("level", "reach"),
     "alarm_count": ("population", "cluster"),
 }
+UNCERTAIN = ("infection", "latent", "period", "cryptic")
 
 
 class _Frozen(dict[str, Any]):
@@ -62,6 +66,13 @@ class Model:
         priors: Replacements for default priors, such as {'beta': 'gamma(4, 2)'}.
         fixed: Parameters to hold at a value, such as {'beta': 2}.
         condition_on_unexplained: Take infections that nobody could have caused as given, instead of refusing them.
+        uncertain: Any of 'infection', 'latent', 'period' and 'cryptic'. The times of infection are then sampled,
+            and each duration named varies between individuals, about a mean that is estimated.
+        delay: A guess at the mean steps from onset to detection. Detections need it, and it is then estimated.
+        cryptic: Steps from onset until a test or survey can show the infection. The default is 0.
+        lookback: Steps before the window in which the first cases can have been infected.
+        sensitivity: The chance that a test of a case is positive, or a prior such as 'beta(18, 2)'. The default is 1.
+        specificity: The same, for the chance that any other test is negative.
     """
 
     clusters: Any = None
@@ -83,6 +94,12 @@ class Model:
     priors: Mapping[str, str] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     condition_on_unexplained: bool = False
+    uncertain: Sequence[str] = ()
+    delay: float | None = None
+    cryptic: int | None = None
+    lookback: int | None = None
+    sensitivity: float | str | None = None
+    specificity: float | str | None = None
 
     def __post_init__(self) -> None:
         for name in ("networks", "priors", "fixed"):
@@ -97,7 +114,17 @@ class Model:
             "spark": str(spark).lower(),
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
-            "vary": tuple(dict.fromkeys([self.vary] if isinstance(self.vary, str) else self.vary)),
+            "vary": _names(self.vary),
+            "uncertain": _names(self.uncertain),
+            "delay": None if self.delay is None else _delay(self.delay),
+            "cryptic": None
+            if self.cryptic is None
+            else whole_number("--cryptic", self.cryptic, 0, MAX_STEPS),
+            "lookback": None
+            if self.lookback is None
+            else whole_number("--lookback", self.lookback, 1, MAX_STEPS),
+            "sensitivity": _accuracy("sensitivity", self.sensitivity),
+            "specificity": _accuracy("specificity", self.specificity),
             "adjacency": None if self.adjacency is None else read_adjacency(self.adjacency),
             "priors": _Frozen(self.priors),
             "fixed": _Frozen({name: _number(name, value) for name, value in self.fixed.items()}),
@@ -111,9 +138,20 @@ class Model:
             Prior.parse(text, name)
             if name in self.fixed:
                 raise InputError(f"{name} has both a prior and a fixed value. Give only one.")
+        for name in self.uncertain:
+            if name not in UNCERTAIN:
+                raise unknown("uncertain time named", name, UNCERTAIN)
+        for name in ("sensitivity", "specificity"):
+            if getattr(self, name) is not None and name in {*self.priors, *self.fixed}:
+                raise InputError(f"{name} is given twice. Keep --{name}, and drop its --prior or --fixed.")
         if self.alarm is not None:
             parse_alarm(self.alarm)
         self._check_combination()
+
+    @property
+    def _asks_for_hidden_times(self) -> bool:
+        settings = self.delay, self.cryptic, self.lookback, self.sensitivity, self.specificity
+        return bool(self.uncertain) or any(setting is not None for setting in settings)
 
     @property
     def _formulas(self) -> dict[str, str]:
@@ -191,6 +229,34 @@ def _tidy_clusters(clusters: Any) -> Any:
         )
     labels.flags.writeable = False
     return labels
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    try:
+        return tuple(dict.fromkeys([given] if isinstance(given, str) else given))
+    except TypeError:
+        raise InputError(f"Give a name, or a list of names, in place of {given!r}.") from None
+
+
+def _delay(delay: Any) -> float:
+    if isinstance(delay, bool) or not isinstance(delay, numbers.Real) or not 0 < float(delay) <= MAX_STEPS:
+        raise InputError(
+            f"--delay must be a number of steps above 0, not {delay!r}. If cases are noticed at their onset, "
+            "name that column with --onset instead."
+        )
+    return float(delay)
+
+
+def _accuracy(name: str, given: Any) -> float | str | None:
+    """A chance, or the text of a prior."""
+    if given is None or (isinstance(given, str) and "(" in given and Prior.parse(given, name)):
+        return given
+    with suppress(TypeError, ValueError):
+        if 0 < float(given) <= 1 and not isinstance(given, bool):
+            return float(given)
+    raise InputError(
+        f'--{name} must be above 0 and at most 1, such as 0.9, or a prior such as "beta(18, 2)", not {given!r}.'
+    )
 
 
 def _number(name: str, value: Any) -> float:

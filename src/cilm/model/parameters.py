@@ -25,3 +25,5 @@ class Parameter:
     """If given, the default prior is on the parameter divided by this function of unitless parameters."""
     levels_off: bool = False
     """Whether the likelihood tends to a limit as the parameter falls, which leaves the prior's tail."""
+    shift: float = 0.0
+    """The default prior is on the parameter less this."""

@@ -12,6 +12,7 @@ from cilm.data.history import History
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak, Window
 from cilm.model.model import Model
+from cilm.model.observation import Observation, is_hidden
 from cilm.model.parameters import Values
 from cilm.reading.networks import read_edges
 from cilm.runtime.arrays import Floats, Ints
@@ -37,6 +38,8 @@ class Setting:
         self.n_clusters = 1 if partition is None else partition.n_clusters
         self.sizes = np.bincount(self.labels, minlength=self.n_clusters)
         self.positions = np.zeros((len(outbreak), 2)) if outbreak.positions is None else outbreak.positions
+        self.observation = Observation(model, outbreak, window) if is_hidden(model, outbreak) else None
+        """None where the record is taken as exact."""
         self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}
 
     @cached_property
@@ -56,7 +59,11 @@ class Setting:
         return {**values, **{name: pick(values[name], cluster) for name in self.model.vary}}
 
     def moments(self, history: History, window: Window) -> Moments:
-        """Every cell: cluster k at the window's step s is in place k · n_steps + s."""
+        """Every cell: cluster k at the window's step s is in place k · n_steps + s.
+
+        People cannot react to hidden infections, so with those the counts are of the recorded cases.
+        """
+        history = history if self.observation is None else self.observation.noticed
         counts = history.count_infectious(self.labels, window.first - 1, window.last - 1)
         cluster, step = np.divmod(np.arange(counts.size), counts.shape[1])
         return Moments(cluster, window.first + step, counts.ravel(), counts.sum(axis=0)[step])

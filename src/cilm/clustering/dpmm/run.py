@@ -23,7 +23,9 @@ _STARTS = 4  # the best sampled partitions, from which the search for a better o
 def dpmm(outbreak: Outbreak, method: DPMM, until: int | None, seed: int) -> Partition:
     """Cluster on the infections up to step `until`."""
     positions, n = outbreak.coordinates("The Dirichlet process mixture"), len(outbreak)
-    data = rescale(positions, times_since_first(outbreak.infected, until) if method.temporal else np.zeros(n))
+    data = rescale(
+        positions, times_since_first(outbreak.case_times, until) if method.temporal else np.zeros(n)
+    )
     chains = run_chains(data, method, seed)
     samples = np.array([consensus.compact(sample) for chain in chains for sample in chain.samples])
     chain_of = np.repeat(np.arange(method.chains), len(chains[0].samples))
@@ -34,11 +36,11 @@ def dpmm(outbreak: Outbreak, method: DPMM, until: int | None, seed: int) -> Part
     warnings = chain_warnings(diagnostics, method, data)
     if method.temporal and not data.temporal:
         cause = "Everyone was infected in the same step"
-        if not times_since_first(outbreak.infected, until).any():
+        if not times_since_first(outbreak.case_times, until).any():
             cause = "Nobody was infected" + ("" if until is None else f" by {outbreak.calendar.label(until)}")
         warnings.append(f"{cause}, so the clusters use position alone, as dpmm-spatial does.")
     if data.temporal and until is None:
-        until = int(np.nanmax(outbreak.infected))
+        until = int(np.nanmax(outbreak.case_times))
     return Partition(
         labels=labels.astype(np.int64),
         names=tuple(map(str, range(labels.max() + 1))),
