@@ -33,7 +33,7 @@ def cluster(
         picture: Save the map here, as .png, .svg or .pdf. Normally beside the labels, as .png.
         clusters: dpmm, dpmm-spatial, kmeans:20 or column:NAME. Normally dpmm.
         dpmm: Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000.
-        until: Use no infection after this time.
+        until: Use nothing recorded after this time.
         window: The window of a later fit, such as 30:50. Its end serves as --until.
     """
     import cilm

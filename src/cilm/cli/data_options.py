@@ -1,6 +1,6 @@
 """The flags that say how to read an outbreak file, shared by every command that takes one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from cilm.cli.options import Signed
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
+    from cilm.model.model import Model
 
 
 @Parameter(name="*", group=Group("Reading the data"))
@@ -27,6 +28,12 @@ class DataOptions:
     """Column of infection times, as numbers or dates. Leave a cell blank for never infected."""
     onset: str | None = None
     """Column of the times when each case became infectious. Alone, infection is --latent steps earlier."""
+    detected: str | None = None
+    """Column of the times when cases were noticed or reported. Infections are then hidden: give --delay too."""
+    earliest: str | None = None
+    """Column of the earliest time at which each could have been infected, from tracing. Blank for unknown."""
+    latest: str | None = None
+    """Column of the latest time at which each case could have been infected. Anyone with one is a case."""
     removed: str | None = None
     """Column of removal times, such as culls or deaths."""
     id: str | None = None
@@ -59,16 +66,33 @@ class DataOptions:
     """A second file that lists the cases by id, when the main file lists the whole population."""
     case_id: str | None = None
     """Column of ids in the list of cases, if its name differs from that in the main file."""
+    tests: str | None = None
+    """A file with a row for each test: an id, a time and a result. --positive and --missed apply to it."""
+    test_id: str | None = None
+    """Column of ids in the table of tests, if its name differs from that in the main file."""
+    test_time: str | None = None
+    """Column of the times when the samples were taken, in the table of tests."""
+    test_result: str | None = None
+    """Column of results in the table of tests."""
     sheet: str | None = None
     """Sheet to read from an Excel workbook."""
     case_sheet: str | None = None
     """Sheet that holds the list of cases."""
+    test_sheet: str | None = None
+    """Sheet that holds the table of tests."""
     encoding: str | None = None
     """Character set of an old text file whose accents come out wrong, such as cp1250."""
     decimal: str | None = None
     """The decimal mark, point or comma, if numbers such as 1,234 leave it unclear."""
 
-    def read(self, file: str | Path) -> "Outbreak":
+    def read(self, file: str | Path, model: "Model | None" = None) -> "Outbreak":
+        """For a model with hidden times, the notes on taking surveys as exact are left out."""
+        from cilm.data.exactness import AS_EXACT, reading_warnings
         from cilm.reading.read import read_outbreak
+        from cilm.runtime.errors import CilmWarning, ignoring
 
-        return read_outbreak(file, **vars(self))
+        if model is None or not model._asks_for_hidden_times:
+            return read_outbreak(file, **vars(self))
+        with ignoring(f"(?s).*{AS_EXACT}", category=CilmWarning):
+            outbreak = read_outbreak(file, **vars(self))
+        return replace(outbreak, warnings=reading_warnings(outbreak, hidden=True))

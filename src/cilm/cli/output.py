@@ -8,11 +8,18 @@ from cilm.runtime.progress import say
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
+    from cilm.model.model import Model
 
 
-def announce(outbreak: "Outbreak", window: Any) -> None:
+def announce(outbreak: "Outbreak", window: Any, model: "Model | None" = None) -> None:
     """Say what was understood, before any long work starts."""
-    say(f"Read {outbreak.describe(outbreak.window(window))}")
+    from cilm.model.observation import is_hidden, window_for
+
+    if model is None:
+        say(f"Read {outbreak.describe(outbreak.window(window))}")
+    else:
+        steps, hidden = window_for(model, outbreak, window), is_hidden(model, outbreak)
+        say(f"Read {outbreak.describe(steps, hidden=hidden, uncertain=model.uncertain)}")
 
 
 def as_json(result: dict[str, Any]) -> str:

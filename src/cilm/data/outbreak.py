@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
-from cilm.data.export import EVER_INFECTED, as_frame
+from cilm.data.description import describe
+from cilm.data.export import EVER_INFECTED, as_frame, tests_as_frame
 from cilm.data.history import History
 from cilm.data.screening import Screening
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -182,6 +183,11 @@ class Outbreak:
             hidden |= self.partial
             first = self._default_first(hidden) if start is None else self.calendar.to_step(start)
             last = self._default_last(hidden) if end is None else self.calendar.to_step(end)
+        if first > last and window is None and hidden:
+            raise InputError(
+                f"The window is empty: nothing is recorded after {self.calendar.label(last)}, when the record "
+                "starts. Check the times and --step, or give --window."
+            )
         if first > last and window is None:
             raise InputError(
                 f"The window is empty: nobody is infected after the first onset, at "
@@ -220,9 +226,10 @@ class Outbreak:
 
     def _recorded(self, steps: Floats, event: str) -> Floats:
         if np.isnan(steps).all():
+            columns = "the columns of times and results" if self.partial else "--infected, --onset"
             raise InputError(
-                f"Nobody {event} in this outbreak, so the default window is empty. Check "
-                f"{'--detected' if self.partial else '--infected, --onset'} and --never, or give --window."
+                f"Nobody {event} in this outbreak, so the default window is empty. Check {columns} and --never, "
+                "or give --window."
             )
         return steps[~np.isnan(steps)]
 
@@ -235,9 +242,14 @@ class Outbreak:
         span = self._span(np.nanmin(times), np.nanmax(times))
         return f"{'Cases were found' if self.partial else 'Infections run'} from {span}."
 
-    def unobserved(self, window: Window) -> str | None:
-        """Why some steps of a window could record no infection, if that is so."""
-        if self.survey_steps is not None:
+    def unobserved(self, window: Window, *, hidden: bool = False) -> str | None:
+        """Why some steps of a window could record no infection, if that is so and a fit does not allow for it.
+
+        One with `hidden` times allows for the gaps between surveys.
+        """
+        if self.survey_steps is not None and not self.partial:
+            if hidden:
+                return None
             between = Window(max(window.first, self.survey_steps[0]), min(window.last, self.survey_steps[-1]))
             if missing := len(np.setdiff1d(between.steps, self.survey_steps)):
                 return f"no survey was made in {missing:,} of the {counted(len(window.steps), self.calendar.unit)}"
@@ -245,25 +257,14 @@ class Outbreak:
             return f"the times were recorded more coarsely than the step of {self.calendar.length}"
         return None
 
-    def describe(self, window: Window | None = None) -> str:
-        """One line on what was understood: individuals, cases, culls, window, periods and units."""
-        cases, unit = np.isfinite(self.infected), self.calendar.unit
-        parts = [counted(len(self), "individual"), counted(int(cases.sum()), "case")]
-        if window is not None:
-            parts.append(f"window {self._span(*window)} ({counted(window.last - window.first + 1, 'step')})")
-        parts.append(f"time step {self.calendar.length}")
-        if self.positions is None:
-            parts.append("no positions")
-        else:
-            parts.append("distances in " + (self.distance_unit or "the file's unit"))
-        parts.append(f"latent period {'as recorded' if self.latent is None else counted(self.latent, unit)}")
-        removals = bool(np.isfinite(self.culled[cases]).any())
-        if self.period is None:
-            parts.append(f"infectious {'until removed' if removals else 'for ever'}")
-        else:
-            parts.append(f"infectious period {counted(self.period, unit)}{' or until removed' * removals}")
-        parts.append(f"{int((~cases & np.isfinite(self.culled)).sum()):,} removed without infection")
-        return ", ".join(parts) + (f" (columns found: {self.guessed})" if self.guessed else "")
+    def describe(
+        self, window: Window | None = None, *, hidden: bool = False, uncertain: Collection[str] = ()
+    ) -> str:
+        """One line on what was understood: individuals, cases, culls, window, periods and units.
+
+        For a model with `hidden` times it counts the cases found, and calls the `uncertain` periods rough.
+        """
+        return describe(self, window, hidden or self.partial, uncertain)
 
     def to_frame(self) -> pd.DataFrame:
         """A table of id, x, y, infected, onset and removed, in the user's times, and then the covariates.
@@ -271,8 +272,16 @@ class Outbreak:
         Saved as CSV, it reads back with no option but `step`. A covariate that clashes with those names
         gains the suffix `_original`, unless it is the same. Where a real time could pass for a marker of
         never, a last column `ever_infected` tells the reader that it is not one.
+
+        A record with detections, tests or bounds gives only the times that were recorded: any of infected,
+        onset, detected, earliest and latest, and then removed. To read it back, name each of those columns,
+        and give `never="none"`, the same `step`, `latent` and `period`, and any `tests=outbreak.tests_frame()`.
         """
         return as_frame(self)
+
+    def tests_frame(self) -> pd.DataFrame:
+        """The results of tests and surveys, as `tests=` reads them: id, time, and 1 for positive or else 0."""
+        return tests_as_frame(self)
 
     def __repr__(self) -> str:
         return f"<Outbreak: {self.describe()}>"
@@ -282,7 +291,11 @@ class Outbreak:
         first_rows = replace(
             self,
             positions=None if self.positions is None else self.positions[head],
-            **{name: getattr(self, name)[head] for name in ("infected", "onset", "culled", "ids")},
+            **{
+                name: getattr(self, name)[head]
+                for name in (*_TIMES, "ids")
+                if getattr(self, name) is not None
+            },
             covariates=self.covariates.iloc[head],
         )
         table = first_rows.to_frame().drop(columns=EVER_INFECTED, errors="ignore")

@@ -1,6 +1,6 @@
-"""Infection, onset and removal: which columns record them, and whether they agree."""
+"""Infection, onset, detection and removal: which columns record them, and whether they agree."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,36 +8,74 @@ import numpy as np
 from cilm.data.export import EVER_INFECTED
 from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column, Table
-from cilm.runtime.arrays import Bools
+from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError
 from cilm.text.wording import counted
 
+Typed = Mapping[str, str | None]
+"""The names that the user gave for the columns of times, by role."""
 
-def find_events(tables: list[Table], typed: Mapping[str, str | None], surveyed: bool) -> dict[str, Column]:
-    """The time columns, each from the first table that has it.
+EXACT = ("infected", "onset")
+BOUNDS = ("earliest", "latest")
+_OF_CASES = {*EXACT, "detected", "latest"}
+_CORRECT = "Correct the times, or declare with --never a value that means never."
+_WORDS = {"infected": "infection", "onset": "onset", "detected": "detection", "culled": "removal"}
+_WORDS |= {bound: f"the {bound} time of infection" for bound in BOUNDS}
+# Each pair must be in order. An onset may follow a cull, and a latest time may follow anything.
+_SEQUENCES = {
+    ("detected", "culled"): "Detection comes after removal",
+    ("infected", "culled"): "Removal comes before infection",
+    ("infected", "onset"): "Onset comes before infection",
+    ("infected", "detected"): "Detection comes before infection",
+    ("onset", "detected"): "Detection comes before onset",
+    ("earliest", "latest"): "The earliest time of infection comes after the latest",
+    ("earliest", "infected"): "Infection lies outside its bounds",
+    ("infected", "latest"): "Infection lies outside its bounds",
+    ("earliest", "onset"): "The earliest time of infection comes after onset",
+    ("earliest", "detected"): "The earliest time of infection comes after detection",
+    ("earliest", "culled"): "The earliest time of infection comes after removal",
+}
+_FOUND_LATE = (
+    " If a sample taken at the cull showed the case, leave its detection blank and list the positive result "
+    "in --tests, dated when the sample was taken."
+)
 
-    Once the user has named the infections or the onsets, no other time column is guessed: the same
-    file may be meant for a model with removals or without.
+
+def find_events(tables: list[Table], typed: Typed, guess: bool, screened: bool) -> dict[str, Column]:
+    """The time columns, each from the first table that has it. Tests or surveys need none beside them.
+
+    Once the user has named the infections, onsets or detections, no other time column is guessed: the
+    same file may be meant for a model with removals or without.
     """
-    guess = not surveyed and all(str(typed[role]).lower() == "none" for role in ("infected", "onset"))
+    guess &= all(str(typed[role]).lower() == "none" for role in (*EXACT, "detected"))
     columns = {}
-    for role, name in typed.items():
+    for role in (*EXACT, "removed", "detected", "latest", "earliest"):
+        name, cases = typed[role], _OF_CASES & set(columns)
+        # Detections and bounds are guessed only if nothing else shows a case.
+        needed = role in (*EXACT, "removed") or (cases == {"latest"} if role == "earliest" else not cases)
         if name is not None:
             column = next((table for table in tables if table.has(name)), tables[0]).find(role, name)
-        elif guess:
+        elif guess and needed and not (screened and role in BOUNDS):
             searched = tables if role == "removed" else tables[:1]
             column = next(filter(None, (table.find(role, None) for table in searched)), None)
         else:
             continue
         if column is not None:
             columns[role] = column
-    if not surveyed and not {"infected", "onset"} & set(columns):
+    if not screened and not _OF_CASES & set(columns):
         raise tables[0].lacks(
             "infection times",
-            "Name their column with --infected, or with --onset if it holds onsets. For repeated surveys "
-            "give --survey and --status, and for a separate list of cases give --cases.",
+            "Name their column with --infected, with --onset if it holds onsets, or with --detected if it holds "
+            "the times when cases were noticed. For repeated surveys give --survey and --status, for a separate "
+            "list of cases give --cases, and for a table of tests give --tests.",
         )
     return columns
+
+
+def is_partial(roles: Collection[str]) -> bool:
+    """Whether a record with these columns of times cannot be taken as exact."""
+    mixed = "survey" in roles and any(role in roles for role in EXACT)
+    return mixed or any(role in roles for role in ("detected", "test", *BOUNDS))
 
 
 def vouched_for(columns: Mapping[str, Column]) -> bool:
@@ -50,6 +88,9 @@ def vouched_for(columns: Mapping[str, Column]) -> bool:
 
 def check_order_of_events(outbreak: Outbreak, latent: int | None, columns: Mapping[str, Column]) -> Outbreak:
     """Refuse impossible sequences. Return the outbreak with notes on unusual ones."""
+    if outbreak.partial:
+        _check_partial_order(outbreak)
+        return outbreak
     infected, onset, label = outbreak.infected, outbreak.onset, outbreak.calendar.label
 
     def refuse(where: Bools, fault: str, times: np.ndarray, remedy: str) -> None:
@@ -58,12 +99,11 @@ def check_order_of_events(outbreak: Outbreak, latent: int | None, columns: Mappi
             example = f"{label(times[who[0]])}, with infection at {label(infected[who[0]])}"
             raise InputError(f"{fault} in {outbreak.name(who)} (the first is {example}). {remedy}")
 
-    marker = "Correct the times, or declare with --never a value that means never."
     derived = "" if "infected" in columns or "survey" in columns else " Infection is onset minus --latent."
-    refuse(outbreak.culled < infected, "Removal comes before infection", outbreak.culled, marker + derived)
+    refuse(outbreak.culled < infected, "Removal comes before infection", outbreak.culled, _CORRECT + derived)
     if not {"infected", "onset"} <= set(columns):
         return outbreak
-    refuse(onset < infected, "Onset comes before infection", onset, marker)
+    refuse(onset < infected, "Onset comes before infection", onset, _CORRECT)
     remedy = "Fill in the infections, or give --onset alone with --latent."
     refuse(np.isnan(infected) & ~np.isnan(onset), "There is an onset but no infection", onset, remedy)
     if latent is not None:
@@ -72,6 +112,18 @@ def check_order_of_events(outbreak: Outbreak, latent: int | None, columns: Mappi
             np.abs(onset - infected - latent) > 0, f"Onset does not follow --latent {latent}", onset, remedy
         )
     return _with_blank_onsets(outbreak, latent)
+
+
+def _check_partial_order(outbreak: Outbreak) -> None:
+    for pair, fault in _SEQUENCES.items():
+        times: list[Floats | None] = [getattr(outbreak, role) for role in pair]
+        if times[0] is None or times[1] is None or not len(who := np.flatnonzero(times[0] > times[1])):
+            continue
+        example = " and ".join(
+            f"{_WORDS[role]} at {outbreak.calendar.label(getattr(outbreak, role)[who[0]])}" for role in pair
+        )
+        advice = _FOUND_LATE * (pair == ("detected", "culled"))
+        raise InputError(f"{fault} in {outbreak.name(who)} (the first has {example}). {_CORRECT}{advice}")
 
 
 def _with_blank_onsets(outbreak: Outbreak, latent: int | None) -> Outbreak:

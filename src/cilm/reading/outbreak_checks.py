@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
+from cilm.reading.events import BOUNDS, EXACT, Typed
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.surveys import POSITIVE
+from cilm.reading.results import POSITIVE
 from cilm.reading.values.times import read_times
 from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError
@@ -28,8 +30,8 @@ _OF_DISEASE |= {"confirmed case", "detected", "infected premises", "ip"}
 
 def only_cases(outbreak: Outbreak) -> list[str]:
     """A note if the table seems to leave out those who escaped."""
-    others = outbreak.culled[np.isnan(outbreak.infected)]
-    if not (others < np.fmax.reduce(outbreak.infected)).all():
+    others = outbreak.culled[np.isnan(outbreak.case_times)]
+    if not (others < np.fmax.reduce(outbreak.case_times)).all():
         return []
     but, or_culls = (" but for culls", " or culls") if len(others) else ("", "")
     return [
@@ -44,7 +46,7 @@ def missing_removals(
     outbreak: Outbreak, tables: list[Table], used: Collection[str], markers: Markers
 ) -> list[str]:
     """For an outbreak with no removals, a note on that and on any column that seems to hold them."""
-    cases, endless = ~np.isnan(outbreak.infected), ""
+    cases, endless = ~np.isnan(outbreak.case_times), ""
     # Each survey shows that the earlier cases are still there.
     if outbreak.period is None and outbreak.last_survey is None and cases.any():
         endless = "Nobody is removed, so every case stays infectious for ever, which raises the forecasts. "
@@ -59,11 +61,12 @@ def missing_removals(
                 continue
             # A count of deaths does not follow each case's infection, as a time of removal does.
             aligned = table is tables[0] and len(steps) == len(outbreak)
-            follows = not aligned or (steps[cases] < outbreak.infected[cases]).sum() <= 0.1 * cases.sum()
+            follows = not aligned or (steps[cases] < outbreak.case_times[cases]).sum() <= 0.1 * cases.sum()
             culls = aligned and (steps[~cases] > 0).any()
             # A number that everyone has, cases or not, is more likely an amount.
             amount = culls and outbreak.calendar.origin is None and (steps[~cases] > 0).all()
-            if (name in obvious or (follows and not amount)) and (culls or outbreak.period is None):
+            matters = culls or outbreak.period is None or outbreak.partial
+            if (name in obvious or (follows and not amount)) and matters:
                 return [
                     f"{endless}Column {name!r} looks like removal times, and was not used. Give "
                     f"{option('removed', name)} to use it, or --removed none to silence this."
@@ -77,32 +80,83 @@ def missing_removals(
 
 def overdue_removals(outbreak: Outbreak) -> list[str]:
     """A note on cases whose blank removal keeps them infectious far longer than any other was."""
-    lengths = outbreak.culled - outbreak.onset
+    event, start = (
+        ("onset", outbreak.onset) if outbreak.detected is None else ("detection", outbreak.detected)
+    )
+    lengths = outbreak.culled - start
     if outbreak.period is not None or np.isnan(lengths).all():
         return []
-    longest, end = max(np.nanmax(lengths), 1), np.fmax.reduce(outbreak.infected)
-    overdue = np.flatnonzero(np.isnan(outbreak.culled) & (end - outbreak.onset > 2 * longest + 2))
+    longest, end = max(np.nanmax(lengths), 1), np.fmax.reduce(outbreak.case_times)
+    overdue = np.flatnonzero(np.isnan(outbreak.culled) & (end - start > 2 * longest + 2))
     if not len(overdue):
         return []
+    most = counted(int(longest), outbreak.calendar.unit)
+    others = (
+        f"no removal came more than {most} after a recorded {event}"
+        if outbreak.partial
+        else f"the removed were infectious for at most {most}"
+    )
     return [
-        f"No removal is recorded for {outbreak.name(overdue)}, long after onset. They stay infectious for ever, "
-        f"though the removed were infectious for at most {counted(int(longest), outbreak.calendar.unit)}. Fill "
-        "in their removals, or set a limit with --period."
+        f"No removal is recorded for {outbreak.name(overdue)}, long after {event}. They stay infectious for ever, "
+        f"though {others}. Fill in their removals, or set a limit with --period."
     ]
+
+
+def unused_times(
+    outbreak: Outbreak, tables: list[Table], used: Collection[str], typed: Typed, markers: Markers
+) -> list[str]:
+    """For a partial record, notes on columns that could have added to it."""
+    notes = []
+    for role in (role for role in (*EXACT, "detected", *BOUNDS) if typed[role] is None):
+        for column in (
+            Column(table, name) for table in tables for name in suggesting(role, table.frame.columns)
+        ):
+            steps = None if column.name in used else _steps(column, outbreak, markers)
+            if steps is not None and not set(steps[~np.isnan(steps)]) <= {0, 1}:
+                notes.append(
+                    f"Column {column.name!r} seems to hold times, and was not used. Give "
+                    f"{option(role, column.name)} to use it, or --{role} none to silence this."
+                )
+    return notes
+
+
+def lone_bounds(outbreak: Outbreak) -> list[str]:
+    """Notes on bounds that are someone's only record, where they may be meant as a spell of exposure."""
+    if outbreak.detected is not None or outbreak.tests is not None:
+        lone = np.flatnonzero(~np.isnan(outbreak.found) & np.isnan(replace(outbreak, latest=None).found))
+        note = (
+            "Only a latest time of infection shows a case in {}. Each counts as certainly infected by then. For a "
+            "contact who may have escaped, leave it blank."
+        )
+    elif outbreak.earliest is not None and not outbreak.from_onsets:
+        lone = np.flatnonzero(~np.isnan(outbreak.earliest) & np.isnan(outbreak.found))
+        note = (
+            "There is an earliest time of infection but no other record of a case in {}. Those count as never "
+            "infected. If they were cases, give their latest times too."
+        )
+    else:
+        return []
+    return [note.format(outbreak.name(lone))] if len(lone) else []
 
 
 def undated_cases(outbreak: Outbreak, table: Table, used: Collection[str], markers: Markers) -> list[str]:
     """Notes on individuals with no time of infection, whom another column calls cases."""
-    cases, notes = ~np.isnan(outbreak.infected), []
+    cases, notes = ~np.isnan(outbreak.case_times), []
+    effect = (
+        "there is no time of infection. Those count as never infected, and as culls if they have a removal"
+    )
+    if outbreak.partial:
+        effect = "no time or result shows one. Those do not count as recorded cases"
+    elif outbreak.from_onsets:
+        effect = "there is no time of infection or onset. Those do not count as recorded cases"
     for name, marked, explicit in _signs_of_infection(outbreak, table, used, markers):
         undated, agreed = np.flatnonzero(marked & ~cases), (marked & cases).sum()
         # The column must agree with the times on most, or it is about something else.
         most = max(agreed, 0.75 * (~cases).sum() * explicit)
         if 0 < len(undated) <= most and agreed >= max(0.8 * cases.sum(), 1):
             notes.append(
-                f"Column {name!r} marks a case in {outbreak.name(undated)}, where there is no time of infection. "
-                "Those count as never infected, and as culls if they have a removal. If they were cases, fill in "
-                "their times."
+                f"Column {name!r} marks a case in {outbreak.name(undated)}, where {effect}. If they were cases, "
+                "fill in their times."
             )
     return notes
 
@@ -127,6 +181,8 @@ def _signs_of_infection(
                 np.array([word in meant for word in words] + [False])[codes],
                 bool(_OF_DISEASE & {*words}),
             )
+    if outbreak.partial:  # `unused_times` names these
+        return
     for name in suggesting("infected", table.frame.columns) + suggesting("onset", table.frame.columns):
         if name not in used and (steps := _steps(Column(table, name), outbreak, markers)) is not None:
             yield name, ~np.isnan(steps), False

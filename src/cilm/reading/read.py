@@ -1,5 +1,6 @@
 """Reading an outbreak from files or DataFrames."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -7,24 +8,27 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
-from cilm.reading.events import check_order_of_events
+from cilm.data.window_checks import tests_after_removal
+from cilm.reading.events import EXACT, Typed, check_order_of_events, is_partial
 from cilm.reading.formats.files import open_source, read_table
 from cilm.reading.formats.sources import Format
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.outbreak_checks import missing_removals, only_cases, overdue_removals, undated_cases
-from cilm.reading.records import (
-    Records,
-    from_case_list,
-    from_individuals,
-    from_surveys,
-    repeats_in_unused_ids,
+from cilm.reading.outbreak_checks import (
+    lone_bounds,
+    missing_removals,
+    only_cases,
+    overdue_removals,
+    undated_cases,
+    unused_times,
 )
+from cilm.reading.records import Records, Sources, read_records, repeats_in_unused_ids
+from cilm.reading.screening import ListedTests
 from cilm.reading.values.positions import PositionOptions, find_axes, read_coordinates, strays, to_plane
 from cilm.reading.values.steps import TimeOptions
 from cilm.runtime.errors import InputError, warn, whole_number
 from cilm.runtime.limits import MAX_STEPS
 from cilm.text.dates import check_order
-from cilm.text.markers import declared
+from cilm.text.markers import Markers, declared
 from cilm.text.names import candidates, key, vocabulary
 from cilm.text.shell import option
 
@@ -40,6 +44,9 @@ def read_outbreak(
     lat: str | None = None,
     infected: str | None = None,
     onset: str | None = None,
+    detected: str | None = None,
+    earliest: str | None = None,
+    latest: str | None = None,
     removed: str | None = None,
     id: str | None = None,
     never: Any = None,
@@ -56,8 +63,13 @@ def read_outbreak(
     missed: Any = None,
     cases: Any = None,
     case_id: str | None = None,
+    tests: Any = None,
+    test_id: str | None = None,
+    test_time: str | None = None,
+    test_result: str | None = None,
     sheet: str | None = None,
     case_sheet: str | None = None,
+    test_sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Outbreak:
@@ -90,20 +102,31 @@ def read_outbreak(
         sheet, case_sheet: The sheets of a workbook that hold the population and the cases.
         encoding: The code page of a text file that is not Unicode, such as "cp1250".
         decimal: "point" or "comma", where a file leaves it unclear.
+        detected: The column of times when cases were noticed. Beside detections, tests or surveys, a blank
+            infection or onset means unknown.
+        earliest, latest: Columns of bounds on each infection, from tracing. Both ends are included, and
+            anyone with a latest time is a case.
+        tests: A table with a row for each test: an id, a time and a result. `positive` and `missed` apply.
+        test_id, test_time, test_result: Its columns, if their names are not obvious.
+        test_sheet: The sheet of a workbook that holds the tests.
     """
     latent = None if latent is None else whole_number("--latent", latent, 0, MAX_STEPS)
     period = None if period is None else whole_number("--period", period, 1, MAX_STEPS)
     if case_sheet is not None and cases is None:
         cases = source
+    if test_sheet is not None and tests is None:
+        tests = source
+    of_tests = {"test-id": test_id, "test-time": test_time, "test-result": test_result}
     _check_combination(
-        survey, status, missed if positive is None else positive, cases, case_id, infected or onset
+        survey, status, missed if positive is None else positive, cases, case_id, tests, of_tests
     )
     form = Format(sheet, encoding, decimal)
     typed = {"infected": infected, "onset": onset, "removed": removed}
+    typed |= {"detected": detected, "earliest": earliest, "latest": latest}
     placing = PositionOptions(x, y, lon, lat, scale, distance_unit)
     timing = TimeOptions(declared(never), step, start, check_order(date_order), latent or 0, period)
 
-    id_names = vocabulary(["id"], [id, case_id])
+    id_names = vocabulary(["id"], [id, case_id, test_id])
     event_names = vocabulary(_EVENTS, typed.values())
     expected = id_names | vocabulary(["x", "y", "lon", "lat"], [x, y, lon, lat, survey, status])
     expected |= event_names if cases is None else frozenset()
@@ -118,27 +141,27 @@ def read_outbreak(
             )
             raise table.lacks("ids or positions", remedy)
         table = read_table(content, form, expected, id_names, keep_empty=True)
-    tables = [table]
     coordinates = None if axes is None else read_coordinates(axes)
 
+    def beside(other: Any, label: str, sheet: str | None, flag: str, names: frozenset[str]) -> Table:
+        own, expected = replace(form, sheet=sheet, sheet_option=flag), id_names | names
+        return read_table(open_source(other, own, expected, label), own, expected, id_names)
+
+    surveys = listed = tested = None
     if survey is not None and status is not None:
-        visit = table.column(survey, "--survey"), table.column(status, "--status")
-        records = from_surveys(*visit, (positive, missed), ids, coordinates, typed, timing)
-    elif cases is not None:
-        form, expected = replace(form, sheet=case_sheet, sheet_option="--case-sheet"), id_names | event_names
-        listed = read_table(open_source(cases, form, expected, "the case list"), form, expected, id_names)
-        tables.append(listed)
-        records = from_case_list(table, ids, typed, timing, listed, case_id)
-    else:
-        records = from_individuals(table, ids, typed, timing)
+        surveys = table.column(survey, "--survey"), table.column(status, "--status")
+    if cases is not None:
+        listed = beside(cases, "the case list", case_sheet, "--case-sheet", event_names)
+    if tests is not None:
+        names = vocabulary(["test time", "result"], [test_time, test_result])
+        results = beside(tests, "the table of tests", test_sheet, "--test-sheet", names)
+        tested = ListedTests.of(results, test_id, test_time, test_result)
+    sources = Sources(table, ids, coordinates, surveys, listed, case_id, tested)
+    records = read_records(sources, typed, timing, (positive, missed))
 
     outbreak = _assemble(table, records, latent, period)
-    notes, used = list(outbreak.warnings), {**records.columns, "id": ids}
-    names = {column.name for column in used.values() if column}
-    if survey is None:
-        notes += undated_cases(outbreak, table, names, timing.markers) + overdue_removals(outbreak)
-    if np.isnan(outbreak.culled).all() and (removed is None or "removed" in used):
-        notes += missing_removals(outbreak, tables, names, timing.markers)
+    used = {role: column for role, column in records.columns.items() if role != "test"} | {"id": ids}
+    notes = [*outbreak.warnings, *_doubts(outbreak, sources, used, typed, timing.markers)]
     if axes is not None and coordinates is not None:
         positions, unit, remarks = to_plane(coordinates, axes, placing)
         outbreak = replace(
@@ -149,6 +172,8 @@ def read_outbreak(
     if id is None and ids is None and survey is None:
         notes += repeats_in_unused_ids(table)
     given = {**typed, "id": id, "survey": survey, "x": x, "y": y, "lon": lon or x, "lat": lat or y}
+    if tested is not None:
+        given, used = given | of_tests, used | {"test-time": tested.time, "test-result": tested.result}
     guessed = [option(role, column.name) for role, column in used.items() if column and not given[role]]
     outbreak = replace(
         outbreak, warnings=tuple(dict.fromkeys(only_cases(outbreak) + notes)), guessed=" ".join(guessed)
@@ -158,16 +183,40 @@ def read_outbreak(
 
 
 def _check_combination(
-    survey: str | None, status: str | None, results: Any, cases: Any, case_id: str | None, times: str | None
+    survey: str | None,
+    status: str | None,
+    results: Any,
+    cases: Any,
+    case_id: str | None,
+    tests: Any,
+    of_tests: Typed,
 ) -> None:
-    if (survey is None) != (status is None) or (survey is None and results is not None):
+    if (survey is None) != (status is None) or (survey is None and tests is None and results is not None):
         raise InputError(
-            "Repeated surveys need both --survey, the column of times, and --status, the results."
+            "Repeated surveys need both --survey, the column of times, and --status, the results. For a "
+            "separate table of tests, give --tests, and name its columns with --test-time and --test-result."
         )
-    if survey is not None and (times or cases is not None):
-        raise InputError("Surveys give the infection times. Leave out --infected, --onset and --cases.")
     if case_id is not None and cases is None:
         raise InputError("--case-id names a column of the case list. Give that file with --cases.")
+    for flag, name in of_tests.items():
+        if name is not None and tests is None:
+            raise InputError(f"--{flag} names a column of the table of tests. Give that file with --tests.")
+
+
+def _doubts(
+    outbreak: Outbreak, sources: Sources, used: Mapping[str, Column | None], typed: Typed, markers: Markers
+) -> list[str]:
+    tables = [table for table in (sources.table, sources.cases) if table is not None]
+    names, notes = {column.name for column in used.values() if column}, []
+    if sources.surveys is None:
+        notes += undated_cases(outbreak, sources.table, names, markers) + overdue_removals(outbreak)
+    if np.isnan(outbreak.culled).all() and (typed["removed"] is None or "removed" in used):
+        notes += missing_removals(outbreak, tables, names, markers)
+    if outbreak.partial:
+        names |= {column.name for column in sources.surveys or ()}
+        notes += unused_times(outbreak, tables, names, typed, markers)
+        notes += lone_bounds(outbreak) + tests_after_removal(outbreak)
+    return notes
 
 
 def _find_ids(table: Table, name: str | None, surveyed: bool) -> Column | None:
@@ -180,23 +229,34 @@ def _find_ids(table: Table, name: str | None, surveyed: bool) -> Column | None:
 
 
 def _assemble(table: Table, records: Records, latent: int | None, period: int | None) -> Outbreak:
-    steps = records.steps
-    infected = steps["infected"] if "infected" in steps else steps["onset"] - (latent or 0)
+    steps, partial = records.steps, is_partial(records.columns)
+    blank, both = np.full(len(records.ids), np.nan), all(role in steps for role in EXACT)
+    infected, onset = (steps.get(role, blank) for role in EXACT)
+    if not partial and "infected" not in steps:
+        infected = onset - (latent or 0)
+    elif not partial and "onset" not in steps:
+        onset = infected + (latent or 0)
     outbreak = Outbreak(
         positions=None,
         infected=infected,
-        onset=steps["onset"] if "onset" in steps else infected + (latent or 0),
-        culled=steps.get("removed", np.full(len(infected), np.nan)),
+        onset=onset,
+        culled=steps.get("removed", blank),
         ids=records.ids,
         covariates=records.covariates,
-        latent=latent if {"infected", "onset"} <= set(steps) else latent or 0,
+        latent=latent if both else latent or 0,
         period=period,
         calendar=records.calendar,
         last_survey=None if records.survey_steps is None else int(records.survey_steps[-1]),
         survey_steps=records.survey_steps,
         coarse_times=records.coarse_times,
-        from_onsets="infected" not in steps,
+        from_onsets="onset" in steps and "infected" not in steps,
         rows=table.rows[records.places],
         warnings=(*table.notes, *records.notes),
+        detected=steps.get("detected"),
+        earliest=steps.get("earliest"),
+        latest=steps.get("latest"),
+        tests=records.tests,
+        partial=partial,
+        both_recorded=both,
     )
     return check_order_of_events(outbreak, latent, records.columns)

@@ -1,25 +1,48 @@
-"""The three ways in which people record an outbreak, each turned into one row for each individual."""
+"""The ways in which people record an outbreak, in any mix, turned into one row for each individual."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
-from cilm.reading.events import find_events, vouched_for
+from cilm.data.screening import Screening
+from cilm.reading.case_lists import find_listed_ids, join_columns, place_cases, place_rows, undated_rows
+from cilm.reading.events import Typed, find_events, is_partial, vouched_for
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.surveys import first_positives, match_visits, one_row_each, read_status
-from cilm.reading.values.ids import as_array, locate, numbered, read_ids, repeats
+from cilm.reading.results import as_screening, read_results
+from cilm.reading.screening import ListedTests
+from cilm.reading.surveys import (
+    Visits,
+    check_visits,
+    first_positives,
+    match_visits,
+    one_row_each,
+    one_time_each,
+)
+from cilm.reading.values.ids import as_array, numbered, read_ids, repeats
 from cilm.reading.values.steps import TimeOptions, to_steps
 from cilm.reading.values.time_checks import coarse_spacing, never_infectious, stray_times
 from cilm.reading.values.times import Times, check_markers, read_times
 from cilm.runtime.arrays import Floats, Ints
-from cilm.text.names import candidates, key, unused_name
-from cilm.text.wording import ids_phrase, rows_phrase
+from cilm.runtime.errors import InputError
+from cilm.text.names import candidates
 
-Typed = Mapping[str, str | None]
-"""The names that the user gave for the infected, onset and removed columns."""
+_VISITS = ("survey", "test")  # times that belong to a row, and not to an individual
+
+
+class Sources(NamedTuple):
+    """The population's table, and whatever was given beside it."""
+
+    table: Table
+    ids: Column | None
+    coordinates: Floats | None
+    surveys: tuple[Column, Column] | None
+    """The times and the results, if the table has a row for each visit."""
+    cases: Table | None
+    case_id: str | None
+    tests: ListedTests | None
 
 
 @dataclass(frozen=True)
@@ -36,13 +59,111 @@ class Records:
     """Each individual's place in the main table."""
     survey_steps: Ints | None = None
     coarse_times: bool = False
+    tests: Screening | None = None
 
 
-def from_individuals(table: Table, ids: Column | None, typed: Typed, options: TimeOptions) -> Records:
-    """One row for each individual."""
-    names = numbered(len(table)) if ids is None else _distinct_ids(ids)
-    records, _ = _read_steps(find_events([table], typed, surveyed=False), options)
-    return replace(records, ids=names, covariates=table.frame)
+def read_records(
+    sources: Sources, typed: Typed, options: TimeOptions, meanings: tuple[object, object]
+) -> Records:
+    """All the times on one calendar. `meanings` are the results that mean positive, and missed."""
+    table, surveys, cases, tests = sources.table, sources.surveys, sources.cases, sources.tests
+    ids, names, visits = _individuals(sources)
+    if cases is not None:
+        case_ids = find_listed_ids(cases, sources.case_id, _to_join(table, ids, "cases"), "--case-id")
+        listed = place_cases(case_ids, names, table.label)
+    if tests is not None:
+        test_ids = find_listed_ids(tests.time.table, tests.id, _to_join(table, ids, "tests"), "--test-id")
+        tested = place_rows(test_ids, names, table.label)
+
+    columns = _time_columns(sources, typed)
+    of_cases = [role for role, column in columns.items() if column.table is cases]
+    unlisted = cases is not None and len(cases) < len(names)
+    read, times = _read_steps(columns, options, incomplete=of_cases if unlisted else [])
+    outcomes = ({"survey": surveys[1]} if surveys else {}) | ({"test": tests.result} if tests else {})
+    results, doubts = read_results(outcomes, *meanings)
+    steps = {role: values for role, values in read.steps.items() if role not in _VISITS}
+    records = replace(read, steps=steps, notes=read.notes + doubts, ids=names, covariates=table.frame)
+
+    if surveys is not None and visits is not None:
+        records = _with_surveys(records, surveys, visits, times.values["survey"], results["survey"])
+    if cases is not None:
+        steps = dict(records.steps)
+        for role in of_cases:
+            steps[role] = np.full(len(names), np.nan)
+            steps[role][listed] = read.steps[role]
+        own = {role: values[listed] for role, values in steps.items()}
+        notes = [*cases.notes, *records.notes, *undated_rows(cases, names[listed], own, bool(outcomes))]
+        covariates = join_columns(records.covariates, case_ids, listed)
+        records = replace(records, steps=steps, notes=notes, covariates=covariates)
+    if tests is not None:
+        screening, notes = tests.read(tested, read.steps["test"], results["test"])
+        if records.tests is not None:
+            screening = Screening(*map(np.concatenate, zip(records.tests, screening, strict=True)))
+        records = replace(records, tests=screening, notes=[*tests.time.table.notes, *records.notes, *notes])
+    return records
+
+
+def _individuals(sources: Sources) -> tuple[Column | None, np.ndarray, Visits | None]:
+    """The column of ids, each individual's id, and with surveys whom each row is about."""
+    table, ids = sources.table, sources.ids
+    if sources.surveys is not None:
+        names = None if ids is None else read_ids(ids)
+        visits = match_visits(sources.surveys[0], names, sources.coordinates)
+        first = visits.first_row
+        return ids, numbered(len(first)) if names is None else as_array(names.iloc[first]), visits
+    if sources.cases is not None or sources.tests is not None:
+        ids = ids or table.find("id", None)
+    return ids, numbered(len(table)) if ids is None else _distinct_ids(ids), None
+
+
+def _to_join(table: Table, ids: Column | None, what: str) -> Column:
+    if ids is None:
+        raise table.lacks(f"id column to join the {what} on", "Name it with --id.")
+    return ids
+
+
+def _time_columns(sources: Sources, typed: Typed) -> dict[str, Column]:
+    surveys, cases, tests = sources.surveys, sources.cases, sources.tests
+    tables = [sources.table] if cases is None else [cases, sources.table]
+    guess = surveys is None or cases is not None
+    columns = find_events(tables, typed, guess, screened=surveys is not None or tests is not None)
+    if surveys is not None:
+        for role, column in columns.items():
+            if role != "removed" and column.table is sources.table and column.name == surveys[0].name:
+                raise InputError(
+                    f"Column {column.name!r} holds the times of the surveys. Leave out --{role}, or name "
+                    "another column with it."
+                )
+        columns = {"survey": surveys[0], **columns}
+    return columns | ({} if tests is None else {"test": tests.time})
+
+
+def _with_surveys(
+    records: Records, surveys: tuple[Column, Column], visits: Visits, times: Floats, results: Floats
+) -> Records:
+    """Reduce a table with a row for each visit to one for each individual."""
+    survey, surveyed, steps = surveys[0], records.calendar.bin(times), dict(records.steps)
+    notes = check_visits(survey, times, surveyed, visits)
+    own = {role: column for role, column in records.columns.items() if column.table is survey.table}
+    for role in (role for role in steps if role in own):
+        steps[role] = (
+            visits.earliest(steps[role])
+            if role == "removed"
+            else one_time_each(own[role], steps[role], visits)
+        )
+    if not is_partial(records.columns):
+        steps["infected"], irregular = first_positives(survey, times, results, visits, records.calendar)
+        notes = irregular + notes
+    covariates, changes = one_row_each(survey, visits, {each.name for each in (*surveys, *own.values())})
+    return replace(
+        records,
+        steps=steps,
+        notes=records.notes + notes + changes,
+        covariates=covariates,
+        places=visits.first_row,
+        survey_steps=np.unique(surveyed).astype(np.int64),
+        tests=as_screening(visits.individual, surveyed, results),
+    )
 
 
 def repeats_in_unused_ids(table: Table) -> list[str]:
@@ -58,75 +179,6 @@ def repeats_in_unused_ids(table: Table) -> list[str]:
     return notes
 
 
-def from_case_list(
-    table: Table, ids: Column | None, typed: Typed, options: TimeOptions, cases: Table, case_id: str | None
-) -> Records:
-    """A population, and a second table of those who were infected or removed."""
-    ids = ids or table.find("id", None)
-    if ids is None:
-        raise table.lacks("id column to join the cases on", "Name it with --id.")
-    names, case_ids = _distinct_ids(ids), find_case_ids(cases, case_id, ids)
-    places = place_cases(case_ids, names, table.label)
-    columns = find_events([cases, table], typed, surveyed=False)
-    listed = [role for role, column in columns.items() if column.table is cases]
-    records, _ = _read_steps(columns, options, partial=listed if len(cases) < len(table) else [])
-    steps, notes = dict(records.steps), [*cases.notes, *records.notes]
-    for role in listed:
-        steps[role] = np.full(len(table), np.nan)
-        steps[role][places] = records.steps[role]
-    timeless = np.all([np.isnan(values[places]) for values in steps.values()], axis=0)
-    if timeless.any():
-        notes.append(
-            f"{cases.label} gives no time in {rows_phrase(cases.rows[timeless])}. Those individuals count as "
-            "never infected. If they were cases, fill in their times."
-        )
-    undated = (
-        np.all([np.isnan(steps[role][places]) for role in steps if role != "removed"], axis=0) & ~timeless
-    )
-    if undated.any():
-        notes.append(
-            f"{cases.label} gives a removal but no infection or onset in {rows_phrase(cases.rows[undated])} "
-            f"({ids_phrase(names[places[undated]])}). They count as removed without infection. If they were "
-            "cases, fill in their times."
-        )
-    covariates = join_columns(table.frame, case_ids, places)
-    return replace(records, steps=steps, notes=notes, ids=names, covariates=covariates)
-
-
-def from_surveys(
-    survey: Column,
-    status: Column,
-    results: tuple[object, object],
-    ids: Column | None,
-    coordinates: Floats | None,
-    typed: Typed,
-    options: TimeOptions,
-) -> Records:
-    """One row for each individual at each survey. `results` are those that mean positive, and missed."""
-    names = None if ids is None else read_ids(ids)
-    visits = match_visits(survey, names, coordinates)
-    columns = {"survey": survey, **find_events([survey.table], typed, surveyed=True)}
-    records, times = _read_steps(columns, options)
-    surveyed = records.steps["survey"]
-    outcomes, doubts = read_status(status, *results)
-    infected, notes = first_positives(
-        survey, times.values["survey"], surveyed, outcomes, visits, records.calendar
-    )
-    steps = {"infected": infected}
-    if "removed" in columns:
-        steps["removed"] = visits.earliest(records.steps["removed"])
-    covariates, changes = one_row_each(survey, visits, {each.name for each in (status, *columns.values())})
-    return replace(
-        records,
-        steps=steps,
-        notes=records.notes + doubts + notes + changes,
-        ids=numbered(len(infected)) if names is None else as_array(names.iloc[visits.first_row]),
-        covariates=covariates,
-        places=visits.first_row,
-        survey_steps=np.unique(surveyed).astype(np.int64),
-    )
-
-
 def _distinct_ids(column: Column) -> np.ndarray:
     ids = read_ids(column)
     column.refuse(
@@ -139,40 +191,16 @@ def _distinct_ids(column: Column) -> np.ndarray:
 
 
 def _read_steps(
-    columns: dict[str, Column], options: TimeOptions, partial: list[str] | None = None
+    columns: dict[str, Column], options: TimeOptions, incomplete: list[str]
 ) -> tuple[Records, Times]:
     markers = options.markers._replace(trusted=True) if vouched_for(columns) else options.markers
-    times = read_times(columns, markers, options.date_order)
-    events = {role: column for role, column in columns.items() if role != "survey"}
-    notes = check_markers(events, times, markers, partial or ())
+    times, partial = read_times(columns, markers, options.date_order), is_partial(columns)
+    if partial:  # no time is worked out from another
+        options = replace(options, latent=0)
+    events = {role: column for role, column in columns.items() if role not in _VISITS}
+    notes = check_markers(events, times, markers, incomplete)
     steps, calendar, binning = to_steps(columns, times, options)
-    spacing = coarse_spacing(times, calendar, options)
+    spacing = coarse_spacing(times, calendar, options, partial)
     notes += [*stray_times(columns, times, calendar), *binning, *spacing]
-    notes += never_infectious(columns, times, steps, calendar, options.latent)
+    notes += never_infectious(columns, times, steps, calendar, options.latent, partial)
     return Records(columns, steps, calendar, notes, coarse_times=bool(spacing)), times
-
-
-def find_case_ids(cases: Table, name: str | None, population_ids: Column) -> Column:
-    if name is None and cases.has(population_ids.name):
-        name = population_ids.name
-    column = cases.find("id", name, "--case-id")
-    if column is None:
-        raise cases.lacks(f"id column to match {population_ids.name!r}", "Name it with --case-id.")
-    return column
-
-
-def place_cases(column: Column, ids: np.ndarray, population: str) -> Ints:
-    """The individual that each row of the case list is about."""
-    places = locate(read_ids(column), ids)
-    column.refuse(places < 0, f"an unknown id, not in {population},", "Correct it, or add that individual.")
-    column.refuse(repeats(places), "a repeated id", "List each case once, with its first infection.")
-    return places
-
-
-def join_columns(population: pd.DataFrame, ids: Column, places: Ints) -> pd.DataFrame:
-    """The population's columns and then the case list's, which are blank for those not listed."""
-    extra = ids.table.frame.drop(columns=ids.name).set_axis(places).reindex(population.index)
-    taken = {key(name) for name in population.columns}
-    names = [*population.columns, *extra.columns]
-    clashes = {name: unused_name(f"case_{name}", names) for name in extra.columns if key(name) in taken}
-    return pd.concat([population, extra.rename(columns=clashes)], axis="columns")

@@ -24,6 +24,8 @@ def _end_names(*ends: str) -> tuple[str, ...]:
 
 
 _UNITS = ("individual", "case", "farm", "plant", "tree", "animal", "herd", "holding", "premises", "person")
+_PLAIN_TIMES = ("time", "date", "day", "week", "step")
+_SAMPLED = _time_names("test", "tested", "sample", "sampled", "sampling")
 
 OBVIOUS: dict[str, tuple[str, ...]] = {
     "x": _axis_names("x", "easting", "eastings", "east"),
@@ -33,13 +35,18 @@ OBVIOUS: dict[str, tuple[str, ...]] = {
     "infected": (*_time_names("infected", "infection", "exposed", "exposure"), "inftime", "infdate"),
     "onset": _time_names("onset"),
     "removed": (*_time_names("removed", "removal", "culled", "cull"), "remtime"),
+    "detected": _time_names("detected", "detection", "notified", "notification"),
+    "earliest": _time_names("earliest", "earliestinfection"),
+    "latest": _time_names("latest", "latestinfection"),
+    "test time": ("t", *_PLAIN_TIMES, *(name for name in _SAMPLED if name not in ("test", "sample"))),
+    "result": ("result", "results", "testresult", "labresult", "status", "outcome", "positive"),
     "id": ("id", "identifier", *_UNITS, *(f"{unit}id" for unit in _UNITS)),
     "source": _end_names("source", "from", "origin", "src", "sender", "infectious"),
     "target": _end_names("target", "to", "destination", "dest", "dst", "receiver", "susceptible"),
     "weight": ("weight", "weights"),
     "first": _time_names("first", "start"),
     "last": _time_names("last", "end"),
-    "time": ("time", "date", "day", "week", "step"),
+    "time": _PLAIN_TIMES,
 }
 _LATITUDES = dict.fromkeys(("lon", "long", "lng"), "lat") | {
     "longitude": "latitude",

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cilm.data.calendar import Calendar
+from cilm.data.exactness import AS_EXACT
 from cilm.reading.formats.table import Column
 from cilm.reading.values.steps import TimeOptions
 from cilm.reading.values.times import Times
@@ -14,12 +15,13 @@ from cilm.text.wording import counted
 
 _YEAR = 365.25
 _FEWEST = 5  # times in a column, for any to stand out
+_CASE_TIMES = ("infected", "onset", "detected")
 
 
 def stray_times(columns: Mapping[str, Column], times: Times, calendar: Calendar) -> list[str]:
     """Times far from the rest, as when a year is mistyped. The steps between would all count as escapes."""
     strays = {role: _apart(values, times.dated, calendar.step) for role, values in times.values.items()}
-    begun = next((role for role in ("infected", "onset") if role in columns), None)
+    begun = next((role for role in _CASE_TIMES if role in columns), None)
     if times.dated and begun and "removed" in columns and columns[begun].table is columns["removed"].table:
         # In an outbreak that lasts for years, only the length of the infection shows the slip.
         lengths = times.values["removed"] - times.values[begun]
@@ -27,9 +29,11 @@ def stray_times(columns: Mapping[str, Column], times: Times, calendar: Calendar)
         if len(known) >= _FEWEST and np.quantile(known, 0.8) < _YEAR / 6:
             strays["removed"] |= (lengths > 0.9 * _YEAR) & ~strays[begun]
     hint = ", as in the year" * times.dated
+    harm = ": the steps between count as time without infection, which can make the rates many times too low"
+    # A bound or a test says nothing of the steps around it.
     return [
-        f"{columns[role].report(far, 'a time far from the others')} Check for a slip{hint}: the steps "
-        "between count as time without infection, which can make the rates many times too low."
+        f"{columns[role].report(far, 'a time far from the others')} Check for a slip{hint}"
+        f"{harm * (role not in ('earliest', 'latest', 'test'))}."
         for role, far in strays.items()
         if far.any()
     ]
@@ -64,30 +68,42 @@ def _whole_years_off(values: Floats, ordered: Floats) -> Bools:
     return outside & fitting & (0 < span < _YEAR / 3) & (outside.sum() <= min(0.4 * len(ordered), 10))
 
 
-def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions) -> list[str]:
-    """A note if infections can only have been recorded in some of the steps."""
-    role = next(role for role in ("survey", "infected", "onset") if role in times.values)
-    own, pooled = (
-        np.unique(x[~np.isnan(x)]) for x in (times.values[role], np.hstack(list(times.values.values())))
-    )
-    harm = (
-        f"but a step is {calendar.length}. The model sees many steps in which nothing could be recorded, and "
-        "counts them as steps without infection."
-    )
+def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions, partial: bool) -> list[str]:
+    """A note if cases can only have been recorded in some of the steps."""
+    values = times.values
+    if partial:  # then tests and surveys may be as far apart as they like
+        values = {role: values[role] for role in (*_CASE_TIMES, "removed") if role in values}
+    roles = [role for role in ("survey", *_CASE_TIMES) if role in values]
+    if not roles:
+        return []
+    role = max(roles, key=lambda role: np.isfinite(values[role]).sum()) if partial else roles[0]
+    own, pooled = (np.unique(x[~np.isnan(x)]) for x in (values[role], np.hstack(list(values.values()))))
+    harm, otherwise = f"but a step is {calendar.length}. ", ""
+    if partial:
+        harm += "The model takes each as exact to the step, which distorts the durations and the rates."
+    else:
+        harm += AS_EXACT if role == "survey" else "The model"
+        harm += (
+            " sees many steps in which nothing could be recorded, and counts them as steps without infection."
+        )
+    if role == "survey":
+        otherwise = " Or give --uncertain infection, so that infections can fall between the surveys."
     if times.dated and (unit := _calendar_unit(own)) and calendar.step < (28 if unit == "month" else 365):
         return [
             f"The dates look {unit}ly, as they fall on the same day of the {unit}, {harm} Number the {unit}s "
-            f"1, 2, 3 and so on in the file, and give --latent and --period in {unit}s."
+            f"1, 2, 3 and so on in the file, and give --latent and --period in {unit}s.{otherwise}"
         ]
     # Infections alone could be 2 or 3 apart by chance. With one infectious step, they come in generations.
     generation = (options.latent + 1) * calendar.step if options.period == 1 and role != "survey" else 0
-    for which, distinct, least in (("times", pooled, 2), (f"{role} times", own, 5)):
+    generation *= not partial
+    every = "times of cases and removals" if partial else "times"
+    for which, distinct, least in ((every, pooled, 2), (f"{role} times", own, 5)):
         if (len(distinct) >= 6 or role == "survey") and not (distinct % 1).any():
             spacing = int(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
             if spacing >= max(least, 2 * calendar.step) and spacing != generation:
                 return [
                     f"All {which} are multiples of {spacing}{' days' * times.dated} apart, {harm} To avoid "
-                    f"that, give --step {spacing}, and count any --latent and --period in that step."
+                    f"that, give --step {spacing}, and count any --latent and --period in that step.{otherwise}"
                 ]
     return []
 
@@ -103,10 +119,15 @@ def _calendar_unit(days: Floats) -> str | None:
 
 
 def never_infectious(
-    columns: Mapping[str, Column], times: Times, steps: Mapping[str, Floats], calendar: Calendar, latent: int
+    columns: Mapping[str, Column],
+    times: Times,
+    steps: Mapping[str, Floats],
+    calendar: Calendar,
+    latent: int,
+    partial: bool,
 ) -> list[str]:
     """A note on cases that the step, or the latent period, leaves with no time in which to transmit."""
-    begun, lag = ("onset", 0) if "onset" in columns else ("infected", latent)
+    begun, lag = ("onset", 0) if "onset" in columns or partial else ("infected", latent)
     if (
         begun not in columns
         or "removed" not in columns
@@ -115,7 +136,7 @@ def never_infectious(
         return []
     lengths = times.values["removed"] - times.values[begun] - lag * calendar.step
     silent, n_cases = steps["removed"] <= steps[begun] + lag, int(np.isfinite(steps[begun]).sum())
-    share = f"{silent.sum():,} of the {counted(n_cases, 'case')}"
+    share = f"{silent.sum():,} of the {counted(n_cases, 'case')}{' with an onset' * partial}"
     if (rounded := silent & (lengths > 0)).any():
         shortest = float(np.min(lengths[rounded]))
         unit = "day" if shortest >= 1 else "hour"
@@ -128,6 +149,6 @@ def never_infectious(
     if silent.sum() > n_cases / 2 >= _FEWEST / 2:
         return [
             f"{share} are never infectious, as they are removed by the step of their onset. "
-            f"Check --latent, and that {columns['removed'].name!r} holds removals."
+            f"Check {'--onset' if partial else '--latent'}, and that {columns['removed'].name!r} holds removals."
         ]
     return []

@@ -14,6 +14,7 @@ from cilm.text.markers import Markers, likely_marker
 from cilm.text.shell import quote
 
 _NEVER_WORDS = ("never", "none", "not infected", "uninfected", *DASHES)
+_EVERYONE_WAS = {"removed": "removed", "detected": "detected", "earliest": "given an earliest time"}
 
 
 class Times(NamedTuple):
@@ -147,14 +148,14 @@ def _as_numbers(column: Column, numbers: Floats, markers: Markers, filled: Bools
 
 
 def check_markers(
-    columns: Mapping[str, Column], times: Times, markers: Markers, partial: Collection[str] = ()
+    columns: Mapping[str, Column], times: Times, markers: Markers, incomplete: Collection[str] = ()
 ) -> list[str]:
-    """Stop at a likely marker that was not declared. Columns in `partial` say never by leaving rows out."""
+    """Stop at a likely marker that was not declared. Columns in `incomplete` say never by leaving rows out."""
     pooled = np.unique(np.concatenate(list(times.values.values())))
     pooled = pooled[~np.isnan(pooled)]
     notes: list[str] = []
     for role, column in columns.items():
-        values, blanks = times.values[role], times.blanks[role] or role in partial
+        values, blanks = times.values[role], times.blanks[role] or role in incomplete
         marker = likely_marker(values, pooled, blanks, markers, times.dated)
         if marker is not None:
             text = iso(marker) if times.dated else f"{marker:.17g}"
@@ -169,7 +170,7 @@ def check_markers(
         if lone_zero and not notes:
             notes.append(
                 f"{column.report(values == 0, 'time 0')} It was read as a real time, so everyone was "
-                f"{'removed' if role == 'removed' else 'infected'}. If it means never, give --never 0; if "
+                f"{_EVERYONE_WAS.get(role, 'infected')}. If it means never, give --never 0; if "
                 "not, --never none silences this."
             )
     return notes

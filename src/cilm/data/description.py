@@ -1,0 +1,55 @@
+"""An outbreak in one line of words."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from cilm.text.wording import counted
+
+
+def describe(outbreak: Any, window: Any, hidden: bool, uncertain: Collection[str]) -> str:
+    cases, unit = np.isfinite(outbreak.case_times), outbreak.calendar.unit
+    parts = [counted(len(outbreak), "individual"), counted(int(cases.sum()), "case")]
+    if hidden:
+        parts[-1] += f" found{_kinds_of_record(outbreak)}"
+    if hidden and outbreak.tests is not None:
+        positive = outbreak.tests.positive
+        parts.append(f"{counted(len(positive), 'result')} ({int(positive.sum()):,} positive)")
+    if window is not None:
+        parts.append(f"window {outbreak._span(*window)} ({counted(window.last - window.first + 1, 'step')})")
+    parts.append(f"time step {outbreak.calendar.length}")
+    if outbreak.positions is None:
+        parts.append("no positions")
+    else:
+        parts.append("distances in " + (outbreak.distance_unit or "the file's unit"))
+
+    def length(name: str) -> str:
+        return f"{'about ' * (name in uncertain)}{counted(getattr(outbreak, name), unit)}"
+
+    parts.append(f"latent period {'as recorded' if outbreak.latent is None else length('latent')}")
+    removed = np.isfinite(outbreak.culled)
+    removals = bool((removed & (cases | hidden)).any())
+    if outbreak.period is None:
+        parts.append(f"infectious {'until removed' if removals else 'for ever'}")
+    else:
+        parts.append(f"infectious period {length('period')}{' or until removed' * removals}")
+    parts.append(
+        f"{int((~cases & removed).sum()):,} removed without {'being found' if hidden else 'infection'}"
+    )
+    return ", ".join(parts) + (f" (columns found: {outbreak.guessed})" if outbreak.guessed else "")
+
+
+def _kinds_of_record(outbreak: Any) -> str:
+    if not outbreak.partial:
+        return ""
+    times = {
+        "detection": outbreak.detected,
+        "known infection": outbreak.infected,
+        "onset": outbreak.onset,
+        "earliest time": outbreak.earliest,
+        "latest time": outbreak.latest,
+    }
+    counts = {noun: int(np.isfinite(steps).sum()) for noun, steps in times.items() if steps is not None}
+    kinds = [counted(count, noun) for noun, count in counts.items() if count]
+    return f" ({', '.join(kinds)})" if kinds else ""

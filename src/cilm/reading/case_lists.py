@@ -1,0 +1,74 @@
+"""A second table that lists the cases, joined to the population by id."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from cilm.reading.formats.table import Column, Table
+from cilm.reading.values.ids import locate, read_ids, repeats
+from cilm.runtime.arrays import Floats, Ints
+from cilm.text.names import key, unused_name
+from cilm.text.wording import ids_phrase, rows_phrase
+
+
+def find_listed_ids(listed: Table, name: str | None, population_ids: Column, option: str) -> Column:
+    if name is None and listed.has(population_ids.name):
+        name = population_ids.name
+    column = listed.find("id", name, option)
+    if column is None:
+        raise listed.lacks(f"id column to match {population_ids.name!r}", f"Name it with {option}.")
+    return column
+
+
+def place_rows(column: Column, ids: np.ndarray, population: str) -> Ints:
+    """The individual that each row is about."""
+    places = locate(read_ids(column), ids)
+    column.refuse(places < 0, f"an unknown id, not in {population},", "Correct it, or add that individual.")
+    return places
+
+
+def place_cases(column: Column, ids: np.ndarray, population: str) -> Ints:
+    places = place_rows(column, ids, population)
+    column.refuse(repeats(places), "a repeated id", "List each case once, with its first infection.")
+    return places
+
+
+def join_columns(population: pd.DataFrame, ids: Column, places: Ints) -> pd.DataFrame:
+    """The population's columns and then the case list's, which are blank for those not listed."""
+    extra = ids.table.frame.drop(columns=ids.name).set_axis(places).reindex(population.index)
+    taken = {key(name) for name in population.columns}
+    names = [*population.columns, *extra.columns]
+    clashes = {name: unused_name(f"case_{name}", names) for name in extra.columns if key(name) in taken}
+    return pd.concat([population, extra.rename(columns=clashes)], axis="columns")
+
+
+def undated_rows(cases: Table, ids: np.ndarray, steps: Mapping[str, Floats], screened: bool) -> list[str]:
+    """Notes on listed individuals whom no time shows to be cases. `ids` and `steps` follow the list's rows."""
+    blank = {role: np.isnan(values) for role, values in steps.items()}
+    undated = np.ones(len(cases), bool)
+    for role in blank.keys() - {"removed", "earliest"}:
+        undated &= blank[role]
+    removed = ~blank.get("removed", np.ones(len(cases), bool))
+    timeless = undated & ~removed & blank.get("earliest", True)
+    searched = screened or "detected" in steps
+    certain = "infected" in steps and not searched  # then a blank means never infected, in any fit
+    notes = []
+    if timeless.any():
+        effect = (
+            "Those individuals count as never infected"
+            if certain
+            else "Being listed does not make them cases"
+        )
+        notes.append(
+            f"{cases.label} gives no time in {rows_phrase(cases.rows[timeless])}. {effect}. If they were cases, "
+            "fill in their times."
+        )
+    # Beside detections or tests, a cull of someone never found is usual.
+    if (culls := undated & removed).any() and not searched:
+        effect = "removed without infection" if certain else "culls, and not as recorded cases"
+        notes.append(
+            f"{cases.label} gives a removal but no infection or onset in {rows_phrase(cases.rows[culls])} "
+            f"({ids_phrase(ids[culls])}). They count as {effect}. If they were cases, fill in their times."
+        )
+    return notes
