@@ -18,6 +18,13 @@ class Screening(NamedTuple):
     def take(self, index: np.ndarray) -> "Screening":
         return Screening(self.who[index], self.step[index], self.positive[index])
 
+    def joined(self, other: "Screening") -> "Screening":
+        return Screening(
+            np.append(self.who, other.who),
+            np.append(self.step, other.step),
+            np.append(self.positive, other.positive),
+        )
+
     def first_positive(self, size: int) -> Floats:
         """For each of `size` individuals, with NaN for none."""
         first = np.full(size, np.nan)

@@ -10,6 +10,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column, Table
 from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError
+from cilm.text.names import suggesting
 from cilm.text.wording import counted
 
 Typed = Mapping[str, str | None]
@@ -48,14 +49,17 @@ def find_events(tables: list[Table], typed: Typed, guess: bool, screened: bool) 
     same file may be meant for a model with removals or without.
     """
     guess &= all(str(typed[role]).lower() == "none" for role in (*EXACT, "detected"))
-    columns = {}
+    paired = not screened and all(
+        typed[bound] or suggesting(bound, tables[0].frame.columns) for bound in BOUNDS
+    )
+    columns: dict[str, Column] = {}
     for role in (*EXACT, "removed", "detected", "latest", "earliest"):
         name, cases = typed[role], _OF_CASES & set(columns)
-        # Detections and bounds are guessed only if nothing else shows a case.
+        # Detections and bounds are guessed only if nothing else shows a case, and bounds only as a pair.
         needed = role in (*EXACT, "removed") or (cases == {"latest"} if role == "earliest" else not cases)
         if name is not None:
             column = next((table for table in tables if table.has(name)), tables[0]).find(role, name)
-        elif guess and needed and not (screened and role in BOUNDS):
+        elif guess and needed and (paired or role not in BOUNDS):
             searched = tables if role == "removed" else tables[:1]
             column = next(filter(None, (table.find(role, None) for table in searched)), None)
         else:

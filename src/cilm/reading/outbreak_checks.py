@@ -1,7 +1,7 @@
 """Notes on an outbreak that reads without fault, but that is probably not what its owner meant."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -120,7 +120,27 @@ def unused_times(
     return notes
 
 
-def lone_bounds(outbreak: Outbreak) -> list[str]:
+def doubtful_meanings(outbreak: Outbreak, columns: Mapping[str, Column | None]) -> list[str]:
+    """For a partial record, notes on columns whose owner may mean something else by them."""
+    notes, detected = [], columns.get("detected")
+    if detected is not None and detected.cells.dtype.kind in "iuf" and outbreak.detected is not None:
+        flags = detected.cells[detected.cells.isin((0, 1))]
+        if len(flags) == detected.cells.count() and (flags == 1).sum() >= 3:
+            notes.append(
+                f"Column {detected.name!r} holds nothing but 1 or 0, which were read as times. If it says only who "
+                "was found, name the column that says when with --detected."
+            )
+    listing = next(filter(None, map(columns.get, ("onset", "infected"))), None)
+    if listing and detected is None and outbreak.tests is not None and outbreak.survey_steps is None:
+        notes.append(
+            f"Beside tests, a blank in {listing.name!r} means unknown, so anyone who was not tested may be a case. "
+            "If every case is noticed sooner or later, give the times of that with --detected: a blank there "
+            "counts as evidence."
+        )
+    return notes + _lone_bounds(outbreak)
+
+
+def _lone_bounds(outbreak: Outbreak) -> list[str]:
     """Notes on bounds that are someone's only record, where they may be meant as a spell of exposure."""
     if outbreak.detected is not None or outbreak.tests is not None:
         lone = np.flatnonzero(~np.isnan(outbreak.found) & np.isnan(replace(outbreak, latest=None).found))

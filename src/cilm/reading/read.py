@@ -14,7 +14,7 @@ from cilm.reading.formats.files import open_source, read_table
 from cilm.reading.formats.sources import Format
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.outbreak_checks import (
-    lone_bounds,
+    doubtful_meanings,
     missing_removals,
     only_cases,
     overdue_removals,
@@ -215,7 +215,7 @@ def _doubts(
     if outbreak.partial:
         names |= {column.name for column in sources.surveys or ()}
         notes += unused_times(outbreak, tables, names, typed, markers)
-        notes += lone_bounds(outbreak) + tests_after_removal(outbreak)
+        notes += doubtful_meanings(outbreak, used) + tests_after_removal(outbreak)
     return notes
 
 

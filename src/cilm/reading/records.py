@@ -98,7 +98,7 @@ def read_records(
     if tests is not None:
         screening, notes = tests.read(tested, read.steps["test"], results["test"])
         if records.tests is not None:
-            screening = Screening(*map(np.concatenate, zip(records.tests, screening, strict=True)))
+            screening = records.tests.joined(screening)
         records = replace(records, tests=screening, notes=[*tests.time.table.notes, *records.notes, *notes])
     return records
 
@@ -197,8 +197,8 @@ def _read_steps(
     times, partial = read_times(columns, markers, options.date_order), is_partial(columns)
     if partial:  # no time is worked out from another
         options = replace(options, latent=0)
-    events = {role: column for role, column in columns.items() if role not in _VISITS}
-    notes = check_markers(events, times, markers, incomplete)
+    events = {role: column for role, column in columns.items() if role != "survey"}
+    notes = check_markers(events, times, markers, [*incomplete, "test"])
     steps, calendar, binning = to_steps(columns, times, options)
     spacing = coarse_spacing(times, calendar, options, partial)
     notes += [*stray_times(columns, times, calendar), *binning, *spacing]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cilm.data.screening import Screening
 from cilm.reading.formats.table import Column, Table
@@ -43,7 +44,7 @@ class ListedTests(NamedTuple):
         if pending.any():
             notes.append(f"{self.result.report(pending, 'no result')} Those tests are not used.")
         table = self.time.table
-        copies = table.frame.astype(str).assign(**table.verbatim).duplicated().to_numpy() & ~pending
+        copies = pd.DataFrame(dict(table.frame.items()) | table.verbatim).duplicated().to_numpy() & ~pending
         if copies.any():
             notes.append(
                 f"{self.result.report(copies, 'a test that repeats an earlier row in every column,')} Each "

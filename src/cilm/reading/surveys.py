@@ -114,8 +114,8 @@ def _uneven_gaps(surveys: Floats, calendar: Calendar) -> list[str]:
             "infectious only from their survey, so alpha and the check of the fit cannot be trusted."
         )
     return [
-        f"{note} Give --uncertain infection, so that infections can fall between the surveys or, if the gaps are nearly "
-        "equal, number the surveys 1, 2, 3 and so on."
+        f"{note} Give --uncertain infection, so that infections can fall between the surveys or, if the "
+        "gaps are nearly equal, number the surveys 1, 2, 3 and so on."
     ]
 
 
