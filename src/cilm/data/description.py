@@ -1,10 +1,13 @@
-"""An outbreak in one line of words."""
+"""An outbreak in one line of words, and as a notebook shows it."""
 
+import html
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from cilm.data.export import EVER_INFECTED
 from cilm.text.wording import counted
 
 
@@ -38,6 +41,15 @@ def describe(outbreak: Any, window: Any, hidden: bool, uncertain: Collection[str
         f"{int((~cases & removed).sum()):,} removed without {'being found' if hidden else 'infection'}"
     )
     return ", ".join(parts) + (f" (columns found: {outbreak.guessed})" if outbreak.guessed else "")
+
+
+def as_html(outbreak: Any, first_rows: pd.DataFrame) -> str:
+    table = first_rows.drop(columns=EVER_INFECTED, errors="ignore")
+    notes = "".join(f"<li>{html.escape(note)}</li>" for note in outbreak.warnings)
+    return (
+        f"<div><p><b>Outbreak</b>: {html.escape(outbreak.describe())}</p>"
+        f"{table.to_html(index=False, na_rep='', max_cols=20)}{notes and f'<ul>{notes}</ul>'}</div>"
+    )
 
 
 def _kinds_of_record(outbreak: Any) -> str:

@@ -1,6 +1,5 @@
 """The outbreak: who is where, and what was recorded of each."""
 
-import html
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
-from cilm.data.description import describe
-from cilm.data.export import EVER_INFECTED, as_frame, tests_as_frame
+from cilm.data.description import as_html, describe
+from cilm.data.export import as_frame, tests_as_frame
 from cilm.data.history import History
 from cilm.data.screening import Screening
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -298,12 +297,7 @@ class Outbreak:
             },
             covariates=self.covariates.iloc[head],
         )
-        table = first_rows.to_frame().drop(columns=EVER_INFECTED, errors="ignore")
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.warnings)
-        return (
-            f"<div><p><b>Outbreak</b>: {html.escape(self.describe())}</p>"
-            f"{table.to_html(index=False, na_rep='', max_cols=20)}{notes and f'<ul>{notes}</ul>'}</div>"
-        )
+        return as_html(self, first_rows.to_frame())
 
 
 def window_ends(window: Any) -> tuple[Any, Any]:
