@@ -10,6 +10,8 @@ from cilm.runtime.folders import replace_run
 from cilm.runtime.progress import say
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from cilm.data.outbreak import Outbreak
     from cilm.simulation.predict import Prediction
 
@@ -35,9 +37,10 @@ def predict(
         steps: How many steps to forecast. With --after, normally to the end of the fitted window.
         after: The last time that is taken as known. Normally the end of the fitted window.
         control: A what-if scenario, such as period=2 or ring:cull_radius=3,delay=1. The settings are period,
-            cull_radius, vaccinate_radius, delay and efficacy. Repeat it for more.
-        replay_culls: Whether those never infected in the record are still removed when it says. Normally yes
-            for a check and no for a forecast.
+            cull_radius, vaccinate_radius, delay and efficacy. With detections, they follow detection instead
+            of onset. Repeat it for more.
+        replay_culls: Whether those never recorded as cases are still removed when the record says. Normally
+            yes for a check and no for a forecast.
         simulations: How many epidemics to simulate for each scenario. Normally 500.
         out: Save the tables and plots in this folder.
     """
@@ -63,22 +66,31 @@ def predict(
     if out:
         _save(out, result, fitted.outbreak)
     highest = result._highest_risks(_LISTED_RISKS)
-    curve = result.curve.drop(columns="step").dropna(axis="columns", how="all")
-    table = curve.to_string(index=False, na_rep="", float_format="{:.10g}".format)
+    curves = {"infections" if result._hidden else "cases": result.curve.loc[:, :"high"]}
+    if result._foresees_records:
+        curves[result.recorded] = result._recorded_curve()
+    tables = "".join(f"New {name}, with their 95% band:\n{_table(x)}\n\n" for name, x in curves.items())
     risks = f"Most at risk. {result._name_highest_risks(_LISTED_RISKS)}\n" if len(highest) else ""
     run.show(
-        f"{result.describe()}\n\nNew cases, with their 95% band:\n{table}\n\n{risks}Seed {result.seed}.",
+        f"{result.describe()}\n\n{tables}{risks}Seed {result.seed}.",
         is_forecast=result.is_forecast,
         window=[result.calendar.label(step) for step in result.window],
         replay_culls=result.replay_culls,
+        recorded=result.recorded,
         totals=result.totals.to_dict("index"),
         curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
         controls={name: vars(measures) for name, measures in result.controls.items()},
+        controls_follow=result.controls_follow,
         highest_risks=highest[["id", "risk"]].to_dict("records"),
         n_simulations=result.n_simulations,
         seed=result.seed,
         warnings=result.warnings,
     )
+
+
+def _table(curve: "pd.DataFrame") -> str:
+    shown = curve.drop(columns="step").dropna(axis="columns", how="all")
+    return str(shown.to_string(index=False, na_rep="", float_format="{:.10g}".format))
 
 
 def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:

@@ -25,6 +25,8 @@ class Policy(NamedTuple):
 class Control:
     """Measures that apply from the start of a prediction. Any that are overdue then are taken at once.
 
+    With detections, they follow a case's detection instead of its onset.
+
     Args:
         period: Cases are removed at most this many steps after onset.
         cull_radius: Everyone else within this distance of a case is culled.
@@ -84,17 +86,19 @@ class Control:
     def policy(self) -> Policy:
         return Policy(**{name: float(value) for name, value in vars(self).items() if value is not None})
 
-    def describe(self, distance_unit: str | None = None, time_unit: str = "step") -> str:
-        """The measures in plain words."""
+    def describe(
+        self, distance_unit: str | None = None, time_unit: str = "step", *, event: str = "onset"
+    ) -> str:
+        """The measures in plain words. `event` is what they follow: see `Prediction.controls_follow`."""
 
         def ring(radius: float) -> str:
             distance = f"{radius:g} {distance_unit}" if distance_unit else f"a distance of {radius:g}"
             when = f"{counted(self.delay, time_unit)} after" if self.delay else "at"
-            return f"within {distance} of each case, {when} its onset"
+            return f"within {distance} of each case, {when} its {event}"
 
         parts = []
         if self.period is not None:
-            parts.append(f"remove cases at most {counted(self.period, time_unit)} after onset")
+            parts.append(f"remove cases at most {counted(self.period, time_unit)} after {event}")
         if self.cull_radius is not None:
             parts.append(f"cull {ring(self.cull_radius)}")
         if self.vaccinate_radius is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
+from cilm.runtime.limits import MAX_STEPS
 
 
 class Durations(NamedTuple):
@@ -29,6 +30,15 @@ class Durations(NamedTuple):
         going = len(spans) - np.searchsorted(spans, lengths)
         return cls(np.append(lengths, np.inf), np.append(1.0, np.cumprod(1 - endings / going)))
 
+    @classmethod
+    def negative_binomial(cls, mean: float, shape: float, least: int, span: int) -> "Durations":
+        """`least` plus a draw. The table runs far into the tail even of a stage that has lasted `span` steps."""
+        from scipy.special import betainc
+
+        steps = np.arange(1.0, span + min(2 * mean + 40 * (1 + mean / shape), MAX_STEPS) + 2)
+        reaching = betainc(steps, shape, mean / (mean + shape))
+        return cls(least + np.concatenate([[0.0], steps[:-1], [np.inf]]), np.append(1.0, reaching))
+
     def capped(self, most: float) -> "Durations":
         shorter = int(np.searchsorted(self.lengths, most))
         return Durations(
@@ -39,6 +49,9 @@ class Durations(NamedTuple):
     def endless(self) -> float:
         """The probability that the stage never ends."""
         return float(self.reaching[-1])
+
+
+NEVER = Durations(np.array([np.inf]), np.array([1.0]))
 
 
 class Stages(NamedTuple):

@@ -14,10 +14,11 @@ from cilm.runtime.parallel import checkpoint
 from cilm.simulation import compiled_model as parts
 from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control import Policy
+from cilm.simulation.detection import begin_record, count_noticed, count_recorded, follow_cases, make_visits
 from cilm.simulation.durations import draw_duration, draw_removal
 from cilm.simulation.forest import weigh
 from cilm.simulation.rings import apply_rings
-from cilm.simulation.start import Start
+from cilm.simulation.start import EXACT, Start
 from cilm.simulation.state import (
     DRAW,
     FAULT,
@@ -33,7 +34,6 @@ from cilm.simulation.state import (
 from cilm.simulation.transmission import spark_cluster, spread_by_contact, spread_by_distance, update_table
 
 _WORK_BETWEEN_CHECKPOINTS = 100_000  # in steps of one case
-subroutine(is_infectious, allocates=False, inline=True)
 
 
 def run_epidemics(
@@ -44,7 +44,8 @@ def run_epidemics(
     `start` and the results are in the forest's order. Progress is reported in steps.
     """
     n_draws, n_steps = len(points), start.last - start.first + 1
-    tally, state = Tally.empty(n_draws, n_steps, len(start.infected)), make_epidemic(model)
+    tally = Tally.empty(n_draws, n_steps, len(start.infected), start.watch.kind != EXACT)
+    state = make_epidemic(model, start.watch)
     points, reported = np.array(points, order="C"), 0
     while state.counters[DRAW] < n_draws:
         _advance(model, start, policy, points, state, tally, rng)
@@ -72,18 +73,28 @@ def _advance(
     """Go on from the draw and step in the counters, for a fraction of a second."""
     counters, size, work = state.counters, len(state.weight), 0
     has_rings = max(policy.cull_radius, policy.vaccinate_radius) >= 0
+    watch, hidden = start.watch, start.watch.kind != EXACT
+    after_onset = np.inf if hidden else policy.period  # with hidden times, `follow_cases` applies it
     while counters[DRAW] < len(points) and work < _WORK_BETWEEN_CHECKPOINTS:
         draw, t = counters[DRAW], start.first + counters[STEP]
         if t == start.first:
-            _begin(model, start, policy, points[draw], state, rng)
+            _begin(model, start, after_onset, points[draw], state, rng)
+            if hidden:
+                begin_record(watch, state, t, rng)
+                follow_cases(watch, state, counters[N_ACTIVE], policy.period, t, rng)
         if has_rings:
             apply_rings(model.forest, state, policy, t - 1, t == start.first, rng)
-        _take_census(model, state, policy.delay, t)
-        _transmit(model, state, t, rng)
-        tally.incidence[draw, t - start.first] = _admit(model, start, policy, state, t, rng)
+        n_new = 0
+        if counters[STEP] >= watch.lead_in:
+            _take_census(model, state, policy.delay, hidden, t)
+            _transmit(model, state, t, rng)
+            n_new = tally.incidence[draw, t - start.first] = _admit(model, start, after_onset, state, t, rng)
+        if hidden:
+            follow_cases(watch, state, n_new, policy.period, start.first, rng)
+            work += make_visits(watch, state, start.first, t, rng) // 16
         counters[STEP] += 1
         work += 1 + counters[N_ACTIVE] + (size + len(state.step_values)) // 256
-        if t == start.last or (counters[N_ACTIVE] == 0 and model.spark != parts.CONSTANT):
+        if t == start.last or (counters[N_ACTIVE] == 0 and model.spark != parts.CONSTANT and not hidden):
             if has_rings:
                 apply_rings(model.forest, state, policy, t, np.bool_(False), rng)
             for i in range(size):
@@ -92,6 +103,7 @@ def _advance(
                     tally.waits[i] += as_int(state.infected[i]) - start.first
                 tally.culls[draw] += state.culled[i]
                 tally.vaccinations[draw] += state.vaccinated[i]
+            count_recorded(watch.kind, state, start.first, tally.detections[draw])
             counters[DRAW], counters[STEP] = draw + 1, 0
 
 
@@ -99,7 +111,7 @@ def _advance(
 def _begin(
     model: CompiledModel,
     start: Start,
-    policy: Policy,
+    after_onset: float,
     point: Floats,
     state: Epidemic,
     rng: np.random.Generator,
@@ -119,14 +131,14 @@ def _begin(
         state.weight[i] = susceptibility[i] if start.at_risk[i] else 0.0
         state.spark_weight[i] = spark_factor[i] if start.at_risk[i] else 0.0
         onset, removed = start.onset[i], start.removed[i]
-        if start.infected[i] < start.first:
+        if start.infected[i] < np.inf:
             if np.isnan(onset):
                 onset = start.infected[i] + draw_duration(
                     start.stages.latent, start.first - start.infected[i], rng
                 )
             if np.isnan(removed):
                 removed = draw_removal(start.stages, start.infected[i], onset, float(start.first), rng)
-            removed = min(removed, max(onset + policy.period, start.first - 1))
+            removed = min(removed, max(onset + after_onset, start.first - 1))
             state.active[n_active] = i
             n_active += 1
         state.infected[i], state.onset[i], state.removed[i] = start.infected[i], onset, removed
@@ -138,7 +150,7 @@ def _begin(
 
 
 @subroutine(allocates=False)
-def _take_census(model: CompiledModel, state: Epidemic, delay: float, t: int) -> None:
+def _take_census(model: CompiledModel, state: Epidemic, delay: float, hidden: bool, t: int) -> None:
     """List the infectious, and work out the parts of the rate that follow from them."""
     formula, values, forest = model.each_step, state.step_values, model.forest
     counts, loads = values[span(formula, parts.COUNTS)], values[span(formula, parts.LOADS)]
@@ -154,10 +166,13 @@ def _take_census(model: CompiledModel, state: Epidemic, delay: float, t: int) ->
             loads[forest.cluster[j]] += transmissibility[j]
             state.infectious[n_infectious], state.force[n_infectious] = j, transmissibility[j]
             n_infectious += 1
-        if onset <= removed and t <= max(removed, onset + delay):
+        ring_to_come = state.signal[j] <= state.gone[j] and t <= state.signal[j] + delay
+        if max(onset, t) <= removed or ring_to_come:
             state.active[n_active] = j
             n_active += 1
     state.counters[N_ACTIVE], state.counters[N_INFECTIOUS] = n_active, n_infectious
+    if hidden:
+        count_noticed(state, forest.cluster, counts, t - 1)
     if model.spark == parts.MOVING_CENTROIDS:
         _move_centroids(model, state)
     forward(formula.tape, values, np.int64(0), formula.tape.n_main)
@@ -213,7 +228,7 @@ def _transmit(model: CompiledModel, state: Epidemic, t: int, rng: np.random.Gene
 
 @subroutine(allocates=False)
 def _admit(
-    model: CompiledModel, start: Start, policy: Policy, state: Epidemic, t: int, rng: np.random.Generator
+    model: CompiledModel, start: Start, after_onset: float, state: Epidemic, t: int, rng: np.random.Generator
 ) -> int:
     """Make cases of those struck, unless they were culled earlier. Returns how many."""
     before = n_active = state.counters[N_ACTIVE]
@@ -227,7 +242,7 @@ def _admit(
             onset = t + draw_duration(start.stages.latent, 0.0, rng)
             removed = draw_removal(start.stages, float(t), onset, float(t), rng)
             state.infected[i], state.onset[i] = t, onset
-            state.removed[i] = min(state.removed[i], removed, onset + policy.period)
+            state.removed[i] = min(state.removed[i], removed, onset + after_onset)
             state.active[n_active] = i
             n_active += 1
     state.counters[N_ACTIVE] = n_active

@@ -1,133 +1,32 @@
 """Predictive checks, forecasts and what-if scenarios."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Outbreak, Window
-from cilm.inference.result import Draws, Fit, check_is_fit
-from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.display import Printable
-from cilm.runtime.errors import InputError, listing, whole_number
+from cilm.inference.result import Fit, check_is_fit
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
-from cilm.runtime.parallel import job, run_tasks
-from cilm.runtime.seeds import choose_seed, stream
-from cilm.simulation.compiled_model import CompiledModel, compile_model
+from cilm.runtime.parallel import job
+from cilm.runtime.seeds import choose_seed
+from cilm.simulation.batches import simulate_histories, simulate_runs
+from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control import Control, Policy
-from cilm.simulation.epidemic import run_epidemics
-from cilm.simulation.start import Start, make_start, start_warnings
+from cilm.simulation.prediction import BASELINE, Prediction
+from cilm.simulation.record import Cases, Record
+from cilm.simulation.start import all_spent, make_start, no_source_warning, start_warnings
 from cilm.simulation.state import Tally
-from cilm.text.wording import counted, percent
+
+__all__ = ["BASELINE", "SIMULATIONS", "Prediction", "checked_controls", "predict"]
 
 SIMULATIONS = 500
-_TASK_SIZE = 50_000  # individuals times simulations. It must not depend on the number of threads.
 _STEADY = 40  # with fewer, the ends of a 95% band are just the extremes
-BASELINE = "baseline"
-# Simulations. Only from about 300 does infection in all of them put the chance above 99%, with 95% confidence.
-_ENOUGH_FOR_PERCENT, _ENOUGH_FOR_99 = 100, 300
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Prediction(Printable):
-    """Epidemics simulated from a fit's posterior. `low` and `high` bound the central 95% of them.
-
-    Attributes:
-        curves: For each scenario, new infections by step: step, time, observed, median, low and high.
-            `observed` is NaN after the record ends.
-        risk: For each individual: id, x, y, at_risk, and the baseline probability of infection within the
-            window, which is NaN for those not at risk at its start.
-        totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
-            `culls` counts those culled in rings, whether infected or not.
-            `averted` is the baseline's cases less the scenario's, at the same parameters.
-        controls: The measures of each scenario but the baseline.
-        window: The first and last steps simulated.
-        is_forecast: False for a check of the fitted window from its initial state.
-        replay_culls: Whether recorded removals of those never infected were replayed.
-        n_simulations: How many epidemics were simulated for each scenario.
-    """
-
-    curves: Mapping[str, pd.DataFrame]
-    risk: pd.DataFrame
-    totals: pd.DataFrame
-    controls: Mapping[str, Control]
-    window: Window
-    is_forecast: bool
-    replay_culls: bool
-    n_simulations: int
-    seed: int
-    warnings: tuple[str, ...]
-    calendar: Calendar
-    distance_unit: str | None
-    _waits: Ints
-    """By individual, the steps until its infection, summed over the baseline's epidemics that infected it."""
-
-    @property
-    def curve(self) -> pd.DataFrame:
-        """The baseline's curve."""
-        return self.curves[BASELINE]
-
-    def _highest_risks(self, most: int) -> pd.DataFrame:
-        """Rows of `risk`. Of equal risks, the one that was infected sooner comes first."""
-        share = self.risk["risk"].fillna(0).to_numpy()
-        order = np.lexsort((self._waits, -share))[:most]
-        return self.risk.iloc[order[share[order] > 0]]
-
-    def _chance(self, share: float) -> str:
-        """A share of the simulations, claiming no more precision than their number gives."""
-        n = self.n_simulations
-        if n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n < _ENOUGH_FOR_99):
-            return f"{round(share * n):,} of {n:,} simulations"
-        return percent(share) if share >= 0.1 or n >= 1000 else f"{share:.0%}" if share >= 0.01 else "<1%"
-
-    def _name_highest_risks(self, most: int) -> str:
-        top = self._highest_risks(most)
-        tied = int((self.risk["risk"] == top["risk"].iloc[0]).sum())
-        if tied <= most:
-            return f"Highest: {listing((f'id {row.id} ({self._chance(row.risk)})' for row in top.itertuples()), most)}."
-        return (
-            f"The highest risk ({self._chance(top['risk'].iloc[0])}) is shared by {tied:,}. Among those infected "
-            f"soonest were {listing((f'id {name}' for name in top['id']), most)}."
-        )
-
-    def _coverage(self) -> tuple[int, int, int]:
-        """The recorded cases, the steps with a record, and how many of those lie within the band."""
-        seen = self.curve.dropna(subset="observed")
-        inside = seen["observed"].between(seen["low"], seen["high"])
-        return int(seen["observed"].sum()), len(seen), int(inside.sum())
-
-    def _parts(self) -> list[Any]:
-        first, last = map(self.calendar.label, self.window)
-        lines = [
-            f"{'Forecast' if self.is_forecast else 'Predictive check'} of {first} to {last}, from "
-            f"{counted(self.n_simulations, 'simulated epidemic')}: {self._amount(BASELINE, 'cases', 'new cases')}."
-        ]
-        cases, steps, inside = self._coverage()
-        if steps:
-            lines.append(
-                f"The record has {counted(cases, 'case')} in "
-                f"{'these' if steps == len(self.curve) else 'the first'} {counted(steps, 'step')}, "
-                f"and lies within the 95% band at {inside:,} of them."
-            )
-        lines.append(f"Recorded culls are {'' if self.replay_culls else 'not '}replayed.")
-        for name, control in self.controls.items():
-            results = [self._amount(name, "cases", "new cases")]
-            if control.cull_radius is not None:
-                results.append(self._amount(name, "culls", "culled"))
-            if control.vaccinate_radius is not None:
-                results.append(self._amount(name, "vaccinated", "vaccinated"))
-            measures = control.describe(self.distance_unit, self.calendar.unit)
-            lines.append(f"With {name} ({measures}): {', '.join(results)}.")
-        return ["\n".join(lines)]
-
-    def _amount(self, scenario: str, quantity: str, noun: str) -> str:
-        median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
-        noun = noun.removesuffix("s") if round(median) == 1 else noun
-        return f"{median:,.0f} {noun}" + f" (95% interval {low:,.0f} to {high:,.0f})" * bool(low < high)
+_CERTAIN = 1 - 1e-6  # allows for rounding in a sum of chances
+_ENDS = ("median", "low", "high")
 
 
 @job
@@ -147,13 +46,14 @@ def predict(
 
     With neither `steps` nor `after`, this checks the fit: it reruns the fitted window from its initial state.
     Otherwise it forecasts, from the cases known at the start, and uses no onset or removal recorded later.
+    With hidden times, each epidemic starts from a sampled history, and its detections are simulated too.
 
     Args:
         fit: From `fit` or `load`.
         steps: How many steps to forecast. The default, with `after`, runs to the end of the fitted window.
         after: The last time that is taken as known. The default is the end of the fitted window.
         simulations: How many epidemics to simulate for each scenario.
-        replay_culls: Whether those never infected in the record are still removed when it says.
+        replay_culls: Whether those never recorded as cases are still removed when the record says.
             By default a check replays these culls and a forecast does not.
         controls: What-if scenarios to set beside the baseline, by name.
         seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
@@ -162,30 +62,19 @@ def predict(
     """
     check_is_fit(fit)
     simulations = whole_number("simulations", simulations, 1, MAX_DRAWS)
-    runs, outbreak, seed = fit._spaced_draws(simulations), fit.outbreak, choose_seed(seed)
+    outbreak, seed = fit.outbreak, choose_seed(seed)
     is_forecast = steps is not None or after is not None
     window = _forecast_window(fit, steps, after) if is_forecast else fit.window
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
     controls = checked_controls(controls, outbreak)
-    policies = [Policy(), *(control.policy for control in controls.values())]
-    size = 32.0 * len(policies) * simulations * len(window.steps)
+    policies = {BASELINE: Policy()} | {name: control.policy for name, control in controls.items()}
+    size = (32.0 if fit._hidden is None else 40.0) * len(policies) * simulations * len(window.steps)
     require_memory(size, "Holding the curves", "Use fewer --simulations or --steps.")
-    known_until = window.first - 1 if is_forecast else None
-    start, *_ = starts = [
-        make_start(outbreak, run.history, window, replay_culls, known_until) for run in runs
-    ]
-    tallies = _simulate_runs(runs, starts, policies, seed)
-
-    names = [BASELINE, *controls]
-    notes = [
-        *(_look_ahead_warnings(fit, start) if is_forecast else ()),
-        *start_warnings(outbreak, start, runs[0].bound.rate.spark.outside),
-        *_reliability_warnings(fit, simulations),
-    ]
+    run = _from_record if fit._hidden is None else _from_histories
+    found = run(fit, window, is_forecast, replay_culls, policies, simulations, seed)
+    notes = [*found.pop("warnings"), *_reliability_warnings(fit, simulations)]
     return Prediction(
-        curves={name: _curve(fit, window, tally) for name, tally in zip(names, tallies, strict=True)},
-        risk=_risk(outbreak, start, tallies[0].infections / simulations),
-        totals=_totals(names, tallies),
+        **found,
         controls=controls,
         window=window,
         is_forecast=is_forecast,
@@ -195,8 +84,69 @@ def predict(
         warnings=tuple(notes),
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
-        _waits=tallies[0].waits,
     )
+
+
+def _from_record(
+    fit: Fit, window: Window, is_forecast: bool, replay: bool, policies: dict[str, Policy], n: int, seed: int
+) -> dict[str, Any]:
+    """The fields of a `Prediction` that come from simulating, with exact times."""
+    runs, outbreak = fit._spaced_draws(n), fit.outbreak
+    known_until = window.first - 1 if is_forecast else None
+    start, *_ = starts = [make_start(outbreak, run.history, window, replay, known_until) for run in runs]
+    tallies = dict(zip(policies, simulate_runs(runs, starts, list(policies.values()), seed), strict=True))
+    notes = _look_ahead_warnings(fit, window.first, start.replayed) if is_forecast else []
+    observed = _counts(outbreak.infected, window, _observed_until(fit))
+    return {
+        "curves": {name: _curve(outbreak, window, observed, tally) for name, tally in tallies.items()},
+        "risk": _risk(outbreak, start.at_risk, tallies[BASELINE].infections / n),
+        "totals": _totals(tallies),
+        "warnings": notes + start_warnings(outbreak, start, runs[0].bound.rate.spark.outside),
+        "_waits": tallies[BASELINE].waits,
+    }
+
+
+def _from_histories(
+    fit: Fit, window: Window, is_forecast: bool, replay: bool, policies: dict[str, Policy], n: int, seed: int
+) -> dict[str, Any]:
+    """The same, with hidden times."""
+    bound, outbreak, hidden = fit._runs[0].bound, fit.outbreak, fit._hidden
+    assert hidden is not None
+    model, record = compile_model(bound), Record(bound, window.first - 1 if is_forecast else fit.window.last)
+    outset = record.outset(window, replay, model.forest.order)
+    draws = [(Cases.before(each.history, window.first), each.points) for each in fit._with_histories(n)]
+    results = simulate_histories(model, outset, draws, list(policies.values()), seed)
+    tallies = dict(zip(policies, results, strict=True))
+
+    notes = _look_ahead_warnings(fit, window.first, outset.replayed) if is_forecast else []
+    spent = all(all_spent(cases.onset, cases.removed, window.first) for cases, _ in draws)
+    if spent and not bound.rate.spark.outside:
+        notes.append(no_source_warning(outbreak, window.first, " in any of the sampled histories used"))
+    notes += record.warnings(outset, has_controls=len(policies) > 1)
+    earlier = hidden.step < window.first
+    already = np.bincount(hidden.who[earlier], hidden.probability[earlier], len(outbreak))
+    already = np.where(already < _CERTAIN, already, 1.0)
+    at_risk = (already < 1) & ~(outbreak.culled < window.first)
+    until = record.observed_until
+    observed = _counts(outbreak.infected, window, until if record.dates_infections else -np.inf)
+    recorded = {"detected_observed": _counts(record.times, window, until)}
+    curves = {
+        name: _curve(outbreak, window, observed, tally).assign(
+            **recorded,
+            **{f"detected_{end}": x for end, x in zip(_ENDS, _bands(tally.detections), strict=True)},
+        )
+        for name, tally in tallies.items()
+    }
+    return {
+        "curves": curves,
+        "risk": _risk(outbreak, at_risk, tallies[BASELINE].infections / n).assign(infected_already=already),
+        "totals": _totals(tallies),
+        "warnings": notes,
+        "_waits": tallies[BASELINE].waits,
+        "recorded": record.name,
+        "controls_follow": record.signal,
+        "_surveyed": outset.surveyed,
+    }
 
 
 def _observed_until(fit: Fit) -> int:
@@ -208,6 +158,12 @@ def _observed_until(fit: Fit) -> int:
 def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
     label = fit.outbreak.calendar.label
     known = fit.window.last if after is None else fit.outbreak.calendar.to_step(after)
+    if fit._hidden is not None and not fit.window.first - 1 <= known <= fit.window.last:
+        raise InputError(
+            f"With hidden times, a forecast starts from the fit's own histories, so --after must be from "
+            f"{label(fit.window.first - 1)} to {label(fit.window.last)}. To forecast from {label(known)}, fit "
+            "with a --window that ends then."
+        )
     if known > (end := max(_observed_until(fit), fit.window.last)):
         raise InputError(
             f"The record ends at {label(end)}, so the state at {label(known)} is not known. Give an earlier "
@@ -234,43 +190,6 @@ def checked_controls(controls: Any, outbreak: Outbreak) -> dict[str, Control]:
     return {str(name): control for name, control in controls.items()}
 
 
-class _Batch(NamedTuple):
-    scenario: int
-    policy: Policy
-    first_draw: int
-    points: Floats
-
-
-def _simulate_runs(runs: list[Draws], starts: list[Start], policies: list[Policy], seed: int) -> list[Tally]:
-    """A tally for each scenario, in the outbreak's order."""
-    n_steps, size = starts[0].last - starts[0].first + 1, len(starts[0].infected)
-    tallies = [Tally.empty(sum(len(run.points) for run in runs), n_steps, size) for _ in policies]
-    done = 0
-    for (bound, _, points), start in zip(runs, starts, strict=True):
-        model = compile_model(bound)
-        shares = np.array_split(np.arange(len(points)), -(-len(points) // max(_TASK_SIZE // size, 1)))
-        batches = [
-            _Batch(scenario, policy, done + int(share[0]), points[share])
-            for scenario, policy in enumerate(policies)
-            for share in shares
-        ]
-        task = partial(_simulate_batch, model, start.reordered(model.forest.order), seed)
-        results = run_tasks(task, batches, "Simulating", work_each=len(shares[-1]) * n_steps, remote=True)
-        for batch, result in zip(batches, results, strict=True):
-            tally = tallies[batch.scenario]
-            rows = slice(batch.first_draw, batch.first_draw + len(batch.points))
-            tally.incidence[rows], tally.culls[rows], tally.vaccinations[rows] = result[:3]
-            tally.infections[model.forest.order] += result.infections
-            tally.waits[model.forest.order] += result.waits
-        done += len(points)
-    return tallies
-
-
-def _simulate_batch(model: CompiledModel, start: Start, seed: int, batch: _Batch) -> Tally:
-    rng = stream(seed, "predict", batch.first_draw)
-    return run_epidemics(model, start, batch.policy, batch.points, rng)[0]
-
-
 def _bands(counts: Ints) -> Floats:
     """The median, low and high over the first axis. The ends are counts that occurred."""
     ordered, n = np.sort(counts, axis=0), len(counts)
@@ -278,47 +197,61 @@ def _bands(counts: Ints) -> Floats:
     return np.array([(ordered[(n - 1) // 2] + ordered[n // 2]) / 2, ordered[tail], ordered[n - 1 - tail]])
 
 
-def _curve(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
-    steps, infected = window.steps, fit.outbreak.infected
-    within = infected[window.holds(infected)]
-    counts = np.bincount((within - window.first).astype(np.int64), minlength=len(steps))
-    observed = np.where(steps <= _observed_until(fit), counts, np.nan)
-    columns = {"step": steps, "time": fit.outbreak.calendar.times(steps), "observed": observed}
-    return pd.DataFrame(columns | dict(zip(("median", "low", "high"), _bands(tally.incidence), strict=True)))
+def _counts(times: Floats, window: Window, until: float) -> Floats:
+    """By step, with NaN after the record ends."""
+    within = times[window.holds(times)]
+    counts = np.bincount((within - window.first).astype(np.int64), minlength=len(window.steps))
+    return np.where(window.steps <= until, counts, np.nan)
 
 
-def _risk(outbreak: Outbreak, start: Start, share: Floats) -> pd.DataFrame:
+def _curve(outbreak: Outbreak, window: Window, observed: Floats, tally: Tally) -> pd.DataFrame:
+    columns = {"step": window.steps, "time": outbreak.calendar.times(window.steps), "observed": observed}
+    return pd.DataFrame(columns | dict(zip(_ENDS, _bands(tally.incidence), strict=True)))
+
+
+def _risk(outbreak: Outbreak, at_risk: Bools, share: Floats) -> pd.DataFrame:
     x, y = np.full((2, len(outbreak)), np.nan) if outbreak.positions is None else outbreak.positions.T
-    risk = np.where(start.at_risk, share, np.nan)
-    return pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "at_risk": start.at_risk, "risk": risk})
+    risk = np.where(at_risk, share, np.nan)
+    return pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "at_risk": at_risk, "risk": risk})
 
 
-def _totals(names: list[str], tallies: list[Tally]) -> pd.DataFrame:
-    cases = [tally.incidence.sum(axis=1) for tally in tallies]
-    rows = [
-        _bands(np.column_stack([own, tally.culls, tally.vaccinations, cases[0] - own])).T.ravel()
-        for own, tally in zip(cases, tallies, strict=True)
-    ]
-    quantities = ("cases", "culls", "vaccinated", "averted")
-    columns = [f"{quantity}_{end}" for quantity in quantities for end in ("median", "low", "high")]
-    return pd.DataFrame(np.array(rows), pd.Index(names, name="scenario"), columns)
+def _totals(tallies: dict[str, Tally]) -> pd.DataFrame:
+    rows, baseline = [], tallies[BASELINE].incidence.sum(axis=1)
+    for tally in tallies.values():
+        cases = tally.incidence.sum(axis=1)
+        counts = {
+            "cases": cases,
+            "culls": tally.culls,
+            "vaccinated": tally.vaccinations,
+            "averted": baseline - cases,
+        }
+        if tally.detections.size:
+            counts["detected"] = tally.detections.sum(axis=1)
+        rows.append(
+            {
+                f"{name}_{end}": x
+                for name in counts
+                for end, x in zip(_ENDS, _bands(counts[name]), strict=True)
+            }
+        )
+    return pd.DataFrame(rows, pd.Index(list(tallies), name="scenario"))
 
 
-def _look_ahead_warnings(fit: Fit, start: Start) -> list[str]:
+def _look_ahead_warnings(fit: Fit, first: int, replayed: Floats) -> list[str]:
     label, notes = fit.outbreak.calendar.label, []
     clusters_saw = fit.partition.saw_infections_until if fit.partition else None
-    if fit.window.last >= start.first:
+    if fit.window.last >= first:
         notes.append(
             f"The fit saw the steps up to {label(fit.window.last)}, so this forecast from "
-            f"{label(start.first - 1)} will look better than a real one. For a fair test, fit with a "
-            f"--window that ends at {label(start.first - 1)}."
+            f"{label(first - 1)} will look better than a real one. For a fair test, fit with a "
+            f"--window that ends at {label(first - 1)}."
         )
-    elif clusters_saw is not None and clusters_saw >= start.first:
+    elif clusters_saw is not None and clusters_saw >= first:
         notes.append(
             f"The clusters saw the infections up to {label(clusters_saw)}, so this forecast will look better "
-            f"than a real one. For a fair test, cluster on the data up to {label(start.first - 1)}."
+            f"than a real one. For a fair test, cluster on the data up to {label(first - 1)}."
         )
-    if np.isfinite(start.replayed).any():
+    if np.isfinite(replayed).any():
         notes.append("This forecast replays culls that were recorded after its start, and not known then.")
     return notes
 

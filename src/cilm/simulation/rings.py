@@ -17,8 +17,8 @@ def apply_rings(
     """Act at step t around the cases that are due. `catch_up` adds overdue ones that are still infectious."""
     due, n_due = state.struck, 0
     for j in state.active[: state.counters[N_ACTIVE]]:
-        step = state.onset[j] + policy.delay
-        noticed = state.onset[j] <= state.removed[j]
+        step = state.signal[j] + policy.delay
+        noticed = state.signal[j] <= state.gone[j]
         if noticed and (step == t or (catch_up and step < t < state.removed[j])):
             due[n_due] = j
             n_due += 1
@@ -30,11 +30,11 @@ def apply_rings(
         for j in due[:n_due]:
             # The list of the infectious is free until the next census.
             for i in state.infectious[: _find_within(forest, j, radius, state.pending, state.infectious)]:
-                if state.removed[i] <= t:
+                if state.gone[i] <= t:
                     continue
                 if not vaccinating:
-                    state.removed[i], state.culled[i] = t, True
-                elif state.onset[i] > t and not state.vaccinated[i]:
+                    state.removed[i], state.gone[i], state.culled[i] = min(state.removed[i], t), t, True
+                elif state.signal[i] > t and not state.vaccinated[i]:
                     state.vaccinated[i] = True
                     if rng.random() < policy.efficacy:
                         state.weight[i], state.spark_weight[i] = 0.0, 0.0

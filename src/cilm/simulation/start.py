@@ -7,9 +7,42 @@ import numpy as np
 from cilm.data.history import History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.runtime.arrays import Bools, Floats, Ints
-from cilm.simulation.durations import Stages, stage_durations
+from cilm.simulation.durations import NEVER, Durations, Stages, stage_durations
 
-_NOTABLE_SHARE = 0.05
+NOTABLE_SHARE = 0.05
+
+# What is recorded of each case. With EXACT, that is its whole history.
+EXACT, INFECTIONS, ONSETS, DETECTIONS, POSITIVES = range(5)
+
+
+class Watch(NamedTuple):
+    """How cases come to be recorded when times are hidden. Steps are by individual, and infinity is not yet."""
+
+    kind: int = EXACT
+    lead_in: int = 0
+    """Steps at the start in which nothing transmits."""
+    delay: Durations = NEVER
+    cryptic: Durations = NEVER
+    removal: Durations = NEVER
+    """From a case's record to its removal."""
+    sensitivity: float = 1.0
+    specificity: float = 1.0
+    dated: float = 0.0
+    """The share of cases whose onset the record gives. An alarm counts those from then."""
+    stated_latent: float = np.nan
+    """If the record gives onsets only as infections plus this."""
+    stated_period: float = np.inf
+    recorded: Floats = np.zeros(0)
+    gone: Floats = np.zeros(0)
+    """Removals that came before the first step, or are replayed."""
+    shows: Floats = np.zeros(0)
+    """From when a test can find it."""
+    noticed: Floats = np.zeros(0)
+    lapses: Floats = np.zeros(0)
+    """An alarm counts it between these two, unless it is gone sooner."""
+    visited: Ints = np.zeros(0, np.int64)
+    visit_starts: Ints = np.zeros(0, np.int64)
+    """Who is tested, and where each step's list begins."""
 
 
 class Start(NamedTuple):
@@ -24,8 +57,10 @@ class Start(NamedTuple):
     """Recorded culls from the first step on."""
     at_risk: Bools
     stages: Stages
+    watch: Watch = Watch()
 
     def reordered(self, order: Ints) -> "Start":
+        """For exact times. A `Watch` is made in the forest's order."""
         fields: list[Any] = [field[order] if isinstance(field, np.ndarray) else field for field in self]
         return Start(*fields)
 
@@ -56,20 +91,28 @@ def make_start(
     return Start(*window, infected, onset, removed, replayed, at_risk, stage_durations(outbreak, known_until))
 
 
+def all_spent(onset: Floats, removed: Floats, first: int) -> bool:
+    """Whether none of these can be infectious from a step on."""
+    return bool(((removed < first) | (removed <= onset) | np.isinf(onset)).all())
+
+
+def no_source_warning(outbreak: Outbreak, first: int, where: str = "") -> str:
+    return (
+        f"Nobody is infectious or latent at {outbreak.calendar.label(first)}{where}, and the model has "
+        "no infection from outside, so there can be no new case."
+    )
+
+
 def start_warnings(outbreak: Outbreak, start: Start, has_outside_source: bool) -> list[str]:
     notes, removals = [], outbreak.culled[~np.isnan(outbreak.infected)]
-    spent = (start.removed < start.first) | (start.removed <= start.onset) | np.isinf(start.onset)
-    if spent.all() and not has_outside_source:
-        notes.append(
-            f"Nobody is infectious or latent at {outbreak.calendar.label(start.first)}, and the model has "
-            "no infection from outside, so there can be no new case."
-        )
+    if all_spent(start.onset, start.removed, start.first) and not has_outside_source:
+        notes.append(no_source_warning(outbreak, start.first))
     stages = (
         (start.stages.latent, outbreak.onset, "become infectious", "onsets", "--latent"),
         (start.stages.period, removals, "are removed", "removals", "--period"),
     )
     for durations, ends, event, records, flag in stages:
-        if durations.endless >= _NOTABLE_SHARE and not np.isnan(ends).all():
+        if durations.endless >= NOTABLE_SHARE and not np.isnan(ends).all():
             notes.append(
                 f"Going by the {records} known to the simulation, {durations.endless:.0%} of new cases never "
                 f"{event}. If that is only because the record is short, read the data with {flag}."

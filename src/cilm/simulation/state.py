@@ -7,9 +7,25 @@ import numpy as np
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import KERNEL_PARAMETERS, CompiledModel, Formula
+from cilm.simulation.start import EXACT, Watch
 
 # The places in `Epidemic.counters`. A fault is a rate that is negative or not a number.
-DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, FAULT = range(6)
+DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, N_NOTICED, FAULT = range(7)
+NOT_MADE = -1
+
+
+class Sightings(NamedTuple):
+    """The record of an epidemic with hidden times, named as in `Watch`. With exact times these are empty."""
+
+    recorded: Floats
+    """It is drawn ahead, and comes to pass only if the individual is not gone by then."""
+    shows: Floats
+    noticed: Floats
+    lapses: Floats
+    listed: Ints
+    """Those with a step in `noticed`."""
+    results: Ints
+    """For each visit: 1, 0 or NOT_MADE."""
 
 
 class Epidemic(NamedTuple):
@@ -18,6 +34,11 @@ class Epidemic(NamedTuple):
     infected: Floats
     onset: Floats
     removed: Floats
+    signal: Floats
+    """What controls follow. With exact times, this is `onset` itself."""
+    gone: Floats
+    """Removal as others see it, which a hidden period's end is not. With exact times, this is `removed` itself."""
+    seen: Sightings
     culled: Bools
     """In a ring."""
     vaccinated: Bools
@@ -56,21 +77,35 @@ class Tally(NamedTuple):
     """For each individual, the number of draws in which it was infected."""
     waits: Ints
     """For each individual, the steps until its infection, summed over those draws."""
+    detections: Ints
+    """The cases recorded, by draw and step. It has no columns with exact times."""
 
     @classmethod
-    def empty(cls, n_draws: int, n_steps: int, size: int) -> "Tally":
-        return cls(
-            *(np.zeros(shape, np.int64) for shape in ((n_draws, n_steps), n_draws, n_draws, size, size))
-        )
+    def empty(cls, n_draws: int, n_steps: int, size: int, hidden: bool) -> "Tally":
+        shapes = (n_draws, n_steps), n_draws, n_draws, size, size, (n_draws, n_steps * hidden)
+        return cls(*(np.zeros(shape, np.int64) for shape in shapes))
+
+    def add(self, part: "Tally", first_draw: int, order: Ints | slice = slice(None)) -> None:
+        """Take in the tally of some draws. `order` has the places of its individuals."""
+        rows = slice(first_draw, first_draw + len(part.culls))
+        self.incidence[rows], self.detections[rows] = part.incidence, part.detections
+        self.culls[rows], self.vaccinations[rows] = part.culls, part.vaccinations
+        self.infections[order] += part.infections
+        self.waits[order] += part.waits
 
 
-def make_epidemic(model: CompiledModel) -> Epidemic:
+def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
     size, n_nodes = len(model.forest.order), len(model.forest.nodes)
     start, end = model.each_step.parts[KERNEL_PARAMETERS]
+    onset, removed, watched = np.empty(size), np.empty(size), len(watch.recorded)
+    lists = np.empty(watched, np.int64), np.empty(len(watch.visited), np.int64)
     return Epidemic(
         infected=np.empty(size),
-        onset=np.empty(size),
-        removed=np.empty(size),
+        onset=onset,
+        removed=removed,
+        signal=onset if watch.kind == EXACT else np.empty(size),
+        gone=removed if watch.kind == EXACT else np.empty(size),
+        seen=Sightings(*(np.empty(watched) for _ in range(4)), *lists),  # type: ignore[call-arg, arg-type]
         culled=np.empty(size, bool),
         vaccinated=np.empty(size, bool),
         weight=np.empty(size),

@@ -1,0 +1,170 @@
+"""What `predict` returns, and how it is put into words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.calendar import Calendar
+from cilm.data.outbreak import Window
+from cilm.runtime.arrays import Bools, Ints
+from cilm.runtime.display import Printable
+from cilm.runtime.errors import listing
+from cilm.simulation.control import Control
+from cilm.text.wording import counted, percent
+
+BASELINE = "baseline"
+# Simulations. Only from about 300 does infection in all of them put the chance above 99%, with 95% confidence.
+_ENOUGH_FOR_PERCENT, _ENOUGH_FOR_99 = 100, 300
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(Printable):
+    """Epidemics simulated from a fit's posterior. `low` and `high` bound the central 95% of them.
+
+    Attributes:
+        curves: For each scenario, new infections by step: step, time, observed, median, low and high.
+            `observed` is NaN after the record ends, and wherever infections are hidden. With hidden times,
+            detected_observed, detected_median, detected_low and detected_high count what `recorded` names.
+        risk: For each individual: id, x, y, at_risk, and the baseline probability of infection within the
+            window, which is NaN for those not at risk at its start. With hidden times, that is those who are
+            removed or certainly infected, and `infected_already` is the chance of infection before the window.
+            `risk` is the chance of a new infection, so the two add up.
+        totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
+            `culls` counts those culled in rings, whether infected or not.
+            `averted` is the baseline's cases less the scenario's, at the same parameters.
+            With hidden times, `cases` are infections whether found or not, and `detected` is as in `curves`.
+        controls: The measures of each scenario but the baseline.
+        window: The first and last steps simulated.
+        is_forecast: False for a check of the fitted window from its initial state.
+        replay_culls: Whether recorded removals of those never recorded as cases were replayed.
+        n_simulations: How many epidemics were simulated for each scenario.
+        recorded: What the record counts: 'cases' with exact times, and otherwise 'detections', 'onsets',
+            'first positives' or 'infections'.
+        controls_follow: The event from which controls are timed: 'onset', 'detection' or 'first sign'.
+    """
+
+    curves: Mapping[str, pd.DataFrame]
+    risk: pd.DataFrame
+    totals: pd.DataFrame
+    controls: Mapping[str, Control]
+    window: Window
+    is_forecast: bool
+    replay_culls: bool
+    n_simulations: int
+    seed: int
+    warnings: tuple[str, ...]
+    calendar: Calendar
+    distance_unit: str | None
+    _waits: Ints
+    """By individual, the steps until its infection, summed over the baseline's epidemics that infected it."""
+    recorded: str = "cases"
+    controls_follow: str = "onset"
+    _surveyed: Bools | None = None
+    """If only tests find cases, whether each step has any."""
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The baseline's curve."""
+        return self.curves[BASELINE]
+
+    @property
+    def _hidden(self) -> bool:
+        return "detected_median" in self.totals
+
+    @property
+    def _recorded_total(self) -> str:
+        """The quantity in `totals` that can be held against the record."""
+        return "detected" if self._hidden else "cases"
+
+    def _recorded_curve(self, scenario: str = BASELINE) -> pd.DataFrame:
+        """The step, time, observed, median, low and high of what `recorded` names."""
+        curve, names = self.curves[scenario], ("observed", "median", "low", "high")
+        return curve.assign(**{x: curve[f"detected_{x}"] for x in names if self._hidden})[
+            ["step", "time", *names]
+        ]
+
+    def _highest_risks(self, most: int) -> pd.DataFrame:
+        """Rows of `risk`. Of equal risks, the one that was infected sooner comes first."""
+        share = self.risk["risk"].fillna(0).to_numpy()
+        order = np.lexsort((self._waits, -share))[:most]
+        return self.risk.iloc[order[share[order] > 0]]
+
+    def _chance(self, share: float) -> str:
+        """A share of the simulations, claiming no more precision than their number gives."""
+        n = self.n_simulations
+        if n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n < _ENOUGH_FOR_99):
+            return f"{round(share * n):,} of {n:,} simulations"
+        return percent(share) if share >= 0.1 or n >= 1000 else f"{share:.0%}" if share >= 0.01 else "<1%"
+
+    def _name_highest_risks(self, most: int) -> str:
+        top = self._highest_risks(most)
+        tied = int((self.risk["risk"] == top["risk"].iloc[0]).sum())
+        if tied <= most:
+            return f"Highest: {listing((f'id {row.id} ({self._chance(row.risk)})' for row in top.itertuples()), most)}."
+        return (
+            f"The highest risk ({self._chance(top['risk'].iloc[0])}) is shared by {tied:,}. Among those infected "
+            f"soonest were {listing((f'id {name}' for name in top['id']), most)}."
+        )
+
+    def _coverage(self) -> tuple[int, int, int]:
+        """The recorded cases, the steps with a record, and how many of those lie within the band."""
+        seen = self._recorded_curve().dropna(subset="observed")
+        inside = seen["observed"].between(seen["low"], seen["high"])
+        return int(seen["observed"].sum()), len(seen), int(inside.sum())
+
+    def _against_record(self) -> str:
+        """`_coverage` as a sentence, if there is a record. A step with no test is no credit to the model."""
+        (cases, steps, inside), skipped = self._coverage(), 0
+        if self._surveyed is not None:
+            skipped = int((~self._surveyed[:steps]).sum())
+        if steps == skipped:
+            return ""
+        among = f"the {steps - skipped:,} with tests" if skipped else "them"
+        return (
+            f"The record has {counted(cases, self.recorded.removesuffix('s'))} in "
+            f"{'these' if steps == len(self.curve) else 'the first'} {counted(steps, 'step')}, "
+            f"and lies within the 95% band at {inside - skipped:,} of {among}."
+        )
+
+    @property
+    def _foresees_records(self) -> bool:
+        """Whether anything but the infections themselves can be recorded in the window."""
+        tested = self._surveyed is None or bool(self._surveyed.any())
+        return self._hidden and self.recorded != "infections" and tested
+
+    def _outcomes(self, scenario: str) -> list[str]:
+        outcomes = [self._amount(scenario, "cases", "new infections" if self._hidden else "new cases")]
+        if self._foresees_records:
+            outcomes.append(self._amount(scenario, "detected", self.recorded))
+        return outcomes
+
+    def _parts(self) -> list[Any]:
+        first, last = map(self.calendar.label, self.window)
+        lines = [
+            f"{'Forecast' if self.is_forecast else 'Predictive check'} of {first} to {last}, from "
+            f"{counted(self.n_simulations, 'simulated epidemic')}: {' and '.join(self._outcomes(BASELINE))}."
+        ]
+        if self._surveyed is not None and not self._surveyed.any():
+            lines.append("No survey or test is assumed in these steps, so none of the infected is found.")
+        elif self._surveyed is not None and self.is_forecast:
+            lines.append("Surveys are made when the record has them, with simulated results.")
+        lines += filter(None, [self._against_record()])
+        whose = " of those not found to be cases" * self._hidden
+        lines.append(f"Recorded culls{whose} are {'' if self.replay_culls else 'not '}replayed.")
+        for name, control in self.controls.items():
+            results = self._outcomes(name)
+            if control.cull_radius is not None:
+                results.append(self._amount(name, "culls", "culled"))
+            if control.vaccinate_radius is not None:
+                results.append(self._amount(name, "vaccinated", "vaccinated"))
+            measures = control.describe(self.distance_unit, self.calendar.unit, event=self.controls_follow)
+            lines.append(f"With {name} ({measures}): {', '.join(results)}.")
+        return ["\n".join(lines)]
+
+    def _amount(self, scenario: str, quantity: str, noun: str) -> str:
+        median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
+        noun = noun.removesuffix("s") if round(median) == 1 else noun
+        return f"{median:,.0f} {noun}" + f" (95% interval {low:,.0f} to {high:,.0f})" * bool(low < high)

@@ -1,0 +1,138 @@
+"""Fits whose hidden histories are chosen by the test, and a plain simulator that continues them."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import stats
+from simulation.family import LEVEL, fit_at
+
+from cilm.data.history import Histories
+from cilm.inference.result import HiddenDraws
+from cilm.model.bound import bind
+
+INF = np.inf
+
+
+def hidden_fit(model, outbreak, window, *draws):
+    """Each draw is a point and its infected, as {place: (infection, onset, end of the infectious period)}."""
+    bound = bind(model, outbreak, window, 0)
+    culled = bound.observation.evidence.culled
+    rows = np.array([(who, *times) for _, cases in draws for who, times in cases.items()]).reshape(-1, 4)
+    who, (infected, onset, ended) = rows[:, 0].astype(int), rows[:, 1:].T.astype(float)
+    removed = np.fmin(np.where(np.isinf(ended), np.nan, ended), culled[who])
+    starts = np.cumsum([0, *(len(cases) for _, cases in draws)])
+    counts = Counter(zip(who.tolist(), infected.astype(int).tolist(), strict=True))
+    hidden = HiddenDraws(
+        Histories(starts, who, infected, onset, removed),
+        np.array([bound.point(point) for point, _ in draws]),
+        np.zeros((1, len(draws)), int),
+        *np.array(list(counts), int).reshape(-1, 2).T,
+        np.array(list(counts.values())) / len(draws),
+    )
+    return replace(fit_at(model, outbreak, window, *(point for point, _ in draws)), _hidden=hidden)
+
+
+def negative_binomial(mean, shape):
+    return stats.nbinom(shape, shape / (shape + mean))
+
+
+@dataclass
+class Plain:
+    """Many epidemics at once, a row for each, with the exponential kernel. Conditions are met by rejection."""
+
+    positions: np.ndarray
+    theta: dict
+    cases: dict
+    first: int
+    last: int
+    detected: dict = field(default_factory=dict)
+    culled: dict = field(default_factory=dict)
+    removal_delays: tuple = (INF,)
+    latent: int = 0
+    period: float = INF
+    visits: tuple = ()
+    cryptic: int = 0
+    control: dict = field(default_factory=dict)
+    mistake: str = ""
+
+    def length(self, name, least):
+        """A duration for each entry of `least`, which it must reach."""
+        least = np.zeros_like(least) if self.mistake == "forgets the wait" else least
+        if name != "removal" and f"{name}.mean" not in self.theta:
+            return np.full(least.shape, getattr(self, name, 0), float)
+        drawn, shift = np.full(least.shape, -INF), name == "period"
+        while (again := drawn < least).any():
+            if name == "removal":
+                drawn[again] = self.rng.choice(self.removal_delays, again.sum())
+            else:
+                law = negative_binomial(self.theta[f"{name}.mean"] - shift, self.theta[f"{name}.shape"])
+                drawn[again] = shift + law.rvs(again.sum(), self.rng)
+        return drawn
+
+    def run(self, n):
+        self.rng, theta, first = np.random.default_rng(1), self.theta, self.first
+        shape, control = (n, len(self.positions)), self.control
+        distances = np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
+        infected, onset, ended, due, shows, found, gone = np.full((7, *shape), INF)
+        ring_culled, zero = np.zeros(shape, bool), np.zeros(n)
+        for i, t in self.culled.items():
+            gone[:, i] = t
+        for i, t in self.detected.items():
+            found[:, i] = t
+            if i not in self.culled:
+                gone[:, i] = t + self.length("removal", zero + first - t)
+        for i, (e, o, end) in self.cases.items():
+            infected[:, i], onset[:, i] = e, o if o < first else e + self.length("latent", zero + first - e)
+            ended[:, i] = end if end < first else onset[:, i] + self.length("period", first - onset[:, i])
+            shows[:, i] = onset[:, i] + self.cryptic
+            if i not in self.detected and not self.visits:
+                due[:, i] = onset[:, i] + self.length("delay", first - onset[:, i])
+
+        def act(t):
+            signal = shows if self.visits else onset if self.mistake == "acts on onset" else found
+            gone[(signal + control.get("period", INF) <= t) & (gone > t)] = t
+            if "cull_radius" in control:
+                step = signal + control.get("delay", 0)
+                overdue = (t == first - 1) & (step < t) & (t < np.minimum(gone, ended))
+                centres = ((step == t) | overdue) & (signal <= gone)
+                near = (distances <= control["cull_radius"]) & (distances > 0)
+                hit = (centres @ near) & (gone > t)
+                gone[hit], ring_culled[hit] = t, True
+
+        act(first - 1)
+        for t in range(first, self.last + 1):
+            infectious = (onset < t) & (t <= np.minimum(ended, gone))
+            counted = onset if self.mistake == "alarmed by the hidden" else found
+            count = ((counted < t - 1) & (t - 1 <= gone)).sum(axis=1, keepdims=True)
+            rate = theta["alpha"] * (infectious @ np.exp(-theta["beta"] * distances))
+            rate *= np.exp(-theta.get("alarm.rate", 0) * count)
+            new = np.isinf(infected) & (t <= gone) & (self.rng.random(shape) < -np.expm1(-rate))
+            fresh = np.zeros(new.sum())
+            infected[new], onset[new] = t, t + self.length("latent", fresh)
+            ended[new], shows[new] = onset[new] + self.length("period", fresh), onset[new] + self.cryptic
+            if self.visits:
+                chance = np.where(shows <= t, theta["sensitivity"], 1 - theta["specificity"])
+                seen = (self.rng.random(shape) < chance) & (t in self.visits)
+            else:
+                due[new] = onset[new] + self.length("delay", fresh)
+                seen = due == t
+            seen &= np.isinf(found) & ((t <= gone) | (self.mistake == "detects the removed"))
+            seen &= (t <= ended) | (self.mistake != "misses the recovered")
+            found[seen] = t
+            gone[seen] = np.minimum(gone[seen], t + self.length("removal", np.zeros(seen.sum())))
+            act(t)
+        steps = np.arange(first, self.last + 1)
+        by_step = [(times[:, :, None] == steps).sum(axis=1) for times in (infected, found)]
+        return summaries(*by_step, ring_culled.sum(axis=1))
+
+
+def summaries(incidence, detections, culls):
+    return np.column_stack([incidence, incidence.sum(axis=1), detections, detections.sum(axis=1), culls])
+
+
+def alike(one, other):
+    """Whether two samples have the same mean in every column."""
+    error = np.sqrt(one.var(axis=0) / len(one) + other.var(axis=0) / len(other))
+    most = stats.norm.isf(LEVEL / (2 * one.shape[1]))
+    return bool((np.abs(one.mean(axis=0) - other.mean(axis=0)) <= most * error).all())
