@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from outbreaks import line, random_table
 
 import cilm
 from cilm.cli.main import run
+from cilm.model.observation import Observation, window_for
 
 NAN = np.nan
 
@@ -102,3 +104,52 @@ def test_bad_input(flags, message, capsys):
     assert message in printed.err.split("Error:")[1]
     assert printed.out == ""
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"herd.csv": before}
+
+
+def weekly(steps):
+    return pd.Timestamp("2001-03-05") + pd.to_timedelta(7 * steps, "D")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--population uniform --index-cases 4 --latent 2 --delay 3 --cull-after 1 --window 3:20",
+        "--population uniform --index-cases 0 --delay 3 --uncertain period --at seeding=0.01",
+        "--population uniform --index-cases 4 --uncertain period",
+        "onsets.csv --onset onset --latent 2 --period 3 --uncertain latent,period",
+        "notified.csv --detected detected --removed removed --step week --delay 2 --at seeding=0.02",
+        "visits.csv --survey t --status status --latent 1 --cryptic 1 --sensitivity 0.9 --at seeding=0.05",
+    ],
+)
+def test_the_suggested_command_reads_what_would_have_been_recorded(flags, capsys, monkeypatch):
+    table = random_table(1, 80)[["x", "y", "infected"]].rename(columns={"infected": "onset"})
+    table.assign(onset=table["onset"] + 2).to_csv("onsets.csv", index=False)
+    times = {"detected": weekly(table["onset"]), "removed": weekly(table["onset"] + 1)}
+    table[["x", "y"]].assign(**times).to_csv("notified.csv", index=False)
+    visits = table.merge(pd.DataFrame({"t": [1, 4, 5, 9]}), how="cross")
+    visits.assign(status=visits["onset"] < visits["t"]).drop(columns="onset").to_csv(
+        "visits.csv", index=False
+    )
+    made, simulate = [], cilm.simulate
+    monkeypatch.setattr(cilm, "simulate", lambda *a, **k: made.append((a, simulate(*a, **k))) or made[0][1])
+    assert (
+        run(["simulate", *flags.split(), "--at=alpha=0.3,beta=2", "--seed=1", "--out=run.csv", "--json"]) == 0
+    )
+    printed, (((model, _, _, window), result),) = capsys.readouterr(), made
+    truth = result.covariates["true_infected"]
+    counts = [(truth == time).sum() for time in result.calendar.times(window.steps)]
+    assert json.loads(printed.out)["incidence"] == counts and sum(counts) > 0
+
+    read = []
+
+    def stop(*given, **options):
+        read.append(Observation(given[0], given[1], window_for(*given[:3])))
+        raise cilm.InputError("Read.")
+
+    monkeypatch.setattr(cilm, "fit", stop)
+    run(["fit", *shlex.split(printed.err.split("Fit it with: cilm fit ")[1])])
+    assert not re.search("true_|_original", capsys.readouterr().err)
+    expected, (found,) = Observation(model, result, window), read
+    assert (found.window, found.start, found.durations) == (window, expected.start, expected.durations)
+    assert found.accuracy("sensitivity", {}) == expected.accuracy("sensitivity", {})
+    np.testing.assert_equal(found.evidence, expected.evidence)

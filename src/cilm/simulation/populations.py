@@ -35,7 +35,7 @@ def population(
         size: How many individuals.
         period: Steps for which a case is infectious. None is for ever.
         latent: Steps from infection to onset.
-        index_cases: How many start infected, chosen at random.
+        index_cases: How many start infected, chosen at random. With hidden times, `seeding` can take their place.
         seed: Repeats the result.
     """
     if kind not in KINDS:
@@ -43,7 +43,7 @@ def population(
     size = whole_number("size", size, 2, MAX_ROWS)
     latent = whole_number("latent", latent, 0, MAX_STEPS)
     period = None if period is None else whole_number("period", period, 1, MAX_STEPS)
-    index_cases = whole_number("index_cases", index_cases, 1, size)
+    index_cases = whole_number("index_cases", index_cases, 0, size)
     require_memory(200.0 * size, f"A population of {size:,}", "Choose a smaller --size.")
     rng = stream(choose_seed(seed), "population")
     side = _SIDE * math.sqrt(size / _SIZE)

@@ -152,7 +152,7 @@ def _from_histories(
 def _observed_until(fit: Fit) -> int:
     if fit.outbreak.last_survey is not None:
         return fit.outbreak.last_survey
-    return int(np.nanmax(fit.outbreak.infected, initial=fit.window.last))
+    return int(np.fmax.reduce(fit.outbreak.infected, initial=fit.window.last))
 
 
 def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:

@@ -140,7 +140,7 @@ class Record:
         traced = outbreak.latest is not None and (np.isnan(self.times) & np.isfinite(outbreak.latest)).any()
         if traced and self.kind != DETECTIONS:  # then some cases are known only by their bounds
             return -np.inf
-        return np.nanmax(self.times, initial=last)
+        return np.fmax.reduce(self.times, initial=last)
 
     @property
     def dates_infections(self) -> bool:
@@ -148,10 +148,12 @@ class Record:
         return self.kind == INFECTIONS or (self.outbreak.infections_recorded and not self.outbreak.partial)
 
     def outset(self, window: Window, replay_culls: bool, order: Ints) -> Outset:
-        """With everything that was recorded before the window."""
+        """With everything that was recorded before the window. A replayed cull is one of no recorded case."""
         observation, evidence, first = self.observation, self.observation.evidence, window.first
         noticed = np.where(observation.noticed.onset < first, observation.noticed.onset, np.inf)
-        blank = self.blank(window, self.given_culls(first, replay_culls), self._visits(window), order)
+        culled = self.outbreak.culled
+        given = (culled < first) | (replay_culls & ~(self.times <= culled))
+        blank = self.blank(window, np.where(given, culled, np.nan), self._visits(window), order)
         watch = blank.watch._replace(
             recorded=np.where(self.times < first, self.times, np.inf)[order],
             noticed=noticed[order],
@@ -160,13 +162,7 @@ class Record:
         tests = evidence.tests.take(evidence.tests.step < first)
         return blank._replace(watch=watch, earlier_tests=tests._replace(who=blank.place[tests.who]))
 
-    def given_culls(self, first: int, replay_culls: bool) -> Floats:
-        """Those before a step and, if they are replayed, the later ones that followed no record of a case."""
-        culled = self.outbreak.culled
-        decided = replay_culls & ~(self.times <= culled) & np.isfinite(culled)
-        return np.where((culled < first) | decided, culled, np.inf)
-
-    def blank(self, window: Window, gone: Floats, visits: Screening, order: Ints) -> Outset:
+    def blank(self, window: Window, culled: Floats, visits: Screening, order: Ints) -> Outset:
         """With nobody recorded as a case yet. `visits` are in order of their steps."""
         observation, place, never = self.observation, np.argsort(order), np.full(len(order), np.inf)
         latent, period = observation.durations["latent"], observation.durations["period"]
@@ -183,7 +179,7 @@ class Record:
             stated_latent=float(latent.given or 0) if from_infections else np.nan,
             stated_period=np.inf if period.uncertain or period.given is None else float(period.given),
             recorded=never,
-            gone=gone[order],
+            gone=np.fmin(culled, np.inf)[order],
             noticed=never,
             lapses=never,
             visited=place[visits.who],
@@ -224,7 +220,7 @@ class Record:
         tests = tests.take((window.first <= tests.step) & (tests.step <= window.last))
         return tests.take(np.argsort(tests.step, kind="stable"))
 
-    def warnings(self, outset: Outset, has_controls: bool) -> list[str]:
+    def warnings(self, outset: Outset, has_controls: bool = False) -> list[str]:
         notes, removal = [], outset.watch.removal
         culls_cases, surveyed = removal.endless < 1, outset.surveyed
         if culls_cases and removal.endless >= NOTABLE_SHARE and self.outbreak.period is None:

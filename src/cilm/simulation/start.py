@@ -79,7 +79,7 @@ def make_start(
     onset, removed = np.where(earlier, onset, np.inf), np.where(earlier | gone, removed, replayed)
     if known_until is None:
         times = np.concatenate([outbreak.infected, outbreak.onset, outbreak.culled])
-        known_until = np.nanmax(times, initial=window.first - 1)
+        known_until = np.fmax.reduce(times, initial=window.first - 1)
     else:
         removed[earlier & ~gone] = np.nan
         if outbreak.latent is None:
