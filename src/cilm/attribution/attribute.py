@@ -4,109 +4,43 @@ A case's rate of infection is a sum of terms, and each term's share of the sum i
 was the source. The shares are exact at each posterior draw, and are then averaged.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from itertools import cycle, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cilm.attribution.candidates import CaseRates, Terms
+from cilm.attribution.attribution import CASE, EARLIER, OTHER_CLUSTER, OUTSIDE, Attribution, Share
+from cilm.attribution.candidates import Candidates, CaseRates, Terms
+from cilm.attribution.histories import Traced, case_rates, join, only_within, trace
 from cilm.attribution.shares import Shares, share_out
-from cilm.data.outbreak import Window
+from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit, check_is_fit
-from cilm.runtime.arrays import Floats
-from cilm.runtime.display import Printable
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import whole_number
 from cilm.runtime.limits import MAX_DRAWS, require_memory
-from cilm.runtime.parallel import job, run_tasks
+from cilm.runtime.parallel import checkpoint, job, run_tasks
+from cilm.runtime.progress import progress
 from cilm.runtime.seeds import stream
-from cilm.simulation.kernel_bounds import bound_kernel
-from cilm.text.wording import counted, interval, percent
+from cilm.simulation.kernel_bounds import KernelBounds, bound_kernel
+from cilm.text.wording import counted
+
+__all__ = ["Attribution", "attribute"]
 
 DRAWS, TOP = 200, 3
 _MOST_PAIRS, _MOST_TERMS = 1.5e9, 4e7  # over all draws, unless the user says how many
 _TASK_PAIRS = 3e7
 _STEADY_DRAWS, _REPLICATES = 40, 2000
-CASE, OTHER_CLUSTER, OUTSIDE = "case", "another cluster", "outside"
-_FEWEST = 5  # cases, for a mean of their own
 
 
-class Share(NamedTuple):
-    """A share of the cases: its posterior mean, and its central 95% interval."""
+class _Listed(NamedTuple):
+    """The cases of a table, with their steps of infection, and the places of the sources that `Shares` numbers."""
 
-    mean: float
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        return interval(*self, show=percent, named=True)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Attribution(Printable):
-    """The probable sources of the cases that a fit scored.
-
-    Attributes:
-        sources: Each case's likeliest sources, a row for each: id, time, rank, kind, source, probability and
-            distance. `kind` is 'case', and `source` is then its id; or 'another cluster' or 'outside' for the
-            spark, and `source` is then empty.
-        secondary: For each case up to the window's end: id, time, secondary and complete. `secondary` is the
-            expected number of the window's cases that it caused, in any cluster. `complete` says whether it
-            was infectious, and only within the window. If not, it never was or may have caused more.
-        crossed: The share of cases infected from another cluster. None unless the spark is m1 to m4.
-        outside: The share of cases infected by the constant spark. None without one.
-        window: The first and last steps of the cases.
-        n_cases: How many were attributed.
-        n_draws: How many posterior draws were used.
-    """
-
-    sources: pd.DataFrame
-    secondary: pd.DataFrame
-    crossed: Share | None
-    outside: Share | None
-    window: Window
-    n_cases: int
-    n_draws: int
-    warnings: tuple[str, ...]
-
-    @property
-    def _likely_links(self) -> pd.DataFrame:
-        """The rows of `sources` in which one earlier case is more likely than not to be the source."""
-        return self.sources[(self.sources["kind"] == CASE) & (self.sources["probability"] > 0.5)]
-
-    def _reproduction(self) -> list[str]:
-        """The mean number of secondary cases, in words that cannot be taken for R0."""
-        complete = self.secondary[self.secondary["complete"]]
-        if complete.empty:
-            return []
-        caused, share = complete["secondary"], complete["time"].rank(method="max", pct=True)
-        text = f"Cases that were infectious, and only within the window, infected {caused.mean():.2f} others on average"
-        early, late = caused[share <= 1 / 3], caused[complete["time"].rank(method="min", pct=True) > 2 / 3]
-        if min(len(early), len(late)) >= _FEWEST:
-            text += f": {early.mean():.2f} for the earliest of them, and {late.mean():.2f} for the latest"
-        return [
-            f"{text}. This is not R0. It counts what happened, under any control and as the uninfected were used "
-            "up, and over a whole outbreak it tends to be near 1 however contagious the disease."
-        ]
-
-    def _parts(self) -> list[Any]:
-        lines = [
-            f"Sources of {counted(self.n_cases, 'case')}, from {counted(self.n_draws, 'posterior draw')}. "
-            f"For {len(self._likely_links):,} of them, one earlier case is more likely than not to be the source."
-        ]
-        if self.crossed is not None:
-            lines.append(f"Infection from another cluster caused {self.crossed} of the cases.")
-        if self.outside is not None:
-            lines.append(f"The constant spark, infection from outside, caused {self.outside} of the cases.")
-        lines += self._reproduction()
-        if self.secondary["secondary"].any():
-            most = self.secondary.loc[self.secondary["secondary"].idxmax()]
-            lines.append(
-                f"The most expected of any one case is {most['secondary']:.1f}, from id {most['id']}."
-            )
-        return ["\n".join(lines)]
+    cases: Ints
+    steps: Ints
+    sources: Ints
 
 
 @job
@@ -119,14 +53,22 @@ def attribute(
         fit: From `fit` or `load`.
         top: How many sources to list for each case.
         draws: How many posterior draws to average over. The default is 200, or fewer for a large outbreak.
+            With hidden times each is a sampled history, so there are at most as many as the fit holds.
         threads: How many to use. The default is one for each core.
     """
     check_is_fit(fit)
-    runs = fit._spaced_draws(DRAWS if draws is None else whole_number("draws", draws, 1, MAX_DRAWS))
+    draws = None if draws is None else whole_number("draws", draws, 1, MAX_DRAWS)
     top = whole_number("top", top, 1)
-    scored = CaseRates(runs)
+    return _from_record(fit, top, draws) if fit._hidden is None else _from_histories(fit, top, draws)
+
+
+def _from_record(fit: Fit, top: int, draws: int | None) -> Attribution:
+    runs = fit._spaced_draws(draws or DRAWS)
+    scored, bound = CaseRates(runs), runs[0].bound
     if draws is None:
-        affordable = int(min(_MOST_PAIRS / (scored.n_pairs + 1), _MOST_TERMS / (scored.n_terms + 1)))
+        affordable = int(
+            min(_MOST_PAIRS / (scored.candidates.n_pairs + 1), _MOST_TERMS / (scored.n_terms + 1))
+        )
         if affordable < DRAWS:
             runs = [run._replace(points=_fewer(run.points, affordable // len(runs))) for run in runs]
     points, top = [run.points for run in runs], min(top, len(scored.sources) + 1)
@@ -134,15 +76,18 @@ def attribute(
     size = 16.0 * n_draws * scored.n_terms + 200.0 * top * n_cases
     require_memory(size, "Attributing the cases", "Ask for fewer draws, or fewer sources with `top`.")
     terms = scored.terms(points)
-    found = _all_shares(scored, terms, top)
+    found = _all_shares(scored.candidates, terms, bound_kernel(bound.rate.kernel, bound.positions), top)
     by_spark = terms.spark / found.rates
-    spark = runs[0].bound.rate.spark
+    spark = bound.rate.spark
     kind = OUTSIDE if spark.outside else OTHER_CLUSTER
-    share = _share(by_spark, fit.seed) if n_cases and not spark.absent else None
-    credit = found.credit / n_draws + scored.credit_across(points, terms, found.rates)
+    share = _share(list(by_spark), fit.seed) if n_cases and not spark.absent else None
+    caused, infected = np.zeros(len(fit.outbreak)), scored.history.infected
+    caused[scored.sources] = found.credit / n_draws + scored.credit_across(points, terms, found.rates)
+    listed = _Listed(scored.cases, infected[scored.cases].astype(np.int64), scored.sources)
+    who, complete = np.flatnonzero(infected <= fit.window.last), only_within(scored.history, fit.window)
     return Attribution(
-        sources=_sources(scored, found, by_spark.mean(axis=0), kind),
-        secondary=_secondary(scored, credit),
+        sources=_sources(fit.outbreak, listed, found, n_draws, {kind: by_spark.mean(axis=0)})[0],
+        secondary=_secondary(fit.outbreak, who, infected[who].astype(np.int64), caused, complete),
         crossed=share if kind == OTHER_CLUSTER else None,
         outside=share if kind == OUTSIDE else None,
         window=fit.window,
@@ -150,6 +95,73 @@ def attribute(
         n_draws=n_draws,
         warnings=tuple(_warnings(fit, n_draws, draws is None)),
     )
+
+
+def _from_histories(fit: Fit, top: int, draws: int | None) -> Attribution:
+    bound, outbreak, hidden, size = fit._runs[0].bound, fit.outbreak, fit._hidden, len(fit.outbreak)
+    assert hidden is not None and bound.observation is not None
+    bounds, recorded = (
+        bound_kernel(bound.rate.kernel, bound.positions),
+        np.isfinite(bound.observation.evidence.found),
+    )
+    traced = _trace_histories(fit, bounds, top, draws)
+    n_draws = len(traced)
+
+    within, earlier, complete, sparked, caused = np.zeros((5, size))
+    for each in traced:
+        within[each.cases] += 1
+        earlier[each.seeded] += 1
+        complete[each.complete] += 1
+        sparked[each.cases] += each.by_spark
+        caused[each.sources] += each.credit / n_draws
+    steps, chance = np.zeros(size, np.int64), np.minimum(np.bincount(hidden.who, hidden.probability, size), 1)
+    likeliest = np.lexsort((hidden.step, -hidden.probability, hidden.who))
+    who, first = np.unique(hidden.who[likeliest], return_index=True)
+    steps[who] = hidden.step[likeliest[first]]
+
+    cases = np.flatnonzero(recorded & (within > 0))
+    sources, candidates, terms = join(traced, cases, bound.positions)
+    found, spark = _all_shares(candidates, terms, bounds, min(top, len(sources) + 2)), bound.rate.spark
+    kind, times = OUTSIDE if spark.outside else OTHER_CLUSTER, (within + earlier)[cases]
+    others = {kind: sparked[cases] / times, EARLIER: earlier[cases] / times}
+    table, case, source = _sources(
+        outbreak, _Listed(cases, steps[cases], sources), found, times[:, None], others
+    )
+    by_spark = [each.by_spark for each in traced if len(each.cases)]
+    share = _share(by_spark, fit.seed) if by_spark and not spark.absent else None
+    who = who[recorded[who]]
+    return Attribution(
+        sources=table.assign(infected=chance[case], source_found=(source >= 0) & recorded[source]),
+        secondary=_secondary(outbreak, who, steps[who], caused, complete > n_draws / 2),
+        crossed=share if kind == OTHER_CLUSTER else None,
+        outside=share if kind == OUTSIDE else None,
+        window=fit.window,
+        n_cases=len(cases),
+        n_draws=n_draws,
+        warnings=tuple(_warnings(fit, n_draws, draws is None)),
+        unfound=float(caused[~recorded].sum() * n_draws / within.sum()) if by_spark else None,
+    )
+
+
+def _trace_histories(fit: Fit, bounds: KernelBounds, top: int, draws: int | None) -> list[Traced]:
+    """As many as were asked for, or else as are affordable, going by one of them."""
+    assert fit._hidden is not None
+    typical, n_draws = case_rates(next(fit._with_histories(1))), min(draws or DRAWS, len(fit._hidden.points))
+    anyone = len(np.unique(fit._hidden.histories.who))
+    held = 2 * (typical.n_terms + len(typical.candidates.listed)) + anyone
+    if draws is None:  # each pair is visited twice: for its source's credit, and for its case's table
+        n_draws = max(
+            int(min(n_draws, _MOST_PAIRS / (2 * typical.candidates.n_pairs + 1), _MOST_TERMS / (held + 1))), 1
+        )
+    size = 8.0 * n_draws * held + 200.0 * min(top, anyone + 2) * len(typical.cases)
+    require_memory(size, "Attributing the cases", "Ask for fewer draws, or fewer sources with `top`.")
+    traced: list[Traced] = []
+    with progress("Tracing histories", n_draws) as advance:
+        for each in fit._with_histories(n_draws):
+            checkpoint()
+            traced.append(trace(each, bounds))
+            advance(1)
+    return traced
 
 
 def _fewer(points: Floats, n: int) -> Floats:
@@ -161,13 +173,12 @@ def _fewer(points: Floats, n: int) -> Floats:
     return points[[np.argmin((standard**2).sum(axis=1))]]
 
 
-def _all_shares(scored: CaseRates, terms: Terms, top: int) -> Shares:
-    candidates, n_cases, n_draws = scored.candidates, len(scored.cases), len(terms.partition)
-    bound = scored.timelines[0].bound
-    task = partial(share_out, candidates, terms, bound_kernel(bound.rate.kernel, bound.positions), top)
-    n_tasks = min(int(scored.n_pairs * n_draws / _TASK_PAIRS) + 1, max(n_cases, 1))
+def _all_shares(candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int) -> Shares:
+    n_cases, n_draws = len(candidates.case_x), len(terms.partition)
+    task = partial(share_out, candidates, terms, bounds, top)
+    n_tasks = min(int(candidates.n_pairs * n_draws / _TASK_PAIRS) + 1, max(n_cases, 1))
     ranges = pairwise(n_cases * n // n_tasks for n in range(n_tasks + 1))
-    credit, parts = np.zeros(len(scored.sources)), []
+    credit, parts = np.zeros(len(candidates.source_x)), []
     for part in run_tasks(task, ranges, "Finding sources"):
         credit += part.credit
         parts.append(part[:3])
@@ -175,53 +186,42 @@ def _all_shares(scored: CaseRates, terms: Terms, top: int) -> Shares:
     return Shares(np.hstack(rates), np.vstack(best), np.vstack(probabilities), credit)
 
 
-def _share(chances: Floats, seed: int) -> Share:
+def _share(chances: Sequence[Floats], seed: int) -> Share:
     """From each case's chance at each draw. The interval allows for not knowing which cases they were."""
-    rng, n_cases = stream(seed, "attribute"), chances.shape[1]
-    counts = [
-        (rng.random(n_cases) < chances[r % len(chances)]).sum() for r in range(max(_REPLICATES, len(chances)))
-    ]
-    low, high = np.quantile(counts, [0.025, 0.975], method="inverted_cdf") / n_cases
-    return Share(float(chances.mean()), float(low), float(high))
+    rng, draws = stream(seed, "attribute"), islice(cycle(chances), max(_REPLICATES, len(chances)))
+    shares = [(rng.random(len(each)) < each).mean() for each in draws]
+    low, high = np.quantile(shares, [0.025, 0.975], method="inverted_cdf")
+    return Share(float(np.mean([each.mean() for each in chances])), float(low), float(high))
 
 
-def _sources(scored: CaseRates, found: Shares, by_spark: Floats, spark_kind: str) -> pd.DataFrame:
-    outbreak, top = scored.outbreak, found.best.shape[1]
-    probabilities = np.column_stack([found.probabilities / len(found.rates), by_spark])
+def _sources(
+    outbreak: Outbreak, listed: _Listed, found: Shares, n_draws: Floats | int, others: dict[str, Floats]
+) -> tuple[pd.DataFrame, Ints, Ints]:
+    """The table, and each row's case and source, with −1 for none. `others` are the chances of other kinds."""
+    top = found.best.shape[1]
+    probabilities = np.column_stack([found.probabilities / n_draws, *others.values()])
     ranked = np.argsort(-probabilities, axis=1, kind="stable")[:, :top]
     row, rank = np.nonzero(np.take_along_axis(probabilities, ranked, axis=1) > 0)
-    column, case = ranked[row, rank], scored.cases[row]
-    named = column < top
-    source = scored.sources[found.best[row[named], column[named]]]
-    ids, distance = np.full(len(row), "", object), np.full(len(row), np.nan)
-    ids[named] = outbreak.ids[source]
+    column, case, source = ranked[row, rank], listed.cases[row], np.full(len(row), -1)
+    named, distance = column < top, np.full(len(row), np.nan)
+    source[named] = listed.sources[found.best[row[named], column[named]]]
     if outbreak.positions is not None:
-        distance[named] = np.hypot(*(outbreak.positions[case[named]] - outbreak.positions[source]).T)
+        distance[named] = np.hypot(*(outbreak.positions[case[named]] - outbreak.positions[source[named]]).T)
     columns = {
         "id": outbreak.ids[case],
-        "time": outbreak.calendar.times(scored.history.infected[case].astype(np.int64)),
+        "time": outbreak.calendar.times(listed.steps[row]),
         "rank": rank + 1,
-        "kind": np.array([spark_kind, CASE], object)[named.astype(int)],
-        "source": ids,
+        "kind": np.array([CASE, *others], object)[np.maximum(column - top + 1, 0)],
+        "source": np.where(named, outbreak.ids[source].astype(object), ""),
         "probability": np.minimum(probabilities[row, column], 1.0),
         "distance": distance,
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns), case, source
 
 
-def _secondary(scored: CaseRates, credit: Floats) -> pd.DataFrame:
-    outbreak, (first, last) = scored.outbreak, scored.window
-    caused = np.zeros(len(outbreak))
-    caused[scored.sources] = credit
-    who = np.flatnonzero(scored.history.infected <= last)
-    start, end = (steps[who] for steps in scored.history.infectious_steps())
-    columns = {
-        "id": outbreak.ids[who],
-        "time": outbreak.calendar.times(scored.history.infected[who].astype(np.int64)),
-        "secondary": caused[who],
-        "complete": (first <= start) & (start <= end) & (end <= last),
-    }
-    return pd.DataFrame(columns)
+def _secondary(outbreak: Outbreak, who: Ints, steps: Ints, caused: Floats, complete: Bools) -> pd.DataFrame:
+    columns = {"id": outbreak.ids[who], "time": outbreak.calendar.times(steps)}
+    return pd.DataFrame(columns | {"secondary": caused[who], "complete": complete[who]})
 
 
 def _warnings(fit: Fit, n_draws: int, by_default: bool) -> list[str]:
@@ -234,9 +234,11 @@ def _warnings(fit: Fit, n_draws: int, by_default: bool) -> list[str]:
     if not fit.converged:
         notes.append("The fit has not converged, so these sources are not reliable. See the fit's warnings.")
     if n_draws < _STEADY_DRAWS:
+        is_all = fit._hidden is not None and n_draws == len(fit._hidden.points)
+        remedy = "fit with more --draws" if is_all else f"call cilm.attribute with draws={_STEADY_DRAWS}"
         notes.append(
             f"The sources rest on {counted(n_draws, 'posterior draw')}"
-            f"{', as this outbreak is large' if by_default else ''}, so they miss some of the uncertainty "
-            f"in the parameters. For more, call cilm.attribute with draws={_STEADY_DRAWS}."
+            f"{', as this outbreak is large' * (by_default and not is_all)}, so they miss some of the "
+            f"uncertainty in the parameters{'' if fit._hidden is None else ' and the times'}. For more, {remedy}."
         )
     return notes

@@ -30,6 +30,11 @@ class Candidates(NamedTuple):
     edge_source: Ints
     """The contacts that each case had in its step of infection."""
 
+    @property
+    def n_pairs(self) -> float:
+        """How many values of the kernel one draw needs."""
+        return float(np.diff(self.spans).sum() / len(self.spans))
+
 
 class Terms(NamedTuple):
     """By draw: rate(i) = scale(i) · Σ_j T(j) · (kernel + contact) + spark(i)."""
@@ -48,10 +53,10 @@ class Terms(NamedTuple):
 class CaseRates:
     """The cases that a fit scored, and their possible sources under each of its partitions."""
 
-    def __init__(self, runs: list[Draws]) -> None:
+    def __init__(self, runs: list[Draws], timeline: type[Timeline] = Timeline) -> None:
         bounds, self.history = [run.bound for run in runs], runs[0].history
         self.outbreak, self.window = bounds[0].outbreak, bounds[0].window
-        self.timelines = [Timeline(bound, self.history, self.window) for bound in bounds]
+        self.timelines = [timeline(bound, self.history, self.window) for bound in bounds]
         self.cases: Ints = np.sort(reduce(np.intersect1d, (line.cases.who for line in self.timelines)))
         self.sources: Ints = np.sort(self.timelines[0].sources.who)
         self.steps = (self.history.infected[self.cases] - self.window.first).astype(np.int64)
@@ -86,11 +91,6 @@ class CaseRates:
             edge_starts=np.append(np.searchsorted(self.edge_target, self.cases), len(self.edge_target)),
             edge_source=np.searchsorted(self.sources, self.edge_source),
         )  # type: ignore[misc]
-
-    @property
-    def n_pairs(self) -> float:
-        """How many values of the kernel one draw needs."""
-        return float(np.diff(self.candidates.spans).sum() / len(self.timelines))
 
     @property
     def n_terms(self) -> int:

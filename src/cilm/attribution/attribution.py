@@ -1,0 +1,110 @@
+"""What `attribute` returns, and how it is put into words."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from cilm.data.outbreak import Window
+from cilm.runtime.display import Printable
+from cilm.text.wording import counted, interval, percent
+
+CASE, OTHER_CLUSTER, OUTSIDE, EARLIER = "case", "another cluster", "outside", "before the window"
+_FEWEST = 5  # cases, for a mean of their own
+
+
+class Share(NamedTuple):
+    """A share of the cases: its posterior mean, and its central 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return interval(*self, show=percent, named=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attribution(Printable):
+    """The probable sources of the cases that a fit scored.
+
+    With hidden times, the tables list the recorded cases, and `time` is the likeliest step of infection.
+    A case's probabilities are given that it was infected by the window's end, and the column `infected` is the
+    chance of that. A source can be anyone, and `source_found` says whether it is a recorded case. One more
+    `kind` is 'before the window', for which the model has no source. `secondary` and the shares count all the
+    window's infections, whether found or not, and `complete` is what holds in most histories.
+
+    Attributes:
+        sources: Each case's likeliest sources, a row for each: id, time, rank, kind, source, probability and
+            distance. `kind` is 'case', and `source` is then its id; or 'another cluster' or 'outside' for the
+            spark, and `source` is then empty.
+        secondary: For each case up to the window's end: id, time, secondary and complete. `secondary` is the
+            expected number of the window's cases that it caused, in any cluster. `complete` says whether it
+            was infectious, and only within the window. If not, it never was or may have caused more.
+        crossed: The share of cases infected from another cluster. None unless the spark is m1 to m4.
+        outside: The share of cases infected by the constant spark. None without one.
+        unfound: With hidden times, the share of infections caused by those who are not recorded cases.
+        window: The first and last steps of the cases.
+        n_cases: How many were attributed.
+        n_draws: How many posterior draws were used.
+    """
+
+    sources: pd.DataFrame
+    secondary: pd.DataFrame
+    crossed: Share | None
+    outside: Share | None
+    window: Window
+    n_cases: int
+    n_draws: int
+    warnings: tuple[str, ...]
+    unfound: float | None = None
+
+    @property
+    def _hidden(self) -> bool:
+        return "source_found" in self.sources
+
+    @property
+    def _likely_links(self) -> pd.DataFrame:
+        """The rows of `sources` in which one earlier case is more likely than not to be the source."""
+        chance = self.sources["probability"] * self.sources.get("infected", 1.0)
+        return self.sources[(self.sources["kind"] == CASE) & (chance > 0.5)]
+
+    def _reproduction(self) -> list[str]:
+        """The mean number of secondary cases, in words that cannot be taken for R0."""
+        complete = self.secondary[self.secondary["complete"]]
+        if complete.empty:
+            return []
+        caused, share = complete["secondary"], complete["time"].rank(method="max", pct=True)
+        which = "Recorded cases that were probably" if self._hidden else "Cases that were"
+        text = (
+            f"{which} infectious, and only within the window, infected {caused.mean():.2f} others on average"
+        )
+        early, late = caused[share <= 1 / 3], caused[complete["time"].rank(method="min", pct=True) > 2 / 3]
+        if min(len(early), len(late)) >= _FEWEST:
+            text += f": {early.mean():.2f} for the earliest of them, and {late.mean():.2f} for the latest"
+        return [
+            f"{text}. This is not R0. It counts what happened, under any control and as the uninfected were used "
+            "up, and over a whole outbreak it tends to be near 1 however contagious the disease."
+        ]
+
+    def _parts(self) -> list[Any]:
+        case, cases = ("recorded case", "window's infections") if self._hidden else ("case", "cases")
+        lines = [
+            f"Sources of {counted(self.n_cases, case)}, from {counted(self.n_draws, 'posterior draw')}. "
+            f"For {len(self._likely_links):,} of them, one earlier case is more likely than not to be the source."
+        ]
+        if self.unfound:
+            lines.append(
+                f"Those not yet found to be cases caused about {percent(self.unfound)} of the {cases}."
+            )
+        if self.crossed is not None:
+            lines.append(f"Infection from another cluster caused {self.crossed} of the {cases}.")
+        if self.outside is not None:
+            lines.append(f"The constant spark, infection from outside, caused {self.outside} of the {cases}.")
+        lines += self._reproduction()
+        if self.secondary["secondary"].any():
+            most = self.secondary.loc[self.secondary["secondary"].idxmax()]
+            lines.append(
+                f"The most expected of any one {case} is {most['secondary']:.1f}, from id {most['id']}."
+            )
+        return ["\n".join(lines)]
