@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from outbreaks import random_table
+from simulation.hidden import hidden_fit
+from simulation.test_hidden_predict import DELAY, RATE, cases, model, notified
 
 import cilm
 from cilm.cli.main import run
@@ -107,3 +109,15 @@ def test_bad_files(saved, capsys):
         assert run(["predict", *arguments]) == 2
         assert arguments[-1].removeprefix("--out=") in capsys.readouterr().err
     assert [path.name for path in Path("ahead").iterdir()] == ["risk.png"]
+
+
+def test_hidden_times_give_a_table_of_detections_too(capsys, monkeypatch):
+    fit = hidden_fit(model(delay=3), notified(), (2, 10), (RATE | DELAY, cases()))
+    monkeypatch.setattr(cilm, "load", lambda _: fit)
+    flags = ["--steps=4", "--control=ring:cull_radius=1", "--seed=1", "--out=ahead"]
+    assert run(["predict", "fit.nc", *flags]) == 0
+    printed, same = capsys.readouterr().out, cilm.predict(fit, 4, seed=1)
+    assert "New infections, with" in printed and "at its detection" in printed
+    rows = printed.split("New detections, with their 95% band:\n")[1].splitlines()[1:5]
+    assert [float(row.split()[-1]) for row in rows] == same.curve["detected_high"].tolist()
+    assert pd.read_csv("ahead/risk.csv")["infected_already"].sum() == 9

@@ -9,6 +9,7 @@ from simulation.family import agrees
 from simulation.hidden import INF, Plain, alike, hidden_fit, negative_binomial, summaries
 
 import cilm
+from cilm.data.outbreak import Window
 from cilm.simulation import predict
 from cilm.simulation.durations import Durations
 
@@ -269,3 +270,46 @@ def test_the_table_of_a_negative_binomial(mean, shape):
     expected = negative_binomial(mean, shape).sf(table.lengths[:-1] - 2)
     np.testing.assert_allclose(table.reaching[:-1], expected, rtol=1e-9, atol=1e-300)
     assert table.endless <= 1e-12 * table.reaching[30]
+
+
+def test_the_alarm_counts_a_mixed_record_as_the_likelihood_does():
+    """Number 5 has an onset whose period is over, 6 an onset, and 7 and the uninfected 12 positive tests."""
+    table = PLACES.assign(detected=column(DETECTED), removed=column(CULLED), onset=column({5: 5, 6: 8}))
+    tests = pd.DataFrame({"id": [7, 12, 13], "time": [9, 6, 6], "result": [1, 1, 0]})
+    columns = {name: name for name in ("id", "detected", "removed", "onset")}
+    outbreak = cilm.read_outbreak(table.assign(id=table.index), **columns, tests=tests, latent=2, period=4)
+    theta = RATE | DELAY | {"alarm.rate": 0.3}
+    fit = hidden_fit(
+        model(delay=3, specificity=0.9, alarm="exponential"), outbreak, (2, 10), (theta, cases(4))
+    )
+    assert fit._runs[0].bound.moments(None, Window(11, 11)).all_infectious.tolist() == [3]
+    shares = cilm.predict(fit, 1, simulations=DRAWS, seed=1).risk["risk"].to_numpy()[9:]
+    distances = np.linalg.norm(PLACES.to_numpy()[9:, None] - PLACES.to_numpy()[[3, 6, 7]], axis=2)
+    rates = 0.25 * np.exp(-0.8 * distances).sum(axis=1)
+    assert [agrees(shares, -np.expm1(-rates * np.exp(-0.3 * n)), DRAWS) for n in (2, 3, 4)] == [
+        False,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("columns", "recorded", "dated", "total"),
+    [
+        (["infected"], "infections", True, 7),
+        (["infected", "onset"], "onsets", True, 7),
+        (["latest"], "infections", False, 0),
+    ],
+)
+def test_records_that_list_every_case(columns, recorded, dated, total):
+    onsets = column(ONSETS)
+    table = PLACES.assign(infected=onsets - 2, onset=onsets, latest=onsets - 1)
+    latent = None if "onset" in columns else 2
+    outbreak = cilm.read_outbreak(
+        table, **{"infected": "none", "onset": "none"} | {x: x for x in columns}, latent=latent, period=4
+    )
+    fit = hidden_fit(model(uncertain=["period"]), outbreak, (2, 10), (RATE | PERIOD, cases(4)))
+    result = cilm.predict(fit, seed=1)
+    assert (result.recorded, result._coverage()[0]) == (recorded, total)
+    assert result.curve["observed"].notna().tolist() == [dated] * 9
+    assert result.curve["detected_high"].equals(result.curve["high"]) == (recorded == "infections")
