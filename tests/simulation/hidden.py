@@ -8,7 +8,7 @@ from scipy import stats
 from simulation.family import LEVEL, fit_at
 
 from cilm.data.history import Histories
-from cilm.inference.result import HiddenDraws
+from cilm.inference.hidden.draws import HiddenDraws
 from cilm.model.bound import bind
 
 INF = np.inf

@@ -29,9 +29,11 @@ def fit(
         partitions: With dpmm clusters: fit this many sampled partitions, and pool their draws.
     """
     import cilm
+    from cilm.data.exactness import reading_warnings
 
-    described, outbreak = model.build(), data.read(file)
-    announce(outbreak, window)
+    described = model.build()
+    outbreak = data.read(file, described)
+    announce(outbreak, window, described)
     if out:
         check_writable(out, keep=file)
     with run.workers():
@@ -45,6 +47,7 @@ def fit(
         result.describe(),
         parameters=result.summary().to_dict("index"),
         fixed=dict(result.fixed),
+        undetected=result._undetected_summary,
         waic=result.waic,
         divergences=result.divergences,
         converged=result.converged,
@@ -52,7 +55,7 @@ def fit(
         n_conditioned=len(result.conditioned),
         by_partition=result.by_partition().to_dict("records") if partitions else None,
         seed=result.seed,
-        warnings=[*outbreak.warnings, *result.warnings],
+        warnings=[*reading_warnings(outbreak, result._hidden is not None), *result.warnings],
     )
 
 
@@ -75,8 +78,9 @@ def loglik(
     import cilm
 
     parameters = assignments(at, "--at", "alpha=0.006,beta=1.2")
-    described, outbreak = model.build(), data.read(file)
-    announce(outbreak, window)
+    described = model.build()
+    outbreak = data.read(file, described)
+    announce(outbreak, window, described)
     with run.workers():
         likelihood = cilm.Likelihood(described, outbreak, window, seed=run.seed or 0)
         value, gradient = likelihood.value_and_gradient(parameters)

@@ -151,9 +151,9 @@ class SamplingOptions:
     chains: int | None = None
     """How many chains. Normally 4."""
     draws: int | None = None
-    """Draws kept from each chain. Normally 2,000."""
+    """Draws kept from each chain. Normally 2,000. With hidden times, as many as convergence needs."""
     warmup: int | None = None
-    """Draws of each chain spent on tuning. Normally 1,000."""
+    """Draws of each chain spent on tuning. Normally 1,000, or 200 with hidden times."""
     target_accept: float | None = None
     """Closer to 1 gives fewer divergences. Normally 0.8, or 0.95 if the model needs it."""
 

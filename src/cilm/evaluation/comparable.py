@@ -27,6 +27,11 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
         raise InputError("Give the fits by name, as in compare({'full': one_fit, 'm2': another_fit}).")
     if len(fits) < 2:
         raise InputError(f"A comparison needs at least two fits, not {len(fits)}. Fit another model.")
+    if hidden := [repr(name) for name, fit in fits.items() if fit._hidden is not None]:
+        raise InputError(
+            f"A fit with hidden times, such as {hidden[0]}, cannot be ranked: a WAIC or LOO that took its sampled "
+            "times as known would mislead. Compare how well each model forecasts the record, with `predict`."
+        )
     (name, fit), *others = fits.items()
     for other_name, other in others:
         if reason := _difference(fit, other):

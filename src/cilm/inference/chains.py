@@ -40,34 +40,62 @@ def sample(
     steps: Sequence[Step], start: ChainState, settings: Settings, seed: int, first_chain: int = 0
 ) -> Records:
     """What the steps record after the warm-up, by chain and draw."""
+    return joined(start_chains(steps, start, settings, seed, first_chain, resumable=False))
+
+
+def start_chains(
+    steps: Sequence[Step],
+    start: ChainState,
+    settings: Settings,
+    seed: int,
+    first_chain: int = 0,
+    resumable: bool = True,
+) -> "list[Chain]":
     length = settings.warmup + settings.draws
     require_memory(
         64.0 * settings.chains * length * (len(start.position) + 2), "Sampling", "Ask for fewer --draws."
     )
     numbers = range(first_chain, first_chain + settings.chains)
-    task = partial(_run_chain, steps, start, settings, seed)
-    chains = list(run_tasks(task, numbers, "Sampling", work_each=length, remote=True))
-    return {name: np.array([chain[name] for chain in chains]) for name in chains[0]}
+    task = partial(_run_chain, steps, start, settings, seed, resumable)
+    return list(run_tasks(task, numbers, "Sampling", work_each=length, remote=True))
+
+
+def extend_chains(chains: "list[Chain]", draws: int) -> "list[Chain]":
+    return list(
+        run_tasks(partial(Chain.draw, n=draws), chains, "Sampling further", work_each=draws, remote=True)
+    )
+
+
+def joined(chains: "list[Chain]") -> Records:
+    return {name: np.array([chain.records[name] for chain in chains]) for name in chains[0].records}
 
 
 def _run_chain(
-    steps: Sequence[Step], start: ChainState, settings: Settings, seed: int, number: int
-) -> Records:
-    chain = _Chain(steps, start, stream(seed, "chain", number))
+    steps: Sequence[Step], start: ChainState, settings: Settings, seed: int, resumable: bool, number: int
+) -> "Chain":
+    chain = Chain(steps, start, stream(seed, "chain", number))
     *stages, last = np.diff(np.round(np.cumsum(_WARMUP_STAGES) * settings.warmup).astype(int), prepend=0)
     for stage, length in enumerate(stages):
         records = chain.sweep(length, tune=True)
         for step in chain.steps:
             step.adapt(records if stage and length >= 10 else None)
     chain.sweep(last, tune=True)
-    return chain.sweep(settings.draws, tune=False)
+    chain.draw(settings.draws)
+    chain.steps = chain.steps if resumable else []  # their tables would have to come back from a worker
+    return chain
 
 
-class _Chain:
+class Chain:
     def __init__(self, steps: Sequence[Step], state: ChainState, rng: np.random.Generator) -> None:
         self.steps, self.state, self.rng, self.batch = list(map(copy, steps)), state, rng, 1
         for step in self.steps:
             self.state = step.start(self.state, rng)
+        self.records: Records = {}
+
+    def draw(self, n: int) -> "Chain":
+        new = self.sweep(n, tune=False)
+        self.records = {name: np.concatenate([self.records.get(name, x[:0]), x]) for name, x in new.items()}
+        return self
 
     def sweep(self, length: int, tune: bool) -> Records:
         """The steps take turns. A lone one moves in batches, short enough for progress and Ctrl-C."""

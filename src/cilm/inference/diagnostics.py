@@ -11,12 +11,23 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
 
 MOST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
+UNDETECTED = "undetected"
+_COLUMNS = ("median", "sd", "hdi_low", "hdi_high", "ess_bulk", "r_hat")
+
+
+def monitored(draws: Mapping[str, Floats], undetected: np.ndarray | None) -> dict[str, Floats]:
+    """What must converge: the parameters and, unless it never changes, the number undetected."""
+    varies = undetected is not None and np.ptp(undetected) > 0
+    return {**draws, **({UNDETECTED: np.asarray(undetected, float)} if varies else {})}
 
 
 def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
     """The chains may be `n_runs` runs on different posteriors. Mixing is then judged within each."""
     from arviz_stats.base import array_stats
 
+    index = pd.Index(list(draws), name="parameter")
+    if not draws:
+        return pd.DataFrame(index=index, columns=list(_COLUMNS), dtype=float)
     chains = np.array(list(draws.values()))
     pooled = chains.reshape(len(draws), -1)
     low, high = array_stats.hdi(pooled, 0.95).T
@@ -28,15 +39,9 @@ def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
             ess += array_stats.ess(bulk, method="identity")
             r_hats += [list(map(r_hat, scores)) for scores in (bulk, folded)]
     stuck = np.ptp(pooled, axis=1) == 0
-    columns = {
-        "median": np.median(pooled, axis=1),
-        "sd": pooled.std(axis=1, ddof=1),
-        "hdi_low": low,
-        "hdi_high": high,
-        "ess_bulk": ess,
-        "r_hat": np.where(stuck, np.nan, np.max(r_hats, axis=0)),
-    }
-    return pd.DataFrame(columns, index=pd.Index(list(draws), name="parameter"))
+    worst = np.where(stuck, np.nan, np.max(r_hats, axis=0))
+    columns = np.median(pooled, axis=1), pooled.std(axis=1, ddof=1), low, high, ess, worst
+    return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), index=index)
 
 
 def _folded(chains: Floats) -> Floats:

@@ -10,16 +10,19 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.window_checks import window_warnings
 from cilm.inference.chains import Settings
 from cilm.inference.criteria import Pointwise, pointwise
-from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, summarise
+from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, monitored, summarise
 from cilm.inference.distance_unit import unit_warnings
+from cilm.inference.hidden.checks import hidden_warnings
+from cilm.inference.hidden.posterior import HIDDEN_DRAWS, HIDDEN_WARMUP, HiddenSample, sample_hidden
 from cilm.inference.posterior import Posterior
-from cilm.inference.prior_checks import prior_only, prior_only_warnings, pull_warnings
+from cilm.inference.prior_checks import Pulled, prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
 from cilm.inference.steps.nuts import DIVERGING, STATISTICS
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
+from cilm.model.observation import is_hidden
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.parallel import job, run_tasks
@@ -38,8 +41,8 @@ def fit(
     *,
     seed: int | None = None,
     chains: int = CHAINS,
-    draws: int = DRAWS,
-    warmup: int = WARMUP,
+    draws: int | None = None,
+    warmup: int | None = None,
     target_accept: float | None = None,
     partitions: int | None = None,
     threads: int | None = None,
@@ -51,10 +54,12 @@ def fit(
         model: The model. If it has clusters to find, they are found from the data up to the window's end.
         outbreak: The data.
         window: The first and last times to score. The default runs from the first onset to the last infection.
+            With hidden times its end is "today", and nothing recorded after it is used.
         seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
         chains: How many chains.
-        draws: Draws kept from each chain.
-        warmup: Draws of each chain spent on tuning.
+        draws: Draws kept from each chain. The default is 2,000. With hidden times it is 500, and more until the
+            fit converges or reaches its budget.
+        warmup: Draws of each chain spent on tuning. The default is 1,000, or 200 with hidden times.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default the fit starts
             with 0.8 or 0.95, to suit the model, and samples again with 0.95 if too many draws diverge.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
@@ -62,27 +67,39 @@ def fit(
         scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
     """
     seed = choose_seed(seed)
-    target = _first_target(model) if target_accept is None else target_accept
-    settings = Settings(chains, draws, warmup, target)
+    hidden = isinstance(model, Model) and isinstance(outbreak, Outbreak) and is_hidden(model, outbreak)
+    usual_draws, usual_warmup = (HIDDEN_DRAWS, HIDDEN_WARMUP) if hidden else (DRAWS, WARMUP)
+    settings = Settings(
+        chains,
+        usual_draws if draws is None else draws,
+        usual_warmup if warmup is None else warmup,
+        _first_target(model) if target_accept is None else target_accept,
+    )
+    if hidden and partitions is not None:
+        raise InputError("--partitions is not available with hidden times. Drop it, to use one partition.")
     bound = bind(model, outbreak, window, seed)
     pooled = None if partitions is None else _choose_partitions(bound, partitions)
-    runs = _run_all(bound, pooled, settings, seed)
-    diverged = np.mean([run.statistics[:, :, DIVERGING] for run in runs]) >= MOST_DIVERGENT
-    if diverged and target_accept is None and settings.target_accept < _CAREFUL:
-        settings = replace(settings, target_accept=_CAREFUL)
+    if hidden:
+        sample = sample_hidden(bound, settings, seed, until_converged=draws is None)
+        settings, runs = sample.settings, [_hidden_run(sample)]
+    else:
         runs = _run_all(bound, pooled, settings, seed)
+        diverged = np.mean([run.statistics[:, :, DIVERGING] for run in runs]) >= MOST_DIVERGENT
+        if diverged and target_accept is None and settings.target_accept < _CAREFUL:
+            settings = replace(settings, target_accept=_CAREFUL)
+            runs = _run_all(bound, pooled, settings, seed)
 
     layout = bound.layout
     points, statistics = map(np.concatenate, zip(*(run[:2] for run in runs), strict=True))
-    estimated = {n: points[:, :, p].copy() for p, n in enumerate(layout.names) if n not in layout.held}
+    estimated = layout.estimated(points)
     lppd, p_waic = np.array([run.scores[:2] for run in runs]).swapaxes(0, 1)
     stats: dict[str, np.ndarray] = {name: statistics[:, :, p].copy() for p, name in enumerate(STATISTICS)}
     stats["diverging"], stats["n_steps"] = stats["diverging"].astype(bool), stats["n_steps"].astype(np.int64)
-    summary = summarise(estimated, len(runs))
+    summary = summarise(monitored(estimated, sample.hidden.undetected if hidden else None), len(runs))
     unlearned = prior_only(layout, runs[0].points.reshape(-1, len(layout.names)), summary)
     notes = [
         *convergence_warnings(summary, stats["diverging"], settings),
-        *window_warnings(outbreak, window),
+        *window_warnings(outbreak, window, hidden),
         *(bound.partition.warnings if bound.partition else ()),
         *next((run.warnings for run in runs if run.warnings), ()),
         *prior_only_warnings(unlearned),
@@ -110,8 +127,9 @@ def fit(
         _settings=settings,
         _pooled=pooled,
         _pooled_waic=None if pooled is None else -2 * (lppd - p_waic).sum(axis=1),
+        _hidden=sample.hidden if hidden else None,
     )
-    vars(result).update(_summary=summary, _prior_only=unlearned)
+    vars(result).update(_checks=summary, _prior_only=unlearned)
     return result
 
 
@@ -148,10 +166,18 @@ def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Ru
     scores = pointwise(sampled.approx, sampled.points.reshape(-1, sampled.points.shape[2]))
     notes = [*timeline.warnings, *overlap_warnings(bound)]
     if number == 0:
-        notes += pull_warnings(posterior, sampled) or unit_warnings(posterior)
+        draws = posterior.laplace.mode, sampled.chains["position"], sampled.points
+        notes += pull_warnings(Pulled.of(posterior), *draws) or unit_warnings(posterior)
     if not len(timeline.cases.who):
         notes.append("The window scores no infection, so the estimates rest on the priors. Check --window.")
     return _Run(sampled.points, sampled.chains["statistics"], scores, timeline.conditioned, tuple(notes))
+
+
+def _hidden_run(sample: HiddenSample) -> _Run:
+    bound = sample.engine.bound
+    unscored = Pointwise(*np.full((len(Pointwise._fields), len(bound.outbreak)), np.nan))
+    notes = (*bound.crossing_warnings(), *overlap_warnings(bound), *hidden_warnings(sample))
+    return _Run(sample.points, sample.statistics, unscored, np.zeros(0, np.int64), notes)
 
 
 def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:

@@ -1,15 +1,18 @@
 """The mode of a log density, and the normal distribution that fits it there."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cilm.calculus.program import Program
 from cilm.runtime.arrays import Floats
 from cilm.runtime.parallel import checkpoint
 
 _LONGEST_STEP = 2.0
 _NUDGE = 1e-6
+
+
+class Density(Protocol):
+    def value_and_gradient(self, x: Floats, /) -> tuple[float, Floats]: ...
 
 
 class Laplace(NamedTuple):
@@ -19,7 +22,7 @@ class Laplace(NamedTuple):
 
 
 def find_mode(
-    density: Program, start: Floats, most_steps: int = 200, least_curvature: float = 0.05
+    density: Density, start: Floats, most_steps: int = 200, least_curvature: float = 0.05
 ) -> Laplace:
     """Newton's method with bounded steps, on a density that is finite at `start`.
 
@@ -47,3 +50,20 @@ def find_mode(
         else:
             break
     return Laplace(x, factor)
+
+
+def usable_start(density: Density, start: Floats) -> Floats | None:
+    """`start`, or the best point along an axis from it if a kernel underflows there."""
+
+    def height(x: Floats) -> float:
+        value, gradient = density.value_and_gradient(x)
+        return value if np.isfinite(value) and np.isfinite(gradient).all() else -np.inf
+
+    if height(start) > -np.inf:
+        return start
+    best = max(
+        (start + length * axis for axis in np.eye(len(start)) for length in (-8, -4, -2, 2, 4, 8)),
+        key=height,
+        default=start,
+    )
+    return best if height(best) > -np.inf else None

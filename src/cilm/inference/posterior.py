@@ -7,7 +7,7 @@ import numpy as np
 from cilm.calculus.expression import inputs
 from cilm.calculus.program import Program
 from cilm.inference.chains import Settings, sample
-from cilm.inference.mode import Laplace, find_mode
+from cilm.inference.mode import Laplace, find_mode, usable_start
 from cilm.inference.steps.parameters import ParameterStep
 from cilm.inference.steps.step import ChainState, Records
 from cilm.likelihood.tabled.adaptive import DIRECT, Accuracy, AdaptiveLikelihood, extremes
@@ -56,7 +56,7 @@ class Posterior:
             effect.check_values(self.layout.unpack(self.to_points(start)))
         while True:
             density = self.density(self.likelihood.at(accuracy))
-            usable = _usable_start(density, start)
+            usable = usable_start(density, start)
             if usable is None and accuracy == DIRECT:
                 raise InputError(
                     "The likelihood is zero, or too small to compute, wherever the fit tried to start. The kernel "
@@ -96,18 +96,3 @@ class Posterior:
         )
         cloud = self.to_points.many(region.mode + _CLOUD_WIDTH * offsets)
         return compress(self.likelihood.at(accuracy), self.to_points(region.mode), cloud)
-
-
-def _usable_start(density: Program, start: Floats) -> Floats | None:
-    """`start`, or the best point along an axis from it if a kernel underflows there."""
-
-    def height(x: Floats) -> float:
-        value, gradient = density.value_and_gradient(x)
-        return value if np.isfinite(value) and np.isfinite(gradient).all() else -np.inf
-
-    if height(start) > -np.inf:
-        return start
-    best = max(
-        (start + length * axis for axis in np.eye(len(start)) for length in (-8, -4, -2, 2, 4, 8)), key=height
-    )
-    return best if height(best) > -np.inf else None

@@ -1,12 +1,18 @@
 """Whether the priors pull the estimates away from the data, or the data leave them at their priors."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from cilm.calculus.program import Program
 from cilm.inference.distance_unit import better_scale, scale_options
-from cilm.inference.mode import find_mode
-from cilm.inference.posterior import Posterior, Sampled
+from cilm.inference.mode import Density, find_mode
+from cilm.inference.posterior import Posterior
+from cilm.likelihood.tabled.timeline import Spacing
+from cilm.model.bound import BoundModel
 from cilm.model.layout import ParameterLayout
+from cilm.model.observation import DURATIONS
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
 
@@ -16,27 +22,44 @@ _MOST_SHIFT, _MOST_NARROWING = 0.2, 0.1  # in the prior's standard deviations
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 50
 
 
-def measure_pull(posterior: Posterior, sampled: Sampled) -> tuple[dict[str, tuple[float, float]], float]:
+class Pulled(NamedTuple):
+    """Two densities of the free coordinates, without the Jacobian."""
+
+    bound: BoundModel
+    spacing: Spacing | None
+    posterior: Density
+    likelihood: Density
+    to_points: Program
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Pulled":
+        adaptive, approx = posterior.likelihood, posterior.likelihood.at(posterior.accuracy)
+        both = (posterior.density(approx, prior=prior, jacobian=False) for prior in (True, False))
+        return cls(adaptive.bound, adaptive.timeline.spacing, next(both), next(both), posterior.to_points)
+
+
+def measure_pull(
+    target: Pulled, start: Floats, free: Floats, points: Floats
+) -> tuple[dict[str, tuple[float, float]], float]:
     """Each parameter's pull and its estimate under flat priors, and the log-likelihood that the priors cost."""
-    approx, layout = posterior.likelihood.at(posterior.accuracy), posterior.layout
-    with_priors = find_mode(posterior.density(approx, jacobian=False), posterior.laplace.mode, 25).mode
-    likelihood = posterior.density(approx, prior=False, jacobian=False)
-    flat = find_mode(likelihood, with_priors, 25).mode
-    ours, theirs = posterior.to_points(with_priors), posterior.to_points(flat)
+    layout, with_priors = target.bound.layout, find_mode(target.posterior, start, 25).mode
+    flat = find_mode(target.likelihood, with_priors, 25).mode
+    ours, theirs = target.to_points(with_priors), target.to_points(flat)
     # The smaller of the shifts on the two scales: either alone would exaggerate in a skewed posterior.
-    free_shifts = np.abs(with_priors - flat) / sampled.chains["position"].std(axis=(0, 1))
-    shifts = np.abs(ours - theirs) / sampled.points.std(axis=(0, 1))
+    free_shifts = np.abs(with_priors - flat) / free.std(axis=(0, 1))
+    shifts = np.abs(ours - theirs) / points.std(axis=(0, 1))
     pulls = {}
     for name, free_shift in zip(layout.free, free_shifts, strict=False):
         if name not in layout.hyper:
             place = layout.names.index(name)
             pulls[name] = float(np.fmin(shifts[place], free_shift)), float(theirs[place])
-    return pulls, float(likelihood(flat)[0] - likelihood(with_priors)[0])
+    best, reached = (target.likelihood.value_and_gradient(x)[0] for x in (flat, with_priors))
+    return pulls, float(best - reached)
 
 
-def pull_warnings(posterior: Posterior, sampled: Sampled) -> list[str]:
+def pull_warnings(target: Pulled, start: Floats, free: Floats, points: Floats) -> list[str]:
     with np.errstate(all="ignore"):
-        pulls, gain = measure_pull(posterior, sampled)
+        pulls, gain = measure_pull(target, start, free, points)
     pulled = sorted(
         (name for name in pulls if pulls[name][0] > _LARGEST_QUIET_PULL), key=lambda name: -pulls[name][0]
     )
@@ -44,14 +67,13 @@ def pull_warnings(posterior: Posterior, sampled: Sampled) -> list[str]:
         return []
     name = "alpha" if "alpha" in pulled else pulled[0]
     pulled.remove(name)
-    (pull, estimate), prior = pulls[name], posterior.layout.prior(name)
+    (pull, estimate), prior = pulls[name], target.bound.layout.prior(name)
     others = f" It also moves {listing(pulled)}." if pulled else ""
     remedy = f'Give a prior that suits the data, such as --prior "{name}=normal({estimate:.2g}, {abs(estimate):.2g})".'
-    bound = posterior.likelihood.bound
-    if scale := better_scale(posterior.likelihood.timeline.spacing):
+    if scale := better_scale(target.spacing):
         remedy = (
             "The default priors depend on the unit of distance: rescale the positions with "
-            f"{scale_options(bound.outbreak, scale)}. Or {remedy[0].lower()}{remedy[1:]}"
+            f"{scale_options(target.bound.outbreak, scale)}. Or {remedy[0].lower()}{remedy[1:]}"
         )
     return [
         f"The prior pulls against the data: under flat priors {name} would be about {estimate:.3g}, which is "
@@ -71,6 +93,8 @@ def prior_only(layout: ParameterLayout, points: Floats, summary: pd.DataFrame) -
 
 
 def prior_only_warnings(names: list[str]) -> list[str]:
+    # These are nuisances, which nobody expects to learn.
+    names = [name for name in names if name not in ("seeding", *(f"{each}.shape" for each in DURATIONS))]
     if not names:
         return []
     its = "its estimate is" if len(names) == 1 else "each estimate is"

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from cilm.clustering.partition import Partition
-from cilm.data.history import Histories, History
+from cilm.data.history import History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
-from cilm.inference.diagnostics import convergence_warnings, summarise
+from cilm.inference.diagnostics import UNDETECTED, convergence_warnings, monitored, summarise
+from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.prior_checks import prior_only
 from cilm.model.bound import BoundModel
 from cilm.model.model import Model
@@ -20,6 +21,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, write_file
+from cilm.text.wording import counted
 
 
 class Draws(NamedTuple):
@@ -28,20 +30,6 @@ class Draws(NamedTuple):
     bound: BoundModel
     history: History
     points: Floats
-
-
-class HiddenDraws(NamedTuple):
-    """What a fit with hidden times knows of them."""
-
-    histories: Histories
-    """A few hundred, spread evenly over the chains and draws."""
-    points: Floats
-    """The parameters that each was drawn with."""
-    undetected: Ints
-    who: Ints
-    step: Ints
-    probability: Floats
-    """That `who` was infected at `step`, over all the sweeps."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +76,10 @@ class Fit(Printable):
 
     @property
     def waic(self) -> float:
-        """On the deviance scale, so lower is better. For a pooled fit, the mean over its partitions."""
+        """On the deviance scale, so lower is better. For a pooled fit, the mean over its partitions.
+
+        With hidden times it is NaN, since a score given those times would mislead.
+        """
         return float(-2 * (self.lppd - self.p_waic).sum())
 
     @property
@@ -116,7 +107,7 @@ class Fit(Printable):
     @property
     def converged(self) -> bool:
         """Whether R-hat, the effective sample size and the divergences all pass."""
-        return not convergence_warnings(self._summary, self.sample_stats["diverging"], self._settings)
+        return not convergence_warnings(self._checks, self.sample_stats["diverging"], self._settings)
 
     def by_partition(self) -> pd.DataFrame:
         """For a fit with `partitions`: each one's number of clusters, medians and WAIC."""
@@ -140,8 +131,20 @@ class Fit(Printable):
         return 1 if self._pooled is None else len(self._pooled)
 
     @cached_property
+    def _checks(self) -> pd.DataFrame:
+        """The summary, and a row for the number undetected if that is uncertain."""
+        return summarise(monitored(self.draws, self._hidden and self._hidden.undetected), self._n_runs)
+
+    @property
     def _summary(self) -> pd.DataFrame:
-        return summarise(self.draws, self._n_runs)
+        return self._checks.loc[list(self.draws)]
+
+    @property
+    def _undetected_summary(self) -> dict[str, float] | None:
+        """Its row of the summary. None with known times."""
+        if self._hidden is None:
+            return None
+        return summarise({UNDETECTED: self.undetected.astype(float)}).loc[UNDETECTED].to_dict()
 
     @cached_property
     def _prior_only(self) -> list[str]:
@@ -183,21 +186,24 @@ class Fit(Printable):
             yield Draws(bound, history, np.tile(points[number], (count, 1)))
 
     def _parts(self) -> list[Any]:
-        above = [repr(self.model), self.outbreak.describe(self.window)]
+        hidden = self._hidden is not None
+        read = self.outbreak.describe(self.window, hidden=hidden, uncertain=self.model.uncertain)
+        above = [repr(self.model), read]
         above += [self.partition.describe()] if self.partition else []
         chains, length = self.sample_stats["diverging"].shape
         below = (
             [f"Held: {', '.join(f'{name} = {x:g}' for name, x in self.fixed.items())}"] if self.fixed else []
         )
         below.append(
-            f"WAIC {self.waic:.1f}; {chains} chains of {length:,} draws; {self.divergences:,} divergences; "
+            f"{'Hidden times' if hidden else f'WAIC {self.waic:.1f}'}; {chains} chains of {length:,} draws; "
+            f"{counted(self.divergences, 'divergence')}; "
             f"{'converged' if self.converged else 'NOT CONVERGED'}; seed {self.seed}"
         )
         if self._pooled is not None:
             spans = (f"{name} {x.min():.5g} to {x.max():.5g}" for name, x in self.by_partition().items())
             below.append(f"Pooled over {self._n_runs} partitions, which give: {'; '.join(spans)}")
         formats = {"ess_bulk": "{:.0f}", "r_hat": "{:.3f}"}
-        table = self._summary.apply(lambda column: column.map(formats.get(column.name, "{:#.4g}").format))
+        table = self._checks.apply(lambda column: column.map(formats.get(column.name, "{:#.4g}").format))
         return ["\n".join(above), table.rename_axis(None), "\n".join(below)]
 
 

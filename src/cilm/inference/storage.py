@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cilm.data.history import Histories
 from cilm.data.outbreak import Window
 from cilm.inference import serialise
 from cilm.inference.chains import Settings
+from cilm.inference.hidden.draws import HiddenDraws
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, as_path
 
-FORMAT = 1
+FORMAT = 2
 
 
 def as_netcdf(fit: Mapping[str, Any]) -> bytes:
@@ -25,6 +27,7 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
         "model": serialise.pack_model(fit["model"], arrays),
         "outbreak": serialise.pack_outbreak(fit["outbreak"], arrays),
         "partition": serialise.pack_partition(fit["partition"], arrays),
+        "hidden": _pack_hidden(fit["_hidden"], arrays),
         "window": [int(step) for step in fit["window"]],
         "parameters": list(fit["draws"]),
         "settings": asdict(fit["_settings"]),
@@ -58,6 +61,25 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
 
 
 _ARRAYS = ("lppd", "p_waic", "conditioned", "_pooled", "_pooled_waic")
+
+
+def _pack_hidden(hidden: HiddenDraws | None, arrays: serialise.Arrays) -> serialise.Record | None:
+    if hidden is None:
+        return None
+    # Single precision halves the file, if it holds the steps exactly.
+    starts, who, *times = hidden.histories
+    narrow = Histories._make([starts, who.astype(np.int32), *(x.astype(np.float32) for x in times)])
+    same = all(np.array_equal(x, y, equal_nan=True) for x, y in zip(narrow, hidden.histories, strict=True))
+    histories = serialise.pack_arrays(narrow if same else hidden.histories, "history", arrays)
+    return serialise.pack_arrays(hidden, "hidden", arrays, histories=histories)
+
+
+def _unpack_hidden(record: serialise.Record | None, arrays: serialise.Arrays) -> HiddenDraws | None:
+    if record is None:
+        return None
+    starts, who, *times = (arrays.take(record["histories"][name]) for name in Histories._fields)
+    histories = Histories(starts, who.astype(np.int64), *(x.astype(float) for x in times))
+    return HiddenDraws(histories, *(arrays.take(record[name]) for name in HiddenDraws._fields[1:]))
 
 
 def _variable(parameter: str) -> str:
@@ -117,5 +139,6 @@ def _read(content: bytes, version: str) -> dict[str, Any]:
         warnings=(*described["warnings"], *serialise.overflow_warnings(described["outbreak"], model)),
         version=version,
         _settings=Settings(**described["settings"]),
+        _hidden=_unpack_hidden(described.get("hidden"), arrays),  # format 1 has none
         **{name: arrays.take(described[name.lstrip("_")]) for name in _ARRAYS},
     )

@@ -57,6 +57,14 @@ class BoundModel(Setting):
             effect.check_values(self.layout.unpack(point))
         return point
 
+    def crossing_warnings(self) -> list[str]:
+        return [
+            f"{crossing:,} of the {len(edges.source):,} contacts in the network {name!r} cross clusters. "
+            "A composite model leaves them to its spark. The full model, with no clusters, uses them all."
+            for name, edges in self.all_edges.items()
+            if (crossing := len(edges.source) - len(self.edges[f"network.{name}"].source))
+        ]
+
     def _parameters(self) -> list[Parameter]:
         rate, parameters = self.rate, []
         if not rate.susceptibility.covariates.is_sum or "alpha" in self.model.vary:

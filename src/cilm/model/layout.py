@@ -30,6 +30,8 @@ class Constrained(NamedTuple):
     log_pooling: Vector
     """Of the cluster and regional effects, and of the parameters that govern them."""
     log_jacobian: Vector
+    log_priors: dict[str, Vector]
+    """The terms of `log_prior`."""
 
 
 class ParameterLayout:
@@ -86,6 +88,10 @@ class ParameterLayout:
     def unpack(self, point: Vector) -> Values:
         """A point as the values that the rate reads. One that varies is a vector over clusters."""
         return {name: point[place] for name, place in self.slices.items()}
+
+    def estimated(self, points: Floats) -> dict[str, Floats]:
+        """By name, the values of those that are not held. The last axis of `points` is the parameter."""
+        return {name: points[..., p].copy() for p, name in enumerate(self.names) if name not in self.held}
 
     def pack(self, given: Mapping[str, Any]) -> Floats:
         """A user's values as a point. A plain 'alpha' serves the clusters that have no value of their own."""
@@ -186,6 +192,7 @@ class ParameterLayout:
     def constrain(self, free: Vector) -> Constrained:
         singles: dict[str, Vector] = {name: as_vector(value) for name, value in self.held.items()}
         log_prior = log_pooling = log_jacobian = 0.0
+        log_priors = {}
         standards, place = {}, len(self.free)
         for name, members in self.groups.items():
             standards[name], place = free[place : place + len(members)], place + len(members)
@@ -205,7 +212,8 @@ class ParameterLayout:
             if name in self.hyper:
                 log_pooling = log_pooling + self.prior(name).log_density(singles[name])
             else:
-                log_prior = log_prior + self.prior(name).log_density(singles[name])
+                log_priors[name] = self.prior(name).log_density(singles[name])
+                log_prior = log_prior + log_priors[name]
         for name in self.free:
             if unit := self._unit(name):
                 singles[name] = singles[name] * unit(singles)
@@ -223,4 +231,4 @@ class ParameterLayout:
             parts.append(
                 logistic(np.log(median / (1 - median)) + shift) if bounded else median * np.exp(shift)
             )
-        return Constrained(join(parts), log_prior, log_pooling, log_jacobian)
+        return Constrained(join(parts), log_prior, log_pooling, log_jacobian, log_priors)

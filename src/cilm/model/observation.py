@@ -146,6 +146,9 @@ class Observation:
         given = getattr(self.model, name)
         return values.get(name, 1.0 if given is None else given)
 
+    def is_perfect(self, name: str) -> bool:
+        return name not in self.model.priors and self.accuracy(name, self.model.fixed) == 1
+
     @property
     def parameters(self) -> list[Parameter]:
         model, earlier = self.model, int((self.evidence.found < self.window.first).sum())

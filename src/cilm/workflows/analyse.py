@@ -8,7 +8,7 @@ from typing import Any
 from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.compare import read_holdout
-from cilm.inference.fit import CHAINS, DRAWS, WARMUP, fit
+from cilm.inference.fit import CHAINS, fit
 from cilm.model.model import Model
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reporting.page.folder import check_folder
@@ -40,8 +40,8 @@ def analyse(
     title: str = TITLE,
     command: str | None = None,
     chains: int = CHAINS,
-    draws: int = DRAWS,
-    warmup: int = WARMUP,
+    draws: int | None = None,
+    warmup: int | None = None,
     target_accept: float | None = None,
     seed: int | None = None,
     threads: int | None = None,

@@ -15,7 +15,7 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
 
 MAX_DEPTH = 10
-_DIVERGENCE = 1000.0
+DIVERGENCE = 1000.0
 
 STATISTICS = ("lp", "energy", "acceptance_rate", "step_size", "n_steps", "diverging")
 LP, ENERGY, ACCEPTANCE, STEP_SIZE, N_STEPS, DIVERGING = range(6)
@@ -123,7 +123,7 @@ def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generat
             leaf_lp, leaf_energy = _leapfrog(sampler, moving, step)
             n_steps += 1
             gain = start_energy - leaf_energy
-            if not -_DIVERGENCE < gain < math.inf:
+            if not -DIVERGENCE < gain < math.inf:
                 diverged = True
                 break
             acceptance += math.exp(min(gain, 0.0))
@@ -155,7 +155,7 @@ def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generat
 
 
 @subroutine(allocates=False)
-def _tune(tuning: Floats, acceptance: float) -> None:
+def tune_step(tuning: Floats, acceptance: float) -> None:
     tuning[COUNT] += 1
     count = tuning[COUNT]
     tuning[SHORTFALL] += (tuning[TARGET] - acceptance - tuning[SHORTFALL]) / (count + 10)
@@ -172,4 +172,4 @@ def advance(sampler: Sampler, rng: np.random.Generator, tune: bool, visited: Flo
         lp = _transition(sampler, lp, step, rng, records[n])
         _copy(visited[n], sampler.states[CURRENT])
         if tune:
-            _tune(sampler.tuning, records[n, ACCEPTANCE])
+            tune_step(sampler.tuning, records[n, ACCEPTANCE])

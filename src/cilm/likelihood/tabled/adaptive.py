@@ -11,15 +11,15 @@ from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.compress import compress
 from cilm.likelihood.tabled.grid import Fineness, Grid
 from cilm.likelihood.tabled.tables import Resolution
-from cilm.likelihood.tabled.timeline import Timeline
+from cilm.likelihood.tabled.timeline import Spacing, Timeline
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
 
-_GRIDS = (Fineness(octaves=3, bits=3), Fineness(octaves=1, bits=5))
+GRIDS = (Fineness(octaves=3, bits=3), Fineness(octaves=1, bits=5))
 _ORDERS = (12, 20, 0)
 Accuracy = tuple[int, int]
-"""Places in _GRIDS and _ORDERS. Past the last grid come direct sums."""
-DIRECT: Accuracy = (len(_GRIDS), len(_ORDERS) - 1)
+"""Places in GRIDS and _ORDERS. Past the last grid come direct sums."""
+DIRECT: Accuracy = (len(GRIDS), len(_ORDERS) - 1)
 
 
 class AdaptiveLikelihood:
@@ -46,8 +46,7 @@ class AdaptiveLikelihood:
         spacing = self.timeline.spacing
         if spacing is None or accuracy == DIRECT:
             return None
-        # A proxy can be a little nearer than any real pair.
-        grid = Grid.covering(0.7 * spacing.least, spacing.most, spacing.has_zero, _GRIDS[accuracy[0]])
+        grid = grid_for(spacing, GRIDS[accuracy[0]])
         return Resolution(grid, _ORDERS[accuracy[1]], grid.nodes())
 
     def accuracy_for(self, points: Floats, accuracy: Accuracy = (0, 0)) -> Accuracy:
@@ -59,7 +58,7 @@ class AdaptiveLikelihood:
                     break
                 # On too coarse a grid, the probes say little about the proxies.
                 accuracy = (accuracy[0], accuracy[1] + 1) if grid else (accuracy[0] + 1, accuracy[1])
-                accuracy = DIRECT if accuracy[0] == len(_GRIDS) else accuracy
+                accuracy = DIRECT if accuracy[0] == len(GRIDS) else accuracy
         return accuracy
 
     def value(self, point: Floats) -> float:
@@ -79,6 +78,11 @@ class AdaptiveLikelihood:
     def values(self, points: Floats) -> Floats:
         """The log-likelihood at each of a cloud of draws, with the error checked at its extremes."""
         return self.at(self.accuracy_for(points[extremes(points)])).program.many(points)[:, 0]
+
+
+def grid_for(spacing: Spacing, fineness: Fineness) -> Grid:
+    """A proxy can be a little nearer than any real pair."""
+    return Grid.covering(0.7 * spacing.least, spacing.most, spacing.has_zero, fineness)
 
 
 def extremes(points: Floats, most: int = 24) -> Ints:

@@ -42,7 +42,7 @@ class Timeline:
         self.n_steps = last - first + 1
         n_cells = bound.n_clusters * self.n_steps
         require_memory(40.0 * n_cells, "Counting each cluster at each step", "Use fewer clusters.")
-        self.spacing = None if self.rate.kernel is None else _spacing(bound)
+        self.spacing = None if self.rate.kernel is None else measure_spacing(bound)
         self.positions = bound.positions
 
         start, end = history.infectious_steps(first, last)
@@ -169,16 +169,10 @@ class Timeline:
                 f"and are taken as given ({bound.outbreak.name(self.conditioned)}). Its likelihood and WAIC "
                 "cannot be compared with those of a model that scores them."
             )
-        for name, edges in bound.all_edges.items():
-            if crossing := len(edges.source) - len(bound.edges[f"network.{name}"].source):
-                notes.append(
-                    f"{crossing:,} of the {len(edges.source):,} contacts in the network {name!r} cross clusters. "
-                    "A composite model leaves them to its spark. The full model, with no clusters, uses them all."
-                )
-        return tuple(notes)
+        return (*notes, *bound.crossing_warnings())
 
 
-def _spacing(bound: BoundModel) -> Spacing:
+def measure_spacing(bound: BoundModel) -> Spacing:
     from scipy.spatial import KDTree
 
     positions = bound.outbreak.coordinates("A distance kernel")

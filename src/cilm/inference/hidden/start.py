@@ -1,0 +1,90 @@
+"""Where a chain starts: a history that the model can explain, and parameters that suit it."""
+
+import numpy as np
+
+from cilm.inference.hidden.workspace import Workspace
+from cilm.inference.mode import find_mode, usable_start
+from cilm.likelihood.incremental import arrays as a
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError
+
+_SPREAD = 0.4  # of the record's parameters at the start, so that R-hat means something
+_FIRST_FLOOR, _ROUNDS, _MOST_REPAIRS = 1e-7, 2, 300
+_UNLIKELY = "the priors and fixed values give it no chance. Check its times, and any --fixed and --prior."
+_NO_SOURCE = (
+    "nobody who could reach it can have been infectious in time. Check its times, --latent and --period, and that "
+    "the kernel reaches it; or allow infection from outside with --spark constant; or start --window later."
+)
+
+
+def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
+    """Set the history and position, and give a factor of the parameters' covariance there.
+
+    Until the end, a small rate from nowhere keeps every infection possible.
+    """
+    engine, state, position = work.engine, work.state, work.position
+    layout, floor = engine.bound.layout, state.steps[a.FLOOR]
+    of_record = [
+        place
+        for place, name in enumerate(layout.free)
+        if name in {p.name for p in engine.observation.parameters}
+    ]
+    position[:] = layout.start()
+    position[of_record] += rng.uniform(-_SPREAD, _SPREAD, len(of_record))
+    for name in {"sensitivity", "specificity"} & set(layout.free):
+        position[layout.free.index(name)] += 3  # near a half, positive and negative could swap their meanings
+    for effect in engine.bound.rate.effects:
+        effect.check_values(layout.unpack(engine.outputs.to_points(position)))
+
+    # First each case from its own record, as if infection came at one rate throughout.
+    floor[:] = (engine.found.sum() + 1) / (len(engine.found) * engine.n_steps)
+    work.value_and_gradient(position)
+    state.cells[[a.LEVEL, a.SPARK_LEVEL]] = 0.0
+    state.values[engine.setup.parts[a.OF_RECORD] + a.SEEDING] = floor[0]
+    work.scan(engine.found, rng)
+    _refuse(work, np.flatnonzero(~work.infected & (engine.setup.people[:, a.MAY_ESCAPE] == 0)), _UNLIKELY)
+
+    floor[:] = _FIRST_FLOOR
+    for _ in range(_ROUNDS):
+        _go_to_mode(work)
+        work.scan(engine.movable, rng)
+        work.scan(engine.movable & work.infected, rng)
+
+    # A floor that falls with time draws a chain of undetected infections back from any case with no source.
+    floor[:] = 1e-12 * np.exp(-min(3, 150 / engine.n_steps) * np.arange(len(floor)).clip(max=engine.n_steps))
+    for _ in range(_MOST_REPAIRS if engine.movable.any() else 0):
+        if not len(_without_source(work)):
+            break
+        work.scan(engine.movable, rng)
+    _refuse(work, _without_source(work), _NO_SOURCE)
+    floor[:] = a.IMPOSSIBLE
+    return _go_to_mode(work)
+
+
+def _refuse(work: Workspace, who: Ints, cause: str) -> None:
+    if len(who):
+        name = work.engine.bound.outbreak.name(np.sort(work.engine.order[who]))
+        raise InputError(f"No history was found that explains the record of {name}: {cause}")
+
+
+def _go_to_mode(work: Workspace) -> Floats:
+    start = usable_start(work, work.position.copy())
+    if start is None:
+        raise InputError(
+            "The likelihood is too small to compute wherever the fit tried to start. Check the unit of distance, and "
+            "any --fixed values and --prior."
+        )
+    work.position[:], factor = find_mode(work, start, 30) if len(start) else (start, np.eye(0))
+    work.value_and_gradient(work.position)
+    return factor
+
+
+def _without_source(work: Workspace) -> Ints:
+    work.value_and_gradient(work.position)
+    state = work.state
+    who = np.flatnonzero(work.infected & (state.history[:, a.INFECTED] >= work.engine.setup.first))
+    slots, floor = (
+        state.slots[:, state.history[who, a.SLOT]],
+        state.steps[a.FLOOR, state.history[who, a.INFECTED]],
+    )
+    return who[(slots[a.SCALE] * slots[a.PRESSURE] <= a.IMPOSSIBLE) & (slots[a.BY_SPARK] <= floor)]

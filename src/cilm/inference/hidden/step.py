@@ -1,0 +1,142 @@
+"""One chain of the sampler, as a step for the loop in `chains.py`."""
+
+import math
+
+import numpy as np
+
+from cilm.inference.hidden import histories
+from cilm.inference.hidden.hamiltonian import FULL, QUICK
+from cilm.inference.hidden.start import find_start
+from cilm.inference.hidden.sweeps import COUNTING, WARMING, Results, Schedule
+from cilm.inference.hidden.workspace import Kept, Workspace
+from cilm.inference.steps import nuts
+from cilm.inference.steps.step import ChainState, Records
+from cilm.likelihood.incremental import arrays as a
+from cilm.likelihood.incremental.engine import Engine
+from cilm.runtime.arrays import Floats
+
+KEPT_HISTORIES = 400
+"""Over all chains, at least this many and fewer than twice as many."""
+_LIKELY = 0.25  # the chance of infection from which an individual is scanned
+# Ranks of neighbours. The nearer are tried more often.
+_NEAREST = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
+_QUICK_ACCEPTANCE = 0.9
+_TRIES = 1.0
+
+
+class HiddenStep:
+    """The shared parts are made here. `start` makes those that are one chain's own."""
+
+    def __init__(self, engine: Engine, n_chains: int, target_accept: float) -> None:
+        self.engine, self.target_accept, self.n_kept = engine, target_accept, -(-KEPT_HISTORIES // n_chains)
+        self.neighbours = _neighbours(engine)
+        self.n_sweeps = (
+            int(np.clip(400 // (self.engine.movable.sum() + 20), 4, 16)) if self.engine.movable.any() else 1
+        )
+        self.need_pairs = engine.outputs.need_pairs(engine.bound.layout.start())
+
+    def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
+        self.work = Workspace(self.engine, self.neighbours, int((~self.need_pairs).sum()))
+        self.sampler, size, n = self.work.sampler, len(self.engine.order), len(self.work.position)
+        self.sampler.tuning[:, nuts.TARGET] = _QUICK_ACCEPTANCE, self.target_accept
+        self.sampler.tuning[:, nuts.LOG_MEAN_STEP] = math.log(max(n, 1) ** -0.25)
+        self.chances, self.n_surveyed = np.zeros(size), 0.0
+        self.scanned, self.n_tries, self.stale = np.zeros(0, np.int64), 0, 1
+        self.kept: list[Kept] = []
+        self.n_drawn, self.keep_every = 0, 1
+        self._set_metric(find_start(self.work, rng))
+        self.adapt(None)
+        return ChainState(self.work.position.copy())
+
+    def run(
+        self, state: ChainState, rng: np.random.Generator, n: int, tune: bool
+    ) -> tuple[ChainState, Records]:
+        if self.stale:
+            self._learn_births(rng)
+        schedule, parts = (
+            Schedule(self.scanned, self.n_tries, self.n_sweeps, WARMING if tune else COUNTING),
+            [],
+        )
+        while n:
+            length = n if tune else min(n, self.keep_every - self.n_drawn % self.keep_every)
+            parts.append(self.work.advance(schedule, length, rng))
+            n, self.n_drawn = n - length, self.n_drawn + length * (not tune)
+            if not tune and self.n_drawn % self.keep_every == 0:
+                self._keep()
+        records = dict(zip(Results._fields, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+        return ChainState(self.work.position.copy()), {
+            k: x for k, x in records.items() if tune or k != "gradient"
+        }
+
+    def _keep(self) -> None:
+        """When there are twice as many histories as wanted, every other one goes."""
+        self.kept.append(self.work.snapshot())
+        if len(self.kept) == 2 * self.n_kept:
+            self.kept, self.keep_every = self.kept[1::2], 2 * self.keep_every
+
+    def _learn_births(self, rng: np.random.Generator) -> None:
+        """Scan everyone, to see who is likely to be infected. Earlier scans count for less."""
+        others, (usual, running, chance) = self.engine.movable & ~self.engine.found, self.work.births.rates
+        self.chances, self.n_surveyed, usual[:] = self.chances / 2, self.n_surveyed / 2, 0
+        moves = self.stale * self.n_sweeps * (len(self.scanned) + self.n_tries)
+        for _ in range(int(np.clip(0.1 * moves / max(others.sum(), 1), 1, 30))):
+            self.work.scan(others, rng)
+            self.chances, self.n_surveyed = self.chances + chance, self.n_surveyed + 1
+        chances = self.chances / self.n_surveyed
+        rare = others & (chances < _LIKELY)
+        usual[rare] = chances[rare] + 0.1 * max(chances[rare].sum(), 1) / max(rare.sum(), 1)
+        np.cumsum(usual, out=running)
+        self.scanned, self.stale = np.flatnonzero(self.engine.movable & ~rare), 0
+        self.n_tries = math.ceil(2 * _TRIES * running[-1]) + 2 * bool(rare.any())
+
+        born, lists = np.flatnonzero(rare & self.work.infected), self.work.births.lists
+        lists[histories.PLACE], self.work.births.n_born[0] = -1, len(born)
+        lists[histories.BORN, : len(born)], lists[histories.PLACE, born] = born, np.arange(len(born))
+        lists[histories.BESIDE] = np.bincount(self.neighbours[born].ravel() + 1, minlength=len(rare) + 1)[1:]
+
+    def adapt(self, records: Records | None) -> None:
+        """Given the history, the covariance of the gradient is the precision of the parameters."""
+        tuning = self.sampler.tuning
+        tuning[:, nuts.LOG_STEP] = tuning[:, nuts.LOG_CENTRE] = tuning[:, nuts.LOG_MEAN_STEP]
+        tuning[:, [nuts.SHORTFALL, nuts.COUNT]] = 0
+        self.stale = 1 if records is None else len(records["gradient"])
+        if records is not None and np.isfinite(records["gradient"]).all():
+            factor, n = self.sampler.factors[FULL], len(self.work.position)
+            round_ones, trust = records["gradient"] @ factor, 5 + n
+            precision = (round_ones.T @ round_ones + trust * np.eye(n)) / (len(round_ones) + trust)
+            self._set_metric(factor @ _inverse_root(precision))
+
+    def _set_metric(self, factor: Floats) -> None:
+        quick, inverse = np.flatnonzero(~self.need_pairs), np.linalg.inv(factor)
+        self.sampler.factors[FULL] = factor
+        self.sampler.factors[QUICK, quick, : len(quick)] = _inverse_root(
+            inverse[:, quick].T @ inverse[:, quick]
+        )
+
+
+def _inverse_root(matrix: Floats) -> Floats:
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    return vectors / np.sqrt(np.maximum(eigenvalues, 1e-12))
+
+
+def _neighbours(engine: Engine) -> np.ndarray:
+    """Those whom each one is likeliest to infect: the nearest, and some of its contacts."""
+    from scipy.spatial import KDTree
+
+    setup, size = engine.setup, len(engine.order)
+    neighbours = np.full((size, len(_NEAREST)), -1, np.int32)
+    if engine.spacing is not None:
+        # Points that share a position would make the search slow.
+        points = setup.positions.T + np.random.default_rng(0).normal(
+            0, 1e-3 * engine.spacing.least, (size, 2)
+        )
+        neighbours[:] = KDTree(points).query(points, _NEAREST[-1] + 1)[1][:, _NEAREST]
+    first, count = (
+        setup.people[:, a.EDGES_OUT],
+        np.diff(setup.people[:, a.EDGES_OUT : a.EDGES_OUT_END + 1])[:, 0],
+    )
+    for column in range(0, len(_NEAREST), 1 if engine.spacing is None else 2):
+        who = np.flatnonzero(count)
+        neighbours[who, column] = setup.edges[first[who] + column * count[who] // len(_NEAREST), a.OTHER_END]
+    neighbours[(neighbours >= size) | (neighbours == np.arange(size)[:, None])] = -1
+    return neighbours

@@ -1,0 +1,73 @@
+"""One chain's arrays, and the calls into the compiled code that move them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.inference.hidden import sweeps
+from cilm.inference.hidden.hamiltonian import Hamiltonian
+from cilm.inference.hidden.histories import Births
+from cilm.inference.hidden.sweeps import HISTORIES_ALONE, Results, Schedule
+from cilm.inference.steps import nuts
+from cilm.likelihood.incremental import arrays as a
+from cilm.likelihood.incremental.density import log_density
+from cilm.likelihood.incremental.engine import Engine
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.parallel import checkpoint
+
+
+class Kept(NamedTuple):
+    """One draw: the infected, their rows of `State.history`, and the parameters."""
+
+    who: Ints
+    times: np.ndarray
+    position: Floats
+
+
+class Workspace:
+    def __init__(self, engine: Engine, neighbours: np.ndarray | None = None, n_quick: int = 0) -> None:
+        size, n = len(engine.order), engine.bound.layout.n_free
+        self.engine, self.state = engine, engine.new_state()
+        neighbours = np.full((size, 1), -1, np.int32) if neighbours is None else neighbours
+        self.births = Births(
+            np.zeros((3, size)), np.zeros((3, size), np.int64), np.zeros(1, np.int64), neighbours
+        )
+        self.sampler = Hamiltonian(
+            np.zeros((4, n)), np.zeros((2, n, n)), np.array([n_quick, n]), np.zeros((2, 6))
+        )
+        self.infections = np.zeros((size, engine.n_steps), np.uint32)
+        """By individual and step, the number of sweeps that ended with it infected then."""
+
+    @property
+    def position(self) -> Floats:
+        return self.sampler.phase[nuts.POSITION]
+
+    @property
+    def infected(self) -> Bools:
+        return self.state.history[:, a.INFECTED] < self.engine.n_steps
+
+    def value_and_gradient(self, position: Floats) -> tuple[float, Floats]:
+        """Given the history. The state is left at this position."""
+        gradient = np.empty(len(position))
+        return log_density(self.engine.setup, self.state, position, gradient, True, True), gradient
+
+    def snapshot(self) -> Kept:
+        who = np.flatnonzero(self.infected)
+        return Kept(who, self.state.history[who, : a.SLOT].astype(np.int32), self.position.copy())
+
+    def value_at(self, draw: Kept) -> float:
+        self.engine.set_history(self.state, draw.who, draw.times)
+        return self.value_and_gradient(draw.position)[0]
+
+    def scan(self, who: Bools, rng: np.random.Generator) -> None:
+        """Move some individuals' histories, once each."""
+        self.advance(Schedule(np.flatnonzero(who), 0, 1, HISTORIES_ALONE), 1, rng)
+
+    def advance(self, schedule: Schedule, n: int, rng: np.random.Generator) -> Results:
+        counters, by_draw = np.zeros(3, np.int64), np.zeros((2, n, len(self.position)))
+        results = Results(by_draw[0], by_draw[1], np.zeros((n, len(nuts.STATISTICS))), np.zeros(n, np.int64))
+        shared = self.engine.setup, self.state, self.births, self.sampler, schedule
+        while counters[sweeps.DRAW] < n:
+            sweeps.advance(*shared, counters, results, self.infections, rng)
+            checkpoint()
+        return results
