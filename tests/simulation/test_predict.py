@@ -5,7 +5,7 @@ from simulation.family import agrees, fit_at
 
 import cilm
 from cilm import Control
-from cilm.simulation.predict import _bands
+from cilm.simulation.prediction import bands
 
 NAN = np.nan
 # A neighbour one unit away is certain to be infected, and nobody further.
@@ -50,7 +50,7 @@ def test_a_check_and_a_forecast_cover_their_own_steps(fit):
 
 
 def test_bands():
-    assert _bands(np.arange(1, 201)[::-1]).tolist() == [100.5, 5, 196]
+    assert bands(np.arange(1, 201)[::-1]).tolist() == [100.5, 5, 196]
 
 
 def test_the_latent_and_the_infectious_are_carried_forward():

@@ -115,6 +115,11 @@ class Outbreak:
         return self.partial or not (self.from_onsets or self.survey_steps is not None)
 
     @property
+    def infections_dated(self) -> bool:
+        """Whether that column is the whole record of infection, so that no case's time is hidden."""
+        return self.infections_recorded and not self.partial
+
+    @property
     def onsets_recorded(self) -> bool:
         return self.from_onsets or self.both_recorded or self.latent is None
 

@@ -15,7 +15,7 @@ def share_outside(prediction: Prediction) -> float:
     One such step is to be expected now and then, however few there are, so it counts as none.
     """
     _, steps, inside = prediction._coverage()
-    seen = prediction.curve.dropna(subset="observed")
+    seen = prediction._recorded_curve().dropna(subset="observed")
     active = int(((seen["observed"] > 0) | (seen["high"] > 0)).sum())
     return (steps - inside) / active if steps - inside > 1 else 0.0
 
@@ -23,29 +23,44 @@ def share_outside(prediction: Prediction) -> float:
 def misfit(prediction: Prediction) -> str | None:
     """What is wrong, if the recorded total lies outside its interval or the record leaves the band too often."""
     cases, steps, _ = prediction._coverage()
-    totals = prediction.totals.iloc[0]
-    if cases > totals["cases_high"]:
-        return "it gives too few cases"
-    if steps == len(prediction.curve) and cases < totals["cases_low"]:
-        return "it gives too many cases"
+    totals, total, what = prediction.totals.iloc[0], prediction._recorded_total, prediction.recorded
+    if cases > totals[f"{total}_high"]:
+        return f"it gives too few {what}"
+    if steps == len(prediction.curve) and cases < totals[f"{total}_low"]:
+        return f"it gives too many {what}"
     if share_outside(prediction) <= _MOST_OUTSIDE:
         return None
     if steps < len(prediction.curve):
         return "the record often leaves its band"
-    return "the total is plausible, but the timing of the cases is not"
+    return f"the total is plausible, but the timing of the {what} is not"
+
+
+def unobserved(fit: Fit, prediction: Prediction) -> str | None:
+    """Why some steps of the prediction, or of the fit, could record nothing, if the fit does not allow for that."""
+    hidden = fit._hidden is not None
+    causes = (fit.outbreak.unobserved(window, hidden=hidden) for window in (prediction.window, fit.window))
+    return next(filter(None, causes), None)
+
+
+def empty_steps(prediction: Prediction) -> str:
+    """What a fit takes such steps for."""
+    return f"steps without {prediction.recorded if prediction._hidden else 'infection'}"
 
 
 def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[str]:
     if (fault := misfit(prediction)) is None:
         return
-    if cause := fit.outbreak.unobserved(prediction.window) or fit.outbreak.unobserved(fit.window):
+    if cause := unobserved(fit, prediction):
         yield (
             f"The simulations cannot be expected to match the record in {span}, because {cause}. The fit takes "
-            "those for steps without infection, so the estimates and the forecast are unreliable even if the "
+            f"those for {empty_steps(prediction)}, so the estimates and the forecast are unreliable even if the "
             "disease spreads just as the model says."
         )
         return
-    model, untried = fit.model, ["--latent and --period"]
+    model, untried = (
+        fit.model,
+        ["--latent and --period" if fit.model.delay is None else "--latent, --period and --delay"],
+    )
     if not model.susceptibility:
         untried.append("whether individuals differ (name their columns with --susceptibility)")
     if not SPARKS[model.spark].outside:

@@ -98,7 +98,8 @@ class Control:
 
         parts = []
         if self.period is not None:
-            parts.append(f"remove cases at most {counted(self.period, time_unit)} after {event}")
+            when = f"most {counted(self.period, time_unit)} after {event}" if self.period else event
+            parts.append(f"remove cases at {when}")
         if self.cull_radius is not None:
             parts.append(f"cull {ring(self.cull_radius)}")
         if self.vaccinate_radius is not None:

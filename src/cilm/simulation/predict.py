@@ -8,7 +8,7 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Fit, check_is_fit
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
 from cilm.runtime.parallel import job
@@ -16,7 +16,7 @@ from cilm.runtime.seeds import choose_seed
 from cilm.simulation.batches import simulate_histories, simulate_runs
 from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control import Control, Policy
-from cilm.simulation.prediction import BASELINE, Prediction
+from cilm.simulation.prediction import BASELINE, ENDS, Prediction, bands, count_by_step
 from cilm.simulation.record import Cases, Record
 from cilm.simulation.start import all_spent, make_start, no_source_warning, start_warnings
 from cilm.simulation.state import Tally
@@ -26,7 +26,6 @@ __all__ = ["BASELINE", "SIMULATIONS", "Prediction", "checked_controls", "predict
 SIMULATIONS = 500
 _STEADY = 40  # with fewer, the ends of a 95% band are just the extremes
 _CERTAIN = 1 - 1e-6  # allows for rounding in a sum of chances
-_ENDS = ("median", "low", "high")
 
 
 @job
@@ -96,7 +95,7 @@ def _from_record(
     start, *_ = starts = [make_start(outbreak, run.history, window, replay, known_until) for run in runs]
     tallies = dict(zip(policies, simulate_runs(runs, starts, list(policies.values()), seed), strict=True))
     notes = _look_ahead_warnings(fit, window.first, start.replayed) if is_forecast else []
-    observed = _counts(outbreak.infected, window, _observed_until(fit))
+    observed = count_by_step(outbreak.infected, window, _observed_until(fit))
     return {
         "curves": {name: _curve(outbreak, window, observed, tally) for name, tally in tallies.items()},
         "risk": _risk(outbreak, start.at_risk, tallies[BASELINE].infections / n),
@@ -128,12 +127,12 @@ def _from_histories(
     already = np.where(already < _CERTAIN, already, 1.0)
     at_risk = (already < 1) & ~(outbreak.culled < window.first)
     until = record.observed_until
-    observed = _counts(outbreak.infected, window, until if record.dates_infections else -np.inf)
-    recorded = {"detected_observed": _counts(record.times, window, until)}
+    observed = count_by_step(outbreak.infected, window, until if record.dates_infections else -np.inf)
+    recorded = {"detected_observed": count_by_step(record.times, window, until)}
     curves = {
         name: _curve(outbreak, window, observed, tally).assign(
             **recorded,
-            **{f"detected_{end}": x for end, x in zip(_ENDS, _bands(tally.detections), strict=True)},
+            **{f"detected_{end}": x for end, x in zip(ENDS, bands(tally.detections), strict=True)},
         )
         for name, tally in tallies.items()
     }
@@ -190,23 +189,9 @@ def checked_controls(controls: Any, outbreak: Outbreak) -> dict[str, Control]:
     return {str(name): control for name, control in controls.items()}
 
 
-def _bands(counts: Ints) -> Floats:
-    """The median, low and high over the first axis. The ends are counts that occurred."""
-    ordered, n = np.sort(counts, axis=0), len(counts)
-    tail = (n - 1) // 40
-    return np.array([(ordered[(n - 1) // 2] + ordered[n // 2]) / 2, ordered[tail], ordered[n - 1 - tail]])
-
-
-def _counts(times: Floats, window: Window, until: float) -> Floats:
-    """By step, with NaN after the record ends."""
-    within = times[window.holds(times)]
-    counts = np.bincount((within - window.first).astype(np.int64), minlength=len(window.steps))
-    return np.where(window.steps <= until, counts, np.nan)
-
-
 def _curve(outbreak: Outbreak, window: Window, observed: Floats, tally: Tally) -> pd.DataFrame:
     columns = {"step": window.steps, "time": outbreak.calendar.times(window.steps), "observed": observed}
-    return pd.DataFrame(columns | dict(zip(_ENDS, _bands(tally.incidence), strict=True)))
+    return pd.DataFrame(columns | dict(zip(ENDS, bands(tally.incidence), strict=True)))
 
 
 def _risk(outbreak: Outbreak, at_risk: Bools, share: Floats) -> pd.DataFrame:
@@ -228,11 +213,7 @@ def _totals(tallies: dict[str, Tally]) -> pd.DataFrame:
         if tally.detections.size:
             counts["detected"] = tally.detections.sum(axis=1)
         rows.append(
-            {
-                f"{name}_{end}": x
-                for name in counts
-                for end, x in zip(_ENDS, _bands(counts[name]), strict=True)
-            }
+            {f"{name}_{end}": x for name in counts for end, x in zip(ENDS, bands(counts[name]), strict=True)}
         )
     return pd.DataFrame(rows, pd.Index(list(tallies), name="scenario"))
 

@@ -9,15 +9,30 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Window
-from cilm.runtime.arrays import Bools, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
 from cilm.simulation.control import Control
 from cilm.text.wording import counted, percent
 
 BASELINE = "baseline"
+ENDS = ("median", "low", "high")
 # Simulations. Only from about 300 does infection in all of them put the chance above 99%, with 95% confidence.
 _ENOUGH_FOR_PERCENT, _ENOUGH_FOR_99 = 100, 300
+
+
+def bands(counts: np.ndarray) -> Floats:
+    """The median, low and high over the first axis. The ends are counts that occurred."""
+    ordered, n = np.sort(counts, axis=0), len(counts)
+    tail = (n - 1) // 40
+    return np.array([(ordered[(n - 1) // 2] + ordered[n // 2]) / 2, ordered[tail], ordered[n - 1 - tail]])
+
+
+def count_by_step(times: Floats, window: Window, until: float = np.inf) -> Floats:
+    """With NaN after the record ends."""
+    within = times[window.holds(times)]
+    counts = np.bincount((within - window.first).astype(np.int64), minlength=len(window.steps))
+    return np.where(window.steps <= until, counts, np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +90,11 @@ class Prediction(Printable):
         return "detected_median" in self.totals
 
     @property
+    def _counted(self) -> str:
+        """What `cases` counts. With hidden times, 'case' would be read as one that is found."""
+        return "infection" if self._hidden else "case"
+
+    @property
     def _recorded_total(self) -> str:
         """The quantity in `totals` that can be held against the record."""
         return "detected" if self._hidden else "cases"
@@ -115,11 +135,13 @@ class Prediction(Printable):
         inside = seen["observed"].between(seen["low"], seen["high"])
         return int(seen["observed"].sum()), len(seen), int(inside.sum())
 
+    def _untested(self) -> int:
+        """How many of the steps with a record have no test. They lie within the band, at no credit to the model."""
+        return 0 if self._surveyed is None else int((~self._surveyed[: self._coverage()[1]]).sum())
+
     def _against_record(self) -> str:
-        """`_coverage` as a sentence, if there is a record. A step with no test is no credit to the model."""
-        (cases, steps, inside), skipped = self._coverage(), 0
-        if self._surveyed is not None:
-            skipped = int((~self._surveyed[:steps]).sum())
+        """`_coverage` as a sentence, if there is a record."""
+        (cases, steps, inside), skipped = self._coverage(), self._untested()
         if steps == skipped:
             return ""
         among = f"the {steps - skipped:,} with tests" if skipped else "them"
@@ -135,8 +157,12 @@ class Prediction(Printable):
         tested = self._surveyed is None or bool(self._surveyed.any())
         return self._hidden and self.recorded != "infections" and tested
 
+    def _measures(self, scenario: str) -> str:
+        unit = self.calendar.unit
+        return self.controls[scenario].describe(self.distance_unit, unit, event=self.controls_follow)
+
     def _outcomes(self, scenario: str) -> list[str]:
-        outcomes = [self._amount(scenario, "cases", "new infections" if self._hidden else "new cases")]
+        outcomes = [self._amount(scenario, "cases", f"new {self._counted}s")]
         if self._foresees_records:
             outcomes.append(self._amount(scenario, "detected", self.recorded))
         return outcomes
@@ -160,11 +186,10 @@ class Prediction(Printable):
                 results.append(self._amount(name, "culls", "culled"))
             if control.vaccinate_radius is not None:
                 results.append(self._amount(name, "vaccinated", "vaccinated"))
-            measures = control.describe(self.distance_unit, self.calendar.unit, event=self.controls_follow)
-            lines.append(f"With {name} ({measures}): {', '.join(results)}.")
+            lines.append(f"With {name} ({self._measures(name)}): {', '.join(results)}.")
         return ["\n".join(lines)]
 
     def _amount(self, scenario: str, quantity: str, noun: str) -> str:
-        median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ("median", "low", "high"))
+        median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ENDS)
         noun = noun.removesuffix("s") if round(median) == 1 else noun
         return f"{median:,.0f} {noun}" + f" (95% interval {low:,.0f} to {high:,.0f})" * bool(low < high)

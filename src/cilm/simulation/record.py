@@ -145,7 +145,7 @@ class Record:
     @property
     def dates_infections(self) -> bool:
         """Whether the record has every case's step of infection."""
-        return self.kind == INFECTIONS or (self.outbreak.infections_recorded and not self.outbreak.partial)
+        return self.kind == INFECTIONS or self.outbreak.infections_dated
 
     def outset(self, window: Window, replay_culls: bool, order: Ints) -> Outset:
         """With everything that was recorded before the window. A replayed cull is one of no recorded case."""
