@@ -12,7 +12,10 @@ import cilm
 
 WINDOW = (3, 12)
 QUICK = {"chains": 2, "draws": 600, "warmup": 300, "seed": 1}
-QUICK_FLAGS = [word for name, value in QUICK.items() for word in (f"--{name}", str(value))]
+BRIEF = {"chains": 2, "draws": 200, "warmup": 150, "seed": 1}  # for hidden times
+QUICK_FLAGS, BRIEF_FLAGS = (
+    [word for name, value in each.items() for word in (f"--{name}", str(value))] for each in (QUICK, BRIEF)
+)
 
 
 @functools.cache
@@ -39,6 +42,19 @@ def _table():
 def example_table():
     """150 individuals in three zones, with an infectious period of 4. z multiplies susceptibility by e."""
     return _table().copy()
+
+
+def detected_table():
+    """The same epidemic as it is noticed, 2 steps after onset on average. Cases are culled 4 steps after onset."""
+    table = example_table()
+    delays = np.minimum(np.random.default_rng(0).poisson(2, len(table)), 4)
+    onset = table.pop("infected")
+    return table.assign(detected=onset + delays, removed=onset + 4)
+
+
+def answers(report):
+    """The findings, by the anchor of their section."""
+    return {finding.section: finding.answer for finding in report.findings}
 
 
 class Page(HTMLParser):

@@ -20,6 +20,7 @@ _LARGEST_QUIET_PULL = 1.5  # posterior standard deviations
 _LEAST_GAIN = 1.5  # in log-likelihood; below this the data have no real preference
 _MOST_SHIFT, _MOST_NARROWING = 0.2, 0.1  # in the prior's standard deviations
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 50
+_APART = 1.2  # R-hat. Chains that disagree can span the prior between them, though each is narrow.
 
 
 class Pulled(NamedTuple):
@@ -87,7 +88,8 @@ def prior_only(layout: ParameterLayout, points: Floats, summary: pd.DataFrame) -
     for name, scores in layout.prior_scores(points).items() if layout.free else ():
         error = np.fmax(np.fmin(summary.at[name, "ess_bulk"], len(scores)), _FEWEST_DRAWS) ** -0.5
         unmoved = np.isfinite(scores).all() and abs(scores.mean()) < _MOST_SHIFT + 2 * error
-        if unmoved and abs(scores.std() - 1) < _MOST_NARROWING + 2 * error:
+        mixed = not summary.at[name, "r_hat"] > _APART
+        if unmoved and mixed and abs(scores.std() - 1) < _MOST_NARROWING + 2 * error:
             names.append(name)
     return names
 
