@@ -9,6 +9,7 @@ from cilm.reporting.plots.effect_plots import (
 )
 from cilm.reporting.plots.fit_plots import (
     plot_comparison,
+    plot_durations,
     plot_estimates,
     plot_kernel,
     plot_partitions,
@@ -22,6 +23,7 @@ from cilm.reporting.plots.outbreak_plots import (
 )
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk, plot_scenarios
 from cilm.reporting.plots.source_plots import plot_secondary, plot_sources
+from cilm.reporting.plots.undetected_plots import plot_finds, plot_infections, plot_undetected
 
 __all__ = [
     "plot_alarm",
@@ -30,9 +32,12 @@ __all__ = [
     "plot_clusters",
     "plot_comparison",
     "plot_covariates",
+    "plot_durations",
     "plot_epidemic_curve",
     "plot_estimates",
+    "plot_finds",
     "plot_group_intervals",
+    "plot_infections",
     "plot_kernel",
     "plot_outbreak",
     "plot_partitions",
@@ -43,4 +48,5 @@ __all__ = [
     "plot_secondary",
     "plot_sources",
     "plot_traces",
+    "plot_undetected",
 ]

@@ -1,5 +1,5 @@
 import pytest
-from reporting.pages import QUICK, WINDOW, example_table
+from reporting.pages import BRIEF, QUICK, WINDOW, detected_table, example_table
 
 import cilm
 
@@ -25,3 +25,12 @@ def written(plain_fit, rich_fit, tmp_path_factory):
     """A report with every optional part but pooled partitions."""
     fits = {"plain": plain_fit, "rich": rich_fit}
     return cilm.report(fits, tmp_path_factory.mktemp("report"), use="plain", steps=4, simulations=200)
+
+
+@pytest.fixture(scope="session")
+def detected(tmp_path_factory):
+    """A report on detections, which go on past the window."""
+    columns = {"detected": "detected", "removed": "removed"}
+    outbreak = cilm.read_outbreak(detected_table(), **columns, latent=1, distance_unit="km")
+    folder, model = tmp_path_factory.mktemp("detected"), cilm.Model(delay=2, alarm="exponential")
+    return cilm.analyse(outbreak, folder, model, WINDOW, steps=4, simulations=200, **BRIEF)

@@ -30,6 +30,11 @@ def test_the_page_opens_with_no_error_or_request_and_fits_the_window(browser, pa
     assert browser.visit(page, width) == Visit([], [], [], 0)
 
 
+@pytest.mark.parametrize("width", [1280, 360])
+def test_so_does_a_page_on_hidden_times(browser, detected, width):
+    assert browser.visit(detected.path, width) == Visit([], [], [], 0)
+
+
 def test_a_faulty_page_is_caught(browser, server, tmp_path):
     faulty = tmp_path / "faulty.html"
     faulty.write_text(

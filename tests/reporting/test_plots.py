@@ -19,7 +19,7 @@ def no_windows():
         yield
 
 
-def arguments(report):
+def arguments(report, hidden):
     rich, outbreak = report.fits["rich"], report.outbreak
     sure = replace(rich.partition, certainty=np.linspace(0, 1, len(outbreak)))
     pooled = replace(report.fit, _pooled=np.zeros((2, len(outbreak))), _pooled_waic=np.array([10.0, 12.0]))
@@ -30,9 +30,12 @@ def arguments(report):
         "plot_clusters": [rich.partition, outbreak],
         "plot_comparison": [report.comparison],
         "plot_covariates": [rich],
+        "plot_durations": [hidden.fit],
         "plot_epidemic_curve": [outbreak],
         "plot_estimates": [report.fits],
+        "plot_finds": [hidden.undetected],
         "plot_group_intervals": [rich],
+        "plot_infections": [hidden.undetected],
         "plot_kernel": [report.fits],
         "plot_outbreak": [outbreak],
         "plot_partitions": [pooled],
@@ -43,15 +46,16 @@ def arguments(report):
         "plot_secondary": [report.attribution],
         "plot_sources": [report.attribution, outbreak],
         "plot_traces": [rich],
+        "plot_undetected": [hidden.undetected, hidden.outbreak],
     }
 
 
 @pytest.mark.parametrize("name", plots.__all__)
-def test_every_plot_draws_on_the_axes_that_it_is_given(written, name):
+def test_every_plot_draws_on_the_axes_that_it_is_given(written, detected, name):
     ax, settings = style.new_axes(), dict(matplotlib.rcParams.copy())
-    assert getattr(plots, name)(*arguments(written)[name], ax=ax) is ax
+    assert getattr(plots, name)(*arguments(written, detected)[name], ax=ax) is ax
     assert ax.has_data()
-    assert ax.get_xlabel() or name == "plot_estimates"
+    assert ax.get_xlabel() or name in ("plot_estimates", "plot_durations")
     assert ax.get_aspect() == (1 if ax.get_xlabel() == "x (km)" else "auto")
     assert dict(matplotlib.rcParams.copy()) == settings
 
@@ -82,6 +86,25 @@ def test_the_risk_map_gives_each_place_its_own_risk(written):
     assert drawn == {(r.x, r.y): r.risk for r in written.forecast.risk.itertuples() if r.at_risk}
 
 
+def test_the_map_of_the_undetected_gives_each_place_its_chance_and_rings_the_first(detected):
+    *_, points, rings = plots.plot_undetected(detected.undetected, detected.outbreak).collections
+    table = detected.undetected.individuals
+    drawn = dict(zip(map(tuple, points.get_offsets().tolist()), points.get_array(), strict=True))
+    assert drawn == {(r.x, r.y): r.infected_now for r in table.itertuples() if r.status == "not found"}
+    np.testing.assert_array_equal(rings.get_offsets(), table.nlargest(10, "infected_now")[["x", "y"]])
+
+
+def test_plots_of_a_hidden_record_count_detections(detected):
+    times = detected.outbreak.detected
+    for ax in (plots.plot_infections(detected.undetected), plots.plot_epidemic_curve(detected.outbreak)):
+        bars = ax.patches[0].get_data()
+        assert list(bars.values) == [(times == t).sum() for t in bars.edges[:-1] + 0.5]
+    check = plots.plot_prediction(detected.check)
+    assert check.get_ylabel() == "Detections per step"
+    assert list(check.lines[-1].get_ydata()) == [(times == t).sum() for t in detected.check.window.steps]
+    assert plots.plot_prediction(detected.forecast).get_ylabel() == "New infections per step"
+
+
 def test_arrows_run_from_source_to_case(written):
     arrows = plots.plot_sources(written.attribution, written.outbreak).collections[-1]
     links = written.attribution.sources.query("probability > 0.5")
@@ -94,7 +117,7 @@ def test_maps_of_a_million_are_thinned_and_say_so():
     outbreak = cilm.population("uniform", 1_000_000, index_cases=100_000, seed=1)
     risk = pd.DataFrame({"at_risk": np.isnan(outbreak.infected), "risk": 0.001})
     risk.loc[risk["at_risk"].idxmax(), "risk"] = 0.9
-    risk_map = plots.plot_risk(SimpleNamespace(risk=risk), outbreak)
+    risk_map = plots.plot_risk(SimpleNamespace(risk=risk, _hidden=False), outbreak)
     assert risk_map.collections[-1].get_array().max() == 0.9
     for ax in (plots.plot_outbreak(outbreak), risk_map):
         assert isinstance(ax, Axes)
@@ -105,7 +128,14 @@ def test_maps_of_a_million_are_thinned_and_say_so():
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("plot_alarm", "no alarm"), ("plot_regions", "--regions"), ("plot_partitions", "--partitions")],
+    [
+        ("plot_alarm", "no alarm"),
+        ("plot_regions", "--regions"),
+        ("plot_partitions", "--partitions"),
+        ("plot_durations", "--delay"),
+        ("plot_infections", "hidden times"),
+        ("plot_finds", "hidden times"),
+    ],
 )
 def test_a_plot_of_a_missing_part_names_it(plain_fit, name, message):
     with pytest.raises(cilm.InputError, match=message):

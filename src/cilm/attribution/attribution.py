@@ -69,6 +69,12 @@ class Attribution(Printable):
         chance = self.sources["probability"] * self.sources.get("infected", 1.0)
         return self.sources[(self.sources["kind"] == CASE) & (chance > 0.5)]
 
+    def _from_unfound(self) -> list[str]:
+        if not self.unfound:
+            return []
+        share = "under 1%" if self.unfound < 0.01 else f"about {percent(self.unfound)}"
+        return [f"Those not found to be cases caused {share} of the window's infections."]
+
     def _reproduction(self) -> list[str]:
         """The mean number of secondary cases, in words that cannot be taken for R0."""
         complete = self.secondary[self.secondary["complete"]]
@@ -82,6 +88,10 @@ class Attribution(Printable):
         early, late = caused[share <= 1 / 3], caused[complete["time"].rank(method="min", pct=True) > 2 / 3]
         if min(len(early), len(late)) >= _FEWEST:
             text += f": {early.mean():.2f} for the earliest of them, and {late.mean():.2f} for the latest"
+        if self._hidden and len(complete) < len(self.secondary):
+            text += (
+                ". That leaves out any who were not found or are still infectious, who may have infected more"
+            )
         return [
             f"{text}. This is not R0. It counts what happened, under any control and as the uninfected were used "
             "up, and over a whole outbreak it tends to be near 1 however contagious the disease."
@@ -93,10 +103,7 @@ class Attribution(Printable):
             f"Sources of {counted(self.n_cases, case)}, from {counted(self.n_draws, 'posterior draw')}. "
             f"For {len(self._likely_links):,} of them, one earlier case is more likely than not to be the source."
         ]
-        if self.unfound:
-            lines.append(
-                f"Those not yet found to be cases caused about {percent(self.unfound)} of the {cases}."
-            )
+        lines += self._from_unfound()
         if self.crossed is not None:
             lines.append(f"Infection from another cluster caused {self.crossed} of the {cases}.")
         if self.outside is not None:

@@ -30,27 +30,34 @@ def analyse(
 ) -> None:
     """Cluster, fit a full and a composite model, compare, check, forecast, and write a report.
 
+    With --detected or --uncertain, the report also says who is infected and has not been found.
+
     Args:
         file: The table of individuals: CSV, TSV, xlsx or Parquet.
         out: The folder for report.html, its tables and its fits.
-        full_only: Fit no composite model. Otherwise its clusters are dpmm, unless --clusters says.
+        full_only: Fit no composite model. Otherwise its clusters are dpmm, unless --clusters says. With hidden
+            times, only --clusters adds one.
         partitions: With dpmm clusters: fit this many sampled partitions, and pool their draws.
     """
     import cilm
+    from cilm.model.observation import is_hidden
     from cilm.reporting.page.folder import check_folder
     from cilm.runtime.seeds import choose_seed
-    from cilm.workflows.analyse import COMPOSITE, FULL
+    from cilm.workflows.analyse import COMPOSITE, FULL, SELECTED
 
     run = replace(run, seed=choose_seed(run.seed))
     own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
     command = command_line(["analyse", file, "--out", out, *own], data, model, page, sampling, run)
-    if model.clusters is None and model.kernel != "none" and not full_only:
-        model = replace(model, clusters="dpmm")
-    described, options, outbreak = model.build(), page.given(file.name), data.read(file)
+    mixture = model.clusters is None and model.kernel != "none" and not full_only
+    described = (replace(model, clusters="dpmm") if mixture else model).build()
+    options, outbreak = page.given(file.name), data.read(file, described)
+    if mixture and is_hidden(described, outbreak):
+        described = model.build()
     options |= {"full_only": full_only, "partitions": partitions, "holdout": page.holdout, **sampling.given()}
-    announce(outbreak, window)
+    announce(outbreak, window, described)
     networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
-    check_folder(out, [FULL, COMPOSITE], filter(None, [file, data.cases, model.adjacency, *networks]))
+    inputs = [file, data.cases, data.tests, model.adjacency, *networks]
+    check_folder(out, [FULL, COMPOSITE, SELECTED], filter(None, inputs))
     with run.workers():
         result = cilm.analyse(outbreak, out, described, window, command=command, seed=run.seed, **options)
     show(result, run)

@@ -12,8 +12,11 @@ from cilm.runtime.errors import InputError
 from cilm.text import shell
 
 if TYPE_CHECKING:
+    from cilm.attribution.undetected import Undetected
     from cilm.reporting.page.render import Report
     from cilm.simulation.control import Control
+
+_LISTED_VISITS = 20
 
 
 @Parameter(name="*", group=Group("The report"))
@@ -30,7 +33,7 @@ class ReportOptions:
     """Compare models on the steps after this time. Or auto, or none. Normally auto if any clusters saw
     infection times."""
     use: str | None = None
-    """The model to forecast from. Normally the simplest that is not clearly beaten."""
+    """The model to forecast from. Normally one with hidden times, or else the simplest not clearly beaten."""
     title: str | None = None
     """The page's heading."""
 
@@ -98,6 +101,7 @@ def show(result: "Report", run: RunOptions) -> None:
             name: {
                 "parameters": fit.summary().to_dict("index"),
                 "waic": fit.waic,
+                "undetected": fit._undetected_summary,
                 "converged": fit.converged,
                 "n_clusters": fit.partition.n_clusters if fit.partition else None,
             }
@@ -106,6 +110,18 @@ def show(result: "Report", run: RunOptions) -> None:
         comparison=comparison.table.to_dict("index") if comparison else None,
         recommendation=comparison.recommendation if comparison else None,
         forecast=forecast.totals.to_dict("index"),
+        undetected=None if result.undetected is None else _undetected(result.undetected),
+        durations=None if result.durations is None else result.durations.to_dict("index"),
         seed=result.seed,
         warnings=result.warnings,
     )
+
+
+def _undetected(undetected: "Undetected") -> dict[str, Any]:
+    first = undetected._ranked.head(_LISTED_VISITS)
+    return {
+        "time": undetected.calendar.label(undetected.window.last),
+        "counts": undetected.counts.to_dict("index"),
+        "visit_first": first[["id", "infected_now", "findable"]].to_dict("records"),
+        "finds": undetected.finds.to_dict("records"),
+    }

@@ -19,6 +19,11 @@ def why_incomparable(fits: Mapping[str, Fit]) -> str | None:
     return None
 
 
+def exact_fits(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """Those that take the record as exact. Only they have scores."""
+    return {name: fit for name, fit in fits.items() if fit._hidden is None}
+
+
 def check_comparable(fits: Mapping[str, Fit]) -> None:
     """Refuse anything but two or more fits that scored the same events."""
     if not isinstance(fits, Mapping) or not all(
@@ -30,7 +35,8 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
     if hidden := [repr(name) for name, fit in fits.items() if fit._hidden is not None]:
         raise InputError(
             f"A fit with hidden times, such as {hidden[0]}, cannot be ranked: a WAIC or LOO that took its sampled "
-            "times as known would mislead. Compare how well each model forecasts the record, with `predict`."
+            "times as known would mislead. Leave it out, or compare how well each model forecasts the record: fit "
+            "with a --window that ends earlier, and run `predict` with --steps."
         )
     (name, fit), *others = fits.items()
     for other_name, other in others:

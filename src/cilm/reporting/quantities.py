@@ -47,6 +47,11 @@ def bound_model(fit: Fit) -> BoundModel:
     return fit._runs[0].bound
 
 
+def case_steps(fit: Fit) -> Floats:
+    """When each case was infected or, with hidden times, found."""
+    return fit.outbreak.infected if fit._hidden is None else fit.outbreak.found
+
+
 def single_parameters(fit: Fit) -> list[str]:
     """The estimated parameters, without those of single clusters and regions."""
     return list(bound_model(fit).layout.free)
@@ -128,6 +133,7 @@ def alarm_of(fit: Fit) -> AlarmFactor:
 def alarm_levels(fit: Fit) -> Band:
     """The alarm at each step of the window, averaged over individuals."""
     levels, _ = [], alarm_of(fit)
+    # An alarm follows the record even where times are hidden, so no sampled history is needed.
     for bound, history, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
         at, alarm = bound.moments(history, fit.window), cast(AlarmFactor, bound.rate.find(AlarmFactor))
         for point in points:
@@ -159,7 +165,7 @@ def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
         ratio = Band.of(np.exp(own - own.mean(axis=1, keepdims=True)))
     else:
         ratio = Band.of(own / points[:, [layout.names.index(parameter)]])
-    scored = fit.window.holds(fit.outbreak.infected)
+    scored = fit.window.holds(case_steps(fit))
     members, cases = (np.bincount(each, minlength=len(names)) for each in (labels, labels[scored]))
     table = pd.DataFrame({"name": names, "members": members, "cases": cases, "ratio": ratio.median})
     stands_out = np.select([ratio.low > 1, ratio.high < 1], ["higher", "lower"], "")

@@ -7,6 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from cilm.attribution.attribute import Attribution
+from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.comparison import Comparison
 from cilm.inference.result import Fit
@@ -24,6 +25,9 @@ class Results:
     check: Prediction
     forecast: Prediction
     attribution: Attribution
+    undetected: Undetected | None
+    durations: pd.DataFrame | None
+    """Both are None unless that fit has hidden times."""
     seed: int
     warnings: tuple[str, ...]
     _asides: tuple[str, ...]
@@ -36,6 +40,10 @@ class Results:
     @property
     def outbreak(self) -> Outbreak:
         return self.fit.outbreak
+
+    @property
+    def _hidden(self) -> bool:
+        return self.fit._hidden is not None
 
     @property
     def _used_first(self) -> dict[str, Fit]:

@@ -40,6 +40,27 @@ def span(window: Window, outbreak: Outbreak) -> str:
     return ends if outbreak.calendar.origin else f"time {ends}"
 
 
+def moment(step: int, outbreak: Outbreak) -> str:
+    return span(Window(step, step), outbreak)
+
+
+def followed(fit: Fit) -> str:
+    """What an alarm follows."""
+    return _as_noticed("the number infectious", fit)
+
+
+def _as_noticed(text: str, fit: Fit) -> str:
+    """With hidden times, people can react only to the cases that they know of."""
+    if fit._hidden is None:
+        return text
+    return re.sub(r"(?i)\b(number|share) infectious", r"\1 found and not yet removed", text)
+
+
+def unknown_times(outbreak: Outbreak) -> str:
+    """What a fit with hidden times samples."""
+    return "any times that the record leaves out" if outbreak.infections_dated else "the times of infection"
+
+
 def prior(parameter: str, fit: Fit) -> str:
     """A parameter's prior, with long decimals rounded."""
     text = re.sub(r"\d+\.\d{3,}(e-?\d+)?", lambda found: decimal(float(found[0]), 3), fit.priors[parameter])
@@ -47,13 +68,15 @@ def prior(parameter: str, fit: Fit) -> str:
     rescaled = bound.layout.singles[parameter].unit is not None and parameter not in fit.model.priors
     if rescaled and (fit.model.alarm or any(effect.terms for effect in bound.rate.effects)):
         text += ", on its value in average conditions"
+    if (shift := bound.layout.singles[parameter].shift) and parameter not in fit.model.priors:
+        text += f", on its excess over {shift:g}"
     return text.replace("(-0,", "(0,")
 
 
 def meaning(parameter: str, fit: Fit) -> str:
-    return bound_model(fit).layout.singles[parameter].meaning + " (typical cluster)" * (
-        parameter in fit.model.vary
-    )
+    text = bound_model(fit).layout.singles[parameter].meaning
+    text = _as_noticed(text, fit) if parameter.startswith("alarm.") else text
+    return text + " (typical cluster)" * (parameter in fit.model.vary)
 
 
 def describe_model(fit: Fit) -> str:
@@ -74,18 +97,31 @@ def describe_model(fit: Fit) -> str:
         if (formula := getattr(model, role))
     ]
     parts += [f"The clusters differ in {listing(model.vary)}"] if model.vary else []
-    parts += [factor.describe() for factor in reversed(rate.factors)]
+    parts += [_as_noticed(factor.describe(), fit) for factor in reversed(rate.factors)]
+    if fit._hidden is not None:
+        parts.append(f"{unknown_times(fit.outbreak).capitalize()} are estimated with the rest")
     return ". ".join([text, *parts]) + "."
 
 
-def describe_stages(outbreak: Outbreak) -> str:
-    unit = outbreak.calendar.unit
-    if outbreak.latent is None:
+def describe_stages(fit: Fit) -> str:
+    outbreak, uncertain = fit.outbreak, fit.model.uncertain
+    unit, varying = outbreak.calendar.unit, "a time that varies between cases"
+    if "latent" in uncertain:
+        start = f"after infection, by {varying}"
+    elif outbreak.latent is None:
         start = "at its recorded onset"
     else:
         start = f"{counted(outbreak.latent, unit)} after infection" if outbreak.latent else "on infection"
     if outbreak.period is None:
         end = "until its recorded removal, or else for good"
     else:
-        end = f"for {counted(outbreak.period, unit)}, unless removed sooner"
-    return f"A case's onset comes {start}. It is infectious from the next {unit}, {end}."
+        end = f"for {varying if 'period' in uncertain else counted(outbreak.period, unit)}, unless removed sooner"
+    text = f"A case's onset comes {start}. It is infectious from the next {unit}, {end}."
+    if fit.model.delay is not None:
+        text += " It is detected at its onset or later, with a delay that varies, unless it is culled first."
+    if cryptic := fit.model.cryptic:
+        wait = varying if "cryptic" in uncertain else counted(cryptic, unit)
+        text += f" After its onset, it stays hidden from tests for {wait}: the cryptic period."
+    elif fit._hidden is not None and outbreak.tests is not None:
+        text += " A test can show it from its onset on."
+    return text

@@ -8,19 +8,23 @@ from typing import Any
 from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.compare import read_holdout
+from cilm.evaluation.inexact import turned_negative, why_exact_misleads
 from cilm.inference.fit import CHAINS, fit
 from cilm.model.model import Model
+from cilm.model.observation import ACCURACIES, is_hidden
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reporting.page.folder import check_folder
 from cilm.reporting.page.render import TITLE, Report, write_report
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike
 from cilm.runtime.parallel import job
+from cilm.runtime.progress import say
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control import Control
-from cilm.workflows.report import Choices, compare_if_possible, gather
+from cilm.workflows.report import Choices, check_holdout, compare_if_possible, gather
 
-FULL, COMPOSITE = "full", "composite"
+FULL, COMPOSITE, SELECTED = "full", "composite", "selected"
+_ACCURACY_PRIOR = "beta(18, 2)"  # about 90%, with the weight of 20 results
 
 
 @job
@@ -49,17 +53,21 @@ def analyse(
 ) -> Report:
     """Cluster, fit a full and a composite model, compare them, check, forecast, and write the report.
 
+    With hidden times, the report also says who is infected and has not been found. Where taking the record as
+    exact would mislead, the full model is fitted again with hidden times, as 'selected', and gives the findings.
+
     Args:
         outbreak: The data.
         out: The folder for report.html, its tables and its fits.
         model: Its parts go into both models, or into the composite alone if they need clusters.
-            If it has no clusters and has a distance kernel, the composite takes `DPMM()`.
+            If it has no clusters and has a distance kernel, the composite takes `DPMM()`. With hidden times,
+            a composite is fitted only if the model has clusters.
         window: The first and last times to score.
         full_only: Fit no composite model.
         partitions: Pool the composite over this many partitions sampled by the DPMM.
         holdout: As in `compare`.
-        use: 'full' or 'composite', the model to forecast from. The default is the full model,
-            unless the composite is clearly better.
+        use: 'full', 'composite' or 'selected', the model to forecast from. The default is 'selected' if there
+            is one, and otherwise the full model, unless the composite is clearly better.
         seed: Repeats the result. By default one is chosen and recorded.
 
     `steps`, `controls`, `simulations`, `title` and `command` are as in `report`, and the rest as in `fit`.
@@ -67,14 +75,22 @@ def analyse(
     model = Model() if model is None else model
     if not isinstance(outbreak, Outbreak) or not isinstance(model, Model):
         raise InputError("Give an outbreak from cilm.read_outbreak, a folder, and then any cilm.Model.")
-    models, seed, holdout = models_to_fit(model, full_only), choose_seed(seed), read_holdout(holdout)
+    seed, holdout, hidden = choose_seed(seed), read_holdout(holdout), is_hidden(model, outbreak)
+    if hidden:
+        model, full_only = _allowing_errors(model, outbreak, window), full_only or model.clusters is None
+        check_holdout(holdout, 0)
+    models = models_to_fit(model, full_only)
+    if hidden and partitions is not None:
+        raise InputError("--partitions is not available with hidden times. Drop it.")
     if COMPOSITE not in models and (partitions is not None or not (holdout is None or holdout is False)):
         raise InputError("--partitions and --holdout need a composite model. Give --clusters, or drop them.")
     if not isinstance(holdout, bool | None):
         outbreak.calendar.to_step(holdout)
     choices = Choices(use, steps, controls, simulations)
-    choices.check(outbreak, models)
-    check_folder(out, models)
+    reason = None if hidden else why_exact_misleads(outbreak, window)
+    names = [*models, *[SELECTED] * bool(reason)]
+    choices.check(outbreak, names)
+    check_folder(out, names)
     fit_one = partial(fit, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept)
     # The composite goes first, as it takes every option and so finds any mistake in them soonest.
     fits = {
@@ -82,9 +98,30 @@ def analyse(
         for name, each in reversed(models.items())
     }
     fits = {name: fits[name] for name in models}
-    return write_report(
-        gather(fits, compare_if_possible(fits, holdout, seed), choices, seed), out, title, command
+    comparison, notes = compare_if_possible(fits, holdout, seed), []
+    if reason:
+        say(f"Fitting hidden times too, as {SELECTED!r}, because {reason}.")
+        try:
+            selected = _allowing_errors(replace(models[FULL], uncertain=["infection"]), outbreak, window)
+            fits[SELECTED] = fit_one(selected, outbreak, window)
+        except InputError as error:
+            if use == SELECTED:
+                raise
+            notes.append(
+                f"The findings take the record as exact, which can mislead here, because {reason}. A model with "
+                f"hidden times (--uncertain infection) would allow for that, but could not be fitted. {error}"
+            )
+    return write_report(gather(fits, comparison, choices, seed, notes), out, title, command)
+
+
+def _allowing_errors(model: Model, outbreak: Outbreak, window: Any) -> Model:
+    """Perfect tests cannot turn negative, so estimate their accuracy, unless the user has said anything of it."""
+    said = any(
+        getattr(model, name) is not None or name in {*model.priors, *model.fixed} for name in ACCURACIES
     )
+    if said or not turned_negative(outbreak, outbreak.window(window, hidden=True)):
+        return model
+    return replace(model, sensitivity=_ACCURACY_PRIOR, specificity=_ACCURACY_PRIOR)
 
 
 def models_to_fit(model: Model, full_only: bool) -> dict[str, Model]:

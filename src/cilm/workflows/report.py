@@ -1,15 +1,18 @@
 """From fits to a report: compare them, choose one, check it, forecast from it and find the sources."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from cilm.attribution.attribute import attribute
+from cilm.attribution.undetected import find_undetected
+from cilm.data.exactness import reading_warnings
 from cilm.data.outbreak import Outbreak
-from cilm.evaluation.comparable import why_incomparable
-from cilm.evaluation.compare import compare
+from cilm.evaluation.comparable import exact_fits, why_incomparable
+from cilm.evaluation.compare import compare, read_holdout
 from cilm.evaluation.comparison import Comparison, clustering_converged
+from cilm.evaluation.learned import learned
 from cilm.evaluation.misfit import misfit_warnings
 from cilm.inference.result import Fit
 from cilm.reading.outbreak_checks import only_cases
@@ -17,7 +20,7 @@ from cilm.reporting.page.folder import check_folder
 from cilm.reporting.page.render import TITLE, Report, write_report
 from cilm.reporting.quantities import Fits, by_name
 from cilm.reporting.results import Results
-from cilm.runtime.errors import InputError, unknown, whole_number
+from cilm.runtime.errors import InputError, listing, unknown, whole_number
 from cilm.runtime.files import PathLike
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.parallel import job
@@ -67,7 +70,9 @@ def report(
         fits: One fit, or several of the same outbreak by name.
         out: The folder for report.html, or the page's own name.
         comparison: From `compare`, which can add a held-out score. By default the fits are ranked by WAIC.
-        use: The name of the fit to forecast from. The default is the simplest that is not clearly beaten.
+            It leaves out those with hidden times, which have no score.
+        use: The name of the fit to forecast from. The default is one with hidden times if there is any, and
+            otherwise the simplest that is not clearly beaten.
         steps: How many steps to forecast. The default is 14, or the window's length if that is less.
         controls: What-if scenarios by name. The default is a few illustrations, and {} is none.
         simulations: Epidemics for each scenario. The default is 1,000, and fewer for large populations.
@@ -84,50 +89,78 @@ def report(
     return write_report(results, out, title, command)
 
 
+def check_holdout(holdout: Any, n_exact: int) -> None:
+    """For a set of models of which some have hidden times."""
+    if n_exact < 2 and not (holdout is None or read_holdout(holdout) is False):
+        raise InputError(
+            "--holdout scores models that take the record as exact, and cannot score hidden times. Drop it. To "
+            "test a forecast, give a --window that ends earlier: the report draws the later record over it."
+        )
+
+
 def compare_if_possible(fits: Mapping[str, Fit], holdout: Any, seed: int | None) -> Comparison | None:
-    comparable = len(fits) > 1 and why_incomparable(fits) is None
-    return compare(fits, holdout=holdout, seed=seed) if comparable else None
+    exact = exact_fits(fits)
+    if len(exact) < len(fits):
+        check_holdout(holdout, len(exact))
+    comparable = len(exact) > 1 and why_incomparable(exact) is None
+    return compare(exact, holdout=holdout, seed=seed) if comparable else None
 
 
-def gather(fits: Mapping[str, Fit], comparison: Comparison | None, choices: Choices, seed: int) -> Results:
+def gather(
+    fits: Mapping[str, Fit],
+    comparison: Comparison | None,
+    choices: Choices,
+    seed: int,
+    first: Sequence[str] = (),
+) -> Results:
+    """`first` are warnings to put before the others."""
     _check_one_outbreak(fits)
     choices.check(next(iter(fits.values())).outbreak, fits)
-    notes = []
+    exact = exact_fits(fits)
+    notes: list[str] = []
     if comparison is None:
-        comparison, notes = (
-            compare_if_possible(fits, False, seed),
-            list(filter(None, [why_incomparable(fits)])),
-        )
-    elif not isinstance(comparison, Comparison) or set(comparison.table.index) != set(fits):
-        raise InputError("comparison must come from cilm.compare, of these fits under these names.")
+        comparison = compare_if_possible(fits, False, seed)
+        notes += filter(None, [why_incomparable(exact)])
+    elif not isinstance(comparison, Comparison) or set(comparison.table.index) != set(exact):
+        but = ", without those that have hidden times" * (len(exact) < len(fits))
+        raise InputError(f"comparison must come from cilm.compare, of these fits under these names{but}.")
     used = choose(fits, comparison) if choices.use is None else choices.use
-    fit = fits[used]
+    fit, hidden = fits[used], used not in exact
     simulations = choices.simulations or scenarios.default_simulations(fit.outbreak)
     steps = choices.steps or scenarios.default_steps(fit.window)
     controls = scenarios.default_controls(fit.outbreak) if choices.controls is None else choices.controls
     forecast = predict(fit, steps, simulations=simulations, controls=controls, seed=seed)
     check, attribution = predict(fit, simulations=simulations, seed=seed), attribute(fit)
     pressing = [
+        *first,
         *only_cases(fit.outbreak),
         *misfit_warnings(fit, check, "the fitted window"),
         *misfit_warnings(fit, forecast, "the steps after the window"),
         *_fit_warnings(used, fits),
-        *fit.outbreak.warnings,
+        *reading_warnings(fit.outbreak, hidden),
         *check.warnings,
         *forecast.warnings,
         *attribution.warnings,
     ]
     notes += [warning for name in fits for warning in _fit_warnings(name, fits)]
+    notes += fit.outbreak.warnings if exact else ()
+    if hidden and any("--uncertain infection" in note for note in notes):
+        notes.append(
+            f"Where these warnings advise --uncertain infection, model {used!r} already has hidden times."
+        )
     notes += comparison.warnings if comparison else ()
     warnings = tuple(dict.fromkeys([*pressing, *notes]))
     asides = tuple(warning for warning in warnings if warning not in pressing)
-    return Results(fits, used, comparison, check, forecast, attribution, seed, warnings, asides)
+    undetected, durations = (find_undetected(fit, seed), learned(fit)) if hidden else (None, None)
+    return Results(
+        fits, used, comparison, check, forecast, attribution, undetected, durations, seed, warnings, asides
+    )
 
 
 def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
     (name, fit), *others = fits.items()
     for other_name, other in others:
-        one, two = (pd.Series(each.outbreak.infected).notna() for each in (fit, other))
+        one, two = (pd.Series(each.outbreak.case_times).notna() for each in (fit, other))
         if not one.equals(two):
             raise InputError(
                 f"{name!r} and {other_name!r} were fitted to different outbreaks. Make a report for each."
@@ -138,7 +171,10 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
     """The simplest fit that the comparison does not rule out.
 
     One that has not converged, or that leaves more infections unexplained, comes after the others.
+    Any with hidden times come first: they allow for what the record missed, and no score can rule them out.
     """
+    if hidden := {name: fit for name, fit in fits.items() if fit._hidden is not None}:
+        fits, comparison = hidden, None
     order = list(fits) if comparison is None else list(comparison.table.index)
     contenders = order if comparison is None else comparison._ranking.contenders
 
@@ -153,5 +189,5 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
 def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> Iterable[str]:
     """A warning that only some of the fits share says whose it is."""
     for warning in fits[name].warnings:
-        shared = len(fits) == 1 or all(warning in other.warnings for other in fits.values())
-        yield warning if shared else f"Model {name!r}: {warning}"
+        owners = [repr(owner) for owner, fit in fits.items() if warning in fit.warnings]
+        yield f"Model{'s' * (len(owners) > 1)} {listing(owners)}: " * (len(owners) < len(fits)) + warning

@@ -24,14 +24,22 @@ def default_simulations(outbreak: Outbreak) -> int:
 def default_controls(outbreak: Outbreak) -> dict[str, Control]:
     """Illustrations on the outbreak's scales: half the infectious period, and rings of a few neighbours."""
     controls = {}
-    periods = outbreak.removed - outbreak.onset
-    periods = periods[periods > 0]
-    if len(periods) and (halved := int(np.median(periods)) // 2):
-        controls["faster removal"] = Control(period=halved)
+    if (period := _shorter_period(outbreak)) is not None:
+        controls["faster removal"] = Control(period=period)
     if radius := _ring_radius(outbreak):
         controls["ring cull"] = Control(cull_radius=radius, delay=1)
         controls["ring vaccination"] = Control(vaccinate_radius=2 * radius, delay=3, efficacy=0.9)
     return controls
+
+
+def _shorter_period(outbreak: Outbreak) -> int | None:
+    """Half the usual time to removal. Measures follow any detections, and removal at detection is a real one."""
+    if outbreak.detected is not None:
+        waits = outbreak.culled - outbreak.detected
+        usual = int(np.median(waits[waits >= 0])) if (waits >= 0).any() else 0
+        return usual // 2 if usual else None
+    periods = outbreak.removed - outbreak.onset
+    return (int(np.median(periods[periods > 0])) // 2 or None) if (periods > 0).any() else None
 
 
 def _ring_radius(outbreak: Outbreak) -> float:

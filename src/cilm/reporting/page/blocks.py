@@ -4,8 +4,10 @@ import base64
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+import pandas as pd
 from matplotlib.axes import Axes
 
+from cilm.data.outbreak import Outbreak
 from cilm.reporting.plots.style import render
 
 
@@ -35,6 +37,17 @@ class PageTable:
     """How many columns, from the left, hold words. The rest hold numbers."""
     notes: Sequence[str] = ()
     """For each row, a line of small print under it."""
+
+
+def with_positions(
+    header: list[str], rows: list[list[str]], listed: pd.DataFrame, outbreak: Outbreak
+) -> tuple[list[str], list[list[str]]]:
+    """A table of individuals, with the x and y from `listed` if the outbreak has positions."""
+    if outbreak.positions is None:
+        return header, rows
+    axes = [f"{axis} ({outbreak.distance_unit})" if outbreak.distance_unit else axis for axis in "xy"]
+    places = zip(rows, listed["x"], listed["y"], strict=True)
+    return [*header, *axes], [[*row, f"{x:.8g}", f"{y:.8g}"] for row, x, y in places]
 
 
 @dataclass(frozen=True)

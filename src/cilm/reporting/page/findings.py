@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
-from cilm.evaluation.misfit import misfit, share_outside
+from cilm.evaluation.comparable import exact_fits
+from cilm.evaluation.misfit import empty_steps, misfit, share_outside
 from cilm.inference.result import Fit
 from cilm.reporting import quantities, wording
+from cilm.reporting.page.hidden_findings import assumptions, undetected_now, why_hidden
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
-from cilm.simulation.predict import BASELINE
+from cilm.simulation.predict import BASELINE, Prediction
 from cilm.text.wording import counted, interval, number, percent
 
 
@@ -26,6 +28,8 @@ class Finding(NamedTuple):
 
 def findings(results: Results) -> tuple[Finding, ...]:
     asked = [
+        ("Who is infected now that we have not found?", undetected_now, "undetected"),
+        ("What was learned, and what was assumed?", assumptions, "durations"),
         ("How far does it spread?", _spread, "spread"),
         ("What happens next?", _forecast, "forecast"),
         ("What changes the risk?", _effects, "effects"),
@@ -35,8 +39,9 @@ def findings(results: Results) -> tuple[Finding, ...]:
         ("Does the model match the outbreak?", _check, "check"),
         ("Which model should I trust?", _models, "comparison"),
     ]
+    in_lines = (undetected_now, assumptions, _effects, _control)
     answered = (
-        Finding(question, ("\n" if answer in (_effects, _control) else " ").join(answer(results)), section)
+        Finding(question, ("\n" if answer in in_lines else " ").join(answer(results)), section)
         for question, answer, section in asked
     )
     return tuple(finding for finding in answered if finding.answer)
@@ -136,7 +141,8 @@ def _alarm(fit: Fit) -> str:
 
 
 def _in_model(results: Results, name: str) -> str:
-    return "" if name == results.used else f"Model {name!r}: "
+    exact = ", which takes the record as exact" * (results._hidden and results.fits[name]._hidden is None)
+    return "" if name == results.used else f"Model {name!r}{exact}: "
 
 
 def standing_out(table: pd.DataFrame, parameter: str, fit: Fit) -> str:
@@ -161,73 +167,98 @@ def _forecast(results: Results) -> Iterator[str]:
     forecast, unit = results.forecast, results.outbreak.calendar.unit
     if not forecast.risk["at_risk"].any():
         yield (
-            "No more cases among those in the file: by the end of the window, all have been infected or removed. "
-            "That says nothing of anyone who is not listed."
+            f"No more {forecast._counted}s among those in the file: by the end of the window, all have been infected "
+            "or removed. That says nothing of anyone who is not listed."
         )
         return
+    new = _cases(total(forecast, BASELINE, "cases", named=True), f"new {forecast._counted}")
     yield (
-        f"If transmission stays as fitted, expect {_cases(total(forecast, BASELINE, 'cases', named=True), 'new case')} "
-        f"in the {counted(len(forecast.curve), unit)} after the window, "
-        f"{wording.span(forecast.window, results.outbreak)}."
+        f"If transmission stays as fitted, expect {new} in the {counted(len(forecast.curve), unit)} after the "
+        f"window, {wording.span(forecast.window, results.outbreak)}{', whether found or not' * forecast._hidden}."
     )
+    if forecast._foresees_records:
+        when = "in that time" if forecast._surveyed is None else "at the file's surveys in that time"
+        yield f"Expect {_recorded(forecast)} {when}, counting those who are infected already."
     cases, steps, _ = forecast._coverage()
-    if steps:
+    if steps > forecast._untested():
         when = "that time" if steps == len(forecast.curve) else f"the first {counted(steps, unit)}"
-        yield f"The record, which the fit did not see, has {cases:,} in {when}."
+        seen = counted(cases, forecast.recorded.removesuffix("s")) if forecast._hidden else f"{cases:,}"
+        yield f"The record, which the fit did not see, has {seen} in {when}."
+
+
+def _recorded(prediction: Prediction) -> str:
+    """The baseline's total of what can be held against the record."""
+    return _cases(
+        total(prediction, BASELINE, prediction._recorded_total), prediction.recorded.removesuffix("s")
+    )
 
 
 def _risk(results: Results) -> Iterator[str]:
     forecast, risk = results.forecast, results.forecast.risk
     if not (at_risk := int(risk["at_risk"].sum())):
         return
+    uninfected = "who may still be uninfected" if forecast._hidden else "still uninfected"
     if not (risk["risk"] > 0).any():
         yield (
-            f"None of the {at_risk:,} still uninfected was infected in any of the "
+            f"None of the {at_risk:,} {uninfected} was {'newly ' * forecast._hidden}infected in any of the "
             f"{counted(forecast.n_simulations, 'simulated forecast')}."
         )
         return
     likely = int((risk["risk"] >= 0.1).sum())
     who = {0: "none was", 1: "1 was"}.get(likely, "all were" if likely == at_risk else f"{likely:,} were")
     yield (
-        f"Of the {at_risk:,} still uninfected, {who} infected in 10% or more of the "
+        f"Of the {at_risk:,} {uninfected}, {who} {'newly ' * forecast._hidden}infected in 10% or more of the "
         f"{counted(forecast.n_simulations, 'simulated forecast')}. {forecast._name_highest_risks(3)}"
     )
+    if forecast._hidden and risk["infected_already"][risk["at_risk"]].any():
+        yield "This is on top of any chance that they are infected already."
 
 
 def _control(results: Results) -> Iterator[str]:
     forecast = results.forecast
     if not forecast.controls or not forecast.totals["cases_high"].any():
         return
-    yield f"With nothing added: {_cases(total(forecast, BASELINE, 'cases'), 'new case')}."
+    yield f"With nothing added: {_cases(total(forecast, BASELINE, 'cases'), f'new {forecast._counted}')}."
     for name, control in forecast.controls.items():
-        outcomes = [_cases(total(forecast, name, "cases"))]
+        outcomes = [_cases(total(forecast, name, "cases"), forecast._counted)]
         if control.cull_radius is not None:
             outcomes.append(f"{total(forecast, name, 'culls')} culled")
         if control.vaccinate_radius is not None:
             outcomes.append(f"{total(forecast, name, 'vaccinated')} vaccinated")
-        measures = control.describe(forecast.distance_unit, forecast.calendar.unit)
+        measures = forecast._measures(name)
         yield f"{measures[0].upper()}{measures[1:]}: {listing(outcomes)}."
+    if forecast._hidden and results.fit.model.alarm:
+        followed = wording.followed(results.fit)
+        yield f"The alarm follows {followed}, so removing them lowers it, which can add infections."
 
 
 def _sources(results: Results) -> Iterator[str]:
     attribution = results.attribution
     if not attribution.n_cases:
         return
+    hidden = attribution._hidden
+    cases = counted(attribution.n_cases, "recorded case" if hidden else "case")
     yield (
-        f"For {len(attribution._likely_links):,} of {counted(attribution.n_cases, 'case')}, one earlier "
-        "case is more likely than not to be the source."
+        f"For {len(attribution._likely_links):,} of {cases}{' that may have been infected in the window' * hidden}, "
+        f"one earlier case{', found or not,' * hidden} is more likely than not to be the source."
     )
+    yield from attribution._from_unfound()
+    whole = " of the window's infections" * hidden
     for share, origin in ((attribution.crossed, "another cluster"), (attribution.outside, "outside")):
         if share is not None:
-            yield f"On average {interval(*share, show=percent)} came from {origin}."
+            yield f"On average {interval(*share, show=percent)}{whole} came from {origin}."
     yield from attribution._reproduction()
 
 
 def _check(results: Results) -> Iterator[str]:
     check, outbreak = results.check, results.outbreak
     cases, steps, inside = check._coverage()
-    if cause := outbreak.unobserved(check.window):
-        yield f"This check cannot say, because {cause}, and the model takes those for steps without infection."
+    if cause := outbreak.unobserved(check.window, hidden=check._hidden):
+        yield f"This check cannot say, because {cause}, and the model takes those for {empty_steps(check)}."
+        return
+    if steps == (untested := check._untested()):
+        lack = "no test was made in the window" if steps else "some cases are known only by their bounds"
+        yield f"This check cannot say, because {lack}."
         return
     if fault := misfit(check):
         yield f"No: {fault}."
@@ -236,15 +267,25 @@ def _check(results: Results) -> Iterator[str]:
     else:
         yield "Only roughly." if share_outside(check) > 0.1 else "This check finds no conflict."
     yield (
-        f"Rerun from the window's start, the model gives {_cases(total(check, BASELINE, 'cases'))}, against "
-        f"{cases:,} recorded. The record lies within its 95% band in {inside:,} of "
-        f"{counted(steps, outbreak.calendar.unit)}."
+        f"Rerun from the window's start, the model gives {_recorded(check)}, against {cases:,} recorded. The record "
+        f"lies within its 95% band in {inside - untested:,} of {counted(steps - untested, outbreak.calendar.unit)}"
+        f"{' with tests' * bool(untested)}."
     )
-    if cases == check.risk["at_risk"].sum():
-        yield "Everyone at risk was infected, so the total can go no higher, and is a weak test."
+    if not check._hidden:
+        if cases == check.risk["at_risk"].sum():
+            yield "Everyone at risk was infected, so the total can go no higher, and is a weak test."
+    elif (outbreak.found <= check.window.last).all():
+        yield "Everyone was found to be a case, so the total can go no higher, and is a weak test."
+    elif not fault and check.totals.at[BASELINE, "detected_low"] < cases / 4:
+        yield "So wide an interval is a weak test."
 
 
 def _models(results: Results) -> Iterator[str]:
-    if len(results.fits) > 1:
-        yield results.comparison.recommendation if results.comparison else "These fits cannot be ranked."
-        yield f"The findings come from {results.used!r}, unless they name another."
+    if len(results.fits) < 2:
+        return
+    comparison, all_exact = results.comparison, len(exact_fits(results.fits)) == len(results.fits)
+    if all_exact:
+        yield comparison.recommendation if comparison else "These fits cannot be ranked."
+    else:
+        yield from why_hidden(results)
+    yield f"The findings come from {results.used!r}, unless they name another."

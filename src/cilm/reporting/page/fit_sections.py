@@ -3,33 +3,39 @@
 import numpy as np
 import pandas as pd
 
+from cilm.evaluation.comparable import exact_fits
 from cilm.evaluation.comparison import clustering_converged
 from cilm.inference.result import Fit
 from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Picture, Section
 from cilm.reporting.page.findings import standing_out
+from cilm.reporting.page.hidden_findings import why_hidden
 from cilm.reporting.plots import effect_plots, fit_plots, outbreak_plots
-from cilm.reporting.quantities import has_curve, single_parameters
+from cilm.reporting.quantities import case_steps, has_curve, single_parameters
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import fixed, interval, number
 
 
 def outbreak_section(results: Results) -> Section:
-    outbreak = results.outbreak
-    section = Section("outbreak", "The outbreak", [wording.describe_stages(outbreak)])
+    outbreak, hidden = results.outbreak, results._hidden
+    section = Section("outbreak", "The outbreak", [wording.describe_stages(results.fit)])
     if outbreak.positions is not None:
         caption = "Each point is an individual, over the whole record."
         if pd.Series(outbreak.positions @ [1, 1j]).duplicated().any():
             caption += " Some share a position, and the earliest case there is drawn on top."
-        section.show(outbreak_plots.plot_outbreak(outbreak), "Where the cases were", caption)
-    if np.isfinite(outbreak.infected).any():
+        section.show(outbreak_plots.plot_outbreak(outbreak, hidden=hidden), "Where the cases were", caption)
+    if np.isfinite(case_steps(results.fit)).any():
         caption = (
             "The model is fitted to the window. Earlier cases act as sources, and later ones are not used."
         )
-        curve = outbreak_plots.plot_epidemic_curve(outbreak, results.fit.window)
-        section.show(curve, "When they were infected", caption)
+        curve = outbreak_plots.plot_epidemic_curve(outbreak, results.fit.window, hidden=hidden)
+        if hidden:
+            caption = (
+                "Each case is counted at its first record. Earlier records are used, and later ones are not."
+            )
+        section.show(curve, f"When they were {'found' if hidden else 'infected'}", caption)
     drawn: list[np.ndarray] = []
     for name, fit in results.fits.items():
         partition = fit.partition
@@ -40,7 +46,7 @@ def outbreak_section(results: Results) -> Section:
         drawn.append(partition.labels)
         caption = f"{partition.describe()}."
         if partition.saw_infections_until is not None:
-            caption += " Infection times helped to form them, so they can overlap on the map."
+            caption += f" {_times(fit).capitalize()} helped to form them, so they can overlap on the map."
         clusters = outbreak_plots.plot_clusters(partition, fit.outbreak)
         section.show(clusters, f"Clusters of model {name!r}", caption)
         if partition.certainty is not None:
@@ -48,6 +54,18 @@ def outbreak_section(results: Results) -> Section:
             certainty = outbreak_plots.plot_certainty(partition, fit.outbreak)
             section.show(certainty, "How sure the clusters are", caption)
     return section
+
+
+def _times(fit: Fit) -> str:
+    return "infection times" if fit._hidden is None else "the cases' recorded times"
+
+
+def _taken_as_exact(results: Results) -> str:
+    """For a plot that sets fits with and without hidden times side by side."""
+    exact = exact_fits(results.fits)
+    if len(exact) in (0, len(results.fits)):
+        return ""
+    return f" The record is taken as exact in {listing(map(repr, exact))}: see “Which model”."
 
 
 def spread_section(results: Results) -> Section:
@@ -65,7 +83,7 @@ def spread_section(results: Results) -> Section:
                 caption += f" In model {name!r}, the estimate of {listing(unlearned)} is only its prior."
         if any(SPARKS[fit.model.spark].between for fit in spatial.values()):
             caption += " Between clusters, the distance is that between their centres."
-        section.show(fit_plots.plot_kernel(spatial), "Risk by distance", caption)
+        section.show(fit_plots.plot_kernel(spatial), "Risk by distance", caption + _taken_as_exact(results))
     return section
 
 
@@ -93,15 +111,15 @@ def effects_section(results: Results) -> Section:
         title = f"{'Regions' if parameter == 'region' else f'{parameter} by cluster'} in model {name!r}"
         caption = f"{standing_out(table, parameter, fit)} One stands out when its 95% interval excludes 1."
         if fit.partition and fit.partition.saw_infections_until is not None:
-            caption += " Clusters formed from infection times tend to differ for that reason alone."
+            caption += f" Clusters formed from {_times(fit)} tend to differ for that reason alone."
         section.show(effect_plots.plot_group_intervals(fit, parameter), title, caption)
         if fit.outbreak.positions is not None:
             chart = effect_plots.plot_cluster_effects(fit, parameter)
             section.show(chart, f"{title}, mapped", "Posterior medians.")
     if (alarmed := results._alarmed) is not None:
         caption = (
-            "Alarm stands for any behaviour that follows the number infectious. The model cannot make it "
-            "negative, so compare with a fit that has none before concluding that behaviour changed."
+            f"Alarm stands for any behaviour that follows {wording.followed(results.fits[alarmed])}. The model "
+            "cannot make it negative, so compare with a fit that has none before concluding that behaviour changed."
         )
         alarm = effect_plots.plot_alarm(results.fits[alarmed])
         section.show(alarm, f"Alarm in model {alarmed!r}", caption)
@@ -113,7 +131,7 @@ def estimates_section(results: Results) -> Section:
     section = Section("estimates", "Estimates", text)
     if any(map(single_parameters, results.fits.values())):
         caption = "The shapes show which values are plausible. Dots are medians, and bars 95% intervals."
-        section.show(fit_plots.plot_estimates(results.fits), "Parameters", caption)
+        section.show(fit_plots.plot_estimates(results.fits), "Parameters", caption + _taken_as_exact(results))
     for name, fit in results.fits.items():
         section.tables.append(_estimates(name, fit))
         if fit._pooled is not None:
@@ -147,10 +165,11 @@ def _estimates(name: str, fit: Fit) -> PageTable:
 
 
 def comparison_section(results: Results) -> Section:
-    comparison = results.comparison
+    comparison, exact = results.comparison, exact_fits(results.fits)
+    hidden = [" ".join(why_hidden(results))] if len(results.fits) > max(len(exact), 1) else []
     if comparison is None:
-        text = ["These fits cannot be ranked: see the warnings."] * (len(results.fits) > 1)
-        return Section("comparison", "Which model", text)
+        text = ["These fits cannot be ranked: see the warnings."] * (len(exact) > 1)
+        return Section("comparison", "Which model", hidden + text)
     scores = {"holdout": "Held-out score", "waic": "WAIC", "loo": "PSIS-LOO"}
     scores = {key: label for key, label in scores.items() if key in comparison.table}
 
@@ -164,7 +183,11 @@ def comparison_section(results: Results) -> Section:
     if comparison._ranking.score.by_clustering:
         which = "WAIC and PSIS-LOO" if comparison.held_out is None else "the held-out score"
         caption += f" For {which}, that includes the variation between clusterings."
-    text = [comparison.recommendation, "WAIC and PSIS-LOO estimate how well each model would predict."]
+    among = f"Among {listing(map(repr, exact))} alone: " * bool(hidden)
+    text = [
+        among + comparison.recommendation,
+        "WAIC and PSIS-LOO estimate how well each model would predict.",
+    ]
     if comparison.held_out is not None:
         text[1] += (
             " The held-out score measures it: each model is clustered and fitted again without the last "
@@ -174,20 +197,22 @@ def comparison_section(results: Results) -> Section:
     reading = "A bar that reaches zero means that this score does not separate that model from the first."
     picture = Picture.of(fit_plots.plot_comparison(comparison), "Differences between the models", reading)
     table = PageTable("Scores", caption, ["Model", *scores.values()], rows)
-    return Section("comparison", "Which model", text, [picture], [table])
+    return Section("comparison", "Which model", hidden + text, [picture], [table])
 
 
 def traces_section(results: Results) -> Section:
     text = "Independent chains should overlap in a level band, with no drift. R-hat should be 1.01 or less."
     section = Section("traces", "Did the fitting converge?", [text])
     for name, fit in results.fits.items():
+        if fit._checks.empty:
+            continue
         chains, length = fit.sample_stats["diverging"].shape
         caption = (
             f"{'Converged' if fit.converged else 'NOT converged'}: largest R-hat "
-            f"{fixed(fit.summary()['r_hat'].max(), 3)}, and {fit.divergences:,} divergent among "
+            f"{fixed(fit._checks['r_hat'].max(), 3)}, and {fit.divergences:,} divergent among "
             f"{chains:,} × {length:,} draws."
         )
         if not clustering_converged(fit):
             caption += " That is for these clusters: the clustering that found them has not converged."
         section.show(fit_plots.plot_traces(fit), f"Chains of model {name!r}", caption)
-    return section
+    return section if section.pictures else Section("traces", section.title)

@@ -3,9 +3,11 @@
 import numpy as np
 
 from cilm.reporting import wording
-from cilm.reporting.page.blocks import PageTable, Picture, Section
+from cilm.reporting.page.blocks import PageTable, Picture, Section, with_positions
+from cilm.reporting.page.hidden_findings import chance
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk, plot_scenarios
 from cilm.reporting.plots.source_plots import plot_secondary, plot_sources
+from cilm.reporting.quantities import case_steps
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
 from cilm.simulation.predict import BASELINE, Prediction
@@ -16,19 +18,26 @@ _MOST_LISTED = 10
 
 def _basis(results: Results, prediction: Prediction) -> str:
     basis = f"From {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}."
-    if (np.isnan(results.outbreak.infected) & (results.outbreak.removed >= prediction.window.first)).any():
-        basis += f" Recorded culls of the uninfected are {'' if prediction.replay_culls else 'not '}replayed."
+    if (np.isnan(case_steps(results.fit)) & (results.outbreak.removed >= prediction.window.first)).any():
+        whose = "those not found to be cases" if prediction._hidden else "the uninfected"
+        basis += f" Recorded culls of {whose} are {'' if prediction.replay_culls else 'not '}replayed."
     return basis
 
 
 def check_section(results: Results) -> Section:
+    check, start = results.check, "its first cases"
+    if check._hidden:
+        start = f"the infections that it places before it, and draws the {check.recorded} that would follow"
     caption = (
-        "The model reruns the window from its first cases. Dots that often leave the band show a model that "
-        f"misses something. A wide band is a weak test. {_basis(results, results.check)}"
+        f"The model reruns the window from {start}. Dots that often leave the band show a model that "
+        "misses something. A wide band is a weak test."
     )
-    if cause := results.outbreak.unobserved(results.check.window):
-        caption = f"The dots cannot be expected to follow the band, because {cause}. {_basis(results, results.check)}"
-    picture = Picture.of(plot_prediction(results.check), "Simulated and recorded cases", caption)
+    if cause := results.outbreak.unobserved(check.window, hidden=check._hidden):
+        caption = f"The dots cannot be expected to follow the band, because {cause}."
+    elif check._coverage()[1] == check._untested():
+        caption = f"The model reruns the window from {start}. The record has no count to set against it."
+    title = f"Simulated and recorded {check.recorded}"
+    picture = Picture.of(plot_prediction(check), title, f"{caption} {_basis(results, check)}")
     return Section("check", "Does the model match the outbreak?", pictures=[picture])
 
 
@@ -37,24 +46,41 @@ def forecast_section(results: Results) -> Section:
         return Section(
             "forecast", "Forecast", ["Nobody in the file is left at risk at the end of the window."]
         )
+    forecast, section = results.forecast, Section("forecast", "Forecast")
     caption = (
         "It starts from everyone infected by the end of the window, including those not yet infectious, "
-        f"and assumes that none was missed. {_basis(results, results.forecast)}"
+        "and assumes that none was missed."
     )
-    title = f"New cases, {wording.span(results.forecast.window, results.outbreak)}"
-    picture = Picture.of(plot_prediction(results.forecast), title, caption)
-    return Section("forecast", "Forecast", pictures=[picture])
+    if forecast._hidden:
+        caption = (
+            "Each epidemic starts from one sampled course of the outbreak, with its own undetected infections. "
+            "New infections are counted whether or not they are found."
+        )
+    span = wording.span(forecast.window, results.outbreak)
+    caption += f" {_basis(results, forecast)}"
+    section.show(plot_prediction(forecast), f"New {forecast._counted}s, {span}", caption)
+    if forecast._foresees_records:
+        caption = (
+            "This is what can be checked against the record as it comes in. It includes those who were infected "
+            "before the forecast starts."
+        )
+        section.show(
+            plot_prediction(forecast, recorded=True), f"{forecast.recorded.capitalize()}, {span}", caption
+        )
+    return section
 
 
 def control_section(results: Results) -> Section:
-    forecast, outbreak = results.forecast, results.outbreak
+    forecast = results.forecast
     if not forecast.controls or not forecast.totals["cases_high"].any():
         return Section("control", "What if?")
     text = (
         "Each scenario starts when the window ends, and is carried out in full. A cull stands for anything "
         "that takes individuals out of the epidemic, such as quarantine. Try your own with --control."
     )
-    columns = {"cases": "New cases"}
+    if forecast.controls_follow == "detection":
+        text += " Measures follow detection, so they reach the undetected only through a ring."
+    columns = {"cases": f"New {forecast._counted}s"}
     if any(control.cull_radius is not None for control in forecast.controls.values()):
         columns["culls"] = "Culled in rings"
     if any(control.vaccinate_radius is not None for control in forecast.controls.values()):
@@ -64,13 +90,15 @@ def control_section(results: Results) -> Section:
         for name, totals in forecast.totals.iterrows()
     ]
     notes = ["no added control"]
-    notes += [c.describe(outbreak.distance_unit, outbreak.calendar.unit) for c in forecast.controls.values()]
+    notes += map(forecast._measures, forecast.controls)
     caption = "Medians, with 95% intervals."
     if "culls" in columns:
         caption += " Rings also take individuals who are already infected, and these count among the culled."
     table = PageTable("Totals over the forecast", caption, ["Scenario", *columns.values()], rows, notes=notes)
     caption = f"The dashed line is the median with no added control, the {BASELINE}."
-    picture = Picture.of(plot_scenarios(forecast), "Cases and culls by scenario", caption)
+    picture = Picture.of(
+        plot_scenarios(forecast), f"{forecast._counted.capitalize()}s and culls by scenario", caption
+    )
     return Section("control", "What if?", [text], [picture], [table])
 
 
@@ -78,18 +106,25 @@ def risk_section(results: Results) -> Section:
     forecast, outbreak = results.forecast, results.outbreak
     top = forecast._highest_risks(_MOST_LISTED)
     text = (
-        f"Each individual's chance of infection over {wording.span(forecast.window, outbreak)}, with no "
-        f"added control: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
+        f"Each individual's chance of {'a new ' * forecast._hidden}infection over "
+        f"{wording.span(forecast.window, outbreak)}, with no added control: its share of "
+        f"{counted(forecast.n_simulations, 'simulated epidemic')}."
     )
+    if results.undetected is not None and not results.undetected._ranked.empty:
+        text += (
+            " One who is probably infected already has little such chance left: see “Infected and not found”."
+        )
     section = Section("risk", "Who is at risk", [text] if forecast.risk["at_risk"].any() else [])
     if top.empty:
         return section
     header, rows = ["Id", "Chance"], [[str(row.id), forecast._chance(row.risk)] for row in top.itertuples()]
+    if forecast._hidden:
+        header.append("Infected already")
+        rows = [[*row, chance(already)] for row, already in zip(rows, top["infected_already"], strict=True)]
     if outbreak.positions is not None:
         caption = "The colour scale is stretched at its low end, to tell small risks apart."
         section.show(plot_risk(forecast, outbreak), "Risk map", caption)
-        header += [f"{axis} ({outbreak.distance_unit})" if outbreak.distance_unit else axis for axis in "xy"]
-        rows = [[*row, f"{x:.8g}", f"{y:.8g}"] for row, x, y in zip(rows, top["x"], top["y"], strict=True)]
+    header, rows = with_positions(header, rows, top, outbreak)
     caption = (
         "Close chances can change places by luck of the simulations. Of equal ones, those infected sooner come "
         "first. Everyone is listed in risk.csv."
@@ -102,13 +137,18 @@ def sources_section(results: Results) -> Section:
     attribution, outbreak = results.attribution, results.outbreak
     if not attribution.n_cases:
         return Section("sources", "Sources")
-    text = "These are probabilities under the model, and not traced contacts. sources.csv lists every case."
+    every = "recorded case that may have been infected in the window" if attribution._hidden else "case"
+    text = (
+        f"These are probabilities under the model, and not traced contacts. sources.csv lists every {every}."
+    )
     section = Section("sources", "Sources", [" ".join(attribution.describe().splitlines()), text])
     if outbreak.positions is not None:
         caption = (
             "A link joins a case to a source with a probability above one half, and other cases have no such source. "
             "Between close neighbours an arrow can be too short to see."
         )
+        if not np.all(attribution._likely_links.get("source_found", True)):
+            caption += " Some arrows come from those who were not found to be cases."
         if (attribution._likely_links["distance"] == 0).any():
             caption += " A ring marks links within one position, which have no length to draw."
         section.show(plot_sources(attribution, outbreak), "Probable links", caption)
@@ -116,5 +156,13 @@ def sources_section(results: Results) -> Section:
         "Each dot is a case. While the mean stays above 1, the epidemic grows. Grey cases were never "
         "infectious, or may have caused more outside the window."
     )
-    section.show(plot_secondary(attribution), "Cases caused by each case", caption)
+    if attribution._hidden:
+        caption = (
+            "Each dot is a recorded case, and counts the infections that it caused, found or not. Grey cases were "
+            "never infectious, or may have caused more outside the window. Where infectious periods differ, the "
+            "latest blue ones had the shortest, so a fall at the end need not mean that the epidemic is slowing."
+        )
+    section.show(
+        plot_secondary(attribution), f"{results.forecast._counted.capitalize()}s caused by each case", caption
+    )
     return section

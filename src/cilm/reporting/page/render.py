@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from cilm.evaluation.comparable import exact_fits
 from cilm.inference.storage import as_netcdf
 from cilm.reporting import wording
-from cilm.reporting.page import fit_sections, prediction_sections
+from cilm.reporting.page import fit_sections, hidden_sections, prediction_sections
 from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
 from cilm.reporting.page.tables import fit_files, saved_tables
 from cilm.reporting.plots import style
+from cilm.reporting.quantities import case_steps
 from cilm.reporting.results import Results
 from cilm.runtime.display import Printable
 from cilm.runtime.files import PathLike, as_csv
@@ -25,6 +27,8 @@ from cilm.text.wording import counted
 
 TITLE = "Outbreak report"
 _SECTIONS = (
+    hidden_sections.undetected_section,
+    hidden_sections.durations_section,
     fit_sections.outbreak_section,
     fit_sections.spread_section,
     fit_sections.estimates_section,
@@ -50,10 +54,14 @@ class Report(Results, Printable):
         warnings: What the user should know before relying on them.
         fits: The fits, by name.
         used: The name of the one behind the check, the forecast and the sources. `fit` is that fit.
-        comparison: Their ranking, or None for a lone fit or fits that cannot be ranked.
+        comparison: Their ranking, or None for a lone fit or fits that cannot be ranked. It leaves out those
+            with hidden times.
         check: The fitted window, simulated again.
         forecast: The steps after it, with the what-if scenarios.
         attribution: The cases' probable sources.
+        undetected: If that fit has hidden times, who is infected and has not been found: the tables `counts`,
+            `individuals`, `finds` and `curve`. Otherwise None.
+        durations: Likewise, the prior, the posterior and a verdict for each duration and each test's accuracy.
     """
 
     path: Path
@@ -70,9 +78,9 @@ def write_report(results: Results, out: PathLike, title: str, command: str | Non
     path, found = page_path(out), findings(results)
     tables, saved_fits = list(saved_tables(results)), fit_files(results.fits)
     files = {table.file: table.contents for table in tables}
-    files |= {
-        file: f"Model {name!r}, for cilm predict, compare and report" for name, file in saved_fits.items()
-    }
+    for name, file in saved_fits.items():
+        ranked = ", compare" * (name in exact_fits(results.fits))
+        files[file] = f"Model {name!r}, for cilm predict{ranked} and report"
     page = _render(results, found, files, title, command or _python_call(results, saved_fits))
     contents = {table.file: as_csv(table.table) for table in tables}
     contents |= {file: as_netcdf(vars(results.fits[name])) for name, file in saved_fits.items()}
@@ -113,12 +121,15 @@ def _render(
 
 def _summary(results: Results) -> str:
     outbreak, window = results.outbreak, results.fit.window
-    scored = int(window.holds(outbreak.infected).sum())
+    steps = case_steps(results.fit)
     text = (
-        f"{counted(int(np.isfinite(outbreak.infected).sum()), 'case')} among "
+        f"{counted(int(np.isfinite(steps).sum()), 'case')}{' found' * results._hidden} among "
         f"{counted(len(outbreak), 'individual')}. The fitted window, {wording.span(window, outbreak)}, "
-        f"holds {scored:,} of them."
+        f"holds {int(window.holds(steps).sum()):,} of them."
     )
+    if results._hidden and not outbreak.infections_dated:
+        by = f" by model {results.used!r}" * (len(results.fits) > 1)
+        text += f" When they were infected, and who else is, are estimated{by}."
     if outbreak.calendar.unit == "step":
         length = outbreak.calendar.length
         units = "" if outbreak.calendar.origin else f" unit{'s' * (length != '1')} of the recorded times"
@@ -133,8 +144,10 @@ def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
     forecast, held_out = results.forecast, results.comparison and results.comparison.held_out
     options = f"use={results.used!r}, steps={len(forecast.curve)}, simulations={forecast.n_simulations}"
     if held_out:
-        split = next(iter(results.fits.values())).outbreak.calendar.label(held_out.split)
-        options += f", comparison=cilm.compare(fits, holdout={split!r}, seed={held_out.seed})"
+        exact = exact_fits(results.fits)
+        split = next(iter(exact.values())).outbreak.calendar.label(held_out.split)
+        ranked = "fits" if len(exact) == len(results.fits) else f"{{n: fits[n] for n in {list(exact)!r}}}"
+        options += f", comparison=cilm.compare({ranked}, holdout={split!r}, seed={held_out.seed})"
     lines = [
         "import cilm  # run this in the page's folder",
         "fits = {" + ", ".join(f"{name!r}: cilm.load({file!r})" for name, file in saved_fits.items()) + "}",

@@ -17,12 +17,25 @@ _CONTENTS = {
     "covariates.csv": "The covariates' rate ratios",
     "group_effects.csv": "Each cluster's or region's effect",
     "alarm.csv": "The alarm at each step",
+    "undetected.csv": "Each individual's chance of being infected at the window's end, in the order to visit them",
+    "undetected_counts.csv": "How many were infected and not found",
+    "expected_finds.csv": "What some numbers of visits would find",
+    "infection_curve.csv": "Estimated infections at each step, beside the record",
+    "durations.csv": "How far each duration and accuracy was learned, and how far assumed",
     "check.csv": "Simulated and recorded cases at each step of the window",
     "forecast.csv": "Forecast cases at each step, for each scenario",
     "scenarios.csv": "Each scenario's total cases, culls and vaccinations",
     "risk.csv": "Each individual's chance of infection within the forecast",
     "sources.csv": "Each case's most probable sources",
     "secondary.csv": "The expected number of cases caused by each case",
+}
+_WITH_HIDDEN_TIMES = {
+    "check.csv": "Simulated infections at each step of the window and, as detected_*, simulated and real records",
+    "forecast.csv": "Forecast infections at each step and, as detected_*, their records, for each scenario",
+    "scenarios.csv": "Each scenario's total infections (cases_*), records, culls and vaccinations",
+    "risk.csv": "Each individual's chance of a new infection within the forecast, and of one before it",
+    "sources.csv": "Each recorded case's most probable sources",
+    "secondary.csv": "The expected number of infections caused by each recorded case",
 }
 TABLE_FILES = tuple(_CONTENTS)
 _DEVICES = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.I)  # no file on Windows can be called so
@@ -51,6 +64,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         if groups
         else None,
         "alarm.csv": None if alarmed is None else _alarm(results, alarmed),
+        **_hidden(results),
         "check.csv": results.check.curve,
         "forecast.csv": _stacked(results.forecast.curves, "scenario"),
         "scenarios.csv": results.forecast.totals.reset_index(),
@@ -58,7 +72,20 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "sources.csv": results.attribution.sources,
         "secondary.csv": results.attribution.secondary,
     }
-    return (SavedTable(file, _CONTENTS[file], table) for file, table in tables.items() if table is not None)
+    contents = _CONTENTS | (_WITH_HIDDEN_TIMES if results._hidden else {})
+    return (SavedTable(file, contents[file], table) for file, table in tables.items() if table is not None)
+
+
+def _hidden(results: Results) -> dict[str, pd.DataFrame]:
+    if results.undetected is None or results.durations is None:
+        return {}
+    return {
+        "undetected.csv": results.undetected.individuals,
+        "undetected_counts.csv": results.undetected.counts.reset_index(),
+        "expected_finds.csv": results.undetected.finds,
+        "infection_curve.csv": results.undetected.curve,
+        "durations.csv": results.durations.reset_index(),
+    }
 
 
 def _stacked(tables: Mapping[str, pd.DataFrame], column: str = "model") -> pd.DataFrame | None:

@@ -1,6 +1,6 @@
 """Plots of the posterior: the kernel, the estimates and the chains."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import ticker
@@ -9,6 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cilm.evaluation.comparison import Comparison
+from cilm.evaluation.learned import prior_quantiles
+from cilm.inference.diagnostics import UNDETECTED, monitored
 from cilm.inference.result import Fit
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import thinned
@@ -20,11 +22,13 @@ from cilm.reporting.quantities import (
     pair_chance,
     single_parameters,
 )
+from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.wording import decimal
 
 _MOST_ROWS, _MARKS = 12, ["hdi_low", "median", "hdi_high"]
 _MOST_TRACED = 1000  # draws of each chain
+_PRIOR_POINTS = 1000
 
 
 def plot_kernel(fits: Fits, *, ax: Axes | None = None) -> Axes:
@@ -97,17 +101,50 @@ def _row_name(parameter: str) -> str:
 def plot_estimates(fits: Fits, parameters: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
     """Each parameter's posterior, with its median and 95% highest-density interval, on a scale of its own."""
     named = by_name(fits)
-    names = _chosen(list(named.values()), parameters)
+    rows = {
+        parameter: {
+            name: (fit.draws[parameter], fit.summary().loc[parameter, _MARKS].to_numpy(float))
+            for name, fit in named.items()
+            if parameter in fit.draws
+        }
+        for parameter in _chosen(list(named.values()), parameters)
+    }
+    return _shapes(
+        rows, {name: style.PALETTE[place % len(style.PALETTE)] for place, name in enumerate(named)}, ax
+    )
+
+
+def plot_durations(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """With hidden times: prior and posterior of each estimated duration and accuracy, with central intervals."""
+    priors = prior_quantiles(fit, (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS)
+    if not priors:
+        raise InputError(
+            "This fit estimates no duration, sensitivity or specificity. Fit with --delay or --uncertain latent."
+        )
+    colours = {"Prior": style.GREY, "Posterior": style.BLUE}
+    rows = {
+        name: {
+            label: (values, np.quantile(values, [0.025, 0.5, 0.975]))
+            for label, values in zip(colours, (prior, fit.draws[name]), strict=True)
+        }
+        for name, prior in priors.items()
+    }
+    return _shapes(rows, colours, ax)
+
+
+def _shapes(
+    rows: Mapping[str, Mapping[str, tuple[Floats, Floats]]], colours: Mapping[str, str], ax: Axes | None
+) -> Axes:
+    """A row for each parameter, with some named samples of it. Each has three marks: a low, a middle and a high."""
+    names = list(rows)
     ax = style.given_or_new(ax, (style.SIZE[0], 0.6 + 0.85 * max(len(names), 2)))
-    colours = {name: style.PALETTE[place % len(style.PALETTE)] for place, name in enumerate(named)}
-    for row, parameter in enumerate(names):
-        having = {name: fit for name, fit in named.items() if parameter in fit.draws}
-        ends = np.array([np.quantile(fit.draws[parameter], [0.001, 0.999]) for fit in having.values()])
-        summaries = np.array([fit.summary().loc[parameter, _MARKS] for fit in having.values()])
+    for row, having in enumerate(rows.values()):
+        ends = np.array([np.quantile(values, [0.001, 0.999]) for values, _ in having.values()])
+        summaries = np.array([marks for _, marks in having.values()])
         low, high = min(ends.min(), np.min(summaries)), max(ends.max(), np.max(summaries))
         span, floor = (high - low) or 1.0, row + 0.2
-        for place, (name, fit) in enumerate(having.items()):
-            counts, edges = np.histogram(fit.draws[parameter], 30, tuple(ends[place]))
+        for place, (name, (values, _)) in enumerate(having.items()):
+            counts, edges = np.histogram(values, 30, tuple(ends[place]))
             heights = floor - 0.62 * counts / counts.max()
             ax.stairs(
                 heights, (edges - low) / span, baseline=floor, fill=True, color=colours[name], alpha=0.3
@@ -122,22 +159,27 @@ def plot_estimates(fits: Fits, parameters: Sequence[str] | None = None, *, ax: A
     style.label_rows(ax, [_row_name(name) for name in names])
     ax.set(xlim=(-0.05, 1.05), xticks=[], ylim=(len(names) - 0.5, -0.5))
     ax.spines[:].set_visible(False)
-    if len(named) > 1:
+    if len(colours) > 1:
         style.legend(ax, 2, [Patch(color=c, label=style.plain(name, 24)) for name, c in colours.items()])
     return ax
 
 
 def plot_traces(fit: Fit, parameters: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
     """The chains after warm-up, one row for each parameter. A pooled fit shows its first partition's."""
-    names = _chosen([fit], parameters)
-    if parameters is None and (worst := fit.summary()["r_hat"].fillna(np.inf).idxmax()) not in names:
-        names.append(worst)
+    names, traced = _chosen([fit], parameters), monitored(fit.draws, fit.undetected)
+    if not traced:
+        raise InputError(
+            "Every parameter is fixed and the number undetected never changes, so there is no trace."
+        )
+    if parameters is None:
+        worst = fit._checks["r_hat"].fillna(np.inf).idxmax()
+        names += [name for name in dict.fromkeys([worst, UNDETECTED]) if name in traced and name not in names]
     ax = style.given_or_new(ax, (style.SIZE[0], 1.0 + 0.75 * max(len(names), 2)))
     diverging = fit.sample_stats["diverging"][: fit._settings.chains]
     chains, length = diverging.shape
     kept = np.arange(0, length, -(-length // _MOST_TRACED))
     for row, name in enumerate(names):
-        draws = fit.draws[name][:chains, kept]
+        draws = traced[name][:chains, kept]
         low, high = draws.min(), draws.max()
         for chain, heights in enumerate(row + 0.4 - 0.8 * (draws - low) / ((high - low) or 1)):
             colour = style.PALETTE[chain % len(style.PALETTE)]

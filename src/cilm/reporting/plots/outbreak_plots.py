@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, dates
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
@@ -20,13 +20,22 @@ _MOST_BARS = 400
 _VIRIDIS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.93, 256)))  # its palest end is lost on white
 
 
-def plot_outbreak(outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
-    """A map of the population, with the cases coloured by their time of infection."""
-    chart = PointMap(outbreak, ax)
-    infected, removed = np.isfinite(outbreak.infected), np.isfinite(outbreak.removed)
+def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None = None) -> Axes:
+    """A map of the population, with the cases coloured by their time of infection.
+
+    With `hidden` times, which detections, tests and bounds imply, the colour is when each was found.
+    """
+    chart, hidden = PointMap(outbreak, ax), hidden or outbreak.partial
+    steps = outbreak.found if hidden else outbreak.infected
+    infected, removed = np.isfinite(steps), np.isfinite(outbreak.removed)
     kinds = [
-        ("Never infected", ~infected & ~removed, style.LIGHT_GREY, "o"),
-        ("Removed uninfected", ~infected & removed, style.GREY, "x"),
+        (
+            "Not found to be a case" if hidden else "Never infected",
+            ~infected & ~removed,
+            style.LIGHT_GREY,
+            "o",
+        ),
+        ("Removed, not found" if hidden else "Removed uninfected", ~infected & removed, style.GREY, "x"),
     ]
     keys, shown = [], 0
     for label, members, colour, marker in kinds:
@@ -35,31 +44,35 @@ def plot_outbreak(outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
             keys.append(key(f"{label} ({members.sum():,})", colour, marker))
             shown += len(who)
     if len(cases := thinned(np.flatnonzero(infected))):
-        cases = cases[np.argsort(-outbreak.infected[cases], kind="stable")]  # the first cases lie on top
-        times = outbreak.calendar.times(outbreak.infected[cases])
-        points = chart.draw(cases, 1.4, c=_as_numbers(times), cmap=_VIRIDIS)
+        cases = cases[np.argsort(-steps[cases], kind="stable")]  # the first cases lie on top
+        times = outbreak.calendar.times(steps[cases])
+        points = chart.draw(cases, 1.4, c=style.as_numbers(times), cmap=_VIRIDIS)
         bar = chart.colour_bar(points, "")
-        bar.set_label(f"{style.time_axis(bar.ax.xaxis, times)} of infection")
+        bar.set_label(f"{style.time_axis(bar.ax.xaxis, times)} {'found' if hidden else 'of infection'}")
         keys.insert(0, key(f"Cases ({infected.sum():,})", _VIRIDIS(0.4)))
     style.legend(chart.ax, 2, keys)
     chart.note_thinning(shown + len(cases), "a random sample of each kind")
     return chart.ax
 
 
-def _as_numbers(times: np.ndarray) -> Floats:
-    return dates.date2num(times) if times.dtype.kind == "M" else times
+def plot_epidemic_curve(
+    outbreak: Outbreak, window: Any = None, *, hidden: bool = False, ax: Axes | None = None
+) -> Axes:
+    """The number of new infections at each step. With `window`, those outside it are grey.
 
-
-def plot_epidemic_curve(outbreak: Outbreak, window: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The number of new infections at each step. With `window`, those outside it are grey."""
-    steps = outbreak.infected[np.isfinite(outbreak.infected)]
-    if not len(steps):
-        raise InputError("Nobody is infected in this outbreak, so it has no epidemic curve.")
-    first, last = (steps.min(), steps.max()) if window is None else outbreak.window(window)
+    With `hidden` times, which detections, tests and bounds imply, it is the number of cases found.
+    """
+    hidden = hidden or outbreak.partial
+    steps = outbreak.found if hidden else outbreak.infected
+    if not len(steps := steps[np.isfinite(steps)]):
+        raise InputError(
+            f"Nobody is {'found' if hidden else 'infected'} in this outbreak, so it has no epidemic curve."
+        )
+    first, last = (steps.min(), steps.max()) if window is None else outbreak.window(window, hidden)
     start, end = min(steps.min(), first), max(steps.max(), last)
     width = int((end - start) // _MOST_BARS) + 1
     edges = np.arange(start, end + width + 1, width) - 0.5
-    places = _as_numbers(outbreak.calendar.times(edges))
+    places = style.as_numbers(outbreak.calendar.times(edges))
     inside = (steps >= first) & (steps <= last)
     ax = style.given_or_new(ax)
     if not inside.all():
@@ -69,7 +82,8 @@ def plot_epidemic_curve(outbreak: Outbreak, window: Any = None, *, ax: Axes | No
     ax.stairs(counts, places, fill=True, color=style.BLUE, label="In the fitted window")
     word = style.time_axis(ax.xaxis, outbreak.calendar.times(np.array([start, min(start + 1, end), end])))
     each = outbreak.calendar.unit if width == 1 else f"{width:,} {outbreak.calendar.unit}s"
-    ax.set(xlabel=f"{word} of infection", ylabel=f"New infections per {each}")
+    when, what = ("found", "Cases found") if hidden else ("of infection", "New infections")
+    ax.set(xlabel=f"{word} {when}", ylabel=f"{what} per {each}")
     style.count_axis(ax.yaxis)
     if not inside.all():
         style.legend(ax)

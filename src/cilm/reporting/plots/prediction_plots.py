@@ -12,17 +12,31 @@ from cilm.runtime.errors import unknown
 from cilm.simulation.predict import BASELINE, Prediction
 
 
-def plot_prediction(prediction: Prediction, scenario: str = BASELINE, *, ax: Axes | None = None) -> Axes:
-    """New infections at each step: the predicted median and 95% band, and those recorded."""
+def plot_prediction(
+    prediction: Prediction, scenario: str = BASELINE, *, recorded: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """New infections at each step: the predicted median and 95% band, and those recorded.
+
+    With hidden times, `recorded` draws what the record counts instead, such as detections. A check does by default.
+    """
     if scenario not in prediction.curves:
         raise unknown("scenario", scenario, prediction.curves)
-    ax, curve = style.given_or_new(ax), prediction.curves[scenario]
+    recorded = prediction._foresees_records and (not prediction.is_forecast if recorded is None else recorded)
+    ax, curve = (
+        style.given_or_new(ax),
+        prediction._recorded_curve(scenario) if recorded else prediction.curves[scenario],
+    )
+    word = style.time_axis(ax.xaxis, curve["time"].to_numpy())
+    # Between surveys nothing can be recorded, and a band that fell to zero there would hide the surveys.
+    apart = recorded and prediction._surveyed is not None and not prediction._surveyed.all()
+    curve = curve[prediction._surveyed] if apart else curve
     times = curve["time"].to_numpy()
-    style.draw_band(ax, times, curve["median"], curve["low"], curve["high"], "Predicted median")
+    style.draw_band(ax, times, curve["median"], curve["low"], curve["high"], "Predicted median", apart)
     if curve["observed"].notna().any():
         ax.plot(times, curve["observed"], "o", color=style.BLACK, ms=3.5, clip_on=False, label="Recorded")
-    ax.set_xlabel(f"{style.time_axis(ax.xaxis, times)} of infection")
-    ax.set(ylabel=f"New infections per {prediction.calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
+    what = prediction.recorded.capitalize() if recorded else "New infections"
+    ax.set_xlabel(word if recorded else f"{word} of infection")
+    ax.set(ylabel=f"{what} per {prediction.calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
     style.count_axis(ax.yaxis)
     style.legend(ax, 3)
     return ax
@@ -34,7 +48,14 @@ def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:
     ax = style.given_or_new(ax, style.rows_size(len(totals), 0.6))
     culling = np.array([False, *(c.cull_radius is not None for c in prediction.controls.values())])
     kinds = [
-        ("cases", "New cases", np.ones(len(totals), bool), -0.14 * culling, style.BLUE, "o"),
+        (
+            "cases",
+            f"New {prediction._counted}s",
+            np.ones(len(totals), bool),
+            -0.14 * culling,
+            style.BLUE,
+            "o",
+        ),
         ("culls", "Culled in rings", culling, 0.14 * culling, style.VERMILION, "s"),
     ]
     for quantity, label, shown, shift, colour, marker in kinds:
@@ -63,8 +84,13 @@ def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = N
     # The square root spreads out the small risks that most individuals have.
     norm = PowerNorm(0.5, 0, risk[shown].max(initial=0) or 1)
     points = chart.draw(shown, 1.3, c=risk[shown], cmap="YlOrRd", norm=norm, **chart.outline)
-    chart.colour_bar(points, "Chance of infection").ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    label = "Chance of a new infection" if prediction._hidden else "Chance of infection"
+    chart.colour_bar(points, label).ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     if len(gone):
-        style.legend(chart.ax, 1, [key("Already infected or removed", style.GREY, "x")])
+        style.legend(
+            chart.ax,
+            1,
+            [key(f"{'Surely' if prediction._hidden else 'Already'} infected or removed", style.GREY, "x")],
+        )
     chart.note_thinning(len(gone) + len(shown), "the highest risks and a random sample")
     return chart.ax

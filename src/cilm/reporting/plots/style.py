@@ -80,13 +80,17 @@ def plain(text: object, most: int = 48) -> str:
     return (line if len(line) <= most else f"{line[: most - 1]}…").replace("$", r"\$")
 
 
-def draw_band(ax: Axes, times: Any, median: Any, low: Any, high: Any, label: str) -> None:
-    """A median within its 95% band. A single step has no width to fill, so it gets a bar."""
-    if len(times) == 1:
-        ax.vlines(times, low, high, color=BLUE, alpha=BAND_OPACITY, lw=14, label="95% band")
+def draw_band(
+    ax: Axes, times: Any, median: Any, low: Any, high: Any, label: str, apart: bool = False
+) -> None:
+    """A median within its 95% band. Steps that lie `apart`, or a single one, get a bar each."""
+    if apart or len(times) == 1:
+        width = min(14, 150 / len(times))
+        ax.vlines(times, low, high, color=BLUE, alpha=BAND_OPACITY, lw=width, label="95% band")
+        ax.plot(times, median, "_", color=BLUE, ms=width, label=label)
     else:
         ax.fill_between(times, low, high, color=BLUE, alpha=BAND_OPACITY, lw=0, label="95% band")
-    ax.plot(times, median, color=BLUE, marker="_" if len(times) == 1 else "", ms=14, label=label)
+        ax.plot(times, median, color=BLUE, label=label)
 
 
 def legend(ax: Axes, columns: int = 2, handles: list[Any] | None = None) -> None:
@@ -104,6 +108,10 @@ def label_rows(ax: Axes, labels: list[str]) -> None:
 
 def with_distance_unit(label: str, outbreak: Outbreak) -> str:
     return f"{label} ({plain(outbreak.distance_unit)})" if outbreak.distance_unit else label
+
+
+def as_numbers(times: np.ndarray) -> np.ndarray:
+    return dates.date2num(times) if times.dtype.kind == "M" else times
 
 
 def time_axis(axis: Axis, times: np.ndarray) -> str:

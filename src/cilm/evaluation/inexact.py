@@ -1,0 +1,22 @@
+"""When a record that can be fitted as exact should not be."""
+
+from typing import Any
+
+from cilm.data.outbreak import Outbreak, Window
+from cilm.data.window_checks import why_not_exact
+from cilm.runtime.errors import listing
+from cilm.text.wording import counted
+
+
+def turned_negative(outbreak: Outbreak, window: Window) -> str | None:
+    """A clause on those who had a negative result after a positive one by the window's end, if any did."""
+    tests = outbreak.tests
+    if tests is None or not len(who := tests.take(tests.step <= window.last).reverted(len(outbreak))):
+        return None
+    return f"{counted(len(who), 'individual')} turned negative after a positive result"
+
+
+def why_exact_misleads(outbreak: Outbreak, window: Any) -> str | None:
+    """Every reason, as a clause."""
+    reasons = why_not_exact(outbreak, window), turned_negative(outbreak, outbreak.window(window))
+    return listing(filter(None, reasons)) or None

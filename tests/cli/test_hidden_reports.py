@@ -1,0 +1,55 @@
+import json
+
+import pandas as pd
+import pytest
+from reporting.pages import BRIEF_FLAGS, Page, detected_table
+
+from cilm.cli.main import run
+
+READ = ["--detected", "detected", "--removed", "removed", "--window", "3:12"]
+PAGE = ["--simulations", "50", "--json"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    detected_table().to_csv("farms.csv", index=False)
+    return tmp_path
+
+
+def test_detections_are_analysed_and_reported_again_but_not_compared(folder, capsys):
+    assert run(["analyse", "farms.csv", *READ, "--delay", "2", "--out", "today", *PAGE, *BRIEF_FLAGS]) == 0
+    printed = capsys.readouterr()
+    result = json.loads(printed.out)
+    assert "cases found" in printed.err
+    assert {name: model["waic"] for name, model in result["models"].items()} == {"full": None}
+    first = [row["id"] for row in result["undetected"]["visit_first"]]
+    assert first == list(pd.read_csv("today/undetected.csv")["id"][:20])
+    assert list(result["durations"]) == ["delay.mean", "delay.shape", "latent"]
+
+    assert run(["report", "today/full.nc", "--out", "again", *PAGE]) == 0
+    assert json.loads(capsys.readouterr().out)["findings"] == result["findings"]
+    assert "Whom to visit first" in Page(folder / "again/report.html").text
+
+    assert run(["compare", "today/full.nc", "again/full.nc"]) == 2
+    assert "hidden times, such as 'today/full', cannot be ranked" in capsys.readouterr().err.replace(
+        "\\", "/"
+    )
+    assert run(["report", "today/full.nc", "again/full.nc", "--out", "both", "--holdout", "9"]) == 2
+    assert "cannot score hidden times" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([], "with --delay"),
+        (["--delay", "2", "--holdout", "9"], "cannot score hidden times"),
+        (["--delay", "2", "--clusters", "dpmm", "--partitions", "3"], "not available with hidden times"),
+        (["--delay", "2", "--use", "composite"], "no model named 'composite'"),
+        (["--delay", "2", "--vary", "alpha"], "needs clusters"),
+    ],
+)
+def test_bad_input_gets_a_message_and_leaves_nothing(folder, capsys, flags, message):
+    assert run(["analyse", "farms.csv", *READ, "--out", "today", *flags]) == 2
+    assert message in capsys.readouterr().err
+    assert not (folder / "today").exists()
