@@ -18,13 +18,13 @@ from cilm.attribution.histories import Traced, case_rates, join, only_within, tr
 from cilm.attribution.shares import Shares, share_out
 from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit, check_is_fit
+from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import whole_number
 from cilm.runtime.limits import MAX_DRAWS, require_memory
 from cilm.runtime.parallel import checkpoint, job, run_tasks
 from cilm.runtime.progress import progress
 from cilm.runtime.seeds import stream
-from cilm.simulation.kernel_bounds import KernelBounds, bound_kernel
 from cilm.text.wording import counted
 
 __all__ = ["Attribution", "attribute"]

@@ -9,10 +9,10 @@ from cilm.attribution.shares import share_out
 from cilm.data.history import History
 from cilm.data.outbreak import Window
 from cilm.inference.result import Draws
+from cilm.likelihood.kernel_bounds import KernelBounds
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Bools, Floats, Ints
-from cilm.simulation.kernel_bounds import KernelBounds
 
 
 class _Infections(Timeline):

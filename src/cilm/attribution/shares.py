@@ -7,9 +7,9 @@ import numpy as np
 
 from cilm.attribution.candidates import Candidates, Terms
 from cilm.calculus.elementwise import map_forward
+from cilm.likelihood.kernel_bounds import KernelBounds
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
-from cilm.simulation.kernel_bounds import KernelBounds
 
 
 class Shares(NamedTuple):

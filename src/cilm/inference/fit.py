@@ -174,7 +174,7 @@ def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Ru
 
 
 def _hidden_run(sample: HiddenSample) -> _Run:
-    bound = sample.engine.bound
+    bound = sample.last.engine.bound
     unscored = Pointwise(*np.full((len(Pointwise._fields), len(bound.outbreak)), np.nan))
     notes = (*bound.crossing_warnings(), *overlap_warnings(bound), *hidden_warnings(sample))
     return _Run(sample.points, sample.statistics, unscored, np.zeros(0, np.int64), notes)

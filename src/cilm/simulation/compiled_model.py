@@ -12,13 +12,13 @@ from cilm.calculus.expression import Expression, Vector, as_vector, inputs
 from cilm.calculus.linear import join, spread, total
 from cilm.calculus.program import Program
 from cilm.calculus.tape import Tape
+from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
 from cilm.model.setting import Moments
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.limits import require_memory
 from cilm.simulation.forest import Forest, grow_forest
-from cilm.simulation.kernel_bounds import KernelBounds, bound_kernel
 
 NO_SPARK, CONSTANT, FIXED_CENTROIDS, MOVING_CENTROIDS = range(4)
 

@@ -11,12 +11,12 @@ import math
 
 import numpy as np
 
+from cilm.likelihood.kernel_bounds import BEYOND, LOWER, UPPER, KernelBounds, bin_of, fill_table, kernel_at
 from cilm.likelihood.tabled.tree import CHILD, END, START
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import Contacts
 from cilm.simulation.forest import Forest, squared_gap
-from cilm.simulation.kernel_bounds import BEYOND, LOWER, UPPER, KernelBounds, bin_of, fill_table, kernel_at
 from cilm.simulation.state import FAULT, N_INFECTIOUS, N_STRUCK, Epidemic
 
 _ALWAYS_OPEN = 1.0  # a box with a longer stretch than this takes none of its own, only those of its parts

@@ -16,7 +16,7 @@ from cilm.runtime.errors import InputError
 
 
 def hidden_warnings(sample: HiddenSample) -> list[str]:
-    return [*_unwatched(sample.engine.observation), *(_pull(sample) or _unit(sample))]
+    return [*_unwatched(sample.last.engine.observation), *(_pull(sample) or _unit(sample))]
 
 
 def _unwatched(observation: Observation) -> list[str]:
@@ -47,12 +47,11 @@ class _Less:
 
 def _pull(sample: HiddenSample) -> list[str]:
     """The record's parameters keep their priors, without which one history would not pin them down."""
-    engine, layout = sample.engine, sample.engine.bound.layout
+    engine, layout = sample.last.engine, sample.last.engine.bound.layout
     of_record = [parameter.name for parameter in engine.observation.parameters]
     if not set(layout.free) - set(of_record):
         return []
-    work, free = Workspace(engine), inputs(layout.n_free)
-    work.value_at(sample.last)
+    work, free = sample.last, inputs(layout.n_free)
     parts = layout.constrain(free)
     kept = sum(parts.log_priors[name] for name in of_record if name in parts.log_priors)
     posterior, likelihood = (
@@ -60,11 +59,11 @@ def _pull(sample: HiddenSample) -> list[str]:
         for terms in (0.0, parts.log_prior - kept)
     )
     pulled = Pulled(engine.bound, engine.spacing, posterior, likelihood, engine.outputs.to_points)
-    return pull_warnings(pulled, sample.last.position, sample.free, sample.points)
+    return pull_warnings(pulled, work.position.copy(), sample.free, sample.points)
 
 
 def _unit(sample: HiddenSample) -> list[str]:
-    engine = sample.engine
+    engine = sample.last.engine
     if better_scale(engine.spacing) is None or not engine.bound.layout.n_free:
         return []
     history = sample.hidden.histories.history(0, engine.observation.evidence.culled)

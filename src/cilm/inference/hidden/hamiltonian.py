@@ -12,7 +12,7 @@ import numpy as np
 from cilm.inference.steps import nuts
 from cilm.inference.steps.nuts import GRADIENT, MOMENTUM, POSITION
 from cilm.likelihood.incremental.arrays import Setup, State
-from cilm.likelihood.incremental.density import log_density
+from cilm.likelihood.incremental.density import EVERYTHING, NEW_HISTORY, SAME_PAIRS, log_density
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
 
@@ -68,7 +68,8 @@ def move_parameters(
         moving[i], phase[MOMENTUM, i] = position[i], rng.standard_normal() if i < size else 0.0
     start = energy = lp = gain = 0.0
     for step in range(n_leaps + 2):  # the last comes back to the start, if the end was not accepted
-        lp = log_density(setup, state, moving, phase[GRADIENT], kind == FULL, step == 0)
+        changed = EVERYTHING if kind == FULL else SAME_PAIRS if step else NEW_HISTORY
+        lp = log_density(setup, state, moving, phase[GRADIENT], changed)
         if step > n_leaps:
             energy = start
             break

@@ -14,6 +14,7 @@ from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import Kept, Workspace
 from cilm.inference.steps.step import ChainState
 from cilm.likelihood.incremental.engine import Engine
+from cilm.likelihood.incremental.far import Unbounded
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats
 from cilm.runtime.limits import MAX_DRAWS, require_memory
@@ -22,7 +23,7 @@ from cilm.runtime.progress import say
 HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 200
 _GROWTH = 1.5
 _MOST_DRAWS, _FEWEST_AT_MOST = 40_000, 2_000  # in each chain
-_BUDGET = 2e10  # of a chain's draws times the square of the number infected
+_BUDGET = 3e7  # of a chain's draws times the number infected
 _TOLERANCE = 1e-3  # in the log-likelihood
 
 
@@ -34,15 +35,21 @@ class HiddenSample(NamedTuple):
     hidden: HiddenDraws
     settings: Settings
     """With the number of draws that it came to."""
-    engine: Engine
-    last: Kept
+    last: Workspace
+    """The first chain's, as it ended."""
 
 
 def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_converged: bool) -> HiddenSample:
-    """Try each table of distances and then direct sums, until one is accurate where the draws fell."""
     for effect in bound.rate.effects:
         effect.check_identified(set(bound.model.fixed))
-    exact = Engine(bound)
+    try:
+        return _sample(Engine(bound), settings, seed, until_converged)
+    except Unbounded:
+        return _sample(Engine(bound, patch_weight=np.inf), settings, seed, until_converged)
+
+
+def _sample(exact: Engine, settings: Settings, seed: int, until_converged: bool) -> HiddenSample:
+    """Try each table of distances and then direct sums, until one is accurate where the draws fell."""
     require_memory(
         4.0 * (settings.chains + 1) * len(exact.order) * exact.n_steps,
         "Counting each individual's times of infection",
@@ -51,7 +58,7 @@ def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_conver
     for fineness in range(99):
         engine = exact.with_table(fineness) or exact
         step = HiddenStep(engine, settings.chains, settings.target_accept)
-        chains = start_chains([step], ChainState(bound.layout.start()), settings, seed)
+        chains = start_chains([step], ChainState(exact.bound.layout.start()), settings, seed)
         accurate = _is_accurate(engine, exact, chains)
         if accurate and until_converged:
             chains = _go_on(engine, chains)
@@ -60,8 +67,8 @@ def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_conver
             break
     points, records = _points(engine, chains), joined(chains)
     hidden = _hidden_draws(engine, [_step(chain) for chain in chains], records["undetected"])
-    settings, last = replace(settings, draws=points.shape[1]), _step(chains[0]).kept[-1]
-    return HiddenSample(points, records["position"], records["statistics"], hidden, settings, engine, last)
+    settings, last = replace(settings, draws=points.shape[1]), _step(chains[0]).work
+    return HiddenSample(points, records["position"], records["statistics"], hidden, settings, last)
 
 
 def _step(chain: Chain) -> HiddenStep:
@@ -77,7 +84,7 @@ def _points(engine: Engine, chains: list[Chain]) -> Floats:
 
 def _go_on(engine: Engine, chains: list[Chain]) -> list[Chain]:
     layout, infected = engine.bound.layout, np.mean([_step(chain).work.infected.sum() for chain in chains])
-    most = int(np.clip(_BUDGET / (infected + 1) ** 2, _FEWEST_AT_MOST, _MOST_DRAWS))
+    most = int(np.clip(_BUDGET / (infected + 1), _FEWEST_AT_MOST, _MOST_DRAWS))
     while True:
         points = _points(engine, chains)
         summary = summarise(monitored(layout.estimated(points), joined(chains)["undetected"]))
@@ -120,5 +127,5 @@ def _hidden_draws(engine: Engine, steps: list[HiddenStep], undetected: np.ndarra
         undetected,
         engine.order[own],
         when + engine.observation.start,
-        counts[own, when] / (undetected.size * steps[0].n_sweeps),
+        counts[own, when] / (undetected.size * steps[0].n_sweeps // steps[0].count_every),
     )

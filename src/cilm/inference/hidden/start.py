@@ -9,7 +9,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 
 _SPREAD = 0.4  # of the record's parameters at the start, so that R-hat means something
-_FIRST_FLOOR, _ROUNDS, _MOST_REPAIRS = 1e-7, 2, 300
+_FIRST_FLOOR, _ROUNDS, _MOST_REPAIRS = 1e-7, 3, 1000
 _UNLIKELY = "the priors and fixed values give it no chance. Check its times, and any --fixed and --prior."
 _NO_SOURCE = (
     "nobody who could reach it can have been infectious in time. Check its times, --latent and --period, and that "
@@ -39,12 +39,18 @@ def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
     # First each case from its own record, as if infection came at one rate throughout.
     floor[:] = (engine.found.sum() + 1) / (len(engine.found) * engine.n_steps)
     work.value_and_gradient(position)
-    state.cells[[a.LEVEL, a.SPARK_LEVEL]] = 0.0
+    _scale_levels(work, 0.0)
     state.values[engine.setup.parts[a.OF_RECORD] + a.SEEDING] = floor[0]
     work.scan(engine.found, rng)
     _refuse(work, np.flatnonzero(~work.infected & (engine.setup.people[:, a.MAY_ESCAPE] == 0)), _UNLIKELY)
 
+    # Then sources for them, at a level that would give about as many cases.
     floor[:] = _FIRST_FLOOR
+    if engine.has_far:
+        work.value_and_gradient(position)
+        expected = (state.cells[a.LEVEL] * state.cells[a.EXPOSURE]).sum()
+        _scale_levels(work, (work.infected.sum() + 1) / expected if expected > 0 else 1.0)
+        work.scan(work.infected, rng)
     for _ in range(_ROUNDS):
         _go_to_mode(work)
         work.scan(engine.movable, rng)
@@ -52,13 +58,21 @@ def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
 
     # A floor that falls with time draws a chain of undetected infections back from any case with no source.
     floor[:] = 1e-12 * np.exp(-min(3, 150 / engine.n_steps) * np.arange(len(floor)).clip(max=engine.n_steps))
-    for _ in range(_MOST_REPAIRS if engine.movable.any() else 0):
-        if not len(_without_source(work)):
+    for repair in range(_MOST_REPAIRS if engine.movable.any() else 0):
+        if not len(lacking := _without_source(work)):
             break
-        work.scan(engine.movable, rng)
+        work.scan(engine.movable & (np.isin(np.arange(len(engine.order)), lacking) | (repair % 4 == 3)), rng)
     _refuse(work, _without_source(work), _NO_SOURCE)
     floor[:] = a.IMPOSSIBLE
     return _go_to_mode(work)
+
+
+def _scale_levels(work: Workspace, factor: float) -> None:
+    cells, terms = work.state.cells, work.state.terms
+    cells[[a.LEVEL, a.RUNNING]] *= factor
+    cells[a.SPARK_LEVEL] *= min(factor, 1)
+    terms[:, a.SCALE] *= factor
+    terms[:, a.CHANCE] = -np.expm1(-terms[:, a.SCALE] * terms[:, a.PRESSURE] - terms[:, a.BY_SPARK])
 
 
 def _refuse(work: Workspace, who: Ints, cause: str) -> None:
@@ -81,10 +95,6 @@ def _go_to_mode(work: Workspace) -> Floats:
 
 def _without_source(work: Workspace) -> Ints:
     work.value_and_gradient(work.position)
-    state = work.state
-    who = np.flatnonzero(work.infected & (state.history[:, a.INFECTED] >= work.engine.setup.first))
-    slots, floor = (
-        state.slots[:, state.history[who, a.SLOT]],
-        state.steps[a.FLOOR, state.history[who, a.INFECTED]],
-    )
-    return who[(slots[a.SCALE] * slots[a.PRESSURE] <= a.IMPOSSIBLE) & (slots[a.BY_SPARK] <= floor)]
+    who = np.flatnonzero(work.state.terms[:, a.IS_CASE])
+    terms, floor = work.state.terms[who].T, work.state.steps[a.FLOOR, work.state.history[who, a.INFECTED]]
+    return who[(terms[a.SCALE] * terms[a.PRESSURE] <= a.IMPOSSIBLE) & (terms[a.BY_SPARK] <= floor)]

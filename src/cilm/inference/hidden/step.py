@@ -13,7 +13,7 @@ from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.engine import Engine
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 
 KEPT_HISTORIES = 400
 """Over all chains, at least this many and fewer than twice as many."""
@@ -21,7 +21,9 @@ _LIKELY = 0.25  # the chance of infection from which an individual is scanned
 # Ranks of neighbours. The nearer are tried more often.
 _NEAREST = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
 _QUICK_ACCEPTANCE = 0.9
-_TRIES = 1.0
+_TRIES = 3.0  # of its death in a sweep, for each of the born
+_LATE_PACE = 0.25  # the share of those tries that go ahead if it is too late to have infected anyone
+_CANDIDATES = 2.5  # for a far source, if every member were infectious
 
 
 class HiddenStep:
@@ -30,9 +32,12 @@ class HiddenStep:
     def __init__(self, engine: Engine, n_chains: int, target_accept: float) -> None:
         self.engine, self.target_accept, self.n_kept = engine, target_accept, -(-KEPT_HISTORIES // n_chains)
         self.neighbours = _neighbours(engine)
-        self.n_sweeps = (
-            int(np.clip(400 // (self.engine.movable.sum() + 20), 4, 16)) if self.engine.movable.any() else 1
-        )
+        # A small outbreak gets more sweeps in a draw, since they cost little and sharpen each one's chances.
+        n_movable = engine.movable.sum()
+        self.n_sweeps = 4 * int(np.clip(128 // (n_movable + 3), 1, 16)) if n_movable else 1
+        self.count_every = 4 if self.n_sweeps == 4 and engine.setup.horizon < engine.n_steps else 1
+        # With detections, the delay mixes so much more slowly than the kernel that the kernel can wait.
+        self.full_every = min(self.n_sweeps, 4 if engine.observation.durations["delay"].uncertain else 2)
         self.need_pairs = engine.outputs.need_pairs(engine.bound.layout.start())
 
     def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
@@ -40,11 +45,14 @@ class HiddenStep:
         self.sampler, size, n = self.work.sampler, len(self.engine.order), len(self.work.position)
         self.sampler.tuning[:, nuts.TARGET] = _QUICK_ACCEPTANCE, self.target_accept
         self.sampler.tuning[:, nuts.LOG_MEAN_STEP] = math.log(max(n, 1) ** -0.25)
-        self.chances, self.n_surveyed = np.zeros(size), 0.0
+        self.chances, self.n_surveyed = np.zeros((2, size)), 0.0
         self.scanned, self.n_tries, self.stale = np.zeros(0, np.int64), 0, 1
         self.kept: list[Kept] = []
         self.n_drawn, self.keep_every = 0, 1
         self._set_metric(find_start(self.work, rng))
+        setup = self.engine.setup
+        if setup.horizon < setup.n_steps:
+            self.work.births.pace[setup.horizon - 1 :] = _LATE_PACE
         self.adapt(None)
         return ChainState(self.work.position.copy())
 
@@ -54,7 +62,14 @@ class HiddenStep:
         if self.stale:
             self._learn_births(rng)
         schedule, parts = (
-            Schedule(self.scanned, self.n_tries, self.n_sweeps, WARMING if tune else COUNTING),
+            Schedule(
+                self.scanned,
+                self.n_tries,
+                self.n_sweeps,
+                self.full_every,
+                self.count_every,
+                WARMING if tune else COUNTING,
+            ),
             [],
         )
         while n:
@@ -76,23 +91,35 @@ class HiddenStep:
 
     def _learn_births(self, rng: np.random.Generator) -> None:
         """Scan everyone, to see who is likely to be infected. Earlier scans count for less."""
-        others, (usual, running, chance) = self.engine.movable & ~self.engine.found, self.work.births.rates
+        others, rates = self.engine.movable & ~self.engine.found, self.work.births.rates
+        usual, running = rates[histories.USUAL, :-1], rates[histories.RUNNING]
         self.chances, self.n_surveyed, usual[:] = self.chances / 2, self.n_surveyed / 2, 0
         moves = self.stale * self.n_sweeps * (len(self.scanned) + self.n_tries)
         for _ in range(int(np.clip(0.1 * moves / max(others.sum(), 1), 1, 30))):
             self.work.scan(others, rng)
-            self.chances, self.n_surveyed = self.chances + chance, self.n_surveyed + 1
-        chances = self.chances / self.n_surveyed
+            self.chances, self.n_surveyed = self.chances + rates[histories.CHANCE :, :-1], self.n_surveyed + 1
+        chances, paced = self.chances / self.n_surveyed
         rare = others & (chances < _LIKELY)
-        usual[rare] = chances[rare] + 0.1 * max(chances[rare].sum(), 1) / max(rare.sum(), 1)
-        np.cumsum(usual, out=running)
+        usual[rare] = paced[rare] + 0.1 * max(paced[rare].sum(), 1) / max(rare.sum(), 1)
+        np.cumsum(np.append(usual, (chances - paced)[rare].sum().clip(0)), out=running)
         self.scanned, self.stale = np.flatnonzero(self.engine.movable & ~rare), 0
         self.n_tries = math.ceil(2 * _TRIES * running[-1]) + 2 * bool(rare.any())
+
+        self.work.state.history[:, a.N_CANDIDATES] = self._n_candidates()
 
         born, lists = np.flatnonzero(rare & self.work.infected), self.work.births.lists
         lists[histories.PLACE], self.work.births.n_born[0] = -1, len(born)
         lists[histories.BORN, : len(born)], lists[histories.PLACE, born] = born, np.arange(len(born))
+        born = born[self.work.state.history[born, a.START] < self.engine.setup.horizon]
         lists[histories.BESIDE] = np.bincount(self.neighbours[born].ravel() + 1, minlength=len(rare) + 1)[1:]
+
+    def _n_candidates(self) -> Ints:
+        """More for those infected when few of the members are infectious."""
+        history, setup = self.work.state.history, self.engine.setup
+        changes = [np.bincount(history[:, end], minlength=setup.n_steps + 1) for end in (a.START, a.END)]
+        infectious = np.cumsum(changes[0] - changes[1])[np.minimum(history[:, a.INFECTED], setup.horizon - 1)]
+        share = (infectious + 1) / ((history[:, a.PLACE] >= 0).sum() + 1)
+        return np.minimum(np.ceil(_CANDIDATES / np.sqrt(share)), a.MOST_CANDIDATES // 4).astype(np.int64)
 
     def adapt(self, records: Records | None) -> None:
         """Given the history, the covariance of the gradient is the precision of the parameters."""

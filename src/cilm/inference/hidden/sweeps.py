@@ -8,10 +8,11 @@ from cilm.inference.hidden.hamiltonian import FULL, QUICK, Hamiltonian, move_par
 from cilm.inference.hidden.histories import SCAN, Births, choose_individual, move_history
 from cilm.inference.steps.nuts import GRADIENT, POSITION
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State
-from cilm.likelihood.incremental.density import draw_fraction
+from cilm.likelihood.incremental.arrays import Setup, State, roster
+from cilm.likelihood.incremental.late import simulate_late
+from cilm.likelihood.incremental.listing import list_pairs
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 DRAW, SWEEP, MOVE = range(3)
 WARMING, COUNTING, HISTORIES_ALONE = range(3)
@@ -23,6 +24,9 @@ class Schedule(NamedTuple):
     n_tries: int
     """Of births and deaths, in each sweep."""
     n_sweeps: int
+    full_every: int
+    count_every: int
+    """Both divide `n_sweeps`."""
     stage: int
 
 
@@ -47,43 +51,64 @@ def advance(
     infections: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Go on from the counters for a fraction of a second. `infections` counts the sweeps by individual and step."""
-    n_scanned, work = len(schedule.scanned), 0
-    cost = (4 * setup.n_steps + (len(setup.people) if len(setup.nodes) == 0 else 0)) * len(setup.epochs)
-    for k in range(len(state.filled)):
-        cost += (state.filled[k] + setup.n_steps) * len(setup.epochs) // 2
+    """Go on from the counters for a fraction of a second, or until the arrays of pairs are too short.
+
+    `infections` counts the histories by individual and step.
+    """
+    n_scanned, n_members, work = len(schedule.scanned), 0, 0
+    for k in range(len(state.totals)):
+        n_members += state.filled[k]
+    cost = 10 * setup.n_steps + (len(setup.people) if len(setup.nodes) == 0 else 0)
+    cost += n_members + len(state.totals) * setup.n_steps if setup.spark >= a.FIXED_CENTROIDS else 0
+    cost = (cost + state.marks[a.N_PAIRS] // (n_members + 1)) * len(setup.epochs)
     while counters[DRAW] < len(results.undetected) and work < _WORK_BETWEEN_CHECKPOINTS:
         draw, move, work = counters[DRAW], counters[MOVE], work + cost
-        counters[MOVE] += 1
-        for k in range(len(state.filled) if move == 0 else 0):
-            for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-                draw_fraction(state.slots, m, rng)
         if move < n_scanned + schedule.n_tries:
-            j, kind = (schedule.scanned[move], SCAN) if move < n_scanned else choose_individual(births, rng)
+            counters[MOVE] += 1
+            j, kind = (
+                (schedule.scanned[move], SCAN)
+                if move < n_scanned
+                else choose_individual(setup, state, births, rng)
+            )
             if j >= 0:
                 move_history(setup, state, births, j, kind, rng)
             continue
-
+        if not list_pairs(setup, state, rng):
+            return
         counters[MOVE], counters[SWEEP] = 0, (counters[SWEEP] + 1) % schedule.n_sweeps
-        counters[DRAW] += counters[SWEEP] == 0
+        ends_draw = counters[SWEEP] == 0
+        counters[DRAW] += ends_draw
+        work += cost * n_members
         if schedule.stage == HISTORIES_ALONE:
             continue
-        for kind in range(QUICK, FULL + (counters[SWEEP] == 0)):
+        for kind in range(QUICK, FULL + (counters[SWEEP] % schedule.full_every == 0)):
             move_parameters(
                 setup, state, sampler, kind, schedule.stage == WARMING, rng, results.statistics[draw]
             )
-        undetected = 0
-        for k in range(len(state.filled)):
-            work += cost * state.filled[k] * (counters[SWEEP] == 0)
-            for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-                i = state.spans[a.WHO, m]
-                step = state.history[i, a.INFECTED]
-                if step < setup.n_steps:
-                    undetected += 1 - setup.people[i, a.IS_FOUND]
-                    infections[i, step] += schedule.stage == COUNTING
-        results.undetected[draw] = undetected
+        counted = schedule.stage == COUNTING and counters[SWEEP] % schedule.count_every == 0
+        if counted:
+            results.undetected[draw] = _count(setup, state, infections, rng)
         for p in range(results.position.shape[1]):
-            results.position[draw, p], results.gradient[draw, p] = (
-                sampler.phase[POSITION, p],
-                sampler.phase[GRADIENT, p],
-            )
+            results.position[draw, p] = sampler.phase[POSITION, p]
+            results.gradient[draw, p] = sampler.phase[GRADIENT, p]
+
+
+@subroutine(allocates=False, inline=True)
+def _count(setup: Setup, state: State, infections: np.ndarray, rng: np.random.Generator) -> int:
+    """Complete the history and add it to `infections`. Gives the number undetected."""
+    undetected = 0
+    if setup.horizon < setup.n_steps:
+        simulate_late(setup, state, rng)
+    for k in range(len(state.totals) + 1):
+        late = k == len(state.totals)
+        who = (
+            state.people[a.LATE_ONES, : state.marks[a.N_LATE]]
+            if late
+            else state.people[a.ROSTER, roster(setup, state, k)]
+        )
+        for i in who:
+            step = state.history[i, a.LATE if late else a.INFECTED]
+            if step < setup.n_steps:
+                undetected += 1 - setup.people[i, a.IS_FOUND]
+                infections[i, step] += 1
+    return undetected

@@ -10,8 +10,10 @@ from cilm.inference.hidden.histories import Births
 from cilm.inference.hidden.sweeps import HISTORIES_ALONE, Results, Schedule
 from cilm.inference.steps import nuts
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.density import log_density
+from cilm.likelihood.incremental.density import EVERYTHING, log_density
 from cilm.likelihood.incremental.engine import Engine
+from cilm.likelihood.incremental.far import Unbounded
+from cilm.likelihood.incremental.state import new_state, set_history, with_room_for_pairs
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.parallel import checkpoint
 
@@ -27,16 +29,20 @@ class Kept(NamedTuple):
 class Workspace:
     def __init__(self, engine: Engine, neighbours: np.ndarray | None = None, n_quick: int = 0) -> None:
         size, n = len(engine.order), engine.bound.layout.n_free
-        self.engine, self.state = engine, engine.new_state()
+        self.engine, self.state = engine, new_state(engine)
         neighbours = np.full((size, 1), -1, np.int32) if neighbours is None else neighbours
         self.births = Births(
-            np.zeros((3, size)), np.zeros((3, size), np.int64), np.zeros(1, np.int64), neighbours
+            np.zeros((4, size + 1)),
+            np.ones(self.state.steps.shape[1]),
+            np.zeros((3, size), np.int64),
+            np.zeros(1, np.int64),
+            neighbours,
         )
         self.sampler = Hamiltonian(
             np.zeros((4, n)), np.zeros((2, n, n)), np.array([n_quick, n]), np.zeros((2, 6))
         )
         self.infections = np.zeros((size, engine.n_steps), np.uint32)
-        """By individual and step, the number of sweeps that ended with it infected then."""
+        """By individual and step, the number of counted histories in which it was infected then."""
 
     @property
     def position(self) -> Floats:
@@ -49,25 +55,34 @@ class Workspace:
     def value_and_gradient(self, position: Floats) -> tuple[float, Floats]:
         """Given the history. The state is left at this position."""
         gradient = np.empty(len(position))
-        return log_density(self.engine.setup, self.state, position, gradient, True, True), gradient
+        return log_density(self.engine.setup, self.state, position, gradient, EVERYTHING), gradient
 
     def snapshot(self) -> Kept:
-        who = np.flatnonzero(self.infected)
-        return Kept(who, self.state.history[who, : a.SLOT].astype(np.int32), self.position.copy())
+        history, setup = self.state.history, self.engine.setup
+        who = np.flatnonzero(np.minimum(history[:, a.INFECTED], history[:, a.LATE]) < setup.n_steps)
+        times, late = history[who, : a.N_TIMES].astype(np.int32), history[who, a.LATE] < setup.n_steps
+        times[late, a.INFECTED] = history[who[late], a.LATE]
+        times[late, a.ONSET] = times[late, a.INFECTED] + setup.people[who[late], a.LAG]
+        return Kept(who, times, self.position.copy())
 
     def value_at(self, draw: Kept) -> float:
-        self.engine.set_history(self.state, draw.who, draw.times)
+        """Less the terms of pairs, which are not listed."""
+        set_history(self.engine.setup, self.state, draw.who, draw.times)
         return self.value_and_gradient(draw.position)[0]
 
     def scan(self, who: Bools, rng: np.random.Generator) -> None:
         """Move some individuals' histories, once each."""
-        self.advance(Schedule(np.flatnonzero(who), 0, 1, HISTORIES_ALONE), 1, rng)
+        self.advance(Schedule(np.flatnonzero(who), 0, 1, 1, 1, HISTORIES_ALONE), 1, rng)
 
     def advance(self, schedule: Schedule, n: int, rng: np.random.Generator) -> Results:
         counters, by_draw = np.zeros(3, np.int64), np.zeros((2, n, len(self.position)))
         results = Results(by_draw[0], by_draw[1], np.zeros((n, len(nuts.STATISTICS))), np.zeros(n, np.int64))
-        shared = self.engine.setup, self.state, self.births, self.sampler, schedule
         while counters[sweeps.DRAW] < n:
+            shared = self.engine.setup, self.state, self.births, self.sampler, schedule
+            self.state.marks[a.UNBOUNDED] = 0
             sweeps.advance(*shared, counters, results, self.infections, rng)
+            if self.state.marks[a.UNBOUNDED]:
+                raise Unbounded
+            self.state = with_room_for_pairs(self.state)
             checkpoint()
         return results

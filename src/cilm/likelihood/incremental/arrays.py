@@ -1,18 +1,21 @@
 """What the compiled code works on. Arrays are few, with named rows, since each one adds to the cost of a call.
 
-Individuals are numbered cluster by cluster. Steps count from the start of the lookback, and `n_steps` stands
-for any time after the window. The rate is split as
+Individuals are numbered in the order of a tree of boxes, cluster by cluster. Steps count from the start of the
+lookback, and `n_steps` stands for any time after the window. The rate is split as
 
     rate(i, t) = S(i) · level(k, t) · pressure(i, t) + Z(i) · spark_level(k, t) · between(k, t)
 
-Only those with a slot are visited in pairs: the infected, recorded cases and those culled within the window.
-Everyone else is the background, which is at risk throughout.
+A source's pressure on everyone comes from a table. Pairs are needed only among the *members*: the infected, and
+those culled within the window. Near pairs are summed, and far ones are sampled, as `far.py` explains.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from cilm.calculus.row_formula import RowFormula
 from cilm.calculus.tape import Tape
+from cilm.likelihood.kernel_bounds import KernelBounds
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
 
@@ -23,11 +26,16 @@ IMPOSSIBLE = 1e-100
 """Stands for a rate of zero, so that a chain that starts in an impossible history can leave it."""
 RESIDUE = 1e-11
 """A difference below this share of what it was taken from is rounding, and counts as zero."""
+MOST_CANDIDATES = 512
 
 # The columns of `Setup.people`. A range includes both its ends, but one of rows stops before the second.
-CLUSTER, S_CLASS, OTHER_CLASS, IN_BACKGROUND, KEEPS_SLOT, IS_FOUND, MAY_ESCAPE = range(7)
-INFECTED_FROM, INFECTED_BY, ONSET_FROM, ONSET_BY, LAG, LAST_THERE, WATCHED_UNTIL, IS_DETECTED = range(7, 15)
-TESTS, TESTS_END, EDGES_IN, EDGES_IN_END, EDGES_OUT, EDGES_OUT_END, N_COLUMNS = range(15, 22)
+CLUSTER, PATCH, S_CLASS, OTHER_CLASS, IS_PRESENT, IS_CULLED, IS_FOUND, MAY_ESCAPE = range(8)
+INFECTED_FROM, INFECTED_BY, ONSET_FROM, ONSET_BY, LAG, LAST_THERE, WATCHED_UNTIL, IS_DETECTED = range(8, 16)
+TESTS, TESTS_END, EDGES_IN, EDGES_IN_END, EDGES_OUT, EDGES_OUT_END, N_COLUMNS = range(16, 23)
+# The columns of `Setup.clusters`
+FIRST_INDIVIDUAL, FIRST_S_CLASS, FIRST_PATCH = range(3)
+# The columns of `Setup.tree`. A patch's near patches, and then its far nodes, are ranges of `Setup.lists`.
+FIRST, SIZE, LEFT, UP, NEAR, FAR, FAR_END = range(7)
 # The columns of `Setup.edges`
 OTHER_END, NETWORK, WEIGHT, OPENS, CLOSES = range(5)
 # The durations, in `Setup.fixed_lengths`, `State.lengths` and `State.counts`
@@ -35,9 +43,8 @@ DELAY, LATENT, PERIOD, CRYPTIC = range(4)
 UNCERTAIN = -1
 EXACTLY, AT_LEAST = range(2)
 # The outputs of `Setup.tape`
-LOG_PRIOR, LEVELS, SPARK_LEVELS, OF_RECORD, S, T, Z, KERNEL_PARAMETERS, NETWORK_WEIGHTS, SPARK_PARAMETERS = (
-    range(10)
-)
+LOG_PRIOR, LEVELS, SPARK_LEVELS, OF_RECORD = range(4)
+S, T, Z, KERNEL_PARAMETERS, NETWORK_WEIGHTS, SPARK_PARAMETERS = range(4, 10)
 # In OF_RECORD, after each duration's mean and shape
 SEEDING, SENSITIVITY, SPECIFICITY = range(8, 11)
 
@@ -47,6 +54,8 @@ class Setup(NamedTuple):
 
     first: int
     """The window's first step."""
+    horizon: int
+    """Infections from this step on can leave no trace in the record, so they are only simulated."""
     n_steps: int
     spark: int
     n_kernel_parameters: int
@@ -55,10 +64,15 @@ class Setup(NamedTuple):
     positions: Floats
     """A row of x, and a row of y."""
     clusters: Ints
-    """For each cluster, and then in total: its first individual, and its first class of S."""
+    """With a last row of totals."""
     other_classes: Ints
-    """For each class of T and Z: its cluster, and how many of the background it has."""
+    """For each class of T and Z: its cluster, and how many of it are present when the window opens."""
     centroids: Floats
+    tree: Ints
+    """Node k is the root of cluster k. A node's children are LEFT and the next."""
+    boxes: Floats
+    lists: Ints
+    """The patches, and then each one's lists."""
     epochs: Ints
     """Where each run of steps with the same kernel begins, and then `n_steps`."""
     edges: Floats
@@ -70,45 +84,63 @@ class Setup(NamedTuple):
     fixed_lengths: Ints
     nodes: Floats
     table: Floats
-    """By source, class of S within its cluster, and node: its weights on the background. No nodes: sum directly."""
+    """By source, class of S within its cluster, and node: its weights on everyone. No nodes: sum directly."""
+    bounds: KernelBounds
     tape: Tape
     parts: Ints
 
 
-# The columns of `State.history`
-INFECTED, ONSET, LAST_INFECTIOUS, VISIBLE, SLOT = range(5)
-# The rows of `State.spans`. It is infectious from START until before END, and escapes until before LEAVES.
-WHO, START, END, LEAVES, SOURCE = range(5)
-# The rows of `State.slots`. A case's rate is SCALE · PRESSURE + BY_SPARK, and SHARE is SCALE over that.
-X, Y, OWN_S, OWN_T, OWN_Z, BACKGROUND_S, IS_CASE, PRESSURE, SCALE, BY_SPARK, SHARE, FRACTION, FRACTION_S = (
-    range(13)
-)
-N_KEPT = 13
-REACH, RATIO, RATE, SLOPE, WEIGHTS, D_WEIGHTS, N_SLOT_ROWS = range(13, 20)
+# The columns of `State.history`. A member is infectious from START until before END, and escapes the near rate
+# until before LEAVES. SOURCE is the far one that infected it, whose CHILD and their SIBLINGs list all such.
+INFECTED, ONSET, LAST_INFECTIOUS, VISIBLE, START, END, LEAVES, PLACE = range(8)
+SOURCE, CHILD, SIBLING, STAMP, LISTED, N_CANDIDATES, LATE, N_HISTORY_COLUMNS = range(8, 16)
+N_TIMES = 4
+# The columns of `State.terms`. A near case's rate is SCALE · PRESSURE + BY_SPARK. ON_ALL holds from STAMP.
+X, Y, OWN_T, PRESENT_S, IS_CASE, PRESSURE, SCALE, BY_SPARK = range(8)
+CHANCE, GONE, OWN_S, OWN_Z, SLOPE, ON_ALL, N_TERMS = range(8, 15)
+# The rows of `State.people`. MEMBERS has each patch's from its FIRST on, and ROSTER has them with no gaps.
+MEMBERS, ROSTER, AROUND, CASES, LATE_ONES = range(5)
+# The rows of `State.rows`. Most are scratch.
+DISTANCE, REACH, NEW_PRESSURE, NEW_BY_SPARK, NEW_CHANCE, FAR_SUMS, FAR_CEILINGS = range(7)
+WEIGHTS, D_WEIGHTS, D_NODES, N_ROWS = range(7, 11)
 # The layers of `State.cells`. EXPOSURE is Σ S · pressure, and MASS is Σ Z, over those who escape.
 LEVEL, SPARK_LEVEL, EXPOSURE, MASS, BETWEEN, LOAD, N_SOURCES, N_INFECTIOUS, SUM_X, SUM_Y, STRENGTH = range(11)
-CHANGE, RUNNING, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 16)
+CHANGE, RUNNING, N_FAR, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 17)
 # The rows of `State.steps`. FLOOR is added to each rate, and the rest are scratch.
-FLOOR, OWN, ESCAPES, FRACTIONS, GAIN, BY_INFECTION, BY_ONSET, BY_VISIBLE, TERMS, WITHOUT, WITH = range(11)
+FLOOR, OWN, FROM_AFAR, ESCAPES, GAIN, BY_INFECTION, BY_ONSET, BY_VISIBLE, TERMS, WITHOUT, WITH = range(11)
 FIRST_SUMS, SECOND_SUMS, THIRD_SUMS, N_STEP_ROWS = range(11, 15)
+# The columns of `State.totals`, and the entries of `State.marks`
+MOST_S, MOST_T, FAR_LOGS = range(3)
+CLOCK, N_NEAR, N_AROUND, N_CASES, N_PAIRS, N_LATE, UNBOUNDED, N_MARKS = range(8)
 
 
 class State(NamedTuple):
     """One chain's history and parameters, and the sums that follow from them."""
 
     history: Ints
+    terms: Floats
+    people: Ints
     filled: Ints
-    """How many slots each cluster uses. They begin at its first individual's number."""
-    spans: Ints
-    slots: Floats
-    sources: Floats
+    """How many members each node has."""
+    pairs: np.ndarray
+    """Each one's source, target, first step and the step after its last."""
+    distances: Floats
+    segments: Ints
+    """By cluster and epoch: where its near pairs begin, where its far ones do, and where they end."""
+    rows: Floats
     cells: Floats
     """By layer, cluster and step."""
     steps: Floats
+    totals: Floats
+    """By cluster."""
+    marks: Ints
     decay: Floats
     """Between fixed centroids: by receiving cluster, and source."""
     at_nodes: Floats
     """The kernel, by cluster, epoch and node."""
+    ceilings: Floats
+    """By cluster and bin of distance, a bound on the kernel there and beyond. The last three rows are scratch."""
+    intervals: Floats
     lengths: Floats
     """By duration, EXACTLY or AT_LEAST, and length: the log of its probability."""
     longest: Ints
@@ -134,6 +166,17 @@ def clear(row: Floats, n: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
-def leaves(setup: Setup, state: State, i: int) -> int:
-    """The first step that i does not escape."""
-    return min(state.history[i, INFECTED], setup.people[i, LAST_THERE] + 1)
+def roster(setup: Setup, state: State, k: int) -> slice:
+    """Where the row ROSTER has a cluster's members, as of the last listing of pairs."""
+    return slice(setup.tree[k, FIRST], setup.tree[k, FIRST] + state.filled[k])
+
+
+@subroutine(allocates=False, inline=True)
+def squared_distance(terms: Floats, i: int, x: float, y: float) -> float:
+    """To a member."""
+    return (terms[i, X] - x) ** 2 + (terms[i, Y] - y) ** 2
+
+
+@subroutine(allocates=False, inline=True)
+def plus(total: float, change: float) -> float:
+    return total + change if total + change > RESIDUE * total else 0.0

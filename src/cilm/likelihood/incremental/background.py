@@ -1,4 +1,4 @@
-"""A source's pressure on the background, Σ S(i) · K(d): from its row on the grid of distances, or directly."""
+"""A source's pressure on everyone present, Σ S(i) · K(d): from its row on the grid of distances, or directly."""
 
 from functools import partial
 
@@ -19,31 +19,29 @@ from cilm.runtime.parallel import checkpoint, run_tasks
 _CHUNK, _PROXY_ORDER = 16_384, 12
 
 
-def make_table(
-    grid: Grid, positions: Floats, cluster: Ints, term: Ints, background: Ints, rank: Ints
-) -> Floats:
+def make_table(grid: Grid, positions: Floats, cluster: Ints, term: Ints, present: Ints, rank: Ints) -> Floats:
     """By source, term and node. `term` is each one's class within its cluster, and `rank` keeps neighbours together."""
     order = np.lexsort((rank, cluster))
     table = np.empty((len(order), term.max() + 1, len(grid.nodes())))
     chunks = np.array_split(order, -(-len(order) // _CHUNK))
-    task = partial(_rows, grid, positions, cluster, term, background)
+    task = partial(_rows, grid, positions, cluster, term, present)
     for chunk, rows in zip(chunks, run_tasks(task, chunks, "Measuring distances"), strict=True):
         table[chunk] = rows
     if grid.has_zero:  # nobody presses on itself
-        table[background, term[background], -1] -= 1
+        table[present, term[present], -1] -= 1
     return table
 
 
-def _rows(grid: Grid, positions: Floats, cluster: Ints, term: Ints, background: Ints, chunk: Ints) -> Floats:
-    targets, others = (Spells(who, cluster[who], 0 * who, 0 * who) for who in (chunk, background))
+def _rows(grid: Grid, positions: Floats, cluster: Ints, term: Ints, present: Ints, chunk: Ints) -> Floats:
+    targets, others = (Spells(who, cluster[who], 0 * who, 0 * who) for who in (chunk, present))
     pairs, rule = (
-        list_pairs(targets, positions[chunk], others, positions[background]),
+        list_pairs(targets, positions[chunk], others, positions[present]),
         chebyshev_rule(_PROXY_ORDER),
     )
     rows = np.zeros((term.max() + 1, len(chunk), len(grid.nodes())))
     for number, own in enumerate(rows):
         checkpoint()
-        fill_rows(pairs, 1.0 * (term[background] == number), grid, rule, LEAST_SOURCES_FOR_TREE, own)
+        fill_rows(pairs, 1.0 * (term[present] == number), grid, rule, LEAST_SOURCES_FOR_TREE, own)
     return rows.swapaxes(0, 1)
 
 
@@ -63,76 +61,87 @@ def choose_kernel(setup: Setup, state: State, cluster: int, epoch: int) -> None:
         state.kernel.values[state.kernel.width + p] = state.values[place + p]
 
 
-@subroutine(allocates=False)
-def fill_kernel(kernel: RowFormula, x: float, y: float, xs: Floats, ys: Floats, n: int, own: int) -> None:
-    """Its output becomes the kernel from (x, y) to n points, with 0 in place `own` if that is one of them."""
-    distances = kernel.values
-    for i in range(n):
-        distances[i] = np.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2)
-    apply(kernel, n)
-    if 0 <= own < n:
-        kernel.values[kernel.output + own] = 0.0
-
-
-@subroutine(allocates=False, inline=True, reorder=True)
-def dot(one: Floats, other: Floats, n: int) -> float:
+@subroutine(allocates=False, reorder=True)
+def _dot(one: Floats, other: Floats, n: int) -> float:
     total = 0.0
     for i in range(n):
         total += one[i] * other[i]
     return total
 
 
-@subroutine(allocates=False, inline=True)
-def on_background(setup: Setup, state: State, j: int, epoch: int, adjoint: float) -> float:
-    """With the kernel chosen. An `adjoint` that is not 0 is passed back, to the last row of `sources` for nodes."""
-    cluster, kernel, n_nodes = setup.people[j, a.CLUSTER], state.kernel, len(setup.nodes)
-    if n_nodes:
-        first, total = setup.parts[a.S] + setup.clusters[cluster, 1], 0.0
-        for term in range(setup.clusters[cluster + 1, 1] - setup.clusters[cluster, 1]):
-            row, weight = setup.table[j, term], state.values[first + term]
-            each = dot(row, state.at_nodes[cluster, epoch], n_nodes)
-            total += weight * each
-            if adjoint != 0.0:
-                state.adjoints[first + term] += adjoint * each
-                d_nodes = state.sources[-1]
-                for node in range(n_nodes):
-                    d_nodes[node] += adjoint * weight * row[node]
-        return total
-    start, end, xy = setup.clusters[cluster, 0], setup.clusters[cluster + 1, 0], setup.positions
-    fill_kernel(kernel, xy[0, j], xy[1, j], xy[0, start:], xy[1, start:], end - start, j - start)
-    row, weights = kernel.values[kernel.output :], state.slots[a.WEIGHTS, start:]
+@subroutine(allocates=False)
+def _directly(
+    kernel: RowFormula, xy: Floats, rows: Floats, span: tuple[int, int, int], adjoint: float
+) -> float:
+    start, end, j = span
+    xs, ys, weights = xy[0, start:], xy[1, start:], rows[a.WEIGHTS, start:]
+    row, d_row, d_weights = (
+        kernel.values[kernel.output :],
+        kernel.adjoints[kernel.output :],
+        rows[a.D_WEIGHTS, start:],
+    )
+    for i in range(end - start):
+        kernel.values[i] = np.sqrt((xs[i] - xy[0, j]) ** 2 + (ys[i] - xy[1, j]) ** 2)
+    apply(kernel, end - start)
+    row[j - start] = 0.0
+    total = _dot(row, weights, end - start)
     if adjoint != 0.0:
-        d_row, d_weights = kernel.adjoints[kernel.output :], state.slots[a.D_WEIGHTS, start:]
         for i in range(end - start):
             d_row[i] = adjoint * weights[i]
             d_weights[i] += adjoint * row[i]
         d_row[j - start] = 0.0
         differentiate(kernel, end - start)
-    return dot(row, weights, end - start)
+    return total
+
+
+@subroutine(allocates=False, inline=True)
+def on_everyone(setup: Setup, state: State, j: int, epoch: int, adjoint: float) -> float:
+    """With the kernel chosen. An `adjoint` that is not 0 is passed back."""
+    if adjoint == 0.0 and len(setup.epochs) == 2 and state.history[j, a.STAMP] == state.marks[a.CLOCK]:
+        return state.terms[j, a.ON_ALL]
+    k, n_nodes, total = setup.people[j, a.CLUSTER], len(setup.nodes), 0.0
+    own, after = setup.clusters[k], setup.clusters[k + 1]
+    for term in range(after[a.FIRST_S_CLASS] - own[a.FIRST_S_CLASS] if n_nodes else 0):
+        row, place = setup.table[j, term], setup.parts[a.S] + own[a.FIRST_S_CLASS] + term
+        each, weight, d_nodes = (
+            _dot(row, state.at_nodes[k, epoch], n_nodes),
+            state.values[place],
+            state.rows[a.D_NODES],
+        )
+        total += weight * each
+        if adjoint != 0.0:
+            state.adjoints[place] += adjoint * each
+            for node in range(n_nodes):
+                d_nodes[node] += adjoint * weight * row[node]
+    if n_nodes == 0:
+        span = own[a.FIRST_INDIVIDUAL], after[a.FIRST_INDIVIDUAL], j
+        total = _directly(state.kernel, setup.positions, state.rows, span, adjoint)
+    state.history[j, a.STAMP], state.terms[j, a.ON_ALL] = state.marks[a.CLOCK], total
+    return total
 
 
 @subroutine(allocates=False, inline=True)
 def kernel_at_nodes(setup: Setup, state: State, cluster: int, epoch: int, back: bool) -> None:
     """With the kernel chosen. Going back, the nodes' adjoints are passed on to its parameters."""
-    kernel, n_nodes = state.kernel, len(setup.nodes)
+    kernel, n_nodes, d_nodes = state.kernel, len(setup.nodes), state.rows[a.D_NODES]
     for node in range(n_nodes):
         kernel.values[node] = setup.nodes[node]
     apply(kernel, n_nodes)
     for node in range(n_nodes):
         state.at_nodes[cluster, epoch, node] = kernel.values[kernel.output + node]
         if back:
-            kernel.adjoints[kernel.output + node] = state.sources[-1, node]
-        state.sources[-1, node] = 0.0
+            kernel.adjoints[kernel.output + node] = d_nodes[node]
+        d_nodes[node] = 0.0
     if back:
         differentiate(kernel, n_nodes)
 
 
 @subroutine(allocates=False, inline=True)
-def weigh_background(setup: Setup, state: State, back: bool) -> None:
-    """For direct sums: each one's S, or 0 outside the background. Going back, the adjoints go to its class."""
+def weigh_everyone(setup: Setup, state: State, back: bool) -> None:
+    """For direct sums: each one's S, or 0 if it is not present. Going back, the adjoints go to its class."""
     weights, d_weights = state.values[part(setup, a.S)], state.adjoints[part(setup, a.S)]
     for i in range(0 if len(setup.nodes) or setup.n_kernel_parameters < 0 else len(setup.people)):
-        own, inside = setup.people[i, a.S_CLASS], setup.people[i, a.IN_BACKGROUND]
-        if back and inside:
-            d_weights[own] += state.slots[a.D_WEIGHTS, i]
-        state.slots[a.WEIGHTS, i], state.slots[a.D_WEIGHTS, i] = weights[own] * inside, 0.0
+        own, present = setup.people[i, a.S_CLASS], setup.people[i, a.IS_PRESENT]
+        if back and present:
+            d_weights[own] += state.rows[a.D_WEIGHTS, i]
+        state.rows[a.WEIGHTS, i], state.rows[a.D_WEIGHTS, i] = weights[own] * present, 0.0

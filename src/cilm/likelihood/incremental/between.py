@@ -4,7 +4,7 @@ import math
 
 from cilm.calculus.row_formula import RowFormula, apply, differentiate
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, clear, part
+from cilm.likelihood.incremental.arrays import Setup, State, clear, part, roster
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
@@ -61,7 +61,7 @@ def count_source(cells: Floats, k: int, t: int, sign: int, strength: float, x: f
 @subroutine(allocates=False)
 def sum_between(setup: Setup, state: State, back: bool) -> None:
     """Fill in BETWEEN. Going back, pass its adjoints on to the parameters and, as D_STRENGTH, to the loads."""
-    cells, strength, decay, n_clusters = state.cells, state.strength, state.spark_decay, len(state.filled)
+    cells, strength, decay, n_clusters = state.cells, state.strength, state.spark_decay, len(state.totals)
     first, n_steps, moving = setup.first, setup.n_steps, setup.spark == a.MOVING_CENTROIDS
     parameters = state.values[part(setup, a.SPARK_PARAMETERS)]
     d_parameters = state.adjoints[part(setup, a.SPARK_PARAMETERS)]
@@ -69,11 +69,10 @@ def sum_between(setup: Setup, state: State, back: bool) -> None:
         for layer in range(a.BETWEEN, a.STRENGTH):
             clear(cells[layer, k], n_steps)
         clear(cells[a.D_STRENGTH, k], n_steps)
-        for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-            for t in range(state.spans[a.START, m], min(state.spans[a.END, m], n_steps)):
-                count_source(
-                    cells, k, t, 1, state.slots[a.OWN_T, m], state.slots[a.X, m], state.slots[a.Y, m]
-                )
+        for i in state.people[a.ROSTER, roster(setup, state, k)]:
+            own = state.terms[i]
+            for t in range(state.history[i, a.START], state.history[i, a.END]):
+                count_source(cells, k, t, 1, own[a.OWN_T], own[a.X], own[a.Y])
         for t in range(n_steps):
             strength.values[t] = cells[a.LOAD, k, t]
         _run(strength, parameters, n_clusters, k, n_steps)
@@ -121,7 +120,7 @@ def change_between(setup: Setup, state: State, j: int, start: int, end: int) -> 
 
     Its own cluster's strength, either way, goes to the rows WITHOUT and WITH.
     """
-    cells, strength, decay, n_clusters = state.cells, state.strength, state.spark_decay, len(state.filled)
+    cells, strength, decay, n_clusters = state.cells, state.strength, state.spark_decay, len(state.totals)
     k, n_steps, xy = setup.people[j, a.CLUSTER], setup.n_steps, setup.positions
     own = state.values[setup.parts[a.T] + setup.people[j, a.OTHER_CLASS]]
     parameters, row = state.values[part(setup, a.SPARK_PARAMETERS)], decay.values[decay.output :]

@@ -2,97 +2,97 @@
 
 import numpy as np
 
+from cilm.calculus.vector_math import saturate
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, leaves
+from cilm.likelihood.incremental.arrays import Setup, State, plus
 from cilm.likelihood.incremental.between import count_source
-from cilm.likelihood.incremental.density import draw_fraction, set_scales, set_weights
-from cilm.likelihood.incremental.others import infectious_span
-from cilm.runtime.arrays import Floats, Ints
+from cilm.likelihood.incremental.density import near_rate, set_weights
+from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 
 Span = tuple[int, int]
 
 
 @subroutine(allocates=False, inline=True)
-def _sign(old: Span, new: Span, t: int) -> float:
-    return (1.0 if (new[0] <= t) & (t < new[1]) else 0.0) - (1.0 if (old[0] <= t) & (t < old[1]) else 0.0)
+def _sign(old: Span, new: Span, t: int) -> int:
+    return np.int64((new[0] <= t) & (t < new[1])) - np.int64((old[0] <= t) & (t < old[1]))
 
 
 @subroutine(allocates=False, inline=True)
-def _plus(total: float, change: float) -> float:
-    return total + change if total + change > a.RESIDUE * total else 0.0
-
-
-@subroutine(allocates=False)
-def _press(slots: Floats, left: Ints, first: int, n: int, strength: float, old: Span, new: Span) -> None:
-    pressure, reach, shares = slots[a.PRESSURE, first:], slots[a.REACH, first:], slots[a.SHARE, first:]
-    scale, by_spark = slots[a.SCALE, first:], slots[a.BY_SPARK, first:]
-    for m in range(n):
-        pressure[m] = _plus(pressure[m], _sign(old, new, left[m]) * strength * reach[m])
-        shares[m] = scale[m] / (scale[m] * pressure[m] + by_spark[m])
-
-
-@subroutine(allocates=False)
-def _move_spark(setup: Setup, state: State, j: int, strength: float, old: Span, new: Span) -> None:
-    cells, slots, own = state.cells, state.slots, setup.people[j, a.CLUSTER]
+def _move_spark(setup: Setup, state: State, j: int, old: Span, new: Span) -> None:
+    cells, own = state.cells, setup.people[j, a.CLUSTER]
     for t in range(setup.first, setup.n_steps):
-        sign = int(_sign(old, new, t))
+        sign = _sign(old, new, t)
         if sign:
-            count_source(cells, own, t, sign, strength, setup.positions[0, j], setup.positions[1, j])
+            count_source(
+                cells, own, t, sign, state.terms[j, a.OWN_T], setup.positions[0, j], setup.positions[1, j]
+            )
             cells[a.STRENGTH, own, t] = state.steps[a.WITH if sign > 0 else a.WITHOUT, t]
-            for k in range(len(state.filled)):
-                cells[a.BETWEEN, k, t] = _plus(cells[a.BETWEEN, k, t], sign * cells[a.CHANGE, k, t])
-    for k in range(len(state.filled)):
-        for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-            if _sign(old, new, state.spans[a.LEAVES, m]):
-                set_scales(state, k, m)
-                slots[a.SHARE, m] = slots[a.SCALE, m] / (
-                    slots[a.SCALE, m] * slots[a.PRESSURE, m] + slots[a.BY_SPARK, m]
-                )
+            for k in range(len(state.totals)):
+                cells[a.BETWEEN, k, t] = plus(cells[a.BETWEEN, k, t], sign * cells[a.CHANGE, k, t])
+
+
+@subroutine(allocates=False)
+def _set_source(history: Ints, j: int, source: int) -> None:
+    holder, column = history[j, a.SOURCE], a.CHILD
+    if holder >= 0:
+        while history[holder, column] != j:
+            holder, column = history[holder, column], a.SIBLING
+        history[holder, column] = history[j, a.SIBLING]
+    if source >= 0:
+        history[j, a.SIBLING], history[source, a.CHILD] = history[source, a.CHILD], j
+    history[j, a.SOURCE] = source
+
+
+@subroutine(allocates=False, inline=True)
+def _set_member(setup: Setup, state: State, j: int, joins: bool) -> None:
+    node, members, history = setup.people[j, a.PATCH], state.people[a.MEMBERS], state.history
+    end = setup.tree[node, a.FIRST] + state.filled[node]
+    if joins:
+        members[end], history[j, a.PLACE] = j, end
+    else:  # the patch's last takes its place
+        last = members[history[j, a.PLACE]] = members[end - 1]
+        history[last, a.PLACE] = history[j, a.PLACE]
+        history[j, a.PLACE] = -1
+    while node >= 0:
+        state.filled[node] += 1 if joins else -1
+        node = setup.tree[node, a.UP]
 
 
 @subroutine(allocates=False, inline=True)
 def change_history(
-    setup: Setup, state: State, j: int, times: tuple[int, int, int, int], rng: np.random.Generator
+    setup: Setup, state: State, j: int, times: tuple[int, int, int, int], source: int, fraction: float
 ) -> None:
-    """`times` are the first columns of `history`. It must follow `weigh` for the same individual."""
-    person, own, cells, steps = setup.people[j], state.history[j], state.cells, state.steps
-    k, spans, slots, n_steps = person[a.CLUSTER], state.spans, state.slots, setup.n_steps
-    first, strength = setup.clusters[k, 0], state.values[setup.parts[a.T] + person[a.OTHER_CLASS]]
-    old, left = infectious_span(setup, own[a.ONSET], own[a.LAST_INFECTIOUS]), leaves(setup, state, j)
-    own[a.INFECTED], own[a.ONSET], own[a.LAST_INFECTIOUS], own[a.VISIBLE] = times
-    new, leaving = infectious_span(setup, own[a.ONSET], own[a.LAST_INFECTIOUS]), leaves(setup, state, j)
-    if old != new:
-        for t in range(min(old[0], new[0]), n_steps):
-            cells[a.EXPOSURE, k, t] += _sign(old, new, t) * strength * steps[a.ESCAPES, t]
-        _press(slots, spans[a.LEAVES, first:], first, state.filled[k], strength, old, new)
-        if setup.spark >= a.FIXED_CENTROIDS:
-            _move_spark(setup, state, j, strength, old, new)
-    sign = 1.0 if leaving > left else -1.0
-    for t in range(min(left, leaving), max(left, leaving)):
-        cells[a.EXPOSURE, k, t] += sign * state.values[setup.parts[a.S] + person[a.S_CLASS]] * steps[a.OWN, t]
-        cells[a.MASS, k, t] += sign * state.values[setup.parts[a.Z] + person[a.OTHER_CLASS]]
+    """`times` are the first columns of `history`. A far `source` struck a `fraction` of the way into its step.
 
-    m, infected = own[a.SLOT], own[a.INFECTED]
-    if infected == n_steps and not person[a.KEEPS_SLOT]:
-        if m >= 0:  # the cluster's last slot takes its place
-            state.filled[k] -= 1
-            last = first + state.filled[k]
-            for row in range(a.N_KEPT):
-                slots[row, m] = slots[row, last]
-            for row in range(len(spans)):
-                spans[row, m] = spans[row, last]
-            state.history[spans[a.WHO, m], a.SLOT] = m
-            own[a.SLOT] = -1
-        return
-    if m < 0:
-        m = own[a.SLOT] = first + state.filled[k]
-        state.filled[k] += 1
-        spans[a.WHO, m], slots[a.X, m], slots[a.Y, m] = j, setup.positions[0, j], setup.positions[1, j]
-        set_weights(setup, state, m)
-    spans[a.START, m] = new[0] + (new[0] == n_steps) * (m % (a.SPARE // 2))
-    spans[a.END, m] = new[1] + (new[1] == n_steps) * (m % (a.SPARE // 2) + a.SPARE // 2)
-    spans[a.LEAVES, m], slots[a.IS_CASE, m] = leaving, setup.first <= infected < n_steps
-    slots[a.PRESSURE, m] = steps[a.OWN, leaving] * slots[a.IS_CASE, m]
-    set_scales(state, k, m)
-    draw_fraction(slots, m, rng)
+    It must follow `weigh` for the same individual.
+    """
+    person, own, terms, n_steps = setup.people[j], state.history[j], state.terms, setup.n_steps
+    k, old, left = person[a.CLUSTER], (own[a.START], own[a.END]), own[a.LEAVES]
+    infected, onset, last, _ = own[a.INFECTED], own[a.ONSET], own[a.LAST_INFECTIOUS], own[a.VISIBLE] = times
+    start = max(onset + 1, setup.first)
+    new = own[a.START], own[a.END] = (start, last + 1) if start <= last else (n_steps, n_steps)
+    leaving = own[a.LEAVES] = min(infected + (source >= 0), person[a.LAST_THERE] + 1)
+    is_member = infected < n_steps or person[a.IS_CULLED] > 0
+    if is_member != (own[a.PLACE] >= 0):
+        _set_member(setup, state, j, is_member)
+        set_weights(setup, state, j)
+    if source != own[a.SOURCE]:
+        _set_source(state.history, j, source)
+
+    for q in range(state.marks[a.N_CASES] if old != new else 0):
+        i = np.uint64(state.people[a.CASES, q])
+        moved = _sign(old, new, state.history[i, a.LEAVES]) != 0
+        terms[i, a.PRESSURE] = state.rows[a.NEW_PRESSURE, q] if moved else terms[i, a.PRESSURE]
+        terms[i, a.BY_SPARK] = state.rows[a.NEW_BY_SPARK, q] if moved else terms[i, a.BY_SPARK]
+        terms[i, a.CHANCE] = state.rows[a.NEW_CHANCE, q] if moved else terms[i, a.CHANCE]
+    if setup.spark >= a.FIXED_CENTROIDS:
+        _move_spark(setup, state, j, old, new)
+        for t in range(min(left, leaving), max(left, leaving)):
+            state.cells[a.MASS, k, t] += (
+                terms[j, a.OWN_Z] * person[a.IS_PRESENT] * (1 if leaving > left else -1)
+            )
+    terms[j, a.IS_CASE] = setup.first <= infected < n_steps and source < 0
+    terms[j, a.GONE] = infected + fraction if source >= 0 else leaving
+    terms[j, a.PRESSURE] = state.steps[a.OWN, leaving] if terms[j, a.IS_CASE] else 0.0
+    terms[j, a.CHANCE] = saturate(near_rate(state, k, j))

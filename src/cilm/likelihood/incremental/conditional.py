@@ -5,16 +5,29 @@ summed out in turn. Weights are logarithms until `normalise` makes probabilities
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cilm.calculus.vector_math import exp, log, saturate
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import AT_LEAST, EXACTLY, UNCERTAIN, Setup, State, part
-from cilm.likelihood.incremental.others import infectious_span, measure_others
+from cilm.likelihood.incremental.far import draw_wasted, sum_far
+from cilm.likelihood.incremental.others import measure_others
 from cilm.likelihood.incremental.record import last_visit
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
+
+
+class Conditional(NamedTuple):
+    log_odds: float
+    """That it was infected. NaN if it has no possible history."""
+    first: int
+    last: int
+    """The range of BY_ONSET that has the chance of each onset if it was."""
+    infected_by: float
+    infectious_at: int
+    """What its far contacts demand."""
 
 
 @subroutine(allocates=False, reorder=True)
@@ -47,13 +60,16 @@ def infection_terms(
 
 
 @subroutine(allocates=False)
-def end_terms(steps: Floats, lengths: Floats, longest: int, there: int, onset: int) -> tuple[int, int]:
-    """For the last infectious step, where the period is uncertain."""
+def end_terms(
+    steps: Floats, lengths: Floats, longest: int, ends: tuple[int, int], onset: int
+) -> tuple[int, int]:
+    """For the last infectious step, where the period is uncertain. It lies between the `ends`."""
+    first, there = max(onset + 1, ends[0]), ends[1]
     last = min(there, onset + 1 + longest)
-    for t in range(onset + 1, last + 1):
+    for t in range(first, last + 1):
         chance = lengths[AT_LEAST if t == there else EXACTLY, t - onset - 1]
         steps[a.TERMS, t] = steps[a.GAIN, t] - steps[a.GAIN, onset] + chance
-    return onset + 1, last
+    return first, last
 
 
 @subroutine(allocates=False)
@@ -66,29 +82,36 @@ def visible_terms(steps: Floats, lengths: Floats, visited: int, onset: int) -> t
 
 
 @subroutine(allocates=False, inline=True)
-def _weigh_infections(setup: Setup, state: State, j: int) -> float:
-    """Fill in BY_INFECTION, from its own rates. Gives the weight of escaping throughout."""
-    person, steps, cells, n_steps = setup.people[j], state.steps, state.cells, setup.n_steps
-    k, rates, weights = person[a.CLUSTER], steps[a.TERMS], steps[a.BY_INFECTION]
+def _weigh_infections(setup: Setup, state: State, j: int, deadline: float) -> float:
+    """Fill in BY_INFECTION, and make FROM_AFAR the share of it that is far. Gives the weight of escaping."""
+    person, steps, cells = setup.people[j], state.steps, state.cells
+    k, rates, weights, n = person[a.CLUSTER], steps[a.TERMS], steps[a.BY_INFECTION], person[a.INFECTED_BY] + 1
     s = state.values[setup.parts[a.S] + person[a.S_CLASS]]
     z = state.values[setup.parts[a.Z] + person[a.OTHER_CLASS]]
     level, spark_level, between = cells[a.LEVEL, k], cells[a.SPARK_LEVEL, k], cells[a.BETWEEN, k]
-    own, floor, seeding = steps[a.OWN], steps[a.FLOOR], state.values[setup.parts[a.OF_RECORD] + a.SEEDING]
-    for t in range(n_steps):
+    own, far, floor = steps[a.OWN], steps[a.FROM_AFAR], steps[a.FLOOR]
+    for t in range(n):
         rates[t] = s * level[t] * own[t] + z * spark_level[t] * between[t] + floor[t]
+        far[t] *= s * level[t] * min(deadline - t, 1.0)
     for t in range(setup.first):
-        rates[t] = seeding + a.IMPOSSIBLE
+        rates[t], far[t] = state.values[setup.parts[a.OF_RECORD] + a.SEEDING] + a.IMPOSSIBLE, 0.0
     if setup.spark == a.MOVING_CENTROIDS:  # it has moved its own cluster's centroid
-        start, end = infectious_span(setup, state.history[j, a.ONSET], state.history[j, a.LAST_INFECTIOUS])
-        for t in range(start, end):
+        for t in range(state.history[j, a.START], state.history[j, a.END]):
             rates[t] = max(rates[t] - z * spark_level[t] * cells[a.CHANGE, k, t], floor[t])
-    for t in range(n_steps):
-        weights[t] = log(saturate(rates[t]))
+    padded = (n + 3) // 4 * 4
+    for t in range(padded):
+        weights[t] = saturate(rates[t])
+    for t in range(padded):
+        far[t] *= 1 - weights[t]
+        weights[t] += far[t]
+        far[t] /= weights[t]
+    for t in range(padded):
+        weights[t] = log(weights[t])
     hazard = 0.0
-    for t in range(person[a.LAST_THERE] + 1):
-        weights[t] -= hazard
+    for t in range(n):
+        weights[t] = weights[t] - hazard if t <= deadline else -np.inf
         hazard += rates[t]
-    return -hazard
+    return -hazard if deadline == np.inf else -np.inf
 
 
 @subroutine(allocates=False, inline=True)
@@ -111,26 +134,47 @@ def _weigh_results(setup: Setup, state: State, j: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
-def weigh(setup: Setup, state: State, j: int) -> tuple[float, int, int]:
-    """The log odds that j was infected, and a range of BY_ONSET that has the chance of each onset if it was.
+def _demands(
+    setup: Setup, state: State, j: int, until: int, far: float, rng: np.random.Generator
+) -> tuple[float, int, int]:
+    """From its far contacts: the time by which it is infected, and two steps at which it is infectious."""
+    own, deadline, first, last = state.history[j], np.inf, 2 * setup.n_steps, -1
+    child = own[a.CHILD]
+    while child >= 0:
+        first, last = (
+            min(first, state.history[child, a.INFECTED]),
+            max(last, state.history[child, a.INFECTED]),
+        )
+        child = state.history[child, a.SIBLING]
+    for side in range(2 if own[a.INFECTED] < setup.n_steps else 0):
+        made = float(own[a.START]), min(own[a.END], until + 1)
+        span = made if side else (state.terms[j, a.GONE], setup.people[j, a.INFECTED_BY] + 1)
+        earliest, latest = draw_wasted(setup, state, j, far, span, (side == 1, side < 0), rng)
+        if not side:
+            deadline = earliest
+        elif earliest < np.inf:
+            first, last = min(first, int(earliest)), max(last, int(latest))
+    return deadline, first, last
 
-    The odds are NaN if it has no possible history.
-    """
-    measure_others(setup, state, j)
+
+@subroutine(allocates=False, inline=True)
+def weigh(setup: Setup, state: State, j: int, rng: np.random.Generator) -> Conditional:
     person, steps, lengths, n_steps = setup.people[j], state.steps, state.lengths, setup.n_steps
-    never, weights, gain, terms = (
-        _weigh_infections(setup, state, j),
-        steps[a.BY_ONSET],
-        steps[a.GAIN],
-        steps[a.TERMS],
-    )
-    first, last, there, watched = (
-        person[a.ONSET_FROM],
-        person[a.ONSET_BY],
-        person[a.LAST_THERE],
-        person[a.WATCHED_UNTIL],
-    )
+    first, last, there = person[a.ONSET_FROM], person[a.ONSET_BY], person[a.LAST_THERE]
+    period, watched = setup.fixed_lengths[a.PERIOD], person[a.WATCHED_UNTIL]
+    # After this step, all its histories are alike to the others.
+    until = there if period == UNCERTAIN else last if first + period >= there else last + period
+    until, far = min(min(until, there), setup.horizon - 1), sum_far(setup, state, j)
+    deadline, infectious_from, infectious_at = _demands(setup, state, j, until, far, rng)
+    measure_others(setup, state, j, until, far, rng)
+    never = _weigh_infections(setup, state, j, deadline)
+    never = never if person[a.MAY_ESCAPE] and infectious_at < 0 else -np.inf
+    weights, gain, terms = steps[a.BY_ONSET], steps[a.GAIN], steps[a.TERMS]
     first = max(first, min(watched, last) - state.longest[a.DELAY])
+    first, last = (
+        first if period == UNCERTAIN else max(first, infectious_at - period),
+        min(last, infectious_from - 1),
+    )
 
     if setup.fixed_lengths[a.LATENT] == UNCERTAIN:
         last = min(last, max(first, person[a.INFECTED_BY]) + state.longest[a.LATENT])
@@ -145,10 +189,9 @@ def weigh(setup: Setup, state: State, j: int) -> tuple[float, int, int]:
     for onset in range(first, min(last, watched) + 1):
         weights[onset] += lengths[a.DELAY, unseen, watched - onset + unseen]
 
-    period = setup.fixed_lengths[a.PERIOD]
     for onset in range(first, min(last + 1, there)):
         if period == UNCERTAIN:
-            span = end_terms(steps, lengths[a.PERIOD], state.longest[a.PERIOD], there, onset)
+            span = end_terms(steps, lengths[a.PERIOD], state.longest[a.PERIOD], (infectious_at, there), onset)
             weights[onset] += normalise(terms, span[0], span[1])
         else:
             weights[onset] += gain[min(onset + period, there)] - gain[onset]
@@ -163,4 +206,4 @@ def weigh(setup: Setup, state: State, j: int) -> tuple[float, int, int]:
                 weights[onset] += normalise(terms, span[0], span[1])
             else:
                 weights[onset] += steps[a.BY_VISIBLE, min(onset + max(cryptic, 0), n_steps)]
-    return normalise(weights, first, last) - (never if person[a.MAY_ESCAPE] else -np.inf), first, last
+    return Conditional(normalise(weights, first, last) - never, first, last, deadline, infectious_at)

@@ -7,56 +7,45 @@ import numpy as np
 from cilm.calculus.machine import backward, forward
 from cilm.calculus.vector_math import saturate, sum_of_logs
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, clear, part
-from cilm.likelihood.incremental.background import weigh_background
+from cilm.likelihood.incremental.arrays import Setup, State, clear, part, roster
+from cilm.likelihood.incremental.background import weigh_everyone
 from cilm.likelihood.incremental.between import sum_between
+from cilm.likelihood.incremental.far import set_ceilings
 from cilm.likelihood.incremental.pairs import sum_by_contact, sum_by_distance
 from cilm.likelihood.incremental.record import count_record, record_likelihood
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
 
+SAME_PAIRS, NEW_HISTORY, EVERYTHING = range(3)
+
 
 @compiled(allocates=False)
-def log_density(
-    setup: Setup, state: State, position: Floats, gradient: Floats, pairs: bool, moved: bool
-) -> float:
-    """Leaves the state at these parameters. `moved` says that the history has changed since the last call.
+def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, changed: int) -> float:
+    """Leaves the state at these parameters. The pairs must have been listed for its history.
 
-    Without `pairs` the sums over pairs are kept, so only coordinates that leave them alone may have changed, and
-    only those have a gradient.
+    Unless EVERYTHING has `changed`, only coordinates that leave the pairs' terms alone may have, and only those
+    have a gradient.
     """
-    tape, values, adjoints, n_clusters = setup.tape, state.values, state.adjoints, len(state.filled)
+    tape, values, adjoints, n_clusters = setup.tape, state.values, state.adjoints, len(state.totals)
     for p in range(len(position)):
         values[p], adjoints[p] = position[p], 0.0
     forward(tape, values, np.int64(0), tape.n_main)
     clear(adjoints[setup.parts[0] :], setup.parts[-1] - setup.parts[0])
-    n_scored = setup.n_steps - setup.first
     for k in range(n_clusters):
-        for layer in range(2):
-            levels, given = (
-                state.cells[a.LEVEL + layer, k, setup.first :],
-                values[part(setup, a.LEVELS + layer)],
-            )
-            for t in range(n_scored):
-                levels[t] = given[k * n_scored + t]
-    if moved:
+        _set_levels(setup, state, k)
+    state.marks[a.CLOCK] += changed == EVERYTHING
+    total = values[setup.parts[a.LOG_PRIOR]]
+    if changed != SAME_PAIRS:
         count_record(setup, state)
-    between = setup.spark >= a.FIXED_CENTROIDS
-    if pairs:
-        weigh_background(setup, state, False)
-        _weigh_slots(setup, state)
-        if between:
-            sum_between(setup, state, np.bool_(False))
-    total = values[setup.parts[a.LOG_PRIOR]] + record_likelihood(setup, state)
-    for k in range(n_clusters):
-        for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-            set_scales(state, k, m)
-        if pairs:
-            _sum_pairs(setup, state, k)
-        total += _of_cluster(setup, state, k)
-    if pairs:
+        _weigh_members(setup, state)
+    for back in (False, True):
+        if changed > back:
+            _sum_pairs(setup, state, back, changed == EVERYTHING)
+        for k in range(0 if back else n_clusters):
+            total += _of_cluster(setup, state, k)
+    if changed == EVERYTHING:
         _pass_back(setup, state)
-        weigh_background(setup, state, True)
+    total += record_likelihood(setup, state)
     adjoints[setup.parts[a.LOG_PRIOR]] = 1.0
     backward(tape, values, adjoints, np.int64(0), tape.n_main)
     for p in range(len(position)):
@@ -65,115 +54,130 @@ def log_density(
 
 
 @subroutine(allocates=False, inline=True)
-def set_weights(setup: Setup, state: State, m: int) -> None:
-    person, slots = setup.people[state.spans[a.WHO, m]], state.slots
-    slots[a.OWN_S, m] = state.values[setup.parts[a.S] + person[a.S_CLASS]]
-    slots[a.OWN_T, m] = state.values[setup.parts[a.T] + person[a.OTHER_CLASS]]
-    slots[a.OWN_Z, m] = state.values[setup.parts[a.Z] + person[a.OTHER_CLASS]]
-    slots[a.BACKGROUND_S, m] = slots[a.OWN_S, m] * person[a.IN_BACKGROUND]
+def _set_levels(setup: Setup, state: State, k: int) -> None:
+    n_scored, running = setup.n_steps - setup.first, state.cells[a.RUNNING, k]
+    for layer in range(2):
+        levels = state.cells[a.LEVEL + layer, k, setup.first :]
+        given = state.values[setup.parts[a.LEVELS + layer] + k * n_scored :]
+        for t in range(n_scored):
+            levels[t] = given[t]
+    for t in range(setup.first, setup.n_steps):
+        running[t + 1] = running[t] + state.cells[a.LEVEL, k, t]
 
 
 @subroutine(allocates=False, inline=True)
-def set_scales(state: State, k: int, m: int) -> None:
-    """Any but a case of the window gets a rate that nothing can change."""
-    slots, cells, t = state.slots, state.cells, np.uint64(state.spans[a.LEAVES, m])
-    by_spark = (
-        slots[a.OWN_Z, m] * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + state.steps[a.FLOOR, t]
+def set_weights(setup: Setup, state: State, i: int) -> None:
+    person, own = setup.people[i], state.terms[i]
+    own[a.OWN_S] = state.values[setup.parts[a.S] + person[a.S_CLASS]]
+    own[a.OWN_T] = state.values[setup.parts[a.T] + person[a.OTHER_CLASS]]
+    own[a.OWN_Z] = state.values[setup.parts[a.Z] + person[a.OTHER_CLASS]]
+    own[a.PRESENT_S], totals = own[a.OWN_S] * person[a.IS_PRESENT], state.totals[person[a.CLUSTER]]
+    totals[a.MOST_S], totals[a.MOST_T] = (
+        max(totals[a.MOST_S], own[a.OWN_S]),
+        max(totals[a.MOST_T], own[a.OWN_T]),
     )
-    slots[a.SCALE, m] = slots[a.IS_CASE, m] * slots[a.OWN_S, m] * cells[a.LEVEL, k, t]
-    slots[a.BY_SPARK, m] = by_spark if slots[a.IS_CASE, m] else 1e3
 
 
 @subroutine(allocates=False, inline=True)
-def _weigh_slots(setup: Setup, state: State) -> None:
-    """Give the slots their weights, and sum the MASS."""
-    mass, slots, z = state.cells[a.MASS], state.slots, state.values[part(setup, a.Z)]
-    for k in range(len(state.filled)):
-        clear(mass[k], setup.n_steps + 1)
+def near_rate(state: State, k: int, i: int) -> float:
+    """It sets the scales. Any but a near case gets a rate that nothing can change."""
+    own, cells, t = state.terms[i], state.cells, np.uint64(state.history[i, a.LEAVES])
+    by_spark = own[a.OWN_Z] * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + state.steps[a.FLOOR, t]
+    own[a.SCALE] = own[a.IS_CASE] * own[a.OWN_S] * cells[a.LEVEL, k, t]
+    own[a.BY_SPARK] = by_spark if own[a.IS_CASE] else 1e3
+    return own[a.SCALE] * own[a.PRESSURE] + own[a.BY_SPARK]
+
+
+@subroutine(allocates=False, inline=True)
+def _weigh_members(setup: Setup, state: State) -> None:
+    """Give the members their weights, sum the MASS, and clear what the pairs add to."""
+    mass, z = state.cells[a.MASS], state.values[part(setup, a.Z)]
+    for k in range(len(state.totals)):
+        clear(state.totals[k], state.totals.shape[1])
+        for layer in (a.MASS, a.EXPOSURE, a.N_FAR):
+            clear(state.cells[layer, k], setup.n_steps + 1)
     for own in range(len(z)):
         mass[setup.other_classes[own, 0], 0] += z[own] * setup.other_classes[own, 1]
-    for k in range(len(state.filled)):
-        for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-            set_weights(setup, state, m)
-            mass[k, 0] += slots[a.OWN_Z, m] * (1 - setup.people[state.spans[a.WHO, m], a.IN_BACKGROUND])
-            mass[k, state.spans[a.LEAVES, m]] -= slots[a.OWN_Z, m]
-            slots[a.PRESSURE, m] = 0.0
+    for k in range(len(state.totals)):
+        for i in state.people[a.ROSTER, roster(setup, state, k)]:
+            set_weights(setup, state, i)
+            mass[k, state.history[i, a.LEAVES]] -= state.terms[i, a.OWN_Z] * setup.people[i, a.IS_PRESENT]
+            state.terms[i, a.PRESSURE] = 0.0
         for t in range(setup.n_steps):
             mass[k, t + 1] += mass[k, t]
 
 
 @subroutine(allocates=False, inline=True)
-def _sum_pairs(setup: Setup, state: State, k: int) -> None:
-    running = state.cells[a.RUNNING, k]
-    for t in range(setup.n_steps):
-        running[t + 1], state.cells[a.EXPOSURE, k, t] = running[t] + state.cells[a.LEVEL, k, t], 0.0
-    if len(setup.edges):
-        sum_by_contact(setup, state, k, np.bool_(False))
-    for epoch in range(len(setup.epochs) - 1 if setup.n_kernel_parameters >= 0 else 0):
-        sum_by_distance(setup, state, k, epoch)
+def _sum_pairs(setup: Setup, state: State, back: bool, moved: bool) -> None:
+    has_kernel = setup.n_kernel_parameters >= 0
+    if moved and not back:
+        weigh_everyone(setup, state, False)
+    if setup.spark >= a.FIXED_CENTROIDS:
+        sum_between(setup, state, back)
+    for k in range(len(state.totals)):
+        if len(setup.edges):
+            sum_by_contact(setup, state, k, back)
+        if has_kernel and moved and not back:
+            set_ceilings(setup, state, k)
+        for epoch in range(len(setup.epochs) - 1 if has_kernel else 0):
+            sum_by_distance(setup, state, k, epoch, back)
 
 
 @subroutine(allocates=False, inline=True)
 def _of_cluster(setup: Setup, state: State, k: int) -> float:
-    """Σ log(1 − exp(−rate)) over its cases, less the rates of its escapes. It sets the levels' adjoints."""
-    cells, first, start, n = state.cells, setup.first, setup.clusters[k, 0], state.filled[k]
-    slots, offset = state.slots, k * (setup.n_steps - first) - first
-    scale, pressure, by_spark = slots[a.SCALE, start:], slots[a.PRESSURE, start:], slots[a.BY_SPARK, start:]
-    chances, slopes = slots[a.RATE, start:], slots[a.SLOPE, start:]
-    for m in range(n):
-        chances[m] = saturate(scale[m] * pressure[m] + by_spark[m])
-    for m in range(n):
-        slopes[m] = (1 - chances[m]) / chances[m]
-    total, d_level, d_spark = sum_of_logs(chances[:n]), state.steps[a.FIRST_SUMS], state.steps[a.SECOND_SUMS]
+    """Σ log(1 − exp(−rate)) over its near cases, and Σ log rate over far contacts, less the rates of its escapes.
+
+    It sets the levels' adjoints.
+    """
+    cells, terms, offset = state.cells, state.terms, k * (setup.n_steps - setup.first) - setup.first
+    members, chances = state.people[a.ROSTER, roster(setup, state, k)], state.rows[a.NEW_CHANCE]
+    for q in range(len(members)):
+        chances[q] = near_rate(state, k, members[q])
+    for q in range(len(members)):
+        chances[q] = saturate(chances[q])
+    total = sum_of_logs(chances[: len(members)]) + state.totals[k, a.FAR_LOGS]
+    d_level, d_spark = state.steps[a.FIRST_SUMS], state.steps[a.SECOND_SUMS]
     clear(d_level, setup.n_steps + 1)
     clear(d_spark, setup.n_steps + 1)
-    for m in range(n):
-        step = np.uint64(state.spans[a.LEAVES, start + m])
-        d_level[step] += slopes[m] * slots[a.OWN_S, start + m] * pressure[m]
-        d_spark[step] += slopes[m] * slots[a.OWN_Z, start + m]
-    for t in range(first, setup.n_steps):
-        exposure, mass, between = cells[a.EXPOSURE, k, t], cells[a.MASS, k, t], cells[a.BETWEEN, k, t]
-        total -= cells[a.LEVEL, k, t] * exposure + cells[a.SPARK_LEVEL, k, t] * between * mass
+    for q in range(len(members)):
+        own, step = terms[np.uint64(members[q])], np.uint64(state.history[members[q], a.LEAVES])
+        own[a.CHANCE], own[a.SLOPE] = chances[q], (1 - chances[q]) / chances[q]
+        d_level[step] += own[a.SLOPE] * own[a.OWN_S] * own[a.PRESSURE]
+        d_spark[step] += own[a.SLOPE] * own[a.OWN_Z]
+    for t in range(setup.first, setup.horizon):
+        level, exposure, mass = cells[a.LEVEL, k, t], cells[a.EXPOSURE, k, t], cells[a.MASS, k, t]
+        total -= level * exposure + cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] * mass
+        if cells[a.N_FAR, k, t]:
+            total += cells[a.N_FAR, k, t] * math.log(level)
+            d_level[t] += cells[a.N_FAR, k, t] / level
         state.adjoints[setup.parts[a.LEVELS] + offset + t] = d_level[t] - exposure
-        state.adjoints[setup.parts[a.SPARK_LEVELS] + offset + t] = (d_spark[t] - mass) * between
+        state.adjoints[setup.parts[a.SPARK_LEVELS] + offset + t] = (d_spark[t] - mass) * cells[
+            a.BETWEEN, k, t
+        ]
         cells[a.D_BETWEEN, k, t] = (d_spark[t] - mass) * cells[a.SPARK_LEVEL, k, t]
     return total
 
 
 @subroutine(allocates=False, inline=True)
 def _pass_back(setup: Setup, state: State) -> None:
-    """The adjoints that had to wait for the cases' slopes."""
-    cells, slots, spans, between = state.cells, state.slots, state.spans, setup.spark >= a.FIXED_CENTROIDS
-    d_s, d_t, d_z = (
-        state.adjoints[part(setup, a.S)],
-        state.adjoints[part(setup, a.T)],
-        state.adjoints[part(setup, a.Z)],
-    )
-    if between:
-        sum_between(setup, state, np.bool_(True))
-    for k in range(len(state.filled)):
-        if len(setup.edges):
-            sum_by_contact(setup, state, k, np.bool_(True))
-        running = cells[a.RUNNING, k]
+    """The weights' adjoints from the cases' rates and from the spark."""
+    cells, history, running = state.cells, state.history, state.steps[a.FIRST_SUMS]
+    d_s, d_z = state.adjoints[part(setup, a.S)], state.adjoints[part(setup, a.Z)]
+    own_class = 0
+    weigh_everyone(setup, state, True)
+    for k in range(len(state.totals)):
+        running[0] = 0.0
         for t in range(setup.n_steps):
-            running[t + 1] = running[t] + cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t]
-        for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-            person, t, slope = setup.people[spans[a.WHO, m]], spans[a.LEAVES, m], slots[a.SLOPE, m]
-            d_s[person[a.S_CLASS]] += slope * cells[a.LEVEL, k, t] * slots[a.PRESSURE, m]
-            escaped = running[t] - person[a.IN_BACKGROUND] * running[setup.n_steps]
-            d_z[person[a.OTHER_CLASS]] += (
-                slope * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] - escaped
+            running[t + 1] = running[t] + cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] * (
+                t < setup.horizon
             )
-            for t in range(spans[a.START, m], min(spans[a.END, m], setup.n_steps) if between else 0):
-                d_t[person[a.OTHER_CLASS]] += cells[a.D_STRENGTH, k, t]
-    for own in range(len(d_z)):
-        d_z[own] -= setup.other_classes[own, 1] * cells[a.RUNNING, setup.other_classes[own, 0], setup.n_steps]
-
-
-@subroutine(allocates=False, inline=True)
-def draw_fraction(slots: Floats, m: int, rng: np.random.Generator) -> None:
-    """How far into its step a case was infected. Given that, its term is rate · exp(−fraction · rate)."""
-    rate = slots[a.SCALE, m] * slots[a.PRESSURE, m] + slots[a.BY_SPARK, m]
-    fraction = -math.log1p(-rng.random() * saturate(rate)) / rate if slots[a.IS_CASE, m] else 0.0
-    slots[a.FRACTION, m], slots[a.FRACTION_S, m] = fraction, fraction * slots[a.OWN_S, m]
-    slots[a.SHARE, m] = slots[a.SCALE, m] / rate
+        while own_class < len(d_z) and setup.other_classes[own_class, 0] == k:
+            d_z[own_class] -= setup.other_classes[own_class, 1] * running[setup.n_steps]
+            own_class += 1
+        for i in state.people[a.ROSTER, roster(setup, state, k)]:
+            person, t, slope = setup.people[i], history[i, a.LEAVES], state.terms[i, a.SLOPE]
+            d_s[person[a.S_CLASS]] += slope * cells[a.LEVEL, k, t] * state.terms[i, a.PRESSURE]
+            spared = person[a.IS_PRESENT] * (running[setup.n_steps] - running[t])
+            d_z[person[a.OTHER_CLASS]] += slope * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + spared
+            for t in range(history[i, a.START], history[i, a.END] if setup.spark >= a.FIXED_CENTROIDS else 0):
+                state.adjoints[setup.parts[a.T] + person[a.OTHER_CLASS]] += cells[a.D_STRENGTH, k, t]

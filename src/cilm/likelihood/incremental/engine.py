@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cilm.calculus.expression import Vector
-from cilm.calculus.row_formula import RowFormula, row_formula
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State
+from cilm.likelihood.incremental.arrays import Setup
 from cilm.likelihood.incremental.background import make_table
-from cilm.likelihood.incremental.outputs import Outputs, spark_shapes
-from cilm.likelihood.incremental.pairs import N_SOURCE_ROWS
+from cilm.likelihood.incremental.outputs import Outputs
 from cilm.likelihood.incremental.ranges import find_ranges
+from cilm.likelihood.incremental.tree import Tree, make_tree
+from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
 from cilm.likelihood.tabled.adaptive import GRIDS, grid_for
 from cilm.likelihood.tabled.timeline import measure_spacing
 from cilm.model.bound import BoundModel
@@ -21,46 +20,53 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.limits import require_memory
 
 _MOST_TABLE_BYTES = 6e8
+_MOST_FOR_ALL_PAIRS, _PATCH_WEIGHT = 200, 20.0  # in likely members, of a cluster and of a patch
 _PAIR_COST = 8  # a pair in a direct sum, in entries of the table
 
 
 class Engine:
     """`order` lists the outbreak's individuals as they are numbered here."""
 
-    def __init__(self, bound: BoundModel) -> None:
+    def __init__(self, bound: BoundModel, patch_weight: float | None = None) -> None:
         assert bound.observation is not None
-        self.bound, self.observation, self.order = (
-            bound,
-            bound.observation,
-            np.argsort(bound.labels, kind="stable"),
-        )
-        self.place = np.argsort(self.order)
-        self.n_steps, rate = bound.window.last - self.observation.start + 1, bound.rate
+        self.bound, self.observation, rate = bound, bound.observation, bound.rate
+        self.n_steps = bound.window.last - self.observation.start + 1
         remedy = "Use fewer clusters, a shorter window or a longer --step."
         require_memory(
             400.0 * bound.n_clusters * max(self.n_steps, bound.n_clusters / 20), "This model", remedy
         )
         self.spacing = None if rate.kernel is None else measure_spacing(bound)
+        people, horizon = self._people()
+        bounds = bound_kernel(rate.kernel, bound.positions)
+        tree = self._tree(people, bounds, patch_weight)
+        self.order, self.place, people = tree.order, np.argsort(tree.order), people[tree.order]
+        self.has_far = tree.n_patches > bound.n_clusters
         self.outputs = Outputs(bound, self.observation, self.order)
-        people = self._people()
+        people[:, a.PATCH], people[:, a.S_CLASS] = tree.patch, self.outputs.s_classes.of
+        people[:, a.OTHER_CLASS] = self.outputs.other_classes.of
         edges, tests = self._edges(people), self._tests(people)
         clusters, first = np.arange(bound.n_clusters + 1), self.observation.lookback
         s_clusters, other_clusters = (
             bound.labels[classes.members] for classes in (self.outputs.s_classes, self.outputs.other_classes)
         )
-        in_background = np.bincount(people[:, a.OTHER_CLASS], people[:, a.IN_BACKGROUND]).astype(np.int64)
+        present = np.bincount(people[:, a.OTHER_CLASS], people[:, a.IS_PRESENT]).astype(np.int64)
+        patch_clusters = people[tree.nodes[tree.lists[: tree.n_patches], a.FIRST], a.CLUSTER]
         self.setup = Setup(
             first=first,
+            horizon=horizon,
             n_steps=self.n_steps,
             spark=self._spark(),
             n_kernel_parameters=-1 if rate.kernel is None else len(rate.kernel.priors),
             people=people,
             positions=bound.positions[self.order].T.copy(),
             clusters=np.column_stack(
-                [np.searchsorted(x, clusters) for x in (people[:, a.CLUSTER], s_clusters)]
+                [np.searchsorted(x, clusters) for x in (people[:, a.CLUSTER], s_clusters, patch_clusters)]
             ),
-            other_classes=np.column_stack([other_clusters, in_background]),
+            other_classes=np.column_stack([other_clusters, present]),
             centroids=np.array(bound.centroids if rate.spark.between else np.zeros((0, 2)), order="C"),
+            tree=tree.nodes,
+            boxes=tree.boxes,
+            lists=tree.lists,
             epochs=np.append(first + self.outputs.epoch_starts, self.n_steps),
             edges=edges,
             tests=tests,
@@ -74,6 +80,7 @@ class Engine:
             ),
             nodes=np.zeros(0),
             table=np.zeros((0, 0, 0)),
+            bounds=bounds,
             tape=self.outputs.program.tape,
             parts=self.outputs.parts,
         )
@@ -91,6 +98,7 @@ class Engine:
         choice = (people[a.ONSET_FROM] < people[a.ONSET_BY]) | (
             people[a.INFECTED_FROM] < people[a.INFECTED_BY]
         )
+        choice |= self.has_far  # its source can change
         choice |= (people[a.MAY_ESCAPE] > 0) | (fixed[[a.PERIOD, a.CRYPTIC]] == a.UNCERTAIN).any()
         return choice & (people[a.ONSET_FROM] <= people[a.ONSET_BY])
 
@@ -98,20 +106,34 @@ class Engine:
         """NaN, for never, is `most`."""
         return np.clip(np.nan_to_num(times - self.observation.start, nan=most), least, most).astype(np.int64)
 
-    def _people(self) -> Ints:
+    def _tree(self, people: Ints, bounds: KernelBounds, patch_weight: float | None) -> Tree:
+        """The undetected are likeliest beside the found, but can be anywhere."""
+        found = people[:, a.IS_FOUND]
+        weights = found + 0.5 * people[:, a.IS_CULLED] + 0.25 * (found.sum() + 1) / len(found)
+        if patch_weight is None:
+            few = np.bincount(self.bound.labels, weights).max() <= _MOST_FOR_ALL_PAIRS
+            patch_weight = np.inf if self.spacing is None or few else _PATCH_WEIGHT
+        return make_tree(self.bound.positions, self.bound.labels, weights, patch_weight, bounds.far[1])
+
+    def _people(self) -> tuple[Ints, int]:
+        """In the outbreak's order, and the horizon."""
         evidence, ranges, n = self.observation.evidence, find_ranges(self.observation), self.n_steps
-        people = np.zeros((len(self.order), a.N_COLUMNS), np.int64)
+        people = np.zeros((len(ranges.lag), a.N_COLUMNS), np.int64)
         there, lag = self._steps(evidence.culled, -1, n - 1), np.minimum(ranges.lag, n).astype(np.int64)
         first, last = self._steps(ranges.infected_from, 0, n), self._steps(ranges.infected_by, -1, n - 1)
-        latest_onset = np.where(
-            first <= last, n if self.observation.durations["latent"].uncertain else last + lag, -1
+        latent, opens = self.observation.durations["latent"], self.observation.lookback
+        horizon = n if latent.uncertain or latent.given is None else max(n - int(latent.given), opens)
+        # A bound from tracing, or a known time, is a trace of a later infection.
+        horizon = int(
+            max(horizon, np.minimum(first, there + 1).max(), last[~ranges.may_escape].max(initial=-1) + 1)
         )
-        found, culled = ~np.isnan(evidence.found), there < n - 1
+        last = np.minimum(last, horizon - 1)
+        latest_onset = np.where(first <= last, n if latent.uncertain else last + lag, -1)
         columns = {
             a.CLUSTER: self.bound.labels,
-            a.IN_BACKGROUND: ~(found | culled),
-            a.KEEPS_SLOT: found | (culled & (there >= self.observation.lookback)),
-            a.IS_FOUND: found,
+            a.IS_PRESENT: there >= opens,
+            a.IS_CULLED: (there >= opens) & (there < horizon - 1),
+            a.IS_FOUND: ~np.isnan(evidence.found),
             a.MAY_ESCAPE: ranges.may_escape,
             a.INFECTED_FROM: first,
             a.INFECTED_BY: last,
@@ -125,12 +147,8 @@ class Engine:
             columns[a.WATCHED_UNTIL] = self._steps(np.fmin(evidence.detected, evidence.culled), -1, n - 1)
             columns[a.IS_DETECTED] = ~np.isnan(evidence.detected)
         for column, values in columns.items():
-            people[:, column] = values[self.order]
-        people[:, a.S_CLASS], people[:, a.OTHER_CLASS] = (
-            self.outputs.s_classes.of,
-            self.outputs.other_classes.of,
-        )
-        return people
+            people[:, column] = values
+        return people, horizon
 
     def _edges(self, people: Ints) -> Floats:
         """By target and then again by source. Their ranges are noted in `people`."""
@@ -164,80 +182,24 @@ class Engine:
         return a.MOVING_CENTROIDS if spark.follows_infectious else a.FIXED_CENTROIDS
 
     def with_table(self, fineness: int) -> "Engine | None":
-        """The same, with the background on one of the GRIDS. None if direct sums would be quicker, or must do."""
+        """The same, with the pressure on everyone on one of the GRIDS. None if direct sums are better."""
         if self.spacing is None or fineness >= len(GRIDS):
             return None
         grid, people = grid_for(self.spacing, GRIDS[fineness]), self.setup.people
-        term = people[:, a.S_CLASS] - self.setup.clusters[people[:, a.CLUSTER], 1]
+        term = people[:, a.S_CLASS] - self.setup.clusters[people[:, a.CLUSTER], a.FIRST_S_CLASS]
         width = (term.max() + 1) * len(grid.nodes())
         if 8.0 * len(people) * width > _MOST_TABLE_BYTES * max(1, len(people) / 2e5):
             return None
         if width > _PAIR_COST * (self.bound.sizes**2).sum() / len(people):
             return None
         require_memory(8.0 * len(people) * width, "The table of distances", "Round or group the covariates.")
-        positions, background = self.setup.positions.T.copy(), np.flatnonzero(people[:, a.IN_BACKGROUND])
+        positions, present = self.setup.positions.T.copy(), np.flatnonzero(people[:, a.IS_PRESENT])
         table = make_table(
-            grid, positions, people[:, a.CLUSTER], term, background, self.spacing.rank[self.order]
+            grid, positions, people[:, a.CLUSTER], term, present, self.spacing.rank[self.order]
         )
         tabled = copy(self)
         tabled.setup = self.setup._replace(nodes=grid.nodes(), table=table)
         return tabled
-
-    def new_state(self) -> State:
-        """With nobody infected. `log_density` brings its sums up to date."""
-        setup, rate, n, n_clusters = self.setup, self.bound.rate, self.n_steps, self.bound.n_clusters
-        width = (
-            max(len(self.order), len(setup.nodes)) // 512 * 512 + 552
-        )  # rows then start in different cache lines
-        names, links = spark_shapes(self.bound), max(n, n_clusters, 2) if rate.spark.between else 2
-
-        def of_spark(method: str) -> RowFormula:
-            def formula(row: Vector, *parameters: Vector) -> Vector:
-                given = dict(zip(names, parameters, strict=True))
-                return getattr(rate.spark, method)(row, given) if rate.spark.between else row
-
-            return row_formula(formula, links, len(names), rows=True)
-
-        state = State(
-            history=np.zeros((len(self.order), a.SLOT + 1), np.int64),
-            filled=np.zeros(n_clusters, np.int64),
-            spans=np.zeros((a.SOURCE + 1, width), np.int64),
-            slots=np.zeros((a.N_SLOT_ROWS, width)),
-            sources=np.zeros((N_SOURCE_ROWS, width)),
-            cells=np.zeros((a.N_LAYERS, n_clusters, n + 1)),
-            steps=np.zeros((a.N_STEP_ROWS, 2 * n + a.SPARE)),
-            decay=np.zeros((len(setup.centroids),) * 2),
-            at_nodes=np.zeros((n_clusters, len(setup.epochs) - 1, len(setup.nodes))),
-            lengths=np.zeros((4, 2, n + 2)),
-            longest=np.full(4, 2 * n),
-            counts=np.zeros((5, 2, n + 2)),
-            values=self.outputs.program.workspace()[0],
-            adjoints=np.zeros(self.outputs.program.workspace()[0].size),
-            kernel=row_formula(
-                rate.kernel.at if rate.kernel else np.exp, width, max(setup.n_kernel_parameters, 0)
-            ),
-            strength=of_spark("strength"),
-            spark_decay=of_spark("decay"),
-        )
-        state.cells[a.BETWEEN], state.steps[a.FLOOR] = setup.spark == a.CONSTANT, a.IMPOSSIBLE
-        self.set_history(state, np.zeros(0, np.int64), np.zeros((0, a.SLOT), np.int64))
-        return state
-
-    def set_history(self, state: State, cases: Ints, their_times: np.ndarray) -> None:
-        """`their_times` are the first columns of `history`."""
-        setup, n, times = self.setup, self.n_steps, state.history[:, : a.SLOT]
-        state.history[:] = n, n, -1, n, -1
-        times[cases] = their_times
-        who = np.flatnonzero(setup.people[:, a.KEEPS_SLOT] | (times[:, a.INFECTED] < n))
-        cluster, (infected, onset, last, _) = setup.people[who, a.CLUSTER], times[who].T
-        state.filled[:] = np.bincount(cluster, minlength=len(state.filled))
-        slot = setup.clusters[cluster, 0] + np.arange(len(who)) - np.searchsorted(cluster, cluster)
-        start = np.maximum(onset + 1, setup.first)
-        state.history[who, a.SLOT], state.spans[a.WHO, slot] = slot, who
-        state.spans[a.START, slot], state.spans[a.END, slot] = np.where(start <= last, (start, last + 1), n)
-        state.spans[a.LEAVES, slot] = np.minimum(infected, setup.people[who, a.LAST_THERE] + 1)
-        state.slots[a.X, slot], state.slots[a.Y, slot] = setup.positions[:, who]
-        state.slots[a.IS_CASE, slot] = (setup.first <= infected) & (infected < n)
 
     def cases(self, who: Ints, times: np.ndarray) -> tuple[Ints, Floats, Floats, Floats]:
         """Some rows of `history`, as `Histories` lists them. An uncertain period that may go on is left open."""

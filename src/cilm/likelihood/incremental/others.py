@@ -2,169 +2,210 @@
 
 import numpy as np
 
-from cilm.calculus.vector_math import log
+from cilm.calculus.row_formula import apply
+from cilm.calculus.vector_math import log, saturate
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, clear, leaves, part
-from cilm.likelihood.incremental.background import choose_kernel, dot, fill_kernel, on_background
+from cilm.likelihood.incremental.arrays import Setup, State, clear, part, plus, squared_distance
+from cilm.likelihood.incremental.background import choose_kernel, on_everyone
 from cilm.likelihood.incremental.between import change_between
+from cilm.likelihood.incremental.far import list_candidates
 from cilm.likelihood.incremental.pairs import contact_steps
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
 _MOST_GAIN = 1e4  # in one step. More would only swamp the digits of the running sum.
 
 
 @subroutine(allocates=False, inline=True)
-def infectious_span(setup: Setup, onset: int, last: int) -> tuple[int, int]:
-    """Within the window: its first step, and the one after its last. Both are `n_steps` if there is none."""
-    start = max(onset + 1, setup.first)
-    return (start, last + 1) if start <= last else (setup.n_steps, setup.n_steps)
-
-
-@subroutine(allocates=False)
-def _sum_by_step(slots: Floats, spans: Ints, first: int, n: int, row: Floats, steps: Floats) -> None:
-    changes, leaving, fractions = steps[a.FIRST_SUMS], steps[a.SECOND_SUMS], steps[a.THIRD_SUMS]
-    starts, ends, left = spans[a.START, first:], spans[a.END, first:], spans[a.LEAVES, first:]
-    strengths, weights, shares = slots[a.OWN_T, first:], slots[a.OWN_S, first:], slots[a.FRACTION_S, first:]
-    for m in range(n):
-        term, t = strengths[m] * row[m], np.uint64(left[m])
-        changes[np.uint64(starts[m])] += term
-        changes[np.uint64(ends[m])] -= term
-        leaving[t] += weights[m] * row[m]
-        fractions[t] += shares[m] * row[m]
+def _list_around(
+    setup: Setup, state: State, j: int, until: int, far: float, rng: np.random.Generator
+) -> None:
+    """The near members who are no longer at risk by step `until`, and then the candidates for a far source."""
+    patch, around, n = setup.people[j, a.PATCH], state.people[a.AROUND], 0
+    for node in setup.lists[setup.tree[patch, a.NEAR] : setup.tree[patch, a.FAR]]:
+        for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST] :][: state.filled[node]]:
+            around[np.uint64(n)] = i
+            n += (state.history[np.uint64(i), a.LEAVES] <= until) & (i != j)
+    state.marks[a.N_NEAR] = n
+    n = state.marks[a.N_AROUND] = list_candidates(setup, state, j, far, n, rng) if 0 < far < np.inf else n
+    distances, x, y = state.rows[a.DISTANCE], setup.positions[0, j], setup.positions[1, j]
+    for q in range(n):
+        distances[q] = squared_distance(state.terms, np.uint64(around[q]), x, y)
 
 
 @subroutine(allocates=False, inline=True)
-def _by_distance(setup: Setup, state: State, j: int, epoch: int) -> None:
-    k, kernel, slots, steps = setup.people[j, a.CLUSTER], state.kernel, state.slots, state.steps
-    start, n, xy = setup.clusters[k, 0], state.filled[k], setup.positions
-    first, end, row = setup.epochs[epoch], setup.epochs[epoch + 1], kernel.values[kernel.output :]
-    choose_kernel(setup, state, k, epoch)
-    on_rest = on_background(setup, state, j, epoch, 0.0)
-    fill_kernel(
-        kernel,
-        xy[0, j],
-        xy[1, j],
-        slots[a.X, start:],
-        slots[a.Y, start:],
-        n,
-        state.history[j, a.SLOT] - start,
-    )
-    on_rest = max(on_rest - dot(row, slots[a.BACKGROUND_S, start:], n), 0.0)
+def kernel_around(setup: Setup, state: State, j: int, epoch: int, first: int) -> None:
+    """Run the kernel for those AROUND j, from a place in that list on."""
+    kernel, distances, n = state.kernel, state.rows[a.DISTANCE, first:], state.marks[a.N_AROUND] - first
+    choose_kernel(setup, state, setup.people[j, a.CLUSTER], epoch)
+    n = (n + 3) // 4 * 4  # whole vectors are quicker
+    for q in range(n):
+        kernel.values[q] = np.sqrt(distances[q])
+    apply(kernel, n)
+
+
+@subroutine(allocates=False, inline=True)
+def _accumulate(changes: Floats, sums: Floats, first: int, start: int, end: int) -> None:
+    total = most = 0.0
+    for t in range(first, end):
+        total += changes[t]
+        most = max(most, total)
+        if t >= start:
+            sums[t] = total if total > 1e-3 * a.RESIDUE * most else 0.0
+
+
+@subroutine(allocates=False, inline=True)
+def _by_distance(setup: Setup, state: State, j: int, epoch: int, until: int) -> None:
+    steps, history, terms, around = state.steps, state.history, state.terms, state.people[a.AROUND]
+    first, end, reach = setup.epochs[epoch], min(setup.epochs[epoch + 1], until + 1), state.rows[a.REACH]
+    near, far, gone = steps[a.FIRST_SUMS], steps[a.SECOND_SUMS], steps[a.THIRD_SUMS]
+    choose_kernel(setup, state, setup.people[j, a.CLUSTER], epoch)
+    escapes = on_everyone(setup, state, j, epoch, 0.0)
+    kernel_around(setup, state, j, epoch, 0)
+    row = state.kernel.values[state.kernel.output :]
     for sums in range(a.FIRST_SUMS, a.THIRD_SUMS + 1):
-        clear(steps[sums], setup.n_steps + a.SPARE)
-    _sum_by_step(slots, state.spans, start, n, row, steps)
-    reach, left = slots[a.REACH, start:], state.spans[a.LEAVES, start:]
-    for m in range(n):
-        reach[m] = row[m] if left[m] >= first else reach[m] if epoch else 0.0
-    pressure = most = 0.0
-    for t in range(setup.first, end):
-        pressure += steps[a.FIRST_SUMS, t]
-        most = max(most, pressure)
+        clear(steps[sums], end)
+    for q in range(state.marks[a.N_NEAR]):
+        i, spare = np.uint64(around[q]), end + (q & 7)
+        term, left = terms[i, a.OWN_T] * row[q], history[i, a.LEAVES]
+        near[np.uint64(min(history[i, a.START], spare))] += term
+        near[np.uint64(min(history[i, a.END], spare + 8))] -= term
+        gone[np.uint64(left)] += terms[i, a.PRESENT_S] * row[q]
+        reach[q] = row[q] if left >= first else reach[q]
+    for q in range(state.marks[a.N_NEAR], state.marks[a.N_AROUND]):
+        far[history[around[q], a.START]] += state.rows[a.NEW_CHANCE, q] * row[q]
+        far[history[around[q], a.END]] -= state.rows[a.NEW_CHANCE, q] * row[q]
+        reach[q] = state.rows[a.NEW_CHANCE, q]
+    _accumulate(near, steps[a.OWN], setup.first, first, end)
+    _accumulate(far, steps[a.FROM_AFAR], setup.first, first, end)
+    for t in range(end):
+        escapes -= gone[t]
         if t >= first:
-            steps[a.OWN, t] = pressure if pressure > 1e-3 * a.RESIDUE * most else 0.0
-    for t in range(setup.n_steps - 1, first - 1, -1):
-        on_rest += steps[a.SECOND_SUMS, t + 1]
-        steps[a.ESCAPES, t], steps[a.FRACTIONS, t] = on_rest, steps[a.THIRD_SUMS, t]
+            steps[a.ESCAPES, t] = max(escapes, 0.0)
 
 
-@subroutine(allocates=False)
-def _by_contact(setup: Setup, state: State, j: int) -> None:
-    people, steps, weights = setup.people, state.steps, state.values[part(setup, a.NETWORK_WEIGHTS)]
+@subroutine(allocates=False, inline=True)
+def _place(state: State, i: int) -> int:
+    """Among the CASES, to which it is added if need be."""
+    q, n = state.history[i, a.LISTED], state.marks[a.N_CASES]
+    if q >= n or state.people[a.CASES, q] != i:
+        q, state.marks[a.N_CASES] = n, n + 1
+        state.people[a.CASES, q], state.rows[a.NEW_PRESSURE, q], state.history[i, a.LISTED] = i, 0.0, q
+    return q
+
+
+@subroutine(allocates=False, inline=True)
+def _by_contact(setup: Setup, state: State, j: int, until: int) -> None:
+    people, history, steps = setup.people, state.history, state.steps
+    weights = state.values[part(setup, a.NETWORK_WEIGHTS)]
     for number in range(people[j, a.EDGES_IN], people[j, a.EDGES_IN_END]):
         edge = setup.edges[number]
-        m = state.history[int(edge[a.OTHER_END]), a.SLOT]
-        if m >= 0:
-            start, end = contact_steps(edge, state.spans[a.START, m], state.spans[a.END, m])
-            for t in range(start, end):
-                steps[a.OWN, t] += weights[int(edge[a.NETWORK])] * edge[a.WEIGHT] * state.slots[a.OWN_T, m]
+        i = np.int64(edge[a.OTHER_END])
+        start, end = contact_steps(edge, history[i, a.START], min(history[i, a.END], until + 1))
+        for t in range(start, end):
+            steps[a.OWN, t] += weights[int(edge[a.NETWORK])] * edge[a.WEIGHT] * state.terms[i, a.OWN_T]
     for number in range(people[j, a.EDGES_OUT], people[j, a.EDGES_OUT_END]):
         edge = setup.edges[number]
-        i, contact = int(edge[a.OTHER_END]), weights[int(edge[a.NETWORK])] * edge[a.WEIGHT]
-        start, end = contact_steps(edge, setup.first, setup.n_steps)
-        for t in range(start, min(end, leaves(setup, state, i))):
+        i, contact = np.int64(edge[a.OTHER_END]), weights[int(edge[a.NETWORK])] * edge[a.WEIGHT]
+        start, end = contact_steps(edge, setup.first, until + 1)
+        for t in range(start, min(end, history[i, a.LEAVES])):
             steps[a.ESCAPES, t] += contact * state.values[setup.parts[a.S] + people[i, a.S_CLASS]]
-        if start <= state.history[i, a.INFECTED] < end:
-            m = state.history[i, a.SLOT]
-            state.slots[a.REACH, m] += contact
-            steps[a.FRACTIONS, state.history[i, a.INFECTED]] += contact * state.slots[a.FRACTION_S, m]
+        if start <= history[i, a.LEAVES] < end and state.terms[i, a.IS_CASE]:
+            state.rows[a.NEW_PRESSURE, _place(state, i)] += contact
 
 
 @subroutine(allocates=False, inline=True)
-def _ratio(share: float, included: bool) -> float:
-    """A case's rate with a source's term added or, if that is included, taken out, over its present rate."""
-    ratio = 1 - share if included else 1 + share
-    return ratio if ratio > a.RESIDUE else a.IMPOSSIBLE
-
-
-@subroutine(allocates=False)
-def _multiply(
-    slots: Floats, left: Ints, first: int, n: int, source: tuple[float, int, int], products: Floats
-) -> None:
-    strength, start, end = source
-    reach, shares, ratios = slots[a.REACH, first:], slots[a.SHARE, first:], slots[a.RATIO, first:]
-    for m in range(n):
-        ratios[m] = _ratio(strength * reach[m] * shares[m], (start <= left[m]) & (left[m] < end))
-    for m in range(n):
-        products[np.uint64(left[m])] *= ratios[m]
-
-
-@subroutine(allocates=False)
-def _across_clusters(
-    setup: Setup, state: State, j: int, source: tuple[float, int, int], products: Floats
-) -> None:
-    """As `_multiply` for the cases of all clusters. It also takes what the spark adds to the hazard from GAIN."""
-    strength, start, end = source
-    change_between(setup, state, j, start, end)
-    cells, slots, gain, own = state.cells, state.slots, state.steps[a.GAIN], setup.people[j, a.CLUSTER]
-    for k in range(len(state.filled)):
-        for t in range(setup.first, setup.n_steps):
+def _across_clusters(setup: Setup, state: State, j: int, until: int) -> None:
+    """List every near case, and take what j's spark adds to the hazard from GAIN."""
+    change_between(setup, state, j, state.history[j, a.START], state.history[j, a.END])
+    cells, gain, own = state.cells, state.steps[a.GAIN], setup.people[j, a.CLUSTER]
+    for k in range(len(state.totals)):
+        for t in range(setup.first, until + 1):
             gain[t] -= cells[a.SPARK_LEVEL, k, t] * cells[a.CHANGE, k, t] * cells[a.MASS, k, t]
-        for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-            if slots[a.IS_CASE, m] and state.spans[a.WHO, m] != j:
-                t = state.spans[a.LEAVES, m]
-                added = slots[a.OWN_Z, m] * cells[a.SPARK_LEVEL, k, t] * cells[a.CHANGE, k, t]
-                share = added / (slots[a.SCALE, m] * slots[a.PRESSURE, m] + slots[a.BY_SPARK, m])
-                share += strength * slots[a.REACH, m] * slots[a.SHARE, m] if k == own else 0.0
-                products[t] *= _ratio(share, start <= t < end)
-                gain[t] -= slots[a.FRACTION, m] * added
+    for node in setup.lists[: setup.clusters[-1, a.FIRST_PATCH]]:
+        for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST] :][: state.filled[node]]:
+            if state.terms[i, a.IS_CASE] and state.history[i, a.LEAVES] <= until and i != j:
+                _place(state, i)
     z = state.values[setup.parts[a.Z] + setup.people[j, a.OTHER_CLASS]]
-    for t in range(setup.first, leaves(setup, state, j)):  # it is in the MASS itself
+    for t in range(setup.first, min(state.history[j, a.LEAVES], until + 1)):  # it is in the MASS itself
         gain[t] += cells[a.SPARK_LEVEL, own, t] * cells[a.CHANGE, own, t] * z
 
 
 @subroutine(allocates=False, inline=True)
-def measure_others(setup: Setup, state: State, j: int) -> None:
-    """Fill in, whatever j's own history, and at each step:
+def _toggle(setup: Setup, state: State, j: int, strength: float, products: Floats) -> None:
+    """Each listed case's terms if j were infectious at its step, or were not if it is, and the ratio of chances."""
+    cases, terms, cells, n = state.people[a.CASES], state.terms, state.cells, state.marks[a.N_CASES]
+    pressures, by_spark, chances = (
+        state.rows[a.NEW_PRESSURE],
+        state.rows[a.NEW_BY_SPARK],
+        state.rows[a.NEW_CHANCE],
+    )
+    start, end = state.history[j, a.START], state.history[j, a.END]
+    for q in range(n):
+        i = np.uint64(cases[q])
+        t = state.history[i, a.LEAVES]
+        sign = -1.0 if (start <= t) & (t < end) else 1.0
+        pressures[q], by_spark[q] = (
+            plus(terms[i, a.PRESSURE], sign * strength * pressures[q]),
+            terms[i, a.BY_SPARK],
+        )
+        if setup.spark >= a.FIXED_CENTROIDS:
+            k = setup.people[i, a.CLUSTER]
+            between = plus(cells[a.BETWEEN, k, t], sign * cells[a.CHANGE, k, t])
+            by_spark[q] = terms[i, a.OWN_Z] * cells[a.SPARK_LEVEL, k, t] * between + state.steps[a.FLOOR, t]
+        chances[q] = terms[i, a.SCALE] * pressures[q] + by_spark[q]
+    for q in range((n + 3) // 4 * 4):
+        chances[q] = saturate(chances[q])
+    for q in range(n):
+        i = np.uint64(cases[q])
+        products[np.uint64(state.history[i, a.LEAVES])] *= chances[q] / terms[i, a.CHANCE]
 
-    OWN, the pressure on it; ESCAPES, Σ S · K over the others who escape; and GAIN, the running sum of what the
-    others' log-likelihood gains when it is infectious. REACH is K to each case of its cluster, at that case's step.
+
+@subroutine(allocates=False, inline=True)
+def measure_others(
+    setup: Setup, state: State, j: int, until: int, far: float, rng: np.random.Generator
+) -> None:
+    """Fill in, whatever j's own history, and at each step up to `until`:
+
+    OWN, the near pressure on it; FROM_AFAR, that of the candidates; and GAIN, the running sum of what the others'
+    log-likelihood gains when it is infectious. `far` is from `sum_far`.
     """
-    k, steps, n_steps = setup.people[j, a.CLUSTER], state.steps, setup.n_steps
-    first, n, products, gain = setup.clusters[k, 0], state.filled[k], steps[a.TERMS], steps[a.GAIN]
+    k, steps, marks = setup.people[j, a.CLUSTER], state.steps, state.marks
+    products, gain, n = steps[a.TERMS], steps[a.GAIN], 0
     if setup.n_kernel_parameters < 0:
-        for sums in range(a.OWN, a.FRACTIONS + 1):
-            clear(steps[sums], n_steps)
-        clear(state.slots[a.REACH, first:], n)
+        for sums in range(a.OWN, a.ESCAPES + 1):
+            clear(steps[sums], until + 1)
     else:
-        for epoch in range(len(setup.epochs) - 1):
-            _by_distance(setup, state, j, epoch)
-    if len(setup.edges):
-        _by_contact(setup, state, j)
+        _list_around(setup, state, j, until, far, rng)
+        for epoch in range(min(len(setup.epochs) - 1, until + 1 - setup.first)):
+            _by_distance(setup, state, j, epoch, until)
+        for q in range(marks[a.N_NEAR]):
+            i = np.uint64(state.people[a.AROUND, q])
+            state.people[a.CASES, np.uint64(n)], state.rows[a.NEW_PRESSURE, np.uint64(n)] = (
+                i,
+                state.rows[a.REACH, q],
+            )
+            n += state.terms[i, a.IS_CASE] > 0
+    marks[a.N_CASES], between = n, setup.spark >= a.FIXED_CENTROIDS
+    for q in range(n if between or len(setup.edges) else 0):
+        state.history[state.people[a.CASES, q], a.LISTED] = q
+    _by_contact(setup, state, j, until)
 
     strength = state.values[setup.parts[a.T] + setup.people[j, a.OTHER_CLASS]]
-    start, end = infectious_span(setup, state.history[j, a.ONSET], state.history[j, a.LAST_INFECTIOUS])
-    level, escapes, fractions = state.cells[a.LEVEL, k], steps[a.ESCAPES], steps[a.FRACTIONS]
-    for t in range(n_steps + 1):
-        products[t], gain[t] = 1.0, -strength * level[t] * (escapes[t] + fractions[t])
-    if setup.spark >= a.FIXED_CENTROIDS:
-        _across_clusters(setup, state, j, (strength, start, end), products)
-    else:
-        _multiply(state.slots, state.spans[a.LEAVES, first:], first, n, (strength, start, end), products)
-    for t in range(n_steps):
+    level, escapes, padded = state.cells[a.LEVEL, k], steps[a.ESCAPES], (until + 4) // 4 * 4
+    for t in range(until + 1):
+        products[t], gain[t] = 1.0, -strength * level[t] * escapes[t]
+    if between:
+        _across_clusters(setup, state, j, until)
+    _toggle(setup, state, j, strength, products)
+    start, end = state.history[j, a.START], state.history[j, a.END]
+    for t in range(padded):
         product = products[t] if products[t] > 1e-300 else 1e-300
         logarithm = log(product if product < 1e300 else 1e300)
         total = gain[t] + (-logarithm if (start <= t) & (t < end) else logarithm)
         gain[t] = total if total > -_MOST_GAIN else -_MOST_GAIN
-    for t in range(1, n_steps):
-        gain[t] += gain[t - 1]
+    total = 0.0
+    for t in range(until + 1):
+        total = gain[t] = total + gain[t]
+    for t in range(until + 1, setup.n_steps):
+        gain[t] = total

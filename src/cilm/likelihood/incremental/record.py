@@ -6,7 +6,7 @@ import numpy as np
 
 from cilm.calculus.vector_math import log
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import AT_LEAST, EXACTLY, Setup, State, clear, part
+from cilm.likelihood.incremental.arrays import AT_LEAST, EXACTLY, Setup, State, clear, part, roster
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
@@ -58,9 +58,8 @@ def count_record(setup: Setup, state: State) -> None:
         clear(counts[duration, EXACTLY], counts.shape[2])
         clear(counts[duration, AT_LEAST], counts.shape[2])
     others = counts[-1, 0]
-    for k in range(len(state.filled)):
-        for m in range(setup.clusters[k, 0], setup.clusters[k, 0] + state.filled[k]):
-            i = state.spans[a.WHO, m]
+    for k in range(len(state.totals)):
+        for i in state.people[a.ROSTER, roster(setup, state, k)]:
             infected, onset = state.history[i, a.INFECTED], state.history[i, a.ONSET]
             if infected == n_steps:
                 continue

@@ -1,0 +1,189 @@
+"""Far pairs, which are sampled instead of summed. Nothing is approximated.
+
+Think of each source as making contacts with everyone far from it, at random times and at the model's rate. The
+chance of its contacts is exp(−its pressure on everyone) times the rate of each. A contact with someone at risk
+infects, so it is part of the history: a case is either near, or has a far SOURCE. A contact with someone who
+is GONE is wasted. The wasted ones are few, and are drawn afresh by thinning whenever a move needs them. Given
+both kinds, a move need only keep each source infectious, and each wasted target gone, at those times.
+"""
+
+import math
+
+import numpy as np
+
+from cilm.likelihood.incremental import arrays as a
+from cilm.likelihood.incremental.arrays import Setup, State, squared_distance
+from cilm.likelihood.incremental.background import kernel_place
+from cilm.likelihood.kernel_bounds import BEYOND, bin_of, fill_table, kernel_at
+from cilm.runtime.arrays import Floats
+from cilm.runtime.compiled import subroutine
+
+_MOST_CONTACTS = 1e6
+
+
+class Unbounded(Exception):
+    """The kernel's bounds are too loose to sample far pairs with."""
+
+
+@subroutine(allocates=False, inline=True)
+def set_ceilings(setup: Setup, state: State, k: int) -> None:
+    ceiling, table = state.ceilings[k], state.ceilings[-3:]
+    for epoch in range(len(setup.epochs) - 1):
+        parameters = state.values[kernel_place(setup, k, epoch) :][: setup.n_kernel_parameters]
+        fill_table(setup.bounds, parameters, state.intervals[0], state.intervals[1], table)
+        for i in range(len(ceiling)):
+            ceiling[i] = max(table[BEYOND, i], ceiling[i] if epoch else 0.0)
+
+
+@subroutine(allocates=False, inline=True)
+def squared_gap(boxes: Floats, node: int, x: float, y: float) -> float:
+    across = max(max(boxes[node, 0] - x, x - boxes[node, 2]), 0.0)
+    along = max(max(boxes[node, 1] - y, y - boxes[node, 3]), 0.0)
+    return across * across + along * along
+
+
+@subroutine(allocates=False, inline=True)
+def exceeds(setup: Setup, state: State, k: int, step: int, squared: float, least: float) -> float:
+    """The kernel at a step and distance, or 0 if a bound shows that it is at most `least`."""
+    if not state.ceilings[k, bin_of(squared, setup.bounds.first_key)] > least:
+        return 0.0
+    place = kernel_place(setup, k, step - setup.first if len(setup.epochs) > 2 else 0)
+    parameters = state.values[place : place + setup.n_kernel_parameters]
+    return kernel_at(setup.bounds, parameters, state.intervals[0], math.sqrt(squared))
+
+
+@subroutine(allocates=False, inline=True)
+def _far_nodes(setup: Setup, j: int) -> slice:
+    patch = setup.people[j, a.PATCH]
+    return slice(setup.tree[patch, a.FAR], setup.tree[patch, a.FAR_END])
+
+
+@subroutine(allocates=False, inline=True)
+def sum_far(setup: Setup, state: State, j: int) -> float:
+    """Fill in FAR_SUMS: over j's far nodes, the running sum of their members times a bound on the kernel."""
+    nodes, sums, total = setup.lists[_far_nodes(setup, j)], state.rows[a.FAR_SUMS], 0.0
+    ceiling, x, y = state.ceilings[setup.people[j, a.CLUSTER]], setup.positions[0, j], setup.positions[1, j]
+    for q in range(len(nodes)):
+        node = np.uint64(nodes[q])
+        bound = ceiling[bin_of(squared_gap(setup.boxes, node, x, y), setup.bounds.first_key)]
+        total, state.rows[a.FAR_CEILINGS, q] = total + state.filled[node] * bound, bound
+        sums[q] = total
+    return total
+
+
+@subroutine(allocates=False, inline=True)
+def _pick(setup: Setup, state: State, node: int, rng: np.random.Generator) -> int:
+    """One of a node's members, with equal chances."""
+    rank, tree = np.int64(rng.random() * state.filled[node]), setup.tree
+    while tree[node, a.FAR_END] == 0:
+        left = tree[node, a.LEFT]
+        right = np.int64(rank >= state.filled[left])
+        rank, node = rank - right * state.filled[left], left + right
+    return state.people[a.MEMBERS, tree[node, a.FIRST] + rank]
+
+
+@subroutine(allocates=False, inline=True)
+def list_candidates(
+    setup: Setup, state: State, j: int, total: float, n: int, rng: np.random.Generator
+) -> int:
+    """Add some far members to the n AROUND j, at random, and its own far source. One of them may become that.
+
+    Each one's WEIGHT is T over how many times it was expected to be drawn. Gives the new length.
+    """
+    nodes, sums, history, most = (
+        setup.lists[_far_nodes(setup, j)],
+        state.rows[a.FAR_SUMS],
+        state.history,
+        n + a.MOST_CANDIDATES,
+    )
+    around, weights, spacing = (
+        state.people[a.AROUND],
+        state.rows[a.NEW_CHANCE],
+        total / history[j, a.N_CANDIDATES],
+    )
+    source, q, level = history[j, a.SOURCE], 0, spacing * rng.standard_exponential()
+    for p in range(len(nodes) if source >= 0 else 0):
+        if 0 <= source - setup.tree[nodes[p], a.FIRST] < setup.tree[nodes[p], a.SIZE]:
+            around[n], weights[n] = (
+                source,
+                state.terms[source, a.OWN_T] * spacing / state.rows[a.FAR_CEILINGS, p],
+            )
+            n += 1
+            break
+    while level < total and n < most:
+        while sums[q] <= level:
+            q += 1
+        i = _pick(setup, state, nodes[q], rng)
+        if history[i, a.START] <= setup.people[j, a.INFECTED_BY]:
+            around[n], weights[n] = i, state.terms[i, a.OWN_T] * spacing / state.rows[a.FAR_CEILINGS, q]
+            n += 1
+        level += spacing * rng.standard_exponential()
+    return n
+
+
+@subroutine(allocates=False, inline=True)
+def add_pair(state: State, source: int, target: int, start: int, end: int) -> None:
+    """Past the end of the arrays they are only counted."""
+    n, terms = min(state.marks[a.N_PAIRS], len(state.distances) - 1), state.terms
+    state.pairs[n, 0], state.pairs[n, 1], state.pairs[n, 2], state.pairs[n, 3] = source, target, start, end
+    state.distances[n] = math.sqrt(squared_distance(terms, source, terms[target, a.X], terms[target, a.Y]))
+    state.marks[a.N_PAIRS] += 1
+
+
+@subroutine(allocates=False, inline=True)
+def draw_wasted(
+    setup: Setup,
+    state: State,
+    j: int,
+    total: float,
+    span: tuple[float, int],
+    how: tuple[bool, bool],
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """The first and last times within a span of the wasted contacts that j makes, or else that it receives.
+
+    `how` says whether they are those that it makes, and whether to add them to the pairs.
+    """
+    (start, end), (outward, listed), k = span, how, setup.people[j, a.CLUSTER]
+    nodes, sums, terms, history = (
+        setup.lists[_far_nodes(setup, j)],
+        state.rows[a.FAR_SUMS],
+        state.terms,
+        state.history,
+    )
+    running, levels, first, last = state.cells[a.RUNNING, k], state.cells[a.LEVEL, k], np.inf, -np.inf
+    if not start < end:
+        return first, last
+    before = running[int(start)] + (start - int(start)) * levels[int(start)]
+    most = (
+        state.totals[k, a.MOST_S] * terms[j, a.OWN_T]
+        if outward
+        else state.totals[k, a.MOST_T] * terms[j, a.PRESENT_S]
+    )
+    spacing = 1 / (most * (running[end] - before))
+    if not total / spacing < _MOST_CONTACTS:
+        state.marks[a.UNBOUNDED] = 1
+        return first, last
+    q, level = 0, spacing * rng.standard_exponential()
+    while level < total:
+        while sums[q] <= level:
+            q += 1
+        level += spacing * rng.standard_exponential()
+        other, reached, step = (
+            _pick(setup, state, nodes[q], rng),
+            before + rng.random() * (running[end] - before),
+            int(start),
+        )
+        while step < end - 1 and running[step + 1] <= reached:
+            step += 1
+        time = step + min((reached - running[step]) / levels[step], 1 - 1e-9)
+        source, target = (j, other) if outward else (other, j)
+        if history[source, a.START] <= step < history[source, a.END] and time >= terms[target, a.GONE]:
+            least = rng.random() * most * state.rows[a.FAR_CEILINGS, q]
+            least /= terms[source, a.OWN_T] * terms[target, a.PRESENT_S]
+            squared = squared_distance(terms, other, terms[j, a.X], terms[j, a.Y])
+            if exceeds(setup, state, k, step, squared, least) > least:
+                first, last = min(first, time), max(last, time)
+                if listed:
+                    add_pair(state, source, target, step, step + 1)
+    return first, last

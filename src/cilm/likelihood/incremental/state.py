@@ -1,0 +1,96 @@
+"""Making one chain's arrays."""
+
+import numpy as np
+
+from cilm.calculus.expression import Vector
+from cilm.calculus.row_formula import RowFormula, row_formula
+from cilm.likelihood.incremental import arrays as a
+from cilm.likelihood.incremental.arrays import Setup, State
+from cilm.likelihood.incremental.engine import Engine
+from cilm.likelihood.incremental.outputs import spark_shapes
+from cilm.runtime.arrays import Ints
+from cilm.runtime.limits import require_memory
+
+_FIRST_CANDIDATES = 32
+
+
+def new_state(engine: Engine) -> State:
+    """With nobody infected. `log_density` brings its sums up to date."""
+    setup, rate, n, n_clusters = engine.setup, engine.bound.rate, engine.n_steps, engine.bound.n_clusters
+    size, names = len(engine.order), spark_shapes(engine.bound)
+    # With this much over a power of two, the rows start in different cache lines.
+    width = (max(size, len(setup.nodes)) + a.MOST_CANDIDATES) // 512 * 512 + 552
+
+    def of_spark(method: str) -> RowFormula:
+        def formula(row: Vector, *parameters: Vector) -> Vector:
+            given = dict(zip(names, parameters, strict=True))
+            return getattr(rate.spark, method)(row, given) if rate.spark.between else row
+
+        return row_formula(formula, max(n, n_clusters, 2) if rate.spark.between else 2, len(names), rows=True)
+
+    values = engine.outputs.program.workspace()[0]
+    state = State(
+        history=np.zeros((size, a.N_HISTORY_COLUMNS), np.int64),
+        terms=np.zeros((size, a.N_TERMS)),
+        people=np.zeros((a.LATE_ONES + 1, width), np.int64),
+        filled=np.zeros(len(setup.tree), np.int64),
+        pairs=np.zeros((1024, 4), np.int32),
+        distances=np.zeros(1024),
+        segments=np.zeros((n_clusters, len(setup.epochs) - 1, 3), np.int64),
+        rows=np.zeros((a.N_ROWS, width)),
+        cells=np.zeros((a.N_LAYERS, n_clusters, n + 1)),
+        steps=np.zeros((a.N_STEP_ROWS, 2 * n + 2 * a.SPARE)),
+        totals=np.zeros((n_clusters, 3)),
+        marks=np.zeros(a.N_MARKS, np.int64),
+        decay=np.zeros((len(setup.centroids),) * 2),
+        at_nodes=np.zeros((n_clusters, len(setup.epochs) - 1, len(setup.nodes))),
+        ceilings=np.zeros((n_clusters + 3, len(setup.bounds.near))),
+        intervals=np.tile(setup.bounds.blank, (2, 1)),
+        lengths=np.zeros((4, 2, n + 2)),
+        longest=np.full(4, 2 * n),
+        counts=np.zeros((5, 2, n + 2)),
+        values=values,
+        adjoints=np.zeros(values.size),
+        kernel=row_formula(
+            rate.kernel.at if rate.kernel else np.exp, width, max(setup.n_kernel_parameters, 0)
+        ),
+        strength=of_spark("strength"),
+        spark_decay=of_spark("decay"),
+    )
+    state.cells[a.BETWEEN], state.steps[a.FLOOR] = setup.spark == a.CONSTANT, a.IMPOSSIBLE
+    state.terms[:, [a.X, a.Y]], state.history[:, a.N_CANDIDATES] = setup.positions.T, _FIRST_CANDIDATES
+    set_history(setup, state, np.zeros(0, np.int64), np.zeros((0, a.N_TIMES), np.int64))
+    return state
+
+
+def set_history(setup: Setup, state: State, cases: Ints, times: np.ndarray) -> None:
+    """`times` are the first columns of `history`. Every case is near, and no pairs are listed."""
+    n, history, people, tree = setup.n_steps, state.history, setup.people, setup.tree
+    history[:, : a.N_TIMES], history[:, a.LATE] = (n, n, -1, n), n
+    history[:, [a.PLACE, a.SOURCE, a.CHILD, a.SIBLING, a.STAMP]] = -1
+    traced = times[:, a.INFECTED] < setup.horizon
+    history[cases[traced], : a.N_TIMES] = times[traced]
+    infected, onset, last, _ = history[:, : a.N_TIMES].T
+    start = np.maximum(onset + 1, setup.first)
+    history[:, a.START], history[:, a.END] = np.where(start <= last, (start, last + 1), n)
+    state.terms[:, a.GONE] = history[:, a.LEAVES] = np.minimum(infected, people[:, a.LAST_THERE] + 1)
+    state.terms[:, a.IS_CASE] = (setup.first <= infected) & (infected < n)
+
+    who = np.flatnonzero(people[:, a.IS_CULLED] | (infected < n))
+    before = np.searchsorted(who, tree[:, a.FIRST])
+    state.filled[:] = np.searchsorted(who, tree[:, a.FIRST] + tree[:, a.SIZE]) - before
+    for row, column in ((a.ROSTER, a.CLUSTER), (a.MEMBERS, a.PATCH)):
+        node = people[who, column]
+        history[who, a.PLACE] = tree[node, a.FIRST] + np.arange(len(who)) - before[node]
+        state.people[row, history[who, a.PLACE]] = who
+    state.segments[:], state.marks[[a.N_PAIRS, a.N_LATE]] = 0, 0
+
+
+def with_room_for_pairs(state: State) -> State:
+    if state.marks[a.N_PAIRS] < len(state.distances):
+        return state
+    length, state.marks[a.N_PAIRS] = 2 * int(state.marks[a.N_PAIRS]), 0
+    require_memory(
+        24.0 * length, "Listing the pairs of the infected", "Use a shorter --window or fewer --chains."
+    )
+    return state._replace(pairs=np.zeros((length, 4), np.int32), distances=np.zeros(length))

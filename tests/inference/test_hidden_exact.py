@@ -1,0 +1,188 @@
+"""The sampler of hidden histories against a list of them all, over the whole family of models."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from enumeration import Enumeration
+from pairs import model_and_twin
+
+import cilm
+from cilm.inference.hidden.hamiltonian import FULL, QUICK
+from cilm.inference.hidden.step import HiddenStep
+from cilm.inference.hidden.workspace import Workspace
+from cilm.inference.steps.step import ChainState
+from cilm.likelihood.incremental.engine import Engine
+from cilm.model.bound import bind
+
+pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
+
+WINDOW, LOOKBACK, BATCHES, NAN = (1, 6), 3, 20, np.nan
+RECORDS = {
+    "detections": {},
+    "period": {"period": 2},
+    "uncertain latent": {"uncertain": ["latent"]},
+    "uncertain period": {"period": 3, "uncertain": ["period"]},
+    "tests beside detections": {"tested": True, "sensitivity": "beta(8, 2)", "cryptic": 1},
+    "surveys": {"tested": True, "detected": False, "sensitivity": "beta(8, 2)", "specificity": "beta(18, 2)"},
+    "uncertain cryptic": {"tested": True, "detected": False, "cryptic": 1, "uncertain": ["cryptic"]},
+    "onsets": {"onsets": True, "detected": False, "uncertain": ["latent"]},
+    "tracing": {"traced": True},
+}
+PARTS = {
+    "power": {"clustered": False},
+    "constant": {
+        "clustered": False,
+        "spark": "constant",
+        "kernel": "gaussian",
+        "forms": ("log-linear", "linear"),
+    },
+    "network": {
+        "clustered": False,
+        "network": True,
+        "kernel": "cauchy",
+        "forms": ("power-sum", "log-linear"),
+    },
+    "network alone": {"clustered": False, "network": True, "kernel": None, "spark": "constant"},
+    "m1": {"spark": "m1", "vary": ["epsilon", "alpha"], "kernel": "exponential"},
+    "m2": {"spark": "m2", "regions": True, "forms": ("linear", "power-sum")},
+    "m3": {"spark": "m3", "vary": ["beta"], "network": True},
+    "m4": {"spark": "m4", "forms": ("log-linear", "log-linear")},
+    "alarm": {"clustered": False, "alarm": "hill", "spark": "constant"},
+    "reach": {"spark": "m2", "alarm": "exponential", "alarm_on": "reach", "alarm_count": "cluster"},
+}
+PARTS["reach"]["kernel"] = "offset-power"
+
+
+def problem(seed, parts, tested=False, detected=True, onsets=False, traced=False, period=None, **record):
+    """A few individuals along a strip, so that some pairs are far."""
+    rng, size = np.random.default_rng(seed), 4 if record.get("uncertain") else 5
+    zone = np.array([0, 0, 1, 0, 1][:size])
+    table = pd.DataFrame(
+        {
+            "id": range(size),
+            "x": 1.2 * rng.permutation(size) + rng.uniform(0, 0.5, size),
+            "y": rng.uniform(0, 0.5, size) + 1.5 * zone * parts.get("clustered", True),
+            "z": rng.uniform(0, 2, size),
+            "w": 1.0 + np.arange(size) % 2,
+            "zone": zone,
+            "county": np.arange(size) % 2,
+            "culled": [rng.integers(3, 6), NAN, rng.choice([0, 2, 4]), NAN, NAN][:size],
+        }
+    )
+    times = [rng.integers(0, 3), rng.integers(4, 7), NAN, NAN, rng.choice([NAN, 5])][:size]
+    columns = {"detected": times} if detected else {"onset": times} if onsets else {}
+    if traced:
+        columns |= {"earliest": [NAN, 1, NAN, 2, NAN], "latest": [NAN, 3, NAN, 5, NAN]}
+        columns |= {"infected": [times[0] - 2, NAN, NAN, NAN, NAN]}
+    table, tests = (
+        table.assign(**columns),
+        [(0, 1, 1), (1, 2, 0), (1, 4, 1), (3, 3, 0), (3, 6, seed % 2)] * tested,
+    )
+    latent = (
+        1 if "latent" in record.get("uncertain", ()) or not detected else 1 + seed % 2 - traced * (seed % 2)
+    )
+    outbreak = cilm.read_outbreak(
+        table,
+        **{name: name for name in columns},
+        removed="culled",
+        tests=pd.DataFrame(tests, columns=["id", "t", "result"]) if tests else None,
+        never="none",
+        latent=latent,
+        period=period,
+    )
+    model, twin = model_and_twin(outbreak, WINDOW, rng, **parts)
+    model = replace(
+        model, condition_on_unexplained=False, lookback=LOOKBACK, delay=2 if detected else None, **record
+    )
+    every = Enumeration(twin, table, LOOKBACK, tests, latent, period or np.inf, record.get("cryptic", 0))
+    return bind(model, outbreak, WINDOW, seed), every
+
+
+def named(engine, position):
+    return dict(zip(engine.bound.layout.names, engine.outputs.to_points(position), strict=True))
+
+
+def moderate_position(engine, rng):
+    """Where neither infection nor escape is nearly certain."""
+    position = rng.normal(-0.6, 0.3, engine.bound.layout.n_free)
+    centres = {"seeding": -2.5, "epsilon": -2.5, "scale": 1, "sensitivity": 1.5, "specificity": 2, "beta": 0}
+    for p, name in enumerate(engine.bound.layout.free):
+        position[p] += 0.6 + centres.get(name, 0.7 if name.endswith((".mean", ".shape")) else -0.6)
+    return position
+
+
+def sample(engine, position, free, rng):
+    """With one coordinate free. By batch: its draws, and the chance of each individual's infection at each step."""
+    step, state = HiddenStep(engine, 1, 0.8), ChainState(position)
+    step.n_sweeps, step.full_every, step.count_every = 20, 2, 1
+    step.start(state, rng)
+    sampler, work = step.sampler, step.work
+    work.position[:], sampler.factors[:] = position, 0
+    sampler.factors[:, free, 0], sampler.sizes[[QUICK, FULL]] = 0.5, (not step.need_pairs[free], 1)
+    work.value_and_gradient(position)
+    for _ in range(2):
+        step.adapt(None)
+        step.run(state, rng, 50, tune=True)
+    draws, chances = [], []
+    for _ in range(BATCHES):
+        work.infections[:] = 0
+        draws.append(step.run(state, rng, 100, tune=False)[1]["position"][:, free])
+        chances.append(work.infections[engine.place] / (100 * step.n_sweeps))
+    return np.array(draws), np.array(chances)
+
+
+def assert_close(batches, exact, most_error):
+    error = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
+    assert error.max() < most_error
+    assert (np.abs(batches.mean(axis=0) - exact) < 5 * error + 0.002).all()
+
+
+CASES = [
+    (record, parts, patches)
+    for number, (record, parts) in enumerate(product(RECORDS, PARTS))
+    for patches in (np.inf, 0.1)
+    if (record == "detections" or (number + number // len(PARTS)) % 5 == (patches < 1))
+    and not (record in ("onsets", "tracing") and "alarm" in PARTS[parts])
+]
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)), ids=str)
+def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case):
+    (record, parts, patches), rng = case, np.random.default_rng(seed)
+    bound, every = problem(seed, PARTS[parts], **RECORDS[record])
+    engine = Engine(bound, patches)
+    position, free = moderate_position(engine, rng), rng.integers(bound.layout.n_free)
+    draws, chances = sample(engine, position, free, rng)
+
+    grid = np.linspace(draws.min() - draws.std(), draws.max() + draws.std(), 30)
+    weights, tables = [], []
+    for position[free] in grid:
+        prior, (total, table) = (
+            np.exp(engine.outputs.program(position)[0]),
+            every.infections(named(engine, position)),
+        )
+        weights.append(prior * total)
+        tables.append(prior * table)
+    assert_close(chances, np.sum(tables, axis=0) / np.sum(weights), 0.015)
+    scaled, grid = (draws - draws.mean()) / draws.std(), (grid - draws.mean()) / draws.std()
+    assert_close(scaled.mean(axis=1), np.average(grid, weights=weights), 0.08)
+    assert_close(np.abs(scaled).mean(axis=1), np.average(np.sqrt(grid**2), weights=weights), 0.08)
+
+
+@pytest.mark.parametrize("patches", [np.inf, 0.1])
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS)))
+def test_the_gradient_given_a_history(seed, parts, patches):
+    rng = np.random.default_rng(seed)
+    engine = Engine(problem(seed, PARTS[parts], **[*RECORDS.values()][seed % 7])[0], patches)
+    work, position = Workspace(engine), moderate_position(engine, rng)
+    work.value_and_gradient(position)
+    for _ in range(10):
+        work.scan(engine.movable, rng)
+    nudges = 1e-5 * np.eye(len(position))
+    ups, downs = (
+        np.array([work.value_and_gradient(x)[0] for x in position + side]) for side in (nudges, -nudges)
+    )
+    np.testing.assert_allclose(work.value_and_gradient(position)[1], (ups - downs) / 2e-5, atol=1e-4)
