@@ -12,7 +12,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import require
+from common import require, uniformity
 from scipy import stats
 
 import cilm
@@ -31,10 +31,6 @@ def replicate(model, names, seed):
     return list(truth.values()), [fit.draws[name][0, ::THINNING] for name in names], fit.divergences > 0
 
 
-def p_value(ranks):
-    return stats.chisquare(np.bincount(ranks * BINS // (KEPT + 1), minlength=BINS)).pvalue
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=500, help="epidemics for each model")
@@ -49,8 +45,8 @@ def main():
         ranks, shifted = ((draws < factor * truths[:, :, None]).sum(axis=2).T for factor in (1, 1.15))
         for name, own, other in zip(names, ranks, shifted, strict=True):
             axes = panels[len(right)]
-            right.append(p_value(own))
-            wrong.append(p_value(other))
+            right.append(uniformity(own, KEPT))
+            wrong.append(uniformity(other, KEPT))
             print(
                 f"| {label} | {name} | {np.mean((own >= 5) & (own < 95)):.1%} | {right[-1]:.2f} | {wrong[-1]:.0e} |"
             )

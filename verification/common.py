@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import cilm
 
@@ -22,6 +23,11 @@ def require(holds, claim):
     print(f"{'Passed' if holds else 'FAILED'}: {claim}")
     if not holds:
         sys.exit(1)
+
+
+def uniformity(ranks, n_draws, bins=10):
+    """The p-value that ranks among some draws are uniform."""
+    return stats.chisquare(np.bincount(ranks * bins // (n_draws + 1), minlength=bins)).pvalue
 
 
 def town(seed, size=400):

@@ -20,6 +20,7 @@ from cilm.model.bound import bind
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
 
 WINDOW, LOOKBACK, BATCHES, NAN = (1, 6), 3, 20, np.nan
+CHANCE_ERROR = 0.015
 RECORDS = {
     "detections": {},
     "period": {"period": 2},
@@ -105,13 +106,16 @@ def named(engine, position):
     return dict(zip(engine.bound.layout.names, engine.outputs.to_points(position), strict=True))
 
 
-def moderate_position(engine, rng):
-    """Where neither infection nor escape is nearly certain."""
-    position = rng.normal(-0.6, 0.3, engine.bound.layout.n_free)
+def moderate_position(engine, every, rng):
+    """Where neither infection nor escape is nearly certain. Far higher rates lock each case to its source."""
     centres = {"seeding": -2.5, "epsilon": -2.5, "scale": 1, "sensitivity": 1.5, "specificity": 2, "beta": 0}
-    for p, name in enumerate(engine.bound.layout.free):
-        position[p] += 0.6 + centres.get(name, 0.7 if name.endswith((".mean", ".shape")) else -0.6)
-    return position
+    while True:
+        position, level = rng.normal(-0.6, 0.6, engine.bound.layout.n_free), rng.normal(-1, 1)
+        for p, name in enumerate(engine.bound.layout.free):
+            usual = 0.7 if name.endswith((".mean", ".shape")) else rng.normal(level, 0.5)
+            position[p] = centres.get(name, usual) + rng.normal(0, 0.3)
+        if 0.5 < max(every.rate(i, 3, named(engine, position)).max() for i in range(4)) < 2:
+            return position
 
 
 def sample(engine, position, free, rng):
@@ -126,16 +130,23 @@ def sample(engine, position, free, rng):
     for _ in range(2):
         step.adapt(None)
         step.run(state, rng, 50, tune=True)
-    draws, chances = [], []
-    for _ in range(BATCHES):
-        work.infections[:] = 0
-        draws.append(step.run(state, rng, 100, tune=False)[1]["position"][:, free])
-        chances.append(work.infections[engine.place] / (100 * step.n_sweeps))
+    for n in (50, 200, 1000):  # until they are precise enough to tell
+        draws, chances = [], []
+        for _ in range(BATCHES):
+            work.infections[:] = 0
+            draws.append(step.run(state, rng, n, tune=False)[1]["position"][:, free])
+            chances.append(work.infections[engine.place] / (n * step.n_sweeps))
+        if error_of(chances).max() < CHANCE_ERROR and error_of(np.mean(draws, 1)) < 0.04 * np.std(draws):
+            break
     return np.array(draws), np.array(chances)
 
 
+def error_of(batches):
+    return np.std(batches, axis=0, ddof=1) / np.sqrt(len(batches))
+
+
 def assert_close(batches, exact, most_error):
-    error = batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
+    error = error_of(batches)
     assert error.max() < most_error
     assert (np.abs(batches.mean(axis=0) - exact) < 5 * error + 0.002).all()
 
@@ -154,7 +165,7 @@ def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case)
     (record, parts, patches), rng = case, np.random.default_rng(seed)
     bound, every = problem(seed, PARTS[parts], **RECORDS[record])
     engine = Engine(bound, patches)
-    position, free = moderate_position(engine, rng), rng.integers(bound.layout.n_free)
+    position, free = moderate_position(engine, every, rng), rng.integers(bound.layout.n_free)
     draws, chances = sample(engine, position, free, rng)
 
     grid = np.linspace(draws.min() - draws.std(), draws.max() + draws.std(), 30)
@@ -166,18 +177,19 @@ def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case)
         )
         weights.append(prior * total)
         tables.append(prior * table)
-    assert_close(chances, np.sum(tables, axis=0) / np.sum(weights), 0.015)
+    assert_close(chances, np.sum(tables, axis=0) / np.sum(weights), CHANCE_ERROR)
     scaled, grid = (draws - draws.mean()) / draws.std(), (grid - draws.mean()) / draws.std()
     assert_close(scaled.mean(axis=1), np.average(grid, weights=weights), 0.08)
-    assert_close(np.abs(scaled).mean(axis=1), np.average(np.sqrt(grid**2), weights=weights), 0.08)
+    assert_close(np.abs(scaled).mean(axis=1), np.average(np.abs(grid), weights=weights), 0.08)
 
 
 @pytest.mark.parametrize("patches", [np.inf, 0.1])
 @pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS)))
 def test_the_gradient_given_a_history(seed, parts, patches):
     rng = np.random.default_rng(seed)
-    engine = Engine(problem(seed, PARTS[parts], **[*RECORDS.values()][seed % 7])[0], patches)
-    work, position = Workspace(engine), moderate_position(engine, rng)
+    bound, every = problem(seed, PARTS[parts], **[*RECORDS.values()][seed % 7])
+    engine = Engine(bound, patches)
+    work, position = Workspace(engine), moderate_position(engine, every, rng)
     work.value_and_gradient(position)
     for _ in range(10):
         work.scan(engine.movable, rng)

@@ -13,6 +13,7 @@ import xarray as xr
 from outbreaks import random_table, read
 
 import cilm
+from cilm.inference.storage import FORMAT
 
 
 class Stretched(cilm.Kernel):
@@ -119,6 +120,40 @@ def test_the_committed_fit_of_format_1():
     assert len(cilm.predict(fit, 3, simulations=5, seed=1).curve) == 3
 
 
+def hidden_fit():
+    table = random_table(1).assign(id=range(24), detected=lambda table: table["infected"] + 3)
+    table = table.drop(columns="infected").assign(culled=table["detected"] + 1, latest=[-1] + [None] * 23)
+    tests = pd.DataFrame({"id": [2, 3, 3], "t": [2, 4, 6], "result": [0, 0, 1]})
+    roles = {"detected": "detected", "removed": "culled", "latest": "latest", "tests": tests}
+    outbreak = cilm.read_outbreak(table, latent=1, never="none", **roles)
+    model = cilm.Model(delay=2, uncertain=["latent"], sensitivity="beta(9, 1)", cryptic=1)
+    return cilm.fit(model, outbreak, (2, 8), seed=1, chains=2, draws=10, warmup=50)
+
+
+def test_the_committed_fit_of_format_2():
+    fit = cilm.load(Path(__file__).with_name("format-2.nc"))
+    assert (fit.window, fit.model.delay, fit.model.uncertain, fit.model.cryptic) == (
+        (2, 8),
+        2,
+        ("latent",),
+        1,
+    )
+    assert (len(fit.outbreak.tests_frame()), np.isfinite(fit.outbreak.latest).sum()) == (3, 1)
+    assert fit.draws["delay.mean"][0, 0] == 2.8657188165574294
+    assert (fit.undetected.sum(), fit._hidden.histories.infected.sum()) == (160, 1149)
+    assert fit.infection_times["probability"].sum() == pytest.approx(23.99375)
+    assert len(cilm.predict(fit, 3, simulations=5, seed=1).curve) == 3
+
+
+def test_a_fit_with_hidden_times_comes_back_whole(tmp_path):
+    fit = hidden_fit()
+    fit.save(tmp_path / "fit.nc")
+    loaded = cilm.load(tmp_path / "fit.nc")
+    assert_same(fit, loaded)
+    assert repr(loaded) == repr(fit)
+    assert_same(*(cilm.predict(each, 3, simulations=5, seed=1).curve for each in (fit, loaded)))
+
+
 @pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.9, 0.999])
 def test_a_truncated_file(saved, share):
     saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
@@ -137,7 +172,7 @@ def test_a_changed_draw_is_noticed(saved):
 def test_foreign_missing_and_future_files(saved, tmp_path):
     xr.Dataset({"a": ("x", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with h5py.File(saved, "a") as file:
-        file.attrs["cilm_format"] = 2
+        file.attrs["cilm_format"] = FORMAT + 1
     for path, message in [
         (tmp_path / "other.nc", "not a saved fit"),
         (tmp_path / "no", "Cannot open"),

@@ -149,6 +149,17 @@ def test_chains_equal_the_local_ones(cluster, local_fit):
         np.testing.assert_allclose(fit.draws[name], draws, rtol=1e-9)
 
 
+def test_chains_with_hidden_times_equal_the_local_ones_and_can_go_on(cluster, monkeypatch):
+    monkeypatch.setattr("cilm.inference.fit.HIDDEN_DRAWS", 50)
+    table = random_table(3, n=60).rename(columns={"infected": "detected"})
+    outbreak = cilm.read_outbreak(table, detected="detected", removed="culled", latent=1, never="none")
+    local, before = cilm.fit(cilm.Model(delay=2), outbreak, (1, 7), seed=1), cluster.tasks_done()
+    fit = cilm.fit(local.model, outbreak, (1, 7), seed=1, scheduler=cluster.client)
+    assert cluster.tasks_done() >= before + 8 and fit.undetected.shape[1] > 50
+    np.testing.assert_array_equal(fit.undetected, local.undetected)
+    pd.testing.assert_frame_equal(fit.infection_times, local.infection_times)
+
+
 def test_predictions_equal_the_local_ones(cluster, local_fit):
     options = {"after": 2, "simulations": 5000, "controls": {"ring": cilm.Control(cull_radius=2)}, "seed": 1}
     local, before = cilm.predict(local_fit, **options), cluster.tasks_done()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cilm.calculus.expression import as_vector, inputs
+from cilm.calculus.expression import as_vector
 from cilm.calculus.program import Program
 from cilm.inference.distance_unit import better_scale, unit_warnings
 from cilm.inference.hidden.posterior import HiddenSample
@@ -51,8 +51,7 @@ def _pull(sample: HiddenSample) -> list[str]:
     of_record = [parameter.name for parameter in engine.observation.parameters]
     if not set(layout.free) - set(of_record):
         return []
-    work, free = sample.last, inputs(layout.n_free)
-    parts = layout.constrain(free)
+    work, free, parts = sample.last, engine.outputs.coordinates, engine.outputs.constrained
     kept = sum(parts.log_priors[name] for name in of_record if name in parts.log_priors)
     posterior, likelihood = (
         _Less(work, Program(free, as_vector(parts.log_jacobian + terms)))

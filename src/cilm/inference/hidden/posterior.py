@@ -11,19 +11,21 @@ from cilm.inference.chains import Chain, Settings, extend_chains, joined, start_
 from cilm.inference.diagnostics import LEAST_ESS, MOST_R_HAT, monitored, summarise
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.hidden.step import HiddenStep
-from cilm.inference.hidden.workspace import Kept, Workspace
+from cilm.inference.hidden.workspace import Kept, TooFar, Workspace
 from cilm.inference.steps.step import ChainState
+from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.engine import Engine
-from cilm.likelihood.incremental.far import Unbounded
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats
 from cilm.runtime.limits import MAX_DRAWS, require_memory
 from cilm.runtime.progress import say
+from cilm.runtime.seeds import stream
 
 HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 200
 _GROWTH = 1.5
 _MOST_DRAWS, _FEWEST_AT_MOST = 40_000, 2_000  # in each chain
 _BUDGET = 3e7  # of a chain's draws times the number infected
+_TRIAL_DRAWS, _MOST_FOR_ALL_PAIRS = 20, 2_000
 _TOLERANCE = 1e-3  # in the log-likelihood
 
 
@@ -44,8 +46,19 @@ def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_conver
         effect.check_identified(set(bound.model.fixed))
     try:
         return _sample(Engine(bound), settings, seed, until_converged)
-    except Unbounded:
+    except TooFar:
         return _sample(Engine(bound, patch_weight=np.inf), settings, seed, until_converged)
+
+
+def _check_reach(step: HiddenStep, start: ChainState, seed: int) -> None:
+    """Under a flat kernel most sources are far, and naming them would hold the kernel almost still."""
+    if step.engine.has_far and step.engine.found.sum() <= _MOST_FOR_ALL_PAIRS:
+        trial = Chain([step], start, stream(seed, "reach"))
+        trial.sweep(_TRIAL_DRAWS, tune=True)
+        work = _step(trial).work
+        far, near = (work.state.history[:, a.SOURCE] >= 0).sum(), work.state.terms[:, a.IS_CASE].sum()
+        if far > near and work.infected.sum() <= _MOST_FOR_ALL_PAIRS:
+            raise TooFar
 
 
 def _sample(exact: Engine, settings: Settings, seed: int, until_converged: bool) -> HiddenSample:
@@ -58,7 +71,9 @@ def _sample(exact: Engine, settings: Settings, seed: int, until_converged: bool)
     for fineness in range(99):
         engine = exact.with_table(fineness) or exact
         step = HiddenStep(engine, settings.chains, settings.target_accept)
-        chains = start_chains([step], ChainState(exact.bound.layout.start()), settings, seed)
+        start = ChainState(exact.bound.layout.start())
+        _check_reach(step, start, seed)
+        chains = start_chains([step], start, settings, seed)
         accurate = _is_accurate(engine, exact, chains)
         if accurate and until_converged:
             chains = _go_on(engine, chains)

@@ -40,8 +40,10 @@ def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
     floor[:] = (engine.found.sum() + 1) / (len(engine.found) * engine.n_steps)
     work.value_and_gradient(position)
     _scale_levels(work, 0.0)
-    state.values[engine.setup.parts[a.OF_RECORD] + a.SEEDING] = floor[0]
+    place = engine.setup.parts[a.OF_RECORD] + a.SEEDING
+    seeding, state.values[place] = state.values[place], floor[0]
     work.scan(engine.found, rng)
+    state.values[place] = seeding  # a fixed value is never written again
     _refuse(work, np.flatnonzero(~work.infected & (engine.setup.people[:, a.MAY_ESCAPE] == 0)), _UNLIKELY)
 
     # Then sources for them, at a level that would give about as many cases.

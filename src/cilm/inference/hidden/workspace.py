@@ -12,10 +12,13 @@ from cilm.inference.steps import nuts
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.density import EVERYTHING, log_density
 from cilm.likelihood.incremental.engine import Engine
-from cilm.likelihood.incremental.far import Unbounded
 from cilm.likelihood.incremental.state import new_state, set_history, with_room_for_pairs
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.parallel import checkpoint
+
+
+class TooFar(Exception):
+    """The kernel reaches too far, or has too loose a bound, for far pairs to be sampled."""
 
 
 class Kept(NamedTuple):
@@ -81,8 +84,8 @@ class Workspace:
             shared = self.engine.setup, self.state, self.births, self.sampler, schedule
             self.state.marks[a.UNBOUNDED] = 0
             sweeps.advance(*shared, counters, results, self.infections, rng)
-            if self.state.marks[a.UNBOUNDED]:
-                raise Unbounded
+            if self.state.marks[a.UNBOUNDED] and self.engine.has_far:
+                raise TooFar
             self.state = with_room_for_pairs(self.state)
             checkpoint()
         return results

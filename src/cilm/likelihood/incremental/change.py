@@ -14,7 +14,7 @@ Span = tuple[int, int]
 
 
 @subroutine(allocates=False, inline=True)
-def _sign(old: Span, new: Span, t: int) -> int:
+def _sign(old: Span, new: Span, t: int) -> np.int64:
     return np.int64((new[0] <= t) & (t < new[1])) - np.int64((old[0] <= t) & (t < old[1]))
 
 

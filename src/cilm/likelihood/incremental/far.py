@@ -21,10 +21,6 @@ from cilm.runtime.compiled import subroutine
 _MOST_CONTACTS = 1e6
 
 
-class Unbounded(Exception):
-    """The kernel's bounds are too loose to sample far pairs with."""
-
-
 @subroutine(allocates=False, inline=True)
 def set_ceilings(setup: Setup, state: State, k: int) -> None:
     ceiling, table = state.ceilings[k], state.ceilings[-3:]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.calculus.expression import Vector, as_vector, inputs
-from cilm.calculus.linear import join, spread
+from cilm.calculus.linear import join, spread, total
 from cilm.calculus.program import Program
 from cilm.likelihood.incremental.arrays import KERNEL_PARAMETERS, S
 from cilm.model.bound import BoundModel
@@ -14,6 +14,8 @@ from cilm.model.observation import ACCURACIES, Observation
 from cilm.model.parameters import Values
 from cilm.model.rate import Weight
 from cilm.runtime.arrays import Bools, Floats, Ints
+
+_N_BINS, _N_SOURCES = 24, 40
 
 
 class Classes(NamedTuple):
@@ -41,8 +43,8 @@ class Outputs:
         rate, main, last = bound.rate, bound.rate.routes[0], bound.rate.routes[-1]
         self.s_classes = Classes.find(bound, [main.weight], order)
         self.other_classes = Classes.find(bound, [rate.transmissibility, last.weight], order)
-        free = inputs(bound.layout.n_free)
-        constrained = bound.layout.constrain(free)
+        free = self.coordinates = inputs(bound.layout.n_free)
+        constrained = self.constrained = bound.layout.constrain(_straightened(bound, free))
         values, at = bound.layout.unpack(constrained.point), bound.moments(observation.noticed, bound.window)
         n_cells, n_steps = len(at.cluster), len(bound.window.steps)
         level, local = rate.level(values, at), bound.local(values, at.cluster)
@@ -80,6 +82,37 @@ class Outputs:
         before = self.program(position)[first:]
         moved = (self.program(position + step)[first:] for step in 0.1 * np.eye(len(position)))
         return np.array([not np.array_equal(before, after) for after in moved], bool)
+
+
+def _straightened(bound: BoundModel, free: Vector) -> Vector:
+    """The layout's coordinates from ours, in which alpha's is the pressure of one source on everyone.
+
+    The data fix that whatever the kernel, so alpha itself lies on a bent ridge. A shear has slope 1.
+    """
+    layout, kernel = bound.layout, bound.rate.kernel
+    if kernel is None or "alpha" not in layout.free:
+        return free
+    distances, counts = _typical_distances(bound)
+
+    def log_pressure(x: Vector) -> Vector:
+        values = layout.unpack(layout.constrain(x).point)
+        return np.log(
+            total(counts * kernel.at(distances, *(values[name][:1] for name in kernel.priors))) + 1e-200
+        )
+
+    shift = log_pressure(free) - log_pressure(layout.start())
+    return free - spread(shift, layout.n_free) * np.eye(layout.n_free)[layout.free.index("alpha")]
+
+
+def _typical_distances(bound: BoundModel) -> tuple[Floats, Floats]:
+    """From a few individuals to the rest of their clusters: a histogram's centres and counts."""
+    positions, labels = bound.positions, bound.labels
+    extent = float(np.hypot(*np.ptp(positions, axis=0))) or 1.0
+    edges, counts = extent * np.geomspace(0.1 / len(positions) ** 0.5, 1, _N_BINS + 1), np.full(_N_BINS, 1e-9)
+    for i in np.linspace(0, len(positions) - 1, _N_SOURCES).astype(int):
+        distances = np.hypot(*(positions[labels == labels[i]] - positions[i]).T)
+        counts += np.histogram(np.maximum(distances[distances > 0], edges[0]), edges)[0]
+    return np.sqrt(edges[1:] * edges[:-1]), counts
 
 
 def spark_shapes(bound: BoundModel) -> list[str]:

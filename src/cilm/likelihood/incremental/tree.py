@@ -31,7 +31,8 @@ def make_tree(positions: Floats, labels: Ints, weights: Floats, most_weight: flo
     """With an infinite `most_weight`, each cluster is one patch. Pairs within `closest` are always near."""
     order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)
     nodes = [[first, size, -1, -1] for first, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True)]
-    boxes, regions, patch = [], {}, np.full(len(order), -1)
+    boxes, patch = [], np.full(len(order), -1)
+    regions: dict[int, Floats] = {}
     for number, (first, size, _, _) in enumerate(nodes):  # it grows as it is read
         if number % 1024 == 0:
             checkpoint()
