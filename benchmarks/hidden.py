@@ -1,6 +1,6 @@
 """Fits with hidden times.
 
-python benchmarks/hidden.py [farms] [escapes] [large] [real]
+python benchmarks/hidden.py [farms] [escapes] [large | large:DRAWS] [real]
 """
 
 import sys
@@ -15,7 +15,6 @@ from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.steps.step import ChainState
 from cilm.likelihood.incremental.engine import Engine
 from cilm.model.bound import bind
-from cilm.runtime.progress import hide_progress
 
 DATA = FARM_FILE.parent
 MODEL, WINDOW = cilm.Model(delay=6, lookback=10), (1, 40)
@@ -24,10 +23,10 @@ COLUMNS = {"detected": "detected", "removed": "removed", "latent": 3}
 LARGE_TRUTH = {"alpha": 0.08, "beta": 2.0, "seeding": 6e-5, "delay.mean": 6.0, "delay.shape": 5.0}
 
 
-def timed_fit(label, model, outbreak, window=None, seed=1):
+def timed_fit(label, model, outbreak, window=None, seed=1, draws=None):
     """A default fit, set-up, warm-up and checks included."""
     before = loop_seconds.__wrapped__()
-    taken, fit = timed(lambda: cilm.fit(model, outbreak, window, seed=seed))
+    taken, fit = timed(lambda: cilm.fit(model, outbreak, window, seed=seed, draws=draws))
     loops, least = 2 * taken / (before + loop_seconds.__wrapped__()), fit._checks["ess_bulk"].min()
     print(
         f"{label}: {taken:.0f} s, {loops:,.0f} loops, {fit.undetected.shape[1]:,} draws a chain, "
@@ -72,7 +71,7 @@ def escapes():
         )
 
 
-def large():
+def large(draws=None):
     table = cilm.population("uniform", 100_000, seed=1).to_frame()[["id", "x", "y"]].assign(detected=np.nan)
     start = cilm.read_outbreak(table, detected="detected", latent=3)
     outbreak = cilm.simulate(MODEL, start, LARGE_TRUTH, (1, 40), seed=1, cull_after=1)
@@ -82,7 +81,11 @@ def large():
         (outbreak.covariates["true_infected"] <= today).sum(),
     )
     fit = timed_fit(
-        f"100,000 with {found:,} detected and {infected - found:,} not", MODEL, outbreak, (1, today)
+        f"100,000 with {found:,} detected and {infected - found:,} not",
+        MODEL,
+        outbreak,
+        (1, today),
+        draws=draws and int(draws),
     )
     print(fit._checks.assign(truth=pd.Series(LARGE_TRUTH | {"undetected": infected - found})))
 
@@ -97,8 +100,8 @@ def real():
 
 
 if __name__ == "__main__":
-    hide_progress()
     cilm.fit(MODEL, cilm.read_outbreak(notified(), **COLUMNS), WINDOW, draws=10, warmup=10)  # loads the code
     print(f"A loop takes {1e3 * loop_seconds():.1f} ms")
     for name in sys.argv[1:] or ["farms", "escapes", "large", "real"]:
-        {"farms": farms, "escapes": escapes, "large": large, "real": real}[name]()
+        name, *arguments = name.split(":")
+        {"farms": farms, "escapes": escapes, "large": large, "real": real}[name](*arguments)

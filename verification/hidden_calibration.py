@@ -66,9 +66,9 @@ def watch_too_briefly(self, people=engine.Engine._people):
     return table, horizon
 
 
+@hide_progress()
 def replicate(case, seed):
     """Each quantity's truth and draws, each unfound individual's chance and state, and the fit's warnings."""
-    hide_progress()
     model, truth, outbreak = simulated(case, seed)
     found, tallies = outbreak.found <= TODAY, []
     if (outbreak.found < TODAY).sum() < 3:  # a choice that rests on the record alone keeps the ranks uniform

@@ -57,10 +57,12 @@ PARTS = {
 PARTS["reach"]["kernel"] = "offset-power"
 
 
-def problem(seed, parts, tested=False, detected=True, onsets=False, traced=False, period=None, **record):
+def problem(
+    seed, parts, tested=False, detected=True, onsets=False, traced=False, period=None, size=5, **record
+):
     """A few individuals along a strip, so that some pairs are far."""
-    rng, size = np.random.default_rng(seed), 4 if record.get("uncertain") else 5
-    zone = np.array([0, 0, 1, 0, 1][:size])
+    rng, size = np.random.default_rng(seed), 4 if record.get("uncertain") else size
+    zone = np.array([0, 0, 1, 0, 1, 0][:size])
     table = pd.DataFrame(
         {
             "id": range(size),
@@ -70,14 +72,17 @@ def problem(seed, parts, tested=False, detected=True, onsets=False, traced=False
             "w": 1.0 + np.arange(size) % 2,
             "zone": zone,
             "county": np.arange(size) % 2,
-            "culled": [rng.integers(3, 6), NAN, rng.choice([0, 2, 4]), NAN, NAN][:size],
+            "culled": [rng.integers(3, 6), NAN, rng.choice([0, 2, 4]), NAN, NAN, NAN][:size],
         }
     )
-    times = [rng.integers(0, 3), rng.integers(4, 7), NAN, NAN, rng.choice([NAN, 5])][:size]
+    times = [rng.integers(0, 3), rng.integers(4, 7), NAN, NAN, rng.choice([NAN, 5]), NAN][:size]
     columns = {"detected": times} if detected else {"onset": times} if onsets else {}
     if traced:
-        columns |= {"earliest": [NAN, 1, NAN, 2, NAN], "latest": [NAN, 3, NAN, 5, NAN]}
-        columns |= {"infected": [times[0] - 2, NAN, NAN, NAN, NAN]}
+        columns |= {
+            "earliest": [NAN, 1, NAN, 2, NAN, NAN][:size],
+            "latest": [NAN, 3, NAN, 5, NAN, NAN][:size],
+        }
+        columns |= {"infected": [times[0] - 2] + [NAN] * (size - 1)}
     table, tests = (
         table.assign(**columns),
         [(0, 1, 1), (1, 2, 0), (1, 4, 1), (3, 3, 0), (3, 6, seed % 2)] * tested,
@@ -162,10 +167,28 @@ CASES = [
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)), ids=str)
 def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case):
-    (record, parts, patches), rng = case, np.random.default_rng(seed)
+    record, parts, patches = case
     bound, every = problem(seed, PARTS[parts], **RECORDS[record])
-    engine = Engine(bound, patches)
-    position, free = moderate_position(engine, every, rng), rng.integers(bound.layout.n_free)
+    check(Engine(bound, patches), every, np.random.default_rng(seed))
+
+
+RECENT = [("detections", parts) for parts in ("power", "constant", "alarm", "reach, alone")]
+RECENT += [("period", "constant"), ("tests beside detections", "power"), ("tracing", "constant")]
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(product(RECENT, [np.inf, 0.1]))), ids=str)
+def test_so_they_do_with_recent_infections_summed_out(monkeypatch, seed, case):
+    monkeypatch.setattr("cilm.likelihood.incremental.engine._PAIR_COST", np.inf)
+    (record, parts), patches = case
+    alone = PARTS["reach"] | {"spark": "constant"}
+    bound, every = problem(seed, PARTS.get(parts, alone), size=6, **RECORDS[record])
+    engine = Engine(bound, patches).with_table(0)
+    assert engine.setup.recent < engine.setup.horizon
+    check(engine, every, np.random.default_rng(seed))
+
+
+def check(engine, every, rng):
+    position, free = moderate_position(engine, every, rng), rng.integers(engine.bound.layout.n_free)
     draws, chances = sample(engine, position, free, rng)
 
     grid = np.linspace(draws.min() - draws.std(), draws.max() + draws.std(), 30)

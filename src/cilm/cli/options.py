@@ -153,7 +153,7 @@ class SamplingOptions:
     draws: int | None = None
     """Draws kept from each chain. Normally 2,000. With hidden times, as many as convergence needs."""
     warmup: int | None = None
-    """Draws of each chain spent on tuning. Normally 1,000, or 200 with hidden times."""
+    """Draws of each chain spent on tuning. Normally 1,000, or 150 with hidden times."""
     target_accept: float | None = None
     """Closer to 1 gives fewer divergences. Normally 0.8, or 0.95 if the model needs it."""
 

@@ -59,7 +59,7 @@ def fit(
         chains: How many chains.
         draws: Draws kept from each chain. The default is 2,000. With hidden times it is 500, and more until the
             fit converges or reaches its budget.
-        warmup: Draws of each chain spent on tuning. The default is 1,000, or 200 with hidden times.
+        warmup: Draws of each chain spent on tuning. The default is 1,000, or 150 with hidden times.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default the fit starts
             with 0.8 or 0.95, to suit the model, and samples again with 0.95 if too many draws diverge.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
@@ -73,21 +73,21 @@ def fit(
         chains,
         usual_draws if draws is None else draws,
         usual_warmup if warmup is None else warmup,
-        _first_target(model) if target_accept is None else target_accept,
+        _first_target(model, hidden) if target_accept is None else target_accept,
     )
     if hidden and partitions is not None:
         raise InputError("--partitions is not available with hidden times. Drop it, to use one partition.")
     bound = bind(model, outbreak, window, seed)
     pooled = None if partitions is None else _choose_partitions(bound, partitions)
-    if hidden:
-        sample = sample_hidden(bound, settings, seed, until_converged=draws is None)
-        settings, runs = sample.settings, [_hidden_run(sample)]
-    else:
-        runs = _run_all(bound, pooled, settings, seed)
+    while True:
+        if hidden:
+            sample = sample_hidden(bound, settings, seed, until_converged=draws is None)
+        runs = [_hidden_run(sample)] if hidden else _run_all(bound, pooled, settings, seed)
         diverged = np.mean([run.statistics[:, :, DIVERGING] for run in runs]) >= MOST_DIVERGENT
-        if diverged and target_accept is None and settings.target_accept < _CAREFUL:
-            settings = replace(settings, target_accept=_CAREFUL)
-            runs = _run_all(bound, pooled, settings, seed)
+        if not (diverged and target_accept is None and settings.target_accept < _CAREFUL):
+            break
+        settings = replace(settings, target_accept=_CAREFUL)
+    settings = sample.settings if hidden else settings
 
     layout = bound.layout
     points, statistics = map(np.concatenate, zip(*(run[:2] for run in runs), strict=True))
@@ -141,12 +141,13 @@ class _Run(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def _first_target(model: Model) -> float:
+def _first_target(model: Model, hidden: bool) -> float:
     """Some parts bend the posterior so much that long steps would diverge."""
     curved = isinstance(model, Model) and (
         model.alarm or model.transmissibility or set(model.vary) - {"alpha"}
     )
-    return _CAREFUL if curved else _BRISK
+    # With no delay to slow them, hidden times leave a weak kernel's funnel as the hardest part.
+    return _CAREFUL if curved or (hidden and model.delay is None) else _BRISK
 
 
 def _run_all(bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int) -> list[_Run]:

@@ -1,7 +1,7 @@
 """Moves of the parameters given the history, by Hamiltonian Monte Carlo with a short path.
 
-A quick move leaves alone whatever needs a pass over the pairs. Its path is about half an oscillation, so it ends
-on the far side of the conditional mode, as an over-relaxed move does. A full move takes every parameter.
+A quick move leaves alone whatever needs a pass over the pairs, and a full move takes every parameter. An
+over-relaxed path is about half an oscillation, so it ends on the far side of the conditional mode.
 """
 
 import math
@@ -19,7 +19,7 @@ from cilm.runtime.compiled import subroutine
 QUICK, FULL = range(2)
 _MOVING = 3  # a row of `phase`, after those that NUTS names
 _MOST_LEAPS, _LONGEST_LEAP = 64, 1.25
-_ANY_LENGTH = 0.1  # the share of quick paths that may be of any length, without which spreads would not mix
+_ANY_LENGTH = 0.04  # the share of over-relaxed paths of any length, without which spreads would not mix
 
 
 class Hamiltonian(NamedTuple):
@@ -48,11 +48,12 @@ def move_parameters(
     state: State,
     sampler: Hamiltonian,
     kind: int,
-    tune: bool,
+    how: tuple[bool, bool],
     rng: np.random.Generator,
     record: Floats,
 ) -> None:
-    """Leaves the state, and the row GRADIENT, at the new parameters."""
+    """`how` says whether to over-relax, and whether to tune. It leaves the state and GRADIENT at the result."""
+    relaxed, tune = how
     phase, factor, size, tuning = (
         sampler.phase,
         sampler.factors[kind],
@@ -60,7 +61,7 @@ def move_parameters(
         sampler.tuning[kind],
     )
     position, moving, share = phase[POSITION], phase[_MOVING], rng.random()
-    turn = 0.3 + 0.4 * share if kind == FULL else share if rng.random() < _ANY_LENGTH else 0.9 + 0.1 * share
+    turn = 0.3 + 0.4 * share if not relaxed else share if rng.random() < _ANY_LENGTH else 0.9 + 0.1 * share
     longest = min(math.exp(tuning[nuts.LOG_STEP if tune else nuts.LOG_MEAN_STEP]), _LONGEST_LEAP)
     n_leaps = min(int(math.pi * turn / longest) + 1, _MOST_LEAPS) if size else 0
     leap = min(2 * math.sin(math.pi * turn / (2 * max(n_leaps, 1))), longest)

@@ -32,7 +32,7 @@ USUAL, RUNNING, CHANCE, PACED = range(4)
 # The rows of `Births.lists`. BESIDE counts the entries that name each one in the infectious born's neighbours.
 BORN, PLACE, BESIDE = range(3)
 _LOCAL = 0.5  # births tried beside each of the born, for each try of its death
-_JITTER = 0.15
+_JITTER = 0.05
 
 
 class Births(NamedTuple):
@@ -47,17 +47,18 @@ class Births(NamedTuple):
 
 
 @subroutine(allocates=False)
-def _choose(weights: Floats, first: int, last: int, now: int, rng: np.random.Generator) -> int:
-    """From probabilities. It mirrors the quantile of `now`, with a jitter, which leaves their distribution as it is.
+def _choose(weights: Floats, first: int, last: int, now: int, sweep: int, rng: np.random.Generator) -> int:
+    """From probabilities. The quantile of `now` is mirrored, or in odd sweeps moved round by a half, and jittered.
 
-    Such over-relaxation carries the times, and the durations' means with them, along their ridge instead of
-    letting them diffuse.
+    That leaves their distribution as it is. Such over-relaxation carries the times, and the durations' means and
+    shapes with them, along their ridges instead of letting them diffuse.
     """
     level = rng.random()
     if first <= now <= last:
         level *= weights[now]
         for t in range(now + 1, last + 1):
             level += weights[t]
+        level = (1.5 - level) % 1.0 if sweep % 2 else level
         level = abs(level + _JITTER * (2 * rng.random() - 1))
         level = min(level, 2 - level)
     chosen = now
@@ -127,6 +128,8 @@ def _note(births: Births, j: int, change: int, change_beside: int) -> None:
 def move_history(
     setup: Setup, state: State, births: Births, j: int, kind: int, rng: np.random.Generator
 ) -> None:
+    if state.history[j, a.RECENT] < setup.n_steps:  # its contacts hold it until they are renewed
+        return
     conditional = weigh(setup, state, j, rng)
     log_odds, first, last = conditional.log_odds, conditional.first, conditional.last
     if log_odds != log_odds:
@@ -148,7 +151,7 @@ def move_history(
             weights[t] *= chance if kind == SCAN else births.pace[t] / paced
         weights[never] = 1 - chance
         now = own[a.ONSET] if was_infected else never if kind == SCAN else np.int64(-1)
-        onset = _choose(weights, first, never, now, rng)
+        onset = _choose(weights, first, never, now, state.marks[a.ROUND], rng)
     if onset == never and not was_infected:
         return
     times, source, fraction = (n_steps, n_steps, np.int64(-1), n_steps), -1, 0.0
@@ -183,7 +186,7 @@ def _draw_times(
     setup: Setup, state: State, j: int, given: tuple[int, int], same: bool, rng: np.random.Generator
 ) -> tuple[int, int, int, int]:
     """Given its onset, and a step at which it is infectious. With the `same` onset, the others are mirrored."""
-    onset, infectious_at = given
+    (onset, infectious_at), sweep = given, state.marks[a.ROUND]
     person, own, steps, fixed = setup.people[j], state.history[j], state.steps, setup.fixed_lengths
     there, visited, terms = person[a.LAST_THERE], last_visit(setup, j), steps[a.TERMS]
     infected, ended = onset - person[a.LAG], min(onset + max(fixed[a.PERIOD], 0), there)
@@ -191,15 +194,15 @@ def _draw_times(
     if fixed[a.LATENT] == UNCERTAIN:
         first, last = infection_terms(steps, state.lengths[a.LATENT], state.longest[a.LATENT], person, onset)
         normalise(terms, first, last)
-        infected = _choose(terms, first, last, own[a.INFECTED] if same else -1, rng)
+        infected = _choose(terms, first, last, own[a.INFECTED] if same else -1, sweep, rng)
     if fixed[a.PERIOD] == UNCERTAIN and onset < there:
         first, last = end_terms(
             steps, state.lengths[a.PERIOD], state.longest[a.PERIOD], (infectious_at, there), onset
         )
         normalise(terms, first, last)
-        ended = _choose(terms, first, last, own[a.LAST_INFECTIOUS] if same else -1, rng)
+        ended = _choose(terms, first, last, own[a.LAST_INFECTIOUS] if same else -1, sweep, rng)
     if fixed[a.CRYPTIC] == UNCERTAIN and onset <= visited:
         first, last = visible_terms(steps, state.lengths[a.CRYPTIC], visited, onset)
         normalise(terms, first, last)
-        visible = _choose(terms, first, last, own[a.VISIBLE] if same else -1, rng)
+        visible = _choose(terms, first, last, own[a.VISIBLE] if same else -1, sweep, rng)
     return infected, onset, ended, visible

@@ -21,7 +21,7 @@ from cilm.runtime.limits import MAX_DRAWS, require_memory
 from cilm.runtime.progress import say
 from cilm.runtime.seeds import stream
 
-HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 200
+HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 150
 _GROWTH = 1.5
 _MOST_DRAWS, _FEWEST_AT_MOST = 40_000, 2_000  # in each chain
 _BUDGET = 3e7  # of a chain's draws times the number infected
@@ -45,9 +45,9 @@ def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_conver
     for effect in bound.rate.effects:
         effect.check_identified(set(bound.model.fixed))
     try:
-        return _sample(Engine(bound), settings, seed, until_converged)
+        return _sample(Engine(bound), settings, seed, until_converged, sum_recent=True)
     except TooFar:
-        return _sample(Engine(bound, patch_weight=np.inf), settings, seed, until_converged)
+        return _sample(Engine(bound, patch_weight=np.inf), settings, seed, until_converged, sum_recent=False)
 
 
 def _check_reach(step: HiddenStep, start: ChainState, seed: int) -> None:
@@ -61,7 +61,9 @@ def _check_reach(step: HiddenStep, start: ChainState, seed: int) -> None:
             raise TooFar
 
 
-def _sample(exact: Engine, settings: Settings, seed: int, until_converged: bool) -> HiddenSample:
+def _sample(
+    exact: Engine, settings: Settings, seed: int, until_converged: bool, sum_recent: bool
+) -> HiddenSample:
     """Try each table of distances and then direct sums, until one is accurate where the draws fell."""
     require_memory(
         4.0 * (settings.chains + 1) * len(exact.order) * exact.n_steps,
@@ -69,7 +71,7 @@ def _sample(exact: Engine, settings: Settings, seed: int, until_converged: bool)
         "Use fewer --chains, a shorter --window or a longer --step.",
     )
     for fineness in range(99):
-        engine = exact.with_table(fineness) or exact
+        engine = exact.with_table(fineness, sum_recent) or exact
         step = HiddenStep(engine, settings.chains, settings.target_accept)
         start = ChainState(exact.bound.layout.start())
         _check_reach(step, start, seed)

@@ -20,7 +20,8 @@ KEPT_HISTORIES = 400
 _LIKELY = 0.25  # the chance of infection from which an individual is scanned
 # Ranks of neighbours. The nearer are tried more often.
 _NEAREST = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
-_QUICK_ACCEPTANCE = 0.9
+_SURVEYING = 0.3  # moves in surveys, for each other move of the warm-up
+_QUICK_ACCEPTANCE = 0.97
 _TRIES = 3.0  # of its death in a sweep, for each of the born
 _LATE_PACE = 0.25  # the share of those tries that go ahead if it is too late to have infected anyone
 _CANDIDATES = 2.5  # for a far source, if every member were infectious
@@ -46,11 +47,12 @@ class HiddenStep:
         self.sampler.tuning[:, nuts.TARGET] = _QUICK_ACCEPTANCE, self.target_accept
         self.sampler.tuning[:, nuts.LOG_MEAN_STEP] = math.log(max(n, 1) ** -0.25)
         self.chances, self.n_surveyed = np.zeros((2, size)), 0.0
-        self.scanned, self.n_tries, self.stale = np.zeros(0, np.int64), 0, 1
+        self.scanned, self.n_tries, self.stale = np.zeros(0, np.int64), 0, True
         self.kept: list[Kept] = []
-        self.n_drawn, self.keep_every = 0, 1
+        self.n_warmed, self.survey_every, self.n_drawn, self.keep_every = 0, 1, 0, 1
         self._set_metric(find_start(self.work, rng))
         setup = self.engine.setup
+        self.work.state.marks[a.EXPANDED] = setup.recent < setup.horizon
         if setup.horizon < setup.n_steps:
             self.work.births.pace[setup.horizon - 1 :] = _LATE_PACE
         self.adapt(None)
@@ -73,11 +75,13 @@ class HiddenStep:
             [],
         )
         while n:
-            length = n if tune else min(n, self.keep_every - self.n_drawn % self.keep_every)
+            every, done = (self.survey_every, self.n_warmed) if tune else (self.keep_every, self.n_drawn)
+            length = min(n, every - done % every)
             parts.append(self.work.advance(schedule, length, rng))
-            n, self.n_drawn = n - length, self.n_drawn + length * (not tune)
-            if not tune and self.n_drawn % self.keep_every == 0:
-                self._keep()
+            n, done = n - length, done + length
+            self.n_warmed, self.n_drawn = (done, self.n_drawn) if tune else (self.n_warmed, done)
+            if done % every == 0:
+                self._survey(rng) if tune else self._keep()
         records = dict(zip(Results._fields, map(np.concatenate, zip(*parts, strict=True)), strict=True))
         return ChainState(self.work.position.copy()), {
             k: x for k, x in records.items() if tune or k != "gradient"
@@ -89,21 +93,26 @@ class HiddenStep:
         if len(self.kept) == 2 * self.n_kept:
             self.kept, self.keep_every = self.kept[1::2], 2 * self.keep_every
 
+    def _survey(self, rng: np.random.Generator) -> None:
+        """Scan all who were not found, to see who is likely to be infected."""
+        self.work.scan(self.engine.movable & ~self.engine.found, rng)
+        self.chances += self.work.births.rates[histories.CHANCE :, :-1]
+        self.n_surveyed += 1
+
     def _learn_births(self, rng: np.random.Generator) -> None:
-        """Scan everyone, to see who is likely to be infected. Earlier scans count for less."""
+        """From the surveys so far. Those of earlier stages count for less."""
         others, rates = self.engine.movable & ~self.engine.found, self.work.births.rates
         usual, running = rates[histories.USUAL, :-1], rates[histories.RUNNING]
-        self.chances, self.n_surveyed, usual[:] = self.chances / 2, self.n_surveyed / 2, 0
-        moves = self.stale * self.n_sweeps * (len(self.scanned) + self.n_tries)
-        for _ in range(int(np.clip(0.1 * moves / max(others.sum(), 1), 1, 30))):
-            self.work.scan(others, rng)
-            self.chances, self.n_surveyed = self.chances + rates[histories.CHANCE :, :-1], self.n_surveyed + 1
+        self._survey(rng)
         chances, paced = self.chances / self.n_surveyed
         rare = others & (chances < _LIKELY)
+        self.chances, self.n_surveyed, usual[:] = self.chances / 2, self.n_surveyed / 2, 0
         usual[rare] = paced[rare] + 0.1 * max(paced[rare].sum(), 1) / max(rare.sum(), 1)
         np.cumsum(np.append(usual, (chances - paced)[rare].sum().clip(0)), out=running)
-        self.scanned, self.stale = np.flatnonzero(self.engine.movable & ~rare), 0
+        self.scanned, self.stale = np.flatnonzero(self.engine.movable & ~rare), False
         self.n_tries = math.ceil(2 * _TRIES * running[-1]) + 2 * bool(rare.any())
+        moves = self.n_sweeps * (len(self.scanned) + self.n_tries) + 1
+        self.survey_every = max(math.ceil(others.sum() / (_SURVEYING * moves)), 2)
 
         self.work.state.history[:, a.N_CANDIDATES] = self._n_candidates()
 
@@ -126,7 +135,7 @@ class HiddenStep:
         tuning = self.sampler.tuning
         tuning[:, nuts.LOG_STEP] = tuning[:, nuts.LOG_CENTRE] = tuning[:, nuts.LOG_MEAN_STEP]
         tuning[:, [nuts.SHORTFALL, nuts.COUNT]] = 0
-        self.stale = 1 if records is None else len(records["gradient"])
+        self.stale = True
         if records is not None and np.isfinite(records["gradient"]).all():
             factor, n = self.sampler.factors[FULL], len(self.work.position)
             round_ones, trust = records["gradient"] @ factor, 5 + n

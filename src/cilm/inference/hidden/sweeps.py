@@ -9,8 +9,9 @@ from cilm.inference.hidden.histories import SCAN, Births, choose_individual, mov
 from cilm.inference.steps.nuts import GRADIENT, POSITION
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, roster
-from cilm.likelihood.incremental.late import simulate_late
-from cilm.likelihood.incremental.listing import list_pairs
+from cilm.likelihood.incremental.late import simulate
+from cilm.likelihood.incremental.listing import list_members, list_pairs
+from cilm.likelihood.incremental.recent import collapse, expand
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
 
@@ -51,7 +52,7 @@ def advance(
     infections: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Go on from the counters for a fraction of a second, or until the arrays of pairs are too short.
+    """Go on from the counters for a fraction of a second, or until the arrays of pairs or contacts are too short.
 
     `infections` counts the histories by individual and step.
     """
@@ -64,6 +65,8 @@ def advance(
     while counters[DRAW] < len(results.undetected) and work < _WORK_BETWEEN_CHECKPOINTS:
         draw, move, work = counters[DRAW], counters[MOVE], work + cost
         if move < n_scanned + schedule.n_tries:
+            if state.marks[a.EXPANDED]:
+                collapse(setup, state, rng)
             counters[MOVE] += 1
             j, kind = (
                 (schedule.scanned[move], SCAN)
@@ -73,18 +76,26 @@ def advance(
             if j >= 0:
                 move_history(setup, state, births, j, kind, rng)
             continue
+        if setup.recent < setup.horizon and schedule.stage != HISTORIES_ALONE and not state.marks[a.EXPANDED]:
+            list_members(setup, state)
+            simulate(setup, state, np.bool_(False), rng)
+            if state.marks[a.N_CONTACTS] >= len(state.times):
+                return
+            expand(setup, state, rng)
         if not list_pairs(setup, state, rng):
             return
         counters[MOVE], counters[SWEEP] = 0, (counters[SWEEP] + 1) % schedule.n_sweeps
+        state.marks[a.ROUND] += 1
         ends_draw = counters[SWEEP] == 0
         counters[DRAW] += ends_draw
         work += cost * n_members
         if schedule.stage == HISTORIES_ALONE:
             continue
-        for kind in range(QUICK, FULL + (counters[SWEEP] % schedule.full_every == 0)):
-            move_parameters(
-                setup, state, sampler, kind, schedule.stage == WARMING, rng, results.statistics[draw]
-            )
+        full = counters[SWEEP] % schedule.full_every == 0
+        relaxed = setup.fixed_lengths[a.DELAY] == a.UNCERTAIN
+        for kind in range(FULL if full and relaxed else QUICK, FULL + full):
+            tune, record = schedule.stage == WARMING, results.statistics[draw]
+            move_parameters(setup, state, sampler, kind, (relaxed or kind == QUICK, tune), rng, record)
         counted = schedule.stage == COUNTING and counters[SWEEP] % schedule.count_every == 0
         if counted:
             results.undetected[draw] = _count(setup, state, infections, rng)
@@ -98,7 +109,7 @@ def _count(setup: Setup, state: State, infections: np.ndarray, rng: np.random.Ge
     """Complete the history and add it to `infections`. Gives the number undetected."""
     undetected = 0
     if setup.horizon < setup.n_steps:
-        simulate_late(setup, state, rng)
+        simulate(setup, state, np.bool_(True), rng)
     for k in range(len(state.totals) + 1):
         late = k == len(state.totals)
         who = (
@@ -107,7 +118,7 @@ def _count(setup: Setup, state: State, infections: np.ndarray, rng: np.random.Ge
             else state.people[a.ROSTER, roster(setup, state, k)]
         )
         for i in who:
-            step = state.history[i, a.LATE if late else a.INFECTED]
+            step = min(state.history[i, a.LATE if late else a.INFECTED], state.history[i, a.RECENT])
             if step < setup.n_steps:
                 undetected += 1 - setup.people[i, a.IS_FOUND]
                 infections[i, step] += 1

@@ -12,13 +12,13 @@ from cilm.inference.steps import nuts
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.density import EVERYTHING, log_density
 from cilm.likelihood.incremental.engine import Engine
-from cilm.likelihood.incremental.state import new_state, set_history, with_room_for_pairs
+from cilm.likelihood.incremental.state import new_state, set_history, with_room
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.parallel import checkpoint
 
 
 class TooFar(Exception):
-    """The kernel reaches too far, or has too loose a bound, for far pairs to be sampled."""
+    """The kernel reaches too far, or has too loose a bound, for contacts to be sampled."""
 
 
 class Kept(NamedTuple):
@@ -62,9 +62,11 @@ class Workspace:
 
     def snapshot(self) -> Kept:
         history, setup = self.state.history, self.engine.setup
-        who = np.flatnonzero(np.minimum(history[:, a.INFECTED], history[:, a.LATE]) < setup.n_steps)
-        times, late = history[who, : a.N_TIMES].astype(np.int32), history[who, a.LATE] < setup.n_steps
-        times[late, a.INFECTED] = history[who[late], a.LATE]
+        infected = history[:, [a.INFECTED, a.RECENT, a.LATE]].min(axis=1)
+        who = np.flatnonzero(infected < setup.n_steps)
+        times = history[who, : a.N_TIMES].astype(np.int32)
+        late = times[:, a.INFECTED] != infected[who]
+        times[late, a.INFECTED] = infected[who[late]]
         times[late, a.ONSET] = times[late, a.INFECTED] + setup.people[who[late], a.LAG]
         return Kept(who, times, self.position.copy())
 
@@ -80,12 +82,13 @@ class Workspace:
     def advance(self, schedule: Schedule, n: int, rng: np.random.Generator) -> Results:
         counters, by_draw = np.zeros(3, np.int64), np.zeros((2, n, len(self.position)))
         results = Results(by_draw[0], by_draw[1], np.zeros((n, len(nuts.STATISTICS))), np.zeros(n, np.int64))
+        setup = self.engine.setup
         while counters[sweeps.DRAW] < n:
-            shared = self.engine.setup, self.state, self.births, self.sampler, schedule
+            shared = setup, self.state, self.births, self.sampler, schedule
             self.state.marks[a.UNBOUNDED] = 0
             sweeps.advance(*shared, counters, results, self.infections, rng)
-            if self.state.marks[a.UNBOUNDED] and self.engine.has_far:
+            if self.state.marks[a.UNBOUNDED] and (self.engine.has_far or setup.recent < setup.horizon):
                 raise TooFar
-            self.state = with_room_for_pairs(self.state)
+            self.state = with_room(self.state)
             checkpoint()
         return results

@@ -31,7 +31,7 @@ MOST_CANDIDATES = 512
 # The columns of `Setup.people`. A range includes both its ends, but one of rows stops before the second.
 CLUSTER, PATCH, S_CLASS, OTHER_CLASS, IS_PRESENT, IS_CULLED, IS_FOUND, MAY_ESCAPE = range(8)
 INFECTED_FROM, INFECTED_BY, ONSET_FROM, ONSET_BY, LAG, LAST_THERE, WATCHED_UNTIL, IS_DETECTED = range(8, 16)
-TESTS, TESTS_END, EDGES_IN, EDGES_IN_END, EDGES_OUT, EDGES_OUT_END, N_COLUMNS = range(16, 23)
+TESTS, TESTS_END, EDGES_IN, EDGES_IN_END, EDGES_OUT, EDGES_OUT_END, IS_PLAIN, N_COLUMNS = range(16, 24)
 # The columns of `Setup.clusters`
 FIRST_INDIVIDUAL, FIRST_S_CLASS, FIRST_PATCH = range(3)
 # The columns of `Setup.tree`. A patch's near patches, and then its far nodes, are ranges of `Setup.lists`.
@@ -40,6 +40,7 @@ FIRST, SIZE, LEFT, UP, NEAR, FAR, FAR_END = range(7)
 OTHER_END, NETWORK, WEIGHT, OPENS, CLOSES = range(5)
 # The durations, in `Setup.fixed_lengths`, `State.lengths` and `State.counts`
 DELAY, LATENT, PERIOD, CRYPTIC = range(4)
+USUAL_DELAY = 4  # in `State.longest`
 UNCERTAIN = -1
 EXACTLY, AT_LEAST = range(2)
 # The outputs of `Setup.tape`
@@ -54,6 +55,8 @@ class Setup(NamedTuple):
 
     first: int
     """The window's first step."""
+    recent: int
+    """From this step, `recent.py` has the infections of plain individuals. It is the horizon if there are none."""
     horizon: int
     """Infections from this step on can leave no trace in the record, so they are only simulated."""
     n_steps: int
@@ -85,6 +88,8 @@ class Setup(NamedTuple):
     nodes: Floats
     table: Floats
     """By source, class of S within its cluster, and node: its weights on everyone. No nodes: sum directly."""
+    near_table: Floats
+    """The same, on the plain individuals near it."""
     bounds: KernelBounds
     tape: Tape
     parts: Ints
@@ -92,12 +97,16 @@ class Setup(NamedTuple):
 
 # The columns of `State.history`. A member is infectious from START until before END, and escapes the near rate
 # until before LEAVES. SOURCE is the far one that infected it, whose CHILD and their SIBLINGs list all such.
-INFECTED, ONSET, LAST_INFECTIOUS, VISIBLE, START, END, LEAVES, PLACE = range(8)
-SOURCE, CHILD, SIBLING, STAMP, LISTED, N_CANDIDATES, LATE, N_HISTORY_COLUMNS = range(8, 16)
+INFECTED, ONSET, LAST_INFECTIOUS, VISIBLE, START, END, LEAVES, RECENT, PLACE, SOURCE = range(10)
+CHILD, SIBLING, STAMP, LISTED, N_CANDIDATES, LATE = range(10, 16)
+PINNED_FROM, PINNED_TO, FLAG, NEAR_STAMP, N_HISTORY_COLUMNS = range(16, 21)
 N_TIMES = 4
-# The columns of `State.terms`. A near case's rate is SCALE · PRESSURE + BY_SPARK. ON_ALL holds from STAMP.
-X, Y, OWN_T, PRESENT_S, IS_CASE, PRESSURE, SCALE, BY_SPARK = range(8)
-CHANCE, GONE, OWN_S, OWN_Z, SLOPE, ON_ALL, N_TERMS = range(8, 15)
+# The columns of `State.terms`. A near case's rate is SCALE · PRESSURE + BY_SPARK. ON_ALL holds from STAMP, and
+# ON_PLAIN from NEAR_STAMP.
+X, Y, OWN_T, PRESENT_S, PLAIN_S, IS_CASE, PRESSURE, SCALE = range(8)
+BY_SPARK, CHANCE, GONE, OWN_S, OWN_Z, SLOPE, ON_ALL, ON_PLAIN, FIRST_CONTACT, N_TERMS = range(8, 18)
+# The columns of `State.contacts`
+FROM, TO, STEP, KIND = range(4)
 # The rows of `State.people`. MEMBERS has each patch's from its FIRST on, and ROSTER has them with no gaps.
 MEMBERS, ROSTER, AROUND, CASES, LATE_ONES = range(5)
 # The rows of `State.rows`. Most are scratch.
@@ -106,12 +115,12 @@ WEIGHTS, D_WEIGHTS, D_NODES, N_ROWS = range(7, 11)
 # The layers of `State.cells`. EXPOSURE is Σ S · pressure, and MASS is Σ Z, over those who escape.
 LEVEL, SPARK_LEVEL, EXPOSURE, MASS, BETWEEN, LOAD, N_SOURCES, N_INFECTIOUS, SUM_X, SUM_Y, STRENGTH = range(11)
 CHANGE, RUNNING, N_FAR, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 17)
-# The rows of `State.steps`. FLOOR is added to each rate, and the rest are scratch.
+# The rows of `State.steps`. FLOOR is added to each rate, QUIET is for `recent.py`, and the rest are scratch.
 FLOOR, OWN, FROM_AFAR, ESCAPES, GAIN, BY_INFECTION, BY_ONSET, BY_VISIBLE, TERMS, WITHOUT, WITH = range(11)
-FIRST_SUMS, SECOND_SUMS, THIRD_SUMS, N_STEP_ROWS = range(11, 15)
+FIRST_SUMS, SECOND_SUMS, THIRD_SUMS, QUIET, N_STEP_ROWS = range(11, 16)
 # The columns of `State.totals`, and the entries of `State.marks`
 MOST_S, MOST_T, FAR_LOGS = range(3)
-CLOCK, N_NEAR, N_AROUND, N_CASES, N_PAIRS, N_LATE, UNBOUNDED, N_MARKS = range(8)
+CLOCK, N_NEAR, N_AROUND, N_CASES, N_PAIRS, N_LATE, UNBOUNDED, N_CONTACTS, EXPANDED, ROUND, N_MARKS = range(11)
 
 
 class State(NamedTuple):
@@ -125,6 +134,9 @@ class State(NamedTuple):
     pairs: np.ndarray
     """Each one's source, target, first step and the step after its last."""
     distances: Floats
+    contacts: np.ndarray
+    times: Floats
+    """Those of `recent.py`."""
     segments: Ints
     """By cluster and epoch: where its near pairs begin, where its far ones do, and where they end."""
     rows: Floats

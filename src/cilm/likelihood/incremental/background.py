@@ -12,7 +12,7 @@ from cilm.likelihood.tabled.grid import Grid
 from cilm.likelihood.tabled.rows import fill_rows
 from cilm.likelihood.tabled.tables import LEAST_SOURCES_FOR_TREE
 from cilm.likelihood.tabled.tree import chebyshev_rule
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.compiled import subroutine
 from cilm.runtime.parallel import checkpoint, run_tasks
 
@@ -30,6 +30,24 @@ def make_table(grid: Grid, positions: Floats, cluster: Ints, term: Ints, present
     if grid.has_zero:  # nobody presses on itself
         table[present, term[present], -1] -= 1
     return table
+
+
+def make_near_table(grid: Grid, setup: Setup, term: Ints, plain: Bools) -> Floats:
+    """As `make_table`, from each source to the plain individuals in the patches near its own."""
+    tree, cluster, positions = setup.tree, setup.people[:, a.CLUSTER], setup.positions.T.copy()
+
+    def within(node: int) -> Ints:
+        return np.arange(tree[node, a.FIRST], tree[node, a.FIRST] + tree[node, a.SIZE])
+
+    def rows(patch: int) -> Floats:
+        near = np.concatenate([within(node) for node in setup.lists[slice(*tree[patch, a.NEAR : a.FAR_END])]])
+        return _rows(grid, positions, cluster, term, near[plain[near]], within(patch))
+
+    patches = setup.lists[: setup.clusters[-1, a.FIRST_PATCH]]
+    table = np.concatenate(list(run_tasks(rows, patches, "Measuring distances")))
+    if grid.has_zero:
+        table[plain, term[plain], -1] -= 1
+    return np.ascontiguousarray(table)
 
 
 def _rows(grid: Grid, positions: Floats, cluster: Ints, term: Ints, present: Ints, chunk: Ints) -> Floats:
@@ -117,6 +135,19 @@ def on_everyone(setup: Setup, state: State, j: int, epoch: int, adjoint: float) 
         span = own[a.FIRST_INDIVIDUAL], after[a.FIRST_INDIVIDUAL], j
         total = _directly(state.kernel, setup.positions, state.rows, span, adjoint)
     state.history[j, a.STAMP], state.terms[j, a.ON_ALL] = state.marks[a.CLOCK], total
+    return total
+
+
+@subroutine(allocates=False, inline=True)
+def on_plain_nearby(setup: Setup, state: State, j: int, epoch: int) -> float:
+    if len(setup.epochs) == 2 and state.history[j, a.NEAR_STAMP] == state.marks[a.CLOCK]:
+        return state.terms[j, a.ON_PLAIN]
+    k, total = setup.people[j, a.CLUSTER], 0.0
+    first, end = setup.clusters[k, a.FIRST_S_CLASS], setup.clusters[k + 1, a.FIRST_S_CLASS]
+    for own in range(first, end):
+        each = _dot(setup.near_table[j, own - first], state.at_nodes[k, epoch], len(setup.nodes))
+        total += state.values[setup.parts[a.S] + own] * each
+    state.history[j, a.NEAR_STAMP], state.terms[j, a.ON_PLAIN] = state.marks[a.CLOCK], total
     return total
 
 

@@ -44,12 +44,13 @@ def _set_source(history: Ints, j: int, source: int) -> None:
     history[j, a.SOURCE] = source
 
 
-@subroutine(allocates=False, inline=True)
-def _set_member(setup: Setup, state: State, j: int, joins: bool) -> None:
+@subroutine(allocates=False)
+def set_member(setup: Setup, state: State, j: int, joins: bool) -> None:
     node, members, history = setup.people[j, a.PATCH], state.people[a.MEMBERS], state.history
     end = setup.tree[node, a.FIRST] + state.filled[node]
     if joins:
         members[end], history[j, a.PLACE] = j, end
+        set_weights(setup, state, j)
     else:  # the patch's last takes its place
         last = members[history[j, a.PLACE]] = members[end - 1]
         history[last, a.PLACE] = history[j, a.PLACE]
@@ -75,8 +76,7 @@ def change_history(
     leaving = own[a.LEAVES] = min(infected + (source >= 0), person[a.LAST_THERE] + 1)
     is_member = infected < n_steps or person[a.IS_CULLED] > 0
     if is_member != (own[a.PLACE] >= 0):
-        _set_member(setup, state, j, is_member)
-        set_weights(setup, state, j)
+        set_member(setup, state, j, is_member)
     if source != own[a.SOURCE]:
         _set_source(state.history, j, source)
 

@@ -18,10 +18,12 @@ from cilm.likelihood.incremental.record import last_visit
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
 
+_THOROUGH = 0.1  # the share of moves that try every delay
+
 
 class Conditional(NamedTuple):
     log_odds: float
-    """That it was infected. NaN if it has no possible history."""
+    """That it was infected. NaN if it cannot be moved."""
     first: int
     last: int
     """The range of BY_ONSET that has the chance of each onset if it was."""
@@ -82,7 +84,7 @@ def visible_terms(steps: Floats, lengths: Floats, visited: int, onset: int) -> t
 
 
 @subroutine(allocates=False, inline=True)
-def _weigh_infections(setup: Setup, state: State, j: int, deadline: float) -> float:
+def _weigh_infections(setup: Setup, state: State, j: int, since: int, deadline: float) -> float:
     """Fill in BY_INFECTION, and make FROM_AFAR the share of it that is far. Gives the weight of escaping."""
     person, steps, cells = setup.people[j], state.steps, state.cells
     k, rates, weights, n = person[a.CLUSTER], steps[a.TERMS], steps[a.BY_INFECTION], person[a.INFECTED_BY] + 1
@@ -98,19 +100,22 @@ def _weigh_infections(setup: Setup, state: State, j: int, deadline: float) -> fl
     if setup.spark == a.MOVING_CENTROIDS:  # it has moved its own cluster's centroid
         for t in range(state.history[j, a.START], state.history[j, a.END]):
             rates[t] = max(rates[t] - z * spark_level[t] * cells[a.CHANGE, k, t], floor[t])
-    padded = (n + 3) // 4 * 4
+    padded = (n - since + 3) // 4 * 4
+    near, shares, logs = rates[since:], far[since:], weights[since:]
     for t in range(padded):
-        weights[t] = saturate(rates[t])
+        logs[t] = saturate(near[t])
     for t in range(padded):
-        far[t] *= 1 - weights[t]
-        weights[t] += far[t]
-        far[t] /= weights[t]
+        shares[t] *= 1 - logs[t]
+        logs[t] += shares[t]
+        shares[t] /= logs[t]
     for t in range(padded):
-        weights[t] = log(weights[t])
+        logs[t] = log(logs[t])
     hazard = 0.0
     for t in range(n):
         weights[t] = weights[t] - hazard if t <= deadline else -np.inf
         hazard += rates[t]
+    for t in range(setup.recent, n if person[a.IS_PLAIN] else 0):
+        hazard -= steps[a.QUIET, t] * s * level[t] * own[t]
     return -hazard if deadline == np.inf else -np.inf
 
 
@@ -137,9 +142,9 @@ def _weigh_results(setup: Setup, state: State, j: int) -> None:
 def _demands(
     setup: Setup, state: State, j: int, until: int, far: float, rng: np.random.Generator
 ) -> tuple[float, int, int]:
-    """From its far contacts: the time by which it is infected, and two steps at which it is infectious."""
-    own, deadline, first, last = state.history[j], np.inf, 2 * setup.n_steps, -1
-    child = own[a.CHILD]
+    """From far and recent contacts: the time by which it is infected, and two steps at which it is infectious."""
+    own, deadline = state.history[j], np.inf
+    child, first, last = own[a.CHILD], own[a.PINNED_FROM], own[a.PINNED_TO]
     while child >= 0:
         first, last = (
             min(first, state.history[child, a.INFECTED]),
@@ -162,19 +167,29 @@ def weigh(setup: Setup, state: State, j: int, rng: np.random.Generator) -> Condi
     person, steps, lengths, n_steps = setup.people[j], state.steps, state.lengths, setup.n_steps
     first, last, there = person[a.ONSET_FROM], person[a.ONSET_BY], person[a.LAST_THERE]
     period, watched = setup.fixed_lengths[a.PERIOD], person[a.WATCHED_UNTIL]
+    # Most moves leave out unusual delays, to save time. One that has such a delay then stays as it is.
+    usual = setup.fixed_lengths[a.LATENT] != UNCERTAIN and rng.random() > _THOROUGH
+    first = max(first, min(watched, last) - state.longest[a.USUAL_DELAY if usual else a.DELAY])
+    if usual and state.history[j, a.ONSET] < first and state.history[j, a.INFECTED] < n_steps:
+        return Conditional(np.nan, first, last, np.inf, -1)
+    since = max(first - person[a.LAG], 0) if usual else 0
     # After this step, all its histories are alike to the others.
-    until = there if period == UNCERTAIN else last if first + period >= there else last + period
+    until = (
+        there if period == UNCERTAIN else last if person[a.ONSET_FROM] + period >= there else last + period
+    )
     until, far = min(min(until, there), setup.horizon - 1), sum_far(setup, state, j)
     deadline, infectious_from, infectious_at = _demands(setup, state, j, until, far, rng)
-    measure_others(setup, state, j, until, far, rng)
-    never = _weigh_infections(setup, state, j, deadline)
+    measure_others(setup, state, j, (since, until), far, rng)
+    never = _weigh_infections(setup, state, j, since, deadline)
     never = never if person[a.MAY_ESCAPE] and infectious_at < 0 else -np.inf
     weights, gain, terms = steps[a.BY_ONSET], steps[a.GAIN], steps[a.TERMS]
-    first = max(first, min(watched, last) - state.longest[a.DELAY])
     first, last = (
         first if period == UNCERTAIN else max(first, infectious_at - period),
         min(last, infectious_from - 1),
     )
+
+    if person[a.IS_PLAIN]:
+        last = min(last, setup.recent - 1 + person[a.LAG])
 
     if setup.fixed_lengths[a.LATENT] == UNCERTAIN:
         last = min(last, max(first, person[a.INFECTED_BY]) + state.longest[a.LATENT])

@@ -45,6 +45,7 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
             total += _of_cluster(setup, state, k)
     if changed == EVERYTHING:
         _pass_back(setup, state)
+    total += _of_recent_sparks(setup, state)
     total += record_likelihood(setup, state)
     adjoints[setup.parts[a.LOG_PRIOR]] = 1.0
     backward(tape, values, adjoints, np.int64(0), tape.n_main)
@@ -72,6 +73,7 @@ def set_weights(setup: Setup, state: State, i: int) -> None:
     own[a.OWN_T] = state.values[setup.parts[a.T] + person[a.OTHER_CLASS]]
     own[a.OWN_Z] = state.values[setup.parts[a.Z] + person[a.OTHER_CLASS]]
     own[a.PRESENT_S], totals = own[a.OWN_S] * person[a.IS_PRESENT], state.totals[person[a.CLUSTER]]
+    own[a.PLAIN_S] = own[a.OWN_S] * person[a.IS_PLAIN]
     totals[a.MOST_S], totals[a.MOST_T] = (
         max(totals[a.MOST_S], own[a.OWN_S]),
         max(totals[a.MOST_T], own[a.OWN_T]),
@@ -155,6 +157,20 @@ def _of_cluster(setup: Setup, state: State, k: int) -> float:
             a.BETWEEN, k, t
         ]
         cells[a.D_BETWEEN, k, t] = (d_spark[t] - mass) * cells[a.SPARK_LEVEL, k, t]
+    return total
+
+
+@subroutine(allocates=False, inline=True)
+def _of_recent_sparks(setup: Setup, state: State) -> float:
+    """Σ log rate over the recent contacts that came from the spark. It adds to the adjoints."""
+    total = 0.0
+    for q in range(state.marks[a.N_CONTACTS] if setup.spark == a.CONSTANT else 0):
+        person, step = setup.people[state.contacts[q, a.TO]], state.contacts[q, a.STEP]
+        cell = person[a.CLUSTER] * (setup.n_steps - setup.first) + step - setup.first
+        for place in (setup.parts[a.SPARK_LEVELS] + cell, setup.parts[a.Z] + person[a.OTHER_CLASS]):
+            if state.contacts[q, a.FROM] < 0:
+                total += math.log(state.values[place])
+                state.adjoints[place] += 1 / state.values[place]
     return total
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup
-from cilm.likelihood.incremental.background import make_table
+from cilm.likelihood.incremental.background import make_near_table, make_table
 from cilm.likelihood.incremental.outputs import Outputs
-from cilm.likelihood.incremental.ranges import find_ranges
 from cilm.likelihood.incremental.tree import Tree, make_tree
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
+from cilm.likelihood.record_ranges import find_ranges
 from cilm.likelihood.tabled.adaptive import GRIDS, grid_for
 from cilm.likelihood.tabled.timeline import measure_spacing
 from cilm.model.bound import BoundModel
@@ -53,6 +53,7 @@ class Engine:
         patch_clusters = people[tree.nodes[tree.lists[: tree.n_patches], a.FIRST], a.CLUSTER]
         self.setup = Setup(
             first=first,
+            recent=horizon,
             horizon=horizon,
             n_steps=self.n_steps,
             spark=self._spark(),
@@ -80,6 +81,7 @@ class Engine:
             ),
             nodes=np.zeros(0),
             table=np.zeros((0, 0, 0)),
+            near_table=np.zeros((0, 0, 0)),
             bounds=bounds,
             tape=self.outputs.program.tape,
             parts=self.outputs.parts,
@@ -181,7 +183,7 @@ class Engine:
         )
         return a.MOVING_CENTROIDS if spark.follows_infectious else a.FIXED_CENTROIDS
 
-    def with_table(self, fineness: int) -> "Engine | None":
+    def with_table(self, fineness: int, sum_recent: bool = True) -> "Engine | None":
         """The same, with the pressure on everyone on one of the GRIDS. None if direct sums are better."""
         if self.spacing is None or fineness >= len(GRIDS):
             return None
@@ -199,7 +201,34 @@ class Engine:
         )
         tabled = copy(self)
         tabled.setup = self.setup._replace(nodes=grid.nodes(), table=table)
+        if (plain := self._plain()).any() and sum_recent:
+            people = people.copy()
+            people[:, a.IS_PLAIN], near_table = plain, make_near_table(grid, self.setup, term, plain)
+            recent = max(self.setup.horizon - self.setup.fixed_lengths[a.LATENT] - 1, self.setup.first)
+            tabled.setup = tabled.setup._replace(people=people, near_table=near_table, recent=int(recent))
         return tabled
+
+    def _plain(self) -> Bools:
+        """Those whose recent infections can be summed out. One with a very close neighbour has too many contacts."""
+        from scipy.spatial import KDTree
+
+        setup, people, last = self.setup, self.setup.people.T, self.n_steps - 1
+        latent, period = setup.fixed_lengths[[a.LATENT, a.PERIOD]]
+        simple = setup.spark <= a.CONSTANT and not len(setup.edges) and a.UNCERTAIN not in (latent, period)
+        plain = (
+            (people[a.MAY_ESCAPE] > 0) & (people[a.IS_FOUND] == 0) & (people[a.TESTS] == people[a.TESTS_END])
+        )
+        plain &= (
+            (people[a.LAST_THERE] == last) & (people[a.WATCHED_UNTIL] == last) & (people[a.LAG] == latent)
+        )
+        plain &= (people[a.INFECTED_FROM] == 0) & (simple and setup.first < setup.horizon)
+        if plain.any():
+            points, which, counts = np.unique(
+                setup.positions.T, axis=0, return_inverse=True, return_counts=True
+            )
+            apart = (KDTree(points).query(points, 2)[0][:, 1] > setup.bounds.far[1]) & (counts == 1)
+            plain &= apart[which.ravel()]
+        return plain
 
     def cases(self, who: Ints, times: np.ndarray) -> tuple[Ints, Floats, Floats, Floats]:
         """Some rows of `history`, as `Histories` lists them. An uncertain period that may go on is left open."""

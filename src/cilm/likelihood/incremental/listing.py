@@ -22,15 +22,23 @@ def _list_near(setup: Setup, state: State, j: int, start: int, end: int) -> None
 
 
 @subroutine(allocates=False, inline=True)
-def list_pairs(setup: Setup, state: State, rng: np.random.Generator) -> bool:
-    """Bring the roster up to date too. False if the arrays of pairs are too short."""
-    history, clusters, marks = state.history, setup.clusters, state.marks
-    marks[a.N_PAIRS] = 0
+def list_members(setup: Setup, state: State) -> None:
+    """Bring the roster up to date."""
+    clusters = setup.clusters
     for k in range(len(state.totals)):
         n = clusters[k, a.FIRST_INDIVIDUAL]
         for node in setup.lists[clusters[k, a.FIRST_PATCH] : clusters[k + 1, a.FIRST_PATCH]]:
             for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST] :][: state.filled[node]]:
                 state.people[a.ROSTER, n], n = i, n + 1
+
+
+@subroutine(allocates=False, inline=True)
+def list_pairs(setup: Setup, state: State, rng: np.random.Generator) -> bool:
+    """False if the arrays of pairs are too short."""
+    history, marks = state.history, state.marks
+    marks[a.N_PAIRS] = 0
+    list_members(setup, state)
+    for k in range(len(state.totals)):
         members = state.people[a.ROSTER, roster(setup, state, k)]
         for epoch in range(len(setup.epochs) - 1 if setup.n_kernel_parameters >= 0 else 0):
             first, last = setup.epochs[epoch], min(setup.epochs[epoch + 1], setup.horizon)
@@ -46,5 +54,9 @@ def list_pairs(setup: Setup, state: State, rng: np.random.Generator) -> bool:
                         )
                     elif start < end:
                         _list_near(setup, state, j, start, end)
+            for q in range(marks[a.N_CONTACTS]):
+                j, i, step = state.contacts[q, a.FROM], state.contacts[q, a.TO], state.contacts[q, a.STEP]
+                if j >= 0 and first <= step < last and setup.people[i, a.CLUSTER] == k:
+                    add_pair(state, np.int64(j), np.int64(i), np.int64(step), np.int64(step) + 1)
             state.segments[k, epoch, 2] = marks[a.N_PAIRS]
     return marks[a.N_PAIRS] < len(state.distances)

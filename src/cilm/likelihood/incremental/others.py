@@ -6,7 +6,7 @@ from cilm.calculus.row_formula import apply
 from cilm.calculus.vector_math import log, saturate
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, clear, part, plus, squared_distance
-from cilm.likelihood.incremental.background import choose_kernel, on_everyone
+from cilm.likelihood.incremental.background import choose_kernel, on_everyone, on_plain_nearby
 from cilm.likelihood.incremental.between import change_between
 from cilm.likelihood.incremental.far import list_candidates
 from cilm.likelihood.incremental.pairs import contact_steps
@@ -25,7 +25,8 @@ def _list_around(
     for node in setup.lists[setup.tree[patch, a.NEAR] : setup.tree[patch, a.FAR]]:
         for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST] :][: state.filled[node]]:
             around[np.uint64(n)] = i
-            n += (state.history[np.uint64(i), a.LEAVES] <= until) & (i != j)
+            own = state.history[np.uint64(i)]
+            n += (min(own[a.LEAVES], own[a.RECENT]) <= until) & (i != j)
     state.marks[a.N_NEAR] = n
     n = state.marks[a.N_AROUND] = list_candidates(setup, state, j, far, n, rng) if 0 < far < np.inf else n
     distances, x, y = state.rows[a.DISTANCE], setup.positions[0, j], setup.positions[1, j]
@@ -65,12 +66,14 @@ def _by_distance(setup: Setup, state: State, j: int, epoch: int, until: int) -> 
     row = state.kernel.values[state.kernel.output :]
     for sums in range(a.FIRST_SUMS, a.THIRD_SUMS + 1):
         clear(steps[sums], end)
+    forgotten = on_plain_nearby(setup, state, j, epoch) if setup.recent < end else 0.0
     for q in range(state.marks[a.N_NEAR]):
         i, spare = np.uint64(around[q]), end + (q & 7)
         term, left = terms[i, a.OWN_T] * row[q], history[i, a.LEAVES]
         near[np.uint64(min(history[i, a.START], spare))] += term
         near[np.uint64(min(history[i, a.END], spare + 8))] -= term
         gone[np.uint64(left)] += terms[i, a.PRESENT_S] * row[q]
+        forgotten -= terms[i, a.PLAIN_S] * row[q]
         reach[q] = row[q] if left >= first else reach[q]
     for q in range(state.marks[a.N_NEAR], state.marks[a.N_AROUND]):
         far[history[around[q], a.START]] += state.rows[a.NEW_CHANCE, q] * row[q]
@@ -81,7 +84,7 @@ def _by_distance(setup: Setup, state: State, j: int, epoch: int, until: int) -> 
     for t in range(end):
         escapes -= gone[t]
         if t >= first:
-            steps[a.ESCAPES, t] = max(escapes, 0.0)
+            steps[a.ESCAPES, t] = max(escapes - steps[a.QUIET, t] * forgotten, 0.0)
 
 
 @subroutine(allocates=False, inline=True)
@@ -163,14 +166,14 @@ def _toggle(setup: Setup, state: State, j: int, strength: float, products: Float
 
 @subroutine(allocates=False, inline=True)
 def measure_others(
-    setup: Setup, state: State, j: int, until: int, far: float, rng: np.random.Generator
+    setup: Setup, state: State, j: int, span: tuple[int, int], far: float, rng: np.random.Generator
 ) -> None:
-    """Fill in, whatever j's own history, and at each step up to `until`:
+    """Fill in, whatever j's own history, and at each step up to the end of the `span`:
 
     OWN, the near pressure on it; FROM_AFAR, that of the candidates; and GAIN, the running sum of what the others'
-    log-likelihood gains when it is infectious. `far` is from `sum_far`.
+    log-likelihood gains when it is infectious, from the span's start. `far` is from `sum_far`.
     """
-    k, steps, marks = setup.people[j, a.CLUSTER], state.steps, state.marks
+    (since, until), k, steps, marks = span, setup.people[j, a.CLUSTER], state.steps, state.marks
     products, gain, n = steps[a.TERMS], steps[a.GAIN], 0
     if setup.n_kernel_parameters < 0:
         for sums in range(a.OWN, a.ESCAPES + 1):
@@ -192,20 +195,21 @@ def measure_others(
     _by_contact(setup, state, j, until)
 
     strength = state.values[setup.parts[a.T] + setup.people[j, a.OTHER_CLASS]]
-    level, escapes, padded = state.cells[a.LEVEL, k], steps[a.ESCAPES], (until + 4) // 4 * 4
+    level, escapes, padded = state.cells[a.LEVEL, k], steps[a.ESCAPES], (until - since + 4) // 4 * 4
     for t in range(until + 1):
         products[t], gain[t] = 1.0, -strength * level[t] * escapes[t]
     if between:
         _across_clusters(setup, state, j, until)
     _toggle(setup, state, j, strength, products)
     start, end = state.history[j, a.START], state.history[j, a.END]
+    ratios, gains, start, end = products[since:], gain[since:], start - since, end - since
     for t in range(padded):
-        product = products[t] if products[t] > 1e-300 else 1e-300
+        product = ratios[t] if ratios[t] > 1e-300 else 1e-300
         logarithm = log(product if product < 1e300 else 1e300)
-        total = gain[t] + (-logarithm if (start <= t) & (t < end) else logarithm)
-        gain[t] = total if total > -_MOST_GAIN else -_MOST_GAIN
+        total = gains[t] + (-logarithm if (start <= t) & (t < end) else logarithm)
+        gains[t] = total if total > -_MOST_GAIN else -_MOST_GAIN
     total = 0.0
-    for t in range(until + 1):
+    for t in range(since, until + 1):
         total = gain[t] = total + gain[t]
     for t in range(until + 1, setup.n_steps):
         gain[t] = total

@@ -11,6 +11,7 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
 _NEGLIGIBLE = -60.0  # the log of a duration's probability, past which longer ones are not tried
+_UNUSUAL = -6.5  # the same, for most moves
 _NUDGE = 1e-6
 _SEEDED, _NOT_SEEDED, _TRUE_POSITIVES, _FALSE_NEGATIVES = range(4)
 
@@ -62,6 +63,8 @@ def count_record(setup: Setup, state: State) -> None:
         for i in state.people[a.ROSTER, roster(setup, state, k)]:
             infected, onset = state.history[i, a.INFECTED], state.history[i, a.ONSET]
             if infected == n_steps:
+                waited = n_steps - state.history[i, a.RECENT] - setup.fixed_lengths[a.LATENT]
+                counts[a.DELAY, AT_LEAST, max(waited, 0)] += state.history[i, a.RECENT] < n_steps
                 continue
             ended, visible = state.history[i, a.LAST_INFECTIOUS], state.history[i, a.VISIBLE]
             there, watched, visited = (
@@ -123,6 +126,9 @@ def record_likelihood(setup: Setup, state: State) -> float:
         while longest > 0 and lengths[AT_LEAST, longest] < _NEGLIGIBLE:
             longest -= 1
         state.longest[duration] = longest
+        while duration == a.DELAY and longest > 0 and lengths[AT_LEAST, longest] < _UNUSUAL:
+            longest -= 1
+        state.longest[a.USUAL_DELAY] = longest if duration == a.DELAY else state.longest[a.USUAL_DELAY]
 
     seeding, seeded = values[a.SEEDING], others[_SEEDED]
     total -= seeding * others[_NOT_SEEDED]

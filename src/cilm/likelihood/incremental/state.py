@@ -8,6 +8,7 @@ from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State
 from cilm.likelihood.incremental.engine import Engine
 from cilm.likelihood.incremental.outputs import spark_shapes
+from cilm.likelihood.incremental.recent import KEPT
 from cilm.runtime.arrays import Ints
 from cilm.runtime.limits import require_memory
 
@@ -36,6 +37,8 @@ def new_state(engine: Engine) -> State:
         filled=np.zeros(len(setup.tree), np.int64),
         pairs=np.zeros((1024, 4), np.int32),
         distances=np.zeros(1024),
+        contacts=np.zeros((1024, 4), np.int32),
+        times=np.zeros(1024),
         segments=np.zeros((n_clusters, len(setup.epochs) - 1, 3), np.int64),
         rows=np.zeros((a.N_ROWS, width)),
         cells=np.zeros((a.N_LAYERS, n_clusters, n + 1)),
@@ -47,7 +50,7 @@ def new_state(engine: Engine) -> State:
         ceilings=np.zeros((n_clusters + 3, len(setup.bounds.near))),
         intervals=np.tile(setup.bounds.blank, (2, 1)),
         lengths=np.zeros((4, 2, n + 2)),
-        longest=np.full(4, 2 * n),
+        longest=np.full(5, 2 * n),
         counts=np.zeros((5, 2, n + 2)),
         values=values,
         adjoints=np.zeros(values.size),
@@ -66,8 +69,8 @@ def new_state(engine: Engine) -> State:
 def set_history(setup: Setup, state: State, cases: Ints, times: np.ndarray) -> None:
     """`times` are the first columns of `history`. Every case is near, and no pairs are listed."""
     n, history, people, tree = setup.n_steps, state.history, setup.people, setup.tree
-    history[:, : a.N_TIMES], history[:, a.LATE] = (n, n, -1, n), n
-    history[:, [a.PLACE, a.SOURCE, a.CHILD, a.SIBLING, a.STAMP]] = -1
+    history[:, : a.N_TIMES], history[:, [a.LATE, a.RECENT, a.PINNED_FROM]] = (n, n, -1, n), (n, n, 2 * n)
+    history[:, [a.PLACE, a.SOURCE, a.CHILD, a.SIBLING, a.STAMP, a.NEAR_STAMP, a.PINNED_TO]] = -1
     traced = times[:, a.INFECTED] < setup.horizon
     history[cases[traced], : a.N_TIMES] = times[traced]
     infected, onset, last, _ = history[:, : a.N_TIMES].T
@@ -83,10 +86,18 @@ def set_history(setup: Setup, state: State, cases: Ints, times: np.ndarray) -> N
         node = people[who, column]
         history[who, a.PLACE] = tree[node, a.FIRST] + np.arange(len(who)) - before[node]
         state.people[row, history[who, a.PLACE]] = who
-    state.segments[:], state.marks[[a.N_PAIRS, a.N_LATE]] = 0, 0
+    state.segments[:], state.marks[[a.N_PAIRS, a.N_LATE, a.N_CONTACTS, a.EXPANDED]] = 0, 0
 
 
-def with_room_for_pairs(state: State) -> State:
+def with_room(state: State) -> State:
+    """For the contacts and pairs, if they were too many to list."""
+    if state.marks[a.N_CONTACTS] >= len(state.times):
+        more = 2 * int(state.marks[a.N_CONTACTS]) - len(state.times)
+        require_memory(24.0 * more, "Listing recent contacts", "Use a shorter --step.")
+        state.marks[a.N_CONTACTS] = (state.contacts[:, a.KIND] == KEPT).sum()
+        return state._replace(
+            contacts=np.pad(state.contacts, ((0, more), (0, 0))), times=np.pad(state.times, (0, more))
+        )
     if state.marks[a.N_PAIRS] < len(state.distances):
         return state
     length, state.marks[a.N_PAIRS] = 2 * int(state.marks[a.N_PAIRS]), 0
