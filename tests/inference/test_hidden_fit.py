@@ -14,6 +14,7 @@ from cilm.cli.main import run
 from cilm.inference.chains import Settings
 from cilm.inference.hidden import posterior
 from cilm.likelihood.incremental import engine
+from cilm.model.bound import bind
 
 NAN, WINDOW = np.nan, (1, 16)
 TRUTH = {"alpha": 0.25, "beta": 2.0, "seeding": 0.003}
@@ -94,7 +95,7 @@ def test_sampling_far_pairs_agrees_with_summing_them(request, detections):
 
 
 def test_a_table_of_distances_agrees_with_direct_sums(detections):
-    bound = cilm.fit(MODEL, detections, WINDOW, **QUICK)._runs[0].bound
+    bound = bind(MODEL, detections, WINDOW, 0)
     sample = posterior.sample_hidden(bound, Settings(1, 10, 20, 0.8), 1, False)
     draw, works = sample.last.snapshot(), map(posterior.Workspace, (sample.last.engine, engine.Engine(bound)))
     assert len(sample.last.engine.setup.nodes)
@@ -110,11 +111,15 @@ class Bumpy(cilm.Kernel):
         return 1 / (1 + d**beta + 1e3 * (d - 0.5 * d * 2))
 
 
-def test_a_kernel_with_no_bound_has_every_pair_summed(request, detections):
-    summed = cilm.fit(replace(MODEL, kernel=Bumpy()), detections, WINDOW, **QUICK)
-    request.getfixturevalue("far_pairs")
-    again = cilm.fit(replace(MODEL, kernel=Bumpy()), detections, WINDOW, **QUICK)
-    np.testing.assert_array_equal(again.draws["beta"], summed.draws["beta"])
+@pytest.mark.parametrize(("kernel", "sampled"), [("power", True), (Bumpy(), False)])
+def test_far_pairs_are_sampled_only_if_the_kernel_has_a_bound(detections, far_pairs, kernel, sampled):
+    bound = bind(replace(MODEL, kernel=kernel), detections, WINDOW, 0)
+    assert posterior.sample_hidden(bound, Settings(1, 10, 10, 0.8), 1, False).last.engine.has_far == sampled
+
+
+def test_far_pairs_are_summed_under_a_flat_kernel(detections, far_pairs):
+    bound = bind(replace(MODEL, fixed={"beta": 0.1}), detections, WINDOW, 0)
+    assert not posterior.sample_hidden(bound, Settings(1, 10, 10, 0.8), 1, False).last.engine.has_far
 
 
 def test_a_seed_gives_the_same_draws_on_any_number_of_threads(detections, far_pairs):

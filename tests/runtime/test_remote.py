@@ -151,6 +151,7 @@ def test_chains_equal_the_local_ones(cluster, local_fit):
 
 def test_chains_with_hidden_times_equal_the_local_ones_and_can_go_on(cluster, monkeypatch):
     monkeypatch.setattr("cilm.inference.fit.HIDDEN_DRAWS", 50)
+    monkeypatch.setattr("cilm.inference.hidden.posterior._MOST_DRAWS", 75)
     table = random_table(3, n=60).rename(columns={"infected": "detected"})
     outbreak = cilm.read_outbreak(table, detected="detected", removed="culled", latent=1, never="none")
     local, before = cilm.fit(cilm.Model(delay=2), outbreak, (1, 7), seed=1), cluster.tasks_done()
