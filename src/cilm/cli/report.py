@@ -16,8 +16,6 @@ if TYPE_CHECKING:
     from cilm.reporting.page.render import Report
     from cilm.simulation.control import Control
 
-_LISTED_VISITS = 20
-
 
 @Parameter(name="*", group=Group("The report"))
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +116,9 @@ def show(result: "Report", run: RunOptions) -> None:
 
 
 def _undetected(undetected: "Undetected") -> dict[str, Any]:
-    first = undetected._ranked.head(_LISTED_VISITS)
+    from cilm.reporting.page.hidden_findings import VISITS
+
+    first = undetected._ranked.head(VISITS)
     return {
         "time": undetected.calendar.label(undetected.window.last),
         "counts": undetected.counts.to_dict("index"),

@@ -25,7 +25,8 @@ HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 150
 _GROWTH = 1.5
 _MOST_DRAWS, _FEWEST_AT_MOST = 40_000, 2_000  # in each chain
 _BUDGET = 3e7  # of a chain's draws times the number infected
-_TRIAL_DRAWS, _MOST_FOR_ALL_PAIRS = 20, 2_000
+_TRIAL_DRAWS = 20
+_MOST_IF_FLAT = 2_000  # infected, for whom every pair is summed under a flat kernel
 _TOLERANCE = 1e-3  # in the log-likelihood
 
 
@@ -52,12 +53,12 @@ def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_conver
 
 def _check_reach(step: HiddenStep, start: ChainState, seed: int) -> None:
     """Under a flat kernel most sources are far, and naming them would hold the kernel almost still."""
-    if step.engine.has_far and step.engine.found.sum() <= _MOST_FOR_ALL_PAIRS:
+    if step.engine.has_far and step.engine.found.sum() <= _MOST_IF_FLAT:
         trial = Chain([step], start, stream(seed, "reach"))
         trial.sweep(_TRIAL_DRAWS, tune=True)
         work = _step(trial).work
         far, near = (work.state.history[:, a.SOURCE] >= 0).sum(), work.state.terms[:, a.IS_CASE].sum()
-        if far > near and work.infected.sum() <= _MOST_FOR_ALL_PAIRS:
+        if far > near and work.infected.sum() <= _MOST_IF_FLAT:
             raise TooFar
 
 
@@ -70,10 +71,10 @@ def _sample(
         "Counting each individual's times of infection",
         "Use fewer --chains, a shorter --window or a longer --step.",
     )
+    start = ChainState(exact.bound.layout.start())
     for fineness in range(99):
         engine = exact.with_table(fineness, sum_recent) or exact
         step = HiddenStep(engine, settings.chains, settings.target_accept)
-        start = ChainState(exact.bound.layout.start())
         _check_reach(step, start, seed)
         chains = start_chains([step], start, settings, seed)
         accurate = _is_accurate(engine, exact, chains)

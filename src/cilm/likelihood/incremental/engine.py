@@ -201,7 +201,7 @@ class Engine:
         )
         tabled = copy(self)
         tabled.setup = self.setup._replace(nodes=grid.nodes(), table=table)
-        if (plain := self._plain()).any() and sum_recent:
+        if sum_recent and (plain := self._plain()).any():
             people = people.copy()
             people[:, a.IS_PLAIN], near_table = plain, make_near_table(grid, self.setup, term, plain)
             recent = max(self.setup.horizon - self.setup.fixed_lengths[a.LATENT] - 1, self.setup.first)
