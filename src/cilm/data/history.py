@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.data.presence import Absences
 from cilm.runtime.arrays import Bools, Floats, Ints
 
 
@@ -20,6 +21,7 @@ class History:
     infected: Floats
     onset: Floats
     removed: Floats
+    absences: Absences | None = None
 
     def infectious(self, t: Any, who: Ints | slice = slice(None)) -> Bools:
         return is_infectious(self.onset[who], self.removed[who], t)

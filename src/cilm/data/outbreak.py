@@ -13,7 +13,9 @@ from cilm.data.calendar import Calendar
 from cilm.data.description import as_html, describe
 from cilm.data.export import as_frame, tests_as_frame
 from cilm.data.history import History
+from cilm.data.presence import Absences
 from cilm.data.screening import Screening
+from cilm.data.series import Series
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
@@ -84,6 +86,10 @@ class Outbreak:
     """Whether the record cannot be taken as exact. Surveys alone can be, by their first positives."""
     both_recorded: bool = False
     """Whether infections and onsets each had a column."""
+    absences: Absences | None = None
+    """The gaps between spells of presence."""
+    series: tuple[Series, ...] = ()
+    """The covariates that change in time."""
 
     def __post_init__(self) -> None:
         for name in ("positions", *_TIMES):
@@ -107,7 +113,7 @@ class Outbreak:
     @cached_property
     def history(self) -> History:
         """The course of the epidemic, if the record is taken as exact."""
-        return History(self.infected, self.onset, self.removed)
+        return History(self.infected, self.onset, self.removed, self.absences)
 
     @property
     def infections_recorded(self) -> bool:
@@ -149,7 +155,9 @@ class Outbreak:
         if self.survey_steps is not None:
             made = known["survey_steps"] = self.survey_steps[self.survey_steps <= today]
             known["last_survey"] = int(made[-1]) if len(made) else None
-        return replace(self, **known)
+        if self.absences is not None:
+            known["absences"] = self.absences.known_by(today)
+        return replace(self, series=tuple(each.take(each.step <= today) for each in self.series), **known)
 
     def coordinates(self, needed_by: str) -> Floats:
         """The positions, or an error that says what needed them."""

@@ -13,13 +13,16 @@ from cilm.clustering.partition import Partition
 from cilm.data.calendar import Calendar
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
+from cilm.data.presence import Absences
 from cilm.data.screening import Screening
+from cilm.data.series import Series
 from cilm.model.kernels import Recorded
 from cilm.model.model import Model
 from cilm.runtime.errors import listing
 from cilm.text.names import bare_key, key
 
 Record = dict[str, Any]
+_TABLES = {"tests": Screening, "absences": Absences}
 _METHODS = {"DPMM": DPMM, "KMeans": KMeans}
 
 
@@ -70,9 +73,12 @@ def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
             record["categories"] = arrays.put(f"categories_{place}", column.cat.categories.to_numpy())
             record["ordered"] = bool(column.cat.ordered)
         covariates.append(record)
-    tests = None if outbreak.tests is None else pack_arrays(outbreak.tests, "tests", arrays)
+    tables = {name: (rows := getattr(outbreak, name)) and pack_arrays(rows, name, arrays) for name in _TABLES}
+    series = [pack_arrays(each, f"series_{place}", arrays) for place, each in enumerate(outbreak.series)]
     calendar = asdict(outbreak.calendar)
-    return _pack(outbreak, "outbreak", arrays, covariates=covariates, calendar=calendar, tests=tests)
+    return _pack(
+        outbreak, "outbreak", arrays, covariates=covariates, calendar=calendar, series=series, **tables
+    )
 
 
 def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
@@ -83,9 +89,14 @@ def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
         if "categories" in column and "ordered" not in column and bare_key(name) in formulas:
             columns[name] = cells.cat.reorder_categories(sorted(cells.cat.categories, key=str))
     covariates = pd.DataFrame(columns, index=range(len(arrays.take(record["infected"]))))
-    tests = record.get("tests") and Screening(**_unpack(record["tests"], arrays))
+    tables = {
+        name: record.get(name) and kind(**_unpack(record[name], arrays)) for name, kind in _TABLES.items()
+    }
+    series = tuple(Series(**_unpack(each, arrays)) for each in record.get("series", ()))
     calendar = Calendar(**record["calendar"])
-    return Outbreak(**_unpack(record, arrays, covariates=covariates, calendar=calendar, tests=tests))
+    return Outbreak(
+        **_unpack(record, arrays, covariates=covariates, calendar=calendar, series=series, **tables)
+    )
 
 
 def overflow_warnings(record: Record, model: Model) -> list[str]:
