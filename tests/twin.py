@@ -41,6 +41,7 @@ class Twin:
     alarm: str = None
     alarm_on: str = "level"
     alarm_count: str = "population"
+    drift: bool = False
 
     def __post_init__(self):
         self.everyone = range(len(self.outbreak))
@@ -48,13 +49,28 @@ class Twin:
         self.xy = self.outbreak.positions
         self.columns = {name: column.to_numpy() for name, column in self.outbreak.covariates.items()}
 
+    def there(self, i, t):
+        absences = zip(*self.outbreak.absences or (), strict=True)
+        return not any(who == i and first <= t <= last for who, first, last in absences)
+
     def infectious(self, t):
         onset, removed = self.outbreak.onset, self.outbreak.removed
-        return [j for j in self.everyone if onset[j] < t and not t > removed[j]]
+        return [j for j in self.everyone if onset[j] < t and not t > removed[j] and self.there(j, t)]
 
-    def effect(self, role, i, theta):
+    def value(self, name, i, t):
+        if name in self.columns:
+            return self.columns[name][i]
+        (series,) = (each for each in self.outbreak.series if each.name == name)
+        rows = zip(series.who, series.step, series.value, strict=True)
+        return max(row for row in rows if row[0] in (i, -1) and row[1] <= t)[2]
+
+    def level(self, t, theta):
+        knots = {float(name[6:-1]): x for name, x in theta.items() if name.startswith("drift[")}
+        return np.exp(np.interp(t, list(knots), list(knots.values()))) if self.drift else 1
+
+    def effect(self, role, i, t, theta):
         form, columns = self.covariates.get(role, ("log-linear", []))
-        terms = [(f"{role}.{name}", self.columns[name][i]) for name in columns]
+        terms = [(f"{role}.{name}", self.value(name, i, t)) for name in columns]
         if form == "log-linear":
             return np.exp(sum(theta[name] * z for name, z in terms))
         if form == "power-sum":
@@ -67,6 +83,8 @@ class Twin:
 
     def rate(self, i, t, theta):
         k = self.labels[i]
+        if not self.there(i, t):
+            return 0.0
 
         def p(name):
             return theta[f"{name}[{k}]"] if f"{name}[{k}]" in theta else theta[name]
@@ -79,7 +97,7 @@ class Twin:
 
         infectious, within, n = self.infectious(t), 0.0, {}
         for j in infectious:
-            transmissibility = self.effect("transmissibility", j, theta)
+            transmissibility = self.effect("transmissibility", j, t, theta)
             if self.labels[j] != k:
                 n[self.labels[j]] = n.get(self.labels[j], 0) + transmissibility
                 continue
@@ -100,12 +118,13 @@ class Twin:
             )
 
         has_alpha = "alpha" in theta or f"alpha[{k}]" in theta
-        susceptibility = (p("alpha") if has_alpha else 1) * self.effect("susceptibility", i, theta)
+        susceptibility = (p("alpha") if has_alpha else 1) * self.effect("susceptibility", i, t, theta)
         if self.regions is not None:
             susceptibility *= np.exp(theta[f"region[{self.regions[i]}]"])
         rate = susceptibility * within + (p("epsilon") if self.spark == "m1" else susceptibility) * between
         rate *= 1 - alarm if self.alarm_on == "level" else 1
-        return rate + (p("epsilon") * self.effect("spark", i, theta) if self.spark == "constant" else 0)
+        rate += p("epsilon") * self.effect("spark", i, t, theta) if self.spark == "constant" else 0
+        return rate * self.level(t, theta)
 
     def pointwise(self, theta):
         """Each individual's term. An infection at rate zero is conditioned on."""

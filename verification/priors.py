@@ -36,7 +36,7 @@ def between_farms(bound, values):
 
 
 def at_the_peak(bound, values):
-    return 1 / bound.rate.level(values, bound.moments(bound.outbreak.history, bound.window)).min()
+    return 1 / bound.rate.levels(values, bound.moments(bound.outbreak.history, bound.window))[0].min()
 
 
 def with_distance(bound, values):

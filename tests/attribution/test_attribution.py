@@ -30,7 +30,7 @@ def plain_shares(twin, theta):
                 within[i, j] = rate_from(twin, i, t, theta, [j]) / rate - outside[i]
                 continue
             group = [other for other in twin.infectious(t) if twin.labels[other] == twin.labels[j]]
-            weights = {other: twin.effect("transmissibility", other, theta) for other in group}
+            weights = {other: twin.effect("transmissibility", other, t, theta) for other in group}
             share = rate_from(twin, i, t, theta, group) / rate - outside[i]
             across[i, j] = share * weights[j] / sum(weights.values())
     return within, across, outside
@@ -74,7 +74,7 @@ def check(fit, twins, points):
 @pytest.mark.parametrize("name", FAMILY)
 def test_every_model(name):
     model, twin = build(40, **FAMILY[name])
-    points = [random_point(model, twin.outbreak, seed) for seed in (1, 2)]
+    points = [random_point(model, twin.outbreak, seed, WINDOW) for seed in (1, 2)]
     check(fit_at(model, twin.outbreak, WINDOW, *points), [twin, twin], points)
 
 

@@ -16,7 +16,9 @@ NAN = np.nan
 HIDDEN = {"seeding": 0.1, "delay.mean": 2, "delay.shape": 5}
 
 
-@pytest.mark.parametrize("name", ["full", "outside", "m1", "m3", "m4", "regions", "network in clusters"])
+@pytest.mark.parametrize(
+    "name", ["full", "outside", "m1", "m3", "m4", "regions", "network in clusters", "own covariates", "drift"]
+)
 def test_the_shares_are_averaged_over_histories(name):
     model, twin = build(40, **FAMILY[name])
     rng, size, blank = np.random.default_rng(1), 40, np.full(40, NAN)
@@ -24,7 +26,7 @@ def test_the_shares_are_averaged_over_histories(name):
     for seed in range(3):
         infected = np.where(recorded | (rng.random(size) < 0.4), rng.integers(0, 8, size), NAN)
         infected[20:26] = np.arange(6)  # so that every infection has a source
-        theta, times = random_point(model, twin.outbreak, seed), [*times, infected]
+        theta, times = random_point(model, twin.outbreak, seed, WINDOW), [*times, infected]
         cases = {i: (e, e + 1, e + 4) for i, e in enumerate(infected) if e == e}
         draws.append((theta | HIDDEN, cases))
         exact = replace(twin.outbreak, infected=infected, onset=infected + 1, culled=blank)

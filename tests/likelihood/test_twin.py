@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from outbreaks import random_table, read
+from outbreaks import changing, random_table, read
 from pairs import model_and_twin
 from twin import Twin
 
@@ -25,10 +25,12 @@ ALARMS = ["exponential", "scaled-exponential", "threshold", "hill"]
 SEEDS = st.integers(0, 10**6)
 
 
-def build(seed, *parts, **named):
-    outbreak = read(random_table(seed), latent=seed % 2, period=[3, 5, None][seed % 3])
-    model, twin = model_and_twin(outbreak, WINDOW, np.random.default_rng(seed), *parts, **named)
-    return cilm.Likelihood(model, outbreak, WINDOW), twin
+def build(seed, *parts, changes=(), window=WINDOW, **named):
+    outbreak = changing(
+        read(random_table(seed), latent=seed % 2, period=[3, 5, None][seed % 3]), changes, seed
+    )
+    model, twin = model_and_twin(outbreak, window, np.random.default_rng(seed), *parts, **named)
+    return cilm.Likelihood(model, outbreak, window), twin
 
 
 def random_point(likelihood, seed):
@@ -116,12 +118,46 @@ def test_parameters_by_cluster_and_region(spark, vary, seed, regions, forms):
     check(likelihood, twin, random_point(likelihood, seed))
 
 
+@pytest.mark.parametrize(
+    "changes", [(), ["shared"], ["both"], ["own"], ["absent"], ["own", "both", "absent"]]
+)
+@pytest.mark.parametrize("spark", SPARKS)
+@settings(max_examples=3)
+@given(seed=SEEDS, forms=st.sampled_from([("log-linear",) * 2, *product(FORMS, FORMS)]), extras=st.booleans())
+def test_drift_time_covariates_and_presence(changes, spark, seed, forms, extras):
+    options = {"network": True, "regions": True, "alarm": "hill", "vary": ["alpha"]} if extras else {}
+    drift, clustered = not changes or seed % 2 == 1, extras or spark.startswith("m")
+    likelihood, twin = build(seed, clustered, spark, forms, changes=changes, drift=drift, **options)
+    check(likelihood, twin, random_point(likelihood, seed))
+
+
+@pytest.mark.parametrize("spark", ["constant", "m1", "m4"])
+def test_covariates_that_all_share_scale_whole_steps(spark):
+    likelihood, twin = build(3, True, spark, ("log-linear",) * 2, changes=["shared"])
+    assert likelihood._bound.episodes.changing == (spark == "m4")
+    check(likelihood, twin, random_point(likelihood, 3))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"regions": True}, {"vary": ["beta"]}, {"forms": ("linear", "linear")}]
+)
+def test_a_long_window_has_few_knots_and_no_row_for_each_escape(options):
+    likelihood, twin = build(4, True, "m2", window=(1, 90), drift=True, **options)
+    assert len(likelihood._bound.layout.walk.knots) == 31
+    timeline = likelihood._adaptive.timeline
+    assert len(likelihood._adaptive.at().escapes[0].at_risk.who) != len(
+        timeline.resolved(timeline.escapes)[1]
+    )
+    check(likelihood, twin, random_point(likelihood, 4))
+
+
+@pytest.mark.parametrize("changes", [(), ["own", "absent"]])
 @pytest.mark.parametrize("stored", [0, 10**6])
 @pytest.mark.parametrize("accuracy", [(0, 0), (1, 0), DIRECT])
-def test_each_rung_and_its_pointwise_terms(monkeypatch, accuracy, stored):
+def test_each_rung_and_its_pointwise_terms(monkeypatch, accuracy, stored, changes):
     monkeypatch.setattr(pairs, "MOST_STORED_PAIRS", stored)
     monkeypatch.setattr(pointwise, "_LEAST_BLOCK", 7)
-    options = {"kernel": "offset-power", "alarm": "hill", "alarm_on": "reach"}
+    options = {"kernel": "offset-power", "alarm": "hill", "alarm_on": "reach", "changes": changes}
     likelihood, twin = build(5, True, "m4", ("log-linear", "linear"), True, vary=["beta"], **options)
     theta = random_point(likelihood, 5)
     approx, point = likelihood._adaptive.at(accuracy), likelihood._bound.point(theta)

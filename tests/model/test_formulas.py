@@ -10,7 +10,7 @@ import pytest
 from reporting.pages import QUICK, WINDOW, example_table
 
 import cilm
-from cilm.model.formulas import Design
+from cilm.model.bound import bind
 from cilm.reporting.covariate_effects import covariate_effects
 
 RNG = np.random.default_rng(1)
@@ -24,6 +24,10 @@ def read(**columns):
     return cilm.read_outbreak(TABLE.assign(**columns), period=4)
 
 
+def design(formula, outbreak):
+    return bind(cilm.Model(susceptibility=formula), outbreak, WINDOW, 0).rate.effects[0].source.matrix
+
+
 def fit(formula, outbreak=None, **model):
     return cilm.fit(cilm.Model(susceptibility=formula, **model), outbreak or read(), WINDOW, **QUICK)
 
@@ -31,13 +35,13 @@ def fit(formula, outbreak=None, **model):
 @pytest.mark.parametrize("dtype", ["uint8", "int16", "int64", "float16", "Int16"])
 def test_arithmetic_does_not_overflow(dtype):
     narrow = read(**{name: TABLE[name].astype(dtype) for name in ("cattle", "sheep")})
-    matrix = Design("cattle:sheep + I(cattle - sheep) + I(cattle**9) - 1", narrow, "susceptibility").matrix
+    matrix = design("cattle:sheep + I(cattle - sheep) + I(cattle**9) - 1", narrow)
     cattle, sheep = TABLE["cattle"] * 1.0, TABLE["sheep"] * 1.0
     np.testing.assert_allclose(matrix, np.transpose([cattle - sheep, cattle**9, cattle * sheep]))
 
 
 def test_whole_numbers_still_serve_as_labels_and_conditions():
-    matrix = Design("C(z) + I(z & big) + big", read(big=TABLE["cattle"] > 100), "susceptibility").matrix
+    matrix = design("C(z) + I(z & big) + big", read(big=TABLE["cattle"] > 100))
     assert list(matrix) == ["Intercept", "C(z)[T.1]", "I(z & big)", "big"]
 
 

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from outbreaks import random_table, read
+from outbreaks import changing, random_table, read
 from pairs import model_and_twin
 from scipy import stats
 
@@ -36,6 +36,11 @@ FAMILY = {
     "alarm by cluster": {"spark": "m2", "alarm": "hill", "alarm_count": "cluster"},
     "alarm on reach": {"clustered": False, "alarm": "threshold", **REACH},
     "reach by cluster": {"spark": "m4", "alarm": "exponential", "alarm_count": "cluster", **REACH},
+    "drift": {"clustered": False, "spark": "constant", "drift": True},
+    "shared covariates": {"spark": "m1", "forms": ("log-linear",) * 2, "changes": ["both"]},
+    "own covariates": {"spark": "constant", "forms": BOTH, "network": True, "changes": ["own"]},
+    "absences": {"spark": "m3", "alarm": "exponential", "network": True, "changes": ["absent"]},
+    "all change": {"spark": "m2", "forms": BOTH, "drift": True, "changes": ["own", "both", "absent"]},
 }
 
 _SPANS = {
@@ -53,22 +58,25 @@ _SPANS = {
 }
 
 
-def build(size, **parts):
+def build(size, changes=(), **parts):
     """A model and its twin, on an outbreak with a latent step and with culls."""
     table = random_table(1, size)
     table["x"] += 4 * table["zone"]
-    model, twin = model_and_twin(read(table, latent=1, period=3), None, np.random.default_rng(1), **parts)
+    model, twin = model_and_twin(
+        changing(read(table, latent=1, period=3), changes), None, np.random.default_rng(1), **parts
+    )
     return model, remembering(twin)
 
 
 def remembering(twin):
     """The same twin, listing the infectious once for each step."""
     twin.infectious = cache(twin.infectious)
+    twin.there, twin.value = cache(twin.there), cache(twin.value)
     return twin
 
 
-def random_point(model, outbreak, seed):
-    rng, layout = np.random.default_rng(seed), bind(model, outbreak, (1, 2), 0).layout
+def random_point(model, outbreak, seed, window=(1, 2)):
+    rng, layout = np.random.default_rng(seed), bind(model, outbreak, window, 0).layout
     point = {name: rng.uniform(*_SPANS.get(name.partition("[")[0], (0.1, 0.6))) for name in layout.names}
     if "alpha" not in point:
         point |= {name: x / 20 for name, x in point.items() if name.startswith("sus") and "power" not in name}

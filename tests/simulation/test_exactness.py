@@ -21,7 +21,8 @@ DRAWS = 10_000
 
 
 def check_one_step(model, outbreak, theta, t, rates, draws=DRAWS):
-    risk = cilm.predict(fit_at(model, outbreak, (t, t), theta), simulations=draws, seed=1, threads=1).risk
+    fit = fit_at(model, outbreak, (t, t), theta)
+    risk = cilm.predict(fit, simulations=draws, seed=1, threads=1).risk
     at_risk = ~(outbreak.infected < t) & ~(outbreak.removed < t)
     np.testing.assert_array_equal(risk["at_risk"], at_risk)
     shares, rates = risk["risk"].to_numpy()[at_risk], rates[at_risk]
@@ -33,7 +34,7 @@ def check_one_step(model, outbreak, theta, t, rates, draws=DRAWS):
 def test_one_step_has_the_twins_probabilities(name):
     model, twin = build(120, **FAMILY[name])
     outbreak, t = twin.outbreak, 5
-    theta = random_point(model, outbreak, 1)
+    theta = random_point(model, outbreak, 1, (t, t))
     rates = np.array([np.nan if outbreak.infected[i] < t else twin.rate(i, t, theta) for i in twin.everyone])
     check_one_step(model, outbreak, theta, t, rates, 30_000)
 
@@ -102,10 +103,22 @@ def residual(twin, theta, epidemics, steps, factor=1.0):
     return [(sum(outcomes) - p.sum()) / np.sqrt((p * (1 - p)).sum()) for p in (right, wrong)]
 
 
-@pytest.mark.parametrize("name", ["m3", "network in clusters", "alarm by cluster", "alarm on reach"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "m3",
+        "network in clusters",
+        "alarm by cluster",
+        "alarm on reach",
+        "drift",
+        "shared covariates",
+        "absences",
+        "all change",
+    ],
+)
 def test_later_steps_follow_the_simulated_epidemic(name):
     model, twin = build(40, **FAMILY[name])
-    theta = random_point(model, twin.outbreak, 1)
+    theta = random_point(model, twin.outbreak, 1, (2, 8))
     theta["alpha"] *= 4
     epidemics = [cilm.simulate(model, twin.outbreak, theta, (2, 8), seed=seed) for seed in range(80)]
     right, wrong = residual(twin, theta, epidemics, range(4, 9), 1.4)

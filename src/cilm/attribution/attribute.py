@@ -120,7 +120,7 @@ def _from_histories(fit: Fit, top: int, draws: int | None) -> Attribution:
     steps[who] = hidden.step[likeliest[first]]
 
     cases = np.flatnonzero(recorded & (within > 0))
-    sources, candidates, terms = join(traced, cases, bound.positions)
+    sources, candidates, terms = join(traced, cases, bound)
     found, spark = _all_shares(candidates, terms, bounds, min(top, len(sources) + 2)), bound.rate.spark
     kind, times = OUTSIDE if spark.outside else OTHER_CLUSTER, (within + earlier)[cases]
     others = {kind: sparked[cases] / times, EARLIER: earlier[cases] / times}
@@ -178,7 +178,7 @@ def _all_shares(candidates: Candidates, terms: Terms, bounds: KernelBounds, top:
     task = partial(share_out, candidates, terms, bounds, top)
     n_tasks = min(int(candidates.n_pairs * n_draws / _TASK_PAIRS) + 1, max(n_cases, 1))
     ranges = pairwise(n_cases * n // n_tasks for n in range(n_tasks + 1))
-    credit, parts = np.zeros(len(candidates.source_x)), []
+    credit, parts = np.zeros(candidates.owner.max(initial=-1) + 1), []
     for part in run_tasks(task, ranges, "Finding sources"):
         credit += part.credit
         parts.append(part[:3])

@@ -11,17 +11,20 @@ from cilm.inference.result import Draws
 from cilm.likelihood.tabled.between import Between
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel
+from cilm.model.covariates.episodes import ABSENT
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 
 
 class Candidates(NamedTuple):
-    """Who could have infected whom. Cases and sources are numbered in the outbreak's order."""
+    """Who could have infected whom. Cases are in the outbreak's order, and sources in that of their episodes."""
 
     case_x: Floats
     case_y: Floats
     source_x: Floats
     source_y: Floats
+    owner: Ints
+    """Each source's place among the distinct individuals."""
     listed: Ints
     """The sources that are infectious in each cell, for one partition after another."""
     spans: Ints
@@ -58,10 +61,12 @@ class CaseRates:
         self.outbreak, self.window = bounds[0].outbreak, bounds[0].window
         self.timelines = [timeline(bound, self.history, self.window) for bound in bounds]
         self.cases: Ints = np.sort(reduce(np.intersect1d, (line.cases.who for line in self.timelines)))
-        self.sources: Ints = np.sort(self.timelines[0].sources.who)
+        self.episodes, self.source_rows = bounds[0].episodes, np.sort(self.timelines[0].sources.episode)
+        self.case_rows = self.episodes.at(self.cases, self.history.infected[self.cases])
+        self.sources, self.owner = np.unique(self.episodes.who[self.source_rows], return_inverse=True)
         self.steps = (self.history.infected[self.cases] - self.window.first).astype(np.int64)
         self.cells = [bound.labels[self.cases] * len(self.window.steps) + self.steps for bound in bounds]
-        self.places = [np.searchsorted(self.sources, line.sources.who) for line in self.timelines]
+        self.places = [np.searchsorted(self.source_rows, line.sources.episode) for line in self.timelines]
         self._find_edges(bounds[0])
         self.candidates = self._list_candidates(bounds[0].rate.kernel is not None)
 
@@ -71,6 +76,7 @@ class CaseRates:
             t = self.history.infected[edges.target]
             infectious = self.history.infectious(t, edges.source)
             kept = infectious & (edges.first <= t) & (t <= edges.last) & np.isin(edges.target, self.cases)
+            kept[kept] = self.episodes.at(edges.source[kept], t[kept]) != ABSENT
             source, target, weight, *_ = edges.take(kept)
             found.append((source, target, np.full(len(source), number), weight))
         columns = [np.concatenate(column) for column in zip(*found, strict=True)]
@@ -85,17 +91,24 @@ class CaseRates:
             spans.append(np.column_stack([starts[cells], starts[cells + has_kernel]]))
             done += len(listed[-1])
         return Candidates(
-            *(positions[who, axis] for who in (self.cases, self.sources) for axis in (0, 1)),
+            *(
+                positions[who, axis]
+                for who in (self.cases, self.episodes.who[self.source_rows])
+                for axis in (0, 1)
+            ),
+            owner=self.owner,
             listed=np.concatenate(listed),
             spans=np.array(spans),
             edge_starts=np.append(np.searchsorted(self.edge_target, self.cases), len(self.edge_target)),
-            edge_source=np.searchsorted(self.sources, self.edge_source),
+            edge_source=np.searchsorted(
+                self.source_rows, self.episodes.at(self.edge_source, self.history.infected[self.edge_target])
+            ),
         )  # type: ignore[misc]
 
     @property
     def n_terms(self) -> int:
         """About how many numbers are held for one draw."""
-        return 7 * len(self.cases) + len(self.sources) + len(self.weight)
+        return 7 * len(self.cases) + len(self.source_rows) + len(self.weight)
 
     def terms(self, points: list[Floats]) -> Terms:
         """`points` has each partition's draws, as rows."""
@@ -104,7 +117,7 @@ class CaseRates:
 
     def credit_across(self, points: list[Floats], terms: Terms, rates: Floats) -> Floats:
         """Each source's expected cases in other clusters. A cluster's members share its term by T(j)."""
-        credit = np.zeros(len(self.sources))
+        credit = np.zeros(len(self.source_rows))
         for draw, (run, between, values) in enumerate(self._draws(points)):
             if between is None or not len(between.target):
                 continue
@@ -116,7 +129,7 @@ class CaseRates:
             by_source = np.bincount(between.source, by_link, len(loads))
             each = by_source * between.strength(values, transmissibility) / loads
             credit[self.places[run]] += transmissibility * (between.infectious.T @ each)
-        return credit / len(rates)
+        return np.bincount(self.owner, credit, len(self.sources)) / len(rates)
 
     def _draws(self, points: list[Floats]) -> Iterator[tuple[int, Between | None, Values]]:
         for run, (line, own) in enumerate(zip(self.timelines, points, strict=True)):
@@ -127,9 +140,9 @@ class CaseRates:
     def _terms_at(self, run: int, between: Between | None, values: Values) -> tuple[int | Floats, ...]:
         line, n = self.timelines[run], len(self.cases)
         bound, rate, cluster = line.bound, line.rate, line.bound.labels[self.cases]
-        level = line.level_at(line.level(values), cluster, self.steps)
-        scales = [spread(route.scale(values, self.cases, level), n) for route in rate.routes]
-        transmissibility = spread(rate.transmissibility.at(values, self.sources), len(self.sources))
+        levels = [line.level_at(level, cluster, self.steps) for level in line.levels(values)]
+        scales = [spread(levels[r.number] * r.weight.at(values, self.case_rows), n) for r in rate.routes]
+        transmissibility = spread(rate.transmissibility.at(values, self.source_rows), len(self.source_rows))
         parameters = line.kernel_parameters(values, cluster, self.steps)
         by_case = np.array([spread(p, n) for p in parameters]).reshape(len(parameters), n).T.copy()
         networks = np.array([values[name][0] for name in bound.edges], float)
@@ -139,5 +152,5 @@ class CaseRates:
         if between is not None:
             cell = np.unique(self.cells[run], return_inverse=True)[1]
             across = between(values, transmissibility[self.places[run]])[cell]
-        spark = rate(values, self.cases, level, np.zeros(n), across)
+        spark = rate(values, self.case_rows, levels, np.zeros(n), across)
         return run, transmissibility, scales[0], by_case, contact, spark, scales[-1]

@@ -21,20 +21,19 @@ class _Infections(Timeline):
     def __init__(self, bound: BoundModel, history: History, window: Window) -> None:
         self.bound, self.rate, self.history, self.window = bound, bound.rate, history, window
         self.n_steps, self.spacing, self.positions = len(window.steps), None, bound.positions
-        start, end = history.infectious_steps(*window)
-        self.sources = self._spells(start <= end, start, end)
-        self.cases = self._spells(window.holds(history.infected), history.infected, history.infected)
+        self.sources, self.cases = self._spells(*history.infectious_steps(*window)), self._infections()
 
 
 class Traced(NamedTuple):
     """One history. Its cases are all those infected within the window, whether recorded or not."""
 
     cases: Ints
-    sources: Ints
+    source_rows: Ints
     candidates: Candidates
     terms: Terms
     by_spark: Floats
     """Each case's chance that the spark infected it."""
+    sources: Ints
     credit: Floats
     """Each source's expected cases."""
     seeded: Ints
@@ -53,10 +52,11 @@ def trace(draws: Draws, bounds: KernelBounds) -> Traced:
     found = share_out(scored.candidates, terms, bounds, 1, (0, len(scored.cases)))
     return Traced(
         scored.cases,
-        scored.sources,
+        scored.source_rows,
         scored.candidates,
         terms,
         terms.spark[0] / found.rates[0],
+        scored.sources,
         found.credit + scored.credit_across(points, terms, found.rates),
         np.flatnonzero(draws.history.infected < window.first),
         np.flatnonzero(only_within(draws.history, window)),
@@ -68,12 +68,12 @@ def only_within(history: History, window: Window) -> Bools:
     return (window.first <= start) & (start <= end) & (end <= window.last)
 
 
-def join(traced: list[Traced], cases: Ints, positions: Floats) -> tuple[Ints, Candidates, Terms]:
+def join(traced: list[Traced], cases: Ints, bound: BoundModel) -> tuple[Ints, Candidates, Terms]:
     """The sources in any history, and the terms of some cases, with each history as a partition of one draw.
 
     In a history that does not infect a case within the window, that case has a spark and no sources.
     """
-    sources = np.unique(np.concatenate([each.sources for each in traced]))
+    sources = np.unique(np.concatenate([each.source_rows for each in traced]))
     n_draws, n_cases, n_sources = len(traced), len(cases), max(len(sources), 1)
     spans, transmissibility = np.zeros((n_draws, n_cases, 2), np.int64), np.zeros((n_draws, len(sources)))
     scale, spark = np.zeros((n_draws, n_cases)), np.ones((n_draws, n_cases))
@@ -97,15 +97,17 @@ def join(traced: list[Traced], cases: Ints, positions: Floats) -> tuple[Ints, Ca
     contact = np.zeros((n_draws, len(edges)))
     for draw, (pairs, weights) in enumerate(contacts):
         np.add.at(contact[draw], np.searchsorted(edges, pairs), weights)
+    individuals, owner = np.unique(bound.episodes.who[sources], return_inverse=True)
     joined = Candidates(
-        *(positions[who, axis] for who in (cases, sources) for axis in (0, 1)),
+        *(bound.positions[who, axis] for who in (cases, individuals[owner]) for axis in (0, 1)),
+        owner=owner,
         listed=np.concatenate(listed),
         spans=spans,
         edge_starts=np.searchsorted(edges // n_sources, np.arange(n_cases + 1)),
         edge_source=edges % n_sources,
     )  # type: ignore[misc]
     return (
-        sources,
+        individuals,
         joined,
         Terms(np.arange(n_draws), transmissibility, scale, parameters, contact, spark, spark),
     )

@@ -21,7 +21,7 @@ class Shares(NamedTuple):
     """Each case's likeliest sources in falling order, and −1 once there are no more."""
     probabilities: Floats
     credit: Floats
-    """By source."""
+    """By source. Here and in `best`, the episodes of one individual are one source."""
 
 
 class _Scratch(NamedTuple):
@@ -36,7 +36,7 @@ def share_out(
 ) -> Shares:
     n_cases, n_sources = cases[1] - cases[0], len(candidates.source_x)
     rates, best = np.zeros((len(terms.partition), n_cases)), np.full((n_cases, top), -1)
-    result = Shares(rates, best, np.zeros((n_cases, top)), np.zeros(n_sources))
+    result = Shares(rates, best, np.zeros((n_cases, top)), np.zeros(candidates.owner.max(initial=-1) + 1))
     scratch = _Scratch(np.zeros(n_sources), np.empty(n_sources), np.empty(n_sources), bounds.blank.copy())
     _share_cases(candidates, terms, bounds, cases[0], scratch, result)
     return result
@@ -46,7 +46,12 @@ def share_out(
 def _share_cases(
     candidates: Candidates, terms: Terms, bounds: KernelBounds, first: int, scratch: _Scratch, result: Shares
 ) -> None:
-    by_source, distances, by_distance = scratch.by_source, scratch.distances, scratch.terms
+    by_source, distances, by_distance, owner = (
+        scratch.by_source,
+        scratch.distances,
+        scratch.terms,
+        candidates.owner,
+    )
     for row in range(len(result.best)):
         i = first + row
         first_edge, end_edge = candidates.edge_starts[i], candidates.edge_starts[i + 1]
@@ -66,14 +71,14 @@ def _share_cases(
             result.rates[draw, row] = terms.scale[draw, i] * total + terms.spark[draw, i]
             share = terms.scale[draw, i] / result.rates[draw, row]
             for n in range(len(listed)):
-                by_source[np.uint64(listed[n])] += share * by_distance[n]
+                by_source[np.uint64(owner[np.uint64(listed[n])])] += share * by_distance[n]
             for edge in range(first_edge, end_edge):
                 source = candidates.edge_source[edge]
-                by_source[source] += share * terms.contact[draw, edge] * transmissibility[source]
+                by_source[owner[source]] += share * terms.contact[draw, edge] * transmissibility[source]
         for run in range(len(candidates.spans)):
             listed = candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]]
-            _collect(listed, by_source, result, row)
-        _collect(candidates.edge_source[first_edge:end_edge], by_source, result, row)
+            _collect(listed, owner, by_source, result, row)
+        _collect(candidates.edge_source[first_edge:end_edge], owner, by_source, result, row)
 
 
 @subroutine(allocates=False, reorder=True)
@@ -99,11 +104,11 @@ def _kernel_terms(
 
 
 @subroutine(allocates=False)
-def _collect(sources: Ints, by_source: Floats, result: Shares, row: int) -> None:
+def _collect(sources: Ints, owner: Ints, by_source: Floats, result: Shares, row: int) -> None:
     """Move the sources' shares into the result, which leaves `by_source` clear for the next case."""
     best, probabilities, last = result.best[row], result.probabilities[row], result.best.shape[1] - 1
     for n in range(len(sources)):
-        j = np.uint64(sources[n])
+        j = np.uint64(owner[np.uint64(sources[n])])
         share, by_source[j] = by_source[j], 0.0
         result.credit[j] += share
         if share > probabilities[last]:
@@ -111,4 +116,4 @@ def _collect(sources: Ints, by_source: Floats, result: Shares, row: int) -> None
             while place and share > probabilities[place - 1]:
                 best[place], probabilities[place] = best[place - 1], probabilities[place - 1]
                 place -= 1
-            best[place], probabilities[place] = sources[n], share
+            best[place], probabilities[place] = j, share

@@ -61,3 +61,11 @@ def pair_sums(
     operands = [spread(strength, len(pairs.sources)), join([spread(p, n_runs) for p in parameters] + [0.0])]
     sums = Expression(Op.PAIRS, n_targets, operands, data)
     return sums if is_symbolic(*operands) else Program(inputs(0), sums)(np.zeros(0))
+
+
+def matches(wanted: Ints, among: Ints) -> tuple[Ints, Ints]:
+    """Each pair of places, one in each array, that hold the same value."""
+    order = np.argsort(among, kind="stable")
+    begin, end = (np.searchsorted(among[order], wanted + shift) for shift in (0, 1))
+    place, found = ranges(begin, end - begin)
+    return place, order[found]

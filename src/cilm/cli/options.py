@@ -98,6 +98,8 @@ class ModelOptions:
     """The chance that a test of a case is positive, or a prior such as "beta(18, 2)". Normally 1."""
     specificity: str | None = None
     """The chance that any other test is negative, or a prior. Normally 1."""
+    drift: bool = False
+    """Let the level of transmission change over time, as a random walk that forecasts carry on."""
     dpmm: tuple[str, ...] = ()
     """Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000."""
 

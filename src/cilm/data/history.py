@@ -24,6 +24,7 @@ class History:
     absences: Absences | None = None
 
     def infectious(self, t: Any, who: Ints | slice = slice(None)) -> Bools:
+        """Had it been there. `Episodes` say who was."""
         return is_infectious(self.onset[who], self.removed[who], t)
 
     def at_risk(self, t: Any) -> Bools:
@@ -43,8 +44,12 @@ class History:
         """By cluster (rows), at the steps from first to last (columns)."""
         start, end = self.infectious_steps(first, last)
         who, changes = np.flatnonzero(start <= end), np.zeros((labels.max() + 1, last - first + 2))
-        np.add.at(changes, (labels[who], (start[who] - first).astype(int)), 1)
-        np.add.at(changes, (labels[who], (end[who] + 1 - first).astype(int)), -1)
+        start, end = start[who], end[who]
+        if self.absences is not None:
+            place, start, end = self.absences.cut(who, start, end)
+            who = who[place]
+        np.add.at(changes, (labels[who], (start - first).astype(int)), 1)
+        np.add.at(changes, (labels[who], (end + 1 - first).astype(int)), -1)
         return np.cumsum(changes[:, :-1], axis=1)
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.calculus.pairs import ranges
+from cilm.calculus.pairs import matches
 from cilm.runtime.arrays import Bools, Floats, Ints
 
 
@@ -41,20 +41,15 @@ class Absences(NamedTuple):
         begun = self.take(self.first <= today)
         return begun._replace(last=np.where(begun.last >= today, np.inf, begun.last))
 
-    def _of(self, who: Ints) -> tuple[Ints, Ints]:
-        """A place in `who` and a row here, for each of their absences."""
-        begin, end = (np.searchsorted(self.who, who + shift) for shift in (0, 1))
-        return ranges(begin, end - begin)
-
     def absent(self, who: Ints, t: Any) -> Bools:
         """`t` is one step, or one for each."""
-        place, row = self._of(who)
+        place, row = matches(who, self.who)
         t = np.broadcast_to(t, len(who))[place]
         return np.bincount(place[(self.first[row] <= t) & (t <= self.last[row])], minlength=len(who)) > 0
 
     def cut(self, who: Ints, first: Floats, last: Floats) -> tuple[Ints, Floats, Floats]:
         """The parts of some stretches of steps that are spent there: a place in `who`, a first and a last step."""
-        place, row = self._of(who)
+        place, row = matches(who, self.who)
         owner = np.append(np.arange(len(who)), place)
         starts, ends = np.append(first, self.last[row] + 1), np.append(last, self.first[row] - 1)
         # Each stretch starts at its own start or after an absence, and ends at the next absence or its own end.

@@ -73,7 +73,8 @@ def _difference(one: Fit, other: Fit) -> str | None:
 def outcomes(fit: Fit, given: bool = False) -> Floats:
     """Each individual's number of escapes and of infections. `given` includes those conditioned on."""
     history, (first, last) = fit.outbreak.history, fit.window
-    last_escape, infected = history.last_escape(last), fit.window.holds(history.infected)
+    episodes, infected = fit._runs[0].bound.episodes, fit.window.holds(history.infected)
+    rows, start, end = episodes.within(np.full(len(infected), float(first)), history.last_escape(last))
     if not given:
         infected[fit.conditioned] = False
-    return np.array([np.maximum(last_escape - first + 1, 0), infected])
+    return np.array([np.bincount(episodes.who[rows], end - start + 1, len(infected)), infected])

@@ -22,6 +22,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import run_tasks
 from cilm.runtime.seeds import stream
+from cilm.simulation.course import onward_drift
 from cilm.text.wording import counted
 
 _FITTED_SHARE = 2 / 3  # of the infections
@@ -128,7 +129,10 @@ def score_step(fit: Fit, step: int) -> tuple[Floats, Ints]:
     values = []
     for bound, history, points in fit._runs:
         likelihood = AdaptiveLikelihood(bound, history, Window(int(step), int(step)))
-        values.append(likelihood.values(points[:: -(-len(points) // MOST_DRAWS)]))
+        points = points[:: -(-len(points) // MOST_DRAWS)].copy()
+        if bound.layout.walk is not None:  # its last knot holds after the window
+            points[:, -1] += onward_drift(bound, points, step, stream(fit.seed, "drift"))[:, -1]
+        values.append(likelihood.values(points))
     return np.concatenate(values), likelihood.timeline.conditioned
 
 

@@ -160,7 +160,7 @@ def _run_all(bound: BoundModel, pooled: np.ndarray | None, settings: Settings, s
 
 def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Run:
     number, bound = numbered
-    likelihood = AdaptiveLikelihood(bound, bound.outbreak.history)
+    likelihood = AdaptiveLikelihood(bound, bound.outbreak.history, held=True)
     timeline = likelihood.timeline
     posterior = Posterior(likelihood)
     sampled = posterior.sample(settings, seed, number * settings.chains)

@@ -11,6 +11,7 @@ from cilm.inference.mode import Density, find_mode
 from cilm.inference.posterior import Posterior
 from cilm.likelihood.tabled.timeline import Spacing
 from cilm.model.bound import BoundModel
+from cilm.model.drift import TREND
 from cilm.model.layout import ParameterLayout
 from cilm.model.observation import DURATIONS
 from cilm.runtime.arrays import Floats
@@ -20,6 +21,7 @@ _LARGEST_QUIET_PULL = 1.5  # posterior standard deviations
 _LEAST_GAIN = 1.5  # in log-likelihood; below this the data have no real preference
 _MOST_SHIFT, _MOST_NARROWING = 0.2, 0.1  # in the prior's standard deviations
 _MOST_DRAWS, _FEWEST_DRAWS = 2000, 50
+_MANY = 8  # coordinates, past which finding two more modes takes a while
 _APART = 1.2  # R-hat. Chains that disagree can span the prior between them, though each is narrow.
 
 
@@ -58,8 +60,18 @@ def measure_pull(
     return pulls, float(best - reached)
 
 
+def _clearly_gentle(target: Pulled, start: Floats, free: Floats) -> bool:
+    """To first order, the priors move the mode by the posterior's covariance times their own slope."""
+    slope = target.posterior.value_and_gradient(start)[1] - target.likelihood.value_and_gradient(start)[1]
+    draws, n = free.reshape(-1, len(start)), len(target.bound.layout.free)
+    shifts = (np.atleast_2d(np.cov(draws.T)) @ slope / draws.std(axis=0))[:n]
+    return len(start) > _MANY and bool((np.abs(shifts) < _LARGEST_QUIET_PULL / 3).all())
+
+
 def pull_warnings(target: Pulled, start: Floats, free: Floats, points: Floats) -> list[str]:
     with np.errstate(all="ignore"):
+        if _clearly_gentle(target, start, free):
+            return []
         pulls, gain = measure_pull(target, start, free, points)
     pulled = sorted(
         (name for name in pulls if pulls[name][0] > _LARGEST_QUIET_PULL), key=lambda name: -pulls[name][0]
@@ -96,7 +108,9 @@ def prior_only(layout: ParameterLayout, points: Floats, summary: pd.DataFrame) -
 
 def prior_only_warnings(names: list[str]) -> list[str]:
     # These are nuisances, which nobody expects to learn.
-    names = [name for name in names if name not in ("seeding", *(f"{each}.shape" for each in DURATIONS))]
+    names = [
+        name for name in names if name not in ("seeding", TREND, *(f"{each}.shape" for each in DURATIONS))
+    ]
     if not names:
         return []
     its = "its estimate is" if len(names) == 1 else "each estimate is"

@@ -5,6 +5,7 @@ import numpy as np
 from cilm.data.history import History
 from cilm.data.outbreak import Window
 from cilm.model.bound import BoundModel
+from cilm.model.covariates.episodes import ABSENT
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 
@@ -13,7 +14,7 @@ def log_likelihood(bound: BoundModel, history: History, values: Values) -> Float
     """Each individual's term: −rate for each step that it escapes, and log(1 − exp(−rate)) for its infection."""
     terms = np.zeros(len(history.infected))
     for t in bound.window.steps:
-        at_risk = np.flatnonzero(history.at_risk(t))
+        at_risk = np.flatnonzero(history.at_risk(t) & (bound.episodes.at(np.arange(len(terms)), t) != ABSENT))
         rate = rates(bound, history, values, t, at_risk)
         infected = (history.infected[at_risk] == t) & (rate > 0)  # one with no source is taken as given
         terms[at_risk] += np.where(infected, np.log(-np.expm1(-np.where(infected, rate, 1))), -rate)
@@ -22,8 +23,10 @@ def log_likelihood(bound: BoundModel, history: History, values: Values) -> Float
 
 def rates(bound: BoundModel, history: History, values: Values, t: int, who: Ints) -> Floats:
     rate, cluster, now = bound.rate, bound.labels, bound.moments(history, Window(t, t))
-    positions, infectious, size = bound.positions, history.infectious(t), len(cluster)
-    strength = infectious * rate.transmissibility.at(values, np.arange(size))
+    positions, size = bound.positions, len(cluster)
+    episode = bound.episodes.at(np.arange(size), t)
+    infectious = history.infectious(t) & (episode != ABSENT)
+    strength = infectious * rate.transmissibility.at(values, episode)
 
     # Σ T(j) · K(i, j), over the infectious in one's own cluster
     within = np.zeros(size)
@@ -46,4 +49,5 @@ def rates(bound: BoundModel, history: History, values: Values, t: int, who: Ints
         decay = rate.spark.decay(np.hypot(*(centroids[own] - centroids[other]).T), bound.local(values, own))
         between += np.bincount(own, rate.spark.strength(n[other], bound.local(values, other)) * decay, len(n))
 
-    return rate(values, who, rate.level(values, now.take(cluster[who])), within[who], between[cluster[who]])
+    levels = rate.levels(values, now.take(cluster[who]))
+    return rate(values, episode[who], levels, within[who], between[cluster[who]])

@@ -6,6 +6,7 @@ Both are fixed here, from what was recorded. Any `History` can then be scored or
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from cilm.calculus.expression import Vector
 from cilm.clustering.cluster import make_partition
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak, Window
-from cilm.model.factors import Regional
+from cilm.model.factors import Drift, Regional
 from cilm.model.layout import ParameterLayout
 from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden, window_for
@@ -44,11 +45,11 @@ class BoundModel(Setting):
     def __init__(self, model: Model, outbreak: Outbreak, window: Window, partition: Partition | None) -> None:
         super().__init__(model, outbreak, window, partition)
         self.rate = Rate(self)
-        times = outbreak.infected if self.observation is None else self.observation.evidence.found
-        cases = np.bincount(self.labels[window.holds(times)], minlength=self.n_clusters)
+        cases = np.bincount(self.labels[window.holds(self.case_times)], minlength=self.n_clusters)
         names, regional = partition.names if partition else (), self.rate.find(Regional)
         regions = None if regional is None else regional.regions
-        self.layout = ParameterLayout(model, self._parameters(), self._pinned(), names, cases, regions)
+        walk = None if (drift := self.rate.find(Drift)) is None else drift.walk
+        self.layout = ParameterLayout(model, self._parameters(), self._pinned(), names, cases, regions, walk)
 
     def point(self, given: Mapping[str, Any]) -> Floats:
         """A user's parameters, checked, in the layout's order. `layout.unpack` turns a point into values."""
@@ -76,7 +77,7 @@ class BoundModel(Setting):
             # Midway, on the log scale, between the spacing of individuals and the extent of the map.
             extent = math.sqrt(6 * positions.var(axis=0).sum()) or 1.0
             parameters += rate.kernel.parameters(extent / len(positions) ** 0.25)
-        unit = rate.routes[-1].weight.covariates.level_unit
+        unit = partial(self._level_unit, [rate.routes[-1].weight.covariates.role])
         parameters += [
             replace(p, unit=unit) if p.name == rate.spark.scale else p for p in rate.spark.parameters
         ]
@@ -92,14 +93,17 @@ class BoundModel(Setting):
 
         On alpha itself, it would push the coefficients or the alarm towards whatever brings alpha near 1.
         """
-        unit = self.rate.effects[0].level_unit(values) * self.rate.effects[1].level_unit(values)
+        unit = self._level_unit(self.rate.routes[0].roles, values)
         for factor in self.rate.timed:
             unit = unit / factor.typical_level(values)
         return unit
 
+    def _level_unit(self, roles: list[str], values: Values) -> Vector:
+        return math.prod(effect.level_unit(values) for effect in self.rate.effects if effect.role in roles)
+
     def _pinned(self) -> list[str]:
         """Parameters held at 1, because the data identify only their product with another."""
-        susceptibility, transmissibility, _ = self.rate.effects
+        susceptibility, transmissibility = self.rate.effects[:2]
         scales = [susceptibility.names if susceptibility.is_sum else ["alpha"]]
         if susceptibility.is_sum and "alpha" in self.model.vary:
             scales.append(["alpha"])

@@ -1,6 +1,6 @@
 """Optional factors in the rate of infection."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import pick
 from cilm.clustering.cluster import make_partition
-from cilm.model import regions
+from cilm.model import drift, regions
 from cilm.model.alarms import parse_alarm
+from cilm.model.covariates.effects import Effect
 from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.setting import Moments, Setting
@@ -23,6 +24,7 @@ class Factor:
         transmissibility(values, who)    multiplies T
         spark(values, who)               multiplies a spark that has a scale of its own
         level(values, at)                multiplies all transmission, at some `Moments`
+        course(values, steps)            multiplies every route at an array of steps, whatever the epidemic does
         kernel(parameters, values, at)   gives the kernel's parameters there, by name
 
     `values` are the parameters, as arrays or as expressions. Each is single, or has one entry for each row.
@@ -54,6 +56,10 @@ class Factor:
 
     def describe(self) -> str:
         return f"The rate has a factor for {self.name}"
+
+    def applies_to(self, roles: Collection[str]) -> bool:
+        """Whether `course` multiplies a route, whose rate has the covariates of these roles."""
+        return True
 
     def typical_level(self, values: Values) -> Vector:
         """The level at which alpha's default prior applies."""
@@ -136,4 +142,49 @@ class AlarmOnReach(AlarmFactor):
         return {**parameters, "beta": parameters["beta"] / self.remaining(values, at)}
 
 
-FACTORS: list[type[Factor]] = [AlarmOnLevel, AlarmOnReach, Regional]
+class Drift(Factor):
+    """exp(u), where u follows the walk of `drift.py`."""
+
+    parameters, by_cluster, aside = drift.PARAMETERS, False, "transmission at its typical level"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        window, times = setting.window, setting.case_times
+        cases = np.bincount(
+            (times[window.holds(times)] - window.first).astype(int), minlength=len(window.steps)
+        )
+        self.walk = drift.Walk(window, cases.astype(float), setting.outbreak.calendar)
+
+    @classmethod
+    def is_wanted(cls, model: Model) -> bool:
+        return model.drift
+
+    def describe(self) -> str:
+        return "The level of transmission drifts over time"
+
+    def course(self, values: Values, steps: Ints) -> Vector:
+        return np.exp(self.walk.at(values, steps))
+
+
+class SharedCovariates(Factor):
+    """The effect of time covariates that are the same for everyone. The last value holds for good."""
+
+    by_cluster, aside = False, "the time covariates at 0"
+
+    def __init__(self, setting: Setting, effect: Effect) -> None:
+        super().__init__(setting)
+        self.effect = effect
+
+    def describe(self) -> str:
+        return ""  # the formulas say it
+
+    def applies_to(self, roles: Collection[str]) -> bool:
+        return self.effect.role in roles
+
+    def course(self, values: Values, steps: Ints) -> Vector:
+        return self.effect.at(
+            values, np.maximum(np.searchsorted(self.effect.rows.step, steps, side="right") - 1, 0)
+        )
+
+
+FACTORS: list[type[Factor]] = [AlarmOnLevel, AlarmOnReach, Regional, Drift]

@@ -9,6 +9,7 @@ import numpy as np
 from cilm.calculus.expression import Vector, as_vector, inputs, logistic
 from cilm.calculus.linear import join, total
 from cilm.calculus.program import Program
+from cilm.model.drift import DRIFT, Walk
 from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import POSITIVE, REAL, UNIT, Interval, Prior
@@ -16,10 +17,9 @@ from cilm.model.regions import Regions
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 
-_NEVER_VARY = ("susceptibility.", "transmissibility.", "spark.", "network.", "region.")
+_NEVER_VARY = ("susceptibility.", "transmissibility.", "spark.", "network.", "region.", "drift.")
 _OF_THE_RECORD = ("seeding", "delay.", "latent.", "period.", "cryptic.", "sensitivity", "specificity")
 _SPREAD = "Spread of {} between clusters, on the log scale"
-_SOFT_SPREAD = 0.1  # below about this, a spread moves on the log scale
 
 
 class Constrained(NamedTuple):
@@ -37,6 +37,7 @@ class Constrained(NamedTuple):
 class ParameterLayout:
     """A point lists the single parameters, then those by cluster, 'alpha[3]', and by region, 'region[north]'.
 
+    The log level of a drift comes last, by time: 'drift[30]'.
     For a parameter that varies, the plain name is the median over clusters, and 'alpha.sd' their spread.
     """
 
@@ -48,8 +49,9 @@ class ParameterLayout:
         cluster_names: Sequence[str],
         cluster_cases: Ints,
         regions: Regions | None,
+        walk: Walk | None,
     ) -> None:
-        self.model, self.regions, self.pinned = model, regions, tuple(pinned)
+        self.model, self.regions, self.walk, self.pinned = model, regions, walk, tuple(pinned)
         self._cluster_cases = cluster_cases
         spreads = [
             Parameter(f"{name}.sd", f"halfnormal({1 if name == 'alpha' else 0.5})", _SPREAD.format(name))
@@ -75,15 +77,18 @@ class ParameterLayout:
         for name, value in self.held.items():
             self._check_range(name, name, value)
         self.free = [name for name in self.singles if name not in self.held]
-        self.hyper = {p.name for p in spreads} | {n for n in self.singles if n.startswith("region.")}
+        self.hyper = {p.name for p in spreads} | {
+            n for n in self.singles if n.startswith(("region.", "drift."))
+        }
         self.groups = dict.fromkeys(model.vary, cluster_names)
         self.groups |= {"region": regions.names} if regions else {}
+        self.groups |= {DRIFT: walk.names} if walk else {}
         self.names = list(self.singles)
         self.slices = {name: slice(place, place + 1) for place, name in enumerate(self.names)}
         for name, members in self.groups.items():
             self.slices[name] = slice(len(self.names), len(self.names) + len(members))
             self.names += [f"{name}[{member}]" for member in members]
-        self.n_free = len(self.names) - len(self.held)
+        self.n_free = len(self.names) - len(self.held) - bool(walk)  # a walk has no mean of its own
 
     def unpack(self, point: Vector) -> Values:
         """A point as the values that the rate reads. One that varies is a vector over clusters."""
@@ -99,17 +104,7 @@ class ParameterLayout:
             raise InputError("Give the parameters by name, such as {'alpha': 0.006, 'beta': 1.2}.")
         known = dict.fromkeys(self.hyper | set(self.groups), math.nan) | self.held
         for name, value in given.items():
-            if name not in self.slices and name not in self.names:
-                raise unknown("parameter", name, self.names)
-            members = self.names[self.slices[name]] if name in self.groups and np.ndim(value) else [name]
-            try:
-                numbers = np.asarray(value, dtype=float).reshape(len(members))
-            except (TypeError, ValueError):
-                wanted = "a number" if len(members) == 1 else f"{len(members)} numbers"
-                raise InputError(f"{name} must be {wanted}, not {value!r}.") from None
-            for member, number in zip(members, numbers.tolist(), strict=True):
-                self._check_range(member, name if name in self.slices else name.partition("[")[0], number)
-                known[member] = number
+            known |= self.checked(name, value)
         for name in self.groups:
             if not math.isnan(known[name]):
                 known = dict.fromkeys(self.names[self.slices[name]], known[name]) | known
@@ -117,10 +112,24 @@ class ParameterLayout:
             raise InputError(f"No value was given for {listing(missing)}. This model needs one for each.")
         return np.array([known[name] for name in self.names])
 
+    def checked(self, name: str, value: Any) -> dict[str, float]:
+        """A user's value for a parameter, or for each member of its group."""
+        if name not in self.slices and name not in self.names:
+            raise unknown("parameter", name, self.names)
+        members = self.names[self.slices[name]] if name in self.groups and np.ndim(value) else [name]
+        try:
+            numbers = np.asarray(value, dtype=float).reshape(len(members)).tolist()
+        except (TypeError, ValueError):
+            wanted = "a number" if len(members) == 1 else f"{len(members)} numbers"
+            raise InputError(f"{name} must be {wanted}, not {value!r}.") from None
+        for member, number in zip(members, numbers, strict=True):
+            self._check_range(member, name if name in self.slices else name.partition("[")[0], number)
+        return dict(zip(members, numbers, strict=True))
+
     def _check_range(self, member: str, name: str, value: float) -> None:
         # The coefficients of a sum may take any sign, so long as the sum is not negative.
         in_sum = name.startswith(("susceptibility.", "transmissibility.")) and not name.endswith(".power")
-        low, high = REAL if in_sum or name == "region" else self.singles[name].domain
+        low, high = REAL if in_sum or name in ("region", DRIFT) else self.singles[name].domain
         if not (math.isfinite(value) and low <= value <= high):
             span = "a finite number" if low == -math.inf else f"{low:g} or more"
             raise InputError(
@@ -184,7 +193,7 @@ class ParameterLayout:
             return z * self._real_scale(name), 0.0
         if high == math.inf and name in self.hyper:
             # Softplus. On the log scale, a large spread would be so stiff that every step had to be small.
-            return low - _SOFT_SPREAD * np.log(logistic(-z)), np.log(logistic(z))
+            return low - self.singles[name].knee * np.log(logistic(-z)), np.log(logistic(z))
         if high == math.inf:
             return low + np.exp(z), z
         return low + (high - low) * logistic(z), np.log(logistic(z) * logistic(-z))
@@ -195,7 +204,8 @@ class ParameterLayout:
         log_priors = {}
         standards, place = {}, len(self.free)
         for name, members in self.groups.items():
-            standards[name], place = free[place : place + len(members)], place + len(members)
+            size = len(members) - (name == DRIFT)
+            standards[name], place = free[place : place + size], place + size
         for name in sorted(self.free, key=lambda name: name not in self.hyper):
             z = free[self.free.index(name) :][:1]
             if name == "alpha" and name in self.model.vary:
@@ -222,6 +232,10 @@ class ParameterLayout:
         # Effects are built from standard scores. With few cases, the effects themselves would form a funnel.
         parts = [singles[name] for name in self.singles]
         for name, standard in standards.items():
+            if self.walk is not None and name == DRIFT:
+                path, log_density = self.walk.effects(standard, singles)
+                parts, log_pooling = [*parts, path], log_pooling + log_density
+                continue
             log_pooling = log_pooling - 0.5 * total(standard**2)
             if self.regions is not None and name == "region":
                 parts.append(self.regions.effects(standard, singles))

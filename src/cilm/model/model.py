@@ -13,7 +13,7 @@ from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition
 from cilm.data.network import Network
 from cilm.model.alarms import parse_alarm
-from cilm.model.covariates import FORMS
+from cilm.model.covariates.effects import FORMS
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
@@ -28,6 +28,7 @@ _CHOICES: dict[str, Collection[str]] = {
     "alarm_on": ("level", "reach"),
     "alarm_count": ("population", "cluster"),
 }
+_ROLES = ("susceptibility", "transmissibility", "spark")
 UNCERTAIN = ("infection", "latent", "period", "cryptic")
 
 
@@ -51,7 +52,7 @@ class Model:
             The default is 'm2' with clusters and 'none' without.
         kernel: 'power', 'offset-power', 'offset-power:OFFSET', 'exponential', 'gaussian', 'cauchy',
             a `Kernel`, or None for networks alone.
-        susceptibility: A formula of covariates, such as 'cattle + log1p(sheep)'.
+        susceptibility: A formula of covariates, such as 'cattle + log1p(sheep)'. It can name time covariates too.
         transmissibility: The same, for the infectious individual.
         susceptibility_form: 'log-linear', 'linear' or 'power-sum'.
         transmissibility_form: The same choices.
@@ -73,6 +74,7 @@ class Model:
         lookback: Steps before the window in which the first cases can have been infected.
         sensitivity: The chance that a test of a case is positive, or a prior such as 'beta(18, 2)'. The default is 1.
         specificity: The same, for the chance that any other test is negative.
+        drift: The level of transmission follows a random walk, which forecasts carry on.
     """
 
     clusters: Any = None
@@ -100,11 +102,16 @@ class Model:
     lookback: int | None = None
     sensitivity: float | str | None = None
     specificity: float | str | None = None
+    drift: bool = False
 
     def __post_init__(self) -> None:
         for name in ("networks", "priors", "fixed"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{name} must be a dict by name, such as {name}={{'name': ...}}.")
+        if not isinstance(self.drift, bool | np.bool_):
+            raise InputError(
+                f"drift must be True or False, not {self.drift!r}. Its spread is the parameter drift.sd."
+            )
         networks = {
             str(name): n if isinstance(n, Network) else Network(n) for name, n in self.networks.items()
         }
@@ -114,6 +121,7 @@ class Model:
             "spark": str(spark).lower(),
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
+            "drift": bool(self.drift),
             "vary": _names(self.vary),
             "uncertain": _names(self.uncertain),
             "delay": None if self.delay is None else _delay(self.delay),
@@ -157,8 +165,12 @@ class Model:
     def _formulas(self) -> dict[str, str]:
         """By the role of their covariates."""
         given = self.susceptibility, self.transmissibility, self.spark_covariates
-        roles = "susceptibility", "transmissibility", "spark"
-        return {role: formula for role, formula in zip(roles, given, strict=True) if formula is not None}
+        return {role: formula for role, formula in zip(_ROLES, given, strict=True) if formula is not None}
+
+    @property
+    def _forms(self) -> dict[str, str]:
+        forms = self.susceptibility_form, self.transmissibility_form, "log-linear"
+        return dict(zip(_ROLES, forms, strict=True))
 
     def _check_combination(self) -> None:
         need_clusters = {

@@ -27,3 +27,5 @@ class Parameter:
     """Whether the likelihood tends to a limit as the parameter falls, which leaves the prior's tail."""
     shift: float = 0.0
     """The default prior is on the parameter less this."""
+    knee: float = 0.1
+    """For the spread of some effects: below about this, the sampler moves it on the log scale."""

@@ -11,9 +11,13 @@ from cilm.clustering.partition import Partition, centroids
 from cilm.data.history import History
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak, Window
+from cilm.model.covariates.episodes import Episodes
+from cilm.model.covariates.formulas import Terms
+from cilm.model.covariates.rows import find_series
 from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden
 from cilm.model.parameters import Values
+from cilm.model.sparks import SPARKS
 from cilm.reading.networks import read_edges
 from cilm.runtime.arrays import Floats, Ints
 
@@ -41,6 +45,23 @@ class Setting:
         self.observation = Observation(model, outbreak, window) if is_hidden(model, outbreak) else None
         """None where the record is taken as exact."""
         self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}
+        self.terms = {role: Terms(formula, role) for role, formula in model._formulas.items()}
+        self.terms_by_step: dict[str, Terms] = {}
+        """By role, those that are the same for everyone. They scale a whole step, and need no episodes."""
+        for role, terms in self.terms.items():
+            shared = [n for n in terms.names if (own := find_series(outbreak, n)) and not own.by_individual]
+            scales = model._forms[role] == "log-linear" and (
+                role != "transmissibility" or SPARKS[model.spark].adds
+            )
+            if shared and scales and (parts := terms.split(shared)):
+                self.terms[role], self.terms_by_step[role] = parts
+        series = [find_series(outbreak, name) for terms in self.terms.values() for name in terms.names]
+        self.episodes = Episodes(outbreak, list(filter(None, series)), window.first)
+
+    @property
+    def case_times(self) -> Floats:
+        """When each was infected or, with hidden times, found."""
+        return self.outbreak.infected if self.observation is None else self.observation.evidence.found
 
     @cached_property
     def edges(self) -> dict[str, Edges]:

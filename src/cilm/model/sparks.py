@@ -21,6 +21,8 @@ class Spark:
     """Whether it is  Σ strength(n) · decay(D)  over the other clusters with n > 0. Otherwise it is constant."""
     follows_infectious = False
     """Whether D is between the centroids of the infectious members, instead of all members."""
+    adds = True
+    """Whether the strength is in proportion to n."""
     words = "no infection between them"
 
     @property
@@ -69,6 +71,7 @@ class M4(M2):
 
     _meaning = "Power of the number infectious in another cluster"
     parameters = (_BETA_BETWEEN, Parameter("delta", "normal(0, 10)", _meaning, REAL, levels_off=True))
+    adds = False
 
     def strength(self, n: Vector, values: Values) -> Vector:
         return n ** values["delta"]

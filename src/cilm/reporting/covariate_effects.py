@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.inference.result import Fit
-from cilm.model.formulas import Design
+from cilm.model.covariates.formulas import Design
 from cilm.reporting.plots.points import thinned
 from cilm.reporting.quantities import Band, bound_model, some_draws
 from cilm.runtime.arrays import Ints
@@ -22,13 +22,13 @@ def covariate_effects(fit: Fit) -> pd.DataFrame:
     `start` is where a rise begins, if the ratio depends on that. `signed` is false where the form allows no
     decrease, so that a rise is no finding.
     """
-    rows, bound, who = [], bound_model(fit), thinned(np.arange(len(fit.outbreak)))
+    rows, bound = [], bound_model(fit)
     draws = [bound.layout.unpack(point) for _, point in some_draws(fit)]
     for effect in bound.rate.effects:
         if (design := effect.source) is None:
             continue
         for column in design.data:
-            for change, start, pair in _changes(design, column, who):
+            for change, start, pair in _changes(design, column, thinned(np.arange(len(design.data)))):
                 pair = pair[effect.terms]
                 moved = [
                     name for name, ends in zip(effect.names, pair.T.to_numpy(), strict=True) if np.ptp(ends)

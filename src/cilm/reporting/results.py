@@ -11,6 +11,7 @@ from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.comparison import Comparison
 from cilm.inference.result import Fit
+from cilm.model.drift import DRIFT
 from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.quantities import bound_model, group_effects
 from cilm.simulation.predict import Prediction
@@ -65,7 +66,7 @@ class Results:
         """By model and parameter, the effects of clusters or regions, from the first model that has them."""
         owners: dict[str, str] = {}
         for name, fit in self._used_first.items():
-            owners = dict.fromkeys(bound_model(fit).layout.groups, name) | owners
+            owners = {what: name for what in bound_model(fit).layout.groups if what != DRIFT} | owners
         return {(name, what): group_effects(self.fits[name], what) for what, name in sorted(owners.items())}
 
     @property

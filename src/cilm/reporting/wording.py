@@ -97,7 +97,7 @@ def describe_model(fit: Fit) -> str:
         if (formula := getattr(model, role))
     ]
     parts += [f"The clusters differ in {listing(model.vary)}"] if model.vary else []
-    parts += [_as_noticed(factor.describe(), fit) for factor in reversed(rate.factors)]
+    parts += [_as_noticed(factor.describe(), fit) for factor in reversed(rate.factors) if factor.describe()]
     if fit._hidden is not None:
         parts.append(f"{unknown_times(fit.outbreak).capitalize()} are estimated with the rest")
     return ". ".join([text, *parts]) + "."

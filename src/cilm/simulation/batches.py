@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cilm.data.outbreak import Window
 from cilm.inference.result import Draws
+from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.parallel import run_tasks
 from cilm.runtime.seeds import stream
 from cilm.simulation.compiled_model import CompiledModel, compile_model
 from cilm.simulation.control import Policy
+from cilm.simulation.course import with_courses
 from cilm.simulation.epidemic import run_epidemics
 from cilm.simulation.record import Cases, Outset
 from cilm.simulation.start import Start
@@ -41,6 +44,7 @@ def simulate_runs(runs: list[Draws], starts: list[Start], policies: list[Policy]
     done = 0
     for (bound, _, points), start in zip(runs, starts, strict=True):
         model, shares = compile_model(bound), _shares(len(points), size)
+        points = with_courses(bound, points, Window(start.first, start.last), stream(seed, "drift", done))
         batches = [
             _Batch(scenario, policy, done + int(share[0]), points[share])
             for scenario, policy in enumerate(policies)
@@ -60,11 +64,17 @@ def _simulate_batch(model: CompiledModel, start: Start, seed: int, batch: _Batch
 
 
 def simulate_histories(
-    model: CompiledModel, outset: Outset, draws: list[tuple[Cases, Floats]], policies: list[Policy], seed: int
+    bound: BoundModel,
+    model: CompiledModel,
+    outset: Outset,
+    draws: list[tuple[Cases, Floats]],
+    policies: list[Policy],
+    seed: int,
 ) -> list[Tally]:
     """As `simulate_runs`, from sampled histories with their points. Only a task spreads one over the population."""
     n_steps, size = len(outset.window.steps), len(model.forest.order)
     points = np.concatenate([own for _, own in draws])
+    points = with_courses(bound, points, outset.window, stream(seed, "drift", 0))
     owner = np.repeat(np.arange(len(draws)), [len(own) for _, own in draws])
     shares = _shares(len(points), size, -(-len(draws) // _MOST_HISTORIES))
     histories = [tuple((draws[h][0], len(list(run))) for h, run in groupby(owner[share])) for share in shares]

@@ -83,11 +83,12 @@ def count_noticed(state: Epidemic, cluster: Ints, counts: Floats, t: int) -> Non
 
 
 @subroutine(allocates=False)
-def count_recorded(kind: int, state: Epidemic, first: int, by_step: Ints) -> None:
+def count_recorded(kind: int, state: Epidemic, first: int, by_step: Ints, by_individual: Ints) -> None:
     for i in range(len(state.seen.recorded)):
         when = state.seen.recorded[i]
         if first <= when < first + len(by_step) and (when <= state.gone[i] or kind == POSITIVES):
             by_step[as_int(when) - first] += 1
+            by_individual[i] += 1
 
 
 @subroutine(allocates=False)

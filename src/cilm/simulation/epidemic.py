@@ -7,6 +7,7 @@ import numpy as np
 from cilm.calculus.machine import forward
 from cilm.data.history import is_infectious
 from cilm.likelihood.tabled.tree import END, START
+from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
 from cilm.runtime.errors import InputError
@@ -23,6 +24,7 @@ from cilm.simulation.state import (
     DRAW,
     FAULT,
     N_ACTIVE,
+    N_CHANGES,
     N_INFECTIOUS,
     N_STRUCK,
     STEP,
@@ -39,7 +41,7 @@ _WORK_BETWEEN_CHECKPOINTS = 100_000  # in steps of one case
 def run_epidemics(
     model: CompiledModel, start: Start, policy: Policy, points: Floats, rng: np.random.Generator
 ) -> tuple[Tally, Epidemic]:
-    """One epidemic for each row of `points`, and the state in which the last one ended.
+    """One epidemic for each row of `points`, as `with_courses` gives them, and the state in which the last one ended.
 
     `start` and the results are in the forest's order. Progress is reported in steps.
     """
@@ -86,6 +88,9 @@ def _advance(
             apply_rings(model.forest, state, policy, t - 1, t == start.first, rng)
         n_new = 0
         if counters[STEP] >= watch.lead_in:
+            courses = state.step_values[span(model.each_step, parts.COURSES)]
+            for route in range(len(courses)):
+                courses[route] = points[draw, route - len(courses) * (start.last + 1 - t)]
             _take_census(model, state, policy.delay, hidden, t)
             _transmit(model, state, t, rng)
             n_new = tally.incidence[draw, t - start.first] = _admit(model, start, after_onset, state, t, rng)
@@ -103,7 +108,7 @@ def _advance(
                     tally.waits[i] += as_int(state.infected[i]) - start.first
                 tally.culls[draw] += state.culled[i]
                 tally.vaccinations[draw] += state.vaccinated[i]
-            count_recorded(watch.kind, state, start.first, tally.detections[draw])
+            count_recorded(watch.kind, state, start.first, tally.detections[draw], tally.found)
             counters[DRAW], counters[STEP] = draw + 1, 0
 
 
@@ -117,7 +122,7 @@ def _begin(
     rng: np.random.Generator,
 ) -> None:
     formula, values = model.each_epidemic, state.epidemic_values
-    for p in range(len(point)):
+    for p in range(formula.parts[parts.POINT, 1]):
         values[p] = state.step_values[p] = point[p]
     forward(formula.tape, values, np.int64(0), formula.tape.n_main)
     susceptibility, spark_factor = (
@@ -125,9 +130,11 @@ def _begin(
         values[span(formula, parts.SPARK_FACTOR)],
     )
     transmissibility, n_active, sound = values[span(formula, parts.TRANSMISSIBILITY)], 0, True
-    for i in range(len(state.weight)):
+    for i in range(len(susceptibility)):
         for factor in (susceptibility[i], transmissibility[i], spark_factor[i]):
             sound &= 0 <= factor < np.inf
+    for i in range(len(state.weight)):
+        state.episode[i], state.is_open[i] = i, start.at_risk[i]
         state.weight[i] = susceptibility[i] if start.at_risk[i] else 0.0
         state.spark_weight[i] = spark_factor[i] if start.at_risk[i] else 0.0
         onset, removed = start.onset[i], start.removed[i]
@@ -143,10 +150,32 @@ def _begin(
             n_active += 1
         state.infected[i], state.onset[i], state.removed[i] = start.infected[i], onset, removed
         state.culled[i], state.vaccinated[i] = False, False
-    state.counters[N_ACTIVE] = n_active
+    state.counters[N_ACTIVE], state.counters[N_CHANGES] = n_active, 0
     state.counters[FAULT] |= not sound
     for node in range(len(state.mass) - 1, -1, -1):
         weigh(model.forest.nodes, state.weight, state.mass, node)
+    _change_episodes(model, state, start.first - 1)
+
+
+@subroutine(allocates=False)
+def _change_episodes(model: CompiledModel, state: Epidemic, t: int) -> None:
+    """Bring everyone's presence and weights up to a step."""
+    changes, formula, values = model.changes, model.each_epidemic, state.epidemic_values
+    while state.counters[N_CHANGES] < len(changes.step) and changes.step[state.counters[N_CHANGES]] <= t:
+        i, episode = changes.who[state.counters[N_CHANGES]], changes.episode[state.counters[N_CHANGES]]
+        state.episode[i], at_risk = episode, state.is_open[i] and episode != ABSENT
+        state.weight[i] = values[formula.parts[parts.SUSCEPTIBILITY, 0] + episode] if at_risk else 0.0
+        state.spark_weight[i] = values[formula.parts[parts.SPARK_FACTOR, 0] + episode] if at_risk else 0.0
+        _reweigh(model, state, i)
+        state.counters[N_CHANGES] += 1
+
+
+@subroutine(allocates=False, inline=True)
+def _reweigh(model: CompiledModel, state: Epidemic, i: int) -> None:
+    node = model.forest.leaf[i] if model.n_kernels else -1
+    while node >= 0:
+        weigh(model.forest.nodes, state.weight, state.mass, node)
+        node = model.forest.parents[node]
 
 
 @subroutine(allocates=False)
@@ -160,11 +189,14 @@ def _take_census(model: CompiledModel, state: Epidemic, delay: float, hidden: bo
     n_active = n_infectious = 0
     values[formula.parts[parts.NOW, 0]] = t
     for j in state.active[: state.counters[N_ACTIVE]]:
-        onset, removed = state.onset[j], state.removed[j]
-        counts[forest.cluster[j]] += is_infectious(onset, removed, t - 1)
-        if is_infectious(onset, removed, t):
-            loads[forest.cluster[j]] += transmissibility[j]
-            state.infectious[n_infectious], state.force[n_infectious] = j, transmissibility[j]
+        there = state.episode[j] != ABSENT
+        counts[forest.cluster[j]] += there and is_infectious(state.onset[j], state.removed[j], t - 1)
+    _change_episodes(model, state, t)
+    for j in state.active[: state.counters[N_ACTIVE]]:
+        onset, removed, episode = state.onset[j], state.removed[j], state.episode[j]
+        if is_infectious(onset, removed, t) and episode != ABSENT:
+            loads[forest.cluster[j]] += transmissibility[episode]
+            state.infectious[n_infectious], state.force[n_infectious] = j, transmissibility[episode]
             n_infectious += 1
         ring_to_come = state.signal[j] <= state.gone[j] and t <= state.signal[j] + delay
         if max(onset, t) <= removed or ring_to_come:
@@ -233,11 +265,8 @@ def _admit(
     """Make cases of those struck, unless they were culled earlier. Returns how many."""
     before = n_active = state.counters[N_ACTIVE]
     for i in state.struck[: state.counters[N_STRUCK]]:
-        state.spark_weight[i] = 0.0
-        node = model.forest.leaf[i] if model.n_kernels else -1
-        while node >= 0:
-            weigh(model.forest.nodes, state.weight, state.mass, node)
-            node = model.forest.parents[node]
+        state.spark_weight[i], state.is_open[i] = 0.0, False
+        _reweigh(model, state, i)
         if t <= state.removed[i]:
             onset = t + draw_duration(start.stages.latent, 0.0, rng)
             removed = draw_removal(start.stages, float(t), onset, float(t), rng)

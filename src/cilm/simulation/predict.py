@@ -114,7 +114,7 @@ def _from_histories(
     model, record = compile_model(bound), Record(bound, window.first - 1 if is_forecast else fit.window.last)
     outset = record.outset(window, replay, model.forest.order)
     draws = [(Cases.before(each.history, window.first), each.points) for each in fit._with_histories(n)]
-    results = simulate_histories(model, outset, draws, list(policies.values()), seed)
+    results = simulate_histories(bound, model, outset, draws, list(policies.values()), seed)
     tallies = dict(zip(policies, results, strict=True))
 
     notes = _look_ahead_warnings(fit, window.first, outset.replayed) if is_forecast else []

@@ -55,7 +55,10 @@ class Outset(NamedTuple):
 
     def start(self, cases: Cases, point: Floats, rng: np.random.Generator) -> Start:
         """Whatever had not happened before the first step is drawn again, given that it had not."""
-        (first, last), values = self.window, dict(zip(self.names, point.tolist(), strict=True))
+        (first, last), values = (
+            self.window,
+            dict(zip(self.names, point[: len(self.names)].tolist(), strict=True)),
+        )
         span = max(first - int(cases.infected.min(initial=first)), 0)
         tables = {
             name: each

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cilm.likelihood.tabled.tree import CHILD, END, START
+from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.control import Policy
@@ -30,14 +31,14 @@ def apply_rings(
         for j in due[:n_due]:
             # The list of the infectious is free until the next census.
             for i in state.infectious[: _find_within(forest, j, radius, state.pending, state.infectious)]:
-                if state.gone[i] <= t:
+                if state.gone[i] <= t or state.episode[i] == ABSENT:
                     continue
                 if not vaccinating:
                     state.removed[i], state.gone[i], state.culled[i] = min(state.removed[i], t), t, True
                 elif state.signal[i] > t and not state.vaccinated[i]:
                     state.vaccinated[i] = True
                     if rng.random() < policy.efficacy:
-                        state.weight[i], state.spark_weight[i] = 0.0, 0.0
+                        state.weight[i], state.spark_weight[i], state.is_open[i] = 0.0, 0.0, False
 
 
 @subroutine(allocates=False)

@@ -11,6 +11,8 @@ from cilm.data.outbreak import Outbreak, Window
 from cilm.data.screening import Screening
 from cilm.model.bound import BoundModel, bind
 from cilm.model.coincidence import check_shared_positions
+from cilm.model.covariates.episodes import ABSENT
+from cilm.model.drift import DRIFT, SD, TREND
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
 from cilm.runtime.arrays import Floats
@@ -20,6 +22,7 @@ from cilm.runtime.parallel import run_tasks, using
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.compiled_model import CompiledModel, compile_model
 from cilm.simulation.control import Policy
+from cilm.simulation.course import with_courses
 from cilm.simulation.durations import Durations
 from cilm.simulation.epidemic import run_epidemics
 from cilm.simulation.record import Cases, Record
@@ -64,7 +67,8 @@ def simulate(
     Args:
         model: The model. If it has clusters to find, they are found as `fit` finds them.
         outbreak: The population and its first cases, from `read_outbreak` or `population`.
-        parameters: By name, such as {'alpha': 0.8, 'beta': 2}.
+        parameters: By name, such as {'alpha': 0.8, 'beta': 2}. With `drift`, the walk is drawn from
+            'drift.sd' and any 'drift.trend', unless 'drift' gives the log level at each of its knots.
         window: The first and last times to draw. The default is that of `fit`, or 31 steps if the outbreak
             has only its first cases.
         seed: Repeats the result.
@@ -91,14 +95,14 @@ def simulate(
             )
     with using(threads):
         bound = bind(model, outbreak, window, seed)
-    point = bound.point(parameters)
+    point = bound.point(_with_walk(bound, parameters, seed))
     check_shared_positions(bound)
     compiled = compile_model(bound)
     order, start = (
         compiled.forest.order,
         make_start(outbreak, outbreak.history, window, bool(replay_culls), None),
     )
-    state = _run(compiled, start.reordered(order), point, stream(seed, "simulate"))
+    state = _run(bound, compiled, start.reordered(order), point, stream(seed, "simulate"))
     times = np.empty((3, len(order)))
     times[:, order] = state.infected, state.onset, state.removed
     infected, onset, culled = times
@@ -112,8 +116,29 @@ def simulate(
     return replace(exact, infected=infected, onset=onset, culled=culled, tests=None, warnings=(), guessed="")
 
 
-def _run(model: CompiledModel, start: Start, point: Floats, rng: np.random.Generator) -> Epidemic:
-    task = partial(run_epidemics, model, start, Policy(), point[None])
+def _with_walk(bound: BoundModel, parameters: Mapping[str, Any], seed: int) -> Mapping[str, Any]:
+    """A drift whose levels are not given is drawn."""
+    layout = bound.layout
+    if (
+        layout.walk is None
+        or not hasattr(parameters, "items")
+        or any(n.partition("[")[0] == DRIFT for n in parameters)
+    ):
+        return parameters
+    given = {TREND: 0.0, **bound.model.fixed, **parameters}
+    if SD not in given:
+        raise InputError(
+            f"Give the parameter {SD}, the spread of each step's change in the log of transmission."
+        )
+    sd, trend = (layout.checked(name, given[name])[name] for name in (SD, TREND))
+    return {**given, DRIFT: layout.walk.draw(sd, trend, stream(seed, "drift"))}
+
+
+def _run(
+    bound: BoundModel, model: CompiledModel, start: Start, point: Floats, rng: np.random.Generator
+) -> Epidemic:
+    points = with_courses(bound, point[None], Window(start.first, start.last), rng)
+    task = partial(run_epidemics, model, start, Policy(), points)
     ((_, state),) = run_tasks(task, [rng], "Simulating", work_each=start.last - start.first + 1)
     return state
 
@@ -133,7 +158,7 @@ def _simulate_record(
         watched = replace(outbreak, detected=np.full(len(outbreak), np.nan), partial=True)
     bound = bind(model, watched, window, seed)
     only_kept = np.isfinite(kept).any() and not (np.isnan(kept) & (outbreak.found < window.first)).any()
-    point, rng = _point(bound, parameters, bool(only_kept)), stream(seed, "simulate")
+    point, rng = _point(bound, _with_walk(bound, parameters, seed), bool(only_kept)), stream(seed, "simulate")
     check_shared_positions(bound)
     compiled = compile_model(bound)
     record = Record(
@@ -148,6 +173,8 @@ def _simulate_record(
     with np.errstate(divide="ignore"):
         waits = rng.standard_exponential(len(outbreak)) / bound.layout.unpack(point)["seeding"]
     seeded = observation.start + np.floor(waits)
+    for t in range(observation.start, window.first if outbreak.absences else observation.start):
+        seeded += (seeded >= t) & (bound.episodes.at(np.arange(len(outbreak)), t) == ABSENT)
     infected = np.where(np.isnan(kept) & (seeded < window.first) & ~(culls < seeded), seeded, kept)
     who = np.flatnonzero(np.isfinite(infected))
     onset = np.where(np.isfinite(kept) & outbreak.onsets_recorded, outbreak.onset, np.nan)
@@ -162,7 +189,7 @@ def _simulate_record(
     )
     outset = outset._replace(watch=watch)
     cases = Cases(who, infected[who], onset[who], np.full(len(who), np.nan))
-    state = _run(compiled, outset.start(cases, point, rng), point, rng)
+    state = _run(bound, compiled, outset.start(cases, point, rng), point, rng)
 
     notes = record.warnings(outset) if outset.surveyed is None or outset.surveyed.any() else []
     if not len(who) and not bound.rate.spark.outside:

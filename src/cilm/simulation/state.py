@@ -10,7 +10,7 @@ from cilm.simulation.compiled_model import KERNEL_PARAMETERS, CompiledModel, For
 from cilm.simulation.start import EXACT, Watch
 
 # The places in `Epidemic.counters`. A fault is a rate that is negative or not a number.
-DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, N_NOTICED, FAULT = range(7)
+DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, N_NOTICED, N_CHANGES, FAULT = range(8)
 NOT_MADE = -1
 
 
@@ -42,8 +42,12 @@ class Epidemic(NamedTuple):
     culled: Bools
     """In a ring."""
     vaccinated: Bools
+    episode: Ints
+    """The present one, or ABSENT."""
+    is_open: Bools
+    """Whether each could be infected, were it there."""
     weight: Floats
-    """S(i), or 0 once an individual is known to be past risk."""
+    """S(i), or 0 while absent and once an individual is known to be past risk."""
     spark_weight: Floats
     mass: Floats
     """For each node, at least the total weight of its members."""
@@ -79,10 +83,12 @@ class Tally(NamedTuple):
     """For each individual, the steps until its infection, summed over those draws."""
     detections: Ints
     """The cases recorded, by draw and step. It has no columns with exact times."""
+    found: Ints
+    """For each individual, the number of draws in which it was one of those."""
 
     @classmethod
     def empty(cls, n_draws: int, n_steps: int, size: int, hidden: bool) -> "Tally":
-        shapes = (n_draws, n_steps), n_draws, n_draws, size, size, (n_draws, n_steps * hidden)
+        shapes = (n_draws, n_steps), n_draws, n_draws, size, size, (n_draws, n_steps * hidden), size
         return cls(*(np.zeros(shape, np.int64) for shape in shapes))
 
     def add(self, part: "Tally", first_draw: int, order: Ints | slice = slice(None)) -> None:
@@ -92,6 +98,7 @@ class Tally(NamedTuple):
         self.culls[rows], self.vaccinations[rows] = part.culls, part.vaccinations
         self.infections[order] += part.infections
         self.waits[order] += part.waits
+        self.found[order] += part.found
 
 
 def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
@@ -108,6 +115,8 @@ def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
         seen=Sightings(*(np.empty(watched) for _ in range(4)), *lists),  # type: ignore[call-arg, arg-type]
         culled=np.empty(size, bool),
         vaccinated=np.empty(size, bool),
+        episode=np.empty(size, np.int64),
+        is_open=np.empty(size, bool),
         weight=np.empty(size),
         spark_weight=np.empty(size),
         mass=np.empty(n_nodes),

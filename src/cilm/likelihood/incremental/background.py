@@ -51,7 +51,7 @@ def make_near_table(grid: Grid, setup: Setup, term: Ints, plain: Bools) -> Float
 
 
 def _rows(grid: Grid, positions: Floats, cluster: Ints, term: Ints, present: Ints, chunk: Ints) -> Floats:
-    targets, others = (Spells(who, cluster[who], 0 * who, 0 * who) for who in (chunk, present))
+    targets, others = (Spells(who, cluster[who], 0 * who, 0 * who, who) for who in (chunk, present))
     pairs, rule = (
         list_pairs(targets, positions[chunk], others, positions[present]),
         chebyshev_rule(_PROXY_ORDER),

@@ -47,7 +47,7 @@ class Outputs:
         constrained = self.constrained = bound.layout.constrain(_straightened(bound, free))
         values, at = bound.layout.unpack(constrained.point), bound.moments(observation.noticed, bound.window)
         n_cells, n_steps = len(at.cluster), len(bound.window.steps)
-        level, local = rate.level(values, at), bound.local(values, at.cluster)
+        levels, local = rate.levels(values, at), bound.local(values, at.cluster)
 
         def without_scale(weight: Weight, classes: Classes) -> Vector:
             unscaled = Weight(bound, None, weight.covariates, rate.factors)
@@ -58,7 +58,7 @@ class Outputs:
         by_cluster = bound.local(values, np.arange(bound.n_clusters))
         outputs = [
             constrained.log_prior + constrained.log_pooling + constrained.log_jacobian,
-            *(spread(r.level(level) * local.get(r.weight.scale or "", 1.0), n_cells) for r in (main, last)),
+            *(spread(levels[r.number] * local.get(r.weight.scale or "", 1.0), n_cells) for r in (main, last)),
             _of_record(observation, values),
             without_scale(main.weight, self.s_classes),
             without_scale(rate.transmissibility, self.other_classes),

@@ -25,8 +25,16 @@ DIRECT: Accuracy = (len(GRIDS), len(_ORDERS) - 1)
 class AdaptiveLikelihood:
     """Approximations are built when first needed. A result depends on its point alone, not on earlier calls."""
 
-    def __init__(self, bound: BoundModel, history: History, window: Window | None = None) -> None:
+    def __init__(
+        self, bound: BoundModel, history: History, window: Window | None = None, held: bool = False
+    ) -> None:
+        """With `held`, no call changes a fixed parameter, so an effect that has no other is a constant."""
         self.bound, self.timeline = bound, Timeline(bound, history, window or bound.window)
+        rate, spells = bound.rate, (self.timeline.escapes, self.timeline.sources)
+        self._bases = [
+            weight.constant_basis(own.episode) if held else None
+            for weight, own in zip((rate.susceptibility, rate.transmissibility), spells, strict=True)
+        ]
         self._built: dict[Accuracy, Approximation] = {}
         self._lock = threading.Lock()
 
@@ -39,7 +47,7 @@ class AdaptiveLikelihood:
     def at(self, accuracy: Accuracy = (0, 0)) -> Approximation:
         with self._lock:
             if accuracy not in self._built:
-                self._built[accuracy] = Approximation(self.timeline, self._resolution(accuracy))
+                self._built[accuracy] = Approximation(self.timeline, self._resolution(accuracy), *self._bases)
             return self._built[accuracy]
 
     def _resolution(self, accuracy: Accuracy) -> Resolution | None:

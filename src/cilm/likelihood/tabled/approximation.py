@@ -14,7 +14,7 @@ from cilm.likelihood.tabled.pressure import Tabled
 from cilm.likelihood.tabled.rates import Rates, Shared, over_routes
 from cilm.likelihood.tabled.tables import Resolution
 from cilm.likelihood.tabled.timeline import Timeline
-from cilm.model.covariates import Basis
+from cilm.model.covariates.effects import Basis
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats
 
@@ -33,11 +33,13 @@ class Approximation:
         susceptibility: Basis | None = None,
         transmissibility: Basis | None = None,
     ) -> None:
-        (main, *others), escapes = timeline.rate.routes, timeline.resolved(timeline.escapes)
+        (main, *others), escapes = timeline.rate.routes, timeline.escapes
         self.timeline, self.resolution = timeline, resolution
-        self.susceptibility = susceptibility or main.weight.covariates.basis(escapes.who)
-        self.transmissibility = transmissibility or timeline.rate.transmissibility.basis(timeline.sources.who)
-        bases = [self.susceptibility, *(route.weight.covariates.basis(escapes.who) for route in others)]
+        self.susceptibility = susceptibility or main.weight.covariates.basis(escapes.episode)
+        self.transmissibility = transmissibility or timeline.rate.transmissibility.basis(
+            timeline.sources.episode
+        )
+        bases = [self.susceptibility, *(route.weight.covariates.basis(escapes.episode) for route in others)]
         self.cases, self.escapes = self.rates(timeline.cases), self.rates(escapes, bases)
         """For each route. Only the first can have a table."""
 

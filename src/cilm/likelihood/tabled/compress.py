@@ -18,7 +18,7 @@ from cilm.calculus.program import Program
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.pressure import Tabled
 from cilm.likelihood.tabled.rates import Shared
-from cilm.model.covariates import Basis
+from cilm.model.covariates.effects import Basis
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 

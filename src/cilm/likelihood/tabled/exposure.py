@@ -12,16 +12,20 @@ from cilm.runtime.compiled import compiled
 class Spells(NamedTuple):
     """Stretches of steps, both ends included, that individuals spend at risk or infectious.
 
-    They are sorted by cluster. Steps count from the window's first.
+    Each lies within one episode, and they are sorted by cluster. Steps count from the window's first.
     """
 
     who: Ints
     cluster: Ints
     first: Ints
     last: Ints
+    episode: Ints
 
     def take(self, index: Ints | slice) -> "Spells":
         return Spells(*(column[index] for column in self))
+
+    def joined(self, *others: "Spells") -> "Spells":
+        return Spells(*map(np.concatenate, zip(self, *others, strict=True)))
 
     def run_starts(self) -> Ints:
         """Where runs of spells with the same cluster and steps begin, and then their total number."""

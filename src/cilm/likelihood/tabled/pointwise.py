@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cilm.calculus.expression import inputs, saturate
 from cilm.calculus.linear import sum_by
@@ -25,7 +26,7 @@ def blocks(approx: Approximation) -> list[Block]:
     """Everyone who has a term, in an order that keeps those with the same sources together."""
     timeline = approx.timeline
     cases, escapes = timeline.cases, timeline.escapes
-    who = np.concatenate([escapes.who, np.setdiff1d(cases.who, escapes.who)])
+    who = np.concatenate([pd.unique(escapes.who), np.setdiff1d(cases.who, escapes.who)])
     most = _MOST_BLOCK // (min(timeline.n_steps, 32) if timeline.rate.timed else 1)
     n_blocks = -(-len(who) // int(np.clip(len(who) // 16, _LEAST_BLOCK, most)))
     block_of = np.zeros(len(timeline.bound.outbreak), np.int64)
@@ -45,7 +46,7 @@ def block_program(approx: Approximation, block: Block) -> Program:
     point = inputs(len(layout.names))
     shared = Shared.at(timeline, layout.unpack(point))
     terms = np.zeros(len(block.who))
-    for spells in (block.cases, timeline.resolved(block.escapes)):
+    for spells in (block.cases, timeline.resolved(block.escapes)[0]):
         rates = over_routes(approx.rates(spells), shared)
         place = np.searchsorted(block.who, spells.who)
         if spells is block.cases:

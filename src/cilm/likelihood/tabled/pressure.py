@@ -8,10 +8,11 @@ import numpy as np
 from cilm.calculus.expression import Vector, as_vector
 from cilm.calculus.linear import block_product, pick, product, spread, sum_by
 from cilm.calculus.pairs import pair_sums
+from cilm.likelihood.tabled.by_step import Bulk, bulk_table
 from cilm.likelihood.tabled.exposure import Spells, count_pairs, list_pairs, starts_of_runs
-from cilm.likelihood.tabled.tables import Resolution, make_table
+from cilm.likelihood.tabled.tables import NodeWeights, Probes, Resolution, make_table
 from cilm.likelihood.tabled.timeline import Timeline
-from cilm.model.covariates import Basis
+from cilm.model.covariates.effects import Basis
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 
@@ -27,16 +28,29 @@ class Groups(NamedTuple):
     step: Ints
 
 
+def can_tabulate(terms: Basis, resolution: Resolution | None) -> bool:
+    return resolution is not None and 0 < terms.weights.shape[1] <= _MOST_TERMS
+
+
 def make_pressure(
-    timeline: Timeline, at_risk: Spells, groups: Groups, terms: Basis, resolution: Resolution | None
+    timeline: Timeline,
+    at_risk: Spells,
+    groups: Groups,
+    terms: Basis,
+    resolution: Resolution | None,
+    bulk: Bulk | None,
 ) -> "Tabled | Direct":
     n_terms = terms.weights.shape[1]
+    if resolution is None or not can_tabulate(terms, resolution):
+        return Direct(timeline, at_risk, groups)
     # A pair in a direct sum costs about as much as half of a table's row, once that is compressed.
-    if resolution is None or n_terms > _MOST_TERMS or n_terms == 0:
+    if (
+        bulk is None
+        and n_terms > 1
+        and 2 * len(groups.cluster) * n_terms > count_pairs(at_risk, timeline.sources)
+    ):
         return Direct(timeline, at_risk, groups)
-    if n_terms > 1 and 2 * len(groups.cluster) * n_terms > count_pairs(at_risk, timeline.sources):
-        return Direct(timeline, at_risk, groups)
-    return Tabled(timeline, at_risk, groups, terms, resolution)
+    return Tabled(timeline, at_risk, groups, terms, resolution, bulk)
 
 
 class Direct:
@@ -56,15 +70,40 @@ class Tabled:
     """Consecutive groups with the same kernel parameters form a block, which shares K(nodes)."""
 
     def __init__(
-        self, timeline: Timeline, at_risk: Spells, groups: Groups, terms: Basis, resolution: Resolution
+        self,
+        timeline: Timeline,
+        at_risk: Spells,
+        groups: Groups,
+        terms: Basis,
+        resolution: Resolution,
+        bulk: Bulk | None,
     ) -> None:
-        self.timeline, self.terms, self.resolution, self.at_risk = timeline, terms, resolution, at_risk
-        self.weights, self.probes = make_table(timeline, at_risk, groups.gather, terms.weights, resolution)
+        self.timeline, self.terms, self.resolution = timeline, terms, resolution
+        kept = {} if timeline.tables is None or resolution.projection is not None else timeline.tables
+        key = at_risk is timeline.cases, groups.gather.shape, len(resolution.nodes), resolution.order
+        if key not in kept:
+            kept[key] = self._tabulate(at_risk, groups.gather.tocsc(), bulk)
+        self.weights, self.probes = kept[key]
         rate, timed = timeline.rate, timeline.rate.kernel_is_timed
         varies = bool(set(timeline.bound.model.vary) & set(rate.kernel.priors))
         by_cluster = varies or (timed and rate.timed_by_cluster)
         self.starts = starts_of_runs(groups.cluster * by_cluster, groups.step * timed)
         self.cluster, self.step = groups.cluster[self.starts[:-1]], groups.step[self.starts[:-1]]
+
+    def _tabulate(self, at_risk: Spells, gather: Any, bulk: Bulk | None) -> NodeWeights:
+        line, terms, n = (
+            self.timeline,
+            self.terms.weights,
+            len(at_risk.who) - (0 if bulk is None else len(bulk.kind)),
+        )
+        table = make_table(
+            line.positions, at_risk.take(slice(n)), line.sources, gather[:, :n], terms, self.resolution
+        )
+        if bulk is None or not len(line.sources.who):
+            return table
+        groups, more = bulk_table(line, bulk, gather[:, n:].indices, terms, self.resolution)
+        table.weights[groups] += more.weights
+        return table._replace(probes=Probes.join([table.probes, more.probes]))
 
     def __call__(self, values: Values, transmissibility: Vector) -> Vector:
         kernel = self.kernel_at(self.resolution.nodes, values, self.cluster, self.step)
@@ -92,7 +131,7 @@ class Tabled:
     def probe(self, values: Values) -> tuple[Floats, Floats]:
         """The exact pressure on the probed spells, and the size of the proxies' error in it."""
         assert self.probes is not None
-        spells = self.at_risk.take(self.probes.spells)
+        spells = self.probes.spells
         kernel = self.kernel_at(self.resolution.nodes, values, spells.cluster, spells.first)
         exact, error = (
             np.einsum("stn,sn->st", rows, kernel.reshape(len(rows), -1)) @ self.terms.coefficients(values)

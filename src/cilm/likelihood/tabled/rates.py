@@ -1,18 +1,20 @@
 """One route's rate of infection, summed over the steps of each spell at risk, or over all the spells."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, pick, product, spread, total
 from cilm.calculus.pairs import ranges
 from cilm.likelihood.tabled.between import Between
+from cilm.likelihood.tabled.by_step import split_escapes
 from cilm.likelihood.tabled.exposure import Spells
-from cilm.likelihood.tabled.pressure import Groups, make_pressure
+from cilm.likelihood.tabled.pressure import Groups, can_tabulate, make_pressure
 from cilm.likelihood.tabled.tables import Resolution
 from cilm.likelihood.tabled.timeline import Timeline
-from cilm.model.covariates import Basis
+from cilm.model.covariates.effects import Basis
 from cilm.model.parameters import Values
 from cilm.model.rate import Route
 
@@ -21,14 +23,14 @@ class Shared(NamedTuple):
     """What all the rates share at one set of parameters."""
 
     values: Values
-    level: Vector
+    levels: list[Vector]
     transmissibility: Vector
 
     @classmethod
     def at(cls, timeline: Timeline, values: Values) -> "Shared":
-        who = timeline.sources.who
-        transmissibility = spread(timeline.rate.transmissibility.at(values, who), len(who))
-        return cls(values, timeline.level(values), transmissibility)
+        rows = timeline.sources.episode
+        transmissibility = spread(timeline.rate.transmissibility.at(values, rows), len(rows))
+        return cls(values, timeline.levels(values), transmissibility)
 
 
 class Rates:
@@ -47,33 +49,37 @@ class Rates:
         transmissibility: Basis,
         covariates: Basis | None = None,
     ) -> None:
-        self.timeline, self.route, self.at_risk, self.basis = timeline, route, at_risk, covariates
-        self.who, each = at_risk.who, np.arange(len(at_risk.who))
-        """One member of each group."""
-        self.groups = Groups(incidence(each, each, (len(each),) * 2), at_risk.cluster, at_risk.first)
+        has_kernel, weights, bulk = route.within and timeline.rate.kernel is not None, None, None
         if covariates is not None:
-            self._merge(covariates)
+            weights = sparse.csr_array(covariates.weights)
+            if timeline.by_step:
+                allowed = not has_kernel or can_tabulate(transmissibility, resolution)
+                at_risk, weights, bulk = split_escapes(timeline, route, at_risk, weights, allowed)
+        self.timeline, self.route, self.at_risk, self.basis = timeline, route, at_risk, covariates
+        self.episode, each = at_risk.episode, np.arange(len(at_risk.who))
+        """Of one member of each group."""
+        self.groups = Groups(incidence(each, each, (len(each),) * 2), at_risk.cluster, at_risk.first)
+        if weights is not None:
+            self._merge(weights.tocoo())
         gather = self.groups.gather
         self.steps = gather @ (at_risk.last - at_risk.first + 1.0)
         self.pressure = None
-        if route.within and timeline.rate.kernel is not None and len(self.who):
-            self.pressure = make_pressure(timeline, at_risk, self.groups, transmissibility, resolution)
+        if has_kernel and len(self.episode):
+            self.pressure = make_pressure(timeline, at_risk, self.groups, transmissibility, resolution, bulk)
         networks = timeline.bound.edges if route.within else ()
         self.contacts = {name: gather @ timeline.contacts(at_risk, name) for name in networks}
         if route.between:
             self._link_clusters()
 
-    def _merge(self, covariates: Basis) -> None:
-        weights = covariates.weights.tocoo()
+    def _merge(self, weights: Any) -> None:
         spells = self.at_risk.take(weights.row)
-        by_cluster = bool(self.timeline.bound.model.vary) or self.timeline.rate.timed_by_cluster
         classes = self.route.weight.classes(spells.who)
-        keys = spells.cluster * by_cluster, spells.first, *classes, weights.col
+        keys = spells.cluster * self.timeline.by_cluster, spells.first, *classes, weights.col
         shape = [int(key.max(initial=0)) + 1 for key in keys]
         distinct, group = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
         cluster, step, *_, self.term = np.unravel_index(distinct, shape)
-        self.who = np.empty(len(distinct), np.int64)
-        self.who[group] = spells.who
+        self.episode = np.empty(len(distinct), np.int64)
+        self.episode[group] = spells.episode
         gather = incidence(group, weights.row, (len(distinct), len(self.at_risk.who)), weights.data)
         self.groups = Groups(gather, cluster, step)
 
@@ -86,9 +92,12 @@ class Rates:
         self.run_cells, self.between = cells[:, used], Between(self.timeline, used)
 
     def __call__(self, shared: Shared) -> Vector:
+        return self.by_group(shared) if self.basis is None else total(self.by_group(shared))
+
+    def by_group(self, shared: Shared) -> Vector:
         values, _, transmissibility = shared
         if len(self.at_risk.who) == 0:
-            return np.zeros(0 if self.basis is None else 1)
+            return np.zeros(0)
         within: Vector = np.zeros(1) if self.pressure is None else self.pressure(values, transmissibility)
         for name, contacts in self.contacts.items():
             within = within + values[name] * product(contacts, transmissibility)
@@ -97,15 +106,17 @@ class Rates:
             by_cell = self.between(values, transmissibility)
             between = product(self.group_runs, product(self.run_cells, by_cell))
         pressure = self.route.pressure(within, between, self.steps)
-        by_group = spread(self.scale(shared) * pressure, len(self.who))
-        return by_group if self.basis is None else total(by_group)
+        return spread(self.scale(shared) * pressure, len(self.episode))
 
     def scale(self, shared: Shared) -> Vector:
         """For each group, what multiplies its pressure."""
-        values, level = shared.values, self.timeline.level_at(shared.level, *self.groups[1:])
+        values, level = (
+            shared.values,
+            self.timeline.level_at(shared.levels[self.route.number], *self.groups[1:]),
+        )
         if self.basis is None:
-            return self.route.scale(values, self.who, level)
-        rest = self.route.level(level) * self.route.weight.apart_from_covariates(values, self.who)
+            return level * self.route.weight.at(values, self.episode)
+        rest = level * self.route.weight.apart_from_covariates(values, self.episode)
         return rest * pick(self.basis.coefficients(values), self.term)
 
 

@@ -1,5 +1,6 @@
 """The one pass over the pairs, split into independent chunks whose tables add."""
 
+from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,7 +10,6 @@ import numpy as np
 from cilm.likelihood.tabled.exposure import Spells, list_pairs
 from cilm.likelihood.tabled.grid import Grid
 from cilm.likelihood.tabled.rows import fill_rows
-from cilm.likelihood.tabled.timeline import Timeline
 from cilm.likelihood.tabled.tree import chebyshev_rule
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.limits import require_memory
@@ -32,9 +32,16 @@ class Resolution(NamedTuple):
 class Probes(NamedTuple):
     """Some spells whose rows were made both ways, to measure what the proxies cost in accuracy."""
 
-    spells: Ints
+    spells: Spells
     exact: Floats
     error: Floats
+
+    @classmethod
+    def join(cls, parts: "Iterable[Probes | None]") -> "Probes | None":
+        if not (made := [part for part in parts if part is not None]):
+            return None
+        spells, exact, error = zip(*made, strict=True)
+        return cls(Spells.joined(*spells), np.concatenate(exact), np.concatenate(error))
 
 
 class NodeWeights(NamedTuple):
@@ -51,31 +58,30 @@ class _Pass(NamedTuple):
 
 
 class _Chunk(NamedTuple):
-    start: int
     at_risk: Spells
     positions: Floats
     gather: Any
 
 
 def make_table(
-    timeline: Timeline, at_risk: Spells, gather: Any, strengths: Any, resolution: Resolution
+    positions: Floats, at_risk: Spells, sources: Spells, gather: Any, strengths: Any, resolution: Resolution
 ) -> NodeWeights:
     """`gather` sums spells into groups, and `strengths` has a row for each source and a column for each term."""
     shape = (gather.shape[0], strengths.shape[1], len(resolution.nodes))
     require_memory(
         24.0 * np.prod(shape, dtype=float), "The table of distances", "Round or group the covariates."
     )
-    positions, sources, gather = timeline.positions, timeline.sources, gather.tocsc()
+    gather = gather.tocsc()
     chunks = [
-        _Chunk(a, at_risk.take(slice(a, b)), positions[at_risk.who[a:b]], gather[:, a:b])
+        _Chunk(at_risk.take(slice(a, b)), positions[at_risk.who[a:b]], gather[:, a:b])
         for a, b in _cuts(at_risk, sources)
     ]
     task = partial(_tabulate, _Pass(sources, positions[sources.who], strengths.tocsc(), resolution))
     weights, probes = np.zeros(shape), []
     for groups, part, probed in run_tasks(task, chunks, "Measuring distances", remote=len(chunks) > 1):
         weights[groups] += part
-        probes += [probed] if probed else []
-    return NodeWeights(weights, Probes(*map(np.concatenate, zip(*probes, strict=True))) if probes else None)
+        probes.append(probed)
+    return NodeWeights(weights, Probes.join(probes))
 
 
 def _cuts(at_risk: Spells, sources: Spells) -> list[tuple[int, int]]:
@@ -118,7 +124,11 @@ def _tabulate(shared: _Pass, chunk: _Chunk) -> tuple[Ints, Floats, Probes | None
         fill_rows(pairs, strength, grid, rule, _NEVER, rows)
     exact = exact.swapaxes(0, 1)
     # Terms before the first that used proxies are exact.
-    return groups, np.stack(parts, axis=1), Probes(chunk.start + probed, exact, np.nan_to_num(found - exact))
+    return (
+        groups,
+        np.stack(parts, axis=1),
+        Probes(chunk.at_risk.take(probed), exact, np.nan_to_num(found - exact)),
+    )
 
 
 def _choose_probes(rows: Floats) -> Ints:

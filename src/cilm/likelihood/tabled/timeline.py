@@ -7,7 +7,7 @@ import numpy as np
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, pick
-from cilm.calculus.pairs import ranges
+from cilm.calculus.pairs import matches, ranges
 from cilm.data.history import History
 from cilm.data.network import Edges
 from cilm.data.outbreak import Window
@@ -38,6 +38,9 @@ class Timeline:
 
     def __init__(self, bound: BoundModel, history: History, window: Window) -> None:
         self.bound, self.rate, self.history, self.window = bound, bound.rate, history, window
+        self.by_step = bool(self.rate.timed)
+        self.tables: dict[Any, Any] | None = None
+        """To keep tables in, for models that differ only in their kernel, their spark and their level."""
         first, last = window
         self.n_steps = last - first + 1
         n_cells = bound.n_clusters * self.n_steps
@@ -45,11 +48,9 @@ class Timeline:
         self.spacing = None if self.rate.kernel is None else measure_spacing(bound)
         self.positions = bound.positions
 
-        start, end = history.infectious_steps(first, last)
-        self.sources = self._spells(start <= end, start, end)
-        end = history.last_escape(last)
-        self.escapes = self._spells(end >= first, np.full(len(end), first), end)
-        infections = self._spells(window.holds(history.infected), history.infected, history.infected)
+        self.sources = self._spells(*history.infectious_steps(first, last))
+        self.escapes = self._spells(np.full(len(history.infected), float(first)), history.last_escape(last))
+        infections = self._infections()
         if not len(infections.who) and not len(self.escapes.who):
             raise InputError(
                 "The window is empty: nobody is still at risk in it. Choose an earlier one with --window."
@@ -59,24 +60,48 @@ class Timeline:
         """Infections that nobody could have caused, which are taken as given."""
         self.cases = infections.take(np.flatnonzero(explained))
 
-    def _spells(self, chosen: Bools, first: Floats, last: Floats) -> Spells:
-        who = np.flatnonzero(chosen)
-        first_step, last_step = ((time[who] - self.window.first).astype(np.int64) for time in (first, last))
-        return self._sorted(Spells(who, self.bound.labels[who], first_step, last_step))
+    def _spells(self, first: Floats, last: Floats) -> Spells:
+        """From a stretch of steps for each individual, which can be empty or NaN."""
+        rows, *ends = self.bound.episodes.within(first, last)
+        who, (start, end) = (
+            self.bound.episodes.who[rows],
+            (np.array(ends) - self.window.first).astype(np.int64),
+        )
+        spells = Spells(who, self.bound.labels[who], start, end, rows)
+        return spells.take(self._order(spells))
 
-    def _sorted(self, spells: Spells) -> Spells:
+    def _infections(self) -> Spells:
+        scored = self.window.holds(self.history.infected)
+        times = np.where(scored, self.history.infected, np.nan)
+        infections = self._spells(times, times)
+        if len(infections.who) < scored.sum():
+            who = self.bound.outbreak.name(np.setdiff1d(np.flatnonzero(scored), infections.who))
+            raise InputError(
+                f"The infection in {who} falls outside its spells of presence. Correct the spells, the times or "
+                "--latent. If only onsets or surveys date it, let the time vary with --uncertain infection."
+            )
+        return infections
+
+    def _order(self, spells: Spells) -> Ints:
         rank = spells.who if self.spacing is None else self.spacing.rank[spells.who]
-        return spells.take(np.lexsort((rank, spells.last, spells.first, spells.cluster)))
+        return np.lexsort((rank, spells.last, spells.first, spells.cluster))
 
-    def resolved(self, spells: Spells) -> Spells:
-        """Spells within which the rate's parameters are constant: single steps, if any factor is timed."""
-        if not self.rate.timed:
-            return spells
+    @property
+    def by_cluster(self) -> bool:
+        """Whether the parameters can tell clusters apart."""
+        return bool(self.bound.model.vary) or self.rate.timed_by_cluster
+
+    def resolved(self, spells: Spells) -> tuple[Spells, Ints]:
+        """Spells within which the rate's parameters are constant, and the one that each was cut from."""
+        if not self.by_step:
+            return spells, np.arange(len(spells.who))
         lengths = spells.last - spells.first + 1
         remedy = "Shorten the window or lengthen the step."
         require_memory(160.0 * lengths.sum(), "A model of this size that changes in time", remedy)
         owner, step = ranges(spells.first, lengths)
-        return self._sorted(Spells(spells.who[owner], spells.cluster[owner], step, step))
+        steps = spells.take(owner)._replace(first=step, last=step)
+        order = self._order(steps)
+        return steps.take(order), owner[order]
 
     def cells(self, spells: Spells) -> Any:
         """A sparse matrix that marks each spell's cells."""
@@ -92,10 +117,10 @@ class Timeline:
     def moments(self) -> Moments:
         return self.bound.moments(self.history, self.window)
 
-    def level(self, values: Values) -> Vector:
-        """By cell, or by step alone if all clusters share it. `level_at` reads it."""
+    def levels(self, values: Values) -> list[Vector]:
+        """For each route: by cell, or by step alone if all clusters share it. `level_at` reads one."""
         shared = slice(None if self.rate.timed_by_cluster else self.n_steps)
-        return self.rate.level(values, self.moments.take(shared))
+        return self.rate.levels(values, self.moments.take(shared))
 
     def level_at(self, level: Vector, cluster: Ints, step: Ints) -> Vector:
         return pick(level, cluster * self.n_steps + step if self.rate.timed_by_cluster else step)
@@ -106,13 +131,12 @@ class Timeline:
     @cached_property
     def transmits(self) -> Floats:
         """1 for each source whose transmissibility can be above 0."""
-        return self.rate.transmissibility.covariates.can_be_positive(self.sources.who).astype(float)
+        return self.rate.transmissibility.covariates.can_be_positive(self.sources.episode).astype(float)
 
     def contacts(self, at_risk: Spells, network: str) -> Any:
         """A sparse matrix of spells by sources: the weight of their contacts, summed over shared steps."""
         edges, sources = self._contacts_from_sources[network], self.sources
-        begin, end = (np.searchsorted(edges.target, at_risk.who + shift) for shift in (0, 1))
-        row, edge = ranges(begin, end - begin)
+        row, edge = matches(at_risk.who, edges.target)
         source = edges.source[edge]
         first = np.maximum(np.maximum(at_risk.first[row], sources.first[source]), edges.first[edge])
         last = np.minimum(np.minimum(at_risk.last[row], sources.last[source]), edges.last[edge])
@@ -122,14 +146,11 @@ class Timeline:
 
     @cached_property
     def _contacts_from_sources(self) -> dict[str, Edges]:
-        place = np.full(len(self.bound.outbreak), -1)
-        place[self.sources.who] = np.arange(len(self.sources.who))
         networks, origin = {}, self.window.first
         for name, edges in self.bound.edges.items():
-            kept = np.flatnonzero(place[edges.source] >= 0)
-            kept = kept[np.argsort(edges.target[kept], kind="stable")]
-            source, target, weight, first, last = edges.take(kept)
-            networks[name] = Edges(place[source], target, weight, first - origin, last - origin)
+            edge, place = matches(edges.source, self.sources.who)
+            _, target, weight, first, last = edges.take(edge)
+            networks[name] = Edges(place, target, weight, first - origin, last - origin)
         return networks
 
     def _explained(self, infections: Spells) -> Bools:
@@ -143,7 +164,7 @@ class Timeline:
         within = own & (rate.kernel is not None)
         for network in bound.edges:
             within |= self.contacts(infections, network) @ self.transmits > 0
-        open_to = [route.weight.covariates.can_be_positive(infections.who) for route in rate.routes]
+        open_to = [route.weight.covariates.can_be_positive(infections.episode) for route in rate.routes]
         explained = np.any(open_to & np.array([route.pressure(within, others) for route in rate.routes]), 0)
 
         refused = ~explained & (own if rate.spark.absent and bound.partition else True)

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from cilm.calculus.expression import Vector, log_of_base
 from cilm.calculus.linear import incidence, join, product
-from cilm.data.outbreak import Outbreak
-from cilm.model.formulas import INTERCEPT, Design
+from cilm.model.covariates.formulas import INTERCEPT, Design, Terms
+from cilm.model.covariates.rows import Rows
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import REAL
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -30,17 +30,18 @@ class Basis(NamedTuple):
 
 
 class Effect:
-    """The effect of a design matrix on each individual. With no columns it is 1."""
+    """The effect of a design matrix on each of its rows. With no columns it is 1."""
 
     is_sum = False
     source: Design | None = None
     """The formula and the columns behind the terms."""
 
-    def __init__(self, role: str, design: pd.DataFrame, outbreak: Outbreak) -> None:
-        self.role, self.outbreak = role, outbreak
+    def __init__(self, role: str, design: pd.DataFrame, rows: Rows) -> None:
+        self.role, self.rows = role, rows
         self.terms = list(design.columns)
         self.names = [f"{role}.{term}" for term in self.terms]
         self.design: Floats = design.to_numpy(dtype=float)
+        self.seen = self.design if rows.seen.all() else self.design[rows.seen]
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -50,7 +51,7 @@ class Effect:
         return np.ones(len(design))
 
     def at(self, values: Values, who: Ints | slice = slice(None)) -> Vector:
-        """The effect on the individuals `who`."""
+        """The effect on some rows."""
         return self.of_rows(self.design[who], values)
 
     def can_be_positive(self, who: Ints) -> Bools:
@@ -79,16 +80,17 @@ class Effect:
         free = [column for column, name in enumerate(self.names) if name not in held]
         if not free:
             return
-        design = self.design[:, free] - (0 if self.is_sum else self.design[:, free].mean(axis=0))
-        size = np.linalg.norm(self.design[:, free], axis=0)
+        design = self.seen[:, free] - (0 if self.is_sum else self.seen[:, free].mean(axis=0))
+        size = np.linalg.norm(self.seen[:, free], axis=0)
         left = np.abs(np.diag(np.linalg.qr(design, mode="r")))
         repeats = [
             self.terms[free[c]] for c in range(len(free)) if c >= len(left) or left[c] <= 1e-9 * size[c]
         ]
         if repeats:
+            alike = "throughout the window" if self.rows.are_steps else "for everyone"
             raise InputError(
-                f"The effect of {listing(repeats)} on {self.role} cannot be identified: it is the same for "
-                "everyone, or follows from the terms before it. Leave it out of the formula."
+                f"The effect of {listing(repeats)} on {self.role} cannot be identified: it is the same "
+                f"{alike}, or follows from the terms before it. Leave it out of the formula."
             )
 
     def _coefficients(self, values: Values) -> Vector:
@@ -100,12 +102,12 @@ class LogLinear(Effect):
 
     @cached_property
     def _mean(self) -> Floats:
-        return self.design.mean(axis=0)
+        return self.seen.mean(axis=0)
 
     @property
     def parameters(self) -> list[Parameter]:
         # A change of two standard deviations, or between two levels, moves the log rate by about ±2.
-        spreads = [np.ptp(z) / 2 if np.isin(z, (z.min(), z.max())).all() else z.std() for z in self.design.T]
+        spreads = [np.ptp(z) / 2 if np.isin(z, (z.min(), z.max())).all() else z.std() for z in self.seen.T]
         priors = [f"normal(0, {1 / float(spread or 1)!r})" for spread in spreads]
         return [
             Parameter(name, prior, f"Log rate ratio for each unit of {term}", REAL)
@@ -120,7 +122,7 @@ class LogLinear(Effect):
 
     def check_identified(self, held: set[str]) -> None:
         super().check_identified(held)
-        for term, name, z in zip(self.terms, self.names, self.design.T, strict=True):
+        for term, name, z in zip(self.terms, self.names, self.seen.T, strict=True):
             if name not in held and abs(z.mean()) > 100 * z.std():
                 raise InputError(
                     f"The {self.role} term {term} is so far from 0, against its spread, that the rate at 0 "
@@ -136,7 +138,7 @@ class Linear(Effect):
     @property
     def parameters(self) -> list[Parameter]:
         # The terms of the average individual add up to about 1, like alpha.
-        rates = len(self.names) * np.abs(self.design).mean(axis=0)
+        rates = len(self.names) * np.abs(self.seen).mean(axis=0)
         return [
             Parameter(name, f"gamma(1.5, {float(r or 1)!r})", f"Term in the sum for {self.role}")
             for name, r in zip(self.names, rates, strict=True)
@@ -151,7 +153,7 @@ class Linear(Effect):
     def check_values(self, values: Values) -> None:
         if (negative := np.flatnonzero(self.at(values) < 0)).size:
             raise InputError(
-                f"These coefficients give a negative {self.role} in {self.outbreak.name(negative)}. "
+                f"These coefficients give a negative {self.role} in {self.rows.name(negative)}. "
                 "Change them, or use the log-linear form, which is always positive."
             )
 
@@ -163,7 +165,7 @@ class Linear(Effect):
         for term, z in zip(self.terms, self.design.T, strict=True):
             if (negative := np.flatnonzero(z < 0)).size:
                 raise InputError(
-                    f"The term {term} is negative in {self.outbreak.name(negative)}, so a sum could give a "
+                    f"The term {term} is negative in {self.rows.name(negative)}, so a sum could give a "
                     f"negative {self.role}. Shift it to start at 0, or use the log-linear form."
                 )
 
@@ -171,15 +173,15 @@ class Linear(Effect):
 class PowerSum(Linear):
     """Σ a · z^power. A term that is only ever 0 or 1 has no power."""
 
-    def __init__(self, role: str, design: pd.DataFrame, outbreak: Outbreak) -> None:
-        super().__init__(role, design, outbreak)
+    def __init__(self, role: str, design: pd.DataFrame, rows: Rows) -> None:
+        super().__init__(role, design, rows)
         self._refuse_negative_covariates()
-        self._powered = [not np.isin(z, (0, 1)).all() for z in self.design.T]
+        self._powered = [not np.isin(z, (0, 1)).all() for z in self.seen.T]
 
     @property
     def parameters(self) -> list[Parameter]:
         parameters = []
-        for linear, z, powered in zip(super().parameters, self.design.T, self._powered, strict=True):
+        for linear, z, powered in zip(super().parameters, self.seen.T, self._powered, strict=True):
             if not powered:
                 parameters.append(linear)
                 continue
@@ -207,13 +209,13 @@ def _inverse_power(base: float, exponent: str, values: Values) -> Vector:
 FORMS: dict[str, type[Effect]] = {"log-linear": LogLinear, "linear": Linear, "power-sum": PowerSum}
 
 
-def make_effect(role: str, formula: str | None, form: str, outbreak: Outbreak) -> Effect:
-    if formula is None:
-        return Effect(role, pd.DataFrame(index=range(len(outbreak))), outbreak)
-    source = Design(formula, outbreak, role)
+def make_effect(role: str, terms: Terms | None, form: str, rows: Rows) -> Effect:
+    if terms is None or not (terms.columns or FORMS[form].is_sum):
+        return Effect(role, pd.DataFrame(index=range(len(rows.who))), rows)
+    source = Design(terms, rows)
     design = source.matrix if FORMS[form].is_sum else source.matrix.drop(columns=INTERCEPT, errors="ignore")
     if FORMS[form].is_sum and design.empty:
-        raise InputError(f"The {role} formula {formula!r} has no terms. Add one, such as a column's name.")
-    effect = (FORMS[form] if len(design.columns) else Effect)(role, design, outbreak)
+        raise InputError(f"{terms.where} has no terms. Add one, such as a column's name.")
+    effect = (FORMS[form] if len(design.columns) else Effect)(role, design, rows)
     effect.source = source
     return effect

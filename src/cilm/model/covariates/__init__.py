@@ -1,0 +1,1 @@
+"""From columns and formulas to their effect on each individual, at each time."""
