@@ -84,6 +84,10 @@ class DataOptions:
     """Character set of an old text file whose accents come out wrong, such as cp1250."""
     decimal: str | None = None
     """The decimal mark, point or comma, if numbers such as 1,234 leave it unclear."""
+    present: str | None = None
+    """A file of id, first and last: spells in which a farm is stocked, say. The unlisted are always there."""
+    time_covariates: str | None = None
+    """A file of time, values and optionally id, such as weather. Each value holds until the next."""
 
     def read(self, file: str | Path, model: "Model | None" = None) -> "Outbreak":
         """For a model with hidden times, the notes on taking surveys as exact are left out."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.export import EVER_INFECTED
+from cilm.runtime.errors import listing
 from cilm.text.wording import counted
 
 
@@ -40,6 +41,10 @@ def describe(outbreak: Any, window: Any, hidden: bool, uncertain: Collection[str
     parts.append(
         f"{int((~cases & removed).sum()):,} removed without {'being found' if hidden else 'infection'}"
     )
+    if outbreak.absences is not None:
+        parts.append(f"{len(np.unique(outbreak.absences.who)):,} absent at times")
+    if outbreak.series:
+        parts.append(f"{listing(each.name for each in outbreak.series)} changing in time")
     return ", ".join(parts) + (f" (columns found: {outbreak.guessed})" if outbreak.guessed else "")
 
 

@@ -8,24 +8,35 @@ import pandas as pd
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.values.ids import locate, read_ids, repeats
 from cilm.runtime.arrays import Floats, Ints
-from cilm.text.names import key, unused_name
+from cilm.text.names import candidates, key, unused_name
 from cilm.text.wording import ids_phrase, rows_phrase
 
 
-def find_listed_ids(listed: Table, name: str | None, population_ids: Column, option: str) -> Column:
+def find_listed_ids(listed: Table, name: str | None, population_ids: Column, option: str | None) -> Column:
+    """`option` is the one that names the column, if there is one."""
     if name is None and listed.has(population_ids.name):
         name = population_ids.name
-    column = listed.find("id", name, option)
+    several = len(candidates("id", listed.frame.columns)) > 1
+    column = None if several and not (name or option) else listed.find("id", name, option)
     if column is None:
-        raise listed.lacks(f"id column to match {population_ids.name!r}", f"Name it with {option}.")
+        remedy = f"Name it with {option}." if option else "Give it the same name."
+        raise listed.lacks(f"id column to match {population_ids.name!r}", remedy)
     return column
 
 
-def place_rows(column: Column, ids: np.ndarray, population: str) -> Ints:
-    """The individual that each row is about."""
-    places = locate(read_ids(column), ids)
-    column.refuse(places < 0, f"an unknown id, not in {population},", "Correct it, or add that individual.")
-    return places
+def to_join(table: Table, ids: Column | None, what: str) -> Column:
+    if ids is None:
+        raise table.lacks(f"id column to join the {what} on", "Name it with --id.")
+    return ids
+
+
+def place_rows(column: Column, ids: np.ndarray, population: str, blank: int | None = None) -> Ints:
+    """The individual that each row is about. `blank` stands for no id, which is otherwise refused."""
+    written = read_ids(column, optional=blank is not None)
+    places, given = locate(written, ids), written.notna().to_numpy()
+    remedy = "Correct it, or add that individual."
+    column.refuse(given & (places < 0), f"an unknown id, not in {population},", remedy)
+    return places if blank is None else np.where(given, places, blank)
 
 
 def place_cases(column: Column, ids: np.ndarray, population: str) -> Ints:

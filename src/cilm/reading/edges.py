@@ -10,7 +10,7 @@ from cilm.data.network import ROLES, Edges
 from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.values.ids import locate, read_ids, repeats
-from cilm.reading.values.times import read_times
+from cilm.reading.values.steps import on_calendar
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import require_memory
@@ -81,15 +81,8 @@ def _individuals(column: Column, outbreak: Outbreak) -> Ints:
 
 def _spans(table: Table, columns: dict[str, Column], calendar: Calendar) -> tuple[Floats, Floats]:
     steps = {"first": np.full(len(table), -np.inf), "last": np.full(len(table), np.inf)}
-    times = read_times(columns, Markers(), None, calendar.date_order)
-    for role, column in columns.items():
-        given = ~np.isnan(times.values[role])
-        if times.dated != (calendar.origin is not None):
-            kinds = ("dates", "numbers") if times.dated else ("numbers", "dates")
-            column.refuse(
-                given, kinds[0], f"The outbreak's times are {kinds[1]}: write these in the same way."
-            )
-        steps[role][given] = calendar.bin(times.values[role][given])
+    for role, times in on_calendar(columns, calendar, Markers()).items():
+        steps[role] = np.where(np.isnan(times), steps[role], calendar.bin(times))
     if "last" in columns:
         remedy = "Correct it, or leave it blank for a contact that never ends."
         columns["last"].refuse(steps["last"] < steps["first"], "a contact that ends before it starts", remedy)

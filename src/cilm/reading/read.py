@@ -9,6 +9,7 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window_checks import tests_after_removal
+from cilm.reading.case_lists import find_listed_ids, to_join
 from cilm.reading.events import EXACT, Typed, check_order_of_events, is_partial
 from cilm.reading.formats.files import open_source, read_table
 from cilm.reading.formats.sources import Format
@@ -23,6 +24,8 @@ from cilm.reading.outbreak_checks import (
 )
 from cilm.reading.records import Records, Sources, read_records, repeats_in_unused_ids
 from cilm.reading.screening import ListedTests
+from cilm.reading.timed.spells import ENDS, read_spells
+from cilm.reading.timed.time_covariates import read_series
 from cilm.reading.values.positions import PositionOptions, find_axes, read_coordinates, strays, to_plane
 from cilm.reading.values.steps import TimeOptions
 from cilm.runtime.errors import InputError, warn, whole_number
@@ -72,6 +75,8 @@ def read_outbreak(
     test_sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    present: Any = None,
+    time_covariates: Any = None,
 ) -> Outbreak:
     """Read an outbreak from a CSV, TSV, xlsx or Parquet file, or from a DataFrame.
 
@@ -109,6 +114,9 @@ def read_outbreak(
         tests: A table with a row for each test: an id, a time and a result. `positive` and `missed` apply.
         test_id, test_time, test_result: Its columns, if their names are not obvious.
         test_sheet: The sheet of a workbook that holds the tests.
+        present: A table of id, first and last: spells in which an individual is there, both ends included.
+            A blank end is open. Anyone who is not listed is always there.
+        time_covariates: A table of time, values and optionally id. Each value holds until the next.
     """
     latent = None if latent is None else whole_number("--latent", latent, 0, MAX_STEPS)
     period = None if period is None else whole_number("--period", period, 1, MAX_STEPS)
@@ -143,7 +151,7 @@ def read_outbreak(
         table = read_table(content, form, expected, id_names, keep_empty=True)
     coordinates = None if axes is None else read_coordinates(axes)
 
-    def beside(other: Any, label: str, sheet: str | None, flag: str, names: frozenset[str]) -> Table:
+    def beside(other: Any, label: str, sheet: str | None, flag: str | None, names: frozenset[str]) -> Table:
         own, expected = replace(form, sheet=sheet, sheet_option=flag), id_names | names
         return read_table(open_source(other, own, expected, label), own, expected, id_names)
 
@@ -169,6 +177,19 @@ def read_outbreak(
         )
         notes += remarks + strays(positions, axes)
         used |= zip(("lon", "lat") if axes.degrees else ("x", "y"), axes[:2], strict=True)
+    if present is not None:
+        spells = beside(
+            present, "the table of spells", None, None, vocabulary(ENDS, [*ENDS["first"], *ENDS["last"]])
+        )
+        whose = find_listed_ids(spells, None, to_join(table, ids, "spells"), None)
+        absences, remarks = read_spells(whose, outbreak, timing, table.label)
+        outbreak, notes = replace(outbreak, absences=absences), notes + remarks
+    if time_covariates is not None:
+        changes = beside(
+            time_covariates, "the table of time covariates", None, None, vocabulary(["time", "change"], [])
+        )
+        series, remarks = read_series(changes, ids, outbreak, timing, table.label)
+        outbreak, notes = replace(outbreak, series=series), notes + remarks
     if id is None and ids is None and survey is None:
         notes += repeats_in_unused_ids(table)
     given = {**typed, "id": id, "survey": survey, "x": x, "y": y, "lon": lon or x, "lat": lat or y}

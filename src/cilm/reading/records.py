@@ -8,7 +8,14 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.screening import Screening
-from cilm.reading.case_lists import find_listed_ids, join_columns, place_cases, place_rows, undated_rows
+from cilm.reading.case_lists import (
+    find_listed_ids,
+    join_columns,
+    place_cases,
+    place_rows,
+    to_join,
+    undated_rows,
+)
 from cilm.reading.events import Typed, find_events, is_partial, vouched_for
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.results import as_screening, read_results
@@ -69,10 +76,10 @@ def read_records(
     table, surveys, cases, tests = sources.table, sources.surveys, sources.cases, sources.tests
     ids, names, visits = _individuals(sources)
     if cases is not None:
-        case_ids = find_listed_ids(cases, sources.case_id, _to_join(table, ids, "cases"), "--case-id")
+        case_ids = find_listed_ids(cases, sources.case_id, to_join(table, ids, "cases"), "--case-id")
         listed = place_cases(case_ids, names, table.label)
     if tests is not None:
-        test_ids = find_listed_ids(tests.time.table, tests.id, _to_join(table, ids, "tests"), "--test-id")
+        test_ids = find_listed_ids(tests.time.table, tests.id, to_join(table, ids, "tests"), "--test-id")
         tested = place_rows(test_ids, names, table.label)
 
     columns = _time_columns(sources, typed)
@@ -114,12 +121,6 @@ def _individuals(sources: Sources) -> tuple[Column | None, np.ndarray, Visits | 
     if sources.cases is not None or sources.tests is not None:
         ids = ids or table.find("id", None)
     return ids, numbered(len(table)) if ids is None else _distinct_ids(ids), None
-
-
-def _to_join(table: Table, ids: Column | None, what: str) -> Column:
-    if ids is None:
-        raise table.lacks(f"id column to join the {what} on", "Name it with --id.")
-    return ids
 
 
 def _time_columns(sources: Sources, typed: Typed) -> dict[str, Column]:

@@ -47,6 +47,7 @@ OBVIOUS: dict[str, tuple[str, ...]] = {
     "first": _time_names("first", "start"),
     "last": _time_names("last", "end"),
     "time": _PLAIN_TIMES,
+    "change": ("t", "from", "since", "when", "month", "year", "datetime", *_time_names("first", "start")),
 }
 _LATITUDES = dict.fromkeys(("lon", "long", "lng"), "lat") | {
     "longitude": "latitude",
@@ -63,6 +64,11 @@ def key(name: object) -> str:
 def bare_key(name: object) -> str:
     """As `key`, and without a unit in brackets at the end."""
     return key(re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]\s*$", "", str(name)))
+
+
+def words(name: str) -> list[str]:
+    """The words of a name such as stocked_from or StockedFrom, in lower case."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def match(name: object, columns: Iterable[str]) -> str | None:

@@ -35,7 +35,7 @@ class Format:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
-    sheet_option: str = "--sheet"
+    sheet_option: str | None = "--sheet"
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

@@ -29,6 +29,7 @@ def read_sheet(
     import openpyxl
 
     notes, sheet, option = [], form.sheet, form.sheet_option
+    how = f"with {option}" if option else "by saving it as a file of its own"
     try:
         # openpyxl warns of styles and extensions, which hold no data.
         with zipfile.ZipFile(io.BytesIO(content)) as archive, ignoring(module="openpyxl"):
@@ -40,9 +41,9 @@ def read_sheet(
                     if title is None:
                         raise unknown("sheet", sheet, sheets)
                 else:
-                    title, others = _choose(sheets, label, expected, option)
+                    title, others = _choose(sheets, label, expected, how)
                     if others:
-                        notes.append(f"Read sheet {title!r} of {label}. Choose another with {option}.")
+                        notes.append(f"Read sheet {title!r} of {label}. Choose another {how}.")
                 rows, xml = _rows(sheets[title], label), archive.read(sheets[title]._worksheet_path)
             books = (name for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name))
             _mark(rows, uncalculated(xml, any(asks_for_calculation(archive.read(name)) for name in books)))
@@ -72,7 +73,7 @@ def _mark(rows: list[Row], cells: set[Cell]) -> None:
         rows[row - 1] = tuple(marked)
 
 
-def _choose(sheets: dict[str, Any], label: str, expected: frozenset[str], option: str) -> tuple[str, bool]:
+def _choose(sheets: dict[str, Any], label: str, expected: frozenset[str], how: str) -> tuple[str, bool]:
     """The one sheet with the most expected column names, and whether others hold anything."""
     merits = {}
     for title, sheet in sheets.items():
@@ -86,7 +87,7 @@ def _choose(sheets: dict[str, Any], label: str, expected: frozenset[str], option
         raise InputError(f"{label} is empty. Check that it was saved in full.")
     best = [title for title, merit in merits.items() if merit == max(merits.values())]
     if len(best) > 1:
-        raise InputError(f"{label} has the sheets {listing(map(repr, best))}. Choose one with {option}.")
+        raise InputError(f"{label} has the sheets {listing(map(repr, best))}. Choose one {how}.")
     return best[0], len(merits) > 1
 
 

@@ -15,9 +15,10 @@ def numbered(count: int) -> np.ndarray:
     return np.arange(1, count + 1).astype(f"U{len(str(count))}")
 
 
-def read_ids(column: Column) -> pd.Series:
+def read_ids(column: Column, optional: bool = False) -> pd.Series:
     ids = labels(column.written)
-    column.refuse(ids.isna().to_numpy(), "no id", "Fill it in, or delete the row if it is not data.")
+    if not optional:
+        column.refuse(ids.isna().to_numpy(), "no id", "Fill it in, or delete the row if it is not data.")
     column.refuse(ids.str.len().to_numpy() > _LONGEST, f"an id of over {_LONGEST} characters", "Shorten it.")
     return ids
 

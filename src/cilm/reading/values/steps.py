@@ -7,7 +7,7 @@ import numpy as np
 
 from cilm.data.calendar import MAX_TIME, Calendar, step_length
 from cilm.reading.formats.table import Column
-from cilm.reading.values.times import Times
+from cilm.reading.values.times import Times, read_times
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_STEPS
@@ -57,6 +57,19 @@ def to_steps(
     notes = [] if times.dated else _disguised_dates(distinct)
     notes += _rounding_notes(columns, times, distinct, calendar, options.step is not None)
     return steps, calendar, notes
+
+
+def on_calendar(
+    columns: Mapping[str, Column], calendar: Calendar, markers: Markers, date_order: str | None = None
+) -> dict[str, Floats]:
+    """Another table's times, which must be of the outbreak's kind, ready for `calendar.bin`."""
+    times = read_times(columns, markers, date_order, calendar.date_order)
+    if times.dated != (calendar.origin is not None):
+        own, other = ("dates", "numbers") if times.dated else ("numbers", "dates")
+        for role, column in columns.items():
+            remedy = f"The outbreak's times are {other}: write these in the same way."
+            column.refuse(~np.isnan(times.values[role]), own, remedy)
+    return times.values
 
 
 def _dated(calendar: Calendar, earliest: float, onsets: Floats | None, start: object, lead: int) -> Calendar:
