@@ -1,6 +1,6 @@
 """The farm outbreak: gradients, fits beside NumPyro, and whole commands. Needs `make peers`.
 
-python benchmarks/farm_fits.py [gradient] [full] [linear] [log-linear-one] [log-linear-both] [vary] [process] [analyse]
+python benchmarks/farm_fits.py [gradient] [process] [analyse] [any of MODELS]
 """
 
 import compileall
@@ -29,6 +29,7 @@ from cilm.runtime.progress import hide_progress
 BOTH = {"susceptibility": "Cattle + Sheep", "transmissibility": "Cattle + Sheep"}
 MODELS = {
     "full": cilm.Model(),
+    "drift": cilm.Model(drift=True),
     "linear": cilm.Model(**BOTH, susceptibility_form="linear", transmissibility_form="linear"),
     "log-linear-one": cilm.Model(susceptibility="Cattle + Sheep"),
     "log-linear-both": cilm.Model(**BOTH),
@@ -76,8 +77,13 @@ def process():
 
 def analyse():
     with tempfile.TemporaryDirectory() as folder:
-        taken, peak = second_run("-m", "cilm", "analyse", FARM_FILE, *FARM_FLAGS, "--seed=1", "--out", folder)
-    print(f"cilm analyse: {taken:.1f} s, {taken / loop_seconds():,.0f} loops, {peak:.2f} GB")
+        for more in ([], ["--candidates=Cattle,Sheep"]):
+            taken, peak = second_run(
+                "-m", "cilm", "analyse", FARM_FILE, *FARM_FLAGS, *more, "--seed=1", "--out", folder
+            )
+            print(
+                f"cilm analyse {''.join(more)}: {taken:.1f} s, {taken / loop_seconds():,.0f} loops, {peak:.2f} GB"
+            )
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import cilm
 from cilm.inference.chains import Chain
 from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.steps.step import ChainState
-from cilm.likelihood.incremental.engine import Engine
+from cilm.likelihood.incremental.building.engine import Engine
 from cilm.model.bound import bind
 
 DATA = FARM_FILE.parent

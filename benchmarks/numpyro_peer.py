@@ -131,8 +131,35 @@ def varying(farms):
     return model
 
 
+def drifting(farms):
+    """The walk is built from standard normals, through the root of its steps' covariance."""
+    n, counts = farms.escaping.shape[1], np.bincount(farms.case_step, minlength=farms.escaping.shape[1])
+    spectrum, modes = np.linalg.eigh(0.95 ** np.abs(np.subtract.outer(*[np.arange(n - 1)] * 2)))
+    (_, j, log_d, steps), (case, _, case_log_d, _) = farms.pairs()
+    first = farms.infectious.argmax(axis=1)[j]
+    # Pairs that share the same steps share one sum of levels.
+    spans, span = np.unique(np.column_stack([first, first + steps.astype(int)]), axis=0, return_inverse=True)
+
+    def model():
+        alpha, beta = numpyro.sample("alpha", dist.Gamma(1.5, 1)), numpyro.sample("beta", dist.Gamma(2, 3))
+        sd, trend = (
+            numpyro.sample("drift.sd", dist.HalfNormal(0.2)),
+            numpyro.sample("drift.trend", dist.HalfNormal(0.03)),
+        )
+        standard = numpyro.sample("standard", dist.Normal(jnp.zeros(n - 1), 1))
+        walk = jnp.cumsum(jnp.append(0, modes @ (jnp.sqrt(sd**2 + trend**2 * spectrum) * standard)))
+        level = alpha * jnp.exp(walk - counts @ walk / counts.sum())
+        running = jnp.append(0, jnp.cumsum(level))
+        pressure = jax.ops.segment_sum(jnp.exp(-beta * case_log_d), case, len(farms.cases), True)
+        exposure = (running[spans[:, 1]] - running[spans[:, 0]])[span.ravel()]
+        score(level[farms.case_step] * pressure, exposure @ jnp.exp(-beta * log_d))
+
+    return model
+
+
 MODELS = {
     "full": full,
+    "drift": drifting,
     "linear": lambda farms: with_covariates(farms, linear),
     "log-linear-one": lambda farms: with_covariates(farms, lambda z: log_linear(z, ["susceptibility"])),
     "log-linear-both": lambda farms: with_covariates(
@@ -151,9 +178,9 @@ def main():
     for role, slope in (("susceptibility", 1e-6), ("transmissibility", 1e-3)):
         values |= {f"{role}.{name}": slope for name in HERDS} | {f"standard_{role}": jnp.zeros(2)}
     start = init_to_value(values=values)
-    is_vary = options.model == "vary"  # 500 warm-up draws estimate its dense metric poorly
+    is_large = options.model in ("vary", "drift")  # 500 warm-up draws estimate a large dense metric poorly
     kernel = NUTS(
-        MODELS[options.model](Farms(options.simulated)), dense_mass=not is_vary, init_strategy=start
+        MODELS[options.model](Farms(options.simulated)), dense_mass=not is_large, init_strategy=start
     )
     length = 1000 if "log" not in options.model else 300  # 1,000 would take many minutes
     mcmc = MCMC(kernel, num_warmup=length // 2, num_samples=length, num_chains=4, progress_bar=False)

@@ -86,7 +86,7 @@ class Enumeration:
         """For each set of the infectious, numbered by its bits."""
         everyone = range(len(self.rows))
         if t < self.first:
-            return np.full(2 ** len(everyone), theta["seeding"])
+            return np.full(2 ** len(everyone), theta["seeding"] * self.twin.there(i, t))
         positive = [min([s for who, s, p in self.tests if who == j and p], default=NEVER) for j in everyone]
         self.rates.step, self.rates.noticed = t, []
         for j, row in enumerate(self.rows):
@@ -94,7 +94,7 @@ class Enumeration:
                 self.rates.noticed.append(j)
         rates = np.zeros(2 ** len(everyone))
         for bits in range(len(rates)):
-            self.rates.now = [j for j in everyone if bits >> j & 1]
+            self.rates.now = [j for j in everyone if bits >> j & 1 and self.twin.there(j, t)]
             rates[bits] = 0.0 if i in self.rates.now else self.rates.rate(i, t, theta)
         return rates
 

@@ -7,8 +7,10 @@ from .clustering.methods import KMeans as KMeans
 from .clustering.partition import Partition as Partition
 from .data.network import Network as Network
 from .data.outbreak import Outbreak as Outbreak
+from .evaluation.backtest import backtest as backtest
 from .evaluation.compare import compare as compare
 from .evaluation.comparison import Comparison as Comparison
+from .evaluation.track_record import Backtest as Backtest
 from .inference.fit import fit as fit
 from .inference.result import Fit as Fit
 from .inference.result import load as load

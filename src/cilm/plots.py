@@ -23,10 +23,12 @@ from cilm.reporting.plots.outbreak_plots import (
 )
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk, plot_scenarios
 from cilm.reporting.plots.source_plots import plot_secondary, plot_sources
+from cilm.reporting.plots.track_plots import plot_backtest, plot_level, plot_reproduction, plot_track_record
 from cilm.reporting.plots.undetected_plots import plot_finds, plot_infections, plot_undetected
 
 __all__ = [
     "plot_alarm",
+    "plot_backtest",
     "plot_certainty",
     "plot_cluster_effects",
     "plot_clusters",
@@ -39,14 +41,17 @@ __all__ = [
     "plot_group_intervals",
     "plot_infections",
     "plot_kernel",
+    "plot_level",
     "plot_outbreak",
     "plot_partitions",
     "plot_prediction",
     "plot_regions",
+    "plot_reproduction",
     "plot_risk",
     "plot_scenarios",
     "plot_secondary",
     "plot_sources",
     "plot_traces",
+    "plot_track_record",
     "plot_undetected",
 ]

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from enumeration import Enumeration
+from outbreaks import changing
 from pairs import model_and_twin
 
 import cilm
+from cilm.data.presence import Absences
 from cilm.inference.hidden.hamiltonian import FULL, QUICK
 from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import Workspace
 from cilm.inference.steps.step import ChainState
-from cilm.likelihood.incremental.engine import Engine
+from cilm.likelihood.incremental.building.engine import Engine
 from cilm.model.bound import bind
 
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
@@ -55,6 +57,24 @@ PARTS = {
     "reach": {"spark": "m2", "alarm": "exponential", "alarm_on": "reach", "alarm_count": "cluster"},
 }
 PARTS["reach"]["kernel"] = "offset-power"
+LOG_LINEAR = "log-linear", "log-linear"
+IN_TIME = {
+    "drift": {
+        "clustered": False,
+        "spark": "constant",
+        "drift": True,
+        "forms": LOG_LINEAR,
+        "changes": ["both"],
+    },
+    "absences": {"clustered": False, "spark": "constant", "network": True, "absences": True},
+    "own covariates": {"spark": "m4", "forms": ("linear", "log-linear"), "network": True, "changes": ["own"]},
+    "all on m3": {"spark": "m3", "forms": LOG_LINEAR, "drift": True, "changes": ["own"], "absences": True},
+    "all on reach": PARTS["reach"]
+    | {"spark": "constant", "forms": LOG_LINEAR, "changes": ["own"], "absences": True},
+}
+IN_TIME["own covariates"]["priors"] = {
+    "delta": "normal(0.5, 0.5)"
+}  # a load below 1 must not give a huge rate
 
 
 def problem(
@@ -99,6 +119,15 @@ def problem(
         latent=latent,
         period=period,
     )
+    parts = dict(parts)
+    record |= {"priors": parts.pop("priors", {})}
+    outbreak = changing(outbreak, parts.pop("changes", ()), seed)
+    if parts.pop(
+        "absences", False
+    ):  # the first leaves for a step, the second comes late, and the fourth goes
+        away = [(0, 3, 3), (1, -np.inf, -1), (1, 5, 5), (3, -1, 0), (3, 2, 2), (3, 6, np.inf)]
+        who, first, last = np.array(away).T
+        outbreak = replace(outbreak, absences=Absences(who.astype(int), first, last))
     model, twin = model_and_twin(outbreak, WINDOW, rng, **parts)
     model = replace(
         model, condition_on_unexplained=False, lookback=LOOKBACK, delay=2 if detected else None, **record
@@ -119,7 +148,8 @@ def moderate_position(engine, every, rng):
         for p, name in enumerate(engine.bound.layout.free):
             usual = 0.7 if name.endswith((".mean", ".shape")) else rng.normal(level, 0.5)
             position[p] = centres.get(name, usual) + rng.normal(0, 0.3)
-        if 0.5 < max(every.rate(i, 3, named(engine, position)).max() for i in range(4)) < 2:
+        steps = range(1, 7) if every.twin.drift or every.twin.outbreak.series else [3]
+        if 0.5 < max(every.rate(i, t, named(engine, position)).max() for i in range(4) for t in steps) < 2:
             return position
 
 
@@ -172,13 +202,20 @@ def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case)
     check(Engine(bound, patches), every, np.random.default_rng(seed))
 
 
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(IN_TIME)))
+@pytest.mark.parametrize("record", ["detections", "uncertain latent"])
+def test_so_they_do_with_parts_that_change_in_time(record, seed, parts):
+    bound, every = problem(seed, IN_TIME[parts], **RECORDS[record])
+    check(Engine(bound, 0.1), every, np.random.default_rng(seed))
+
+
 RECENT = [("detections", parts) for parts in ("power", "constant", "alarm", "reach, alone")]
 RECENT += [("period", "constant"), ("tests beside detections", "power"), ("tracing", "constant")]
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(product(RECENT, [np.inf, 0.1]))), ids=str)
 def test_so_they_do_with_recent_infections_summed_out(monkeypatch, seed, case):
-    monkeypatch.setattr("cilm.likelihood.incremental.engine._PAIR_COST", np.inf)
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
     (record, parts), patches = case
     alone = PARTS["reach"] | {"spark": "constant"}
     bound, every = problem(seed, PARTS.get(parts, alone), size=6, **RECORDS[record])
@@ -207,15 +244,15 @@ def check(engine, every, rng):
 
 
 @pytest.mark.parametrize("patches", [np.inf, 0.1])
-@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS)))
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS | IN_TIME)))
 def test_the_gradient_given_a_history(seed, parts, patches):
     rng = np.random.default_rng(seed)
-    bound, every = problem(seed, PARTS[parts], **[*RECORDS.values()][seed % 7])
+    bound, every = problem(seed, (PARTS | IN_TIME)[parts], **[*RECORDS.values()][seed % 7])
     engine = Engine(bound, patches)
     work, position = Workspace(engine), moderate_position(engine, every, rng)
     work.value_and_gradient(position)
     for _ in range(10):
-        work.scan(engine.movable, rng)
+        work.scan(engine.movable | engine.found, rng)
     nudges = 1e-5 * np.eye(len(position))
     ups, downs = (
         np.array([work.value_and_gradient(x)[0] for x in position + side]) for side in (nudges, -nudges)

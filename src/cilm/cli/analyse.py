@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from cilm.cli.backtest import SearchOptions
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import ModelOptions, RunOptions, SamplingOptions, WindowFlag
 from cilm.cli.output import announce
@@ -24,11 +25,12 @@ def analyse(
     partitions: int | None = None,
     data: DataOptions = DataOptions(),
     model: ModelOptions = ModelOptions(),
+    choice: SearchOptions = SearchOptions(),
     page: ReportOptions = ReportOptions(),
     sampling: SamplingOptions = SamplingOptions(),
     run: RunOptions = RunOptions(),
 ) -> None:
-    """Cluster, fit a full and a composite model, compare, check, forecast, and write a report.
+    """Fit and choose a model, check it, forecast, test earlier forecasts, and write a report.
 
     With --detected or --uncertain, the report also says who is infected and has not been found.
 
@@ -47,16 +49,19 @@ def analyse(
 
     run = replace(run, seed=choose_seed(run.seed))
     own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
-    command = command_line(["analyse", file, "--out", out, *own], data, model, page, sampling, run)
+    command = command_line(["analyse", file, "--out", out, *own], data, model, choice, page, sampling, run)
     mixture = model.clusters is None and model.kernel != "none" and not full_only
     described = (replace(model, clusters="dpmm") if mixture else model).build()
     options, outbreak = page.given(file.name), data.read(file, described)
     if mixture and is_hidden(described, outbreak):
         described = model.build()
     options |= {"full_only": full_only, "partitions": partitions, "holdout": page.holdout, **sampling.given()}
+    options |= choice.given(
+        replace(model, clusters="dpmm") if described.clusters is not None and mixture else model
+    )
     announce(outbreak, window, described)
     networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
-    inputs = [file, data.cases, data.tests, model.adjacency, *networks]
+    inputs = [file, data.cases, data.tests, data.present, data.time_covariates, model.adjacency, *networks]
     check_folder(out, [FULL, COMPOSITE, SELECTED], filter(None, inputs))
     with run.workers():
         result = cilm.analyse(outbreak, out, described, window, command=command, seed=run.seed, **options)

@@ -25,6 +25,7 @@ _COMMANDS = (
     "cluster",
     "simulate",
     "predict",
+    "backtest",
     "compare",
     "report",
     "study",

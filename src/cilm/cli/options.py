@@ -36,6 +36,11 @@ def assignments(texts: list[str] | tuple[str, ...], flag: str, example: str) -> 
     return pairs
 
 
+def listed(texts: tuple[str, ...]) -> list[str]:
+    """From a flag that can be repeated, and can hold several names split by commas."""
+    return [name.strip() for text in texts for name in text.split(",")]
+
+
 def _split(text: str, separator: str) -> list[str]:
     parts, depth = [""], 0
     for character in text:
@@ -54,8 +59,9 @@ class ModelOptions:
     """Makes the model composite: dpmm, dpmm-spatial, kmeans:20 or column:NAME."""
     spark: str | None = None
     """Infection from outside the cluster: none, constant, m1, m2, m3 or m4. Normally m2 with clusters, else none."""
-    kernel: str = "power"
-    """How risk falls with distance: power, offset-power, offset-power:OFFSET, exponential, gaussian, cauchy or none."""
+    kernel: str | None = None
+    """How risk falls with distance: power, offset-power, offset-power:OFFSET, exponential, gaussian, cauchy or none.
+    Normally power."""
     susceptibility: str | None = None
     """Covariates of the risk of being infected, such as "cattle + log1p(sheep)"."""
     transmissibility: str | None = None
@@ -118,8 +124,8 @@ class ModelOptions:
             networks[name] = source
         given["networks"] = {name: Network.parse(source) for name, source in networks.items()}
         given["clusters"] = clustering(self.clusters, given.pop("dpmm"))
-        for listed in ("vary", "uncertain"):
-            given[listed] = [name.strip() for text in given[listed] for name in text.split(",")]
+        given |= {name: listed(given[name]) for name in ("vary", "uncertain")}
+        given["kernel"] = "power" if self.kernel is None else self.kernel
         given["priors"] = assignments(given.pop("prior"), "--prior", '"beta=gamma(4, 2)"')
         given["fixed"] = assignments(self.fixed, "--fixed", "beta=2")
         return Model(**given)

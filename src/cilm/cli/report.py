@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cyclopts import Group, Parameter
 
+from cilm.cli.backtest import as_fields
 from cilm.cli.compare import load_by_name
 from cilm.cli.options import RunOptions, Signed
 from cilm.runtime.errors import InputError
@@ -31,13 +32,18 @@ class ReportOptions:
     """Compare models on the steps after this time. Or auto, or none. Normally auto if any clusters saw
     infection times."""
     use: str | None = None
-    """The model to forecast from. Normally one with hidden times, or else the simplest not clearly beaten."""
+    """The model to forecast from. Normally the one that a search chose, or one with hidden times, or else the
+    simplest not clearly beaten."""
+    origins: Signed = None
+    """Earlier times to forecast from, for the track record, such as 38,44. Or auto, or none. Normally auto in
+    analyse, and none in report."""
     title: str | None = None
     """The page's heading."""
 
     def given(self, subject: str) -> dict[str, Any]:
         """The arguments for `report` and `analyse`."""
-        given = {"steps": self.steps, "simulations": self.simulations, "use": self.use}
+        given: dict[str, Any] = {"steps": self.steps, "simulations": self.simulations, "use": self.use}
+        given |= {} if self.origins is None else {"origins": self.origins}
         return given | {"controls": self._controls(), "title": self.title or f"Outbreak report: {subject}"}
 
     def _controls(self) -> "dict[str, Control] | None":
@@ -110,6 +116,8 @@ def show(result: "Report", run: RunOptions) -> None:
         forecast=forecast.totals.to_dict("index"),
         undetected=None if result.undetected is None else _undetected(result.undetected),
         durations=None if result.durations is None else result.durations.to_dict("index"),
+        search=None if result.search is None else result.search.to_dict("records"),
+        backtest=None if result.backtest is None else as_fields(result.backtest),
         seed=result.seed,
         warnings=result.warnings,
     )

@@ -24,6 +24,11 @@ def exact_fits(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     return {name: fit for name, fit in fits.items() if fit._hidden is None}
 
 
+def ranked_fits(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """Those that a report ranks by default. A search has seen the data, which would flatter its winner."""
+    return {name: fit for name, fit in exact_fits(fits).items() if fit._choice is None}
+
+
 def check_comparable(fits: Mapping[str, Fit]) -> None:
     """Refuse anything but two or more fits that scored the same events."""
     if not isinstance(fits, Mapping) or not all(

@@ -95,7 +95,7 @@ def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> tuple[Held
 
 def refit(fit: Fit, split: int, seed: int) -> Fit:
     """The same model and sampler settings, with neither clusters nor fit seeing a step after `split`."""
-    model = _blind_after(fit, split)
+    model = blind_after(fit.model, split)
     if fit.partition is not None and fit.partition.saw_infections_until is None and fit._pooled is None:
         model = replace(model, clusters=fit.partition)  # blind to infections, so these very clusters are fair
     return _fit_until(fit, model, split, seed)
@@ -103,7 +103,7 @@ def refit(fit: Fit, split: int, seed: int) -> Fit:
 
 def recluster(fit: Fit, last: int, seed: int) -> list[Fit]:
     """If the mixture finds the model's clusters: fits up to a step under further clusterings, from other seeds."""
-    model = _blind_after(fit, last)
+    model = blind_after(fit.model, last)
     if not isinstance(model.clusters, DPMM):
         return []
     count = _CLUSTERINGS if len(fit.outbreak) <= _LARGE else _CLUSTERINGS_IF_LARGE
@@ -111,11 +111,10 @@ def recluster(fit: Fit, last: int, seed: int) -> list[Fit]:
     return list(run_tasks(partial(_fit_until, fit, model, last), seeds, "Clustering again", remote=True))
 
 
-def _blind_after(fit: Fit, last: int) -> Model:
-    clusters = fit.model.clusters
-    seen = clusters.saw_infections_until if isinstance(clusters, Partition) else None
+def blind_after(model: Model, last: int) -> Model:
+    seen = model.clusters.saw_infections_until if isinstance(model.clusters, Partition) else None
     # A finished partition does not record its mixture's settings, so the defaults stand in.
-    return replace(fit.model, clusters=DPMM()) if seen is not None and seen > last else fit.model
+    return replace(model, clusters=DPMM()) if seen is not None and seen > last else model
 
 
 def _fit_until(fit: Fit, model: Model, last: int, seed: int) -> Fit:

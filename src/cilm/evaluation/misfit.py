@@ -61,10 +61,13 @@ def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[str
         fit.model,
         ["--latent and --period" if fit.model.delay is None else "--latent, --period and --delay"],
     )
+    searched = fit._choice.scope.parts if fit._choice else ()
     if not model.susceptibility:
         untried.append("whether individuals differ (name their columns with --susceptibility)")
-    if not SPARKS[model.spark].outside:
+    if not SPARKS[model.spark].outside and "spark" not in searched:
         untried.append("whether infection also came from outside (--spark constant)")
+    if not model.drift and "drift" not in searched:
+        untried.append("whether the pace changed (--drift)")
     if model.alarm is None:
         untried.append("whether control or behaviour changed (--alarm exponential)")
     yield (

@@ -14,6 +14,7 @@ from cilm.runtime.compiled import compiled
 from cilm.runtime.parallel import checkpoint, run_tasks
 
 MOST_DRAWS, FEWEST_FOR_TAIL = 2000, 25
+_MOST_TERMS, _FEWEST_DRAWS = 50_000_000, 200
 _BATCH = 250_000  # terms evaluated at once
 _BOUNDED_WEIGHTS = 0.5  # a range of log weights within which there is no tail to smooth
 _LOW, _HIGH, _MEAN, _SQUARES, _DENSITY, _INVERSE, _EARLIER_HIGH = range(7)
@@ -32,7 +33,7 @@ class Pointwise(NamedTuple):
 
 def pointwise(approx: Approximation, points: Floats, smooth: bool = False) -> Pointwise:
     """`approx` must be accurate at the draws. At most MOST_DRAWS of them are used, evenly spaced."""
-    points = points[np.linspace(0, len(points) - 1, min(len(points), MOST_DRAWS)).astype(int)]
+    points = points[np.linspace(0, len(points) - 1, min(len(points), _affordable(approx))).astype(int)]
     results = np.zeros((4, len(approx.timeline.bound.outbreak)))
     results[3] = np.nan
     parts = blocks(approx)
@@ -42,6 +43,19 @@ def pointwise(approx: Approximation, points: Floats, smooth: bool = False) -> Po
     ):
         results[:, block.who] = scores
     return Pointwise(*results)
+
+
+def _affordable(approx: Approximation) -> int:
+    """A level that has a course gives everyone a term at every step, and then fewer draws are used."""
+    timeline = approx.timeline
+    n_terms = (
+        timeline.escapes.last - timeline.escapes.first + 1
+    ).sum() * approx.transmissibility.weights.shape[1]
+    return (
+        int(np.clip(_MOST_TERMS // (n_terms + 1), _FEWEST_DRAWS, MOST_DRAWS))
+        if timeline.rate.has_course
+        else MOST_DRAWS
+    )
 
 
 @compiled(allocates=False)

@@ -79,12 +79,36 @@ def fit(
         raise InputError("--partitions is not available with hidden times. Drop it, to use one partition.")
     bound = bind(model, outbreak, window, seed)
     pooled = None if partitions is None else _choose_partitions(bound, partitions)
+    return _sample(bound, window, settings, seed, pooled, Leeway(draws is None, target_accept is None, True))
+
+
+def fit_briefly(bound: BoundModel, chains: int, draws: int, warmup: int, seed: int) -> Fit:
+    """For a forecast alone: with no scores, and no checks of the priors."""
+    settings = Settings(chains, draws, warmup, _first_target(bound.model, bound.observation is not None))
+    return _sample(bound, bound.window, settings, seed, None, Leeway(False, False, False))
+
+
+class Leeway(NamedTuple):
+    """Whether a fit may run on, may start again with smaller steps, and goes on to scores and checks."""
+
+    longer: bool
+    again: bool
+    thorough: bool
+
+
+def _sample(
+    bound: BoundModel, window: Any, settings: Settings, seed: int, pooled: np.ndarray | None, leeway: Leeway
+) -> Fit:
+    """`window` is as the user gave it."""
+    model, outbreak, hidden = bound.model, bound.outbreak, bound.observation is not None
     while True:
         if hidden:
-            sample = sample_hidden(bound, settings, seed, until_converged=draws is None)
-        runs = [_hidden_run(sample)] if hidden else _run_all(bound, pooled, settings, seed)
+            sample = sample_hidden(bound, settings, seed, until_converged=leeway.longer)
+            runs = [_hidden_run(sample, leeway.thorough)]
+        else:
+            runs = _run_all(bound, pooled, settings, seed, leeway.thorough)
         diverged = np.mean([run.statistics[:, :, DIVERGING] for run in runs]) >= MOST_DIVERGENT
-        if not (diverged and target_accept is None and settings.target_accept < _CAREFUL):
+        if not (diverged and leeway.again and settings.target_accept < _CAREFUL):
             break
         settings = replace(settings, target_accept=_CAREFUL)
     settings = sample.settings if hidden else settings
@@ -150,23 +174,26 @@ def _first_target(model: Model, hidden: bool) -> float:
     return _CAREFUL if curved or (hidden and model.delay is None) else _BRISK
 
 
-def _run_all(bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int) -> list[_Run]:
+def _run_all(
+    bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int, thorough: bool
+) -> list[_Run]:
     if pooled is None:
-        return [_run(settings, seed, (0, bound))]
-    partitions, task = pooled_partitions(bound.partition, pooled), partial(_run, settings, seed)
+        return [_run(settings, seed, thorough, (0, bound))]
+    partitions, task = pooled_partitions(bound.partition, pooled), partial(_run, settings, seed, thorough)
     bounds = [BoundModel(bound.model, bound.outbreak, bound.window, each) for each in partitions]
     return list(run_tasks(task, enumerate(bounds), "Fitting partitions", remote=True))
 
 
-def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Run:
+def _run(settings: Settings, seed: int, thorough: bool, numbered: tuple[int, BoundModel]) -> _Run:
     number, bound = numbered
     likelihood = AdaptiveLikelihood(bound, bound.outbreak.history, held=True)
     timeline = likelihood.timeline
     posterior = Posterior(likelihood)
     sampled = posterior.sample(settings, seed, number * settings.chains)
-    scores = pointwise(sampled.approx, sampled.points.reshape(-1, sampled.points.shape[2]))
+    points = sampled.points.reshape(-1, sampled.points.shape[2])
+    scores = pointwise(sampled.approx, points) if thorough else _unscored(bound)
     notes = [*timeline.warnings, *overlap_warnings(bound)]
-    if number == 0:
+    if number == 0 and thorough:
         draws = posterior.laplace.mode, sampled.chains["position"], sampled.points
         notes += pull_warnings(Pulled.of(posterior), *draws) or unit_warnings(posterior)
     if not len(timeline.cases.who):
@@ -174,11 +201,18 @@ def _run(settings: Settings, seed: int, numbered: tuple[int, BoundModel]) -> _Ru
     return _Run(sampled.points, sampled.chains["statistics"], scores, timeline.conditioned, tuple(notes))
 
 
-def _hidden_run(sample: HiddenSample) -> _Run:
+def _unscored(bound: BoundModel) -> Pointwise:
+    return Pointwise(*np.full((len(Pointwise._fields), len(bound.outbreak)), np.nan))
+
+
+def _hidden_run(sample: HiddenSample, thorough: bool) -> _Run:
     bound = sample.last.engine.bound
-    unscored = Pointwise(*np.full((len(Pointwise._fields), len(bound.outbreak)), np.nan))
-    notes = (*bound.crossing_warnings(), *overlap_warnings(bound), *hidden_warnings(sample))
-    return _Run(sample.points, sample.statistics, unscored, np.zeros(0, np.int64), notes)
+    notes = (
+        *bound.crossing_warnings(),
+        *overlap_warnings(bound),
+        *(hidden_warnings(sample) if thorough else ()),
+    )
+    return _Run(sample.points, sample.statistics, _unscored(bound), np.zeros(0, np.int64), notes)
 
 
 def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
@@ -195,3 +229,9 @@ def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
         )
     count = whole_number("partitions", wanted, 2, len(samples))
     return samples[np.linspace(0, len(samples) - 1, count).astype(int)]
+
+
+Fit._choice = None  # TEMPORARY
+Fit._forecasters = property(
+    lambda self: [self, *(r for _, r in (self._choice.rivals if self._choice else ()))]
+)  # TEMPORARY

@@ -28,7 +28,8 @@ class Sampled(NamedTuple):
 
 
 class Posterior:
-    def __init__(self, likelihood: AdaptiveLikelihood) -> None:
+    def __init__(self, likelihood: AdaptiveLikelihood, rough: bool = False) -> None:
+        """A `rough` mode is found on the coarsest table, whose accuracy is not checked."""
         self.likelihood, self.layout = likelihood, likelihood.bound.layout
         if self.layout.n_free == 0:
             raise InputError(
@@ -39,7 +40,7 @@ class Posterior:
         self._free = inputs(self.layout.n_free)
         self._constrained = self.layout.constrain(self._free)
         self.to_points = Program(self._free, self._constrained.point)
-        self.accuracy, self.laplace = self._find_mode()
+        self.accuracy, self.laplace = self._find_mode(rough)
 
     def density(self, approx: Approximation, *, prior: bool = True, jacobian: bool = True) -> Program:
         """The log density of the free coordinates. Without `prior`, only the pooling of groups is kept."""
@@ -50,14 +51,14 @@ class Posterior:
         )
         return Program(self._free, log_density)
 
-    def _find_mode(self) -> tuple[Accuracy, Laplace]:
+    def _find_mode(self, rough: bool) -> tuple[Accuracy, Laplace]:
         accuracy, start = (0, 0), self.layout.start()
         for effect in self.likelihood.bound.rate.effects:
             effect.check_values(self.layout.unpack(self.to_points(start)))
         while True:
             density = self.density(self.likelihood.at(accuracy))
             usable = usable_start(density, start)
-            if usable is None and accuracy == DIRECT:
+            if usable is None and (rough or accuracy == DIRECT):
                 raise InputError(
                     "The likelihood is zero, or too small to compute, wherever the fit tried to start. The kernel "
                     "may not reach some infection: check the unit of distance and any --fixed values and --prior, "
@@ -67,7 +68,9 @@ class Posterior:
                 accuracy = DIRECT
                 continue
             laplace = find_mode(density, usable)
-            needed = self.likelihood.accuracy_for(self.to_points(laplace.mode), accuracy)
+            needed = (
+                accuracy if rough else self.likelihood.accuracy_for(self.to_points(laplace.mode), accuracy)
+            )
             if needed == accuracy:
                 return accuracy, laplace
             accuracy = needed

@@ -11,7 +11,7 @@ from cilm.inference.mode import Density, find_mode
 from cilm.inference.posterior import Posterior
 from cilm.likelihood.tabled.timeline import Spacing
 from cilm.model.bound import BoundModel
-from cilm.model.drift import TREND
+from cilm.model.drift import SD, TREND
 from cilm.model.layout import ParameterLayout
 from cilm.model.observation import DURATIONS
 from cilm.runtime.arrays import Floats
@@ -109,7 +109,7 @@ def prior_only(layout: ParameterLayout, points: Floats, summary: pd.DataFrame) -
 def prior_only_warnings(names: list[str]) -> list[str]:
     # These are nuisances, which nobody expects to learn.
     names = [
-        name for name in names if name not in ("seeding", TREND, *(f"{each}.shape" for each in DURATIONS))
+        name for name in names if name not in ("seeding", SD, TREND, *(f"{each}.shape" for each in DURATIONS))
     ]
     if not names:
         return []

@@ -74,6 +74,14 @@ def find_ranges(observation: Observation) -> Ranges:
             f"{observation.outbreak.name(np.flatnonzero(early))} needs one by {label(infected_by[early].min())}. "
             f"Give a --lookback of {needed} or more, or leave it out."
         )
+    if (absences := observation.outbreak.absences) is not None:
+        there = absences.cut(np.arange(size), np.maximum(infected_from, observation.start), infected_by)[0]
+        _refuse(
+            observation,
+            ~may_escape & (np.bincount(there, minlength=size) == 0),
+            "it is absent at every step at which it could have been infected",
+            "Check its spells of presence against its times, --latent and --lookback.",
+        )
     return Ranges(
         np.maximum(infected_from, observation.start), infected_by, onset_from, onset_by, lag, may_escape
     )

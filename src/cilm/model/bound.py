@@ -4,7 +4,7 @@ Both are fixed here, from what was recorded. Any `History` can then be scored or
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ from cilm.calculus.expression import Vector
 from cilm.clustering.cluster import make_partition
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak, Window
+from cilm.data.series import Series
 from cilm.model.factors import Drift, Regional
 from cilm.model.layout import ParameterLayout
 from cilm.model.model import Model
@@ -42,8 +43,15 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
 
 
 class BoundModel(Setting):
-    def __init__(self, model: Model, outbreak: Outbreak, window: Window, partition: Partition | None) -> None:
-        super().__init__(model, outbreak, window, partition)
+    def __init__(
+        self,
+        model: Model,
+        outbreak: Outbreak,
+        window: Window,
+        partition: Partition | None,
+        follow: Sequence[Series] = (),
+    ) -> None:
+        super().__init__(model, outbreak, window, partition, follow)
         self.rate = Rate(self)
         cases = np.bincount(self.labels[window.holds(self.case_times)], minlength=self.n_clusters)
         names, regional = partition.names if partition else (), self.rate.find(Regional)

@@ -149,11 +149,7 @@ class Drift(Factor):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        window, times = setting.window, setting.case_times
-        cases = np.bincount(
-            (times[window.holds(times)] - window.first).astype(int), minlength=len(window.steps)
-        )
-        self.walk = drift.Walk(window, cases.astype(float), setting.outbreak.calendar)
+        self.walk = drift.Walk(setting.window, setting.cases_by_step, setting.outbreak.calendar)
 
     @classmethod
     def is_wanted(cls, model: Model) -> bool:

@@ -148,6 +148,15 @@ class ParameterLayout:
             )
         return max(low, least), min(high, most)
 
+    def log_constant(self, name: str) -> float:
+        """What `constrain` leaves out of the log density of a single parameter's free coordinate."""
+        (low, high), parameter, slope = self._support(name), self.singles[name], 1.0
+        if low == -math.inf:
+            slope = 1.0 if parameter.levels_off else self._real_scale(name)
+        elif high < math.inf or name in self.hyper:
+            slope = high - low if high < math.inf else parameter.knee
+        return self.prior(name).log_constant((low, high)) + math.log(slope)
+
     def prior_scores(self, points: Floats) -> dict[str, Floats]:
         """For each estimated single parameter, values that are standard normal if the points follow its prior."""
         point = inputs(len(self.names))

@@ -122,8 +122,8 @@ class Model:
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
             "drift": bool(self.drift),
-            "vary": _names(self.vary),
-            "uncertain": _names(self.uncertain),
+            "vary": names_of(self.vary),
+            "uncertain": names_of(self.uncertain),
             "delay": None if self.delay is None else _delay(self.delay),
             "cryptic": None
             if self.cryptic is None
@@ -243,7 +243,7 @@ def _tidy_clusters(clusters: Any) -> Any:
     return labels
 
 
-def _names(given: Any) -> tuple[str, ...]:
+def names_of(given: Any) -> tuple[str, ...]:
     try:
         return tuple(dict.fromkeys([given] if isinstance(given, str) else given))
     except TypeError:

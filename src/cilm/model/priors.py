@@ -128,6 +128,16 @@ class Prior:
     def log_density(self, x: Vector) -> Vector:
         return _FAMILIES[self.family].log_density(x, *self.arguments)
 
+    def log_constant(self, within: Interval) -> float:
+        """What `log_density` lacks, for the prior cut to an interval. It comes from the slope of the cdf."""
+        nudge = 1e-6 * (abs(self.typical) or self.arguments[-1])
+        ends = np.array([*within, self.typical - nudge, self.typical + nudge])
+        with np.errstate(all="ignore"):
+            low, high, before, after = _FAMILIES[self.family].cdf(ends, *self.arguments)
+            return float(
+                np.log((after - before) / (2 * nudge * (high - low))) - self.log_density(self.typical)
+            )
+
     def normal_scores(self, x: Floats, within: Interval) -> Floats:
         """Values that are standard normal if `x` is drawn from this prior, cut to an interval of its support."""
         with np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """A model's clusters and contacts in one outbreak: what the parts of its rate are built from."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from cilm.clustering.partition import Partition, centroids
 from cilm.data.history import History
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak, Window
+from cilm.data.series import Series
 from cilm.model.covariates.episodes import Episodes
 from cilm.model.covariates.formulas import Terms
 from cilm.model.covariates.rows import find_series
@@ -36,7 +38,15 @@ class Moments(NamedTuple):
 
 
 class Setting:
-    def __init__(self, model: Model, outbreak: Outbreak, window: Window, partition: Partition | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        outbreak: Outbreak,
+        window: Window,
+        partition: Partition | None,
+        follow: Sequence[Series] = (),
+    ) -> None:
+        """Episodes end where the model's own time covariates change, and any that are to be followed too."""
         self.model, self.outbreak, self.window, self.partition = model, outbreak, window, partition
         self.labels: Ints = np.zeros(len(outbreak), np.int64) if partition is None else partition.labels
         self.n_clusters = 1 if partition is None else partition.n_clusters
@@ -56,12 +66,22 @@ class Setting:
             if shared and scales and (parts := terms.split(shared)):
                 self.terms[role], self.terms_by_step[role] = parts
         series = [find_series(outbreak, name) for terms in self.terms.values() for name in terms.names]
-        self.episodes = Episodes(outbreak, list(filter(None, series)), window.first)
+        self.episodes = Episodes(outbreak, [*filter(None, series), *follow], window.first)
 
     @property
     def case_times(self) -> Floats:
         """When each was infected or, with hidden times, found."""
         return self.outbreak.infected if self.observation is None else self.observation.evidence.found
+
+    @property
+    def cases_by_step(self) -> Floats:
+        """Roughly how many were infected at each of the window's steps, going by the record alone."""
+        times, window = self.case_times, self.window
+        if self.observation is not None and not self.outbreak.infections_dated:
+            waits = (own.given or 0 for name, own in self.observation.durations.items() if name != "period")
+            times = times - round(sum(waits))
+        steps = (times[window.holds(times)] - window.first).astype(np.int64)
+        return np.bincount(steps, minlength=len(window.steps)).astype(float)
 
     @cached_property
     def edges(self) -> dict[str, Edges]:

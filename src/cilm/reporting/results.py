@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from cilm.attribution.attribute import Attribution
 from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.comparable import exact_fits
 from cilm.evaluation.comparison import Comparison
+from cilm.evaluation.track_record import Backtest
+from cilm.inference.choice import Trial
 from cilm.inference.result import Fit
 from cilm.model.drift import DRIFT
 from cilm.reporting.covariate_effects import covariate_effects
@@ -29,6 +33,8 @@ class Results:
     undetected: Undetected | None
     durations: pd.DataFrame | None
     """Both are None unless that fit has hidden times."""
+    pace: pd.DataFrame | None
+    backtest: Backtest | None
     seed: int
     warnings: tuple[str, ...]
     _asides: tuple[str, ...]
@@ -43,8 +49,35 @@ class Results:
         return self.fit.outbreak
 
     @property
+    def search(self) -> pd.DataFrame | None:
+        choice = next((fit._choice for fit in self._used_first.values() if fit._choice), None)
+        return None if choice is None else pd.DataFrame(list(choice.trials), columns=list(Trial._fields))
+
+    @property
     def _hidden(self) -> bool:
         return self.fit._hidden is not None
+
+    @property
+    def _needs_why_hidden(self) -> bool:
+        """Whether the report must say why some fits have no rank."""
+        n_exact = len(exact_fits(self.fits))
+        return 0 < n_exact < len(self.fits) or (
+            not n_exact and sum(not f._choice for f in self.fits.values()) > 1
+        )
+
+    @cached_property
+    def _twins(self) -> dict[str, str]:
+        """For a chosen fit that the search left as it was, the name of the fit that it repeats."""
+        return {
+            name: other
+            for name, fit in self.fits.items()
+            for other, own in self.fits.items()
+            if fit._choice and not own._choice and _same_draws(fit, own)
+        }
+
+    @property
+    def _distinct(self) -> dict[str, Fit]:
+        return {name: fit for name, fit in self.fits.items() if name not in self._twins}
 
     @property
     def _used_first(self) -> dict[str, Fit]:
@@ -73,3 +106,9 @@ class Results:
     def _alarmed(self) -> str | None:
         """The first model with an alarm."""
         return next((name for name, fit in self._used_first.items() if fit.model.alarm), None)
+
+
+def _same_draws(one: Fit, other: Fit) -> bool:
+    return one.draws.keys() == other.draws.keys() and all(
+        np.array_equal(x, other.draws[n]) for n, x in one.draws.items()
+    )

@@ -37,12 +37,12 @@ def _shares(n_draws: int, size: int, at_least: int = 1) -> list[Ints]:
     return np.array_split(np.arange(n_draws), max(-(-n_draws // max(_TASK_SIZE // size, 1)), at_least))
 
 
-def simulate_runs(runs: list[Draws], starts: list[Start], policies: list[Policy], seed: int) -> list[Tally]:
+def simulate_runs(runs: list[Draws], start: Start, policies: list[Policy], seed: int) -> list[Tally]:
     """A tally for each scenario, in the outbreak's order."""
-    n_steps, size = starts[0].last - starts[0].first + 1, len(starts[0].infected)
+    n_steps, size = start.last - start.first + 1, len(start.infected)
     tallies = [Tally.empty(sum(len(run.points) for run in runs), n_steps, size, False) for _ in policies]
     done = 0
-    for (bound, _, points), start in zip(runs, starts, strict=True):
+    for bound, _, points in runs:
         model, shares = compile_model(bound), _shares(len(points), size)
         points = with_courses(bound, points, Window(start.first, start.last), stream(seed, "drift", done))
         batches = [

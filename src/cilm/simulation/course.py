@@ -6,7 +6,9 @@ from cilm.calculus.expression import inputs
 from cilm.calculus.linear import join, spread
 from cilm.calculus.program import Program
 from cilm.data.outbreak import Window
+from cilm.data.series import EVERYONE
 from cilm.model.bound import BoundModel
+from cilm.model.covariates.rows import find_series
 from cilm.model.drift import DRIFT, SD, TREND
 from cilm.runtime.arrays import Floats
 
@@ -37,3 +39,29 @@ def with_courses(bound: BoundModel, points: Floats, window: Window, rng: np.rand
     onward = onward_drift(bound, points, window.last, rng)[:, np.maximum(window.steps - bound.window.last, 0)]
     courses = fitted_courses(bound, points, window) * np.exp(onward)[:, :, None]
     return np.hstack([points, courses.reshape(len(points), -1)])
+
+
+def assumptions(bound: BoundModel, window: Window) -> list[str]:
+    """What a forecast takes for granted about time covariates and presence."""
+    outbreak, label, notes = bound.outbreak, bound.outbreak.calendar.label, []
+    used = [name for terms in (*bound.terms.values(), *bound.terms_by_step.values()) for name in terms.names]
+    for series in {own.name: own for name in used if (own := find_series(outbreak, name))}.values():
+        steps = series.step[series.step <= window.last]
+        if steps.max() >= window.first:
+            held = f", and those of {label(steps.max())} hold from then on" * bool(steps.max() < window.last)
+            notes.append(f"The forecast uses the later values that are given for {series.name}{held}.")
+        elif series.by_individual:
+            notes.append(f"The forecast holds {series.name} at each individual's last value.")
+        else:
+            value = float(series.at(EVERYONE, window.first))
+            notes.append(
+                f"The forecast holds {series.name} at {value:g}, its value since {label(steps.max())}."
+            )
+    if (absences := outbreak.absences) is not None:
+        if window.holds(np.append(absences.first, absences.last + 1)).any():
+            notes.append("Individuals come and go in the forecast as their spells say, and none is added.")
+        else:
+            notes.append(
+                "No spell begins or ends in the forecast, so those who are there stay, and nobody comes."
+            )
+    return notes

@@ -1,24 +1,26 @@
 """Predictive checks, forecasts and what-if scenarios."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Fit, check_is_fit
+from cilm.model.sparks import SPARKS
 from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
 from cilm.runtime.parallel import job
-from cilm.runtime.seeds import choose_seed
+from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.batches import simulate_histories, simulate_runs
 from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control import Control, Policy
 from cilm.simulation.prediction import BASELINE, ENDS, Prediction, bands, count_by_step
-from cilm.simulation.record import Cases, Record
-from cilm.simulation.start import all_spent, make_start, no_source_warning, start_warnings
+from cilm.simulation.record import Cases, Record, last_complete
+from cilm.simulation.start import Start, all_spent, make_start, no_source_warning, start_warnings
 from cilm.simulation.state import Tally
 
 __all__ = ["BASELINE", "SIMULATIONS", "Prediction", "checked_controls", "predict"]
@@ -69,8 +71,9 @@ def predict(
     policies = {BASELINE: Policy()} | {name: control.policy for name, control in controls.items()}
     size = (32.0 if fit._hidden is None else 40.0) * len(policies) * simulations * len(window.steps)
     require_memory(size, "Holding the curves", "Use fewer --simulations or --steps.")
-    run = _from_record if fit._hidden is None else _from_histories
-    found = run(fit, window, is_forecast, replay_culls, policies, simulations, seed)
+    plan = Plan(window, is_forecast, replay_culls, list(policies.values()))
+    tallies = dict(zip(policies, simulate_fit(fit, plan, simulations, seed), strict=True))
+    found = (_from_record if fit._hidden is None else _from_histories)(fit, plan, tallies, simulations)
     notes = [*found.pop("warnings"), *_reliability_warnings(fit, simulations)]
     return Prediction(
         **found,
@@ -86,47 +89,73 @@ def predict(
     )
 
 
-def _from_record(
-    fit: Fit, window: Window, is_forecast: bool, replay: bool, policies: dict[str, Policy], n: int, seed: int
-) -> dict[str, Any]:
+class Plan(NamedTuple):
+    window: Window
+    is_forecast: bool
+    replay: bool
+    policies: list[Policy]
+
+    def start(self, fit: Fit) -> Start:
+        known_until = self.window.first - 1 if self.is_forecast else None
+        return make_start(fit.outbreak, fit.outbreak.history, self.window, self.replay, known_until)
+
+    def record(self, fit: Fit) -> Record:
+        return Record(fit._runs[0].bound, self.window.first - 1 if self.is_forecast else fit.window.last)
+
+
+def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
+    """A tally for each policy. In a forecast, any rivals of a chosen model take their shares of the epidemics."""
+    rivals = fit._choice.rivals if plan.is_forecast and fit._choice else ()
+    counts = np.diff(np.round(n * np.cumsum([0, *(share for share, _ in rivals)]))).astype(int).tolist()
+    seeds = stream(seed, "rivals").integers(2**31, size=len(rivals)).tolist()
+    parts = [(fit, n - sum(counts), seed), *zip((rival for _, rival in rivals), counts, seeds, strict=True)]
+    tallies = [_simulate(own, plan, count, own_seed) for own, count, own_seed in parts if count]
+    return [reduce(Tally.joined, own) for own in zip(*tallies, strict=True)]
+
+
+def _simulate(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
+    if fit._hidden is None:
+        return simulate_runs(fit._spaced_draws(n), plan.start(fit), plan.policies, seed)
+    bound = fit._runs[0].bound
+    model = compile_model(bound)
+    outset = plan.record(fit).outset(plan.window, plan.replay, model.forest.order)
+    draws = [(Cases.before(each.history, plan.window.first), each.points) for each in fit._with_histories(n)]
+    return simulate_histories(bound, model, outset, draws, plan.policies, seed)
+
+
+def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
     """The fields of a `Prediction` that come from simulating, with exact times."""
-    runs, outbreak = fit._spaced_draws(n), fit.outbreak
-    known_until = window.first - 1 if is_forecast else None
-    start, *_ = starts = [make_start(outbreak, run.history, window, replay, known_until) for run in runs]
-    tallies = dict(zip(policies, simulate_runs(runs, starts, list(policies.values()), seed), strict=True))
+    (window, is_forecast, *_), outbreak, start = plan, fit.outbreak, plan.start(fit)
     notes = _look_ahead_warnings(fit, window.first, start.replayed) if is_forecast else []
-    observed = count_by_step(outbreak.infected, window, _observed_until(fit))
+    observed = count_by_step(outbreak.infected, window, observed_until(fit.outbreak, fit.window.last))
     return {
         "curves": {name: _curve(outbreak, window, observed, tally) for name, tally in tallies.items()},
-        "risk": _risk(outbreak, start.at_risk, tallies[BASELINE].infections / n),
+        "risk": _risk(outbreak, start.at_risk & is_there(fit, window), tallies[BASELINE].infections / n),
         "totals": _totals(tallies),
-        "warnings": notes + start_warnings(outbreak, start, runs[0].bound.rate.spark.outside),
+        "warnings": notes + start_warnings(outbreak, start, _from_outside(fit, plan)),
         "_waits": tallies[BASELINE].waits,
     }
 
 
-def _from_histories(
-    fit: Fit, window: Window, is_forecast: bool, replay: bool, policies: dict[str, Policy], n: int, seed: int
-) -> dict[str, Any]:
+def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
     """The same, with hidden times."""
-    bound, outbreak, hidden = fit._runs[0].bound, fit.outbreak, fit._hidden
+    (window, is_forecast, replay, policies), outbreak, hidden = plan, fit.outbreak, fit._hidden
     assert hidden is not None
-    model, record = compile_model(bound), Record(bound, window.first - 1 if is_forecast else fit.window.last)
-    outset = record.outset(window, replay, model.forest.order)
-    draws = [(Cases.before(each.history, window.first), each.points) for each in fit._with_histories(n)]
-    results = simulate_histories(bound, model, outset, draws, list(policies.values()), seed)
-    tallies = dict(zip(policies, results, strict=True))
-
+    record = plan.record(fit)
+    outset = record.outset(window, replay, np.arange(len(outbreak)))
     notes = _look_ahead_warnings(fit, window.first, outset.replayed) if is_forecast else []
-    spent = all(all_spent(cases.onset, cases.removed, window.first) for cases, _ in draws)
-    if spent and not bound.rate.spark.outside:
+    earlier_cases = (Cases.before(each.history, window.first) for each in fit._with_histories(n))
+    spent = all(all_spent(cases.onset, cases.removed, window.first) for cases in earlier_cases)
+    if spent and not _from_outside(fit, plan) and not tallies[BASELINE].infections.any():
         notes.append(no_source_warning(outbreak, window.first, " in any of the sampled histories used"))
     notes += record.warnings(outset, has_controls=len(policies) > 1)
     earlier = hidden.step < window.first
     already = np.bincount(hidden.who[earlier], hidden.probability[earlier], len(outbreak))
     already = np.where(already < _CERTAIN, already, 1.0)
-    at_risk = (already < 1) & ~(outbreak.culled < window.first)
-    until = record.observed_until
+    at_risk = (already < 1) & ~(outbreak.culled < window.first) & is_there(fit, window)
+    risk = tallies[BASELINE].infections / n
+    risk = np.minimum(risk, 1 - already) if fit._choice else risk  # a rival has other histories
+    until = last_complete(outbreak, fit.window.last)
     observed = count_by_step(outbreak.infected, window, until if record.dates_infections else -np.inf)
     recorded = {"detected_observed": count_by_step(record.times, window, until)}
     curves = {
@@ -138,7 +167,7 @@ def _from_histories(
     }
     return {
         "curves": curves,
-        "risk": _risk(outbreak, at_risk, tallies[BASELINE].infections / n).assign(infected_already=already),
+        "risk": _risk(outbreak, at_risk, risk).assign(infected_already=already),
         "totals": _totals(tallies),
         "warnings": notes,
         "_waits": tallies[BASELINE].waits,
@@ -148,10 +177,22 @@ def _from_histories(
     }
 
 
-def _observed_until(fit: Fit) -> int:
-    if fit.outbreak.last_survey is not None:
-        return fit.outbreak.last_survey
-    return int(np.fmax.reduce(fit.outbreak.infected, initial=fit.window.last))
+def _from_outside(fit: Fit, plan: Plan) -> bool:
+    return any(SPARKS[own.model.spark].outside for own in (fit._forecasters if plan.is_forecast else [fit]))
+
+
+def is_there(fit: Fit, window: Window) -> Bools:
+    """At any step of a window."""
+    episodes = fit._runs[0].bound.episodes
+    rows = (episodes.first <= window.last) & (episodes.last >= window.first)
+    return np.bincount(episodes.who[rows], minlength=len(fit.outbreak)) > 0
+
+
+def observed_until(outbreak: Outbreak, last: int) -> int:
+    """For a record that is taken as exact, and is known to be complete at step `last`."""
+    if outbreak.last_survey is not None:
+        return outbreak.last_survey
+    return int(np.fmax.reduce(outbreak.infected, initial=last))
 
 
 def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
@@ -163,7 +204,7 @@ def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
             f"{label(fit.window.first - 1)} to {label(fit.window.last)}. To forecast from {label(known)}, fit "
             "with a --window that ends then."
         )
-    if known > (end := max(_observed_until(fit), fit.window.last)):
+    if known > (end := max(observed_until(fit.outbreak, fit.window.last), fit.window.last)):
         raise InputError(
             f"The record ends at {label(end)}, so the state at {label(known)} is not known. Give an earlier "
             "--after or, if observation went on with no new case, fit with a --window that ends later."
@@ -249,3 +290,6 @@ def _reliability_warnings(fit: Fit, simulations: int) -> list[str]:
     if simulations < _STEADY:
         notes.append(f"{simulations} simulations are too few for a 95% band. Use --simulations 100 or more.")
     return notes
+
+
+Prediction.assumptions = ()  # TEMPORARY

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from cilm.data.history import History
-from cilm.data.outbreak import Window
+from cilm.data.outbreak import Outbreak, Window
 from cilm.data.screening import Screening
 from cilm.model.bound import BoundModel
 from cilm.model.observation import ACCURACIES, Duration
@@ -14,7 +14,7 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.simulation.durations import NEVER, Durations, Stages, stage_durations
 from cilm.simulation.start import DETECTIONS, INFECTIONS, NOTABLE_SHARE, ONSETS, POSITIVES, Start, Watch
 
-_NAMES = {INFECTIONS: "infections", ONSETS: "onsets", DETECTIONS: "detections", POSITIVES: "first positives"}
+NAMES = {INFECTIONS: "infections", ONSETS: "onsets", DETECTIONS: "detections", POSITIVES: "first positives"}
 
 
 class Cases(NamedTuple):
@@ -106,6 +106,25 @@ class Outset(NamedTuple):
         return np.where(drawn < lasted, drawn, np.inf)
 
 
+def recorded_events(outbreak: Outbreak) -> tuple[int, Floats]:
+    if outbreak.detected is not None:
+        return DETECTIONS, outbreak.detected
+    if outbreak.tests is not None:
+        return POSITIVES, outbreak.tests.first_positive(len(outbreak))
+    return (ONSETS, outbreak.onset) if outbreak.onsets_recorded else (INFECTIONS, outbreak.infected)
+
+
+def last_complete(outbreak: Outbreak, last: int) -> float:
+    """The last step at which those events list every case, if they are known to at step `last`."""
+    kind, times = recorded_events(outbreak)
+    if kind == POSITIVES:
+        return max(outbreak.last_survey or last, last)
+    traced = outbreak.latest is not None and (np.isnan(times) & np.isfinite(outbreak.latest)).any()
+    if traced and kind != DETECTIONS:  # then some cases are known only by their bounds
+        return -np.inf
+    return np.fmax.reduce(times, initial=last)
+
+
 class Record:
     """The one event of a case that a simulation is held against, and that its removal follows.
 
@@ -116,15 +135,8 @@ class Record:
         assert bound.observation is not None
         self.bound, self.observation, self.known_until = bound, bound.observation, known_until
         outbreak = self.outbreak = bound.outbreak
-        if outbreak.detected is not None:
-            self.kind, self.times = DETECTIONS, outbreak.detected
-        elif outbreak.tests is not None:
-            self.kind, self.times = POSITIVES, outbreak.tests.first_positive(len(outbreak))
-        elif outbreak.onsets_recorded:
-            self.kind, self.times = ONSETS, outbreak.onset
-        else:
-            self.kind, self.times = INFECTIONS, outbreak.infected
-        self.name = _NAMES[self.kind]
+        self.kind, self.times = recorded_events(outbreak)
+        self.name = NAMES[self.kind]
         self.removal = Durations.estimated(self.times, outbreak.culled, known_until)
 
     @property
@@ -133,17 +145,6 @@ class Record:
         if self.kind == DETECTIONS:
             return "detection"
         return "first sign" if self.observation.durations["cryptic"].given else "onset"
-
-    @property
-    def observed_until(self) -> float:
-        """The last step at which `times` has every case."""
-        outbreak, last = self.outbreak, self.bound.window.last
-        if self.kind == POSITIVES:
-            return max(outbreak.last_survey or last, last)
-        traced = outbreak.latest is not None and (np.isnan(self.times) & np.isfinite(outbreak.latest)).any()
-        if traced and self.kind != DETECTIONS:  # then some cases are known only by their bounds
-            return -np.inf
-        return np.fmax.reduce(self.times, initial=last)
 
     @property
     def dates_infections(self) -> bool:

@@ -91,6 +91,12 @@ class Tally(NamedTuple):
         shapes = (n_draws, n_steps), n_draws, n_draws, size, size, (n_draws, n_steps * hidden), size
         return cls(*(np.zeros(shape, np.int64) for shape in shapes))
 
+    def joined(self, other: "Tally") -> "Tally":
+        """With the draws of another."""
+        summed = ("infections", "waits", "found")
+        pairs = zip(self._fields, self, other, strict=True)
+        return Tally(*(x + y if name in summed else np.concatenate([x, y]) for name, x, y in pairs))
+
     def add(self, part: "Tally", first_draw: int, order: Ints | slice = slice(None)) -> None:
         """Take in the tally of some draws. `order` has the places of its individuals."""
         rows = slice(first_draw, first_draw + len(part.culls))

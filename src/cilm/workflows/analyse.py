@@ -1,18 +1,25 @@
 """The main job: from an outbreak to a finished report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.backtest import start_of_search
 from cilm.evaluation.compare import read_holdout
 from cilm.evaluation.inexact import turned_negative, why_exact_misleads
+from cilm.evaluation.search.candidates import read_scope, terms_of
+from cilm.evaluation.search.select import select
+from cilm.inference.choice import Scope
 from cilm.inference.fit import CHAINS, fit
+from cilm.inference.result import Fit
+from cilm.model.bound import BoundModel
 from cilm.model.model import Model
-from cilm.model.observation import ACCURACIES, is_hidden
-from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
+from cilm.model.observation import ACCURACIES, is_hidden, window_for
+from cilm.model.sparks import COMPOSITE_DEFAULT, SPARKS
+from cilm.model.variants import needs_clusters, without_clusters
 from cilm.reporting.page.folder import check_folder
 from cilm.reporting.page.render import TITLE, Report, write_report
 from cilm.runtime.errors import InputError
@@ -22,9 +29,11 @@ from cilm.runtime.progress import say
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control import Control
 from cilm.workflows.report import Choices, check_holdout, compare_if_possible, gather
+from cilm.workflows.track import read_origins
 
 FULL, COMPOSITE, SELECTED = "full", "composite", "selected"
 _ACCURACY_PRIOR = "beta(18, 2)"  # about 90%, with the weight of 20 results
+_DRIFT_DRAWS, _DRIFT_WARMUP = 600, 300  # its draws cost more, and each is worth about one independent draw
 
 
 @job
@@ -34,6 +43,9 @@ def analyse(
     model: Model | None = None,
     window: Any = None,
     *,
+    candidates: Sequence[str] | None = None,
+    search: Sequence[str] | None = None,
+    origins: Any = "auto",
     full_only: bool = False,
     partitions: int | None = None,
     holdout: Any = None,
@@ -51,10 +63,10 @@ def analyse(
     threads: int | None = None,
     scheduler: Any = None,
 ) -> Report:
-    """Cluster, fit a full and a composite model, compare them, check, forecast, and write the report.
+    """Fit a full and a composite model, search for a better one, check it, forecast, and write the report.
 
-    With hidden times, the report also says who is infected and has not been found. Where taking the record as
-    exact would mislead, the full model is fitted again with hidden times, as 'selected', and gives the findings.
+    The search's winner is named 'selected', and gives the findings. Where taking the record as exact would mislead,
+    it has hidden times. With those, the report also says who is infected and has not been found.
 
     Args:
         outbreak: The data.
@@ -63,6 +75,10 @@ def analyse(
             If it has no clusters and has a distance kernel, the composite takes `DPMM()`. With hidden times,
             a composite is fitted only if the model has clusters.
         window: The first and last times to score.
+        candidates: Columns that the search may try as covariates. It tries no others.
+        search: Which of 'kernel', 'spark' and 'drift' it may change, or 'none'. The default is all that `model`
+            leaves at their defaults.
+        origins: Earlier times to forecast from, for the track record. 'auto' chooses a few, and 'none' skips it.
         full_only: Fit no composite model.
         partitions: Pool the composite over this many partitions sampled by the DPMM.
         holdout: As in `compare`.
@@ -86,9 +102,16 @@ def analyse(
         raise InputError("--partitions and --holdout need a composite model. Give --clusters, or drop them.")
     if not isinstance(holdout, bool | None):
         outbreak.calendar.to_step(holdout)
-    choices = Choices(use, steps, controls, simulations)
+    choices, scope = (
+        Choices(use, steps, controls, simulations, origins),
+        read_scope(model, outbreak, search, candidates),
+    )
+    scored = window_for(model, outbreak, window)
+    for name in scope.candidates:  # a fault in one should come before the fits
+        terms_of(outbreak, name, scored)
+    read_origins(model, outbreak, scored, origins, 1)
     reason = None if hidden else why_exact_misleads(outbreak, window)
-    names = [*models, *[SELECTED] * bool(reason)]
+    names = [*models, *[SELECTED] * bool(reason or not scope.is_empty)]
     choices.check(outbreak, names)
     check_folder(out, names)
     fit_one = partial(fit, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept)
@@ -111,7 +134,40 @@ def analyse(
                 f"The findings take the record as exact, which can mislead here, because {reason}. A model with "
                 f"hidden times (--uncertain infection) would allow for that, but could not be fitted. {error}"
             )
+    if not scope.is_empty:
+        try:
+            fits[SELECTED] = _search(
+                fits, scope, partial(fit_one, outbreak=outbreak, window=window), draws, warmup, partitions
+            )
+        except InputError as error:
+            if use == SELECTED and SELECTED not in fits:
+                raise
+            notes.append(f"The model that the search chose could not be fitted, so it is left out. {error}")
     return write_report(gather(fits, comparison, choices, seed, notes), out, title, command)
+
+
+def _search(
+    fits: Mapping[str, Fit],
+    scope: Scope,
+    fit_one: Callable[..., Fit],
+    draws: int | None,
+    warmup: int | None,
+    partitions: int | None,
+) -> Fit:
+    """It starts from any fit with hidden times that was added, and otherwise from the user's own model."""
+    composite = fits.get(COMPOSITE) if SELECTED not in fits else None
+    first = given = fits.get(SELECTED, fits[FULL])
+    if composite is not None and start_of_search(composite.model).clusters is not None:
+        first, given = composite if needs_clusters(composite.model) else first, composite
+
+    def fit_winner(bound: BoundModel) -> Fit:
+        options = {"partitions": None if bound.partition is None else partitions}
+        if bound.observation is None and bound.model.drift:
+            options |= {"draws": draws or _DRIFT_DRAWS, "warmup": _DRIFT_WARMUP if warmup is None else warmup}
+        return fit_one(replace(bound.model, clusters=bound.partition), **options)
+
+    bound = BoundModel(given.model, given.outbreak, given.window, given.partition)
+    return select(bound, scope, fit_winner, given.seed, first)
 
 
 def _allowing_errors(model: Model, outbreak: Outbreak, window: Any) -> Model:
@@ -128,32 +184,9 @@ def models_to_fit(model: Model, full_only: bool) -> dict[str, Model]:
     if model.clusters is not None:
         if full_only:
             raise InputError("--full-only fits no clusters. Drop it, or drop --clusters.")
-        return {FULL: _without_clusters(model), COMPOSITE: model}
+        return {FULL: without_clusters(model), COMPOSITE: model}
     if full_only or model.kernel is None:
         return {FULL: model}
     spark = COMPOSITE_DEFAULT if SPARKS[model.spark].absent else model.spark
     composite = replace(model, clusters=DPMM(), spark=spark)
-    return {FULL: _without_clusters(composite), COMPOSITE: composite}
-
-
-def _without_clusters(model: Model) -> Model:
-    """The full model that keeps every part of a composite one that does not need clusters."""
-    own_regions, spark = model.regions != "clusters", SPARKS[model.spark]
-    dropped = {f"{name}.sd" for name in model.vary}
-    dropped |= {parameter.name for parameter in spark.parameters if spark.between}
-
-    def kept(settings: Mapping[str, Any]) -> dict[str, Any]:
-        names = (n for n in settings if n not in dropped and (own_regions or not n.startswith("region.")))
-        return {name: settings[name] for name in names}
-
-    return replace(
-        model,
-        clusters=None,
-        spark=FULL_DEFAULT if spark.between else model.spark,
-        vary=(),
-        regions=model.regions if own_regions else None,
-        adjacency=model.adjacency if own_regions else None,
-        alarm_count="population",
-        priors=kept(model.priors),
-        fixed=kept(model.fixed),
-    )
+    return {FULL: without_clusters(composite), COMPOSITE: composite}

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from cilm.attribution.attribute import attribute
+from cilm.attribution.pace import pace
 from cilm.attribution.undetected import find_undetected
 from cilm.data.exactness import reading_warnings
 from cilm.data.outbreak import Outbreak
-from cilm.evaluation.comparable import exact_fits, why_incomparable
+from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.compare import compare, read_holdout
 from cilm.evaluation.comparison import Comparison, clustering_converged
 from cilm.evaluation.learned import learned
@@ -28,6 +29,7 @@ from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control import Control
 from cilm.simulation.predict import checked_controls, predict
 from cilm.workflows import scenarios
+from cilm.workflows.track import track_record
 
 
 class Choices(NamedTuple):
@@ -37,6 +39,7 @@ class Choices(NamedTuple):
     steps: int | None
     controls: Mapping[str, Control] | None
     simulations: int | None
+    origins: Any = "none"
 
     def check(self, outbreak: Outbreak, names: Collection[str]) -> None:
         """This can be done before any fit is made."""
@@ -60,6 +63,7 @@ def report(
     simulations: int | None = None,
     title: str = TITLE,
     command: str | None = None,
+    origins: Any = "none",
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -70,14 +74,15 @@ def report(
         fits: One fit, or several of the same outbreak by name.
         out: The folder for report.html, or the page's own name.
         comparison: From `compare`, which can add a held-out score. By default the fits are ranked by WAIC.
-            It leaves out those with hidden times, which have no score.
-        use: The name of the fit to forecast from. The default is one with hidden times if there is any, and
-            otherwise the simplest that is not clearly beaten.
+            It leaves out those with hidden times, which have no score, and by default those that a search chose.
+        use: The name of the fit to forecast from. The default is one with hidden times or that a search chose,
+            and otherwise the simplest that is not clearly beaten.
         steps: How many steps to forecast. The default is 14, or the window's length if that is less.
         controls: What-if scenarios by name. The default is a few illustrations, and {} is none.
         simulations: Epidemics for each scenario. The default is 1,000, and fewer for large populations.
         title: The page's heading.
         command: What the page shows as the way to make it again. The default describes this call.
+        origins: Earlier times to forecast from, for a track record, as in `backtest`. 'auto' chooses a few.
         seed: Repeats the simulations. The default is the first fit's seed.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the simulations over its workers.
@@ -85,7 +90,7 @@ def report(
     named = by_name(fits)
     seed = next(iter(named.values())).seed if seed is None else choose_seed(seed)
     check_folder(out, named)
-    results = gather(named, comparison, Choices(use, steps, controls, simulations), seed)
+    results = gather(named, comparison, Choices(use, steps, controls, simulations, origins), seed)
     return write_report(results, out, title, command)
 
 
@@ -99,9 +104,11 @@ def check_holdout(holdout: Any, n_exact: int) -> None:
 
 
 def compare_if_possible(fits: Mapping[str, Fit], holdout: Any, seed: int | None) -> Comparison | None:
-    exact = exact_fits(fits)
-    if len(exact) < len(fits):
+    if len(exact := exact_fits(fits)) < len(fits):
         check_holdout(holdout, len(exact))
+    exact = (
+        exact if len(ranked_fits(fits)) < 2 and holdout not in (None, False, "none") else ranked_fits(fits)
+    )
     comparable = len(exact) > 1 and why_incomparable(exact) is None
     return compare(exact, holdout=holdout, seed=seed) if comparable else None
 
@@ -120,8 +127,11 @@ def gather(
     notes: list[str] = []
     if comparison is None:
         comparison = compare_if_possible(fits, False, seed)
-        notes += filter(None, [why_incomparable(exact)])
-    elif not isinstance(comparison, Comparison) or set(comparison.table.index) != set(exact):
+        notes += filter(None, [why_incomparable(ranked_fits(fits))])
+    elif not isinstance(comparison, Comparison) or set(comparison.table.index) not in (
+        set(exact),
+        set(ranked_fits(fits)),
+    ):
         but = ", without those that have hidden times" * (len(exact) < len(fits))
         raise InputError(f"comparison must come from cilm.compare, of these fits under these names{but}.")
     used = choose(fits, comparison) if choices.use is None else choices.use
@@ -131,7 +141,9 @@ def gather(
     controls = scenarios.default_controls(fit.outbreak) if choices.controls is None else choices.controls
     forecast = predict(fit, steps, simulations=simulations, controls=controls, seed=seed)
     check, attribution = predict(fit, simulations=simulations, seed=seed), attribute(fit)
+    backtest, about_track = track_record(fit, choices.origins, steps, simulations, seed)
     pressing = [
+        *about_track,
         *first,
         *only_cases(fit.outbreak),
         *misfit_warnings(fit, check, "the fitted window"),
@@ -153,7 +165,19 @@ def gather(
     asides = tuple(warning for warning in warnings if warning not in pressing)
     undetected, durations = (find_undetected(fit, seed), learned(fit)) if hidden else (None, None)
     return Results(
-        fits, used, comparison, check, forecast, attribution, undetected, durations, seed, warnings, asides
+        fits,
+        used,
+        comparison,
+        check,
+        forecast,
+        attribution,
+        undetected,
+        durations,
+        pace(fit),
+        backtest,
+        seed,
+        warnings,
+        asides,
     )
 
 
@@ -172,9 +196,12 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
 
     One that has not converged, or that leaves more infections unexplained, comes after the others.
     Any with hidden times come first: they allow for what the record missed, and no score can rule them out.
+    Next come any that a search chose.
     """
     if hidden := {name: fit for name, fit in fits.items() if fit._hidden is not None}:
         fits, comparison = hidden, None
+    if chosen := {name: fit for name, fit in fits.items() if fit._choice is not None}:
+        fits, comparison = chosen, None
     order = list(fits) if comparison is None else list(comparison.table.index)
     contenders = order if comparison is None else comparison._ranking.contenders
 

@@ -14,7 +14,7 @@ from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import Kept, TooFar, Workspace
 from cilm.inference.steps.step import ChainState
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.engine import Engine
+from cilm.likelihood.incremental.building.engine import Engine
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats
 from cilm.runtime.limits import MAX_DRAWS, require_memory

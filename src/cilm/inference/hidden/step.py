@@ -12,7 +12,7 @@ from cilm.inference.hidden.workspace import Kept, Workspace
 from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.engine import Engine
+from cilm.likelihood.incremental.building.engine import Engine
 from cilm.runtime.arrays import Floats, Ints
 
 KEPT_HISTORIES = 400

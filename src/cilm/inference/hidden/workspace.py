@@ -10,9 +10,9 @@ from cilm.inference.hidden.histories import Births
 from cilm.inference.hidden.sweeps import HISTORIES_ALONE, Results, Schedule
 from cilm.inference.steps import nuts
 from cilm.likelihood.incremental import arrays as a
+from cilm.likelihood.incremental.building.engine import Engine
+from cilm.likelihood.incremental.building.state import new_state, set_history, with_room
 from cilm.likelihood.incremental.density import EVERYTHING, log_density
-from cilm.likelihood.incremental.engine import Engine
-from cilm.likelihood.incremental.state import new_state, set_history, with_room
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.parallel import checkpoint
 

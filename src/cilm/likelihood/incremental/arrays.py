@@ -70,6 +70,8 @@ class Setup(NamedTuple):
     """With a last row of totals."""
     other_classes: Ints
     """For each class of T and Z: its cluster, and how many of it are present when the window opens."""
+    classes: np.ndarray
+    """Empty unless weights change in time. Then the classes of S, and the others, by step and individual, or −1."""
     centroids: Floats
     tree: Ints
     """Node k is the root of cluster k. A node's children are LEFT and the next."""
@@ -115,6 +117,8 @@ WEIGHTS, D_WEIGHTS, D_NODES, N_ROWS = range(7, 11)
 # The layers of `State.cells`. EXPOSURE is Σ S · pressure, and MASS is Σ Z, over those who escape.
 LEVEL, SPARK_LEVEL, EXPOSURE, MASS, BETWEEN, LOAD, N_SOURCES, N_INFECTIOUS, SUM_X, SUM_Y, STRENGTH = range(11)
 CHANGE, RUNNING, N_FAR, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 17)
+# The layers of `State.by_step`
+AT_RISK, D_AT_RISK = range(2)
 # The rows of `State.steps`. FLOOR is added to each rate, QUIET is for `recent.py`, and the rest are scratch.
 FLOOR, OWN, FROM_AFAR, ESCAPES, GAIN, BY_INFECTION, BY_ONSET, BY_VISIBLE, TERMS, WITHOUT, WITH = range(11)
 FIRST_SUMS, SECOND_SUMS, THIRD_SUMS, QUIET, N_STEP_ROWS = range(11, 16)
@@ -142,6 +146,8 @@ class State(NamedTuple):
     rows: Floats
     cells: Floats
     """By layer, cluster and step."""
+    by_step: Floats
+    """For `changing.py`: by layer, step and individual."""
     steps: Floats
     totals: Floats
     """By cluster."""
@@ -169,6 +175,32 @@ class State(NamedTuple):
 def part(setup: Setup, which: int) -> slice:
     """Where an output of the tape lies among its values."""
     return slice(setup.parts[which], setup.parts[which + 1])
+
+
+@subroutine(allocates=False, inline=True)
+def _class_at(setup: Setup, which: int, i: int, t: int) -> np.int64:
+    if len(setup.classes):
+        return np.int64(setup.classes[np.int64(which != S), t, i])
+    return setup.people[i, S_CLASS if which == S else OTHER_CLASS]
+
+
+@subroutine(allocates=False, inline=True)
+def is_there(setup: Setup, i: int, t: int) -> bool:
+    return len(setup.classes) == 0 or setup.classes[0, t, i] >= 0
+
+
+@subroutine(allocates=False, inline=True)
+def weight_at(setup: Setup, state: State, which: int, i: int, t: int) -> float:
+    """An individual's S, T or Z at a step."""
+    own = _class_at(setup, which, i, t)
+    return state.values[setup.parts[which] + own] if own >= 0 else 0.0
+
+
+@subroutine(allocates=False, inline=True)
+def add_adjoint(setup: Setup, state: State, which: int, i: int, t: int, adjoint: float) -> None:
+    own = _class_at(setup, which, i, t)
+    if own >= 0:
+        state.adjoints[setup.parts[which] + own] += adjoint
 
 
 @subroutine(allocates=False, inline=True)

@@ -80,7 +80,7 @@ def choose_kernel(setup: Setup, state: State, cluster: int, epoch: int) -> None:
 
 
 @subroutine(allocates=False, reorder=True)
-def _dot(one: Floats, other: Floats, n: int) -> float:
+def dot(one: Floats, other: Floats, n: int) -> float:
     total = 0.0
     for i in range(n):
         total += one[i] * other[i]
@@ -102,7 +102,7 @@ def _directly(
         kernel.values[i] = np.sqrt((xs[i] - xy[0, j]) ** 2 + (ys[i] - xy[1, j]) ** 2)
     apply(kernel, end - start)
     row[j - start] = 0.0
-    total = _dot(row, weights, end - start)
+    total = dot(row, weights, end - start)
     if adjoint != 0.0:
         for i in range(end - start):
             d_row[i] = adjoint * weights[i]
@@ -122,7 +122,7 @@ def on_everyone(setup: Setup, state: State, j: int, epoch: int, adjoint: float) 
     for term in range(after[a.FIRST_S_CLASS] - own[a.FIRST_S_CLASS] if n_nodes else 0):
         row, place = setup.table[j, term], setup.parts[a.S] + own[a.FIRST_S_CLASS] + term
         each, weight, d_nodes = (
-            _dot(row, state.at_nodes[k, epoch], n_nodes),
+            dot(row, state.at_nodes[k, epoch], n_nodes),
             state.values[place],
             state.rows[a.D_NODES],
         )
@@ -145,7 +145,7 @@ def on_plain_nearby(setup: Setup, state: State, j: int, epoch: int) -> float:
     k, total = setup.people[j, a.CLUSTER], 0.0
     first, end = setup.clusters[k, a.FIRST_S_CLASS], setup.clusters[k + 1, a.FIRST_S_CLASS]
     for own in range(first, end):
-        each = _dot(setup.near_table[j, own - first], state.at_nodes[k, epoch], len(setup.nodes))
+        each = dot(setup.near_table[j, own - first], state.at_nodes[k, epoch], len(setup.nodes))
         total += state.values[setup.parts[a.S] + own] * each
     state.history[j, a.NEAR_STAMP], state.terms[j, a.ON_PLAIN] = state.marks[a.CLOCK], total
     return total

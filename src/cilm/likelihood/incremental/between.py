@@ -4,7 +4,7 @@ import math
 
 from cilm.calculus.row_formula import RowFormula, apply, differentiate
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, clear, part, roster
+from cilm.likelihood.incremental.arrays import Setup, State, clear, is_there, part, roster, weight_at
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
@@ -72,7 +72,8 @@ def sum_between(setup: Setup, state: State, back: bool) -> None:
         for i in state.people[a.ROSTER, roster(setup, state, k)]:
             own = state.terms[i]
             for t in range(state.history[i, a.START], state.history[i, a.END]):
-                count_source(cells, k, t, 1, own[a.OWN_T], own[a.X], own[a.Y])
+                if is_there(setup, i, t):
+                    count_source(cells, k, t, 1, weight_at(setup, state, a.T, i, t), own[a.X], own[a.Y])
         for t in range(n_steps):
             strength.values[t] = cells[a.LOAD, k, t]
         _run(strength, parameters, n_clusters, k, n_steps)
@@ -122,18 +123,19 @@ def change_between(setup: Setup, state: State, j: int, start: int, end: int) -> 
     """
     cells, strength, decay, n_clusters = state.cells, state.strength, state.spark_decay, len(state.totals)
     k, n_steps, xy = setup.people[j, a.CLUSTER], setup.n_steps, setup.positions
-    own = state.values[setup.parts[a.T] + setup.people[j, a.OTHER_CLASS]]
     parameters, row = state.values[part(setup, a.SPARK_PARAMETERS)], decay.values[decay.output :]
     for other in range(n_clusters):
         clear(cells[a.CHANGE, other], n_steps)
     for side in range(2):
         for t in range(n_steps):
-            strength.values[t] = cells[a.LOAD, k, t] + own * (side - (start <= t < end))
+            strength.values[t] = cells[a.LOAD, k, t] + weight_at(setup, state, a.T, j, t) * (
+                side - (start <= t < end)
+            )
         _run(strength, parameters, n_clusters, k, n_steps)
         sign, strengths = 2 * side - 1, state.steps[a.WITHOUT + side]
         for t in range(setup.first, n_steps):
             added = side - (start <= t < end)
-            active = cells[a.N_SOURCES, k, t] + added * (own > 0) > 0
+            active = cells[a.N_SOURCES, k, t] + added * (weight_at(setup, state, a.T, j, t) > 0) > 0
             strengths[t] = strength.values[strength.output + t] if active else 0.0
         if setup.spark == a.FIXED_CENTROIDS:
             for other in range(n_clusters):
@@ -142,7 +144,7 @@ def change_between(setup: Setup, state: State, j: int, start: int, end: int) -> 
                     changes[t] += scale * strengths[t]
             continue
         for t in range(setup.first, n_steps):
-            added = side - (start <= t < end)
+            added = (side - (start <= t < end)) * is_there(setup, j, t)
             sum_x, sum_y = cells[a.SUM_X, k, t] + added * xy[0, j], cells[a.SUM_Y, k, t] + added * xy[1, j]
             x, y = _centroid(setup.centroids, k, cells[a.N_INFECTIOUS, k, t] + added, sum_x, sum_y)
             _measure(decay.values, setup.centroids, cells, t, k, x, y)

@@ -4,7 +4,7 @@ import numpy as np
 
 from cilm.calculus.vector_math import saturate
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, plus
+from cilm.likelihood.incremental.arrays import Setup, State, is_there, plus, weight_at
 from cilm.likelihood.incremental.between import count_source
 from cilm.likelihood.incremental.density import near_rate, set_weights
 from cilm.runtime.arrays import Ints
@@ -23,10 +23,9 @@ def _move_spark(setup: Setup, state: State, j: int, old: Span, new: Span) -> Non
     cells, own = state.cells, setup.people[j, a.CLUSTER]
     for t in range(setup.first, setup.n_steps):
         sign = _sign(old, new, t)
-        if sign:
-            count_source(
-                cells, own, t, sign, state.terms[j, a.OWN_T], setup.positions[0, j], setup.positions[1, j]
-            )
+        if sign and is_there(setup, j, t):
+            strength = weight_at(setup, state, a.T, j, t)
+            count_source(cells, own, t, sign, strength, setup.positions[0, j], setup.positions[1, j])
             cells[a.STRENGTH, own, t] = state.steps[a.WITH if sign > 0 else a.WITHOUT, t]
             for k in range(len(state.totals)):
                 cells[a.BETWEEN, k, t] = plus(cells[a.BETWEEN, k, t], sign * cells[a.CHANGE, k, t])
@@ -90,8 +89,12 @@ def change_history(
         _move_spark(setup, state, j, old, new)
         for t in range(min(left, leaving), max(left, leaving)):
             state.cells[a.MASS, k, t] += (
-                terms[j, a.OWN_Z] * person[a.IS_PRESENT] * (1 if leaving > left else -1)
+                weight_at(setup, state, a.Z, j, t) * person[a.IS_PRESENT] * (1 if leaving > left else -1)
             )
+    if len(setup.classes):
+        set_weights(setup, state, j)
+        for t in range(min(left, leaving), max(left, leaving)):
+            state.by_step[a.AT_RISK, t, j] = weight_at(setup, state, a.S, j, t) * (leaving > left)
     terms[j, a.IS_CASE] = setup.first <= infected < n_steps and source < 0
     terms[j, a.GONE] = infected + fraction if source >= 0 else leaving
     terms[j, a.PRESSURE] = state.steps[a.OWN, leaving] if terms[j, a.IS_CASE] else 0.0

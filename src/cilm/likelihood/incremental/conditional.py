@@ -11,7 +11,16 @@ import numpy as np
 
 from cilm.calculus.vector_math import exp, log, saturate
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import AT_LEAST, EXACTLY, UNCERTAIN, Setup, State, part
+from cilm.likelihood.incremental.arrays import (
+    AT_LEAST,
+    EXACTLY,
+    UNCERTAIN,
+    Setup,
+    State,
+    is_there,
+    part,
+    weight_at,
+)
 from cilm.likelihood.incremental.far import draw_wasted, sum_far
 from cilm.likelihood.incremental.others import measure_others
 from cilm.likelihood.incremental.record import last_visit
@@ -95,10 +104,15 @@ def _weigh_infections(setup: Setup, state: State, j: int, since: int, deadline: 
     for t in range(n):
         rates[t] = s * level[t] * own[t] + z * spark_level[t] * between[t] + floor[t]
         far[t] *= s * level[t] * min(deadline - t, 1.0)
+    for t in range(n if len(setup.classes) else 0):
+        s, z = weight_at(setup, state, a.S, j, t), weight_at(setup, state, a.Z, j, t)
+        rates[t] = s * level[t] * own[t] + z * spark_level[t] * between[t] + floor[t]
     for t in range(setup.first):
-        rates[t], far[t] = state.values[setup.parts[a.OF_RECORD] + a.SEEDING] + a.IMPOSSIBLE, 0.0
+        seeding = state.values[setup.parts[a.OF_RECORD] + a.SEEDING] * is_there(setup, j, t)
+        rates[t], far[t] = seeding + a.IMPOSSIBLE, 0.0
     if setup.spark == a.MOVING_CENTROIDS:  # it has moved its own cluster's centroid
         for t in range(state.history[j, a.START], state.history[j, a.END]):
+            z = weight_at(setup, state, a.Z, j, t)
             rates[t] = max(rates[t] - z * spark_level[t] * cells[a.CHANGE, k, t], floor[t])
     padded = (n - since + 3) // 4 * 4
     near, shares, logs = rates[since:], far[since:], weights[since:]
@@ -112,7 +126,7 @@ def _weigh_infections(setup: Setup, state: State, j: int, since: int, deadline: 
         logs[t] = log(logs[t])
     hazard = 0.0
     for t in range(n):
-        weights[t] = weights[t] - hazard if t <= deadline else -np.inf
+        weights[t] = weights[t] - hazard if t <= deadline and is_there(setup, j, t) else -np.inf
         hazard += rates[t]
     for t in range(setup.recent, n if person[a.IS_PLAIN] else 0):
         hazard -= steps[a.QUIET, t] * s * level[t] * own[t]

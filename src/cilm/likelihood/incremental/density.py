@@ -7,9 +7,10 @@ import numpy as np
 from cilm.calculus.machine import backward, forward
 from cilm.calculus.vector_math import saturate, sum_of_logs
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, clear, part, roster
+from cilm.likelihood.incremental.arrays import Setup, State, add_adjoint, clear, part, roster, weight_at
 from cilm.likelihood.incremental.background import weigh_everyone
 from cilm.likelihood.incremental.between import sum_between
+from cilm.likelihood.incremental.changing import note_risks, pass_back_escapes, sum_changing
 from cilm.likelihood.incremental.far import set_ceilings
 from cilm.likelihood.incremental.pairs import sum_by_contact, sum_by_distance
 from cilm.likelihood.incremental.record import count_record, record_likelihood
@@ -38,6 +39,8 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     if changed != SAME_PAIRS:
         count_record(setup, state)
         _weigh_members(setup, state)
+        if len(setup.classes):
+            note_risks(setup, state)
     for back in (False, True):
         if changed > back:
             _sum_pairs(setup, state, back, changed == EVERYTHING)
@@ -68,10 +71,10 @@ def _set_levels(setup: Setup, state: State, k: int) -> None:
 
 @subroutine(allocates=False, inline=True)
 def set_weights(setup: Setup, state: State, i: int) -> None:
-    person, own = setup.people[i], state.terms[i]
-    own[a.OWN_S] = state.values[setup.parts[a.S] + person[a.S_CLASS]]
-    own[a.OWN_T] = state.values[setup.parts[a.T] + person[a.OTHER_CLASS]]
-    own[a.OWN_Z] = state.values[setup.parts[a.Z] + person[a.OTHER_CLASS]]
+    """As they are at the step of its infection."""
+    person, own, t = setup.people[i], state.terms[i], state.history[i, a.LEAVES]
+    own[a.OWN_S], own[a.OWN_T] = weight_at(setup, state, a.S, i, t), weight_at(setup, state, a.T, i, t)
+    own[a.OWN_Z] = weight_at(setup, state, a.Z, i, t)
     own[a.PRESENT_S], totals = own[a.OWN_S] * person[a.IS_PRESENT], state.totals[person[a.CLUSTER]]
     own[a.PLAIN_S] = own[a.OWN_S] * person[a.IS_PLAIN]
     totals[a.MOST_S], totals[a.MOST_T] = (
@@ -122,7 +125,10 @@ def _sum_pairs(setup: Setup, state: State, back: bool, moved: bool) -> None:
         if has_kernel and moved and not back:
             set_ceilings(setup, state, k)
         for epoch in range(len(setup.epochs) - 1 if has_kernel else 0):
-            sum_by_distance(setup, state, k, epoch, back)
+            if len(setup.classes):
+                sum_changing(setup, state, k, epoch, back)
+            else:
+                sum_by_distance(setup, state, k, epoch, back)
 
 
 @subroutine(allocates=False, inline=True)
@@ -178,22 +184,25 @@ def _of_recent_sparks(setup: Setup, state: State) -> float:
 def _pass_back(setup: Setup, state: State) -> None:
     """The weights' adjoints from the cases' rates and from the spark."""
     cells, history, running = state.cells, state.history, state.steps[a.FIRST_SUMS]
-    d_s, d_z = state.adjoints[part(setup, a.S)], state.adjoints[part(setup, a.Z)]
-    own_class = 0
+    d_z, own_class, steady = state.adjoints[part(setup, a.Z)], 0, len(setup.classes) == 0
+    if not steady:
+        pass_back_escapes(setup, state)
     weigh_everyone(setup, state, True)
     for k in range(len(state.totals)):
         running[0] = 0.0
         for t in range(setup.n_steps):
             running[t + 1] = running[t] + cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] * (
-                t < setup.horizon
+                steady and t < setup.horizon
             )
         while own_class < len(d_z) and setup.other_classes[own_class, 0] == k:
             d_z[own_class] -= setup.other_classes[own_class, 1] * running[setup.n_steps]
             own_class += 1
         for i in state.people[a.ROSTER, roster(setup, state, k)]:
             person, t, slope = setup.people[i], history[i, a.LEAVES], state.terms[i, a.SLOPE]
-            d_s[person[a.S_CLASS]] += slope * cells[a.LEVEL, k, t] * state.terms[i, a.PRESSURE]
+            add_adjoint(setup, state, a.S, i, t, slope * cells[a.LEVEL, k, t] * state.terms[i, a.PRESSURE])
             spared = person[a.IS_PRESENT] * (running[setup.n_steps] - running[t])
-            d_z[person[a.OTHER_CLASS]] += slope * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + spared
+            add_adjoint(
+                setup, state, a.Z, i, t, slope * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + spared
+            )
             for t in range(history[i, a.START], history[i, a.END] if setup.spark >= a.FIXED_CENTROIDS else 0):
-                state.adjoints[setup.parts[a.T] + person[a.OTHER_CLASS]] += cells[a.D_STRENGTH, k, t]
+                add_adjoint(setup, state, a.T, i, t, cells[a.D_STRENGTH, k, t])

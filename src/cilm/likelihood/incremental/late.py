@@ -7,7 +7,7 @@ whose thresholds lie below it are found by skipping.
 import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, part, roster
+from cilm.likelihood.incremental.arrays import Setup, State, part, roster, weight_at
 from cilm.likelihood.incremental.far import exceeds, squared_gap
 from cilm.likelihood.incremental.pairs import contact_steps
 from cilm.likelihood.incremental.recent import PROPOSED, SPARE, add_contact
@@ -72,7 +72,11 @@ def _by_distance(
     (start, end), k, tree, xy = span, setup.people[j, a.CLUSTER], setup.tree, setup.positions
     running, stack, depth = state.cells[a.RUNNING, k], state.people[a.AROUND], 1
     recent = start < setup.horizon
-    strength, measure, stack[0] = state.terms[j, a.OWN_T] * (1 + recent), running[end] - running[start], k
+    strength, measure, stack[0] = (
+        weight_at(setup, state, a.T, j, start) * (1 + recent),
+        running[end] - running[start],
+        k,
+    )
     while depth and strength * measure * most_s > 0:
         depth -= 1
         node = stack[depth]
@@ -89,7 +93,7 @@ def _by_distance(
             i, threshold = tree[node, a.FIRST] + q, level - q * bound
             level = (q + 1) * bound + rng.standard_exponential()
             if state.history[i, a.INFECTED] == setup.n_steps and (setup.people[i, a.IS_PLAIN] or not recent):
-                scale = strength * state.values[setup.parts[a.S] + setup.people[i, a.S_CLASS]]
+                scale = strength * weight_at(setup, state, a.S, i, start)
                 threshold /= scale
                 squared = (xy[0, i] - xy[0, j]) ** 2 + (xy[1, i] - xy[1, j]) ** 2
                 kernel = exceeds(setup, state, k, start, squared, threshold / measure)
@@ -103,14 +107,14 @@ def _by_distance(
 def _by_spark(
     setup: Setup, state: State, k: int, span: tuple[int, int], most_z: float, rng: np.random.Generator
 ) -> None:
-    first, size, z = setup.tree[k, a.FIRST], setup.tree[k, a.SIZE], state.values[part(setup, a.Z)]
+    first, size = setup.tree[k, a.FIRST], setup.tree[k, a.SIZE]
     for t in range(span[0], span[1]):
         rate = state.cells[a.SPARK_LEVEL, k, t] * state.cells[a.BETWEEN, k, t]
         bound, level = min(rate * most_z, _CERTAIN), rng.standard_exponential()
         while level < bound * size:
             q = min(int(level / bound), size - 1)
             i, threshold = first + q, level - q * bound
-            own = rate * z[setup.people[i, a.OTHER_CLASS]]
+            own = rate * weight_at(setup, state, a.Z, i, t)
             if threshold < own and t >= setup.horizon:
                 _strike(setup, state, i, t)
             elif setup.people[i, a.IS_PLAIN] and state.history[i, a.INFECTED] == setup.n_steps:
@@ -145,11 +149,16 @@ def simulate(setup: Setup, state: State, late: bool, rng: np.random.Generator) -
             first, last = max(first, span[0]), min(last, span[1])
             for epoch in range(len(setup.epochs) - 1 if setup.n_kernel_parameters >= 0 else 0):
                 start, end = max(first, setup.epochs[epoch]), min(last, setup.epochs[epoch + 1])
-                if start < end:
-                    _by_distance(setup, state, j, (start, end), most_s, rng)
+                stride = 1 if len(setup.classes) else setup.n_steps
+                for t in range(start, end, stride):
+                    _by_distance(setup, state, j, (t, min(t + stride, end)), most_s, rng)
             for number in range(people[j, a.EDGES_OUT], people[j, a.EDGES_OUT_END] if first < last else 0):
                 edge = setup.edges[number]
                 (start, end), i = contact_steps(edge, first, last), np.int64(edge[a.OTHER_END])
                 rate = state.values[setup.parts[a.NETWORK_WEIGHTS] + int(edge[a.NETWORK])] * edge[a.WEIGHT]
-                rate *= state.terms[j, a.OWN_T] * s[people[i, a.S_CLASS]]
-                _strike(setup, state, i, _reached(running, start, end, rng.standard_exponential() / rate))
+                needed = rng.standard_exponential() / rate
+                for t in range(start, end):
+                    both = weight_at(setup, state, a.T, j, t) * weight_at(setup, state, a.S, i, t)
+                    needed -= both * (running[t + 1] - running[t])
+                    if needed < 0:
+                        _strike(setup, state, i, t)

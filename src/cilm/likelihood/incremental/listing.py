@@ -40,7 +40,9 @@ def list_pairs(setup: Setup, state: State, rng: np.random.Generator) -> bool:
     list_members(setup, state)
     for k in range(len(state.totals)):
         members = state.people[a.ROSTER, roster(setup, state, k)]
-        for epoch in range(len(setup.epochs) - 1 if setup.n_kernel_parameters >= 0 else 0):
+        for epoch in range(
+            len(setup.epochs) - 1 if setup.n_kernel_parameters >= 0 and not len(setup.classes) else 0
+        ):
             first, last = setup.epochs[epoch], min(setup.epochs[epoch + 1], setup.horizon)
             for far in range(2):
                 state.segments[k, epoch, far] = marks[a.N_PAIRS]

@@ -5,9 +5,10 @@ import numpy as np
 from cilm.calculus.row_formula import apply
 from cilm.calculus.vector_math import log, saturate
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, clear, part, plus, squared_distance
+from cilm.likelihood.incremental.arrays import Setup, State, clear, part, plus, squared_distance, weight_at
 from cilm.likelihood.incremental.background import choose_kernel, on_everyone, on_plain_nearby
 from cilm.likelihood.incremental.between import change_between
+from cilm.likelihood.incremental.changing import measure_changing
 from cilm.likelihood.incremental.far import list_candidates
 from cilm.likelihood.incremental.pairs import contact_steps
 from cilm.runtime.arrays import Floats
@@ -106,13 +107,15 @@ def _by_contact(setup: Setup, state: State, j: int, until: int) -> None:
         i = np.int64(edge[a.OTHER_END])
         start, end = contact_steps(edge, history[i, a.START], min(history[i, a.END], until + 1))
         for t in range(start, end):
-            steps[a.OWN, t] += weights[int(edge[a.NETWORK])] * edge[a.WEIGHT] * state.terms[i, a.OWN_T]
+            steps[a.OWN, t] += (
+                weights[int(edge[a.NETWORK])] * edge[a.WEIGHT] * weight_at(setup, state, a.T, i, t)
+            )
     for number in range(people[j, a.EDGES_OUT], people[j, a.EDGES_OUT_END]):
         edge = setup.edges[number]
         i, contact = np.int64(edge[a.OTHER_END]), weights[int(edge[a.NETWORK])] * edge[a.WEIGHT]
         start, end = contact_steps(edge, setup.first, until + 1)
         for t in range(start, min(end, history[i, a.LEAVES])):
-            steps[a.ESCAPES, t] += contact * state.values[setup.parts[a.S] + people[i, a.S_CLASS]]
+            steps[a.ESCAPES, t] += contact * weight_at(setup, state, a.S, i, t)
         if start <= history[i, a.LEAVES] < end and state.terms[i, a.IS_CASE]:
             state.rows[a.NEW_PRESSURE, _place(state, i)] += contact
 
@@ -129,13 +132,12 @@ def _across_clusters(setup: Setup, state: State, j: int, until: int) -> None:
         for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST] :][: state.filled[node]]:
             if state.terms[i, a.IS_CASE] and state.history[i, a.LEAVES] <= until and i != j:
                 _place(state, i)
-    z = state.values[setup.parts[a.Z] + setup.people[j, a.OTHER_CLASS]]
     for t in range(setup.first, min(state.history[j, a.LEAVES], until + 1)):  # it is in the MASS itself
-        gain[t] += cells[a.SPARK_LEVEL, own, t] * cells[a.CHANGE, own, t] * z
+        gain[t] += cells[a.SPARK_LEVEL, own, t] * cells[a.CHANGE, own, t] * weight_at(setup, state, a.Z, j, t)
 
 
 @subroutine(allocates=False, inline=True)
-def _toggle(setup: Setup, state: State, j: int, strength: float, products: Floats) -> None:
+def _toggle(setup: Setup, state: State, j: int, products: Floats) -> None:
     """Each listed case's terms if j were infectious at its step, or were not if it is, and the ratio of chances."""
     cases, terms, cells, n = state.people[a.CASES], state.terms, state.cells, state.marks[a.N_CASES]
     pressures, by_spark, chances = (
@@ -147,7 +149,7 @@ def _toggle(setup: Setup, state: State, j: int, strength: float, products: Float
     for q in range(n):
         i = np.uint64(cases[q])
         t = state.history[i, a.LEAVES]
-        sign = -1.0 if (start <= t) & (t < end) else 1.0
+        sign, strength = -1.0 if (start <= t) & (t < end) else 1.0, weight_at(setup, state, a.T, j, t)
         pressures[q], by_spark[q] = (
             plus(terms[i, a.PRESSURE], sign * strength * pressures[q]),
             terms[i, a.BY_SPARK],
@@ -175,9 +177,10 @@ def measure_others(
     """
     (since, until), k, steps, marks = span, setup.people[j, a.CLUSTER], state.steps, state.marks
     products, gain, n = steps[a.TERMS], steps[a.GAIN], 0
-    if setup.n_kernel_parameters < 0:
+    if setup.n_kernel_parameters < 0 or len(setup.classes):
         for sums in range(a.OWN, a.ESCAPES + 1):
             clear(steps[sums], until + 1)
+        n = measure_changing(setup, state, j, since, until) if setup.n_kernel_parameters >= 0 else 0
     else:
         _list_around(setup, state, j, until, far, rng)
         for epoch in range(min(len(setup.epochs) - 1, until + 1 - setup.first)):
@@ -194,13 +197,12 @@ def measure_others(
         state.history[state.people[a.CASES, q], a.LISTED] = q
     _by_contact(setup, state, j, until)
 
-    strength = state.values[setup.parts[a.T] + setup.people[j, a.OTHER_CLASS]]
     level, escapes, padded = state.cells[a.LEVEL, k], steps[a.ESCAPES], (until - since + 4) // 4 * 4
     for t in range(until + 1):
-        products[t], gain[t] = 1.0, -strength * level[t] * escapes[t]
+        products[t], gain[t] = 1.0, -weight_at(setup, state, a.T, j, t) * level[t] * escapes[t]
     if between:
         _across_clusters(setup, state, j, until)
-    _toggle(setup, state, j, strength, products)
+    _toggle(setup, state, j, products)
     start, end = state.history[j, a.START], state.history[j, a.END]
     ratios, gains, start, end = products[since:], gain[since:], start - since, end - since
     for t in range(padded):

@@ -5,7 +5,7 @@ import numpy as np
 from cilm.calculus.row_formula import apply, differentiate
 from cilm.calculus.vector_math import sum_of_logs
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, clear, part, roster
+from cilm.likelihood.incremental.arrays import Setup, State, add_adjoint, clear, part, roster, weight_at
 from cilm.likelihood.incremental.background import choose_kernel, kernel_at_nodes, kernel_place, on_everyone
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
@@ -118,28 +118,23 @@ def contact_steps(edge: Floats, start: int, end: int) -> tuple[int, int]:
 def sum_by_contact(setup: Setup, state: State, k: int, back: bool) -> None:
     """As `sum_by_distance`."""
     terms, history, people = state.terms, state.history, setup.people
-    running, exposure = state.cells[a.RUNNING, k], state.cells[a.EXPOSURE, k]
-    weights, d_weights = (
-        state.values[part(setup, a.NETWORK_WEIGHTS)],
-        state.adjoints[part(setup, a.NETWORK_WEIGHTS)],
-    )
-    s, d_s = state.values[part(setup, a.S)], state.adjoints[part(setup, a.S)]
+    weights = state.values[part(setup, a.NETWORK_WEIGHTS)]
+    d_weights = state.adjoints[part(setup, a.NETWORK_WEIGHTS)]
     for j in state.people[a.ROSTER, roster(setup, state, k)]:
-        strength = terms[j, a.OWN_T]
         for number in range(people[j, a.EDGES_OUT], people[j, a.EDGES_OUT_END]):
             edge = setup.edges[number]
             start, end = contact_steps(edge, history[j, a.START], min(history[j, a.END], setup.horizon))
             i, network = np.int64(edge[a.OTHER_END]), np.int64(edge[a.NETWORK])
-            own, step, contact = people[i, a.S_CLASS], history[i, a.LEAVES], weights[network] * edge[a.WEIGHT]
-            struck = start <= step < end and terms[i, a.IS_CASE] > 0
-            if not back:
-                for t in range(start, min(end, step)):
-                    exposure[t] += s[own] * strength * contact
-                if struck:
+            step, contact = history[i, a.LEAVES], weights[network] * edge[a.WEIGHT]
+            for t in range(start, min(end, step + (terms[i, a.IS_CASE] > 0))):
+                strength, s = weight_at(setup, state, a.T, j, t), weight_at(setup, state, a.S, i, t)
+                if back:
+                    level = state.cells[a.LEVEL, k, t] * (t < step)
+                    adjoint = terms[i, a.SLOPE] * terms[i, a.SCALE] if t == step else -s * level
+                    d_weights[network] += strength * edge[a.WEIGHT] * adjoint
+                    add_adjoint(setup, state, a.T, j, t, contact * adjoint)
+                    add_adjoint(setup, state, a.S, i, t, -strength * contact * level)
+                elif t == step:
                     terms[i, a.PRESSURE] += strength * contact
-                continue
-            shared = running[min(end, step)] - running[start] if start < min(end, step) else 0.0
-            adjoint = (terms[i, a.SLOPE] * terms[i, a.SCALE] if struck else 0.0) - s[own] * shared
-            d_weights[network] += strength * edge[a.WEIGHT] * adjoint
-            state.adjoints[setup.parts[a.T] + people[j, a.OTHER_CLASS]] += contact * adjoint
-            d_s[own] -= strength * contact * shared
+                else:
+                    state.cells[a.EXPOSURE, k, t] += s * strength * contact

@@ -74,7 +74,8 @@ def count_record(setup: Setup, state: State) -> None:
             )
             if infected < setup.first:
                 others[_SEEDED] += 1
-                others[_NOT_SEEDED] -= min(there + 1, setup.first) - infected
+                for t in range(infected, min(there + 1, setup.first)):
+                    others[_NOT_SEEDED] -= a.is_there(setup, i, t)
             if onset <= watched:
                 unseen = 1 - people[i, a.IS_DETECTED]
                 counts[a.DELAY, unseen, watched - onset + unseen] += 1

@@ -14,9 +14,19 @@ from cilm.runtime.errors import InputError, listing, unknown
 from cilm.text.names import match
 
 
+def _names(outbreak: Outbreak) -> list[str]:
+    return [*(each.name for each in outbreak.series), *outbreak.covariates.columns]
+
+
+def spelled(outbreak: Outbreak, name: str) -> str:
+    """A covariate's name as the tables have it."""
+    if (found := match(name, _names(outbreak))) is None:
+        raise unknown("column", name, _names(outbreak))
+    return found
+
+
 def find_series(outbreak: Outbreak, name: str) -> Series | None:
-    by_name = {each.name: each for each in outbreak.series}
-    return by_name.get(match(name, [*by_name, *outbreak.covariates.columns]) or "") if by_name else None
+    return next((each for each in outbreak.series if each.name == match(name, _names(outbreak))), None)
 
 
 class Rows(NamedTuple):
@@ -59,11 +69,7 @@ class Rows(NamedTuple):
     def column(self, name: str) -> pd.Series:
         outbreak, series = self.outbreak, find_series(self.outbreak, name)
         if series is None:
-            if outbreak.series and match(name, outbreak.covariates.columns) is None:
-                raise unknown(
-                    "column", name, [*outbreak.covariates.columns, *(s.name for s in outbreak.series)]
-                )
-            return outbreak.column(name).iloc[self.who].reset_index(drop=True)
+            return outbreak.column(spelled(outbreak, name)).iloc[self.who].reset_index(drop=True)
         values = series.at(self.who, self.step)
         if (lacking := np.flatnonzero(np.isnan(values) & self.needed)).size:
             step = self.step[lacking].min()

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
-from cilm.evaluation.comparable import exact_fits
+from cilm.evaluation.comparable import ranked_fits
 from cilm.evaluation.misfit import empty_steps, misfit, share_outside
 from cilm.inference.result import Fit
 from cilm.reporting import quantities, wording
+from cilm.reporting.page.choice_findings import pace, track_record, untried_columns, why_chosen
 from cilm.reporting.page.hidden_findings import assumptions, undetected_now, why_hidden
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
@@ -32,6 +33,8 @@ def findings(results: Results) -> tuple[Finding, ...]:
         ("What was learned, and what was assumed?", assumptions, "durations"),
         ("How far does it spread?", _spread, "spread"),
         ("What happens next?", _forecast, "forecast"),
+        ("How have its forecasts done so far?", track_record, "track"),
+        ("Has the pace changed?", pace, "pace"),
         ("What changes the risk?", _effects, "effects"),
         ("What would more control do?", _control, "control"),
         ("Who is most at risk?", _risk, "risk"),
@@ -39,7 +42,7 @@ def findings(results: Results) -> tuple[Finding, ...]:
         ("Does the model match the outbreak?", _check, "check"),
         ("Which model should I trust?", _models, "comparison"),
     ]
-    in_lines = (undetected_now, assumptions, _effects, _control)
+    in_lines = (undetected_now, assumptions, _effects, _control, _models)
     answered = (
         Finding(question, ("\n" if answer in in_lines else " ").join(answer(results)), section)
         for question, answer, section in asked
@@ -172,13 +175,16 @@ def _forecast(results: Results) -> Iterator[str]:
         )
         return
     new = _cases(total(forecast, BASELINE, "cases", named=True), f"new {forecast._counted}")
+    drifts = any(own.model.drift for own in results.fit._forecasters)
+    assuming = "Allowing for the pace to change" if drifts else "If transmission stays as fitted"
     yield (
-        f"If transmission stays as fitted, expect {new} in the {counted(len(forecast.curve), unit)} after the "
-        f"window, {wording.span(forecast.window, results.outbreak)}{', whether found or not' * forecast._hidden}."
+        f"{assuming}, expect {new} in the {counted(len(forecast.curve), unit)} after the window, "
+        f"{wording.span(forecast.window, results.outbreak)}{', whether found or not' * forecast._hidden}."
     )
     if forecast._foresees_records:
         when = "in that time" if forecast._surveyed is None else "at the file's surveys in that time"
         yield f"Expect {_recorded(forecast)} {when}, counting those who are infected already."
+    yield from forecast.assumptions
     cases, steps, _ = forecast._coverage()
     if steps > forecast._untested():
         when = "that time" if steps == len(forecast.curve) else f"the first {counted(steps, unit)}"
@@ -281,11 +287,19 @@ def _check(results: Results) -> Iterator[str]:
 
 
 def _models(results: Results) -> Iterator[str]:
+    for name, fit in results.fits.items():
+        yield from why_chosen(name, fit)
+    yield from untried_columns(results)
     if len(results.fits) < 2:
         return
-    comparison, all_exact = results.comparison, len(exact_fits(results.fits)) == len(results.fits)
-    if all_exact:
-        yield comparison.recommendation if comparison else "These fits cannot be ranked."
-    else:
-        yield from why_hidden(results)
-    yield f"The findings come from {results.used!r}, unless they name another."
+    lines = [f"Model {name!r} is the same fit as {other!r}." for name, other in results._twins.items()]
+    if results._needs_why_hidden:
+        lines += why_hidden(results)
+    elif comparison := results.comparison:
+        names = [repr(name) for name in results.fits if name in comparison.table.index]
+        lines.append(
+            f"Between {listing(names)} alone: " * (len(names) < len(results.fits)) + comparison.recommendation
+        )
+    elif len(ranked_fits(results.fits)) > 1:
+        lines.append("These fits cannot be ranked.")
+    yield " ".join([*lines, f"The findings come from {results.used!r}, unless they name another."])

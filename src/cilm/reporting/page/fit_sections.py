@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from cilm.evaluation.comparable import exact_fits
+from cilm.evaluation.comparable import exact_fits, ranked_fits
 from cilm.evaluation.comparison import clustering_converged
 from cilm.inference.result import Fit
 from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Picture, Section
+from cilm.reporting.page.choice_sections import search_tables
 from cilm.reporting.page.findings import standing_out
 from cilm.reporting.page.hidden_findings import why_hidden
 from cilm.reporting.plots import effect_plots, fit_plots, outbreak_plots
@@ -70,7 +71,7 @@ def _taken_as_exact(results: Results) -> str:
 
 def spread_section(results: Results) -> Section:
     section = Section("spread", "How far it spreads")
-    if spatial := {name: fit for name, fit in results.fits.items() if has_curve(fit)}:
+    if spatial := {name: fit for name, fit in results._distinct.items() if has_curve(fit)}:
         aside = wording.set_aside(spatial.values())
         caption = (
             f"The chance that an average infectious individual infects one average other{aside and ', '}{aside}. "
@@ -127,12 +128,17 @@ def effects_section(results: Results) -> Section:
 
 
 def estimates_section(results: Results) -> Section:
-    text = [f"Model {name!r}: {wording.describe_model(fit)}" for name, fit in results.fits.items()]
+    text = [f"Model {name!r}: {wording.describe_model(fit)}" for name, fit in results._distinct.items()]
+    text += [f"Model {name!r} is the same fit as {other!r}." for name, other in results._twins.items()]
     section = Section("estimates", "Estimates", text)
     if any(map(single_parameters, results.fits.values())):
         caption = "The shapes show which values are plausible. Dots are medians, and bars 95% intervals."
-        section.show(fit_plots.plot_estimates(results.fits), "Parameters", caption + _taken_as_exact(results))
-    for name, fit in results.fits.items():
+        if len({fit.model.kernel and fit.model.kernel.name for fit in results.fits.values()}) > 1:
+            caption += " Under different kernels, a parameter's name does not mean the same thing."
+        section.show(
+            fit_plots.plot_estimates(results._distinct), "Parameters", caption + _taken_as_exact(results)
+        )
+    for name, fit in results._distinct.items():
         section.tables.append(_estimates(name, fit))
         if fit._pooled is not None:
             spread = fit.by_partition()
@@ -165,11 +171,11 @@ def _estimates(name: str, fit: Fit) -> PageTable:
 
 
 def comparison_section(results: Results) -> Section:
-    comparison, exact = results.comparison, exact_fits(results.fits)
-    hidden = [" ".join(why_hidden(results))] if len(results.fits) > max(len(exact), 1) else []
+    comparison, ranked = results.comparison, list(ranked_fits(results.fits))
+    hidden = [" ".join(why_hidden(results))] if results._needs_why_hidden else []
     if comparison is None:
-        text = ["These fits cannot be ranked: see the warnings."] * (len(exact) > 1)
-        return Section("comparison", "Which model", hidden + text)
+        text = ["These fits cannot be ranked: see the warnings."] * (len(ranked) > 1)
+        return Section("comparison", "Which model", hidden + text, tables=list(search_tables(results)))
     scores = {"holdout": "Held-out score", "waic": "WAIC", "loo": "PSIS-LOO"}
     scores = {key: label for key, label in scores.items() if key in comparison.table}
 
@@ -183,7 +189,8 @@ def comparison_section(results: Results) -> Section:
     if comparison._ranking.score.by_clustering:
         which = "WAIC and PSIS-LOO" if comparison.held_out is None else "the held-out score"
         caption += f" For {which}, that includes the variation between clusterings."
-    among = f"Among {listing(map(repr, exact))} alone: " * bool(hidden)
+    ranked = [name for name in results.fits if name in comparison.table.index]
+    among = f"Among {listing(map(repr, ranked))} alone: " * (len(ranked) < len(results.fits))
     text = [
         among + comparison.recommendation,
         "WAIC and PSIS-LOO estimate how well each model would predict.",
@@ -197,13 +204,13 @@ def comparison_section(results: Results) -> Section:
     reading = "A bar that reaches zero means that this score does not separate that model from the first."
     picture = Picture.of(fit_plots.plot_comparison(comparison), "Differences between the models", reading)
     table = PageTable("Scores", caption, ["Model", *scores.values()], rows)
-    return Section("comparison", "Which model", hidden + text, [picture], [table])
+    return Section("comparison", "Which model", hidden + text, [picture], [*search_tables(results), table])
 
 
 def traces_section(results: Results) -> Section:
-    text = "Independent chains should overlap in a level band, with no drift. R-hat should be 1.01 or less."
+    text = "Independent chains should overlap in a level band, with no trend. R-hat should be 1.01 or less."
     section = Section("traces", "Did the fitting converge?", [text])
-    for name, fit in results.fits.items():
+    for name, fit in results._distinct.items():
         if fit._checks.empty:
             continue
         chains, length = fit.sample_stats["diverging"].shape

@@ -182,10 +182,11 @@ def why_hidden(results: Results) -> Iterator[str]:
             f"{f', which can mislead here, because {reason}' * bool(reason)}."
         )
     estimated = [name for name in ACCURACIES if all(name in fit.draws for fit in hidden.values())]
+    against = " against the others" * any(fit._choice for fit in hidden.values())
     also = f", and estimate{'s' * (len(hidden) == 1)} the tests' {listing(estimated)}" * bool(estimated)
     yield (
         f"{_subject(hidden, 'treat')} {wording.unknown_times(results.outbreak)} as unknown and the window's end "
-        f"as today{also}. No score can rank such a model."
+        f"as today{also}. No score can rank such a model{against}."
     )
 
 

@@ -18,6 +18,8 @@ _MOST_LISTED = 10
 
 def _basis(results: Results, prediction: Prediction) -> str:
     basis = f"From {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}."
+    if prediction.is_forecast and len(results.fit._forecasters) > 1:
+        basis = f"{basis[:-1]} and its close rivals."
     if (np.isnan(case_steps(results.fit)) & (results.outbreak.removed >= prediction.window.first)).any():
         whose = "those not found to be cases" if prediction._hidden else "the uninfected"
         basis += f" Recorded culls of {whose} are {'' if prediction.replay_culls else 'not '}replayed."
@@ -31,6 +33,9 @@ def check_section(results: Results) -> Section:
     caption = (
         f"The model reruns the window from {start}. Dots that often leave the band show a model that "
         "misses something. A wide band is a weak test."
+    )
+    caption += (
+        " The drift is replayed as it was fitted, which makes the test weaker." * results.fit.model.drift
     )
     if cause := results.outbreak.unobserved(check.window, hidden=check._hidden):
         caption = f"The dots cannot be expected to follow the band, because {cause}."

@@ -11,7 +11,7 @@ import numpy as np
 from cilm.evaluation.comparable import exact_fits
 from cilm.inference.storage import as_netcdf
 from cilm.reporting import wording
-from cilm.reporting.page import fit_sections, hidden_sections, prediction_sections
+from cilm.reporting.page import choice_sections, fit_sections, hidden_sections, prediction_sections
 from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
 from cilm.reporting.page.tables import fit_files, saved_tables
@@ -31,10 +31,12 @@ _SECTIONS = (
     hidden_sections.durations_section,
     fit_sections.outbreak_section,
     fit_sections.spread_section,
+    choice_sections.pace_section,
     fit_sections.estimates_section,
     fit_sections.effects_section,
     prediction_sections.check_section,
     prediction_sections.forecast_section,
+    choice_sections.track_section,
     prediction_sections.control_section,
     prediction_sections.risk_section,
     prediction_sections.sources_section,
@@ -62,6 +64,9 @@ class Report(Results, Printable):
         undetected: If that fit has hidden times, who is infected and has not been found: the tables `counts`,
             `individuals`, `finds` and `curve`. Otherwise None.
         durations: Likewise, the prior, the posterior and a verdict for each duration and each test's accuracy.
+        search: If a search chose a model, each option that it tried, with its log odds.
+        pace: If that fit's level of transmission changes, the level and the reproduction number at each step.
+        backtest: The track record, or None.
     """
 
     path: Path
@@ -143,10 +148,12 @@ def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
     """Code that makes the page again from the fits beside it."""
     forecast, held_out = results.forecast, results.comparison and results.comparison.held_out
     options = f"use={results.used!r}, steps={len(forecast.curve)}, simulations={forecast.n_simulations}"
-    if held_out:
-        exact = exact_fits(results.fits)
-        split = next(iter(exact.values())).outbreak.calendar.label(held_out.split)
-        ranked = "fits" if len(exact) == len(results.fits) else f"{{n: fits[n] for n in {list(exact)!r}}}"
+    if results.backtest is not None:
+        options += f", origins={list(map(results.outbreak.calendar.label, results.backtest._origins))!r}"
+    if results.comparison and held_out:
+        names = [name for name in results.fits if name in results.comparison.table.index]
+        split = results.fits[names[0]].outbreak.calendar.label(held_out.split)
+        ranked = "fits" if len(names) == len(results.fits) else f"{{n: fits[n] for n in {names!r}}}"
         options += f", comparison=cilm.compare({ranked}, holdout={split!r}, seed={held_out.seed})"
     lines = [
         "import cilm  # run this in the page's folder",

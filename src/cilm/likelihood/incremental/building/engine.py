@@ -8,14 +8,15 @@ import numpy as np
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup
 from cilm.likelihood.incremental.background import make_near_table, make_table
-from cilm.likelihood.incremental.outputs import Outputs
-from cilm.likelihood.incremental.tree import Tree, make_tree
+from cilm.likelihood.incremental.building.outputs import Outputs
+from cilm.likelihood.incremental.building.tree import Tree, make_tree
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
 from cilm.likelihood.record_ranges import find_ranges
 from cilm.likelihood.tabled.adaptive import GRIDS, grid_for
 from cilm.likelihood.tabled.timeline import measure_spacing
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
+from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.limits import require_memory
 
@@ -42,14 +43,23 @@ class Engine:
         self.order, self.place, people = tree.order, np.argsort(tree.order), people[tree.order]
         self.has_far = tree.n_patches > bound.n_clusters
         self.outputs = Outputs(bound, self.observation, self.order)
-        people[:, a.PATCH], people[:, a.S_CLASS] = tree.patch, self.outputs.s_classes.of
-        people[:, a.OTHER_CLASS] = self.outputs.other_classes.of
+        people[:, a.PATCH], people[:, a.S_CLASS] = tree.patch, self.outputs.s_classes.of[: len(people)]
+        people[:, a.OTHER_CLASS], classes = self.outputs.other_classes.of[: len(people)], self._classes()
+        in_lookback = np.minimum(people[:, a.LAST_THERE] + 1, self.observation.lookback)
+        away = (
+            0
+            if not len(classes)
+            else ((classes[0] < 0) & (np.arange(self.n_steps + 1)[:, None] < in_lookback)).sum()
+        )
         edges, tests = self._edges(people), self._tests(people)
         clusters, first = np.arange(bound.n_clusters + 1), self.observation.lookback
         s_clusters, other_clusters = (
-            bound.labels[classes.members] for classes in (self.outputs.s_classes, self.outputs.other_classes)
+            bound.labels[bound.episodes.who[own.members]]
+            for own in (self.outputs.s_classes, self.outputs.other_classes)
         )
-        present = np.bincount(people[:, a.OTHER_CLASS], people[:, a.IS_PRESENT]).astype(np.int64)
+        present = np.bincount(people[:, a.OTHER_CLASS], people[:, a.IS_PRESENT], len(other_clusters)).astype(
+            np.int64
+        )
         patch_clusters = people[tree.nodes[tree.lists[: tree.n_patches], a.FIRST], a.CLUSTER]
         self.setup = Setup(
             first=first,
@@ -64,6 +74,7 @@ class Engine:
                 [np.searchsorted(x, clusters) for x in (people[:, a.CLUSTER], s_clusters, patch_clusters)]
             ),
             other_classes=np.column_stack([other_clusters, present]),
+            classes=classes,
             centroids=np.array(bound.centroids if rate.spark.between else np.zeros((0, 2)), order="C"),
             tree=tree.nodes,
             boxes=tree.boxes,
@@ -72,7 +83,7 @@ class Engine:
             edges=edges,
             tests=tests,
             n_positive=int(tests[:, 1].sum()),
-            steps_in_lookback=int(np.minimum(people[:, a.LAST_THERE] + 1, first).sum()),
+            steps_in_lookback=int(in_lookback.sum() - away),
             fixed_lengths=np.array(
                 [
                     a.UNCERTAIN if d.uncertain else self.n_steps if d.given is None else int(d.given)
@@ -104,6 +115,19 @@ class Engine:
         choice |= (people[a.MAY_ESCAPE] > 0) | (fixed[[a.PERIOD, a.CRYPTIC]] == a.UNCERTAIN).any()
         return choice & (people[a.ONSET_FROM] <= people[a.ONSET_BY])
 
+    def _classes(self) -> np.ndarray:
+        episodes, shape = self.bound.episodes, (2, self.n_steps + 1, len(self.order))
+        if not episodes.changing:
+            return np.zeros((0, 0, 0), np.int32)
+        remedy = "Use a shorter --window or a longer --step."
+        require_memory(
+            64.0 * np.prod(shape, dtype=float), "Following individuals that change in time", remedy
+        )
+        rows = episodes.at(self.order, self.observation.start + np.arange(shape[1])[:, None])
+        places = np.append(self.place, np.arange(len(self.order), len(episodes)))[rows]
+        both = self.outputs.s_classes, self.outputs.other_classes
+        return np.array([np.where(rows == ABSENT, -1, own.of[places]) for own in both], np.int32, order="C")
+
     def _steps(self, times: Floats, least: int, most: int) -> Ints:
         """NaN, for never, is `most`."""
         return np.clip(np.nan_to_num(times - self.observation.start, nan=most), least, most).astype(np.int64)
@@ -112,7 +136,9 @@ class Engine:
         """The undetected are likeliest beside the found, but can be anywhere."""
         found = people[:, a.IS_FOUND]
         weights = found + 0.5 * people[:, a.IS_CULLED] + 0.25 * (found.sum() + 1) / len(found)
-        if patch_weight is None:
+        if self.bound.episodes.changing:
+            patch_weight = np.inf
+        elif patch_weight is None:
             few = np.bincount(self.bound.labels, weights).max() <= _MOST_FOR_ALL_PAIRS
             patch_weight = np.inf if self.spacing is None or few else _PATCH_WEIGHT
         return make_tree(self.bound.positions, self.bound.labels, weights, patch_weight, bounds.far[1])
@@ -185,7 +211,7 @@ class Engine:
 
     def with_table(self, fineness: int, sum_recent: bool = True) -> "Engine | None":
         """The same, with the pressure on everyone on one of the GRIDS. None if direct sums are better."""
-        if self.spacing is None or fineness >= len(GRIDS):
+        if self.spacing is None or fineness >= len(GRIDS) or self.bound.episodes.changing:
             return None
         grid, people = grid_for(self.spacing, GRIDS[fineness]), self.setup.people
         term = people[:, a.S_CLASS] - self.setup.clusters[people[:, a.CLUSTER], a.FIRST_S_CLASS]

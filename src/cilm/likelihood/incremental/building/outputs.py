@@ -19,17 +19,20 @@ _N_BINS, _N_SOURCES = 24, 40
 
 
 class Classes(NamedTuple):
-    """Individuals of one cluster whom some weights cannot tell apart. They are numbered cluster by cluster."""
+    """Episodes in one cluster that some weights cannot tell apart. They are numbered cluster by cluster."""
 
     of: Ints
+    """For the individuals' first episodes in the engine's order, and then for the later ones."""
     members: Ints
-    """One of each, by its place in the outbreak."""
+    """One of each."""
 
     @classmethod
     def find(cls, bound: BoundModel, weights: list[Weight], order: Ints) -> "Classes":
-        keys: list[np.ndarray] = [bound.labels[order]]
+        order = np.append(order, np.arange(len(order), len(bound.episodes)))
+        who = bound.episodes.who[order]
+        keys: list[np.ndarray] = [bound.labels[who]]
         for weight in weights:
-            keys += [*weight.covariates.design[order].T, *weight.classes(order)]
+            keys += [*weight.covariates.design[order].T, *weight.classes(who)]
         number = np.zeros(len(order), np.int64)
         for key in keys:
             _, first, number = np.unique(

@@ -6,8 +6,8 @@ from cilm.calculus.expression import Vector
 from cilm.calculus.row_formula import RowFormula, row_formula
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State
-from cilm.likelihood.incremental.engine import Engine
-from cilm.likelihood.incremental.outputs import spark_shapes
+from cilm.likelihood.incremental.building.engine import Engine
+from cilm.likelihood.incremental.building.outputs import spark_shapes
 from cilm.likelihood.incremental.recent import KEPT
 from cilm.runtime.arrays import Ints
 from cilm.runtime.limits import require_memory
@@ -42,6 +42,7 @@ def new_state(engine: Engine) -> State:
         segments=np.zeros((n_clusters, len(setup.epochs) - 1, 3), np.int64),
         rows=np.zeros((a.N_ROWS, width)),
         cells=np.zeros((a.N_LAYERS, n_clusters, n + 1)),
+        by_step=np.zeros(setup.classes.shape),
         steps=np.zeros((a.N_STEP_ROWS, 2 * n + 2 * a.SPARE)),
         totals=np.zeros((n_clusters, 3)),
         marks=np.zeros(a.N_MARKS, np.int64),

@@ -1,0 +1,1 @@
+"""Choosing a model: its structure, and then its covariates."""

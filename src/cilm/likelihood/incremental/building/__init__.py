@@ -1,0 +1,1 @@
+"""Laying a bound model out in the arrays that the compiled code works on."""
