@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from layers import geojson, layer, ods, with_shapes, xls, zipped
 
 import cilm
 
@@ -51,6 +52,31 @@ def surveyed(table, healthy=0, diseased=1):
     visits = table.merge(pd.DataFrame({"visit": range(14)}), how="cross")
     positive = (visits.visit >= visits.infected).fillna(False)
     return visits.assign(result=np.where(positive, diseased, healthy)).drop(columns="infected")
+
+
+def by_visit(table, name):
+    visits = {name.format(visit): (table.infected <= visit).fillna(False) * 1 for visit in range(14)}
+    return table.drop(columns="infected").assign(**visits)
+
+
+def columns_of(name):
+    return {"survey": [name.format(visit) for visit in range(14)], "removed": "removed"}
+
+
+def spelled(table, form, months):
+    """With the dates' English months, February and March, replaced."""
+    return text(dated(table, form)).replace("February", months[0]).replace("March", months[1])
+
+
+def every(table, months, form):
+    dates = {
+        n: (pd.Timestamp("2001-01-01") + pd.DateOffset(months=months * n)).strftime(form) for n in range(15)
+    }
+    return table.assign(infected=table.infected.map(dates), removed=table.removed.map(dates))
+
+
+def serial(table):
+    return table.assign(infected=table.infected + 36942, removed=table.removed + 36942)
 
 
 SURVEYS = {"survey": "visit", "status": "result", "removed": "removed"}
@@ -148,6 +174,42 @@ FORMS = {
     "surveys in words": (lambda t: text(surveyed(t, "No", "yes")), SURVEYS),
     "surveys as signs": (lambda t: text(surveyed(t, "-", "+")), SURVEYS),
     "surveys as scores": (lambda t: text(surveyed(t, 1, 3)), SURVEYS | {"positive": "2,3"}),
+    "a column for each visit": (lambda t: text(by_visit(t, "visit{}")), columns_of("visit{}")),
+    "visits named by their times": (lambda t: workbook(by_visit(t, "{}")), columns_of("{}")),
+    "visits among other numbers": (lambda t: text(by_visit(t, "plot2_w{}")), columns_of("plot2_w{}")),
+    "xls": (xls, {}),
+    "xls dates": (lambda t: xls(dated(t)), {}),
+    "ods": (ods, {}),
+    "ods dates": (lambda t: ods(dated(t)), {}),
+    "zipped csv": (lambda t: zipped({"farms/a.csv": text(t), "__MACOSX/farms/._a.csv": "\0"}), {}),
+    "geojson": (geojson, {"crs": "none"}),
+    "geojson polygons": (lambda t: geojson(t, 0.25), {"crs": "none"}),
+    "geopackage": (lambda t: layer(dated(t), "gpkg"), {"crs": "none"}),
+    "zipped shapefile": (lambda t: layer(t, "shp", radius=0.25), {"crs": "none"}),
+    "wkt": (lambda t: text(with_shapes(t).to_wkt()), {"crs": "none"}),
+    "wkt polygons": (lambda t: text(with_shapes(t, 0.25).to_wkt()), {"crs": "none"}),
+    "utm": (lambda t: text(t.rename(columns={"x": "UTM_E", "y": "UTM_N"})), {}),
+    "utm after": (lambda t: text(t.rename(columns={"x": "X_UTM33", "y": "Y_UTM33"})), {}),
+    "french": (lambda t: spelled(t, "%d %B %Y", ("févr.", "mars")).replace("01 m", "1er m"), {}),
+    "spanish": (lambda t: spelled(t, "lunes, %d de %B de %Y", ("febrero", "marzo")), {}),
+    "german": (lambda t: spelled(t, "%d. %B %Y", ("Februar", "März")), {}),
+    "german excel": (lambda t: spelled(t, "%d-%B-%y", ("Feb", "Mrz")), {}),
+    "dutch": (lambda t: spelled(t, "%d %B %Y", ("februari", "mrt")), {}),
+    "polish": (lambda t: spelled(t, "%d %B %Y r.", ("lutego", "marca")), {}),
+    "hungarian": (lambda t: spelled(t, "%Y. %B %d.", ("február", "március")), {}),
+    "greek": (lambda t: spelled(t, "%d %B %Y", ("Φεβρουαρίου", "ΜΑΡΤΙΟΥ")), {}),
+    "excel's day numbers": (lambda t: text(serial(t)), {"excel_dates": True}),
+    "day numbers among dates": (
+        lambda t: text(dated(t).assign(removed=serial(t).removed)),
+        {"excel_dates": True},
+    ),
+    "months": (lambda t: text(every(t, 1, "%Y-%m")), {"step": "month"}),
+    "named months": (lambda t: text(every(t, 1, "%b-%y")), {"step": "month"}),
+    "months as numbers": (lambda t: text(every(t, 1, "%Y%m")), {"step": "monthly"}),
+    "days in months": (lambda t: text(every(t, 1, "%Y-%m-28")), {"step": "month"}),
+    "quarters": (lambda t: text(every(t, 3, "%m/%Y")), {"step": "quarter"}),
+    "years": (lambda t: text(every(t, 12, "%Y")), {"step": "year"}),
+    "days in years": (lambda t: text(every(t, 12, "%Y-12-31")), {"step": "year"}),
 }
 
 
@@ -238,7 +300,20 @@ REFUSALS = {
         r"limit of 100,000 steps in row 12",
     ),
     "weeks without dates": (text, {"step": "week"}, "needs dates"),
-    "months": (lambda t: text(dated(t)), {"step": "month"}, "differ in length"),
+    "half a month": (lambda t: text(dated(t)), {"step": "0.5 months"}, "whole months"),
+    "months with no step": (lambda t: text(every(t, 1, "%B %Y")), {}, "--step month"),
+    "years in months": (lambda t: text(every(t, 12, "%Y")), {"step": "month"}, "--step year"),
+    "days with no year": (lambda t: text(dated(t, "%b %d")), {}, "add the year"),
+    "one month among days": (lambda t: text(dated(t)).replace("02-22", "02"), {}, "row 3.* date in full"),
+    "no day in excel": (lambda t: text(marked(serial(t), 0)), {"excel_dates": True}, "no date in Excel"),
+    "a start that some months lack": (
+        lambda t: text(dated(t)),
+        {"step": "month", "start": "2001-01-31"},
+        "28th",
+    ),
+    "a month of two languages": (lambda t: "id,infected\na,3 listopada 2020\n", {}, "listopada"),
+    "an error in an xls cell": (lambda t: xls(marked(t, "#REF!")), {}, "#REF!"),
+    "an error in an ods cell": (lambda t: ods(marked(t, "#REF!")), {}, "#REF!"),
     "a negative latent period": (text, {"latent": -1}, "--latent must be at least 0"),
     "a period of zero": (text, {"period": 0}, "--period must be at least 1"),
     "an unknown encoding": (text, {"encoding": "klingon"}, "--encoding"),
@@ -246,7 +321,7 @@ REFUSALS = {
     "an uncalculated formula": (lambda t: workbook(t.assign(infected="=1+1")), {}, "D2.*never calculated"),
     "a truncated workbook": (lambda t: workbook(t)[:2000], {}, "damaged"),
     "truncated parquet": (lambda t: t.to_parquet()[:-20], {}, "damaged or incomplete"),
-    "an old workbook": (lambda t: b"\xd0\xcf\x11\xe0" + bytes(100), {}, "old .* Excel"),
+    "a damaged old workbook": (lambda t: b"\xd0\xcf\x11\xe0" + bytes(100), {}, "damaged, or is not an Excel"),
     "empty rows that may be escapes": (lambda t: text(t[["infected", "removed"]]), {}, "Add an id column"),
 }
 
@@ -282,7 +357,24 @@ def test_what_was_skipped_or_altered_is_reported(name, table, saved):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "name", ["csv", "xlsx", "parquet", "decimal commas", "R write.csv", "day first", "-1"]
+    "name",
+    [
+        "csv",
+        "xlsx",
+        "parquet",
+        "decimal commas",
+        "R write.csv",
+        "day first",
+        "-1",
+        "xls",
+        "ods dates",
+        "geojson",
+        "utm",
+        "french",
+        "excel's day numbers",
+        "months",
+        "years",
+    ],
 )
 def test_a_tidy_file_raises_no_warning(name, table, saved):
     save, options = FORMS[name]

@@ -39,7 +39,9 @@ def test_the_shared_stocking_table_reads(shared):
 def test_spells_that_meet_through_rounding_are_joined():
     outbreak = read(present="id,first,last\nB,2001-02-05,2001-02-13\nB,2001-02-16,2001-02-28\n", step="week")
     assert rows(outbreak.absences) == [(1, -np.inf, -1), (1, 4, np.inf)]
-    assert any("rows 2 and 3 of the file were joined" in note for note in outbreak.warnings)
+    assert any(
+        "rows 2 and 3 of the table of spells in the file were joined" in note for note in outbreak.warnings
+    )
 
 
 def test_a_last_date_lasts_all_day():
@@ -73,7 +75,7 @@ def test_several_values_in_a_step_give_their_mean_and_then_the_last():
     outbreak = read(time_covariates=table, step="week")
     assert rows(outbreak.series[0]) == [(-1, 0, 3), (-1, 1, 5), (-1, 3, 2)]
     assert "takes their mean" in " ".join(outbreak.warnings)
-    assert "'note' of the file holds no numbers" in " ".join(outbreak.warnings)
+    assert "in the file holds no numbers" in " ".join(outbreak.warnings)
 
 
 @pytest.mark.parametrize(

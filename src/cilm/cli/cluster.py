@@ -8,7 +8,7 @@ from cyclopts import Parameter
 from cilm.cli.data_options import DataOptions
 from cilm.cli.options import RunOptions, Signed, clustering
 from cilm.runtime.errors import InputError
-from cilm.runtime.files import check_writable, write_table
+from cilm.runtime.files import check_writable
 from cilm.runtime.progress import say
 
 
@@ -28,8 +28,8 @@ def cluster(
     """Split the population into clusters, and save their labels and a map.
 
     Args:
-        file: The table of individuals: CSV, TSV, xlsx or Parquet.
-        out: Save the labels here, as CSV. Normally clusters.csv.
+        file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
+        out: Save the labels here, as CSV or, if it ends in .geojson, as points. Normally clusters.csv.
         picture: Save the map here, as .png, .svg or .pdf. Normally beside the labels, as .png.
         clusters: dpmm, dpmm-spatial, kmeans:20 or column:NAME. Normally dpmm.
         dpmm: Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000.
@@ -37,6 +37,7 @@ def cluster(
         window: The window of a later fit, such as 30:50. Its end serves as --until.
     """
     import cilm
+    from cilm.data.location import check_format, write_individuals
     from cilm.reporting.plots import style
     from cilm.reporting.plots.outbreak_plots import plot_clusters
 
@@ -44,7 +45,9 @@ def cluster(
     say(f"Read {outbreak.describe()}")
     if until is None and window is not None:
         until = outbreak.calendar.label(outbreak.window(window).last)
-    check_writable(out, keep=file)
+    check_format(out, outbreak)
+    for source in (file, *map(Path, data.files)):
+        check_writable(out, keep=source)
     if picture is not None:
         outbreak.coordinates("A map")
     elif outbreak.positions is not None:
@@ -59,7 +62,7 @@ def cluster(
     if picture is not None:
         with style.for_files():
             style.save_figure(plot_clusters(partition, outbreak), picture)
-    write_table(out, partition.to_frame(outbreak))
+    write_individuals(out, partition.to_frame(outbreak), outbreak)
     say(f"Saved the labels to {out}" + (f" and the map to {picture}" if picture else ""))
     run.show(
         partition.describe() + ("" if partition.seed is None else f"; seed {partition.seed}"),

@@ -1,12 +1,14 @@
 """The flags that say how to read an outbreak file, shared by every command that takes one."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cyclopts import Group, Parameter
 
 from cilm.cli.options import Signed
+from cilm.runtime.errors import InputError, warn
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
@@ -45,7 +47,7 @@ class DataOptions:
     period: int | None = None
     """Steps for which a case stays infectious. Without it, until its recorded removal or for ever."""
     step: str | None = None
-    """Length of a step: day, week or "3 days" with dates, and otherwise a number. Normally a day, or 1."""
+    """Length of a step: day, week, month, year or "3 days" with dates, and otherwise a number. Normally a day, or 1."""
     start: str | None = None
     """Date on which a step starts, such as a Monday for weeks. Normally the first date in the file."""
     date_order: str | None = None
@@ -54,8 +56,9 @@ class DataOptions:
     """Multiply the positions by this: 0.001 turns metres into kilometres."""
     distance_unit: str | None = None
     """Name of the unit of distance after any scaling, such as km. It is used in labels only."""
-    survey: str | None = None
-    """For repeated surveys, with one row for each individual at each visit: the column of visit times."""
+    survey: tuple[str, ...] | None = None
+    """For repeated surveys: the column of visit times, with --status. Or, with a column of results for each
+    visit, all of those, as in visit1,visit2,visit3."""
     status: str | None = None
     """For repeated surveys: the column of results, such as 1 and 0, or yes and no."""
     positive: Signed = None
@@ -75,7 +78,7 @@ class DataOptions:
     test_result: str | None = None
     """Column of results in the table of tests."""
     sheet: str | None = None
-    """Sheet to read from an Excel workbook."""
+    """Sheet to read from a workbook, or layer from a GeoPackage or zip archive."""
     case_sheet: str | None = None
     """Sheet that holds the list of cases."""
     test_sheet: str | None = None
@@ -88,15 +91,56 @@ class DataOptions:
     """A file of id, first and last: spells in which a farm is stocked, say. The unlisted are always there."""
     time_covariates: str | None = None
     """A file of time, values and optionally id, such as weather. Each value holds until the next."""
+    culls: str | None = None
+    """A file of id and removal time, beside the list of cases. --removed names its column too."""
+    cull_sheet: str | None = None
+    """Sheet that holds the table of culls."""
+    crs: str | None = None
+    """The reference system that the coordinates are in, such as EPSG:27700. Distances are then in km."""
+    geometry: str | None = None
+    """Column of shapes, such as POINT (9.01 48.04), in place of --x and --y. Polygons give their centroids."""
+    excel_dates: bool | None = None
+    """Times such as 44258 are dates, as Excel counts days."""
+    drop_missing: tuple[str, ...] | None = None
+    """Leave out those who lack something: position, or a column's name. The report says who."""
+    fill: tuple[str, ...] | None = None
+    """Fill a column's missing values, as in cattle=median. Or mean, mode or a value. The report says so."""
+
+    @property
+    def files(self) -> list[str]:
+        """Those that are read beside the main one."""
+        return list(filter(None, (self.cases, self.tests, self.culls, self.present, self.time_covariates)))
 
     def read(self, file: str | Path, model: "Model | None" = None) -> "Outbreak":
-        """For a model with hidden times, the notes on taking surveys as exact are left out."""
-        from cilm.data.exactness import AS_EXACT, reading_warnings
-        from cilm.reading.read import read_outbreak
-        from cilm.runtime.errors import CilmWarning, ignoring
+        """An error also lists what the model would find lacking.
 
-        if model is None or not model._asks_for_hidden_times:
-            return read_outbreak(file, **vars(self))
-        with ignoring(f"(?s).*{AS_EXACT}", category=CilmWarning):
-            outbreak = read_outbreak(file, **vars(self))
-        return replace(outbreak, warnings=reading_warnings(outbreak, hidden=True))
+        For a model with hidden times, the notes on taking surveys as exact are left out.
+        """
+        from cilm.data.exactness import reading_warnings
+        from cilm.reading.request import Request
+        from cilm.reading.settle import read_or_list_faults
+
+        request = Request.of({"source": file, **vars(self)}, model is not None and model.kernel is not None)
+        try:
+            outbreak = read_or_list_faults(request, None if model is None else partial(_lacking, model))
+        except InputError as error:
+            warn(error.advice)
+            raise
+        hidden = model is not None and model._asks_for_hidden_times
+        outbreak = replace(outbreak, warnings=reading_warnings(outbreak, hidden))
+        warn(outbreak.warnings)
+        return outbreak
+
+
+def _lacking(model: "Model", outbreak: "Outbreak") -> list[InputError]:
+    from cilm.data.outbreak import Window
+    from cilm.model.observation import Observation
+    from cilm.reading.gaps import gaps_in
+
+    faults = gaps_in(model._formulas.values(), outbreak)
+    if outbreak.detected is not None and model.delay is None:
+        try:
+            Observation(model, outbreak, Window(0, 0))
+        except InputError as error:  # its first check is of the delay, in any window
+            faults.append(error)
+    return faults

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
@@ -61,7 +62,9 @@ class Partition:
         check_length(len(self.labels), outbreak)
 
     def to_frame(self, outbreak: Outbreak) -> pd.DataFrame:
-        """One row for each individual: id, position, cluster and, from the mixture, certainty."""
+        """One row for each individual: id, position, cluster and, from the mixture, certainty. Then the
+        user's own coordinates, if they are not x and y.
+        """
         self.check_covers(outbreak)
         table = pd.DataFrame({"id": outbreak.ids})
         if outbreak.positions is not None:
@@ -69,7 +72,7 @@ class Partition:
         table["cluster"] = np.array(self.names, dtype=object)[self.labels]
         if self.certainty is not None:
             table["certainty"] = self.certainty
-        return table
+        return with_own_coordinates(table, outbreak)
 
     def describe(self) -> str:
         """One line: how many clusters, how large, and made how."""

@@ -41,6 +41,8 @@ def describe(outbreak: Any, window: Any, hidden: bool, uncertain: Collection[str
     parts.append(
         f"{int((~cases & removed).sum()):,} removed without {'being found' if hidden else 'infection'}"
     )
+    if outbreak.left_out is not None:
+        parts.append(f"{len(outbreak.left_out):,} left out")
     if outbreak.absences is not None:
         parts.append(f"{len(np.unique(outbreak.absences.who)):,} absent at times")
     if outbreak.series:

@@ -13,9 +13,10 @@ from cilm.data.calendar import Calendar
 from cilm.data.description import as_html, describe
 from cilm.data.export import as_frame, tests_as_frame
 from cilm.data.history import History
+from cilm.data.location import Location, as_geojson
 from cilm.data.presence import Absences
 from cilm.data.screening import Screening
-from cilm.data.series import Series
+from cilm.data.series import EVERYONE, Series
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
@@ -90,6 +91,10 @@ class Outbreak:
     """The gaps between spells of presence."""
     series: tuple[Series, ...] = ()
     """The covariates that change in time."""
+    location: Location | None = None
+    """The positions as the user gave them."""
+    left_out: np.ndarray | None = None
+    """The ids of those whom the user chose to leave out."""
 
     def __post_init__(self) -> None:
         for name in ("positions", *_TIMES):
@@ -158,6 +163,25 @@ class Outbreak:
         if self.absences is not None:
             known["absences"] = self.absences.known_by(today)
         return replace(self, series=tuple(each.take(each.step <= today) for each in self.series), **known)
+
+    def take(self, who: Ints) -> "Outbreak":
+        """Some of its individuals, given as rising places."""
+        places = np.full(len(self) + 1, -2)
+        places[who], places[EVERYONE] = np.arange(len(who)), EVERYONE
+
+        def theirs(rows: Any) -> Any:
+            return rows and rows._replace(who=places[rows.who]).take(places[rows.who] >= EVERYONE)
+
+        own = {name: getattr(self, name) for name in (*_TIMES, "positions", "ids", "rows")}
+        return replace(
+            self,
+            **{name: values[who] for name, values in own.items() if values is not None},
+            covariates=self.covariates.iloc[who].reset_index(drop=True),
+            location=self.location and self.location.take(who),
+            tests=theirs(self.tests),
+            absences=theirs(self.absences),
+            series=tuple(map(theirs, self.series)),
+        )
 
     def coordinates(self, needed_by: str) -> Floats:
         """The positions, or an error that says what needed them."""
@@ -295,22 +319,15 @@ class Outbreak:
         """The results of tests and surveys, as `tests=` reads them: id, time, and 1 for positive or else 0."""
         return tests_as_frame(self)
 
+    def to_geojson(self, table: pd.DataFrame) -> str:
+        """A table of results by `id`, such as a forecast's `risk`, as points in longitude and latitude."""
+        return as_geojson(table, self).decode()
+
     def __repr__(self) -> str:
         return f"<Outbreak: {self.describe()}>"
 
     def _repr_html_(self) -> str:
-        head = slice(0, 5)
-        first_rows = replace(
-            self,
-            positions=None if self.positions is None else self.positions[head],
-            **{
-                name: getattr(self, name)[head]
-                for name in (*_TIMES, "ids")
-                if getattr(self, name) is not None
-            },
-            covariates=self.covariates.iloc[head],
-        )
-        return as_html(self, first_rows.to_frame())
+        return as_html(self, self.take(np.arange(min(len(self), 5))).to_frame())
 
 
 def window_ends(window: Any) -> tuple[Any, Any]:

@@ -11,6 +11,7 @@ import pandas as pd
 from cilm.clustering.methods import DPMM, KMeans
 from cilm.clustering.partition import Partition
 from cilm.data.calendar import Calendar
+from cilm.data.location import Location
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.data.presence import Absences
@@ -22,7 +23,7 @@ from cilm.runtime.errors import listing
 from cilm.text.names import bare_key, key
 
 Record = dict[str, Any]
-_TABLES = {"tests": Screening, "absences": Absences}
+_TABLES = {"tests": Screening, "absences": Absences, "location": Location}
 _METHODS = {"DPMM": DPMM, "KMeans": KMeans}
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cilm.reading.formats.files import open_source, read_table
+from cilm.reading.formats.files import read_table
+from cilm.reading.formats.opening import open_source
 from cilm.reading.formats.sources import Format
 from cilm.reading.formats.table import Column
 from cilm.reading.networks import leading_keys

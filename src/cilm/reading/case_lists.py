@@ -1,4 +1,4 @@
-"""A second table that lists the cases, joined to the population by id."""
+"""Other tables that list cases or culls, joined to the population by id."""
 
 from collections.abc import Mapping
 
@@ -83,3 +83,16 @@ def undated_rows(cases: Table, ids: np.ndarray, steps: Mapping[str, Floats], scr
             f"({ids_phrase(ids[culls])}). They count as {effect}. If they were cases, fill in their times."
         )
     return notes
+
+
+def with_culls(removed: Floats | None, size: int, column: Column, who: Ints, steps: Floats) -> Floats:
+    """The removals of the other tables, with those of a table of culls. No one is removed twice."""
+    removed = np.full(size, np.nan) if removed is None else removed.copy()
+    listed = np.full(size, np.nan)
+    np.fmin.at(listed, who, steps)
+    column.refuse(steps > listed[who], "a second cull of one individual", "Keep one row for each.")
+    remedy = "Correct one of the two, or give --removed none to use the table of culls alone."
+    column.refuse(
+        np.abs(steps - removed[who]) > 0, "a time that differs from the removal in another table", remedy
+    )
+    return np.fmin(removed, listed)

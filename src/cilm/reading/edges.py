@@ -11,7 +11,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.values.ids import locate, read_ids, repeats
 from cilm.reading.values.steps import on_calendar
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import require_memory
 from cilm.text.cells import as_label, as_text
@@ -39,6 +39,12 @@ def read_edge_list(
         )
     if source.name == target.name:
         raise InputError(f"source= and target= both name {source.name!r}. Give two different columns.")
+    if (gone := _left_out(source, outbreak) | _left_out(target, outbreak)).any():
+        note = f"Skipped {rows_phrase(table.rows[gone])} of {table.label}, as contacts of those who were left out."
+        if gone.all():
+            return lasting(*np.zeros((3, 0))), [note]
+        edges, notes = read_edge_list(table.take(np.flatnonzero(~gone)), typed, directed, outbreak)
+        return edges, [*notes, note]
     spans = {role: column for role in ("first", "last") if (column := found[role])}
     if not (spans or typed["first"] or typed["last"]) and (
         day := table.find("time", None, "first= and last=")
@@ -66,6 +72,12 @@ def read_edge_list(
             f"{table.label} repeats a contact in {rows_phrase(table.rows[twice])}. The weights add up."
         )
     return edges, notes
+
+
+def _left_out(column: Column, outbreak: Outbreak) -> Bools:
+    if outbreak.left_out is None:
+        return np.zeros(len(column.table), bool)
+    return locate(read_ids(column), np.append(outbreak.ids, outbreak.left_out)) >= len(outbreak)
 
 
 def _individuals(column: Column, outbreak: Outbreak) -> Ints:

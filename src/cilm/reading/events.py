@@ -8,9 +8,11 @@ import numpy as np
 from cilm.data.export import EVER_INFECTED
 from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column, Table
-from cilm.runtime.arrays import Bools, Floats
+from cilm.reading.request import POPULATION
+from cilm.reading.suggestions import no_times, times_in, with_earliest
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
-from cilm.text.names import suggesting
+from cilm.text.names import candidates, names_rows, suggesting, usual
 from cilm.text.wording import counted
 
 Typed = Mapping[str, str | None]
@@ -42,11 +44,13 @@ _FOUND_LATE = (
 )
 
 
-def find_events(tables: list[Table], typed: Typed, guess: bool, screened: bool) -> dict[str, Column]:
+def find_events(
+    tables: list[Table], typed: Typed, guess: bool, screened: bool, culls: Table | None = None
+) -> dict[str, Column]:
     """The time columns, each from the first table that has it. Tests or surveys need none beside them.
 
     Once the user has named the infections, onsets or detections, no other time column is guessed: the
-    same file may be meant for a model with removals or without.
+    same file may be meant for a model with removals or without. A table of culls shows that it has them.
     """
     guess &= all(str(typed[role]).lower() == "none" for role in (*EXACT, "detected"))
     paired = not screened and all(
@@ -55,25 +59,52 @@ def find_events(tables: list[Table], typed: Typed, guess: bool, screened: bool) 
     columns: dict[str, Column] = {}
     for role in (*EXACT, "removed", "detected", "latest", "earliest"):
         name, cases = typed[role], _OF_CASES & set(columns)
+        beside_culls = role == "removed" and culls is not None
+        if beside_culls and name and culls and culls.has(name) and not any(each.has(name) for each in tables):
+            name = None
         # Detections and bounds are guessed only if nothing else shows a case, and bounds only as a pair.
         needed = role in (*EXACT, "removed") or (cases == {"latest"} if role == "earliest" else not cases)
         if name is not None:
             column = next((table for table in tables if table.has(name)), tables[0]).find(role, name)
-        elif guess and needed and (paired or role not in BOUNDS):
+        elif beside_culls or (guess and needed and (paired or role not in BOUNDS)):
             searched = tables if role == "removed" else tables[:1]
-            column = next(filter(None, (table.find(role, None) for table in searched)), None)
+            column = next(filter(None, (_guess(table, role) for table in searched)), None)
         else:
             continue
         if column is not None:
             columns[role] = column
+    if guess and not screened and not _OF_CASES & set(columns) and typed["detected"] is None:
+        columns |= _by_usual_name("detected", tables[:1])
     if not screened and not _OF_CASES & set(columns):
-        raise tables[0].lacks(
-            "infection times",
-            "Name their column with --infected, with --onset if it holds onsets, or with --detected if it holds "
-            "the times when cases were noticed. For repeated surveys give --survey and --status, for a separate "
-            "list of cases give --cases, and for a table of tests give --tests.",
-        )
-    return columns
+        raise no_times(tables[0])
+    unseen = guess and not screened and not {*EXACT} & set(columns)
+    if (unseen or culls is not None) and typed["removed"] is None and "removed" not in columns:
+        columns |= _by_usual_name("removed", tables)
+    return columns if culls is None else columns | {"cull": _find_culls(culls, typed["removed"])}
+
+
+def _guess(table: Table, role: str) -> Column | None:
+    try:
+        return table.find(role, None)
+    except InputError as error:
+        raise with_earliest(error, table, role) from None
+
+
+def _by_usual_name(role: str, tables: list[Table]) -> dict[str, Column]:
+    """A column such as confirmed may say whether, and not when."""
+    found = (table.column(name, f"--{role}") for table in tables for name in usual(role, table.frame.columns))
+    return next(({role: column} for column in found if times_in(column) is not None), {})
+
+
+def _find_culls(culls: Table, name: str | None) -> Column:
+    if name is not None and culls.has(name):
+        return culls.column(name, "--removed")
+    names = culls.frame.columns
+    found = candidates("removed", names) or usual("removed", names) or candidates("time", names)
+    found = found or [each for each in names if each not in culls.verbatim and not names_rows(each)]
+    if len(found) != 1:
+        raise culls.lacks("single column of removal times", "Name it with --removed.")
+    return culls.column(found[0], "--removed")
 
 
 def is_partial(roles: Collection[str]) -> bool:
@@ -101,7 +132,7 @@ def check_order_of_events(outbreak: Outbreak, latent: int | None, columns: Mappi
         if where.any():
             who = np.flatnonzero(where)
             example = f"{label(times[who[0]])}, with infection at {label(infected[who[0]])}"
-            raise InputError(f"{fault} in {outbreak.name(who)} (the first is {example}). {remedy}")
+            raise about(outbreak, who, f"{fault} in {outbreak.name(who)} (the first is {example}). {remedy}")
 
     derived = "" if "infected" in columns or "survey" in columns else " Infection is onset minus --latent."
     refuse(outbreak.culled < infected, "Removal comes before infection", outbreak.culled, _CORRECT + derived)
@@ -118,6 +149,12 @@ def check_order_of_events(outbreak: Outbreak, latent: int | None, columns: Mappi
     return _with_blank_onsets(outbreak, latent)
 
 
+def about(outbreak: Outbreak, who: Ints, message: str) -> InputError:
+    """An error in the records of some individuals."""
+    error = InputError(message)
+    return error if outbreak.rows is None else error.in_rows(POPULATION, outbreak.rows[who])
+
+
 def _check_partial_order(outbreak: Outbreak) -> None:
     for pair, fault in _SEQUENCES.items():
         times: list[Floats | None] = [getattr(outbreak, role) for role in pair]
@@ -127,7 +164,8 @@ def _check_partial_order(outbreak: Outbreak) -> None:
             f"{_WORDS[role]} at {outbreak.calendar.label(getattr(outbreak, role)[who[0]])}" for role in pair
         )
         advice = _FOUND_LATE * (pair == ("detected", "culled"))
-        raise InputError(f"{fault} in {outbreak.name(who)} (the first has {example}). {_CORRECT}{advice}")
+        message = f"{fault} in {outbreak.name(who)} (the first has {example}). {_CORRECT}{advice}"
+        raise about(outbreak, who, message)
 
 
 def _with_blank_onsets(outbreak: Outbreak, latent: int | None) -> Outbreak:

@@ -10,13 +10,13 @@ from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.reading.edges import lasting
 from cilm.reading.formats.delimited import parse
-from cilm.reading.formats.files import Content
 from cilm.reading.formats.header import Layout, find_decimal, find_separator, is_remark, sample
+from cilm.reading.formats.opening import Content
 from cilm.reading.values.ids import locate
 from cilm.runtime.arrays import Ints
 from cilm.runtime.errors import InputError
 from cilm.text.cells import is_number, labels, read_numbers
-from cilm.text.wording import quoted, rows_phrase, some
+from cilm.text.wording import ids_phrase, quoted, rows_phrase, some
 
 
 def from_array(matrix: Any, outbreak: Outbreak, label: str = "the contact matrix") -> Edges:
@@ -52,6 +52,11 @@ def from_array(matrix: Any, outbreak: Outbreak, label: str = "the contact matrix
 
 def _check_shape(shape: tuple[int, ...], outbreak: Outbreak, label: str) -> None:
     size = len(outbreak)
+    if outbreak.left_out is not None and shape[:1] == (size + len(outbreak.left_out),):
+        raise InputError(
+            f"The size of {label} includes those who were left out, {ids_phrase(outbreak.left_out)}. Delete their "
+            "rows and columns, or give the contacts as a list of edges."
+        )
     if shape != (size, size):
         raise InputError(
             f"The size of {label} is {' × '.join(map(str, shape)) or 'one value'}, but the outbreak's "

@@ -7,8 +7,9 @@ from cilm.data.network import ROLES, Edges, Network
 from cilm.data.outbreak import Outbreak
 from cilm.reading import matrix
 from cilm.reading.edges import both_ways, effective, read_edge_list, shared_membership
-from cilm.reading.formats.files import Content, open_source, read_table
+from cilm.reading.formats.files import read_table
 from cilm.reading.formats.header import find_separator, sample
+from cilm.reading.formats.opening import Content, open_source
 from cilm.reading.formats.sources import Format
 from cilm.runtime.errors import InputError, warn
 from cilm.text.names import bare_key, vocabulary

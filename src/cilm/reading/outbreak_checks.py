@@ -10,13 +10,13 @@ import pandas as pd
 from cilm.data.outbreak import Outbreak
 from cilm.reading.events import BOUNDS, EXACT, Typed
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.results import POSITIVE
+from cilm.reading.surveillance.results import POSITIVE
 from cilm.reading.values.times import read_times
 from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError
 from cilm.text.cells import as_label
 from cilm.text.markers import Markers
-from cilm.text.names import bare_key, suggesting
+from cilm.text.names import bare_key, suggesting, usual
 from cilm.text.shell import option
 from cilm.text.wording import counted
 
@@ -51,7 +51,7 @@ def missing_removals(
     if outbreak.period is None and outbreak.last_survey is None and cases.any():
         endless = "Nobody is removed, so every case stays infectious for ever, which raises the forecasts. "
     for table in tables:
-        obvious = suggesting("removed", table.frame.columns)
+        obvious = suggesting("removed", table.frame.columns) + usual("removed", table.frame.columns)
         likely = [
             name for name in table.frame.columns if _REMOVAL.search(bare_key(name)) and name not in used
         ]
@@ -211,7 +211,7 @@ def _signs_of_infection(
 def _steps(column: Column, outbreak: Outbreak, markers: Markers) -> Floats | None:
     """A column as steps, if it holds times of the outbreak's kind."""
     try:
-        times = read_times({"time": column}, markers, None, outbreak.calendar.date_order)
+        times = read_times({"time": column}, markers, None, outbreak.calendar)
     except InputError:
         return None
     if times.dated != (outbreak.calendar.origin is not None):

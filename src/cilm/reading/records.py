@@ -15,12 +15,14 @@ from cilm.reading.case_lists import (
     place_rows,
     to_join,
     undated_rows,
+    with_culls,
 )
 from cilm.reading.events import Typed, find_events, is_partial, vouched_for
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.results import as_screening, read_results
-from cilm.reading.screening import ListedTests
-from cilm.reading.surveys import (
+from cilm.reading.suggestions import as_surveys
+from cilm.reading.surveillance.results import as_screening, read_results
+from cilm.reading.surveillance.screening import ListedTests
+from cilm.reading.surveillance.surveys import (
     Visits,
     check_visits,
     first_positives,
@@ -36,7 +38,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.text.names import candidates
 
-_VISITS = ("survey", "test")  # times that belong to a row, and not to an individual
+_VISITS = ("survey", "test", "cull")  # times that belong to a row, and not to an individual
 
 
 class Sources(NamedTuple):
@@ -46,10 +48,15 @@ class Sources(NamedTuple):
     ids: Column | None
     coordinates: Floats | None
     surveys: tuple[Column, Column] | None
-    """The times and the results, if the table has a row for each visit."""
+    """The times and the results. With a column for each visit, they are in a table of their own."""
     cases: Table | None
     case_id: str | None
     tests: ListedTests | None
+    culls: Table | None
+
+    @property
+    def row_for_each_visit(self) -> bool:
+        return self.surveys is not None and self.surveys[0].table is self.table
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,7 @@ class Records:
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     places: Ints | slice = field(default_factory=lambda: slice(None))
     """Each individual's place in the main table."""
+    visits: Visits | None = None
     survey_steps: Ints | None = None
     coarse_times: bool = False
     tests: Screening | None = None
@@ -82,10 +90,14 @@ def read_records(
         test_ids = find_listed_ids(tests.time.table, tests.id, to_join(table, ids, "tests"), "--test-id")
         tested = place_rows(test_ids, names, table.label)
 
+    if sources.culls is not None:
+        cull_ids = find_listed_ids(sources.culls, None, to_join(table, ids, "culls"), None)
+        culled = place_rows(cull_ids, names, table.label)
+
     columns = _time_columns(sources, typed)
     of_cases = [role for role, column in columns.items() if column.table is cases]
     unlisted = cases is not None and len(cases) < len(names)
-    read, times = _read_steps(columns, options, incomplete=of_cases if unlisted else [])
+    read, times = _read_steps(columns, options, incomplete=["cull", *of_cases * unlisted])
     outcomes = ({"survey": surveys[1]} if surveys else {}) | ({"test": tests.result} if tests else {})
     results, doubts = read_results(outcomes, *meanings)
     steps = {role: values for role, values in read.steps.items() if role not in _VISITS}
@@ -102,6 +114,13 @@ def read_records(
         notes = [*cases.notes, *records.notes, *undated_rows(cases, names[listed], own, bool(outcomes))]
         covariates = join_columns(records.covariates, case_ids, listed)
         records = replace(records, steps=steps, notes=notes, covariates=covariates)
+    if sources.culls is not None:
+        removed = with_culls(
+            records.steps.get("removed"), len(names), columns["cull"], culled, read.steps["cull"]
+        )
+        records = replace(
+            records, steps=records.steps | {"removed": removed}, notes=[*sources.culls.notes, *records.notes]
+        )
     if tests is not None:
         screening, notes = tests.read(tested, read.steps["test"], results["test"])
         if records.tests is not None:
@@ -113,21 +132,25 @@ def read_records(
 def _individuals(sources: Sources) -> tuple[Column | None, np.ndarray, Visits | None]:
     """The column of ids, each individual's id, and with surveys whom each row is about."""
     table, ids = sources.table, sources.ids
-    if sources.surveys is not None:
+    if sources.surveys is not None and sources.row_for_each_visit:
         names = None if ids is None else read_ids(ids)
         visits = match_visits(sources.surveys[0], names, sources.coordinates)
         first = visits.first_row
         return ids, numbered(len(first)) if names is None else as_array(names.iloc[first]), visits
-    if sources.cases is not None or sources.tests is not None:
+    if any(each is not None for each in (sources.cases, sources.tests, sources.culls)):
         ids = ids or table.find("id", None)
-    return ids, numbered(len(table)) if ids is None else _distinct_ids(ids), None
+    everyone = np.arange(len(table))
+    stacked = sources.surveys and Visits(np.resize(everyone, len(sources.surveys[0].table)), everyone)
+    return ids, numbered(len(table)) if ids is None else _distinct_ids(ids), stacked or None
 
 
 def _time_columns(sources: Sources, typed: Typed) -> dict[str, Column]:
     surveys, cases, tests = sources.surveys, sources.cases, sources.tests
     tables = [sources.table] if cases is None else [cases, sources.table]
     guess = surveys is None or cases is not None
-    columns = find_events(tables, typed, guess, screened=surveys is not None or tests is not None)
+    columns = find_events(
+        tables, typed, guess, screened=surveys is not None or tests is not None, culls=sources.culls
+    )
     if surveys is not None:
         for role, column in columns.items():
             if role != "removed" and column.table is sources.table and column.name == surveys[0].name:
@@ -155,13 +178,16 @@ def _with_surveys(
     if not is_partial(records.columns):
         steps["infected"], irregular = first_positives(survey, times, results, visits, records.calendar)
         notes = irregular + notes
-    covariates, changes = one_row_each(survey, visits, {each.name for each in (*surveys, *own.values())})
+    covariates, changes = records.covariates, list(survey.table.notes)
+    if covariates is survey.table.frame:
+        covariates, changes = one_row_each(survey, visits, {each.name for each in (*surveys, *own.values())})
     return replace(
         records,
         steps=steps,
         notes=records.notes + notes + changes,
         covariates=covariates,
         places=visits.first_row,
+        visits=visits,
         survey_steps=np.unique(surveyed).astype(np.int64),
         tests=as_screening(visits.individual, surveyed, results),
     )
@@ -182,12 +208,12 @@ def repeats_in_unused_ids(table: Table) -> list[str]:
 
 def _distinct_ids(column: Column) -> np.ndarray:
     ids = read_ids(column)
-    column.refuse(
-        repeats(ids),
-        "a repeated id",
-        "Give each individual one row and its own id, or name another column with --id (none for no ids). "
-        "For repeated surveys give --survey and --status.",
-    )
+    if (twice := repeats(ids)).any():
+        remedy = (
+            "Give each individual one row and its own id, or name another column with --id (none for no ids). "
+            "For repeated surveys give --survey and --status."
+        )
+        raise column.fault(twice, "a repeated id", remedy).settled_by(**as_surveys(column.table))
     return as_array(ids)
 
 
@@ -195,7 +221,7 @@ def _read_steps(
     columns: dict[str, Column], options: TimeOptions, incomplete: list[str]
 ) -> tuple[Records, Times]:
     markers = options.markers._replace(trusted=True) if vouched_for(columns) else options.markers
-    times, partial = read_times(columns, markers, options.date_order), is_partial(columns)
+    times, partial = read_times(columns, markers, options.date_order, options.calendar()), is_partial(columns)
     if partial:  # no time is worked out from another
         options = replace(options, latent=0)
     events = {role: column for role, column in columns.items() if role != "survey"}

@@ -4,14 +4,39 @@ import difflib
 import numbers
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from types import MappingProxyType
+from typing import Any, Self
 
 _filtering = threading.RLock()
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
+
+    fix: Mapping[str, Any] = MappingProxyType({})
+    """Arguments of `read_outbreak` that would probably settle it."""
+    trial: Mapping[str, Any] = MappingProxyType({})
+    """Where only the user can choose, arguments with which to go on and look for other faults."""
+    rows: tuple[str, Any] | None = None
+    """A table's label, and its rows that are at fault."""
+    left: int = 0
+    """How many of the faults that it lists remain after `fix`."""
+    advice: tuple[str, ...] = ()
+    """The warnings that would follow `fix`, and that advise an option."""
+
+    def settled_by(self, **options: Any) -> Self:
+        self.fix = options
+        return self
+
+    def passed_by(self, **options: Any) -> Self:
+        self.trial = options
+        return self
+
+    def in_rows(self, table: str, rows: Any) -> Self:
+        self.rows = table, rows
+        return self
 
 
 class CilmWarning(UserWarning):

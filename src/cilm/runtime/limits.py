@@ -7,6 +7,8 @@ MAX_ROWS = 50_000_000
 MAX_STEPS = 100_000
 MAX_DRAWS = 10_000_000
 MAX_CHAINS = 1_000
+MAX_UNPACKED = 4_000_000_000  # bytes in an archive
+MAX_DEPTH = 32  # of nested JSON, or of shapes within shapes
 
 
 def require_memory(n_bytes: float, job: str, remedy: str) -> None:

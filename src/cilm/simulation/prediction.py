@@ -46,7 +46,8 @@ class Prediction(Printable):
         risk: For each individual: id, x, y, at_risk, and the baseline probability of infection within the
             window, which is NaN for those not at risk at its start. With hidden times, that is those who are
             removed or certainly infected, and `infected_already` is the chance of infection before the window.
-            `risk` is the chance of a new infection, so the two add up.
+            `risk` is the chance of a new infection, so the two add up. The user's own coordinates follow, if
+            they are not x and y.
         totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
             `culls` counts those culled in rings, whether infected or not.
             `averted` is the baseline's cases less the scenario's, at the same parameters.

@@ -49,6 +49,34 @@ OBVIOUS: dict[str, tuple[str, ...]] = {
     "time": _PLAIN_TIMES,
     "change": ("t", "from", "since", "when", "month", "year", "datetime", *_time_names("first", "start")),
 }
+# Guessed only in a record that has no older reading. Each role's names are in the order of their events.
+USUAL: dict[str, tuple[str, ...]] = {
+    "detected": _time_names(
+        "suspected",
+        "suspicion",
+        "reported",
+        "report",
+        "reporting",
+        "diagnosed",
+        "diagnosis",
+        "confirmed",
+        "confirmation",
+    ),
+    "removed": _time_names(
+        "slaughter",
+        "slaughtered",
+        "culling",
+        "depopulated",
+        "depopulation",
+        "destroyed",
+        "destruction",
+        "killed",
+        "killing",
+        "stampingout",
+        "rogued",
+        "felled",
+    ),
+}
 _LATITUDES = dict.fromkeys(("lon", "long", "lng"), "lat") | {
     "longitude": "latitude",
     "decimallongitude": "decimallatitude",
@@ -91,6 +119,21 @@ def suggesting(role: str, columns: Iterable[str]) -> list[str]:
     return [column for column in columns if bare_key(column) in OBVIOUS[role]]
 
 
+def usual(role: str, columns: Iterable[str]) -> list[str]:
+    """The columns with a role's less obvious names."""
+    found = [column for column in columns if bare_key(column) in USUAL.get(role, ())]
+    return sorted(found, key=lambda column: USUAL[role].index(bare_key(column)))
+
+
+def listed(names: object, columns: Iterable[str] = ()) -> list[str]:
+    """From one name, several, or text with commas between them. One of `columns` may itself hold a comma."""
+    if names is None:
+        return []
+    whole = set(columns)
+    texts = map(str, names) if isinstance(names, Iterable) and not isinstance(names, str) else [str(names)]
+    return [name.strip() for text in texts for name in ([text] if text in whole else text.split(","))]
+
+
 def are_a_pair(east: str, north: str) -> bool:
     """Whether two names differ only in their axis, as position_x and position_y do."""
     one, other = bare_key(east), bare_key(north)
@@ -105,7 +148,7 @@ def candidates(role: str, columns: Iterable[str]) -> list[str]:
 
 def vocabulary(roles: Iterable[str], typed: Iterable[object]) -> frozenset[str]:
     """The keys by which a row of column names is told from the titles above it."""
-    obvious = {name for role in roles for name in OBVIOUS[role]}
+    obvious = {name for role in roles for name in (*OBVIOUS[role], *USUAL.get(role, ()))}
     return frozenset(obvious | {bare_key(name) for name in typed if name is not None})
 
 

@@ -3,7 +3,9 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+
+from cilm.runtime.errors import InputError
 
 
 def quote(word: object) -> str:
@@ -25,6 +27,27 @@ def flag(name: str, value: object) -> list[str]:
     return [f"{word}={value}"] if str(value).startswith("-") else [word, str(value)]
 
 
+def flags(options: Mapping[str, object]) -> list[str]:
+    """The words for several options. A list repeats its option."""
+    values = (
+        (name, each)
+        for name, value in options.items()
+        for each in (value if isinstance(value, list) else [value])
+    )
+    return [word for name, value in values for word in flag(name, value)]
+
+
+def amended(arguments: Sequence[str], options: Mapping[str, object]) -> str:
+    """A cilm command with some options in place of any that it had. None takes an option away."""
+    replaced, words, skip = {flag(name, True)[0]: value for name, value in options.items()}, ["cilm"], False
+    for word in arguments:
+        name = word.partition("=")[0]
+        if not skip and name not in replaced:
+            words.append(word)
+        skip = not skip and word in replaced and replaced[word] is not True
+    return command([*words, *flags(options)])
+
+
 def command(words: Iterable[object]) -> str:
     return " ".join(map(quote, words))
 
@@ -32,3 +55,15 @@ def command(words: Iterable[object]) -> str:
 def option(name: str, value: object) -> str:
     """Such as --removed "Date culled"."""
     return command(flag(name, value))
+
+
+def to_paste(error: InputError, arguments: Sequence[str]) -> str:
+    """What follows an error that has a likely remedy: the command with that remedy."""
+    if not error.fix:
+        return ""
+    lead = (
+        "Settle the rest yourself, and add any options for them to this"
+        if error.left
+        else "If you agree, run"
+    )
+    return f"\n{lead}:\n  {amended(arguments, error.fix)}"

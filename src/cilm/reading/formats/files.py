@@ -1,19 +1,18 @@
-"""Any supported file, or a DataFrame, as a tidy `Table`."""
+"""An opened source as a tidy `Table`."""
 
-import io
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.reading.formats.delimited import check_size, parse
 from cilm.reading.formats.header import decimal_of_text, find_layout
-from cilm.reading.formats.sources import SAVE_AS, Format, decode, read_bytes, require_room
+from cilm.reading.formats.opening import Content
+from cilm.reading.formats.sources import Format
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.formats.workbook import UNCALCULATED, read_sheet
+from cilm.reading.formats.workbook import UNCALCULATED
 from cilm.runtime.errors import InputError
 from cilm.text.cells import as_text, is_number, read_numbers, whole_if_possible
 from cilm.text.names import bare_key, unused_name
@@ -21,48 +20,6 @@ from cilm.text.wording import quoted, rows_phrase, some
 
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|summe|gesamt|totaal|totale)( \(.*\))?:?", re.I)
 _FOOTNOTE = re.compile(r"#|\*|```|(sources?|notes?)\b", re.I)
-
-
-class Content(NamedTuple):
-    """A source once opened: text to parse, or a frame."""
-
-    body: str | pd.DataFrame
-    label: str
-    separator: str | None = None
-    notes: tuple[str, ...] = ()
-    decimal: str | None = None
-
-
-def open_source(source: Any, form: Format, expected: frozenset[str], label: str = "the table") -> Content:
-    """Open a source by what it holds, whatever its extension. `label` names a DataFrame."""
-    if isinstance(source, pd.DataFrame):
-        return Content(source, label)
-    content, label = read_bytes(source)
-    if content.startswith(b"PK\x03\x04"):
-        text, notes, decimal = read_sheet(content, label, form, expected)
-        return Content(text, label, ",", tuple(notes), decimal)
-    if form.sheet is not None:
-        raise InputError(f"{label} is not a workbook, so it has no sheets. Leave out {form.sheet_option}.")
-    if content.startswith(b"PAR1"):
-        return Content(_read_parquet(content, label), label)
-    text, notes = decode(content, label, form.encoding)
-    return Content(text, label, None, tuple(notes))
-
-
-def _read_parquet(content: bytes, label: str) -> pd.DataFrame:
-    import pyarrow.parquet
-
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-        check_size(file.metadata.num_rows, file.metadata.num_columns, label)
-        require_room(2 * file.metadata.num_rows * file.metadata.num_columns, label)
-        table = file.read(use_threads=False)
-        table.validate(full=True)
-        return table.to_pandas(use_threads=False)
-    except InputError:
-        raise
-    except Exception as error:  # damage surfaces in Thrift, Arrow or pandas, each with its own errors
-        raise InputError(f"{label} is a damaged or incomplete Parquet file. {SAVE_AS}") from error
 
 
 def read_table(
@@ -73,6 +30,7 @@ def read_table(
     notes, decimal = list(content.notes), form.decimal or content.decimal
     if isinstance(body, pd.DataFrame):
         check_size(len(body), len(body.columns), label)
+        body = pd.DataFrame(body)  # without the ways of a subclass, such as a GeoDataFrame
         indexed = [name for name in body.index.names if name is not None and name not in body.columns]
         frame = (body.reset_index(indexed) if indexed else body).reset_index(drop=True)
         names, first_row = [str(name).strip() for name in frame.columns], 1
@@ -97,6 +55,8 @@ def read_table(
     formulas = _take_formulas(names, columns) if isinstance(body, str) and UNCALCULATED in body else {}
     filled = sum((cells.notna().to_numpy() for cells in columns), np.zeros(len(frame), int))
     keep = (filled > 0) | keep_empty
+    if content.shapes is not None:
+        keep |= ~np.isnan(content.shapes.centres[:, 0])
     for cells in formulas.values():
         keep[cells.index] = True
     empty_rows = int((~keep).sum())
@@ -118,7 +78,7 @@ def read_table(
     }
     notes += [f"Column {name!r} was read with blanks. {fault}" for name, fault in uncalculated.items()]
     table = Table(
-        pd.DataFrame(named, copy=isinstance(body, pd.DataFrame)),
+        pd.DataFrame(named, index=pd.RangeIndex(keep.sum()), copy=isinstance(body, pd.DataFrame)),
         np.flatnonzero(keep) + first_row,
         label,
         decimal,
@@ -126,6 +86,8 @@ def read_table(
         repeated,
         empty_rows,
         uncalculated=uncalculated,
+        shapes=content.shapes and content.shapes.take(keep),
+        from_text=isinstance(body, str),
     )
     for name, cells in named.items():
         if _is_text(cells):

@@ -39,6 +39,8 @@ class Layout(NamedTuple):
 
 
 def records(text: str, separator: str) -> Iterator[Record]:
+    if len(text) > csv.field_size_limit() and "POLYGON" in text:  # a boundary can be megabytes long
+        csv.field_size_limit(2**31 - 1)
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
 
 
@@ -113,7 +115,7 @@ def find_layout(text: str, label: str, expected: frozenset[str], separator: str 
     if separator == " " and names[0] == "#":  # as numpy.savetxt writes them
         names = names[1:]
     skipped = [place + 1 for place in filled if place < header]
-    if start < len(rows) and _holds_units(rows[start]):
+    if start < len(rows) and _holds_units(rows[start], rows[start + 1 : start + 2]):
         start += 1
         skipped.append(start)
     data = [rows[place] for place in filled if place >= start]
@@ -126,11 +128,13 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or bool(re.match(r"\d+[-/.]\w+[-/.]\d", cell))
 
 
-def _holds_units(row: Record) -> bool:
+def _holds_units(row: Record, below: list[Record]) -> bool:
     cells = [cell for cell in row if cell]
     # A lone first cell such as 'm' or 'd' would be an id, with dashes for its times.
     an_id = bool(cells) and row[0].isalnum() and all(cell in DASHES for cell in cells[1:])
-    return len(cells) > 1 and not an_id and all(_UNIT.fullmatch(cell) for cell in cells)
+    # One unit will do if the row lacks what the next starts with, such as both ends of a contact.
+    lone = len(cells) == 1 and not any(row[:2]) and any(all(each[:2]) for each in below)
+    return (len(cells) > 1 or lone) and not an_id and all(_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _has_row_names(names: Record, data: list[Record]) -> bool:

@@ -2,12 +2,14 @@
 
 import codecs
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, listing, unknown
 from cilm.runtime.limits import require_memory
+from cilm.text.names import match
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,7 +19,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"\x1f\x8b": "a compressed file",
     b"%PDF": "a PDF document",
     b"\x89HDF": "a netCDF file, such as a saved fit",
@@ -42,6 +43,24 @@ class Format:
             if str(self.decimal).lower() not in _DECIMALS:
                 raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
             object.__setattr__(self, "decimal", _DECIMALS[self.decimal.lower()])
+
+    @property
+    def how_to_choose(self) -> str:
+        return f"with {self.sheet_option}" if self.sheet_option else "by saving it as a file of its own"
+
+    def choose(self, names: Collection[str], likely: list[str], kind: str, label: str) -> str:
+        """The sheet, layer or file that the user named, or else the only likely one."""
+        if self.sheet is not None:
+            if (found := match(self.sheet, names)) is None:
+                raise unknown(kind, self.sheet, names)
+            return found
+        if not likely:
+            raise InputError(f"{label} is empty. Check that it was saved in full.")
+        if len(likely) > 1:
+            raise InputError(
+                f"{label} has the {kind}s {listing(map(repr, likely))}. Choose one {self.how_to_choose}."
+            )
+        return likely[0]
 
 
 def require_room(n_bytes: float, label: str) -> None:

@@ -1,10 +1,11 @@
 """A table whose cells can be traced to their rows in the user's file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from cilm.reading.formats.shapes import Shapes
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 from cilm.text.cells import read_numbers
@@ -28,9 +29,23 @@ class Table:
     notes: tuple[str, ...] = ()
     uncalculated: dict[str, str] = field(default_factory=dict)
     """For columns with formulas that have no value, the sentence that says so."""
+    shapes: Shapes | None = None
+    from_text: bool = False
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    def take(self, index: np.ndarray | slice) -> "Table":
+        """Some of its rows, under their own numbers."""
+        return replace(
+            self,
+            frame=self.frame.iloc[index].reset_index(drop=True),
+            rows=self.rows[index],
+            verbatim={
+                name: cells.iloc[index].reset_index(drop=True) for name, cells in self.verbatim.items()
+            },
+            shapes=self.shapes and self.shapes.take(index),
+        )
 
     def has(self, name: str) -> bool:
         return match(name, self.frame.columns) is not None
@@ -59,7 +74,7 @@ class Table:
             raise InputError(
                 f"In {self.label}, {listing(map(repr, found))} could each be the {role} column. "
                 f"Choose one with {option}."
-            )
+            ).passed_by(**{option[2:].replace("-", "_"): found[0]})
         return self.column(found[0], option) if found else None
 
     def lacks(self, what: str, remedy: str) -> InputError:
@@ -94,23 +109,30 @@ class Column:
         shown = [f"{row}" if pd.isna(cell) is True else f"{row} ({quoted(cell)})" for row, cell in cells]
         return f"Column {self.name!r} of {self.table.label} has {what} in {rows_phrase(shown, len(places))}."
 
-    def refuse(self, where: Bools, what: str, remedy: str) -> None:
-        """Raise an error if any cell is marked."""
+    def fault(self, where: Bools, what: str, remedy: str) -> InputError:
+        return InputError(f"{self.report(where, what)} {remedy}").in_rows(
+            self.table.label, self.table.rows[where]
+        )
+
+    def refuse(self, where: Bools, what: str, remedy: str, **fix: object) -> None:
+        """Raise an error if any cell is marked. `fix` has the options that would settle it."""
         if where.any():
-            raise InputError(f"{self.report(where, what)} {remedy}")
+            raise self.fault(where, what, remedy).settled_by(**fix)
 
     def refuse_two_ways(self, where: Bools) -> None:
-        if self.table.decimal is None:
+        if self.table.decimal is None and where.any():
             remedy = "Give the decimal mark with --decimal point or --decimal comma."
-            self.refuse(where, "a comma that could mark decimals or thousands", remedy)
+            what = "a comma that could mark decimals or thousands"
+            raise self.fault(where, what, remedy).passed_by(decimal="comma")
 
-    def numbers(self, what: str, remedy: str) -> Floats:
-        """Cells that must all be finite numbers. `what` names one, and `remedy` is for a blank."""
+    def numbers(self, what: str, remedy: str | None) -> Floats:
+        """Cells that must all be finite numbers. `what` names one, and `remedy` is for a blank, if that is a fault."""
         values, unread, two_ways = read_numbers(self.cells, self.table.decimal)
         self.refuse(
             unread, "something other than a number", "Correct it, or delete the row if it is not data."
         )
         self.refuse_two_ways(two_ways)
-        self.refuse(np.isnan(values), f"no {what}", remedy)
+        if remedy is not None:
+            self.refuse(np.isnan(values), f"no {what}", remedy)
         self.refuse(np.abs(values) > 1e100, f"an infinite or impossibly large {what}", "Correct it.")
         return values

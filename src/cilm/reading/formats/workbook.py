@@ -1,18 +1,19 @@
-"""Excel workbooks, turned into the same text as a CSV file so that one reader serves both."""
+"""Workbooks, turned into the same text as a CSV file so that one reader serves both."""
 
 import csv
 import io
 import re
 import zipfile
+from collections.abc import Callable, Collection
 from contextlib import closing
-from typing import Any
+from typing import Any, NamedTuple
 
+from cilm.reading.formats.archives import reading, unpack
 from cilm.reading.formats.delimited import check_size
 from cilm.reading.formats.header import decimal_of_text, find_layout
-from cilm.reading.formats.sheet_formulas import Cell, asks_for_calculation, uncalculated
-from cilm.reading.formats.sources import SAVE_AS, Format, require_room
-from cilm.runtime.errors import InputError, ignoring, listing, unknown
-from cilm.text.names import match
+from cilm.reading.formats.sheet_formulas import asks_for_calculation, uncalculated
+from cilm.reading.formats.sources import Format, require_room
+from cilm.runtime.errors import InputError, ignoring
 
 Row = tuple[Any, ...]
 
@@ -22,38 +23,47 @@ _GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _MERGED_ROWS = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):[A-Z]+(?!\2")\d+)"')
 
 
-def read_sheet(
-    content: bytes, label: str, form: Format, expected: frozenset[str]
-) -> tuple[str, list[str], str | None]:
-    """One sheet as comma-separated text, any notes, and its decimal mark."""
+class Sheet(NamedTuple):
+    text: str
+    """Separated by commas."""
+    notes: list[str]
+    decimal: str | None
+
+
+def read_xlsx(
+    content: bytes, archive: zipfile.ZipFile, label: str, form: Format, expected: frozenset[str]
+) -> Sheet:
     import openpyxl
 
-    notes, sheet, option = [], form.sheet, form.sheet_option
-    how = f"with {option}" if option else "by saving it as a file of its own"
-    try:
-        # openpyxl warns of styles and extensions, which hold no data.
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, ignoring(module="openpyxl"):
-            require_room(sum(part.file_size for part in archive.infolist()) / 2, label)
-            with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
-                sheets = {each.title: each for each in book.worksheets}
-                if sheet is not None:
-                    title = match(sheet, sheets)
-                    if title is None:
-                        raise unknown("sheet", sheet, sheets)
-                else:
-                    title, others = _choose(sheets, label, expected, how)
-                    if others:
-                        notes.append(f"Read sheet {title!r} of {label}. Choose another {how}.")
-                rows, xml = _rows(sheets[title], label), archive.read(sheets[title]._worksheet_path)
-            books = (name for name in archive.namelist() if re.search(r"workbook\d*\.xml$", name))
-            _mark(rows, uncalculated(xml, any(asks_for_calculation(archive.read(name)) for name in books)))
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged archive fails in any of the zip, XML and workbook layers
-        raise InputError(f"{label} is damaged, or is not an xlsx workbook. {SAVE_AS}") from error
-    if merged := _MERGED_ROWS.search(xml):
+    # openpyxl warns of styles and extensions, which hold no data.
+    with reading(label, "an xlsx workbook"), ignoring(module="openpyxl"):
+        with closing(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book:
+            sheets = {each.title: each for each in book.worksheets}
+            title, notes = choose_sheet(
+                sheets, lambda title: _rows(sheets[title], 200), label, form, expected
+            )
+            rows, xml = (
+                _filled(_rows(sheets[title]), label),
+                unpack(archive, sheets[title]._worksheet_path, label),
+            )
+        books = (
+            unpack(archive, name, label)
+            for name in archive.namelist()
+            if re.search(r"workbook\d*\.xml$", name)
+        )
+        for row, column in uncalculated(xml, any(map(asks_for_calculation, books))):
+            cells = rows[row - 1]
+            rows[row - 1] = (*cells[: column - 1], uncalculated_cell(row, column), *cells[column:])
+    merged = _MERGED_ROWS.search(xml)
+    return as_sheet(rows, label, form, notes, merged[1].decode() if merged else None)
+
+
+def as_sheet(rows: list[Row], label: str, form: Format, notes: list[str], merged: str | None) -> Sheet:
+    """`merged` names some cells that are merged across rows."""
+    rows = _filled(rows, label)
+    if merged:
         notes.append(
-            f"{label} has cells merged across rows, such as {merged[1].decode()}. Only the top "
+            f"{label} has cells merged across rows, such as {merged}. Only the top "
             "row gets the value, and the rest are blank. If they hold data, fill in every row."
         )
     decimal = form.decimal or decimal_of_text(rows[:5000])
@@ -61,34 +71,41 @@ def read_sheet(
         rows = [tuple(repr(c).replace(".", ",") if isinstance(c, float) else c for c in row) for row in rows]
     elif decimal is None:
         notes += _doubt_about_points(rows, label)
-    return _as_csv(rows), notes, decimal
+    return Sheet(_as_csv(rows), notes, decimal)
 
 
-def _mark(rows: list[Row], cells: set[Cell]) -> None:
+def cell_name(row: int, column: int) -> str:
+    """Such as D2. Both count from 1."""
     from openpyxl.utils import get_column_letter
 
-    for row, column in cells:
-        marked = list(rows[row - 1])
-        marked[column - 1] = f"{UNCALCULATED}{get_column_letter(column)}{row}"
-        rows[row - 1] = tuple(marked)
+    return f"{get_column_letter(column)}{row}"
 
 
-def _choose(sheets: dict[str, Any], label: str, expected: frozenset[str], how: str) -> tuple[str, bool]:
-    """The one sheet with the most expected column names, and whether others hold anything."""
+def uncalculated_cell(row: int, column: int) -> str:
+    return UNCALCULATED + cell_name(row, column)
+
+
+def choose_sheet(
+    titles: Collection[str],
+    first_rows: Callable[[str], list[Row]],
+    label: str,
+    form: Format,
+    expected: frozenset[str],
+) -> tuple[str, list[str]]:
+    """The sheet that the user named, or the one with the most expected column names. Also any note."""
     merits = {}
-    for title, sheet in sheets.items():
-        head = _as_csv(_rows(sheet, label, 200))
+    for title in titles if form.sheet is None else ():
+        head = _as_csv(_filled(first_rows(title), label))
         if head.strip(',\n"'):
             try:
                 merits[title] = find_layout(head, label, expected, ",").known
             except InputError:
                 merits[title] = -1
-    if not merits:
-        raise InputError(f"{label} is empty. Check that it was saved in full.")
     best = [title for title, merit in merits.items() if merit == max(merits.values())]
-    if len(best) > 1:
-        raise InputError(f"{label} has the sheets {listing(map(repr, best))}. Choose one {how}.")
-    return best[0], len(merits) > 1
+    title = form.choose(titles, best, "sheet", label)
+    return title, [f"Read sheet {title!r} of {label}. Choose another {form.how_to_choose}."] * (
+        len(merits) > 1
+    )
 
 
 def _doubt_about_points(rows: list[Row], label: str) -> list[str]:
@@ -103,16 +120,20 @@ def _doubt_about_points(rows: list[Row], label: str) -> list[str]:
     return []
 
 
-def _rows(sheet: Any, label: str, most: int | None = None) -> list[Row]:
+def _rows(sheet: Any, most: int | None = None) -> list[Row]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    rows = list(sheet.iter_rows(max_row=most, values_only=True))
+    return list(sheet.iter_rows(max_row=most, values_only=True))
+
+
+def _filled(rows: list[Row], label: str) -> list[Row]:
+    """All as wide as the widest."""
     width = max(map(len, rows), default=0)
     check_size(len(rows), width, label)
     require_room(len(rows) * width, label)
-    return [(*row, *[None] * (width - len(row))) for row in rows]
+    return [row if len(row) == width else (*row, *[None] * (width - len(row))) for row in rows]
 
 
 def _as_csv(rows: list[Row]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().replace("\r", " ")
+    return text.getvalue().replace("\r", " ").encode(errors="replace").decode()

@@ -6,6 +6,7 @@ from cilm.data.calendar import MAX_TIME
 from cilm.data.outbreak import Outbreak
 from cilm.data.presence import Absences
 from cilm.reading.case_lists import place_rows
+from cilm.reading.events import about
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.values.steps import TimeOptions, on_calendar
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -47,7 +48,7 @@ def read_spells(
         raise InputError(
             f"Spells of one individual overlap in {rows(overlapping)} of {table.label}. Both ends are included, "
             "so start each spell after the one before it ends, or make them one."
-        )
+        ).in_rows(table.label, table.rows[order[1:][overlapping]])
     # In steps shorter than a day, a date alone means the whole of that day.
     whole_days = calendar.origin is not None and not (last[np.isfinite(last)] % 1).any()
     begins, ends = calendar.bin(first), calendar.bin(last + whole_days * (1 - 1e-5))
@@ -100,7 +101,9 @@ def _check_infections(outbreak: Outbreak, absences: Absences, label: str) -> Non
     if len(away):
         when = f"{'at' if earliest[away[0]] == times[away[0]] else 'by'} {outbreak.calendar.label(times[away[0]])}"
         derived = " Infection is onset minus --latent." * (outbreak.from_onsets and not outbreak.partial)
-        raise InputError(
+        raise about(
+            outbreak,
+            away,
             f"Infection comes while absent in {outbreak.name(away)} (the first is {when}). Correct the time, or "
-            f"the spells in {label}.{derived}"
+            f"the spells in {label}.{derived}",
         )

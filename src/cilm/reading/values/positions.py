@@ -1,23 +1,29 @@
-"""Planar positions, from coordinates or from longitude and latitude."""
+"""Columns of coordinates: finding the pair, and reading it."""
 
-import numbers
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cilm.reading.formats.table import Column, Table
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, listing
+from cilm.text.cells import DASHES, as_text, read_numbers
+from cilm.text.degrees import angle
 from cilm.text.names import OBVIOUS, are_a_pair, bare_key, key, suggesting
 from cilm.text.shell import option
-from cilm.text.wording import rows_phrase
 
-_EARTH_RADIUS = 6371.0  # km
-_TOLERATED_ERROR = 0.005
-_STRAY = 20  # times the radius that holds nine tenths of the population
-_BLANK = "Every individual needs a position: fill it in, or delete the row."
+_BLANK = "Every individual needs a position: fill it in, or leave them out with --drop-missing position."
+_AFFIX = (
+    r"(?:(?:utm|bng|osgb|os|gps|wgs|etrs|lambert|grid|point|centroid|coord|dd|dms|deg|dec|decimal|km|m)\d*)*"
+)
+_USUAL_PLANAR = {"easting": "northing", "east": "north", "e": "n", "x": "y", "rechtswert": "hochwert"}
+_USUAL_DEGREES = dict.fromkeys(("lon", "long", "lng"), "lat") | {
+    f"longitud{ending}": f"latitud{ending}" for ending in ("e", "", "ine")
+}
 
 
 @dataclass(frozen=True)
@@ -28,22 +34,34 @@ class PositionOptions:
     lat: str | None = None
     scale: float | None = None
     distance_unit: str | None = None
+    crs: Any = None
+    geometry: str | None = None
 
 
 class Axes(NamedTuple):
     east: Column
     north: Column
     degrees: bool
+    crs: Any = None
+    shapes: str | None = None
+    """If they are centroids, the column of shapes, or nothing for a layer's own."""
+
+    def take(self, index: np.ndarray | slice, *notes: str) -> "Axes":
+        """In a table of some of the rows, which gains the notes."""
+        table = self.east.table.take(index)
+        table = replace(table, notes=(*table.notes, *notes))
+        return self._replace(east=Column(table, self.east.name), north=Column(table, self.north.name))
 
 
-def find_axes(table: Table, options: PositionOptions) -> Axes | None:
-    """The two position columns. None if neither is named or obvious."""
+def find_axes(table: Table, options: PositionOptions, geographic: bool | None = None) -> Axes | None:
+    """The two position columns. None if neither is named or obvious. `geographic` is what --crs implies."""
     planar, degrees = options.x or options.y, options.lon or options.lat
     if planar and degrees:
         raise InputError("Give --x and --y for planar coordinates, or --lon and --lat for degrees, not both.")
     if not planar and not degrees:
         counts = {role: bool(_possible(table, role)) for role in ("x", "y", "lon", "lat")}
-        degrees = "lon" if counts["lon"] + counts["lat"] > counts["x"] + counts["y"] else None
+        lead = counts["lon"] + counts["lat"] - counts["x"] - counts["y"]
+        degrees = "lon" if lead > 0 or (geographic and counts["lon"]) else None
     roles = ("lon", "lat") if degrees else ("x", "y")
     typed = [getattr(options, role) for role in roles]
     if any(str(name).lower() == "none" and not table.has(name) for name in typed if name):
@@ -106,89 +124,69 @@ def _find_pair(table: Table, roles: tuple[str, str], typed: list[str | None]) ->
         raise InputError(
             f"In {table.label}, {listing(repr(name) for side in sides for name in side)} could each be a "
             f"position. Choose the pair, with {' or '.join(readings)}"
-        )
+        ).passed_by(**dict(zip(roles, pairs[0], strict=True)))
     return [
         table.column(name, f"--{role}") if name else None for role, name in zip(roles, pairs[0], strict=True)
     ]
 
 
-def read_coordinates(axes: Axes) -> Floats:
-    """The two columns as they are in the file."""
-    east, north = (column.numbers("position", _BLANK) for column in axes[:2])
+def find_usual_axes(table: Table) -> Axes | None:
+    """A matching pair such as UTM_E and UTM_N, or gps_lon and gps_lat. Degrees come first."""
+    names = {bare_key(name): name for name in table.frame.columns}
+    for degrees, norths in ((True, _USUAL_DEGREES), (False, _USUAL_PLANAR)):
+        form = re.compile(f"({_AFFIX})({'|'.join(norths)})({_AFFIX})")
+        for parts in filter(None, map(form.fullmatch, (name for name in names if len(name) < 30))):
+            if parts[0] != "e" and (north := parts[1] + norths[parts[2]] + parts[3]) in names:
+                return Axes(table.column(names[parts[0]], "--x"), table.column(names[north], "--y"), degrees)
+    return None
+
+
+def read_coordinates(axes: Axes, keep_gaps: bool) -> Floats:
+    """The two columns as they are in the file. With `keep_gaps`, a row with no position has NaN in both."""
     if axes.degrees:
+        east, north = _read_degrees(axes.east, "longitude", "ew"), _read_degrees(axes.north, "latitude", "ns")
         remedy = "Check --lon and --lat. Planar coordinates need --x and --y, and columns named otherwise."
         axes.east.refuse((east < -180) | (east > 360), "a longitude outside −180 to 360", remedy)
         axes.north.refuse(np.abs(north) > 90, "a latitude outside −90 to 90", remedy)
-    return np.column_stack([east, north])
-
-
-def to_plane(
-    coordinates: Floats, axes: Axes, options: PositionOptions
-) -> tuple[Floats, str | None, list[str]]:
-    """Positions, the name of their unit, and notes."""
-    scale, unit = options.scale, options.distance_unit
-    if scale is not None and (
-        isinstance(scale, bool) or not isinstance(scale, numbers.Real) or not 1e-12 <= float(scale) <= 1e12
-    ):
-        raise InputError(f"--scale must be a positive number, such as 0.001 for metres to km, not {scale!r}.")
-    if axes.degrees:
-        if (scale is None) != (unit in (None, "km")):
-            raise InputError(
-                "Longitude and latitude become kilometres. Leave out --scale and --distance-unit, or give "
-                "both for another unit, as in --scale 1000 --distance-unit m."
-            )
-        positions, kilometres, notes = _project(coordinates, axes)
-        return positions * (scale or 1.0), unit or kilometres, notes
-    if scale is None:
-        return coordinates, unit, [] if unit else _doubt_about_degrees(coordinates, axes)
-    return coordinates * scale, unit or f"the file's unit × {1 / scale:g}", []
-
-
-def strays(coordinates: Floats, axes: Axes) -> list[str]:
-    """A note on positions far from all the rest, as when 0 or -9999 stands for a missing one."""
-    if len(coordinates) < 10:
-        return []
-    reach = np.hypot(*(coordinates - np.median(coordinates, axis=0)).T)
-    far = reach > _STRAY * np.quantile(reach, 0.9, method="lower")
-    if not far.any() or not reach[~far].any():
-        return []
-    where = rows_phrase(axes.east.table.rows[far])
-    return [f"The position is far from nearly all others in {where}. Check for a slip or a missing value."]
-
-
-def _doubt_about_degrees(coordinates: Floats, axes: Axes) -> list[str]:
-    """Degrees give a small patch, far from the origin and yet within ±180 and ±90."""
-    reach = sorted(np.abs(axis).max() for axis in coordinates.T)
-    extent = max(np.ptp(axis) for axis in coordinates.T)
-    if reach[0] <= 90 and 0 < 4 * extent < reach[1] <= 180 and extent < 10 and (coordinates % 0.25).any():
-        return [
-            f"Columns {axes.east.name!r} and {axes.north.name!r} look like degrees, but were read as planar "
-            "coordinates. If they are degrees, name them with --lon and --lat; if not, give --distance-unit."
-        ]
-    return []
-
-
-def _project(degrees: Floats, axes: Axes) -> tuple[Floats, str, list[str]]:
-    """The azimuthal equidistant projection about the population's centre."""
-    import pyproj
-
-    # The mean of unit vectors is right even across the 180th meridian.
-    lon, lat = np.radians(degrees).T
-    x, y, z = (np.cos(lat) * np.cos(lon)).mean(), (np.cos(lat) * np.sin(lon)).mean(), np.sin(lat).mean()
-    centre = np.round(np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]), 4)
-    projection = pyproj.Proj(proj="aeqd", lon_0=centre[0], lat_0=centre[1], ellps="WGS84", units="km")
-    positions = np.column_stack(projection(degrees[:, 0], degrees[:, 1], errcheck=True))
-    radius = np.hypot(*positions.T)
-    notes = [f"Longitude and latitude were projected to kilometres about {centre[0]:g}°E, {centre[1]:g}°N."]
-
-    null_island = (degrees == 0).all(axis=1) & (radius > 10 * np.median(radius))
-    axes.east.refuse(null_island, "longitude and latitude 0, far from all the others,", _BLANK)
-    # At an angle c from the centre, distances across the radius are stretched by c / sin c.
-    error = 1 / np.sinc(min(radius.max() / _EARTH_RADIUS / np.pi, 0.999)) - 1
-    if error > _TOLERATED_ERROR:
-        notes.append(
-            f"Positions lie up to {radius.max():,.0f} km from their centre (row "
-            f"{axes.east.table.rows[radius.argmax()]}), so the projection is inexact: distances may be up to "
-            f"{error:.1%} too long. Check for mistyped positions, or analyse regions separately."
+    else:
+        _refuse_degrees(axes)
+        east, north = (column.numbers("position", None) for column in axes[:2])
+    coordinates = np.column_stack([east, north])
+    blank, zero = np.isnan(east) | np.isnan(north), np.zeros(len(east), bool)
+    if axes.degrees and not blank.all():
+        centre = np.median(coordinates[~blank], axis=0)
+        usual = np.median(np.hypot(*(coordinates[~blank] - centre).T))
+        zero = (coordinates == 0).all(axis=1) & (np.hypot(*centre) > 10 * usual)
+    axes.east.refuse(blank & blank.all(), "no position", "Name other columns, or give --x none.")
+    if not keep_gaps:
+        lacking = axes.east if np.isnan(east).any() else axes.north
+        lacking.refuse(blank, "no position", _BLANK, drop_missing=["position"])
+        axes.east.refuse(
+            zero, "longitude and latitude 0, far from all the others,", _BLANK, drop_missing=["position"]
         )
-    return positions, "km", notes
+    coordinates[blank | zero] = np.nan
+    return coordinates
+
+
+def _read_degrees(column: Column, what: str, sides: str) -> Floats:
+    cells = column.cells
+    if not (written := read_numbers(cells, column.table.decimal).unread).any():
+        return column.numbers("position", None)
+    codes, distinct = pd.factorize(as_text(cells))
+    angles = [(np.nan, "") if text in DASHES else angle(text) for text in distinct] + [(np.nan, "")]
+    values, letters = (np.array(part)[codes] for part in zip(*angles, strict=True))
+    remedy = f"Write it as 2.9893, 2.9893 {sides[1].upper()} or 2°59'21.4\"{sides[1].upper()}."
+    given = written | np.append(~distinct.isin(DASHES), False)[codes]
+    column.refuse(given & np.isnan(values), f"something other than a {what}", remedy)
+    column.refuse(~np.isin(letters, ["", *sides]), f"a letter that no {what} has", "Check --lon and --lat.")
+    if (letters == sides[1]).any() and not (letters == sides[0]).any():
+        unmarked = f"no letter, where others have {sides[1].upper()},"
+        column.refuse((letters == "") & (values > 0), unmarked, f"Add {' or '.join(sides.upper())}.")
+    return values
+
+
+def _refuse_degrees(axes: Axes) -> None:
+    if axes.east.cells.dtype.kind not in "iuf":
+        marked = as_text(axes.east.cells).str.contains("[°º]", na=False).to_numpy(bool)
+        fix = {"x": None, "y": None, "lon": axes.east.name, "lat": axes.north.name}
+        axes.east.refuse(marked, "degrees", "Name the columns with --lon and --lat.", **fix)

@@ -5,16 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cilm.data.calendar import MAX_TIME, Calendar, step_length
+from cilm.data.calendar import MAX_TIME, Calendar, with_step
 from cilm.reading.formats.table import Column
-from cilm.reading.values.times import Times, read_times
+from cilm.reading.values.times import Times, like_serials, read_times
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_STEPS
-from cilm.text.dates import iso
+from cilm.text.dates import SHEET_EPOCH, iso, read_periods
 from cilm.text.markers import Markers
-
-_SHEET_EPOCH = 25_569  # 1970-01-01, as spreadsheets count days
 
 
 @dataclass(frozen=True)
@@ -25,16 +23,20 @@ class TimeOptions:
     date_order: str | None = None
     latent: int = 0
     period: int | None = None
+    excel_dates: bool = False
+
+    def calendar(self, dated: bool = True) -> Calendar:
+        """With no origin yet."""
+        return replace(with_step(self.step, dated), excel_dates=self.excel_dates)
 
 
 def to_steps(
     columns: Mapping[str, Column], times: Times, options: TimeOptions
 ) -> tuple[dict[str, Floats], Calendar, list[str]]:
     """Bin the times. With dates, step 0 holds the first event, even if that is an unrecorded infection."""
-    length = step_length(options.step, times.dated)
     distinct = np.unique(np.concatenate(list(times.values.values())))
     distinct = distinct[~np.isnan(distinct)]
-    calendar = Calendar(None, length, times.date_order)
+    calendar = replace(options.calendar(times.dated), date_order=times.date_order)
     if options.start is not None and not times.dated:
         raise InputError("--start is for dates, and these times are numbers. Leave it out.")
     if not len(distinct):
@@ -63,7 +65,7 @@ def on_calendar(
     columns: Mapping[str, Column], calendar: Calendar, markers: Markers, date_order: str | None = None
 ) -> dict[str, Floats]:
     """Another table's times, which must be of the outbreak's kind, ready for `calendar.bin`."""
-    times = read_times(columns, markers, date_order, calendar.date_order)
+    times = read_times(columns, markers, date_order, calendar)
     if times.dated != (calendar.origin is not None):
         own, other = ("dates", "numbers") if times.dated else ("numbers", "dates")
         for role, column in columns.items():
@@ -74,11 +76,12 @@ def on_calendar(
 
 def _dated(calendar: Calendar, earliest: float, onsets: Floats | None, start: object, lead: int) -> Calendar:
     if start is not None:
-        days = Calendar("1970-01-01", 1.0, calendar.date_order)
-        return replace(calendar, origin=days.label(days.to_step(start)))
-    calendar = replace(calendar, origin=iso(np.floor(earliest)))
+        if calendar.months and not np.isnan(first := read_periods([str(start)])[0][0]):
+            return calendar.starting(first)
+        return calendar.starting(replace(calendar, origin="1970-01-01", step=1.0, months=0).to_step(start))
+    calendar = calendar.starting(np.floor(earliest), align=True)
     if lead and onsets is not None and not np.isnan(onsets).all():
-        origin = calendar.label(min(0.0, np.nanmin(calendar.bin(onsets)) - lead))
+        origin = iso(calendar.day(min(0.0, np.nanmin(calendar.bin(onsets)) - lead)))
         if not origin[:4].isdigit() or origin < "0001":
             raise InputError(
                 f"--latent {lead} puts infections before the year 1. It counts steps: shorten it."
@@ -92,12 +95,12 @@ def _disguised_dates(distinct: Floats) -> list[str]:
     if len(np.unique(distinct // 100)) > 1 and _are_years_and_weeks(distinct):
         return [
             "The times look like a year followed by a week or month, such as 202053, but were read as plain "
-            "numbers, with a leap at each new year. Write weeks as 2020-W53, or number the steps."
+            "numbers, with a leap at each new year. Write weeks as 2020-W53, or give --step month."
         ]
-    if distinct[0] > 25_000 and distinct[-1] < 60_000:
+    if like_serials(distinct):
         return [
             "The times look like a spreadsheet's day numbers, and were read as plain numbers. To work in "
-            f"dates, format the cells as dates: {distinct[0]:g} would be {iso(distinct[0] - _SHEET_EPOCH)}."
+            f"dates, give --excel-dates: {distinct[0]:g} would be {iso(distinct[0] - SHEET_EPOCH)}."
         ]
     return []
 
@@ -107,6 +110,8 @@ def _rounding_notes(
 ) -> list[str]:
     if chosen:
         if len(np.unique(calendar.bin(distinct))) == len(distinct) and calendar.step <= 1:
+            return []
+        if calendar.months and (calendar.day(calendar.bin(distinct)) == distinct).all():
             return []
         start = calendar.label(0)
         return [f"Times were rounded down into steps of {calendar.length}, counted from {start}."]

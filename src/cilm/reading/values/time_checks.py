@@ -90,9 +90,11 @@ def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions, parti
         otherwise = " Or give --uncertain infection, so that infections can fall between the surveys."
     if times.dated and (unit := _calendar_unit(own)) and calendar.step < (28 if unit == "month" else 365):
         return [
-            f"The dates look {unit}ly, as they fall on the same day of the {unit}, {harm} Number the {unit}s "
-            f"1, 2, 3 and so on in the file, and give --latent and --period in {unit}s.{otherwise}"
+            f"The dates look {unit}ly, as they fall on the same day of the {unit}, {harm} Give --step {unit}, "
+            f"and count any --latent and --period in {unit}s.{otherwise}"
         ]
+    if calendar.months:
+        return []
     # Infections alone could be 2 or 3 apart by chance. With one infectious step, they come in generations.
     generation = (options.latent + 1) * calendar.step if options.period == 1 and role != "survey" else 0
     generation *= not partial

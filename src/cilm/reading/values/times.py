@@ -1,15 +1,17 @@
 """Time columns, holding numbers or dates."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from cilm.data.calendar import FIRST_SERIAL, LAST_SERIAL, Calendar
 from cilm.reading.formats.table import Column
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.text.cells import DASHES, as_text, read_numbers
-from cilm.text.dates import ORDERS, iso, possible_orders, read_dates
+from cilm.text.dates import ORDERS, SHEET_EPOCH, iso, possible_orders, read_dates, read_periods
 from cilm.text.markers import Markers, likely_marker
 from cilm.text.shell import quote
 
@@ -38,13 +40,16 @@ class _Cells(NamedTuple):
 
 
 def read_times(
-    columns: Mapping[str, Column], markers: Markers, date_order: str | None, usual_order: str | None = None
+    columns: Mapping[str, Column], markers: Markers, date_order: str | None, calendar: Calendar
 ) -> Times:
     """Read columns together: they are all numbers, or all dates in one order.
 
-    `date_order` is imposed, while `usual_order` only settles a doubt.
+    `date_order` is imposed, while the calendar's only settles a doubt. The calendar need have no origin yet.
     """
-    read = {role: _read_cells(column, markers) for role, column in columns.items()}
+    read = {
+        role: _numbers_as_dates(column, _read_cells(column, markers, calendar), calendar)
+        for role, column in columns.items()
+    }
     values = {role: cells.numbers for role, cells in read.items()}
     blanks = {role: cells.blanks for role, cells in read.items()}
     dates = {role: cells.days for role, cells in read.items() if cells.days is not None}
@@ -52,12 +57,17 @@ def read_times(
         return Times(values, blanks, False, None)
     for role, column in columns.items():
         remedy = "Write every time as a date. If the number means never, declare it with --never."
-        column.refuse(~np.isnan(values[role]), "a number, where other times are dates,", remedy)
+        numbers, fix = values[role][~np.isnan(values[role])], dict[str, object]()
+        if len(numbers) and like_serials(numbers):
+            remedy, fix = "If those are Excel's day numbers, give --excel-dates.", {"excel_dates": True}
+        elif len(numbers) > 1 and not np.ptp(numbers):
+            fix = {"never": _with_marker(markers, f"{numbers[0]:.17g}")}
+        column.refuse(~np.isnan(values[role]), "a number, where other times are dates,", remedy, **fix)
 
     pooled = np.concatenate([days[:-1] for days in dates.values()])
     orders = [ORDERS.index(date_order)] if date_order else possible_orders(pooled)
-    if usual_order and ORDERS.index(usual_order) in orders:
-        orders = [ORDERS.index(usual_order)]
+    if calendar.date_order and ORDERS.index(calendar.date_order) in orders:
+        orders = [ORDERS.index(calendar.date_order)]
     for role, days in dates.items():
         each = days[read[role].codes]
         values[role] = each[:, orders[0]]
@@ -75,11 +85,13 @@ def read_times(
         )
         if len(orders) > 1:
             choices = " or ".join(f"--date-order {ORDERS[order]}" for order in orders)
-            columns[role].refuse(
-                ~np.isnan(values[role]) & (values[role] != each[:, orders[1]]),
-                "ambiguous dates",
-                f"Say whether the day (d) or the month (m) comes first, with {choices}.",
-            )
+            if (unclear := ~np.isnan(values[role]) & (values[role] != each[:, orders[1]])).any():
+                remedy = f"Say whether the day (d) or the month (m) comes first, with {choices}."
+                raise (
+                    columns[role]
+                    .fault(unclear, "ambiguous dates", remedy)
+                    .passed_by(date_order=ORDERS[orders[0]])
+                )
         values[role][np.isin(values[role], markers.days)] = np.nan
     mattered = date_order or not np.array_equal(pooled[:, 0], pooled[:, 1], equal_nan=True)
     return Times(values, blanks, True, ORDERS[orders[0]] if mattered else None)
@@ -97,7 +109,59 @@ def _half_converted(days: Floats) -> bool:
     return bool((day <= 12).all() and (day != month).any())
 
 
-def _read_cells(column: Column, markers: Markers) -> _Cells:
+def like_serials(numbers: Floats) -> bool:
+    """Whether they could be Excel's numbers for the days from 1968 to 2064."""
+    return bool(numbers.min() > 25_000 and numbers.max() < 60_000)
+
+
+def _with_marker(markers: Markers, text: str) -> str:
+    return ",".join([*sorted(markers.texts), text])
+
+
+def _numbers_as_dates(column: Column, cells: _Cells, calendar: Calendar) -> _Cells:
+    """Excel's day numbers if the user said so, and with steps of months such numbers as 2019 and 201906."""
+    if not (calendar.excel_dates or calendar.months):
+        return cells
+    codes, distinct = pd.factorize(cells.numbers)
+    if calendar.excel_dates:
+        days = np.where(
+            (distinct >= FIRST_SERIAL) & (distinct <= LAST_SERIAL), distinct - SHEET_EPOCH, np.nan
+        )
+        remedy = "Correct it, or declare it with --never if it means never."
+        column.refuse(np.isnan(np.append(days, 0))[codes], "a number that is no date in Excel", remedy)
+    else:
+        days = _periods(column, [f"{x:.0f}" * x.is_integer() for x in distinct], codes, calendar)
+    dated = ~np.isnan(np.append(days, np.nan))[codes]
+    if not dated.any():
+        return cells
+    earlier = np.full((1, len(ORDERS)), np.nan) if cells.days is None else cells.days
+    codes = np.where(dated, codes + len(earlier) - 1, -1 if cells.codes is None else cells.codes)
+    days = np.vstack([earlier[:-1], np.tile(days[:, None], len(ORDERS)), earlier[-1:]])
+    return _Cells(np.where(dated, np.nan, cells.numbers), cells.blanks, days, codes)
+
+
+def _periods(column: Column, texts: list[str], codes: Ints, calendar: Calendar) -> Floats:
+    """The first days of any months, quarters or years, each of which must lie within a step."""
+    days, months = read_periods(texts)
+    fits = np.zeros(len(days), bool) if not calendar.months else calendar.holds(days, months)
+    if (coarse := ~np.isnan(days) & ~fits).any():
+        unit = {1: "month", 3: "quarter", 12: "year"}[int(months[coarse].max())]
+        where, remedy = (
+            np.append(coarse, False)[codes],
+            f"Give --step {unit}, and count any --latent and --period in {unit}s.",
+        )
+        if calendar.origin is not None or where.sum() < column.cells.count() / 2:
+            column.refuse(
+                where, f"only a {unit}, which does not lie within one step,", "Give the date in full."
+            )
+        if not all(re.search(r"\d{4}", text) for text in np.array(texts)[coarse]):  # Mar 12 could be either
+            remedy = f"If they are days, add the year. If they are months and years: {remedy}"
+            raise column.fault(where, "dates that lack a day or a year", remedy).passed_by(step=unit)
+        column.refuse(where, f"a {unit} with no day", remedy, step=unit)
+    return days
+
+
+def _read_cells(column: Column, markers: Markers, calendar: Calendar) -> _Cells:
     cells = column.cells
     if cells.dtype.kind == "m":
         cells = cells / pd.Timedelta(days=1)
@@ -111,6 +175,8 @@ def _read_cells(column: Column, markers: Markers) -> _Cells:
     found = read_numbers(texts.mask(blank | marked), column.table.decimal)
     days = np.full((len(texts) + 1, len(ORDERS)), np.nan)
     days[np.flatnonzero(found.unread)] = read_dates(texts[found.unread].tolist())
+    if (left := found.unread & np.isnan(days[:-1]).all(axis=1)).any():
+        days[:-1][left] = _periods(column, texts.where(left, "").tolist(), codes, calendar)[left, None]
     is_date = ~np.isnan(days).all(axis=1)
 
     def spread(flags: Bools) -> Bools:
@@ -159,13 +225,18 @@ def check_markers(
         marker = likely_marker(values, pooled, blanks, markers, times.dated)
         if marker is not None:
             text = iso(marker) if times.dated else f"{marker:.17g}"
-            given = "".join(f"{each}," for each in sorted(markers.texts))
-            column.refuse(
+            marked, real = (_with_marker(markers, each) for each in (text, "none"))
+            error = column.fault(
                 values == marker,
                 f"{text}, which looks like a marker for 'never',",
-                f"If it is one, give {quote(f'--never={given}{text}')}. If it is a real time, give "
-                f"{quote(f'--never={given}none')}.",
+                f"If it is one, give {quote(f'--never={marked}')}. If it is a real time, give "
+                f"{quote(f'--never={real}')}.",
             )
+            # A few at time 0 are as likely the first cases as the last to escape, and one alone may be a slip.
+            toss_up = (
+                (values == 0).mean() < 0.25 if marker == 0 else marker > 0 and (values == marker).sum() == 1
+            )
+            raise error.passed_by(never=real) if toss_up else error.settled_by(never=marked)
         lone_zero = not (blanks or times.dated or markers.texts) and values.min() == 0
         if lone_zero and not notes:
             notes.append(

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from cilm.data.location import as_geojson, is_mappable
+from cilm.data.outbreak import Outbreak
 from cilm.reporting.quantities import alarm_levels
 from cilm.reporting.results import Results
 
@@ -37,7 +39,12 @@ _WITH_HIDDEN_TIMES = {
     "sources.csv": "Each recorded case's most probable sources",
     "secondary.csv": "The expected number of infections caused by each recorded case",
 }
-TABLE_FILES = tuple(_CONTENTS)
+_MAPS = {
+    "risk.csv": "risk.geojson",
+    "clusters.csv": "clusters.geojson",
+    "undetected.csv": "undetected.geojson",
+}
+TABLE_FILES = (*_CONTENTS, *_MAPS.values())
 _DEVICES = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.I)  # no file on Windows can be called so
 
 
@@ -74,6 +81,13 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
     }
     contents = _CONTENTS | (_WITH_HIDDEN_TIMES if results._hidden else {})
     return (SavedTable(file, contents[file], table) for file, table in tables.items() if table is not None)
+
+
+def saved_maps(tables: Iterable[SavedTable], outbreak: Outbreak) -> Iterator[tuple[str, str, bytes]]:
+    """Where the reference system is known, each table of individuals as GeoJSON: its name, contents and bytes."""
+    for file, _, table in tables:
+        if file in _MAPS and is_mappable(outbreak):
+            yield _MAPS[file], f"{file} as points, for a GIS", as_geojson(table, outbreak)
 
 
 def _hidden(results: Results) -> dict[str, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """The results of surveys and tests, as positive, negative or missing."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 
@@ -51,10 +52,16 @@ def read_results(
             for word in own
         ]
         results[kind] = np.array([*meanings, np.nan])[codes]
+        # Beside plain results, a few other words probably mean that there was none.
+        odd = [word for word, meaning in zip(own, meanings, strict=True) if meaning == -1]
+        few = (
+            missed is None and {0, 1} <= set(meanings) and len(odd) <= 3 and (results[kind] < 0).mean() < 0.25
+        )
         columns[kind].refuse(
             results[kind] < 0,
             f"a {'status' if kind == 'survey' else 'result'} that is not plainly positive or negative",
             "List those that mean infected, as in --positive 1,2,3, and any that mean no result with --missed.",
+            **({"missed": ",".join(odd)} if few and not re.search(r"[\d,]", "".join(odd)) else {}),
         )
         negatives = Counter[str]()
         for word, count in zip(own, np.bincount(codes[results[kind] == 0]), strict=False):

@@ -26,6 +26,11 @@ class Visits(NamedTuple):
         np.fmin.at(least, self.individual, values)
         return least
 
+    def positions(self, coordinates: Floats) -> Floats:
+        """Each individual's first that is not missing."""
+        rows = self.earliest(np.where(np.isnan(coordinates[:, 0]), np.nan, np.arange(len(coordinates))))
+        return coordinates[np.where(np.isnan(rows), self.first_row, rows).astype(np.int64)]
+
 
 def match_visits(survey: Column, ids: pd.Series | None, coordinates: Floats | None) -> Visits:
     table = survey.table
@@ -38,12 +43,12 @@ def match_visits(survey: Column, ids: pd.Series | None, coordinates: Floats | No
         raise table.lacks("ids or positions to match the surveys by", "Give --id, or --x and --y.")
     visits = Visits(individual, np.unique(individual, return_index=True)[1])
     if coordinates is not None:
-        moved = (coordinates != coordinates[visits.first_row][individual]).any(axis=1)
+        moved = (np.abs(coordinates - visits.positions(coordinates)[individual]) > 0).any(axis=1)
         if moved.any():
             raise InputError(
                 f"In {rows_phrase(table.rows[moved])} of {table.label}, the position differs from that of "
                 "the same id in an earlier row. Give each individual one position and its own id."
-            )
+            ).in_rows(table.label, table.rows[moved])
     return visits
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cilm.data.screening import Screening
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.results import as_screening
+from cilm.reading.surveillance.results import as_screening
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Surveys and tests, and their results."""
