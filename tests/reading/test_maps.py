@@ -127,6 +127,11 @@ REFUSALS = {
         "EPSG:4326.*--crs none",
     ),
     "a broken shape": (lambda t: t.assign(g="POINT (1"), {"geometry": "g"}, "other than a shape in rows 1"),
+    "half a point": (
+        lambda t: t.assign(g="POINT (nan 1)").drop(columns=["x", "y"]),
+        {"crs": 4326},
+        "no positions",
+    ),
     "deep shapes": (
         lambda t: t.assign(g="GEOMETRYCOLLECTION(" * 50_000 + "POINT(1 1)" + ")" * 50_000).head(1),
         {"geometry": "g"},
@@ -168,6 +173,8 @@ def test_an_ods_cell_cannot_repeat_past_the_limits():
 def test_a_doubtful_map_is_pointed_out(degrees):
     with pytest.warns(cilm.CilmWarning, match="look like degrees"):
         cilm.read_outbreak(degrees, crs=27700)
+    with pytest.warns(cilm.CilmWarning, match="small enough to be kilometres"):
+        cilm.read_outbreak(degrees.assign(x=degrees.x + 338, y=degrees.y + 475), crs=27700)
     with pytest.warns(cilm.CilmWarning, match="outside its area"):
         cilm.read_outbreak(projected(degrees, 32630), crs=27700)
     with pytest.warns(cilm.CilmWarning, match="several UTM zones"):

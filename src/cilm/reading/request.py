@@ -1,15 +1,17 @@
 """The arguments of `read_outbreak`, and the tables that they name."""
 
+import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cilm.reading.formats.files import read_table
 from cilm.reading.formats.opening import Content, open_source
-from cilm.reading.formats.sources import Format
+from cilm.reading.formats.sources import Format, read_bytes
 from cilm.reading.formats.table import Table
 from cilm.runtime.arrays import Ints
 from cilm.text.cells import labels
@@ -37,7 +39,7 @@ class Request:
     aside: dict[str, Ints] = field(default_factory=dict)
     """By a table's label, rows with faults that have been reported, and that would hide others."""
     _opened: dict[tuple[str, Format], Content] = field(default_factory=dict)
-    _starts: dict[int, int] = field(default_factory=dict)
+    _bytes: dict[int, bytes] = field(default_factory=dict)
     _ids_aside: set[str] = field(default_factory=set)
 
     @classmethod
@@ -67,9 +69,12 @@ class Request:
         return self._without_faults(table, name == "source") if self.aside else table
 
     def _rewound(self, source: Any) -> Any:
-        if hasattr(source, "seekable") and source.seekable():
-            source.seek(self._starts.setdefault(id(source), source.tell()))
-        return source
+        """An open file can be read only once."""
+        if not hasattr(source, "read") or isinstance(source, pd.DataFrame):
+            return source
+        if id(source) not in self._bytes:
+            self._bytes[id(source)] = read_bytes(source)[0]
+        return io.BytesIO(self._bytes[id(source)])
 
     def _without_faults(self, table: Table, is_population: bool) -> Table:
         """Other tables lose their rows about anyone who was set aside, whose ids would now be unknown."""

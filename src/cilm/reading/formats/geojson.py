@@ -35,9 +35,9 @@ def read_geojson(text: str, label: str) -> tuple[pd.DataFrame, Shapes]:
         try:
             rows.append({name: _cell(value) for name, value in (feature.get("properties") or {}).items()})
             if (geometry := feature["geometry"]) is not None and geometry.get("coordinates") != []:
-                if geometry["type"] == "Point":
+                if geometry["type"] == "Point" and isinstance(geometry["coordinates"], list):
                     east, north, *_ = geometry["coordinates"]
-                    points[place] = east + 0.0, north + 0.0
+                    points[place] = east, north
                 else:
                     others[place] = _shape(geometry)
         except Exception as error:  # any JSON can stand where a geometry should

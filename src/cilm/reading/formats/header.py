@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
@@ -115,8 +115,9 @@ def find_layout(text: str, label: str, expected: frozenset[str], separator: str 
     if separator == " " and names[0] == "#":  # as numpy.savetxt writes them
         names = names[1:]
     skipped = [place + 1 for place in filled if place < header]
-    if start < len(rows) and _holds_units(rows[start], rows[start + 1 : start + 2]):
-        start += 1
+    below = [place for place in filled if place > header][:2]
+    if below and _holds_units(*(rows[place] for place in below)):
+        start = below[0] + 1
         skipped.append(start)
     data = [rows[place] for place in filled if place >= start]
     if _has_row_names(names, data):
@@ -128,12 +129,13 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or bool(re.match(r"\d+[-/.]\w+[-/.]\d", cell))
 
 
-def _holds_units(row: Record, below: list[Record]) -> bool:
+def _holds_units(row: Record, below: Sequence[str] = ()) -> bool:
     cells = [cell for cell in row if cell]
     # A lone first cell such as 'm' or 'd' would be an id, with dashes for its times.
     an_id = bool(cells) and row[0].isalnum() and all(cell in DASHES for cell in cells[1:])
-    # One unit will do if the row lacks what the next starts with, such as both ends of a contact.
-    lone = len(cells) == 1 and not any(row[:2]) and any(all(each[:2]) for each in below)
+    # One unit will do if the row lacks two things that the next has, such as both ends of a contact.
+    lacking = sum(bool(other) and not cell for cell, other in zip(row, below, strict=False))
+    lone = len(cells) == 1 and lacking > 1 and not (len(cells[0]) < 3 and cells[0].isalnum())
     return (len(cells) > 1 or lone) and not an_id and all(_UNIT.fullmatch(cell) for cell in cells)
 
 

@@ -71,7 +71,7 @@ def _open_file(content: bytes, sibling: Sibling, label: str, form: Format) -> Co
     if label.lower().endswith((".dbf", ".prj")):
         raise InputError(f"{label} is one part of a shapefile. Give the part that ends in .shp.")
     text, notes = decode(content, label, form.encoding)
-    if JSON.match(text):
+    if JSON.match(text[:1000]):
         frame, shapes = read_geojson(text, label)
         return Content(frame, label, notes=tuple(notes), shapes=shapes)
     return Content(text, label, None, tuple(notes))

@@ -47,6 +47,7 @@ def from_wkt(texts: pd.Series) -> tuple[Shapes, Bools]:
     """The shapes, and the cells that hold none and yet are not blank."""
     import shapely
 
+    texts = texts.str.replace("[\t\n\xa0]", " ", regex=True)
     systems = texts.str.extract(r"(?i)^srid=(\d+);", expand=False)
     usual = systems.mode().iloc[0] if systems.notna().any() else None
     # The parser calls itself for each collection within another, and would overflow the stack.

@@ -11,6 +11,7 @@ from cilm.reading.formats.table import Column, Table
 from cilm.reading.values.positions import Axes, PositionOptions, find_axes, find_usual_axes
 from cilm.reading.values.projection import could_be_degrees, look_like_degrees, read_crs
 from cilm.runtime.errors import InputError, listing
+from cilm.text.cells import plain
 from cilm.text.names import key, unused_name
 from cilm.text.shell import option
 from cilm.text.wording import counted, rows_phrase
@@ -74,14 +75,18 @@ def unused_shapes(table: Table, options: PositionOptions) -> list[str]:
 
 
 def _has_any(shapes: Shapes) -> bool:
-    return not np.isnan(shapes.centres).all()
+    return bool((~np.isnan(shapes.centres).any(axis=1)).any())
 
 
 def _wkt_column(table: Table, has_shapes: bool) -> Column | None:
     texts = {
         name: cells.dropna() for name, cells in table.frame.items() if isinstance(cells.dtype, pd.StringDtype)
     }
-    found = [] if has_shapes else [name for name, cells in texts.items() if any(map(WKT.match, cells[:3]))]
+    found = (
+        []
+        if has_shapes
+        else [name for name, cells in texts.items() if any(WKT.match(plain(cell[:50])) for cell in cells[:3])]
+    )
     if len(found) > 1:
         raise InputError(
             f"In {table.label}, {listing(map(repr, found))} each hold shapes. Choose one with --geometry."

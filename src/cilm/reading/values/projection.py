@@ -140,6 +140,8 @@ def _outside_area(degrees: Floats, coordinates: Floats, axes: Axes) -> list[str]
     area, (lon, lat) = axes.crs.area_of_use, np.median(degrees, axis=0)
     if look_like_degrees(coordinates):
         doubt = "look like degrees"
+    elif area is not None and np.abs(coordinates).max() < 10_000 and np.ptp(coordinates, axis=0).max() < 1000:
+        doubt = "are small enough to be kilometres, or to have points between their thousands"
     elif area is not None and not (
         area.south - _MARGIN <= lat <= area.north + _MARGIN
         and (lon - area.west + _MARGIN) % 360 <= ((area.east - area.west) % 360 or 360) + 2 * _MARGIN

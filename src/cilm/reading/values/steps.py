@@ -70,7 +70,12 @@ def on_calendar(
         own, other = ("dates", "numbers") if times.dated else ("numbers", "dates")
         for role, column in columns.items():
             remedy = f"The outbreak's times are {other}: write these in the same way."
-            column.refuse(~np.isnan(times.values[role]), own, remedy)
+            given = ~np.isnan(times.values[role])
+            if not times.dated and given.any() and like_serials(times.values[role][given]):
+                column.refuse(
+                    given, own, f"{remedy} If they are Excel's, give --excel-dates.", excel_dates=True
+                )
+            column.refuse(given, own, remedy)
     return times.values
 
 
