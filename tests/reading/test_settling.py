@@ -221,6 +221,7 @@ def test_a_choice_that_only_the_user_can_make_is_not_suggested():
     ("file", "fix"),
     [
         ("data/fmd_cumbria.csv", {"infected": "Exposed", "removed": "Removed", "never": "0"}),
+        ("data/epiilm/sim_network.csv", {"never": "0"}),
         ("data/hagelloch.csv", {"onset": "date_of_prodrome"}),
         ("data/tomato_surveys.csv", {"survey": "t", "status": "i"}),
         ("faults/a/wide.csv", {"survey": "visit1,visit2,visit3,visit4,visit5"}),

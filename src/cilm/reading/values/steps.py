@@ -46,8 +46,7 @@ def to_steps(
         calendar = _dated(calendar, distinct[0], times.values.get("onset"), options.start, lead)
     steps = {role: calendar.bin(values) for role, values in times.values.items()}
 
-    middle = calendar.bin(distinct[len(distinct) // 2])
-    first, last = calendar.bin(distinct[[0, -1]])
+    first, middle, last = calendar.bin(distinct[[0, len(distinct) // 2, -1]]).tolist()
     if max(-first, last) > MAX_TIME or last - first >= MAX_STEPS:
         furthest = first if max(-first, last) == -first or middle - first > last - middle else last
         for role, column in columns.items():

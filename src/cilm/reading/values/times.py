@@ -236,6 +236,8 @@ def check_markers(
             toss_up = (
                 (values == 0).mean() < 0.25 if marker == 0 else marker > 0 and (values == marker).sum() == 1
             )
+            if role != "removed" and "removed" in columns:  # nobody is removed at the time of infection
+                toss_up &= not np.array_equal(values == marker, times.values["removed"] == marker)
             raise error.passed_by(never=real) if toss_up else error.settled_by(never=marked)
         lone_zero = not (blanks or times.dated or markers.texts) and values.min() == 0
         if lone_zero and not notes:
