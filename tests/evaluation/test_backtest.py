@@ -22,7 +22,9 @@ ORIGIN, FORECAST = 8, ["median", "low", "high"]
 @given(st.lists(st.tuples(st.integers(0, 9), st.booleans()), min_size=1, max_size=20), st.integers(0, 12))
 def test_scores_follow_their_definitions(rows, observed):
     x, happened = map(np.array, zip(*rows, strict=True))
-    assert crps(x, observed) == pytest.approx(sum(((x <= k).mean() - (observed <= k)) ** 2 for k in range(13)))
+    assert crps(x, observed) == pytest.approx(
+        sum(((x <= k).mean() - (observed <= k)) ** 2 for k in range(13))
+    )
     pairs = [(a > b) + (a == b) / 2 for a in x[happened] for b in x[~happened]]
     assert auc(x, happened) == pytest.approx(np.mean(pairs) if pairs else np.nan, nan_ok=True)
 
@@ -38,7 +40,9 @@ def test_the_table_holds_the_record_the_baseline_and_an_ordinary_forecast():
         plain = cilm.predict(cilm.fit(model, outbreak, (3, row.origin), seed=1), 4, simulations=2000, seed=1)
         assert [row.median, row.low, row.high] == pytest.approx(plain.totals.iloc[0, :3].tolist(), abs=2.5)
         risk = plain.risk.dropna()
-        assert row.auc == pytest.approx(auc(risk["risk"], (table["infected"] <= row.origin + 4)[risk.index]), abs=0.03)
+        assert row.auc == pytest.approx(
+            auc(risk["risk"], (table["infected"] <= row.origin + 4)[risk.index]), abs=0.03
+        )
     assert made.summary["crps"] == made.table["crps"].mean()
     assert made.calibration["observed"].sum() == made.table["observed"].sum()
     assert made.calibration["individuals"].sum() == sum((~(table["infected"] <= t)).sum() for t in (7, 11))
@@ -52,11 +56,15 @@ def world(future, column, model):
     later = ~(table[column] <= ORIGIN) & ~(table.get("removed", times) <= ORIGIN)
     table[column] = table[column].mask(later, times)
     table["removed"] = table.get("removed", np.nan)
-    table["removed"] = table["removed"].where(table["removed"] <= ORIGIN, table[column].clip(ORIGIN) + rng.integers(1, 3))
+    table["removed"] = table["removed"].where(
+        table["removed"] <= ORIGIN, table[column].clip(ORIGIN) + rng.integers(1, 3)
+    )
     quiet = ids[later & table[column].isna()]
     spells = pd.DataFrame({"id": quiet[:9], "first": 0, "last": rng.integers(ORIGIN, 12)})
     series = pd.DataFrame({"time": [0, 5, ORIGIN + 1], "rain": [0, 1, 9 * rng.random()]})
-    moves = pd.DataFrame({"source": ids[:50].values, "target": ids[50:100].values, "first": 0, "last": rng.integers(9, 14)})
+    moves = pd.DataFrame(
+        {"source": ids[:50].values, "target": ids[50:100].values, "first": 0, "last": rng.integers(9, 14)}
+    )
     moves = pd.concat([moves, moves.assign(first=ORIGIN + 1, last=20, target=rng.permutation(ids[100:]))])
     options = {column: column, "removed": "removed", "present": spells, "time_covariates": series}
     outbreak = cilm.read_outbreak(table, period=4, latent=int(column == "onset"), never="none", **options)
@@ -124,6 +132,9 @@ def test_the_command_takes_dates_and_scores_only_what_is_recorded(tmp_path, caps
     flags = ["--period=4", "--origins=1861-03-09,1861-03-15", "--steps=4", "--drift", "--json", "--seed=1"]
     assert run(["backtest", str(tmp_path / "cases.csv"), *flags, "--out", str(tmp_path / "scores.csv")]) == 0
     printed = json.loads(capsys.readouterr().out)
-    assert [(row["origin"], row["steps"]) for row in printed["table"]] == [("1861-03-09", 4), ("1861-03-15", 2)]
+    assert [(row["origin"], row["steps"]) for row in printed["table"]] == [
+        ("1861-03-09", 4),
+        ("1861-03-15", 2),
+    ]
     assert "The record ends at 1861-03-17" in printed["warnings"][0]
     assert pd.read_csv(tmp_path / "scores.csv")["crps"].mean() == pytest.approx(printed["summary"]["crps"])

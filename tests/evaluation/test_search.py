@@ -45,14 +45,21 @@ def planted():
 
 @pytest.mark.parametrize("parts", [{}, {"kernel": "cauchy", "susceptibility": "z"}, {"drift": True}])
 def test_the_evidence_is_the_mean_likelihood_under_the_prior(parts):
-    model, n, rng = cilm.Model(priors={"alpha": "lognormal(-2.5, 0.7)"}, **parts), 40_000, np.random.default_rng(1)
+    model, n, rng = (
+        cilm.Model(priors={"alpha": "lognormal(-2.5, 0.7)"}, **parts),
+        40_000,
+        np.random.default_rng(1),
+    )
     bound = bind(model, example(), WINDOW, 0)
     laws = {"lognormal": rng.lognormal, "normal": rng.normal, "gamma": lambda a, b, n: rng.gamma(a, 1 / b, n)}
     laws["halfnormal"] = lambda sd, n: np.abs(rng.normal(0, sd, n))
     priors = map(bound.layout.prior, bound.layout.free)
     points = np.column_stack([laws[prior.family](*prior.arguments, n) for prior in priors])
     if model.drift:
-        weights, walks = bound.cases_by_step, np.array([bound.layout.walk.draw(*own[-2:], rng) for own in points])
+        weights, walks = (
+            bound.cases_by_step,
+            np.array([bound.layout.walk.draw(*own[-2:], rng) for own in points]),
+        )
         points = np.hstack([points, walks - np.average(walks, 1, weights)[:, None]])
     logs = AdaptiveLikelihood(bound, bound.outbreak.history).at().program.many(points)[:, 0]
     expected = logsumexp(np.nan_to_num(logs, nan=-np.inf)) - np.log(n)
@@ -85,7 +92,11 @@ def test_it_finds_what_was_planted_and_says_why(found):
     assert (model.susceptibility, model.transmissibility, model.drift) == ("log(herd)", "open", True)
     assert model.kernel.name in ("exponential", "gaussian", "cauchy")
     said = answers(found)
-    for words in ("5 kernels", "clearly favour adding log(herd) on the rate of being", "“noise” did not help"):
+    for words in (
+        "5 kernels",
+        "clearly favour adding log(herd) on the rate of being",
+        "“noise” did not help",
+    ):
         assert words in said["comparison"]
     assert "“ban” looks usable" in said["comparison"] and "“infected”" not in said["comparison"]
     assert "has fallen" in said["pace"] and "Of 2 earlier forecasts of the next 5 steps" in said["track"]
@@ -106,7 +117,9 @@ def test_a_ban_that_is_a_candidate_takes_the_place_of_drift(tmp_path):
     result = cilm.analyse(planted(), tmp_path, model, (1, 20), candidates=["ban", "herd"], **BRIEF)
     assert result.fit.model.susceptibility == "log(herd) + ban" and not result.fit.model.drift
     assert set(result.search["part"]) == {"drift", "spark", "susceptibility", "transmissibility"}
-    assert result.pace["level_median"].iloc[-1] / result.pace["level_median"].iloc[0] == pytest.approx(0.33, rel=0.3)
+    assert result.pace["level_median"].iloc[-1] / result.pace["level_median"].iloc[0] == pytest.approx(
+        0.33, rel=0.3
+    )
 
 
 def test_search_none_searches_nothing_and_use_still_chooses(tmp_path):
@@ -139,11 +152,23 @@ def test_clusters_stay_if_something_needs_them(tmp_path):
 
 def test_terms_suit_their_columns_and_outcomes_are_not_suggested():
     rng, table = np.random.default_rng(1), example_table()
-    columns = {"herd size": rng.lognormal(3, 1, 150), "sheep": rng.poisson(0.5, 150) ** 3, "year": rng.normal(1990, 5, 150)}
-    table = table.assign(**columns, same=1, culled_on=table["infected"].fillna(0), sick=table["infected"].notna())
+    columns = {
+        "herd size": rng.lognormal(3, 1, 150),
+        "sheep": rng.poisson(0.5, 150) ** 3,
+        "year": rng.normal(1990, 5, 150),
+    }
+    table = table.assign(
+        **columns, same=1, culled_on=table["infected"].fillna(0), sick=table["infected"].notna()
+    )
     outbreak = cilm.read_outbreak(table.assign(row=range(150)), period=4, removed="none")
     terms = [terms_of(outbreak, name, outbreak.window(WINDOW)) for name in (*columns, "zone", "same")]
-    assert terms == [["`herd size`", "log(`herd size`)"], ["sheep", "log1p(sheep)"], ["center(year)"], ["zone"], []]
+    assert terms == [
+        ["`herd size`", "log(`herd size`)"],
+        ["sheep", "log1p(sheep)"],
+        ["center(year)"],
+        ["zone"],
+        [],
+    ]
     assert usable_columns(outbreak) == ["z", "zone", *columns]
 
 
@@ -156,13 +181,20 @@ def test_a_rival_takes_its_share_of_a_forecast_but_not_of_a_check(tmp_path):
 
 
 def test_the_reproduction_number_is_the_expected_cases_of_the_infectious_times_their_period():
-    outbreak, model = planted(), cilm.Model(kernel="exponential", susceptibility="log(herd) + ban", spark="constant")
+    outbreak, model = (
+        planted(),
+        cilm.Model(kernel="exponential", susceptibility="log(herd) + ban", spark="constant"),
+    )
     fixed = {"alpha": 0.003, "susceptibility.log(herd)": 0.7, "susceptibility.ban": -1.1, "epsilon": 1e-3}
-    fit = cilm.fit(replace(model, fixed=fixed, priors={"beta": "normal(0.3, 0.0001)"}), outbreak, (1, 20), **QUICK)
+    fit = cilm.fit(
+        replace(model, fixed=fixed, priors={"beta": "normal(0.3, 0.0001)"}), outbreak, (1, 20), **QUICK
+    )
     bound, history = fit._runs[0].bound, outbreak.history
     values = bound.layout.unpack(bound.point(fixed | {"beta": 0.3, "epsilon": 0}))
     expected = [
-        -4 * np.expm1(-plain.rates(bound, history, values, t, np.flatnonzero(history.at_risk(t)))).sum() / history.infectious(t).sum()
+        -4
+        * np.expm1(-plain.rates(bound, history, values, t, np.flatnonzero(history.at_risk(t)))).sum()
+        / history.infectious(t).sum()
         for t in range(1, 21)
     ]
     np.testing.assert_allclose(pace(fit)["r_median"], expected, rtol=0.1)
@@ -172,5 +204,7 @@ def test_the_reproduction_number_is_the_expected_cases_of_the_infectious_times_t
 def test_a_baseline_that_did_better_is_the_first_warning(tmp_path):
     wrong = cilm.Model(fixed={"alpha": 30})
     result = cilm.analyse(example(), tmp_path, wrong, WINDOW, search="none", **BRIEF | {"origins": "auto"})
-    assert result.warnings[0].startswith("Earlier in this outbreak, simply carrying recent counts on forecast better")
+    assert result.warnings[0].startswith(
+        "Earlier in this outbreak, simply carrying recent counts on forecast better"
+    )
     assert max(result.backtest.table["origin"] + result.backtest.steps) == WINDOW[1]

@@ -33,7 +33,9 @@ def test_the_coordinates_give_the_walk_its_prior(length):
     path, log_density = walk.effects(np.random.default_rng(1).normal(size=n), VALUES)
     expected = law.logpdf(path[1:] - path[0]) + np.linalg.slogdet(slopes[1:] - slopes[0])[1]
     assert log_density[0] - n / 2 * np.log(2 * np.pi) == pytest.approx(expected, abs=1e-6)
-    assert np.average(walk.at({"drift": path}, np.arange(length + 1)), weights=cases) == pytest.approx(0, abs=1e-3)
+    assert np.average(walk.at({"drift": path}, np.arange(length + 1)), weights=cases) == pytest.approx(
+        0, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("length", [0, 12, 90])
@@ -42,7 +44,12 @@ def test_a_forecast_carries_the_walk_on_from_its_knots(length):
     path, whole = -0.03 * walk.knots + 0.1 * np.sin(walk.knots), covariance(length + ahead)
     known, later = walk.knots[1:] - 1, np.arange(length, length + ahead)
     gain = np.linalg.solve(whole[np.ix_(known, known)], whole[np.ix_(known, later)]).T
-    mean, spread = gain @ path[1:] - path[-1], np.diag(whole[np.ix_(later, later)] - gain @ whole[np.ix_(known, later)]) ** 0.5
-    drawn = walk.onward(np.tile(path, (n, 1)), np.full(n, SD), np.full(n, TREND), ahead, np.random.default_rng(1))
+    mean, spread = (
+        gain @ path[1:] - path[-1],
+        np.diag(whole[np.ix_(later, later)] - gain @ whole[np.ix_(known, later)]) ** 0.5,
+    )
+    drawn = walk.onward(
+        np.tile(path, (n, 1)), np.full(n, SD), np.full(n, TREND), ahead, np.random.default_rng(1)
+    )
     np.testing.assert_allclose((drawn.mean(axis=0) - mean) / spread, 0, atol=0.012)
     np.testing.assert_allclose(drawn.std(axis=0), spread, rtol=0.008)

@@ -38,7 +38,11 @@ def test_episodes_hold_the_steps_at_which_each_is_there_with_its_values(seed):
         ({5: 0, 8: 1}, "ban", "'ban' has no value at 3, when the window starts.* add a row"),
         ({5: 0, 8: 1}, "ban:z", "'ban' has no value at 3, when the window starts"),
         ({0: 0, 20: 1}, "ban", "the same throughout the window"),
-        ({0: 0, 8: 1, 20: 2}, "C(ban)", "category in the time covariates at 20 that does not occur within the window"),
+        (
+            {0: 0, 8: 1, 20: 2},
+            "C(ban)",
+            "category in the time covariates at 20 that does not occur within the window",
+        ),
         ({0: 0, 8: 1}, "bann", "Did you mean 'ban'"),
     ],
 )
@@ -52,18 +56,30 @@ def test_an_individual_with_no_value_at_the_start_is_named():
     series = pd.DataFrame({"id": table["id"], "time": 0, "herd": table["z"]})
     series.loc[7, "time"] = 6
     with pytest.raises(cilm.InputError, match=r"'herd' has no value for row 9 \(id p7\) at 3"):
-        cilm.Likelihood(cilm.Model(susceptibility="herd"), cilm.read_outbreak(table, time_covariates=series), WINDOW)
+        cilm.Likelihood(
+            cilm.Model(susceptibility="herd"), cilm.read_outbreak(table, time_covariates=series), WINDOW
+        )
 
 
 def test_a_forecast_uses_later_values_which_do_not_move_the_fit(tmp_path):
-    model = cilm.Model(susceptibility="scale(ban)", priors={"susceptibility.scale(ban)": "normal(-0.5, 0.05)"})
+    model = cilm.Model(
+        susceptibility="scale(ban)", priors={"susceptibility.scale(ban)": "normal(-0.5, 0.05)"}
+    )
     fits = [cilm.fit(model, outbreak_with({0: 0, 8: 1} | later), WINDOW, **QUICK) for later in ({}, {15: 90})]
     np.testing.assert_array_equal(*(fit.draws["alpha"] for fit in fits))
     fits[1].save(tmp_path / "fit.nc")
     held, given = (cilm.predict(fit, 5, seed=1) for fit in (fits[0], cilm.load(tmp_path / "fit.nc")))
-    assert (held.curve["high"] > 0).all() and list(given.curve["high"] > 0) == [True, True, False, False, False]
+    assert (held.curve["high"] > 0).all() and list(given.curve["high"] > 0) == [
+        True,
+        True,
+        False,
+        False,
+        False,
+    ]
     assert "holds ban at 1, its value since 8." in held.describe()
-    assert "uses the later values that are given for ban, and those of 15 hold from then on." in given.describe()
+    assert (
+        "uses the later values that are given for ban, and those of 15 hold from then on." in given.describe()
+    )
 
 
 def test_nobody_is_infected_or_culled_in_a_ring_while_absent():
@@ -77,8 +93,13 @@ def test_nobody_is_infected_or_culled_in_a_ring_while_absent():
     assert list(forecast.risk["id"][forecast.risk["at_risk"]]) == list(free[:20])
     assert list(forecast.curve["high"] > 0) == [False, False, True, True, True]
     assert "come and go in the forecast as their spells say" in forecast.describe()
-    soon = cilm.predict(fit, 2, after=WINDOW[1], controls={"all": cilm.Control(cull_radius=99, delay=5)}, seed=1)
-    assert soon.totals.at["all", "culls_high"] <= table["infected"].notna().sum() and not soon.risk["at_risk"].any()
+    soon = cilm.predict(
+        fit, 2, after=WINDOW[1], controls={"all": cilm.Control(cull_radius=99, delay=5)}, seed=1
+    )
+    assert (
+        soon.totals.at["all", "culls_high"] <= table["infected"].notna().sum()
+        and not soon.risk["at_risk"].any()
+    )
 
 
 def test_a_hidden_case_that_was_never_there_in_time_is_refused():
@@ -93,7 +114,9 @@ def test_a_simulated_drift_is_drawn_from_its_spread():
 
     def sizes(**more):
         at = {"alpha": 0.05, "beta": 2, **more}
-        return np.array([np.isfinite(cilm.simulate(model, start, at, (1, 12), seed=s).infected).sum() for s in range(30)])
+        return np.array(
+            [np.isfinite(cilm.simulate(model, start, at, (1, 12), seed=s).infected).sum() for s in range(30)]
+        )
 
     assert sizes(**{"drift.sd": 1}).std() > 3 * sizes(**{"drift.sd": 0}).std()
     assert (sizes(drift=-30) == 5).all()

@@ -35,7 +35,7 @@ def analyse(
     With --detected or --uncertain, the report also says who is infected and has not been found.
 
     Args:
-        file: The table of individuals: CSV, TSV, xlsx or Parquet.
+        file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
         out: The folder for report.html, its tables and its fits.
         full_only: Fit no composite model. Otherwise its clusters are dpmm, unless --clusters says. With hidden
             times, only --clusters adds one.
@@ -61,7 +61,7 @@ def analyse(
     )
     announce(outbreak, window, described)
     networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
-    inputs = [file, data.cases, data.tests, data.present, data.time_covariates, model.adjacency, *networks]
+    inputs = [file, *data.files, model.adjacency, *networks]
     check_folder(out, [FULL, COMPOSITE, SELECTED], filter(None, inputs))
     with run.workers():
         result = cilm.analyse(outbreak, out, described, window, command=command, seed=run.seed, **options)

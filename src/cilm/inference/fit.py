@@ -229,9 +229,3 @@ def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
         )
     count = whole_number("partitions", wanted, 2, len(samples))
     return samples[np.linspace(0, len(samples) - 1, count).astype(int)]
-
-
-Fit._choice = None  # TEMPORARY
-Fit._forecasters = property(
-    lambda self: [self, *(r for _, r in (self._choice.rivals if self._choice else ()))]
-)  # TEMPORARY

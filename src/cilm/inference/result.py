@@ -12,10 +12,12 @@ from cilm.clustering.partition import Partition
 from cilm.data.history import History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
+from cilm.inference.choice import Choice
 from cilm.inference.diagnostics import UNDETECTED, convergence_warnings, monitored, summarise
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.prior_checks import prior_only
 from cilm.model.bound import BoundModel
+from cilm.model.drift import DRIFT
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
@@ -69,6 +71,8 @@ class Fit(Printable):
     """The labels of each sampled partition that was fitted. Each has an equal share of the chains."""
     _pooled_waic: Floats | None = None
     _hidden: HiddenDraws | None = None
+    _choice: Choice | None = None
+    """If a search chose the model."""
 
     def summary(self) -> pd.DataFrame:
         """By parameter: the median, sd, 95% highest-density interval, bulk effective sample size and R-hat."""
@@ -129,6 +133,11 @@ class Fit(Printable):
     @property
     def _n_runs(self) -> int:
         return 1 if self._pooled is None else len(self._pooled)
+
+    @property
+    def _forecasters(self) -> list["Fit"]:
+        """It, and any rivals that share its forecasts."""
+        return [self, *(rival for _, rival in (self._choice.rivals if self._choice else ()))]
 
     @cached_property
     def _checks(self) -> pd.DataFrame:
@@ -203,7 +212,11 @@ class Fit(Printable):
             spans = (f"{name} {x.min():.5g} to {x.max():.5g}" for name, x in self.by_partition().items())
             below.append(f"Pooled over {self._n_runs} partitions, which give: {'; '.join(spans)}")
         formats = {"ess_bulk": "{:.0f}", "r_hat": "{:.3f}"}
-        table = self._checks.apply(lambda column: column.map(formats.get(column.name, "{:#.4g}").format))
+        knots = self._checks.index.str.startswith(f"{DRIFT}[")
+        below += [f"summary() also has the drift at each of its {knots.sum():,} knots."] * bool(knots.any())
+        table = self._checks[~knots].apply(
+            lambda column: column.map(formats.get(column.name, "{:#.4g}").format)
+        )
         return ["\n".join(above), table.rename_axis(None), "\n".join(below)]
 
 
@@ -222,6 +235,6 @@ def check_is_fit(fit: object) -> None:
 
 def load(path: PathLike) -> Fit:
     """Open a fit saved by `Fit.save` or `cilm fit --out`. It needs no other file, and runs no code from this one."""
-    from cilm.inference.storage import read_fields
+    from cilm.inference.storage import read_fit
 
-    return Fit(**read_fields(path))
+    return read_fit(path, Fit)

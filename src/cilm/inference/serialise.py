@@ -47,6 +47,15 @@ class Arrays(dict[str, np.ndarray]):
             return np.array(json.loads(self[value["text"]].tobytes()), dtype=object)
         return tuple(value) if isinstance(value, list) else value
 
+    def adopt(self, prefix: str, others: "Arrays") -> None:
+        """For the arrays of a second model or fit, whose names would clash. `under` is its inverse."""
+        self.update({f"{prefix}.{name}": array for name, array in others.items()})
+
+    def under(self, prefix: str) -> "Arrays":
+        return Arrays(
+            {n.removeprefix(f"{prefix}."): x for n, x in self.items() if n.startswith(f"{prefix}.")}
+        )
+
 
 def _pack(item: Any, prefix: str, arrays: Arrays, **special: Any) -> Record:
     plain = (field.name for field in fields(item) if field.name not in special)

@@ -2,37 +2,35 @@
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from cilm.clustering.partition import Partition
 from cilm.data.history import Histories
 from cilm.data.outbreak import Window
 from cilm.inference import serialise
 from cilm.inference.chains import Settings
+from cilm.inference.choice import Choice, Scope, Trial
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, as_path
 
 FORMAT = 2
+F = TypeVar("F")
 
 
 def as_netcdf(fit: Mapping[str, Any]) -> bytes:
     """From the fields of a `Fit`."""
     arrays = serialise.Arrays()
     described = {
-        "model": serialise.pack_model(fit["model"], arrays),
+        **_pack_common(fit, arrays),
         "outbreak": serialise.pack_outbreak(fit["outbreak"], arrays),
-        "partition": serialise.pack_partition(fit["partition"], arrays),
-        "hidden": _pack_hidden(fit["_hidden"], arrays),
-        "window": [int(step) for step in fit["window"]],
-        "parameters": list(fit["draws"]),
-        "settings": asdict(fit["_settings"]),
-        **{name: fit[name] for name in ("fixed", "priors", "seed", "warnings")},
-        **{name.lstrip("_"): arrays.put(name.lstrip("_"), fit[name]) for name in _ARRAYS},
+        "choice": _pack_choice(fit["_choice"], arrays),
     }
     chains, draws = fit["sample_stats"]["diverging"].shape
 
@@ -63,6 +61,78 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
 _ARRAYS = ("lppd", "p_waic", "conditioned", "_pooled", "_pooled_waic")
 
 
+def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.Record:
+    """All but the outbreak and the draws, which a chosen model's rivals hold in another way."""
+    return {
+        "model": serialise.pack_model(fit["model"], arrays),
+        "partition": serialise.pack_partition(fit["partition"], arrays),
+        "hidden": _pack_hidden(fit["_hidden"], arrays),
+        "window": [int(step) for step in fit["window"]],
+        "parameters": list(fit["draws"]),
+        "settings": asdict(fit["_settings"]),
+        **{name: fit[name] for name in ("fixed", "priors", "seed", "warnings")},
+        **{name.lstrip("_"): arrays.put(name.lstrip("_"), fit[name]) for name in _ARRAYS},
+    }
+
+
+def _unpack_common(record: serialise.Record, arrays: serialise.Arrays) -> dict[str, Any]:
+    partition = serialise.unpack_partition(record["partition"], arrays)
+    return dict(
+        model=serialise.unpack_model(record["model"], arrays, partition),
+        window=Window(*record["window"]),
+        partition=partition,
+        **{name: record[name] for name in ("fixed", "priors", "seed")},
+        warnings=tuple(record["warnings"]),
+        _settings=Settings(**record["settings"]),
+        _hidden=_unpack_hidden(record.get("hidden"), arrays),  # format 1 has none
+        **{name: arrays.take(record[name.lstrip("_")]) for name in _ARRAYS},
+    )
+
+
+def _pack_choice(choice: Choice | None, arrays: serialise.Arrays) -> serialise.Record | None:
+    if choice is None:
+        return None
+    own, given = serialise.Arrays(), choice.start.clusters
+    record = {
+        "start": serialise.pack_model(choice.start, own),
+        "partition": serialise.pack_partition(given if isinstance(given, Partition) else None, own),
+        "scope": choice.scope,
+        "trials": [trial._replace(chosen=bool(trial.chosen)) for trial in choice.trials],
+        "notes": choice.notes,
+    }
+    arrays.adopt("start", own)
+    rivals = []
+    for place, (share, rival) in enumerate(choice.rivals):
+        own = serialise.Arrays()
+        rivals.append(
+            {
+                **_pack_common(vars(rival), own),
+                "share": share,
+                "draws": own.put("draws", np.array(list(rival.draws.values()))),
+                "sample_stats": {name: own.put(f"stats_{name}", x) for name, x in rival.sample_stats.items()},
+            }
+        )
+        arrays.adopt(f"rival_{place}", own)
+    return record | {"rivals": rivals}
+
+
+def _unpack_choice(
+    record: serialise.Record | None, arrays: serialise.Arrays, make: Callable[..., Any]
+) -> Choice | None:
+    if record is None:
+        return None
+    rivals = []
+    for place, rival in enumerate(record["rivals"]):
+        own = arrays.under(f"rival_{place}")
+        draws = dict(zip(rival["parameters"], own.take(rival["draws"]), strict=True))
+        stats = {name: own.take(x) for name, x in rival["sample_stats"].items()}
+        rivals.append((rival["share"], make(**_unpack_common(rival, own), draws=draws, sample_stats=stats)))
+    own = arrays.under("start")
+    start = serialise.unpack_model(record["start"], own, serialise.unpack_partition(record["partition"], own))
+    trials = tuple(map(Trial._make, record["trials"]))
+    return Choice(start, Scope(*map(tuple, record["scope"])), trials, tuple(record["notes"]), tuple(rivals))
+
+
 def _pack_hidden(hidden: HiddenDraws | None, arrays: serialise.Arrays) -> serialise.Record | None:
     if hidden is None:
         return None
@@ -87,7 +157,8 @@ def _variable(parameter: str) -> str:
     return parameter.replace("/", "∕")
 
 
-def read_fields(path: PathLike) -> dict[str, Any]:
+def read_fit(path: PathLike, make: Callable[..., F]) -> F:
+    """`make` takes the fields of a `Fit`."""
     try:
         content = as_path(path).read_bytes()
     except OSError as error:
@@ -107,7 +178,7 @@ def read_fields(path: PathLike) -> dict[str, Any]:
                 f"{path} has format {marks['cilm_format']}, from cilm {marks.get('cilm_version')}, and this "
                 f"version reads up to format {FORMAT}. Upgrade cilm."
             )
-        return _read(content, marks["cilm_version"])
+        return _read(content, partial(make, version=marks["cilm_version"]))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the HDF5 library raises almost anything on a damaged file
@@ -120,25 +191,16 @@ def _group(content: bytes, name: str) -> xr.Dataset:
     )
 
 
-def _read(content: bytes, version: str) -> dict[str, Any]:
+def _read(content: bytes, make: Callable[..., F]) -> F:
     posterior, stats, own = (_group(content, name) for name in ("posterior", "sample_stats", "cilm"))
     described = json.loads(own.attrs["description"])
     arrays = serialise.Arrays({str(name): array.to_numpy() for name, array in own.items()})
-    partition = serialise.unpack_partition(described["partition"], arrays)
-    model = serialise.unpack_model(described["model"], arrays, partition)
-    return dict(
-        model=model,
-        outbreak=serialise.unpack_outbreak(described["outbreak"], arrays, model),
-        window=Window(*described["window"]),
-        partition=partition,
+    fields = _unpack_common(described, arrays)
+    fields["warnings"] += tuple(serialise.overflow_warnings(described["outbreak"], fields["model"]))
+    make = partial(make, outbreak=serialise.unpack_outbreak(described["outbreak"], arrays, fields["model"]))
+    return make(
+        **fields,
         draws={name: posterior[_variable(name)].to_numpy() for name in described["parameters"]},
-        fixed=described["fixed"],
-        priors=described["priors"],
         sample_stats={str(name): array.to_numpy() for name, array in stats.items()},
-        seed=described["seed"],
-        warnings=(*described["warnings"], *serialise.overflow_warnings(described["outbreak"], model)),
-        version=version,
-        _settings=Settings(**described["settings"]),
-        _hidden=_unpack_hidden(described.get("hidden"), arrays),  # format 1 has none
-        **{name: arrays.take(described[name.lstrip("_")]) for name in _ARRAYS},
+        _choice=_unpack_choice(described.get("choice"), arrays, make),
     )

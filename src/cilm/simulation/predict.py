@@ -18,6 +18,7 @@ from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.batches import simulate_histories, simulate_runs
 from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control import Control, Policy
+from cilm.simulation.course import assumptions
 from cilm.simulation.prediction import BASELINE, ENDS, Prediction, bands, count_by_step
 from cilm.simulation.record import Cases, Record, last_complete
 from cilm.simulation.start import Start, all_spent, make_start, no_source_warning, start_warnings
@@ -86,6 +87,7 @@ def predict(
         warnings=tuple(notes),
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
+        assumptions=tuple(assumptions(fit._runs[0].bound, window)) if is_forecast else (),
     )
 
 
@@ -290,6 +292,3 @@ def _reliability_warnings(fit: Fit, simulations: int) -> list[str]:
     if simulations < _STEADY:
         notes.append(f"{simulations} simulations are too few for a 95% band. Use --simulations 100 or more.")
     return notes
-
-
-Prediction.assumptions = ()  # TEMPORARY

@@ -60,6 +60,7 @@ class Prediction(Printable):
         recorded: What the record counts: 'cases' with exact times, and otherwise 'detections', 'onsets',
             'first positives' or 'infections'.
         controls_follow: The event from which controls are timed: 'onset', 'detection' or 'first sign'.
+        assumptions: What a forecast takes for granted about covariates that change, and about who is present.
     """
 
     curves: Mapping[str, pd.DataFrame]
@@ -80,6 +81,7 @@ class Prediction(Printable):
     controls_follow: str = "onset"
     _surveyed: Bools | None = None
     """If only tests find cases, whether each step has any."""
+    assumptions: tuple[str, ...] = ()
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -181,6 +183,7 @@ class Prediction(Printable):
         lines += filter(None, [self._against_record()])
         whose = " of those not found to be cases" * self._hidden
         lines.append(f"Recorded culls{whose} are {'' if self.replay_culls else 'not '}replayed.")
+        lines += self.assumptions
         for name, control in self.controls.items():
             results = self._outcomes(name)
             if control.cull_radius is not None:

@@ -61,8 +61,8 @@ def select(
 
 
 def with_choice(fit: Fit, choice: Choice) -> Fit:
-    chosen = replace(fit)
-    vars(chosen).update(vars(fit), _choice=choice)  # with what the fit has worked out already
+    chosen = replace(fit, _choice=choice)
+    vars(chosen).update(vars(fit) | vars(chosen))  # with what the fit has worked out already
     return chosen
 
 

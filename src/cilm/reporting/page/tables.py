@@ -14,6 +14,9 @@ from cilm.reporting.results import Results
 _CONTENTS = {
     "estimates.csv": "Every parameter of every model, with its interval and diagnostics",
     "comparison.csv": "The models' scores",
+    "search.csv": "Each option that the search tried, with the log odds that the data give it",
+    "backtest.csv": "Forecasts from earlier origins, what happened, and their scores",
+    "pace.csv": "The level of transmission and the reproduction number over time",
     "clusters.csv": "Each individual's cluster",
     "partitions.csv": "Estimates and WAIC under each sampled partition",
     "covariates.csv": "The covariates' rate ratios",
@@ -60,6 +63,9 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
     tables = {
         "estimates.csv": _stacked({name: fit.summary().reset_index() for name, fit in fits.items()}),
         "comparison.csv": comparison.table.reset_index() if comparison else None,
+        "search.csv": results.search,
+        "backtest.csv": results.backtest.table if results.backtest else None,
+        "pace.csv": results.pace,
         "clusters.csv": _stacked(
             {n: f.partition.to_frame(f.outbreak) for n, f in fits.items() if f.partition}
         ),
