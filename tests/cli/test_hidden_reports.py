@@ -22,12 +22,18 @@ def test_detections_are_analysed_and_reported_again_but_not_compared(folder, cap
     printed = capsys.readouterr()
     result = json.loads(printed.out)
     assert "cases found" in printed.err
-    assert {name: model["waic"] for name, model in result["models"].items()} == {"full": None}
+    assert {name: model["waic"] for name, model in result["models"].items()} == {
+        "full": None,
+        "selected": None,
+    }
     first = [row["id"] for row in result["undetected"]["visit_first"]]
     assert first == list(pd.read_csv("today/undetected.csv")["id"][:20])
     assert list(result["durations"]) == ["delay.mean", "delay.shape", "latent"]
 
-    assert run(["report", "today/full.nc", "--out", "again", *PAGE]) == 0
+    assert (
+        run(["report", "today/full.nc", "today/selected.nc", "--origins", "auto", "--out", "again", *PAGE])
+        == 0
+    )
     assert json.loads(capsys.readouterr().out)["findings"] == result["findings"]
     assert "Whom to visit first" in Page(folder / "again/report.html").text
 

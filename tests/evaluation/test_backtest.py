@@ -60,7 +60,7 @@ def world(future, column, model):
         table["removed"] <= ORIGIN, table[column].clip(ORIGIN) + rng.integers(1, 3)
     )
     quiet = ids[later & table[column].isna()]
-    spells = pd.DataFrame({"id": quiet[:9], "first": 0, "last": rng.integers(ORIGIN, 12)})
+    spells = pd.DataFrame({"id": quiet[:9], "first": np.nan, "last": rng.integers(ORIGIN, 12)})
     series = pd.DataFrame({"time": [0, 5, ORIGIN + 1], "rain": [0, 1, 9 * rng.random()]})
     moves = pd.DataFrame(
         {"source": ids[:50].values, "target": ids[50:100].values, "first": 0, "last": rng.integers(9, 14)}
@@ -134,7 +134,7 @@ def test_the_command_takes_dates_and_scores_only_what_is_recorded(tmp_path, caps
     printed = json.loads(capsys.readouterr().out)
     assert [(row["origin"], row["steps"]) for row in printed["table"]] == [
         ("1861-03-09", 4),
-        ("1861-03-15", 2),
+        ("1861-03-15", 1),
     ]
-    assert "The record ends at 1861-03-17" in printed["warnings"][0]
+    assert "The record ends at 1861-03-16" in printed["warnings"][0]
     assert pd.read_csv(tmp_path / "scores.csv")["crps"].mean() == pytest.approx(printed["summary"]["crps"])

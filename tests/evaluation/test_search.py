@@ -38,7 +38,7 @@ def planted():
     )
     series = pd.DataFrame({"time": [0, 13], "ban": [0, 1]})
     model = cilm.Model(kernel="exponential", susceptibility="log(herd) + ban", transmissibility="open")
-    truth = {"alpha": 0.001, "beta": 0.3, "susceptibility.log(herd)": 0.7, "susceptibility.ban": -1.1}
+    truth = {"alpha": 0.0022, "beta": 0.3, "susceptibility.log(herd)": 0.7, "susceptibility.ban": -1.1}
     start = cilm.read_outbreak(table, period=4, never="none", time_covariates=series)
     return cilm.simulate(model, start, truth | {"transmissibility.open": 1.5}, (1, 20), seed=1)
 

@@ -11,6 +11,7 @@ from outbreaks import changing
 from pairs import model_and_twin
 
 import cilm
+from cilm.data.populations import Populations
 from cilm.data.presence import Absences
 from cilm.inference.hidden.hamiltonian import FULL, QUICK
 from cilm.inference.hidden.step import HiddenStep
@@ -47,6 +48,8 @@ PARTS = {
         "network": True,
         "kernel": "cauchy",
         "forms": ("power-sum", "log-linear"),
+        # The default's tail has rates of hundreds a step, which sampled far pairs do not reach.
+        "priors": {"transmissibility.w": "normal(0, 0.7)"},
     },
     "network alone": {"clustered": False, "network": True, "kernel": None, "spark": "constant"},
     "m1": {"spark": "m1", "vary": ["epsilon", "alpha"], "kernel": "exponential"},
@@ -207,6 +210,15 @@ def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case)
 def test_so_they_do_with_parts_that_change_in_time(record, seed, parts):
     bound, every = problem(seed, IN_TIME[parts], **RECORDS[record])
     check(Engine(bound, 0.1), every, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("patches", [np.inf, 0.1])
+def test_so_they_do_in_separate_populations(patches):
+    bound, every = problem(1, {"spark": "constant", "vary": ["alpha"]})
+    table = bound.outbreak.covariates
+    apart = replace(bound.outbreak, populations=Populations("zone", ("0", "1"), table["zone"].to_numpy()))
+    bound = bind(replace(bound.model, clusters=None), apart, WINDOW, 1)
+    check(Engine(bound, patches), every, np.random.default_rng(1))
 
 
 RECENT = [("detections", parts) for parts in ("power", "constant", "alarm", "reach, alone")]

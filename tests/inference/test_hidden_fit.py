@@ -13,7 +13,7 @@ import cilm
 from cilm.cli.main import run
 from cilm.inference.chains import Settings
 from cilm.inference.hidden import posterior
-from cilm.likelihood.incremental import engine
+from cilm.likelihood.incremental.building import engine
 from cilm.model.bound import bind
 
 NAN, WINDOW = np.nan, (1, 16)

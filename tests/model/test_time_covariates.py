@@ -55,7 +55,7 @@ def test_an_individual_with_no_value_at_the_start_is_named():
     table = example_table()
     series = pd.DataFrame({"id": table["id"], "time": 0, "herd": table["z"]})
     series.loc[7, "time"] = 6
-    with pytest.raises(cilm.InputError, match=r"'herd' has no value for row 9 \(id p7\) at 3"):
+    with pytest.raises(cilm.InputError, match=r"'herd' has no value for row 8 \(id p7\) at 3"):
         cilm.Likelihood(
             cilm.Model(susceptibility="herd"), cilm.read_outbreak(table, time_covariates=series), WINDOW
         )

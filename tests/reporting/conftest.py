@@ -1,5 +1,5 @@
 import pytest
-from reporting.pages import BRIEF, QUICK, WINDOW, detected_table, example_table
+from reporting.pages import BRIEF, QUICK, UNSEARCHED, WINDOW, detected_table, example_table
 
 import cilm
 
@@ -33,4 +33,11 @@ def detected(tmp_path_factory):
     columns = {"detected": "detected", "removed": "removed"}
     outbreak = cilm.read_outbreak(detected_table(), **columns, latent=1, distance_unit="km")
     folder, model = tmp_path_factory.mktemp("detected"), cilm.Model(delay=2, alarm="exponential")
-    return cilm.analyse(outbreak, folder, model, WINDOW, steps=4, simulations=200, **BRIEF)
+    return cilm.analyse(outbreak, folder, model, WINDOW, steps=4, simulations=200, **UNSEARCHED, **BRIEF)
+
+
+@pytest.fixture(scope="session")
+def drifting(example, tmp_path_factory):
+    """A report with a pace and a track record."""
+    fit = cilm.fit(cilm.Model(drift=True), example, WINDOW, **BRIEF)
+    return cilm.report(fit, tmp_path_factory.mktemp("drifting"), steps=3, simulations=100, origins=[7, 9])

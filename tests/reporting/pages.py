@@ -13,6 +13,7 @@ import cilm
 WINDOW = (3, 12)
 QUICK = {"chains": 2, "draws": 600, "warmup": 300, "seed": 1}
 BRIEF = {"chains": 2, "draws": 200, "warmup": 150, "seed": 1}  # for hidden times
+UNSEARCHED = {"search": "none", "origins": "none"}
 QUICK_FLAGS, BRIEF_FLAGS = (
     [word for name, value in each.items() for word in (f"--{name}", str(value))] for each in (QUICK, BRIEF)
 )

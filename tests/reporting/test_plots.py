@@ -19,12 +19,16 @@ def no_windows():
         yield
 
 
-def arguments(report, hidden):
+def arguments(report, hidden, drifting):
     rich, outbreak = report.fits["rich"], report.outbreak
     sure = replace(rich.partition, certainty=np.linspace(0, 1, len(outbreak)))
     pooled = replace(report.fit, _pooled=np.zeros((2, len(outbreak))), _pooled_waic=np.array([10.0, 12.0]))
     return {
         "plot_alarm": [rich],
+        "plot_backtest": [drifting.backtest],
+        "plot_level": [drifting.fit],
+        "plot_reproduction": [drifting.fit],
+        "plot_track_record": [drifting.backtest],
         "plot_certainty": [sure, outbreak],
         "plot_cluster_effects": [rich],
         "plot_clusters": [rich.partition, outbreak],
@@ -51,9 +55,9 @@ def arguments(report, hidden):
 
 
 @pytest.mark.parametrize("name", plots.__all__)
-def test_every_plot_draws_on_the_axes_that_it_is_given(written, detected, name):
+def test_every_plot_draws_on_the_axes_that_it_is_given(written, detected, drifting, name):
     ax, settings = style.new_axes(), dict(matplotlib.rcParams.copy())
-    assert getattr(plots, name)(*arguments(written, detected)[name], ax=ax) is ax
+    assert getattr(plots, name)(*arguments(written, detected, drifting)[name], ax=ax) is ax
     assert ax.has_data()
     assert ax.get_xlabel() or name in ("plot_estimates", "plot_durations")
     assert ax.get_aspect() == (1 if ax.get_xlabel() == "x (km)" else "auto")

@@ -24,6 +24,8 @@ def check_one_step(model, outbreak, theta, t, rates, draws=DRAWS):
     fit = fit_at(model, outbreak, (t, t), theta)
     risk = cilm.predict(fit, simulations=draws, seed=1, threads=1).risk
     at_risk = ~(outbreak.infected < t) & ~(outbreak.removed < t)
+    if outbreak.absences is not None:
+        at_risk &= ~outbreak.absences.absent(np.arange(len(outbreak)), t)
     np.testing.assert_array_equal(risk["at_risk"], at_risk)
     shares, rates = risk["risk"].to_numpy()[at_risk], rates[at_risk]
     assert agrees(shares, -np.expm1(-rates), draws)

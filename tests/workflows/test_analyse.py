@@ -34,10 +34,10 @@ def test_networks_alone_need_no_positions(tmp_path):
     model = cilm.Model(kernel=None, spark="constant", networks={"zone": cilm.Network.parse("column:zone")})
     result = cilm.analyse(outbreak, tmp_path, model, WINDOW, simulations=50, **QUICK)
     page = Page(result.path)
-    assert (list(result.fits), result.comparison) == (["full"], None)
+    assert (list(result.fits), result.comparison) == (["full", "selected"], None)
     assert list(result.forecast.controls) == ["faster removal"]
     assert {"forecast", "risk", "sources"} <= page.ids
-    assert not {"spread", "comparison"} & page.ids
+    assert "spread" not in page.ids
     assert "came from outside" in result.describe()
 
 
@@ -45,7 +45,9 @@ def test_an_ended_outbreak_and_models_that_cannot_be_ranked(tmp_path):
     table = example_table().dropna(subset="infected")
     table["alone"] = table["infected"] == table["infected"].max()
     outbreak = cilm.read_outbreak(table)
-    result = cilm.analyse(outbreak, tmp_path, cilm.Model("alone", "none"), simulations=50, **QUICK)
+    result = cilm.analyse(
+        outbreak, tmp_path, cilm.Model("alone", "none"), search="none", simulations=50, **QUICK
+    )
     assert (result.comparison, result.used) == (None, "full")
     assert any("cannot be ranked" in warning for warning in result.warnings)
     assert "No more cases" in result.describe()
@@ -87,3 +89,28 @@ def test_the_demo_s_outbreak_repeats_and_is_still_running():
     assert not outbreak.warnings
     assert (outbreak.infected <= demo.WINDOW[1]).sum() > 100
     assert (outbreak.infected > demo.WINDOW[1]).sum() > 30
+
+
+@pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
+@pytest.mark.parametrize(("scale", "kernel"), [(1, "offset-power"), (1000, "offset-power:700")])
+def test_shared_positions_and_a_case_with_no_source_change_the_model_and_say_so(tmp_path, scale, kernel):
+    table = example_table()
+    table[["x", "y"]] *= scale
+    table.loc[1, ["x", "y"]] = table.loc[0, ["x", "y"]]
+    table.loc[table["infected"].isna().idxmax(), "infected"] = 25
+    outbreak = cilm.read_outbreak(table, period=4)
+    with pytest.raises(cilm.InputError, match="share a position"):
+        cilm.fit(cilm.Model(), outbreak)
+    result = cilm.analyse(outbreak, tmp_path, cilm.Model("zone"), origins=[12], simulations=50, **QUICK)
+    assert {(f.model.kernel.name, f.model.spark) for n, f in result.fits.items() if n != "selected"} == {
+        (kernel, "constant")
+    }
+    assert result.fit.model.kernel.name != "power" and result.fit.model.spark == "constant"
+    for words in (
+        "p0 and p1) share a position",
+        f"So the {kernel} kernel",
+        "(time 25)",
+        "constant risk of infection",
+    ):
+        assert words in Page(result.path).text
+    assert len(result.backtest.table) == 1

@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reporting.pages import BRIEF, WINDOW, Page, answers, detected_table, example_table
+from reporting.pages import BRIEF, UNSEARCHED, WINDOW, Page, answers, detected_table, example_table
 
 import cilm
 from cilm.workflows.scenarios import default_controls
 
-SMALL = {"steps": 3, "simulations": 50, **BRIEF}
+SMALL = {"steps": 3, "simulations": 50, **UNSEARCHED, **BRIEF}
 LAST = WINDOW[1]
 
 
@@ -91,7 +91,7 @@ def test_the_exact_fit_can_still_give_the_findings(tmp_path):
 
 def test_uneven_surveys_recover_alpha_and_pass_their_check(shared, tmp_path):
     outbreak = cilm.read_outbreak(shared / "faults/a/uneven_surveys.csv", survey="year", status="sick")
-    result = cilm.analyse(outbreak, tmp_path, full_only=True, seed=1)
+    result = cilm.analyse(outbreak, tmp_path, full_only=True, seed=1, **UNSEARCHED)
     exact, hidden = (result.fits[name].summary().loc["alpha"] for name in ("full", "selected"))
     assert hidden["hdi_low"] < exact["hdi_high"] < 0.08 < hidden["hdi_high"]
     assert answers(result)["check"].startswith("This check finds no conflict")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
+from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Window
 from cilm.inference.result import Fit
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -139,7 +140,7 @@ def _individuals(fit: Fit, found: Bools, culled: Bools, missed: list[_Missed]) -
     x, y = np.full((2, size), np.nan) if outbreak.positions is None else outbreak.positions.T
     status = np.select([found, culled], [FOUND, REMOVED], NOT_FOUND)
     table = pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "status": status, "infected": infected})
-    table = table.assign(infected_now=chance(now), findable=chance(findable))
+    table = with_own_coordinates(table.assign(infected_now=chance(now), findable=chance(findable)), outbreak)
     table = table.sort_values("infected_now", ascending=False, kind="stable")
     ranks = pd.Series(np.arange(1, size + 1), table.index, "Int64")
     table.insert(0, "rank", ranks.where(table["infected_now"] > 0))

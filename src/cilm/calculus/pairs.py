@@ -10,6 +10,7 @@ from cilm.calculus.linear import join, pick, spread, sum_of_products
 from cilm.calculus.program import Program
 from cilm.calculus.tape import TILE, Op
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.indices import ranges
 
 MOST_STORED_PAIRS = 50_000
 """Up to here the distances are kept. Beyond, they are recomputed a tile at a time."""
@@ -29,12 +30,6 @@ class PairList(NamedTuple):
     @property
     def n_pairs(self) -> int:
         return int(np.diff(self.target_starts) @ np.diff(self.listed_starts))
-
-
-def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
-    """For ranges laid end to end: which range each element is from, and its value."""
-    owner = np.repeat(np.arange(len(lengths)), lengths)
-    return owner, np.arange(len(owner)) + (starts - (np.cumsum(lengths) - lengths))[owner]
 
 
 def pair_sums(
@@ -61,11 +56,3 @@ def pair_sums(
     operands = [spread(strength, len(pairs.sources)), join([spread(p, n_runs) for p in parameters] + [0.0])]
     sums = Expression(Op.PAIRS, n_targets, operands, data)
     return sums if is_symbolic(*operands) else Program(inputs(0), sums)(np.zeros(0))
-
-
-def matches(wanted: Ints, among: Ints) -> tuple[Ints, Ints]:
-    """Each pair of places, one in each array, that hold the same value."""
-    order = np.argsort(among, kind="stable")
-    begin, end = (np.searchsorted(among[order], wanted + shift) for shift in (0, 1))
-    place, found = ranges(begin, end - begin)
-    return place, order[found]

@@ -50,7 +50,7 @@ def analyse(
     run = replace(run, seed=choose_seed(run.seed))
     own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
     command = command_line(["analyse", file, "--out", out, *own], data, model, choice, page, sampling, run)
-    mixture = model.clusters is None and model.kernel != "none" and not full_only
+    mixture = model.clusters is None and model.kernel != "none" and not full_only and data.separate is None
     described = (replace(model, clusters="dpmm") if mixture else model).build()
     options, outbreak = page.given(file.name), data.read(file, described)
     if mixture and is_hidden(described, outbreak):

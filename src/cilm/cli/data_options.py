@@ -105,6 +105,8 @@ class DataOptions:
     """Leave out those who lack something: position, or a column's name. The report says who."""
     fill: tuple[str, ...] | None = None
     """Fill a column's missing values, as in cattle=median. Or mean, mode or a value. The report says so."""
+    separate: str | None = None
+    """Column of plots, fields or seasons that cannot infect one another. They may share coordinates and ids."""
 
     @property
     def files(self) -> list[str]:

@@ -24,7 +24,7 @@ def fit(
     """Fit one model, and print its estimates.
 
     Args:
-        file: The table of individuals: CSV, TSV, xlsx or Parquet.
+        file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
         out: Save the fit here, as a netCDF file such as fit.nc.
         partitions: With dpmm clusters: fit this many sampled partitions, and pool their draws.
     """
@@ -72,7 +72,7 @@ def loglik(
     """Print the log-likelihood at one set of parameters.
 
     Args:
-        file: The table of individuals: CSV, TSV, xlsx or Parquet.
+        file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
         at: The parameters, such as alpha=0.006,beta=1.2.
     """
     import cilm

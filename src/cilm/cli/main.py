@@ -12,25 +12,14 @@ from typing import Any
 from cyclopts import App, CycloptsError, MissingArgumentError, Parameter
 
 from cilm.cli.config import with_config
+from cilm.cli.openings import OPENINGS, opening
 from cilm.runtime.errors import CilmWarning, InputError
 from cilm.runtime.files import as_path
 from cilm.runtime.progress import say
 from cilm.runtime.version import __version__
+from cilm.text.shell import to_paste
 
 # Each command is the function of that name in its module. They import their libraries when they run.
-_COMMANDS = (
-    "analyse",
-    "demo",
-    "fit",
-    "cluster",
-    "simulate",
-    "predict",
-    "backtest",
-    "compare",
-    "report",
-    "study",
-    "loglik",
-)
 _MODULES = {"demo": "analyse", "loglik": "fit"}
 
 
@@ -42,8 +31,9 @@ def make_app() -> App:
         version=__version__,
         default_parameter=Parameter(negative=(), show_default=False),
     )
-    for place, name in enumerate(_COMMANDS):
-        app.command(getattr(import_module(f"cilm.cli.{_MODULES.get(name, name)}"), name), sort_key=place)
+    for place, name in enumerate(OPENINGS):
+        function = getattr(import_module(f"cilm.cli.{_MODULES.get(name, name)}"), name)
+        app.command(function, sort_key=place, help_prologue=opening(name))
     return app
 
 
@@ -84,11 +74,11 @@ def run(arguments: Sequence[str]) -> int:
             )
             command(*map(_at_home, bound.args), **{key: _at_home(x) for key, x in bound.kwargs.items()})
         except CycloptsError as error:
-            help_command = " ".join(["cilm", *(a for a in arguments[:1] if a in _COMMANDS), "--help"])
+            help_command = " ".join(["cilm", *(a for a in arguments[:1] if a in OPENINGS), "--help"])
             say(f"Error: {_explain(error, app)} See: {help_command}")
             return 2
         except InputError as error:
-            say(f"Error: {error}")
+            say(f"Error: {error}{to_paste(error, arguments)}")
             return 2
         except MemoryError:
             say(

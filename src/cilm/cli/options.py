@@ -75,7 +75,7 @@ class ModelOptions:
     network: tuple[str, ...] = ()
     """A contact network as NAME=FILE, NAME=undirected:FILE or NAME=column:COLUMN. Repeat it for more."""
     vary: tuple[str, ...] = ()
-    """Parameters that differ between clusters, such as alpha or alpha,beta."""
+    """Parameters that differ between clusters or --separate populations, such as alpha or alpha,beta."""
     regions: str | None = None
     """Column of regions whose susceptibility may differ, or the word clusters."""
     adjacency: str | None = None

@@ -97,6 +97,7 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     """Everything is drawn, and every name tried, before the first file is written."""
     import pandas as pd
 
+    from cilm.data.location import as_geojson, is_mappable
     from cilm.reporting.plots import prediction_plots, style
 
     pictures = {"curve.png": prediction_plots.plot_prediction(result, ax=style.new_axes())}
@@ -109,6 +110,8 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     files["curves.csv"] = as_csv(pd.concat(result.curves, names=["scenario"]).reset_index("scenario"))
     files["totals.csv"] = as_csv(result.totals.reset_index())
     files["risk.csv"] = as_csv(result.risk)
+    if is_mappable(outbreak):
+        files["risk.geojson"] = as_geojson(result.risk, outbreak)
     for name in files:
         check_writable(folder / name)
     warn(replace_run(folder, "predict", files))

@@ -28,8 +28,17 @@ def cluster(
     """
     if not isinstance(outbreak, Outbreak):
         raise InputError(f"cluster needs an outbreak from read_outbreak, not a {type(outbreak).__name__}.")
+    refuse_separate(outbreak)
     until_step = None if until is None else outbreak.calendar.to_step(until)
     return make_partition(outbreak, method, until_step, choose_seed(seed))
+
+
+def refuse_separate(outbreak: Outbreak) -> None:
+    if outbreak.populations is not None:
+        raise InputError(
+            "Separate populations cannot be split into clusters. Drop --clusters: the model is then exact within "
+            f"each {outbreak.populations.column}, and --vary lets parameters differ between them."
+        )
 
 
 def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed: int) -> Partition:

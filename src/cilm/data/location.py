@@ -24,8 +24,11 @@ class Location(NamedTuple):
 
 
 def with_own_coordinates(table: pd.DataFrame, outbreak: Any) -> pd.DataFrame:
-    """A table with a row for each individual gains the user's coordinates, unless they are its x and y."""
-    location = outbreak.location
+    """A table of individuals gains any separate populations, and the user's coordinates unless they are x and y."""
+    location, populations = outbreak.location, outbreak.populations
+    if populations is not None:
+        own = np.array(populations.names, object)[populations.labels[_places(table, outbreak)]]
+        table = table.assign(**{unused_name(populations.column, table.columns): own})
     if location is None or (
         np.array_equal(location.given, outbreak.positions) and _are_x_and_y(location.names)
     ):

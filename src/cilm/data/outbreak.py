@@ -14,6 +14,7 @@ from cilm.data.description import as_html, describe
 from cilm.data.export import as_frame, tests_as_frame
 from cilm.data.history import History
 from cilm.data.location import Location, as_geojson
+from cilm.data.populations import Populations
 from cilm.data.presence import Absences
 from cilm.data.screening import Screening
 from cilm.data.series import EVERYONE, Series
@@ -95,6 +96,8 @@ class Outbreak:
     """The positions as the user gave them."""
     left_out: np.ndarray | None = None
     """The ids of those whom the user chose to leave out."""
+    populations: Populations | None = None
+    """If it is made of separate ones."""
 
     def __post_init__(self) -> None:
         for name in ("positions", *_TIMES):
@@ -178,16 +181,29 @@ class Outbreak:
             **{name: values[who] for name, values in own.items() if values is not None},
             covariates=self.covariates.iloc[who].reset_index(drop=True),
             location=self.location and self.location.take(who),
+            populations=self.populations and self.populations.take(who),
             tests=theirs(self.tests),
             absences=theirs(self.absences),
             series=tuple(map(theirs, self.series)),
         )
 
     def coordinates(self, needed_by: str) -> Floats:
-        """The positions, or an error that says what needed them."""
+        """The positions, with any separate populations side by side, or an error that says what needed them."""
         if self.positions is None:
             raise InputError(f"{needed_by} needs positions. Name their columns with --x and --y.")
-        return self.positions
+        return self.positions if self.populations is None else self._side_by_side
+
+    @cached_property
+    def _side_by_side(self) -> Floats:
+        assert self.populations is not None and self.positions is not None
+        return self.populations.side_by_side(self.positions)
+
+    @property
+    def _introduced(self) -> Bools:
+        """The first cases of each separate population: those infected by the time of its first onset."""
+        if self.populations is None:
+            return np.zeros(len(self), bool)
+        return self.infected <= self.populations.extremes(self.onset)[0][self.populations.labels]
 
     def column(self, name: str) -> pd.Series:
         """A covariate, whatever the case or stray spaces in its name."""
@@ -286,11 +302,30 @@ class Outbreak:
         if self.survey_steps is not None and not self.partial:
             if hidden:
                 return None
+            if self.populations is not None and self.tests is not None:
+                return self._unsurveyed(window, self.populations, self.tests)
             between = Window(max(window.first, self.survey_steps[0]), min(window.last, self.survey_steps[-1]))
             if missing := len(np.setdiff1d(between.steps, self.survey_steps)):
                 return f"no survey was made in {missing:,} of the {counted(len(window.steps), self.calendar.unit)}"
         elif self.coarse_times:
             return f"the times were recorded more coarsely than the step of {self.calendar.length}"
+        return None
+
+    def _unsurveyed(self, window: Window, populations: Populations, tests: Screening) -> str | None:
+        """As `unobserved`, from each population's own first survey, and while any of it is there."""
+        made = np.unique(np.column_stack([populations.labels[tests.who], tests.step]), axis=0)
+        for number, members in enumerate(populations.members()):
+            own = made[slice(*np.searchsorted(made[:, 0], [number, number + 1])), 1]
+            first = max(window.first, own[0] if len(own) else window.first)
+            steps = np.setdiff1d(Window(first, min(window.last, int(tests.step.max()))).steps, own)
+            if self.absences is not None:
+                _, start, end = self.absences.cut(members, *np.outer(window, np.ones(len(members))))
+                steps = steps[
+                    np.searchsorted(np.sort(start), steps, "right") > np.searchsorted(np.sort(end), steps)
+                ]
+            if len(steps):
+                total = counted(len(window.steps), self.calendar.unit)
+                return f"no survey was made of {populations.name(number)} in {len(steps):,} of the {total}"
         return None
 
     def describe(

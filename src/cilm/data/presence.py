@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.calculus.pairs import matches
 from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.indices import matches
 
 
 class Absences(NamedTuple):

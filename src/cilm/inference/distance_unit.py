@@ -63,7 +63,7 @@ def unit_warnings(posterior: Posterior) -> list[str]:
         return []
     if isinstance(kernel, OffsetPower):
         kernel = OffsetPower(kernel.offset * scale)
-    moved = replace(outbreak, positions=outbreak.coordinates("The unit") * scale)
+    moved = replace(outbreak, positions=np.asarray(outbreak.positions) * scale)
     try:
         rescaled = replace(model, kernel=kernel, networks=bound.all_edges)
         other = Posterior(

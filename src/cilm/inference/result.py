@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -129,6 +130,19 @@ class Fit(Printable):
         from cilm.inference.storage import as_netcdf
 
         write_file(path, as_netcdf(vars(self)))
+
+    def to_arviz(self, draws: int | None = None) -> Any:
+        """For ArviZ: an `InferenceData` if a version before 1 is installed, and otherwise an xarray `DataTree`.
+
+        Beside the draws, it has each scored individual's log-likelihood, and the window simulated again, with the
+        recorded counts. With hidden times it has no log-likelihood, since a score given those times would mislead.
+
+        Args:
+            draws: How many to keep from each chain, evenly spaced. The default is all, or fewer if the population
+                is large.
+        """
+        # The one call down the layers: the curves need the simulator, which needs this class.
+        return import_module("cilm.evaluation.for_arviz").to_arviz(self, draws)
 
     @property
     def _n_runs(self) -> int:

@@ -14,6 +14,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.location import Location
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
+from cilm.data.populations import Populations
 from cilm.data.presence import Absences
 from cilm.data.screening import Screening
 from cilm.data.series import Series
@@ -23,7 +24,7 @@ from cilm.runtime.errors import listing
 from cilm.text.names import bare_key, key
 
 Record = dict[str, Any]
-_TABLES = {"tests": Screening, "absences": Absences, "location": Location}
+_TABLES = {"tests": Screening, "absences": Absences, "location": Location, "populations": Populations}
 _METHODS = {"DPMM": DPMM, "KMeans": KMeans}
 
 

@@ -32,20 +32,11 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
         "outbreak": serialise.pack_outbreak(fit["outbreak"], arrays),
         "choice": _pack_choice(fit["_choice"], arrays),
     }
-    chains, draws = fit["sample_stats"]["diverging"].shape
-
-    def by_draw(variables: Any) -> xr.Dataset:
-        named = {_variable(name): (("chain", "draw"), values) for name, values in variables.items()}
-        return xr.Dataset(named, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
-
     own = {name: ([f"{name}_{axis}" for axis in range(x.ndim)], x) for name, x in arrays.items()}
     marks = {"cilm_format": FORMAT, "cilm_version": fit["version"]}
     groups = {
         "/": xr.Dataset(attrs=marks),
-        "posterior": by_draw(fit["draws"]).assign_attrs(
-            inference_library="cilm", inference_library_version=fit["version"]
-        ),
-        "sample_stats": by_draw(fit["sample_stats"]),
+        **draws_as_groups(fit),
         "cilm": xr.Dataset(own, attrs={"description": json.dumps(described)}),
     }
     # The HDF5 library cannot recover from a full disk, so the file is made in memory.
@@ -56,6 +47,20 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
             content, mode="a" if place else "w", group=name, engine="h5netcdf", encoding=checksums
         )  # type: ignore[call-overload]
     return content.getvalue()
+
+
+def draws_as_groups(fit: Mapping[str, Any]) -> dict[str, xr.Dataset]:
+    chains, draws = fit["sample_stats"]["diverging"].shape
+
+    def by_draw(variables: Any) -> xr.Dataset:
+        named = {_variable(name): (("chain", "draw"), values) for name, values in variables.items()}
+        return xr.Dataset(named, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
+
+    library = {"inference_library": "cilm", "inference_library_version": fit["version"]}
+    return {
+        "posterior": by_draw(fit["draws"]).assign_attrs(library),
+        "sample_stats": by_draw(fit["sample_stats"]),
+    }
 
 
 _ARRAYS = ("lppd", "p_waic", "conditioned", "_pooled", "_pooled_waic")

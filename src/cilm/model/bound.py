@@ -22,7 +22,7 @@ from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden, window_for
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
 from cilm.model.rate import Rate
-from cilm.model.setting import Setting
+from cilm.model.setting import Setting, check_groups
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 
@@ -31,6 +31,7 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
     """Find the model's clusters, from the data up to the window's end, and bind it."""
     if not isinstance(model, Model) or not isinstance(outbreak, Outbreak):
         raise InputError("Give a cilm.Model and then an outbreak from cilm.read_outbreak, in that order.")
+    check_groups(model, outbreak)
     window, seen = window_for(model, outbreak, window), outbreak
     if is_hidden(model, outbreak):
         Observation(model, outbreak, window)  # its refusals come before a long clustering
@@ -54,7 +55,7 @@ class BoundModel(Setting):
         super().__init__(model, outbreak, window, partition, follow)
         self.rate = Rate(self)
         cases = np.bincount(self.labels[window.holds(self.case_times)], minlength=self.n_clusters)
-        names, regional = partition.names if partition else (), self.rate.find(Regional)
+        names, regional = self.cluster_names, self.rate.find(Regional)
         regions = None if regional is None else regional.regions
         walk = None if (drift := self.rate.find(Drift)) is None else drift.walk
         self.layout = ParameterLayout(model, self._parameters(), self._pinned(), names, cases, regions, walk)
@@ -82,9 +83,12 @@ class BoundModel(Setting):
             )
         if rate.kernel is not None:
             positions = self.outbreak.coordinates("A distance kernel")
+            size = float(len(positions))
+            if self.outbreak.populations is not None:
+                positions, size = positions - self.centroids[self.labels], size / self.n_clusters
             # Midway, on the log scale, between the spacing of individuals and the extent of the map.
             extent = math.sqrt(6 * positions.var(axis=0).sum()) or 1.0
-            parameters += rate.kernel.parameters(extent / len(positions) ** 0.25)
+            parameters += rate.kernel.parameters(extent / size**0.25)
         unit = partial(self._level_unit, [rate.routes[-1].weight.covariates.role])
         parameters += [
             replace(p, unit=unit) if p.name == rate.spark.scale else p for p in rate.spark.parameters

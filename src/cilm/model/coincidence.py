@@ -4,7 +4,7 @@ import numpy as np
 
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, SharedPositions
 
 
 def check_shared_positions(bound: BoundModel) -> None:
@@ -17,10 +17,10 @@ def check_shared_positions(bound: BoundModel) -> None:
     if len(shared):
         together = np.flatnonzero(places == places[np.isin(places, shared).argmax()])
         more = f" (as do those at {len(shared) - 1:,} other positions)" if len(shared) > 1 else ""
-        raise InputError(
+        raise SharedPositions(
             f"The individuals in {bound.outbreak.name(together)} share a position{more}, and the "
-            f"{kernel.name} kernel is infinite at distance zero. Correct or merge them, "
-            "or use --kernel offset-power."
+            f"{kernel.name} kernel is infinite at distance zero.",
+            "Correct or merge them, or use --kernel offset-power. For several plots or seasons, give --separate.",
         )
 
 

@@ -76,7 +76,7 @@ class Regional(Factor):
         model, outbreak = setting.model, setting.outbreak
         groups = setting.partition if model.regions == "clusters" else None
         groups = groups or make_partition(outbreak, f"column:{model.regions}", None, 0)
-        self.regions = regions.make_regions(groups, model.adjacency, outbreak.positions)
+        self.regions = regions.make_regions(groups, model.adjacency, outbreak)
         self.classes = self.regions.labels
 
     @classmethod
@@ -102,7 +102,7 @@ class AlarmFactor(Factor):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.shape = parse_alarm(str(setting.model.alarm))
-        self.by_cluster = setting.model.alarm_count == "cluster"
+        self.by_cluster = setting.model.alarm_count == "cluster" or setting.outbreak.populations is not None
         # The priors follow the record, and so stay as they are whatever history is scored.
         counts = self._followed(setting.moments(setting.outbreak.history, setting.window))
         population = float(setting.sizes.mean() if self.by_cluster else len(setting.outbreak))

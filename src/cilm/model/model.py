@@ -58,7 +58,7 @@ class Model:
         transmissibility_form: The same choices.
         spark_covariates: A formula that scales the constant spark, log-linearly.
         networks: Contact networks by name: each a `Network`, or anything that `Network` accepts.
-        vary: Parameters that differ between clusters, with partial pooling.
+        vary: Parameters that differ between clusters, or between separate populations, with partial pooling.
         regions: A column's name, or 'clusters', for regional effects on susceptibility.
         adjacency: Pairs of neighbouring regions, or a file of them. By default they follow from the positions.
         alarm: 'exponential', 'scaled-exponential', 'threshold', 'threshold:WIDTH' or 'hill'.
@@ -175,7 +175,6 @@ class Model:
     def _check_combination(self) -> None:
         need_clusters = {
             f"The {self.spark} spark": SPARKS[self.spark].between,
-            "Letting parameters vary by cluster": bool(self.vary),
             "Taking regions from the clusters": self.regions == "clusters",
             "An alarm that follows each cluster's count": self.alarm_count == "cluster",
         }

@@ -8,6 +8,7 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import product
 from cilm.clustering.partition import Partition
+from cilm.data.outbreak import Outbreak
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
 from cilm.reading.adjacency import Adjacency, neighbours
@@ -46,17 +47,20 @@ class Regions:
         return product(vectors - vectors.mean(axis=0), values["region.sd"] * precision**-0.5 * standard)
 
 
-def make_regions(groups: Partition, adjacency: Adjacency | None, positions: Floats | None) -> Regions:
+def make_regions(groups: Partition, adjacency: Adjacency | None, outbreak: Outbreak) -> Regions:
     if groups.n_clusters > MAX_REGIONS:
         raise InputError(
             f"There are {groups.n_clusters:,} regions, past the limit of {MAX_REGIONS:,}. Use larger regions."
         )
     if adjacency is not None:
         pairs = neighbours(adjacency, groups.names)
-    elif positions is None:
+    elif (positions := outbreak.positions) is None:
         raise InputError("Without positions, the regions' neighbours must be listed. Give --adjacency FILE.")
     else:
-        pairs = groups.labels[_nearby_pairs(positions)]
+        parts = (
+            [np.arange(len(positions))] if outbreak.populations is None else outbreak.populations.members()
+        )
+        pairs = np.concatenate([groups.labels[who[_nearby_pairs(positions[who])]] for who in parts])
     pairs = np.unique(np.sort(pairs.reshape(-1, 2), axis=1), axis=0)
     return Regions(groups.labels, groups.names, pairs[pairs[:, 0] != pairs[:, 1]])
 

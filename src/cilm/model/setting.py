@@ -8,6 +8,7 @@ import numpy as np
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import pick
+from cilm.clustering.cluster import refuse_separate
 from cilm.clustering.partition import Partition, centroids
 from cilm.data.history import History
 from cilm.data.network import Edges
@@ -22,6 +23,7 @@ from cilm.model.parameters import Values
 from cilm.model.sparks import SPARKS
 from cilm.reading.networks import read_edges
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError
 
 
 class Moments(NamedTuple):
@@ -37,6 +39,16 @@ class Moments(NamedTuple):
         return Moments(*(column[index] for column in self))
 
 
+def check_groups(model: Model, outbreak: Outbreak) -> None:
+    if model.clusters is not None:
+        refuse_separate(outbreak)
+    elif model.vary and outbreak.populations is None:
+        raise InputError(
+            "Letting parameters vary by cluster needs clusters. Add some, such as --clusters kmeans:20, or name a "
+            "column of separate populations with --separate."
+        )
+
+
 class Setting:
     def __init__(
         self,
@@ -48,10 +60,17 @@ class Setting:
     ) -> None:
         """Episodes end where the model's own time covariates change, and any that are to be followed too."""
         self.model, self.outbreak, self.window, self.partition = model, outbreak, window, partition
-        self.labels: Ints = np.zeros(len(outbreak), np.int64) if partition is None else partition.labels
-        self.n_clusters = 1 if partition is None else partition.n_clusters
+        check_groups(model, outbreak)
+        groups = partition or outbreak.populations
+        self.labels: Ints = np.zeros(len(outbreak), np.int64) if groups is None else groups.labels
+        """Separate populations are clusters with no spark between them."""
+        self.cluster_names = () if groups is None else groups.names
+        self.cluster_word = "cluster" if outbreak.populations is None else outbreak.populations.column
+        self.n_clusters = len(self.cluster_names) or 1
         self.sizes = np.bincount(self.labels, minlength=self.n_clusters)
-        self.positions = np.zeros((len(outbreak), 2)) if outbreak.positions is None else outbreak.positions
+        self.positions = (
+            np.zeros((len(outbreak), 2)) if outbreak.positions is None else outbreak.coordinates("")
+        )
         self.observation = Observation(model, outbreak, window) if is_hidden(model, outbreak) else None
         """None where the record is taken as exact."""
         self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}

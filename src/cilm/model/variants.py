@@ -10,6 +10,8 @@ from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 
 def without_clusters(model: Model) -> Model:
     """The full model that keeps every part of a composite one that does not need clusters."""
+    if model.clusters is None:
+        return model
     own_regions, spark = model.regions != "clusters", SPARKS[model.spark]
     dropped = {f"{name}.sd" for name in model.vary}
     dropped |= {parameter.name for parameter in spark.parameters if spark.between}

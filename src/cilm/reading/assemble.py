@@ -6,9 +6,11 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cilm.data.location import Location
 from cilm.data.outbreak import Outbreak
+from cilm.data.populations import Populations
 from cilm.data.window_checks import tests_after_removal
 from cilm.reading.case_lists import find_listed_ids, to_join
 from cilm.reading.events import EXACT, Typed, check_order_of_events, is_partial
@@ -24,6 +26,7 @@ from cilm.reading.outbreak_checks import (
 )
 from cilm.reading.records import Records, Sources, read_records, repeats_in_unused_ids
 from cilm.reading.request import Request
+from cilm.reading.separate import for_members, read_populations, with_seasons
 from cilm.reading.surveillance.screening import ListedTests
 from cilm.reading.surveillance.wide_surveys import stack_visits
 from cilm.reading.timed.spells import ENDS, read_spells
@@ -50,6 +53,7 @@ class _Population(NamedTuple):
     ids: Column | None
     axes: Axes | None
     coordinates: Floats | None
+    populations: Populations | None
 
 
 def assemble(request: Request) -> Outbreak:
@@ -65,10 +69,14 @@ def assemble(request: Request) -> Outbreak:
     )
 
     events = vocabulary([*_EVENTS, "detected"], typed.values())
-    table, ids, axes, coordinates = population = _read_population(request, placing, events)
+    table, ids, axes, coordinates, populations = population = _read_population(request, placing, events)
     sources = _with_other_tables(request, population, events)
     records = read_records(sources, typed, timing, (given.positive, given.missed))
     outbreak = _from_records(table, records, latent, period)
+    if populations is not None:
+        outbreak = replace(
+            outbreak, populations=populations._replace(labels=populations.labels[records.places])
+        )
 
     used = {role: column for role, column in records.columns.items() if role not in ("test", "cull")} | {
         "id": ids
@@ -79,7 +87,7 @@ def assemble(request: Request) -> Outbreak:
             coordinates = records.visits.positions(coordinates)
         outbreak, remarks = _with_positions(outbreak, axes.take(records.places), coordinates, placing)
         notes += remarks
-    if given.id is None and ids is None and not sources.row_for_each_visit:
+    if given.id is None and ids is None and populations is None and not sources.row_for_each_visit:
         notes += repeats_in_unused_ids(table)
     outbreak, remarks = _with_changes(request, outbreak, population, timing)
     outbreak = replace(
@@ -109,7 +117,7 @@ def _check_combination(given: SimpleNamespace) -> None:
 
 
 def _read_population(request: Request, placing: PositionOptions, events: frozenset[str]) -> _Population:
-    given = request.options
+    given, request.separate = request.options, None
     named = [
         given.x,
         given.y,
@@ -117,13 +125,14 @@ def _read_population(request: Request, placing: PositionOptions, events: frozens
         given.lat,
         given.geometry,
         given.status,
+        given.separate,
         given.survey,
         *listed(given.survey),
     ]
     expected = vocabulary(["x", "y", "lon", "lat"], named) | (events if given.cases is None else frozenset())
     by_visit = given.status is not None
     table, axes, coordinates = _place(request, request.table("source", expected), placing)
-    ids = _find_ids(table, given.id, by_visit)
+    ids = _find_ids(table, given.id, by_visit, given.separate)
     if axes is None and ids is None and table.empty_rows:
         # With neither an id nor a position, someone never infected may have nothing in their row.
         if table.from_text:
@@ -142,7 +151,15 @@ def _read_population(request: Request, placing: PositionOptions, events: frozens
         note = f"Left out {rows_phrase(table.rows[blank])} of {table.label}, with no position or id to match them by."
         axes = axes.take(np.flatnonzero(~blank), note)
         table, coordinates = axes.east.table, coordinates[~blank]
-    return _Population(table, ids, axes, coordinates)
+    if given.separate is None:
+        return _Population(table, ids, axes, coordinates, None)
+    if any(getattr(given, name) is not None for name in ("cases", "tests", "culls")):
+        ids = ids or table.find("id", None)
+    populations = read_populations(table, given.separate, ids)
+    if ids is not None and populations.in_ids:
+        request.separate = populations.column
+        ids = Column(replace(table, separate=populations.column), ids.name)
+    return _Population(table, ids, axes, coordinates, populations)
 
 
 def _place(
@@ -167,7 +184,7 @@ def _place(
 
 
 def _with_other_tables(request: Request, population: _Population, events: frozenset[str]) -> Sources:
-    given, (table, ids, _, coordinates) = request.options, population
+    given, (table, ids, _, coordinates, populations) = request.options, population
     surveys = cases = tests = culls = None
     names = listed(given.survey, table.frame.columns)
     if given.status is not None and table.has(whole := ",".join(names)):
@@ -187,7 +204,8 @@ def _with_other_tables(request: Request, population: _Population, events: frozen
         tests = ListedTests.of(results, given.test_id, given.test_time, given.test_result)
     if given.culls is not None:
         culls = request.table("culls", vocabulary(["removed", "time"], [given.removed]))
-    return Sources(table, ids, coordinates, surveys, cases, given.case_id, tests, culls)
+    labels = np.zeros(len(table), np.int64) if populations is None else populations.labels
+    return Sources(table, ids, coordinates, surveys, cases, given.case_id, tests, culls, labels)
 
 
 def _with_positions(
@@ -222,14 +240,18 @@ def _with_changes(
     table, ids, notes = population.table, population.ids, list[str]()
     if request.options.present is not None:
         spells = request.table("present", vocabulary(ENDS, [*ENDS["first"], *ENDS["last"]]))
-        whose = find_listed_ids(spells, None, to_join(table, ids, "spells"), None)
+        whose = for_members(spells, outbreak, ids)
+        whose = whose or find_listed_ids(spells, None, to_join(table, ids, "spells"), None)
         absences, notes = read_spells(whose, outbreak, timing, table.label)
         outbreak = replace(outbreak, absences=absences)
     if request.options.time_covariates is not None:
         changes = request.table("time_covariates", vocabulary(["time", "change"], []))
+        if (whose := for_members(changes, outbreak, ids)) is not None:
+            changes, ids = whose.table, whose
         series, remarks = read_series(changes, ids, outbreak, timing, table.label)
         outbreak, notes = replace(outbreak, series=series), notes + remarks
-    return outbreak, notes
+    outbreak, remarks = with_seasons(outbreak)
+    return outbreak, notes + remarks
 
 
 def _guessed(
@@ -265,13 +287,17 @@ def _doubts(
     return notes
 
 
-def _find_ids(table: Table, name: str | None, surveyed: bool) -> Column | None:
+def _find_ids(table: Table, name: str | None, surveyed: bool, separate: str | None) -> Column | None:
     """A column such as farm_id may name a group and not an individual, so it must prove itself."""
-    found = candidates("id", table.frame.columns)
+    within = [] if separate is None else [table.column(separate, "--separate").name]
+    found = candidates("id", table.frame.columns.drop(within))
     if name is not None or (len(found) == 1 and key(found[0]) == "id"):
-        return table.find("id", name)
-    columns = [] if surveyed else [Column(table, each) for each in found]
-    return next((each for each in columns if each.written.notna().all() and each.written.is_unique), None)
+        return table.find("id", name or found[0])
+    for column in [] if surveyed else [Column(table, each) for each in found]:
+        pairs = pd.concat([table.frame[within], column.written], axis="columns")
+        if column.written.notna().all() and not pairs.duplicated().any():
+            return column
+    return None
 
 
 def _from_records(table: Table, records: Records, latent: int | None, period: int | None) -> Outbreak:

@@ -1,5 +1,7 @@
 """A network's contacts, from a file, an array or a column."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,7 @@ from cilm.reading.formats.opening import Content, open_source
 from cilm.reading.formats.sources import Format
 from cilm.runtime.errors import InputError, warn
 from cilm.text.names import bare_key, vocabulary
+from cilm.text.wording import counted
 
 
 def read_edges(network: Network, outbreak: Outbreak) -> Edges:
@@ -29,9 +32,24 @@ def read_edges(network: Network, outbreak: Outbreak) -> Edges:
         edges, notes = _read(network, outbreak)
     else:
         edges = matrix.from_array(network.contacts, outbreak)
-    edges = effective(edges)
+    edges = _within_populations(effective(edges), outbreak, network)
     warn(notes if len(edges.source) else [*notes, f"{network!r} has no contacts between individuals."])
     return edges if network.directed or network.column is not None else both_ways(edges, outbreak)
+
+
+def _within_populations(edges: Edges, outbreak: Outbreak, network: Network) -> Edges:
+    """A column's groups are each population's own, as ids are. A listed contact must not cross."""
+    if (populations := outbreak.populations) is None:
+        return edges
+    crossing = populations.labels[edges.source] != populations.labels[edges.target]
+    if network.column is None and crossing.any():
+        pair = [end[crossing.argmax()] for end in (edges.source, edges.target)]
+        raise InputError(
+            f"{network!r} has {counted(int(crossing.sum()), 'contact')} from one {populations.column} to another, "
+            f"as between the outbreak's {outbreak.name(pair)}. Separate populations cannot infect one another: "
+            "delete those contacts, or drop --separate."
+        )
+    return edges.take(~crossing)
 
 
 def _read(network: Network, outbreak: Outbreak) -> tuple[Edges, list[str]]:
@@ -44,6 +62,8 @@ def _read(network: Network, outbreak: Outbreak) -> tuple[Edges, list[str]]:
     if not named and matrix.looks_like_matrix(content, len(outbreak)):
         return matrix.from_table(content, outbreak, form.decimal or content.decimal)
     table = read_table(content, form, expected, ends if named else frozenset(leading_keys(content)))
+    if outbreak.populations is not None and outbreak.populations.in_ids:
+        table = replace(table, separate=outbreak.populations.column)
     return read_edge_list(table, typed, network.directed, outbreak)
 
 

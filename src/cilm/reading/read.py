@@ -55,6 +55,7 @@ def read_outbreak(
     excel_dates: bool | None = None,
     drop_missing: str | Sequence[str] | None = None,
     fill: Mapping[str, Any] | str | Sequence[str] | None = None,
+    separate: str | None = None,
 ) -> Outbreak:
     """Read an outbreak from a table, a workbook or a GIS layer, or from a DataFrame or GeoDataFrame.
 
@@ -104,6 +105,8 @@ def read_outbreak(
         excel_dates: Whether times such as 44258 are dates, as Excel counts days.
         drop_missing: Leave out those who have no "position", or no value in some columns.
         fill: For some columns, what replaces a missing value: "median", "mean", "mode" or a value.
+        separate: A column of plots, fields or seasons that share parameters and cannot infect one another.
+            They may share coordinates. If they share ids, each id becomes one such as "north/12".
     """
     outbreak = read_or_list_faults(Request.of(locals()))
     warn(outbreak.warnings)

@@ -19,7 +19,7 @@ from cilm.reading.case_lists import (
 )
 from cilm.reading.events import Typed, find_events, is_partial, vouched_for
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.suggestions import as_surveys
+from cilm.reading.suggestions import as_separate, as_surveys
 from cilm.reading.surveillance.results import as_screening, read_results
 from cilm.reading.surveillance.screening import ListedTests
 from cilm.reading.surveillance.surveys import (
@@ -53,6 +53,8 @@ class Sources(NamedTuple):
     case_id: str | None
     tests: ListedTests | None
     culls: Table | None
+    populations: Ints
+    """For each row, its separate population, or 0."""
 
     @property
     def row_for_each_visit(self) -> bool:
@@ -134,13 +136,15 @@ def _individuals(sources: Sources) -> tuple[Column | None, np.ndarray, Visits | 
     table, ids = sources.table, sources.ids
     if sources.surveys is not None and sources.row_for_each_visit:
         names = None if ids is None else read_ids(ids)
-        visits = match_visits(sources.surveys[0], names, sources.coordinates)
+        visits = match_visits(sources.surveys[0], names, sources.coordinates, sources.populations)
         first = visits.first_row
         return ids, numbered(len(first)) if names is None else as_array(names.iloc[first]), visits
     if any(each is not None for each in (sources.cases, sources.tests, sources.culls)):
         ids = ids or table.find("id", None)
     everyone = np.arange(len(table))
-    stacked = sources.surveys and Visits(np.resize(everyone, len(sources.surveys[0].table)), everyone)
+    stacked = sources.surveys and Visits(
+        np.resize(everyone, len(sources.surveys[0].table)), everyone, sources.populations
+    )
     return ids, numbered(len(table)) if ids is None else _distinct_ids(ids), stacked or None
 
 
@@ -211,9 +215,10 @@ def _distinct_ids(column: Column) -> np.ndarray:
     if (twice := repeats(ids)).any():
         remedy = (
             "Give each individual one row and its own id, or name another column with --id (none for no ids). "
-            "For repeated surveys give --survey and --status."
+            "For repeated surveys give --survey and --status, and for several plots or seasons, --separate."
         )
-        raise column.fault(twice, "a repeated id", remedy).settled_by(**as_surveys(column.table))
+        fix = as_surveys(column.table) or as_separate(column.table, [column.name])
+        raise column.fault(twice, "a repeated id", remedy).settled_by(**fix)
     return as_array(ids)
 
 

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -38,6 +38,8 @@ class Request:
     needs_positions: bool = False
     aside: dict[str, Ints] = field(default_factory=dict)
     """By a table's label, rows with faults that have been reported, and that would hide others."""
+    separate: str | None = None
+    """As in `Table`, once the population has been read."""
     _opened: dict[tuple[str, Format], Content] = field(default_factory=dict)
     _bytes: dict[int, bytes] = field(default_factory=dict)
     _ids_aside: set[str] = field(default_factory=set)
@@ -66,6 +68,7 @@ class Request:
                 content = content._replace(label=f"{TABLES[name][0]} in {content.label}")
             self._opened[name, form] = content
         table = read_table(self._opened[name, form], form, ids | expected, ids, keep_empty)
+        table = replace(table, separate=self.separate)
         return self._without_faults(table, name == "source") if self.aside else table
 
     def _rewound(self, source: Any) -> Any:

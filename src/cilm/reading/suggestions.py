@@ -13,7 +13,7 @@ from cilm.reading.formats.table import Column, Table
 from cilm.reading.surveillance.results import NEGATIVE, POSITIVE
 from cilm.reading.surveillance.wide_surveys import visit_times
 from cilm.reading.values.times import read_times
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
 from cilm.text.cells import as_label
 from cilm.text.markers import Markers
@@ -22,6 +22,7 @@ from cilm.text.names import OBVIOUS, bare_key, candidates, suggesting, usual
 _OF_SIGNS = re.compile("onset|symptom|prodrom|rash|fever|signs|illness|sick")
 _OF_VISITS = re.compile("^t$|time|date|day|week|month|year|visit|survey|round|assess|census")
 _OF_RESULTS = re.compile("^i$|status|state|result|score|sick|disease|infect|positive|sympt")
+_OF_POPULATIONS = re.compile("plot|field|season|site|block|trial|orchard|experiment|year|replicate|^rep$")
 _MOST_RESULTS = 12  # distinct ones in a column
 
 
@@ -108,6 +109,21 @@ def _as_wide_surveys(table: Table) -> dict[str, Any]:
     return {"survey": ",".join(names)} if fits else {}
 
 
+def as_separate(table: Table, keys: list[str], individual: Ints | None = None) -> dict[str, Any]:
+    """A column of plots or seasons, if just one tells apart the rows that share some columns and an individual."""
+    frame = table.frame[keys].assign(**{"--individual": 0 if individual is None else individual})
+    found = [
+        name
+        for name, cells in table.frame.items()
+        if name not in keys
+        and _OF_POPULATIONS.search(bare_key(name))
+        and cells.notna().all()
+        and 1 < cells.nunique() <= len(cells) / 3
+        and not frame.assign(**{name: cells}).duplicated().any()
+    ]
+    return {"separate": found[0]} if len(found) == 1 and frame.duplicated().mean() > 0.2 else {}
+
+
 def as_surveys(table: Table) -> dict[str, Any]:
     """The columns of times and results, if each individual has one row at each of several times."""
     frame = table.frame
@@ -115,6 +131,12 @@ def as_surveys(table: Table) -> dict[str, Any]:
     who = [name for name in candidates("id", frame.columns) if bare_key(name) in OBVIOUS["id"][:2]]
     if not (who := who or [name for axis in axes for name in axis]) or frame.duplicated(who).mean() < 0.4:
         return {}
+    plots = [name for name in frame.columns if name not in who and _OF_POPULATIONS.search(bare_key(name))]
+    found = ({"separate": name} | fix for name in plots if (fix := _survey_columns(frame, [*who, name])))
+    return _survey_columns(frame, who) or next(found, {})
+
+
+def _survey_columns(frame: pd.DataFrame, who: list[str]) -> dict[str, Any]:
     others = [name for name in frame.columns if name not in who]
     times = [
         name

@@ -17,8 +17,9 @@ from cilm.inference.choice import Trial
 from cilm.inference.result import Fit
 from cilm.model.drift import DRIFT
 from cilm.reporting.covariate_effects import covariate_effects
-from cilm.reporting.quantities import bound_model, group_effects
+from cilm.reporting.quantities import bound_model, case_steps, group_effects
 from cilm.simulation.predict import Prediction
+from cilm.text.names import unused_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,6 +102,21 @@ class Results:
         for name, fit in self._used_first.items():
             owners = {what: name for what in bound_model(fit).layout.groups if what != DRIFT} | owners
         return {(name, what): group_effects(self.fits[name], what) for what, name in sorted(owners.items())}
+
+    @property
+    def _by_population(self) -> pd.DataFrame | None:
+        if (populations := self.outbreak.populations) is None:
+            return None
+        own = pd.DataFrame(
+            {
+                "individuals": 1,
+                "cases": case_steps(self.fit) <= self.fit.window.last,
+                "expected": self.forecast.risk["risk"],
+            }
+        )
+        table = own.groupby(populations.labels).sum()
+        table.insert(0, unused_name(populations.column, table.columns), populations.names)
+        return table
 
     @property
     def _alarmed(self) -> str | None:

@@ -76,7 +76,10 @@ def prior(parameter: str, fit: Fit) -> str:
 def meaning(parameter: str, fit: Fit) -> str:
     text = bound_model(fit).layout.singles[parameter].meaning
     text = _as_noticed(text, fit) if parameter.startswith("alarm.") else text
-    return text + " (typical cluster)" * (parameter in fit.model.vary)
+    word = bound_model(fit).cluster_word
+    return text.replace("between clusters, on", f"between {word}s, on") + f" (typical {word})" * (
+        parameter in fit.model.vary
+    )
 
 
 def describe_model(fit: Fit) -> str:
@@ -86,7 +89,9 @@ def describe_model(fit: Fit) -> str:
     routes += [f"along the network {name}" for name in model.networks]
     text = f"Spread {listing(routes)}"
     if fit.partition is None:
-        text += " between all individuals" + f", with {spark}" * rate.spark.outside
+        populations = fit.outbreak.populations
+        text += " between all individuals" + (f" of one {populations.column}" if populations else "")
+        text += f", with {spark}" * rate.spark.outside
     else:
         text += (
             f" within {counted(fit.partition.n_clusters, 'cluster')} ({fit.partition.method}), with {spark}"
@@ -96,7 +101,7 @@ def describe_model(fit: Fit) -> str:
         for role in ("susceptibility", "transmissibility")
         if (formula := getattr(model, role))
     ]
-    parts += [f"The clusters differ in {listing(model.vary)}"] if model.vary else []
+    parts += [f"The {bound_model(fit).cluster_word}s differ in {listing(model.vary)}"] if model.vary else []
     parts += [_as_noticed(factor.describe(), fit) for factor in reversed(rate.factors) if factor.describe()]
     if fit._hidden is not None:
         parts.append(f"{unknown_times(fit.outbreak).capitalize()} are estimated with the rest")

@@ -39,6 +39,25 @@ class InputError(ValueError):
         return self
 
 
+class Unfittable(InputError):
+    """The data are sound, and another model could fit them."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
+
+
+class SharedPositions(Unfittable):
+    pass
+
+
+class NoSource(Unfittable):
+    pass
+
+
 class CilmWarning(UserWarning):
     """A result that stands, but needs care."""
 

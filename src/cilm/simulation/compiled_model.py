@@ -71,7 +71,7 @@ class CompiledModel(NamedTuple):
 
 
 def compile_model(bound: BoundModel) -> CompiledModel:
-    forest = grow_forest(bound.positions, bound.labels)
+    forest = grow_forest(bound.positions, bound.labels, bound.outbreak.populations is not None)
     spark, centroids = CONSTANT if bound.rate.spark.outside else NO_SPARK, np.zeros((0, 2))
     if bound.rate.spark.between:
         require_memory(80.0 * bound.n_clusters**2, "The spark between clusters", "Use fewer clusters.")

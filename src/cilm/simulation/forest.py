@@ -27,9 +27,11 @@ class Forest(NamedTuple):
     """As in `Tree`."""
     parents: Ints
     """−1 for a root."""
+    apart: bool
+    """Whether the clusters are separate populations, which no ring crosses."""
 
 
-def grow_forest(positions: Floats, labels: Ints) -> Forest:
+def grow_forest(positions: Floats, labels: Ints, apart: bool = False) -> Forest:
     order = np.argsort(labels, kind="stable")
     points = np.column_stack([positions[order], order])
     ends = np.cumsum(np.bincount(labels))
@@ -47,7 +49,7 @@ def grow_forest(positions: Floats, labels: Ints) -> Forest:
     boxes[:, 2:] += 1e-14 * np.abs(positions).max()  # so that rounding leaves nobody outside their box
     x, y, order = points[:, 0].copy(), points[:, 1].copy(), points[:, 2].astype(np.int64)
     leaf = np.repeat(leaves, nodes[leaves, END] - nodes[leaves, START])
-    return Forest(order, x, y, labels[order], leaf, roots, boxes, nodes, parents)
+    return Forest(order, x, y, labels[order], leaf, roots, boxes, nodes, parents, apart)
 
 
 @subroutine(allocates=False, inline=True)

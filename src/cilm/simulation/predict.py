@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Fit, check_is_fit
 from cilm.model.sparks import SPARKS
-from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
 from cilm.runtime.parallel import job
@@ -97,9 +98,19 @@ class Plan(NamedTuple):
     replay: bool
     policies: list[Policy]
 
+    @classmethod
+    def of_check(cls, fit: Fit) -> "Plan":
+        return cls(fit.window, False, True, [Policy()])
+
     def start(self, fit: Fit) -> Start:
         known_until = self.window.first - 1 if self.is_forecast else None
-        return make_start(fit.outbreak, fit.outbreak.history, self.window, self.replay, known_until)
+        return make_start(
+            fit.outbreak, fit.outbreak.history, self.window, self.replay, known_until, self.given(fit)
+        )
+
+    def given(self, fit: Fit) -> Ints:
+        """A check replays the first cases of each separate population, if the fit took them as given."""
+        return fit.conditioned[fit.outbreak._introduced[fit.conditioned] & (not self.is_forecast)]
 
     def record(self, fit: Fit) -> Record:
         return Record(fit._runs[0].bound, self.window.first - 1 if self.is_forecast else fit.window.last)
@@ -117,7 +128,12 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
 
 def _simulate(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
     if fit._hidden is None:
-        return simulate_runs(fit._spaced_draws(n), plan.start(fit), plan.policies, seed)
+        tallies = simulate_runs(fit._spaced_draws(n), plan.start(fit), plan.policies, seed)
+        for tally in tallies:
+            tally.incidence[:] += count_by_step(fit.outbreak.infected[plan.given(fit)], plan.window).astype(
+                int
+            )
+        return tallies
     bound = fit._runs[0].bound
     model = compile_model(bound)
     outset = plan.record(fit).outset(plan.window, plan.replay, model.forest.order)
@@ -125,11 +141,20 @@ def _simulate(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
     return simulate_histories(bound, model, outset, draws, plan.policies, seed)
 
 
+def what_is_recorded(fit: Fit, plan: Plan) -> tuple[str, Floats]:
+    """Its name, and its count at each step, with NaN after the record ends."""
+    outbreak, last = fit.outbreak, fit.window.last
+    if fit._hidden is None:
+        return "cases", count_by_step(outbreak.infected, plan.window, observed_until(outbreak, last))
+    record = plan.record(fit)
+    return record.name, count_by_step(record.times, plan.window, last_complete(outbreak, last))
+
+
 def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
     """The fields of a `Prediction` that come from simulating, with exact times."""
     (window, is_forecast, *_), outbreak, start = plan, fit.outbreak, plan.start(fit)
     notes = _look_ahead_warnings(fit, window.first, start.replayed) if is_forecast else []
-    observed = count_by_step(outbreak.infected, window, observed_until(fit.outbreak, fit.window.last))
+    observed = what_is_recorded(fit, plan)[1]
     return {
         "curves": {name: _curve(outbreak, window, observed, tally) for name, tally in tallies.items()},
         "risk": _risk(outbreak, start.at_risk & is_there(fit, window), tallies[BASELINE].infections / n),
@@ -159,7 +184,7 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
     risk = np.minimum(risk, 1 - already) if fit._choice else risk  # a rival has other histories
     until = last_complete(outbreak, fit.window.last)
     observed = count_by_step(outbreak.infected, window, until if record.dates_infections else -np.inf)
-    recorded = {"detected_observed": count_by_step(record.times, window, until)}
+    recorded = {"detected_observed": what_is_recorded(fit, plan)[1]}
     curves = {
         name: _curve(outbreak, window, observed, tally).assign(
             **recorded,
@@ -169,7 +194,7 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
     }
     return {
         "curves": curves,
-        "risk": _risk(outbreak, at_risk, risk).assign(infected_already=already),
+        "risk": _risk(outbreak, at_risk, risk, infected_already=already),
         "totals": _totals(tallies),
         "warnings": notes,
         "_waits": tallies[BASELINE].waits,
@@ -237,10 +262,11 @@ def _curve(outbreak: Outbreak, window: Window, observed: Floats, tally: Tally) -
     return pd.DataFrame(columns | dict(zip(ENDS, bands(tally.incidence), strict=True)))
 
 
-def _risk(outbreak: Outbreak, at_risk: Bools, share: Floats) -> pd.DataFrame:
+def _risk(outbreak: Outbreak, at_risk: Bools, share: Floats, **more: np.ndarray) -> pd.DataFrame:
     x, y = np.full((2, len(outbreak)), np.nan) if outbreak.positions is None else outbreak.positions.T
     risk = np.where(at_risk, share, np.nan)
-    return pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "at_risk": at_risk, "risk": risk})
+    table = pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "at_risk": at_risk, "risk": risk, **more})
+    return with_own_coordinates(table, outbreak)
 
 
 def _totals(tallies: dict[str, Tally]) -> pd.DataFrame:
@@ -282,9 +308,9 @@ def _look_ahead_warnings(fit: Fit, first: int, replayed: Floats) -> list[str]:
 
 def _reliability_warnings(fit: Fit, simulations: int) -> list[str]:
     notes = []
-    if len(fit.conditioned):
+    if unexplained := int((~fit.outbreak._introduced[fit.conditioned]).sum()):
         notes.append(
-            f"The fit took {len(fit.conditioned):,} of its infections as given, because its model has no "
+            f"The fit took {unexplained:,} of its infections as given, because its model has no "
             "source for them. The simulations have none like them, so they will run low. Fit with a spark."
         )
     if not fit.converged:

@@ -43,10 +43,12 @@ def apply_rings(
 
 @subroutine(allocates=False)
 def _find_within(forest: Forest, j: int, radius: float, pending: Ints, found: Ints) -> int:
-    """List the others within a distance of j, in any cluster. Returns how many."""
+    """List the others within a distance of j, in any cluster of its population. Returns how many."""
     x, y, top, n_found = forest.x[j], forest.y[j], len(forest.roots), 0
     for k in range(top):
         pending[k] = forest.roots[k]
+    if forest.apart:
+        pending[0], top = forest.roots[forest.cluster[j]], 1
     while top:
         top -= 1
         node = pending[top]

@@ -66,13 +66,19 @@ class Start(NamedTuple):
 
 
 def make_start(
-    outbreak: Outbreak, history: History, window: Window, replay_culls: bool, known_until: float | None
+    outbreak: Outbreak,
+    history: History,
+    window: Window,
+    replay_culls: bool,
+    known_until: float | None,
+    given: Ints | None = None,
 ) -> Start:
-    """Keep a history's infections before the window.
+    """Keep a history's infections before the window, and any later ones that are `given`.
 
     A forecast gives `known_until`, and onsets and removals after it are then drawn afresh.
     """
     earlier = history.infected < window.first
+    earlier[[] if given is None else given] = True
     onset, removed = (np.where(np.isnan(times), np.inf, times) for times in (history.onset, history.removed))
     gone = removed < window.first
     replayed = np.where(replay_culls & np.isnan(history.infected) & ~gone, removed, np.inf)
@@ -87,7 +93,7 @@ def make_start(
         else:  # an onset that is not yet overdue is still to come, even if the record never has it
             due = history.infected + outbreak.latent
             onset = np.where(earlier & ~gone & (due >= known_until), due, onset)
-    infected, at_risk = np.where(earlier, history.infected, np.inf), history.at_risk(window.first)
+    infected, at_risk = np.where(earlier, history.infected, np.inf), history.at_risk(window.first) & ~earlier
     return Start(*window, infected, onset, removed, replayed, at_risk, stage_durations(outbreak, known_until))
 
 

@@ -18,6 +18,7 @@ from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.model import Model
 from cilm.model.observation import ACCURACIES, is_hidden, window_for
+from cilm.model.setting import check_groups
 from cilm.model.sparks import COMPOSITE_DEFAULT, SPARKS
 from cilm.model.variants import needs_clusters, without_clusters
 from cilm.reporting.page.folder import check_folder
@@ -28,6 +29,7 @@ from cilm.runtime.parallel import job
 from cilm.runtime.progress import say
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control import Control
+from cilm.workflows.repairs import with_repairs
 from cilm.workflows.report import Choices, check_holdout, compare_if_possible, gather
 from cilm.workflows.track import read_origins
 
@@ -66,14 +68,15 @@ def analyse(
     """Fit a full and a composite model, search for a better one, check it, forecast, and write the report.
 
     The search's winner is named 'selected', and gives the findings. Where taking the record as exact would mislead,
-    it has hidden times. With those, the report also says who is infected and has not been found.
+    it has hidden times. With those, the report also says who is infected and has not been found. Shared
+    positions, or a case with no possible source, change the kernel or add a spark, with a warning.
 
     Args:
         outbreak: The data.
         out: The folder for report.html, its tables and its fits.
         model: Its parts go into both models, or into the composite alone if they need clusters.
             If it has no clusters and has a distance kernel, the composite takes `DPMM()`. With hidden times,
-            a composite is fitted only if the model has clusters.
+            a composite is fitted only if the model has clusters, and with separate populations never.
         window: The first and last times to score.
         candidates: Columns that the search may try as covariates. It tries no others.
         search: Which of 'kernel', 'spark' and 'drift' it may change, or 'none'. The default is all that `model`
@@ -95,6 +98,9 @@ def analyse(
     if hidden:
         model, full_only = _allowing_errors(model, outbreak, window), full_only or model.clusters is None
         check_holdout(holdout, 0)
+    if outbreak.populations is not None:
+        check_groups(model, outbreak)
+        full_only = True
     models = models_to_fit(model, full_only)
     if hidden and partitions is not None:
         raise InputError("--partitions is not available with hidden times. Drop it.")
@@ -115,17 +121,21 @@ def analyse(
     choices.check(outbreak, names)
     check_folder(out, names)
     fit_one = partial(fit, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept)
-    # The composite goes first, as it takes every option and so finds any mistake in them soonest.
-    fits = {
-        name: fit_one(each, outbreak, window, partitions=None if name == FULL else partitions)
-        for name, each in reversed(models.items())
-    }
-    fits = {name: fits[name] for name in models}
-    comparison, notes = compare_if_possible(fits, holdout, seed), []
+
+    def fit_all(given: Model) -> dict[str, Fit]:
+        # The composite goes first, as it takes every option and so finds any mistake in them soonest.
+        fits = {
+            name: fit_one(each, outbreak, window, partitions=None if name == FULL else partitions)
+            for name, each in reversed(models_to_fit(given, full_only).items())
+        }
+        return dict(reversed(fits.items()))
+
+    fits, notes = with_repairs(model, outbreak, window, fit_all)
+    comparison = compare_if_possible(fits, holdout, seed)
     if reason:
         say(f"Fitting hidden times too, as {SELECTED!r}, because {reason}.")
         try:
-            selected = _allowing_errors(replace(models[FULL], uncertain=["infection"]), outbreak, window)
+            selected = _allowing_errors(replace(fits[FULL].model, uncertain=["infection"]), outbreak, window)
             fits[SELECTED] = fit_one(selected, outbreak, window)
         except InputError as error:
             if use == SELECTED:

@@ -46,9 +46,9 @@ def _ring_radius(outbreak: Outbreak) -> float:
     """To one significant digit, the radius that typically holds a few neighbours. 0 if there is none."""
     from scipy.spatial import KDTree
 
-    positions = outbreak.positions
-    if positions is None or len(positions) <= _RING_NEIGHBOURS:
+    if outbreak.positions is None or len(outbreak) <= _RING_NEIGHBOURS:
         return 0.0
+    positions = outbreak.coordinates("A ring")
     sample = positions[thinned(np.arange(len(positions)))]
     reach = KDTree(positions, balanced_tree=False).query(sample, [_RING_NEIGHBOURS + 1])[0]
     return float(f"{np.median(reach):.1g}")

@@ -6,14 +6,15 @@ from cilm.inference.hidden.workspace import Workspace
 from cilm.inference.mode import find_mode, usable_start
 from cilm.likelihood.incremental import arrays as a
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, NoSource, Unfittable
 
 _SPREAD = 0.4  # of the record's parameters at the start, so that R-hat means something
 _FIRST_FLOOR, _ROUNDS, _MOST_REPAIRS = 1e-7, 3, 1000
-_UNLIKELY = "the priors and fixed values give it no chance. Check its times, and any --fixed and --prior."
+_UNLIKELY = "the priors and fixed values give it no chance.", "Check its times, and any --fixed and --prior."
 _NO_SOURCE = (
-    "nobody who could reach it can have been infectious in time. Check its times, --latent and --period, and that "
-    "the kernel reaches it; or allow infection from outside with --spark constant; or start --window later."
+    "nobody who could reach it can have been infectious in time.",
+    "Check its times, --latent and --period, and that the kernel reaches it; or allow infection from outside with "
+    "--spark constant; or start --window later.",
 )
 
 
@@ -64,7 +65,7 @@ def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
         if not len(lacking := _without_source(work)):
             break
         work.scan(engine.movable & (np.isin(np.arange(len(engine.order)), lacking) | (repair % 4 == 3)), rng)
-    _refuse(work, _without_source(work), _NO_SOURCE)
+    _refuse(work, _without_source(work), _NO_SOURCE, NoSource)
     floor[:] = a.IMPOSSIBLE
     return _go_to_mode(work)
 
@@ -77,10 +78,10 @@ def _scale_levels(work: Workspace, factor: float) -> None:
     terms[:, a.CHANCE] = -np.expm1(-terms[:, a.SCALE] * terms[:, a.PRESSURE] - terms[:, a.BY_SPARK])
 
 
-def _refuse(work: Workspace, who: Ints, cause: str) -> None:
+def _refuse(work: Workspace, who: Ints, words: tuple[str, str], kind: type[Unfittable] = Unfittable) -> None:
     if len(who):
         name = work.engine.bound.outbreak.name(np.sort(work.engine.order[who]))
-        raise InputError(f"No history was found that explains the record of {name}: {cause}")
+        raise kind(f"No history was found that explains the record of {name}: {words[0]}", words[1])
 
 
 def _go_to_mode(work: Workspace) -> Floats:

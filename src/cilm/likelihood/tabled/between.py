@@ -6,12 +6,12 @@ import numpy as np
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, product, sum_of_products
-from cilm.calculus.pairs import ranges
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.indices import ranges
 from cilm.runtime.limits import require_memory
 
 _LEAST_SEPARATION = 0.1  # of a cluster's radius, between its centroid and the next

@@ -7,7 +7,6 @@ from scipy import sparse
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, pick, product, spread, total
-from cilm.calculus.pairs import ranges
 from cilm.likelihood.tabled.between import Between
 from cilm.likelihood.tabled.by_step import split_escapes
 from cilm.likelihood.tabled.exposure import Spells
@@ -17,6 +16,7 @@ from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.covariates.effects import Basis
 from cilm.model.parameters import Values
 from cilm.model.rate import Route
+from cilm.runtime.indices import ranges
 
 
 class Shared(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, pick
-from cilm.calculus.pairs import matches, ranges
 from cilm.data.history import History
 from cilm.data.network import Edges
 from cilm.data.outbreak import Window
@@ -17,7 +16,8 @@ from cilm.model.coincidence import check_shared_positions
 from cilm.model.parameters import Values
 from cilm.model.setting import Moments
 from cilm.runtime.arrays import Bools, Floats, Ints
-from cilm.runtime.errors import InputError, listing
+from cilm.runtime.errors import InputError, NoSource, listing
+from cilm.runtime.indices import matches, ranges
 from cilm.runtime.limits import require_memory
 from cilm.runtime.parallel import available_threads
 
@@ -168,23 +168,29 @@ class Timeline:
         explained = np.any(open_to & np.array([route.pressure(within, others) for route in rate.routes]), 0)
 
         refused = ~explained & (own if rate.spark.absent and bound.partition else True)
+        refused &= ~(bound.outbreak._introduced[infections.who] & open_to[0])
         if refused.any() and not model.condition_on_unexplained:
             who = np.sort(infections.who[refused])
             times = listing(map(bound.outbreak.calendar.label, np.unique(self.history.infected[who])))
             cause = "nobody who could reach them was infectious"
             if not open_to[0][refused].all():
                 cause += ", or their covariates give a susceptibility of zero"
-            raise InputError(
-                f"Nobody could have caused the infection in {bound.outbreak.name(who)} (time {times}): {cause}. "
+            raise NoSource(
+                f"Nobody could have caused the infection in {bound.outbreak.name(who)} (time {times}): {cause}.",
                 "Check those times, --latent and --period; or allow infection from outside with --spark constant; "
-                "or start --window later; or take such infections as given with --condition-on-unexplained."
+                "or start --window later; or take such infections as given with --condition-on-unexplained.",
             )
         return explained
 
     @property
     def warnings(self) -> tuple[str, ...]:
         bound, notes = self.bound, []
-        if n := len(self.conditioned):
+        if (n := len(self.conditioned)) and bound.outbreak._introduced[self.conditioned].all():
+            notes.append(
+                f"Each {bound.cluster_word}'s first cases are taken as given, like those before the window. "
+                f"That leaves {n:,} of the window's infections unscored ({bound.outbreak.name(self.conditioned)})."
+            )
+        elif n:
             notes.append(
                 f"{n:,} of the window's {n + len(self.cases.who):,} infections had no possible source in this model "
                 f"and are taken as given ({bound.outbreak.name(self.conditioned)}). Its likelihood and WAIC "

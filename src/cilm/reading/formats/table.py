@@ -31,6 +31,8 @@ class Table:
     """For columns with formulas that have no value, the sentence that says so."""
     shapes: Shapes | None = None
     from_text: bool = False
+    separate: str | None = None
+    """The name of the column of populations, if an id means something only within one."""
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -8,9 +8,11 @@ import pandas as pd
 from cilm.data.calendar import Calendar
 from cilm.data.exactness import AS_EXACT
 from cilm.reading.formats.table import Column
+from cilm.reading.suggestions import as_separate
 from cilm.reading.values.ids import repeats
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
+from cilm.text.names import candidates
 from cilm.text.wording import counted, rows_phrase, some
 
 
@@ -19,6 +21,8 @@ class Visits(NamedTuple):
 
     individual: Ints
     first_row: Ints
+    population: Ints
+    """Each individual's separate population, or 0."""
 
     def earliest(self, values: Floats) -> Floats:
         """Each individual's least value, or NaN if it has none."""
@@ -32,23 +36,32 @@ class Visits(NamedTuple):
         return coordinates[np.where(np.isnan(rows), self.first_row, rows).astype(np.int64)]
 
 
-def match_visits(survey: Column, ids: pd.Series | None, coordinates: Floats | None) -> Visits:
+def match_visits(
+    survey: Column, ids: pd.Series | None, coordinates: Floats | None, populations: Ints
+) -> Visits:
     table = survey.table
+    who = candidates("id", table.frame.columns)[:1]
     if ids is not None:
         individual = pd.factorize(ids)[0]
     elif coordinates is not None:
         east, north = (pd.factorize(axis + 0.0)[0] for axis in coordinates.T)  # adding 0 turns -0 into 0
-        individual = pd.factorize(east * len(table) + north)[0]
+        individual = pd.factorize(pd.factorize(east * len(table) + north)[0] * len(table) + populations)[0]
     else:
         raise table.lacks("ids or positions to match the surveys by", "Give --id, or --x and --y.")
-    visits = Visits(individual, np.unique(individual, return_index=True)[1])
+    first_row = np.unique(individual, return_index=True)[1]
+    visits = Visits(individual, first_row, populations[first_row])
     if coordinates is not None:
         moved = (np.abs(coordinates - visits.positions(coordinates)[individual]) > 0).any(axis=1)
         if moved.any():
-            raise InputError(
-                f"In {rows_phrase(table.rows[moved])} of {table.label}, the position differs from that of "
-                "the same id in an earlier row. Give each individual one position and its own id."
-            ).in_rows(table.label, table.rows[moved])
+            raise (
+                InputError(
+                    f"In {rows_phrase(table.rows[moved])} of {table.label}, the position differs from that of "
+                    "the same id in an earlier row. Give each individual one position and its own id, or name any "
+                    "column of plots or seasons with --separate."
+                )
+                .in_rows(table.label, table.rows[moved])
+                .settled_by(**as_separate(table, [survey.name, *who]))
+            )
     return visits
 
 
@@ -56,13 +69,17 @@ def check_visits(survey: Column, times: Floats, steps: Floats, visits: Visits) -
     """Refuse rows that are not one individual at one survey. Note surveys that share a step."""
     survey.refuse(np.isnan(times), "no survey time", "Fill it in, and check that --never does not name it.")
     surveys, which = np.unique(times, return_inverse=True)
-    survey.refuse(
-        repeats(visits.individual * len(surveys) + which),
-        "the same individual more than once in a survey",
-        "Delete the repeats. If different individuals share a position, name their ids with --id.",
-    )
-    if (count := len(np.unique(steps))) < len(surveys):
-        return [f"The {len(surveys)} surveys fall in {counted(count, 'step')}. See --step."]
+    if (twice := repeats(visits.individual * len(surveys) + which)).any():
+        raise survey.fault(
+            twice,
+            "the same individual more than once in a survey",
+            "Delete the repeats. If different individuals share a position, name their ids with --id, or their "
+            "plots or seasons with --separate.",
+        ).settled_by(**as_separate(survey.table, [survey.name], visits.individual))
+    own = visits.population[visits.individual]
+    made, count = (len(pd.DataFrame({"of": own, "at": each}).drop_duplicates()) for each in (times, steps))
+    if count < made:
+        return [f"The {made} surveys fall in {counted(count, 'step')}. See --step."]
     return []
 
 
@@ -81,8 +98,9 @@ def first_positives(
     survey: Column, times: Floats, status: Floats, visits: Visits, calendar: Calendar
 ) -> tuple[Floats, list[str]]:
     """Each individual's step of infection if the surveys are exact, and notes on what speaks against that."""
-    rows, label, surveys = survey.table.rows, survey.table.label, np.unique(times)
-    notes = []
+    rows, label, notes = survey.table.rows, survey.table.label, []
+    surveys = [np.unique(own) for _, own in pd.Series(times).groupby(visits.population[visits.individual])]
+    due = np.array(list(map(len, surveys)))[visits.population]
     first = visits.earliest(np.where(status == 1, times, np.nan))
     reverted = (status == 0) & (times > first[visits.individual])
     if reverted.any():
@@ -93,16 +111,18 @@ def first_positives(
             '--sensitivity and --specificity as numbers or as priors such as "beta(18, 2)".'
         )
     seen = np.bincount(visits.individual[~np.isnan(status)], minlength=len(first))
-    missed = seen < len(surveys)
+    missed = seen < due
     if missed.any():
         notes.append(
             f"{counted(int(missed.sum()), 'individual')} missed a survey, with "
-            f"{counted(int((len(surveys) - seen).sum()), 'visit')} missing in all: see those first listed in "
+            f"{counted(int((due - seen).sum()), 'visit')} missing in all: see those first listed in "
             f"{rows_phrase(rows[visits.first_row[missed]])} of {label}. {AS_EXACT} counts each as uninfected "
             "until a positive survey, so its infection may be dated late or overlooked. With --uncertain "
             "infection, a missed visit says nothing either way."
         )
-    return calendar.bin(first), notes + _uneven_gaps(surveys, calendar)
+    return calendar.bin(first), notes + next(
+        filter(None, (_uneven_gaps(own, calendar) for own in surveys)), []
+    )
 
 
 def _uneven_gaps(surveys: Floats, calendar: Calendar) -> list[str]:

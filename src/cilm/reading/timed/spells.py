@@ -1,5 +1,7 @@
 """Spells of presence: a row for each, with an id, a first and a last time."""
 
+from typing import Any
+
 import numpy as np
 
 from cilm.data.calendar import MAX_TIME
@@ -27,7 +29,10 @@ def read_spells(
 ) -> tuple[Absences, list[str]]:
     """The gaps between the spells, and notes."""
     table, calendar = ids.table, outbreak.calendar
-    who, columns = place_rows(ids, outbreak.ids, population), _find_ends(table, ids.name)
+    who, columns = (
+        place_rows(ids, outbreak.ids, population),
+        _find_ends(table, [ids.name, outbreak.populations and outbreak.populations.column]),
+    )
     times = on_calendar(columns, calendar, options.markers, options.date_order)
     first, last = (
         np.nan_to_num(times.get(role, np.full(len(table), np.nan)), nan=open_end)
@@ -63,8 +68,8 @@ def read_spells(
     return absences, notes
 
 
-def _find_ends(table: Table, id_name: str) -> dict[str, Column]:
-    names = [name for name in table.frame.columns if name != id_name and not names_rows(name)]
+def _find_ends(table: Table, others: list[Any]) -> dict[str, Column]:
+    names = [name for name in table.frame.columns if name not in others and not names_rows(name)]
     columns = {}
     for role, marks in ENDS.items():
         found = [name for name in names if bare_key(name) in marks] or suggesting(role, names)

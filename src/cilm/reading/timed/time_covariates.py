@@ -43,7 +43,11 @@ def read_series(
     series, notes = [], list(table.notes)
     taken = {key(name): name for name in outbreak.covariates.columns}
     for name in table.frame.columns:
-        if name in (time.name, ids and ids.name) or names_rows(name):
+        if name in (
+            time.name,
+            ids and ids.name,
+            ids and outbreak.populations and outbreak.populations.column,
+        ) or names_rows(name):
             continue
         column = table.column(name, _OPTION)
         if (values := _values(column)) is None:

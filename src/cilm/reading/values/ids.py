@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cilm.reading.formats.table import Column
+from cilm.reading.formats.table import Column, Table
 from cilm.runtime.arrays import Bools, Ints
 from cilm.text.cells import labels, number
 
@@ -20,7 +20,28 @@ def read_ids(column: Column, optional: bool = False) -> pd.Series:
     if not optional:
         column.refuse(ids.isna().to_numpy(), "no id", "Fill it in, or delete the row if it is not data.")
     column.refuse(ids.str.len().to_numpy() > _LONGEST, f"an id of over {_LONGEST} characters", "Shorten it.")
-    return ids
+    return (
+        ids if column.table.separate is None else _with_population(column.table, column.table.separate, ids)
+    )
+
+
+def population_names(column: Column) -> pd.Series:
+    names = labels(column.written)
+    column.refuse(names.isna().to_numpy(), "no population", "Fill it in: --separate needs one for every row.")
+    return names
+
+
+def _with_population(table: Table, name: str, ids: pd.Series) -> pd.Series:
+    """Ids that are written with it already, as results have them, stay as they are."""
+    if not table.has(name):
+        if ids.dropna().str.contains("/", regex=False).all():
+            return ids
+        raise table.lacks(f"column {name!r}", f"Add it: the same ids are used in more than one {name}.")
+    prefixes = population_names(table.column(name, "--separate")) + "/"
+    done = [
+        str(each).startswith(prefix) for each, prefix in zip(ids.tolist(), prefixes.tolist(), strict=True)
+    ]
+    return ids.where(done, prefixes + ids)
 
 
 def as_array(ids: pd.Series) -> np.ndarray:
@@ -52,6 +73,8 @@ def _places(wanted: pd.Index, ids: pd.Index) -> Ints:
 
 
 def _loosely(text: str) -> str:
+    if "/" in text:
+        return "/".join(map(_loosely, text.split("/")))
     if text.isdigit():
         return text.lstrip("0") or "0"
     value = number(text)

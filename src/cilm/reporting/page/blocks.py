@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -42,12 +43,19 @@ class PageTable:
 def with_positions(
     header: list[str], rows: list[list[str]], listed: pd.DataFrame, outbreak: Outbreak
 ) -> tuple[list[str], list[list[str]]]:
-    """A table of individuals, with the x and y from `listed` if the outbreak has positions."""
+    """A table of the `listed` individuals, with any positions as the user gave them."""
     if outbreak.positions is None:
         return header, rows
     axes = [f"{axis} ({outbreak.distance_unit})" if outbreak.distance_unit else axis for axis in "xy"]
-    places = zip(rows, listed["x"], listed["y"], strict=True)
-    return [*header, *axes], [[*row, f"{x:.8g}", f"{y:.8g}"] for row, x, y in places]
+    places = listed[["x", "y"]].to_numpy()
+    if outbreak.location is not None and not np.array_equal(outbreak.location.given, outbreak.positions):
+        axes, places = (
+            list(outbreak.location.names),
+            outbreak.location.given[pd.Index(outbreak.ids).get_indexer(listed["id"])],
+        )
+    return [*header, *axes], [
+        [*row, f"{x:.8g}", f"{y:.8g}"] for row, (x, y) in zip(rows, places, strict=True)
+    ]
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,7 @@ def _difference(fit: Fit, rival: Fit) -> str:
 def untried_columns(results: Results) -> Iterator[str]:
     fit, bound = results.fit, bound_model(results.fit)
     taken = {name for terms in (*bound.terms.values(), *bound.terms_by_step.values()) for name in terms.names}
+    taken |= {fit.outbreak.populations.column} if fit.outbreak.populations else set()
     for own in results.fits.values():
         taken |= {*(own._choice.scope.candidates if own._choice else ()), str(own.model.regions)}
         taken |= (

@@ -78,7 +78,8 @@ def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
     near = float(f"{typical:.1g}")
     far = float(f"{min(10 * near, longest):.1g}")
     close, distant = zip(*quantities.pair_chance(fit, np.array([near, far])), strict=True)
-    neighbour = "a given neighbour" + " in its own cluster" * bool(fit.partition)
+    bound = quantities.bound_model(fit)
+    neighbour = "a given neighbour" + f" in its own {bound.cluster_word}" * bool(bound.cluster_names)
     yield (
         f"In one {outbreak.calendar.unit}, an infectious individual infects {neighbour} "
         f"{wording.distance(near, outbreak)} away with a chance of "
@@ -149,7 +150,11 @@ def _in_model(results: Results, name: str) -> str:
 
 
 def standing_out(table: pd.DataFrame, parameter: str, fit: Fit) -> str:
-    kind, what = ("region", "susceptibility") if parameter == "region" else ("cluster", parameter)
+    kind, what = (
+        ("region", "susceptibility")
+        if parameter == "region"
+        else (quantities.bound_model(fit).cluster_word, parameter)
+    )
     parts = [
         f"{side} than is typical in {kind}{'s' * (len(names) > 1)} {listing(names)}"
         for side in ("higher", "lower")

@@ -13,10 +13,12 @@ from cilm.reporting.page.choice_sections import search_tables
 from cilm.reporting.page.findings import standing_out
 from cilm.reporting.page.hidden_findings import why_hidden
 from cilm.reporting.plots import effect_plots, fit_plots, outbreak_plots
-from cilm.reporting.quantities import case_steps, has_curve, single_parameters
+from cilm.reporting.quantities import bound_model, case_steps, has_curve, single_parameters
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import fixed, interval, number
+
+_MOST_POPULATIONS = 30
 
 
 def outbreak_section(results: Results) -> Section:
@@ -24,7 +26,9 @@ def outbreak_section(results: Results) -> Section:
     section = Section("outbreak", "The outbreak", [wording.describe_stages(results.fit)])
     if outbreak.positions is not None:
         caption = "Each point is an individual, over the whole record."
-        if pd.Series(outbreak.positions @ [1, 1j]).duplicated().any():
+        if outbreak.populations is not None:
+            caption += f" Each {outbreak.populations.column} has its own panel, at one scale."
+        if pd.Series(outbreak.coordinates("A map") @ [1, 1j]).duplicated().any():
             caption += " Some share a position, and the earliest case there is drawn on top."
         section.show(outbreak_plots.plot_outbreak(outbreak, hidden=hidden), "Where the cases were", caption)
     if np.isfinite(case_steps(results.fit)).any():
@@ -37,6 +41,8 @@ def outbreak_section(results: Results) -> Section:
                 "Each case is counted at its first record. Earlier records are used, and later ones are not."
             )
         section.show(curve, f"When they were {'found' if hidden else 'infected'}", caption)
+    if (table := results._by_population) is not None:
+        section.tables.append(_populations(table, results))
     drawn: list[np.ndarray] = []
     for name, fit in results.fits.items():
         partition = fit.partition
@@ -55,6 +61,18 @@ def outbreak_section(results: Results) -> Section:
             certainty = outbreak_plots.plot_certainty(partition, fit.outbreak)
             section.show(certainty, "How sure the clusters are", caption)
     return section
+
+
+def _populations(table: pd.DataFrame, results: Results) -> PageTable:
+    column, new = table.columns[0], f"New {results.forecast._counted}s expected"
+    shown = table.nlargest(_MOST_POPULATIONS, "expected").sort_index()
+    rows = [(name, f"{size:,}", f"{cases:,}", fixed(mean, 1)) for name, size, cases, mean in shown.to_numpy()]
+    caption = "Cases are those recorded by the window's end. The last column is the mean of the forecast."
+    if len(shown) < len(table):
+        caption += (
+            f" These are the {len(shown)} that expect most, and populations.csv has all {len(table):,}."
+        )
+    return PageTable(f"By {column}", caption, [column.capitalize(), "Individuals", "Cases", new], rows)
 
 
 def _times(fit: Fit) -> str:
@@ -109,7 +127,8 @@ def effects_section(results: Results) -> Section:
         section.tables.append(PageTable(title, "", ["Covariate", "Acts on", "Change", "Rate ratio"], rows, 3))
     for (name, parameter), table in results._groups.items():
         fit = results.fits[name]
-        title = f"{'Regions' if parameter == 'region' else f'{parameter} by cluster'} in model {name!r}"
+        what = "Regions" if parameter == "region" else f"{parameter} by {bound_model(fit).cluster_word}"
+        title = f"{what} in model {name!r}"
         caption = f"{standing_out(table, parameter, fit)} One stands out when its 95% interval excludes 1."
         if fit.partition and fit.partition.saw_infections_until is not None:
             caption += f" Clusters formed from {_times(fit)} tend to differ for that reason alone."

@@ -14,7 +14,7 @@ from cilm.reporting import wording
 from cilm.reporting.page import choice_sections, fit_sections, hidden_sections, prediction_sections
 from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
-from cilm.reporting.page.tables import fit_files, saved_tables
+from cilm.reporting.page.tables import fit_files, saved_maps, saved_tables
 from cilm.reporting.plots import style
 from cilm.reporting.quantities import case_steps
 from cilm.reporting.results import Results
@@ -83,11 +83,14 @@ def write_report(results: Results, out: PathLike, title: str, command: str | Non
     path, found = page_path(out), findings(results)
     tables, saved_fits = list(saved_tables(results)), fit_files(results.fits)
     files = {table.file: table.contents for table in tables}
+    maps = list(saved_maps(tables, results.outbreak))
+    files |= {file: about for file, about, _ in maps}
     for name, file in saved_fits.items():
         ranked = ", compare" * (name in exact_fits(results.fits))
         files[file] = f"Model {name!r}, for cilm predict{ranked} and report"
     page = _render(results, found, files, title, command or _python_call(results, saved_fits))
     contents = {table.file: as_csv(table.table) for table in tables}
+    contents |= {file: content for file, _, content in maps}
     contents |= {file: as_netcdf(vars(results.fits[name])) for name, file in saved_fits.items()}
     contents[path.name] = page.encode(errors="replace")  # a file's name need not be valid Unicode
     notes = replace_run(path.parent, "report", contents, files_of(path))
@@ -132,6 +135,10 @@ def _summary(results: Results) -> str:
         f"{counted(len(outbreak), 'individual')}. The fitted window, {wording.span(window, outbreak)}, "
         f"holds {int(window.holds(steps).sum()):,} of them."
     )
+    if (populations := outbreak.populations) is not None:
+        text += (
+            f" They are in {counted(len(populations.names), 'separate population')}, by {populations.column}."
+        )
     if results._hidden and not outbreak.infections_dated:
         by = f" by model {results.used!r}" * (len(results.fits) > 1)
         text += f" When they were infected, and who else is, are estimated{by}."

@@ -18,6 +18,7 @@ _CONTENTS = {
     "backtest.csv": "Forecasts from earlier origins, what happened, and their scores",
     "pace.csv": "The level of transmission and the reproduction number over time",
     "clusters.csv": "Each individual's cluster",
+    "populations.csv": "Each separate population's size, its cases, and the mean of its forecast",
     "partitions.csv": "Estimates and WAIC under each sampled partition",
     "covariates.csv": "The covariates' rate ratios",
     "group_effects.csv": "Each cluster's or region's effect",
@@ -69,6 +70,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "clusters.csv": _stacked(
             {n: f.partition.to_frame(f.outbreak) for n, f in fits.items() if f.partition}
         ),
+        "populations.csv": results._by_population,
         "partitions.csv": _stacked(
             {name: fit.by_partition().reset_index() for name, fit in fits.items() if fit._pooled is not None}
         ),

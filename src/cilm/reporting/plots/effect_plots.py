@@ -11,7 +11,7 @@ from cilm.inference.result import Fit
 from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import PointMap, thinned
-from cilm.reporting.quantities import alarm_levels, alarm_of, group_effects, groups_of
+from cilm.reporting.quantities import alarm_levels, alarm_of, bound_model, group_effects, groups_of
 from cilm.runtime.errors import InputError
 
 _MOST_ROWS = 40
@@ -45,16 +45,16 @@ def plot_covariates(fit: Fit, *, ax: Axes | None = None) -> Axes:
     )
 
 
-def _ratio_title(parameter: str) -> str:
+def _ratio_title(parameter: str, fit: Fit) -> str:
     if parameter == "region":
         return "Susceptibility, relative to the average region"
-    return f"{style.plain(parameter)}, relative to the typical cluster"
+    return f"{style.plain(parameter)}, relative to the typical {style.plain(bound_model(fit).cluster_word)}"
 
 
 def plot_group_intervals(fit: Fit, parameter: str = "alpha", *, ax: Axes | None = None) -> Axes:
     """Clusters in order of a parameter that varies, or regions for 'region'. Of many, the extremes."""
     table = group_effects(fit, parameter).sort_values("ratio", ascending=False)
-    kind = "Region" if parameter == "region" else "Cluster"
+    kind = "Region" if parameter == "region" else style.plain(bound_model(fit).cluster_word).capitalize()
     if len(table) > _MOST_ROWS:
         kind += f" (the {_MOST_ROWS} most extreme of {len(table):,})"
         table = pd.concat([table.head(_MOST_ROWS // 2), table.tail(_MOST_ROWS // 2)])
@@ -62,7 +62,7 @@ def plot_group_intervals(fit: Fit, parameter: str = "alpha", *, ax: Axes | None 
     colours = table["stands_out"].map({"higher": style.VERMILION, "lower": style.BLUE, "": style.GREY})
     ax.set_ylabel(kind)
     labels = [style.plain(name, 20) for name in table["name"]]
-    return _ratios(ax, table, labels, list(colours), _ratio_title(parameter))
+    return _ratios(ax, table, labels, list(colours), _ratio_title(parameter, fit))
 
 
 def plot_cluster_effects(fit: Fit, parameter: str = "alpha", *, ax: Axes | None = None) -> Axes:
@@ -73,7 +73,7 @@ def plot_cluster_effects(fit: Fit, parameter: str = "alpha", *, ax: Axes | None 
     reach = max(float(np.exp(np.abs(np.log(table["ratio"])).max())), 2.0)
     ratios, norm = table["ratio"].to_numpy()[labels[shown]], LogNorm(1 / reach, reach)
     points = chart.draw(shown, 1.4, c=ratios, cmap="RdBu_r", norm=norm, **chart.outline)
-    style.log_ticks(chart.colour_bar(points, _ratio_title(parameter)).ax.xaxis, 1 / reach, reach)
+    style.log_ticks(chart.colour_bar(points, _ratio_title(parameter, fit)).ax.xaxis, 1 / reach, reach)
     marked = table[table["stands_out"] != ""]
     middles = centroids(chart.positions, labels)
     for row in marked.head(_MOST_ROWS).itertuples():

@@ -5,16 +5,19 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import PatchCollection, PathCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
 from cilm.data.outbreak import Outbreak
-from cilm.reporting.plots.style import MAP_SIZE, given_or_new, plain, with_distance_unit
+from cilm.data.populations import Populations
+from cilm.reporting.plots.style import BLACK, GREY, MAP_SIZE, given_or_new, plain, with_distance_unit
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
 
 MOST_POINTS = 20_000
+_MOST_PANELS_NAMED = 60
 _MARGINS = 1.9  # inches of a map's height that go to its key, labels and colour bar
 
 
@@ -32,11 +35,43 @@ class PointMap:
         self._named: list[Floats] = []
         self.ax.set_aspect("equal", adjustable="datalim")
         self.ax.update_datalim([self.positions.min(axis=0), self.positions.max(axis=0)])
+        if outbreak.populations is not None:
+            self._frame(outbreak.populations, outbreak.distance_unit)
+            return
         self.ax.autoscale_view()
         for axis, name in ((self.ax.xaxis, "x"), (self.ax.yaxis, "y")):
             axis.set_label_text(with_distance_unit(name, outbreak))
             axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(ticker.FuncFormatter(lambda place, _: f"{place:,.10g}"))
+
+    def _frame(self, populations: Populations, unit: str | None) -> None:
+        """A named panel for each population. Coordinates would mean nothing across them, so a bar gives the scale."""
+        low, high = populations.extremes(self.positions)
+        side = (high - low).max() or 1.0
+        low, high = low - 0.06 * side, high + 0.06 * side
+        boxes = [Rectangle(tuple(corner), *size) for corner, size in zip(low, high - low, strict=True)]
+        self.ax.add_collection(PatchCollection(boxes, facecolor="none", edgecolor=GREY, linewidth=0.6))
+        for name, x, y in (
+            zip(populations.names, low[:, 0], high[:, 1], strict=True)
+            if len(low) <= _MOST_PANELS_NAMED
+            else ()
+        ):
+            self.ax.annotate(
+                plain(name, 16),
+                (x, y),
+                (0, 2),
+                textcoords="offset points",
+                fontsize=8 if len(low) <= 12 else 6,
+            )
+        length, (x, y) = float(f"{side / 3:.1g}"), low.min(axis=0) - [0, 0.06 * self._extent.max()]
+        self.ax.plot([x, x + length], [y, y], color=BLACK, lw=1.5, solid_capstyle="butt")
+        words = f"{length:g} {unit or 'distance unit' + 's' * (length != 1)}"
+        self.ax.annotate(
+            plain(words), (x + length, y), (4, 0), textcoords="offset points", fontsize=8, va="center"
+        )
+        self.ax.update_datalim([(x, y), (high[:, 0].max(), high[:, 1].max() + 0.05 * side)])
+        self.ax.autoscale_view()
+        self.ax.set_axis_off()
 
     def draw(self, who: Ints, scale: float = 1.0, **style: Any) -> PathCollection:
         style = {"linewidths": 0} | style
