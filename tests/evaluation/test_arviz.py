@@ -55,7 +55,8 @@ def test_loo_compare_and_the_predictive_plot_work(fits):
     )
     if hasattr(az, "plot_ppc"):
         with style.for_files():
-            assert az.plot_ppc(data["plain"], num_pp_samples=5, ax=style.new_axes()).has_data()
+            az.plot_ppc(data["plain"], num_pp_samples=5, ax=(ax := style.new_axes()))
+            assert ax.has_data()
 
 
 def test_hidden_times_give_detections_and_no_score(monkeypatch):

@@ -81,7 +81,7 @@ def test_other_tables_are_joined_by_population_and_id():
     joined = cilm.read_outbreak(table.drop(columns="infected"), cases=cases, **given)
     np.testing.assert_array_equal(joined.infected, table["infected"])
     assert list(joined.ids) == list(table["plot"] + "/" + table["id"])
-    with pytest.raises(cilm.InputError, match="no column 'plot' in the case list.* more than one plot"):
+    with pytest.raises(cilm.InputError, match=r"no column 'plot' in the case list.* more than one plot"):
         cilm.read_outbreak(table.drop(columns="infected"), cases=cases.drop(columns="plot"), **given)
 
     again = cilm.read_outbreak(joined.to_frame(), separate="plot", never="none")

@@ -3,11 +3,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from reporting.pages import BRIEF, WINDOW, Page, answers, detected_table, example_table
+from reporting.pages import BRIEF, UNSEARCHED, WINDOW, Page, answers, detected_table, example_table
 
 import cilm
 
-SMALL = {"steps": 3, "simulations": 50, **BRIEF}
+SMALL = {"steps": 3, "simulations": 50, **UNSEARCHED, **BRIEF}
 LAST = WINDOW[1]
 
 

@@ -161,6 +161,20 @@ def test_chains_with_hidden_times_equal_the_local_ones_and_can_go_on(cluster, mo
     pd.testing.assert_frame_equal(fit.infection_times, local.infection_times)
 
 
+def test_a_backtest_equals_the_local_one(cluster, local_fit):
+    given = cilm.Model(spark="constant"), local_fit.outbreak, local_fit.window
+    options = {
+        "origins": [local_fit.window.last - n for n in (3, 2)],
+        "steps": 2,
+        "search": ["drift"],
+        "draws": 50,
+    }
+    local, before = cilm.backtest(*given, **options, seed=1), cluster.tasks_done()
+    spread = cilm.backtest(*given, **options, seed=1, scheduler=cluster.client)
+    assert cluster.tasks_done() >= before + 2
+    pd.testing.assert_frame_equal(spread.table, local.table)
+
+
 def test_predictions_equal_the_local_ones(cluster, local_fit):
     options = {"after": 2, "simulations": 5000, "controls": {"ring": cilm.Control(cull_radius=2)}, "seed": 1}
     local, before = cilm.predict(local_fit, **options), cluster.tasks_done()

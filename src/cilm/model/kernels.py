@@ -77,7 +77,7 @@ class OffsetPower(Kernel):
 
     @property
     def name(self) -> str:
-        return "offset-power" if self.offset == 1 else f"offset-power:{self.offset!r}"
+        return "offset-power" if self.offset == 1 else f"offset-power:{self.offset!r}".removesuffix(".0")
 
     def __call__(self, d: Vector, beta: Vector) -> Vector:
         return (d + self.offset) ** -beta
