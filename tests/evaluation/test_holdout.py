@@ -14,7 +14,9 @@ MIXTURE = cilm.DPMM(iterations=100, chains=2, n_samples=10)
 
 
 def quick_fit(model, table=TABLE, window=WINDOW, **options):
-    return cilm.fit(model, read(table, period=3), window, seed=1, chains=2, draws=20, warmup=100, **options)
+    # Left to itself, a fit that diverges takes a higher target, and its refits then keep that.
+    settings = {"chains": 2, "draws": 20, "warmup": 100, "target_accept": 0.8}
+    return cilm.fit(model, read(table, period=3), window, seed=1, **settings, **options)
 
 
 def plain_scores(early, partitions, **twin):

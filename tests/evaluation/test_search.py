@@ -208,3 +208,10 @@ def test_a_baseline_that_did_better_is_the_first_warning(tmp_path):
         "Earlier in this outbreak, simply carrying recent counts on forecast better"
     )
     assert max(result.backtest.table["origin"] + result.backtest.steps) == WINDOW[1]
+
+
+def test_the_results_of_surveys_are_not_offered_as_a_candidate():
+    table = example_table()
+    visits = pd.concat(table.assign(visit=t, sick=(table["infected"] <= t) * 1) for t in range(2, 9))
+    outbreak = cilm.read_outbreak(visits.drop(columns="infected"), survey="visit", status="sick")
+    assert usable_columns(outbreak) == ["z", "zone"]

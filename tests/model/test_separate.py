@@ -199,7 +199,11 @@ def test_the_report_pools_the_plots_and_maps_each(tmp_path):
     assert (np.abs(alphas["median"] - [0.04, 0.1, 0.25]) < 3 * alphas["sd"]).all()
     assert alphas["median"].is_monotonic_increasing
     page = Page(result.path)
-    assert "in its own plot" in answers(result)["spread"] and "plot" in answers(result)["effects"]
+    assert "in its own plot" in answers(result)["spread"]
+    assert (
+        "higher than is typical in plot west, and lower than is typical in plot north"
+        in answers(result)["effects"]
+    )
     assert "cluster" not in result.describe()
     for title in ("Where the cases were", "Risk map", "Probable links"):
         (picture,) = (svg for description, svg in page.pictures.items() if title in description)

@@ -132,3 +132,11 @@ def test_faster_removal_halves_the_wait_after_detection(wait, period):
     table["removed"] = table["detected"] + wait
     controls = default_controls(cilm.read_outbreak(table, detected="detected", removed="removed"))
     assert controls.get("faster removal", cilm.Control(cull_radius=1)).period == period
+
+
+def test_histories_that_leave_nobody_at_risk_do_not_stop_the_search_or_the_pace(tmp_path):
+    table = pd.DataFrame({"x": range(3), "y": 0, "detected": [1, 1, 2], "removed": [5, 6, 6]})
+    outbreak, model = cilm.read_outbreak(table, detected="detected"), cilm.Model(delay=3, drift=True)
+    result = cilm.analyse(outbreak, tmp_path, model, (1, 5), steps=2, simulations=50, **BRIEF)
+    assert any((each.history.infected < 1).all() for each in result.fit._with_histories(20))
+    assert result.used == "selected" and (result.pace["level_median"] > 0).all()

@@ -58,6 +58,8 @@ def pace(fit: Fit) -> pd.DataFrame | None:
 
 def _reproduction(draws: Draws) -> Floats:
     bound, history, points = draws
+    if not bound.has_anyone_at_risk(history):
+        return np.full((len(points), len(bound.window.steps)), np.nan)
     approx, last = AdaptiveLikelihood(bound, history, held=True).at(), bound.window.last
     line, point = approx.timeline, inputs(points.shape[1])
     shared, n = Shared.at(line, bound.layout.unpack(point)), line.n_steps

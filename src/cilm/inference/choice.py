@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 from cilm.model.model import Model
 
 KERNEL, SPARK, DRIFT, CLUSTERS, COVARIATE = "kernel", "spark", "drift", "clusters", "covariate"
+# Log prior odds. Real outbreaks seldom keep one pace, so drift starts ahead.
+FOR_DRIFT, FOR_CHANGE = 1.0, -1.0
 
 
 class Scope(NamedTuple):

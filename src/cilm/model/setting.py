@@ -102,6 +102,12 @@ class Setting:
         steps = (times[window.holds(times)] - window.first).astype(np.int64)
         return np.bincount(steps, minlength=len(window.steps)).astype(float)
 
+    def has_anyone_at_risk(self, history: History) -> bool:
+        """In the window. A small population's sampled history can have infected them all before it."""
+        first, last = self.window
+        until = np.where(self.window.holds(history.infected), history.infected, history.last_escape(last))
+        return bool(len(self.episodes.within(np.full(len(until), float(first)), until)[0]))
+
     @cached_property
     def edges(self) -> dict[str, Edges]:
         """The contacts within clusters, by the name of their network's weight. The spark stands in for the rest."""

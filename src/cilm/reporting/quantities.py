@@ -163,6 +163,8 @@ def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
     own = points[:, layout.slices[parameter]]
     if parameter == "region":  # the effects' common level trades off with alpha, so only contrasts are known
         ratio = Band.of(np.exp(own - own.mean(axis=1, keepdims=True)))
+    elif fit.outbreak.populations is not None:  # a few say little of the median of all that there might be
+        ratio = Band.of(own / np.exp(np.log(own).mean(axis=1, keepdims=True)))
     else:
         ratio = Band.of(own / points[:, [layout.names.index(parameter)]])
     scored = fit.window.holds(case_steps(fit))

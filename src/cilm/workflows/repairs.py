@@ -12,7 +12,6 @@ from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
 from cilm.model.variants import without_clusters
 from cilm.runtime.errors import NoSource, SharedPositions
-from cilm.runtime.progress import say
 
 Result = TypeVar("Result")
 _NEAR_ONE = 0.1, 10.0  # typical distances between neighbours that suit the usual offset
@@ -43,7 +42,6 @@ def with_repairs(
                 f"{error.cause} So the model allows a constant risk of infection from outside (--spark constant). "
                 "If that is unlikely, check those times, --latent and --period, and look for a missed case."
             )
-        say(notes[-1])
 
 
 def _refuse_early(full: Model, outbreak: Outbreak, window: Any) -> None:

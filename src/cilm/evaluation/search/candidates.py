@@ -114,6 +114,9 @@ def _looks_usable(outbreak: Outbreak, column: pd.Series) -> bool:
     # A column of the outcome, or of its dates, has one value for nearly all of the others and few of the cases.
     if is_case.all() or not is_case.any():
         return True
+    # So does one that gives some cases a value that nobody else has, as the results of a survey do.
+    if levels <= MOST_LEVELS and not column[is_case].isin(column[~is_case]).all():
+        return False
     usual = (column == column[~is_case].mode().iloc[0]).to_numpy()
     return not (usual[~is_case].mean() > 0.5 and (~usual[is_case]).mean() > _TELLING)
 

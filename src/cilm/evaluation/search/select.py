@@ -33,7 +33,9 @@ def select(
     histories: list[History] = [given.outbreak.history]
     if hidden:
         first = first or fit(given)
-        histories = [each.history for each in first._with_histories(N_HISTORIES)]
+        drawn = (each.history for each in first._with_histories(N_HISTORIES))
+        if not (histories := list(filter(given.has_anyone_at_risk, drawn))):
+            return first
     with progress("Choosing a model", 3) as advance:
         search = Structures(given, scope, histories)
         _hold_the_users_terms(search)

@@ -12,7 +12,17 @@ from cilm.data.history import History
 from cilm.evaluation.search.candidates import is_shared, terms_of
 from cilm.evaluation.search.evidence import Mode, measure
 from cilm.evaluation.search.terms import hurdle_for
-from cilm.inference.choice import CLUSTERS, COVARIATE, DRIFT, KERNEL, SPARK, Scope, Trial
+from cilm.inference.choice import (
+    CLUSTERS,
+    COVARIATE,
+    DRIFT,
+    FOR_CHANGE,
+    FOR_DRIFT,
+    KERNEL,
+    SPARK,
+    Scope,
+    Trial,
+)
 from cilm.model.bound import BoundModel
 from cilm.model.kernels import KERNELS
 from cilm.model.model import Model
@@ -22,8 +32,6 @@ from cilm.runtime.errors import InputError
 Options = tuple[str, ...]
 """One for each part."""
 NO, YES = "no", "yes"
-# Log prior odds. Real outbreaks seldom keep one pace, so drift starts ahead.
-_FOR_DRIFT, _FOR_CHANGE = 1.0, -1.0
 
 
 class Structures:
@@ -110,9 +118,9 @@ class Structures:
         score = float(np.mean([mode.evidence for mode in modes]))
         for (part, own), option in zip(self.parts.items(), options, strict=True):
             if part == DRIFT:
-                score += _FOR_DRIFT * (option == YES)
+                score += FOR_DRIFT * (option == YES)
             elif option != own[0]:
-                score += -hurdle_for(self.n_terms) if part.startswith(COVARIATE) else _FOR_CHANGE
+                score += -hurdle_for(self.n_terms) if part.startswith(COVARIATE) else FOR_CHANGE
         return score if math.isfinite(score) else -math.inf
 
     def neighbours(self, place: int) -> list[Options]:

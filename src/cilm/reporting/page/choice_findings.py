@@ -8,7 +8,7 @@ import numpy as np
 from cilm.attribution.pace import log_levels
 from cilm.evaluation.search.candidates import usable_columns
 from cilm.evaluation.search.structure import NO, YES
-from cilm.inference.choice import CLUSTERS, DRIFT, KERNEL, SPARK, Choice, Trial
+from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, Choice, Trial
 from cilm.inference.result import Fit
 from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
@@ -93,6 +93,8 @@ def _verdict(trials: list[Trial]) -> Iterator[str]:
         gap, won, second = -others[0].log_odds, option_in_words(winner), option_in_words(others[0])
         second += ", the next best," * (len(others) > 1)
         yield f"{_favour(gap)} {won} over {second} by {odds(gap)}."
+        if (winner.part, winner.option) == (DRIFT, YES) and gap < FOR_DRIFT + _CLOSE:
+            yield f"But drift starts ahead by {odds(FOR_DRIFT)}, so the data themselves show little sign of it."
     if failed := [option_in_words(t) for t in trials if not t.chosen and t.log_odds != t.log_odds]:
         yield f"No comparable fit could be made with {listing(failed)}."
 

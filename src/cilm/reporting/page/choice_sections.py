@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cilm.inference.choice import Trial
+from cilm.inference.choice import DRIFT, FOR_DRIFT, Trial
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.page.choice_findings import odds, option_in_words
 from cilm.reporting.plots.track_plots import draw_pace, plot_backtest, plot_track_record
@@ -84,6 +84,8 @@ def search_tables(results: Results) -> Iterator[PageTable]:
             "Each option is set against the winner, with all else as in the winner, and each term against leaving it "
             "out. The odds are approximate. They charge for every parameter, and more for a term if many are tried."
         )
+        if any(trial.part == DRIFT for trial in fit._choice.trials):
+            caption += f" Drift starts ahead by {odds(FOR_DRIFT)}, as most outbreaks change pace."
         if fit._hidden is not None:
             caption += " They come from histories sampled under the starting model, and so lean towards it."
         rows = [(option_in_words(trial), _outcome(trial)) for trial in fit._choice.trials]

@@ -89,6 +89,8 @@ def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
         yield f"At {wording.distance(far, outbreak)} the chance is {interval(*distant, show=percent)}."
     if aside := wording.set_aside([fit]):
         yield f"This is {aside}."
+    if fit.model.vary:
+        yield f"These are for a typical {bound.cluster_word}."
 
 
 def _effects(results: Results) -> Iterator[str]:

@@ -87,10 +87,9 @@ def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = N
     label = "Chance of a new infection" if prediction._hidden else "Chance of infection"
     chart.colour_bar(points, label).ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     if len(gone):
+        why = "infected, removed or absent" if outbreak.absences is not None else "infected or removed"
         style.legend(
-            chart.ax,
-            1,
-            [key(f"{'Surely' if prediction._hidden else 'Already'} infected or removed", style.GREY, "x")],
+            chart.ax, 1, [key(f"{'Surely' if prediction._hidden else 'Already'} {why}", style.GREY, "x")]
         )
     chart.note_thinning(len(gone) + len(shown), "the highest risks and a random sample")
     return chart.ax
