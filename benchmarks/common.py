@@ -61,6 +61,13 @@ def loop_seconds():
     return seconds(lambda: literal_log_likelihood(*arguments, 0.006, 1.2), repeats=31)
 
 
+def with_loop(work):
+    """For long work on a machine whose speed wanders: its result, and a loop as timed just before and after."""
+    before = loop_seconds.__wrapped__()
+    result = work()
+    return result, (before + loop_seconds.__wrapped__()) / 2
+
+
 def seconds(work, repeats=1):
     """The median time on the clock."""
     return float(np.median([timed(work)[0] for _ in range(repeats)]))

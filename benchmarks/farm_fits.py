@@ -7,6 +7,7 @@ import compileall
 import json
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from common import (
     loop_seconds,
     run_process,
     timed,
+    with_loop,
 )
 
 import cilm
@@ -78,12 +80,9 @@ def process():
 def analyse():
     with tempfile.TemporaryDirectory() as folder:
         for more in ([], ["--candidates=Cattle,Sheep"]):
-            taken, peak = second_run(
-                "-m", "cilm", "analyse", FARM_FILE, *FARM_FLAGS, *more, "--seed=1", "--out", folder
-            )
-            print(
-                f"cilm analyse {''.join(more)}: {taken:.1f} s, {taken / loop_seconds():,.0f} loops, {peak:.2f} GB"
-            )
+            command = "-m", "cilm", "analyse", FARM_FILE, *FARM_FLAGS, *more, "--seed=1", "--out", folder
+            (taken, peak), loop = with_loop(partial(second_run, *command))
+            print(f"cilm analyse {''.join(more)}: {taken:.1f} s, {taken / loop:,.0f} loops, {peak:.2f} GB")
 
 
 if __name__ == "__main__":

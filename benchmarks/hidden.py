@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from common import FARM_FILE, loop_seconds, peak_gigabytes, seconds, timed
+from common import FARM_FILE, loop_seconds, peak_gigabytes, seconds, timed, with_loop
 
 import cilm
 from cilm.inference.chains import Chain
@@ -25,9 +25,10 @@ LARGE_TRUTH = {"alpha": 0.08, "beta": 2.0, "seeding": 6e-5, "delay.mean": 6.0, "
 
 def timed_fit(label, model, outbreak, window=None, seed=1, draws=None):
     """A default fit, set-up, warm-up and checks included."""
-    before = loop_seconds.__wrapped__()
-    taken, fit = timed(lambda: cilm.fit(model, outbreak, window, seed=seed, draws=draws))
-    loops, least = 2 * taken / (before + loop_seconds.__wrapped__()), fit._checks["ess_bulk"].min()
+    (taken, fit), loop = with_loop(
+        lambda: timed(lambda: cilm.fit(model, outbreak, window, seed=seed, draws=draws))
+    )
+    loops, least = taken / loop, fit._checks["ess_bulk"].min()
     print(
         f"{label}: {taken:.0f} s, {loops:,.0f} loops, {fit.undetected.shape[1]:,} draws a chain, "
         f"{'converged' if fit.converged else 'NOT converged'}, {least / loops:.3f} effective draws per loop for "

@@ -9,7 +9,7 @@ import cilm
 from cilm.likelihood.tabled import adaptive, tables
 from cilm.likelihood.tabled.adaptive import DIRECT
 from cilm.likelihood.tabled.compress import compress
-from cilm.likelihood.tabled.pressure import Tabled
+from cilm.likelihood.tabled.pressure import Folded, Tabled
 from cilm.runtime.parallel import using
 
 
@@ -80,6 +80,25 @@ def test_a_compressed_table_is_small_right_nearby_and_caught_far_away(covariates
         assert isinstance(compressed.escapes[0].pressure, Tabled)
         assert compressed.agrees_with(likelihood._adaptive.at(DIRECT), around(0.03, 10))
         assert not compressed.agrees_with(likelihood._adaptive.at(DIRECT), centre[None] * 2.5)
+
+
+def test_products_of_terms_and_nodes_fold_into_a_few():
+    model = cilm.Model(susceptibility="z", transmissibility="z", drift=True)
+    likelihood = cilm.Likelihood(model, crowd(1500, 0), (1, 3))._adaptive
+    usual = {"alpha": 0.01, "beta": 1.5, "susceptibility.z": 0.3, "transmissibility.z": -0.4}
+    centre = np.array([usual.get(name, 0.1) for name in likelihood.bound.layout.names])
+    cloud = centre * np.exp(0.05 * np.random.default_rng(0).standard_normal((405, len(centre))))
+    with using(threads=1):
+        compressed, direct = compress(likelihood.at(), centre, cloud[5:]), likelihood.at(DIRECT)
+    folded = compressed.cases[0].pressure
+    assert isinstance(folded, Folded) and folded.weights.size < folded.table.weights.size
+    for point in cloud[:5]:
+        (value, gradient), (right, slope) = (
+            f.program.value_and_gradient(point) for f in (compressed, direct)
+        )
+        assert value == pytest.approx(right, rel=1e-9) and gradient == pytest.approx(
+            slope, rel=1e-6, abs=1e-6
+        )
 
 
 @pytest.mark.parametrize(

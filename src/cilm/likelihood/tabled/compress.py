@@ -1,9 +1,9 @@
 """A second compression, for one region of parameter space.
 
 Over a posterior, the kernel's values at the nodes span few dimensions, and so do the covariate effects
-of all the individuals, and the spark's decay between all the clusters. An interpolative decomposition finds
-a few that determine the rest. The result is not trusted: `fit` compares it with the error-controlled
-likelihood at the extremes of its draws.
+of all the individuals, the products of the two, and the spark's decay between all the clusters. An interpolative
+decomposition finds a few that determine the rest. The result is not trusted: `fit` compares it with the
+error-controlled likelihood at the extremes of its draws.
 """
 
 from collections.abc import Callable
@@ -16,16 +16,16 @@ from cilm.calculus.expression import Vector, inputs, is_symbolic
 from cilm.calculus.linear import join
 from cilm.calculus.program import Program
 from cilm.likelihood.tabled.approximation import Approximation
-from cilm.likelihood.tabled.pressure import Tabled
+from cilm.likelihood.tabled.pressure import Folded, Tabled
 from cilm.likelihood.tabled.rates import Shared
 from cilm.model.covariates.effects import Basis
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 
-_KERNEL_TOLERANCE, _EFFECT_TOLERANCE = 1e-13, 1e-10
+_KERNEL_TOLERANCE, _EFFECT_TOLERANCE, _PRODUCT_TOLERANCE = 1e-13, 1e-10, 1e-10
 _FEW_TERMS, _MOST_TERMS = 24, 100_000
 _MOST_SAMPLES, _SAMPLES_OF_ONE = 1500, 80
-_FEW_LINKS = 150
+_FEW_LINKS, _FEW_WEIGHTS = 150, 20_000
 
 
 def compress(approx: Approximation, centre: Floats, cloud: Floats) -> Approximation:
@@ -38,7 +38,7 @@ def compress(approx: Approximation, centre: Floats, cloud: Floats) -> Approximat
     ]
     if bases[0] is not approx.susceptibility or bases[1] is not approx.transmissibility:
         approx = Approximation(approx.timeline, approx.resolution, *bases)
-    approx = _fewer_nodes(approx, points) if approx.tables else approx
+    approx = _fewer_products(_fewer_nodes(approx, points), points) if approx.tables else approx
     return _fewer_links(approx, points) if approx.timeline.rate.spark.between else approx
 
 
@@ -88,7 +88,10 @@ def _kernel_samples(tables: list[Tabled], values: Values) -> Vector:
 def _importance(table: Tabled, shared: Shared, each_matters: bool) -> Floats:
     """How strongly the rates respond to the kernel at each node, relative to their size."""
     weights = np.tensordot(table.weights, table.terms.coefficients(shared.values), axes=(1, 0))
-    pressure = np.abs(table(shared.values, shared.transmissibility))
+    return _sensitivity(weights, np.abs(table(shared.values, shared.transmissibility)), each_matters)
+
+
+def _sensitivity(weights: Floats, pressure: Floats, each_matters: bool) -> Floats:
     if each_matters:
         return (np.abs(weights) / np.where(pressure > 0, pressure, np.inf)[:, None]).max(axis=0)
     return np.abs(weights).sum(axis=0) / (pressure.sum() or np.inf)
@@ -117,6 +120,22 @@ def _fewer_nodes(approx: Approximation, points: Floats) -> Approximation:
     compressed.resolution = approx.resolution._replace(nodes=nodes[found[0]], projection=found[1])
     for side, table in compressed.tables:
         side[0].pressure = table.projected(compressed.resolution)
+    return compressed
+
+
+def _fewer_products(approx: Approximation, points: Floats) -> Approximation:
+    """Transmissibility's terms times the kernel's nodes span fewer dimensions than their number."""
+    compressed = approx.copy()
+    for side, table in compressed.tables:
+        _, n_terms, n_nodes = table.weights.shape
+        if len(table.cluster) > 1 or n_terms == 1 or table.weights.size < _FEW_WEIGHTS:
+            continue
+        samples = _evaluate(approx, partial(table.products, columns=np.arange(n_terms * n_nodes)), points)
+        weights = table.weights.reshape(len(table.weights), -1)
+        pressure = np.abs(weights @ samples[0])
+        importance = _sensitivity(weights, pressure, each_matters=side is compressed.cases)
+        if found := _skeleton(samples, importance, _PRODUCT_TOLERANCE):
+            side[0].pressure = Folded(table, *found)
     return compressed
 
 

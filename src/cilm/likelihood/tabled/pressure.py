@@ -1,5 +1,6 @@
 """Σ_j T(j) · K(d) within clusters, for groups of spells: from a table, or directly over the pairs."""
 
+from collections.abc import Callable
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -28,6 +29,10 @@ class Groups(NamedTuple):
     step: Ints
 
 
+Pressure = Callable[[Values, Vector], Vector]
+"""From the parameters and the sources' transmissibility, for each group."""
+
+
 def can_tabulate(terms: Basis, resolution: Resolution | None) -> bool:
     return resolution is not None and 0 < terms.weights.shape[1] <= _MOST_TERMS
 
@@ -39,7 +44,7 @@ def make_pressure(
     terms: Basis,
     resolution: Resolution | None,
     bulk: Bulk | None,
-) -> "Tabled | Direct":
+) -> Pressure:
     n_terms = terms.weights.shape[1]
     if resolution is None or not can_tabulate(terms, resolution):
         return Direct(timeline, at_risk, groups)
@@ -147,3 +152,20 @@ class Tabled:
         flat = self.weights.reshape(-1, self.weights.shape[2]) @ resolution.projection
         smaller.weights = flat.reshape(*self.weights.shape[:2], len(resolution.nodes))
         return smaller
+
+    def products(self, values: Values, columns: Ints) -> Vector:
+        """In a table of one block, what multiplies these of its weights, which are numbered by term and node."""
+        term, node = np.divmod(columns, len(self.resolution.nodes))
+        kernel = self.kernel_at(self.resolution.nodes, values, self.cluster, self.step)
+        return pick(self.terms.coefficients(values), term) * pick(kernel, node)
+
+
+class Folded:
+    """A table of one block, in which a few products of a term and a node stand in for all."""
+
+    def __init__(self, table: Tabled, columns: Ints, projection: Floats) -> None:
+        self.table, self.columns = table, columns
+        self.weights = table.weights.reshape(len(table.weights), -1) @ projection
+
+    def __call__(self, values: Values, transmissibility: Vector) -> Vector:
+        return product(self.weights, self.table.products(values, self.columns))

@@ -10,7 +10,7 @@ from cilm.calculus.linear import incidence, pick, product, spread, total
 from cilm.likelihood.tabled.between import Between
 from cilm.likelihood.tabled.by_step import split_escapes
 from cilm.likelihood.tabled.exposure import Spells
-from cilm.likelihood.tabled.pressure import Groups, can_tabulate, make_pressure
+from cilm.likelihood.tabled.pressure import Groups, Pressure, can_tabulate, make_pressure
 from cilm.likelihood.tabled.tables import Resolution
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.covariates.effects import Basis
@@ -63,7 +63,7 @@ class Rates:
             self._merge(weights.tocoo())
         gather = self.groups.gather
         self.steps = gather @ (at_risk.last - at_risk.first + 1.0)
-        self.pressure = None
+        self.pressure: Pressure | None = None
         if has_kernel and len(self.episode):
             self.pressure = make_pressure(timeline, at_risk, self.groups, transmissibility, resolution, bulk)
         networks = timeline.bound.edges if route.within else ()
