@@ -78,3 +78,14 @@ def test_the_mode_and_its_curvature():
     mode, factor = find_mode(Program(x, normal(root)(x - np.array([7.0, -3.0]))), np.zeros(2))
     assert mode == pytest.approx([7, -3], abs=1e-2)
     assert factor @ factor.T == pytest.approx(root @ root.T, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e30, 1e50, 1e100])
+def test_a_chain_stuck_among_absurd_gradients_keeps_a_usable_metric(size):
+    x, rng = inputs(3), np.random.default_rng(0)
+    step = ParameterStep(Program(x, -total(x * x)), Laplace(np.zeros(3), np.eye(3)), 0.8)
+    step.start(ChainState(np.zeros(3)), rng)
+    for _ in range(3):
+        gradients = size * rng.standard_normal((75, 1)) * [1, 70, 90]
+        step.adapt({"position": np.ones((75, 3)), "gradient": gradients})
+        assert np.linalg.matrix_rank(step.sampler.factor) == 3

@@ -9,6 +9,7 @@ from cilm.runtime.parallel import checkpoint
 
 _LONGEST_STEP = 2.0
 _NUDGE = 1e-6
+_MOST_STRETCH = 1e10
 _FEW = 8  # coordinates. With more, the Hessian is updated between its measurements.
 
 
@@ -53,6 +54,16 @@ def find_mode(
             factor, age = _updated(factor, found[0] - x, gradient - found[2]), (age + 1) % len(x)
         x, value, gradient = found
     return Laplace(x, factor)
+
+
+def rescaled(factor: Floats, change: Floats) -> Floats:
+    """factor · change, unless that is nearly singular.
+
+    A chain can stray to where a table is inaccurate and its gradients are absurd. It has to finish all the same,
+    for the check of accuracy to see that and start again.
+    """
+    new = factor @ change
+    return new if np.isfinite(new).all() and (not new.size or np.linalg.cond(new) < _MOST_STRETCH) else factor
 
 
 def _climb(density: Density, x: Floats, value: float, step: Floats) -> tuple[Floats, float, Floats] | None:

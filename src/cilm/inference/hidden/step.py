@@ -9,6 +9,7 @@ from cilm.inference.hidden.hamiltonian import FULL, QUICK
 from cilm.inference.hidden.start import find_start
 from cilm.inference.hidden.sweeps import COUNTING, WARMING, Results, Schedule
 from cilm.inference.hidden.workspace import Kept, Workspace
+from cilm.inference.mode import rescaled
 from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
 from cilm.likelihood.incremental import arrays as a
@@ -140,7 +141,7 @@ class HiddenStep:
             factor, n = self.sampler.factors[FULL], len(self.work.position)
             round_ones, trust = records["gradient"] @ factor, 5 + n
             precision = (round_ones.T @ round_ones + trust * np.eye(n)) / (len(round_ones) + trust)
-            self._set_metric(factor @ _inverse_root(precision))
+            self._set_metric(rescaled(factor, _inverse_root(precision)))
 
     def _set_metric(self, factor: Floats) -> None:
         quick, inverse = np.flatnonzero(~self.need_pairs), np.linalg.inv(factor)

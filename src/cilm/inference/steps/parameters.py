@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cilm.calculus.program import Program
-from cilm.inference.mode import Laplace
+from cilm.inference.mode import Laplace, rescaled
 from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
 from cilm.runtime.arrays import Floats
@@ -76,4 +76,4 @@ def _better_factor(factor: Floats, visited: Records) -> Floats:
     if not (np.isfinite(positions).all() and np.isfinite(gradients).all()):
         return factor
     root, inverse_root = power(gradients, 0.5), power(gradients, -0.5)
-    return factor @ power(inverse_root @ power(root @ positions @ root, 0.5) @ inverse_root, 0.5)
+    return rescaled(factor, power(inverse_root @ power(root @ positions @ root, 0.5) @ inverse_root, 0.5))
