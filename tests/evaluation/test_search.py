@@ -215,3 +215,11 @@ def test_the_results_of_surveys_are_not_offered_as_a_candidate():
     visits = pd.concat(table.assign(visit=t, sick=(table["infected"] <= t) * 1) for t in range(2, 9))
     outbreak = cilm.read_outbreak(visits.drop(columns="infected"), survey="visit", status="sick")
     assert usable_columns(outbreak) == ["z", "zone"]
+
+
+@pytest.mark.parametrize(("draws", "kept"), [(None, 2000), (20, 20)])
+def test_a_short_fit_of_the_winner_that_fails_is_made_again_in_full(tmp_path, monkeypatch, draws, kept):
+    monkeypatch.setattr("cilm.workflows.analyse._DRIFT_DRAWS", 20)
+    options = BRIEF | {"draws": draws, "search": ["kernel"]}
+    fit = cilm.analyse(planted(), tmp_path, cilm.Model(drift=True), (1, 20), **options).fit
+    assert fit.model.kernel.name != "power" and fit.draws["alpha"].shape[1] == kept

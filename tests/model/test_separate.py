@@ -185,6 +185,27 @@ def test_refusals(use, message):
         use(cilm.read_outbreak(plots(), separate="plot", **READ))
 
 
+@pytest.mark.parametrize(
+    ("typed", "said"),
+    [
+        ("West", "differ only in case.*'West' and 'west'"),
+        ("west.", "differ only"),
+        ("wets", "only one.*'wets'"),
+    ],
+)
+def test_a_mistyped_population_is_named(typed, said):
+    table = plots()
+    assert not cilm.read_outbreak(table, separate="plot", **READ).warnings
+    table.loc[table["plot"].eq("west").idxmax(), "plot"] = typed
+    with pytest.warns(cilm.CilmWarning, match=said):
+        cilm.read_outbreak(table, separate="plot", **READ)
+
+
+def test_plots_numbered_with_punctuation_are_not_taken_for_slips():
+    table = plots().replace(dict(zip(PLOTS, ["1-11", "11-1", "111"], strict=True)))
+    assert not cilm.read_outbreak(table, separate="plot", **READ).warnings
+
+
 def test_a_repeated_id_suggests_the_column():
     with pytest.raises(cilm.InputError, match="repeated id") as caught:
         cilm.read_outbreak(plots(), **READ)

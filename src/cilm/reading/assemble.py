@@ -26,7 +26,7 @@ from cilm.reading.outbreak_checks import (
 )
 from cilm.reading.records import Records, Sources, read_records, repeats_in_unused_ids
 from cilm.reading.request import Request
-from cilm.reading.separate import for_members, read_populations, with_seasons
+from cilm.reading.separate import for_members, read_populations, stray_populations, with_seasons
 from cilm.reading.surveillance.screening import ListedTests
 from cilm.reading.surveillance.wide_surveys import stack_visits
 from cilm.reading.timed.spells import ENDS, read_spells
@@ -251,7 +251,7 @@ def _with_changes(
         series, remarks = read_series(changes, ids, outbreak, timing, table.label)
         outbreak, notes = replace(outbreak, series=series), notes + remarks
     outbreak, remarks = with_seasons(outbreak)
-    return outbreak, notes + remarks
+    return outbreak, notes + stray_populations(outbreak) + remarks
 
 
 def _guessed(

@@ -1,5 +1,6 @@
 """The column of separate populations, and what follows from it for ids, other tables and seasons."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,8 @@ from cilm.runtime.arrays import Ints
 from cilm.runtime.errors import listing
 from cilm.runtime.indices import matches
 from cilm.text.cells import labels
-from cilm.text.names import candidates, match, unused_name
+from cilm.text.names import candidates, key, match, unused_name
+from cilm.text.wording import some
 
 
 def read_populations(table: Table, name: str, ids: Column | None) -> Populations:
@@ -26,6 +28,28 @@ def read_populations(table: Table, name: str, ids: Column | None) -> Populations
         codes, names = np.argsort(order)[codes], names[order]
     shared = ids is not None and pd.Series(codes).groupby(labels(ids.written)).nunique().max() > 1
     return Populations(column.name, tuple(names), codes.astype(np.int64), bool(shared))
+
+
+def stray_populations(outbreak: Outbreak) -> list[str]:
+    """A slip in typing a name makes a new population, which nobody outside it can infect."""
+    if (populations := outbreak.populations) is None:
+        return []
+    # Punctuation between digits tells plots apart, as in 1.11 and 11.1.
+    keys = pd.Series([(key(name), *re.findall(r"\d+", name)) for name in populations.names])
+    alike = keys.duplicated(keep=False).to_numpy()
+    alone = ~alike & (np.bincount(populations.labels, minlength=len(keys)) == 1)
+    remedy = "Each counts as a separate population. If that is a slip, correct the file."
+    return [
+        f"{fault}: {some([repr(populations.names[k]) for k in np.flatnonzero(which)])}. {remedy}"
+        for which, fault in (
+            (
+                alike,
+                f"Column {populations.column!r} has names that differ only in case, spaces or punctuation",
+            ),
+            (alone, f"Column {populations.column!r} has names that only one individual has"),
+        )
+        if which.any()
+    ]
 
 
 def for_members(table: Table, outbreak: Outbreak, ids: Column | None) -> Column | None:

@@ -171,10 +171,13 @@ def _search(
         first, given = composite if needs_clusters(composite.model) else first, composite
 
     def fit_winner(bound: BoundModel) -> Fit:
-        options = {"partitions": None if bound.partition is None else partitions}
-        if bound.observation is None and bound.model.drift:
-            options |= {"draws": draws or _DRIFT_DRAWS, "warmup": _DRIFT_WARMUP if warmup is None else warmup}
-        return fit_one(replace(bound.model, clusters=bound.partition), **options)
+        model = replace(bound.model, clusters=bound.partition)
+        run = partial(fit_one, model, partitions=None if bound.partition is None else partitions)
+        if bound.observation is None and model.drift:
+            short = run(draws=draws or _DRIFT_DRAWS, warmup=_DRIFT_WARMUP if warmup is None else warmup)
+            if short.converged or draws is not None:
+                return short
+        return run()
 
     bound = BoundModel(given.model, given.outbreak, given.window, given.partition)
     return select(bound, scope, fit_winner, given.seed, first)
