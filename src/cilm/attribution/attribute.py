@@ -21,6 +21,7 @@ from cilm.inference.result import Fit, check_is_fit
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import whole_number
+from cilm.runtime.indices import evenly_spaced
 from cilm.runtime.limits import MAX_DRAWS, require_memory
 from cilm.runtime.parallel import checkpoint, job, run_tasks
 from cilm.runtime.progress import progress
@@ -167,7 +168,7 @@ def _trace_histories(fit: Fit, bounds: KernelBounds, top: int, draws: int | None
 def _fewer(points: Floats, n: int) -> Floats:
     """n of the draws, spread evenly. If there is room for only one, it is the most central."""
     if n > 1:
-        return points[(2 * np.arange(n) + 1) * len(points) // (2 * n)]
+        return points[evenly_spaced(n, len(points))]
     spreads = points.std(axis=0)
     standard = (points - points.mean(axis=0)) / np.where(spreads > 0, spreads, 1)
     return points[[np.argmin((standard**2).sum(axis=1))]]

@@ -51,14 +51,13 @@ def analyse(
     own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
     command = command_line(["analyse", file, "--out", out, *own], data, model, choice, page, sampling, run)
     mixture = model.clusters is None and model.kernel != "none" and not full_only and data.separate is None
-    described = (replace(model, clusters="dpmm") if mixture else model).build()
+    flags = replace(model, clusters="dpmm") if mixture else model
+    described = flags.build()
     options, outbreak = page.given(file.name), data.read(file, described)
     if mixture and is_hidden(described, outbreak):
-        described = model.build()
+        flags, described = model, model.build()
     options |= {"full_only": full_only, "partitions": partitions, "holdout": page.holdout, **sampling.given()}
-    options |= choice.given(
-        replace(model, clusters="dpmm") if described.clusters is not None and mixture else model
-    )
+    options |= choice.given(flags)
     announce(outbreak, window, described)
     networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
     inputs = [file, *data.files, model.adjacency, *networks]

@@ -40,6 +40,11 @@ class Window(NamedTuple):
     def holds(self, steps: Floats) -> Bools:
         return (steps >= self.first) & (steps <= self.last)
 
+    def count_each(self, times: Floats) -> Ints:
+        """How many of the times fall at each step."""
+        within = times[self.holds(times)] - self.first
+        return np.bincount(within.astype(np.int64), minlength=len(self.steps))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outbreak:

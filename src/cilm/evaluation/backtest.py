@@ -21,7 +21,7 @@ from cilm.inference.chains import Settings
 from cilm.inference.choice import Scope
 from cilm.inference.fit import fit_briefly
 from cilm.inference.result import Fit
-from cilm.model.bound import bind
+from cilm.model.bound import bind, check_arguments
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden, window_for
 from cilm.model.variants import needs_clusters, without_clusters
@@ -79,8 +79,7 @@ def backtest(
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the origins over its workers.
     """
-    if not isinstance(model, Model) or not isinstance(outbreak, Outbreak):
-        raise InputError("Give a cilm.Model and then an outbreak from cilm.read_outbreak, in that order.")
+    check_arguments(model, outbreak)
     scope = read_scope(model, outbreak, None if search is False and candidates else search, candidates)
     usual = BRIEF_HIDDEN if is_hidden(model, outbreak) else BRIEF
     sampling = [

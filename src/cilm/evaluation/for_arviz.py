@@ -14,6 +14,7 @@ from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.likelihood.tabled.pointwise import block_program, blocks
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import whole_number
+from cilm.runtime.indices import evenly_spaced
 from cilm.runtime.limits import require_memory
 from cilm.runtime.parallel import using
 from cilm.simulation.predict import Plan, simulate_fit, what_is_recorded
@@ -25,7 +26,7 @@ def to_arviz(fit: Fit, draws: int | None) -> Any:
     chains, length = fit.sample_stats["diverging"].shape
     affordable = max(_MOST_TERMS // (chains * len(fit.outbreak)), _FEWEST_DRAWS)
     draws = min(affordable, length) if draws is None else whole_number("draws", draws, 1, length)
-    kept = (2 * np.arange(draws) + 1) * length // (2 * draws)  # as `_spaced_draws` takes them
+    kept = evenly_spaced(draws, length)  # as `_spaced_draws` takes them
     groups: dict[str, Any] = {
         name: group.isel(draw=kept) for name, group in draws_as_groups(vars(fit)).items()
     }

@@ -24,6 +24,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, write_file
+from cilm.runtime.indices import evenly_spaced
 from cilm.text.wording import counted
 
 
@@ -188,7 +189,7 @@ class Fit(Printable):
     def _spaced_draws(self, n: int) -> list[Draws]:
         """As `_runs`, with n points spread evenly over partitions and chains. They repeat if there are too few."""
         each = len(self._runs[0].points)
-        run, row = np.divmod((2 * np.arange(n) + 1) * (each * self._n_runs) // (2 * n), each)
+        run, row = np.divmod(evenly_spaced(n, each * self._n_runs), each)
         return [
             own._replace(points=own.points[row[run == r]]) for r, own in enumerate(self._runs) if r in run
         ]
@@ -203,7 +204,7 @@ class Fit(Printable):
             return
         bound, points = self._runs[0].bound, self._hidden.points
         assert bound.observation is not None
-        chosen = (2 * np.arange(n) + 1) * len(points) // (2 * n)
+        chosen = evenly_spaced(n, len(points))
         for number, count in zip(*np.unique(chosen, return_counts=True), strict=True):
             history = self._hidden.histories.history(number, bound.observation.evidence.culled)
             yield Draws(bound, history, np.tile(points[number], (count, 1)))

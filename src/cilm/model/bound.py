@@ -27,10 +27,14 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 
 
-def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundModel":
-    """Find the model's clusters, from the data up to the window's end, and bind it."""
+def check_arguments(model: object, outbreak: object) -> None:
     if not isinstance(model, Model) or not isinstance(outbreak, Outbreak):
         raise InputError("Give a cilm.Model and then an outbreak from cilm.read_outbreak, in that order.")
+
+
+def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundModel":
+    """Find the model's clusters, from the data up to the window's end, and bind it."""
+    check_arguments(model, outbreak)
     check_groups(model, outbreak)
     window, seen = window_for(model, outbreak, window), outbreak
     if is_hidden(model, outbreak):

@@ -88,6 +88,13 @@ class Setting:
         self.episodes = Episodes(outbreak, [*filter(None, series), *follow], window.first)
 
     @property
+    def covariate_names(self) -> list[str]:
+        """As the model's formulas spell them, with any repeats."""
+        return [
+            name for terms in (*self.terms.values(), *self.terms_by_step.values()) for name in terms.names
+        ]
+
+    @property
     def case_times(self) -> Floats:
         """When each was infected or, with hidden times, found."""
         return self.outbreak.infected if self.observation is None else self.observation.evidence.found
@@ -95,12 +102,11 @@ class Setting:
     @property
     def cases_by_step(self) -> Floats:
         """Roughly how many were infected at each of the window's steps, going by the record alone."""
-        times, window = self.case_times, self.window
+        times = self.case_times
         if self.observation is not None and not self.outbreak.infections_dated:
             waits = (own.given or 0 for name, own in self.observation.durations.items() if name != "period")
             times = times - round(sum(waits))
-        steps = (times[window.holds(times)] - window.first).astype(np.int64)
-        return np.bincount(steps, minlength=len(window.steps)).astype(float)
+        return self.window.count_each(times).astype(float)
 
     def has_anyone_at_risk(self, history: History) -> bool:
         """In the window. A small population's sampled history can have infected them all before it."""

@@ -66,6 +66,11 @@ class Results:
             not n_exact and sum(not f._choice for f in self.fits.values()) > 1
         )
 
+    @property
+    def _compared(self) -> list[str]:
+        """The fits that the comparison covers, in their own order."""
+        return [name for name in self.fits if self.comparison and name in self.comparison.table.index]
+
     @cached_property
     def _twins(self) -> dict[str, str]:
         """For a chosen fit that the search left as it was, the name of the fit that it repeats."""
@@ -75,6 +80,10 @@ class Results:
             for other, own in self.fits.items()
             if fit._choice and not own._choice and _same_draws(fit, own)
         }
+
+    @property
+    def _about_twins(self) -> list[str]:
+        return [f"Model {name!r} is the same fit as {other!r}." for name, other in self._twins.items()]
 
     @property
     def _distinct(self) -> dict[str, Fit]:

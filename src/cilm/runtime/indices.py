@@ -1,8 +1,13 @@
-"""Joining arrays of places, with no loop."""
+"""Arrays of places, made and joined with no loop."""
 
 import numpy as np
 
 from cilm.runtime.arrays import Ints
+
+
+def evenly_spaced(n: int, length: int) -> Ints:
+    """The middles of n equal parts of a length. They repeat if it is less than n."""
+    return (2 * np.arange(n) + 1) * length // (2 * n)
 
 
 def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:

@@ -44,8 +44,9 @@ def with_courses(bound: BoundModel, points: Floats, window: Window, rng: np.rand
 def assumptions(bound: BoundModel, window: Window) -> list[str]:
     """What a forecast takes for granted about time covariates and presence."""
     outbreak, label, notes = bound.outbreak, bound.outbreak.calendar.label, []
-    used = [name for terms in (*bound.terms.values(), *bound.terms_by_step.values()) for name in terms.names]
-    for series in {own.name: own for name in used if (own := find_series(outbreak, name))}.values():
+    for series in {
+        own.name: own for name in bound.covariate_names if (own := find_series(outbreak, name))
+    }.values():
         steps = series.step[series.step <= window.last]
         if steps.max() >= window.first:
             held = f", and those of {label(steps.max())} hold from then on" * bool(steps.max() < window.last)

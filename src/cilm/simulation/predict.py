@@ -21,7 +21,7 @@ from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control import Control, Policy
 from cilm.simulation.course import assumptions
 from cilm.simulation.prediction import BASELINE, ENDS, Prediction, bands, count_by_step
-from cilm.simulation.record import Cases, Record, last_complete
+from cilm.simulation.record import NAMES, Cases, Record, last_complete, recorded_events
 from cilm.simulation.start import Start, all_spent, make_start, no_source_warning, start_warnings
 from cilm.simulation.state import Tally
 
@@ -129,10 +129,9 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
 def _simulate(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
     if fit._hidden is None:
         tallies = simulate_runs(fit._spaced_draws(n), plan.start(fit), plan.policies, seed)
+        given = plan.window.count_each(fit.outbreak.infected[plan.given(fit)])
         for tally in tallies:
-            tally.incidence[:] += count_by_step(fit.outbreak.infected[plan.given(fit)], plan.window).astype(
-                int
-            )
+            tally.incidence[:] += given
         return tallies
     bound = fit._runs[0].bound
     model = compile_model(bound)
@@ -146,8 +145,8 @@ def what_is_recorded(fit: Fit, plan: Plan) -> tuple[str, Floats]:
     outbreak, last = fit.outbreak, fit.window.last
     if fit._hidden is None:
         return "cases", count_by_step(outbreak.infected, plan.window, observed_until(outbreak, last))
-    record = plan.record(fit)
-    return record.name, count_by_step(record.times, plan.window, last_complete(outbreak, last))
+    kind, times = recorded_events(outbreak)
+    return NAMES[kind], count_by_step(times, plan.window, last_complete(outbreak, last))
 
 
 def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
@@ -172,8 +171,8 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
     outset = record.outset(window, replay, np.arange(len(outbreak)))
     notes = _look_ahead_warnings(fit, window.first, outset.replayed) if is_forecast else []
     earlier_cases = (Cases.before(each.history, window.first) for each in fit._with_histories(n))
-    spent = all(all_spent(cases.onset, cases.removed, window.first) for cases in earlier_cases)
-    if spent and not _from_outside(fit, plan) and not tallies[BASELINE].infections.any():
+    spent = (all_spent(cases.onset, cases.removed, window.first) for cases in earlier_cases)
+    if not _from_outside(fit, plan) and not tallies[BASELINE].infections.any() and all(spent):
         notes.append(no_source_warning(outbreak, window.first, " in any of the sampled histories used"))
     notes += record.warnings(outset, has_controls=len(policies) > 1)
     earlier = hidden.step < window.first

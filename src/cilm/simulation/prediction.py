@@ -30,9 +30,7 @@ def bands(counts: np.ndarray) -> Floats:
 
 def count_by_step(times: Floats, window: Window, until: float = np.inf) -> Floats:
     """With NaN after the record ends."""
-    within = times[window.holds(times)]
-    counts = np.bincount((within - window.first).astype(np.int64), minlength=len(window.steps))
-    return np.where(window.steps <= until, counts, np.nan)
+    return np.where(window.steps <= until, window.count_each(times), np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

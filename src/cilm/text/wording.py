@@ -48,6 +48,10 @@ def number(value: float, digits: int = 3) -> str:
     return f"{rounded:,.{places}f}".replace("-", "−")
 
 
+def roughly(value: float, digits: int = 2) -> str:
+    return number(value, digits)
+
+
 def fixed(value: float, places: int = 0) -> str:
     return (
         f"{round(value, places) + 0:,.{places}f}".replace("-", "−") if math.isfinite(value) else number(value)

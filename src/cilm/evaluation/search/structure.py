@@ -53,13 +53,10 @@ class Structures:
         # Clusters that saw the infections would flatter their model.
         if partition is not None and not self.clustered and partition.saw_infections_until is None:
             self.parts[CLUSTERS] = [NO, YES]
-        used = [
-            name for terms in (*given.terms.values(), *given.terms_by_step.values()) for name in terms.names
-        ]
         for name in scope.candidates:
             if (
                 is_shared(outbreak, name)
-                and name not in used
+                and name not in given.covariate_names
                 and (terms := terms_of(outbreak, name, given.window))
             ):
                 self.parts[f"{COVARIATE} {name}"] = [NO, *terms]

@@ -16,7 +16,7 @@ from cilm.reporting.quantities import Band, bound_model
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.shell import option
-from cilm.text.wording import counted, interval, number, some
+from cilm.text.wording import counted, interval, roughly, some
 
 _CLEAR, _CLOSE = math.log(20), math.log(3)
 _RECENT = 14  # steps
@@ -65,9 +65,7 @@ def why_chosen(name: str, fit: Fit) -> Iterator[str]:
     tried = [
         _TRIED.get(part) or counted(sum(t.part == KERNEL for t in choice.trials), "kernel") for part in parts
     ]
-    tried += [f"the covariate{'s' * (len(columns) > 1)} {some([f'“{own}”' for own in columns])}"] * bool(
-        columns
-    )
+    tried += [f"the covariate{'s' * (len(columns) > 1)} {_named(columns)}"] * bool(columns)
     opening = [f"Model {name!r} comes from a search, which tried {listing(tried)}."] * bool(tried)
     verdicts = [line for part in parts for line in _verdict([t for t in choice.trials if t.part == part])]
     yield from filter(
@@ -76,6 +74,10 @@ def why_chosen(name: str, fit: Fit) -> Iterator[str]:
     if choice.rivals:
         shares = [f"{share:.0%} with {_difference(fit, rival)}" for share, rival in choice.rivals]
         yield f"Models that come close share the forecast: its epidemics are {listing(shares)}."
+
+
+def _named(columns: list[str]) -> str:
+    return some([f"“{column}”" for column in columns])
 
 
 def _favour(log_odds: float) -> str:
@@ -104,10 +106,10 @@ def _covariates(choice: Choice, columns: list[str]) -> Iterator[str]:
         if trial.column and trial.chosen:
             yield f"{_favour(trial.log_odds)} adding {option_in_words(trial)}, by {odds(trial.log_odds)}."
     if idle := [own for own in columns if not any(t.chosen and t.column == own for t in choice.trials)]:
-        yield f"{some([f'“{own}”' for own in idle])} did not help enough to be told from chance."
-    if skipped := [f"“{own}”" for own in choice.scope.candidates if own not in columns]:
+        yield f"{_named(idle)} did not help enough to be told from chance."
+    if skipped := [own for own in choice.scope.candidates if own not in columns]:
         yield (
-            f"Not tried: {some(skipped)}. A candidate must vary within the window, and needs a log-linear formula "
+            f"Not tried: {_named(skipped)}. A candidate must vary within the window, and needs a log-linear formula "
             "that lacks it."
         )
 
@@ -130,8 +132,8 @@ def _difference(fit: Fit, rival: Fit) -> str:
 
 
 def untried_columns(results: Results) -> Iterator[str]:
-    fit, bound = results.fit, bound_model(results.fit)
-    taken = {name for terms in (*bound.terms.values(), *bound.terms_by_step.values()) for name in terms.names}
+    fit = results.fit
+    taken = set(bound_model(fit).covariate_names)
     taken |= {fit.outbreak.populations.column} if fit.outbreak.populations else set()
     for own in results.fits.values():
         taken |= {*(own._choice.scope.candidates if own._choice else ()), str(own.model.regions)}
@@ -141,7 +143,7 @@ def untried_columns(results: Results) -> Iterator[str]:
     names = [name for name in usable_columns(fit.outbreak) if name.casefold() not in map(str.casefold, taken)]
     if names and any(own._choice for own in results.fits.values()):
         yield (
-            f"No column is tried unasked, since many hold the outcome. {some([f'“{name}”' for name in names])} "
+            f"No column is tried unasked, since many hold the outcome. {_named(names)} "
             f"look{'s' * (len(names) == 1)} usable. Name any that {'was' if len(names) == 1 else 'were'} known "
             f"before the outbreak, as in {option('candidates', ','.join(names[:2]))}."
         )
@@ -156,11 +158,11 @@ def pace(results: Results) -> Iterator[str]:
     verdict = "has fallen" if high < 1 else "has risen" if low > 1 else "shows no clear change"
     yield (
         f"Over the window's last {counted(back, unit)}, the level of transmission {verdict}: it ended at "
-        f"{interval(median, low, high, lambda x, digits=2: number(x, digits))} times what it was."
+        f"{interval(median, low, high, roughly)} times what it was."
     )
     last = table.iloc[-1]
     if last["r_median"] == last["r_median"]:
-        r = interval(last["r_median"], last["r_low"], last["r_high"], lambda x, digits=2: number(x, digits))
+        r = interval(last["r_median"], last["r_low"], last["r_high"], roughly)
         side = "shrinks" if last["r_high"] < 1 else "grows" if last["r_low"] > 1 else "could grow or shrink"
         outside = ", leaving aside infection from outside" * SPARKS[fit.model.spark].outside
         yield f"At the end, the reproduction number was {r}. At that pace the outbreak {side}{outside}."

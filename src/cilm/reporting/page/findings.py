@@ -299,11 +299,11 @@ def _models(results: Results) -> Iterator[str]:
     yield from untried_columns(results)
     if len(results.fits) < 2:
         return
-    lines = [f"Model {name!r} is the same fit as {other!r}." for name, other in results._twins.items()]
+    lines = results._about_twins
     if results._needs_why_hidden:
         lines += why_hidden(results)
     elif comparison := results.comparison:
-        names = [repr(name) for name in results.fits if name in comparison.table.index]
+        names = list(map(repr, results._compared))
         lines.append(
             f"Between {listing(names)} alone: " * (len(names) < len(results.fits)) + comparison.recommendation
         )

@@ -148,8 +148,7 @@ def effects_section(results: Results) -> Section:
 
 def estimates_section(results: Results) -> Section:
     text = [f"Model {name!r}: {wording.describe_model(fit)}" for name, fit in results._distinct.items()]
-    text += [f"Model {name!r} is the same fit as {other!r}." for name, other in results._twins.items()]
-    section = Section("estimates", "Estimates", text)
+    section = Section("estimates", "Estimates", text + results._about_twins)
     if any(map(single_parameters, results.fits.values())):
         caption = "The shapes show which values are plausible. Dots are medians, and bars 95% intervals."
         if len({fit.model.kernel and fit.model.kernel.name for fit in results.fits.values()}) > 1:
@@ -190,10 +189,10 @@ def _estimates(name: str, fit: Fit) -> PageTable:
 
 
 def comparison_section(results: Results) -> Section:
-    comparison, ranked = results.comparison, list(ranked_fits(results.fits))
+    comparison, compared = results.comparison, results._compared
     hidden = [" ".join(why_hidden(results))] if results._needs_why_hidden else []
     if comparison is None:
-        text = ["These fits cannot be ranked: see the warnings."] * (len(ranked) > 1)
+        text = ["These fits cannot be ranked: see the warnings."] * (len(ranked_fits(results.fits)) > 1)
         return Section("comparison", "Which model", hidden + text, tables=list(search_tables(results)))
     scores = {"holdout": "Held-out score", "waic": "WAIC", "loo": "PSIS-LOO"}
     scores = {key: label for key, label in scores.items() if key in comparison.table}
@@ -208,8 +207,7 @@ def comparison_section(results: Results) -> Section:
     if comparison._ranking.score.by_clustering:
         which = "WAIC and PSIS-LOO" if comparison.held_out is None else "the held-out score"
         caption += f" For {which}, that includes the variation between clusterings."
-    ranked = [name for name in results.fits if name in comparison.table.index]
-    among = f"Among {listing(map(repr, ranked))} alone: " * (len(ranked) < len(results.fits))
+    among = f"Among {listing(map(repr, compared))} alone: " * (len(compared) < len(results.fits))
     text = [
         among + comparison.recommendation,
         "WAIC and PSIS-LOO estimate how well each model would predict.",

@@ -15,7 +15,7 @@ from cilm.reporting import wording
 from cilm.reporting.quantities import bound_model
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
-from cilm.text.wording import decimal, fixed, interval, number, percent
+from cilm.text.wording import decimal, fixed, interval, percent, roughly
 
 VISITS = 20
 NAMES = {
@@ -131,9 +131,7 @@ def amount(quantity: str, median: float, low: float, high: float) -> str:
     """A given value has no interval."""
     if np.isnan(low):
         return f"{decimal(100 * median)}%" if quantity in ACCURACIES else decimal(median)
-    return interval(
-        median, low, high, percent if quantity in ACCURACIES else lambda x, digits=2: number(x, digits)
-    )
+    return interval(median, low, high, percent if quantity in ACCURACIES else roughly)
 
 
 def assumptions(results: Results) -> Iterator[str]:

@@ -157,8 +157,8 @@ def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
     options = f"use={results.used!r}, steps={len(forecast.curve)}, simulations={forecast.n_simulations}"
     if results.backtest is not None:
         options += f", origins={list(map(results.outbreak.calendar.label, results.backtest._origins))!r}"
-    if results.comparison and held_out:
-        names = [name for name in results.fits if name in results.comparison.table.index]
+    if held_out:
+        names = results._compared
         split = results.fits[names[0]].outbreak.calendar.label(held_out.split)
         ranked = "fits" if len(names) == len(results.fits) else f"{{n: fits[n] for n in {names!r}}}"
         options += f", comparison=cilm.compare({ranked}, holdout={split!r}, seed={held_out.seed})"

@@ -10,6 +10,7 @@ from cilm.inference.result import Fit
 from cilm.reporting.plots import style
 from cilm.runtime.errors import InputError
 from cilm.simulation.prediction import ENDS
+from cilm.text.wording import counted
 
 
 def plot_level(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -64,7 +65,7 @@ def plot_backtest(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
     )
     ax.plot(times, table["observed"], "o", color=style.BLACK, ms=4.5, clip_on=False, label="Recorded")
     ax.margins(x=0.12)
-    ahead = f"{backtest.steps:,} {backtest.calendar.unit}{'s' * (backtest.steps > 1)}"
+    ahead = counted(backtest.steps, backtest.calendar.unit)
     ax.set(ylabel=f"{backtest.recorded.capitalize()} in the next {ahead}", ylim=(0, max(ax.get_ylim()[1], 1)))
     style.count_axis(ax.yaxis)
     style.legend(ax)
