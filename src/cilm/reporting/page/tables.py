@@ -14,7 +14,7 @@ from cilm.reporting.results import Results
 _CONTENTS = {
     "estimates.csv": "Every parameter of every model, with its interval and diagnostics",
     "comparison.csv": "The models' scores",
-    "search.csv": "Each option that the search tried, with the log odds that the data give it",
+    "search.csv": "Each option that the search tried, with its log odds, which include any head start",
     "backtest.csv": "Forecasts from earlier origins, what happened, and their scores",
     "pace.csv": "The level of transmission and the reproduction number over time",
     "clusters.csv": "Each individual's cluster",
