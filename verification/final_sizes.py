@@ -17,7 +17,7 @@ from scipy import stats
 import cilm
 from cilm.model.bound import bind
 from cilm.simulation.compiled_model import compile_model
-from cilm.simulation.control import Policy
+from cilm.simulation.control.policy import Policy
 from cilm.simulation.epidemic import run_epidemics
 from cilm.simulation.start import make_start
 
@@ -49,7 +49,7 @@ def fast_curves(start, model, n_epidemics, rng, theta):
     bound = bind(model, start, (1, LAST), 0)
     compiled, points = compile_model(bound), np.tile(bound.point(theta), (n_epidemics, 1))
     state = make_start(start, start.history, bound.window, True, None).reordered(compiled.forest.order)
-    return run_epidemics(compiled, state, Policy(), points, rng)[0].incidence
+    return run_epidemics(compiled, state, [Policy()], points, rng)[0][0].incidence
 
 
 def p_values(one, other):

@@ -22,7 +22,7 @@ from .reporting.page.render import Report as Report
 from .runtime.errors import CilmWarning as CilmWarning
 from .runtime.errors import InputError as InputError
 from .runtime.version import __version__ as __version__
-from .simulation.control import Control as Control
+from .simulation.control.control import Control as Control
 from .simulation.populations import population as population
 from .simulation.predict import Prediction as Prediction
 from .simulation.predict import predict as predict

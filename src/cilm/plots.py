@@ -1,5 +1,6 @@
 """Every plot of the report. Each function draws on `ax`, or on a new figure, and returns Matplotlib axes."""
 
+from cilm.reporting.plots.control_plots import plot_backlog, plot_scenarios, plot_tradeoff
 from cilm.reporting.plots.effect_plots import (
     plot_alarm,
     plot_cluster_effects,
@@ -21,13 +22,14 @@ from cilm.reporting.plots.outbreak_plots import (
     plot_epidemic_curve,
     plot_outbreak,
 )
-from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk, plot_scenarios
+from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
 from cilm.reporting.plots.source_plots import plot_secondary, plot_sources
 from cilm.reporting.plots.track_plots import plot_backtest, plot_level, plot_reproduction, plot_track_record
 from cilm.reporting.plots.undetected_plots import plot_finds, plot_infections, plot_undetected
 
 __all__ = [
     "plot_alarm",
+    "plot_backlog",
     "plot_backtest",
     "plot_certainty",
     "plot_cluster_effects",
@@ -53,5 +55,6 @@ __all__ = [
     "plot_sources",
     "plot_traces",
     "plot_track_record",
+    "plot_tradeoff",
     "plot_undetected",
 ]

@@ -32,12 +32,14 @@ def test_scores_follow_their_definitions(rows, observed):
 def test_the_table_holds_the_record_the_baseline_and_an_ordinary_forecast():
     table = example_table()
     outbreak, model = cilm.read_outbreak(table, period=4), cilm.Model(susceptibility="z")
-    made = cilm.backtest(model, outbreak, (3, 16), origins=[11, 7], steps=4, simulations=2000, seed=1)
+    made = cilm.backtest(model, outbreak, (3, 16), origins=[11, 7], steps=4, simulations=10_000, seed=1)
     assert list(made.table.columns[:8]) == ["origin", "observed", *FORECAST, "crps", "baseline", "auc"]
     for row in made.table.itertuples():
         assert row.observed == table["infected"].between(row.origin + 1, row.origin + 4).sum()
         assert row.baseline == 2 * table["infected"].between(row.origin - 1, row.origin).sum()
-        plain = cilm.predict(cilm.fit(model, outbreak, (3, row.origin), seed=1), 4, simulations=2000, seed=1)
+        plain = cilm.predict(
+            cilm.fit(model, outbreak, (3, row.origin), seed=1), 4, simulations=10_000, seed=1
+        )
         assert [row.median, row.low, row.high] == pytest.approx(plain.totals.iloc[0, :3].tolist(), abs=2.5)
         risk = plain.risk.dropna()
         assert row.auc == pytest.approx(
@@ -127,6 +129,7 @@ def test_bad_requests(options, message):
 
 def test_the_command_takes_dates_and_scores_only_what_is_recorded(tmp_path, capsys):
     table = example_table()
+    table.loc[table["infected"] > 15, "infected"] = 15
     table["infected"] = pd.Timestamp("1861-03-01") + pd.to_timedelta(table["infected"], "D")
     table.to_csv(tmp_path / "cases.csv", index=False)
     flags = ["--period=4", "--origins=1861-03-09,1861-03-15", "--steps=4", "--drift", "--json", "--seed=1"]

@@ -69,7 +69,7 @@ def test_a_window_too_short_to_split_falls_back_to_waic_unless_a_split_was_asked
 
 
 def test_the_kernel_that_made_the_data_wins_by_every_score():
-    people = cilm.population("uniform", 400, index_cases=4, seed=1)
+    people = cilm.population("uniform", 1200, index_cases=24, seed=1)
     outbreak = cilm.simulate(cilm.Model(), people, {"alpha": 0.3, "beta": 2.5}, (1, 20), seed=1)
     result = cilm.compare(
         {

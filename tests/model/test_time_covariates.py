@@ -94,12 +94,10 @@ def test_nobody_is_infected_or_culled_in_a_ring_while_absent():
     assert list(forecast.curve["high"] > 0) == [False, False, True, True, True]
     assert "come and go in the forecast as their spells say" in forecast.describe()
     soon = cilm.predict(
-        fit, 2, after=WINDOW[1], controls={"all": cilm.Control(cull_radius=99, delay=5)}, seed=1
+        fit, 2, after=WINDOW[1], controls={"all": cilm.Control(cull_radius=99, start=14)}, seed=1
     )
-    assert (
-        soon.totals.at["all", "culls_high"] <= table["infected"].notna().sum()
-        and not soon.risk["at_risk"].any()
-    )
+    assert soon.totals.at["all", "culls_high"] == (table["infected"] + 4 > 13).sum()
+    assert not soon.risk["at_risk"].any()
 
 
 def test_a_hidden_case_that_was_never_there_in_time_is_refused():

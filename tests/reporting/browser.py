@@ -17,7 +17,8 @@ _FLAGS = (
 _PATIENCE = 180  # seconds
 _MEASURE = """({
     broken: [...document.images].filter(image => !image.naturalWidth).map(image => image.alt),
-    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+    overflow: Math.max(...[document.documentElement, ...document.querySelectorAll(".scroll")].map(
+        box => box.scrollWidth - box.clientWidth)),
 })"""
 
 
@@ -28,7 +29,7 @@ class Visit(NamedTuple):
     broken: list[str]
     """Images that could not be drawn."""
     overflow: int
-    """Pixels by which the page is wider than the window."""
+    """Pixels by which the page is wider than the window, or a table than its place."""
 
 
 def find_chromium():
@@ -85,21 +86,75 @@ class Browser:
         ]
 
     def visit(self, path, width):
+        return self.open(path, width).so_far()
+
+    def open(self, path, width, scripts=True):
         target = self._call("Target.createTarget", url="about:blank")["targetId"]
         tab = self._call("Target.attachToTarget", targetId=target, flatten=True)["sessionId"]
         for domain in ("Page", "Network", "Log", "Runtime"):
             self._call(f"{domain}.enable", tab)
         screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
         self._call("Emulation.setDeviceMetricsOverride", tab, **screen)
+        self._call("Emulation.setScriptExecutionDisabled", tab, value=not scripts)
         self._call("Page.setLifecycleEventsEnabled", tab, enabled=True)
         loader = self._call("Page.navigate", tab, url=path.as_uri())["loaderId"]
         while not any(
             (e["name"], e["loaderId"]) == ("load", loader) for e in self._seen("Page.lifecycleEvent", tab)
         ):
             self._receive()
-        measured = self._call("Runtime.evaluate", tab, expression=_MEASURE, returnByValue=True)
-        errors = [event["entry"]["text"] for event in self._seen("Log.entryAdded", tab)]
-        errors += [event["exceptionDetails"]["text"] for event in self._seen("Runtime.exceptionThrown", tab)]
-        urls = [event["request"]["url"] for event in self._seen("Network.requestWillBeSent", tab)]
-        requests = [url for url in urls if url != path.as_uri() and not url.startswith("data:")]
-        return Visit(errors, requests, **measured["result"]["value"])
+        return Tab(self, tab, path)
+
+
+class Tab:
+    """An open page, worked with the mouse and the keys."""
+
+    def __init__(self, browser, session, path):
+        self.call = lambda method, **params: browser._call(method, session, **params)
+        self.seen, self.path = lambda method: browser._seen(method, session), path
+
+    def value(self, expression):
+        answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
+        assert "exceptionDetails" not in answer, answer
+        return answer["result"].get("value")
+
+    def so_far(self):
+        measured = self.value(_MEASURE)
+        errors = [event["entry"]["text"] for event in self.seen("Log.entryAdded")]
+        errors += [event["exceptionDetails"]["text"] for event in self.seen("Runtime.exceptionThrown")]
+        urls = [event["request"]["url"] for event in self.seen("Network.requestWillBeSent")]
+        requests = [url for url in urls if url != self.path.as_uri() and not url.startswith("data:")]
+        return Visit(errors, requests, **measured)
+
+    def of(self, name, what="innerText"):
+        """Something about the element with an id."""
+        return self.value(f"document.getElementById({name!r}).{what}")
+
+    def box(self, name):
+        self.of(name, "scrollIntoView({block: 'nearest'})")
+        return self.of(name, "getBoundingClientRect().toJSON()")
+
+    def mouse(self, kind, x, y, **more):
+        self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, **more)
+        self.settle()
+
+    def click(self, name):
+        box = self.box(name)
+        for kind in ("mousePressed", "mouseReleased"):
+            self.mouse(
+                kind, box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, button="left", clickCount=1
+            )
+
+    def type(self, name, text):
+        self.of(name, "focus()")
+        self.of(name, "select()")
+        self.call("Input.insertText", text=text)
+        self.settle()
+
+    def press(self, name, key, code):
+        self.of(name, "focus()")
+        for kind in ("rawKeyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
+        self.settle()
+
+    def settle(self):
+        self.value("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")

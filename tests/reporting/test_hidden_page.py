@@ -17,7 +17,10 @@ def test_the_first_answer_quotes_the_tables(detected):
     counts = pd.read_csv(folder / "undetected_counts.csv", index_col="count")
     median, low, high = counts.loc["now"]
     left = (~(table["detected"] <= LAST) & ~(table["removed"] <= LAST)).sum()
-    assert f"{median:.0f} (95% interval {low:.0f} to {high:.0f}) of the {left} who had been neither" in answer
+    assert (
+        f"{median:.0f} (95% interval {low:.0f} to {high:.0f}) of the {left} individuals that had been neither"
+        in answer
+    )
     assert "{:.0f} ({:.0f} to {:.0f}) still latent".format(*counts.loc["latent"]) in answer
     listed = pd.read_csv(folder / "undetected.csv")
     assert re.findall(r"id (p\d+)", answer) == list(listed.nlargest(3, "infected_now")["id"])
@@ -67,7 +70,7 @@ def test_recorded_infections_are_not_said_to_be_estimated(tmp_path):
     outbreak = cilm.read_outbreak(example_table(), period=4)
     result = cilm.analyse(outbreak, tmp_path, cilm.Model(uncertain="period"), WINDOW, **SMALL)
     text = Page(result.path).text
-    assert answers(result)["undetected"].startswith("Nobody, under this model")
+    assert answers(result)["undetected"].startswith("None, under this model")
     assert "mean infectious period" in answers(result)["durations"]
     assert not re.search("times of infection|When they were infected, and|Estimated infections beside", text)
 

@@ -125,7 +125,9 @@ def test_users_text_stays_text(tmp_path):
     result = cilm.report({name: fit}, tmp_path / "out", controls=controls, simulations=40, title=MARKUP)
 
     page = Page(result.path)
-    assert not {tag for tag, _ in page.tags} & {"script", "b", "i"}
+    assert [tag for tag, _ in page.tags if tag in ("script", "b", "i")] == [
+        "script"
+    ] * 2  # the map's data and code
     assert not any(key.startswith("on") for _, attributes in page.tags for key in attributes)
     for text in (f"id =1+1{MARKUP}p", "<b>z", "<i>$", f"+{MARKUP}"):
         assert text in page.text

@@ -109,11 +109,11 @@ def test_clusters_stand_out_when_their_interval_excludes_one(rich_fit):
 
 
 def test_default_controls_follow_the_outbreak_s_scales(example):
-    controls = default_controls(example)
-    in_metres = default_controls(replace(example, positions=1000 * example.positions))
+    controls = default_controls(example, cilm.Model())
+    in_metres = default_controls(replace(example, positions=1000 * example.positions), cilm.Model())
     assert controls["faster removal"].period == 2
     assert in_metres["ring cull"].cull_radius == 1000 * controls["ring cull"].cull_radius
-    assert default_controls(replace(example, positions=None, period=None)) == {}
+    assert default_controls(replace(example, positions=None, period=None), cilm.Model()) == {}
 
 
 @pytest.mark.parametrize(

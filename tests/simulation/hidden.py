@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import stats
 from simulation.family import LEVEL, fit_at
+from simulation.plain_control import PlainControl
 
 from cilm.data.history import Histories
 from cilm.inference.hidden.draws import HiddenDraws
@@ -55,6 +56,10 @@ class Plain:
     cryptic: int = 0
     control: dict = field(default_factory=dict)
     mistake: str = ""
+    known: bool = False
+    """Whether times are known, so that nothing is detected and measures follow onsets."""
+    weights: np.ndarray | float = 1.0
+    contacts: np.ndarray | None = None
 
     def length(self, name, least):
         """A duration for each entry of `least`, which it must reach."""
@@ -72,10 +77,14 @@ class Plain:
 
     def run(self, n):
         self.rng, theta, first = np.random.default_rng(1), self.theta, self.first
-        shape, control = (n, len(self.positions)), self.control
+        shape = n, len(self.positions)
         distances = np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
         infected, onset, ended, due, shows, found, gone = np.full((7, *shape), INF)
-        ring_culled, zero = np.zeros(shape, bool), np.zeros(n)
+        kernel, zero = np.exp(-theta["beta"] * distances), np.zeros(n)
+        contacts = 0 * kernel if self.contacts is None else self.contacts
+        rules = PlainControl(
+            self.control, first, self.last, distances, kernel * self.weights, shape, self.rng
+        )
         for i, t in self.culled.items():
             gone[:, i] = t
         for i, t in self.detected.items():
@@ -90,22 +99,29 @@ class Plain:
                 due[:, i] = onset[:, i] + self.length("delay", first - onset[:, i])
 
         def act(t):
-            signal = shows if self.visits else onset if self.mistake == "acts on onset" else found
-            gone[(signal + control.get("period", INF) <= t) & (gone > t)] = t
-            if "cull_radius" in control:
-                step = signal + control.get("delay", 0)
-                overdue = (t == first - 1) & (step < t) & (t < np.minimum(gone, ended))
-                centres = ((step == t) | overdue) & (signal <= gone)
-                near = (distances <= control["cull_radius"]) & (distances > 0)
-                hit = (centres @ near) & (gone > t)
-                gone[hit], ring_culled[hit] = t, True
+            if self.known:
+                ended[:] = rules.hastened(t, onset, ended)
+                gone[:] = np.minimum(gone, ended)
+            elif not self.visits:
+                due[:] = rules.hastened(t, onset, due)
+                detect(t, due == t)
+            signal = (
+                shows if self.visits else onset if self.known or self.mistake == "acts on onset" else found
+            )
+            rules.act(t, signal, gone, ended)
+
+        def detect(t, seen):
+            seen &= np.isinf(found) & ((t <= gone) | (self.mistake == "detects the removed"))
+            seen &= (t <= ended) | (self.mistake != "misses the recovered")
+            found[seen] = t
+            gone[seen] = np.minimum(gone[seen], t + self.length("removal", np.zeros(seen.sum())))
 
         act(first - 1)
         for t in range(first, self.last + 1):
             infectious = (onset < t) & (t <= np.minimum(ended, gone))
             counted = onset if self.mistake == "alarmed by the hidden" else found
             count = ((counted < t - 1) & (t - 1 <= gone)).sum(axis=1, keepdims=True)
-            rate = theta["alpha"] * (infectious @ np.exp(-theta["beta"] * distances))
+            rate = theta["alpha"] * self.weights * rules.rate(t, infectious, kernel, contacts)
             rate *= np.exp(-theta.get("alarm.rate", 0) * count)
             new = np.isinf(infected) & (t <= gone) & (self.rng.random(shape) < -np.expm1(-rate))
             fresh = np.zeros(new.sum())
@@ -113,18 +129,15 @@ class Plain:
             ended[new], shows[new] = onset[new] + self.length("period", fresh), onset[new] + self.cryptic
             if self.visits:
                 chance = np.where(shows <= t, theta["sensitivity"], 1 - theta["specificity"])
-                seen = (self.rng.random(shape) < chance) & (t in self.visits)
+                detect(t, (self.rng.random(shape) < chance) & (t in self.visits))
             else:
                 due[new] = onset[new] + self.length("delay", fresh)
-                seen = due == t
-            seen &= np.isinf(found) & ((t <= gone) | (self.mistake == "detects the removed"))
-            seen &= (t <= ended) | (self.mistake != "misses the recovered")
-            found[seen] = t
-            gone[seen] = np.minimum(gone[seen], t + self.length("removal", np.zeros(seen.sum())))
             act(t)
         steps = np.arange(first, self.last + 1)
         by_step = [(times[:, :, None] == steps).sum(axis=1) for times in (infected, found)]
-        return summaries(*by_step, ring_culled.sum(axis=1))
+        self.rules, self.new = rules, (infected >= first) & (infected < INF)
+        self.live = np.maximum(onset, self.last) < np.minimum(ended, gone)
+        return summaries(*by_step, rules.culled.sum(axis=1))
 
 
 def summaries(incidence, detections, culls):

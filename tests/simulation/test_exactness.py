@@ -13,7 +13,7 @@ from simulation.family import FAMILY, LEVEL, agrees, build, fit_at, random_point
 import cilm
 from cilm.model.bound import bind
 from cilm.simulation.compiled_model import compile_model
-from cilm.simulation.control import Policy
+from cilm.simulation.control.policy import Policy
 from cilm.simulation.epidemic import run_epidemics
 from cilm.simulation.start import make_start
 
@@ -78,7 +78,7 @@ def test_infections_in_one_step_are_independent():
     bound = bind(cilm.Model(), outbreak, (1, 1), 0)
     compiled, start = compile_model(bound), make_start(outbreak, outbreak.history, bound.window, True, None)
     points, rng = np.tile(bound.point(theta), (40_000, 1)), np.random.default_rng(1)
-    counts = run_epidemics(compiled, start.reordered(compiled.forest.order), Policy(), points, rng)[
+    counts = run_epidemics(compiled, start.reordered(compiled.forest.order), [Policy()], points, rng)[0][
         0
     ].incidence[:, 0]
 

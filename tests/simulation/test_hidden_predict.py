@@ -47,8 +47,10 @@ def model(**parts):
 @pytest.fixture
 def simulated(monkeypatch):
     """`predict`, giving the last scenario's counts in each epidemic."""
-    tallies, totals = [], predict._totals
-    monkeypatch.setattr(predict, "_totals", lambda each: tallies.extend(each.values()) or totals(each))
+    tallies, totals = [], predict.add_up
+    monkeypatch.setattr(
+        predict, "add_up", lambda each, given: tallies.extend(each.values()) or totals(each, given)
+    )
 
     def run(fit, steps=None, control=None, **options):
         controls = {"one": cilm.Control(**control)} if control else {}

@@ -130,7 +130,9 @@ def test_a_refused_hidden_fit_leaves_the_report_of_the_others(tmp_path):
 def test_faster_removal_halves_the_wait_after_detection(wait, period):
     table = detected_table()
     table["removed"] = table["detected"] + wait
-    controls = default_controls(cilm.read_outbreak(table, detected="detected", removed="removed"))
+    controls = default_controls(
+        cilm.read_outbreak(table, detected="detected", removed="removed"), cilm.Model()
+    )
     assert controls.get("faster removal", cilm.Control(cull_radius=1)).period == period
 
 

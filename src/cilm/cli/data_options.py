@@ -107,6 +107,10 @@ class DataOptions:
     """Fill a column's missing values, as in cattle=median. Or mean, mode or a value. The report says so."""
     separate: str | None = None
     """Column of plots, fields or seasons that cannot infect one another. They may share coordinates and ids."""
+    host: str | None = None
+    """What the individuals are: farms, plants, animals or people. It sets the report's words and scenarios."""
+    time_unit: str | None = None
+    """What the times count if they are numbers, such as day or week. It is used in labels only."""
 
     @property
     def files(self) -> list[str]:

@@ -20,6 +20,8 @@ Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 """Text that may start with a minus sign."""
 _WINDOW = "First and last time to score, such as 30:50. Normally from the first onset to the last infection."
 WindowFlag = Annotated[str | None, Parameter(allow_leading_hyphen=True, help=_WINDOW)]
+_COSTS = "Of a case, a cull and a vaccination, each a number or a column, such as case=10,cull=value,vaccination=0.2."
+CostsFlag = Annotated[tuple[str, ...], Parameter(help=_COSTS)]
 
 
 def assignments(texts: list[str] | tuple[str, ...], flag: str, example: str) -> dict[str, str]:
@@ -34,6 +36,10 @@ def assignments(texts: list[str] | tuple[str, ...], flag: str, example: str) -> 
                 )
             pairs[name] = "=".join(value)
     return pairs
+
+
+def read_costs(texts: tuple[str, ...]) -> dict[str, float | str] | None:
+    return dict(assignments(texts, "--costs", "case=10,cull=3,vaccination=0.2")) or None
 
 
 def listed(texts: tuple[str, ...]) -> list[str]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from cilm.cli.options import RunOptions, Signed
+from cilm.cli.options import CostsFlag, RunOptions, Signed, read_costs
 from cilm.runtime.errors import InputError, listing, warn
 from cilm.runtime.files import as_csv, check_writable
 from cilm.runtime.folders import replace_run
@@ -25,6 +25,7 @@ def predict(
     steps: int | None = None,
     after: Signed = None,
     control: tuple[str, ...] = (),
+    costs: CostsFlag = (),
     replay_culls: Literal["yes", "no"] | None = None,
     simulations: int | None = None,
     out: Path | None = None,
@@ -36,16 +37,17 @@ def predict(
         fit: A file from cilm fit --out.
         steps: How many steps to forecast. With --after, normally to the end of the fitted window.
         after: The last time that is taken as known. Normally the end of the fitted window.
-        control: A what-if scenario, such as period=2 or ring:cull_radius=3,delay=1. The settings are period,
-            cull_radius, vaccinate_radius, delay and efficacy. With detections, they follow detection instead
-            of onset. Repeat it for more.
+        control: A what-if scenario, such as period=2 or ring:cull_radius=3,delay=1. Repeat it for more.
+            For cases: period and detection_speed. For rings: cull_radius, vaccinate_radius, efficacy, capacity,
+            priority and only. For zones: zone_radius, zone_effect, zone_duration and stop_contacts. Also delay,
+            start, end and cost. A number can be a range, as in cull_radius=0.5..5. Quote a value that has a comma.
         replay_culls: Whether those never recorded as cases are still removed when the record says. Normally
             yes for a check and no for a forecast.
         simulations: How many epidemics to simulate for each scenario. Normally 500.
         out: Save the tables and plots in this folder.
     """
     import cilm
-    from cilm.simulation.control import parse_controls
+    from cilm.simulation.control.control import parse_controls
     from cilm.simulation.predict import SIMULATIONS
 
     controls, fitted = parse_controls(control), cilm.load(fit)
@@ -61,6 +63,7 @@ def predict(
             simulations=SIMULATIONS if simulations is None else simulations,
             replay_culls=None if replay_culls is None else replay_culls == "yes",
             controls=controls,
+            costs=read_costs(costs),
             seed=run.seed,
         )
     if out:
@@ -79,7 +82,8 @@ def predict(
         recorded=result.recorded,
         totals=result.totals.to_dict("index"),
         curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
-        controls={name: vars(measures) for name, measures in result.controls.items()},
+        controls={name: measures._settings for name, measures in result.controls.items()},
+        costs=result.costs,
         controls_follow=result.controls_follow,
         highest_risks=highest[["id", "risk"]].to_dict("records"),
         n_simulations=result.n_simulations,
@@ -98,11 +102,17 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     import pandas as pd
 
     from cilm.data.location import as_geojson, is_mappable
-    from cilm.reporting.plots import prediction_plots, style
+    from cilm.reporting.plots import control_plots, prediction_plots, style
 
     pictures = {"curve.png": prediction_plots.plot_prediction(result, ax=style.new_axes())}
     if result.controls:
-        pictures["scenarios.png"] = prediction_plots.plot_scenarios(result, ax=style.new_axes())
+        pictures["scenarios.png"] = control_plots.plot_scenarios(
+            result, ax=style.new_axes(control_plots.size(result))
+        )
+    for place, name in enumerate(result.ranges, 1):
+        for file, cost in [("tradeoff", False), *[("costs", True)] * (result.costs is not None)]:
+            drawn = control_plots.plot_tradeoff(result, name, cost=cost, ax=style.new_axes())
+            pictures[f"{file}{f'-{place}' * (place > 1)}.png"] = drawn
     if outbreak.positions is not None:
         pictures["risk.png"] = prediction_plots.plot_risk(result, outbreak, ax=style.new_axes(style.MAP_SIZE))
     files = {name: style.render(axes, "png") for name, axes in pictures.items()}

@@ -8,14 +8,14 @@ from cyclopts import Group, Parameter
 
 from cilm.cli.backtest import as_fields
 from cilm.cli.compare import load_by_name
-from cilm.cli.options import RunOptions, Signed
+from cilm.cli.options import CostsFlag, RunOptions, Signed, read_costs
 from cilm.runtime.errors import InputError
 from cilm.text import shell
 
 if TYPE_CHECKING:
     from cilm.attribution.undetected import Undetected
     from cilm.reporting.page.render import Report
-    from cilm.simulation.control import Control
+    from cilm.simulation.control.control import Control
 
 
 @Parameter(name="*", group=Group("The report"))
@@ -25,7 +25,8 @@ class ReportOptions:
     """How many steps to forecast. Normally 14, or the window's length if that is less."""
     control: tuple[str, ...] = ()
     """A what-if scenario, such as ring:cull_radius=3,delay=1. Repeat it for more, or give none. The settings
-    are period, cull_radius, vaccinate_radius, delay and efficacy. Normally three illustrations."""
+    are those of cilm predict. Normally a few examples that suit the --host."""
+    costs: CostsFlag = ()
     simulations: int | None = None
     """Epidemics to simulate for each scenario. Normally 1,000, and fewer for large populations."""
     holdout: Signed = None
@@ -44,22 +45,28 @@ class ReportOptions:
         """The arguments for `report` and `analyse`."""
         given: dict[str, Any] = {"steps": self.steps, "simulations": self.simulations, "use": self.use}
         given |= {} if self.origins is None else {"origins": self.origins}
+        given["costs"] = read_costs(self.costs)
         return given | {"controls": self._controls(), "title": self.title or f"Outbreak report: {subject}"}
 
     def _controls(self) -> "dict[str, Control] | None":
-        from cilm.simulation.control import parse_controls
+        from cilm.simulation.control.control import parse_controls
 
         return {} if self.control == ("none",) else parse_controls(self.control) or None
 
 
 def report(
-    *fits: Path, out: Path, page: ReportOptions = ReportOptions(), run: RunOptions = RunOptions()
+    *fits: Path,
+    out: Path,
+    host: str | None = None,
+    page: ReportOptions = ReportOptions(),
+    run: RunOptions = RunOptions(),
 ) -> None:
     """Write a report from saved fits of one outbreak.
 
     Args:
         fits: One or more files from cilm fit --out. Each model takes its file's name.
         out: The folder for report.html and its tables, or the page's own name.
+        host: What the individuals are: farms, plants, animals or people. Normally as the outbreak was read.
     """
     import cilm
     from cilm.reporting.page.folder import check_folder
@@ -73,7 +80,8 @@ def report(
     options = page.given(", ".join(file.name for file in fits))
     loaded = load_by_name(fits)
     check_folder(out, loaded)
-    command = command_line(["report", *fits, "--out", out], page, run)
+    command = command_line(["report", *fits, "--out", out, *shell.flag("host", host)], page, run)
+    options["host"] = host
     with run.workers():
         with using(in_job=True):  # the report raises the comparison's warnings among its own
             comparison = compare_if_possible(loaded, page.holdout, run.seed)
@@ -99,6 +107,7 @@ def show(result: "Report", run: RunOptions) -> None:
         result.describe(),
         report=str(result.path),
         files=[str(file) for file in result.files],
+        brief={finding.question: finding.answer for finding in result.brief},
         findings={finding.question: finding.answer for finding in result.findings},
         used=result.used,
         models={

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cilm.data.host import NEUTRAL, Host
 from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats, Ints
@@ -76,8 +77,11 @@ class Partition:
 
     def describe(self) -> str:
         """One line: how many clusters, how large, and made how."""
+        return self._in_words(NEUTRAL)
+
+    def _in_words(self, words: Host) -> str:
         least, most = self.sizes.min(), self.sizes.max()
-        sizes = f"{least:,} to " * bool(least < most) + counted(most, "individual")
+        sizes = f"{least:,} to " * bool(least < most) + words.counted(most)
         line = f"{counted(self.n_clusters, 'cluster')} of {sizes}, from {self.method}"
         if self.certainty is not None:
             line += f", mean certainty {self.certainty.mean():.2f}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cilm.runtime.arrays import Bools, Floats
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, unknown
 from cilm.text.cells import number
 from cilm.text.dates import ORDERS, SHEET_EPOCH, iso, possible_orders, read_dates, read_periods, readings
 
@@ -39,6 +39,8 @@ class Calendar:
     """The length of a step, if it is whole months. `step` is then only its mean length."""
     excel_dates: bool = False
     """Whether a number stands for a date, as Excel counts days."""
+    time_unit: str | None = None
+    """What times that are plain numbers count, such as 'day', if the user said."""
 
     def starting(self, day: float, align: bool = False) -> "Calendar":
         """With step 0 from a day or, to `align` it, from the start of that day's month, quarter or year."""
@@ -48,6 +50,19 @@ class Calendar:
         elif self.months and day - _first_day(_month_of(np.array(day))) >= 28:
             raise InputError(f"Not every month has a day like {iso(day)}. Give a --start by the 28th.")
         return replace(self, origin=iso(day))
+
+    def counting(self, time_unit: object) -> "Calendar":
+        """With a name for what its numbers count."""
+        if time_unit is None:
+            return self
+        if (unit := _SPELLINGS.get(str(time_unit).strip().lower())) is None:
+            raise unknown("--time-unit", time_unit, [*_DAYS, *_MONTHS])
+        if self.origin is not None:
+            raise InputError(
+                "--time-unit says what times count when they are numbers, and these are dates. Drop it. To fit in "
+                "longer steps, give --step."
+            )
+        return replace(self, time_unit=unit)
 
     @cached_property
     def _start(self) -> float:
@@ -132,6 +147,9 @@ class Calendar:
     @property
     def unit(self) -> str:
         """The name of one step, such as 'day', 'week' or 'step'."""
+        if self.time_unit is not None:
+            weekly = self.time_unit == "day" and self.step == 7
+            return "week" if weekly else self.time_unit if self.step == 1 else "step"
         named = [unit for unit, days in _DAYS.items() if days == self.step]
         named += [unit for unit, months in _MONTHS.items() if months == self.months]
         return named[0] if named and self.origin is not None else "step"
@@ -177,7 +195,7 @@ def with_step(step: object, dated: bool) -> Calendar:
     if word and not dated:
         raise InputError(
             f"--step {step} needs dates, and these times are numbers. Leave it out if each number is one "
-            "step, or give a number: --step 7 turns days into weeks."
+            "step, or give a number: --step 7 turns days into weeks. To name what they count, give --time-unit."
         )
     if _SPELLINGS.get(word) not in _MONTHS:
         return Calendar(step=length * _DAYS[_SPELLINGS[word]] if word else length)

@@ -13,6 +13,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.description import as_html, describe
 from cilm.data.export import as_frame, tests_as_frame
 from cilm.data.history import History
+from cilm.data.host import Host, words_for
 from cilm.data.location import Location, as_geojson
 from cilm.data.populations import Populations
 from cilm.data.presence import Absences
@@ -103,6 +104,8 @@ class Outbreak:
     """The ids of those whom the user chose to leave out."""
     populations: Populations | None = None
     """If it is made of separate ones."""
+    host: str | None = None
+    """What the individuals are: 'farms', 'plants', 'animals' or 'people'."""
 
     def __post_init__(self) -> None:
         for name in ("positions", *_TIMES):
@@ -113,6 +116,10 @@ class Outbreak:
 
     def __len__(self) -> int:
         return len(self.infected)
+
+    @property
+    def _words(self) -> Host:
+        return words_for(self.host)
 
     @cached_property
     def removed(self) -> Floats:

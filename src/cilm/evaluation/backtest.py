@@ -32,7 +32,7 @@ from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.progress import hide_progress
 from cilm.runtime.seeds import choose_seed, stream
-from cilm.simulation.control import Policy
+from cilm.simulation.control.policy import Policy
 from cilm.simulation.predict import Plan, is_there, observed_until, simulate_fit
 from cilm.simulation.prediction import ENDS, bands, count_by_step
 from cilm.simulation.record import NAMES, last_complete, recorded_events

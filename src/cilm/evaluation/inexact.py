@@ -5,7 +5,6 @@ from typing import Any
 from cilm.data.outbreak import Outbreak, Window
 from cilm.data.window_checks import why_not_exact
 from cilm.runtime.errors import listing
-from cilm.text.wording import counted
 
 
 def turned_negative(outbreak: Outbreak, window: Window) -> str | None:
@@ -13,7 +12,7 @@ def turned_negative(outbreak: Outbreak, window: Window) -> str | None:
     tests = outbreak.tests
     if tests is None or not len(who := tests.take(tests.step <= window.last).reverted(len(outbreak))):
         return None
-    return f"{counted(len(who), 'individual')} turned negative after a positive result"
+    return f"{outbreak._words.counted(len(who))} turned negative after a positive result"
 
 
 def why_exact_misleads(outbreak: Outbreak, window: Any) -> str | None:

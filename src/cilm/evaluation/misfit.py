@@ -63,7 +63,9 @@ def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[str
     )
     searched = fit._choice.scope.parts if fit._choice else ()
     if not model.susceptibility:
-        untried.append("whether individuals differ (name their columns with --susceptibility)")
+        untried.append(
+            f"whether {fit.outbreak._words.many} differ (name their columns with --susceptibility)"
+        )
     if not SPARKS[model.spark].outside and "spark" not in searched:
         untried.append("whether infection also came from outside (--spark constant)")
     if not model.drift and "drift" not in searched:

@@ -10,7 +10,7 @@ from cilm.data.calendar import Calendar
 from cilm.runtime.display import Printable
 from cilm.text.wording import counted, fixed, number
 
-_FEW_ORIGINS = 10
+FEW_ORIGINS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +71,7 @@ class Backtest(Printable):
             lines.append(
                 f"In ranking who would be next, the mean AUC was {scores['auc']:.2f}: 0.5 is chance, and 1 perfect."
             )
-        if n < _FEW_ORIGINS:
+        if n < FEW_ORIGINS:
             lines.append("So few forecasts are only a rough guide.")
         return lines
 

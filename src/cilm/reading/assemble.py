@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cilm.data.host import read_host
 from cilm.data.location import Location
 from cilm.data.outbreak import Outbreak
 from cilm.data.populations import Populations
@@ -91,7 +92,11 @@ def assemble(request: Request) -> Outbreak:
         notes += repeats_in_unused_ids(table)
     outbreak, remarks = _with_changes(request, outbreak, population, timing)
     outbreak = replace(
-        outbreak, warnings=(*notes, *remarks), guessed=_guessed(given, used, axes, sources.tests)
+        outbreak,
+        warnings=(*notes, *remarks),
+        guessed=_guessed(given, used, axes, sources.tests),
+        host=read_host(given.host),
+        calendar=outbreak.calendar.counting(given.time_unit),
     )
     outbreak = fill_in(leave_out(outbreak, given.drop_missing), given.fill)
     return replace(outbreak, warnings=tuple(dict.fromkeys([*only_cases(outbreak), *outbreak.warnings])))

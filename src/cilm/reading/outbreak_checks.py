@@ -26,6 +26,7 @@ _REMOVAL = re.compile(
 _STATUS = re.compile("status|result|case$|infect|confirm|positive|diagnos|disease|sick|^ill$|^state$|^test$")
 _OF_DISEASE = {"positive", "pos", "infected", "diseased", "confirmed", "case", "sick", "ill"}
 _OF_DISEASE |= {"confirmed case", "detected", "infected premises", "ip"}
+ONLY_CASES = "No uninfected are listed"
 
 
 def only_cases(outbreak: Outbreak) -> list[str]:
@@ -35,7 +36,7 @@ def only_cases(outbreak: Outbreak) -> list[str]:
         return []
     but, or_culls = (" but for culls", " or culls") if len(others) else ("", "")
     return [
-        f"No uninfected are listed{but}: all {counted(len(outbreak), 'individual')} are cases{or_culls}. If others "
+        f"{ONLY_CASES}{but}: all {outbreak._words.counted(len(outbreak))} are cases{or_culls}. If others "
         "were exposed and escaped, add them, or give the whole population's file and name this one with --cases. "
         "Without them, the rates are too high, the reach and any effects are distorted, and the forecast and the "
         "risks leave out everyone who could still be infected. If nobody escaped, the results stand."

@@ -56,6 +56,8 @@ def read_outbreak(
     drop_missing: str | Sequence[str] | None = None,
     fill: Mapping[str, Any] | str | Sequence[str] | None = None,
     separate: str | None = None,
+    host: str | None = None,
+    time_unit: str | None = None,
 ) -> Outbreak:
     """Read an outbreak from a table, a workbook or a GIS layer, or from a DataFrame or GeoDataFrame.
 
@@ -107,6 +109,8 @@ def read_outbreak(
         fill: For some columns, what replaces a missing value: "median", "mean", "mode" or a value.
         separate: A column of plots, fields or seasons that share parameters and cannot infect one another.
             They may share coordinates. If they share ids, each id becomes one such as "north/12".
+        host: "farms", "plants", "animals" or "people". It sets the report's words and its default scenarios.
+        time_unit: What times that are plain numbers count, such as "day", for labels.
     """
     outbreak = read_or_list_faults(Request.of(locals()))
     warn(outbreak.warnings)

@@ -40,6 +40,8 @@ class Results:
     warnings: tuple[str, ...]
     _asides: tuple[str, ...]
     """Those of the warnings that are about the other fits, or the comparison."""
+    _illustrative: bool
+    """Whether the scenarios are the defaults."""
 
     @property
     def fit(self) -> Fit:

@@ -23,6 +23,19 @@ def total(prediction: Prediction, scenario: str, quantity: str, named: bool = Fa
     return interval(median, low, high, fixed, named)
 
 
+def many(amount: str, noun: str) -> str:
+    return f"{amount} {noun}{'s' * (amount != '1')}"
+
+
+def article(noun: str) -> str:
+    return f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+
+
+def steps(number: int, outbreak: Outbreak) -> str:
+    """For after 'the next' or 'the last'."""
+    return counted(number, outbreak.calendar.unit) if number != 1 else outbreak.calendar.unit
+
+
 def distance(value: float, outbreak: Outbreak) -> str:
     return f"{decimal(value)} {outbreak.distance_unit or 'distance unit' + 's' * (value != 1)}"
 
@@ -37,7 +50,7 @@ def set_aside(fits: Collection[Fit]) -> str:
 def span(window: Window, outbreak: Outbreak) -> str:
     """Such as 'time 30 to 50', or two dates."""
     ends = " to ".join(dict.fromkeys(map(outbreak.calendar.label, window)))
-    return ends if outbreak.calendar.origin else f"time {ends}"
+    return ends if outbreak.calendar.origin else f"{outbreak.calendar.time_unit or 'time'} {ends}"
 
 
 def moment(step: int, outbreak: Outbreak) -> str:
@@ -90,7 +103,9 @@ def describe_model(fit: Fit) -> str:
     text = f"Spread {listing(routes)}"
     if fit.partition is None:
         populations = fit.outbreak.populations
-        text += " between all individuals" + (f" of one {populations.column}" if populations else "")
+        text += f" between all {fit.outbreak._words.many}" + (
+            f" of one {populations.column}" if populations else ""
+        )
         text += f", with {spark}" * rate.spark.outside
     else:
         text += (
@@ -123,7 +138,7 @@ def describe_stages(fit: Fit) -> str:
         end = f"for {varying if 'period' in uncertain else counted(outbreak.period, unit)}, unless removed sooner"
     text = f"A case's onset comes {start}. It is infectious from the next {unit}, {end}."
     if fit.model.delay is not None:
-        text += " It is detected at its onset or later, with a delay that varies, unless it is culled first."
+        text += " It is detected at its onset or later, with a delay that varies, unless it is removed first."
     if cryptic := fit.model.cryptic:
         wait = varying if "cryptic" in uncertain else counted(cryptic, unit)
         text += f" After its onset, it stays hidden from tests for {wait}: the cryptic period."

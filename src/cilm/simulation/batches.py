@@ -1,5 +1,6 @@
 """Sharing a prediction's epidemics out as tasks, whose draws do not depend on where they run."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
@@ -13,9 +14,9 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.parallel import run_tasks
 from cilm.runtime.seeds import stream
 from cilm.simulation.compiled_model import CompiledModel, compile_model
-from cilm.simulation.control import Policy
+from cilm.simulation.control.policy import Policy
 from cilm.simulation.course import with_courses
-from cilm.simulation.epidemic import run_epidemics
+from cilm.simulation.epidemic import empty_tallies, run_epidemics
 from cilm.simulation.record import Cases, Outset
 from cilm.simulation.start import Start
 from cilm.simulation.state import Tally
@@ -25,8 +26,6 @@ _MOST_HISTORIES = 25  # in a task. Each takes a while to set up, however small t
 
 
 class _Batch(NamedTuple):
-    scenario: int
-    policy: Policy
     first_draw: int
     points: Floats
     histories: tuple[tuple[Cases, int], ...] = ()
@@ -37,30 +36,35 @@ def _shares(n_draws: int, size: int, at_least: int = 1) -> list[Ints]:
     return np.array_split(np.arange(n_draws), max(-(-n_draws // max(_TASK_SIZE // size, 1)), at_least))
 
 
+def _gather(
+    task: Callable[[_Batch], list[Tally]], batches: list[_Batch], tallies: list[Tally], order: Ints
+) -> None:
+    work = len(batches[-1].points) * tallies[0].incidence.shape[1] * len(tallies)
+    for batch, parts in zip(
+        batches, run_tasks(task, batches, "Simulating", work_each=work, remote=True), strict=True
+    ):
+        for tally, part in zip(tallies, parts, strict=True):
+            tally.add(part, batch.first_draw, order)
+
+
 def simulate_runs(runs: list[Draws], start: Start, policies: list[Policy], seed: int) -> list[Tally]:
     """A tally for each scenario, in the outbreak's order."""
     n_steps, size = start.last - start.first + 1, len(start.infected)
-    tallies = [Tally.empty(sum(len(run.points) for run in runs), n_steps, size, False) for _ in policies]
-    done = 0
+    tallies, done = empty_tallies(policies, sum(len(run.points) for run in runs), n_steps, size, False), 0
     for bound, _, points in runs:
-        model, shares = compile_model(bound), _shares(len(points), size)
+        model = compile_model(bound)
         points = with_courses(bound, points, Window(start.first, start.last), stream(seed, "drift", done))
-        batches = [
-            _Batch(scenario, policy, done + int(share[0]), points[share])
-            for scenario, policy in enumerate(policies)
-            for share in shares
-        ]
-        task = partial(_simulate_batch, model, start.reordered(model.forest.order), seed)
-        results = run_tasks(task, batches, "Simulating", work_each=len(shares[-1]) * n_steps, remote=True)
-        for batch, result in zip(batches, results, strict=True):
-            tallies[batch.scenario].add(result, batch.first_draw, model.forest.order)
+        batches = [_Batch(done + int(share[0]), points[share]) for share in _shares(len(points), size)]
+        task = partial(_simulate_batch, model, start.reordered(model.forest.order), policies, seed)
+        _gather(task, batches, tallies, model.forest.order)
         done += len(points)
     return tallies
 
 
-def _simulate_batch(model: CompiledModel, start: Start, seed: int, batch: _Batch) -> Tally:
-    rng = stream(seed, "predict", batch.first_draw)
-    return run_epidemics(model, start, batch.policy, batch.points, rng)[0]
+def _simulate_batch(
+    model: CompiledModel, start: Start, policies: list[Policy], seed: int, batch: _Batch
+) -> list[Tally]:
+    return run_epidemics(model, start, policies, batch.points, stream(seed, "predict", batch.first_draw))[0]
 
 
 def simulate_histories(
@@ -79,25 +83,24 @@ def simulate_histories(
     shares = _shares(len(points), size, -(-len(draws) // _MOST_HISTORIES))
     histories = [tuple((draws[h][0], len(list(run))) for h, run in groupby(owner[share])) for share in shares]
     batches = [
-        _Batch(scenario, policy, int(share[0]), points[share], own)
-        for scenario, policy in enumerate(policies)
-        for share, own in zip(shares, histories, strict=True)
+        _Batch(int(share[0]), points[share], own) for share, own in zip(shares, histories, strict=True)
     ]
-    tallies = [Tally.empty(len(points), n_steps, size, True) for _ in policies]
-    task = partial(_continue_histories, model, outset, seed)
-    results = run_tasks(task, batches, "Simulating", work_each=len(shares[-1]) * n_steps, remote=True)
-    for batch, result in zip(batches, results, strict=True):
-        tallies[batch.scenario].add(result, batch.first_draw, model.forest.order)
+    tallies = empty_tallies(policies, len(points), n_steps, size, True)
+    _gather(partial(_continue_histories, model, outset, policies, seed), batches, tallies, model.forest.order)
     return tallies
 
 
-def _continue_histories(model: CompiledModel, outset: Outset, seed: int, batch: _Batch) -> Tally:
+def _continue_histories(
+    model: CompiledModel, outset: Outset, policies: list[Policy], seed: int, batch: _Batch
+) -> list[Tally]:
     rng, done = stream(seed, "predict", batch.first_draw), 0
-    tally = Tally.empty(len(batch.points), len(outset.window.steps), len(model.forest.order), True)
+    tallies = empty_tallies(
+        policies, len(batch.points), len(outset.window.steps), len(model.forest.order), True
+    )
     for cases, count in batch.histories:
         points = batch.points[done : done + count]
-        tally.add(
-            run_epidemics(model, outset.start(cases, points[0], rng), batch.policy, points, rng)[0], done
-        )
+        parts, _ = run_epidemics(model, outset.start(cases, points[0], rng), policies, points, rng)
+        for tally, part in zip(tallies, parts, strict=True):
+            tally.add(part, done)
         done += count
-    return tally
+    return tallies

@@ -8,6 +8,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 from cilm.runtime.limits import MAX_STEPS
+from cilm.simulation.random_numbers import CULL, PERIOD, uniform
 
 
 class Durations(NamedTuple):
@@ -75,23 +76,23 @@ def stage_durations(outbreak: Outbreak, known_until: float) -> Stages:
 
 @subroutine(allocates=False)
 def draw_removal(
-    stages: Stages, infected: float, onset: float, first: float, rng: np.random.Generator
+    stages: Stages, infected: float, onset: float, first: float, keys: np.ndarray, i: int
 ) -> float:
     """The step of a case's removal, given that it is `first` or later."""
     if onset > first and len(stages.cull.lengths) > 1:
-        culled = infected + draw_duration(stages.cull, first - infected, rng)
+        culled = infected + draw_duration(stages.cull, first - infected, uniform(keys[CULL], i))
         if culled < onset:
             return culled
-    return onset + draw_duration(stages.period, first - onset, rng)
+    return onset + draw_duration(stages.period, first - onset, uniform(keys[PERIOD], i))
 
 
 @subroutine(allocates=False)
-def draw_duration(durations: Durations, least: float, rng: np.random.Generator) -> float:
-    """A length, given that it is at least `least`."""
+def draw_duration(durations: Durations, least: float, u: float) -> float:
+    """A length from a uniform number, given that it is at least `least`."""
     k = 0
     while durations.lengths[k] < least:
         k += 1
-    level = rng.random() * durations.reaching[k]
+    level = u * durations.reaching[k]
     while k + 1 < len(durations.lengths) and level < durations.reaching[k + 1]:
         k += 1
     return durations.lengths[k]

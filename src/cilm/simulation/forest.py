@@ -70,3 +70,41 @@ def weigh(nodes: Ints, weight: Floats, mass: Floats, node: int) -> None:
         for i in range(np.uint64(nodes[node, START]), np.uint64(nodes[node, END])):
             total += weight[i]
     mass[node] = total
+
+
+@subroutine(allocates=False, reorder=True)
+def find_top(nodes: Ints, values: Floats, tops: Floats, node: int) -> bool:
+    """Likewise for the highest of its members' values. Returns whether it changed."""
+    child, top = nodes[node, CHILD], 0.0
+    if child:
+        top = max(tops[child], tops[child + 1])
+    else:
+        for i in range(np.uint64(nodes[node, START]), np.uint64(nodes[node, END])):
+            top = values[i] if values[i] > top else top
+    changed, tops[node] = top != tops[node], top
+    return changed
+
+
+@subroutine(allocates=False)
+def find_within(forest: Forest, j: int, radius: float, pending: Ints, found: Ints) -> int:
+    """List the others within a distance of j, in any cluster of its population. Returns how many."""
+    x, y, top, n_found = forest.x[j], forest.y[j], len(forest.roots), 0
+    for k in range(top):
+        pending[k] = forest.roots[k]
+    if forest.apart:
+        pending[0], top = forest.roots[forest.cluster[j]], 1
+    while top:
+        top -= 1
+        node = pending[top]
+        if squared_gap(forest.boxes, node, x, y) > radius**2:
+            continue
+        child = forest.nodes[node, CHILD]
+        if child:
+            pending[top], pending[top + 1] = child, child + 1
+            top += 2
+            continue
+        for i in range(forest.nodes[node, START], forest.nodes[node, END]):
+            if i != j and (forest.x[i] - x) ** 2 + (forest.y[i] - y) ** 2 <= radius**2:
+                found[n_found] = i
+                n_found += 1
+    return n_found

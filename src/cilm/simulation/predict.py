@@ -18,14 +18,17 @@ from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.batches import simulate_histories, simulate_runs
 from cilm.simulation.compiled_model import compile_model
-from cilm.simulation.control import Control, Policy
+from cilm.simulation.control.control import Control
+from cilm.simulation.control.policy import Policy
+from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.course import assumptions
-from cilm.simulation.prediction import BASELINE, ENDS, Prediction, bands, count_by_step
+from cilm.simulation.prediction import ENDS, Prediction, Trend, bands, count_by_step
 from cilm.simulation.record import NAMES, Cases, Record, last_complete, recorded_events
 from cilm.simulation.start import Start, all_spent, make_start, no_source_warning, start_warnings
 from cilm.simulation.state import Tally
+from cilm.simulation.totals import add_up, ranking_warnings, unfinished
 
-__all__ = ["BASELINE", "SIMULATIONS", "Prediction", "checked_controls", "predict"]
+__all__ = ["BASELINE", "SIMULATIONS", "Prediction", "predict"]
 
 SIMULATIONS = 500
 _STEADY = 40  # with fewer, the ends of a 95% band are just the extremes
@@ -41,6 +44,7 @@ def predict(
     simulations: int = SIMULATIONS,
     replay_culls: bool | None = None,
     controls: Mapping[str, Control] | None = None,
+    costs: Mapping[str, float | str] | None = None,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -58,7 +62,8 @@ def predict(
         simulations: How many epidemics to simulate for each scenario.
         replay_culls: Whether those never recorded as cases are still removed when the record says.
             By default a check replays these culls and a forecast does not.
-        controls: What-if scenarios to set beside the baseline, by name.
+        controls: What-if scenarios to set beside the baseline, by name. All share their random numbers.
+        costs: Of a 'case', a 'cull' and a 'vaccination', each a number or a column's name. Any left out is 0.
         seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the simulations over its workers.
@@ -69,17 +74,25 @@ def predict(
     is_forecast = steps is not None or after is not None
     window = _forecast_window(fit, steps, after) if is_forecast else fit.window
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
-    controls = checked_controls(controls, outbreak)
-    policies = {BASELINE: Policy()} | {name: control.policy for name, control in controls.items()}
-    size = (32.0 if fit._hidden is None else 40.0) * len(policies) * simulations * len(window.steps)
+    scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit._hidden is not None)
+    policies = scenarios.policies
+    size = (48.0 if fit._hidden is None else 56.0) * len(policies) * simulations * len(window.steps)
     require_memory(size, "Holding the curves", "Use fewer --simulations or --steps.")
     plan = Plan(window, is_forecast, replay_culls, list(policies.values()))
     tallies = dict(zip(policies, simulate_fit(fit, plan, simulations, seed), strict=True))
     found = (_from_record if fit._hidden is None else _from_histories)(fit, plan, tallies, simulations)
     notes = [*found.pop("warnings"), *_reliability_warnings(fit, simulations)]
+    notes += [*scenarios.warnings(), *ranking_warnings(tallies, scenarios, outbreak.calendar.unit)]
     return Prediction(
         **found,
-        controls=controls,
+        totals=add_up(tallies, scenarios),
+        controls=scenarios.controls,
+        ranges=scenarios.ranges,
+        costs=scenarios.costs,
+        host=outbreak.host,
+        _asked=dict(controls or {}),
+        _unfinished=unfinished(tallies),
+        _trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
         window=window,
         is_forecast=is_forecast,
         replay_culls=replay_culls,
@@ -157,7 +170,6 @@ def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dic
     return {
         "curves": {name: _curve(outbreak, window, observed, tally) for name, tally in tallies.items()},
         "risk": _risk(outbreak, start.at_risk & is_there(fit, window), tallies[BASELINE].infections / n),
-        "totals": _totals(tallies),
         "warnings": notes + start_warnings(outbreak, start, _from_outside(fit, plan)),
         "_waits": tallies[BASELINE].waits,
     }
@@ -194,7 +206,6 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
     return {
         "curves": curves,
         "risk": _risk(outbreak, at_risk, risk, infected_already=already),
-        "totals": _totals(tallies),
         "warnings": notes,
         "_waits": tallies[BASELINE].waits,
         "recorded": record.name,
@@ -245,20 +256,12 @@ def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
     return fit.outbreak.window(Window(known + 1, fit.window.last))
 
 
-def checked_controls(controls: Any, outbreak: Outbreak) -> dict[str, Control]:
-    controls = {} if controls is None else controls
-    if not isinstance(controls, Mapping) or not all(isinstance(c, Control) for c in controls.values()):
-        raise InputError("Give controls by name, such as controls={'ring': cilm.Control(cull_radius=3)}.")
-    if BASELINE in controls:
-        raise InputError(f"{BASELINE!r} names the scenario with no added control. Choose another name.")
-    if any(control.has_rings for control in controls.values()):
-        outbreak.coordinates("A ring around each case")
-    return {str(name): control for name, control in controls.items()}
-
-
 def _curve(outbreak: Outbreak, window: Window, observed: Floats, tally: Tally) -> pd.DataFrame:
     columns = {"step": window.steps, "time": outbreak.calendar.times(window.steps), "observed": observed}
-    return pd.DataFrame(columns | dict(zip(ENDS, bands(tally.incidence), strict=True)))
+    columns |= dict(zip(ENDS, bands(tally.incidence), strict=True))
+    if tally.backlog.size:
+        columns |= {f"backlog_{end}": x for end, x in zip(ENDS, bands(tally.backlog), strict=True)}
+    return pd.DataFrame(columns)
 
 
 def _risk(outbreak: Outbreak, at_risk: Bools, share: Floats, **more: np.ndarray) -> pd.DataFrame:
@@ -266,24 +269,6 @@ def _risk(outbreak: Outbreak, at_risk: Bools, share: Floats, **more: np.ndarray)
     risk = np.where(at_risk, share, np.nan)
     table = pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "at_risk": at_risk, "risk": risk, **more})
     return with_own_coordinates(table, outbreak)
-
-
-def _totals(tallies: dict[str, Tally]) -> pd.DataFrame:
-    rows, baseline = [], tallies[BASELINE].incidence.sum(axis=1)
-    for tally in tallies.values():
-        cases = tally.incidence.sum(axis=1)
-        counts = {
-            "cases": cases,
-            "culls": tally.culls,
-            "vaccinated": tally.vaccinations,
-            "averted": baseline - cases,
-        }
-        if tally.detections.size:
-            counts["detected"] = tally.detections.sum(axis=1)
-        rows.append(
-            {f"{name}_{end}": x for name in counts for end, x in zip(ENDS, bands(counts[name]), strict=True)}
-        )
-    return pd.DataFrame(rows, pd.Index(list(tallies), name="scenario"))
 
 
 def _look_ahead_warnings(fit: Fit, first: int, replayed: Floats) -> list[str]:

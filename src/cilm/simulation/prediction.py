@@ -1,21 +1,23 @@
 """What `predict` returns, and how it is put into words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
+from cilm.data.host import AS_NAMED, Host, words_for
 from cilm.data.outbreak import Window
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
-from cilm.simulation.control import Control
-from cilm.text.wording import counted, percent
+from cilm.simulation.control.control import Control
+from cilm.simulation.control.scenarios import BASELINE, Range
+from cilm.simulation.state import Tally
+from cilm.text.wording import amount, counted, interval, percent
 
-BASELINE = "baseline"
 ENDS = ("median", "low", "high")
 # Simulations. Only from about 300 does infection in all of them put the chance above 99%, with 95% confidence.
 _ENOUGH_FOR_PERCENT, _ENOUGH_FOR_99 = 100, 300
@@ -33,6 +35,26 @@ def count_by_step(times: Floats, window: Window, until: float = np.inf) -> Float
     return np.where(window.steps <= until, window.count_each(times), np.nan)
 
 
+class Trend(NamedTuple):
+    """The baseline's first steps against as many before them. Counts are a median, a low and a high."""
+
+    steps: int
+    live: Floats
+    """The latent and the infectious at the start."""
+    before: Floats
+    after: Floats
+    rising: float
+    falling: float
+    """The shares of the epidemics with more infections after than before, and with fewer."""
+
+    @classmethod
+    def of(cls, tally: Tally, n_fitted: int) -> "Trend":
+        steps = min(tally.earlier.shape[1], max(n_fitted // 2, 1))
+        before, after = tally.earlier[:, -steps:].sum(axis=1), tally.incidence[:, :steps].sum(axis=1)
+        counts = bands(tally.live_before), bands(before), bands(after)
+        return cls(steps, *counts, (after > before).mean(), (after < before).mean())
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Printable):
     """Epidemics simulated from a fit's posterior. `low` and `high` bound the central 95% of them.
@@ -41,6 +63,7 @@ class Prediction(Printable):
         curves: For each scenario, new infections by step: step, time, observed, median, low and high.
             `observed` is NaN after the record ends, and wherever infections are hidden. With hidden times,
             detected_observed, detected_median, detected_low and detected_high count what `recorded` names.
+            A scenario with a capacity has backlog_median, backlog_low and backlog_high: those left waiting.
         risk: For each individual: id, x, y, at_risk, and the baseline probability of infection within the
             window, which is NaN for those not at risk at its start. With hidden times, that is those who are
             removed or certainly infected, and `infected_already` is the chance of infection before the window.
@@ -48,9 +71,14 @@ class Prediction(Printable):
             they are not x and y.
         totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
             `culls` counts those culled in rings, whether infected or not.
-            `averted` is the baseline's cases less the scenario's, at the same parameters.
+            `averted` is the baseline's cases less the scenario's, with the same parameters and luck.
             With hidden times, `cases` are infections whether found or not, and `detected` is as in `curves`.
+            Also averted_mean, and chance_ended: that nobody is latent or infectious at the end.
+            With a capacity, `backlog` is the most left waiting in any step. With costs, there are the median,
+            low, high and mean of `cost`, and chance_best: that of being the cheapest, with ties shared.
         controls: The measures of each scenario but the baseline.
+        ranges: For each control that had a range, the `setting`, and the `scenarios` by its value.
+        costs: The costs that were given, or None.
         window: The first and last steps simulated.
         is_forecast: False for a check of the fitted window from its initial state.
         replay_culls: Whether recorded removals of those never recorded as cases were replayed.
@@ -80,6 +108,14 @@ class Prediction(Printable):
     _surveyed: Bools | None = None
     """If only tests find cases, whether each step has any."""
     assumptions: tuple[str, ...] = ()
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    costs: Mapping[str, float | str] | None = None
+    host: str | None = None
+    _asked: Mapping[str, Control] = field(default_factory=dict)
+    """The controls as they were given, with their ranges."""
+    _unfinished: float = 0.0
+    """The share of the epidemics that could still grow at the end."""
+    _trend: Trend | None = None
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -158,9 +194,14 @@ class Prediction(Printable):
         tested = self._surveyed is None or bool(self._surveyed.any())
         return self._hidden and self.recorded != "infections" and tested
 
-    def _measures(self, scenario: str) -> str:
-        unit = self.calendar.unit
-        return self.controls[scenario].describe(self.distance_unit, unit, event=self.controls_follow)
+    def _measures(self, scenario: str, words: Host) -> str:
+        return self.controls[scenario]._in_words(
+            words, self.distance_unit, self.calendar.unit, self.controls_follow
+        )
+
+    def _cost(self, scenario: str) -> str:
+        median, low, high = (self.totals.at[scenario, f"cost_{end}"] for end in ENDS)
+        return interval(median, low, high, amount)
 
     def _outcomes(self, scenario: str) -> list[str]:
         outcomes = [self._amount(scenario, "cases", f"new {self._counted}s")]
@@ -182,14 +223,35 @@ class Prediction(Printable):
         whose = " of those not found to be cases" * self._hidden
         lines.append(f"Recorded culls{whose} are {'' if self.replay_culls else 'not '}replayed.")
         lines += self.assumptions
+        words = words_for(self.host, AS_NAMED)
+        if self.costs is not None:
+            lines.append(f"With no added control: {', '.join(self._prospects(BASELINE))}.")
         for name, control in self.controls.items():
             results = self._outcomes(name)
             if control.cull_radius is not None:
-                results.append(self._amount(name, "culls", "culled"))
+                results.append(self._amount(name, "culls", words.cull.done))
             if control.vaccinate_radius is not None:
-                results.append(self._amount(name, "vaccinated", "vaccinated"))
-            lines.append(f"With {name} ({self._measures(name)}): {', '.join(results)}.")
+                results.append(self._amount(name, "vaccinated", words.vaccinate.done))
+            if control.capacity is not None:
+                results.append(self._amount(name, "backlog", "waiting at most"))
+            results += [self._amount(name, "averted", "averted"), *self._prospects(name)]
+            lines.append(f"With {name} ({self._measures(name, words)}): {', '.join(results)}.")
         return ["\n".join(lines)]
+
+    def _prospects(self, scenario: str) -> list[str]:
+        row = self.totals.loc[scenario]
+        parts = [f"over by the end in {self._share(row['chance_ended'])}"] * bool(
+            self.totals["chance_ended"].any()
+        )
+        if self.costs is not None:
+            parts.append(f"cost {self._cost(scenario)}")
+            parts += [f"cheapest in {self._share(row['chance_best'])}"] * bool(self.controls)
+        return parts
+
+    def _share(self, share: float) -> str:
+        """As `_chance`, for after 'in'."""
+        text = self._chance(share) if share else "none of the simulations"
+        return text if text.endswith("simulations") else f"{text} of simulations"
 
     def _amount(self, scenario: str, quantity: str, noun: str) -> str:
         median, low, high = (self.totals.at[scenario, f"{quantity}_{x}"] for x in ENDS)

@@ -21,7 +21,7 @@ from cilm.runtime.limits import MAX_STEPS
 from cilm.runtime.parallel import run_tasks, using
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.compiled_model import CompiledModel, compile_model
-from cilm.simulation.control import Policy
+from cilm.simulation.control.policy import Policy
 from cilm.simulation.course import with_courses
 from cilm.simulation.durations import Durations
 from cilm.simulation.epidemic import run_epidemics
@@ -138,7 +138,7 @@ def _run(
     bound: BoundModel, model: CompiledModel, start: Start, point: Floats, rng: np.random.Generator
 ) -> Epidemic:
     points = with_courses(bound, point[None], Window(start.first, start.last), rng)
-    task = partial(run_epidemics, model, start, Policy(), points)
+    task = partial(run_epidemics, model, start, [Policy()], points)
     ((_, state),) = run_tasks(task, [rng], "Simulating", work_each=start.last - start.first + 1)
     return state
 

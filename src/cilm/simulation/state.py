@@ -7,11 +7,14 @@ import numpy as np
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import KERNEL_PARAMETERS, CompiledModel, Formula
+from cilm.simulation.forest import Forest, find_top
+from cilm.simulation.random_numbers import N_PURPOSES
 from cilm.simulation.start import EXACT, Watch
 
 # The places in `Epidemic.counters`. A fault is a rate that is negative or not a number.
-DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, N_NOTICED, N_CHANGES, FAULT = range(8)
+DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, N_NOTICED, N_CHANGES, N_WAITING, N_SERVED, FAULT = range(10)
 NOT_MADE = -1
+RECENT = 14  # the most steps with which a forecast is compared
 
 
 class Sightings(NamedTuple):
@@ -42,15 +45,28 @@ class Epidemic(NamedTuple):
     culled: Bools
     """In a ring."""
     vaccinated: Bools
+    zoned_until: Floats
+    task: np.ndarray
+    """What each waits for."""
+    waiting: Ints
+    ranks: Floats
+    """What orders those who wait."""
     episode: Ints
     """The present one, or ABSENT."""
     is_open: Bools
     """Whether each could be infected, were it there."""
     weight: Floats
-    """S(i), or 0 while absent and once an individual is known to be past risk."""
+    """The highest S(i) in the simulation. It never changes, so that all scenarios have the same thresholds."""
+    share: Floats
+    """How much of that is in force: none while absent, or once an individual is past risk."""
     spark_weight: Floats
+    resistance: Floats
+    """How much more of the spark each can take."""
     mass: Floats
-    """For each node, at least the total weight of its members."""
+    top_share: Floats
+    """For each node, the total weight of its members, and at least their highest share."""
+    keys: np.ndarray
+    """Of the epidemic's random numbers, for each purpose."""
     active: Ints
     """The cases that can still affect anything."""
     infectious: Ints
@@ -58,6 +74,7 @@ class Epidemic(NamedTuple):
     """level · T(j) for each of the infectious."""
     struck: Ints
     """Those reached by infection in this step."""
+    nearby: Ints
     counters: Ints
     epidemic_values: Floats
     step_values: Floats
@@ -68,43 +85,61 @@ class Epidemic(NamedTuple):
     """The parameters for which each table was filled."""
     centroids: Floats
     pending: Ints
-    pending_rates: Floats
+    thresholds: Floats
     """A stack for walking a tree."""
 
 
 class Tally(NamedTuple):
+    """The first axis is the draw, except in the last three."""
+
     incidence: Ints
-    """By draw and step."""
+    """By step."""
+    detections: Ints
+    """The cases recorded, by step. It has no columns with exact times."""
+    backlog: Ints
+    """Those left waiting for a team, by step. It has no columns if capacity has no limit."""
+    earlier: Ints
+    """The incidence in the few steps before the first."""
     culls: Ints
     vaccinations: Ints
+    live_before: Ints
+    live: Ints
+    """The latent and the infectious, as the first step begins and as the last ends."""
+    spared: Ints
+    """Those who could still be infected then."""
+    costs: Floats
     infections: Ints
-    """For each individual, the number of draws in which it was infected."""
+    """For each individual, the number of draws in which it was infected. These three may be left empty."""
     waits: Ints
     """For each individual, the steps until its infection, summed over those draws."""
-    detections: Ints
-    """The cases recorded, by draw and step. It has no columns with exact times."""
     found: Ints
-    """For each individual, the number of draws in which it was one of those."""
+    """For each individual, the number of draws in which it was recorded as a case."""
 
     @classmethod
-    def empty(cls, n_draws: int, n_steps: int, size: int, hidden: bool) -> "Tally":
-        shapes = (n_draws, n_steps), n_draws, n_draws, size, size, (n_draws, n_steps * hidden), size
-        return cls(*(np.zeros(shape, np.int64) for shape in shapes))
+    def empty(cls, n_draws: int, n_steps: int, size: int, hidden: bool, queued: bool) -> "Tally":
+        columns = n_steps, n_steps * hidden, n_steps * queued, min(n_steps, RECENT)
+        shapes = [*((n_draws, n) for n in columns), *[(n_draws,)] * 6, *[(size,)] * 3]
+        pairs = zip(cls._fields, shapes, strict=True)
+        return cls(*(np.zeros(shape, float if name == "costs" else np.int64) for name, shape in pairs))
 
     def joined(self, other: "Tally") -> "Tally":
         """With the draws of another."""
-        summed = ("infections", "waits", "found")
         pairs = zip(self._fields, self, other, strict=True)
-        return Tally(*(x + y if name in summed else np.concatenate([x, y]) for name, x, y in pairs))
+        return Tally._make(
+            x + y if name in _BY_INDIVIDUAL else np.concatenate([x, y]) for name, x, y in pairs
+        )
 
     def add(self, part: "Tally", first_draw: int, order: Ints | slice = slice(None)) -> None:
         """Take in the tally of some draws. `order` has the places of its individuals."""
-        rows = slice(first_draw, first_draw + len(part.culls))
-        self.incidence[rows], self.detections[rows] = part.incidence, part.detections
-        self.culls[rows], self.vaccinations[rows] = part.culls, part.vaccinations
-        self.infections[order] += part.infections
-        self.waits[order] += part.waits
-        self.found[order] += part.found
+        for name in self._fields:
+            whole, own = getattr(self, name), getattr(part, name)
+            if name not in _BY_INDIVIDUAL:
+                whole[first_draw : first_draw + len(own)] = own
+            elif len(own):
+                whole[order] += own
+
+
+_BY_INDIVIDUAL = Tally._fields[-3:]
 
 
 def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
@@ -121,15 +156,24 @@ def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
         seen=Sightings(*(np.empty(watched) for _ in range(4)), *lists),  # type: ignore[call-arg, arg-type]
         culled=np.empty(size, bool),
         vaccinated=np.empty(size, bool),
+        zoned_until=np.empty(size),
+        task=np.empty(size, np.int8),
+        waiting=np.empty(size, np.int64),
+        ranks=np.empty((size, 3)),
         episode=np.empty(size, np.int64),
         is_open=np.empty(size, bool),
         weight=np.empty(size),
+        share=np.empty(size),
         spark_weight=np.empty(size),
+        resistance=np.empty(size),
         mass=np.empty(n_nodes),
+        top_share=np.zeros(n_nodes),
+        keys=np.empty(N_PURPOSES, np.uint64),
         active=np.empty(size, np.int64),
         infectious=np.empty(size, np.int64),
         force=np.empty(size),
         struck=np.empty(size, np.int64),
+        nearby=np.empty(size, np.int64),
         counters=np.zeros(FAULT + 1, np.int64),
         epidemic_values=model.each_epidemic.blank.copy(),
         step_values=model.each_step.blank.copy(),
@@ -138,7 +182,7 @@ def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
         tabled=np.full((model.n_kernels, (end - start) // max(model.n_kernels, 1)), np.nan),
         centroids=np.empty((len(model.centroids), 3)),
         pending=np.empty(n_nodes + 2, np.int64),
-        pending_rates=np.empty(n_nodes + 2),
+        thresholds=np.empty(n_nodes + 2),
     )
 
 
@@ -146,3 +190,16 @@ def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
 def span(formula: Formula, part: int) -> slice:
     """Where one of a formula's inputs or outputs lies among its values."""
     return slice(formula.parts[part, 0], formula.parts[part, 1])
+
+
+@subroutine(allocates=False)
+def set_risk(forest: Forest, state: Epidemic, i: int, share: float, spark_weight: float) -> None:
+    state.share[i], state.spark_weight[i], node = share, spark_weight, forest.leaf[i]
+    while node >= 0 and len(state.tables) and find_top(forest.nodes, state.share, state.top_share, node):
+        node = forest.parents[node]
+
+
+@subroutine(allocates=False, inline=True)
+def end_risk(forest: Forest, state: Epidemic, i: int) -> None:
+    state.is_open[i] = False
+    set_risk(forest, state, i, 0.0, 0.0)

@@ -1,10 +1,12 @@
 """Who is reached by infection in one step.
 
-An individual escapes with probability exp(−rate), and the rate is a sum over sources. So lay every term
-end to end along a line, and scatter points on the line at rate 1: whoever's stretch holds a point is
-infected. The `clock` is the way left to the next point. A stretch may be made too long, so long as a point
-counts only in its true part. That lets a whole box of individuals take one stretch, from a bound on the
-kernel, and the box is opened only if a point falls in it. The result is exact.
+An individual escapes with probability exp(−rate), and the rate is a sum over sources. So in each step of a source's
+infectious life, give every individual a threshold that is exponential with its own weight as rate. It is infected
+if the rest of that source's term is above the threshold. The thresholds are the same in every scenario.
+
+Few of them need to be drawn. The lowest in a box is exponential with the box's total weight as rate, it belongs to
+a part in proportion to its weight, and those of the other parts start afresh from it. So they are drawn from the
+top of the tree, and a box is opened only if a bound on the kernel passes its lowest. The result is exact.
 """
 
 import math
@@ -13,44 +15,56 @@ import numpy as np
 
 from cilm.likelihood.kernel_bounds import BEYOND, LOWER, UPPER, KernelBounds, bin_of, fill_table, kernel_at
 from cilm.likelihood.tabled.tree import CHILD, END, START
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import Contacts
+from cilm.simulation.control.zones import ContactBan, Zone, is_banned, let_through
 from cilm.simulation.forest import Forest, squared_gap
+from cilm.simulation.random_numbers import CONTACT, DISTANCE, branch, uniform
 from cilm.simulation.state import FAULT, N_INFECTIOUS, N_STRUCK, Epidemic
 
-_ALWAYS_OPEN = 1.0  # a box with a longer stretch than this takes none of its own, only those of its parts
-_SPARE = -1  # on the stack, the end of an opened box's stretch that its parts do not need
+
+@subroutine(allocates=False, inline=True)
+def _strike(state: Epidemic, i: int) -> None:
+    state.struck[state.counters[N_STRUCK]] = i
+    state.counters[N_STRUCK] += 1
+    state.share[i] = 0.0
+
+
+@subroutine(allocates=False, inline=True)
+def _key_of(state: Epidemic, route: int, j: int, t: int) -> np.uint64:
+    """By a source's age, so that one which a measure only delays goes on to reach the same individuals."""
+    return branch(branch(state.keys[route], j), t - as_int(state.onset[j]))
 
 
 @subroutine(allocates=False)
-def spark_cluster(state: Epidemic, first: int, end: int, scale: float, rng: np.random.Generator) -> None:
-    """The rate is scale · spark_weight(i), for a range of individuals."""
-    clock = rng.standard_exponential() / scale
+def spark_cluster(state: Epidemic, first: int, end: int, scale: float, zone: Zone, t: int) -> None:
+    """The rate is scale · spark_weight(i), for a range of individuals. It wears each one's resistance down."""
     for i in range(np.uint64(first), np.uint64(end)):
-        clock -= state.spark_weight[i]
-        if clock < 0:
-            state.struck[state.counters[N_STRUCK]] = i
-            state.counters[N_STRUCK] += 1
-            state.weight[i], clock = 0.0, rng.standard_exponential() / scale
+        if state.spark_weight[i] > 0:
+            state.resistance[i] -= scale * state.spark_weight[i] * let_through(zone, state, i, t)
+            if state.resistance[i] < 0:
+                _strike(state, i)
 
 
 @subroutine(allocates=False)
-def spread_by_contact(
-    contacts: Contacts, state: Epidemic, networks: Floats, t: int, rng: np.random.Generator
-) -> None:
-    clock = rng.standard_exponential()
+def spread_by_contact(contacts: Contacts, state: Epidemic, networks: Floats, ban: ContactBan, t: int) -> None:
     for place in range(state.counters[N_INFECTIOUS]):
         j = state.infectious[place]
+        key = _key_of(state, CONTACT, j, t)
         for edge in range(contacts.starts[j], contacts.starts[j + 1]):
-            i = contacts.target[edge]
-            if state.weight[i] > 0 and contacts.first[edge] <= t <= contacts.last[edge]:
-                rate = state.force[place] * state.weight[i] * networks[contacts.network[edge]]
-                clock -= rate * contacts.weight[edge]
-                if clock < 0:
-                    state.struck[state.counters[N_STRUCK]] = i
-                    state.counters[N_STRUCK] += 1
-                    state.weight[i], clock = 0.0, rng.standard_exponential()
+            i, network = contacts.target[edge], contacts.network[edge]
+            if state.share[i] > 0 and contacts.first[edge] <= t <= contacts.last[edge]:
+                rate = state.force[place] * state.share[i] * networks[network] * contacts.weight[edge]
+                reached = _threshold(0.0, state.weight[i], rate, uniform(key, edge)) < rate
+                if reached and not is_banned(ban, state, network, j, i, t):
+                    _strike(state, i)
+
+
+@subroutine(allocates=False, inline=True)
+def _threshold(lowest: float, weight: float, most: float, u: float) -> float:
+    """One that starts afresh from `lowest`, or infinity if it is plainly past `most`."""
+    return lowest - math.log(1 - u) / weight if u < weight * (most - lowest) else np.inf
 
 
 @subroutine(allocates=False)
@@ -64,58 +78,45 @@ def update_table(bounds: KernelBounds, state: Epidemic, kernel: int, parameters:
 
 
 @subroutine(allocates=False)
-def spread_by_distance(
-    forest: Forest, bounds: KernelBounds, state: Epidemic, rng: np.random.Generator
-) -> None:
-    weight, mass, pending, rates = state.weight, state.mass, state.pending, state.pending_rates
-    nodes, boxes, key = forest.nodes, forest.boxes, bounds.first_key
-    clock = rng.standard_exponential()
+def spread_by_distance(forest: Forest, bounds: KernelBounds, state: Epidemic, zone: Zone, t: int) -> None:
+    weight, share, mass, top_share = state.weight, state.share, state.mass, state.top_share
+    nodes, boxes, pending, thresholds = forest.nodes, forest.boxes, state.pending, state.thresholds
     for place in range(state.counters[N_INFECTIOUS]):
         j, scale = state.infectious[place], state.force[place]
         x, y, root = forest.x[j], forest.y[j], forest.roots[forest.cluster[j]]
-        if scale == 0 or mass[root] == 0:
+        if scale == 0 or top_share[root] == 0:
             continue
-        kernel = forest.cluster[j] if len(state.tables) > 1 else 0
-        table = state.tables[kernel]
-        pending[0], rates[0], top = root, np.inf, np.uint64(1)
+        kernel, key = forest.cluster[j] if len(state.tables) > 1 else 0, _key_of(state, DISTANCE, j, t)
+        table, top = state.tables[kernel], np.uint64(1)
+        # Of the key's numbers, each node has two from 0 up, and the root and then each individual one from −1 down.
+        pending[0], thresholds[0] = root, -math.log(1 - uniform(key, -1)) / mass[root]
         while top:
             top -= np.uint64(1)
-            node, stretch = pending[top], rates[top]
-            spare = stretch if stretch <= _ALWAYS_OPEN else 0.0
-            if spare > 0 and clock >= spare:
-                clock -= spare
-            elif node == _SPARE:
-                clock = rng.standard_exponential()
-            elif nodes[node, CHILD]:
-                rest, top = top, top + np.uint64(spare > 0)
-                for child in range(np.uint64(nodes[node, CHILD]), np.uint64(nodes[node, CHILD] + 2)):
-                    rate = scale * mass[child] * table[BEYOND, bin_of(squared_gap(boxes, child, x, y), key)]
-                    if rate > 0:  # an empty box gives 0, or NaN
-                        pending[top], rates[top] = child, rate
-                        spare -= rate
-                        top += np.uint64(1)
-                if stretch <= _ALWAYS_OPEN:
-                    pending[rest], rates[rest] = _SPARE, max(spare, 1e-300)
-            else:
-                for i in range(np.uint64(nodes[node, START]), np.uint64(nodes[node, END])):
-                    squared = (forest.x[i] - x) ** 2 + (forest.y[i] - y) ** 2
-                    factor, which = scale * weight[i], bin_of(squared, key)
-                    rate = factor * table[UPPER, which]
-                    rate = rate if rate > 0 else 0.0
-                    spare -= rate
-                    if clock >= rate:
-                        clock -= rate
-                        continue
-                    value = table[LOWER, which]
-                    if not clock < factor * value:
-                        value = kernel_at(
-                            bounds, state.tabled[kernel], state.kernel_values[0], math.sqrt(squared)
-                        )
-                        state.counters[FAULT] |= not value >= 0
-                    if clock < factor * value:
-                        state.struck[state.counters[N_STRUCK]] = i
-                        state.counters[N_STRUCK] += 1
-                        weight[i] = 0.0
-                    clock = rng.standard_exponential()
-                if spare > 0:
-                    clock = clock - spare if clock >= spare else rng.standard_exponential()
+            node, lowest = np.uint64(pending[top]), thresholds[top]
+            holder, left = uniform(key, node + node) * mass[node], np.uint64(nodes[node, CHILD])
+            if left:
+                afresh = uniform(key, node + node + np.uint64(1))
+                other = left + np.uint64(holder < mass[left])
+                for child in range(left, left + np.uint64(2)):
+                    which = bin_of(squared_gap(boxes, child, x, y), bounds.first_key)
+                    most = scale * top_share[child] * table[BEYOND, which]  # an empty box gives 0, or NaN
+                    own = _threshold(lowest, mass[child], most, afresh) if child == other else lowest
+                    pending[top], thresholds[top] = child, own
+                    top += np.uint64(own < most)
+                continue
+            for i in range(np.uint64(nodes[node, START]), np.uint64(nodes[node, END])):
+                holds, holder = (holder >= 0) & (holder < weight[i]), holder - weight[i]
+                squared = (forest.x[i] - x) ** 2 + (forest.y[i] - y) ** 2
+                factor, which = scale * share[i], bin_of(squared, bounds.first_key)
+                most, u = factor * table[UPPER, which], 0.0 if holds else uniform(key, -2 - np.int64(i))
+                own = _threshold(lowest, weight[i], most, u)
+                if not own < most:
+                    continue
+                factor, value = factor * let_through(zone, state, i, t), table[LOWER, which]
+                if not own < factor * value:
+                    value = kernel_at(
+                        bounds, state.tabled[kernel], state.kernel_values[0], math.sqrt(squared)
+                    )
+                    state.counters[FAULT] |= not value >= 0
+                if own < factor * value:
+                    _strike(state, i)

@@ -52,6 +52,12 @@ def roughly(value: float, digits: int = 2) -> str:
     return number(value, digits)
 
 
+def amount(value: float, digits: int = 3) -> str:
+    """As `number`, without the zeros after the point."""
+    text = number(value, digits)
+    return text.rstrip("0").removesuffix(".") if "." in text and "e" not in text else text
+
+
 def fixed(value: float, places: int = 0) -> str:
     return (
         f"{round(value, places) + 0:,.{places}f}".replace("-", "−") if math.isfinite(value) else number(value)

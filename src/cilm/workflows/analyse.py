@@ -28,7 +28,7 @@ from cilm.runtime.files import PathLike
 from cilm.runtime.parallel import job
 from cilm.runtime.progress import say
 from cilm.runtime.seeds import choose_seed
-from cilm.simulation.control import Control
+from cilm.simulation.control.control import Control
 from cilm.workflows.repairs import with_repairs
 from cilm.workflows.report import Choices, check_holdout, compare_if_possible, gather
 from cilm.workflows.track import read_origins
@@ -54,6 +54,7 @@ def analyse(
     use: str | None = None,
     steps: int | None = None,
     controls: Mapping[str, Control] | None = None,
+    costs: Mapping[str, float | str] | None = None,
     simulations: int | None = None,
     title: str = TITLE,
     command: str | None = None,
@@ -89,7 +90,7 @@ def analyse(
             is one, and otherwise the full model, unless the composite is clearly better.
         seed: Repeats the result. By default one is chosen and recorded.
 
-    `steps`, `controls`, `simulations`, `title` and `command` are as in `report`, and the rest as in `fit`.
+    `steps`, `controls`, `costs`, `simulations`, `title` and `command` are as in `report`, and the rest as in `fit`.
     """
     model = Model() if model is None else model
     if not isinstance(outbreak, Outbreak) or not isinstance(model, Model):
@@ -109,7 +110,7 @@ def analyse(
     if not isinstance(holdout, bool | None):
         outbreak.calendar.to_step(holdout)
     choices, scope = (
-        Choices(use, steps, controls, simulations, origins),
+        Choices(use, steps, controls, simulations, origins, costs),
         read_scope(model, outbreak, search, candidates),
     )
     scored = window_for(model, outbreak, window)
@@ -118,7 +119,8 @@ def analyse(
     read_origins(model, outbreak, scored, origins, 1)
     reason = None if hidden else why_exact_misleads(outbreak, window)
     names = [*models, *[SELECTED] * bool(reason or not scope.is_empty)]
-    choices.check(outbreak, names)
+    choices.check(names)
+    choices.check_scenarios(model, outbreak, scored, hidden or bool(reason))
     check_folder(out, names)
     fit_one = partial(fit, seed=seed, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept)
 

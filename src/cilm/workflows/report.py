@@ -1,6 +1,7 @@
 """From fits to a report: compare them, choose one, check it, forecast from it and find the sources."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -9,14 +10,16 @@ from cilm.attribution.attribute import attribute
 from cilm.attribution.pace import pace
 from cilm.attribution.undetected import find_undetected
 from cilm.data.exactness import reading_warnings
-from cilm.data.outbreak import Outbreak
+from cilm.data.host import read_host
+from cilm.data.outbreak import Outbreak, Window
 from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.compare import compare, read_holdout
 from cilm.evaluation.comparison import Comparison, clustering_converged
 from cilm.evaluation.learned import learned
 from cilm.evaluation.misfit import misfit_warnings
 from cilm.inference.result import Fit
-from cilm.reading.outbreak_checks import only_cases
+from cilm.model.model import Model
+from cilm.reading.outbreak_checks import ONLY_CASES, only_cases
 from cilm.reporting.page.folder import check_folder
 from cilm.reporting.page.render import TITLE, Report, write_report
 from cilm.reporting.quantities import Fits, by_name
@@ -26,8 +29,9 @@ from cilm.runtime.files import PathLike
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
-from cilm.simulation.control import Control
-from cilm.simulation.predict import checked_controls, predict
+from cilm.simulation.control.control import Control
+from cilm.simulation.control.scenarios import Scenarios
+from cilm.simulation.predict import predict
 from cilm.workflows import scenarios
 from cilm.workflows.track import track_record
 
@@ -40,15 +44,20 @@ class Choices(NamedTuple):
     controls: Mapping[str, Control] | None
     simulations: int | None
     origins: Any = "none"
+    costs: Mapping[str, float | str] | None = None
 
-    def check(self, outbreak: Outbreak, names: Collection[str]) -> None:
+    def check(self, names: Collection[str]) -> None:
         """This can be done before any fit is made."""
         if self.use is not None and self.use not in names:
             raise unknown("model named", self.use, names)
         for name, most in (("steps", MAX_STEPS), ("simulations", MAX_DRAWS)):
             if getattr(self, name) is not None:
                 whole_number(name, getattr(self, name), 1, most)
-        checked_controls(self.controls, outbreak)
+
+    def check_scenarios(self, model: Model, outbreak: Outbreak, fitted: Window, hidden: bool) -> None:
+        """Likewise."""
+        ahead = Window(fitted.last + 1, fitted.last + 1)
+        Scenarios(self.controls, self.costs, model, outbreak, ahead, hidden)
 
 
 @job
@@ -64,6 +73,8 @@ def report(
     title: str = TITLE,
     command: str | None = None,
     origins: Any = "none",
+    costs: Mapping[str, float | str] | None = None,
+    host: str | None = None,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -78,19 +89,26 @@ def report(
         use: The name of the fit to forecast from. The default is one with hidden times or that a search chose,
             and otherwise the simplest that is not clearly beaten.
         steps: How many steps to forecast. The default is 14, or the window's length if that is less.
-        controls: What-if scenarios by name. The default is a few illustrations, and {} is none.
+        controls: What-if scenarios by name. The default is a few examples that suit the host, and {} is none.
         simulations: Epidemics for each scenario. The default is 1,000, and fewer for large populations.
         title: The page's heading.
         command: What the page shows as the way to make it again. The default describes this call.
         origins: Earlier times to forecast from, for a track record, as in `backtest`. 'auto' chooses a few.
+        costs: As in `predict`.
+        host: As in `read_outbreak`, in place of the one with which the outbreak was read.
         seed: Repeats the simulations. The default is the first fit's seed.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the simulations over its workers.
     """
     named = by_name(fits)
+    if host is not None:
+        named = {
+            name: replace(fit, outbreak=replace(fit.outbreak, host=read_host(host)))
+            for name, fit in named.items()
+        }
     seed = next(iter(named.values())).seed if seed is None else choose_seed(seed)
     check_folder(out, named)
-    results = gather(named, comparison, Choices(use, steps, controls, simulations, origins), seed)
+    results = gather(named, comparison, Choices(use, steps, controls, simulations, origins, costs), seed)
     return write_report(results, out, title, command)
 
 
@@ -122,7 +140,7 @@ def gather(
 ) -> Results:
     """`first` are warnings to put before the others."""
     _check_one_outbreak(fits)
-    choices.check(next(iter(fits.values())).outbreak, fits)
+    choices.check(fits)
     exact = exact_fits(fits)
     notes: list[str] = []
     if comparison is None:
@@ -138,8 +156,10 @@ def gather(
     fit, hidden = fits[used], used not in exact
     simulations = choices.simulations or scenarios.default_simulations(fit.outbreak)
     steps = choices.steps or scenarios.default_steps(fit.window)
-    controls = scenarios.default_controls(fit.outbreak) if choices.controls is None else choices.controls
-    forecast = predict(fit, steps, simulations=simulations, controls=controls, seed=seed)
+    controls = (
+        scenarios.default_controls(fit.outbreak, fit.model) if choices.controls is None else choices.controls
+    )
+    forecast = predict(fit, steps, simulations=simulations, controls=controls, costs=choices.costs, seed=seed)
     check, attribution = predict(fit, simulations=simulations, seed=seed), attribute(fit)
     backtest, about_track = track_record(fit, choices.origins, steps, simulations, seed)
     pressing = [
@@ -149,13 +169,13 @@ def gather(
         *misfit_warnings(fit, check, "the fitted window"),
         *misfit_warnings(fit, forecast, "the steps after the window"),
         *_fit_warnings(used, fits),
-        *reading_warnings(fit.outbreak, hidden),
+        *(note for note in reading_warnings(fit.outbreak, hidden) if not note.startswith(ONLY_CASES)),
         *check.warnings,
         *forecast.warnings,
         *attribution.warnings,
     ]
     notes += [warning for name in fits for warning in _fit_warnings(name, fits)]
-    notes += fit.outbreak.warnings if exact else ()
+    notes += (note for note in fit.outbreak.warnings if exact and not note.startswith(ONLY_CASES))
     if hidden and any("--uncertain infection" in note for note in notes):
         notes.append(
             f"Where these warnings advise --uncertain infection, model {used!r} already has hidden times."
@@ -178,6 +198,7 @@ def gather(
         seed,
         warnings,
         asides,
+        choices.controls is None,
     )
 
 

@@ -19,6 +19,7 @@ from cilm.text.markers import missing_marker
 PARTS = (KERNEL, SPARK, DRIFT)
 MOST_LEVELS = 12
 _ALIKE = 0.98  # a correlation, past which a logarithm adds nothing
+_CHANCE = 0.05
 _TELLING = 0.9  # the share of individuals whose outcome a column must give away to be left unnamed
 
 
@@ -114,8 +115,8 @@ def _looks_usable(outbreak: Outbreak, column: pd.Series) -> bool:
     # A column of the outcome, or of its dates, has one value for nearly all of the others and few of the cases.
     if is_case.all() or not is_case.any():
         return True
-    # So does one that gives some cases a value that nobody else has, as the results of a survey do.
-    if levels <= MOST_LEVELS and not column[is_case].isin(column[~is_case]).all():
+    # So does one that gives too many cases for chance a value that nobody else has, as the results of a survey do.
+    if levels <= MOST_LEVELS and is_case.mean() ** (~column[is_case].isin(column[~is_case])).sum() < _CHANCE:
         return False
     usual = (column == column[~is_case].mode().iloc[0]).to_numpy()
     return not (usual[~is_case].mean() > 0.5 and (~usual[is_case]).mean() > _TELLING)

@@ -6,7 +6,7 @@ So a factor may hold only columns, numbers, arithmetic and the functions listed 
 
 import ast
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from typing import Any, NamedTuple
@@ -22,15 +22,15 @@ from cilm.text.markers import missing_marker
 
 INTERCEPT = "Intercept"
 _NUMPY = {"log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "square", "minimum", "maximum"}
-_CONTEXT = {name: getattr(np, name) for name in _NUMPY}
+NUMPY_FUNCTIONS = {name: getattr(np, name) for name in _NUMPY}
 _FUNCTIONS = _NUMPY | {"C", "I", "center", "scale", "poly", "bs", "cr", "Treatment"}
 _DOTTED = {f"np.{name}" for name in _NUMPY} | {"contr.treatment", "contr.sum"}
 _SYNTAX = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.List, ast.keyword)
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.BitAnd, ast.BitOr)
-_MOST_CHARACTERS = 2000
+MOST_CHARACTERS = 2000
 
 
-class _Uses(NamedTuple):
+class Uses(NamedTuple):
     """How a formula reads its columns."""
 
     levels: set[str]
@@ -47,10 +47,10 @@ class Terms:
     def __init__(self, formula: str, role: str) -> None:
         from formulaic import Formula, SimpleFormula
 
-        self.role, self.uses = role, _Uses(set(), set(), set())
+        self.role, self.uses = role, Uses(set(), set(), set())
         where = self.where = f"The {role} formula {formula[:200]!r}"
-        if len(formula) > _MOST_CHARACTERS:
-            raise InputError(f"{where} is longer than {_MOST_CHARACTERS:,} characters. Use fewer terms.")
+        if len(formula) > MOST_CHARACTERS:
+            raise InputError(f"{where} is longer than {MOST_CHARACTERS:,} characters. Use fewer terms.")
         with _explaining(where):
             parsed = Formula(formula.strip().removeprefix("~"))
             if not isinstance(parsed, SimpleFormula):
@@ -103,11 +103,11 @@ class Design:
             levels = sum(data[name].nunique() for name in categories)
             require_memory(24.0 * levels * len(data), terms.where, "Use columns with fewer categories.")
             formula = SimpleFormula(list(terms.columns))
-            matrix = formula.get_model_matrix(self.data, context=_CONTEXT, na_action="ignore")
+            matrix = formula.get_model_matrix(self.data, context=NUMPY_FUNCTIONS, na_action="ignore")
             self._spec = matrix.model_spec
             if self.data is not data:
                 matrix = self._spec.get_model_matrix(
-                    self._with_known_levels(data, categories), context=_CONTEXT
+                    self._with_known_levels(data, categories), context=NUMPY_FUNCTIONS
                 )
             self.matrix = pd.DataFrame(
                 np.asarray(matrix, dtype=float), columns=list(map(str, matrix.columns))
@@ -140,7 +140,7 @@ class Design:
         data = self.data.iloc[who].reset_index(drop=True)
         data[name] = pd.Series(value, data.index, data[name].dtype if self.is_categorical(name) else None)
         with np.errstate(all="ignore"):
-            rows = self._spec.get_model_matrix(data, context=_CONTEXT)
+            rows = self._spec.get_model_matrix(data, context=NUMPY_FUNCTIONS)
         return pd.Series(np.asarray(rows, dtype=float).mean(axis=0), self.matrix.columns)
 
     def refuse_markers(self) -> None:
@@ -183,7 +183,7 @@ class Design:
         return text.astype("category")
 
 
-def _columns_of(factor: Any, where: str, uses: _Uses) -> set[str]:
+def _columns_of(factor: Any, where: str, uses: Uses) -> set[str]:
     """The columns that a factor reads, noting how. Anything but plain arithmetic on them is refused."""
     if factor.eval_method.value != "python":
         return {factor.expr} if factor.eval_method.value == "lookup" else set()
@@ -193,13 +193,22 @@ def _columns_of(factor: Any, where: str, uses: _Uses) -> set[str]:
         quoted[f"quoted_{len(quoted)}_"] = match[1]
         return f"quoted_{len(quoted) - 1}_"
 
+    # Backticks inside quotation marks would let the text checked differ from the text evaluated.
+    ambiguous = "`" in factor.expr and bool(re.search(r"['\"#\\]", factor.expr))
+    tree = ast.parse(re.sub(r"`([^`]*)`", stand_in, factor.expr), mode="eval").body
+    return columns_in(tree, quoted, where, uses, ambiguous)
+
+
+def columns_in(
+    tree: ast.AST, quoted: Mapping[str, str], where: str, uses: Uses, ambiguous: bool = False
+) -> set[str]:
+    """Likewise for an expression. `quoted` has the columns for which some of its names stand."""
+
     def named(nodes: list[Any]) -> set[str]:
         return {quoted.get(node.id, node.id) for node in nodes if isinstance(node, ast.Name)}
 
-    # Backticks inside quotation marks would let the text checked differ from the text evaluated.
-    ambiguous = "`" in factor.expr and bool(re.search(r"['\"#\\]", factor.expr))
     columns: set[str] = set()
-    pending: list[ast.AST] = [ast.parse(re.sub(r"`([^`]*)`", stand_in, factor.expr), mode="eval").body]
+    pending = [tree]
     while pending:
         node = pending.pop()
         if not ambiguous and isinstance(node, ast.Name):

@@ -57,6 +57,15 @@ class Rows(NamedTuple):
             outbreak, np.full(len(steps), EVERYONE), steps, np.ones(len(steps), bool), steps <= window.last
         )
 
+    @classmethod
+    def at(cls, outbreak: Outbreak, step: int) -> "Rows":
+        """Each individual at one step, or when it comes to be there."""
+        episodes, size = Episodes(outbreak, (), step), len(outbreak)
+        later, comes = episodes.last >= step, np.full(size, np.inf)
+        np.minimum.at(comes, episodes.who[later], np.maximum(episodes.first[later], step))
+        needed = np.isfinite(comes)
+        return cls(outbreak, np.arange(size), np.where(needed, comes, step).astype(np.int64), needed, needed)
+
     @property
     def are_steps(self) -> bool:
         return bool(self.who[0] == EVERYONE)

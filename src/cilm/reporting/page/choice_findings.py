@@ -19,6 +19,7 @@ from cilm.text.shell import option
 from cilm.text.wording import counted, interval, roughly, some
 
 _CLEAR, _CLOSE = math.log(20), math.log(3)
+_HAIR = "a hair"
 _RECENT = 14  # steps
 _TRIED = {
     DRIFT: "whether transmission drifts over time",
@@ -31,7 +32,7 @@ def odds(log_odds: float) -> str:
     """Such as '12 to 1', for the side that is ahead."""
     size = abs(log_odds)
     if size < math.log(1.05):
-        return "a hair"
+        return _HAIR
     return "over 1,000 to 1" if size > math.log(1000) else f"{float(f'{math.exp(size):.2g}'):g} to 1"
 
 
@@ -94,7 +95,10 @@ def _verdict(trials: list[Trial]) -> Iterator[str]:
     if others:
         gap, won, second = -others[0].log_odds, option_in_words(winner), option_in_words(others[0])
         second += ", the next best," * (len(others) > 1)
-        yield f"{_favour(gap)} {won} over {second} by {odds(gap)}."
+        if odds(gap) == _HAIR:
+            yield f"The odds are about even between {won} and {second.rstrip(',')}."
+        else:
+            yield f"{_favour(gap)} {won} over {second} by {odds(gap)}."
         if (winner.part, winner.option) == (DRIFT, YES) and gap < FOR_DRIFT + _CLOSE:
             yield f"But drift starts ahead by {odds(FOR_DRIFT)}, so the data themselves show little sign of it."
     if failed := [option_in_words(t) for t in trials if not t.chosen and t.log_odds != t.log_odds]:
@@ -104,7 +108,9 @@ def _verdict(trials: list[Trial]) -> Iterator[str]:
 def _covariates(choice: Choice, columns: list[str]) -> Iterator[str]:
     for trial in choice.trials:
         if trial.column and trial.chosen:
-            yield f"{_favour(trial.log_odds)} adding {option_in_words(trial)}, by {odds(trial.log_odds)}."
+            term, by = option_in_words(trial), odds(trial.log_odds)
+            even = f"The odds are about even on adding {term}, which is in."
+            yield even if by == _HAIR else f"{_favour(trial.log_odds)} adding {term}, by {by}."
     if idle := [own for own in columns if not any(t.chosen and t.column == own for t in choice.trials)]:
         yield f"{_named(idle)} did not help enough to be told from chance."
     if skipped := [own for own in choice.scope.candidates if own not in columns]:
@@ -152,12 +158,13 @@ def untried_columns(results: Results) -> Iterator[str]:
 def pace(results: Results) -> Iterator[str]:
     if (table := results.pace) is None or len(table) < 2:
         return
-    fit, unit = results.fit, results.outbreak.calendar.unit
+    fit = results.fit
     back, logs = min(_RECENT, len(table) - 1), log_levels(fit)
     median, low, high = map(float, Band.of(np.exp(logs[:, -1] - logs[:, -1 - back])))
     verdict = "has fallen" if high < 1 else "has risen" if low > 1 else "shows no clear change"
     yield (
-        f"Over the window's last {counted(back, unit)}, the level of transmission {verdict}: it ended at "
+        f"Over the window's last {wording.steps(back, results.outbreak)}, the level of transmission "
+        f"{verdict}: it ended at "
         f"{interval(median, low, high, roughly)} times what it was."
     )
     last = table.iloc[-1]

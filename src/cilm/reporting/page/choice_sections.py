@@ -24,7 +24,7 @@ def pace_section(results: Results) -> Section:
             "The infections that a case would cause, had things stayed as they were at that step. It also moves with "
             "who was infectious, and with how many near them were left to infect."
         )
-        caption += " It has gaps where nobody was infectious." * bool(table["r_median"].isna().any())
+        caption += " It has gaps where none was infectious." * bool(table["r_median"].isna().any())
         section.show(draw_pace(table, "r"), "Reproduction number", caption)
     return section
 
@@ -70,9 +70,13 @@ def track_section(results: Results) -> Section:
         for r in backtest.calibration.itertuples()
         if r.individuals
     ]
-    caption = "Over all those forecasts, so one individual can count several times. The last two columns should agree."
-    header = ["Risk given", "Individuals", "Expected", "Recorded"]
-    section.tables.append(PageTable("Did individuals' risks come true?", caption, header, rows))
+    words = results.outbreak._words
+    caption = (
+        f"Over all those forecasts, so one {words.one} can count several times. The last two columns should "
+        "agree."
+    )
+    header = ["Risk given", words.many.capitalize(), "Expected", "Recorded"]
+    section.tables.append(PageTable(f"Did each {words.one}'s risk come true?", caption, header, rows))
     return section
 
 

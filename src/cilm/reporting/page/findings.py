@@ -12,6 +12,7 @@ from cilm.evaluation.misfit import empty_steps, misfit, share_outside
 from cilm.inference.result import Fit
 from cilm.reporting import quantities, wording
 from cilm.reporting.page.choice_findings import pace, track_record, untried_columns, why_chosen
+from cilm.reporting.page.control_findings import more_control
 from cilm.reporting.page.hidden_findings import assumptions, undetected_now, why_hidden
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
@@ -36,13 +37,13 @@ def findings(results: Results) -> tuple[Finding, ...]:
         ("How have its forecasts done so far?", track_record, "track"),
         ("Has the pace changed?", pace, "pace"),
         ("What changes the risk?", _effects, "effects"),
-        ("What would more control do?", _control, "control"),
+        ("What would more control do?", more_control, "control"),
         ("Who is most at risk?", _risk, "risk"),
         ("Where did the cases come from?", _sources, "sources"),
         ("Does the model match the outbreak?", _check, "check"),
         ("Which model should I trust?", _models, "comparison"),
     ]
-    in_lines = (undetected_now, assumptions, _effects, _control, _models)
+    in_lines = (undetected_now, assumptions, _effects, more_control, _models)
     answered = (
         Finding(question, ("\n" if answer in in_lines else " ").join(answer(results)), section)
         for question, answer, section in asked
@@ -81,7 +82,7 @@ def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
     bound = quantities.bound_model(fit)
     neighbour = "a given neighbour" + f" in its own {bound.cluster_word}" * bool(bound.cluster_names)
     yield (
-        f"In one {outbreak.calendar.unit}, an infectious individual infects {neighbour} "
+        f"In one {outbreak.calendar.unit}, an infectious {outbreak._words.one} infects {neighbour} "
         f"{wording.distance(near, outbreak)} away with a chance of "
         f"{interval(*close, show=percent, named=True)}."
     )
@@ -169,10 +170,6 @@ def standing_out(table: pd.DataFrame, parameter: str, fit: Fit) -> str:
     return f"Among {counted(len(table), kind)}, {what} is clearly {', and '.join(parts)}."
 
 
-def _cases(amount: str, noun: str = "case") -> str:
-    return f"{amount} {noun}{'s' * (amount != '1')}"
-
-
 def _forecast(results: Results) -> Iterator[str]:
     forecast, unit = results.forecast, results.outbreak.calendar.unit
     if not forecast.risk["at_risk"].any():
@@ -181,7 +178,7 @@ def _forecast(results: Results) -> Iterator[str]:
             "or removed. That says nothing of anyone who is not listed."
         )
         return
-    new = _cases(total(forecast, BASELINE, "cases", named=True), f"new {forecast._counted}")
+    new = wording.many(total(forecast, BASELINE, "cases", named=True), f"new {forecast._counted}")
     drifts = any(own.model.drift for own in results.fit._forecasters)
     assuming = "Allowing for the pace to change" if drifts else "If transmission stays as fitted"
     yield (
@@ -201,7 +198,7 @@ def _forecast(results: Results) -> Iterator[str]:
 
 def _recorded(prediction: Prediction) -> str:
     """The baseline's total of what can be held against the record."""
-    return _cases(
+    return wording.many(
         total(prediction, BASELINE, prediction._recorded_total), prediction.recorded.removesuffix("s")
     )
 
@@ -210,39 +207,24 @@ def _risk(results: Results) -> Iterator[str]:
     forecast, risk = results.forecast, results.forecast.risk
     if not (at_risk := int(risk["at_risk"].sum())):
         return
-    uninfected = "who may still be uninfected" if forecast._hidden else "still uninfected"
+    words = results.outbreak._words
+    uninfected = "that may still be uninfected" if forecast._hidden else "still uninfected"
     if not (risk["risk"] > 0).any():
         yield (
-            f"None of the {at_risk:,} {uninfected} was {'newly ' * forecast._hidden}infected in any of the "
+            f"None of the {words.counted(at_risk)} {uninfected} was "
+            f"{'newly ' * forecast._hidden}infected in any of the "
             f"{counted(forecast.n_simulations, 'simulated forecast')}."
         )
         return
     likely = int((risk["risk"] >= 0.1).sum())
     who = {0: "none was", 1: "1 was"}.get(likely, "all were" if likely == at_risk else f"{likely:,} were")
     yield (
-        f"Of the {at_risk:,} {uninfected}, {who} {'newly ' * forecast._hidden}infected in 10% or more of the "
+        f"Of the {words.counted(at_risk)} {uninfected}, {who} {'newly ' * forecast._hidden}infected in "
+        "10% or more of the "
         f"{counted(forecast.n_simulations, 'simulated forecast')}. {forecast._name_highest_risks(3)}"
     )
     if forecast._hidden and risk["infected_already"][risk["at_risk"]].any():
         yield "This is on top of any chance that they are infected already."
-
-
-def _control(results: Results) -> Iterator[str]:
-    forecast = results.forecast
-    if not forecast.controls or not forecast.totals["cases_high"].any():
-        return
-    yield f"With nothing added: {_cases(total(forecast, BASELINE, 'cases'), f'new {forecast._counted}')}."
-    for name, control in forecast.controls.items():
-        outcomes = [_cases(total(forecast, name, "cases"), forecast._counted)]
-        if control.cull_radius is not None:
-            outcomes.append(f"{total(forecast, name, 'culls')} culled")
-        if control.vaccinate_radius is not None:
-            outcomes.append(f"{total(forecast, name, 'vaccinated')} vaccinated")
-        measures = forecast._measures(name)
-        yield f"{measures[0].upper()}{measures[1:]}: {listing(outcomes)}."
-    if forecast._hidden and results.fit.model.alarm:
-        followed = wording.followed(results.fit)
-        yield f"The alarm follows {followed}, so removing them lowers it, which can add infections."
 
 
 def _sources(results: Results) -> Iterator[str]:
@@ -286,9 +268,9 @@ def _check(results: Results) -> Iterator[str]:
     )
     if not check._hidden:
         if cases == check.risk["at_risk"].sum():
-            yield "Everyone at risk was infected, so the total can go no higher, and is a weak test."
+            yield "All those at risk were infected, so the total can go no higher, and is a weak test."
     elif (outbreak.found <= check.window.last).all():
-        yield "Everyone was found to be a case, so the total can go no higher, and is a weak test."
+        yield "All were found to be cases, so the total can go no higher, and is a weak test."
     elif not fault and check.totals.at[BASELINE, "detected_low"] < cases / 4:
         yield "So wide an interval is a weak test."
 
@@ -302,6 +284,8 @@ def _models(results: Results) -> Iterator[str]:
     lines = results._about_twins
     if results._needs_why_hidden:
         lines += why_hidden(results)
+    elif results.comparison and results.used not in results._compared:
+        lines.append(f"The scores of {listing(map(repr, results._compared))} are under “Which model”.")
     elif comparison := results.comparison:
         names = list(map(repr, results._compared))
         lines.append(

@@ -25,7 +25,7 @@ def outbreak_section(results: Results) -> Section:
     outbreak, hidden = results.outbreak, results._hidden
     section = Section("outbreak", "The outbreak", [wording.describe_stages(results.fit)])
     if outbreak.positions is not None:
-        caption = "Each point is an individual, over the whole record."
+        caption = f"Each point is {wording.article(outbreak._words.one)}, over the whole record."
         if outbreak.populations is not None:
             caption += f" Each {outbreak.populations.column} has its own panel, at one scale."
         if pd.Series(outbreak.coordinates("A map") @ [1, 1j]).duplicated().any():
@@ -43,6 +43,11 @@ def outbreak_section(results: Results) -> Section:
         section.show(curve, f"When they were {'found' if hidden else 'infected'}", caption)
     if (table := results._by_population) is not None:
         section.tables.append(_populations(table, results))
+    return section
+
+
+def clusters_section(results: Results) -> Section:
+    section, words = Section("clusters", "Clusters"), results.outbreak._words
     drawn: list[np.ndarray] = []
     for name, fit in results.fits.items():
         partition = fit.partition
@@ -51,13 +56,13 @@ def outbreak_section(results: Results) -> Section:
         if any(np.array_equal(partition.labels, labels) for labels in drawn):
             continue
         drawn.append(partition.labels)
-        caption = f"{partition.describe()}."
+        caption = f"{partition._in_words(words)}."
         if partition.saw_infections_until is not None:
             caption += f" {_times(fit).capitalize()} helped to form them, so they can overlap on the map."
         clusters = outbreak_plots.plot_clusters(partition, fit.outbreak)
         section.show(clusters, f"Clusters of model {name!r}", caption)
         if partition.certainty is not None:
-            caption = "Where this is low, the individual could as well belong to another cluster."
+            caption = f"Where this is low, the {words.one} could as well belong to another cluster."
             certainty = outbreak_plots.plot_certainty(partition, fit.outbreak)
             section.show(certainty, "How sure the clusters are", caption)
     return section
@@ -72,7 +77,8 @@ def _populations(table: pd.DataFrame, results: Results) -> PageTable:
         caption += (
             f" These are the {len(shown)} that expect most, and populations.csv has all {len(table):,}."
         )
-    return PageTable(f"By {column}", caption, [column.capitalize(), "Individuals", "Cases", new], rows)
+    header = [column.capitalize(), results.outbreak._words.many.capitalize(), "Cases", new]
+    return PageTable(f"By {column}", caption, header, rows)
 
 
 def _times(fit: Fit) -> str:
@@ -92,8 +98,9 @@ def spread_section(results: Results) -> Section:
     if spatial := {name: fit for name, fit in results._distinct.items() if has_curve(fit)}:
         aside = wording.set_aside(spatial.values())
         caption = (
-            f"The chance that an average infectious individual infects one average other{aside and ', '}{aside}. "
-            "Bands are 95% intervals. Far pairs are many, so a small chance there can still cause many cases."
+            f"The chance that an average infectious {results.outbreak._words.one} infects one average "
+            f"other{aside and ', '}{aside}. Bands are 95% intervals. Far pairs are many, so a small chance there "
+            "can still cause many cases."
         )
         for name, fit in spatial.items():
             spark = SPARKS[fit.model.spark]

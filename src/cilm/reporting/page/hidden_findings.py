@@ -50,18 +50,19 @@ def undetected_now(results: Results) -> Iterator[str]:
     if (undetected := results.undetected) is None:
         return
     counts, when = undetected.counts, wording.moment(results.fit.window.last, results.outbreak)
+    words = results.outbreak._words
     candidates = int((undetected.individuals["status"] == NOT_FOUND).sum())
     if not candidates:
-        lines = [f"Nobody in the file: by the window's end, {when}, all had been found or removed."]
+        lines = [f"None in the file: by the window's end, {when}, all had been found or removed."]
     elif undetected._ranked.empty:
         lines = [
-            f"Nobody, under this model: at the window's end, {when}, no sampled course of the outbreak has anyone "
-            f"latent or infectious who had not been found.{_why_nobody(results.fit)}"
+            f"None, under this model: at the window's end, {when}, no sampled course of the outbreak has any "
+            f"{words.one} latent or infectious that had not been found.{_why_nobody(results.fit)}"
         ]
     else:
         lines = [
             f"At the window's end, {when}, an estimated {count(undetected, 'now', named=True)} of the "
-            f"{candidates:,} who had been neither found nor removed were infected{_stages(undetected)}."
+            f"{words.counted(candidates)} that had been neither found nor removed were infected{_stages(undetected)}."
         ]
     gone = {"removed": "removed", "recovered": "past their infectious period"}
     if parts := [f"{count(undetected, name)} {was}" for name, was in gone.items() if counts.at[name, "high"]]:
@@ -159,7 +160,9 @@ def assumptions(results: Results) -> Iterator[str]:
     also = ["a case is infectious until its recorded removal, or else for good"] * (
         results.outbreak.period is None
     )
-    also += ["every case is detected in the end, unless culled first"] * (results.fit.model.delay is not None)
+    also += ["every case is detected in the end, unless removed first"] * (
+        results.fit.model.delay is not None
+    )
     if also:
         yield f"The model assumes that {', and that '.join(also)}."
     if "sensitivity" in results.fit.draws and (

@@ -72,7 +72,7 @@ def _what_a_visit_finds(fit: Fit) -> str:
     observation = bound_model(fit).observation
     assert observation is not None
     if fit.outbreak.tests is None:
-        rule = "A visit is taken to find anyone who is past their onset, and nobody who is still latent."
+        rule = "A visit is taken to find all those past their onset, and none of the latent."
     else:
         stages = ["onset", *["cryptic period"] * bool(observation.durations["cryptic"].given)]
         surely = "always" if observation.is_perfect("sensitivity") else "with the test's sensitivity"
@@ -101,7 +101,7 @@ def _first(results: Results, undetected: Undetected, findable: bool) -> PageTabl
     header, rows = with_positions(
         ["Rank", "Id", "Infected now", "A visit finds it"], rows, top, results.outbreak
     )
-    caption = "Close chances can change places by luck of the sampling. Everyone is listed in undetected.csv."
+    caption = "Close chances can change places by luck of the sampling. All are listed in undetected.csv."
     return PageTable(f"Whom to {'visit' if findable else 'watch'} first", caption, header, rows, n_text=2)
 
 

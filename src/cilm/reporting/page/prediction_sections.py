@@ -5,12 +5,11 @@ import numpy as np
 from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Picture, Section, with_positions
 from cilm.reporting.page.hidden_findings import chance
-from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk, plot_scenarios
+from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
 from cilm.reporting.plots.source_plots import plot_secondary, plot_sources
 from cilm.reporting.quantities import case_steps
 from cilm.reporting.results import Results
-from cilm.reporting.wording import total
-from cilm.simulation.predict import BASELINE, Prediction
+from cilm.simulation.predict import Prediction
 from cilm.text.wording import counted
 
 _MOST_LISTED = 10
@@ -22,7 +21,7 @@ def _basis(results: Results, prediction: Prediction) -> str:
         basis = f"{basis[:-1]} and its close rivals."
     if (np.isnan(case_steps(results.fit)) & (results.outbreak.removed >= prediction.window.first)).any():
         whose = "those not found to be cases" if prediction._hidden else "the uninfected"
-        basis += f" Recorded culls of {whose} are {'' if prediction.replay_culls else 'not '}replayed."
+        basis += f" Recorded removals of {whose} are {'' if prediction.replay_culls else 'not '}replayed."
     return basis
 
 
@@ -48,12 +47,11 @@ def check_section(results: Results) -> Section:
 
 def forecast_section(results: Results) -> Section:
     if not results.forecast.risk["at_risk"].any():
-        return Section(
-            "forecast", "Forecast", ["Nobody in the file is left at risk at the end of the window."]
-        )
+        text = f"No {results.outbreak._words.one} in the file is left at risk at the end of the window."
+        return Section("forecast", "Forecast", [text])
     forecast, section = results.forecast, Section("forecast", "Forecast")
     caption = (
-        "It starts from everyone infected by the end of the window, including those not yet infectious, "
+        "It starts from all those infected by the end of the window, including those not yet infectious, "
         "and assumes that none was missed."
     )
     if forecast._hidden:
@@ -75,43 +73,11 @@ def forecast_section(results: Results) -> Section:
     return section
 
 
-def control_section(results: Results) -> Section:
-    forecast = results.forecast
-    if not forecast.controls or not forecast.totals["cases_high"].any():
-        return Section("control", "What if?")
-    text = (
-        "Each scenario starts when the window ends, and is carried out in full. A cull stands for anything "
-        "that takes individuals out of the epidemic, such as quarantine. Try your own with --control."
-    )
-    if forecast.controls_follow == "detection":
-        text += " Measures follow detection, so they reach the undetected only through a ring."
-    columns = {"cases": f"New {forecast._counted}s"}
-    if any(control.cull_radius is not None for control in forecast.controls.values()):
-        columns["culls"] = "Culled in rings"
-    if any(control.vaccinate_radius is not None for control in forecast.controls.values()):
-        columns["vaccinated"] = "Vaccinated"
-    rows = [
-        (name, *(total(forecast, name, q) if totals[f"{q}_high"] else "0" for q in columns))
-        for name, totals in forecast.totals.iterrows()
-    ]
-    notes = ["no added control"]
-    notes += map(forecast._measures, forecast.controls)
-    caption = "Medians, with 95% intervals."
-    if "culls" in columns:
-        caption += " Rings also take individuals who are already infected, and these count among the culled."
-    table = PageTable("Totals over the forecast", caption, ["Scenario", *columns.values()], rows, notes=notes)
-    caption = f"The dashed line is the median with no added control, the {BASELINE}."
-    picture = Picture.of(
-        plot_scenarios(forecast), f"{forecast._counted.capitalize()}s and culls by scenario", caption
-    )
-    return Section("control", "What if?", [text], [picture], [table])
-
-
 def risk_section(results: Results) -> Section:
     forecast, outbreak = results.forecast, results.outbreak
     top = forecast._highest_risks(_MOST_LISTED)
     text = (
-        f"Each individual's chance of {'a new ' * forecast._hidden}infection over "
+        f"Each {outbreak._words.one}'s chance of {'a new ' * forecast._hidden}infection over "
         f"{wording.span(forecast.window, outbreak)}, with no added control: its share of "
         f"{counted(forecast.n_simulations, 'simulated epidemic')}."
     )
@@ -119,7 +85,7 @@ def risk_section(results: Results) -> Section:
         text += (
             " One who is probably infected already has little such chance left: see “Infected and not found”."
         )
-    section = Section("risk", "Who is at risk", [text] if forecast.risk["at_risk"].any() else [])
+    section = Section("risk", "Who is at risk", [text if forecast.risk["at_risk"].any() else "None is left."])
     if top.empty:
         return section
     header, rows = ["Id", "Chance"], [[str(row.id), forecast._chance(row.risk)] for row in top.itertuples()]
@@ -132,7 +98,7 @@ def risk_section(results: Results) -> Section:
     header, rows = with_positions(header, rows, top, outbreak)
     caption = (
         "Close chances can change places by luck of the simulations. Of equal ones, those infected sooner come "
-        "first. Everyone is listed in risk.csv."
+        "first. All are listed in risk.csv."
     )
     section.tables.append(PageTable("The highest risks", caption, header, rows))
     return section

@@ -17,29 +17,29 @@ _CONTENTS = {
     "search.csv": "Each option that the search tried, with its log odds, which include any head start",
     "backtest.csv": "Forecasts from earlier origins, what happened, and their scores",
     "pace.csv": "The level of transmission and the reproduction number over time",
-    "clusters.csv": "Each individual's cluster",
+    "clusters.csv": "Each {one}'s cluster",
     "populations.csv": "Each separate population's size, its cases, and the mean of its forecast",
     "partitions.csv": "Estimates and WAIC under each sampled partition",
     "covariates.csv": "The covariates' rate ratios",
     "group_effects.csv": "Each cluster's or region's effect",
     "alarm.csv": "The alarm at each step",
-    "undetected.csv": "Each individual's chance of being infected at the window's end, in the order to visit them",
+    "undetected.csv": "Each {one}'s chance of being infected at the window's end, in the order to visit them",
     "undetected_counts.csv": "How many were infected and not found",
     "expected_finds.csv": "What some numbers of visits would find",
     "infection_curve.csv": "Estimated infections at each step, beside the record",
     "durations.csv": "How far each duration and accuracy was learned, and how far assumed",
     "check.csv": "Simulated and recorded cases at each step of the window",
     "forecast.csv": "Forecast cases at each step, for each scenario",
-    "scenarios.csv": "Each scenario's total cases, culls and vaccinations",
-    "risk.csv": "Each individual's chance of infection within the forecast",
+    "scenarios.csv": "Each scenario's totals, with any costs",
+    "risk.csv": "Each {one}'s chance of infection within the forecast",
     "sources.csv": "Each case's most probable sources",
     "secondary.csv": "The expected number of cases caused by each case",
 }
 _WITH_HIDDEN_TIMES = {
     "check.csv": "Simulated infections at each step of the window and, as detected_*, simulated and real records",
     "forecast.csv": "Forecast infections at each step and, as detected_*, their records, for each scenario",
-    "scenarios.csv": "Each scenario's total infections (cases_*), records, culls and vaccinations",
-    "risk.csv": "Each individual's chance of a new infection within the forecast, and of one before it",
+    "scenarios.csv": "Each scenario's totals, with any costs. The columns cases_* count infections, found or not",
+    "risk.csv": "Each {one}'s chance of a new infection within the forecast, and of one before it",
     "sources.csv": "Each recorded case's most probable sources",
     "secondary.csv": "The expected number of infections caused by each recorded case",
 }
@@ -88,6 +88,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "secondary.csv": results.attribution.secondary,
     }
     contents = _CONTENTS | (_WITH_HIDDEN_TIMES if results._hidden else {})
+    contents = {file: text.format(one=results.outbreak._words.one) for file, text in contents.items()}
     return (SavedTable(file, contents[file], table) for file, table in tables.items() if table is not None)
 
 

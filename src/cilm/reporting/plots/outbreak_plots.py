@@ -95,7 +95,7 @@ def plot_clusters(partition: Partition, outbreak: Outbreak, *, ax: Axes | None =
     partition.check_covers(outbreak)
     chart = PointMap(outbreak, ax)
     middles = centroids(chart.positions, partition.labels)
-    colours, shapes = _cluster_symbols(middles)
+    colours, shapes = cluster_symbols(middles)
     shown = thinned(np.arange(len(outbreak)))
     labels = partition.labels[shown]
     for shape in np.unique(shapes[labels]):
@@ -110,7 +110,7 @@ def plot_clusters(partition: Partition, outbreak: Outbreak, *, ax: Axes | None =
     return chart.ax
 
 
-def _cluster_symbols(middles: Floats) -> tuple[Ints, Ints]:
+def cluster_symbols(middles: Floats) -> tuple[Ints, Ints]:
     """Each cluster takes the colour whose nearest use is furthest away, and that colour's next shape."""
     colours, shapes = np.zeros((2, len(middles)), np.int64)
     if len(middles) > 2000:

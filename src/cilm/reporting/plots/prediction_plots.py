@@ -42,36 +42,6 @@ def plot_prediction(
     return ax
 
 
-def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:
-    """Each scenario's new cases and ring culls, with their medians and 95% intervals."""
-    totals = prediction.totals
-    ax = style.given_or_new(ax, style.rows_size(len(totals), 0.6))
-    culling = np.array([False, *(c.cull_radius is not None for c in prediction.controls.values())])
-    kinds = [
-        (
-            "cases",
-            f"New {prediction._counted}s",
-            np.ones(len(totals), bool),
-            -0.14 * culling,
-            style.BLUE,
-            "o",
-        ),
-        ("culls", "Culled in rings", culling, 0.14 * culling, style.VERMILION, "s"),
-    ]
-    for quantity, label, shown, shift, colour, marker in kinds:
-        if shown.any():
-            rows = (np.arange(len(totals)) + shift)[shown]
-            median, low, high = (totals[f"{quantity}_{end}"][shown] for end in ("median", "low", "high"))
-            ax.hlines(rows, low, high, color=colour, lw=1.8)
-            ax.plot(median, rows, marker, color=colour, ms=5.5, clip_on=False, label=label)
-    ax.axvline(totals.at[BASELINE, "cases_median"], color=style.GREY, lw=0.8, ls="--", zorder=0)
-    style.label_rows(ax, [style.plain(name, 22) for name in totals.index])
-    ax.set(xlabel="Individuals: median and 95% interval", xlim=(0, max(ax.get_xlim()[1], 1)))
-    style.count_axis(ax.xaxis)
-    style.legend(ax)
-    return ax
-
-
 def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
     """A map of each individual's chance of being infected within the prediction's window."""
     chart = PointMap(outbreak, ax)

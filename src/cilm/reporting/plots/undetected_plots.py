@@ -35,7 +35,7 @@ def plot_infections(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
         ax.plot(times, curve["not_found"], "--", color=style.VERMILION, label="Of them not found, median")
     ax.axvline(edges[undetected.window.first - steps[0]], color=style.GREY, lw=0.8, ls=":")
     ax.set_xlabel(style.time_axis(ax.xaxis, times))
-    ax.set(ylabel=f"Individuals per {calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
+    ax.set(ylabel=f"Number per {calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
     style.count_axis(ax.yaxis)
     style.legend(ax)
     return ax
@@ -86,7 +86,7 @@ def plot_finds(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
         ax.plot(visits, finds["infected"], "--", color=style.VERMILION, label="Infected among them")
     style.draw_band(ax, visits, finds["finds"], finds["finds_low"], finds["finds_high"], "Expected finds")
     ax.plot(visits, finds["at_random"], ":", color=style.GREY, label="Finds by visits at random")
-    ax.set(xlabel="Visits, from the top of the list", ylabel="Individuals", xlim=(0, visits[-1]))
+    ax.set(xlabel="Visits, from the top of the list", ylabel="Number infected", xlim=(0, visits[-1]))
     ax.set_ylim(0, max(ax.get_ylim()[1], 1))
     style.count_axis(ax.xaxis)
     style.count_axis(ax.yaxis)

@@ -1,0 +1,171 @@
+"""The first screen: five answers for someone who is no statistician. The first line of each is its verdict."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cilm.evaluation.inexact import why_exact_misleads
+from cilm.evaluation.misfit import misfit, unobserved
+from cilm.evaluation.track_record import FEW_ORIGINS
+from cilm.reading.outbreak_checks import only_cases
+from cilm.reporting import wording
+from cilm.reporting.page.control_findings import what_to_do
+from cilm.reporting.page.findings import Finding
+from cilm.reporting.page.hidden_findings import VISITS, chance, count, mean_count
+from cilm.reporting.quantities import case_steps
+from cilm.reporting.results import Results
+from cilm.runtime.errors import listing
+from cilm.simulation.predict import BASELINE
+from cilm.text.wording import counted, fixed, interval
+
+_SURE, _LIKELY = 0.9, 0.7
+_RUNS_OUT = 0.5  # of the uninfected
+_NAMED = 3
+_FEWEST_HELD = 0.75  # of the earlier forecasts, whose intervals are of 95%
+
+
+def brief(results: Results) -> tuple[Finding, ...]:
+    unfound = results.undetected is not None and not results.undetected._ranked.empty
+    asked = [
+        ("Is it growing?", _growing, "forecast"),
+        ("How many now, and next?", _how_many, "forecast"),
+        ("Where should we look?", _where, "undetected" if unfound else "risk"),
+        ("What should we do?", what_to_do, "control"),
+        ("How far can we trust this?", _trust, "track" if results.backtest else "check"),
+    ]
+    found = []
+    for question, answer, section in asked:
+        verdict, *reasons = answer(results)
+        found.append(Finding(question, f"{verdict}\n{' '.join(reasons)}".strip(), section))
+    return tuple(found)
+
+
+def _growing(results: Results) -> Iterator[str]:
+    forecast, outbreak, trend = results.forecast, results.outbreak, results.forecast._trend
+    assert trend is not None
+    noun, length = f"new {forecast._counted}s", wording.steps(trend.steps, outbreak)
+    if not forecast.risk["at_risk"].any():
+        yield "Not among those in the file"
+        yield f"All of these {outbreak._words.many} have been infected or removed. That says nothing of any others."
+        return
+    if unobserved(results.fit, results.check):
+        yield "This record cannot say"
+        yield "It has gaps that the model does not allow for."
+        return
+    if not trend.after[2]:
+        yield "No" if not faults(results) else "The model says not"
+        yield f"It expects no {noun} in the next {length}."
+        return
+    left, new = int(forecast.risk["at_risk"].sum()), forecast.totals.at[BASELINE, "cases_median"]
+    unfound = 0 if results.undetected is None else results.undetected.counts.at["now", "median"]
+    runs_out = new > 0 and new >= _RUNS_OUT * (left - unfound)
+    verdicts = {
+        "Yes": trend.rising >= _SURE,
+        "Probably": trend.rising >= _LIKELY,
+        "It is still spreading, and running out of those left to infect": runs_out,
+        "No, it is slowing": trend.falling >= _SURE,
+        "It is probably slowing": trend.falling >= _LIKELY,
+        "It could go either way": True,
+    }
+    verdict = next(words for words, holds in verdicts.items() if holds)
+    yield f"By this model: {verdict[0].lower()}{verdict[1:]}" if faults(results) else verdict
+    estimated = "an estimated " * bool(trend.before[1] < trend.before[2])
+    yield (
+        f"The last {length} had {estimated}{counted(round(trend.before[0]), noun[:-1])}. The next {length} "
+        f"bring{'s' * (trend.steps == 1)} more in {forecast._share(trend.rising)}, and fewer in "
+        f"{forecast._chance(trend.falling)}."
+    )
+    if runs_out:
+        yield f"Of the {outbreak._words.counted(left)} left, the forecast infects about {new:,.0f}."
+
+
+def _how_many(results: Results) -> Iterator[str]:
+    forecast, outbreak, last = results.forecast, results.outbreak, results.fit.window.last
+    assert forecast._trend is not None
+    median, low, high = (forecast.totals.at[BASELINE, f"cases_{end}"] for end in ("median", "low", "high"))
+    new = counted(round(median), f"new {forecast._counted}") if high else f"No new {forecast._counted}s"
+    yield f"{'About ' * bool(low < high)}{new} in the next {wording.steps(len(forecast.curve), outbreak)}"
+    yield from [f"It could well be from {low:,.0f} to {high:,.0f}."] * bool(low < high)
+    so_far, when = int((case_steps(results.fit) <= last).sum()), wording.moment(last, outbreak)
+    known = f"By {when}, {outbreak._words.counted(so_far)} had been"
+    if results.undetected is None:
+        median, low, high = forecast._trend.live
+        live = interval(median, low, high, fixed)
+        yield f"{known} infected. Of those, {live} could still pass it on."
+    elif results.undetected.counts.at["now", "high"]:
+        yield (
+            f"{known} found infected. An estimated {count(results.undetected, 'now')} more were infected "
+            "and not found."
+        )
+    else:
+        yield f"{known} found infected. The model takes it that no live infection was missed."
+
+
+def _where(results: Results) -> Iterator[str]:
+    forecast, undetected, words = results.forecast, results.undetected, results.outbreak._words
+
+    def named(ids: np.ndarray) -> str:
+        return f"{words.one if len(ids) == 1 else words.many} {listing(ids)}"
+
+    if undetected is not None and not (top := undetected._ranked.head(_NAMED)).empty:
+        row = list(undetected.finds[undetected.finds["visits"] <= VISITS].itertuples())[-1]
+        yield f"{'Visit' if undetected._ranked['findable'].any() else 'Watch'} {named(top['id'].to_numpy())} first"
+        yield (
+            f"{'Their chances' if len(top) > 1 else 'The chance'} of being infected already: "
+            f"{listing(map(chance, top['infected_now']))}."
+        )
+        if row.visits > len(top):
+            yield f"Among the first {row.visits:,} on the list, expect {mean_count(row.infected)} to be infected."
+    elif (top := forecast._highest_risks(_NAMED)).empty:
+        yield "Nowhere in particular"
+        yield f"No {words.one} was newly infected in any simulation."
+    else:
+        tied = int((forecast.risk["risk"] == top["risk"].iloc[0]).sum())
+        yield f"Watch {named(top['id'].to_numpy())} first"
+        yield (
+            f"{'Their chances' if len(top) > 1 else 'The chance'} of infection in the next "
+            f"{wording.steps(len(forecast.curve), results.outbreak)}: {listing(map(forecast._chance, top['risk']))}."
+        )
+        yield from [f"The highest chance is shared by {words.counted(tied)}."] * (tied > _NAMED)
+
+
+def faults(results: Results) -> list[str]:
+    """The reasons not to rely on a report at all."""
+    fit = results.fit
+    gaps = unobserved(fit, results.check)
+    found = {
+        "The file lists only cases. Unless none escaped, the model needs the uninfected too.": only_cases(
+            fit.outbreak
+        ),
+        "The calculation has not settled, so another run could give other answers.": not fit.converged,
+        f"The model does not allow for gaps in the record: {gaps}.": gaps,
+        "The model cannot reproduce the outbreak so far.": not gaps and misfit(results.check),
+        "The forecast misses what the file records for that time.": not unobserved(fit, results.forecast)
+        and misfit(results.forecast),
+    }
+    return [reason for reason, holds in found.items() if holds]
+
+
+def _trust(results: Results) -> Iterator[str]:
+    backtest, fit, serious = results.backtest, results.fit, faults(results)
+    doubts, n_warnings = [], len(results.warnings) - len(results._asides)
+    if not results._hidden and (reason := why_exact_misleads(fit.outbreak, fit.window)):
+        doubts.append(f"The model takes the record as exact, which can mislead because {reason}.")
+    record = "No earlier forecast was made to test it."
+    if backtest is not None:
+        held, n = int(backtest.table["held"].sum()), len(backtest.table)
+        record = (
+            f"Tried earlier in this outbreak, its range held the true number in {held:,} of "
+            f"{counted(n, 'forecast')}."
+        )
+        record += " So few are only a rough guide." * (n < FEW_ORIGINS)
+        doubts += ["Simply carrying on recent counts would have done better."] * backtest._baseline_won
+    if serious:
+        yield "Do not rely on it yet"
+    elif doubts or n_warnings or (backtest is not None and backtest.summary["coverage"] < _FEWEST_HELD):
+        yield "With caution"
+    else:
+        yield "It is untested" if backtest is None else "It has passed its checks so far"
+    yield from (*serious, record, *doubts)
+    if n_warnings:
+        yield f"Read the {counted(n_warnings, 'warning').removeprefix('1 ')} under “Before you rely on this”."

@@ -1,0 +1,125 @@
+"""In words: what the scenarios would do, and which comes out best."""
+
+from collections.abc import Iterator
+
+from cilm.reporting import wording
+from cilm.reporting.results import Results
+from cilm.reporting.wording import total
+from cilm.runtime.errors import listing
+from cilm.simulation.predict import BASELINE
+from cilm.simulation.totals import is_too_short, unpriced
+from cilm.text.wording import amount, counted
+
+_CLOSE = 0.05  # means that differ by less than this share are called alike
+
+
+def has_scenarios(results: Results) -> bool:
+    """With no cases to avert, only costs can differ."""
+    forecast = results.forecast
+    return bool(forecast.controls) and (
+        forecast.costs is not None or bool(forecast.totals["cases_high"].any())
+    )
+
+
+def _effort(results: Results, name: str) -> list[str]:
+    forecast, words, parts = results.forecast, results.outbreak._words, []
+    control = forecast.controls[name]
+    if control.cull_radius is not None:
+        parts.append(f"{total(forecast, name, 'culls')} {words.cull.done} in rings")
+    if control.vaccinate_radius is not None:
+        parts.append(f"{total(forecast, name, 'vaccinated')} {words.vaccinate.done}")
+    if control.capacity is not None and forecast.totals.at[name, "backlog_high"]:
+        parts.append(f"a backlog of {total(forecast, name, 'backlog')} at its longest")
+    return parts
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}"
+
+
+def more_control(results: Results) -> Iterator[str]:
+    """Of a range, only the two ends."""
+    if not has_scenarios(results):
+        return
+    forecast, noun = results.forecast, results.forecast._counted
+    between = {name for each in forecast.ranges.values() for name in list(each.scenarios.values())[1:-1]}
+    yield f"With nothing added: {wording.many(total(forecast, BASELINE, 'cases'), f'new {noun}')}."
+    for name in forecast.controls:
+        if name not in between:
+            outcomes = [wording.many(total(forecast, name, "cases"), noun), *_effort(results, name)]
+            yield f"{_sentence(forecast._measures(name, results.outbreak._words))}: {listing(outcomes)}."
+    if between:
+        yield "The values between the ends of a range are under “What if?”."
+    if forecast._hidden and results.fit.model.alarm:
+        followed = wording.followed(results.fit)
+        yield f"The alarm follows {followed}, so removing them lowers it, which can add infections."
+
+
+def what_to_do(results: Results) -> Iterator[str]:
+    """A verdict, and then its grounds."""
+    forecast = results.forecast
+    ahead = f"the next {wording.steps(len(forecast.curve), results.outbreak)}"
+    if not forecast.controls:
+        yield from ("No measures were compared", "Name yours with --control, and price them with --costs.")
+        return
+    if not has_scenarios(results):
+        yield "The model sees nothing to avert"
+        yield f"It expects no new {forecast._counted}s in {ahead}, with or without more control."
+        return
+    yield from _by_cases(results, ahead) if forecast.costs is None else _by_cost(results, ahead)
+    if results._illustrative:
+        yield "These are only examples, with no limit on teams: give your own with --control."
+
+
+def _what_it_is(results: Results, name: str) -> str:
+    return f"{_sentence(results.forecast._measures(name, results.outbreak._words))}."
+
+
+def _by_cases(results: Results, ahead: str) -> Iterator[str]:
+    forecast, noun = results.forecast, results.forecast._counted
+    averted = forecast.totals["averted_mean"].drop(BASELINE).sort_values(ascending=False, kind="stable")
+    best, most = averted.index[0], averted.iloc[0]
+    if forecast.totals.at[best, "averted_median"] <= 0:
+        yield f"No measure is likely to avert {wording.article(noun)} in {ahead}"
+        yield "Its effect may come later: try more --steps."
+        return
+    alike = [f"“{name}”" for name in averted.index[1:] if averted[name] >= most * (1 - _CLOSE)]
+    lead = f"averts most, of {len(averted):,} tried" if len(averted) > 1 else "would help"
+    yield f"“{best}” {'is among those that avert most' if alike else lead}"
+    effort = f", with {listing(parts)}" if (parts := _effort(results, best)) else ""
+    yield _what_it_is(results, best)
+    yield f"It averts {wording.many(total(forecast, best, 'averted'), noun)} in {ahead}{effort}."
+    if forecast.totals.at[best, "culls_median"] > forecast.totals.at[best, "averted_median"]:
+        yield f"So more are {results.outbreak._words.cull.done} than are spared infection."
+    yield from [f"{listing(alike, 3)} avert{'s' * (len(alike) == 1)} about as many."] * bool(alike)
+    yield "Costs are not counted: give --costs to weigh them."
+
+
+def _by_cost(results: Results, ahead: str) -> Iterator[str]:
+    forecast, totals = results.forecast, results.forecast.totals
+    assert forecast.costs is not None
+    costs = totals["cost_mean"].sort_values(kind="stable")
+    (best, second), short = costs.index[:2], is_too_short(forecast._unfinished)
+
+    def named(name: str) -> str:
+        return "adding nothing" if name == BASELINE else f"“{name}”"
+
+    alike = costs[second] <= costs[best] * (1 + _CLOSE)
+    verdict = (
+        f"{named(best)} and {named(second)} cost about the same" if alike else f"{named(best)} costs least"
+    )
+    yield _sentence(f"{verdict}{f' over {ahead}' * short}")
+    yield from [_what_it_is(results, best)] if best != BASELINE else []
+    other = second if best == BASELINE or alike else BASELINE
+    yield (
+        f"{'In that time' if short else f'Over {ahead}'}, {named(best)} costs {amount(costs[best])} on "
+        f"average, against {amount(costs[other])} for "
+        f"{named(other)}. It is the cheapest of the {len(costs):,} in "
+        f"{forecast._share(totals.at[best, 'chance_best'])}."
+    )
+    if best != BASELINE and totals.at[best, "averted_median"] > 0:
+        yield f"It averts about {counted(round(totals.at[best, 'averted_median']), forecast._counted)}."
+    if short:
+        yield "The outbreak may well go on after that, so this favours doing less: try more --steps."
+    if best in unpriced(forecast.controls, forecast.costs):
+        yield "Some of its measures have no price, and count as free."

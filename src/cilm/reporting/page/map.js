@@ -1,0 +1,332 @@
+// The report's map. Its data and words come from map_data.py. Text goes in only as textContent.
+"use strict";
+(() => {
+  const part = (name) => document.getElementById(`map-${name}`);
+  const data = JSON.parse(part("data").textContent);
+  const { ids, words, risk, undetected, clusters } = data;
+  const [xs, ys] = data.places;
+  const [sources, targets, linkChances] = data.links;
+  const canvas = part("canvas"), pen = canvas.getContext("2d"), slider = part("time"), tip = part("tip");
+  const ABSENT = -1, MARGIN = 26, MOST_ZOOM = 5000, REACH = 14, MOST_FANNED = 30, TURN = 2 * Math.PI;
+  const COLOURS = { case: "#0b3c8c", past: "#86a9d6", other: "#b9bec4", removed: "#70767d", unfound: "#8e1fa8" };
+  const HEAT = ["#ffe9a0", "#fed976", "#feb24c", "#fd8d3c", "#fc4e2a", "#e31a1c", "#bd0026"];
+
+  const everyone = ids.map((_, i) => i);
+  const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
+  const extent = [largest(xs), largest(ys)];
+  const linkTo = new Map(targets.map((target, link) => [target, link]));
+  const rising = (layer) =>
+    layer ? everyone.filter((i) => layer.values[layer.of[i]] > 0).sort((a, b) => layer.of[a] - layer.of[b]) : [];
+  const byRisk = rising(risk), byUndetected = rising(undetected);
+  const relative = (layer, i) => layer.values[layer.of[i]] / layer.values.at(-1);
+  // Where most risks are small beside the highest, a square root tells them apart.
+  const stretch = risk && relative(risk, byRisk[byRisk.length >> 1]) < 0.15 ? 0.5 : 1;
+  const isOn = (name) => Boolean(part(name)?.checked);
+  const happened = (stops, i) => stops[i] !== ABSENT && stops[i] <= slider.valueAsNumber;
+  const isForeseen = () => slider.valueAsNumber >= data.now;
+
+  // The view: its middle on the grid, its zoom, and its size in pixels.
+  const view = { x: extent[0] / 2, y: extent[1] / 2, zoom: 1, width: 0, height: 0 };
+  const scale = () =>
+    view.zoom *
+    Math.min((view.width - 2 * MARGIN) / (extent[0] || 1e-9), (view.height - 2 * MARGIN) / (extent[1] || 1e-9), 1e-2);
+  const toScreen = (x, y, s = scale()) => [view.width / 2 + (x - view.x) * s, view.height / 2 - (y - view.y) * s];
+  const pointSize = () =>
+    Math.max(0.9, Math.min(7, (0.2 * Math.min(view.width, view.height) * view.zoom ** 0.6) / Math.sqrt(ids.length + 250)));
+  let chosen = ABSENT, waiting = false;
+
+  // Those who share a position fan out from it like the seeds of a sunflower. The offsets are in points' radii.
+  const sharing = new Map();
+  const seats = everyone.map((i) => {
+    const place = `${xs[i]} ${ys[i]}`, group = sharing.get(place) ?? sharing.set(place, []).get(place);
+    return [group, group.push(i) - 1];
+  });
+  const offsets = seats.map(([group, seat]) => {
+    const out = group.length > 1 ? 1.4 * Math.sqrt((seat + 0.5) * Math.min(1, MOST_FANNED / group.length)) : 0;
+    return [out * Math.cos(2.4 * seat), out * Math.sin(2.4 * seat)];
+  });
+
+  function spot(i, s = scale(), radius = pointSize()) {
+    const [x, y] = toScreen(xs[i], ys[i], s);
+    return [x + radius * offsets[i][0], y + radius * offsets[i][1]];
+  }
+
+  function element(tag, text, className) {
+    return Object.assign(document.createElement(tag), { textContent: text }, className && { className });
+  }
+
+  function eachInView(who, draw) {
+    const s = scale(), radius = pointSize();
+    for (const i of who) {
+      const [x, y] = spot(i, s, radius);
+      if (x > -20 && y > -20 && x < view.width + 20 && y < view.height + 20) draw(x, y, i);
+    }
+  }
+
+  function square(x, y, radius, fill) {
+    pen.fillStyle = fill;
+    pen.fillRect(x - radius, y - radius, 2 * radius, 2 * radius);
+  }
+
+  function dot(x, y, radius, fill, edge) {
+    if (radius < 1.2 && !edge) return square(x, y, 0.9 * radius, fill); // which looks the same, and is faster
+    pen.fillStyle = fill;
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, TURN);
+    pen.fill();
+    if (edge) {
+      pen.strokeStyle = edge;
+      pen.stroke();
+    }
+  }
+
+  function line(colour, ...points) {
+    pen.strokeStyle = colour;
+    pen.beginPath();
+    for (const point of points) pen.lineTo(...point);
+    pen.stroke();
+  }
+
+  function drawPanels() {
+    pen.font = "12px system-ui, sans-serif";
+    pen.fillStyle = pen.strokeStyle = COLOURS.removed;
+    for (const [name, left, bottom, right, top] of data.panels) {
+      const [x, y] = toScreen(left, top), [endX, endY] = toScreen(right, bottom);
+      pen.strokeRect(x - 7, y - 7, endX - x + 14, endY - y + 14);
+      if (endX - x > 24) pen.fillText(name, x - 7, y - 11, endX - x + 14);
+    }
+  }
+
+  function drawLinks() {
+    targets.forEach((target, link) => {
+      if (!happened(data.case, target)) return;
+      const from = spot(sources[link]), to = spot(target), length = Math.hypot(to[0] - from[0], to[1] - from[1]);
+      const angle = Math.atan2(to[1] - from[1], to[0] - from[0]), head = Math.min(7, length / 2);
+      const back = (turn, by) => [to[0] - by * Math.cos(angle + turn), to[1] - by * Math.sin(angle + turn)];
+      line("#000", from, to);
+      line("#000", back(0.4, head), to, back(-0.4, head));
+    });
+  }
+
+  function draw() {
+    waiting = false;
+    const ratio = window.devicePixelRatio || 1, radius = pointSize();
+    canvas.width = view.width * ratio;
+    canvas.height = view.height * ratio;
+    pen.scale(ratio, ratio);
+    drawPanels();
+    if (isOn("clusters")) {
+      eachInView(everyone, (x, y, i) => dot(x, y, 2 * radius + 1, `${clusters.colours[clusters.of[i]]}55`));
+    }
+    const isCase = (i) => happened(data.case, i);
+    eachInView(everyone, (x, y, i) => {
+      if (isCase(i) || !happened(data.removed, i)) return dot(x, y, 0.7 * radius, COLOURS.other);
+      line(COLOURS.removed, [x - radius, y - radius], [x + radius, y + radius]);
+      line(COLOURS.removed, [x - radius, y + radius], [x + radius, y - radius]);
+    });
+    if (isOn("risk") && isForeseen()) {
+      const heat = (i) => HEAT[Math.min(HEAT.length - 1, Math.floor(HEAT.length * relative(risk, i) ** stretch))];
+      eachInView(byRisk, (x, y, i) => dot(x, y, radius, heat(i)));
+    }
+    if (isOn("undetected") && isForeseen()) {
+      eachInView(byUndetected, (x, y, i) => {
+        pen.globalAlpha = relative(undetected, i);
+        pen.lineWidth = 2;
+        dot(x, y, radius + 2.5, "transparent", COLOURS.unfound);
+      });
+      pen.globalAlpha = pen.lineWidth = 1;
+    }
+    if (isOn("cases")) {
+      for (const isPast of [true, false]) {
+        const cases = everyone.filter((i) => isCase(i) && happened(data.removed, i) === isPast);
+        eachInView(cases, (x, y) => square(x, y, radius, isPast ? COLOURS.past : COLOURS.case));
+      }
+    }
+    if (isOn("links")) drawLinks();
+    pen.lineWidth = 2;
+    if (chosen !== ABSENT) eachInView([chosen], (x, y) => dot(x, y, radius + 7, "transparent", "#000"));
+    drawScaleBar();
+  }
+
+  function drawScaleBar() {
+    const most = (Math.min(140, view.width / 4) / scale()) * data.cell, power = 10 ** Math.floor(Math.log10(most));
+    const length = Number((power * [5, 2, 1].find((digit) => digit * power <= most * 1.000001)).toPrecision(1));
+    const unit = data.unit ?? `distance unit${length === 1 ? "" : "s"}`;
+    part("scale").textContent = `${length.toLocaleString("en", { maximumSignificantDigits: 1 })} ${unit}`;
+    part("scale").style.width = `${(length / data.cell) * scale()}px`;
+  }
+
+  function redraw() {
+    if (!waiting) requestAnimationFrame(draw);
+    waiting = true;
+  }
+
+  function keyFor(label, ...marks) {
+    const item = element("span", "");
+    item.append(label, ...marks);
+    return item;
+  }
+
+  function swatch(background, shape = "", border = "transparent") {
+    const mark = element("span", "", `swatch ${shape}`);
+    Object.assign(mark.style, { background, borderColor: border });
+    return mark;
+  }
+
+  function showTime() {
+    const stop = slider.valueAsNumber, keys = [], some = (test) => everyone.some(test);
+    const after = stop > data.now ? ", past the window’s end" : stop === data.now ? ", the window’s end" : "";
+    part("when").textContent = `${data.counts[stop].toLocaleString("en")} ${words.count} by ${data.times[stop]}${after}`;
+    slider.setAttribute("aria-valuetext", data.times[stop]);
+    if (isOn("cases")) keys.push(keyFor(swatch(COLOURS.case, "square"), "Case"));
+    if (isOn("cases") && some((i) => happened(data.case, i) && happened(data.removed, i))) {
+      keys.push(keyFor(swatch(COLOURS.past, "square"), `Case, ${words.removed.toLowerCase()}`));
+    }
+    if (some((i) => !happened(data.case, i) && happened(data.removed, i))) keys.push(keyFor("× Other removal"));
+    keys.push(keyFor(swatch(COLOURS.other), "Other"));
+    if (isOn("risk") && isForeseen()) {
+      const ramp = swatch(`linear-gradient(to right, ${HEAT})`, "ramp");
+      keys.push(keyFor(`${words.risk}: low`, ramp, risk.labels.at(-1)));
+    }
+    if (isOn("undetected") && isForeseen()) {
+      const text = `${words.undetected}: darkest at ${undetected.labels.at(-1)}`;
+      keys.push(keyFor(swatch("none", "", COLOURS.unfound), text));
+    }
+    if (isOn("clusters")) keys.push(keyFor(swatch(`${clusters.colours[0]}55`), `${clusters.title}. Colours repeat`));
+    if (isOn("links")) keys.push(keyFor("→ From a source that is more likely than not"));
+    if ((isOn("risk") || isOn("undetected")) && !isForeseen()) {
+      keys.push(keyFor(`Chances are drawn from ${data.times[data.now]} on`));
+    }
+    if (sharing.size < ids.length) keys.push(keyFor("Those who share a position are fanned out"));
+    part("key").replaceChildren(...keys);
+    redraw();
+  }
+
+  function about(i) {
+    const when = (stop) => data.times[stop] + (stop > data.now ? ", after the window" : "");
+    const lines = [data.case[i] === ABSENT ? words.other : `${words.case}: ${when(data.case[i])}`];
+    if (data.removed[i] !== ABSENT) lines.push(`${words.removed}: ${when(data.removed[i])}`);
+    for (const [layer, title] of [[undetected, words.undetected], [risk, words.risk], [clusters, clusters?.title]]) {
+      if (layer && layer.of[i] !== ABSENT) lines.push(`${title}: ${layer.labels[layer.of[i]]}`);
+    }
+    if (linkTo.has(i)) lines.push(`Probable source: ${ids[sources[linkTo.get(i)]]} (${linkChances[linkTo.get(i)]})`);
+    lines.push(data.axes.map((axis, k) => `${axis} ${data.given[k][i]}`).join(", "));
+    return [element("strong", `${words.one} ${ids[i]}`), ...lines.map((text) => element("div", text))];
+  }
+
+  function showTip(i) {
+    const [x, y] = i === ABSENT ? [-1, -1] : spot(i);
+    tip.hidden = x < 0 || y < 0 || x > view.width || y > view.height;
+    if (tip.hidden) return;
+    tip.replaceChildren(...about(i));
+    tip.style.left = "0";
+    tip.style.left = `${Math.max(0, Math.min(x + REACH, view.width - tip.offsetWidth))}px`;
+    const below = y + REACH + tip.offsetHeight < view.height;
+    tip.style.top = `${Math.max(0, below ? y + REACH : y - REACH - tip.offsetHeight)}px`;
+  }
+
+  function nearest(atX, atY) {
+    let found = ABSENT, least = REACH;
+    eachInView(everyone, (x, y, i) => {
+      const distance = Math.hypot(x - atX, y - atY) - (i === chosen ? 1e-6 : 0);
+      if (distance < least) [found, least] = [i, distance];
+    });
+    return found;
+  }
+
+  // The point under (atX, atY) stays put while the view zooms, and then all is shifted by (byX, byY) pixels.
+  function move(factor, atX = view.width / 2, atY = view.height / 2, byX = 0, byY = 0) {
+    const before = scale(), across = atX - view.width / 2, down = atY - view.height / 2;
+    view.zoom = Math.max(1, Math.min(MOST_ZOOM, view.zoom * factor));
+    const within = (x, end) => (view.zoom === 1 ? end / 2 : Math.max(0, Math.min(end, x)));
+    view.x = within(view.x + across / before - (across + byX) / scale(), extent[0]);
+    view.y = within(view.y - down / before + (down + byY) / scale(), extent[1]);
+    // Until the map is zoomed, a finger on it still scrolls the page.
+    canvas.style.touchAction = view.zoom === 1 ? "pan-y" : "none";
+    showTip(chosen);
+    redraw();
+  }
+
+  function search() {
+    const typed = part("search").value, wanted = typed.trim().toLowerCase(), exact = ids.indexOf(typed);
+    const having = (test) => (wanted ? everyone.filter((i) => test(ids[i].toLowerCase())) : []);
+    const whole = exact === ABSENT ? having((id) => id === wanted) : [exact];
+    const found = whole.length ? whole : having((id) => id.includes(wanted));
+    const lacking = data.thinned ? "No such id among those drawn." : "No such id.";
+    const count = found.length.toLocaleString("en");
+    const partly = `No id is exactly that. ${count} contain${found.length > 1 ? "" : "s"} it, such as ${ids[found[0]]}.`;
+    part("found").textContent = whole.length || !wanted ? "" : found.length ? partly : lacking;
+    chosen = found[0] ?? ABSENT;
+    if (chosen !== ABSENT) {
+      const zoom = Math.max(view.zoom, Math.sqrt(ids.length / 100), 1.5);
+      Object.assign(view, { x: xs[chosen], y: ys[chosen], zoom });
+    }
+    move(1);
+  }
+
+  const fingers = new Map();
+  let travelled = 0;
+  const middleAndSpan = () => {
+    const [one, other = one] = fingers.values();
+    return [(one[0] + other[0]) / 2, (one[1] + other[1]) / 2, Math.hypot(one[0] - other[0], one[1] - other[1])];
+  };
+  const listeners = {
+    pointerdown(event) {
+      canvas.setPointerCapture(event.pointerId);
+      fingers.set(event.pointerId, [event.offsetX, event.offsetY]);
+      travelled = 0;
+    },
+    pointermove(event) {
+      if (!fingers.has(event.pointerId)) {
+        const under = nearest(event.offsetX, event.offsetY);
+        return showTip(under === ABSENT ? chosen : under);
+      }
+      const [x, y, span] = middleAndSpan();
+      fingers.set(event.pointerId, [event.offsetX, event.offsetY]);
+      const [newX, newY, newSpan] = middleAndSpan();
+      travelled += Math.hypot(newX - x, newY - y) + Math.abs(newSpan - span);
+      move(span && newSpan ? newSpan / span : 1, x, y, newX - x, newY - y);
+    },
+    pointerup(event) {
+      fingers.delete(event.pointerId);
+      if (travelled < 4) chosen = nearest(event.offsetX, event.offsetY);
+      move(1);
+    },
+    pointercancel: (event) => fingers.delete(event.pointerId),
+    pointerleave: () => showTip(chosen),
+    wheel(event) {
+      if (view.zoom === 1 && event.deltaY >= 0) return; // so that the page can scroll past
+      event.preventDefault();
+      const pixels = event.deltaY * (event.deltaMode ? 30 : 1) * (event.ctrlKey ? 5 : 1);
+      move(Math.exp(-Math.max(-240, Math.min(240, pixels)) / 300), event.offsetX, event.offsetY);
+    },
+    keydown(event) {
+      const shift = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
+      const factor = { "+": 2, "=": 2, "-": 0.5 }[event.key];
+      if (event.ctrlKey || event.metaKey || !(factor || (shift && view.zoom > 1))) return;
+      event.preventDefault();
+      move(factor ?? 1, undefined, undefined, ...(shift ?? []));
+    },
+  };
+  for (const [name, listener] of Object.entries(listeners)) canvas.addEventListener(name, listener, { passive: false });
+  for (const [name, factor] of Object.entries({ in: 2, out: 0.5, all: 0 })) {
+    part(name).addEventListener("click", () => move(factor));
+  }
+  part("search").addEventListener("input", search);
+  part("layers").addEventListener("change", showTime);
+  slider.addEventListener("input", showTime);
+
+  function resize() {
+    Object.assign(view, { width: canvas.clientWidth, height: canvas.clientHeight });
+    if (view.width <= 2 * MARGIN) return;
+    showTip(chosen);
+    draw();
+  }
+
+  part("live").hidden = false;
+  part("still").hidden = true;
+  canvas.style.aspectRatio = Math.max(0.8, Math.min(3, extent[0] / extent[1] || 1));
+  resize();
+  showTime();
+  new ResizeObserver(resize).observe(canvas);
+})();

@@ -1,0 +1,184 @@
+"""The first screen, the host's words and the scenarios on the page."""
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from reporting.pages import WINDOW, Page, example_table
+
+import cilm
+from cilm import Control
+from cilm.cli.main import run
+from cilm.reporting.page.brief import brief, faults
+from cilm.workflows.scenarios import default_controls
+
+GROWING, HOW_MANY, WHERE, TO_DO, TRUST = range(5)
+
+
+def answer(report, place, **forecast):
+    return brief(replace(report, forecast=replace(report.forecast, **forecast)))[place].answer
+
+
+def all_words(report):
+    page = Page(report.path)
+    drawn = (element.text or "" for picture in page.pictures.values() for element in picture.iter())
+    return " ".join([page.text.replace(page.command, ""), *drawn]).lower()
+
+
+def test_the_first_screen_comes_first_and_has_no_jargon(written, detected):
+    for report in (written, detected):
+        text, first = Page(report.path).text, " ".join(finding.answer for finding in report.brief)
+        assert not re.search(r"(?i)r-hat|posterior|waic|crps|cluster|diverg|median|sampler", first)
+        assert (
+            text.index(report.brief[TRUST].question) < text.index("Findings") < text.index("Effective draws")
+        )
+        assert report.describe().startswith("Is it growing?")
+
+
+def test_its_counts_are_those_of_the_record_and_the_forecast(written, detected, example):
+    infected, totals = example.infected, written.forecast.totals.loc["baseline"]
+    assert f"The last 4 steps had {((infected > 8) & (infected <= 12)).sum()} new cases" in answer(
+        written, GROWING
+    )
+    assert answer(written, HOW_MANY) == (
+        f"About {totals['cases_median']:.0f} new cases in the next 4 steps\nIt could well be from "
+        f"{totals['cases_low']:.0f} to {totals['cases_high']:.0f}. By time 12, {(infected <= 12).sum()} "
+        "individuals had "
+        f"been infected. Of those, {((infected > 8) & (infected <= 12)).sum()} could still pass it on."
+    )
+    risk = written.forecast.risk
+    assert answer(written, WHERE).startswith(f"Watch individuals {risk['id'][risk['risk'].idxmax()]},")
+    assert answer(detected, WHERE).startswith(
+        f"Visit individuals {detected.undetected.individuals['id'][0]},"
+    )
+    assert f"An estimated {detected.undetected.counts.at['now', 'median']:.0f} (" in answer(
+        detected, HOW_MANY
+    )
+
+
+@pytest.mark.parametrize(
+    ("rising", "new", "verdict"),
+    [
+        (0.95, 9, "yes"),
+        (0.8, 9, "probably"),
+        (0.5, 9, "either way"),
+        (0.05, 9, "no, it is slowing"),
+        (0.05, 150, "running out of those left to infect"),
+    ],
+)
+def test_whether_it_grows(written, rising, new, verdict):
+    trend = written.forecast._trend._replace(rising=rising, falling=1 - rising)
+    found = answer(written, GROWING, _trend=trend, totals=written.forecast.totals.assign(cases_median=new))
+    assert found.splitlines()[0].lower().endswith(verdict)
+
+
+def test_a_model_that_misses_the_record_is_not_to_be_relied_on(written):
+    far = replace(written.check, curves={"baseline": written.check.curve.assign(observed=1000)})
+    missed = replace(written, check=far)
+    assert "The model cannot reproduce the outbreak so far." in faults(missed)
+    assert answer(missed, TRUST).startswith("Do not rely") and answer(missed, GROWING).startswith(
+        "By this model"
+    )
+    assert not faults(written) and "No earlier forecast was made" in answer(written, TRUST)
+
+
+def test_what_to_do_names_the_best_or_says_that_none_helps(written):
+    totals = written.forecast.totals
+    assert answer(written, TO_DO).startswith(f"“{totals['averted_mean'].idxmax()}” ")
+    assert "only examples" in answer(written, TO_DO)
+    assert answer(written, TO_DO, totals=totals.assign(averted_median=0)).startswith(
+        "No measure is likely to avert"
+    )
+    assert "about as many" in answer(written, TO_DO, totals=totals.assign(averted_mean=5))
+
+
+def test_costs_ranges_and_backlogs_reach_the_page_and_its_code_makes_it_again(
+    plain_fit, tmp_path, monkeypatch
+):
+    controls = {"ring": Control(cull_radius="1..3 by 1", capacity=2, only="zone != 'east'")}
+    options = {"controls": controls, "costs": {"case": 10, "cull": "z"}, "steps": 4, "simulations": 100}
+    result = cilm.report(plain_fit, tmp_path / "first.html", **options)
+    page, totals = Page(result.path), result.forecast.totals
+    assert {"Plot: The trade-off in “ring”", "Plot: The cost of “ring”"} <= set(page.pictures)
+    assert sum("The backlog" in title for title in page.pictures) == 1
+    assert "At 10 for each new case and its “z” for each ring removal." in page.text
+    assert f"“{totals['cost_mean'].idxmin()}”" in result.brief[TO_DO].answer.splitlines()[0]
+    assert "favours doing less" in result.brief[TO_DO].answer and "too short to rank" in page.text
+    assert pd.read_csv(tmp_path / "scenarios.csv")["chance_best"].sum() == pytest.approx(1)
+    line = cilm.plots.plot_tradeoff(
+        result.forecast, cost=True, ax=cilm.reporting.plots.style.new_axes()
+    ).lines[0]
+    np.testing.assert_array_equal(line.get_xydata(), np.column_stack([[1, 2, 3], totals["cost_mean"][1:]]))
+    monkeypatch.chdir(tmp_path)
+    exec(page.command, {})
+    assert (tmp_path / "report.html").read_bytes() == result.path.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("host", "scenarios", "unwanted"),
+    [
+        ("farms", "faster removal, ring cull, ring vaccination, control zones", "individual"),
+        ("plant", "roguing, ring roguing, local treatment", "individual|cull|vaccin"),
+        ("People", "isolation, ring vaccination, local distancing", "individual|cull"),
+    ],
+)
+def test_the_host_sets_the_words_and_the_scenarios(plain_fit, tmp_path, host, scenarios, unwanted):
+    result = cilm.report(plain_fit, tmp_path, host=host, steps=3, simulations=50)
+    assert ", ".join(result.forecast.controls) == scenarios
+    assert not re.findall(unwanted, all_words(result)) and f"among 150 {host.lower()}" in all_words(result)
+
+
+def test_with_no_host_the_names_stay_and_the_words_are_neutral(written):
+    assert list(written.forecast.controls) == ["faster removal", "ring cull", "ring vaccination"]
+    assert not re.findall("cull|vaccin", re.sub("ring (cull|vaccination)", "", all_words(written)))
+
+
+def test_defaults_use_what_the_data_and_the_model_have(detected):
+    outbreak, model = replace(detected.outbreak, host="farms"), cilm.Model(networks={"pen": "column:zone"})
+    assert {"faster detection", "contact ban"} <= set(default_controls(outbreak, model))
+
+
+def test_the_host_and_the_unit_of_time_are_read_and_saved(tmp_path, capsys):
+    example_table().to_csv(file := tmp_path / "a.csv", index=False)
+    flags = [
+        "--period=4",
+        "--host=farms",
+        "--time-unit=days",
+        f"--window={WINDOW[0]}:{WINDOW[1]}",
+        "--seed=1",
+    ]
+    assert run(["fit", str(file), *flags, "--out", str(saved := tmp_path / "a.nc")]) == 0
+    capsys.readouterr()
+    flags = ["--control=r:cull_radius=1..2 by 1,capacity=3", "--costs=case=10,cull=z", "--steps=3", "--json"]
+    assert run(["predict", str(saved), *flags, "--out", str(tmp_path / "ahead")]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert (
+        printed["costs"] == {"case": 10, "cull": "z"}
+        and printed["controls"]["r (cull_radius=2)"]["capacity"] == 3
+    )
+    assert {"tradeoff.png", "costs.png"} <= {each.name for each in (tmp_path / "ahead").iterdir()}
+    assert run(["report", str(saved), *flags, "--simulations=50", "--out", str(tmp_path / "page")]) == 0
+    how_many = json.loads(capsys.readouterr().out)["brief"]["How many now, and next?"]
+    assert re.search(r"next 3 days.* By day 12, \d+ farms", how_many, re.S)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"host": "cows"}, "no host 'cows'. Choose from farms"),
+        ({"time_unit": "moon"}, "no --time-unit 'moon'"),
+    ],
+)
+def test_unknown_words_are_refused(options, message):
+    with pytest.raises(cilm.InputError, match=message):
+        cilm.read_outbreak(example_table(), **options)
+
+
+def test_a_bad_scenario_stops_an_analysis_before_any_fit(example, tmp_path, monkeypatch):
+    monkeypatch.setattr("cilm.workflows.analyse.fit", None)
+    for options in ({"costs": {"case": -1}}, {"controls": {"ban": Control(stop_contacts=True)}}):
+        with pytest.raises(cilm.InputError, match=r"0 or more|no network"):
+            cilm.analyse(example, tmp_path, **options)
