@@ -5,6 +5,7 @@ python benchmarks/scenarios.py [--size 1000000]
 
 import argparse
 import tempfile
+from functools import partial
 
 import numpy as np
 from common import FARM_FILE, FARM_WINDOW, farms, large_outbreak, peak_gigabytes, timed, with_loop
@@ -17,7 +18,7 @@ from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.predict import Plan, simulate_fit
 from cilm.simulation.prediction import bands
 
-STEPS, EPIDEMICS = 30, 1000
+EPIDEMICS = 1000
 COSTS = {"case": 10, "cull": 3, "vaccination": 0.2}
 CONTROLS = {
     "cull": Control(cull_radius="0.5..5", delay=1, capacity=10, priority="risk"),
@@ -31,15 +32,14 @@ CONTROLS = {
 
 
 def scenarios(name, fit):
-    def run(n):
-        return cilm.predict(fit, STEPS, controls=CONTROLS, costs=COSTS, simulations=n, seed=1)
-
-    run(2)
-    (taken, result), loop = with_loop(lambda: timed(lambda: run(EPIDEMICS)))
-    print(
-        f"{name}: {len(result.controls)} scenarios and the baseline, {EPIDEMICS:,} epidemics of {STEPS} steps each: "
-        f"{taken:.1f} s, {taken / loop:,.0f} loops (target: at most 1,000)"
-    )
+    run = partial(cilm.predict, fit, controls=CONTROLS, costs=COSTS, seed=1)
+    run(1, simulations=2)
+    for steps in (14, 30):
+        (taken, result), loop = with_loop(partial(timed, partial(run, steps, simulations=EPIDEMICS)))
+        print(
+            f"{name}: {len(result.controls)} scenarios and the baseline, {EPIDEMICS:,} epidemics of {steps} steps "
+            f"each: {taken:.1f} s, {taken / loop:,.0f} loops (target: at most 1,000)"
+        )
     window, mild = Window(fit.window.last + 1, fit.window.last + 14), Control(zone_radius=3, zone_effect=0.1)
     policies = Scenarios(
         {"mild": mild}, None, fit.model, fit.outbreak, window, fit._hidden is not None

@@ -20,6 +20,8 @@ def no_windows():
 
 
 def arguments(report, hidden, drifting):
+    controls = {"ring": cilm.Control(cull_radius=2, capacity=[1, 2])}
+    queued = cilm.predict(report.fit, 2, controls=controls, simulations=5, seed=1)
     rich, outbreak = report.fits["rich"], report.outbreak
     sure = replace(rich.partition, certainty=np.linspace(0, 1, len(outbreak)))
     pooled = replace(report.fit, _pooled=np.zeros((2, len(outbreak))), _pooled_waic=np.array([10.0, 12.0]))
@@ -46,6 +48,8 @@ def arguments(report, hidden, drifting):
         "plot_prediction": [report.check],
         "plot_regions": [rich],
         "plot_risk": [report.forecast, outbreak],
+        "plot_tradeoff": [queued],
+        "plot_backlog": [queued, "ring (capacity=1)"],
         "plot_scenarios": [report.forecast],
         "plot_secondary": [report.attribution],
         "plot_sources": [report.attribution, outbreak],

@@ -14,6 +14,7 @@ from simulation.hidden import alike
 
 import cilm
 from cilm import Control
+from cilm.simulation import epidemic
 from cilm.simulation.prediction import bands
 from cilm.simulation.random_numbers import branch, uniform
 
@@ -199,6 +200,23 @@ def test_pairing_narrows_the_interval_of_a_mild_measure_at_least_twofold(known):
     (baseline, paired), (_, unpaired) = (tallies(known, mild, 2000, seed) for seed in (1, 2))
     narrow, wide = (np.diff(bands(cases(baseline) - cases(tally))[1:]) for tally in (paired, unpaired))
     assert 0 < 2 * narrow <= wide
+
+
+@pytest.mark.parametrize("name", ["full", "drift", "alarm", "all change"])
+def test_keeping_a_walks_thresholds_changes_no_epidemic(name, monkeypatch):
+    """With no room for them, nearly every walk is made again at each step."""
+    model, twin = build(120, **FAMILY[name])
+    fit = fit_at(model, twin.outbreak, (2, 8), random_point(model, twin.outbreak, 1, (2, 8)))
+    options = {
+        "controls": {"it": Control(zone_radius=2, zone_effect=0.5, zone_duration=1)},
+        "simulations": 200,
+    }
+    kept, make = predicted(fit, None, **options), epidemic.make_epidemic
+    monkeypatch.setattr(
+        epidemic, "make_epidemic", lambda *given: make(*given)._replace(listed=np.empty((1, 3)))
+    )
+    again = predicted(fit, None, **options)
+    assert kept.risk.equals(again.risk) and kept.totals.equals(again.totals) and kept.risk["risk"].max() > 0.2
 
 
 def test_keyed_numbers_are_uniform_and_unrelated_to_their_neighbours():

@@ -21,8 +21,8 @@ from cilm.runtime.compiled import subroutine
 _SHIFT = 49  # keeps three bits after the exponent: eight bins to each doubling of d²
 _MARGIN = 1e-12  # covers rounding
 
-LOWER, UPPER, BEYOND = range(3)
-"""The rows of a table. BEYOND is an upper bound in a bin and in all that are further out."""
+UPPER, BEYOND = range(2)
+"""The rows of a table. UPPER is a bound in a bin, and BEYOND in that and in all that are further out."""
 
 
 class KernelBounds(NamedTuple):
@@ -62,11 +62,17 @@ def bin_of(squared: float, first_key: int) -> np.uint64:
 @subroutine(allocates=False)
 def kernel_at(bounds: KernelBounds, parameters: Floats, values: Floats, distance: float) -> float:
     values[0] = distance
+    kernel_at_each(bounds, parameters, values, np.int64(1))
+    return values[bounds.output]
+
+
+@subroutine(allocates=False, inline=True)
+def kernel_at_each(bounds: KernelBounds, parameters: Floats, values: Floats, n: int) -> None:
+    """From the distances in the first n values, at most one for each bin, to those from `bounds.output` on."""
     for p in range(len(parameters)):
         values[len(bounds.near) + p] = parameters[p]
     for k in range(len(bounds.ops)):
-        map_forward(bounds.ops, k, values, np.int64(1))
-    return values[bounds.output]
+        map_forward(bounds.ops, k, values, min(n, bounds.ops[k, SIZE]))
 
 
 @subroutine(allocates=False)
@@ -81,11 +87,11 @@ def fill_table(bounds: KernelBounds, parameters: Floats, low: Floats, high: Floa
         _bound_op(bounds.ops, k, low, high)
     beyond = 0.0
     for i in range(n_bins - 1, -1, -1):
-        least, most = low[bounds.output + i], high[bounds.output + i]
+        most = high[bounds.output + i]
         # A negative kernel is a fault. With no bound, it is evaluated and so found.
         most = most * (1 + _MARGIN) if most >= 0 else np.inf
         beyond = max(beyond, most)
-        table[LOWER, i], table[UPPER, i], table[BEYOND, i] = least * (1 - _MARGIN), most, beyond
+        table[UPPER, i], table[BEYOND, i] = most, beyond
 
 
 @subroutine(allocates=False)

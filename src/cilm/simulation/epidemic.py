@@ -27,6 +27,7 @@ from cilm.simulation.random_numbers import LATENT, N_PURPOSES, SPARK, branch, un
 from cilm.simulation.start import EXACT, Start
 from cilm.simulation.state import (
     DRAW,
+    EDITION,
     FAULT,
     N_ACTIVE,
     N_CHANGES,
@@ -41,7 +42,13 @@ from cilm.simulation.state import (
     set_risk,
     span,
 )
-from cilm.simulation.transmission import spark_cluster, spread_by_contact, spread_by_distance, update_table
+from cilm.simulation.transmission import (
+    MOST_IN_BLOCK,
+    spark_cluster,
+    spread_by_contact,
+    spread_by_distance,
+    update_table,
+)
 
 _WORK_BETWEEN_CHECKPOINTS = 100_000  # in steps of one case
 
@@ -97,6 +104,8 @@ def _advance(
     """Go on from the draw and step in the counters, for a fraction of a second."""
     counters, size, work = state.counters, len(state.weight), 0
     watch, hidden = start.watch, start.watch.kind != EXACT
+    # Three cases in four are infectious for no longer than this.
+    block = as_int(max(min(draw_duration(start.stages.period, 0.0, 0.25), MOST_IN_BLOCK), 1.0))
     while counters[DRAW] < len(points) and work < _WORK_BETWEEN_CHECKPOINTS:
         draw, t = counters[DRAW], start.first + counters[STEP]
         if t == start.first:
@@ -114,7 +123,7 @@ def _advance(
             for route in range(len(courses)):
                 courses[route] = points[draw, route - len(courses) * (start.last + 1 - t)]
             _take_census(model, state, policy, hidden, t)
-            _transmit(model, state, policy, t)
+            _transmit(model, state, policy, block, t)
             n_new = tally.incidence[draw, t - start.first] = _admit(model, start, state, t)
         if hidden:
             follow_cases(watch, state, n_new, start.first)
@@ -208,6 +217,7 @@ def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, st
             state.share[i] = susceptibility[i] / state.weight[i] if start.at_risk[i] else 0.0
     state.counters[N_ACTIVE], state.counters[N_CHANGES], state.counters[N_WAITING] = n_active, 0, 0
     state.counters[FAULT] |= not sound
+    state.counters[EDITION] += 1
     for node in range(len(state.mass) - 1, -1, -1):
         weigh(model.forest.nodes, state.weight, state.mass, node)
         find_top(model.forest.nodes, state.share, state.top_share, node)
@@ -235,6 +245,7 @@ def _change_episodes(model: CompiledModel, state: Epidemic, t: int) -> None:
         spark_weight = values[formula.parts[parts.SPARK_FACTOR, 0] + episode] if at_risk else 0.0
         set_risk(model.forest, state, i, weight / state.weight[i] if weight > 0 else 0.0, spark_weight)
         state.counters[N_CHANGES] += 1
+        state.counters[EDITION] += 1
 
 
 @subroutine(allocates=False)
@@ -290,7 +301,7 @@ def _move_centroids(model: CompiledModel, state: Epidemic) -> None:
 
 
 @subroutine(allocates=False)
-def _transmit(model: CompiledModel, state: Epidemic, policy: Policy, t: int) -> None:
+def _transmit(model: CompiledModel, state: Epidemic, policy: Policy, block: int, t: int) -> None:
     formula, values, forest = model.each_step, state.step_values, model.forest
     loads, level = values[span(formula, parts.LOADS)], values[span(formula, parts.SPARK_LEVEL)]
     strength, decay, n = values[span(formula, parts.STRENGTH)], values[span(formula, parts.DECAY)], len(loads)
@@ -315,7 +326,7 @@ def _transmit(model: CompiledModel, state: Epidemic, policy: Policy, t: int) -> 
         for k in range(model.n_kernels):
             if model.n_kernels == 1 or loads[k] > 0:
                 update_table(model.bounds, state, k, values[span(formula, parts.KERNEL_PARAMETERS)])
-        spread_by_distance(forest, model.bounds, state, policy.zone, t)
+        spread_by_distance(forest, model.bounds, state, policy.zone, block, t)
 
 
 @subroutine(allocates=False)

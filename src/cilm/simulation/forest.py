@@ -99,12 +99,11 @@ def find_within(forest: Forest, j: int, radius: float, pending: Ints, found: Int
         if squared_gap(forest.boxes, node, x, y) > radius**2:
             continue
         child = forest.nodes[node, CHILD]
-        if child:
+        if child and max(forest.boxes[node, 2], forest.boxes[node, 3]) > radius / 2:
             pending[top], pending[top + 1] = child, child + 1
             top += 2
             continue
-        for i in range(forest.nodes[node, START], forest.nodes[node, END]):
-            if i != j and (forest.x[i] - x) ** 2 + (forest.y[i] - y) ** 2 <= radius**2:
-                found[n_found] = i
-                n_found += 1
+        for i in range(np.uint64(forest.nodes[node, START]), np.uint64(forest.nodes[node, END])):
+            found[np.uint64(n_found)] = i
+            n_found += (np.int64(i) != j) & ((forest.x[i] - x) ** 2 + (forest.y[i] - y) ** 2 <= radius**2)
     return n_found

@@ -11,8 +11,10 @@ from cilm.simulation.forest import Forest, find_top
 from cilm.simulation.random_numbers import N_PURPOSES
 from cilm.simulation.start import EXACT, Watch
 
-# The places in `Epidemic.counters`. A fault is a rate that is negative or not a number.
-DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, N_NOTICED, N_CHANGES, N_WAITING, N_SERVED, FAULT = range(10)
+# The places in `Epidemic.counters`. A fault is a rate that is negative or not a number. The edition
+# moves on whenever a kernel changes or anyone's share may have risen.
+DRAW, STEP, N_ACTIVE, N_INFECTIOUS, N_STRUCK, N_NOTICED, N_CHANGES, N_WAITING, N_SERVED = range(9)
+N_LISTED, EDITION, FAULT = range(9, 12)
 NOT_MADE = -1
 RECENT = 14  # the most steps with which a forecast is compared
 
@@ -75,6 +77,10 @@ class Epidemic(NamedTuple):
     struck: Ints
     """Those reached by infection in this step."""
     nearby: Ints
+    walks: Floats
+    """For each source, what its last walk through the tree assumed, and where its entries are in `listed`."""
+    listed: Floats
+    """Rows of a target, a step, and the force that infects it then. The newest overwrite the oldest."""
     counters: Ints
     epidemic_values: Floats
     step_values: Floats
@@ -174,11 +180,13 @@ def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
         force=np.empty(size),
         struck=np.empty(size, np.int64),
         nearby=np.empty(size, np.int64),
+        walks=np.zeros((size, 5)),
+        listed=np.empty((1 << size.bit_length(), 3)),
         counters=np.zeros(FAULT + 1, np.int64),
         epidemic_values=model.each_epidemic.blank.copy(),
         step_values=model.each_step.blank.copy(),
         kernel_values=np.tile(model.bounds.blank, (3, 1)),
-        tables=np.full((model.n_kernels, 3, len(model.bounds.near)), np.nan),
+        tables=np.full((model.n_kernels, 2, len(model.bounds.near)), np.nan),
         tabled=np.full((model.n_kernels, (end - start) // max(model.n_kernels, 1)), np.nan),
         centroids=np.empty((len(model.centroids), 3)),
         pending=np.empty(n_nodes + 2, np.int64),

@@ -157,7 +157,7 @@ class State(NamedTuple):
     at_nodes: Floats
     """The kernel, by cluster, epoch and node."""
     ceilings: Floats
-    """By cluster and bin of distance, a bound on the kernel there and beyond. The last three rows are scratch."""
+    """By cluster and bin of distance, a bound on the kernel there and beyond. The last two rows are scratch."""
     intervals: Floats
     lengths: Floats
     """By duration, EXACTLY or AT_LEAST, and length: the log of its probability."""

@@ -23,7 +23,7 @@ _MOST_CONTACTS = 1e6
 
 @subroutine(allocates=False, inline=True)
 def set_ceilings(setup: Setup, state: State, k: int) -> None:
-    ceiling, table = state.ceilings[k], state.ceilings[-3:]
+    ceiling, table = state.ceilings[k], state.ceilings[-2:]
     for epoch in range(len(setup.epochs) - 1):
         parameters = state.values[kernel_place(setup, k, epoch) :][: setup.n_kernel_parameters]
         fill_table(setup.bounds, parameters, state.intervals[0], state.intervals[1], table)

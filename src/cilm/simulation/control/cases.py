@@ -21,7 +21,7 @@ class Removal(NamedTuple):
         return f"{say.host.remove.do} cases at {when}"
 
 
-@subroutine(allocates=False)
+@subroutine(allocates=False, inline=True)
 def remove_if_due(removal: Removal, state: Epidemic, j: int, t: int) -> None:
     if state.signal[j] + removal.period <= t:
         remove(state, j, float(t))
@@ -40,7 +40,7 @@ class FasterDetection(NamedTuple):
         return f"{verb} cases {'twice' if self.speed == 2 else f'{self.speed:g} times'} as fast"
 
 
-@subroutine(allocates=False)
+@subroutine(allocates=False, inline=True)
 def hasten(
     faster: FasterDetection, watch: Watch, state: Epidemic, j: int, t: int, catch_up: bool, end: float
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.likelihood.kernel_bounds import kernel_at
+from cilm.likelihood.kernel_bounds import kernel_at_each
 from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.compiled import subroutine
@@ -49,7 +49,7 @@ def read_priority(text: str | None) -> tuple[int, str, int]:
     return order, text.strip().removeprefix("-").removeprefix("column:"), -1 if text.strip()[0] == "-" else 1
 
 
-@subroutine(allocates=False)
+@subroutine(allocates=False, inline=True)
 def join_queue(
     queue: Queue,
     ring: RingCull,
@@ -60,66 +60,78 @@ def join_queue(
     t: int,
 ) -> None:
     """Add those in a case's rings. One who is in several rings waits once, from the time of the first."""
-    forest, radius = model.forest, max(ring.radius, vaccination.radius)
-    for i in state.nearby[: find_within(forest, j, radius, state.pending, state.nearby)]:
-        squared = (forest.x[i] - forest.x[j]) ** 2 + (forest.y[i] - forest.y[j]) ** 2
-        task = CULL if ring.radius >= 0 and squared <= ring.radius**2 else VACCINATION
-        if not is_needed(task, state, i, t) or (len(queue.eligible) and not queue.eligible[forest.order[i]]):
-            continue
-        rank = state.ranks[i]
+    forest, nearby, ranks, n = model.forest, state.nearby, state.ranks, 0
+    x, y, culled_within = forest.x[j], forest.y[j], ring.radius**2 if ring.radius >= 0 else -1.0
+    for place in range(find_within(forest, j, max(ring.radius, vaccination.radius), state.pending, nearby)):
+        i = nearby[n] = np.uint64(nearby[place])
+        task = CULL if (forest.x[i] - x) ** 2 + (forest.y[i] - y) ** 2 <= culled_within else VACCINATION
+        n += is_needed(task, state, i, t) & (len(queue.eligible) == 0 or queue.eligible[forest.order[i]])
+    for place in range(n):
+        i = np.uint64(nearby[place])
+        squared = (forest.x[i] - x) ** 2 + (forest.y[i] - y) ** 2
         if state.task[i] == NOTHING:
             state.waiting[state.counters[N_WAITING]] = i
             state.counters[N_WAITING] += 1
-            rank[_PRIORITY] = -queue.column[forest.order[i]] if queue.order == COLUMN else 0.0
-            rank[_SINCE], rank[_DISTANCE] = t, squared
-        state.task[i], rank[_DISTANCE] = max(state.task[i], task), min(rank[_DISTANCE], squared)
+            ranks[i, _PRIORITY] = -queue.column[forest.order[i]] if queue.order == COLUMN else 0.0
+            ranks[i, _SINCE], ranks[i, _DISTANCE] = t, squared
+        state.task[i] = max(state.task[i], CULL if squared <= culled_within else VACCINATION)
+        ranks[i, _DISTANCE] = min(ranks[i, _DISTANCE], squared)
         if queue.order == NEAREST:
-            rank[_PRIORITY] = rank[_DISTANCE]
-        elif queue.order == RISK:
-            rank[_PRIORITY] -= _pair_rate(model, state, j, i, math.sqrt(squared))
+            ranks[i, _PRIORITY] = ranks[i, _DISTANCE]
+    if queue.order == RISK:
+        _add_risks(model, state, j, nearby[:n])
 
 
-@subroutine(allocates=False)
-def _pair_rate(model: CompiledModel, state: Epidemic, j: int, i: int, distance: float) -> float:
+@subroutine(allocates=False, inline=True)
+def _add_risks(model: CompiledModel, state: Epidemic, j: int, ring: Ints) -> None:
     """S(i) · T(j) · K(distance). It takes no account of whether i is infected, which no team could know."""
-    values, formula = state.epidemic_values, model.each_epidemic
-    rate = values[formula.parts[parts.SUSCEPTIBILITY, 0] + state.episode[i]]
-    rate *= values[
-        formula.parts[parts.TRANSMISSIBILITY, 0] + (j if state.episode[j] == ABSENT else state.episode[j])
-    ]
-    if model.n_kernels and rate > 0:
-        size, kernel = state.tabled.shape[1], model.forest.cluster[j] if model.n_kernels > 1 else 0
-        parameters = state.step_values[span(model.each_step, parts.KERNEL_PARAMETERS)]
-        rate *= kernel_at(
-            model.bounds, parameters[kernel * size : (kernel + 1) * size], state.kernel_values[0], distance
-        )
-    return rate
+    forest, bounds, values, formula = model.forest, model.bounds, state.kernel_values[0], model.each_epidemic
+    susceptibility = state.epidemic_values[span(formula, parts.SUSCEPTIBILITY)]
+    episode = j if state.episode[j] == ABSENT else state.episode[j]
+    force = state.epidemic_values[formula.parts[parts.TRANSMISSIBILITY, 0] + episode]
+    size, kernel = state.tabled.shape[1], forest.cluster[j] if model.n_kernels > 1 else 0
+    parameters = state.step_values[span(model.each_step, parts.KERNEL_PARAMETERS)][kernel * size :][:size]
+    for first in range(0, len(ring), len(bounds.near)):
+        some = ring[first : first + len(bounds.near)]
+        for place, i in enumerate(some):
+            values[place] = math.sqrt((forest.x[i] - forest.x[j]) ** 2 + (forest.y[i] - forest.y[j]) ** 2)
+        kernel_at_each(bounds, parameters, values, len(some))
+        for place, i in enumerate(some):
+            rate = force * susceptibility[state.episode[i]]
+            if rate > 0:
+                state.ranks[i, _PRIORITY] -= rate * (
+                    values[bounds.output + place] if model.n_kernels else 1.0
+                )
 
 
 @subroutine(allocates=False)
 def serve(vaccination: RingVaccination, forest: Forest, state: Epidemic, most: float, t: int) -> int:
     """Deal with those at the front, and return how many. Anyone who needs it no longer leaves, and takes no time."""
     waiting, key, n = state.waiting, state.keys[PLACE_IN_QUEUE], 0
-    for i in waiting[: state.counters[N_WAITING]]:
-        if is_needed(state.task[i], state, i, t):
-            waiting[n] = i
-            n += 1
-        else:
-            state.task[i] = NOTHING
-    served, in_order = int(min(most, n)), 0 < most < n
-    for place in range(n // 2 - 1 if in_order else -1, -1, -1):
-        _sink(state.ranks, key, waiting[:n], place)
-    for _ in range(served):
-        n -= 1
-        i, waiting[0] = waiting[0], waiting[n]
-        if in_order:
-            _sink(state.ranks, key, waiting[:n], np.int64(0))
+    for listed in waiting[: state.counters[N_WAITING]]:
+        i = np.uint64(listed)
+        needed = is_needed(state.task[i], state, i, t)
+        waiting[np.uint64(n)], state.task[i] = i, state.task[i] if needed else NOTHING
+        n += needed
+    served, ranks = int(min(most, n)), state.ranks
+    if (
+        0 < served < n
+    ):  # The first `served` places become a heap of the best so far, with the worst of them on top.
+        for place in range(served // 2 - 1, -1, -1):
+            _sink(ranks, key, waiting[:served], place)
+        for place in range(served, n):
+            if _goes_before(ranks, key, waiting[place], waiting[0]):
+                waiting[0], waiting[place] = waiting[place], waiting[0]
+                _sink(ranks, key, waiting[:served], np.int64(0))
+    for i in waiting[:served]:
         if state.task[i] == CULL:
             cull(forest, state, i, t)
         else:
             vaccinate(vaccination, forest, state, i)
         state.task[i] = NOTHING
-    state.counters[N_WAITING] = n
+    for place in range(min(served, n - served)):
+        waiting[place] = waiting[n - 1 - place]
+    state.counters[N_WAITING] = n - served
     return served
 
 
@@ -127,16 +139,17 @@ def serve(vaccination: RingVaccination, forest: Forest, state: Epidemic, most: f
 def _sink(ranks: Floats, key: np.uint64, heap: Ints, place: int) -> None:
     while 2 * place + 1 < len(heap):
         child = 2 * place + 1
-        if child + 1 < len(heap) and _goes_before(ranks, key, heap[child + 1], heap[child]):
-            child += 1
-        if not _goes_before(ranks, key, heap[child], heap[place]):
+        if child + 1 < len(heap):
+            child += _goes_before(ranks, key, heap[child], heap[child + 1])
+        if not _goes_before(ranks, key, heap[place], heap[child]):
             return
         heap[place], heap[child], place = heap[child], heap[place], child
 
 
-@subroutine(allocates=False)
+@subroutine(allocates=False, inline=True)
 def _goes_before(ranks: Floats, key: np.uint64, one: int, other: int) -> bool:
-    for k in range(ranks.shape[1]):
-        if ranks[one, k] != ranks[other, k]:
-            return ranks[one, k] < ranks[other, k]
+    for k in range(_DISTANCE + 1):
+        ours, theirs = ranks[np.uint64(one), k], ranks[np.uint64(other), k]
+        if ours != theirs:
+            return ours < theirs
     return uniform(key, one) < uniform(key, other)

@@ -47,6 +47,5 @@ def vaccinate(vaccination: RingVaccination, forest: Forest, state: Epidemic, i: 
 @subroutine(allocates=False, inline=True)
 def is_needed(task: int, state: Epidemic, i: int, t: int) -> bool:
     """By what can be seen at step t."""
-    if state.gone[i] <= t or state.episode[i] == ABSENT:
-        return False
-    return task == CULL or (state.signal[i] > t and not state.vaccinated[i])
+    there = (state.gone[i] > t) & (state.episode[i] != ABSENT)
+    return there & ((task == CULL) | ((state.signal[i] > t) & (not state.vaccinated[i])))

@@ -27,7 +27,7 @@ class Zone(NamedTuple):
         return f"{where}, {lasting}from {say.when.removeprefix('at ')}"
 
 
-@subroutine(allocates=False)
+@subroutine(allocates=False, inline=True)
 def declare_zone(zone: Zone, forest: Forest, state: Epidemic, j: int, t: int, end: float) -> None:
     """A later zone never ends sooner, so it takes the place of any before it."""
     until = state.zoned_until[j] = min(t + zone.duration, end)

@@ -48,7 +48,7 @@ def new_state(engine: Engine) -> State:
         marks=np.zeros(a.N_MARKS, np.int64),
         decay=np.zeros((len(setup.centroids),) * 2),
         at_nodes=np.zeros((n_clusters, len(setup.epochs) - 1, len(setup.nodes))),
-        ceilings=np.zeros((n_clusters + 3, len(setup.bounds.near))),
+        ceilings=np.zeros((n_clusters + 2, len(setup.bounds.near))),
         intervals=np.tile(setup.bounds.blank, (2, 1)),
         lengths=np.zeros((4, 2, n + 2)),
         longest=np.full(5, 2 * n),
