@@ -119,6 +119,15 @@ def test_bad_conditions(text, message):
         Condition(text).holds(OUTBREAK, 1)
 
 
+@pytest.mark.parametrize(
+    ("value", "doubt"),
+    [("sheep", ""), ("Cattle", "takes 'cattle' to differ"), ("goats", "not in its column")],
+)
+def test_a_value_that_may_be_misspelt_is_pointed_out(value, doubt):
+    (condition := Condition(f"species in ['sheep', {value!r}]")).holds(OUTBREAK, 1)
+    assert [doubt in note for note in condition.doubts] == [True] * bool(doubt)
+
+
 def test_a_covariate_that_changes_is_read_at_the_step():
     stock = pd.DataFrame({"id": [1, 2, 3, 4, 2], "time": [0, 0, 0, 0, 5], "stock": [1, 1, 0, 0, 0]})
     outbreak = cilm.read_outbreak(TABLE.assign(id=[1, 2, 3, 4]), time_covariates=stock)

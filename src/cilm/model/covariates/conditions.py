@@ -15,6 +15,7 @@ from cilm.model.covariates.rows import Rows
 from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError, listing
 from cilm.text.markers import missing_marker
+from cilm.text.names import key
 
 _EXAMPLE = "Write a condition such as \"species == 'cattle' and size > 50\"."
 _OPERATIONS: dict[type, Any] = {
@@ -54,6 +55,8 @@ class Condition:
             raise InputError(f"only must be text of at most {MOST_CHARACTERS:,} characters. {_EXAMPLE}")
         self._where, self._uses = f"The condition {text[:200]!r}", Uses(set(), set(), set())
         self._quoted: dict[str, str] = {}
+        self.doubts: list[str] = []
+        """About the text that `holds` has compared."""
 
         def stand_in(found: re.Match[str]) -> str:
             if found[1] is None:
@@ -158,7 +161,18 @@ class Condition:
             raise InputError(
                 f"{self._where} is not a number for some, as the log of a negative is. Change it."
             )
+        if one.dtype == object and one.ndim != other.ndim:
+            self._check_spelling(*sorted((one, other), key=np.ndim))
         return _OPERATIONS[type(op)](one, other)
+
+    def _check_spelling(self, value: np.ndarray, column: np.ndarray) -> None:
+        text, levels = value.item(), pd.unique(column)
+        if alike := [repr(level) for level in levels if level != text and key(level) == key(text)]:
+            self.doubts.append(
+                f"{self._where} takes {listing(alike)} to differ from {text!r}. Check the spelling."
+            )
+        elif text not in levels:
+            self.doubts.append(f"{self._where} has {text!r}, which is not in its column. Check the spelling.")
 
 
 def numbers_in(outbreak: Outbreak, name: str, step: int, role: str) -> Floats:

@@ -44,6 +44,7 @@ class Scenarios:
         if self.costs is not None:
             prices = np.column_stack([self._price(name, self.costs.get(name, 0.0)) for name in PRICED])
         self._eligible: dict[str | None, Bools] = {None: np.zeros(0, bool)}
+        self._doubts: list[str] = []
         self.policies = {BASELINE: Policy(prices=prices)}
         for name, control in self.controls.items():
             self._check(control)
@@ -100,7 +101,9 @@ class Scenarios:
                 f"A control ends at {control.end}, before its start at {control.start}. Swap them."
             )
         if control.only not in self._eligible:
-            self._eligible[control.only] = Condition(control.only).holds(outbreak, first)
+            condition = Condition(control.only)
+            self._eligible[control.only] = condition.holds(outbreak, first)
+            self._doubts += condition.doubts
         order, column, sign = read_priority(control.priority)
         values = (
             sign * numbers_in(outbreak, column, first, "The priority") if order == COLUMN else np.zeros(0)
@@ -127,6 +130,7 @@ class Scenarios:
                 )
             elif -math.inf < policy.start < first:
                 yield f"Scenario {name!r} starts at {label(first)}, as nothing earlier is simulated."
+        yield from self._doubts
         for only, eligible in self._eligible.items():
             if only is not None and not eligible.any():
                 yield f"The condition {only!r} holds for none, so its rings are empty. Check its values and spelling."
