@@ -40,7 +40,7 @@ def test_the_first_screen_comes_first_and_has_no_jargon(written, detected):
 
 def test_its_counts_are_those_of_the_record_and_the_forecast(written, detected, example):
     infected, totals = example.infected, written.forecast.totals.loc["baseline"]
-    assert f"The last 4 steps had {((infected > 8) & (infected <= 12)).sum()} new cases" in answer(
+    assert f"The last 5 steps had {((infected > 7) & (infected <= 12)).sum()} new cases" in answer(
         written, GROWING
     )
     assert answer(written, HOW_MANY) == (
@@ -70,9 +70,29 @@ def test_its_counts_are_those_of_the_record_and_the_forecast(written, detected, 
     ],
 )
 def test_whether_it_grows(written, rising, new, verdict):
-    trend = written.forecast._trend._replace(rising=rising, falling=1 - rising)
-    found = answer(written, GROWING, _trend=trend, totals=written.forecast.totals.assign(cases_median=new))
+    trend = written.forecast._trend._replace(rising=rising, falling=1 - rising, after=[new, 0, 200])
+    found = answer(written, GROWING, _trend=trend)
     assert found.splitlines()[0].lower().endswith(verdict)
+
+
+def test_an_outbreak_that_has_stopped_is_not_said_to_go_either_way(written):
+    trend = written.forecast._trend._replace(
+        before=[0, 0, 0], after=[0, 0, 3], rising=0.2, falling=0, quiet=0.8
+    )
+    assert re.match(r"Probably not\n.* bring none in 80% of", answer(written, GROWING, _trend=trend))
+    totals = written.forecast.totals.assign(cases_median=0, cases_low=0)
+    assert answer(written, HOW_MANY, totals=totals).startswith("Probably no new cases")
+
+
+def test_whether_it_grows_does_not_depend_on_the_horizon(plain_fit, written, tmp_path):
+    short = cilm.report(plain_fit, tmp_path, steps=1, simulations=200, controls={})
+    assert short.brief[GROWING] == written.brief[GROWING]
+
+
+def test_a_count_by_weeks_is_not_dated_to_the_weeks_first_day(written):
+    weekly = replace(written.outbreak, calendar=cilm.data.calendar.Calendar("2026-01-05", 7))
+    report = replace(written, fits={written.used: replace(written.fit, outbreak=weekly)})
+    assert "By the end of the week from 2026-03-30," in answer(report, HOW_MANY)
 
 
 def test_a_model_that_misses_the_record_is_not_to_be_relied_on(written):
@@ -89,9 +109,12 @@ def test_what_to_do_names_the_best_or_says_that_none_helps(written):
     totals = written.forecast.totals
     assert answer(written, TO_DO).startswith(f"“{totals['averted_mean'].idxmax()}” ")
     assert "only examples" in answer(written, TO_DO)
-    assert answer(written, TO_DO, totals=totals.assign(averted_median=0)).startswith(
+    assert "against a flare-up" in answer(written, TO_DO, totals=totals.assign(averted_median=0))
+    assert answer(written, TO_DO, totals=totals.assign(averted_high=0)).startswith(
         "No measure is likely to avert"
     )
+    over = totals.assign(cases_high=0)
+    assert "nothing to avert" in answer(written, TO_DO, totals=over, costs={"case": 1})
     assert "about as many" in answer(written, TO_DO, totals=totals.assign(averted_mean=5))
 
 

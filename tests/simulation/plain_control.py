@@ -43,8 +43,9 @@ class PlainControl:
         if not self.in_force(t):
             return
         step = signal + self.get("delay", 0)
-        overdue = (t == self.opens) & (step < t) & (t < np.minimum(gone, ended))
-        centres = ((step == t) | overdue) & (signal <= gone)
+        if t == self.opens:
+            self.followed = (signal >= t) | (t < np.minimum(gone, ended))
+        centres = (np.maximum(step, self.opens) == t) & (signal <= gone) & self.followed
         gone[(signal + self.get("period", INF) <= t) & (gone > t)] = t
         if self.get("zone_effect") or self.get("stop_contacts"):
             inside = centres @ (self.distances <= self.get("zone_radius", 0))

@@ -94,6 +94,27 @@ def test_an_overdue_case_that_is_removed_at_once_still_gets_its_ring():
     )
 
 
+def test_a_slower_response_does_not_cover_cases_that_were_over_before_it():
+    fit = fit_at(NEXT_DOOR, read(line([0, NAN, NAN]), period=1), (1, 3), CERTAIN)
+    assert (
+        not predicted(fit, controls={"it": Control(cull_radius=1, delay="0..6")}).totals["culls_high"].any()
+    )
+
+
+def test_a_covariate_that_changes_is_held_from_the_measures_start_with_a_warning():
+    stock = pd.DataFrame({"time": [0, 4], "stock": [0, 1]})
+    fit = fit_at(
+        NEXT_DOOR, read(line([1] + [NAN] * 7), latent=1, period=3, time_covariates=stock), (1, 1), CERTAIN
+    )
+    early, late = (
+        predicted(fit, controls={"it": Control(cull_radius=1, only="stock > 0", start=t)}) for t in (2, 5)
+    )
+    assert "hold it at its values of 2" in " ".join(early.warnings) and "hold it" not in " ".join(
+        late.warnings
+    )
+    assert early.totals.at["it", "culls_median"] == 0 < late.totals.at["it", "culls_median"]
+
+
 def test_the_backlog_is_reported_and_outlasts_the_epidemic():
     result = predicted(chain(), 9, controls={"it": Control(cull_radius=7, capacity=1)})
     assert result.curves["it"]["backlog_median"].tolist() == [0, 6, 5, 4, 3, 2, 1, 0, 0]
@@ -291,7 +312,7 @@ def test_dates_are_in_the_outbreaks_calendar():
         ({}, {"cull": "worth"}, "no column 'worth'"),
         ({}, {"culls": 1}, "Did you mean 'cull'"),
         ({}, [10, 3], "Give costs by name"),
-        ({"cull_radius": 1, "capacity": 1, "priority": "size"}, None, "no column 'size'"),
+        ({"cull_radius": 1, "capacity": 1, "priority": "size"}, None, "no column 'size'.* oldest, nearest"),
         ({"cull_radius": 1, "only": "size > 1"}, None, "no column 'size'"),
         ({"period": 1, "cost": 5}, None, "Give --costs too"),
         ({"period": 1, "start": 15, "end": 12}, None, "before its start"),

@@ -128,6 +128,14 @@ def test_a_value_that_may_be_misspelt_is_pointed_out(value, doubt):
     assert [doubt in note for note in condition.doubts] == [True] * bool(doubt)
 
 
+@pytest.mark.parametrize(
+    "settings", [{"cull_radius": [[1, 2], [3]]}, {"stop_contacts": np.array([1, 2])}, {"delay": False}]
+)
+def test_values_of_the_wrong_kind(settings):
+    with pytest.raises(cilm.InputError, match="must be"):
+        Control(**settings)
+
+
 def test_a_covariate_that_changes_is_read_at_the_step():
     stock = pd.DataFrame({"id": [1, 2, 3, 4, 2], "time": [0, 0, 0, 0, 5], "stock": [1, 1, 0, 0, 0]})
     outbreak = cilm.read_outbreak(TABLE.assign(id=[1, 2, 3, 4]), time_covariates=stock)

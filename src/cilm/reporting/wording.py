@@ -57,6 +57,17 @@ def moment(step: int, outbreak: Outbreak) -> str:
     return span(Window(step, step), outbreak)
 
 
+def whole_step(step: int, outbreak: Outbreak) -> str:
+    """As `moment`, but a step of several days is not taken for its first."""
+    calendar = outbreak.calendar
+    return f"the {calendar.unit} from " * (calendar.step > 1 and not calendar.months) + moment(step, outbreak)
+
+
+def by(outbreak: Outbreak) -> str:
+    """For before `whole_step`, when all of that step is counted."""
+    return "by the end of" if outbreak.calendar.step > 1 else "by"
+
+
 def followed(fit: Fit) -> str:
     """What an alarm follows."""
     return _as_noticed("the number infectious", fit)

@@ -200,12 +200,8 @@ def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, st
             state.active[n_active] = i
             n_active += 1
         state.infected[i], state.onset[i], state.removed[i] = infected, onset, removed
-        state.culled[i], state.vaccinated[i], state.task[i], state.zoned_until[i] = (
-            False,
-            False,
-            NOTHING,
-            -np.inf,
-        )
+        state.culled[i] = state.vaccinated[i] = state.is_past[i] = False
+        state.task[i], state.zoned_until[i] = NOTHING, -np.inf
     for change in range(len(changes.step)):
         i, episode = changes.who[change], changes.episode[change]
         if (

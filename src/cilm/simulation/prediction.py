@@ -15,7 +15,7 @@ from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
 from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Range
-from cilm.simulation.state import Tally
+from cilm.simulation.state import RECENT, Tally
 from cilm.text.wording import amount, counted, interval, percent
 
 ENDS = ("median", "low", "high")
@@ -46,13 +46,20 @@ class Trend(NamedTuple):
     rising: float
     falling: float
     """The shares of the epidemics with more infections after than before, and with fewer."""
+    quiet: float
+    """The share with none after."""
+
+    @staticmethod
+    def length(n_fitted: int) -> int:
+        """It is less only in a prediction that is shorter."""
+        return min(RECENT, max(n_fitted // 2, 1))
 
     @classmethod
     def of(cls, tally: Tally, n_fitted: int) -> "Trend":
-        steps = min(tally.earlier.shape[1], max(n_fitted // 2, 1))
+        steps = min(tally.earlier.shape[1], cls.length(n_fitted))
         before, after = tally.earlier[:, -steps:].sum(axis=1), tally.incidence[:, :steps].sum(axis=1)
         counts = bands(tally.live_before), bands(before), bands(after)
-        return cls(steps, *counts, (after > before).mean(), (after < before).mean())
+        return cls(steps, *counts, (after > before).mean(), (after < before).mean(), (after == 0).mean())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -245,7 +252,7 @@ class Prediction(Printable):
         )
         if self.costs is not None:
             parts.append(f"cost {self._cost(scenario)}")
-            parts += [f"cheapest in {self._share(row['chance_best'])}"] * bool(self.controls)
+            parts += [f"chance of being cheapest {self._chance(row['chance_best'])}"] * bool(self.controls)
         return parts
 
     def _share(self, share: float) -> str:

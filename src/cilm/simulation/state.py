@@ -47,6 +47,8 @@ class Epidemic(NamedTuple):
     culled: Bools
     """In a ring."""
     vaccinated: Bools
+    is_past: Bools
+    """Whether a case was over before the measures began."""
     zoned_until: Floats
     task: np.ndarray
     """What each waits for."""
@@ -162,6 +164,7 @@ def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
         seen=Sightings(*(np.empty(watched) for _ in range(4)), *lists),  # type: ignore[call-arg, arg-type]
         culled=np.empty(size, bool),
         vaccinated=np.empty(size, bool),
+        is_past=np.empty(size, bool),
         zoned_until=np.empty(size),
         task=np.empty(size, np.int8),
         waiting=np.empty(size, np.int64),

@@ -32,6 +32,7 @@ from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.predict import predict
+from cilm.simulation.prediction import Trend
 from cilm.workflows import scenarios
 from cilm.workflows.track import track_record
 
@@ -160,6 +161,8 @@ def gather(
         scenarios.default_controls(fit.outbreak, fit.model) if choices.controls is None else choices.controls
     )
     forecast = predict(fit, steps, simulations=simulations, controls=controls, costs=choices.costs, seed=seed)
+    if steps < (longer := Trend.length(len(fit.window.steps))):  # whether it grows must not depend on --steps
+        forecast = replace(forecast, _trend=predict(fit, longer, simulations=simulations, seed=seed)._trend)
     check, attribution = predict(fit, simulations=simulations, seed=seed), attribute(fit)
     backtest, about_track = track_record(fit, choices.origins, steps, simulations, seed)
     pressing = [

@@ -67,20 +67,21 @@ class Condition:
         try:
             plain = re.sub(r"""'[^']*'|"[^"]*"|`([^`]*)`""", stand_in, text.strip())
             self._tree = _AsOperators().visit(ast.parse(plain, mode="eval").body)
-            self._names = columns_in(self._tree, self._quoted, self._where, self._uses)
+            self.names = columns_in(self._tree, self._quoted, self._where, self._uses)
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
             if isinstance(error, InputError):
                 raise
             raise InputError(
-                f"{self._where} cannot be read. {_EXAMPLE} Put a column's name in backticks if it holds a space."
+                f"{self._where} cannot be read. {_EXAMPLE} Put a column's name in backticks if it holds "
+                "a space or a sign, or is a word such as class."
             ) from error
-        if not self._names:
+        if not self.names:
             raise InputError(f"{self._where} names no column. {_EXAMPLE}")
 
     def holds(self, outbreak: Outbreak, step: int) -> Bools:
         """For each individual."""
         columns = {}
-        for name in sorted(self._names):
+        for name in sorted(self.names):
             try:
                 column = _filled(outbreak, name, step, self._where)
             except InputError as error:

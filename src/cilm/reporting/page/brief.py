@@ -20,16 +20,16 @@ from cilm.text.wording import counted, fixed, interval
 
 _SURE, _LIKELY = 0.9, 0.7
 _RUNS_OUT = 0.5  # of the uninfected
+_SLIGHT = 0.01  # a chance too small to send anyone for
 _NAMED = 3
 _FEWEST_HELD = 0.75  # of the earlier forecasts, whose intervals are of 95%
 
 
 def brief(results: Results) -> tuple[Finding, ...]:
-    unfound = results.undetected is not None and not results.undetected._ranked.empty
     asked = [
         ("Is it growing?", _growing, "forecast"),
         ("How many now, and next?", _how_many, "forecast"),
-        ("Where should we look?", _where, "undetected" if unfound else "risk"),
+        ("Where should we look?", _where, "undetected" if _has_suspects(results) else "risk"),
         ("What should we do?", what_to_do, "control"),
         ("How far can we trust this?", _trust, "track" if results.backtest else "check"),
     ]
@@ -56,7 +56,14 @@ def _growing(results: Results) -> Iterator[str]:
         yield "No" if not faults(results) else "The model says not"
         yield f"It expects no {noun} in the next {length}."
         return
-    left, new = int(forecast.risk["at_risk"].sum()), forecast.totals.at[BASELINE, "cases_median"]
+    estimated = "an estimated " * bool(trend.before[1] < trend.before[2])
+    lately = f"The last {length} had {estimated}{counted(round(trend.before[0]), noun[:-1])}."
+    bring = f"The next {length} bring{'s' * (trend.steps == 1)}"
+    if trend.quiet >= _LIKELY:
+        yield "Probably not" if not faults(results) else "By this model: probably not"
+        yield f"{lately} {bring} none in {forecast._share(trend.quiet)}."
+        return
+    left, new = int(forecast.risk["at_risk"].sum()), trend.after[0]
     unfound = 0 if results.undetected is None else results.undetected.counts.at["now", "median"]
     runs_out = new > 0 and new >= _RUNS_OUT * (left - unfound)
     verdicts = {
@@ -69,25 +76,21 @@ def _growing(results: Results) -> Iterator[str]:
     }
     verdict = next(words for words, holds in verdicts.items() if holds)
     yield f"By this model: {verdict[0].lower()}{verdict[1:]}" if faults(results) else verdict
-    estimated = "an estimated " * bool(trend.before[1] < trend.before[2])
-    yield (
-        f"The last {length} had {estimated}{counted(round(trend.before[0]), noun[:-1])}. The next {length} "
-        f"bring{'s' * (trend.steps == 1)} more in {forecast._share(trend.rising)}, and fewer in "
-        f"{forecast._chance(trend.falling)}."
-    )
+    yield f"{lately} {bring} more in {forecast._share(trend.rising)}, and fewer in {forecast._chance(trend.falling)}."
     if runs_out:
-        yield f"Of the {outbreak._words.counted(left)} left, the forecast infects about {new:,.0f}."
+        yield f"Of the {outbreak._words.counted(left)} left, about {new:,.0f} are infected in that time."
 
 
 def _how_many(results: Results) -> Iterator[str]:
     forecast, outbreak, last = results.forecast, results.outbreak, results.fit.window.last
     assert forecast._trend is not None
     median, low, high = (forecast.totals.at[BASELINE, f"cases_{end}"] for end in ("median", "low", "high"))
-    new = counted(round(median), f"new {forecast._counted}") if high else f"No new {forecast._counted}s"
-    yield f"{'About ' * bool(low < high)}{new} in the next {wording.steps(len(forecast.curve), outbreak)}"
+    new = "About " * bool(low < high) + counted(round(median), f"new {forecast._counted}")
+    new = new if round(median) else f"{'Probably no' if high else 'No'} new {forecast._counted}s"
+    yield f"{new} in the next {wording.steps(len(forecast.curve), outbreak)}"
     yield from [f"It could well be from {low:,.0f} to {high:,.0f}."] * bool(low < high)
-    so_far, when = int((case_steps(results.fit) <= last).sum()), wording.moment(last, outbreak)
-    known = f"By {when}, {outbreak._words.counted(so_far)} had been"
+    so_far, when = int((case_steps(results.fit) <= last).sum()), wording.whole_step(last, outbreak)
+    known = f"{wording.by(outbreak).capitalize()} {when}, {outbreak._words.counted(so_far)} had been"
     if results.undetected is None:
         median, low, high = forecast._trend.live
         live = interval(median, low, high, fixed)
@@ -98,7 +101,13 @@ def _how_many(results: Results) -> Iterator[str]:
             "and not found."
         )
     else:
-        yield f"{known} found infected. The model takes it that no live infection was missed."
+        yield f"{known} found infected. By this model, it is unlikely that any more were infected then."
+
+
+def _has_suspects(results: Results) -> bool:
+    return results.undetected is not None and bool(
+        (results.undetected._ranked["infected_now"] >= _SLIGHT).any()
+    )
 
 
 def _where(results: Results) -> Iterator[str]:
@@ -107,7 +116,8 @@ def _where(results: Results) -> Iterator[str]:
     def named(ids: np.ndarray) -> str:
         return f"{words.one if len(ids) == 1 else words.many} {listing(ids)}"
 
-    if undetected is not None and not (top := undetected._ranked.head(_NAMED)).empty:
+    if undetected is not None and _has_suspects(results):
+        top = undetected._ranked.head(_NAMED)
         row = list(undetected.finds[undetected.finds["visits"] <= VISITS].itertuples())[-1]
         yield f"{'Visit' if undetected._ranked['findable'].any() else 'Watch'} {named(top['id'].to_numpy())} first"
         yield (
@@ -119,6 +129,9 @@ def _where(results: Results) -> Iterator[str]:
     elif (top := forecast._highest_risks(_NAMED)).empty:
         yield "Nowhere in particular"
         yield f"No {words.one} was newly infected in any simulation."
+    elif top["risk"].iloc[0] < _SLIGHT:
+        yield "Nowhere in particular"
+        yield f"No {words.one} has as much as a {_SLIGHT:.0%} chance of infection in the forecast."
     else:
         tied = int((forecast.risk["risk"] == top["risk"].iloc[0]).sum())
         yield f"Watch {named(top['id'].to_numpy())} first"

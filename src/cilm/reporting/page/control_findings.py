@@ -62,7 +62,7 @@ def what_to_do(results: Results) -> Iterator[str]:
     if not forecast.controls:
         yield from ("No measures were compared", "Name yours with --control, and price them with --costs.")
         return
-    if not has_scenarios(results):
+    if not forecast.totals["cases_high"].any():
         yield "The model sees nothing to avert"
         yield f"It expects no new {forecast._counted}s in {ahead}, with or without more control."
         return
@@ -79,9 +79,21 @@ def _by_cases(results: Results, ahead: str) -> Iterator[str]:
     forecast, noun = results.forecast, results.forecast._counted
     averted = forecast.totals["averted_mean"].drop(BASELINE).sort_values(ascending=False, kind="stable")
     best, most = averted.index[0], averted.iloc[0]
-    if forecast.totals.at[best, "averted_median"] <= 0:
+    if most <= 0 or forecast.totals.at[best, "averted_high"] <= 0:
         yield f"No measure is likely to avert {wording.article(noun)} in {ahead}"
-        yield "Its effect may come later: try more --steps."
+        yield from ["A measure can also take longer than that to tell."] * is_too_short(forecast._unfinished)
+        return
+    if forecast.totals.at[best, "averted_median"] <= 0:
+        yield (
+            f"“{best}” guards best against a flare-up"
+            if len(averted) > 1
+            else f"“{best}” guards against a flare-up"
+        )
+        yield _what_it_is(results, best)
+        yield (
+            f"It more likely than not changes nothing in {ahead}, but could avert as many as "
+            f"{counted(int(forecast.totals.at[best, 'averted_high']), noun)}. Costs are not counted."
+        )
         return
     alike = [f"“{name}”" for name in averted.index[1:] if averted[name] >= most * (1 - _CLOSE)]
     lead = f"averts most, of {len(averted):,} tried" if len(averted) > 1 else "would help"
@@ -90,7 +102,10 @@ def _by_cases(results: Results, ahead: str) -> Iterator[str]:
     yield _what_it_is(results, best)
     yield f"It averts {wording.many(total(forecast, best, 'averted'), noun)} in {ahead}{effort}."
     if forecast.totals.at[best, "culls_median"] > forecast.totals.at[best, "averted_median"]:
-        yield f"So more are {results.outbreak._words.cull.done} than are spared infection."
+        yield (
+            f"The {results.outbreak._words.cull.done} include some already infected, and outnumber the "
+            f"{noun}s averted."
+        )
     yield from [f"{listing(alike, 3)} avert{'s' * (len(alike) == 1)} about as many."] * bool(alike)
     yield "Costs are not counted: give --costs to weigh them."
 
@@ -114,8 +129,8 @@ def _by_cost(results: Results, ahead: str) -> Iterator[str]:
     yield (
         f"{'In that time' if short else f'Over {ahead}'}, {named(best)} costs {amount(costs[best])} on "
         f"average, against {amount(costs[other])} for "
-        f"{named(other)}. It is the cheapest of the {len(costs):,} in "
-        f"{forecast._share(totals.at[best, 'chance_best'])}."
+        f"{named(other)}. Its chance of being the cheapest of the {len(costs):,}, with ties shared, is "
+        f"{forecast._chance(totals.at[best, 'chance_best'])}."
     )
     if best != BASELINE and totals.at[best, "averted_median"] > 0:
         yield f"It averts about {counted(round(totals.at[best, 'averted_median']), forecast._counted)}."

@@ -49,7 +49,7 @@ def chance(share: float) -> str:
 def undetected_now(results: Results) -> Iterator[str]:
     if (undetected := results.undetected) is None:
         return
-    counts, when = undetected.counts, wording.moment(results.fit.window.last, results.outbreak)
+    counts, when = undetected.counts, wording.whole_step(results.fit.window.last, results.outbreak)
     words = results.outbreak._words
     candidates = int((undetected.individuals["status"] == NOT_FOUND).sum())
     if not candidates:

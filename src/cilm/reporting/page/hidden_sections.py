@@ -38,7 +38,7 @@ def undetected_section(results: Results) -> Section:
     undetected, outbreak, title = results.undetected, results.outbreak, "Infected and not found"
     if undetected is None:
         return Section("undetected", title)
-    when = wording.moment(undetected.window.last, outbreak)
+    when = wording.whole_step(undetected.window.last, outbreak)
     text = (
         f"“Now” is the end of the window, {when}. “Found” is recorded as a case by then, in any way. “Infected now” "
         "is latent or infectious, and so leaves out the removed. These are chances under the model, and not diagnoses."
@@ -64,7 +64,7 @@ def undetected_section(results: Results) -> Section:
         section.show(plot_finds(undetected), "What visits would find", _what_a_visit_finds(results.fit))
     if listed:
         section.tables.extend([_finds(undetected), _first(results, undetected, findable)])
-    section.tables.append(_counts(undetected, when))
+    section.tables.append(_counts(undetected, f"{wording.by(outbreak)} {when}"))
     return section
 
 
@@ -112,7 +112,7 @@ def _counts(undetected: Undetected, when: str) -> PageTable:
         f"{counted(undetected.n_histories, 'sampled course')} of the outbreak."
     )
     rows = [(_COUNTS[name], count(undetected, name)) for name in shown]
-    return PageTable(f"How many, by the end of {when}", caption, ["Who", "Number"], rows)
+    return PageTable(f"How many, {when}", caption, ["Who", "Number"], rows)
 
 
 def durations_section(results: Results) -> Section:

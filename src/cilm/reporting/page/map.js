@@ -153,7 +153,8 @@
     const length = Number((power * [5, 2, 1].find((digit) => digit * power <= most * 1.000001)).toPrecision(1));
     const unit = data.unit ?? `distance unit${length === 1 ? "" : "s"}`;
     part("scale").textContent = `${length.toLocaleString("en", { maximumSignificantDigits: 1 })} ${unit}`;
-    part("scale").style.width = `${(length / data.cell) * scale()}px`;
+    // As a share, it stays true when printing shrinks the picture.
+    part("scale").style.width = `${(100 * (length / data.cell) * scale()) / view.width}%`;
   }
 
   function redraw() {
@@ -175,8 +176,8 @@
 
   function showTime() {
     const stop = slider.valueAsNumber, keys = [], some = (test) => everyone.some(test);
-    const after = stop > data.now ? ", past the window’s end" : stop === data.now ? ", the window’s end" : "";
-    part("when").textContent = `${data.counts[stop].toLocaleString("en")} ${words.count} by ${data.times[stop]}${after}`;
+    const after = stop > data.now ? ", past the window" : stop === data.now ? " (now)" : "";
+    part("when").textContent = `${data.counts[stop].toLocaleString("en")} ${words.count} ${data.times[stop]}${after}`;
     slider.setAttribute("aria-valuetext", data.times[stop]);
     if (isOn("cases")) keys.push(keyFor(swatch(COLOURS.case, "square"), "Case"));
     if (isOn("cases") && some((i) => happened(data.case, i) && happened(data.removed, i))) {

@@ -48,7 +48,10 @@ def map_data(results: Results) -> dict[str, Any] | None:
     stops = _stops(np.concatenate([cases, removals, [last, results.fit.window.last]]), last)
     given = outbreak.positions if outbreak.location is None else outbreak.location.given
     axes = ("x", "y") if outbreak.location is None else outbreak.location.names
-    now, ahead = wording.moment(results.fit.window.last, outbreak), wording.span(forecast.window, outbreak)
+    now, ahead = (
+        wording.whole_step(results.fit.window.last, outbreak),
+        wording.span(forecast.window, outbreak),
+    )
 
     def on_grid(points: Floats) -> list[list[int]]:
         return np.round((points - corner) / cell).astype(np.int64).T.tolist()
@@ -63,7 +66,7 @@ def map_data(results: Results) -> dict[str, Any] | None:
         "unit": outbreak.distance_unit,
         "axes": list(axes),
         "given": [[float(f"{x:.8g}") for x in axis] for axis in given[who].T],
-        "times": [wording.moment(int(step), outbreak) for step in stops],
+        "times": [wording.whole_step(int(step), outbreak) for step in stops],
         "now": int(np.searchsorted(stops, results.fit.window.last)),
         "counts": np.searchsorted(np.sort(cases), stops, "right").tolist(),
         "case": at_stops(cases),
@@ -76,7 +79,7 @@ def map_data(results: Results) -> dict[str, Any] | None:
         "thinned": _about_thinning(len(who), results),
         "words": {
             "case": "Found" if hidden else "Infected",
-            "count": "found" if hidden else "infected",
+            "count": f"{'found' if hidden else 'infected'} {wording.by(outbreak)}",
             "removed": "Removed" if hidden or outbreak.period is None else "Removed or recovered",
             "other": "Not found to be a case" if hidden else "Not infected",
             "risk": f"Chance of {'a new ' * hidden}infection, {ahead}",

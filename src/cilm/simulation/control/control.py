@@ -40,7 +40,7 @@ _PIECES = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|.""", re.S)
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Control:
-    """Measures for one scenario. Any that are overdue when they start are taken at once.
+    """Measures for one scenario. Any that are overdue when they start, for cases still infectious, are taken at once.
 
     With detections, they follow a case's detection instead of its onset. One of the numbers may be a range, as a
     list or as text such as '0.5..5', which makes a scenario for each value.
@@ -98,8 +98,8 @@ class Control:
             )
         if self.only is not None:
             Condition(self.only)
-        stop = self.stop_contacts or False
-        if not isinstance(stop, str | bool | np.bool_) and stop != 1:
+        stop = False if self.stop_contacts is None else self.stop_contacts
+        if not isinstance(stop, str | bool | np.bool_) and not (_within(stop, 0, 1) and stop in (0, 1)):
             raise InputError(f"stop_contacts must be true, false or a network's name, not {stop!r}.")
         stop = _ANSWERS.get(stop.strip().lower(), stop.strip()) if isinstance(stop, str) else bool(stop)
         object.__setattr__(self, "stop_contacts", stop)
@@ -203,7 +203,7 @@ class Control:
         if self._ranged:
             (_, first), *_, (last, _) = [*self._each().items()] * 2
             words = first._in_words(host, distance_unit, time_unit, event)
-            return f"{words}; and likewise with {self._ranged} up to {last:g}"
+            return words + f"; and likewise with {self._ranged} up to {last:g}" * (len(self._each()) > 1)
         network = self.stop_contacts if isinstance(self.stop_contacts, str) else None
         say, measures = (
             Phrases(host, distance_unit, time_unit, event, self.delay, self.only, network),

@@ -40,7 +40,8 @@ def respond(
 ) -> None:
     """Act at the end of step t, with effect from the next, whose capacity is used.
 
-    The first round is just before the policy's first step. It catches up on overdue cases that are still infectious.
+    The first round is just before the policy's first step. Of the earlier cases, only those still infectious then
+    are followed, whatever the delay, or a slower response would cover more.
     The last round has only the capacity that its own step left.
     """
     opens, closes = max(policy.start, start.first) - 1, min(policy.end, start.last)
@@ -49,7 +50,8 @@ def respond(
     for j in state.active[: state.counters[N_ACTIVE]]:
         hasten(policy.detection, start.watch, state, j, t, t == opens, policy.end)
         due = state.signal[j] + policy.delay
-        if state.signal[j] <= state.gone[j] and (due == t or (t == opens and due < t < state.removed[j])):
+        state.is_past[j] |= t == opens and state.signal[j] < t and state.removed[j] <= t
+        if state.signal[j] <= state.gone[j] and not state.is_past[j] and (due == t or due < t == opens):
             if max(policy.cull.radius, policy.vaccination.radius) >= 0:
                 join_queue(policy.queue, policy.cull, policy.vaccination, model, state, j, t)
             if policy.zone.effect > 0 or len(policy.ban.networks):

@@ -45,7 +45,7 @@ def read_priority(text: str | None) -> tuple[int, str, int]:
     """The order and, for COLUMN, its name and −1 if the lowest go first. 'column:risk' is a column of that name."""
     text = text or ORDERS[OLDEST]
     named = {"risk": RISK} | {words: order for order, words in ORDERS.items()}
-    order = named.get(text.strip().lower().removesuffix(" first"), COLUMN)
+    order = named.get(text.strip().lower().replace("_", " ").removesuffix(" first"), COLUMN)
     return order, text.strip().removeprefix("-").removeprefix("column:"), -1 if text.strip()[0] == "-" else 1
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def read_range(name: str, value: object, whole: bool) -> tuple[object, ...] | No
         step = float(found[3]) if found[3] else _round_step(high - low, whole)
         inner = low + step * np.arange(min(np.ceil((high - low) / step - 1e-9), MOST_VALUES + 1))
         values: list[object] = [float(f"{x:.12g}") for x in (*inner, high)]
-    elif isinstance(value, Iterable) and np.ndim(value) == 1:  # type: ignore[arg-type]
+    elif isinstance(value, Sequence) or (isinstance(value, Iterable) and getattr(value, "ndim", 0) == 1):
         values = [x.item() if isinstance(x, np.generic) else x for x in value]
     else:
         return None

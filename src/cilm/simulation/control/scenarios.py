@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak, Window
 from cilm.model.covariates.conditions import Condition, numbers_in
+from cilm.model.covariates.rows import find_series
 from cilm.model.model import Model
-from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.simulation.control.control import Control
 from cilm.simulation.control.policy import Policy
@@ -32,19 +33,18 @@ class Range(NamedTuple):
 
 
 class Scenarios:
-    """Ranges become one scenario for each value. Covariates are read at the window's first step."""
+    """Ranges become one scenario for each value. Covariates are read when a measure starts."""
 
     def __init__(
         self, controls: Any, costs: Any, model: Model, outbreak: Outbreak, window: Window, hidden: bool
     ) -> None:
         self._model, self._outbreak, self._window, self._hidden = model, outbreak, window, hidden
         self.controls, self.ranges = _expanded({} if controls is None else controls)
+        self._doubts: list[str] = []
         self.costs = _read_costs(costs)
         prices = np.zeros((0, len(PRICED)))
         if self.costs is not None:
             prices = np.column_stack([self._price(name, self.costs.get(name, 0.0)) for name in PRICED])
-        self._eligible: dict[str | None, Bools] = {None: np.zeros(0, bool)}
-        self._doubts: list[str] = []
         self.policies = {BASELINE: Policy(prices=prices)}
         for name, control in self.controls.items():
             self._check(control)
@@ -54,6 +54,7 @@ class Scenarios:
         if not isinstance(cost, str):
             return np.full(len(self._outbreak), cost)
         values = numbers_in(self._outbreak, cost, self._window.first, f"The cost of a {name}")
+        self._note_changes([cost], self._window.first)
         if (negative := np.flatnonzero(values < 0)).size:
             raise InputError(
                 f"The cost of a {name}, {cost!r}, is negative in {self._outbreak.name(negative)}. Costs must be 0 "
@@ -100,24 +101,44 @@ class Scenarios:
             raise InputError(
                 f"A control ends at {control.end}, before its start at {control.start}. Swap them."
             )
-        if control.only not in self._eligible:
-            condition = Condition(control.only)
-            self._eligible[control.only] = condition.holds(outbreak, first)
-            self._doubts += condition.doubts
-        order, column, sign = read_priority(control.priority)
-        values = (
-            sign * numbers_in(outbreak, column, first, "The priority") if order == COLUMN else np.zeros(0)
-        )
-        capacity = math.inf if control.capacity is None else float(control.capacity)
         banned = np.ones(len(names) * bool(control.stop_contacts), bool)
         if isinstance(control.stop_contacts, str):
             if (network := match(control.stop_contacts, names)) is None:
                 raise unknown("network", control.stop_contacts, names)
             banned = np.array([name == network for name in names])
-        queue = Queue(capacity, order, values, self._eligible[control.only])
+        queue = self._queue(control, int(max(start, first)))
         return Policy(
             start, end, float(control.delay), queue=queue, ban=ContactBan(banned), **control._measures
         )
+
+    def _queue(self, control: Control, step: int) -> Queue:
+        queue = Queue(math.inf if control.capacity is None else float(control.capacity))
+        if control.only is not None:
+            condition = Condition(control.only)
+            queue = queue._replace(eligible=condition.holds(self._outbreak, step))
+            self._doubts += condition.doubts
+            self._note_changes(condition.names, step)
+            if not queue.eligible.any():
+                self._doubts.append(f"The condition {control.only!r} holds for none, so its rings are empty.")
+        order, column, sign = read_priority(control.priority)
+        if order != COLUMN:
+            return queue._replace(order=order)
+        try:
+            values = numbers_in(self._outbreak, column, step, "The priority")
+        except InputError as error:
+            raise InputError(
+                f"{error} A priority is oldest, nearest, risk or a column of numbers."
+            ) from error
+        self._note_changes([column], step)
+        return queue._replace(order=order, column=sign * values)
+
+    def _note_changes(self, names: Iterable[str], step: int) -> None:
+        for series in filter(None, (find_series(self._outbreak, name) for name in sorted(names))):
+            if Window(step + 1, self._window.last).holds(series.step).any():
+                self._doubts.append(
+                    f"{series.name!r} changes during the simulation, but measures and costs hold it at its values of "
+                    f"{self._outbreak.calendar.label(step)}."
+                )
 
     def warnings(self) -> Iterator[str]:
         (first, last), label = self._window, self._outbreak.calendar.label
@@ -130,10 +151,13 @@ class Scenarios:
                 )
             elif -math.inf < policy.start < first:
                 yield f"Scenario {name!r} starts at {label(first)}, as nothing earlier is simulated."
-        yield from self._doubts
-        for only, eligible in self._eligible.items():
-            if only is not None and not eligible.any():
-                yield f"The condition {only!r} holds for none, so its rings are empty. Check its values and spelling."
+            elif self._outbreak.calendar.step > 1 and (policy.start > first or policy.end < last):
+                yield (
+                    f"Scenario {name!r} is in force for whole steps of {self._outbreak.calendar.length}: from the one "
+                    f"that starts at {label(max(policy.start, first))}, through the one that starts at "
+                    f"{label(min(policy.end, last))}."
+                )
+        yield from dict.fromkeys(self._doubts)
 
 
 def _expanded(controls: Any) -> tuple[dict[str, Control], dict[str, Range]]:
