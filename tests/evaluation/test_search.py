@@ -32,9 +32,9 @@ def example():
 @cache
 def planted():
     """Transmission is cut to a third from step 13, herds raise the risk, and open farms pass more on."""
-    rng, table = np.random.default_rng(1), cilm.population("uniform", 900, index_cases=20, seed=1).to_frame()
+    rng, table = np.random.default_rng(1), cilm.population("uniform", 1800, index_cases=40, seed=1).to_frame()
     table = table[["id", "x", "y", "infected"]].assign(
-        herd=rng.lognormal(3, 1.2, 900), open=rng.integers(0, 2, 900), noise=rng.normal(size=900)
+        herd=rng.lognormal(3, 1.2, 1800), open=rng.integers(0, 2, 1800), noise=rng.normal(size=1800)
     )
     series = pd.DataFrame({"time": [0, 13], "ban": [0, 1]})
     model = cilm.Model(kernel="exponential", susceptibility="log(herd) + ban", transmissibility="open")

@@ -37,7 +37,7 @@ def test_normal_scores_match_scipy(text, law):
 
 
 def test_a_network_that_nobody_infectious_used_is_no_finding(tmp_path):
-    fit = cilm.fit(cilm.Model(networks={"moves": IDLE}, susceptibility="z"), OUTBREAK, WINDOW, **QUICK)
+    fit = cilm.fit(cilm.Model(networks={"moves": IDLE}, susceptibility="z"), OUTBREAK, WINDOW, seed=1)
     assert [note.partition(":")[0] for note in fit.warnings] == [
         "The data say almost nothing about network.moves"
     ]

@@ -71,7 +71,9 @@ def test_onsets_up_to_today_keep_their_fits_and_gain_a_hidden_one(tmp_path):
     assert "were infected and still latent" in said["undetected"]
     assert "None of them could be found by a visit yet" in said["undetected"]
     _, low, high = result.undetected.counts.loc["now"]
-    assert low <= (example_table()["infected"] == LAST).sum() <= high
+    full = result.fits["full"]  # knows every infection before the last step, and so how many to expect in it
+    expected = cilm.predict(full, 1, after=LAST - 1, seed=1).totals.at["baseline", "cases_median"]
+    assert 0 < low < expected < high
 
 
 @pytest.mark.parametrize(

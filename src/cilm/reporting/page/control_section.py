@@ -16,8 +16,7 @@ _MOST_BACKLOGS = 4
 def control_section(results: Results) -> Section:
     forecast, words, title = results.forecast, results.outbreak._words, "What if?"
     if not has_scenarios(results):
-        idle = "No new infection is expected, so there is none to avert." if forecast.controls else ""
-        return Section("control", title, [idle or "No scenario was asked for. Give one with --control."])
+        return Section("control", title)
     section = Section("control", title, [_about(results)], tables=[_totals(results)])
     if forecast.costs is not None:
         section.tables.append(_costs(results))

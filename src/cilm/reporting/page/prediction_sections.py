@@ -85,7 +85,7 @@ def risk_section(results: Results) -> Section:
         text += (
             " One who is probably infected already has little such chance left: see “Infected and not found”."
         )
-    section = Section("risk", "Who is at risk", [text if forecast.risk["at_risk"].any() else "None is left."])
+    section = Section("risk", "Who is at risk", [text] if forecast.risk["at_risk"].any() else [])
     if top.empty:
         return section
     header, rows = ["Id", "Chance"], [[str(row.id), forecast._chance(row.risk)] for row in top.itertuples()]

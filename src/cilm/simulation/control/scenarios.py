@@ -134,7 +134,7 @@ class Scenarios:
 
     def _note_changes(self, names: Iterable[str], step: int) -> None:
         for series in filter(None, (find_series(self._outbreak, name) for name in sorted(names))):
-            if Window(step + 1, self._window.last).holds(series.step).any():
+            if ((step < series.step) & (series.step <= self._window.last)).any():
                 self._doubts.append(
                     f"{series.name!r} changes during the simulation, but measures and costs hold it at its values of "
                     f"{self._outbreak.calendar.label(step)}."
