@@ -51,6 +51,7 @@ from cilm.simulation.transmission import (
 )
 
 _WORK_BETWEEN_CHECKPOINTS = 100_000  # in steps of one case
+_SCANNED = 200  # individuals for each new case, at most, for a scan of them all to be worth making
 
 
 def empty_tallies(
@@ -329,7 +330,14 @@ def _transmit(model: CompiledModel, state: Epidemic, policy: Policy, block: int,
 def _admit(model: CompiledModel, start: Start, state: Epidemic, t: int) -> int:
     """Make cases of those struck, unless they were culled earlier. Returns how many."""
     before = n_active = state.counters[N_ACTIVE]
+    if state.counters[N_STRUCK] > len(state.struck) // _SCANNED:
+        # In the forest's order, one source's walk finds in the cache what the last one read.
+        n_struck = 0
+        for i in range(len(state.struck)):
+            state.struck[n_struck] = i
+            n_struck += state.is_struck[i]
     for i in state.struck[: state.counters[N_STRUCK]]:
+        state.is_struck[i] = False
         end_risk(model.forest, state, i)
         if t <= state.removed[i]:
             onset = t + draw_duration(start.stages.latent, 0.0, uniform(state.keys[LATENT], i))

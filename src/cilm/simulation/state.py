@@ -78,6 +78,7 @@ class Epidemic(NamedTuple):
     """level · T(j) for each of the infectious."""
     struck: Ints
     """Those reached by infection in this step."""
+    is_struck: Bools
     nearby: Ints
     walks: Floats
     """For each source, what its last walk through the tree assumed, and where its entries are in `listed`."""
@@ -182,6 +183,7 @@ def make_epidemic(model: CompiledModel, watch: Watch) -> Epidemic:
         infectious=np.empty(size, np.int64),
         force=np.empty(size),
         struck=np.empty(size, np.int64),
+        is_struck=np.zeros(size, bool),
         nearby=np.empty(size, np.int64),
         walks=np.zeros((size, 5)),
         listed=np.empty((1 << size.bit_length(), 3)),

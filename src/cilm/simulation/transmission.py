@@ -33,7 +33,7 @@ _EDITION, _UNTIL, _MOST_FORCE, _FIRST, _END = range(5)  # the columns of `Epidem
 def _strike(state: Epidemic, i: int) -> None:
     state.struck[state.counters[N_STRUCK]] = i
     state.counters[N_STRUCK] += 1
-    state.share[i] = 0.0
+    state.share[i], state.is_struck[i] = 0.0, True
 
 
 @subroutine(allocates=False, inline=True)
