@@ -87,7 +87,9 @@ def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> No
         file,
         out=out,
         window="{}:{}".format(*example.WINDOW),
-        data=DataOptions(latent=example.LATENT, period=example.PERIOD, distance_unit="km"),
+        data=DataOptions(
+            latent=example.LATENT, period=example.PERIOD, distance_unit="km", host="farms", time_unit="day"
+        ),
         model=ModelOptions(clusters="dpmm-spatial", susceptibility=example.MODEL.susceptibility),
         page=ReportOptions(title="A simulated outbreak among farms"),
         run=run,

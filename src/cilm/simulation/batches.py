@@ -99,8 +99,6 @@ def _continue_histories(
     )
     for cases, count in batch.histories:
         points = batch.points[done : done + count]
-        parts, _ = run_epidemics(model, outset.start(cases, points[0], rng), policies, points, rng)
-        for tally, part in zip(tallies, parts, strict=True):
-            tally.add(part, done)
+        run_epidemics(model, outset.start(cases, points[0], rng), policies, points, rng, tallies, done)
         done += count
     return tallies

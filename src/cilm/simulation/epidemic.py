@@ -65,22 +65,30 @@ def empty_tallies(
 
 
 def run_epidemics(
-    model: CompiledModel, start: Start, policies: Sequence[Policy], points: Floats, rng: np.random.Generator
+    model: CompiledModel,
+    start: Start,
+    policies: Sequence[Policy],
+    points: Floats,
+    rng: np.random.Generator,
+    tallies: list[Tally] | None = None,
+    first_row: int = 0,
 ) -> tuple[list[Tally], Epidemic]:
     """Under each policy, with the same random numbers: an epidemic for each row of `points`, from `with_courses`.
 
     Also the state in which the last one ended. `start` and the results are in the forest's order.
-    Progress is reported in steps.
+    Given `tallies` are filled from `first_row` on. Progress is reported in steps.
     """
     n_draws, n_steps = len(points), start.last - start.first + 1
-    tallies = empty_tallies(policies, n_draws, n_steps, len(start.infected), start.watch.kind != EXACT)
+    tallies = tallies or empty_tallies(
+        policies, n_draws, n_steps, len(start.infected), start.watch.kind != EXACT
+    )
     state, keys = make_epidemic(model, start.watch), rng.integers(2**64, size=n_draws, dtype=np.uint64)
     points = np.array(points, order="C")
     earlier = Window(start.first - tallies[0].earlier.shape[1], start.first - 1).count_each(start.infected)
     for policy, tally in zip(policies, tallies, strict=True):
-        tally.earlier[:], state.counters[DRAW], reported = earlier, 0, 0
+        tally.earlier[first_row : first_row + n_draws], state.counters[DRAW], reported = earlier, 0, 0
         while state.counters[DRAW] < n_draws:
-            _advance(model, start, policy, points, keys, state, tally)
+            _advance(model, start, policy, points, keys, state, tally, first_row)
             if state.counters[FAULT]:
                 raise InputError(
                     "These parameters give a rate of infection that is negative, or not a number. Check their "
@@ -101,6 +109,7 @@ def _advance(
     keys: np.ndarray,
     state: Epidemic,
     tally: Tally,
+    first_row: int,
 ) -> None:
     """Go on from the draw and step in the counters, for a fraction of a second."""
     counters, size, work = state.counters, len(state.weight), 0
@@ -109,6 +118,7 @@ def _advance(
     block = as_int(max(min(draw_duration(start.stages.period, 0.0, 0.25), MOST_IN_BLOCK), 1.0))
     while counters[DRAW] < len(points) and work < _WORK_BETWEEN_CHECKPOINTS:
         draw, t = counters[DRAW], start.first + counters[STEP]
+        row = first_row + draw
         if t == start.first:
             _begin(model, start, points[draw], keys[draw], state)
             if hidden:
@@ -116,8 +126,8 @@ def _advance(
                 follow_cases(watch, state, counters[N_ACTIVE], t)
             if policy.queue.order == RISK:
                 _before_any_alarm(model, state, t)
-            tally.live_before[draw] = _count_live(state, t - 1)
-        respond(policy, model, start, state, t - 1, tally.backlog[draw])
+            tally.live_before[row] = _count_live(state, t - 1)
+        respond(policy, model, start, state, t - 1, tally.backlog[row])
         n_new = 0
         if counters[STEP] >= watch.lead_in:
             courses = state.step_values[span(model.each_step, parts.COURSES)]
@@ -125,7 +135,7 @@ def _advance(
                 courses[route] = points[draw, route - len(courses) * (start.last + 1 - t)]
             _take_census(model, state, policy, hidden, t)
             _transmit(model, state, policy, block, t)
-            n_new = tally.incidence[draw, t - start.first] = _admit(model, start, state, t)
+            n_new = tally.incidence[row, t - start.first] = _admit(model, start, state, t)
         if hidden:
             follow_cases(watch, state, n_new, start.first)
             work += make_visits(watch, state, start.first, t) // 16
@@ -133,8 +143,8 @@ def _advance(
         busy = counters[N_ACTIVE] + counters[N_WAITING]
         work += 1 + busy + (size + len(state.step_values)) // 256
         if t == start.last or (busy == 0 and model.spark != parts.CONSTANT and not hidden):
-            respond(policy, model, start, state, t, tally.backlog[draw])
-            _add_up(model, start, policy.prices, state, tally, draw)
+            respond(policy, model, start, state, t, tally.backlog[row])
+            _add_up(model, start, policy.prices, state, tally, row)
             counters[DRAW], counters[STEP] = draw + 1, 0
 
 

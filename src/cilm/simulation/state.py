@@ -138,7 +138,7 @@ class Tally(NamedTuple):
             x + y if name in _BY_INDIVIDUAL else np.concatenate([x, y]) for name, x, y in pairs
         )
 
-    def add(self, part: "Tally", first_draw: int, order: Ints | slice = slice(None)) -> None:
+    def add(self, part: "Tally", first_draw: int, order: Ints) -> None:
         """Take in the tally of some draws. `order` has the places of its individuals."""
         for name in self._fields:
             whole, own = getattr(self, name), getattr(part, name)
