@@ -10,6 +10,7 @@ from cyclopts import Group, Parameter
 
 from cilm.cli.output import as_json
 from cilm.runtime.errors import InputError, unknown
+from cilm.text.shell import split_outside
 
 if TYPE_CHECKING:
     from cilm.model.model import Model
@@ -28,8 +29,8 @@ def assignments(texts: list[str] | tuple[str, ...], flag: str, example: str) -> 
     """Read NAME=VALUE pairs. One text can hold several, split by commas outside brackets."""
     pairs: dict[str, str] = {}
     for text in texts:
-        for item in _split(text, ","):
-            name, *value = (part.strip() for part in _split(item, "="))
+        for item in split_outside(text, ","):
+            name, *value = (part.strip() for part in split_outside(item, "="))
             if not name or not value or name in pairs:
                 raise InputError(
                     f"Cannot read {flag} {text!r}. Name each thing once, as in {flag} {example}."
@@ -45,17 +46,6 @@ def read_costs(texts: tuple[str, ...]) -> dict[str, float | str] | None:
 def listed(texts: tuple[str, ...]) -> list[str]:
     """From a flag that can be repeated, and can hold several names split by commas."""
     return [name.strip() for text in texts for name in text.split(",")]
-
-
-def _split(text: str, separator: str) -> list[str]:
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        if character == separator and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return parts
 
 
 @Parameter(name="*", group=MODEL)

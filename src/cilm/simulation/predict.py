@@ -27,6 +27,7 @@ from cilm.simulation.record import NAMES, Cases, Record, last_complete, recorded
 from cilm.simulation.start import Start, all_spent, make_start, no_source_warning, start_warnings
 from cilm.simulation.state import Tally
 from cilm.simulation.totals import add_up, ranking_warnings, unfinished
+from cilm.text.wording import counted
 
 __all__ = ["BASELINE", "SIMULATIONS", "Prediction", "predict"]
 
@@ -82,7 +83,8 @@ def predict(
     tallies = dict(zip(policies, simulate_fit(fit, plan, simulations, seed), strict=True))
     found = (_from_record if fit._hidden is None else _from_histories)(fit, plan, tallies, simulations)
     notes = [*found.pop("warnings"), *_reliability_warnings(fit, simulations)]
-    notes += [*scenarios.warnings(), *ranking_warnings(tallies, scenarios, outbreak.calendar.unit)]
+    still_going, horizon = unfinished(tallies), counted(len(window.steps), outbreak.calendar.unit)
+    notes += [*scenarios.warnings(), *ranking_warnings(scenarios, still_going, horizon)]
     return Prediction(
         **found,
         totals=add_up(tallies, scenarios),
@@ -91,7 +93,7 @@ def predict(
         costs=scenarios.costs,
         host=outbreak.host,
         _asked=dict(controls or {}),
-        _unfinished=unfinished(tallies),
+        _unfinished=still_going,
         _trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
         window=window,
         is_forecast=is_forecast,

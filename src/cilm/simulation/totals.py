@@ -10,7 +10,6 @@ from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.prediction import ENDS, bands
 from cilm.simulation.state import Tally
-from cilm.text.wording import counted
 
 _TIE = 1e-9  # costs that differ by less than this share differ only in rounding
 _MOST_UNFINISHED = 0.1
@@ -53,20 +52,20 @@ def is_too_short(share_unfinished: float) -> bool:
     return share_unfinished > _MOST_UNFINISHED
 
 
-def ranking_warnings(tallies: Mapping[str, Tally], scenarios: Scenarios, unit: str) -> Iterator[str]:
+def ranking_warnings(scenarios: Scenarios, share: float, horizon: str) -> Iterator[str]:
+    """`share` of the epidemics are `unfinished`."""
     if scenarios.costs is None or not scenarios.controls:
         return
-    if is_too_short(share := unfinished(tallies)):
+    if is_too_short(share):
         yield (
-            f"The horizon of {counted(tallies[BASELINE].incidence.shape[1], unit)} is too short to rank the scenarios "
+            f"The horizon of {horizon} is too short to rank the scenarios "
             f"fairly: the outbreak is still going at its end in {share:.0%} of the simulations. Measures are paid for "
             "at once and avert cases later, so this favours doing less. Give more --steps."
         )
     if free := unpriced(scenarios.controls, scenarios.costs):
         yield (
             f"Some of the measures in {listing(map(repr, free))} have no price, so they count as free. "
-            "--costs prices cases, "
-            "culls and vaccinations. For anything else, add a sum to the scenario, as in cost=50."
+            "--costs prices cases, culls and vaccinations. For anything else, add a sum to the scenario, as in cost=50."
         )
 
 

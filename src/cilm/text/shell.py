@@ -67,3 +67,15 @@ def to_paste(error: InputError, arguments: Sequence[str]) -> str:
         else "If you agree, run"
     )
     return f"\n{lead}:\n  {amended(arguments, error.fix)}"
+
+
+def split_outside(text: str, separator: str, quotes: bool = False) -> list[str]:
+    """At each separator outside brackets and, with `quotes`, outside quotation marks and backticks."""
+    parts, depth = [""], 0
+    for piece in re.findall(r"""(?s)'[^']*'|"[^"]*"|`[^`]*`|.""", text) if quotes else text:
+        depth += (piece in "([") - (piece in ")]")
+        if piece == separator and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    return parts

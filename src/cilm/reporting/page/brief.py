@@ -11,7 +11,7 @@ from cilm.reading.outbreak_checks import only_cases
 from cilm.reporting import wording
 from cilm.reporting.page.control_findings import what_to_do
 from cilm.reporting.page.findings import Finding
-from cilm.reporting.page.hidden_findings import VISITS, chance, count, mean_count
+from cilm.reporting.page.hidden_findings import chance, count, first_visits, mean_count
 from cilm.reporting.quantities import case_steps
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
@@ -60,7 +60,7 @@ def _growing(results: Results) -> Iterator[str]:
     lately = f"The last {length} had {estimated}{counted(round(trend.before[0]), noun[:-1])}."
     bring = f"The next {length} bring{'s' * (trend.steps == 1)}"
     if trend.quiet >= _LIKELY:
-        yield "Probably not" if not faults(results) else "By this model: probably not"
+        yield _hedged("Probably not", results)
         yield f"{lately} {bring} none in {forecast._share(trend.quiet)}."
         return
     left, new = int(forecast.risk["at_risk"].sum()), trend.after[0]
@@ -74,11 +74,14 @@ def _growing(results: Results) -> Iterator[str]:
         "It is probably slowing": trend.falling >= _LIKELY,
         "It could go either way": True,
     }
-    verdict = next(words for words, holds in verdicts.items() if holds)
-    yield f"By this model: {verdict[0].lower()}{verdict[1:]}" if faults(results) else verdict
+    yield _hedged(next(words for words, holds in verdicts.items() if holds), results)
     yield f"{lately} {bring} more in {forecast._share(trend.rising)}, and fewer in {forecast._chance(trend.falling)}."
     if runs_out:
         yield f"Of the {outbreak._words.counted(left)} left, about {new:,.0f} are infected in that time."
+
+
+def _hedged(verdict: str, results: Results) -> str:
+    return f"By this model: {verdict[0].lower()}{verdict[1:]}" if faults(results) else verdict
 
 
 def _how_many(results: Results) -> Iterator[str]:
@@ -118,7 +121,7 @@ def _where(results: Results) -> Iterator[str]:
 
     if undetected is not None and _has_suspects(results):
         top = undetected._ranked.head(_NAMED)
-        row = list(undetected.finds[undetected.finds["visits"] <= VISITS].itertuples())[-1]
+        row = first_visits(undetected)
         yield f"{'Visit' if undetected._ranked['findable'].any() else 'Watch'} {named(top['id'].to_numpy())} first"
         yield (
             f"{'Their chances' if len(top) > 1 else 'The chance'} of being infected already: "

@@ -3,6 +3,7 @@
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.page.control_findings import has_scenarios
 from cilm.reporting.plots.control_plots import draw_scenarios, draw_tradeoff, plot_backlog
+from cilm.reporting.quantities import bound_model
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
@@ -77,7 +78,7 @@ def _totals(results: Results) -> PageTable:
     caption = (
         "Medians, with 95% intervals. “Over by the end” is the chance that none is latent or infectious then."
     )
-    if results.fit._runs[0].bound.rate.spark.outside:
+    if bound_model(results.fit).rate.spark.outside:
         caption += " Infection from outside can start it again."
     if "culls" in header:
         caption += (

@@ -98,9 +98,13 @@ def _stages(undetected: Undetected) -> str:
     return " and still latent" * bool(latent)
 
 
+def first_visits(undetected: Undetected) -> Any:
+    """The row of `finds` for the visits that the page lists."""
+    return list(undetected.finds[undetected.finds["visits"] <= VISITS].itertuples())[-1]
+
+
 def _visits(results: Results, undetected: Undetected) -> Iterator[str]:
-    ranked, finds = undetected._ranked, undetected.finds
-    row = list(finds[finds["visits"] <= VISITS].itertuples())[-1]
+    ranked, row = undetected._ranked, first_visits(undetected)
     names = listing(f"id {each.id} ({chance(each.infected_now)})" for each in ranked.head(3).itertuples())
     among = f"the first {row.visits:,} on the list"
     if not ranked["findable"].any():

@@ -20,6 +20,7 @@ from cilm.simulation.control.ranges import read_range
 from cilm.simulation.control.rings import RingCull, RingVaccination
 from cilm.simulation.control.zones import ContactBan, Zone
 from cilm.text.cells import number
+from cilm.text.shell import split_outside
 
 Number = Any
 """A number, or a range: a list of them, or text such as '0.5..5'."""
@@ -34,8 +35,8 @@ _REAL = {
     "zone_effect": _SHARE,
     "detection_speed": (1, _FAR, "1 or more, such as 2 for twice as fast"),
 }
+_NUMERIC = (*_WHOLE, *_REAL)
 _ANSWERS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
-_PIECES = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|.""", re.S)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,7 +85,7 @@ class Control:
 
     def __post_init__(self) -> None:
         given = self._given
-        ranges = {n: read_range(n, given[n], n in _WHOLE) for n in (*_WHOLE, *_REAL) if n in given}
+        ranges = {n: read_range(n, given[n], n in _WHOLE) for n in _NUMERIC if n in given}
         if len(ranged := [name for name, values in ranges.items() if values]) > 1:
             raise InputError(f"Both {ranged[0]} and {ranged[1]} are ranges. Give a scenario for each range.")
         for name, values in ranges.items():
@@ -129,7 +130,7 @@ class Control:
     def parse(cls, text: str) -> "Control":
         """Read settings such as 'cull_radius=3,delay=2'. Quote a value that holds a comma."""
         given: dict[str, Any] = {}
-        for item in _split(text):
+        for item in split_outside(text, ",", quotes=True):
             name, _, value = (part.strip() for part in item.partition("="))
             name = name.replace("-", "_")
             if value and name not in _NAMES:
@@ -167,7 +168,7 @@ class Control:
     @property
     def _ranged(self) -> str | None:
         """The setting that has a range."""
-        return next((name for name in (*_WHOLE, *_REAL) if isinstance(getattr(self, name), tuple)), None)
+        return next((name for name in _NUMERIC if isinstance(getattr(self, name), tuple)), None)
 
     def _each(self) -> dict[float, "Control"]:
         """By the value of that setting."""
@@ -201,9 +202,9 @@ class Control:
 
     def _in_words(self, host: Host, distance_unit: str | None, time_unit: str, event: str) -> str:
         if self._ranged:
-            (_, first), *_, (last, _) = [*self._each().items()] * 2
-            words = first._in_words(host, distance_unit, time_unit, event)
-            return words + f"; and likewise with {self._ranged} up to {last:g}" * (len(self._each()) > 1)
+            each = self._each()
+            words = each[min(each)]._in_words(host, distance_unit, time_unit, event)
+            return words + f"; and likewise with {self._ranged} up to {max(each):g}" * (len(each) > 1)
         network = self.stop_contacts if isinstance(self.stop_contacts, str) else None
         say, measures = (
             Phrases(host, distance_unit, time_unit, event, self.delay, self.only, network),
@@ -252,31 +253,23 @@ def _checked(name: str, value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _within(value: object, least: float, most: float) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and least <= float(value) <= most
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _within(value: Any, least: float, most: float) -> bool:
+    return is_number(value) and least <= float(value) <= most
 
 
 def _read_value(name: str, text: str) -> Any:
     """None if a number is needed, and this is neither one, nor a range or a list of them."""
-    if name not in (*_WHOLE, *_REAL, "cost") or read_range(name, text, name in _WHOLE):
+    if name not in (*_NUMERIC, "cost") or read_range(name, text, name in _WHOLE):
         return text
     try:
         values = [float(piece) for piece in text.strip("[]").split(",")]
     except ValueError:
         return None
     return None if np.isnan(values).any() else values if len(values) > 1 else values[0]
-
-
-def _split(text: str) -> list[str]:
-    """At the commas outside quotation marks and brackets."""
-    items, depth = [""], 0
-    for piece in _PIECES.findall(text):
-        depth += (piece in "([") - (piece in ")]")
-        if piece == "," and depth == 0:
-            items.append("")
-        else:
-            items[-1] += piece
-    return items
 
 
 def parse_controls(texts: Iterable[str]) -> dict[str, Control]:

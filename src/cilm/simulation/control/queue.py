@@ -106,7 +106,7 @@ def _add_risks(model: CompiledModel, state: Epidemic, j: int, ring: Ints) -> Non
 
 @subroutine(allocates=False)
 def serve(vaccination: RingVaccination, forest: Forest, state: Epidemic, most: float, t: int) -> int:
-    """Deal with those at the front, and return how many. Anyone who needs it no longer leaves, and takes no time."""
+    """Deal with those at the front, and return how many. Those with no need of a team leave, and take no time."""
     waiting, key, n = state.waiting, state.keys[PLACE_IN_QUEUE], 0
     for listed in waiting[: state.counters[N_WAITING]]:
         i = np.uint64(listed)
@@ -114,9 +114,8 @@ def serve(vaccination: RingVaccination, forest: Forest, state: Epidemic, most: f
         waiting[np.uint64(n)], state.task[i] = i, state.task[i] if needed else NOTHING
         n += needed
     served, ranks = int(min(most, n)), state.ranks
-    if (
-        0 < served < n
-    ):  # The first `served` places become a heap of the best so far, with the worst of them on top.
+    if 0 < served < n:
+        # The first `served` places become a heap of the best so far, with the worst of them on top.
         for place in range(served // 2 - 1, -1, -1):
             _sink(ranks, key, waiting[:served], place)
         for place in range(served, n):

@@ -1,7 +1,6 @@
 """From the user's controls and costs to policies, checked against the data and the model."""
 
 import math
-import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from cilm.model.covariates.rows import find_series
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
-from cilm.simulation.control.control import Control
+from cilm.simulation.control.control import Control, is_number
 from cilm.simulation.control.policy import Policy
 from cilm.simulation.control.queue import COLUMN, Queue, read_priority
 from cilm.simulation.control.zones import ContactBan
@@ -204,7 +203,7 @@ def _read_costs(costs: Any) -> dict[str, float | str] | None:
             read[name] = cost.strip()
             continue
         value = number(cost) if isinstance(cost, str) else cost
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < 1e150:
+        if not is_number(value) or not 0 <= float(value) < 1e150:
             raise InputError(
                 f"The cost of a {name} must be a number of 0 or more, never negative, or a column's name, and not "
                 f"{cost!r}."
