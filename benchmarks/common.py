@@ -18,6 +18,7 @@ from cilm.calculus.machine import value_and_gradient
 from cilm.inference.posterior import Posterior
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.bound import bind
+from cilm.runtime.compiled import compiled
 
 FARM_FILE = Path(__file__).resolve().parents[2] / "shared/data/fmd_cumbria.csv"
 FARM_COLUMNS = {"x": "X", "y": "Y", "infected": "Exposed", "never": 0, "latent": 5, "period": 4}
@@ -79,7 +80,7 @@ def timed(work):
     return time.perf_counter() - start, result
 
 
-@numba.njit
+@compiled
 def _repeat_gradient(tape, values, adjoints, x, gradient, times):
     for _ in range(times):
         value_and_gradient(tape, values, adjoints, x, gradient)

@@ -18,6 +18,7 @@ from cilm.likelihood.tabled.adaptive import DIRECT, AdaptiveLikelihood
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.exposure import count_pairs
 from cilm.model.bound import bind
+from cilm.runtime.compiled import standalone
 from cilm.runtime.parallel import using
 
 REALS, INTEGER = numba.float64[::1], numba.int64
@@ -25,7 +26,7 @@ REALS, INTEGER = numba.float64[::1], numba.int64
 
 def packed_share(function, signature):
     """Of the arithmetic instructions, on x86-64. Cached code cannot be inspected, so it is compiled afresh."""
-    fresh = numba.jit(**function.targetoptions)(function.py_func)
+    fresh = standalone(function)
     fresh.compile(signature)
     kinds = re.findall(r"\bv(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])d\b", fresh.inspect_asm(signature))
     return f"{kinds.count('p')} of {len(kinds)}"

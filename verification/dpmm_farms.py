@@ -23,6 +23,9 @@ PUBLISHED = {
 }
 
 
+METHODS = (cilm.DPMM(max_clusters=30, iterations=2000), cilm.DPMM(), cilm.DPMM(temporal=False))
+
+
 def row(form, seed, n_clusters, estimates, waic, digits):
     cells = [
         "{:.{places}f} ({:.{places}f}, {:.{places}f})".format(
@@ -37,24 +40,24 @@ def main(path):
     warnings.simplefilter("ignore", cilm.CilmWarning)
     farms = cilm.read_outbreak(path, x="X", y="Y", infected="Exposed", never=0, latent=5, period=4)
     figure, panels = plt.subplots(
-        2, len(SEEDS), figsize=(17, 8), sharex=True, sharey=True, layout="constrained"
+        len(METHODS), len(SEEDS), figsize=(17, 12), sharex=True, sharey=True, layout="constrained"
     )
     print("| Clusters from | Seed | Clusters | alpha | beta | beta_between | WAIC |\n" + "|---" * 7 + "|")
     print(row("published", "", 27, PUBLISHED, 1963.9, 3))
     misses = []
-    for method, line in zip((cilm.DPMM(), cilm.DPMM(temporal=False)), panels, strict=True):
+    for method, line in zip(METHODS, panels, strict=True):
         for seed, axes in zip(SEEDS, line, strict=True):
             fit = cilm.fit(cilm.Model(clusters=method, spark="m2"), farms, window=(30, 50), seed=seed)
             summary, partition = fit.summary(), fit.partition
             estimates = {name: summary.loc[name, ["median", "hdi_low", "hdi_high"]] for name in PUBLISHED}
-            print(row(f"`{method.spelling}`", seed, partition.n_clusters, estimates, fit.waic, 4))
+            print(row(f"`{method}`", seed, partition.n_clusters, estimates, fit.waic, 4))
             for name, (_, low, high) in estimates.items():
                 if high < PUBLISHED[name][1] or low > PUBLISHED[name][2]:
-                    misses.append(f"{name} for {method.spelling} with seed {seed}")
+                    misses.append(f"{name} for {method} with seed {seed}")
             axes.scatter(
                 *farms.positions.T, c=partition.labels % 20, s=14 * partition.certainty, cmap="tab20"
             )
-            axes.set(title=f"{method.spelling}, seed {seed}", aspect="equal")
+            axes.set(title=f"{method}, seed {seed}", aspect="equal")
     output = Path(__file__).parent / "output"
     output.mkdir(exist_ok=True)
     figure.savefig(output / "dpmm_farms.png", dpi=90)

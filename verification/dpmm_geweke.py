@@ -1,6 +1,6 @@
 """Geweke's joint-distribution check of the mixture's sampler.
 
-Start from parameters and data drawn from the model. Then alternate one iteration of the sampler with
+Start from parameters and data drawn from the model. Then alternate a few iterations of the sampler with
 fresh data given the parameters. If every move is right, the pair keeps the model's joint distribution,
 so each statistic keeps the mean that direct draws give. The runs are independent, which makes the
 standard errors exact. The bounds are fixed, since rescaling would make them depend on the data.
@@ -31,6 +31,7 @@ class Setting(NamedTuple):
     least_omega: tuple[float, float] = (0.05, 0.05)
     attempts: int = 4
     priors: Priors = PRIORS
+    fresh: tuple[bool, ...] = (True, False, False, False)
 
 
 def draw_state(setting, rng):
@@ -110,7 +111,8 @@ def statistics(setting, state, data):
 
 
 def right_step(setting, data, state, rng):
-    advance(data, setting.priors, state, setting.attempts, np.empty(1, SHARED), rng)
+    fresh = np.array(setting.fresh)
+    advance(data, setting.priors, state, setting.attempts, fresh, np.empty(len(fresh), SHARED), rng)
 
 
 def wrong_centre(setting, data, state, rng):
@@ -142,7 +144,7 @@ def z_scores(setting, step, runs, length, seed):
             step(setting, data, state, rng)
             visited.append(list(statistics(setting, state, data).values()))
         sampled.append(np.mean(visited, axis=0))
-    for _ in range(runs * length // 4):
+    for _ in range(runs * length):  # so that these do not make most of the error
         state = draw_state(setting, rng)
         found = statistics(setting, state, draw_data(setting, state, rng))
         direct.append(list(found.values()))
@@ -152,9 +154,13 @@ def z_scores(setting, step, runs, length, seed):
 
 OTHER_PRIORS = Priors(gamma=(3.0, 1.0), omega=(2.0, 3.0), phi=(3.0, 0.5), theta=(0.7, 1.5))
 RIGHT = {
-    "Gibbs steps alone": Setting(attempts=0),
+    "Gibbs steps alone": Setting(attempts=0, fresh=(True,)),
+    "reflections alone": Setting(n=20, fresh=(False,)),
+    "reflections, other priors": Setting(
+        n=40, n_components=3, lo=1.0, hi=4.0, least_omega=(0.4, 0.1), priors=OTHER_PRIORS
+    ),
     "default": Setting(),
-    "mostly split–merge": Setting(n=6, attempts=40),
+    "mostly split–merge": Setting(n=6, attempts=40, fresh=(True,)),
     "30 components": Setting(n=25, n_components=30, hi=20.0),
     "other priors, lo = 1": Setting(lo=1.0, hi=5.0, least_omega=(0.4, 0.1), priors=OTHER_PRIORS),
     "spatial, one axis": Setting(temporal=False, least_omega=(0.05, math.inf)),
@@ -167,7 +173,7 @@ def main():
 
     checks = [(name, setting, right_step, 3000) for name, setting in RIGHT.items()]
     checks += [(name, Setting(), step, 500) for name, step in WRONG.items()]
-    figure, panels = plt.subplots(2, 4, figsize=(14, 9), sharex=True, sharey=True, layout="constrained")
+    figure, panels = plt.subplots(2, 5, figsize=(17, 9), sharex=True, sharey=True, layout="constrained")
     passed = True
     for seed, ((name, setting, step, runs), axes) in enumerate(zip(checks, panels.flat, strict=True)):
         scores = z_scores(setting, step, runs, 40, seed)

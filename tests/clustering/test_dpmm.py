@@ -8,9 +8,9 @@ from clustering.planted import QUICK, adjusted_rand, blobs, outbreak_of
 
 import cilm
 from cilm import DPMM, CilmWarning
-from cilm.clustering.dpmm import chain
-from cilm.clustering.dpmm import run as dpmm
+from cilm.clustering.dpmm import chain, schedule
 from cilm.clustering.methods import ESTIMATES
+from cilm.inference.serialise import Arrays, pack_model, unpack_model
 
 LATTICE = np.indices((12, 15)).reshape(2, -1).T.astype(float)
 
@@ -111,6 +111,53 @@ def test_a_binding_truncation_is_reported():
         assert quick(positions, infected, max_clusters=6).n_clusters <= 6
 
 
+def test_the_default_grows_and_goes_on_until_the_farms_give_no_warning(farms):
+    found = cilm.cluster(farms, until=50, seed=1)
+    assert found.warnings == ()
+    assert found.diagnostics["max_clusters"] > found.diagnostics["n_clusters_high"] > 30
+    assert found.diagnostics["iterations"] > 2000
+    assert len(np.unique(found.samples, axis=0)) == 200
+
+
+def test_settings_that_are_given_are_kept_to_even_if_they_are_the_defaults(farms):
+    found = cilm.cluster(farms, DPMM(max_clusters=30, iterations=2000), until=50, seed=1)
+    assert (found.diagnostics["max_clusters"], found.diagnostics["iterations"]) == (30, 2000)
+    assert any("limit of 30 clusters binds" in warning for warning in found.warnings)
+
+
+def test_a_run_stops_at_its_budget_and_says_what_it_ended_on(farms, monkeypatch):
+    monkeypatch.setattr(schedule, "BUDGET", 1e6)
+    with pytest.warns(CilmWarning, match="limit of 30 clusters binds"):
+        assert cilm.cluster(farms, until=50, seed=1).diagnostics["iterations"] == 2000
+
+
+@pytest.mark.parametrize("options", [{}, {"estimate": "most-frequent"}, {"burn_in": 0}, {"iterations": 600}])
+@pytest.mark.parametrize("in_rows", [True, False])
+def test_more_planted_clusters_than_the_first_limit_are_found(options, in_rows):
+    rng, truth = np.random.default_rng(1), np.arange(800) % 40
+    centres = 12.0 * np.column_stack(np.divmod(truth, 8)) if in_rows else rng.uniform(0, 300, (40, 2))[truth]
+    positions = centres + rng.normal(size=(800, 2))
+    method = DPMM(temporal=False, chains=2, n_samples=20, **options)
+    one, two = (cilm.cluster(outbreak_of(positions), method, seed=1, threads=n) for n in (1, 2))
+    assert adjusted_rand(one.labels, truth) > 0.95
+    assert np.array_equal(one.samples, two.samples)
+
+
+def test_a_sample_gives_everyone_a_cluster():
+    positions, infected, truth = blobs(5000, 6, seed=1)
+    found = quick(positions, infected, sample=300)
+    assert (found.samples.shape[1], found.diagnostics["n_used"]) == (5000, 300)
+    assert adjusted_rand(found.labels, truth) >= 0.95
+    with pytest.raises(cilm.InputError, match="needs everyone"):
+        DPMM(sample=300, estimate="most-frequent")
+
+
+@pytest.mark.parametrize("method", [DPMM(), DPMM(max_clusters=30), DPMM(iterations=2000, sample=500)])
+def test_a_saved_model_remembers_which_settings_were_given(method):
+    record = json.loads(json.dumps(pack_model(cilm.Model(method), arrays := Arrays())))
+    assert unpack_model(record, arrays, None).clusters.settings == method.settings
+
+
 def test_a_prior_that_ill_suits_a_long_outbreak_is_reported_with_a_remedy_that_works():
     positions, infected, truth = blobs(200, 3, seed=1)
     with pytest.warns(CilmWarning, match=r"omega_prior=\(1.5, 0.0097\)"):
@@ -124,7 +171,7 @@ def test_a_run_that_is_too_short_is_reported(farms):
 
 
 def test_kept_partitions_are_bounded(monkeypatch):
-    monkeypatch.setattr(dpmm, "MOST_KEPT_LABELS", 1800)
+    monkeypatch.setattr(schedule, "MOST_KEPT_LABELS", 1800)
     assert quick(*scattered()).samples.shape == (10, 180)
 
 

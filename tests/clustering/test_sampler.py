@@ -9,15 +9,21 @@ import pytest
 from clustering.planted import adjusted_rand, blobs
 from scipy import special, stats
 
+from cilm.clustering.dpmm import gibbs, memberships, mixture
 from cilm.clustering.dpmm.chain import ATTEMPTS, start
-from cilm.clustering.dpmm.gibbs import _draw_centre, _draw_log_beta, advance, swap_neighbours
-from cilm.clustering.dpmm.memberships import draw_memberships, relative_mass
-from cilm.clustering.dpmm.mixture import COMPONENT, SHARED, log_allocation, rescale, times_since_first
+from cilm.clustering.dpmm.gibbs import advance
+from cilm.clustering.dpmm.memberships import draw_memberships
+from cilm.clustering.dpmm.mixture import COMPONENT, SHARED, rescale, times_since_first
+from cilm.runtime.compiled import standalone
+
+draw_centre, draw_log_beta = standalone(gibbs._draw_centre), standalone(gibbs._draw_log_beta)
+swap_neighbours, log_allocation = standalone(gibbs.swap_neighbours), standalone(mixture.log_allocation)
+relative_mass = standalone(memberships.relative_mass)
 
 geweke = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "verification/dpmm_geweke.py")))
 
 
-@pytest.mark.parametrize("name", ["default", "mostly split–merge"])
+@pytest.mark.parametrize("name", ["default", "mostly split–merge", "reflections, other priors"])
 def test_the_sampler_keeps_the_joint_distribution(name):
     scores = geweke.z_scores(geweke.RIGHT[name], geweke.right_step, runs=400, length=20, seed=1)
     assert np.abs(list(scores.values())).max() < geweke.LIMIT, scores
@@ -32,7 +38,7 @@ def test_a_chain_in_one_cluster_finds_two_waves():
     rng, wave = np.random.default_rng(1), np.arange(200) % 2
     data = rescale(rng.normal(size=(200, 2)), 1.0 + rng.poisson(np.where(wave, 30, 4)))
     state = start(data, geweke.PRIORS, 30, 1, rng)
-    advance(data, geweke.PRIORS, state, ATTEMPTS, np.empty(1000, SHARED), rng)
+    advance(data, geweke.PRIORS, state, ATTEMPTS, np.arange(1000) % 4 == 0, np.empty(1000, SHARED), rng)
     assert adjusted_rand(state.z, wave) > 0.5
 
 
@@ -61,7 +67,7 @@ def test_memberships_equal_the_plain_calculation(temporal):
         time = stats.nbinom(shared["phi"], shared["phi"] / (shared["phi"] + c["ct"]))
         log_p += np.where(t == 0, np.log(c["theta"]), np.log1p(-c["theta"]) + time.logpmf(t) - time.logsf(0))
     uniforms = rng.random(700)
-    log_density = draw_memberships(data, state, uniforms)
+    log_density = draw_memberships(data, state, uniforms, False)
     assert np.array_equal(
         state.z, (special.softmax(log_p, axis=1).cumsum(axis=1) < uniforms[:, None]).sum(axis=1)
     )
@@ -69,7 +75,7 @@ def test_memberships_equal_the_plain_calculation(temporal):
     assert log_density - constant == pytest.approx(special.logsumexp(log_p, axis=1).sum(), abs=1e-3)
 
     for extreme in (0.0, 1 - 2.0**-53):
-        draw_memberships(data, state, np.full(700, extreme))
+        draw_memberships(data, state, np.full(700, extreme), False)
         assert special.softmax(log_p, axis=1)[np.arange(700), state.z].min() > 1e-12
 
 
@@ -112,12 +118,12 @@ def test_swaps_keep_the_distribution_of_orders():
 @pytest.mark.parametrize(("mean", "sd"), [(0.3, 0.2), (0.0, 0.5), (0.9, 3.0), (-4.0, 2.0), (2.0, 0.1)])
 def test_centres_follow_the_truncated_normal(mean, sd):
     rng = np.random.default_rng(1)
-    draws = [_draw_centre(4 * mean, 4.0, 2 * sd, 0.0, 1.0, rng) for _ in range(3000)]
+    draws = [draw_centre(4 * mean, 4.0, 2 * sd, 0.0, 1.0, rng) for _ in range(3000)]
     assert stats.kstest(draws, stats.truncnorm(-mean / sd, (1 - mean) / sd, mean, sd).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("a", [1.0, 500.0])
 def test_the_rest_of_the_stick_does_not_round_to_nothing(a):
     rng, b = np.random.default_rng(1), 0.002
-    rest = np.array([_draw_log_beta(a, b, rng)[1] for _ in range(3000)])
+    rest = np.array([draw_log_beta(a, b, rng)[1] for _ in range(3000)])
     assert abs(rest.mean() - (special.digamma(b) - special.digamma(a + b))) < 4 * stats.sem(rest)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
+from scipy.signal import lfilter
 
 from cilm.inference.diagnostics import summarise
 
@@ -33,3 +34,16 @@ def test_a_lone_chain_is_judged_by_its_halves():
     noise = np.random.default_rng(0).normal(size=(1, 1000))
     r_hat = summarise({"level": noise, "shifting": noise + (np.arange(1000) > 500)})["r_hat"]
     assert r_hat["level"] < 1.01 < r_hat["shifting"]
+
+
+@pytest.mark.parametrize("n_chains", [1, 4])
+@pytest.mark.parametrize("length", [10, 11, 16, 75, 1000])
+@pytest.mark.parametrize("persistence", [-0.9, -0.3, 0.0, 0.6, 0.999])
+def test_ess_and_intervals_are_those_of_arviz_for_any_chains(n_chains, length, persistence):
+    rng = np.random.default_rng(length)
+    draws = lfilter([1.0], [1.0, -persistence], rng.exponential(size=(20, n_chains, length)))
+    summary = summarise(dict(enumerate(draws)))
+    np.testing.assert_allclose(summary["ess_bulk"], array_stats.ess(draws, method="bulk"), rtol=1e-9)
+    np.testing.assert_array_equal(
+        summary[["hdi_low", "hdi_high"]], array_stats.hdi(draws.reshape(20, -1), 0.95)
+    )

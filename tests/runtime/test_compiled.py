@@ -16,7 +16,7 @@ from cilm.runtime.compiled import compiled
 def value():
     return {name}
 
-print(value(), len(value.stats.cache_hits))
+print(value(), len(value.dispatcher.stats.cache_hits))
 """
 
 SEEDED_FIT = """

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from cilm.calculus import vector_math
+from cilm.runtime.compiled import standalone
 
+SUM_OF_LOGS = standalone(vector_math.sum_of_logs)
 RNG = np.random.default_rng(0)
 EDGES = [0.0, -0.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1.0, -1.0, 709.7, 709.9, -745.0, -746.0, 1e308]
 
@@ -16,6 +18,7 @@ EDGES = [0.0, -0.0, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1.0, -1.0, 709.7, 7
     ],
 )
 def test_matches_numpy_to_the_last_digits(ours, theirs, points):
+    ours = standalone(ours)
     with np.errstate(all="ignore"):
         np.testing.assert_allclose([ours(x) for x in points], theirs(np.array(points)), rtol=5e-16)
 
@@ -25,10 +28,6 @@ def test_sum_of_logs(odd):
     x = np.exp(np.random.default_rng(0).normal(0, 30, 2500))
     x[1234] = odd
     with np.errstate(all="ignore"):
-        assert vector_math.sum_of_logs(x) == pytest.approx(np.log(x).sum(), rel=1e-13, nan_ok=True)
-    assert vector_math.sum_of_logs(np.full(2500, np.nextafter(2, 0))) == pytest.approx(
-        2500 * np.log(2), rel=1e-15
-    )
-    assert vector_math.sum_of_logs(np.full(2500, 1 - 2.0**-20)) == pytest.approx(
-        2500 * np.log1p(-(2.0**-20)), rel=1e-10
-    )
+        assert SUM_OF_LOGS(x) == pytest.approx(np.log(x).sum(), rel=1e-13, nan_ok=True)
+    assert SUM_OF_LOGS(np.full(2500, np.nextafter(2, 0))) == pytest.approx(2500 * np.log(2), rel=1e-15)
+    assert SUM_OF_LOGS(np.full(2500, 1 - 2.0**-20)) == pytest.approx(2500 * np.log1p(-(2.0**-20)), rel=1e-10)

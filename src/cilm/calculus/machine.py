@@ -7,12 +7,12 @@ from cilm.calculus.sweep import sweep
 from cilm.calculus.tape import A_SIZE, CODE, INDICES, OUT, REALS, SIZE, A, Op, Tape
 from cilm.calculus.vector_math import sum_of_logs
 from cilm.runtime.arrays import Floats, as_int
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 _STRIP = 1024  # rows of a dense matrix taken together, so that their sums stay in the fastest cache
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def _dense(matrix: Floats, n_rows: int, starts: np.ndarray, x: Floats, y: Floats, back: bool) -> None:
     """y += M x, or going back x += Mᵀ y, for blocks of a matrix stored by columns."""
     n_blocks = as_int(starts[0])
@@ -79,9 +79,9 @@ def forward(tape: Tape, values: Floats, first: int, last: int) -> None:
         elif code == Op.DENSE:
             for i in range(n):
                 out[i] = 0.0
-            _dense(reals, n, index, a, out, np.bool_(False))
+            _dense(reals, n, index, a, out, False)
         else:
-            sweep(tape, k, as_int(0), n, values, values, np.bool_(False))
+            sweep(tape, k, 0, n, values, values, False)
 
 
 @compiled(allocates=False)
@@ -117,22 +117,22 @@ def backward(tape: Tape, values: Floats, adjoints: Floats, first: int, last: int
                 for entry in range(np.uint64(index[i]), np.uint64(index[i + 1])):
                     d_a[columns[entry]] += reals[entry] * share
         elif code == Op.DENSE:
-            _dense(reals, n, index, d_a, d_out, np.bool_(True))
+            _dense(reals, n, index, d_a, d_out, True)
         else:
-            sweep(tape, k, as_int(0), n, values, adjoints, np.bool_(True))
+            sweep(tape, k, 0, n, values, adjoints, True)
         for i in range(n):
             d_out[i] = 0.0
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def value_and_gradient(tape: Tape, values: Floats, adjoints: Floats, x: Floats, gradient: Floats) -> float:
     """A tape's single output at x. Its gradient is written to `gradient`."""
     for i in range(len(x)):
         values[i], adjoints[i] = x[i], 0.0
-    forward(tape, values, as_int(0), tape.n_main)
+    forward(tape, values, 0, tape.n_main)
     if tape.output < tape.n_live:
         adjoints[tape.output] = 1.0
-        backward(tape, values, adjoints, as_int(0), tape.n_main)
+        backward(tape, values, adjoints, 0, tape.n_main)
     for i in range(len(x)):
         gradient[i] = adjoints[i]
     return values[tape.output]
@@ -143,7 +143,7 @@ def evaluate_many(tape: Tape, values: Floats, points: Floats, results: Floats) -
     for row in range(len(points)):
         for i in range(points.shape[1]):
             values[i] = points[row, i]
-        forward(tape, values, as_int(0), tape.n_main)
+        forward(tape, values, 0, tape.n_main)
         output, result = values[tape.output :], results[row]
         for i in range(len(result)):
             result[i] = output[i]

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from cilm.runtime.arrays import Floats, as_int
-from cilm.runtime.compiled import compiled, subroutine
+from cilm.runtime.compiled import subroutine
 
 _LN2_HIGH = 0.6931471803691238  # its last 21 bits are zero, so whole multiples are exact
 _LN2_LOW = 1.9082149292705877e-10
@@ -46,7 +46,7 @@ def _reduce(x: float) -> tuple[float, float]:
     return k, r + square * (even + r * odd)
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def exp(x: float) -> float:
     x = -750.0 if x < -750.0 else x
     k, m = _reduce(710.0 if x > 710.0 else x)
@@ -54,7 +54,7 @@ def exp(x: float) -> float:
     return (1.0 + m) * _power_of_two(half) * _power_of_two(k - half)
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def saturate(x: float) -> float:
     """1 − exp(−x), without losing digits near zero."""
     x = -700.0 if x < -700.0 else x
@@ -63,7 +63,7 @@ def saturate(x: float) -> float:
     return (1.0 - scale) - scale * m
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def log(x: float) -> float:
     tiny = x < 2.0**-1000
     bits = to_bits(x * 2.0**100 if tiny else x)
@@ -80,7 +80,7 @@ def log(x: float) -> float:
     return result if x > 0.0 else (-np.inf if x == 0.0 else np.nan)
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def sum_of_logs(x: Floats) -> float:
     """Multiplies the mantissas and adds the exponents, so it takes one logarithm for a thousand numbers."""
     result = 0.0

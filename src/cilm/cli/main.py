@@ -1,5 +1,6 @@
 """The `cilm` command: finding the subcommand, and turning failures into messages."""
 
+import gc
 import io
 import os
 import sys
@@ -89,9 +90,13 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    gc.set_threshold(
+        200_000
+    )  # or a sixth of start-up goes on scanning the libraries' objects, which all stay
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
+        gc.freeze()  # and likewise at exit
     except KeyboardInterrupt:
         say("Stopped.")
         os._exit(130)  # a normal exit would wait for threads that are inside compiled code

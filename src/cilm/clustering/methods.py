@@ -10,7 +10,7 @@ from cilm.runtime.limits import MAX_CHAINS, MAX_DRAWS
 
 ESTIMATES = ("binder", "vi", "most-frequent")
 MAX_COMPONENTS = 1_000
-_FEWEST_DRAWS = 10
+_FEWEST_DRAWS, _FEWEST_IN_SAMPLE = 10, 100
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,13 @@ class KMeans:
         return f"kmeans:{self.n_clusters}"
 
 
+class _ToStartWith(int):
+    """A default that the run may raise. The same number from the user is kept to."""
+
+
+_DEFAULTS = {"max_clusters": _ToStartWith(30), "iterations": _ToStartWith(2000)}
+
+
 @dataclass(frozen=True, repr=False)
 class DPMM:
     """A Dirichlet process mixture, which infers the number of clusters."""
@@ -35,12 +42,12 @@ class DPMM:
     temporal: bool = True
     """Whether infection times shape the clusters, as well as positions."""
     _: KW_ONLY
-    max_clusters: int = 30
-    """The number of components, M, at which stick-breaking is cut off."""
-    iterations: int = 2000
-    """The length of each chain, burn-in included."""
+    max_clusters: int = _DEFAULTS["max_clusters"]
+    """The number of components, M, at which stick-breaking is cut off. Unless given, it grows from 30 when it binds."""
+    iterations: int = _DEFAULTS["iterations"]
+    """The length of each chain, burn-in included. Unless given, it grows from 2,000 until the chains converge."""
     burn_in: int | None = None
-    """Iterations discarded from the start of each chain. None discards half."""
+    """Iterations discarded from the start of each chain. None discards half, or less of a run that goes on."""
     chains: int = 4
     estimate: str = "binder"
     """The rule for the one partition that is reported: 'binder', 'vi' or 'most-frequent'."""
@@ -54,6 +61,8 @@ class DPMM:
     """Gamma (shape, rate) for the dispersion of infection times."""
     theta_prior: tuple[float, float] = (2.0, 2.0)
     """Beta (a, b) for the share of a cluster that is never infected."""
+    sample: int | None = None
+    """Learn the mixture from a random sample of this many, and then draw everyone's clusters from it."""
 
     def __post_init__(self) -> None:
         if self.temporal not in (True, False):
@@ -63,12 +72,18 @@ class DPMM:
             )
         if self.estimate not in ESTIMATES:
             raise unknown("point estimate", self.estimate, ESTIMATES)
-        checked: dict[str, Any] = {
-            "temporal": bool(self.temporal),
-            "max_clusters": whole_number("max_clusters", self.max_clusters, 2, MAX_COMPONENTS),
-            "iterations": whole_number("iterations", self.iterations, 2 * _FEWEST_DRAWS, MAX_DRAWS),
-            "chains": whole_number("chains", self.chains, 1, MAX_CHAINS),
-        }
+        checked: dict[str, Any] = {"temporal": bool(self.temporal)}
+        checked["chains"] = whole_number("chains", self.chains, 1, MAX_CHAINS)
+        ranges = {"max_clusters": (2, MAX_COMPONENTS), "iterations": (2 * _FEWEST_DRAWS, MAX_DRAWS)}
+        for name, limits in ranges.items():
+            given = self.settings[name]
+            checked[name] = _DEFAULTS[name] if given is None else whole_number(name, given, *limits)
+        if self.sample is not None:
+            checked["sample"] = whole_number("sample", self.sample, _FEWEST_IN_SAMPLE)
+            if self.estimate == "most-frequent":
+                raise InputError(
+                    "The most frequent label needs everyone in the chains. Drop sample or estimate."
+                )
         checked["n_samples"] = whole_number("n_samples", self.n_samples, 2, 5_000)
         if self.burn_in is not None:
             checked["burn_in"] = whole_number("burn_in", self.burn_in)
@@ -83,6 +98,20 @@ class DPMM:
             )
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make it again. Those that the run may raise are None."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: None if isinstance(value, _ToStartWith) else value for name, value in values.items()}
+
+    @property
+    def grows(self) -> bool:
+        return isinstance(self.max_clusters, _ToStartWith)
+
+    @property
+    def runs_on(self) -> bool:
+        return isinstance(self.iterations, _ToStartWith)
+
+    @property
     def draws(self) -> int:
         """The iterations of each chain that follow burn-in."""
         return self.iterations - (self.iterations // 2 if self.burn_in is None else self.burn_in)
@@ -93,8 +122,9 @@ class DPMM:
         return "dpmm" if self.temporal else "dpmm-spatial"
 
     def __repr__(self) -> str:
-        changed = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
-        return f"DPMM({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+        usual = DPMM().settings
+        changed = (f"{name}={value!r}" for name, value in self.settings.items() if value != usual[name])
+        return f"DPMM({', '.join(changed)})"
 
 
 def _positive_pair(name: str, value: Any) -> tuple[float, float]:
@@ -126,3 +156,6 @@ def method_or_column(text: str) -> DPMM | KMeans | str:
     """As `parse_clusters`, but in Python any other text is a column's name."""
     spelled = text in ("dpmm", "dpmm-spatial") or text.startswith(("kmeans:", "column:"))
     return parse_clusters(text) if spelled else text
+
+
+PAPER_DPMM = DPMM(max_clusters=30, iterations=2000)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cilm.calculus.r_hat import halves, r_hat
+from cilm.calculus.mixing import effective_size, halves, r_hat
 from cilm.inference.chains import Settings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
@@ -23,25 +23,28 @@ def monitored(draws: Mapping[str, Floats], undetected: np.ndarray | None) -> dic
 
 def summarise(draws: Mapping[str, Floats], n_runs: int = 1) -> pd.DataFrame:
     """The chains may be `n_runs` runs on different posteriors. Mixing is then judged within each."""
-    from arviz_stats.base import array_stats
-
     index = pd.Index(list(draws), name="parameter")
     if not draws:
         return pd.DataFrame(index=index, columns=list(_COLUMNS), dtype=float)
     chains = np.array(list(draws.values()))
     pooled = chains.reshape(len(draws), -1)
-    low, high = array_stats.hdi(pooled, 0.95).T
+    low, high = np.array([_shortest_interval(row, 0.95) for row in pooled]).T
     ess, r_hats = np.zeros(len(draws)), []
     with np.errstate(all="ignore"):
-        # ArviZ would rank the draws again for each statistic, which is most of its time.
         for run in np.split(chains, n_runs, axis=1):
             bulk, folded = _normal_scores(halves(run)), _normal_scores(_folded(halves(run)))
-            ess += array_stats.ess(bulk, method="identity")
+            ess += list(map(effective_size, bulk))
             r_hats += [list(map(r_hat, scores)) for scores in (bulk, folded)]
     stuck = np.ptp(pooled, axis=1) == 0
     worst = np.where(stuck, np.nan, np.max(r_hats, axis=0))
     columns = np.median(pooled, axis=1), pooled.std(axis=1, ddof=1), low, high, ess, worst
     return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)), index=index)
+
+
+def _shortest_interval(draws: Floats, share: float) -> tuple[float, float]:
+    ordered, span = np.sort(draws), int(share * len(draws))
+    low = np.argmin(ordered[span:] - ordered[: len(draws) - span])
+    return ordered[low], ordered[low + span]
 
 
 def _folded(chains: Floats) -> Floats:

@@ -145,7 +145,8 @@ def pack_model(model: Model, arrays: Arrays) -> Record:
     """The model of a fit, whose networks are edges already."""
     clusters, kernel = model.clusters, model.kernel
     if isinstance(clusters, DPMM | KMeans):
-        clusters = {"method": type(clusters).__name__, "settings": asdict(clusters)}
+        settings = clusters.settings if isinstance(clusters, DPMM) else asdict(clusters)
+        clusters = {"method": type(clusters).__name__, "settings": settings}
     elif isinstance(clusters, Partition):
         clusters = {"method": "Partition"}
     networks = [

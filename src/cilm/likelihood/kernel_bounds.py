@@ -62,7 +62,7 @@ def bin_of(squared: float, first_key: int) -> np.uint64:
 @subroutine(allocates=False)
 def kernel_at(bounds: KernelBounds, parameters: Floats, values: Floats, distance: float) -> float:
     values[0] = distance
-    kernel_at_each(bounds, parameters, values, np.int64(1))
+    kernel_at_each(bounds, parameters, values, 1)
     return values[bounds.output]
 
 

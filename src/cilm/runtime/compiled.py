@@ -4,17 +4,17 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
-from functools import cache, partial
+from contextlib import suppress
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.extending import register_jitable
 
-from cilm.runtime.progress import say
+from cilm.runtime.machine_code.linking import PartCompiler, UnitCache, UnitCompiler, make_callable
+from cilm.runtime.machine_code.notice import Notice
+from cilm.runtime.machine_code.packing import Packed, is_record
 
 # Sums may be reordered and fused, which lets them vectorise. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
@@ -22,24 +22,42 @@ _compiled_modules: set[str] = set()
 
 
 def compiled(function: Any = None, **choices: bool) -> Any:
-    """Compile a function with Numba, as `@compiled` or `@compiled(reorder=True)`. See `_options`."""
+    """Compile a function on its own, as `@compiled` or `@compiled(reorder=True)`. See `_options`.
+
+    Python and compiled code can both call it. Its callers share one copy, and cannot inline it.
+    """
     if function is None:
         return partial(compiled, **choices)
+    options: dict[str, Any] = _options(function, **choices) | {"pipeline_class": UnitCompiler}
+
+    @wraps(function)
+    def unit(*arguments: Any) -> Any:
+        return dispatcher(*[Packed(each) if is_record(each) else each for each in arguments])
+
     # Numba's cache notices changes to a function's own file only. Its file name follows the
     # qualified name, so a digest there also catches changes to the code and constants that it uses.
-    options: dict[str, Any] = _options(function, **choices) | {"pipeline_class": _Compiler}
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written to
-        return numba.njit(**options)(function)
+    dispatcher = vars(unit)["dispatcher"] = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # no folder can be written to
+        dispatcher._cache = UnitCache(function)
+    make_callable(unit)
+    return unit
 
 
 def subroutine(function: Any = None, **choices: bool) -> Any:
-    """As `compiled`, for a function that only compiled code calls. It needs no wrapper, so it compiles sooner."""
+    """As `compiled`, for a function that only compiled code calls. Each that uses it gets a copy to inline."""
     if function is None:
         return partial(subroutine, **choices)
-    return register_jitable(**_options(function, **choices))(function)
+    options: dict[str, Any] = _options(function, **choices) | {"no_cpython_wrapper": True}
+    function.dispatcher = numba.njit(pipeline_class=PartCompiler, **options)(function)
+    make_callable(function)
+    return function
+
+
+def standalone(function: Any) -> Any:
+    """Either kind of function, compiled afresh for Python to call, so that it can be tested or inspected."""
+    options = function.dispatcher.targetoptions | {"no_cpython_wrapper": False}
+    return numba.jit(pipeline_class=UnitCompiler, **options)(function.dispatcher.py_func)
 
 
 def _options(
@@ -76,39 +94,4 @@ def _source(module: str) -> bytes:
     return path.read_bytes() if path.is_file() else b""
 
 
-class _SelfContained(JITCodeLibrary):
-    """Machine code that calls its own copies of the functions that it uses.
-
-    Numba optimises a function again inside each caller, so the copies round differently, and it runs whichever
-    was loaded first. A seed would then give other draws on the first run, or after other work.
-    """
-
-    def _finalize_specific(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # kept for later callers, who still merge their copies
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
-        super()._finalize_specific()
-
-
-class _Compiler(Compiler):
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _SelfContained(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
-
-
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("cilm."):
-            self.said = True
-            say("Compiling for this machine. This can take a few minutes, and later runs skip it.")
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", Notice())

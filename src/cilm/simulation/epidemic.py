@@ -19,7 +19,6 @@ from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control.policy import Policy, is_awaited, respond
 from cilm.simulation.control.queue import RISK
 from cilm.simulation.control.rings import NOTHING
-from cilm.simulation.control.zones import Zone
 from cilm.simulation.detection import begin_record, count_noticed, count_recorded, follow_cases, make_visits
 from cilm.simulation.durations import draw_duration, draw_removal
 from cilm.simulation.forest import find_top, weigh
@@ -185,7 +184,7 @@ def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, st
         keys[purpose] = branch(key, purpose)
     for p in range(formula.parts[parts.POINT, 1]):
         values[p] = state.step_values[p] = point[p]
-    forward(formula.tape, values, np.int64(0), formula.tape.n_main)
+    forward(formula.tape, values, 0, formula.tape.n_main)
     susceptibility, spark_factor = (
         values[span(formula, parts.SUSCEPTIBILITY)],
         values[span(formula, parts.SPARK_FACTOR)],
@@ -238,7 +237,7 @@ def _before_any_alarm(model: CompiledModel, state: Epidemic, t: int) -> None:
     for place in range(formula.parts[parts.NOW, 0], formula.parts[parts.DISTANCES, 1]):
         values[place] = 0.0
     values[formula.parts[parts.NOW, 0]] = t
-    forward(formula.tape, values, np.int64(0), formula.tape.n_main)
+    forward(formula.tape, values, 0, formula.tape.n_main)
 
 
 @subroutine(allocates=False)
@@ -283,7 +282,7 @@ def _take_census(model: CompiledModel, state: Epidemic, policy: Policy, hidden: 
         count_noticed(state, forest.cluster, counts, t - 1)
     if model.spark == parts.MOVING_CENTROIDS:
         _move_centroids(model, state)
-    forward(formula.tape, values, np.int64(0), formula.tape.n_main)
+    forward(formula.tape, values, 0, formula.tape.n_main)
     level = values[span(formula, parts.LEVEL)]
     for place in range(n_infectious):
         state.force[place] *= level[forest.cluster[state.infectious[place]]]
@@ -314,7 +313,7 @@ def _transmit(model: CompiledModel, state: Epidemic, policy: Policy, block: int,
     strength, decay, n = values[span(formula, parts.STRENGTH)], values[span(formula, parts.DECAY)], len(loads)
     state.counters[N_STRUCK] = 0
     # Spread between clusters is by distance, and infection from outside is not.
-    zone = Zone(-1.0, 0.0, 0.0) if model.spark == parts.CONSTANT else policy.zone
+    zoned = model.spark != parts.CONSTANT
     for k in range(0 if model.spark == parts.NO_SPARK else n):
         scale = 1.0
         if model.spark != parts.CONSTANT:
@@ -325,7 +324,9 @@ def _transmit(model: CompiledModel, state: Epidemic, policy: Policy, block: int,
         state.counters[FAULT] |= not scale >= 0
         if scale > 0:
             root = forest.roots[k]
-            spark_cluster(state, forest.nodes[root, START], forest.nodes[root, END], scale, zone, t)
+            spark_cluster(
+                state, forest.nodes[root, START], forest.nodes[root, END], scale, policy.zone, zoned, t
+            )
     if len(model.contacts.target):
         networks = state.epidemic_values[span(model.each_epidemic, parts.NETWORK_WEIGHTS)]
         spread_by_contact(model.contacts, state, networks, policy.ban, t)

@@ -43,11 +43,15 @@ def _key_of(state: Epidemic, route: int, j: int, age: int) -> np.uint64:
 
 
 @subroutine(allocates=False)
-def spark_cluster(state: Epidemic, first: int, end: int, scale: float, zone: Zone, t: int) -> None:
+def spark_cluster(
+    state: Epidemic, first: int, end: int, scale: float, zone: Zone, zoned: bool, t: int
+) -> None:
     """The rate is scale · spark_weight(i), for a range of individuals. It wears each one's resistance down."""
     for i in range(np.uint64(first), np.uint64(end)):
         if state.spark_weight[i] > 0:
-            state.resistance[i] -= scale * state.spark_weight[i] * let_through(zone, state, i, t)
+            state.resistance[i] -= (
+                scale * state.spark_weight[i] * (let_through(zone, state, i, t) if zoned else 1.0)
+            )
             if state.resistance[i] < 0:
                 _strike(state, i)
 

@@ -1,51 +1,80 @@
 """One chain of the mixture's sampler: where it starts, and what is kept from it."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 
 from cilm.clustering.dpmm.gibbs import advance, draw_parameters
-from cilm.clustering.dpmm.mixture import COMPONENT, SHARED, Data, Mixture, Priors, tally
+from cilm.clustering.dpmm.memberships import draw_memberships
+from cilm.clustering.dpmm.mixture import COMPONENT, SHARED, Data, Mixture, Priors, subset, tally
 from cilm.clustering.methods import DPMM
 from cilm.runtime.parallel import checkpoint
 
-ATTEMPTS = 4  # to split or merge, in each iteration
+ATTEMPTS = 4  # to split or merge, in each iteration that draws afresh
+# Fresh draws shed surplus clusters soonest. Reflections cost less, and do more for what makes a run go on.
+_FRESH_EVERY, _FROM_ITERATION = np.array([1, 4, 8]), (250, 2000)
 _PILOT = 2_000  # individuals
 _SEGMENT = 20_000_000  # membership probabilities between checkpoints
 
 
-class Chain(NamedTuple):
-    trace: np.ndarray
-    """One record of `SHARED` for each iteration after burn-in."""
-    samples: np.ndarray
-    """Memberships at evenly spaced iterations after burn-in, one in each row."""
-    most_frequent: np.ndarray | None
-    """Each individual's most frequent label after burn-in, if the point estimate needs it."""
+class Chain:
+    """It learns from `data`, which can be a sample of `everyone`."""
 
+    def __init__(
+        self, data: Data, everyone: Data, method: DPMM, n_start: int, rng: np.random.Generator
+    ) -> None:
+        self.data, self.everyone, self.rng = data, everyone, rng
+        self.priors = Priors(method.gamma_prior, method.omega_prior, method.phi_prior, method.theta_prior)
+        begin = start if len(data.x) <= 2 * _PILOT else start_from_pilot
+        self.state = begin(data, self.priors, method.max_clusters, n_start, rng)
+        self.trace = np.empty(0, SHARED)
+        """A record for each iteration so far."""
+        self.kept: dict[int, np.ndarray] = {}
+        """Everyone's memberships, after some numbers of iterations."""
+        self.counts: np.ndarray | None = None
+        """How often each individual has had each label, since `forget` last asked for that."""
 
-def run_chain(data: Data, method: DPMM, n_start: int, n_samples: int, rng: np.random.Generator) -> Chain:
-    """Run from `n_start` clusters, and keep `n_samples` partitions."""
-    priors = Priors(method.gamma_prior, method.omega_prior, method.phi_prior, method.theta_prior)
-    n, burn_in = len(data.x), method.iterations - method.draws
-    state = (start if n <= 2 * _PILOT else start_from_pilot)(data, priors, method.max_clusters, n_start, rng)
-    trace = np.empty(method.iterations, SHARED)
-    samples = np.empty((n_samples, n), np.int16)
-    kept = {burn_in + (row + 1) * method.draws // n_samples: row for row in range(n_samples)}
-    counting = method.estimate == "most-frequent"
-    counts, everyone = np.zeros((n if counting else 0, method.max_clusters), np.int32), np.arange(n)
+    def run(self, length: int, keep: Iterable[int]) -> None:
+        """Go on to a length, and keep the memberships at some lengths on the way."""
+        done, kept = len(self.trace), set(keep)
+        self.trace = np.concatenate([self.trace, np.empty(length - done, SHARED)])
+        segment = max(_SEGMENT // ((len(self.data.x) + 200) * len(self.state.order)), 1)
+        for stop in sorted({*kept, *range(done, length, segment if self.counts is None else 1), length}):
+            if stop <= done:
+                continue
+            numbers = np.arange(done, stop)
+            fresh = numbers % _FRESH_EVERY[np.digitize(numbers, _FROM_ITERATION)] == 0
+            advance(self.data, self.priors, self.state, ATTEMPTS, fresh, self.trace[done:stop], self.rng)
+            checkpoint(stop - done)
+            done = stop
+            if stop in kept:
+                self.kept[stop] = self._memberships()
+            if self.counts is not None:
+                self.counts[np.arange(len(self.counts)), self.state.z] += 1
 
-    segment = max(_SEGMENT // ((n + 200) * method.max_clusters), 1)
-    every = range(burn_in + 1, method.iterations) if counting else ()
-    done = 0
-    for stop in sorted({*kept, *every, *range(segment, method.iterations, segment)}):
-        advance(data, priors, state, ATTEMPTS, trace[done:stop], rng)
-        checkpoint(stop - done)
-        done = stop
-        if stop in kept:
-            samples[kept[stop]] = state.z
-        if counting and stop > burn_in:
-            counts[everyone, state.z] += 1
-    return Chain(trace[burn_in:], samples, counts.argmax(axis=1) if counting else None)
+    def _memberships(self) -> np.ndarray:
+        state = self.state
+        if self.everyone is not self.data:
+            state = state._replace(z=np.empty(len(self.everyone.x), np.int64))
+            draw_memberships(self.everyone, state, self.rng.random(len(state.z)), False)
+        return state.z.astype(np.int16)
+
+    def forget(self, burn_in: int, count: bool) -> None:
+        self.kept = {length: z for length, z in self.kept.items() if length > burn_in}
+        if count and self.counts is None:
+            self.counts = np.zeros((len(self.data.x), len(self.state.order)), np.int32)
+
+    def grow(self, n_components: int) -> None:
+        """Add empty components at the end of the stick."""
+        _, components, order, _ = self.state
+        self.counts, self.state = (
+            None,
+            self.state._replace(
+                components=np.append(components, np.zeros(n_components - len(order), COMPONENT)),
+                order=np.append(order, np.arange(len(order), n_components)),
+            ),
+        )
+        draw_parameters(self.data, self.priors, self.state, self.rng)
 
 
 def start(data: Data, priors: Priors, n_components: int, n_start: int, rng: np.random.Generator) -> Mixture:
@@ -80,12 +109,11 @@ def start_from_pilot(
     data: Data, priors: Priors, n_components: int, n_start: int, rng: np.random.Generator
 ) -> Mixture:
     """Start where a short chain on a random subset ends. Surplus clusters die far sooner when small."""
-    chosen = rng.choice(len(data.x), _PILOT, replace=False)
-    t = data.t[chosen]
-    cases = t[t > 0]
-    subset = data._replace(x=data.x[chosen], y=data.y[chosen], t=t, times=cases, cases_at=np.ones(len(cases)))
-    state = start(subset, priors, n_components, n_start, rng)
+    few = subset(data, _PILOT, rng)
+    state = start(few, priors, n_components, n_start, rng)
     for _ in range(6):
-        advance(subset, priors, state, ATTEMPTS, np.empty(50, SHARED), rng)
+        advance(few, priors, state, ATTEMPTS, np.ones(50, bool), np.empty(50, SHARED), rng)
         checkpoint()
-    return state._replace(z=np.zeros(len(data.x), np.int64))  # an iteration begins by drawing z
+    state = state._replace(z=np.empty(len(data.x), np.int64))
+    draw_memberships(data, state, rng.random(len(data.x)), False)
+    return state

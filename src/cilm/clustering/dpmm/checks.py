@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from cilm.calculus.r_hat import halves, r_hat
+from cilm.calculus.mixing import halves, r_hat
 from cilm.clustering.dpmm.mixture import SPATIAL_RANGE, Data
 from cilm.clustering.methods import DPMM, MAX_COMPONENTS
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import listing
+from cilm.runtime.limits import MAX_DRAWS
 
 MOST_R_HAT = 1.1
 MOST_DISAGREEMENT = 1.1
 _NEGLIGIBLE_LOSS = 0.05  # nats: about one individual in 200 placed differently
 _NEARLY_FULL = 0.9  # of the components
-_OFTEN = 0.05  # of the draws
+OFTEN = 0.05  # of the draws
 
 
 def disagreement(losses: Floats, chain_of: Ints) -> float:
@@ -24,19 +25,30 @@ def disagreement(losses: Floats, chain_of: Ints) -> float:
     return float((losses[~same].mean() + _NEGLIGIBLE_LOSS) / (within + _NEGLIGIBLE_LOSS))
 
 
+def _parameters(data: Data) -> list[str]:
+    varying = {"omega_x": data.least_omega_x < math.inf, "omega_y": data.least_omega_y < math.inf}
+    return [name for name, used in {"gamma": True, **varying, "phi": data.temporal}.items() if used]
+
+
+def r_hats(data: Data, traces: np.ndarray) -> dict[str, float]:
+    names = ("n_clusters", "log_density", *_parameters(data))
+    return {f"r_hat_{name}": r_hat(halves(traces[name])) for name in names}
+
+
+def share_nearly_full(traces: np.ndarray, n_components: int) -> float:
+    return float(np.mean(traces["n_clusters"] >= _NEARLY_FULL * n_components))
+
+
 def diagnose(
     data: Data, method: DPMM, traces: np.ndarray, losses: Floats, chain_of: Ints
 ) -> dict[str, float]:
     """`traces` has a row for each chain, and `losses` compares the kept partitions."""
-    varying = {"omega_x": data.least_omega_x < math.inf, "omega_y": data.least_omega_y < math.inf}
-    parameters = [name for name, used in {"gamma": True, **varying, "phi": data.temporal}.items() if used]
     counts = traces["n_clusters"]
-    found = {f"median_{name}": np.median(traces[name]) for name in ("n_clusters", *parameters)}
+    found = {f"median_{name}": np.median(traces[name]) for name in ("n_clusters", *_parameters(data))}
     found["n_clusters_low"], found["n_clusters_high"] = np.quantile(counts, [0.025, 0.975], method="nearest")
-    found["share_nearly_full"] = np.mean(counts >= _NEARLY_FULL * method.max_clusters)
-    found |= {
-        f"r_hat_{name}": r_hat(halves(traces[name])) for name in ("n_clusters", "log_density", *parameters)
-    }
+    found["share_nearly_full"] = share_nearly_full(traces, method.max_clusters)
+    found |= r_hats(data, traces)
+    found |= {"max_clusters": method.max_clusters, "iterations": method.iterations, "n_used": len(data.x)}
     if 1 < method.chains < len(chain_of):
         found["disagreement"] = disagreement(losses, chain_of)
     return {name: float(value) for name, value in found.items()}
@@ -60,9 +72,9 @@ def chain_warnings(diagnostics: dict[str, float], method: DPMM, data: Data) -> l
         messages.append(
             f"The clustering has not converged: {listing(signs)} (aim for {MOST_R_HAT} or less). "
             "Another seed may give other clusters. "
-            f"Run longer, as with --dpmm iterations={5 * method.iterations}."
+            f"Run longer, as with --dpmm iterations={min(5 * method.iterations, MAX_DRAWS)}."
         )
-    if diagnostics["share_nearly_full"] > _OFTEN and method.max_clusters < n:
+    if diagnostics["share_nearly_full"] > OFTEN and method.max_clusters < n:
         more = min(2 * method.max_clusters, MAX_COMPONENTS)
         remedy = (
             f"Allow more, as with --dpmm max_clusters={more}" if more > method.max_clusters else "Try K-means"

@@ -7,30 +7,43 @@ import numpy as np
 from cilm.clustering.dpmm import mixture
 from cilm.clustering.dpmm.memberships import draw_memberships
 from cilm.clustering.dpmm.mixture import Data, Mixture, Priors, tally, time_constant
+from cilm.clustering.dpmm.reflections import reflect_parameters
 from cilm.clustering.dpmm.split_merge import split_or_merge
-from cilm.runtime.arrays import Ints
+from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.compiled import compiled, subroutine
 
-_GAMMA, _OMEGA, _PHI, _CT = np.arange(4)  # plain ints would each compile their own `_slice`
+_GAMMA, _OMEGA, _PHI, _CT = range(4)
 _WIDTH = 3.0  # of a slice's first interval on the log scale, before it narrows with the data
 _SMALLEST = 1e-100  # gamma, phi and ct stay above this, which keeps their logarithms finite
 
 
 @compiled
 def advance(
-    data: Data, priors: Priors, state: Mixture, attempts: int, trace: np.ndarray, rng: np.random.Generator
+    data: Data,
+    priors: Priors,
+    state: Mixture,
+    attempts: int,
+    fresh: Bools,
+    trace: np.ndarray,
+    rng: np.random.Generator,
 ) -> None:
-    """Run one iteration for each record of `trace`, and fill it. Each makes `attempts` to split or merge."""
+    """Run one iteration for each record of `trace`, and fill it.
+
+    Those marked `fresh` make `attempts` to split or merge, and draw all the parameters. The rest reflect them.
+    """
     uniforms = np.empty(len(state.z))
     shared = state.shared[0]
     for iteration in range(len(trace)):
         for i in range(len(uniforms)):
             uniforms[i] = rng.random()
-        shared.log_density = draw_memberships(data, state, uniforms)
+        shared.log_density = draw_memberships(data, state, uniforms, True)
         tally(data, state.z, state.components)
-        for _ in range(attempts if len(uniforms) > 1 else 0):
-            split_or_merge(data, priors, state, rng)
-        draw_parameters(data, priors, state, rng)
+        if not fresh[iteration]:
+            reflect_parameters(data, priors, state, rng)
+        else:
+            for _ in range(attempts if len(uniforms) > 1 else 0):
+                split_or_merge(data, priors, state, rng)
+            draw_parameters(data, priors, state, rng)
         trace[iteration] = state.shared[0]
 
 
@@ -76,7 +89,7 @@ def draw_parameters(data: Data, priors: Priors, state: Mixture, rng: np.random.G
         shared.phi = _slice(_PHI, shared.phi, _SMALLEST, math.inf, priors.phi, 0.0, 0.0, data, state, rng)
 
 
-@compiled
+@subroutine
 def swap_neighbours(components: np.ndarray, order: Ints, gamma: float, rng: np.random.Generator) -> None:
     """Metropolis swaps along the stick, which favours large clusters early, under `mixture.log_allocation`."""
     later = 0.0
@@ -104,7 +117,7 @@ def _draw_weights(components: np.ndarray, order: Ints, gamma: float, rng: np.ran
     components[order[-1]].log_weight = log_rest
 
 
-@compiled
+@subroutine
 def _draw_log_beta(a: float, b: float, rng: np.random.Generator) -> tuple[float, float]:
     """log U and log(1 − U) for U ~ Beta(a, b), even when U would round to 0 or 1."""
     if a == 1:  # an empty component: 1 − U is a uniform to the power 1/b
@@ -124,7 +137,7 @@ def _draw_log_gamma(shape: float, rng: np.random.Generator) -> float:
     )
 
 
-@compiled
+@subroutine
 def _draw_centre(
     sum_: float, n: float, omega: float, lo: float, hi: float, rng: np.random.Generator
 ) -> float:

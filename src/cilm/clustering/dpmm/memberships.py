@@ -7,13 +7,13 @@ import numpy as np
 from cilm.calculus.vector_math import log
 from cilm.clustering.dpmm.mixture import Data, Mixture, time_constant, time_terms
 from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import compiled
+from cilm.runtime.compiled import compiled, subroutine
 
 _BLOCK = 128  # individuals whose probabilities stay in the fastest cache
 _SERIES = tuple(np.float32(math.log(2) ** k / math.factorial(k)) for k in range(7, -1, -1))
 
 
-@compiled(inline=True)
+@subroutine(inline=True)
 def relative_mass(x: float) -> np.float32:
     """exp(x) for x ≤ 0, to within 1e-7. Single precision makes the whole sampler much faster."""
     power = np.float32(x * (1 / math.log(2)))
@@ -26,8 +26,11 @@ def relative_mass(x: float) -> np.float32:
 
 
 @compiled
-def draw_memberships(data: Data, state: Mixture, uniforms: Floats) -> float:
-    """Draw every z, by inversion. Returns the mixture's log-likelihood, up to a constant."""
+def draw_memberships(data: Data, state: Mixture, uniforms: Floats, opposite: bool) -> float:
+    """Draw every z, by inversion. Returns the mixture's log-likelihood, up to a constant.
+
+    With `opposite`, the present quantile is moved round by a half, so that z changes as often as it can.
+    """
     components, shared = state.components, state.shared[0]
     n, n_components = len(state.z), len(components)
     never, case, slope = np.empty(n_components), np.zeros(n_components), np.zeros(n_components)
@@ -48,7 +51,7 @@ def draw_memberships(data: Data, state: Mixture, uniforms: Floats) -> float:
     table, top = np.empty((n_components, _BLOCK)), np.empty(_BLOCK)
     cumulative = np.empty((n_components, _BLOCK), np.float32)
     mass, target = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
-    label = np.empty(_BLOCK, np.float32)
+    label, quantile = np.empty(_BLOCK, np.float32), np.empty(_BLOCK)
     for start in range(0, n, _BLOCK):
         x, y, t = data.x[start:], data.y[start:], data.t[start:]
         z, uniform, size = state.z[start:], uniforms[start:], min(_BLOCK, n - start)
@@ -67,8 +70,14 @@ def draw_memberships(data: Data, state: Mixture, uniforms: Floats) -> float:
                 mass[i] += relative_mass(table[m, i] - top[i])
                 cumulative[m, i] = mass[i]
         for i in range(size):
+            quantile[i] = uniform[i]
+        for i in range(size if opposite else 0):
+            below = cumulative[z[i] - 1, i] if z[i] else np.float32(0)
+            present = (below + uniform[i] * (cumulative[z[i], i] - below)) / mass[i]
+            quantile[i] = present + 0.5 if present < 0.5 else present - 0.5
+        for i in range(size):
             # Rounding must not carry the target to either end, where components may have no mass.
-            target[i] = min(max(uniform[i], 1e-9), 1 - 2.0**-23) * mass[i]
+            target[i] = min(max(quantile[i], 1e-9), 1 - 2.0**-23) * mass[i]
             top[i] += log(np.float64(mass[i]))
         for m in range(n_components - 1):
             for i in range(size):

@@ -78,6 +78,16 @@ def rescale(positions: Floats, t: Floats) -> Data:
     return Data(x, y, t, times, cases_at.astype(float), temporal, lo, hi, least_x, least_y)
 
 
+def subset(data: Data, size: int, rng: np.random.Generator) -> Data:
+    """A random sample, on the same scale."""
+    chosen = rng.choice(len(data.x), size, replace=False)
+    t = data.t[chosen]
+    times, cases_at = np.unique(t[t > 0], return_counts=True)
+    return data._replace(
+        x=data.x[chosen], y=data.y[chosen], t=t, times=times, cases_at=cases_at.astype(float)
+    )
+
+
 def _rescale_axis(values: Floats, lo: float, hi: float, rounding: float) -> tuple[Floats, float]:
     span = np.ptp(values)
     if span <= rounding:
@@ -114,7 +124,7 @@ def time_log_likelihood(cases: float, sum_t: float, ct: float, phi: float) -> fl
     return cases * a + sum_t * b
 
 
-@compiled
+@subroutine
 def log_allocation(components: np.ndarray, order: Ints, gamma: float) -> float:
     """log P(z | gamma), with the stick integrated out.
 

@@ -150,11 +150,11 @@ def move_history(
         for t in range(first, never):
             weights[t] *= chance if kind == SCAN else births.pace[t] / paced
         weights[never] = 1 - chance
-        now = own[a.ONSET] if was_infected else never if kind == SCAN else np.int64(-1)
+        now = own[a.ONSET] if was_infected else never if kind == SCAN else -1
         onset = _choose(weights, first, never, now, state.marks[a.ROUND], rng)
     if onset == never and not was_infected:
         return
-    times, source, fraction = (n_steps, n_steps, np.int64(-1), n_steps), -1, 0.0
+    times, source, fraction = (n_steps, n_steps, -1, n_steps), -1, 0.0
     if onset != never:
         same = was_infected and onset == own[a.ONSET]
         times = _draw_times(setup, state, j, (onset, conditional.infectious_at), same, rng)

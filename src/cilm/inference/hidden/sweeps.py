@@ -78,7 +78,7 @@ def advance(
             continue
         if setup.recent < setup.horizon and schedule.stage != HISTORIES_ALONE and not state.marks[a.EXPANDED]:
             list_members(setup, state)
-            simulate(setup, state, np.bool_(False), rng)
+            simulate(setup, state, False, rng)
             if state.marks[a.N_CONTACTS] >= len(state.times):
                 return
             expand(setup, state, rng)
@@ -109,7 +109,7 @@ def _count(setup: Setup, state: State, infections: np.ndarray, rng: np.random.Ge
     """Complete the history and add it to `infections`. Gives the number undetected."""
     undetected = 0
     if setup.horizon < setup.n_steps:
-        simulate(setup, state, np.bool_(True), rng)
+        simulate(setup, state, True, rng)
     for k in range(len(state.totals) + 1):
         late = k == len(state.totals)
         who = (

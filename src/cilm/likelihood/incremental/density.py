@@ -30,7 +30,7 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     tape, values, adjoints, n_clusters = setup.tape, state.values, state.adjoints, len(state.totals)
     for p in range(len(position)):
         values[p], adjoints[p] = position[p], 0.0
-    forward(tape, values, np.int64(0), tape.n_main)
+    forward(tape, values, 0, tape.n_main)
     clear(adjoints[setup.parts[0] :], setup.parts[-1] - setup.parts[0])
     for k in range(n_clusters):
         _set_levels(setup, state, k)
@@ -51,7 +51,7 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     total += _of_recent_sparks(setup, state)
     total += record_likelihood(setup, state)
     adjoints[setup.parts[a.LOG_PRIOR]] = 1.0
-    backward(tape, values, adjoints, np.int64(0), tape.n_main)
+    backward(tape, values, adjoints, 0, tape.n_main)
     for p in range(len(position)):
         gradient[p] = adjoints[p]
     return total

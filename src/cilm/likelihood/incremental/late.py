@@ -119,9 +119,7 @@ def _by_spark(
                 _strike(setup, state, i, t)
             elif setup.people[i, a.IS_PLAIN] and state.history[i, a.INFECTED] == setup.n_steps:
                 while threshold < own:  # none is near, so none is spare
-                    add_contact(
-                        state, np.int64(-1), i, t + min(threshold / own, 1 - 1e-9), np.int64(PROPOSED)
-                    )
+                    add_contact(state, -1, i, t + min(threshold / own, 1 - 1e-9), np.int64(PROPOSED))
                     threshold += rng.standard_exponential()
             level = (q + 1) * bound + rng.standard_exponential()
 

@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from cilm.calculus.vector_math import from_bits, to_bits
 from cilm.likelihood.tabled.grid import MOMENTS, NODES, Grid
 from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import compiled, subroutine
+from cilm.runtime.compiled import subroutine
 
 _FRACTION = (1 << 52) - 1
 _ONE = 1023 << 52
@@ -48,7 +48,7 @@ def empty_moments(grid: Grid) -> Floats:
     return padded[np.int64(skip) :][:n]
 
 
-@compiled(allocates=False, inline=True)
+@subroutine(allocates=False, inline=True)
 def add_pairs(
     grid: Grid, moments: Floats, x0: float, y0: float, points: Floats, start: int, end: int
 ) -> None:
@@ -62,7 +62,7 @@ def add_pairs(
         _add_powers(moments, place * MOMENTS, x, points[j, 2])  # type: ignore[call-arg]
 
 
-@compiled(allocates=False, reorder=True)
+@subroutine(allocates=False, reorder=True)
 def drain(grid: Grid, moments: Floats, row: Floats) -> None:
     """Add the moments to a row of node weights, and clear them."""
     if grid.has_zero:

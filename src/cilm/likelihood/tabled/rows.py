@@ -42,7 +42,7 @@ def fill_rows(
             approximate = True
         elif n > 0:
             for i in range(first, last):
-                add_pairs(grid, moments, pairs.targets[i, 0], pairs.targets[i, 1], points, np.int64(0), n)
+                add_pairs(grid, moments, pairs.targets[i, 0], pairs.targets[i, 1], points, 0, n)
                 drain(grid, moments, rows[i])
     return approximate
 
@@ -59,7 +59,7 @@ def _fill_by_tree(
     placed = np.empty((len(targets), 3))
     for i in range(len(targets)):
         placed[i, 0], placed[i, 1], placed[i, 2] = targets[i, 0], targets[i, 1], i
-    blocks = trees.build_tree(placed, np.int64(_TARGETS_IN_BLOCK))
+    blocks = trees.build_tree(placed, _TARGETS_IN_BLOCK)
     far, near = np.empty(len(tree.nodes), np.int64), np.zeros(len(tree.nodes), np.int64)
     far_rows, shares = np.empty((order, order, rows.shape[1])), np.empty((2, order))
 
@@ -85,7 +85,7 @@ def _fill_by_tree(
                 _interpolate(far_rows, shares, row)
 
 
-@compiled(allocates=False)
+@subroutine(allocates=False)
 def _interpolate(far_rows: Floats, shares: Floats, row: Floats) -> None:
     """The order is a multiple of 4."""
     for a in range(shares.shape[1]):

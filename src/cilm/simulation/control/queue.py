@@ -121,7 +121,7 @@ def serve(vaccination: RingVaccination, forest: Forest, state: Epidemic, most: f
         for place in range(served, n):
             if _goes_before(ranks, key, waiting[place], waiting[0]):
                 waiting[0], waiting[place] = waiting[place], waiting[0]
-                _sink(ranks, key, waiting[:served], np.int64(0))
+                _sink(ranks, key, waiting[:served], 0)
     for i in waiting[:served]:
         if state.task[i] == CULL:
             cull(forest, state, i, t)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cilm.clustering.cluster import make_partition
-from cilm.clustering.methods import parse_clusters
+from cilm.clustering.methods import DPMM, PAPER_DPMM, parse_clusters
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Window
 from cilm.inference.fit import fit
@@ -42,6 +42,8 @@ class FitTask(NamedTuple):
 def find_clusters(design: Design, task: ClusterTask) -> Record:
     """Clusters for the whole window, and for the forecast. All the sparks share them."""
     outbreak, method = task.epidemic.outbreak, parse_clusters(task.clusters)
+    if isinstance(method, DPMM):
+        method = replace(PAPER_DPMM, temporal=method.temporal)
     seed = seed_for(design.seed, task.key)
     try:
         whole = make_partition(outbreak, method, WINDOW.last, seed)

@@ -1,0 +1,1 @@
+"""How `compiled.py` arranges the work of Numba, so that the first run is short."""
