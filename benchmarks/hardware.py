@@ -13,12 +13,13 @@ from threadpoolctl import threadpool_limits
 import cilm
 from cilm.calculus import elementwise, machine
 from cilm.inference.posterior import Posterior
-from cilm.likelihood.tabled import moments, rows
+from cilm.likelihood.tabled import moments
 from cilm.likelihood.tabled.adaptive import DIRECT, AdaptiveLikelihood
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.exposure import count_pairs
 from cilm.model.bound import bind
 from cilm.runtime.compiled import standalone
+from cilm.runtime.machine_code.packing import Packed
 from cilm.runtime.parallel import using
 
 REALS, INTEGER = numba.float64[::1], numba.int64
@@ -33,15 +34,13 @@ def packed_share(function, signature):
 
 
 def vectorisation(likelihood):
-    ops, grid = (
-        numba.typeof(likelihood.at().program.tape.ops),
-        numba.typeof(likelihood.at().resolution.grid),
-    )
-    indices, matrix = numba.typeof(likelihood.at().program.tape.indices), numba.float64[:, ::1]
+    tape, grid = likelihood.at().program.tape, likelihood.at().resolution.grid
+    ops, indices, matrix = numba.typeof(tape.ops), numba.typeof(tape.indices), numba.float64[:, ::1]
+    packed = [numba.typeof(Packed(each)) for each in (grid, moments.Scratch.of(grid))]
     loops = {
-        moments.add_pairs: (grid, REALS, numba.float64, numba.float64, matrix, INTEGER, INTEGER),
-        moments.drain: (grid, REALS, REALS),
-        rows._interpolate: (numba.float64[:, :, ::1], matrix, REALS),
+        moments.add_pairs: (*packed, *[numba.float64] * 3, matrix, INTEGER, INTEGER),
+        moments.drain: (*packed, matrix, REALS),
+        moments.add_product: (REALS, matrix, REALS),
         machine._dense: (REALS, INTEGER, indices, REALS, REALS, numba.boolean),
         elementwise.map_forward: (ops, INTEGER, REALS, INTEGER),
         elementwise.map_backward: (ops, INTEGER, REALS, REALS, INTEGER, INTEGER),

@@ -1,12 +1,15 @@
 """The tree of proxies, and compression, against direct sums."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from outbreaks import read
 
 import cilm
-from cilm.likelihood.tabled import adaptive, tables
+from cilm.inference.posterior import Posterior
+from cilm.likelihood.tabled import adaptive, by_tree, tables
 from cilm.likelihood.tabled.adaptive import DIRECT
 from cilm.likelihood.tabled.compress import compress
 from cilm.likelihood.tabled.pressure import Folded, Tabled
@@ -129,3 +132,16 @@ def test_the_spark_is_compressed_only_where_its_decay_is_all_that_moves(options,
         )
         assert value == pytest.approx(right, rel=1e-10)
         assert gradient == pytest.approx(slopes, rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("covariates", [{}, {"susceptibility": "z"}, {"drift": True}])
+@pytest.mark.parametrize("clumps", [0, 3])
+def test_deep_trees_match_the_direct_sum(monkeypatch, covariates, clumps):
+    monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 100)
+    monkeypatch.setattr(tables, "_LEAST_CHUNK", 10**6)
+    monkeypatch.setattr(by_tree, "_TARGETS_IN_LEAF", 1)
+    outbreak = crowd(6000, clumps)
+    outbreak = replace(outbreak, covariates=outbreak.covariates.assign(z=np.arange(6000) % 2))
+    likelihood = cilm.Likelihood(cilm.Model(**covariates), outbreak, (1, 3))._adaptive
+    point = Posterior(likelihood, rough=True).to_points(likelihood.bound.layout.start())
+    assert likelihood.at().program(point) == pytest.approx(likelihood.at(DIRECT).program(point), rel=1e-9)

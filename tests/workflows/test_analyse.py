@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from outbreaks import random_table, read
 from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
 from cilm.workflows import demo
-from cilm.workflows.analyse import models_to_fit
+from cilm.workflows.analyse import default_mixture, models_to_fit
 
 
 def test_dated_outbreak_with_pooled_mixture_clusters(tmp_path):
@@ -114,3 +115,14 @@ def test_shared_positions_and_a_case_with_no_source_change_the_model_and_say_so(
     ):
         assert words in Page(result.path).text
     assert len(result.backtest.table) == 1
+
+
+def test_a_large_population_is_clustered_on_a_sample_and_the_page_says_so(tmp_path, monkeypatch):
+    assert default_mixture(20_000, None).settings == cilm.DPMM().settings
+    assert default_mixture(20_001, 100).n_samples >= 100
+    monkeypatch.setattr("cilm.workflows.analyse._LARGE", 100)
+    monkeypatch.setattr("cilm.workflows.analyse._SAMPLE", 100)
+    options = {"search": ["none"], "origins": "none", "holdout": "none", "simulations": 40, "draws": 100}
+    report = cilm.analyse(read(random_table(1, n=400), period=3), tmp_path / "out", seed=1, **options)
+    assert report.fits["composite"].partition.diagnostics["n_used"] == 100
+    assert "learned from a sample of 100" in report.path.read_text(encoding="utf-8")

@@ -9,6 +9,7 @@ from cilm.calculus.tape import OUT, TILE, A, B, Op, Tape
 from cilm.runtime.arrays import Floats
 
 _STILL = 1 << 40  # marks places that no input moves, until the live ones have all been counted
+_STRIP = 128  # columns of a transposed matrix that are copied together, and so stay in the cache
 
 
 def assemble(variables: Expression, output: Vector) -> tuple[Tape, Floats]:
@@ -110,7 +111,9 @@ class _Layout:
             values[start : start + constant.size] = constant
         reals, start = np.empty(self.n_reals), 0
         for part in self.reals:
-            reals[start : start + part.size].reshape(part.shape)[...] = part
+            room = reals[start : start + part.size].reshape(part.shape)
+            for first in range(0, part.shape[-1], step := _STRIP if part.ndim > 1 else part.size + 1):
+                room[..., first : first + step] = part[..., first : first + step]
             start += part.size
         indices = np.concatenate(self.indices, dtype=np.uint32, casting="unsafe")
         return Tape(ops, len(main), reals, indices, self.n_live, int(self._settled(output))), values

@@ -45,7 +45,7 @@ def analyse(
     from cilm.model.observation import is_hidden
     from cilm.reporting.page.folder import check_folder
     from cilm.runtime.seeds import choose_seed
-    from cilm.workflows.analyse import COMPOSITE, FULL, SELECTED
+    from cilm.workflows.analyse import COMPOSITE, FULL, SELECTED, default_mixture
 
     run = replace(run, seed=choose_seed(run.seed))
     own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
@@ -56,6 +56,8 @@ def analyse(
     options, outbreak = page.given(file.name), data.read(file, described)
     if mixture and is_hidden(described, outbreak):
         flags, described = model, model.build()
+    elif mixture and not model.dpmm:
+        described = replace(described, clusters=default_mixture(len(outbreak), partitions))
     options |= {"full_only": full_only, "partitions": partitions, "holdout": page.holdout, **sampling.given()}
     options |= choice.given(flags)
     announce(outbreak, window, described)

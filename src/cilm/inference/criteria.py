@@ -5,18 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cilm.calculus.polynomials import Polynomials
 from cilm.calculus.program import Program
 from cilm.calculus.vector_math import exp
-from cilm.likelihood.tabled.approximation import Approximation
+from cilm.likelihood.tabled.approximation import MANY_CASES, Approximation
 from cilm.likelihood.tabled.pointwise import Block, block_program, blocks
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled
+from cilm.runtime.indices import evenly_spaced
 from cilm.runtime.parallel import checkpoint, run_tasks
 
 MOST_DRAWS, FEWEST_FOR_TAIL = 2000, 25
 _MOST_TERMS, _FEWEST_DRAWS = 50_000_000, 200
 _BATCH = 250_000  # terms evaluated at once
 _BOUNDED_WEIGHTS = 0.5  # a range of log weights within which there is no tail to smooth
+_CHECKED_DRAWS, _TERM_TOLERANCE = 8, 1e-7
 _LOW, _HIGH, _MEAN, _SQUARES, _DENSITY, _INVERSE, _EARLIER_HIGH = range(7)
 
 
@@ -37,7 +40,8 @@ def pointwise(approx: Approximation, points: Floats, smooth: bool = False) -> Po
     results = np.zeros((4, len(approx.timeline.bound.outbreak)))
     results[3] = np.nan
     parts = blocks(approx)
-    task = partial(_score_block, approx, points, smooth)
+    polynomials = Polynomials.over(points) if len(approx.timeline.cases.who) >= MANY_CASES else None
+    task = partial(_score_block, approx, points, smooth, polynomials)
     for block, scores in zip(
         parts, run_tasks(task, parts, "Scoring individuals", work_each=len(points)), strict=True
     ):
@@ -91,8 +95,29 @@ def _batches(program: Program, points: Floats) -> list[Floats]:
     return np.array_split(points, min(len(points), 1 + len(points) * program.n_outputs // _BATCH))
 
 
-def _score_block(approx: Approximation, points: Floats, smooth: bool, block: Block) -> Floats:
+def _score_at_nodes(program: Program, points: Floats, polynomials: Polynomials) -> Floats | None:
+    """The same scores from a few draws, if every term is a polynomial across the draws and varies little."""
+    terms, checked = program.many(points[polynomials.nodes]), evenly_spaced(_CHECKED_DRAWS, len(points))
+    error = np.abs(polynomials.weights[checked] @ terms - program.many(points[checked])).max()
+    if not (error <= _TERM_TOLERANCE and np.ptp(terms, axis=0).max() <= _BOUNDED_WEIGHTS):
+        return None
+    average = polynomials.weights.mean(axis=0)
+    mean = average @ terms
+    terms -= mean
+    square = np.einsum("ni,ni->i", terms, polynomials.weights.T @ polynomials.weights / len(points) @ terms)
+    # The mean of exp(±x), less 1: its quadratic part is exact, and only the small rest is interpolated.
+    up, down = (square / 2 + average @ (np.expm1(x) - x - x * x / 2) for x in (terms, -terms))
+    checkpoint(len(points))
+    variance = square * len(points) / (len(points) - 1)
+    return np.array([mean + np.log1p(up), variance, mean - np.log1p(down), np.full(len(mean), np.nan)])
+
+
+def _score_block(
+    approx: Approximation, points: Floats, smooth: bool, polynomials: Polynomials | None, block: Block
+) -> Floats:
     program, sums, n = block_program(approx, block), np.zeros((7, len(block.who))), 0
+    if polynomials and (scores := _score_at_nodes(program, points, polynomials)) is not None:
+        return scores
     sums[_LOW], sums[_HIGH] = np.inf, -np.inf
     for batch in _batches(program, points):
         _accumulate(program.many(batch), n, sums)

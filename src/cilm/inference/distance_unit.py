@@ -14,7 +14,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.inference.posterior import Posterior
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.likelihood.tabled.rates import Shared, over_routes
-from cilm.likelihood.tabled.timeline import Spacing
+from cilm.likelihood.tabled.spacing import Spacing
 from cilm.model.bound import BoundModel
 from cilm.model.kernels import OffsetPower, Power, Recorded
 from cilm.runtime.arrays import Floats

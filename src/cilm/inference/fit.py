@@ -30,7 +30,7 @@ from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
 
 CHAINS, DRAWS, WARMUP = 4, 2000, 1000
-_BRISK, _CAREFUL = 0.8, 0.95  # targets for the acceptance rate
+_BRISK, _STEADY, _CAREFUL = 0.8, 0.9, 0.95  # targets for the acceptance rate
 
 
 @job
@@ -61,7 +61,7 @@ def fit(
             fit converges or reaches its budget.
         warmup: Draws of each chain spent on tuning. The default is 1,000, or 150 with hidden times.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default the fit starts
-            with 0.8 or 0.95, to suit the model, and samples again with 0.95 if too many draws diverge.
+            with 0.8 to 0.95, to suit the model, and samples again with 0.95 if too many draws diverge.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
@@ -167,11 +167,14 @@ class _Run(NamedTuple):
 
 def _first_target(model: Model, hidden: bool) -> float:
     """Some parts bend the posterior so much that long steps would diverge."""
-    curved = isinstance(model, Model) and (
-        model.alarm or model.transmissibility or set(model.vary) - {"alpha"}
-    )
+    if not isinstance(model, Model):
+        return _BRISK
+    sheared = not hidden and model.transmissibility_form == model.susceptibility_form == "log-linear"
+    curved = model.alarm or (model.transmissibility and not sheared) or set(model.vary) - {"alpha"}
     # With no delay to slow them, hidden times leave a weak kernel's funnel as the hardest part.
-    return _CAREFUL if curved or (hidden and model.delay is None) else _BRISK
+    if curved or (hidden and model.delay is None):
+        return _CAREFUL
+    return _STEADY if model.transmissibility else _BRISK
 
 
 def _run_all(

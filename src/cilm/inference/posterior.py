@@ -1,22 +1,25 @@
 """From a bound model to draws from its posterior, with the likelihood's accuracy checked where they fell."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from cilm.calculus.expression import inputs
+from cilm.calculus.expression import Vector, inputs
+from cilm.calculus.polynomials import Polynomials
 from cilm.calculus.program import Program
 from cilm.inference.chains import Settings, sample
-from cilm.inference.mode import Laplace, find_mode, usable_start
+from cilm.inference.mode import Density, Laplace, find_mode, usable_start
 from cilm.inference.steps.parameters import ParameterStep
 from cilm.inference.steps.step import ChainState, Records
 from cilm.likelihood.tabled.adaptive import DIRECT, Accuracy, AdaptiveLikelihood, extremes
-from cilm.likelihood.tabled.approximation import Approximation
+from cilm.likelihood.tabled.approximation import MANY_CASES, Approximation, close_enough
 from cilm.likelihood.tabled.compress import compress
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 
 _CLOUD_SIZE, _CLOUD_WIDTH = 400, 2.5
+_REACH = 6.0  # standard deviations, over which a polynomial is fitted
 
 
 class Sampled(NamedTuple):
@@ -25,6 +28,17 @@ class Sampled(NamedTuple):
     chains: Records
     approx: Approximation
     """An approximation that is accurate at these points."""
+
+
+class _Less(NamedTuple):
+    """It shares the whole's tape, which holds a copy of the tables."""
+
+    whole: Program
+    part: Program
+
+    def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
+        (value, gradient), (less, slope) = self.whole.value_and_gradient(x), self.part.value_and_gradient(x)
+        return value - less, gradient - slope
 
 
 class Posterior:
@@ -42,21 +56,45 @@ class Posterior:
         self.to_points = Program(self._free, self._constrained.point)
         self.accuracy, self.laplace = self._find_mode(rough)
 
-    def density(self, approx: Approximation, *, prior: bool = True, jacobian: bool = True) -> Program:
-        """The log density of the free coordinates. Without `prior`, only the pooling of groups is kept."""
+    def density(self, approx: Approximation) -> Program:
+        """The log density of the free coordinates."""
+        return self._density(approx.log_likelihood(self.layout.unpack(self._constrained.point)))
+
+    def _density(self, log_likelihood: Vector) -> Program:
         parts = self._constrained
-        log_density = approx.log_likelihood(self.layout.unpack(parts.point)) + parts.log_pooling
-        log_density = (
-            log_density + (parts.log_prior if prior else 0) + (parts.log_jacobian if jacobian else 0)
+        return Program(self._free, log_likelihood + parts.log_pooling + parts.log_prior + parts.log_jacobian)
+
+    def without_jacobian(self, prior: bool) -> Density:
+        """At the accuracy of the mode. Without `prior`, only the pooling of groups is kept."""
+        parts = self._constrained
+        return _Less(
+            self._at_mode, Program(self._free, parts.log_jacobian + (0 if prior else parts.log_prior))
         )
-        return Program(self._free, log_density)
+
+    def _sample_polynomial(self, approx: Approximation, run: Callable[[Program], Records]) -> Records | None:
+        """Chains whose steps cost nothing for each case. None unless a polynomial matches `approx` at their draws."""
+        if len(self.likelihood.timeline.cases.who) < MANY_CASES:
+            return None
+        offsets = np.random.default_rng(0).uniform(-_REACH, _REACH, (1000, self.layout.n_free))
+        cloud = self.laplace.mode + offsets @ self.laplace.factor.T
+        if (polynomials := Polynomials.over(cloud)) is None:
+            return None
+        values = approx.program.many(self.to_points.many(cloud[polynomials.nodes]))[:, 0]
+        if not np.isfinite(values).all():
+            return None
+        log_likelihood = polynomials.through(values - values.max(), self._free) + values.max()
+        chains = run(self._density(log_likelihood))
+        free = chains["position"].reshape(-1, self.layout.n_free)
+        checked = np.vstack([free[extremes(free)], free[:: -(-len(free) // 50)]])
+        right = approx.program.many(self.to_points.many(checked))
+        return chains if close_enough(Program(self._free, log_likelihood).many(checked), right) else None
 
     def _find_mode(self, rough: bool) -> tuple[Accuracy, Laplace]:
         accuracy, start = (0, 0), self.layout.start()
         for effect in self.likelihood.bound.rate.effects:
             effect.check_values(self.layout.unpack(self.to_points(start)))
         while True:
-            density = self.density(self.likelihood.at(accuracy))
+            density = self._at_mode = self.density(self.likelihood.at(accuracy))
             usable = usable_start(density, start)
             if usable is None and (rough or accuracy == DIRECT):
                 raise InputError(
@@ -78,10 +116,16 @@ class Posterior:
     def sample(self, settings: Settings, seed: int, first_chain: int = 0) -> Sampled:
         """Try an approximation compressed on the mode, then one compressed on the draws, then ever finer plain ones."""
         accuracy, cloud = self.accuracy, self.laplace
+
+        def run(density: Program) -> Records:
+            step = ParameterStep(density, self.laplace, settings.target_accept)
+            return sample([step], ChainState(self.laplace.mode), settings, seed, first_chain)
+
         for attempt in range(99):
             approx = self.compressed(accuracy, cloud) if attempt < 2 else self.likelihood.at(accuracy)
-            step = ParameterStep(self.density(approx), self.laplace, settings.target_accept)
-            chains = sample([step], ChainState(self.laplace.mode), settings, seed, first_chain)
+            chains = (self._sample_polynomial(approx, run) if attempt == 0 else None) or run(
+                self.density(approx)
+            )
             free = chains["position"].reshape(-1, self.layout.n_free)
             points = self.to_points.many(free)
             checked = points[extremes(points)]

@@ -9,7 +9,7 @@ from cilm.calculus.program import Program
 from cilm.inference.distance_unit import better_scale, scale_options
 from cilm.inference.mode import Density, find_mode
 from cilm.inference.posterior import Posterior
-from cilm.likelihood.tabled.timeline import Spacing
+from cilm.likelihood.tabled.spacing import Spacing
 from cilm.model.bound import BoundModel
 from cilm.model.drift import SD, TREND
 from cilm.model.layout import ParameterLayout
@@ -36,8 +36,7 @@ class Pulled(NamedTuple):
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Pulled":
-        adaptive, approx = posterior.likelihood, posterior.likelihood.at(posterior.accuracy)
-        both = (posterior.density(approx, prior=prior, jacobian=False) for prior in (True, False))
+        adaptive, both = posterior.likelihood, map(posterior.without_jacobian, (True, False))
         return cls(adaptive.bound, adaptive.timeline.spacing, next(both), next(both), posterior.to_points)
 
 

@@ -4,7 +4,7 @@ Both are fixed here, from what was recorded. Any `History` can then be scored or
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from cilm.clustering.cluster import make_partition
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak, Window
 from cilm.data.series import Series
+from cilm.model.covariates.effects import LogLinear
 from cilm.model.factors import Drift, Regional
 from cilm.model.layout import ParameterLayout
 from cilm.model.model import Model
@@ -25,6 +26,8 @@ from cilm.model.rate import Rate
 from cilm.model.setting import Setting, check_groups
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
+
+_MOST_IN_SHEAR = 400  # sources
 
 
 def check_arguments(model: object, outbreak: object) -> None:
@@ -79,12 +82,20 @@ class BoundModel(Setting):
             if (crossing := len(edges.source) - len(self.edges[f"network.{name}"].source))
         ]
 
+    def _alpha_shear(self) -> Callable[[Values], Vector] | None:
+        """The data fix alpha times the sources' mean transmissibility, whose log is curved in the coefficients."""
+        effect = self.rate.transmissibility.covariates
+        if not isinstance(effect, LogLinear) or self.observation is not None:
+            return None
+        rows = np.flatnonzero((self.case_times <= self.window.last)[self.episodes.who])
+        rows = rows[:: 1 + len(rows) // _MOST_IN_SHEAR]
+        return partial(effect.log_mean, rows, "alpha" not in self.model.priors) if len(rows) else None
+
     def _parameters(self) -> list[Parameter]:
         rate, parameters = self.rate, []
         if not rate.susceptibility.covariates.is_sum or "alpha" in self.model.vary:
-            parameters.append(
-                Parameter("alpha", LEVEL_PRIOR, "Overall rate of transmission", unit=self._alpha_unit)
-            )
+            alpha = Parameter("alpha", LEVEL_PRIOR, "Overall rate of transmission", unit=self._alpha_unit)
+            parameters.append(replace(alpha, shear=self._alpha_shear()))
         if rate.kernel is not None:
             positions = self.outbreak.coordinates("A distance kernel")
             size = float(len(positions))

@@ -215,7 +215,9 @@ class ParameterLayout:
         for name, members in self.groups.items():
             size = len(members) - (name == DRIFT)
             standards[name], place = free[place : place + size], place + size
-        for name in sorted(self.free, key=lambda name: name not in self.hyper):
+        for name in sorted(
+            self.free, key=lambda name: (name not in self.hyper, bool(self.singles[name].shear))
+        ):
             z = free[self.free.index(name) :][:1]
             if name == "alpha" and name in self.model.vary:
                 # n cases give a cluster's log alpha a precision of about n, and so its standard score this
@@ -226,6 +228,8 @@ class ParameterLayout:
             if name in self.model.vary:
                 # The data fix the mean of the clusters' values, so that is the coordinate. A shear has slope 1.
                 z = z - singles[f"{name}.sd"] * total(standards[name]) / standards[name].size
+            if shear := self.singles[name].shear:
+                z = z - shear(singles)
             singles[name], log_slope = self._constrain_one(name, z)
             log_jacobian = log_jacobian + log_slope
             if name in self.hyper:

@@ -23,6 +23,8 @@ class Parameter:
     domain: Interval = POSITIVE
     unit: Callable[[Values], Vector] | None = None
     """If given, the default prior is on the parameter divided by this function of unitless parameters."""
+    shear: Callable[[Values], Vector] | None = None
+    """Of unitless parameters. The sampler adds it to this one's coordinate, which straightens the posterior."""
     levels_off: bool = False
     """Whether the likelihood tends to a limit as the parameter falls, which leaves the prior's tail."""
     shift: float = 0.0

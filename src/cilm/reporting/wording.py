@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Fit
 from cilm.reporting.quantities import bound_model
@@ -120,7 +121,7 @@ def describe_model(fit: Fit) -> str:
         text += f", with {spark}" * rate.spark.outside
     else:
         text += (
-            f" within {counted(fit.partition.n_clusters, 'cluster')} ({fit.partition.method}), with {spark}"
+            f" within {counted(fit.partition.n_clusters, 'cluster')} ({_method(fit.partition)}), with {spark}"
         )
     parts = [
         f"{role.capitalize()} depends on {formula}"
@@ -156,3 +157,8 @@ def describe_stages(fit: Fit) -> str:
     elif fit._hidden is not None and outbreak.tests is not None:
         text += " A test can show it from its onset on."
     return text
+
+
+def _method(partition: Partition) -> str:
+    used = int(partition.diagnostics.get("n_used", len(partition.labels)))
+    return partition.method + f", learned from a sample of {used:,}" * (used < len(partition.labels))

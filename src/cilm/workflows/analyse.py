@@ -34,6 +34,7 @@ from cilm.workflows.report import Choices, check_holdout, compare_if_possible, g
 from cilm.workflows.track import read_origins
 
 FULL, COMPOSITE, SELECTED = "full", "composite", "selected"
+_LARGE, _SAMPLE, _FEW_PARTITIONS = 20_000, 1500, 40
 _ACCURACY_PRIOR = "beta(18, 2)"  # about 90%, with the weight of 20 results
 _DRIFT_DRAWS, _DRIFT_WARMUP = 600, 300  # its draws cost more, and each is worth about one independent draw
 
@@ -76,7 +77,8 @@ def analyse(
         outbreak: The data.
         out: The folder for report.html, its tables and its fits.
         model: Its parts go into both models, or into the composite alone if they need clusters.
-            If it has no clusters and has a distance kernel, the composite takes `DPMM()`. With hidden times,
+            If it has no clusters and has a distance kernel, the composite takes `DPMM()`, on a sample
+            above 20,000 individuals. With hidden times,
             a composite is fitted only if the model has clusters, and with separate populations never.
         window: The first and last times to score.
         candidates: Columns that the search may try as covariates. It tries no others.
@@ -102,7 +104,8 @@ def analyse(
     if outbreak.populations is not None:
         check_groups(model, outbreak)
         full_only = True
-    models = models_to_fit(model, full_only)
+    mixture = default_mixture(len(outbreak), partitions)
+    models = models_to_fit(model, full_only, mixture)
     if hidden and partitions is not None:
         raise InputError("--partitions is not available with hidden times. Drop it.")
     if COMPOSITE not in models and (partitions is not None or not (holdout is None or holdout is False)):
@@ -128,7 +131,7 @@ def analyse(
         # The composite goes first, as it takes every option and so finds any mistake in them soonest.
         fits = {
             name: fit_one(each, outbreak, window, partitions=None if name == FULL else partitions)
-            for name, each in reversed(models_to_fit(given, full_only).items())
+            for name, each in reversed(models_to_fit(given, full_only, mixture).items())
         }
         return dict(reversed(fits.items()))
 
@@ -195,7 +198,14 @@ def _allowing_errors(model: Model, outbreak: Outbreak, window: Any) -> Model:
     return replace(model, sensitivity=_ACCURACY_PRIOR, specificity=_ACCURACY_PRIOR)
 
 
-def models_to_fit(model: Model, full_only: bool) -> dict[str, Model]:
+def default_mixture(size: int, partitions: int | None) -> DPMM:
+    """Chains on a large population would take minutes, and not converge."""
+    if size <= _LARGE:
+        return DPMM()
+    return DPMM(sample=_SAMPLE, n_samples=_FEW_PARTITIONS if partitions is None else DPMM.n_samples)
+
+
+def models_to_fit(model: Model, full_only: bool, mixture: DPMM = DPMM()) -> dict[str, Model]:  # noqa: B008 (frozen)
     if model.clusters is not None:
         if full_only:
             raise InputError("--full-only fits no clusters. Drop it, or drop --clusters.")
@@ -203,5 +213,5 @@ def models_to_fit(model: Model, full_only: bool) -> dict[str, Model]:
     if full_only or model.kernel is None:
         return {FULL: model}
     spark = COMPOSITE_DEFAULT if SPARKS[model.spark].absent else model.spark
-    composite = replace(model, clusters=DPMM(), spark=spark)
+    composite = replace(model, clusters=mixture, spark=spark)
     return {FULL: without_clusters(composite), COMPOSITE: composite}

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from cilm.data.outbreak import Outbreak
-from cilm.likelihood.tabled.timeline import Timeline, measure_spacing
+from cilm.likelihood.tabled.spacing import measure_spacing
+from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import bind
 from cilm.model.kernels import OffsetPower, Power
 from cilm.model.model import Model

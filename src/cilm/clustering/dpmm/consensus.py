@@ -84,9 +84,18 @@ def dissolve_doubtful(labels: np.ndarray, samples: np.ndarray) -> np.ndarray:
     return compact(labels)
 
 
-def overlaps(labels: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def extend(labels: np.ndarray, chosen: Ints, samples: np.ndarray) -> np.ndarray:
+    """From the labels of some individuals to everyone's. Each joins the cluster that holds most of its company."""
+    tables = overlaps(labels, np.ascontiguousarray(samples[:, chosen]), int(samples.max()) + 1)
+    shares = (tables / np.maximum(tables.sum(axis=2, keepdims=True), 1)).astype(np.float32)
+    blocks = np.array_split(samples, 1 + samples.shape[1] // 2000, axis=1)
+    votes = (sum(share[sample] for share, sample in zip(shares, block, strict=True)) for block in blocks)
+    return compact(np.concatenate([np.argmax(each, axis=1) for each in votes]))
+
+
+def overlaps(labels: np.ndarray, samples: np.ndarray, height: int = 0) -> np.ndarray:
     """Counts by sample, the sample's cluster and the cluster in `labels`."""
-    height, width = int(samples.max()) + 1, int(labels.max()) + 1
+    height, width = height or int(samples.max()) + 1, int(labels.max()) + 1
     require_memory(4.0 * len(samples) * height * width, "Comparing the partitions", "Lower n_samples.")
     tables = np.empty((len(samples), height, width), np.int32)
     for table, sample in zip(tables, samples, strict=True):

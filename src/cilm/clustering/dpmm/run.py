@@ -15,6 +15,7 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.parallel import run_tasks
 from cilm.runtime.seeds import stream
 
+_JUDGED = 3  # times the sample: the individuals on whom partitions are compared
 _STARTS = 4  # the best sampled partitions, from which the search for a better one sets out
 
 
@@ -29,8 +30,13 @@ def dpmm(outbreak: Outbreak, method: DPMM, until: int | None, seed: int) -> Part
     method, traces, by_chain, most_frequent = run_chains(data, everyone, method, seed)
     samples = np.array([consensus.compact(sample) for sample in by_chain.reshape(-1, n)])
     chain_of = np.repeat(np.arange(method.chains), by_chain.shape[1])
-    losses = consensus.loss_matrix(samples, consensus.loss_terms("vi", n))
-    labels = _point_estimate(method.estimate, most_frequent, samples, losses)
+    judged, chosen = samples, None
+    if method.sample is not None and _JUDGED * method.sample < n:
+        chosen = stream(seed, "dpmm judged").choice(n, _JUDGED * method.sample, replace=False)
+        judged = np.array([consensus.compact(sample[chosen]) for sample in samples])
+    losses = consensus.loss_matrix(judged, consensus.loss_terms("vi", judged.shape[1]))
+    labels = _point_estimate(method.estimate, most_frequent, judged, losses)
+    labels = labels if chosen is None else consensus.extend(labels, chosen, samples)
 
     diagnostics = diagnose(data, method, traces, losses, chain_of)
     warnings = chain_warnings(diagnostics, method, data)

@@ -9,6 +9,7 @@ from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, part
 from cilm.likelihood.tabled.exposure import Spells, list_pairs
 from cilm.likelihood.tabled.grid import Grid
+from cilm.likelihood.tabled.moments import Rows
 from cilm.likelihood.tabled.rows import fill_rows
 from cilm.likelihood.tabled.tables import LEAST_SOURCES_FOR_TREE
 from cilm.likelihood.tabled.tree import chebyshev_rule
@@ -59,7 +60,8 @@ def _rows(grid: Grid, positions: Floats, cluster: Ints, term: Ints, present: Int
     rows = np.zeros((term.max() + 1, len(chunk), len(grid.nodes())))
     for number, own in enumerate(rows):
         checkpoint()
-        fill_rows(pairs, 1.0 * (term[present] == number), grid, rule, LEAST_SOURCES_FOR_TREE, own)
+        strength, each = 1.0 * (term[present] == number), Rows.apart(*own.shape)._replace(sums=own)
+        fill_rows(pairs, strength, grid, rule, LEAST_SOURCES_FOR_TREE, each)
     return rows.swapaxes(0, 1)
 
 

@@ -10,8 +10,9 @@ from cilm.data.outbreak import Window
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.compress import compress
 from cilm.likelihood.tabled.grid import Fineness, Grid
+from cilm.likelihood.tabled.spacing import Spacing
 from cilm.likelihood.tabled.tables import Resolution
-from cilm.likelihood.tabled.timeline import Spacing, Timeline
+from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
 

@@ -21,6 +21,13 @@ from cilm.runtime.arrays import Floats
 GRID_TOLERANCE = 1e-10
 PROXY_TOLERANCE = 1e-9
 FIT_RELATIVE_TOLERANCE, FIT_ABSOLUTE_TOLERANCE = 1e-8, 1e-3
+MANY_CASES = 3000
+"""From here on, polynomials in the parameters are worth trying."""
+
+
+def close_enough(log_likelihoods: Floats, right: Floats) -> bool:
+    allowed = np.minimum(FIT_RELATIVE_TOLERANCE * np.abs(right), FIT_ABSOLUTE_TOLERANCE)
+    return bool((np.abs(log_likelihoods - right) <= allowed).all())
 
 
 class Approximation:
@@ -73,11 +80,7 @@ class Approximation:
 
     def agrees_with(self, exact: "Approximation", points: Floats) -> bool:
         """Whether this approximation can stand in for a more exact one in a fit whose draws reach these points."""
-        if self is exact:
-            return True
-        right = exact.program.many(points)
-        allowed = np.minimum(FIT_RELATIVE_TOLERANCE * np.abs(right), FIT_ABSOLUTE_TOLERANCE)
-        return bool((np.abs(self.program.many(points) - right) <= allowed).all())
+        return self is exact or close_enough(self.program.many(points), exact.program.many(points))
 
     def suffices(self, values: Values) -> tuple[bool, bool]:
         """Whether the grid is fine enough at these values, and whether the proxies are.

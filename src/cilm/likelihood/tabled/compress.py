@@ -87,13 +87,19 @@ def _kernel_samples(tables: list[Tabled], values: Values) -> Vector:
 
 def _importance(table: Tabled, shared: Shared, each_matters: bool) -> Floats:
     """How strongly the rates respond to the kernel at each node, relative to their size."""
-    weights = np.tensordot(table.weights, table.terms.coefficients(shared.values), axes=(1, 0))
-    return _sensitivity(weights, np.abs(table(shared.values, shared.transmissibility)), each_matters)
+    coefficients = table.terms.coefficients(shared.values)
+    pressure = np.abs(table(shared.values, shared.transmissibility))
+    if len(coefficients) == 1:  # which spares a large copy
+        return abs(coefficients[0]) * _sensitivity(table.weights[:, 0], pressure, each_matters)
+    return _sensitivity(np.tensordot(table.weights, coefficients, axes=(1, 0)), pressure, each_matters)
 
 
 def _sensitivity(weights: Floats, pressure: Floats, each_matters: bool) -> Floats:
     if each_matters:
-        return (np.abs(weights) / np.where(pressure > 0, pressure, np.inf)[:, None]).max(axis=0)
+        pressure, rows = np.where(pressure > 0, pressure, np.inf)[:, None], range(0, len(weights), 512)
+        return np.max(
+            [(np.abs(weights[i : i + 512]) / pressure[i : i + 512]).max(axis=0) for i in rows], axis=0
+        )
     return np.abs(weights).sum(axis=0) / (pressure.sum() or np.inf)
 
 
@@ -136,6 +142,10 @@ def _fewer_products(approx: Approximation, points: Floats) -> Approximation:
         importance = _sensitivity(weights, pressure, each_matters=side is compressed.cases)
         if found := _skeleton(samples, importance, _PRODUCT_TOLERANCE):
             side[0].pressure = Folded(table, *found)
+        elif len(weights) > n_nodes:  # which still leaves fewer products than summing over the nodes first
+            side[0].pressure = Folded(
+                table, np.arange(n_terms * n_nodes), sparse.eye_array(n_terms * n_nodes)
+            )
     return compressed
 
 

@@ -1,6 +1,6 @@
 """The compiled inner loops of the set-up pass: pairs to moments, and moments to a row of node weights."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -9,62 +9,128 @@ from numba.extending import intrinsic
 
 from cilm.calculus.vector_math import from_bits, to_bits
 from cilm.likelihood.tabled.grid import MOMENTS, NODES, Grid
-from cilm.runtime.arrays import Floats
-from cilm.runtime.compiled import subroutine
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.compiled import compiled, subroutine
 
 _FRACTION = (1 << 52) - 1
 _ONE = 1023 << 52
+_BATCH = 160  # pairs
+
+
+class Rows(NamedTuple):
+    """Each target's row, times its `scale`, is added to the row of `sums` at its `place`."""
+
+    sums: Floats
+    place: Ints
+    scale: Floats
+    projection: Floats
+    """From the grid's nodes to the columns of `sums`. Empty if they are the same."""
+
+    @classmethod
+    def apart(cls, n_targets: int, n_nodes: int, projection: Floats | None = None) -> "Rows":
+        """One for each target."""
+        return cls.added(np.arange(n_targets), np.ones(n_targets), n_nodes, projection)
+
+    @classmethod
+    def added(cls, place: Ints, scale: Floats, n_nodes: int, projection: Floats | None) -> "Rows":
+        matrix = np.zeros((0, n_nodes)) if projection is None else np.ascontiguousarray(projection)
+        return cls(np.zeros((place.max(initial=-1) + 1, matrix.shape[1])), place, scale, matrix)
+
+
+class Scratch(NamedTuple):
+    moments: Floats
+    """By bin. Each fills one cache line."""
+    places: Ints
+    powers: Floats
+    """For a batch of pairs: weight · x^m for m below 4, pair by pair."""
+    fourths: Floats
+    nodes: Floats
+    """Zeros, between uses."""
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Scratch":
+        n = MOMENTS * (1 + (grid.n_panels * grid.fineness.octaves << grid.fineness.bits))
+        moments, powers = _aligned(n), _aligned(4 * _BATCH)
+        return cls(moments, np.zeros(_BATCH, np.int64), powers, _aligned(_BATCH), np.zeros(len(grid.nodes())))
+
+
+def _aligned(size: int) -> Floats:
+    padded = np.zeros(size + MOMENTS)
+    return padded[(-padded.ctypes.data // 8) % MOMENTS :][:size]
 
 
 @intrinsic
-def _add_powers(typing: Any, moments: Any, at: Any, x: Any, weight: Any) -> Any:
-    """moments[at + m] += weight · x^m for m below 8, as one vector. Numba will not find this by itself."""
+def _add_powers(typing: Any, moments: Any, at: Any, powers: Any, start: Any, fourth: Any) -> Any:
+    """Add four `powers` and then those times `fourth` to eight moments, as vectors. Numba will not find this."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        array, offset, power, scale = arguments
-        vector, lane = ir.VectorType(ir.DoubleType(), MOMENTS), ir.IntType(32)
+        vector, lane = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
 
-        def broadcast(value: Any) -> Any:
-            first = builder.insert_element(vector(ir.Undefined), value, lane(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(lane, MOMENTS)([0] * MOMENTS))
+        def pointer(place: int, more: int) -> Any:
+            data = context.make_array(signature.args[place])(context, builder, arguments[place]).data
+            offset = builder.add(arguments[place + 1], ir.IntType(64)(more))
+            return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
-        terms, power = broadcast(scale), broadcast(power)
-        for bit in (1, 2, 4):
-            wanted = ir.VectorType(ir.IntType(1), MOMENTS)([int(m & bit > 0) for m in range(MOMENTS)])
-            terms = builder.select(wanted, builder.fmul(terms, power), terms)
-            power = builder.fmul(power, power)
-        data = context.make_array(signature.args[0])(context, builder, array).data
-        pointer = builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
-        builder.store(builder.fadd(builder.load(pointer, align=8, typ=vector), terms), pointer, align=8)
+        factor = builder.insert_element(vector(ir.Undefined), arguments[4], lane(0))
+        factor = builder.shuffle_vector(factor, factor, ir.VectorType(lane, 4)([0] * 4))
+        low = builder.load(pointer(2, 0), align=8, typ=vector)
+        for more, terms in ((0, low), (4, builder.fmul(low, factor))):
+            target = pointer(0, more)
+            builder.store(builder.fadd(builder.load(target, align=8, typ=vector), terms), target, align=8)
 
-    return types.void(moments, types.int64, types.float64, types.float64), generate
+    return types.void(moments, types.int64, powers, types.int64, types.float64), generate
 
 
-@subroutine
-def empty_moments(grid: Grid) -> Floats:
-    n = MOMENTS * (1 + (grid.n_panels * grid.fineness.octaves << grid.fineness.bits))
-    padded = np.zeros(n + MOMENTS)
-    skip = (-padded.ctypes.data // 8) % MOMENTS  # each bin then fills one cache line
-    return padded[np.int64(skip) :][:n]
-
-
-@subroutine(allocates=False, inline=True)
+@compiled(allocates=False)
 def add_pairs(
-    grid: Grid, moments: Floats, x0: float, y0: float, points: Floats, start: int, end: int
+    grid: Grid, scratch: Scratch, x0: float, y0: float, scale: float, points: Floats, start: int, end: int
 ) -> None:
-    """Add the pairs between (x0, y0) and some points, whose rows are x, y and weight."""
+    """Add the pairs between (x0, y0) and some points, whose rows are x, y and weight.
+
+    The first loop vectorises across pairs. The second cannot, since two of them can share a bin.
+    """
+    moments, places, powers, fourths = scratch.moments, scratch.places, scratch.powers, scratch.fourths
     bits = grid.fineness.bits
     before_first, last = ((grid.first_octave + 1023) << bits) - 1, len(moments) // MOMENTS - 1
-    for j in range(np.uint64(start), np.uint64(end)):
-        square = to_bits((points[j, 0] - x0) ** 2 + (points[j, 1] - y0) ** 2)
-        place = min(max((square >> (52 - bits)) - before_first, 0), last)
-        x = 2.0 * from_bits((square << bits) & _FRACTION | _ONE) - 3.0
-        _add_powers(moments, place * MOMENTS, x, points[j, 2])  # type: ignore[call-arg]
+    for first in range(start, end, _BATCH):
+        x, y, weight, n = points[0, first:], points[1, first:], points[2, first:], min(_BATCH, end - first)
+        for j in range(n):
+            square = to_bits((x[j] - x0) ** 2 + (y[j] - y0) ** 2)
+            places[j] = MOMENTS * min(max((square >> (52 - bits)) - before_first, 0), last)
+            within = 2.0 * from_bits((square << bits) & _FRACTION | _ONE) - 3.0
+            own, second = scale * weight[j], within * within
+            powers[4 * j], powers[4 * j + 1] = own, own * within
+            powers[4 * j + 2], powers[4 * j + 3] = own * second, own * within * second
+            fourths[j] = second * second
+        for j in range(n):
+            _add_powers(moments, places[j], powers, 4 * j, fourths[j])  # type: ignore[call-arg]
+
+
+@compiled(allocates=False)
+def add_product(weights: Floats, matrix: Floats, row: Floats) -> None:
+    """row += weights @ matrix."""
+    for k in range(0, len(weights) - 3, 4):
+        w0, w1, w2, w3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+        m0, m1, m2, m3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+        for i in range(len(row) if w0 != 0 or w1 != 0 or w2 != 0 or w3 != 0 else 0):
+            row[i] += w0 * m0[i] + w1 * m1[i] + w2 * m2[i] + w3 * m3[i]
+    for k in range(len(weights) - len(weights) % 4, len(weights)):
+        for i in range(len(row)):
+            row[i] += weights[k] * matrix[k, i]
+
+
+@compiled(allocates=False, reorder=True)
+def drain(grid: Grid, scratch: Scratch, projection: Floats, row: Floats) -> None:
+    """Add the moments to a row of node weights, through `projection` unless that is empty, and clear them."""
+    _to_nodes(grid, scratch.moments, scratch.nodes if len(projection) else row)
+    if len(projection):
+        add_product(scratch.nodes, projection, row)
+        for node in range(len(projection)):
+            scratch.nodes[node] = 0.0
 
 
 @subroutine(allocates=False, reorder=True)
-def drain(grid: Grid, moments: Floats, row: Floats) -> None:
-    """Add the moments to a row of node weights, and clear them."""
+def _to_nodes(grid: Grid, moments: Floats, row: Floats) -> None:
     if grid.has_zero:
         row[grid.n_panels * NODES] += moments[0]
     moments[0] = 0.0

@@ -26,17 +26,21 @@ def blocks(approx: Approximation) -> list[Block]:
     """Everyone who has a term, in an order that keeps those with the same sources together."""
     timeline = approx.timeline
     cases, escapes = timeline.cases, timeline.escapes
-    who = np.concatenate([pd.unique(escapes.who), np.setdiff1d(cases.who, escapes.who)])
+    who = pd.unique(np.concatenate([escapes.who, cases.who]))
     most = _MOST_BLOCK // (min(timeline.n_steps, 32) if timeline.rate.timed else 1)
     n_blocks = -(-len(who) // int(np.clip(len(who) // 16, _LEAST_BLOCK, most)))
     block_of = np.zeros(len(timeline.bound.outbreak), np.int64)
     block_of[who] = np.arange(len(who)) * n_blocks // len(who)
+
+    def split(members: Ints) -> list[Ints]:
+        own = block_of[members]
+        return np.split(np.argsort(own, kind="stable"), np.cumsum(np.bincount(own, minlength=n_blocks))[:-1])
+
     return [
-        Block(
-            np.sort(who[block_of[who] == block]),
-            *(spells.take(np.flatnonzero(block_of[spells.who] == block)) for spells in (cases, escapes)),
+        Block(np.sort(who[members]), cases.take(own_cases), escapes.take(own_escapes))
+        for members, own_cases, own_escapes in zip(
+            split(who), split(cases.who), split(escapes.who), strict=True
         )
-        for block in range(n_blocks)
     ]
 
 

@@ -6,9 +6,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from cilm.likelihood.tabled.exposure import Spells, list_pairs
 from cilm.likelihood.tabled.grid import Grid
+from cilm.likelihood.tabled.moments import Rows
 from cilm.likelihood.tabled.rows import fill_rows
 from cilm.likelihood.tabled.tree import chebyshev_rule
 from cilm.runtime.arrays import Floats, Ints
@@ -17,6 +19,7 @@ from cilm.runtime.parallel import checkpoint, run_tasks
 
 LEAST_SOURCES_FOR_TREE = 1500
 _LEAST_CHUNK, _MOST_CHUNK = 2048, 65536
+_SPELLS_IN_GROUP = 16
 _NEVER = 2**62
 
 
@@ -79,7 +82,8 @@ def make_table(
     task = partial(_tabulate, _Pass(sources, positions[sources.who], strengths.tocsc(), resolution))
     weights, probes = np.zeros(shape), []
     for groups, part, probed in run_tasks(task, chunks, "Measuring distances", remote=len(chunks) > 1):
-        weights[groups] += part
+        together = len(groups) and groups[-1] - groups[0] < len(groups)
+        weights[slice(groups[0], groups[-1] + 1) if together else groups] += part
         probes.append(probed)
     return NodeWeights(weights, Probes.join(probes))
 
@@ -90,7 +94,8 @@ def _cuts(at_risk: Spells, sources: Spells) -> list[tuple[int, int]]:
     in_cluster = np.bincount(sources.cluster, minlength=at_risk.cluster.max(initial=0) + 1)
     work[starts] += 0.05 * in_cluster[at_risk.cluster[starts]]  # listing the sources and building their tree
     done = np.cumsum(work)
-    size = np.clip(work.sum() / 16, _LEAST_CHUNK, _MOST_CHUNK)
+    # Each chunk builds the tree again, so it needs enough targets to be worth that.
+    size = min(max(work.sum() / 16, _LEAST_CHUNK, in_cluster.max() / 3), _MOST_CHUNK)
     cuts = np.searchsorted(done, np.arange(size, work.sum(), size))
     return list(pairwise(sorted({0, *cuts.tolist(), len(work)})))
 
@@ -101,37 +106,45 @@ def _tabulate(shared: _Pass, chunk: _Chunk) -> tuple[Ints, Floats, Probes | None
     pairs = list_pairs(chunk.at_risk, chunk.positions, shared.sources, shared.positions)
     groups = np.unique(chunk.gather.indices)
     gather = chunk.gather.tocsr()[groups]
-    strengths = shared.strengths.toarray().T.copy()
-    parts, probed, found = [], None, np.zeros((0, len(strengths), n_nodes))
+    strengths, size = shared.strengths.toarray().T.copy(), len(chunk.positions)
+    probed = np.zeros(0, np.int64)
+    if adding := _SPELLS_IN_GROUP * len(groups) <= size and (np.diff(chunk.gather.indptr) == 1).all():
+        # Rows are added as they are made, but for those that are probed.
+        probed = _evenly(size)
+        place, scale = np.searchsorted(groups, chunk.gather.indices), chunk.gather.data.copy()
+        place[probed], scale[probed] = len(groups) + np.arange(len(probed)), 1.0
+        gather = sparse.hstack([sparse.eye_array(len(groups)), gather[:, probed]], "csr")
+    if gather.nnz > 0.2 * np.prod(gather.shape):
+        gather = gather.toarray()
+    parts, found = [], {}
     for term, strength in enumerate(strengths):
         checkpoint()
-        rows = np.zeros((len(chunk.positions), n_nodes))
+        rows = (
+            Rows.added(place, scale, n_nodes, projection) if adding else Rows.apart(size, n_nodes, projection)
+        )
         approximate = fill_rows(
             pairs, strength, grid, rule, LEAST_SOURCES_FOR_TREE if order else _NEVER, rows
         )
-        parts.append(gather @ (rows if projection is None else rows @ projection))
-        if approximate and probed is None and projection is None:
-            probed = _choose_probes(rows)
-            found = np.full((len(probed), len(strengths), n_nodes), np.nan)
-        if probed is not None:
-            found[:, term] = rows[probed]
-    if probed is None:
+        parts.append(gather @ rows.sums)
+        if approximate and projection is None:
+            probed = probed if len(probed) else _choose_probes(rows.sums)
+            found[term] = rows.sums[rows.place[probed]]
+    if not found:
         return groups, np.stack(parts, axis=1), None
 
     pairs = list_pairs(chunk.at_risk.take(probed), chunk.positions[probed], shared.sources, shared.positions)
-    exact = np.zeros((len(strengths), len(probed), n_nodes))
-    for strength, rows in zip(strengths, exact, strict=True):
-        fill_rows(pairs, strength, grid, rule, _NEVER, rows)
-    exact = exact.swapaxes(0, 1)
-    # Terms before the first that used proxies are exact.
-    return (
-        groups,
-        np.stack(parts, axis=1),
-        Probes(chunk.at_risk.take(probed), exact, np.nan_to_num(found - exact)),
-    )
+    exact, error = np.zeros((2, len(probed), len(strengths), n_nodes))
+    for term, strength in enumerate(strengths):
+        fill_rows(pairs, strength, grid, rule, _NEVER, rows := Rows.apart(len(probed), n_nodes))
+        exact[:, term], error[:, term] = rows.sums, found.get(term, rows.sums) - rows.sums
+    return groups, np.stack(parts, axis=1), Probes(chunk.at_risk.take(probed), exact, error)
+
+
+def _evenly(size: int) -> Ints:
+    return np.unique(np.linspace(0, size - 1, 12).astype(np.int64))
 
 
 def _choose_probes(rows: Floats) -> Ints:
     """Some spread evenly, and those farthest from any source, which lean most on the proxies."""
     isolated = np.argsort(np.argmax(rows != 0, axis=1), kind="stable")[-4:]
-    return np.union1d(isolated, np.linspace(0, len(rows) - 1, 12).astype(np.int64))
+    return np.union1d(isolated, _evenly(len(rows)))

@@ -1,7 +1,7 @@
 """The events that a window scores: its infections, its escapes, and the sources of both."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,26 +11,14 @@ from cilm.data.history import History
 from cilm.data.network import Edges
 from cilm.data.outbreak import Window
 from cilm.likelihood.tabled.exposure import Spells
+from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.model.bound import BoundModel
-from cilm.model.coincidence import check_shared_positions
 from cilm.model.parameters import Values
 from cilm.model.setting import Moments
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, NoSource, listing
 from cilm.runtime.indices import matches, ranges
 from cilm.runtime.limits import require_memory
-from cilm.runtime.parallel import available_threads
-
-
-class Spacing(NamedTuple):
-    rank: Ints
-    """Each individual's place in an order that keeps neighbours together."""
-    least: float
-    """The smallest distance that is not zero."""
-    most: float
-    has_zero: bool
-    typical: float = 0.0
-    """The median distance from a position to the nearest other."""
 
 
 class Timeline:
@@ -197,27 +185,3 @@ class Timeline:
                 "cannot be compared with those of a model that scores them."
             )
         return (*notes, *bound.crossing_warnings())
-
-
-def measure_spacing(bound: BoundModel) -> Spacing:
-    from scipy.spatial import KDTree
-
-    positions = bound.outbreak.coordinates("A distance kernel")
-    # As complex numbers, positions sort quickly. A tree of repeated points would be slow to search.
-    distinct, which = np.unique(positions @ [1, 1j], return_inverse=True)
-    has_zero = len(distinct) < len(positions)
-    if has_zero:
-        check_shared_positions(bound)
-    points = np.column_stack([distinct.real, distinct.imag])
-    tree = KDTree(points, balanced_tree=False)
-    rank = np.empty(len(points), np.int64)
-    rank[tree.indices] = np.arange(len(points))
-    if len(points) == 1:
-        return Spacing(rank[which], 1.0, 1.0, has_zero)
-    nearest = tree.query(points[tree.indices], k=[2], workers=available_threads())[0]
-    least, most = nearest.min(), np.hypot(*np.ptp(points, axis=0))
-    if not (least > 1e-100 and most < 1e100):
-        raise InputError(
-            f"Distances run from {least:g} to {most:g}, too extreme to compute with. Check --x and --y."
-        )
-    return Spacing(rank[which], float(least), float(most), has_zero, float(np.median(nearest)))

@@ -59,11 +59,11 @@ def chebyshev_rule(order: int) -> Floats:
 
 
 @subroutine(allocates=False)
-def proxy_shares(rule: Floats, box: Floats, point: Floats, shares: Floats) -> None:
+def proxy_shares(rule: Floats, box: Floats, x: float, y: float, shares: Floats) -> None:
     """The Lagrange polynomials of a box's proxies at a point: shares[0, a] · shares[1, b] for proxy (a, b)."""
     order = rule.shape[1]
     for axis in range(2):
-        t = (point[axis] - box[axis]) / box[2 + axis] if box[2 + axis] > 0 else 0.0
+        t = ((y if axis else x) - box[axis]) / box[2 + axis] if box[2 + axis] > 0 else 0.0
         below = above = 1.0
         for a in range(order):
             shares[axis, a] = below * rule[1, a]
@@ -73,43 +73,45 @@ def proxy_shares(rule: Floats, box: Floats, point: Floats, shares: Floats) -> No
             above *= t - rule[0, a]
 
 
-@subroutine
-def proxy_points(tree: Tree, points: Floats, rule: Floats) -> Floats:
-    """Weighted proxies for every node that has children. A node's range in them is noted in the tree."""
-    order = rule.shape[1]
-    size = order * order
-    proxies = np.zeros((size * (len(tree.nodes) // 2), 3))
-    shares, weights, used = np.empty((2, order)), np.empty((order, order)), len(proxies)
-    for node in range(len(tree.nodes) - 1, -1, -1):
-        if tree.nodes[node, CHILD] == 0:
-            continue
-        box = tree.boxes[node]
-        weights[:] = 0.0
-        for child in range(tree.nodes[node, CHILD], tree.nodes[node, CHILD] + 2):
-            # A child's proxies are exact for polynomials of this order, so they can stand in for its points.
-            _, _, has_children, first = tree.nodes[child]
-            members = (
-                proxies[first : first + size]
-                if has_children
-                else points[tree.nodes[child, START] : tree.nodes[child, END]]
-            )
-            for i in range(len(members)):
-                proxy_shares(rule, box, members[i], shares)
-                for a in range(order):
-                    share = members[i, 2] * shares[0, a]
-                    for b in range(order):
-                        weights[a, b] += share * shares[1, b]
-        used -= size
-        tree.nodes[node, PROXIES] = used
+@subroutine(allocates=False, inline=True)
+def proxy_at(rule: Floats, box: Floats, a: int, b: int) -> tuple[float, float]:
+    return box[0] + box[2] * rule[0, a], box[1] + box[3] * rule[0, b]
+
+
+def with_proxies(tree: Tree, points: Floats, rule: Floats) -> Floats:
+    """Rows of x, y and weight: the points, and then the proxies of each node that has more points than proxies.
+
+    Where a node's proxies start is noted in the tree, and is 0 if it has none.
+    """
+    size = rule.shape[1] ** 2
+    large = np.flatnonzero(tree.nodes[:, END] - tree.nodes[:, START] > size)
+    tree.nodes[large, PROXIES] = len(points) + size * np.arange(len(large))
+    both = np.zeros((3, len(points) + size * len(large)))
+    both[:, : len(points)] = points.T
+    _weigh_proxies(tree, both, rule, large, np.empty_like(rule))
+    return both
+
+
+@compiled(allocates=False)
+def _weigh_proxies(tree: Tree, points: Floats, rule: Floats, large: Ints, shares: Floats) -> None:
+    order, nodes = rule.shape[1], tree.nodes
+    for node in large[::-1]:
+        box, first, child = tree.boxes[node], nodes[node, PROXIES], nodes[node, CHILD]
         for a in range(order):
             for b in range(order):
-                proxy = used + a * order + b
-                proxies[proxy, 0], proxies[proxy, 1] = (
-                    box[0] + box[2] * rule[0, a],
-                    box[1] + box[3] * rule[0, b],
-                )
-                proxies[proxy, 2] = weights[a, b]
-    return proxies
+                points[0, first + a * order + b], points[1, first + a * order + b] = proxy_at(rule, box, a, b)
+        for part in range(child, child + 2) if child else range(node, node + 1):
+            start, end = nodes[part, START], nodes[part, END]
+            if (
+                child and nodes[part, PROXIES]
+            ):  # exact for polynomials of this order, so they stand in for its points
+                start, end = nodes[part, PROXIES], nodes[part, PROXIES] + order * order
+            for i in range(start, end):
+                proxy_shares(rule, box, points[0, i], points[1, i], shares)
+                for a in range(order):
+                    share, weights = points[2, i] * shares[0, a], points[2, first + a * order :]
+                    for b in range(order):
+                        weights[b] += share * shares[1, b]
 
 
 @subroutine(allocates=False, inline=True)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from cilm.calculus.expression import Vector, log_of_base
-from cilm.calculus.linear import incidence, join, product
+from cilm.calculus.linear import incidence, join, product, total
 from cilm.model.covariates.formulas import INTERCEPT, Design, Terms
 from cilm.model.covariates.rows import Rows
 from cilm.model.parameters import Parameter, Values
@@ -119,6 +119,12 @@ class LogLinear(Effect):
 
     def level_unit(self, values: Values) -> Vector:
         return self.of_rows(-self._mean[None], values)
+
+    def log_mean(self, who: Ints, centred: bool, values: Values) -> Vector:
+        """Of the effect on some rows. If `centred`, against the average individual."""
+        middle = self.design[who].mean(axis=0)
+        mean = total(self.of_rows(self.design[who] - middle, values)) / len(who)
+        return np.log(mean) + product((middle - self._mean * centred)[None], self._coefficients(values))
 
     def check_identified(self, held: set[str]) -> None:
         super().check_identified(held)

@@ -13,7 +13,7 @@ from cilm.likelihood.incremental.building.tree import Tree, make_tree
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
 from cilm.likelihood.record_ranges import find_ranges
 from cilm.likelihood.tabled.adaptive import GRIDS, grid_for
-from cilm.likelihood.tabled.timeline import measure_spacing
+from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
 from cilm.model.covariates.episodes import ABSENT

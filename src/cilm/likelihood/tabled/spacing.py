@@ -1,0 +1,58 @@
+"""How far apart the individuals are."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak
+from cilm.model.bound import BoundModel
+from cilm.model.coincidence import check_shared_positions
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.errors import InputError
+from cilm.runtime.parallel import available_threads
+
+
+class Spacing(NamedTuple):
+    rank: Ints
+    """Each individual's place in an order that keeps neighbours together."""
+    least: float
+    """The smallest distance that is not zero."""
+    most: float
+    has_zero: bool
+    typical: float = 0.0
+    """The median distance from a position to the nearest other."""
+
+
+_measured: WeakKeyDictionary[Outbreak, Spacing] = (
+    WeakKeyDictionary()
+)  # an analysis makes dozens of likelihoods
+
+
+def measure_spacing(bound: BoundModel) -> Spacing:
+    if (spacing := _measured.get(bound.outbreak)) is None:
+        spacing = _measured[bound.outbreak] = _measure(bound.outbreak.coordinates("A distance kernel"))
+    if spacing.has_zero:
+        check_shared_positions(bound)
+    return spacing
+
+
+def _measure(positions: Floats) -> Spacing:
+    from scipy.spatial import KDTree
+
+    # As complex numbers, positions sort quickly. A tree of repeated points would be slow to search.
+    distinct, which = np.unique(positions @ [1, 1j], return_inverse=True)
+    has_zero = len(distinct) < len(positions)
+    points = np.column_stack([distinct.real, distinct.imag])
+    tree = KDTree(points, balanced_tree=False)
+    rank = np.empty(len(points), np.int64)
+    rank[tree.indices] = np.arange(len(points))
+    if len(points) == 1:
+        return Spacing(rank[which], 1.0, 1.0, has_zero)
+    nearest = tree.query(points[tree.indices], k=[2], workers=available_threads())[0]
+    least, most = nearest.min(), np.hypot(*np.ptp(points, axis=0))
+    if not (least > 1e-100 and most < 1e100):
+        raise InputError(
+            f"Distances run from {least:g} to {most:g}, too extreme to compute with. Check --x and --y."
+        )
+    return Spacing(rank[which], float(least), float(most), has_zero, float(np.median(nearest)))
