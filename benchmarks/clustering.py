@@ -8,10 +8,11 @@ import resource
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import farms, loop_seconds
+from common import FARM_FILE, farms, loop_seconds, timed
 
 import cilm
 from cilm.runtime.progress import hide_progress
@@ -58,7 +59,22 @@ def main():
     def show(work, taken, note=""):
         print(f"{work:<44}{taken:>8.3f} s{taken / loop:>10,.1f} loops  {note}")
 
-    show("Farms, DPMM()", seconds(outbreak, cilm.DPMM(), 5, until=50), "target: at most 120")
+    tomatoes = cilm.read_outbreak(FARM_FILE.with_name("tswv.csv"), never=0)
+    for name, data, until in (
+        ("Farms to day 50", outbreak, 50),
+        ("Farms", outbreak, None),
+        ("Tomatoes", tomatoes, None),
+    ):
+        for seed in range(1, 6):
+            taken, found = timed(partial(cilm.cluster, data, until=until, seed=seed))
+            ended = "{iterations:,.0f} iterations of {max_clusters:.0f} components".format(
+                **found.diagnostics
+            )
+            show(f"{name}, DPMM(), seed {seed}", taken, f"{ended}, {len(found.warnings)} warnings")
+    show(
+        "Farms, the paper's settings",
+        seconds(outbreak, cilm.DPMM(max_clusters=30, iterations=2000), 5, until=50),
+    )
     show("Farms, DPMM(temporal=False)", seconds(outbreak, cilm.DPMM(temporal=False), 5))
     show("Farms, KMeans(20)", seconds(outbreak, cilm.KMeans(20), 5))
     show("100 individuals, DPMM()", seconds(population(100), cilm.DPMM(), 5))

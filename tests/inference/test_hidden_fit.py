@@ -13,8 +13,11 @@ import cilm
 from cilm.cli.main import run
 from cilm.inference.chains import Settings
 from cilm.inference.hidden import posterior
+from cilm.inference.hidden.start import find_start
+from cilm.inference.hidden.workspace import Workspace
 from cilm.likelihood.incremental.building import engine
 from cilm.model.bound import bind
+from cilm.workflows import demo
 
 NAN, WINDOW = np.nan, (1, 16)
 TRUTH = {"alpha": 0.25, "beta": 2.0, "seeding": 0.003}
@@ -196,3 +199,30 @@ def test_what_cannot_be_fitted_is_refused(options, message):
 def test_there_is_no_likelihood_of_hidden_times(detections):
     with pytest.raises(cilm.InputError, match="hidden"):
         cilm.Likelihood(MODEL, detections, WINDOW)
+
+
+@pytest.fixture(scope="module")
+def drifting():
+    outbreak = cilm.read_outbreak(
+        demo.notified_table(demo.live_outbreak()), detected="detected", removed="culled", latent=demo.LATENT
+    )
+    bound = bind(replace(demo.LIVE_MODEL, drift=True), outbreak, tuple(demo.date_of([1, demo.TODAY])), 0)
+    return engine.Engine(bound).with_table(0, True)
+
+
+def test_every_chain_starts_near_the_posterior(drifting):
+    for seed in range(16):
+        find_start(work := Workspace(drifting), np.random.default_rng(seed))
+        values = drifting.bound.layout.unpack(drifting.outputs.to_points(work.position))
+        assert 1 < values["beta"][0] < 4
+        assert np.abs(values["drift"]).max() < 6
+
+
+def test_the_error_of_a_table_under_a_steep_kernel_never_raises_the_density(drifting):
+    work = Workspace(drifting)
+    find_start(work, rng := np.random.default_rng(1))
+    work.scan(drifting.found, rng)
+    start, best = work.position.copy(), work.value_and_gradient(work.position)[0]
+    for steeper in np.linspace(1, 4, 30):  # in log beta
+        position = start + np.append([0, steeper], rng.normal(0, 3, len(start) - 2))
+        assert not work.value_and_gradient(position)[0] > best

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cilm.cli.backtest import SearchOptions
 from cilm.cli.data_options import DataOptions
@@ -46,6 +47,7 @@ def analyse(
     from cilm.reporting.page.folder import check_folder
     from cilm.runtime.seeds import choose_seed
     from cilm.workflows.analyse import COMPOSITE, FULL, SELECTED, default_mixture
+    from cilm.workflows.compile_ahead import HIDDEN, SIMULATOR, compiling_ahead
 
     run = replace(run, seed=choose_seed(run.seed))
     own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
@@ -64,35 +66,38 @@ def analyse(
     networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
     inputs = [file, *data.files, model.adjacency, *networks]
     check_folder(out, [FULL, COMPOSITE, SELECTED], filter(None, inputs))
-    with run.workers():
+    with run.workers(), compiling_ahead(*[HIDDEN] * is_hidden(described, outbreak), SIMULATOR):
         result = cilm.analyse(outbreak, out, described, window, command=command, seed=run.seed, **options)
     show(result, run)
 
 
 def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> None:
-    """Simulate an outbreak among farms, and analyse it.
+    """Simulate a live outbreak among farms, and analyse it from its dates of detection.
 
     Args:
         out: The folder for the outbreak and its report. Normally cilm-demo.
     """
     from cilm.runtime.seeds import choose_seed
     from cilm.workflows import demo as example
+    from cilm.workflows.compile_ahead import HIDDEN, compiling_ahead
 
     run = replace(run, seed=example.SEED if run.seed is None else choose_seed(run.seed))
-    file = out / "outbreak.csv"
-    with run.workers():
+    file = out / "notified.csv"
+    with run.workers(), compiling_ahead(HIDDEN):
         check_writable(file)
-        warn(replace_run(out, "demo", {file.name: as_csv(example.example_table())}))
-    truth = ", ".join(f"{name} = {value:g}" for name, value in example.TRUTH.items())
-    say(f"Simulated {file} with {truth}")
-    analyse(
-        file,
-        out=out,
-        window="{}:{}".format(*example.WINDOW),
-        data=DataOptions(
-            latent=example.LATENT, period=example.PERIOD, distance_unit="km", host="farms", time_unit="day"
-        ),
-        model=ModelOptions(clusters="dpmm-spatial", susceptibility=example.MODEL.susceptibility),
-        page=ReportOptions(title="A simulated outbreak among farms"),
-        run=run,
-    )
+        live = example.live_outbreak()
+        tables = {file.name: example.notified_table(live), "outbreak.csv": example.example_table()}
+        warn(replace_run(out, "demo", {name: as_csv(table) for name, table in tables.items()}))
+        say(f"Simulated {file}. {example.the_truth(live)}")
+        units: dict[str, Any] = {"distance_unit": "km", "host": "farms"}
+        analyse(
+            file,
+            out=out,
+            window=":".join(example.date_of([1, example.TODAY])),
+            data=DataOptions(detected="detected", removed="culled", latent=example.LATENT, **units),
+            model=ModelOptions(
+                delay=example.DELAY, susceptibility=example.LIVE_MODEL.susceptibility, drift=True
+            ),
+            page=ReportOptions(title="A simulated outbreak among farms"),
+            run=run,
+        )

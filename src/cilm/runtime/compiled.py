@@ -4,7 +4,6 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,8 @@ from typing import Any
 import numba
 from numba.core import event
 
-from cilm.runtime.machine_code.linking import PartCompiler, UnitCache, UnitCompiler, make_callable
+from cilm.runtime.machine_code.cache import keep_on_disk
+from cilm.runtime.machine_code.linking import PartCompiler, UnitCompiler, make_callable
 from cilm.runtime.machine_code.notice import Notice
 from cilm.runtime.machine_code.packing import Packed, is_record
 
@@ -38,8 +38,7 @@ def compiled(function: Any = None, **choices: bool) -> Any:
     # qualified name, so a digest there also catches changes to the code and constants that it uses.
     function.__qualname__ += f"_{_digest(function.__module__)}"
     dispatcher = vars(unit)["dispatcher"] = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # no folder can be written to
-        dispatcher._cache = UnitCache(function)
+    keep_on_disk(dispatcher)
     make_callable(unit)
     return unit
 

@@ -10,6 +10,7 @@ from cilm.runtime.errors import InputError, NoSource, Unfittable
 
 _SPREAD = 0.4  # of the record's parameters at the start, so that R-hat means something
 _FIRST_FLOOR, _ROUNDS, _MOST_REPAIRS = 1e-7, 3, 1000
+_LEVELS = np.array([0, *range(-14, 0), *range(1, 5)])  # changes in log alpha
 _UNLIKELY = "the priors and fixed values give it no chance.", "Check its times, and any --fixed and --prior."
 _NO_SOURCE = (
     "nobody who could reach it can have been infectious in time.",
@@ -54,6 +55,7 @@ def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
         expected = (state.cells[a.LEVEL] * state.cells[a.EXPOSURE]).sum()
         _scale_levels(work, (work.infected.sum() + 1) / expected if expected > 0 else 1.0)
         work.scan(work.infected, rng)
+    _find_level(work)
     for _ in range(_ROUNDS):
         _go_to_mode(work)
         work.scan(engine.movable, rng)
@@ -82,6 +84,15 @@ def _refuse(work: Workspace, who: Ints, words: tuple[str, str], kind: type[Unfit
     if len(who):
         name = work.engine.bound.outbreak.name(np.sort(work.engine.order[who]))
         raise kind(f"No history was found that explains the record of {name}: {words[0]}", words[1])
+
+
+def _find_level(work: Workspace) -> None:
+    """From a level that is far too high, a search in all directions would rather steepen the kernel."""
+    free = work.engine.bound.layout.free
+    if "alpha" in free:
+        tried = work.position + np.outer(_LEVELS, np.arange(len(work.position)) == free.index("alpha"))
+        values = np.array([work.value_and_gradient(position)[0] for position in tried])
+        work.position[:] = tried[np.argmax(np.where(np.isfinite(values), values, -np.inf))]
 
 
 def _go_to_mode(work: Workspace) -> Floats:

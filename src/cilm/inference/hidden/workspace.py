@@ -14,6 +14,7 @@ from cilm.likelihood.incremental.building.engine import Engine
 from cilm.likelihood.incremental.building.state import new_state, set_history, with_room
 from cilm.likelihood.incremental.density import EVERYTHING, log_density
 from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.machine_code.packing import Packed
 from cilm.runtime.parallel import checkpoint
 
 
@@ -46,6 +47,12 @@ class Workspace:
         )
         self.infections = np.zeros((size, engine.n_steps), np.uint32)
         """By individual and step, the number of counted histories in which it was infected then."""
+        self._packed: list[Packed] = []
+
+    def _arguments(self) -> list[Packed]:
+        if not self._packed or self._packed[1].record is not self.state:
+            self._packed = list(map(Packed, (self.engine.setup, self.state, self.births, self.sampler)))
+        return self._packed
 
     @property
     def position(self) -> Floats:
@@ -58,7 +65,7 @@ class Workspace:
     def value_and_gradient(self, position: Floats) -> tuple[float, Floats]:
         """Given the history. The state is left at this position."""
         gradient = np.empty(len(position))
-        return log_density(self.engine.setup, self.state, position, gradient, EVERYTHING), gradient
+        return log_density(*self._arguments()[:2], position, gradient, EVERYTHING), gradient
 
     def snapshot(self) -> Kept:
         history, setup = self.state.history, self.engine.setup
@@ -84,9 +91,8 @@ class Workspace:
         results = Results(by_draw[0], by_draw[1], np.zeros((n, len(nuts.STATISTICS))), np.zeros(n, np.int64))
         setup = self.engine.setup
         while counters[sweeps.DRAW] < n:
-            shared = setup, self.state, self.births, self.sampler, schedule
             self.state.marks[a.UNBOUNDED] = 0
-            sweeps.advance(*shared, counters, results, self.infections, rng)
+            sweeps.advance(*self._arguments(), schedule, counters, results, self.infections, rng)
             if self.state.marks[a.UNBOUNDED] and (self.engine.has_far or setup.recent < setup.horizon):
                 raise TooFar
             self.state = with_room(self.state)

@@ -153,7 +153,9 @@ def _of_cluster(setup: Setup, state: State, k: int) -> float:
         d_level[step] += own[a.SLOPE] * own[a.OWN_S] * own[a.PRESSURE]
         d_spark[step] += own[a.SLOPE] * own[a.OWN_Z]
     for t in range(setup.first, setup.horizon):
-        level, exposure, mass = cells[a.LEVEL, k, t], cells[a.EXPOSURE, k, t], cells[a.MASS, k, t]
+        # Each is a difference of sums. Under a very steep kernel its error can make it negative, and a level
+        # that could gain from that would run away.
+        level, exposure, mass = cells[a.LEVEL, k, t], abs(cells[a.EXPOSURE, k, t]), abs(cells[a.MASS, k, t])
         total -= level * exposure + cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] * mass
         if cells[a.N_FAR, k, t]:
             total += cells[a.N_FAR, k, t] * math.log(level)

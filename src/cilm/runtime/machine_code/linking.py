@@ -11,15 +11,14 @@ from typing import Any
 
 from llvmlite import binding
 from numba.core import cgutils, types
-from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.imputils import impl_ret_new_ref, lower_builtin
-from numba.core.runtime import rtsys
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 
 Call = tuple[Any, tuple[Any, ...]]
 """A unit, and the types of its arguments."""
+_PLAIN_TYPES: dict[Any, Any] = {None: types.none, float: types.float64, int: types.int64}
 
 
 class _Library(JITCodeLibrary):
@@ -73,6 +72,8 @@ class _Unit(_Library):
             if not function.is_declaration and function.name not in self._own:
                 function.linkage = "internal"
         super()._optimize_final_module()
+        for call in self.calls:  # as late as can be, since another process may be compiling them
+            _publish(*call)
 
     def serialize_using_object_code(self) -> tuple[Any, ...]:
         name, *rest = super().serialize_using_object_code()
@@ -100,12 +101,28 @@ def _compile(function: Any, arguments: tuple[Any, ...]) -> Any:
     return function.dispatcher.overloads[arguments]
 
 
-def _publish(unit: Any, arguments: tuple[Any, ...]) -> str:
-    """Compile or load a unit, and give its address a symbol that is the same in every process."""
+def _symbol(unit: Any, arguments: tuple[Any, ...]) -> str:
+    """The same in every process, which Numba's own is not."""
+    return f"{unit.__module__}.{unit.__name__}.{hashlib.sha256(repr(arguments).encode()).hexdigest()[:16]}"
+
+
+def _publish(unit: Any, arguments: tuple[Any, ...]) -> None:
+    """Compile or load a unit, and give its address to its symbol."""
     result = _compile(unit, arguments)
-    symbol = f"{unit.__module__}.{unit.__name__}.{hashlib.sha256(repr(arguments).encode()).hexdigest()[:16]}"
-    binding.add_symbol(symbol, result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
-    return symbol
+    if result.signature.return_type != _returned(unit, arguments):
+        raise TypeError(f"{unit.__name__} returns {result.signature.return_type}, against its annotation.")
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    binding.add_symbol(_symbol(unit, arguments), address)
+
+
+def _is_unit(function: Any) -> bool:
+    return function is not function.dispatcher.py_func
+
+
+def _returned(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """A unit's annotation is taken at its word, so that its callers need not wait for it."""
+    declared = _PLAIN_TYPES.get(function.__annotations__.get("return", ...)) if _is_unit(function) else None
+    return _compile(function, arguments).signature.return_type if declared is None else declared
 
 
 def make_callable(function: Any) -> None:
@@ -119,36 +136,26 @@ def make_callable(function: Any) -> None:
 
         def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
             arguments = tuple(map(types.unliteral, arguments))
-            if keywords:
-                return None
-            return signature(_compile(function, arguments).signature.return_type, *arguments)
+            return None if keywords else signature(_returned(function, arguments), *arguments)
 
     infer_global(function, types.Function(_Typing))
 
     @lower_builtin(function, types.VarArg(types.Any))
     def _lower(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        result, convention = _compile(function, typed.args), context.call_conv
-        if isinstance(result.library, _Part):
+        if _is_unit(function):
+            symbol = _symbol(function, typed.args)
+            context.active_code_library.calls[function, typed.args] = None
+        else:
+            result = _compile(function, typed.args)
             symbol = result.fndesc.llvm_func_name
             context.add_linking_libs([result.library])
-        else:
-            symbol = _publish(function, typed.args)
-            context.active_code_library.calls[function, typed.args] = None
+        convention = context.call_conv
         kind = convention.get_function_type(typed.return_type, typed.args)
         callee = cgutils.get_or_insert_function(builder.module, kind, symbol)
         status, value = convention.call_function(builder, callee, typed.return_type, typed.args, values)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
         return impl_ret_new_ref(context, builder, typed.return_type, value)
-
-
-class UnitCache(FunctionCache):
-    """Numba's own first imports its whole compiler, which a run that compiles nothing does not need."""
-
-    def load_overload(self, arguments: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(arguments, context)
 
 
 class _Compiler(Compiler):

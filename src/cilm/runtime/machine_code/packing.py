@@ -22,13 +22,17 @@ _NUMBERS = {"?": types.boolean, "q": types.int64, "d": types.float64}
 
 
 class Packed:
-    """Valid for as long as the tuple that it was made from is alive."""
+    """A compiled function packs its arguments by itself. One that is called very often can be given them packed."""
 
     def __init__(self, record: Any) -> None:
+        self.record = record
         words: list[Any] = []
         self._numba_type_, layout = _compile_form(_flatten(record, words))
         self._words = np.frombuffer(layout.pack(*words), np.int64)
         self.address = self._words.ctypes.data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packed, (self.record,)
 
 
 def is_record(value: Any) -> bool:

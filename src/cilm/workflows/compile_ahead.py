@@ -1,0 +1,62 @@
+"""On a command's first run, a second process compiles what the first will need later.
+
+It does so by starting the same work on a tiny outbreak. If it fails, the command compiles for itself.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import pandas as pd
+
+from cilm.inference.hidden import sweeps
+from cilm.inference.hidden.workspace import Workspace
+from cilm.likelihood.incremental.building.engine import Engine
+from cilm.model.bound import bind
+from cilm.model.model import Model
+from cilm.reading.read import read_outbreak
+from cilm.runtime.machine_code.cache import is_missing
+from cilm.runtime.parallel import available_threads
+from cilm.simulation import epidemic
+from cilm.simulation.simulate import simulate
+
+HIDDEN, SIMULATOR = "hidden", "simulator"
+_TINY = pd.DataFrame({"x": [0.0, 1.0, 0.0], "y": [0.0, 0.0, 2.0], "day": [2, 3, None]})
+
+
+def _start_hidden() -> None:
+    bound = bind(Model(delay=2), read_outbreak(_TINY, detected="day", period=3), (1, 4), 0)
+    Workspace(Engine(bound)).scan(np.zeros(len(_TINY), bool), np.random.default_rng(0))
+
+
+def _start_simulator() -> None:
+    simulate(
+        Model(), read_outbreak(_TINY, infected="day", period=3), {"alpha": 0.1, "beta": 2}, (3, 4), seed=0
+    )
+
+
+_STAGES = {HIDDEN: (sweeps.advance, _start_hidden), SIMULATOR: (epidemic._advance, _start_simulator)}
+
+
+@contextmanager
+def compiling_ahead(*stages: str) -> Iterator[None]:
+    wanted, helper = [name for name in stages if is_missing(_STAGES[name][0].dispatcher)], None
+    if wanted and available_threads() > 1:
+        with suppress(OSError):
+            quiet = subprocess.DEVNULL
+            # -P: a file in the user's folder must not stand in for a library.
+            command = [sys.executable, "-P", "-m", __name__, *wanted]
+            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+    try:
+        yield
+    finally:
+        if helper is not None:
+            helper.terminate()
+            helper.wait()
+
+
+if __name__ == "__main__":
+    for stage in sys.argv[1:]:
+        _STAGES[stage][1]()
