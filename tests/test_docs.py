@@ -1,4 +1,4 @@
-"""The manual's `python` and `sh` examples run, page by page, beside the demo's outbreak."""
+"""The manual's `python` and `sh` examples run, page by page, beside the demo's outbreaks."""
 
 import re
 import shlex
@@ -9,24 +9,28 @@ import pytest
 
 from cilm.cli.main import run
 from cilm.runtime.files import write_table
-from cilm.workflows.demo import example_table
+from cilm.workflows.demo import example_table, live_outbreak, notified_table
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(ROOT.glob("docs/*.md"))
 
 
 def examples(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_table("cilm-demo/outbreak.csv", example_table())
+    write_table("cilm-demo/notified.csv", notified_table(live_outbreak()))
     names = {}
     for language, text in examples(page):
         if language == "python":
             exec(text, names)
+            continue
+        if language == "toml":
+            Path("farms.toml").write_text(text)
             continue
         for line in text.replace("\\\n", " ").splitlines():
             if line.startswith("cilm "):
