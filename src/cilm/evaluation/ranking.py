@@ -91,11 +91,15 @@ class Ranking:
 
     @property
     def order(self) -> list[str]:
-        """By score, but with those that cannot win last, and one that the second score rules out not first."""
+        """By score, but with those that cannot win last.
+
+        Nor is one first that the second score rules out, or whose lead another seed's clusters could undo.
+        """
         ranked = sorted(
             self.score.totals.sort_values(kind="stable").index, key=lambda name: name in self.barred
         )
         rivals = [n for n in ranked if n not in self.barred and not self.score.gap(n, ranked[0]).is_clear]
+        rivals.sort(key=lambda name: name in self.score.by_clustering)
         best = next((n for n in rivals if not any(self._settled(n, other) for other in rivals)), ranked[0])
         return [best, *(name for name in ranked if name != best)]
 
