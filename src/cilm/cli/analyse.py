@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from cilm.cli.backtest import SearchOptions
 from cilm.cli.data_options import DataOptions
@@ -89,12 +88,13 @@ def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> No
         tables = {file.name: example.notified_table(live), "outbreak.csv": example.example_table()}
         warn(replace_run(out, "demo", {name: as_csv(table) for name, table in tables.items()}))
         say(f"Simulated {file}. {example.the_truth(live)}")
-        units: dict[str, Any] = {"distance_unit": "km", "host": "farms"}
         analyse(
             file,
             out=out,
             window=":".join(example.date_of([1, example.TODAY])),
-            data=DataOptions(detected="detected", removed="culled", latent=example.LATENT, **units),
+            data=DataOptions(
+                detected="detected", removed="culled", latent=example.LATENT, distance_unit="km", host="farms"
+            ),
             model=ModelOptions(
                 delay=example.DELAY, susceptibility=example.LIVE_MODEL.susceptibility, drift=True
             ),

@@ -90,9 +90,8 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
-    gc.set_threshold(
-        200_000
-    )  # or a sixth of start-up goes on scanning the libraries' objects, which all stay
+    # The libraries' objects all stay, so scanning them would only slow start-up.
+    gc.set_threshold(200_000)
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()

@@ -68,7 +68,7 @@ class Posterior:
         """At the accuracy of the mode. Without `prior`, only the pooling of groups is kept."""
         parts = self._constrained
         return _Less(
-            self._at_mode, Program(self._free, parts.log_jacobian + (0 if prior else parts.log_prior))
+            self.density_of_mode, Program(self._free, parts.log_jacobian + (0 if prior else parts.log_prior))
         )
 
     def _sample_polynomial(self, approx: Approximation, run: Callable[[Program], Records]) -> Records | None:
@@ -94,7 +94,7 @@ class Posterior:
         for effect in self.likelihood.bound.rate.effects:
             effect.check_values(self.layout.unpack(self.to_points(start)))
         while True:
-            density = self._at_mode = self.density(self.likelihood.at(accuracy))
+            density = self.density_of_mode = self.density(self.likelihood.at(accuracy))
             usable = usable_start(density, start)
             if usable is None and (rough or accuracy == DIRECT):
                 raise InputError(

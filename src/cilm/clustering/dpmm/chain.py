@@ -53,10 +53,7 @@ class Chain:
                 self.counts[np.arange(len(self.counts)), self.state.z] += 1
 
     def _memberships(self) -> np.ndarray:
-        state = self.state
-        if self.everyone is not self.data:
-            state = state._replace(z=np.empty(len(self.everyone.x), np.int64))
-            draw_memberships(self.everyone, state, self.rng.random(len(state.z)), False)
+        state = self.state if self.everyone is self.data else _applied_to(self.everyone, self.state, self.rng)
         return state.z.astype(np.int16)
 
     def forget(self, burn_in: int, count: bool) -> None:
@@ -67,12 +64,10 @@ class Chain:
     def grow(self, n_components: int) -> None:
         """Add empty components at the end of the stick."""
         _, components, order, _ = self.state
-        self.counts, self.state = (
-            None,
-            self.state._replace(
-                components=np.append(components, np.zeros(n_components - len(order), COMPONENT)),
-                order=np.append(order, np.arange(len(order), n_components)),
-            ),
+        self.counts = None
+        self.state = self.state._replace(
+            components=np.append(components, np.zeros(n_components - len(order), COMPONENT)),
+            order=np.append(order, np.arange(len(order), n_components)),
         )
         draw_parameters(self.data, self.priors, self.state, self.rng)
 
@@ -114,6 +109,11 @@ def start_from_pilot(
     for _ in range(6):
         advance(few, priors, state, ATTEMPTS, np.ones(50, bool), np.empty(50, SHARED), rng)
         checkpoint()
+    return _applied_to(data, state, rng)
+
+
+def _applied_to(data: Data, state: Mixture, rng: np.random.Generator) -> Mixture:
+    """The same components, with memberships drawn for other individuals."""
     state = state._replace(z=np.empty(len(data.x), np.int64))
     draw_memberships(data, state, rng.random(len(data.x)), False)
     return state

@@ -31,7 +31,7 @@ def measure(bound: BoundModel, history: History, tables: dict[Any, Any]) -> Mode
     posterior, layout = Posterior(likelihood, rough=True), bound.layout
     mode, factor = posterior.laplace
     values = dict(zip(layout.names, posterior.to_points(mode).tolist(), strict=True))
-    evidence = posterior.density(likelihood.at())(mode)[0] + np.linalg.slogdet(factor)[1]
+    evidence = posterior.density_of_mode(mode)[0] + np.linalg.slogdet(factor)[1]
     for place, name in enumerate(layout.free):
         default, prior = name not in bound.model.priors, layout.prior(name)
         evidence += 0.5 * math.log(2 * math.pi)
