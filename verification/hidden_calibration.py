@@ -21,7 +21,8 @@ from common import require, uniformity
 from scipy import stats
 
 import cilm
-from cilm.likelihood.incremental import arrays, engine
+from cilm.likelihood.incremental import arrays
+from cilm.likelihood.incremental.building import engine
 from cilm.runtime.progress import hide_progress
 from cilm.simulation.batches import simulate_histories
 

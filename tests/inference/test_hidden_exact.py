@@ -17,6 +17,7 @@ from cilm.inference.hidden.hamiltonian import FULL, QUICK
 from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import Workspace
 from cilm.inference.steps.step import ChainState
+from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.building.engine import Engine
 from cilm.model.bound import bind
 
@@ -270,3 +271,76 @@ def test_the_gradient_given_a_history(seed, parts, patches):
         np.array([work.value_and_gradient(x)[0] for x in position + side]) for side in (nudges, -nudges)
     )
     np.testing.assert_allclose(work.value_and_gradient(position)[1], (ups - downs) / 2e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("patches", [np.inf, 0.1])
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS | IN_TIME)))
+def test_moves_keep_the_sums_as_a_fresh_pass_would_find_them(seed, parts, patches):
+    rng = np.random.default_rng(seed)
+    bound, every = problem(seed, (PARTS | IN_TIME)[parts], **[*RECORDS.values()][(seed + 3) % 7])
+    engine = Engine(bound, patches)
+    work, position = Workspace(engine), moderate_position(engine, every, rng)
+    work.value_and_gradient(position)
+    work.scan(engine.movable | engine.found, rng)
+
+    def sums():
+        exposure = work.state.cells[a.EXPOSURE, :, engine.setup.first : engine.setup.horizon]
+        return np.append(
+            exposure, work.state.terms[[a.PRESSURE, a.CHANCE]][:, work.state.terms[a.IS_CASE] > 0]
+        )
+
+    for _ in range(30):
+        work.value_and_gradient(position)
+        for _ in range(3):
+            work.scan(engine.movable, rng)
+        kept = sums()
+        work.value_and_gradient(position)
+        np.testing.assert_allclose(kept, sums(), rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("patches", [np.inf, 12.0])
+def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(patches):
+    """Its patches are several vectors long, and its contacts reach past the near ones."""
+    rng, model = np.random.default_rng(1), cilm.Model(delay=3, lookback=4)
+    table = cilm.population("uniform", 400, seed=1).to_frame()[["id", "x", "y"]].assign(day=NAN)
+    edges = pd.DataFrame({"source": rng.permutation(table["id"]), "target": table["id"], "weight": 1.0})
+    edges = edges[edges["source"] != edges["target"]]
+    model = replace(model, networks={"road": cilm.Network(edges, directed=True)})
+    truth = {
+        "alpha": 0.2,
+        "beta": 2,
+        "network.road": 0.2,
+        "seeding": 0.005,
+        "delay.mean": 3,
+        "delay.shape": 5,
+    }
+    blank = cilm.read_outbreak(table, detected="day", latent=1)
+    engine = Engine(
+        bind(model, cilm.simulate(model, blank, truth, (1, 16), seed=1, cull_after=1), (1, 16), 0), patches
+    )
+    step, setup = HiddenStep(engine, 1, 0.8), engine.setup
+    step.run(step.start(ChainState(engine.bound.layout.start()), rng), rng, 5, tune=True)
+    work, values = step.work, named(engine, step.work.position)
+    work.scan(engine.movable, rng)
+
+    history, terms, steps = work.state.history, work.state.terms, np.arange(setup.first, setup.horizon)
+    distances = np.hypot(*(setup.positions[:, :, None] - setup.positions[:, None])) + np.diag([np.inf] * 400)
+    kernel, contact, patch = distances ** -values["beta"], np.zeros((400, 400)), setup.people[:, a.PATCH]
+    ends = (engine.place[pd.Index(table["id"]).get_indexer(edges[end])] for end in ("source", "target"))
+    contact[tuple(ends)] = values["network.road"]
+    near = np.array(
+        [np.isin(patch, setup.lists[slice(*setup.tree[own, a.NEAR : a.FAR_END])]) for own in patch]
+    )
+    infectious = (history[:, a.START] <= steps[:, None]) & (steps[:, None] < history[:, a.END])
+    pressure, escapes = infectious @ (kernel * near + contact), steps[:, None] < history[:, a.LEAVES]
+    exposure = (pressure * escapes + infectious @ (kernel * ~near) * setup.people[:, a.IS_PRESENT]).sum(
+        axis=1
+    )
+    places = np.flatnonzero(terms[a.IS_CASE])
+    cases = work.state.people[a.MEMBERS, places]
+    assert len(cases) > 60 and near.all() == (patches == np.inf)
+    for _ in ("as the moves left them", "afresh"):
+        np.testing.assert_allclose(work.state.cells[a.EXPOSURE, 0, steps], exposure, rtol=1e-9)
+        own = pressure[history[cases, a.INFECTED] - setup.first, cases]
+        np.testing.assert_allclose(terms[a.PRESSURE, places], own, rtol=1e-9)
+        work.value_and_gradient(work.position)

@@ -13,6 +13,7 @@ import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import UNCERTAIN, Setup, State
+from cilm.likelihood.incremental.background import choose_kernel
 from cilm.likelihood.incremental.change import change_history
 from cilm.likelihood.incremental.conditional import (
     end_terms,
@@ -170,14 +171,16 @@ def move_history(
 @subroutine(allocates=False, inline=True)
 def _draw_source(setup: Setup, state: State, j: int, step: int, rng: np.random.Generator) -> int:
     """Among the candidates."""
-    first, source, total = state.marks[a.N_NEAR], -1, 0.0
-    kernel_around(setup, state, j, step - setup.first if len(setup.epochs) > 2 else 0, first)
-    row = state.kernel.values[state.kernel.output :]
-    for q in range(first, state.marks[a.N_AROUND]):
-        i, weight = state.people[a.AROUND, q], state.rows[a.REACH, q] * row[q - first]
-        if state.history[i, a.START] <= step < state.history[i, a.END]:
+    choose_kernel(
+        setup, state, setup.people[j, a.CLUSTER], step - setup.first if len(setup.epochs) > 2 else 0
+    )
+    kernel_around(setup, state, j, 0)
+    row, source, total = state.kernel.values[state.kernel.output :], -1, 0.0
+    for q in range(state.marks[a.N_AROUND]):
+        place, weight = state.people[a.AROUND, q], state.rows[a.CANDIDATE_WEIGHTS, q] * row[q]
+        if state.spans[a.STARTING, place] <= step < state.spans[a.ENDING, place]:
             total += weight
-            source = i if rng.random() * total < weight else source
+            source = state.people[a.MEMBERS, place] if rng.random() * total < weight else source
     return source
 
 

@@ -57,7 +57,7 @@ def _check_reach(step: HiddenStep, start: ChainState, seed: int) -> None:
         trial = Chain([step], start, stream(seed, "reach"))
         trial.sweep(_TRIAL_DRAWS, tune=True)
         work = _step(trial).work
-        far, near = (work.state.history[:, a.SOURCE] >= 0).sum(), work.state.terms[:, a.IS_CASE].sum()
+        far, near = (work.state.history[:, a.SOURCE] >= 0).sum(), work.state.terms[a.IS_CASE].sum()
         if far > near and work.infected.sum() <= _MOST_IF_FLAT:
             raise TooFar
 

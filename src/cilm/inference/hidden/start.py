@@ -76,8 +76,8 @@ def _scale_levels(work: Workspace, factor: float) -> None:
     cells, terms = work.state.cells, work.state.terms
     cells[[a.LEVEL, a.RUNNING]] *= factor
     cells[a.SPARK_LEVEL] *= min(factor, 1)
-    terms[:, a.SCALE] *= factor
-    terms[:, a.CHANCE] = -np.expm1(-terms[:, a.SCALE] * terms[:, a.PRESSURE] - terms[:, a.BY_SPARK])
+    terms[a.SCALE] *= factor
+    terms[a.CHANCE] = -np.expm1(-terms[a.SCALE] * terms[a.PRESSURE] - terms[a.BY_SPARK])
 
 
 def _refuse(work: Workspace, who: Ints, words: tuple[str, str], kind: type[Unfittable] = Unfittable) -> None:
@@ -109,6 +109,7 @@ def _go_to_mode(work: Workspace) -> Floats:
 
 def _without_source(work: Workspace) -> Ints:
     work.value_and_gradient(work.position)
-    who = np.flatnonzero(work.state.terms[:, a.IS_CASE])
-    terms, floor = work.state.terms[who].T, work.state.steps[a.FLOOR, work.state.history[who, a.INFECTED]]
+    places = np.flatnonzero(work.state.terms[a.IS_CASE])
+    who = work.state.people[a.MEMBERS, places]
+    terms, floor = work.state.terms[:, places], work.state.steps[a.FLOOR, work.state.history[who, a.INFECTED]]
     return who[(terms[a.SCALE] * terms[a.PRESSURE] <= a.IMPOSSIBLE) & (terms[a.BY_SPARK] <= floor)]

@@ -11,6 +11,7 @@ from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, roster
 from cilm.likelihood.incremental.late import simulate
 from cilm.likelihood.incremental.listing import list_members, list_pairs
+from cilm.likelihood.incremental.members import sort_members
 from cilm.likelihood.incremental.recent import collapse, expand
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
@@ -18,6 +19,7 @@ from cilm.runtime.compiled import compiled, subroutine
 DRAW, SWEEP, MOVE = range(3)
 WARMING, COUNTING, HISTORIES_ALONE = range(3)
 _WORK_BETWEEN_CHECKPOINTS = 20_000_000  # in pairs
+_NEAR_PATCHES = 4  # roughly
 
 
 class Schedule(NamedTuple):
@@ -61,7 +63,7 @@ def advance(
         n_members += state.filled[k]
     cost = 10 * setup.n_steps + (len(setup.people) if len(setup.nodes) == 0 else 0)
     cost += n_members + len(state.totals) * setup.n_steps if setup.spark >= a.FIXED_CENTROIDS else 0
-    cost = (cost + state.marks[a.N_PAIRS] // (n_members + 1)) * len(setup.epochs)
+    cost = (cost + n_members // setup.clusters[-1, a.FIRST_PATCH] * _NEAR_PATCHES) * len(setup.epochs)
     while counters[DRAW] < len(results.undetected) and work < _WORK_BETWEEN_CHECKPOINTS:
         draw, move, work = counters[DRAW], counters[MOVE], work + cost
         if move < n_scanned + schedule.n_tries:
@@ -92,6 +94,8 @@ def advance(
         if schedule.stage == HISTORIES_ALONE:
             continue
         full = counters[SWEEP] % schedule.full_every == 0
+        if full and setup.n_kernel_parameters >= 0:
+            sort_members(setup, state)
         relaxed = setup.fixed_lengths[a.DELAY] == a.UNCERTAIN
         for kind in range(FULL if full and relaxed else QUICK, FULL + full):
             tune, record = schedule.stage == WARMING, results.statistics[draw]

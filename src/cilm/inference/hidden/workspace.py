@@ -78,7 +78,7 @@ class Workspace:
         return Kept(who, times, self.position.copy())
 
     def value_at(self, draw: Kept) -> float:
-        """Less the terms of pairs, which are not listed."""
+        """With every case taken as near."""
         set_history(self.engine.setup, self.state, draw.who, draw.times)
         return self.value_and_gradient(draw.position)[0]
 

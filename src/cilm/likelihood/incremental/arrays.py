@@ -27,6 +27,8 @@ IMPOSSIBLE = 1e-100
 RESIDUE = 1e-11
 """A difference below this share of what it was taken from is rounding, and counts as zero."""
 MOST_CANDIDATES = 512
+VECTOR = 8
+"""Each patch has a whole multiple of this many places."""
 
 # The columns of `Setup.people`. A range includes both its ends, but one of rows stops before the second.
 CLUSTER, PATCH, S_CLASS, OTHER_CLASS, IS_PRESENT, IS_CULLED, IS_FOUND, MAY_ESCAPE = range(8)
@@ -34,8 +36,9 @@ INFECTED_FROM, INFECTED_BY, ONSET_FROM, ONSET_BY, LAG, LAST_THERE, WATCHED_UNTIL
 TESTS, TESTS_END, EDGES_IN, EDGES_IN_END, EDGES_OUT, EDGES_OUT_END, IS_PLAIN, N_COLUMNS = range(16, 24)
 # The columns of `Setup.clusters`
 FIRST_INDIVIDUAL, FIRST_S_CLASS, FIRST_PATCH = range(3)
-# The columns of `Setup.tree`. A patch's near patches, and then its far nodes, are ranges of `Setup.lists`.
-FIRST, SIZE, LEFT, UP, NEAR, FAR, FAR_END = range(7)
+# The columns of `Setup.tree`. A patch's near patches, and then its far nodes, are ranges of `Setup.lists`. Its
+# members have the places from FIRST_PLACE on.
+FIRST, SIZE, LEFT, UP, NEAR, FAR, FAR_END, FIRST_PLACE = range(8)
 # The columns of `Setup.edges`
 OTHER_END, NETWORK, WEIGHT, OPENS, CLOSES = range(5)
 # The durations, in `Setup.fixed_lengths`, `State.lengths` and `State.counts`
@@ -103,17 +106,24 @@ INFECTED, ONSET, LAST_INFECTIOUS, VISIBLE, START, END, LEAVES, RECENT, PLACE, SO
 CHILD, SIBLING, STAMP, LISTED, N_CANDIDATES, LATE = range(10, 16)
 PINNED_FROM, PINNED_TO, FLAG, NEAR_STAMP, N_HISTORY_COLUMNS = range(16, 21)
 N_TIMES = 4
-# The columns of `State.terms`. A near case's rate is SCALE · PRESSURE + BY_SPARK. ON_ALL holds from STAMP, and
-# ON_PLAIN from NEAR_STAMP.
+# The columns of `State.sums`. ON_ALL holds from STAMP, and ON_PLAIN from NEAR_STAMP.
+ON_ALL, ON_PLAIN, FIRST_CONTACT, N_SUMS = range(4)
+# The rows of `State.terms`. A near case's rate is SCALE · PRESSURE + BY_SPARK. SO_FAR is the sum of the levels
+# until it leaves, and D_S the adjoint of PRESENT_S.
 X, Y, OWN_T, PRESENT_S, PLAIN_S, IS_CASE, PRESSURE, SCALE = range(8)
-BY_SPARK, CHANCE, GONE, OWN_S, OWN_Z, SLOPE, ON_ALL, ON_PLAIN, FIRST_CONTACT, N_TERMS = range(8, 18)
-# The columns of `State.contacts`
+BY_SPARK, CHANCE, GONE, OWN_S, OWN_Z, SLOPE, SO_FAR, D_S, N_TERMS = range(8, 17)
+# The rows of `State.spans`, which follow START, END and LEAVES
+STARTING, ENDING, LEAVING, N_SPANS = range(4)
+# The columns of `State.runs`
+KEY, RUN_PLACE, OFFSET, LENGTH = range(4)
+# The columns of `State.contacts`, and the first three of `State.pairs`
 FROM, TO, STEP, KIND = range(4)
-# The rows of `State.people`. MEMBERS has each patch's from its FIRST on, and ROSTER has them with no gaps.
-MEMBERS, ROSTER, AROUND, CASES, LATE_ONES = range(5)
+# The rows of `State.people`. MEMBERS is by place, and ROSTER has them with no gaps. AROUND has the places of the
+# candidates for a far source.
+MEMBERS, ROSTER, AROUND, LISTED_STEPS, LATE_ONES = range(5)
 # The rows of `State.rows`. Most are scratch.
-DISTANCE, REACH, NEW_PRESSURE, NEW_BY_SPARK, NEW_CHANCE, FAR_SUMS, FAR_CEILINGS = range(7)
-WEIGHTS, D_WEIGHTS, D_NODES, N_ROWS = range(7, 11)
+CANDIDATE_WEIGHTS, REACH, NEW_PRESSURE, NEW_BY_SPARK, NEW_CHANCE, RATIOS, FAR_SUMS, FAR_CEILINGS = range(8)
+WEIGHTS, D_WEIGHTS, D_NODES, N_ROWS = range(8, 12)
 # The layers of `State.cells`. EXPOSURE is Σ S · pressure, and MASS is Σ Z, over those who escape.
 LEVEL, SPARK_LEVEL, EXPOSURE, MASS, BETWEEN, LOAD, N_SOURCES, N_INFECTIOUS, SUM_X, SUM_Y, STRENGTH = range(11)
 CHANGE, RUNNING, N_FAR, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 17)
@@ -121,28 +131,36 @@ CHANGE, RUNNING, N_FAR, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 17)
 AT_RISK, D_AT_RISK = range(2)
 # The rows of `State.steps`. FLOOR is added to each rate, QUIET is for `recent.py`, and the rest are scratch.
 FLOOR, OWN, FROM_AFAR, ESCAPES, GAIN, BY_INFECTION, BY_ONSET, BY_VISIBLE, TERMS, WITHOUT, WITH = range(11)
-FIRST_SUMS, SECOND_SUMS, THIRD_SUMS, QUIET, N_STEP_ROWS = range(11, 16)
+FIRST_SUMS, SECOND_SUMS, THIRD_SUMS, FORGOTTEN, QUIET, N_STEP_ROWS = range(11, 17)
 # The columns of `State.totals`, and the entries of `State.marks`
 MOST_S, MOST_T, FAR_LOGS = range(3)
-CLOCK, N_NEAR, N_AROUND, N_CASES, N_PAIRS, N_LATE, UNBOUNDED, N_CONTACTS, EXPANDED, ROUND, N_MARKS = range(11)
+CLOCK, N_RUNS, N_LISTED, N_AROUND, N_PAIRS, N_LATE, UNBOUNDED, N_CONTACTS, EXPANDED = range(9)
+ROUND, N_MARKS = range(9, 11)
 
 
 class State(NamedTuple):
     """One chain's history and parameters, and the sums that follow from them."""
 
     history: Ints
+    sums: Floats
     terms: Floats
+    spans: Ints
+    """By row and place, as `members.py` keeps them."""
     people: Ints
     filled: Ints
     """How many members each node has."""
+    runs: Ints
+    """The ranges of places that a move or a source bears on. They lie end to end in the scratch rows."""
+    run_of: Ints
+    """Each patch's, if it is listed."""
     pairs: np.ndarray
-    """Each one's source, target, first step and the step after its last."""
+    """The far and recent contacts."""
     distances: Floats
     contacts: np.ndarray
     times: Floats
     """Those of `recent.py`."""
     segments: Ints
-    """By cluster and epoch: where its near pairs begin, where its far ones do, and where they end."""
+    """By cluster and epoch: where its pairs begin and end."""
     rows: Floats
     cells: Floats
     """By layer, cluster and step."""
@@ -216,9 +234,9 @@ def roster(setup: Setup, state: State, k: int) -> slice:
 
 
 @subroutine(allocates=False, inline=True)
-def squared_distance(terms: Floats, i: int, x: float, y: float) -> float:
+def squared_distance(terms: Floats, place: int, x: float, y: float) -> float:
     """To a member."""
-    return (terms[i, X] - x) ** 2 + (terms[i, Y] - y) ** 2
+    return (terms[X, place] - x) ** 2 + (terms[Y, place] - y) ** 2
 
 
 @subroutine(allocates=False, inline=True)

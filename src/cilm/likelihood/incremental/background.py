@@ -118,7 +118,7 @@ def _directly(
 def on_everyone(setup: Setup, state: State, j: int, epoch: int, adjoint: float) -> float:
     """With the kernel chosen. An `adjoint` that is not 0 is passed back."""
     if adjoint == 0.0 and len(setup.epochs) == 2 and state.history[j, a.STAMP] == state.marks[a.CLOCK]:
-        return state.terms[j, a.ON_ALL]
+        return state.sums[j, a.ON_ALL]
     k, n_nodes, total = setup.people[j, a.CLUSTER], len(setup.nodes), 0.0
     own, after = setup.clusters[k], setup.clusters[k + 1]
     for term in range(after[a.FIRST_S_CLASS] - own[a.FIRST_S_CLASS] if n_nodes else 0):
@@ -136,20 +136,20 @@ def on_everyone(setup: Setup, state: State, j: int, epoch: int, adjoint: float) 
     if n_nodes == 0:
         span = own[a.FIRST_INDIVIDUAL], after[a.FIRST_INDIVIDUAL], j
         total = _directly(state.kernel, setup.positions, state.rows, span, adjoint)
-    state.history[j, a.STAMP], state.terms[j, a.ON_ALL] = state.marks[a.CLOCK], total
+    state.history[j, a.STAMP], state.sums[j, a.ON_ALL] = state.marks[a.CLOCK], total
     return total
 
 
 @subroutine(allocates=False, inline=True)
 def on_plain_nearby(setup: Setup, state: State, j: int, epoch: int) -> float:
     if len(setup.epochs) == 2 and state.history[j, a.NEAR_STAMP] == state.marks[a.CLOCK]:
-        return state.terms[j, a.ON_PLAIN]
+        return state.sums[j, a.ON_PLAIN]
     k, total = setup.people[j, a.CLUSTER], 0.0
     first, end = setup.clusters[k, a.FIRST_S_CLASS], setup.clusters[k + 1, a.FIRST_S_CLASS]
     for own in range(first, end):
         each = dot(setup.near_table[j, own - first], state.at_nodes[k, epoch], len(setup.nodes))
         total += state.values[setup.parts[a.S] + own] * each
-    state.history[j, a.NEAR_STAMP], state.terms[j, a.ON_PLAIN] = state.marks[a.CLOCK], total
+    state.history[j, a.NEAR_STAMP], state.sums[j, a.ON_PLAIN] = state.marks[a.CLOCK], total
     return total
 
 

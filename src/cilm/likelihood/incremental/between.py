@@ -70,10 +70,10 @@ def sum_between(setup: Setup, state: State, back: bool) -> None:
             clear(cells[layer, k], n_steps)
         clear(cells[a.D_STRENGTH, k], n_steps)
         for i in state.people[a.ROSTER, roster(setup, state, k)]:
-            own = state.terms[i]
+            x, y = setup.positions[0, i], setup.positions[1, i]
             for t in range(state.history[i, a.START], state.history[i, a.END]):
                 if is_there(setup, i, t):
-                    count_source(cells, k, t, 1, weight_at(setup, state, a.T, i, t), own[a.X], own[a.Y])
+                    count_source(cells, k, t, 1, weight_at(setup, state, a.T, i, t), x, y)
         for t in range(n_steps):
             strength.values[t] = cells[a.LOAD, k, t]
         _run(strength, parameters, n_clusters, k, n_steps)

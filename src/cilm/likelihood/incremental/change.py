@@ -6,7 +6,14 @@ from cilm.calculus.vector_math import saturate
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, is_there, plus, weight_at
 from cilm.likelihood.incremental.between import count_source
-from cilm.likelihood.incremental.density import near_rate, set_weights
+from cilm.likelihood.incremental.members import (
+    near_rate,
+    note_steps,
+    place_of,
+    run_at,
+    set_member,
+    set_weights,
+)
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 
@@ -21,6 +28,11 @@ def _sign(old: Span, new: Span, t: int) -> np.int64:
 @subroutine(allocates=False, inline=True)
 def _move_spark(setup: Setup, state: State, j: int, old: Span, new: Span) -> None:
     cells, own = state.cells, setup.people[j, a.CLUSTER]
+    for number in range(state.marks[a.N_RUNS]):
+        p, q, n = run_at(state, number)
+        for i in range(n):
+            if _sign(old, new, state.spans[a.LEAVING, p + i]):
+                state.terms[a.BY_SPARK, p + i] = state.rows[a.NEW_BY_SPARK, q + i]
     for t in range(setup.first, setup.n_steps):
         sign = _sign(old, new, t)
         if sign and is_there(setup, j, t):
@@ -44,19 +56,33 @@ def _set_source(history: Ints, j: int, source: int) -> None:
 
 
 @subroutine(allocates=False)
-def set_member(setup: Setup, state: State, j: int, joins: bool) -> None:
-    node, members, history = setup.people[j, a.PATCH], state.people[a.MEMBERS], state.history
-    end = setup.tree[node, a.FIRST] + state.filled[node]
-    if joins:
-        members[end], history[j, a.PLACE] = j, end
-        set_weights(setup, state, j)
-    else:  # the patch's last takes its place
-        last = members[history[j, a.PLACE]] = members[end - 1]
-        history[last, a.PLACE] = history[j, a.PLACE]
-        history[j, a.PLACE] = -1
-    while node >= 0:
-        state.filled[node] += 1 if joins else -1
-        node = setup.tree[node, a.UP]
+def _move_pressure(state: State, old: Span, new: Span) -> None:
+    """Those listed take their toggled terms, if they leave in a step that the change adds or removes."""
+    terms, rows, leaving = state.terms, state.rows, state.spans[a.LEAVING]
+    for number in range(state.marks[a.N_RUNS]):
+        p, q, n = run_at(state, number)
+        for i in range(n):
+            pressure, chance = terms[a.PRESSURE, p + i], terms[a.CHANCE, p + i]
+            toggled = rows[a.NEW_PRESSURE, q + i], rows[a.NEW_CHANCE, q + i]
+            moved = _sign(old, new, leaving[p + i]) != 0
+            terms[a.PRESSURE, p + i] = toggled[0] if moved else pressure
+            terms[a.CHANCE, p + i] = toggled[1] if moved else chance
+
+
+@subroutine(allocates=False, inline=True)
+def _move_exposure(setup: Setup, state: State, j: int, old: Span, new: Span, leaves: Span) -> None:
+    """`leaves` has the old step and the new."""
+    exposure, steps = state.cells[a.EXPOSURE, setup.people[j, a.CLUSTER]], state.steps
+    last = max(old[0], new[0]) if old[1] == new[1] else setup.horizon
+    for t in range(min(old[0], new[0]), min(last, setup.horizon)):
+        sign = _sign(old, new, t)
+        if sign:
+            exposure[t] += sign * weight_at(setup, state, a.T, j, t) * steps[a.ESCAPES, t]
+    sign = 1 if leaves[1] > leaves[0] else -1
+    for t in range(
+        max(min(leaves[0], leaves[1]), setup.first), min(max(leaves[0], leaves[1]), setup.horizon)
+    ):
+        exposure[t] += sign * weight_at(setup, state, a.S, j, t) * steps[a.OWN, t]
 
 
 @subroutine(allocates=False, inline=True)
@@ -73,29 +99,29 @@ def change_history(
     start = max(onset + 1, setup.first)
     new = own[a.START], own[a.END] = (start, last + 1) if start <= last else (n_steps, n_steps)
     leaving = own[a.LEAVES] = min(infected + (source >= 0), person[a.LAST_THERE] + 1)
-    is_member = infected < n_steps or person[a.IS_CULLED] > 0
-    if is_member != (own[a.PLACE] >= 0):
-        set_member(setup, state, j, is_member)
+    if old != new:
+        _move_pressure(state, old, new)
+    _move_exposure(setup, state, j, old, new, (left, leaving))
     if source != own[a.SOURCE]:
         _set_source(state.history, j, source)
-
-    for q in range(state.marks[a.N_CASES] if old != new else 0):
-        i = np.uint64(state.people[a.CASES, q])
-        moved = _sign(old, new, state.history[i, a.LEAVES]) != 0
-        terms[i, a.PRESSURE] = state.rows[a.NEW_PRESSURE, q] if moved else terms[i, a.PRESSURE]
-        terms[i, a.BY_SPARK] = state.rows[a.NEW_BY_SPARK, q] if moved else terms[i, a.BY_SPARK]
-        terms[i, a.CHANCE] = state.rows[a.NEW_CHANCE, q] if moved else terms[i, a.CHANCE]
     if setup.spark >= a.FIXED_CENTROIDS:
         _move_spark(setup, state, j, old, new)
         for t in range(min(left, leaving), max(left, leaving)):
             state.cells[a.MASS, k, t] += (
                 weight_at(setup, state, a.Z, j, t) * person[a.IS_PRESENT] * (1 if leaving > left else -1)
             )
+    for t in range(min(left, leaving), max(left, leaving) if len(setup.classes) else 0):
+        state.by_step[a.AT_RISK, t, j] = weight_at(setup, state, a.S, j, t) * (leaving > left)
+
+    is_member = infected < n_steps or person[a.IS_CULLED] > 0
+    if is_member != (own[a.PLACE] >= 0):
+        set_member(setup, state, j, is_member)
+    if not is_member:
+        return
     if len(setup.classes):
         set_weights(setup, state, j)
-        for t in range(min(left, leaving), max(left, leaving)):
-            state.by_step[a.AT_RISK, t, j] = weight_at(setup, state, a.S, j, t) * (leaving > left)
-    terms[j, a.IS_CASE] = setup.first <= infected < n_steps and source < 0
-    terms[j, a.GONE] = infected + fraction if source >= 0 else leaving
-    terms[j, a.PRESSURE] = state.steps[a.OWN, leaving] if terms[j, a.IS_CASE] else 0.0
-    terms[j, a.CHANCE] = saturate(near_rate(state, k, j))
+    note_steps(setup, state, j)
+    p, is_near = place_of(state, j), setup.first <= infected < n_steps and source < 0
+    terms[a.IS_CASE, p], terms[a.PRESSURE, p] = is_near, state.steps[a.OWN, leaving] if is_near else 0.0
+    terms[a.GONE, p] = infected + fraction if source >= 0 else leaving
+    terms[a.CHANCE, p] = saturate(near_rate(state, k, p))

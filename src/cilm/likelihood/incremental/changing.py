@@ -9,7 +9,8 @@ import numpy as np
 from cilm.calculus.row_formula import apply, differentiate
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, add_adjoint, clear, roster, weight_at
-from cilm.likelihood.incremental.background import choose_kernel, dot, kernel_place
+from cilm.likelihood.incremental.background import choose_kernel, dot
+from cilm.likelihood.incremental.members import add_patch, place_of
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
@@ -55,7 +56,6 @@ def sum_changing(setup: Setup, state: State, k: int, epoch: int, back: bool) -> 
         state.people[a.ROSTER, roster(setup, state, k)],
     )
     row, d_row = kernel.values[kernel.output :], kernel.adjoints[kernel.output :]
-    choose_kernel(setup, state, k, epoch)
     for j in members:
         start = max(history[j, a.START], setup.epochs[epoch])
         end = min(history[j, a.END], setup.epochs[epoch + 1], setup.horizon)
@@ -73,20 +73,17 @@ def sum_changing(setup: Setup, state: State, k: int, epoch: int, back: bool) -> 
             else:
                 state.cells[a.EXPOSURE, k, t] += strength * exposure
         for i in members:
-            t = history[i, a.LEAVES]
-            if terms[i, a.IS_CASE] and start <= t < end:
-                strength, adjoint = weight_at(setup, state, a.T, j, t), terms[i, a.SLOPE] * terms[i, a.SCALE]
+            t, p = history[i, a.LEAVES], place_of(state, i)
+            if terms[a.IS_CASE, p] and start <= t < end:
+                strength, adjoint = weight_at(setup, state, a.T, j, t), terms[a.SLOPE, p] * terms[a.SCALE, p]
                 if back:
                     add_adjoint(setup, state, a.T, j, t, adjoint * row[i - first])
                     d_row[i - first] += adjoint * strength
                 else:
-                    terms[i, a.PRESSURE] += strength * row[i - first]
+                    terms[a.PRESSURE, p] += strength * row[i - first]
         if back:
             d_row[j - first] = 0.0
             differentiate(kernel, size)
-    for p in range(setup.n_kernel_parameters * back):
-        state.adjoints[kernel_place(setup, k, epoch) + p] += kernel.adjoints[kernel.width + p]
-        kernel.adjoints[kernel.width + p] = 0.0
 
 
 @subroutine(allocates=False)
@@ -101,9 +98,11 @@ def pass_back_escapes(setup: Setup, state: State) -> None:
 
 
 @subroutine(allocates=False)
-def measure_changing(setup: Setup, state: State, j: int, since: int, until: int) -> int:
-    """Add to OWN and ESCAPES, and list the CASES, each with the kernel from j. Gives how many there are."""
-    k, history, steps, n = setup.people[j, a.CLUSTER], state.history, state.steps, 0
+def measure_changing(setup: Setup, state: State, j: int, since: int, until: int) -> None:
+    """Add to OWN and ESCAPES, and list the cluster's members with their REACH."""
+    k, history, steps, reach = setup.people[j, a.CLUSTER], state.history, state.steps, state.rows[a.REACH]
+    add_patch(setup, state, k, until)
+    clear(reach, state.marks[a.N_LISTED])
     first, size, row = (
         setup.tree[k, a.FIRST],
         setup.tree[k, a.SIZE],
@@ -115,9 +114,9 @@ def measure_changing(setup: Setup, state: State, j: int, since: int, until: int)
         _kernel_row(setup, state, j, first, size)
         for t in range(max(start, since), end):
             steps[a.ESCAPES, t] = dot(state.by_step[a.AT_RISK, t, first:], row, size)
-        for i in state.people[a.MEMBERS, first : first + state.filled[k]]:
+        for q in range(state.filled[k]):
+            i = state.people[a.MEMBERS, setup.tree[k, a.FIRST_PLACE] + q]
             for t in range(max(history[i, a.START], start), min(history[i, a.END], end)):
                 steps[a.OWN, t] += weight_at(setup, state, a.T, i, t) * row[i - first]
-            if state.terms[i, a.IS_CASE] and start <= history[i, a.LEAVES] < end and i != j:
-                state.people[a.CASES, n], state.rows[a.NEW_PRESSURE, n], n = i, row[i - first], n + 1
-    return n
+            if start <= history[i, a.LEAVES] < end:
+                reach[q] = weight_at(setup, state, a.T, j, history[i, a.LEAVES]) * row[i - first]

@@ -165,9 +165,9 @@ def _demands(
             max(last, state.history[child, a.INFECTED]),
         )
         child = state.history[child, a.SIBLING]
-    for side in range(2 if own[a.INFECTED] < setup.n_steps else 0):
+    for side in range(2 if own[a.INFECTED] < setup.n_steps and far != 0 else 0):
         made = float(own[a.START]), min(own[a.END], until + 1)
-        span = made if side else (state.terms[j, a.GONE], setup.people[j, a.INFECTED_BY] + 1)
+        span = made if side else (state.terms[a.GONE, own[a.PLACE]], setup.people[j, a.INFECTED_BY] + 1)
         earliest, latest = draw_wasted(setup, state, j, far, span, (side == 1, side < 0), rng)
         if not side:
             deadline = earliest

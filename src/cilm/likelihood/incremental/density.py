@@ -7,12 +7,13 @@ import numpy as np
 from cilm.calculus.machine import backward, forward
 from cilm.calculus.vector_math import saturate, sum_of_logs
 from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, add_adjoint, clear, part, roster, weight_at
-from cilm.likelihood.incremental.background import weigh_everyone
+from cilm.likelihood.incremental.arrays import Setup, State, add_adjoint, clear, part, roster
+from cilm.likelihood.incremental.background import choose_kernel, kernel_place, weigh_everyone
 from cilm.likelihood.incremental.between import sum_between
 from cilm.likelihood.incremental.changing import note_risks, pass_back_escapes, sum_changing
 from cilm.likelihood.incremental.far import set_ceilings
-from cilm.likelihood.incremental.pairs import sum_by_contact, sum_by_distance
+from cilm.likelihood.incremental.members import near_rate, place_of, set_weights
+from cilm.likelihood.incremental.pairs import sum_by_contact, sum_by_distance, sum_listed
 from cilm.likelihood.incremental.record import count_record, record_likelihood
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
@@ -25,7 +26,7 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     """Leaves the state at these parameters. The pairs must have been listed for its history.
 
     Unless EVERYTHING has `changed`, only coordinates that leave the pairs' terms alone may have, and only those
-    have a gradient.
+    have a gradient. PRESSURE and EXPOSURE are then as the moves of histories have left them.
     """
     tape, values, adjoints, n_clusters = setup.tape, state.values, state.adjoints, len(state.totals)
     for p in range(len(position)):
@@ -38,7 +39,7 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     total = values[setup.parts[a.LOG_PRIOR]]
     if changed != SAME_PAIRS:
         count_record(setup, state)
-        _weigh_members(setup, state)
+        _weigh_members(setup, state, changed == EVERYTHING)
         if len(setup.classes):
             note_risks(setup, state)
     for back in (False, True):
@@ -70,65 +71,49 @@ def _set_levels(setup: Setup, state: State, k: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
-def set_weights(setup: Setup, state: State, i: int) -> None:
-    """As they are at the step of its infection."""
-    person, own, t = setup.people[i], state.terms[i], state.history[i, a.LEAVES]
-    own[a.OWN_S], own[a.OWN_T] = weight_at(setup, state, a.S, i, t), weight_at(setup, state, a.T, i, t)
-    own[a.OWN_Z] = weight_at(setup, state, a.Z, i, t)
-    own[a.PRESENT_S], totals = own[a.OWN_S] * person[a.IS_PRESENT], state.totals[person[a.CLUSTER]]
-    own[a.PLAIN_S] = own[a.OWN_S] * person[a.IS_PLAIN]
-    totals[a.MOST_S], totals[a.MOST_T] = (
-        max(totals[a.MOST_S], own[a.OWN_S]),
-        max(totals[a.MOST_T], own[a.OWN_T]),
-    )
-
-
-@subroutine(allocates=False, inline=True)
-def near_rate(state: State, k: int, i: int) -> float:
-    """It sets the scales. Any but a near case gets a rate that nothing can change."""
-    own, cells, t = state.terms[i], state.cells, np.uint64(state.history[i, a.LEAVES])
-    by_spark = own[a.OWN_Z] * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + state.steps[a.FLOOR, t]
-    own[a.SCALE] = own[a.IS_CASE] * own[a.OWN_S] * cells[a.LEVEL, k, t]
-    own[a.BY_SPARK] = by_spark if own[a.IS_CASE] else 1e3
-    return own[a.SCALE] * own[a.PRESSURE] + own[a.BY_SPARK]
-
-
-@subroutine(allocates=False, inline=True)
-def _weigh_members(setup: Setup, state: State) -> None:
+def _weigh_members(setup: Setup, state: State, afresh: bool) -> None:
     """Give the members their weights, sum the MASS, and clear what the pairs add to."""
     mass, z = state.cells[a.MASS], state.values[part(setup, a.Z)]
     for k in range(len(state.totals)):
         clear(state.totals[k], state.totals.shape[1])
-        for layer in (a.MASS, a.EXPOSURE, a.N_FAR):
+        for layer in (a.MASS, a.N_FAR):
             clear(state.cells[layer, k], setup.n_steps + 1)
+        clear(state.cells[a.EXPOSURE, k], (setup.n_steps + 1) * afresh)
     for own in range(len(z)):
         mass[setup.other_classes[own, 0], 0] += z[own] * setup.other_classes[own, 1]
     for k in range(len(state.totals)):
         for i in state.people[a.ROSTER, roster(setup, state, k)]:
             set_weights(setup, state, i)
-            mass[k, state.history[i, a.LEAVES]] -= state.terms[i, a.OWN_Z] * setup.people[i, a.IS_PRESENT]
-            state.terms[i, a.PRESSURE] = 0.0
+            p = place_of(state, i)
+            mass[k, state.history[i, a.LEAVES]] -= state.terms[a.OWN_Z, p] * setup.people[i, a.IS_PRESENT]
+            if afresh:
+                state.terms[a.PRESSURE, p] = state.terms[a.D_S, p] = 0.0
         for t in range(setup.n_steps):
             mass[k, t + 1] += mass[k, t]
 
 
 @subroutine(allocates=False, inline=True)
 def _sum_pairs(setup: Setup, state: State, back: bool, moved: bool) -> None:
-    has_kernel = setup.n_kernel_parameters >= 0
+    has_kernel, kernel = setup.n_kernel_parameters >= 0, state.kernel
     if moved and not back:
         weigh_everyone(setup, state, False)
     if setup.spark >= a.FIXED_CENTROIDS:
         sum_between(setup, state, back)
     for k in range(len(state.totals)):
-        if len(setup.edges):
-            sum_by_contact(setup, state, k, back)
         if has_kernel and moved and not back:
             set_ceilings(setup, state, k)
         for epoch in range(len(setup.epochs) - 1 if has_kernel else 0):
-            if len(setup.classes):
+            choose_kernel(setup, state, k, epoch)
+            sum_listed(setup, state, k, epoch, back)
+            if moved and len(setup.classes):
                 sum_changing(setup, state, k, epoch, back)
-            else:
+            elif moved:
                 sum_by_distance(setup, state, k, epoch, back)
+            for p in range(setup.n_kernel_parameters * back):
+                state.adjoints[kernel_place(setup, k, epoch) + p] += kernel.adjoints[kernel.width + p]
+                kernel.adjoints[kernel.width + p] = 0.0
+        if moved and len(setup.edges):  # after the sums by distance, which read PRESSURE
+            sum_by_contact(setup, state, k, back)
 
 
 @subroutine(allocates=False, inline=True)
@@ -140,7 +125,7 @@ def _of_cluster(setup: Setup, state: State, k: int) -> float:
     cells, terms, offset = state.cells, state.terms, k * (setup.n_steps - setup.first) - setup.first
     members, chances = state.people[a.ROSTER, roster(setup, state, k)], state.rows[a.NEW_CHANCE]
     for q in range(len(members)):
-        chances[q] = near_rate(state, k, members[q])
+        chances[q] = near_rate(state, k, place_of(state, members[q]))
     for q in range(len(members)):
         chances[q] = saturate(chances[q])
     total = sum_of_logs(chances[: len(members)]) + state.totals[k, a.FAR_LOGS]
@@ -148,10 +133,11 @@ def _of_cluster(setup: Setup, state: State, k: int) -> float:
     clear(d_level, setup.n_steps + 1)
     clear(d_spark, setup.n_steps + 1)
     for q in range(len(members)):
-        own, step = terms[np.uint64(members[q])], np.uint64(state.history[members[q], a.LEAVES])
-        own[a.CHANCE], own[a.SLOPE] = chances[q], (1 - chances[q]) / chances[q]
-        d_level[step] += own[a.SLOPE] * own[a.OWN_S] * own[a.PRESSURE]
-        d_spark[step] += own[a.SLOPE] * own[a.OWN_Z]
+        p, step = place_of(state, members[q]), np.uint64(state.history[members[q], a.LEAVES])
+        slope = terms[a.SLOPE, p] = (1 - chances[q]) / chances[q]
+        terms[a.CHANCE, p], terms[a.SO_FAR, p] = chances[q], cells[a.RUNNING, k, step]
+        d_level[step] += slope * terms[a.OWN_S, p] * terms[a.PRESSURE, p]
+        d_spark[step] += slope * terms[a.OWN_Z, p]
     for t in range(setup.first, setup.horizon):
         # Each is a difference of sums. Under a very steep kernel its error can make it negative, and a level
         # that could gain from that would run away.
@@ -200,8 +186,9 @@ def _pass_back(setup: Setup, state: State) -> None:
             d_z[own_class] -= setup.other_classes[own_class, 1] * running[setup.n_steps]
             own_class += 1
         for i in state.people[a.ROSTER, roster(setup, state, k)]:
-            person, t, slope = setup.people[i], history[i, a.LEAVES], state.terms[i, a.SLOPE]
-            add_adjoint(setup, state, a.S, i, t, slope * cells[a.LEVEL, k, t] * state.terms[i, a.PRESSURE])
+            person, t, own = setup.people[i], history[i, a.LEAVES], state.terms[:, place_of(state, i)]
+            slope, d_s = own[a.SLOPE], own[a.D_S] * person[a.IS_PRESENT]
+            add_adjoint(setup, state, a.S, i, t, slope * cells[a.LEVEL, k, t] * own[a.PRESSURE] + d_s)
             spared = person[a.IS_PRESENT] * (running[setup.n_steps] - running[t])
             add_adjoint(
                 setup, state, a.Z, i, t, slope * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + spared

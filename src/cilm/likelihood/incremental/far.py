@@ -69,60 +69,52 @@ def sum_far(setup: Setup, state: State, j: int) -> float:
 
 @subroutine(allocates=False, inline=True)
 def _pick(setup: Setup, state: State, node: int, rng: np.random.Generator) -> int:
-    """One of a node's members, with equal chances."""
+    """The place of one of a node's members, with equal chances."""
     rank, tree = np.int64(rng.random() * state.filled[node]), setup.tree
     while tree[node, a.FAR_END] == 0:
         left = tree[node, a.LEFT]
         right = np.int64(rank >= state.filled[left])
         rank, node = rank - right * state.filled[left], left + right
-    return state.people[a.MEMBERS, tree[node, a.FIRST] + rank]
+    return tree[node, a.FIRST_PLACE] + rank
 
 
 @subroutine(allocates=False, inline=True)
-def list_candidates(
-    setup: Setup, state: State, j: int, total: float, n: int, rng: np.random.Generator
-) -> int:
-    """Add some far members to the n AROUND j, at random, and its own far source. One of them may become that.
+def list_candidates(setup: Setup, state: State, j: int, total: float, rng: np.random.Generator) -> int:
+    """Put some far members AROUND j, at random, and its own far source. One of them may become that.
 
-    Each one's WEIGHT is T over how many times it was expected to be drawn. Gives the new length.
+    Each one's weight is T over how many times it was expected to be drawn. Gives how many there are.
     """
-    nodes, sums, history, most = (
+    nodes, sums, ceilings = (
         setup.lists[_far_nodes(setup, j)],
         state.rows[a.FAR_SUMS],
-        state.history,
-        n + a.MOST_CANDIDATES,
+        state.rows[a.FAR_CEILINGS],
     )
-    around, weights, spacing = (
-        state.people[a.AROUND],
-        state.rows[a.NEW_CHANCE],
-        total / history[j, a.N_CANDIDATES],
-    )
-    source, q, level = history[j, a.SOURCE], 0, spacing * rng.standard_exponential()
+    around, weights, strengths = state.people[a.AROUND], state.rows[a.CANDIDATE_WEIGHTS], state.terms[a.OWN_T]
+    source, spacing = state.history[j, a.SOURCE], total / state.history[j, a.N_CANDIDATES]
+    n, q, level = 0, 0, spacing * rng.standard_exponential()
     for p in range(len(nodes) if source >= 0 else 0):
         if 0 <= source - setup.tree[nodes[p], a.FIRST] < setup.tree[nodes[p], a.SIZE]:
-            around[n], weights[n] = (
-                source,
-                state.terms[source, a.OWN_T] * spacing / state.rows[a.FAR_CEILINGS, p],
-            )
-            n += 1
+            place = state.history[source, a.PLACE]
+            around[0], weights[0], n = place, strengths[place] * spacing / ceilings[p], 1
             break
-    while level < total and n < most:
+    while level < total and n < a.MOST_CANDIDATES:
         while sums[q] <= level:
             q += 1
-        i = _pick(setup, state, nodes[q], rng)
-        if history[i, a.START] <= setup.people[j, a.INFECTED_BY]:
-            around[n], weights[n] = i, state.terms[i, a.OWN_T] * spacing / state.rows[a.FAR_CEILINGS, q]
-            n += 1
+        place = _pick(setup, state, nodes[q], rng)
+        around[n], weights[n] = place, strengths[place] * spacing / ceilings[q]
+        n += state.spans[a.STARTING, place] <= setup.people[j, a.INFECTED_BY]
         level += spacing * rng.standard_exponential()
     return n
 
 
-@subroutine(allocates=False, inline=True)
-def add_pair(state: State, source: int, target: int, start: int, end: int) -> None:
+@subroutine(allocates=False)
+def add_pair(setup: Setup, state: State, source: int, target: int, step: int) -> None:
     """Past the end of the arrays they are only counted."""
-    n, terms = min(state.marks[a.N_PAIRS], len(state.distances) - 1), state.terms
-    state.pairs[n, 0], state.pairs[n, 1], state.pairs[n, 2], state.pairs[n, 3] = source, target, start, end
-    state.distances[n] = math.sqrt(squared_distance(terms, source, terms[target, a.X], terms[target, a.Y]))
+    n, xy = min(state.marks[a.N_PAIRS], len(state.distances) - 1), setup.positions
+    state.pairs[n, a.FROM], state.pairs[n, a.TO], state.pairs[n, a.STEP] = source, target, step
+    state.distances[n] = math.sqrt(
+        (xy[0, source] - xy[0, target]) ** 2 + (xy[1, source] - xy[1, target]) ** 2
+    )
     state.marks[a.N_PAIRS] += 1
 
 
@@ -141,20 +133,16 @@ def draw_wasted(
     `how` says whether they are those that it makes, and whether to add them to the pairs.
     """
     (start, end), (outward, listed), k = span, how, setup.people[j, a.CLUSTER]
-    nodes, sums, terms, history = (
-        setup.lists[_far_nodes(setup, j)],
-        state.rows[a.FAR_SUMS],
-        state.terms,
-        state.history,
-    )
+    nodes, sums, terms = setup.lists[_far_nodes(setup, j)], state.rows[a.FAR_SUMS], state.terms
+    spans, members, own = state.spans, state.people[a.MEMBERS], state.history[j, a.PLACE]
     running, levels, first, last = state.cells[a.RUNNING, k], state.cells[a.LEVEL, k], np.inf, -np.inf
-    if not start < end:
+    if not (start < end and total != 0):
         return first, last
     before = running[int(start)] + (start - int(start)) * levels[int(start)]
     most = (
-        state.totals[k, a.MOST_S] * terms[j, a.OWN_T]
+        state.totals[k, a.MOST_S] * terms[a.OWN_T, own]
         if outward
-        else state.totals[k, a.MOST_T] * terms[j, a.PRESENT_S]
+        else state.totals[k, a.MOST_T] * terms[a.PRESENT_S, own]
     )
     spacing = 1 / (most * (running[end] - before))
     if not total / spacing < _MOST_CONTACTS:
@@ -173,13 +161,13 @@ def draw_wasted(
         while step < end - 1 and running[step + 1] <= reached:
             step += 1
         time = step + min((reached - running[step]) / levels[step], 1 - 1e-9)
-        source, target = (j, other) if outward else (other, j)
-        if history[source, a.START] <= step < history[source, a.END] and time >= terms[target, a.GONE]:
+        source, target = (own, other) if outward else (other, own)
+        if spans[a.STARTING, source] <= step < spans[a.ENDING, source] and time >= terms[a.GONE, target]:
             least = rng.random() * most * state.rows[a.FAR_CEILINGS, q]
-            least /= terms[source, a.OWN_T] * terms[target, a.PRESENT_S]
-            squared = squared_distance(terms, other, terms[j, a.X], terms[j, a.Y])
+            least /= terms[a.OWN_T, source] * terms[a.PRESENT_S, target]
+            squared = squared_distance(terms, other, terms[a.X, own], terms[a.Y, own])
             if exceeds(setup, state, k, step, squared, least) > least:
                 first, last = min(first, time), max(last, time)
                 if listed:
-                    add_pair(state, source, target, step, step + 1)
+                    add_pair(setup, state, members[source], members[target], step)
     return first, last

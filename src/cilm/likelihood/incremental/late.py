@@ -72,35 +72,33 @@ def _by_distance(
     (start, end), k, tree, xy = span, setup.people[j, a.CLUSTER], setup.tree, setup.positions
     running, stack, depth = state.cells[a.RUNNING, k], state.people[a.AROUND], 1
     recent = start < setup.horizon
-    strength, measure, stack[0] = (
-        weight_at(setup, state, a.T, j, start) * (1 + recent),
-        running[end] - running[start],
-        k,
-    )
-    while depth and strength * measure * most_s > 0:
+    strength = weight_at(setup, state, a.T, j, start) * (1 + recent)
+    measure, stack[0] = running[end] - running[start], k
+    most, level, ceilings = strength * measure * most_s, rng.standard_exponential(), state.ceilings[k]
+    while depth and most > 0:
         depth -= 1
         node = stack[depth]
-        ceiling = state.ceilings[
-            k, bin_of(squared_gap(setup.boxes, node, xy[0, j], xy[1, j]), setup.bounds.first_key)
-        ]
-        bound = min(strength * measure * most_s * ceiling, _CERTAIN)
+        gap = squared_gap(setup.boxes, node, xy[0, j], xy[1, j])
+        bound = min(most * ceilings[bin_of(gap, setup.bounds.first_key)], _CERTAIN)
         if bound * tree[node, a.SIZE] > _WORTH_OPENING and tree[node, a.LEFT] >= 0:
             stack[depth], stack[depth + 1], depth = tree[node, a.LEFT], tree[node, a.LEFT] + 1, depth + 2
             continue
-        level = rng.standard_exponential()
         while level < bound * tree[node, a.SIZE]:
             q = min(int(level / bound), tree[node, a.SIZE] - 1)
             i, threshold = tree[node, a.FIRST] + q, level - q * bound
             level = (q + 1) * bound + rng.standard_exponential()
+            squared = (xy[0, i] - xy[0, j]) ** 2 + (xy[1, i] - xy[1, j]) ** 2
+            if not threshold < most * ceilings[bin_of(squared, setup.bounds.first_key)]:
+                continue
             if state.history[i, a.INFECTED] == setup.n_steps and (setup.people[i, a.IS_PLAIN] or not recent):
                 scale = strength * weight_at(setup, state, a.S, i, start)
                 threshold /= scale
-                squared = (xy[0, i] - xy[0, j]) ** 2 + (xy[1, i] - xy[1, j]) ** 2
                 kernel = exceeds(setup, state, k, start, squared, threshold / measure)
                 if kernel > 0 and recent:
                     _add_contacts(state, (j, i), running, span, threshold / kernel, 1 / (scale * kernel), rng)
                 elif kernel > 0:
                     _strike(setup, state, i, _reached(running, start, end, threshold / kernel))
+        level -= bound * tree[node, a.SIZE]  # what is left over is exponential still
 
 
 @subroutine(allocates=False, inline=True)

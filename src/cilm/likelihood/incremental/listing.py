@@ -1,4 +1,4 @@
-"""The pairs of members that the density needs for a history: the near ones, and the far contacts."""
+"""What the density needs to have listed for a history: the members, and the far and recent contacts."""
 
 import numpy as np
 
@@ -9,26 +9,13 @@ from cilm.runtime.compiled import subroutine
 
 
 @subroutine(allocates=False, inline=True)
-def _list_near(setup: Setup, state: State, j: int, start: int, end: int) -> None:
-    """Those that the table counts at risk from j for steps in which they are not."""
-    patch, history = setup.people[j, a.PATCH], state.history
-    around, n = state.people[a.AROUND], 0
-    for node in setup.lists[setup.tree[patch, a.NEAR] : setup.tree[patch, a.FAR]]:
-        for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST] :][: state.filled[node]]:
-            around[n] = i
-            n += (history[i, a.LEAVES] < end) & (i != j)
-    for i in around[:n]:
-        add_pair(state, j, i, max(start, history[i, a.LEAVES]), end)
-
-
-@subroutine(allocates=False, inline=True)
 def list_members(setup: Setup, state: State) -> None:
     """Bring the roster up to date."""
     clusters = setup.clusters
     for k in range(len(state.totals)):
         n = clusters[k, a.FIRST_INDIVIDUAL]
         for node in setup.lists[clusters[k, a.FIRST_PATCH] : clusters[k + 1, a.FIRST_PATCH]]:
-            for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST] :][: state.filled[node]]:
+            for i in state.people[a.MEMBERS, setup.tree[node, a.FIRST_PLACE] :][: state.filled[node]]:
                 state.people[a.ROSTER, n], n = i, n + 1
 
 
@@ -44,21 +31,17 @@ def list_pairs(setup: Setup, state: State, rng: np.random.Generator) -> bool:
             len(setup.epochs) - 1 if setup.n_kernel_parameters >= 0 and not len(setup.classes) else 0
         ):
             first, last = setup.epochs[epoch], min(setup.epochs[epoch + 1], setup.horizon)
-            for far in range(2):
-                state.segments[k, epoch, far] = marks[a.N_PAIRS]
-                for j in members:
-                    start, end = max(history[j, a.START], first), min(history[j, a.END], last)
-                    if far and history[j, a.SOURCE] >= 0 and first <= history[j, a.INFECTED] < last:
-                        add_pair(state, history[j, a.SOURCE], j, history[j, a.INFECTED], history[j, a.LEAVES])
-                    if start < end and far:
-                        draw_wasted(
-                            setup, state, j, sum_far(setup, state, j), (float(start), end), (True, True), rng
-                        )
-                    elif start < end:
-                        _list_near(setup, state, j, start, end)
+            state.segments[k, epoch, 0] = marks[a.N_PAIRS]
+            for j in members[: len(members) * (setup.tree[k, a.FAR_END] == 0)]:  # one patch has nothing far
+                start, end = max(history[j, a.START], first), min(history[j, a.END], last)
+                if history[j, a.SOURCE] >= 0 and first <= history[j, a.INFECTED] < last:
+                    add_pair(setup, state, history[j, a.SOURCE], j, history[j, a.INFECTED])
+                if start < end:
+                    far = sum_far(setup, state, j)
+                    draw_wasted(setup, state, j, far, (float(start), end), (True, True), rng)
             for q in range(marks[a.N_CONTACTS]):
                 j, i, step = state.contacts[q, a.FROM], state.contacts[q, a.TO], state.contacts[q, a.STEP]
                 if j >= 0 and first <= step < last and setup.people[i, a.CLUSTER] == k:
-                    add_pair(state, np.int64(j), np.int64(i), np.int64(step), np.int64(step) + 1)
-            state.segments[k, epoch, 2] = marks[a.N_PAIRS]
+                    add_pair(setup, state, np.int64(j), np.int64(i), np.int64(step))
+            state.segments[k, epoch, 1] = marks[a.N_PAIRS]
     return marks[a.N_PAIRS] < len(state.distances)

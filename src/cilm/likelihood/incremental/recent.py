@@ -14,7 +14,7 @@ import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import FROM, KIND, STEP, TO, Setup, State
-from cilm.likelihood.incremental.change import set_member
+from cilm.likelihood.incremental.members import set_member
 from cilm.runtime.compiled import subroutine
 
 KEPT, PROPOSED, SPARE, DROPPED = range(4)
@@ -36,7 +36,7 @@ def _is_quiet(setup: Setup, state: State, q: int, rng: np.random.Generator) -> b
     patch = setup.people[target, a.PATCH]
     for node in setup.lists[setup.tree[patch, a.NEAR] : setup.tree[patch, a.FAR]]:
         found |= node == setup.people[source, a.PATCH]
-    first = state.times[q] == state.terms[target, a.FIRST_CONTACT]
+    first = state.times[q] == state.sums[target, a.FIRST_CONTACT]
     return found and source >= 0 and (first or rng.random() < state.steps[a.QUIET, state.contacts[q, STEP]])
 
 
@@ -45,14 +45,14 @@ def _settle(setup: Setup, state: State) -> None:
     """Remove the DROPPED contacts. The targets of the rest are members, with their steps in RECENT."""
     contacts, history, n, kept = state.contacts, state.history, state.marks[a.N_CONTACTS], 0
     for q in range(n):
-        history[contacts[q, TO], a.RECENT], state.terms[contacts[q, TO], a.FIRST_CONTACT] = (
+        history[contacts[q, TO], a.RECENT], state.sums[contacts[q, TO], a.FIRST_CONTACT] = (
             setup.n_steps,
             np.inf,
         )
     for q in range(n):
         i = contacts[q, TO]
-        if contacts[q, KIND] != DROPPED and state.times[q] < state.terms[i, a.FIRST_CONTACT]:
-            history[i, a.RECENT], state.terms[i, a.FIRST_CONTACT] = contacts[q, STEP], state.times[q]
+        if contacts[q, KIND] != DROPPED and state.times[q] < state.sums[i, a.FIRST_CONTACT]:
+            history[i, a.RECENT], state.sums[i, a.FIRST_CONTACT] = contacts[q, STEP], state.times[q]
     for q in range(n):
         i = np.int64(contacts[q, TO])
         if (history[i, a.RECENT] < setup.n_steps) != (history[i, a.PLACE] >= 0):
@@ -94,16 +94,16 @@ def expand(setup: Setup, state: State, rng: np.random.Generator) -> None:
 
     Then it keeps its own or, if they were forgotten, takes the quiet ones of the SPARE set.
     """
-    contacts, history, terms, n = state.contacts, state.history, state.terms, state.marks[a.N_CONTACTS]
+    contacts, history, sums, n = state.contacts, state.history, state.sums, state.marks[a.N_CONTACTS]
     for q in range(n):
-        history[contacts[q, TO], a.FLAG], terms[contacts[q, TO], a.FIRST_CONTACT] = 1, np.inf
+        history[contacts[q, TO], a.FLAG], sums[contacts[q, TO], a.FIRST_CONTACT] = 1, np.inf
         if contacts[q, FROM] >= 0:
             history[contacts[q, FROM], a.PINNED_FROM] = 2 * setup.n_steps
             history[contacts[q, FROM], a.PINNED_TO] = -1
     for q in range(n):
         i = contacts[q, TO]
-        if contacts[q, KIND] == PROPOSED and state.times[q] < terms[i, a.FIRST_CONTACT]:
-            terms[i, a.FIRST_CONTACT] = state.times[q]
+        if contacts[q, KIND] == PROPOSED and state.times[q] < sums[i, a.FIRST_CONTACT]:
+            sums[i, a.FIRST_CONTACT] = state.times[q]
             history[i, a.FLAG] = rng.random() < state.steps[a.QUIET, contacts[q, STEP]]
     for q in range(n):
         i, kind = contacts[q, TO], contacts[q, KIND]

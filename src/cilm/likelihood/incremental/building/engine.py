@@ -21,7 +21,7 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.limits import require_memory
 
 _MOST_TABLE_BYTES = 6e8
-_MOST_FOR_ALL_PAIRS, _PATCH_WEIGHT = 200, 20.0  # in likely members, of a cluster and of a patch
+_MOST_FOR_ALL_PAIRS, _PATCH_WEIGHT = 450, 60.0  # in likely members, of a cluster and of a patch
 _PAIR_COST = 8  # a pair in a direct sum, in entries of the table
 
 

@@ -8,19 +8,21 @@ from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State
 from cilm.likelihood.incremental.building.engine import Engine
 from cilm.likelihood.incremental.building.outputs import spark_shapes
+from cilm.likelihood.incremental.members import VACANT
 from cilm.likelihood.incremental.recent import KEPT
 from cilm.runtime.arrays import Ints
 from cilm.runtime.limits import require_memory
 
 _FIRST_CANDIDATES = 32
+_STAGGER = 552  # with this much over a power of two, rows start in different cache lines
 
 
 def new_state(engine: Engine) -> State:
     """With nobody infected. `log_density` brings its sums up to date."""
     setup, rate, n, n_clusters = engine.setup, engine.bound.rate, engine.n_steps, engine.bound.n_clusters
     size, names = len(engine.order), spark_shapes(engine.bound)
-    # With this much over a power of two, the rows start in different cache lines.
-    width = (max(size, len(setup.nodes)) + a.MOST_CANDIDATES) // 512 * 512 + 552
+    n_places = int((setup.tree[:, a.FIRST_PLACE] + setup.tree[:, a.SIZE]).max()) + a.VECTOR
+    width = (max(n_places, len(setup.nodes)) + a.MOST_CANDIDATES) // 512 * 512 + _STAGGER
 
     def of_spark(method: str) -> RowFormula:
         def formula(row: Vector, *parameters: Vector) -> Vector:
@@ -32,14 +34,18 @@ def new_state(engine: Engine) -> State:
     values = engine.outputs.program.workspace()[0]
     state = State(
         history=np.zeros((size, a.N_HISTORY_COLUMNS), np.int64),
-        terms=np.zeros((size, a.N_TERMS)),
+        sums=np.zeros((size, a.N_SUMS)),
+        terms=np.zeros((a.N_TERMS, width)),
+        spans=np.zeros((a.N_SPANS, width), np.int64),
         people=np.zeros((a.LATE_ONES + 1, width), np.int64),
         filled=np.zeros(len(setup.tree), np.int64),
-        pairs=np.zeros((1024, 4), np.int32),
+        runs=np.zeros((size + len(setup.tree), 4), np.int64),
+        run_of=np.zeros(len(setup.tree), np.int64),
+        pairs=np.zeros((1024, 3), np.int32),
         distances=np.zeros(1024),
         contacts=np.zeros((1024, 4), np.int32),
         times=np.zeros(1024),
-        segments=np.zeros((n_clusters, len(setup.epochs) - 1, 3), np.int64),
+        segments=np.zeros((n_clusters, len(setup.epochs) - 1, 2), np.int64),
         rows=np.zeros((a.N_ROWS, width)),
         cells=np.zeros((a.N_LAYERS, n_clusters, n + 1)),
         by_step=np.zeros(setup.classes.shape),
@@ -62,7 +68,7 @@ def new_state(engine: Engine) -> State:
         spark_decay=of_spark("decay"),
     )
     state.cells[a.BETWEEN], state.steps[a.FLOOR] = setup.spark == a.CONSTANT, a.IMPOSSIBLE
-    state.terms[:, [a.X, a.Y]], state.history[:, a.N_CANDIDATES] = setup.positions.T, _FIRST_CANDIDATES
+    state.history[:, a.N_CANDIDATES] = _FIRST_CANDIDATES
     set_history(setup, state, np.zeros(0, np.int64), np.zeros((0, a.N_TIMES), np.int64))
     return state
 
@@ -77,16 +83,21 @@ def set_history(setup: Setup, state: State, cases: Ints, times: np.ndarray) -> N
     infected, onset, last, _ = history[:, : a.N_TIMES].T
     start = np.maximum(onset + 1, setup.first)
     history[:, a.START], history[:, a.END] = np.where(start <= last, (start, last + 1), n)
-    state.terms[:, a.GONE] = history[:, a.LEAVES] = np.minimum(infected, people[:, a.LAST_THERE] + 1)
-    state.terms[:, a.IS_CASE] = (setup.first <= infected) & (infected < n)
+    history[:, a.LEAVES] = np.minimum(infected, people[:, a.LAST_THERE] + 1)
 
     who = np.flatnonzero(people[:, a.IS_CULLED] | (infected < n))
     before = np.searchsorted(who, tree[:, a.FIRST])
     state.filled[:] = np.searchsorted(who, tree[:, a.FIRST] + tree[:, a.SIZE]) - before
-    for row, column in ((a.ROSTER, a.CLUSTER), (a.MEMBERS, a.PATCH)):
-        node = people[who, column]
-        history[who, a.PLACE] = tree[node, a.FIRST] + np.arange(len(who)) - before[node]
-        state.people[row, history[who, a.PLACE]] = who
+    for row, column, first in ((a.ROSTER, a.CLUSTER, a.FIRST), (a.MEMBERS, a.PATCH, a.FIRST_PLACE)):
+        places = tree[people[who, column], first] + np.arange(len(who)) - before[people[who, column]]
+        state.people[row, places] = who
+    terms, history[who, a.PLACE] = state.terms, places
+    terms[:], state.spans[:] = np.array(VACANT)[:, None], n + np.arange(terms.shape[1]) % a.SPARE
+    terms[a.X, places], terms[a.Y, places] = setup.positions[:, who]
+    terms[a.GONE, places] = history[who, a.LEAVES]
+    terms[a.IS_CASE, places] = (setup.first <= infected[who]) & (infected[who] < n)
+    steps = history[who, a.START : a.START + a.N_SPANS].T
+    state.spans[:, places] = np.where(steps < setup.horizon, steps, state.spans[:, places])
     state.segments[:], state.marks[[a.N_PAIRS, a.N_LATE, a.N_CONTACTS, a.EXPANDED]] = 0, 0
 
 
@@ -102,7 +113,5 @@ def with_room(state: State) -> State:
     if state.marks[a.N_PAIRS] < len(state.distances):
         return state
     length, state.marks[a.N_PAIRS] = 2 * int(state.marks[a.N_PAIRS]), 0
-    require_memory(
-        24.0 * length, "Listing the pairs of the infected", "Use a shorter --window or fewer --chains."
-    )
-    return state._replace(pairs=np.zeros((length, 4), np.int32), distances=np.zeros(length))
+    require_memory(20.0 * length, "Listing far contacts", "Use a shorter --window or fewer --chains.")
+    return state._replace(pairs=np.zeros((length, 3), np.int32), distances=np.zeros(length))

@@ -12,7 +12,7 @@ from cilm.likelihood.incremental import arrays as a
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.parallel import checkpoint
 
-_LEAF, _LARGEST_PATCH = 32, 256
+_LEAF, _LARGEST_PATCH = 32, 2048
 _NEAR, _FAR = 0.1, 0.5  # gaps, in diameters
 
 
@@ -55,8 +55,10 @@ def make_tree(positions: Floats, labels: Ints, weights: Floats, most_weight: flo
         nodes += [[first, cut, -1, number], [first + cut, size - cut, -1, number]]
         regions[left], regions[left + 1] = region.copy(), region.copy()
         regions[left][2 + axis] = regions[left + 1][axis] = xy[ranks[cut - 1 : cut + 1], axis].mean()
-    table = np.pad(np.array(nodes, np.int64), ((0, 0), (0, 3)))
+    table = np.pad(np.array(nodes, np.int64), ((0, 0), (0, 4)))
     patches = patch[np.flatnonzero(np.diff(patch, prepend=-1))]
+    places = -(-table[patches, a.SIZE] // a.VECTOR) * a.VECTOR
+    table[patches, a.FIRST_PLACE] = np.cumsum(places) - places
     tight, loose = np.array(boxes), np.array([regions[number] for number in range(len(nodes))])
     lists = _list_neighbours(table, patches, labels[order[table[patches, a.FIRST]]], tight, loose, closest)
     return Tree(order, patch, table, tight, np.concatenate([patches, lists]), len(patches))
@@ -82,7 +84,7 @@ def _list_neighbours(
         own, other = np.tile(own[~done], 2), np.concatenate([left, left + 1])
     keys, listed = np.concatenate(found).T
     order = np.argsort(keys, kind="stable")
-    nodes[patches, a.NEAR :] = len(patches) + np.searchsorted(
+    nodes[patches, a.NEAR : a.FAR_END + 1] = len(patches) + np.searchsorted(
         keys[order], 2 * patches[:, None] + np.arange(3)
     )
     return listed[order]
