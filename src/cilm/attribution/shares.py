@@ -26,8 +26,14 @@ class Shares(NamedTuple):
 
 class _Scratch(NamedTuple):
     by_source: Floats
+    x: Floats
+    y: Floats
     distances: Floats
     terms: Floats
+    summed: Floats
+    """For one case, over the draws of one partition. These five are by place in its list."""
+    by_entry: Floats
+    """Credit, by place in `Candidates.listed`. It is empty unless there is just one partition."""
     kernel_values: Floats
 
 
@@ -37,44 +43,72 @@ def share_out(
     n_cases, n_sources = cases[1] - cases[0], len(candidates.source_x)
     rates, best = np.zeros((len(terms.partition), n_cases)), np.full((n_cases, top), -1)
     result = Shares(rates, best, np.zeros((n_cases, top)), np.zeros(candidates.owner.max(initial=-1) + 1))
-    scratch = _Scratch(np.zeros(n_sources), np.empty(n_sources), np.empty(n_sources), bounds.blank.copy())
-    _share_cases(candidates, terms, bounds, cases[0], scratch, result)
+    entries = candidates.listed[: len(candidates.listed) * (len(candidates.spans) == 1)]
+    rows = (np.zeros(size) for size in (*[n_sources] * 6, len(entries)))
+    scratch = _Scratch(*rows, bounds.blank.copy())  # type: ignore[call-arg]
+    rows_by_list = np.argsort(candidates.spans[0, slice(*cases), 0], kind="stable")
+    _share_cases(candidates, terms, bounds, cases[0], rows_by_list, scratch, result)
+    result.credit[:] += np.bincount(candidates.owner[entries], scratch.by_entry, len(result.credit))
     return result
 
 
 @compiled(allocates=False)
 def _share_cases(
-    candidates: Candidates, terms: Terms, bounds: KernelBounds, first: int, scratch: _Scratch, result: Shares
+    candidates: Candidates,
+    terms: Terms,
+    bounds: KernelBounds,
+    first: int,
+    rows: Ints,
+    scratch: _Scratch,
+    result: Shares,
 ) -> None:
-    by_source, distances, by_distance, owner = (
+    by_source, distances, summed, owner = (
         scratch.by_source,
         scratch.distances,
-        scratch.terms,
+        scratch.summed,
         candidates.owner,
     )
-    for row in range(len(result.best)):
+    n_draws, xs, ys, gathered = len(terms.partition), scratch.x, scratch.y, (-1, -1)
+    for row in rows:
         i = first + row
         first_edge, end_edge = candidates.edge_starts[i], candidates.edge_starts[i + 1]
-        for draw in range(len(terms.partition)):
+        once_each = len(scratch.by_entry) > 0 and first_edge == end_edge
+        for draw in range(n_draws):
             run, transmissibility = terms.partition[draw], terms.transmissibility[draw]
             listed = candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]]
             if draw == 0 or run != terms.partition[draw - 1]:
-                x, y = candidates.case_x[i], candidates.case_y[i]
+                x, y, own = (
+                    candidates.case_x[i],
+                    candidates.case_y[i],
+                    (candidates.spans[run, i, 0], len(listed)),
+                )
+                for n in range(0 if own == gathered else len(listed)):
+                    xs[n], ys[n] = candidates.source_x[listed[n]], candidates.source_y[listed[n]]
+                gathered = own
                 for n in range(len(listed)):
-                    j = np.uint64(listed[n])
-                    distances[n] = (candidates.source_x[j] - x) ** 2 + (candidates.source_y[j] - y) ** 2
-                for n in range(len(listed)):
-                    distances[n] = math.sqrt(distances[n])
+                    distances[n], summed[n] = math.sqrt((xs[n] - x) ** 2 + (ys[n] - y) ** 2), 0.0
             total = _kernel_terms(bounds, terms.kernel_parameters[draw, i], listed, transmissibility, scratch)
             for edge in range(first_edge, end_edge):
                 total += terms.contact[draw, edge] * transmissibility[candidates.edge_source[edge]]
             result.rates[draw, row] = terms.scale[draw, i] * total + terms.spark[draw, i]
             share = terms.scale[draw, i] / result.rates[draw, row]
             for n in range(len(listed)):
-                by_source[np.uint64(owner[np.uint64(listed[n])])] += share * by_distance[n]
+                summed[n] += share * scratch.terms[n]
             for edge in range(first_edge, end_edge):
                 source = candidates.edge_source[edge]
                 by_source[owner[source]] += share * terms.contact[draw, edge] * transmissibility[source]
+            if not once_each and (draw == n_draws - 1 or run != terms.partition[draw + 1]):
+                for n in range(len(listed)):
+                    by_source[np.uint64(owner[np.uint64(listed[n])])] += summed[n]
+        if once_each:  # so the sources' shares need not be merged
+            start, end = candidates.spans[0, i, 0], candidates.spans[0, i, 1]
+            credit, least = scratch.by_entry[start:end], 0.0
+            for n in range(end - start):
+                credit[n] += summed[n]
+            for n in range(end - start):
+                if summed[n] > least:
+                    least = _rank(result, row, owner[candidates.listed[start + n]], summed[n])
+            continue
         for run in range(len(candidates.spans)):
             listed = candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]]
             _collect(listed, owner, by_source, result, row)
@@ -106,14 +140,21 @@ def _kernel_terms(
 @subroutine(allocates=False)
 def _collect(sources: Ints, owner: Ints, by_source: Floats, result: Shares, row: int) -> None:
     """Move the sources' shares into the result, which leaves `by_source` clear for the next case."""
-    best, probabilities, last = result.best[row], result.probabilities[row], result.best.shape[1] - 1
+    least = result.probabilities[row, -1]
     for n in range(len(sources)):
         j = np.uint64(owner[np.uint64(sources[n])])
         share, by_source[j] = by_source[j], 0.0
         result.credit[j] += share
-        if share > probabilities[last]:
-            place = last
-            while place and share > probabilities[place - 1]:
-                best[place], probabilities[place] = best[place - 1], probabilities[place - 1]
-                place -= 1
-            best[place], probabilities[place] = j, share
+        if share > least:
+            least = _rank(result, row, np.int64(j), share)
+
+
+@subroutine(allocates=False)
+def _rank(result: Shares, row: int, source: int, share: float) -> float:
+    """Put a source among a case's likeliest, in place of the last. Gives the share that it now takes to join them."""
+    best, probabilities, place = result.best[row], result.probabilities[row], result.best.shape[1] - 1
+    while place and share > probabilities[place - 1]:
+        best[place], probabilities[place] = best[place - 1], probabilities[place - 1]
+        place -= 1
+    best[place], probabilities[place] = source, share
+    return probabilities[-1]

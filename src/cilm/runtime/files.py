@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+_MANY_ROWS = 10_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -89,7 +90,19 @@ def as_csv(table: "pd.DataFrame") -> bytes:
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufmM":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(_as_text))
+        elif dtype == "float64" and len(safe) > _MANY_ROWS:
+            safe.isetitem(position, _spelled(safe.iloc[:, position]))
     return safe.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _spelled(numbers: "pd.Series") -> "pd.Series":
+    """As pandas writes them. Arrow is several times as quick, and differs only in whole numbers and exponents."""
+    import pyarrow as pa
+
+    text, size = pa.array(numbers).cast(pa.string()).to_numpy(zero_copy_only=False), numbers.abs()
+    special = (~size.between(1e-4, 1e9) | (size.round() == size)) & numbers.notna()
+    text[special] = list(map(repr, numbers[special].tolist()))
+    return type(numbers)(text, numbers.index, object)
 
 
 def _as_text(cell: object) -> object:
