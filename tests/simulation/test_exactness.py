@@ -68,8 +68,18 @@ def test_a_deep_tree_loses_nobody(kind, kernel, theta, formula):
     check_one_step(cilm.Model(kernel=kernel), outbreak, theta, 1, rates, 4000)
 
 
+def test_nor_does_a_crowd_in_one_place():
+    """No box can part them, so they are sifted in several turns."""
+    x = np.append([0.0, 9.0], np.repeat([0.0, 1.0, 40.0], 150))
+    outbreak = cilm.read_outbreak(
+        pd.DataFrame({"x": x, "y": 0.0, "infected": [0, 0] + [np.nan] * 450}), period=3
+    )
+    rates = 0.3 * np.exp(-0.1 * np.abs(x[:, None] - x[:2])).sum(axis=1)
+    check_one_step(cilm.Model(kernel="exponential"), outbreak, {"alpha": 0.3, "beta": 0.1}, 1, rates, 4000)
+
+
 def test_infections_in_one_step_are_independent():
-    """One clock serves everyone, so a fault in resetting it would show in the spread of the count."""
+    """A box's members share its lowest threshold, so a fault in the others' would show in the spread of the count."""
     outbreak, theta = cilm.population("uniform", 400, index_cases=3, seed=2), {"alpha": 0.5, "beta": 1.5}
     offsets = (
         outbreak.positions[np.isnan(outbreak.infected), None] - outbreak.positions[outbreak.infected == 0]

@@ -22,6 +22,7 @@ from cilm.simulation.start import Start
 from cilm.simulation.state import Tally
 
 _TASK_SIZE = 50_000  # individuals times simulations. It must not depend on the number of threads.
+_SHARING, _ENOUGH_TASKS = 10, 20  # so many epidemics share a large task's arrays, if that leaves enough tasks
 _MOST_HISTORIES = 25  # in a task. Each takes a while to set up, however small the population.
 
 
@@ -33,7 +34,8 @@ class _Batch(NamedTuple):
 
 
 def _shares(n_draws: int, size: int, at_least: int = 1) -> list[Ints]:
-    return np.array_split(np.arange(n_draws), max(-(-n_draws // max(_TASK_SIZE // size, 1)), at_least))
+    each = max(_TASK_SIZE // size, min(n_draws // _ENOUGH_TASKS, _SHARING), 1)
+    return np.array_split(np.arange(n_draws), max(-(-n_draws // each), at_least))
 
 
 def _gather(

@@ -21,7 +21,7 @@ from cilm.simulation.control.queue import RISK
 from cilm.simulation.control.rings import NOTHING
 from cilm.simulation.detection import begin_record, count_noticed, count_recorded, follow_cases, make_visits
 from cilm.simulation.durations import draw_duration, draw_removal
-from cilm.simulation.forest import find_top, weigh
+from cilm.simulation.forest import cluster_of, find_top, weigh
 from cilm.simulation.random_numbers import LATENT, N_PURPOSES, SPARK, branch, uniform
 from cilm.simulation.start import EXACT, Start
 from cilm.simulation.state import (
@@ -266,12 +266,12 @@ def _take_census(model: CompiledModel, state: Epidemic, policy: Policy, hidden: 
     values[formula.parts[parts.NOW, 0]] = t
     for j in state.active[: state.counters[N_ACTIVE]]:
         there = state.episode[j] != ABSENT
-        counts[forest.cluster[j]] += there and is_infectious(state.onset[j], state.removed[j], t - 1)
+        counts[cluster_of(forest, j)] += there & is_infectious(state.onset[j], state.removed[j], t - 1)
     _change_episodes(model, state, t)
     for j in state.active[: state.counters[N_ACTIVE]]:
         onset, removed, episode = state.onset[j], state.removed[j], state.episode[j]
         if is_infectious(onset, removed, t) and episode != ABSENT:
-            loads[forest.cluster[j]] += transmissibility[episode]
+            loads[cluster_of(forest, j)] += transmissibility[episode]
             state.infectious[n_infectious], state.force[n_infectious] = j, transmissibility[episode]
             n_infectious += 1
         if max(onset, t) <= removed or is_awaited(policy, state, j, t):
@@ -285,7 +285,7 @@ def _take_census(model: CompiledModel, state: Epidemic, policy: Policy, hidden: 
     forward(formula.tape, values, 0, formula.tape.n_main)
     level = values[span(formula, parts.LEVEL)]
     for place in range(n_infectious):
-        state.force[place] *= level[forest.cluster[state.infectious[place]]]
+        state.force[place] *= level[cluster_of(forest, state.infectious[place])]
 
 
 @subroutine(allocates=False)
@@ -295,7 +295,7 @@ def _move_centroids(model: CompiledModel, state: Epidemic) -> None:
     for k in range(n):
         centroids[k, 0], centroids[k, 1], centroids[k, 2] = model.centroids[k, 0], model.centroids[k, 1], 0.0
     for j in state.infectious[: state.counters[N_INFECTIOUS]]:
-        mean = centroids[forest.cluster[j]]
+        mean = centroids[cluster_of(forest, j)]
         mean[2] += 1
         mean[0] += (forest.x[j] - mean[0]) / mean[2]
         mean[1] += (forest.y[j] - mean[1]) / mean[2]
@@ -323,10 +323,7 @@ def _transmit(model: CompiledModel, state: Epidemic, policy: Policy, block: int,
         scale *= level[k]
         state.counters[FAULT] |= not scale >= 0
         if scale > 0:
-            root = forest.roots[k]
-            spark_cluster(
-                state, forest.nodes[root, START], forest.nodes[root, END], scale, policy.zone, zoned, t
-            )
+            spark_cluster(state, forest.nodes[k, START], forest.nodes[k, END], scale, policy.zone, zoned, t)
     if len(model.contacts.target):
         networks = state.epidemic_values[span(model.each_epidemic, parts.NETWORK_WEIGHTS)]
         spread_by_contact(model.contacts, state, networks, policy.ban, t)
