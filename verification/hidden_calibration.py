@@ -5,7 +5,7 @@ The truth's rank among the draws must be uniform, and individuals' chances must 
 so that far pairs are sampled. Two more cases should not be calibrated: in `wrong` the sampler stops watching the
 undetected two steps early, and in `shape` the true delay has two peaks.
 
-    python verification/hidden_calibration.py [--replicates 300] [detections] [surveys] [wrong] [shape]
+    python verification/hidden_calibration.py [--replicates N] [detections] [surveys] [wrong] [shape]
 """
 
 import argparse
@@ -27,6 +27,7 @@ from cilm.runtime.progress import hide_progress
 from cilm.simulation.batches import simulate_histories
 
 SIZE, TODAY, AHEAD, KEPT, THINNING, LEVEL = 120, 12, 14, 99, 5, 1e-3
+REPLICATES = {"detections": 1500, "surveys": 600, "wrong": 150, "shape": 150}
 GAMMAS = {"alpha": (10, 40), "beta": (32, 16), "seeding": (6, 600)}  # shape and rate
 DELAYS = {"delay.mean": (8, 8 / 3), "delay.shape": (4, 0.8)}
 BETAS = {"sensitivity": (18, 4), "specificity": (98, 2)}
@@ -122,12 +123,16 @@ def chances_come_true(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["detections", "surveys", "wrong", "shape"])
-    parser.add_argument("--replicates", type=int, default=300, help="epidemics for each case")
+    parser.add_argument("cases", nargs="*", default=list(REPLICATES))
+    parser.add_argument("--replicates", type=int, help="epidemics for each case")
     options = parser.parse_args()
     for case in options.cases:
         with ProcessPoolExecutor() as pool:
-            results = [r for r in pool.map(partial(replicate, case), range(options.replicates)) if r]
+            results = [
+                r
+                for r in pool.map(partial(replicate, case), range(options.replicates or REPLICATES[case]))
+                if r
+            ]
         pulled = sum(any("prior pulls" in warning for warning in warnings) for *_, warnings in results)
         print(
             f"\n{case}: {len(results)} epidemics with three or more found; {pulled} warned of the prior's pull"
