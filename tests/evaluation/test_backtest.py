@@ -129,7 +129,7 @@ def test_bad_requests(options, message):
 
 def test_the_command_takes_dates_and_scores_only_what_is_recorded(tmp_path, capsys):
     table = example_table()
-    table.loc[table["infected"] > 15, "infected"] = 15
+    table.loc[table["infected"] >= min(table["infected"].max(), 15), "infected"] = 15
     table["infected"] = pd.Timestamp("1861-03-01") + pd.to_timedelta(table["infected"], "D")
     table.to_csv(tmp_path / "cases.csv", index=False)
     flags = ["--period=4", "--origins=1861-03-09,1861-03-15", "--steps=4", "--drift", "--json", "--seed=1"]

@@ -47,7 +47,7 @@ def planted():
 def test_the_evidence_is_the_mean_likelihood_under_the_prior(parts):
     model, n, rng = (
         cilm.Model(priors={"alpha": "lognormal(-2.5, 0.7)"}, **parts),
-        40_000,
+        3_000_000 if "kernel" in parts else 40_000,
         np.random.default_rng(1),
     )
     bound = bind(model, example(), WINDOW, 0)
@@ -62,7 +62,11 @@ def test_the_evidence_is_the_mean_likelihood_under_the_prior(parts):
         )
         points = np.hstack([points, walks - np.average(walks, 1, weights)[:, None]])
     logs = AdaptiveLikelihood(bound, bound.outbreak.history).at().program.many(points)[:, 0]
-    expected = logsumexp(np.nan_to_num(logs, nan=-np.inf)) - np.log(n)
+    logs = np.nan_to_num(logs, nan=-np.inf)
+    expected = logsumexp(logs) - np.log(n)
+    assert 2 * logsumexp(logs) - logsumexp(2 * logs.clip(-1e6)) > np.log(
+        30
+    )  # enough effective draws to judge by
     assert measure(bound, bound.outbreak.history, {}).evidence == pytest.approx(expected, abs=0.4)
 
 
