@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cilm.inference.hidden import histories
+from cilm.inference.hidden import births
 from cilm.inference.hidden.hamiltonian import FULL, QUICK
 from cilm.inference.hidden.start import find_start
 from cilm.inference.hidden.sweeps import COUNTING, WARMING, Results, Schedule
@@ -23,8 +23,8 @@ _LIKELY = 0.25  # the chance of infection from which an individual is scanned
 _NEAREST = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
 _SURVEYING = 0.3  # moves in surveys, for each other move of the warm-up
 _QUICK_ACCEPTANCE = 0.97
-_TRIES = 3.0  # of its death in a sweep, for each of the born
-_LATE_PACE = 0.25  # the share of those tries that go ahead if it is too late to have infected anyone
+_TICKETS = 1.3  # for births, over the number expected
+_LATE_PACE = 0.25  # the share of tries that go ahead for an infection too late to have infected anyone
 _CANDIDATES = 2.5  # for a far source, if every member were infectious
 
 
@@ -48,7 +48,7 @@ class HiddenStep:
         self.sampler.tuning[:, nuts.TARGET] = _QUICK_ACCEPTANCE, self.target_accept
         self.sampler.tuning[:, nuts.LOG_MEAN_STEP] = math.log(max(n, 1) ** -0.25)
         self.chances, self.n_surveyed = np.zeros((2, size)), 0.0
-        self.scanned, self.n_tries, self.stale = np.zeros(0, np.int64), 0, True
+        self.scanned, self.stale = np.zeros(size, bool), True
         self.kept: list[Kept] = []
         self.n_warmed, self.survey_every, self.n_drawn, self.keep_every = 0, 1, 0, 1
         self._set_metric(find_start(self.work, rng))
@@ -64,17 +64,8 @@ class HiddenStep:
     ) -> tuple[ChainState, Records]:
         if self.stale:
             self._learn_births(rng)
-        schedule, parts = (
-            Schedule(
-                self.scanned,
-                self.n_tries,
-                self.n_sweeps,
-                self.full_every,
-                self.count_every,
-                WARMING if tune else COUNTING,
-            ),
-            [],
-        )
+        stage, parts = WARMING if tune else COUNTING, []
+        schedule = Schedule(self.scanned, self.n_sweeps, self.full_every, self.count_every, stage)
         while n:
             every, done = (self.survey_every, self.n_warmed) if tune else (self.keep_every, self.n_drawn)
             length = min(n, every - done % every)
@@ -97,31 +88,22 @@ class HiddenStep:
     def _survey(self, rng: np.random.Generator) -> None:
         """Scan all who were not found, to see who is likely to be infected."""
         self.work.scan(self.engine.movable & ~self.engine.found, rng)
-        self.chances += self.work.births.rates[histories.CHANCE :, :-1]
+        self.chances += self.work.births.rates[births.CHANCE :]
         self.n_surveyed += 1
 
     def _learn_births(self, rng: np.random.Generator) -> None:
         """From the surveys so far. Those of earlier stages count for less."""
-        others, rates = self.engine.movable & ~self.engine.found, self.work.births.rates
-        usual, running = rates[histories.USUAL, :-1], rates[histories.RUNNING]
+        others = self.engine.movable & ~self.engine.found
         self._survey(rng)
         chances, paced = self.chances / self.n_surveyed
-        rare = others & (chances < _LIKELY)
-        self.chances, self.n_surveyed, usual[:] = self.chances / 2, self.n_surveyed / 2, 0
-        usual[rare] = paced[rare] + 0.1 * max(paced[rare].sum(), 1) / max(rare.sum(), 1)
-        np.cumsum(np.append(usual, (chances - paced)[rare].sum().clip(0)), out=running)
-        self.scanned, self.stale = np.flatnonzero(self.engine.movable & ~rare), False
-        self.n_tries = math.ceil(2 * _TRIES * running[-1]) + 2 * bool(rare.any())
-        moves = self.n_sweeps * (len(self.scanned) + self.n_tries) + 1
+        rare, usual = others & (chances < _LIKELY), np.zeros(len(others))
+        self.chances, self.n_surveyed = self.chances / 2, self.n_surveyed / 2
+        usual[rare] = _TICKETS * (paced[rare] + 0.1 * max(paced[rare].sum(), 1) / max(rare.sum(), 1))
+        births.set_rates(self.engine.setup, self.work.state, self.work.births, usual, rng)
+        self.scanned, self.stale = self.engine.movable & ~rare, False
+        moves = self.n_sweeps * (self.scanned.sum() + 2 * usual.sum()) + 1
         self.survey_every = max(math.ceil(others.sum() / (_SURVEYING * moves)), 2)
-
         self.work.state.history[:, a.N_CANDIDATES] = self._n_candidates()
-
-        born, lists = np.flatnonzero(rare & self.work.infected), self.work.births.lists
-        lists[histories.PLACE], self.work.births.n_born[0] = -1, len(born)
-        lists[histories.BORN, : len(born)], lists[histories.PLACE, born] = born, np.arange(len(born))
-        born = born[self.work.state.history[born, a.START] < self.engine.setup.horizon]
-        lists[histories.BESIDE] = np.bincount(self.neighbours[born].ravel() + 1, minlength=len(rare) + 1)[1:]
 
     def _n_candidates(self) -> Ints:
         """More for those infected when few of the members are infectious."""

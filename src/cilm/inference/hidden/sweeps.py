@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cilm.inference.hidden.births import Births, deal, next_due, return_tickets, take_tickets
 from cilm.inference.hidden.hamiltonian import FULL, QUICK, Hamiltonian, move_parameters
-from cilm.inference.hidden.histories import SCAN, Births, choose_individual, move_history
+from cilm.inference.hidden.histories import move_history
 from cilm.inference.steps.nuts import GRADIENT, POSITION
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, roster
 from cilm.likelihood.incremental.late import simulate
+from cilm.likelihood.incremental.links import has_room, link_all, unlink_all
 from cilm.likelihood.incremental.listing import list_members, list_pairs
 from cilm.likelihood.incremental.members import sort_members
 from cilm.likelihood.incremental.recent import collapse, expand
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
 
 DRAW, SWEEP, MOVE = range(3)
@@ -23,9 +25,7 @@ _NEAR_PATCHES = 4  # roughly
 
 
 class Schedule(NamedTuple):
-    scanned: Ints
-    n_tries: int
-    """Of births and deaths, in each sweep."""
+    scanned: Bools
     n_sweeps: int
     full_every: int
     count_every: int
@@ -54,31 +54,40 @@ def advance(
     infections: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Go on from the counters for a fraction of a second, or until the arrays of pairs or contacts are too short.
+    """Go on from the counters for a fraction of a second, or until an array of pairs, contacts or links is short.
 
     `infections` counts the histories by individual and step.
     """
-    n_scanned, n_members, work = len(schedule.scanned), 0, 0
+    size, tries, n_members, work = len(setup.people), schedule.stage != HISTORIES_ALONE, 0, 0
     for k in range(len(state.totals)):
         n_members += state.filled[k]
     cost = 10 * setup.n_steps + (len(setup.people) if len(setup.nodes) == 0 else 0)
     cost += n_members + len(state.totals) * setup.n_steps if setup.spark >= a.FIXED_CENTROIDS else 0
     cost = (cost + n_members // setup.clusters[-1, a.FIRST_PATCH] * _NEAR_PATCHES) * len(setup.epochs)
     while counters[DRAW] < len(results.undetected) and work < _WORK_BETWEEN_CHECKPOINTS:
-        draw, move, work = counters[DRAW], counters[MOVE], work + cost
-        if move < n_scanned + schedule.n_tries:
-            if state.marks[a.EXPANDED]:
-                collapse(setup, state, rng)
-            counters[MOVE] += 1
-            j, kind = (
-                (schedule.scanned[move], SCAN)
-                if move < n_scanned
-                else choose_individual(setup, state, births, rng)
-            )
-            if j >= 0:
-                move_history(setup, state, births, j, kind, rng)
+        draw, work = counters[DRAW], work + cost
+        if counters[MOVE] < size:
+            if not state.marks[a.MOVING]:
+                if state.marks[a.EXPANDED]:
+                    collapse(setup, state, rng)
+                if not link_all(setup, state, rng):
+                    return
+                if tries:
+                    deal(births, rng)
+                state.marks[a.MOVING] = 1
+            if not has_room(state):
+                return
+            j = next_due(births, schedule.scanned, counters[MOVE], tries)
+            counters[MOVE] = j + 1
+            n_tickets = take_tickets(state, births, j, rng) if j < size and tries else 0
+            if j < size and (n_tickets or schedule.scanned[j]):
+                move_history(setup, state, births, j, n_tickets, rng)
+                return_tickets(births, j, n_tickets, rng)
             continue
-        if setup.recent < setup.horizon and schedule.stage != HISTORIES_ALONE and not state.marks[a.EXPANDED]:
+        if state.marks[a.MOVING]:
+            unlink_all(state, rng)
+            state.marks[a.MOVING] = 0
+        if setup.recent < setup.horizon and tries and not state.marks[a.EXPANDED]:
             list_members(setup, state)
             simulate(setup, state, False, rng)
             if state.marks[a.N_CONTACTS] >= len(state.times):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.inference.hidden import sweeps
+from cilm.inference.hidden.births import Births
 from cilm.inference.hidden.hamiltonian import Hamiltonian
-from cilm.inference.hidden.histories import Births
 from cilm.inference.hidden.sweeps import HISTORIES_ALONE, Results, Schedule
 from cilm.inference.steps import nuts
 from cilm.likelihood.incremental import arrays as a
@@ -36,11 +36,12 @@ class Workspace:
         self.engine, self.state = engine, new_state(engine)
         neighbours = np.full((size, 1), -1, np.int32) if neighbours is None else neighbours
         self.births = Births(
-            np.zeros((4, size + 1)),
+            np.zeros((4, size)),
             np.ones(self.state.steps.shape[1]),
-            np.zeros((3, size), np.int64),
-            np.zeros(1, np.int64),
+            np.zeros((3, size), np.int32),
             neighbours,
+            np.zeros(2 * size + 100),
+            np.zeros(2, np.int64),
         )
         self.sampler = Hamiltonian(
             np.zeros((4, n)), np.zeros((2, n, n)), np.array([n_quick, n]), np.zeros((2, 6))
@@ -84,7 +85,7 @@ class Workspace:
 
     def scan(self, who: Bools, rng: np.random.Generator) -> None:
         """Move some individuals' histories, once each."""
-        self.advance(Schedule(np.flatnonzero(who), 0, 1, 1, 1, HISTORIES_ALONE), 1, rng)
+        self.advance(Schedule(who, 1, 1, 1, HISTORIES_ALONE), 1, rng)
 
     def advance(self, schedule: Schedule, n: int, rng: np.random.Generator) -> Results:
         counters, by_draw = np.zeros(3, np.int64), np.zeros((2, n, len(self.position)))

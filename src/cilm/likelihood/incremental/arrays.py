@@ -79,6 +79,8 @@ class Setup(NamedTuple):
     tree: Ints
     """Node k is the root of cluster k. A node's children are LEFT and the next."""
     boxes: Floats
+    likely: Floats
+    """About how many members each node will have."""
     lists: Ints
     """The patches, and then each one's lists."""
     epochs: Ints
@@ -101,17 +103,17 @@ class Setup(NamedTuple):
 
 
 # The columns of `State.history`. A member is infectious from START until before END, and escapes the near rate
-# until before LEAVES. SOURCE is the far one that infected it, whose CHILD and their SIBLINGs list all such.
+# until before LEAVES. SOURCE is the far one that infected it. LINKS_FROM and LINKS_TO begin its lists of links.
 INFECTED, ONSET, LAST_INFECTIOUS, VISIBLE, START, END, LEAVES, RECENT, PLACE, SOURCE = range(10)
-CHILD, SIBLING, STAMP, LISTED, N_CANDIDATES, LATE = range(10, 16)
+LINKS_FROM, LINKS_TO, STAMP, LISTED, N_CANDIDATES, LATE = range(10, 16)
 PINNED_FROM, PINNED_TO, FLAG, NEAR_STAMP, N_HISTORY_COLUMNS = range(16, 21)
 N_TIMES = 4
 # The columns of `State.sums`. ON_ALL holds from STAMP, and ON_PLAIN from NEAR_STAMP.
 ON_ALL, ON_PLAIN, FIRST_CONTACT, N_SUMS = range(4)
 # The rows of `State.terms`. A near case's rate is SCALE · PRESSURE + BY_SPARK. SO_FAR is the sum of the levels
-# until it leaves, and D_S the adjoint of PRESENT_S.
+# until it leaves, and D_S the adjoint of PRESENT_S. LINKED_AT is the step of its contact that has links, or −1.
 X, Y, OWN_T, PRESENT_S, PLAIN_S, IS_CASE, PRESSURE, SCALE = range(8)
-BY_SPARK, CHANCE, GONE, OWN_S, OWN_Z, SLOPE, SO_FAR, D_S, N_TERMS = range(8, 17)
+BY_SPARK, CHANCE, GONE, OWN_S, OWN_Z, SLOPE, SO_FAR, D_S, LINKED_AT, N_LINKED, N_TERMS = range(8, 19)
 # The rows of `State.spans`, which follow START, END and LEAVES
 STARTING, ENDING, LEAVING, N_SPANS = range(4)
 # The columns of `State.runs`
@@ -120,10 +122,10 @@ KEY, RUN_PLACE, OFFSET, LENGTH = range(4)
 FROM, TO, STEP, KIND = range(4)
 # The rows of `State.people`. MEMBERS is by place, and ROSTER has them with no gaps. AROUND has the places of the
 # candidates for a far source.
-MEMBERS, ROSTER, AROUND, LISTED_STEPS, LATE_ONES = range(5)
+MEMBERS, ROSTER, AROUND, LISTED_STEPS, LATE_ONES, OFFERED, OFFERED_STEPS, N_LISTS = range(8)
 # The rows of `State.rows`. Most are scratch.
 CANDIDATE_WEIGHTS, REACH, NEW_PRESSURE, NEW_BY_SPARK, NEW_CHANCE, RATIOS, FAR_SUMS, FAR_CEILINGS = range(8)
-WEIGHTS, D_WEIGHTS, D_NODES, N_ROWS = range(8, 12)
+WEIGHTS, D_WEIGHTS, D_NODES, OFFERED_RATIOS, N_ROWS = range(8, 13)
 # The layers of `State.cells`. EXPOSURE is Σ S · pressure, and MASS is Σ Z, over those who escape.
 LEVEL, SPARK_LEVEL, EXPOSURE, MASS, BETWEEN, LOAD, N_SOURCES, N_INFECTIOUS, SUM_X, SUM_Y, STRENGTH = range(11)
 CHANGE, RUNNING, N_FAR, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 17)
@@ -133,9 +135,9 @@ AT_RISK, D_AT_RISK = range(2)
 FLOOR, OWN, FROM_AFAR, ESCAPES, GAIN, BY_INFECTION, BY_ONSET, BY_VISIBLE, TERMS, WITHOUT, WITH = range(11)
 FIRST_SUMS, SECOND_SUMS, THIRD_SUMS, FORGOTTEN, QUIET, N_STEP_ROWS = range(11, 17)
 # The columns of `State.totals`, and the entries of `State.marks`
-MOST_S, MOST_T, FAR_LOGS = range(3)
+MOST_S, MOST_T, FAR_LOGS, LINK_RATE, N_TOTALS = range(5)
 CLOCK, N_RUNS, N_LISTED, N_AROUND, N_PAIRS, N_LATE, UNBOUNDED, N_CONTACTS, EXPANDED = range(9)
-ROUND, N_MARKS = range(9, 11)
+ROUND, MOVING, N_LINKS, N_OFFERED, N_MARKS = range(9, 14)
 
 
 class State(NamedTuple):
@@ -159,6 +161,7 @@ class State(NamedTuple):
     contacts: np.ndarray
     times: Floats
     """Those of `recent.py`."""
+    links: np.ndarray
     segments: Ints
     """By cluster and epoch: where its pairs begin and end."""
     rows: Floats

@@ -75,6 +75,11 @@ def kernel_place(setup: Setup, cluster: int, epoch: int) -> int:
 
 
 @subroutine(allocates=False, inline=True)
+def epoch_of(setup: Setup, step: int) -> int:
+    return step - setup.first if len(setup.epochs) > 2 else 0
+
+
+@subroutine(allocates=False, inline=True)
 def choose_kernel(setup: Setup, state: State, cluster: int, epoch: int) -> None:
     place = kernel_place(setup, cluster, epoch)
     for p in range(setup.n_kernel_parameters):

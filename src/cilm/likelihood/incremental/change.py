@@ -14,7 +14,6 @@ from cilm.likelihood.incremental.members import (
     set_member,
     set_weights,
 )
-from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 
 Span = tuple[int, int]
@@ -41,18 +40,6 @@ def _move_spark(setup: Setup, state: State, j: int, old: Span, new: Span) -> Non
             cells[a.STRENGTH, own, t] = state.steps[a.WITH if sign > 0 else a.WITHOUT, t]
             for k in range(len(state.totals)):
                 cells[a.BETWEEN, k, t] = plus(cells[a.BETWEEN, k, t], sign * cells[a.CHANGE, k, t])
-
-
-@subroutine(allocates=False)
-def _set_source(history: Ints, j: int, source: int) -> None:
-    holder, column = history[j, a.SOURCE], a.CHILD
-    if holder >= 0:
-        while history[holder, column] != j:
-            holder, column = history[holder, column], a.SIBLING
-        history[holder, column] = history[j, a.SIBLING]
-    if source >= 0:
-        history[j, a.SIBLING], history[source, a.CHILD] = history[source, a.CHILD], j
-    history[j, a.SOURCE] = source
 
 
 @subroutine(allocates=False)
@@ -102,8 +89,7 @@ def change_history(
     if old != new:
         _move_pressure(state, old, new)
     _move_exposure(setup, state, j, old, new, (left, leaving))
-    if source != own[a.SOURCE]:
-        _set_source(state.history, j, source)
+    own[a.SOURCE] = source
     if setup.spark >= a.FIXED_CENTROIDS:
         _move_spark(setup, state, j, old, new)
         for t in range(min(left, leaving), max(left, leaving)):

@@ -22,6 +22,7 @@ from cilm.likelihood.incremental.arrays import (
     weight_at,
 )
 from cilm.likelihood.incremental.far import draw_wasted, sum_far
+from cilm.likelihood.incremental.links import offer_links
 from cilm.likelihood.incremental.others import measure_others
 from cilm.likelihood.incremental.record import last_visit
 from cilm.runtime.arrays import Floats, Ints
@@ -154,21 +155,16 @@ def _weigh_results(setup: Setup, state: State, j: int) -> None:
 
 @subroutine(allocates=False, inline=True)
 def _demands(
-    setup: Setup, state: State, j: int, until: int, far: float, rng: np.random.Generator
+    setup: Setup, state: State, j: int, span: tuple[int, int], far: float, rng: np.random.Generator
 ) -> tuple[float, int, int]:
     """From far and recent contacts: the time by which it is infected, and two steps at which it is infectious."""
     own, deadline = state.history[j], np.inf
-    child, first, last = own[a.CHILD], own[a.PINNED_FROM], own[a.PINNED_TO]
-    while child >= 0:
-        first, last = (
-            min(first, state.history[child, a.INFECTED]),
-            max(last, state.history[child, a.INFECTED]),
-        )
-        child = state.history[child, a.SIBLING]
+    first, last = offer_links(setup, state, j, far, span, rng)
+    first, last = min(first, own[a.PINNED_FROM]), max(last, own[a.PINNED_TO])
     for side in range(2 if own[a.INFECTED] < setup.n_steps and far != 0 else 0):
-        made = float(own[a.START]), min(own[a.END], until + 1)
-        span = made if side else (state.terms[a.GONE, own[a.PLACE]], setup.people[j, a.INFECTED_BY] + 1)
-        earliest, latest = draw_wasted(setup, state, j, far, span, (side == 1, side < 0), rng)
+        made = float(own[a.START]), min(own[a.END], span[1] + 1)
+        times = made if side else (state.terms[a.GONE, own[a.PLACE]], setup.people[j, a.INFECTED_BY] + 1)
+        earliest, latest = draw_wasted(setup, state, j, far, times, (side == 1, side < 0), rng)
         if not side:
             deadline = earliest
         elif earliest < np.inf:
@@ -192,7 +188,7 @@ def weigh(setup: Setup, state: State, j: int, rng: np.random.Generator) -> Condi
         there if period == UNCERTAIN else last if person[a.ONSET_FROM] + period >= there else last + period
     )
     until, far = min(min(until, there), setup.horizon - 1), sum_far(setup, state, j)
-    deadline, infectious_from, infectious_at = _demands(setup, state, j, until, far, rng)
+    deadline, infectious_from, infectious_at = _demands(setup, state, j, (since, until), far, rng)
     measure_others(setup, state, j, (since, until), far, rng)
     never = _weigh_infections(setup, state, j, since, deadline)
     never = never if person[a.MAY_ESCAPE] and infectious_at < 0 else -np.inf

@@ -13,12 +13,12 @@ import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, squared_distance
-from cilm.likelihood.incremental.background import kernel_place
+from cilm.likelihood.incremental.background import epoch_of, kernel_place
 from cilm.likelihood.kernel_bounds import BEYOND, bin_of, fill_table, kernel_at
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
-_MOST_CONTACTS = 1e6
+MOST_CONTACTS = 1e6
 
 
 @subroutine(allocates=False, inline=True)
@@ -43,7 +43,7 @@ def exceeds(setup: Setup, state: State, k: int, step: int, squared: float, least
     """The kernel at a step and distance, or 0 if a bound shows that it is at most `least`."""
     if not state.ceilings[k, bin_of(squared, setup.bounds.first_key)] > least:
         return 0.0
-    place = kernel_place(setup, k, step - setup.first if len(setup.epochs) > 2 else 0)
+    place = kernel_place(setup, k, epoch_of(setup, step))
     parameters = state.values[place : place + setup.n_kernel_parameters]
     return kernel_at(setup.bounds, parameters, state.intervals[0], math.sqrt(squared))
 
@@ -68,14 +68,34 @@ def sum_far(setup: Setup, state: State, j: int) -> float:
 
 
 @subroutine(allocates=False, inline=True)
-def _pick(setup: Setup, state: State, node: int, rng: np.random.Generator) -> int:
-    """The place of one of a node's members, with equal chances."""
-    rank, tree = np.int64(rng.random() * state.filled[node]), setup.tree
+def are_near(setup: Setup, i: int, j: int) -> bool:
+    patch, found = setup.people[i, a.PATCH], False
+    for node in setup.lists[setup.tree[patch, a.NEAR] : setup.tree[patch, a.FAR]]:
+        found |= node == setup.people[j, a.PATCH]
+    return found
+
+
+@subroutine(allocates=False, inline=True)
+def next_member(setup: Setup, state: State, j: int, q: int, level: float) -> tuple[int, int]:
+    """From the q-th on, the far node in which FAR_SUMS passes a level, and the place of the member at that level."""
+    sums, tree = state.rows[a.FAR_SUMS], setup.tree
+    while sums[np.uint64(q)] <= level:
+        q += 1
+    node = np.uint64(setup.lists[np.uint64(tree[setup.people[j, a.PATCH], a.FAR] + q)])
+    rank = np.int64((sums[np.uint64(q)] - level) / state.rows[a.FAR_CEILINGS, np.uint64(q)])
+    rank = min(rank, state.filled[node] - 1)
     while tree[node, a.FAR_END] == 0:
-        left = tree[node, a.LEFT]
+        left = np.uint64(tree[node, a.LEFT])
         right = np.int64(rank >= state.filled[left])
-        rank, node = rank - right * state.filled[left], left + right
-    return tree[node, a.FIRST_PLACE] + rank
+        rank, node = rank - right * state.filled[left], left + np.uint64(right)
+    return q, tree[node, a.FIRST_PLACE] + rank
+
+
+@subroutine(allocates=False)
+def passes(setup: Setup, state: State, j: int, place: int, step: int, least: float) -> bool:
+    """Whether the kernel between j and a member is above `least`."""
+    squared = squared_distance(state.terms, np.uint64(place), setup.positions[0, j], setup.positions[1, j])
+    return exceeds(setup, state, setup.people[j, a.CLUSTER], step, squared, least) > least
 
 
 @subroutine(allocates=False, inline=True)
@@ -84,11 +104,7 @@ def list_candidates(setup: Setup, state: State, j: int, total: float, rng: np.ra
 
     Each one's weight is T over how many times it was expected to be drawn. Gives how many there are.
     """
-    nodes, sums, ceilings = (
-        setup.lists[_far_nodes(setup, j)],
-        state.rows[a.FAR_SUMS],
-        state.rows[a.FAR_CEILINGS],
-    )
+    nodes, ceilings = setup.lists[_far_nodes(setup, j)], state.rows[a.FAR_CEILINGS]
     around, weights, strengths = state.people[a.AROUND], state.rows[a.CANDIDATE_WEIGHTS], state.terms[a.OWN_T]
     source, spacing = state.history[j, a.SOURCE], total / state.history[j, a.N_CANDIDATES]
     n, q, level = 0, 0, spacing * rng.standard_exponential()
@@ -98,9 +114,7 @@ def list_candidates(setup: Setup, state: State, j: int, total: float, rng: np.ra
             around[0], weights[0], n = place, strengths[place] * spacing / ceilings[p], 1
             break
     while level < total and n < a.MOST_CANDIDATES:
-        while sums[q] <= level:
-            q += 1
-        place = _pick(setup, state, nodes[q], rng)
+        q, place = next_member(setup, state, j, q, level)
         around[n], weights[n] = place, strengths[place] * spacing / ceilings[q]
         n += state.spans[a.STARTING, place] <= setup.people[j, a.INFECTED_BY]
         level += spacing * rng.standard_exponential()
@@ -133,8 +147,7 @@ def draw_wasted(
     `how` says whether they are those that it makes, and whether to add them to the pairs.
     """
     (start, end), (outward, listed), k = span, how, setup.people[j, a.CLUSTER]
-    nodes, sums, terms = setup.lists[_far_nodes(setup, j)], state.rows[a.FAR_SUMS], state.terms
-    spans, members, own = state.spans, state.people[a.MEMBERS], state.history[j, a.PLACE]
+    terms, spans, members, own = state.terms, state.spans, state.people[a.MEMBERS], state.history[j, a.PLACE]
     running, levels, first, last = state.cells[a.RUNNING, k], state.cells[a.LEVEL, k], np.inf, -np.inf
     if not (start < end and total != 0):
         return first, last
@@ -145,19 +158,14 @@ def draw_wasted(
         else state.totals[k, a.MOST_T] * terms[a.PRESENT_S, own]
     )
     spacing = 1 / (most * (running[end] - before))
-    if not total / spacing < _MOST_CONTACTS:
+    if not total / spacing < MOST_CONTACTS:
         state.marks[a.UNBOUNDED] = 1
         return first, last
     q, level = 0, spacing * rng.standard_exponential()
     while level < total:
-        while sums[q] <= level:
-            q += 1
+        q, other = next_member(setup, state, j, q, level)
         level += spacing * rng.standard_exponential()
-        other, reached, step = (
-            _pick(setup, state, nodes[q], rng),
-            before + rng.random() * (running[end] - before),
-            int(start),
-        )
+        reached, step = before + rng.random() * (running[end] - before), int(start)
         while step < end - 1 and running[step + 1] <= reached:
             step += 1
         time = step + min((reached - running[step]) / levels[step], 1 - 1e-9)
@@ -165,8 +173,7 @@ def draw_wasted(
         if spans[a.STARTING, source] <= step < spans[a.ENDING, source] and time >= terms[a.GONE, target]:
             least = rng.random() * most * state.rows[a.FAR_CEILINGS, q]
             least /= terms[a.OWN_T, source] * terms[a.PRESENT_S, target]
-            squared = squared_distance(terms, other, terms[a.X, own], terms[a.Y, own])
-            if exceeds(setup, state, k, step, squared, least) > least:
+            if passes(setup, state, j, other, step, least):
                 first, last = min(first, time), max(last, time)
                 if listed:
                     add_pair(setup, state, members[source], members[target], step)

@@ -7,7 +7,10 @@ from cilm.likelihood.incremental.arrays import Setup, State, weight_at
 from cilm.runtime.compiled import subroutine
 
 _ALWAYS = 1e3  # a rate that nothing can change
-VACANT = tuple({a.X: np.nan, a.BY_SPARK: _ALWAYS, a.CHANCE: 1.0}.get(row, 0.0) for row in range(a.N_TERMS))
+VACANT = tuple(
+    {a.X: np.nan, a.BY_SPARK: _ALWAYS, a.CHANCE: 1.0, a.LINKED_AT: -1.0}.get(row, 0.0)
+    for row in range(a.N_TERMS)
+)
 """The terms of a place that nobody has."""
 
 

@@ -14,10 +14,11 @@ import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import FROM, KIND, STEP, TO, Setup, State
+from cilm.likelihood.incremental.far import are_near
 from cilm.likelihood.incremental.members import set_member
 from cilm.runtime.compiled import subroutine
 
-KEPT, PROPOSED, SPARE, DROPPED = range(4)
+KEPT, PROPOSED, SPARE, DROPPED, LINKED = range(5)
 
 
 @subroutine(allocates=False)
@@ -32,12 +33,11 @@ def add_contact(state: State, source: int, target: int, time: float, kind: int) 
 @subroutine(allocates=False, inline=True)
 def _is_quiet(setup: Setup, state: State, q: int, rng: np.random.Generator) -> bool:
     """Only a near contact can be. The first has already had its chance."""
-    source, target, found = state.contacts[q, FROM], state.contacts[q, TO], False
-    patch = setup.people[target, a.PATCH]
-    for node in setup.lists[setup.tree[patch, a.NEAR] : setup.tree[patch, a.FAR]]:
-        found |= node == setup.people[source, a.PATCH]
+    source, target = np.int64(state.contacts[q, FROM]), np.int64(state.contacts[q, TO])
+    if source < 0 or not are_near(setup, target, source):
+        return False
     first = state.times[q] == state.sums[target, a.FIRST_CONTACT]
-    return found and source >= 0 and (first or rng.random() < state.steps[a.QUIET, state.contacts[q, STEP]])
+    return first or rng.random() < state.steps[a.QUIET, state.contacts[q, STEP]]
 
 
 @subroutine(allocates=False)
@@ -80,11 +80,6 @@ def collapse(setup: Setup, state: State, rng: np.random.Generator) -> None:
     for q in range(n):
         contacts[q, KIND] = KEPT if history[contacts[q, TO], a.FLAG] else DROPPED
     _settle(setup, state)
-    for q in range(state.marks[a.N_CONTACTS]):
-        j, step = contacts[q, FROM], contacts[q, STEP]
-        if j >= 0:
-            history[j, a.PINNED_FROM] = min(history[j, a.PINNED_FROM], step)
-            history[j, a.PINNED_TO] = max(history[j, a.PINNED_TO], step)
     state.marks[a.EXPANDED] = 0
 
 

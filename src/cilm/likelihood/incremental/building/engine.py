@@ -78,6 +78,7 @@ class Engine:
             centroids=np.array(bound.centroids if rate.spark.between else np.zeros((0, 2)), order="C"),
             tree=tree.nodes,
             boxes=tree.boxes,
+            likely=tree.likely,
             lists=tree.lists,
             epochs=np.append(first + self.outputs.epoch_starts, self.n_steps),
             edges=edges,

@@ -13,7 +13,7 @@ from cilm.likelihood.incremental.recent import KEPT
 from cilm.runtime.arrays import Ints
 from cilm.runtime.limits import require_memory
 
-_FIRST_CANDIDATES = 32
+_FIRST_CANDIDATES, _FIRST_LINKS = 32, 65536
 _STAGGER = 552  # with this much over a power of two, rows start in different cache lines
 
 
@@ -37,7 +37,7 @@ def new_state(engine: Engine) -> State:
         sums=np.zeros((size, a.N_SUMS)),
         terms=np.zeros((a.N_TERMS, width)),
         spans=np.zeros((a.N_SPANS, width), np.int64),
-        people=np.zeros((a.LATE_ONES + 1, width), np.int64),
+        people=np.zeros((a.N_LISTS, width), np.int64),
         filled=np.zeros(len(setup.tree), np.int64),
         runs=np.zeros((size + len(setup.tree), 4), np.int64),
         run_of=np.zeros(len(setup.tree), np.int64),
@@ -45,12 +45,13 @@ def new_state(engine: Engine) -> State:
         distances=np.zeros(1024),
         contacts=np.zeros((1024, 4), np.int32),
         times=np.zeros(1024),
+        links=np.zeros((_FIRST_LINKS, 4), np.int32),
         segments=np.zeros((n_clusters, len(setup.epochs) - 1, 2), np.int64),
         rows=np.zeros((a.N_ROWS, width)),
         cells=np.zeros((a.N_LAYERS, n_clusters, n + 1)),
         by_step=np.zeros(setup.classes.shape),
         steps=np.zeros((a.N_STEP_ROWS, 2 * n + 2 * a.SPARE)),
-        totals=np.zeros((n_clusters, 3)),
+        totals=np.zeros((n_clusters, a.N_TOTALS)),
         marks=np.zeros(a.N_MARKS, np.int64),
         decay=np.zeros((len(setup.centroids),) * 2),
         at_nodes=np.zeros((n_clusters, len(setup.epochs) - 1, len(setup.nodes))),
@@ -77,7 +78,7 @@ def set_history(setup: Setup, state: State, cases: Ints, times: np.ndarray) -> N
     """`times` are the first columns of `history`. Every case is near, and no pairs are listed."""
     n, history, people, tree = setup.n_steps, state.history, setup.people, setup.tree
     history[:, : a.N_TIMES], history[:, [a.LATE, a.RECENT, a.PINNED_FROM]] = (n, n, -1, n), (n, n, 2 * n)
-    history[:, [a.PLACE, a.SOURCE, a.CHILD, a.SIBLING, a.STAMP, a.NEAR_STAMP, a.PINNED_TO]] = -1
+    history[:, [a.PLACE, a.SOURCE, a.LINKS_FROM, a.LINKS_TO, a.STAMP, a.NEAR_STAMP, a.PINNED_TO]] = -1
     traced = times[:, a.INFECTED] < setup.horizon
     history[cases[traced], : a.N_TIMES] = times[traced]
     infected, onset, last, _ = history[:, : a.N_TIMES].T
@@ -102,7 +103,9 @@ def set_history(setup: Setup, state: State, cases: Ints, times: np.ndarray) -> N
 
 
 def with_room(state: State) -> State:
-    """For the contacts and pairs, if they were too many to list."""
+    """For the links, contacts and pairs, if they were too many to list."""
+    if 2 * state.marks[a.N_LINKS] > len(state.links):
+        return state._replace(links=np.pad(state.links, ((0, len(state.links)), (0, 0))))
     if state.marks[a.N_CONTACTS] >= len(state.times):
         more = 2 * int(state.marks[a.N_CONTACTS]) - len(state.times)
         require_memory(24.0 * more, "Listing recent contacts", "Use a shorter --step.")

@@ -23,6 +23,8 @@ class Tree(NamedTuple):
     nodes: Ints
     boxes: Floats
     """Each node's least x and y, and then its greatest."""
+    likely: Floats
+    """Its total weight."""
     lists: Ints
     n_patches: int
 
@@ -61,7 +63,9 @@ def make_tree(positions: Floats, labels: Ints, weights: Floats, most_weight: flo
     table[patches, a.FIRST_PLACE] = np.cumsum(places) - places
     tight, loose = np.array(boxes), np.array([regions[number] for number in range(len(nodes))])
     lists = _list_neighbours(table, patches, labels[order[table[patches, a.FIRST]]], tight, loose, closest)
-    return Tree(order, patch, table, tight, np.concatenate([patches, lists]), len(patches))
+    running = np.append(0, np.cumsum(weights[order]))
+    likely = running[table[:, a.FIRST] + table[:, a.SIZE]] - running[table[:, a.FIRST]]
+    return Tree(order, patch, table, tight, likely, np.concatenate([patches, lists]), len(patches))
 
 
 def _gap(boxes: Floats, one: Ints, other: Ints) -> Floats:
