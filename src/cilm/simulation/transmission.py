@@ -17,7 +17,7 @@ import numpy as np
 from cilm.likelihood.kernel_bounds import BEYOND, UPPER, KernelBounds, bin_of, fill_table, kernel_at
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import subroutine
-from cilm.runtime.machine_code.prefetch import prefetch
+from cilm.runtime.machine_code.prefetch import IN_LINE, prefetch
 from cilm.simulation.compiled_model import Contacts
 from cilm.simulation.control.zones import ContactBan, Zone, is_banned, let_through
 from cilm.simulation.forest import Forest, cluster_of, is_close, parts_of, squared_gap, take_bit
@@ -28,7 +28,7 @@ MOST_IN_BLOCK = 8  # steps
 _ROOM = 1.25  # for a source's force to grow before its walk must be made again
 _NOT_DRAWN = -1.0  # the lowest threshold of a box close to the source
 _AHEAD = 8  # sources, whose rows are fetched early
-_BITS, _IN_LINE = np.uint64(64), 8  # numbers in a line of the processor's cache
+_BITS = np.uint64(64)
 _Probe = tuple[float, float, float, np.uint64, int]
 """The source's x and y, what multiplies its kernel, its key, and the bounds' first key."""
 _EDITION, _UNTIL, _MOST_FORCE, _FIRST, _END = range(5)  # the columns of `Epidemic.walks`
@@ -172,7 +172,7 @@ def _member(
 def _fetch(forest: Forest, state: Epidemic, node: np.uint64) -> None:
     is_leaf, first, end = parts_of(forest.nodes, node)
     for line in range(3):
-        part = min(np.int64(first) + _IN_LINE * line, np.int64(end) - 1)
+        part = min(np.int64(first) + IN_LINE * line, np.int64(end) - 1)
         if is_leaf:
             for row in (forest.x, forest.y, state.weight, state.share):
                 prefetch(row, part)
@@ -180,7 +180,7 @@ def _fetch(forest: Forest, state: Epidemic, node: np.uint64) -> None:
         prefetch(state.mass, part)
         prefetch(state.top_share, part)
         prefetch(forest.nodes, 4 * part)
-        prefetch(forest.nodes, 4 * part + 2 * _IN_LINE)
+        prefetch(forest.nodes, 4 * part + 2 * IN_LINE)
         for side in range(4):
             prefetch(forest.boxes, side * len(forest.nodes) + part)
 

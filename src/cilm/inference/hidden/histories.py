@@ -12,7 +12,7 @@ from cilm.inference.hidden.births import CHANCE, PACED, Births, can_spread, note
 from cilm.inference.hidden.mirror import choose
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import UNCERTAIN, Setup, State
-from cilm.likelihood.incremental.background import choose_kernel, epoch_of
+from cilm.likelihood.incremental.background import choose_kernel, epoch_of, fetch_rows
 from cilm.likelihood.incremental.change import change_history
 from cilm.likelihood.incremental.conditional import (
     end_terms,
@@ -35,8 +35,9 @@ def move_history(
     own, could_spread = state.history[j], can_spread(setup, state, j)
     if own[a.RECENT] < setup.n_steps:  # its contacts hold it until they are renewed
         return
+    fetch_rows(setup, state, j)
     if own[a.SOURCE] >= 0:
-        own[a.SOURCE] = unlink(state, j, rng)
+        own[a.SOURCE] = unlink(setup, state, j, rng)
     _redraw(setup, state, births, j, n_tickets, rng)
     take_links(state, j)
     if own[a.SOURCE] >= 0:

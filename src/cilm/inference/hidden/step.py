@@ -23,7 +23,7 @@ _LIKELY = 0.25  # the chance of infection from which an individual is scanned
 _NEAREST = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
 _SURVEYING = 0.3  # moves in surveys, for each other move of the warm-up
 _QUICK_ACCEPTANCE = 0.97
-_TICKETS = 1.3  # for births, over the number expected
+_TICKETS = 1.7  # for births, over the number expected
 _LATE_PACE = 0.25  # the share of tries that go ahead for an infection too late to have infected anyone
 _CANDIDATES = 2.5  # for a far source, if every member were infectious
 

@@ -85,7 +85,7 @@ def advance(
                 return_tickets(births, j, n_tickets, rng)
             continue
         if state.marks[a.MOVING]:
-            unlink_all(state, rng)
+            unlink_all(setup, state, rng)
             state.marks[a.MOVING] = 0
         if setup.recent < setup.horizon and tries and not state.marks[a.EXPANDED]:
             list_members(setup, state)

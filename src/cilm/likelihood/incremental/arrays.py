@@ -104,16 +104,17 @@ class Setup(NamedTuple):
 
 # The columns of `State.history`. A member is infectious from START until before END, and escapes the near rate
 # until before LEAVES. SOURCE is the far one that infected it. LINKS_FROM and LINKS_TO begin its lists of links.
+# A contact to it at step LINKED_AT has N_LINKED of them.
 INFECTED, ONSET, LAST_INFECTIOUS, VISIBLE, START, END, LEAVES, RECENT, PLACE, SOURCE = range(10)
 LINKS_FROM, LINKS_TO, STAMP, LISTED, N_CANDIDATES, LATE = range(10, 16)
-PINNED_FROM, PINNED_TO, FLAG, NEAR_STAMP, N_HISTORY_COLUMNS = range(16, 21)
+PINNED_FROM, PINNED_TO, FLAG, NEAR_STAMP, N_LINKED, LINKED_AT, LINKED_PLACE, N_HISTORY_COLUMNS = range(16, 24)
 N_TIMES = 4
 # The columns of `State.sums`. ON_ALL holds from STAMP, and ON_PLAIN from NEAR_STAMP.
 ON_ALL, ON_PLAIN, FIRST_CONTACT, N_SUMS = range(4)
 # The rows of `State.terms`. A near case's rate is SCALE · PRESSURE + BY_SPARK. SO_FAR is the sum of the levels
-# until it leaves, and D_S the adjoint of PRESENT_S. LINKED_AT is the step of its contact that has links, or −1.
+# until it leaves, and D_S the adjoint of PRESENT_S.
 X, Y, OWN_T, PRESENT_S, PLAIN_S, IS_CASE, PRESSURE, SCALE = range(8)
-BY_SPARK, CHANCE, GONE, OWN_S, OWN_Z, SLOPE, SO_FAR, D_S, LINKED_AT, N_LINKED, N_TERMS = range(8, 19)
+BY_SPARK, CHANCE, GONE, OWN_S, OWN_Z, SLOPE, SO_FAR, D_S, N_TERMS = range(8, 17)
 # The rows of `State.spans`, which follow START, END and LEAVES
 STARTING, ENDING, LEAVING, N_SPANS = range(4)
 # The columns of `State.runs`
@@ -121,8 +122,8 @@ KEY, RUN_PLACE, OFFSET, LENGTH = range(4)
 # The columns of `State.contacts`, and the first three of `State.pairs`
 FROM, TO, STEP, KIND = range(4)
 # The rows of `State.people`. MEMBERS is by place, and ROSTER has them with no gaps. AROUND has the places of the
-# candidates for a far source.
-MEMBERS, ROSTER, AROUND, LISTED_STEPS, LATE_ONES, OFFERED, OFFERED_STEPS, N_LISTS = range(8)
+# candidates for a far source. LINKED_ONES has those with a linked contact, by LINKED_PLACE.
+MEMBERS, ROSTER, AROUND, LISTED_STEPS, LATE_ONES, OFFERED, LINKED_ONES, N_LISTS = range(8)
 # The rows of `State.rows`. Most are scratch.
 CANDIDATE_WEIGHTS, REACH, NEW_PRESSURE, NEW_BY_SPARK, NEW_CHANCE, RATIOS, FAR_SUMS, FAR_CEILINGS = range(8)
 WEIGHTS, D_WEIGHTS, D_NODES, OFFERED_RATIOS, N_ROWS = range(8, 13)
@@ -150,7 +151,8 @@ class State(NamedTuple):
     """By row and place, as `members.py` keeps them."""
     people: Ints
     filled: Ints
-    """How many members each node has."""
+    n_linked: Ints
+    """How many members each node has, and how many of them have a linked contact."""
     runs: Ints
     """The ranges of places that a move or a source bears on. They lie end to end in the scratch rows."""
     run_of: Ints

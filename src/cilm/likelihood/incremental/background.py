@@ -15,9 +15,11 @@ from cilm.likelihood.tabled.tables import LEAST_SOURCES_FOR_TREE
 from cilm.likelihood.tabled.tree import chebyshev_rule
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.compiled import subroutine
+from cilm.runtime.machine_code.prefetch import IN_LINE, prefetch
 from cilm.runtime.parallel import checkpoint, run_tasks
 
 _CHUNK, _PROXY_ORDER = 16_384, 12
+_FETCHED = 512  # numbers of a row
 
 
 def make_table(grid: Grid, positions: Floats, cluster: Ints, term: Ints, present: Ints, rank: Ints) -> Floats:
@@ -117,6 +119,17 @@ def _directly(
         d_row[j - start] = 0.0
         differentiate(kernel, end - start)
     return total
+
+
+@subroutine(allocates=False, inline=True)
+def fetch_rows(setup: Setup, state: State, j: int) -> None:
+    """Those of the tables, which are too large for the processor's cache, if their sums are out of date."""
+    for table, stamp in ((setup.table, a.STAMP), (setup.near_table, a.NEAR_STAMP)):
+        width = table.shape[1] * table.shape[2]
+        for place in range(
+            0, min(width, _FETCHED) * (state.history[j, stamp] != state.marks[a.CLOCK]), IN_LINE
+        ):
+            prefetch(table, j * width + place)
 
 
 @subroutine(allocates=False, inline=True)

@@ -159,7 +159,7 @@ def _demands(
 ) -> tuple[float, int, int]:
     """From far and recent contacts: the time by which it is infected, and two steps at which it is infectious."""
     own, deadline = state.history[j], np.inf
-    first, last = offer_links(setup, state, j, far, span, rng)
+    first, last = offer_links(setup, state, j, span, rng)
     first, last = min(first, own[a.PINNED_FROM]), max(last, own[a.PINNED_TO])
     for side in range(2 if own[a.INFECTED] < setup.n_steps and far != 0 else 0):
         made = float(own[a.START]), min(own[a.END], span[1] + 1)

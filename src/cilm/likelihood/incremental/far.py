@@ -15,7 +15,7 @@ from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, squared_distance
 from cilm.likelihood.incremental.background import epoch_of, kernel_place
 from cilm.likelihood.kernel_bounds import BEYOND, bin_of, fill_table, kernel_at
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
 
 MOST_CONTACTS = 1e6
@@ -49,7 +49,7 @@ def exceeds(setup: Setup, state: State, k: int, step: int, squared: float, least
 
 
 @subroutine(allocates=False, inline=True)
-def _far_nodes(setup: Setup, j: int) -> slice:
+def far_nodes(setup: Setup, j: int) -> slice:
     patch = setup.people[j, a.PATCH]
     return slice(setup.tree[patch, a.FAR], setup.tree[patch, a.FAR_END])
 
@@ -57,7 +57,7 @@ def _far_nodes(setup: Setup, j: int) -> slice:
 @subroutine(allocates=False, inline=True)
 def sum_far(setup: Setup, state: State, j: int) -> float:
     """Fill in FAR_SUMS: over j's far nodes, the running sum of their members times a bound on the kernel."""
-    nodes, sums, total = setup.lists[_far_nodes(setup, j)], state.rows[a.FAR_SUMS], 0.0
+    nodes, sums, total = setup.lists[far_nodes(setup, j)], state.rows[a.FAR_SUMS], 0.0
     ceiling, x, y = state.ceilings[setup.people[j, a.CLUSTER]], setup.positions[0, j], setup.positions[1, j]
     for q in range(len(nodes)):
         node = np.uint64(nodes[q])
@@ -76,19 +76,25 @@ def are_near(setup: Setup, i: int, j: int) -> bool:
 
 
 @subroutine(allocates=False, inline=True)
-def next_member(setup: Setup, state: State, j: int, q: int, level: float) -> tuple[int, int]:
-    """From the q-th on, the far node in which FAR_SUMS passes a level, and the place of the member at that level."""
-    sums, tree = state.rows[a.FAR_SUMS], setup.tree
-    while sums[np.uint64(q)] <= level:
-        q += 1
-    node = np.uint64(setup.lists[np.uint64(tree[setup.people[j, a.PATCH], a.FAR] + q)])
-    rank = np.int64((sums[np.uint64(q)] - level) / state.rows[a.FAR_CEILINGS, np.uint64(q)])
-    rank = min(rank, state.filled[node] - 1)
+def place_by_rank(setup: Setup, counts: Ints, top: int, rank: int) -> int:
+    """Of one of those counted in a node, who lie together from each patch's FIRST_PLACE."""
+    tree, node = setup.tree, np.uint64(top)
     while tree[node, a.FAR_END] == 0:
         left = np.uint64(tree[node, a.LEFT])
-        right = np.int64(rank >= state.filled[left])
-        rank, node = rank - right * state.filled[left], left + np.uint64(right)
-    return q, tree[node, a.FIRST_PLACE] + rank
+        right = np.int64(rank >= counts[left])
+        rank, node = rank - right * counts[left], left + np.uint64(right)
+    return tree[node, a.FIRST_PLACE] + rank
+
+
+@subroutine(allocates=False, inline=True)
+def next_member(setup: Setup, state: State, j: int, q: int, level: float) -> tuple[int, int]:
+    """From the q-th on, the far node in which FAR_SUMS passes a level, and the place of the member at that level."""
+    sums = state.rows[a.FAR_SUMS]
+    while sums[np.uint64(q)] <= level:
+        q += 1
+    node = setup.lists[far_nodes(setup, j)][np.uint64(q)]
+    rank = np.int64((sums[np.uint64(q)] - level) / state.rows[a.FAR_CEILINGS, np.uint64(q)])
+    return q, place_by_rank(setup, state.filled, node, min(rank, state.filled[node] - 1))
 
 
 @subroutine(allocates=False)
@@ -104,7 +110,7 @@ def list_candidates(setup: Setup, state: State, j: int, total: float, rng: np.ra
 
     Each one's weight is T over how many times it was expected to be drawn. Gives how many there are.
     """
-    nodes, ceilings = setup.lists[_far_nodes(setup, j)], state.rows[a.FAR_CEILINGS]
+    nodes, ceilings = setup.lists[far_nodes(setup, j)], state.rows[a.FAR_CEILINGS]
     around, weights, strengths = state.people[a.AROUND], state.rows[a.CANDIDATE_WEIGHTS], state.terms[a.OWN_T]
     source, spacing = state.history[j, a.SOURCE], total / state.history[j, a.N_CANDIDATES]
     n, q, level = 0, 0, spacing * rng.standard_exponential()

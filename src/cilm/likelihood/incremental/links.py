@@ -12,15 +12,23 @@ import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import FROM, KIND, STEP, TO, Setup, State, part, roster, weight_at
-from cilm.likelihood.incremental.far import MOST_CONTACTS, are_near, next_member, passes, sum_far
+from cilm.likelihood.incremental.far import (
+    MOST_CONTACTS,
+    are_near,
+    far_nodes,
+    next_member,
+    passes,
+    place_by_rank,
+    sum_far,
+)
 from cilm.likelihood.incremental.listing import list_members
-from cilm.likelihood.incremental.members import place_of
+from cilm.likelihood.incremental.members import count_in
 from cilm.likelihood.incremental.recent import KEPT, LINKED
 from cilm.likelihood.kernel_bounds import bin_of
 from cilm.runtime.compiled import subroutine
 
 _NEXT_FROM, _NEXT_TO = STEP, KIND  # in `State.links`, where a TO of −1 marks one that is gone
-_PICKS = 100.0  # of far members in a move, by a bound that is several times too high
+_PICKS = 150.0  # of far members for a contact, by a bound that is about three times too high
 _BUSIEST = 16  # times as many, at most, in any one patch
 
 
@@ -69,14 +77,17 @@ def _add(state: State, source: int, target: int) -> None:
             n,
         )
         links[n, TO], links[n, _NEXT_TO], history[target, a.LINKS_TO] = target, history[target, a.LINKS_TO], n
-        state.terms[a.N_LINKED, place_of(state, target)] += 1
+        history[target, a.N_LINKED] += 1
 
 
 @subroutine(allocates=False)
 def link(setup: Setup, state: State, i: int, source: int, step: int, rng: np.random.Generator) -> None:
     """A member's far contact, to its source and to others."""
     terms, spans, totals = state.terms, state.spans, state.totals[setup.people[i, a.CLUSTER]]
-    terms[a.LINKED_AT, place_of(state, i)] = step
+    patch, own = setup.people[i, a.PATCH], state.history[i]
+    own[a.LINKED_AT], own[a.LINKED_PLACE] = step, setup.tree[patch, a.FIRST_PLACE] + state.n_linked[patch]
+    state.people[a.LINKED_ONES, own[a.LINKED_PLACE]] = i
+    count_in(setup, state.n_linked, patch, 1)
     _add(state, source, i)
     total, spacing = sum_far(setup, state, i), 1 / (totals[a.LINK_RATE] * totals[a.MOST_T])
     q, level = 0, spacing * rng.standard_exponential()
@@ -92,15 +103,19 @@ def link(setup: Setup, state: State, i: int, source: int, step: int, rng: np.ran
 
 
 @subroutine(allocates=False)
-def unlink(state: State, i: int, rng: np.random.Generator) -> int:
+def unlink(setup: Setup, state: State, i: int, rng: np.random.Generator) -> int:
     """Remove the links of a member's contact, and give one of them as its source."""
-    links, place, source = state.links, place_of(state, i), -1
-    number, left = state.history[i, a.LINKS_TO], int(rng.random() * state.terms[a.N_LINKED, place])
+    links, own, patch, source = state.links, state.history[i], setup.people[i, a.PATCH], -1
+    number, left = own[a.LINKS_TO], int(rng.random() * own[a.N_LINKED])
     while number >= 0:
         if links[number, TO] >= 0:
             source, left = links[number, FROM] if left == 0 else source, left - 1
         links[number, TO], number = -1, links[number, _NEXT_TO]
-    state.history[i, a.LINKS_TO], state.terms[a.N_LINKED, place], state.terms[a.LINKED_AT, place] = -1, 0, -1
+    own[a.LINKS_TO], own[a.N_LINKED] = -1, 0
+    count_in(setup, state.n_linked, patch, -1)
+    last = state.people[a.LINKED_ONES, setup.tree[patch, a.FIRST_PLACE] + state.n_linked[patch]]
+    state.people[a.LINKED_ONES, own[a.LINKED_PLACE]] = last
+    state.history[last, a.LINKED_PLACE] = own[a.LINKED_PLACE]
     return source
 
 
@@ -131,61 +146,76 @@ def link_all(setup: Setup, state: State, rng: np.random.Generator) -> bool:
 
 
 @subroutine(allocates=False, inline=True)
-def unlink_all(state: State, rng: np.random.Generator) -> None:
+def unlink_all(setup: Setup, state: State, rng: np.random.Generator) -> None:
     """After they have moved."""
     history, contacts, links = state.history, state.contacts, state.links
     for q in range(state.marks[a.N_CONTACTS]):
         if contacts[q, KIND] == LINKED:
-            contacts[q, FROM], contacts[q, KIND] = unlink(state, np.int64(contacts[q, TO]), rng), KEPT
+            contacts[q, FROM], contacts[q, KIND] = unlink(setup, state, np.int64(contacts[q, TO]), rng), KEPT
     for number in range(state.marks[a.N_LINKS]):
         i, history[links[number, FROM], a.LINKS_FROM] = np.int64(links[number, TO]), -1
         if i >= 0:
-            history[i, a.SOURCE] = unlink(state, i, rng)
+            history[i, a.SOURCE] = unlink(setup, state, i, rng)
     state.marks[a.N_LINKS] = 0
 
 
 @subroutine(allocates=False, inline=True)
+def _offer(state: State, i: int) -> None:
+    n = state.marks[a.N_OFFERED]
+    state.marks[a.UNBOUNDED] |= n == state.people.shape[1]
+    if n < state.people.shape[1]:
+        state.people[a.OFFERED, n], state.marks[a.N_OFFERED] = i, n + 1
+
+
+@subroutine(allocates=False, inline=True)
+def _offer_new(setup: Setup, state: State, j: int, span: tuple[int, int], rng: np.random.Generator) -> None:
+    """At the steps of a span in which j is not infectious."""
+    nodes, own = setup.lists[far_nodes(setup, j)], state.history[j]
+    rate = state.totals[setup.people[j, a.CLUSTER], a.LINK_RATE] * weight_at(setup, state, a.T, j, 0)
+    level = rng.standard_exponential()
+    for q in range(len(nodes) if rate > 0 else 0):
+        ceiling, n = state.rows[a.FAR_CEILINGS, q], state.n_linked[nodes[q]]
+        while level < n * rate * ceiling:
+            rank = min(int(level / (rate * ceiling)), n - 1)
+            i = state.people[a.LINKED_ONES, place_by_rank(setup, state.n_linked, nodes[q], rank)]
+            level, step = level + rng.standard_exponential(), state.history[i, a.LINKED_AT]
+            wanted = (span[0] <= step) & (step <= span[1]) & ((step < own[a.START]) | (own[a.END] <= step))
+            if wanted and passes(setup, state, j, state.history[i, a.PLACE], step, rng.random() * ceiling):
+                _offer(state, i)
+        level -= n * rate * ceiling
+
+
+@subroutine(allocates=False, inline=True)
 def offer_links(
-    setup: Setup, state: State, j: int, total: float, span: tuple[int, int], rng: np.random.Generator
+    setup: Setup, state: State, j: int, span: tuple[int, int], rng: np.random.Generator
 ) -> tuple[int, int]:
-    """Take j's links away, and list them as OFFERED, with new ones at the other steps of a span.
+    """Take j's links away, and list their targets as OFFERED, with some new ones. It must follow `sum_far`.
 
     OFFERED_RATIOS has what each multiplies the density by. It gives the first and last steps at which a contact has
-    no other link, so that j must be infectious. `total` is from `sum_far`.
+    no other link, so that j must be infectious.
     """
-    own, links, terms, marks = state.history[j], state.links, state.terms, state.marks
-    offered, ratios = state.people[a.OFFERED], state.rows[a.OFFERED_RATIOS]
-    n, number, first, last = 0, own[a.LINKS_FROM], 2 * setup.n_steps, -1
-    while number >= 0 and n < len(offered):
+    history, links, first, last = state.history, state.links, 2 * setup.n_steps, -1
+    number, history[j, a.LINKS_FROM] = history[j, a.LINKS_FROM], -1
+    while number >= 0:
         if links[number, TO] >= 0:
-            offered[n], n = state.history[links[number, TO], a.PLACE], n + 1
-            terms[a.N_LINKED, offered[n - 1]] -= 1
+            _offer(state, np.int64(links[number, TO]))
+            history[links[number, TO], a.N_LINKED] -= 1
         links[number, TO], number = -1, links[number, _NEXT_FROM]
-    own[a.LINKS_FROM] = -1
-    spacing = 1 / (state.totals[setup.people[j, a.CLUSTER], a.LINK_RATE] * weight_at(setup, state, a.T, j, 0))
-    q, level = 0, spacing * rng.standard_exponential() if marks[a.N_LINKS] else np.inf
-    while level < total and n < len(offered) and total / spacing < MOST_CONTACTS:
-        q, p = next_member(setup, state, j, q, level)
-        level, step = level + spacing * rng.standard_exponential(), int(terms[a.LINKED_AT, p])
-        if (span[0] <= step) & (step <= span[1]) & ((step < own[a.START]) | (own[a.END] <= step)):
-            offered[n] = p
-            n += passes(setup, state, j, p, step, rng.random() * state.rows[a.FAR_CEILINGS, q])
-    marks[a.N_OFFERED], marks[a.UNBOUNDED] = n, marks[a.UNBOUNDED] | (level < total) | (number >= 0)
-    for q in range(n):
-        others, step = terms[a.N_LINKED, offered[q]], int(terms[a.LINKED_AT, offered[q]])
-        terms[a.N_LINKED, offered[q]], ratios[q] = others + 1, 1 + 1 / others if others else 1.0
+    _offer_new(setup, state, j, span, rng)
+    offered = state.people[a.OFFERED, : state.marks[a.N_OFFERED]]
+    for q, i in enumerate(offered):  # one may be offered twice
+        others, step = history[i, a.N_LINKED], history[i, a.LINKED_AT]
+        history[i, a.N_LINKED], state.rows[a.OFFERED_RATIOS, q] = others + 1, 1 + 1 / max(others, 1)
         first, last = (first, last) if others else (min(first, step), max(last, step))
-    for q in range(n):
-        terms[a.N_LINKED, offered[q]] -= 1
-        state.people[a.OFFERED_STEPS, q] = terms[a.LINKED_AT, offered[q]]
-        offered[q] = state.people[a.MEMBERS, offered[q]]  # places can change
+    for i in offered:
+        history[i, a.N_LINKED] -= 1
     return first, last
 
 
 @subroutine(allocates=False, inline=True)
 def take_links(state: State, j: int) -> None:
     """Of those offered, the ones at steps at which j is now infectious."""
-    for q in range(state.marks[a.N_OFFERED]):
-        if state.history[j, a.START] <= state.people[a.OFFERED_STEPS, q] < state.history[j, a.END]:
-            _add(state, j, state.people[a.OFFERED, q])
+    for i in state.people[a.OFFERED, : state.marks[a.N_OFFERED]]:
+        if state.history[j, a.START] <= state.history[i, a.LINKED_AT] < state.history[j, a.END]:
+            _add(state, j, i)
     state.marks[a.N_OFFERED] = 0

@@ -4,13 +4,11 @@ import numpy as np
 
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, weight_at
+from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 
 _ALWAYS = 1e3  # a rate that nothing can change
-VACANT = tuple(
-    {a.X: np.nan, a.BY_SPARK: _ALWAYS, a.CHANCE: 1.0, a.LINKED_AT: -1.0}.get(row, 0.0)
-    for row in range(a.N_TERMS)
-)
+VACANT = tuple({a.X: np.nan, a.BY_SPARK: _ALWAYS, a.CHANCE: 1.0}.get(row, 0.0) for row in range(a.N_TERMS))
 """The terms of a place that nobody has."""
 
 
@@ -56,6 +54,14 @@ def near_rate(state: State, k: int, p: np.uint64) -> float:
     return terms[a.SCALE, p] * terms[a.PRESSURE, p] + terms[a.BY_SPARK, p]
 
 
+@subroutine(allocates=False, inline=True)
+def count_in(setup: Setup, counts: Ints, node: int, change: int) -> None:
+    """In a node and all above it."""
+    while node >= 0:
+        counts[node] += change
+        node = setup.tree[node, a.UP]
+
+
 @subroutine(allocates=False)
 def set_member(setup: Setup, state: State, j: int, joins: bool) -> None:
     node, members, history, terms = (
@@ -79,9 +85,7 @@ def set_member(setup: Setup, state: State, j: int, joins: bool) -> None:
         for row in range(a.N_TERMS):
             terms[row, place] = terms[row, end - 1]
             terms[row, end - 1] = VACANT[row]
-    while node >= 0:
-        state.filled[node] += 1 if joins else -1
-        node = setup.tree[node, a.UP]
+    count_in(setup, state.filled, node, 1 if joins else -1)
 
 
 @subroutine(allocates=False)

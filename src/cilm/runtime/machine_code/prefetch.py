@@ -6,6 +6,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+IN_LINE = 8
+"""Numbers in a line of the processor's cache."""
 _WHOLE = ir.IntType(32)
 _READ, _KEEP_CLOSE, _DATA = (_WHOLE(choice) for choice in (0, 3, 1))
 

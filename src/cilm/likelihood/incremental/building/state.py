@@ -39,6 +39,7 @@ def new_state(engine: Engine) -> State:
         spans=np.zeros((a.N_SPANS, width), np.int64),
         people=np.zeros((a.N_LISTS, width), np.int64),
         filled=np.zeros(len(setup.tree), np.int64),
+        n_linked=np.zeros(len(setup.tree), np.int64),
         runs=np.zeros((size + len(setup.tree), 4), np.int64),
         run_of=np.zeros(len(setup.tree), np.int64),
         pairs=np.zeros((1024, 3), np.int32),
