@@ -90,7 +90,7 @@ def gradient_seconds(outbreak, window, compressed=True):
     """Of one value and gradient of the full model's posterior, called from compiled code as the sampler does."""
     posterior = Posterior(AdaptiveLikelihood(bind(cilm.Model(), outbreak, window, 0), outbreak.history))
     approx = (
-        posterior.compressed(posterior.accuracy, posterior.laplace)
+        posterior.compressed(posterior.accuracy, posterior.cloud())
         if compressed
         else posterior.likelihood.at()
     )

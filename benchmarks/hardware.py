@@ -61,7 +61,7 @@ def limits(outbreak, window, likelihood):
     )
     print(f"Direct sum: {seconds(lambda: direct(point)) / pairs * 1e9:.1f} ns a pair")
     posterior, taken = Posterior(likelihood), gradient_seconds(outbreak, window)
-    table = posterior.compressed(posterior.accuracy, posterior.laplace).cases[0].pressure.weights
+    table = posterior.compressed(posterior.accuracy, posterior.cloud()).cases[0].pressure.weights
     print(
         f"Gradient on a table of {table.shape[0]:,} × {table.shape[2]}: {taken / len(table) * 1e9:.1f} ns a case, "
         f"{4 * table.size / taken / 1e9:.1f} GFLOP/s and {2 * table.nbytes / taken / 1e9:.0f} GB/s on the table alone"

@@ -125,17 +125,26 @@ def backward(tape: Tape, values: Floats, adjoints: Floats, first: int, last: int
 
 
 @subroutine(allocates=False)
-def value_and_gradient(tape: Tape, values: Floats, adjoints: Floats, x: Floats, gradient: Floats) -> float:
-    """A tape's single output at x. Its gradient is written to `gradient`."""
+def value_at(tape: Tape, values: Floats, x: Floats) -> float:
+    """A tape's single output."""
     for i in range(len(x)):
-        values[i], adjoints[i] = x[i], 0.0
+        values[i] = x[i]
     forward(tape, values, 0, tape.n_main)
+    return values[tape.output]
+
+
+@subroutine(allocates=False)
+def value_and_gradient(tape: Tape, values: Floats, adjoints: Floats, x: Floats, gradient: Floats) -> float:
+    """The same, with its gradient written to `gradient`."""
+    value = value_at(tape, values, x)
+    for i in range(len(x)):
+        adjoints[i] = 0.0
     if tape.output < tape.n_live:
         adjoints[tape.output] = 1.0
         backward(tape, values, adjoints, 0, tape.n_main)
     for i in range(len(x)):
         gradient[i] = adjoints[i]
-    return values[tape.output]
+    return value
 
 
 @compiled(allocates=False)

@@ -10,7 +10,7 @@ from cilm.calculus.assemble import assemble
 from cilm.calculus.expression import Expression, Vector, as_vector
 from cilm.calculus.sweep import HEADER, N_RUNS, sweep
 from cilm.calculus.tape import CODE, INDICES, OUT, SIZE, Op
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.parallel import run_tasks
 
 _LEAST_SHARE, _MOST_SHARE = 2_000_000, 50_000_000  # pairs in one thread's task
@@ -22,8 +22,16 @@ class Program:
     def __init__(self, variables: Expression, output: Vector) -> None:
         self.n_inputs, self.n_outputs = variables.size, as_vector(output).size
         self.tape, self._start = assemble(variables, output)
-        pair_ops = np.flatnonzero(self.tape.ops[:, CODE] == Op.PAIRS).tolist()
-        self._shares = {k: shares for k in pair_ops if len(shares := self._share_out(k)) > 1}
+        running = {
+            k: self._running_pairs(k) for k in np.flatnonzero(self.tape.ops[:, CODE] == Op.PAIRS).tolist()
+        }
+        self._shares = {k: shares for k, done in running.items() if len(shares := _share_out(done)) > 1}
+        self._n_pairs = sum(int(done[-1]) for done in running.values())
+
+    @property
+    def size(self) -> int:
+        """The work of a run: the numbers that it reads, and the pairs that it sums."""
+        return len(self.tape.reals) + len(self.tape.indices) + len(self._start) + self._n_pairs
 
     def workspace(self) -> tuple[Floats, Floats]:
         """Fresh values and adjoints, for one thread."""
@@ -82,12 +90,16 @@ class Program:
         sweep(self.tape, k, *share, values.copy(), adjoints, True)
         return adjoints
 
-    def _share_out(self, k: int) -> list[tuple[int, int]]:
-        """Ranges of targets with about equally many pairs. They do not depend on the number of threads."""
+    def _running_pairs(self, k: int) -> Ints:
+        """Of a PAIRS op, up to each target."""
         header = self.tape.indices[self.tape.ops[k, INDICES] :]
         starts = header[HEADER : HEADER + 2 * int(header[N_RUNS]) + 2].astype(np.int64).reshape(2, -1)
         n_targets, n_sources = np.diff(starts)
-        done = np.cumsum(np.repeat(n_sources, n_targets))
-        share = np.clip(done[-1] // 32, _LEAST_SHARE, _MOST_SHARE)
-        cuts = np.searchsorted(done, np.arange(share, done[-1], share))
-        return list(pairwise(sorted({0, *cuts.tolist(), len(done)})))
+        return np.cumsum(np.repeat(n_sources, n_targets))
+
+
+def _share_out(done: Ints) -> list[tuple[int, int]]:
+    """Ranges of targets with about equally many pairs. They do not depend on the number of threads."""
+    share = np.clip(done[-1] // 32, _LEAST_SHARE, _MOST_SHARE)
+    cuts = np.searchsorted(done, np.arange(share, done[-1], share))
+    return list(pairwise(sorted({0, *cuts.tolist(), len(done)})))

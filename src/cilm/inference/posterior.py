@@ -10,16 +10,22 @@ from cilm.calculus.polynomials import Polynomials
 from cilm.calculus.program import Program
 from cilm.inference.chains import Settings, sample
 from cilm.inference.mode import Density, Laplace, find_mode, usable_start
+from cilm.inference.steps.nuts import LP
 from cilm.inference.steps.parameters import ParameterStep
 from cilm.inference.steps.step import ChainState, Records
 from cilm.likelihood.tabled.adaptive import DIRECT, Accuracy, AdaptiveLikelihood, extremes
 from cilm.likelihood.tabled.approximation import MANY_CASES, Approximation, close_enough
-from cilm.likelihood.tabled.compress import compress
+from cilm.likelihood.tabled.compress import FINE, ROUGH, Tolerance, compress, has_many_terms
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
+from cilm.runtime.indices import evenly_spaced
 
 _CLOUD_SIZE, _CLOUD_WIDTH = 400, 2.5
+_WIDER = 1.5  # than the draws, for a second cloud
+_LEAST_SAVING, _MOST_MISS = 3, 1.0  # of a guide: in size, and in its log density across the draws
 _REACH = 6.0  # standard deviations, over which a polynomial is fitted
+Run = Callable[[Program, Program | None], Records]
+"""The chains for a density, and perhaps a guide."""
 
 
 class Sampled(NamedTuple):
@@ -71,7 +77,7 @@ class Posterior:
             self.density_of_mode, Program(self._free, parts.log_jacobian + (0 if prior else parts.log_prior))
         )
 
-    def _sample_polynomial(self, approx: Approximation, run: Callable[[Program], Records]) -> Records | None:
+    def _sample_polynomial(self, approx: Approximation, run: Run) -> Records | None:
         """Chains whose steps cost nothing for each case. None unless a polynomial matches `approx` at their draws."""
         if len(self.likelihood.timeline.cases.who) < MANY_CASES:
             return None
@@ -83,8 +89,8 @@ class Posterior:
         if not np.isfinite(values).all():
             return None
         log_likelihood = polynomials.through(values - values.max(), self._free) + values.max()
-        chains = run(self._density(log_likelihood))
-        free = chains["position"].reshape(-1, self.layout.n_free)
+        chains = run(self._density(log_likelihood), None)
+        free = _flat(chains)
         checked = np.vstack([free[extremes(free)], free[:: -(-len(free) // 50)]])
         right = approx.program.many(self.to_points.many(checked))
         return chains if close_enough(Program(self._free, log_likelihood).many(checked), right) else None
@@ -113,33 +119,54 @@ class Posterior:
                 return accuracy, laplace
             accuracy = needed
 
+    def _sample_guided(self, approx: Approximation, cloud: Floats, run: Run) -> Records | None:
+        """Chains that follow a rough approximation. None unless it saves time, and is close at their draws."""
+        plain = self.likelihood.at(self.accuracy)
+        if not has_many_terms(plain.transmissibility):
+            return None
+        exact, guide = self.density(approx), self.density(self.compressed(self.accuracy, cloud, ROUGH))
+        if exact.size < _LEAST_SAVING * guide.size:
+            return None
+        chains = run(exact, guide)
+        misses = chains["statistics"][:, :, LP].ravel() - guide.many(_flat(chains))[:, 0]
+        return chains if np.ptp(misses) < _MOST_MISS else None
+
     def sample(self, settings: Settings, seed: int, first_chain: int = 0) -> Sampled:
         """Try an approximation compressed on the mode, then one compressed on the draws, then ever finer plain ones."""
-        accuracy, cloud = self.accuracy, self.laplace
+        accuracy, cloud, mode = self.accuracy, self.cloud(), self.laplace.mode
 
-        def run(density: Program) -> Records:
-            step = ParameterStep(density, self.laplace, settings.target_accept)
-            return sample([step], ChainState(self.laplace.mode), settings, seed, first_chain)
+        def run(density: Program, guide: Program | None) -> Records:
+            step = ParameterStep(density, self.laplace, settings.target_accept, guide)
+            return sample([step], ChainState(mode), settings, seed, first_chain)
 
         for attempt in range(99):
             approx = self.compressed(accuracy, cloud) if attempt < 2 else self.likelihood.at(accuracy)
-            chains = (self._sample_polynomial(approx, run) if attempt == 0 else None) or run(
-                self.density(approx)
+            chains = (
+                (self._sample_polynomial(approx, run) if attempt == 0 else None)
+                or self._sample_guided(approx, cloud, run)
+                or run(self.density(approx), None)
             )
-            free = chains["position"].reshape(-1, self.layout.n_free)
+            free = _flat(chains)
             points = self.to_points.many(free)
             checked = points[extremes(points)]
             needed = self.likelihood.accuracy_for(checked, accuracy)
             if approx.agrees_with(self.likelihood.at(needed), checked):
                 break
             accuracy = needed
-            spread = np.abs(free - self.laplace.mode).max(axis=0) / 3
-            cloud = Laplace(self.laplace.mode, np.diag(spread))
+            cloud = mode + _WIDER * (
+                np.vstack([free[extremes(free)], free[evenly_spaced(_CLOUD_SIZE, len(free))]]) - mode
+            )
         return Sampled(points.reshape(*chains["position"].shape[:2], -1), chains, approx)
 
-    def compressed(self, accuracy: Accuracy, region: Laplace) -> Approximation:
-        offsets = (
-            np.random.default_rng(0).standard_normal((_CLOUD_SIZE, self.layout.n_free)) @ region.factor.T
-        )
-        cloud = self.to_points.many(region.mode + _CLOUD_WIDTH * offsets)
-        return compress(self.likelihood.at(accuracy), self.to_points(region.mode), cloud)
+    def cloud(self) -> Floats:
+        """Free coordinates that reach well past where the draws should fall."""
+        offsets = np.random.default_rng(0).standard_normal((_CLOUD_SIZE, self.layout.n_free))
+        return self.laplace.mode + _CLOUD_WIDTH * (offsets @ self.laplace.factor.T)
+
+    def compressed(self, accuracy: Accuracy, cloud: Floats, tolerance: Tolerance = FINE) -> Approximation:
+        centre, points = self.to_points(self.laplace.mode), self.to_points.many(cloud)
+        return compress(self.likelihood.at(accuracy), centre, points, tolerance)
+
+
+def _flat(chains: Records) -> Floats:
+    return chains["position"].reshape(-1, chains["position"].shape[2])

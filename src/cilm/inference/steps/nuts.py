@@ -2,6 +2,9 @@
 
 This is the multinomial form with the generalised U-turn criterion (Betancourt 2017). The metric is
 factor · factorᵀ. Momenta and gradients are kept in the coordinates that it makes round.
+
+Its paths can follow a cheaper density, a guide. The end of each is then accepted on the ratio of the two densities
+(Christen and Fox 2005), so the draws are those of the exact one.
 """
 
 import math
@@ -9,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.calculus.machine import value_and_gradient
+from cilm.calculus.machine import value_and_gradient, value_at
 from cilm.calculus.tape import Tape
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
@@ -21,7 +24,7 @@ STATISTICS = ("lp", "energy", "acceptance_rate", "step_size", "n_steps", "diverg
 LP, ENERGY, ACCEPTANCE, STEP_SIZE, N_STEPS, DIVERGING = range(6)
 # A state in phase space, and the states that a transition keeps
 POSITION, MOMENTUM, GRADIENT = range(3)
-CURRENT, MOVING, OTHER_END, PROPOSAL = range(4)
+CURRENT, MOVING, OTHER_END, PROPOSAL, EARLIER = range(5)
 # A stretch of trajectory: its first momentum, its last, and their sum over the stretch
 FIRST, LAST, SUM = range(3)
 # The step size's dual averaging (Hoffman and Gelman 2014)
@@ -29,6 +32,9 @@ LOG_STEP, LOG_MEAN_STEP, SHORTFALL, COUNT, LOG_CENTRE, TARGET = range(6)
 
 
 class Sampler(NamedTuple):
+    exact: Tape
+    exact_values: Floats
+    """Empty unless `tape` is only a guide."""
     tape: Tape
     values: Floats
     adjoints: Floats
@@ -163,13 +169,27 @@ def tune_step(tuning: Floats, acceptance: float) -> None:
     tuning[LOG_MEAN_STEP] += (tuning[LOG_STEP] - tuning[LOG_MEAN_STEP]) * count**-0.75
 
 
+@subroutine(allocates=False)
+def _excess(sampler: Sampler, lp: float) -> float:
+    """Of the exact log density over the guide's, which is `lp` at the current state."""
+    return value_at(sampler.exact, sampler.exact_values, sampler.states[CURRENT, POSITION]) - lp
+
+
 @compiled(allocates=False, reorder=True)
 def advance(sampler: Sampler, rng: np.random.Generator, tune: bool, visited: Floats, records: Floats) -> None:
     """Make one transition for each row of `records`, and keep each state in `visited`."""
-    lp = _evaluate(sampler, sampler.states[CURRENT])
+    lp, guided = _evaluate(sampler, sampler.states[CURRENT]), len(sampler.exact_values) > 0
+    excess = _excess(sampler, lp) if guided else 0.0
     for n in range(len(records)):
-        step = math.exp(sampler.tuning[LOG_STEP if tune else LOG_MEAN_STEP])
+        step, before = math.exp(sampler.tuning[LOG_STEP if tune else LOG_MEAN_STEP]), (lp, excess)
+        _copy(sampler.states[EARLIER], sampler.states[CURRENT])
         lp = _transition(sampler, lp, step, rng, records[n])
+        if guided:
+            excess, kinetic = _excess(sampler, lp), records[n, ENERGY] + lp
+            if not -rng.standard_exponential() < excess - before[1] < math.inf:
+                _copy(sampler.states[CURRENT], sampler.states[EARLIER])
+                lp, excess = before
+            records[n, LP], records[n, ENERGY] = lp + excess, kinetic - lp - excess
         _copy(visited[n], sampler.states[CURRENT])
         if tune:
             tune_step(sampler.tuning, records[n, ACCEPTANCE])

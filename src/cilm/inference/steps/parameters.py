@@ -1,6 +1,7 @@
 """The step that moves the parameters, by NUTS."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,19 @@ from cilm.runtime.arrays import Floats
 
 
 class ParameterStep:
-    """`guess` gives the first metric, and the region where the chains start."""
+    """`guess` gives the first metric, and the region where the chains start. A `guide` is a cheaper density."""
 
-    def __init__(self, density: Program, guess: Laplace, target_accept: float) -> None:
-        self.density, self.guess, self.target_accept = density, guess, target_accept
+    def __init__(
+        self, density: Program, guess: Laplace, target_accept: float, guide: Program | None = None
+    ) -> None:
+        self.density, self.guess, self.target_accept, self.guide = density, guess, target_accept, guide
+
+    def _tapes(self) -> tuple[Any, ...]:
+        """The first fields of the sampler."""
+        followed, values = (
+            (self.guide, self.density.workspace()[0]) if self.guide else (self.density, np.zeros(0))
+        )
+        return self.density.tape, values, followed.tape, *followed.workspace()
 
     def density_at(self, state: ChainState) -> Program:
         """Override this where other steps move what the density is conditional on."""
@@ -24,9 +34,9 @@ class ParameterStep:
     def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
         """Twice as spread out as the posterior, so that R-hat means something, but not in a hopeless place."""
         (mode, factor), n = self.guess, self.density.n_inputs
-        states, stretches = np.zeros((4, 3, n)), np.zeros((nuts.MAX_DEPTH + 2, 3, n))
-        workspace = (*self.density.workspace(), np.array(factor, order="C"), states, stretches)
-        self.sampler = nuts.Sampler(self.density.tape, *workspace, np.zeros(n), np.zeros(6))
+        states, stretches = np.zeros((nuts.EARLIER + 1, 3, n)), np.zeros((nuts.MAX_DEPTH + 2, 3, n))
+        workspace = np.array(factor, order="C"), states, stretches, np.zeros(n), np.zeros(6)
+        self.sampler = nuts.Sampler(*self._tapes(), *workspace)
         self.sampler.tuning[[nuts.LOG_MEAN_STEP, nuts.TARGET]] = math.log(0.7 * n**-0.25), self.target_accept
         self.adapt(None)
         offset, floor = 2 * factor @ rng.standard_normal(n), self.density(mode)[0] - 25 - 4 * n
@@ -38,10 +48,8 @@ class ParameterStep:
         self, state: ChainState, rng: np.random.Generator, n: int, tune: bool
     ) -> tuple[ChainState, Records]:
         if (density := self.density_at(state)) is not self.density:
-            self.density, self.sampler = (
-                density,
-                nuts.Sampler(density.tape, *density.workspace(), *self.sampler[3:]),
-            )
+            self.density = density
+            self.sampler = nuts.Sampler(*(tapes := self._tapes()), *self.sampler[len(tapes) :])
         self.sampler.states[nuts.CURRENT, nuts.POSITION] = state.position
         visited, statistics = np.empty((n, 3, len(state.position))), np.empty((n, len(nuts.STATISTICS)))
         nuts.advance(self.sampler, rng, tune, visited, statistics)

@@ -8,6 +8,7 @@ error-controlled likelihood at the extremes of its draws.
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,28 +19,45 @@ from cilm.calculus.program import Program
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.pressure import Folded, Tabled
 from cilm.likelihood.tabled.rates import Shared
+from cilm.likelihood.tabled.tables import ROW_COST
 from cilm.model.covariates.effects import Basis
 from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 
-_KERNEL_TOLERANCE, _EFFECT_TOLERANCE, _PRODUCT_TOLERANCE = 1e-13, 1e-10, 1e-10
 _FEW_TERMS, _MOST_TERMS = 24, 100_000
 _MOST_SAMPLES, _SAMPLES_OF_ONE = 1500, 80
 _FEW_LINKS, _FEW_WEIGHTS = 150, 20_000
 
 
-def compress(approx: Approximation, centre: Floats, cloud: Floats) -> Approximation:
+class Tolerance(NamedTuple):
+    kernel: float
+    effect: float
+    product: float
+    row_cost: float
+    """For the `Resolution`."""
+
+
+FINE, ROUGH = Tolerance(1e-13, 1e-10, 1e-10, ROW_COST), Tolerance(1e-5, 2e-4, 2e-4, ROW_COST / 8)
+
+
+def compress(
+    approx: Approximation, centre: Floats, cloud: Floats, tolerance: Tolerance = FINE
+) -> Approximation:
     """A cheaper approximation that is accurate around `centre`, in the region that the points of `cloud` cover."""
     if approx.resolution is None:
         return approx
-    points = np.vstack([centre, cloud])
-    bases = [
-        _fewer_terms(approx, basis, points) for basis in (approx.susceptibility, approx.transmissibility)
-    ]
+    points, given = np.vstack([centre, cloud]), (approx.susceptibility, approx.transmissibility)
+    bases = [_fewer_terms(approx, basis, points, tolerance.effect) for basis in given]
     if bases[0] is not approx.susceptibility or bases[1] is not approx.transmissibility:
-        approx = Approximation(approx.timeline, approx.resolution, *bases)
-    approx = _fewer_products(_fewer_nodes(approx, points), points) if approx.tables else approx
-    return _fewer_links(approx, points) if approx.timeline.rate.spark.between else approx
+        resolution = approx.resolution._replace(row_cost=tolerance.row_cost)
+        approx = Approximation(approx.timeline, resolution, *bases)
+    if approx.tables:
+        approx = _fewer_products(_fewer_nodes(approx, points, tolerance.kernel), points, tolerance.product)
+    return _fewer_links(approx, points, tolerance.kernel) if approx.timeline.rate.spark.between else approx
+
+
+def has_many_terms(basis: Basis) -> bool:
+    return basis.restricted is not None and _FEW_TERMS < basis.weights.shape[1] <= _MOST_TERMS
 
 
 def _evaluate(approx: Approximation, formula: Callable[[Values], Vector], points: Floats) -> Floats:
@@ -69,11 +87,11 @@ def _relative(samples: Floats) -> Floats:
     return 1 / np.where(samples[0] > 0, samples[0], np.inf)
 
 
-def _fewer_terms(approx: Approximation, basis: Basis, points: Floats) -> Basis:
-    if basis.restricted is None or not _FEW_TERMS < basis.weights.shape[1] <= _MOST_TERMS:
+def _fewer_terms(approx: Approximation, basis: Basis, points: Floats, tolerance: float) -> Basis:
+    if basis.restricted is None or not has_many_terms(basis):
         return basis
     samples = _evaluate(approx, basis.coefficients, points)
-    found = _skeleton(samples, _relative(samples), _EFFECT_TOLERANCE)
+    found = _skeleton(samples, _relative(samples), tolerance)
     if found is None or 12.0 * basis.weights.shape[0] * len(found[0]) > 2e8:
         return basis
     return Basis(sparse.csr_array(basis.weights @ found[1]), basis.restricted(found[0]))
@@ -103,7 +121,7 @@ def _sensitivity(weights: Floats, pressure: Floats, each_matters: bool) -> Float
     return np.abs(weights).sum(axis=0) / (pressure.sum() or np.inf)
 
 
-def _fewer_nodes(approx: Approximation, points: Floats) -> Approximation:
+def _fewer_nodes(approx: Approximation, points: Floats, tolerance: float) -> Approximation:
     assert approx.resolution is not None
     nodes, tables = approx.resolution.nodes, [table for _, table in approx.tables]
     shared = Shared.at(approx.timeline, approx.timeline.bound.layout.unpack(points[0]))
@@ -118,7 +136,7 @@ def _fewer_nodes(approx: Approximation, points: Floats) -> Approximation:
     samples = _evaluate(approx, partial(_kernel_samples, tables), points[:n_points]).reshape(-1, len(nodes))
     if len(samples) > _MOST_SAMPLES:
         samples = samples[np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False)]
-    found = _skeleton(samples, importance.max(axis=0), _KERNEL_TOLERANCE)
+    found = _skeleton(samples, importance.max(axis=0), tolerance)
     if found is None:
         return approx
 
@@ -129,7 +147,7 @@ def _fewer_nodes(approx: Approximation, points: Floats) -> Approximation:
     return compressed
 
 
-def _fewer_products(approx: Approximation, points: Floats) -> Approximation:
+def _fewer_products(approx: Approximation, points: Floats, tolerance: float) -> Approximation:
     """Transmissibility's terms times the kernel's nodes span fewer dimensions than their number."""
     compressed = approx.copy()
     for side, table in compressed.tables:
@@ -140,7 +158,7 @@ def _fewer_products(approx: Approximation, points: Floats) -> Approximation:
         weights = table.weights.reshape(len(table.weights), -1)
         pressure = np.abs(weights @ samples[0])
         importance = _sensitivity(weights, pressure, each_matters=side is compressed.cases)
-        if found := _skeleton(samples, importance, _PRODUCT_TOLERANCE):
+        if found := _skeleton(samples, importance, tolerance):
             side[0].pressure = Folded(table, *found)
         elif len(weights) > n_nodes:  # which still leaves fewer products than summing over the nodes first
             side[0].pressure = Folded(
@@ -149,7 +167,7 @@ def _fewer_products(approx: Approximation, points: Floats) -> Approximation:
     return compressed
 
 
-def _fewer_links(approx: Approximation, points: Floats) -> Approximation:
+def _fewer_links(approx: Approximation, points: Floats, tolerance: float) -> Approximation:
     bound, compressed = approx.timeline.bound, approx.copy()
     traced = Shared.at(approx.timeline, bound.layout.unpack(inputs(points.shape[1])))
     for rates in (compressed.cases[-1], compressed.escapes[-1]):
@@ -160,6 +178,6 @@ def _fewer_links(approx: Approximation, points: Floats) -> Approximation:
         if is_symbolic(strength) or bound.rate.vary(between.spark.parameters):
             continue
         samples = _evaluate(approx, between.decay, points[:_SAMPLES_OF_ONE])
-        if found := _skeleton(samples, _relative(samples), _KERNEL_TOLERANCE):
+        if found := _skeleton(samples, _relative(samples), tolerance):
             rates.between = between.projected(*found, strength)
     return compressed

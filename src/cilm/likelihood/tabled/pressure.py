@@ -48,12 +48,8 @@ def make_pressure(
     n_terms = terms.weights.shape[1]
     if resolution is None or not can_tabulate(terms, resolution):
         return Direct(timeline, at_risk, groups)
-    # A pair in a direct sum costs about as much as half of a table's row, once that is compressed.
-    if (
-        bulk is None
-        and n_terms > 1
-        and 2 * len(groups.cluster) * n_terms > count_pairs(at_risk, timeline.sources)
-    ):
+    cost = resolution.row_cost * len(groups.cluster) * n_terms
+    if bulk is None and n_terms > 1 and cost > count_pairs(at_risk, timeline.sources):
         return Direct(timeline, at_risk, groups)
     return Tabled(timeline, at_risk, groups, terms, resolution, bulk)
 

@@ -18,6 +18,7 @@ from cilm.runtime.limits import require_memory
 from cilm.runtime.parallel import checkpoint, run_tasks
 
 LEAST_SOURCES_FOR_TREE = 1500
+ROW_COST = 2.0
 _LEAST_CHUNK, _MOST_CHUNK = 2048, 65536
 _SPELLS_IN_GROUP = 16
 _NEVER = 2**62
@@ -30,6 +31,8 @@ class Resolution(NamedTuple):
     nodes: Floats
     projection: Floats | None = None
     """If given, maps weights on the grid's nodes to weights on `nodes`, which are then fewer."""
+    row_cost: float = ROW_COST
+    """Of one term's row once it is compressed, in pairs of a direct sum."""
 
 
 class Probes(NamedTuple):
@@ -101,7 +104,7 @@ def _cuts(at_risk: Spells, sources: Spells) -> list[tuple[int, int]]:
 
 
 def _tabulate(shared: _Pass, chunk: _Chunk) -> tuple[Ints, Floats, Probes | None]:
-    grid, order, _, projection = shared.resolution
+    grid, order, _, projection, _ = shared.resolution
     rule, n_nodes = chebyshev_rule(order or 4), len(grid.nodes())
     pairs = list_pairs(chunk.at_risk, chunk.positions, shared.sources, shared.positions)
     groups = np.unique(chunk.gather.indices)
