@@ -237,6 +237,33 @@ def test_so_they_do_with_recent_infections_summed_out(monkeypatch, seed, case):
     check(engine, every, np.random.default_rng(seed))
 
 
+PAIRED = [("detections", parts) for parts in ("power", "network", "m4", "all on m3")]
+PAIRED += [(record, "constant") for record in ("period", "uncertain latent", "uncertain period", "surveys")]
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(PAIRED)), ids=str)
+def test_so_they_do_when_everyone_has_a_partner(monkeypatch, seed, case):
+    monkeypatch.setattr("cilm.inference.hidden.neighbours._TIGHT", 0.0)
+    bound, every = problem(seed, (PARTS | IN_TIME)[case[1]], **RECORDS[case[0]])
+    check(Engine(bound, 0.1), every, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("detected", [(4, 5), (4, NAN), (NAN, NAN)])
+def test_two_who_infect_each_other_at_once_still_move(detected):
+    """Their rate is 50 a step, so a move of either alone is all but impossible."""
+    table = pd.DataFrame({"id": range(4), "x": [0, 0.1, 1.5, 3], "y": 0.0, "detected": [*detected, 2, NAN]})
+    table["culled"] = NAN
+    outbreak = cilm.read_outbreak(table, detected="detected", removed="culled", never="none", latent=1)
+    values = {"alpha": 0.5, "beta": 2.0, "seeding": 0.05, "delay.mean": 2.5, "delay.shape": 4.0}
+    model, twin = model_and_twin(outbreak, WINDOW, np.random.default_rng(0), clustered=False)
+    model = replace(model, condition_on_unexplained=False, lookback=LOOKBACK, delay=2, fixed=values)
+    total, exact = Enumeration(twin, table, LOOKBACK, [], 1, np.inf, 0).infections(values)
+    times = cilm.fit(model, outbreak, WINDOW, seed=1, draws=500).infection_times
+    chances = np.zeros(exact.shape)
+    chances[times["id"].astype(int), times["time"].astype(int) - WINDOW[0] + LOOKBACK] = times["probability"]
+    assert np.abs(chances - exact / total).max() < CHANCE_ERROR
+
+
 def check(engine, every, rng):
     position, free = moderate_position(engine, every, rng), rng.integers(engine.bound.layout.n_free)
     draws, chances = sample(engine, position, free, rng)
@@ -299,8 +326,9 @@ def test_moves_keep_the_sums_as_a_fresh_pass_would_find_them(seed, parts, patche
 
 
 @pytest.mark.parametrize("patches", [np.inf, 12.0])
-def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(patches):
-    """Its patches are several vectors long, and its contacts reach past the near ones."""
+def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(monkeypatch, patches):
+    """Its patches are several vectors long, its contacts reach past the near ones, and many have partners."""
+    monkeypatch.setattr("cilm.inference.hidden.neighbours._TIGHT", 0.05)
     rng, model = np.random.default_rng(1), cilm.Model(delay=3, lookback=4)
     table = cilm.population("uniform", 400, seed=1).to_frame()[["id", "x", "y"]].assign(day=NAN)
     edges = pd.DataFrame({"source": rng.permutation(table["id"]), "target": table["id"], "weight": 1.0})

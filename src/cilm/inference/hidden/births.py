@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.inference.hidden.mirror import choose
+from cilm.inference.hidden.mirror import MIRRORED, choose
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -32,6 +32,8 @@ class Births(NamedTuple):
     lists: np.ndarray
     neighbours: np.ndarray
     """A row for each individual. −1 is nobody."""
+    partners: np.ndarray
+    """For `partners.py`. Likewise."""
     idle: Floats
     """The chance of each number of idle tickets, not counting those beside the born."""
     counts: Ints
@@ -52,7 +54,7 @@ def set_rates(setup: Setup, state: State, births: Births, usual: Floats, rng: np
 @subroutine(allocates=False, inline=True)
 def deal(births: Births, rng: np.random.Generator) -> None:
     running, counts = births.rates[RUNNING], births.counts
-    counts[N_IDLE] = choose(births.idle, 0, counts[MOST_IDLE], counts[N_IDLE], 0, rng)
+    counts[N_IDLE] = choose(births.idle, 0, counts[MOST_IDLE], counts[N_IDLE], MIRRORED, rng)
     for _ in range(counts[N_IDLE]):
         j, n, level = 0, len(running), rng.random() * running[-1]
         while n > 1:
@@ -76,14 +78,14 @@ def ticket_rate(births: Births, j: int) -> float:
 
 
 @subroutine(allocates=False, inline=True)
-def take_tickets(state: State, births: Births, j: int, rng: np.random.Generator) -> int:
+def take_tickets(state: State, births: Births, j: int, rate: float, rng: np.random.Generator) -> int:
     """All of j's, in use or not. With none, it gets no try."""
     lists, usual = births.lists, births.rates[USUAL, j]
     n, lists[DEALT, j] = np.int64(lists[DEALT, j]), 0
     if usual == 0 or (lists[IS_BORN, j] and rng.random() >= births.pace[state.history[j, a.ONSET]]):
         return 0
     births.counts[N_IDLE] -= n
-    level = ticket_rate(births, j) - usual
+    level = rate - usual
     while level > 0:
         level -= rng.standard_exponential()
         n += level > 0
@@ -91,10 +93,10 @@ def take_tickets(state: State, births: Births, j: int, rng: np.random.Generator)
 
 
 @subroutine(allocates=False, inline=True)
-def return_tickets(births: Births, j: int, n: int, rng: np.random.Generator) -> None:
+def return_tickets(births: Births, j: int, n: int, rate: float, rng: np.random.Generator) -> None:
     """After its try."""
     for _ in range(n - births.lists[IS_BORN, j]):
-        births.counts[N_IDLE] += rng.random() * ticket_rate(births, j) < births.rates[USUAL, j]
+        births.counts[N_IDLE] += rng.random() * rate < births.rates[USUAL, j]
 
 
 @subroutine(allocates=False, inline=True)

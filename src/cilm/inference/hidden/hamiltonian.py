@@ -18,7 +18,7 @@ from cilm.runtime.compiled import subroutine
 
 QUICK, FULL = range(2)
 _MOVING = 3  # a row of `phase`, after those that NUTS names
-_MOST_LEAPS, _LONGEST_LEAP = 64, 1.6
+_MOST_LEAPS, _LONGEST_LEAP = 64, 1.25
 _ANY_LENGTH = 0.04  # the share of over-relaxed paths of any length, without which spreads would not mix
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cilm.inference.hidden import births
 from cilm.inference.hidden.hamiltonian import FULL, QUICK
+from cilm.inference.hidden.neighbours import find_neighbours, partners_of
 from cilm.inference.hidden.start import find_start
 from cilm.inference.hidden.sweeps import COUNTING, WARMING, Results, Schedule
 from cilm.inference.hidden.workspace import Kept, Workspace
@@ -19,8 +20,6 @@ from cilm.runtime.arrays import Floats, Ints
 KEPT_HISTORIES = 400
 """Over all chains, at least this many and fewer than twice as many."""
 _LIKELY = 0.25  # the chance of infection from which an individual is scanned
-# Ranks of neighbours. The nearer are tried more often.
-_NEAREST = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
 _SURVEYING = 0.3  # moves in surveys, for each other move of the warm-up
 _QUICK_ACCEPTANCE = 0.97
 _TICKETS = 1.7  # for births, over the number expected
@@ -33,7 +32,7 @@ class HiddenStep:
 
     def __init__(self, engine: Engine, n_chains: int, target_accept: float) -> None:
         self.engine, self.target_accept, self.n_kept = engine, target_accept, -(-KEPT_HISTORIES // n_chains)
-        self.neighbours = _neighbours(engine)
+        self.neighbours, self.nearest = find_neighbours(engine)
         # A small outbreak gets more sweeps in a draw, since they cost little and sharpen each one's chances.
         n_movable = engine.movable.sum()
         self.n_sweeps = 4 * int(np.clip(128 // (n_movable + 3), 1, 16)) if n_movable else 1
@@ -104,6 +103,7 @@ class HiddenStep:
         moves = self.n_sweeps * (self.scanned.sum() + 2 * usual.sum()) + 1
         self.survey_every = max(math.ceil(others.sum() / (_SURVEYING * moves)), 2)
         self.work.state.history[:, a.N_CANDIDATES] = self._n_candidates()
+        self.work.births.partners[:] = partners_of(self.engine, self.work.state, self.nearest)
 
     def _n_candidates(self) -> Ints:
         """More for those infected when few of the members are infectious."""
@@ -136,26 +136,3 @@ class HiddenStep:
 def _inverse_root(matrix: Floats) -> Floats:
     eigenvalues, vectors = np.linalg.eigh(matrix)
     return vectors / np.sqrt(np.maximum(eigenvalues, 1e-12))
-
-
-def _neighbours(engine: Engine) -> np.ndarray:
-    """Those whom each one is likeliest to infect: the nearest, and some of its contacts."""
-    from scipy.spatial import KDTree
-
-    setup, size = engine.setup, len(engine.order)
-    neighbours = np.full((size, len(_NEAREST)), -1, np.int32)
-    if engine.spacing is not None:
-        # Points that share a position would make the search slow.
-        points = setup.positions.T + np.random.default_rng(0).normal(
-            0, 1e-3 * engine.spacing.least, (size, 2)
-        )
-        neighbours[:] = KDTree(points).query(points, _NEAREST[-1] + 1)[1][:, _NEAREST]
-    first, count = (
-        setup.people[:, a.EDGES_OUT],
-        np.diff(setup.people[:, a.EDGES_OUT : a.EDGES_OUT_END + 1])[:, 0],
-    )
-    for column in range(0, len(_NEAREST), 1 if engine.spacing is None else 2):
-        who = np.flatnonzero(count)
-        neighbours[who, column] = setup.edges[first[who] + column * count[who] // len(_NEAREST), a.OTHER_END]
-    neighbours[(neighbours >= size) | (neighbours == np.arange(size)[:, None])] = -1
-    return neighbours

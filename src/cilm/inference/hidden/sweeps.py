@@ -4,9 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.inference.hidden.births import Births, deal, next_due, return_tickets, take_tickets
+from cilm.inference.hidden.births import (
+    USUAL,
+    Births,
+    can_spread,
+    deal,
+    next_due,
+    note_birth,
+    return_tickets,
+    take_tickets,
+    ticket_rate,
+)
 from cilm.inference.hidden.hamiltonian import FULL, QUICK, Hamiltonian, move_parameters
-from cilm.inference.hidden.histories import move_history
+from cilm.inference.hidden.histories import begin_move, end_move, redraw
+from cilm.inference.hidden.partners import move_with_partner
 from cilm.inference.steps.nuts import GRADIENT, POSITION
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State, roster
@@ -22,6 +33,7 @@ DRAW, SWEEP, MOVE = range(3)
 WARMING, COUNTING, HISTORIES_ALONE = range(3)
 _WORK_BETWEEN_CHECKPOINTS = 20_000_000  # in pairs
 _NEAR_PATCHES = 4  # roughly
+_TOGETHER = 0.5  # the share of its moves that one with a partner makes with it
 
 
 class Schedule(NamedTuple):
@@ -79,10 +91,8 @@ def advance(
                 return
             j = next_due(births, schedule.scanned, counters[MOVE], tries)
             counters[MOVE] = j + 1
-            n_tickets = take_tickets(state, births, j, rng) if j < size and tries else 0
-            if j < size and (n_tickets or schedule.scanned[j]):
-                move_history(setup, state, births, j, n_tickets, rng)
-                return_tickets(births, j, n_tickets, rng)
+            if j < size:
+                _visit(setup, state, births, j, schedule, rng)
             continue
         if state.marks[a.MOVING]:
             unlink_all(setup, state, rng)
@@ -115,6 +125,33 @@ def advance(
         for p in range(results.position.shape[1]):
             results.position[draw, p] = sampler.phase[POSITION, p]
             results.gradient[draw, p] = sampler.phase[GRADIENT, p]
+
+
+@subroutine(allocates=False, inline=True)
+def _visit(
+    setup: Setup, state: State, births: Births, j: int, schedule: Schedule, rng: np.random.Generator
+) -> None:
+    """Recent contacts hold their targets until they are renewed."""
+    partner, recent = np.int64(births.partners[j]), state.history[:, a.RECENT]
+    together = partner >= 0 and recent[partner] == setup.n_steps and rng.random() < _TOGETHER
+    rate = (
+        births.rates[USUAL, j] if together else ticket_rate(births, j)
+    )  # which the partner's move would change
+    n = take_tickets(state, births, j, rate, rng) if schedule.stage != HISTORIES_ALONE else 0
+    if (n or schedule.scanned[j]) and recent[j] == setup.n_steps:
+        tickets, spread = (
+            n / rate if n else 0.0,
+            (can_spread(setup, state, j), can_spread(setup, state, partner)),
+        )
+        if together:
+            move_with_partner(setup, state, births, j, tickets, rng)
+            note_birth(setup, state, births, partner, spread[1])
+        else:
+            conditional = begin_move(setup, state, j, False, rng)
+            redraw(setup, state, births, j, conditional, tickets, state.marks[a.ROUND], rng)
+            end_move(setup, state, j, rng)
+        note_birth(setup, state, births, j, spread[0])
+    return_tickets(births, j, n, rate, rng)
 
 
 @subroutine(allocates=False, inline=True)

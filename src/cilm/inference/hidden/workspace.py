@@ -40,6 +40,7 @@ class Workspace:
             np.ones(self.state.steps.shape[1]),
             np.zeros((3, size), np.int32),
             neighbours,
+            np.full(size, -1, np.int32),
             np.zeros(2 * size + 100),
             np.zeros(2, np.int64),
         )

@@ -72,20 +72,26 @@ def _move_exposure(setup: Setup, state: State, j: int, old: Span, new: Span, lea
         exposure[t] += sign * weight_at(setup, state, a.S, j, t) * steps[a.OWN, t]
 
 
-@subroutine(allocates=False, inline=True)
+@subroutine(allocates=False)
 def change_history(
-    setup: Setup, state: State, j: int, times: tuple[int, int, int, int], source: int, fraction: float
+    setup: Setup,
+    state: State,
+    j: int,
+    times: tuple[int, int, int, int],
+    source: int,
+    fraction: float,
+    absent: bool,
 ) -> None:
     """`times` are the first columns of `history`. A far `source` struck a `fraction` of the way into its step.
 
-    It must follow `weigh` for the same individual.
+    One that is `absent` is never at risk. It must follow `weigh` for the same individual.
     """
     person, own, terms, n_steps = setup.people[j], state.history[j], state.terms, setup.n_steps
     k, old, left = person[a.CLUSTER], (own[a.START], own[a.END]), own[a.LEAVES]
     infected, onset, last, _ = own[a.INFECTED], own[a.ONSET], own[a.LAST_INFECTIOUS], own[a.VISIBLE] = times
     start = max(onset + 1, setup.first)
     new = own[a.START], own[a.END] = (start, last + 1) if start <= last else (n_steps, n_steps)
-    leaving = own[a.LEAVES] = min(infected + (source >= 0), person[a.LAST_THERE] + 1)
+    leaving = own[a.LEAVES] = 0 if absent else min(infected + (source >= 0), person[a.LAST_THERE] + 1)
     if old != new:
         _move_pressure(state, old, new)
     _move_exposure(setup, state, j, old, new, (left, leaving))
@@ -99,7 +105,7 @@ def change_history(
     for t in range(min(left, leaving), max(left, leaving) if len(setup.classes) else 0):
         state.by_step[a.AT_RISK, t, j] = weight_at(setup, state, a.S, j, t) * (leaving > left)
 
-    is_member = infected < n_steps or person[a.IS_CULLED] > 0
+    is_member = infected < n_steps or person[a.IS_CULLED] > 0 or absent
     if is_member != (own[a.PLACE] >= 0):
         set_member(setup, state, j, is_member)
     if not is_member:

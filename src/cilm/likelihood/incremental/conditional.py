@@ -34,6 +34,8 @@ _THOROUGH = 0.1  # the share of moves that try every delay
 class Conditional(NamedTuple):
     log_odds: float
     """That it was infected. NaN if it cannot be moved."""
+    log_total: float
+    """The weight of all its histories, over that of its being absent. It holds only if the `whole` was weighed."""
     first: int
     last: int
     """The range of BY_ONSET that has the chance of each onset if it was."""
@@ -161,7 +163,7 @@ def _demands(
     own, deadline = state.history[j], np.inf
     first, last = offer_links(setup, state, j, span, rng)
     first, last = min(first, own[a.PINNED_FROM]), max(last, own[a.PINNED_TO])
-    for side in range(2 if own[a.INFECTED] < setup.n_steps and far != 0 else 0):
+    for side in range(2 if own[a.PLACE] >= 0 and far != 0 else 0):
         made = float(own[a.START]), min(own[a.END], span[1] + 1)
         times = made if side else (state.terms[a.GONE, own[a.PLACE]], setup.people[j, a.INFECTED_BY] + 1)
         earliest, latest = draw_wasted(setup, state, j, far, times, (side == 1, side < 0), rng)
@@ -173,19 +175,23 @@ def _demands(
 
 
 @subroutine(allocates=False, inline=True)
-def weigh(setup: Setup, state: State, j: int, rng: np.random.Generator) -> Conditional:
+def weigh(setup: Setup, state: State, j: int, whole: bool, rng: np.random.Generator) -> Conditional:
     person, steps, lengths, n_steps = setup.people[j], state.steps, state.lengths, setup.n_steps
     first, last, there = person[a.ONSET_FROM], person[a.ONSET_BY], person[a.LAST_THERE]
     period, watched = setup.fixed_lengths[a.PERIOD], person[a.WATCHED_UNTIL]
     # Most moves leave out unusual delays, to save time. One that has such a delay then stays as it is.
-    usual = setup.fixed_lengths[a.LATENT] != UNCERTAIN and rng.random() > _THOROUGH
+    usual = not whole and setup.fixed_lengths[a.LATENT] != UNCERTAIN and rng.random() > _THOROUGH
     first = max(first, min(watched, last) - state.longest[a.USUAL_DELAY if usual else a.DELAY])
     if usual and state.history[j, a.ONSET] < first and state.history[j, a.INFECTED] < n_steps:
-        return Conditional(np.nan, first, last, np.inf, -1)
+        return Conditional(np.nan, np.nan, first, last, np.inf, -1)
     since = max(first - person[a.LAG], 0) if usual else 0
     # After this step, all its histories are alike to the others.
     until = (
-        there if period == UNCERTAIN else last if person[a.ONSET_FROM] + period >= there else last + period
+        there
+        if whole or period == UNCERTAIN
+        else last
+        if person[a.ONSET_FROM] + period >= there
+        else last + period
     )
     until, far = min(min(until, there), setup.horizon - 1), sum_far(setup, state, j)
     deadline, infectious_from, infectious_at = _demands(setup, state, j, (since, until), far, rng)
@@ -231,4 +237,5 @@ def weigh(setup: Setup, state: State, j: int, rng: np.random.Generator) -> Condi
                 weights[onset] += normalise(terms, span[0], span[1])
             else:
                 weights[onset] += steps[a.BY_VISIBLE, min(onset + max(cryptic, 0), n_steps)]
-    return Conditional(normalise(weights, first, last) - never, first, last, deadline, infectious_at)
+    infected = normalise(weights, first, last)
+    return Conditional(infected - never, np.logaddexp(infected, never), first, last, deadline, infectious_at)

@@ -27,7 +27,11 @@ from cilm.likelihood.incremental.recent import KEPT, LINKED
 from cilm.likelihood.kernel_bounds import bin_of
 from cilm.runtime.compiled import subroutine
 
-_NEXT_FROM, _NEXT_TO = STEP, KIND  # in `State.links`, where a TO of −1 marks one that is gone
+_NEXT_FROM, _NEXT_TO = STEP, KIND  # in `State.links`
+_LAPSED, _TAKEN = (
+    -1,
+    -2,
+)  # for TO: its contact is gone, or its source gave it up. The second is less the target.
 _PICKS = 150.0  # of far members for a contact, by a bound that is about three times too high
 _BUSIEST = 16  # times as many, at most, in any one patch
 
@@ -109,8 +113,8 @@ def unlink(setup: Setup, state: State, i: int, rng: np.random.Generator) -> int:
     number, left = own[a.LINKS_TO], int(rng.random() * own[a.N_LINKED])
     while number >= 0:
         if links[number, TO] >= 0:
-            source, left = links[number, FROM] if left == 0 else source, left - 1
-        links[number, TO], number = -1, links[number, _NEXT_TO]
+            source, left, links[number, TO] = links[number, FROM] if left == 0 else source, left - 1, _LAPSED
+        number = links[number, _NEXT_TO]
     own[a.LINKS_TO], own[a.N_LINKED] = -1, 0
     count_in(setup, state.n_linked, patch, -1)
     last = state.people[a.LINKED_ONES, setup.tree[patch, a.FIRST_PLACE] + state.n_linked[patch]]
@@ -197,10 +201,11 @@ def offer_links(
     history, links, first, last = state.history, state.links, 2 * setup.n_steps, -1
     number, history[j, a.LINKS_FROM] = history[j, a.LINKS_FROM], -1
     while number >= 0:
-        if links[number, TO] >= 0:
-            _offer(state, np.int64(links[number, TO]))
-            history[links[number, TO], a.N_LINKED] -= 1
-        links[number, TO], number = -1, links[number, _NEXT_FROM]
+        i = np.int64(links[number, TO])
+        if i >= 0:
+            _offer(state, i)
+            history[i, a.N_LINKED], links[number, TO] = history[i, a.N_LINKED] - 1, _TAKEN - i
+        number = links[number, _NEXT_FROM]
     _offer_new(setup, state, j, span, rng)
     offered = state.people[a.OFFERED, : state.marks[a.N_OFFERED]]
     for q, i in enumerate(offered):  # one may be offered twice
@@ -219,3 +224,13 @@ def take_links(state: State, j: int) -> None:
         if state.history[j, a.START] <= state.history[i, a.LINKED_AT] < state.history[j, a.END]:
             _add(state, j, i)
     state.marks[a.N_OFFERED] = 0
+
+
+@subroutine(allocates=False, inline=True)
+def restore_links(state: State, number: int) -> None:
+    """In place of those offered, the ones that an earlier `offer_links` took from the list that began here."""
+    state.marks[a.N_OFFERED] = 0
+    while number >= 0:
+        if state.links[number, TO] <= _TAKEN:
+            _offer(state, _TAKEN - np.int64(state.links[number, TO]))
+        number = state.links[number, _NEXT_FROM]
