@@ -1,6 +1,6 @@
 """Fits with hidden times.
 
-python benchmarks/hidden.py [farms] [escapes] [large | large:DRAWS] [real]
+python benchmarks/hidden.py [farms] [escapes] [large | large:SEED] [real]
 """
 
 import sys
@@ -23,11 +23,9 @@ COLUMNS = {"detected": "detected", "removed": "removed", "latent": 3}
 LARGE_TRUTH = {"alpha": 0.08, "beta": 2.0, "seeding": 6e-5, "delay.mean": 6.0, "delay.shape": 5.0}
 
 
-def timed_fit(label, model, outbreak, window=None, seed=1, draws=None):
+def timed_fit(label, model, outbreak, window=None, seed=1):
     """A default fit, set-up, warm-up and checks included."""
-    (taken, fit), loop = with_loop(
-        lambda: timed(lambda: cilm.fit(model, outbreak, window, seed=seed, draws=draws))
-    )
+    (taken, fit), loop = with_loop(lambda: timed(lambda: cilm.fit(model, outbreak, window, seed=seed)))
     loops, least = taken / loop, fit._checks["ess_bulk"].min()
     print(
         f"{label}: {taken:.0f} s, {loops:,.0f} loops, {fit.undetected.shape[1]:,} draws a chain, "
@@ -72,10 +70,14 @@ def escapes():
         )
 
 
-def large(draws=None):
-    table = cilm.population("uniform", 100_000, seed=1).to_frame()[["id", "x", "y"]].assign(detected=np.nan)
+def large(seed=1):
+    """The seed makes the map, the outbreak and the chains."""
+    seed = int(seed)
+    table = (
+        cilm.population("uniform", 100_000, seed=seed).to_frame()[["id", "x", "y"]].assign(detected=np.nan)
+    )
     start = cilm.read_outbreak(table, detected="detected", latent=3)
-    outbreak = cilm.simulate(MODEL, start, LARGE_TRUTH, (1, 40), seed=1, cull_after=1)
+    outbreak = cilm.simulate(MODEL, start, LARGE_TRUTH, (1, 40), seed=seed, cull_after=1)
     today = int(np.sort(outbreak.detected)[1999])
     found, infected = (
         (outbreak.detected <= today).sum(),
@@ -86,7 +88,7 @@ def large(draws=None):
         MODEL,
         outbreak,
         (1, today),
-        draws=draws and int(draws),
+        seed,
     )
     print(fit._checks.assign(truth=pd.Series(LARGE_TRUTH | {"undetected": infected - found})))
 
