@@ -95,3 +95,13 @@ def test_recipe_survives_json():
 def test_unsupported_functions_are_named(formula):
     with pytest.raises(cilm.InputError, match="Build it from"):
         formula(inputs(1))
+
+
+def test_many_points_at_once_through_a_wide_matrix(monkeypatch):
+    monkeypatch.setattr(program, "_MOST_VALUES", 40_000)
+    rng, x = np.random.default_rng(0), inputs(6)
+    first, wide, points = rng.normal(size=(230, 6)), rng.normal(size=(210, 230)), rng.normal(size=(150, 6))
+    formula = Program(x, linear.product(wide, logistic(linear.product(first, x))) ** 2 + x[:1])
+    assert len(formula._wide_products()) == 1
+    right = (1 / (1 + np.exp(-points @ first.T)) @ wide.T) ** 2 + points[:, :1]
+    np.testing.assert_allclose(formula.many(points), right, rtol=1e-9, atol=1e-11)

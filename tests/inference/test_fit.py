@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from outbreaks import random_table, read
@@ -6,6 +8,10 @@ from scipy.special import logsumexp
 from twin import Twin
 
 import cilm
+from cilm.calculus.tape import CODE, Op
+from cilm.inference import chains, posterior
+from cilm.inference.criteria import pointwise
+from cilm.likelihood.tabled.adaptive import DIRECT
 
 SHORT = {"draws": 200, "warmup": 200}
 
@@ -131,3 +137,24 @@ def test_a_fit_that_diverges_tries_smaller_steps_unless_told_otherwise(outbreak,
     told, free = (cilm.fit(cilm.Model("zone"), outbreak, seed=1, target_accept=t) for t in (0.2, None))
     assert told.divergences > 40 > free.divergences
     assert (told._settings.target_accept, free._settings.target_accept) == (0.2, 0.95)
+
+
+@pytest.mark.parametrize("width", [2.5, 0.2])
+def test_a_guided_fit_is_exact_even_if_its_first_compression_is_too_narrow(monkeypatch, width):
+    """It must then compress on its draws, and not fall back on direct sums."""
+    monkeypatch.setattr("cilm.inference.posterior._CLOUD_WIDTH", width)
+    start = cilm.population("uniform", 900, index_cases=10, seed=1).to_frame()
+    start[["z", "w"]] = np.random.default_rng(0).normal(size=(900, 2))
+    start, model = cilm.read_outbreak(start, period=3), cilm.Model(transmissibility="z + w")
+    truth = {"alpha": 0.15, "beta": 2.0, "transmissibility.z": 0.3, "transmissibility.w": -0.2}
+    outbreak, steps = cilm.simulate(model, start, truth, (1, 12), seed=1), []
+    with mock.patch.object(
+        posterior, "sample", lambda *given: steps.extend(given[0]) or chains.sample(*given)
+    ):
+        fit = cilm.fit(model, outbreak, (1, 12), seed=1, draws=500)
+    assert (len(steps) > 1) == (width < 1) and (width < 1 or steps[0].guide is not None)
+    assert Op.PAIRS not in steps[-1].density.tape.ops[:, CODE]
+    likelihood = cilm.Likelihood(model, outbreak, (1, 12))._adaptive
+    points = np.column_stack([fit.draws[name].ravel() for name in truth])
+    direct = pointwise(likelihood.at(DIRECT), points)
+    np.testing.assert_allclose([fit.lppd, fit.p_waic], direct[:2], atol=1e-7)

@@ -10,16 +10,16 @@ from cilm.calculus.linear import product, total
 from cilm.calculus.program import Program
 from cilm.inference.chains import Settings, sample
 from cilm.inference.mode import Laplace, find_mode
-from cilm.inference.steps.nuts import DIVERGING
+from cilm.inference.steps.nuts import DIVERGING, LP
 from cilm.inference.steps.parameters import ParameterStep
 from cilm.inference.steps.step import ChainState
 
 
-def draw(n, log_density, draws=4000, guess=None, target_accept=0.85):
+def draw(n, log_density, draws=4000, guess=None, target_accept=0.85, guide=None):
     """By default the sampler gets no hint of the scales, and must learn them."""
     x = inputs(n)
     guess = guess or Laplace(np.zeros(n), np.eye(n))
-    step = ParameterStep(Program(x, log_density(x)), guess, target_accept)
+    step = ParameterStep(Program(x, log_density(x)), guess, target_accept, guide and Program(x, guide(x)))
     return sample([step], ChainState(guess.mode), Settings(4, draws, 1000, target_accept), seed=1)
 
 
@@ -50,6 +50,14 @@ def test_strongly_correlated():
 def test_skewed_and_a_wrong_target(shape, right):
     values = np.exp(draw(1, lambda x: shape * x - np.exp(x), 10_000)["position"][..., 0])
     assert (worst_error(values, stats.gamma(0.7)) < 4) == right
+
+
+def test_a_wrong_guide_still_gives_the_right_draws():
+    chains = draw(1, lambda x: 0.7 * x - np.exp(x), 10_000, guide=lambda x: 0.5 * x - 0.8 * np.exp(x))
+    x = chains["position"][..., 0]
+    assert worst_error(np.exp(x), stats.gamma(0.7)) < 4
+    assert worst_error(np.exp(x), stats.gamma(0.5, scale=1 / 0.8)) > 4
+    np.testing.assert_allclose(chains["statistics"][..., LP], 0.7 * x - np.exp(x), atol=1e-12)
 
 
 def test_heavy_tailed():

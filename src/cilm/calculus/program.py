@@ -9,11 +9,13 @@ from cilm.calculus import machine
 from cilm.calculus.assemble import assemble
 from cilm.calculus.expression import Expression, Vector, as_vector
 from cilm.calculus.sweep import HEADER, N_RUNS, sweep
-from cilm.calculus.tape import CODE, INDICES, OUT, SIZE, Op
+from cilm.calculus.tape import A_SIZE, CODE, INDICES, OUT, REALS, SIZE, A, Op
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.machine_code.packing import Packed
 from cilm.runtime.parallel import run_tasks
 
 _LEAST_SHARE, _MOST_SHARE = 2_000_000, 50_000_000  # pairs in one thread's task
+_WIDE, _FEW_POINTS, _MOST_VALUES = 200, 16, 1_000_000
 
 
 class Program:
@@ -44,9 +46,34 @@ class Program:
         """The outputs at each row of `points`."""
         if self._shares:
             return np.array([self(point) for point in points])
+        together = _MOST_VALUES // len(self._start)
+        if min(len(points), together) >= _FEW_POINTS and len(wide := self._wide_products()):
+            batches = np.array_split(points, -(-len(points) // together))
+            return np.concatenate([self._many_at_once(batch, wide) for batch in batches])
         results = np.empty((len(points), self.n_outputs))
         machine.evaluate_many(self.tape, self._start.copy(), np.array(points, order="C"), results)
         return results
+
+    def _wide_products(self) -> Ints:
+        """The ops whose one matrix is too large to read again for each point."""
+        ops = self.tape.ops[: self.tape.n_main]
+        large = (ops[:, CODE] == Op.DENSE) & (ops[:, A_SIZE] >= _WIDE) & (ops[:, SIZE] >= _WIDE)
+        return np.flatnonzero(large)[self.tape.indices[ops[large, INDICES]] == 1]
+
+    def _many_at_once(self, points: Floats, wide: Ints) -> Floats:
+        tape, packed, first = self.tape, Packed(self.tape), 0
+        values = np.tile(self._start, (len(points), 1))
+        values[:, : self.n_inputs] = points
+        for k in [*wide.tolist(), tape.n_main]:
+            for row in values:
+                machine.forward(packed, row, first, k)
+            if k < tape.n_main:
+                out, n_rows, a, n_columns, place = tape.ops[k, [OUT, SIZE, A, A_SIZE, REALS]]
+                by_column = tape.reals[place:][: n_rows * n_columns].reshape(n_columns, n_rows)
+                with np.errstate(all="ignore"):
+                    values[:, out : out + n_rows] = values[:, a : a + n_columns] @ by_column
+            first = k + 1
+        return values[:, tape.output : tape.output + self.n_outputs].copy()
 
     def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
         tape, values = self.tape, self._forward(x)

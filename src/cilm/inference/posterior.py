@@ -23,6 +23,7 @@ from cilm.runtime.indices import evenly_spaced
 _CLOUD_SIZE, _CLOUD_WIDTH = 400, 2.5
 _WIDER = 1.5  # than the draws, for a second cloud
 _LEAST_SAVING, _MOST_MISS = 3, 1.0  # of a guide: in size, and in its log density across the draws
+_CHEAP = 30_000  # the size of a density that needs no guide
 _REACH = 6.0  # standard deviations, over which a polynomial is fitted
 Run = Callable[[Program, Program | None], Records]
 """The chains for a density, and perhaps a guide."""
@@ -121,10 +122,11 @@ class Posterior:
 
     def _sample_guided(self, approx: Approximation, cloud: Floats, run: Run) -> Records | None:
         """Chains that follow a rough approximation. None unless it saves time, and is close at their draws."""
-        plain = self.likelihood.at(self.accuracy)
-        if not has_many_terms(plain.transmissibility):
+        if not has_many_terms(self.likelihood.at(self.accuracy).transmissibility):
             return None
-        exact, guide = self.density(approx), self.density(self.compressed(self.accuracy, cloud, ROUGH))
+        if (exact := self.density(approx)).size < _CHEAP:
+            return None
+        guide = self.density(self.compressed(self.accuracy, cloud, ROUGH))
         if exact.size < _LEAST_SAVING * guide.size:
             return None
         chains = run(exact, guide)

@@ -13,7 +13,7 @@ import numpy as np
 from cilm.inference.hidden.mirror import MIRRORED, choose
 from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.arrays import Setup, State
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints, as_int
 from cilm.runtime.compiled import subroutine
 
 # The rows of `Births.rates`. CHANCE is that of being infected, as last worked out, and PACED is that by `pace`.
@@ -68,7 +68,7 @@ def next_due(births: Births, scanned: Bools, first: int, tries: bool) -> int:
     lists = births.lists
     for j in range(np.uint64(first), np.uint64(len(scanned))):
         if scanned[j] | (tries & ((lists[IS_BORN, j] | lists[DEALT, j] | lists[BESIDE, j]) != 0)):
-            return np.int64(j)
+            return as_int(j)
     return len(scanned)
 
 

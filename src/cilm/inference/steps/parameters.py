@@ -1,11 +1,11 @@
 """The step that moves the parameters, by NUTS."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from cilm.calculus.program import Program
+from cilm.calculus.tape import Tape
 from cilm.inference.mode import Laplace, rescaled
 from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
@@ -20,7 +20,7 @@ class ParameterStep:
     ) -> None:
         self.density, self.guess, self.target_accept, self.guide = density, guess, target_accept, guide
 
-    def _tapes(self) -> tuple[Any, ...]:
+    def _tapes(self) -> tuple[Tape, Floats, Tape, Floats, Floats]:
         """The first fields of the sampler."""
         followed, values = (
             (self.guide, self.density.workspace()[0]) if self.guide else (self.density, np.zeros(0))
@@ -49,7 +49,7 @@ class ParameterStep:
     ) -> tuple[ChainState, Records]:
         if (density := self.density_at(state)) is not self.density:
             self.density = density
-            self.sampler = nuts.Sampler(*(tapes := self._tapes()), *self.sampler[len(tapes) :])
+            self.sampler = nuts.Sampler(*self._tapes(), *self.sampler[5:])
         self.sampler.states[nuts.CURRENT, nuts.POSITION] = state.position
         visited, statistics = np.empty((n, 3, len(state.position))), np.empty((n, len(nuts.STATISTICS)))
         nuts.advance(self.sampler, rng, tune, visited, statistics)

@@ -160,10 +160,6 @@ def _fewer_products(approx: Approximation, points: Floats, tolerance: float) -> 
         importance = _sensitivity(weights, pressure, each_matters=side is compressed.cases)
         if found := _skeleton(samples, importance, tolerance):
             side[0].pressure = Folded(table, *found)
-        elif len(weights) > n_nodes:  # which still leaves fewer products than summing over the nodes first
-            side[0].pressure = Folded(
-                table, np.arange(n_terms * n_nodes), sparse.eye_array(n_terms * n_nodes)
-            )
     return compressed
 
 

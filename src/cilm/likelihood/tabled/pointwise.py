@@ -11,6 +11,7 @@ from cilm.calculus.program import Program
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.exposure import Spells
 from cilm.likelihood.tabled.rates import Shared, over_routes
+from cilm.likelihood.tabled.tables import ROW_COST
 from cilm.runtime.arrays import Ints
 
 _LEAST_BLOCK, _MOST_BLOCK = 600, 32768
@@ -47,6 +48,9 @@ def blocks(approx: Approximation) -> list[Block]:
 def block_program(approx: Approximation, block: Block) -> Program:
     """From a point to the terms of `block.who`, at the approximation's resolution."""
     timeline, layout = approx.timeline, approx.timeline.bound.layout
+    if (resolution := approx.resolution) is not None and resolution.projection is not None:
+        approx = approx.copy()  # a table is read once for many draws, and pairs are summed at each
+        approx.resolution = resolution._replace(row_cost=ROW_COST / 4)
     point = inputs(len(layout.names))
     shared = Shared.at(timeline, layout.unpack(point))
     terms = np.zeros(len(block.who))

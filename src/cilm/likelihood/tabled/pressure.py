@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.calculus.expression import Vector, as_vector
+from cilm.calculus.expression import Vector, as_vector, is_symbolic
 from cilm.calculus.linear import block_product, pick, product, spread, sum_by
 from cilm.calculus.pairs import pair_sums
 from cilm.likelihood.tabled.by_step import Bulk, bulk_table
@@ -118,6 +118,14 @@ class Tabled:
 
     def _apply(self, kernel: Vector, coefficients: Vector) -> Vector:
         n_groups, n_terms, n_nodes = self.weights.shape
+        if (
+            len(self.cluster) == 1
+            and n_terms > 1
+            and n_groups > n_nodes
+            and is_symbolic(kernel, coefficients)
+        ):
+            term, node = np.divmod(np.arange(n_terms * n_nodes), n_nodes)  # fewer products than by term
+            return product(self.weights.reshape(n_groups, -1), pick(coefficients, term) * pick(kernel, node))
         by_term = block_product(self.weights.reshape(-1, n_nodes), self.starts * n_terms, kernel)
         if n_terms == 1:
             return by_term * coefficients
