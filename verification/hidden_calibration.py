@@ -2,8 +2,8 @@
 
 Parameters are drawn from the priors, a record is simulated, and the model is fitted up to 14 steps before its end.
 The truth's rank among the draws must be uniform, and individuals' chances must come true. Patches are made small,
-so that far pairs are sampled. Two more cases should not be calibrated: in `wrong` the sampler stops watching the
-undetected two steps early, and in `shape` the true delay has two peaks.
+so that far pairs are sampled, and many neighbours are made partners. Two more cases should not be calibrated: in
+`wrong` the sampler stops watching the undetected two steps early, and in `shape` the true delay has two peaks.
 
     python verification/hidden_calibration.py [--replicates N] [detections] [surveys] [wrong] [shape]
 """
@@ -21,6 +21,7 @@ from common import require, uniformity
 from scipy import stats
 
 import cilm
+from cilm.inference.hidden import neighbours
 from cilm.likelihood.incremental import arrays
 from cilm.likelihood.incremental.building import engine
 from cilm.runtime.progress import hide_progress
@@ -77,6 +78,7 @@ def replicate(case, seed):
         return None
     with ExitStack() as patches:
         patches.enter_context(mock.patch.multiple(engine, _MOST_FOR_ALL_PAIRS=0, _PATCH_WEIGHT=4.0))
+        patches.enter_context(mock.patch.object(neighbours, "_TIGHT", 0.1))
         if case == "wrong":
             patches.enter_context(mock.patch.object(engine.Engine, "_people", watch_too_briefly))
         fit = cilm.fit(model, outbreak, (1, TODAY), seed=seed, chains=1, draws=KEPT * THINNING, warmup=100)

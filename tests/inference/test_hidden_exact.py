@@ -325,11 +325,8 @@ def test_moves_keep_the_sums_as_a_fresh_pass_would_find_them(seed, parts, patche
         np.testing.assert_allclose(kept, sums(), rtol=1e-8, atol=1e-10)
 
 
-@pytest.mark.parametrize("patches", [np.inf, 12.0])
-def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(monkeypatch, patches):
-    """Its patches are several vectors long, its contacts reach past the near ones, and many have partners."""
-    monkeypatch.setattr("cilm.inference.hidden.neighbours._TIGHT", 0.05)
-    rng, model = np.random.default_rng(1), cilm.Model(delay=3, lookback=4)
+def larger_outbreak(rng):
+    model = cilm.Model(delay=3, lookback=4)
     table = cilm.population("uniform", 400, seed=1).to_frame()[["id", "x", "y"]].assign(day=NAN)
     edges = pd.DataFrame({"source": rng.permutation(table["id"]), "target": table["id"], "weight": 1.0})
     edges = edges[edges["source"] != edges["target"]]
@@ -343,9 +340,27 @@ def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(monkeypatch, patches
         "delay.shape": 5,
     }
     blank = cilm.read_outbreak(table, detected="day", latent=1)
-    engine = Engine(
-        bind(model, cilm.simulate(model, blank, truth, (1, 16), seed=1, cull_after=1), (1, 16), 0), patches
-    )
+    outbreak = cilm.simulate(model, blank, truth, (1, 16), seed=1, cull_after=1)
+    return bind(model, outbreak, (1, 16), 0), table, edges
+
+
+def test_running_short_of_room_for_links_changes_no_draw(monkeypatch):
+    engine, runs = Engine(larger_outbreak(np.random.default_rng(1))[0], 12.0), []
+    for room in (65536, 1024):
+        monkeypatch.setattr("cilm.likelihood.incremental.building.state._FIRST_LINKS", room)
+        step, rng = HiddenStep(engine, 1, 0.8), np.random.default_rng(1)
+        runs.append(step.run(step.start(ChainState(engine.bound.layout.start()), rng), rng, 5, tune=True)[1])
+    assert len(step.work.state.links) > 1024
+    np.testing.assert_array_equal(runs[0]["position"], runs[1]["position"])
+
+
+@pytest.mark.parametrize("patches", [np.inf, 12.0])
+def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(monkeypatch, patches):
+    """Its patches are several vectors long, its contacts reach past the near ones, and many have partners."""
+    monkeypatch.setattr("cilm.inference.hidden.neighbours._TIGHT", 0.05)
+    rng = np.random.default_rng(1)
+    bound, table, edges = larger_outbreak(rng)
+    engine = Engine(bound, patches)
     step, setup = HiddenStep(engine, 1, 0.8), engine.setup
     step.run(step.start(ChainState(engine.bound.layout.start()), rng), rng, 5, tune=True)
     work, values = step.work, named(engine, step.work.position)

@@ -15,7 +15,7 @@ from cilm.runtime.compiled import subroutine
 def _shortened(series: list[float], ends: tuple[float, float], n: int) -> tuple[float, ...]:
     """n coefficients that are as good between two ends as more of a power series, by Chebyshev economisation."""
     rest = Polynomial([0.0] * n + series[n:]).convert(ends, Chebyshev).truncate(n).convert(kind=Polynomial)
-    return tuple((rest.coef + series[:n]).tolist())
+    return tuple(np.add(rest.coef, series[:n]).tolist())
 
 
 _LN2_HIGH = 0.6931471803691238  # its last 21 bits are zero, so whole multiples are exact

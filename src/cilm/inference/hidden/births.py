@@ -33,7 +33,7 @@ class Births(NamedTuple):
     neighbours: np.ndarray
     """A row for each individual. −1 is nobody."""
     partners: np.ndarray
-    """For `partners.py`. Likewise."""
+    """Each one's, for `partners.py`, or −1."""
     idle: Floats
     """The chance of each number of idle tickets, not counting those beside the born."""
     counts: Ints

@@ -134,23 +134,20 @@ def _visit(
     """Recent contacts hold their targets until they are renewed."""
     partner, recent = np.int64(births.partners[j]), state.history[:, a.RECENT]
     together = partner >= 0 and recent[partner] == setup.n_steps and rng.random() < _TOGETHER
-    rate = (
-        births.rates[USUAL, j] if together else ticket_rate(births, j)
-    )  # which the partner's move would change
+    # A partner's move would change the rate of the tickets that are dealt beside it.
+    rate = births.rates[USUAL, j] if together else ticket_rate(births, j)
     n = take_tickets(state, births, j, rate, rng) if schedule.stage != HISTORIES_ALONE else 0
     if (n or schedule.scanned[j]) and recent[j] == setup.n_steps:
-        tickets, spread = (
-            n / rate if n else 0.0,
-            (can_spread(setup, state, j), can_spread(setup, state, partner)),
-        )
+        tickets, could_spread = n / rate if n else 0.0, can_spread(setup, state, j)
         if together:
+            partner_could = can_spread(setup, state, partner)
             move_with_partner(setup, state, births, j, tickets, rng)
-            note_birth(setup, state, births, partner, spread[1])
+            note_birth(setup, state, births, partner, partner_could)
         else:
             conditional = begin_move(setup, state, j, False, rng)
             redraw(setup, state, births, j, conditional, tickets, state.marks[a.ROUND], rng)
             end_move(setup, state, j, rng)
-        note_birth(setup, state, births, j, spread[0])
+        note_birth(setup, state, births, j, could_spread)
     return_tickets(births, j, n, rate, rng)
 
 

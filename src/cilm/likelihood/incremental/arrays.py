@@ -123,10 +123,10 @@ KEY, RUN_PLACE, OFFSET, LENGTH = range(4)
 FROM, TO, STEP, KIND = range(4)
 # The rows of `State.people`. MEMBERS is by place, and ROSTER has them with no gaps. AROUND has the places of the
 # candidates for a far source. LINKED_ONES has those with a linked contact, by LINKED_PLACE.
-MEMBERS, ROSTER, AROUND, LISTED_STEPS, LATE_ONES, OFFERED, LINKED_ONES, N_LISTS = range(8)
+MEMBERS, ROSTER, AROUND, LISTED_STEPS, LATE_ONES, LINKED_ONES, N_LISTS = range(7)
 # The rows of `State.rows`. Most are scratch.
 CANDIDATE_WEIGHTS, REACH, NEW_PRESSURE, NEW_BY_SPARK, NEW_CHANCE, RATIOS, FAR_SUMS, FAR_CEILINGS = range(8)
-WEIGHTS, D_WEIGHTS, D_NODES, OFFERED_RATIOS, N_ROWS = range(8, 13)
+WEIGHTS, D_WEIGHTS, D_NODES, N_ROWS = range(8, 12)
 # The layers of `State.cells`. EXPOSURE is Σ S · pressure, and MASS is Σ Z, over those who escape.
 LEVEL, SPARK_LEVEL, EXPOSURE, MASS, BETWEEN, LOAD, N_SOURCES, N_INFECTIOUS, SUM_X, SUM_Y, STRENGTH = range(11)
 CHANGE, RUNNING, N_FAR, D_BETWEEN, D_STRENGTH, N_LAYERS = range(11, 17)
@@ -164,6 +164,9 @@ class State(NamedTuple):
     times: Floats
     """Those of `recent.py`."""
     links: np.ndarray
+    offered: Ints
+    offered_ratios: Floats
+    """Those of `links.py`."""
     segments: Ints
     """By cluster and epoch: where its pairs begin and end."""
     rows: Floats

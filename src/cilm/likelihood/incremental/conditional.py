@@ -176,6 +176,7 @@ def _demands(
 
 @subroutine(allocates=False, inline=True)
 def weigh(setup: Setup, state: State, j: int, whole: bool, rng: np.random.Generator) -> Conditional:
+    """Unless the `whole` is wanted, it leaves out what all j's histories share, and often the unusual ones."""
     person, steps, lengths, n_steps = setup.people[j], state.steps, state.lengths, setup.n_steps
     first, last, there = person[a.ONSET_FROM], person[a.ONSET_BY], person[a.LAST_THERE]
     period, watched = setup.fixed_lengths[a.PERIOD], person[a.WATCHED_UNTIL]

@@ -25,42 +25,40 @@ from cilm.likelihood.incremental.listing import list_members
 from cilm.likelihood.incremental.members import count_in
 from cilm.likelihood.incremental.recent import KEPT, LINKED
 from cilm.likelihood.kernel_bounds import bin_of
+from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
 _NEXT_FROM, _NEXT_TO = STEP, KIND  # in `State.links`
-_LAPSED, _TAKEN = (
-    -1,
-    -2,
-)  # for TO: its contact is gone, or its source gave it up. The second is less the target.
+# The TO of a link whose contact is gone is _LAPSED. If its source gave it up, it is _TAKEN less the target.
+_LAPSED, _TAKEN = -1, -2
 _PICKS = 150.0  # of far members for a contact, by a bound that is about three times too high
 _BUSIEST = 16  # times as many, at most, in any one patch
 
 
 @subroutine(allocates=False, inline=True)
+def _likely_pressure(setup: Setup, ceilings: Floats, patch: int) -> float:
+    """A bound on the kernel's sum over the likely members who are far from a patch."""
+    own, total = setup.boxes[patch], 0.0
+    for node in setup.lists[setup.tree[patch, a.FAR] : setup.tree[patch, a.FAR_END]]:
+        box = setup.boxes[node]
+        across, along = max(box[0] - own[2], own[0] - box[2], 0.0), max(box[1] - own[3], own[1] - box[3], 0.0)
+        total += setup.likely[node] * ceilings[bin_of(across**2 + along**2, setup.bounds.first_key)]
+    return total
+
+
+@subroutine(allocates=False, inline=True)
 def _set_rates(setup: Setup, state: State) -> None:
     """From the parameters alone: the links' density must not depend on the history."""
-    tree, boxes, strongest = setup.tree, setup.boxes, 0.0
+    strongest = 0.0
     for strength in state.values[part(setup, a.T)]:
         strongest = max(strongest, strength)
     for k in range(len(state.totals)):
-        first, end, total, most = (
-            setup.clusters[k, a.FIRST_PATCH],
-            setup.clusters[k + 1, a.FIRST_PATCH],
-            0.0,
-            0.0,
-        )
-        for patch in setup.lists[first:end]:
-            own = 0.0
-            for node in setup.lists[tree[patch, a.FAR] : tree[patch, a.FAR_END]]:
-                squared = 0.0
-                for axis in range(2):
-                    gap = max(
-                        boxes[node, axis] - boxes[patch, 2 + axis], boxes[patch, axis] - boxes[node, 2 + axis]
-                    )
-                    squared += max(gap, 0.0) ** 2
-                own += setup.likely[node] * state.ceilings[k, bin_of(squared, setup.bounds.first_key)]
+        patches = setup.lists[setup.clusters[k, a.FIRST_PATCH] : setup.clusters[k + 1, a.FIRST_PATCH]]
+        total = most = 0.0
+        for patch in patches:
+            own = _likely_pressure(setup, state.ceilings[k], patch)
             total, most = total + own, max(most, own)
-        rate = _PICKS / (strongest * max(total / (end - first), most / _BUSIEST))
+        rate = _PICKS / (strongest * max(total / len(patches), most / _BUSIEST))
         state.totals[k, a.LINK_RATE] = rate if rate < np.inf else 0.0
 
 
@@ -75,12 +73,9 @@ def _add(state: State, source: int, target: int) -> None:
     state.marks[a.UNBOUNDED] |= n == len(links)
     if n < len(links):
         state.marks[a.N_LINKS] += 1
-        links[n, FROM], links[n, _NEXT_FROM], history[source, a.LINKS_FROM] = (
-            source,
-            history[source, a.LINKS_FROM],
-            n,
-        )
-        links[n, TO], links[n, _NEXT_TO], history[target, a.LINKS_TO] = target, history[target, a.LINKS_TO], n
+        links[n, FROM], links[n, _NEXT_FROM] = source, history[source, a.LINKS_FROM]
+        links[n, TO], links[n, _NEXT_TO] = target, history[target, a.LINKS_TO]
+        history[source, a.LINKS_FROM] = history[target, a.LINKS_TO] = n
         history[target, a.N_LINKED] += 1
 
 
@@ -166,9 +161,9 @@ def unlink_all(setup: Setup, state: State, rng: np.random.Generator) -> None:
 @subroutine(allocates=False, inline=True)
 def _offer(state: State, i: int) -> None:
     n = state.marks[a.N_OFFERED]
-    state.marks[a.UNBOUNDED] |= n == state.people.shape[1]
-    if n < state.people.shape[1]:
-        state.people[a.OFFERED, n], state.marks[a.N_OFFERED] = i, n + 1
+    state.marks[a.UNBOUNDED] |= n == len(state.offered)
+    if n < len(state.offered):
+        state.offered[n], state.marks[a.N_OFFERED] = i, n + 1
 
 
 @subroutine(allocates=False, inline=True)
@@ -193,9 +188,9 @@ def _offer_new(setup: Setup, state: State, j: int, span: tuple[int, int], rng: n
 def offer_links(
     setup: Setup, state: State, j: int, span: tuple[int, int], rng: np.random.Generator
 ) -> tuple[int, int]:
-    """Take j's links away, and list their targets as OFFERED, with some new ones. It must follow `sum_far`.
+    """Take j's links away, and list their targets as `offered`, with some new ones. It must follow `sum_far`.
 
-    OFFERED_RATIOS has what each multiplies the density by. It gives the first and last steps at which a contact has
+    `offered_ratios` has what each multiplies the density by. It gives the first and last steps at which a contact has
     no other link, so that j must be infectious.
     """
     history, links, first, last = state.history, state.links, 2 * setup.n_steps, -1
@@ -207,10 +202,10 @@ def offer_links(
             history[i, a.N_LINKED], links[number, TO] = history[i, a.N_LINKED] - 1, _TAKEN - i
         number = links[number, _NEXT_FROM]
     _offer_new(setup, state, j, span, rng)
-    offered = state.people[a.OFFERED, : state.marks[a.N_OFFERED]]
+    offered = state.offered[: state.marks[a.N_OFFERED]]
     for q, i in enumerate(offered):  # one may be offered twice
         others, step = history[i, a.N_LINKED], history[i, a.LINKED_AT]
-        history[i, a.N_LINKED], state.rows[a.OFFERED_RATIOS, q] = others + 1, 1 + 1 / max(others, 1)
+        history[i, a.N_LINKED], state.offered_ratios[q] = others + 1, 1 + 1 / max(others, 1)
         first, last = (first, last) if others else (min(first, step), max(last, step))
     for i in offered:
         history[i, a.N_LINKED] -= 1
@@ -220,7 +215,7 @@ def offer_links(
 @subroutine(allocates=False, inline=True)
 def take_links(state: State, j: int) -> None:
     """Of those offered, the ones at steps at which j is now infectious."""
-    for i in state.people[a.OFFERED, : state.marks[a.N_OFFERED]]:
+    for i in state.offered[: state.marks[a.N_OFFERED]]:
         if state.history[j, a.START] <= state.history[i, a.LINKED_AT] < state.history[j, a.END]:
             _add(state, j, i)
     state.marks[a.N_OFFERED] = 0

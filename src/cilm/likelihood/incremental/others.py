@@ -198,7 +198,7 @@ def measure_others(
     start, end = state.history[j, a.START], state.history[j, a.END]
     toggle(setup, state, j, products)
     for q in range(marks[a.N_OFFERED]):
-        t, ratio = state.history[state.people[a.OFFERED, q], a.LINKED_AT], state.rows[a.OFFERED_RATIOS, q]
+        t, ratio = state.history[state.offered[q], a.LINKED_AT], state.offered_ratios[q]
         products[t] *= 1 / ratio if start <= t < end else ratio
     level, escapes, forgotten = state.cells[a.LEVEL, k], steps[a.ESCAPES], steps[a.FORGOTTEN]
     strength, padded = weight_at(setup, state, a.T, j, 0), (until - since + 4) // 4 * 4

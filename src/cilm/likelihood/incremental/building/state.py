@@ -13,7 +13,7 @@ from cilm.likelihood.incremental.recent import KEPT
 from cilm.runtime.arrays import Ints
 from cilm.runtime.limits import require_memory
 
-_FIRST_CANDIDATES, _FIRST_LINKS = 32, 65536
+_FIRST_CANDIDATES, _FIRST_LINKS, _MOST_OFFERED = 32, 65536, 16384
 _STAGGER = 552  # with this much over a power of two, rows start in different cache lines
 
 
@@ -47,6 +47,8 @@ def new_state(engine: Engine) -> State:
         contacts=np.zeros((1024, 4), np.int32),
         times=np.zeros(1024),
         links=np.zeros((_FIRST_LINKS, 4), np.int32),
+        offered=np.zeros(_MOST_OFFERED, np.int64),
+        offered_ratios=np.zeros(_MOST_OFFERED),
         segments=np.zeros((n_clusters, len(setup.epochs) - 1, 2), np.int64),
         rows=np.zeros((a.N_ROWS, width)),
         cells=np.zeros((a.N_LAYERS, n_clusters, n + 1)),
