@@ -91,7 +91,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     # The libraries' objects all stay, so scanning them would only slow start-up.
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from cilm.inference.chains import Settings
 from cilm.inference.criteria import Pointwise, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, monitored, summarise
 from cilm.inference.distance_unit import unit_warnings
-from cilm.inference.hidden.checks import hidden_warnings
-from cilm.inference.hidden.posterior import HIDDEN_DRAWS, HIDDEN_WARMUP, HiddenSample, sample_hidden
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_checks import Pulled, prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
@@ -29,7 +27,11 @@ from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
 
+if TYPE_CHECKING:
+    from cilm.inference.hidden.posterior import HiddenSample
+
 CHAINS, DRAWS, WARMUP = 4, 2000, 1000
+HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 150
 _BRISK, _STEADY, _CAREFUL = 0.8, 0.9, 0.95  # targets for the acceptance rate
 
 
@@ -103,6 +105,8 @@ def _sample(
     model, outbreak, hidden = bound.model, bound.outbreak, bound.observation is not None
     while True:
         if hidden:
+            from cilm.inference.hidden.posterior import sample_hidden  # which would slow every start
+
             sample = sample_hidden(bound, settings, seed, until_converged=leeway.longer)
             runs = [_hidden_run(sample, leeway.thorough)]
         else:
@@ -208,7 +212,9 @@ def _unscored(bound: BoundModel) -> Pointwise:
     return Pointwise(*np.full((len(Pointwise._fields), len(bound.outbreak)), np.nan))
 
 
-def _hidden_run(sample: HiddenSample, thorough: bool) -> _Run:
+def _hidden_run(sample: "HiddenSample", thorough: bool) -> _Run:
+    from cilm.inference.hidden.checks import hidden_warnings
+
     bound = sample.last.engine.bound
     notes = (
         *bound.crossing_warnings(),

@@ -21,7 +21,6 @@ from cilm.runtime.limits import MAX_DRAWS, require_memory
 from cilm.runtime.progress import say
 from cilm.runtime.seeds import stream
 
-HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 150
 _GROWTH = 1.25
 _MOST_DRAWS, _FEWEST_AT_MOST = 40_000, 2_000  # in each chain
 _BUDGET = 3e7  # of a chain's draws times the number infected
