@@ -138,9 +138,11 @@ def test_faster_removal_halves_the_wait_after_detection(wait, period):
     assert controls.get("faster removal", cilm.Control(cull_radius=1)).period == period
 
 
-def test_histories_that_leave_nobody_at_risk_do_not_stop_the_search_or_the_pace(tmp_path):
-    table = pd.DataFrame({"x": range(3), "y": 0, "detected": [1, 1, 2], "removed": [5, 6, 6]})
-    outbreak, model = cilm.read_outbreak(table, detected="detected"), cilm.Model(delay=3, drift=True)
+@pytest.mark.parametrize("latent", [1, 2])  # about 70% of the histories are such, and then all
+def test_histories_that_leave_nobody_at_risk_do_not_stop_the_search_or_the_pace(tmp_path, latent):
+    table = pd.DataFrame({"x": range(3), "y": 0, "detected": [1, 1, 2]})
+    outbreak = cilm.read_outbreak(table, detected="detected", latent=latent)
+    model = cilm.Model(delay=3, drift=True)
     result = cilm.analyse(outbreak, tmp_path, model, (1, 5), steps=2, simulations=50, **BRIEF)
     assert any((each.history.infected < 1).all() for each in result.fit._with_histories(20))
-    assert result.used == "selected" and (result.pace["level_median"] > 0).all()
+    assert "selected" in result.fits and (result.pace["level_median"] > 0).all()
