@@ -27,7 +27,7 @@ from cilm.likelihood.incremental.building import engine
 from cilm.runtime.progress import hide_progress
 from cilm.simulation.batches import simulate_histories
 
-SIZE, TODAY, AHEAD, KEPT, THINNING, LEVEL = 120, 12, 14, 99, 5, 1e-3
+SIZE, TODAY, AHEAD, KEPT, THINNING, BANDING_DRAWS, LEVEL = 120, 12, 14, 99, 5, 200, 1e-3
 REPLICATES = {"detections": 1500, "surveys": 600, "wrong": 150, "shape": 150}
 GAMMAS = {"alpha": (10, 40), "beta": (32, 16), "seeding": (6, 600)}  # shape and rate
 DELAYS = {"delay.mean": (8, 8 / 3), "delay.shape": (4, 0.8)}
@@ -69,9 +69,14 @@ def watch_too_briefly(self, people=engine.Engine._people):
     return table, horizon
 
 
+def chances(fit):
+    by_id = fit.infection_times.groupby("id")["probability"].sum()
+    return by_id.reindex(fit.outbreak.ids, fill_value=0).to_numpy()
+
+
 @hide_progress()
 def replicate(case, seed):
-    """Each quantity's truth and draws, each unfound individual's chance and state, and the fit's warnings."""
+    """Each quantity's truth and draws, the two chances and the state of each unfound, and the fit's warnings."""
     model, truth, outbreak = simulated(case, seed)
     found, tallies = outbreak.found <= TODAY, []
     if (outbreak.found < TODAY).sum() < 3:  # a choice that rests on the record alone keeps the ranks uniform
@@ -81,7 +86,8 @@ def replicate(case, seed):
         patches.enter_context(mock.patch.object(neighbours, "_TIGHT", 0.1))
         if case == "wrong":
             patches.enter_context(mock.patch.object(engine.Engine, "_people", watch_too_briefly))
-        fit = cilm.fit(model, outbreak, (1, TODAY), seed=seed, chains=1, draws=KEPT * THINNING, warmup=100)
+        run = partial(cilm.fit, model, outbreak, (1, TODAY), chains=1, warmup=100)
+        fit, other = run(seed=seed, draws=KEPT * THINNING), run(seed=seed + 10**6, draws=BANDING_DRAWS)
 
     def keeping(*arguments):
         tallies.extend(simulate_histories(*arguments))
@@ -93,8 +99,7 @@ def replicate(case, seed):
     pairs = {name: (value, fit.draws[name][0, ::THINNING]) for name, value in truth.items()}
     pairs["undetected"] = (infected & ~found).sum(), fit.undetected[0, ::THINNING]
     pairs["next 14 steps"] = (outbreak.found > TODAY).sum(), tallies[0].detections.sum(axis=1)
-    chances = fit.infection_times.groupby("id")["probability"].sum().reindex(outbreak.ids, fill_value=0)
-    return pairs, chances.to_numpy()[~found], infected[~found], fit.warnings
+    return pairs, np.array([chances(other), chances(fit), infected])[:, ~found], fit.warnings
 
 
 def ranks_are_uniform(results):
@@ -111,9 +116,15 @@ def ranks_are_uniform(results):
 
 
 def chances_come_true(results):
-    """Individuals of one epidemic are not independent, so the errors come from the spread between epidemics."""
+    """Individuals of one epidemic are not independent, so the errors come from the spread between epidemics.
+
+    Another fit puts them in bands. Banded by itself, even an exact chain would fill the lowest with its underestimates.
+    """
     sums = np.array(
-        [[np.histogram(p, CHANCES, weights=w)[0] for w in (None, p, 1.0 * was)] for _, p, was, _ in results]
+        [
+            [np.histogram(band, CHANCES, weights=w)[0] for w in (None, chance, was)]
+            for _, (band, chance, was), _ in results
+        ]
     )
     (n, said, seen), misses = sums.sum(axis=0), sums[:, 2] - sums[:, 1]
     z = misses.sum(axis=0) / (misses.std(axis=0) * np.sqrt(len(results)))
