@@ -138,11 +138,15 @@ def test_faster_removal_halves_the_wait_after_detection(wait, period):
     assert controls.get("faster removal", cilm.Control(cull_radius=1)).period == period
 
 
-@pytest.mark.parametrize("latent", [1, 2])  # about 70% of the histories are such, and then all
-def test_histories_that_leave_nobody_at_risk_do_not_stop_the_search_or_the_pace(tmp_path, latent):
+# About 70% of the histories are such. Then all are, and there is nothing to search on.
+@pytest.mark.parametrize(("latent", "used"), [(1, "selected"), (2, "full")])
+def test_histories_that_leave_nobody_at_risk_do_not_stop_the_search_or_the_pace(
+    tmp_path, monkeypatch, latent, used
+):
+    monkeypatch.setattr("cilm.evaluation.search.select.N_HISTORIES", 20)  # so that it meets both kinds
     table = pd.DataFrame({"x": range(3), "y": 0, "detected": [1, 1, 2]})
     outbreak = cilm.read_outbreak(table, detected="detected", latent=latent)
     model = cilm.Model(delay=3, drift=True)
     result = cilm.analyse(outbreak, tmp_path, model, (1, 5), steps=2, simulations=50, **BRIEF)
     assert any((each.history.infected < 1).all() for each in result.fit._with_histories(20))
-    assert "selected" in result.fits and (result.pace["level_median"] > 0).all()
+    assert result.used == used and (result.pace["level_median"] > 0).all()
