@@ -221,6 +221,17 @@ def test_the_results_of_surveys_are_not_offered_as_a_candidate():
     assert usable_columns(outbreak) == ["z", "zone"]
 
 
+@pytest.mark.parametrize("words", [(0, 1), ("healthy", "diseased")])
+@pytest.mark.parametrize("n_first", [1, 8])
+def test_nor_are_they_when_nearly_all_become_cases(n_first, words):
+    table = example_table()[["x", "y", "z", "zone"]]
+    place = np.arange(len(table))
+    found = np.select([place < n_first, place == place[-1]], [1, np.inf], 2 + place % 2)
+    visits = pd.concat(table.assign(visit=t, sick=np.take(words, 1 * (found <= t))) for t in range(1, 4))
+    outbreak = cilm.read_outbreak(visits, survey="visit", status="sick")
+    assert usable_columns(outbreak) == ["z", "zone"]
+
+
 @pytest.mark.parametrize(("draws", "kept"), [(None, 2000), (20, 20)])
 def test_a_short_fit_of_the_winner_that_fails_is_made_again_in_full(tmp_path, monkeypatch, draws, kept):
     monkeypatch.setattr("cilm.workflows.analyse._DRIFT_DRAWS", 20)

@@ -112,6 +112,8 @@ def _looks_usable(outbreak: Outbreak, column: pd.Series) -> bool:
             return False
     elif levels > MOST_LEVELS:
         return False
+    if levels <= MOST_LEVELS and _gives_first_survey(outbreak, column):
+        return False
     # A column of the outcome, or of its dates, has one value for nearly all of the others and few of the cases.
     if is_case.all() or not is_case.any():
         return True
@@ -120,6 +122,15 @@ def _looks_usable(outbreak: Outbreak, column: pd.Series) -> bool:
         return False
     usual = (column == column[~is_case].mode().iloc[0]).to_numpy()
     return not (usual[~is_case].mean() > 0.5 and (~usual[is_case]).mean() > _TELLING)
+
+
+def _gives_first_survey(outbreak: Outbreak, column: pd.Series) -> bool:
+    """The column of statuses keeps the first visit's, which need not tell who became a case in the end."""
+    if outbreak.survey_steps is None or (tests := outbreak.tests) is None or not len(tests.step):
+        return False
+    first = tests.take(tests.step == tests.step.min())
+    results = pd.Series(first.positive)
+    return results.nunique() > 1 and results.groupby(column.to_numpy()[first.who]).nunique().max() == 1
 
 
 def _with_axes(outbreak: Outbreak, x: np.ndarray) -> Iterator[float]:
