@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 from types import SimpleNamespace
 
 import matplotlib
@@ -86,6 +87,17 @@ def test_a_few_days_are_not_split_into_hours():
     ax.plot(days, [1, 2, 3])
     style.time_axis(ax.xaxis, days)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["14 Mar\n2001", "15 Mar", "16 Mar"]
+
+
+@pytest.mark.parametrize("first", ["2026-02-20", "2026-03-25", "2026-04-24"])
+@pytest.mark.parametrize("length", [14, 28, 50])
+def test_dates_do_not_overlap_at_the_end_of_a_month(first, length):
+    ax, days = style.new_axes(), np.datetime64(first) + np.arange(length)
+    ax.plot(days, range(length))
+    style.time_axis(ax.xaxis, days)
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) >= 3 and all(one.x1 < other.x0 for one, other in pairwise(boxes))
 
 
 def test_the_risk_map_gives_each_place_its_own_risk(written):

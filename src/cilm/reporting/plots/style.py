@@ -125,9 +125,17 @@ def time_axis(axis: Axis, times: np.ndarray) -> str:
     if np.ptp(days) < 6 and (days % 1 == 0).all():  # left to itself, a short axis would show hours
         axis.set_major_locator(ticker.FixedLocator(np.arange(days.min(), days.max() + 1).tolist()))
     else:
-        axis.set_major_locator(dates.AutoDateLocator(minticks=4, maxticks=8))
+        axis.set_major_locator(_DateLocator(minticks=4, maxticks=8))
     axis.set_major_formatter(_DateFormatter())
     return "Date"
+
+
+class _DateLocator(dates.AutoDateLocator):
+    """Ticks start again with each month. One that would crowd the first of the next is left out."""
+
+    def __call__(self) -> list[float]:
+        ticks = np.asarray(super().__call__())
+        return ticks[np.diff(ticks, append=np.inf) > np.diff(ticks).max(initial=0) / 2].tolist()
 
 
 class _DateFormatter(ticker.Formatter):
