@@ -77,7 +77,8 @@ def _growing(results: Results) -> Iterator[str]:
     yield _hedged(next(words for words, holds in verdicts.items() if holds), results)
     yield f"{lately} {bring} more in {forecast._share(trend.rising)}, and fewer in {forecast._chance(trend.falling)}."
     if runs_out:
-        yield f"Of the {outbreak._words.counted(left)} left, about {new:,.0f} are infected in that time."
+        are = "is" if round(new) == 1 else "are"
+        yield f"Of the {outbreak._words.counted(left)} left, about {new:,.0f} {are} infected in that time."
 
 
 def _hedged(verdict: str, results: Results) -> str:
