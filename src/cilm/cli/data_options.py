@@ -111,6 +111,12 @@ class DataOptions:
     """What the individuals are: farms, plants, animals or people. It sets the report's words and scenarios."""
     time_unit: str | None = None
     """What the times count if they are numbers, such as day or week. It is used in labels only."""
+    case_if: str | None = None
+    """A condition that cases meet, as in "classification == 'Confirmed'". Other rows stay, and are no cases."""
+    unknown: Signed = None
+    """What the file writes for a case whose time is not known. Its infection is then hidden."""
+    time_zone: str | None = None
+    """Where the outbreak is, such as Europe/Warsaw. Times stored in UTC are given the date that it was there."""
 
     @property
     def files(self) -> list[str]:

@@ -58,6 +58,9 @@ def read_outbreak(
     separate: str | None = None,
     host: str | None = None,
     time_unit: str | None = None,
+    case_if: str | None = None,
+    unknown: Any = None,
+    time_zone: str | None = None,
 ) -> Outbreak:
     """Read an outbreak from a table, a workbook or a GIS layer, or from a DataFrame or GeoDataFrame.
 
@@ -111,6 +114,11 @@ def read_outbreak(
             They may share coordinates. If they share ids, each id becomes one such as "north/12".
         host: "farms", "plants", "animals" or "people". It sets the report's words and its default scenarios.
         time_unit: What times that are plain numbers count, such as "day", for labels.
+        case_if: A condition on the columns, such as "classification == 'Confirmed'". A row that fails it is
+            no case, and stays in the population.
+        unknown: What the file writes for a case whose time is not known: one value, or several.
+        time_zone: Where the outbreak is, such as "Europe/Warsaw". Times that carry a zone of their own, as
+            those in UTC do, are given the date that it was there.
     """
     outbreak = read_or_list_faults(Request.of(locals()))
     warn(outbreak.warnings)
