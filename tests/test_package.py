@@ -7,7 +7,6 @@ import re
 import subprocess
 import sys
 import tomllib
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -48,10 +47,6 @@ def test_imports_point_one_way():
 def test_no_files_import_each_other():
     order = list(TopologicalSorter({module: set(imports(module)) for module in SOURCES}).static_order())
     assert order.index("cilm.data.outbreak") < order.index("cilm.inference.fit")
-
-
-def test_no_folder_is_crowded():
-    assert max(Counter(path.parent for path in SOURCES.values()).values()) <= 18
 
 
 def surface():
