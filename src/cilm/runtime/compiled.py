@@ -1,11 +1,6 @@
 """The decorators for all compiled code: cached on disk, and free of the GIL."""
 
-import hashlib
-import re
-import sys
-from collections.abc import Callable
-from functools import cache, partial, wraps
-from pathlib import Path
+from functools import partial, wraps
 from typing import Any
 
 import numba
@@ -18,7 +13,6 @@ from cilm.runtime.machine_code.packing import Packed, is_record
 
 # Sums may be reordered and fused, which lets them vectorise. NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz"}
-_compiled_modules: set[str] = set()
 
 
 def compiled(function: Any = None, **choices: bool) -> Any:
@@ -28,15 +22,12 @@ def compiled(function: Any = None, **choices: bool) -> Any:
     """
     if function is None:
         return partial(compiled, **choices)
-    options: dict[str, Any] = _options(function, **choices) | {"pipeline_class": UnitCompiler}
+    options: dict[str, Any] = _options(**choices) | {"pipeline_class": UnitCompiler}
 
     @wraps(function)
     def unit(*arguments: Any) -> Any:
         return dispatcher(*[Packed(each) if is_record(each) else each for each in arguments])
 
-    # Numba's cache notices changes to a function's own file only. Its file name follows the
-    # qualified name, so a digest there also catches changes to the code and constants that it uses.
-    function.__qualname__ += f"_{_digest(function.__module__)}"
     dispatcher = vars(unit)["dispatcher"] = numba.njit(**options)(function)
     keep_on_disk(dispatcher)
     make_callable(unit)
@@ -47,7 +38,7 @@ def subroutine(function: Any = None, **choices: bool) -> Any:
     """As `compiled`, for a function that only compiled code calls. Each that uses it gets a copy to inline."""
     if function is None:
         return partial(subroutine, **choices)
-    options: dict[str, Any] = _options(function, **choices) | {"no_cpython_wrapper": True}
+    options: dict[str, Any] = _options(**choices) | {"no_cpython_wrapper": True}
     function.dispatcher = numba.njit(pipeline_class=PartCompiler, **options)(function)
     make_callable(function)
     return function
@@ -59,14 +50,11 @@ def standalone(function: Any) -> Any:
     return numba.jit(pipeline_class=UnitCompiler, **options)(function.dispatcher.py_func)
 
 
-def _options(
-    function: Callable[..., Any], reorder: bool = False, inline: bool = False, allocates: bool = True
-) -> dict[str, Any]:
+def _options(reorder: bool = False, inline: bool = False, allocates: bool = True) -> dict[str, Any]:
     """A function that neither makes nor returns an array can say `allocates=False`.
 
     It then skips the atomic reference counts, for which threads that share an array would otherwise queue.
     """
-    _compiled_modules.add(function.__module__)
     return {
         "nogil": True,
         "error_model": "numpy",
@@ -75,22 +63,6 @@ def _options(
         "_nrt": allocates,
         "no_cfunc_wrapper": True,
     }
-
-
-@cache
-def _digest(module: str) -> str:
-    """Of a compiled module, the modules that it imports from and, for those that are compiled, theirs."""
-    source = _source(module)
-    digest = hashlib.sha256(source)
-    for parent, names in re.findall(r"^from (cilm[\w.]+) import (\([^)]*|.*)", source.decode(), re.M):
-        for other in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))):
-            digest.update(_digest(other).encode() if other in _compiled_modules else _source(other))
-    return digest.hexdigest()[:8]
-
-
-def _source(module: str) -> bytes:
-    path = Path(getattr(sys.modules.get(module), "__file__", None) or "")
-    return path.read_bytes() if path.is_file() else b""
 
 
 event.register("numba:compile", Notice())

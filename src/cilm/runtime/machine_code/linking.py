@@ -5,7 +5,6 @@ caller. Here a *unit* is optimised with its *parts*, and calls other units by th
 two copies that round differently, so a seed's draws do not depend on what was compiled or loaded before.
 """
 
-import hashlib
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +14,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.imputils import impl_ret_new_ref, lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+
+from cilm.runtime.machine_code import fingerprint
 
 Call = tuple[Any, tuple[Any, ...]]
 """A unit, and the types of its arguments."""
@@ -103,7 +104,7 @@ def _compile(function: Any, arguments: tuple[Any, ...]) -> Any:
 
 def _symbol(unit: Any, arguments: tuple[Any, ...]) -> str:
     """The same in every process, which Numba's own is not."""
-    return f"{unit.__module__}.{unit.__name__}.{hashlib.sha256(repr(arguments).encode()).hexdigest()[:16]}"
+    return f"{unit.__module__}.{unit.__name__}.{fingerprint.of_arguments(arguments)}"
 
 
 def _publish(unit: Any, arguments: tuple[Any, ...]) -> None:
