@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.reading.values.map_axes import north_up
 from cilm.reading.values.positions import Axes, PositionOptions
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, ignoring
@@ -17,6 +18,8 @@ _TOLERATED_ERROR = 0.005
 _STRAY = 20  # times the radius that holds nine tenths of the population
 _METRES = {"km": 1000.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "mi": 1609.344}
 _MARGIN = 3  # degrees, by which a map is often used beyond its area
+_NEAR = 0.5  # degrees, by which the middle of a population may lie beyond it
+_STEP = 100  # metres, over which a map's scale is measured
 
 
 class Plane(NamedTuple):
@@ -96,7 +99,7 @@ def _from_map(coordinates: Floats, axes: Axes, scale: float | None, unit: str | 
     unit, degrees = unit or name or f"{length:g} m", _to_degrees(coordinates, axes)
     notes = _outside_area(degrees, coordinates, axes) + _doubt_about_zones(axes)
     if (error := _distortion(coordinates, axes, metres)) <= _TOLERATED_ERROR:
-        return Plane(coordinates * scale, unit, float(scale), degrees, notes)
+        return Plane(north_up(coordinates, crs) * scale, unit, float(scale), degrees, notes)
     positions, remarks = _project(degrees, axes)
     notes.append(
         f"{crs.name} distorts distances here by up to {error:.1%}, so the positions were projected again."
@@ -125,15 +128,35 @@ def _to_degrees(coordinates: Floats, axes: Axes) -> Floats:
 
 
 def _distortion(coordinates: Floats, axes: Axes, metres: float) -> float:
-    """The largest error in the length of a short step east or north, at the edges of the population."""
+    """The largest error in the length of a short step in any direction, at the population's middle and edges."""
     import pyproj
 
     edges = coordinates[[*coordinates.argmin(axis=0), *coordinates.argmax(axis=0)]]
-    starts = np.tile(edges, (2, 1))
-    ends = starts + np.repeat(np.eye(2), len(edges), axis=0) * 100 / metres
+    places = np.vstack([edges, np.median(coordinates, axis=0)])
+    starts = np.repeat(places, 2, axis=0)
+    ends = starts + np.tile(np.eye(2), (len(places), 1)) * _STEP / metres
     start, end = np.split(_transformed(np.vstack([starts, ends]), axes.crs), 2)
-    lengths = pyproj.Geod(ellps="WGS84").inv(*start.T, *end.T)[2]
-    return float(np.nan_to_num(np.abs(100 / np.maximum(lengths, 1e-3) - 1), nan=1).max())
+    bearings, _, lengths = pyproj.Geod(ellps="WGS84").inv(*start.T, *end.T)
+    # A step along each axis, as it lies on the ground, gives a row of the map's Jacobian. Its singular values are
+    # the least and greatest scales. An equal-area map shears, and then they lie along neither axis.
+    on_ground = lengths / _STEP * [np.sin(np.radians(bearings)), np.cos(np.radians(bearings))]
+    if not np.isfinite(on_ground).all():
+        return 1.0
+    scales = np.linalg.svd(on_ground.T.reshape(-1, 2, 2), compute_uv=False)
+    return float(np.abs(1 / np.maximum(scales, 1e-5) - 1).max())
+
+
+def lies_in_area(point: Floats, crs: Any) -> bool:
+    """Whether a point of a flat map is in the area that the map is meant for. True if it names none."""
+    return _is_within(_transformed(point[None], crs)[0], crs.area_of_use, _NEAR)
+
+
+def _is_within(degrees: Floats, area: Any, margin: float) -> bool:
+    lon, lat = degrees
+    return area is None or bool(
+        area.south - margin <= lat <= area.north + margin
+        and (lon - area.west + margin) % 360 <= ((area.east - area.west) % 360 or 360) + 2 * margin
+    )
 
 
 def _outside_area(degrees: Floats, coordinates: Floats, axes: Axes) -> list[str]:
@@ -142,10 +165,7 @@ def _outside_area(degrees: Floats, coordinates: Floats, axes: Axes) -> list[str]
         doubt = "look like degrees"
     elif area is not None and np.abs(coordinates).max() < 10_000 and np.ptp(coordinates, axis=0).max() < 1000:
         doubt = "are small enough to be kilometres, or to have points between their thousands"
-    elif area is not None and not (
-        area.south - _MARGIN <= lat <= area.north + _MARGIN
-        and (lon - area.west + _MARGIN) % 360 <= ((area.east - area.west) % 360 or 360) + 2 * _MARGIN
-    ):
+    elif not _is_within(np.array([lon, lat]), area, _MARGIN):
         doubt = f"lie about {lon:.1f}°E, {lat:.1f}°N, outside its area"
     else:
         return []
