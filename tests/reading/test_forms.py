@@ -99,7 +99,6 @@ FORMS = {
     "utf-16 unmarked": (lambda t: text(t).encode("utf-16-be"), {}),
     "utf-32": (lambda t: text(t).encode("utf-32"), {}),
     "windows-1252": (lambda t: text(t).encode("cp1252"), {}),
-    "utf-8 and windows-1252": (lambda t: text(t).encode().replace("é".encode(), b"\xe9", 1), {}),
     "mac roman": (lambda t: text(t).encode("mac_roman"), {"encoding": "mac_roman"}),
     "decomposed accents": (lambda t: text(t).replace("é ", "e\u0301\xa0"), {}),
     "windows line ends": (lambda t: text(t, lineterminator="\r\n"), {}),

@@ -11,7 +11,7 @@ from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import MAX_UNPACKED
 
 ZIP = b"PK\x03\x04"
-_LAYERS, _TABLES = (".shp", ".gpkg", ".geojson"), (".csv", ".tsv", ".txt", ".json")
+_PREFERRED = ((".shp", ".gpkg", ".geojson"), (".csv", ".tsv", ".txt", ".json"), (".kml", ".dta", ".sav"))
 
 
 @contextmanager
@@ -50,18 +50,18 @@ def unpack(archive: zipfile.ZipFile, name: str, label: str) -> bytes:
 
 
 def members(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The layers or, if there are none, the tables, each under the name by which a user would choose it."""
+    """The files of the most preferred kind that it has, each under the name by which a user would choose it."""
     # A Mac adds a hidden twin of each file.
     paths = {name: PurePosixPath(name) for name in archive.namelist()}
     paths = {name: path for name, path in paths.items() if not path.name.startswith(".")}
-    found = [name for name in paths if name.lower().endswith(_LAYERS)]
-    found = found or [name for name in paths if name.lower().endswith(_TABLES)]
+    by_kind = ([name for name in paths if name.lower().endswith(endings)] for endings in _PREFERRED)
+    found: list[str] = next(filter(None, by_kind), [])
     stems = {paths[name].stem: name for name in found}
     return stems if len(stems) == len(found) else {name: name for name in found}
 
 
 def holds_no_table(archive: zipfile.ZipFile, label: str) -> InputError:
     return InputError(
-        f"{label} is an archive of {listing(archive.namelist()) or 'nothing'}, with no shapefile, GeoPackage, GeoJSON "
-        f"or CSV file. {SAVE_AS}"
+        f"{label} is an archive of {listing(archive.namelist()) or 'nothing'}, with no shapefile, GeoPackage, GeoJSON, "
+        f"KML or CSV file. {SAVE_AS}"
     )

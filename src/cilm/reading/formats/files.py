@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cilm.reading.formats.binary import without_bytes
 from cilm.reading.formats.delimited import check_size, parse
 from cilm.reading.formats.header import decimal_of_text, find_layout
 from cilm.reading.formats.opening import Content
@@ -118,6 +119,7 @@ def _is_text(cells: pd.Series) -> bool:
 
 def _in_plain_type(cells: pd.Series) -> pd.Series:
     """Stripped text, or NumPy's numbers in place of the nullable kinds."""
+    cells = without_bytes(cells)
     if _is_text(cells):
         return as_text(cells)
     if isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "biuf":

@@ -10,8 +10,17 @@ from xml.etree.ElementTree import Element, iterparse
 
 from cilm.reading.formats.archives import reading
 from cilm.reading.formats.delimited import check_size
+from cilm.reading.formats.sheet_formulas import uncalculated_in_xls
 from cilm.reading.formats.sources import Format, require_room
-from cilm.reading.formats.workbook import Row, Sheet, as_sheet, cell_name, choose_sheet, uncalculated_cell
+from cilm.reading.formats.workbook import (
+    Row,
+    Sheet,
+    as_sheet,
+    cell_name,
+    choose_sheet,
+    mark_uncalculated,
+    uncalculated_cell,
+)
 
 XLS = b"\xd0\xcf\x11\xe0"
 _OFFICE, _TABLE, _TEXT = (
@@ -21,6 +30,7 @@ _OFFICE, _TABLE, _TEXT = (
 
 def read_xls(content: bytes, label: str, form: Format, expected: frozenset[str]) -> Sheet:
     import xlrd
+    import xlrd.compdoc
 
     with reading(label, "an Excel workbook without a password"):
         book = xlrd.open_workbook(
@@ -36,9 +46,12 @@ def read_xls(content: bytes, label: str, form: Format, expected: frozenset[str])
 
         sheets = {each.name: [tuple(map(value, row)) for row in each.get_rows()] for each in book.sheets()}
         title, notes = choose_sheet(sheets, lambda title: sheets[title][:200], label, form, expected)
+        rows, parts = sheets[title], xlrd.compdoc.CompDoc(content, logfile=io.StringIO())
+        stream = parts.get_named_stream("Workbook") or parts.get_named_stream("Book")
+        mark_uncalculated(rows, uncalculated_in_xls(stream, book.sheet_names().index(title)))
         spans = book.sheet_by_name(title).merged_cells
         merged = (cell_name(top + 1, left + 1) for top, end, left, _ in spans if end > top + 1)
-        return as_sheet(sheets[title], label, form, notes, next(merged, None))
+        return as_sheet(rows, label, form, notes, next(merged, None))
 
 
 def read_ods(xml: bytes, label: str, form: Format, expected: frozenset[str]) -> Sheet:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.errors import ignoring
 from cilm.runtime.limits import MAX_DEPTH
 
 WKT = re.compile(
@@ -25,7 +26,7 @@ class Shapes(NamedTuple):
     implied: bool = False
     """Whether that is only its format's default."""
     column: str | None = None
-    """The column of a GeoDataFrame that held them."""
+    """The column of a GeoDataFrame or of GeoParquet that held them."""
 
     def take(self, index: np.ndarray | slice) -> "Shapes":
         return self._replace(
@@ -39,8 +40,28 @@ def centroids(geometries: Any, crs: Any = None) -> Shapes:
 
     geometries = np.asarray(geometries, dtype=object)
     with np.errstate(all="ignore"):
-        centres, bounds = shapely.bounds(shapely.centroid(geometries))[:, :2], shapely.bounds(geometries)
+        centres = shapely.bounds(shapely.centroid(_untangled(geometries)))[:, :2]
+        bounds = shapely.bounds(geometries)
         return Shapes(centres, shapely.get_type_id(geometries) > 0, bounds[:, 2] - bounds[:, 0], crs)
+
+
+def _untangled(geometries: np.ndarray) -> np.ndarray:
+    """The geometries, with each outline that crosses itself split into the areas that it encloses.
+
+    The loops of such an outline have areas of opposite sign, and a centroid is divided by their sum.
+    """
+    import shapely
+
+    geometries = geometries.copy()
+    areas = np.flatnonzero(shapely.get_dimensions(geometries) == 2)
+    with ignoring(category=RuntimeWarning, module="shapely"):
+        tangled = areas[~shapely.is_valid(geometries[areas])]
+    for place in tangled:
+        try:
+            geometries[place] = shapely.make_valid(geometries[place])
+        except shapely.errors.GEOSException:  # as for a corner that is not a number
+            geometries[place] = None
+    return geometries
 
 
 def from_wkt(texts: pd.Series) -> tuple[Shapes, Bools]:

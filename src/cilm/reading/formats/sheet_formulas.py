@@ -6,11 +6,15 @@ whole workbook to be calculated when it is opened.
 
 import io
 import re
+import struct
 from collections import defaultdict
+from collections.abc import Iterator
 from xml.etree.ElementTree import iterparse
 
 Cell = tuple[int, int]
 """A row and a column, counted from 1."""
+# The kinds of record in an xls workbook that matter here.
+_FORMULA, _START, _END, _SHEET, _UNCALCULATED, _CALCULATED_BY = 0x06, 0x809, 0x0A, 0x85, 0x5E, 0x1C1
 
 
 def asks_for_calculation(workbook: bytes) -> bool:
@@ -49,3 +53,37 @@ def uncalculated(sheet: bytes, asked: bool) -> set[Cell]:
     return missing.union(
         *(cells for column, cells in stand_ins.items() if asked and column not in calculated)
     )
+
+
+def uncalculated_in_xls(stream: bytes, sheet: int) -> set[Cell]:
+    """The same for a worksheet, counted from 0, in the stream of records of an xls workbook.
+
+    Every formula there has some value, so only columns of stand-ins can be found. A spreadsheet program records
+    which version of it calculated the workbook, and a workbook without that record may never have been.
+    """
+    book = list(_records(stream, 0))
+    starts = [int.from_bytes(data[:4], "little") for kind, data in book if kind == _SHEET and data[5] == 0]
+    asked = all(kind != _CALCULATED_BY for kind, _ in book)
+    stand_ins, calculated = set[Cell](), set[int]()
+    for kind, data in _records(stream, starts[sheet]):
+        asked |= kind == _UNCALCULATED
+        if kind == _FORMULA:
+            row, column, _, value = struct.unpack_from("<HHH8s", data)
+            is_empty_text = value[0] == 3 and value.endswith(b"\xff\xff")
+            if is_empty_text or not any(value):
+                stand_ins.add((row + 1, column + 1))
+            else:
+                calculated.add(column + 1)
+    return {(row, column) for row, column in stand_ins if asked and column not in calculated}
+
+
+def _records(stream: bytes, place: int) -> Iterator[tuple[int, bytes]]:
+    """The kind and content of each record in the part that starts at `place`, with any charts inside it."""
+    depth = 0
+    while place + 4 <= len(stream):
+        kind, length = struct.unpack_from("<HH", stream, place)
+        yield kind, stream[place + 4 : place + 4 + length]
+        place += 4 + length
+        depth += (kind == _START) - (kind == _END)
+        if depth <= 0:
+            return

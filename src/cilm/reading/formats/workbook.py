@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from cilm.reading.formats.archives import reading, unpack
 from cilm.reading.formats.delimited import check_size
 from cilm.reading.formats.header import decimal_of_text, find_layout
-from cilm.reading.formats.sheet_formulas import asks_for_calculation, uncalculated
+from cilm.reading.formats.sheet_formulas import Cell, asks_for_calculation, uncalculated
 from cilm.reading.formats.sources import Format, require_room
 from cilm.runtime.errors import InputError, ignoring
 
@@ -51,9 +51,7 @@ def read_xlsx(
             for name in archive.namelist()
             if re.search(r"workbook\d*\.xml$", name)
         )
-        for row, column in uncalculated(xml, any(map(asks_for_calculation, books))):
-            cells = rows[row - 1]
-            rows[row - 1] = (*cells[: column - 1], uncalculated_cell(row, column), *cells[column:])
+        mark_uncalculated(rows, uncalculated(xml, any(map(asks_for_calculation, books))))
     merged = _MERGED_ROWS.search(xml)
     return as_sheet(rows, label, form, notes, merged[1].decode() if merged else None)
 
@@ -83,6 +81,13 @@ def cell_name(row: int, column: int) -> str:
 
 def uncalculated_cell(row: int, column: int) -> str:
     return UNCALCULATED + cell_name(row, column)
+
+
+def mark_uncalculated(rows: list[Row], formulas: Collection[Cell]) -> None:
+    """Put the mark of a formula with no value into each of those cells, in place."""
+    for row, column in formulas:
+        cells = rows[row - 1]
+        rows[row - 1] = (*cells[: column - 1], uncalculated_cell(row, column), *cells[column:])
 
 
 def choose_sheet(

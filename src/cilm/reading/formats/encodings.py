@@ -1,0 +1,67 @@
+"""Turning the bytes of a file into text. The encoding is the user's, or else charset-normalizer's choice."""
+
+import codecs
+import math
+from typing import TYPE_CHECKING
+
+from cilm.reading.formats.sources import SAVE_AS
+from cilm.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
+
+# A table has too few words to tell one code page from another: with Windows-1250 on this list, most short
+# Windows-1252 files are taken for it. Latin-1 has a character for every byte, so distinct labels stay distinct.
+_CODE_PAGES = {"cp1252": "Windows-1252", "latin_1": "Latin-1"}
+NARROW = ("utf_8", *_CODE_PAGES)
+"""The encodings in which a digit takes one byte."""
+_ALL = (*NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
+
+
+def best_match(content: bytes, among: tuple[str, ...] = _ALL) -> "CharsetMatch":
+    """The likeliest reading of some bytes. There always is one, as Latin-1 reads anything."""
+    from charset_normalizer import from_bytes
+
+    # The usual threshold suits prose, and would reject a table for having so much punctuation.
+    match = from_bytes(content, cp_isolation=[*among], threshold=math.inf, preemptive_behaviour=False).best()
+    assert match is not None
+    return match
+
+
+def doubt_about(match: "CharsetMatch", label: str) -> list[str]:
+    """A note if the text was read in a code page, which can only be a guess."""
+    if match.encoding not in _CODE_PAGES:
+        return []
+    return [
+        f"{label} does not name its encoding, and was read as {_CODE_PAGES[match.encoding]}. If names look wrong, "
+        "give --encoding, such as cp1250 for Central Europe or cp1251 for Cyrillic."
+    ]
+
+
+def codec_name(encoding: str) -> str:
+    """The standard name of the encoding that the user gave."""
+    try:
+        "a".encode(encoding)  # Python also has codecs that are not for text, such as hex
+    except (LookupError, ValueError):
+        raise InputError(f"There is no --encoding {encoding!r}. Try utf-8, cp1252 or cp1250.") from None
+    return codecs.lookup(encoding).name
+
+
+def decode(content: bytes, label: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The text, with every line ending in a line feed, and a note if its encoding was a guess."""
+    match = best_match(content)
+    # One --encoding serves all the files of an outbreak, so it gives way to a file's own byte-order mark.
+    if not encoding or match.bom:
+        text, notes = str(match), doubt_about(match, label)
+    else:
+        try:
+            text, notes = content.decode(codec_name(encoding)), []
+        except UnicodeError as error:
+            raise InputError(
+                f"{label} is not valid {encoding} text. Check --encoding, or save it again as UTF-8."
+            ) from error
+    if "\0" in text:
+        raise InputError(f"{label} is not a text table, or is damaged. {SAVE_AS}")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a"), notes

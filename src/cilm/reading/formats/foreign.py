@@ -1,0 +1,62 @@
+"""Files that cannot be read. Each is refused by the name of its format, with the way to export its table."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zlib
+
+from cilm.reading.formats.sources import SAVE_AS
+from cilm.runtime.errors import InputError
+
+_COMPRESSED = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_RDS = re.compile(rb"X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n\d{6}\r?\n")
+_RDATA = re.compile(rb"RD[XA][23]\r?\n")
+_SAS = (bytes(12) + b"\xc2\xea\x81\x60", b"HEADER RECORD*******LIB")
+_OTHERS = {
+    b"%PDF": "a PDF document",
+    b"\x89HDF": "a netCDF file, such as a saved fit",
+    b"ARROW1\0": "an Arrow or Feather file",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"II*\0": "an image or a raster",
+    b"MM\0*": "an image or a raster",
+    b"\0\1\0\0Standard ": "an Access database",
+}
+
+
+def refuse_foreign(content: bytes, label: str) -> None:
+    """Raise an error if the first bytes are those of a format that is known, and is not read."""
+    unpacked = _unpacked_start(content)
+    start = unpacked or content
+    if _RDS.match(start):
+        line = f'write.csv(readRDS("{label}"), "outbreak.csv", row.names = FALSE)'
+        raise InputError(f"{label} is an R data file (RDS). In R, run {line} and give that file.")
+    if _RDATA.match(start):
+        line = f'print(load("{label}")); write.csv(NAME, "outbreak.csv", row.names = FALSE)'
+        raise InputError(
+            f"{label} is an R data file (RData). In R, run {line} with your table for NAME, and give that file."
+        )
+    if content.startswith(_SAS):
+        line = 'proc export data=NAME outfile="outbreak.csv" dbms=csv; run;'
+        raise InputError(
+            f"{label} is a SAS data set. In SAS, run {line} with its name for NAME, and give that file."
+        )
+    if unpacked is not None:
+        raise InputError(f"{label} is a compressed file. Unpack it first.")
+    for mark, kind in _OTHERS.items():
+        if content.startswith(mark):
+            raise InputError(f"{label} is {kind}. {SAVE_AS}")
+
+
+def _unpacked_start(content: bytes) -> bytes | None:
+    """The first bytes inside a compressed file, which is how R saves its data. None for any other file."""
+    for mark, opener in _COMPRESSED.items():
+        if content.startswith(mark):
+            try:
+                with opener(io.BytesIO(content)) as file:  # type: ignore[operator]
+                    return file.read(20)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                return b""
+    return None

@@ -1,0 +1,81 @@
+"""Labels come through as they were typed, or else stay distinct and are queried."""
+
+import io
+
+import pandas as pd
+import pytest
+from layers import with_shapes, zipped
+
+import cilm
+
+WESTERN = ["Peña", "Crème", "Søren", "São João", "Forlì", "Þór", "Cœur", "O’Neil", "£5", "é", "Gößnitz"]
+
+
+def read(labels, written_in, **options):
+    rows = "".join(f"{label},{place + 1}\r\n" for place, label in enumerate(labels))
+    content = f"id,infected\r\n{rows}last,\r\n".encode(written_in)
+    return cilm.read_outbreak(io.BytesIO(content), period=3, **options)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_short_file_with_one_or_two_accents(encoding):
+    for label in WESTERN:
+        outbreak = read([label], encoding)
+        assert outbreak.ids.tolist() == [label, "last"]
+        assert any("--encoding" in note for note in outbreak.warnings) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_one_accent_deep_in_a_long_file(encoding):
+    labels = [f"F{number}" for number in range(3000)]
+    labels[1234] = "Peña"
+    assert read(labels, encoding).ids[1234] == "Peña"
+
+
+@pytest.mark.parametrize(
+    ("labels", "encoding"), [(["Ťa", "Źa", "ťa"], "cp1250"), (["Ѓа", "Ќа", "Москва", "Тверь"], "cp1251")]
+)
+def test_another_code_page_keeps_its_labels_apart_until_it_is_named(labels, encoding):
+    guessed = read(labels, encoding)
+    assert len(set(guessed.ids)) == len(labels) + 1
+    assert any("--encoding" in note for note in guessed.warnings)
+    named = read(labels, encoding, encoding=encoding)
+    assert named.ids.tolist() == [*labels, "last"] and named.warnings == ()
+
+
+def test_a_byte_order_mark_outweighs_the_option():
+    assert read(["Łąka"], "utf-8-sig", encoding="cp1250").ids[0] == "Łąka"
+
+
+def test_a_table_that_is_mostly_punctuation_reads():
+    content = "id,infected,a,b,c,d\n" + "".join(f"é{n},{n + 1},+,-,?,-\n" for n in range(30))
+    assert cilm.read_outbreak(io.BytesIO(content.encode("cp1252"))).ids[0] == "é0"
+
+
+def shapefile_without_cpg(folder, labels, encoding, code_page):
+    table = pd.DataFrame({"id": labels, "x": [340e3, 341e3], "y": 540e3, "infected": [1, None], "étable": 1})
+    with_shapes(table, crs=27700).to_file(folder / "farms.shp", encoding=encoding)
+    files = {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".cpg"}
+    files["farms.dbf"] = files["farms.dbf"][:29] + code_page + files["farms.dbf"][30:]
+    return io.BytesIO(zipped(files))
+
+
+@pytest.mark.parametrize("code_page", [b"\0", b"\x57"])
+@pytest.mark.parametrize(
+    ("labels", "encoding", "options", "is_queried"),
+    [
+        (["Łąka1", "Łąka2"], "utf-8", {}, False),
+        (["Cœur", "Peña"], "cp1252", {}, True),
+        (["Ťa", "Źa"], "cp1250", {"encoding": "windows-1250"}, False),
+    ],
+)
+def test_a_shapefile_that_names_no_encoding(labels, encoding, options, is_queried, code_page, tmp_path):
+    source = shapefile_without_cpg(tmp_path, labels, encoding, code_page)
+    outbreak = cilm.read_outbreak(source, period=3, **options)
+    assert outbreak.ids.tolist() == labels and "étable" in outbreak.covariates
+    assert any("--encoding" in note for note in outbreak.warnings) == is_queried
+
+
+def test_a_shapefile_in_another_code_page_keeps_its_labels_apart(tmp_path):
+    outbreak = cilm.read_outbreak(shapefile_without_cpg(tmp_path, ["Ťa", "Źa"], "cp1250", b"\0"), period=3)
+    assert len(set(outbreak.ids)) == 2 and "--encoding" in outbreak.warnings[0]
