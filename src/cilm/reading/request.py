@@ -13,6 +13,7 @@ from cilm.reading.formats.files import read_table
 from cilm.reading.formats.opening import Content, open_source
 from cilm.reading.formats.sources import Format, read_bytes
 from cilm.reading.formats.table import Table
+from cilm.reading.time_columns import with_times_prepared
 from cilm.runtime.arrays import Ints
 from cilm.text.cells import labels
 from cilm.text.names import vocabulary
@@ -67,7 +68,9 @@ class Request:
             ):
                 content = content._replace(label=f"{TABLES[name][0]} in {content.label}")
             self._opened[name, form] = content
-        table = read_table(self._opened[name, form], form, ids | expected, ids, keep_empty)
+        content = self._opened[name, form]
+        table = read_table(content, form, ids | expected, ids, keep_empty)
+        table = with_times_prepared(table, name, options, content.has_cut_names)
         table = replace(table, separate=self.separate)
         return self._without_faults(table, name == "source") if self.aside else table
 
