@@ -7,6 +7,7 @@ import pytest
 from layers import with_shapes, zipped
 
 import cilm
+from cilm.reading.formats.encodings import decode
 
 WESTERN = ["Peña", "Crème", "Søren", "São João", "Forlì", "Þór", "Cœur", "O’Neil", "£5", "é", "Gößnitz"]
 
@@ -17,7 +18,7 @@ def read(labels, written_in, **options):
     return cilm.read_outbreak(io.BytesIO(content), period=3, **options)
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16"])
 def test_a_short_file_with_one_or_two_accents(encoding):
     for label in WESTERN:
         outbreak = read([label], encoding)
@@ -47,9 +48,20 @@ def test_a_byte_order_mark_outweighs_the_option():
     assert read(["Łąka"], "utf-8-sig", encoding="cp1250").ids[0] == "Łąka"
 
 
-def test_a_table_that_is_mostly_punctuation_reads():
-    content = "id,infected,a,b,c,d\n" + "".join(f"é{n},{n + 1},+,-,?,-\n" for n in range(30))
-    assert cilm.read_outbreak(io.BytesIO(content.encode("cp1252"))).ids[0] == "é0"
+@pytest.mark.parametrize(
+    ("cell", "encoding"),
+    [("−1.21453", "utf-8"), ("2°59′24″W", "utf-8"), ("✓", "utf-8"), ("–", "cp1252"), ("±?", "cp1252")],
+)
+def test_a_table_that_is_mostly_symbols_reads_as_typed(cell, encoding):
+    for heading in ("id,a,b", '"","x","y"', "Nº;é;°"):
+        text = f"{heading}\n" + "".join(f"F{number},{cell},{cell}\n" for number in range(60))
+        assert decode(text.encode(encoding), "farms.csv", None)[0] == text
+
+
+def test_utf16_with_no_byte_order_mark_is_told_its_option():
+    with pytest.raises(cilm.InputError, match="--encoding utf-16-le"):
+        read(["Peña"], "utf-16-le")
+    assert read(["Peña"], "utf-16-le", encoding="utf-16-le").ids[0] == "Peña"
 
 
 def shapefile_without_cpg(folder, labels, encoding, code_page):

@@ -13,18 +13,24 @@ if TYPE_CHECKING:
 # A table has too few words to tell one code page from another: with Windows-1250 on this list, most short
 # Windows-1252 files are taken for it. Latin-1 has a character for every byte, so distinct labels stay distinct.
 _CODE_PAGES = {"cp1252": "Windows-1252", "latin_1": "Latin-1"}
-NARROW = ("utf_8", *_CODE_PAGES)
-"""The encodings in which a digit takes one byte."""
-_ALL = (*NARROW, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", *_CODE_PAGES]
 
 
-def best_match(content: bytes, among: tuple[str, ...] = _ALL) -> "CharsetMatch":
-    """The likeliest reading of some bytes. There always is one, as Latin-1 reads anything."""
+def best_match(content: bytes) -> "CharsetMatch":
+    """The reading of some bytes that their byte-order mark asks for, or else the first that is valid throughout."""
     from charset_normalizer import from_bytes
 
-    # The usual threshold suits prose, and would reject a table for having so much punctuation.
-    match = from_bytes(content, cp_isolation=[*among], threshold=math.inf, preemptive_behaviour=False).best()
-    assert match is not None
+    # The library also scores how much a sample looks like prose, by which a UTF-8 table with many dashes or
+    # degree signs can lose to its garbled self. A sample of one byte, and no threshold, leave that score no say.
+    match = from_bytes(
+        content,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        cp_isolation=_ENCODINGS,
+        preemptive_behaviour=False,
+    ).best()
+    assert match is not None  # Latin-1 reads anything
     return match
 
 
@@ -33,7 +39,7 @@ def doubt_about(match: "CharsetMatch", label: str) -> list[str]:
     if match.encoding not in _CODE_PAGES:
         return []
     return [
-        f"{label} does not name its encoding, and was read as {_CODE_PAGES[match.encoding]}. If names look wrong, "
+        f"{label} is not UTF-8, and was read as {_CODE_PAGES[match.encoding]}. If names look wrong, "
         "give --encoding, such as cp1250 for Central Europe or cp1251 for Cyrillic."
     ]
 
@@ -61,7 +67,10 @@ def decode(content: bytes, label: str, encoding: str | None) -> tuple[str, list[
                 f"{label} is not valid {encoding} text. Check --encoding, or save it again as UTF-8."
             ) from error
     if "\0" in text:
-        raise InputError(f"{label} is not a text table, or is damaged. {SAVE_AS}")
+        raise InputError(
+            f"{label} is not a text table, or is damaged. {SAVE_AS} If it is UTF-16 with no byte-order mark, give "
+            "--encoding utf-16-le or utf-16-be."
+        )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a"), notes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cilm.reading.formats.archives import reading
 from cilm.reading.formats.delimited import check_size
-from cilm.reading.formats.encodings import NARROW, best_match, codec_name, doubt_about
+from cilm.reading.formats.encodings import best_match, codec_name, doubt_about
 from cilm.reading.formats.shapes import Shapes, centroids
 from cilm.reading.formats.sources import Format, require_room
 from cilm.runtime.errors import InputError, ignoring
@@ -90,7 +90,7 @@ def _encoding_of(
     count, start, width = _dimensions(table)
     names = [table[place : place + 11].partition(b"\0")[0] for place in range(32, start - 32, 32)]
     text = b" ".join([*names, table[start : start + count * width].replace(b"\0", b" ")])
-    match = best_match(text, NARROW)
+    match = best_match(text)
     return codec_name(match.encoding), doubt_about(match, label)
 
 
