@@ -141,3 +141,21 @@ def test_the_command_takes_dates_and_scores_only_what_is_recorded(tmp_path, caps
     ]
     assert "The record ends at 1861-03-16" in printed["warnings"][0]
     assert pd.read_csv(tmp_path / "scores.csv")["crps"].mean() == pytest.approx(printed["summary"]["crps"])
+
+
+@pytest.mark.parametrize("learned", [["earliest", "latest"], ["onset"], ["infected"]])
+def test_what_was_learned_at_a_later_detection_does_not_reach_the_forecast(learned):
+    table = detected_table()
+    back = {"earliest": 6, "latest": 2, "onset": 2, "infected": 2}
+    told = table.assign(**{name: table["detected"] - back[name] for name in learned})
+    untold = told.assign(**{name: told[name].where(table["detected"] <= ORIGIN) for name in learned})
+    assert (told[learned] <= ORIGIN).sum().sum() > (untold[learned] <= ORIGIN).sum().sum()
+    columns = {name: name for name in ["detected", "removed", *learned]}
+    outbreaks = [cilm.read_outbreak(each, never="none", **columns) for each in (told, untold)]
+    outbreaks[0] = replace(outbreaks[0], backdated=learned == ["onset"])  # as from an old saved fit
+    one, other = (
+        cilm.backtest(cilm.Model(delay=2), each, (3, 14), origins=[ORIGIN], steps=5, **FAST)
+        for each in outbreaks
+    )
+    pd.testing.assert_frame_equal(one.table, other.table)
+    assert one.calibration["observed"].sum() == table["detected"].between(ORIGIN + 1, ORIGIN + 5).sum() > 0

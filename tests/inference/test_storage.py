@@ -13,6 +13,7 @@ import xarray as xr
 from outbreaks import random_table, read
 
 import cilm
+from cilm.inference import serialise
 from cilm.inference.storage import FORMAT
 
 
@@ -143,6 +144,14 @@ def test_the_committed_fit_of_format_2():
     assert (fit.undetected.sum(), fit._hidden.histories.infected.sum()) == (160, 1149)
     assert fit.infection_times["probability"].sum() == pytest.approx(23.99375)
     assert len(cilm.predict(fit, 3, simulations=5, seed=1).curve) == 3
+
+
+def test_a_fit_from_before_times_waited_for_their_case_keeps_its_meaning():
+    fit = cilm.load(Path(__file__).with_name("format-2.nc"))
+    assert (fit.outbreak.found[0], fit.outbreak.detected[0] > 0) == (-1, True)
+    assert not any("earlier version" in warning for warning in fit.warnings)
+    (warning,) = serialise.hindsight_warnings(fit.outbreak, 0)
+    assert "the times of row 1 " in warning and "after its window" in warning
 
 
 def test_a_fit_with_hidden_times_comes_back_whole(tmp_path):

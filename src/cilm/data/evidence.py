@@ -21,7 +21,7 @@ class Evidence(NamedTuple):
     culled: Floats
     tests: Screening
     found: Floats
-    """When each was first recorded as a case, or NaN."""
+    """When each became known as a case, or NaN. Nothing else is known of a case before then, but for its tests."""
 
     @classmethod
     def of(cls, outbreak: Outbreak, today: int) -> "Evidence":

@@ -106,6 +106,11 @@ class Outbreak:
     """If it is made of separate ones."""
     host: str | None = None
     """What the individuals are: 'farms', 'plants', 'animals' or 'people'."""
+    backdated: bool = False
+    """Whether every time counts as known from the step that it names, even before its case was found.
+
+    Earlier versions fitted in that way, so the fits that they saved are read with this set.
+    """
 
     def __post_init__(self) -> None:
         for name in ("positions", *_TIMES):
@@ -151,25 +156,54 @@ class Outbreak:
 
     @cached_property
     def found(self) -> Floats:
-        """The step of each one's first record as a case, with NaN for none."""
+        """The step at which each one became known as a case, with NaN for those that never did.
+
+        That is its detection or its first positive result. Its onset, its infection and its bounds from
+        tracing were learned only then, however much earlier they are dated.
+        """
         if not self.partial:
             return self.onset if self.from_onsets else self.infected
-        positives = None if self.tests is None else self.tests.first_positive(len(self))
-        times = (self.infected, self.onset, self.detected, self.latest, positives)
-        return np.fmin.reduce([each for each in times if each is not None])
+        if self.backdated:
+            return self.case_times
+        confirmed = self._confirmed
+        return np.where(np.isnan(confirmed), self._found_unconfirmed, confirmed)
 
     @property
+    def _confirmed(self) -> Floats:
+        """The step of each one's detection or first positive result, whichever came first."""
+        blank = np.full(len(self), np.nan)
+        positives = blank if self.tests is None else self.tests.first_positive(len(self))
+        return np.fmin(positives, blank if self.detected is None else self.detected)
+
+    @property
+    def _found_unconfirmed(self) -> Floats:
+        """When a case with no detection or positive result is taken to have become known."""
+        if self.detected is None and self.tests is None and not self.from_onsets:
+            # The times of infection are then the list of cases, and to hold one back would say that it escaped.
+            return self.case_times
+        shown = np.where(np.isnan(self.onset) | (not self.onsets_recorded), self.case_times, self.onset)
+        if self.detected is None:
+            return shown
+        # A blank detection says that the case had not been noticed before its removal.
+        return np.where(self.culled > shown, self.culled, shown)
+
+    @cached_property
     def case_times(self) -> Floats:
-        """The infections if the record gives them, and otherwise when each case was found."""
-        return self.found if self.partial else self.infected
+        """The infections if the record gives them, and otherwise the first time that it has for each case.
+
+        This is hindsight: an onset can be well before the step at which the case was `found`.
+        """
+        if not self.partial:
+            return self.infected
+        times = (self.infected, self.onset, self.latest, self._confirmed)
+        return np.fmin.reduce([each for each in times if each is not None])
 
     def known_by(self, today: int) -> "Outbreak":
-        """Without anything that was recorded after a step."""
+        """The record as it stood at the end of a step, without anything that was learned later."""
         times = {name: getattr(self, name) for name in _TIMES if getattr(self, name) is not None}
-        known: dict[str, Any] = {name: np.where(x <= today, x, np.nan) for name, x in times.items()}
-        if not self.partial:  # a time that was worked out from another is known when that one is
-            derived = ["infected"] if self.from_onsets else [] if self.onsets_recorded else ["onset"]
-            known |= {name: np.where(self.found <= today, times[name], np.nan) for name in derived}
+        known: dict[str, Any] = {
+            name: np.where(self._learned(name) <= today, steps, np.nan) for name, steps in times.items()
+        }
         if self.tests is not None:
             known["tests"] = self.tests.take(self.tests.step <= today)
         if self.survey_steps is not None:
@@ -178,6 +212,19 @@ class Outbreak:
         if self.absences is not None:
             known["absences"] = self.absences.known_by(today)
         return replace(self, series=tuple(each.take(each.step <= today) for each in self.series), **known)
+
+    def _learned(self, name: str) -> Floats:
+        """The step at which each of the times in one column became known."""
+        times = getattr(self, name)
+        if name in ("culled", "detected") or (self.partial and self.backdated):
+            return times
+        if not self.partial:  # a time that was worked out from another is known when that one is
+            is_derived = self.from_onsets if name == "infected" else not self.onsets_recorded
+            return self.found if is_derived else times
+        # One who was never found can still have an earliest time, and nothing dates it. If it were known sooner
+        # than those of the cases to come, it would tell the two apart. So it waits for the last of them.
+        last_found = np.fmax.reduce(self.found, initial=-np.inf)
+        return np.maximum(times, np.where(np.isnan(self.found), last_found, self.found))
 
     def take(self, who: Ints) -> "Outbreak":
         """Some of its individuals, given as rising places."""
@@ -274,7 +321,7 @@ class Outbreak:
         starts: list[np.ndarray] = [] if self.detected is None else [self.detected]
         starts += [self.survey_steps + 1.0] if hidden and self.survey_steps is not None else []
         if self.partial and np.isnan(np.concatenate([[np.nan], *starts])).all():
-            starts = [self.found + 1]
+            starts = [self.case_times + 1]
         if starts:
             return int(self._recorded(np.concatenate(starts), "is found").min())
         return int(self._recorded(self.onset, "becomes infectious").min()) + 1
@@ -301,7 +348,7 @@ class Outbreak:
         return f"{self.calendar.label(first)} to {self.calendar.label(last)}"
 
     def _infections(self) -> str:
-        if np.isnan(times := self.case_times).all():
+        if np.isnan(times := self.found if self.partial else self.infected).all():
             return "No infection is recorded."
         span = self._span(np.nanmin(times), np.nanmax(times))
         return f"{'Cases were found' if self.partial else 'Infections run'} from {span}."

@@ -117,6 +117,7 @@ class Scored(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, outbreak: Outbreak, window: Window) -> "Scored":
+        outbreak = replace(outbreak, backdated=False)  # it may come from an old saved fit
         if not is_hidden(model, outbreak):
             lag, end = (outbreak.latent or 0) * outbreak.from_onsets, observed_until(outbreak, window.last)
             return cls(
@@ -279,7 +280,7 @@ def _forecast(exercise: Exercise, origin: int) -> _Forecast:
     except InputError as error:
         raise InputError(f"From the origin {known.calendar.label(origin)}: {error}") from error
     # Those who seemed to be absent can still become cases, and then count against the forecast.
-    who = np.flatnonzero(~(scored.times <= origin) & ~(known.culled <= origin))
+    who = np.flatnonzero(np.isnan(known.found) & np.isnan(known.culled))
     who = who[is_there(fit, plan.window)[who] | Window(origin + 1, last).holds(scored.times[who])]
     counts, cases = (tally.detections, tally.found) if scored.hidden else (tally.incidence, tally.infections)
     return _Forecast(

@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -105,6 +105,7 @@ def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
     }
     series = tuple(Series(**_unpack(each, arrays)) for each in record.get("series", ()))
     calendar = Calendar(**record["calendar"])
+    record = {"backdated": record.get("partial", False), **record}  # for the versions that did not save it
     return Outbreak(
         **_unpack(record, arrays, covariates=covariates, calendar=calendar, series=series, **tables)
     )
@@ -119,6 +120,17 @@ def overflow_warnings(record: Record, model: Model) -> list[str]:
         return []
     return [
         f"An earlier version made this fit, and its arithmetic on {listing(used)} could overflow. Fit it again."
+    ]
+
+
+def hindsight_warnings(outbreak: Outbreak, today: int) -> list[str]:
+    """A note on a fit from an earlier version, if it used cases that had not been found by its window's end."""
+    early = np.flatnonzero((outbreak.found <= today) & (replace(outbreak, backdated=False).found > today))
+    if not len(early):
+        return []
+    return [
+        f"An earlier version made this fit, and it used the times of {outbreak.name(early)}, which were learned "
+        "only after its window. Its forecasts will look better than real ones. Read the data and fit it again."
     ]
 
 

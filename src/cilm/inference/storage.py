@@ -202,7 +202,10 @@ def _read(content: bytes, make: Callable[..., F]) -> F:
     arrays = serialise.Arrays({str(name): array.to_numpy() for name, array in own.items()})
     fields = _unpack_common(described, arrays)
     fields["warnings"] += tuple(serialise.overflow_warnings(described["outbreak"], fields["model"]))
-    make = partial(make, outbreak=serialise.unpack_outbreak(described["outbreak"], arrays, fields["model"]))
+    outbreak = serialise.unpack_outbreak(described["outbreak"], arrays, fields["model"])
+    if "backdated" not in described["outbreak"]:
+        fields["warnings"] += tuple(serialise.hindsight_warnings(outbreak, fields["window"].last))
+    make = partial(make, outbreak=outbreak)
     return make(
         **fields,
         draws={name: posterior[_variable(name)].to_numpy() for name in described["parameters"]},
