@@ -36,6 +36,9 @@ OPTIONS = st.sampled_from(
         {"never": 0, "step": "week", "date_order": "dmy"},
         {"never": -1, "step": 0.001, "decimal": "comma"},
         {"survey": "t", "status": "i"},
+        {"survey": "t", "status": "i", "positive": ">1", "missed": "-"},
+        {"unknown": "é,3", "case_if": "x > 1"},
+        {"unknown": "Total", "period": 2},
         {"survey": "t,i", "drop_missing": "position"},
         {"step": "month", "crs": 27700},
         {"step": "year", "latent": 2, "excel_dates": True, "fill": "x=median"},
@@ -68,35 +71,78 @@ def damaged(draw, content):
 
 
 def check_outbreak(content, **options):
+    """Return a sound outbreak, or None if the content was refused with a whole sentence."""
     try:
         outbreak = cilm.read_outbreak(io.BytesIO(content), **options)
-        assert len(outbreak) == len(outbreak.ids) == len(outbreak.covariates) == len(outbreak.to_frame()) > 0
-        assert outbreak.positions is None or np.isfinite(outbreak.positions).all()
-        assert not (outbreak.removed < outbreak.infected).any()
-        assert all(step % 1 == 0 for step in outbreak.infected[~np.isnan(outbreak.infected)])
-        assert "individual" in outbreak.describe(outbreak.window())
     except cilm.InputError as error:
         assert str(error).endswith((".", "?"))
+        return None
+    assert len(outbreak) == len(outbreak.ids) == len(outbreak.covariates) == len(outbreak.to_frame()) > 0
+    assert outbreak.positions is None or np.isfinite(outbreak.positions).all()
+    assert not (outbreak.removed < outbreak.infected).any()
+    assert all(step % 1 == 0 for step in outbreak.infected[~np.isnan(outbreak.infected)])
+    try:
+        window = outbreak.window()
+    except cilm.InputError as error:
+        assert "window" in str(error)
+        window = None
+    assert "individual" in outbreak.describe(window)
+    return outbreak
 
 
-@settings(max_examples=100)
+def check_reads(content, infected, **options):
+    """Refusing every file would satisfy `check_outbreak`, so each test also has one that must be read."""
+    outbreak = check_outbreak(content, **options)
+    assert outbreak is not None
+    np.testing.assert_array_equal(outbreak.infected, np.array(infected, float))
+
+
+def infections(table):
+    return table["infected"].to_numpy(float, na_value=np.nan)
+
+
+def test_arbitrary_bytes():
+    check_reads(b"x,y,infected\n1,2,3\n4,5,\n", [3, None])
+
+    @settings(max_examples=100)
+    @given(
+        st.sampled_from([b"", b"x,y,infected\n", b"\xff\xfe", b"PK\x03\x04", b"PAR1", *STARTS]), st.binary()
+    )
+    def check(start, rest):
+        check_outbreak(start + rest)
+
+    check()
+
+
+def test_tables_of_awkward_cells():
+    were_read = []
+
+    @settings(max_examples=200)
+    @given(content=tables(), options=OPTIONS)
+    def check(content, options):
+        were_read.append(check_outbreak(content, **options) is not None)
+
+    check()
+    assert any(were_read) and not all(were_read)
+
+
+@settings(max_examples=30)
 @given(
-    start=st.sampled_from([b"", b"x,y,infected\n", b"\xff\xfe", b"PK\x03\x04", b"PAR1", *STARTS]),
-    rest=st.binary(),
+    times=st.lists(st.integers(1, 8), min_size=1, max_size=4),
+    remarks=st.lists(
+        st.sampled_from(["é", "1e308", "2001-W60", '"a\nb"', "", "POINT"]), min_size=5, max_size=5
+    ),
+    separator=st.sampled_from(",;\t"),
 )
-def test_arbitrary_bytes(start, rest):
-    check_outbreak(start + rest)
-
-
-@settings(max_examples=200)
-@given(content=tables(), options=OPTIONS)
-def test_tables_of_awkward_cells(content, options):
-    check_outbreak(content, **options)
+def test_awkward_cells_in_an_unused_column_do_no_harm(times, remarks, separator):
+    rows = [("id", "infected", "remark"), *zip("abcde", [*map(str, times), ""], remarks, strict=False)]
+    check_reads("\n".join(map(separator.join, rows)).encode(), [*times, None])
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet", "excel"])
 def test_damaged_files(form, table):
     getattr(table, f"to_{form}")(whole := io.BytesIO(), index=False)
+    check_reads(whole.getvalue(), infections(table))
 
     @settings(max_examples=30)
     @given(damaged(whole.getvalue()))
@@ -125,6 +171,7 @@ PARTS = {
 @pytest.mark.parametrize("form", PARTS)
 def test_damaged_workbooks_and_layers(form, table):
     parts = PARTS[form](table)
+    check_reads(parts.get("") or zipped(parts), infections(table))
 
     @settings(max_examples=30)
     @given(st.one_of(st.tuples(st.just(name), damaged(content)) for name, content in parts.items()))
@@ -158,6 +205,26 @@ GEOMETRIES = VALUES | st.fixed_dictionaries(
 )
 def test_arbitrary_features(features):
     check_outbreak(json.dumps({"features": features}).encode())
+
+
+def test_plain_features_are_read():
+    points = [{"type": "Point", "coordinates": [1.5, north]} for north in (50.1, 50.2)]
+    features = [
+        {"geometry": at, "properties": {"infected": t}} for at, t in zip(points, [3, None], strict=True)
+    ]
+    check_reads(json.dumps({"features": features}).encode(), [3, None])
+
+
+@pytest.mark.parametrize(
+    ("option", "text"),
+    [
+        ("present", "id,first,last\n2,1,3"),
+        ("time_covariates", "id,time,rain\n2,1,3"),
+        ("culls", "id,culled,x\n2,3,1"),
+    ],
+)
+def test_plain_tables_beside_an_outbreak_are_read(option, text):
+    check_reads(b"id,infected\n1,1\n2,\n3,4\n", [1, None, 4], **{option: io.StringIO(text)})
 
 
 @settings(max_examples=60)

@@ -64,13 +64,6 @@ def test_each_kind_of_object_gives_the_same_contacts(contacts, four):
     assert read_edges(Network(edges), four) is edges
 
 
-def test_the_row_numbers_that_r_writes_are_not_taken_for_ids(four, saved):
-    renumbered = replace(four, ids=np.array(["4", "3", "2", "1"]))
-    np.testing.assert_array_equal(
-        dense(read_edges(Network(saved(FILES["matrix from R"])), renumbered)), MATRIX
-    )
-
-
 def test_the_published_matrix_has_the_susceptible_in_its_rows(shared):
     outbreak = cilm.read_outbreak(shared / "data/epiilm/sim_network.csv", never=0)
     path = shared / "data/epiilm/sim_contact2.csv"

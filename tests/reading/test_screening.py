@@ -107,12 +107,14 @@ def test_unusable_tests_are_refused(tests, options, message):
     ],
 )
 def test_doubtful_tests_get_a_note(rows, options, kept, note):
-    outbreak = cilm.read_outbreak(FARMS, tests=lab(*rows), **options)
-    assert len(outbreak.tests.who) == kept and re.search(note, *outbreak.warnings)
+    outbreak = cilm.read_outbreak(FARMS, tests=lab(*rows, ("D", 2, "neg" if options else 0)), **options)
+    assert len(outbreak.tests.who) == kept + 1 and re.search(note, *outbreak.warnings)
 
 
 def test_tests_change_what_a_blank_onset_means_and_a_note_says_so():
-    outbreak = cilm.read_outbreak(FARMS.rename(columns={"detected": "onset"}), tests=lab(("C", 6, 1)))
+    outbreak = cilm.read_outbreak(
+        FARMS.rename(columns={"detected": "onset"}), tests=lab(("C", 6, 1), ("D", 6, 0))
+    )
     assert re.search("a blank in 'onset' means unknown", *outbreak.warnings)
 
 

@@ -29,7 +29,8 @@ class DataOptions:
     infected: str | None = None
     """Column of infection times, as numbers or dates. Leave a cell blank for never infected."""
     onset: str | None = None
-    """Column of the times when each case became infectious. Alone, infection is --latent steps earlier."""
+    """Column of the times when each case became infectious. Alone, infection is --latent steps earlier.
+    Here and for other times, a date in several columns is named as in year+week."""
     detected: str | None = None
     """Column of the times when cases were noticed or reported. Infections are then hidden: give --delay too."""
     earliest: str | None = None
@@ -62,7 +63,7 @@ class DataOptions:
     status: str | None = None
     """For repeated surveys: the column of results, such as 1 and 0, or yes and no."""
     positive: Signed = None
-    """The results that mean infected, such as 2,3,4 for disease scores. All others are negative."""
+    """The results that mean infected, such as 2,3,4 for scores or ">0" for counts. All others are negative."""
     missed: Signed = None
     """The results that mean a visit with no result, such as "missing plant". A blank always does."""
     cases: str | None = None

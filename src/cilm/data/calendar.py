@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -41,6 +41,8 @@ class Calendar:
     """Whether a number stands for a date, as Excel counts days."""
     time_unit: str | None = None
     """What times that are plain numbers count, such as 'day', if the user said."""
+    blank: bool = field(default=False, compare=False)
+    """Whether the record holds no time at all, so that nothing shows it to be in dates or in numbers."""
 
     def starting(self, day: float, align: bool = False) -> "Calendar":
         """With step 0 from a day or, to `align` it, from the start of that day's month, quarter or year."""
@@ -96,6 +98,8 @@ class Calendar:
         text = str(time).strip()
         value = number(text) if self.origin is None else self._day(text)
         step = self.bin(np.array(value))
+        if self.blank and np.isnan(step):
+            raise no_dates(f"{text!r} cannot be placed")
         if not abs(step) < MAX_TIME:
             raise InputError(f"The outbreak's times are numbers, so give a number in place of {text!r}.")
         return int(step)
@@ -164,6 +168,14 @@ class Calendar:
         if self.months:
             return f"{self.months} months" if self.months % 12 else f"{self.months // 12} years"
         return f"{self.step:g} days" if self.step > 1 else f"{self.step * 24:g} hours"
+
+
+def no_dates(consequence: str) -> InputError:
+    """The error for using dates beside a record that holds no time at all."""
+    return InputError(
+        f"The outbreak has no cases: every one of its times is blank or means never. So {consequence}, and there "
+        "is nothing to fit. Check the columns of times and --never. To simulate in dates, give --start."
+    )
 
 
 def _month_of(days: Floats) -> Floats:

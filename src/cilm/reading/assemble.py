@@ -1,6 +1,6 @@
 """From the tables of a request to an `Outbreak`, stopping at the first fault."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.populations import Populations
 from cilm.data.window_checks import tests_after_removal
 from cilm.reading.case_lists import find_listed_ids, to_join
-from cilm.reading.events import EXACT, Typed, check_order_of_events, is_partial
+from cilm.reading.events import EXACT, Typed, check_order_of_events
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.gaps import drops_positions, fill_in, leave_out
 from cilm.reading.outbreak_checks import (
@@ -26,12 +26,13 @@ from cilm.reading.outbreak_checks import (
     unused_times,
 )
 from cilm.reading.records import Records, Sources, read_records, repeats_in_unused_ids
-from cilm.reading.request import Request
+from cilm.reading.request import NothingLeft, Request
 from cilm.reading.separate import for_members, read_populations, stray_populations, with_seasons
 from cilm.reading.surveillance.screening import ListedTests
 from cilm.reading.surveillance.wide_surveys import stack_visits
 from cilm.reading.timed.spells import ENDS, read_spells
 from cilm.reading.timed.time_covariates import read_series
+from cilm.reading.values.date_parts import JOINER, parts_of, with_whole_dates
 from cilm.reading.values.geometry import other_axes, plain_axes, unused_shapes
 from cilm.reading.values.positions import Axes, PositionOptions, read_coordinates
 from cilm.reading.values.projection import strays, to_plane
@@ -66,10 +67,17 @@ def assemble(request: Request) -> Outbreak:
     placing = PositionOptions(**{each.name: getattr(given, each.name) for each in fields(PositionOptions)})
     order = check_order(given.date_order)
     timing = TimeOptions(
-        declared(given.never), given.step, given.start, order, latent or 0, period, bool(given.excel_dates)
+        declared(given.never),
+        given.step,
+        given.start,
+        order,
+        latent or 0,
+        period,
+        bool(given.excel_dates),
+        declared(given.unknown),
     )
 
-    events = vocabulary([*_EVENTS, "detected"], typed.values())
+    events = vocabulary([*_EVENTS, "detected"], _with_parts(typed.values()))
     table, ids, axes, coordinates, populations = population = _read_population(request, placing, events)
     sources = _with_other_tables(request, population, events)
     records = read_records(sources, typed, timing, (given.positive, given.missed))
@@ -82,7 +90,7 @@ def assemble(request: Request) -> Outbreak:
     used = {role: column for role, column in records.columns.items() if role not in ("test", "cull")} | {
         "id": ids
     }
-    notes = [*outbreak.warnings, *_doubts(outbreak, sources, used, typed, timing.markers)]
+    notes = [*outbreak.warnings, *_doubts(outbreak, sources, used, typed, timing.markers, records)]
     if axes is not None and coordinates is not None:
         if sources.row_for_each_visit and records.visits is not None:
             coordinates = records.visits.positions(coordinates)
@@ -121,6 +129,22 @@ def _check_combination(given: SimpleNamespace) -> None:
             raise InputError(f"--{flag} names a column of the table of tests. Give that file with --tests.")
 
 
+def _with_parts(names: Iterable[str | None]) -> list[str]:
+    """Some names of columns, and the parts of any such as year+week."""
+    return [each for name in names if name is not None for each in (name, *str(name).split(JOINER))]
+
+
+def _open(request: Request, name: str, expected: frozenset[str], keep_empty: bool = False) -> Table:
+    """One of the tables that hold the outbreak's times, with any dates that it gives in parts put together."""
+    given = request.options
+    names = [getattr(given, role) for role in (*_TIMES, "test_time")]
+    if given.status is not None:
+        names += listed(given.survey)
+    table = request.table(name, expected, keep_empty)
+    not_times = Markers(declared(given.never).texts | declared(given.unknown).texts)
+    return with_whole_dates(table, [str(each) for each in names if each is not None], not_times)
+
+
 def _read_population(request: Request, placing: PositionOptions, events: frozenset[str]) -> _Population:
     given, request.separate = request.options, None
     named = [
@@ -132,11 +156,11 @@ def _read_population(request: Request, placing: PositionOptions, events: frozens
         given.status,
         given.separate,
         given.survey,
-        *listed(given.survey),
+        *_with_parts(listed(given.survey)),
     ]
     expected = vocabulary(["x", "y", "lon", "lat"], named) | (events if given.cases is None else frozenset())
     by_visit = given.status is not None
-    table, axes, coordinates = _place(request, request.table("source", expected), placing)
+    table, axes, coordinates = _place(request, _open(request, "source", expected), placing)
     ids = _find_ids(table, given.id, by_visit, given.separate)
     if axes is None and ids is None and table.empty_rows:
         # With neither an id nor a position, someone never infected may have nothing in their row.
@@ -145,7 +169,7 @@ def _read_population(request: Request, placing: PositionOptions, events: frozens
                 "Its empty rows could be individuals never infected. Add an id column, or give --x and --y."
             )
             raise table.lacks("ids or positions", remedy)
-        table = request.table("source", expected, keep_empty=True)
+        table = _open(request, "source", expected, keep_empty=True)
     if (
         by_visit
         and ids is None
@@ -173,10 +197,10 @@ def _place(
     keep_gaps = drops_positions(request.options.drop_missing)
     if (axes := plain_axes(table, placing)) is not None:
         axes = axes.take(slice(None), *unused_shapes(table, placing))
-        return axes.east.table, axes, read_coordinates(axes, keep_gaps)
+        return axes.east.table, axes, _coordinates(request, axes, keep_gaps)
     try:
         if (axes := other_axes(table, placing)) is not None:
-            return axes.east.table, axes, read_coordinates(axes, keep_gaps)
+            return axes.east.table, axes, _coordinates(request, axes, keep_gaps)
     except InputError as error:
         is_layer = table.shapes is not None and table.shapes.column is None
         if request.needs_positions or is_layer or keep_gaps or placing.crs or placing.geometry:
@@ -186,6 +210,13 @@ def _place(
     if placing.crs is not None:
         raise table.lacks("positions for --crs", "Name their columns with --x and --y.")
     return table, None, None
+
+
+def _coordinates(request: Request, axes: Axes, keep_gaps: bool) -> Floats:
+    # If other faults have set aside every row that has a position, the file still has positions.
+    if keep_gaps and request.aside and (axes.east.cells.isna() | axes.north.cells.isna()).all():
+        raise NothingLeft
+    return read_coordinates(axes, keep_gaps)
 
 
 def _with_other_tables(request: Request, population: _Population, events: frozenset[str]) -> Sources:
@@ -201,16 +232,30 @@ def _with_other_tables(request: Request, population: _Population, events: frozen
     elif names:
         surveys = stack_visits(table, names)
     if given.cases is not None:
-        cases = request.table("cases", events)
+        cases = _open(request, "cases", events)
     if given.tests is not None:
-        results = request.table(
-            "tests", vocabulary(["test time", "result"], [given.test_time, given.test_result])
+        results = _open(
+            request,
+            "tests",
+            vocabulary(["test time", "result"], _with_parts([given.test_time, given.test_result])),
         )
         tests = ListedTests.of(results, given.test_id, given.test_time, given.test_result)
     if given.culls is not None:
-        culls = request.table("culls", vocabulary(["removed", "time"], [given.removed]))
+        culls = _open(request, "culls", vocabulary(["removed", "time"], _with_parts([given.removed])))
     labels = np.zeros(len(table), np.int64) if populations is None else populations.labels
-    return Sources(table, ids, coordinates, surveys, cases, given.case_id, tests, culls, labels)
+    return Sources(
+        table,
+        ids,
+        coordinates,
+        surveys,
+        cases,
+        given.case_id,
+        tests,
+        culls,
+        labels,
+        given.case_if,
+        given.separate,
+    )
 
 
 def _with_positions(
@@ -246,7 +291,7 @@ def _with_changes(
     if request.options.present is not None:
         spells = request.table("present", vocabulary(ENDS, [*ENDS["first"], *ENDS["last"]]))
         whose = for_members(spells, outbreak, ids)
-        whose = whose or find_listed_ids(spells, None, to_join(table, ids, "spells"), None)
+        whose = whose or find_listed_ids(spells, None, to_join(table, ids, "spells"), outbreak.ids, None)
         absences, notes = read_spells(whose, outbreak, timing, table.label)
         outbreak = replace(outbreak, absences=absences)
     if request.options.time_covariates is not None:
@@ -277,18 +322,25 @@ def _guessed(
 
 
 def _doubts(
-    outbreak: Outbreak, sources: Sources, used: Mapping[str, Column | None], typed: Typed, markers: Markers
+    outbreak: Outbreak,
+    sources: Sources,
+    used: Mapping[str, Column | None],
+    typed: Typed,
+    markers: Markers,
+    records: Records,
 ) -> list[str]:
     tables = [table for table in (sources.table, sources.cases) if table is not None]
     names, notes = {column.name for column in used.values() if column}, []
+    names |= {part for column in used.values() if column for part in parts_of(column)}
     if sources.surveys is None:
-        notes += undated_cases(outbreak, sources.table, names, markers) + overdue_removals(outbreak)
+        notes += undated_cases(outbreak, sources.table, names, markers, records.ruled_out)
+        notes += overdue_removals(outbreak)
     if np.isnan(outbreak.culled).all() and (typed["removed"] is None or "removed" in used):
         notes += missing_removals(outbreak, tables, names, markers)
     if outbreak.partial:
         names |= {column.name for column in sources.surveys or ()}
         notes += unused_times(outbreak, tables, names, typed, markers)
-        notes += doubtful_meanings(outbreak, used) + tests_after_removal(outbreak)
+        notes += doubtful_meanings(outbreak, used, records.undated) + tests_after_removal(outbreak)
     return notes
 
 
@@ -306,7 +358,7 @@ def _find_ids(table: Table, name: str | None, surveyed: bool, separate: str | No
 
 
 def _from_records(table: Table, records: Records, latent: int | None, period: int | None) -> Outbreak:
-    steps, partial = records.steps, is_partial(records.columns)
+    steps, partial = records.steps, records.partial
     blank, both = np.full(len(records.ids), np.nan), all(role in steps for role in EXACT)
     infected, onset = (steps.get(role, blank) for role in EXACT)
     if not partial and "infected" not in steps:

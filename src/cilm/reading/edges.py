@@ -9,6 +9,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.network import ROLES, Edges
 from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column, Table
+from cilm.reading.row_numbers import check_for_unread_ids
 from cilm.reading.values.ids import locate, read_ids, repeats
 from cilm.reading.values.steps import on_calendar
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -39,6 +40,7 @@ def read_edge_list(
         )
     if source.name == target.name:
         raise InputError(f"source= and target= both name {source.name!r}. Give two different columns.")
+    check_for_unread_ids(pd.concat([read_ids(source), read_ids(target)]), outbreak, table.label)
     if (gone := _left_out(source, outbreak) | _left_out(target, outbreak)).any():
         note = f"Skipped {rows_phrase(table.rows[gone])} of {table.label}, as contacts of those who were left out."
         if gone.all():

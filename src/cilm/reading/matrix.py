@@ -1,6 +1,5 @@
 """Contacts from a square matrix: row susceptible, column infectious."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ from cilm.reading.edges import lasting
 from cilm.reading.formats.delimited import parse
 from cilm.reading.formats.header import Layout, find_decimal, find_separator, is_remark, sample
 from cilm.reading.formats.opening import Content
-from cilm.reading.values.ids import locate
+from cilm.reading.row_numbers import check_for_unread_ids
+from cilm.reading.values.ids import locate, numbered
 from cilm.runtime.arrays import Ints
 from cilm.runtime.errors import InputError
 from cilm.text.cells import is_number, labels, read_numbers
@@ -109,7 +109,8 @@ def from_table(content: Content, outbreak: Outbreak, decimal: str | None) -> tup
             )
         weights[:, place] = values
     if heading is not None and heading[-size:] == [f"V{count + 1}" for count in range(size)]:
-        heading = margin = None  # R's stand-ins for labels, whose row numbers are not ids either
+        # These are R's stand-ins for names. They number the columns, unless the rows have labels.
+        heading = [str(count + 1) for count in range(size)] if margin is None else None
     sources = None if heading is None else _order(pd.Series(heading[-size:]), outbreak, label)
     targets = None if margin is None else _order(margin, outbreak, label)
     # Labels on one side serve for both.
@@ -118,9 +119,21 @@ def from_table(content: Content, outbreak: Outbreak, decimal: str | None) -> tup
         weights = weights[np.ix_(np.argsort(targets), np.argsort(sources))]
         if (np.diff(sources) < 0).any():
             notes.append(
-                f"The labels of {label} were read as ids, which are in another order in the outbreak."
+                f"The labels of {label} were read as ids, which are in another order in the outbreak. If "
+                "they only count the matrix's rows, and it is in the outbreak's order already, delete them."
             )
+    elif _has_shuffled_numbers(outbreak):
+        notes.append(
+            f"{label} is not labelled with ids, so it was taken to be in the outbreak's order, which starts with "
+            f"{ids_phrase(outbreak.ids[:3])}. If it is in order of id instead, label its rows with the ids."
+        )
     return from_array(weights, outbreak, label), notes
+
+
+def _has_shuffled_numbers(outbreak: Outbreak) -> bool:
+    """Whether the ids are 1, 2, 3 and so on in another order, which a matrix with no labels might follow."""
+    places = locate(pd.Series(numbered(len(outbreak))), outbreak.ids)
+    return bool((places >= 0).all() and (np.diff(places) < 0).any())
 
 
 def _parse_grid(
@@ -152,11 +165,13 @@ def _parse_grid(
 def _order(names: pd.Series, outbreak: Outbreak, label: str) -> Ints | None:
     """The individual that each label names, or None for the running numbers that R and pandas write."""
     names, size = labels(names).fillna(""), len(outbreak)
-    places = locate(names, outbreak.ids)
+    bare = names.str.replace(r"^X(?=\d)", "", regex=True)  # R puts an X before a name that is a number
+    if (places := locate(names, outbreak.ids)).min() < 0:
+        places = np.maximum(places, locate(bare, outbreak.ids))
+    check_for_unread_ids(bare if names.str.fullmatch(r"X\d+").all() else names, outbreak, label)
     if np.array_equal(np.sort(places), np.arange(size)):
         return places
-    bare = [re.sub(r"^X", "", name) for name in names]
-    if any(bare == [str(count) for count in range(first, first + size)] for first in (0, 1)):
+    if any(bare.tolist() == [str(count) for count in range(first, first + size)] for first in (0, 1)):
         return None
     strays = names[(places < 0) | names.duplicated().to_numpy()].tolist()
     raise InputError(

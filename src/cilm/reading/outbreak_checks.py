@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.outbreak import Outbreak
+from cilm.reading.case_lists import FILL_IN
 from cilm.reading.events import BOUNDS, EXACT, Typed
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.surveillance.results import POSITIVE
 from cilm.reading.values.times import read_times
-from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.text.cells import as_label
 from cilm.text.markers import Markers
@@ -121,8 +122,13 @@ def unused_times(
     return notes
 
 
-def doubtful_meanings(outbreak: Outbreak, columns: Mapping[str, Column | None]) -> list[str]:
-    """For a partial record, notes on columns whose owner may mean something else by them."""
+def doubtful_meanings(
+    outbreak: Outbreak, columns: Mapping[str, Column | None], undated: Bools | None
+) -> list[str]:
+    """For a partial record, notes on columns whose owner may mean something else by them.
+
+    The `undated` are cases whose latest times were given to them in reading.
+    """
     notes, detected = [], columns.get("detected")
     if detected is not None and detected.cells.dtype.kind in "iuf" and outbreak.detected is not None:
         flags = detected.cells[detected.cells.isin((0, 1))]
@@ -138,10 +144,10 @@ def doubtful_meanings(outbreak: Outbreak, columns: Mapping[str, Column | None]) 
             "If every case is noticed sooner or later, give the times of that with --detected: a blank there "
             "counts as evidence."
         )
-    return notes + _lone_bounds(outbreak)
+    return notes + _lone_bounds(outbreak, undated)
 
 
-def _lone_bounds(outbreak: Outbreak) -> list[str]:
+def _lone_bounds(outbreak: Outbreak, undated: Bools | None) -> list[str]:
     """Notes on bounds that are someone's only record, where they may be meant as a spell of exposure."""
     if outbreak.detected is not None or outbreak.tests is not None:
         lone = np.flatnonzero(~np.isnan(outbreak.found) & np.isnan(replace(outbreak, latest=None).found))
@@ -157,11 +163,18 @@ def _lone_bounds(outbreak: Outbreak) -> list[str]:
         )
     else:
         return []
+    if undated is not None:
+        lone = lone[~undated[lone]]
     return [note.format(outbreak.name(lone))] if len(lone) else []
 
 
-def undated_cases(outbreak: Outbreak, table: Table, used: Collection[str], markers: Markers) -> list[str]:
-    """Notes on individuals with no time of infection, whom another column calls cases."""
+def undated_cases(
+    outbreak: Outbreak, table: Table, used: Collection[str], markers: Markers, ruled_out: Ints
+) -> list[str]:
+    """Notes on individuals with no time of infection, whom another column calls cases.
+
+    Those whom the user's own condition has `ruled_out` are not in doubt.
+    """
     cases, notes = ~np.isnan(outbreak.case_times), []
     effect = (
         "there is no time of infection. Those count as never infected, and as culls if they have a removal"
@@ -172,12 +185,13 @@ def undated_cases(outbreak: Outbreak, table: Table, used: Collection[str], marke
         effect = "there is no time of infection or onset. Those do not count as recorded cases"
     for name, marked, explicit in _signs_of_infection(outbreak, table, used, markers):
         undated, agreed = np.flatnonzero(marked & ~cases), (marked & cases).sum()
+        undated = np.setdiff1d(undated, ruled_out)
         # The column must agree with the times on most, or it is about something else.
         most = max(agreed, 0.75 * (~cases).sum() * explicit)
         if 0 < len(undated) <= most and agreed >= max(0.8 * cases.sum(), 1):
             notes.append(
                 f"Column {name!r} marks a case in {outbreak.name(undated)}, where {effect}. If they were cases, "
-                "fill in their times."
+                f"{FILL_IN}"
             )
     return notes
 

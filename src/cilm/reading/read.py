@@ -73,7 +73,8 @@ def read_outbreak(
         source: A path, an open file or a DataFrame.
         x, y: Columns of planar coordinates.
         lon, lat: Columns of degrees, which are projected to kilometres.
-        infected, onset, removed: Columns of times, as numbers or dates. A blank means never.
+        infected, onset, removed: Columns of times, as numbers or dates. A blank means never. A date in several
+            columns is named by joining them, as in "year+week" or "year+month+day".
         id: The column that names each individual.
         never: A value, or several, that means never in every time column. "none" says there is no other.
         latent: Steps from infection to onset, where only one of the two is recorded.
@@ -86,7 +87,7 @@ def read_outbreak(
         distance_unit: The name of the unit after scaling, for labels.
         survey, status: For repeated surveys, the columns of each visit's time and result. Or several
             columns in `survey` alone, one for each visit, which hold the results.
-        positive: The status, or several, that means infected.
+        positive: The status, or several, that means infected. Or a limit, such as ">0".
         missed: The status, or several, that means a visit with no result, as a blank does.
         cases: A second table that lists the cases by id.
         case_id: Its id column, if named differently.
@@ -115,8 +116,9 @@ def read_outbreak(
         host: "farms", "plants", "animals" or "people". It sets the report's words and its default scenarios.
         time_unit: What times that are plain numbers count, such as "day", for labels.
         case_if: A condition on the columns, such as "classification == 'Confirmed'". A row that fails it is
-            no case, and stays in the population.
-        unknown: What the file writes for a case whose time is not known: one value, or several.
+            no case, and stays in the population. "none" says that every row with a time is a case.
+        unknown: What the file writes for a case whose time is not known: one value, or several. Such a case
+            is taken to have come by the record's end, and its time of infection is hidden.
         time_zone: Where the outbreak is, such as "Europe/Warsaw". Times that carry a zone of their own, as
             those in UTC do, are given the date that it was there.
     """

@@ -13,6 +13,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.reading.assemble import assemble
 from cilm.reading.request import NothingLeft, Request
 from cilm.runtime.errors import InputError, listing
+from cilm.text.markers import declared
 from cilm.text.shell import command, flags
 
 Check = Callable[[Outbreak], list[InputError]]
@@ -58,6 +59,8 @@ def _go_past(error: InputError, request: Request, fix: dict[str, Any]) -> bool:
             return False
         if isinstance(value, list):
             value = [*([options[name]] if isinstance(options[name], str) else options[name] or ()), *value]
+        elif name == "unknown":  # each column may have its own word
+            value = ",".join(sorted(declared(options[name]).texts | declared(value).texts))
         options[name] = value
         if error.fix:
             fix[name] = value

@@ -17,7 +17,9 @@ Months = Mapping[str, int]
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = date(1970, 1, 1).toordinal()
 _CLOCK = re.compile(
-    r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d{0,2})?$"
+    # SAS joins the time of day to its date with a colon, as in 15MAR2031:08:30:00.
+    r"(?:(?<![a-z])t|,? +|(?<=[a-z]{3}\d{4}):|(?<=[a-z]{3}\d\d):)"
+    r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[-+]\d\d:?\d{0,2})?$"
 )
 _WORD = r"[^\W\d_]+"
 _WEEKDAY = re.compile(

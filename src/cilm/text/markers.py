@@ -29,6 +29,9 @@ class Markers(NamedTuple):
         return [days[0] for days in map(readings, self.texts) if days[0] == days[1]]
 
 
+NO_MARKERS = Markers()
+
+
 def declared(never: object) -> Markers:
     """From one value, several, or text with commas between them."""
     if never is None:

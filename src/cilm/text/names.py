@@ -24,6 +24,8 @@ def _end_names(*ends: str) -> tuple[str, ...]:
 
 
 _UNITS = ("individual", "case", "farm", "plant", "tree", "animal", "herd", "holding", "premises", "person")
+_OF_IDS = {"id", "ids", "identifier", "uid", "pid", "fid", "objectid", "ind", "indiv", "subject", "patient"}
+_OF_SERIAL_NUMBERS = {"no", "nr", "num", "number", "code", "tag", "label", "name", "key", "ref", "node"}
 _PLAIN_TIMES = ("time", "date", "day", "week", "step")
 _SAMPLED = _time_names("test", "tested", "sample", "sampled", "sampling")
 
@@ -132,6 +134,20 @@ def listed(names: object, columns: Iterable[str] = ()) -> list[str]:
     whole = set(columns)
     texts = map(str, names) if isinstance(names, Iterable) and not isinstance(names, str) else [str(names)]
     return [name.strip() for text in texts for name in ([text] if text in whole else text.split(","))]
+
+
+def could_name_individuals(name: str) -> bool:
+    """Whether a column's name suits ids, as id.individual and farm_no do. It is too loose a test to guess by."""
+    parts = words(name)
+    if bare_key(name) in OBVIOUS["id"] or _OF_IDS & set(parts):
+        return True
+    # As the first word, number counts things: number_of_cattle is no id.
+    return bool(parts) and parts[-1] in _OF_SERIAL_NUMBERS
+
+
+def has_other_role(name: str) -> bool:
+    """Whether a column's name is an obvious one for something other than ids, such as positions or times."""
+    return any(bare_key(name) in names for role, names in OBVIOUS.items() if role != "id")
 
 
 def are_a_pair(east: str, north: str) -> bool:

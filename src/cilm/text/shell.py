@@ -16,7 +16,7 @@ def quote(word: object) -> str:
     if windows:
         # Backslashes are special only before a quotation mark, the closing one included.
         return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", text).replace('"', '""') + '"'
-    return shlex.quote(text) if re.search(r'["$`!]|\\(\\|$)', text) else f'"{text}"'
+    return shlex.quote(text) if re.search(r'["$`]|!(?!=)|\\(\\|$)', text) else f'"{text}"'
 
 
 def flag(name: str, value: object) -> list[str]:

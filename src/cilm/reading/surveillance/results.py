@@ -3,16 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.screening import Screening
 from cilm.reading.formats.table import Column
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing
-from cilm.text.cells import as_label, as_text, number
-from cilm.text.markers import declared
+from cilm.text.cells import BLANKS, DASHES, as_label, as_text, is_number, number, read_numbers
+from cilm.text.markers import declared, missing_marker
 from cilm.text.shell import option
 from cilm.text.wording import counted, quoted
 
@@ -23,6 +24,27 @@ _PLAIN = {"survey": dict.fromkeys(POSITIVE, 1.0) | dict.fromkeys(NEGATIVE, 0.0)}
 _PLAIN["test"] = _PLAIN["survey"] | dict.fromkeys(("detected", "reactive", "+ve"), 1.0)
 _PLAIN["test"] |= dict.fromkeys(("not detected", "undetected", "non-reactive", "nonreactive", "-ve"), 0.0)
 _ROW = {"survey": "visit", "test": "test"}
+_BLANK_WORDS = {word.lower() for word in (*BLANKS, *DASHES)}
+_UNCLEAR = -1.0
+_COMPARISONS: dict[str, np.ufunc] = {">=": np.greater_equal, "≥": np.greater_equal, ">": np.greater}
+_COMPARISONS |= {"<=": np.less_equal, "≤": np.less_equal, "<": np.less}
+
+
+class _Limit(NamedTuple):
+    """A comparison that says which measurements are positive, such as >0 for a count or <35 for a Ct value."""
+
+    sign: str
+    value: float
+
+    @classmethod
+    def parse(cls, text: str) -> "_Limit | None":
+        sign = next((sign for sign in _COMPARISONS if text.startswith(sign)), None)
+        if sign is None or np.isnan(value := number(text.removeprefix(sign))):
+            return None
+        return cls(sign, value)
+
+    def holds(self, measurement: float) -> bool:
+        return bool(_COMPARISONS[self.sign](measurement, self.value))
 
 
 def read_results(
@@ -31,12 +53,27 @@ def read_results(
     """For 'survey' and 'test': 1 for positive, 0 for negative and NaN for no result. Also notes.
 
     The two may use different words, so `positive` applies only to a column that has one of its values.
+    It may hold a comparison, such as ">0" for counts of lesions.
     """
     coded = {kind: _words(column) for kind, column in columns.items()}
     words = list(dict.fromkeys(word for _, own in coded.values() for word in own))
     chosen, skipped = (_named(given, words) for given in (positive, missed))
-    for given, named, flag in ((positive, chosen, "--positive"), (missed, skipped, "--missed")):
-        if given is not None and not named & set(words):
+    limits = [limit for text in chosen - set(words) if (limit := _Limit.parse(text))]
+    if len(limits) > 1:
+        raise InputError('--positive takes one comparison, such as ">0". List any other values beside it.')
+    measured = {
+        kind: _measurements(columns[kind], own, skipped, len(columns) > 1) if limits else {}
+        for kind, (_, own) in coded.items()
+    }
+    within = {
+        kind: {word for word, value in values.items() if limits[0].holds(value)}
+        for kind, values in measured.items()
+    }
+    # Among numbers, a dot or a dash has been read as a blank already, as NA is anywhere.
+    found = {"--positive": bool(chosen & set(words)) or any(within.values())}
+    found["--missed"] = bool(skipped & {*words, *_BLANK_WORDS})
+    for given, flag in ((positive, "--positive"), (missed, "--missed")):
+        if given is not None and not found[flag]:
             names = " or ".join(dict.fromkeys(repr(column.name) for column in columns.values()))
             raise InputError(
                 f"No status in {names} is {given!r}. Choose {flag} from {listing(map(quoted, words))}."
@@ -45,29 +82,69 @@ def read_results(
         raise InputError(f"--positive and --missed both name {listing(map(quoted, both))}. Give it to one.")
     results, notes = {}, []
     for kind, (codes, own) in coded.items():
-        meant = chosen if chosen & set(own) else set()
-        plain = _PLAIN[kind]
-        meanings = [
-            np.nan if not word or word in skipped else float(word in meant) if meant else plain.get(word, -1)
-            for word in own
-        ]
+        if measured[kind]:
+            known = _PLAIN[kind] | {word: float(word in within[kind]) for word in measured[kind]}
+            known |= dict.fromkeys(chosen, 1.0)
+            notes += _doubtful_measurements(columns[kind], codes, own, measured[kind], within[kind])
+        elif chosen & set(own):
+            known = {word: float(word in chosen) for word in own}
+        else:
+            known = _PLAIN[kind]
+        meanings = [np.nan if not word or word in skipped else known.get(word, _UNCLEAR) for word in own]
         results[kind] = np.array([*meanings, np.nan])[codes]
-        # Beside plain results, a few other words probably mean that there was none.
-        odd = [word for word, meaning in zip(own, meanings, strict=True) if meaning == -1]
-        few = (
-            missed is None and {0, 1} <= set(meanings) and len(odd) <= 3 and (results[kind] < 0).mean() < 0.25
-        )
-        columns[kind].refuse(
-            results[kind] < 0,
-            f"a {'status' if kind == 'survey' else 'result'} that is not plainly positive or negative",
-            "List those that mean infected, as in --positive 1,2,3, and any that mean no result with --missed.",
-            **({"missed": ",".join(odd)} if few and not re.search(r"[\d,]", "".join(odd)) else {}),
-        )
+        if (unclear := results[kind] == _UNCLEAR).any():
+            odd = [word for word, meaning in zip(own, meanings, strict=True) if meaning == _UNCLEAR]
+            error = _unclear_results(columns[kind], kind, unclear, odd)
+            # Beside plain results, a few other words probably mean that there was none.
+            few = missed is None and {0, 1} <= set(meanings) and len(odd) <= 3 and unclear.mean() < 0.25
+            if few and not re.search(r"[\d,]", "".join(odd)):
+                raise error.settled_by(missed=",".join(odd))
+            # Any meaning will do for finding the file's other faults, and no row need be set aside.
+            raise error.passed_by(positive=(*chosen, *odd))
         negatives = Counter[str]()
         for word, count in zip(own, np.bincount(codes[results[kind] == 0]), strict=False):
             negatives[word] += int(count)
-        notes += _doubtful_negatives(columns[kind], kind, +negatives, chosen) if meant else []
+        if chosen & set(own) and not measured[kind]:
+            notes += _doubtful_negatives(columns[kind], kind, +negatives, chosen)
     return results, notes
+
+
+def _unclear_results(column: Column, kind: str, unclear: Bools, odd: list[str]) -> InputError:
+    if all(map(is_number, odd)):
+        how = 'List those that mean infected, as in --positive 1,2,3, or give a limit, as in --positive ">0".'
+    else:
+        how = f"Of {listing(map(quoted, odd))}, list those that mean infected with --positive."
+    what = f"a {'status' if kind == 'survey' else 'result'} that is not plainly positive or negative"
+    return column.fault(unclear, what, f"{how} List any that mean no result with --missed.")
+
+
+def _measurements(column: Column, words: list[str], skipped: set[str], one_of_two: bool) -> dict[str, float]:
+    """The results that are numbers, and their values. A limit is not for a second column of plain 1 and 0."""
+    if one_of_two and set(words) - skipped <= {"", *_PLAIN["test"]}:
+        return {}
+    decimal = "." if column.cells.dtype.kind in "iuf" else column.table.decimal
+    values = read_numbers(pd.Series(words), decimal).values
+    return {
+        word: value
+        for word, value in zip(words, values, strict=True)
+        if word not in skipped and value == value
+    }
+
+
+def _doubtful_measurements(
+    column: Column, codes: Ints, words: list[str], values: Mapping[str, float], positive: set[str]
+) -> list[str]:
+    """A note on a number that a limit has judged, but that may be a code and no measurement."""
+    cells = np.array([*(values.get(word, np.nan) for word in words), np.nan])[codes]
+    if (marker := missing_marker(cells[~np.isnan(cells)])) is not None:
+        doubt = column.report(cells == marker, "what may be a marker for no result")
+        return [
+            f"{doubt} It was read as a real value. If it is not, give {option('missed', f'{marker:.12g}')}."
+        ]
+    if "0" in positive and positive != set(values):
+        doubt = column.report(cells == 0, "a zero that counts as positive")
+        return [f"{doubt} If it means that nothing was found, write negative in its place."]
+    return []
 
 
 def _words(column: Column) -> tuple[Ints, list[str]]:

@@ -44,6 +44,12 @@ class ListedTests(NamedTuple):
         if pending.any():
             notes.append(f"{self.result.report(pending, 'no result')} Those tests are not used.")
         table = self.time.table
+        if (results == 1).any() and not (results == 0).any():
+            notes.append(
+                f"{table.label} has only positive results. If any test was negative, as at a cull that found "
+                "nothing, add it. Without the negatives, infection looks commoner than it was among those not "
+                "detected, which can make the delay far too long and the number undetected far too high."
+            )
         copies = pd.DataFrame(dict(table.frame.items()) | table.verbatim).duplicated().to_numpy() & ~pending
         if copies.any():
             notes.append(

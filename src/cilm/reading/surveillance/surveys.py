@@ -15,6 +15,9 @@ from cilm.runtime.errors import InputError, listing
 from cilm.text.names import candidates
 from cilm.text.wording import counted, rows_phrase, some
 
+_CLOSE = 0.25  # of the longest gap between visits, for two days to belong to one round
+_NEARLY_EQUAL = 1.25  # the ratio of the longest gap between surveys to the shortest
+
 
 class Visits(NamedTuple):
     """Which individual each row is about. Individuals are numbered as they first appear."""
@@ -65,8 +68,8 @@ def match_visits(
     return visits
 
 
-def check_visits(survey: Column, times: Floats, steps: Floats, visits: Visits) -> list[str]:
-    """Refuse rows that are not one individual at one survey. Note surveys that share a step."""
+def check_visits(survey: Column, times: Floats, visits: Visits) -> None:
+    """Refuse rows that are not one individual at one survey."""
     survey.refuse(np.isnan(times), "no survey time", "Fill it in, and check that --never does not name it.")
     surveys, which = np.unique(times, return_inverse=True)
     if (twice := repeats(visits.individual * len(surveys) + which)).any():
@@ -76,11 +79,48 @@ def check_visits(survey: Column, times: Floats, steps: Floats, visits: Visits) -
             "Delete the repeats. If different individuals share a position, name their ids with --id, or their "
             "plots or seasons with --separate.",
         ).settled_by(**as_separate(survey.table, [survey.name], visits.individual))
-    own = visits.population[visits.individual]
-    made, count = (len(pd.DataFrame({"of": own, "at": each}).drop_duplicates()) for each in (times, steps))
-    if count < made:
-        return [f"The {made} surveys fall in {counted(count, 'step')}. See --step."]
-    return []
+
+
+def round_starts(times: Floats, steps: Floats, visits: Visits) -> Floats:
+    """For each row, the time at which its survey began. One round of a large field can take several days."""
+    starts = np.empty(len(times))
+    for rows in pd.Series(times).groupby(visits.population[visits.individual]).indices.values():
+        starts[rows] = _rounds_of_one_population(times[rows], steps[rows], visits.individual[rows])
+    return starts
+
+
+def _rounds_of_one_population(times: Floats, steps: Floats, who: Ints) -> Floats:
+    """A day carries on the round before it if it follows closely, and visits nobody that the round has seen."""
+    days, first_rows, day_of_row = np.unique(times, return_index=True, return_inverse=True)
+    gaps = np.diff(days)
+    follows = (np.diff(steps[first_rows]) == 0) | (gaps <= _CLOSE * gaps.max(initial=0))
+    # For each day, the latest earlier day on which any of its individuals was visited.
+    order = np.lexsort((day_of_row, who))
+    again = np.diff(who[order]) == 0
+    last_seen = np.full(len(days), -1)
+    np.maximum.at(last_seen, day_of_row[order[1:][again]], day_of_row[order[:-1][again]])
+    began = np.zeros(len(days), np.int64)
+    for day in range(1, len(days)):
+        began[day] = began[day - 1] if follows[day - 1] and last_seen[day] < began[day - 1] else day
+    return days[began][day_of_row]
+
+
+def rounds_and_steps(rounds: Floats, times: Floats, visits: Visits, calendar: Calendar) -> list[str]:
+    """Notes on surveys that share a step, and on a survey that would fit in one step but straddles two."""
+    rows = pd.DataFrame({"population": visits.population[visits.individual], "start": rounds, "end": times})
+    made = rows.groupby(["population", "start"], as_index=False).max()
+    start, end = made["start"].to_numpy(), made["end"].to_numpy()
+    notes, count = [], len(made.assign(start=calendar.bin(start), end=0).drop_duplicates())
+    if count < len(made):
+        notes.append(f"The {len(made)} surveys fall in {counted(count, 'step')}. See --step.")
+    split = (calendar.bin(start) < calendar.bin(end)) & (end - start < calendar.step)
+    if split.any():
+        first, second = (calendar.label(calendar.bin(each[split])[0]) for each in (start, end))
+        notes.append(
+            f"One round of visits falls partly in the step of {first} and partly in that of {second}. {AS_EXACT} "
+            "dates its cases a step apart. Number the surveys 1, 2, 3 and so on, or give --uncertain infection."
+        )
+    return notes
 
 
 def one_time_each(column: Column, steps: Floats, visits: Visits) -> Floats:
@@ -95,11 +135,11 @@ def one_time_each(column: Column, steps: Floats, visits: Visits) -> Floats:
 
 
 def first_positives(
-    survey: Column, times: Floats, status: Floats, visits: Visits, calendar: Calendar
+    survey: Column, times: Floats, rounds: Floats, status: Floats, visits: Visits, calendar: Calendar
 ) -> tuple[Floats, list[str]]:
     """Each individual's step of infection if the surveys are exact, and notes on what speaks against that."""
     rows, label, notes = survey.table.rows, survey.table.label, []
-    surveys = [np.unique(own) for _, own in pd.Series(times).groupby(visits.population[visits.individual])]
+    surveys = [np.unique(own) for _, own in pd.Series(rounds).groupby(visits.population[visits.individual])]
     due = np.array(list(map(len, surveys)))[visits.population]
     first = visits.earliest(np.where(status == 1, times, np.nan))
     reverted = (status == 0) & (times > first[visits.individual])
@@ -128,6 +168,10 @@ def first_positives(
 def _uneven_gaps(surveys: Floats, calendar: Calendar) -> list[str]:
     gaps = np.round(np.diff(surveys), 6)
     if len(set(gaps)) <= 1:
+        return []
+    # Months differ in length, and a long round may start a day or two late.
+    one_to_a_step = (np.diff(calendar.bin(surveys)) == 1).all()
+    if one_to_a_step and gaps.max() <= _NEARLY_EQUAL * gaps.min():
         return []
     note = (
         f"The gaps between surveys are uneven: {some([f'{gap:g}' for gap in gaps])}"

@@ -65,7 +65,19 @@ def read_spells(
         )
     absences = Absences.between(*_joined(who, begins, ends, same & (begins[1:] <= ends[:-1])))
     _check_infections(outbreak, absences, table.label)
-    return absences, notes
+    return absences, notes + _unlisted(who, outbreak, table.label)
+
+
+def _unlisted(who: Ints, outbreak: Outbreak, label: str) -> list[str]:
+    """A note on those with no spell, in a table that lists most individuals and so was probably meant for all."""
+    others = np.setdiff1d(np.arange(len(outbreak)), who)
+    if not 0 < len(others) < len(outbreak) / 2:
+        return []
+    return [
+        f"{label} has spells for most individuals, but none for {len(others):,}, in the population's "
+        f"{outbreak.name(others)}. Anyone with no spell counts as always there. If they were never there, delete "
+        "them from the population. If they always were, a spell with both ends blank silences this."
+    ]
 
 
 def _find_ends(table: Table, others: list[Any]) -> dict[str, Column]:

@@ -8,6 +8,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.series import EVERYONE, Series
 from cilm.reading.case_lists import place_rows
 from cilm.reading.formats.table import Column, Table
+from cilm.reading.row_numbers import columns_of_ids
 from cilm.reading.values.ids import locate, repeats
 from cilm.reading.values.steps import TimeOptions, on_calendar
 from cilm.runtime.arrays import Floats, Ints
@@ -35,7 +36,9 @@ def read_series(
     time.refuse(far, "a time millions of steps from the outbreak", "Correct it.")
 
     ids, who = _find_ids(time, population_ids, outbreak.ids), np.full(len(table), EVERYONE)
-    if ids is not None:
+    if ids is None:
+        _check_for_unnamed_ids(time, outbreak)
+    else:
         if population_ids is None:
             raise InputError(f"{table.label} has ids, and {population} has none. Name its column with --id.")
         who = place_rows(ids, outbreak.ids, population, blank=EVERYONE)
@@ -96,6 +99,16 @@ def _find_ids(time: Column, population_ids: Column | None, known: np.ndarray) ->
         if repeats(time.cells).any() and (locate(labels(column.written).dropna(), known) >= 0).all():
             return column
     return None
+
+
+def _check_for_unnamed_ids(time: Column, outbreak: Outbreak) -> None:
+    """Stop at a column that seems to say whom each row is about, or the values would go to everyone."""
+    for name in columns_of_ids(time.table, outbreak.ids, [time.name]):
+        if not candidates("id", [name]):  # `_find_ids` has judged those
+            raise InputError(
+                f"Column {name!r} of {time.table.label} seems to hold ids. If it does, call it id. If it holds "
+                "values for everyone, give it a name that suggests no id."
+            )
 
 
 def _values(column: Column) -> Floats | None:

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cilm.data.calendar import MAX_TIME, Calendar, with_step
+from cilm.data.calendar import MAX_TIME, Calendar, no_dates, with_step
 from cilm.reading.formats.table import Column
 from cilm.reading.values.times import Times, like_serials, read_times
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_STEPS
+from cilm.text.cells import is_number
 from cilm.text.dates import SHEET_EPOCH, iso, read_periods
-from cilm.text.markers import Markers
+from cilm.text.markers import NO_MARKERS, Markers
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class TimeOptions:
     latent: int = 0
     period: int | None = None
     excel_dates: bool = False
+    unknown: Markers = NO_MARKERS
+    """What the file writes for a case whose time is not known."""
 
     def calendar(self, dated: bool = True) -> Calendar:
         """With no origin yet."""
@@ -36,11 +39,11 @@ def to_steps(
     """Bin the times. With dates, step 0 holds the first event, even if that is an unrecorded infection."""
     distinct = np.unique(np.concatenate(list(times.values.values())))
     distinct = distinct[~np.isnan(distinct)]
+    if not len(distinct):
+        return times.values, _without_times(options), []
     calendar = replace(options.calendar(times.dated), date_order=times.date_order)
     if options.start is not None and not times.dated:
         raise InputError("--start is for dates, and these times are numbers. Leave it out.")
-    if not len(distinct):
-        return times.values, calendar, []
     if times.dated:
         lead = 0 if "infected" in columns else options.latent
         calendar = _dated(calendar, distinct[0], times.values.get("onset"), options.start, lead)
@@ -60,11 +63,23 @@ def to_steps(
     return steps, calendar, notes
 
 
+def _without_times(options: TimeOptions) -> Calendar:
+    """The calendar of a record with no cases, which is in dates only if the user gave one to start from."""
+    calendar = replace(options.calendar(), date_order=options.date_order)
+    if options.start is not None:
+        return _dated(calendar, np.nan, None, options.start, 0)
+    if options.step is not None and not is_number(str(options.step)):
+        raise no_dates(f"--step {options.step} has no date to count from")
+    return replace(calendar, blank=True)
+
+
 def on_calendar(
     columns: Mapping[str, Column], calendar: Calendar, markers: Markers, date_order: str | None = None
 ) -> dict[str, Floats]:
     """Another table's times, which must be of the outbreak's kind, ready for `calendar.bin`."""
     times = read_times(columns, markers, date_order, calendar)
+    if times.dated and calendar.blank:
+        raise no_dates(f"the dates in {next(iter(columns.values())).table.label} cannot be placed")
     if times.dated != (calendar.origin is not None):
         own, other = ("dates", "numbers") if times.dated else ("numbers", "dates")
         for role, column in columns.items():

@@ -10,12 +10,19 @@ import pandas as pd
 from cilm.data.calendar import FIRST_SERIAL, LAST_SERIAL, Calendar
 from cilm.reading.formats.table import Column
 from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.errors import InputError
 from cilm.text.cells import DASHES, as_text, read_numbers
 from cilm.text.dates import ORDERS, SHEET_EPOCH, iso, possible_orders, read_dates, read_periods
 from cilm.text.markers import Markers, likely_marker
-from cilm.text.shell import quote
+from cilm.text.shell import option, quote
 
 _NEVER_WORDS = ("never", "none", "not infected", "uninfected", *DASHES)
+CASE_ROLES = ("infected", "onset", "detected", "latest")
+"""The columns in which a time makes someone a case."""
+_UNKNOWN_WORDS = re.compile(
+    r"\?+|unk\.?|unknown.*|n/?k|missing|undated|no date|tb[cd]|don'?t know|not (known|recorded|stated|given)"
+    r"|inconnue?|unbekannt|desconocid[oa]|desconhecid[oa]|sconosciut[oa]|onbekend"
+)
 _EVERYONE_WAS = {"removed": "removed", "detected": "detected", "earliest": "given an earliest time"}
 
 
@@ -47,7 +54,7 @@ def read_times(
     `date_order` is imposed, while the calendar's only settles a doubt. The calendar need have no origin yet.
     """
     read = {
-        role: _numbers_as_dates(column, _read_cells(column, markers, calendar), calendar)
+        role: _numbers_as_dates(column, _read_cells(column, role, markers, calendar), calendar)
         for role, column in columns.items()
     }
     values = {role: cells.numbers for role, cells in read.items()}
@@ -161,7 +168,40 @@ def _periods(column: Column, texts: list[str], codes: Ints, calendar: Calendar) 
     return days
 
 
-def _read_cells(column: Column, markers: Markers, calendar: Calendar) -> _Cells:
+def holds_any(column: Column, markers: Markers) -> Bools:
+    """The cells that hold one of some markers, however its number or date is written."""
+    codes, distinct = pd.factorize(column.cells)
+    texts = as_text(pd.Series(distinct)).fillna("").str.lower()
+    found = texts.isin(markers.texts).to_numpy() | np.isin(read_numbers(texts).values, markers.numbers)
+    if markers.days:
+        found |= np.isin(read_dates(texts.tolist()), markers.days).any(axis=1)
+    return np.append(found, False)[codes]
+
+
+def says_never(column: Column, markers: Markers) -> Bools:
+    """The cells that are blank, or that hold a usual word or a declared marker for never."""
+    words = Markers(markers.texts | {"", "inf", *_NEVER_WORDS})
+    return column.cells.isna().to_numpy() | holds_any(column, words)
+
+
+def _not_a_time(column: Column, role: str, where: Bools, texts: list[str]) -> InputError:
+    """The error for cells that cannot be read, whose distinct `texts` may say that a time is not known."""
+    what, example = "something other than a number or a date", "Dates can be written as 2001-02-23."
+    never = "declare it with --never if it means never."
+    if role not in CASE_ROLES:
+        return column.fault(where, what, f"Correct it, or {never} {example}")
+    words = [text for text in texts if _UNKNOWN_WORDS.fullmatch(text) and "," not in text]
+    if len(words) < len(texts):
+        unknown = "declare it with --unknown if it marks a case whose time is not known"
+        return column.fault(where, what, f"Correct it, or {unknown}, or {never} {example}")
+    remedy = (
+        f"If those are cases whose times are not known, give {option('unknown', ','.join(words))}. Only if they "
+        "were never cases, declare it with --never."
+    )
+    return column.fault(where, what, remedy).settled_by(unknown=",".join(words))
+
+
+def _read_cells(column: Column, role: str, markers: Markers, calendar: Calendar) -> _Cells:
     cells = column.cells
     if cells.dtype.kind == "m":
         cells = cells / pd.Timedelta(days=1)
@@ -182,11 +222,8 @@ def _read_cells(column: Column, markers: Markers, calendar: Calendar) -> _Cells:
     def spread(flags: Bools) -> Bools:
         return np.append(flags, False)[codes]
 
-    column.refuse(
-        spread(found.unread) & ~is_date[codes],
-        "something other than a number or a date",
-        "Correct it, or declare it with --never if it means never. Dates can be written as 2001-02-23.",
-    )
+    if (unread := found.unread & ~is_date[:-1]).any():
+        raise _not_a_time(column, role, spread(unread), list(dict.fromkeys(texts[unread])))
     column.refuse_two_ways(spread(found.two_ways))
     read = _as_numbers(
         column, np.append(found.values, np.nan)[codes], markers, spread(marked) | is_date[codes]
@@ -226,12 +263,15 @@ def check_markers(
         if marker is not None:
             text = iso(marker) if times.dated else f"{marker:.17g}"
             marked, real = (_with_marker(markers, each) for each in (text, "none"))
-            error = column.fault(
-                values == marker,
-                f"{text}, which looks like a marker for 'never',",
+            remedy = (
                 f"If it is one, give {quote(f'--never={marked}')}. If it is a real time, give "
-                f"{quote(f'--never={real}')}.",
+                f"{quote(f'--never={real}')}."
             )
+            if role in CASE_ROLES and blanks:  # the column has another way to say never
+                remedy = (
+                    f"{remedy} If it marks a case whose time is not known, give {option('unknown', text)}."
+                )
+            error = column.fault(values == marker, f"{text}, which looks like a marker for 'never',", remedy)
             # A few at time 0 are as likely the first cases as the last to escape, and one alone may be a slip.
             toss_up = (
                 (values == 0).mean() < 0.25 if marker == 0 else marker > 0 and (values == marker).sum() == 1
@@ -239,7 +279,7 @@ def check_markers(
             if role != "removed" and "removed" in columns:  # nobody is removed at the time of infection
                 toss_up &= not np.array_equal(values == marker, times.values["removed"] == marker)
             raise error.passed_by(never=real) if toss_up else error.settled_by(never=marked)
-        lone_zero = not (blanks or times.dated or markers.texts) and values.min() == 0
+        lone_zero = not (blanks or times.dated or markers.texts) and values.min(initial=np.inf) == 0
         if lone_zero and not notes:
             notes.append(
                 f"{column.report(values == 0, 'time 0')} It was read as a real time, so everyone was "
