@@ -108,6 +108,11 @@ def test_a_case_list_may_hold_a_suspicion_before_the_case():
     assert not any("no time" in note or "marks a case" in note for note in outbreak.warnings)
 
 
+def test_a_condition_on_an_empty_column_is_refused():
+    with pytest.raises(cilm.InputError, match="'verdict', which is empty"):
+        read(with_suspects("verdict", None, None), case_if="verdict != 'no'")
+
+
 def test_a_positive_test_of_someone_ruled_out_is_pointed_out():
     tests = pd.DataFrame({"id": ["H21", "H30"], "date": START, "result": [1, 0]})
     outbreak = read(with_suspects("verdict", "yes", "no"), case_if="verdict == 'yes'", tests=tests)

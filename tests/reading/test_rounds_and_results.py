@@ -64,6 +64,11 @@ def test_a_limit_says_which_measurements_are_positive(sick, healthy, limit):
     np.testing.assert_array_equal(outbreak.infected, FIRST_POSITIVE)
 
 
+def test_a_limit_on_an_empty_column_says_that_it_is_empty():
+    with pytest.raises(cilm.InputError, match="every cell is blank"):
+        read(surveys().assign(sick=None), positive=">0")
+
+
 def test_a_limit_judges_no_word_and_doubts_a_code():
     table = surveys().astype({"sick": object})
     table.loc[0, "sick"] = "many"

@@ -155,6 +155,10 @@ def _apply(condition: RowCondition, table: Table, timed: Bools, owners: Owners) 
             raise InputError(
                 f"{unknown('column', name, names)} Correct --case-if. If it is a value, put it in quotation marks."
             )
+        if timed.any() and column.cells.isna().all():
+            raise InputError(
+                f"--case-if needs the column {column.name!r}, which is empty. Fill it in, or drop --case-if."
+            )
         cells = values[name] = _values(column.cells)
         blank |= column.cells.isna().to_numpy()
         if cells.dtype != object and condition.may_misread_markers(name):

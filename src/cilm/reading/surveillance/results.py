@@ -75,6 +75,10 @@ def read_results(
     for given, flag in ((positive, "--positive"), (missed, "--missed")):
         if given is not None and not found[flag]:
             names = " or ".join(dict.fromkeys(repr(column.name) for column in columns.values()))
+            if not words:
+                raise InputError(
+                    f"There is no result in {names}: every cell is blank. Check that it is the right column."
+                )
             raise InputError(
                 f"No status in {names} is {given!r}. Choose {flag} from {listing(map(quoted, words))}."
             )
