@@ -47,7 +47,7 @@ def test_the_bound_is_the_tightest_that_the_record_gives(text, options, latest):
 def test_a_case_that_was_detected_needs_no_bound():
     outbreak = read("id,onset,detected a,1,3 b,?,4 c,,", onset="onset", detected="detected", unknown="?")
     assert outbreak.latest is None
-    np.testing.assert_array_equal(outbreak.found, [1, 4, NAN])
+    np.testing.assert_array_equal(outbreak.case_times, [1, 4, NAN])
 
 
 def test_a_file_with_no_unknown_time_stays_exact():
