@@ -2,6 +2,8 @@ import dataclasses
 import errno
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz
@@ -13,7 +15,7 @@ import xarray as xr
 from outbreaks import random_table, read
 
 import cilm
-from cilm.inference import serialise
+from cilm.inference import integrity, serialise
 from cilm.inference.storage import FORMAT
 
 
@@ -170,8 +172,49 @@ def test_a_truncated_file(saved, share):
         cilm.load(saved)
 
 
-def test_a_changed_draw_is_noticed(saved):
-    content = bytearray(saved.read_bytes())
+KEEPS_ITS_ERRORS = """
+import ctypes, pathlib, sys
+import cilm
+
+whole, cut = pathlib.Path(sys.argv[1]).read_bytes(), pathlib.Path(sys.argv[2])
+for length in range(8, len(whole), len(whole) // 30):
+    cut.write_bytes(whole[:length])
+    try:
+        cilm.load(cut)
+    except cilm.InputError as error:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(error))  # it outlives Python, as one in a cycle can
+        print(error)
+"""
+
+
+def test_a_program_that_met_cut_files_ends_normally(tmp_path):
+    files = Path(__file__).with_name("format-2.nc"), tmp_path / "cut.nc"
+    done = subprocess.run([sys.executable, "-c", KEEPS_ITS_ERRORS, *files], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.count("cut short"), done.stderr) == (0, 30, "")
+
+
+def test_damage_anywhere_is_noticed(saved):
+    whole = saved.read_bytes()
+    in_the_description = whole.index(b'"seed": 1') + 8
+    for place in [in_the_description, *np.random.default_rng(0).integers(len(whole) - 44, size=200)]:
+        content = bytearray(whole)
+        content[place] ^= 2
+        saved.write_bytes(content)
+        with pytest.raises(cilm.InputError, match="damaged"):
+            cilm.load(saved)
+
+
+@pytest.mark.parametrize("offset", [8, 16, 24])
+def test_a_blank_stretch_in_the_text_of_an_old_file_is_found_before_it_hangs_the_library(offset):
+    whole = Path(__file__).with_name("format-2.nc").read_bytes()
+    start = whole.rindex(b"GCOL") + offset
+    assert not integrity.is_damaged(whole)
+    assert integrity.is_damaged(whole[:start] + bytes(512) + whole[start + 512 :])
+
+
+def test_a_changed_draw_is_noticed_in_a_file_with_no_seal(saved):
+    content = bytearray(saved.read_bytes().rpartition(b"cilm-sha256:")[0])
+    saved.write_bytes(content)
     content[content.index(cilm.load(saved).draws["beta"][0, :4].tobytes())] ^= 1
     saved.write_bytes(content)
     with pytest.raises(cilm.InputError, match="damaged"):

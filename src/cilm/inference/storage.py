@@ -2,18 +2,20 @@
 
 import io
 import json
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
 from typing import Any, TypeVar
 
+import h5py
 import numpy as np
 import xarray as xr
 
 from cilm.clustering.partition import Partition
 from cilm.data.history import Histories
 from cilm.data.outbreak import Window
-from cilm.inference import serialise
+from cilm.inference import integrity, serialise
 from cilm.inference.chains import Settings
 from cilm.inference.choice import Choice, Scope, Trial
 from cilm.inference.hidden.draws import HiddenDraws
@@ -46,7 +48,7 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
         group.to_netcdf(
             content, mode="a" if place else "w", group=name, engine="h5netcdf", encoding=checksums
         )  # type: ignore[call-overload]
-    return content.getvalue()
+    return integrity.sealed(content.getvalue())
 
 
 def draws_as_groups(fit: Mapping[str, Any]) -> dict[str, xr.Dataset]:
@@ -171,10 +173,14 @@ def read_fit(path: PathLike, make: Callable[..., F]) -> F:
             f"Cannot open {path}: {error.strerror}. Check the file's name and folder."
         ) from error
     remedy = "Give a file written by `cilm fit --out`, or copy it again, or repeat the fit."
-    damaged = InputError(f"{path} is damaged or cut short. {remedy}")
+    damaged = f"{path} is damaged or cut short. {remedy}"
+    if integrity.is_damaged(content):
+        raise InputError(damaged)
     if not content.startswith(b"\x89HDF"):
         raise InputError(f"{path} is not a saved fit. {remedy}")
     try:
+        with h5py.File(io.BytesIO(content)) as file:
+            list(file.attrs)  # if h5netcdf meets damage here first, it prints a traceback of its own
         marks = _group(content, "/").attrs
         if "cilm_format" not in marks:
             raise InputError(f"{path} is a netCDF or HDF5 file, but not a saved fit. {remedy}")
@@ -187,7 +193,19 @@ def read_fit(path: PathLike, make: Callable[..., F]) -> F:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the HDF5 library raises almost anything on a damaged file
-        raise damaged from error
+        _release(error)
+        raise InputError(damaged) from error
+
+
+def _release(error: BaseException | None) -> None:
+    """Free the HDF5 objects that an error's traceback holds.
+
+    They refer to a Python buffer. If one lasts until the program ends, HDF5 closes it after Python has gone,
+    which is a segmentation fault.
+    """
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
 
 
 def _group(content: bytes, name: str) -> xr.Dataset:
