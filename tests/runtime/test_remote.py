@@ -1,10 +1,15 @@
 """A real scheduler and real worker processes, all on loopback."""
 
+import logging
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +22,7 @@ from cilm.runtime import remote
 from cilm.runtime.parallel import run_tasks, using
 from cilm.workflows.study.journal import Journal
 
-distributed = pytest.importorskip("distributed")
+dask, distributed = pytest.importorskip("dask"), pytest.importorskip("distributed")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STUDY = {
@@ -240,6 +245,91 @@ def test_a_cluster_that_cannot_do_the_work_gets_a_message(tmp_path, monkeypatch)
         cluster.scheduler.wait()
         with pytest.raises(cilm.InputError, match="scheduler went away"):
             list(remote.run_remotely(cluster.client, abs, [1]))
+
+
+@contextmanager
+def small_cluster(**options):
+    """One worker, in this process. It starts much faster than `Cluster`."""
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=logging.CRITICAL,
+        **{"protocol": "tcp"} | options,
+    ) as cluster:
+        yield cluster
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_workers_that_go_between_a_tasks_end_and_its_fetching(replaced, monkeypatch):
+    monkeypatch.setattr(remote, "_POLL_SECONDS", 0.1)
+    monkeypatch.setattr(remote, "_DESERTED_SECONDS", 60 if replaced else 0.5)
+    with (
+        ThreadPoolExecutor(1) as thread,
+        small_cluster() as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        results = remote.run_remotely(client, abs, [-1, -2], ordered=False)
+        first = next(results)
+        wait_until(lambda: all(state.status == "finished" for state in client.futures.values()))
+        time.sleep(0.2)  # for its callback to have run too
+        cluster.sync(cluster.workers[0].close)
+        wait_until(lambda: not client.nthreads())
+        rest = thread.submit(list, results)
+        if replaced:
+            cluster.scale(2)
+            assert sorted([first, *rest.result(timeout=60)]) == [1, 2]
+        else:
+            with pytest.raises(cilm.InputError, match="Every Dask worker has gone"):
+                rest.result(timeout=20)
+
+
+def certificates(folder, name):
+    """The settings of a cluster that is its own authority."""
+    if shutil.which("openssl") is None:
+        pytest.skip("needs openssl")
+    key, cert = (str(folder / f"{name}.{ending}") for ending in ("key", "pem"))
+    command = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", f"/CN={name}"]
+    subprocess.run([*command, "-keyout", key, "-out", cert], check=True, capture_output=True)
+    roles = ("client", "scheduler", "worker")
+    files = {f"tls_{role}_{part}": file for role in roles for part, file in (("key", key), ("cert", cert))}
+    return distributed.Security(tls_ca_file=cert, require_encryption=True, **files)
+
+
+def configured(security, **changes):
+    files = {"ca-file": security.tls_ca_file, "client.cert": security.tls_client_cert}
+    files |= {"client.key": security.tls_client_key, **changes}
+    return dask.config.set({f"distributed.comm.tls.{name}": file for name, file in files.items()})
+
+
+def test_a_cluster_with_tls(tmp_path, monkeypatch):
+    own, foreign = certificates(tmp_path, "own"), certificates(tmp_path, "foreign")
+
+    def work(scheduler):
+        with using(scheduler=scheduler):
+            return list(run_tasks(abs, [-1, -2], "Testing", remote=True))
+
+    with small_cluster(protocol="tls", security=own) as cluster:
+        address = cluster.scheduler_address
+        assert address.startswith("tls://127.0.0.1:") and work(cluster) == [1, 2]
+        with configured(own):
+            assert work(address) == [1, 2]
+        monkeypatch.setitem(sys.modules, "site_keys", SimpleNamespace(load=lambda _: own))
+        with dask.config.set({"distributed.client.security-loader": "site_keys.load"}):
+            assert work(address) == [1, 2]
+
+        with pytest.raises(cilm.InputError, match="needs TLS certificates"):
+            work(address)
+        with configured(foreign), pytest.raises(cilm.InputError, match="same authority"):
+            work(address)
+        lost = configured(own, **{"ca-file": str(tmp_path / "lost.pem")})
+        with lost, pytest.raises(cilm.InputError, match="Cannot read Dask's TLS certificates"):
+            work(address)
+        required = dask.config.set({"distributed.comm.require-encryption": True})
+        with required, configured(own), pytest.raises(cilm.InputError, match="require encryption"):
+            work(address.replace("tls", "tcp"))
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])

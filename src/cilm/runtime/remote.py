@@ -7,7 +7,7 @@ import queue
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import Context
 from itertools import islice
@@ -26,6 +26,9 @@ _POLL_SECONDS = 1.0
 _LARGE = 100_000  # bytes of a shared task, from which it is sent once instead of with every item
 _AHEAD = 4  # unread results for each worker thread, so that large ones do not pile up
 _LOST_SCHEDULER = "The Dask scheduler went away, or cancelled the work. Check it, and run this again."
+_WHERE_TLS = (
+    "Name your certificate, its key and the authority's file in Dask's settings, under distributed.comm.tls."
+)
 
 
 @contextmanager
@@ -41,7 +44,10 @@ def connect(scheduler: Any) -> Iterator[Any]:
         if isinstance(scheduler, Client):
             client = scheduler
         else:
-            client = _open(getattr(scheduler, "scheduler_address", scheduler))
+            # A cluster object has its own address and its own TLS settings.
+            client = _open(
+                getattr(scheduler, "scheduler_address", scheduler), getattr(scheduler, "security", None)
+            )
             stack.callback(client.close)
         if client.asynchronous or client.status != "running":
             raise InputError("The Dask client is closed or asynchronous. Pass an open, ordinary Client.")
@@ -49,21 +55,30 @@ def connect(scheduler: Any) -> Iterator[Any]:
         yield client
 
 
-def _open(address: Any) -> Any:
+def _open(address: Any, security: Any) -> Any:
     from distributed import Client
+    from distributed.comm.core import FatalCommClosedError
 
     if not isinstance(address, str) or not address.strip():
         raise InputError(
             f"--scheduler needs an address such as tcp://HOST:8786, or a Dask client, not {address!r}."
         )
+    security = security or _configured_security(address)
+    options = _connection_options(address, security)
     try:
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs an event loop
-            result_of(thread.submit(asyncio.run, _greet(address)))
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            result_of(thread.submit(asyncio.run, _greet(address, options)))
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
+    except FatalCommClosedError:
+        raise InputError(
+            f"No TLS connection could be made to {address}. Check that the scheduler uses TLS, and that its "
+            f"certificate and yours come from the same authority. {_WHERE_TLS}"
+        ) from None
     except OSError:
         raise InputError(
-            f"No Dask scheduler answered at {address} within {_CONNECT_SECONDS:g} seconds. Check the address "
-            "and that 'dask scheduler' is running there, or leave out --scheduler to run on this machine."
+            f"No Dask scheduler answered at {address} within {_CONNECT_SECONDS:g} seconds. Check the address, "
+            "which starts with tls:// if the cluster is encrypted, and that 'dask scheduler' is running there. "
+            "Or leave out --scheduler to run on this machine."
         ) from None
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(
@@ -71,11 +86,35 @@ def _open(address: Any) -> Any:
         ) from None
 
 
-async def _greet(address: str) -> None:
-    """Dask's own timeout leaves out the handshake, so it waits for ever on a port that is open but silent."""
-    from distributed import Security, comm
+def _configured_security(address: str) -> Any:
+    """The TLS settings that Dask's own client would take for a bare address."""
+    import dask
+    from distributed import Security
+    from distributed.utils import import_term
 
-    options = Security().get_connection_args("client")
+    loader = dask.config.get("distributed.client.security-loader", None)
+    return (import_term(loader)({"address": address}) if loader else None) or Security()
+
+
+def _connection_options(address: str, security: Any) -> dict[str, Any]:
+    """What Dask needs to connect, once the address and the TLS settings are seen to agree."""
+    try:
+        options = security.get_connection_args("client")
+    except OSError as error:
+        raise InputError(f"Cannot read Dask's TLS certificates: {error}. {_WHERE_TLS}") from None
+    if address.startswith("tls://") and options["ssl_context"] is None:
+        raise InputError(f"{address} needs TLS certificates, and Dask has been given none. {_WHERE_TLS}")
+    if address.startswith("tcp://") and options["require_encryption"]:
+        raise InputError(
+            f"Dask is set to require encryption, and {address} has none. Give the scheduler's tls:// address."
+        )
+    return options
+
+
+async def _greet(address: str, options: dict[str, Any]) -> None:
+    """Dask's own timeout leaves out the handshake, so it waits for ever on a port that is open but silent."""
+    from distributed import comm
+
     async with asyncio.timeout(_CONNECT_SECONDS):
         connection = await comm.connect(address, timeout=2 * _CONNECT_SECONDS, **options)
         await connection.close()
@@ -147,8 +186,9 @@ def run_remotely(
                 running[place].add_done_callback(lambda _, place=place: finished.put(place))
             if not running:
                 return
-            place = _next_finished(client, finished)
-            done[place if ordered else n_yielded] = _fetch(running.pop(place))
+            place = _while_staffed(client, finished)
+            done[place if ordered else n_yielded] = _fetch(client, running[place])
+            del running[place]
             while n_yielded in done:
                 yield done.pop(n_yielded)
                 n_yielded += 1
@@ -173,12 +213,12 @@ def _count_threads(client: Any) -> int:
     raise InputError(_LOST_SCHEDULER)
 
 
-def _next_finished(client: Any, finished: "queue.SimpleQueue[int]") -> int:
-    """Dask would wait for ever on a cluster with no workers left."""
+def _while_staffed(client: Any, arrivals: "queue.SimpleQueue[Result]") -> Result:
+    """Wait for the next arrival, for as long as there are workers. Dask would wait for ever with none."""
     staffed = time.monotonic()
     while True:
         try:
-            return finished.get(timeout=_POLL_SECONDS)
+            return arrivals.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             staffed = time.monotonic() if _count_threads(client) else staffed
         if time.monotonic() > staffed + _DESERTED_SECONDS:
@@ -188,11 +228,29 @@ def _next_finished(client: Any, finished: "queue.SimpleQueue[int]") -> int:
             )
 
 
-def _fetch(future: Any) -> Any:
+def _download(client: Any, future: Any) -> bytes:
+    """A finished task's result. It stays on its worker until now, and is made again if that worker has gone."""
+
+    async def gather() -> bytes:
+        return await client.gather(future, asynchronous=True)
+
+    if client.status != "running":
+        raise InputError(_LOST_SCHEDULER)
+    # A timeout on `future.result` would start a slow download afresh each time, so it runs on Dask's own loop.
+    download = asyncio.run_coroutine_threadsafe(gather(), client.loop.asyncio_loop)
+    ended: queue.SimpleQueue[Future[bytes]] = queue.SimpleQueue()
+    download.add_done_callback(ended.put)
+    try:
+        return _while_staffed(client, ended).result()
+    finally:
+        download.cancel()
+
+
+def _fetch(client: Any, future: Any) -> Any:
     from distributed import KilledWorker
 
     try:
-        result = pickle.loads(future.result())
+        result = pickle.loads(_download(client, future))
     except KilledWorker:
         raise InputError(
             "Several Dask workers died on the same task, most likely for want of memory. "
