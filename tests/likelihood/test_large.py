@@ -27,6 +27,11 @@ def crowd(n, clumps):
     )
 
 
+def uses_proxies(approximation):
+    """Without them, a comparison with the direct sum would hold that sum against itself."""
+    return {table.probes is not None for _, table in approximation.tables} == {True}
+
+
 @pytest.mark.parametrize(
     ("kernel", "clumps", "theta"),
     [
@@ -39,7 +44,7 @@ def crowd(n, clumps):
 def test_proxies_match_the_direct_sum(monkeypatch, kernel, clumps, theta):
     monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
     likelihood = cilm.Likelihood(cilm.Model(kernel=kernel), crowd(8000, clumps), (1, 3))
-    assert all(table.probes is not None for _, table in likelihood._adaptive.at().tables)
+    assert uses_proxies(likelihood._adaptive.at())
     value, gradient = likelihood.value_and_gradient(theta)
     direct, slopes = likelihood._adaptive.at(DIRECT).program.value_and_gradient(
         likelihood._bound.point(theta)
@@ -68,8 +73,11 @@ def test_threads_do_not_change_the_tables():
     assert one == three
 
 
-@pytest.mark.parametrize("covariates", [{}, {"susceptibility": "z", "transmissibility": "z"}])
-def test_a_compressed_table_is_small_right_nearby_and_caught_far_away(covariates):
+@pytest.mark.parametrize(
+    ("covariates", "saving"), [({}, 4), ({"susceptibility": "z", "transmissibility": "z"}, 2)]
+)
+def test_a_compressed_table_is_small_right_nearby_and_caught_far_away(covariates, saving):
+    """Covariates save less, as the table then has a row for each of the terms that stand for their effects."""
     likelihood = cilm.Likelihood(cilm.Model(**covariates), crowd(700, 0), (1, 3))
     plain, rng = likelihood._adaptive.at(), np.random.default_rng(0)
     centre = np.array([0.01, 1.5, 0.3, -0.4])[: len(likelihood.parameters)]
@@ -79,7 +87,7 @@ def test_a_compressed_table_is_small_right_nearby_and_caught_far_away(covariates
 
     with using(threads=1):
         compressed = compress(plain, centre, around(0.05, 400))
-        assert compressed.program.tape.reals.size < plain.program.tape.reals.size / 4 or covariates
+        assert compressed.program.tape.reals.size < plain.program.tape.reals.size / saving
         assert isinstance(compressed.escapes[0].pressure, Tabled)
         assert compressed.agrees_with(likelihood._adaptive.at(DIRECT), around(0.03, 10))
         assert not compressed.agrees_with(likelihood._adaptive.at(DIRECT), centre[None] * 2.5)
@@ -144,4 +152,5 @@ def test_deep_trees_match_the_direct_sum(monkeypatch, covariates, clumps):
     outbreak = replace(outbreak, covariates=outbreak.covariates.assign(z=np.arange(6000) % 2))
     likelihood = cilm.Likelihood(cilm.Model(**covariates), outbreak, (1, 3))._adaptive
     point = Posterior(likelihood, rough=True).to_points(likelihood.bound.layout.start())
+    assert uses_proxies(likelihood.at())
     assert likelihood.at().program(point) == pytest.approx(likelihood.at(DIRECT).program(point), rel=1e-9)
