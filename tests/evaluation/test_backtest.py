@@ -13,6 +13,7 @@ from reporting.pages import detected_table, example_table
 import cilm
 from cilm.cli.main import run
 from cilm.evaluation.scores import auc, crps
+from cilm.workflows.track import track_record
 
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
 FAST = {"draws": 60, "warmup": 60, "simulations": 100, "seed": 1}
@@ -159,3 +160,29 @@ def test_what_was_learned_at_a_later_detection_does_not_reach_the_forecast(learn
     )
     pd.testing.assert_frame_equal(one.table, other.table)
     assert one.calibration["observed"].sum() == table["detected"].between(ORIGIN + 1, ORIGIN + 5).sum() > 0
+
+
+def with_a_ban():
+    ban = pd.DataFrame({"time": [0, 9], "ban": ["no", "yes"]})
+    return cilm.Model(susceptibility="ban"), cilm.read_outbreak(
+        example_table(), period=4, time_covariates=ban
+    )
+
+
+def test_an_origin_that_cannot_be_fitted_loses_only_itself():
+    made = cilm.backtest(*with_a_ban(), (3, 16), origins=[6, 7, 12], steps=3, **FAST)
+    alone = cilm.backtest(*with_a_ban(), (3, 16), origins=[12], steps=3, **FAST)
+    for table in ("table", "curves", "calibration"):
+        pd.testing.assert_frame_equal(getattr(made, table), getattr(alone, table))
+    assert "leaves out 6 and 7," in made.warnings[0] and "ban" in made.warnings[0]
+    assert made.warnings[1:] == alone.warnings
+    with pytest.raises(cilm.InputError, match=r"From the origin 6 and 7: .*ban"):
+        cilm.backtest(*with_a_ban(), (3, 16), origins=[6, 7], steps=3, **FAST)
+
+
+def test_a_report_keeps_the_origins_that_could_be_fitted():
+    fit = cilm.fit(*with_a_ban(), (3, 16), chains=1, draws=60, warmup=60, seed=1)
+    kept, notes = track_record(fit, [7, 12], 3, 100, 1)
+    assert list(kept.table["origin"]) == [12] and any("leaves out 7," in note for note in notes)
+    kept, (note,) = track_record(fit, [7], 3, 100, 1)
+    assert kept is None and "no earlier fit could be made. From the origin 7" in note

@@ -64,6 +64,7 @@ def backtest(
     """Fit from the window's start to each of some origins, forecast, and score that against the record.
 
     Nothing recorded after an origin reaches its clusters, its choice of model, its fit or its forecast.
+    An origin from which the model cannot be fitted is left out, with a warning.
 
     Args:
         model: The model, or where a search starts.
@@ -192,14 +193,40 @@ class _Forecast(NamedTuple):
     r_hat: float
 
 
+class _Refusal(NamedTuple):
+    """Why no forecast could be made from an origin."""
+
+    reason: str
+
+
 def run_origins(exercise: Exercise, origins: list[int]) -> Backtest:
+    """Forecast from each origin, and score those that could be fitted. It is an error if none could."""
     scored, calendar = exercise.scored, exercise.scored.outbreak.calendar
     networks = {
         name: read_edges(network, scored.outbreak) for name, network in exercise.model.networks.items()
     }
-    task = partial(_forecast, exercise._replace(model=replace(exercise.model, networks=networks)))
+    task = partial(_forecast_or_refusal, exercise._replace(model=replace(exercise.model, networks=networks)))
     # The latest take longest, so they go first.
-    forecasts = list(run_tasks(task, origins[::-1], "Forecasting from earlier origins", remote=True))[::-1]
+    outcomes = list(run_tasks(task, origins[::-1], "Forecasting from earlier origins", remote=True))[::-1]
+    made: dict[int, _Forecast] = {}
+    refused: dict[str, list[str]] = {}
+    for origin, outcome in zip(origins, outcomes, strict=True):
+        if isinstance(outcome, _Refusal):
+            refused.setdefault(outcome.reason, []).append(calendar.label(origin))
+        else:
+            made[origin] = outcome
+    if not made:
+        raise InputError(" ".join(f"From the origin {listing(at)}: {why}" for why, at in refused.items()))
+    left_out = [
+        f"The track record leaves out {listing(at)}, as the model could not be fitted to what was known then. "
+        f"That attempt stopped with a message whose advice is for it alone: {why}"
+        for why, at in refused.items()
+    ]
+    return _score(exercise, list(made), list(made.values()), left_out)
+
+
+def _score(exercise: Exercise, origins: list[int], forecasts: list[_Forecast], notes: list[str]) -> Backtest:
+    scored, calendar = exercise.scored, exercise.scored.outbreak.calendar
     rows, curves, risks = [], [], np.zeros((len(RISK_BINS) - 1, 3))
     for origin, forecast in zip(origins, forecasts, strict=True):
         ahead = Window(origin + 1, min(origin + exercise.steps, scored.end))
@@ -243,7 +270,7 @@ def run_origins(exercise: Exercise, origins: list[int]) -> Backtest:
         steps=exercise.steps,
         n_simulations=exercise.simulations,
         seed=exercise.seed,
-        warnings=tuple(_warnings(exercise, origins, forecasts)),
+        warnings=(*notes, *_warnings(exercise, origins, forecasts)),
         calendar=calendar,
         _origins=tuple(origins),
         _counts=pd.Series(count_by_step(scored.times, shown), shown.steps),
@@ -262,6 +289,14 @@ def _carried_on(scored: Scored, origin: int, ahead: Window) -> float:
     return float(Window(since + 1, until).holds(scored.times).sum() * length / (until - since))
 
 
+def _forecast_or_refusal(exercise: Exercise, origin: int) -> _Forecast | _Refusal:
+    try:
+        with hide_progress():
+            return _forecast(exercise, origin)
+    except InputError as error:
+        return _Refusal(str(error))
+
+
 def _forecast(exercise: Exercise, origin: int) -> _Forecast:
     scored, seed = (
         exercise.scored,
@@ -272,13 +307,9 @@ def _forecast(exercise: Exercise, origin: int) -> _Forecast:
     known = _with_surveys_ahead(known, scored.outbreak, origin, last) if scored.hidden else known
     networks = {name: _contacts_by(own.contacts, origin) for name, own in exercise.model.networks.items()}
     model = replace(blind_after(exercise.model, fitted.last), networks=networks)
-    try:
-        with hide_progress():
-            fit = _fit(model, exercise, known, fitted, seed)
-            plan = Plan(Window(fitted.last + 1, last - scored.lag), True, False, [Policy()])
-            (tally,) = simulate_fit(fit, plan, exercise.simulations, seed)
-    except InputError as error:
-        raise InputError(f"From the origin {known.calendar.label(origin)}: {error}") from error
+    fit = _fit(model, exercise, known, fitted, seed)
+    plan = Plan(Window(fitted.last + 1, last - scored.lag), True, False, [Policy()])
+    (tally,) = simulate_fit(fit, plan, exercise.simulations, seed)
     # Those who seemed to be absent can still become cases, and then count against the forecast.
     who = np.flatnonzero(np.isnan(known.found) & np.isnan(known.culled))
     who = who[is_there(fit, plan.window)[who] | Window(origin + 1, last).holds(scored.times[who])]

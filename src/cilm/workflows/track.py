@@ -49,7 +49,7 @@ def track_record(
             Exercise(model, scope, scored, steps, min(simulations, SIMULATIONS), sampling, seed), chosen
         )
     except InputError as error:
-        return None, [f"There is no track record, because an earlier fit could not be made. {error}"]
+        return None, [f"There is no track record, because no earlier fit could be made. {error}"]
     if not backtest._baseline_won:
         return backtest, list(backtest.warnings)
     lost = (
