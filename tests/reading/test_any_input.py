@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from layers import geojson, layer, layer_files, ods, xls, zipped
 
@@ -290,14 +290,18 @@ def test_a_date_lies_within_its_step_of_months(day, length):
     assert calendar.to_step(calendar.label(step)) == step
 
 
+SOUND_MATRIX = b"0,1,0\n1,0,2\n0,0,0\n"
+
+
 @settings(max_examples=100)
-@given(content=st.binary() | tables() | damaged(b"0,1,0\n1,0,2\n0,0,0\n"), directed=st.booleans())
+@given(content=st.binary() | tables() | damaged(SOUND_MATRIX), directed=st.booleans())
+@example(content=SOUND_MATRIX, directed=True)
 def test_arbitrary_networks(content, directed):
     outbreak = cilm.read_outbreak(io.StringIO("id,infected\n1,1\n2,2\n3,\n"))
     try:
         edges = read_edges(cilm.Network(io.BytesIO(content), directed), outbreak)
     except cilm.InputError as error:
-        assert str(error).endswith((".", "?"))
+        assert str(error).endswith((".", "?")) and (content, directed) != (SOUND_MATRIX, True)
     else:
         assert {*edges.source, *edges.target} <= {0, 1, 2}
         assert (np.isfinite(edges.weight) & (edges.weight > 0)).all()

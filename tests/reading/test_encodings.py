@@ -58,12 +58,6 @@ def test_a_table_that_is_mostly_symbols_reads_as_typed(cell, encoding):
         assert decode(text.encode(encoding), "farms.csv", None)[0] == text
 
 
-def test_utf16_with_no_byte_order_mark_is_told_its_option():
-    with pytest.raises(cilm.InputError, match="--encoding utf-16-le"):
-        read(["Peña"], "utf-16-le")
-    assert read(["Peña"], "utf-16-le", encoding="utf-16-le").ids[0] == "Peña"
-
-
 def shapefile_without_cpg(folder, labels, encoding, code_page):
     table = pd.DataFrame({"id": labels, "x": [340e3, 341e3], "y": 540e3, "infected": [1, None], "étable": 1})
     with_shapes(table, crs=27700).to_file(folder / "farms.shp", encoding=encoding)

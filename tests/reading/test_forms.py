@@ -96,7 +96,7 @@ FORMS = {
     "parquet indexed by id": (lambda t: dated(t).set_index("id").to_parquet(), {}),
     "byte-order mark": (lambda t: text(t).encode("utf-8-sig"), {}),
     "utf-16": (lambda t: text(t, sep="\t").encode("utf-16"), {}),
-    "utf-16 unmarked": (lambda t: text(t).encode("utf-16-be"), {"encoding": "utf-16-be"}),
+    "utf-16 unmarked": (lambda t: text(t).encode("utf-16-be"), {}),
     "utf-32": (lambda t: text(t).encode("utf-32"), {}),
     "windows-1252": (lambda t: text(t).encode("cp1252"), {}),
     "mac roman": (lambda t: text(t).encode("mac_roman"), {"encoding": "mac_roman"}),

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cilm
+from cilm.data.evidence import Evidence
 
 NAN = np.nan
 
@@ -42,6 +43,15 @@ def test_the_bound_is_the_tightest_that_the_record_gives(text, options, latest):
     outbreak = read("id a b c d" if text == "id" else text, **{"unknown": "?"} | options)
     np.testing.assert_array_equal(outbreak.latest, [NAN, latest, NAN, NAN])
     assert not any("no time" in note or "Only a latest" in note for note in outbreak.warnings)
+
+
+@pytest.mark.parametrize("column", ["infected", "onset"])
+def test_a_window_claims_only_what_is_true_of_a_case_with_no_time(column):
+    outbreak = read(f"id,{column} a,1 b,? c,7 d,", unknown="?").take(np.arange(4))
+    early, last, later = (Evidence.of(outbreak, today) for today in (4, 7, 12))
+    assert (early.infected_from[1], early.onset_from[1], early.infected_by[1]) == (-np.inf, -np.inf, np.inf)
+    assert max(early.infected_from[3], early.onset_from[3]) == 5 and np.isnan(early.found[1])
+    assert (last.infected_by[1], later.infected_by[1]) == (7, 12)
 
 
 def test_a_case_that_was_detected_needs_no_bound():

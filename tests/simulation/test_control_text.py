@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import cilm
@@ -164,9 +164,11 @@ WORDS = [
 @pytest.mark.filterwarnings("ignore::SyntaxWarning")
 @settings(max_examples=400, derandomize=True, deadline=None)
 @given(st.lists(st.sampled_from(WORDS), max_size=7).map("".join))
+@example("x == 1")
 def test_any_condition_holds_or_fails_clearly(text):
     try:
         holds = Control(cull_radius=1, only=text) and Condition(text).holds(OUTBREAK, 1)
     except cilm.InputError:
+        assert text != "x == 1"
         return
     assert holds.dtype == bool and holds.shape == (4,)

@@ -30,13 +30,18 @@ class Evidence(NamedTuple):
         infected = known.infected if known.infections_recorded else blank
         onset = known.onset if known.onsets_recorded else blank
         earliest, latest = (blank if bound is None else bound for bound in (known.earliest, known.latest))
+        undated = np.zeros(size, bool) if known.undated is None else known.undated
+        # A case with no time may be as recent as any other, if observation went on after the last that has one.
+        unseen = (known.latent or 0) if known.from_onsets else 0
+        latest = np.where(undated, np.maximum(latest, np.fmin(known.culled, today - unseen)), latest)
         infected_from, onset_from = np.fmax(infected, earliest), onset.copy()
         if known.detected is None and known.tests is None:  # then the times list every case
-            unlisted = np.isnan(infected) & np.isnan(latest)
+            # Before the record's end, a case with no time may have come or not.
+            unlisted = np.isnan(infected) & np.isnan(latest) & ~undated
             if not known.from_onsets:
                 infected_from[unlisted & np.isnan(onset)] = today + 1
             if known.onsets_recorded:
-                silent = np.isnan(onset) & (np.isnan(latest) | ~np.isnan(infected))
+                silent = np.isnan(onset) & (np.isnan(latest) | ~np.isnan(infected)) & ~undated
                 onset_from[silent] = np.fmin(known.culled[silent], today) + 1
         nothing = Screening(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, bool))
         return cls(

@@ -111,6 +111,10 @@ class Outbreak:
 
     Earlier versions fitted in that way, so the fits that they saved are read with this set.
     """
+    reports_declined: bool = False
+    """Whether the user said that no column holds detections, so that none is taken for dates of report."""
+    undated: Bools | None = None
+    """The cases whose time is not known. Their `latest` times say only that they came by the record's end."""
 
     def __post_init__(self) -> None:
         for name in ("positions", *_TIMES):
@@ -234,7 +238,7 @@ class Outbreak:
         def theirs(rows: Any) -> Any:
             return rows and rows._replace(who=places[rows.who]).take(places[rows.who] >= EVERYONE)
 
-        own = {name: getattr(self, name) for name in (*_TIMES, "positions", "ids", "rows")}
+        own = {name: getattr(self, name) for name in (*_TIMES, "positions", "ids", "rows", "undated")}
         return replace(
             self,
             **{name: values[who] for name, values in own.items() if values is not None},
@@ -339,8 +343,8 @@ class Outbreak:
         if np.isnan(steps).all():
             columns = "the columns of times and results" if self.partial else "--infected, --onset"
             raise InputError(
-                f"Nobody {event} in this outbreak, so the default window is empty. Check {columns} and --never, "
-                "or give --window."
+                f"Nobody {event} in this outbreak: it has no cases, so there is nothing to fit. Check {columns} "
+                "and --never. To simulate an outbreak, give --window."
             )
         return steps[~np.isnan(steps)]
 

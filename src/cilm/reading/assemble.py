@@ -104,6 +104,7 @@ def assemble(request: Request) -> Outbreak:
         warnings=(*notes, *remarks),
         guessed=_guessed(given, used, axes, sources.tests),
         host=read_host(given.host),
+        reports_declined=outbreak.detected is None and given.detected is not None,
         calendar=outbreak.calendar.counting(given.time_unit),
     )
     outbreak = fill_in(leave_out(outbreak, given.drop_missing), given.fill)
@@ -387,5 +388,6 @@ def _from_records(table: Table, records: Records, latent: int | None, period: in
         tests=records.tests,
         partial=partial,
         both_recorded=both,
+        undated=records.undated,
     )
     return check_order_of_events(outbreak, latent, records.columns)

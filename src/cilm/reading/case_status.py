@@ -5,7 +5,7 @@ The user's condition `case_if` says which rows are cases. Without one, a column 
 
 import keyword
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +29,10 @@ Owners = Mapping[Table, Ints]
 """For any case list and then the population's table, the individual that each row is about."""
 
 # Words that deny a case in whatever column they stand.
-_DENIAL = re.compile(
-    r"(not? ?a? ?|non ?)case|ruled out|discarded|negated|denotified|false alarm|descartad[oa]|non cas|kein fall"
-)
+_DENIAL = re.compile(r"(not? ?a? ?|non ?)case|ruled out|denotified|false alarm|non cas|kein fall")
+# Words that do so in a column of statuses, or beside words for cases. Milk can be discarded too.
+_DISMISSAL = re.compile("discarded|negated|descartad[oa]")
+_OF_CASES = re.compile("confirm|probable|suspect|sospech|suspeit|case|caso|positiv|infect|class|categor")
 # Words that deny one only in a column of statuses or results.
 _NEGATIVE = (NEGATIVE - {"-", "f"}) | {
     "not detected",
@@ -96,8 +97,13 @@ class Selection(NamedTuple):
         ]
 
 
-def select_cases(text: object, columns: Mapping[str, Column], owners: Owners, markers: Markers) -> Selection:
-    """Apply `case_if` to each table that holds some of the time `columns`. The word none takes every row."""
+def select_cases(
+    text: object, columns: Mapping[str, Column], owners: Owners, markers: Markers, results: Collection[str]
+) -> Selection:
+    """Apply `case_if` to each table that holds some of the time `columns`. The word none takes every row.
+
+    `results` names the columns of survey results, whose negatives rule nobody out.
+    """
     nobody = np.zeros(0, np.int64)
     if isinstance(text, str) and text.strip().lower() == "none":
         return Selection({}, nobody, [])
@@ -105,7 +111,7 @@ def select_cases(text: object, columns: Mapping[str, Column], owners: Owners, ma
     for column in (column for role, column in columns.items() if role in CASE_ROLES):
         timed[column.table] = timed.get(column.table, False) | ~says_never(column, markers)
     if text is None:
-        used = {column.name for column in columns.values()}
+        used = {column.name for column in columns.values()} | set(results)
         notes = [note for table, rows in timed.items() for note in _denials(table, rows, owners, used)]
         return Selection({}, nobody, notes)
     if not timed:
@@ -222,7 +228,10 @@ def _may_hold_statuses(table: Table, name: str) -> bool:
 def _denying_values(name: str, distinct: np.ndarray) -> tuple[list[object], bool]:
     """Those of a column's values that speak against a case, and whether they leave no doubt."""
     said = {value: re.sub(r"(?<=\w)[\s_-]+", " ", fold(as_label(value))) for value in distinct}
-    if denials := [value for value, word in said.items() if _DENIAL.fullmatch(word)]:
+    denials = [value for value, word in said.items() if _DENIAL.fullmatch(word)]
+    if _is_status_name(name) or any(map(_OF_CASES.search, [bare_key(name), *said.values()])):
+        denials += [value for value, word in said.items() if _DISMISSAL.fullmatch(word)]
+    if denials:
         return denials, True
     if _OF_DENIAL.fullmatch(bare_key(name)):
         return [value for value, word in said.items() if word in ("1", "true", "yes", "y", "x")], True

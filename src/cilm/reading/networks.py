@@ -13,6 +13,7 @@ from cilm.reading.formats.files import read_table
 from cilm.reading.formats.header import find_separator, sample
 from cilm.reading.formats.opening import Content, open_source
 from cilm.reading.formats.sources import Format
+from cilm.reading.formats.timestamps import doubts_about_utc
 from cilm.runtime.errors import InputError, warn
 from cilm.text.names import bare_key, vocabulary
 from cilm.text.wording import counted
@@ -62,6 +63,9 @@ def _read(network: Network, outbreak: Outbreak) -> tuple[Edges, list[str]]:
     if not named and matrix.looks_like_matrix(content, len(outbreak)):
         return matrix.from_table(content, outbreak, form.decimal or content.decimal)
     table = read_table(content, form, expected, ends if named else frozenset(leading_keys(content)))
+    remedy = "--time-zone does not reach a network, so write its times as local dates."
+    times = [name for name in table.frame.columns if bare_key(name) in expected]
+    table = replace(table, notes=(*table.notes, *doubts_about_utc(table, times, remedy)))
     if outbreak.populations is not None and outbreak.populations.in_ids:
         table = replace(table, separate=outbreak.populations.column)
     return read_edge_list(table, typed, network.directed, outbreak)

@@ -13,6 +13,8 @@ from cilm.text.cells import labels
 from cilm.text.names import candidates, could_name_individuals, has_other_role, key, names_rows
 from cilm.text.shell import option
 
+_SERIAL_NAMES = ("id", "identifier", "case", "caseid")  # unlike farm_id, these need not name an individual
+
 
 def check_for_unread_ids(wanted: pd.Series, outbreak: Outbreak, label: str) -> None:
     """Stop if the outbreak has no ids, and one of its columns fits the names in another table.
@@ -98,7 +100,7 @@ def check_for_serial_numbers(column: Column, ids: np.ndarray, remedy: str) -> No
 
     In a list of cases, case_id is often 1, 2, 3 and so on, and the farm is named in another column.
     """
-    if not column.counts_rows:
+    if not column.counts_rows or key(column.name) not in _SERIAL_NAMES:
         return
     for name in columns_of_ids(column.table, ids, [column.name]):
         cells = column.table.frame[name]

@@ -2,7 +2,7 @@
 
 import codecs
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cilm.reading.formats.sources import SAVE_AS
 from cilm.runtime.errors import InputError
@@ -13,23 +13,19 @@ if TYPE_CHECKING:
 # A table has too few words to tell one code page from another: with Windows-1250 on this list, most short
 # Windows-1252 files are taken for it. Latin-1 has a character for every byte, so distinct labels stay distinct.
 _CODE_PAGES = {"cp1252": "Windows-1252", "latin_1": "Latin-1"}
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", *_CODE_PAGES]
+# The library scores how much a sample looks like prose, by which a UTF-8 table with many dashes or degree signs
+# can lose to its garbled self. A sample of one byte leaves that score no say.
+_NARROW: dict[str, Any] = {"cp_isolation": ["utf_8", "utf_16", *_CODE_PAGES], "steps": 1, "chunk_size": 1}
+# These alone have zero bytes. With no byte-order mark, it takes the score to tell their order.
+_WIDE: dict[str, Any] = {"cp_isolation": ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]}
 
 
 def best_match(content: bytes) -> "CharsetMatch":
-    """The reading of some bytes that their byte-order mark asks for, or else the first that is valid throughout."""
+    """The library's reading of some bytes, among the encodings that users have."""
     from charset_normalizer import from_bytes
 
-    # The library also scores how much a sample looks like prose, by which a UTF-8 table with many dashes or
-    # degree signs can lose to its garbled self. A sample of one byte, and no threshold, leave that score no say.
-    match = from_bytes(
-        content,
-        steps=1,
-        chunk_size=1,
-        threshold=math.inf,
-        cp_isolation=_ENCODINGS,
-        preemptive_behaviour=False,
-    ).best()
+    choices = _WIDE if b"\0" in content[:100] else _NARROW
+    match = from_bytes(content, threshold=math.inf, preemptive_behaviour=False, **choices).best()
     assert match is not None  # Latin-1 reads anything
     return match
 

@@ -16,7 +16,7 @@ from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import MAX_STEPS
 from cilm.text.cells import as_text, labels, read_numbers
 from cilm.text.markers import Markers, missing_marker
-from cilm.text.names import candidates, key, names_rows, suggesting
+from cilm.text.names import candidates, key, names_rows, suggesting, words
 from cilm.text.wording import counted
 
 _FLAGS = dict.fromkeys(("yes", "y", "true", "t"), "1") | dict.fromkeys(("no", "n", "false", "f"), "0")
@@ -104,7 +104,11 @@ def _find_ids(time: Column, population_ids: Column | None, known: np.ndarray) ->
 def _check_for_unnamed_ids(time: Column, outbreak: Outbreak) -> None:
     """Stop at a column that seems to say whom each row is about, or the values would go to everyone."""
     for name in columns_of_ids(time.table, outbreak.ids, [time.name]):
-        if not candidates("id", [name]):  # `_find_ids` has judged those
+        if candidates("id", [name]):  # `_find_ids` has judged those
+            continue
+        # A code or a count can look like an id too. But values for everyone are numbers, with one row for each time.
+        names_individuals = any(candidates("id", [word]) for word in words(name))
+        if names_individuals or repeats(time.cells).any() or time.table.frame[name].dtype.kind not in "biuf":
             raise InputError(
                 f"Column {name!r} of {time.table.label} seems to hold ids. If it does, call it id. If it holds "
                 "values for everyone, give it a name that suggests no id."

@@ -92,7 +92,10 @@ def _restarted(column: Column, values: Floats, parts: list[Column], separate: st
     highest_before = rows.groupby("period")["value"].max().cummax().shift()
     later = values < highest_before.reindex(period).to_numpy()
     # A plain year that those with no time have too may be when they were born or planted.
-    goes_with_times = np.isnan(period[np.isnan(values)]).all() and unit_in(column.name) is not None
+    # Where everyone has a time, it may be that too, unless the years follow one another.
+    untimed, in_a_row = np.isnan(values), (np.diff(highest_before.index) <= 12).all()
+    goes_with_times = np.isnan(period[untimed]).all() if untimed.any() else in_a_row
+    goes_with_times = goes_with_times and unit_in(column.name) is not None
     unit = str(_unit(column, values))
     sure = goes_with_times or all(is_own_partner(column, part) for part in parts)
     return later if sure or _before_a_long_gap(values, unit, unit_in(column.name) == unit).any() else nowhere
