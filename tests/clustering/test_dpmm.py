@@ -155,7 +155,7 @@ def test_a_sample_gives_everyone_a_cluster():
 @pytest.mark.parametrize("method", [DPMM(), DPMM(max_clusters=30), DPMM(iterations=2000, sample=500)])
 def test_a_saved_model_remembers_which_settings_were_given(method):
     record = json.loads(json.dumps(pack_model(cilm.Model(method), arrays := Arrays())))
-    assert unpack_model(record, arrays, None).clusters.settings == method.settings
+    assert unpack_model(record, arrays, None, hidden=False).clusters.settings == method.settings
 
 
 def test_a_prior_that_ill_suits_a_long_outbreak_is_reported_with_a_remedy_that_works():

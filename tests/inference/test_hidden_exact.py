@@ -56,7 +56,13 @@ PARTS = {
     "m1": {"spark": "m1", "vary": ["epsilon", "alpha"], "kernel": "exponential"},
     "m2": {"spark": "m2", "regions": True, "forms": ("linear", "power-sum")},
     "m3": {"spark": "m3", "vary": ["beta"], "network": True},
-    "m4": {"spark": "m4", "forms": ("log-linear", "log-linear")},
+    "m4": {
+        "spark": "m4",
+        "forms": ("log-linear", "log-linear"),
+        "priors": {
+            "transmissibility.z": "normal(0, 0.5)"
+        },  # as for the network: the default reaches 500 a step
+    },
     "alarm": {"clustered": False, "alarm": "hill", "spark": "constant"},
     "reach": {"spark": "m2", "alarm": "exponential", "alarm_on": "reach", "alarm_count": "cluster"},
 }

@@ -148,6 +148,15 @@ def test_the_committed_fit_of_format_2():
     assert len(cilm.predict(fit, 3, simulations=5, seed=1).curve) == 3
 
 
+def test_a_saved_fit_keeps_the_priors_that_it_was_made_with(tmp_path):
+    hidden_fit().save(tmp_path / "new.nc")
+    old, new = cilm.load(Path(__file__).with_name("format-2.nc")), cilm.load(tmp_path / "new.nc")
+    for fit in (old, new):
+        layout = fit._runs[0].bound.layout
+        assert fit.priors == {name: str(layout.prior(name)) for name in layout.free}
+    assert old.priors["alpha"] == "gamma(1.5, 1)" != new.priors["alpha"]
+
+
 def test_a_fit_from_before_times_waited_for_their_case_keeps_its_meaning():
     fit = cilm.load(Path(__file__).with_name("format-2.nc"))
     assert (fit.outbreak.found[0], fit.outbreak.detected[0] > 0) == (-1, True)

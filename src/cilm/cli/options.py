@@ -102,6 +102,8 @@ class ModelOptions:
     """The chance that any other test is negative, or a prior. Normally 1."""
     drift: bool = False
     """Let the level of transmission change over time, as a random walk that forecasts carry on."""
+    paper_priors: bool = False
+    """With hidden times, use the default priors of known times. They depend on the unit of distance."""
     dpmm: tuple[str, ...] = ()
     """Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000."""
 

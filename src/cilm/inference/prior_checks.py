@@ -80,16 +80,20 @@ def pull_warnings(target: Pulled, start: Floats, free: Floats, points: Floats) -
     name = "alpha" if "alpha" in pulled else pulled[0]
     pulled.remove(name)
     (pull, estimate), prior = pulls[name], target.bound.layout.prior(name)
+    if name not in target.bound.model.priors and (measures := target.bound.layout.singles[name].measures):
+        prior_words = f"{prior} on {measures}"
+    else:
+        prior_words = str(prior)
     others = f" It also moves {listing(pulled)}." if pulled else ""
     remedy = f'Give a prior that suits the data, such as --prior "{name}=normal({estimate:.2g}, {abs(estimate):.2g})".'
-    if scale := better_scale(target.spacing):
+    if not target.bound.has_map_priors and (scale := better_scale(target.spacing)):
         remedy = (
             "The default priors depend on the unit of distance: rescale the positions with "
             f"{scale_options(target.bound.outbreak, scale)}. Or {remedy[0].lower()}{remedy[1:]}"
         )
     return [
         f"The prior pulls against the data: under flat priors {name} would be about {estimate:.3g}, which is "
-        f"{pull:.1f} posterior standard deviations from its estimate under {prior}.{others} {remedy}"
+        f"{pull:.1f} posterior standard deviations from its estimate under {prior_words}.{others} {remedy}"
     ]
 
 

@@ -170,7 +170,9 @@ def pack_model(model: Model, arrays: Arrays) -> Record:
     return _pack(model, "model", arrays, clusters=clusters, kernel=kernel, networks=networks)
 
 
-def unpack_model(record: Record, arrays: Arrays, partition: Partition | None) -> Model:
+def unpack_model(record: Record, arrays: Arrays, partition: Partition | None, hidden: bool) -> Model:
+    """The model of a fit with `hidden` times or without."""
+    record = {"paper_priors": hidden, **record}  # versions that did not save it had no other priors
     clusters, kernel = arrays.take(record["clusters"]), record["kernel"]
     if isinstance(clusters, dict):
         method = clusters["method"]

@@ -85,7 +85,7 @@ def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.
 def _unpack_common(record: serialise.Record, arrays: serialise.Arrays) -> dict[str, Any]:
     partition = serialise.unpack_partition(record["partition"], arrays)
     return dict(
-        model=serialise.unpack_model(record["model"], arrays, partition),
+        model=serialise.unpack_model(record["model"], arrays, partition, record.get("hidden") is not None),
         window=Window(*record["window"]),
         partition=partition,
         **{name: record[name] for name in ("fixed", "priors", "seed")},
@@ -124,7 +124,7 @@ def _pack_choice(choice: Choice | None, arrays: serialise.Arrays) -> serialise.R
 
 
 def _unpack_choice(
-    record: serialise.Record | None, arrays: serialise.Arrays, make: Callable[..., Any]
+    record: serialise.Record | None, arrays: serialise.Arrays, make: Callable[..., Any], hidden: bool
 ) -> Choice | None:
     if record is None:
         return None
@@ -135,7 +135,8 @@ def _unpack_choice(
         stats = {name: own.take(x) for name, x in rival["sample_stats"].items()}
         rivals.append((rival["share"], make(**_unpack_common(rival, own), draws=draws, sample_stats=stats)))
     own = arrays.under("start")
-    start = serialise.unpack_model(record["start"], own, serialise.unpack_partition(record["partition"], own))
+    partition = serialise.unpack_partition(record["partition"], own)
+    start = serialise.unpack_model(record["start"], own, partition, hidden)
     trials = tuple(map(Trial._make, record["trials"]))
     return Choice(start, Scope(*map(tuple, record["scope"])), trials, tuple(record["notes"]), tuple(rivals))
 
@@ -228,5 +229,5 @@ def _read(content: bytes, make: Callable[..., F]) -> F:
         **fields,
         draws={name: posterior[_variable(name)].to_numpy() for name in described["parameters"]},
         sample_stats={str(name): array.to_numpy() for name, array in stats.items()},
-        _choice=_unpack_choice(described.get("choice"), arrays, make),
+        _choice=_unpack_choice(described.get("choice"), arrays, make, fields["_hidden"] is not None),
     )

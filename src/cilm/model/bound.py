@@ -19,6 +19,7 @@ from cilm.data.series import Series
 from cilm.model.covariates.effects import LogLinear
 from cilm.model.factors import Drift, Regional
 from cilm.model.layout import ParameterLayout
+from cilm.model.map_priors import MapPriors
 from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden, window_for
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
@@ -39,6 +40,8 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
     """Find the model's clusters, from the data up to the window's end, and bind it."""
     check_arguments(model, outbreak)
     check_groups(model, outbreak)
+    if outbreak.backdated:  # only the saved fit that it came from keeps that reading
+        outbreak = replace(outbreak, backdated=False)
     window, seen = window_for(model, outbreak, window), outbreak
     if is_hidden(model, outbreak):
         Observation(model, outbreak, window)  # its refusals come before a long clustering
@@ -66,6 +69,11 @@ class BoundModel(Setting):
         regions = None if regional is None else regional.regions
         walk = None if (drift := self.rate.find(Drift)) is None else drift.walk
         self.layout = ParameterLayout(model, self._parameters(), self._pinned(), names, cases, regions, walk)
+
+    @property
+    def has_map_priors(self) -> bool:
+        """Whether the default priors are those of `map_priors.py`, and not the paper's."""
+        return self.observation is not None and not self.model.paper_priors
 
     def point(self, given: Mapping[str, Any]) -> Floats:
         """A user's parameters, checked, in the layout's order. `layout.unpack` turns a point into values."""
@@ -113,6 +121,8 @@ class BoundModel(Setting):
             prior = f"lognormal({-math.log(edges.weight.mean() if edges.weight.any() else 1.0)!r}, 2.5)"
             parameters.append(Parameter(f"network.{name}", prior, f"Weight of a contact in {name}"))
         parameters += [parameter for factor in rate.factors for parameter in factor.parameters]
+        if self.has_map_priors:
+            parameters = MapPriors(rate).applied_to(parameters)
         return parameters + (self.observation.parameters if self.observation else [])
 
     def _alpha_unit(self, values: Values) -> Vector:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.recipe import Recipe, record, replay
+from cilm.model.neighbourhood import Neighbourhood
 from cilm.model.parameters import DECAY_PRIOR, Parameter
 from cilm.model.priors import POSITIVE, Prior
 from cilm.runtime.errors import InputError, unknown
@@ -48,6 +49,10 @@ class Kernel:
             Parameter(n, prior, meanings[n], Prior.parse(prior, n).support) for n, prior in priors.items()
         ]
 
+    def priors_on(self, around: Neighbourhood) -> dict[str, str]:
+        """The priors that replace some of `priors` where times are hidden, to suit a map."""
+        return {}
+
     def at(self, d: Vector, *parameters: Vector) -> Vector:
         """The kernel, with its parameters in the order of `priors`."""
         with np.errstate(all="ignore"):
@@ -67,6 +72,9 @@ class Power(Kernel):
     def __call__(self, d: Vector, beta: Vector) -> Vector:
         return d**-beta
 
+    def priors_on(self, around: Neighbourhood) -> dict[str, str]:
+        return {"beta": _gamma(*around.steepness_prior(lambda d, beta: self(d / around.radius, beta), 1.0))}
+
 
 @dataclass(frozen=True, repr=False)
 class OffsetPower(Kernel):
@@ -75,12 +83,20 @@ class OffsetPower(Kernel):
     offset: float = 1.0
     priors = {"beta": DECAY_PRIOR}
 
+    @classmethod
+    def on(cls, around: Neighbourhood) -> "OffsetPower":
+        """The kernel whose offset is the usual distance to the nearest other position."""
+        return cls(float(f"{around.spacing:.2g}"))
+
     @property
     def name(self) -> str:
         return "offset-power" if self.offset == 1 else f"offset-power:{self.offset!r}".removesuffix(".0")
 
     def __call__(self, d: Vector, beta: Vector) -> Vector:
         return (d + self.offset) ** -beta
+
+    def priors_on(self, around: Neighbourhood) -> dict[str, str]:
+        return Power().priors_on(around._replace(distances=around.distances + self.offset))
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,6 +109,9 @@ class Exponential(Kernel):
     def __call__(self, d: Vector, beta: Vector) -> Vector:
         return np.exp(-beta * d)
 
+    def priors_on(self, around: Neighbourhood) -> dict[str, str]:
+        return {"beta": _gamma(*around.steepness_prior(self, 1 / around.radius))}
+
 
 @dataclass(frozen=True, repr=False)
 class Gaussian(Kernel):
@@ -104,6 +123,10 @@ class Gaussian(Kernel):
     def __call__(self, d: Vector, scale: Vector) -> Vector:
         return np.exp(-(scale**-2) * d**2)
 
+    def priors_on(self, around: Neighbourhood) -> dict[str, str]:
+        shape, rate = around.steepness_prior(lambda d, inverse: self(d, 1 / inverse), 1 / around.radius)
+        return {"scale": f"invgamma({shape!r}, {rate!r})"}
+
 
 @dataclass(frozen=True, repr=False)
 class Cauchy(Kernel):
@@ -114,6 +137,14 @@ class Cauchy(Kernel):
 
     def __call__(self, d: Vector, scale: Vector, beta: Vector) -> Vector:
         return 1 / (1 + d**beta * scale**-beta)
+
+    def priors_on(self, around: Neighbourhood) -> dict[str, str]:
+        """Beyond its scale it is a power kernel, and the scale is likeliest to lie among the nearest neighbours."""
+        return Power().priors_on(around) | {"scale": f"lognormal({math.log(around.radius / 2)!r}, 1.25)"}
+
+
+def _gamma(shape: float, rate: float) -> str:
+    return f"gamma({shape!r}, {rate!r})"
 
 
 @dataclass(frozen=True, repr=False)

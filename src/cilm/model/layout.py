@@ -237,7 +237,7 @@ class ParameterLayout:
             else:
                 log_priors[name] = self.prior(name).log_density(singles[name])
                 log_prior = log_prior + log_priors[name]
-        for name in self.free:
+        for name in reversed(self.free):
             if unit := self._unit(name):
                 singles[name] = singles[name] * unit(singles)
             singles[name] = singles[name] + self._shift(name)

@@ -75,6 +75,8 @@ class Model:
         sensitivity: The chance that a test of a case is positive, or a prior such as 'beta(18, 2)'. The default is 1.
         specificity: The same, for the chance that any other test is negative.
         drift: The level of transmission follows a random walk, which forecasts carry on.
+        paper_priors: With hidden times, use the default priors of a fit with known times, in place of those that
+            suit the map. They depend on the unit of distance.
     """
 
     clusters: Any = None
@@ -103,6 +105,7 @@ class Model:
     sensitivity: float | str | None = None
     specificity: float | str | None = None
     drift: bool = False
+    paper_priors: bool = False
 
     def __post_init__(self) -> None:
         for name in ("networks", "priors", "fixed"):
@@ -122,6 +125,7 @@ class Model:
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
             "drift": bool(self.drift),
+            "paper_priors": bool(self.paper_priors),
             "vary": names_of(self.vary),
             "uncertain": names_of(self.uncertain),
             "delay": None if self.delay is None else _delay(self.delay),

@@ -26,6 +26,9 @@ ACCURACIES = {
     "sensitivity": "Chance that a test of a case is positive",
     "specificity": "Chance that any other test is negative",
 }
+# The prior's mean number infected in the lookback. Nobody transmits there, so the number stands for the first case
+# and for all that it caused before anyone noticed.
+_SEEDED, _SEEDED_BY_PAPER_PRIORS = 10, 3
 
 
 def is_hidden(model: Model, outbreak: Outbreak) -> bool:
@@ -83,7 +86,8 @@ class Observation:
         self._check_combination()
         latent: float | None = outbreak.latent
         if latent is None and "latent" in model.uncertain:
-            recorded = (outbreak.onset - outbreak.infected)[outbreak.onset <= window.last]
+            is_known = (outbreak.onset <= window.last) & (outbreak.found <= window.last)
+            recorded = (outbreak.onset - outbreak.infected)[is_known]
             latent = float(np.nanmean(recorded)) if np.isfinite(recorded).any() else None
         self.durations = {
             "delay": Duration("delay", model.delay, model.delay is not None),
@@ -152,7 +156,8 @@ class Observation:
     @property
     def parameters(self) -> list[Parameter]:
         model, earlier = self.model, int((self.evidence.found < self.window.first).sum())
-        prior = f"exponential({len(self.outbreak) * self.lookback / (3 + earlier)!r})"
+        seeded = earlier + (_SEEDED_BY_PAPER_PRIORS if model.paper_priors else _SEEDED)
+        prior = f"exponential({len(self.outbreak) * self.lookback / seeded!r})"
         parameters = [Parameter("seeding", prior, "Rate of infection in each step before the window")]
         parameters += [parameter for duration in self.durations.values() for parameter in duration.parameters]
         for name, meaning in ACCURACIES.items() if self.outbreak.tests is not None else ():
@@ -171,6 +176,8 @@ class Observation:
         onset = np.where(np.isfinite(evidence.onset_by), evidence.onset_by, onset)
         found = np.fmin(onset, evidence.tests.first_positive(len(outbreak)))
         found = found if evidence.detected is None else np.fmin(found, evidence.detected)
+        if not outbreak.backdated:  # nobody can react to an onset before its case is known
+            found = np.maximum(found, evidence.found)
         period = self.durations["period"]
         ended = onset + (np.nan if period.uncertain or period.given is None else period.given)
         return History(found, found, np.fmin(ended, evidence.culled))

@@ -22,7 +22,12 @@ class Parameter:
     """In a reader's words."""
     domain: Interval = POSITIVE
     unit: Callable[[Values], Vector] | None = None
-    """If given, the default prior is on the parameter divided by this function of unitless parameters."""
+    """If given, the default prior is on the parameter divided by this function of other parameters.
+
+    Those must have no unit, or come later in the model's list.
+    """
+    measures: str = ""
+    """In a reader's words, what the parameter measures once it is divided by its unit, if that is something else."""
     shear: Callable[[Values], Vector] | None = None
     """Of unitless parameters. The sampler adds it to this one's coordinate, which straightens the posterior."""
     levels_off: bool = False

@@ -38,6 +38,14 @@ _FAMILIES = {
         log_density=lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x,
         cdf=lambda x, shape, rate: special.gammainc(shape, rate * x),
     ),
+    "invgamma": _Family(
+        "shape, scale",
+        valid=lambda shape, scale: shape > 0 and scale > 0,
+        support=lambda shape, scale: POSITIVE,
+        typical=lambda shape, scale: scale / shape,
+        log_density=lambda x, shape, scale: -(shape + 1) * np.log(x) - scale / x,
+        cdf=lambda x, shape, scale: special.gammaincc(shape, scale / x),
+    ),
     "exponential": _Family(
         "rate",
         valid=lambda rate: rate > 0,

@@ -33,6 +33,15 @@ def without_clusters(model: Model) -> Model:
     )
 
 
+def without_drift(model: Model) -> Model:
+    """The same model at a steady level, without any prior or value for the drift's parameters."""
+
+    def kept(settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in settings.items() if not name.startswith("drift.")}
+
+    return replace(model, drift=False, priors=kept(model.priors), fixed=kept(model.fixed))
+
+
 def needs_clusters(model: Model) -> bool:
     """Whether any part that the user asked for would go with them."""
     full = without_clusters(model)

@@ -91,6 +91,8 @@ def prior(parameter: str, fit: Fit) -> str:
     text = re.sub(r"\d+\.\d{3,}(e-?\d+)?", lambda found: decimal(float(found[0]), 3), fit.priors[parameter])
     bound = bound_model(fit)
     rescaled = bound.layout.singles[parameter].unit is not None and parameter not in fit.model.priors
+    if rescaled and (measures := bound.layout.singles[parameter].measures):
+        return f"{text}, on {measures}"
     if rescaled and (fit.model.alarm or any(effect.terms for effect in bound.rate.effects)):
         text += ", on its value in average conditions"
     if (shift := bound.layout.singles[parameter].shift) and parameter not in fit.model.priors:

@@ -10,6 +10,7 @@ from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import bind
 from cilm.model.kernels import OffsetPower, Power
 from cilm.model.model import Model
+from cilm.model.neighbourhood import typical_neighbourhood
 from cilm.model.sparks import SPARKS
 from cilm.model.variants import without_clusters
 from cilm.runtime.errors import NoSource, SharedPositions
@@ -54,7 +55,9 @@ def _refuse_early(full: Model, outbreak: Outbreak, window: Any) -> None:
 
 def _offset_kernel(model: Model, outbreak: Outbreak, window: Any) -> OffsetPower:
     usual = replace(without_clusters(model), kernel=OffsetPower())
-    typical = measure_spacing(bind(usual, outbreak, window, 0)).typical
+    if (bound := bind(usual, outbreak, window, 0)).has_map_priors:
+        return OffsetPower.on(typical_neighbourhood(outbreak))
+    typical = measure_spacing(bound).typical
     return (
         OffsetPower()
         if not typical or _NEAR_ONE[0] <= typical <= _NEAR_ONE[1]

@@ -23,7 +23,7 @@ class Mode(NamedTuple):
 def measure(bound: BoundModel, history: History, tables: dict[Any, Any]) -> Mode:
     """`tables` is kept between models that can share them.
 
-    Two default priors are so far from any data's scale that they would decide the matter. So alpha's is taken as
+    Two of the paper's priors are so far from any data's scale that they would decide the matter. So alpha's is taken as
     flat on the log scale, and the constant spark's is cut off where it alone would give all the cases.
     """
     likelihood = AdaptiveLikelihood(bound, history, held=True)
@@ -33,7 +33,7 @@ def measure(bound: BoundModel, history: History, tables: dict[Any, Any]) -> Mode
     values = dict(zip(layout.names, posterior.to_points(mode).tolist(), strict=True))
     evidence = posterior.density_of_mode(mode)[0] + np.linalg.slogdet(factor)[1]
     for place, name in enumerate(layout.free):
-        default, prior = name not in bound.model.priors, layout.prior(name)
+        default, prior = name not in bound.model.priors and not bound.has_map_priors, layout.prior(name)
         evidence += 0.5 * math.log(2 * math.pi)
         if name == "alpha" and default:
             evidence -= prior.log_density(math.exp(mode[place])) + mode[place]

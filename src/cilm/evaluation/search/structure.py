@@ -24,14 +24,26 @@ from cilm.inference.choice import (
     Trial,
 )
 from cilm.model.bound import BoundModel
-from cilm.model.kernels import KERNELS
+from cilm.model.kernels import KERNELS, OffsetPower
 from cilm.model.model import Model
+from cilm.model.neighbourhood import typical_neighbourhood
 from cilm.model.variants import holding, needs_clusters, with_terms, without_clusters
 from cilm.runtime.errors import InputError
 
 Options = tuple[str, ...]
 """One for each part."""
 NO, YES = "no", "yes"
+
+
+def _kernels_to_try(given: BoundModel) -> list[str]:
+    """The model's own comes first. Where the priors suit the map, so does the offset, or the unit would matter."""
+    own, names = given.model.kernel, list(KERNELS)
+    if given.has_map_priors:
+        offset = (
+            own if isinstance(own, OffsetPower) else OffsetPower.on(typical_neighbourhood(given.outbreak))
+        )
+        names[names.index(OffsetPower().name)] = offset.name
+    return list(dict.fromkeys([own.name, *names]))
 
 
 class Structures:
@@ -43,13 +55,13 @@ class Structures:
         self.model = replace(model, networks=given.all_edges)
         self.parts: dict[str, list[str]] = {}
         self.clustered = partition is not None and needs_clusters(model)
-        if DRIFT in scope.parts:
+        if DRIFT in scope.parts and len(given.window.steps) > 1:
             self.parts[DRIFT] = [YES, NO] if model.drift else [NO, YES]
         if SPARK in scope.parts:
             own = (model if self.clustered or partition is None else without_clusters(model)).spark
             self.parts[SPARK] = list(dict.fromkeys([own, "constant", *["none"] * (not self.clustered)]))
         if KERNEL in scope.parts:
-            self.parts[KERNEL] = list(dict.fromkeys([model.kernel.name, *KERNELS]))
+            self.parts[KERNEL] = _kernels_to_try(given)
         # Clusters that saw the infections would flatter their model.
         if partition is not None and not self.clustered and partition.saw_infections_until is None:
             self.parts[CLUSTERS] = [NO, YES]

@@ -95,6 +95,10 @@ def _straightened(bound: BoundModel, free: Vector) -> Vector:
     layout, kernel = bound.layout, bound.rate.kernel
     if kernel is None or "alpha" not in layout.free:
         return free
+    if (
+        bound.has_map_priors and "alpha" not in bound.model.priors
+    ):  # the layout's is such a coordinate already
+        return free
     distances, counts = _typical_distances(bound)
 
     def log_pressure(x: Vector) -> Vector:

@@ -1,0 +1,104 @@
+"""How far a typical individual is from the others, which is all that the default priors need to know of a map."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.indices import evenly_spaced
+
+FEW_NEIGHBOURS = 8
+_FIRST_RINGS, _RING_GROWTH = (0, 1, 2, 3, 4, 6, FEW_NEIGHBOURS), 1.6  # in numbers of neighbours
+_FEWEST_SAMPLED, _MOST_SAMPLED, _MOST_DISTANCES = 15, 200, 2_000_000
+_SHARES = (0.05, 0.95)
+_STEEPNESSES = np.geomspace(1e-3, 30, 300)
+
+
+class Neighbourhood(NamedTuple):
+    """The others around a typical individual, in rings from the nearest to the farthest."""
+
+    distances: Floats
+    """The median distance to the middle member of each ring."""
+    counts: Floats
+    """How many are in each ring."""
+    spacing: float
+    """The median distance to the nearest who is not at the same position."""
+
+    @property
+    def is_near(self) -> Bools:
+        """The rings of the few nearest neighbours. In a tiny population, they are at most half of the others."""
+        most = max(min(FEW_NEIGHBOURS, self.counts.sum() / 2), self.counts[0])
+        return np.cumsum(self.counts) <= most
+
+    @property
+    def radius(self) -> float:
+        """The distance that holds those few, or the spacing if they share a position."""
+        return max(float(self.distances[self.is_near][-1]), self.spacing)
+
+    def steepness_prior(self, kernel: Callable[[Floats, Floats], Floats], unit: float) -> tuple[float, float]:
+        """The shape and rate of a gamma prior for a number s that makes `kernel(d, s)` steeper.
+
+        The share of a case's infections that go to its few nearest neighbours runs from its value under a flat
+        kernel to its greatest. The prior's 5% and 95% points are where it has gone 5% and 95% of that way, so the
+        share is about uniform. `unit` is a value of s of the right order.
+        """
+        values = unit * _STEEPNESSES
+        with np.errstate(all="ignore"):
+            weights = self.counts * kernel(self.distances, values[:, None])
+            shares = weights[:, self.is_near].sum(axis=1) / weights.sum(axis=1)
+        values, shares = values[np.isfinite(shares)], shares[np.isfinite(shares)]
+        if len(shares) < 2 or shares[-1] - shares[0] < _SHARES[0]:  # all are about equally far away
+            return 3.0, 1.5 / unit
+        progress = np.maximum.accumulate((shares - shares[0]) / (shares[-1] - shares[0]))
+        return _gamma_through(*np.exp(np.interp(_SHARES, progress, np.log(values))))
+
+
+def _gamma_through(low: float, high: float) -> tuple[float, float]:
+    """The shape and rate of the gamma distribution with these 5% and 95% points."""
+    from scipy.special import gammaincinv
+
+    shapes = np.geomspace(100, 1, 200)
+    ratios = gammaincinv(shapes, _SHARES[1]) / gammaincinv(shapes, _SHARES[0])
+    shape = float(np.interp(high / low, ratios, shapes))
+    return shape, float(gammaincinv(shape, _SHARES[1]) / high)
+
+
+_measured: WeakKeyDictionary[Outbreak, Neighbourhood] = WeakKeyDictionary()  # a search binds many models
+
+
+def typical_neighbourhood(outbreak: Outbreak) -> Neighbourhood:
+    """Measure the distances from a sample of individuals to all the others in their own population."""
+    if outbreak not in _measured:
+        groups = np.zeros(len(outbreak), np.int64)
+        if outbreak.populations is not None:
+            groups = outbreak.populations.labels
+        _measured[outbreak] = _measure(outbreak.coordinates("A distance kernel"), groups)
+    return _measured[outbreak]
+
+
+def _measure(positions: Floats, groups: Ints) -> Neighbourhood:
+    ends = list(_FIRST_RINGS)
+    while ends[-1] < len(positions):
+        ends.append(math.ceil(_RING_GROWTH * ends[-1]))
+    n_sampled = int(np.clip(_MOST_DISTANCES // len(positions), _FEWEST_SAMPLED, _MOST_SAMPLED))
+    by_position = np.argsort(positions @ [1, 1j])  # so that the order of the rows does not matter
+    distances, counts, nearest = [], [], []
+    for i in by_position[np.unique(evenly_spaced(n_sampled, len(positions)))]:
+        offsets = positions[groups == groups[i]] - positions[i]
+        own = np.sort(np.hypot(*offsets.T))  # the first is to itself
+        nearest += own[own > 0][:1].tolist()
+        edges = np.minimum(ends, len(own) - 1)
+        counts.append(np.diff(edges))
+        middles = np.minimum((edges[:-1] + edges[1:]) // 2 + 1, len(own) - 1)
+        distances.append(np.where(counts[-1] > 0, own[middles], np.nan))
+    if not nearest:  # all are in one place
+        return Neighbourhood(np.ones(1), np.array([max(len(positions) - 1.0, 1.0)]), 1.0)
+    used, spacing = np.any(counts, axis=0), float(np.median(nearest))
+    typical = np.nanmedian(np.array(distances)[:, used], axis=0)
+    # A power kernel is infinite at a shared position. That is refused later, with the rows that share it.
+    typical = np.where(typical > 0, typical, 0.01 * spacing)
+    return Neighbourhood(typical, np.mean(counts, axis=0)[used], spacing)
