@@ -43,9 +43,9 @@ def far_pairs(monkeypatch):
     monkeypatch.setattr(engine, "_PATCH_WEIGHT", 5.0)
 
 
-def run_reference(shared, case, folder):
+def run_reference(shared, case, folder, *flags):
     path = folder / "fit.nc"
-    options = [*shlex.split(case["options"]), "--seed", "1", "--out", str(path)]
+    options = [*shlex.split(case["options"]), *flags, "--seed", "1", "--out", str(path)]
     assert run(["fit", str(shared / "data" / case["data"]), *options]) == 0
     return cilm.load(path)
 
@@ -71,7 +71,8 @@ def test_the_exact_reference_cases(shared, reference, tmp_path, number):
 
 def test_the_reference_posterior(shared, reference, tmp_path):
     case = reference["posterior"]
-    fit = run_reference(shared, case, tmp_path)
+    papers = ["--prior", "alpha=gamma(1.5, 1)", "--prior", "beta=gamma(2, 3)"]
+    fit = run_reference(shared, case, tmp_path, *papers)
     assert fit.converged
     for name, theirs in (case["parameters"] | {"undetected": case["undetected"]}).items():
         draws = fit.undetected if name == "undetected" else fit.draws[name]
@@ -216,6 +217,22 @@ def test_every_chain_starts_near_the_posterior(drifting):
         values = drifting.bound.layout.unpack(drifting.outputs.to_points(work.position))
         assert 1 < values["beta"][0] < 4
         assert np.abs(values["drift"]).max() < 6
+
+
+@pytest.mark.parametrize("paper_priors", [False, True])
+def test_a_start_infects_about_as_many_as_the_record_suggests(paper_priors):
+    """The paper's typical spark would infect everyone on this map in a few steps."""
+    rng, size = np.random.default_rng(0), 4000
+    table = pd.DataFrame({"x": rng.uniform(0, 100, size), "y": rng.uniform(0, 100, size), "detected": NAN})
+    table.loc[table["x"].nsmallest(60).index, "detected"] = rng.integers(1, 40, 60)
+    outbreak = cilm.read_outbreak(table, detected="detected", latent=2, period=8)
+    model = cilm.Model(delay=7, kernel="cauchy", spark="constant", drift=True, paper_priors=paper_priors)
+    tabled = engine.Engine(bind(model, outbreak, None, 0)).with_table(0)
+    for seed in range(4):
+        find_start(work := Workspace(tabled), np.random.default_rng(seed))
+        values = tabled.bound.layout.unpack(tabled.outputs.to_points(work.position))
+        assert work.infected.sum() < 2 * 60
+        assert 3 < values["delay.mean"][0] < 14  # the record says little of it, so it stays near the guess
 
 
 def test_the_error_of_a_table_under_a_steep_kernel_never_raises_the_density(drifting):
