@@ -70,7 +70,9 @@ def test_waic_and_loo_match_arviz_on_the_twins_terms(fits, terms):
             pytest.skip("this ArviZ has no WAIC")
         table = compare_fits(fits).table
         for name, values in terms.items():
-            data = arviz.from_dict(dict(fits[name].draws), log_likelihood={"y": values.reshape(3, 75, -1)})
+            # A chain can repeat a draw. ArviZ 0 shortens a tail that starts at such a tie, so part the ties.
+            parted = values + 1e-11 * np.arange(len(values))[:, None]
+            data = arviz.from_dict(dict(fits[name].draws), log_likelihood={"y": parted.reshape(3, 75, -1)})
             waic, loo = arviz.waic(data, scale="deviance"), arviz.loo(data, True, reff=1, scale="deviance")
             # ArviZ divides the variance by the number of draws, where we divide by one fewer.
             expected = waic.elpd_waic + 2 * waic.p_waic / (len(values) - 1)
