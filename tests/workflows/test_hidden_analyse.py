@@ -139,14 +139,15 @@ def test_faster_removal_halves_the_wait_after_detection(wait, period):
 
 
 # About 70% of the histories are such. Then all are, and there is nothing to search on.
-@pytest.mark.parametrize(("latent", "used"), [(1, "selected"), (2, "full")])
+@pytest.mark.parametrize(("latent", "searched"), [(1, True), (2, False)])
 def test_histories_that_leave_nobody_at_risk_do_not_stop_the_search_or_the_pace(
-    tmp_path, monkeypatch, latent, used
+    tmp_path, monkeypatch, latent, searched
 ):
     monkeypatch.setattr("cilm.evaluation.search.select.N_HISTORIES", 20)  # so that it meets both kinds
+    monkeypatch.setattr("cilm.workflows.analyse._TOO_LITTLE", ())  # or so few cases would skip the search
     table = pd.DataFrame({"x": range(3), "y": 0, "detected": [1, 1, 2]})
     outbreak = cilm.read_outbreak(table, detected="detected", latent=latent)
     model = cilm.Model(delay=3, drift=True)
     result = cilm.analyse(outbreak, tmp_path, model, (1, 5), steps=2, simulations=50, **BRIEF)
     assert any((each.history.infected < 1).all() for each in result.fit._with_histories(20))
-    assert result.used == used and (result.pace["level_median"] > 0).all()
+    assert result.search.empty != searched and (result.pace["level_median"] > 0).all()

@@ -4,6 +4,7 @@ from typing import Any
 
 from cilm.data.outbreak import Outbreak, Window
 from cilm.data.window_checks import why_not_exact
+from cilm.inference.distortions import late_reports
 from cilm.runtime.errors import listing
 
 
@@ -17,5 +18,8 @@ def turned_negative(outbreak: Outbreak, window: Window) -> str | None:
 
 def why_exact_misleads(outbreak: Outbreak, window: Any) -> str | None:
     """Every reason, as a clause."""
-    reasons = why_not_exact(outbreak, window), turned_negative(outbreak, outbreak.window(window))
+    steps = outbreak.window(window)
+    reasons = [why_not_exact(outbreak, window), turned_negative(outbreak, steps)]
+    if (dates := late_reports(outbreak, steps, hidden=False)) is not None:
+        reasons.append(f"column {dates.column!r} shows that cases are reported late")
     return listing(filter(None, reasons)) or None

@@ -73,7 +73,12 @@ def convergence_warnings(summary: pd.DataFrame, diverging: Floats, settings: Set
     longer = (
         f"Run longer, with --draws {4 * max(settings.draws, 500)} --warmup {2 * max(settings.warmup, 500)}"
     )
-    if len(unmixed := summary.index[~(summary["r_hat"] <= MOST_R_HAT)]):
+    if len(stuck := summary.index[summary["r_hat"].isna()]):
+        notes.append(
+            f"The fit has not converged: the draws of {listing(stuck)} never moved. Do not rely on the estimates. "
+            "Check any --fixed and --prior, or simplify the model."
+        )
+    elif len(unmixed := summary.index[summary["r_hat"] > MOST_R_HAT]):
         notes.append(
             f"The fit has not converged: R-hat reaches {summary['r_hat'].max():.3f}, above {MOST_R_HAT}, for "
             f"{listing(unmixed)}. Do not rely on the estimates. {longer}; if that fails, simplify the model."

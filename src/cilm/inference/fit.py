@@ -1,5 +1,6 @@
 """Fitting a model to an outbreak."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,6 +13,7 @@ from cilm.inference.chains import Settings
 from cilm.inference.criteria import Pointwise, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, monitored, summarise
 from cilm.inference.distance_unit import unit_warnings
+from cilm.inference.distortions import find_distortions
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_checks import Pulled, prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
@@ -21,6 +23,7 @@ from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
+from cilm.model.variants import without_drift
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.parallel import job, run_tasks
@@ -79,9 +82,15 @@ def fit(
     )
     if hidden and partitions is not None:
         raise InputError("--partitions is not available with hidden times. Drop it, to use one partition.")
-    bound = bind(model, outbreak, window, seed)
+    bound, notes = bind(model, outbreak, window, seed), []
+    if model.drift and len(bound.window.steps) == 1:
+        bound = BoundModel(without_drift(model), outbreak, bound.window, bound.partition)
+        notes.append(
+            f"The window is one {outbreak.calendar.unit}, which has no drift, so the model leaves it out."
+        )
     pooled = None if partitions is None else _choose_partitions(bound, partitions)
-    return _sample(bound, window, settings, seed, pooled, Leeway(draws is None, target_accept is None, True))
+    leeway = Leeway(draws is None, target_accept is None, True)
+    return _sample(bound, window, settings, seed, pooled, leeway, notes)
 
 
 def fit_briefly(bound: BoundModel, chains: int, draws: int, warmup: int, seed: int) -> Fit:
@@ -99,9 +108,15 @@ class Leeway(NamedTuple):
 
 
 def _sample(
-    bound: BoundModel, window: Any, settings: Settings, seed: int, pooled: np.ndarray | None, leeway: Leeway
+    bound: BoundModel,
+    window: Any,
+    settings: Settings,
+    seed: int,
+    pooled: np.ndarray | None,
+    leeway: Leeway,
+    changes: Sequence[str] = (),
 ) -> Fit:
-    """`window` is as the user gave it."""
+    """`window` is as the user gave it, and `changes` are notes on how the model differs from theirs."""
     model, outbreak, hidden = bound.model, bound.outbreak, bound.observation is not None
     while True:
         if hidden:
@@ -126,7 +141,9 @@ def _sample(
     summary = summarise(monitored(estimated, sample.hidden.undetected if hidden else None), len(runs))
     unlearned = prior_only(layout, runs[0].points.reshape(-1, len(layout.names)), summary)
     notes = [
+        *changes,
         *convergence_warnings(summary, stats["diverging"], settings),
+        *(each.warning for each in find_distortions(outbreak, bound.window, hidden)),
         *window_warnings(outbreak, window, hidden),
         *(bound.partition.warnings if bound.partition else ()),
         *next((run.warnings for run in runs if run.warnings), ()),

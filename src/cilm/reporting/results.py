@@ -12,13 +12,17 @@ from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.comparable import exact_fits
 from cilm.evaluation.comparison import Comparison
+from cilm.evaluation.growth import Growth, Shortfall, growth_of, shortfall
+from cilm.evaluation.misfit import unobserved
 from cilm.evaluation.track_record import Backtest
 from cilm.inference.choice import Trial
+from cilm.inference.distortions import Distortion, find_distortions
 from cilm.inference.result import Fit
 from cilm.model.drift import DRIFT
 from cilm.reporting.covariate_effects import covariate_effects
 from cilm.reporting.quantities import bound_model, case_steps, group_effects
 from cilm.simulation.predict import Prediction
+from cilm.simulation.prediction import Trend
 from cilm.text.names import unused_name
 
 
@@ -59,6 +63,36 @@ class Results:
     @property
     def _hidden(self) -> bool:
         return self.fit._hidden is not None
+
+    @property
+    def _trend(self) -> Trend:
+        assert self.forecast._trend is not None
+        return self.forecast._trend
+
+    @cached_property
+    def _bending(self) -> list[Distortion]:
+        """The faults in how the record was kept that would bend the answers for today."""
+        found = find_distortions(self.outbreak, self.fit.window, self._hidden)
+        return [distortion for distortion in found if distortion.bends_today]
+
+    @property
+    def _shortfall(self) -> Shortfall | None:
+        return shortfall(self.fit, self._trend)
+
+    @property
+    def _uninfected(self) -> float:
+        """About how many are left to infect."""
+        unfound = 0 if self.undetected is None else self.undetected.counts.at["now", "median"]
+        return max(float(self.forecast.risk["at_risk"].sum() - unfound), 0.0)
+
+    @cached_property
+    def _growth(self) -> Growth:
+        """The verdict on whether it is growing, which every part of the page follows."""
+        if not self._bending and not self.forecast.risk["at_risk"].any():
+            return Growth.NOBODY_LEFT
+        if self._bending or unobserved(self.fit, self.check):
+            return Growth.RECORD_MISLEADS
+        return Growth.TOO_EARLY if self._shortfall else growth_of(self._trend, self._uninfected)
 
     @property
     def _needs_why_hidden(self) -> bool:

@@ -9,10 +9,12 @@ from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.backtest import start_of_search
 from cilm.evaluation.compare import read_holdout
+from cilm.evaluation.growth import Shortfall, shortfall_of_record
 from cilm.evaluation.inexact import turned_negative, why_exact_misleads
 from cilm.evaluation.search.candidates import read_scope, terms_of
-from cilm.evaluation.search.select import select
-from cilm.inference.choice import Scope
+from cilm.evaluation.search.select import select, with_choice
+from cilm.inference.choice import Choice, Scope
+from cilm.inference.distortions import late_reports
 from cilm.inference.fit import CHAINS, fit
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
@@ -34,6 +36,7 @@ from cilm.workflows.report import Choices, check_holdout, compare_if_possible, g
 from cilm.workflows.track import read_origins
 
 FULL, COMPOSITE, SELECTED = "full", "composite", "selected"
+_TOO_LITTLE = Shortfall.FEW_CASES, Shortfall.ONE_BATCH, Shortfall.FEW_STEPS  # for a search
 _LARGE, _SAMPLE, _FEW_PARTITIONS = 20_000, 1500, 40
 _ACCURACY_PRIOR = "beta(18, 2)"  # about 90%, with the weight of 20 results
 _DRIFT_DRAWS, _DRIFT_WARMUP = 600, 300  # its draws cost more, and each is worth about one independent draw
@@ -140,20 +143,20 @@ def analyse(
     if reason:
         say(f"Fitting hidden times too, as {SELECTED!r}, because {reason}.")
         try:
-            selected = _allowing_errors(replace(fits[FULL].model, uncertain=["infection"]), outbreak, window)
-            fits[SELECTED] = fit_one(selected, outbreak, window)
+            selected, record, how = _with_hidden_times(fits[FULL], window)
+            fits[SELECTED] = fit_one(selected, record, window)
+            notes += how
         except InputError as error:
             if use == SELECTED:
                 raise
             notes.append(
                 f"The findings take the record as exact, which can mislead here, because {reason}. A model with "
-                f"hidden times (--uncertain infection) would allow for that, but could not be fitted. {error}"
+                f"hidden times would allow for that, but could not be fitted. {error}"
             )
     if not scope.is_empty:
         try:
-            fits[SELECTED] = _search(
-                fits, scope, partial(fit_one, outbreak=outbreak, window=window), draws, warmup, partitions
-            )
+            fit_again = partial(fit_one, outbreak=fits.get(SELECTED, fits[FULL]).outbreak, window=window)
+            fits[SELECTED] = _search(fits, scope, fit_again, draws, warmup, partitions)
         except InputError as error:
             if use == SELECTED and SELECTED not in fits:
                 raise
@@ -185,7 +188,22 @@ def _search(
         return run()
 
     bound = BoundModel(given.model, given.outbreak, given.window, given.partition)
+    if bound.observation is not None and not scope.candidates and shortfall_of_record(bound) in _TOO_LITTLE:
+        note = "The record is too short to choose between models, so the search kept the one that it started from."
+        return with_choice(first, Choice(first.model, scope, (), (note,)))
     return select(bound, scope, fit_winner, given.seed, first)
+
+
+def _with_hidden_times(exact: Fit, window: Any) -> tuple[Model, Outbreak, list[str]]:
+    """The model and the record that allow for what an exact fit misses, and a note on any column that they add."""
+    outbreak = exact.outbreak
+    if (dates := late_reports(outbreak, exact.window, hidden=False)) is None:
+        return _allowing_errors(replace(exact.model, uncertain=["infection"]), outbreak, window), outbreak, []
+    note = (
+        f"Column {dates.column!r} was taken as the time at which each case became known, so model {SELECTED!r} "
+        "allows for cases that have not been reported yet. If it means something else, give --detected none."
+    )
+    return replace(exact.model, delay=dates.mean_delay(outbreak)), dates.as_detections(outbreak), [note]
 
 
 def _allowing_errors(model: Model, outbreak: Outbreak, window: Any) -> Model:

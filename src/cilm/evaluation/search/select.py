@@ -35,7 +35,8 @@ def select(
         first = first or fit(given)
         drawn = (each.history for each in first._with_histories(N_HISTORIES))
         if not (histories := list(filter(given.has_anyone_at_risk, drawn))):
-            return first
+            note = "Nobody was at risk in the sampled histories, so the search kept the model that it started from."
+            return with_choice(first, Choice(first.model, scope, (), (note,)))
     with progress("Choosing a model", 3) as advance:
         search = Structures(given, scope, histories)
         _hold_the_users_terms(search)

@@ -10,13 +10,41 @@ from cilm.inference.hidden.workspace import Workspace
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_checks import Pulled, pull_warnings
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
-from cilm.model.observation import Observation
+from cilm.model.observation import DURATIONS, Observation
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
+from cilm.text.wording import interval, roughly
+
+_FAR = 1.96  # of the prior's standard deviations
 
 
 def hidden_warnings(sample: HiddenSample) -> list[str]:
-    return [*_unwatched(sample.last.engine.observation), *(_pull(sample) or _unit(sample))]
+    observation = sample.last.engine.observation
+    return [*_far_from_guess(sample), *_unwatched(observation), *(_pull(sample) or _unit(sample))]
+
+
+def _far_from_guess(sample: HiddenSample) -> list[str]:
+    """A warning for each duration whose median lies outside the central 95% of its prior."""
+    bound, observation = sample.last.engine.bound, sample.last.engine.observation
+    layout, unit = bound.layout, bound.outbreak.calendar.unit
+    points, notes = sample.points.reshape(-1, len(layout.names)), []
+    guessed = [own for own in observation.durations.values() if f"{own.name}.mean" in layout.free]
+    scores = layout.prior_scores(np.median(points, axis=0)[None]) if guessed else {}
+    for duration in guessed:
+        name = f"{duration.name}.mean"
+        if abs(scores[name][0]) < _FAR:
+            continue
+        median, low, high = np.quantile(points[:, layout.names.index(name)], [0.5, 0.025, 0.975])
+        guess = f"your guess of {duration.given:g}"
+        if name in bound.model.priors:
+            guess = f"your prior, {layout.prior(name)}"
+        notes.append(
+            f"The mean time {DURATIONS[duration.name]} comes out at {interval(median, low, high, roughly)} {unit}s, "
+            f"far from {guess}. The number undetected and the forecast lean on it. If the guess was sound, the "
+            "record may mislead the model: check that every negative test and every removal is listed, and that "
+            "--window ends when the record does."
+        )
+    return notes
 
 
 def _unwatched(observation: Observation) -> list[str]:
@@ -64,6 +92,10 @@ def _pull(sample: HiddenSample) -> list[str]:
 def _unit(sample: HiddenSample) -> list[str]:
     engine = sample.last.engine
     if better_scale(engine.spacing) is None or not engine.bound.layout.n_free:
+        return []
+    if (
+        engine.bound.has_map_priors and not engine.bound.rate.spark.between
+    ):  # then nothing depends on the unit
         return []
     history = sample.hidden.histories.history(0, engine.observation.evidence.culled)
     try:

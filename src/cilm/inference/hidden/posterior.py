@@ -107,7 +107,9 @@ def _go_on(engine: Engine, chains: list[Chain]) -> list[Chain]:
         summary = summarise(monitored(layout.estimated(points), joined(chains)["undetected"]))
         length = points.shape[1]
         more = min(math.ceil(_GROWTH * length), most, MAX_DRAWS // len(chains)) - length
-        if more <= 0 or ((summary["r_hat"] <= MOST_R_HAT) & (summary["ess_bulk"] >= LEAST_ESS)).all():
+        is_short = (summary["r_hat"] > MOST_R_HAT) | (summary["ess_bulk"] < LEAST_ESS)
+        is_stuck = summary["r_hat"].isna()  # more draws would not help it
+        if more <= 0 or not (is_short & ~is_stuck).any():
             return chains
         say(f"Not converged after {length:,} draws in each chain. Going on, up to {most:,}.")
         chains = extend_chains(chains, more)

@@ -4,24 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cilm.evaluation.growth import Growth
 from cilm.evaluation.inexact import why_exact_misleads
 from cilm.evaluation.misfit import misfit, unobserved
 from cilm.evaluation.track_record import FEW_ORIGINS
+from cilm.inference.distortions import Cause
 from cilm.reading.outbreak_checks import only_cases
 from cilm.reporting import wording
 from cilm.reporting.page.control_findings import what_to_do
 from cilm.reporting.page.findings import Finding
+from cilm.reporting.page.growth_answer import CANNOT_SAY, is_it_growing
 from cilm.reporting.page.hidden_findings import chance, count, first_visits, mean_count
 from cilm.reporting.quantities import case_steps
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.simulation.predict import BASELINE
+from cilm.simulation.state import RECENT
 from cilm.text.wording import counted, fixed, interval
 
-_SURE, _LIKELY = 0.9, 0.7
-_RUNS_OUT = 0.5  # of the uninfected
+_EARLY = "So early, these numbers rest on assumptions as much as on the record, and may well change."
 _SLIGHT = 0.01  # a chance too small to send anyone for
 _NAMED = 3
+_BENT = {
+    Cause.CLOSED_DAYS: "The record ends on a day when cases are not recorded, so the estimates for today run low.",
+    Cause.LATE_REPORTS: "The latest cases have not been reported yet, so the estimates for today run low.",
+    Cause.SEEN_ONCE: "The model would take more sampling for more spread.",
+}
 _FEWEST_HELD = 0.75  # of the earlier forecasts, whose intervals are of 95%
 
 
@@ -30,7 +38,7 @@ def brief(results: Results) -> tuple[Finding, ...]:
         ("Is it growing?", _growing, "forecast"),
         ("How many now, and next?", _how_many, "forecast"),
         ("Where should we look?", _where, "undetected" if _has_suspects(results) else "risk"),
-        ("What should we do?", what_to_do, "control"),
+        ("What should we do?", _what_to_do, "control"),
         ("How far can we trust this?", _trust, "track" if results.backtest else "check"),
     ]
     found = []
@@ -41,64 +49,32 @@ def brief(results: Results) -> tuple[Finding, ...]:
 
 
 def _growing(results: Results) -> Iterator[str]:
-    forecast, outbreak, trend = results.forecast, results.outbreak, results.forecast._trend
-    assert trend is not None
-    noun, length = f"new {forecast._counted}s", wording.steps(trend.steps, outbreak)
-    if not forecast.risk["at_risk"].any():
-        yield "Not among those in the file"
-        yield f"All of these {outbreak._words.many} have been infected or removed. That says nothing of any others."
-        return
-    if unobserved(results.fit, results.check):
-        yield "This record cannot say"
-        yield "It has gaps that the model does not allow for."
-        return
-    if not trend.after[2]:
-        yield "No" if not faults(results) else "The model says not"
-        yield f"It expects no {noun} in the next {length}."
-        return
-    estimated = "an estimated " * bool(trend.before[1] < trend.before[2])
-    lately = f"The last {length} had {estimated}{counted(round(trend.before[0]), noun[:-1])}."
-    bring = f"The next {length} bring{'s' * (trend.steps == 1)}"
-    if trend.quiet >= _LIKELY:
-        yield _hedged("Probably not", results)
-        yield f"{lately} {bring} none in {forecast._share(trend.quiet)}."
-        return
-    left, new = int(forecast.risk["at_risk"].sum()), trend.after[0]
-    unfound = 0 if results.undetected is None else results.undetected.counts.at["now", "median"]
-    runs_out = new > 0 and new >= _RUNS_OUT * (left - unfound)
-    verdicts = {
-        "Yes": trend.rising >= _SURE,
-        "Probably": trend.rising >= _LIKELY,
-        "It is still spreading, and running out of those left to infect": runs_out,
-        "No, it is slowing": trend.falling >= _SURE,
-        "It is probably slowing": trend.falling >= _LIKELY,
-        "It could go either way": True,
-    }
-    yield _hedged(next(words for words, holds in verdicts.items() if holds), results)
-    yield f"{lately} {bring} more in {forecast._share(trend.rising)}, and fewer in {forecast._chance(trend.falling)}."
-    if runs_out:
-        are = "is" if round(new) == 1 else "are"
-        yield f"Of the {outbreak._words.counted(left)} left, about {new:,.0f} {are} infected in that time."
-
-
-def _hedged(verdict: str, results: Results) -> str:
-    return f"By this model: {verdict[0].lower()}{verdict[1:]}" if faults(results) else verdict
+    return is_it_growing(results, in_doubt=bool(faults(results)))
 
 
 def _how_many(results: Results) -> Iterator[str]:
     forecast, outbreak, last = results.forecast, results.outbreak, results.fit.window.last
-    assert forecast._trend is not None
-    median, low, high = (forecast.totals.at[BASELINE, f"cases_{end}"] for end in ("median", "low", "high"))
-    new = "About " * bool(low < high) + counted(round(median), f"new {forecast._counted}")
-    new = new if round(median) else f"{'Probably no' if high else 'No'} new {forecast._counted}s"
-    yield f"{new} in the next {wording.steps(len(forecast.curve), outbreak)}"
-    yield from [f"It could well be from {low:,.0f} to {high:,.0f}."] * bool(low < high)
     so_far, when = int((case_steps(results.fit) <= last).sum()), wording.whole_step(last, outbreak)
     known = f"{wording.by(outbreak).capitalize()} {when}, {outbreak._words.counted(so_far)} had been"
+    if results._bending:
+        yield CANNOT_SAY
+        yield f"{known} recorded as infected. For the same reason, the rest and the next are not estimated."
+        return
+    median, low, high = (forecast.totals.at[BASELINE, f"cases_{end}"] for end in ("median", "low", "high"))
+    noun, ahead = f"new {forecast._counted}", f"in the next {wording.steps(len(forecast.curve), outbreak)}"
+    if results._growth is Growth.TOO_EARLY and low < high:
+        yield f"From {low:,.0f} to {counted(round(high), noun)} {ahead}"
+        yield _EARLY
+    else:
+        if not round(median):
+            yield f"{'Probably no' if high else 'No'} {noun}s {ahead}"
+        else:
+            yield f"{'About ' if low < high else ''}{counted(round(median), noun)} {ahead}"
+        if low < high:
+            yield f"It could well be from {low:,.0f} to {high:,.0f}."
     if results.undetected is None:
-        median, low, high = forecast._trend.live
-        live = interval(median, low, high, fixed)
-        yield f"{known} infected. Of those, {live} could still pass it on."
+        median, low, high = results._trend.live
+        yield f"{known} infected. Of those, {interval(median, low, high, fixed)} could still pass it on."
     elif results.undetected.counts.at["now", "high"]:
         yield (
             f"{known} found infected. An estimated {count(results.undetected, 'now')} more were infected "
@@ -106,6 +82,25 @@ def _how_many(results: Results) -> Iterator[str]:
         )
     else:
         yield f"{known} found infected. By this model, it is unlikely that any more were infected then."
+
+
+def _what_to_do(results: Results) -> Iterator[str]:
+    if results._bending and results.forecast.controls:
+        yield CANNOT_SAY
+        yield "What a measure would avert rests on the forecast."
+        return
+    forecast = results.forecast
+    if results._growth is not Growth.TOO_EARLY or not forecast.controls:
+        yield from what_to_do(results)
+    elif len(forecast.curve) < RECENT and not (forecast.totals["averted_median"] > 0).any():
+        yield "Too early to compare measures"
+        yield (
+            f"None is likely to show its worth in the next {wording.steps(len(forecast.curve), results.outbreak)}. "
+            f"To see what each would do in a typical outbreak, give --steps {RECENT}."
+        )
+    else:
+        yield from what_to_do(results)
+        yield "So early, the comparison may well change."
 
 
 def _has_suspects(results: Results) -> bool:
@@ -120,7 +115,10 @@ def _where(results: Results) -> Iterator[str]:
     def named(ids: np.ndarray) -> str:
         return f"{words.one if len(ids) == 1 else words.many} {listing(ids)}"
 
-    if undetected is not None and _has_suspects(results):
+    if results._bending:
+        yield CANNOT_SAY
+        yield f"Each {words.one}'s chance of infection rests on those estimates."
+    elif undetected is not None and _has_suspects(results):
         top = undetected._ranked.head(_NAMED)
         row = first_visits(undetected)
         yield f"{'Visit' if undetected._ranked['findable'].any() else 'Watch'} {named(top['id'].to_numpy())} first"
@@ -160,7 +158,8 @@ def faults(results: Results) -> list[str]:
         "The forecast misses what the file records for that time.": not unobserved(fit, results.forecast)
         and misfit(results.forecast),
     }
-    return [reason for reason, holds in found.items() if holds]
+    bent = [_BENT[distortion.cause] for distortion in results._bending]
+    return bent + [reason for reason, holds in found.items() if holds]
 
 
 def _trust(results: Results) -> Iterator[str]:
@@ -168,6 +167,8 @@ def _trust(results: Results) -> Iterator[str]:
     doubts, n_warnings = [], len(results.warnings) - len(results._asides)
     if not results._hidden and (reason := why_exact_misleads(fit.outbreak, fit.window)):
         doubts.append(f"The model takes the record as exact, which can mislead because {reason}.")
+    if results._growth is Growth.TOO_EARLY:
+        doubts.append("The record is too short to test the model's assumptions.")
     record = "No earlier forecast was made to test it."
     if backtest is not None:
         held, n = int(backtest.table["held"].sum()), len(backtest.table)

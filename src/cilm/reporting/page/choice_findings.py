@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cilm.attribution.pace import log_levels
+from cilm.evaluation.growth import Growth
 from cilm.evaluation.search.candidates import usable_columns
 from cilm.evaluation.search.structure import NO, YES
 from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, Choice, Trial
@@ -157,6 +158,9 @@ def untried_columns(results: Results) -> Iterator[str]:
 
 def pace(results: Results) -> Iterator[str]:
     if (table := results.pace) is None or len(table) < 2:
+        return
+    if results._growth in (Growth.TOO_EARLY, Growth.RECORD_MISLEADS):
+        yield "This record cannot show that, for the reason given under “Is it growing?”."
         return
     fit = results.fit
     back, logs = min(_RECENT, len(table) - 1), log_levels(fit)

@@ -44,11 +44,15 @@ def findings(results: Results) -> tuple[Finding, ...]:
         ("Which model should I trust?", _models, "comparison"),
     ]
     in_lines = (undetected_now, assumptions, _effects, more_control, _models)
-    answered = (
-        Finding(question, ("\n" if answer in in_lines else " ").join(answer(results)), section)
-        for question, answer, section in asked
-    )
-    return tuple(finding for finding in answered if finding.answer)
+    about_today = (undetected_now, _forecast, more_control, _risk)
+    found = []
+    for question, answer, section in asked:
+        if not (text := ("\n" if answer in in_lines else " ").join(answer(results))):
+            continue
+        if results._bending and answer in about_today:
+            text = f"Do not rely on this, for the reason given under “Is it growing?”.\n{text}"
+        found.append(Finding(question, text, section))
+    return tuple(found)
 
 
 def _spread(results: Results) -> Iterator[str]:
