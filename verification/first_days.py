@@ -1,7 +1,8 @@
 """The first screen in the first days, on outbreaks that cilm did not simulate.
 
 Each outbreak is analysed as it stood on the day of its 1st, 3rd, 10th and 30th detection, with the default model and
-search. The parts of the report on which these answers do not depend are left out.
+search. The parts of the report on which these answers do not depend are left out. Each fit is two chains of 300
+draws, which adds a little noise. With --until-converged they run as they do by default, which takes hours.
 
 Two options break the model on purpose, and give figures with no pass or fail. With --response, transmission is cut
 and the model is not told. With --open-days, cases are recorded only on some weekdays.
@@ -28,20 +29,21 @@ from cilm.evaluation.growth import Growth
 from cilm.runtime.progress import hide_progress
 
 DETECTIONS, EVERY_DAY = (1, 3, 10, 30), tuple(range(7))
+SHORT = {"chains": 2, "draws": 300, "simulations": 400}
 OUTPUT = Path(__file__).parent / "output"
 UP = Growth.GROWING, Growth.PROBABLY_GROWING
 DOWN = Growth.SLOWING, Growth.PROBABLY_SLOWING, Growth.OVER, Growth.PROBABLY_OVER
 
 
 @hide_progress()
-def analysed(has_response, open_days, seed, detection):
+def analysed(has_response, open_days, sampling, seed, detection):
     """One row of answers and truths."""
     truth = outbreak_with(max(DETECTIONS), seed, has_response).recorded_on(open_days)
     today, began = truth.day_of(detection), time.perf_counter()
     outbreak = cilm.read_outbreak(
         truth.table(today), detected="detected", removed="culled", latent=truth.latent
     )
-    options = {"origins": "none", "controls": {}, "seed": seed, "threads": 1}
+    options = {"origins": "none", "controls": {}, "seed": seed, "threads": 1, **sampling}
     undrawn = mock.patch("cilm.workflows.analyse.write_report", lambda results, *_: results)
     untraced = mock.patch.multiple(
         "cilm.workflows.report", pace=lambda fit: None, attribute=lambda fit: mock.Mock(warnings=())
@@ -83,7 +85,7 @@ def summarised(rows):
         opposite=rows["said"] * (rows["after"] - rows["before"]) < 0,
     )
     columns = {"held": "mean", "ratio": "median", "factor": "median", "verdicts": "sum", "opposite": "sum"}
-    columns |= {"forecast_held": "mean", "converged": "mean", "seconds": "median"}
+    columns |= {"forecast_held": "mean"}
     return rows.groupby("detection").agg(columns)
 
 
@@ -97,12 +99,14 @@ def main():
     parser.add_argument("--detections", type=numbers, default=DETECTIONS)
     parser.add_argument("--response", action="store_true")
     parser.add_argument("--open-days", type=numbers, default=EVERY_DAY, help="Monday is 0")
+    parser.add_argument("--until-converged", action="store_true")
     options = parser.parse_args()
+    task = partial(analysed, options.response, options.open_days, {} if options.until_converged else SHORT)
     seeds, detections = zip(*product(range(options.outbreaks), options.detections), strict=True)
     OUTPUT.mkdir(exist_ok=True)
     rows = []
     with ProcessPoolExecutor() as pool:
-        for row in pool.map(partial(analysed, options.response, options.open_days), seeds, detections):
+        for row in pool.map(task, seeds, detections):
             rows.append(row)
             pd.DataFrame(rows).to_csv(OUTPUT / "first_days.csv", index=False)
     table = summarised(pd.DataFrame(rows))

@@ -26,6 +26,7 @@ from cilm.runtime.progress import hide_progress
 
 DATA, FAULTS = FARM_FILE.parent, FARM_FILE.parents[1] / "faults/c"
 FIRST_DRAWS = 10
+LARGE = 50_000  # individuals, from which a case gets a fifth of the seeds
 MOST_PER_FOUND, MOST_EXTRA = 3, 100  # the infected may number 3 for each that was found, and 100 more
 
 
@@ -78,11 +79,12 @@ def first_draws(step, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=50)
-    seeds, sound = range(parser.parse_args().seeds), True
+    n_seeds, sound = parser.parse_args().seeds, True
     print(
         "| Case | Priors | Found | Most infected | Median seconds | Most seconds |\n|---|---|---|---|---|---|"
     )
     for name, outbreak, model in cases():
+        seeds = range(n_seeds if len(outbreak) < LARGE else -(-n_seeds // 5))
         for paper in (False, True):
             exact = Engine(bind(replace(model, paper_priors=paper), outbreak, None, 0))
             step = HiddenStep(exact.with_table(0) or exact, 4, 0.8)

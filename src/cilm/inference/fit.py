@@ -35,7 +35,8 @@ if TYPE_CHECKING:
 
 CHAINS, DRAWS, WARMUP = 4, 2000, 1000
 HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 150
-_BRISK, _STEADY, _CAREFUL = 0.8, 0.9, 0.95  # targets for the acceptance rate
+_BRISK, _STEADY, _CAREFUL, _MOST_CAREFUL = 0.8, 0.9, 0.95, 0.99  # targets for the acceptance rate
+_FEW_FOUND = 20
 
 
 @job
@@ -66,7 +67,7 @@ def fit(
             fit converges or reaches its budget.
         warmup: Draws of each chain spent on tuning. The default is 1,000, or 150 with hidden times.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default the fit starts
-            with 0.8 to 0.95, to suit the model, and samples again with 0.95 if too many draws diverge.
+            with 0.8 to 0.95, to suit the model, and samples again with 0.95 or 0.99 if too many draws diverge.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
@@ -83,6 +84,8 @@ def fit(
     if hidden and partitions is not None:
         raise InputError("--partitions is not available with hidden times. Drop it, to use one partition.")
     bound, notes = bind(model, outbreak, window, seed), []
+    if target_accept is None and _has_few_found(bound):
+        settings = replace(settings, target_accept=_CAREFUL)
     if model.drift and len(bound.window.steps) == 1:
         bound = BoundModel(without_drift(model), outbreak, bound.window, bound.partition)
         notes.append(
@@ -127,9 +130,10 @@ def _sample(
         else:
             runs = _run_all(bound, pooled, settings, seed, leeway.thorough)
         diverged = np.mean([run.statistics[:, :, DIVERGING] for run in runs]) >= MOST_DIVERGENT
-        if not (diverged and leeway.again and settings.target_accept < _CAREFUL):
+        last_resort = _MOST_CAREFUL if _has_few_found(bound) else _CAREFUL
+        if not (diverged and leeway.again and settings.target_accept < last_resort):
             break
-        settings = replace(settings, target_accept=_CAREFUL)
+        settings = replace(settings, target_accept=last_resort)
     settings = sample.settings if hidden else settings
 
     layout = bound.layout
@@ -196,6 +200,15 @@ def _first_target(model: Model, hidden: bool) -> float:
     if curved or (hidden and model.delay is None):
         return _CAREFUL
     return _STEADY if model.transmissibility else _BRISK
+
+
+def _has_few_found(bound: BoundModel) -> bool:
+    """Whether times are hidden and the outbreak is in its first days.
+
+    One history then has a few infected and another has hundreds, and a step that suits the first is too long for
+    the second.
+    """
+    return bound.observation is not None and bool(np.isfinite(bound.case_times).sum() < _FEW_FOUND)
 
 
 def _run_all(

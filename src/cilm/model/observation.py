@@ -27,8 +27,8 @@ ACCURACIES = {
     "specificity": "Chance that any other test is negative",
 }
 # The prior's mean number infected in the lookback. Nobody transmits there, so the number stands for the first case
-# and for all that it caused before anyone noticed.
-_SEEDED, _SEEDED_BY_PAPER_PRIORS = 10, 3
+# and for all that it caused before anyone noticed. Between these limits it is a tenth of the population.
+_FEWEST_SEEDED, _MOST_SEEDED = 3, 10
 
 
 def is_hidden(model: Model, outbreak: Outbreak) -> bool:
@@ -156,7 +156,8 @@ class Observation:
     @property
     def parameters(self) -> list[Parameter]:
         model, earlier = self.model, int((self.evidence.found < self.window.first).sum())
-        seeded = earlier + (_SEEDED_BY_PAPER_PRIORS if model.paper_priors else _SEEDED)
+        most = _FEWEST_SEEDED if model.paper_priors else _MOST_SEEDED
+        seeded = earlier + min(max(len(self.outbreak) / 10, _FEWEST_SEEDED), most)
         prior = f"exponential({len(self.outbreak) * self.lookback / seeded!r})"
         parameters = [Parameter("seeding", prior, "Rate of infection in each step before the window")]
         parameters += [parameter for duration in self.durations.values() for parameter in duration.parameters]
