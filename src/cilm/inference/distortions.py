@@ -85,8 +85,8 @@ def _closed(outbreak: Outbreak, closed: ClosedDays, event: str, last: int, shift
     return Distortion(
         Cause.CLOSED_DAYS,
         False,
-        f"{finding} The model takes every day as open. The record ends on an open day, so the totals are little "
-        "affected, but the delay and the changes from day to day are.",
+        f"{finding} The model takes every day as open. The record ends on an open day, so no backlog is "
+        "missing from it, but the pattern bends the delay and the changes from day to day.",
         f"To do without the pattern, {in_weeks}",
     )
 
