@@ -111,6 +111,7 @@ def test_what_a_record_lacks(days, last, lacking):
     ("before", "after", "falling", "uninfected", "verdict"),
     [
         (44, 30, 0.95, 71, Growth.RUNNING_OUT),
+        (44, 38, 0.6, 132, Growth.EITHER_WAY),
         (44, 5, 0.95, 71, Growth.SLOWING),
         (44, 30, 0.95, 5000, Growth.SLOWING),
         (44, 30, 0.85, 5000, Growth.PROBABLY_SLOWING),

@@ -13,7 +13,11 @@ from cilm.simulation.prediction import Trend
 
 SURE, LIKELY = 0.9, 0.75
 FEWEST_CASES, FEWEST_BESIDE_BATCH, FEWEST_STEPS, FEWEST_SURVEYS = 20, 10, 4, 3
-_RUNS_OUT, _WELL_ON = 0.5, 0.2  # shares of the uninfected, in the steps to come and in those just past
+_RUNS_OUT = 0.5  # the share of the uninfected who are infected in the steps to come
+_MANY_GONE, _SOME_GONE = (
+    1 / 3,
+    0.2,
+)  # the same in the steps just past. The lesser serves only to explain a fall.
 _QUIET_GENERATIONS = 2
 
 
@@ -122,4 +126,5 @@ def is_running_out(trend: Trend, uninfected: float) -> bool:
     # At an unchanged risk to each, the count would fall by the share that is left. That explains half of the fall,
     # on the log scale, if the count falls by no more than the square of that share.
     share_left = uninfected / (uninfected + before)
-    return bool(1 - share_left >= _WELL_ON and before * share_left**2 <= after < before)
+    least_gone = _SOME_GONE if trend.falling >= LIKELY else _MANY_GONE
+    return bool(1 - share_left >= least_gone and before * share_left**2 <= after < before)
