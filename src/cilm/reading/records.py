@@ -120,8 +120,8 @@ def read_records(
     owners = {table: visits.individual if visits and sources.row_for_each_visit else np.arange(len(table))}
     if cases is not None:
         owners = {cases: listed} | owners
-    results = [] if sources.surveys is None else [sources.surveys[1].name]
-    selection = select_cases(sources.case_if, columns, owners, options.markers, results)
+    statuses = [] if sources.surveys is None else [sources.surveys[1].name]
+    selection = select_cases(sources.case_if, columns, owners, options.markers, statuses)
     unknown = find_unknown(columns, options, selection.failed)
     if cases is not None:
         counted_rows = ~selection.failed.get(cases, np.zeros(len(cases), bool))

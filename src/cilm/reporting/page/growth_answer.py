@@ -82,10 +82,10 @@ def _what_is_lacking(results: Results) -> Iterator[str]:
     lacking, cases = results._shortfall, counted(so_far.n_cases, "case")
     if lacking is Shortfall.FEW_CASES:
         yield f"The record has {f'only {cases}' if so_far.n_cases else 'no case'}, which cannot show the pace."
-        yield (
-            f"A verdict needs at least {growth.FEWEST_CASES}, spread over {counted(growth.FEWEST_STEPS, unit)} or "
-            "more, or else a long spell with none."
-        )
+        span = counted(growth.FEWEST_STEPS, unit)
+        if results.outbreak.survey_steps is not None and results.outbreak.detected is None:
+            span = counted(growth.FEWEST_SURVEYS, "survey")
+        yield f"A verdict needs at least {growth.FEWEST_CASES}, over {span} or more, or else a long spell with none."
     elif lacking is Shortfall.ONE_BATCH:
         share = f"All {cases}" if so_far.busiest == so_far.n_cases else f"Of the {cases}, {so_far.busiest:,}"
         yield f"{share} came in one {unit}, and one {unit}'s batch cannot show the pace."
