@@ -30,6 +30,9 @@ from cilm.runtime.progress import hide_progress
 
 DETECTIONS, EVERY_DAY = (1, 3, 10, 30), tuple(range(7))
 SHORT = {"chains": 2, "draws": 300, "simulations": 400}
+FIRST_SEED = (
+    100  # The thresholds of the verdicts were set with lower seeds in view, so those cannot judge them.
+)
 OUTPUT = Path(__file__).parent / "output"
 UP = Growth.GROWING, Growth.PROBABLY_GROWING
 DOWN = Growth.SLOWING, Growth.PROBABLY_SLOWING, Growth.OVER, Growth.PROBABLY_OVER
@@ -96,13 +99,15 @@ def numbers(text):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--outbreaks", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--detections", type=numbers, default=DETECTIONS)
     parser.add_argument("--response", action="store_true")
     parser.add_argument("--open-days", type=numbers, default=EVERY_DAY, help="Monday is 0")
     parser.add_argument("--until-converged", action="store_true")
     options = parser.parse_args()
     task = partial(analysed, options.response, options.open_days, {} if options.until_converged else SHORT)
-    seeds, detections = zip(*product(range(options.outbreaks), options.detections), strict=True)
+    outbreaks = range(options.first_seed, options.first_seed + options.outbreaks)
+    seeds, detections = zip(*product(outbreaks, options.detections), strict=True)
     OUTPUT.mkdir(exist_ok=True)
     rows = []
     with ProcessPoolExecutor() as pool:

@@ -11,13 +11,11 @@ from cilm.model.bound import BoundModel
 from cilm.model.map_priors import infectious_steps
 from cilm.simulation.prediction import Trend
 
-SURE, LIKELY = 0.9, 0.75
+SURE, LIKELY = 0.9, 0.8
 FEWEST_CASES, FEWEST_BESIDE_BATCH, FEWEST_STEPS, FEWEST_SURVEYS = 20, 10, 4, 3
 _RUNS_OUT = 0.5  # the share of the uninfected who are infected in the steps to come
-_MANY_GONE, _SOME_GONE = (
-    1 / 3,
-    0.2,
-)  # the same in the steps just past. The lesser serves only to explain a fall.
+# The same share in the steps just past. The lesser serves only to explain a fall.
+_MANY_GONE, _SOME_GONE = 1 / 3, 0.2
 _QUIET_GENERATIONS = 2
 
 
