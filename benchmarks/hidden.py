@@ -26,11 +26,11 @@ LARGE_TRUTH = {"alpha": 0.08, "beta": 2.0, "seeding": 6e-5, "delay.mean": 6.0, "
 def timed_fit(label, model, outbreak, window=None, seed=1):
     """A default fit, set-up, warm-up and checks included."""
     (taken, fit), loop = with_loop(lambda: timed(lambda: cilm.fit(model, outbreak, window, seed=seed)))
-    loops, least = taken / loop, fit._checks["ess_bulk"].min()
+    loops, least = taken / loop, fit.diagnostics["ess_bulk"].min()
     print(
         f"{label}: {taken:.0f} s, {loops:,.0f} loops, {fit.undetected.shape[1]:,} draws a chain, "
         f"{'converged' if fit.converged else 'NOT converged'}, {least / loops:.3f} effective draws per loop for "
-        f"{fit._checks['ess_bulk'].idxmin()}, {peak_gigabytes():.2f} GB",
+        f"{fit.diagnostics['ess_bulk'].idxmin()}, {peak_gigabytes():.2f} GB",
         flush=True,
     )
     return fit
@@ -90,7 +90,7 @@ def large(seed=1):
         (1, today),
         seed,
     )
-    print(fit._checks.assign(truth=pd.Series(LARGE_TRUTH | {"undetected": infected - found})))
+    print(fit.diagnostics.assign(truth=pd.Series(LARGE_TRUTH | {"undetected": infected - found})))
 
 
 def real():

@@ -41,9 +41,7 @@ def scenarios(name, fit):
             f"each: {taken:.1f} s, {taken / loop:,.0f} loops (target: at most 1,000)"
         )
     window, mild = Window(fit.window.last + 1, fit.window.last + 14), Control(zone_radius=3, zone_effect=0.1)
-    policies = Scenarios(
-        {"mild": mild}, None, fit.model, fit.outbreak, window, fit._hidden is not None
-    ).policies
+    policies = Scenarios({"mild": mild}, None, fit.model, fit.outbreak, window, fit.has_hidden_times).policies
     plan = Plan(window, True, False, list(policies.values()))
     (baseline, paired), (_, unpaired) = (
         [tally.incidence.sum(axis=1) for tally in simulate_fit(fit, plan, EPIDEMICS, seed)] for seed in (1, 2)

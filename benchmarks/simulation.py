@@ -47,7 +47,7 @@ def predictive(draws):
     outbreak, rng = farms(), np.random.default_rng(1)
     fit = cilm.fit(cilm.Model(), outbreak, FARM_WINDOW, seed=1)
     arguments = (*literal_arguments(outbreak, FARM_WINDOW), outbreak.latent, outbreak.period)
-    ((_, _, points),) = fit._spaced_draws(draws)
+    ((_, _, points),) = fit.posterior.spaced(draws)
 
     def literal():
         return [literal_epidemic(*arguments, *point, rng) for point in points]

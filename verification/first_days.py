@@ -55,7 +55,7 @@ def analysed(has_response, open_days, sampling, seed, detection):
         results = cilm.analyse(
             outbreak, folder, cilm.Model(delay=truth.delay), (None, date_of(today)[0]), **options
         )
-    steps, forecast = results._trend.steps, results.forecast
+    steps, forecast = results.trend.steps, results.forecast
     to_come = truth.infections(today + 1, today + len(forecast.curve))
     return {
         "seed": seed,
@@ -67,8 +67,8 @@ def analysed(has_response, open_days, sampling, seed, detection):
         <= forecast.totals["cases_high"].iloc[0],
         "verdict": results._growth.name,
         "said": (results._growth in UP) - (results._growth in DOWN),
-        "rising": results._trend.rising,
-        "falling": results._trend.falling,
+        "rising": results.trend.rising,
+        "falling": results.trend.falling,
         "steps": steps,
         "before": truth.infections(today - steps + 1, today),
         "after": truth.infections(today + 1, today + steps),

@@ -82,7 +82,7 @@ def test_pooled_partitions():
     model, twin = build(40, **FAMILY["network in clusters"])
     points = [random_point(model, twin.outbreak, seed) for seed in (1, 2)]
     labels = np.array([twin.labels, twin.outbreak.positions[:, 1] > 5], dtype=int)
-    fit = replace(fit_at(model, twin.outbreak, WINDOW, *points), _pooled=labels)
+    fit = replace(fit_at(model, twin.outbreak, WINDOW, *points), pooled=labels)
     check(fit, [replace(twin, labels=own) for own in labels], points)
 
 

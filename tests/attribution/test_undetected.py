@@ -20,7 +20,7 @@ def line(**columns):
 
 
 def with_totals(fit, totals):
-    return replace(fit, _hidden=fit._hidden._replace(undetected=np.array([totals])))
+    return replace(fit, hidden=fit.hidden._replace(undetected=np.array([totals])))
 
 
 @pytest.fixture(scope="module")

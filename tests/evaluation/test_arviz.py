@@ -25,7 +25,7 @@ def fits():
 
 def test_each_term_belongs_to_its_draw_and_its_individual(fits):
     fit = fits["z"]
-    data, bound = fit.to_arviz(draws=7), fit._runs[0].bound
+    data, bound = fit.to_arviz(draws=7), fit.posterior.bound
     for chain, draw in [(0, 0), (1, 5)]:
         point = bound.point({name: float(x[chain, draw]) for name, x in data.posterior.items()})
         terms = dict(

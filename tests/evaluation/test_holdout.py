@@ -67,7 +67,7 @@ def test_a_pooled_fit_is_scored_over_all_its_partitions():
     _, reclustered = score_held_out({"model": quick_fit(model, partitions=2)}, SPLIT, seed=1)
     early = quick_fit(model, window=(1, SPLIT), partitions=2)
     assert reclustered["model"].totals[0] == pytest.approx(
-        -2 * sum(plain_scores(early, early._pooled)), rel=1e-7
+        -2 * sum(plain_scores(early, early.pooled)), rel=1e-7
     )
 
 

@@ -178,7 +178,7 @@ def test_terms_suit_their_columns_and_outcomes_are_not_suggested():
 
 def test_a_rival_takes_its_share_of_a_forecast_but_not_of_a_check(tmp_path):
     still, wild = (cilm.fit(cilm.Model(fixed={"alpha": a}), example(), WINDOW, **QUICK) for a in (1e-9, 1e6))
-    replace(still, _choice=Choice(cilm.Model(), Scope(), (), (), ((0.3, wild),))).save(tmp_path / "both.nc")
+    replace(still, choice=Choice(cilm.Model(), Scope(), (), (), ((0.3, wild),))).save(tmp_path / "both.nc")
     both = cilm.load(tmp_path / "both.nc")
     assert cilm.predict(both, 2, simulations=100, seed=1).risk["risk"].median() == pytest.approx(0.3)
     assert cilm.predict(both, simulations=100, seed=1).risk["risk"].max() == 0
@@ -193,7 +193,7 @@ def test_the_reproduction_number_is_the_expected_cases_of_the_infectious_times_t
     fit = cilm.fit(
         replace(model, fixed=fixed, priors={"beta": "normal(0.3, 0.0001)"}), outbreak, (1, 20), **QUICK
     )
-    bound, history = fit._runs[0].bound, outbreak.history
+    bound, history = fit.posterior.bound, outbreak.history
     values = bound.layout.unpack(bound.point(fixed | {"beta": 0.3, "epsilon": 0}))
     expected = [
         -4

@@ -81,7 +81,7 @@ def test_pooling_over_partitions(outbreak):
     assert fit.draws["alpha"].shape == (12, 200)
     assert table["waic"].nunique() == 3
     assert fit.waic == pytest.approx(table["waic"].mean())
-    first = cilm.fit(cilm.Model(fit._pooled[0]), outbreak, seed=1, **SHORT)
+    first = cilm.fit(cilm.Model(fit.pooled[0]), outbreak, seed=1, **SHORT)
     assert table["waic"].iloc[0] == first.waic
 
 
@@ -136,7 +136,7 @@ def test_a_fit_that_diverges_tries_smaller_steps_unless_told_otherwise(outbreak,
     monkeypatch.setattr("cilm.inference.fit._BRISK", 0.2)
     told, free = (cilm.fit(cilm.Model("zone"), outbreak, seed=1, target_accept=t) for t in (0.2, None))
     assert told.divergences > 40 > free.divergences
-    assert (told._settings.target_accept, free._settings.target_accept) == (0.2, 0.95)
+    assert (told.settings.target_accept, free.settings.target_accept) == (0.2, 0.95)
 
 
 @pytest.mark.parametrize("width", [2.5, 0.2])

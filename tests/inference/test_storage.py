@@ -143,7 +143,7 @@ def test_the_committed_fit_of_format_2():
     )
     assert (len(fit.outbreak.tests_frame()), np.isfinite(fit.outbreak.latest).sum()) == (3, 1)
     assert fit.draws["delay.mean"][0, 0] == 2.8657188165574294
-    assert (fit.undetected.sum(), fit._hidden.histories.infected.sum()) == (160, 1149)
+    assert (fit.undetected.sum(), fit.hidden.histories.infected.sum()) == (160, 1149)
     assert fit.infection_times["probability"].sum() == pytest.approx(23.99375)
     assert len(cilm.predict(fit, 3, simulations=5, seed=1).curve) == 3
 
@@ -152,7 +152,7 @@ def test_a_saved_fit_keeps_the_priors_that_it_was_made_with(tmp_path):
     hidden_fit().save(tmp_path / "new.nc")
     old, new = cilm.load(Path(__file__).with_name("format-2.nc")), cilm.load(tmp_path / "new.nc")
     for fit in (old, new):
-        layout = fit._runs[0].bound.layout
+        layout = fit.posterior.bound.layout
         assert fit.priors == {name: str(layout.prior(name)) for name in layout.free}
     assert old.priors["alpha"] == "gamma(1.5, 1)" != new.priors["alpha"]
 

@@ -70,22 +70,22 @@ def test_its_counts_are_those_of_the_record_and_the_forecast(written, detected, 
     ],
 )
 def test_whether_it_grows(written, rising, new, verdict):
-    trend = written.forecast._trend._replace(rising=rising, falling=1 - rising, after=[new, 0, 200])
-    found = answer(written, GROWING, _trend=trend)
+    trend = written.forecast.trend._replace(rising=rising, falling=1 - rising, after=[new, 0, 200])
+    found = answer(written, GROWING, trend=trend)
     assert found.splitlines()[0].lower().endswith(verdict)
 
 
 def test_the_last_one_left_is_in_the_singular(written):
-    trend = written.forecast._trend._replace(rising=0, falling=1, after=[1, 0, 1])
+    trend = written.forecast.trend._replace(rising=0, falling=1, after=[1, 0, 1])
     risk = written.forecast.risk.assign(at_risk=lambda table: np.arange(len(table)) == 0)
-    assert answer(written, GROWING, _trend=trend, risk=risk).endswith("about 1 is infected in that time.")
+    assert answer(written, GROWING, trend=trend, risk=risk).endswith("about 1 is infected in that time.")
 
 
 def test_an_outbreak_that_has_stopped_is_not_said_to_go_either_way(written):
-    trend = written.forecast._trend._replace(
+    trend = written.forecast.trend._replace(
         before=[0, 0, 0], after=[0, 0, 3], rising=0.2, falling=0, quiet=0.8
     )
-    assert re.match(r"Probably not\n.* bring none in 80% of", answer(written, GROWING, _trend=trend))
+    assert re.match(r"Probably not\n.* bring none in 80% of", answer(written, GROWING, trend=trend))
     totals = written.forecast.totals.assign(cases_median=0, cases_low=0)
     assert answer(written, HOW_MANY, totals=totals).startswith("Probably no new cases")
 

@@ -51,7 +51,7 @@ def test_zoom_search_tooltip_and_slider(browser, odd, width):
     tab.click("map-all")
     assert picture(tab) == whole
 
-    top = odd.forecast._highest_risks(1).iloc[0]
+    top = odd.forecast.highest_risks(1).iloc[0]
     tab.type("map-search", top["id"])
     tip = tab.of("map-tip")
     assert tip.startswith(f"Farm {top['id']}\n") and ODD in top["id"]

@@ -102,7 +102,7 @@ def fit_at(model, outbreak, window, *points):
         seed=1,
         warnings=(),
         version=cilm.__version__,
-        _settings=Settings(1, len(rows), 100, 0.8),
+        settings=Settings(1, len(rows), 100, 0.8),
     )
     return _Converged(**vars(fit))
 

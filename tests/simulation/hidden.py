@@ -31,7 +31,7 @@ def hidden_fit(model, outbreak, window, *draws):
         *np.array(list(counts), int).reshape(-1, 2).T,
         np.array(list(counts.values())) / len(draws),
     )
-    return replace(fit_at(model, outbreak, window, *(point for point, _ in draws)), _hidden=hidden)
+    return replace(fit_at(model, outbreak, window, *(point for point, _ in draws)), hidden=hidden)
 
 
 def negative_binomial(mean, shape):

@@ -155,7 +155,7 @@ def test_each_draw_and_each_partition_is_used():
     outbreak, t = twin.outbreak, 5
     points = [random_point(model, outbreak, seed) for seed in (1, 2)]
     labels = np.array([twin.labels, outbreak.positions[:, 1] > 5], dtype=int)
-    fit = replace(fit_at(model, outbreak, (t, t), *points), _pooled=labels)
+    fit = replace(fit_at(model, outbreak, (t, t), *points), pooled=labels)
     risk = cilm.predict(fit, simulations=DRAWS, seed=1).risk.dropna()
     chances = [
         [-np.expm1(-replace(twin, labels=own).rate(i, t, theta)) for i in risk.index]

@@ -128,7 +128,7 @@ def test_onsets_are_their_own_detection(simulated):
     plain = Plain(PLACES.to_numpy(), theta, cases(), 11, 18, shown, culled, (1, 1, 1, 3), 2)
     check(simulated(fit, 8), plain, "forgets the wait")
     result = cilm.predict(fit, seed=1)
-    assert (result.recorded, result.controls_follow, result._coverage()[:2]) == ("onsets", "onset", (7, 9))
+    assert (result.recorded, result.controls_follow, result.coverage()[:2]) == ("onsets", "onset", (7, 9))
     assert result.curve["observed"].isna().all()
 
 
@@ -229,7 +229,7 @@ def test_the_curves_and_words_claim_only_what_was_recorded():
     result = cilm.predict(fit, 3, controls={"quick": cilm.Control(period=1)}, seed=1)
     assert result.curve["observed"].isna().all() and not result.warnings
     np.testing.assert_array_equal(result.curve["detected_observed"], [0, 2, NAN])
-    assert result._coverage()[:2] == (2, 2)
+    assert result.coverage()[:2] == (2, 2)
     text, median = result.describe(), result.totals.at["baseline", "detected_median"]
     assert f"and {median:.0f} detections (95%" in text and "has 2 detections in the first 2 steps" in text
     assert "at most 1 step after detection" in text
@@ -284,7 +284,7 @@ def test_the_alarm_counts_a_mixed_record_as_the_likelihood_does():
     fit = hidden_fit(
         model(delay=3, specificity=0.9, alarm="exponential"), outbreak, (2, 10), (theta, cases(4))
     )
-    assert fit._runs[0].bound.moments(None, Window(11, 11)).all_infectious.tolist() == [3]
+    assert fit.posterior.bound.moments(None, Window(11, 11)).all_infectious.tolist() == [3]
     shares = cilm.predict(fit, 1, simulations=DRAWS, seed=1).risk["risk"].to_numpy()[9:]
     distances = np.linalg.norm(PLACES.to_numpy()[9:, None] - PLACES.to_numpy()[[3, 6, 7]], axis=2)
     rates = 0.25 * np.exp(-0.8 * distances).sum(axis=1)
@@ -312,6 +312,6 @@ def test_records_that_list_every_case(columns, recorded, dated, total):
     )
     fit = hidden_fit(model(uncertain=["period"]), outbreak, (2, 10), (RATE | PERIOD, cases(4)))
     result = cilm.predict(fit, seed=1)
-    assert (result.recorded, result._coverage()[0]) == (recorded, total)
+    assert (result.recorded, result.coverage()[0]) == (recorded, total)
     assert result.curve["observed"].notna().tolist() == [dated] * 9
     assert result.curve["detected_high"].equals(result.curve["high"]) == (recorded == "infections")

@@ -149,5 +149,5 @@ def test_histories_that_leave_nobody_at_risk_do_not_stop_the_search_or_the_pace(
     outbreak = cilm.read_outbreak(table, detected="detected", latent=latent)
     model = cilm.Model(delay=3, drift=True)
     result = cilm.analyse(outbreak, tmp_path, model, (1, 5), steps=2, simulations=50, **BRIEF)
-    assert any((each.history.infected < 1).all() for each in result.fit._with_histories(20))
+    assert any((each.history.infected < 1).all() for each in result.fit.posterior.with_histories(20))
     assert result.search.empty != searched and (result.pace["level_median"] > 0).all()

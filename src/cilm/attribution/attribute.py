@@ -60,11 +60,11 @@ def attribute(
     check_is_fit(fit)
     draws = None if draws is None else whole_number("draws", draws, 1, MAX_DRAWS)
     top = whole_number("top", top, 1)
-    return _from_record(fit, top, draws) if fit._hidden is None else _from_histories(fit, top, draws)
+    return _from_record(fit, top, draws) if not fit.has_hidden_times else _from_histories(fit, top, draws)
 
 
 def _from_record(fit: Fit, top: int, draws: int | None) -> Attribution:
-    runs = fit._spaced_draws(draws or DRAWS)
+    runs = fit.posterior.spaced(draws or DRAWS)
     scored, bound = CaseRates(runs), runs[0].bound
     if draws is None:
         affordable = int(
@@ -99,7 +99,7 @@ def _from_record(fit: Fit, top: int, draws: int | None) -> Attribution:
 
 
 def _from_histories(fit: Fit, top: int, draws: int | None) -> Attribution:
-    bound, outbreak, hidden, size = fit._runs[0].bound, fit.outbreak, fit._hidden, len(fit.outbreak)
+    bound, outbreak, hidden, size = fit.posterior.bound, fit.outbreak, fit.hidden, len(fit.outbreak)
     assert hidden is not None and bound.observation is not None
     bounds, recorded = (
         bound_kernel(bound.rate.kernel, bound.positions),
@@ -146,9 +146,12 @@ def _from_histories(fit: Fit, top: int, draws: int | None) -> Attribution:
 
 def _trace_histories(fit: Fit, bounds: KernelBounds, top: int, draws: int | None) -> list[Traced]:
     """As many as were asked for, or else as are affordable, going by one of them."""
-    assert fit._hidden is not None
-    typical, n_draws = case_rates(next(fit._with_histories(1))), min(draws or DRAWS, len(fit._hidden.points))
-    anyone = len(np.unique(fit._hidden.histories.who))
+    assert fit.hidden is not None
+    typical, n_draws = (
+        case_rates(next(fit.posterior.with_histories(1))),
+        min(draws or DRAWS, len(fit.hidden.points)),
+    )
+    anyone = len(np.unique(fit.hidden.histories.who))
     held = 2 * (typical.n_terms + len(typical.candidates.listed)) + anyone
     if draws is None:  # each pair is visited twice: for its source's credit, and for its case's table
         n_draws = max(
@@ -158,7 +161,7 @@ def _trace_histories(fit: Fit, bounds: KernelBounds, top: int, draws: int | None
     require_memory(size, "Attributing the cases", "Ask for fewer draws, or fewer sources with `top`.")
     traced: list[Traced] = []
     with progress("Tracing histories", n_draws) as advance:
-        for each in fit._with_histories(n_draws):
+        for each in fit.posterior.with_histories(n_draws):
             checkpoint()
             traced.append(trace(each, bounds))
             advance(1)
@@ -235,11 +238,11 @@ def _warnings(fit: Fit, n_draws: int, by_default: bool) -> list[str]:
     if not fit.converged:
         notes.append("The fit has not converged, so these sources are not reliable. See the fit's warnings.")
     if n_draws < _STEADY_DRAWS:
-        is_all = fit._hidden is not None and n_draws == len(fit._hidden.points)
+        is_all = fit.hidden is not None and n_draws == len(fit.hidden.points)
         remedy = "fit with more --draws" if is_all else f"call cilm.attribute with draws={_STEADY_DRAWS}"
         notes.append(
             f"The sources rest on {counted(n_draws, 'posterior draw')}"
             f"{', as this outbreak is large' * (by_default and not is_all)}, so they miss some of the "
-            f"uncertainty in the parameters{'' if fit._hidden is None else ' and the times'}. For more, {remedy}."
+            f"uncertainty in the parameters{'' if not fit.has_hidden_times else ' and the times'}. For more, {remedy}."
         )
     return notes

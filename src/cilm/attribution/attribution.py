@@ -60,7 +60,7 @@ class Attribution(Printable):
     unfound: float | None = None
 
     @property
-    def _hidden(self) -> bool:
+    def has_hidden_times(self) -> bool:
         return "source_found" in self.sources
 
     @property
@@ -81,14 +81,14 @@ class Attribution(Printable):
         if complete.empty:
             return []
         caused, share = complete["secondary"], complete["time"].rank(method="max", pct=True)
-        which = "Recorded cases that were probably" if self._hidden else "Cases that were"
+        which = "Recorded cases that were probably" if self.has_hidden_times else "Cases that were"
         text = (
             f"{which} infectious, and only within the window, infected {caused.mean():.2f} others on average"
         )
         early, late = caused[share <= 1 / 3], caused[complete["time"].rank(method="min", pct=True) > 2 / 3]
         if min(len(early), len(late)) >= _FEWEST:
             text += f": {early.mean():.2f} for the earliest of them, and {late.mean():.2f} for the latest"
-        if self._hidden and len(complete) < len(self.secondary):
+        if self.has_hidden_times and len(complete) < len(self.secondary):
             text += (
                 ". That leaves out any who were not found or are still infectious, who may have infected more"
             )
@@ -98,7 +98,7 @@ class Attribution(Printable):
         ]
 
     def _parts(self) -> list[Any]:
-        case, cases = ("recorded case", "window's infections") if self._hidden else ("case", "cases")
+        case, cases = ("recorded case", "window's infections") if self.has_hidden_times else ("case", "cases")
         lines = [
             f"Sources of {counted(self.n_cases, case)}, from {counted(self.n_draws, 'posterior draw')}. "
             f"For {len(self._likely_links):,} of them, one earlier case is more likely than not to be the source."

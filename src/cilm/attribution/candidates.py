@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.calculus.linear import spread
-from cilm.inference.result import Draws
+from cilm.inference.draws import Draws
 from cilm.likelihood.tabled.between import Between
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel

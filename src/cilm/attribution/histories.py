@@ -8,7 +8,7 @@ from cilm.attribution.candidates import Candidates, CaseRates, Terms
 from cilm.attribution.shares import share_out
 from cilm.data.history import History
 from cilm.data.outbreak import Window
-from cilm.inference.result import Draws
+from cilm.inference.draws import Draws
 from cilm.likelihood.kernel_bounds import KernelBounds
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import BoundModel

@@ -6,7 +6,8 @@ import pandas as pd
 from cilm.calculus.expression import Vector, inputs, saturate
 from cilm.calculus.linear import spread, sum_by
 from cilm.calculus.program import Program
-from cilm.inference.result import Draws, Fit
+from cilm.inference.draws import Draws
+from cilm.inference.result import Fit
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.likelihood.tabled.rates import Shared
 from cilm.runtime.arrays import Floats
@@ -23,8 +24,8 @@ _MOST_ENDLESS = 0.2  # the share of cases never removed, past which they have no
 def log_levels(fit: Fit) -> Floats:
     """By draw and step, less the mean over the cases."""
     bound, points = (
-        fit._runs[0].bound,
-        np.concatenate([run.points for run in fit._spaced_draws(_LEVEL_DRAWS)]),
+        fit.posterior.bound,
+        np.concatenate([run.points for run in fit.posterior.spaced(_LEVEL_DRAWS)]),
     )
     logs = np.log(fitted_courses(bound, points, fit.window)[:, :, 0])
     return logs - np.average(logs, 1, bound.cases_by_step + 1e-3)[:, None]
@@ -36,15 +37,15 @@ def pace(fit: Fit) -> pd.DataFrame | None:
     That is the new infections expected from each infectious individual in the step, times the mean number of
     steps for which a case is infectious. It is NaN where nobody was, or if cases are seldom removed.
     """
-    if not fit._runs[0].bound.rate.has_course:
+    if not fit.posterior.bound.rate.has_course:
         return None
     n = (
         _DRAWS
-        if fit._hidden is None
+        if not fit.has_hidden_times
         else int(np.clip(_INDIVIDUALS_IN_HISTORIES // len(fit.outbreak), _FEWEST_HISTORIES, _DRAWS))
     )
     numbers = np.concatenate(
-        list(run_tasks(_reproduction, fit._with_histories(n), "Finding the reproduction number"))
+        list(run_tasks(_reproduction, fit.posterior.with_histories(n), "Finding the reproduction number"))
     )
     known, quantiles = np.isfinite(numbers).mean(axis=0) > 0.5, [0.5, 0.025, 0.975]
     r = np.full((3, len(known)), np.nan)

@@ -55,7 +55,7 @@ class Undetected:
     calendar: Calendar
 
     @property
-    def _ranked(self) -> pd.DataFrame:
+    def ranked(self) -> pd.DataFrame:
         """The rows of `individuals` that a visit could be worth."""
         return self.individuals.dropna(subset="rank")
 
@@ -71,7 +71,7 @@ class _Missed(NamedTuple):
 
 def find_undetected(fit: Fit, seed: int) -> Undetected:
     """Chances of infection come from every sweep of the sampler, and the rest from the histories that it kept."""
-    bound, outbreak, hidden, last = fit._runs[0].bound, fit.outbreak, fit._hidden, fit.window.last
+    bound, outbreak, hidden, last = fit.posterior.bound, fit.outbreak, fit.hidden, fit.window.last
     assert hidden is not None and bound.observation is not None
     evidence, record, rng = bound.observation.evidence, Record(bound, last), stream(seed, "undetected")
     found, culled = np.isfinite(evidence.found), np.isfinite(evidence.culled)
@@ -79,7 +79,7 @@ def find_undetected(fit: Fit, seed: int) -> Undetected:
     # A forecast's start draws the cryptic periods, which a history leaves out.
     outset = record.outset(Window(last + 1, last + 1), False, np.arange(len(outbreak)))
     missed, counts, by_step, unfound_by_step = [], [], [], []
-    for _, history, points in fit._with_histories(len(hidden.points)):
+    for _, history, points in fit.posterior.with_histories(len(hidden.points)):
         checkpoint()
         cases = Cases.before(history, last + 1)
         watch = outset.start(cases, points[0], rng).watch
@@ -125,7 +125,7 @@ def _counts(fit: Fit, by_history: Ints) -> pd.DataFrame:
 
 def _individuals(fit: Fit, found: Bools, culled: Bools, missed: list[_Missed]) -> pd.DataFrame:
     """Its index is the place in the outbreak."""
-    outbreak, hidden, size = fit.outbreak, fit._hidden, len(fit.outbreak)
+    outbreak, hidden, size = fit.outbreak, fit.hidden, len(fit.outbreak)
     assert hidden is not None
     infected = np.minimum(np.bincount(hidden.who, hidden.probability, size), 1.0)
     who, now, findable = map(np.concatenate, zip(*missed, strict=True))

@@ -139,7 +139,7 @@ class DataOptions:
         except InputError as error:
             warn(error.advice)
             raise
-        hidden = model is not None and model._asks_for_hidden_times
+        hidden = model is not None and model.asks_for_hidden_times
         outbreak = replace(outbreak, warnings=reading_warnings(outbreak, hidden))
         warn(outbreak.warnings)
         return outbreak
@@ -150,7 +150,7 @@ def _lacking(model: "Model", outbreak: "Outbreak") -> list[InputError]:
     from cilm.model.observation import Observation
     from cilm.reading.gaps import gaps_in
 
-    faults = gaps_in(model._formulas.values(), outbreak)
+    faults = gaps_in(model.formulas.values(), outbreak)
     if outbreak.detected is not None and model.delay is None:
         try:
             Observation(model, outbreak, Window(0, 0))

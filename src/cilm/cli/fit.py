@@ -47,7 +47,7 @@ def fit(
         result.describe(),
         parameters=result.summary().to_dict("index"),
         fixed=dict(result.fixed),
-        undetected=result._undetected_summary,
+        undetected=result.undetected_summary,
         waic=result.waic,
         divergences=result.divergences,
         converged=result.converged,
@@ -55,7 +55,7 @@ def fit(
         n_conditioned=len(result.conditioned),
         by_partition=result.by_partition().to_dict("records") if partitions else None,
         seed=result.seed,
-        warnings=[*reading_warnings(outbreak, result._hidden is not None), *result.warnings],
+        warnings=[*reading_warnings(outbreak, result.has_hidden_times), *result.warnings],
     )
 
 

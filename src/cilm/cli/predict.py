@@ -68,12 +68,12 @@ def predict(
         )
     if out:
         _save(out, result, fitted.outbreak)
-    highest = result._highest_risks(_LISTED_RISKS)
-    curves = {"infections" if result._hidden else "cases": result.curve.loc[:, :"high"]}
-    if result._foresees_records:
-        curves[result.recorded] = result._recorded_curve()
+    highest = result.highest_risks(_LISTED_RISKS)
+    curves = {"infections" if result.has_hidden_times else "cases": result.curve.loc[:, :"high"]}
+    if result.foresees_records:
+        curves[result.recorded] = result.recorded_curve()
     tables = "".join(f"New {name}, with their 95% band:\n{_table(x)}\n\n" for name, x in curves.items())
-    risks = f"Most at risk. {result._name_highest_risks(_LISTED_RISKS)}\n" if len(highest) else ""
+    risks = f"Most at risk. {result.name_highest_risks(_LISTED_RISKS)}\n" if len(highest) else ""
     run.show(
         f"{result.describe()}\n\n{tables}{risks}Seed {result.seed}.",
         is_forecast=result.is_forecast,
@@ -82,7 +82,7 @@ def predict(
         recorded=result.recorded,
         totals=result.totals.to_dict("index"),
         curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
-        controls={name: measures._settings for name, measures in result.controls.items()},
+        controls={name: measures.settings for name, measures in result.controls.items()},
         costs=result.costs,
         controls_follow=result.controls_follow,
         highest_risks=highest[["id", "risk"]].to_dict("records"),

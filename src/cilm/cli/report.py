@@ -114,7 +114,7 @@ def show(result: "Report", run: RunOptions) -> None:
             name: {
                 "parameters": fit.summary().to_dict("index"),
                 "waic": fit.waic,
-                "undetected": fit._undetected_summary,
+                "undetected": fit.undetected_summary,
                 "converged": fit.converged,
                 "n_clusters": fit.partition.n_clusters if fit.partition else None,
             }
@@ -135,7 +135,7 @@ def show(result: "Report", run: RunOptions) -> None:
 def _undetected(undetected: "Undetected") -> dict[str, Any]:
     from cilm.reporting.page.hidden_findings import VISITS
 
-    first = undetected._ranked.head(VISITS)
+    first = undetected.ranked.head(VISITS)
     return {
         "time": undetected.calendar.label(undetected.window.last),
         "counts": undetected.counts.to_dict("index"),

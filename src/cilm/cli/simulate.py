@@ -114,7 +114,7 @@ def simulate(
     first, last = map(result.calendar.label, steps)
     culls = f" Recorded culls are {'' if replay_culls == 'yes' else 'not '}replayed." if file else ""
     found = f" The record shows {counted(n_found, 'case')} by then." * hidden
-    cases = f"{counted(n_new, 'new infection' if hidden else 'new case')} among {result._words.counted(len(result))}"
+    cases = f"{counted(n_new, 'new infection' if hidden else 'new case')} among {result.words.counted(len(result))}"
     run.show(
         f"{cases}, from {first} to {last}.{found}{culls} Seed {seed}.",
         n_individuals=len(result),

@@ -77,9 +77,9 @@ class Partition:
 
     def describe(self) -> str:
         """One line: how many clusters, how large, and made how."""
-        return self._in_words(NEUTRAL)
+        return self.in_words(NEUTRAL)
 
-    def _in_words(self, words: Host) -> str:
+    def in_words(self, words: Host) -> str:
         least, most = self.sizes.min(), self.sizes.max()
         sizes = f"{least:,} to " * bool(least < most) + words.counted(most)
         line = f"{counted(self.n_clusters, 'cluster')} of {sizes}, from {self.method}"

@@ -14,7 +14,7 @@ from cilm.text.wording import counted
 
 def describe(outbreak: Any, window: Any, hidden: bool, uncertain: Collection[str]) -> str:
     cases, unit = np.isfinite(outbreak.case_times), outbreak.calendar.unit
-    parts = [outbreak._words.counted(len(outbreak)), counted(int(cases.sum()), "case")]
+    parts = [outbreak.words.counted(len(outbreak)), counted(int(cases.sum()), "case")]
     if (populations := outbreak.populations) is not None:
         parts[0] += f" in {counted(len(populations.names), 'separate population')} (by {populations.column})"
     if hidden:

@@ -74,7 +74,7 @@ class Network:
             raise InputError("A network needs either its contacts or a column of groups, as in column:class.")
         if self.column is None and self.ignore:
             raise InputError("ignore= is for a network of groups, as in column:class,ignore=0.")
-        if not self._is_table and any(getattr(self, role) for role in ROLES):
+        if not self.is_table and any(getattr(self, role) for role in ROLES):
             raise InputError("source=, target=, weight=, first= and last= name the columns of an edge list.")
 
     @classmethod
@@ -102,7 +102,7 @@ class Network:
         return cls(rest, kind == "directed", **settings)
 
     @property
-    def _is_table(self) -> bool:
+    def is_table(self) -> bool:
         return isinstance(self.contacts, str | os.PathLike | pd.DataFrame | io.IOBase)
 
     def __repr__(self) -> str:

@@ -127,7 +127,7 @@ class Outbreak:
         return len(self.infected)
 
     @property
-    def _words(self) -> Host:
+    def words(self) -> Host:
         return words_for(self.host)
 
     @cached_property
@@ -262,7 +262,7 @@ class Outbreak:
         return self.populations.side_by_side(self.positions)
 
     @property
-    def _introduced(self) -> Bools:
+    def introduced(self) -> Bools:
         """The first cases of each separate population: those infected by the time of its first onset."""
         if self.populations is None:
             return np.zeros(len(self), bool)

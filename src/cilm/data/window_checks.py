@@ -39,7 +39,7 @@ def window_warnings(outbreak: Outbreak, window: Any, hidden: bool = False) -> tu
             why = ", as later infections cannot have shown" * bool(unseen)
             after = "the last onset" if unseen else "that"
             notes.append(
-                f"The window ends at the last infection, {end}, with {outbreak._words.counted(infectious)} "
+                f"The window ends at the last infection, {end}, with {outbreak.words.counted(infectious)} "
                 f"still infectious or about to be. If observation went on after {after}, end --window {when} "
                 f"it stopped{why}. Leaving out the later escapes biases alpha upward."
             )

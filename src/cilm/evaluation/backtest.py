@@ -315,7 +315,7 @@ def _forecast(exercise: Exercise, origin: int) -> _Forecast:
     who = who[is_there(fit, plan.window)[who] | Window(origin + 1, last).holds(scored.times[who])]
     counts, cases = (tally.detections, tally.found) if scored.hidden else (tally.incidence, tally.infections)
     return _Forecast(
-        counts, who, cases[who] / exercise.simulations, _in_short(fit.model), fit._checks["r_hat"].max()
+        counts, who, cases[who] / exercise.simulations, _in_short(fit.model), fit.diagnostics["r_hat"].max()
     )
 
 
@@ -353,7 +353,7 @@ def _with_surveys_ahead(known: Outbreak, whole: Outbreak, origin: int, last: int
 def _in_short(model: Model) -> str:
     parts = [model.kernel.name if model.kernel else "networks", *["drift"] * model.drift]
     parts += [f"{model.spark} spark"] * (model.spark != "none")
-    return ", ".join(parts + [f"{role} by {formula}" for role, formula in model._formulas.items()])
+    return ", ".join(parts + [f"{role} by {formula}" for role, formula in model.formulas.items()])
 
 
 def _warnings(exercise: Exercise, origins: list[int], forecasts: list[_Forecast]) -> Iterable[str]:

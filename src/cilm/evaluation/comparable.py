@@ -21,12 +21,12 @@ def why_incomparable(fits: Mapping[str, Fit]) -> str | None:
 
 def exact_fits(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     """Those that take the record as exact. Only they have scores."""
-    return {name: fit for name, fit in fits.items() if fit._hidden is None}
+    return {name: fit for name, fit in fits.items() if not fit.has_hidden_times}
 
 
 def ranked_fits(fits: Mapping[str, Fit]) -> dict[str, Fit]:
     """Those that a report ranks by default. A search has seen the data, which would flatter its winner."""
-    return {name: fit for name, fit in exact_fits(fits).items() if fit._choice is None}
+    return {name: fit for name, fit in exact_fits(fits).items() if fit.choice is None}
 
 
 def check_comparable(fits: Mapping[str, Fit]) -> None:
@@ -37,7 +37,7 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
         raise InputError("Give the fits by name, as in compare({'full': one_fit, 'm2': another_fit}).")
     if len(fits) < 2:
         raise InputError(f"A comparison needs at least two fits, not {len(fits)}. Fit another model.")
-    if hidden := [repr(name) for name, fit in fits.items() if fit._hidden is not None]:
+    if hidden := [repr(name) for name, fit in fits.items() if fit.has_hidden_times]:
         raise InputError(
             f"A fit with hidden times, such as {hidden[0]}, cannot be ranked: a WAIC or LOO that took its sampled "
             "times as known would mislead. Leave it out, or compare how well each model forecasts the record: fit "
@@ -78,7 +78,7 @@ def _difference(one: Fit, other: Fit) -> str | None:
 def outcomes(fit: Fit, given: bool = False) -> Floats:
     """Each individual's number of escapes and of infections. `given` includes those conditioned on."""
     history, (first, last) = fit.outbreak.history, fit.window
-    episodes, infected = fit._runs[0].bound.episodes, fit.window.holds(history.infected)
+    episodes, infected = fit.posterior.bound.episodes, fit.window.holds(history.infected)
     rows, start, end = episodes.within(np.full(len(infected), float(first)), history.last_escape(last))
     if not given:
         infected[fit.conditioned] = False

@@ -55,7 +55,7 @@ class Comparison(Printable):
     recommendation: str
     warnings: tuple[str, ...]
     held_out: HeldOut | None
-    _ranking: Ranking
+    ranking: Ranking
 
     @property
     def best(self) -> str:
@@ -121,7 +121,7 @@ def compare_fits(
 
 def leave_one_out(result: Fit) -> Pointwise:
     """A fit's terms with Pareto smoothing. For a pooled fit: their means over partitions, and the worst k."""
-    runs = ((AdaptiveLikelihood(bound, history), points) for bound, history, points in result._runs)
+    runs = ((AdaptiveLikelihood(bound, history), points) for bound, history, points in result.posterior.runs)
     scores = np.array([pointwise(each.accurate_over(points), points, smooth=True) for each, points in runs])
     return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))
 
@@ -174,7 +174,7 @@ def _reliability_warnings(name: str, fit: Fit, pareto_k: Floats) -> list[str]:
             f"The fit {name!r} has not converged, so its scores are unreliable. Fit it with more --draws."
         )
     # Few draws support only a thinner tail (Vehtari et al. 2024).
-    n_draws = min(fit.sample_stats["diverging"].size // fit._n_runs, MOST_DRAWS)
+    n_draws = min(fit.sample_stats["diverging"].size // fit.n_runs, MOST_DRAWS)
     limit = min(1 - 1 / math.log10(n_draws), _MOST_PARETO_K)
     if n_draws < FEWEST_FOR_TAIL:
         notes.append(

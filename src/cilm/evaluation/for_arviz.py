@@ -37,7 +37,7 @@ def to_arviz(fit: Fit, draws: int | None) -> Any:
 
     with using(None):
         plan, n = Plan.of_check(fit), chains * draws
-        if fit._hidden is None:
+        if not fit.has_hidden_times:
             who = np.flatnonzero(outcomes(fit).any(axis=0))
             groups["log_likelihood"] = by_draw(
                 _terms(fit, n, who), "infection", {"id": fit.outbreak.ids[who]}
@@ -46,7 +46,7 @@ def to_arviz(fit: Fit, draws: int | None) -> Any:
     name, observed = what_is_recorded(fit, plan)
     name, known = name.replace(" ", "_"), np.isfinite(observed)
     time = {"time": pd.Index(fit.outbreak.calendar.times(fit.window.steps[known]))}
-    curves = tally.incidence if fit._hidden is None else tally.detections
+    curves = tally.incidence if not fit.has_hidden_times else tally.detections
     if known.any():
         groups["posterior_predictive"] = by_draw(curves[:, known], name, time)
         groups["observed_data"] = xr.Dataset({name: ("time", observed[known].astype(np.int64))}, time)
@@ -61,7 +61,7 @@ def _terms(fit: Fit, n: int, who: Ints) -> Floats:
     """By draw and individual."""
     require_memory(24.0 * n * len(who), "Holding every log-likelihood", "Give to_arviz fewer draws.")
     runs = []
-    for bound, history, points in fit._spaced_draws(n):
+    for bound, history, points in fit.posterior.spaced(n):
         approx = AdaptiveLikelihood(bound, history, held=True).accurate_over(points)
         terms = np.zeros((len(points), len(who)))
         for block in blocks(approx):

@@ -80,12 +80,12 @@ def shortfall_of_record(bound: BoundModel) -> Shortfall | None:
 
 def shortfall(fit: Fit, trend: Trend) -> Shortfall | None:
     """Why it is too early to say whether an outbreak is growing. One that has plainly ended needs few cases."""
-    bound = fit._runs[0].bound
+    bound = fit.posterior.bound
     if trend.quiet >= LIKELY and (not trend.live[2] or _has_long_been_quiet(bound)):
         return None
     effect = bound.rate.susceptibility.covariates
     levels = set(effect.names if effect.is_sum else ["alpha"]) - set(fit.fixed)
-    is_only_prior = bool(levels) and levels <= set(fit._prior_only)
+    is_only_prior = bool(levels) and levels <= set(fit.unlearned)
     return shortfall_of_record(bound) or (Shortfall.ONLY_PRIOR if is_only_prior else None)
 
 

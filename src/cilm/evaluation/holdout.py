@@ -96,7 +96,7 @@ def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> tuple[Held
 def refit(fit: Fit, split: int, seed: int) -> Fit:
     """The same model and sampler settings, with neither clusters nor fit seeing a step after `split`."""
     model = blind_after(fit.model, split)
-    if fit.partition is not None and fit.partition.saw_infections_until is None and fit._pooled is None:
+    if fit.partition is not None and fit.partition.saw_infections_until is None and fit.pooled is None:
         model = replace(model, clusters=fit.partition)  # blind to infections, so these very clusters are fair
     return _fit_until(fit, model, split, seed)
 
@@ -118,15 +118,15 @@ def blind_after(model: Model, last: int) -> Model:
 
 
 def _fit_until(fit: Fit, model: Model, last: int, seed: int) -> Fit:
-    partitions = None if fit._pooled is None else fit._n_runs
+    partitions = None if fit.pooled is None else fit.n_runs
     window = Window(fit.window.first, last)
-    return fitting.fit(model, fit.outbreak, window, seed=seed, **asdict(fit._settings), partitions=partitions)
+    return fitting.fit(model, fit.outbreak, window, seed=seed, **asdict(fit.settings), partitions=partitions)
 
 
 def score_step(fit: Fit, step: int) -> tuple[Floats, Ints]:
     """log P(the step's events | earlier events) at each draw, and the infections left out."""
     values = []
-    for bound, history, points in fit._runs:
+    for bound, history, points in fit.posterior.runs:
         likelihood = AdaptiveLikelihood(bound, history, Window(int(step), int(step)))
         points = points[:: -(-len(points) // MOST_DRAWS)].copy()
         if bound.layout.walk is not None:  # its last knot holds after the window

@@ -13,7 +13,7 @@ def turned_negative(outbreak: Outbreak, window: Window) -> str | None:
     tests = outbreak.tests
     if tests is None or not len(who := tests.take(tests.step <= window.last).reverted(len(outbreak))):
         return None
-    return f"{outbreak._words.counted(len(who))} turned negative after a positive result"
+    return f"{outbreak.words.counted(len(who))} turned negative after a positive result"
 
 
 def why_exact_misleads(outbreak: Outbreak, window: Any) -> str | None:

@@ -18,7 +18,7 @@ _FURTHEST = 8.0  # in the prior's standard deviations, past which its tail round
 
 def estimated_of_record(fit: Fit) -> list[str]:
     """The durations' parameters and the accuracies, if they were estimated."""
-    observation = fit._runs[0].bound.observation
+    observation = fit.posterior.bound.observation
     names = [] if observation is None else [parameter.name for parameter in observation.parameters]
     return [name for name in names if name != "seeding" and name not in fit.fixed]
 
@@ -29,7 +29,7 @@ def learned(fit: Fit) -> pd.DataFrame:
     `variance_left` is the posterior's variance on the scale on which the prior is standard normal. For a normal
     posterior, that is the weight that the prior has in the estimate. A given value has only a median.
     """
-    bound, _, points = fit._runs[0]
+    bound, _, points = fit.posterior.runs[0]
     observation, rows = bound.observation, {}
     assert observation is not None
     given: dict[str, float | None] = {}
@@ -53,7 +53,7 @@ def learned(fit: Fit) -> pd.DataFrame:
         posterior = np.quantile(fit.draws[name], _LEVELS)
         if not priors[name][1] <= posterior[0] <= priors[name][2] and verdict == MOSTLY_ASSUMED:
             verdict = PARTLY_LEARNED  # the data moved it, though they did not narrow it
-        rows[name] = [*priors[name], *posterior, left, ONLY_PRIOR if name in fit._prior_only else verdict]
+        rows[name] = [*priors[name], *posterior, left, ONLY_PRIOR if name in fit.unlearned else verdict]
     return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).rename_axis("quantity")
 
 
@@ -61,7 +61,7 @@ def prior_quantiles(fit: Fit, levels: Floats) -> dict[str, Floats]:
     """For `estimated_of_record`. Bisection on the prior's scores respects any shift or cut of the prior."""
     if not (names := estimated_of_record(fit)):
         return {}
-    layout, drawn = fit._runs[0].bound.layout, fit._runs[0].points[0]
+    layout, drawn = fit.posterior.bound.layout, fit.posterior.runs[0].points[0]
     places, points = [layout.names.index(name) for name in names], np.tile(drawn, (len(levels), 1))
     domains = np.minimum([layout.singles[name].domain for name in names], 1e9)
     low, high = (np.tile(end, (len(levels), 1)) for end in domains.T)

@@ -14,16 +14,16 @@ def share_outside(prediction: Prediction) -> float:
 
     One such step is to be expected now and then, however few there are, so it counts as none.
     """
-    _, steps, inside = prediction._coverage()
-    seen = prediction._recorded_curve().dropna(subset="observed")
+    _, steps, inside = prediction.coverage()
+    seen = prediction.recorded_curve().dropna(subset="observed")
     active = int(((seen["observed"] > 0) | (seen["high"] > 0)).sum())
     return (steps - inside) / active if steps - inside > 1 else 0.0
 
 
 def misfit(prediction: Prediction) -> str | None:
     """What is wrong, if the recorded total lies outside its interval or the record leaves the band too often."""
-    cases, steps, _ = prediction._coverage()
-    totals, total, what = prediction.totals.iloc[0], prediction._recorded_total, prediction.recorded
+    cases, steps, _ = prediction.coverage()
+    totals, total, what = prediction.totals.iloc[0], prediction.recorded_total, prediction.recorded
     if cases > totals[f"{total}_high"]:
         return f"it gives too few {what}"
     if steps == len(prediction.curve) and cases < totals[f"{total}_low"]:
@@ -37,14 +37,14 @@ def misfit(prediction: Prediction) -> str | None:
 
 def unobserved(fit: Fit, prediction: Prediction) -> str | None:
     """Why some steps of the prediction, or of the fit, could record nothing, if the fit does not allow for that."""
-    hidden = fit._hidden is not None
+    hidden = fit.has_hidden_times
     causes = (fit.outbreak.unobserved(window, hidden=hidden) for window in (prediction.window, fit.window))
     return next(filter(None, causes), None)
 
 
 def empty_steps(prediction: Prediction) -> str:
     """What a fit takes such steps for."""
-    return f"steps without {prediction.recorded if prediction._hidden else 'infection'}"
+    return f"steps without {prediction.recorded if prediction.has_hidden_times else 'infection'}"
 
 
 def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[str]:
@@ -61,11 +61,9 @@ def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[str
         fit.model,
         ["--latent and --period" if fit.model.delay is None else "--latent, --period and --delay"],
     )
-    searched = fit._choice.scope.parts if fit._choice else ()
+    searched = fit.choice.scope.parts if fit.choice else ()
     if not model.susceptibility:
-        untried.append(
-            f"whether {fit.outbreak._words.many} differ (name their columns with --susceptibility)"
-        )
+        untried.append(f"whether {fit.outbreak.words.many} differ (name their columns with --susceptibility)")
     if not SPARKS[model.spark].outside and "spark" not in searched:
         untried.append("whether infection also came from outside (--spark constant)")
     if not model.drift and "drift" not in searched:

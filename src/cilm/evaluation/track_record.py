@@ -48,7 +48,7 @@ class Backtest(Printable):
         return pd.Series({"origins": len(self.table), "coverage": self.table["held"].mean(), **means})
 
     @property
-    def _baseline_won(self) -> bool:
+    def baseline_won(self) -> bool:
         return bool(self.summary["baseline_error"] < self.summary["crps"])
 
     def _verdict(self) -> list[str]:
@@ -57,7 +57,7 @@ class Backtest(Printable):
         ours, theirs = _apart(scores["crps"], scores["baseline_error"])
         side = (
             "better"
-            if self._baseline_won
+            if self.baseline_won
             else "worse"
             if scores["baseline_error"] > scores["crps"]
             else "as well"

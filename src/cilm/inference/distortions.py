@@ -128,10 +128,10 @@ def _seen_once(outbreak: Outbreak, window: Window) -> Distortion | None:
         return None
     finding = "Nobody was seen twice."
     if n_again:
-        finding = f"Hardly anyone was seen twice: {n_again:,} of {counted(n_seen, outbreak._words.one)}."
+        finding = f"Hardly anyone was seen twice: {n_again:,} of {counted(n_seen, outbreak.words.one)}."
     return Distortion(
         Cause.SEEN_ONCE,
         True,
         f"{finding} So the record cannot show spread: more positives may only mean more sampling.",
-        f"Visit the same {outbreak._words.many} again, and give each the same id or position at every visit.",
+        f"Visit the same {outbreak.words.many} again, and give each the same id or position at every visit.",
     )

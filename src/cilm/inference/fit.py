@@ -173,12 +173,12 @@ def _sample(
         seed=seed,
         warnings=tuple(notes),
         version=__version__,
-        _settings=settings,
-        _pooled=pooled,
-        _pooled_waic=None if pooled is None else -2 * (lppd - p_waic).sum(axis=1),
-        _hidden=sample.hidden if hidden else None,
+        settings=settings,
+        pooled=pooled,
+        pooled_waic=None if pooled is None else -2 * (lppd - p_waic).sum(axis=1),
+        hidden=sample.hidden if hidden else None,
     )
-    vars(result).update(_checks=summary, _prior_only=unlearned)
+    vars(result).update(diagnostics=summary, unlearned=unlearned)
     return result
 
 

@@ -1,20 +1,20 @@
 """A fitted model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cilm.clustering.partition import Partition
-from cilm.data.history import History
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.chains import Settings
 from cilm.inference.choice import Choice
 from cilm.inference.diagnostics import UNDETECTED, convergence_warnings, monitored, summarise
+from cilm.inference.draws import Draws, PosteriorSample
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.prior_checks import prior_only
 from cilm.model.bound import BoundModel
@@ -24,16 +24,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, write_file
-from cilm.runtime.indices import evenly_spaced
 from cilm.text.wording import counted
-
-
-class Draws(NamedTuple):
-    """Draws that share their clusters and their history."""
-
-    bound: BoundModel
-    history: History
-    points: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,12 +59,12 @@ class Fit(Printable):
     seed: int
     warnings: tuple[str, ...]
     version: str
-    _settings: Settings
-    _pooled: np.ndarray | None = None
+    settings: Settings
+    pooled: np.ndarray | None = None
     """The labels of each sampled partition that was fitted. Each has an equal share of the chains."""
-    _pooled_waic: Floats | None = None
-    _hidden: HiddenDraws | None = None
-    _choice: Choice | None = None
+    pooled_waic: Floats | None = None
+    hidden: HiddenDraws | None = None
+    choice: Choice | None = None
     """If a search chose the model."""
 
     def summary(self) -> pd.DataFrame:
@@ -91,20 +82,24 @@ class Fit(Printable):
     @property
     def infection_times(self) -> pd.DataFrame:
         """The `probability` that each `id` was infected at each `time`, with no row where that is 0."""
-        if self._hidden is None:
+        if self.hidden is None:
             who = np.flatnonzero(self.outbreak.infected <= self.window.last)
             step, probability = self.outbreak.infected[who].astype(np.int64), np.ones(len(who))
         else:
-            who, step, probability = self._hidden.who, self._hidden.step, self._hidden.probability
+            who, step, probability = self.hidden.who, self.hidden.step, self.hidden.probability
         times = self.outbreak.calendar.times(step)
         return pd.DataFrame({"id": self.outbreak.ids[who], "time": times, "probability": probability})
 
     @property
     def undetected(self) -> Ints:
         """By chain and draw, the number infected by the window's end with no detection or positive result."""
-        if self._hidden is None:
+        if self.hidden is None:
             return np.zeros(self.sample_stats["diverging"].shape, np.int64)
-        return self._hidden.undetected
+        return self.hidden.undetected
+
+    @property
+    def has_hidden_times(self) -> bool:
+        return self.hidden is not None
 
     @property
     def divergences(self) -> int:
@@ -113,18 +108,18 @@ class Fit(Printable):
     @property
     def converged(self) -> bool:
         """Whether R-hat, the effective sample size and the divergences all pass."""
-        return not convergence_warnings(self._checks, self.sample_stats["diverging"], self._settings)
+        return not convergence_warnings(self.diagnostics, self.sample_stats["diverging"], self.settings)
 
     def by_partition(self) -> pd.DataFrame:
         """For a fit with `partitions`: each one's number of clusters, medians and WAIC."""
-        if self._pooled is None:
+        if self.pooled is None:
             raise InputError(
                 "This fit used one partition. Fit with --partitions 20 to see how the results move."
             )
-        medians = {name: np.median(x.reshape(self._n_runs, -1), axis=1) for name, x in self.draws.items()}
-        clusters = [len(np.unique(labels)) for labels in self._pooled]
-        index = pd.RangeIndex(1, self._n_runs + 1, name="partition")
-        return pd.DataFrame({"clusters": clusters, **medians, "waic": self._pooled_waic}, index=index)
+        medians = {name: np.median(x.reshape(self.n_runs, -1), axis=1) for name, x in self.draws.items()}
+        clusters = [len(np.unique(labels)) for labels in self.pooled]
+        index = pd.RangeIndex(1, self.n_runs + 1, name="partition")
+        return pd.DataFrame({"clusters": clusters, **medians, "waic": self.pooled_waic}, index=index)
 
     def save(self, path: PathLike) -> None:
         """Write one netCDF file, which `cilm.load` and ArviZ can open."""
@@ -146,71 +141,48 @@ class Fit(Printable):
         return import_module("cilm.evaluation.for_arviz").to_arviz(self, draws)
 
     @property
-    def _n_runs(self) -> int:
-        return 1 if self._pooled is None else len(self._pooled)
+    def n_runs(self) -> int:
+        return 1 if self.pooled is None else len(self.pooled)
 
     @property
-    def _forecasters(self) -> list["Fit"]:
+    def forecasters(self) -> list["Fit"]:
         """It, and any rivals that share its forecasts."""
-        return [self, *(rival for _, rival in (self._choice.rivals if self._choice else ()))]
+        return [self, *(rival for _, rival in (self.choice.rivals if self.choice else ()))]
 
     @cached_property
-    def _checks(self) -> pd.DataFrame:
+    def diagnostics(self) -> pd.DataFrame:
         """The summary, and a row for the number undetected if that is uncertain."""
-        return summarise(monitored(self.draws, self._hidden and self._hidden.undetected), self._n_runs)
+        return summarise(monitored(self.draws, self.hidden and self.hidden.undetected), self.n_runs)
 
     @property
     def _summary(self) -> pd.DataFrame:
-        return self._checks.loc[list(self.draws)]
+        return self.diagnostics.loc[list(self.draws)]
 
     @property
-    def _undetected_summary(self) -> dict[str, float] | None:
+    def undetected_summary(self) -> dict[str, float] | None:
         """Its row of the summary. None with known times."""
-        if self._hidden is None:
+        if self.hidden is None:
             return None
         return summarise({UNDETECTED: self.undetected.astype(float)}).loc[UNDETECTED].to_dict()
 
     @cached_property
-    def _prior_only(self) -> list[str]:
-        return prior_only(self._runs[0].bound.layout, self._runs[0].points, self._summary)
+    def unlearned(self) -> list[str]:
+        return prior_only(self.posterior.bound.layout, self.posterior.runs[0].points, self._summary)
 
     @cached_property
-    def _runs(self) -> list[Draws]:
-        """One for each partition that was fitted. With hidden times, its history is only the record."""
+    def posterior(self) -> PosteriorSample:
+        """The draws, as forecasts and other later stages use them."""
         runs = []
-        for run, partition in enumerate(pooled_partitions(self.partition, self._pooled)):
+        for run, partition in enumerate(pooled_partitions(self.partition, self.pooled)):
             bound = BoundModel(self.model, self.outbreak, self.window, partition)
-            draws = {name: x.reshape(self._n_runs, -1)[run] for name, x in self.draws.items()}
-            size = self.sample_stats["diverging"].size // self._n_runs
+            draws = {name: x.reshape(self.n_runs, -1)[run] for name, x in self.draws.items()}
+            size = self.sample_stats["diverging"].size // self.n_runs
             columns = [np.broadcast_to({**self.fixed, **draws}[name], size) for name in bound.layout.names]
             runs.append(Draws(bound, self.outbreak.history, np.column_stack(columns)))
-        return runs
-
-    def _spaced_draws(self, n: int) -> list[Draws]:
-        """As `_runs`, with n points spread evenly over partitions and chains. They repeat if there are too few."""
-        each = len(self._runs[0].points)
-        run, row = np.divmod(evenly_spaced(n, each * self._n_runs), each)
-        return [
-            own._replace(points=own.points[row[run == r]]) for r, own in enumerate(self._runs) if r in run
-        ]
-
-    def _with_histories(self, n: int) -> Iterator[Draws]:
-        """As `_spaced_draws`, for work that needs the history. With hidden times, each has its own parameters.
-
-        A history is as long as the population, so they are made one at a time.
-        """
-        if self._hidden is None:
-            yield from self._spaced_draws(n)
-            return
-        bound, points = self._runs[0].bound, self._hidden.points
-        assert bound.observation is not None
-        chosen = evenly_spaced(n, len(points))
-        for number, count in zip(*np.unique(chosen, return_counts=True), strict=True):
-            history = self._hidden.histories.history(number, bound.observation.evidence.culled)
-            yield Draws(bound, history, np.tile(points[number], (count, 1)))
+        return PosteriorSample(runs, self.hidden)
 
     def _parts(self) -> list[Any]:
-        hidden = self._hidden is not None
+        hidden = self.hidden is not None
         read = self.outbreak.describe(self.window, hidden=hidden, uncertain=self.model.uncertain)
         above = [repr(self.model), read]
         above += [self.partition.describe()] if self.partition else []
@@ -223,13 +195,13 @@ class Fit(Printable):
             f"{counted(self.divergences, 'divergence')}; "
             f"{'converged' if self.converged else 'NOT CONVERGED'}; seed {self.seed}"
         )
-        if self._pooled is not None:
+        if self.pooled is not None:
             spans = (f"{name} {x.min():.5g} to {x.max():.5g}" for name, x in self.by_partition().items())
-            below.append(f"Pooled over {self._n_runs} partitions, which give: {'; '.join(spans)}")
+            below.append(f"Pooled over {self.n_runs} partitions, which give: {'; '.join(spans)}")
         formats = {"ess_bulk": "{:.0f}", "r_hat": "{:.3f}"}
-        knots = self._checks.index.str.startswith(f"{DRIFT}[")
+        knots = self.diagnostics.index.str.startswith(f"{DRIFT}[")
         below += [f"summary() also has the drift at each of its {knots.sum():,} knots."] * bool(knots.any())
-        table = self._checks[~knots].apply(
+        table = self.diagnostics[~knots].apply(
             lambda column: column.map(formats.get(column.name, "{:#.4g}").format)
         )
         return ["\n".join(above), table.rename_axis(None), "\n".join(below)]

@@ -94,7 +94,7 @@ def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
 
 def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
     columns = {column["name"]: _column(column, arrays) for column in record["covariates"]}
-    formulas = key(" ".join(model._formulas.values()))
+    formulas = key(" ".join(model.formulas.values()))
     for (name, cells), column in zip(columns.items(), record["covariates"], strict=True):
         # A file with no "ordered" was fitted with its categories in alphabetical order, whatever their own.
         if "categories" in column and "ordered" not in column and bare_key(name) in formulas:
@@ -113,7 +113,7 @@ def unpack_outbreak(record: Record, arrays: Arrays, model: Model) -> Outbreak:
 
 def overflow_warnings(record: Record, model: Model) -> list[str]:
     """Versions that did not save `from_onsets` did a formula's arithmetic in each column's own type."""
-    formulas = " ".join(model._formulas.values())
+    formulas = " ".join(model.formulas.values())
     narrow = [c["name"] for c in record["covariates"] if re.fullmatch(r"u?int(8|16|32)", c["dtype"].lower())]
     used = [name for name in narrow if bare_key(name) in key(formulas)]
     if "from_onsets" in record or not (used and re.search(r"[:*]|I\(|square", formulas)):

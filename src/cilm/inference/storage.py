@@ -32,7 +32,7 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
     described = {
         **_pack_common(fit, arrays),
         "outbreak": serialise.pack_outbreak(fit["outbreak"], arrays),
-        "choice": _pack_choice(fit["_choice"], arrays),
+        "choice": _pack_choice(fit["choice"], arrays),
     }
     own = {name: ([f"{name}_{axis}" for axis in range(x.ndim)], x) for name, x in arrays.items()}
     marks = {"cilm_format": FORMAT, "cilm_version": fit["version"]}
@@ -65,7 +65,7 @@ def draws_as_groups(fit: Mapping[str, Any]) -> dict[str, xr.Dataset]:
     }
 
 
-_ARRAYS = ("lppd", "p_waic", "conditioned", "_pooled", "_pooled_waic")
+_ARRAYS = ("lppd", "p_waic", "conditioned", "pooled", "pooled_waic")
 
 
 def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.Record:
@@ -73,12 +73,12 @@ def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.
     return {
         "model": serialise.pack_model(fit["model"], arrays),
         "partition": serialise.pack_partition(fit["partition"], arrays),
-        "hidden": _pack_hidden(fit["_hidden"], arrays),
+        "hidden": _pack_hidden(fit["hidden"], arrays),
         "window": [int(step) for step in fit["window"]],
         "parameters": list(fit["draws"]),
-        "settings": asdict(fit["_settings"]),
+        "settings": asdict(fit["settings"]),
         **{name: fit[name] for name in ("fixed", "priors", "seed", "warnings")},
-        **{name.lstrip("_"): arrays.put(name.lstrip("_"), fit[name]) for name in _ARRAYS},
+        **{name: arrays.put(name, fit[name]) for name in _ARRAYS},
     }
 
 
@@ -90,9 +90,9 @@ def _unpack_common(record: serialise.Record, arrays: serialise.Arrays) -> dict[s
         partition=partition,
         **{name: record[name] for name in ("fixed", "priors", "seed")},
         warnings=tuple(record["warnings"]),
-        _settings=Settings(**record["settings"]),
-        _hidden=_unpack_hidden(record.get("hidden"), arrays),  # format 1 has none
-        **{name: arrays.take(record[name.lstrip("_")]) for name in _ARRAYS},
+        settings=Settings(**record["settings"]),
+        hidden=_unpack_hidden(record.get("hidden"), arrays),  # format 1 has none
+        **{name: arrays.take(record[name]) for name in _ARRAYS},
     )
 
 
@@ -229,5 +229,5 @@ def _read(content: bytes, make: Callable[..., F]) -> F:
         **fields,
         draws={name: posterior[_variable(name)].to_numpy() for name in described["parameters"]},
         sample_stats={str(name): array.to_numpy() for name, array in stats.items()},
-        _choice=_unpack_choice(described.get("choice"), arrays, make, fields["_hidden"] is not None),
+        choice=_unpack_choice(described.get("choice"), arrays, make, fields["hidden"] is not None),
     )

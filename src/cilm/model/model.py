@@ -161,18 +161,18 @@ class Model:
         self._check_combination()
 
     @property
-    def _asks_for_hidden_times(self) -> bool:
+    def asks_for_hidden_times(self) -> bool:
         settings = self.delay, self.cryptic, self.lookback, self.sensitivity, self.specificity
         return bool(self.uncertain) or any(setting is not None for setting in settings)
 
     @property
-    def _formulas(self) -> dict[str, str]:
+    def formulas(self) -> dict[str, str]:
         """By the role of their covariates."""
         given = self.susceptibility, self.transmissibility, self.spark_covariates
         return {role: formula for role, formula in zip(_ROLES, given, strict=True) if formula is not None}
 
     @property
-    def _forms(self) -> dict[str, str]:
+    def forms(self) -> dict[str, str]:
         forms = self.susceptibility_form, self.transmissibility_form, "log-linear"
         return dict(zip(_ROLES, forms, strict=True))
 

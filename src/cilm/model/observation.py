@@ -33,7 +33,7 @@ _FEWEST_SEEDED, _MOST_SEEDED = 3, 10
 
 def is_hidden(model: Model, outbreak: Outbreak) -> bool:
     """Whether the history is sampled, instead of being read from the record."""
-    return outbreak.partial or model._asks_for_hidden_times
+    return outbreak.partial or model.asks_for_hidden_times
 
 
 def window_for(model: Model, outbreak: Outbreak, window: Any) -> Window:

@@ -103,7 +103,7 @@ class Rate:
         model, outbreak, window = setting.model, setting.outbreak, setting.window
         self.setting, self.kernel, self.spark = setting, model.kernel, SPARKS[model.spark]
         rows = Rows.of_episodes(outbreak, setting.episodes, window)
-        own = [make_effect(role, setting.terms.get(role), form, rows) for role, form in model._forms.items()]
+        own = [make_effect(role, setting.terms.get(role), form, rows) for role, form in model.forms.items()]
         shared = [
             make_effect(role, terms, "log-linear", Rows.of_steps(outbreak, window))
             for role, terms in setting.terms_by_step.items()

@@ -74,12 +74,12 @@ class Setting:
         self.observation = Observation(model, outbreak, window) if is_hidden(model, outbreak) else None
         """None where the record is taken as exact."""
         self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}
-        self.terms = {role: Terms(formula, role) for role, formula in model._formulas.items()}
+        self.terms = {role: Terms(formula, role) for role, formula in model.formulas.items()}
         self.terms_by_step: dict[str, Terms] = {}
         """By role, those that are the same for everyone. They scale a whole step, and need no episodes."""
         for role, terms in self.terms.items():
             shared = [n for n in terms.names if (own := find_series(outbreak, n)) and not own.by_individual]
-            scales = model._forms[role] == "log-linear" and (
+            scales = model.forms[role] == "log-linear" and (
                 role != "transmissibility" or SPARKS[model.spark].adds
             )
             if shared and scales and (parts := terms.split(shared)):

@@ -75,7 +75,7 @@ def leave_out(outbreak: Outbreak, drop: Any) -> Outbreak:
                 f"That takes away {counted(cases, 'case')}, so others are blamed for any spread from there."
             )
             notes.append(
-                f"Left out {outbreak._words.counted(len(who))} with no {what}, in {outbreak.name(who)}. "
+                f"Left out {outbreak.words.counted(len(who))} with no {what}, in {outbreak.name(who)}. "
                 f"{among if cases else 'No recorded case was left out.'}"
             )
         gone |= lacking

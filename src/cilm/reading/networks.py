@@ -29,7 +29,7 @@ def read_edges(network: Network, outbreak: Outbreak) -> Edges:
         return edges if network.directed else both_ways(effective(edges), outbreak)
     if network.column is not None:
         edges = shared_membership(outbreak, network.column, network.ignore)
-    elif network._is_table:
+    elif network.is_table:
         edges, notes = _read(network, outbreak)
     else:
         edges = matrix.from_array(network.contacts, outbreak)

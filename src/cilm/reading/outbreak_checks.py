@@ -37,7 +37,7 @@ def only_cases(outbreak: Outbreak) -> list[str]:
         return []
     but, or_culls = (" but for culls", " or culls") if len(others) else ("", "")
     return [
-        f"{ONLY_CASES}{but}: all {outbreak._words.counted(len(outbreak))} are cases{or_culls}. If others "
+        f"{ONLY_CASES}{but}: all {outbreak.words.counted(len(outbreak))} are cases{or_culls}. If others "
         "were exposed and escaped, add them, or give the whole population's file and name this one with --cases. "
         "Without them, the rates are too high, the reach and any effects are distorted, and the forecast and the "
         "risks leave out everyone who could still be infected. If nobody escaped, the results stand."

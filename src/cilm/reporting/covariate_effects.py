@@ -41,7 +41,7 @@ def covariate_effects(fit: Fit) -> pd.DataFrame:
                 if (before > 0).all():
                     # One term that is the column itself gives the same ratio from any start.
                     straight = moved == [f"{effect.role}.{column}"] and not effect.is_sum
-                    unlearned = bool(free) and free <= set(fit._prior_only)
+                    unlearned = bool(free) and free <= set(fit.unlearned)
                     ratio = Band.of(after / before)
                     start = np.nan if straight else start
                     rows.append((effect.role, column, change, *ratio, start, unlearned, not effect.is_sum))

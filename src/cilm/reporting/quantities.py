@@ -44,12 +44,12 @@ def by_name(fits: Fits) -> dict[str, Fit]:
 
 
 def bound_model(fit: Fit) -> BoundModel:
-    return fit._runs[0].bound
+    return fit.posterior.bound
 
 
 def case_steps(fit: Fit) -> Floats:
     """When each case was infected or, with hidden times, found."""
-    return fit.outbreak.infected if fit._hidden is None else fit.outbreak.found
+    return fit.outbreak.infected if not fit.has_hidden_times else fit.outbreak.found
 
 
 def single_parameters(fit: Fit) -> list[str]:
@@ -58,7 +58,7 @@ def single_parameters(fit: Fit) -> list[str]:
 
 
 def some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
-    for bound, _, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
+    for bound, _, points in fit.posterior.spaced(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
         yield from ((bound, point) for point in points)
 
 
@@ -134,7 +134,7 @@ def alarm_levels(fit: Fit) -> Band:
     """The alarm at each step of the window, averaged over individuals."""
     levels, _ = [], alarm_of(fit)
     # An alarm follows the record even where times are hidden, so no sampled history is needed.
-    for bound, history, points in fit._spaced_draws(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
+    for bound, history, points in fit.posterior.spaced(min(MOST_DRAWS, fit.sample_stats["diverging"].size)):
         at, alarm = bound.moments(history, fit.window), cast(AlarmFactor, bound.rate.find(AlarmFactor))
         for point in points:
             remaining = alarm.remaining(bound.local(bound.layout.unpack(point), at.cluster), at)
@@ -159,7 +159,7 @@ def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
     A group stands out when the 95% interval of that ratio excludes 1.
     """
     labels, names = groups_of(fit, parameter)
-    layout, points = bound_model(fit).layout, np.concatenate([run.points for run in fit._runs])
+    layout, points = bound_model(fit).layout, np.concatenate([run.points for run in fit.posterior.runs])
     own = points[:, layout.slices[parameter]]
     if parameter == "region":  # the effects' common level trades off with alpha, so only contrasts are known
         ratio = Band.of(np.exp(own - own.mean(axis=1, keepdims=True)))

@@ -57,27 +57,27 @@ class Results:
 
     @property
     def search(self) -> pd.DataFrame | None:
-        choice = next((fit._choice for fit in self._used_first.values() if fit._choice), None)
+        choice = next((fit.choice for fit in self._used_first.values() if fit.choice), None)
         return None if choice is None else pd.DataFrame(list(choice.trials), columns=list(Trial._fields))
 
     @property
-    def _hidden(self) -> bool:
-        return self.fit._hidden is not None
+    def has_hidden_times(self) -> bool:
+        return self.fit.has_hidden_times
 
     @property
-    def _trend(self) -> Trend:
-        assert self.forecast._trend is not None
-        return self.forecast._trend
+    def trend(self) -> Trend:
+        assert self.forecast.trend is not None
+        return self.forecast.trend
 
     @cached_property
     def _bending(self) -> list[Distortion]:
         """The faults in how the record was kept that would bend the answers for today."""
-        found = find_distortions(self.outbreak, self.fit.window, self._hidden)
+        found = find_distortions(self.outbreak, self.fit.window, self.has_hidden_times)
         return [distortion for distortion in found if distortion.bends_today]
 
     @property
     def _shortfall(self) -> Shortfall | None:
-        return shortfall(self.fit, self._trend)
+        return shortfall(self.fit, self.trend)
 
     @property
     def _uninfected(self) -> float:
@@ -92,14 +92,14 @@ class Results:
             return Growth.NOBODY_LEFT
         if self._bending or unobserved(self.fit, self.check):
             return Growth.RECORD_MISLEADS
-        return Growth.TOO_EARLY if self._shortfall else growth_of(self._trend, self._uninfected)
+        return Growth.TOO_EARLY if self._shortfall else growth_of(self.trend, self._uninfected)
 
     @property
     def _needs_why_hidden(self) -> bool:
         """Whether the report must say why some fits have no rank."""
         n_exact = len(exact_fits(self.fits))
         return 0 < n_exact < len(self.fits) or (
-            not n_exact and sum(not f._choice for f in self.fits.values()) > 1
+            not n_exact and sum(not f.choice for f in self.fits.values()) > 1
         )
 
     @property
@@ -114,7 +114,7 @@ class Results:
             name: other
             for name, fit in self.fits.items()
             for other, own in self.fits.items()
-            if fit._choice and not own._choice and _same_draws(fit, own)
+            if fit.choice and not own.choice and _same_draws(fit, own)
         }
 
     @property

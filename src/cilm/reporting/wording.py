@@ -76,7 +76,7 @@ def followed(fit: Fit) -> str:
 
 def _as_noticed(text: str, fit: Fit) -> str:
     """With hidden times, people can react only to the cases that they know of."""
-    if fit._hidden is None:
+    if not fit.has_hidden_times:
         return text
     return re.sub(r"(?i)\b(number|share) infectious", r"\1 found and not yet removed", text)
 
@@ -117,7 +117,7 @@ def describe_model(fit: Fit) -> str:
     text = f"Spread {listing(routes)}"
     if fit.partition is None:
         populations = fit.outbreak.populations
-        text += f" between all {fit.outbreak._words.many}" + (
+        text += f" between all {fit.outbreak.words.many}" + (
             f" of one {populations.column}" if populations else ""
         )
         text += f", with {spark}" * rate.spark.outside
@@ -132,7 +132,7 @@ def describe_model(fit: Fit) -> str:
     ]
     parts += [f"The {bound_model(fit).cluster_word}s differ in {listing(model.vary)}"] if model.vary else []
     parts += [_as_noticed(factor.describe(), fit) for factor in reversed(rate.factors) if factor.describe()]
-    if fit._hidden is not None:
+    if fit.has_hidden_times:
         parts.append(f"{unknown_times(fit.outbreak).capitalize()} are estimated with the rest")
     return ". ".join([text, *parts]) + "."
 
@@ -156,7 +156,7 @@ def describe_stages(fit: Fit) -> str:
     if cryptic := fit.model.cryptic:
         wait = varying if "cryptic" in uncertain else counted(cryptic, unit)
         text += f" After its onset, it stays hidden from tests for {wait}: the cryptic period."
-    elif fit._hidden is not None and outbreak.tests is not None:
+    elif fit.has_hidden_times and outbreak.tests is not None:
         text += " A test can show it from its onset on."
     return text
 

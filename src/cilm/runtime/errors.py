@@ -9,11 +9,16 @@ from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, Self
 
+from cilm.runtime.notices import Notice, Rows, Severity
+
 _filtering = threading.RLock()
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    The arguments are those of a `Notice`, and `notice` holds them.
+    """
 
     fix: Mapping[str, Any] = MappingProxyType({})
     """Arguments of `read_outbreak` that would probably settle it."""
@@ -26,28 +31,46 @@ class InputError(ValueError):
     advice: tuple[str, ...] = ()
     """The warnings that would follow `fix`, and that advise an option."""
 
+    def __init__(
+        self,
+        cause: str = "",
+        remedy: str = "",
+        *,
+        code: str = "unusable-input",
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.notice = Notice(cause, remedy, code=code, severity=Severity.ERROR, options=options)
+        super().__init__(str(self.notice))
+
+    @property
+    def code(self) -> str:
+        return self.notice.code
+
     def settled_by(self, **options: Any) -> Self:
+        """Name the options that would probably settle it."""
         self.fix = options
+        self.notice = self.notice.changed(options={**self.notice.options, **options})
         return self
 
     def passed_by(self, **options: Any) -> Self:
+        """Name options that only the user can choose, with values that let the search for other faults go on."""
         self.trial = options
+        self.notice = self.notice.changed(options={**dict.fromkeys(options), **self.notice.options})
         return self
 
     def in_rows(self, table: str, rows: Any) -> Self:
+        """Name the rows that are at fault."""
         self.rows = table, rows
+        self.notice = self.notice.changed(rows=Rows.of(table, rows))
         return self
 
 
 class Unfittable(InputError):
     """The data are sound, and another model could fit them."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
-        super().__init__(cause, remedy)
-        self.cause = cause
-
-    def __str__(self) -> str:
-        return " ".join(self.args)
+    @property
+    def cause(self) -> str:
+        return self.notice.cause
 
 
 class SharedPositions(Unfittable):
@@ -94,16 +117,18 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     close = difflib.get_close_matches(str(name), known, n=1)
     guess = f" Did you mean {close[0]!r}?" if close else ""
     offer = f" Choose from {listing(known, 30)}." if known else " There are none to choose from."
-    return InputError(f"There is no {kind} {name!r}.{guess}{offer}")
+    return InputError(f"There is no {kind} {name!r}.", f"{guess}{offer}".lstrip(), code="unknown-name")
 
 
 def whole_number(name: str, value: object, least: int = 0, most: int | None = None) -> int:
     """Check a count given by the user."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
-        raise InputError(f"{name} must be a whole number, not {value!r}.")
+        raise InputError(f"{name} must be a whole number, not {value!r}.", code="not-whole-number")
     number = int(float(value)) if isinstance(value, float) else int(value)  # type: ignore[call-overload]
     if number < least:
-        raise InputError(f"{name} must be at least {least:,}, not {number:,}.")
+        raise InputError(f"{name} must be at least {least:,}, not {number:,}.", code="too-small")
     if most is not None and number > most:
-        raise InputError(f"{name} is {number:,}, past the limit of {most:,}. Ask for fewer.")
+        raise InputError(
+            f"{name} is {number:,}, past the limit of {most:,}.", "Ask for fewer.", code="too-large"
+        )
     return number

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.data.outbreak import Window
-from cilm.inference.result import Draws
+from cilm.inference.draws import Draws
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.parallel import run_tasks

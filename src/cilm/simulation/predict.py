@@ -75,13 +75,13 @@ def predict(
     is_forecast = steps is not None or after is not None
     window = _forecast_window(fit, steps, after) if is_forecast else fit.window
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
-    scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit._hidden is not None)
+    scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit.has_hidden_times)
     policies = scenarios.policies
-    size = (48.0 if fit._hidden is None else 56.0) * len(policies) * simulations * len(window.steps)
+    size = (48.0 if not fit.has_hidden_times else 56.0) * len(policies) * simulations * len(window.steps)
     require_memory(size, "Holding the curves", "Use fewer --simulations or --steps.")
     plan = Plan(window, is_forecast, replay_culls, list(policies.values()))
     tallies = dict(zip(policies, simulate_fit(fit, plan, simulations, seed), strict=True))
-    found = (_from_record if fit._hidden is None else _from_histories)(fit, plan, tallies, simulations)
+    found = (_from_record if not fit.has_hidden_times else _from_histories)(fit, plan, tallies, simulations)
     notes = [*found.pop("warnings"), *_reliability_warnings(fit, simulations)]
     still_going, horizon = unfinished(tallies), counted(len(window.steps), outbreak.calendar.unit)
     notes += [*scenarios.warnings(), *ranking_warnings(scenarios, still_going, horizon)]
@@ -94,7 +94,7 @@ def predict(
         host=outbreak.host,
         _asked=dict(controls or {}),
         _unfinished=still_going,
-        _trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
+        trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
         window=window,
         is_forecast=is_forecast,
         replay_culls=replay_culls,
@@ -103,7 +103,7 @@ def predict(
         warnings=tuple(notes),
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
-        assumptions=tuple(assumptions(fit._runs[0].bound, window)) if is_forecast else (),
+        assumptions=tuple(assumptions(fit.posterior.bound, window)) if is_forecast else (),
     )
 
 
@@ -125,15 +125,15 @@ class Plan(NamedTuple):
 
     def given(self, fit: Fit) -> Ints:
         """A check replays the first cases of each separate population, if the fit took them as given."""
-        return fit.conditioned[fit.outbreak._introduced[fit.conditioned] & (not self.is_forecast)]
+        return fit.conditioned[fit.outbreak.introduced[fit.conditioned] & (not self.is_forecast)]
 
     def record(self, fit: Fit) -> Record:
-        return Record(fit._runs[0].bound, self.window.first - 1 if self.is_forecast else fit.window.last)
+        return Record(fit.posterior.bound, self.window.first - 1 if self.is_forecast else fit.window.last)
 
 
 def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
     """A tally for each policy. In a forecast, any rivals of a chosen model take their shares of the epidemics."""
-    rivals = fit._choice.rivals if plan.is_forecast and fit._choice else ()
+    rivals = fit.choice.rivals if plan.is_forecast and fit.choice else ()
     counts = np.diff(np.round(n * np.cumsum([0, *(share for share, _ in rivals)]))).astype(int).tolist()
     seeds = stream(seed, "rivals").integers(2**31, size=len(rivals)).tolist()
     parts = [(fit, n - sum(counts), seed), *zip((rival for _, rival in rivals), counts, seeds, strict=True)]
@@ -142,23 +142,26 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
 
 
 def _simulate(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
-    if fit._hidden is None:
-        tallies = simulate_runs(fit._spaced_draws(n), plan.start(fit), plan.policies, seed)
+    if not fit.has_hidden_times:
+        tallies = simulate_runs(fit.posterior.spaced(n), plan.start(fit), plan.policies, seed)
         given = plan.window.count_each(fit.outbreak.infected[plan.given(fit)])
         for tally in tallies:
             tally.incidence[:] += given
         return tallies
-    bound = fit._runs[0].bound
+    bound = fit.posterior.bound
     model = compile_model(bound)
     outset = plan.record(fit).outset(plan.window, plan.replay, model.forest.order)
-    draws = [(Cases.before(each.history, plan.window.first), each.points) for each in fit._with_histories(n)]
+    draws = [
+        (Cases.before(each.history, plan.window.first), each.points)
+        for each in fit.posterior.with_histories(n)
+    ]
     return simulate_histories(bound, model, outset, draws, plan.policies, seed)
 
 
 def what_is_recorded(fit: Fit, plan: Plan) -> tuple[str, Floats]:
     """Its name, and its count at each step, with NaN after the record ends."""
     outbreak, last = fit.outbreak, fit.window.last
-    if fit._hidden is None:
+    if not fit.has_hidden_times:
         return "cases", count_by_step(outbreak.infected, plan.window, observed_until(outbreak, last))
     kind, times = recorded_events(outbreak)
     return NAMES[kind], count_by_step(times, plan.window, last_complete(outbreak, last))
@@ -179,12 +182,12 @@ def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dic
 
 def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
     """The same, with hidden times."""
-    (window, is_forecast, replay, policies), outbreak, hidden = plan, fit.outbreak, fit._hidden
+    (window, is_forecast, replay, policies), outbreak, hidden = plan, fit.outbreak, fit.hidden
     assert hidden is not None
     record = plan.record(fit)
     outset = record.outset(window, replay, np.arange(len(outbreak)))
     notes = _look_ahead_warnings(fit, window.first, outset.replayed) if is_forecast else []
-    earlier_cases = (Cases.before(each.history, window.first) for each in fit._with_histories(n))
+    earlier_cases = (Cases.before(each.history, window.first) for each in fit.posterior.with_histories(n))
     spent = (all_spent(cases.onset, cases.removed, window.first) for cases in earlier_cases)
     if not _from_outside(fit, plan) and not tallies[BASELINE].infections.any() and all(spent):
         notes.append(no_source_warning(outbreak, window.first, " in any of the sampled histories used"))
@@ -194,7 +197,7 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
     already = np.where(already < _CERTAIN, already, 1.0)
     at_risk = (already < 1) & ~(outbreak.culled < window.first) & is_there(fit, window)
     risk = tallies[BASELINE].infections / n
-    risk = np.minimum(risk, 1 - already) if fit._choice else risk  # a rival has other histories
+    risk = np.minimum(risk, 1 - already) if fit.choice else risk  # a rival has other histories
     until = last_complete(outbreak, fit.window.last)
     observed = count_by_step(outbreak.infected, window, until if record.dates_infections else -np.inf)
     recorded = {"detected_observed": what_is_recorded(fit, plan)[1]}
@@ -217,12 +220,12 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
 
 
 def _from_outside(fit: Fit, plan: Plan) -> bool:
-    return any(SPARKS[own.model.spark].outside for own in (fit._forecasters if plan.is_forecast else [fit]))
+    return any(SPARKS[own.model.spark].outside for own in (fit.forecasters if plan.is_forecast else [fit]))
 
 
 def is_there(fit: Fit, window: Window) -> Bools:
     """At any step of a window."""
-    episodes = fit._runs[0].bound.episodes
+    episodes = fit.posterior.bound.episodes
     rows = (episodes.first <= window.last) & (episodes.last >= window.first)
     return np.bincount(episodes.who[rows], minlength=len(fit.outbreak)) > 0
 
@@ -237,7 +240,7 @@ def observed_until(outbreak: Outbreak, last: int) -> int:
 def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
     label = fit.outbreak.calendar.label
     known = fit.window.last if after is None else fit.outbreak.calendar.to_step(after)
-    if fit._hidden is not None and not fit.window.first - 1 <= known <= fit.window.last:
+    if fit.has_hidden_times and not fit.window.first - 1 <= known <= fit.window.last:
         raise InputError(
             f"With hidden times, a forecast starts from the fit's own histories, so --after must be from "
             f"{label(fit.window.first - 1)} to {label(fit.window.last)}. To forecast from {label(known)}, fit "
@@ -294,7 +297,7 @@ def _look_ahead_warnings(fit: Fit, first: int, replayed: Floats) -> list[str]:
 
 def _reliability_warnings(fit: Fit, simulations: int) -> list[str]:
     notes = []
-    if unexplained := int((~fit.outbreak._introduced[fit.conditioned]).sum()):
+    if unexplained := int((~fit.outbreak.introduced[fit.conditioned]).sum()):
         notes.append(
             f"The fit took {unexplained:,} of its infections as given, because its model has no "
             "source for them. The simulations have none like them, so they will run low. Fit with a spark."

@@ -122,7 +122,7 @@ class Prediction(Printable):
     """The controls as they were given, with their ranges."""
     _unfinished: float = 0.0
     """The share of the epidemics that could still grow at the end."""
-    _trend: Trend | None = None
+    trend: Trend | None = None
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -130,27 +130,27 @@ class Prediction(Printable):
         return self.curves[BASELINE]
 
     @property
-    def _hidden(self) -> bool:
+    def has_hidden_times(self) -> bool:
         return "detected_median" in self.totals
 
     @property
     def _counted(self) -> str:
         """What `cases` counts. With hidden times, 'case' would be read as one that is found."""
-        return "infection" if self._hidden else "case"
+        return "infection" if self.has_hidden_times else "case"
 
     @property
-    def _recorded_total(self) -> str:
+    def recorded_total(self) -> str:
         """The quantity in `totals` that can be held against the record."""
-        return "detected" if self._hidden else "cases"
+        return "detected" if self.has_hidden_times else "cases"
 
-    def _recorded_curve(self, scenario: str = BASELINE) -> pd.DataFrame:
+    def recorded_curve(self, scenario: str = BASELINE) -> pd.DataFrame:
         """The step, time, observed, median, low and high of what `recorded` names."""
         curve, names = self.curves[scenario], ("observed", "median", "low", "high")
-        return curve.assign(**{x: curve[f"detected_{x}"] for x in names if self._hidden})[
+        return curve.assign(**{x: curve[f"detected_{x}"] for x in names if self.has_hidden_times})[
             ["step", "time", *names]
         ]
 
-    def _highest_risks(self, most: int) -> pd.DataFrame:
+    def highest_risks(self, most: int) -> pd.DataFrame:
         """Rows of `risk`. Of equal risks, the one that was infected sooner comes first."""
         share = self.risk["risk"].fillna(0).to_numpy()
         order = np.lexsort((self._waits, -share))[:most]
@@ -163,8 +163,8 @@ class Prediction(Printable):
             return f"{round(share * n):,} of {n:,} simulations"
         return percent(share) if share >= 0.1 or n >= 1000 else f"{share:.0%}" if share >= 0.01 else "<1%"
 
-    def _name_highest_risks(self, most: int) -> str:
-        top = self._highest_risks(most)
+    def name_highest_risks(self, most: int) -> str:
+        top = self.highest_risks(most)
         tied = int((self.risk["risk"] == top["risk"].iloc[0]).sum())
         if tied <= most:
             return f"Highest: {listing((f'id {row.id} ({self._chance(row.risk)})' for row in top.itertuples()), most)}."
@@ -173,19 +173,19 @@ class Prediction(Printable):
             f"soonest were {listing((f'id {name}' for name in top['id']), most)}."
         )
 
-    def _coverage(self) -> tuple[int, int, int]:
+    def coverage(self) -> tuple[int, int, int]:
         """The recorded cases, the steps with a record, and how many of those lie within the band."""
-        seen = self._recorded_curve().dropna(subset="observed")
+        seen = self.recorded_curve().dropna(subset="observed")
         inside = seen["observed"].between(seen["low"], seen["high"])
         return int(seen["observed"].sum()), len(seen), int(inside.sum())
 
     def _untested(self) -> int:
         """How many of the steps with a record have no test. They lie within the band, at no credit to the model."""
-        return 0 if self._surveyed is None else int((~self._surveyed[: self._coverage()[1]]).sum())
+        return 0 if self._surveyed is None else int((~self._surveyed[: self.coverage()[1]]).sum())
 
     def _against_record(self) -> str:
         """`_coverage` as a sentence, if there is a record."""
-        (cases, steps, inside), skipped = self._coverage(), self._untested()
+        (cases, steps, inside), skipped = self.coverage(), self._untested()
         if steps == skipped:
             return ""
         among = f"the {steps - skipped:,} with tests" if skipped else "them"
@@ -196,13 +196,13 @@ class Prediction(Printable):
         )
 
     @property
-    def _foresees_records(self) -> bool:
+    def foresees_records(self) -> bool:
         """Whether anything but the infections themselves can be recorded in the window."""
         tested = self._surveyed is None or bool(self._surveyed.any())
-        return self._hidden and self.recorded != "infections" and tested
+        return self.has_hidden_times and self.recorded != "infections" and tested
 
     def _measures(self, scenario: str, words: Host) -> str:
-        return self.controls[scenario]._in_words(
+        return self.controls[scenario].in_words(
             words, self.distance_unit, self.calendar.unit, self.controls_follow
         )
 
@@ -212,7 +212,7 @@ class Prediction(Printable):
 
     def _outcomes(self, scenario: str) -> list[str]:
         outcomes = [self._amount(scenario, "cases", f"new {self._counted}s")]
-        if self._foresees_records:
+        if self.foresees_records:
             outcomes.append(self._amount(scenario, "detected", self.recorded))
         return outcomes
 
@@ -227,7 +227,7 @@ class Prediction(Printable):
         elif self._surveyed is not None and self.is_forecast:
             lines.append("Surveys are made when the record has them, with simulated results.")
         lines += filter(None, [self._against_record()])
-        whose = " of those not found to be cases" * self._hidden
+        whose = " of those not found to be cases" * self.has_hidden_times
         lines.append(f"Recorded culls{whose} are {'' if self.replay_culls else 'not '}replayed.")
         lines += self.assumptions
         words = words_for(self.host, AS_NAMED)

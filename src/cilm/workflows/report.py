@@ -162,7 +162,7 @@ def gather(
     )
     forecast = predict(fit, steps, simulations=simulations, controls=controls, costs=choices.costs, seed=seed)
     if steps < (longer := Trend.length(len(fit.window.steps))):  # whether it grows must not depend on --steps
-        forecast = replace(forecast, _trend=predict(fit, longer, simulations=simulations, seed=seed)._trend)
+        forecast = replace(forecast, trend=predict(fit, longer, simulations=simulations, seed=seed).trend)
     check, attribution = predict(fit, simulations=simulations, seed=seed), attribute(fit)
     backtest, about_track = track_record(fit, choices.origins, steps, simulations, seed)
     pressing = [
@@ -222,12 +222,12 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
     Any with hidden times come first: they allow for what the record missed, and no score can rule them out.
     Next come any that a search chose.
     """
-    if hidden := {name: fit for name, fit in fits.items() if fit._hidden is not None}:
+    if hidden := {name: fit for name, fit in fits.items() if fit.has_hidden_times}:
         fits, comparison = hidden, None
-    if chosen := {name: fit for name, fit in fits.items() if fit._choice is not None}:
+    if chosen := {name: fit for name, fit in fits.items() if fit.choice is not None}:
         fits, comparison = chosen, None
     order = list(fits) if comparison is None else list(comparison.table.index)
-    contenders = order if comparison is None else comparison._ranking.contenders
+    contenders = order if comparison is None else comparison.ranking.contenders
 
     def drawbacks(name: str) -> tuple[int, ...]:
         fit, place = fits[name], order.index(name)

@@ -37,12 +37,15 @@ def track_record(
     fit: Fit, origins: Any, steps: int, simulations: int, seed: int
 ) -> tuple[Backtest | None, list[str]]:
     """And its warnings. Its fits are never longer than the report's own."""
-    model, scope = (fit._choice.start, fit._choice.scope) if fit._choice else (fit.model, Scope())
+    model, scope = (fit.choice.start, fit.choice.scope) if fit.choice else (fit.model, Scope())
     planned = read_origins(model, fit.outbreak, fit.window, origins, steps)
     if planned is None or not planned[2]:
         return None, []
-    (scored, steps, chosen), (chains, draws, warmup) = planned, BRIEF if fit._hidden is None else BRIEF_HIDDEN
-    own = fit._settings
+    (scored, steps, chosen), (chains, draws, warmup) = (
+        planned,
+        BRIEF if not fit.has_hidden_times else BRIEF_HIDDEN,
+    )
+    own = fit.settings
     sampling = chains, min(draws, own.chains * own.draws), min(warmup, own.warmup)
     try:
         backtest = run_origins(
@@ -50,7 +53,7 @@ def track_record(
         )
     except InputError as error:
         return None, [f"There is no track record, because no earlier fit could be made. {error}"]
-    if not backtest._baseline_won:
+    if not backtest.baseline_won:
         return backtest, list(backtest.warnings)
     lost = (
         "Earlier in this outbreak, simply carrying recent counts on forecast better than the model did. "

@@ -33,7 +33,7 @@ def select(
     histories: list[History] = [given.outbreak.history]
     if hidden:
         first = first or fit(given)
-        drawn = (each.history for each in first._with_histories(N_HISTORIES))
+        drawn = (each.history for each in first.posterior.with_histories(N_HISTORIES))
         if not (histories := list(filter(given.has_anyone_at_risk, drawn))):
             note = "Nobody was at risk in the sampled histories, so the search kept the model that it started from."
             return with_choice(first, Choice(first.model, scope, (), (note,)))
@@ -64,7 +64,7 @@ def select(
 
 
 def with_choice(fit: Fit, choice: Choice) -> Fit:
-    chosen = replace(fit, _choice=choice)
+    chosen = replace(fit, choice=choice)
     vars(chosen).update(vars(fit) | vars(chosen))  # with what the fit has worked out already
     return chosen
 
@@ -88,7 +88,7 @@ def _add_terms(search: Structures, scope: Scope) -> tuple[list[Trial], list[str]
         Term.of(bound, role, text, name)
         for role in ROLES
         for name in names
-        if model._forms[role] == "log-linear"
+        if model.forms[role] == "log-linear"
         and not (role in bound.terms and match(name, bound.terms[role].names))
         for text in texts[name]
     ]

@@ -156,7 +156,7 @@ class Timeline:
         explained = np.any(open_to & np.array([route.pressure(within, others) for route in rate.routes]), 0)
 
         refused = ~explained & (own if rate.spark.absent and bound.partition else True)
-        refused &= ~(bound.outbreak._introduced[infections.who] & open_to[0])
+        refused &= ~(bound.outbreak.introduced[infections.who] & open_to[0])
         if refused.any() and not model.condition_on_unexplained:
             who = np.sort(infections.who[refused])
             times = listing(map(bound.outbreak.calendar.label, np.unique(self.history.infected[who])))
@@ -173,7 +173,7 @@ class Timeline:
     @property
     def warnings(self) -> tuple[str, ...]:
         bound, notes = self.bound, []
-        if (n := len(self.conditioned)) and bound.outbreak._introduced[self.conditioned].all():
+        if (n := len(self.conditioned)) and bound.outbreak.introduced[self.conditioned].all():
             notes.append(
                 f"Each {bound.cluster_word}'s first cases are taken as given, like those before the window. "
                 f"That leaves {n:,} of the window's infections unscored ({bound.outbreak.name(self.conditioned)})."

@@ -55,7 +55,7 @@ def _growing(results: Results) -> Iterator[str]:
 def _how_many(results: Results) -> Iterator[str]:
     forecast, outbreak, last = results.forecast, results.outbreak, results.fit.window.last
     so_far, when = int((case_steps(results.fit) <= last).sum()), wording.whole_step(last, outbreak)
-    known = f"{wording.by(outbreak).capitalize()} {when}, {outbreak._words.counted(so_far)} had been"
+    known = f"{wording.by(outbreak).capitalize()} {when}, {outbreak.words.counted(so_far)} had been"
     if results._bending:
         yield CANNOT_SAY
         yield f"{known} recorded as infected. For the same reason, the rest and the next are not estimated."
@@ -73,7 +73,7 @@ def _how_many(results: Results) -> Iterator[str]:
         if low < high:
             yield f"It could well be from {low:,.0f} to {high:,.0f}."
     if results.undetected is None:
-        median, low, high = results._trend.live
+        median, low, high = results.trend.live
         yield f"{known} infected. Of those, {interval(median, low, high, fixed)} could still pass it on."
     elif results.undetected.counts.at["now", "high"]:
         yield (
@@ -105,12 +105,12 @@ def _what_to_do(results: Results) -> Iterator[str]:
 
 def _has_suspects(results: Results) -> bool:
     return results.undetected is not None and bool(
-        (results.undetected._ranked["infected_now"] >= _SLIGHT).any()
+        (results.undetected.ranked["infected_now"] >= _SLIGHT).any()
     )
 
 
 def _where(results: Results) -> Iterator[str]:
-    forecast, undetected, words = results.forecast, results.undetected, results.outbreak._words
+    forecast, undetected, words = results.forecast, results.undetected, results.outbreak.words
 
     def named(ids: np.ndarray) -> str:
         return f"{words.one if len(ids) == 1 else words.many} {listing(ids)}"
@@ -119,16 +119,16 @@ def _where(results: Results) -> Iterator[str]:
         yield CANNOT_SAY
         yield f"Each {words.one}'s chance of infection rests on those estimates."
     elif undetected is not None and _has_suspects(results):
-        top = undetected._ranked.head(_NAMED)
+        top = undetected.ranked.head(_NAMED)
         row = first_visits(undetected)
-        yield f"{'Visit' if undetected._ranked['findable'].any() else 'Watch'} {named(top['id'].to_numpy())} first"
+        yield f"{'Visit' if undetected.ranked['findable'].any() else 'Watch'} {named(top['id'].to_numpy())} first"
         yield (
             f"{'Their chances' if len(top) > 1 else 'The chance'} of being infected already: "
             f"{listing(map(chance, top['infected_now']))}."
         )
         if row.visits > len(top):
             yield f"Among the first {row.visits:,} on the list, expect {mean_count(row.infected)} to be infected."
-    elif (top := forecast._highest_risks(_NAMED)).empty:
+    elif (top := forecast.highest_risks(_NAMED)).empty:
         yield "Nowhere in particular"
         yield f"No {words.one} was newly infected in any simulation."
     elif top["risk"].iloc[0] < _SLIGHT:
@@ -165,7 +165,7 @@ def faults(results: Results) -> list[str]:
 def _trust(results: Results) -> Iterator[str]:
     backtest, fit, serious = results.backtest, results.fit, faults(results)
     doubts, n_warnings = [], len(results.warnings) - len(results._asides)
-    if not results._hidden and (reason := why_exact_misleads(fit.outbreak, fit.window)):
+    if not results.has_hidden_times and (reason := why_exact_misleads(fit.outbreak, fit.window)):
         doubts.append(f"The model takes the record as exact, which can mislead because {reason}.")
     if results._growth is Growth.TOO_EARLY:
         doubts.append("The record is too short to test the model's assumptions.")
@@ -177,7 +177,7 @@ def _trust(results: Results) -> Iterator[str]:
             f"{counted(n, 'forecast')}."
         )
         record += " So few are only a rough guide." * (n < FEW_ORIGINS)
-        doubts += ["Simply carrying on recent counts would have done better."] * backtest._baseline_won
+        doubts += ["Simply carrying on recent counts would have done better."] * backtest.baseline_won
     if serious:
         yield "Do not rely on it yet"
     elif doubts or n_warnings or (backtest is not None and backtest.summary["coverage"] < _FEWEST_HELD):

@@ -60,7 +60,7 @@ def option_in_words(trial: Trial) -> str:
 
 
 def why_chosen(name: str, fit: Fit) -> Iterator[str]:
-    if (choice := fit._choice) is None:
+    if (choice := fit.choice) is None:
         return
     parts = list(dict.fromkeys(trial.part for trial in choice.trials if not trial.column))
     columns = list(dict.fromkeys(trial.column for trial in choice.trials if trial.column))
@@ -132,9 +132,7 @@ def _difference(fit: Fit, rival: Fit) -> str:
         parts.append(Trial(SPARK, theirs.spark, "", 0, False))
     if ours.kernel != theirs.kernel:
         parts.append(Trial(KERNEL, theirs.kernel.name, "", 0, False))
-    words = list(map(option_in_words, parts)) + ["other time covariates"] * (
-        ours._formulas != theirs._formulas
-    )
+    words = list(map(option_in_words, parts)) + ["other time covariates"] * (ours.formulas != theirs.formulas)
     return " plus ".join(words)
 
 
@@ -143,12 +141,12 @@ def untried_columns(results: Results) -> Iterator[str]:
     taken = set(bound_model(fit).covariate_names)
     taken |= {fit.outbreak.populations.column} if fit.outbreak.populations else set()
     for own in results.fits.values():
-        taken |= {*(own._choice.scope.candidates if own._choice else ()), str(own.model.regions)}
+        taken |= {*(own.choice.scope.candidates if own.choice else ()), str(own.model.regions)}
         taken |= (
             {own.model.clusters.removeprefix("column:")} if isinstance(own.model.clusters, str) else set()
         )
     names = [name for name in usable_columns(fit.outbreak) if name.casefold() not in map(str.casefold, taken)]
-    if names and any(own._choice for own in results.fits.values()):
+    if names and any(own.choice for own in results.fits.values()):
         yield (
             f"No column is tried unasked, since many hold the outcome. {_named(names)} "
             f"look{'s' * (len(names) == 1)} usable. Name any that {'was' if len(names) == 1 else 'were'} known "
@@ -177,7 +175,7 @@ def pace(results: Results) -> Iterator[str]:
         side = "shrinks" if last["r_high"] < 1 else "grows" if last["r_low"] > 1 else "could grow or shrink"
         outside = ", leaving aside infection from outside" * SPARKS[fit.model.spark].outside
         yield f"At the end, the reproduction number was {r}. At that pace the outbreak {side}{outside}."
-    if results._hidden:
+    if results.has_hidden_times:
         yield "The latest infections have not shown yet, so the last steps mostly carry earlier ones on."
 
 

@@ -32,7 +32,7 @@ def pace_section(results: Results) -> Section:
 def track_section(results: Results) -> Section:
     if (backtest := results.backtest) is None:
         return Section("track", "Track record")
-    again = "the model was chosen and fitted" if results.fit._choice else f"model {results.used!r} was fitted"
+    again = "the model was chosen and fitted" if results.fit.choice else f"model {results.used!r} was fitted"
     text = (
         f"At each earlier time, {again} again with only what had been recorded by then. It is set against simply "
         "carrying on the rate of the most recent steps. CRPS is a forecast's error, with credit for honest "
@@ -53,7 +53,7 @@ def track_section(results: Results) -> Section:
         )
         for origin, r in zip(backtest._origins, backtest.table.itertuples(), strict=True)
     ]
-    notes = list(backtest.table["model"]) if results.fit._choice else []
+    notes = list(backtest.table["model"]) if results.fit.choice else []
     caption = (
         f"{backtest.recorded.capitalize()} in the next {counted(backtest.steps, backtest.calendar.unit)}."
     )
@@ -70,7 +70,7 @@ def track_section(results: Results) -> Section:
         for r in backtest.calibration.itertuples()
         if r.individuals
     ]
-    words = results.outbreak._words
+    words = results.outbreak.words
     caption = (
         f"Over all those forecasts, so one {words.one} can count several times. The last two columns should "
         "agree."
@@ -82,17 +82,17 @@ def track_section(results: Results) -> Section:
 
 def search_tables(results: Results) -> Iterator[PageTable]:
     for name, fit in results.fits.items():
-        if fit._choice is None or not fit._choice.trials:
+        if fit.choice is None or not fit.choice.trials:
             continue
         caption = (
             "Each option is set against the winner, with all else as in the winner, and each term against leaving it "
             "out. The odds are approximate. They charge for every parameter, and more for a term if many are tried."
         )
-        if any(trial.part == DRIFT for trial in fit._choice.trials):
+        if any(trial.part == DRIFT for trial in fit.choice.trials):
             caption += f" Drift starts ahead by {odds(FOR_DRIFT)}, as most outbreaks change pace."
-        if fit._hidden is not None:
+        if fit.has_hidden_times:
             caption += " They come from histories sampled under the starting model, and so lean towards it."
-        rows = [(option_in_words(trial), _outcome(trial)) for trial in fit._choice.trials]
+        rows = [(option_in_words(trial), _outcome(trial)) for trial in fit.choice.trials]
         yield PageTable(f"What the search for {name!r} tried", caption, ["Option", "Outcome"], rows, 2)
 
 

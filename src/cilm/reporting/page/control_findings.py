@@ -22,7 +22,7 @@ def has_scenarios(results: Results) -> bool:
 
 
 def _effort(results: Results, name: str) -> list[str]:
-    forecast, words, parts = results.forecast, results.outbreak._words, []
+    forecast, words, parts = results.forecast, results.outbreak.words, []
     control = forecast.controls[name]
     if control.cull_radius is not None:
         parts.append(f"{total(forecast, name, 'culls')} {words.cull.done} in rings")
@@ -47,10 +47,10 @@ def more_control(results: Results) -> Iterator[str]:
     for name in forecast.controls:
         if name not in between:
             outcomes = [wording.many(total(forecast, name, "cases"), noun), *_effort(results, name)]
-            yield f"{_sentence(forecast._measures(name, results.outbreak._words))}: {listing(outcomes)}."
+            yield f"{_sentence(forecast._measures(name, results.outbreak.words))}: {listing(outcomes)}."
     if between:
         yield "The values between the ends of a range are under “What if?”."
-    if forecast._hidden and results.fit.model.alarm:
+    if forecast.has_hidden_times and results.fit.model.alarm:
         followed = wording.followed(results.fit)
         yield f"The alarm follows {followed}, so removing them lowers it, which can add infections."
 
@@ -72,7 +72,7 @@ def what_to_do(results: Results) -> Iterator[str]:
 
 
 def _what_it_is(results: Results, name: str) -> str:
-    return f"{_sentence(results.forecast._measures(name, results.outbreak._words))}."
+    return f"{_sentence(results.forecast._measures(name, results.outbreak.words))}."
 
 
 def _by_cases(results: Results, ahead: str) -> Iterator[str]:
@@ -103,7 +103,7 @@ def _by_cases(results: Results, ahead: str) -> Iterator[str]:
     yield f"It averts {wording.many(total(forecast, best, 'averted'), noun)} in {ahead}{effort}."
     if forecast.totals.at[best, "culls_median"] > forecast.totals.at[best, "averted_median"]:
         yield (
-            f"The {results.outbreak._words.cull.done} include some already infected, and outnumber the "
+            f"The {results.outbreak.words.cull.done} include some already infected, and outnumber the "
             f"{noun}s averted."
         )
     yield from [f"{listing(alike, 3)} avert{'s' * (len(alike) == 1)} about as many."] * bool(alike)

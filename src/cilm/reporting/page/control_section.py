@@ -15,7 +15,7 @@ _MOST_BACKLOGS = 4
 
 
 def control_section(results: Results) -> Section:
-    forecast, words, title = results.forecast, results.outbreak._words, "What if?"
+    forecast, words, title = results.forecast, results.outbreak.words, "What if?"
     if not has_scenarios(results):
         return Section("control", title)
     section = Section("control", title, [_about(results)], tables=[_totals(results)])
@@ -46,7 +46,7 @@ def _about(results: Results) -> str:
         "All share their luck, so their differences are due to the measures."
     )
     if any(control.cull_radius is not None for control in forecast.controls.values()):
-        text += f" One who is {results.outbreak._words.cull.done} takes no further part in the outbreak."
+        text += f" One who is {results.outbreak.words.cull.done} takes no further part in the outbreak."
     if forecast.controls_follow == "detection":
         text += " Measures follow detection, so they reach the undetected only through a ring or a zone."
     if is_too_short(forecast._unfinished):
@@ -55,7 +55,7 @@ def _about(results: Results) -> str:
 
 
 def _totals(results: Results) -> PageTable:
-    forecast, words, controls = results.forecast, results.outbreak._words, results.forecast.controls.values()
+    forecast, words, controls = results.forecast, results.outbreak.words, results.forecast.controls.values()
     columns = {
         "cases": (f"New {forecast._counted}s", True),
         "culls": (
@@ -90,7 +90,7 @@ def _totals(results: Results) -> PageTable:
 
 
 def _costs(results: Results) -> PageTable:
-    forecast, words = results.forecast, results.outbreak._words
+    forecast, words = results.forecast, results.outbreak.words
     assert forecast.costs is not None
     names = {
         "case": f"new {forecast._counted}",

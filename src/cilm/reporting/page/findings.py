@@ -60,7 +60,7 @@ def _spread(results: Results) -> Iterator[str]:
     if quantities.has_curve(fit):
         yield from _spread_by_distance(fit, outbreak)
     for name in fit.model.networks:
-        if f"network.{name}" in fit._prior_only:
+        if f"network.{name}" in fit.unlearned:
             yield f"The data say almost nothing about spread through “{name}”: its estimate is only its prior."
         elif len(quantities.bound_model(fit).edges[f"network.{name}"].weight):
             median, low, high = map(float, quantities.contact_chance(fit, name))
@@ -73,10 +73,10 @@ def _spread(results: Results) -> Iterator[str]:
 
 def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
     estimated = set(fit.model.kernel.priors) - set(fit.fixed)
-    if estimated and estimated <= set(fit._prior_only):
+    if estimated and estimated <= set(fit.unlearned):
         yield "The data say almost nothing about how risk falls with distance: the curve's shape is only its prior."
         return
-    if not estimated and "alpha" in fit._prior_only:
+    if not estimated and "alpha" in fit.unlearned:
         yield "The data say almost nothing about the rate of spread by distance: it is only its prior."
         return
     _, typical, longest = quantities.distance_range(fit)
@@ -86,7 +86,7 @@ def _spread_by_distance(fit: Fit, outbreak: Outbreak) -> Iterator[str]:
     bound = quantities.bound_model(fit)
     neighbour = "a given neighbour" + f" in its own {bound.cluster_word}" * bool(bound.cluster_names)
     yield (
-        f"In one {outbreak.calendar.unit}, an infectious {outbreak._words.one} infects {neighbour} "
+        f"In one {outbreak.calendar.unit}, an infectious {outbreak.words.one} infects {neighbour} "
         f"{wording.distance(near, outbreak)} away with a chance of "
         f"{interval(*close, show=percent, named=True)}."
     )
@@ -143,7 +143,7 @@ def _change(row: Any) -> str:
 
 def _alarm(fit: Fit) -> str:
     estimated = {parameter.name for parameter in quantities.alarm_of(fit).parameters} - set(fit.fixed)
-    if estimated and estimated <= set(fit._prior_only):
+    if estimated and estimated <= set(fit.unlearned):
         return "The data say almost nothing about the alarm: its estimate is only its prior."
     band = quantities.alarm_levels(fit)
     peak = int(band.median.argmax())
@@ -152,7 +152,9 @@ def _alarm(fit: Fit) -> str:
 
 
 def _in_model(results: Results, name: str) -> str:
-    exact = ", which takes the record as exact" * (results._hidden and results.fits[name]._hidden is None)
+    exact = ", which takes the record as exact" * (
+        results.has_hidden_times and not results.fits[name].has_hidden_times
+    )
     return "" if name == results.used else f"Model {name!r}{exact}: "
 
 
@@ -167,7 +169,7 @@ def standing_out(table: pd.DataFrame, parameter: str, fit: Fit) -> str:
         for side in ("higher", "lower")
         if len(names := table["name"][table["stands_out"] == side])
     ]
-    if not parts and f"{parameter}.sd" in fit._prior_only:
+    if not parts and f"{parameter}.sd" in fit.unlearned:
         return f"The data say almost nothing about how the {kind}s differ in {what}: that is only its prior."
     if not parts:
         return f"No {kind} stands out from the others in {what}."
@@ -183,27 +185,29 @@ def _forecast(results: Results) -> Iterator[str]:
         )
         return
     new = wording.many(total(forecast, BASELINE, "cases", named=True), f"new {forecast._counted}")
-    drifts = any(own.model.drift for own in results.fit._forecasters)
+    drifts = any(own.model.drift for own in results.fit.forecasters)
     assuming = "Allowing for the pace to change" if drifts else "If transmission stays as fitted"
     yield (
         f"{assuming}, expect {new} in the {counted(len(forecast.curve), unit)} after the window, "
-        f"{wording.span(forecast.window, results.outbreak)}{', whether found or not' * forecast._hidden}."
+        f"{wording.span(forecast.window, results.outbreak)}{', whether found or not' * forecast.has_hidden_times}."
     )
-    if forecast._foresees_records:
+    if forecast.foresees_records:
         when = "in that time" if forecast._surveyed is None else "at the file's surveys in that time"
         yield f"Expect {_recorded(forecast)} {when}, counting those who are infected already."
     yield from forecast.assumptions
-    cases, steps, _ = forecast._coverage()
+    cases, steps, _ = forecast.coverage()
     if steps > forecast._untested():
         when = "that time" if steps == len(forecast.curve) else f"the first {counted(steps, unit)}"
-        seen = counted(cases, forecast.recorded.removesuffix("s")) if forecast._hidden else f"{cases:,}"
+        seen = (
+            counted(cases, forecast.recorded.removesuffix("s")) if forecast.has_hidden_times else f"{cases:,}"
+        )
         yield f"The record, which the fit did not see, has {seen} in {when}."
 
 
 def _recorded(prediction: Prediction) -> str:
     """The baseline's total of what can be held against the record."""
     return wording.many(
-        total(prediction, BASELINE, prediction._recorded_total), prediction.recorded.removesuffix("s")
+        total(prediction, BASELINE, prediction.recorded_total), prediction.recorded.removesuffix("s")
     )
 
 
@@ -211,23 +215,23 @@ def _risk(results: Results) -> Iterator[str]:
     forecast, risk = results.forecast, results.forecast.risk
     if not (at_risk := int(risk["at_risk"].sum())):
         return
-    words = results.outbreak._words
-    uninfected = "that may still be uninfected" if forecast._hidden else "still uninfected"
+    words = results.outbreak.words
+    uninfected = "that may still be uninfected" if forecast.has_hidden_times else "still uninfected"
     if not (risk["risk"] > 0).any():
         yield (
             f"None of the {words.counted(at_risk)} {uninfected} was "
-            f"{'newly ' * forecast._hidden}infected in any of the "
+            f"{'newly ' * forecast.has_hidden_times}infected in any of the "
             f"{counted(forecast.n_simulations, 'simulated forecast')}."
         )
         return
     likely = int((risk["risk"] >= 0.1).sum())
     who = {0: "none was", 1: "1 was"}.get(likely, "all were" if likely == at_risk else f"{likely:,} were")
     yield (
-        f"Of the {words.counted(at_risk)} {uninfected}, {who} {'newly ' * forecast._hidden}infected in "
+        f"Of the {words.counted(at_risk)} {uninfected}, {who} {'newly ' * forecast.has_hidden_times}infected in "
         "10% or more of the "
-        f"{counted(forecast.n_simulations, 'simulated forecast')}. {forecast._name_highest_risks(3)}"
+        f"{counted(forecast.n_simulations, 'simulated forecast')}. {forecast.name_highest_risks(3)}"
     )
-    if forecast._hidden and risk["infected_already"][risk["at_risk"]].any():
+    if forecast.has_hidden_times and risk["infected_already"][risk["at_risk"]].any():
         yield "This is on top of any chance that they are infected already."
 
 
@@ -235,7 +239,7 @@ def _sources(results: Results) -> Iterator[str]:
     attribution = results.attribution
     if not attribution.n_cases:
         return
-    hidden = attribution._hidden
+    hidden = attribution.has_hidden_times
     cases = counted(attribution.n_cases, "recorded case" if hidden else "case")
     yield (
         f"For {len(attribution._likely_links):,} of {cases}{' that may have been infected in the window' * hidden}, "
@@ -251,8 +255,8 @@ def _sources(results: Results) -> Iterator[str]:
 
 def _check(results: Results) -> Iterator[str]:
     check, outbreak = results.check, results.outbreak
-    cases, steps, inside = check._coverage()
-    if cause := outbreak.unobserved(check.window, hidden=check._hidden):
+    cases, steps, inside = check.coverage()
+    if cause := outbreak.unobserved(check.window, hidden=check.has_hidden_times):
         yield f"This check cannot say, because {cause}, and the model takes those for {empty_steps(check)}."
         return
     if steps == (untested := check._untested()):
@@ -270,7 +274,7 @@ def _check(results: Results) -> Iterator[str]:
         f"lies within its 95% band in {inside - untested:,} of {counted(steps - untested, outbreak.calendar.unit)}"
         f"{' with tests' * bool(untested)}."
     )
-    if not check._hidden:
+    if not check.has_hidden_times:
         if cases == check.risk["at_risk"].sum():
             yield "All those at risk were infected, so the total can go no higher, and is a weak test."
     elif (outbreak.found <= check.window.last).all():

@@ -22,10 +22,10 @@ _MOST_POPULATIONS = 30
 
 
 def outbreak_section(results: Results) -> Section:
-    outbreak, hidden = results.outbreak, results._hidden
+    outbreak, hidden = results.outbreak, results.has_hidden_times
     section = Section("outbreak", "The outbreak", [wording.describe_stages(results.fit)])
     if outbreak.positions is not None:
-        caption = f"Each point is {wording.article(outbreak._words.one)}, over the whole record."
+        caption = f"Each point is {wording.article(outbreak.words.one)}, over the whole record."
         if outbreak.populations is not None:
             caption += f" Each {outbreak.populations.column} has its own panel, at one scale."
         if pd.Series(outbreak.coordinates("A map") @ [1, 1j]).duplicated().any():
@@ -47,7 +47,7 @@ def outbreak_section(results: Results) -> Section:
 
 
 def clusters_section(results: Results) -> Section:
-    section, words = Section("clusters", "Clusters"), results.outbreak._words
+    section, words = Section("clusters", "Clusters"), results.outbreak.words
     drawn: list[np.ndarray] = []
     for name, fit in results.fits.items():
         partition = fit.partition
@@ -56,7 +56,7 @@ def clusters_section(results: Results) -> Section:
         if any(np.array_equal(partition.labels, labels) for labels in drawn):
             continue
         drawn.append(partition.labels)
-        caption = f"{partition._in_words(words)}."
+        caption = f"{partition.in_words(words)}."
         if partition.saw_infections_until is not None:
             caption += f" {_times(fit).capitalize()} helped to form them, so they can overlap on the map."
         clusters = outbreak_plots.plot_clusters(partition, fit.outbreak)
@@ -77,12 +77,12 @@ def _populations(table: pd.DataFrame, results: Results) -> PageTable:
         caption += (
             f" These are the {len(shown)} that expect most, and populations.csv has all {len(table):,}."
         )
-    header = [column.capitalize(), results.outbreak._words.many.capitalize(), "Cases", new]
+    header = [column.capitalize(), results.outbreak.words.many.capitalize(), "Cases", new]
     return PageTable(f"By {column}", caption, header, rows)
 
 
 def _times(fit: Fit) -> str:
-    return "infection times" if fit._hidden is None else "the cases' recorded times"
+    return "infection times" if not fit.has_hidden_times else "the cases' recorded times"
 
 
 def _taken_as_exact(results: Results) -> str:
@@ -98,14 +98,14 @@ def spread_section(results: Results) -> Section:
     if spatial := {name: fit for name, fit in results._distinct.items() if has_curve(fit)}:
         aside = wording.set_aside(spatial.values())
         caption = (
-            f"The chance that an average infectious {results.outbreak._words.one} infects one average "
+            f"The chance that an average infectious {results.outbreak.words.one} infects one average "
             f"other{aside and ', '}{aside}. Bands are 95% intervals. Far pairs are many, so a small chance there "
             "can still cause many cases."
         )
         for name, fit in spatial.items():
             spark = SPARKS[fit.model.spark]
             shapes = [*fit.model.kernel.priors, *(p.name for p in spark.parameters if p.name != spark.scale)]
-            if unlearned := [name for name in shapes if name in fit._prior_only]:
+            if unlearned := [name for name in shapes if name in fit.unlearned]:
                 caption += f" In model {name!r}, the estimate of {listing(unlearned)} is only its prior."
         if any(SPARKS[fit.model.spark].between for fit in spatial.values()):
             caption += " Between clusters, the distance is that between their centres."
@@ -165,7 +165,7 @@ def estimates_section(results: Results) -> Section:
         )
     for name, fit in results._distinct.items():
         section.tables.append(_estimates(name, fit))
-        if fit._pooled is not None:
+        if fit.pooled is not None:
             spread = fit.by_partition()
             caption = (
                 f"The estimates pool {len(spread)} plausible ways to cluster. These have "
@@ -185,7 +185,7 @@ def _estimates(name: str, fit: Fit) -> PageTable:
     ]
     notes = [
         f"{wording.meaning(p, fit)}. Prior {wording.prior(p, fit)}"
-        + ". The data say almost nothing: this is only its prior" * (p in fit._prior_only)
+        + ". The data say almost nothing: this is only its prior" * (p in fit.unlearned)
         for p in summary.index
     ]
     caption = "Posterior medians, with 95% highest-density intervals."
@@ -211,7 +211,7 @@ def comparison_section(results: Results) -> Section:
         return f"{fixed(score, 1)} ({'+' if gap >= 0 else ''}{fixed(gap, 1)} ± {fixed(error, 1)})"
 
     caption = "Lower is better. In brackets: the difference from the first row, ± one standard error."
-    if comparison._ranking.score.by_clustering:
+    if comparison.ranking.score.by_clustering:
         which = "WAIC and PSIS-LOO" if comparison.held_out is None else "the held-out score"
         caption += f" For {which}, that includes the variation between clusterings."
     among = f"Among {listing(map(repr, compared))} alone: " * (len(compared) < len(results.fits))
@@ -235,12 +235,12 @@ def traces_section(results: Results) -> Section:
     text = "Independent chains should overlap in a level band, with no trend. R-hat should be 1.01 or less."
     section = Section("traces", "Did the fitting converge?", [text])
     for name, fit in results._distinct.items():
-        if fit._checks.empty:
+        if fit.diagnostics.empty:
             continue
         chains, length = fit.sample_stats["diverging"].shape
         caption = (
             f"{'Converged' if fit.converged else 'NOT converged'}: largest R-hat "
-            f"{fixed(fit._checks['r_hat'].max(), 3)}, and {fit.divergences:,} divergent among "
+            f"{fixed(fit.diagnostics['r_hat'].max(), 3)}, and {fit.divergences:,} divergent among "
             f"{chains:,} × {length:,} draws."
         )
         if not clustering_converged(fit):

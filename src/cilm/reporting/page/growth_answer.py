@@ -28,7 +28,7 @@ def is_it_growing(results: Results, in_doubt: bool) -> Iterator[str]:
     verdict, outbreak = results._growth, results.outbreak
     if verdict is Growth.NOBODY_LEFT:
         yield "Not among those in the file"
-        yield f"All of these {outbreak._words.many} have been infected or removed. That says nothing of any others."
+        yield f"All of these {outbreak.words.many} have been infected or removed. That says nothing of any others."
     elif verdict is Growth.RECORD_MISLEADS:
         yield CANNOT_SAY
         reasons = [distortion.warning for distortion in results._bending]
@@ -37,7 +37,7 @@ def is_it_growing(results: Results, in_doubt: bool) -> Iterator[str]:
         yield "Too early to say"
         yield from _what_is_lacking(results)
     elif verdict is Growth.OVER:
-        length = wording.steps(results._trend.steps, outbreak)
+        length = wording.steps(results.trend.steps, outbreak)
         yield "The model says not" if in_doubt else "No"
         yield f"It expects no new {results.forecast._counted}s in the next {length}."
     else:
@@ -48,7 +48,7 @@ def is_it_growing(results: Results, in_doubt: bool) -> Iterator[str]:
 
 
 def _grounds(results: Results) -> Iterator[str]:
-    forecast, outbreak, trend = results.forecast, results.outbreak, results._trend
+    forecast, outbreak, trend = results.forecast, results.outbreak, results.trend
     length, lately = (
         wording.steps(trend.steps, outbreak),
         counted(round(trend.before[0]), f"new {forecast._counted}"),
@@ -60,7 +60,7 @@ def _grounds(results: Results) -> Iterator[str]:
         return
     yield f"{bring} more in {forecast._share(trend.rising)}, and fewer in {forecast._chance(trend.falling)}."
     if growth.is_running_out(trend, results._uninfected):
-        left, new = outbreak._words.counted(int(forecast.risk["at_risk"].sum())), trend.after[0]
+        left, new = outbreak.words.counted(int(forecast.risk["at_risk"].sum())), trend.after[0]
         yield f"Of the {left} left, about {new:,.0f} {'is' if round(new) == 1 else 'are'} infected in that time."
 
 

@@ -50,11 +50,11 @@ def undetected_now(results: Results) -> Iterator[str]:
     if (undetected := results.undetected) is None:
         return
     counts, when = undetected.counts, wording.whole_step(results.fit.window.last, results.outbreak)
-    words = results.outbreak._words
+    words = results.outbreak.words
     candidates = int((undetected.individuals["status"] == NOT_FOUND).sum())
     if not candidates:
         lines = [f"None in the file: by the window's end, {when}, all had been found or removed."]
-    elif undetected._ranked.empty:
+    elif undetected.ranked.empty:
         lines = [
             f"None, under this model: at the window's end, {when}, no sampled course of the outbreak has any "
             f"{words.one} latent or infectious that had not been found.{_why_nobody(results.fit)}"
@@ -75,7 +75,7 @@ def undetected_now(results: Results) -> Iterator[str]:
             f"Of the {found:,} taken for cases, an estimated {count(undetected, 'false_positive')} were not infected."
         )
     yield " ".join(lines)
-    if not undetected._ranked.empty:
+    if not undetected.ranked.empty:
         yield " ".join(_visits(results, undetected))
 
 
@@ -104,7 +104,7 @@ def first_visits(undetected: Undetected) -> Any:
 
 
 def _visits(results: Results, undetected: Undetected) -> Iterator[str]:
-    ranked, row = undetected._ranked, first_visits(undetected)
+    ranked, row = undetected.ranked, first_visits(undetected)
     names = listing(f"id {each.id} ({chance(each.infected_now)})" for each in ranked.head(3).itertuples())
     among = f"the first {row.visits:,} on the list"
     if not ranked["findable"].any():
@@ -187,7 +187,7 @@ def why_hidden(results: Results) -> Iterator[str]:
             f"{f', which can mislead here, because {reason}' * bool(reason)}."
         )
     estimated = [name for name in ACCURACIES if all(name in fit.draws for fit in hidden.values())]
-    against = " against the others" * any(fit._choice for fit in hidden.values())
+    against = " against the others" * any(fit.choice for fit in hidden.values())
     also = f", and estimate{'s' * (len(hidden) == 1)} the tests' {listing(estimated)}" * bool(estimated)
     yield (
         f"{_subject(hidden, 'treat')} {wording.unknown_times(results.outbreak)} as unknown and the window's end "

@@ -53,13 +53,13 @@ def undetected_section(results: Results) -> Section:
             caption += " The latest have had least time to show, and so rest most on the model."
         beside = f" beside recorded {undetected.recorded}" * bool(undetected.curve["recorded"].any())
         section.show(plot_infections(undetected), f"Estimated infections{beside}", caption)
-    listed = not undetected._ranked.empty
+    listed = not undetected.ranked.empty
     if listed and outbreak.positions is not None:
         caption = (
             "Crosses mark those who were found, or removed without being found. They are not on the list."
         )
         section.show(plot_undetected(undetected, outbreak), "Where they may be", caption)
-    findable = listed and undetected._ranked["findable"].any()
+    findable = listed and undetected.ranked["findable"].any()
     if findable:
         section.show(plot_finds(undetected), "What visits would find", _what_a_visit_finds(results.fit))
     if listed:
@@ -96,7 +96,7 @@ def _finds(undetected: Undetected) -> PageTable:
 
 
 def _first(results: Results, undetected: Undetected, findable: bool) -> PageTable:
-    top = undetected._ranked.head(VISITS)
+    top = undetected.ranked.head(VISITS)
     rows = [[str(r.rank), str(r.id), chance(r.infected_now), chance(r.findable)] for r in top.itertuples()]
     header, rows = with_positions(
         ["Rank", "Id", "Infected now", "A visit finds it"], rows, top, results.outbreak

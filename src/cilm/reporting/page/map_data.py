@@ -26,10 +26,10 @@ NONE = -1
 
 def map_data(results: Results) -> dict[str, Any] | None:
     """None if there are no positions. A column has an entry for each individual drawn."""
-    outbreak, forecast, hidden = results.outbreak, results.forecast, results._hidden
+    outbreak, forecast, hidden = results.outbreak, results.forecast, results.has_hidden_times
     if outbreak.positions is None:
         return None
-    positions, ids, words = outbreak.coordinates("A map"), pd.Index(outbreak.ids), outbreak._words
+    positions, ids, words = outbreak.coordinates("A map"), pd.Index(outbreak.ids), outbreak.words
     cases, risk, unfound = (
         case_steps(results.fit),
         forecast.risk["risk"].to_numpy(float),
@@ -118,7 +118,7 @@ def _about_thinning(shown: int, results: Results) -> str:
     if shown == len(results.outbreak):
         return ""
     return (
-        f"The map is thinned: it draws {shown:,} of the {results.outbreak._words.counted(len(results.outbreak))}. It "
+        f"The map is thinned: it draws {shown:,} of the {results.outbreak.words.counted(len(results.outbreak))}. It "
         "keeps the highest chances, and a random sample of the cases, the links and the rest, so it does not show "
         "their true proportions. risk.csv lists all."
     )

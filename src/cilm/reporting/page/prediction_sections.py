@@ -17,17 +17,17 @@ _MOST_LISTED = 10
 
 def _basis(results: Results, prediction: Prediction) -> str:
     basis = f"From {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}."
-    if prediction.is_forecast and len(results.fit._forecasters) > 1:
+    if prediction.is_forecast and len(results.fit.forecasters) > 1:
         basis = f"{basis[:-1]} and its close rivals."
     if (np.isnan(case_steps(results.fit)) & (results.outbreak.removed >= prediction.window.first)).any():
-        whose = "those not found to be cases" if prediction._hidden else "the uninfected"
+        whose = "those not found to be cases" if prediction.has_hidden_times else "the uninfected"
         basis += f" Recorded removals of {whose} are {'' if prediction.replay_culls else 'not '}replayed."
     return basis
 
 
 def check_section(results: Results) -> Section:
     check, start = results.check, "its first cases"
-    if check._hidden:
+    if check.has_hidden_times:
         start = f"the infections that it places before it, and draws the {check.recorded} that would follow"
     caption = (
         f"The model reruns the window from {start}. Dots that often leave the band show a model that "
@@ -36,9 +36,9 @@ def check_section(results: Results) -> Section:
     caption += (
         " The drift is replayed as it was fitted, which makes the test weaker." * results.fit.model.drift
     )
-    if cause := results.outbreak.unobserved(check.window, hidden=check._hidden):
+    if cause := results.outbreak.unobserved(check.window, hidden=check.has_hidden_times):
         caption = f"The dots cannot be expected to follow the band, because {cause}."
-    elif check._coverage()[1] == check._untested():
+    elif check.coverage()[1] == check._untested():
         caption = f"The model reruns the window from {start}. The record has no count to set against it."
     title = f"Simulated and recorded {check.recorded}"
     picture = Picture.of(plot_prediction(check), title, f"{caption} {_basis(results, check)}")
@@ -47,14 +47,14 @@ def check_section(results: Results) -> Section:
 
 def forecast_section(results: Results) -> Section:
     if not results.forecast.risk["at_risk"].any():
-        text = f"No {results.outbreak._words.one} in the file is left at risk at the end of the window."
+        text = f"No {results.outbreak.words.one} in the file is left at risk at the end of the window."
         return Section("forecast", "Forecast", [text])
     forecast, section = results.forecast, Section("forecast", "Forecast")
     caption = (
         "It starts from all those infected by the end of the window, including those not yet infectious, "
         "and assumes that none was missed."
     )
-    if forecast._hidden:
+    if forecast.has_hidden_times:
         caption = (
             "Each epidemic starts from one sampled course of the outbreak, with its own undetected infections. "
             "New infections are counted whether or not they are found."
@@ -62,7 +62,7 @@ def forecast_section(results: Results) -> Section:
     span = wording.span(forecast.window, results.outbreak)
     caption += f" {_basis(results, forecast)}"
     section.show(plot_prediction(forecast), f"New {forecast._counted}s, {span}", caption)
-    if forecast._foresees_records:
+    if forecast.foresees_records:
         caption = (
             "This is what can be checked against the record as it comes in. It includes those who were infected "
             "before the forecast starts."
@@ -75,13 +75,13 @@ def forecast_section(results: Results) -> Section:
 
 def risk_section(results: Results) -> Section:
     forecast, outbreak = results.forecast, results.outbreak
-    top = forecast._highest_risks(_MOST_LISTED)
+    top = forecast.highest_risks(_MOST_LISTED)
     text = (
-        f"Each {outbreak._words.one}'s chance of {'a new ' * forecast._hidden}infection over "
+        f"Each {outbreak.words.one}'s chance of {'a new ' * forecast.has_hidden_times}infection over "
         f"{wording.span(forecast.window, outbreak)}, with no added control: its share of "
         f"{counted(forecast.n_simulations, 'simulated epidemic')}."
     )
-    if results.undetected is not None and not results.undetected._ranked.empty:
+    if results.undetected is not None and not results.undetected.ranked.empty:
         text += (
             " One who is probably infected already has little such chance left: see “Infected and not found”."
         )
@@ -89,7 +89,7 @@ def risk_section(results: Results) -> Section:
     if top.empty:
         return section
     header, rows = ["Id", "Chance"], [[str(row.id), forecast._chance(row.risk)] for row in top.itertuples()]
-    if forecast._hidden:
+    if forecast.has_hidden_times:
         header.append("Infected already")
         rows = [[*row, chance(already)] for row, already in zip(rows, top["infected_already"], strict=True)]
     if outbreak.positions is not None:
@@ -108,7 +108,9 @@ def sources_section(results: Results) -> Section:
     attribution, outbreak = results.attribution, results.outbreak
     if not attribution.n_cases:
         return Section("sources", "Sources")
-    every = "recorded case that may have been infected in the window" if attribution._hidden else "case"
+    every = (
+        "recorded case that may have been infected in the window" if attribution.has_hidden_times else "case"
+    )
     text = (
         f"These are probabilities under the model, and not traced contacts. sources.csv lists every {every}."
     )
@@ -127,7 +129,7 @@ def sources_section(results: Results) -> Section:
         "Each dot is a case. While the mean stays above 1, the epidemic grows. Grey cases were never "
         "infectious, or may have caused more outside the window."
     )
-    if attribution._hidden:
+    if attribution.has_hidden_times:
         caption = (
             "Each dot is a recorded case, and counts the infections that it caused, found or not. Grey cases were "
             "never infectious, or may have caused more outside the window. Where infectious periods differ, the "

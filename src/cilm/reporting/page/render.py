@@ -158,16 +158,16 @@ def _summary(results: Results) -> str:
     outbreak, window = results.outbreak, results.fit.window
     steps = case_steps(results.fit)
     text = (
-        f"{counted(int(np.isfinite(steps).sum()), 'case')}{' found' * results._hidden} among "
-        f"{outbreak._words.counted(len(outbreak))}. The fitted window, {wording.span(window, outbreak)}, "
+        f"{counted(int(np.isfinite(steps).sum()), 'case')}{' found' * results.has_hidden_times} among "
+        f"{outbreak.words.counted(len(outbreak))}. The fitted window, {wording.span(window, outbreak)}, "
         f"holds {int(window.holds(steps).sum()):,} of them."
     )
     if (populations := outbreak.populations) is not None:
         text += (
-            f" The {outbreak._words.many} are in {counted(len(populations.names), 'separate population')}, "
+            f" The {outbreak.words.many} are in {counted(len(populations.names), 'separate population')}, "
             f"by {populations.column}."
         )
-    if results._hidden and not outbreak.infections_dated:
+    if results.has_hidden_times and not outbreak.infections_dated:
         by = f" by model {results.used!r}" * (len(results.fits) > 1)
         text += f" When they were infected, and who else is, are estimated{by}."
     if outbreak.calendar.unit == "step":

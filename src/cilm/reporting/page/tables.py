@@ -72,14 +72,14 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         ),
         "populations.csv": results._by_population,
         "partitions.csv": _stacked(
-            {name: fit.by_partition().reset_index() for name, fit in fits.items() if fit._pooled is not None}
+            {name: fit.by_partition().reset_index() for name, fit in fits.items() if fit.pooled is not None}
         ),
         "covariates.csv": _stacked({n: t.drop(columns="signed") for n, t in results._covariates.items()}),
         "group_effects.csv": pd.concat(groups).set_index(["model", "parameter"]).reset_index()
         if groups
         else None,
         "alarm.csv": None if alarmed is None else _alarm(results, alarmed),
-        **_hidden(results),
+        **hidden(results),
         "check.csv": results.check.curve,
         "forecast.csv": _stacked(results.forecast.curves, "scenario"),
         "scenarios.csv": results.forecast.totals.reset_index(),
@@ -87,8 +87,8 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "sources.csv": results.attribution.sources,
         "secondary.csv": results.attribution.secondary,
     }
-    contents = _CONTENTS | (_WITH_HIDDEN_TIMES if results._hidden else {})
-    contents = {file: text.format(one=results.outbreak._words.one) for file, text in contents.items()}
+    contents = _CONTENTS | (_WITH_HIDDEN_TIMES if results.has_hidden_times else {})
+    contents = {file: text.format(one=results.outbreak.words.one) for file, text in contents.items()}
     return (SavedTable(file, contents[file], table) for file, table in tables.items() if table is not None)
 
 
@@ -99,7 +99,7 @@ def saved_maps(tables: Iterable[SavedTable], outbreak: Outbreak) -> Iterator[tup
             yield _MAPS[file], f"{file} as points, for a GIS", as_geojson(table, outbreak)
 
 
-def _hidden(results: Results) -> dict[str, pd.DataFrame]:
+def hidden(results: Results) -> dict[str, pd.DataFrame]:
     if results.undetected is None or results.durations is None:
         return {}
     return {

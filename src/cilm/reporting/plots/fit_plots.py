@@ -172,10 +172,10 @@ def plot_traces(fit: Fit, parameters: Sequence[str] | None = None, *, ax: Axes |
             "Every parameter is fixed and the number undetected never changes, so there is no trace."
         )
     if parameters is None:
-        worst = fit._checks["r_hat"].fillna(np.inf).idxmax()
+        worst = fit.diagnostics["r_hat"].fillna(np.inf).idxmax()
         names += [name for name in dict.fromkeys([worst, UNDETECTED]) if name in traced and name not in names]
     ax = style.given_or_new(ax, (style.SIZE[0], 1.0 + 0.75 * max(len(names), 2)))
-    diverging = fit.sample_stats["diverging"][: fit._settings.chains]
+    diverging = fit.sample_stats["diverging"][: fit.settings.chains]
     chains, length = diverging.shape
     kept = np.arange(0, length, -(-length // _MOST_TRACED))
     for row, name in enumerate(names):
@@ -215,9 +215,7 @@ def plot_partitions(fit: Fit, parameter: str | None = None, *, ax: Axes | None =
 def plot_comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """How far each model is behind the best on the score that ranks them, with a 95% interval."""
     table, criterion = comparison.table, comparison.criterion
-    gap, _, margin = np.array(
-        [comparison._ranking.score.gap(name, comparison.best) for name in table.index]
-    ).T
+    gap, _, margin = np.array([comparison.ranking.score.gap(name, comparison.best) for name in table.index]).T
     ax, rows = style.given_or_new(ax, style.rows_size(len(table), 0.45)), np.arange(len(table))
     known = np.isfinite(gap)
     ax.axvline(0, color=style.GREY, lw=0.8, ls="--")

@@ -21,10 +21,10 @@ def plot_prediction(
     """
     if scenario not in prediction.curves:
         raise unknown("scenario", scenario, prediction.curves)
-    recorded = prediction._foresees_records and (not prediction.is_forecast if recorded is None else recorded)
+    recorded = prediction.foresees_records and (not prediction.is_forecast if recorded is None else recorded)
     ax, curve = (
         style.given_or_new(ax),
-        prediction._recorded_curve(scenario) if recorded else prediction.curves[scenario],
+        prediction.recorded_curve(scenario) if recorded else prediction.curves[scenario],
     )
     word = style.time_axis(ax.xaxis, curve["time"].to_numpy())
     # Between surveys nothing can be recorded, and a band that fell to zero there would hide the surveys.
@@ -54,12 +54,14 @@ def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = N
     # The square root spreads out the small risks that most individuals have.
     norm = PowerNorm(0.5, 0, risk[shown].max(initial=0) or 1)
     points = chart.draw(shown, 1.3, c=risk[shown], cmap="YlOrRd", norm=norm, **chart.outline)
-    label = "Chance of a new infection" if prediction._hidden else "Chance of infection"
+    label = "Chance of a new infection" if prediction.has_hidden_times else "Chance of infection"
     chart.colour_bar(points, label).ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     if len(gone):
         why = "infected, removed or absent" if outbreak.absences is not None else "infected or removed"
         style.legend(
-            chart.ax, 1, [key(f"{'Surely' if prediction._hidden else 'Already'} {why}", style.GREY, "x")]
+            chart.ax,
+            1,
+            [key(f"{'Surely' if prediction.has_hidden_times else 'Already'} {why}", style.GREY, "x")],
         )
     chart.note_thinning(len(gone) + len(shown), "the highest risks and a random sample")
     return chart.ax

@@ -64,7 +64,9 @@ def plot_secondary(attribution: Attribution, *, ax: Axes | None = None) -> Axes:
         ax.plot(means.index.to_numpy(), means.to_numpy(), color=style.BLACK, lw=1.2, label="Their mean")
     ax.axhline(1, color=style.GREY, lw=0.8, ls="--", zorder=0)
     word = style.time_axis(ax.xaxis, table["time"].to_numpy())
-    when, what = (f"Likeliest {word.lower()}", "infections") if attribution._hidden else (word, "cases")
+    when, what = (
+        (f"Likeliest {word.lower()}", "infections") if attribution.has_hidden_times else (word, "cases")
+    )
     ax.set(xlabel=f"{when} of the source's infection", ylabel=f"Expected {what} caused")
     style.legend(ax)
     return ax

@@ -63,7 +63,7 @@ def plot_undetected(undetected: Undetected, outbreak: Outbreak, *, ax: Axes | No
     bar = chart.colour_bar(chart.draw(places[rows], 1.3, c=chances, **scale, **chart.outline), "")
     bar.set_label("Chance of being infected now, if not found")
     bar.ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
-    if n_first := min(len(undetected._ranked), RINGED):
+    if n_first := min(len(undetected.ranked), RINGED):
         ring = {"facecolors": "none", "edgecolors": style.BLACK, "linewidths": 0.9}
         chart.draw(places[:n_first], max(4, 45 / chart.area), **ring)
         keys.append(key(f"First {n_first} on the list", style.BLACK, markerfacecolor="none"))

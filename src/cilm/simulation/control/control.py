@@ -153,7 +153,7 @@ class Control:
         }
 
     @property
-    def _settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
         """For JSON, which always has the five basic ones."""
         return {name: getattr(self, name) for name in _NAMES[:5]} | self._given
 
@@ -198,12 +198,12 @@ class Control:
         self, distance_unit: str | None = None, time_unit: str = "step", *, event: str = "onset"
     ) -> str:
         """The measures in plain words. `event` is what they follow: see `Prediction.controls_follow`."""
-        return self._in_words(AS_NAMED, distance_unit, time_unit, event)
+        return self.in_words(AS_NAMED, distance_unit, time_unit, event)
 
-    def _in_words(self, host: Host, distance_unit: str | None, time_unit: str, event: str) -> str:
+    def in_words(self, host: Host, distance_unit: str | None, time_unit: str, event: str) -> str:
         if self._ranged:
             each = self._each()
-            words = each[min(each)]._in_words(host, distance_unit, time_unit, event)
+            words = each[min(each)].in_words(host, distance_unit, time_unit, event)
             return words + f"; and likewise with {self._ranged} up to {max(each):g}" * (len(each) > 1)
         network = self.stop_contacts if isinstance(self.stop_contacts, str) else None
         say, measures = (

@@ -37,7 +37,7 @@ class Scenarios:
     def __init__(
         self, controls: Any, costs: Any, model: Model, outbreak: Outbreak, window: Window, hidden: bool
     ) -> None:
-        self._model, self._outbreak, self._window, self._hidden = model, outbreak, window, hidden
+        self._model, self._outbreak, self._window, self.hidden = model, outbreak, window, hidden
         self.controls, self.ranges = _expanded({} if controls is None else controls)
         self._doubts: list[str] = []
         self.costs = _read_costs(costs)
@@ -79,7 +79,7 @@ class Scenarios:
             raise InputError("A scenario's cost adds to those of its cases. Give --costs too, as in case=10.")
         if control.detection_speed is None or outbreak.detected is not None:
             return
-        if self._hidden and outbreak.tests is not None:
+        if self.hidden and outbreak.tests is not None:
             raise InputError(
                 "detection_speed needs times of detection, and only surveys or tests find these cases. Measures "
                 "already act as soon as a test could show one. To remove cases then, give period=0."

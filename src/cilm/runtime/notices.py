@@ -1,0 +1,79 @@
+"""What cilm tells a user about their input or their result, in a form that a program can act on."""
+
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple, Self
+
+
+class Severity(IntEnum):
+    """How much a notice matters."""
+
+    NOTE = 1
+    """Something was done that the user should know of, such as a conversion."""
+    WARNING = 2
+    """The result stands, but needs care."""
+    ERROR = 3
+    """The work could not be done."""
+
+
+class Rows(NamedTuple):
+    """The rows of one of the user's tables that a notice is about."""
+
+    table: str
+    """The table's label, as messages give it. It is empty for the main table."""
+    numbers: tuple[int, ...]
+    """The rows' numbers, as messages give them."""
+
+    @classmethod
+    def of(cls, table: str, numbers: Iterable[Any]) -> "Rows":
+        return cls(table, tuple(int(number) for number in numbers))
+
+
+class Notice(str):
+    """A warning or a fault. It is the string of its cause and its remedy, and also carries them as values.
+
+    Code that must tell notices apart reads `code` or `options`, and never the words.
+
+    Attributes:
+        code: The kind of notice, such as "not-converged". It stays the same when the wording changes.
+        severity: How much it matters.
+        cause: What is wrong, or what was done.
+        remedy: What the user can do. It names options by their flags, and is empty if nothing need be done.
+        rows: The rows at fault, if it is about some.
+        options: The options that the remedy advises, by their names in Python. Each has the value that it
+            advises, or None if only the user can choose one.
+    """
+
+    code: str
+    severity: Severity
+    cause: str
+    remedy: str
+    rows: Rows | None
+    options: Mapping[str, Any]
+
+    def __new__(
+        cls,
+        cause: str,
+        remedy: str = "",
+        *,
+        code: str,
+        severity: Severity = Severity.WARNING,
+        rows: Rows | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> Self:
+        notice = super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
+        notice.code, notice.severity, notice.rows = code, severity, rows
+        notice.cause, notice.remedy, notice.options = str(cause), str(remedy), dict(options or {})
+        return notice
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, Any]]:
+        """Let it be copied, and sent to other processes."""
+        return (self.cause, self.remedy), {"code": self.code}
+
+    def changed(self, **fields: Any) -> "Notice":
+        """The same notice, with other values for some of its attributes."""
+        return Notice(**(vars(self) | fields))
+
+    def introduced_by(self, words: str) -> "Notice":
+        """The same notice, with words in front that say what it is about, such as "Model 'full': "."""
+        return self.changed(cause=words + self.cause)
