@@ -37,9 +37,10 @@ class InputError(ValueError):
         remedy: str = "",
         *,
         code: str = "unusable-input",
+        rows: Rows | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.notice = Notice(cause, remedy, code=code, severity=Severity.ERROR, options=options)
+        self.notice = Notice(cause, remedy, code=code, severity=Severity.ERROR, rows=rows, options=options)
         super().__init__(str(self.notice))
 
     @property
