@@ -55,7 +55,7 @@ def test_zoom_search_tooltip_and_slider(browser, odd, width):
     tab.type("map-search", top["id"])
     tip = tab.of("map-tip")
     assert tip.startswith(f"Farm {top['id']}\n") and ODD in top["id"]
-    assert f"time 13 to 15: {odd.forecast._chance(top['risk'])}\n" in tip and f"Cluster: {ODD}" in tip
+    assert f"time 13 to 15: {odd.forecast.describe_chance(top['risk'])}\n" in tip and f"Cluster: {ODD}" in tip
     assert f"x {top['x']:.8g}, y {top['y']:.8g}" in tip
 
     # The search has put it in the middle, where the mouse finds it too, and the wheel zooms.
@@ -115,7 +115,7 @@ def test_a_large_map_thins_keeps_the_highest_risks_and_says_so(written, monkeypa
     drawn = {
         (thin["ids"][source], thin["ids"][target]) for source, target, _ in zip(*thin["links"], strict=True)
     }
-    assert drawn and drawn <= set(written.attribution._likely_links[["source", "id"]].itertuples(index=False))
+    assert drawn and drawn <= set(written.attribution.likely_links[["source", "id"]].itertuples(index=False))
 
 
 def test_there_is_no_map_without_positions(written):

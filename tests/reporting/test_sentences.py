@@ -42,8 +42,10 @@ def test_few_simulations_claim_no_more_than_they_show(plain_fit, written):
     (text,) = (f.answer for f in findings(replace(written, forecast=forecast)) if f.section == "risk")
     certain = forecast.risk[forecast.risk["risk"] == 1]
     assert f"(40 of 40 simulations) is shared by {len(certain)}" in text and "99%" not in text
-    soonest = forecast._waits[certain.index]
-    named = forecast._waits[pd.Index(forecast.risk["id"]).get_indexer(re.findall(r"id (p\d+)", text))]
+    soonest = forecast.steps_to_infection[certain.index]
+    named = forecast.steps_to_infection[
+        pd.Index(forecast.risk["id"]).get_indexer(re.findall(r"id (p\d+)", text))
+    ]
     assert list(named) == sorted(soonest)[:3] and np.ptp(soonest) > 0
 
 

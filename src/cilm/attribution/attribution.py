@@ -64,18 +64,18 @@ class Attribution(Printable):
         return "source_found" in self.sources
 
     @property
-    def _likely_links(self) -> pd.DataFrame:
+    def likely_links(self) -> pd.DataFrame:
         """The rows of `sources` in which one earlier case is more likely than not to be the source."""
         chance = self.sources["probability"] * self.sources.get("infected", 1.0)
         return self.sources[(self.sources["kind"] == CASE) & (chance > 0.5)]
 
-    def _from_unfound(self) -> list[str]:
+    def describe_unfound_sources(self) -> list[str]:
         if not self.unfound:
             return []
         share = "under 1%" if self.unfound < 0.01 else f"about {percent(self.unfound)}"
         return [f"Those not found to be cases caused {share} of the window's infections."]
 
-    def _reproduction(self) -> list[str]:
+    def describe_secondary_cases(self) -> list[str]:
         """The mean number of secondary cases, in words that cannot be taken for R0."""
         complete = self.secondary[self.secondary["complete"]]
         if complete.empty:
@@ -101,14 +101,14 @@ class Attribution(Printable):
         case, cases = ("recorded case", "window's infections") if self.has_hidden_times else ("case", "cases")
         lines = [
             f"Sources of {counted(self.n_cases, case)}, from {counted(self.n_draws, 'posterior draw')}. "
-            f"For {len(self._likely_links):,} of them, one earlier case is more likely than not to be the source."
+            f"For {len(self.likely_links):,} of them, one earlier case is more likely than not to be the source."
         ]
-        lines += self._from_unfound()
+        lines += self.describe_unfound_sources()
         if self.crossed is not None:
             lines.append(f"Infection from another cluster caused {self.crossed} of the {cases}.")
         if self.outside is not None:
             lines.append(f"The constant spark, infection from outside, caused {self.outside} of the {cases}.")
-        lines += self._reproduction()
+        lines += self.describe_secondary_cases()
         if self.secondary["secondary"].any():
             most = self.secondary.loc[self.secondary["secondary"].idxmax()]
             lines.append(

@@ -92,8 +92,8 @@ def predict(
         ranges=scenarios.ranges,
         costs=scenarios.costs,
         host=outbreak.host,
-        _asked=dict(controls or {}),
-        _unfinished=still_going,
+        controls_as_given=dict(controls or {}),
+        share_unfinished=still_going,
         trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
         window=window,
         is_forecast=is_forecast,
@@ -176,7 +176,7 @@ def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dic
         "curves": {name: _curve(outbreak, window, observed, tally) for name, tally in tallies.items()},
         "risk": _risk(outbreak, start.at_risk & is_there(fit, window), tallies[BASELINE].infections / n),
         "warnings": notes + start_warnings(outbreak, start, _from_outside(fit, plan)),
-        "_waits": tallies[BASELINE].waits,
+        "steps_to_infection": tallies[BASELINE].waits,
     }
 
 
@@ -212,10 +212,10 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
         "curves": curves,
         "risk": _risk(outbreak, at_risk, risk, infected_already=already),
         "warnings": notes,
-        "_waits": tallies[BASELINE].waits,
+        "steps_to_infection": tallies[BASELINE].waits,
         "recorded": record.name,
         "controls_follow": record.signal,
-        "_surveyed": outset.surveyed,
+        "surveyed_steps": outset.surveyed,
     }
 
 

@@ -108,19 +108,19 @@ class Prediction(Printable):
     warnings: tuple[str, ...]
     calendar: Calendar
     distance_unit: str | None
-    _waits: Ints
+    steps_to_infection: Ints
     """By individual, the steps until its infection, summed over the baseline's epidemics that infected it."""
     recorded: str = "cases"
     controls_follow: str = "onset"
-    _surveyed: Bools | None = None
+    surveyed_steps: Bools | None = None
     """If only tests find cases, whether each step has any."""
     assumptions: tuple[str, ...] = ()
     ranges: Mapping[str, Range] = field(default_factory=dict)
     costs: Mapping[str, float | str] | None = None
     host: str | None = None
-    _asked: Mapping[str, Control] = field(default_factory=dict)
+    controls_as_given: Mapping[str, Control] = field(default_factory=dict)
     """The controls as they were given, with their ranges."""
-    _unfinished: float = 0.0
+    share_unfinished: float = 0.0
     """The share of the epidemics that could still grow at the end."""
     trend: Trend | None = None
 
@@ -134,7 +134,7 @@ class Prediction(Printable):
         return "detected_median" in self.totals
 
     @property
-    def _counted(self) -> str:
+    def case_noun(self) -> str:
         """What `cases` counts. With hidden times, 'case' would be read as one that is found."""
         return "infection" if self.has_hidden_times else "case"
 
@@ -153,10 +153,10 @@ class Prediction(Printable):
     def highest_risks(self, most: int) -> pd.DataFrame:
         """Rows of `risk`. Of equal risks, the one that was infected sooner comes first."""
         share = self.risk["risk"].fillna(0).to_numpy()
-        order = np.lexsort((self._waits, -share))[:most]
+        order = np.lexsort((self.steps_to_infection, -share))[:most]
         return self.risk.iloc[order[share[order] > 0]]
 
-    def _chance(self, share: float) -> str:
+    def describe_chance(self, share: float) -> str:
         """A share of the simulations, claiming no more precision than their number gives."""
         n = self.n_simulations
         if n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n < _ENOUGH_FOR_99):
@@ -167,10 +167,11 @@ class Prediction(Printable):
         top = self.highest_risks(most)
         tied = int((self.risk["risk"] == top["risk"].iloc[0]).sum())
         if tied <= most:
-            return f"Highest: {listing((f'id {row.id} ({self._chance(row.risk)})' for row in top.itertuples()), most)}."
+            named = (f"id {row.id} ({self.describe_chance(row.risk)})" for row in top.itertuples())
+            return f"Highest: {listing(named, most)}."
         return (
-            f"The highest risk ({self._chance(top['risk'].iloc[0])}) is shared by {tied:,}. Among those infected "
-            f"soonest were {listing((f'id {name}' for name in top['id']), most)}."
+            f"The highest risk ({self.describe_chance(top['risk'].iloc[0])}) is shared by {tied:,}. "
+            f"Among those infected soonest were {listing((f'id {name}' for name in top['id']), most)}."
         )
 
     def coverage(self) -> tuple[int, int, int]:
@@ -179,13 +180,13 @@ class Prediction(Printable):
         inside = seen["observed"].between(seen["low"], seen["high"])
         return int(seen["observed"].sum()), len(seen), int(inside.sum())
 
-    def _untested(self) -> int:
+    def count_untested_steps(self) -> int:
         """How many of the steps with a record have no test. They lie within the band, at no credit to the model."""
-        return 0 if self._surveyed is None else int((~self._surveyed[: self.coverage()[1]]).sum())
+        return 0 if self.surveyed_steps is None else int((~self.surveyed_steps[: self.coverage()[1]]).sum())
 
     def _against_record(self) -> str:
         """`_coverage` as a sentence, if there is a record."""
-        (cases, steps, inside), skipped = self.coverage(), self._untested()
+        (cases, steps, inside), skipped = self.coverage(), self.count_untested_steps()
         if steps == skipped:
             return ""
         among = f"the {steps - skipped:,} with tests" if skipped else "them"
@@ -198,20 +199,20 @@ class Prediction(Printable):
     @property
     def foresees_records(self) -> bool:
         """Whether anything but the infections themselves can be recorded in the window."""
-        tested = self._surveyed is None or bool(self._surveyed.any())
+        tested = self.surveyed_steps is None or bool(self.surveyed_steps.any())
         return self.has_hidden_times and self.recorded != "infections" and tested
 
-    def _measures(self, scenario: str, words: Host) -> str:
+    def describe_measures(self, scenario: str, words: Host) -> str:
         return self.controls[scenario].in_words(
             words, self.distance_unit, self.calendar.unit, self.controls_follow
         )
 
-    def _cost(self, scenario: str) -> str:
+    def describe_cost(self, scenario: str) -> str:
         median, low, high = (self.totals.at[scenario, f"cost_{end}"] for end in ENDS)
         return interval(median, low, high, amount)
 
     def _outcomes(self, scenario: str) -> list[str]:
-        outcomes = [self._amount(scenario, "cases", f"new {self._counted}s")]
+        outcomes = [self._amount(scenario, "cases", f"new {self.case_noun}s")]
         if self.foresees_records:
             outcomes.append(self._amount(scenario, "detected", self.recorded))
         return outcomes
@@ -222,9 +223,9 @@ class Prediction(Printable):
             f"{'Forecast' if self.is_forecast else 'Predictive check'} of {first} to {last}, from "
             f"{counted(self.n_simulations, 'simulated epidemic')}: {' and '.join(self._outcomes(BASELINE))}."
         ]
-        if self._surveyed is not None and not self._surveyed.any():
+        if self.surveyed_steps is not None and not self.surveyed_steps.any():
             lines.append("No survey or test is assumed in these steps, so none of the infected is found.")
-        elif self._surveyed is not None and self.is_forecast:
+        elif self.surveyed_steps is not None and self.is_forecast:
             lines.append("Surveys are made when the record has them, with simulated results.")
         lines += filter(None, [self._against_record()])
         whose = " of those not found to be cases" * self.has_hidden_times
@@ -242,22 +243,24 @@ class Prediction(Printable):
             if control.capacity is not None:
                 results.append(self._amount(name, "backlog", "waiting at most"))
             results += [self._amount(name, "averted", "averted"), *self._prospects(name)]
-            lines.append(f"With {name} ({self._measures(name, words)}): {', '.join(results)}.")
+            lines.append(f"With {name} ({self.describe_measures(name, words)}): {', '.join(results)}.")
         return ["\n".join(lines)]
 
     def _prospects(self, scenario: str) -> list[str]:
         row = self.totals.loc[scenario]
-        parts = [f"over by the end in {self._share(row['chance_ended'])}"] * bool(
+        parts = [f"over by the end in {self.describe_share(row['chance_ended'])}"] * bool(
             self.totals["chance_ended"].any()
         )
         if self.costs is not None:
-            parts.append(f"cost {self._cost(scenario)}")
-            parts += [f"chance of being cheapest {self._chance(row['chance_best'])}"] * bool(self.controls)
+            parts.append(f"cost {self.describe_cost(scenario)}")
+            parts += [f"chance of being cheapest {self.describe_chance(row['chance_best'])}"] * bool(
+                self.controls
+            )
         return parts
 
-    def _share(self, share: float) -> str:
-        """As `_chance`, for after 'in'."""
-        text = self._chance(share) if share else "none of the simulations"
+    def describe_share(self, share: float) -> str:
+        """As `describe_chance`, for after 'in'."""
+        text = self.describe_chance(share) if share else "none of the simulations"
         return text if text.endswith("simulations") else f"{text} of simulations"
 
     def _amount(self, scenario: str, quantity: str, noun: str) -> str:

@@ -71,6 +71,4 @@ def ranking_warnings(scenarios: Scenarios, share: float, horizon: str) -> Iterat
 
 def unpriced(controls: Mapping[str, Control], costs: Mapping[str, object]) -> list[str]:
     """The scenarios with a measure that nothing prices."""
-    return [
-        name for name, own in controls.items() if own.cost is None and own._measures.keys() - costs.keys()
-    ]
+    return [name for name, own in controls.items() if own.cost is None and own.measures.keys() - costs.keys()]

@@ -61,7 +61,7 @@ def _how_many(results: Results) -> Iterator[str]:
         yield f"{known} recorded as infected. For the same reason, the rest and the next are not estimated."
         return
     median, low, high = (forecast.totals.at[BASELINE, f"cases_{end}"] for end in ("median", "low", "high"))
-    noun, ahead = f"new {forecast._counted}", f"in the next {wording.steps(len(forecast.curve), outbreak)}"
+    noun, ahead = f"new {forecast.case_noun}", f"in the next {wording.steps(len(forecast.curve), outbreak)}"
     if results._growth is Growth.TOO_EARLY and low < high:
         yield f"From {low:,.0f} to {counted(round(high), noun)} {ahead}"
         yield _EARLY
@@ -139,7 +139,8 @@ def _where(results: Results) -> Iterator[str]:
         yield f"Watch {named(top['id'].to_numpy())} first"
         yield (
             f"{'Their chances' if len(top) > 1 else 'The chance'} of infection in the next "
-            f"{wording.steps(len(forecast.curve), results.outbreak)}: {listing(map(forecast._chance, top['risk']))}."
+            f"{wording.steps(len(forecast.curve), results.outbreak)}: "
+            f"{listing(map(forecast.describe_chance, top['risk']))}."
         )
         yield from [f"The highest chance is shared by {words.counted(tied)}."] * (tied > _NAMED)
 

@@ -41,13 +41,13 @@ def more_control(results: Results) -> Iterator[str]:
     """Of a range, only the two ends."""
     if not has_scenarios(results):
         return
-    forecast, noun = results.forecast, results.forecast._counted
+    forecast, noun = results.forecast, results.forecast.case_noun
     between = {name for each in forecast.ranges.values() for name in list(each.scenarios.values())[1:-1]}
     yield f"With nothing added: {wording.many(total(forecast, BASELINE, 'cases'), f'new {noun}')}."
     for name in forecast.controls:
         if name not in between:
             outcomes = [wording.many(total(forecast, name, "cases"), noun), *_effort(results, name)]
-            yield f"{_sentence(forecast._measures(name, results.outbreak.words))}: {listing(outcomes)}."
+            yield f"{_sentence(forecast.describe_measures(name, results.outbreak.words))}: {listing(outcomes)}."
     if between:
         yield "The values between the ends of a range are under “What if?”."
     if forecast.has_hidden_times and results.fit.model.alarm:
@@ -64,7 +64,7 @@ def what_to_do(results: Results) -> Iterator[str]:
         return
     if not forecast.totals["cases_high"].any():
         yield "The model sees nothing to avert"
-        yield f"It expects no new {forecast._counted}s in {ahead}, with or without more control."
+        yield f"It expects no new {forecast.case_noun}s in {ahead}, with or without more control."
         return
     yield from _by_cases(results, ahead) if forecast.costs is None else _by_cost(results, ahead)
     if results._illustrative:
@@ -72,16 +72,18 @@ def what_to_do(results: Results) -> Iterator[str]:
 
 
 def _what_it_is(results: Results, name: str) -> str:
-    return f"{_sentence(results.forecast._measures(name, results.outbreak.words))}."
+    return f"{_sentence(results.forecast.describe_measures(name, results.outbreak.words))}."
 
 
 def _by_cases(results: Results, ahead: str) -> Iterator[str]:
-    forecast, noun = results.forecast, results.forecast._counted
+    forecast, noun = results.forecast, results.forecast.case_noun
     averted = forecast.totals["averted_mean"].drop(BASELINE).sort_values(ascending=False, kind="stable")
     best, most = averted.index[0], averted.iloc[0]
     if most <= 0 or forecast.totals.at[best, "averted_high"] <= 0:
         yield f"No measure is likely to avert {wording.article(noun)} in {ahead}"
-        yield from ["A measure can also take longer than that to tell."] * is_too_short(forecast._unfinished)
+        yield from ["A measure can also take longer than that to tell."] * is_too_short(
+            forecast.share_unfinished
+        )
         return
     if forecast.totals.at[best, "averted_median"] <= 0:
         yield (
@@ -114,7 +116,7 @@ def _by_cost(results: Results, ahead: str) -> Iterator[str]:
     forecast, totals = results.forecast, results.forecast.totals
     assert forecast.costs is not None
     costs = totals["cost_mean"].sort_values(kind="stable")
-    (best, second), short = costs.index[:2], is_too_short(forecast._unfinished)
+    (best, second), short = costs.index[:2], is_too_short(forecast.share_unfinished)
 
     def named(name: str) -> str:
         return "adding nothing" if name == BASELINE else f"“{name}”"
@@ -130,10 +132,10 @@ def _by_cost(results: Results, ahead: str) -> Iterator[str]:
         f"{'In that time' if short else f'Over {ahead}'}, {named(best)} costs {amount(costs[best])} on "
         f"average, against {amount(costs[other])} for "
         f"{named(other)}. Its chance of being the cheapest of the {len(costs):,}, with ties shared, is "
-        f"{forecast._chance(totals.at[best, 'chance_best'])}."
+        f"{forecast.describe_chance(totals.at[best, 'chance_best'])}."
     )
     if best != BASELINE and totals.at[best, "averted_median"] > 0:
-        yield f"It averts about {counted(round(totals.at[best, 'averted_median']), forecast._counted)}."
+        yield f"It averts about {counted(round(totals.at[best, 'averted_median']), forecast.case_noun)}."
     if short:
         yield "The outbreak may well go on after that, so this favours doing less: try more --steps."
     if best in unpriced(forecast.controls, forecast.costs):

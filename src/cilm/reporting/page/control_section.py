@@ -22,7 +22,7 @@ def control_section(results: Results) -> Section:
     if forecast.costs is not None:
         section.tables.append(_costs(results))
     caption = f"The dashed line is the median with no added control, the {BASELINE}."
-    section.show(draw_scenarios(forecast, words), f"New {forecast._counted}s by scenario", caption)
+    section.show(draw_scenarios(forecast, words), f"New {forecast.case_noun}s by scenario", caption)
     for name in forecast.ranges:
         caption = "Lines are medians, and bands 95% intervals. All the values share their luck."
         section.show(draw_tradeoff(forecast, name, False, words), f"The trade-off in “{name}”", caption)
@@ -49,7 +49,7 @@ def _about(results: Results) -> str:
         text += f" One who is {results.outbreak.words.cull.done} takes no further part in the outbreak."
     if forecast.controls_follow == "detection":
         text += " Measures follow detection, so they reach the undetected only through a ring or a zone."
-    if is_too_short(forecast._unfinished):
+    if is_too_short(forecast.share_unfinished):
         text += " The outbreak may go on after the forecast, and what the measures avert then is not counted."
     return text + " These are examples: try your own with --control." * results._illustrative
 
@@ -57,7 +57,7 @@ def _about(results: Results) -> str:
 def _totals(results: Results) -> PageTable:
     forecast, words, controls = results.forecast, results.outbreak.words, results.forecast.controls.values()
     columns = {
-        "cases": (f"New {forecast._counted}s", True),
+        "cases": (f"New {forecast.case_noun}s", True),
         "culls": (
             f"{words.cull.done.capitalize()} in rings",
             any(c.cull_radius is not None for c in controls),
@@ -67,14 +67,14 @@ def _totals(results: Results) -> PageTable:
             any(c.vaccinate_radius is not None for c in controls),
         ),
         "backlog": ("Longest backlog", "backlog_high" in forecast.totals),
-        "averted": (f"{forecast._counted.capitalize()}s averted", True),
+        "averted": (f"{forecast.case_noun.capitalize()}s averted", True),
     }
     header = {quantity: label for quantity, (label, shown) in columns.items() if shown}
     rows = [
-        (name, *(total(forecast, name, quantity) for quantity in header), forecast._chance(ended))
+        (name, *(total(forecast, name, quantity) for quantity in header), forecast.describe_chance(ended))
         for name, ended in forecast.totals["chance_ended"].items()
     ]
-    notes = ["no added control", *(forecast._measures(name, words) for name in forecast.controls)]
+    notes = ["no added control", *(forecast.describe_measures(name, words) for name in forecast.controls)]
     caption = (
         "Medians, with 95% intervals. “Over by the end” is the chance that none is latent or infectious then."
     )
@@ -93,7 +93,7 @@ def _costs(results: Results) -> PageTable:
     forecast, words = results.forecast, results.outbreak.words
     assert forecast.costs is not None
     names = {
-        "case": f"new {forecast._counted}",
+        "case": f"new {forecast.case_noun}",
         "cull": f"ring {words.cull.noun}",
         "vaccination": words.vaccinate.noun,
     }
@@ -109,7 +109,12 @@ def _costs(results: Results) -> PageTable:
         "The lowest mean is the best bet in the long run, and need not be the cheapest most often. Ties are shared."
     )
     rows = [
-        (row.Index, forecast._cost(row.Index), amount(row.cost_mean), forecast._chance(row.chance_best))
+        (
+            row.Index,
+            forecast.describe_cost(row.Index),
+            amount(row.cost_mean),
+            forecast.describe_chance(row.chance_best),
+        )
         for row in forecast.totals.itertuples()
     ]
     return PageTable(

@@ -180,11 +180,11 @@ def _forecast(results: Results) -> Iterator[str]:
     forecast, unit = results.forecast, results.outbreak.calendar.unit
     if not forecast.risk["at_risk"].any():
         yield (
-            f"No more {forecast._counted}s among those in the file: by the end of the window, all have been infected "
+            f"No more {forecast.case_noun}s among those in the file: by the end of the window, all have been infected "
             "or removed. That says nothing of anyone who is not listed."
         )
         return
-    new = wording.many(total(forecast, BASELINE, "cases", named=True), f"new {forecast._counted}")
+    new = wording.many(total(forecast, BASELINE, "cases", named=True), f"new {forecast.case_noun}")
     drifts = any(own.model.drift for own in results.fit.forecasters)
     assuming = "Allowing for the pace to change" if drifts else "If transmission stays as fitted"
     yield (
@@ -192,11 +192,11 @@ def _forecast(results: Results) -> Iterator[str]:
         f"{wording.span(forecast.window, results.outbreak)}{', whether found or not' * forecast.has_hidden_times}."
     )
     if forecast.foresees_records:
-        when = "in that time" if forecast._surveyed is None else "at the file's surveys in that time"
+        when = "in that time" if forecast.surveyed_steps is None else "at the file's surveys in that time"
         yield f"Expect {_recorded(forecast)} {when}, counting those who are infected already."
     yield from forecast.assumptions
     cases, steps, _ = forecast.coverage()
-    if steps > forecast._untested():
+    if steps > forecast.count_untested_steps():
         when = "that time" if steps == len(forecast.curve) else f"the first {counted(steps, unit)}"
         seen = (
             counted(cases, forecast.recorded.removesuffix("s")) if forecast.has_hidden_times else f"{cases:,}"
@@ -242,15 +242,15 @@ def _sources(results: Results) -> Iterator[str]:
     hidden = attribution.has_hidden_times
     cases = counted(attribution.n_cases, "recorded case" if hidden else "case")
     yield (
-        f"For {len(attribution._likely_links):,} of {cases}{' that may have been infected in the window' * hidden}, "
+        f"For {len(attribution.likely_links):,} of {cases}{' that may have been infected in the window' * hidden}, "
         f"one earlier case{', found or not,' * hidden} is more likely than not to be the source."
     )
-    yield from attribution._from_unfound()
+    yield from attribution.describe_unfound_sources()
     whole = " of the window's infections" * hidden
     for share, origin in ((attribution.crossed, "another cluster"), (attribution.outside, "outside")):
         if share is not None:
             yield f"On average {interval(*share, show=percent)}{whole} came from {origin}."
-    yield from attribution._reproduction()
+    yield from attribution.describe_secondary_cases()
 
 
 def _check(results: Results) -> Iterator[str]:
@@ -259,7 +259,7 @@ def _check(results: Results) -> Iterator[str]:
     if cause := outbreak.unobserved(check.window, hidden=check.has_hidden_times):
         yield f"This check cannot say, because {cause}, and the model takes those for {empty_steps(check)}."
         return
-    if steps == (untested := check._untested()):
+    if steps == (untested := check.count_untested_steps()):
         lack = "no test was made in the window" if steps else "some cases are known only by their bounds"
         yield f"This check cannot say, because {lack}."
         return

@@ -69,7 +69,7 @@ def clusters_section(results: Results) -> Section:
 
 
 def _populations(table: pd.DataFrame, results: Results) -> PageTable:
-    column, new = table.columns[0], f"New {results.forecast._counted}s expected"
+    column, new = table.columns[0], f"New {results.forecast.case_noun}s expected"
     shown = table.nlargest(_MOST_POPULATIONS, "expected").sort_index()
     rows = [(name, f"{size:,}", f"{cases:,}", fixed(mean, 1)) for name, size, cases, mean in shown.to_numpy()]
     caption = "Cases are those recorded by the window's end. The last column is the mean of the forecast."

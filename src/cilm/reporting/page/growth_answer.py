@@ -39,7 +39,7 @@ def is_it_growing(results: Results, in_doubt: bool) -> Iterator[str]:
     elif verdict is Growth.OVER:
         length = wording.steps(results.trend.steps, outbreak)
         yield "The model says not" if in_doubt else "No"
-        yield f"It expects no new {results.forecast._counted}s in the next {length}."
+        yield f"It expects no new {results.forecast.case_noun}s in the next {length}."
     else:
         words = _VERDICTS[verdict]
         yield f"By this model: {words[0].lower()}{words[1:]}" if in_doubt else words
@@ -51,14 +51,15 @@ def _grounds(results: Results) -> Iterator[str]:
     forecast, outbreak, trend = results.forecast, results.outbreak, results.trend
     length, lately = (
         wording.steps(trend.steps, outbreak),
-        counted(round(trend.before[0]), f"new {forecast._counted}"),
+        counted(round(trend.before[0]), f"new {forecast.case_noun}"),
     )
     yield f"The last {length} had {f'an estimated {lately}' if trend.before[1] < trend.before[2] else lately}."
     bring = f"The next {length} {'brings' if trend.steps == 1 else 'bring'}"
     if results._growth is Growth.PROBABLY_OVER:
-        yield f"{bring} none in {forecast._share(trend.quiet)}."
+        yield f"{bring} none in {forecast.describe_share(trend.quiet)}."
         return
-    yield f"{bring} more in {forecast._share(trend.rising)}, and fewer in {forecast._chance(trend.falling)}."
+    more, fewer = forecast.describe_share(trend.rising), forecast.describe_chance(trend.falling)
+    yield f"{bring} more in {more}, and fewer in {fewer}."
     if growth.is_running_out(trend, results._uninfected):
         left, new = outbreak.words.counted(int(forecast.risk["at_risk"].sum())), trend.after[0]
         yield f"Of the {left} left, about {new:,.0f} {'is' if round(new) == 1 else 'are'} infected in that time."

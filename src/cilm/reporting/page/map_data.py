@@ -35,7 +35,7 @@ def map_data(results: Results) -> dict[str, Any] | None:
         forecast.risk["risk"].to_numpy(float),
         _unfound(results, ids),
     )
-    links = results.attribution._likely_links
+    links = results.attribution.likely_links
     ends = np.array([ids.get_indexer(links[column]) for column in ("source", "id")])
     who = _drawn(outbreak.ids, cases, [risk, unfound], ends)
     place = np.full(len(outbreak), NONE)
@@ -71,7 +71,7 @@ def map_data(results: Results) -> dict[str, Any] | None:
         "counts": np.searchsorted(np.sort(cases), stops, "right").tolist(),
         "case": at_stops(cases),
         "removed": at_stops(removals),
-        "risk": _coded(risk[who], forecast._chance),
+        "risk": _coded(risk[who], forecast.describe_chance),
         "undetected": _coded(unfound[who], chance),
         "clusters": _clusters(results, who),
         "links": [*place[ends[:, kept]].tolist(), list(map(chance, links["probability"][kept]))],

@@ -38,7 +38,7 @@ def check_section(results: Results) -> Section:
     )
     if cause := results.outbreak.unobserved(check.window, hidden=check.has_hidden_times):
         caption = f"The dots cannot be expected to follow the band, because {cause}."
-    elif check.coverage()[1] == check._untested():
+    elif check.coverage()[1] == check.count_untested_steps():
         caption = f"The model reruns the window from {start}. The record has no count to set against it."
     title = f"Simulated and recorded {check.recorded}"
     picture = Picture.of(plot_prediction(check), title, f"{caption} {_basis(results, check)}")
@@ -61,7 +61,7 @@ def forecast_section(results: Results) -> Section:
         )
     span = wording.span(forecast.window, results.outbreak)
     caption += f" {_basis(results, forecast)}"
-    section.show(plot_prediction(forecast), f"New {forecast._counted}s, {span}", caption)
+    section.show(plot_prediction(forecast), f"New {forecast.case_noun}s, {span}", caption)
     if forecast.foresees_records:
         caption = (
             "This is what can be checked against the record as it comes in. It includes those who were infected "
@@ -88,7 +88,10 @@ def risk_section(results: Results) -> Section:
     section = Section("risk", "Who is at risk", [text] if forecast.risk["at_risk"].any() else [])
     if top.empty:
         return section
-    header, rows = ["Id", "Chance"], [[str(row.id), forecast._chance(row.risk)] for row in top.itertuples()]
+    header, rows = (
+        ["Id", "Chance"],
+        [[str(row.id), forecast.describe_chance(row.risk)] for row in top.itertuples()],
+    )
     if forecast.has_hidden_times:
         header.append("Infected already")
         rows = [[*row, chance(already)] for row, already in zip(rows, top["infected_already"], strict=True)]
@@ -120,9 +123,9 @@ def sources_section(results: Results) -> Section:
             "A link joins a case to a source with a probability above one half, and other cases have no such source. "
             "Between close neighbours an arrow can be too short to see."
         )
-        if not np.all(attribution._likely_links.get("source_found", True)):
+        if not np.all(attribution.likely_links.get("source_found", True)):
             caption += " Some arrows come from those who were not found to be cases."
-        if (attribution._likely_links["distance"] == 0).any():
+        if (attribution.likely_links["distance"] == 0).any():
             caption += " A ring marks links within one position, which have no length to draw."
         section.show(plot_sources(attribution, outbreak), "Probable links", caption)
     caption = (
@@ -136,6 +139,8 @@ def sources_section(results: Results) -> Section:
             "latest blue ones had the shortest, so a fall at the end need not mean that the epidemic is slowing."
         )
     section.show(
-        plot_secondary(attribution), f"{results.forecast._counted.capitalize()}s caused by each case", caption
+        plot_secondary(attribution),
+        f"{results.forecast.case_noun.capitalize()}s caused by each case",
+        caption,
     )
     return section

@@ -192,7 +192,7 @@ def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
         ranked = "fits" if len(names) == len(results.fits) else f"{{n: fits[n] for n in {names!r}}}"
         options += f", comparison=cilm.compare({ranked}, holdout={split!r}, seed={held_out.seed})"
     options += f", costs={dict(forecast.costs or {})!r}" * (forecast.costs is not None)
-    controls = [f"    {name!r}: cilm.{control!r}," for name, control in forecast._asked.items()]
+    controls = [f"    {name!r}: cilm.{control!r}," for name, control in forecast.controls_as_given.items()]
     options = "controls=controls, " * (not results._illustrative) + options
     lines = [
         "import cilm  # run this in the page's folder",

@@ -24,7 +24,7 @@ def draw_scenarios(prediction: Prediction, words: Host, ax: Axes | None = None) 
     ax = style.given_or_new(ax, size(prediction))
     culling = np.array([False, *(c.cull_radius is not None for c in prediction.controls.values())])
     kinds = [
-        ("cases", f"New {prediction._counted}s", np.ones(len(totals), bool), -0.14, style.BLUE, "o"),
+        ("cases", f"New {prediction.case_noun}s", np.ones(len(totals), bool), -0.14, style.BLUE, "o"),
         ("culls", f"{words.cull.done.capitalize()} in rings", culling, 0.14, style.VERMILION, "s"),
     ]
     for quantity, label, shown, shift, colour, marker in kinds:
@@ -70,7 +70,7 @@ def draw_tradeoff(
     (setting, scenarios), ax = prediction.ranges[name], style.given_or_new(ax)
     values, totals = np.array(list(scenarios)), prediction.totals.loc[list(scenarios.values())]
     kinds = {
-        "cases": (f"New {prediction._counted}s", style.BLUE, "o"),
+        "cases": (f"New {prediction.case_noun}s", style.BLUE, "o"),
         "culls": (f"{words.cull.done.capitalize()} in rings", style.VERMILION, "s"),
         "vaccinated": (words.vaccinate.done.capitalize(), style.GREEN, "^"),
     }
@@ -86,7 +86,7 @@ def draw_tradeoff(
         lowest = totals["cost_mean"].argmin()
         ax.plot(values[lowest], totals["cost_mean"].iloc[lowest], "o", ms=11, mfc="none", color=style.BLACK)
     without = prediction.totals.at[BASELINE, "cost_mean" if cost else "cases_median"]
-    label = f"{'Cost' if cost else prediction._counted.capitalize() + 's'} with nothing added"
+    label = f"{'Cost' if cost else prediction.case_noun.capitalize() + 's'} with nothing added"
     ax.axhline(without, color=style.GREY, lw=0.8, ls="--", zorder=0, label=label)
     ax.set(
         xlabel=_setting_label(prediction, setting, words), ylabel="Cost" if cost else words.many.capitalize()

@@ -28,8 +28,8 @@ def plot_prediction(
     )
     word = style.time_axis(ax.xaxis, curve["time"].to_numpy())
     # Between surveys nothing can be recorded, and a band that fell to zero there would hide the surveys.
-    apart = recorded and prediction._surveyed is not None and not prediction._surveyed.all()
-    curve = curve[prediction._surveyed] if apart else curve
+    apart = recorded and prediction.surveyed_steps is not None and not prediction.surveyed_steps.all()
+    curve = curve[prediction.surveyed_steps] if apart else curve
     times = curve["time"].to_numpy()
     style.draw_band(ax, times, curve["median"], curve["low"], curve["high"], "Predicted median", apart)
     if curve["observed"].notna().any():

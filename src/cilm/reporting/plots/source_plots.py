@@ -22,7 +22,7 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
 
     A source at the case's own position gets a ring.
     """
-    chart, links, ids = PointMap(outbreak, ax), attribution._likely_links, pd.Index(outbreak.ids)
+    chart, links, ids = PointMap(outbreak, ax), attribution.likely_links, pd.Index(outbreak.ids)
     at_home, links = links[links["distance"] == 0], links[links["distance"] != 0]
     shown = links.iloc[thinned(np.arange(len(links)), _MOST_ARROWS)]
     cases = ids.get_indexer(attribution.sources["id"].unique())

@@ -166,17 +166,17 @@ class Control:
         return self.zone_effect is not None or bool(self.stop_contacts)
 
     @property
-    def _ranged(self) -> str | None:
+    def ranged_setting(self) -> str | None:
         """The setting that has a range."""
         return next((name for name in _NUMERIC if isinstance(getattr(self, name), tuple)), None)
 
-    def _each(self) -> dict[float, "Control"]:
+    def split_range(self) -> dict[float, "Control"]:
         """By the value of that setting."""
-        name = str(self._ranged)
+        name = str(self.ranged_setting)
         return {value: replace(self, **{name: value}) for value in getattr(self, name)}
 
     @property
-    def _measures(self) -> dict[str, Any]:
+    def measures(self) -> dict[str, Any]:
         """Those that it has, named as in a `Policy`. The ban and the queue need the data."""
         kinds = {
             "detection": (FasterDetection, {"speed": self.detection_speed}),
@@ -201,14 +201,14 @@ class Control:
         return self.in_words(AS_NAMED, distance_unit, time_unit, event)
 
     def in_words(self, host: Host, distance_unit: str | None, time_unit: str, event: str) -> str:
-        if self._ranged:
-            each = self._each()
+        if self.ranged_setting:
+            each = self.split_range()
             words = each[min(each)].in_words(host, distance_unit, time_unit, event)
-            return words + f"; and likewise with {self._ranged} up to {max(each):g}" * (len(each) > 1)
+            return words + f"; and likewise with {self.ranged_setting} up to {max(each):g}" * (len(each) > 1)
         network = self.stop_contacts if isinstance(self.stop_contacts, str) else None
         say, measures = (
             Phrases(host, distance_unit, time_unit, event, self.delay, self.only, network),
-            self._measures,
+            self.measures,
         )
         parts = [
             own.words(say) for name, own in measures.items() if name != "zone" or self.zone_effect is not None

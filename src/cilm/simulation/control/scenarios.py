@@ -107,7 +107,7 @@ class Scenarios:
             banned = np.array([name == network for name in names])
         queue = self._queue(control, int(max(start, first)))
         return Policy(
-            start, end, float(control.delay), queue=queue, ban=ContactBan(banned), **control._measures
+            start, end, float(control.delay), queue=queue, ban=ContactBan(banned), **control.measures
         )
 
     def _queue(self, control: Control, step: int) -> Queue:
@@ -167,10 +167,10 @@ def _expanded(controls: Any) -> tuple[dict[str, Control], dict[str, Range]]:
     named: list[tuple[str, Control]] = []
     ranges = {}
     for name, control in ((str(name), control) for name, control in controls.items()):
-        if (setting := control._ranged) is None:
+        if (setting := control.ranged_setting) is None:
             named.append((name, control))
             continue
-        each = control._each()
+        each = control.split_range()
         ranges[name] = Range(setting, {value: _named(name, setting, value) for value in each})
         named += zip(ranges[name].scenarios.values(), each.values(), strict=True)
     names = pd.Index([name for name, _ in named])
