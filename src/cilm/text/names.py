@@ -180,3 +180,9 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
 def names_rows(name: str) -> bool:
     """Whether this is what R, pandas or this reader call a column that had no name."""
     return bool(re.fullmatch(r"column_\d+|X(\.\d+)?|\.\.\.\d+|Unnamed: \d+|index", name))
+
+
+def options_named_in(flags: str) -> dict[str, None]:
+    """The `options` of a notice, from the flags or arguments that a caller gave, such as "--case-id" or "sheet="."""
+    names = re.findall(r"(?<=--)[a-z-]+|[a-z_]+(?==)", flags)
+    return dict.fromkeys(name.replace("-", "_") for name in names)

@@ -15,6 +15,7 @@ from cilm.reading.formats.sources import Format
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.formats.workbook import UNCALCULATED
 from cilm.runtime.errors import InputError
+from cilm.runtime.notices import Notice
 from cilm.text.cells import as_text, is_number, read_numbers, whole_if_possible
 from cilm.text.names import bare_key, unused_name
 from cilm.text.wording import quoted, rows_phrase, some
@@ -105,11 +106,13 @@ def _take_formulas(names: list[str], columns: list[pd.Series]) -> dict[str, pd.S
     return formulas
 
 
-def _never_calculated(marks: list[str], label: str) -> str:
+def _never_calculated(marks: list[str], label: str) -> Notice:
     cells = some([mark.removeprefix(UNCALCULATED) for mark in marks])
-    return (
+    return Notice(
         f"In {label}, {'cell' if len(marks) == 1 else 'each of the cells'} {cells} holds a formula that was never "
-        "calculated. Open the workbook in Excel, or recalculate it in LibreOffice, and save it again."
+        "calculated.",
+        "Open the workbook in Excel, or recalculate it in LibreOffice, and save it again.",
+        code="uncalculated-formulas",
     )
 
 
