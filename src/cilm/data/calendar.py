@@ -135,6 +135,10 @@ class Calendar:
             return date[:-3].removesuffix("-01" * (self.months % 12 == 0))
         return date
 
+    def span(self, first: float, last: float) -> str:
+        """Two steps as the user would write them, such as '2001-03-01 to 2001-03-21'."""
+        return f"{self.label(first)} to {self.label(last)}"
+
     def times(self, steps: Any) -> np.ndarray:
         """Steps as an array for tables and plot axes: dates, or numbers in the file's unit."""
         if self.origin is None:

@@ -23,7 +23,9 @@ def describe(outbreak: Any, window: Any, hidden: bool, uncertain: Collection[str
         positive = outbreak.tests.positive
         parts.append(f"{counted(len(positive), 'result')} ({int(positive.sum()):,} positive)")
     if window is not None:
-        parts.append(f"window {outbreak._span(*window)} ({counted(window.last - window.first + 1, 'step')})")
+        parts.append(
+            f"window {outbreak.calendar.span(*window)} ({counted(window.last - window.first + 1, 'step')})"
+        )
     parts.append(f"time step {outbreak.calendar.length}")
     if outbreak.positions is None:
         parts.append("no positions")

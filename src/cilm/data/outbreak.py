@@ -22,6 +22,7 @@ from cilm.data.series import EVERYONE, Series
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
+from cilm.runtime.notices import Rows
 from cilm.text.names import candidates, match
 from cilm.text.wording import SHOWN, counted, ids_phrase, rows_phrase
 
@@ -158,6 +159,11 @@ class Outbreak:
     def onsets_recorded(self) -> bool:
         return self.from_onsets or self.both_recorded or self.latent is None
 
+    @property
+    def steps_until_shown(self) -> int:
+        """The steps that pass before an infection enters a record of onsets. It is 0 for any other record."""
+        return (self.latent or 0) if self.from_onsets else 0
+
     @cached_property
     def found(self) -> Floats:
         """The step at which each one became known as a case, with NaN for those that never did.
@@ -284,6 +290,11 @@ class Outbreak:
             return rows_phrase(rows, total)
         return f"{rows_phrase(rows, total)} ({ids_phrase(ids, total)})"
 
+    def rows_of(self, individuals: Sequence[int] | Ints) -> Rows:
+        """The rows of the main table that hold some individuals, for a notice to point to."""
+        places = np.asarray(individuals, np.int64)
+        return Rows.of("", places + 1 if self.rows is None else self.rows[places])
+
     def window(self, window: Any = None, hidden: bool = False) -> Window:
         """Check a pair of times, or 'a:b', and turn it into steps. A `Window` is in steps already.
 
@@ -311,12 +322,12 @@ class Outbreak:
             )
         if first > last:
             raise InputError(
-                f"The window {self._span(first, last)} is empty, as it ends before it starts. "
-                f"Give --window as FIRST:LAST. {self._infections()}"
+                f"The window {self.calendar.span(first, last)} is empty, as it ends before it starts. "
+                f"Give --window as FIRST:LAST. {self.when_cases_came()}"
             )
         if last - first >= MAX_STEPS:
             raise InputError(
-                f"The window {self._span(first, last)} has {last - first + 1:,} steps, past the limit of "
+                f"The window {self.calendar.span(first, last)} has {last - first + 1:,} steps, past the limit of "
                 f"{MAX_STEPS:,}. Give a shorter --window or a longer --step."
             )
         return Window(first, last)
@@ -348,13 +359,11 @@ class Outbreak:
             )
         return steps[~np.isnan(steps)]
 
-    def _span(self, first: float, last: float) -> str:
-        return f"{self.calendar.label(first)} to {self.calendar.label(last)}"
-
-    def _infections(self) -> str:
+    def when_cases_came(self) -> str:
+        """A sentence that gives the times of the first and the last case."""
         if np.isnan(times := self.found if self.partial else self.infected).all():
             return "No infection is recorded."
-        span = self._span(np.nanmin(times), np.nanmax(times))
+        span = self.calendar.span(np.nanmin(times), np.nanmax(times))
         return f"{'Cases were found' if self.partial else 'Infections run'} from {span}."
 
     def unobserved(self, window: Window, *, hidden: bool = False) -> str | None:

@@ -15,6 +15,7 @@ from cilm.reading.surveillance.results import POSITIVE
 from cilm.reading.values.times import read_times
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
+from cilm.runtime.notices import Notice
 from cilm.text.cells import as_label
 from cilm.text.markers import Markers
 from cilm.text.names import bare_key, suggesting, usual
@@ -30,17 +31,22 @@ _OF_DISEASE |= {"confirmed case", "detected", "infected premises", "ip"}
 ONLY_CASES = "No uninfected are listed"
 
 
-def only_cases(outbreak: Outbreak) -> list[str]:
+def only_cases(outbreak: Outbreak) -> list[Notice]:
     """A note if the table seems to leave out those who escaped."""
     others = outbreak.culled[np.isnan(outbreak.case_times)]
     if not (others < np.fmax.reduce(outbreak.case_times)).all():
         return []
     but, or_culls = (" but for culls", " or culls") if len(others) else ("", "")
     return [
-        f"{ONLY_CASES}{but}: all {outbreak.words.counted(len(outbreak))} are cases{or_culls}. If others "
-        "were exposed and escaped, add them, or give the whole population's file and name this one with --cases. "
-        "Without them, the rates are too high, the reach and any effects are distorted, and the forecast and the "
-        "risks leave out everyone who could still be infected. If nobody escaped, the results stand."
+        Notice(
+            f"{ONLY_CASES}{but}: all {outbreak.words.counted(len(outbreak))} are cases{or_culls}.",
+            "If others "
+            "were exposed and escaped, add them, or give the whole population's file and name this one with --cases. "
+            "Without them, the rates are too high, the reach and any effects are distorted, and the forecast and the "
+            "risks leave out everyone who could still be infected. If nobody escaped, the results stand.",
+            code="only-cases",
+            options={"cases": None},
+        )
     ]
 
 

@@ -12,6 +12,7 @@ from cilm.reading.suggestions import as_separate
 from cilm.reading.values.ids import repeats
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
+from cilm.runtime.notices import Notice
 from cilm.text.names import candidates
 from cilm.text.wording import counted, rows_phrase, some
 
@@ -117,8 +118,13 @@ def rounds_and_steps(rounds: Floats, times: Floats, visits: Visits, calendar: Ca
     if split.any():
         first, second = (calendar.label(calendar.bin(each[split])[0]) for each in (start, end))
         notes.append(
-            f"One round of visits falls partly in the step of {first} and partly in that of {second}. {AS_EXACT} "
-            "dates its cases a step apart. Number the surveys 1, 2, 3 and so on, or give --uncertain infection."
+            Notice(
+                f"One round of visits falls partly in the step of {first} and partly in that of {second}. {AS_EXACT} "
+                "dates its cases a step apart.",
+                "Number the surveys 1, 2, 3 and so on, or give --uncertain infection.",
+                code="survey-split-between-steps",
+                options={"uncertain": ["infection"]},
+            )
         )
     return notes
 
@@ -145,20 +151,29 @@ def first_positives(
     reverted = (status == 0) & (times > first[visits.individual])
     if reverted.any():
         notes.append(
-            f"{counted(len(np.unique(visits.individual[reverted])), 'individual')} turned negative after a "
-            f"positive survey, in {rows_phrase(rows[reverted])} of {label}. {AS_EXACT} counts each as "
-            "infected from its first positive. To allow for wrong results, give --uncertain infection, with "
-            '--sensitivity and --specificity as numbers or as priors such as "beta(18, 2)".'
+            Notice(
+                f"{counted(len(np.unique(visits.individual[reverted])), 'individual')} turned negative after a "
+                f"positive survey, in {rows_phrase(rows[reverted])} of {label}. {AS_EXACT} counts each as "
+                "infected from its first positive.",
+                "To allow for wrong results, give --uncertain infection, with "
+                '--sensitivity and --specificity as numbers or as priors such as "beta(18, 2)".',
+                code="turned-negative",
+                options={"uncertain": ["infection"], "sensitivity": None, "specificity": None},
+            )
         )
     seen = np.bincount(visits.individual[~np.isnan(status)], minlength=len(first))
     missed = seen < due
     if missed.any():
         notes.append(
-            f"{counted(int(missed.sum()), 'individual')} missed a survey, with "
-            f"{counted(int((due - seen).sum()), 'visit')} missing in all: see those first listed in "
-            f"{rows_phrase(rows[visits.first_row[missed]])} of {label}. {AS_EXACT} counts each as uninfected "
-            "until a positive survey, so its infection may be dated late or overlooked. With --uncertain "
-            "infection, a missed visit says nothing either way."
+            Notice(
+                f"{counted(int(missed.sum()), 'individual')} missed a survey, with "
+                f"{counted(int((due - seen).sum()), 'visit')} missing in all: see those first listed in "
+                f"{rows_phrase(rows[visits.first_row[missed]])} of {label}. {AS_EXACT} counts each as uninfected "
+                "until a positive survey, so its infection may be dated late or overlooked.",
+                "With --uncertain infection, a missed visit says nothing either way.",
+                code="missed-visits",
+                options={"uncertain": ["infection"]},
+            )
         )
     return calendar.bin(first), notes + next(
         filter(None, (_uneven_gaps(own, calendar) for own in surveys)), []
@@ -183,8 +198,13 @@ def _uneven_gaps(surveys: Floats, calendar: Calendar) -> list[str]:
             "infectious only from their survey, so alpha and the check of the fit cannot be trusted."
         )
     return [
-        f"{note} Give --uncertain infection, so that infections can fall between the surveys or, if the "
-        "gaps are nearly equal, number the surveys 1, 2, 3 and so on."
+        Notice(
+            note,
+            "Give --uncertain infection, so that infections can fall between the surveys or, if the "
+            "gaps are nearly equal, number the surveys 1, 2, 3 and so on.",
+            code="uneven-surveys",
+            options={"uncertain": ["infection"]},
+        )
     ]
 
 
