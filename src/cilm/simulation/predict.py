@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,18 @@ from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.result import Fit, check_is_fit
 from cilm.model.sparks import SPARKS
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed, stream
-from cilm.simulation.batches import simulate_histories, simulate_runs
-from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control.control import Control
-from cilm.simulation.control.policy import Policy
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.course import assumptions
+from cilm.simulation.posterior_predictive import Plan, observed_until, recorded_counts, simulate_posterior
 from cilm.simulation.prediction import ENDS, Prediction, Trend, bands, count_by_step
-from cilm.simulation.record import NAMES, Cases, Record, last_complete, recorded_events
-from cilm.simulation.start import Start, all_spent, make_start, no_source_warning, start_warnings
+from cilm.simulation.record import Cases, last_complete
+from cilm.simulation.start import all_spent, no_source_warning, start_warnings
 from cilm.simulation.state import Tally
 from cilm.simulation.totals import add_up, ranking_warnings, unfinished
 from cilm.text.wording import counted
@@ -107,69 +105,28 @@ def predict(
     )
 
 
-class Plan(NamedTuple):
-    window: Window
-    is_forecast: bool
-    replay: bool
-    policies: list[Policy]
-
-    @classmethod
-    def of_check(cls, fit: Fit) -> "Plan":
-        return cls(fit.window, False, True, [Policy()])
-
-    def start(self, fit: Fit) -> Start:
-        known_until = self.window.first - 1 if self.is_forecast else None
-        return make_start(
-            fit.outbreak, fit.outbreak.history, self.window, self.replay, known_until, self.given(fit)
-        )
-
-    def given(self, fit: Fit) -> Ints:
-        """A check replays the first cases of each separate population, if the fit took them as given."""
-        return fit.conditioned[fit.outbreak.introduced[fit.conditioned] & (not self.is_forecast)]
-
-    def record(self, fit: Fit) -> Record:
-        return Record(fit.posterior.bound, self.window.first - 1 if self.is_forecast else fit.window.last)
-
-
 def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
     """A tally for each policy. In a forecast, any rivals of a chosen model take their shares of the epidemics."""
     rivals = fit.choice.rivals if plan.is_forecast and fit.choice else ()
     counts = np.diff(np.round(n * np.cumsum([0, *(share for share, _ in rivals)]))).astype(int).tolist()
     seeds = stream(seed, "rivals").integers(2**31, size=len(rivals)).tolist()
     parts = [(fit, n - sum(counts), seed), *zip((rival for _, rival in rivals), counts, seeds, strict=True)]
-    tallies = [_simulate(own, plan, count, own_seed) for own, count, own_seed in parts if count]
-    return [reduce(Tally.joined, own) for own in zip(*tallies, strict=True)]
-
-
-def _simulate(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
-    if not fit.has_hidden_times:
-        tallies = simulate_runs(fit.posterior.spaced(n), plan.start(fit), plan.policies, seed)
-        given = plan.window.count_each(fit.outbreak.infected[plan.given(fit)])
-        for tally in tallies:
-            tally.incidence[:] += given
-        return tallies
-    bound = fit.posterior.bound
-    model = compile_model(bound)
-    outset = plan.record(fit).outset(plan.window, plan.replay, model.forest.order)
-    draws = [
-        (Cases.before(each.history, plan.window.first), each.points)
-        for each in fit.posterior.with_histories(n)
+    tallies = [
+        simulate_posterior(own.posterior, own.conditioned, plan, count, own_seed)
+        for own, count, own_seed in parts
+        if count
     ]
-    return simulate_histories(bound, model, outset, draws, plan.policies, seed)
+    return [reduce(Tally.joined, own) for own in zip(*tallies, strict=True)]
 
 
 def what_is_recorded(fit: Fit, plan: Plan) -> tuple[str, Floats]:
     """Its name, and its count at each step, with NaN after the record ends."""
-    outbreak, last = fit.outbreak, fit.window.last
-    if not fit.has_hidden_times:
-        return "cases", count_by_step(outbreak.infected, plan.window, observed_until(outbreak, last))
-    kind, times = recorded_events(outbreak)
-    return NAMES[kind], count_by_step(times, plan.window, last_complete(outbreak, last))
+    return recorded_counts(fit.posterior, plan.window)
 
 
 def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
     """The fields of a `Prediction` that come from simulating, with exact times."""
-    (window, is_forecast, *_), outbreak, start = plan, fit.outbreak, plan.start(fit)
+    (window, is_forecast, *_), outbreak, start = plan, fit.outbreak, plan.start(fit.outbreak, fit.conditioned)
     notes = _look_ahead_warnings(fit, window.first, start.replayed) if is_forecast else []
     observed = what_is_recorded(fit, plan)[1]
     return {
@@ -184,7 +141,7 @@ def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> 
     """The same, with hidden times."""
     (window, is_forecast, replay, policies), outbreak, hidden = plan, fit.outbreak, fit.hidden
     assert hidden is not None
-    record = plan.record(fit)
+    record = plan.record(fit.posterior.bound)
     outset = record.outset(window, replay, np.arange(len(outbreak)))
     notes = _look_ahead_warnings(fit, window.first, outset.replayed) if is_forecast else []
     earlier_cases = (Cases.before(each.history, window.first) for each in fit.posterior.with_histories(n))
@@ -228,13 +185,6 @@ def is_there(fit: Fit, window: Window) -> Bools:
     episodes = fit.posterior.bound.episodes
     rows = (episodes.first <= window.last) & (episodes.last >= window.first)
     return np.bincount(episodes.who[rows], minlength=len(fit.outbreak)) > 0
-
-
-def observed_until(outbreak: Outbreak, last: int) -> int:
-    """For a record that is taken as exact, and is known to be complete at step `last`."""
-    if outbreak.last_survey is not None:
-        return outbreak.last_survey
-    return int(np.fmax.reduce(outbreak.infected, initial=last))
 
 
 def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:

@@ -1,0 +1,121 @@
+"""Epidemics simulated from a posterior sample, which every check, forecast and scenario is made from.
+
+Nothing here knows of a `Fit`, so that a fit can ask for its own check.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak, Window
+from cilm.inference.draws import PosteriorSample
+from cilm.model.bound import BoundModel
+from cilm.runtime.arrays import Floats, Ints
+from cilm.simulation.batches import simulate_histories, simulate_runs
+from cilm.simulation.compiled_model import compile_model
+from cilm.simulation.control.policy import Policy
+from cilm.simulation.prediction import count_by_step
+from cilm.simulation.record import NAMES, Cases, Record, last_complete, recorded_events
+from cilm.simulation.start import Start, make_start
+from cilm.simulation.state import Tally
+
+
+class Plan(NamedTuple):
+    """What to simulate."""
+
+    window: Window
+    """The first and last steps."""
+    is_forecast: bool
+    """Whether the record is cut off before the window. A check may use all of it."""
+    replay: bool
+    """Whether those never recorded as cases are still removed when the record says."""
+    policies: list[Policy]
+    """The measures in force in each scenario. The baseline's come first."""
+
+    @classmethod
+    def of_check(cls, fitted: Any) -> "Plan":
+        """The plan that reruns the fitted window of a bound model, or of a fit."""
+        return cls(fitted.window, is_forecast=False, replay=True, policies=[Policy()])
+
+    def given_cases(self, outbreak: Outbreak, conditioned: Ints) -> Ints:
+        """The infections within the window that are replayed, and not simulated.
+
+        In a check they are the first cases of each separate population, if the fit took them as given.
+        """
+        if self.is_forecast:
+            return conditioned[:0]
+        return conditioned[outbreak.introduced[conditioned]]
+
+    def start(self, outbreak: Outbreak, conditioned: Ints) -> Start:
+        """With known times, the state from which every epidemic starts."""
+        known_until = self.window.first - 1 if self.is_forecast else None
+        given = self.given_cases(outbreak, conditioned)
+        return make_start(outbreak, outbreak.history, self.window, self.replay, known_until, given)
+
+    def record(self, bound: BoundModel) -> Record:
+        """With hidden times, as much of the record as the simulations may know."""
+        return Record(bound, self.window.first - 1 if self.is_forecast else bound.window.last)
+
+
+class RecordedCounts(NamedTuple):
+    """What the record has to set against simulated counts."""
+
+    name: str
+    """What is counted: 'cases', 'detections', 'onsets', 'first positives' or 'infections'."""
+    by_step: Floats
+    """It is NaN after the record ends."""
+
+
+class Check(NamedTuple):
+    """The fitted window simulated again, beside the record."""
+
+    recorded: RecordedCounts
+    simulated: Ints
+    """The same kind of count, with a row for each epidemic and a column for each step."""
+
+
+def simulate_check(posterior: PosteriorSample, conditioned: Ints, n: int, seed: int) -> Check:
+    """Rerun the fitted window n times. `conditioned` are the infections that the fit took as given."""
+    plan = Plan.of_check(posterior.bound)
+    (tally,) = simulate_posterior(posterior, conditioned, plan, n, seed)
+    simulated = tally.incidence if posterior.hidden is None else tally.detections
+    return Check(recorded_counts(posterior, plan.window), simulated)
+
+
+def simulate_posterior(
+    posterior: PosteriorSample, conditioned: Ints, plan: Plan, n: int, seed: int
+) -> list[Tally]:
+    """Simulate n epidemics under each of a plan's policies, and return a tally for each policy.
+
+    `conditioned` are the infections that the fit took as given.
+    """
+    bound, outbreak = posterior.bound, posterior.bound.outbreak
+    if posterior.hidden is None:
+        tallies = simulate_runs(posterior.spaced(n), plan.start(outbreak, conditioned), plan.policies, seed)
+        given = plan.window.count_each(outbreak.infected[plan.given_cases(outbreak, conditioned)])
+        for tally in tallies:
+            tally.incidence[:] += given
+        return tallies
+    model = compile_model(bound)
+    outset = plan.record(bound).outset(plan.window, plan.replay, model.forest.order)
+    draws = [
+        (Cases.before(each.history, plan.window.first), each.points) for each in posterior.with_histories(n)
+    ]
+    return simulate_histories(bound, model, outset, draws, plan.policies, seed)
+
+
+def recorded_counts(posterior: PosteriorSample, window: Window) -> RecordedCounts:
+    """Count the recorded cases at each step of a window, which may reach past the fitted one."""
+    outbreak, last_fitted = posterior.bound.outbreak, posterior.bound.window.last
+    if posterior.hidden is None:
+        until = observed_until(outbreak, last_fitted)
+        return RecordedCounts("cases", count_by_step(outbreak.infected, window, until))
+    kind, times = recorded_events(outbreak)
+    return RecordedCounts(NAMES[kind], count_by_step(times, window, last_complete(outbreak, last_fitted)))
+
+
+def observed_until(outbreak: Outbreak, last: int) -> int:
+    """The last step of a record that is taken as exact, and is known to be complete at the step `last`."""
+    if outbreak.last_survey is not None:
+        return outbreak.last_survey
+    return int(np.fmax.reduce(outbreak.infected, initial=last))
