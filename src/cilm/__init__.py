@@ -3,8 +3,22 @@
 The names in `__all__` are the public interface; the subpackages are private.
 """
 
+from typing import Any as _Any
+
 import lazy_loader
+
+from cilm.inference import exporters as _exporters
 
 # The names are listed in __init__.pyi. Each is imported on first use, so that a command pays only for
 # the libraries it needs.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def _to_arviz(fit: _Any, draws: int | None) -> _Any:
+    from cilm.evaluation.for_arviz import to_arviz
+
+    return to_arviz(fit, draws)
+
+
+# `Fit.to_arviz` needs the simulator, which is built on `Fit`. So the two are joined here, above them both.
+_exporters.EXPORTERS["arviz"] = _to_arviz

@@ -15,8 +15,10 @@ import xarray as xr
 from outbreaks import random_table, read
 
 import cilm
-from cilm.inference import integrity, serialise
+from cilm.inference import integrity, older_fits
+from cilm.inference.choice import Choice, Scope
 from cilm.inference.storage import FORMAT
+from cilm.runtime.notices import Notice, Rows, Severity
 
 
 class Stretched(cilm.Kernel):
@@ -43,8 +45,18 @@ def assert_same(one, other):
     elif isinstance(one, list | tuple):
         for pair in zip(one, other, strict=True):
             assert_same(*pair)
+    elif isinstance(one, Notice):
+        assert (one, vars(one)) == (other, vars(other))
     else:
         np.testing.assert_array_equal(one, other)
+
+
+def rewrite_description(path, change):
+    """Edit the JSON of a saved fit in place, to make it like a file from an earlier version."""
+    with h5py.File(path, "r+") as file:
+        described = json.loads(file["cilm"].attrs["description"])
+        change(described)
+        file["cilm"].attrs["description"] = json.dumps(described)
 
 
 @pytest.mark.parametrize(
@@ -93,12 +105,100 @@ def saved(tmp_path):
 def test_an_old_fit_whose_formula_could_overflow_says_so(tmp_path, formula, old, warns):
     table = random_table(1).assign(herd=np.arange(24, dtype=np.int16))
     quick_fit(table, susceptibility=formula).save(path := tmp_path / "fit.nc")
-    with h5py.File(path, "r+") as file:
+    if old:
+        rewrite_description(path, lambda described: described["outbreak"].pop("from_onsets"))
+    found = [note for note in cilm.load(path).warnings if note.code == "old-fit-could-overflow"]
+    assert len(found) == warns
+    assert all("herd could overflow" in note for note in found)
+
+
+def notice_for(owner):
+    """A notice that uses every attribute, and differs from any other owner's."""
+    return Notice(
+        f"Something is odd in the {owner}.",
+        "Give --uncertain infection.",
+        code=f"odd-{owner}",
+        severity=Severity.NOTE,
+        rows=Rows("the case list", (len(owner), 40)),
+        options={
+            "uncertain": ["infection"],
+            "window": None,
+            "priors": {"beta": "gamma(4, 2)"},
+            "scale": 0.001,
+        },
+    )
+
+
+def test_notices_come_back_whole_from_every_part_of_a_fit(tmp_path):
+    def with_notices(fit, owner):
+        partition = dataclasses.replace(fit.partition, warnings=(notice_for(f"{owner}-partition"),))
+        return dataclasses.replace(fit, partition=partition, warnings=(*fit.warnings, notice_for(owner)))
+
+    plain = quick_fit(clusters="zone")
+    outbreak = dataclasses.replace(plain.outbreak, warnings=(notice_for("outbreak"),))
+    plain = dataclasses.replace(plain, outbreak=outbreak)
+    start = cilm.Model(with_notices(plain, "start").partition)
+    choice = Choice(start, Scope(), (), (notice_for("search"),), ((0.25, with_notices(plain, "rival")),))
+    fit = dataclasses.replace(with_notices(plain, "winner"), choice=choice)
+    fit.save(tmp_path / "fit.nc")
+    loaded = cilm.load(tmp_path / "fit.nc")
+    assert_same(fit, loaded)
+    assert (loaded.warnings[0].code, loaded.warnings[-1].code) == ("not-converged", "odd-winner")
+
+
+def test_the_words_of_a_notice_stay_where_earlier_versions_read_them(tmp_path):
+    fit = quick_fit(clusters="zone")
+    fit.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc") as file:
         described = json.loads(file["cilm"].attrs["description"])
-        if old:
-            del described["outbreak"]["from_onsets"]
-        file["cilm"].attrs["description"] = json.dumps(described)
-    assert any("herd could overflow" in warning for warning in cilm.load(path).warnings) == warns
+        assert file.attrs["cilm_format"] == 2
+    assert described["warnings"] == list(fit.warnings) != []
+    # An earlier version passes each key of these two records to the class, and would refuse one that it lacks.
+    for name, kind in (("outbreak", cilm.Outbreak), ("partition", cilm.Partition)):
+        assert set(described[name]) == {field.name for field in dataclasses.fields(kind)}
+
+
+@pytest.mark.parametrize("name", ["format-1.nc", "format-2.nc"])
+def test_the_warnings_of_the_committed_fits_become_notices_with_the_same_words(name):
+    path = Path(__file__).with_name(name)
+    with h5py.File(path) as file:
+        described = json.loads(file["cilm"].attrs["description"])
+    fit = cilm.load(path)
+    assert (list(fit.warnings), list(fit.outbreak.warnings)) == (
+        described["warnings"],
+        described["outbreak"]["warnings"],
+    )
+    assert all(isinstance(note, Notice) for note in (*fit.warnings, *fit.outbreak.warnings))
+    assert not fit.converged and fit.warnings[0].code == "not-converged"
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "options"),
+    [
+        ("No uninfected are listed: all 24 individuals are cases.", "only-cases", {"cases": None}),
+        (
+            "The gaps between surveys are uneven. A fit that takes the surveys as exact dates infections to them.",
+            "saved-warning",
+            {"uncertain": ["infection"]},
+        ),
+        (
+            "Only onsets are recorded. Give --uncertain infection.",
+            "saved-warning",
+            {"uncertain": ["infection"]},
+        ),
+        ("Positions were converted to kilometres.", "saved-warning", {}),
+    ],
+)
+def test_an_old_warning_gets_what_later_stages_act_on(tmp_path, words, code, options):
+    def add_the_warning(described):
+        for owner in (described, described["outbreak"], described["partition"]):
+            owner["warnings"] = [words]
+
+    (path := tmp_path / "old.nc").write_bytes(Path(__file__).with_name("format-1.nc").read_bytes())
+    rewrite_description(path, add_the_warning)
+    fit = cilm.load(path)
+    for (note,) in (fit.warnings, fit.outbreak.warnings, fit.partition.warnings):
+        assert (note, note.code, note.options) == (words, code, options)
 
 
 def test_arviz_opens_it(saved):
@@ -160,9 +260,10 @@ def test_a_saved_fit_keeps_the_priors_that_it_was_made_with(tmp_path):
 def test_a_fit_from_before_times_waited_for_their_case_keeps_its_meaning():
     fit = cilm.load(Path(__file__).with_name("format-2.nc"))
     assert (fit.outbreak.found[0], fit.outbreak.detected[0] > 0) == (-1, True)
-    assert not any("earlier version" in warning for warning in fit.warnings)
-    (warning,) = serialise.hindsight_warnings(fit.outbreak, 0)
-    assert "the times of row 1 " in warning and "after its window" in warning
+    assert not any(note.code.startswith("old-fit") for note in fit.warnings)
+    (warning,) = older_fits.hindsight_warnings(fit.outbreak, 0)
+    assert (warning.code, warning.rows.numbers) == ("old-fit-used-hindsight", (1,))
+    assert "the times of row 1 " in warning
 
 
 def test_a_fit_with_hidden_times_comes_back_whole(tmp_path):
@@ -177,8 +278,9 @@ def test_a_fit_with_hidden_times_comes_back_whole(tmp_path):
 @pytest.mark.parametrize("share", [0, 0.001, 0.3, 0.9, 0.999])
 def test_a_truncated_file(saved, share):
     saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
-    with pytest.raises(cilm.InputError, match=r"cut short|not a saved fit"):
+    with pytest.raises(cilm.InputError) as error:
         cilm.load(saved)
+    assert error.value.code == ("damaged-file" if share else "not-a-saved-fit")
 
 
 KEEPS_ITS_ERRORS = """
@@ -209,8 +311,9 @@ def test_damage_anywhere_is_noticed(saved):
         content = bytearray(whole)
         content[place] ^= 2
         saved.write_bytes(content)
-        with pytest.raises(cilm.InputError, match="damaged"):
+        with pytest.raises(cilm.InputError) as error:
             cilm.load(saved)
+        assert error.value.code == "damaged-file"
 
 
 @pytest.mark.parametrize("offset", [8, 16, 24])
@@ -226,21 +329,24 @@ def test_a_changed_draw_is_noticed_in_a_file_with_no_seal(saved):
     saved.write_bytes(content)
     content[content.index(cilm.load(saved).draws["beta"][0, :4].tobytes())] ^= 1
     saved.write_bytes(content)
-    with pytest.raises(cilm.InputError, match="damaged"):
+    with pytest.raises(cilm.InputError) as error:
         cilm.load(saved)
+    assert error.value.code == "damaged-file"
 
 
 def test_foreign_missing_and_future_files(saved, tmp_path):
     xr.Dataset({"a": ("x", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with h5py.File(saved, "a") as file:
         file.attrs["cilm_format"] = FORMAT + 1
-    for path, message in [
-        (tmp_path / "other.nc", "not a saved fit"),
-        (tmp_path / "no", "Cannot open"),
-        (saved, "Upgrade"),
+    for path, code in [
+        (tmp_path / "other.nc", "not-a-saved-fit"),
+        (tmp_path / "no", "cannot-open"),
+        (saved, "newer-format"),
     ]:
-        with pytest.raises(cilm.InputError, match=message):
+        with pytest.raises(cilm.InputError) as error:
             cilm.load(path)
+        assert error.value.code == code
+    assert error.value.notice.remedy == "Upgrade cilm."
 
 
 def test_a_formula_in_a_file_cannot_run_code(tmp_path):

@@ -1,4 +1,4 @@
-"""A fit in ArviZ's groups."""
+"""A fit in the groups that ArviZ expects: its draws, their log-likelihoods, and simulations beside the record."""
 
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -17,39 +17,34 @@ from cilm.runtime.errors import whole_number
 from cilm.runtime.indices import evenly_spaced
 from cilm.runtime.limits import require_memory
 from cilm.runtime.parallel import using
-from cilm.simulation.predict import Plan, simulate_fit, what_is_recorded
+from cilm.simulation.posterior_predictive import simulate_check
 
-_MOST_TERMS, _FEWEST_DRAWS = 20_000_000, 25  # by default. The draws are those of each chain.
+_MOST_TERMS = 20_000_000
+"""By default, draws are thinned so that there are at most this many log-likelihoods."""
+_FEWEST_DRAWS = 25
+"""That thinning leaves at least this many draws in each chain."""
 
 
 def to_arviz(fit: Fit, draws: int | None) -> Any:
-    chains, length = fit.sample_stats["diverging"].shape
-    affordable = max(_MOST_TERMS // (chains * len(fit.outbreak)), _FEWEST_DRAWS)
-    draws = min(affordable, length) if draws is None else whole_number("draws", draws, 1, length)
-    kept = evenly_spaced(draws, length)  # as `_spaced_draws` takes them
-    groups: dict[str, Any] = {
-        name: group.isel(draw=kept) for name, group in draws_as_groups(vars(fit)).items()
-    }
+    """The work of `Fit.to_arviz`, which describes the arguments and the result."""
+    n_chains, length = fit.sample_stats["diverging"].shape
+    if draws is None:
+        affordable = max(_MOST_TERMS // (n_chains * len(fit.outbreak)), _FEWEST_DRAWS)
+        draws = min(affordable, length)
+    else:
+        draws = whole_number("draws", draws, 1, length)
+    # `PosteriorSample.spaced` takes these same draws from each chain, so all the groups line up.
+    kept = evenly_spaced(draws, length)
+    coords = {"chain": np.arange(n_chains), "draw": kept}
 
-    def by_draw(values: np.ndarray, name: str, axis: dict[str, Any]) -> xr.Dataset:
-        coords = {"chain": np.arange(chains), "draw": kept, **axis}
-        return xr.Dataset({name: (list(coords), values.reshape(chains, draws, -1))}, coords)
-
+    whole = draws_as_groups(fit.draws, fit.sample_stats, fit.version)
+    groups: dict[str, Any] = {name: group.isel(draw=kept) for name, group in whole.items()}
     with using(None):
-        plan, n = Plan.of_check(fit), chains * draws
         if not fit.has_hidden_times:
             who = np.flatnonzero(outcomes(fit).any(axis=0))
-            groups["log_likelihood"] = by_draw(
-                _terms(fit, n, who), "infection", {"id": fit.outbreak.ids[who]}
-            )
-        (tally,) = simulate_fit(fit, plan, n, fit.seed)
-    name, observed = what_is_recorded(fit, plan)
-    name, known = name.replace(" ", "_"), np.isfinite(observed)
-    time = {"time": pd.Index(fit.outbreak.calendar.times(fit.window.steps[known]))}
-    curves = tally.incidence if not fit.has_hidden_times else tally.detections
-    if known.any():
-        groups["posterior_predictive"] = by_draw(curves[:, known], name, time)
-        groups["observed_data"] = xr.Dataset({name: ("time", observed[known].astype(np.int64))}, time)
+            terms = _log_likelihoods(fit, n_chains * draws, who)
+            groups["log_likelihood"] = _by_draw("infection", terms, coords | {"id": fit.outbreak.ids[who]})
+        groups |= _predictive_groups(fit, coords)
     if _wants_inference_data():
         import arviz
 
@@ -57,8 +52,31 @@ def to_arviz(fit: Fit, draws: int | None) -> Any:
     return xr.DataTree.from_dict(groups)
 
 
-def _terms(fit: Fit, n: int, who: Ints) -> Floats:
-    """By draw and individual."""
+def _by_draw(name: str, values: np.ndarray, coords: dict[str, Any]) -> xr.Dataset:
+    """A group of one variable. `values` has a row for each draw, and `coords` has chain, draw and one more axis."""
+    by_chain = values.reshape(len(coords["chain"]), len(coords["draw"]), -1)
+    return xr.Dataset({name: (list(coords), by_chain)}, coords)
+
+
+def _predictive_groups(fit: Fit, coords: dict[str, Any]) -> dict[str, xr.Dataset]:
+    """The window simulated once for each draw, and the recorded counts, at the steps that the record covers."""
+    check = simulate_check(
+        fit.posterior, fit.conditioned, len(coords["chain"]) * len(coords["draw"]), fit.seed
+    )
+    observed = check.recorded.by_step
+    known = np.isfinite(observed)
+    if not known.any():
+        return {}
+    name = check.recorded.name.replace(" ", "_")
+    time = {"time": pd.Index(fit.outbreak.calendar.times(fit.window.steps[known]))}
+    return {
+        "posterior_predictive": _by_draw(name, check.simulated[:, known], coords | time),
+        "observed_data": xr.Dataset({name: ("time", observed[known].astype(np.int64))}, time),
+    }
+
+
+def _log_likelihoods(fit: Fit, n: int, who: Ints) -> Floats:
+    """The log-likelihood of each individual in `who`, as a column, at each of n evenly spaced draws, as a row."""
     require_memory(24.0 * n * len(who), "Holding every log-likelihood", "Give to_arviz fewer draws.")
     runs = []
     for bound, history, points in fit.posterior.spaced(n):

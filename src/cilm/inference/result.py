@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from cilm.inference.chains import Settings
 from cilm.inference.choice import Choice
 from cilm.inference.diagnostics import UNDETECTED, convergence_warnings, monitored, summarise
 from cilm.inference.draws import Draws, PosteriorSample
+from cilm.inference.exporters import EXPORTERS
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.prior_checks import prior_only
 from cilm.model.bound import BoundModel
@@ -43,6 +43,16 @@ class Fit(Printable):
         conditioned: The places in the outbreak of infections that were taken as given.
         warnings: What the user should know before relying on the fit.
         version: The version of cilm that made it.
+
+    The attributes below serve cilm's own later stages, and are not among those that the reference promises. So do
+    the properties `posterior`, `diagnostics`, `unlearned`, `undetected_summary`, `forecasters` and `n_runs`.
+
+        settings: How the sampler was run, with the number of draws and the acceptance target that it came to.
+        pooled: For a fit with `partitions`, a row of labels for each partition that was fitted. Each has an equal
+            share of the chains, in this order.
+        pooled_waic: The WAIC of each of those partitions.
+        hidden: The sampled histories, or None if the times were known.
+        choice: How a search chose the model, with the rivals that share its forecasts. None if the user chose it.
     """
 
     model: Model
@@ -61,20 +71,17 @@ class Fit(Printable):
     version: str
     settings: Settings
     pooled: np.ndarray | None = None
-    """The labels of each sampled partition that was fitted. Each has an equal share of the chains."""
     pooled_waic: Floats | None = None
     hidden: HiddenDraws | None = None
     choice: Choice | None = None
-    """If a search chose the model."""
 
     def summary(self) -> pd.DataFrame:
         """By parameter: the median, sd, 95% highest-density interval, bulk effective sample size and R-hat."""
-        return self._summary.copy()
+        return self.diagnostics.loc[list(self.draws)].copy()
 
     @property
     def waic(self) -> float:
-        """On the deviance scale, so lower is better. For a pooled fit, the mean over its partitions.
-
+        """The WAIC on the deviance scale, so lower is better. For a pooled fit, it is the mean over the partitions.
         With hidden times it is NaN, since a score given those times would mislead.
         """
         return float(-2 * (self.lppd - self.p_waic).sum())
@@ -99,10 +106,12 @@ class Fit(Printable):
 
     @property
     def has_hidden_times(self) -> bool:
+        """Whether the times of infection were sampled, and not taken from the record."""
         return self.hidden is not None
 
     @property
     def divergences(self) -> int:
+        """How many of the draws diverged."""
         return int(self.sample_stats["diverging"].sum())
 
     @property
@@ -114,7 +123,10 @@ class Fit(Printable):
         """For a fit with `partitions`: each one's number of clusters, medians and WAIC."""
         if self.pooled is None:
             raise InputError(
-                "This fit used one partition. Fit with --partitions 20 to see how the results move."
+                "This fit used one partition.",
+                "Fit with --partitions 20 to see how the results move.",
+                code="one-partition",
+                options={"partitions": 20},
             )
         medians = {name: np.median(x.reshape(self.n_runs, -1), axis=1) for name, x in self.draws.items()}
         clusters = [len(np.unique(labels)) for labels in self.pooled]
@@ -137,77 +149,99 @@ class Fit(Printable):
             draws: How many to keep from each chain, evenly spaced. The default is all, or fewer if the population
                 is large.
         """
-        # The one call down the layers: the curves need the simulator, which needs this class.
-        return import_module("cilm.evaluation.for_arviz").to_arviz(self, draws)
+        return EXPORTERS["arviz"](self, draws)
 
     @property
     def n_runs(self) -> int:
+        """How many partitions were fitted, each by its own run of chains."""
         return 1 if self.pooled is None else len(self.pooled)
 
     @property
     def forecasters(self) -> list["Fit"]:
-        """It, and any rivals that share its forecasts."""
-        return [self, *(rival for _, rival in (self.choice.rivals if self.choice else ()))]
+        """This fit, followed by the fits of any rival models that share its forecasts."""
+        if self.choice is None:
+            return [self]
+        return [self, *(rival for _, rival in self.choice.rivals)]
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
-        """The summary, and a row for the number undetected if that is uncertain."""
-        return summarise(monitored(self.draws, self.hidden and self.hidden.undetected), self.n_runs)
+        """The table on which convergence is judged: `summary()`, and a row for the number undetected if that varies.
 
-    @property
-    def _summary(self) -> pd.DataFrame:
-        return self.diagnostics.loc[list(self.draws)]
+        It is kept and shared, so it must not be changed.
+        """
+        undetected = None if self.hidden is None else self.hidden.undetected
+        return summarise(monitored(self.draws, undetected), self.n_runs)
 
     @property
     def undetected_summary(self) -> dict[str, float] | None:
-        """Its row of the summary. None with known times."""
+        """The summary of the number undetected, by the columns of `summary()`. None with known times."""
         if self.hidden is None:
             return None
         return summarise({UNDETECTED: self.undetected.astype(float)}).loc[UNDETECTED].to_dict()
 
     @cached_property
     def unlearned(self) -> list[str]:
-        return prior_only(self.posterior.bound.layout, self.posterior.runs[0].points, self._summary)
+        """The parameters of which the data say almost nothing, so that their estimates are only their priors."""
+        return prior_only(self.posterior.bound.layout, self.posterior.runs[0].points, self.diagnostics)
 
     @cached_property
     def posterior(self) -> PosteriorSample:
-        """The draws, as forecasts and other later stages use them."""
+        """The draws with their bound model and their histories, as forecasts and other later stages use them.
+
+        Unlike `draws`, its points have a column for every parameter, whether it was estimated or held.
+        """
+        n_in_run = self.sample_stats["diverging"].size // self.n_runs
         runs = []
         for run, partition in enumerate(pooled_partitions(self.partition, self.pooled)):
             bound = BoundModel(self.model, self.outbreak, self.window, partition)
-            draws = {name: x.reshape(self.n_runs, -1)[run] for name, x in self.draws.items()}
-            size = self.sample_stats["diverging"].size // self.n_runs
-            columns = [np.broadcast_to({**self.fixed, **draws}[name], size) for name in bound.layout.names]
+            estimated = {name: draws.reshape(self.n_runs, -1)[run] for name, draws in self.draws.items()}
+            values = {**self.fixed, **estimated}
+            columns = [np.broadcast_to(values[name], n_in_run) for name in bound.layout.names]
             runs.append(Draws(bound, self.outbreak.history, np.column_stack(columns)))
         return PosteriorSample(runs, self.hidden)
 
     def _parts(self) -> list[Any]:
-        hidden = self.hidden is not None
-        read = self.outbreak.describe(self.window, hidden=hidden, uncertain=self.model.uncertain)
-        above = [repr(self.model), read]
-        above += [self.partition.describe()] if self.partition else []
-        chains, length = self.sample_stats["diverging"].shape
-        below = (
-            [f"Held: {', '.join(f'{name} = {x:g}' for name, x in self.fixed.items())}"] if self.fixed else []
-        )
-        below.append(
-            f"{'Hidden times' if hidden else f'WAIC {self.waic:.1f}'}; {chains} chains of {length:,} draws; "
-            f"{counted(self.divergences, 'divergence')}; "
-            f"{'converged' if self.converged else 'NOT CONVERGED'}; seed {self.seed}"
-        )
-        if self.pooled is not None:
-            spans = (f"{name} {x.min():.5g} to {x.max():.5g}" for name, x in self.by_partition().items())
-            below.append(f"Pooled over {self.n_runs} partitions, which give: {'; '.join(spans)}")
+        """What is printed: the model and its data, the table of estimates, and how the sampling went."""
+        above = [
+            repr(self.model),
+            self.outbreak.describe(self.window, hidden=self.has_hidden_times, uncertain=self.model.uncertain),
+        ]
+        if self.partition is not None:
+            above.append(self.partition.describe())
+
+        is_knot = self.diagnostics.index.str.startswith(f"{DRIFT}[")
         formats = {"ess_bulk": "{:.0f}", "r_hat": "{:.3f}"}
-        knots = self.diagnostics.index.str.startswith(f"{DRIFT}[")
-        below += [f"summary() also has the drift at each of its {knots.sum():,} knots."] * bool(knots.any())
-        table = self.diagnostics[~knots].apply(
+        table = self.diagnostics[~is_knot].apply(
             lambda column: column.map(formats.get(column.name, "{:#.4g}").format)
         )
+
+        below = self._sampling_lines()
+        if is_knot.any():
+            below.append(f"summary() also has the drift at each of its {is_knot.sum():,} knots.")
         return ["\n".join(above), table.rename_axis(None), "\n".join(below)]
+
+    def _sampling_lines(self) -> list[str]:
+        """Lines that say what was held, how the chains went, and how far any pooled partitions differ."""
+        lines = []
+        if self.fixed:
+            lines.append("Held: " + ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items()))
+        n_chains, length = self.sample_stats["diverging"].shape
+        facts = [
+            "Hidden times" if self.has_hidden_times else f"WAIC {self.waic:.1f}",
+            f"{n_chains} chains of {length:,} draws",
+            counted(self.divergences, "divergence"),
+            "converged" if self.converged else "NOT CONVERGED",
+            f"seed {self.seed}",
+        ]
+        lines.append("; ".join(facts))
+        if self.pooled is not None:
+            spans = (f"{name} {x.min():.5g} to {x.max():.5g}" for name, x in self.by_partition().items())
+            lines.append(f"Pooled over {self.n_runs} partitions, which give: {'; '.join(spans)}")
+        return lines
 
 
 def pooled_partitions(partition: Partition | None, pooled: np.ndarray | None) -> list[Partition | None]:
+    """The partition of each run: one for each row of labels in `pooled`, or else just the fit's own."""
     if partition is None or pooled is None:
         return [partition]
     return [
@@ -216,8 +250,11 @@ def pooled_partitions(partition: Partition | None, pooled: np.ndarray | None) ->
 
 
 def check_is_fit(fit: object) -> None:
+    """Refuse an argument that is not a `Fit`."""
     if not isinstance(fit, Fit):
-        raise InputError(f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.")
+        raise InputError(
+            f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.", code="wrong-type"
+        )
 
 
 def load(path: PathLike) -> Fit:
