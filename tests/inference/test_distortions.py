@@ -70,8 +70,10 @@ def test_only_a_record_that_ends_on_a_closed_day_is_bent(column, last, bends):
     days = put_off(growing(1), range(5))
     (found,) = distortions(table_of(**{column: days[days <= last]}), last, **{column: column})
     assert (found.cause, found.bends_today) == (Cause.CLOSED_DAYS, bends)
-    assert "Saturdays and Sundays" in found.finding
-    assert ("--window :2031-03-28" in found.remedy) == bends
+    assert "Saturdays and Sundays" in found.warning.cause
+    assert found.warning.code == ("ends-on-closed-day" if bends else "closed-days")
+    assert found.warning.options == ({"window": ":2031-03-28"} if bends else {"step": "week"})
+    assert ("--window :2031-03-28" in found.warning.remedy) == bends
 
 
 def test_days_that_are_numbers_can_be_closed_too():
@@ -79,7 +81,7 @@ def test_days_that_are_numbers_can_be_closed_too():
     table = table_of().assign(detected=pd.Series(days[days <= 27]))
     outbreak = cilm.read_outbreak(table, detected="detected")
     (found,) = find_distortions(outbreak, outbreak.window((None, 27)), True)
-    assert found.bends_today and "as 19 and 20" in found.finding
+    assert found.bends_today and "as 19 and 20" in found.warning.cause
 
 
 def reported_late(today=27, name="date_reported", event="onset"):
@@ -92,7 +94,8 @@ def reported_late(today=27, name="date_reported", event="onset"):
 def test_a_column_of_later_reports_is_noticed(name):
     (found,) = distortions(reported_late(name=name), 27, onset="onset")
     assert (found.cause, found.bends_today) == (Cause.LATE_REPORTS, True)
-    assert repr(name) in found.finding and "--detected" in found.remedy
+    assert repr(name) in found.warning.cause and "--detected" in found.warning.remedy
+    assert (found.warning.code, found.warning.options["detected"]) == ("late-reports", name)
 
 
 @pytest.mark.parametrize("latent", [0, 3])
@@ -103,7 +106,9 @@ def test_the_window_that_is_offered_is_the_longest_that_is_not_bent(seed, latent
     reports = onsets + rng.lognormal(1.4, 0.8, 300).astype(int)
     table = table_of(onset=onsets[reports < 120], date_reported=reports[reports < 120])
     (found,) = distortions(table, 119, onset="onset", latent=latent)
-    end = (pd.Timestamp(found.remedy.partition("--window :")[2][:10]) - MONDAY).days
+    offered = found.warning.options["window"]
+    assert f"--window {offered}." in found.warning.remedy
+    end = (pd.Timestamp(offered.removeprefix(":")) - MONDAY).days
     assert distortions(table, end, onset="onset", latent=latent) == []
     assert distortions(table, end + 1, onset="onset", latent=latent) != []
 
@@ -127,7 +132,8 @@ def test_a_closed_day_hides_nothing_long_after_the_last_case():
 
 def test_detections_that_are_entered_late_are_noticed():
     (found,) = distortions(reported_late(name="entered", event="detected"), 27, detected="detected")
-    assert found.cause is Cause.LATE_REPORTS and "--detected" not in found.remedy
+    assert found.cause is Cause.LATE_REPORTS and "--detected" not in found.warning.remedy
+    assert "detected" not in found.warning.options
 
 
 def test_reports_that_are_prompt_used_or_long_past_are_no_fault():
@@ -170,7 +176,9 @@ def test_surveys_in_which_hardly_anyone_is_seen_twice(n_again, bent):
     table = table_of().assign(t=np.arange(SIZE) % 4, sick=(np.arange(SIZE) % 7 == 0) * 1)
     outbreak = cilm.read_outbreak(pd.concat([table, table[:n_again].assign(t=4)]), survey="t", status="sick")
     found = find_distortions(outbreak, outbreak.window(), False)
-    assert [each.cause for each in found] == ([Cause.SEEN_ONCE] if bent else [])
+    assert [(each.cause, each.warning.code) for each in found] == (
+        [(Cause.SEEN_ONCE, "seen-once")] if bent else []
+    )
 
 
 def test_the_public_outbreaks_have_none(shared, farms):

@@ -1,1 +1,1 @@
-"""Mode, sampler, `Fit`, diagnostics, criteria and saving."""
+"""Fitting a model: finding the mode, sampling, checking the draws, and the `Fit` that holds and saves them."""

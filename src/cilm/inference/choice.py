@@ -4,16 +4,30 @@ from typing import Any, NamedTuple
 
 from cilm.model.model import Model
 
-KERNEL, SPARK, DRIFT, CLUSTERS, COVARIATE = "kernel", "spark", "drift", "clusters", "covariate"
-# Log prior odds. Real outbreaks seldom keep one pace, so drift starts ahead.
-FOR_DRIFT, FOR_CHANGE = 1.0, -1.0
+# The parts of a model that a search can change.
+KERNEL = "kernel"
+SPARK = "spark"
+DRIFT = "drift"
+CLUSTERS = "clusters"
+COVARIATE = "covariate"
+
+FOR_DRIFT = 1.0
+"""The log prior odds for drift.
+
+Real outbreaks seldom keep one pace, so the search assumes that transmission changes over time, unless the data are
+about three to one against it.
+"""
+FOR_CHANGE = -1.0
+"""The log prior odds for any other change to the model that the search starts from."""
 
 
 class Scope(NamedTuple):
     """What a search may change."""
 
     parts: tuple[str, ...] = ()
+    """Any of KERNEL, SPARK, DRIFT and CLUSTERS."""
     candidates: tuple[str, ...] = ()
+    """The columns to try as covariates."""
 
     @property
     def is_empty(self) -> bool:
@@ -21,23 +35,27 @@ class Scope(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """One option for a part of the model. For a covariate, `part` is its role and `option` its term."""
+    """One option that a search tried for a part of the model, and how it fared."""
 
     part: str
+    """Such as KERNEL. For a covariate it is the role, such as "susceptibility"."""
     option: str
+    """Such as "cauchy". For a covariate it is the term of the formula."""
     column: str
-    """The candidate behind a term."""
+    """The candidate column that a term was made from."""
     log_odds: float
     """For the option against the winner's or, for a term, for having it against not. NaN if it could not be tried."""
     chosen: bool
 
 
 class Choice(NamedTuple):
+    """The record of a search, which the winning fit carries."""
+
     start: Model
-    """As the user gave it."""
+    """The model as the user gave it."""
     scope: Scope
     trials: tuple[Trial, ...]
     notes: tuple[str, ...]
-    """Where the search kept to its budget."""
+    """Notices of what the search left out in order to keep to its budget."""
     rivals: tuple[tuple[float, Any], ...] = ()
-    """Each one's share of a forecast, and its `Fit`. The winner has the rest."""
+    """For each model that came close, its share of a forecast and its `Fit`. The winner has the remaining share."""

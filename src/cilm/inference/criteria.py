@@ -1,4 +1,13 @@
-"""WAIC and PSIS-LOO, with one term for each individual, streamed over blocks of individuals and draws."""
+"""WAIC and PSIS-LOO, with one term for each individual.
+
+With l(i, s) the log-likelihood of individual i at draw s:
+
+    lppd(i)     = log of the mean over s of exp(l)
+    p_waic(i)   = the variance over s of l
+    elpd_loo(i) = −log of the mean over s of exp(−l), with the largest weights exp(−l) Pareto-smoothed
+
+The whole table of l would not fit in memory, so it is streamed over blocks of individuals and batches of draws.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -15,51 +24,77 @@ from cilm.runtime.compiled import compiled
 from cilm.runtime.indices import evenly_spaced
 from cilm.runtime.parallel import checkpoint, run_tasks
 
-MOST_DRAWS, FEWEST_FOR_TAIL = 2000, 25
-_MOST_TERMS, _FEWEST_DRAWS = 50_000_000, 200
-_BATCH = 250_000  # terms evaluated at once
-_BOUNDED_WEIGHTS = 0.5  # a range of log weights within which there is no tail to smooth
-_CHECKED_DRAWS, _TERM_TOLERANCE = 8, 1e-7
+MOST_DRAWS = 2000
+"""The scores use at most this many draws."""
+FEWEST_FOR_TAIL = 25
+"""With fewer draws than this, no Pareto tail is fitted to the weights."""
+_MOST_TERMS = 50_000_000
+"""Where the level changes at every step, the draws are thinned to keep to this many terms in all."""
+_FEWEST_DRAWS = 200
+"""That thinning leaves at least this many draws."""
+_BATCH = 250_000
+"""How many terms are evaluated at once."""
+_BOUNDED_WEIGHTS = 0.5
+"""A range of log weights within which there is no tail to smooth."""
+_CHECKED_DRAWS = 8
+"""At this many draws, a polynomial that stands in for the terms is compared with them."""
+_TERM_TOLERANCE = 1e-7
+"""The largest error that such a polynomial may have in any term."""
+
+# The rows of the running sums that `_accumulate` keeps, with a column for each individual:
+#   _LOW, _HIGH     the least and the greatest term so far
+#   _MEAN           their mean
+#   _SQUARES        the sum of their squared deviations from that mean, by Welford's method
+#   _DENSITY        Σ exp(term − high)
+#   _INVERSE        Σ exp(high − term)
+#   _EARLIER_HIGH   the greatest term before the present batch, to which those two sums were scaled
 _LOW, _HIGH, _MEAN, _SQUARES, _DENSITY, _INVERSE, _EARLIER_HIGH = range(7)
 
 
 class Pointwise(NamedTuple):
-    """For each individual. Those with no scored event have zeros."""
+    """The scores of each individual. Those with no scored event have zeros."""
 
     lppd: Floats
+    """The log of the posterior predictive density."""
     p_waic: Floats
+    """The share of the effective number of parameters."""
     elpd_loo: Floats
-    """NaN where smoothing was needed and not asked for."""
+    """The log predictive density when it is left out. NaN where smoothing was needed and not asked for."""
     pareto_k: Floats
-    """NaN where no tail was fitted."""
+    """The shape of the tail of its importance weights. NaN where no tail was fitted."""
 
 
 def pointwise(approx: Approximation, points: Floats, smooth: bool = False) -> Pointwise:
-    """`approx` must be accurate at the draws. At most MOST_DRAWS of them are used, evenly spaced."""
-    points = points[np.linspace(0, len(points) - 1, min(len(points), _affordable(approx))).astype(int)]
-    results = np.zeros((4, len(approx.timeline.bound.outbreak)))
-    results[3] = np.nan
-    parts = blocks(approx)
+    """Score each individual, on at most MOST_DRAWS evenly spaced draws.
+
+    Args:
+        approx: The likelihood, which must be accurate at the draws.
+        points: A row of parameters for each draw.
+        smooth: Whether to smooth the weights where LOO needs it. WAIC does not.
+    """
+    n_draws = min(len(points), _affordable_draws(approx))
+    points = points[np.linspace(0, len(points) - 1, n_draws).astype(int)]
     polynomials = Polynomials.over(points) if len(approx.timeline.cases.who) >= MANY_CASES else None
     task = partial(_score_block, approx, points, smooth, polynomials)
-    for block, scores in zip(
-        parts, run_tasks(task, parts, "Scoring individuals", work_each=len(points)), strict=True
-    ):
-        results[:, block.who] = scores
-    return Pointwise(*results)
+    parts = blocks(approx)
+    scored = run_tasks(task, parts, "Scoring individuals", work_each=len(points))
+
+    result = Pointwise(*np.zeros((len(Pointwise._fields), len(approx.timeline.bound.outbreak))))
+    result.pareto_k[:] = np.nan
+    for block, scores in zip(parts, scored, strict=True):
+        for whole, part in zip(result, scores, strict=True):
+            whole[block.who] = part
+    return result
 
 
-def _affordable(approx: Approximation) -> int:
-    """A level that has a course gives everyone a term at every step, and then fewer draws are used."""
+def _affordable_draws(approx: Approximation) -> int:
+    """How many draws to score. They are fewer if the level has a course, which gives everyone a term at every step."""
     timeline = approx.timeline
-    n_terms = (
-        timeline.escapes.last - timeline.escapes.first + 1
-    ).sum() * approx.transmissibility.weights.shape[1]
-    return (
-        int(np.clip(_MOST_TERMS // (n_terms + 1), _FEWEST_DRAWS, MOST_DRAWS))
-        if timeline.rate.has_course
-        else MOST_DRAWS
-    )
+    if not timeline.rate.has_course:
+        return MOST_DRAWS
+    n_escapes = (timeline.escapes.last - timeline.escapes.first + 1).sum()
+    n_terms = n_escapes * approx.transmissibility.weights.shape[1]
+    return int(np.clip(_MOST_TERMS // (n_terms + 1), _FEWEST_DRAWS, MOST_DRAWS))
 
 
 @compiled(allocates=False)
@@ -92,53 +127,78 @@ def _accumulate(terms: Floats, n_before: int, sums: Floats) -> None:
 
 
 def _batches(program: Program, points: Floats) -> list[Floats]:
+    """Split the draws into batches that each give about _BATCH terms."""
     return np.array_split(points, min(len(points), 1 + len(points) * program.n_outputs // _BATCH))
 
 
-def _score_at_nodes(program: Program, points: Floats, polynomials: Polynomials) -> Floats | None:
-    """The same scores from a few draws, if every term is a polynomial across the draws and varies little."""
-    terms, checked = program.many(points[polynomials.nodes]), evenly_spaced(_CHECKED_DRAWS, len(points))
+def _score_at_nodes(program: Program, points: Floats, polynomials: Polynomials) -> Pointwise | None:
+    """Score a block from a few draws, the nodes, by interpolating its terms at all the others.
+
+    The result is None unless every term is a polynomial across the draws, and varies little.
+    """
+    terms = program.many(points[polynomials.nodes])
+    checked = evenly_spaced(_CHECKED_DRAWS, len(points))
     error = np.abs(polynomials.weights[checked] @ terms - program.many(points[checked])).max()
     if not (error <= _TERM_TOLERANCE and np.ptp(terms, axis=0).max() <= _BOUNDED_WEIGHTS):
         return None
-    average = polynomials.weights.mean(axis=0)
+    average = polynomials.weights.mean(axis=0)  # from values at the nodes to their mean over the draws
     mean = average @ terms
     terms -= mean
     square = np.einsum("ni,ni->i", terms, polynomials.weights.T @ polynomials.weights / len(points) @ terms)
     # The mean of exp(±x), less 1: its quadratic part is exact, and only the small rest is interpolated.
     up, down = (square / 2 + average @ (np.expm1(x) - x - x * x / 2) for x in (terms, -terms))
     checkpoint(len(points))
-    variance = square * len(points) / (len(points) - 1)
-    return np.array([mean + np.log1p(up), variance, mean - np.log1p(down), np.full(len(mean), np.nan)])
+    return Pointwise(
+        lppd=mean + np.log1p(up),
+        p_waic=square * len(points) / (len(points) - 1),
+        elpd_loo=mean - np.log1p(down),
+        pareto_k=np.full(len(mean), np.nan),
+    )
 
 
 def _score_block(
     approx: Approximation, points: Floats, smooth: bool, polynomials: Polynomials | None, block: Block
-) -> Floats:
-    program, sums, n = block_program(approx, block), np.zeros((7, len(block.who))), 0
+) -> Pointwise:
+    """The scores of the individuals in one block."""
+    program = block_program(approx, block)
     if polynomials and (scores := _score_at_nodes(program, points, polynomials)) is not None:
         return scores
+
+    sums = np.zeros((7, len(block.who)))
     sums[_LOW], sums[_HIGH] = np.inf, -np.inf
+    n_draws = 0
     for batch in _batches(program, points):
-        _accumulate(program.many(batch), n, sums)
-        n += len(batch)
+        _accumulate(program.many(batch), n_draws, sums)
+        n_draws += len(batch)
         checkpoint(len(batch))
-    lppd, loo = sums[_HIGH] + np.log(sums[_DENSITY] / n), sums[_HIGH] - np.log(sums[_INVERSE] / n)
+
+    lppd = sums[_HIGH] + np.log(sums[_DENSITY] / n_draws)
+    loo = sums[_HIGH] - np.log(sums[_INVERSE] / n_draws)
     pareto_k = np.full(len(loo), np.nan)
     tailed = np.flatnonzero(sums[_HIGH] - sums[_LOW] > _BOUNDED_WEIGHTS)
     loo[tailed] = np.nan
     if smooth and len(tailed):
-        from arviz_stats.base import array_stats
-        from scipy.special import logsumexp
-
         terms = np.concatenate([program.many(batch)[:, tailed] for batch in _batches(program, points)]).T
-        log_weights = -terms
-        # A tail needs enough draws, and some that differ. Without one, the weights stay raw and k is infinite.
-        ordered, pareto_k[tailed] = np.sort(terms, axis=1), np.inf
-        tail = int(min(n / 5, 3 * n**0.5))
-        if n >= FEWEST_FOR_TAIL and (fit := ordered[:, 0] < ordered[:, tail - 1]).any():
-            log_weights[fit], pareto_k[tailed[fit]] = array_stats.psislw(
-                terms[fit]
-            )  # it negates the terms itself
-        loo[tailed] = logsumexp(log_weights + terms, axis=1) - logsumexp(log_weights, axis=1)
-    return np.array([lppd, sums[_SQUARES] / (n - 1), loo, pareto_k])
+        loo[tailed], pareto_k[tailed] = _smoothed_loo(terms)
+    return Pointwise(lppd, sums[_SQUARES] / (n_draws - 1), loo, pareto_k)
+
+
+def _smoothed_loo(terms: Floats) -> tuple[Floats, Floats]:
+    """PSIS-LOO and Pareto's k, from log-likelihoods with a row for each individual and a column for each draw.
+
+    A tail needs enough draws, and some that differ. Without one, the weights stay raw and k is infinite.
+    """
+    from arviz_stats.base import array_stats
+    from scipy.special import logsumexp
+
+    n_draws = terms.shape[1]
+    log_weights = -terms
+    pareto_k = np.full(len(terms), np.inf)
+    if n_draws >= FEWEST_FOR_TAIL:
+        ordered = np.sort(terms, axis=1)
+        tail_length = int(min(n_draws / 5, 3 * n_draws**0.5))
+        has_tail = ordered[:, 0] < ordered[:, tail_length - 1]
+        if has_tail.any():
+            # `psislw` negates the terms itself.
+            log_weights[has_tail], pareto_k[has_tail] = array_stats.psislw(terms[has_tail])
+    return logsumexp(log_weights + terms, axis=1) - logsumexp(log_weights, axis=1), pareto_k

@@ -38,9 +38,13 @@ class PosteriorSample:
 
     def spaced(self, n: int) -> list[Draws]:
         """Take n points, spread evenly over partitions and chains. They repeat if there are too few."""
-        each = len(self.runs[0].points)
-        run, row = np.divmod(evenly_spaced(n, each * len(self.runs)), each)
-        return [own._replace(points=own.points[row[run == r]]) for r, own in enumerate(self.runs) if r in run]
+        n_in_run = len(self.runs[0].points)
+        from_run, row = np.divmod(evenly_spaced(n, n_in_run * len(self.runs)), n_in_run)
+        return [
+            run._replace(points=run.points[row[from_run == number]])
+            for number, run in enumerate(self.runs)
+            if number in from_run
+        ]
 
     def with_histories(self, n: int) -> Iterator[Draws]:
         """Take n points for work that needs the history. With hidden times, each comes with its own.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cilm.inference.criteria import Pointwise, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, monitored, summarise
 from cilm.inference.distance_unit import unit_warnings
 from cilm.inference.distortions import find_distortions
+from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_checks import Pulled, prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
@@ -23,20 +24,56 @@ from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
+from cilm.model.setting import FEWEST_CASES
 from cilm.model.variants import without_drift
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, whole_number
+from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
 
-if TYPE_CHECKING:
-    from cilm.inference.hidden.posterior import HiddenSample
+CHAINS = 4
+DRAWS = 2000
+"""The default number of draws kept from each chain, with known times."""
+WARMUP = 1000
+"""The default number of draws of each chain that are spent on tuning, with known times."""
+HIDDEN_DRAWS = 500
+"""With hidden times, the number of draws that each chain starts with. It goes on until the fit converges."""
+HIDDEN_WARMUP = 150
 
-CHAINS, DRAWS, WARMUP = 4, 2000, 1000
-HIDDEN_DRAWS, HIDDEN_WARMUP = 500, 150
-_BRISK, _STEADY, _CAREFUL, _MOST_CAREFUL = 0.8, 0.9, 0.95, 0.99  # targets for the acceptance rate
-_FEW_FOUND = 20
+# Targets for the acceptance rate. The higher the target, the smaller the steps and the fewer the divergences.
+_BRISK = 0.8
+_STEADY = 0.9
+_CAREFUL = 0.95
+_MOST_CAREFUL = 0.99
+
+
+class _Effort(NamedTuple):
+    """What a fit may do beyond taking the draws that its settings ask for."""
+
+    until_converged: bool
+    """Whether chains with hidden times go on until they converge."""
+    retry_if_divergent: bool
+    """Whether it starts again with smaller steps if too many draws diverge."""
+    score_and_check: bool
+    """Whether it computes WAIC, and checks the priors and the way in which the record was kept."""
+
+
+class _Run(NamedTuple):
+    """The chains on one partition, and what was learned on the way."""
+
+    points: Floats
+    """The parameters, by chain, draw and parameter."""
+    statistics: Floats
+    """The sampler's record, by chain, draw and place in STATISTICS."""
+    settings: Settings
+    """The settings, with the number of draws that the chains came to."""
+    scores: Pointwise
+    conditioned: Ints
+    """The infections that were taken as given."""
+    warnings: tuple[str, ...]
+    hidden: HiddenDraws | None = None
 
 
 @job
@@ -75,196 +112,267 @@ def fit(
     seed = choose_seed(seed)
     hidden = isinstance(model, Model) and isinstance(outbreak, Outbreak) and is_hidden(model, outbreak)
     usual_draws, usual_warmup = (HIDDEN_DRAWS, HIDDEN_WARMUP) if hidden else (DRAWS, WARMUP)
+    # The settings are checked before the model is bound, since that can mean a long clustering.
     settings = Settings(
-        chains,
-        usual_draws if draws is None else draws,
-        usual_warmup if warmup is None else warmup,
-        _first_target(model, hidden) if target_accept is None else target_accept,
+        chains=chains,
+        draws=usual_draws if draws is None else draws,
+        warmup=usual_warmup if warmup is None else warmup,
+        target_accept=_BRISK if target_accept is None else target_accept,
     )
     if hidden and partitions is not None:
-        raise InputError("--partitions is not available with hidden times. Drop it, to use one partition.")
-    bound, notes = bind(model, outbreak, window, seed), []
-    if target_accept is None and _has_few_found(bound):
-        settings = replace(settings, target_accept=_CAREFUL)
+        raise InputError(
+            "--partitions is not available with hidden times.",
+            "Drop it, to use one partition.",
+            code="cannot-pool-partitions",
+            options={"partitions": None},
+        )
+
+    bound = bind(model, outbreak, window, seed)
+    if target_accept is None:
+        settings = replace(settings, target_accept=_first_target(bound))
+    changes = []
     if model.drift and len(bound.window.steps) == 1:
         bound = BoundModel(without_drift(model), outbreak, bound.window, bound.partition)
-        notes.append(
-            f"The window is one {outbreak.calendar.unit}, which has no drift, so the model leaves it out."
-        )
+        cause = f"The window is one {outbreak.calendar.unit}, which has no drift, so the model leaves it out."
+        changes.append(Notice(cause, code="drift-left-out", severity=Severity.NOTE))
     pooled = None if partitions is None else _choose_partitions(bound, partitions)
-    leeway = Leeway(draws is None, target_accept is None, True)
-    return _sample(bound, window, settings, seed, pooled, leeway, notes)
+
+    effort = _Effort(
+        until_converged=draws is None, retry_if_divergent=target_accept is None, score_and_check=True
+    )
+    runs = _sample(bound, pooled, settings, seed, effort)
+    distortions = [each.warning for each in find_distortions(bound.outbreak, bound.window, hidden)]
+    about_record = [*distortions, *window_warnings(bound.outbreak, window, hidden)]
+    return _make_fit(bound, runs, seed, pooled=pooled, changes=changes, about_record=about_record)
 
 
 def fit_briefly(bound: BoundModel, chains: int, draws: int, warmup: int, seed: int) -> Fit:
-    """For a forecast alone: with no scores, and no checks of the priors."""
-    settings = Settings(chains, draws, warmup, _first_target(bound.model, bound.observation is not None))
-    return _sample(bound, bound.window, settings, seed, None, Leeway(False, False, False))
+    """Fit a model for a forecast alone: with just these draws, no scores, and no checks of the priors or the record."""
+    settings = Settings(chains, draws, warmup, target_accept=_target_for_model(bound))
+    effort = _Effort(until_converged=False, retry_if_divergent=False, score_and_check=False)
+    return _make_fit(bound, _sample(bound, None, settings, seed, effort), seed)
 
 
-class Leeway(NamedTuple):
-    """Whether a fit may run on, may start again with smaller steps, and goes on to scores and checks."""
+def _first_target(bound: BoundModel) -> float:
+    """The acceptance rate that a full fit aims at first, unless the user gives one."""
+    return _CAREFUL if _is_hidden_in_first_days(bound) else _target_for_model(bound)
 
-    longer: bool
-    again: bool
-    thorough: bool
+
+def _target_for_model(bound: BoundModel) -> float:
+    """The acceptance rate that suits a model's parts. Some bend the posterior so much that long steps would diverge."""
+    model, hidden = bound.model, bound.observation is not None
+    if model.alarm or set(model.vary) - {"alpha"}:
+        return _CAREFUL
+    if hidden and model.delay is None:
+        # With no delay to slow them, hidden times leave a weak kernel's funnel as the hardest part.
+        return _CAREFUL
+    if not model.transmissibility:
+        return _BRISK
+    # Covariates of transmissibility curve the posterior, unless the shear of alpha's coordinate straightens it.
+    is_sheared = not hidden and model.transmissibility_form == model.susceptibility_form == "log-linear"
+    return _STEADY if is_sheared else _CAREFUL
+
+
+def _is_hidden_in_first_days(bound: BoundModel) -> bool:
+    """Whether times are hidden and only a few cases have been found.
+
+    One history then has a few infected and another has hundreds, and a step that suits the first is too long for
+    the second.
+    """
+    return bound.observation is not None and bool(np.isfinite(bound.case_times).sum() < FEWEST_CASES)
 
 
 def _sample(
-    bound: BoundModel,
-    window: Any,
-    settings: Settings,
-    seed: int,
-    pooled: np.ndarray | None,
-    leeway: Leeway,
-    changes: Sequence[str] = (),
-) -> Fit:
-    """`window` is as the user gave it, and `changes` are notes on how the model differs from theirs."""
-    model, outbreak, hidden = bound.model, bound.outbreak, bound.observation is not None
-    while True:
-        if hidden:
-            from cilm.inference.hidden.posterior import sample_hidden  # which would slow every start
+    bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int, effort: _Effort
+) -> list[_Run]:
+    """Run the chains on each partition. If too many draws diverge, they may be run once more with smaller steps."""
+    runs = _run_partitions(bound, pooled, settings, seed, effort)
+    share_divergent = np.mean([run.statistics[:, :, DIVERGING] for run in runs])
+    last_resort = _MOST_CAREFUL if _is_hidden_in_first_days(bound) else _CAREFUL
+    if (
+        effort.retry_if_divergent
+        and share_divergent >= MOST_DIVERGENT
+        and settings.target_accept < last_resort
+    ):
+        runs = _run_partitions(bound, pooled, replace(settings, target_accept=last_resort), seed, effort)
+    return runs
 
-            sample = sample_hidden(bound, settings, seed, until_converged=leeway.longer)
-            runs = [_hidden_run(sample, leeway.thorough)]
-        else:
-            runs = _run_all(bound, pooled, settings, seed, leeway.thorough)
-        diverged = np.mean([run.statistics[:, :, DIVERGING] for run in runs]) >= MOST_DIVERGENT
-        last_resort = _MOST_CAREFUL if _has_few_found(bound) else _CAREFUL
-        if not (diverged and leeway.again and settings.target_accept < last_resort):
-            break
-        settings = replace(settings, target_accept=last_resort)
-    settings = sample.settings if hidden else settings
 
-    layout = bound.layout
-    points, statistics = map(np.concatenate, zip(*(run[:2] for run in runs), strict=True))
-    estimated = layout.estimated(points)
-    lppd, p_waic = np.array([run.scores[:2] for run in runs]).swapaxes(0, 1)
-    stats: dict[str, np.ndarray] = {name: statistics[:, :, p].copy() for p, name in enumerate(STATISTICS)}
-    stats["diverging"], stats["n_steps"] = stats["diverging"].astype(bool), stats["n_steps"].astype(np.int64)
-    summary = summarise(monitored(estimated, sample.hidden.undetected if hidden else None), len(runs))
-    unlearned = prior_only(layout, runs[0].points.reshape(-1, len(layout.names)), summary)
-    notes = [
-        *changes,
-        *convergence_warnings(summary, stats["diverging"], settings),
-        *(each.warning for each in find_distortions(outbreak, bound.window, hidden)),
-        *window_warnings(outbreak, window, hidden),
-        *(bound.partition.warnings if bound.partition else ()),
-        *next((run.warnings for run in runs if run.warnings), ()),
-        *prior_only_warnings(unlearned),
-    ]
-    if layout.pinned:
-        notes.append(
-            f"The data identify only a product of coefficients, so {listing(layout.pinned)} is held at 1."
+def _run_partitions(
+    bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int, effort: _Effort
+) -> list[_Run]:
+    """One run for each row of labels in `pooled` or, without those, one on the model's own partition."""
+    if bound.observation is not None:
+        return [_run_with_hidden_times(bound, settings, seed, effort)]
+    task = partial(_run_with_known_times, settings, seed, effort)
+    if pooled is None:
+        return [task((0, bound))]
+    partitions = pooled_partitions(bound.partition, pooled)
+    bounds = [BoundModel(bound.model, bound.outbreak, bound.window, partition) for partition in partitions]
+    return list(run_tasks(task, enumerate(bounds), "Fitting partitions", remote=True))
+
+
+def _run_with_known_times(
+    settings: Settings, seed: int, effort: _Effort, numbered: tuple[int, BoundModel]
+) -> _Run:
+    """Sample one partition's posterior. Its number keeps its random numbers apart from those of the others."""
+    number, bound = numbered
+    likelihood = AdaptiveLikelihood(bound, bound.outbreak.history, held=True)
+    timeline = likelihood.timeline
+    posterior = Posterior(likelihood)
+    sampled = posterior.sample(settings, seed, first_chain=number * settings.chains)
+    if effort.score_and_check:
+        scores = pointwise(sampled.approx, sampled.points.reshape(-1, sampled.points.shape[2]))
+    else:
+        scores = _unscored(bound)
+
+    notes: list[str] = [*timeline.warnings, *overlap_warnings(bound)]
+    if effort.score_and_check and number == 0:
+        pull = pull_warnings(
+            Pulled.of(posterior), posterior.laplace.mode, sampled.chains["position"], sampled.points
         )
+        notes += pull or unit_warnings(
+            posterior
+        )  # a warning of the priors' pull gives any better unit itself
+    if not len(timeline.cases.who):
+        notes.append(
+            Notice(
+                "The window scores no infection, so the estimates rest on the priors.",
+                "Check --window.",
+                code="no-infection-scored",
+                options={"window": None},
+            )
+        )
+    return _Run(
+        points=sampled.points,
+        statistics=sampled.chains["statistics"],
+        settings=settings,
+        scores=scores,
+        conditioned=timeline.conditioned,
+        warnings=tuple(notes),
+    )
+
+
+def _unscored(bound: BoundModel) -> Pointwise:
+    """Scores of NaN for every individual."""
+    return Pointwise(*np.full((len(Pointwise._fields), len(bound.outbreak)), np.nan))
+
+
+def _make_fit(
+    bound: BoundModel,
+    runs: list[_Run],
+    seed: int,
+    *,
+    pooled: np.ndarray | None = None,
+    changes: Sequence[str] = (),
+    about_record: Sequence[str] = (),
+) -> Fit:
+    """Join the runs into a `Fit`, with its summary and its warnings.
+
+    Args:
+        pooled: The labels of each run's partition, if several were fitted.
+        changes: Notes on how the model differs from the one that the user gave.
+        about_record: Warnings about the record and the window.
+    """
+    model, layout, first = bound.model, bound.layout, runs[0]
+    draws = layout.estimated(np.concatenate([run.points for run in runs]))
+    stats = _sample_stats(np.concatenate([run.statistics for run in runs]))
+    lppd = np.array([run.scores.lppd for run in runs])
+    p_waic = np.array([run.scores.p_waic for run in runs])
+    undetected = None if first.hidden is None else first.hidden.undetected
+    summary = summarise(monitored(draws, undetected), len(runs))
+    unlearned = prior_only(layout, first.points.reshape(-1, len(layout.names)), summary)
+
+    notes = [*changes, *convergence_warnings(summary, stats["diverging"], first.settings), *about_record]
+    if bound.partition is not None:
+        notes += bound.partition.warnings
+    notes += next((run.warnings for run in runs if run.warnings), ())  # the other runs would repeat them
+    notes += prior_only_warnings(unlearned)
+    if layout.pinned:
+        cause = f"The data identify only a product of coefficients, so {listing(layout.pinned)} is held at 1."
+        notes.append(Notice(cause, code="coefficient-held", severity=Severity.NOTE))
+
     result = Fit(
         # A network read from a file is kept as its edges, so that the fit stands alone.
         model=replace(model, networks=bound.all_edges) if model.networks else model,
-        outbreak=outbreak,
+        outbreak=bound.outbreak,
         window=bound.window,
         partition=bound.partition,
-        draws=estimated,
+        draws=draws,
         fixed=layout.held,
         priors={name: str(layout.prior(name)) for name in layout.free},
         sample_stats=stats,
         lppd=lppd.mean(axis=0),
         p_waic=p_waic.mean(axis=0),
-        conditioned=runs[0].conditioned,
+        conditioned=first.conditioned,
         seed=seed,
         warnings=tuple(notes),
         version=__version__,
-        settings=settings,
+        settings=first.settings,
         pooled=pooled,
         pooled_waic=None if pooled is None else -2 * (lppd - p_waic).sum(axis=1),
-        hidden=sample.hidden if hidden else None,
+        hidden=first.hidden,
     )
+    # These two are cached properties of the fit, which would otherwise work them out again.
     vars(result).update(diagnostics=summary, unlearned=unlearned)
     return result
 
 
-class _Run(NamedTuple):
-    points: Floats
-    statistics: Floats
-    scores: Pointwise
-    conditioned: Ints
-    warnings: tuple[str, ...]
+def _sample_stats(statistics: Floats) -> dict[str, np.ndarray]:
+    """The sampler's record of each draw, under the names and types that ArviZ uses."""
+    stats: dict[str, np.ndarray] = {
+        name: statistics[:, :, place].copy() for place, name in enumerate(STATISTICS)
+    }
+    stats["diverging"] = stats["diverging"].astype(bool)
+    stats["n_steps"] = stats["n_steps"].astype(np.int64)
+    return stats
 
 
-def _first_target(model: Model, hidden: bool) -> float:
-    """Some parts bend the posterior so much that long steps would diverge."""
-    if not isinstance(model, Model):
-        return _BRISK
-    sheared = not hidden and model.transmissibility_form == model.susceptibility_form == "log-linear"
-    curved = model.alarm or (model.transmissibility and not sheared) or set(model.vary) - {"alpha"}
-    # With no delay to slow them, hidden times leave a weak kernel's funnel as the hardest part.
-    if curved or (hidden and model.delay is None):
-        return _CAREFUL
-    return _STEADY if model.transmissibility else _BRISK
-
-
-def _has_few_found(bound: BoundModel) -> bool:
-    """Whether times are hidden and the outbreak is in its first days.
-
-    One history then has a few infected and another has hundreds, and a step that suits the first is too long for
-    the second.
-    """
-    return bound.observation is not None and bool(np.isfinite(bound.case_times).sum() < _FEW_FOUND)
-
-
-def _run_all(
-    bound: BoundModel, pooled: np.ndarray | None, settings: Settings, seed: int, thorough: bool
-) -> list[_Run]:
-    if pooled is None:
-        return [_run(settings, seed, thorough, (0, bound))]
-    partitions, task = pooled_partitions(bound.partition, pooled), partial(_run, settings, seed, thorough)
-    bounds = [BoundModel(bound.model, bound.outbreak, bound.window, each) for each in partitions]
-    return list(run_tasks(task, enumerate(bounds), "Fitting partitions", remote=True))
-
-
-def _run(settings: Settings, seed: int, thorough: bool, numbered: tuple[int, BoundModel]) -> _Run:
-    number, bound = numbered
-    likelihood = AdaptiveLikelihood(bound, bound.outbreak.history, held=True)
-    timeline = likelihood.timeline
-    posterior = Posterior(likelihood)
-    sampled = posterior.sample(settings, seed, number * settings.chains)
-    points = sampled.points.reshape(-1, sampled.points.shape[2])
-    scores = pointwise(sampled.approx, points) if thorough else _unscored(bound)
-    notes = [*timeline.warnings, *overlap_warnings(bound)]
-    if number == 0 and thorough:
-        draws = posterior.laplace.mode, sampled.chains["position"], sampled.points
-        notes += pull_warnings(Pulled.of(posterior), *draws) or unit_warnings(posterior)
-    if not len(timeline.cases.who):
-        notes.append("The window scores no infection, so the estimates rest on the priors. Check --window.")
-    return _Run(sampled.points, sampled.chains["statistics"], scores, timeline.conditioned, tuple(notes))
-
-
-def _unscored(bound: BoundModel) -> Pointwise:
-    return Pointwise(*np.full((len(Pointwise._fields), len(bound.outbreak)), np.nan))
-
-
-def _hidden_run(sample: "HiddenSample", thorough: bool) -> _Run:
+def _run_with_hidden_times(bound: BoundModel, settings: Settings, seed: int, effort: _Effort) -> _Run:
+    """Sample the parameters and the history together."""
+    # These are imported late, so that a fit with known times does not wait for them.
     from cilm.inference.hidden.checks import hidden_warnings
+    from cilm.inference.hidden.posterior import sample_hidden
 
-    bound = sample.last.engine.bound
-    notes = (
-        *bound.crossing_warnings(),
-        *overlap_warnings(bound),
-        *(hidden_warnings(sample) if thorough else ()),
+    sample = sample_hidden(bound, settings, seed, until_converged=effort.until_converged)
+    notes: list[str] = [*bound.crossing_warnings(), *overlap_warnings(bound)]
+    if effort.score_and_check:
+        notes += hidden_warnings(sample)
+    return _Run(
+        points=sample.points,
+        statistics=sample.statistics,
+        settings=sample.settings,
+        scores=_unscored(bound),
+        conditioned=np.zeros(0, np.int64),
+        warnings=tuple(notes),
+        hidden=sample.hidden,
     )
-    return _Run(sample.points, sample.statistics, _unscored(bound), np.zeros(0, np.int64), notes)
 
 
 def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
-    model, samples = bound.model, bound.partition.samples if bound.partition else None
+    """The labels of some evenly spaced partitions from those that the clustering sampled, one in each row."""
+    model, spark = bound.model, bound.rate.spark
+    samples = None if bound.partition is None else bound.partition.samples
     if samples is None:
-        raise InputError("--partitions needs sampled partitions. Use --clusters dpmm or dpmm-spatial.")
+        raise InputError(
+            "--partitions needs sampled partitions.",
+            "Use --clusters dpmm or dpmm-spatial.",
+            code="cannot-pool-partitions",
+            options={"clusters": "dpmm"},
+        )
     if model.vary or model.regions == "clusters":
         raise InputError(
-            "Each partition has other clusters, so effects by cluster cannot be pooled. Drop --partitions."
+            "Each partition has other clusters, so effects by cluster cannot be pooled.",
+            "Drop --partitions.",
+            code="cannot-pool-partitions",
+            options={"partitions": None},
         )
-    if bound.rate.spark.absent or (model.kernel is None and not bound.rate.spark.outside):
+    if spark.absent or (model.kernel is None and not spark.outside):
         raise InputError(
-            "Each partition would score other infections, so they cannot be pooled. Use --spark m2."
+            "Each partition would score other infections, so they cannot be pooled.",
+            "Use --spark m2.",
+            code="cannot-pool-partitions",
+            options={"spark": "m2"},
         )
     count = whole_number("partitions", wanted, 2, len(samples))
     return samples[np.linspace(0, len(samples) - 1, count).astype(int)]

@@ -10,7 +10,9 @@ import re
 _MARK = b"cilm-sha256:"
 _SEAL_BYTES = len(_MARK) + hashlib.sha256().digest_size
 _HEAP_START = b"GCOL\x01\x00\x00\x00"
-_HEADER_BYTES = 16  # of a heap and of each item in it, with the size in the second half
+"""The signature and version with which each of HDF5's global heaps begins."""
+_HEADER_BYTES = 16
+"""The length of the header of a heap, and of each item in it. The second half of a header is a size in bytes."""
 
 
 def sealed(content: bytes) -> bytes:
@@ -39,10 +41,13 @@ def _is_broken_heap(content: bytes, start: int) -> bool:
     def size_at(place: int) -> int:
         return int.from_bytes(content[place + 8 : place + _HEADER_BYTES], "little")
 
-    place, end = start + _HEADER_BYTES, start + size_at(start)
+    place = start + _HEADER_BYTES
+    end = start + size_at(start)
     while place + _HEADER_BYTES <= end:
-        is_free_space = content[place : place + 2] == b"\x00\x00"  # whose size counts its header too
-        step = size_at(place) if is_free_space else _HEADER_BYTES + -(-size_at(place) // 8) * 8
+        # The size of free space counts its header too. Any other item is padded to a multiple of 8 bytes.
+        is_free_space = content[place : place + 2] == b"\x00\x00"
+        padded_size = (size_at(place) + 7) // 8 * 8
+        step = size_at(place) if is_free_space else _HEADER_BYTES + padded_size
         if step == 0 or place >= len(content):
             return True
         place += step

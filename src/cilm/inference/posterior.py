@@ -1,5 +1,11 @@
-"""From a bound model to draws from its posterior, with the likelihood's accuracy checked where they fell."""
+"""From a bound model with known times to draws from its posterior.
 
+The chains run on an approximation to the likelihood that is cheap, and accurate only over some region. A *cloud* is
+a set of points that covers that region. Once the draws are in, the approximation is checked where they fell, and
+the chains are run again on a better one if it fails.
+"""
+
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,48 +19,76 @@ from cilm.inference.mode import Density, Laplace, find_mode, usable_start
 from cilm.inference.steps.nuts import LP
 from cilm.inference.steps.parameters import ParameterStep
 from cilm.inference.steps.step import ChainState, Records
-from cilm.likelihood.tabled.adaptive import DIRECT, Accuracy, AdaptiveLikelihood, extremes
+from cilm.likelihood.tabled.adaptive import COARSEST, DIRECT, Accuracy, AdaptiveLikelihood, extremes
 from cilm.likelihood.tabled.approximation import MANY_CASES, Approximation, close_enough
 from cilm.likelihood.tabled.compress import FINE, ROUGH, Tolerance, compress, has_many_terms
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.indices import evenly_spaced
 
-_CLOUD_SIZE, _CLOUD_WIDTH = 400, 2.5
-_WIDER = 1.5  # than the draws, for a second cloud
-_LEAST_SAVING, _MOST_MISS = 3, 1.0  # of a guide: in size, and in its log density across the draws
-_CHEAP = 30_000  # the size of a density that needs no guide
-_REACH = 6.0  # standard deviations, over which a polynomial is fitted
-Run = Callable[[Program, Program | None], Records]
-"""The chains for a density, and perhaps a guide."""
+_CLOUD_SIZE = 400
+"""The number of points in a cloud."""
+_CLOUD_WIDTH = 2.5
+"""The first cloud is this many times as wide as the normal distribution that fits the mode."""
+_WIDER = 1.5
+"""A later cloud is this many times as wide as the draws that the last approximation gave."""
+_COMPRESSED_ATTEMPTS = 2
+"""After this many attempts, the likelihood is no longer compressed."""
+_LEAST_SAVING = 3
+"""A guide is used only if it is at least this many times smaller than the density."""
+_MOST_MISS = 1.0
+"""A guide has failed if its error in the log density ranges over this much across the draws."""
+_CHEAP = 30_000
+"""A density whose program is smaller than this needs no guide."""
+_REACH = 6.0
+"""A polynomial is fitted over this many standard deviations on each side of the mode."""
+
+RunChains = Callable[[Program, Program | None], Records]
+"""Runs the chains on a density. If a guide is given too, trajectories follow that cheaper density's gradient."""
 
 
 class Sampled(NamedTuple):
+    """The draws from a posterior."""
+
     points: Floats
-    """By chain, draw and parameter."""
+    """The parameters, by chain, draw and parameter."""
     chains: Records
+    """What the sampler recorded, with the free coordinates under "position"."""
     approx: Approximation
-    """An approximation that is accurate at these points."""
+    """An approximation to the likelihood that is accurate at these points."""
 
 
-class _Less(NamedTuple):
-    """It shares the whole's tape, which holds a copy of the tables."""
+class _Difference(NamedTuple):
+    """A log density less some of its terms. A program of its own would have to copy the whole one's tables."""
 
     whole: Program
     part: Program
 
     def value_and_gradient(self, x: Floats) -> tuple[float, Floats]:
-        (value, gradient), (less, slope) = self.whole.value_and_gradient(x), self.part.value_and_gradient(x)
-        return value - less, gradient - slope
+        whole_value, whole_gradient = self.whole.value_and_gradient(x)
+        part_value, part_gradient = self.part.value_and_gradient(x)
+        return whole_value - part_value, whole_gradient - part_gradient
 
 
 class Posterior:
+    """The likelihood times the priors, as a density of the sampler's free coordinates. Making one finds its mode.
+
+    Attributes:
+        to_points: From free coordinates to the parameters, in the layout's order.
+        laplace: The mode, and the normal distribution that fits the density there.
+        accuracy: The lowest accuracy of the likelihood that suffices at the mode.
+        density_of_mode: The log density at that accuracy.
+    """
+
     def __init__(self, likelihood: AdaptiveLikelihood, rough: bool = False) -> None:
-        """A `rough` mode is found on the coarsest table, whose accuracy is not checked."""
-        self.likelihood, self.layout = likelihood, likelihood.bound.layout
+        """With `rough`, the mode is found on the coarsest table, whose accuracy is not checked."""
+        self.likelihood = likelihood
+        self.layout = likelihood.bound.layout
         if self.layout.n_free == 0:
             raise InputError(
-                "Every parameter is fixed, so there is nothing to fit. Use loglik for the likelihood."
+                "Every parameter is fixed, so there is nothing to fit.",
+                "Use loglik for the likelihood.",
+                code="nothing-to-fit",
             )
         for effect in likelihood.bound.rate.effects:
             effect.check_identified(set(self.layout.model.fixed))
@@ -64,7 +98,7 @@ class Posterior:
         self.accuracy, self.laplace = self._find_mode(rough)
 
     def density(self, approx: Approximation) -> Program:
-        """The log density of the free coordinates."""
+        """The log density of the free coordinates, with this approximation to the likelihood."""
         return self._density(approx.log_likelihood(self.layout.unpack(self._constrained.point)))
 
     def _density(self, log_likelihood: Vector) -> Program:
@@ -72,14 +106,19 @@ class Posterior:
         return Program(self._free, log_likelihood + parts.log_pooling + parts.log_prior + parts.log_jacobian)
 
     def without_jacobian(self, prior: bool) -> Density:
-        """At the accuracy of the mode. Without `prior`, only the pooling of groups is kept."""
-        parts = self._constrained
-        return _Less(
-            self.density_of_mode, Program(self._free, parts.log_jacobian + (0 if prior else parts.log_prior))
-        )
+        """The log density whose mode is that of the parameters themselves, at the accuracy of the mode.
 
-    def _sample_polynomial(self, approx: Approximation, run: Run) -> Records | None:
-        """Chains whose steps cost nothing for each case. None unless a polynomial matches `approx` at their draws."""
+        Without `prior` it is the log-likelihood, but for the terms that pool clusters, regions and the drift.
+        """
+        parts = self._constrained
+        left_out = parts.log_jacobian + (0 if prior else parts.log_prior)
+        return _Difference(self.density_of_mode, Program(self._free, left_out))
+
+    def _sample_polynomial(self, approx: Approximation, run: RunChains) -> Records | None:
+        """Run the chains on a polynomial fitted to the log-likelihood, whose cost does not grow with the cases.
+
+        The result is None unless there are many cases, and the polynomial matches `approx` where the draws fell.
+        """
         if len(self.likelihood.timeline.cases.who) < MANY_CASES:
             return None
         offsets = np.random.default_rng(0).uniform(-_REACH, _REACH, (1000, self.layout.n_free))
@@ -91,37 +130,44 @@ class Posterior:
             return None
         log_likelihood = polynomials.through(values - values.max(), self._free) + values.max()
         chains = run(self._density(log_likelihood), None)
-        free = _flat(chains)
-        checked = np.vstack([free[extremes(free)], free[:: -(-len(free) // 50)]])
-        right = approx.program.many(self.to_points.many(checked))
-        return chains if close_enough(Program(self._free, log_likelihood).many(checked), right) else None
+        free = _positions(chains)
+        checked = np.vstack([free[extremes(free)], free[:: math.ceil(len(free) / 50)]])
+        exact = approx.program.many(self.to_points.many(checked))
+        return chains if close_enough(Program(self._free, log_likelihood).many(checked), exact) else None
 
     def _find_mode(self, rough: bool) -> tuple[Accuracy, Laplace]:
-        accuracy, start = (0, 0), self.layout.start()
+        """Find the mode on ever more accurate tables, until one is accurate at its own mode."""
+        start = self.layout.start()
         for effect in self.likelihood.bound.rate.effects:
             effect.check_values(self.layout.unpack(self.to_points(start)))
+        accuracy = COARSEST
         while True:
             density = self.density_of_mode = self.density(self.likelihood.at(accuracy))
             usable = usable_start(density, start)
             if usable is None and (rough or accuracy == DIRECT):
                 raise InputError(
-                    "The likelihood is zero, or too small to compute, wherever the fit tried to start. The kernel "
-                    "may not reach some infection: check the unit of distance and any --fixed values and --prior, "
-                    "or allow infection from outside with --spark constant."
+                    "The likelihood is zero, or too small to compute, wherever the fit tried to start.",
+                    "The kernel may not reach some infection: check the unit of distance and any --fixed values and "
+                    "--prior, or allow infection from outside with --spark constant.",
+                    code="zero-likelihood",
+                    options={"fixed": None, "priors": None, "spark": "constant"},
                 )
             if usable is None:
                 accuracy = DIRECT
                 continue
             laplace = find_mode(density, usable)
-            needed = (
-                accuracy if rough else self.likelihood.accuracy_for(self.to_points(laplace.mode), accuracy)
-            )
+            if rough:
+                return accuracy, laplace
+            needed = self.likelihood.accuracy_for(self.to_points(laplace.mode), accuracy)
             if needed == accuracy:
                 return accuracy, laplace
             accuracy = needed
 
-    def _sample_guided(self, approx: Approximation, cloud: Floats, run: Run) -> Records | None:
-        """Chains that follow a rough approximation. None unless it saves time, and is close at their draws."""
+    def _sample_guided(self, approx: Approximation, cloud: Floats, run: RunChains) -> Records | None:
+        """Run the chains with a guide: a roughly compressed density steers them, and `approx` weighs their draws.
+
+        The result is None unless the guide saves time, and is close to `approx` where the draws fell.
+        """
         if not has_many_terms(self.likelihood.at(self.accuracy).transmissibility):
             return None
         if (exact := self.density(approx)).size < _CHEAP:
@@ -130,34 +176,41 @@ class Posterior:
         if exact.size < _LEAST_SAVING * guide.size:
             return None
         chains = run(exact, guide)
-        misses = chains["statistics"][:, :, LP].ravel() - guide.many(_flat(chains))[:, 0]
+        misses = chains["statistics"][:, :, LP].ravel() - guide.many(_positions(chains))[:, 0]
         return chains if np.ptp(misses) < _MOST_MISS else None
 
     def sample(self, settings: Settings, seed: int, first_chain: int = 0) -> Sampled:
-        """Try an approximation compressed on the mode, then one compressed on the draws, then ever finer plain ones."""
-        accuracy, cloud, mode = self.accuracy, self.cloud(), self.laplace.mode
+        """Run the chains, on the cheapest approximation that proves accurate at their draws.
+
+        The first is compressed around the mode, the second around the first's draws, and any later ones are ever
+        finer plain tables. Chains are numbered from `first_chain`, and a chain's number sets its random numbers.
+        """
+        accuracy = self.accuracy
+        cloud = self.cloud()
+        mode = self.laplace.mode
 
         def run(density: Program, guide: Program | None) -> Records:
             step = ParameterStep(density, self.laplace, settings.target_accept, guide)
             return sample([step], ChainState(mode), settings, seed, first_chain)
 
         for attempt in range(99):
-            approx = self.compressed(accuracy, cloud) if attempt < 2 else self.likelihood.at(accuracy)
-            chains = (
-                (self._sample_polynomial(approx, run) if attempt == 0 else None)
-                or self._sample_guided(approx, cloud, run)
-                or run(self.density(approx), None)
-            )
-            free = _flat(chains)
+            if attempt < _COMPRESSED_ATTEMPTS:
+                approx = self.compressed(accuracy, cloud)
+            else:
+                approx = self.likelihood.at(accuracy)
+            by_shortcut = self._sample_polynomial(approx, run) if attempt == 0 else None
+            if by_shortcut is None:
+                by_shortcut = self._sample_guided(approx, cloud, run)
+            chains = run(self.density(approx), None) if by_shortcut is None else by_shortcut
+
+            free = _positions(chains)
             points = self.to_points.many(free)
             checked = points[extremes(points)]
-            needed = self.likelihood.accuracy_for(checked, accuracy)
-            if approx.agrees_with(self.likelihood.at(needed), checked):
+            accuracy = self.likelihood.accuracy_for(checked, accuracy)
+            if approx.agrees_with(self.likelihood.at(accuracy), checked):
                 break
-            accuracy = needed
-            cloud = mode + _WIDER * (
-                np.vstack([free[extremes(free)], free[evenly_spaced(_CLOUD_SIZE, len(free))]]) - mode
-            )
+            reached = np.vstack([free[extremes(free)], free[evenly_spaced(_CLOUD_SIZE, len(free))]])
+            cloud = mode + _WIDER * (reached - mode)
         return Sampled(points.reshape(*chains["position"].shape[:2], -1), chains, approx)
 
     def cloud(self) -> Floats:
@@ -166,9 +219,11 @@ class Posterior:
         return self.laplace.mode + _CLOUD_WIDTH * (offsets @ self.laplace.factor.T)
 
     def compressed(self, accuracy: Accuracy, cloud: Floats, tolerance: Tolerance = FINE) -> Approximation:
+        """A cheaper form of the likelihood, which is accurate over a cloud of free coordinates."""
         centre, points = self.to_points(self.laplace.mode), self.to_points.many(cloud)
         return compress(self.likelihood.at(accuracy), centre, points, tolerance)
 
 
-def _flat(chains: Records) -> Floats:
+def _positions(chains: Records) -> Floats:
+    """The free coordinates of all the chains, with a row for each draw."""
     return chains["position"].reshape(-1, chains["position"].shape[2])

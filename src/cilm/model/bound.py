@@ -27,6 +27,7 @@ from cilm.model.rate import Rate
 from cilm.model.setting import Setting, check_groups
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
+from cilm.runtime.notices import Notice
 
 _MOST_IN_SHEAR = 400  # sources
 
@@ -82,13 +83,21 @@ class BoundModel(Setting):
             effect.check_values(self.layout.unpack(point))
         return point
 
-    def crossing_warnings(self) -> list[str]:
-        return [
-            f"{crossing:,} of the {len(edges.source):,} contacts in the network {name!r} cross clusters. "
-            "A composite model leaves them to its spark. The full model, with no clusters, uses them all."
-            for name, edges in self.all_edges.items()
-            if (crossing := len(edges.source) - len(self.edges[f"network.{name}"].source))
-        ]
+    def crossing_warnings(self) -> list[Notice]:
+        """A warning for each network that has contacts between clusters, which a composite model does not use."""
+        notes = []
+        for name, edges in self.all_edges.items():
+            n_contacts = len(edges.source)
+            n_crossing = n_contacts - len(self.edges[f"network.{name}"].source)
+            if n_crossing:
+                notice = Notice(
+                    f"{n_crossing:,} of the {n_contacts:,} contacts in the network {name!r} cross clusters. "
+                    "A composite model leaves them to its spark.",
+                    "The full model, with no clusters, uses them all.",
+                    code="contacts-cross-clusters",
+                )
+                notes.append(notice)
+        return notes
 
     def _alpha_shear(self) -> Callable[[Values], Vector] | None:
         """The data fix alpha times the sources' mean transmissibility, whose log is curved in the coefficients."""

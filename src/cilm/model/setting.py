@@ -25,6 +25,9 @@ from cilm.reading.networks import read_edges
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 
+FEWEST_CASES = 20
+"""With fewer cases than this, an outbreak is in its first days: its record says little, and the priors matter."""
+
 
 class Moments(NamedTuple):
     """Some clusters, each at some step. In a simulation, all but `cluster` are expressions."""

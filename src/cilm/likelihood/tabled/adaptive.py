@@ -17,10 +17,15 @@ from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
 
 GRIDS = (Fineness(octaves=3, bits=3), Fineness(octaves=1, bits=5))
+"""The grids of distances, from the coarser to the finer."""
 _ORDERS = (12, 20, 0)
+"""The numbers of proxy points along each side of a far box. The last, 0, uses none and visits every pair."""
+
 Accuracy = tuple[int, int]
-"""Places in GRIDS and _ORDERS. Past the last grid come direct sums."""
+"""A place in GRIDS and a place in _ORDERS. Past the last grid come direct sums."""
+COARSEST: Accuracy = (0, 0)
 DIRECT: Accuracy = (len(GRIDS), len(_ORDERS) - 1)
+"""Exact sums over the pairs, with no table."""
 
 
 class AdaptiveLikelihood:

@@ -13,6 +13,7 @@ from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.indices import ranges
 from cilm.runtime.limits import require_memory
+from cilm.runtime.notices import Notice
 
 _LEAST_SEPARATION = 0.1  # of a cluster's radius, between its centroid and the next
 
@@ -83,8 +84,11 @@ def _infectious_centroids(timeline: Timeline) -> Floats:
     return centroids
 
 
-def overlap_warnings(bound: BoundModel) -> list[str]:
-    """A spark takes all of two clusters to be as close as their centroids, which fails when they overlap."""
+def overlap_warnings(bound: BoundModel) -> list[Notice]:
+    """A warning if two clusters lie on top of each other.
+
+    A spark takes all the members of two clusters to be as far apart as their centroids, which then fails.
+    """
     from scipy.spatial import KDTree
 
     if bound.partition is None or bound.n_clusters < 2 or not bound.rate.spark.between:
@@ -98,6 +102,11 @@ def overlap_warnings(bound: BoundModel) -> list[str]:
     one, another = (bound.partition.names[cluster] for cluster in sorted((worst, nearest[worst])))
     gap = f"{gaps[worst]:.2g} {bound.outbreak.distance_unit or ''}".strip()
     return [
-        f"Clusters {one} and {another} lie on top of each other, with centres only {gap} apart. The model takes "
-        "all their members to be that close, which can distort its estimates. Try --clusters dpmm-spatial."
+        Notice(
+            f"Clusters {one} and {another} lie on top of each other, with centres only {gap} apart. The model takes "
+            "all their members to be that close, which can distort its estimates.",
+            "Try --clusters dpmm-spatial.",
+            code="clusters-overlap",
+            options={"clusters": "dpmm-spatial"},
+        )
     ]

@@ -19,6 +19,7 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, NoSource, listing
 from cilm.runtime.indices import matches, ranges
 from cilm.runtime.limits import require_memory
+from cilm.runtime.notices import Notice
 
 
 class Timeline:
@@ -171,17 +172,24 @@ class Timeline:
         return explained
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        bound, notes = self.bound, []
-        if (n := len(self.conditioned)) and bound.outbreak.introduced[self.conditioned].all():
-            notes.append(
-                f"Each {bound.cluster_word}'s first cases are taken as given, like those before the window. "
-                f"That leaves {n:,} of the window's infections unscored ({bound.outbreak.name(self.conditioned)})."
+    def warnings(self) -> tuple[Notice, ...]:
+        """What the likelihood leaves out: infections that are taken as given, and contacts between clusters."""
+        return (*self._conditioning_warnings(), *self.bound.crossing_warnings())
+
+    def _conditioning_warnings(self) -> list[Notice]:
+        outbreak, n_given = self.bound.outbreak, len(self.conditioned)
+        if not n_given:
+            return []
+        who, rows = outbreak.name(self.conditioned), outbreak.rows_of(self.conditioned)
+        if outbreak.introduced[self.conditioned].all():
+            cause = (
+                f"Each {self.bound.cluster_word}'s first cases are taken as given, like those before the window. "
+                f"That leaves {n_given:,} of the window's infections unscored ({who})."
             )
-        elif n:
-            notes.append(
-                f"{n:,} of the window's {n + len(self.cases.who):,} infections had no possible source in this model "
-                f"and are taken as given ({bound.outbreak.name(self.conditioned)}). Its likelihood and WAIC "
-                "cannot be compared with those of a model that scores them."
-            )
-        return (*notes, *bound.crossing_warnings())
+            return [Notice(cause, code="first-cases-given", rows=rows)]
+        cause = (
+            f"{n_given:,} of the window's {n_given + len(self.cases.who):,} infections had no possible source in this "
+            f"model and are taken as given ({who}). Its likelihood and WAIC cannot be compared with those of a model "
+            "that scores them."
+        )
+        return [Notice(cause, code="infections-given", rows=rows)]
