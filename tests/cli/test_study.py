@@ -3,7 +3,7 @@ import json
 import pytest
 
 from cilm.cli.main import run
-from cilm.runtime import progress
+from cilm.runtime import terminal
 
 SMALL = "study --scenarios loose3 --replicates 1 --clusters kmeans:3,kmeans:5 --sparks none --sparks m2"
 QUICK = "--draws 50 --warmup 50 --simulations 40 --threads 1"
@@ -15,7 +15,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def test_a_study_shows_progress_and_the_same_command_resumes_it(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(terminal, "_PATIENCE", 0)
     assert run(f"{SMALL} {QUICK} --seed 4".split()) == 0
     printed = capsys.readouterr()
     assert "5 fits of 1 epidemic; seed 4" in printed.out and "not comparable" in printed.out

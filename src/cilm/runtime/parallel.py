@@ -1,4 +1,8 @@
-"""Jobs, and their independent tasks, run on local threads or on Dask workers."""
+"""Jobs, and their independent tasks, run on local threads or on Dask workers.
+
+A job is one call of a public function that does long work, such as `fit`. A task is a part of it that can run
+beside others, such as one chain.
+"""
 
 import os
 import threading
@@ -14,21 +18,32 @@ from typing import Any, TypeVar, cast
 from cilm.runtime import container
 from cilm.runtime.errors import warn, whole_number
 from cilm.runtime.process_wide import one_blas_thread, restoring_warnings
-from cilm.runtime.progress import hide_progress, progress
+from cilm.runtime.progress import hide_progress, progress, stop_if_cancelled
 from cilm.runtime.waiting import result_of
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_MOST_THREADS = 4096
+_QUEUED_FOR_EACH_THREAD = 2
+"""How many tasks may be ahead of the consumer of their results. It is few, so that large results do not pile up."""
+
 
 @dataclass(frozen=True)
 class _Setting:
+    """What the code that is running inherits from its callers."""
+
     threads: int | None = None
+    """How many threads its tasks may use. None is one for each core."""
     client: Any = None
+    """The Dask client, if its tasks may go to one."""
     stops: tuple[threading.Event, ...] = ()
+    """An event for each `run_tasks` that it is inside, which is set when that one no longer wants results."""
     advance: Callable[[int], None] | None = None
+    """Where `checkpoint` reports the work that is done."""
     in_job: bool = False
+    """Whether a job called it, and so will raise its warnings."""
 
 
 _setting: ContextVar[_Setting] = ContextVar("setting", default=_Setting())  # noqa: B039 (frozen)
@@ -40,47 +55,66 @@ class _AbandonedError(Exception):
 
 @contextmanager
 def using(threads: int | None = None, scheduler: Any = None, in_job: bool = False) -> Iterator[None]:
-    """Say where the tasks inside the block run. `scheduler` is a Dask address or client.
+    """Say where the tasks inside the block run. An argument left out keeps the setting of the enclosing block.
 
-    An argument left out keeps the setting of the enclosing block.
+    Args:
+        threads: How many threads they may use.
+        scheduler: A Dask address or client.
+        in_job: The jobs inside the block are parts of a larger one, so they do not raise their warnings.
     """
-    setting = replace(_setting.get(), in_job=True) if in_job else _setting.get()
+    setting = _setting.get()
+    if in_job:
+        setting = replace(setting, in_job=True)
     if threads is not None:
-        setting = replace(setting, threads=whole_number("threads", threads, 1, 4096))
+        setting = replace(setting, threads=whole_number("threads", threads, 1, _MOST_THREADS))
     with one_blas_thread(), ExitStack() as stack:
         if scheduler is not None:
             from cilm.runtime.remote import connect
 
             setting = replace(setting, client=stack.enter_context(connect(scheduler)))
-        stack.callback(_setting.reset, _setting.set(setting))
+        token = _setting.set(setting)
+        stack.callback(_setting.reset, token)
         yield
 
 
 def job(function: Function) -> Function:
-    """Obey a public function's `threads` and `scheduler`, and raise its result's warnings unless a job called it."""
+    """Mark a public function that does long work, and returns a result with `warnings`.
+
+    Its tasks then run where its arguments `threads` and `scheduler` say. Its result's warnings are raised if the
+    user called it, and not if another job did.
+    """
 
     @wraps(function)
     def run(*args: Any, **kwargs: Any) -> Any:
+        stop_if_cancelled()
         with restoring_warnings(), using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
             result = function(*args, **kwargs)
-        warn(() if _setting.get().in_job else result.warnings)
+        if not _setting.get().in_job:
+            warn(result.warnings)
         return result
 
     return cast(Function, run)
 
 
 def available_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _setting.get().threads or min(cores or 1, container.cores() or cores or 1)
+    """How many threads may be used: as many as were asked for, or else one for each core that we are allowed."""
+    if asked := _setting.get().threads:
+        return asked
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, container.cores() or cores)
 
 
 def dask_client() -> Any:
-    """The client in force, or None."""
+    """The Dask client in force, or None."""
     return _setting.get().client
 
 
 def checkpoint(done: int = 0) -> None:
-    """Call this from a long task several times a second: it reports work done and obeys Ctrl-C."""
+    """Report `done` more units of a task's work, and stop if it has been cancelled or abandoned.
+
+    A long task calls this several times a second, since nothing else can stop it.
+    """
+    stop_if_cancelled()
     setting = _setting.get()
     if any(stop.is_set() for stop in setting.stops):
         raise _AbandonedError
@@ -89,7 +123,7 @@ def checkpoint(done: int = 0) -> None:
 
 
 def as_worker(task: Callable[[Item], Result], item: Item) -> Result:
-    """How a task runs in another process: on one thread, and in silence."""
+    """Run a task as it should in another process: on one thread, and in silence."""
     with using(threads=1, in_job=True), hide_progress():
         return task(item)
 
@@ -97,6 +131,7 @@ def as_worker(task: Callable[[Item], Result], item: Item) -> Result:
 def run_on_dask(
     client: Any, task: Callable[[Item], Result], items: Iterable[Item], ordered: bool = True
 ) -> Iterator[Result]:
+    """Yield `task(item)` for each item from Dask's workers: in order, or else as soon as each is done."""
     from cilm.runtime.remote import run_remotely
 
     return run_remotely(client, partial(as_worker, task), items, ordered=ordered)
@@ -110,20 +145,23 @@ def run_tasks(
     work_each: int | None = None,
     remote: bool = False,
 ) -> Iterator[Result]:
-    """Yield `task(item)` for each item, in order. Tasks started from inside a task run in series.
+    """Yield `task(item)` for each item, in order. Tasks that are started from inside a task run in series.
 
-    A task that reports its own progress through `checkpoint` gives its total as `work_each`.
-    With `remote`, the task and the items can be pickled, and go to Dask if a scheduler is in use.
+    Args:
+        task: What to do with one item.
+        items: The items.
+        title: The title of the stage that they make up.
+        work_each: The units of work in each task, if it reports them itself through `checkpoint`.
+        remote: The task and the items can be pickled, so they go to Dask if a scheduler is in use.
     """
     items = list(items)
     outer = _setting.get()
-    stop = threading.Event()
-    # A generator shares its caller's context, so the bar and the setting live in a copy.
+    # A generator shares its caller's context, so the stage and the tasks' setting live in a copy.
     context = copy_context()
     with ExitStack() as stack:
-        bar = progress(title, len(items) * (work_each or 1))
-        advance = context.run(bar.__enter__)
-        stack.callback(context.run, bar.__exit__, None, None, None)
+        stage = progress(title, len(items) * (work_each or 1))
+        advance = context.run(stage.__enter__)
+        stack.callback(context.run, stage.__exit__, None, None, None)
         if remote and outer.client is not None:
             for result in run_on_dask(outer.client, task, items):
                 advance(work_each or 1)
@@ -131,27 +169,42 @@ def run_tasks(
             return
 
         threads = min(available_threads(), len(items))
-        own = 1 if threads > 1 else outer.threads
-        inner = _Setting(own, None, (*outer.stops, stop), advance if work_each else None, in_job=True)
+        stop = threading.Event()
+        inner = _Setting(
+            threads=1 if threads > 1 else outer.threads,
+            stops=(*outer.stops, stop),
+            advance=advance if work_each else None,
+            in_job=True,
+        )
         context.run(_setting.set, inner)
 
         def run(item: Item) -> Result:
-            checkpoint()
-            result = context.copy().run(task, item)
-            advance(0 if work_each else 1)
+            own_context = context.copy()
+            own_context.run(checkpoint)
+            result = own_context.run(task, item)
+            if not work_each:
+                advance(1)
             return result
 
         if threads <= 1:
             yield from map(run, items)
-            return
-        pool = ThreadPoolExecutor(threads, "cilm")
-        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-        stack.callback(stop.set)
-        # Few tasks run ahead of the consumer, so large results do not pile up.
-        pending: deque[Future[Result]] = deque()
+        else:
+            yield from _on_threads(run, items, threads, stop)
+
+
+def _on_threads(
+    run: Callable[[Item], Result], items: list[Item], threads: int, stop: threading.Event
+) -> Iterator[Result]:
+    """Yield the results in order. If one fails, or the consumer leaves, `stop` is set and nothing is waited for."""
+    pool = ThreadPoolExecutor(threads, "cilm")
+    pending: deque[Future[Result]] = deque()
+    try:
         for item in items:
             pending.append(pool.submit(run, item))
-            if len(pending) > 2 * threads:
+            if len(pending) > _QUEUED_FOR_EACH_THREAD * threads:
                 yield result_of(pending.popleft())
         while pending:
             yield result_of(pending.popleft())
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -1,24 +1,46 @@
-"""Messages and progress bars, all on standard error."""
+"""How long work tells its listener what it is doing, and learns that it has been cancelled."""
 
-import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
-_PATIENCE = 1.5  # seconds before a bar appears
-_LOG_EVERY = 15.0  # seconds between lines, when standard error is not a terminal
+from cilm.runtime.listener import Cancelled, Listener, Stage
+from cilm.runtime.terminal import TerminalListener
+
+_TERMINAL = TerminalListener()
+_listener: ContextVar[Listener] = ContextVar("listener", default=_TERMINAL)
 _hidden: ContextVar[bool] = ContextVar("hidden", default=False)
+"""Whether stages go unreported, as those within another stage do."""
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Send the progress and messages of the jobs in this block to a listener, in place of standard error.
+
+    It holds for the thread that enters the block, and for the threads that its jobs start.
+    """
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr)
+    """Tell the user something about the course of the work. It is no part of the result."""
+    _listener.get().on_message(message)
+
+
+def stop_if_cancelled() -> None:
+    """Raise `Cancelled` if the listener has cancelled the work."""
+    if _listener.get().is_cancelled:
+        raise Cancelled
 
 
 @contextmanager
 def hide_progress(hide: bool = True) -> Iterator[None]:
+    """Report no stages from inside the block. Messages are still heard, and the work can still be cancelled."""
     token = _hidden.set(hide or _hidden.get())
     try:
         yield
@@ -28,49 +50,44 @@ def hide_progress(hide: bool = True) -> Iterator[None]:
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield `advance(n)`, safe to call from any thread. Short jobs and nested jobs show nothing."""
-    if _hidden.get():
-        yield lambda done: None
-        return
-    bar = _Bar(title, total)
+    """Report the block as a stage with `total` units of work.
+
+    It yields `advance(n)`, which any thread may call when it has done n more. That raises `Cancelled` if the work
+    has been cancelled.
+    """
+    stop_if_cancelled()
+    report = _StageReport(_listener.get(), Stage(title, total), is_heard=not _hidden.get())
+    report.start()
     try:
         with hide_progress():
-            yield bar.advance
+            yield report.advance
     finally:
-        bar.close()
+        report.end()
 
 
-class _Bar:
-    def __init__(self, title: str, total: int) -> None:
-        self.title, self.total, self.done = title, total, 0
-        self.due = time.monotonic() + _PATIENCE
+class _StageReport:
+    """Passes the course of one stage to a listener, one call at a time."""
+
+    def __init__(self, listener: Listener, stage: Stage, is_heard: bool) -> None:
+        self.listener = listener
+        self.stage = stage
+        self.is_heard = is_heard
         self.lock = threading.Lock()
-        self.display: Any = None
+
+    def start(self) -> None:
+        if self.is_heard:
+            self.listener.on_start(self.stage)
 
     def advance(self, done: int) -> None:
         with self.lock:
-            self.done += done
-            if time.monotonic() >= self.due:
-                self._draw()
+            if self.is_heard:
+                self.stage.done += done
+                self.listener.on_advance(self.stage)
+        if self.listener.is_cancelled:
+            raise Cancelled
 
-    def _draw(self) -> None:
-        if self.display is None:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            console = Console(stderr=True)
-            if not (console.is_terminal or console.is_jupyter):
-                if self.done < self.total:
-                    say(f"{self.title}: {self.done / self.total:.0%}")
-                self.due = time.monotonic() + _LOG_EVERY
-                return
-            self.display = Progress(console=console, transient=True, redirect_stdout=False)
-            self.display.add_task(self.title, total=self.total, completed=self.done)
-            self.display.start()
-        self.display.update(self.display.task_ids[0], completed=self.done)
-
-    def close(self) -> None:
+    def end(self) -> None:
         with self.lock:
-            self.due = float("inf")
-            if self.display is not None:
-                self.display.stop()
+            if self.is_heard:
+                self.is_heard = False  # an abandoned thread may still report work
+                self.listener.on_end(self.stage)
