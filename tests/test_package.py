@@ -55,8 +55,9 @@ def surface():
     callables |= {f"plots.{name}": getattr(cilm.plots, name) for name in cilm.plots.__all__}
     yield from callables
     results = set(re.findall(r"^\| `([A-Z]\w+)` \| `", REFERENCE, re.M)) - {"Likelihood"}
+    made_by_cilm = {*results, "InputError", "CilmWarning", "Cancelled", "Notice", "Severity"}
     for name, item in callables.items():
-        if callable(item) and name not in {*results, "InputError", "CilmWarning"}:
+        if callable(item) and name not in made_by_cilm:
             for place, argument in enumerate(inspect.signature(item).parameters.values()):
                 yield f"{name}({argument.name}{'' if argument.kind == argument.KEYWORD_ONLY else f', {place}'})"
     app = make_app()

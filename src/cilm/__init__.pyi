@@ -21,6 +21,11 @@ from .reading.read import read_outbreak as read_outbreak
 from .reporting.page.render import Report as Report
 from .runtime.errors import CilmWarning as CilmWarning
 from .runtime.errors import InputError as InputError
+from .runtime.listener import Cancelled as Cancelled
+from .runtime.listener import Listener as Listener
+from .runtime.notices import Notice as Notice
+from .runtime.notices import Severity as Severity
+from .runtime.progress import listening as listening
 from .runtime.version import __version__ as __version__
 from .simulation.control.control import Control as Control
 from .simulation.populations import population as population

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import cilm
-from cilm.cli.data_options import DataOptions
 from cilm.cli.main import run
+from cilm.cli.reading import DataFlags
 from cilm.inference import serialise
 from cilm.reading.networks import read_edges
 from cilm.text.shell import amended
@@ -242,7 +242,7 @@ def test_a_command_also_lists_what_its_model_lacks(shared):
     with pytest.raises(
         cilm.InputError, match=r"(?s)3 things.*no position.*'cattle' is missing.*--delay"
     ) as raised:
-        DataOptions().read(shared / "faults/b/all_together.csv", cilm.Model(susceptibility="log1p(Cattle)"))
+        DataFlags().read(shared / "faults/b/all_together.csv", cilm.Model(susceptibility="log1p(Cattle)"))
     assert raised.value.fix == {"drop_missing": ["position"], "fill": ["cattle=median"]}
 
 

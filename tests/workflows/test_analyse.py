@@ -6,7 +6,7 @@ from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
 from cilm.workflows import demo
-from cilm.workflows.analyse import default_mixture, models_to_fit
+from cilm.workflows.plan import default_mixture, models_to_fit
 
 
 def test_dated_outbreak_with_pooled_mixture_clusters(tmp_path):
@@ -68,7 +68,7 @@ def test_the_full_model_keeps_all_that_needs_no_clusters():
         fixed={"beta_between": 2},
         **shared,
     )
-    models = models_to_fit(composite, False)
+    models = models_to_fit(composite, None)
     assert models["composite"] is composite
     assert repr(models["full"]) == repr(cilm.Model(priors={"beta": "gamma(2, 2)"}, **shared))
 
@@ -76,10 +76,10 @@ def test_the_full_model_keeps_all_that_needs_no_clusters():
 @pytest.mark.parametrize(("given", "sparks"), [(None, ["none", "m2"]), ("constant", ["constant"] * 2)])
 def test_a_model_without_clusters_gains_the_mixture(given, sparks):
     model = cilm.Model(spark=given, regions="zone")
-    full, composite = models_to_fit(model, False).values()
+    full, composite = models_to_fit(model, cilm.DPMM()).values()
     assert [full.spark, composite.spark] == sparks
     assert (full.clusters, full.regions, composite.clusters) == (None, "zone", cilm.DPMM())
-    assert models_to_fit(model, True) == {"full": model}
+    assert models_to_fit(model, None) == {"full": model}
 
 
 def test_the_demo_s_outbreak_repeats_and_is_still_running():
@@ -120,8 +120,8 @@ def test_shared_positions_and_a_case_with_no_source_change_the_model_and_say_so(
 def test_a_large_population_is_clustered_on_a_sample_and_the_page_says_so(tmp_path, monkeypatch):
     assert default_mixture(20_000, None).settings == cilm.DPMM().settings
     assert default_mixture(20_001, 100).n_samples >= 100
-    monkeypatch.setattr("cilm.workflows.analyse._LARGE", 100)
-    monkeypatch.setattr("cilm.workflows.analyse._SAMPLE", 100)
+    monkeypatch.setattr("cilm.workflows.plan._LARGE", 100)
+    monkeypatch.setattr("cilm.workflows.plan._SAMPLE", 100)
     options = {"search": ["none"], "origins": "none", "holdout": "none", "simulations": 40, "draws": 100}
     report = cilm.analyse(read(random_table(1, n=400), period=3), tmp_path / "out", seed=1, **options)
     assert report.fits["composite"].partition.diagnostics["n_used"] == 100

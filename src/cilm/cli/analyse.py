@@ -1,18 +1,26 @@
 """The `analyse` and `demo` commands."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from cilm.cli.backtest import SearchOptions
-from cilm.cli.data_options import DataOptions
-from cilm.cli.options import ModelOptions, RunOptions, SamplingOptions, WindowFlag
+from cilm.cli.groups import (
+    CompositeFlags,
+    HoldoutFlags,
+    ModelFlags,
+    ReportFlags,
+    RunFlags,
+    SamplingFlags,
+    SearchFlags,
+    WindowFlag,
+)
 from cilm.cli.output import announce
-from cilm.cli.report import ReportOptions, command_line, show
+from cilm.cli.reading import DataFlags
+from cilm.cli.report import show_report
+from cilm.options.analysis import CompositeOptions
 from cilm.runtime.errors import warn
 from cilm.runtime.files import as_csv, check_writable
 from cilm.runtime.folders import replace_run
 from cilm.runtime.progress import say
-from cilm.text.shell import flag
+from cilm.text import shell
 
 
 def analyse(
@@ -21,14 +29,14 @@ def analyse(
     *,
     out: Path,
     window: WindowFlag = None,
-    full_only: bool = False,
-    partitions: int | None = None,
-    data: DataOptions = DataOptions(),
-    model: ModelOptions = ModelOptions(),
-    choice: SearchOptions = SearchOptions(),
-    page: ReportOptions = ReportOptions(),
-    sampling: SamplingOptions = SamplingOptions(),
-    run: RunOptions = RunOptions(),
+    data: DataFlags = DataFlags(),
+    model: ModelFlags = ModelFlags(),
+    search: SearchFlags = SearchFlags(),
+    composite: CompositeFlags = CompositeFlags(),
+    comparing: HoldoutFlags = HoldoutFlags(),
+    page: ReportFlags = ReportFlags(),
+    sampling: SamplingFlags = SamplingFlags(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Fit and choose a model, check it, forecast, test earlier forecasts, and write a report.
 
@@ -37,40 +45,38 @@ def analyse(
     Args:
         file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
         out: The folder for report.html, its tables and its fits.
-        full_only: Fit no composite model. Otherwise its clusters are dpmm, unless --clusters says. With hidden
-            times, only --clusters adds one.
-        partitions: With dpmm clusters: fit this many sampled partitions, and pool their draws.
     """
     import cilm
+    from cilm.clustering.methods import DPMM
     from cilm.model.observation import is_hidden
     from cilm.reporting.page.folder import check_folder
     from cilm.runtime.seeds import choose_seed
-    from cilm.workflows.analyse import COMPOSITE, FULL, SELECTED, default_mixture
     from cilm.workflows.compile_ahead import HIDDEN, SIMULATOR, compiling_ahead
+    from cilm.workflows.plan import MODEL_NAMES, default_clusters
 
-    run = replace(run, seed=choose_seed(run.seed))
-    own = [*flag("window", window), *flag("full_only", full_only), *flag("partitions", partitions)]
-    command = command_line(["analyse", file, "--out", out, *own], data, model, choice, page, sampling, run)
-    mixture = model.clusters is None and model.kernel != "none" and not full_only and data.separate is None
-    flags = replace(model, clusters="dpmm") if mixture else model
-    described = flags.build()
-    options, outbreak = page.given(file.name), data.read(file, described)
-    if mixture and is_hidden(described, outbreak):
-        flags, described = model, model.build()
-    elif mixture and not model.dpmm:
-        described = replace(described, clusters=default_mixture(len(outbreak), partitions))
-    options |= {"full_only": full_only, "partitions": partitions, "holdout": page.holdout, **sampling.given()}
-    options |= choice.given(flags)
+    seed = choose_seed(run.options.seed)
+    words = ["cilm", "analyse", file, "--out", out, *shell.flag("window", window)]
+    for flags in (composite, data, model, search, comparing, page, sampling):
+        words += flags.words()
+    command = shell.command([*words, *shell.flag("seed", seed)])
+
+    # Flags such as --spark m2 need clusters, and which the analysis gives by default depends on the outbreak.
+    # So the model has a stand-in for them until that has been read.
+    provisional = model.build(DPMM())
+    arguments = page.arguments(file.name) | composite.given() | comparing.given() | sampling.given()
+    outbreak = data.read(file, provisional)
+    described = model.build(default_clusters(provisional, outbreak, CompositeOptions(**composite.given())))
+    arguments |= search.arguments(described, model)
+
     announce(outbreak, window, described)
-    networks = [text.partition("=")[2].strip().removeprefix("undirected:") for text in model.network]
-    inputs = [file, *data.files, model.adjacency, *networks]
-    check_folder(out, [FULL, COMPOSITE, SELECTED], filter(None, inputs))
-    with run.workers(), compiling_ahead(*[HIDDEN] * is_hidden(described, outbreak), SIMULATOR):
-        result = cilm.analyse(outbreak, out, described, window, command=command, seed=run.seed, **options)
-    show(result, run)
+    check_folder(out, MODEL_NAMES, inputs=[file, *data.files(), *model.files()])
+    stages = [HIDDEN, SIMULATOR] if is_hidden(described, outbreak) else [SIMULATOR]
+    with run.workers(), compiling_ahead(*stages):
+        result = cilm.analyse(outbreak, out, described, window, command=command, seed=seed, **arguments)
+    show_report(result, run)
 
 
-def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> None:
+def demo(*, out: Path = Path("cilm-demo"), run: RunFlags = RunFlags()) -> None:
     """Simulate a live outbreak among farms, and analyse it from its dates of detection.
 
     Args:
@@ -80,7 +86,7 @@ def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> No
     from cilm.workflows import demo as example
     from cilm.workflows.compile_ahead import HIDDEN, compiling_ahead
 
-    run = replace(run, seed=example.SEED if run.seed is None else choose_seed(run.seed))
+    seed = example.SEED if run.options.seed is None else choose_seed(run.options.seed)
     file = out / "notified.csv"
     with run.workers(), compiling_ahead(HIDDEN):
         check_writable(file)
@@ -92,12 +98,12 @@ def demo(*, out: Path = Path("cilm-demo"), run: RunOptions = RunOptions()) -> No
             file,
             out=out,
             window=":".join(example.date_of([1, example.TODAY])),
-            data=DataOptions(
+            data=DataFlags(
                 detected="detected", removed="culled", latent=example.LATENT, distance_unit="km", host="farms"
             ),
-            model=ModelOptions(
+            model=ModelFlags(
                 delay=example.DELAY, susceptibility=example.LIVE_MODEL.susceptibility, drift=True
             ),
-            page=ReportOptions(title="A simulated outbreak among farms"),
-            run=run,
+            page=ReportFlags(title="A simulated outbreak among farms"),
+            run=run.changed(seed=seed),
         )

@@ -1,31 +1,16 @@
-"""The `backtest` command, and the flags of a search, which `analyse` shares."""
+"""The `backtest` command."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from cyclopts import Group, Parameter
-
-from cilm.cli.data_options import DataOptions
-from cilm.cli.options import ModelOptions, RunOptions, Signed, WindowFlag, listed
+from cilm.cli.flags import Signed
+from cilm.cli.groups import ModelFlags, RunFlags, SearchFlags, WindowFlag
 from cilm.cli.output import announce
+from cilm.cli.reading import DataFlags
+from cilm.runtime.files import as_csv, check_writable, write_file
 
-
-@Parameter(name="*", group=Group("Choosing a model"))
-@dataclass(frozen=True, kw_only=True)
-class SearchOptions:
-    candidates: tuple[str, ...] = ()
-    """Columns to try as covariates, such as cattle,sheep. Name only those that were known before the outbreak."""
-    search: tuple[str, ...] = ()
-    """What the search may change: any of kernel, spark and drift, or none. Normally all that no flag sets, but
-    backtest searches only if given this or --candidates."""
-
-    def given(self, flags: ModelOptions) -> dict[str, Any]:
-        """The arguments for `analyse` and `backtest`. A part that was typed stays, even at its default."""
-        from cilm.evaluation.search.candidates import at_default
-
-        free = [part for part in at_default(flags.build()) if not getattr(flags, part)]
-        return {"search": listed(self.search) or free, "candidates": listed(self.candidates)}
+if TYPE_CHECKING:
+    from cilm.evaluation.track_record import Backtest
 
 
 def backtest(
@@ -40,10 +25,10 @@ def backtest(
     draws: int | None = None,
     warmup: int | None = None,
     out: Path | None = None,
-    data: DataOptions = DataOptions(),
-    model: ModelOptions = ModelOptions(),
-    choice: SearchOptions = SearchOptions(),
-    run: RunOptions = RunOptions(),
+    data: DataFlags = DataFlags(),
+    model: ModelFlags = ModelFlags(),
+    search: SearchFlags = SearchFlags(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Forecast from earlier times, with only what was known then, and score that against what happened.
 
@@ -58,24 +43,38 @@ def backtest(
         out: A CSV file for the table of scores.
     """
     import cilm
-    from cilm.runtime.files import as_csv, check_writable, write_file
 
     described = model.build()
-    options = choice.given(model) if choice != SearchOptions() else {}
-    options |= {"simulations": simulations, "chains": chains, "draws": draws, "warmup": warmup}
+    searching = search.arguments(described, model) if search.given() else {}
     if out is not None:
         check_writable(out)
     outbreak = data.read(file, described)
     announce(outbreak, window, described)
     with run.workers():
         result = cilm.backtest(
-            described, outbreak, window, origins=origins, steps=steps, seed=run.seed, **options
+            described,
+            outbreak,
+            window,
+            origins=origins,
+            steps=steps,
+            simulations=simulations,
+            chains=chains,
+            draws=draws,
+            warmup=warmup,
+            seed=run.options.seed,
+            **searching,
         )
     if out is not None:
         write_file(out, as_csv(result.table))
-    run.show(result.describe(), **as_fields(result), seed=result.seed, warnings=result.warnings)
+    run.show(result.describe(), **backtest_fields(result), seed=result.seed, warnings=result.warnings)
 
 
-def as_fields(result: Any) -> dict[str, Any]:
-    tables = {name: getattr(result, name).to_dict("records") for name in ("table", "calibration")}
-    return {**tables, "summary": result.summary.to_dict(), "recorded": result.recorded, "steps": result.steps}
+def backtest_fields(result: "Backtest") -> dict[str, Any]:
+    """The JSON fields of a backtest, which a report's JSON also has."""
+    return {
+        "table": result.table.to_dict("records"),
+        "calibration": result.calibration.to_dict("records"),
+        "summary": result.summary.to_dict(),
+        "recorded": result.recorded,
+        "steps": result.steps,
+    }

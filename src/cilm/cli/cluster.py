@@ -1,15 +1,19 @@
 """The `cluster` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from cilm.cli.data_options import DataOptions
-from cilm.cli.options import RunOptions, Signed, clustering
+from cilm.cli.flags import Signed
+from cilm.cli.groups import MixtureFlags, RunFlags, read_clusters
+from cilm.cli.reading import DataFlags
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable
 from cilm.runtime.progress import say
+
+if TYPE_CHECKING:
+    from cilm.data.outbreak import Outbreak
 
 
 def cluster(
@@ -19,11 +23,11 @@ def cluster(
     out: Path = Path("clusters.csv"),
     picture: Annotated[Path | None, Parameter(name="--map")] = None,
     clusters: str = "dpmm",
-    dpmm: tuple[str, ...] = (),
     until: Signed = None,
     window: Signed = None,
-    data: DataOptions = DataOptions(),
-    run: RunOptions = RunOptions(),
+    mixture: MixtureFlags = MixtureFlags(),
+    data: DataFlags = DataFlags(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Split the population into clusters, and save their labels and a map.
 
@@ -32,7 +36,6 @@ def cluster(
         out: Save the labels here, as CSV or, if it ends in .geojson, as points. Normally clusters.csv.
         picture: Save the map here, as .png, .svg or .pdf. Normally beside the labels, as .png.
         clusters: dpmm, dpmm-spatial, kmeans:20 or column:NAME. Normally dpmm.
-        dpmm: Settings of the Dirichlet process mixture, such as max_clusters=60,iterations=4000.
         until: Use nothing recorded after this time.
         window: The window of a later fit, such as 30:50. Its end serves as --until.
     """
@@ -41,31 +44,26 @@ def cluster(
     from cilm.reporting.plots import style
     from cilm.reporting.plots.outbreak_plots import plot_clusters
 
-    method, outbreak = clustering(clusters, dpmm), data.read(file)
+    method = read_clusters(clusters, mixture.given().get("dpmm", {}))
+    outbreak = data.read(file)
     say(f"Read {outbreak.describe()}")
     if until is None and window is not None:
         until = outbreak.calendar.label(outbreak.window(window).last)
     check_format(out, outbreak)
-    for source in (file, *map(Path, data.files)):
+    for source in (file, *map(Path, data.files())):
         check_writable(out, keep=source)
-    if picture is not None:
-        outbreak.coordinates("A map")
-    elif outbreak.positions is not None:
-        picture = out.with_suffix(".png")
-    if picture is not None:
-        style.figure_format(picture)
-        check_writable(picture, keep=file)
-        if picture.resolve() == out.resolve():
-            raise InputError(f"The labels and the map cannot both go to {out}. End --out with .csv.")
+    picture = _place_for_map(picture, outbreak, labels=out, source=file)
     with run.workers():
-        partition = cilm.cluster(outbreak, method, until=until, seed=run.seed)
+        partition = cilm.cluster(outbreak, method, until=until, seed=run.options.seed)
     if picture is not None:
         with style.for_files():
             style.save_figure(plot_clusters(partition, outbreak), picture)
     write_individuals(out, partition.to_frame(outbreak), outbreak)
-    say(f"Saved the labels to {out}" + (f" and the map to {picture}" if picture else ""))
+    and_map = f" and the map to {picture}" if picture else ""
+    say(f"Saved the labels to {out}{and_map}")
+    and_seed = "" if partition.seed is None else f"; seed {partition.seed}"
     run.show(
-        partition.describe() + ("" if partition.seed is None else f"; seed {partition.seed}"),
+        partition.describe() + and_seed,
         n_clusters=partition.n_clusters,
         sizes=dict(zip(partition.names, partition.sizes, strict=True)),
         method=partition.method,
@@ -75,3 +73,23 @@ def cluster(
         seed=partition.seed,
         warnings=[*outbreak.warnings, *partition.warnings],
     )
+
+
+def _place_for_map(asked: Path | None, outbreak: "Outbreak", labels: Path, source: Path) -> Path | None:
+    """Check where the map is to go. If none was asked for, it goes beside the labels, or nowhere with no positions."""
+    from cilm.reporting.plots import style
+
+    if asked is None and outbreak.positions is None:
+        return None
+    outbreak.coordinates("A map")  # this refuses an outbreak with no positions
+    picture = labels.with_suffix(".png") if asked is None else asked
+    style.figure_format(picture)  # and this an ending that is not a picture's
+    check_writable(picture, keep=source)
+    if picture.resolve() == labels.resolve():
+        raise InputError(
+            f"The labels and the map cannot both go to {labels}.",
+            "End --out with .csv.",
+            code="wrong-file-ending",
+            options={"out": None},
+        )
+    return picture

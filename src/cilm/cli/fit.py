@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from cilm.cli.data_options import DataOptions
-from cilm.cli.options import ModelOptions, RunOptions, SamplingOptions, WindowFlag, assignments
+from cilm.cli.flags import read_pairs
+from cilm.cli.groups import ModelFlags, RunFlags, SamplingFlags, WindowFlag
 from cilm.cli.output import announce
+from cilm.cli.reading import DataFlags
 from cilm.runtime.files import check_writable
 from cilm.runtime.progress import say
 
@@ -16,10 +17,10 @@ def fit(
     window: WindowFlag = None,
     out: Path | None = None,
     partitions: int | None = None,
-    data: DataOptions = DataOptions(),
-    model: ModelOptions = ModelOptions(),
-    sampling: SamplingOptions = SamplingOptions(),
-    run: RunOptions = RunOptions(),
+    data: DataFlags = DataFlags(),
+    model: ModelFlags = ModelFlags(),
+    sampling: SamplingFlags = SamplingFlags(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Fit one model, and print its estimates.
 
@@ -38,7 +39,7 @@ def fit(
         check_writable(out, keep=file)
     with run.workers():
         result = cilm.fit(
-            described, outbreak, window, seed=run.seed, partitions=partitions, **sampling.given()
+            described, outbreak, window, seed=run.options.seed, partitions=partitions, **sampling.given()
         )
     if out:
         result.save(out)
@@ -65,9 +66,9 @@ def loglik(
     *,
     at: tuple[str, ...],
     window: WindowFlag = None,
-    data: DataOptions = DataOptions(),
-    model: ModelOptions = ModelOptions(),
-    run: RunOptions = RunOptions(),
+    data: DataFlags = DataFlags(),
+    model: ModelFlags = ModelFlags(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Print the log-likelihood at one set of parameters.
 
@@ -77,12 +78,12 @@ def loglik(
     """
     import cilm
 
-    parameters = assignments(at, "--at", "alpha=0.006,beta=1.2")
+    parameters = read_pairs(at, "parameters", "alpha=0.006,beta=1.2")
     described = model.build()
     outbreak = data.read(file, described)
     announce(outbreak, window, described)
     with run.workers():
-        likelihood = cilm.Likelihood(described, outbreak, window, seed=run.seed or 0)
+        likelihood = cilm.Likelihood(described, outbreak, window, seed=run.options.seed or 0)
         value, gradient = likelihood.value_and_gradient(parameters)
     run.show(
         repr(value),

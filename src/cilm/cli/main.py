@@ -5,7 +5,8 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,18 @@ from cilm.runtime.progress import say
 from cilm.runtime.version import __version__
 from cilm.text.shell import to_paste
 
-# Each command is the function of that name in its module. They import their libraries when they run.
 _MODULES = {"demo": "analyse", "loglik": "fit"}
+"""The module of each command that has none of its own name."""
+_BAD_INPUT = 2
+"""The exit status for input that cannot be used."""
+_INTERRUPTED = 130
+"""The status that a shell gives to a program that Ctrl-C ended."""
+_BROKEN_PIPE = 141
+"""The status that a shell gives to a program whose output was closed, as by `head`."""
 
 
 def make_app() -> App:
+    """The parser. Each command is a function, which imports its libraries only when it runs, so that help is quick."""
     app = App(
         name="cilm",
         help="Fit individual-level models of epidemics in space. Start with: cilm demo",
@@ -39,7 +47,10 @@ def make_app() -> App:
 
 
 def _explain(error: CycloptsError, app: App) -> str:
-    """A missing value is named with its help. With words left over, the parser's guess at a typo is better."""
+    """The message for a command line that cannot be parsed.
+
+    A missing value is named with its help. But with words left over, the parser's own guess at a typo is better.
+    """
     if isinstance(error, MissingArgumentError) and error.argument and not error.unused_tokens:
         command = app[error.command_chain[0]] if error.command_chain else app
         for argument in command.assemble_argument_collection(parse_docstring=True):
@@ -48,16 +59,14 @@ def _explain(error: CycloptsError, app: App) -> str:
     return str(error)
 
 
-def _at_home(argument: Any) -> Any:
+def _with_home_expanded(argument: Any) -> Any:
+    """A path with ~ as the home folder, since Windows shells do not expand it. Other arguments stay as they are."""
     return as_path(argument) if isinstance(argument, Path) else argument
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run a command line, and return its exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        # Redirected output on Windows has a code page, which lacks most of the world's letters.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+@contextmanager
+def _saying_warnings() -> Iterator[None]:
+    """Print each warning from the block once, as a plain sentence with no file or line."""
     said: set[str] = set()
 
     def show(message: Warning | str, *place: Any, **more: Any) -> None:
@@ -68,37 +77,50 @@ def run(arguments: Sequence[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", CilmWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        app = make_app()
-        try:
-            command, bound, _ = app.parse_args(
-                with_config(app, arguments), exit_on_error=False, print_error=False
-            )
-            command(*map(_at_home, bound.args), **{key: _at_home(x) for key, x in bound.kwargs.items()})
-        except CycloptsError as error:
-            help_command = " ".join(["cilm", *(a for a in arguments[:1] if a in OPENINGS), "--help"])
-            say(f"Error: {_explain(error, app)} See: {help_command}")
-            return 2
-        except InputError as error:
-            say(f"Error: {error}{to_paste(error, arguments)}")
-            return 2
-        except MemoryError:
-            say(
-                "Error: The machine ran out of memory. Use fewer --draws, --threads or clusters, or less data."
-            )
-            return 2
-    return 0
+        yield
+
+
+def _dispatch(app: App, arguments: Sequence[str]) -> None:
+    """Parse a command line, and call its command."""
+    command, bound, _ = app.parse_args(with_config(app, arguments), exit_on_error=False, print_error=False)
+    named = {name: _with_home_expanded(value) for name, value in bound.kwargs.items()}
+    command(*map(_with_home_expanded, bound.args), **named)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output on Windows has a code page, which lacks most of the world's letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app = make_app()
+    try:
+        with _saying_warnings():
+            _dispatch(app, arguments)
+    except CycloptsError as error:
+        names_command = bool(arguments) and arguments[0] in OPENINGS
+        help_command = f"cilm {arguments[0]} --help" if names_command else "cilm --help"
+        say(f"Error: {_explain(error, app)} See: {help_command}")
+    except InputError as error:
+        say(f"Error: {error}{to_paste(error, arguments)}")
+    except MemoryError:
+        say("Error: The machine ran out of memory. Use fewer --draws, --threads or clusters, or less data.")
+    else:
+        return 0
+    return _BAD_INPUT
 
 
 def main() -> None:
+    """Run the process's own command line, and exit."""
     # The libraries' objects all stay, so scanning them would only slow start-up.
     gc.set_threshold(1_000_000)
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
-        gc.freeze()  # and likewise at exit
+        gc.freeze()  # so that the collector does not scan them at exit either
     except KeyboardInterrupt:
         say("Stopped.")
-        os._exit(130)  # a normal exit would wait for threads that are inside compiled code
+        os._exit(_INTERRUPTED)  # a normal exit would wait for threads that are inside compiled code
     except BrokenPipeError:
-        os._exit(141)
+        os._exit(_BROKEN_PIPE)
     sys.exit(status)

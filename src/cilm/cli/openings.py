@@ -55,10 +55,11 @@ OPENINGS = {
         {"--at": "the parameters", **_WINDOW},
     ),
 }
+"""For each command, in the order that the help lists them: its example, and the meaning of its main flags."""
 
 
 def opening(command: str) -> str:
-    """As Markdown."""
+    """The text that a command's help starts with, as Markdown."""
     example, options = OPENINGS[command]
     lines = (f"- `{names}`: {meaning}" for names, meaning in options.items())
     return f"Example: `{example}`\n\nThe options that matter most:\n\n" + "\n".join(lines)

@@ -11,23 +11,21 @@ if TYPE_CHECKING:
     from cilm.model.model import Model
 
 
-def announce(outbreak: "Outbreak", window: Any, model: "Model | None" = None) -> None:
+def announce(outbreak: "Outbreak", window: Any, model: "Model") -> None:
     """Say what was understood, before any long work starts."""
     from cilm.model.observation import is_hidden, window_for
 
-    if model is None:
-        say(f"Read {outbreak.describe(outbreak.window(window))}")
-    else:
-        steps, hidden = window_for(model, outbreak, window), is_hidden(model, outbreak)
-        say(f"Read {outbreak.describe(steps, hidden=hidden, uncertain=model.uncertain)}")
+    steps = window_for(model, outbreak, window)
+    say(f"Read {outbreak.describe(steps, hidden=is_hidden(model, outbreak), uncertain=model.uncertain)}")
 
 
 def as_json(result: dict[str, Any]) -> str:
-    """Strict JSON, which has no NaN or infinity: they become null."""
+    """A result as strict JSON, which has no NaN or infinity: they become null."""
     return json.dumps(_plain(result), indent=2, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
+    """A value made only of what JSON can hold. Dates become text, and NumPy's values become Python's."""
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,9 +1,13 @@
 """The `predict` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from cilm.cli.options import CostsFlag, RunOptions, Signed, read_costs
+from cyclopts import Parameter
+
+from cilm.cli.flags import Signed, value_of
+from cilm.cli.groups import RunFlags
+from cilm.options.catalogue import declaration_of
 from cilm.runtime.errors import InputError, listing, warn
 from cilm.runtime.files import as_csv, check_writable
 from cilm.runtime.folders import replace_run
@@ -16,6 +20,8 @@ if TYPE_CHECKING:
     from cilm.simulation.predict import Prediction
 
 _LISTED_RISKS = 10
+"""How many of those most at risk are printed."""
+_COSTS = declaration_of("costs")
 
 
 def predict(
@@ -25,11 +31,11 @@ def predict(
     steps: int | None = None,
     after: Signed = None,
     control: tuple[str, ...] = (),
-    costs: CostsFlag = (),
+    costs: Annotated[tuple[str, ...], Parameter(help=_COSTS.command_help)] = (),
     replay_culls: Literal["yes", "no"] | None = None,
     simulations: int | None = None,
     out: Path | None = None,
-    run: RunOptions = RunOptions(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Forecast from a saved fit or, with neither --steps nor --after, check it against its own window.
 
@@ -50,10 +56,16 @@ def predict(
     from cilm.simulation.control.control import parse_controls
     from cilm.simulation.predict import SIMULATIONS
 
-    controls, fitted = parse_controls(control), cilm.load(fit)
+    controls = parse_controls(control)
+    fitted = cilm.load(fit)
     if out:
         if out.is_file():
-            raise InputError(f"{out} is a file. Give --out a folder, such as --out forecast.")
+            raise InputError(
+                f"{out} is a file.",
+                "Give --out a folder, such as --out forecast.",
+                code="cannot-write",
+                options={"out": None},
+            )
         check_writable(out / "curves.csv" if out.is_dir() else out)
     with run.workers():
         result = cilm.predict(
@@ -63,19 +75,14 @@ def predict(
             simulations=SIMULATIONS if simulations is None else simulations,
             replay_culls=None if replay_culls is None else replay_culls == "yes",
             controls=controls,
-            costs=read_costs(costs),
-            seed=run.seed,
+            costs=value_of(_COSTS, costs) or None,
+            seed=run.options.seed,
         )
     if out:
         _save(out, result, fitted.outbreak)
     highest = result.highest_risks(_LISTED_RISKS)
-    curves = {"infections" if result.has_hidden_times else "cases": result.curve.loc[:, :"high"]}
-    if result.foresees_records:
-        curves[result.recorded] = result.recorded_curve()
-    tables = "".join(f"New {name}, with their 95% band:\n{_table(x)}\n\n" for name, x in curves.items())
-    risks = f"Most at risk. {result.name_highest_risks(_LISTED_RISKS)}\n" if len(highest) else ""
     run.show(
-        f"{result.describe()}\n\n{tables}{risks}Seed {result.seed}.",
+        _as_text(result),
         is_forecast=result.is_forecast,
         window=[result.calendar.label(step) for step in result.window],
         replay_culls=result.replay_culls,
@@ -92,30 +99,55 @@ def predict(
     )
 
 
+def _as_text(result: "Prediction") -> str:
+    """The summary, the curves, those most at risk and the seed."""
+    counted = "infections" if result.has_hidden_times else "cases"
+    curves = {counted: result.curve.loc[:, :"high"]}
+    if result.foresees_records:
+        curves[result.recorded] = result.recorded_curve()
+    lines = [result.describe(), ""]
+    for name, curve in curves.items():
+        lines += [f"New {name}, with their 95% band:", _table(curve), ""]
+    if len(result.highest_risks(_LISTED_RISKS)):
+        lines.append(f"Most at risk. {result.name_highest_risks(_LISTED_RISKS)}")
+    return "\n".join([*lines, f"Seed {result.seed}."])
+
+
 def _table(curve: "pd.DataFrame") -> str:
     shown = curve.drop(columns="step").dropna(axis="columns", how="all")
     return str(shown.to_string(index=False, na_rep="", float_format="{:.10g}".format))
 
 
-def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
-    """Everything is drawn, and every name tried, before the first file is written."""
-    import pandas as pd
-
-    from cilm.data.location import as_geojson, is_mappable
+def _pictures(result: "Prediction", outbreak: "Outbreak") -> dict[str, Any]:
+    """The axes of each plot that suits the prediction, by the name of its file."""
     from cilm.reporting.plots import control_plots, prediction_plots, style
 
     pictures = {"curve.png": prediction_plots.plot_prediction(result, ax=style.new_axes())}
     if result.controls:
-        pictures["scenarios.png"] = control_plots.plot_scenarios(
-            result, ax=style.new_axes(control_plots.size(result))
-        )
+        axes = style.new_axes(control_plots.size(result))
+        pictures["scenarios.png"] = control_plots.plot_scenarios(result, ax=axes)
     for place, name in enumerate(result.ranges, 1):
-        for file, cost in [("tradeoff", False), *[("costs", True)] * (result.costs is not None)]:
-            drawn = control_plots.plot_tradeoff(result, name, cost=cost, ax=style.new_axes())
-            pictures[f"{file}{f'-{place}' * (place > 1)}.png"] = drawn
+        ending = ".png" if place == 1 else f"-{place}.png"
+        pictures[f"tradeoff{ending}"] = control_plots.plot_tradeoff(
+            result, name, cost=False, ax=style.new_axes()
+        )
+        if result.costs is not None:
+            pictures[f"costs{ending}"] = control_plots.plot_tradeoff(
+                result, name, cost=True, ax=style.new_axes()
+            )
     if outbreak.positions is not None:
         pictures["risk.png"] = prediction_plots.plot_risk(result, outbreak, ax=style.new_axes(style.MAP_SIZE))
-    files = {name: style.render(axes, "png") for name, axes in pictures.items()}
+    return pictures
+
+
+def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
+    """Save the tables and plots. Everything is drawn, and every name tried, before the first file is written."""
+    import pandas as pd
+
+    from cilm.data.location import as_geojson, is_mappable
+    from cilm.reporting.plots import style
+
+    files = {name: style.render(axes, "png") for name, axes in _pictures(result, outbreak).items()}
     files["summary.txt"] = f"{result!r}\nSeed {result.seed}.\n".encode()
     files["curves.csv"] = as_csv(pd.concat(result.curves, names=["scenario"]).reset_index("scenario"))
     files["totals.csv"] = as_csv(result.totals.reset_index())

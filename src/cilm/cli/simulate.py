@@ -4,11 +4,13 @@ import math
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from cilm.cli.data_options import DataOptions
-from cilm.cli.options import ModelOptions, RunOptions, Signed, assignments
-from cilm.runtime.errors import InputError, warn
+from cilm.cli.flags import Signed, read_pairs
+from cilm.cli.groups import ModelFlags, RunFlags
+from cilm.cli.reading import DataFlags
+from cilm.options.flag_names import flag_of
+from cilm.runtime.errors import CilmWarning, InputError, warn
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
 from cilm.text import shell
@@ -16,8 +18,10 @@ from cilm.text import shell
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak, Window
     from cilm.model.model import Model
+    from cilm.runtime.arrays import Ints
 
 _STUDY_PARAMETERS = {"alpha": "0.8", "beta": "2"}
+"""The parameters for a random map, unless others are given: those of the paper's study."""
 
 
 def simulate(
@@ -32,9 +36,9 @@ def simulate(
     index_cases: int | None = None,
     replay_culls: Literal["yes", "no"] = "yes",
     cull_after: int | None = None,
-    data: DataOptions = DataOptions(),
-    model: ModelOptions = ModelOptions(),
-    run: RunOptions = RunOptions(),
+    data: DataFlags = DataFlags(),
+    model: ModelFlags = ModelFlags(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Simulate one epidemic, and save it as a file that cilm fit reads.
 
@@ -60,31 +64,25 @@ def simulate(
     import cilm
     from cilm.model.observation import is_hidden
     from cilm.runtime.seeds import choose_seed
-    from cilm.simulation.simulate import TRUE_INFECTED, simulated_window
+    from cilm.simulation.simulate import simulated_window
     from cilm.text.wording import counted
 
-    if (file is None) == (population is None):
-        raise InputError("Give either a file or --population, such as --population uniform.")
-    if out.suffix.lower() != ".csv":
-        raise InputError(f"The epidemic is saved as CSV, so end the name {out} with .csv.")
-    if file is not None and (size, index_cases) != (None, None):
-        raise InputError("--size and --index-cases describe a --population. With a file, leave them out.")
-    if file is not None and not at:
-        raise InputError("Give the parameters to simulate with, such as --at alpha=0.006,beta=1.2.")
-    parameters = assignments(at, "--at", "alpha=0.006,beta=1.2") or _STUDY_PARAMETERS
-    described, seed = model.build(), choose_seed(run.seed)
-    start = (
-        _random_map(str(population), size, index_cases, data, seed)
-        if file is None
-        else data.read(file, described)
-    )
+    map_settings = {"size": size, "index_cases": index_cases}
+    map_settings = {name: value for name, value in map_settings.items() if value is not None}
+    _check_flags(file, population, out, has_map_settings=bool(map_settings), has_parameters=bool(at))
+    parameters = read_pairs(at, "parameters", "alpha=0.006,beta=1.2") or _STUDY_PARAMETERS
+    described = model.build()
+    seed = choose_seed(run.options.seed)
+    start = data.read(file, described) if file else _random_map(str(population), map_settings, data, seed)
     hidden = is_hidden(described, start)
     steps = simulated_window(start, window, hidden)
     tests = out.with_name(f"{out.stem}-tests.csv") if hidden and start.tests is not None else None
     say(f"Starting from {start.describe(steps, hidden=tests is not None, uncertain=described.uncertain)}")
     for path in filter(None, (out, tests)):
-        for source in (file, data.tests and Path(data.tests)):
-            check_writable(path, keep=source or None)
+        check_writable(path, keep=file)
+        check_writable(path, keep=data.given().get("tests"))
+
+    # An outbreak does not keep the warnings of its simulation, and the JSON must list them.
     with run.workers(), warnings.catch_warnings(record=True) as caught:
         result = cilm.simulate(
             described,
@@ -95,28 +93,29 @@ def simulate(
             replay_culls=replay_culls == "yes",
             cull_after=cull_after,
         )
-    warn(notes := [str(each.message) for each in caught])
-    if hidden:
-        command = _save_record(out, tests, described, result, steps)
-        truth = result.covariates[TRUE_INFECTED].value_counts()
-        incidence = truth.reindex(result.calendar.times(steps.steps), fill_value=0).to_numpy()
-    else:
-        write_table(out, result.to_frame())
-        command = _fit_command(out, result, steps)
-        # With no blank time in the file, the reader would ask whether 0 means never.
-        command += ["--never", "none"] if all(map(math.isfinite, result.infected)) else []
-        new = result.infected[result.infected >= steps.first]
-        incidence = np.bincount((new - steps.first).astype(int), minlength=len(steps.steps))
-    beside = f", and its tests to {tests}" if tests else ""
-    say(f"Saved the epidemic to {out}{beside}. Fit it with: {shell.command(command)}")
+    raised = [each.message for each in caught]
+    notes = [each.notice if isinstance(each, CilmWarning) else str(each) for each in raised]
+    warn(notes)
+    command = (
+        _save_record(out, tests, described, result, steps) if hidden else _save_times(out, result, steps)
+    )
+    and_tests = f", and its tests to {tests}" if tests else ""
+    say(f"Saved the epidemic to {out}{and_tests}. Fit it with: {shell.command(command)}")
 
-    n_new, n_found = int(incidence.sum()), int(np.isfinite(result.found).sum())
+    incidence = _incidence(result, steps, hidden)
+    n_new = int(incidence.sum())
+    n_found = int(np.isfinite(result.found).sum())
     first, last = map(result.calendar.label, steps)
-    culls = f" Recorded culls are {'' if replay_culls == 'yes' else 'not '}replayed." if file else ""
-    found = f" The record shows {counted(n_found, 'case')} by then." * hidden
-    cases = f"{counted(n_new, 'new infection' if hidden else 'new case')} among {result.words.counted(len(result))}"
+    new = counted(n_new, "new infection" if hidden else "new case")
+    sentences = [f"{new} among {result.words.counted(len(result))}, from {first} to {last}."]
+    if hidden:
+        sentences.append(f"The record shows {counted(n_found, 'case')} by then.")
+    if file is not None:
+        sentences.append(
+            "Recorded culls are replayed." if replay_culls == "yes" else "Recorded culls are not replayed."
+        )
     run.show(
-        f"{cases}, from {first} to {last}.{found}{culls} Seed {seed}.",
+        " ".join([*sentences, f"Seed {seed}."]),
         n_individuals=len(result),
         n_new_cases=n_new,
         n_recorded_cases=n_found,
@@ -128,26 +127,80 @@ def simulate(
     )
 
 
-def _random_map(
-    kind: str, size: int | None, index_cases: int | None, data: DataOptions, seed: int
-) -> "Outbreak":
+def _check_flags(
+    file: Path | None, population: str | None, out: Path, has_map_settings: bool, has_parameters: bool
+) -> None:
+    """Refuse flags that do not go together."""
+    if (file is None) == (population is None):
+        raise InputError(
+            "Give either a file or --population, such as --population uniform.",
+            code="conflicting-options",
+            options={"population": None},
+        )
+    if out.suffix.lower() != ".csv":
+        raise InputError(
+            f"The epidemic is saved as CSV, so end the name {out} with .csv.", code="wrong-file-ending"
+        )
+    if file is not None and has_map_settings:
+        raise InputError(
+            "--size and --index-cases describe a --population.",
+            "With a file, leave them out.",
+            code="conflicting-options",
+            options={"size": None, "index_cases": None, "population": None},
+        )
+    if file is not None and not has_parameters:
+        raise InputError(
+            "Give the parameters to simulate with, such as --at alpha=0.006,beta=1.2.",
+            code="missing-parameters",
+            options={"parameters": None},
+        )
+
+
+def _random_map(kind: str, settings: dict[str, Any], data: DataFlags, seed: int) -> "Outbreak":
+    """A random population. Of the flags for reading a file, only the two durations apply to it."""
     from cilm.simulation.populations import population
 
-    given = {"size": size, "index_cases": index_cases} | vars(data)
-    given = {name: value for name, value in given.items() if value is not None}
-    for name in sorted(given.keys() - {"size", "index_cases", "latent", "period"}):
+    durations = data.given()
+    if others := sorted(durations.keys() - {"latent", "period"}):
         raise InputError(
-            f"--{name.replace('_', '-')} says how to read a file. With --population, leave it out."
+            f"{flag_of(others[0])} says how to read a file.",
+            "With --population, leave it out.",
+            code="conflicting-options",
+            options={others[0]: None, "population": None},
         )
-    return population(kind, seed=seed, **given)  # type: ignore[arg-type]
+    return population(kind, seed=seed, **settings, **durations)
+
+
+def _incidence(outbreak: "Outbreak", steps: "Window", hidden: bool) -> "Ints":
+    """The number of new infections at each step, whether or not the record shows them."""
+    import numpy as np
+
+    from cilm.simulation.simulate import TRUE_INFECTED
+
+    if hidden:
+        by_time = outbreak.covariates[TRUE_INFECTED].value_counts()
+        return by_time.reindex(outbreak.calendar.times(steps.steps), fill_value=0).to_numpy()
+    new = outbreak.infected[outbreak.infected >= steps.first]
+    return np.bincount((new - steps.first).astype(int), minlength=len(steps.steps))
 
 
 def _fit_command(out: Path, outbreak: "Outbreak", steps: "Window") -> list[str]:
-    """The file holds every time, but not the window, the length of a step, or that the period is fixed."""
+    """The start of a command that fits a saved epidemic. It gives what the file cannot say."""
     calendar = outbreak.calendar
     words = ["cilm", "fit", str(out), "--window", ":".join(map(calendar.label, steps))]
-    words += ["--step", calendar.length] if calendar.step != 1 else []
-    words += ["--period", str(outbreak.period)] if outbreak.period is not None else []
+    if calendar.step != 1:
+        words += ["--step", calendar.length]
+    return words + shell.flag("period", outbreak.period)
+
+
+def _save_times(out: Path, outbreak: "Outbreak", steps: "Window") -> list[str]:
+    """Write an epidemic whose times are all known, and give the command that fits it."""
+    write_table(out, outbreak.to_frame())
+    words = _fit_command(out, outbreak, steps)
+    if all(
+        map(math.isfinite, outbreak.infected)
+    ):  # with no blank time, the reader would ask if 0 means never
+        words += ["--never", "none"]
     return words
 
 
@@ -157,23 +210,30 @@ def _save_record(
     """Write only the times that were recorded, and give the command that fits them."""
     from cilm.model.observation import Observation
 
-    unknown = outbreak.infected * math.nan
-    table = replace(
-        outbreak, partial=True, infected=unknown if outbreak.from_onsets else outbreak.infected
-    ).to_frame()
+    infected = outbreak.infected * math.nan if outbreak.from_onsets else outbreak.infected
+    table = replace(outbreak, partial=True, infected=infected).to_frame()
     write_table(out, table)
     if tests is not None:
         write_table(tests, outbreak.tests_frame())
-    flags = {name: name for name in ("infected", "onset", "detected", "removed") if name in table}
-    names = ("delay", "cryptic", "lookback", "sensitivity", "specificity")
-    settings = {name: getattr(model, name) for name in names}
+
+    columns = {name: name for name in ("infected", "onset", "detected", "removed") if name in table}
+    lookback = model.lookback
     if outbreak.survey_steps is not None:  # a table of tests does not say when the surveys began
-        settings["lookback"] = Observation(model, outbreak, steps).lookback
-    settings |= {"tests": tests, "never": "none", "latent": outbreak.latent or None}
-    settings |= {"uncertain": ",".join(model.uncertain) or None}
-    # Steps of several days must begin where they did, whatever the first date that was recorded.
-    settings |= {"start": outbreak.calendar.origin if outbreak.calendar.step != 1 else None}
+        lookback = Observation(model, outbreak, steps).lookback
+    settings = {
+        "delay": model.delay,
+        "cryptic": model.cryptic,
+        "lookback": lookback,
+        "sensitivity": model.sensitivity,
+        "specificity": model.specificity,
+        "tests": tests,
+        "never": "none",
+        "latent": outbreak.latent or None,
+        "uncertain": ",".join(model.uncertain) or None,
+        # Steps of several days must begin where they did, whatever the first date that was recorded.
+        "start": outbreak.calendar.origin if outbreak.calendar.step != 1 else None,
+    }
     words = _fit_command(out, outbreak, steps)
-    for name, value in (flags | settings).items():
+    for name, value in (columns | settings).items():
         words += shell.flag(name, f"{value:g}" if isinstance(value, float) else value)
     return words

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from cilm.cli.options import RunOptions
+from cilm.cli.groups import RunFlags
 
 
 def study(
@@ -19,7 +19,7 @@ def study(
     draws: int | None = None,
     warmup: int | None = None,
     simulations: int | None = None,
-    run: RunOptions = RunOptions(),
+    run: RunFlags = RunFlags(),
 ) -> None:
     """Run the paper's simulation study. The same command resumes one that was stopped.
 
@@ -39,12 +39,19 @@ def study(
     """
     import cilm
 
-    options: dict[str, Any] = {"scenarios": scenarios, "clusters": clusters, "sparks": sparks}
-    options |= {"chains": chains, "draws": draws, "warmup": warmup}
-    options |= {"replicates": replicates, "simulations": simulations}
+    options: dict[str, Any] = {
+        "scenarios": scenarios,
+        "replicates": replicates,
+        "clusters": clusters,
+        "sparks": sparks,
+        "chains": chains,
+        "draws": draws,
+        "warmup": warmup,
+        "simulations": simulations,
+    }
     given = {name: value for name, value in options.items() if value not in (None, ())}
     with run.workers():
-        result = cilm.study(folder, out=out, seed=run.seed, **given)
+        result = cilm.study(folder, out=out, seed=run.options.seed, **given)
     run.show(
         result.describe(),
         out=str(result.out),

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from cilm.data.location import Location
 from cilm.data.outbreak import Outbreak
 from cilm.data.populations import Populations
 from cilm.data.window_checks import tests_after_removal
+from cilm.options.reading import ReadingOptions
 from cilm.reading.case_lists import find_listed_ids, to_join
 from cilm.reading.events import EXACT, Typed, check_order_of_events
 from cilm.reading.formats.table import Column, Table
@@ -111,7 +111,7 @@ def assemble(request: Request) -> Outbreak:
     return replace(outbreak, warnings=tuple(dict.fromkeys([*only_cases(outbreak), *outbreak.warnings])))
 
 
-def _check_combination(given: SimpleNamespace) -> None:
+def _check_combination(given: ReadingOptions) -> None:
     wide = given.status is None and len(listed(given.survey)) > 1
     has_results = given.positive is not None or given.missed is not None
     if not wide and (
@@ -306,7 +306,7 @@ def _with_changes(
 
 
 def _guessed(
-    given: SimpleNamespace, used: Mapping[str, Column | None], axes: Axes | None, tests: ListedTests | None
+    given: ReadingOptions, used: Mapping[str, Column | None], axes: Axes | None, tests: ListedTests | None
 ) -> str:
     """The columns that were found by their names, as options."""
     names = {role: column.name for role, column in used.items() if column}

@@ -5,6 +5,7 @@ read is never returned: only the user can choose a remedy.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,64 +18,108 @@ from cilm.text.markers import declared
 from cilm.text.shell import command, flags
 
 Check = Callable[[Outbreak], list[InputError]]
-"""What else would stop the work for which the outbreak is read."""
+"""Finds what else would stop the work for which an outbreak is read."""
 _MOST_FAULTS = 12
+"""How many faults are found before the search for more ends."""
 
 
 def read_or_list_faults(request: Request, check: Check | None = None) -> Outbreak:
-    faults: list[InputError] = []
-    fix: dict[str, Any] = {}
-    advice: tuple[str, ...] = ()
-    while len(faults) < _MOST_FAULTS:
+    """Read an outbreak, or raise one error that lists every fault that could be found."""
+    faults = _Faults(request)
+    outbreak = _read_past_faults(request, faults)
+    if outbreak is None:
+        raise faults.as_one_error()
+
+    lacking = check(outbreak) if check else []
+    if not faults.errors and not any(error.fix for error in lacking):
+        return outbreak  # the work itself will say what it lacks
+    for error in lacking:
+        faults.go_past(error)
+    together = faults.as_one_error()
+    if faults.fix_gives_this_reading:
+        together.advice = tuple(note for note in outbreak.warnings if " --" in note)
+    raise together
+
+
+def _read_past_faults(request: Request, faults: "_Faults") -> Outbreak | None:
+    """Try again after each fault. The result is None if no attempt gets to the end."""
+    while len(faults.errors) < _MOST_FAULTS:
         try:
-            outbreak = assemble(request)
+            return assemble(request)
         except NothingLeft:
-            break
+            return None
         except InputError as error:
-            if str(error) in map(str, faults):
-                break
-            faults.append(error)
-            if not _go_past(error, request, fix):
-                break
-            continue
-        later = check(outbreak) if check else []
-        if not faults and not any(fault.fix for fault in later):
-            return outbreak  # the work itself will say what it lacks
-        for fault in later:
-            faults.append(fault)
-            _go_past(fault, request, fix)
-        if not request.aside and not any(fault.trial and not fault.fix for fault in faults):
-            advice = tuple(note for note in outbreak.warnings if " --" in note)
-        break
-    together = faults[0] if len(faults) == 1 else InputError(_as_list(faults, fix))
-    together.advice, together.left = advice, sum(not fault.fix for fault in faults)
-    raise together.settled_by(**fix)
+            if faults.has(error) or not faults.go_past(error):
+                return None
+    return None
 
 
-def _go_past(error: InputError, request: Request, fix: dict[str, Any]) -> bool:
-    """Change the request, and `fix`, so that the next attempt gets further. Return whether it can."""
-    options = vars(request.options)
-    for name, value in (error.fix or error.trial).items():
-        if name not in options:
+class _Faults:
+    """The faults that have been found in a request, which is changed to get past each."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.errors: list[InputError] = []
+        self.fix: dict[str, Any] = {}
+        """The options that would probably settle those that have a likely remedy."""
+
+    def has(self, error: InputError) -> bool:
+        """Whether the very same fault was met before, which means that its remedy did not help."""
+        return any(error.notice == each.notice for each in self.errors)
+
+    @property
+    def fix_gives_this_reading(self) -> bool:
+        """Whether `fix` alone leads to the last attempt: no row was set aside, and no value was merely tried."""
+        only_tried = any(error.trial and not error.fix for error in self.errors)
+        return not self.request.aside and not only_tried
+
+    def go_past(self, error: InputError) -> bool:
+        """Record a fault, and change the request so that the next attempt gets further. Return whether it can."""
+        self.errors.append(error)
+        if error.fix or error.trial:
+            return self._change_options(error)
+        if error.rows is None:
             return False
-        if isinstance(value, list):
-            value = [*([options[name]] if isinstance(options[name], str) else options[name] or ()), *value]
-        elif name == "unknown":  # each column may have its own word
-            value = ",".join(sorted(declared(options[name]).texts | declared(value).texts))
-        options[name] = value
-        if error.fix:
-            fix[name] = value
-    if error.fix or error.trial:
-        return True
-    if error.rows is not None:
         label, rows = error.rows
-        request.aside[label] = np.append(request.aside.get(label, rows[:0]), rows)
-    return error.rows is not None
+        earlier = self.request.aside.get(label, rows[:0])
+        self.request.aside[label] = np.append(earlier, rows)
+        return True
+
+    def _change_options(self, error: InputError) -> bool:
+        for name, value in (error.fix or error.trial).items():
+            options = self.request.options
+            if not hasattr(options, name):
+                return False
+            value = _combined(name, getattr(options, name), value)
+            self.request.options = replace(options, **{name: value})
+            if error.fix:
+                self.fix[name] = value
+        return True
+
+    def as_one_error(self) -> InputError:
+        """The error that the user gets: the only fault, or a numbered list of them."""
+        error = self.errors[0] if len(self.errors) == 1 else self._as_list()
+        error.left = sum(not each.fix for each in self.errors)
+        return error.settled_by(**self.fix)
+
+    def _as_list(self) -> InputError:
+        numbered = list(enumerate(self.errors, 1))
+        lines = [f"{len(self.errors)} things need settling."]
+        lines += [f"{number}. {error}" for number, error in numbered]
+        if settled := [number for number, error in numbered if error.fix]:
+            lines.append(
+                f"The options {command(flags(self.fix))} would settle {listing(settled, _MOST_FAULTS)}."
+            )
+        advised = {name: value for error in self.errors for name, value in error.notice.options.items()}
+        together = InputError("\n".join(lines), code="several-faults", options=advised)
+        return together.made_of(error.notice for error in self.errors)
 
 
-def _as_list(faults: list[InputError], fix: dict[str, Any]) -> str:
-    lines = [f"{len(faults)} things need settling."]
-    lines += [f"{number}. {fault}" for number, fault in enumerate(faults, 1)]
-    if settled := [number for number, fault in enumerate(faults, 1) if fault.fix]:
-        lines.append(f"The options {command(flags(fix))} would settle {listing(settled, _MOST_FAULTS)}.")
-    return "\n".join(lines)
+def _combined(name: str, given: Any, advised: Any) -> Any:
+    """An option's value after some advice. Advice adds to a list or to the words for unknown, and replaces the rest."""
+    if isinstance(advised, list):
+        earlier = [given] if isinstance(given, str) else list(given or ())
+        return earlier + advised
+    if name == "unknown":  # each column may have its own word
+        return ",".join(sorted(declared(given).texts | declared(advised).texts))
+    return advised

@@ -1,8 +1,8 @@
 """What a request says about the columns of times in each of its tables, applied before they are read."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
+from cilm.options.reading import ReadingOptions
 from cilm.reading.formats.short_names import shortened_times
 from cilm.reading.formats.table import Table
 from cilm.reading.formats.timestamps import (
@@ -21,7 +21,7 @@ _GIVE_ZONE = "Say where the outbreak is, as in --time-zone Europe/London. --time
 _MINUTE = 60  # seconds
 
 
-def with_times_prepared(table: Table, kind: str, options: SimpleNamespace, has_cut_names: bool) -> Table:
+def with_times_prepared(table: Table, kind: str, options: ReadingOptions, has_cut_names: bool) -> Table:
     """The table with its instants as local times, and notes on any doubt. `kind` is the argument that gave it."""
     names, notes = _likely_times(table, kind, options), []
     # With a step such as 86400, the user is counting in the file's own seconds.
@@ -36,7 +36,7 @@ def with_times_prepared(table: Table, kind: str, options: SimpleNamespace, has_c
     return replace(table, notes=(*table.notes, *notes))
 
 
-def _likely_times(table: Table, kind: str, options: SimpleNamespace) -> list[str]:
+def _likely_times(table: Table, kind: str, options: ReadingOptions) -> list[str]:
     """The columns that may be read as times. Others, such as when a record was edited, raise no doubts."""
     columns = [name for name in table.frame.columns if name not in table.verbatim]
     if kind == "present" or (kind == "culls" and len(columns) == 1):

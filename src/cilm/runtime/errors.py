@@ -9,15 +9,19 @@ from contextlib import contextmanager
 from types import MappingProxyType
 from typing import Any, Self
 
-from cilm.runtime.notices import Notice, Rows, Severity
+from cilm.options.catalogue import as_arguments
+from cilm.options.flag_names import FLAG, name_of
+from cilm.runtime.notices import Notice, Rows, Severity, as_notice
 
 _filtering = threading.RLock()
+"""Held by the thread that is changing Python's filters of warnings."""
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy.
 
-    The arguments are those of a `Notice`, and `notice` holds them.
+    The arguments are those of a `Notice`, and `notice` holds them. The message names options by their flags. If it
+    advises any, a traceback ends with a note that gives them as arguments.
     """
 
     fix: Mapping[str, Any] = MappingProxyType({})
@@ -30,6 +34,7 @@ class InputError(ValueError):
     """How many of the faults that it lists remain after `fix`."""
     advice: tuple[str, ...] = ()
     """The warnings that would follow `fix`, and that advise an option."""
+    _faults: tuple[Notice, ...] = ()
 
     def __init__(
         self,
@@ -43,9 +48,41 @@ class InputError(ValueError):
         self.notice = Notice(cause, remedy, code=code, severity=Severity.ERROR, rows=rows, options=options)
         super().__init__(str(self.notice))
 
+    @classmethod
+    def of(cls, notice: Notice) -> Self:
+        """The error that says what a notice says."""
+        return cls(notice.cause, notice.remedy, code=notice.code, rows=notice.rows, options=notice.options)
+
+    @property
+    def notice(self) -> Notice:
+        """The message, with its code, rows and options."""
+        return self._notice
+
+    @notice.setter
+    def notice(self, notice: Notice) -> None:
+        self._notice = notice
+        self.__notes__ = []
+        if notice.options:
+            self.add_note(f"In Python, these options are arguments: {as_arguments(notice.options)}")
+
     @property
     def code(self) -> str:
+        """The kind of fault, such as "duplicate-ids"."""
         return self.notice.code
+
+    @property
+    def faults(self) -> tuple[Notice, ...]:
+        """A notice for each fault that the message lists. Only reading lists more than one."""
+        return self._faults or (self.notice,)
+
+    def as_warning(self, introduction: str) -> Notice:
+        """The fault as a warning, for work that goes on without the part that failed."""
+        return self.notice.introduced_by(introduction).changed(severity=Severity.WARNING)
+
+    def made_of(self, faults: Iterable[Notice]) -> Self:
+        """Name the separate faults that the message lists."""
+        self._faults = tuple(faults)
+        return self
 
     def settled_by(self, **options: Any) -> Self:
         """Name the options that would probably settle it."""
@@ -71,25 +108,34 @@ class Unfittable(InputError):
 
     @property
     def cause(self) -> str:
+        """What is wrong, without the remedy, for a caller that changes the model by itself."""
         return self.notice.cause
 
 
 class SharedPositions(Unfittable):
-    pass
+    """Two individuals are at distance zero, where the kernel is infinite."""
 
 
 class NoSource(Unfittable):
-    pass
+    """A case was infected when nobody could have infected it."""
 
 
 class CilmWarning(UserWarning):
     """A result that stands, but needs care."""
 
+    @property
+    def notice(self) -> Notice:
+        """The message, with its code, severity, rows and options."""
+        return as_notice(self.args[0])
 
-def warn(messages: Iterable[str]) -> None:
-    """Raise a result's warnings, from the public function that returns it."""
+
+def warn(messages: Iterable[str], wrappers: int = 0) -> None:
+    """Raise a result's warnings, from the public function that returns it.
+
+    They point to the user's call of that function. `wrappers` counts any decorators that stand between the two.
+    """
     for message in messages:
-        warnings.warn(message, CilmWarning, stacklevel=3)
+        warnings.warn(message, CilmWarning, stacklevel=3 + wrappers)
 
 
 @contextmanager
@@ -109,27 +155,43 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    if len(words) <= 1:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     """The error for a name that is not among the choices."""
     known = [str(choice) for choice in choices]
     close = difflib.get_close_matches(str(name), known, n=1)
-    guess = f" Did you mean {close[0]!r}?" if close else ""
-    offer = f" Choose from {listing(known, 30)}." if known else " There are none to choose from."
-    return InputError(f"There is no {kind} {name!r}.", f"{guess}{offer}".lstrip(), code="unknown-name")
+    remedy = f"Choose from {listing(known, 30)}." if known else "There are none to choose from."
+    if close:
+        remedy = f"Did you mean {close[0]!r}? {remedy}"
+    return InputError(f"There is no {kind} {name!r}.", remedy, code="unknown-name", options=_options_in(kind))
 
 
 def whole_number(name: str, value: object, least: int = 0, most: int | None = None) -> int:
-    """Check a count given by the user."""
+    """A count that the user gave, as an int. It is an error unless it is whole, and from `least` to `most`."""
+    options = _options_in(name)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
-        raise InputError(f"{name} must be a whole number, not {value!r}.", code="not-whole-number")
+        raise InputError(
+            f"{name} must be a whole number, not {value!r}.", code="not-whole-number", options=options
+        )
     number = int(float(value)) if isinstance(value, float) else int(value)  # type: ignore[call-overload]
     if number < least:
-        raise InputError(f"{name} must be at least {least:,}, not {number:,}.", code="too-small")
+        raise InputError(
+            f"{name} must be at least {least:,}, not {number:,}.", code="too-small", options=options
+        )
     if most is not None and number > most:
         raise InputError(
-            f"{name} is {number:,}, past the limit of {most:,}.", "Ask for fewer.", code="too-large"
+            f"{name} is {number:,}, past the limit of {most:,}.",
+            "Ask for fewer.",
+            code="too-large",
+            options=options,
         )
     return number
+
+
+def _options_in(subject: str) -> dict[str, None]:
+    """The option at fault, if the subject of a message is named by its flag, as in "--latent"."""
+    return dict.fromkeys(map(name_of, FLAG.findall(subject)))

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
+from cilm.options.catalogue import as_field
+from cilm.options.flag_names import with_arguments_for_flags
+
 
 class Severity(IntEnum):
     """How much a notice matters."""
@@ -26,13 +29,15 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, table: str, numbers: Iterable[Any]) -> "Rows":
+        """From row numbers of any integer type, such as an array of them."""
         return cls(table, tuple(int(number) for number in numbers))
 
 
 class Notice(str):
     """A warning or a fault. It is the string of its cause and its remedy, and also carries them as values.
 
-    Code that must tell notices apart reads `code` or `options`, and never the words.
+    Code that must tell notices apart reads `code` or `options`, and never the words. The words are those of the
+    command line. `in_python` and `as_data` give the same notice for Python and for a form.
 
     Attributes:
         code: The kind of notice, such as "not-converged". It stays the same when the wording changes.
@@ -62,8 +67,12 @@ class Notice(str):
         options: Mapping[str, Any] | None = None,
     ) -> Self:
         notice = super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
-        notice.code, notice.severity, notice.rows = code, severity, rows
-        notice.cause, notice.remedy, notice.options = str(cause), str(remedy), dict(options or {})
+        notice.cause = str(cause)
+        notice.remedy = str(remedy)
+        notice.code = code
+        notice.severity = severity
+        notice.rows = rows
+        notice.options = dict(options or {})
         return notice
 
     def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, Any]]:
@@ -77,3 +86,24 @@ class Notice(str):
     def introduced_by(self, words: str) -> "Notice":
         """The same notice, with words in front that say what it is about, such as "Model 'full': "."""
         return self.changed(cause=words + self.cause)
+
+    def in_python(self) -> str:
+        """Its words, with arguments in place of flags."""
+        return with_arguments_for_flags(str(self), self.options)
+
+    def as_data(self) -> dict[str, Any]:
+        """Its values as dicts, lists, strings and numbers, for a form or for JSON."""
+        rows = None if self.rows is None else {"table": self.rows.table, "numbers": list(self.rows.numbers)}
+        return {
+            "code": self.code,
+            "severity": self.severity.name.lower(),
+            "cause": self.cause,
+            "remedy": self.remedy,
+            "rows": rows,
+            "options": [as_field(name, value) for name, value in self.options.items()],
+        }
+
+
+def as_notice(warning: str) -> Notice:
+    """A notice as it is, or one for the text of a warning that came from elsewhere, such as from a library."""
+    return warning if isinstance(warning, Notice) else Notice(warning, code="other")

@@ -5,8 +5,9 @@ It does so by starting the same work on a tiny outbreak. If it fails, the comman
 
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,10 @@ from cilm.runtime.parallel import available_threads
 from cilm.simulation import epidemic
 from cilm.simulation.simulate import simulate
 
-HIDDEN, SIMULATOR = "hidden", "simulator"
+HIDDEN = "hidden"
+"""Names the compiled code that samples hidden times."""
+SIMULATOR = "simulator"
+"""Names the compiled code that simulates epidemics."""
 _TINY = pd.DataFrame({"x": [0.0, 1.0, 0.0], "y": [0.0, 0.0, 2.0], "day": [2, 3, None]})
 
 
@@ -32,23 +36,30 @@ def _start_hidden() -> None:
 
 
 def _start_simulator() -> None:
-    simulate(
-        Model(), read_outbreak(_TINY, infected="day", period=3), {"alpha": 0.1, "beta": 2}, (3, 4), seed=0
-    )
+    outbreak = read_outbreak(_TINY, infected="day", period=3)
+    simulate(Model(), outbreak, {"alpha": 0.1, "beta": 2}, (3, 4), seed=0)
 
 
-_STAGES = {HIDDEN: (sweeps.advance, _start_hidden), SIMULATOR: (epidemic._advance, _start_simulator)}
+class _Stage(NamedTuple):
+    """Some compiled code that takes long to compile."""
+
+    function: Any
+    """Its outermost compiled function. If that is in the cache, so is the rest."""
+    start: Callable[[], None]
+    """Work that makes it compile, with the same types of argument as a real outbreak gives."""
+
+
+_STAGES = {
+    HIDDEN: _Stage(sweeps.advance, _start_hidden),
+    SIMULATOR: _Stage(epidemic._advance, _start_simulator),
+}
 
 
 @contextmanager
 def compiling_ahead(*stages: str) -> Iterator[None]:
-    wanted, helper = [name for name in stages if is_missing(_STAGES[name][0].dispatcher)], None
-    if wanted and available_threads() > 1:
-        with suppress(OSError):
-            quiet = subprocess.DEVNULL
-            # -P: a file in the user's folder must not stand in for a library.
-            command = [sys.executable, "-P", "-m", __name__, *wanted]
-            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+    """While the block runs, compile those of the stages that are not in the cache, if there is a core to spare."""
+    missing = [name for name in stages if is_missing(_STAGES[name].function.dispatcher)]
+    helper = _start_helper(missing) if missing and available_threads() > 1 else None
     try:
         yield
     finally:
@@ -57,6 +68,17 @@ def compiling_ahead(*stages: str) -> Iterator[None]:
             helper.wait()
 
 
+def _start_helper(stages: list[str]) -> "subprocess.Popen[bytes] | None":
+    """Run this file as a second process, or give None if none can be started."""
+    # -P: a file in the user's folder must not stand in for a library.
+    command = [sys.executable, "-P", "-m", __name__, *stages]
+    quiet = subprocess.DEVNULL
+    try:
+        return subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+    except OSError:
+        return None
+
+
 if __name__ == "__main__":
     for stage in sys.argv[1:]:
-        _STAGES[stage][1]()
+        _STAGES[stage].start()

@@ -1,8 +1,7 @@
-"""Changes that let a model fit sound data which it would refuse."""
+"""Changes that let a model fit sound data which it would otherwise refuse."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from cilm.data.outbreak import Outbreak
 from cilm.likelihood.tabled.spacing import measure_spacing
@@ -13,53 +12,50 @@ from cilm.model.model import Model
 from cilm.model.neighbourhood import typical_neighbourhood
 from cilm.model.sparks import SPARKS
 from cilm.model.variants import without_clusters
-from cilm.runtime.errors import NoSource, SharedPositions
+from cilm.runtime.errors import NoSource, SharedPositions, Unfittable
+from cilm.runtime.notices import Notice
 
-Result = TypeVar("Result")
-_NEAR_ONE = 0.1, 10.0  # typical distances between neighbours that suit the usual offset
-
-
-def with_repairs(
-    model: Model, outbreak: Outbreak, window: Any, work: Callable[[Model], Result]
-) -> tuple[Result, list[str]]:
-    """The result of some fitting, and a note on each change that it needed."""
-    notes: list[str] = []
-    while True:
-        try:
-            _refuse_early(without_clusters(model), outbreak, window)
-            return work(model), notes
-        except SharedPositions as error:
-            if not isinstance(model.kernel, Power):
-                raise
-            model = replace(model, kernel=_offset_kernel(model, outbreak, window))
-            notes.append(
-                f"{error.cause} So the {model.kernel.name} kernel, which is finite there, takes its place. If those "
-                "rows are one individual, or are in different plots or seasons, merge them or give --separate."
-            )
-        except NoSource as error:
-            if SPARKS[model.spark].outside:
-                raise
-            model = replace(model, spark="constant")
-            notes.append(
-                f"{error.cause} So the model allows a constant risk of infection from outside (--spark constant). "
-                "If that is unlikely, check those times, --latent and --period, and look for a missed case."
-            )
+_SUITS_USUAL_OFFSET = (0.1, 10.0)
+"""The range of typical distances between neighbours for which the kernel's usual offset of 1 is kept."""
 
 
-def _refuse_early(full: Model, outbreak: Outbreak, window: Any) -> None:
-    """Before a long clustering."""
+def check_fittable(full: Model, outbreak: Outbreak, window: Any) -> None:
+    """Raise the refusal that a fit of a model without clusters would meet. This is much quicker than clustering."""
     bound = bind(full, outbreak, window, 0)
     if bound.observation is None:
         Timeline(bound, outbreak.history, bound.window)
 
 
+def repair(model: Model, refusal: Unfittable, outbreak: Outbreak, window: Any) -> tuple[Model, Notice]:
+    """A model that gets past a refusal, and a warning that says what changed. Failing that, raise the refusal."""
+    if isinstance(refusal, SharedPositions) and isinstance(model.kernel, Power):
+        kernel = _offset_kernel(model, outbreak, window)
+        return replace(model, kernel=kernel), Notice(
+            f"{refusal.cause} So the {kernel.name} kernel, which is finite there, takes its place.",
+            "If those rows are one individual, or are in different plots or seasons, merge them or give --separate.",
+            code="kernel-replaced",
+            rows=refusal.notice.rows,
+            options={"separate": None},
+        )
+    if isinstance(refusal, NoSource) and not SPARKS[model.spark].outside:
+        return replace(model, spark="constant"), Notice(
+            f"{refusal.cause} So the model allows a constant risk of infection from outside (--spark constant).",
+            "If that is unlikely, check those times, --latent and --period, and look for a missed case.",
+            code="spark-added",
+            rows=refusal.notice.rows,
+            options={"spark": "constant", "latent": None, "period": None},
+        )
+    raise refusal
+
+
 def _offset_kernel(model: Model, outbreak: Outbreak, window: Any) -> OffsetPower:
+    """An offset power kernel whose offset suits the distances between neighbours."""
     usual = replace(without_clusters(model), kernel=OffsetPower())
-    if (bound := bind(usual, outbreak, window, 0)).has_map_priors:
+    bound = bind(usual, outbreak, window, 0)
+    if bound.has_map_priors:
         return OffsetPower.on(typical_neighbourhood(outbreak))
     typical = measure_spacing(bound).typical
-    return (
-        OffsetPower()
-        if not typical or _NEAR_ONE[0] <= typical <= _NEAR_ONE[1]
-        else OffsetPower(float(f"{typical:.1g}"))
-    )
+    least, most = _SUITS_USUAL_OFFSET
+    if not typical or least <= typical <= most:
+        return OffsetPower()
+    return OffsetPower(float(f"{typical:.1g}"))

@@ -1,85 +1,57 @@
 """From fits to a report: compare them, choose one, check it, forecast from it and find the sources."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 
 import pandas as pd
 
 from cilm.attribution.attribute import attribute
 from cilm.attribution.pace import pace
 from cilm.attribution.undetected import find_undetected
-from cilm.data.exactness import reading_warnings
+from cilm.data.exactness import advises_hidden_times, reading_warnings
 from cilm.data.host import read_host
-from cilm.data.outbreak import Outbreak, Window
 from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
-from cilm.evaluation.compare import compare, read_holdout
-from cilm.evaluation.comparison import Comparison, clustering_converged
+from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.learned import learned
 from cilm.evaluation.misfit import misfit_warnings
 from cilm.inference.result import Fit
-from cilm.model.model import Model
-from cilm.reading.outbreak_checks import ONLY_CASES, only_cases
+from cilm.options.analysis import HostOptions, ReportOptions
+from cilm.options.declaration import takes
+from cilm.options.running import RunOptions
+from cilm.reading.outbreak_checks import only_cases
 from cilm.reporting.page.folder import check_folder
-from cilm.reporting.page.render import TITLE, Report, write_report
+from cilm.reporting.page.render import Report, write_report
 from cilm.reporting.quantities import Fits, by_name
 from cilm.reporting.results import Results
 from cilm.runtime.errors import InputError, listing, unknown, whole_number
 from cilm.runtime.files import PathLike
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
+from cilm.runtime.notices import Notice, Severity, as_notice
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control.control import Control
-from cilm.simulation.control.scenarios import Scenarios
-from cilm.simulation.predict import predict
+from cilm.simulation.predict import Prediction, predict
 from cilm.simulation.prediction import Trend
 from cilm.workflows import scenarios
+from cilm.workflows.choosing import check_comparison, choose, compare_if_possible
 from cilm.workflows.track import track_record
 
 
-class Choices(NamedTuple):
-    """What the user asked of the forecast. None leaves it to the report."""
+@dataclass(frozen=True, eq=False)
+class ReportArguments(RunOptions, HostOptions, ReportOptions):
+    """The arguments of `report`, which describes those that are not options."""
 
-    use: str | None
-    steps: int | None
-    controls: Mapping[str, Control] | None
-    simulations: int | None
-    origins: Any = "none"
-    costs: Mapping[str, float | str] | None = None
-
-    def check(self, names: Collection[str]) -> None:
-        """This can be done before any fit is made."""
-        if self.use is not None and self.use not in names:
-            raise unknown("model named", self.use, names)
-        for name, most in (("steps", MAX_STEPS), ("simulations", MAX_DRAWS)):
-            if getattr(self, name) is not None:
-                whole_number(name, getattr(self, name), 1, most)
-
-    def check_scenarios(self, model: Model, outbreak: Outbreak, fitted: Window, hidden: bool) -> None:
-        """Likewise."""
-        ahead = Window(fitted.last + 1, fitted.last + 1)
-        Scenarios(self.controls, self.costs, model, outbreak, ahead, hidden)
+    fits: Fits
+    out: PathLike
+    _: KW_ONLY
+    comparison: Comparison | None = None
+    command: str | None = None
+    controls: Mapping[str, Control] | None = None
 
 
 @job
-def report(
-    fits: Fits,
-    out: PathLike,
-    *,
-    comparison: Comparison | None = None,
-    use: str | None = None,
-    steps: int | None = None,
-    controls: Mapping[str, Control] | None = None,
-    simulations: int | None = None,
-    title: str = TITLE,
-    command: str | None = None,
-    origins: Any = "none",
-    costs: Mapping[str, float | str] | None = None,
-    host: str | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
-) -> Report:
+@takes(ReportArguments)
+def report(asked: ReportArguments) -> Report:
     """Check fits, forecast from them, and write it all as one page, with tables and the fits beside it.
 
     Args:
@@ -87,158 +59,159 @@ def report(
         out: The folder for report.html, or the page's own name.
         comparison: From `compare`, which can add a held-out score. By default the fits are ranked by WAIC.
             It leaves out those with hidden times, which have no score, and by default those that a search chose.
-        use: The name of the fit to forecast from. The default is one with hidden times or that a search chose,
-            and otherwise the simplest that is not clearly beaten.
-        steps: How many steps to forecast. The default is 14, or the window's length if that is less.
-        controls: What-if scenarios by name. The default is a few examples that suit the host, and {} is none.
-        simulations: Epidemics for each scenario. The default is 1,000, and fewer for large populations.
-        title: The page's heading.
         command: What the page shows as the way to make it again. The default describes this call.
-        origins: Earlier times to forecast from, for a track record, as in `backtest`. 'auto' chooses a few.
-        costs: As in `predict`.
-        host: As in `read_outbreak`, in place of the one with which the outbreak was read.
-        seed: Repeats the simulations. The default is the first fit's seed.
-        threads: How many to use. The default is one for each core.
-        scheduler: A Dask address or client, to spread the simulations over its workers.
     """
-    named = by_name(fits)
-    if host is not None:
-        named = {
-            name: replace(fit, outbreak=replace(fit.outbreak, host=read_host(host)))
-            for name, fit in named.items()
-        }
-    seed = next(iter(named.values())).seed if seed is None else choose_seed(seed)
-    check_folder(out, named)
-    results = gather(named, comparison, Choices(use, steps, controls, simulations, origins, costs), seed)
-    return write_report(results, out, title, command)
+    fits = by_name(asked.fits)
+    if asked.host is not None:
+        host = read_host(asked.host)
+        fits = {name: replace(fit, outbreak=replace(fit.outbreak, host=host)) for name, fit in fits.items()}
+    first_fit = next(iter(fits.values()))
+    seed = first_fit.seed if asked.seed is None else choose_seed(asked.seed)
+    check_folder(asked.out, fits)
+    results = gather(fits, asked.comparison, asked, seed)
+    return write_report(results, asked.out, asked.title, asked.command)
 
 
-def check_holdout(holdout: Any, n_exact: int) -> None:
-    """For a set of models of which some have hidden times."""
-    if n_exact < 2 and not (holdout is None or read_holdout(holdout) is False):
-        raise InputError(
-            "--holdout scores models that take the record as exact, and cannot score hidden times. Drop it. To "
-            "test a forecast, give a --window that ends earlier: the report draws the later record over it."
-        )
-
-
-def compare_if_possible(fits: Mapping[str, Fit], holdout: Any, seed: int | None) -> Comparison | None:
-    if len(exact := exact_fits(fits)) < len(fits):
-        check_holdout(holdout, len(exact))
-    exact = (
-        exact if len(ranked_fits(fits)) < 2 and holdout not in (None, False, "none") else ranked_fits(fits)
-    )
-    comparable = len(exact) > 1 and why_incomparable(exact) is None
-    return compare(exact, holdout=holdout, seed=seed) if comparable else None
+def check_report_options(options: ReportOptions, names: Collection[str]) -> None:
+    """Check what needs no fit, given the names that the fits have or will have."""
+    if options.use is not None and options.use not in names:
+        raise unknown("model named", options.use, names)
+    if options.steps is not None:
+        whole_number("steps", options.steps, 1, MAX_STEPS)
+    if options.simulations is not None:
+        whole_number("simulations", options.simulations, 1, MAX_DRAWS)
 
 
 def gather(
     fits: Mapping[str, Fit],
     comparison: Comparison | None,
-    choices: Choices,
+    options: ReportOptions,
     seed: int,
-    first: Sequence[str] = (),
+    earlier_warnings: Sequence[Notice] = (),
 ) -> Results:
-    """`first` are warnings to put before the others."""
+    """Work out everything that a report shows.
+
+    Args:
+        fits: The fits, by name.
+        comparison: Their ranking. With None, they are ranked by WAIC if they can be.
+        options: What the user asked of the report.
+        seed: The seed of the simulations.
+        earlier_warnings: Warnings about how the fits were made, which go before those of the fits.
+    """
     _check_one_outbreak(fits)
-    choices.check(fits)
-    exact = exact_fits(fits)
-    notes: list[str] = []
+    check_report_options(options, fits)
+    why_unranked = None
     if comparison is None:
-        comparison = compare_if_possible(fits, False, seed)
-        notes += filter(None, [why_incomparable(ranked_fits(fits))])
-    elif not isinstance(comparison, Comparison) or set(comparison.table.index) not in (
-        set(exact),
-        set(ranked_fits(fits)),
-    ):
-        but = ", without those that have hidden times" * (len(exact) < len(fits))
-        raise InputError(f"comparison must come from cilm.compare, of these fits under these names{but}.")
-    used = choose(fits, comparison) if choices.use is None else choices.use
-    fit, hidden = fits[used], used not in exact
-    simulations = choices.simulations or scenarios.default_simulations(fit.outbreak)
-    steps = choices.steps or scenarios.default_steps(fit.window)
-    controls = (
-        scenarios.default_controls(fit.outbreak, fit.model) if choices.controls is None else choices.controls
-    )
-    forecast = predict(fit, steps, simulations=simulations, controls=controls, costs=choices.costs, seed=seed)
-    if steps < (longer := Trend.length(len(fit.window.steps))):  # whether it grows must not depend on --steps
-        forecast = replace(forecast, trend=predict(fit, longer, simulations=simulations, seed=seed).trend)
-    check, attribution = predict(fit, simulations=simulations, seed=seed), attribute(fit)
-    backtest, about_track = track_record(fit, choices.origins, steps, simulations, seed)
-    pressing = [
-        *about_track,
-        *first,
+        comparison = compare_if_possible(fits, holdout=False, seed=seed)
+        why_unranked = why_incomparable(ranked_fits(fits))
+    else:
+        check_comparison(comparison, fits)
+    used = choose(fits, comparison) if options.use is None else options.use
+    fit = fits[used]
+
+    simulations = options.simulations or scenarios.default_simulations(fit.outbreak)
+    steps = options.steps or scenarios.default_steps(fit.window)
+    forecast = _forecast(fit, options, steps, simulations, seed)
+    check = predict(fit, simulations=simulations, seed=seed)
+    attribution = attribute(fit)
+    backtest, about_track_record = track_record(fit, options.origins, steps, simulations, seed)
+
+    about_findings = [
+        *about_track_record,
+        *earlier_warnings,
         *only_cases(fit.outbreak),
         *misfit_warnings(fit, check, "the fitted window"),
         *misfit_warnings(fit, forecast, "the steps after the window"),
         *_fit_warnings(used, fits),
-        *(note for note in reading_warnings(fit.outbreak, hidden) if not note.startswith(ONLY_CASES)),
+        *_without_only_cases(reading_warnings(fit.outbreak, fit.has_hidden_times)),
         *check.warnings,
         *forecast.warnings,
         *attribution.warnings,
     ]
-    notes += [warning for name in fits for warning in _fit_warnings(name, fits)]
-    notes += (note for note in fit.outbreak.warnings if exact and not note.startswith(ONLY_CASES))
-    if hidden and any("--uncertain infection" in note for note in notes):
-        notes.append(
-            f"Where these warnings advise --uncertain infection, model {used!r} already has hidden times."
-        )
-    notes += comparison.warnings if comparison else ()
-    warnings = tuple(dict.fromkeys([*pressing, *notes]))
-    asides = tuple(warning for warning in warnings if warning not in pressing)
-    undetected, durations = (find_undetected(fit, seed), learned(fit)) if hidden else (None, None)
+    about_others = _warnings_about_all_fits(fits, used, comparison, why_unranked)
+    warnings = tuple(dict.fromkeys([*about_findings, *about_others]))
+    asides = tuple(warning for warning in warnings if warning not in about_findings)
     return Results(
-        fits,
-        used,
-        comparison,
-        check,
-        forecast,
-        attribution,
-        undetected,
-        durations,
-        pace(fit),
-        backtest,
-        seed,
-        warnings,
-        asides,
-        choices.controls is None,
+        fits=fits,
+        used=used,
+        comparison=comparison,
+        check=check,
+        forecast=forecast,
+        attribution=attribution,
+        undetected=find_undetected(fit, seed) if fit.has_hidden_times else None,
+        durations=learned(fit) if fit.has_hidden_times else None,
+        pace=pace(fit),
+        backtest=backtest,
+        seed=seed,
+        warnings=warnings,
+        _asides=asides,
+        _illustrative=options.controls is None,
     )
 
 
 def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
-    (name, fit), *others = fits.items()
-    for other_name, other in others:
-        one, two = (pd.Series(each.outbreak.case_times).notna() for each in (fit, other))
-        if not one.equals(two):
+    """Refuse fits that disagree on who is a case."""
+    is_case = {name: pd.Series(fit.outbreak.case_times).notna() for name, fit in fits.items()}
+    first, *others = fits
+    for other in others:
+        if not is_case[first].equals(is_case[other]):
             raise InputError(
-                f"{name!r} and {other_name!r} were fitted to different outbreaks. Make a report for each."
+                f"{first!r} and {other!r} were fitted to different outbreaks.",
+                "Make a report for each.",
+                code="different-outbreaks",
             )
 
 
-def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
-    """The simplest fit that the comparison does not rule out.
-
-    One that has not converged, or that leaves more infections unexplained, comes after the others.
-    Any with hidden times come first: they allow for what the record missed, and no score can rule them out.
-    Next come any that a search chose.
-    """
-    if hidden := {name: fit for name, fit in fits.items() if fit.has_hidden_times}:
-        fits, comparison = hidden, None
-    if chosen := {name: fit for name, fit in fits.items() if fit.choice is not None}:
-        fits, comparison = chosen, None
-    order = list(fits) if comparison is None else list(comparison.table.index)
-    contenders = order if comparison is None else comparison.ranking.contenders
-
-    def drawbacks(name: str) -> tuple[int, ...]:
-        fit, place = fits[name], order.index(name)
-        standing = not clustering_converged(fit) if comparison is None else 0 if name in contenders else place
-        return not fit.converged, len(fit.conditioned), standing, bool(fit.partition), len(fit.draws), place
-
-    return min(fits, key=drawbacks)
+def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, seed: int) -> Prediction:
+    """The forecast, with its what-if scenarios."""
+    controls = options.controls
+    if controls is None:
+        controls = scenarios.default_controls(fit.outbreak, fit.model)
+    forecast = predict(fit, steps, simulations=simulations, controls=controls, costs=options.costs, seed=seed)
+    # Whether the outbreak is said to grow must not depend on how far the user asked to look.
+    trend_steps = Trend.length(len(fit.window.steps))
+    if steps < trend_steps:
+        longer = predict(fit, trend_steps, simulations=simulations, seed=seed)
+        forecast = replace(forecast, trend=longer.trend)
+    return forecast
 
 
-def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> Iterable[str]:
-    """A warning that only some of the fits share says whose it is."""
-    for warning in fits[name].warnings:
+def _warnings_about_all_fits(
+    fits: Mapping[str, Fit], used: str, comparison: Comparison | None, why_unranked: str | None
+) -> list[str]:
+    """The warnings of every fit and of their comparison. Those that do not touch the findings are shown apart."""
+    warnings = [] if why_unranked is None else [why_unranked]
+    for name in fits:
+        warnings += _fit_warnings(name, fits)
+    if exact_fits(fits):
+        warnings += _without_only_cases(fits[used].outbreak.warnings)
+    if fits[used].has_hidden_times and any(map(advises_hidden_times, warnings)):
+        warnings.append(
+            Notice(
+                f"Where these warnings advise --uncertain infection, model {used!r} already has hidden times.",
+                code="already-hidden",
+                severity=Severity.NOTE,
+                options={"uncertain": ["infection"]},
+            )
+        )
+    if comparison is not None:
+        warnings += comparison.warnings
+    return warnings
+
+
+def _without_only_cases(warnings: Sequence[str]) -> list[str]:
+    """An outbreak's warnings without that of a file of only cases, which a report works out afresh and puts first."""
+    return [warning for warning in warnings if as_notice(warning).code != "only-cases"]
+
+
+def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> list[Notice]:
+    """The warnings of one fit. One that only some of the fits share says whose it is."""
+    warnings = []
+    for warning in map(as_notice, fits[name].warnings):
         owners = [repr(owner) for owner, fit in fits.items() if warning in fit.warnings]
-        yield f"Model{'s' * (len(owners) > 1)} {listing(owners)}: " * (len(owners) < len(fits)) + warning
+        if len(owners) == len(fits):
+            warnings.append(warning)
+        else:
+            noun = "Model" if len(owners) == 1 else "Models"
+            warnings.append(warning.introduced_by(f"{noun} {listing(owners)}: "))
+    return warnings

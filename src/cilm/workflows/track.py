@@ -1,6 +1,6 @@
 """A report's track record: a short backtest of the way that its forecast was made."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from cilm.data.outbreak import Outbreak, Window
 from cilm.evaluation.backtest import SIMULATIONS, Exercise, Scored, run_origins
@@ -10,53 +10,74 @@ from cilm.inference.choice import Scope
 from cilm.inference.result import Fit
 from cilm.model.model import Model
 from cilm.runtime.errors import InputError
+from cilm.runtime.notices import Notice
 
-AUTO, NONE = "auto", "none"
-_ORIGINS, _FEWER_ORIGINS, _LARGE = 4, 2, 20_000
+_ORIGINS = 4
+"""The most origins that are chosen when the user names none."""
+_FEWER_ORIGINS = 2
+"""The most where fits are costly: with hidden times, or in a large population."""
+_LARGE = 20_000
+"""The size above which a population counts as large."""
 
 
-def read_origins(
+class TrackPlan(NamedTuple):
+    """The earlier forecasts that a track record will make."""
+
+    scored: Scored
+    """The events that they are held against."""
+    steps: int
+    """How far ahead each looks."""
+    origins: list[int]
+    """The last step that each takes as known."""
+
+
+def plan_track_record(
     model: Model, outbreak: Outbreak, window: Window, origins: Any, steps: int
-) -> tuple[Scored, int, list[int]] | None:
-    """What is scored, how far ahead, and from which steps. None if there is to be no track record."""
+) -> TrackPlan | None:
+    """Read the user's `origins`, for forecasts of at most `steps`. None means that there is no track record."""
     word = origins if isinstance(origins, str) else None
-    if word == NONE or origins is False:
+    if word == "none" or origins is False:
         return None
-    if word != AUTO and origins is not None:
-        scored = Scored.of(model, outbreak, window)
-        return scored, scored.default_steps(steps), scored.read_origins(origins)
+    is_automatic = word == "auto" or origins is None
     try:
         scored = Scored.of(model, outbreak, window)
     except InputError:  # the record has no count to score
-        return None
-    steps, costly = scored.default_steps(steps), scored.hidden or len(outbreak) > _LARGE
-    return scored, steps, scored.default_origins(steps, _FEWER_ORIGINS if costly else _ORIGINS)
+        if is_automatic:
+            return None
+        raise
+    steps = scored.default_steps(steps)
+    if is_automatic:
+        is_costly = scored.hidden or len(outbreak) > _LARGE
+        chosen = scored.default_origins(steps, _FEWER_ORIGINS if is_costly else _ORIGINS)
+    else:
+        chosen = scored.read_origins(origins)
+    return TrackPlan(scored, steps, chosen) if chosen else None
 
 
 def track_record(
     fit: Fit, origins: Any, steps: int, simulations: int, seed: int
 ) -> tuple[Backtest | None, list[str]]:
-    """And its warnings. Its fits are never longer than the report's own."""
-    model, scope = (fit.choice.start, fit.choice.scope) if fit.choice else (fit.model, Scope())
-    planned = read_origins(model, fit.outbreak, fit.window, origins, steps)
-    if planned is None or not planned[2]:
+    """Backtest a fit's model, or the search that chose it. This gives the backtest, if any, and its warnings."""
+    model = fit.choice.start if fit.choice else fit.model
+    scope = fit.choice.scope if fit.choice else Scope()
+    plan = plan_track_record(model, fit.outbreak, fit.window, origins, steps)
+    if plan is None:
         return None, []
-    (scored, steps, chosen), (chains, draws, warmup) = (
-        planned,
-        BRIEF if not fit.has_hidden_times else BRIEF_HIDDEN,
-    )
+    # The earlier fits are never longer than the report's own.
+    chains, draws, warmup = BRIEF_HIDDEN if fit.has_hidden_times else BRIEF
     own = fit.settings
     sampling = chains, min(draws, own.chains * own.draws), min(warmup, own.warmup)
+    exercise = Exercise(model, scope, plan.scored, plan.steps, min(simulations, SIMULATIONS), sampling, seed)
     try:
-        backtest = run_origins(
-            Exercise(model, scope, scored, steps, min(simulations, SIMULATIONS), sampling, seed), chosen
-        )
+        backtest = run_origins(exercise, plan.origins)
     except InputError as error:
-        return None, [f"There is no track record, because no earlier fit could be made. {error}"]
+        return None, [error.as_warning("There is no track record, because no earlier fit could be made. ")]
     if not backtest.baseline_won:
         return backtest, list(backtest.warnings)
-    lost = (
+    lost = Notice(
         "Earlier in this outbreak, simply carrying recent counts on forecast better than the model did. "
-        f"{' '.join(backtest._verdict()[:2])} Set the forecast beside recent counts before you rely on it."
+        f"{' '.join(backtest._verdict()[:2])}",
+        "Set the forecast beside recent counts before you rely on it.",
+        code="baseline-won",
     )
     return backtest, [lost, *backtest.warnings]

@@ -22,14 +22,24 @@ from cilm.simulation.populations import KINDS, population
 from cilm.simulation.simulate import simulate
 
 TRUTH = {"alpha": 0.8, "beta": 2.0}
-PERIOD, WINDOW, KNOWN = 3, Window(1, 31), Window(1, 5)
-"""A forecast's clusters and fit see only the steps of KNOWN."""
+"""The parameters of the full model from which the epidemics come."""
+PERIOD = 3
+"""Steps for which a case is infectious."""
+WINDOW = Window(1, 31)
+"""The steps that are simulated, and that each model is fitted to."""
+KNOWN = Window(1, 5)
+"""The steps that a forecast's clusters and fit may see."""
 CLUSTERINGS = ("kmeans:3", "kmeans:5", "kmeans:8", "kmeans:10", "dpmm")
 PAPER_SPARKS = ("none", "constant", "m1", "m2", "m3", "m4")
 FULL = "full"
 """Stands for both the clustering and the spark of the full model."""
-REPLICATES, _MOST_REPLICATES = 10, 10_000
+REPLICATES = 10
+"""How many epidemics are simulated for each scenario, unless the user says."""
+_MOST_REPLICATES = 10_000
+_FEWEST_SIMULATIONS = 40
+"""Fewer simulated epidemics would not give a 95% band."""
 _PUBLISHED_COLUMNS: dict[str, Any] = {"x": "position_x", "y": "position_y", "infected": "time_of_infected"}
+"""The names of the columns in the files of the paper's authors."""
 
 
 @dataclass(frozen=True)
@@ -45,28 +55,34 @@ class Design:
     simulations: int
 
     def __post_init__(self) -> None:
-        sampling = Settings(self.chains, self.draws, self.warmup, 0.85)
+        sampling = Settings(
+            self.chains, self.draws, self.warmup, target_accept=0.85
+        )  # only to check the counts
         checked = {
             "clusters": tuple(dict.fromkeys(map(_spelling, _names("clusters", self.clusters)))),
             "sparks": _chosen("spark", _names("sparks", self.sparks), list(SPARKS)),
-            "simulations": whole_number("simulations", self.simulations, 40, MAX_DRAWS),
-            **{name: getattr(sampling, name) for name in ("chains", "draws", "warmup")},
+            "simulations": whole_number("simulations", self.simulations, _FEWEST_SIMULATIONS, MAX_DRAWS),
+            "chains": sampling.chains,
+            "draws": sampling.draws,
+            "warmup": sampling.warmup,
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     @property
     def forecast_draws(self) -> int:
-        """A forecast's fit only feeds the simulations, so its chains are shorter."""
+        """The draws in each chain of a forecast's fit. They are fewer, since they only feed the simulations."""
         return max(self.draws // 4, 10)
 
     @property
     def models(self) -> list[tuple[str, str]]:
-        """The clustering and the spark of each."""
+        """The clustering and the spark of each model that is fitted, with the full model first."""
         return [(FULL, FULL), *((clusters, spark) for clusters in self.clusters for spark in self.sparks)]
 
 
 class Epidemic(NamedTuple):
+    """One of the study's data sets. Its scenario is the kind of population."""
+
     scenario: str
     replicate: int
     outbreak: Outbreak
@@ -82,7 +98,10 @@ def seed_for(seed: int, *names: object) -> int:
 
 
 def simulate_epidemics(scenarios: Any, replicates: int | None, seed: int) -> list[Epidemic]:
-    """Every epidemic is kept, even one that dies out at once: choosing among them would bias the coverage."""
+    """Simulate the epidemics of each scenario, each on a map of its own.
+
+    Every one is kept, even one that dies out at once: choosing among them would bias the coverage.
+    """
     kinds = KINDS if scenarios is None else _chosen("scenario", _names("scenarios", scenarios), KINDS)
     count = REPLICATES if replicates is None else whole_number("replicates", replicates, 1, _MOST_REPLICATES)
     epidemics = []
@@ -96,7 +115,7 @@ def simulate_epidemics(scenarios: Any, replicates: int | None, seed: int) -> lis
 
 
 def read_epidemics(folder: Path, scenarios: Any, replicates: int | None) -> list[Epidemic]:
-    """The first `replicates` files of each scenario."""
+    """Read the first `replicates` files of each scenario. The paper's scenarios come first, in its order."""
     files = _list_files(folder)
     order = sorted(files, key=lambda name: (KINDS.index(name) if name in KINDS else len(KINDS), name))
     kinds = order if scenarios is None else _chosen("scenario", _names("scenarios", scenarios), order)
@@ -105,15 +124,18 @@ def read_epidemics(folder: Path, scenarios: Any, replicates: int | None) -> list
     for kind in kinds:
         if count is not None and count > len(files[kind]):
             raise InputError(
-                f"--replicates is {count:,}, but {folder} has only {len(files[kind]):,} of {kind!r}. "
-                "Ask for fewer, or leave it out to use them all."
+                f"--replicates is {count:,}, but {folder} has only {len(files[kind]):,} of {kind!r}.",
+                "Ask for fewer, or leave it out to use them all.",
+                code="too-few-epidemics",
+                options={"replicates": None},
             )
-        epidemics += [Epidemic(kind, n, _read(path)) for n, path in sorted(files[kind].items())[:count]]
+        for replicate, path in sorted(files[kind].items())[:count]:
+            epidemics.append(Epidemic(kind, replicate, _read(path)))
     return epidemics
 
 
 def fingerprint(epidemics: Iterable[Epidemic]) -> str:
-    """Changes if any name, position or time does."""
+    """A checksum of the epidemics' names, positions and times, by which a resumed study knows that they are its own."""
     digest = hashlib.sha256()
     for epidemic in epidemics:
         outbreak = epidemic.outbreak
@@ -124,55 +146,74 @@ def fingerprint(epidemics: Iterable[Epidemic]) -> str:
 
 
 def _list_files(folder: Path) -> dict[str, dict[int, Path]]:
+    """The folder's CSV files, by scenario and replicate."""
     try:
         paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".csv")
     except OSError as error:
         raise InputError(
-            f"Cannot list {folder}: {error.strerror}. Give a folder of epidemics, or none to simulate them."
+            f"Cannot list {folder}: {error.strerror}.",
+            "Give a folder of epidemics, or none to simulate them.",
+            code="cannot-open",
         ) from None
     files: dict[str, dict[int, Path]] = {}
-    for path in (path for path in paths if not path.name.startswith(".")):
+    for path in paths:
+        if path.name.startswith("."):
+            continue
         parts = re.fullmatch(r"(.+)_([0-9]+)", path.stem)
         if parts is None or int(parts[2]) in files.get(parts[1], {}):
             raise InputError(
-                f"{path} is not named by a scenario and a number of its own, as in uniform_1.csv. "
-                "Rename it, or move it out of the folder."
+                f"{path} is not named by a scenario and a number of its own, as in uniform_1.csv.",
+                "Rename it, or move it out of the folder.",
+                code="misnamed-epidemic",
             )
         files.setdefault(parts[1], {})[int(parts[2])] = path
     if not files:
         raise InputError(
-            f"{folder} has no CSV files. The study needs one for each epidemic, as uniform_1.csv."
+            f"{folder} has no CSV files.",
+            "The study needs one for each epidemic, as uniform_1.csv.",
+            code="too-few-epidemics",
         )
     return files
 
 
 def _read(path: Path) -> Outbreak:
+    """Read one epidemic, under our names for its columns or those of the paper's authors."""
+    unusable = f"Cannot use {path}. The study reads columns x, y and infected, with -1 or a blank for never. "
     try:
         with path.open("rb") as file:
-            published = b"time_of_infected" in file.readline()
+            columns = _PUBLISHED_COLUMNS if b"time_of_infected" in file.readline() else {}
         with ignoring(module=__name__, category=CilmWarning):  # the study reports them, under the file's name
-            outbreak = read_outbreak(path, never=-1, period=PERIOD, **_PUBLISHED_COLUMNS if published else {})
+            outbreak = read_outbreak(path, never=-1, period=PERIOD, **columns)
         outbreak.coordinates("The study")
-    except (InputError, OSError) as error:
-        raise InputError(
-            f"Cannot use {path}. The study reads columns x, y and infected, with -1 or a blank for never. "
-            f"{error}"
-        ) from None
+    except InputError as error:
+        raise InputError.of(error.notice.introduced_by(unusable)) from None
+    except OSError as error:
+        raise InputError(f"{unusable}{error}", code="cannot-open") from None
     if np.nanmin(outbreak.infected, initial=np.inf) != 0 or outbreak.calendar.label(0) != "0":
-        raise InputError(f"{path} has no index case at step 0. Count its times in steps from the first case.")
+        raise InputError(
+            f"{path} has no index case at step 0.",
+            "Count its times in steps from the first case.",
+            code="no-index-case",
+        )
     return outbreak
 
 
 def _names(option: str, given: Any) -> list[str]:
-    """A list of names, any of which may hold several, split by commas."""
+    """The names that an option gives: as one text or a list of them, each of which may hold several split by commas."""
     texts = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
     names = [name.strip() for text in texts for name in str(text).split(",") if name.strip()]
     if not names:
-        raise InputError(f"--{option} names nothing. Name at least one, or leave it out for all of them.")
+        raise InputError(
+            f"--{option} names nothing.",
+            "Name at least one, or leave it out for all of them.",
+            code="nothing-named",
+            options={option: None},
+        )
     return names
 
 
 def _chosen(kind: str, names: list[str], choices: Sequence[str]) -> tuple[str, ...]:
+    """Check names against the choices, and give each once, in the order of the choices."""
     for name in names:
         if name not in choices:
             raise unknown(kind, name, choices)
@@ -180,5 +221,6 @@ def _chosen(kind: str, names: list[str], choices: Sequence[str]) -> tuple[str, .
 
 
 def _spelling(text: str) -> str:
+    """The usual spelling of a way of clustering, so that two spellings of one count as the same."""
     method = parse_clusters(text)
     return method if isinstance(method, str) else method.spelling

@@ -26,7 +26,7 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 @contextmanager
 def workers(n_tasks: int) -> Iterator[Runner]:
-    """The Dask cluster in force, or else a process for each thread that may be used."""
+    """A way to run tasks: on the Dask cluster in force, or else in a process for each thread that may be used."""
     n_processes = min(available_threads(), n_tasks)
     if (client := dask_client()) is not None:
         yield partial(run_on_dask, client, ordered=False)
@@ -50,6 +50,8 @@ def _share_out(
     task: Callable[[Any], Any],
     items: Sequence[Any],
 ) -> Iterator[Any]:
+    """Yield each result as it is done. Each thread hands its item to an idle process, and waits for the answer."""
+
     def run(item: Any) -> Any:
         process = idle.get()
         try:
@@ -65,6 +67,8 @@ def _share_out(
 
 
 class _Process:
+    """A worker process, as the study sees it. The worker itself runs `_serve`."""
+
     def __init__(self) -> None:
         self.child: Any = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -77,14 +81,18 @@ class _Process:
         )
 
     def call(self, task: Callable[[Any], Any], item: Any) -> Any:
+        """Run `task(item)` in the worker, and return its result or raise its error."""
         try:
             pickle.dump((task, item), self.child.stdin, pickle.HIGHEST_PROTOCOL)
             self.child.stdin.flush()
             result = pickle.load(self.child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             raise InputError(
-                "One of the study's processes died, perhaps for want of memory. Finished fits are saved: "
-                "run the same command again to go on, with fewer --threads if it happens again."
+                "One of the study's processes died, perhaps for want of memory.",
+                "Finished fits are saved: run the same command again to go on, with fewer --threads if it happens "
+                "again.",
+                code="worker-died",
+                options={"threads": None},
             ) from None
         if isinstance(result, Exception):
             raise result
@@ -98,7 +106,7 @@ class _Process:
 
 
 def _answer(task: Callable[[Any], Any], item: Any) -> Any:
-    """The result, or the error for the parent to raise."""
+    """Run one task in the worker. An error is returned, for the parent to raise."""
     try:
         return as_worker(task, item)
     except (InputError, MemoryError) as error:

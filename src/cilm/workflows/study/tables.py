@@ -20,7 +20,9 @@ ALL = "all"
 """Stands for the scenario in rows that pool them."""
 NOT_COMPARABLE = "not comparable: scores fewer infections"
 _MODEL = ["clusters", "spark"]
+"""The columns that say which model a row is about."""
 _FIRST_STEPS = {"check": WINDOW.first, "forecast": KNOWN.last + 1}
+"""The first step of each kind of prediction."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +56,8 @@ class Study(Printable):
 
     def summary(self) -> pd.DataFrame:
         """By spark and clusters, over all scenarios: mean WAIC above the full model's, and each coverage."""
-        fits, index = self.fits, ["spark", "clusters"]
+        fits = self.fits
+        index = ["spark", "clusters"]
         full = fits[fits["spark"] == FULL].set_index(["scenario", "replicate"])["waic"]
         excess = fits["waic"] - fits.join(full.rename(FULL), on=["scenario", "replicate"])[FULL]
         by_model = excess.where(~fits["spark"].isin(ABSENT)).groupby(
@@ -91,11 +94,13 @@ def tabulate(results: Sequence[tuple[FitTask, Record]]) -> dict[str, pd.DataFram
 
 
 def _names(task: FitTask) -> dict[str, Any]:
+    """The cells that say which fit a row is about."""
     scenario, replicate, _ = task.epidemic
     return {"scenario": scenario, "replicate": replicate, "clusters": task.clusters, "spark": task.spark}
 
 
 def _fit_row(task: FitTask, record: Record) -> dict[str, Any]:
+    """One row of `Study.fits`. A fit that failed has blanks."""
     row = _names(task) | {"n_cases": int(np.isfinite(task.epidemic.outbreak.infected).sum())}
     for name in ("n_clusters", "n_conditioned", "waic"):
         row[name] = record.get(name, np.nan)
@@ -110,15 +115,18 @@ def _fit_row(task: FitTask, record: Record) -> dict[str, Any]:
 
 def _observed(outbreak: Outbreak) -> tuple[Ints, Bools]:
     """At each step of the window, the new cases, and whether there could have been any."""
-    t, history = WINDOW.steps[:, None], outbreak.history
-    cases, sources, targets = np.count_nonzero(
-        [history.infected == t, history.infectious(t), history.at_risk(t)], axis=2
-    )
-    return cases, (sources > 0) & (targets > 0)
+    history = outbreak.history
+    steps = WINDOW.steps[:, None]  # against the individuals, along the second axis
+    cases = np.count_nonzero(history.infected == steps, axis=1)
+    n_infectious = np.count_nonzero(history.infectious(steps), axis=1)
+    n_at_risk = np.count_nonzero(history.at_risk(steps), axis=1)
+    return cases, (n_infectious > 0) & (n_at_risk > 0)
 
 
 def _curves(results: Sequence[tuple[FitTask, Record]]) -> pd.DataFrame:
-    names, parts = [], []
+    """The table `Study.curves`, from the fits that succeeded."""
+    names = []
+    parts = []
     for task, record in results:
         cases, under_way = _observed(task.epidemic.outbreak)
         for kind, first in _FIRST_STEPS.items():
@@ -132,9 +140,10 @@ def _curves(results: Sequence[tuple[FitTask, Record]]) -> pd.DataFrame:
 
 
 def _waic(fits: pd.DataFrame) -> pd.DataFrame:
-    """A failed fit leaves its sum blank, since a sum over fewer epidemics would look better."""
+    """The table `Study.waic`. A failed fit leaves its sum blank, since a sum over fewer epidemics would look better."""
     groups = fits.groupby(["spark", "scenario", "clusters"], sort=False)["waic"]
-    sums, counts = groups.agg(lambda values: values.sum(skipna=False)), groups.size()
+    sums = groups.agg(lambda values: values.sum(skipna=False))
+    counts = groups.size()
     clusterings = [name for name in fits["clusters"].unique() if name != FULL]
     return pd.DataFrame(
         {
@@ -153,11 +162,16 @@ def _waic(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_scenario(rows: pd.DataFrame, within: str, **columns: tuple[str, str]) -> pd.DataFrame:
+    """Summarise rows by the column `within`, scenario and model, and again over all scenarios.
+
+    Each of `columns` is a column of the rows and the name of its summary, as `DataFrame.agg` takes them.
+    """
     both = pd.concat([rows, rows.assign(scenario=ALL)])
     return both.groupby([within, "scenario", *_MODEL], sort=False).agg(**columns).reset_index()
 
 
 def _intervals(fits: pd.DataFrame) -> pd.DataFrame:
+    """The table `Study.intervals`."""
     fits = fits[fits["waic"].notna()]
     rows = pd.concat(
         fits[["scenario", *_MODEL]].assign(
@@ -181,6 +195,7 @@ def _intervals(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 def _predictions(curves: pd.DataFrame) -> pd.DataFrame:
+    """The table `Study.predictions`."""
     inside = curves["observed"].between(curves["low"], curves["high"]).astype(float)
     rows = curves.assign(
         inside=inside,

@@ -15,10 +15,14 @@ from cilm.simulation.predict import Prediction, predict
 from cilm.workflows.study.design import KNOWN, WINDOW, Design, Epidemic, seed_for
 
 Record = dict[str, Any]
-_LONGER = 4  # times the draws and warm-up, for a second try at a fit that has not converged
+"""What a task found, as values that JSON can hold. Its "key" names the task."""
+_LONGER = 4
+"""How many times longer the second try is, for a fit that has not converged."""
 
 
 class ClusterTask(NamedTuple):
+    """To cluster one epidemic in one way."""
+
     epidemic: Epidemic
     clusters: str
 
@@ -28,6 +32,8 @@ class ClusterTask(NamedTuple):
 
 
 class FitTask(NamedTuple):
+    """To fit one model to one epidemic, check it, and forecast with it."""
+
     epidemic: Epidemic
     clusters: str
     spark: str
@@ -39,25 +45,33 @@ class FitTask(NamedTuple):
         return f"{self.epidemic.name} {self.clusters} {self.spark}"
 
 
+def cluster_tasks(design: Design, epidemics: list[Epidemic]) -> list[ClusterTask]:
+    """A task for each epidemic and each way of clustering."""
+    return [ClusterTask(epidemic, clusters) for epidemic in epidemics for clusters in design.clusters]
+
+
 def find_clusters(design: Design, task: ClusterTask) -> Record:
-    """Clusters for the whole window, and for the forecast. All the sparks share them."""
-    outbreak, method = task.epidemic.outbreak, parse_clusters(task.clusters)
+    """Find the clusters for the whole window, and those for the forecast. All the sparks share them."""
+    outbreak = task.epidemic.outbreak
+    method = parse_clusters(task.clusters)
     if isinstance(method, DPMM):
         method = replace(PAPER_DPMM, temporal=method.temporal)
     seed = seed_for(design.seed, task.key)
     try:
         whole = make_partition(outbreak, method, WINDOW.last, seed)
-        blind = not getattr(method, "temporal", False)
-        early = whole if blind else make_partition(outbreak, method, KNOWN.last, seed)
+        sees_infections = isinstance(method, DPMM) and method.temporal
+        early = make_partition(outbreak, method, KNOWN.last, seed) if sees_infections else whole
     except InputError as error:
-        raise InputError(f"Cannot cluster {task.epidemic.name} by {task.clusters}. {error}") from None
+        introduction = f"Cannot cluster {task.epidemic.name} by {task.clusters}. "
+        raise InputError.of(error.notice.introduced_by(introduction)) from None
     labels = {"whole": whole.labels.tolist(), "early": early.labels.tolist()}
     return {"key": task.key, **labels, "warned": bool(whole.warnings)}
 
 
 def fit_and_predict(design: Design, task: FitTask) -> Record:
     """Fit the whole window and check that fit. Then fit the first steps alone, and forecast the rest."""
-    seed, early_seed = (seed_for(design.seed, task.key, part) for part in ("whole", "early"))
+    seed = seed_for(design.seed, task.key, "whole")
+    early_seed = seed_for(design.seed, task.key, "early")
     try:
         whole = _fit(design, task, "whole", WINDOW, seed, design.draws)
         if not whole.converged:
@@ -88,6 +102,7 @@ def fit_and_predict(design: Design, task: FitTask) -> Record:
 
 
 def _fit(design: Design, task: FitTask, part: str, window: Window, seed: int, draws: int) -> Fit:
+    """Fit the task's model. `part` chooses its clusters: those of the "whole" window, or the "early" ones."""
     model = Model()
     if task.clustered is not None:
         model = Model(clusters=Partition.from_labels(task.clustered[part]), spark=task.spark)
@@ -96,4 +111,5 @@ def _fit(design: Design, task: FitTask, part: str, window: Window, seed: int, dr
 
 
 def _band(prediction: Prediction) -> list[list[float]]:
+    """The median of the new cases at each step, and the ends of their 95% band."""
     return [prediction.curve[column].tolist() for column in ("median", "low", "high")]

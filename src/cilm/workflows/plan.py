@@ -1,0 +1,224 @@
+"""Planning an analysis: every check of its arguments, and every decision that comes before the first fit."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from cilm.clustering.methods import DPMM
+from cilm.data.outbreak import Outbreak, Window
+from cilm.evaluation.compare import read_holdout
+from cilm.evaluation.inexact import turned_negative, why_exact_misleads
+from cilm.evaluation.search.candidates import read_scope, terms_of
+from cilm.inference.choice import Scope
+from cilm.model.model import Model
+from cilm.model.observation import ACCURACIES, is_hidden, window_for
+from cilm.model.setting import check_groups
+from cilm.model.sparks import COMPOSITE_DEFAULT, SPARKS
+from cilm.model.variants import without_clusters
+from cilm.options.analysis import CompositeOptions, HoldoutOptions, ReportOptions, SearchOptions
+from cilm.options.running import RunOptions, SamplingOptions
+from cilm.reporting.page.folder import check_folder
+from cilm.runtime.errors import InputError, Unfittable
+from cilm.runtime.files import PathLike
+from cilm.runtime.notices import Notice
+from cilm.runtime.seeds import choose_seed
+from cilm.simulation.control.control import Control
+from cilm.simulation.control.scenarios import Scenarios
+from cilm.workflows.choosing import check_holdout
+from cilm.workflows.repairs import check_fittable, repair
+from cilm.workflows.report import check_report_options
+from cilm.workflows.track import plan_track_record
+
+FULL = "full"
+COMPOSITE = "composite"
+SELECTED = "selected"
+"""The name of the model that the search chose, or that was added to allow for hidden times."""
+MODEL_NAMES = (FULL, COMPOSITE, SELECTED)
+
+_LARGE = 20_000
+"""The size of population above which the mixture is learned from a sample."""
+_SAMPLE = 1500
+"""How many individuals that sample has."""
+_FEW_PARTITIONS = 40
+"""How many partitions of a large population are kept, unless fits are to be pooled over them."""
+_ACCURACY_PRIOR = "beta(18, 2)"
+"""The prior of a test's sensitivity and specificity: about 90%, with the weight of 20 results."""
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysisArguments(
+    RunOptions, SamplingOptions, ReportOptions, HoldoutOptions, CompositeOptions, SearchOptions
+):
+    """The arguments of `analyse`, which describes those that are not options."""
+
+    outbreak: Outbreak
+    out: PathLike
+    model: Model | None = None
+    window: Any = None
+    _: KW_ONLY
+    command: str | None = None
+    origins: Any = "auto"
+    controls: Mapping[str, Control] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What an analysis will do. Making one fits nothing and writes nothing."""
+
+    asked: AnalysisArguments
+    """The user's arguments, which have been checked."""
+    seed: int
+    model: Model
+    """The user's model, with any changes that the record needs."""
+    added_clusters: DPMM | None
+    """The clusters of a composite model that is added because the user named none."""
+    holdout: Any
+    """The time after which the models are compared. True chooses one, False is none, and None is the default."""
+    why_hidden: str | None
+    """If a model with hidden times is added, the reason that taking the record as exact would mislead."""
+    scope: Scope
+    """What the search may try."""
+    repairs: tuple[Notice, ...] = ()
+    """A warning for each change without which the model could not be fitted."""
+
+    @property
+    def first_models(self) -> dict[str, Model]:
+        """The models that are fitted first, by name: the full one and any composite."""
+        return models_to_fit(self.model, self.added_clusters)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all the fits that the report should have."""
+        names = list(self.first_models)
+        if self.why_hidden or not self.scope.is_empty:
+            names.append(SELECTED)
+        return names
+
+    def repaired(self, refusal: Unfittable | None = None) -> "Plan":
+        """The plan with a model that can fit the record, as far as can be told without clustering or fitting.
+
+        A composite model can still be refused once its clusters are known. That `refusal` is then repaired too.
+        """
+        outbreak, window = self.asked.outbreak, self.asked.window
+        plan = self
+        if refusal is not None:
+            model, warning = repair(self.model, refusal, outbreak, window)
+            plan = replace(self, model=model, repairs=(*self.repairs, warning))
+        try:
+            check_fittable(without_clusters(plan.model), outbreak, window)
+        except Unfittable as error:
+            return plan.repaired(error)
+        return plan
+
+
+def make_plan(asked: AnalysisArguments) -> Plan:
+    """Decide what to fit, and raise any error that can be found before the long work starts."""
+    outbreak, window = asked.outbreak, asked.window
+    model = Model() if asked.model is None else asked.model
+    if not isinstance(outbreak, Outbreak) or not isinstance(model, Model):
+        raise InputError(
+            "Give an outbreak from cilm.read_outbreak, a folder, and then any cilm.Model.", code="wrong-type"
+        )
+    seed = choose_seed(asked.seed)
+    hidden = is_hidden(model, outbreak)
+    if hidden:
+        model = allowing_test_errors(model, outbreak, window)
+    added_clusters = default_clusters(model, outbreak, asked) if model.clusters is None else None
+    _check_composite(asked, model, has_composite=model.clusters is not None or added_clusters is not None)
+
+    scope = read_scope(model, outbreak, asked.search, asked.candidates)
+    scored = window_for(model, outbreak, window)
+    for name in scope.candidates:
+        terms_of(outbreak, name, scored)  # this raises any fault in the column
+    plan_track_record(model, outbreak, scored, asked.origins, steps=1)  # and this any in the origins
+    plan = Plan(
+        asked=asked,
+        seed=seed,
+        model=model,
+        added_clusters=added_clusters,
+        holdout=read_holdout(asked.holdout),
+        why_hidden=None if hidden else why_exact_misleads(outbreak, window),
+        scope=scope,
+    )
+    check_report_options(asked, plan.names)
+    _check_scenarios(asked, model, scored, hidden=hidden or bool(plan.why_hidden))
+    check_folder(asked.out, plan.names)
+    return plan.repaired()
+
+
+def default_clusters(model: Model, outbreak: Outbreak, options: CompositeOptions) -> DPMM | None:
+    """The clusters of the composite model when the user names none, or None if no composite is then fitted."""
+    is_wanted = model.kernel is not None and not options.full_only
+    is_suitable = not is_hidden(model, outbreak) and outbreak.populations is None
+    return default_mixture(len(outbreak), options.partitions) if is_wanted and is_suitable else None
+
+
+def default_mixture(size: int, partitions: int | None) -> DPMM:
+    """The mixture for a population of some size. Chains on all of a large one take minutes, and do not converge."""
+    if size <= _LARGE:
+        return DPMM()
+    return DPMM(sample=_SAMPLE, n_samples=_FEW_PARTITIONS if partitions is None else DPMM.n_samples)
+
+
+def models_to_fit(model: Model, added_clusters: DPMM | None) -> dict[str, Model]:
+    """The full model, and a composite one if the model has clusters or is given some."""
+    if added_clusters is not None:
+        spark = COMPOSITE_DEFAULT if SPARKS[model.spark].absent else model.spark
+        model = replace(model, clusters=added_clusters, spark=spark)
+    if model.clusters is None:
+        return {FULL: model}
+    return {FULL: without_clusters(model), COMPOSITE: model}
+
+
+def allowing_test_errors(model: Model, outbreak: Outbreak, window: Any) -> Model:
+    """The model with the tests' accuracy to be estimated, if a positive turned negative: perfect tests cannot.
+
+    It is left as it is if the user has said anything about that accuracy.
+    """
+    named = {*model.priors, *model.fixed}
+    if any(getattr(model, name) is not None or name in named for name in ACCURACIES):
+        return model
+    if not turned_negative(outbreak, outbreak.window(window, hidden=True)):
+        return model
+    return replace(model, sensitivity=_ACCURACY_PRIOR, specificity=_ACCURACY_PRIOR)
+
+
+def _check_composite(asked: AnalysisArguments, model: Model, has_composite: bool) -> None:
+    """Refuse the options about a composite model that conflict with the record or with one another."""
+    outbreak = asked.outbreak
+    holdout = read_holdout(asked.holdout)
+    hidden = is_hidden(model, outbreak)
+    if hidden:
+        check_holdout(holdout, n_exact=0)
+    if outbreak.populations is not None:
+        check_groups(model, outbreak)
+    if asked.full_only and model.clusters is not None:
+        raise InputError(
+            "--full-only fits no clusters.",
+            "Drop it, or drop --clusters.",
+            code="conflicting-options",
+            options={"full_only": None, "clusters": None},
+        )
+    if hidden and asked.partitions is not None:
+        raise InputError(
+            "--partitions is not available with hidden times.",
+            "Drop it.",
+            code="partitions-with-hidden-times",
+            options={"partitions": None},
+        )
+    wants_holdout = holdout is not None and holdout is not False
+    if not has_composite and (asked.partitions is not None or wants_holdout):
+        raise InputError(
+            "--partitions and --holdout need a composite model.",
+            "Give --clusters, or drop them.",
+            code="needs-clusters",
+            options={"clusters": None, "partitions": None, "holdout": None},
+        )
+    if wants_holdout and holdout is not True:
+        outbreak.calendar.to_step(holdout)  # this raises any fault in the time
+
+
+def _check_scenarios(asked: AnalysisArguments, model: Model, scored: Window, hidden: bool) -> None:
+    """Set up the what-if scenarios for one step, which raises any fault in their measures or costs."""
+    first_step = Window(scored.last + 1, scored.last + 1)
+    Scenarios(asked.controls, asked.costs, model, asked.outbreak, first_step, hidden)
