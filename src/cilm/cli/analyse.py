@@ -38,9 +38,7 @@ def analyse(
     sampling: SamplingFlags = SamplingFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Fit and choose a model, check it, forecast, test earlier forecasts, and write a report.
-
-    With --detected or --uncertain, the report also says who is infected and has not been found.
+    """Run `cilm analyse`, which `openings.py` describes.
 
     Args:
         file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
@@ -77,7 +75,7 @@ def analyse(
 
 
 def demo(*, out: Path = Path("cilm-demo"), run: RunFlags = RunFlags()) -> None:
-    """Simulate a live outbreak among farms, and analyse it from its dates of detection.
+    """Run `cilm demo`, which `openings.py` describes.
 
     Args:
         out: The folder for the outbreak and its report. Normally cilm-demo.

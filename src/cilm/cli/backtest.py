@@ -30,7 +30,7 @@ def backtest(
     search: SearchFlags = SearchFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Forecast from earlier times, with only what was known then, and score that against what happened.
+    """Run `cilm backtest`, which `openings.py` describes.
 
     Args:
         file: The table of individuals.

@@ -29,7 +29,7 @@ def cluster(
     data: DataFlags = DataFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Split the population into clusters, and save their labels and a map.
+    """Run `cilm cluster`, which `openings.py` describes.
 
     Args:
         file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.

@@ -18,7 +18,7 @@ def compare(
     comparing: HoldoutFlags = HoldoutFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Rank saved fits of the same data, and say which to prefer.
+    """Run `cilm compare`, which `openings.py` describes.
 
     Args:
         fits: Two or more files from cilm fit --out. Each model takes its file's name.

@@ -22,7 +22,7 @@ def fit(
     sampling: SamplingFlags = SamplingFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Fit one model, and print its estimates.
+    """Run `cilm fit`, which `openings.py` describes.
 
     Args:
         file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
@@ -70,7 +70,7 @@ def loglik(
     model: ModelFlags = ModelFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Print the log-likelihood at one set of parameters.
+    """Run `cilm loglik`, which `openings.py` describes.
 
     Args:
         file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.

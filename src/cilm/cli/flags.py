@@ -84,7 +84,7 @@ def flags_for(*groups: type, heading: Group) -> Callable[[FlagsClass], FlagsClas
             annotations[each.name] = Annotated[parsed_type, parameter]
             setattr(flags, each.name, untyped)
         flags.__annotations__ = annotations | flags.__annotations__
-        dataclass(frozen=True, kw_only=True)(flags)
+        dataclass(frozen=True, eq=False, repr=False, kw_only=True)(flags)
         return Parameter(name="*", group=heading)(
             flags
         )  # the star keeps the argument's name out of the flags

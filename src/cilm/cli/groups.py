@@ -35,6 +35,8 @@ WindowFlag = Annotated[
 
 @flags_for(ModelOptions, MixtureOptions, heading=THE_MODEL)
 class ModelFlags(Flags):
+    """The flags that describe a model."""
+
     def build(self, default_clusters: "DPMM | None" = None) -> "Model":
         """The model that the flags describe. It takes `default_clusters` if they name none."""
         from cilm.model.model import Model
@@ -74,7 +76,7 @@ def _read_networks(texts: Sequence[str]) -> "dict[str, Network]":
 
 @flags_for(MixtureOptions, heading=Group("The mixture"))
 class MixtureFlags(Flags):
-    pass
+    """The flag that sets up the mixture, for a command that has no model."""
 
 
 def read_clusters(text: str | None, settings: Mapping[str, str]) -> Any:
@@ -110,6 +112,8 @@ def _literal(text: str) -> Any:
 
 @flags_for(SearchOptions, heading=CHOOSING)
 class SearchFlags(Flags):
+    """The flags of the search for a better model."""
+
     def arguments(self, model: "Model", model_flags: ModelFlags) -> dict[str, Any]:
         """The arguments for `analyse` and `backtest`. A part that was typed is not searched, even at its default."""
         from cilm.evaluation.search.candidates import at_default
@@ -120,11 +124,13 @@ class SearchFlags(Flags):
 
 @flags_for(CompositeOptions, heading=CHOOSING)
 class CompositeFlags(Flags):
-    pass
+    """The flags that say whether a composite model is fitted, and how."""
 
 
 @flags_for(HoldoutOptions, heading=CHOOSING)
 class HoldoutFlags(Flags):
+    """The flag that says how models are compared."""
+
     @property
     def options(self) -> HoldoutOptions:
         return HoldoutOptions(**self.given())
@@ -132,6 +138,8 @@ class HoldoutFlags(Flags):
 
 @flags_for(ReportOptions, heading=THE_REPORT)
 class ReportFlags(Flags):
+    """The flags that say what a report forecasts."""
+
     def arguments(self, subject: str) -> dict[str, Any]:
         """The arguments for `report` and `analyse`. Unless a title is given, it names the `subject`."""
         from cilm.simulation.control.control import parse_controls
@@ -147,11 +155,13 @@ class ReportFlags(Flags):
 
 @flags_for(SamplingOptions, heading=Group("Sampling"))
 class SamplingFlags(Flags):
-    pass
+    """The flags that set the sampler."""
 
 
 @flags_for(RunOptions, heading=Group("Running"))
 class RunFlags(Flags):
+    """The flags of every command: the seed, where the work runs, and how the result is printed."""
+
     json: Annotated[bool, Parameter(help="Print the result as one JSON object.")] = False
 
     @property

@@ -7,7 +7,6 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +31,7 @@ _BROKEN_PIPE = 141
 
 
 def make_app() -> App:
-    """The parser. Each command is a function, which imports its libraries only when it runs, so that help is quick."""
+    """The parser. To keep help quick, a command is imported only when named, and its libraries only when run."""
     app = App(
         name="cilm",
         help="Fit individual-level models of epidemics in space. Start with: cilm demo",
@@ -41,8 +40,10 @@ def make_app() -> App:
         default_parameter=Parameter(negative=(), show_default=False),
     )
     for place, name in enumerate(OPENINGS):
-        function = getattr(import_module(f"cilm.cli.{_MODULES.get(name, name)}"), name)
-        app.command(function, sort_key=place, help_prologue=opening(name))
+        function = f"cilm.cli.{_MODULES.get(name, name)}:{name}"
+        app.command(
+            function, name=name, help=OPENINGS[name].purpose, sort_key=place, help_prologue=opening(name)
+        )
     return app
 
 

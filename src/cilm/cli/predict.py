@@ -37,7 +37,7 @@ def predict(
     out: Path | None = None,
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Forecast from a saved fit or, with neither --steps nor --after, check it against its own window.
+    """Run `cilm predict`, which `openings.py` describes.
 
     Args:
         fit: A file from cilm fit --out.

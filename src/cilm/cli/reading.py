@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 @flags_for(ReadingOptions, heading=Group("Reading the data"))
 class DataFlags(Flags):
+    """The flags that say how to read an outbreak."""
+
     def read(self, file: str | Path, model: "Model | None" = None) -> "Outbreak":
         """Read an outbreak, and raise its warnings.
 

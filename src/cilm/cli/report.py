@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @flags_for(HostOptions, heading=THE_REPORT)
 class HostFlags(Flags):
-    pass
+    """The flag that changes the host of saved fits."""
 
 
 def report(
@@ -29,7 +29,7 @@ def report(
     page: ReportFlags = ReportFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Write a report from saved fits of one outbreak.
+    """Run `cilm report`, which `openings.py` describes.
 
     Args:
         fits: One or more files from cilm fit --out. Each model takes its file's name.

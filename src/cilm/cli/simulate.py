@@ -40,10 +40,7 @@ def simulate(
     model: ModelFlags = ModelFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Simulate one epidemic, and save it as a file that cilm fit reads.
-
-    With --delay, or other hidden times, the file has what would have been recorded by the window's end. The
-    columns true_infected and true_onset have the rest.
+    """Run `cilm simulate`, which `openings.py` describes.
 
     Args:
         file: A table of individuals. Its infections before the window are kept, and the rest are drawn.

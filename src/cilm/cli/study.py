@@ -21,7 +21,7 @@ def study(
     simulations: int | None = None,
     run: RunFlags = RunFlags(),
 ) -> None:
-    """Run the paper's simulation study. The same command resumes one that was stopped.
+    """Run `cilm study`, which `openings.py` describes.
 
     Args:
         folder: Epidemics in files such as uniform_1.csv, with columns x, y and infected, simulated with
