@@ -209,6 +209,9 @@ def test_one_error_lists_every_fault_and_no_other():
     ):
         assert words in line
     assert (raised.value.fix, raised.value.left) == ({"drop_missing": ["position"], "step": "month"}, 4)
+    assert raised.value.code == "several-faults"
+    assert [f"{number}. {fault}" for number, fault in enumerate(raised.value.faults, 1)] == lines[1:-1]
+    assert [raised.value.faults[place].rows.numbers for place in (0, 2)] == [(4,), (5,)]
 
 
 def test_a_choice_that_only_the_user_can_make_is_not_suggested():

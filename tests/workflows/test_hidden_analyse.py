@@ -122,10 +122,12 @@ def test_a_refused_hidden_fit_leaves_the_report_of_the_others(tmp_path):
     given = onsets(), tmp_path, cilm.Model(condition_on_unexplained=True), (4, LAST)
     result = cilm.analyse(*given, full_only=True, **SMALL)
     assert list(result.fits) == ["full"]
-    assert "could not be fitted" in result.warnings[0]
     assert "Drop --condition-on-unexplained" in Page(result.path).text
-    with pytest.raises(cilm.InputError, match="Drop --condition-on-unexplained"):
+    with pytest.raises(cilm.InputError, match="Drop --condition-on-unexplained") as raised:
         cilm.analyse(*given, full_only=True, use="selected", **SMALL)
+    warning = result.warnings[0]
+    assert (warning.code, warning.severity) == (raised.value.code, cilm.Severity.WARNING)
+    assert "could not be fitted" in warning
 
 
 @pytest.mark.parametrize(("wait", "period"), [(0, None), (1, 0), (5, 2)])

@@ -227,7 +227,7 @@ def test_other_epidemics_and_lost_settings_are_not_resumed(copied):
     with pytest.raises(cilm.InputError, match="its epidemics are different"):
         cilm.study(copied / "epidemics", out=copied, **SMALL)
     (copied / "settings.json").unlink()
-    with pytest.raises(cilm.InputError, match="cannot be resumed"):
+    with pytest.raises(cilm.InputError, check=lambda error: error.code == "damaged-study"):
         cilm.study(out=copied, **SMALL)
 
 
@@ -240,7 +240,8 @@ def test_a_failed_fit_blanks_its_sum_and_is_tried_again(small, copied, monkeypat
     with monkeypatch.context() as patch:
         patch.setattr(study_tasks, "fit", fail)
         result = cilm.study(out=copied, **SMALL)
-    assert any("1 fit failed" in note and "No luck." in note for note in result.warnings)
+    (failure,) = [note for note in result.warnings if note.code == "fits-failed"]
+    assert failure.startswith("1 fit") and "No luck." in failure
     assert list(result.waic["kmeans:3"].isna()) == [False, False, False, True]
     assert result.summary().loc["m2", "waic_above_full"].isna().all()
     assert_same_tables(cilm.study(out=copied, **SMALL), small)
@@ -252,12 +253,12 @@ def test_an_epidemic_that_never_starts_is_kept_and_named(tmp_path):
     result = cilm.study(tmp_path / "in", out=tmp_path / "out", clusters="kmeans:3", threads=1, **SAMPLING)
     assert np.isfinite(result.fits["waic"]).all() and len(result.fits) == 7
     assert result.summary()["forecast_coverage"].isna().all()
-    assert any("were infected in dud_1" in note for note in result.warnings)
+    assert any(note.code == "small-epidemics" and "dud_1" in note for note in result.warnings)
 
 
 def test_errors_and_deaths_in_a_worker_process_are_reported():
     with using(threads=2), workers(2) as run:
         with pytest.raises(RuntimeError, match="invalid literal"):
             list(run(int, ["one"]))
-        with pytest.raises(cilm.InputError, match="processes died"):
+        with pytest.raises(cilm.InputError, check=lambda error: error.code == "worker-died"):
             list(run(os._exit, [1]))
