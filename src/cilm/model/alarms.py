@@ -1,6 +1,7 @@
-"""Alarms: behaviour that changes with I, the number infectious at the previous step.
+"""Alarms: behaviour that changes with I, the number who were infectious at the previous step.
 
-Each gives what is `remaining`, 1 − a, directly: that keeps its digits when the alarm is close to 1.
+An alarm a runs from 0, for no change in behaviour, to 1. Each class gives what is `remaining`, 1 − a, directly,
+which keeps its digits when the alarm is close to 1. `factors.py` applies it to the rate.
 """
 
 import math
@@ -20,16 +21,22 @@ _GROWTH = "How fast alarm grows with the number infectious"
 
 
 class Alarm:
+    """The shape of an alarm. Subclass this and list the class in ALARMS."""
+
     def parameters(self, peak: float, population: float) -> list[Parameter]:
-        """Default priors are set by `peak`, the largest I, as only that range of I can matter."""
+        """Its parameters, with default priors for the range of I that can matter.
+
+        `peak` is the largest I in the record, and `population` the number of individuals who are counted.
+        """
         raise NotImplementedError
 
     def remaining(self, count: Floats, population: Floats, values: Values) -> Vector:
+        """1 − a, when `count` are infectious out of `population`."""
         raise NotImplementedError
 
 
 class Exponential(Alarm):
-    """a = 1 − exp(−rate · I)"""
+    """An alarm that rises towards 1:  a = 1 − exp(−rate · I)."""
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
         return [Parameter("alarm.rate", f"exponential({peak!r})", _GROWTH)]
@@ -39,7 +46,7 @@ class Exponential(Alarm):
 
 
 class ScaledExponential(Alarm):
-    """a = max · (1 − exp(−rate · I))"""
+    """An alarm that rises towards a highest value:  a = max · (1 − exp(−rate · I))."""
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
         return [_MAX, Parameter("alarm.rate", f"lognormal({math.log(2 / peak)!r}, 1)", _GROWTH)]
@@ -50,7 +57,10 @@ class ScaledExponential(Alarm):
 
 @dataclass(frozen=True)
 class Threshold(Alarm):
-    """a = max · logistic((I / level − 1) / width): a step at `level`, smoothed so that it has a gradient."""
+    """An alarm that switches on at a level:  a = max · logistic((I / level − 1) / width).
+
+    The step is smoothed, over a `width` that is a share of the level, so that it has a gradient.
+    """
 
     width: float = 0.1
 
@@ -63,7 +73,7 @@ class Threshold(Alarm):
 
 
 class Hill(Alarm):
-    """a = p^shape / (half^shape + p^shape), with p = I / N"""
+    """An S-shaped alarm in the share infectious, p = I / N:  a = p^shape / (half^shape + p^shape)."""
 
     def parameters(self, peak: float, population: float) -> list[Parameter]:
         prior = f"lognormal({math.log(peak / population)!r}, 1)"
@@ -84,7 +94,9 @@ ALARMS: dict[str, type[Alarm]] = {
 
 
 def parse_alarm(text: str) -> Alarm:
+    """The alarm that a name such as 'hill' or 'threshold:0.05' stands for."""
     name, _, width = str(text).partition(":")
     if name not in ALARMS or (width and not hasattr(ALARMS[name], "width")):
         raise unknown("alarm", text, ALARMS)
-    return ALARMS[name](*[positive_setting(width, f"{name}:0.05")] if width else [])
+    settings = {"width": positive_setting(width, f"{name}:0.05")} if width else {}
+    return ALARMS[name](**settings)

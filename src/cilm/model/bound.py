@@ -29,32 +29,53 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
 
-_MOST_IN_SHEAR = 400  # sources
+_MOST_IN_SHEAR = 400
+"""The shear of alpha's coordinate averages over at most this many sources."""
 
 
 def check_arguments(model: object, outbreak: object) -> None:
+    """Refuse anything but a model and an outbreak, in that order."""
     if not isinstance(model, Model) or not isinstance(outbreak, Outbreak):
-        raise InputError("Give a cilm.Model and then an outbreak from cilm.read_outbreak, in that order.")
+        raise InputError(
+            "Give a cilm.Model and then an outbreak from cilm.read_outbreak, in that order.",
+            code="wrong-type",
+        )
 
 
 def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundModel":
-    """Find the model's clusters, from the data up to the window's end, and bind it."""
+    """Check a user's model against their outbreak and window, find any clusters, and bind the model.
+
+    The clusters are found from the data up to the window's end, with random numbers from `seed`.
+    """
     check_arguments(model, outbreak)
     check_groups(model, outbreak)
     if outbreak.backdated:  # only the saved fit that it came from keeps that reading
         outbreak = replace(outbreak, backdated=False)
-    window, seen = window_for(model, outbreak, window), outbreak
+    window = window_for(model, outbreak, window)
+
+    seen_by_clustering = outbreak
     if is_hidden(model, outbreak):
-        Observation(model, outbreak, window)  # its refusals come before a long clustering
-        seen = outbreak.known_by(window.last)
-    partition = None if model.clusters is None else make_partition(seen, model.clusters, window.last, seed)
+        Observation(model, outbreak, window)  # so that its refusals come before a long clustering
+        seen_by_clustering = outbreak.known_by(window.last)
+    partition = None
+    if model.clusters is not None:
+        partition = make_partition(seen_by_clustering, model.clusters, window.last, seed)
+
     bound = BoundModel(model, outbreak, window, partition)
-    for design in filter(None, (effect.source for effect in bound.rate.effects)):
-        design.refuse_markers()  # not in BoundModel, which must open any saved fit
+    for effect in bound.rate.effects:
+        if effect.source is not None:
+            effect.source.refuse_markers()  # not in BoundModel, which must open any saved fit
     return bound
 
 
 class BoundModel(Setting):
+    """A model in one outbreak and window, with its clusters found. `bind` makes one from a user's arguments.
+
+    Attributes:
+        rate: The rate of infection, as a function of the parameters.
+        layout: The parameters' names, order and priors.
+    """
+
     def __init__(
         self,
         model: Model,
@@ -65,11 +86,17 @@ class BoundModel(Setting):
     ) -> None:
         super().__init__(model, outbreak, window, partition, follow)
         self.rate = Rate(self)
-        cases = np.bincount(self.labels[window.holds(self.case_times)], minlength=self.n_clusters)
-        names, regional = self.cluster_names, self.rate.find(Regional)
-        regions = None if regional is None else regional.regions
-        walk = None if (drift := self.rate.find(Drift)) is None else drift.walk
-        self.layout = ParameterLayout(model, self._parameters(), self._pinned(), names, cases, regions, walk)
+        regional = self.rate.find(Regional)
+        drift = self.rate.find(Drift)
+        self.layout = ParameterLayout(
+            model,
+            self._parameters(),
+            pinned=self._pinned(),
+            cluster_names=self.cluster_names,
+            cluster_cases=np.bincount(self.labels[window.holds(self.case_times)], minlength=self.n_clusters),
+            regions=None if regional is None else regional.regions,
+            walk=None if drift is None else drift.walk,
+        )
 
     @property
     def has_map_priors(self) -> bool:
@@ -77,7 +104,7 @@ class BoundModel(Setting):
         return self.observation is not None and not self.model.paper_priors
 
     def point(self, given: Mapping[str, Any]) -> Floats:
-        """A user's parameters, checked, in the layout's order. `layout.unpack` turns a point into values."""
+        """Check a user's parameters, and put them in the layout's order. `layout.unpack` turns a point into values."""
         point = self.layout.pack(given)
         for effect in self.rate.effects:
             effect.check_values(self.layout.unpack(point))
@@ -100,44 +127,76 @@ class BoundModel(Setting):
         return notes
 
     def _alpha_shear(self) -> Callable[[Values], Vector] | None:
-        """The data fix alpha times the sources' mean transmissibility, whose log is curved in the coefficients."""
+        """The log of the sources' mean transmissibility, if it is log-linear and the sources are known.
+
+        The data fix alpha times that mean, whose log is curved in the coefficients. With the log of that product as its
+        coordinate, the sampler meets a straight ridge.
+        """
         effect = self.rate.transmissibility.covariates
         if not isinstance(effect, LogLinear) or self.observation is not None:
             return None
         rows = np.flatnonzero((self.case_times <= self.window.last)[self.episodes.who])
+        if not len(rows):
+            return None
         rows = rows[:: 1 + len(rows) // _MOST_IN_SHEAR]
-        return partial(effect.log_mean, rows, "alpha" not in self.model.priors) if len(rows) else None
+        has_default_prior = "alpha" not in self.model.priors  # which is on the rate at average covariates
+        return partial(effect.log_mean, rows, has_default_prior)
 
     def _parameters(self) -> list[Parameter]:
-        rate, parameters = self.rate, []
+        """The single parameters of every part of the model, in the order in which they are reported."""
+        rate = self.rate
+        parameters = []
+        # A sum of covariates has a scale of its own, which takes the place of alpha.
         if not rate.susceptibility.covariates.is_sum or "alpha" in self.model.vary:
-            alpha = Parameter("alpha", LEVEL_PRIOR, "Overall rate of transmission", unit=self._alpha_unit)
-            parameters.append(replace(alpha, shear=self._alpha_shear()))
+            meaning = "Overall rate of transmission"
+            parameters.append(
+                Parameter("alpha", LEVEL_PRIOR, meaning, unit=self._alpha_unit, shear=self._alpha_shear())
+            )
         if rate.kernel is not None:
-            positions = self.outbreak.coordinates("A distance kernel")
-            size = float(len(positions))
-            if self.outbreak.populations is not None:
-                positions, size = positions - self.centroids[self.labels], size / self.n_clusters
-            # Midway, on the log scale, between the spacing of individuals and the extent of the map.
-            extent = math.sqrt(6 * positions.var(axis=0).sum()) or 1.0
-            parameters += rate.kernel.parameters(extent / size**0.25)
-        unit = partial(self._level_unit, [rate.routes[-1].weight.covariates.role])
-        parameters += [
-            replace(p, unit=unit) if p.name == rate.spark.scale else p for p in rate.spark.parameters
-        ]
-        parameters += [parameter for effect in rate.effects for parameter in effect.parameters]
-        for name, edges in self.all_edges.items():
-            prior = f"lognormal({-math.log(edges.weight.mean() if edges.weight.any() else 1.0)!r}, 2.5)"
-            parameters.append(Parameter(f"network.{name}", prior, f"Weight of a contact in {name}"))
-        parameters += [parameter for factor in rate.factors for parameter in factor.parameters]
+            parameters += rate.kernel.parameters(self._typical_length())
+        parameters += self._spark_parameters()
+        for effect in rate.effects:
+            parameters += effect.parameters
+        parameters += self._network_parameters()
+        for factor in rate.factors:
+            parameters += factor.parameters
         if self.has_map_priors:
             parameters = MapPriors(rate).applied_to(parameters)
-        return parameters + (self.observation.parameters if self.observation else [])
+        if self.observation is not None:
+            parameters += self.observation.parameters
+        return parameters
+
+    def _typical_length(self) -> float:
+        """A length midway, on the log scale, between the spacing of individuals and the extent of their map."""
+        positions = self.outbreak.coordinates("A distance kernel")
+        size = float(len(positions))
+        if self.outbreak.populations is not None:  # each has a map of its own
+            positions = positions - self.centroids[self.labels]
+            size = size / self.n_clusters
+        # For points spread evenly over a square, this is its side, and the spacing is the side over √size.
+        extent = math.sqrt(6 * positions.var(axis=0).sum()) or 1.0
+        return extent / size**0.25
+
+    def _spark_parameters(self) -> list[Parameter]:
+        """The spark's parameters. The default prior of its scale is on the rate at average covariates."""
+        spark = self.rate.spark
+        unit = partial(self._level_unit, [self.rate.routes[-1].weight.covariates.role])
+        return [replace(each, unit=unit) if each.name == spark.scale else each for each in spark.parameters]
+
+    def _network_parameters(self) -> list[Parameter]:
+        """A weight for each network, whose default prior is centred on 1 over the mean weight of its contacts."""
+        parameters = []
+        for name, edges in self.all_edges.items():
+            mean_weight = edges.weight.mean() if edges.weight.any() else 1.0
+            prior = f"lognormal({-math.log(mean_weight)!r}, 2.5)"
+            parameters.append(Parameter(f"network.{name}", prior, f"Weight of a contact in {name}"))
+        return parameters
 
     def _alpha_unit(self, values: Values) -> Vector:
-        """alpha's default prior is on the rate between average individuals at an average alarm.
+        """The alpha that gives a rate of 1 between average individuals at an average alarm.
 
-        On alpha itself, it would push the coefficients or the alarm towards whatever brings alpha near 1.
+        The default prior is on alpha in this unit. On alpha itself, it would push the coefficients or the alarm towards
+        whatever brings alpha near 1.
         """
         unit = self._level_unit(self.rate.routes[0].roles, values)
         for factor in self.rate.timed:
@@ -145,18 +204,29 @@ class BoundModel(Setting):
         return unit
 
     def _level_unit(self, roles: list[str], values: Values) -> Vector:
+        """1 over the effect that the covariates of some roles have on the average individual."""
         return math.prod(effect.level_unit(values) for effect in self.rate.effects if effect.role in roles)
 
     def _pinned(self) -> list[str]:
-        """Parameters held at 1, because the data identify only their product with another."""
+        """The parameters to hold at 1, because the data identify only their product with another.
+
+        Some groups of parameters each scale the whole rate: alpha, the coefficients of a sum, and the networks' weights
+        where nothing else transmits. Only one such scale can be estimated, so one parameter of each other is held.
+        """
         susceptibility, transmissibility = self.rate.effects[:2]
-        scales = [susceptibility.names if susceptibility.is_sum else ["alpha"]]
+        groups = [susceptibility.names if susceptibility.is_sum else ["alpha"]]
         if susceptibility.is_sum and "alpha" in self.model.vary:
-            scales.append(["alpha"])
+            groups.append(["alpha"])
         if transmissibility.is_sum:
-            scales.append(transmissibility.names)
+            groups.append(transmissibility.names)
         if self.rate.kernel is None and not self.rate.routes[0].between:
-            scales.append(list(self.edges))
+            groups.append(list(self.edges))
+
         fixed = self.model.fixed
-        loose = [[n for n in names if n not in fixed] for names in scales if not any(map(fixed.get, names))]
-        return [names[0] for names in [names for names in loose if names][1:]]
+        first_of_each = []
+        for names in groups:
+            has_fixed_scale = any(fixed.get(name, 0) != 0 for name in names)
+            estimated = [name for name in names if name not in fixed]
+            if estimated and not has_fixed_scale:
+                first_of_each.append(estimated[0])
+        return first_of_each[1:]

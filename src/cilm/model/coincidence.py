@@ -8,29 +8,46 @@ from cilm.runtime.errors import InputError, SharedPositions
 
 
 def check_shared_positions(bound: BoundModel) -> None:
+    """Refuse individuals who share a position, if the kernel is infinite at distance zero."""
     kernel = bound.rate.kernel
-    if kernel is None or np.isfinite(kernel.at(np.zeros(1), *[0.5] * len(kernel.priors))).all():
+    if kernel is None:
+        return
+    any_parameters = [0.5] * len(kernel.priors)
+    if np.isfinite(kernel.at(np.zeros(1), *any_parameters)).all():
         return
     places = bound.outbreak.coordinates("A distance kernel") @ [1, 1j]  # complex numbers sort quickly
     ordered = np.sort(places)
     shared = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
-    if len(shared):
-        together = np.flatnonzero(places == places[np.isin(places, shared).argmax()])
-        more = f" (as do those at {len(shared) - 1:,} other positions)" if len(shared) > 1 else ""
-        raise SharedPositions(
-            f"The individuals in {bound.outbreak.name(together)} share a position{more}, and the "
-            f"{kernel.name} kernel is infinite at distance zero.",
-            "Correct or merge them, or use --kernel offset-power. For several plots or seasons, give --separate.",
-        )
+    if not len(shared):
+        return
+    sharing = np.flatnonzero(np.isin(places, shared))
+    at_first = np.flatnonzero(places == places[sharing[0]])
+    more = f" (as do those at {len(shared) - 1:,} other positions)" if len(shared) > 1 else ""
+    raise SharedPositions(
+        f"The individuals in {bound.outbreak.name(at_first)} share a position{more}, and the "
+        f"{kernel.name} kernel is infinite at distance zero.",
+        "Correct or merge them, or use --kernel offset-power. For several plots or seasons, give --separate.",
+        code="shared-positions",
+        rows=bound.outbreak.rows_of(sharing),
+        options={"kernel": "offset-power", "separate": None},
+    )
 
 
 def check_centroids(bound: BoundModel, one: Ints, other: Ints, distance: Floats) -> None:
-    """For pairs of clusters. Centroids equal but for rounding would give an answer that depends on the origin."""
+    """Refuse any of these pairs of clusters whose centroids, a `distance` apart, are in the same place.
+
+    Centroids that differ only by rounding count as the same, or the answer would depend on the map's origin.
+    """
     rounding = 1e-13 * np.abs(bound.outbreak.coordinates("The spark")).max()
-    for pair in np.flatnonzero((distance <= rounding) & (one != other))[:1]:
-        assert bound.partition is not None
-        names = " and ".join(bound.partition.names[k[pair]] for k in (one, other))
-        raise InputError(
-            f"Clusters {names} have the same centroid, so the {bound.model.spark} spark between them is "
-            "infinite. Merge them, choose other clusters, or use --spark constant."
-        )
+    coincident = np.flatnonzero((distance <= rounding) & (one != other))
+    if not len(coincident):
+        return
+    assert bound.partition is not None
+    names, pair = bound.partition.names, coincident[0]
+    raise InputError(
+        f"Clusters {names[one[pair]]} and {names[other[pair]]} have the same centroid, so the {bound.model.spark} "
+        "spark between them is infinite.",
+        "Merge them, choose other clusters, or use --spark constant.",
+        code="shared-centroid",
+        options={"spark": "constant"},
+    )

@@ -1,7 +1,11 @@
-"""The random walk that the log of the level of transmission follows.
+"""The random walk that u, the log of the level of transmission, follows.
 
-Each step adds noise with the spread `drift.sd`, and a slope. The slope has the spread `drift.trend`, and keeps
-DAMPING of itself from one step to the next. The slopes are integrated out, which leaves the steps correlated.
+    u(t)     = u(t − 1) + slope(t) + Normal(0, drift.sd)
+    slope(t) = DAMPING · slope(t − 1) + noise, such that the slope has the standard deviation drift.trend
+
+The slopes are integrated out, which leaves the changes in u correlated. Over the gaps between some knots, with each
+change divided by the root of its gap, their covariance is  drift.sd² · I + drift.trend² · C.  C depends on the gaps
+alone, so its eigenvectors, the walk's *modes*, make the changes independent whatever the parameters are.
 """
 
 import numpy as np
@@ -13,57 +17,66 @@ from cilm.data.outbreak import Window
 from cilm.model.parameters import Parameter, Values
 from cilm.runtime.arrays import Floats, Ints
 
-DRIFT, SD, TREND = "drift", "drift.sd", "drift.trend"
+DRIFT = "drift"
+"""The name of the group of parameters that hold u at the knots."""
+SD = "drift.sd"
+TREND = "drift.trend"
 PARAMETERS = (
     Parameter(SD, "halfnormal(0.2)", "Spread of each step's change in the log of transmission", knee=0.03),
     Parameter(TREND, "halfnormal(0.03)", "Spread of its lasting slope, in each step", knee=0.01),
 )
 DAMPING = 0.95
-MOST_GAPS = 30  # saved fits depend on it
+"""The share of the slope that lasts from one step to the next."""
+MOST_GAPS = 30
+"""The most gaps between knots. The parameters of saved fits depend on it, so it must not change."""
 
 
 class Walk:
-    """The log level is kept at knots, and runs straight between them. Its mean over the cases is 0.
+    """The walk over one window. It is kept at knots and runs straight between them, and its mean over the cases is 0.
 
-    A short window has a knot at every step. A long one has them closest at its end, which forecasts start from.
+    Attributes:
+        knots: The steps at which u is a parameter.
+        names: Those steps as the user would write them.
     """
 
     def __init__(self, window: Window, cases: Floats, calendar: Calendar) -> None:
-        """`cases` has the number at each of the window's steps."""
-        length = window.last - window.first
-        back = np.arange(min(length, MOST_GAPS) + 1)
-        back += (length - back[-1]) * back**2 // max(back[-1], 1) ** 2
-        self.knots: Ints = window.last - back[::-1]
+        """`cases` has the number of cases at each of the window's steps."""
+        self.knots = _place_knots(window)
         self.names = [calendar.label(knot) for knot in self.knots]
-        self._gaps = gaps = np.diff(self.knots).astype(float)
+        self._gaps = np.diff(self.knots).astype(float)
 
-        # The covariances of the slopes' sums over the gaps, each over the root of its gap, with one another and
-        # with the last slope.
-        ends, reach = self.knots[1:], (1 - DAMPING**gaps) / (1 - DAMPING) / np.sqrt(gaps)
-        between = np.triu(DAMPING ** np.abs(ends - gaps + 1 - ends[:, None]) * np.outer(reach, reach), 1)
-        own = (1 + DAMPING - 2 * DAMPING * reach / np.sqrt(gaps)) / (1 - DAMPING)
-        self._spectrum, self._modes = np.linalg.eigh(between + between.T + np.diag(own))
-        self._with_last = self._modes.T @ (reach * DAMPING ** (window.last - ends))
+        covariance, with_last_slope = _slope_covariances(self.knots)
+        self._spectrum, self._modes = np.linalg.eigh(covariance)
+        self._with_last = self._modes.T @ with_last_slope
+        """The covariance of each mode with the slope at the window's last step, for a drift.trend of 1."""
 
-        at_steps, shares = self._interpolation(window.steps), (cases + 1e-3) / (cases + 1e-3).sum()
-        paths = np.cumsum(np.vstack([np.zeros(len(gaps)), np.sqrt(gaps)[:, None] * self._modes]), axis=0)
+        at_steps = self._interpolation(window.steps)
+        shares = (cases + 1e-3) / (cases + 1e-3).sum()  # which are defined even with no case
+        changes = np.sqrt(self._gaps)[:, None] * self._modes
+        paths = np.cumsum(np.vstack([np.zeros(len(self._gaps)), changes]), axis=0)
         self._paths = paths - shares @ (at_steps @ paths)
+        """A column for each mode: u at the knots, if that mode has the size 1 and the others 0."""
         self._information = cases @ (at_steps @ self._paths) ** 2
+        """Roughly the precision that the cases give to the size of each mode, as Poisson counts would."""
 
     def _interpolation(self, steps: Ints) -> Floats:
-        """From the knots to some steps. Outside the window the level holds."""
+        """A sparse matrix from u at the knots to u at some steps. Outside the window, the level holds."""
         place = np.interp(steps, self.knots, np.arange(len(self.knots)))
-        before, rows = place.astype(np.int64), np.tile(np.arange(len(steps)), 2)
-        columns, shape = np.append(before, np.ceil(place).astype(np.int64)), (len(steps), len(self.knots))
-        return incidence(rows, columns, shape, np.append(1 - (place - before), place - before))
+        before = place.astype(np.int64)
+        after = np.ceil(place).astype(np.int64)
+        share_of_after = place - before
+        rows = np.tile(np.arange(len(steps)), 2)
+        weights = np.append(1 - share_of_after, share_of_after)
+        return incidence(rows, np.append(before, after), (len(steps), len(self.knots)), weights)
 
     def at(self, values: Values, steps: Ints) -> Vector:
+        """The log level, u, at some steps."""
         return product(self._interpolation(steps), values[DRIFT])
 
     def effects(self, free: Vector, values: Values) -> tuple[Vector, Vector]:
-        """The log level at the knots from a coordinate for each gap, and their log density less a constant.
+        """From the sampler's coordinates, one for each gap, give u at the knots and their log prior less a constant.
 
-        A coordinate measures one mode of the walk in about its posterior width, which leaves no funnel.
+        A coordinate measures one mode in about its posterior width. It is then as wide at any drift.sd, with no funnel.
         """
         variance = values[SD] ** 2 + values[TREND] ** 2 * self._spectrum
         log_width = -0.5 * np.log(1 + self._information * variance)
@@ -73,21 +86,51 @@ class Walk:
     def onward(
         self, levels: Floats, sd: Floats, trend: Floats, n_steps: int, rng: np.random.Generator
     ) -> Floats:
-        """For each row of `levels`, the change in the log level from the last knot to each of some later steps."""
+        """Continue the walk past the window, for each of some draws.
+
+        `levels` has a row of u at the knots for each draw, and `sd` and `trend` have its parameters. The result has a
+        row for each draw too, with the change in u from the last knot to each of the next `n_steps` steps.
+        """
+        n_draws = len(sd)
+        # The last slope is drawn from its normal distribution given the sizes of the modes, which are independent.
         sizes = np.diff(levels, axis=1) / np.sqrt(self._gaps) @ self._modes
         variance = sd[:, None] ** 2 + trend[:, None] ** 2 * self._spectrum
-        gain = trend[:, None] ** 2 * self._with_last / np.where(variance > 0, variance, np.inf)
-        spread = trend * np.sqrt(np.maximum(1 - gain @ self._with_last, 0))
-        slope = (gain * sizes).sum(axis=1) + spread * rng.standard_normal(len(sd))
-        changes = sd[:, None] * rng.standard_normal((len(sd), n_steps))
+        regression = trend[:, None] ** 2 * self._with_last / np.where(variance > 0, variance, np.inf)
+        residual_sd = trend * np.sqrt(np.maximum(1 - regression @ self._with_last, 0))
+        slope = (regression * sizes).sum(axis=1) + residual_sd * rng.standard_normal(n_draws)
+
+        changes = sd[:, None] * rng.standard_normal((n_draws, n_steps))
         for step in range(n_steps):
-            slope = DAMPING * slope + trend * np.sqrt(1 - DAMPING**2) * rng.standard_normal(len(sd))
+            slope = DAMPING * slope + trend * np.sqrt(1 - DAMPING**2) * rng.standard_normal(n_draws)
             changes[:, step] += slope
         return np.cumsum(changes, axis=1)
 
     def draw(self, sd: float, trend: float, rng: np.random.Generator) -> Floats:
-        """At the knots, from 0 at the first."""
-        path = self._paths @ (
-            np.sqrt(sd**2 + trend**2 * self._spectrum) * rng.standard_normal(len(self._gaps))
-        )
+        """Draw u at the knots from its prior, starting from 0 at the first."""
+        sizes = np.sqrt(sd**2 + trend**2 * self._spectrum) * rng.standard_normal(len(self._gaps))
+        path = self._paths @ sizes
         return path - path[0]
+
+
+def _place_knots(window: Window) -> Ints:
+    """A knot at every step of a short window. In a long one they are closest at its end, where forecasts start."""
+    length = window.last - window.first
+    n_gaps = min(length, MOST_GAPS)
+    number = np.arange(n_gaps + 1)  # counted back from the window's end
+    steps_back = number + (length - n_gaps) * number**2 // max(n_gaps, 1) ** 2
+    return window.last - steps_back[::-1]
+
+
+def _slope_covariances(knots: Ints) -> tuple[Floats, Floats]:
+    """The matrix C, and the covariances of its variables with the slope at the last knot.
+
+    Those variables are the sums of the slopes over each gap, divided by the root of the gap. The slopes have the
+    variance 1 and, k steps apart, the covariance DAMPING^k, so each entry is a geometric series.
+    """
+    gaps = np.diff(knots).astype(float)
+    ends = knots[1:]
+    starts = ends - gaps + 1
+    with_own_end = (1 - DAMPING**gaps) / (1 - DAMPING) / np.sqrt(gaps)
+    between = np.triu(DAMPING ** np.abs(starts - ends[:, None]) * np.outer(with_own_end, with_own_end), 1)
+    variances = (1 + DAMPING - 2 * DAMPING * with_own_end / np.sqrt(gaps)) / (1 - DAMPING)
+    return between + between.T + np.diag(variances), with_own_end * DAMPING ** (knots[-1] - ends)

@@ -1,4 +1,4 @@
-"""Optional factors in the rate of infection."""
+"""Optional factors in the rate of infection: regional effects, alarm, drift, and covariates that everyone shares."""
 
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from cilm.runtime.arrays import Ints
 
 
 class Factor:
-    """Subclass this, list the class in FACTORS, and write one or more of these with NumPy:
+    """An optional part of the rate. Subclass this, list the class in FACTORS, and write any of these with NumPy:
 
         susceptibility(values, who)      multiplies S, for some individuals
         transmissibility(values, who)    multiplies T
@@ -35,14 +35,14 @@ class Factor:
     classes: Ints | None = None
     """A label for each individual, if those that share one share their factor. It makes fits faster."""
     by_cluster = True
-    """False if `level` and `kernel` are the same in all clusters, which does too."""
+    """Set this to False if `level` and `kernel` are the same in all clusters. That makes fits faster too."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
 
     @classmethod
     def is_wanted(cls, model: Model) -> bool:
-        """Unless it has an option of its own, a factor is asked for by a prior or a fixed value."""
+        """Whether a model has this factor. By default, a prior or a fixed value for a parameter asks for it."""
         return any(parameter.name in {*model.priors, *model.fixed} for parameter in cls.parameters)
 
     @property
@@ -51,10 +51,11 @@ class Factor:
 
     @property
     def aside(self) -> str:
-        """The report gives chances without the factors that change in time, and says so in these words."""
+        """The report gives chances without the factors that change in time. These words say so, after "with"."""
         return f"the factor for {self.name} at 1"
 
     def describe(self) -> str:
+        """A sentence for the report's description of the model, with no full stop."""
         return f"The rate has a factor for {self.name}"
 
     def applies_to(self, roles: Collection[str]) -> bool:
@@ -62,20 +63,22 @@ class Factor:
         return True
 
     def typical_level(self, values: Values) -> Vector:
-        """The level at which alpha's default prior applies."""
+        """The value of `level` at which alpha's default prior applies."""
         return 1.0
 
 
 class Regional(Factor):
-    """exp(u) for each region."""
+    """Multiplies the susceptibility of everyone in region r by exp(region[r]). `regions.py` has the prior."""
 
     parameters = regions.PARAMETERS
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         model, outbreak = setting.model, setting.outbreak
-        groups = setting.partition if model.regions == "clusters" else None
-        groups = groups or make_partition(outbreak, f"column:{model.regions}", None, 0)
+        if model.regions == "clusters" and setting.partition is not None:
+            groups = setting.partition
+        else:
+            groups = make_partition(outbreak, f"column:{model.regions}", None, 0)
         self.regions = regions.make_regions(groups, model.adjacency, outbreak)
         self.classes = self.regions.labels
 
@@ -93,11 +96,14 @@ class Regional(Factor):
 class AlarmFactor(Factor):
     """Behaviour that follows the number infectious. `alarms.py` has the shapes that it can take."""
 
-    name, aside = "alarm", "no alarm"
+    name = "alarm"
+    aside = "no alarm"
     acts_on: str
+    """The value of `Model.alarm_on` that asks for it."""
     does: str
-    """Such as 'cuts transmission by', before a percentage."""
+    """What it does, in words that come before a percentage, such as 'cuts transmission by'."""
     label: str
+    """What it does, in words for the axis of a plot."""
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -107,7 +113,8 @@ class AlarmFactor(Factor):
         counts = self._followed(setting.moments(setting.outbreak.history, setting.window))
         population = float(setting.sizes.mean() if self.by_cluster else len(setting.outbreak))
         self.parameters = self.shape.parameters(max(float(counts.max()), 1.0), population)
-        self._typical = np.array([[counts.mean()], [population]])
+        self._mean_count = np.array([counts.mean()])
+        self._mean_population = np.array([population])
 
     @classmethod
     def is_wanted(cls, model: Model) -> bool:
@@ -117,10 +124,11 @@ class AlarmFactor(Factor):
         return f"Behaviour follows the number infectious ({self.setting.model.alarm} alarm)"
 
     def _followed(self, at: Moments) -> Vector:
+        """The number infectious that the alarm follows: in one's own cluster, or in the whole population."""
         return at.infectious if self.by_cluster else at.all_infectious
 
     def remaining(self, values: Values, at: Moments) -> Vector:
-        """1 − alarm"""
+        """1 − a, where a is the alarm at each of these moments."""
         population: Any = (
             self.setting.sizes[at.cluster] if self.by_cluster else np.array([len(self.setting.outbreak)])
         )
@@ -128,24 +136,34 @@ class AlarmFactor(Factor):
 
 
 class AlarmOnLevel(AlarmFactor):
-    acts_on, does, label = "level", "cuts transmission by", "cut in transmission"
+    """Multiplies all transmission, but not a constant spark, by 1 − a."""
+
+    acts_on = "level"
+    does = "cuts transmission by"
+    label = "cut in transmission"
     level = AlarmFactor.remaining
 
     def typical_level(self, values: Values) -> Vector:
-        return self.shape.remaining(self._typical[0], self._typical[1], values)
+        return self.shape.remaining(self._mean_count, self._mean_population, values)
 
 
 class AlarmOnReach(AlarmFactor):
-    acts_on, does, label = "reach", "shortens the reach, and stands at", "shortens the kernel's reach"
+    """Makes the kernel steeper, by turning its beta into beta / (1 − a)."""
+
+    acts_on = "reach"
+    does = "shortens the reach, and stands at"
+    label = "shortens the kernel's reach"
 
     def kernel(self, parameters: Values, values: Values, at: Moments) -> Values:
         return {**parameters, "beta": parameters["beta"] / self.remaining(values, at)}
 
 
 class Drift(Factor):
-    """exp(u), where u follows the walk of `drift.py`."""
+    """Multiplies every route at step t by exp(u(t)), where u follows the walk of `drift.py`."""
 
-    parameters, by_cluster, aside = drift.PARAMETERS, False, "transmission at its typical level"
+    parameters = drift.PARAMETERS
+    by_cluster = False
+    aside = "transmission at its typical level"
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -163,9 +181,13 @@ class Drift(Factor):
 
 
 class SharedCovariates(Factor):
-    """The effect of time covariates that are the same for everyone. The last value holds for good."""
+    """Multiplies a whole step by exp(Σ b · z(t)), for time covariates z that are the same for everyone.
 
-    by_cluster, aside = False, "the time covariates at 0"
+    The last values hold for good. It is not listed in FACTORS, since a formula asks for it, and `Rate` adds it.
+    """
+
+    by_cluster = False
+    aside = "the time covariates at 0"
 
     def __init__(self, setting: Setting, effect: Effect) -> None:
         super().__init__(setting)
@@ -178,9 +200,8 @@ class SharedCovariates(Factor):
         return self.effect.role in roles
 
     def course(self, values: Values, steps: Ints) -> Vector:
-        return self.effect.at(
-            values, np.maximum(np.searchsorted(self.effect.rows.step, steps, side="right") - 1, 0)
-        )
+        latest_row = np.searchsorted(self.effect.rows.step, steps, side="right") - 1
+        return self.effect.at(values, np.maximum(latest_row, 0))
 
 
 FACTORS: list[type[Factor]] = [AlarmOnLevel, AlarmOnReach, Regional, Drift]

@@ -1,4 +1,4 @@
-"""Distance kernels: how transmission falls with the distance d."""
+"""Distance kernels: K(d), by which transmission falls with the distance d between two individuals."""
 
 import math
 from collections.abc import Mapping
@@ -15,7 +15,10 @@ from cilm.model.parameters import DECAY_PRIOR, Parameter
 from cilm.model.priors import POSITIVE, Prior
 from cilm.runtime.errors import InputError, unknown
 
-_LENGTH, _INVERSE_LENGTH = "length", "1 / length"  # stand for priors that follow the map
+# In a kernel's `priors`, these stand for a prior that is centred on a typical length on the map, or on its inverse.
+_LENGTH = "length"
+_INVERSE_LENGTH = "1 / length"
+
 _MEANINGS = {"beta": "How fast risk falls with distance", "scale": "Distance over which risk falls"}
 
 
@@ -34,27 +37,33 @@ class Kernel:
     priors: Mapping[str, str] = {}
 
     def __call__(self, d: Vector, *parameters: Any, **named: Any) -> Vector:
-        raise InputError(f"The kernel {self.name} has no formula. Give it a __call__(self, d, ...) method.")
+        raise InputError(
+            f"The kernel {self.name} has no formula.",
+            "Give it a __call__(self, d, ...) method.",
+            code="unusable-kernel",
+        )
 
     @property
     def name(self) -> str:
         return type(self).__name__
 
     def parameters(self, length: float) -> list[Parameter]:
-        """`length` is a typical distance on the map, for priors that must not depend on its unit."""
-        lengths = {_LENGTH: math.log(length), _INVERSE_LENGTH: math.log(1 / length)}
-        priors = {n: f"lognormal({lengths[p]!r}, 1.5)" if p in lengths else p for n, p in self.priors.items()}
-        meanings = dict.fromkeys(priors, "Parameter of the kernel") | _MEANINGS
-        return [
-            Parameter(n, prior, meanings[n], Prior.parse(prior, n).support) for n, prior in priors.items()
-        ]
+        """Its parameters. `length` is a typical distance on the map, for priors that must not depend on its unit."""
+        centres = {_LENGTH: length, _INVERSE_LENGTH: 1 / length}
+        parameters = []
+        for name, prior in self.priors.items():
+            if prior in centres:
+                prior = f"lognormal({math.log(centres[prior])!r}, 1.5)"
+            meaning = _MEANINGS.get(name, "Parameter of the kernel")
+            parameters.append(Parameter(name, prior, meaning, Prior.parse(prior, name).support))
+        return parameters
 
     def priors_on(self, around: Neighbourhood) -> dict[str, str]:
         """The priors that replace some of `priors` where times are hidden, to suit a map."""
         return {}
 
     def at(self, d: Vector, *parameters: Vector) -> Vector:
-        """The kernel, with its parameters in the order of `priors`."""
+        """K(d), with the parameters in the order of `priors`."""
         with np.errstate(all="ignore"):
             return self(d, **dict(zip(self.priors, parameters, strict=True)))
 
@@ -64,7 +73,7 @@ class Kernel:
 
 @dataclass(frozen=True, repr=False)
 class Power(Kernel):
-    """d^−beta"""
+    """K(d) = d^−beta. It is infinite at d = 0, so no two individuals can share a position."""
 
     name = "power"
     priors = {"beta": DECAY_PRIOR}
@@ -78,7 +87,7 @@ class Power(Kernel):
 
 @dataclass(frozen=True, repr=False)
 class OffsetPower(Kernel):
-    """(d + offset)^−beta"""
+    """K(d) = (d + offset)^−beta. The offset is a setting, in the unit of distance, and is not estimated."""
 
     offset: float = 1.0
     priors = {"beta": DECAY_PRIOR}
@@ -101,7 +110,7 @@ class OffsetPower(Kernel):
 
 @dataclass(frozen=True, repr=False)
 class Exponential(Kernel):
-    """exp(−beta · d)"""
+    """K(d) = exp(−beta · d)."""
 
     name = "exponential"
     priors = {"beta": _INVERSE_LENGTH}
@@ -115,7 +124,7 @@ class Exponential(Kernel):
 
 @dataclass(frozen=True, repr=False)
 class Gaussian(Kernel):
-    """exp(−(d / scale)²)"""
+    """K(d) = exp(−(d / scale)²)."""
 
     name = "gaussian"
     priors = {"scale": _LENGTH}
@@ -124,13 +133,14 @@ class Gaussian(Kernel):
         return np.exp(-(scale**-2) * d**2)
 
     def priors_on(self, around: Neighbourhood) -> dict[str, str]:
+        # It is 1 / scale that makes the kernel steeper, so that has the gamma prior.
         shape, rate = around.steepness_prior(lambda d, inverse: self(d, 1 / inverse), 1 / around.radius)
         return {"scale": f"invgamma({shape!r}, {rate!r})"}
 
 
 @dataclass(frozen=True, repr=False)
 class Cauchy(Kernel):
-    """1 / (1 + (d / scale)^beta)"""
+    """K(d) = 1 / (1 + (d / scale)^beta). It is flat within about `scale`, and falls as a power beyond."""
 
     name = "cauchy"
     priors = {"scale": _LENGTH, "beta": "gamma(3, 1.5)"}
@@ -152,16 +162,21 @@ class Recorded(Kernel):
     """A user's kernel as plain data, which a saved fit can hold."""
 
     title: str
+    """The kernel's `name`."""
     defaults: Mapping[str, str]
+    """The kernel's `priors`."""
     recipe: Recipe
+    """The operations of its formula, whose inputs are d and then the parameters."""
 
     @classmethod
     def of(cls, kernel: Kernel) -> "Recorded":
+        """Record a user's kernel, by running its formula once on expressions."""
         try:
             recipe = record(partial(Kernel.at, kernel), 1 + len(kernel.priors))
         except TypeError as error:
             raise InputError(
-                f"The kernel {kernel.name} must take d and then the parameters named in its `priors`: {error}"
+                f"The kernel {kernel.name} must take d and then the parameters named in its `priors`: {error}",
+                code="unusable-kernel",
             ) from error
         return cls(kernel.name, dict(kernel.priors), recipe)
 
@@ -183,6 +198,7 @@ KERNELS = {
 
 
 def parse_kernel(kernel: object) -> Kernel | None:
+    """The kernel for what a user gave: a name such as 'offset-power:0.5', a `Kernel` or its class, or None."""
     if kernel is None or kernel == "none":
         return None
     if isinstance(kernel, type) and issubclass(kernel, Kernel):
@@ -202,4 +218,4 @@ def positive_setting(text: str, example: str) -> float:
             return float(text)
     except ValueError:
         pass
-    raise InputError(f"{text!r} must be a positive number, as in {example}.")
+    raise InputError(f"{text!r} must be a positive number, as in {example}.", code="not-positive")

@@ -1,4 +1,4 @@
-"""The description of a model."""
+"""The description of a model, as the user gives it. `bound.py` joins it to an outbreak."""
 
 import math
 import numbers
@@ -28,11 +28,16 @@ _CHOICES: dict[str, Collection[str]] = {
     "alarm_on": ("level", "reach"),
     "alarm_count": ("population", "cluster"),
 }
+"""The fields that take one of a few names, with those names."""
 _ROLES = ("susceptibility", "transmissibility", "spark")
+"""The things that covariates can scale."""
 UNCERTAIN = ("infection", "latent", "period", "cryptic")
+"""What `uncertain` can name."""
 
 
 class _Frozen(dict[str, Any]):
+    """A dict that cannot be changed. Unlike a `MappingProxyType`, it can be sent to other processes."""
+
     def _refuse(self, *arguments: Any, **options: Any) -> Any:
         raise TypeError("A Model cannot be changed. Make another with dataclasses.replace.")
 
@@ -44,8 +49,13 @@ class _Frozen(dict[str, Any]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """An individual-level model. `Model()` is the full spatial model, with rate alpha · Σ d^−beta.
+    """An individual-level model. Someone at risk, i, is infected at step t with the chance 1 − exp(−rate), where
 
+        rate(i, t) = S(i) · Σ T(j) · K(i, j) + spark(i, t)
+
+    and the sum is over those who are infectious, j. S is susceptibility, T is transmissibility and K is the kernel.
+    `Model()` is the full spatial model, with the rate alpha · Σ d^−beta. In a composite
+    model the sum covers only i's own cluster, and the spark stands in for the rest.
     Args:
         clusters: Makes the model composite: `DPMM()`, `KMeans(20)`, a column's name, labels or a `Partition`.
         spark: Infection from outside the cluster: 'none', 'constant', 'm1', 'm2', 'm3' or 'm4'.
@@ -108,131 +118,185 @@ class Model:
     paper_priors: bool = False
 
     def __post_init__(self) -> None:
+        self._check_types()
+        for name, value in self._parsed_fields().items():
+            object.__setattr__(self, name, value)  # the way to set a field of a frozen dataclass
+        self._check_each_field()
+        self._check_need_for_clusters()
+        self._check_combination()
+        if self.alarm_on == "reach":
+            self._check_reach()
+
+    @property
+    def asks_for_hidden_times(self) -> bool:
+        """Whether any of its settings has a meaning only if the times of infection are sampled."""
+        settings = self.delay, self.cryptic, self.lookback, self.sensitivity, self.specificity
+        return bool(self.uncertain) or any(setting is not None for setting in settings)
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The formulas that were given, by the role of their covariates: susceptibility, transmissibility or spark."""
+        given = self.susceptibility, self.transmissibility, self.spark_covariates
+        return {role: formula for role, formula in zip(_ROLES, given, strict=True) if formula is not None}
+
+    @property
+    def forms(self) -> dict[str, str]:
+        """The form of each role's effect, such as 'log-linear', whether or not it has a formula."""
+        forms = self.susceptibility_form, self.transmissibility_form, "log-linear"
+        return dict(zip(_ROLES, forms, strict=True))
+
+    def _check_types(self) -> None:
         for name in ("networks", "priors", "fixed"):
             if not isinstance(getattr(self, name), Mapping):
-                raise InputError(f"{name} must be a dict by name, such as {name}={{'name': ...}}.")
+                raise InputError(
+                    f"{name} must be a dict by name, such as {name}={{'name': ...}}.", code="wrong-type"
+                )
         if not isinstance(self.drift, bool | np.bool_):
             raise InputError(
-                f"drift must be True or False, not {self.drift!r}. Its spread is the parameter drift.sd."
+                f"drift must be True or False, not {self.drift!r}.",
+                "Its spread is the parameter drift.sd.",
+                code="wrong-type",
             )
+
+    def _parsed_fields(self) -> dict[str, Any]:
+        """The fields that a user can give in several forms, each in the one form that the rest of cilm reads."""
         networks = {
-            str(name): n if isinstance(n, Network) else Network(n) for name, n in self.networks.items()
+            str(name): network if isinstance(network, Network) else Network(network)
+            for name, network in self.networks.items()
         }
-        spark = self.spark or (FULL_DEFAULT if self.clusters is None else COMPOSITE_DEFAULT)
-        tidy = {
-            "clusters": _tidy_clusters(self.clusters),
-            "spark": str(spark).lower(),
+        default_spark = FULL_DEFAULT if self.clusters is None else COMPOSITE_DEFAULT
+        return {
+            "clusters": _parse_clusters(self.clusters),
+            "spark": str(self.spark or default_spark).lower(),
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
             "drift": bool(self.drift),
             "paper_priors": bool(self.paper_priors),
             "vary": names_of(self.vary),
             "uncertain": names_of(self.uncertain),
-            "delay": None if self.delay is None else _delay(self.delay),
-            "cryptic": None
-            if self.cryptic is None
-            else whole_number("--cryptic", self.cryptic, 0, MAX_STEPS),
-            "lookback": None
-            if self.lookback is None
-            else whole_number("--lookback", self.lookback, 1, MAX_STEPS),
-            "sensitivity": _accuracy("sensitivity", self.sensitivity),
-            "specificity": _accuracy("specificity", self.specificity),
+            "delay": _parse_delay(self.delay),
+            "cryptic": _parse_steps("--cryptic", self.cryptic, least=0),
+            "lookback": _parse_steps("--lookback", self.lookback, least=1),
+            "sensitivity": _parse_accuracy("sensitivity", self.sensitivity),
+            "specificity": _parse_accuracy("specificity", self.specificity),
             "adjacency": None if self.adjacency is None else read_adjacency(self.adjacency),
             "priors": _Frozen(self.priors),
-            "fixed": _Frozen({name: _number(name, value) for name, value in self.fixed.items()}),
+            "fixed": _Frozen({name: _parse_fixed(name, value) for name, value in self.fixed.items()}),
         }
-        for name, value in tidy.items():
-            object.__setattr__(self, name, value)
+
+    def _check_each_field(self) -> None:
+        """Refuse a name that is not among its choices, and a parameter that is set in two ways."""
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 raise unknown(name.replace("_", " "), getattr(self, name), choices)
         for name, text in self.priors.items():
             Prior.parse(text, name)
             if name in self.fixed:
-                raise InputError(f"{name} has both a prior and a fixed value. Give only one.")
+                raise InputError(
+                    f"{name} has both a prior and a fixed value.", "Give only one.", code="given-twice"
+                )
         for name in self.uncertain:
             if name not in UNCERTAIN:
                 raise unknown("uncertain time named", name, UNCERTAIN)
         for name in ("sensitivity", "specificity"):
             if getattr(self, name) is not None and name in {*self.priors, *self.fixed}:
-                raise InputError(f"{name} is given twice. Keep --{name}, and drop its --prior or --fixed.")
+                raise InputError(
+                    f"{name} is given twice.",
+                    f"Keep --{name}, and drop its --prior or --fixed.",
+                    code="given-twice",
+                    options={name: None, "priors": None, "fixed": None},
+                )
         if self.alarm is not None:
             parse_alarm(self.alarm)
-        self._check_combination()
 
-    @property
-    def asks_for_hidden_times(self) -> bool:
-        settings = self.delay, self.cryptic, self.lookback, self.sensitivity, self.specificity
-        return bool(self.uncertain) or any(setting is not None for setting in settings)
-
-    @property
-    def formulas(self) -> dict[str, str]:
-        """By the role of their covariates."""
-        given = self.susceptibility, self.transmissibility, self.spark_covariates
-        return {role: formula for role, formula in zip(_ROLES, given, strict=True) if formula is not None}
-
-    @property
-    def forms(self) -> dict[str, str]:
-        forms = self.susceptibility_form, self.transmissibility_form, "log-linear"
-        return dict(zip(_ROLES, forms, strict=True))
+    def _check_need_for_clusters(self) -> None:
+        if self.clusters is not None:
+            return
+        if SPARKS[self.spark].between:
+            part = f"The {self.spark} spark"
+        elif self.regions == "clusters":
+            part = "Taking regions from the clusters"
+        elif self.alarm_count == "cluster":
+            part = "An alarm that follows each cluster's count"
+        else:
+            return
+        raise InputError(
+            f"{part} needs clusters.",
+            "Add some, such as --clusters kmeans:20.",
+            code="needs-clusters",
+            options={"clusters": "kmeans:20"},
+        )
 
     def _check_combination(self) -> None:
-        need_clusters = {
-            f"The {self.spark} spark": SPARKS[self.spark].between,
-            "Taking regions from the clusters": self.regions == "clusters",
-            "An alarm that follows each cluster's count": self.alarm_count == "cluster",
-        }
-        for what, asked in need_clusters.items():
-            if asked and self.clusters is None:
-                raise InputError(f"{what} needs clusters. Add some, such as --clusters kmeans:20.")
-        faults = {
-            "With no kernel and no network nothing transmits. Give --kernel or --network.": (
-                self.kernel is None and not self.networks
-            ),
-            "Spark covariates scale the constant spark. Add --spark constant.": (
-                self.spark_covariates is not None and not SPARKS[self.spark].outside
-            ),
-            "An adjacency list needs regions. Add --regions.": self.adjacency is not None
-            and not self.regions,
-            "--alarm-on and --alarm-count need an alarm. Add one, such as --alarm exponential.": (
-                self.alarm is None and (self.alarm_on, self.alarm_count) != ("level", "population")
-            ),
-        }
+        """Refuse a part that has no meaning without another."""
+        if self.kernel is None and not self.networks:
+            raise InputError(
+                "With no kernel and no network nothing transmits.",
+                "Give --kernel or --network.",
+                code="nothing-transmits",
+                options={"kernel": None, "networks": None},
+            )
+        if self.spark_covariates is not None and not SPARKS[self.spark].outside:
+            raise InputError(
+                "Spark covariates scale the constant spark.",
+                "Add --spark constant.",
+                code="needs-constant-spark",
+                options={"spark": "constant"},
+            )
+        if self.adjacency is not None and not self.regions:
+            raise InputError(
+                "An adjacency list needs regions.",
+                "Add --regions.",
+                code="needs-regions",
+                options={"regions": None},
+            )
+        if self.alarm is None and (self.alarm_on != "level" or self.alarm_count != "population"):
+            raise InputError(
+                "--alarm-on and --alarm-count need an alarm.",
+                "Add one, such as --alarm exponential.",
+                code="needs-alarm",
+                options={"alarm": "exponential"},
+            )
         for role in ("susceptibility", "transmissibility"):
-            lacks_formula = getattr(self, role) is None and getattr(self, f"{role}_form") != "log-linear"
-            faults[f"--{role}-form needs a formula. Add --{role}."] = lacks_formula
-        for message, found in faults.items():
-            if found:
-                raise InputError(message)
-        if self.alarm_on == "reach":
-            self._check_reach()
+            if role not in self.formulas and self.forms[role] != "log-linear":
+                raise InputError(
+                    f"--{role}-form needs a formula.",
+                    f"Add --{role}.",
+                    code="needs-formula",
+                    options={role: None},
+                )
 
     def _check_reach(self) -> None:
-        """A larger beta must lower the kernel at every distance, or alarm would raise the risk somewhere."""
+        """Refuse an alarm on reach unless a larger beta lowers the kernel at every distance."""
         if self.kernel is not None and "beta" in self.kernel.priors:
             distances = np.geomspace(1e-6, 1e6, 97)
-            low, high = (
-                self.kernel(distances, **(dict.fromkeys(self.kernel.priors, 1.0) | {"beta": beta}))
-                for beta in (1.0, 2.0)
-            )
-            if (high <= low).all():
+            ones = dict.fromkeys(self.kernel.priors, 1.0)
+            calm = self.kernel(distances, **ones)
+            alarmed = self.kernel(distances, **(ones | {"beta": 2.0}))
+            if (alarmed <= calm).all():
                 return
         raise InputError(
             "An alarm on reach needs a kernel that a larger beta lowers at every distance, or alarm would "
-            "raise the risk at short range. Use --kernel offset-power (with an offset of 1 or more) or exponential."
+            "raise the risk at short range.",
+            "Use --kernel offset-power (with an offset of 1 or more) or exponential.",
+            code="alarm-raises-risk",
+            options={"kernel": "offset-power"},
         )
 
     def __repr__(self) -> str:
-        settings, defaults = vars(self), vars(Model())
-        shown = [
-            f"{name}={f'<{len(value):,} labels>' if isinstance(value, np.ndarray) else repr(value)}"
-            for name, value in settings.items()
-            if isinstance(value, np.ndarray) or value != defaults[name]
-        ]
+        """The call that makes this model, without the arguments that have their defaults."""
+        defaults = vars(Model())
+        shown = []
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                shown.append(f"{name}=<{len(value):,} labels>")
+            elif value != defaults[name]:
+                shown.append(f"{name}={value!r}")
         return f"Model({', '.join(shown)})"
 
 
-def _tidy_clusters(clusters: Any) -> Any:
+def _parse_clusters(clusters: Any) -> Any:
+    """A method of clustering, a column, a `Partition`, a read-only array of labels, or None."""
     if isinstance(clusters, str):
         return method_or_column(clusters)
     if clusters is None or isinstance(clusters, DPMM | KMeans | Partition):
@@ -240,44 +304,59 @@ def _tidy_clusters(clusters: Any) -> Any:
     labels = np.array(clusters)
     if labels.ndim != 1:
         raise InputError(
-            "clusters must be DPMM(), KMeans(20), a column's name, or one label for each individual."
+            "clusters must be DPMM(), KMeans(20), a column's name, or one label for each individual.",
+            code="wrong-type",
         )
     labels.flags.writeable = False
     return labels
 
 
 def names_of(given: Any) -> tuple[str, ...]:
+    """One name or a list of them, as a tuple with no repeats."""
     try:
         return tuple(dict.fromkeys([given] if isinstance(given, str) else given))
     except TypeError:
-        raise InputError(f"Give a name, or a list of names, in place of {given!r}.") from None
+        raise InputError(
+            f"Give a name, or a list of names, in place of {given!r}.", code="wrong-type"
+        ) from None
 
 
-def _delay(delay: Any) -> float:
+def _parse_steps(flag: str, steps: Any, least: int) -> int | None:
+    return None if steps is None else whole_number(flag, steps, least, MAX_STEPS)
+
+
+def _parse_delay(delay: Any) -> float | None:
+    if delay is None:
+        return None
     if isinstance(delay, bool) or not isinstance(delay, numbers.Real) or not 0 < float(delay) <= MAX_STEPS:
         raise InputError(
-            f"--delay must be a number of steps above 0, not {delay!r}. If cases are noticed at their onset, "
-            "name that column with --onset instead."
+            f"--delay must be a number of steps above 0, not {delay!r}.",
+            "If cases are noticed at their onset, name that column with --onset instead.",
+            code="out-of-range",
+            options={"onset": None},
         )
     return float(delay)
 
 
-def _accuracy(name: str, given: Any) -> float | str | None:
-    """A chance, or the text of a prior."""
-    if given is None or (isinstance(given, str) and "(" in given and Prior.parse(given, name)):
+def _parse_accuracy(name: str, given: Any) -> float | str | None:
+    """A test's sensitivity or specificity, as a chance or as the text of a prior."""
+    if given is None:
+        return None
+    if isinstance(given, str) and "(" in given:
+        Prior.parse(given, name)
         return given
     with suppress(TypeError, ValueError):
         if 0 < float(given) <= 1 and not isinstance(given, bool):
             return float(given)
     raise InputError(
-        f'--{name} must be above 0 and at most 1, such as 0.9, or a prior such as "beta(18, 2)", not {given!r}.'
+        f'--{name} must be above 0 and at most 1, such as 0.9, or a prior such as "beta(18, 2)", not {given!r}.',
+        code="out-of-range",
+        options={name: None},
     )
 
 
-def _number(name: str, value: Any) -> float:
-    try:
+def _parse_fixed(name: str, value: Any) -> float:
+    with suppress(TypeError, ValueError):
         if math.isfinite(float(value)):
             return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} can only be fixed at a number, not at {value!r}.")
+    raise InputError(f"{name} can only be fixed at a number, not at {value!r}.", code="not-a-number")

@@ -12,10 +12,19 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.indices import evenly_spaced
 
 FEW_NEIGHBOURS = 8
-_FIRST_RINGS, _RING_GROWTH = (0, 1, 2, 3, 4, 6, FEW_NEIGHBOURS), 1.6  # in numbers of neighbours
-_FEWEST_SAMPLED, _MOST_SAMPLED, _MOST_DISTANCES = 15, 200, 2_000_000
-_SHARES = (0.05, 0.95)
+"""The priors on a kernel are about the share of a case's infections that go to this many nearest neighbours."""
+_FIRST_RINGS = (0, 1, 2, 3, 4, 6, FEW_NEIGHBOURS)
+"""The edges of the innermost rings, in numbers of neighbours."""
+_RING_GROWTH = 1.6
+"""Beyond those, each ring ends at this many times as many neighbours as the last."""
+_MOST_DISTANCES = 2_000_000
+"""As many individuals are sampled as keep to this many distances, within the next two limits."""
+_FEWEST_SAMPLED = 15
+_MOST_SAMPLED = 200
+_TAILS = (0.05, 0.95)
+"""The two quantiles through which a prior on steepness is drawn."""
 _STEEPNESSES = np.geomspace(1e-3, 30, 300)
+"""The values of steepness that are tried, as multiples of one of the right order."""
 
 
 class Neighbourhood(NamedTuple):
@@ -30,7 +39,7 @@ class Neighbourhood(NamedTuple):
 
     @property
     def is_near(self) -> Bools:
-        """The rings of the few nearest neighbours. In a tiny population, they are at most half of the others."""
+        """Which rings hold the few nearest neighbours. In a tiny population, those are at most half of the others."""
         most = max(min(FEW_NEIGHBOURS, self.counts.sum() / 2), self.counts[0])
         return np.cumsum(self.counts) <= most
 
@@ -51,10 +60,10 @@ class Neighbourhood(NamedTuple):
             weights = self.counts * kernel(self.distances, values[:, None])
             shares = weights[:, self.is_near].sum(axis=1) / weights.sum(axis=1)
         values, shares = values[np.isfinite(shares)], shares[np.isfinite(shares)]
-        if len(shares) < 2 or shares[-1] - shares[0] < _SHARES[0]:  # all are about equally far away
+        if len(shares) < 2 or shares[-1] - shares[0] < _TAILS[0]:  # all are about equally far away
             return 3.0, 1.5 / unit
         progress = np.maximum.accumulate((shares - shares[0]) / (shares[-1] - shares[0]))
-        return _gamma_through(*np.exp(np.interp(_SHARES, progress, np.log(values))))
+        return _gamma_through(*np.exp(np.interp(_TAILS, progress, np.log(values))))
 
 
 def _gamma_through(low: float, high: float) -> tuple[float, float]:
@@ -62,12 +71,13 @@ def _gamma_through(low: float, high: float) -> tuple[float, float]:
     from scipy.special import gammaincinv
 
     shapes = np.geomspace(100, 1, 200)
-    ratios = gammaincinv(shapes, _SHARES[1]) / gammaincinv(shapes, _SHARES[0])
+    ratios = gammaincinv(shapes, _TAILS[1]) / gammaincinv(shapes, _TAILS[0])
     shape = float(np.interp(high / low, ratios, shapes))
-    return shape, float(gammaincinv(shape, _SHARES[1]) / high)
+    return shape, float(gammaincinv(shape, _TAILS[1]) / high)
 
 
-_measured: WeakKeyDictionary[Outbreak, Neighbourhood] = WeakKeyDictionary()  # a search binds many models
+_measured: WeakKeyDictionary[Outbreak, Neighbourhood] = WeakKeyDictionary()
+"""Each outbreak is measured only once, since a search binds many models to it."""
 
 
 def typical_neighbourhood(outbreak: Outbreak) -> Neighbourhood:
@@ -81,23 +91,29 @@ def typical_neighbourhood(outbreak: Outbreak) -> Neighbourhood:
 
 
 def _measure(positions: Floats, groups: Ints) -> Neighbourhood:
-    ends = list(_FIRST_RINGS)
-    while ends[-1] < len(positions):
-        ends.append(math.ceil(_RING_GROWTH * ends[-1]))
+    """The rings of a sample of individuals, each among the others of its group, summarised ring by ring."""
+    ring_edges = list(_FIRST_RINGS)
+    while ring_edges[-1] < len(positions):
+        ring_edges.append(math.ceil(_RING_GROWTH * ring_edges[-1]))
     n_sampled = int(np.clip(_MOST_DISTANCES // len(positions), _FEWEST_SAMPLED, _MOST_SAMPLED))
     by_position = np.argsort(positions @ [1, 1j])  # so that the order of the rows does not matter
+
     distances, counts, nearest = [], [], []
     for i in by_position[np.unique(evenly_spaced(n_sampled, len(positions)))]:
         offsets = positions[groups == groups[i]] - positions[i]
-        own = np.sort(np.hypot(*offsets.T))  # the first is to itself
-        nearest += own[own > 0][:1].tolist()
-        edges = np.minimum(ends, len(own) - 1)
-        counts.append(np.diff(edges))
-        middles = np.minimum((edges[:-1] + edges[1:]) // 2 + 1, len(own) - 1)
-        distances.append(np.where(counts[-1] > 0, own[middles], np.nan))
+        ordered = np.sort(np.hypot(*offsets.T))  # the first is the distance to itself
+        n_others = len(ordered) - 1
+        nearest += ordered[ordered > 0][:1].tolist()
+        edges = np.minimum(ring_edges, n_others)
+        in_ring = np.diff(edges)
+        middles = np.minimum((edges[:-1] + edges[1:]) // 2 + 1, n_others)
+        counts.append(in_ring)
+        distances.append(np.where(in_ring > 0, ordered[middles], np.nan))
     if not nearest:  # all are in one place
-        return Neighbourhood(np.ones(1), np.array([max(len(positions) - 1.0, 1.0)]), 1.0)
-    used, spacing = np.any(counts, axis=0), float(np.median(nearest))
+        return Neighbourhood(np.ones(1), np.array([max(len(positions) - 1.0, 1.0)]), spacing=1.0)
+
+    used = np.any(counts, axis=0)
+    spacing = float(np.median(nearest))
     typical = np.nanmedian(np.array(distances)[:, used], axis=0)
     # A power kernel is infinite at a shared position. That is refused later, with the rows that share it.
     typical = np.where(typical > 0, typical, 0.01 * spacing)

@@ -14,18 +14,24 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, listing
 
 Interval = tuple[float, float]
+"""The least and the greatest of a range of values."""
 REAL: Interval = (-math.inf, math.inf)
 POSITIVE: Interval = (0.0, math.inf)
 UNIT: Interval = (0.0, 1.0)
 
 
 class _Family(NamedTuple):
+    """A family of distributions. Each function takes the family's arguments, after x if it has one."""
+
     arguments: str
+    """The names of the arguments, as a message gives them."""
     valid: Callable[..., bool]
+    """Whether the arguments give a distribution."""
     support: Callable[..., Interval]
     typical: Callable[..., float]
+    """A value near the middle of the distribution, from which a fit can start."""
     log_density: Callable[..., Vector]
-    """Up to a constant."""
+    """The log density up to a constant. It takes expressions too, which SciPy's distributions cannot."""
     cdf: Callable[..., Floats]
 
 
@@ -99,18 +105,23 @@ _FAMILIES = {
 
 @dataclass(frozen=True)
 class Prior:
+    """A prior distribution, such as the family 'gamma' with the arguments (1.5, 1)."""
+
     family: str
     arguments: tuple[float, ...]
 
     @classmethod
     def parse(cls, text: object, parameter: str) -> "Prior":
+        """Read a prior such as 'gamma(1.5, 1)'. Any error names the `parameter` that it is for."""
         match = re.fullmatch(r"\s*([A-Za-z_-]+)\s*\((.*)\)\s*", str(text))
         name = re.sub("[_-]", "", match[1].lower()) if match else ""
         if not match or name not in _FAMILIES:
             forms = listing(f"{name}({family.arguments})" for name, family in _FAMILIES.items())
             raise InputError(
-                f"Cannot read the prior {text!r} for {parameter}. The forms are {forms}. "
-                "To hold a parameter at one value, use --fixed."
+                f"Cannot read the prior {text!r} for {parameter}.",
+                f"The forms are {forms}. To hold a parameter at one value, use --fixed.",
+                code="unreadable-prior",
+                options={"fixed": None},
             )
         family = _FAMILIES[name]
         try:
@@ -120,8 +131,10 @@ class Prior:
             valid = False
         if not valid:
             raise InputError(
-                f"The prior {text!r} for {parameter} is not a distribution. Write {name}({family.arguments}), "
-                "with positive shapes, rates and standard deviations, and low below high."
+                f"The prior {text!r} for {parameter} is not a distribution.",
+                f"Write {name}({family.arguments}), with positive shapes, rates and standard deviations, and low "
+                "below high.",
+                code="invalid-prior",
             )
         return cls(name, arguments)
 
@@ -131,13 +144,18 @@ class Prior:
 
     @property
     def typical(self) -> float:
+        """A value near the middle of the distribution."""
         return _FAMILIES[self.family].typical(*self.arguments)
 
     def log_density(self, x: Vector) -> Vector:
+        """The log density up to a constant, which `log_constant` gives."""
         return _FAMILIES[self.family].log_density(x, *self.arguments)
 
     def log_constant(self, within: Interval) -> float:
-        """What `log_density` lacks, for the prior cut to an interval. It comes from the slope of the cdf."""
+        """The constant that `log_density` lacks, for the prior cut to an interval.
+
+        The true density is the slope of the cdf, so the constant is found by comparing the two at one point.
+        """
         nudge = 1e-6 * (abs(self.typical) or self.arguments[-1])
         ends = np.array([*within, self.typical - nudge, self.typical + nudge])
         with np.errstate(all="ignore"):

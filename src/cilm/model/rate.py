@@ -2,9 +2,16 @@
 
     rate(i, t) = Σ over routes of  weight(i, t) · level(k, t) · pressure(i, t)
 
-k is i's cluster. The first route has the weight S(i), and the pressure Σ T(j) · K(i, j) from the infectious
-members of k. A spark adds to that pressure or, if it has a scale of its own, is a second route.
-Weights change from one episode to the next, so they are asked for by the rows of `Episodes`.
+where k is i's cluster. A *route* is a way of being infected:
+
+- The first has the weight S(i), and the pressure Σ T(j) · K(i, j) from the infectious members j of k. The sparks
+  m2, m3 and m4 add to that pressure.
+- A spark that has a scale of its own is a second route, with that scale as its weight. Its pressure comes from the
+  other clusters for m1, and is 1 in each step for the constant spark.
+
+The level holds what changes for a whole cluster from step to step, such as alarm and drift. Weights change only
+from one episode to the next, so they are asked for by the rows of `Episodes`.
+
 Methods take `values` as arrays, and then give arrays, or as expressions, and then give expressions.
 """
 
@@ -28,15 +35,24 @@ Kind = TypeVar("Kind", bound=Factor)
 
 
 class Weight:
-    """A number for each episode: a parameter, times the effect of covariates, times any other factors."""
+    """A number for each episode, such as S(i) or T(j): a scale, times the effect of covariates, times any factors.
+
+    Attributes:
+        scale: The name of the parameter that multiplies it, such as 'alpha'. It counts as 1 if there is none.
+        covariates: The effect of the covariates.
+        factors: Those of the model's factors that have a method for this role.
+    """
 
     def __init__(
         self, setting: Setting, scale: str | None, covariates: Effect, factors: list[Factor]
     ) -> None:
-        self.setting, self.scale, self.covariates = setting, scale, covariates
+        self.setting = setting
+        self.scale = scale
+        self.covariates = covariates
         self.factors = [factor for factor in factors if hasattr(factor, covariates.role)]
 
     def apart_from_covariates(self, values: Values, rows: Ints) -> Vector:
+        """The scale times the factors, in some episodes."""
         who = self.setting.episodes.who[rows]
         local = self.setting.local(values, self.setting.labels[who])
         weight = as_vector(local.get(self.scale or "", 1.0))
@@ -45,16 +61,19 @@ class Weight:
         return weight
 
     def at(self, values: Values, rows: Ints) -> Vector:
-        """A single value, if it is the same for all."""
+        """The weight in some episodes. It is a single value if it is the same for all."""
         weight = self.apart_from_covariates(values, rows)
         return weight * self.covariates.at(values, rows) if self.covariates.terms else weight
 
     def classes(self, who: Ints) -> list[Ints]:
-        """Labels that tell apart all whom the factors do, in one cluster."""
+        """For each factor, labels of some individuals. Those in one cluster who share a label share that factor."""
         return [who if factor.classes is None else factor.classes[who] for factor in self.factors]
 
     def basis(self, rows: Ints) -> Basis:
-        """For a weight with no scale."""
+        """The weight in some episodes, with one coefficient for each set that the parameters cannot tell apart.
+
+        It serves for a weight with no scale, such as the transmissibility.
+        """
         if not self.factors:
             return self.covariates.basis(rows)
         who = self.setting.episodes.who[rows]
@@ -64,12 +83,16 @@ class Weight:
         return Basis(weights, partial(self.at, rows=rows[first]))
 
     def constant_basis(self, rows: Ints) -> Basis | None:
-        """The covariates' effect as a single term, if all of its parameters are fixed."""
-        names, fixed = [p.name for p in self.covariates.parameters], self.setting.model.fixed
-        if not names or set(names) - set(fixed) or (self.factors and self.scale is None):
+        """The covariates' effect in some episodes as a single term, or None unless all its parameters are fixed."""
+        names = [parameter.name for parameter in self.covariates.parameters]
+        fixed = self.setting.model.fixed
+        if not names or any(name not in fixed for name in names):
+            return None
+        if self.factors and self.scale is None:  # such a weight's basis must hold its factors too
             return None
         effect = self.covariates.at({name: as_vector(fixed[name]) for name in names}, rows)
-        return Basis(incidence(np.arange(len(rows)), 0 * rows, (len(rows), 1), effect), _one)
+        one_column = incidence(np.arange(len(rows)), np.zeros_like(rows), (len(rows), 1), effect)
+        return Basis(one_column, _one)
 
 
 def _one(values: Values) -> Vector:
@@ -77,89 +100,136 @@ def _one(values: Values) -> Vector:
 
 
 class Route(NamedTuple):
+    """One way of being infected. If it is neither `within` nor `between`, it comes from outside the population."""
+
     number: int
+    """Its place in `Rate.routes`."""
     weight: Weight
     within: bool
+    """Whether it takes the pressure from the infectious in one's own cluster."""
     between: bool
-    """Whether it takes the pressure from the own cluster, and from the others. With neither, it comes from outside."""
+    """Whether it takes the pressure from the other clusters."""
 
     @property
     def has_sources(self) -> bool:
+        """Whether it needs someone to be infectious."""
         return self.within or self.between
 
     @property
     def roles(self) -> list[str]:
-        return [self.weight.covariates.role, *["transmissibility"] * self.has_sources]
+        """The roles whose covariates scale it."""
+        own = self.weight.covariates.role
+        return [own, "transmissibility"] if self.has_sources else [own]
 
     def pressure(self, within: Vector, between: Vector, steps: Vector = 1.0) -> Vector:
-        """From the sums over the infectious, in some number of steps."""
+        """Its pressure over some steps, from the sums over the infectious in one's own cluster and in the others."""
+        if self.within and self.between:
+            return within + between
         if self.within:
-            return within + between if self.between else within
-        return between if self.between else steps
+            return within
+        if self.between:
+            return between
+        return steps
 
 
 class Rate:
+    """The rate of infection of a model in one setting, as a function of its parameters.
+
+    Attributes:
+        effects: The effects of covariates on susceptibility, transmissibility and the spark, in that order, and then
+            those of any time covariates that everyone shares.
+        factors: The optional factors that the model asks for.
+        susceptibility: S, with alpha.
+        transmissibility: T.
+        routes: The first route, and a second if the spark has a scale of its own.
+        timed: The factors that change from step to step.
+        kernel_is_timed: Whether any of those changes the kernel's parameters.
+        has_course: Whether any of those follows a course that the epidemic cannot change, as the drift does.
+        timed_by_cluster: Whether any of those differs between clusters.
+    """
+
     def __init__(self, setting: Setting) -> None:
         model, outbreak, window = setting.model, setting.outbreak, setting.window
-        self.setting, self.kernel, self.spark = setting, model.kernel, SPARKS[model.spark]
+        self.setting = setting
+        self.kernel = model.kernel
+        self.spark = SPARKS[model.spark]
+
         rows = Rows.of_episodes(outbreak, setting.episodes, window)
-        own = [make_effect(role, setting.terms.get(role), form, rows) for role, form in model.forms.items()]
+        own = {
+            role: make_effect(role, setting.terms.get(role), form, rows) for role, form in model.forms.items()
+        }
         shared = [
             make_effect(role, terms, "log-linear", Rows.of_steps(outbreak, window))
             for role, terms in setting.terms_by_step.items()
         ]
-        self.effects = (*own, *shared)
+        self.effects = (*own.values(), *shared)
         self.factors = [factor(setting) for factor in FACTORS if factor.is_wanted(model)]
         self.factors += [SharedCovariates(setting, effect) for effect in shared]
-        self.susceptibility, self.transmissibility, spark_weight = (
-            Weight(setting, scale, effect, self.factors)
-            for scale, effect in zip(("alpha", None, self.spark.scale), own, strict=True)
-        )
-        self.routes = [Route(0, self.susceptibility, True, self.spark.between and self.spark.scale is None)]
-        self.routes += [Route(1, spark_weight, False, self.spark.between)] * (self.spark.scale is not None)
 
-        self._on_level, self._on_course, self._on_kernel = map(self._having, ("level", "course", "kernel"))
+        self.susceptibility = Weight(setting, "alpha", own["susceptibility"], self.factors)
+        self.transmissibility = Weight(setting, None, own["transmissibility"], self.factors)
+        if self.spark.scale is None:
+            self.routes = [Route(0, self.susceptibility, within=True, between=self.spark.between)]
+        else:
+            spark_weight = Weight(setting, self.spark.scale, own["spark"], self.factors)
+            self.routes = [
+                Route(0, self.susceptibility, within=True, between=False),
+                Route(1, spark_weight, within=False, between=self.spark.between),
+            ]
+
+        self._on_level = self._having("level")
+        self._on_course = self._having("course")
+        self._on_kernel = self._having("kernel")
         self.timed = self._on_level + self._on_course + self._on_kernel
-        """The factors that change from step to step."""
-        self.kernel_is_timed, self.has_course = bool(self._on_kernel), bool(self._on_course)
-        self.timed_by_cluster = any(f.by_cluster or self.vary(f.parameters) for f in self.timed)
+        self.kernel_is_timed = bool(self._on_kernel)
+        self.has_course = bool(self._on_course)
+        self.timed_by_cluster = any(
+            factor.by_cluster or self.vary(factor.parameters) for factor in self.timed
+        )
 
     def _having(self, method: str) -> list[Any]:
+        """The factors that have one of the methods which `Factor` lists."""
         return [factor for factor in self.factors if hasattr(factor, method)]
 
     def __call__(
         self, values: Values, rows: Ints, levels: Sequence[Vector], within: Vector, between: Vector
     ) -> Vector:
-        """The rate of infection in some episodes."""
+        """The rate of infection in some episodes, given each route's level and the two sums over the infectious."""
         return sum(
             level * route.weight.at(values, rows) * route.pressure(within, between)
             for route, level in zip(self.routes, levels, strict=True)
         )
 
     def levels(self, values: Values, at: Moments, courses: Sequence[Vector] | None = None) -> list[Vector]:
-        """By route. A simulation gives the `courses`, as it draws their future."""
-        local, level = self.setting.local(values, at.cluster), as_vector(1.0)
+        """Each route's level at some moments. A simulation gives the `courses` itself, since it draws their future."""
+        local = self.setting.local(values, at.cluster)
+        of_transmission = as_vector(1.0)
         for factor in self._on_level:
-            level = level * factor.level(local, at)
-        courses = self.courses(values, at.step) if courses is None else courses
-        return [level * own if r.has_sources else own for r, own in zip(self.routes, courses, strict=True)]
+            of_transmission = of_transmission * factor.level(local, at)
+        if courses is None:
+            courses = self.courses(values, at.step)
+        return [
+            of_transmission * course if route.has_sources else course
+            for route, course in zip(self.routes, courses, strict=True)
+        ]
 
     def courses(self, values: Values, steps: Ints) -> list[Vector]:
-        """By route, the part of its level that no epidemic can change."""
+        """For each route, the part of its level at some steps that no epidemic can change."""
         courses = [as_vector(1.0)] * len(self.routes)
         for factor in self._on_course:
-            own = factor.course(values, steps)
-            courses = [
-                x * own if factor.applies_to(r.roles) else x
-                for r, x in zip(self.routes, courses, strict=True)
-            ]
+            multiplier = factor.course(values, steps)
+            for route in self.routes:
+                if factor.applies_to(route.roles):
+                    courses[route.number] = courses[route.number] * multiplier
         return courses
 
     def kernel_parameters(self, values: Values, at: Moments) -> list[Vector]:
-        """The arguments of `kernel.at` after d: single values, or one for each moment."""
+        """The arguments of `kernel.at` after d. Each is a single value, or has one for each moment."""
+        if self.kernel is None:
+            return []
         local = self.setting.local(values, at.cluster)
-        parameters = {name: local[name] for name in (self.kernel.priors if self.kernel else ())}
-        for factor in self._on_kernel if self.kernel else ():
+        parameters = {name: local[name] for name in self.kernel.priors}
+        for factor in self._on_kernel:
             parameters = factor.kernel(parameters, local, at)
         return list(parameters.values())
 
@@ -168,4 +238,5 @@ class Rate:
         return any(parameter.name in self.setting.model.vary for parameter in parameters)
 
     def find(self, kind: type[Kind]) -> Kind | None:
+        """The model's factor of this class, if it has one."""
         return next((factor for factor in self.factors if isinstance(factor, kind)), None)

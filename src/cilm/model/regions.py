@@ -1,4 +1,8 @@
-"""Regional effects on susceptibility, with the Leroux prior."""
+"""Regional effects on susceptibility, with the Leroux prior.
+
+The effects u are normal with the precision (lambda · L + (1 − lambda) · I) / sd², where L is the Laplacian of the
+graph of neighbouring regions. With lambda = 0 they are independent, and as it nears 1 each follows its neighbours.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +20,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 
 MAX_REGIONS = 2000
+"""The prior takes a dense matrix of regions by regions, which sets this limit."""
 PARAMETERS = (
     Parameter("region.sd", "halfnormal(1)", "Spread of the regional effects, on the log scale"),
     Parameter("region.lambda", "beta(1.5, 1.5)", "Likeness of neighbouring regions", UNIT),
@@ -24,23 +29,28 @@ PARAMETERS = (
 
 @dataclass(frozen=True, eq=False)
 class Regions:
+    """The regions of an outbreak, and which of them are neighbours."""
+
     labels: Ints
+    """Each individual's region, as a place in `names`."""
     names: tuple[str, ...]
     neighbours: Ints
     """One row for each pair of adjacent regions."""
 
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats]:
-        adjacency = np.zeros((len(self.names),) * 2)
-        adjacency[*self.neighbours.T] = adjacency[*self.neighbours.T[::-1]] = 1.0
+        """The eigenvalues and eigenvectors of the Laplacian L."""
+        adjacency = np.zeros((len(self.names), len(self.names)))
+        one, other = self.neighbours.T
+        adjacency[one, other] = adjacency[other, one] = 1.0
         eigenvalues, vectors = np.linalg.eigh(np.diag(adjacency.sum(axis=1)) - adjacency)
         return np.maximum(eigenvalues, 0.0), vectors
 
     def effects(self, standard: Vector, values: Values) -> Vector:
-        """u with precision (lambda · L + (1 − lambda) · I) / sd², from independent standard normals.
+        """Turn independent standard normals into effects u that have the prior.
 
-        Its mean cannot be told from alpha, so it is conditioned to be zero. A constant is an eigenvector
-        of the precision, so subtracting the mean does exactly that.
+        Their mean cannot be told from alpha, so it is conditioned to be zero. A constant is an eigenvector of the
+        precision, so subtracting the mean does exactly that.
         """
         eigenvalues, vectors = self._spectrum
         precision = 1 + values["region.lambda"] * (eigenvalues - 1)
@@ -48,21 +58,30 @@ class Regions:
 
 
 def make_regions(groups: Partition, adjacency: Adjacency | None, outbreak: Outbreak) -> Regions:
+    """Regions with the neighbours that the user listed or, failing that, those that their positions imply."""
     if groups.n_clusters > MAX_REGIONS:
         raise InputError(
-            f"There are {groups.n_clusters:,} regions, past the limit of {MAX_REGIONS:,}. Use larger regions."
+            f"There are {groups.n_clusters:,} regions, past the limit of {MAX_REGIONS:,}.",
+            "Use larger regions.",
+            code="too-many-regions",
         )
-    if adjacency is not None:
-        pairs = neighbours(adjacency, groups.names)
-    elif (positions := outbreak.positions) is None:
-        raise InputError("Without positions, the regions' neighbours must be listed. Give --adjacency FILE.")
-    else:
-        parts = (
-            [np.arange(len(positions))] if outbreak.populations is None else outbreak.populations.members()
-        )
-        pairs = np.concatenate([groups.labels[who[_nearby_pairs(positions[who])]] for who in parts])
+    pairs = _neighbours_on_map(groups, outbreak) if adjacency is None else neighbours(adjacency, groups.names)
     pairs = np.unique(np.sort(pairs.reshape(-1, 2), axis=1), axis=0)
     return Regions(groups.labels, groups.names, pairs[pairs[:, 0] != pairs[:, 1]])
+
+
+def _neighbours_on_map(groups: Partition, outbreak: Outbreak) -> Ints:
+    """The regions of each pair of nearby individuals. Each separate population has a map of its own."""
+    positions = outbreak.positions
+    if positions is None:
+        raise InputError(
+            "Without positions, the regions' neighbours must be listed.",
+            "Give --adjacency FILE.",
+            code="needs-adjacency",
+            options={"adjacency": None},
+        )
+    maps = [np.arange(len(positions))] if outbreak.populations is None else outbreak.populations.members()
+    return np.concatenate([groups.labels[who[_nearby_pairs(positions[who])]] for who in maps])
 
 
 def _nearby_pairs(positions: Floats) -> Ints:
@@ -81,6 +100,7 @@ def _nearby_pairs(positions: Floats) -> Ints:
     pairs = mesh.simplices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
     ends = points[pairs]
     radius = np.hypot(*(ends[:, 0] - ends[:, 1]).T) / 2
-    clear = KDTree(points).query(ends.mean(axis=1))[0] >= radius * (1 - 1e-9)
+    nearest_to_middle, _ = KDTree(points).query(ends.mean(axis=1))
+    clear = nearest_to_middle >= radius * (1 - 1e-9)
     # The triangulation leaves out repeated points, and names the vertex that stands for each.
     return np.concatenate([pairs[clear], mesh.coplanar[:, [0, 2]]]).astype(np.int64)

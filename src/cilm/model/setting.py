@@ -35,24 +35,45 @@ class Moments(NamedTuple):
     cluster: Ints
     step: Vector
     infectious: Vector
-    """The number in that cluster at the step before."""
+    """The number who were infectious in that cluster at the step before."""
     all_infectious: Vector
+    """The number who were infectious in the whole population at the step before."""
 
     def take(self, index: Ints | slice) -> "Moments":
         return Moments(*(column[index] for column in self))
 
 
 def check_groups(model: Model, outbreak: Outbreak) -> None:
+    """Refuse clusters within separate populations, and parameters that vary where there are no groups to vary by."""
     if model.clusters is not None:
         refuse_separate(outbreak)
     elif model.vary and outbreak.populations is None:
         raise InputError(
-            "Letting parameters vary by cluster needs clusters. Add some, such as --clusters kmeans:20, or name a "
-            "column of separate populations with --separate."
+            "Letting parameters vary by cluster needs clusters.",
+            "Add some, such as --clusters kmeans:20, or name a column of separate populations with --separate.",
+            code="needs-clusters",
+            options={"clusters": "kmeans:20", "separate": None},
         )
 
 
 class Setting:
+    """All of a model in one outbreak and window that does not depend on its parameters.
+
+    A full model counts as one cluster. Separate populations count as clusters with no spark between them.
+
+    Attributes:
+        labels: Each individual's cluster.
+        cluster_names: What the user calls each cluster. It is empty for a full model.
+        cluster_word: What messages call a cluster: 'cluster', or the name of the column of separate populations.
+        sizes: The number of individuals in each cluster.
+        positions: A row of (x, y) for each individual, with zeros if the outbreak has no positions.
+        observation: How the hidden times come to be recorded, or None if the record is taken as exact.
+        all_edges: Each network's contacts, by the network's name. `edges` has only those that the model uses.
+        terms: By role, the terms of its formula that can differ between individuals.
+        terms_by_step: By role, the terms that are the same for everyone. They scale a whole step.
+        episodes: Each individual's time, split wherever its presence or any of `terms` changes.
+    """
+
     def __init__(
         self,
         model: Model,
@@ -61,12 +82,15 @@ class Setting:
         partition: Partition | None,
         follow: Sequence[Series] = (),
     ) -> None:
-        """Episodes end where the model's own time covariates change, and any that are to be followed too."""
-        self.model, self.outbreak, self.window, self.partition = model, outbreak, window, partition
+        """The episodes also end at each change of the time covariates in `follow`, which the model does not use."""
         check_groups(model, outbreak)
+        self.model = model
+        self.outbreak = outbreak
+        self.window = window
+        self.partition = partition
+
         groups = partition or outbreak.populations
         self.labels: Ints = np.zeros(len(outbreak), np.int64) if groups is None else groups.labels
-        """Separate populations are clusters with no spark between them."""
         self.cluster_names = () if groups is None else groups.names
         self.cluster_word = "cluster" if outbreak.populations is None else outbreak.populations.column
         self.n_clusters = len(self.cluster_names) or 1
@@ -75,31 +99,44 @@ class Setting:
             np.zeros((len(outbreak), 2)) if outbreak.positions is None else outbreak.coordinates("")
         )
         self.observation = Observation(model, outbreak, window) if is_hidden(model, outbreak) else None
-        """None where the record is taken as exact."""
         self.all_edges = {name: read_edges(network, outbreak) for name, network in model.networks.items()}
+
         self.terms = {role: Terms(formula, role) for role, formula in model.formulas.items()}
         self.terms_by_step: dict[str, Terms] = {}
-        """By role, those that are the same for everyone. They scale a whole step, and need no episodes."""
-        for role, terms in self.terms.items():
-            shared = [n for n in terms.names if (own := find_series(outbreak, n)) and not own.by_individual]
-            scales = model.forms[role] == "log-linear" and (
-                role != "transmissibility" or SPARKS[model.spark].adds
-            )
-            if shared and scales and (parts := terms.split(shared)):
+        for role in self.terms:
+            if (parts := self._split_off_shared_terms(role)) is not None:
                 self.terms[role], self.terms_by_step[role] = parts
-        series = [find_series(outbreak, name) for terms in self.terms.values() for name in terms.names]
-        self.episodes = Episodes(outbreak, [*filter(None, series), *follow], window.first)
+        used = [find_series(outbreak, name) for terms in self.terms.values() for name in terms.names]
+        changing = [series for series in used if series is not None]
+        self.episodes = Episodes(outbreak, [*changing, *follow], window.first)
+
+    def _split_off_shared_terms(self, role: str) -> tuple[Terms, Terms] | None:
+        """Part a role's terms into the rest and those that scale a whole step, or give None if that cannot be done.
+
+        A term scales a whole step if its covariates are the same for everyone, and the rate is in proportion to its
+        effect. It then needs no episodes, which would cost a row for each individual at each change.
+        """
+        if self.model.forms[role] != "log-linear":
+            return None
+        if role == "transmissibility" and not SPARKS[self.model.spark].adds:
+            return None
+        shared = []
+        for name in self.terms[role].names:
+            series = find_series(self.outbreak, name)
+            if series is not None and not series.by_individual:
+                shared.append(name)
+        return self.terms[role].split(shared) if shared else None
 
     @property
     def covariate_names(self) -> list[str]:
-        """As the model's formulas spell them, with any repeats."""
+        """The covariates that the model uses, as its formulas spell them. One that has two roles comes twice."""
         return [
             name for terms in (*self.terms.values(), *self.terms_by_step.values()) for name in terms.names
         ]
 
     @property
     def case_times(self) -> Floats:
-        """When each was infected or, with hidden times, found."""
+        """When each individual was infected or, with hidden times, found. It is NaN for those who are not cases."""
         return self.outbreak.infected if self.observation is None else self.observation.evidence.found
 
     @property
@@ -112,10 +149,11 @@ class Setting:
         return self.window.count_each(times).astype(float)
 
     def has_anyone_at_risk(self, history: History) -> bool:
-        """In the window. A small population's sampled history can have infected them all before it."""
+        """Whether anyone is at risk in the window. A sampled history can infect all of a small population before it."""
         first, last = self.window
         until = np.where(self.window.holds(history.infected), history.infected, history.last_escape(last))
-        return bool(len(self.episodes.within(np.full(len(until), float(first)), until)[0]))
+        rows, _, _ = self.episodes.within(np.full(len(until), float(first)), until)
+        return len(rows) > 0
 
     @cached_property
     def edges(self) -> dict[str, Edges]:
@@ -127,16 +165,17 @@ class Setting:
 
     @cached_property
     def centroids(self) -> Floats:
+        """The mean position of each cluster's members."""
         return centroids(self.outbreak.coordinates(f"The {self.model.spark} spark"), self.labels)
 
     def local(self, values: Values, cluster: Ints) -> Values:
-        """With each parameter that varies by cluster given for these clusters, in their order."""
+        """The same values, but with each parameter that varies given for these clusters, in their order."""
         return {**values, **{name: pick(values[name], cluster) for name in self.model.vary}}
 
     def moments(self, history: History, window: Window) -> Moments:
-        """Every cell: cluster k at the window's step s is in place k · n_steps + s.
+        """Every cluster at every step of a window. Cluster k at the window's step s is in place k · n_steps + s.
 
-        People cannot react to hidden infections, so with those the counts are of the recorded cases.
+        People cannot react to infections that are hidden, so with hidden times the counts are of the recorded cases.
         """
         history = history if self.observation is None else self.observation.noticed
         counts = history.count_infectious(self.labels, window.first - 1, window.last - 1)

@@ -23,21 +23,33 @@ class Basis(NamedTuple):
     """An effect as `weights @ coefficients(values)`. The weights are data, so sums over them are made once."""
 
     weights: Any
-    """A sparse matrix, with a row for each of some individuals."""
+    """A sparse matrix, with a row for each of some episodes and a column for each coefficient."""
     coefficients: Callable[[Values], Vector]
+    """From the parameters to the coefficients."""
     restricted: Callable[[Ints], Callable[[Values], Vector]] | None = None
-    """From some columns to the function that gives their coefficients alone."""
+    """Takes some columns, and gives the function for their coefficients alone. None if that would save nothing."""
 
 
 class Effect:
-    """The effect of a design matrix on each of its rows. With no columns it is 1."""
+    """The effect of covariates on each row of a design matrix. This base class has no covariates, and is 1.
+
+    Attributes:
+        role: What it scales: 'susceptibility', 'transmissibility' or 'spark'.
+        rows: The episodes or steps that the rows stand for.
+        terms: The name of each column.
+        names: The name of each column's coefficient, such as 'susceptibility.cattle'.
+        design: The design matrix.
+        seen: Its rows within the window, from which the priors take their scales.
+    """
 
     is_sum = False
+    """Whether it is a sum of terms. It then has a scale of its own, and can be 0."""
     source: Design | None = None
     """The formula and the columns behind the terms."""
 
     def __init__(self, role: str, design: pd.DataFrame, rows: Rows) -> None:
-        self.role, self.rows = role, rows
+        self.role = role
+        self.rows = rows
         self.terms = list(design.columns)
         self.names = [f"{role}.{term}" for term in self.terms]
         self.design: Floats = design.to_numpy(dtype=float)
@@ -48,22 +60,27 @@ class Effect:
         return []
 
     def of_rows(self, design: Floats, values: Values) -> Vector:
+        """The effect on each row of any matrix that has the design's columns."""
         return np.ones(len(design))
 
     def at(self, values: Values, who: Ints | slice = slice(None)) -> Vector:
-        """The effect on some rows."""
+        """The effect on some rows of the design."""
         return self.of_rows(self.design[who], values)
 
     def can_be_positive(self, who: Ints) -> Bools:
-        return np.asarray(self.design[who].any(axis=1) if self.is_sum else np.ones(len(who), dtype=bool))
+        """Whether the effect on each of some rows can be above 0. A sum whose terms are all 0 cannot."""
+        if self.is_sum:
+            return np.asarray(self.design[who].any(axis=1))
+        return np.ones(len(who), dtype=bool)
 
     def basis(self, who: Ints) -> Basis:
-        """One coefficient for each distinct row of covariates."""
-        rows, which = self.design[:1], np.zeros(len(who), dtype=np.int64)
+        """The effect on some rows, with one coefficient for each distinct row of covariates among them."""
         if self.terms:
-            rows, which = np.unique(self.design[who], axis=0, return_inverse=True)
-        weights = incidence(np.arange(len(who)), which.ravel(), (len(who), len(rows)))
-        return Basis(weights, partial(self.of_rows, rows), partial(self._of_some_rows, rows))
+            distinct, which = np.unique(self.design[who], axis=0, return_inverse=True)
+        else:
+            distinct, which = self.design[:1], np.zeros(len(who), dtype=np.int64)
+        weights = incidence(np.arange(len(who)), which.ravel(), (len(who), len(distinct)))
+        return Basis(weights, partial(self.of_rows, distinct), partial(self._of_some_rows, distinct))
 
     def _of_some_rows(self, rows: Floats, chosen: Ints) -> Callable[[Values], Vector]:
         return partial(self.of_rows, rows[chosen])
@@ -76,21 +93,28 @@ class Effect:
         """Refuse parameters that make no sense for these covariates."""
 
     def check_identified(self, held: set[str]) -> None:
-        """Refuse terms that no data could tell apart. Parameters in `held` are fixed."""
+        """Refuse terms that no data could tell apart. The parameters in `held` are fixed, and need not be."""
         free = [column for column, name in enumerate(self.names) if name not in held]
         if not free:
             return
-        design = self.seen[:, free] - (0 if self.is_sum else self.seen[:, free].mean(axis=0))
-        size = np.linalg.norm(self.seen[:, free], axis=0)
-        left = np.abs(np.diag(np.linalg.qr(design, mode="r")))
-        repeats = [
-            self.terms[free[c]] for c in range(len(free)) if c >= len(left) or left[c] <= 1e-9 * size[c]
+        design = self.seen[:, free]
+        sizes = np.linalg.norm(design, axis=0)
+        if not self.is_sum:  # a constant cannot be told from the scale
+            design = design - design.mean(axis=0)
+        # The diagonal of R is the size of the part of each column that the columns before it do not explain.
+        unexplained = np.abs(np.diag(np.linalg.qr(design, mode="r")))
+        redundant = [
+            self.terms[column]
+            for place, column in enumerate(free)
+            if place >= len(unexplained) or unexplained[place] <= 1e-9 * sizes[place]
         ]
-        if repeats:
+        if redundant:
             alike = "throughout the window" if self.rows.are_steps else "for everyone"
             raise InputError(
-                f"The effect of {listing(repeats)} on {self.role} cannot be identified: it is the same "
-                f"{alike}, or follows from the terms before it. Leave it out of the formula."
+                f"The effect of {listing(redundant)} on {self.role} cannot be identified: it is the same "
+                f"{alike}, or follows from the terms before it.",
+                "Leave it out of the formula.",
+                code="unidentified-term",
             )
 
     def _coefficients(self, values: Values) -> Vector:
@@ -98,7 +122,7 @@ class Effect:
 
 
 class LogLinear(Effect):
-    """exp(Σ b · z)"""
+    """The effect exp(Σ b · z), in which each coefficient b is a log rate ratio for one unit of its term z."""
 
     @cached_property
     def _mean(self) -> Floats:
@@ -106,13 +130,14 @@ class LogLinear(Effect):
 
     @property
     def parameters(self) -> list[Parameter]:
-        # A change of two standard deviations, or between two levels, moves the log rate by about ±2.
-        spreads = [np.ptp(z) / 2 if np.isin(z, (z.min(), z.max())).all() else z.std() for z in self.seen.T]
-        priors = [f"normal(0, {1 / float(spread or 1)!r})" for spread in spreads]
-        return [
-            Parameter(name, prior, f"Log rate ratio for each unit of {term}", REAL)
-            for name, term, prior in zip(self.names, self.terms, priors, strict=True)
-        ]
+        parameters = []
+        for name, term, z in zip(self.names, self.terms, self.seen.T, strict=True):
+            # A change of two standard deviations, or between two levels, moves the log rate by about ±2.
+            has_two_levels = np.isin(z, (z.min(), z.max())).all()
+            spread = np.ptp(z) / 2 if has_two_levels else z.std()
+            prior = f"normal(0, {1 / float(spread or 1)!r})"
+            parameters.append(Parameter(name, prior, f"Log rate ratio for each unit of {term}", REAL))
+        return parameters
 
     def of_rows(self, design: Floats, values: Values) -> Vector:
         return np.exp(product(design, self._coefficients(values)))
@@ -121,10 +146,11 @@ class LogLinear(Effect):
         return self.of_rows(-self._mean[None], values)
 
     def log_mean(self, who: Ints, centred: bool, values: Values) -> Vector:
-        """Of the effect on some rows. If `centred`, against the average individual."""
-        middle = self.design[who].mean(axis=0)
+        """The log of the mean effect on some rows. If `centred`, it is relative to the effect on the average row."""
+        middle = self.design[who].mean(axis=0)  # which is taken out first, so that exp cannot overflow
         mean = total(self.of_rows(self.design[who] - middle, values)) / len(who)
-        return np.log(mean) + product((middle - self._mean * centred)[None], self._coefficients(values))
+        offset = middle - self._mean if centred else middle
+        return np.log(mean) + product(offset[None], self._coefficients(values))
 
     def check_identified(self, held: set[str]) -> None:
         super().check_identified(held)
@@ -132,12 +158,14 @@ class LogLinear(Effect):
             if name not in held and abs(z.mean()) > 100 * z.std():
                 raise InputError(
                     f"The {self.role} term {term} is so far from 0, against its spread, that the rate at 0 "
-                    f"cannot be held in a number. Write center({term}) instead."
+                    "cannot be held in a number.",
+                    f"Write center({term}) instead.",
+                    code="uncentred-term",
                 )
 
 
 class Linear(Effect):
-    """Σ a · z"""
+    """The effect Σ a · z, in which each unit of a term z adds its coefficient a."""
 
     is_sum = True
 
@@ -159,8 +187,10 @@ class Linear(Effect):
     def check_values(self, values: Values) -> None:
         if (negative := np.flatnonzero(self.at(values) < 0)).size:
             raise InputError(
-                f"These coefficients give a negative {self.role} in {self.rows.name(negative)}. "
-                "Change them, or use the log-linear form, which is always positive."
+                f"These coefficients give a negative {self.role} in {self.rows.name(negative)}.",
+                "Change them, or use the log-linear form, which is always positive.",
+                code="negative-effect",
+                rows=self.rows.in_table(negative),
             )
 
     def check_identified(self, held: set[str]) -> None:
@@ -172,12 +202,15 @@ class Linear(Effect):
             if (negative := np.flatnonzero(z < 0)).size:
                 raise InputError(
                     f"The term {term} is negative in {self.rows.name(negative)}, so a sum could give a "
-                    f"negative {self.role}. Shift it to start at 0, or use the log-linear form."
+                    f"negative {self.role}.",
+                    "Shift it to start at 0, or use the log-linear form.",
+                    code="negative-covariate",
+                    rows=self.rows.in_table(negative),
                 )
 
 
 class PowerSum(Linear):
-    """Σ a · z^power. A term that is only ever 0 or 1 has no power."""
+    """The effect Σ a · z^power, with a power for each term. A term that is only ever 0 or 1 has none."""
 
     def __init__(self, role: str, design: pd.DataFrame, rows: Rows) -> None:
         super().__init__(role, design, rows)
@@ -194,6 +227,7 @@ class PowerSum(Linear):
             power = Parameter(
                 f"{linear.name}.power", "gamma(2, 3)", f"Power of {linear.name.partition('.')[2]}"
             )
+            # The prior is on a · mean(z)^power, the term of the average individual.
             unit = partial(_inverse_power, float(z.mean()), power.name)
             parameters += [replace(linear, prior=f"gamma(1.5, {len(self.names)})", unit=unit), power]
         return parameters
@@ -205,10 +239,11 @@ class PowerSum(Linear):
         )
 
     def basis(self, who: Ints) -> Basis:
-        return Effect.basis(self, who)
+        return Effect.basis(self, who)  # unlike a plain sum, it is not linear in its parameters
 
 
 def _inverse_power(base: float, exponent: str, values: Values) -> Vector:
+    """base^−exponent, where `exponent` is the name of a parameter."""
     return np.exp(-np.log(base) * values[exponent])
 
 
@@ -216,12 +251,18 @@ FORMS: dict[str, type[Effect]] = {"log-linear": LogLinear, "linear": Linear, "po
 
 
 def make_effect(role: str, terms: Terms | None, form: str, rows: Rows) -> Effect:
-    if terms is None or not (terms.columns or FORMS[form].is_sum):
+    """The effect of a role's terms on some rows, in one of the FORMS. With no terms it is 1."""
+    kind = FORMS[form]
+    if terms is None or not (terms.columns or kind.is_sum):
         return Effect(role, pd.DataFrame(index=range(len(rows.who))), rows)
     source = Design(terms, rows)
-    design = source.matrix if FORMS[form].is_sum else source.matrix.drop(columns=INTERCEPT, errors="ignore")
-    if FORMS[form].is_sum and design.empty:
-        raise InputError(f"{terms.where} has no terms. Add one, such as a column's name.")
-    effect = (FORMS[form] if len(design.columns) else Effect)(role, design, rows)
+    design = source.matrix
+    if not kind.is_sum:  # a scale such as alpha takes the place of the intercept
+        design = design.drop(columns=INTERCEPT, errors="ignore")
+    elif design.empty:
+        raise InputError(
+            f"{terms.where} has no terms.", "Add one, such as a column's name.", code="empty-formula"
+        )
+    effect = kind(role, design, rows) if len(design.columns) else Effect(role, design, rows)
     effect.source = source
     return effect

@@ -12,16 +12,24 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.limits import require_memory
 
 ABSENT = -1
+"""The row of an individual at a step when it is not there."""
 
 
 class Episodes:
-    """Rows of steps, both ends included, in which someone is there and the `series` do not change for them.
+    """A table with a row for each stretch of steps in which someone is there, and its covariates do not change.
 
-    Row i is individual i's first, which is empty if it is never there. So where nothing changes, a row and an
-    individual are the same. Changes up to the step `opens` are not followed.
+    Row i is individual i's first episode, which is empty if it is never there. Any later episodes follow those rows.
+    So where nothing changes, a row and an individual are the same.
+
+    Attributes:
+        who: The individual of each row.
+        first: Each row's first step, or −inf.
+        last: Each row's last step, which is included, or inf.
+        changing: Whether anyone has anything but one episode that lasts for ever.
     """
 
     def __init__(self, outbreak: Outbreak, series: Sequence[Series], opens: int) -> None:
+        """Split at absences, and wherever any of the time covariates in `series` changes after the step `opens`."""
         size = self.n_individuals = len(outbreak)
         self.who: Ints = np.arange(size)
         self.first: Floats = np.broadcast_to(-np.inf, size)
@@ -29,38 +37,43 @@ class Episodes:
         self.changing = False
         if not series and outbreak.absences is None:
             return
-        changes = [np.column_stack([self.who, self.first]), *(_changes(each, size, opens) for each in series)]
-        who, first = np.unique(np.concatenate(changes), axis=0).T
-        last = np.where(np.diff(who, append=-1) == 0, np.roll(first, -1) - 1, np.inf)
-        who = who.astype(np.int64)
+
+        who, first, last = _split_at_changes(series, size, opens)
         if outbreak.absences is not None:
             place, first, last = outbreak.absences.cut(who, first, last)
-            real = (first < np.inf) & (last > -np.inf)
-            who, first, last = who[place[real]], first[real], last[real]
-        later = np.diff(who, prepend=-1) == 0
-        self.who = np.append(self.who, who[later])
-        self.first, self.last = np.append(self.last, first[later]), np.append(self.first, last[later])
-        self.first[who[~later]], self.last[who[~later]] = first[~later], last[~later]
+            is_real = (first < np.inf) & (last > -np.inf)
+            who, first, last = who[place[is_real]], first[is_real], last[is_real]
+
+        # Everyone starts with an empty row, from inf to −inf, which their first episode then fills.
+        is_later = np.diff(who, prepend=-1) == 0
+        self.who = np.append(self.who, who[is_later])
+        self.first = np.append(np.full(size, np.inf), first[is_later])
+        self.last = np.append(np.full(size, -np.inf), last[is_later])
+        self.first[who[~is_later]] = first[~is_later]
+        self.last[who[~is_later]] = last[~is_later]
         self.changing = bool((self.first > -np.inf).any() or (self.last < np.inf).any())
 
     def __len__(self) -> int:
         return len(self.who)
 
     def within(self, first: Floats, last: Floats) -> tuple[Ints, Floats, Floats]:
-        """The rows that meet a stretch of steps given for each individual, and the ends of what they share."""
+        """Cut a stretch of steps for each individual, from `first` to `last`, into its episodes.
+
+        The result is the rows that overlap their individual's stretch, and the first and last steps of each overlap.
+        """
         first, last = np.maximum(first[self.who], self.first), np.minimum(last[self.who], self.last)
         rows = np.flatnonzero(first <= last)
         return rows, first[rows], last[rows]
 
     @cached_property
     def _in_order(self) -> tuple[Ints, np.ndarray]:
-        """Complex numbers sort by their real part and then by the imaginary."""
+        """The rows in order of individual and then of time, and their keys. Complex numbers sort in just that way."""
         keys = self.who + 1j * np.clip(self.first, -1e18, 1e18)
         order = np.argsort(keys, kind="stable")
         return order, keys[order]
 
     def at(self, who: Ints, t: Any) -> Ints:
-        """Each one's row at a step, or ABSENT."""
+        """The row that each of some individuals is in at step t, or ABSENT."""
         if not self.changing:
             return np.broadcast_arrays(who, t)[0]
         order, keys = self._in_order
@@ -68,12 +81,24 @@ class Episodes:
         return np.where((self.who[row] == who) & (self.first[row] <= t) & (t <= self.last[row]), row, ABSENT)
 
 
+def _split_at_changes(series: Sequence[Series], size: int, opens: int) -> tuple[Ints, Floats, Floats]:
+    """The individual, first step and last step of each stretch with no change, in order of individual and time."""
+    beginnings = np.column_stack([np.arange(size), np.full(size, -np.inf)])
+    starts = np.concatenate([beginnings, *(_changes(each, size, opens) for each in series)])
+    who, first = np.unique(starts, axis=0).T
+    has_next = np.diff(who, append=-1) == 0
+    last = np.where(has_next, np.roll(first, -1) - 1, np.inf)
+    return who.astype(np.int64), first, last
+
+
 def _changes(series: Series, size: int, opens: int) -> Floats:
-    """Pairs of an individual and a step."""
+    """A row of (individual, step) for each time after `opens` that someone's value differs from the step before."""
     later = series.take(series.step > opens)
-    shared, own = later.step[later.who == EVERYONE], later.take(later.who != EVERYONE)
+    shared_steps = later.step[later.who == EVERYONE]
+    own = later.take(later.who != EVERYONE)
     remedy = "Use it in a log-linear term of its own, or give it fewer changes."
-    require_memory(200.0 * size * len(shared), f"Following {series.name} for each individual", remedy)
-    who = np.append(own.who, np.repeat(np.arange(size), len(shared)))
-    step = np.append(own.step, np.tile(shared, size))
-    return np.column_stack([who, step])[series.at(who, step) != series.at(who, step - 1)].astype(float)
+    require_memory(200.0 * size * len(shared_steps), f"Following {series.name} for each individual", remedy)
+    who = np.append(own.who, np.repeat(np.arange(size), len(shared_steps)))
+    step = np.append(own.step, np.tile(shared_steps, size))
+    differs = series.at(who, step) != series.at(who, step - 1)
+    return np.column_stack([who, step])[differs].astype(float)

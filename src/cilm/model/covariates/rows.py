@@ -9,6 +9,7 @@ import pandas as pd
 from cilm.data.outbreak import Outbreak, Window
 from cilm.data.series import EVERYONE, Series
 from cilm.model.covariates.episodes import Episodes
+from cilm.runtime import notices
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 from cilm.text.names import match
@@ -19,38 +20,40 @@ def _names(outbreak: Outbreak) -> list[str]:
 
 
 def spelled(outbreak: Outbreak, name: str) -> str:
-    """A covariate's name as the tables have it."""
+    """A covariate's name as the user's tables spell it. A name that matches none is refused."""
     if (found := match(name, _names(outbreak))) is None:
         raise unknown("column", name, _names(outbreak))
     return found
 
 
 def find_series(outbreak: Outbreak, name: str) -> Series | None:
+    """The time covariate of this name, or None if it is not one."""
     return next((each for each in outbreak.series if each.name == match(name, _names(outbreak))), None)
 
 
 class Rows(NamedTuple):
-    """Episodes, or steps."""
+    """What the rows of a design matrix stand for: episodes of individuals or, for shared covariates, steps."""
 
     outbreak: Outbreak
     who: Ints
-    """EVERYONE in a row that is a step."""
+    """The individual of each row. It is EVERYONE in a row that is a step."""
     step: Ints
     """When each row's values are read."""
     needed: Bools
-    """False where nobody is there from the window on."""
+    """Whether each row is ever used. One that ends before the window is not."""
     seen: Bools
     """The rows within the window. Scales and priors come from them alone, so later values cannot move a fit."""
 
     @classmethod
     def of_episodes(cls, outbreak: Outbreak, episodes: Episodes, window: Window) -> "Rows":
+        """A row for each episode, read at its first step or at the window's, whichever is later."""
         needed = episodes.last >= window.first
         step = np.where(needed, np.maximum(episodes.first, window.first), window.first).astype(np.int64)
         return cls(outbreak, episodes.who, step, needed, needed & (step <= window.last))
 
     @classmethod
     def of_steps(cls, outbreak: Outbreak, window: Window) -> "Rows":
-        """Each in the window, and then each later one at which a covariate changes."""
+        """A row for each step of the window, and for each later step at which a covariate changes."""
         steps = np.unique(np.concatenate([window.steps, *(each.step for each in outbreak.series)]))
         steps = steps[steps >= window.first]
         return cls(
@@ -59,34 +62,52 @@ class Rows(NamedTuple):
 
     @classmethod
     def at(cls, outbreak: Outbreak, step: int) -> "Rows":
-        """Each individual at one step, or when it comes to be there."""
-        episodes, size = Episodes(outbreak, (), step), len(outbreak)
-        later, comes = episodes.last >= step, np.full(size, np.inf)
-        np.minimum.at(comes, episodes.who[later], np.maximum(episodes.first[later], step))
-        needed = np.isfinite(comes)
-        return cls(outbreak, np.arange(size), np.where(needed, comes, step).astype(np.int64), needed, needed)
+        """A row for each individual, read at one step or, if it is absent then, when it next comes to be there."""
+        size = len(outbreak)
+        episodes = Episodes(outbreak, (), step)
+        not_over = episodes.last >= step
+        next_there = np.full(size, np.inf)
+        np.minimum.at(next_there, episodes.who[not_over], np.maximum(episodes.first[not_over], step))
+        needed = np.isfinite(next_there)
+        steps = np.where(needed, next_there, step).astype(np.int64)
+        return cls(outbreak, np.arange(size), steps, needed, seen=needed)
 
     @property
     def are_steps(self) -> bool:
         return bool(self.who[0] == EVERYONE)
 
     def name(self, rows: Sequence[int] | Ints) -> str:
+        """Some of the rows, as a message names them."""
         if self.are_steps:
             return f"the time covariates at {listing(map(self.outbreak.calendar.label, self.step[rows]))}"
         return self.outbreak.name(np.unique(self.who[rows]))
 
+    def in_table(self, rows: Sequence[int] | Ints) -> notices.Rows | None:
+        """The rows of the user's main table that some of these stand for, or None if they are steps."""
+        return None if self.are_steps else self.outbreak.rows_of(np.unique(self.who[rows]))
+
     def column(self, name: str) -> pd.Series:
-        outbreak, series = self.outbreak, find_series(self.outbreak, name)
+        """A covariate's value in each row."""
+        series = find_series(self.outbreak, name)
         if series is None:
-            return outbreak.column(spelled(outbreak, name)).iloc[self.who].reset_index(drop=True)
+            return self.outbreak.column(spelled(self.outbreak, name)).iloc[self.who].reset_index(drop=True)
         values = series.at(self.who, self.step)
         if (lacking := np.flatnonzero(np.isnan(values) & self.needed)).size:
-            step = self.step[lacking].min()
-            whom = f" for {self.name(lacking[self.step[lacking] == step])}" if series.by_individual else ""
-            event = "the window starts" if step == self.step.min() else "they come to be there"
-            raise InputError(
-                f"The time covariate {series.name!r} has no value{whom} at {outbreak.calendar.label(step)}, when "
-                f"{event}. A value holds from its own time on, so add a row at that time or before it, or start "
-                "--window later."
-            )
-        return pd.Series(np.where(self.needed, values, values[self.needed.argmax()]))
+            raise self._no_value_yet(series, lacking)
+        any_value = values[self.needed.argmax()]  # for the rows that are never used
+        return pd.Series(np.where(self.needed, values, any_value))
+
+    def _no_value_yet(self, series: Series, lacking: Ints) -> InputError:
+        """The error for rows that come before a time covariate's first value. It names the earliest of them."""
+        step = self.step[lacking].min()
+        earliest = lacking[self.step[lacking] == step]
+        whom = f" for {self.name(earliest)}" if series.by_individual else ""
+        event = "the window starts" if step == self.step.min() else "they come to be there"
+        return InputError(
+            f"The time covariate {series.name!r} has no value{whom} at {self.outbreak.calendar.label(step)}, when "
+            f"{event}.",
+            "A value holds from its own time on, so add a row at that time or before it, or start --window later.",
+            code="time-covariate-starts-late",
+            rows=self.in_table(earliest) if series.by_individual else None,
+            options={"window": None},
+        )
