@@ -1,7 +1,7 @@
-"""Bounds on a kernel over narrow bins of distance.
+"""Upper bounds on a kernel over narrow bins of distance, and the kernel itself for compiled code.
 
-They come from interval arithmetic on the kernel's own formula, so they hold for any kernel, however it
-rises and falls. A distance is filed in its bin by the leading bits of d².
+The bounds come from interval arithmetic on the kernel's own formula, so they hold for any kernel, however it rises
+and falls. A distance is filed in its bin by the leading bits of the float d², which needs no root or logarithm.
 """
 
 import math
@@ -18,49 +18,71 @@ from cilm.model.kernels import Kernel
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
 
-_SHIFT = 49  # keeps three bits after the exponent: eight bins to each doubling of d²
-_MARGIN = 1e-12  # covers rounding
+_SHIFT = 49
+"""Shifting a float's bits by this keeps its exponent and three more bits: eight bins to each doubling of d²."""
+_MARGIN = 1e-12
+"""Bins and bounds are widened by this share, to cover rounding."""
 
 UPPER, BEYOND = range(2)
-"""The rows of a table. UPPER is a bound in a bin, and BEYOND in that and in all that are further out."""
+"""The rows of a table of bounds. UPPER holds within a bin, and BEYOND in that bin and in all that are further out."""
 
 
 class KernelBounds(NamedTuple):
-    """A kernel's tape, whose inputs are a distance for each bin and then the parameters."""
+    """A kernel's formula as a tape, and the bins over which it is bounded.
+
+    The tape works on an array of values, which starts with a distance for each bin and then the kernel's parameters.
+    """
 
     ops: Ints
+    """The tape's operations."""
     output: int
+    """The place in the values from which the kernel's results lie, one for each distance."""
     blank: Floats
-    """The tape's starting values."""
+    """The values before the tape is run. Each user of the tape needs a copy."""
     near: Floats
+    """The least distance in each bin. The first bin starts at zero."""
     far: Floats
-    """The ends of each bin. The first bin starts at zero."""
+    """The greatest distance in each bin."""
     first_key: int
+    """The leading bits of d² at which the bins' numbers start, for `bin_of`."""
 
 
 def bound_kernel(kernel: Kernel | None, positions: Floats) -> KernelBounds:
+    """Record a kernel as a tape, with bins that cover every distance between the positions. No kernel counts as 0."""
     extent = float(np.hypot(*np.ptp(positions, axis=0))) or 1.0
-    closest = extent / (16 * math.sqrt(len(positions)))
-    first, last = np.array([closest**2, extent**2]).view(np.int64) >> _SHIFT
-    edges = np.sqrt((np.arange(first, last + 3) << _SHIFT).view(np.float64))
+    closest = extent / (16 * math.sqrt(len(positions)))  # all distances below about this share the first bin
+    first_key, last_key = np.array([closest**2, extent**2]).view(np.int64) >> _SHIFT
+    edges = np.sqrt((np.arange(first_key, last_key + 3) << _SHIFT).view(np.float64))
     edges[0] = 0.0
-    n_bins, n_parameters = len(edges) - 1, len(kernel.priors) if kernel else 0
+    n_bins = len(edges) - 1
+
+    n_parameters = len(kernel.priors) if kernel else 0
     variables = inputs(n_bins + n_parameters)
     distance = variables[:n_bins]
     parameters = (variables[p : p + 1] for p in range(n_bins, n_bins + n_parameters))
     value = as_vector(kernel.at(distance, *parameters) if kernel else 0.0)
-    program = Program(variables, value if value.size == n_bins else value + 0.0 * distance)
-    near, far = edges[:-1] * (1 - _MARGIN), edges[1:] * (1 + _MARGIN)
-    return KernelBounds(program.tape.ops, program.tape.output, program.workspace()[0], near, far, int(first))
+    if value.size != n_bins:  # a kernel that ignores the distance must still give a value for each bin
+        value = value + 0.0 * distance
+    program = Program(variables, value)
+    return KernelBounds(
+        ops=program.tape.ops,
+        output=program.tape.output,
+        blank=program.workspace()[0],
+        near=edges[:-1] * (1 - _MARGIN),
+        far=edges[1:] * (1 + _MARGIN),
+        first_key=int(first_key),
+    )
 
 
 @subroutine(allocates=False, inline=True)
 def bin_of(squared: float, first_key: int) -> np.uint64:
+    # The bin of a distance, from its square.
     return np.uint64(max((to_bits(squared) >> _SHIFT) - first_key, 0))
 
 
 @subroutine(allocates=False)
 def kernel_at(bounds: KernelBounds, parameters: Floats, values: Floats, distance: float) -> float:
+    # The kernel at one distance. `values` is the caller's copy of `bounds.blank`.
     values[0] = distance
     kernel_at_each(bounds, parameters, values, 1)
     return values[bounds.output]
@@ -96,6 +118,8 @@ def fill_table(bounds: KernelBounds, parameters: Floats, low: Floats, high: Floa
 
 @subroutine(allocates=False)
 def _bound_op(ops: Ints, k: int, low: Floats, high: Floats) -> None:
+    # Interval arithmetic for the tape's operation k: from the ranges of its operands to the range of its result.
+    # x == x fails only for NaN, such as 0 · inf. Nothing is then known, and the range is the whole line.
     code, n, out = ops[k, CODE], ops[k, SIZE], ops[k, OUT]
     least, most, a_low, a_high = low[out:], high[out:], low[ops[k, A] :], high[ops[k, A] :]
     if code == Op.MULTIPLY or code == Op.SCALE:

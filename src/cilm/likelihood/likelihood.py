@@ -19,6 +19,8 @@ from cilm.runtime.seeds import choose_seed
 class Likelihood:
     """A model's log-likelihood on an outbreak. Set-up passes over the pairs once, and each call is then cheap.
 
+    It is the sum of log(1 − exp(−rate)) over the window's infections, less the sum of the rate over each step at
+    which someone at risk escaped. `Model` gives the rate.
     Args:
         model: The model. If it has clusters to find, they are found from the data up to the window's end.
         outbreak: The data.
@@ -48,20 +50,25 @@ class Likelihood:
     ) -> None:
         if isinstance(model, Model) and isinstance(outbreak, Outbreak) and is_hidden(model, outbreak):
             raise InputError(
-                "With hidden times the log-likelihood is a sum over every possible history, and cannot be "
-                "computed. Use fit, which samples the histories, or give exact times with --infected or --onset."
+                "With hidden times the log-likelihood is a sum over every possible history, and cannot be computed.",
+                "Use fit, which samples the histories, or give exact times with --infected or --onset.",
+                code="no-likelihood-with-hidden-times",
+                options={"infected": None, "onset": None},
             )
         with using(threads, scheduler):
             self._bound = bind(model, outbreak, window, choose_seed(seed))
             self._adaptive = AdaptiveLikelihood(self._bound, outbreak.history)
-            self._adaptive.at()
+            self._adaptive.at()  # which makes the first table now, with these threads and this scheduler
         self._threads = threads
         layout, timeline = self._bound.layout, self._adaptive.timeline
+        # The likelihood reads the members of a group, and not their median or their spread.
         unread = {*layout.hyper, *layout.groups}
         self._read = [place for place, name in enumerate(layout.names) if name not in unread]
         self.parameters = tuple(layout.names[place] for place in self._read)
-        self.window, self.partition = self._bound.window, self._bound.partition
-        self.n_infections, self.n_conditioned = len(timeline.cases.who), len(timeline.conditioned)
+        self.window = self._bound.window
+        self.partition = self._bound.partition
+        self.n_infections = len(timeline.cases.who)
+        self.n_conditioned = len(timeline.conditioned)
         self.warnings = (*window_warnings(outbreak, window), *timeline.warnings)
         warn(self.warnings)
 
@@ -76,6 +83,7 @@ class Likelihood:
             value, slopes = self._adaptive.value_and_gradient(self._bound.point(parameters))
         layout = self._bound.layout
         gradient = {layout.names[place]: float(slopes[place]) for place in self._read}
+        # One value given for a whole group stands for each member that has none of its own, so their slopes add.
         for name in layout.groups:
             if name in parameters and np.ndim(parameters[name]) == 0:
                 members = layout.names[layout.slices[name]]

@@ -7,47 +7,81 @@ from cilm.data.outbreak import Window
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.episodes import ABSENT
 from cilm.model.parameters import Values
-from cilm.runtime.arrays import Floats, Ints
+from cilm.model.setting import Moments
+from cilm.runtime.arrays import Bools, Floats, Ints
 
 
 def log_likelihood(bound: BoundModel, history: History, values: Values) -> Floats:
     """Each individual's term: −rate for each step that it escapes, and log(1 − exp(−rate)) for its infection."""
-    terms = np.zeros(len(history.infected))
+    everyone = np.arange(len(history.infected))
+    terms = np.zeros(len(everyone))
     for t in bound.window.steps:
-        at_risk = np.flatnonzero(history.at_risk(t) & (bound.episodes.at(np.arange(len(terms)), t) != ABSENT))
+        is_there = bound.episodes.at(everyone, t) != ABSENT
+        at_risk = np.flatnonzero(history.at_risk(t) & is_there)
         rate = rates(bound, history, values, t, at_risk)
-        infected = (history.infected[at_risk] == t) & (rate > 0)  # one with no source is taken as given
-        terms[at_risk] += np.where(infected, np.log(-np.expm1(-np.where(infected, rate, 1))), -rate)
+        # An infection at the rate 0 had no source. It is taken as given, and adds nothing.
+        infected = (history.infected[at_risk] == t) & (rate > 0)
+        terms[at_risk[infected]] += np.log(-np.expm1(-rate[infected]))
+        terms[at_risk[~infected]] -= rate[~infected]
     return terms
 
 
 def rates(bound: BoundModel, history: History, values: Values, t: int, who: Ints) -> Floats:
-    rate, cluster, now = bound.rate, bound.labels, bound.moments(history, Window(t, t))
-    positions, size = bound.positions, len(cluster)
-    episode = bound.episodes.at(np.arange(size), t)
+    """The rate of infection at step t of some individuals who are at risk."""
+    episode = bound.episodes.at(np.arange(len(bound.labels)), t)
     infectious = history.infectious(t) & (episode != ABSENT)
-    strength = infectious * rate.transmissibility.at(values, episode)
+    transmissibility = np.where(infectious, bound.rate.transmissibility.at(values, episode), 0.0)
+    now = bound.moments(history, Window(t, t))
 
-    # Σ T(j) · K(i, j), over the infectious in one's own cluster
-    within = np.zeros(size)
-    if rate.kernel is not None:
-        i, j = np.nonzero((cluster[:, None] == cluster) & history.at_risk(t)[:, None] & infectious)
-        distance = np.hypot(*(positions[i] - positions[j]).T)
-        kernel = rate.kernel.at(distance, *rate.kernel_parameters(values, now.take(cluster[i])))
-        within += np.bincount(i, strength[j] * kernel, size)
+    within = _by_distance(bound, values, now, history.at_risk(t), infectious, transmissibility)
+    within += _by_contact(bound, values, t, transmissibility)
+    between = _between_clusters(bound, values, infectious, transmissibility)
+    cluster = bound.labels[who]
+    levels = bound.rate.levels(values, now.take(cluster))
+    return bound.rate(values, episode[who], levels, within[who], between[cluster])
+
+
+def _by_distance(
+    bound: BoundModel,
+    values: Values,
+    now: Moments,
+    at_risk: Bools,
+    infectious: Bools,
+    transmissibility: Floats,
+) -> Floats:
+    """For each i at risk,  Σ T(j) · K(d(i, j))  over the infectious j in its own cluster."""
+    rate, cluster = bound.rate, bound.labels
+    if rate.kernel is None:
+        return np.zeros(len(cluster))
+    i, j = np.nonzero((cluster[:, None] == cluster) & at_risk[:, None] & infectious)
+    distance = np.hypot(*(bound.positions[i] - bound.positions[j]).T)
+    kernel = rate.kernel.at(distance, *rate.kernel_parameters(values, now.take(cluster[i])))
+    return np.bincount(i, transmissibility[j] * kernel, len(cluster)).astype(float)
+
+
+def _by_contact(bound: BoundModel, values: Values, t: int, transmissibility: Floats) -> Floats:
+    """For each i,  Σ T(j) · weight · C(i, j)  over the networks, and over its contacts j in its own cluster."""
+    size = len(bound.labels)
+    pressure = np.zeros(size)
     for name, edges in bound.edges.items():
-        contact = edges.weight * (edges.first <= t) * (t <= edges.last)
-        within += values[name] * np.bincount(edges.target, strength[edges.source] * contact, size)
+        contact = np.where((edges.first <= t) & (t <= edges.last), edges.weight, 0.0)
+        pressure += values[name] * np.bincount(edges.target, transmissibility[edges.source] * contact, size)
+    return pressure
 
-    # Σ strength(n) · decay(D), over the other clusters with anyone infectious
-    between = np.zeros(bound.n_clusters)
-    if rate.spark.between:
-        n, centroids = np.bincount(cluster, strength), bound.centroids.copy()
-        for k in np.unique(cluster[infectious]) if rate.spark.follows_infectious else ():
-            centroids[k] = positions[infectious & (cluster == k)].mean(axis=0)
-        own, other = np.nonzero(~np.eye(len(n), dtype=bool) & (n > 0))
-        decay = rate.spark.decay(np.hypot(*(centroids[own] - centroids[other]).T), bound.local(values, own))
-        between += np.bincount(own, rate.spark.strength(n[other], bound.local(values, other)) * decay, len(n))
 
-    levels = rate.levels(values, now.take(cluster[who]))
-    return rate(values, episode[who], levels, within[who], between[cluster[who]])
+def _between_clusters(
+    bound: BoundModel, values: Values, infectious: Bools, transmissibility: Floats
+) -> Floats:
+    """For each cluster,  Σ strength(n) · decay(D)  over the other clusters that have anyone infectious."""
+    spark, cluster = bound.rate.spark, bound.labels
+    if not spark.between:
+        return np.zeros(bound.n_clusters)
+    n = np.bincount(cluster, transmissibility)
+    centroids = bound.centroids.copy()
+    if spark.follows_infectious:
+        for k in np.unique(cluster[infectious]):
+            centroids[k] = bound.positions[infectious & (cluster == k)].mean(axis=0)
+    own, other = np.nonzero(~np.eye(len(n), dtype=bool) & (n > 0))
+    decay = spark.decay(np.hypot(*(centroids[own] - centroids[other]).T), bound.local(values, own))
+    strength = spark.strength(n[other], bound.local(values, other))
+    return np.bincount(own, strength * decay, len(n)).astype(float)

@@ -29,53 +29,70 @@ DIRECT: Accuracy = (len(GRIDS), len(_ORDERS) - 1)
 
 
 class AdaptiveLikelihood:
-    """Approximations are built when first needed. A result depends on its point alone, not on earlier calls."""
+    """The log-likelihood of one history, at whichever accuracy a point needs.
+
+    Each approximation is built when it is first needed. A result depends on its point alone, and not on earlier calls.
+    """
 
     def __init__(
         self, bound: BoundModel, history: History, window: Window | None = None, held: bool = False
     ) -> None:
-        """With `held`, no call changes a fixed parameter, so an effect that has no other is a constant."""
-        self.bound, self.timeline = bound, Timeline(bound, history, window or bound.window)
-        rate, spells = bound.rate, (self.timeline.escapes, self.timeline.sources)
-        self._bases = [
-            weight.constant_basis(own.episode) if held else None
-            for weight, own in zip((rate.susceptibility, rate.transmissibility), spells, strict=True)
-        ]
+        """Score the history in `window`, which by default is the model's own.
+
+        `held` promises that no call will change a fixed parameter. An effect that has no other is then a constant,
+        which makes the tables smaller.
+        """
+        self.bound = bound
+        self.timeline = Timeline(bound, history, window or bound.window)
+        self._susceptibility = self._transmissibility = None
+        if held:
+            self._susceptibility = bound.rate.susceptibility.constant_basis(self.timeline.escapes.episode)
+            self._transmissibility = bound.rate.transmissibility.constant_basis(self.timeline.sources.episode)
         self._built: dict[Accuracy, Approximation] = {}
         self._lock = threading.Lock()
 
     def __getstate__(self) -> dict[str, Any]:
+        """A lock cannot be sent to another process, so a copy there makes its own."""
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock())
 
-    def at(self, accuracy: Accuracy = (0, 0)) -> Approximation:
+    def at(self, accuracy: Accuracy = COARSEST) -> Approximation:
+        """The approximation that has this accuracy."""
         with self._lock:
             if accuracy not in self._built:
-                self._built[accuracy] = Approximation(self.timeline, self._resolution(accuracy), *self._bases)
+                self._built[accuracy] = Approximation(
+                    self.timeline, self._resolution(accuracy), self._susceptibility, self._transmissibility
+                )
             return self._built[accuracy]
 
     def _resolution(self, accuracy: Accuracy) -> Resolution | None:
+        """The grid and the proxies of an accuracy. There are none for direct sums, or with no kernel."""
         spacing = self.timeline.spacing
         if spacing is None or accuracy == DIRECT:
             return None
-        grid = grid_for(spacing, GRIDS[accuracy[0]])
-        return Resolution(grid, _ORDERS[accuracy[1]], grid.nodes())
+        grid_place, order_place = accuracy
+        grid = grid_for(spacing, GRIDS[grid_place])
+        return Resolution(grid, _ORDERS[order_place], grid.nodes())
 
-    def accuracy_for(self, points: Floats, accuracy: Accuracy = (0, 0)) -> Accuracy:
+    def accuracy_for(self, points: Floats, accuracy: Accuracy = COARSEST) -> Accuracy:
         """The lowest accuracy, from `accuracy` up, that suffices at all the points."""
         for point in np.atleast_2d(points):
             while accuracy != DIRECT:
-                grid, proxies = self.at(accuracy).suffices(self.bound.layout.unpack(point))
-                if grid and proxies:
+                grid_suffices, proxies_suffice = self.at(accuracy).suffices(self.bound.layout.unpack(point))
+                grid_place, order_place = accuracy
+                # The grid is refined first. On too coarse a grid, the probes say little about the proxies.
+                if not grid_suffices:
+                    accuracy = DIRECT if grid_place + 1 == len(GRIDS) else (grid_place + 1, order_place)
+                elif not proxies_suffice:
+                    accuracy = (grid_place, order_place + 1)
+                else:
                     break
-                # On too coarse a grid, the probes say little about the proxies.
-                accuracy = (accuracy[0], accuracy[1] + 1) if grid else (accuracy[0] + 1, accuracy[1])
-                accuracy = DIRECT if accuracy[0] == len(GRIDS) else accuracy
         return accuracy
 
     def value(self, point: Floats) -> float:
+        """The log-likelihood at one point."""
         return float(self.at(self.accuracy_for(point)).program(point)[0])
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
@@ -95,12 +112,15 @@ class AdaptiveLikelihood:
 
 
 def grid_for(spacing: Spacing, fineness: Fineness) -> Grid:
-    """A proxy can be a little nearer than any real pair."""
+    """A grid that covers a map's distances. It starts a little lower, as a proxy can be nearer than any real pair."""
     return Grid.covering(0.7 * spacing.least, spacing.most, spacing.has_zero, fineness)
 
 
 def extremes(points: Floats, most: int = 24) -> Ints:
-    """Rows at the edge of a cloud, where interpolation is hardest: each column's ends, the farthest first."""
+    """The rows at the edge of a cloud of points, where an approximation is likeliest to fail.
+
+    They are those with the least or the greatest value of some column, and the farthest from the middle come first.
+    """
     rows = np.unique(np.concatenate([points.argmin(axis=0), points.argmax(axis=0)]))
     spread = np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1.0)
     distance = np.abs((points[rows] - np.median(points, axis=0)) / spread).max(axis=1)

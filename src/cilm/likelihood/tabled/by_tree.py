@@ -26,48 +26,76 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
 
 _SOURCES_IN_LEAF = 64
-_TARGETS_IN_LEAF = 5  # for each proxy
+"""A box of sources is not split if it holds no more than this."""
+_TARGETS_IN_LEAF = 5
+"""A box of targets is not split if it holds no more than this many for each of its proxies."""
 
 
 class _Pass(NamedTuple):
+    """What the compiled loops of one pass share, with the arrays that they work in."""
+
     grid: Grid
     rule: Floats
+    """The proxies' positions, from `chebyshev_rule`."""
     scratch: Scratch
     sources: Tree
     points: Floats
-    """From `with_proxies`."""
+    """The sources and then their proxies, from `with_proxies`."""
     stack: Ints
+    """The nodes of the sources' tree that are still to be visited."""
     far: Ints
+    """The nodes that were found to be far from a box of targets."""
     shares: Floats
+    """The share of each proxy in one target, from `proxy_shares`."""
     gathered: Floats
-    """The shares of each proxy, over targets whose rows are added."""
+    """The shares of each proxy, summed over targets that add to the same row."""
 
 
 def fill_by_tree(
     targets: Floats, sources: Floats, grid: Grid, rule: Floats, scratch: Scratch, rows: Rows
 ) -> None:
-    """The columns of `targets` are x, y and number, and those of `sources` x, y and weight. Both are reordered."""
-    size, width = rule.shape[1] ** 2, rows.sums.shape[1]
-    tree, blocks = build_tree(sources, _SOURCES_IN_LEAF), build_tree(targets, _TARGETS_IN_LEAF * size)
-    stack, far, near = np.empty((3, len(tree.nodes) + 1), np.int64)
-    points = with_proxies(tree, sources, rule)
-    work = _Pass(grid, rule, scratch, tree, points, stack, far, np.empty_like(rule), np.zeros(size))
-    pending = [(0, np.zeros(1, np.int64), np.zeros((0, width)), blocks.boxes[0])]
+    """Add the pairs between every target and every source to `rows`.
+
+    The columns of `targets` are x, y and the target's number, and those of `sources` are x, y and weight. Both
+    arrays are reordered.
+    """
+    n_proxies = rule.shape[1] ** 2
+    n_columns = rows.sums.shape[1]
+    source_tree = build_tree(sources, _SOURCES_IN_LEAF)
+    target_tree = build_tree(targets, _TARGETS_IN_LEAF * n_proxies)
+    stack, far, near = np.empty((3, len(source_tree.nodes) + 1), np.int64)
+    work = _Pass(
+        grid=grid,
+        rule=rule,
+        scratch=scratch,
+        sources=source_tree,
+        points=with_proxies(source_tree, sources, rule),
+        stack=stack,
+        far=far,
+        shares=np.empty_like(rule),
+        gathered=np.zeros(n_proxies),
+    )
+    # Each box of targets waits with the nodes of sources that are not yet summed, its parent's sums, and that
+    # parent's box. The root starts with the root of the sources, and with no sums.
+    pending = [(0, np.zeros(1, np.int64), np.zeros((0, n_columns)), target_tree.boxes[0])]
     while pending:
-        block, listed, inherited, outer = pending.pop()
-        box, (start, end, child, _) = blocks.boxes[block], blocks.nodes[block]
-        sums = _hand_on(rule, outer, box, inherited)
-        if end - start > 2 * size:
-            sums = sums if len(sums) else np.zeros((size, width))
-            listed = near[: _add_far(work, box, listed, near, rows.projection, sums)].copy()
+        node, unsummed, inherited, parent_box = pending.pop()
+        box = target_tree.boxes[node]
+        start, end, child, _ = target_tree.nodes[node]
+        sums = _hand_on(rule, parent_box, box, inherited)
+        if end - start > 2 * n_proxies:  # with fewer targets, it is quicker to sum at each of them
+            if not len(sums):
+                sums = np.zeros((n_proxies, n_columns))
+            n_near = _add_far(work, box, unsummed, near, rows.projection, sums)
+            unsummed = near[:n_near].copy()
         if child:
-            pending += [(each, listed, sums, box) for each in (child, child + 1)]
+            pending += [(each, unsummed, sums, box) for each in (child, child + 1)]
         else:
-            _add_near(work, box, listed, sums, targets[start:end], rows)
+            _add_near(work, box, unsummed, sums, targets[start:end], rows)
 
 
 def _hand_on(rule: Floats, outer: Floats, box: Floats, sums: Floats) -> Floats:
-    """From the proxies of a box to those of one inside it, which is exact."""
+    """Interpolate sums from the proxies of the `outer` box to those of a box inside it. This adds no error."""
     if not len(sums):
         return sums
     order = rule.shape[1]
@@ -79,6 +107,7 @@ def _hand_on(rule: Floats, outer: Floats, box: Floats, sums: Floats) -> Floats:
 
 @compiled(allocates=False)
 def _shares_of_proxies(rule: Floats, outer: Floats, box: Floats, shares: Floats) -> None:
+    # The grids of proxies are products of two lines of points, so the diagonal gives the shares along both axes.
     for a in range(len(shares)):
         x, y = proxy_at(rule, box, a, a)
         proxy_shares(rule, outer, x, y, shares[a])
@@ -112,6 +141,8 @@ def _add_far(work: _Pass, box: Floats, listed: Ints, near: Ints, projection: Flo
 
 @compiled(allocates=False)
 def _add_near(work: _Pass, box: Floats, listed: Ints, sums: Floats, targets: Floats, rows: Rows) -> None:
+    # Finish the rows of the targets in a leaf: add the listed sources, which are near, and interpolate the far
+    # ones from the `sums` at the leaf's proxies. Targets that add to one row are finished together, after the last.
     order, shares, gathered = work.rule.shape[1], work.shares, work.gathered
     for member in range(len(targets)):
         x, y, i = targets[member, 0], targets[member, 1], int(targets[member, 2])

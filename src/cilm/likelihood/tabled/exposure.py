@@ -20,6 +20,7 @@ class Spells(NamedTuple):
     first: Ints
     last: Ints
     episode: Ints
+    """Each spell's row in the model's `Episodes`."""
 
     def take(self, index: Ints | slice) -> "Spells":
         return Spells(*(column[index] for column in self))
@@ -28,11 +29,15 @@ class Spells(NamedTuple):
         return Spells(*map(np.concatenate, zip(self, *others, strict=True)))
 
     def run_starts(self) -> Ints:
-        """Where runs of spells with the same cluster and steps begin, and then their total number."""
+        """Where each *run* begins, and then the number of spells. A run is a series with the same cluster and steps.
+
+        The spells of a run have the same sources, which need be listed only once for them all.
+        """
         return starts_of_runs(self.cluster, self.first, self.last)
 
 
 def starts_of_runs(*columns: Ints) -> Ints:
+    """The first row of each series of rows that are alike in all the columns, and then the number of rows."""
     if len(columns[0]) == 0:
         return np.zeros(1, np.int64)
     changes = np.any([np.diff(column) != 0 for column in columns], axis=0)
@@ -55,21 +60,31 @@ def _list_sources(runs: Spells, sources: Spells, begin: Ints, end: Ints, listed:
     return starts
 
 
-def _listing(at_risk: Spells, sources: Spells, room: int) -> tuple[Ints, Ints, Floats, Ints]:
-    target_starts = at_risk.run_starts()
-    runs = at_risk.take(target_starts[:-1])
-    begin, end = (np.searchsorted(sources.cluster, runs.cluster + shift) for shift in (0, 1))
-    listed, steps = np.empty(room, np.int64), np.empty(room)
-    return target_starts, listed, steps, _list_sources(runs, sources, begin, end, listed, steps)
+def _runs(at_risk: Spells, sources: Spells) -> tuple[Ints, Spells, Ints, Ints]:
+    """Where the runs of spells at risk start, the first spell of each, and the range of sources in its cluster."""
+    starts = at_risk.run_starts()
+    runs = at_risk.take(starts[:-1])
+    begin = np.searchsorted(sources.cluster, runs.cluster, side="left")
+    end = np.searchsorted(sources.cluster, runs.cluster, side="right")
+    return starts, runs, begin, end
+
+
+def _count_sources(runs: Spells, sources: Spells, begin: Ints, end: Ints) -> Ints:
+    """Where each run's sources would start in a list of them all, and then the length of that list."""
+    return _list_sources(runs, sources, begin, end, np.empty(0, np.int64), np.empty(0))
 
 
 def count_pairs(at_risk: Spells, sources: Spells) -> int:
-    target_starts, _, _, listed_starts = _listing(at_risk, sources, 0)
-    return int(np.diff(target_starts) @ np.diff(listed_starts))
+    """The number of pairs in the same cluster whose spells overlap."""
+    target_starts, runs, begin, end = _runs(at_risk, sources)
+    return int(np.diff(target_starts) @ np.diff(_count_sources(runs, sources, begin, end)))
 
 
 def list_pairs(at_risk: Spells, targets: Floats, sources: Spells, source_positions: Floats) -> PairList:
-    """Pairs in the same cluster whose spells overlap, weighted by the steps that they share."""
-    room = int(_listing(at_risk, sources, 0)[-1][-1])
-    target_starts, listed, steps, listed_starts = _listing(at_risk, sources, room)
-    return PairList(targets, target_starts, source_positions, listed, steps, listed_starts)
+    """Those pairs, each weighted by the steps that its spells share. `targets` are the positions of those at risk."""
+    target_starts, runs, begin, end = _runs(at_risk, sources)
+    n_listed = int(_count_sources(runs, sources, begin, end)[-1])
+    listed = np.empty(n_listed, np.int64)
+    shared_steps = np.empty(n_listed)
+    listed_starts = _list_sources(runs, sources, begin, end, listed, shared_steps)
+    return PairList(targets, target_starts, source_positions, listed, shared_steps, listed_starts)

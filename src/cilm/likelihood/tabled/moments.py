@@ -13,48 +13,62 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
 
 _FRACTION = (1 << 52) - 1
+"""The bits of a float that hold its fraction. The 11 above them hold its exponent, plus 1023."""
 _ONE = 1023 << 52
-_BATCH = 160  # pairs
+"""The bits of the float 1. With any fraction, they make a number from 1 to 2."""
+_BATCH = 160
+"""The number of pairs that are prepared at once."""
 
 
 class Rows(NamedTuple):
-    """Each target's row, times its `scale`, is added to the row of `sums` at its `place`."""
+    """Where the pass puts its results: each target's row, times its `scale`, is added to `sums[place]`."""
 
     sums: Floats
     place: Ints
     scale: Floats
     projection: Floats
-    """From the grid's nodes to the columns of `sums`. Empty if they are the same."""
+    """The matrix from the grid's nodes to the columns of `sums`. It is empty if they are the same."""
 
     @classmethod
     def apart(cls, n_targets: int, n_nodes: int, projection: Floats | None = None) -> "Rows":
-        """One for each target."""
+        """Zeros, with a row of its own for each target."""
         return cls.added(np.arange(n_targets), np.ones(n_targets), n_nodes, projection)
 
     @classmethod
     def added(cls, place: Ints, scale: Floats, n_nodes: int, projection: Floats | None) -> "Rows":
+        """Zeros, with one row for all the targets that share a `place`."""
         matrix = np.zeros((0, n_nodes)) if projection is None else np.ascontiguousarray(projection)
         return cls(np.zeros((place.max(initial=-1) + 1, matrix.shape[1])), place, scale, matrix)
 
 
 class Scratch(NamedTuple):
+    """The arrays that the loops work in. Each thread needs its own."""
+
     moments: Floats
-    """By bin. Each fills one cache line."""
+    """The MOMENTS of one bin after another. Each bin fills one cache line."""
     places: Ints
+    """For each pair in a batch, where its bin starts in `moments`."""
     powers: Floats
-    """For a batch of pairs: weight · x^m for m below 4, pair by pair."""
+    """For each pair in a batch, four values: weight · x^m for m from 0 to 3."""
     fourths: Floats
+    """For each pair in a batch, x^4, which turns those four moments into the next four."""
     nodes: Floats
-    """Zeros, between uses."""
+    """A row of node weights on its way through a projection. It is all zeros between uses."""
 
     @classmethod
     def of(cls, grid: Grid) -> "Scratch":
-        n = MOMENTS * (1 + (grid.n_panels * grid.fineness.octaves << grid.fineness.bits))
-        moments, powers = _aligned(n), _aligned(4 * _BATCH)
-        return cls(moments, np.zeros(_BATCH, np.int64), powers, _aligned(_BATCH), np.zeros(len(grid.nodes())))
+        n_bins = 1 + grid.n_panels * grid.fineness.octaves * 2**grid.fineness.bits
+        return cls(
+            moments=_aligned(MOMENTS * n_bins),
+            places=np.zeros(_BATCH, np.int64),
+            powers=_aligned(4 * _BATCH),
+            fourths=_aligned(_BATCH),
+            nodes=np.zeros(len(grid.nodes())),
+        )
 
 
 def _aligned(size: int) -> Floats:
+    """An array of zeros that starts at the start of a cache line, which is 8 floats long."""
     padded = np.zeros(size + MOMENTS)
     return padded[(-padded.ctypes.data // 8) % MOMENTS :][:size]
 
@@ -96,6 +110,8 @@ def add_pairs(
         x, y, weight, n = points[0, first:], points[1, first:], points[2, first:], min(_BATCH, end - first)
         for j in range(n):
             square = to_bits((x[j] - x0) ** 2 + (y[j] - y0) ** 2)
+            # The exponent of d² and the first bits of its fraction number the bin. The bits that follow give the
+            # place within it, from −1 to 1.
             places[j] = MOMENTS * min(max((square >> (52 - bits)) - before_first, 0), last)
             within = 2.0 * from_bits((square << bits) & _FRACTION | _ONE) - 3.0
             own, second = scale * weight[j], within * within
@@ -109,6 +125,7 @@ def add_pairs(
 @compiled(allocates=False)
 def add_product(weights: Floats, matrix: Floats, row: Floats) -> None:
     """row += weights @ matrix."""
+    # Four rows of the matrix are taken at once, so that `row` is read and written a quarter as often.
     for k in range(0, len(weights) - 3, 4):
         w0, w1, w2, w3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         m0, m1, m2, m3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
@@ -131,6 +148,7 @@ def drain(grid: Grid, scratch: Scratch, projection: Floats, row: Floats) -> None
 
 @subroutine(allocates=False, reorder=True)
 def _to_nodes(grid: Grid, moments: Floats, row: Floats) -> None:
+    # Add each panel's moments to its nodes' weights, four nodes at once, and clear them. Empty panels are skipped.
     if grid.has_zero:
         row[grid.n_panels * NODES] += moments[0]
     moments[0] = 0.0

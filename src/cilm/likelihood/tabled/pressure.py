@@ -1,4 +1,4 @@
-"""Σ_j T(j) · K(d) within clusters, for groups of spells: from a table, or directly over the pairs."""
+"""The pressure within clusters, Σ T(j) · K(d), on groups of spells: from a table, or directly over the pairs."""
 
 from collections.abc import Callable
 from copy import copy
@@ -18,22 +18,26 @@ from cilm.model.parameters import Values
 from cilm.runtime.arrays import Floats, Ints
 
 _MOST_TERMS = 128
+"""A table has a row for each term of the transmissibility, so with more terms than this none is made."""
 
 
 class Groups(NamedTuple):
-    """Sums of spells. Within a group, the parameters cannot tell clusters or steps apart."""
+    """Weighted sums of spells. Within a group, the parameters cannot tell clusters or steps apart."""
 
     gather: Any
     """A sparse matrix of groups by spells."""
     cluster: Ints
+    """A cluster whose parameters serve for each group."""
     step: Ints
+    """A step whose parameters serve for each group."""
 
 
 Pressure = Callable[[Values, Vector], Vector]
-"""From the parameters and the sources' transmissibility, for each group."""
+"""A function from the parameters and the sources' transmissibility to the pressure on each group."""
 
 
 def can_tabulate(terms: Basis, resolution: Resolution | None) -> bool:
+    """Whether a table can be made for a transmissibility that has these terms."""
     return resolution is not None and 0 < terms.weights.shape[1] <= _MOST_TERMS
 
 
@@ -45,6 +49,7 @@ def make_pressure(
     resolution: Resolution | None,
     bulk: Bulk | None,
 ) -> Pressure:
+    """The cheaper of a table and a direct sum. `terms` is the sources' transmissibility, and a bulk needs a table."""
     n_terms = terms.weights.shape[1]
     if resolution is None or not can_tabulate(terms, resolution):
         return Direct(timeline, at_risk, groups)
@@ -55,8 +60,11 @@ def make_pressure(
 
 
 class Direct:
+    """The pressure, summed afresh over every pair at each evaluation. It is exact."""
+
     def __init__(self, timeline: Timeline, at_risk: Spells, groups: Groups) -> None:
-        self.timeline, self.gather = timeline, groups.gather
+        self.timeline = timeline
+        self.gather = groups.gather
         positions, sources = timeline.positions, timeline.sources
         self.pairs = list_pairs(at_risk, positions[at_risk.who], sources, positions[sources.who])
         self.runs = at_risk.take(self.pairs.target_starts[:-1])
@@ -68,7 +76,17 @@ class Direct:
 
 
 class Tabled:
-    """Consecutive groups with the same kernel parameters form a block, which shares K(nodes)."""
+    """The pressure from a table:  Σ over terms and nodes of  weight · coefficient(term) · K(node).
+
+    Consecutive groups with the same kernel parameters form a *block*, which shares K(nodes).
+
+    Attributes:
+        weights: The table, by group, term of the transmissibility, and node.
+        probes: Rows that measure the proxies' error, or None if no proxies were used.
+        starts: The first group of each block, and then the number of groups.
+        cluster: A cluster whose parameters serve for each block.
+        step: A step whose parameters serve for each block.
+    """
 
     def __init__(
         self,
@@ -79,32 +97,44 @@ class Tabled:
         resolution: Resolution,
         bulk: Bulk | None,
     ) -> None:
-        self.timeline, self.terms, self.resolution = timeline, terms, resolution
-        kept = {} if timeline.tables is None or resolution.projection is not None else timeline.tables
-        key = at_risk is timeline.cases, groups.gather.shape, len(resolution.nodes), resolution.order
-        if key not in kept:
-            kept[key] = self._tabulate(at_risk, groups.gather.tocsc(), bulk)
-        self.weights, self.probes = kept[key]
-        rate, timed = timeline.rate, timeline.rate.kernel_is_timed
-        varies = bool(set(timeline.bound.model.vary) & set(rate.kernel.priors))
-        by_cluster = varies or (timed and rate.timed_by_cluster)
-        self.starts = starts_of_runs(groups.cluster * by_cluster, groups.step * timed)
-        self.cluster, self.step = groups.cluster[self.starts[:-1]], groups.step[self.starts[:-1]]
+        self.timeline = timeline
+        self.terms = terms
+        self.resolution = resolution
+        # A search lends its models one store of tables. A compressed table suits only one model, so it stays out.
+        store = {} if timeline.tables is None or resolution.projection is not None else timeline.tables
+        key = (at_risk is timeline.cases, groups.gather.shape, len(resolution.nodes), resolution.order)
+        if key not in store:
+            store[key] = self._tabulate(at_risk, groups.gather.tocsc(), bulk)
+        self.weights, self.probes = store[key]
+
+        rate = timeline.rate
+        kernel_varies = any(name in timeline.bound.model.vary for name in rate.kernel.priors)
+        differences = [np.zeros_like(groups.cluster)]
+        if kernel_varies or (rate.kernel_is_timed and rate.timed_by_cluster):
+            differences.append(groups.cluster)
+        if rate.kernel_is_timed:
+            differences.append(groups.step)
+        self.starts = starts_of_runs(*differences)
+        self.cluster = groups.cluster[self.starts[:-1]]
+        self.step = groups.step[self.starts[:-1]]
 
     def _tabulate(self, at_risk: Spells, gather: Any, bulk: Bulk | None) -> NodeWeights:
-        line, terms, n = (
-            self.timeline,
-            self.terms.weights,
-            len(at_risk.who) - (0 if bulk is None else len(bulk.kind)),
-        )
+        """Make the table. The last spells are the stand-ins of any bulk, whose rows are made in another way."""
+        timeline, strengths = self.timeline, self.terms.weights
+        n_real = len(at_risk.who) if bulk is None else len(at_risk.who) - len(bulk.kind)
         table = make_table(
-            line.positions, at_risk.take(slice(n)), line.sources, gather[:, :n], terms, self.resolution
+            timeline.positions,
+            at_risk=at_risk.take(slice(n_real)),
+            sources=timeline.sources,
+            gather=gather[:, :n_real],
+            strengths=strengths,
+            resolution=self.resolution,
         )
-        if bulk is None or not len(line.sources.who):
+        if bulk is None or not len(timeline.sources.who):
             return table
-        groups, more = bulk_table(line, bulk, gather[:, n:].indices, terms, self.resolution)
-        table.weights[groups] += more.weights
-        return table._replace(probes=Probes.join([table.probes, more.probes]))
+        groups, of_bulk = bulk_table(timeline, bulk, gather[:, n_real:].indices, strengths, self.resolution)
+        table.weights[groups] += of_bulk.weights
+        return table._replace(probes=Probes.join([table.probes, of_bulk.probes]))
 
     def __call__(self, values: Values, transmissibility: Vector) -> Vector:
         kernel = self.kernel_at(self.resolution.nodes, values, self.cluster, self.step)
@@ -117,14 +147,12 @@ class Tabled:
         return spread(self.timeline.rate.kernel.at(np.tile(distances, len(cluster)), *parameters), len(each))
 
     def _apply(self, kernel: Vector, coefficients: Vector) -> Vector:
+        """Each group's pressure, from the kernel at the nodes of each block and the coefficient of each term."""
         n_groups, n_terms, n_nodes = self.weights.shape
-        if (
-            len(self.cluster) == 1
-            and n_terms > 1
-            and n_groups > n_nodes
-            and is_symbolic(kernel, coefficients)
-        ):
-            term, node = np.divmod(np.arange(n_terms * n_nodes), n_nodes)  # fewer products than by term
+        is_one_tall_block = len(self.cluster) == 1 and n_groups > n_nodes
+        if is_one_tall_block and n_terms > 1 and is_symbolic(kernel, coefficients):
+            # It takes fewer products to pair the terms with the nodes first than to sum each group by term.
+            term, node = np.divmod(np.arange(n_terms * n_nodes), n_nodes)
             return product(self.weights.reshape(n_groups, -1), pick(coefficients, term) * pick(kernel, node))
         by_term = block_product(self.weights.reshape(-1, n_nodes), self.starts * n_terms, kernel)
         if n_terms == 1:
@@ -152,13 +180,14 @@ class Tabled:
         """The same table on fewer nodes."""
         assert resolution.projection is not None
         smaller = copy(self)
-        smaller.resolution, smaller.probes = resolution, None
+        smaller.resolution = resolution
+        smaller.probes = None
         flat = self.weights.reshape(-1, self.weights.shape[2]) @ resolution.projection
         smaller.weights = flat.reshape(*self.weights.shape[:2], len(resolution.nodes))
         return smaller
 
     def products(self, values: Values, columns: Ints) -> Vector:
-        """In a table of one block, what multiplies these of its weights, which are numbered by term and node."""
+        """coefficient(term) · K(node) for some columns, which are numbered by term and node. It needs one block."""
         term, node = np.divmod(columns, len(self.resolution.nodes))
         kernel = self.kernel_at(self.resolution.nodes, values, self.cluster, self.step)
         return pick(self.terms.coefficients(values), term) * pick(kernel, node)
@@ -168,7 +197,8 @@ class Folded:
     """A table of one block, in which a few products of a term and a node stand in for all."""
 
     def __init__(self, table: Tabled, columns: Ints, projection: Floats) -> None:
-        self.table, self.columns = table, columns
+        self.table = table
+        self.columns = columns
         self.weights = table.weights.reshape(len(table.weights), -1) @ projection
 
     def __call__(self, values: Values, transmissibility: Vector) -> Vector:

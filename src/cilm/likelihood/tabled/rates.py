@@ -24,7 +24,9 @@ class Shared(NamedTuple):
 
     values: Values
     levels: list[Vector]
+    """Each route's level, from `Timeline.levels`."""
     transmissibility: Vector
+    """That of each of the timeline's sources."""
 
     @classmethod
     def at(cls, timeline: Timeline, values: Values) -> "Shared":
@@ -34,10 +36,18 @@ class Shared(NamedTuple):
 
 
 class Rates:
-    """Gives one rate for each spell or, with a basis of the route's covariates, only their total.
+    """One route's rate in each spell at risk or, given a basis of the route's covariates, only the total of those.
 
-    For a total, spells that the parameters cannot tell apart are merged into groups once, at set-up.
-    The cost of an evaluation then does not depend on how many individuals escaped.
+    For a total, spells that the parameters cannot tell apart are merged into groups once, at set-up. The cost of an
+    evaluation then does not depend on how many individuals escaped. Otherwise each spell is a group of its own.
+
+    Attributes:
+        episode: The episode of one member of each group.
+        term: For a total, each group's term in the basis.
+        steps: The weighted number of steps that each group spends at risk.
+        pressure: The pressure on each group by distance, or None if the route has no kernel.
+        contacts: For each network, a sparse matrix of groups by sources.
+        between: For a route that comes from the other clusters, their spark in each cell where someone is at risk.
     """
 
     def __init__(
@@ -49,20 +59,28 @@ class Rates:
         transmissibility: Basis,
         covariates: Basis | None = None,
     ) -> None:
-        has_kernel, weights, bulk = route.within and timeline.rate.kernel is not None, None, None
-        if covariates is not None:
-            weights = sparse.csr_array(covariates.weights)
-            if timeline.by_step:
-                allowed = not has_kernel or can_tabulate(transmissibility, resolution)
-                at_risk, weights, bulk = split_escapes(timeline, route, at_risk, weights, allowed)
-        self.timeline, self.route, self.at_risk, self.basis = timeline, route, at_risk, covariates
-        self.episode, each = at_risk.episode, np.arange(len(at_risk.who))
-        """Of one member of each group."""
-        self.groups = Groups(incidence(each, each, (len(each),) * 2), at_risk.cluster, at_risk.first)
-        if weights is not None:
+        has_kernel = route.within and timeline.rate.kernel is not None
+        weights = None if covariates is None else sparse.csr_array(covariates.weights)
+        bulk = None
+        if weights is not None and timeline.by_step:
+            allowed = not has_kernel or can_tabulate(transmissibility, resolution)
+            at_risk, weights, bulk = split_escapes(timeline, route, at_risk, weights, allowed)
+        self.timeline = timeline
+        self.route = route
+        self.at_risk = at_risk
+        self.basis = covariates
+
+        if weights is None:
+            each = np.arange(len(at_risk.who))
+            self.episode = at_risk.episode
+            self.groups = Groups(
+                incidence(each, each, (len(each), len(each))), at_risk.cluster, at_risk.first
+            )
+        else:
             self._merge(weights.tocoo())
         gather = self.groups.gather
         self.steps = gather @ (at_risk.last - at_risk.first + 1.0)
+
         self.pressure: Pressure | None = None
         if has_kernel and len(self.episode):
             self.pressure = make_pressure(timeline, at_risk, self.groups, transmissibility, resolution, bulk)
@@ -72,9 +90,10 @@ class Rates:
             self._link_clusters()
 
     def _merge(self, weights: Any) -> None:
+        """Group the entries of a sparse matrix of spells by terms, by all that the parameters can tell apart."""
         spells = self.at_risk.take(weights.row)
-        classes = self.route.weight.classes(spells.who)
-        keys = spells.cluster * self.timeline.by_cluster, spells.first, *classes, weights.col
+        clusters = spells.cluster if self.timeline.by_cluster else np.zeros_like(spells.cluster)
+        keys = (clusters, spells.first, *self.route.weight.classes(spells.who), weights.col)
         shape = [int(key.max(initial=0)) + 1 for key in keys]
         distinct, group = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
         cluster, step, *_, self.term = np.unravel_index(distinct, shape)
@@ -84,18 +103,21 @@ class Rates:
         self.groups = Groups(gather, cluster, step)
 
     def _link_clusters(self) -> None:
+        """Set up the spark in the cells that are used, and the sums from cells to runs of spells, and so to groups."""
         starts = self.at_risk.run_starts()
         cells = self.timeline.cells(self.at_risk.take(starts[:-1]))
         used = np.unique(cells.indices).astype(np.int64)
         run, spell = ranges(starts[:-1], np.diff(starts))
         self.group_runs = self.groups.gather @ incidence(spell, run, (len(run), len(starts) - 1))
-        self.run_cells, self.between = cells[:, used], Between(self.timeline, used)
+        self.run_cells = cells[:, used]
+        self.between = Between(self.timeline, used)
 
     def __call__(self, shared: Shared) -> Vector:
         return self.by_group(shared) if self.basis is None else total(self.by_group(shared))
 
     def by_group(self, shared: Shared) -> Vector:
-        values, _, transmissibility = shared
+        """Each group's rate, summed over its spells and their steps."""
+        values, transmissibility = shared.values, shared.transmissibility
         if len(self.at_risk.who) == 0:
             return np.zeros(0)
         within: Vector = np.zeros(1) if self.pressure is None else self.pressure(values, transmissibility)
@@ -109,10 +131,10 @@ class Rates:
         return spread(self.scale(shared) * pressure, len(self.episode))
 
     def scale(self, shared: Shared) -> Vector:
-        """For each group, what multiplies its pressure."""
-        values, level = (
-            shared.values,
-            self.timeline.level_at(shared.levels[self.route.number], *self.groups[1:]),
+        """What multiplies each group's pressure: the route's level times its weight."""
+        values = shared.values
+        level = self.timeline.level_at(
+            shared.levels[self.route.number], self.groups.cluster, self.groups.step
         )
         if self.basis is None:
             return level * self.route.weight.at(values, self.episode)
@@ -121,4 +143,5 @@ class Rates:
 
 
 def over_routes(rates: list[Rates], shared: Shared) -> Vector:
+    """The rate of infection, which is the sum of the routes' rates."""
     return sum(each(shared) for each in rates)

@@ -13,21 +13,29 @@ from cilm.runtime.compiled import compiled
 def fill_rows(
     pairs: PairList, strength: Floats, grid: Grid, rule: Floats, least_for_tree: int, rows: Rows
 ) -> bool:
-    """Add Σ weight · strength · (the node weights of d) for each target. Returns whether proxies were used."""
-    scratch, weights, starts = (
-        Scratch.of(grid),
-        pairs.listed_weight * strength[pairs.listed],
-        pairs.listed_starts,
-    )
+    """Add  Σ weight · strength · (the node weights of d)  to each target's row, and say whether proxies were used.
+
+    Args:
+        pairs: Runs of targets, each with its list of sources and their weights.
+        strength: A further weight for each source.
+        rule: The proxies' positions, from `chebyshev_rule`.
+        least_for_tree: A run goes through trees of proxies if it has this many sources, and a tenth as many targets.
+    """
+    scratch = Scratch.of(grid)
+    starts = pairs.listed_starts
+    weights = pairs.listed_weight * strength[pairs.listed]
     n_sources = np.diff(np.append(0, np.cumsum(weights != 0))[starts])
-    by_tree = np.minimum(n_sources, 10 * np.diff(pairs.target_starts)) >= least_for_tree
+    n_targets = np.diff(pairs.target_starts)
+    by_tree = np.minimum(n_sources, 10 * n_targets) >= least_for_tree
+
     points = np.empty((3, np.diff(starts).max(initial=0)))
     _fill_directly(pairs._replace(listed_weight=weights), ~by_tree, grid, scratch, points, rows)
     for run in np.flatnonzero(by_tree):
         entries = starts[run] + np.flatnonzero(weights[starts[run] : starts[run + 1]])
         sources = np.column_stack([pairs.sources[pairs.listed[entries]], weights[entries]])
-        targets = np.arange(*pairs.target_starts[run : run + 2])
-        fill_by_tree(np.column_stack([pairs.targets[targets], targets]), sources, grid, rule, scratch, rows)
+        numbers = np.arange(pairs.target_starts[run], pairs.target_starts[run + 1])
+        targets = np.column_stack([pairs.targets[numbers], numbers])
+        fill_by_tree(targets, sources, grid, rule, scratch, rows)
     return bool(by_tree.any())
 
 
@@ -35,6 +43,8 @@ def fill_rows(
 def _fill_directly(
     pairs: PairList, wanted: Bools, grid: Grid, scratch: Scratch, points: Floats, rows: Rows
 ) -> None:
+    # Visit every pair of the wanted runs. A run's sources are first copied into `points`, as rows of x, y and weight,
+    # without those of weight 0. The moments are drained after the last of the targets that add to one row.
     for run in range(len(wanted)):
         n, last = 0, pairs.target_starts[run + 1]
         for entry in range(pairs.listed_starts[run], pairs.listed_starts[run + 1] if wanted[run] else 0):

@@ -14,22 +14,26 @@ from cilm.runtime.parallel import available_threads
 
 
 class Spacing(NamedTuple):
+    """The range of the distances in a population, which a grid must cover."""
+
     rank: Ints
     """Each individual's place in an order that keeps neighbours together."""
     least: float
     """The smallest distance that is not zero."""
     most: float
+    """The diagonal of the box that holds everyone."""
     has_zero: bool
+    """Whether any two individuals share a position."""
     typical: float = 0.0
     """The median distance from a position to the nearest other."""
 
 
-_measured: WeakKeyDictionary[Outbreak, Spacing] = (
-    WeakKeyDictionary()
-)  # an analysis makes dozens of likelihoods
+_measured: WeakKeyDictionary[Outbreak, Spacing] = WeakKeyDictionary()
+"""Each outbreak is measured only once, since an analysis makes dozens of likelihoods."""
 
 
 def measure_spacing(bound: BoundModel) -> Spacing:
+    """The spacing of a model's outbreak. Shared positions are refused if the kernel is infinite at them."""
     if (spacing := _measured.get(bound.outbreak)) is None:
         spacing = _measured[bound.outbreak] = _measure(bound.outbreak.coordinates("A distance kernel"))
     if spacing.has_zero:
@@ -50,9 +54,13 @@ def _measure(positions: Floats) -> Spacing:
     if len(points) == 1:
         return Spacing(rank[which], 1.0, 1.0, has_zero)
     nearest = tree.query(points[tree.indices], k=[2], workers=available_threads())[0]
-    least, most = nearest.min(), np.hypot(*np.ptp(points, axis=0))
+    least = nearest.min()
+    most = np.hypot(*np.ptp(points, axis=0))
     if not (least > 1e-100 and most < 1e100):
         raise InputError(
-            f"Distances run from {least:g} to {most:g}, too extreme to compute with. Check --x and --y."
+            f"Distances run from {least:g} to {most:g}, too extreme to compute with.",
+            "Check --x and --y.",
+            code="extreme-distances",
+            options={"x": None, "y": None},
         )
     return Spacing(rank[which], float(least), float(most), has_zero, float(np.median(nearest)))

@@ -23,13 +23,28 @@ from cilm.runtime.notices import Notice
 
 
 class Timeline:
-    """A cell is a cluster at a step, numbered cluster · n_steps + step."""
+    """One history in one window, as spells of steps that count from the window's first.
+
+    A *cell* is a cluster at a step, and has the number  cluster · n_steps + step.
+
+    Attributes:
+        sources: The spells for which someone is infectious.
+        escapes: The spells for which someone is at risk and is not infected.
+        cases: The infections that are scored, as spells of one step.
+        conditioned: The individuals whose infections nobody could have caused, and which are taken as given.
+        by_step: Whether the rate's parameters change from step to step.
+        spacing: The range of the distances, or None with no kernel.
+        tables: None, unless a search sets it to a store of tables. Models can share one if they differ only in their
+            kernel, their spark and their level.
+    """
 
     def __init__(self, bound: BoundModel, history: History, window: Window) -> None:
-        self.bound, self.rate, self.history, self.window = bound, bound.rate, history, window
+        self.bound = bound
+        self.rate = bound.rate
+        self.history = history
+        self.window = window
         self.by_step = bool(self.rate.timed)
         self.tables: dict[Any, Any] | None = None
-        """To keep tables in, for models that differ only in their kernel, their spark and their level."""
         first, last = window
         self.n_steps = last - first + 1
         n_cells = bound.n_clusters * self.n_steps
@@ -42,36 +57,49 @@ class Timeline:
         infections = self._infections()
         if not len(infections.who) and not len(self.escapes.who):
             raise InputError(
-                "The window is empty: nobody is still at risk in it. Choose an earlier one with --window."
+                "The window is empty: nobody is still at risk in it.",
+                "Choose an earlier one with --window.",
+                code="nobody-at-risk",
+                options={"window": None},
             )
         explained = self._explained(infections)
         self.conditioned = np.sort(infections.who[~explained])
-        """Infections that nobody could have caused, which are taken as given."""
         self.cases = infections.take(np.flatnonzero(explained))
 
     def _spells(self, first: Floats, last: Floats) -> Spells:
-        """From a stretch of steps for each individual, which can be empty or NaN."""
-        rows, *ends = self.bound.episodes.within(first, last)
-        who, (start, end) = (
-            self.bound.episodes.who[rows],
-            (np.array(ends) - self.window.first).astype(np.int64),
+        """Cut a stretch of steps for each individual into spells, one for each episode. It can be empty, or NaN."""
+        episodes, origin = self.bound.episodes, self.window.first
+        rows, start, end = episodes.within(first, last)
+        who = episodes.who[rows]
+        spells = Spells(
+            who=who,
+            cluster=self.bound.labels[who],
+            first=(start - origin).astype(np.int64),
+            last=(end - origin).astype(np.int64),
+            episode=rows,
         )
-        spells = Spells(who, self.bound.labels[who], start, end, rows)
         return spells.take(self._order(spells))
 
     def _infections(self) -> Spells:
-        scored = self.window.holds(self.history.infected)
-        times = np.where(scored, self.history.infected, np.nan)
+        """The window's infections. Any of someone who was absent at the time is refused."""
+        in_window = self.window.holds(self.history.infected)
+        times = np.where(in_window, self.history.infected, np.nan)
         infections = self._spells(times, times)
-        if len(infections.who) < scored.sum():
-            who = self.bound.outbreak.name(np.setdiff1d(np.flatnonzero(scored), infections.who))
+        if len(infections.who) < in_window.sum():
+            outbreak = self.bound.outbreak
+            absent = np.setdiff1d(np.flatnonzero(in_window), infections.who)
             raise InputError(
-                f"The infection in {who} falls outside its spells of presence. Correct the spells, the times or "
-                "--latent. If only onsets or surveys date it, let the time vary with --uncertain infection."
+                f"The infection in {outbreak.name(absent)} falls outside its spells of presence.",
+                "Correct the spells, the times or --latent. If only onsets or surveys date it, let the time vary with "
+                "--uncertain infection.",
+                code="infected-while-absent",
+                rows=outbreak.rows_of(absent),
+                options={"latent": None, "uncertain": ["infection"]},
             )
         return infections
 
     def _order(self, spells: Spells) -> Ints:
+        """The order of spells by cluster and then by steps. Within those, neighbours on the map stay together."""
         rank = spells.who if self.spacing is None else self.spacing.rank[spells.who]
         return np.lexsort((rank, spells.last, spells.first, spells.cluster))
 
@@ -81,7 +109,7 @@ class Timeline:
         return bool(self.bound.model.vary) or self.rate.timed_by_cluster
 
     def resolved(self, spells: Spells) -> tuple[Spells, Ints]:
-        """Spells within which the rate's parameters are constant, and the one that each was cut from."""
+        """Cut spells into single steps if the rate changes at each. Also give the spell that each was cut from."""
         if not self.by_step:
             return spells, np.arange(len(spells.who))
         lengths = spells.last - spells.first + 1
@@ -93,28 +121,31 @@ class Timeline:
         return steps.take(order), owner[order]
 
     def cells(self, spells: Spells) -> Any:
-        """A sparse matrix that marks each spell's cells."""
+        """A sparse matrix of spells by cells, with a 1 in each cell that a spell covers."""
         owner, cell = ranges(spells.cluster * self.n_steps + spells.first, spells.last - spells.first + 1)
         return incidence(owner, cell, (len(spells.who), self.bound.n_clusters * self.n_steps))
 
     @cached_property
     def infectious(self) -> Any:
-        """A sparse matrix of cells by sources."""
+        """A sparse matrix of cells by sources, with a 1 where the source is infectious."""
         return self.cells(self.sources).T.tocsr()
 
     @cached_property
     def moments(self) -> Moments:
+        """The number infectious before each cell, which an alarm follows."""
         return self.bound.moments(self.history, self.window)
 
     def levels(self, values: Values) -> list[Vector]:
-        """For each route: by cell, or by step alone if all clusters share it. `level_at` reads one."""
+        """Each route's level by cell, or by step alone if all the clusters share it. `level_at` reads either."""
         shared = slice(None if self.rate.timed_by_cluster else self.n_steps)
         return self.rate.levels(values, self.moments.take(shared))
 
     def level_at(self, level: Vector, cluster: Ints, step: Ints) -> Vector:
+        """One of the `levels` at some clusters and steps."""
         return pick(level, cluster * self.n_steps + step if self.rate.timed_by_cluster else step)
 
     def kernel_parameters(self, values: Values, cluster: Ints, step: Ints) -> list[Vector]:
+        """The kernel's parameters at some clusters and steps."""
         return self.rate.kernel_parameters(values, self.moments.take(cluster * self.n_steps + step))
 
     @cached_property
@@ -135,41 +166,67 @@ class Timeline:
 
     @cached_property
     def _contacts_from_sources(self) -> dict[str, Edges]:
-        networks, origin = {}, self.window.first
+        """Each network's contacts that come from a source, with its place in `sources` and in the window's steps."""
+        networks = {}
+        origin = self.window.first
         for name, edges in self.bound.edges.items():
             edge, place = matches(edges.source, self.sources.who)
-            _, target, weight, first, last = edges.take(edge)
-            networks[name] = Edges(place, target, weight, first - origin, last - origin)
+            kept = edges.take(edge)
+            networks[name] = kept._replace(source=place, first=kept.first - origin, last=kept.last - origin)
         return networks
 
     def _explained(self, infections: Spells) -> Bools:
-        """Which infections have a rate above zero. The rest are an error, unless the model conditions on them."""
-        bound, model, rate = self.bound, self.bound.model, self.rate
+        """Which infections have a rate above zero. The rest are refused, unless they can be taken as given."""
+        bound, rate = self.bound, self.rate
         if rate.spark.outside:
             return np.ones(len(infections.who), dtype=bool)
-        active = (self.infectious @ self.transmits).reshape(bound.n_clusters, self.n_steps)
-        own = active[infections.cluster, infections.first] > 0
-        others = active.sum(axis=0)[infections.first] > active[infections.cluster, infections.first]
-        within = own & (rate.kernel is not None)
+        n_sources = (self.infectious @ self.transmits).reshape(bound.n_clusters, self.n_steps)
+        n_in_own = n_sources[infections.cluster, infections.first]
+        source_in_own = n_in_own > 0
+        source_in_other = n_sources.sum(axis=0)[infections.first] > n_in_own
+        reached_in_own = source_in_own & (rate.kernel is not None)
         for network in bound.edges:
-            within |= self.contacts(infections, network) @ self.transmits > 0
-        open_to = [route.weight.covariates.can_be_positive(infections.episode) for route in rate.routes]
-        explained = np.any(open_to & np.array([route.pressure(within, others) for route in rate.routes]), 0)
+            reached_in_own |= self.contacts(infections, network) @ self.transmits > 0
 
-        refused = ~explained & (own if rate.spark.absent and bound.partition else True)
-        refused &= ~(bound.outbreak.introduced[infections.who] & open_to[0])
-        if refused.any() and not model.condition_on_unexplained:
-            who = np.sort(infections.who[refused])
-            times = listing(map(bound.outbreak.calendar.label, np.unique(self.history.infected[who])))
-            cause = "nobody who could reach them was infectious"
-            if not open_to[0][refused].all():
-                cause += ", or their covariates give a susceptibility of zero"
-            raise NoSource(
-                f"Nobody could have caused the infection in {bound.outbreak.name(who)} (time {times}): {cause}.",
-                "Check those times, --latent and --period; or allow infection from outside with --spark constant; "
-                "or start --window later; or take such infections as given with --condition-on-unexplained.",
+        explained = np.zeros(len(infections.who), dtype=bool)
+        for route in rate.routes:
+            is_exposed = (route.within & reached_in_own) | (route.between & source_in_other)
+            explained |= is_exposed & route.weight.covariates.can_be_positive(infections.episode)
+
+        refused = ~explained
+        if rate.spark.absent and bound.partition is not None:
+            # With no spark, the model itself takes as given an infection in a cluster that has nobody infectious.
+            refused &= source_in_own
+        # The first cases of a separate population are taken as given too.
+        is_susceptible = rate.susceptibility.covariates.can_be_positive(infections.episode)
+        refused &= ~(bound.outbreak.introduced[infections.who] & is_susceptible)
+        if refused.any() and not bound.model.condition_on_unexplained:
+            raise self._no_source(
+                np.sort(infections.who[refused]), all_susceptible=bool(is_susceptible[refused].all())
             )
         return explained
+
+    def _no_source(self, who: Ints, all_susceptible: bool) -> NoSource:
+        """The error for infections that nobody could have caused."""
+        outbreak = self.bound.outbreak
+        times = listing(map(outbreak.calendar.label, np.unique(self.history.infected[who])))
+        reason = "nobody who could reach them was infectious"
+        if not all_susceptible:
+            reason += ", or their covariates give a susceptibility of zero"
+        return NoSource(
+            f"Nobody could have caused the infection in {outbreak.name(who)} (time {times}): {reason}.",
+            "Check those times, --latent and --period; or allow infection from outside with --spark constant; "
+            "or start --window later; or take such infections as given with --condition-on-unexplained.",
+            code="no-source",
+            rows=outbreak.rows_of(who),
+            options={
+                "latent": None,
+                "period": None,
+                "spark": "constant",
+                "window": None,
+                "condition_on_unexplained": True,
+            },
+        )
 
     @property
     def warnings(self) -> tuple[Notice, ...]:

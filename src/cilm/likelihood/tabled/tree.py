@@ -11,14 +11,20 @@ import numpy as np
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
 
+# The columns of `Tree.nodes`:
+#   START, END   the range of the node's points, with END not included
+#   CHILD        the first of its two children, which are numbered in turn, or 0 for a leaf
+#   PROXIES      where its proxies start in the array from `with_proxies`, or 0 if it has none
 START, END, CHILD, PROXIES = range(4)
 
 
 class Tree(NamedTuple):
+    """Nested boxes over some points. Node 0 is the root, and each node comes before its children."""
+
     boxes: Floats
-    """For each node: the middle in x and y, then the half-widths."""
+    """For each node, the middle of its box in x and y, and then its half-width and half-height."""
     nodes: Ints
-    """For each node: its range of points, its first child (0 for a leaf), and where its proxies start."""
+    """For each node, the columns START, END, CHILD and PROXIES."""
 
 
 @compiled
@@ -53,7 +59,7 @@ def build_tree(points: Floats, most_in_leaf: int) -> Tree:
 
 
 def chebyshev_rule(order: int) -> Floats:
-    """Chebyshev points on [−1, 1], and below them the scale of each one's Lagrange polynomial."""
+    """Two rows: `order` Chebyshev points on [−1, 1], and the scale of each one's Lagrange polynomial."""
     points = np.cos(np.pi * (np.arange(order) + 0.5) / order)
     return np.array([points, 1 / np.prod(points[:, None] - points + np.eye(order), axis=1)])
 
@@ -75,6 +81,7 @@ def proxy_shares(rule: Floats, box: Floats, x: float, y: float, shares: Floats) 
 
 @subroutine(allocates=False, inline=True)
 def proxy_at(rule: Floats, box: Floats, a: int, b: int) -> tuple[float, float]:
+    # The position of a box's proxy (a, b).
     return box[0] + box[2] * rule[0, a], box[1] + box[3] * rule[0, b]
 
 
@@ -94,6 +101,8 @@ def with_proxies(tree: Tree, points: Floats, rule: Floats) -> Floats:
 
 @compiled(allocates=False)
 def _weigh_proxies(tree: Tree, points: Floats, rule: Floats, large: Ints, shares: Floats) -> None:
+    # Place the proxies of each large node, and share the weight of its points among them. Children come first, so
+    # that a parent can take their proxies in place of their points.
     order, nodes = rule.shape[1], tree.nodes
     for node in large[::-1]:
         box, first, child = tree.boxes[node], nodes[node, PROXIES], nodes[node, CHILD]
@@ -102,9 +111,7 @@ def _weigh_proxies(tree: Tree, points: Floats, rule: Floats, large: Ints, shares
                 points[0, first + a * order + b], points[1, first + a * order + b] = proxy_at(rule, box, a, b)
         for part in range(child, child + 2) if child else range(node, node + 1):
             start, end = nodes[part, START], nodes[part, END]
-            if (
-                child and nodes[part, PROXIES]
-            ):  # exact for polynomials of this order, so they stand in for its points
+            if child and nodes[part, PROXIES]:  # this is exact for polynomials of the proxies' order
                 start, end = nodes[part, PROXIES], nodes[part, PROXIES] + order * order
             for i in range(start, end):
                 proxy_shares(rule, box, points[0, i], points[1, i], shares)
