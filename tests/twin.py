@@ -14,8 +14,8 @@ KERNELS = {
     "exponential": lambda d, p: np.exp(-p("beta") * d),
     "gaussian": lambda d, p: np.exp(-((d / p("scale")) ** 2)),
     "cauchy": lambda d, p: 1 / (1 + ((d / p("scale")) ** p("beta") if d else 0)),
-    None: lambda d, p: 0.0,
 }
+"""K at the distance d. `p` gives a parameter's value from its name."""
 
 ALARMS = {
     "exponential": lambda n, size, p: 1 - np.exp(-p("alarm.rate") * n),
@@ -24,13 +24,17 @@ ALARMS = {
     "hill": lambda n, size, p: 1 / (1 + (p("alarm.half") * size / n) ** p("alarm.shape")) if n else 0.0,
     None: lambda n, size, p: 0.0,
 }
+"""The alarm when n are infectious among `size`."""
 
 
 @dataclass
 class Twin:
+    """A model and an outbreak. Call it with the parameters by name, for the log-likelihood."""
+
     outbreak: object
     window: tuple
     labels: object = None
+    """Each individual's cluster."""
     spark: str = "none"
     kernel: str = "power"
     covariates: dict = field(default_factory=dict)
@@ -38,6 +42,7 @@ class Twin:
     networks: dict = field(default_factory=dict)
     """By name: a list of (source, target, weight, first, last)."""
     regions: object = None
+    """Each individual's region."""
     alarm: str = None
     alarm_on: str = "level"
     alarm_count: str = "population"
@@ -50,14 +55,17 @@ class Twin:
         self.columns = {name: column.to_numpy() for name, column in self.outbreak.covariates.items()}
 
     def there(self, i, t):
+        """Whether individual i is present at step t."""
         absences = zip(*self.outbreak.absences or (), strict=True)
         return not any(who == i and first <= t <= last for who, first, last in absences)
 
     def infectious(self, t):
+        """Those who are infectious at step t."""
         onset, removed = self.outbreak.onset, self.outbreak.removed
         return [j for j in self.everyone if onset[j] < t and not t > removed[j] and self.there(j, t)]
 
     def value(self, name, i, t):
+        """The value of a covariate for individual i at step t. A row of a time covariate for -1 is for everyone."""
         if name in self.columns:
             return self.columns[name][i]
         (series,) = (each for each in self.outbreak.series if each.name == name)
@@ -65,10 +73,18 @@ class Twin:
         return max(row for row in rows if row[0] in (i, -1) and row[1] <= t)[2]
 
     def level(self, t, theta):
-        knots = {float(name[6:-1]): x for name, x in theta.items() if name.startswith("drift[")}
-        return np.exp(np.interp(t, list(knots), list(knots.values()))) if self.drift else 1
+        """exp(u), where the drift u runs straight between its knots."""
+        if not self.drift:
+            return 1
+        knots = {
+            float(name.removeprefix("drift[").removesuffix("]")): u
+            for name, u in theta.items()
+            if name.startswith("drift[")
+        }
+        return np.exp(np.interp(t, list(knots), list(knots.values())))
 
     def effect(self, role, i, t, theta):
+        """The effect of one role's covariates on individual i at step t."""
         form, columns = self.covariates.get(role, ("log-linear", []))
         terms = [(f"{role}.{name}", self.value(name, i, t)) for name in columns]
         if form == "log-linear":
@@ -78,15 +94,52 @@ class Twin:
         return theta.get(f"{role}.Intercept", 0) + sum(theta[name] * z for name, z in terms)
 
     def centroid(self, k, infectious):
-        members = [j for j in infectious if self.labels[j] == k and self.spark == "m3"]
-        return self.xy[members or [j for j in self.everyone if self.labels[j] == k]].mean(axis=0)
+        """The centre of cluster k. For the m3 spark it is that of its infectious members, if it has any."""
+        members = [j for j in self.everyone if self.labels[j] == k]
+        infectious_members = [j for j in infectious if self.labels[j] == k]
+        if self.spark == "m3" and infectious_members:
+            members = infectious_members
+        return self.xy[members].mean(axis=0)
+
+    def within(self, i, t, theta, kernel_parameter):
+        """Σ T(j) · (K(i, j) + the weights of their contacts), over the infectious j in i's own cluster."""
+        pressure = 0.0
+        for j in self.infectious(t):
+            if self.labels[j] != self.labels[i]:
+                continue
+            contact = 0.0
+            if self.kernel is not None:
+                contact += KERNELS[self.kernel](math.dist(self.xy[i], self.xy[j]), kernel_parameter)
+            for name, edges in self.networks.items():
+                for source, target, weight, first, last in edges:
+                    if (source, target) == (j, i) and first <= t <= last:
+                        contact += theta[f"network.{name}"] * weight
+            pressure += self.effect("transmissibility", j, t, theta) * contact
+        return pressure
+
+    def between(self, k, t, theta, p):
+        """Σ n^delta · D^−beta_between, over the clusters other than k that have anyone infectious."""
+        if not self.spark.startswith("m"):
+            return 0.0
+        infectious = self.infectious(t)
+        delta = theta["delta"] if self.spark == "m4" else 1
+        pressure = 0.0
+        for other in sorted({self.labels[j] for j in infectious} - {k}):
+            n = sum(
+                self.effect("transmissibility", j, t, theta) for j in infectious if self.labels[j] == other
+            )
+            distance = math.dist(self.centroid(k, infectious), self.centroid(other, infectious))
+            pressure += n**delta * distance ** -p("beta_between")
+        return pressure
 
     def rate(self, i, t, theta):
-        k = self.labels[i]
+        """The rate of infection of individual i at step t."""
         if not self.there(i, t):
             return 0.0
+        k = self.labels[i]
 
         def p(name):
+            """A parameter's value in i's own cluster."""
             return theta[f"{name}[{k}]"] if f"{name}[{k}]" in theta else theta[name]
 
         watched = [j for j in self.everyone if self.alarm_count == "population" or self.labels[j] == k]
@@ -95,35 +148,18 @@ class Twin:
         def kernel_parameter(name):
             return p(name) / (1 - alarm) if name == "beta" and self.alarm_on == "reach" else p(name)
 
-        infectious, within, n = self.infectious(t), 0.0, {}
-        for j in infectious:
-            transmissibility = self.effect("transmissibility", j, t, theta)
-            if self.labels[j] != k:
-                n[self.labels[j]] = n.get(self.labels[j], 0) + transmissibility
-                continue
-            contact = KERNELS[self.kernel](
-                self.kernel and math.dist(self.xy[i], self.xy[j]), kernel_parameter
-            )
-            for name, edges in self.networks.items():
-                for source, target, weight, first, last in edges:
-                    if (source, target) == (j, i) and first <= t <= last:
-                        contact += theta[f"network.{name}"] * weight
-            within += transmissibility * contact
-
-        between = 0.0
-        for other in n if self.spark.startswith("m") else []:
-            distance = math.dist(self.centroid(k, infectious), self.centroid(other, infectious))
-            between += n[other] ** (theta["delta"] if self.spark == "m4" else 1) * distance ** -p(
-                "beta_between"
-            )
-
-        has_alpha = "alpha" in theta or f"alpha[{k}]" in theta
-        susceptibility = (p("alpha") if has_alpha else 1) * self.effect("susceptibility", i, t, theta)
+        susceptibility = self.effect("susceptibility", i, t, theta)
+        if "alpha" in theta or f"alpha[{k}]" in theta:
+            susceptibility *= p("alpha")
         if self.regions is not None:
             susceptibility *= np.exp(theta[f"region[{self.regions[i]}]"])
-        rate = susceptibility * within + (p("epsilon") if self.spark == "m1" else susceptibility) * between
-        rate *= 1 - alarm if self.alarm_on == "level" else 1
-        rate += p("epsilon") * self.effect("spark", i, t, theta) if self.spark == "constant" else 0
+
+        rate = susceptibility * self.within(i, t, theta, kernel_parameter)
+        rate += (p("epsilon") if self.spark == "m1" else susceptibility) * self.between(k, t, theta, p)
+        if self.alarm_on == "level":
+            rate *= 1 - alarm
+        if self.spark == "constant":
+            rate += p("epsilon") * self.effect("spark", i, t, theta)
         return rate * self.level(t, theta)
 
     def pointwise(self, theta):

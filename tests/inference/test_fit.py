@@ -11,7 +11,10 @@ import cilm
 from cilm.calculus.tape import CODE, Op
 from cilm.inference import chains, posterior
 from cilm.inference.criteria import pointwise
+from cilm.inference.fit import fit_briefly
 from cilm.likelihood.tabled.adaptive import DIRECT
+from cilm.model.bound import bind
+from cilm.runtime.notices import Severity
 
 SHORT = {"draws": 200, "warmup": 200}
 
@@ -72,6 +75,10 @@ def test_an_unconverged_fit_says_so_with_a_remedy(outbreak):
     with pytest.warns(cilm.CilmWarning, match="not converged.*--draws"):
         fit = cilm.fit(cilm.Model(), outbreak, seed=1, draws=12, warmup=0)
     assert not fit.converged
+    assert (fit.warnings[0].code, fit.warnings[0].options) == (
+        "not-converged",
+        {"draws": 2000, "warmup": 1000},
+    )
     assert "NOT CONVERGED" in repr(fit)
 
 
@@ -108,28 +115,52 @@ def test_regions_with_no_cases_no_neighbours_or_one_member():
 
 
 @pytest.mark.parametrize(
-    ("model", "options", "message"),
+    ("model", "options", "code", "words"),
     [
-        ({"fixed": {"alpha": 1, "beta": 1}}, {}, "nothing to fit"),
-        ({}, {"draws": 10**9}, "past the limit"),
-        ({}, {"chains": 0}, "at least 1"),
-        ({}, {"seed": 1.5}, "whole number"),
-        ({}, {"target_accept": 1.0}, "--target-accept"),
-        ({"clusters": "zone"}, {"partitions": 5}, "--clusters dpmm"),
-        ({"susceptibility": "z + I(2 * z)"}, {}, "cannot be identified"),
-        ({"priors": {"beta": "uniform(-2, -1)"}}, {}, "allows none of its values"),
+        ({"fixed": {"alpha": 1, "beta": 1}}, {}, "nothing-to-fit", "Use loglik"),
+        ({}, {"draws": 10**9}, "too-large", "draws"),
+        ({}, {"chains": 0}, "too-small", "at least 1"),
+        ({}, {"seed": 1.5}, "not-whole-number", "seed"),
+        ({"clusters": "zone"}, {"partitions": 5}, "cannot-pool-partitions", "--clusters dpmm"),
+        ({"susceptibility": "z + I(2 * z)"}, {}, "unidentified-term", r"I\(2 \* z\)"),
+        ({"priors": {"beta": "uniform(-2, -1)"}}, {}, "prior-outside-range", "beta"),
     ],
 )
-def test_requests_that_make_no_sense(outbreak, model, options, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_requests_that_make_no_sense(outbreak, model, options, code, words):
+    with pytest.raises(cilm.InputError, match=words) as error:
         cilm.fit(cilm.Model(**model), outbreak, **options)
+    assert error.value.code == code
+
+
+def test_an_acceptance_target_of_one_is_refused(outbreak):
+    with pytest.raises(cilm.InputError, match="--target-accept"):
+        cilm.fit(cilm.Model(), outbreak, target_accept=1.0)
+
+
+def test_what_a_fit_changed_in_the_model_is_a_note(outbreak):
+    sums = {"susceptibility_form": "linear", "transmissibility_form": "linear"}
+    model = cilm.Model(susceptibility="z", transmissibility="z", drift=True, **sums)
+    fit = cilm.fit(model, outbreak, (3, 3), seed=1, **SHORT)
+    notes = [note.code for note in fit.warnings if note.severity == Severity.NOTE]
+    assert notes == ["drift-left-out", "coefficient-held"]
+    assert (fit.model.drift, fit.fixed) == (False, {"transmissibility.Intercept": 1})
+
+
+def test_a_brief_fit_has_the_same_draws_and_skips_the_scores_and_checks(outbreak):
+    with mock.patch("cilm.inference.fit.find_distortions", return_value=[]) as check_of_record:
+        brief = fit_briefly(bind(cilm.Model(), outbreak, (1, 7), 1), chains=2, seed=1, **SHORT)
+        assert not check_of_record.called and np.isnan(brief.waic)
+        full = cilm.fit(cilm.Model(), outbreak, (1, 7), chains=2, seed=1, target_accept=0.8, **SHORT)
+        assert check_of_record.called
+    np.testing.assert_array_equal(brief.draws["beta"], full.draws["beta"])
 
 
 @pytest.mark.parametrize(("labels", "overlap"), [(np.arange(400) % 2, True), (np.arange(400) // 200, False)])
 def test_clusters_on_top_of_each_other_bring_a_warning(labels, overlap):
     outbreak = read(random_table(1, n=400).sort_values("x").assign(y=0.0), period=5)
     fit = cilm.fit(cilm.Model(labels), outbreak, seed=1, **SHORT)
-    assert any("Clusters 0 and 1 lie on top" in note for note in fit.warnings) == overlap
+    found = [note for note in fit.warnings if note.code == "clusters-overlap"]
+    assert len(found) == overlap and all("Clusters 0 and 1" in note for note in found)
 
 
 def test_a_fit_that_diverges_tries_smaller_steps_unless_told_otherwise(outbreak, monkeypatch):
@@ -154,7 +185,7 @@ def test_a_guided_fit_is_exact_even_if_its_first_compression_is_too_narrow(monke
         fit = cilm.fit(model, outbreak, (1, 12), seed=1, draws=500)
     assert (len(steps) > 1) == (width < 1) and (width < 1 or steps[0].guide is not None)
     assert Op.PAIRS not in steps[-1].density.tape.ops[:, CODE]
-    likelihood = cilm.Likelihood(model, outbreak, (1, 12))._adaptive
+    likelihood = cilm.Likelihood(model, outbreak, (1, 12)).adaptive
     points = np.column_stack([fit.draws[name].ravel() for name in truth])
     direct = pointwise(likelihood.at(DIRECT), points)
     np.testing.assert_allclose([fit.lppd, fit.p_waic], direct[:2], atol=1e-7)

@@ -70,7 +70,7 @@ def test_scores_from_a_few_draws_are_those_from_all(outbreak, monkeypatch):
     fit = cilm.fit(cilm.Model(), outbreak, (1, 12), seed=1)
     points, approx = (
         fit.posterior.runs[0].points,
-        cilm.Likelihood(cilm.Model(), outbreak, (1, 12))._adaptive.at(),
+        cilm.Likelihood(cilm.Model(), outbreak, (1, 12)).adaptive.at(),
     )
     monkeypatch.setattr(criteria, "MANY_CASES", 10**9)
     plain = criteria.pointwise(approx, points)

@@ -1,6 +1,5 @@
 """Estimates that owe more to the priors than to the data are called so."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -38,9 +37,9 @@ def test_normal_scores_match_scipy(text, law):
 
 def test_a_network_that_nobody_infectious_used_is_no_finding(tmp_path):
     fit = cilm.fit(cilm.Model(networks={"moves": IDLE}, susceptibility="z"), OUTBREAK, WINDOW, seed=1)
-    assert [note.partition(":")[0] for note in fit.warnings] == [
-        "The data say almost nothing about network.moves"
-    ]
+    (warning,) = fit.warnings
+    assert (warning.code, fit.unlearned) == ("prior-only", ["network.moves"])
+    assert "about network.moves:" in warning.cause and "contacts" in warning.remedy
     fit.save(tmp_path / "fit.nc")
     result = cilm.report(cilm.load(tmp_path / "fit.nc"), tmp_path, steps=1, simulations=50, controls={})
     assert result.findings[0].answer.endswith("through “moves”: its estimate is only its prior.")
@@ -61,20 +60,22 @@ def small(unit=1, **options):
     return cilm.read_outbreak(table.assign(x=unit * table["x"], y=unit * table["y"]), period=4, **options)
 
 
-def advice(outbreak, **model):
-    return re.findall(
-        r"--scale ([\d.]*\d)", " ".join(cilm.fit(cilm.Model(**model), outbreak, WINDOW, **QUICK).warnings)
-    )
+def advised_scales(outbreak, **model):
+    """The scale that each of a fit's warnings advises. Its words must give the same one."""
+    fit = cilm.fit(cilm.Model(**model), outbreak, WINDOW, **QUICK)
+    advising = [note for note in fit.warnings if "scale" in note.options or "--scale" in note]
+    assert all(f"--scale {note.options['scale']:g}" in note.remedy for note in advising)
+    return [note.options["scale"] for note in advising]
 
 
-@pytest.mark.parametrize(("scale", "suggested"), [(1000, "0.001"), (100, "0.01"), (0.001, "1000")])
+@pytest.mark.parametrize(("scale", "suggested"), [(1000, 0.001), (100, 0.01), (0.001, 1000)])
 def test_a_unit_that_moves_the_answer_prompts_a_scale_that_settles_it(scale, suggested):
-    assert advice(small(scale)) == [suggested]
-    assert advice(small(scale, scale=float(suggested))) == []
+    assert advised_scales(small(scale)) == [suggested]
+    assert advised_scales(small(scale, scale=suggested)) == []
 
 
 def test_a_unit_that_does_not_move_the_answer_prompts_nothing():
-    assert advice(small(1000), kernel="exponential") == []
+    assert advised_scales(small(1000), kernel="exponential") == []
 
 
 def test_the_prompt_works_for_degrees():
@@ -86,4 +87,4 @@ def test_the_prompt_works_for_degrees():
     )
     metres = cilm.read_outbreak(table, period=4, scale=1000, distance_unit="m")
     np.testing.assert_allclose(metres.positions, 1000 * outbreak.positions)
-    assert advice(replace(metres, warnings=())) == []
+    assert advised_scales(replace(metres, warnings=())) == []

@@ -44,11 +44,9 @@ def uses_proxies(approximation):
 def test_proxies_match_the_direct_sum(monkeypatch, kernel, clumps, theta):
     monkeypatch.setattr(tables, "LEAST_SOURCES_FOR_TREE", 300)
     likelihood = cilm.Likelihood(cilm.Model(kernel=kernel), crowd(8000, clumps), (1, 3))
-    assert uses_proxies(likelihood._adaptive.at())
+    assert uses_proxies(likelihood.adaptive.at())
     value, gradient = likelihood.value_and_gradient(theta)
-    direct, slopes = likelihood._adaptive.at(DIRECT).program.value_and_gradient(
-        likelihood._bound.point(theta)
-    )
+    direct, slopes = likelihood.adaptive.at(DIRECT).program.value_and_gradient(likelihood.bound.point(theta))
     assert value == pytest.approx(direct, rel=1e-9)
     assert list(gradient.values()) == pytest.approx(slopes, rel=1e-8)
 
@@ -58,8 +56,8 @@ def test_poor_proxies_are_noticed(monkeypatch):
     monkeypatch.setattr(adaptive, "_ORDERS", (4, 20, 0))
     likelihood = cilm.Likelihood(cilm.Model(), crowd(4000, 0), (1, 3))
     theta = {"alpha": 0.01, "beta": 2.0}
-    point = likelihood._bound.point(theta)
-    poor, direct = (likelihood._adaptive.at(accuracy).program(point)[0] for accuracy in ((0, 0), DIRECT))
+    point = likelihood.bound.point(theta)
+    poor, direct = (likelihood.adaptive.at(accuracy).program(point)[0] for accuracy in ((0, 0), DIRECT))
     assert poor != pytest.approx(direct, rel=1e-8)
     assert likelihood(theta) == pytest.approx(direct, rel=1e-9)
 
@@ -79,7 +77,7 @@ def test_threads_do_not_change_the_tables():
 def test_a_compressed_table_is_small_right_nearby_and_caught_far_away(covariates, saving):
     """Covariates save less, as the table then has a row for each of the terms that stand for their effects."""
     likelihood = cilm.Likelihood(cilm.Model(**covariates), crowd(700, 0), (1, 3))
-    plain, rng = likelihood._adaptive.at(), np.random.default_rng(0)
+    plain, rng = likelihood.adaptive.at(), np.random.default_rng(0)
     centre = np.array([0.01, 1.5, 0.3, -0.4])[: len(likelihood.parameters)]
 
     def around(width, n):
@@ -89,13 +87,13 @@ def test_a_compressed_table_is_small_right_nearby_and_caught_far_away(covariates
         compressed = compress(plain, centre, around(0.05, 400))
         assert compressed.program.tape.reals.size < plain.program.tape.reals.size / saving
         assert isinstance(compressed.escapes[0].pressure, Tabled)
-        assert compressed.agrees_with(likelihood._adaptive.at(DIRECT), around(0.03, 10))
-        assert not compressed.agrees_with(likelihood._adaptive.at(DIRECT), centre[None] * 2.5)
+        assert compressed.agrees_with(likelihood.adaptive.at(DIRECT), around(0.03, 10))
+        assert not compressed.agrees_with(likelihood.adaptive.at(DIRECT), centre[None] * 2.5)
 
 
 def test_products_of_terms_and_nodes_fold_into_a_few():
     model = cilm.Model(susceptibility="z", transmissibility="z", drift=True)
-    likelihood = cilm.Likelihood(model, crowd(1500, 0), (1, 3))._adaptive
+    likelihood = cilm.Likelihood(model, crowd(1500, 0), (1, 3)).adaptive
     usual = {"alpha": 0.01, "beta": 1.5, "susceptibility.z": 0.3, "transmissibility.z": -0.4}
     centre = np.array([usual.get(name, 0.1) for name in likelihood.bound.layout.names])
     cloud = centre * np.exp(0.05 * np.random.default_rng(0).standard_normal((405, len(centre))))
@@ -125,8 +123,8 @@ def test_products_of_terms_and_nodes_fold_into_a_few():
 )
 def test_the_spark_is_compressed_only_where_its_decay_is_all_that_moves(options, shrinks):
     likelihood = cilm.Likelihood(cilm.Model(cilm.KMeans(16), **options), crowd(700, 0), (1, 3))
-    plain, direct = (likelihood._adaptive.at(accuracy) for accuracy in ((0, 0), DIRECT))
-    names = likelihood._bound.layout.names
+    plain, direct = (likelihood.adaptive.at(accuracy) for accuracy in ((0, 0), DIRECT))
+    names = likelihood.bound.layout.names
     centre = np.array([1.5 if name.startswith("beta") else 0.01 for name in names])
     cloud = centre * np.exp(0.05 * np.random.default_rng(0).standard_normal((410, len(centre))))
     with using(threads=1):
@@ -150,7 +148,7 @@ def test_deep_trees_match_the_direct_sum(monkeypatch, covariates, clumps):
     monkeypatch.setattr(by_tree, "_TARGETS_IN_LEAF", 1)
     outbreak = crowd(6000, clumps)
     outbreak = replace(outbreak, covariates=outbreak.covariates.assign(z=np.arange(6000) % 2))
-    likelihood = cilm.Likelihood(cilm.Model(**covariates), outbreak, (1, 3))._adaptive
+    likelihood = cilm.Likelihood(cilm.Model(**covariates), outbreak, (1, 3)).adaptive
     point = Posterior(likelihood, rough=True).to_points(likelihood.bound.layout.start())
     assert uses_proxies(likelihood.at())
     assert likelihood.at().program(point) == pytest.approx(likelihood.at(DIRECT).program(point), rel=1e-9)

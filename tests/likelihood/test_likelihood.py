@@ -15,7 +15,7 @@ SPARKS = ["none", "constant", "m1", "m2", "m3", "m4"]
 def value(table, model, extra=None):
     likelihood = cilm.Likelihood(model, read(table, period=5), WINDOW)
     return likelihood(
-        {name: THETA[name] for name in THETA if name in likelihood._bound.layout.slices} | (extra or {})
+        {name: THETA[name] for name in THETA if name in likelihood.bound.layout.slices} | (extra or {})
     )
 
 
@@ -75,11 +75,13 @@ def test_an_unexplained_infection_is_refused_or_counted():
     outbreak = read(line([0, 1, 9, NAN]), period=2)
     with pytest.raises(
         cilm.InputError, match=r"row 3 \(time 9\).*--spark constant.*--condition-on-unexplained"
-    ):
+    ) as error:
         cilm.Likelihood(cilm.Model(), outbreak)
+    assert (error.value.code, error.value.notice.rows.numbers) == ("no-source", (3,))
     with pytest.warns(cilm.CilmWarning, match="1 of the window's 2 infections"):
         likelihood = cilm.Likelihood(cilm.Model(condition_on_unexplained=True), outbreak)
     assert (likelihood.n_infections, likelihood.n_conditioned) == (1, 1)
+    assert (likelihood.warnings[-1].code, likelihood.warnings[-1].rows.numbers) == ("infections-given", (3,))
     assert cilm.Likelihood(cilm.Model(spark="constant"), outbreak).n_conditioned == 0
 
 
@@ -89,51 +91,74 @@ def test_no_spark_leaves_out_39_farm_infections(farms):
 
 
 @pytest.mark.parametrize(
-    ("table", "model", "message"),
+    ("table", "model", "code", "rows", "words"),
     [
-        (line([0, 1, NAN], x=[0.0, 1, 0]), {}, "rows 1 and 3 share a position.*offset-power"),
-        (line([0, 1, 2, 2]), {"clusters": [0, 1, 1, 0]}, "same centroid"),
+        (
+            line([0, 1, NAN], x=[0.0, 1, 0]),
+            {},
+            "shared-positions",
+            (1, 3),
+            "rows 1 and 3 share.*offset-power",
+        ),
         (
             line([0, 1, 2], z=[1, 0, 1]),
             {"susceptibility": "0 + z", "susceptibility_form": "linear"},
+            "no-source",
+            (2,),
             "row 2.*of zero",
         ),
-        (line([0, 1, 2], z=[1, NAN, 1]), {"susceptibility": "z"}, "'z' is missing in row 2"),
-        (line([0, 1, 2], z=[1, 0, 1]), {"transmissibility": "log(z)"}, "not a finite number in row 2"),
+        (
+            line([0, 1, 2], z=[1, NAN, 1]),
+            {"susceptibility": "z"},
+            "missing-values",
+            (2,),
+            "'z' is missing in row 2",
+        ),
+        (line([0, 1, 2], z=[1, 0, 1]), {"transmissibility": "log(z)"}, "term-not-finite", (2,), "in row 2"),
     ],
 )
-def test_bad_data_names_its_rows(table, model, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_bad_data_names_its_rows(table, model, code, rows, words):
+    with pytest.raises(cilm.InputError, match=words) as error:
         cilm.Likelihood(cilm.Model(**model), read(table))
+    assert (error.value.code, error.value.notice.rows.numbers) == (code, rows)
+
+
+def test_clusters_with_the_same_centroid_are_named():
+    with pytest.raises(cilm.InputError, match="Clusters 0 and 1") as error:
+        cilm.Likelihood(cilm.Model([0, 1, 1, 0]), read(line([0, 1, 2, 2])))
+    assert error.value.code == "shared-centroid"
 
 
 def test_a_window_with_nobody_at_risk_is_empty():
-    with pytest.raises(cilm.InputError, match="window is empty"):
+    with pytest.raises(cilm.InputError) as error:
         cilm.Likelihood(cilm.Model(), read(line([0, 1, 2])), (5, 9))
+    assert error.value.code == "nobody-at-risk"
 
 
 @pytest.mark.parametrize(
-    ("theta", "message"),
+    ("theta", "code", "words"),
     [
-        ({"alpha": 1}, "No value was given for beta"),
-        ({"alpha": 1, "beta": 1, "betta": 1}, "Did you mean 'beta'"),
-        ({"alpha": -1, "beta": 1}, "alpha must be 0 or more"),
-        ({"alpha": NAN, "beta": 1}, "not nan"),
-        ({"alpha": "much", "beta": 1}, "must be a number"),
-        ([1, 1], "by name"),
+        ({"alpha": 1}, "missing-parameters", "for beta"),
+        ({"alpha": 1, "beta": 1, "betta": 1}, "unknown-name", "Did you mean 'beta'"),
+        ({"alpha": -1, "beta": 1}, "out-of-range", "alpha must be 0 or more"),
+        ({"alpha": NAN, "beta": 1}, "out-of-range", "not nan"),
+        ({"alpha": "much", "beta": 1}, "not-a-number", "alpha must be a number"),
+        ([1, 1], "wrong-type", "by name"),
     ],
 )
-def test_bad_parameters(theta, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_bad_parameters(theta, code, words):
+    with pytest.raises(cilm.InputError, match=words) as error:
         cilm.Likelihood(cilm.Model(), read(line([0, 1, NAN])))(theta)
+    assert error.value.code == code
 
 
 def test_a_negative_linear_susceptibility_is_refused():
     model = cilm.Model(susceptibility="z", susceptibility_form="linear", fixed={"beta": 2})
     likelihood = cilm.Likelihood(model, read(line([0, 1, NAN], z=[0, 1, 3])))
     assert likelihood({"susceptibility.Intercept": 1, "susceptibility.z": -0.2}) < 0
-    with pytest.raises(cilm.InputError, match="negative susceptibility in row 3"):
+    with pytest.raises(cilm.InputError, match="negative susceptibility in row 3") as error:
         likelihood({"susceptibility.Intercept": 1, "susceptibility.z": -0.5})
+    assert (error.value.code, error.value.notice.rows.numbers) == ("negative-effect", (3,))
 
 
 def test_a_rate_of_zero_has_likelihood_zero():

@@ -26,6 +26,7 @@ SEEDS = st.integers(0, 10**6)
 
 
 def build(seed, *parts, changes=(), window=WINDOW, **named):
+    """A random outbreak's likelihood under a model with some parts, and the twin of the same model."""
     outbreak = changing(
         read(random_table(seed), latent=seed % 2, period=[3, 5, None][seed % 3]), changes, seed
     )
@@ -48,10 +49,11 @@ def random_point(likelihood, seed):
 
 
 def check(likelihood, twin, theta):
+    """The fast likelihood and the plain one agree with the twin at `theta`, and so does the gradient."""
     value, gradient = likelihood.value_and_gradient(theta)
     assert value == pytest.approx(twin(theta), rel=1e-9)
     assert likelihood(theta) == value
-    bound = likelihood._bound
+    bound = likelihood.bound
     terms = plain.log_likelihood(bound, bound.outbreak.history, bound.layout.unpack(bound.point(theta)))
     assert terms.sum() == pytest.approx(value, rel=1e-9)
     # A random direction tests every component of the gradient in one pass of the twin.
@@ -98,7 +100,7 @@ def test_alarms(alarm, on, count, seed, spark, vary, extras):
     varied = {"exponential": "alarm.rate", "hill": "alarm.half"}.get(alarm, "alarm.max")
     options = {"forms": ("log-linear", "linear"), "network": True, "regions": True} if extras else {}
     options |= {"kernel": "offset-power", "alarm": alarm, "alarm_on": on, "alarm_count": count}
-    likelihood, twin = build(seed, True, spark, vary=[varied] * vary, **options)
+    likelihood, twin = build(seed, True, spark, vary=[varied] if vary else [], **options)
     check(likelihood, twin, random_point(likelihood, seed))
 
 
@@ -134,7 +136,7 @@ def test_drift_time_covariates_and_presence(changes, spark, seed, forms, extras)
 @pytest.mark.parametrize("spark", ["constant", "m1", "m4"])
 def test_covariates_that_all_share_scale_whole_steps(spark):
     likelihood, twin = build(3, True, spark, ("log-linear",) * 2, changes=["shared"])
-    assert likelihood._bound.episodes.changing == (spark == "m4")
+    assert likelihood.bound.episodes.changing == (spark == "m4")
     check(likelihood, twin, random_point(likelihood, 3))
 
 
@@ -143,11 +145,9 @@ def test_covariates_that_all_share_scale_whole_steps(spark):
 )
 def test_a_long_window_has_few_knots_and_no_row_for_each_escape(options):
     likelihood, twin = build(4, True, "m2", window=(1, 90), drift=True, **options)
-    assert len(likelihood._bound.layout.walk.knots) == 31
-    timeline = likelihood._adaptive.timeline
-    assert len(likelihood._adaptive.at().escapes[0].at_risk.who) != len(
-        timeline.resolved(timeline.escapes)[1]
-    )
+    assert len(likelihood.bound.layout.walk.knots) == 31
+    timeline = likelihood.adaptive.timeline
+    assert len(likelihood.adaptive.at().escapes[0].at_risk.who) != len(timeline.resolved(timeline.escapes)[1])
     check(likelihood, twin, random_point(likelihood, 4))
 
 
@@ -160,10 +160,10 @@ def test_each_rung_and_its_pointwise_terms(monkeypatch, accuracy, stored, change
     options = {"kernel": "offset-power", "alarm": "hill", "alarm_on": "reach", "changes": changes}
     likelihood, twin = build(5, True, "m4", ("log-linear", "linear"), True, vary=["beta"], **options)
     theta = random_point(likelihood, 5)
-    approx, point = likelihood._adaptive.at(accuracy), likelihood._bound.point(theta)
+    approx, point = likelihood.adaptive.at(accuracy), likelihood.bound.point(theta)
     value, slopes = approx.program.value_and_gradient(point)
     assert value == pytest.approx(twin(theta), rel=1e-10)
-    by_name = dict(zip(likelihood._bound.layout.names, slopes, strict=True))
+    by_name = dict(zip(likelihood.bound.layout.names, slopes, strict=True))
     assert {name: by_name[name] for name in theta} == pytest.approx(twin.gradient(theta), rel=1e-9)
     terms = np.zeros(len(twin.outbreak))
     for block in pointwise.blocks(approx):
@@ -184,14 +184,14 @@ def test_individuals_who_share_a_position(kernel):
 def test_a_kernel_too_steep_for_the_tables(kernel, steep):
     likelihood, twin = build(1, clustered=False, kernel=kernel)
     theta = {"alpha": 0.5} | steep
-    assert likelihood._adaptive.accuracy_for(likelihood._bound.point(theta)) != (0, 0)
+    assert likelihood.adaptive.accuracy_for(likelihood.bound.point(theta)) != (0, 0)
     check(likelihood, twin, theta)
 
 
 def test_the_coarse_table_alone_would_not_be_enough():
     likelihood, twin = build(2, clustered=False)
     theta = {"alpha": 0.5, "beta": 15.0}
-    coarse = likelihood._adaptive.at().program(likelihood._bound.point(theta))[0]
+    coarse = likelihood.adaptive.at().program(likelihood.bound.point(theta))[0]
     assert coarse != pytest.approx(twin(theta), rel=1e-9)
     check(likelihood, twin, theta)
 

@@ -71,8 +71,9 @@ def marked(marker, column="cattle"):
 @pytest.mark.parametrize("formula", ["herd", "log(herd)", "I(herd / 100)", "I(herd > 100)"])
 @pytest.mark.parametrize("marker", [-1000, -999, -100, -99, -1, 999, 99999, -32768, -3.4e38])
 def test_a_marker_for_a_missing_value_is_refused(marker, formula):
-    with pytest.raises(cilm.InputError, match=r"rows 4, 9 and 21 .* marker for a missing value"):
+    with pytest.raises(cilm.InputError, match="rows 4, 9 and 21 ") as error:
         cilm.Likelihood(cilm.Model(transmissibility=formula), marked(marker))
+    assert (error.value.code, error.value.notice.rows.numbers) == ("missing-value-marker", (4, 9, 21))
 
 
 @pytest.mark.parametrize(
@@ -97,8 +98,9 @@ def test_a_real_value_is_not(outbreak, formula):
 @pytest.mark.parametrize(("values", "marker"), [(np.linspace(0, 30, 150), -1), (np.arange(150) * 6, 999)])
 def test_a_heap_of_markers_close_to_the_real_values_is_refused(values, marker):
     outbreak = read(herd=np.where(TABLE.index.isin([3, 8, 20]), marker, values))
-    with pytest.raises(cilm.InputError, match="marker for a missing value"):
+    with pytest.raises(cilm.InputError) as error:
         cilm.Likelihood(cilm.Model(susceptibility="herd"), outbreak)
+    assert error.value.code == "missing-value-marker"
 
 
 def test_a_term_that_picks_out_one_value_has_its_effect_reported():
@@ -110,10 +112,8 @@ def test_a_term_that_picks_out_one_value_has_its_effect_reported():
 
 
 def test_a_saved_fit_with_a_marker_still_predicts():
-    assert (
-        cilm.predict(replace(fit("herd", marked(50)), outbreak=marked(-999)), 2, simulations=5).n_simulations
-        == 5
-    )
+    with_marker = replace(fit("herd", marked(50)), outbreak=marked(-999))
+    assert cilm.predict(with_marker, 2, simulations=5).n_simulations == 5
 
 
 MEAN, SHEEP = TABLE["cattle"].mean(), TABLE["sheep"].mean()

@@ -20,46 +20,76 @@ def bound(table=None, **model):
 
 
 @pytest.mark.parametrize(
-    ("model", "message"),
+    ("model", "code", "words"),
     [
-        ({"vary": ["alpha"]}, "needs clusters"),
-        ({"spark": "m2"}, "needs clusters"),
-        ({"regions": "clusters"}, "needs clusters"),
-        ({"alarm": "hill", "alarm_count": "cluster"}, "needs clusters"),
-        ({"spark": "m9"}, "Choose from"),
-        ({"kernel": "exponental"}, "Did you mean 'exponential'"),
-        ({"kernel": "offset-power:-1"}, "positive number"),
-        ({"kernel": None}, "nothing transmits"),
-        ({"alarm": "hill", "alarm_on": "reach"}, "offset-power"),
-        ({"alarm_on": "reach"}, "need an alarm"),
-        ({"spark_covariates": "z"}, "--spark constant"),
-        ({"adjacency": [(0, 1)]}, "needs regions"),
-        ({"susceptibility_form": "linear"}, "needs a formula"),
-        ({"priors": {"beta": "gamma(2)"}}, "shape, rate"),
-        ({"priors": {"beta": "cauchy(0, 1)"}}, "The forms are"),
-        ({"priors": {"bta": "gamma(2, 1)"}}, "Did you mean 'beta'"),
-        ({"priors": {"beta": "gamma(2, 1)"}, "fixed": {"beta": 1}}, "only one"),
-        ({"fixed": {"beta": -1}}, "0 or more"),
-        ({"clusters": "zone", "vary": ["epsilon"]}, "can vary"),
+        ({"vary": ["alpha"]}, "needs-clusters", "--separate"),
+        ({"spark": "m2"}, "needs-clusters", "m2 spark"),
+        ({"regions": "clusters"}, "needs-clusters", "regions"),
+        ({"alarm": "hill", "alarm_count": "cluster"}, "needs-clusters", "alarm"),
+        ({"spark": "m9"}, "unknown-name", "Choose from"),
+        ({"kernel": "exponental"}, "unknown-name", "Did you mean 'exponential'"),
+        ({"kernel": "offset-power:-1"}, "not-positive", "offset-power:0.5"),
+        ({"kernel": None}, "nothing-transmits", "--network"),
+        ({"alarm": "hill", "alarm_on": "reach"}, "alarm-raises-risk", "offset-power"),
+        ({"alarm_on": "reach"}, "needs-alarm", "--alarm exponential"),
+        ({"spark_covariates": "z"}, "needs-constant-spark", "--spark constant"),
+        ({"adjacency": [(0, 1)]}, "needs-regions", "--regions"),
+        ({"susceptibility_form": "linear"}, "needs-formula", "Add --susceptibility"),
+        ({"priors": {"beta": "gamma(2)"}}, "invalid-prior", "shape, rate"),
+        ({"priors": {"beta": "cauchy(0, 1)"}}, "unreadable-prior", "The forms are"),
+        ({"priors": {"bta": "gamma(2, 1)"}}, "unknown-name", "Did you mean 'beta'"),
+        ({"priors": {"beta": "gamma(2, 1)"}, "fixed": {"beta": 1}}, "given-twice", "beta"),
+        ({"fixed": {"beta": -1}}, "out-of-range", "0 or more"),
+        ({"clusters": "zone", "vary": ["epsilon"]}, "unknown-name", "can vary"),
+        ({"susceptibility": "herd"}, "unknown-name", "herd"),
+        ({"susceptibility": "log(w)"}, "term-not-finite", "log1p"),
+        ({"susceptibility": "z +"}, "unreadable-formula", "Write terms such as"),
+    ],
+    ids=str,
+)
+def test_requests_that_make_no_sense(model, code, words):
+    with pytest.raises(cilm.InputError, match=words) as error:
+        bound(**model)
+    assert error.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
         ({"clusters": [0, 1]}, "2 cluster labels for 24"),
-        ({"susceptibility": "herd"}, "herd"),
-        ({"susceptibility": "log(w)"}, "log1p"),
-        ({"susceptibility": "z +"}, "cannot be read"),
         ({"regions": "county", "adjacency": [(0, 9)]}, "no members"),
         ({"regions": "county", "adjacency": [0, 1]}, "pairs"),
     ],
     ids=str,
 )
-def test_requests_that_make_no_sense(model, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_labels_and_neighbours_that_do_not_suit_the_outbreak(model, words):
+    with pytest.raises(cilm.InputError, match=words):
         bound(**model)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"spark": "m2"},
+        {"spark_covariates": "z"},
+        {"alarm_count": "cluster", "clusters": "zone"},
+        {"alarm": "hill", "alarm_on": "reach"},
+    ],
+    ids=str,
+)
+def test_the_options_that_an_error_advises_settle_it(model):
+    with pytest.raises(cilm.InputError) as error:
+        bound(**model)
+    advised = {name: value for name, value in error.value.notice.options.items() if value is not None}
+    assert advised and bound(**model | advised).layout.n_free > 0
 
 
 def test_a_missing_covariate_names_its_row():
     table = random_table(1)
     table.loc[6, "z"] = np.nan
-    with pytest.raises(cilm.InputError, match=r"'z' is missing in row 7"):
+    with pytest.raises(cilm.InputError, match=r"'z' is missing in row 7") as error:
         bound(table, susceptibility="z")
+    assert (error.value.code, error.value.notice.rows.numbers) == ("missing-values", (7,))
 
 
 @pytest.mark.parametrize(
@@ -134,8 +164,8 @@ def test_a_users_kernel_gets_the_compressed_likelihood():
     value, gradient = likelihood.value_and_gradient(theta)
     assert value == pytest.approx(twin(theta), rel=1e-9)
     assert gradient == pytest.approx(twin.gradient(theta), rel=1e-8)
-    assert likelihood._adaptive.accuracy_for(likelihood._bound.point(theta)) == (0, 0)
-    assert isinstance(likelihood._adaptive.at().escapes[0].pressure, Tabled)
+    assert likelihood.adaptive.accuracy_for(likelihood.bound.point(theta)) == (0, 0)
+    assert isinstance(likelihood.adaptive.at().escapes[0].pressure, Tabled)
 
 
 def test_regional_effects_have_the_leroux_covariance_given_a_sum_of_zero():

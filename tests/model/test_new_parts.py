@@ -34,7 +34,7 @@ MODEL = {"clusters": cilm.KMeans(3), "spark": "fading", "priors": {"trend": "nor
 
 def test_the_fast_likelihood_follows_them(outbreak):
     likelihood = cilm.Likelihood(cilm.Model(**MODEL), outbreak, WINDOW)
-    theta, bound = {"alpha": 0.3, "beta": 2, "fade": 0.4, "trend": -0.2}, likelihood._bound
+    theta, bound = {"alpha": 0.3, "beta": 2, "fade": 0.4, "trend": -0.2}, likelihood.bound
     terms = plain.log_likelihood(bound, outbreak.history, bound.layout.unpack(bound.point(theta)))
     assert likelihood(theta) == pytest.approx(terms.sum(), rel=1e-9)
     for name in ("fade", "trend"):

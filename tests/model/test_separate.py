@@ -128,7 +128,8 @@ def test_seasons_end_at_their_last_surveys_and_start_from_their_first_cases():
     assert cilm.Likelihood(cilm.Model(), seasons)(point) == pytest.approx(value, rel=1e-8)
 
     fit = cilm.fit(cilm.Model(), seasons, **QUICK)
-    assert any("leaves 10 of the window's infections unscored" in note for note in fit.warnings)
+    (given,) = (note for note in fit.warnings if note.code == "first-cases-given")
+    assert len(given.rows.numbers) == 10 and "leaves 10 of the window's infections unscored" in given
     check = cilm.predict(fit, simulations=200, seed=1)
     curve = check.curve.set_index("time")
     assert list(curve.loc[[20, 40], "low"]) == list(curve.loc[[20, 40], "observed"]) == [5, 5]

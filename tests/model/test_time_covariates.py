@@ -33,22 +33,29 @@ def test_episodes_hold_the_steps_at_which_each_is_there_with_its_values(seed):
 
 
 @pytest.mark.parametrize(
-    ("ban", "formula", "message"),
+    ("ban", "formula", "code", "words"),
     [
-        ({5: 0, 8: 1}, "ban", "'ban' has no value at 3, when the window starts.* add a row"),
-        ({5: 0, 8: 1}, "ban:z", "'ban' has no value at 3, when the window starts"),
-        ({0: 0, 20: 1}, "ban", "the same throughout the window"),
         (
-            {0: 0, 8: 1, 20: 2},
-            "C(ban)",
-            "category in the time covariates at 20 that does not occur within the window",
+            {5: 0, 8: 1},
+            "ban",
+            "time-covariate-starts-late",
+            "'ban' has no value at 3, when the window starts.* add a row",
         ),
-        ({0: 0, 8: 1}, "bann", "Did you mean 'ban'"),
+        (
+            {5: 0, 8: 1},
+            "ban:z",
+            "time-covariate-starts-late",
+            "'ban' has no value at 3, when the window starts",
+        ),
+        ({0: 0, 20: 1}, "ban", "unidentified-term", "the same throughout the window"),
+        ({0: 0, 8: 1, 20: 2}, "C(ban)", "unseen-category", "in the time covariates at 20"),
+        ({0: 0, 8: 1}, "bann", "unknown-name", "Did you mean 'ban'"),
     ],
 )
-def test_what_cannot_be_estimated_is_refused(ban, formula, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_what_cannot_be_estimated_is_refused(ban, formula, code, words):
+    with pytest.raises(cilm.InputError, match=words) as error:
         cilm.fit(cilm.Model(susceptibility=formula), outbreak_with(ban), WINDOW, **QUICK)
+    assert error.value.code == code
 
 
 def test_an_individual_with_no_value_at_the_start_is_named():
@@ -69,13 +76,8 @@ def test_a_forecast_uses_later_values_which_do_not_move_the_fit(tmp_path):
     np.testing.assert_array_equal(*(fit.draws["alpha"] for fit in fits))
     fits[1].save(tmp_path / "fit.nc")
     held, given = (cilm.predict(fit, 5, seed=1) for fit in (fits[0], cilm.load(tmp_path / "fit.nc")))
-    assert (held.curve["high"] > 0).all() and list(given.curve["high"] > 0) == [
-        True,
-        True,
-        False,
-        False,
-        False,
-    ]
+    assert (held.curve["high"] > 0).all()
+    assert list(given.curve["high"] > 0) == [True, True, False, False, False]
     assert "holds ban at 1, its value since 8." in held.describe()
     assert (
         "uses the later values that are given for ban, and those of 15 hold from then on." in given.describe()

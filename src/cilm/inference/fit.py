@@ -123,7 +123,7 @@ def fit(
         raise InputError(
             "--partitions is not available with hidden times.",
             "Drop it, to use one partition.",
-            code="cannot-pool-partitions",
+            code="partitions-with-hidden-times",
             options={"partitions": None},
         )
 
@@ -358,7 +358,7 @@ def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
             "--partitions needs sampled partitions.",
             "Use --clusters dpmm or dpmm-spatial.",
             code="cannot-pool-partitions",
-            options={"clusters": "dpmm"},
+            options={"clusters": "dpmm", "partitions": None},
         )
     if model.vary or model.regions == "clusters":
         raise InputError(

@@ -253,7 +253,7 @@ def check_is_fit(fit: object) -> None:
     """Refuse an argument that is not a `Fit`."""
     if not isinstance(fit, Fit):
         raise InputError(
-            f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.", code="wrong-type"
+            f"Give a fit from cilm.fit or cilm.load, not a {type(fit).__name__}.", code="not-a-fit"
         )
 
 

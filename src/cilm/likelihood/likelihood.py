@@ -36,6 +36,11 @@ class Likelihood:
         n_infections: How many infections are scored.
         n_conditioned: How many infections in the window had no possible source, and are taken as given.
         warnings: What was raised as `CilmWarning` at set-up.
+
+    Two more serve cilm's own checks, and are not among those that the reference promises:
+
+        bound: The model with its clusters, parameters and priors.
+        adaptive: The tables behind each call.
     """
 
     def __init__(
@@ -56,17 +61,17 @@ class Likelihood:
                 options={"infected": None, "onset": None},
             )
         with using(threads, scheduler):
-            self._bound = bind(model, outbreak, window, choose_seed(seed))
-            self._adaptive = AdaptiveLikelihood(self._bound, outbreak.history)
-            self._adaptive.at()  # which makes the first table now, with these threads and this scheduler
+            self.bound = bind(model, outbreak, window, choose_seed(seed))
+            self.adaptive = AdaptiveLikelihood(self.bound, outbreak.history)
+            self.adaptive.at()  # which makes the first table now, with these threads and this scheduler
         self._threads = threads
-        layout, timeline = self._bound.layout, self._adaptive.timeline
+        layout, timeline = self.bound.layout, self.adaptive.timeline
         # The likelihood reads the members of a group, and not their median or their spread.
         unread = {*layout.hyper, *layout.groups}
         self._read = [place for place, name in enumerate(layout.names) if name not in unread]
         self.parameters = tuple(layout.names[place] for place in self._read)
-        self.window = self._bound.window
-        self.partition = self._bound.partition
+        self.window = self.bound.window
+        self.partition = self.bound.partition
         self.n_infections = len(timeline.cases.who)
         self.n_conditioned = len(timeline.conditioned)
         self.warnings = (*window_warnings(outbreak, window), *timeline.warnings)
@@ -75,13 +80,13 @@ class Likelihood:
     def __call__(self, parameters: Mapping[str, Any]) -> float:
         """The log-likelihood at parameters given by name. Fixed ones can be left out."""
         with using(self._threads):
-            return self._adaptive.value(self._bound.point(parameters))
+            return self.adaptive.value(self.bound.point(parameters))
 
     def value_and_gradient(self, parameters: Mapping[str, Any]) -> tuple[float, dict[str, float]]:
         """The log-likelihood, and its derivative with respect to each parameter."""
         with using(self._threads):
-            value, slopes = self._adaptive.value_and_gradient(self._bound.point(parameters))
-        layout = self._bound.layout
+            value, slopes = self.adaptive.value_and_gradient(self.bound.point(parameters))
+        layout = self.bound.layout
         gradient = {layout.names[place]: float(slopes[place]) for place in self._read}
         # One value given for a whole group stands for each member that has none of its own, so their slopes add.
         for name in layout.groups:
@@ -91,4 +96,4 @@ class Likelihood:
         return value, gradient
 
     def __repr__(self) -> str:
-        return f"<Likelihood of {self._bound.model!r}: {self._bound.outbreak.describe(self.window)}>"
+        return f"<Likelihood of {self.bound.model!r}: {self.bound.outbreak.describe(self.window)}>"

@@ -164,7 +164,7 @@ class ParameterLayout:
             raise InputError(
                 f"No value was given for {listing(missing)}.",
                 "This model needs one for each.",
-                code="missing-parameter",
+                code="missing-parameters",
             )
         return np.array([known[name] for name in self.names])
 

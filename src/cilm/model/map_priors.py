@@ -165,7 +165,7 @@ class MapPriors:
 
     def _steepness_priors(self) -> dict[str, str]:
         """The priors of the parameters that say how fast the kernel and the spark fall with distance."""
-        priors = {}
+        priors: dict[str, str] = {}
         if self.rate.kernel is not None:
             priors |= self.rate.kernel.priors_on(self.around)
         if self.rate.spark.between:

@@ -255,7 +255,7 @@ class Model:
                 "--alarm-on and --alarm-count need an alarm.",
                 "Add one, such as --alarm exponential.",
                 code="needs-alarm",
-                options={"alarm": "exponential"},
+                options={"alarm": "exponential", "alarm_on": None, "alarm_count": None},
             )
         for role in ("susceptibility", "transmissibility"):
             if role not in self.formulas and self.forms[role] != "log-linear":
@@ -333,7 +333,7 @@ def _parse_delay(delay: Any) -> float | None:
             f"--delay must be a number of steps above 0, not {delay!r}.",
             "If cases are noticed at their onset, name that column with --onset instead.",
             code="out-of-range",
-            options={"onset": None},
+            options={"delay": None, "onset": None},
         )
     return float(delay)
 

@@ -209,7 +209,7 @@ class Observation:
         return int(max(usual, first - evidence.infected_by.min(), 1))
 
     def accuracy(self, name: str, values: Values) -> Any:
-        """The "sensitivity" or the "specificity": from `values` if it is a parameter, or else the model's, or else 1."""
+        """The "sensitivity" or the "specificity": from `values` if it is a parameter, or else the model's, or 1."""
         given = getattr(self.model, name)
         return values.get(name, 1.0 if given is None else given)
 

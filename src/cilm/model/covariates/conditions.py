@@ -59,7 +59,7 @@ def _filled(outbreak: Outbreak, name: str, step: int, role: str) -> pd.Series:
         raise InputError(
             f"{role} needs the column {name!r}, which is missing in {outbreak.name(missing)}.",
             "Fill in the values, as --fill can.",
-            code="missing-covariate",
+            code="missing-values",
             rows=outbreak.rows_of(missing),
             options={"fill": None},
         )

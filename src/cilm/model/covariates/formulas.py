@@ -193,7 +193,7 @@ class Design:
             raise InputError(
                 f"The {self.role} covariate {name!r} is missing in {self.rows.name(missing)}.",
                 "Fill in the values, or leave the column out of the formula.",
-                code="missing-covariate",
+                code="missing-values",
                 rows=self.rows.in_table(missing),
             )
         if column.dtype.kind in "biuf":
