@@ -126,11 +126,11 @@ def unpack_notices(
 
 
 def _unpack_notice(words: str, record: Record, arrays: Arrays) -> Notice:
-    remedy, rows = record["remedy"], record["rows"]
+    code, remedy, rows = record["code"], record["remedy"], record["rows"]
     return Notice(
         words.removesuffix(f" {remedy}") if remedy else words,
         remedy,
-        code=record["code"],
+        code=code,
         severity=Severity[record["severity"].upper()],
         rows=None if rows is None else Rows.of(rows["table"], arrays.take(rows["numbers"])),
         options=record["options"],
