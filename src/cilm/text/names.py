@@ -1,4 +1,8 @@
-"""Column names: matching them as people type them, and the ones that need no option."""
+"""Column names: matching them as people type them, and the ones that need no option.
+
+A role is what a column is for, such as "x", "onset" or "id". Names are compared by their `key`, so the lists here
+have no capitals, spaces or punctuation.
+"""
 
 import re
 import unicodedata
@@ -8,24 +12,30 @@ from cilm.runtime.errors import InputError, listing
 
 
 def _time_names(*events: str) -> tuple[str, ...]:
+    """The keys of the columns that say when some events happened, such as onset_date and "Day of onset"."""
     forms = ["{}", "{}time", "{}date", "{}day", "{}week", "{}step", "{}at", "{}on"]
     forms += ["time{}", "date{}", "day{}", "week{}", "timeof{}", "dateof{}", "dayof{}", "weekof{}"]
     return tuple(form.format(event) for event in events for form in forms)
 
 
 def _axis_names(axis: str, *others: str) -> tuple[str, ...]:
+    """The keys of the columns for an axis, such as x_coord and UTM_X, followed by some others."""
     forms = ["{}", "{}coord", "{}coordinate", "{}loc", "{}pos", "{}position", "{}km", "{}m"]
     forms += ["coord{}", "loc{}", "pos{}", "position{}", "utm{}"]
     return (*(form.format(axis) for form in forms), *others)
 
 
 def _end_names(*ends: str) -> tuple[str, ...]:
+    """The keys of the columns for one end of a contact, such as source and from_farm."""
     return tuple(end + suffix for end in ends for suffix in ("", "id", "farm", "node"))
 
 
 _UNITS = ("individual", "case", "farm", "plant", "tree", "animal", "herd", "holding", "premises", "person")
-_OF_IDS = {"id", "ids", "identifier", "uid", "pid", "fid", "objectid", "ind", "indiv", "subject", "patient"}
-_OF_SERIAL_NUMBERS = {"no", "nr", "num", "number", "code", "tag", "label", "name", "key", "ref", "node"}
+"""What people call the individuals of an outbreak."""
+_ID_WORDS = {"id", "ids", "identifier", "uid", "pid", "fid", "objectid", "ind", "indiv", "subject", "patient"}
+"""The words that suit a column of ids anywhere in its name."""
+_ID_ENDINGS = {"no", "nr", "num", "number", "code", "tag", "label", "name", "key", "ref", "node"}
+"""The words that suit a column of ids only at the end of its name: farm_number is one, and number_of_cattle is not."""
 _PLAIN_TIMES = ("time", "date", "day", "week", "step")
 _SAMPLED = _time_names("test", "tested", "sample", "sampled", "sampling")
 
@@ -51,7 +61,8 @@ OBVIOUS: dict[str, tuple[str, ...]] = {
     "time": _PLAIN_TIMES,
     "change": ("t", "from", "since", "when", "month", "year", "datetime", *_time_names("first", "start")),
 }
-# Guessed only in a record that has no older reading. Each role's names are in the order of their events.
+"""For each role, the keys of the columns that take it without an option."""
+
 USUAL: dict[str, tuple[str, ...]] = {
     "detected": _time_names(
         "suspected",
@@ -79,21 +90,32 @@ USUAL: dict[str, tuple[str, ...]] = {
         "felled",
     ),
 }
-_LATITUDES = dict.fromkeys(("lon", "long", "lng"), "lat") | {
+"""For some roles, less obvious keys, in the order in which their events happen.
+
+They are guessed only in a record that cannot be read without them.
+"""
+
+_LATITUDE_FOR = {
+    "lon": "lat",
+    "long": "lat",
+    "lng": "lat",
     "longitude": "latitude",
     "decimallongitude": "decimallatitude",
 }
+"""The key of the latitude that goes with each key of a longitude."""
+_UNIT_IN_BRACKETS = re.compile(r"(?<=.)[(\[][^()\[\]]*[)\]]\s*$")
+_GENERATED_NAME = re.compile(r"column_\d+|X(\.\d+)?|\.\.\.\d+|Unnamed: \d+|index")
 
 
 def key(name: object) -> str:
-    """A name without its case, spaces or punctuation."""
+    """A name without its case, spaces or punctuation. A name that is all punctuation keeps it."""
     text = unicodedata.normalize("NFKC", str(name)).casefold()
     return re.sub(r"[\W_]+", "", text) or text.strip()
 
 
 def bare_key(name: object) -> str:
-    """As `key`, and without a unit in brackets at the end."""
-    return key(re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]\s*$", "", str(name)))
+    """The `key` of a name without any unit in brackets at its end, so that "Easting (km)" gives "easting"."""
+    return key(_UNIT_IN_BRACKETS.sub("", str(name)))
 
 
 def words(name: str) -> list[str]:
@@ -102,47 +124,78 @@ def words(name: str) -> list[str]:
 
 
 def match(name: object, columns: Iterable[str]) -> str | None:
-    """The column that a typed name means. The closest spelling wins."""
-    columns, typed = list(columns), str(name).strip()
+    """The column that a typed name means, or None.
+
+    The closest spelling wins: the exact name, then any case, then any punctuation, and then with a unit after it.
+    """
+    columns = list(columns)
+    typed = str(name).strip()
     if typed in columns:
         return typed
-    for spell in (lambda text: str(text).strip().casefold(), key, bare_key):
-        wanted = key(typed) if spell is bare_key else spell(typed)
-        found = [column for column in columns if spell(column) == wanted]
-        if len(found) > 1:
-            raise InputError(f"{typed!r} could mean {listing(map(repr, found))}. Spell it as the table does.")
-        if found:
-            return found[0]
-    return None
+    found = (
+        [column for column in columns if str(column).strip().casefold() == typed.casefold()]
+        or [column for column in columns if key(column) == key(typed)]
+        or [column for column in columns if bare_key(column) == key(typed)]
+    )
+    if len(found) > 1:
+        raise InputError(
+            f"{typed!r} could mean {listing(map(repr, found))}.",
+            "Spell it as the table does.",
+            code="ambiguous-name",
+        )
+    return found[0] if found else None
 
 
 def suggesting(role: str, columns: Iterable[str]) -> list[str]:
-    """All the columns whose names suggest a role."""
+    """All the columns whose names are obvious ones for a role."""
     return [column for column in columns if bare_key(column) in OBVIOUS[role]]
 
 
+def candidates(role: str, columns: Iterable[str]) -> list[str]:
+    """The columns that could take a role: those of `suggesting`, unless one is called by the role's own name."""
+    found = suggesting(role, columns)
+    if role in found:
+        return [role]
+    return [column for column in found if key(column) == role] or found
+
+
 def usual(role: str, columns: Iterable[str]) -> list[str]:
-    """The columns with a role's less obvious names."""
+    """The columns with a role's less obvious names, in the order in which their events happen."""
     found = [column for column in columns if bare_key(column) in USUAL.get(role, ())]
     return sorted(found, key=lambda column: USUAL[role].index(bare_key(column)))
 
 
+def vocabulary(roles: Iterable[str], typed: Iterable[object]) -> frozenset[str]:
+    """The keys of all the names that some roles could have, and of those that the user typed.
+
+    It is by these that a row of column names is told from the titles above it.
+    """
+    known = {name for role in roles for name in (*OBVIOUS[role], *USUAL.get(role, ()))}
+    return frozenset(known | {bare_key(name) for name in typed if name is not None})
+
+
 def listed(names: object, columns: Iterable[str] = ()) -> list[str]:
-    """From one name, several, or text with commas between them. One of `columns` may itself hold a comma."""
+    """The names that the user gave as one, as several, or as text with commas between them.
+
+    A text that is itself one of `columns` is not split at its commas.
+    """
     if names is None:
         return []
-    whole = set(columns)
     texts = map(str, names) if isinstance(names, Iterable) and not isinstance(names, str) else [str(names)]
-    return [name.strip() for text in texts for name in ([text] if text in whole else text.split(","))]
+    whole_names = set(columns)
+    found = []
+    for text in texts:
+        parts = [text] if text in whole_names else text.split(",")
+        found += [part.strip() for part in parts]
+    return found
 
 
 def could_name_individuals(name: str) -> bool:
     """Whether a column's name suits ids, as id.individual and farm_no do. It is too loose a test to guess by."""
     parts = words(name)
-    if bare_key(name) in OBVIOUS["id"] or _OF_IDS & set(parts):
+    if bare_key(name) in OBVIOUS["id"] or _ID_WORDS & set(parts):
         return True
-    # As the first word, number counts things: number_of_cattle is no id.
-    return bool(parts) and parts[-1] in _OF_SERIAL_NUMBERS
+    return bool(parts) and parts[-1] in _ID_ENDINGS
 
 
 def has_other_role(name: str) -> bool:
@@ -152,34 +205,25 @@ def has_other_role(name: str) -> bool:
 
 def are_a_pair(east: str, north: str) -> bool:
     """Whether two names differ only in their axis, as position_x and position_y do."""
-    one, other = bare_key(east), bare_key(north)
-    return other in (one.replace("x", "y"), one.replace("east", "north"), _LATITUDES.get(one))
-
-
-def candidates(role: str, columns: Iterable[str]) -> list[str]:
-    """The columns whose names suggest a role. One called by the role's own name has no rivals."""
-    found = suggesting(role, columns)
-    return [role] if role in found else [column for column in found if key(column) == role] or found
-
-
-def vocabulary(roles: Iterable[str], typed: Iterable[object]) -> frozenset[str]:
-    """The keys by which a row of column names is told from the titles above it."""
-    obvious = {name for role in roles for name in (*OBVIOUS[role], *USUAL.get(role, ()))}
-    return frozenset(obvious | {bare_key(name) for name in typed if name is not None})
+    east_key = bare_key(east)
+    partners = (east_key.replace("x", "y"), east_key.replace("east", "north"), _LATITUDE_FOR.get(east_key))
+    return bare_key(north) in partners
 
 
 def unused_name(name: str, taken: Iterable[str]) -> str:
-    """`name`, with a number added if it is taken."""
-    names, new, count = set(taken), name, 1
-    while new in names:
+    """A name for a new column: `name` itself, or if that is taken then name_2, name_3 and so on."""
+    taken = set(taken)
+    new_name = name
+    count = 1
+    while new_name in taken:
         count += 1
-        new = f"{name}_{count}"
-    return new
+        new_name = f"{name}_{count}"
+    return new_name
 
 
 def names_rows(name: str) -> bool:
-    """Whether this is what R, pandas or this reader call a column that had no name."""
-    return bool(re.fullmatch(r"column_\d+|X(\.\d+)?|\.\.\.\d+|Unnamed: \d+|index", name))
+    """Whether a name is one that R, pandas or this reader gives to a column that had none, such as the row numbers."""
+    return bool(_GENERATED_NAME.fullmatch(name))
 
 
 def options_named_in(flags: str) -> dict[str, None]:
