@@ -15,7 +15,7 @@ import xlwt
 from layers import xls, zipped
 
 import cilm
-from cilm.reading.formats.sheet_formulas import uncalculated_in_xls
+from cilm.reading.formats.workbooks.xls import uncalculated_in_xls
 
 
 @pytest.fixture(scope="module")

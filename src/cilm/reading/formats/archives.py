@@ -2,66 +2,70 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import PurePosixPath
 
-from cilm.reading.formats.sources import SAVE_AS, require_room
+from cilm.reading.formats.sources import SAVE_AS, refusing_damage, require_room
 from cilm.runtime.errors import InputError, listing
 from cilm.runtime.limits import MAX_UNPACKED
 
-ZIP = b"PK\x03\x04"
-_PREFERRED = ((".shp", ".gpkg", ".geojson"), (".csv", ".tsv", ".txt", ".json"), (".kml", ".dta", ".sav"))
+ZIP_SIGNATURE = b"PK\x03\x04"
+"""The first bytes of a zip archive."""
 
-
-@contextmanager
-def reading(label: str, kind: str) -> Iterator[None]:
-    """A damaged file fails in any layer of a library, each with its own errors."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"{label} is damaged, or is not {kind}. {SAVE_AS}") from error
+_ENDINGS_BY_PREFERENCE = (
+    (".shp", ".gpkg", ".geojson"),
+    (".csv", ".tsv", ".txt", ".json"),
+    (".kml", ".dta", ".sav"),
+)
+"""The files that can hold a table. Layers come first, since they are often zipped with a text about them."""
+_SAFE_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+"""The other methods of compression can unpack far more than they declare."""
+_ENCRYPTED = 1
+"""The bit of a member's flags that says that it has a password."""
 
 
 def open_archive(content: bytes, label: str) -> zipfile.ZipFile:
-    with reading(label, "a workbook or a zip archive"):
+    """Open an archive, having checked that all its members can be unpacked safely."""
+    with refusing_damage(label, "a workbook or a zip archive"):
         archive = zipfile.ZipFile(io.BytesIO(content))
-    parts = archive.infolist()
-    if (size := sum(part.file_size for part in parts)) > MAX_UNPACKED:
+    members = archive.infolist()
+    size = sum(member.file_size for member in members)
+    if size > MAX_UNPACKED:
         raise InputError(
-            f"{label} unpacks to {size / 1e9:,.1f} GB, past the limit of {MAX_UNPACKED / 1e9:g} GB. "
-            "Unzip it, or save the table as CSV or Parquet."
+            f"{label} unpacks to {size / 1e9:,.1f} GB, past the limit of {MAX_UNPACKED / 1e9:g} GB.",
+            "Unzip it, or save the table as CSV or Parquet.",
+            code="too-large",
         )
-    # The other methods of compression can unpack far more than they declare.
-    if any(
-        p.flag_bits & 1 or p.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for p in parts
-    ):
-        raise InputError(f"{label} has a password or an unusual compression, or is damaged. Unzip it first.")
+    if any(each.flag_bits & _ENCRYPTED or each.compress_type not in _SAFE_COMPRESSIONS for each in members):
+        raise InputError(
+            f"{label} has a password or an unusual compression, or is damaged.",
+            "Unzip it first.",
+            code="unreadable-archive",
+        )
     require_room(size / 2, label)
     return archive
 
 
 def unpack(archive: zipfile.ZipFile, name: str, label: str) -> bytes:
-    """No more than the member declares."""
-    with reading(label, "a zip archive"), archive.open(name) as member:
+    """The content of one member. No more is unpacked than the member declares."""
+    with refusing_damage(label, "a zip archive"), archive.open(name) as member:
         return member.read(archive.getinfo(name).file_size + 1)
 
 
-def members(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The files of the most preferred kind that it has, each under the name by which a user would choose it."""
+def tables_in(archive: zipfile.ZipFile, label: str) -> dict[str, str]:
+    """The members of the most preferred kind that an archive has, under the names by which a user would choose them.
+
+    Those are the names without folders or endings, unless two would then be the same.
+    """
     # A Mac adds a hidden twin of each file.
-    paths = {name: PurePosixPath(name) for name in archive.namelist()}
-    paths = {name: path for name, path in paths.items() if not path.name.startswith(".")}
-    by_kind = ([name for name in paths if name.lower().endswith(endings)] for endings in _PREFERRED)
-    found: list[str] = next(filter(None, by_kind), [])
-    stems = {paths[name].stem: name for name in found}
-    return stems if len(stems) == len(found) else {name: name for name in found}
-
-
-def holds_no_table(archive: zipfile.ZipFile, label: str) -> InputError:
-    return InputError(
+    visible = [name for name in archive.namelist() if not PurePosixPath(name).name.startswith(".")]
+    for endings in _ENDINGS_BY_PREFERENCE:
+        found = {name: name for name in visible if name.lower().endswith(endings)}
+        if found:
+            by_stem = {PurePosixPath(name).stem: name for name in found}
+            return by_stem if len(by_stem) == len(found) else found
+    raise InputError(
         f"{label} is an archive of {listing(archive.namelist()) or 'nothing'}, with no shapefile, GeoPackage, GeoJSON, "
-        f"KML or CSV file. {SAVE_AS}"
+        "KML or CSV file.",
+        SAVE_AS,
+        code="archive-without-table",
     )

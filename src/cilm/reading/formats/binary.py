@@ -1,29 +1,30 @@
-"""Columns of raw bytes, which databases use for shapes, keys and photographs, as text."""
+"""Turning columns of raw bytes, which databases use for shapes, keys and photographs, into text."""
 
 import hashlib
 
 import numpy as np
 import pandas as pd
 
-_BINARY = (bytes, bytearray, memoryview)
-_LONGEST_KEY = 32  # bytes
+_LONGEST_KEY = 32
+"""The most bytes that are written out in full. A UUID has 16."""
 
 
 def without_bytes(cells: pd.Series) -> pd.Series:
     """The column, with text in place of any bytes. Cells that differed still differ."""
-    if cells.dtype != object and not (isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.type is bytes):
+    is_arrow_binary = isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.type is bytes
+    if cells.dtype != object and not is_arrow_binary:
         return cells
     values = cells.to_numpy(object, copy=True)
-    binary = np.array([isinstance(value, _BINARY) for value in values], bool)
-    if not binary.any():
+    is_binary = np.array([isinstance(value, (bytes, bytearray, memoryview)) for value in values], bool)
+    if not is_binary.any():
         return cells
-    blobs = [bytes(value) for value in values[binary]]
-    values[binary] = _as_strings(blobs) or _as_shapes(blobs) or [_as_digits(blob) for blob in blobs]
+    blobs = [bytes(value) for value in values[is_binary]]
+    values[is_binary] = _as_strings(blobs) or _as_shapes(blobs) or [_as_hexadecimal(blob) for blob in blobs]
     return pd.Series(values, index=cells.index, dtype=object)
 
 
 def _as_strings(blobs: list[bytes]) -> list[str] | None:
-    """Some programs write Parquet's strings without marking them as text."""
+    """The bytes as UTF-8, or None unless all are that. Some programs do not mark Parquet's strings as text."""
     try:
         texts = [blob.decode() for blob in blobs]
     except UnicodeError:
@@ -32,19 +33,20 @@ def _as_strings(blobs: list[bytes]) -> list[str] | None:
 
 
 def _as_shapes(blobs: list[bytes]) -> list[str] | None:
-    """Well-known binary as well-known text, with the reference system that PostGIS adds to it."""
+    """Well-known binary as well-known text, or None unless all are shapes. PostGIS's reference system is kept."""
     import shapely
 
     with np.errstate(all="ignore"):
         shapes = shapely.from_wkb(np.array(blobs, object), on_invalid="ignore")
     if shapely.is_missing(shapes).any():
         return None
-    pairs = zip(shapely.get_srid(shapes), shapely.to_wkt(shapes, rounding_precision=-1), strict=True)
-    return [f"SRID={system};{text}" if system else text for system, text in pairs]
+    systems = shapely.get_srid(shapes)
+    texts = shapely.to_wkt(shapes, rounding_precision=-1)
+    return [f"SRID={system};{text}" if system else text for system, text in zip(systems, texts, strict=True)]
 
 
-def _as_digits(blob: bytes) -> str:
-    """A key such as a UUID is written out, and anything longer is named by its checksum."""
+def _as_hexadecimal(blob: bytes) -> str:
+    """A key such as a UUID written out, or anything longer named by its checksum."""
     if len(blob) <= _LONGEST_KEY:
         return f"0x{blob.hex()}"
     return f"{len(blob)} bytes, SHA-256 {hashlib.sha256(blob).hexdigest()}"

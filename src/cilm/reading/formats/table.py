@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cilm.reading.formats.shapes import Shapes
+from cilm.reading.formats.gis.shapes import Shapes
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 from cilm.runtime.notices import Notice, Rows, Severity

@@ -1,1 +1,1 @@
-"""Cells to ids, positions and steps."""
+"""Turning the cells of a table into ids, positions on a plane, and times in whole steps."""

@@ -8,20 +8,26 @@ from typing import Any
 
 from cilm.runtime.arrays import Floats
 
-_AGAINST = ("west", "south")
-
 
 def _in_gis_order(crs: Any) -> list[Any]:
     """The two axes in the order in which layers store coordinates, and pyproj takes them with `always_xy`."""
     first, second = crs.axis_info[:2]
-    return [second, first] if (first.direction, second.direction) == ("north", "east") else [first, second]
+    if (first.direction, second.direction) == ("north", "east"):
+        return [second, first]
+    return [first, second]
 
 
 def directions(crs: Any) -> tuple[str, str]:
     """Where a layer's two coordinates point. Those of a map of a pole count as east and north."""
     first, second = (axis.direction for axis in _in_gis_order(crs))
-    is_compass = sum(each in ("east", "west") for each in (first, second)) == 1
-    return (first, second) if is_compass else ("east", "north")
+    one_runs_east_or_west = (first in ("east", "west")) != (second in ("east", "west"))
+    return (first, second) if one_runs_east_or_west else ("east", "north")
+
+
+def axis_names(crs: Any) -> tuple[str, str]:
+    """What a layer's two coordinates are called, such as "easting" and "northing"."""
+    first, second = directions(crs)
+    return f"{first}ing", f"{second}ing"
 
 
 def calls_second_axis_x(crs: Any) -> bool:
@@ -32,5 +38,5 @@ def calls_second_axis_x(crs: Any) -> bool:
 def north_up(coordinates: Floats, crs: Any) -> Floats:
     """The coordinates, turned so that the first grows to the east and the second to the north."""
     pointing = directions(crs)
-    turned = coordinates * [-1 if each in _AGAINST else 1 for each in pointing]
+    turned = coordinates * [-1 if each in ("west", "south") else 1 for each in pointing]
     return turned if pointing[0] in ("east", "west") else turned[:, ::-1]

@@ -1,4 +1,8 @@
-"""Notes on times that can be read, but that are probably mistyped or do not suit the step."""
+"""Warnings about times that can be read, but that are probably mistyped or do not suit the step.
+
+Where a function takes `partial`, that says whether the record is one that cannot be taken as exact, such as one of
+detections or tests, so that its times of infection will be hidden.
+"""
 
 from collections.abc import Mapping
 
@@ -10,66 +14,110 @@ from cilm.reading.formats.table import Column
 from cilm.reading.values.steps import TimeOptions
 from cilm.reading.values.times import Times
 from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.notices import Notice
 from cilm.text.shell import option
 from cilm.text.wording import counted
 
 _YEAR = 365.25
-_FEWEST = 5  # times in a column, for any to stand out
+"""The days in a year."""
+_FEWEST = 5
+"""The fewest times that a column must have for any of them to stand out."""
 _CASE_TIMES = ("infected", "onset", "detected")
+"""The roles of the times at which a case can begin, earliest first."""
+_SHORTEST_DAYS = {"month": 28, "year": 365}
 
 
-def stray_times(columns: Mapping[str, Column], times: Times, calendar: Calendar) -> list[str]:
-    """Times far from the rest, as when a year is mistyped. The steps between would all count as escapes."""
-    strays = {role: _apart(values, times.dated, calendar.step) for role, values in times.values.items()}
-    begun = next((role for role in _CASE_TIMES if role in columns), None)
-    if times.dated and begun and "removed" in columns and columns[begun].table is columns["removed"].table:
+def stray_times(columns: Mapping[str, Column], times: Times, calendar: Calendar) -> list[Notice]:
+    """A warning on each column with times far from the rest, as when a year is mistyped."""
+    strays = {
+        role: _far_from_the_rest(values, times.dated, calendar.step) for role, values in times.values.items()
+    }
+    beginning = next((role for role in _CASE_TIMES if role in columns), None)
+    if times.dated and beginning and _is_beside_removals(beginning, columns):
         # In an outbreak that lasts for years, only the length of the infection shows the slip.
-        lengths = times.values["removed"] - times.values[begun]
-        known = lengths[~np.isnan(lengths)]
-        if len(known) >= _FEWEST and np.quantile(known, 0.8) < _YEAR / 6:
-            strays["removed"] |= (lengths > 0.9 * _YEAR) & ~strays[begun]
-    hint = ", as in the year" * times.dated
-    harm = ": the steps between count as time without infection, which can make the rates many times too low"
-    # A bound or a test says nothing of the steps around it.
-    return [
-        f"{columns[role].report(far, 'a time far from the others')} Check for a slip{hint}"
-        f"{harm * (role not in ('earliest', 'latest', 'test'))}."
-        for role, far in strays.items()
-        if far.any()
-    ]
+        lengths = times.values["removed"] - times.values[beginning]
+        strays["removed"] |= _a_year_too_long(lengths) & ~strays[beginning]
+
+    notes = []
+    for role, is_far in strays.items():
+        if not is_far.any():
+            continue
+        remedy = "Check for a slip, as in the year" if times.dated else "Check for a slip"
+        if role not in (
+            "earliest",
+            "latest",
+            "test",
+        ):  # a bound or a test says nothing of the steps around it
+            remedy += ": the steps between count as time without infection, which can make the rates many times too low"
+        notes.append(
+            columns[role].notice(is_far, "a time far from the others", f"{remedy}.", code="stray-times")
+        )
+    return notes
 
 
-def _apart(values: Floats, dated: bool, step: float) -> Bools:
-    """A few at each end, beyond a gap that dwarfs the spread of the rest."""
+def _is_beside_removals(role: str, columns: Mapping[str, Column]) -> bool:
+    """Whether there is a column for a role in the same table as the removals, so that their rows correspond."""
+    return role in columns and "removed" in columns and columns[role].table is columns["removed"].table
+
+
+def _a_year_too_long(lengths: Floats) -> Bools:
+    """The infections that last about a year or more, where most last under two months. `lengths` are in days."""
+    known = lengths[~np.isnan(lengths)]
+    if len(known) < _FEWEST or np.quantile(known, 0.8) >= _YEAR / 6:
+        return np.zeros(len(lengths), bool)
+    return lengths > 0.9 * _YEAR
+
+
+def _far_from_the_rest(values: Floats, dated: bool, step: float) -> Bools:
+    """The few times at either end that lie beyond a gap that dwarfs the spread of the rest."""
     ordered = np.sort(values[~np.isnan(values)])
-    far = _whole_years_off(values, ordered) if dated and len(ordered) > 3 else np.zeros(len(values), bool)
+    is_far = np.zeros(len(values), bool)
+    if dated and len(ordered) > 3:
+        is_far |= _whole_years_off(values, ordered)
     if len(ordered) < _FEWEST:
-        return far
-    few = max(len(ordered) // 10, 1 + (len(ordered) >= 10))
-    first, last, gaps = ordered[few], ordered[-1 - few], np.diff(ordered)
-    inner = gaps[few:-few]
-    usual = max(step, float(np.median(inner[inner > 0])) if inner.any() else 0.0)
-    widest = max(4 * (last - first), max(60, 8 * usual) if dated else 30 * usual)
-    for place in np.flatnonzero(gaps > min(widest, max(last - first, 90) if dated else np.inf)):
-        early = place < few
-        nearest = ordered[place if early else place + 1]
-        # A shorter gap is enough if whole years would put the date among the others.
-        among = abs(nearest - (first if early else last)) + (last - first) >= _YEAR - 1
-        if gaps[place] > widest or (among and (nearest - first + 7) % _YEAR <= last - first + 14):
-            far |= values <= nearest if early else values >= nearest
-    return far
+        return is_far
+
+    # The core is what is left without a tenth of the times at each end.
+    n_at_each_end = max(len(ordered) // 10, 2) if len(ordered) >= 10 else 1
+    core_start = ordered[n_at_each_end]
+    core_end = ordered[-1 - n_at_each_end]
+    core_span = core_end - core_start
+    gaps = np.diff(ordered)
+    core_gaps = gaps[n_at_each_end:-n_at_each_end]
+    usual_gap = max(step, float(np.median(core_gaps[core_gaps > 0]))) if core_gaps.any() else step
+
+    if dated:
+        glaring_gap = max(4 * core_span, 60, 8 * usual_gap)
+        doubtful_gap = min(glaring_gap, max(core_span, 90))
+    else:
+        glaring_gap = doubtful_gap = max(4 * core_span, 30 * usual_gap)
+
+    for place in np.flatnonzero(gaps > doubtful_gap):
+        is_early = place < n_at_each_end
+        nearest = ordered[place] if is_early else ordered[place + 1]
+        # A gap that is only doubtful is enough if whole years would put the date within a week of the core.
+        to_far_end = abs(nearest - (core_start if is_early else core_end)) + core_span
+        fits_another_year = to_far_end >= _YEAR - 1 and (nearest - core_start + 7) % _YEAR <= core_span + 14
+        if gaps[place] > glaring_gap or fits_another_year:
+            is_far |= values <= nearest if is_early else values >= nearest
+    return is_far
 
 
 def _whole_years_off(values: Floats, ordered: Floats) -> Bools:
-    """A few, if a change of year would put every one of them within the short span of the rest."""
-    main = max(np.split(ordered, np.flatnonzero(np.diff(ordered) > _YEAR / 2) + 1), key=len)
-    outside, span = (values < main[0]) | (values > main[-1]), main[-1] - main[0]
-    fitting = ((values[outside] - main[0] + 14) % _YEAR <= span + 28).all()
-    return outside & fitting & (0 < span < _YEAR / 3) & (outside.sum() <= min(0.4 * len(ordered), 10))
+    """A few dates, if a change of year would put every one of them within a fortnight of the short span of the rest."""
+    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > _YEAR / 2) + 1)
+    main = max(groups, key=len)
+    span = main[-1] - main[0]
+    is_outside = (values < main[0]) | (values > main[-1])
+    are_few = is_outside.sum() <= min(0.4 * len(ordered), 10)
+    all_would_fit = ((values[is_outside] - main[0] + 14) % _YEAR <= span + 28).all()
+    if 0 < span < _YEAR / 3 and are_few and all_would_fit:
+        return is_outside
+    return np.zeros(len(values), bool)
 
 
-def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions, partial: bool) -> list[str]:
-    """A note if cases can only have been recorded in some of the steps."""
+def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions, partial: bool) -> list[Notice]:
+    """A warning if cases can only have been recorded in some of the steps, as with weekly reports and daily steps."""
     values = times.values
     if partial:  # then tests and surveys may be as far apart as they like
         values = {role: values[role] for role in (*_CASE_TIMES, "removed") if role in values}
@@ -77,47 +125,72 @@ def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions, parti
     if not roles:
         return []
     role = max(roles, key=lambda role: np.isfinite(values[role]).sum()) if partial else roles[0]
-    own, pooled = (np.unique(x[~np.isnan(x)]) for x in (values[role], np.hstack(list(values.values()))))
-    harm, otherwise = f"but a step is {calendar.length}. ", ""
-    if partial:
-        harm += "The model takes each as exact to the step, which distorts the durations and the rates."
-    else:
-        harm += AS_EXACT if role == "survey" else "The model"
-        harm += (
-            " sees many steps in which nothing could be recorded, and counts them as steps without infection."
-        )
-    if role == "survey":
-        otherwise = " Or give --uncertain infection, so that infections can fall between the surveys."
-    if times.dated and (unit := _calendar_unit(own)) and calendar.step < (28 if unit == "month" else 365):
-        return [
-            f"The dates look {unit}ly, as they fall on the same day of the {unit}, {harm} Give --step {unit}, "
-            f"and count any --latent and --period in {unit}s.{otherwise}"
-        ]
+    own_times = _distinct(values[role])
+
+    unit = _calendar_unit(own_times) if times.dated else None
+    if unit is not None and calendar.step < _SHORTEST_DAYS[unit]:
+        finding = f"The dates look {unit}ly, as they fall on the same day of the {unit}"
+        remedy = f"Give --step {unit}, and count any --latent and --period in {unit}s."
+        return [_step_too_short(finding, remedy, unit, calendar, role, partial)]
     if calendar.months:
         return []
-    # Infections alone could be 2 or 3 apart by chance. With one infectious step, they come in generations.
-    generation = (options.latent + 1) * calendar.step if options.period == 1 and role != "survey" else 0
-    generation *= not partial
-    every = "times of cases and removals" if partial else "times"
-    for which, distinct, least in ((every, pooled, 2), (f"{role} times", own, 5)):
-        if (len(distinct) >= 6 or role == "survey") and not (distinct % 1).any():
-            spacing = int(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
-            if spacing >= max(least, 2 * calendar.step) and spacing != generation:
-                return [
-                    f"All {which} are multiples of {spacing}{' days' * times.dated} apart, {harm} To avoid "
-                    f"that, give --step {spacing}, and count any --latent and --period in that step.{otherwise}"
-                ]
+
+    # With one infectious step, cases come in generations, whose spacing is no fault of the record.
+    comes_in_generations = options.period == 1 and role != "survey" and not partial
+    generation = (options.latent + 1) * calendar.step if comes_in_generations else None
+    all_times = _distinct(np.hstack(list(values.values())))
+    # The times of one column alone could all be 2 or 3 apart by chance.
+    for which, distinct, least_spacing in (
+        ("times of cases and removals" if partial else "times", all_times, 2),
+        (f"{role} times", own_times, 5),
+    ):
+        if (len(distinct) < 6 and role != "survey") or (distinct % 1).any():
+            continue
+        spacing = int(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
+        if spacing >= max(least_spacing, 2 * calendar.step) and spacing != generation:
+            length = f"{spacing} days" if times.dated else f"{spacing}"
+            finding = f"All {which} are multiples of {length} apart"
+            remedy = (
+                f"To avoid that, give --step {spacing}, and count any --latent and --period in that step."
+            )
+            return [_step_too_short(finding, remedy, spacing, calendar, role, partial)]
     return []
 
 
+def _step_too_short(
+    finding: str, remedy: str, better_step: str | int, calendar: Calendar, role: str, partial: bool
+) -> Notice:
+    """The warning of `coarse_spacing`, with the harm that the spacing does to a record of this kind."""
+    options: dict[str, object] = {"step": better_step}
+    empty_steps = (
+        "sees many steps in which nothing could be recorded, and counts them as steps without infection."
+    )
+    if partial:
+        harm = "The model takes each as exact to the step, which distorts the durations and the rates."
+    elif role == "survey":
+        harm = f"{AS_EXACT} {empty_steps}"
+        remedy += " Or give --uncertain infection, so that infections can fall between the surveys."
+        options["uncertain"] = ["infection"]
+    else:
+        harm = f"The model {empty_steps}"
+    cause = f"{finding}, but a step is {calendar.length}. {harm}"
+    return Notice(cause, remedy, code="step-too-short", options=options)
+
+
+def _distinct(values: Floats) -> Floats:
+    return np.unique(values[~np.isnan(values)])
+
+
 def _calendar_unit(days: Floats) -> str | None:
-    """'month' or 'year', if that is all that the dates tell apart."""
+    """The unit, "month" or "year", if that is all that some distinct dates tell apart."""
     dates = np.floor(days).astype(np.int64).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
-    day = np.minimum((dates - months).astype(np.int64), 27)  # from the 28th on, any day can end a month
-    if len(np.unique(months)) < 3 or np.bincount(day).max() < 0.8 * len(day):
+    # From the 28th on, any day can be the last of its month, so those count as one.
+    day_of_month = np.minimum((dates - months).astype(np.int64), 27)
+    if len(np.unique(months)) < 3 or np.bincount(day_of_month).max() < 0.8 * len(days):
         return None
-    return "month" if np.ptp(months.astype(np.int64) % 12) else "year"
+    month_of_year = months.astype(np.int64) % 12
+    return "month" if np.ptp(month_of_year) else "year"
 
 
 def never_infectious(
@@ -127,30 +200,50 @@ def never_infectious(
     calendar: Calendar,
     latent: int,
     partial: bool,
-) -> list[str]:
-    """A note on cases that the step, or the latent period, leaves with no time in which to transmit."""
-    begun, lag = ("onset", 0) if "onset" in columns or partial else ("infected", latent)
-    if (
-        begun not in columns
-        or "removed" not in columns
-        or columns[begun].table is not columns["removed"].table
-    ):
+) -> list[Notice]:
+    """A warning about cases that the step, or the latent period, leaves with no time in which to transmit."""
+    # A case is infectious from its onset, which is either recorded or comes `latent` steps after its infection.
+    role, delay = ("onset", 0) if "onset" in columns or partial else ("infected", latent)
+    if not _is_beside_removals(role, columns):
         return []
-    lengths = times.values["removed"] - times.values[begun] - lag * calendar.step
-    silent, n_cases = steps["removed"] <= steps[begun] + lag, int(np.isfinite(steps[begun]).sum())
-    share = f"{silent.sum():,} of the {counted(n_cases, 'case')}{' with an onset' * partial}"
-    if (rounded := silent & (lengths > 0)).any():
-        shortest = float(np.min(lengths[rounded]))
-        unit = "day" if shortest >= 1 else "hour"
-        step = unit if times.dated else f"{10 ** np.floor(np.log10(shortest)):g}"
+    infectious_time = times.values["removed"] - times.values[role] - delay * calendar.step
+    has_no_step = steps["removed"] <= steps[role] + delay
+    n_cases = int(np.isfinite(steps[role]).sum())
+    how_many = f"{has_no_step.sum():,} of the {counted(n_cases, 'case')}"
+    if partial:
+        how_many += " with an onset"
+    table = columns[role].table
+
+    lost_to_rounding = has_no_step & (infectious_time > 0)
+    if lost_to_rounding.any():
+        step = _step_within(float(infectious_time[lost_to_rounding].min()), times.dated)
         return [
-            f"With steps of {calendar.length}, {share} are never infectious: rounding puts the removal in the "
-            f"same step as the onset for {rounded.sum():,}, and others must be blamed for what they caused. "
-            f"Give a shorter step, such as {option('step', step)}, and count any --latent and --period in it."
+            Notice(
+                f"With steps of {calendar.length}, {how_many} are never infectious: rounding puts the removal in the "
+                f"same step as the onset for {lost_to_rounding.sum():,}, and others must be blamed for what they "
+                "caused.",
+                f"Give a shorter step, such as {option('step', step)}, and count any --latent and --period in it.",
+                code="step-too-long",
+                rows=table.rows_at(lost_to_rounding),
+                options={"step": step},
+            )
         ]
-    if silent.sum() > n_cases / 2 >= _FEWEST / 2:
+    if n_cases >= _FEWEST and has_no_step.sum() > n_cases / 2:
+        suspect = "onset" if partial else "latent"
         return [
-            f"{share} are never infectious, as they are removed by the step of their onset. "
-            f"Check {'--onset' if partial else '--latent'}, and that {columns['removed'].name!r} holds removals."
+            Notice(
+                f"{how_many} are never infectious, as they are removed by the step of their onset.",
+                f"Check --{suspect}, and that {columns['removed'].name!r} holds removals.",
+                code="never-infectious",
+                rows=table.rows_at(has_no_step),
+                options={suspect: None},
+            )
         ]
     return []
+
+
+def _step_within(length: float, dated: bool) -> str:
+    """A round value of --step that suits the shortest time for which anyone is infectious."""
+    if dated:
+        return "day" if length >= 1 else "hour"
+    return f"{10 ** np.floor(np.log10(length)):g}"

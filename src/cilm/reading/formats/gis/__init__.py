@@ -1,0 +1,1 @@
+"""GIS layers: a table of attributes, and a shape for each row that gives its position."""
