@@ -155,6 +155,7 @@ FORMS = {
     "month names": (lambda t: text(dated(t, "%d-%b-%y")), {}),
     "dates in words": (lambda t: text(dated(t, "%A, %B %d, %Y")), {}),
     "compact dates": (lambda t: text(dated(t, "%Y%m%d")), {}),
+    "compact dates among others": (lambda t: text(dated(t)).replace("2001-02-23", "20010223"), {}),
     "times of day": (lambda t: text(dated(t, "%Y-%m-%dT23:30:00+05:00")), {}),
     "weeks": (lambda t: text(dated(t, days=7)), {"step": "week"}),
     "iso weeks": (lambda t: text(dated(t, "%G-W%V", days=7)), {"step": "weekly"}),

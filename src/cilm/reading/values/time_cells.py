@@ -41,6 +41,16 @@ class Dates(NamedTuple):
         """The day that each row of the column means in each of `ORDERS`, or NaN."""
         return np.vstack([self.distinct, np.full(len(ORDERS), np.nan)])[self.codes]
 
+    def joined_to(self, others: "Dates | None") -> "Dates":
+        """These dates, together with any that the column's other rows write in another way."""
+        if others is None:
+            return self
+        has_own = ~np.isnan(self.by_row()).all(axis=1)
+        return Dates(
+            distinct=np.vstack([others.distinct, self.distinct]),
+            codes=np.where(has_own, self.codes + len(others.distinct), others.codes),
+        )
+
 
 class TimeCells(NamedTuple):
     """One column of times."""
@@ -99,7 +109,10 @@ def _from_text(column: Column, role: str, markers: Markers, calendar: Calendar) 
         markers,
         is_text=for_each_row(is_marker | is_date, codes, blank=False),
     )
-    return times._replace(dates=Dates(days, codes)) if is_date.any() else times
+    if not is_date.any():
+        return times
+    # Any dates among the numbers, such as 20010223, stay beside those that are written as text.
+    return times._replace(dates=Dates(days, codes).joined_to(times.dates))
 
 
 def _from_numbers(column: Column, numbers: Floats, markers: Markers, is_text: Bools) -> TimeCells:
@@ -148,12 +161,8 @@ def _with_numbers_as_dates(column: Column, times: TimeCells, calendar: Calendar)
     if not is_date.any():
         return times
 
-    # These dates mean the same in every order, and are listed after any that were written as text.
-    written = times.dates or Dates(np.empty((0, len(ORDERS))), np.full(len(codes), -1))
-    dates = Dates(
-        distinct=np.vstack([written.distinct, np.tile(days[:, None], len(ORDERS))]),
-        codes=np.where(is_date, codes + len(written.distinct), written.codes),
-    )
+    in_every_order = np.tile(days[:, None], len(ORDERS))
+    dates = Dates(in_every_order, codes).joined_to(times.dates)
     return TimeCells(np.where(is_date, np.nan, times.numbers), times.has_blanks, dates)
 
 
