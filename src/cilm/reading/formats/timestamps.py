@@ -152,8 +152,13 @@ def _with_local_column(column: Column, zone: tzinfo, date_order: str | None, is_
     return table
 
 
-def doubts_about_utc(table: Table, names: Collection[str], remedy: str) -> list[Notice]:
-    """A warning on each of the named columns whose dates are those of UTC, and so may not be the local ones."""
+def doubts_about_utc(
+    table: Table, names: Collection[str], remedy: str, *, takes_zone: bool = True
+) -> list[Notice]:
+    """A warning on each of the named columns whose dates are those of UTC, and so may not be the local ones.
+
+    `takes_zone` says whether --time-zone applies to this table, so that the warning can advise it.
+    """
     notes = []
     for name in names:
         texts = _texts(table.frame[name])
@@ -165,7 +170,7 @@ def doubts_about_utc(table: Table, names: Collection[str], remedy: str) -> list[
                     "taken as written, and may be a day away from the local ones.",
                     remedy,
                     code="times-in-utc",
-                    options={"time_zone": None},
+                    options={"time_zone": None} if takes_zone else None,
                 )
             )
     return notes
