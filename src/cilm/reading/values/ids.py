@@ -45,7 +45,11 @@ def _with_population(table: Table, name: str, ids: pd.Series) -> pd.Series:
     if not table.has(name):
         if ids.dropna().str.contains("/", regex=False).all():
             return ids
-        raise table.lacks(f"column {name!r}", f"Add it: the same ids are used in more than one {name}.")
+        raise table.lacks(
+            f"column {name!r}",
+            f"Add it: the same ids are used in more than one {name}.",
+            code="missing-column",
+        )
     prefixes = population_names(table.column(name, "--separate")) + "/"
     pairs = zip(ids.tolist(), prefixes.tolist(), strict=True)
     has_prefix = [str(each).startswith(prefix) for each, prefix in pairs]

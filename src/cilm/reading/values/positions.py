@@ -144,7 +144,7 @@ def _half_a_pair(present: Column, missing_role: str) -> InputError:
     for name in suggesting(missing_role, present.table.frame.columns):
         remedy = f"Column {name!r} looks like row numbers. {remedy}"
     what = f"{missing_role} column to go with {present.name!r}"
-    return present.table.lacks(what, remedy, options={missing_role: None, "x": None})
+    return present.table.lacks(what, remedy, code="missing-column", options={missing_role: None, "x": None})
 
 
 def _possible_columns(table: Table, role: str) -> list[str]:

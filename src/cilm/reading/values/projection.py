@@ -128,7 +128,7 @@ def _scale_and_unit(crs: Any, scale: float | None, unit: str | None) -> tuple[fl
                 f"With --crs, --distance-unit must be one of {', '.join(_METRES_IN)}.",
                 "Or give --scale too.",
                 code="invalid-option",
-                options={"distance_unit": None, "scale": None},
+                options={"distance_unit": None, "scale": None, "crs": None},
             )
         scale = axis.unit_conversion_factor / _METRES_IN[unit or "km"]
 

@@ -185,11 +185,16 @@ def _first_days_of_periods(column: Column, texts: list[str], codes: Ints, calend
         what = f"only a {unit}, which does not lie within one step,"
         column.refuse(where, what, "Give the date in full.", code="incomplete-dates")
     remedy = f"Give --step {unit}, and count any --latent and --period in {unit}s."
+    options = {"latent": None, "period": None}
     if not all(re.search(r"\d{4}", text) for text in np.array(texts)[too_long]):  # Mar 12 could be either
         remedy = f"If they are days, add the year. If they are months and years: {remedy}"
-        error = column.fault(where, "dates that lack a day or a year", remedy, code="incomplete-dates")
+        error = column.fault(
+            where, "dates that lack a day or a year", remedy, code="incomplete-dates", options=options
+        )
         raise error.passed_by(step=unit)
-    column.refuse(where, f"a {unit} with no day", remedy, code="dates-longer-than-step", step=unit)
+    column.refuse(
+        where, f"a {unit} with no day", remedy, code="dates-longer-than-step", options=options, step=unit
+    )
     return first_days
 
 

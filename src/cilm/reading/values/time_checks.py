@@ -161,7 +161,7 @@ def _step_too_short(
     finding: str, remedy: str, better_step: str | int, calendar: Calendar, role: str, partial: bool
 ) -> Notice:
     """The warning of `coarse_spacing`, with the harm that the spacing does to a record of this kind."""
-    options: dict[str, object] = {"step": better_step}
+    options: dict[str, object] = {"step": better_step, "latent": None, "period": None}
     empty_steps = (
         "sees many steps in which nothing could be recorded, and counts them as steps without infection."
     )
@@ -225,7 +225,7 @@ def never_infectious(
                 f"Give a shorter step, such as {option('step', step)}, and count any --latent and --period in it.",
                 code="step-too-long",
                 rows=table.rows_at(lost_to_rounding),
-                options={"step": step},
+                options={"step": step, "latent": None, "period": None},
             )
         ]
     if n_cases >= _FEWEST and has_no_step.sum() > n_cases / 2:
