@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -38,7 +39,7 @@ def check_size(rows: int, columns: int, label: str) -> None:
 
 def parse(
     text: str, label: str, layout: Layout, as_text: Iterable[int] = ()
-) -> tuple[pd.DataFrame, list[Notice]]:
+) -> tuple[pd.DataFrame, list[Any]]:
     """Read the rows from `layout.start` on, with the empty ones among them.
 
     Args:

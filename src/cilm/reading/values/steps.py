@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class TimeOptions:
 
 def to_steps(
     columns: Mapping[str, Column], times: Times, options: TimeOptions
-) -> tuple[dict[str, Floats], Calendar, list[Notice]]:
+) -> tuple[dict[str, Floats], Calendar, list[Any]]:
     """Fix the outbreak's calendar, and put its times into steps.
 
     With dates and no --start, step 0 holds the first event, even if that is an infection that was not recorded.
