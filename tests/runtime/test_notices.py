@@ -45,6 +45,7 @@ def last_line(error):
         ("Add --case-id and --at.", {"case_id": None, "parameters": None}, "Add `case_id` and `parameters`."),
         ("Add --spark-covariates.", {"spark": True, "spark_covariates": None}, "Add `spark_covariates`."),
         (r"Give --cases C:\1.csv.", {"cases": r"C:\1.csv"}, r"Give cases='C:\\1.csv'."),
+        ("Drop --time-zone.", {}, "Drop `time_zone`."),
         ("Start Dask with more --memory-limit.", {}, "Start Dask with more --memory-limit."),
     ],
 )

@@ -7,7 +7,7 @@ from typing import Any
 
 from cilm.options.analysis import CompositeOptions, HoldoutOptions, ReportOptions, SearchOptions
 from cilm.options.declaration import Option, options_of
-from cilm.options.flag_names import flag_of
+from cilm.options.flag_names import flag_of, with_arguments_for_flags
 from cilm.options.model import MixtureOptions, ModelOptions
 from cilm.options.reading import ReadingOptions
 from cilm.options.running import RunOptions, SamplingOptions
@@ -40,6 +40,11 @@ def declaration_of(name: str) -> Option:
 def _look_up(name: str) -> tuple[Option | None, str | None]:
     """An option's declaration and what takes it. An option of one function alone, such as `after`, has neither."""
     return _by_name().get(name, (None, None))
+
+
+def in_python_terms(text: str, advised: Mapping[str, Any]) -> str:
+    """A message with arguments in place of the flags that are declared or advised. Those of other programs stay."""
+    return with_arguments_for_flags(text, {**dict.fromkeys(_by_name()), **advised})
 
 
 def as_arguments(advised: Mapping[str, Any]) -> str:

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
-from cilm.options.catalogue import as_field
-from cilm.options.flag_names import with_arguments_for_flags
+from cilm.options.catalogue import as_field, in_python_terms
 
 
 class Severity(IntEnum):
@@ -89,7 +88,7 @@ class Notice(str):
 
     def in_python(self) -> str:
         """Its words, with arguments in place of flags."""
-        return with_arguments_for_flags(str(self), self.options)
+        return in_python_terms(str(self), self.options)
 
     def as_data(self) -> dict[str, Any]:
         """Its values as dicts, lists, strings and numbers, for a form or for JSON."""
