@@ -1,78 +1,119 @@
 """An outbreak in one line of words, and as a notebook shows it."""
 
 import html
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.export import EVER_INFECTED
+from cilm.data.record import OutbreakRecord
+from cilm.data.window import Window
 from cilm.runtime.errors import listing
 from cilm.text.wording import counted
 
+_NOUNS = {
+    "detected": "detection",
+    "infected": "known infection",
+    "onset": "onset",
+    "earliest": "earliest time",
+    "latest": "latest time",
+}
+"""What one time in each field is called, in the order in which a partial record's are counted."""
 
-def describe(outbreak: Any, window: Any, hidden: bool, uncertain: Collection[str]) -> str:
-    cases, unit = np.isfinite(outbreak.case_times), outbreak.calendar.unit
-    parts = [outbreak.words.counted(len(outbreak)), counted(int(cases.sum()), "case")]
-    if (populations := outbreak.populations) is not None:
-        parts[0] += f" in {counted(len(populations.names), 'separate population')} (by {populations.column})"
-    if hidden:
-        parts[-1] += f" found{_kinds_of_record(outbreak)}"
-    if hidden and outbreak.tests is not None:
-        positive = outbreak.tests.positive
+
+def describe(record: OutbreakRecord, window: Window | None, hidden: bool, uncertain: Collection[str]) -> str:
+    """The line that `Outbreak.describe` returns."""
+    parts = [_individuals(record), _cases(record, hidden)]
+    if hidden and record.tests is not None:
+        positive = record.tests.positive
         parts.append(f"{counted(len(positive), 'result')} ({int(positive.sum()):,} positive)")
     if window is not None:
-        parts.append(
-            f"window {outbreak.calendar.span(*window)} ({counted(window.last - window.first + 1, 'step')})"
-        )
-    parts.append(f"time step {outbreak.calendar.length}")
-    if outbreak.positions is None:
-        parts.append("no positions")
-    else:
-        parts.append("distances in " + (outbreak.distance_unit or "the file's unit"))
-
-    def length(name: str) -> str:
-        return f"{'about ' * (name in uncertain)}{counted(getattr(outbreak, name), unit)}"
-
-    parts.append(f"latent period {'as recorded' if outbreak.latent is None else length('latent')}")
-    removed = np.isfinite(outbreak.culled)
-    removals = bool((removed & (cases | hidden)).any())
-    if outbreak.period is None:
-        parts.append(f"infectious {'until removed' if removals else 'for ever'}")
-    else:
-        parts.append(f"infectious period {length('period')}{' or until removed' * removals}")
-    parts.append(
-        f"{int((~cases & removed).sum()):,} removed without {'being found' if hidden else 'infection'}"
-    )
-    if outbreak.left_out is not None:
-        parts.append(f"{len(outbreak.left_out):,} left out")
-    if outbreak.absences is not None:
-        parts.append(f"{len(np.unique(outbreak.absences.who)):,} absent at times")
-    if outbreak.series:
-        parts.append(f"{listing(each.name for each in outbreak.series)} changing in time")
-    return ", ".join(parts) + (f" (columns found: {outbreak.guessed})" if outbreak.guessed else "")
+        n_steps = window.last - window.first + 1
+        parts.append(f"window {record.calendar.span(*window)} ({counted(n_steps, 'step')})")
+    parts += [
+        f"time step {record.calendar.length}",
+        _distances(record),
+        _latent_period(record, "latent" in uncertain),
+        _infectious_period(record, "period" in uncertain, hidden),
+        _culls(record, hidden),
+    ]
+    if record.left_out is not None:
+        parts.append(f"{len(record.left_out):,} left out")
+    if record.absences is not None:
+        parts.append(f"{len(np.unique(record.absences.who)):,} absent at times")
+    if record.series:
+        parts.append(f"{listing(series.name for series in record.series)} changing in time")
+    line = ", ".join(parts)
+    return f"{line} (columns found: {record.guessed})" if record.guessed else line
 
 
-def as_html(outbreak: Any, first_rows: pd.DataFrame) -> str:
+def _individuals(record: OutbreakRecord) -> str:
+    count = record.words.counted(len(record))
+    populations = record.populations
+    if populations is None:
+        return count
+    return f"{count} in {counted(len(populations.names), 'separate population')} (by {populations.column})"
+
+
+def _cases(record: OutbreakRecord, hidden: bool) -> str:
+    count = counted(int(np.isfinite(record.case_times).sum()), "case")
+    if not hidden:
+        return count
+    kinds = _kinds_of_time(record) if record.partial else []
+    return f"{count} found ({', '.join(kinds)})" if kinds else f"{count} found"
+
+
+def _kinds_of_time(record: OutbreakRecord) -> list[str]:
+    """How many times of each kind the record has, such as '12 detections' and '3 onsets'."""
+    kinds = []
+    for name, noun in _NOUNS.items():
+        times = getattr(record, name)
+        if times is not None and (count := int(np.isfinite(times).sum())):
+            kinds.append(counted(count, noun))
+    return kinds
+
+
+def _distances(record: OutbreakRecord) -> str:
+    if record.positions is None:
+        return "no positions"
+    return "distances in " + (record.distance_unit or "the file's unit")
+
+
+def _duration(record: OutbreakRecord, steps: int, is_rough: bool) -> str:
+    length = counted(steps, record.calendar.unit)
+    return f"about {length}" if is_rough else length
+
+
+def _latent_period(record: OutbreakRecord, is_rough: bool) -> str:
+    if record.latent is None:
+        return "latent period as recorded"
+    return f"latent period {_duration(record, record.latent, is_rough)}"
+
+
+def _infectious_period(record: OutbreakRecord, is_rough: bool, hidden: bool) -> str:
+    is_removed = np.isfinite(record.culled)
+    if not hidden:  # with hidden times, anyone who was removed may have been a case
+        is_removed &= np.isfinite(record.case_times)
+    if record.period is None:
+        return "infectious until removed" if is_removed.any() else "infectious for ever"
+    period = f"infectious period {_duration(record, record.period, is_rough)}"
+    return f"{period} or until removed" if is_removed.any() else period
+
+
+def _culls(record: OutbreakRecord, hidden: bool) -> str:
+    count = int((np.isfinite(record.culled) & ~np.isfinite(record.case_times)).sum())
+    return f"{count:,} removed without {'being found' if hidden else 'infection'}"
+
+
+def as_html(description: str, first_rows: pd.DataFrame, warnings: Sequence[str]) -> str:
+    """What a notebook shows of an outbreak: its description, the start of its table, and its warnings."""
     table = first_rows.drop(columns=EVER_INFECTED, errors="ignore")
-    notes = "".join(f"<li>{html.escape(note)}</li>" for note in outbreak.warnings)
-    return (
-        f"<div><p><b>Outbreak</b>: {html.escape(outbreak.describe())}</p>"
-        f"{table.to_html(index=False, na_rep='', max_cols=20)}{notes and f'<ul>{notes}</ul>'}</div>"
-    )
-
-
-def _kinds_of_record(outbreak: Any) -> str:
-    if not outbreak.partial:
-        return ""
-    times = {
-        "detection": outbreak.detected,
-        "known infection": outbreak.infected,
-        "onset": outbreak.onset,
-        "earliest time": outbreak.earliest,
-        "latest time": outbreak.latest,
-    }
-    counts = {noun: int(np.isfinite(steps).sum()) for noun, steps in times.items() if steps is not None}
-    kinds = [counted(count, noun) for noun, count in counts.items() if count]
-    return f" ({', '.join(kinds)})" if kinds else ""
+    parts = [
+        f"<p><b>Outbreak</b>: {html.escape(description)}</p>",
+        table.to_html(index=False, na_rep="", max_cols=20),
+    ]
+    if warnings:
+        items = "".join(f"<li>{html.escape(warning)}</li>" for warning in warnings)
+        parts.append(f"<ul>{items}</ul>")
+    return f"<div>{''.join(parts)}</div>"

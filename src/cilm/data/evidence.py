@@ -1,4 +1,24 @@
-"""What the record says of each individual's hidden history, as it stood on some step."""
+"""What the record says of each individual's hidden history, as it stood on some step.
+
+`Evidence` is all that a fit with hidden times takes from the record. A record is of one of two sorts:
+
+- A **bound** is certain, and rules some histories out. A recorded onset and a time from tracing are bounds. Each kind
+  is one function below, and the evidence is the intersection of them all.
+- An **observation** has a chance that depends on the history, as a detection and a test have. It is passed on as it
+  is. `model/observation.py` gives its parameters, and the likelihood its term.
+
+To add a kind of record that is a column of times, follow `latest` along its path:
+
+1. Declare an option that names the column, in `options/reading.py`.
+2. Add a field of that name to `OutbreakRecord`, and list it in `INDIRECT_TIMES`, in `record.py`. The column is then
+   read onto the calendar, cut by `known_by` and `take`, and written by `to_frame`.
+3. In `text/names.py`, list the names that suggest its column. In `reading/events/order.py`, name the events that it
+   must precede or follow. In `description.py`, give it a noun.
+4. If a time in it shows that someone is a case, add it to `case_times` in `record.py`, and to `CASE_ROLES` in
+   `reading/values/times.py`.
+5. If it is a bound, write its function below and list it in `_KINDS_OF_BOUND`. The sampler needs no change.
+   If it is an observation, add a field to `Evidence`, and a term to the likelihood.
+"""
 
 from typing import NamedTuple
 
@@ -6,51 +26,125 @@ import numpy as np
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Bools, Floats
 
 
 class Evidence(NamedTuple):
-    """Steps, by individual. Bounds include their ends, and are infinite where nothing is known."""
+    """Steps, with one for each individual. Bounds include their ends, and are infinite where nothing is known."""
 
     infected_from: Floats
-    """Past `today` for those known to have escaped."""
+    """The first step at which it can have been infected. It is past `today` for those known to have escaped."""
     infected_by: Floats
+    """The step by which it was certainly infected."""
     onset_from: Floats
+    """The first step at which its onset can have come."""
     onset_by: Floats
+    """The step by which its onset had certainly come."""
     detected: Floats | None
+    """When it was noticed, or NaN if it has not been. None if the record has no detections."""
     culled: Floats
+    """Its recorded removal, or NaN."""
     tests: Screening
+    """The results of tests and surveys, with no rows if there are none."""
     found: Floats
-    """When each became known as a case, or NaN. Nothing else is known of a case before then, but for its tests."""
+    """When it became known as a case, or NaN. Nothing else is known of a case before then, but for its tests."""
 
     @classmethod
     def of(cls, outbreak: Outbreak, today: int) -> "Evidence":
-        known, size = outbreak.known_by(today), len(outbreak)
-        blank = np.full(size, np.nan)
-        infected = known.infected if known.infections_recorded else blank
-        onset = known.onset if known.onsets_recorded else blank
-        earliest, latest = (blank if bound is None else bound for bound in (known.earliest, known.latest))
-        undated = np.zeros(size, bool) if known.undated is None else known.undated
-        # A case with no time may be as recent as any other, if observation went on after the last that has one.
-        unseen = (known.latent or 0) if known.from_onsets else 0
-        latest = np.where(undated, np.maximum(latest, np.fmin(known.culled, today - unseen)), latest)
-        infected_from, onset_from = np.fmax(infected, earliest), onset.copy()
-        if known.detected is None and known.tests is None:  # then the times list every case
-            # Before the record's end, a case with no time may have come or not.
-            unlisted = np.isnan(infected) & np.isnan(latest) & ~undated
-            if not known.from_onsets:
-                infected_from[unlisted & np.isnan(onset)] = today + 1
-            if known.onsets_recorded:
-                silent = np.isnan(onset) & (np.isnan(latest) | ~np.isnan(infected)) & ~undated
-                onset_from[silent] = np.fmin(known.culled[silent], today) + 1
-        nothing = Screening(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, bool))
+        """The evidence that an outbreak's record held at the end of step `today`."""
+        known = outbreak.known_by(today)
+        blank = np.full(len(known), np.nan)
+        bounds = Bounds(blank, blank, blank, blank)
+        for kind in _KINDS_OF_BOUND:
+            bounds = bounds.intersection(kind(known, today))
         return cls(
-            np.nan_to_num(infected_from, nan=-np.inf),
-            np.nan_to_num(np.fmin(infected, latest), nan=np.inf),
-            np.nan_to_num(onset_from, nan=-np.inf),
-            np.nan_to_num(onset, nan=np.inf),
-            known.detected,
-            known.culled,
-            nothing if known.tests is None else known.tests,
-            known.found,
+            infected_from=np.nan_to_num(bounds.infected_from, nan=-np.inf),
+            infected_by=np.nan_to_num(bounds.infected_by, nan=np.inf),
+            onset_from=np.nan_to_num(bounds.onset_from, nan=-np.inf),
+            onset_by=np.nan_to_num(bounds.onset_by, nan=np.inf),
+            detected=known.detected,
+            culled=known.culled,
+            tests=Screening.empty() if known.tests is None else known.tests,
+            found=known.found,
         )
+
+
+class Bounds(NamedTuple):
+    """What one kind of record says of the four bounds of `Evidence`. NaN says nothing, of one or of everyone."""
+
+    infected_from: Floats | float = np.nan
+    infected_by: Floats | float = np.nan
+    onset_from: Floats | float = np.nan
+    onset_by: Floats | float = np.nan
+
+    def intersection(self, other: "Bounds") -> "Bounds":
+        """The bounds that hold if both of these do."""
+        return Bounds(
+            infected_from=np.fmax(self.infected_from, other.infected_from),
+            infected_by=np.fmin(self.infected_by, other.infected_by),
+            onset_from=np.fmax(self.onset_from, other.onset_from),
+            onset_by=np.fmin(self.onset_by, other.onset_by),
+        )
+
+
+def _from_recorded_times(known: Outbreak, today: int) -> Bounds:
+    """A recorded infection or onset is exact, so it is both ends of its range."""
+    infected = _recorded_infections(known)
+    onset = _recorded_onsets(known)
+    return Bounds(infected_from=infected, infected_by=infected, onset_from=onset, onset_by=onset)
+
+
+def _from_tracing(known: Outbreak, today: int) -> Bounds:
+    """Tracing gives an earliest and a latest time of infection.
+
+    A case whose time is not known was given the record's last time as its latest. If observation went on after
+    that, it may be as recent as any case that could have shown by today.
+    """
+    latest = _or_blank(known.latest, len(known))
+    most_recent = np.fmin(known.culled, today - known.steps_until_shown)
+    latest = np.where(_undated(known), np.maximum(latest, most_recent), latest)
+    return Bounds(infected_from=_or_blank(known.earliest, len(known)), infected_by=latest)
+
+
+def _from_blanks(known: Outbreak, today: int) -> Bounds:
+    """With no detections or tests, the columns of times list every case. A blank then says "not by today"."""
+    if known.detected is not None or known.tests is not None:
+        return Bounds()
+    has_infection = ~np.isnan(_recorded_infections(known))
+    has_onset = ~np.isnan(_recorded_onsets(known))
+    has_latest = ~np.isnan(_or_blank(known.latest, len(known)))
+    # Before the record's end, a case with no time may have come or not, so its blanks say nothing.
+    blanks_count = ~_undated(known)
+
+    bounds = Bounds()
+    if not known.from_onsets:  # a record of onsets alone misses those who are still latent
+        escaped = blanks_count & ~has_infection & ~has_onset & ~has_latest
+        bounds = bounds._replace(infected_from=np.where(escaped, today + 1, np.nan))
+    if known.onsets_recorded:
+        # A case that is known only by its bounds may have had an onset that nobody dated.
+        no_onset_yet = blanks_count & ~has_onset & (has_infection | ~has_latest)
+        watched_until = np.fmin(known.culled, today)
+        bounds = bounds._replace(onset_from=np.where(no_onset_yet, watched_until + 1, np.nan))
+    return bounds
+
+
+_KINDS_OF_BOUND = (_from_recorded_times, _from_tracing, _from_blanks)
+"""Each takes the record as it was known by `today`, and that step."""
+
+
+def _recorded_infections(known: Outbreak) -> Floats:
+    """The infections, unless they were only worked out from onsets or surveys."""
+    return _or_blank(known.infected if known.infections_recorded else None, len(known))
+
+
+def _recorded_onsets(known: Outbreak) -> Floats:
+    """The onsets, unless they were only worked out from the infections."""
+    return _or_blank(known.onset if known.onsets_recorded else None, len(known))
+
+
+def _undated(known: Outbreak) -> Bools:
+    return np.zeros(len(known), bool) if known.undated is None else known.undated
+
+
+def _or_blank(times: Floats | None, size: int) -> Floats:
+    return np.full(size, np.nan) if times is None else times

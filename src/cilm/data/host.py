@@ -6,51 +6,63 @@ from cilm.runtime.errors import unknown
 
 
 class Verb(NamedTuple):
+    """The forms of one action, such as vaccinate, vaccinated and vaccination."""
+
     do: str
     done: str
     noun: str
 
 
 class Host(NamedTuple):
+    """The words for one kind of individual."""
+
     one: str
     many: str
     cull: Verb
+    """What a cull does to those who are not known to be cases."""
     vaccinate: Verb
+    """What a vaccination does."""
     remove: Verb
-    """Of a case."""
+    """What is done to a case."""
 
     def counted(self, number: int) -> str:
+        """A number of them, such as '1 person' or '1,200 people'."""
         return f"{number:,} {self.one if number == 1 else self.many}"
 
 
-_CULL, _VACCINATE = Verb("cull", "culled", "cull"), Verb("vaccinate", "vaccinated", "vaccination")
-_REMOVE, _PROTECT = Verb("remove", "removed", "removal"), Verb("protect", "protected", "protection")
+_CULL = Verb("cull", "culled", "cull")
+_VACCINATE = Verb("vaccinate", "vaccinated", "vaccination")
+_REMOVE = Verb("remove", "removed", "removal")
+_PROTECT = Verb("protect", "protected", "protection")
+_QUARANTINE = Verb("quarantine", "quarantined", "quarantine")
+_ISOLATE = Verb("isolate", "isolated", "isolation")
+
 HOSTS = {
-    "farms": Host("farm", "farms", _CULL, _VACCINATE, _REMOVE),
-    "animals": Host("animal", "animals", _CULL, _VACCINATE, _REMOVE),
-    "plants": Host("plant", "plants", _REMOVE, _PROTECT, _REMOVE),
-    "people": Host(
-        "person",
-        "people",
-        Verb("quarantine", "quarantined", "quarantine"),
-        _VACCINATE,
-        Verb("isolate", "isolated", "isolation"),
-    ),
+    "farms": Host("farm", "farms", cull=_CULL, vaccinate=_VACCINATE, remove=_REMOVE),
+    "animals": Host("animal", "animals", cull=_CULL, vaccinate=_VACCINATE, remove=_REMOVE),
+    "plants": Host("plant", "plants", cull=_REMOVE, vaccinate=_PROTECT, remove=_REMOVE),
+    "people": Host("person", "people", cull=_QUARANTINE, vaccinate=_VACCINATE, remove=_ISOLATE),
 }
-NEUTRAL = Host("individual", "individuals", _REMOVE, _PROTECT, _REMOVE)
+"""The words for each value of `--host`."""
+
+NEUTRAL = Host("individual", "individuals", cull=_REMOVE, vaccinate=_PROTECT, remove=_REMOVE)
+"""The words for an outbreak whose host was not given."""
+
 AS_NAMED = NEUTRAL._replace(cull=_CULL, vaccinate=_VACCINATE)
-"""The words of a `Control`'s own settings."""
+"""The words by which a `Control` names its own settings."""
 
 
 def read_host(host: object) -> str | None:
-    """A key of HOSTS, from the user's word."""
+    """The key of `HOSTS` that the user's word means, in the singular or the plural."""
     if host is None:
         return None
-    names = {word: name for name, words in HOSTS.items() for word in (words.one, words.many)}
-    if (word := str(host).strip().lower()) not in names:
-        raise unknown("host", host, HOSTS)
-    return names[word]
+    word = str(host).strip().lower()
+    for name, words in HOSTS.items():
+        if word in (words.one, words.many):
+            return name
+    raise unknown("host", host, HOSTS)
 
 
 def words_for(host: str | None, otherwise: Host = NEUTRAL) -> Host:
+    """The words for a key of `HOSTS`, or `otherwise` if no host was given."""
     return HOSTS.get(host or "", otherwise)

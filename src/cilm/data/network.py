@@ -1,4 +1,4 @@
-"""Contact networks."""
+"""Contact networks: `Network` is what the user asks for, and `Edges` the contacts once they have been read."""
 
 import io
 import os
@@ -14,21 +14,25 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 
 ROLES = ("source", "target", "weight", "first", "last")
+"""What the columns of an edge list can hold."""
+
 _SETTINGS = (*ROLES, "ignore", "sheet", "encoding", "decimal")
+"""The keys that may follow a network's file or column, as in moves.csv,weight=animals."""
 
 
 class Edges(NamedTuple):
-    """Directed contacts by position in the outbreak: `source` can infect `target` from `first` to `last`."""
+    """Directed contacts between places in the outbreak: `source` can infect `target` from `first` to `last`."""
 
     source: Ints
     target: Ints
     weight: Floats
     first: Floats
-    """-inf for a contact that has always been there."""
+    """The first step of the contact, or -inf if it has always been there."""
     last: Floats
-    """inf for one that never ends."""
+    """The last step of the contact, or inf if it never ends."""
 
     def take(self, index: np.ndarray) -> "Edges":
+        """Some of the contacts, chosen by a mask or by their places."""
         columns: list[np.ndarray] = [column[index] for column in self]
         return Edges(*columns)
 
@@ -68,41 +72,47 @@ class Network:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
-        several = isinstance(self.ignore, Iterable) and not isinstance(self.ignore, str)
-        object.__setattr__(self, "ignore", tuple(self.ignore) if several else (self.ignore,))
+        has_several = isinstance(self.ignore, Iterable) and not isinstance(self.ignore, str)
+        object.__setattr__(self, "ignore", tuple(self.ignore) if has_several else (self.ignore,))
         if (self.contacts is None) == (self.column is None):
-            raise InputError("A network needs either its contacts or a column of groups, as in column:class.")
+            raise InputError(
+                "A network needs either its contacts or a column of groups, as in column:class.",
+                code="invalid-network",
+            )
         if self.column is None and self.ignore:
-            raise InputError("ignore= is for a network of groups, as in column:class,ignore=0.")
+            raise InputError(
+                "ignore= is for a network of groups, as in column:class,ignore=0.", code="invalid-network"
+            )
         if not self.is_table and any(getattr(self, role) for role in ROLES):
-            raise InputError("source=, target=, weight=, first= and last= name the columns of an edge list.")
+            raise InputError(
+                "source=, target=, weight=, first= and last= name the columns of an edge list.",
+                code="invalid-network",
+            )
 
     @classmethod
     def parse(cls, text: str) -> "Network":
-        """From `[undirected:]FILE` or `column:NAME`, followed by any settings as `,KEY=VALUE`.
+        """The network that a flag gives as `[undirected:]FILE` or `column:NAME`, with any `,KEY=VALUE` after it.
 
         For example `moves.csv,weight=animals` or `column:class,ignore=0`. `ignore` may be repeated.
         """
         head, *pairs = re.split(r",\s*(?=[A-Za-z]+=)", text.strip())
-        settings: dict[str, Any] = {"ignore": []}
-        for name, _, value in (pair.partition("=") for pair in pairs):
-            if name not in _SETTINGS:
-                raise unknown("network setting", name, _SETTINGS)
-            settings[name] = [*settings[name], *value.split(",")] if name == "ignore" else value.strip()
+        settings = _read_settings(pairs)
         kind, _, rest = head.partition(":")
         if kind not in ("column", "directed", "undirected"):
             kind, rest = "directed", head
         if not rest.strip():
             raise InputError(
-                f"The network {text!r} names no file or column. "
-                "Write edges.csv, undirected:edges.csv or column:class."
+                f"The network {text!r} names no file or column.",
+                "Write edges.csv, undirected:edges.csv or column:class.",
+                code="invalid-network",
             )
         if kind == "column":
             return cls(column=rest, **settings)
-        return cls(rest, kind == "directed", **settings)
+        return cls(rest, directed=kind == "directed", **settings)
 
     @property
     def is_table(self) -> bool:
+        """Whether the contacts are in a file or a DataFrame, and not in an array or a column of groups."""
         return isinstance(self.contacts, str | os.PathLike | pd.DataFrame | io.IOBase)
 
     def __repr__(self) -> str:
@@ -111,6 +121,22 @@ class Network:
             shown.append(repr(os.fspath(self.contacts)))
         elif self.contacts is not None:
             shown.append(f"<{type(self.contacts).__name__}>")
-        settings = ((each.name, getattr(self, each.name), each.default) for each in fields(self)[1:])
-        shown += [f"{name}={value!r}" for name, value, default in settings if value != default]
+        for setting in fields(self)[1:]:
+            value = getattr(self, setting.name)
+            if value != setting.default:
+                shown.append(f"{setting.name}={value!r}")
         return f"Network({', '.join(shown)})"
+
+
+def _read_settings(pairs: list[str]) -> dict[str, Any]:
+    """The arguments of `Network` that some texts such as "weight=animals" give."""
+    settings: dict[str, Any] = {"ignore": []}
+    for pair in pairs:
+        name, _, value = pair.partition("=")
+        if name not in _SETTINGS:
+            raise unknown("network setting", name, _SETTINGS)
+        if name == "ignore":
+            settings["ignore"] += value.split(",")
+        else:
+            settings[name] = value.strip()
+    return settings

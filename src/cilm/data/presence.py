@@ -9,9 +9,9 @@ from cilm.runtime.indices import matches
 
 
 class Absences(NamedTuple):
-    """Steps, both ends included, in which someone is neither at risk nor infectious.
+    """A row for each stretch of steps, both ends included, in which someone is neither at risk nor infectious.
 
-    They are in order of individual and then of time, and never touch. An open end is infinite.
+    The rows are in order of individual and then of time, and never touch. An open end is infinite.
     """
 
     who: Ints
@@ -20,42 +20,54 @@ class Absences(NamedTuple):
 
     @classmethod
     def between(cls, who: Ints, first: Floats, last: Floats) -> "Absences":
-        """The gaps before, between and after spells of presence, which must not overlap."""
+        """The gaps before, between and after some spells of presence, which must not overlap."""
         order = np.lexsort((first, who))
         who, first, last = who[order], first[order], last[order]
-        is_first = np.diff(who, prepend=-1) != 0
-        is_last = np.diff(who, append=-1) != 0
+        is_first_spell = np.diff(who, prepend=-1) != 0
+        is_last_spell = np.diff(who, append=-1) != 0
+        # A gap comes before every spell, and one more after each individual's last.
+        after_previous_spell = np.where(is_first_spell, -np.inf, np.roll(last, 1) + 1)
         gaps = cls(
-            np.append(who, who[is_last]),
-            np.append(np.where(is_first, -np.inf, np.roll(last, 1) + 1), last[is_last] + 1),
-            np.append(first - 1, np.full(is_last.sum(), np.inf)),
+            who=np.append(who, who[is_last_spell]),
+            first=np.append(after_previous_spell, last[is_last_spell] + 1),
+            last=np.append(first - 1, np.full(is_last_spell.sum(), np.inf)),
         )
-        real = np.flatnonzero((gaps.first <= gaps.last) & (gaps.first < np.inf) & (gaps.last > -np.inf))
-        return gaps.take(real[np.lexsort((gaps.first[real], gaps.who[real]))])
+        gaps = gaps.take((gaps.first <= gaps.last) & (gaps.first < np.inf) & (gaps.last > -np.inf))
+        return gaps.take(np.lexsort((gaps.first, gaps.who)))
 
     def take(self, index: np.ndarray) -> "Absences":
+        """Some of the rows, chosen by a mask or by their places."""
         return Absences(self.who[index], self.first[index], self.last[index])
 
     def known_by(self, today: int) -> "Absences":
-        """Everyone stays as they were on that step."""
+        """The absences as they were known on a step: from then on, everyone stays as they were."""
         begun = self.take(self.first <= today)
         return begun._replace(last=np.where(begun.last >= today, np.inf, begun.last))
 
     def absent(self, who: Ints, t: Any) -> Bools:
-        """`t` is one step, or one for each."""
+        """Whether each of some individuals is away at step `t`, which is one step or one for each."""
         place, row = matches(who, self.who)
         t = np.broadcast_to(t, len(who))[place]
-        return np.bincount(place[(self.first[row] <= t) & (t <= self.last[row])], minlength=len(who)) > 0
+        covers = (self.first[row] <= t) & (t <= self.last[row])
+        return np.bincount(place[covers], minlength=len(who)) > 0
 
     def cut(self, who: Ints, first: Floats, last: Floats) -> tuple[Ints, Floats, Floats]:
-        """The parts of some stretches of steps that are spent there: a place in `who`, a first and a last step."""
+        """Cut the absences out of a stretch of steps, from `first` to `last`, for each of some individuals.
+
+        Returns:
+            For each piece that is left, its individual's place in `who`, its first step and its last.
+        """
         place, row = matches(who, self.who)
         owner = np.append(np.arange(len(who)), place)
-        starts, ends = np.append(first, self.last[row] + 1), np.append(last, self.first[row] - 1)
-        # Each stretch starts at its own start or after an absence, and ends at the next absence or its own end.
-        opening = np.argsort(owner, kind="stable")
-        closing = np.lexsort((np.arange(len(owner)) < len(who), owner))
-        owner = owner[opening]
-        starts, ends = np.maximum(starts[opening], first[owner]), np.minimum(ends[closing], last[owner])
+        is_own_end = np.arange(len(owner)) < len(who)
+        # A piece starts at the stretch's own start or after an absence, and ends before the next absence or at the
+        # stretch's own end. So within an owner, its own start comes first and its own end comes last.
+        starts = np.append(first, self.last[row] + 1)
+        ends = np.append(last, self.first[row] - 1)
+        order_of_starts = np.argsort(owner, kind="stable")
+        order_of_ends = np.lexsort((is_own_end, owner))
+        owner = owner[order_of_starts]
+        starts = np.maximum(starts[order_of_starts], first[owner])
+        ends = np.minimum(ends[order_of_ends], last[owner])
         kept = starts <= ends
         return owner[kept], starts[kept], ends[kept]

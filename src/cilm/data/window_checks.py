@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window, window_ends
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window, when_cases_came, window_ends
 from cilm.runtime.notices import Notice
 from cilm.text.shell import option
 from cilm.text.wording import counted
@@ -68,7 +69,7 @@ def _warnings_for_exact_times(outbreak: Outbreak, window: Any) -> list[Notice]:
     if not steps.holds(outbreak.infected).any():
         notes.append(
             Notice(
-                f"Nobody is infected in the window {outbreak.calendar.span(*steps)}. {outbreak.when_cases_came()}",
+                f"Nobody is infected in the window {outbreak.calendar.span(*steps)}. {when_cases_came(outbreak)}",
                 "Check --window.",
                 code="no-cases-in-window",
                 options={"window": None},
