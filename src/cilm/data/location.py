@@ -111,7 +111,7 @@ def _degrees(outbreak: Located) -> Floats:
         raise InputError(
             "GeoJSON needs positions whose reference system is known.",
             "Read the data with --crs.",
-            code="no-reference-system",
+            code="missing-crs",
             options={"crs": None},
         )
     return outbreak.location.degrees

@@ -19,17 +19,18 @@ from cilm.text.names import names_rows
 
 _REMEDY = "Give one pair of neighbours in each row, under a row of column names such as region,neighbour."
 _USUAL_NAMES = frozenset({"region", "neighbour", "neighbor", "from", "to", "source", "target"})
+"""The names by which the row of column names is told from any titles above it."""
 
 
 class Adjacency(tuple[tuple[str, str], ...]):
-    """Pairs of names."""
+    """Pairs of regions that are neighbours, by their names."""
 
     heading: tuple[str, ...] = ()
     """The first row of their file. Only the regions can tell whether it was a pair too."""
 
 
 def read_adjacency(source: Any) -> Adjacency:
-    """From pairs, or from a file or DataFrame with two columns."""
+    """Read a list of pairs, or a file or DataFrame with two columns."""
     if isinstance(source, Adjacency):
         return source
     if isinstance(source, list | tuple | set | np.ndarray):
@@ -40,9 +41,14 @@ def read_adjacency(source: Any) -> Adjacency:
     if len(names) == 3 and names_rows(names[0]):
         names = names[1:]
     if len(names) != 2:
-        raise InputError(f"{table.label} needs two columns, and has {listing(map(repr, names))}. {_REMEDY}")
+        raise InputError(
+            f"{table.label} needs two columns, and has {listing(map(repr, names))}.",
+            _REMEDY,
+            code="invalid-adjacency",
+        )
     warn(table.notes)
-    pairs = Adjacency(zip(*(read_ids(Column(table, name)).tolist() for name in names), strict=True))
+    regions, others = (read_ids(Column(table, name)).tolist() for name in names)
+    pairs = Adjacency(zip(regions, others, strict=True))
     pairs.heading = () if isinstance(source, pd.DataFrame) else tuple(names)
     return pairs
 
@@ -50,24 +56,31 @@ def read_adjacency(source: Any) -> Adjacency:
 def _from_pairs(pairs: list[Any]) -> Adjacency:
     for pair in pairs:
         if not pd.api.types.is_list_like(pair) or len(pair) != 2 or any(map(pd.isna, pair)):
-            raise InputError(f"adjacency must list pairs of regions, such as [('a', 'b')], not {pair!r:.60}.")
+            raise InputError(
+                f"adjacency must list pairs of regions, such as [('a', 'b')], not {pair!r:.60}.",
+                code="invalid-adjacency",
+            )
     names = labels(pd.Series([str(name) for pair in pairs for name in pair], dtype=object)).tolist()
     return Adjacency(zip(names[::2], names[1::2], strict=True))
 
 
 def neighbours(adjacency: Adjacency, regions: Sequence[str]) -> Ints:
-    """Each pair as places in `regions`."""
+    """The pairs as places in `regions`, with a row for each."""
 
     def places(names: Sequence[str]) -> Ints:
         return locate(labels(pd.Series(names, dtype=object)), labels(pd.Series(regions)).to_numpy(object))
 
     if adjacency.heading and (places(adjacency.heading) >= 0).all():
         raise InputError(
-            f"The adjacency list starts with the regions {listing(adjacency.heading)}. {_REMEDY}"
+            f"The adjacency list starts with the regions {listing(adjacency.heading)}.",
+            _REMEDY,
+            code="no-column-names",
         )
     names = [name for pair in adjacency for name in pair]
     found = places(names)
-    for place in np.flatnonzero(found < 0)[:1]:
-        error = unknown("region", names[place], regions)
-        raise InputError(f"The adjacency list names a region with no members. {error}")
+    if len(missing := np.flatnonzero(found < 0)):
+        fault = unknown("region", names[missing[0]], regions).notice
+        raise InputError(
+            f"The adjacency list names a region with no members. {fault.cause}", fault.remedy, code=fault.code
+        )
     return found.reshape(-1, 2)

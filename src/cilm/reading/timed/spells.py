@@ -1,126 +1,209 @@
 """Spells of presence: a row for each, with an id, a first and a last time."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from cilm.data.calendar import MAX_TIME
+from cilm.data.calendar import MAX_TIME, Calendar
 from cilm.data.outbreak import Outbreak
 from cilm.data.presence import Absences
-from cilm.reading.case_lists import place_rows
-from cilm.reading.events import about
+from cilm.reading.events.order import about_individuals
 from cilm.reading.formats.table import Column, Table
+from cilm.reading.joining.case_lists import place_rows
 from cilm.reading.values.steps import TimeOptions, on_calendar
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing
+from cilm.runtime.notices import Notice, Rows, Severity
 from cilm.text.names import bare_key, names_rows, suggesting, words
 from cilm.text.wording import rows_phrase
 
-ENDS = {
+SPELL_ENDS = {
     "first": frozenset({"first", "start", "started", "from", "begin", "since", "in", "entry", "arrival"}),
     "last": frozenset({"last", "end", "ended", "to", "until", "till", "stop", "out", "exit", "departure"}),
 }
-_OF_ABSENCE = {"absent", "absence", "empty", "fallow", "vacant", "away", "closed", "unstocked"}
-_NAMES = "Call the columns id, first and last."
+"""The words in a column's name that suggest each end of a spell."""
+
+_WORDS_FOR_ABSENCE = {"absent", "absence", "empty", "fallow", "vacant", "away", "closed", "unstocked"}
+
+_RENAME = "Call the columns id, first and last."
+
+_NEARLY_A_DAY = 1 - 1e-5
+"""Added to a date, this gives the last moment of its day."""
+
+
+class _Spells(NamedTuple):
+    """The spells in order of individual and then of time. Their ends are times, not steps, and infinite if open."""
+
+    who: Ints
+    first: Floats
+    last: Floats
+    rows: Ints
+    """Each one's row in the user's table."""
+
+    @property
+    def same_as_next(self) -> Bools:
+        """For each spell but the last, whether the next is of the same individual."""
+        return np.diff(self.who) == 0
+
+    def rows_of_pairs(self, pairs: Bools) -> Ints:
+        """The rows of some spells and of those that follow them. `pairs` marks the first of each pair."""
+        return np.union1d(self.rows[:-1][pairs], self.rows[1:][pairs])
 
 
 def read_spells(
     ids: Column, outbreak: Outbreak, options: TimeOptions, population: str
-) -> tuple[Absences, list[str]]:
-    """The gaps between the spells, and notes."""
-    table, calendar = ids.table, outbreak.calendar
-    who, columns = (
-        place_rows(ids, outbreak.ids, population),
-        _find_ends(table, [ids.name, outbreak.populations and outbreak.populations.column]),
-    )
-    times = on_calendar(columns, calendar, options.markers, options.date_order)
-    first, last = (
-        np.nan_to_num(times.get(role, np.full(len(table), np.nan)), nan=open_end)
-        for role, open_end in (("first", -np.inf), ("last", np.inf))
-    )
-    if "last" in columns:
-        remedy = "Correct it, or leave it blank for a spell that has not ended."
-        columns["last"].refuse(last < first, "a spell that ends before it starts", remedy)
-
-    order = np.lexsort((first, who))
-    who, first, last = who[order], first[order], last[order]
-    same = np.diff(who) == 0
-
-    def rows(pairs: Bools) -> str:
-        return rows_phrase(np.union1d(table.rows[order[:-1][pairs]], table.rows[order[1:][pairs]]))
-
-    if (overlapping := same & (first[1:] <= last[:-1])).any():
-        raise InputError(
-            f"Spells of one individual overlap in {rows(overlapping)} of {table.label}. Both ends are included, "
-            "so start each spell after the one before it ends, or make them one."
-        ).in_rows(table.label, table.rows[order[1:][overlapping]])
-    # In steps shorter than a day, a date alone means the whole of that day.
-    whole_days = calendar.origin is not None and not (last[np.isfinite(last)] % 1).any()
-    begins, ends = calendar.bin(first), calendar.bin(last + whole_days * (1 - 1e-5))
-    notes = list(table.notes)
-    if (lost := same & (begins[1:] <= ends[:-1] + 1) & (first[1:] > last[:-1] + min(calendar.step, 1))).any():
-        notes.append(
-            f"The spells in {rows(lost)} of {table.label} were joined, as the gap between them holds no whole "
-            f"step of {calendar.length}. Anyone who is there for part of a step counts as there for all of it."
-        )
-    absences = Absences.between(*_joined(who, begins, ends, same & (begins[1:] <= ends[:-1])))
+) -> tuple[Absences, list[Notice]]:
+    """The gaps between the spells in a table, and notes. `population` is the main table's label."""
+    table = ids.table
+    spells = _read_rows(ids, outbreak, options, population)
+    _check_no_overlap(spells, table)
+    absences, about_joins = _gaps_in_steps(spells, outbreak.calendar, table)
     _check_infections(outbreak, absences, table.label)
-    return absences, notes + _unlisted(who, outbreak, table.label)
+    return absences, [*table.notes, *about_joins, *_unlisted(spells.who, outbreak, table.label)]
 
 
-def _unlisted(who: Ints, outbreak: Outbreak, label: str) -> list[str]:
+def _read_rows(ids: Column, outbreak: Outbreak, options: TimeOptions, population: str) -> _Spells:
+    table = ids.table
+    who = place_rows(ids, outbreak.ids, population)
+    not_times = [ids.name]
+    if outbreak.populations is not None:
+        not_times.append(outbreak.populations.column)
+    columns = _find_ends(table, not_times)
+
+    times = on_calendar(columns, outbreak.calendar, options.markers, options.date_order)
+    blank = np.full(len(table), np.nan)
+    first = np.nan_to_num(times.get("first", blank), nan=-np.inf)
+    last = np.nan_to_num(times.get("last", blank), nan=np.inf)
+    if "last" in columns:
+        columns["last"].refuse(
+            last < first,
+            "a spell that ends before it starts",
+            "Correct it, or leave it blank for a spell that has not ended.",
+            code="ends-before-start",
+        )
+    order = np.lexsort((first, who))
+    return _Spells(who[order], first[order], last[order], table.rows[order])
+
+
+def _find_ends(table: Table, not_times: list[str]) -> dict[str, Column]:
+    """The columns of the "first" and the "last" times. One alone will do, unless another could be the other."""
+    names = [name for name in table.frame.columns if name not in not_times and not names_rows(name)]
+    columns = {}
+    for role in SPELL_ENDS:
+        if (name := _find_end(table, role, names)) is not None:
+            columns[role] = table.column(name, "--present")
+    n_found = len({column.name for column in columns.values()})
+    if not columns or n_found < min(len(names), 2):
+        raise table.lacks("first and last times of the spells", _RENAME)
+    return columns
+
+
+def _find_end(table: Table, role: str, names: list[str]) -> str | None:
+    """The one of some names that suggests an end of the spells: as a whole, or else by one of its words."""
+    hints = SPELL_ENDS[role]
+    found = [name for name in names if bare_key(name) in hints] or suggesting(role, names)
+    if not found:
+        found = [name for name in names if hints & set(words(name))]
+    if not found:
+        return None
+    if len(found) > 1:
+        raise InputError(
+            f"In {table.label}, {listing(map(repr, found))} could each be a spell's {role} time.",
+            _RENAME,
+            code="ambiguous-column",
+        )
+    if _WORDS_FOR_ABSENCE & set(words(found[0])):
+        raise InputError(
+            f"Column {found[0]!r} of {table.label} seems to say when individuals were away.",
+            f"--present lists the spells in which they were there. {_RENAME}",
+            code="spells-of-absence",
+            options={"present": None},
+        )
+    return found[0]
+
+
+def _check_no_overlap(spells: _Spells, table: Table) -> None:
+    overlaps_next = spells.same_as_next & (spells.first[1:] <= spells.last[:-1])
+    if overlaps_next.any():
+        raise InputError(
+            f"Spells of one individual overlap in {rows_phrase(spells.rows_of_pairs(overlaps_next))} of "
+            f"{table.label}.",
+            "Both ends are included, so start each spell after the one before it ends, or make them one.",
+            code="overlapping-spells",
+        ).in_rows(table.label, spells.rows[1:][overlaps_next])
+
+
+def _gaps_in_steps(spells: _Spells, calendar: Calendar, table: Table) -> tuple[Absences, list[Notice]]:
+    """The whole steps between the spells, and a note on any gap that is too short to hold one."""
+    last_moments = spells.last
+    if calendar.origin is not None and not (spells.last[np.isfinite(spells.last)] % 1).any():
+        # In steps shorter than a day, a date alone means the whole of that day.
+        last_moments = spells.last + _NEARLY_A_DAY
+    first_step = calendar.bin(spells.first)
+    last_step = calendar.bin(last_moments)
+
+    # Spells that share a step become one.
+    joins_next = spells.same_as_next & (first_step[1:] <= last_step[:-1])
+    opens = np.append(True, ~joins_next)
+    closes = np.append(~joins_next, True)
+    absences = Absences.between(spells.who[opens], first_step[opens], last_step[closes])
+
+    had_gap = spells.first[1:] > spells.last[:-1] + min(calendar.step, 1)
+    has_gap = first_step[1:] > last_step[:-1] + 1
+    rows = spells.rows_of_pairs(spells.same_as_next & had_gap & ~has_gap)
+    if not len(rows):
+        return absences, []
+    note = Notice(
+        f"The spells in {rows_phrase(rows)} of {table.label} were joined, as the gap between them holds no whole "
+        f"step of {calendar.length}. Anyone who is there for part of a step counts as there for all of it.",
+        code="spells-joined",
+        severity=Severity.NOTE,
+        rows=Rows.of(table.label, rows),
+    )
+    return absences, [note]
+
+
+def _check_infections(outbreak: Outbreak, absences: Absences, label: str) -> None:
+    """Each case must have been there at some step at which the record allows its infection."""
+    latest = outbreak.case_times
+    earliest = np.fmax(outbreak.infected, -MAX_TIME)
+    if outbreak.earliest is not None:
+        earliest = np.fmax(earliest, outbreak.earliest)
+    cases = np.flatnonzero(~np.isnan(latest))
+    were_there, _, _ = absences.cut(cases, earliest[cases], latest[cases])
+    away = np.setdiff1d(cases, cases[were_there])
+    if not len(away):
+        return
+
+    example = away[0]
+    preposition = "at" if earliest[example] == latest[example] else "by"
+    remedy = f"Correct the time, or the spells in {label}."
+    options = {}
+    if outbreak.from_onsets and not outbreak.partial:
+        remedy += " Infection is onset minus --latent."
+        options = {"latent": None}
+    error = InputError(
+        f"Infection comes while absent in {outbreak.name(away)} (the first is {preposition} "
+        f"{outbreak.calendar.label(latest[example])}).",
+        remedy,
+        code="infected-while-absent",
+        options=options,
+    )
+    raise about_individuals(error, outbreak, away)
+
+
+def _unlisted(who: Ints, outbreak: Outbreak, label: str) -> list[Notice]:
     """A note on those with no spell, in a table that lists most individuals and so was probably meant for all."""
     others = np.setdiff1d(np.arange(len(outbreak)), who)
     if not 0 < len(others) < len(outbreak) / 2:
         return []
     return [
-        f"{label} has spells for most individuals, but none for {len(others):,}, in the population's "
-        f"{outbreak.name(others)}. Anyone with no spell counts as always there. If they were never there, delete "
-        "them from the population. If they always were, a spell with both ends blank silences this."
-    ]
-
-
-def _find_ends(table: Table, others: list[Any]) -> dict[str, Column]:
-    names = [name for name in table.frame.columns if name not in others and not names_rows(name)]
-    columns = {}
-    for role, marks in ENDS.items():
-        found = [name for name in names if bare_key(name) in marks] or suggesting(role, names)
-        found = found or [name for name in names if marks & set(words(name))]
-        if len(found) > 1:
-            raise InputError(
-                f"In {table.label}, {listing(map(repr, found))} could each be a spell's {role} time. {_NAMES}"
-            )
-        if found and _OF_ABSENCE & set(words(found[0])):
-            raise InputError(
-                f"Column {found[0]!r} of {table.label} seems to say when individuals were away. --present lists "
-                f"the spells in which they were there. {_NAMES}"
-            )
-        if found:
-            columns[role] = table.column(found[0], "--present")
-    # One end alone will do, unless another column could be the other.
-    if not columns or len({column.name for column in columns.values()}) < min(len(names), 2):
-        raise table.lacks("first and last times of the spells", _NAMES)
-    return columns
-
-
-def _joined(who: Ints, first: Floats, last: Floats, meets_next: Bools) -> tuple[Ints, Floats, Floats]:
-    opens, closes = np.append(True, ~meets_next), np.append(~meets_next, True)
-    return who[opens], first[opens], last[closes]
-
-
-def _check_infections(outbreak: Outbreak, absences: Absences, label: str) -> None:
-    """Each case must have been there at some step at which the record allows its infection."""
-    cases, times = np.flatnonzero(~np.isnan(outbreak.case_times)), outbreak.case_times
-    earliest = np.fmax(outbreak.infected, -MAX_TIME)
-    if outbreak.earliest is not None:
-        earliest = np.fmax(earliest, outbreak.earliest)
-    away = np.setdiff1d(cases, cases[absences.cut(cases, earliest[cases], times[cases])[0]])
-    if len(away):
-        when = f"{'at' if earliest[away[0]] == times[away[0]] else 'by'} {outbreak.calendar.label(times[away[0]])}"
-        derived = " Infection is onset minus --latent." * (outbreak.from_onsets and not outbreak.partial)
-        raise about(
-            outbreak,
-            away,
-            f"Infection comes while absent in {outbreak.name(away)} (the first is {when}). Correct the time, or "
-            f"the spells in {label}.{derived}",
+        Notice(
+            f"{label} has spells for most individuals, but none for {len(others):,}, in the population's "
+            f"{outbreak.name(others)}. Anyone with no spell counts as always there.",
+            "If they were never there, delete them from the population. If they always were, a spell with both ends "
+            "blank silences this.",
+            code="no-spell",
+            rows=outbreak.rows_of(others),
         )
+    ]

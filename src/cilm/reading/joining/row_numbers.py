@@ -1,6 +1,7 @@
 """Guards against joining two tables by row numbers, when another column holds the ids that were meant."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from cilm.text.cells import labels
 from cilm.text.names import candidates, could_name_individuals, has_other_role, key, names_rows
 from cilm.text.shell import option
 
-_SERIAL_NAMES = ("id", "identifier", "case", "caseid")  # unlike farm_id, these need not name an individual
+_SERIAL_NAMES = ("id", "identifier", "case", "caseid")
+"""The names of columns that may only number a table's rows. Unlike farm_id, they need not name an individual."""
 
 
 def check_for_unread_ids(wanted: pd.Series, outbreak: Outbreak, label: str) -> None:
@@ -32,15 +34,17 @@ def check_for_unread_ids(wanted: pd.Series, outbreak: Outbreak, label: str) -> N
         by_column = locate(wanted, as_array(labels(outbreak.covariates[name])))
         if (by_column < 0).any() or np.array_equal(by_column, by_row):
             continue
-        message = (
-            f"The outbreak was read with no ids, so its individuals are numbered by row. But the names in {label} "
-            f"fit its column {name!r}. If that holds the ids, give {option('id', name)}."
-        )
+        remedy = f"If that holds the ids, give {option('id', name)}."
         if (by_row >= 0).all():
-            message += (
+            remedy += (
                 " If the names do count the outbreak's rows, add a column called id that numbers them from 1."
             )
-        raise InputError(message).settled_by(id=name)
+        raise InputError(
+            f"The outbreak was read with no ids, so its individuals are numbered by row. But the names in {label} "
+            f"fit its column {name!r}.",
+            remedy,
+            code="unread-ids",
+        ).settled_by(id=name)
 
 
 def _would_be_guessed(name: str, outbreak: Outbreak) -> bool:
@@ -68,18 +72,21 @@ def _possible_ids(frame: pd.DataFrame) -> list[str]:
     """The columns with a different value in every row, whose name or place suits ids."""
     found = []
     for place, (name, cells) in enumerate(frame.items()):
-        suits = could_name_individuals(name) or (place == 0 and not has_other_role(name))
-        if suits and cells.notna().all() and cells.is_unique:
-            # The row names that R and pandas write say something new only once the rows have been sorted.
-            counts_rows = names_rows(name) and cells.dtype.kind in "iuf" and cells.is_monotonic_increasing
-            if not counts_rows:
-                found.append(name)
+        suits_ids = could_name_individuals(name) or (place == 0 and not has_other_role(name))
+        if not (suits_ids and cells.notna().all() and cells.is_unique):
+            continue
+        # The row names that R and pandas write say something new only once the rows have been sorted.
+        only_counts_rows = names_rows(name) and cells.dtype.kind in "iuf" and cells.is_monotonic_increasing
+        if not only_counts_rows:
+            found.append(name)
     return found
 
 
 def missing_ids(table: Table, what: str) -> InputError:
     """The error for a population with no ids, when a table of `what` must be joined to it."""
-    error = table.lacks(f"id column to join the {what} on", "Name it with --id.")
+    error = table.lacks(
+        f"id column to join the {what} on", "Name it with --id.", code="no-ids", options={"id": None}
+    )
     likely = [name for name in _possible_ids(table.frame) if could_name_individuals(name)]
     return error.settled_by(id=likely[0]) if len(likely) == 1 else error
 
@@ -95,10 +102,13 @@ def columns_of_ids(table: Table, ids: np.ndarray, besides: Collection[str]) -> l
     return found
 
 
-def check_for_serial_numbers(column: Column, ids: np.ndarray, remedy: str) -> None:
+def check_for_serial_numbers(
+    column: Column, ids: np.ndarray, remedy: str, options: Mapping[str, Any]
+) -> None:
     """Stop if a column that was guessed to hold ids only counts its rows, and another holds ids too.
 
     In a list of cases, case_id is often 1, 2, 3 and so on, and the farm is named in another column.
+    `remedy` says how the user can choose a column, and `options` has any option that does so.
     """
     if not column.counts_rows or key(column.name) not in _SERIAL_NAMES:
         return
@@ -107,5 +117,8 @@ def check_for_serial_numbers(column: Column, ids: np.ndarray, remedy: str) -> No
         if cells.notna().all() and not cells.equals(column.cells):
             raise InputError(
                 f"Column {column.name!r} of {column.table.label} seems only to count its rows, and {name!r} holds "
-                f"ids too. Say which of them names the individuals. {remedy}"
+                "ids too.",
+                f"Say which of them names the individuals. {remedy}",
+                code="ambiguous-column",
+                options=options,
             )

@@ -1,0 +1,1 @@
+"""Contact networks, from lists of edges, matrices and columns of groups."""

@@ -1,0 +1,1 @@
+"""Other tables, whose rows are matched to the population by id."""

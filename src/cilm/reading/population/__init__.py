@@ -1,0 +1,1 @@
+"""The main table, which lists everyone: their ids, positions and separate populations."""
