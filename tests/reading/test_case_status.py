@@ -22,6 +22,10 @@ def with_suspects(name, yes, no):
     return table
 
 
+def codes(outbreak):
+    return {note.code for note in outbreak.warnings}
+
+
 def read(table, **options):
     return cilm.read_outbreak(io.StringIO(table.to_csv(index=False)), **options)
 
@@ -40,6 +44,7 @@ def read(table, **options):
 def test_a_plain_denial_stops_the_reading_and_its_remedy_works(column, assert_same):
     with pytest.raises(cilm.InputError, match=rf"'{column[0]}'.*rows 22 .*, 23 .* and 24 ") as caught:
         read(with_suspects(*column))
+    assert (caught.value.code, caught.value.notice.rows.numbers) == ("denied-cases", (22, 23, 24))
     assert_same(read(with_suspects(*column), **caught.value.fix), CLEAN)
     assert np.isfinite(read(with_suspects(*column), case_if="none").infected).sum() == 17
 
@@ -52,7 +57,8 @@ def test_a_plain_denial_stops_the_reading_and_its_remedy_works(column, assert_sa
     ],
 )
 def test_a_negative_brings_a_warning_with_its_remedy(column, condition, assert_same):
-    assert option("case_if", condition) in " ".join(read(with_suspects(*column)).warnings)
+    (note,) = (note for note in read(with_suspects(*column)).warnings if note.code == "denied-cases")
+    assert note.options == {"case_if": condition} and option("case_if", condition) in note
     assert_same(read(with_suspects(*column), case_if=condition), CLEAN)
 
 
@@ -61,7 +67,7 @@ def test_a_negative_brings_a_warning_with_its_remedy(column, condition, assert_s
     [("vaccinated", "yes", "no"), ("vaccination_status", 1, 0), ("status", 2, 0), ("classification", 1, 0)],
 )
 def test_a_column_about_something_else_is_left_alone(column):
-    assert not any("--case-if" in note for note in read(with_suspects(*column)).warnings)
+    assert not any("case_if" in note.options for note in read(with_suspects(*column)).warnings)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +84,7 @@ def test_conditions(column, condition, assert_same):
     outbreak = read(with_suspects(*column), case_if=condition)
     assert_same(outbreak, CLEAN)
     assert "rows 22, 23 and 24" in outbreak.warnings[0]
-    assert any("await a result" in note for note in outbreak.warnings) == (column[2] is None)
+    assert ("ruled-out-by-blank" in codes(outbreak)) == (column[2] is None)
 
 
 def test_a_row_that_fails_keeps_its_removal_and_its_time_is_never_read():
@@ -105,7 +111,7 @@ def test_a_case_list_may_hold_a_suspicion_before_the_case():
     )
     np.testing.assert_array_equal(outbreak.detected, [6, 3, np.nan, np.nan])
     assert outbreak.covariates["verdict"][0] == "Confirmed"
-    assert not any("no time" in note or "marks a case" in note for note in outbreak.warnings)
+    assert not {"listed-without-time", "marked-without-time"} & codes(outbreak)
 
 
 def test_a_condition_on_an_empty_column_is_refused():
@@ -116,7 +122,8 @@ def test_a_condition_on_an_empty_column_is_refused():
 def test_a_positive_test_of_someone_ruled_out_is_pointed_out():
     tests = pd.DataFrame({"id": ["H21", "H30"], "date": START, "result": [1, 0]})
     outbreak = read(with_suspects("verdict", "yes", "no"), case_if="verdict == 'yes'", tests=tests)
-    assert any("positive result for id H21" in note for note in outbreak.warnings)
+    (note,) = (note for note in outbreak.warnings if note.code == "ruled-out-but-positive")
+    assert "id H21," in note
 
 
 @pytest.mark.parametrize(

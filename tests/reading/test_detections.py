@@ -105,6 +105,7 @@ def test_times_out_of_order_are_refused_by_row_and_id(row, cells, message):
     with pytest.raises(cilm.InputError, match=message) as error:
         cilm.read_outbreak(changed(FARMS, row, **cells), **ALL)
     assert f"row {row} (id {FARMS.id[row - 1]})" in str(error.value)
+    assert (error.value.code, error.value.notice.rows.numbers) == ("events-out-of-order", (row,))
 
 
 @pytest.mark.parametrize("cells", [dict.fromkeys(ALL, 10), {"onset": 12}, {"latest": 12}])
@@ -143,6 +144,25 @@ def test_a_doubtful_record_gets_a_note(name):
     assert re.search(message, " ".join(cilm.read_outbreak(table, **options).warnings))
 
 
+@pytest.mark.parametrize(
+    ("name", "code", "rows", "options"),
+    [
+        ("removals not named", "unused-removals", None, {"removed": "removed"}),
+        ("only cases", "only-cases", None, {"cases": None}),
+        ("a contact", "only-latest-time", (5,), {}),
+        ("an open bound", "only-earliest-time", (2,), {}),
+        ("a flag", "flags-read-as-times", None, {"detected": None}),
+        ("overdue", "overdue-removals", (1,), {"period": None}),
+        ("a case with no time", "marked-without-time", (7,), {"unknown": "unknown"}),
+    ],
+)
+def test_such_a_note_carries_its_rows_and_its_options(name, code, rows, options):
+    table, given, _ = DOUBTS[name]
+    (note,) = (note for note in cilm.read_outbreak(table, **given).warnings if note.code == code)
+    assert (None if note.rows is None else note.rows.numbers) == rows
+    assert note.options == options
+
+
 def test_a_sound_record_gets_no_note():
     assert cilm.read_outbreak(FARMS, **ALL, latent=1).warnings == ()
     declined = dict.fromkeys(ALL, "none") | {"detected": "detected"}
@@ -152,7 +172,8 @@ def test_a_sound_record_gets_no_note():
 def test_a_listed_cull_needs_no_detection_but_a_row_needs_some_time():
     assert cilm.read_outbreak(FARMS[["id"]], cases=NOTIFIED[:4]).warnings == ()
     (note,) = cilm.read_outbreak(FARMS[["id"]], cases=NOTIFIED[:5]).warnings
-    assert "no time in row 5" in note and "never infected" not in note
+    assert (note.code, note.rows.numbers) == ("listed-without-time", (5,))
+    assert "row 5" in note and "never infected" not in note
 
 
 def test_an_individual_has_one_detection_across_its_surveys():

@@ -218,6 +218,15 @@ def test_a_misleading_file_gets_a_note_that_names_the_cause(name):
     assert re.search(message, notes(table, **options))
 
 
+@pytest.mark.parametrize("name", DOUBTS)
+def test_a_note_has_each_flag_that_it_tells_the_user_to_give_among_its_options(name):
+    table, options, _ = DOUBTS[name]
+    for note in cilm.read_outbreak(table, **options).warnings:
+        advised = {flag.replace("-", "_") for flag in re.findall(r"[Gg]ive --([a-z-]+)", note)}
+        assert advised <= set(note.options), note
+        assert bool(note.options) == ("--" in note), note
+
+
 def test_the_line_on_what_was_read_has_the_periods_and_the_culls():
     culled = changed(farms(), 30, removed=START)
     assert (
@@ -240,13 +249,15 @@ def test_statuses_can_be_marked_as_missed_visits():
     table = surveys([1, 2, 3])
     marked = cilm.read_outbreak(changed(table, 60, score="missing plant"), **SURVEY, missed="Missing plant")
     blank = cilm.read_outbreak(changed(table, 60, score=None), **SURVEY)
-    assert marked.warnings == blank.warnings and "1 individual missed a survey" in blank.warnings[0]
-    for options, message in [
-        ({"missed": "gone"}, "Choose --missed"),
-        ({"missed": "diseased", "positive": "diseased"}, "both name"),
+    assert marked.warnings == blank.warnings
+    assert (blank.warnings[0].code, blank.warnings[0].rows.numbers) == ("missed-visits", (20,))
+    for options, code in [
+        ({"missed": "gone"}, "unknown-result"),
+        ({"missed": "diseased", "positive": "diseased"}, "conflicting-options"),
     ]:
-        with pytest.raises(cilm.InputError, match=message):
+        with pytest.raises(cilm.InputError, match="--missed") as error:
             cilm.read_outbreak(table, **SURVEY, **options)
+        assert error.value.code == code
 
 
 @pytest.mark.parametrize("name", ["Date culled", "culled (date)", "Cull & burn", "date of death?"])
@@ -261,14 +272,16 @@ def test_with_onsets_alone_the_last_steps_cannot_have_shown():
     outbreak = cilm.read_outbreak(NO_REMOVALS.rename(columns={"infected": "onset"}), latent=5, period=4)
     (advice,), (warning,) = (window_warnings(outbreak, window) for window in (None, ":2031-03-23"))
     assert "end --window 5 days before it stopped" in advice
-    assert "cannot have shown" in warning and "--window 2031-03-11:2031-03-18" in warning
+    assert warning.code == "infections-not-yet-shown" and "--window 2031-03-11:2031-03-18" in warning
+    assert warning.options == {"uncertain": ["infection"], "window": "2031-03-11:2031-03-18"}
     assert window_warnings(outbreak, "2031-03-11:2031-03-18") == ()
     assert window_warnings(cilm.read_outbreak(NO_REMOVALS, latent=5, period=4), ":2031-03-23") == ()
 
 
 def test_a_later_removal_does_not_show_that_onsets_were_looked_for():
     table = changed(farms(), 14, removed=START + pd.Timedelta(days=30)).rename(columns={"infected": "onset"})
-    assert "cannot have shown" in window_warnings(cilm.read_outbreak(table, latent=5), ":2031-03-23")[0]
+    warnings = window_warnings(cilm.read_outbreak(table, latent=5), ":2031-03-23")
+    assert warnings[0].code == "infections-not-yet-shown"
 
 
 def test_a_suggested_window_with_times_of_day_can_be_used():
@@ -278,6 +291,7 @@ def test_a_suggested_window_with_times_of_day_can_be_used():
     )
     (warning,) = window_warnings(outbreak, ("2031-03-11", "2031-03-13 06:00"))
     (window,) = re.findall('--window "(.*)"', warning)
+    assert window == warning.options["window"]
     assert window_warnings(outbreak, window) == ()
 
 

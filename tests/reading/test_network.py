@@ -116,36 +116,38 @@ def test_a_network_is_parsed_from_the_command_line(text, described):
 
 
 @pytest.mark.parametrize(
-    ("content", "spec", "message"),
+    ("content", "spec", "code", "message"),
     [
-        (LIST + "a,e,1\n", "{}", r"unknown id in row 5 \('e'\)"),
-        (LIST + "a,d,-1\n", "{}", "negative weight in row 5"),
-        (LIST + "a,d,\n", "{}", "no weight in row 5"),
-        (LIST + "b,a,3\n", "undirected:{}", "weight 2 one way and 3 the other"),
-        (LIST, "{},weight=animals", "no column 'animals'"),
-        (LIST, "{},colour=red", "no network setting 'colour'"),
-        ("p,q\na,b\n", "{}", "source=seller"),
-        ("a,b\nc,d\n", "undirected:{}", "no row of column names"),
-        ("source,target,first,last\na,b,5,4\n", "{}", "ends before it starts in row 2"),
-        ("source,target,date\na,b,2001-03-01\n", "{}", "times are numbers"),
-        ("0,1,0\n1,0,0\n0,0,0\n", "{}", "is 3 × 3.*need a 4 × 4"),
-        ("0,1,0,0\n" * 5, "{}", "extra row or column"),
-        (FILES["matrix"].replace("2.0", "-2"), "{}", r"negative weight.*\(2, 1\)"),
-        (FILES["matrix"].replace("2.0", ""), "{}", r"missing weight.*\(2, 1\)"),
-        (FILES["matrix"].replace("2.0", "x"), "{}", r"'x' at \(row, column\) \(2, 1\)"),
-        ("", "column:room,ignore=7", "never holds '7'"),
-        ("", "column:", "names no file or column"),
+        (LIST + "a,e,1\n", "{}", "unknown-ids", r"unknown id in row 5 \('e'\)"),
+        (LIST + "a,d,-1\n", "{}", "invalid-weights", "negative weight in row 5"),
+        (LIST + "a,d,\n", "{}", "missing-values", "no weight in row 5"),
+        (LIST + "b,a,3\n", "undirected:{}", "asymmetric-network", "weight 2 one way and 3 the other"),
+        (LIST, "{},weight=animals", "unknown-column", "no column 'animals'"),
+        (LIST, "{},colour=red", "unknown-name", "no network setting 'colour'"),
+        ("p,q\na,b\n", "{}", "missing-column", "source=seller"),
+        ("a,b\nc,d\n", "undirected:{}", "no-column-names", "no row of column names"),
+        ("source,target,first,last\na,b,5,4\n", "{}", "ends-before-start", "ends before it starts in row 2"),
+        ("source,target,date\na,b,2001-03-01\n", "{}", "mixed-numbers-and-dates", "times are numbers"),
+        ("0,1,0\n1,0,0\n0,0,0\n", "{}", "wrong-matrix-size", "is 3 × 3.*need a 4 × 4"),
+        ("0,1,0,0\n" * 5, "{}", "unknown-ids", "extra row or column"),
+        (FILES["matrix"].replace("2.0", "-2"), "{}", "invalid-weights", r"negative weight.*\(2, 1\)"),
+        (FILES["matrix"].replace("2.0", ""), "{}", "invalid-weights", r"missing weight.*\(2, 1\)"),
+        (FILES["matrix"].replace("2.0", "x"), "{}", "not-a-number", r"'x' at \(row, column\) \(2, 1\)"),
+        ("", "column:room,ignore=7", "unknown-group", "never holds '7'"),
+        ("", "column:", "invalid-network", "names no file or column"),
     ],
 )
-def test_a_bad_network_names_its_cause(content, spec, message, four, saved):
-    with pytest.raises(cilm.InputError, match=message):
+def test_a_bad_network_names_its_cause(content, spec, code, message, four, saved):
+    with pytest.raises(cilm.InputError, match=message) as error:
         read_edges(Network.parse(spec.format(saved(content))), four)
+    assert error.value.code == code
 
 
 def test_edges_of_a_larger_population_are_refused(four):
     edges = read_edges(Network(MATRIX), four)
-    with pytest.raises(cilm.InputError, match="another population"):
+    with pytest.raises(cilm.InputError) as error:
         read_edges(Network(edges._replace(target=edges.target + 4)), four)
+    assert error.value.code == "network-of-another-population"
 
 
 def test_an_unused_column_is_reported(four, saved):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import cilm
 from cilm.data.calendar import Calendar
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.data.window_checks import window_warnings
 
 WEEKS = Calendar("2001-02-19", 7.0)
@@ -51,32 +51,38 @@ def test_windows_in_dates(clean):
 
 
 @pytest.mark.parametrize(
-    ("changes", "window", "message"),
+    ("changes", "window", "code", "message"),
     [
-        ({}, "9:3", "9 to 3 is empty.*--window.*Infections run from 0 to 13"),
-        ({}, "30", "needs a first and a last"),
-        ({}, 30, "needs a first and a last"),
-        ({}, "a:b", "give a number in place of 'a'"),
-        ({}, (0, np.inf), "give a number"),
-        ({}, (0, 10**6), "past the limit of 100,000"),
-        ({"calendar": WEEKS}, "3:9", "give a date such as 2001-02-19"),
-        ({"calendar": WEEKS}, "01/03/2001:2001-04-01", "could be 2001-03-01 or 2001-01-03"),
-        ({"onset": np.full(12, np.nan)}, None, "Nobody becomes infectious.*--window"),
-        ({"onset": np.full(12, 13)}, None, "window is empty.*first onset, at 13"),
+        ({}, "9:3", "empty-window", "9 to 3 is empty.*--window.*Infections run from 0 to 13"),
+        ({}, "30", "invalid-window", "needs a first and a last"),
+        ({}, 30, "invalid-window", "needs a first and a last"),
+        ({}, "a:b", "time-of-another-kind", "give a number in place of 'a'"),
+        ({}, (0, np.inf), "time-of-another-kind", "give a number"),
+        ({}, (0, 10**6), "too-many-steps", "past the limit of 100,000"),
+        ({"calendar": WEEKS}, "3:9", "time-of-another-kind", "give a date such as 2001-02-19"),
+        (
+            {"calendar": WEEKS},
+            "01/03/2001:2001-04-01",
+            "ambiguous-dates",
+            "could be 2001-03-01 or 2001-01-03",
+        ),
+        ({"onset": np.full(12, np.nan)}, None, "no-cases", "Nobody becomes infectious.*--window"),
+        ({"onset": np.full(12, 13)}, None, "empty-window", "window is empty.*first onset, at 13"),
     ],
 )
-def test_bad_windows_name_the_remedy(changes, window, message, clean):
-    with pytest.raises(cilm.InputError, match=message):
+def test_bad_windows_name_the_remedy(changes, window, code, message, clean):
+    with pytest.raises(cilm.InputError, match=message) as error:
         replace(clean, **changes).window(window)
+    assert error.value.code == code
 
 
 def test_the_default_end_warns_only_when_escapes_may_be_lost(clean):
-    assert "biases alpha upward" in window_warnings(clean, None)[0]
+    assert window_warnings(clean, None)[0].code == "window-ends-at-last-case"
     assert window_warnings(clean, "2:") == window_warnings(clean, None)
     assert window_warnings(clean, "2:13") == ()
     assert window_warnings(replace(clean, culled=np.where(np.isnan(clean.infected), np.nan, 13)), None) == ()
     assert window_warnings(replace(clean, culled=np.where(np.isnan(clean.infected), 1, np.nan)), None) == ()
-    assert "Nobody is infected" in window_warnings(clean, "50:60")[0]
+    assert window_warnings(clean, "50:60")[0].code == "no-cases-in-window"
 
 
 def test_names_give_rows_and_any_ids(table, clean):

@@ -13,7 +13,7 @@ import pytest
 from cyclopts import App
 
 import cilm
-from cilm.cli.data_options import DataOptions
+from cilm.cli.reading import DataFlags
 from cilm.reading.formats import delimited
 
 
@@ -21,14 +21,14 @@ def parse_flags(words):
     app = App(result_action="return_value")
 
     @app.default
-    def command(*, data: DataOptions | None = None, window: str = "", clusters: str = "", spark: str = ""):
+    def command(*, data: DataFlags | None = None, window: str = "", clusters: str = "", spark: str = ""):
         return data, window
 
     return app(words)
 
 
 def test_every_argument_has_a_flag():
-    assert [each.name for each in fields(DataOptions)] == list(signature(cilm.read_outbreak).parameters)[1:]
+    assert [each.name for each in fields(DataFlags)] == list(signature(cilm.read_outbreak).parameters)[1:]
 
 
 @pytest.mark.parametrize("words", ["--never=-1", "--never -1"])
@@ -50,7 +50,7 @@ def test_every_reference_command_reads_without_warning(shared):
             outbreak.infected, recorded.mask(recorded == float(options.never or "nan"))
         )
         whole = not np.isnan(outbreak.infected).any()
-        assert [note.partition(":")[0] for note in outbreak.warnings] == ["No uninfected are listed"] * whole
+        assert [note.code for note in outbreak.warnings] == (["only-cases"] if whole else [])
         assert outbreak.window(window) == tuple(map(int, window.split(":")))
 
 
@@ -139,7 +139,7 @@ def test_projected_distances_match_those_on_the_ellipsoid(lon, lat):
     metres = pyproj.Geod(ellps="WGS84").inv(*ends[1:].T, *ends[:-1].T)[2]
     np.testing.assert_allclose(np.hypot(*np.diff(outbreak.positions, axis=0).T), metres / 1000, rtol=1e-4)
     assert "distances in km" in outbreak.describe()
-    assert not any("inexact" in note for note in outbreak.warnings)
+    assert "inexact-projection" not in {note.code for note in outbreak.warnings}
 
 
 def test_degrees_are_recognised_under_x_and_y_and_doubted_without_a_name():
@@ -151,7 +151,7 @@ def test_degrees_are_recognised_under_x_and_y_and_doubted_without_a_name():
 
 
 def test_a_continent_is_too_wide_to_project_exactly():
-    assert "inexact" in cilm.read_outbreak(degrees(20, 45, 20)).warnings[-1]
+    assert cilm.read_outbreak(degrees(20, 45, 20)).warnings[-1].code == "inexact-projection"
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,10 @@ from cilm.data.window_checks import window_warnings
 NEVER = np.nan
 
 
+def codes(warnings):
+    return [warning.code for warning in warnings]
+
+
 def read_surveys(rows, **options):
     table = pd.DataFrame(rows, columns=["id", "t", "i"])
     return cilm.read_outbreak(table, survey="t", status="i", **options)
@@ -27,38 +31,42 @@ def test_infection_is_the_first_positive_whatever_the_order_of_rows():
     np.testing.assert_array_equal(outbreak.infected, [1, NEVER])
     assert outbreak.warnings == ()
     assert outbreak.window() == (2, 2)
-    assert "after the last survey" in window_warnings(outbreak, "1:5")[0]
+    assert codes(window_warnings(outbreak, "1:5"))[0] == "window-past-last-survey"
 
 
 @pytest.mark.parametrize(
-    ("rows", "note"),
+    ("rows", "code", "note"),
     [
-        ([("a", 1, 1), ("a", 2, 0), ("a", 3, 1)], "1 individual turned negative .* row 2"),
-        ([("a", 1, 1), ("a", 2, 1), ("b", 2, 0)], "1 individual missed a survey.* row 3"),
-        ([("a", 1, 1), ("a", 2, None)], "1 visit missing"),
-        ([("a", 1, 1), ("a", 2, 1), ("a", 5, 1)], "uneven: 1 and 3"),
-        ([("a", "2001-03-01", 1), ("a", "2001-03-15", 1)], "--step 14"),
+        ([("a", 1, 1), ("a", 2, 0), ("a", 3, 1)], "turned-negative", "1 individual turned negative .* row 2"),
+        ([("a", 1, 1), ("a", 2, 1), ("b", 2, 0)], "missed-visits", "1 individual missed a survey.* row 3"),
+        ([("a", 1, 1), ("a", 2, None)], "missed-visits", "1 visit missing"),
+        ([("a", 1, 1), ("a", 2, 1), ("a", 5, 1)], "uneven-surveys", "uneven: 1 and 3"),
+        ([("a", "2001-03-01", 1), ("a", "2001-03-15", 1)], "step-too-short", "--step 14"),
     ],
 )
-def test_irregular_surveys_are_reported(rows, note):
+def test_irregular_surveys_are_reported(rows, code, note):
     with pytest.warns(cilm.CilmWarning, match=note):
-        assert read_surveys(rows).infected[0] in (0, 1)
+        outbreak = read_surveys(rows)
+    assert outbreak.infected[0] in (0, 1)
+    (warning,) = (warning for warning in outbreak.warnings if warning.code == code)
+    assert warning.options["uncertain"] == ["infection"]
 
 
 @pytest.mark.parametrize(
-    ("rows", "options", "message"),
+    ("rows", "options", "code", "message"),
     [
-        ([("a", 1, 0), ("a", 1, 1)], {}, "more than once in a survey in rows 1 .* and 2"),
-        ([("a", 1, 1), ("a", 2, 2)], {}, r"row 2 \('2'\).*--positive"),
-        ([("a", 1, 1), ("a", 2, 2)], {"positive": 3}, "Choose --positive from '1' and '2'"),
-        ([("a", 1, 1), ("a", None, 1)], {}, "no survey time in row 2"),
-        ([("a", 1, 1)], {"id": "none"}, "Give --id, or --x and --y"),
-        ([("a", 1, 1)], {"infected": "t"}, "Leave out --infected"),
+        ([("a", 1, 0), ("a", 1, 1)], {}, "duplicate-visits", "more than once in a survey in rows 1 .* and 2"),
+        ([("a", 1, 1), ("a", 2, 2)], {}, "unclear-results", r"row 2 \('2'\).*--positive"),
+        ([("a", 1, 1), ("a", 2, 2)], {"positive": 3}, "unknown-result", "Choose --positive from '1' and '2'"),
+        ([("a", 1, 1), ("a", None, 1)], {}, "missing-times", "no survey time in row 2"),
+        ([("a", 1, 1)], {"id": "none"}, "no-ids", "Give --id, or --x and --y"),
+        ([("a", 1, 1)], {"infected": "t"}, "column-used-twice", "Leave out --infected"),
     ],
 )
-def test_unusable_surveys_are_refused(rows, options, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_unusable_surveys_are_refused(rows, options, code, message):
+    with pytest.raises(cilm.InputError, match=message) as error:
         read_surveys(rows, **options)
+    assert error.value.code == code
 
 
 def test_an_individual_cannot_move_but_its_covariates_may_change():
@@ -79,9 +87,9 @@ def test_a_case_list_gives_the_same_outbreak(removals_with_cases, table, clean, 
         population, cases=saved(cases.to_csv(index=False, sep=";"), "cases.csv"), latent=1, period=6
     )
     assert_same(outbreak, clean)
-    assert ["no infection or onset in rows 2 and 8" in note for note in outbreak.warnings] == [
-        True
-    ] * removals_with_cases
+    expected = [("listed-with-only-removal", (2, 8))] if removals_with_cases else []
+    assert [(note.code, note.rows.numbers) for note in outbreak.warnings] == expected
+    assert all("rows 2 and 8" in note for note in outbreak.warnings)
     assert outbreak.column("strain").count() == len(cases)
 
 
@@ -97,24 +105,26 @@ def test_ids_match_across_spellings_only_where_one_fits(saved):
     cases = pd.DataFrame({"id": [7.0, 12.0], "infected": [1, 2]})
     outbreak = cilm.read_outbreak(saved("id,z\n012,1\n007,1\n009,1\n"), cases=cases)
     np.testing.assert_array_equal(outbreak.infected, [2, 1, NEVER])
-    with pytest.raises(cilm.InputError, match="unknown id"):
+    with pytest.raises(cilm.InputError) as error:
         cilm.read_outbreak(saved("id,z\n012,1\n007,1\n07,1\n"), cases=cases)
+    assert error.value.code == "unknown-ids"
 
 
 @pytest.mark.parametrize(
-    ("population", "cases", "message"),
+    ("population", "cases", "code", "message"),
     [
-        (["a", "b"], ["a", "c"], r"unknown id, not in the table, in row 2 \('c'\)"),
-        (["a", "b"], ["a", "a"], "the case list has a repeated id in rows 1 .* and 2"),
-        (["a", "b", "b"], ["a", "b"], "the table has a repeated id in rows 2 .* and 3"),
-        (["a", "b"], ["a", None], "no id in row 2"),
+        (["a", "b"], ["a", "c"], "unknown-ids", r"unknown id, not in the table, in row 2 \('c'\)"),
+        (["a", "b"], ["a", "a"], "duplicate-ids", "the case list has a repeated id in rows 1 .* and 2"),
+        (["a", "b", "b"], ["a", "b"], "duplicate-ids", "the table has a repeated id in rows 2 .* and 3"),
+        (["a", "b"], ["a", None], "missing-ids", "no id in row 2"),
     ],
 )
-def test_unknown_and_repeated_ids_are_named(population, cases, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_unknown_and_repeated_ids_are_named(population, cases, code, message):
+    with pytest.raises(cilm.InputError, match=message) as error:
         cilm.read_outbreak(
             pd.DataFrame({"farm": population}), cases=pd.DataFrame({"farm": cases, "onset": [1, 2]})
         )
+    assert error.value.code == code
 
 
 def test_a_listed_case_with_no_time_is_reported():

@@ -25,6 +25,10 @@ def read(table, **options):
     return cilm.read_outbreak(text, survey="date", status="sick", **{"step": "month"} | options)
 
 
+def codes(outbreak):
+    return [note.code for note in outbreak.warnings]
+
+
 def said(outbreak, words):
     return any(words in note for note in outbreak.warnings)
 
@@ -32,8 +36,8 @@ def said(outbreak, words):
 def test_a_round_of_several_days_is_one_survey():
     outbreak = read(surveys())
     np.testing.assert_array_equal(outbreak.infected, FIRST_POSITIVE)
-    assert [note.split(" into")[0] for note in outbreak.warnings] == ["Times were rounded down"]
-    assert not said(read(surveys(), step="day"), "missed a survey")
+    assert codes(outbreak) == ["rounded-times"]
+    assert "missed-visits" not in codes(read(surveys(), step="day"))
 
 
 def test_a_visit_that_was_missed_in_such_a_round_is_counted():
@@ -50,8 +54,9 @@ def test_a_missed_visit_may_be_written_as_a_blank_is(mark):
     table = surveys().astype({"sick": object})
     table.loc[[4, 5], "sick"] = mark
     assert said(read(table, missed=mark), "2 visits missing")
-    with pytest.raises(cilm.InputError, match="No status"):
+    with pytest.raises(cilm.InputError) as error:
         read(table, missed="absent")
+    assert error.value.code == "unknown-result"
 
 
 @pytest.mark.parametrize(
@@ -65,8 +70,9 @@ def test_a_limit_says_which_measurements_are_positive(sick, healthy, limit):
 
 
 def test_a_limit_on_an_empty_column_says_that_it_is_empty():
-    with pytest.raises(cilm.InputError, match="every cell is blank"):
+    with pytest.raises(cilm.InputError) as error:
         read(surveys().assign(sick=None), positive=">0")
+    assert error.value.code == "empty-column"
 
 
 def test_a_limit_judges_no_word_and_doubts_a_code():
@@ -93,12 +99,13 @@ def test_a_fault_in_every_placed_row_invents_none_about_positions(column):
 )
 def test_a_table_of_tests_with_only_positives(results, warned):
     tests = pd.DataFrame({"id": ["H20", "H21"], "date": START, "result": results})
-    assert said(cilm.read_outbreak(farms(), tests=tests), "only positive results") == warned
+    assert ("only-positive-tests" in codes(cilm.read_outbreak(farms(), tests=tests))) == warned
 
 
 @pytest.mark.parametrize(("listed", "warned"), [(38, True), (40, False), (5, False)])
 def test_a_table_of_spells_that_lists_most(listed, warned):
     spells = farms().head(listed)[["id"]].assign(first=START, last=None)
     spells.loc[0, "first"] = None
-    assert said(cilm.read_outbreak(farms(), present=spells), "(ids H39 and H40)") == warned
-    assert said(cilm.read_outbreak(farms(), present=spells), "has spells for most") == warned
+    outbreak = cilm.read_outbreak(farms(), present=spells)
+    assert ("no-spell" in codes(outbreak)) == warned
+    assert said(outbreak, "(ids H39 and H40)") == warned

@@ -35,8 +35,9 @@ def contacts(text, outbreak):
 @pytest.mark.parametrize("network", NETWORKS)
 @pytest.mark.parametrize("name", ["id.individual", "farm_no", "Betrieb"])
 def test_a_network_asks_for_the_ids_and_then_follows_them(network, name):
-    with pytest.raises(cilm.InputError, match="numbered by row") as caught:
+    with pytest.raises(cilm.InputError) as caught:
         contacts(NETWORKS[network], cilm.read_outbreak(population(name)))
+    assert (caught.value.code, caught.value.fix) == ("unread-ids", {"id": name})
     outbreak = cilm.read_outbreak(population(name), **caught.value.fix)
     assert contacts(NETWORKS[network], outbreak) == {("1", "2"), ("2", "4")}
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cilm
-from cilm.cli.data_options import DataOptions
+from cilm.cli.reading import DataFlags
 from cilm.cli.output import announce
 from cilm.data.exactness import reading_warnings
 from cilm.data.window_checks import why_not_exact, window_warnings
@@ -22,6 +22,10 @@ SURVEY = {"survey": "t", "status": "i"}
 
 def lab(*rows, columns=("farm", "date", "result")):
     return pd.DataFrame(rows, columns=list(columns))
+
+
+def codes(warnings):
+    return [warning.code for warning in warnings]
 
 
 def results(outbreak):
@@ -72,50 +76,91 @@ def test_tests_share_the_calendar_and_settle_the_order_of_dates():
 
 
 @pytest.mark.parametrize(
-    ("tests", "options", "message"),
+    ("tests", "options", "code", "message"),
     [
-        (lab(("A", 2, 1), ("Z", 2, 1)), {}, r"unknown id, not in the table, in row 2 \('Z'\)"),
-        (lab(("A", 2, 1), (None, 2, 1)), {}, "no id in row 2"),
-        (lab(("A", 2, 1), ("B", None, 1)), {}, "a test with no time in row 2"),
-        (lab(("A", 2, 1), ("B", 0, 1)), {"never": 0}, "a test with no time in row 2"),
-        (lab(("A", 2, 1), ("B", 3, 1), ("C", 9999, 0)), {}, "9999, which looks like a marker"),
-        (lab(("A", 2, "pos"), ("B", 2, "inconclusive")), {}, r"row 2 \('inconclusive'\).*--missed"),
-        (lab(("A", 2, "pos")), {"positive": "yes"}, "Choose --positive from 'pos'"),
-        (lab(("A", "2001-03-01", 1)), {}, "a number, where other times are dates"),
-        (lab(("A", 2, 1), columns=("ref", "date", "result")), {}, "--test-id"),
-        (lab(("A", 2, 1), columns=("farm", "when", "result")), {}, "--test-time"),
-        (lab(("A", 2, 1), columns=("farm", "date", "pcr")), {}, "--test-result"),
-        (lab(("A", 2, 1)).assign(sampled=1), {}, "'date' and 'sampled' could each be .* --test-time"),
-        (lab(("A", 1, 1)), {"test_result": "date"}, "both the times and the results"),
-        (lab(("A", 2, 1)), {"status": "result"}, "--test-result"),
-        (None, {"test_time": "date"}, "Give that file with --tests"),
+        (lab(("A", 2, 1), ("Z", 2, 1)), {}, "unknown-ids", r"unknown id, not in the table, in row 2 \('Z'\)"),
+        (lab(("A", 2, 1), (None, 2, 1)), {}, "missing-ids", "no id in row 2"),
+        (lab(("A", 2, 1), ("B", None, 1)), {}, "missing-times", "a test with no time in row 2"),
+        (lab(("A", 2, 1), ("B", 0, 1)), {"never": 0}, "missing-times", "a test with no time in row 2"),
+        (
+            lab(("A", 2, 1), ("B", 3, 1), ("C", 9999, 0)),
+            {},
+            "undeclared-never",
+            "9999, which looks like a marker",
+        ),
+        (
+            lab(("A", 2, "pos"), ("B", 2, "inconclusive")),
+            {},
+            "unclear-results",
+            r"row 2 \('inconclusive'\).*--missed",
+        ),
+        (lab(("A", 2, "pos")), {"positive": "yes"}, "unknown-result", "Choose --positive from 'pos'"),
+        (lab(("A", "2001-03-01", 1)), {}, "mixed-numbers-and-dates", "a number, where other times are dates"),
+        (lab(("A", 2, 1), columns=("ref", "date", "result")), {}, "missing-column", "--test-id"),
+        (lab(("A", 2, 1), columns=("farm", "when", "result")), {}, "missing-column", "--test-time"),
+        (lab(("A", 2, 1), columns=("farm", "date", "pcr")), {}, "missing-column", "--test-result"),
+        (
+            lab(("A", 2, 1)).assign(sampled=1),
+            {},
+            "ambiguous-column",
+            "'date' and 'sampled' could each be .* --test-time",
+        ),
+        (lab(("A", 1, 1)), {"test_result": "date"}, "column-used-twice", "both the times and the results"),
+        (lab(("A", 2, 1)), {"status": "result"}, "incomplete-surveys", "--test-result"),
+        (None, {"test_time": "date"}, "missing-table", "Give that file with --tests"),
     ],
 )
-def test_unusable_tests_are_refused(tests, options, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_unusable_tests_are_refused(tests, options, code, message):
+    with pytest.raises(cilm.InputError, match=message) as error:
         cilm.read_outbreak(FARMS, tests=tests, **options)
+    assert error.value.code == code
 
 
 @pytest.mark.parametrize(
-    ("rows", "options", "kept", "note"),
+    ("rows", "options", "kept", "code", "note"),
     [
-        ([("A", 2, 1), ("B", None, None)], {}, 1, "no result in row 2"),
-        ([("A", 2, "pos"), ("B", 2, "lost")], {"missed": "lost"}, 1, r"no result in row 2 \('lost'\)"),
-        ([("A", 2, 1), ("A", 2, 1)], {}, 2, "repeats an earlier row in every column, in row 2"),
-        ([("C", 7, 1)], {}, 1, r"1 result dated after the removal, for row 3 \(id C\)"),
-        ([("A", 2, "weak"), ("B", 2, "pos")], {"positive": "weak"}, 2, r"as negative: 'pos' \(1 test\)"),
+        ([("A", 2, 1), ("B", None, None)], {}, 1, "tests-without-result", "no result in row 2"),
+        (
+            [("A", 2, "pos"), ("B", 2, "lost")],
+            {"missed": "lost"},
+            1,
+            "tests-without-result",
+            r"no result in row 2 \('lost'\)",
+        ),
+        (
+            [("A", 2, 1), ("A", 2, 1)],
+            {},
+            2,
+            "duplicate-tests",
+            "repeats an earlier row in every column, in row 2",
+        ),
+        (
+            [("C", 7, 1)],
+            {},
+            1,
+            "tests-after-removal",
+            r"1 result dated after the removal, for row 3 \(id C\)",
+        ),
+        (
+            [("A", 2, "weak"), ("B", 2, "pos")],
+            {"positive": "weak"},
+            2,
+            "taken-as-negative",
+            r"as negative: 'pos' \(1 test\)",
+        ),
     ],
 )
-def test_doubtful_tests_get_a_note(rows, options, kept, note):
+def test_doubtful_tests_get_a_note(rows, options, kept, code, note):
     outbreak = cilm.read_outbreak(FARMS, tests=lab(*rows, ("D", 2, "neg" if options else 0)), **options)
     assert len(outbreak.tests.who) == kept + 1 and re.search(note, *outbreak.warnings)
+    assert codes(outbreak.warnings) == [code]
 
 
 def test_tests_change_what_a_blank_onset_means_and_a_note_says_so():
     outbreak = cilm.read_outbreak(
         FARMS.rename(columns={"detected": "onset"}), tests=lab(("C", 6, 1), ("D", 6, 0))
     )
-    assert re.search("a blank in 'onset' means unknown", *outbreak.warnings)
+    assert codes(outbreak.warnings) == ["blank-means-unknown"] and "'onset'" in outbreak.warnings[0]
 
 
 def test_surveys_and_tests_may_use_different_words():
@@ -140,16 +185,17 @@ def test_notes_on_exact_surveys_name_the_remedy_and_go_with_hidden_times(table):
     outbreak = cilm.read_outbreak(table, **SURVEY)
     (kept,) = reading_warnings(outbreak, hidden=True)
     assert "'height' change" in kept and reading_warnings(outbreak, hidden=False) == outbreak.warnings
-    assert sum("--uncertain infection" in note for note in outbreak.warnings) == 3
+    advising = [note for note in outbreak.warnings if note.options.get("uncertain") == ["infection"]]
+    assert len(advising) == 3 and all("--uncertain infection" in note for note in advising)
 
 
 def test_a_command_with_hidden_times_says_only_what_holds_for_them(saved, capsys):
     model, path = cilm.Model(uncertain=["infection"]), saved(IRREGULAR.to_csv(index=False))
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
-        outbreak = DataOptions(**SURVEY).read(path, model)
+        outbreak = DataFlags(**SURVEY).read(path, model)
     assert [str(each.message) for each in raised] == list(outbreak.warnings) and len(raised) == 1
-    assert len(DataOptions(**SURVEY).read(path, cilm.Model()).warnings) == 4
+    assert len(DataFlags(**SURVEY).read(path, cilm.Model()).warnings) == 4
     announce(outbreak, None, model)
     assert "2 cases found, 8 results (3 positive), window 2 to 5" in capsys.readouterr().err
 
@@ -166,27 +212,34 @@ def test_an_exact_fit_is_warned_of_steps_between_surveys():
 def test_an_exact_fit_is_warned_of_onsets_that_cannot_have_shown():
     outbreak = cilm.read_outbreak(FARMS.rename(columns={"detected": "onset"}), latent=2)
     assert "infections after 6 cannot have shown" in why_not_exact(outbreak, ":10")
-    assert re.search("--uncertain infection", *window_warnings(outbreak, ":10"))
+    (warning,) = window_warnings(outbreak, ":10")
+    assert warning.options["uncertain"] == ["infection"] and "--uncertain infection" in warning
     assert why_not_exact(outbreak, None) is why_not_exact(outbreak, ":6") is None
     assert window_warnings(outbreak, ":10", hidden=True) == ()
 
 
 @pytest.mark.parametrize(
-    ("window", "note"),
+    ("window", "code", "note"),
     [
-        (None, "ends at the last record of a case or test, 8.* today"),
-        ("4:", "ends at the last record"),
-        ("10:12", "No new case is found in the window 10 to 12. Cases were found from 3 to 8"),
+        (None, "window-ends-at-last-record", "ends at the last record of a case or test, 8.* today"),
+        ("4:", "window-ends-at-last-record", "ends at the last record"),
+        (
+            "10:12",
+            "no-cases-in-window",
+            "No new case is found in the window 10 to 12. Cases were found from 3 to 8",
+        ),
     ],
 )
-def test_a_window_for_detections_gets_its_own_warnings(window, note):
+def test_a_window_for_detections_gets_its_own_warnings(window, code, note):
     outbreak = cilm.read_outbreak(FARMS)
-    assert re.search(note, *window_warnings(outbreak, window, hidden=True))
+    (warning,) = window_warnings(outbreak, window, hidden=True)
+    assert warning.code == code and re.search(note, warning)
     assert window_warnings(outbreak, ":12", hidden=True) == ()
 
 
 def test_surveys_of_the_removed_matter_only_with_hidden_times():
     table = surveys([1, 2, 3], A=[1, 1, 0], B=[0, 0, 1], C=[0, 0, 0]).assign(rogued=[2] * 3 + [_] * 6)
     outbreak = cilm.read_outbreak(table, **SURVEY, removed="rogued")
-    assert re.search("1 result dated after the removal", *window_warnings(outbreak, None, hidden=True))
+    (warning,) = window_warnings(outbreak, None, hidden=True)
+    assert (warning.code, warning.rows.numbers) == ("tests-after-removal", (1,)) and "1 result " in warning
     assert window_warnings(outbreak, None) == ()

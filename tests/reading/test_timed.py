@@ -39,9 +39,9 @@ def test_the_shared_stocking_table_reads(shared):
 def test_spells_that_meet_through_rounding_are_joined():
     outbreak = read(present="id,first,last\nB,2001-02-05,2001-02-13\nB,2001-02-16,2001-02-28\n", step="week")
     assert rows(outbreak.absences) == [(1, -np.inf, -1), (1, 4, np.inf)]
-    assert any(
-        "rows 2 and 3 of the table of spells in the file were joined" in note for note in outbreak.warnings
-    )
+    (note,) = (note for note in outbreak.warnings if note.code == "spells-joined")
+    assert note.rows == ("the table of spells in the file", (2, 3))
+    assert "rows 2 and 3 of the table of spells in the file" in note
 
 
 def test_a_last_date_lasts_all_day():
@@ -74,28 +74,55 @@ def test_several_values_in_a_step_give_their_mean_and_then_the_last():
     table = "date,rain,note\n2001-02-05,1,wet\n2001-02-06,5,\n2001-02-26,2,\n"
     outbreak = read(time_covariates=table, step="week")
     assert rows(outbreak.series[0]) == [(-1, 0, 3), (-1, 1, 5), (-1, 3, 2)]
-    assert "takes their mean" in " ".join(outbreak.warnings)
-    assert "in the file holds no numbers" in " ".join(outbreak.warnings)
+    notes = {note.code: note for note in outbreak.warnings}
+    assert "'rain'" in notes["values-averaged"]
+    assert "'note' of the table of time covariates in the file" in notes["unused-columns"]
 
 
 @pytest.mark.parametrize(
-    ("option", "table", "message"),
+    ("option", "table", "code", "message"),
     [
-        ("present", "id,from,to\nB,2001-02-09,\nA,,\nB,2001-02-01,2001-02-09\n", "overlap in rows 2 and 4"),
-        ("present", "id,from,to\nB,2001-02-09,2001-02-08\n", "ends before it starts in row 2"),
-        ("present", "id,from,to\nC,2001-02-09,2001-02-19\n", r"while absent in row 4 \(id C\)"),
-        ("present", "id,from,to\nD,2001-02-09,\n", "unknown id.* row 2"),
-        ("present", "id,from,to\nB,3,5\n", "times are dates"),
-        ("present", "id,empty_from,empty_to\nB,2001-02-09,\n", "were away"),
-        ("present", "id,from,sold\nB,2001-02-09,2001-02-11\n", "no first and last"),
-        ("time_covariates", "date,rain\n2001-02-09,1\n2001-02-09,2\n", "for one time in rows 2 .* and 3"),
-        ("time_covariates", "date,Cattle\n2001-02-09,1\n", "'Cattle'.*'cattle'.*Rename"),
-        ("time_covariates", "date,id,rain\n2001-02-09,D,1\n", "unknown id.* row 2"),
-        ("time_covariates", "date,rain\n2001-02-09,1\n,2\n", "no time in row 3"),
-        ("time_covariates", "date,rain\n2001-02-09,1\n2001-02-10,wet\n", r"row 3 \('wet'\)"),
-        ("time_covariates", "date\n2001-02-09\n", "no values"),
+        (
+            "present",
+            "id,from,to\nB,2001-02-09,\nA,,\nB,2001-02-01,2001-02-09\n",
+            "overlapping-spells",
+            "overlap in rows 2 and 4",
+        ),
+        (
+            "present",
+            "id,from,to\nB,2001-02-09,2001-02-08\n",
+            "ends-before-start",
+            "ends before it starts in row 2",
+        ),
+        (
+            "present",
+            "id,from,to\nC,2001-02-09,2001-02-19\n",
+            "infected-while-absent",
+            r"while absent in row 4 \(id C\)",
+        ),
+        ("present", "id,from,to\nD,2001-02-09,\n", "unknown-ids", "unknown id.* row 2"),
+        ("present", "id,from,to\nB,3,5\n", "mixed-numbers-and-dates", "times are dates"),
+        ("present", "id,empty_from,empty_to\nB,2001-02-09,\n", "spells-of-absence", "were away"),
+        ("present", "id,from,sold\nB,2001-02-09,2001-02-11\n", "missing-column", "no first and last"),
+        (
+            "time_covariates",
+            "date,rain\n2001-02-09,1\n2001-02-09,2\n",
+            "conflicting-values",
+            "for one time in rows 2 .* and 3",
+        ),
+        (
+            "time_covariates",
+            "date,Cattle\n2001-02-09,1\n",
+            "duplicate-column-names",
+            "'Cattle'.*'cattle'.*Rename",
+        ),
+        ("time_covariates", "date,id,rain\n2001-02-09,D,1\n", "unknown-ids", "unknown id.* row 2"),
+        ("time_covariates", "date,rain\n2001-02-09,1\n,2\n", "missing-times", "no time in row 3"),
+        ("time_covariates", "date,rain\n2001-02-09,1\n2001-02-10,wet\n", "not-a-number", r"row 3 \('wet'\)"),
+        ("time_covariates", "date\n2001-02-09\n", "missing-column", "no values"),
     ],
 )
-def test_a_faulty_table_is_refused(option, table, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_a_faulty_table_is_refused(option, table, code, message):
+    with pytest.raises(cilm.InputError, match=message) as error:
         read(**{option: table})
+    assert error.value.code == code

@@ -42,7 +42,8 @@ def test_unknown_is_offered_and_keeps_the_case(word):
 def test_the_bound_is_the_tightest_that_the_record_gives(text, options, latest):
     outbreak = read("id a b c d" if text == "id" else text, **{"unknown": "?"} | options)
     np.testing.assert_array_equal(outbreak.latest, [NAN, latest, NAN, NAN])
-    assert not any("no time" in note or "Only a latest" in note for note in outbreak.warnings)
+    about_missing_times = {"listed-without-time", "marked-without-time", "only-latest-time"}
+    assert not about_missing_times & {note.code for note in outbreak.warnings}
 
 
 @pytest.mark.parametrize("column", ["infected", "onset"])
@@ -65,22 +66,24 @@ def test_a_file_with_no_unknown_time_stays_exact():
 
 
 def test_an_unknown_time_does_not_hide_a_marker_for_never():
-    with pytest.raises(cilm.InputError, match="marker for 'never'"):
+    with pytest.raises(cilm.InputError) as error:
         read("id,onset a,1 b,? c,7 d,0 e,0 f,0", unknown="?")
+    assert error.value.code == "undeclared-never"
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "message"),
+    ("text", "options", "code", "message"),
     [
-        ("id,onset a,1 b,?", {"never": "?"}, "both name"),
-        ("id,onset a,1 b,NA", {"unknown": "NA"}, "cannot be told from a blank"),
-        ("id,onset a,? b,", {}, "Every case has an unknown time"),
-        ("id,onset,removed a,1,? b,,", {}, "A removal cannot be estimated"),
-        ("id,detected a,1 b,? c,", {}, "not yet noticed"),
-        ("id,infected,onset a,1,2 b,2,? c,,", {}, "no onset at all"),
-        ("id,t,i a,1,0 a,2,1", {"survey": "t", "status": "i"}, "--missed"),
+        ("id,onset a,1 b,?", {"never": "?"}, "conflicting-options", "both name"),
+        ("id,onset a,1 b,NA", {"unknown": "NA"}, "unknown-is-blank", "cannot be told from a blank"),
+        ("id,onset a,? b,", {}, "all-times-unknown", "Every case has an unknown time"),
+        ("id,onset,removed a,1,? b,,", {}, "unknown-removal", "A removal cannot be estimated"),
+        ("id,detected a,1 b,? c,", {}, "unknown-detection", "not yet noticed"),
+        ("id,infected,onset a,1,2 b,2,? c,,", {}, "unknown-onset", "no onset at all"),
+        ("id,t,i a,1,0 a,2,1", {"survey": "t", "status": "i"}, "no-times-of-cases", "--missed"),
     ],
 )
-def test_what_the_model_would_misread_is_refused(text, options, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_what_the_model_would_misread_is_refused(text, options, code, message):
+    with pytest.raises(cilm.InputError, match=message) as error:
         read(text, **{"unknown": "?"} | options)
+    assert error.value.code == code
