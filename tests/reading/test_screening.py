@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import cilm
-from cilm.cli.reading import DataFlags
 from cilm.cli.output import announce
+from cilm.cli.reading import DataFlags
 from cilm.data.exactness import reading_warnings
 from cilm.data.window_checks import why_not_exact, window_warnings
 

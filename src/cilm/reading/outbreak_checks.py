@@ -27,9 +27,6 @@ from cilm.text.names import bare_key, suggesting, usual
 from cilm.text.shell import option
 from cilm.text.wording import counted
 
-ONLY_CASES = "No uninfected are listed"
-"""The words with which the warning of `only_cases` opens."""
-
 _NAME_OF_REMOVAL = re.compile(
     "remov|cull|slaughter|depop|destr|(?<!s)kill|stamp|death|died|dead|recover|rogu|felled|isolat|quarantin|discharg"
 )
@@ -59,9 +56,9 @@ def only_cases(outbreak: Outbreak) -> list[Notice]:
         return []
     everyone = outbreak.words.counted(len(outbreak))
     if len(removals_of_others):
-        cause = f"{ONLY_CASES} but for culls: all {everyone} are cases or culls."
+        cause = f"No uninfected are listed but for culls: all {everyone} are cases or culls."
     else:
-        cause = f"{ONLY_CASES}: all {everyone} are cases."
+        cause = f"No uninfected are listed: all {everyone} are cases."
     return [
         Notice(
             cause,
