@@ -82,7 +82,7 @@ def _from_table(network: Network, outbreak: Outbreak) -> tuple[Edges, list[Notic
     table = read_table(content, form, expected, id_keys)
     times = [name for name in table.frame.columns if bare_key(name) in expected]
     remedy = "--time-zone does not reach a network, so write its times as local dates."
-    table = table.with_notes(*doubts_about_utc(table, times, remedy))
+    table = table.with_notes(*doubts_about_utc(table, times, remedy, takes_zone=False))
     if outbreak.populations is not None and outbreak.populations.in_ids:
         table = replace(table, separate=outbreak.populations.column)
     return read_edge_list(table, named, network.directed, outbreak)

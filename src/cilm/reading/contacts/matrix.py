@@ -168,7 +168,7 @@ def _grid_from_text(content: Content, size: int, decimal: str | None) -> _Grid:
 
     def cells_from(first_row: int) -> pd.DataFrame:
         """The rows from one on, without those that are empty or any empty columns at the end."""
-        layout = Layout(separator, [""] * width, first_row, [], decimal, 0)
+        layout = Layout(separator, names=[""] * width, start=first_row, skipped=[], decimal=decimal, known=0)
         frame = parse(text.rstrip().removesuffix("```"), content.label, layout, [0])[0].dropna(how="all")
         if not len(frame):
             return frame
