@@ -126,7 +126,7 @@ def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given
         calendar=by_row.calendar,
         coarse_times=by_row.coarse_times,
         ruled_out=selection.ruled_out,
-        notes=selection.notes + by_row.notes + about_results,
+        notes=[*selection.notes, *by_row.notes, *about_results],
     )
 
     if tables.surveys is not None and individuals.visits is not None:
@@ -237,7 +237,7 @@ def _with_surveys(
     surveyed = records.calendar.bin(times)
     check_visits(surveys.time, times, visits)
     rounds = round_starts(times, surveyed, visits)
-    notes = rounds_and_steps(rounds, times, visits, records.calendar)
+    notes = list(records.notes)
 
     time_columns = {role: column for role, column in records.columns.items() if column.table is table}
     steps = dict(records.steps)
@@ -248,7 +248,8 @@ def _with_surveys(
             steps[role] = one_time_each(time_columns[role], steps[role], visits)
     if not is_partial(records.columns):
         steps["infected"] = records.calendar.bin(visits.first_positive(times, results))
-        notes = doubts_about_exactness(table, times, rounds, results, visits, records.calendar) + notes
+        notes += doubts_about_exactness(table, times, rounds, results, visits, records.calendar)
+    notes += rounds_and_steps(rounds, times, visits, records.calendar)
 
     covariates = records.covariates
     if covariates is table.frame:
@@ -261,7 +262,7 @@ def _with_surveys(
     return replace(
         records,
         steps=steps,
-        notes=records.notes + notes,
+        notes=notes,
         covariates=covariates,
         places=visits.first_row,
         visits=visits,

@@ -19,7 +19,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
 from cilm.text.cells import as_label
 from cilm.text.markers import Markers
-from cilm.text.names import bare_key, candidates, suggesting, usual
+from cilm.text.names import bare_key, candidates, suggesting, unused_name, usual
 
 # The parts of a column's name that hint at what it holds.
 _NAME_OF_SIGNS = re.compile("onset|symptom|prodrom|rash|fever|signs|illness|sick")
@@ -161,7 +161,9 @@ def as_separate(table: Table, keys: list[str], individual: Ints | None = None) -
 
     Rows clash if they have the same values in the columns `keys`, and the same `individual` if that is given.
     """
-    clashing = table.frame[keys].assign(**{"--individual": 0 if individual is None else individual})
+    clashing = table.frame[keys]
+    if individual is not None:
+        clashing = clashing.assign(**{unused_name("individual", table.frame.columns): individual})
     found = [
         name
         for name, cells in table.frame.items()

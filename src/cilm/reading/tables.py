@@ -81,7 +81,7 @@ def check_table_options(given: ReadingOptions) -> None:
             "--case-id names a column of the case list.",
             "Give that file with --cases.",
             code="missing-table",
-            options={"cases": None},
+            options={"case_id": None, "cases": None},
         )
     about_tests = {
         "--test-id": given.test_id,
@@ -217,6 +217,6 @@ def _find_surveys(table: Table, given: ReadingOptions) -> SurveyColumns | None:
             "With a column for each visit, --survey names the results.",
             "Leave out --status.",
             code="conflicting-options",
-            options={"status": None},
+            options={"survey": None, "status": None},
         )
     return SurveyColumns(table.column(whole_name, "--survey"), table.column(given.status, "--status"))

@@ -65,6 +65,7 @@ def _find_ends(
         raise table.lacks(
             "pair of columns for who can infect whom",
             "Call them source and target, or name them as in edges.csv,source=seller,target=buyer.",
+            code="missing-column",
             options={"source": None, "target": None},
         )
     if source.name == target.name:

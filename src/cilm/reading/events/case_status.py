@@ -89,7 +89,7 @@ def select_cases(
             "such column.",
             "To say which results of surveys or tests are positive, give --positive.",
             code="no-times-of-cases",
-            options={"positive": None},
+            options={"case_if": None, "positive": None},
         )
     return _select_by(RowCondition(text, "--case-if"), timed, owners)
 

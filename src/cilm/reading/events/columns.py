@@ -120,6 +120,9 @@ def _find_culls(culls: Table, name: str | None) -> Column:
         found = [each for each in names if each not in culls.verbatim and not names_rows(each)]
     if len(found) != 1:
         raise culls.lacks(
-            "single column of removal times", "Name it with --removed.", options={"removed": None}
+            "single column of removal times",
+            "Name it with --removed.",
+            code="missing-column",
+            options={"removed": None},
         )
     return culls.column(found[0], "--removed")

@@ -90,7 +90,7 @@ def _check_options(columns: Mapping[str, Column], options: TimeOptions) -> None:
             "--unknown is for a column of infections, onsets or detections, and there is none.",
             "For a survey or a test with no result, give --missed.",
             code="no-times-of-cases",
-            options={"missed": None},
+            options={"unknown": None, "missed": None},
         )
 
 

@@ -58,7 +58,9 @@ def find_listed_ids(
     remedy = f"Name it with {flag}." if flag else f"Call it {main_ids.name!r} too."
     options = options_named_in(flag) if flag else {}
     if column is None:
-        raise listed.lacks(f"id column to match {main_ids.name!r}", remedy, options=options)
+        raise listed.lacks(
+            f"id column to match {main_ids.name!r}", remedy, code="missing-column", options=options
+        )
     if name is None:
         check_for_serial_numbers(column, ids, remedy, options)
     return column

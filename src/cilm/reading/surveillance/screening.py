@@ -25,12 +25,18 @@ class ListedTests(NamedTuple):
         times = table.find("test time", time, "--test-time")
         if times is None:
             raise table.lacks(
-                "times of tests", "Name their column with --test-time.", options={"test_time": None}
+                "times of tests",
+                "Name their column with --test-time.",
+                code="missing-column",
+                options={"test_time": None},
             )
         results = table.find("result", result, "--test-result")
         if results is None:
             raise table.lacks(
-                "results of tests", "Name their column with --test-result.", options={"test_result": None}
+                "results of tests",
+                "Name their column with --test-result.",
+                code="missing-column",
+                options={"test_result": None},
             )
         if times.name == results.name:
             raise InputError(

@@ -94,7 +94,7 @@ def _find_ends(table: Table, not_times: list[str]) -> dict[str, Column]:
             columns[role] = table.column(name, "--present")
     n_found = len({column.name for column in columns.values()})
     if not columns or n_found < min(len(names), 2):
-        raise table.lacks("first and last times of the spells", _RENAME)
+        raise table.lacks("first and last times of the spells", _RENAME, code="missing-column")
     return columns
 
 

@@ -54,7 +54,9 @@ def read_series(
     names = [name for name in table.frame.columns if name not in not_values and not names_rows(name)]
     series, notes = _read_columns(table, names, who, times, outbreak)
     if not series:
-        raise table.lacks("values", "Beside the times, give a column of numbers, or of yes and no.")
+        raise table.lacks(
+            "values", "Beside the times, give a column of numbers, or of yes and no.", code="missing-column"
+        )
     return tuple(series), [*table.notes, *notes]
 
 
@@ -73,7 +75,7 @@ def _find_time(table: Table) -> Column:
             code="ambiguous-column",
         )
     if not found:
-        raise table.lacks("times", "Call their column time or date.")
+        raise table.lacks("times", "Call their column time or date.", code="missing-column")
     return table.column(found[0], _FLAG)
 
 
