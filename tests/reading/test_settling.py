@@ -256,3 +256,12 @@ def test_an_amended_command_replaces_what_was_typed():
         *["cilm", "fit", "my farms.csv", "--json", "--never=-1,0"],
         *["--fill", "a=0", "--fill", "b=1", "--excel-dates"],
     ]
+
+
+def test_an_error_comes_with_the_advice_that_would_follow_its_fix():
+    text = "id,x,y,onset\nA,0,0,Jan 2020\nB,1,0,Feb 2020\nC,1,1,Mar 2020\n"
+    with pytest.raises(cilm.InputError) as raised:
+        read(text)
+    later = read(text, **raised.value.fix).warnings
+    assert "only-cases" in [note.code for note in raised.value.advice]
+    assert list(raised.value.advice) == [note for note in later if note.options]
