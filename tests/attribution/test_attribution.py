@@ -124,7 +124,7 @@ def large():
 
 
 def test_many_sources_and_many_tasks(large, monkeypatch):
-    monkeypatch.setattr(attribute, "_TASK_PAIRS", 1e5)
+    monkeypatch.setattr("cilm.attribution.shares._PAIRS_IN_TASK", 1e5)
     one, two = (cilm.attribute(large, top=1, draws=2, threads=threads) for threads in (1, 2))
     assert one.secondary.equals(two.secondary)
     twin, theta = Twin(large.outbreak, None), {"alpha": 0.3, "beta": 2}
@@ -137,7 +137,9 @@ def test_many_sources_and_many_tasks(large, monkeypatch):
 def test_a_large_outbreak_uses_fewer_draws_and_says_so(large, monkeypatch):
     monkeypatch.setattr(attribute, "_MOST_PAIRS", 1)
     with pytest.warns(cilm.CilmWarning, match="1 posterior draw, as this outbreak is large"):
-        assert cilm.attribute(large).n_draws == 1
+        result = cilm.attribute(large)
+    assert result.n_draws == 1
+    assert [(note.code, note.options) for note in result.warnings] == [("few-draws", {"draws": 40})]
     assert cilm.attribute(large, draws=3).n_draws == 3
 
 

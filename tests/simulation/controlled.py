@@ -78,7 +78,13 @@ def tallies(known, controls, n, seed=1):
 
 def fast_totals(known, settings, n):
     tally = tallies(known, [settings], n)[1]
-    counts = tally.culls, tally.vaccinations, tally.backlog.max(axis=1, initial=0), tally.live, tally.costs
+    counts = (
+        tally.culls,
+        tally.vaccinations,
+        tally.backlog.max(axis=1, initial=0),
+        tally.live_at_end,
+        tally.costs,
+    )
     return np.column_stack([tally.incidence.sum(axis=1), *counts, tally.detections.sum(axis=1)])
 
 

@@ -1,6 +1,8 @@
 """Control measures: their rules on a chain, their sense, their pairing, and their costs."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,9 @@ from simulation.hidden import alike
 import cilm
 from cilm import Control
 from cilm.simulation import epidemic
-from cilm.simulation.prediction import bands
-from cilm.simulation.random_numbers import branch, uniform
+from cilm.simulation.bands import bands
+from cilm.simulation.simulator.random_numbers import branch, uniform
+from cilm.simulation.simulator.state import make_proposals
 
 NAN, STEPS = np.nan, controlled.LAST - controlled.FIRST + 1
 BOTH_TIMES = pytest.mark.parametrize("known", [True, False], ids=["known", "hidden"])
@@ -43,6 +46,10 @@ def chain(size=8, **columns):
 
 def predicted(fit, steps=6, **options):
     return cilm.predict(fit, steps, **{"simulations": 3, "seed": 1} | options)
+
+
+def codes(result):
+    return {note.code for note in result.warnings}
 
 
 def cases(tally):
@@ -109,9 +116,8 @@ def test_a_covariate_that_changes_is_held_from_the_measures_start_with_a_warning
     early, late = (
         predicted(fit, controls={"it": Control(cull_radius=1, only="stock > 0", start=t)}) for t in (2, 5)
     )
-    assert "hold it at its values of 2" in " ".join(early.warnings) and "hold it" not in " ".join(
-        late.warnings
-    )
+    (held,) = (note for note in early.warnings if note.code == "covariate-held")
+    assert "at its values of 2" in held and "covariate-held" not in codes(late)
     assert early.totals.at["it", "culls_median"] == 0 < late.totals.at["it", "culls_median"]
 
 
@@ -224,8 +230,8 @@ def test_pairing_narrows_the_interval_of_a_mild_measure_at_least_twofold(known):
 
 
 @pytest.mark.parametrize("name", ["full", "drift", "alarm", "all change"])
-def test_keeping_a_walks_thresholds_changes_no_epidemic(name, monkeypatch):
-    """With no room for them, nearly every walk is made again at each step."""
+def test_keeping_proposed_contacts_changes_no_epidemic(name, monkeypatch):
+    """With no room for them, nearly every search is made again at each step."""
     model, twin = build(120, **FAMILY[name])
     fit = fit_at(model, twin.outbreak, (2, 8), random_point(model, twin.outbreak, 1, (2, 8)))
     options = {
@@ -234,7 +240,7 @@ def test_keeping_a_walks_thresholds_changes_no_epidemic(name, monkeypatch):
     }
     kept, make = predicted(fit, None, **options), epidemic.make_epidemic
     monkeypatch.setattr(
-        epidemic, "make_epidemic", lambda *given: make(*given)._replace(listed=np.empty((1, 3)))
+        epidemic, "make_epidemic", lambda *given: make(*given)._replace(proposals=make_proposals(1))
     )
     again = predicted(fit, None, **options)
     assert kept.risk.equals(again.risk) and kept.totals.equals(again.totals) and kept.risk["risk"].max() > 0.2
@@ -272,17 +278,19 @@ def test_the_chance_of_ending_is_that_of_the_last_case_infecting_nobody():
 
 def test_warnings_about_a_ranking():
     def warned(steps, control, costs):
-        return " ".join(predicted(chain(), steps, controls={"it": control}, costs=costs).warnings)
+        result = predicted(chain(), steps, controls={"it": control}, costs=costs)
+        return {note.code: note for note in result.warnings}
 
     ring, costs = Control(cull_radius=1), {"case": 1, "cull": 1}
-    assert "horizon of 6 steps is too short" in warned(6, ring, costs)
-    assert "too short" not in warned(30, ring, costs) + warned(6, ring, None)
-    assert "'it' have no price" in warned(30, Control(period=1), costs)
-    assert "'it' have no price" in warned(30, ring, {"case": 1})
-    assert "no price" not in warned(30, ring, costs) + warned(30, Control(period=1, cost=0), costs)
-    assert "does nothing, as its dates" in warned(6, Control(period=0, start=8), None)
-    assert "starts at 2" in warned(6, Control(period=0, start=0), None)
-    assert "holds for none" in warned(6, Control(cull_radius=1, only="x > 99"), None)
+    too_short = warned(6, ring, costs)["horizon-too-short"]
+    assert "horizon of 6 steps" in too_short and too_short.options == {"steps": None}
+    assert "horizon-too-short" not in warned(30, ring, costs) | warned(6, ring, None)
+    assert "'it'" in warned(30, Control(period=1), costs)["unpriced-measures"]
+    assert "'it'" in warned(30, ring, {"case": 1})["unpriced-measures"]
+    assert "unpriced-measures" not in warned(30, ring, costs) | warned(30, Control(period=1, cost=0), costs)
+    assert "control-outside-window" in warned(6, Control(period=0, start=8), None)
+    assert "starts at 2" in warned(6, Control(period=0, start=0), None)["control-starts-early"]
+    assert "empty-rings" in warned(6, Control(cull_radius=1, only="x > 99"), None)
 
 
 def test_a_range_makes_a_scenario_for_each_value():
@@ -325,5 +333,20 @@ def test_what_the_data_cannot_support_is_refused(settings, costs, message):
 
 
 def test_a_ban_with_no_network_is_refused():
-    with pytest.raises(cilm.InputError, match="this model has no network"):
+    with pytest.raises(cilm.InputError) as error:
         predicted(chain(), controls={"it": Control(zone_radius=1, stop_contacts=True)})
+    assert error.value.code == "ban-without-network"
+
+
+def test_a_negative_cost_points_to_its_rows():
+    with pytest.raises(cilm.InputError) as error:
+        predicted(chain(value=[1, -1, 1, 1, -2, 1, 1, 1]), costs={"case": "value"})
+    assert error.value.code == "invalid-cost"
+    assert error.value.notice.rows == chain().outbreak.rows_of([1, 4])
+
+
+def test_measures_are_defined_without_the_simulator():
+    """So that a fit, too, can take a response."""
+    for path in (Path(cilm.__file__).parent / "simulation" / "control").glob("*.py"):
+        imported = re.findall(r"from cilm\.simulation\.(\w+)", path.read_text(encoding="utf-8"))
+        assert set(imported) <= {"control"}, path.name

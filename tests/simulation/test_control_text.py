@@ -54,27 +54,28 @@ def test_what_is_typed_is_read_and_its_repr_makes_it_again(text, name, expected)
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "message"),
     [
-        ("capacity=3", "Add cull_radius or vaccinate_radius"),
-        ("cull_radius=1,capacity=-1", "at least 0"),
-        ("cull_radius=1,capacity=2.5", "whole number"),
-        ("only=a>1", "says whom rings apply to"),
-        ("zone_radius=3", "does nothing alone"),
-        ("zone_effect=0.5", "Add zone_radius"),
-        ("zone_radius=3,zone_effect=50", "from 0 to 1"),
-        ("detection_speed=0.5", "1 or more"),
-        ("period=1,cost=-3", "0 or more"),
-        ("cull_radius=5..1", "must rise"),
-        ("cull_radius=-1..1", "distance of 0 or more"),
-        ("cull_radius=0..1 by 0.0001", "from 1 to 100 values"),
-        ("cull_radius=1..2,delay=0..2", "are ranges"),
-        ("cull_radius=1,2", "Quote a value"),
+        ("capacity=3", "incomplete-control", "Add cull_radius or vaccinate_radius"),
+        ("cull_radius=1,capacity=-1", "too-small", "at least 0"),
+        ("cull_radius=1,capacity=2.5", "not-whole-number", "capacity"),
+        ("only=a>1", "incomplete-control", "says whom rings apply to"),
+        ("zone_radius=3", "incomplete-control", "Add zone_effect"),
+        ("zone_effect=0.5", "incomplete-control", "Add zone_radius"),
+        ("zone_radius=3,zone_effect=50", "invalid-setting", "from 0 to 1"),
+        ("detection_speed=0.5", "invalid-setting", "1 or more"),
+        ("period=1,cost=-3", "invalid-cost", "0 or more"),
+        ("cull_radius=5..1", "range-not-rising", "cull_radius=5..1"),
+        ("cull_radius=-1..1", "invalid-setting", "distance of 0 or more"),
+        ("cull_radius=0..1 by 0.0001", "range-length", "from 1 to 100 values"),
+        ("cull_radius=1..2,delay=0..2", "two-ranges", "delay and cull_radius"),
+        ("cull_radius=1,2", "unreadable-control", "Quote a value"),
     ],
 )
-def test_bad_settings(text, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_bad_settings(text, code, message):
+    with pytest.raises(cilm.InputError, match=message) as error:
         Control.parse(text)
+    assert error.value.code == code
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import cilm
 from cilm.runtime.compiled import standalone
 from cilm.runtime.machine_code.packing import Packed
-from cilm.simulation.forest import find_within, grow_forest
+from cilm.simulation.simulator.forest import find_within, grow_forest
 
 FIND = standalone(find_within)
 
@@ -21,7 +21,7 @@ def test_a_ring_holds_those_within_its_radius(kind, n_clusters, apart):
         positions = cilm.population(kind, size, seed=1).positions
     forest = grow_forest(positions, rng.integers(n_clusters, size=size), apart)
     np.testing.assert_array_equal(np.column_stack([forest.x, forest.y]), positions[forest.order])
-    pending, found = np.empty(len(forest.nodes) + 2, np.int64), np.empty(size, np.int64)
+    pending, found = np.empty(len(forest.nodes.parent) + 2, np.int64), np.empty(size, np.int64)
     for j, radius in zip(rng.integers(size, size=400), rng.choice([0.0, 1, 2, 5, 30, 1e4], 400), strict=True):
         within = (forest.x - forest.x[j]) ** 2 + (forest.y - forest.y[j]) ** 2 <= radius**2
         within &= (np.arange(size) != j) & ((forest.cluster == forest.cluster[j]) | (not apart))

@@ -183,7 +183,8 @@ def test_what_is_said_of_surveys():
     assert blind.totals["detected_high"].tolist() == [0, 0]
     assert "none of the infected is found" in blind.describe() and "at its first sign" in blind.describe()
     assert "The record has" not in blind.describe()
-    assert "counted by the alarm" in blind.warnings[0] and "as soon as a test could" in blind.warnings[1]
+    assert [note.code for note in blind.warnings[:2]] == ["no-surveys-ahead", "controls-ahead-of-surveys"]
+    assert "counted by the alarm" in blind.warnings[0]
 
 
 def test_an_uncertain_cryptic_period_heeds_the_earlier_tests():
@@ -251,7 +252,8 @@ def test_an_outbreak_that_is_over_in_every_history_says_so():
         hidden_fit(model(delay=3), outbreak, (2, 10), *[(RATE | DELAY, x) for x in (over, y)])
         for y in (over, cases())
     ]
-    assert "in any of the sampled histories" in cilm.predict(fits[0], 5).warnings[0]
+    note = cilm.predict(fits[0], 5).warnings[0]
+    assert note.code == "nobody-infectious" and "in any of the sampled histories" in note
     assert not cilm.predict(fits[1], 5).warnings
 
 

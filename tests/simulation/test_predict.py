@@ -5,7 +5,7 @@ from simulation.family import agrees, fit_at
 
 import cilm
 from cilm import Control
-from cilm.simulation.prediction import bands
+from cilm.simulation.bands import bands
 
 NAN = np.nan
 # A neighbour one unit away is certain to be infected, and nobody further.
@@ -93,7 +93,7 @@ def test_replaying_culls_in_a_forecast(replay, cases):
     result = cilm.predict(fit, 6, replay_culls=replay, seed=1)
     assert result.totals.loc["baseline", ["cases_median", "culls_median"]].tolist() == [cases, 0]
     assert f"culls are {'' if replay else 'not '}replayed" in result.describe()
-    assert any("not known then" in note for note in result.warnings) == bool(replay)
+    assert any(note.code == "later-culls-replayed" for note in result.warnings) == bool(replay)
 
 
 @pytest.mark.parametrize(
@@ -163,24 +163,26 @@ def test_stronger_control_leaves_fewer_cases(fit):
 def test_warnings(fit):
     with pytest.warns(cilm.CilmWarning, match="The fit saw the steps up to 5"):
         assert cilm.predict(fit, after=3).window == (4, 5)
-    with pytest.warns(cilm.CilmWarning, match="too few for a 95% band"):
-        cilm.predict(fit, simulations=10)
+    with pytest.warns(cilm.CilmWarning, match="--simulations 100"):
+        (note,) = cilm.predict(fit, simulations=10).warnings
+    assert (note.code, note.options) == ("too-few-simulations", {"simulations": 100})
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "code", "message"),
     [
-        ({"steps": 0}, "steps must be at least 1"),
-        ({"simulations": 0}, "simulations must be at least 1"),
-        ({"after": 5}, "Say how far to forecast"),
-        ({"after": 99, "steps": 1}, "The record ends"),
-        ({"controls": [Control(period=1)]}, "Give controls by name"),
-        ({"controls": {"baseline": Control(period=1)}}, "Choose another name"),
+        ({"steps": 0}, "too-small", "steps must be at least 1"),
+        ({"simulations": 0}, "too-small", "simulations must be at least 1"),
+        ({"after": 5}, "nothing-to-forecast", "--steps"),
+        ({"after": 99, "steps": 1}, "forecast-past-record", "earlier --after"),
+        ({"controls": [Control(period=1)]}, "wrong-type", "Give controls by name"),
+        ({"controls": {"baseline": Control(period=1)}}, "duplicate-scenarios", "Choose another name"),
     ],
 )
-def test_bad_options(fit, options, message):
-    with pytest.raises(cilm.InputError, match=message):
+def test_bad_options(fit, options, code, message):
+    with pytest.raises(cilm.InputError, match=message) as error:
         cilm.predict(fit, **options)
+    assert error.value.code == code
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Backward in time: who infected whom."""
+"""Backward in time: who infected whom, who is undetected, and how fast the outbreak spread."""

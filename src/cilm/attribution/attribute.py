@@ -5,43 +5,47 @@ was the source. The shares are exact at each posterior draw, and are then averag
 """
 
 from collections.abc import Sequence
-from functools import partial
-from itertools import cycle, islice, pairwise
-from typing import NamedTuple
+from itertools import cycle, islice
 
 import numpy as np
-import pandas as pd
 
-from cilm.attribution.attribution import CASE, EARLIER, OTHER_CLUSTER, OUTSIDE, Attribution, Share
-from cilm.attribution.candidates import Candidates, CaseRates, Terms
-from cilm.attribution.histories import Traced, case_rates, join, only_within, trace
-from cilm.attribution.shares import Shares, share_out
-from cilm.data.outbreak import Outbreak
+from cilm.attribution.attribution import EARLIER, OTHER_CLUSTER, OUTSIDE, Attribution, Share
+from cilm.attribution.candidates import CaseRates
+from cilm.attribution.histories import (
+    HistorySums,
+    Traced,
+    case_rates,
+    join,
+    trace,
+    was_infectious_only_within,
+)
+from cilm.attribution.shares import share_all_cases
+from cilm.attribution.tables import RankedSources, secondary_table
+from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.result import Fit, check_is_fit
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import whole_number
 from cilm.runtime.indices import evenly_spaced
 from cilm.runtime.limits import MAX_DRAWS, require_memory
-from cilm.runtime.parallel import checkpoint, job, run_tasks
+from cilm.runtime.notices import Notice
+from cilm.runtime.parallel import checkpoint, job
 from cilm.runtime.progress import progress
 from cilm.runtime.seeds import stream
 from cilm.text.wording import counted
 
 __all__ = ["Attribution", "attribute"]
 
-DRAWS, TOP = 200, 3
-_MOST_PAIRS, _MOST_TERMS = 1.5e9, 4e7  # over all draws, unless the user says how many
-_TASK_PAIRS = 3e7
-_STEADY_DRAWS, _REPLICATES = 40, 2000
+DRAWS = 200
+TOP = 3
 
+# Unless the user says how many draws to use, they are kept few enough for these limits over all of them.
+_MOST_PAIRS = 1.5e9  # of a case and a possible source
+_MOST_TERMS = 4e7  # numbers held
 
-class _Listed(NamedTuple):
-    """The cases of a table, with their steps of infection, and the places of the sources that `Shares` numbers."""
-
-    cases: Ints
-    steps: Ints
-    sources: Ints
+_BYTES_PER_ROW = 200.0  # of the table of sources
+_FEWEST_WITHOUT_WARNING = 40  # draws
+_REPLICATES = 2000  # behind the interval of a `Share`
 
 
 @job
@@ -60,106 +64,119 @@ def attribute(
     check_is_fit(fit)
     draws = None if draws is None else whole_number("draws", draws, 1, MAX_DRAWS)
     top = whole_number("top", top, 1)
-    return _from_record(fit, top, draws) if not fit.has_hidden_times else _from_histories(fit, top, draws)
+    if fit.hidden is None:
+        return _with_known_times(fit, top, draws)
+    return _with_hidden_times(fit, fit.hidden, top, draws)
 
 
-def _from_record(fit: Fit, top: int, draws: int | None) -> Attribution:
+def _with_known_times(fit: Fit, top: int, draws: int | None) -> Attribution:
+    bound, outbreak = fit.posterior.bound, fit.outbreak
     runs = fit.posterior.spaced(draws or DRAWS)
-    scored, bound = CaseRates(runs), runs[0].bound
+    scored = CaseRates(runs)
+    points = [run.points for run in runs]
     if draws is None:
-        affordable = int(
-            min(_MOST_PAIRS / (scored.candidates.n_pairs + 1), _MOST_TERMS / (scored.n_terms + 1))
-        )
-        if affordable < DRAWS:
-            runs = [run._replace(points=_fewer(run.points, affordable // len(runs))) for run in runs]
-    points, top = [run.points for run in runs], min(top, len(scored.sources) + 1)
+        n_affordable = _affordable_draws(scored.candidates.n_pairs, scored.n_terms)
+        if n_affordable < DRAWS:
+            points = [_fewer(own, n_affordable // len(runs)) for own in points]
     n_draws, n_cases = sum(map(len, points)), len(scored.cases)
-    size = 16.0 * n_draws * scored.n_terms + 200.0 * top * n_cases
-    require_memory(size, "Attributing the cases", "Ask for fewer draws, or fewer sources with `top`.")
+    top = min(top, len(scored.sources) + 1)  # One more is the spark.
+    _require_memory(16.0 * n_draws * scored.n_terms + _BYTES_PER_ROW * top * n_cases)
+
     terms = scored.terms(points)
-    found = _all_shares(scored.candidates, terms, bound_kernel(bound.rate.kernel, bound.positions), top)
-    by_spark = terms.spark / found.rates
-    spark = bound.rate.spark
-    kind = OUTSIDE if spark.outside else OTHER_CLUSTER
-    share = _share(list(by_spark), fit.seed) if n_cases and not spark.absent else None
-    caused, infected = np.zeros(len(fit.outbreak)), scored.history.infected
-    caused[scored.sources] = found.credit / n_draws + scored.credit_across(points, terms, found.rates)
-    listed = _Listed(scored.cases, infected[scored.cases].astype(np.int64), scored.sources)
-    who, complete = np.flatnonzero(infected <= fit.window.last), only_within(scored.history, fit.window)
+    shares = share_all_cases(scored.candidates, terms, bound_kernel(bound.rate.kernel, bound.positions), top)
+    by_spark = terms.spark / shares.rates
+    spark_kind = _spark_kind(fit)
+    spark_share = _spark_share(fit, list(by_spark)) if n_cases else None
+    ranked = RankedSources.of(
+        scored.cases,
+        scored.sources,
+        shares.best,
+        shares.probabilities / n_draws,
+        {spark_kind: by_spark.mean(axis=0)},
+    )
+    caused = np.zeros(len(outbreak))
+    caused[scored.sources] = shares.credit / n_draws + scored.credit_across_clusters(
+        points, terms, shares.rates
+    )
+
+    infected = scored.history.infected
+    who = np.flatnonzero(infected <= fit.window.last)
+    steps = np.zeros(len(outbreak), np.int64)
+    steps[who] = infected[who]
+    is_complete = was_infectious_only_within(scored.history, fit.window)
     return Attribution(
-        sources=_sources(fit.outbreak, listed, found, n_draws, {kind: by_spark.mean(axis=0)})[0],
-        secondary=_secondary(fit.outbreak, who, infected[who].astype(np.int64), caused, complete),
-        crossed=share if kind == OTHER_CLUSTER else None,
-        outside=share if kind == OUTSIDE else None,
+        sources=ranked.table(outbreak, steps),
+        secondary=secondary_table(outbreak, who, steps, caused, is_complete),
+        crossed=spark_share if spark_kind == OTHER_CLUSTER else None,
+        outside=spark_share if spark_kind == OUTSIDE else None,
         window=fit.window,
         n_cases=n_cases,
         n_draws=n_draws,
-        warnings=tuple(_warnings(fit, n_draws, draws is None)),
+        warnings=_warnings(fit, n_draws, by_default=draws is None),
     )
 
 
-def _from_histories(fit: Fit, top: int, draws: int | None) -> Attribution:
-    bound, outbreak, hidden, size = fit.posterior.bound, fit.outbreak, fit.hidden, len(fit.outbreak)
-    assert hidden is not None and bound.observation is not None
-    bounds, recorded = (
-        bound_kernel(bound.rate.kernel, bound.positions),
-        np.isfinite(bound.observation.evidence.found),
-    )
-    traced = _trace_histories(fit, bounds, top, draws)
+def _with_hidden_times(fit: Fit, hidden: HiddenDraws, top: int, draws: int | None) -> Attribution:
+    bound, outbreak = fit.posterior.bound, fit.outbreak
+    assert bound.observation is not None
+    is_recorded = np.isfinite(bound.observation.evidence.found)
+    bounds = bound_kernel(bound.rate.kernel, bound.positions)
+    traced = _trace_histories(fit, hidden, bounds, top, draws)
     n_draws = len(traced)
+    sums = HistorySums.of(traced, len(outbreak))
 
-    within, earlier, complete, sparked, caused = np.zeros((5, size))
-    for each in traced:
-        within[each.cases] += 1
-        earlier[each.seeded] += 1
-        complete[each.complete] += 1
-        sparked[each.cases] += each.by_spark
-        caused[each.sources] += each.credit / n_draws
-    steps, chance = np.zeros(size, np.int64), np.minimum(np.bincount(hidden.who, hidden.probability, size), 1)
-    likeliest = np.lexsort((hidden.step, -hidden.probability, hidden.who))
-    who, first = np.unique(hidden.who[likeliest], return_index=True)
-    steps[who] = hidden.step[likeliest[first]]
-
-    cases = np.flatnonzero(recorded & (within > 0))
+    # A case's probabilities are given that it was infected, so they are shares of the histories that infect it.
+    cases = np.flatnonzero(is_recorded & (sums.n_within > 0))
+    n_infected = sums.n_within[cases] + sums.n_earlier[cases]
     sources, candidates, terms = join(traced, cases, bound)
-    found, spark = _all_shares(candidates, terms, bounds, min(top, len(sources) + 2)), bound.rate.spark
-    kind, times = OUTSIDE if spark.outside else OTHER_CLUSTER, (within + earlier)[cases]
-    others = {kind: sparked[cases] / times, EARLIER: earlier[cases] / times}
-    table, case, source = _sources(
-        outbreak, _Listed(cases, steps[cases], sources), found, times[:, None], others
+    top = min(top, len(sources) + 2)  # Two more are the spark, and infection before the window.
+    shares = share_all_cases(candidates, terms, bounds, top)
+    spark_kind = _spark_kind(fit)
+    other_kinds = {spark_kind: sums.by_spark[cases] / n_infected, EARLIER: sums.n_earlier[cases] / n_infected}
+    ranked = RankedSources.of(
+        cases, sources, shares.best, shares.probabilities / n_infected[:, None], other_kinds
     )
+
+    who, steps = _likeliest_steps(hidden, len(outbreak))
+    chance_infected = np.minimum(np.bincount(hidden.who, hidden.probability, len(outbreak)), 1)
     by_spark = [each.by_spark for each in traced if len(each.cases)]
-    share = _share(by_spark, fit.seed) if by_spark and not spark.absent else None
-    who = who[recorded[who]]
+    spark_share = unfound = None
+    if by_spark:
+        spark_share = _spark_share(fit, by_spark)
+        unfound = float(sums.mean_caused[~is_recorded].sum() * n_draws / sums.n_within.sum())
     return Attribution(
-        sources=table.assign(infected=chance[case], source_found=(source >= 0) & recorded[source]),
-        secondary=_secondary(outbreak, who, steps[who], caused, complete > n_draws / 2),
-        crossed=share if kind == OTHER_CLUSTER else None,
-        outside=share if kind == OUTSIDE else None,
+        sources=ranked.table(outbreak, steps).assign(
+            infected=chance_infected[ranked.case], source_found=ranked.is_named & is_recorded[ranked.source]
+        ),
+        secondary=secondary_table(
+            outbreak, who[is_recorded[who]], steps, sums.mean_caused, sums.n_complete > n_draws / 2
+        ),
+        crossed=spark_share if spark_kind == OTHER_CLUSTER else None,
+        outside=spark_share if spark_kind == OUTSIDE else None,
         window=fit.window,
         n_cases=len(cases),
         n_draws=n_draws,
-        warnings=tuple(_warnings(fit, n_draws, draws is None)),
-        unfound=float(caused[~recorded].sum() * n_draws / within.sum()) if by_spark else None,
+        warnings=_warnings(fit, n_draws, by_default=draws is None),
+        unfound=unfound,
     )
 
 
-def _trace_histories(fit: Fit, bounds: KernelBounds, top: int, draws: int | None) -> list[Traced]:
-    """As many as were asked for, or else as are affordable, going by one of them."""
-    assert fit.hidden is not None
-    typical, n_draws = (
-        case_rates(next(fit.posterior.with_histories(1))),
-        min(draws or DRAWS, len(fit.hidden.points)),
-    )
-    anyone = len(np.unique(fit.hidden.histories.who))
-    held = 2 * (typical.n_terms + len(typical.candidates.listed)) + anyone
-    if draws is None:  # each pair is visited twice: for its source's credit, and for its case's table
-        n_draws = max(
-            int(min(n_draws, _MOST_PAIRS / (2 * typical.candidates.n_pairs + 1), _MOST_TERMS / (held + 1))), 1
-        )
-    size = 8.0 * n_draws * held + 200.0 * min(top, anyone + 2) * len(typical.cases)
-    require_memory(size, "Attributing the cases", "Ask for fewer draws, or fewer sources with `top`.")
-    traced: list[Traced] = []
+def _trace_histories(
+    fit: Fit, hidden: HiddenDraws, bounds: KernelBounds, top: int, draws: int | None
+) -> list[Traced]:
+    """Trace as many histories as were asked for, or else as are affordable, going by the size of one of them."""
+    typical = case_rates(next(fit.posterior.with_histories(1)))
+    n_ever_infected = len(np.unique(hidden.histories.who))
+    # A history's terms are held twice, alone and joined. Its pairs are visited twice too: for the credit of their
+    # sources, and for the table of their cases.
+    n_held = 2 * (typical.n_terms + len(typical.candidates.listed)) + n_ever_infected
+    n_draws = min(draws or DRAWS, len(hidden.points))
+    if draws is None:
+        n_draws = max(min(n_draws, _affordable_draws(2 * typical.candidates.n_pairs, n_held)), 1)
+    n_rows = min(top, n_ever_infected + 2) * len(typical.cases)
+    _require_memory(8.0 * n_draws * n_held + _BYTES_PER_ROW * n_rows)
+
+    traced = []
     with progress("Tracing histories", n_draws) as advance:
         for each in fit.posterior.with_histories(n_draws):
             checkpoint()
@@ -168,81 +185,84 @@ def _trace_histories(fit: Fit, bounds: KernelBounds, top: int, draws: int | None
     return traced
 
 
+def _likeliest_steps(hidden: HiddenDraws, size: int) -> tuple[Ints, Ints]:
+    """Those who may have been infected, and for everyone the likeliest step of it. The earliest wins a tie."""
+    in_order = np.lexsort((hidden.step, -hidden.probability, hidden.who))
+    who, first_of_each = np.unique(hidden.who[in_order], return_index=True)
+    steps = np.zeros(size, np.int64)
+    steps[who] = hidden.step[in_order[first_of_each]]
+    return who, steps
+
+
+def _affordable_draws(pairs_each: float, terms_each: int) -> int:
+    return int(min(_MOST_PAIRS / (pairs_each + 1), _MOST_TERMS / (terms_each + 1)))
+
+
+def _require_memory(n_bytes: float) -> None:
+    require_memory(n_bytes, "Attributing the cases", "Ask for fewer draws, or fewer sources with `top`.")
+
+
 def _fewer(points: Floats, n: int) -> Floats:
-    """n of the draws, spread evenly. If there is room for only one, it is the most central."""
+    """Keep n of the draws, spread evenly. If there is room for only one, it is the most central."""
     if n > 1:
         return points[evenly_spaced(n, len(points))]
     spreads = points.std(axis=0)
-    standard = (points - points.mean(axis=0)) / np.where(spreads > 0, spreads, 1)
-    return points[[np.argmin((standard**2).sum(axis=1))]]
+    standardised = (points - points.mean(axis=0)) / np.where(spreads > 0, spreads, 1)
+    return points[[np.argmin((standardised**2).sum(axis=1))]]
 
 
-def _all_shares(candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int) -> Shares:
-    n_cases, n_draws = len(candidates.case_x), len(terms.partition)
-    task = partial(share_out, candidates, terms, bounds, top)
-    n_tasks = min(int(candidates.n_pairs * n_draws / _TASK_PAIRS) + 1, max(n_cases, 1))
-    ranges = pairwise(n_cases * n // n_tasks for n in range(n_tasks + 1))
-    credit, parts = np.zeros(candidates.owner.max(initial=-1) + 1), []
-    for part in run_tasks(task, ranges, "Finding sources"):
-        credit += part.credit
-        parts.append(part[:3])
-    rates, best, probabilities = zip(*parts, strict=True)
-    return Shares(np.hstack(rates), np.vstack(best), np.vstack(probabilities), credit)
+def _spark_kind(fit: Fit) -> str:
+    """The kind of source that the model's spark stands for."""
+    return OUTSIDE if fit.posterior.bound.rate.spark.outside else OTHER_CLUSTER
 
 
-def _share(chances: Sequence[Floats], seed: int) -> Share:
-    """From each case's chance at each draw. The interval allows for not knowing which cases they were."""
-    rng, draws = stream(seed, "attribute"), islice(cycle(chances), max(_REPLICATES, len(chances)))
-    shares = [(rng.random(len(each)) < each).mean() for each in draws]
+def _spark_share(fit: Fit, chances: Sequence[Floats]) -> Share | None:
+    """The share of the cases that the spark caused, from each one's chance of that at each draw.
+
+    The interval allows for not knowing which cases they were. It is None if the model has no spark.
+    """
+    if fit.posterior.bound.rate.spark.absent:
+        return None
+    rng = stream(fit.seed, "attribute")
+    replicates = islice(cycle(chances), max(_REPLICATES, len(chances)))
+    shares = [(rng.random(len(each)) < each).mean() for each in replicates]
     low, high = np.quantile(shares, [0.025, 0.975], method="inverted_cdf")
     return Share(float(np.mean([each.mean() for each in chances])), float(low), float(high))
 
 
-def _sources(
-    outbreak: Outbreak, listed: _Listed, found: Shares, n_draws: Floats | int, others: dict[str, Floats]
-) -> tuple[pd.DataFrame, Ints, Ints]:
-    """The table, and each row's case and source, with −1 for none. `others` are the chances of other kinds."""
-    top = found.best.shape[1]
-    probabilities = np.column_stack([found.probabilities / n_draws, *others.values()])
-    ranked = np.argsort(-probabilities, axis=1, kind="stable")[:, :top]
-    row, rank = np.nonzero(np.take_along_axis(probabilities, ranked, axis=1) > 0)
-    column, case, source = ranked[row, rank], listed.cases[row], np.full(len(row), -1)
-    named, distance = column < top, np.full(len(row), np.nan)
-    source[named] = listed.sources[found.best[row[named], column[named]]]
-    if outbreak.positions is not None:
-        distance[named] = np.hypot(*(outbreak.positions[case[named]] - outbreak.positions[source[named]]).T)
-    columns = {
-        "id": outbreak.ids[case],
-        "time": outbreak.calendar.times(listed.steps[row]),
-        "rank": rank + 1,
-        "kind": np.array([CASE, *others], object)[np.maximum(column - top + 1, 0)],
-        "source": np.where(named, outbreak.ids[source].astype(object), ""),
-        "probability": np.minimum(probabilities[row, column], 1.0),
-        "distance": distance,
-    }
-    return pd.DataFrame(columns), case, source
-
-
-def _secondary(outbreak: Outbreak, who: Ints, steps: Ints, caused: Floats, complete: Bools) -> pd.DataFrame:
-    columns = {"id": outbreak.ids[who], "time": outbreak.calendar.times(steps)}
-    return pd.DataFrame(columns | {"secondary": caused[who], "complete": complete[who]})
-
-
-def _warnings(fit: Fit, n_draws: int, by_default: bool) -> list[str]:
+def _warnings(fit: Fit, n_draws: int, by_default: bool) -> tuple[Notice, ...]:
+    """`by_default` says that the user did not choose the number of draws."""
     notes = []
     if len(fit.conditioned):
         notes.append(
-            f"The sources leave out {counted(len(fit.conditioned), 'infection')} that the fit took as given, "
-            "because its model has no source for them."
+            Notice(
+                f"The sources leave out {counted(len(fit.conditioned), 'infection')} that the fit took as given, "
+                "because its model has no source for them.",
+                code="infections-taken-as-given",
+                rows=fit.outbreak.rows_of(fit.conditioned),
+            )
         )
     if not fit.converged:
-        notes.append("The fit has not converged, so these sources are not reliable. See the fit's warnings.")
-    if n_draws < _STEADY_DRAWS:
-        is_all = fit.hidden is not None and n_draws == len(fit.hidden.points)
-        remedy = "fit with more --draws" if is_all else f"call cilm.attribute with draws={_STEADY_DRAWS}"
         notes.append(
-            f"The sources rest on {counted(n_draws, 'posterior draw')}"
-            f"{', as this outbreak is large' * (by_default and not is_all)}, so they miss some of the "
-            f"uncertainty in the parameters{'' if not fit.has_hidden_times else ' and the times'}. For more, {remedy}."
+            Notice(
+                "The fit has not converged, so these sources are not reliable.",
+                "See the fit's warnings.",
+                code="not-converged",
+            )
         )
-    return notes
+    if n_draws < _FEWEST_WITHOUT_WARNING:
+        notes.append(_few_draws_warning(fit, n_draws, by_default))
+    return tuple(notes)
+
+
+def _few_draws_warning(fit: Fit, n_draws: int, by_default: bool) -> Notice:
+    uses_every_history = fit.hidden is not None and n_draws == len(fit.hidden.points)
+    basis = counted(n_draws, "posterior draw")
+    if by_default and not uses_every_history:
+        basis += ", as this outbreak is large"
+    uncertain = "the parameters and the times" if fit.has_hidden_times else "the parameters"
+    cause = f"The sources rest on {basis}, so they miss some of the uncertainty in {uncertain}."
+    if uses_every_history:
+        return Notice(cause, "For more, fit with more --draws.", code="few-draws", options={"draws": None})
+    remedy = f"For more, call cilm.attribute with draws={_FEWEST_WITHOUT_WARNING}."
+    return Notice(cause, remedy, code="few-draws", options={"draws": _FEWEST_WITHOUT_WARNING})

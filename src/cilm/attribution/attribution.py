@@ -9,8 +9,13 @@ from cilm.data.outbreak import Window
 from cilm.runtime.display import Printable
 from cilm.text.wording import counted, interval, percent
 
-CASE, OTHER_CLUSTER, OUTSIDE, EARLIER = "case", "another cluster", "outside", "before the window"
-_FEWEST = 5  # cases, for a mean of their own
+# The kinds of source.
+CASE = "case"
+OTHER_CLUSTER = "another cluster"
+OUTSIDE = "outside"
+EARLIER = "before the window"
+
+_FEWEST_FOR_MEAN = 5  # of the earliest or the latest cases, for their secondary cases to be given apart
 
 
 class Share(NamedTuple):
@@ -70,24 +75,32 @@ class Attribution(Printable):
         return self.sources[(self.sources["kind"] == CASE) & (chance > 0.5)]
 
     def describe_unfound_sources(self) -> list[str]:
+        """A sentence on the infections that were caused by the undetected, or none if there were none."""
         if not self.unfound:
             return []
         share = "under 1%" if self.unfound < 0.01 else f"about {percent(self.unfound)}"
         return [f"Those not found to be cases caused {share} of the window's infections."]
 
     def describe_secondary_cases(self) -> list[str]:
-        """The mean number of secondary cases, in words that cannot be taken for R0."""
+        """A paragraph on the mean number of secondary cases, in words that cannot be taken for R0.
+
+        There is none if no case's count is complete.
+        """
         complete = self.secondary[self.secondary["complete"]]
         if complete.empty:
             return []
-        caused, share = complete["secondary"], complete["time"].rank(method="max", pct=True)
+        caused, times = complete["secondary"], complete["time"]
         which = "Recorded cases that were probably" if self.has_hidden_times else "Cases that were"
         text = (
             f"{which} infectious, and only within the window, infected {caused.mean():.2f} others on average"
         )
-        early, late = caused[share <= 1 / 3], caused[complete["time"].rank(method="min", pct=True) > 2 / 3]
-        if min(len(early), len(late)) >= _FEWEST:
-            text += f": {early.mean():.2f} for the earliest of them, and {late.mean():.2f} for the latest"
+        # The first and last thirds. Cases of the same step stay together.
+        earliest = caused[times.rank(method="max", pct=True) <= 1 / 3]
+        latest = caused[times.rank(method="min", pct=True) > 2 / 3]
+        if min(len(earliest), len(latest)) >= _FEWEST_FOR_MEAN:
+            text += (
+                f": {earliest.mean():.2f} for the earliest of them, and {latest.mean():.2f} for the latest"
+            )
         if self.has_hidden_times and len(complete) < len(self.secondary):
             text += (
                 ". That leaves out any who were not found or are still infectious, who may have infected more"
@@ -98,16 +111,17 @@ class Attribution(Printable):
         ]
 
     def _parts(self) -> list[Any]:
-        case, cases = ("recorded case", "window's infections") if self.has_hidden_times else ("case", "cases")
+        case = "recorded case" if self.has_hidden_times else "case"
+        all_cases = "the window's infections" if self.has_hidden_times else "the cases"
         lines = [
             f"Sources of {counted(self.n_cases, case)}, from {counted(self.n_draws, 'posterior draw')}. "
             f"For {len(self.likely_links):,} of them, one earlier case is more likely than not to be the source."
         ]
         lines += self.describe_unfound_sources()
         if self.crossed is not None:
-            lines.append(f"Infection from another cluster caused {self.crossed} of the {cases}.")
+            lines.append(f"Infection from another cluster caused {self.crossed} of {all_cases}.")
         if self.outside is not None:
-            lines.append(f"The constant spark, infection from outside, caused {self.outside} of the {cases}.")
+            lines.append(f"The constant spark, infection from outside, caused {self.outside} of {all_cases}.")
         lines += self.describe_secondary_cases()
         if self.secondary["secondary"].any():
             most = self.secondary.loc[self.secondary["secondary"].idxmax()]

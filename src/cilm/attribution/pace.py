@@ -6,29 +6,36 @@ import pandas as pd
 from cilm.calculus.expression import Vector, inputs, saturate
 from cilm.calculus.linear import spread, sum_by
 from cilm.calculus.program import Program
+from cilm.data.history import History
 from cilm.inference.draws import Draws
 from cilm.inference.result import Fit
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.likelihood.tabled.rates import Shared
+from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats
 from cilm.runtime.parallel import run_tasks
+from cilm.simulation.bands import ENDS
 from cilm.simulation.course import fitted_courses
 from cilm.simulation.durations import Durations
-from cilm.simulation.prediction import ENDS
 
-_LEVEL_DRAWS, _DRAWS, _FEWEST_HISTORIES = 1000, 100, 20
-_INDIVIDUALS_IN_HISTORIES = 300_000
+_QUANTILES = (0.5, 0.025, 0.975)  # in the order of ENDS
+_DRAWS_FOR_LEVEL = 1000
+_DRAWS_FOR_R = 100
+# With hidden times, each draw needs a pass over its own history. So a large population gets fewer.
+_MOST_INDIVIDUALS_IN_HISTORIES = 300_000
+_FEWEST_HISTORIES = 20
+
 _MOST_ENDLESS = 0.2  # the share of cases never removed, past which they have no mean period
+_LEAST_RATE = 1e-4  # below which the difference in `_infection_weight` would be only rounding
 
 
 def log_levels(fit: Fit) -> Floats:
-    """By draw and step, less the mean over the cases."""
-    bound, points = (
-        fit.posterior.bound,
-        np.concatenate([run.points for run in fit.posterior.spaced(_LEVEL_DRAWS)]),
-    )
+    """The log of the level of transmission, by draw and step, less its mean over the steps of the cases."""
+    bound = fit.posterior.bound
+    points = np.concatenate([run.points for run in fit.posterior.spaced(_DRAWS_FOR_LEVEL)])
     logs = np.log(fitted_courses(bound, points, fit.window)[:, :, 0])
-    return logs - np.average(logs, 1, bound.cases_by_step + 1e-3)[:, None]
+    weights = bound.cases_by_step + 1e-3  # so that a window with no cases has a mean too
+    return logs - np.average(logs, axis=1, weights=weights)[:, None]
 
 
 def pace(fit: Fit) -> pd.DataFrame | None:
@@ -36,59 +43,73 @@ def pace(fit: Fit) -> pd.DataFrame | None:
 
     That is the new infections expected from each infectious individual in the step, times the mean number of
     steps for which a case is infectious. It is NaN where nobody was, or if cases are seldom removed.
+    There is no table if the model's level does not change.
     """
     if not fit.posterior.bound.rate.has_course:
         return None
-    n = (
-        _DRAWS
-        if not fit.has_hidden_times
-        else int(np.clip(_INDIVIDUALS_IN_HISTORIES // len(fit.outbreak), _FEWEST_HISTORIES, _DRAWS))
-    )
+    bands = {"level": np.exp(np.quantile(log_levels(fit), _QUANTILES, axis=0)), "r": _reproduction_band(fit)}
+    columns = {"step": fit.window.steps, "time": fit.outbreak.calendar.times(fit.window.steps)}
+    for name, band in bands.items():
+        columns |= {f"{name}_{end}": values for end, values in zip(ENDS, band, strict=True)}
+    return pd.DataFrame(columns)
+
+
+def _reproduction_band(fit: Fit) -> Floats:
+    """The quantiles of the reproduction number, at those steps where most draws have one."""
+    n_draws = _DRAWS_FOR_R
+    if fit.has_hidden_times:
+        n_draws = min(max(_MOST_INDIVIDUALS_IN_HISTORIES // len(fit.outbreak), _FEWEST_HISTORIES), n_draws)
+    histories = fit.posterior.with_histories(n_draws)
     numbers = np.concatenate(
-        list(run_tasks(_reproduction, fit.posterior.with_histories(n), "Finding the reproduction number"))
+        list(run_tasks(_reproduction_numbers, histories, "Finding the reproduction number"))
     )
-    known, quantiles = np.isfinite(numbers).mean(axis=0) > 0.5, [0.5, 0.025, 0.975]
-    r = np.full((3, len(known)), np.nan)
-    r[:, known] = np.nanquantile(numbers[:, known], quantiles, axis=0) if known.any() else np.nan
-    bands = {"level": np.exp(np.quantile(log_levels(fit), quantiles, axis=0)), "r": r}
-    columns = {f"{name}_{end}": x for name, band in bands.items() for end, x in zip(ENDS, band, strict=True)}
-    return pd.DataFrame(
-        {"step": fit.window.steps, "time": fit.outbreak.calendar.times(fit.window.steps), **columns}
-    )
+    is_known = np.isfinite(numbers).mean(axis=0) > 0.5
+    band = np.full((len(_QUANTILES), len(is_known)), np.nan)
+    if is_known.any():
+        band[:, is_known] = np.nanquantile(numbers[:, is_known], _QUANTILES, axis=0)
+    return band
 
 
-def _reproduction(draws: Draws) -> Floats:
+def _reproduction_numbers(draws: Draws) -> Floats:
+    """The reproduction number by point and step, in one history.
+
+    The expected infections are Σ 1 − exp(−rate) over those at risk, but the likelihood's tables hold only sums of
+    the rates of those who escape. So each escape counts its rate, and each infection 1 − rate / (exp(rate) − 1).
+    That has the right mean, and varies far less than the count of infections does. Infection from outside is left out.
+    """
     bound, history, points = draws
     if not bound.has_anyone_at_risk(history):
         return np.full((len(points), len(bound.window.steps)), np.nan)
-    approx, last = AdaptiveLikelihood(bound, history, held=True).at(), bound.window.last
-    line, point = approx.timeline, inputs(points.shape[1])
-    shared, n = Shared.at(line, bound.layout.unpack(point)), line.n_steps
-    # An escape counts its rate, and an infection 1 − rate / (exp(rate) − 1). Together they have the mean
-    # 1 − exp(−rate), and vary far less than the count of infections does.
-    rates = [spread(each(shared), len(line.cases.who)) for each in approx.cases]
-    rate, caused = (
-        sum(rates),
-        sum(x for x, each in zip(rates, approx.cases, strict=True) if each.route.has_sources),
+    likelihood = AdaptiveLikelihood(bound, history, held=True).at()
+    timeline, point = likelihood.timeline, inputs(points.shape[1])
+    shared, n_steps = Shared.at(timeline, bound.layout.unpack(point)), timeline.n_steps
+
+    by_route = [spread(term(shared), len(timeline.cases.who)) for term in likelihood.cases]
+    from_sources = sum(
+        rate for rate, term in zip(by_route, likelihood.cases, strict=True) if term.route.has_sources
     )
-    expected = sum_by(line.cases.first, n, caused * _per_rate(rate))
-    for each in approx.escapes:
-        if each.route.has_sources:
-            expected = expected + sum_by(each.groups.step, n, each.by_group(shared))
-    infectious = line.infectious.sum(axis=1).reshape(-1, n).sum(axis=0)
-    periods = Durations.estimated(history.onset, history.removed, last)
-    periods = (
-        periods
-        if bound.outbreak.period is None or "period" in bound.model.uncertain
-        else periods.capped(bound.outbreak.period)
-    )
-    lengths = periods.lengths[:-1]
-    period = (
-        np.diff(lengths, prepend=0) @ periods.reaching[:-1] if periods.endless <= _MOST_ENDLESS else np.nan
-    )
-    return Program(point, expected).many(points) * period / np.where(infectious > 0, infectious, np.nan)
+    expected = sum_by(timeline.cases.first, n_steps, from_sources * _infection_weight(sum(by_route)))
+    for escapes in likelihood.escapes:
+        if escapes.route.has_sources:
+            expected = expected + sum_by(escapes.groups.step, n_steps, escapes.by_group(shared))
+
+    n_infectious = timeline.infectious.sum(axis=1).reshape(-1, n_steps).sum(axis=0)
+    n_infectious = np.where(n_infectious > 0, n_infectious, np.nan)
+    return Program(point, expected).many(points) * _mean_period(bound, history) / n_infectious
 
 
-def _per_rate(rate: Vector) -> Vector:
-    rate = np.maximum(rate, 1e-4)  # below which the difference would be rounding
+def _infection_weight(rate: Vector) -> Vector:
+    """What an infection counts for each unit of its rate: 1 / rate − 1 / (exp(rate) − 1)."""
+    rate = np.maximum(rate, _LEAST_RATE)
     return 1 / rate - np.exp(-rate) / saturate(rate)
+
+
+def _mean_period(bound: BoundModel, history: History) -> float:
+    """The restricted mean of the infectious periods in a history, or NaN if too many of them never end."""
+    periods = Durations.estimated(history.onset, history.removed, bound.window.last)
+    if bound.outbreak.period is not None and "period" not in bound.model.uncertain:
+        periods = periods.capped(bound.outbreak.period)
+    if periods.endless > _MOST_ENDLESS:
+        return np.nan
+    # The area under the survival function, up to the longest finite period.
+    return float(np.diff(periods.lengths[:-1], prepend=0) @ periods.reaching[:-1])

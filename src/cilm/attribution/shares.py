@@ -1,6 +1,11 @@
-"""The compiled pass that shares each case among its possible sources, one case at a time."""
+"""The compiled pass that shares each case among its possible sources, one case at a time.
+
+Where an index is cast to `np.uint64`, that spares Numba's test for a negative index.
+"""
 
 import math
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,150 +15,211 @@ from cilm.calculus.elementwise import map_forward
 from cilm.likelihood.kernel_bounds import KernelBounds
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
+from cilm.runtime.parallel import run_tasks
+
+NO_SOURCE = -1
+
+_PAIRS_IN_TASK = 3e7  # of a case and a source, over all draws
 
 
 class Shares(NamedTuple):
-    """For a range of cases. Probabilities are summed over the draws."""
+    """How a range of cases is shared out. All the episodes of one individual count as one source here.
+
+    Probabilities and credit are sums over the draws.
+    """
 
     rates: Floats
-    """By draw and case."""
+    """Shape (draws, cases): each one's whole rate of infection."""
     best: Ints
-    """Each case's likeliest sources in falling order, and −1 once there are no more."""
+    """Shape (cases, top): each one's likeliest sources in falling order, and NO_SOURCE once there are no more."""
     probabilities: Floats
+    """Shape (cases, top): those of the sources in `best`."""
     credit: Floats
-    """By source. Here and in `best`, the episodes of one individual are one source."""
+    """Shape (individuals,): the cases that each source is expected to have caused within its cluster."""
 
 
 class _Scratch(NamedTuple):
-    by_source: Floats
+    """Room for the work on one case. The first five arrays are by place in its cell's list of sources."""
+
     x: Floats
     y: Floats
     distances: Floats
     terms: Floats
-    summed: Floats
-    """For one case, over the draws of one partition. These five are by place in its list."""
-    by_entry: Floats
-    """Credit, by place in `Candidates.listed`. It is empty unless there is just one partition."""
+    """T(j) · K(distance) at one draw."""
+    shares: Floats
+    """Summed over the draws of one partition."""
+    by_owner: Floats
+    """The case's shares by individual. It is all zeros between cases."""
+    credit_by_entry: Floats
+    """Credit by place in `Candidates.listed`, over all cases. It is empty unless there is just one partition."""
     kernel_values: Floats
+    """The values of the kernel's tape."""
 
 
-def share_out(
-    candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int, cases: tuple[int, int]
-) -> Shares:
-    n_cases, n_sources = cases[1] - cases[0], len(candidates.source_x)
-    rates, best = np.zeros((len(terms.partition), n_cases)), np.full((n_cases, top), -1)
-    result = Shares(rates, best, np.zeros((n_cases, top)), np.zeros(candidates.owner.max(initial=-1) + 1))
-    entries = candidates.listed[: len(candidates.listed) * (len(candidates.spans) == 1)]
-    rows = (np.zeros(size) for size in (*[n_sources] * 6, len(entries)))
-    scratch = _Scratch(*rows, bounds.blank.copy())  # type: ignore[call-arg]
-    rows_by_list = np.argsort(candidates.spans[0, slice(*cases), 0], kind="stable")
-    _share_cases(candidates, terms, bounds, cases[0], rows_by_list, scratch, result)
-    result.credit[:] += np.bincount(candidates.owner[entries], scratch.by_entry, len(result.credit))
+def share_all_cases(candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int) -> Shares:
+    """Share out every case, in tasks that can run on several threads, and keep the `top` sources of each."""
+    n_cases, n_draws = len(candidates.case_x), len(terms.partition)
+    n_tasks = min(int(candidates.n_pairs * n_draws / _PAIRS_IN_TASK) + 1, max(n_cases, 1))
+    ends = [n_cases * task // n_tasks for task in range(n_tasks + 1)]
+    ranges = [range(first, end) for first, end in pairwise(ends)]
+    rates, best, probabilities = [], [], []
+    credit = np.zeros(candidates.n_owners)
+    for part in run_tasks(partial(share_cases, candidates, terms, bounds, top), ranges, "Finding sources"):
+        rates.append(part.rates)
+        best.append(part.best)
+        probabilities.append(part.probabilities)
+        credit += part.credit
+    return Shares(np.hstack(rates), np.vstack(best), np.vstack(probabilities), credit)
+
+
+def share_cases(candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int, cases: range) -> Shares:
+    """Share out a range of the cases, and keep the `top` sources of each."""
+    n_sources = len(candidates.source_x)
+    result = Shares(
+        rates=np.zeros((len(terms.partition), len(cases))),
+        best=np.full((len(cases), top), NO_SOURCE),
+        probabilities=np.zeros((len(cases), top)),
+        credit=np.zeros(candidates.n_owners),
+    )
+    has_one_partition = len(candidates.list_start) == 1
+    entries = candidates.listed if has_one_partition else candidates.listed[:0]
+    scratch = _Scratch(
+        x=np.zeros(n_sources),
+        y=np.zeros(n_sources),
+        distances=np.zeros(n_sources),
+        terms=np.zeros(n_sources),
+        shares=np.zeros(n_sources),
+        by_owner=np.zeros(n_sources),
+        credit_by_entry=np.zeros(len(entries)),
+        kernel_values=bounds.blank.copy(),
+    )
+    # The cases of one cell are taken together, so that their sources' positions are gathered only once.
+    rows = np.argsort(candidates.list_start[0, cases.start : cases.stop], kind="stable")
+    _share_rows(candidates, terms, bounds, cases.start, rows, scratch, result)
+    result.credit[:] += np.bincount(candidates.owner[entries], scratch.credit_by_entry, len(result.credit))
     return result
 
 
 @compiled(allocates=False)
-def _share_cases(
+def _share_rows(
     candidates: Candidates,
     terms: Terms,
     bounds: KernelBounds,
-    first: int,
+    first_case: int,
     rows: Ints,
     scratch: _Scratch,
     result: Shares,
 ) -> None:
-    by_source, distances, summed, owner = (
-        scratch.by_source,
-        scratch.distances,
-        scratch.summed,
-        candidates.owner,
-    )
-    n_draws, xs, ys, gathered = len(terms.partition), scratch.x, scratch.y, (-1, -1)
+    """Fill in some rows of the result, whose row 0 is for the case `first_case`."""
+    owner, by_owner, shares = candidates.owner, scratch.by_owner, scratch.shares
+    n_draws = len(terms.partition)
+    gathered_start = gathered_end = -1  # the part of `listed` whose positions are in the scratch
     for row in rows:
-        i = first + row
+        i = first_case + row
         first_edge, end_edge = candidates.edge_starts[i], candidates.edge_starts[i + 1]
-        once_each = len(scratch.by_entry) > 0 and first_edge == end_edge
+        # With one partition and no contacts, no individual has two terms, so shares need not be merged by owner.
+        has_one_term_each = len(scratch.credit_by_entry) > 0 and first_edge == end_edge
         for draw in range(n_draws):
-            run, transmissibility = terms.partition[draw], terms.transmissibility[draw]
-            listed = candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]]
-            if draw == 0 or run != terms.partition[draw - 1]:
-                x, y, own = (
-                    candidates.case_x[i],
-                    candidates.case_y[i],
-                    (candidates.spans[run, i, 0], len(listed)),
-                )
-                for n in range(0 if own == gathered else len(listed)):
-                    xs[n], ys[n] = candidates.source_x[listed[n]], candidates.source_y[listed[n]]
-                gathered = own
+            partition, transmissibility = terms.partition[draw], terms.transmissibility[draw]
+            start, end = candidates.list_start[partition, i], candidates.list_end[partition, i]
+            listed = candidates.listed[start:end]
+            if draw == 0 or partition != terms.partition[draw - 1]:
+                if start != gathered_start or end != gathered_end:
+                    for n in range(len(listed)):
+                        scratch.x[n], scratch.y[n] = (
+                            candidates.source_x[listed[n]],
+                            candidates.source_y[listed[n]],
+                        )
+                    gathered_start, gathered_end = start, end
+                x, y = candidates.case_x[i], candidates.case_y[i]
                 for n in range(len(listed)):
-                    distances[n], summed[n] = math.sqrt((xs[n] - x) ** 2 + (ys[n] - y) ** 2), 0.0
+                    scratch.distances[n] = math.sqrt((scratch.x[n] - x) ** 2 + (scratch.y[n] - y) ** 2)
+                    shares[n] = 0.0
+
             total = _kernel_terms(bounds, terms.kernel_parameters[draw, i], listed, transmissibility, scratch)
             for edge in range(first_edge, end_edge):
                 total += terms.contact[draw, edge] * transmissibility[candidates.edge_source[edge]]
-            result.rates[draw, row] = terms.scale[draw, i] * total + terms.spark[draw, i]
-            share = terms.scale[draw, i] / result.rates[draw, row]
+            rate = terms.scale[draw, i] * total + terms.spark[draw, i]
+            result.rates[draw, row] = rate
+
+            share_per_term = terms.scale[draw, i] / rate
             for n in range(len(listed)):
-                summed[n] += share * scratch.terms[n]
+                shares[n] += share_per_term * scratch.terms[n]
             for edge in range(first_edge, end_edge):
                 source = candidates.edge_source[edge]
-                by_source[owner[source]] += share * terms.contact[draw, edge] * transmissibility[source]
-            if not once_each and (draw == n_draws - 1 or run != terms.partition[draw + 1]):
+                by_owner[owner[source]] += (
+                    share_per_term * terms.contact[draw, edge] * transmissibility[source]
+                )
+            ends_partition = draw == n_draws - 1 or partition != terms.partition[draw + 1]
+            if ends_partition and not has_one_term_each:
                 for n in range(len(listed)):
-                    by_source[np.uint64(owner[np.uint64(listed[n])])] += summed[n]
-        if once_each:  # so the sources' shares need not be merged
-            start, end = candidates.spans[0, i, 0], candidates.spans[0, i, 1]
-            credit, least = scratch.by_entry[start:end], 0.0
-            for n in range(end - start):
-                credit[n] += summed[n]
-            for n in range(end - start):
-                if summed[n] > least:
-                    least = _rank(result, row, owner[candidates.listed[start + n]], summed[n])
-            continue
-        for run in range(len(candidates.spans)):
-            listed = candidates.listed[candidates.spans[run, i, 0] : candidates.spans[run, i, 1]]
-            _collect(listed, owner, by_source, result, row)
-        _collect(candidates.edge_source[first_edge:end_edge], owner, by_source, result, row)
+                    by_owner[np.uint64(owner[np.uint64(listed[n])])] += shares[n]
+
+        if has_one_term_each:
+            _collect_by_entry(candidates, i, scratch, result, row)
+        else:
+            for partition in range(len(candidates.list_start)):
+                start, end = candidates.list_start[partition, i], candidates.list_end[partition, i]
+                _collect_by_owner(candidates.listed[start:end], owner, by_owner, result, row)
+            _collect_by_owner(candidates.edge_source[first_edge:end_edge], owner, by_owner, result, row)
 
 
 @subroutine(allocates=False, reorder=True)
 def _kernel_terms(
     bounds: KernelBounds, parameters: Floats, listed: Ints, transmissibility: Floats, scratch: _Scratch
 ) -> float:
-    """Fill in T(j) · K(d) for the listed sources, and return the sum."""
-    values, width, total = scratch.kernel_values, len(bounds.near), 0.0
+    """Fill in T(j) · K(distance) for the listed sources, and return the sum."""
+    # The kernel's tape takes a batch of distances, and then the parameters.
+    values, batch_size = scratch.kernel_values, len(bounds.near)
     for p in range(len(parameters)):
-        values[width + p] = parameters[p]
-    for start in range(0, len(listed), width):
-        size = min(width, len(listed) - start)
-        distances, out, who = scratch.distances[start:], scratch.terms[start:], listed[start:]
+        values[batch_size + p] = parameters[p]
+    total = 0.0
+    for start in range(0, len(listed), batch_size):
+        size = min(batch_size, len(listed) - start)
+        distances, terms, sources = scratch.distances[start:], scratch.terms[start:], listed[start:]
         for n in range(size):
             values[n] = distances[n]
-        for k in range(len(bounds.ops)):
-            map_forward(bounds.ops, k, values, size)
+        for op in range(len(bounds.ops)):
+            map_forward(bounds.ops, op, values, size)
         kernel = values[bounds.output :]
         for n in range(size):
-            out[n] = kernel[n] * transmissibility[np.uint64(who[n])]
-            total += out[n]
+            terms[n] = kernel[n] * transmissibility[np.uint64(sources[n])]
+            total += terms[n]
     return total
 
 
 @subroutine(allocates=False)
-def _collect(sources: Ints, owner: Ints, by_source: Floats, result: Shares, row: int) -> None:
-    """Move the sources' shares into the result, which leaves `by_source` clear for the next case."""
-    least = result.probabilities[row, -1]
+def _collect_by_entry(candidates: Candidates, i: int, scratch: _Scratch, result: Shares, row: int) -> None:
+    """Move a case's shares into the result, straight from its one list of sources."""
+    start, end = candidates.list_start[0, i], candidates.list_end[0, i]
+    shares, credit = scratch.shares, scratch.credit_by_entry[start:end]
+    for n in range(end - start):
+        credit[n] += shares[n]
+    share_to_beat = 0.0
+    for n in range(end - start):
+        if shares[n] > share_to_beat:
+            share_to_beat = _rank(result, row, candidates.owner[candidates.listed[start + n]], shares[n])
+
+
+@subroutine(allocates=False)
+def _collect_by_owner(sources: Ints, owner: Ints, by_owner: Floats, result: Shares, row: int) -> None:
+    """Move the shares of some sources' owners into the result, which leaves `by_owner` clear for the next case."""
+    share_to_beat = result.probabilities[row, -1]
     for n in range(len(sources)):
         j = np.uint64(owner[np.uint64(sources[n])])
-        share, by_source[j] = by_source[j], 0.0
+        share = by_owner[j]
+        by_owner[j] = 0.0
         result.credit[j] += share
-        if share > least:
-            least = _rank(result, row, np.int64(j), share)
+        if share > share_to_beat:
+            share_to_beat = _rank(result, row, np.int64(j), share)
 
 
 @subroutine(allocates=False)
 def _rank(result: Shares, row: int, source: int, share: float) -> float:
-    """Put a source among a case's likeliest, in place of the last. Gives the share that it now takes to join them."""
-    best, probabilities, place = result.best[row], result.probabilities[row], result.best.shape[1] - 1
-    while place and share > probabilities[place - 1]:
+    """Insert a source among a case's likeliest, dropping the last, and return the share that is now the last."""
+    best, probabilities = result.best[row], result.probabilities[row]
+    place = len(best) - 1
+    while place > 0 and share > probabilities[place - 1]:
         best[place], probabilities[place] = best[place - 1], probabilities[place - 1]
         place -= 1
     best[place], probabilities[place] = source, share

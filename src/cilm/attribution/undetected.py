@@ -7,17 +7,22 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
-from cilm.data.location import with_own_coordinates
+from cilm.data.evidence import Evidence
 from cilm.data.outbreak import Window
 from cilm.inference.result import Fit
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.parallel import checkpoint
 from cilm.runtime.seeds import stream
-from cilm.simulation.prediction import ENDS, bands, count_by_step
-from cilm.simulation.record import Cases, Record
+from cilm.simulation.bands import ENDS, band_columns, bands, count_by_step
+from cilm.simulation.hidden_start import EarlierCases
+from cilm.simulation.record import Record
+from cilm.simulation.start import Surveillance
+from cilm.simulation.tables import individuals_table
 
-FOUND, REMOVED, NOT_FOUND = "found", "removed", "not found"
-_PARTS = ("now", "latent", "infectious", "removed", "recovered")
+# An individual's status in the record.
+FOUND = "found"
+REMOVED = "removed"
+NOT_FOUND = "not found"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,112 +65,180 @@ class Undetected:
         return self.individuals.dropna(subset="rank")
 
 
+class _Counts(NamedTuple):
+    """One history's values for the rows of `Undetected.counts`, apart from the total."""
+
+    now: int
+    latent: int
+    infectious: int
+    removed: int
+    recovered: int
+    false_positive: int
+
+
 class _Missed(NamedTuple):
     """Those of one history who were infected, and neither found nor removed in the record."""
 
     who: Ints
-    now: Bools
+    is_infected_now: Bools
     findable: Floats
     """The chance that a visit would show each."""
 
 
-def find_undetected(fit: Fit, seed: int) -> Undetected:
-    """Chances of infection come from every sweep of the sampler, and the rest from the histories that it kept."""
-    bound, outbreak, hidden, last = fit.posterior.bound, fit.outbreak, fit.hidden, fit.window.last
-    assert hidden is not None and bound.observation is not None
-    evidence, record, rng = bound.observation.evidence, Record(bound, last), stream(seed, "undetected")
-    found, culled = np.isfinite(evidence.found), np.isfinite(evidence.culled)
-    span = Window(bound.observation.start, last)
-    # A forecast's start draws the cryptic periods, which a history leaves out.
-    outset = record.outset(Window(last + 1, last + 1), False, np.arange(len(outbreak)))
-    missed, counts, by_step, unfound_by_step = [], [], [], []
-    for _, history, points in fit.posterior.with_histories(len(hidden.points)):
-        checkpoint()
-        cases = Cases.before(history, last + 1)
-        watch = outset.start(cases, points[0], rng).watch
-        unfound, gone = ~found[cases.who], culled[cases.who]
-        there = unfound & ~gone
-        now, latent = there & ~(cases.removed <= last), ~(cases.onset <= last)
-        parts = now, now & latent, now & ~latent, unfound & gone, there & ~now
-        counts.append([*map(np.count_nonzero, parts), found.sum() - np.count_nonzero(~unfound)])
-        findable = np.where(now & (watch.shows[cases.who] <= last), watch.sensitivity, 0.0)
-        missed.append(_Missed(cases.who[there], now[there], findable[there]))
-        by_step.append(count_by_step(cases.infected, span))
-        unfound_by_step.append(count_by_step(cases.infected[unfound], span))
+class _InHistory(NamedTuple):
+    """What one sampled history says of the undetected."""
 
-    individuals = _individuals(fit, found, culled, missed)
+    counts: _Counts
+    missed: _Missed
+    incidence: Floats
+    unfound_incidence: Floats
+    """By step: all infections, and those that were not found."""
+
+
+def find_undetected(fit: Fit, seed: int) -> Undetected:
+    """Summarise those whom a fit with hidden times takes to be infected and not found.
+
+    Chances of infection come from every sweep of the sampler, and the rest from the histories that it kept.
+    """
+    bound, outbreak, last = fit.posterior.bound, fit.outbreak, fit.window.last
+    assert fit.hidden is not None and bound.observation is not None
+    evidence, record = bound.observation.evidence, Record(bound, last)
+    rng = stream(seed, "undetected")
+    since_lookback = Window(bound.observation.start, last)
+
+    # A history leaves out the cryptic periods, so they are drawn as for the start of a forecast.
+    shared = record.shared_start(
+        Window(last + 1, last + 1), replay_culls=False, order=np.arange(len(outbreak))
+    )
+    histories = []
+    for draws in fit.posterior.with_histories(len(fit.hidden.points)):
+        checkpoint()
+        cases = EarlierCases.before(draws.history, last + 1)
+        surveillance = shared.start(cases, draws.points[0], rng).surveillance
+        histories.append(_examine(cases, evidence, surveillance, since_lookback))
+
+    missed = [history.missed for history in histories]
+    individuals = _individuals_table(fit, evidence, missed)
     curve = {
-        "step": span.steps,
-        "time": outbreak.calendar.times(span.steps),
-        **dict(zip(ENDS, bands(np.array(by_step)), strict=True)),
-        "not_found": np.median(unfound_by_step, axis=0),
-        "recorded": count_by_step(record.times, span),
+        "step": since_lookback.steps,
+        "time": outbreak.calendar.times(since_lookback.steps),
+        **band_columns(np.array([history.incidence for history in histories])),
+        "not_found": np.median([history.unfound_incidence for history in histories], axis=0),
+        "recorded": count_by_step(record.times, since_lookback),
     }
     return Undetected(
-        counts=_counts(fit, np.array(counts)),
+        counts=_counts_table(fit, [history.counts for history in histories]),
         individuals=individuals.reset_index(drop=True),
-        finds=_finds(individuals, missed, rng),
+        finds=_finds_table(individuals, missed, rng),
         curve=pd.DataFrame(curve),
         recorded=record.name,
         window=fit.window,
-        n_histories=len(missed),
+        n_histories=len(histories),
         calendar=outbreak.calendar,
     )
 
 
-def _counts(fit: Fit, by_history: Ints) -> pd.DataFrame:
-    draws = dict(zip((*_PARTS, "false_positive"), by_history.T, strict=True))
+def _examine(
+    cases: EarlierCases, evidence: Evidence, surveillance: Surveillance, window: Window
+) -> _InHistory:
+    """Sort one history's cases by their state at the end of a window. A time that is NaN has not come."""
+    is_unfound = ~np.isfinite(evidence.found[cases.who])
+    is_culled = np.isfinite(evidence.culled[cases.who])
+    is_missed = is_unfound & ~is_culled
+    is_now = is_missed & ~(cases.removed <= window.last)
+    is_past_onset = cases.onset <= window.last
+    counts = _Counts(
+        now=int(is_now.sum()),
+        latent=int((is_now & ~is_past_onset).sum()),
+        infectious=int((is_now & is_past_onset).sum()),
+        removed=int((is_unfound & is_culled).sum()),
+        recovered=int((is_missed & ~is_now).sum()),
+        false_positive=int(np.isfinite(evidence.found).sum() - (~is_unfound).sum()),
+    )
+    is_detectable = surveillance.so_far.detectable[cases.who] <= window.last
+    findable = np.where(is_now & is_detectable, surveillance.sensitivity, 0.0)
+    return _InHistory(
+        counts=counts,
+        missed=_Missed(cases.who[is_missed], is_now[is_missed], findable[is_missed]),
+        incidence=count_by_step(cases.infected, window),
+        unfound_incidence=count_by_step(cases.infected[is_unfound], window),
+    )
+
+
+def _counts_table(fit: Fit, by_history: list[_Counts]) -> pd.DataFrame:
+    draws = dict(zip(_Counts._fields, np.array(by_history).T, strict=True))
+    # The total is known at every draw, and its parts only in the kept histories. A part that is always the whole
+    # takes the whole's many draws, or the two would differ by chance.
     total = fit.undetected.ravel()
-    # A part that is always the whole takes the whole's many draws, or the two would differ by chance.
-    whole = draws["now"] + draws["removed"] + draws["recovered"]
-    draws |= {name: total for name in _PARTS if whole.any() and np.array_equal(draws[name], whole)}
-    rows = {name: bands(each) for name, each in {"total": total, **draws}.items()}
+    total_in_histories = draws["now"] + draws["removed"] + draws["recovered"]
+    for part in ("now", "latent", "infectious", "removed", "recovered"):
+        if total_in_histories.any() and np.array_equal(draws[part], total_in_histories):
+            draws[part] = total
+    rows = {name: bands(counts) for name, counts in {"total": total, **draws}.items()}
     return pd.DataFrame.from_dict(rows, "index", columns=list(ENDS)).rename_axis("count")
 
 
-def _individuals(fit: Fit, found: Bools, culled: Bools, missed: list[_Missed]) -> pd.DataFrame:
-    """Its index is the place in the outbreak."""
-    outbreak, hidden, size = fit.outbreak, fit.hidden, len(fit.outbreak)
+def _individuals_table(fit: Fit, evidence: Evidence, missed: list[_Missed]) -> pd.DataFrame:
+    """`Undetected.individuals`, with each one's place in the outbreak as its index."""
+    hidden, size = fit.hidden, len(fit.outbreak)
     assert hidden is not None
-    infected = np.minimum(np.bincount(hidden.who, hidden.probability, size), 1.0)
-    who, now, findable = map(np.concatenate, zip(*missed, strict=True))
-    times = np.bincount(who, minlength=size)
+    is_found, is_culled = np.isfinite(evidence.found), np.isfinite(evidence.culled)
+    chance_infected = np.minimum(np.bincount(hidden.who, hidden.probability, size), 1.0)
+    pooled = _Missed._make(map(np.concatenate, zip(*missed, strict=True)))
+    n_histories = np.bincount(pooled.who, minlength=size)
 
-    def chance(given_infected: np.ndarray) -> Floats:
-        """One who is infected in no kept history takes the others' share."""
-        usual = np.full(size, given_infected.mean() if len(who) else 1.0)
-        share = np.divide(np.bincount(who, given_infected, size), times, out=usual, where=times > 0)
-        return np.where(found | culled, np.nan, infected * share)
+    def chance_of(given_infected: np.ndarray) -> Floats:
+        """The chance of infection, times the mean of a value over the histories that infect each individual.
 
-    x, y = np.full((2, size), np.nan) if outbreak.positions is None else outbreak.positions.T
-    status = np.select([found, culled], [FOUND, REMOVED], NOT_FOUND)
-    table = pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "status": status, "infected": infected})
-    table = with_own_coordinates(table.assign(infected_now=chance(now), findable=chance(findable)), outbreak)
-    table = table.sort_values("infected_now", ascending=False, kind="stable")
+        One who is infected in no kept history takes the mean of the others.
+        """
+        means = np.full(size, given_infected.mean() if len(pooled.who) else 1.0)
+        np.divide(
+            np.bincount(pooled.who, given_infected, size), n_histories, out=means, where=n_histories > 0
+        )
+        return np.where(is_found | is_culled, np.nan, chance_infected * means)
+
+    columns = {
+        "status": np.select([is_found, is_culled], [FOUND, REMOVED], NOT_FOUND),
+        "infected": chance_infected,
+        "infected_now": chance_of(pooled.is_infected_now),
+        "findable": chance_of(pooled.findable),
+    }
+    table = individuals_table(fit.outbreak, columns).sort_values(
+        "infected_now", ascending=False, kind="stable"
+    )
     ranks = pd.Series(np.arange(1, size + 1), table.index, "Int64")
     table.insert(0, "rank", ranks.where(table["infected_now"] > 0))
     return table
 
 
-def _finds(individuals: pd.DataFrame, missed: list[_Missed], rng: np.random.Generator) -> pd.DataFrame:
+def _finds_table(individuals: pd.DataFrame, missed: list[_Missed], rng: np.random.Generator) -> pd.DataFrame:
+    """`Undetected.finds`. The means come from the individuals' chances, and the intervals from the histories."""
     ranked = individuals.dropna(subset="rank")
-    rounded = np.outer(10 ** np.arange(len(str(len(ranked)))), np.arange(1, 10)).ravel()
-    visits = np.append(rounded[rounded < len(ranked)], len(ranked))[: len(ranked)]
-    place = np.argsort(individuals.index.to_numpy())
+    visits = _numbers_of_visits(len(ranked))
+    place_in_list = np.argsort(individuals.index.to_numpy())
 
-    def among_first(who: Ints) -> Ints:
-        return np.searchsorted(np.sort(place[who]), visits)
+    def columns(name: str, chance: str, who_by_history: list[Ints]) -> dict[str, Floats]:
+        n_visited = [np.searchsorted(np.sort(place_in_list[who]), visits) for who in who_by_history]
+        _, low, high = bands(np.array(n_visited))
+        expected = ranked[chance].cumsum().to_numpy()[visits - 1]
+        return {name: expected, f"{name}_low": low, f"{name}_high": high}
 
-    hits = {
-        ("infected", "infected_now"): [among_first(each.who[each.now]) for each in missed],
-        ("finds", "findable"): [among_first(m.who[rng.random(len(m.who)) < m.findable]) for m in missed],
-    }
-    columns = {"visits": visits}
-    for (name, column), counts in hits.items():
-        _, low, high = bands(np.array(counts))
-        columns |= {
-            name: ranked[column].cumsum().to_numpy()[visits - 1],
-            f"{name}_low": low,
-            f"{name}_high": high,
+    infected_now = [each.who[each.is_infected_now] for each in missed]
+    found_by_visit = [each.who[rng.random(len(each.who)) < each.findable] for each in missed]
+    return pd.DataFrame(
+        {
+            "visits": visits,
+            **columns("infected", "infected_now", infected_now),
+            **columns("finds", "findable", found_by_visit),
+            "at_random": visits * individuals["findable"].mean(),
         }
-    return pd.DataFrame(columns).assign(at_random=visits * individuals["findable"].mean())
+    )
+
+
+def _numbers_of_visits(most: int) -> Ints:
+    """1, 2, ..., 9, 10, 20, ..., 90, 100, 200 and so on, ending with `most` itself."""
+    if most == 0:
+        return np.zeros(0, np.int64)
+    round_numbers = np.outer(10 ** np.arange(len(str(most))), np.arange(1, 10)).ravel()
+    return np.append(round_numbers[round_numbers < most], most)

@@ -1,1 +1,1 @@
-"""Populations, epidemics, predictions and control scenarios."""
+"""Forward in time: populations, simulated epidemics, predictions and control scenarios."""

@@ -1,4 +1,4 @@
-"""How long simulated cases stay latent and infectious."""
+"""The distributions from which simulated cases draw how long each of their stages lasts."""
 
 from typing import NamedTuple
 
@@ -8,91 +8,105 @@ from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 from cilm.runtime.limits import MAX_STEPS
-from cilm.simulation.random_numbers import CULL, PERIOD, uniform
 
 
 class Durations(NamedTuple):
+    """The distribution of a stage's length in steps, as a table of its survival function."""
+
     lengths: Floats
-    """In rising order. The last is infinite, for a stage that never ends."""
+    """The possible lengths, in rising order. The last is infinite, for a stage that never ends."""
     reaching: Floats
     """The probability of lasting each length or longer."""
 
     @classmethod
     def fixed(cls, length: float) -> "Durations":
+        """The same length for all."""
         return cls(np.array([length, np.inf]), np.array([1.0, 0.0]))
 
     @classmethod
     def estimated(cls, began: Floats, ended: Floats, watched_until: Floats | float) -> "Durations":
-        """The Kaplan–Meier estimate. Finished stages alone would favour the short ones."""
-        finished = ended <= watched_until
-        spans = np.where(finished, ended, watched_until) - began
-        lengths, endings = np.unique(spans[finished & (spans >= 0)], return_counts=True)
-        spans = np.sort(spans[spans >= 0])
-        going = len(spans) - np.searchsorted(spans, lengths)
-        return cls(np.append(lengths, np.inf), np.append(1.0, np.cumprod(1 - endings / going)))
+        """The Kaplan–Meier estimate, from stages that are censored at `watched_until`.
+
+        Finished stages alone would favour the short ones.
+        """
+        is_finished = ended <= watched_until
+        spans = np.where(is_finished, ended, watched_until) - began
+        has_begun = spans >= 0
+        lengths, n_ending = np.unique(spans[is_finished & has_begun], return_counts=True)
+        n_at_risk = has_begun.sum() - np.searchsorted(np.sort(spans[has_begun]), lengths)
+        return cls(np.append(lengths, np.inf), np.append(1.0, np.cumprod(1 - n_ending / n_at_risk)))
 
     @classmethod
     def negative_binomial(cls, mean: float, shape: float, least: int, span: int) -> "Durations":
-        """`least` plus a draw. The table runs far into the tail even of a stage that has lasted `span` steps."""
+        """`least` plus a negative binomial draw.
+
+        The table runs far into the tail, even for a stage that has already lasted `span` steps.
+        """
         from scipy.special import betainc
 
-        steps = np.arange(1.0, span + min(2 * mean + 40 * (1 + mean / shape), MAX_STEPS) + 2)
-        reaching = betainc(steps, shape, mean / (mean + shape))
-        return cls(least + np.concatenate([[0.0], steps[:-1], [np.inf]]), np.append(1.0, reaching))
+        tail = min(2 * mean + 40 * (1 + mean / shape), MAX_STEPS)
+        counts = np.arange(1.0, span + tail + 2)
+        reaching = betainc(counts, shape, mean / (mean + shape))  # P(X ≥ count)
+        return cls(least + np.concatenate([[0.0], counts[:-1], [np.inf]]), np.append(1.0, reaching))
 
     def capped(self, most: float) -> "Durations":
-        shorter = int(np.searchsorted(self.lengths, most))
-        return Durations(
-            np.append(self.lengths[:shorter], [most, np.inf]), np.append(self.reaching[: shorter + 1], 0.0)
-        )
+        """The same distribution, with every longer stage cut to `most` steps."""
+        n_shorter = int(np.searchsorted(self.lengths, most))
+        lengths = np.append(self.lengths[:n_shorter], [most, np.inf])
+        return Durations(lengths, np.append(self.reaching[: n_shorter + 1], 0.0))
 
     @property
     def endless(self) -> float:
         """The probability that the stage never ends."""
         return float(self.reaching[-1])
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it has one finite length for all."""
+        return len(self.lengths) == 2 and self.endless == 0
+
 
 NEVER = Durations(np.array([np.inf]), np.array([1.0]))
+"""A stage that never ends."""
 
 
 class Stages(NamedTuple):
+    """The distributions that take a case from its infection to its removal."""
+
     latent: Durations
+    """From infection to onset."""
     cull: Durations
-    """From infection to a removal that comes before onset. It competes with `latent`."""
+    """From infection to a removal that comes before onset. It is a competing risk with `latent`."""
     period: Durations
+    """From onset to removal."""
 
 
 def stage_durations(outbreak: Outbreak, known_until: float) -> Stages:
-    """As recorded up to a step, where not declared. A declared period caps the recorded ones."""
-    infected, onset, culled = outbreak.infected, outbreak.onset, outbreak.culled
+    """Estimate the stages from the record up to a step, except where their lengths were declared.
+
+    A declared period caps the recorded ones, since cases may still be removed sooner.
+    """
+    infected, culled = outbreak.infected, outbreak.culled
     if outbreak.latent is None:
+        onset = outbreak.onset
         latent = Durations.estimated(infected, onset, np.fmin(culled, known_until))
     else:
-        latent, onset = Durations.fixed(outbreak.latent), infected + outbreak.latent
+        onset = infected + outbreak.latent
+        latent = Durations.fixed(outbreak.latent)
     cull = Durations.estimated(infected, culled, np.fmin(onset - 1, known_until))
     period = Durations.estimated(outbreak.onset, culled, known_until)
-    return Stages(latent, cull, period if outbreak.period is None else period.capped(outbreak.period))
-
-
-@subroutine(allocates=False)
-def draw_removal(
-    stages: Stages, infected: float, onset: float, first: float, keys: np.ndarray, i: int
-) -> float:
-    """The step of a case's removal, given that it is `first` or later."""
-    if onset > first and len(stages.cull.lengths) > 1:
-        culled = infected + draw_duration(stages.cull, first - infected, uniform(keys[CULL], i))
-        if culled < onset:
-            return culled
-    return onset + draw_duration(stages.period, first - onset, uniform(keys[PERIOD], i))
+    if outbreak.period is not None:
+        period = period.capped(outbreak.period)
+    return Stages(latent, cull, period)
 
 
 @subroutine(allocates=False)
 def draw_duration(durations: Durations, least: float, u: float) -> float:
-    """A length from a uniform number, given that it is at least `least`."""
+    """Draw a length by inversion from the uniform number u, given that it is at least `least`."""
     k = 0
     while durations.lengths[k] < least:
         k += 1
-    level = u * durations.reaching[k]
-    while k + 1 < len(durations.lengths) and level < durations.reaching[k + 1]:
+    survival = u * durations.reaching[k]
+    while k + 1 < len(durations.lengths) and survival < durations.reaching[k + 1]:
         k += 1
     return durations.lengths[k]

@@ -11,8 +11,11 @@ from cilm.runtime.limits import MAX_ROWS, MAX_STEPS, require_memory
 from cilm.runtime.seeds import choose_seed, stream
 
 KINDS = ("uniform", "tight3", "tight5", "tight8", "loose3", "loose5", "loose8")
-_SIZE, _SIDE = 100, 30.0
-_VARIANCES = {"tight": 3.0, "loose": 8.0}
+
+_STUDY_SIZE = 100  # individuals
+_STUDY_SIDE = 30.0  # of the square that they lie on
+_VARIANCES = {"tight": 3.0, "loose": 8.0}  # of each coordinate within a cluster
+_BYTES_PER_INDIVIDUAL = 200.0
 
 
 def population(
@@ -44,21 +47,28 @@ def population(
     latent = whole_number("latent", latent, 0, MAX_STEPS)
     period = None if period is None else whole_number("period", period, 1, MAX_STEPS)
     index_cases = whole_number("index_cases", index_cases, 0, size)
-    require_memory(200.0 * size, f"A population of {size:,}", "Choose a smaller --size.")
+    require_memory(_BYTES_PER_INDIVIDUAL * size, f"A population of {size:,}", "Choose a smaller --size.")
     rng = stream(choose_seed(seed), "population")
-    side = _SIDE * math.sqrt(size / _SIZE)
+    side = _STUDY_SIDE * math.sqrt(size / _STUDY_SIZE)
     covariates = pd.DataFrame(index=pd.RangeIndex(size))
     if kind == "uniform":
         positions = rng.uniform(0, side, (size, 2))
     else:
-        n_clusters = max(round(int(kind[-1]) * size / _SIZE), 1)
+        variance, clusters_in_study = _VARIANCES[kind[:-1]], int(kind[-1])
+        n_clusters = max(round(clusters_in_study * size / _STUDY_SIZE), 1)
         cluster = np.arange(size) * n_clusters // size
         centres = rng.uniform(0, side, (n_clusters, 2))
-        positions = rng.normal(centres[cluster], math.sqrt(_VARIANCES[kind[:-1]]))
+        positions = rng.normal(centres[cluster], math.sqrt(variance))
         covariates["cluster"] = cluster + 1
     infected = np.full(size, np.nan)
     infected[rng.choice(size, index_cases, replace=False)] = 0
-    ids = np.arange(1, size + 1).astype(str).astype(object)
     return Outbreak(
-        positions, infected, infected + latent, np.full(size, np.nan), ids, covariates, latent, period
+        positions=positions,
+        infected=infected,
+        onset=infected + latent,
+        culled=np.full(size, np.nan),
+        ids=np.arange(1, size + 1).astype(str).astype(object),
+        covariates=covariates,
+        latent=latent,
+        period=period,
     )

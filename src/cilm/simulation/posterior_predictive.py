@@ -3,7 +3,7 @@
 Nothing here knows of a `Fit`, so that a fit can ask for its own check.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from cilm.data.outbreak import Outbreak, Window
 from cilm.inference.draws import PosteriorSample
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
+from cilm.simulation.bands import count_by_step
 from cilm.simulation.batches import simulate_histories, simulate_runs
 from cilm.simulation.compiled_model import compile_model
 from cilm.simulation.control.policy import Policy
-from cilm.simulation.prediction import count_by_step
-from cilm.simulation.record import NAMES, Cases, Record, last_complete, recorded_events
+from cilm.simulation.hidden_start import EarlierCases
+from cilm.simulation.record import NAMES, Record, last_complete, recorded_events
 from cilm.simulation.start import Start, make_start
-from cilm.simulation.state import Tally
+from cilm.simulation.tally import Tally
 
 
 class Plan(NamedTuple):
@@ -31,11 +32,6 @@ class Plan(NamedTuple):
     """Whether those never recorded as cases are still removed when the record says."""
     policies: list[Policy]
     """The measures in force in each scenario. The baseline's come first."""
-
-    @classmethod
-    def of_check(cls, fitted: Any) -> "Plan":
-        """The plan that reruns the fitted window of a bound model, or of a fit."""
-        return cls(fitted.window, is_forecast=False, replay=True, policies=[Policy()])
 
     def given_cases(self, outbreak: Outbreak, conditioned: Ints) -> Ints:
         """The infections within the window that are replayed, and not simulated.
@@ -76,7 +72,7 @@ class Check(NamedTuple):
 
 def simulate_check(posterior: PosteriorSample, conditioned: Ints, n: int, seed: int) -> Check:
     """Rerun the fitted window n times. `conditioned` are the infections that the fit took as given."""
-    plan = Plan.of_check(posterior.bound)
+    plan = Plan(posterior.bound.window, is_forecast=False, replay=True, policies=[Policy()])
     (tally,) = simulate_posterior(posterior, conditioned, plan, n, seed)
     simulated = tally.incidence if posterior.hidden is None else tally.detections
     return Check(recorded_counts(posterior, plan.window), simulated)
@@ -97,11 +93,12 @@ def simulate_posterior(
             tally.incidence[:] += given
         return tallies
     model = compile_model(bound)
-    outset = plan.record(bound).outset(plan.window, plan.replay, model.forest.order)
+    shared = plan.record(bound).shared_start(plan.window, plan.replay, model.forest.order)
     draws = [
-        (Cases.before(each.history, plan.window.first), each.points) for each in posterior.with_histories(n)
+        (EarlierCases.before(each.history, plan.window.first), each.points)
+        for each in posterior.with_histories(n)
     ]
-    return simulate_histories(bound, model, outset, draws, plan.policies, seed)
+    return simulate_histories(bound, model, shared, draws, plan.policies, seed)
 
 
 def recorded_counts(posterior: PosteriorSample, window: Window) -> RecordedCounts:

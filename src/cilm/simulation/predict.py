@@ -2,36 +2,67 @@
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cilm.data.location import with_own_coordinates
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Window
 from cilm.inference.result import Fit, check_is_fit
 from cilm.model.sparks import SPARKS
-from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.arrays import Bools
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
+from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed, stream
+from cilm.simulation.bands import count_by_step
+from cilm.simulation.caveats import assumptions, look_ahead_warnings, reliability_warnings
 from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
-from cilm.simulation.course import assumptions
-from cilm.simulation.posterior_predictive import Plan, observed_until, recorded_counts, simulate_posterior
-from cilm.simulation.prediction import ENDS, Prediction, Trend, bands, count_by_step
-from cilm.simulation.record import Cases, last_complete
-from cilm.simulation.start import all_spent, no_source_warning, start_warnings
-from cilm.simulation.state import Tally
+from cilm.simulation.hidden_start import EarlierCases
+from cilm.simulation.posterior_predictive import (
+    Plan,
+    observed_until,
+    recorded_counts,
+    simulate_posterior,
+)
+from cilm.simulation.prediction import Prediction
+from cilm.simulation.record import last_complete
+from cilm.simulation.start import no_source_warning, none_can_transmit, start_warnings
+from cilm.simulation.tables import curve_table, hidden_risk_table, is_there, risk_table
+from cilm.simulation.tally import Tally
 from cilm.simulation.totals import add_up, ranking_warnings, unfinished
+from cilm.simulation.trend import Trend
 from cilm.text.wording import counted
 
-__all__ = ["BASELINE", "SIMULATIONS", "Prediction", "predict"]
+__all__ = [
+    "BASELINE",
+    "SIMULATIONS",
+    "Plan",
+    "Prediction",
+    "is_there",
+    "observed_until",
+    "predict",
+    "simulate_fit",
+]
 
 SIMULATIONS = 500
-_STEADY = 40  # with fewer, the ends of a 95% band are just the extremes
-_CERTAIN = 1 - 1e-6  # allows for rounding in a sum of chances
+
+# For each step of each epidemic of each scenario, with the copies that are made in summarising them.
+_BYTES_WITH_KNOWN_TIMES = 48.0
+_BYTES_WITH_HIDDEN_TIMES = 56.0
+
+
+class _Findings(NamedTuple):
+    """The parts of a `Prediction` that are made in one way with known times, and in another with hidden times."""
+
+    curves: dict[str, pd.DataFrame]
+    risk: pd.DataFrame
+    warnings: list[Notice]
+    recorded: str = "cases"
+    controls_follow: str = "onset"
+    surveyed_steps: Bools | None = None
 
 
 @job
@@ -69,191 +100,161 @@ def predict(
     """
     check_is_fit(fit)
     simulations = whole_number("simulations", simulations, 1, MAX_DRAWS)
-    outbreak, seed = fit.outbreak, choose_seed(seed)
+    seed = choose_seed(seed)
+    outbreak = fit.outbreak
     is_forecast = steps is not None or after is not None
     window = _forecast_window(fit, steps, after) if is_forecast else fit.window
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
     scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit.has_hidden_times)
-    policies = scenarios.policies
-    size = (48.0 if not fit.has_hidden_times else 56.0) * len(policies) * simulations * len(window.steps)
-    require_memory(size, "Holding the curves", "Use fewer --simulations or --steps.")
-    plan = Plan(window, is_forecast, replay_culls, list(policies.values()))
-    tallies = dict(zip(policies, simulate_fit(fit, plan, simulations, seed), strict=True))
-    found = (_from_record if not fit.has_hidden_times else _from_histories)(fit, plan, tallies, simulations)
-    notes = [*found.pop("warnings"), *_reliability_warnings(fit, simulations)]
-    still_going, horizon = unfinished(tallies), counted(len(window.steps), outbreak.calendar.unit)
-    notes += [*scenarios.warnings(), *ranking_warnings(scenarios, still_going, horizon)]
+    plan = Plan(window, is_forecast, replay_culls, list(scenarios.policies.values()))
+
+    bytes_each = _BYTES_WITH_HIDDEN_TIMES if fit.has_hidden_times else _BYTES_WITH_KNOWN_TIMES
+    n_bytes = bytes_each * len(plan.policies) * simulations * len(window.steps)
+    require_memory(n_bytes, "Holding the curves", "Use fewer --simulations or --steps.")
+    tallies = dict(zip(scenarios.policies, simulate_fit(fit, plan, simulations, seed), strict=True))
+
+    if fit.has_hidden_times:
+        findings = _findings_with_hidden_times(fit, plan, tallies)
+    else:
+        findings = _findings_with_known_times(fit, plan, tallies)
+    share_unfinished = unfinished(tallies)
+    warnings = (
+        *findings.warnings,
+        *reliability_warnings(fit, simulations),
+        *scenarios.warnings(),
+        *ranking_warnings(scenarios, share_unfinished, counted(len(window.steps), outbreak.calendar.unit)),
+    )
     return Prediction(
-        **found,
+        curves=findings.curves,
+        risk=findings.risk,
         totals=add_up(tallies, scenarios),
+        trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
+        steps_to_infection=tallies[BASELINE].steps_to_infection,
+        share_unfinished=share_unfinished,
         controls=scenarios.controls,
+        controls_as_given=dict(controls or {}),
         ranges=scenarios.ranges,
         costs=scenarios.costs,
-        host=outbreak.host,
-        controls_as_given=dict(controls or {}),
-        share_unfinished=still_going,
-        trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
+        recorded=findings.recorded,
+        controls_follow=findings.controls_follow,
+        surveyed_steps=findings.surveyed_steps,
         window=window,
         is_forecast=is_forecast,
         replay_culls=replay_culls,
         n_simulations=simulations,
         seed=seed,
-        warnings=tuple(notes),
+        host=outbreak.host,
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
         assumptions=tuple(assumptions(fit.posterior.bound, window)) if is_forecast else (),
+        warnings=warnings,
     )
 
 
 def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
-    """A tally for each policy. In a forecast, any rivals of a chosen model take their shares of the epidemics."""
+    """Simulate n epidemics under each of a plan's policies, and return a tally for each policy.
+
+    If a search chose the model, its close rivals take their shares of a forecast's epidemics.
+    """
     rivals = fit.choice.rivals if plan.is_forecast and fit.choice else ()
-    counts = np.diff(np.round(n * np.cumsum([0, *(share for share, _ in rivals)]))).astype(int).tolist()
-    seeds = stream(seed, "rivals").integers(2**31, size=len(rivals)).tolist()
-    parts = [(fit, n - sum(counts), seed), *zip((rival for _, rival in rivals), counts, seeds, strict=True)]
-    tallies = [
+    cumulative_shares = np.cumsum([0, *(share for share, _ in rivals)])
+    rival_counts = np.diff(np.round(n * cumulative_shares)).astype(int).tolist()
+    rival_seeds = stream(seed, "rivals").integers(2**31, size=len(rivals)).tolist()
+
+    fits = [fit, *(rival for _, rival in rivals)]
+    counts = [n - sum(rival_counts), *rival_counts]
+    by_fit = [
         simulate_posterior(own.posterior, own.conditioned, plan, count, own_seed)
-        for own, count, own_seed in parts
+        for own, count, own_seed in zip(fits, counts, [seed, *rival_seeds], strict=True)
         if count
     ]
-    return [reduce(Tally.joined, own) for own in zip(*tallies, strict=True)]
-
-
-def what_is_recorded(fit: Fit, plan: Plan) -> tuple[str, Floats]:
-    """Its name, and its count at each step, with NaN after the record ends."""
-    return recorded_counts(fit.posterior, plan.window)
-
-
-def _from_record(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
-    """The fields of a `Prediction` that come from simulating, with exact times."""
-    (window, is_forecast, *_), outbreak, start = plan, fit.outbreak, plan.start(fit.outbreak, fit.conditioned)
-    notes = _look_ahead_warnings(fit, window.first, start.replayed) if is_forecast else []
-    observed = what_is_recorded(fit, plan)[1]
-    return {
-        "curves": {name: _curve(outbreak, window, observed, tally) for name, tally in tallies.items()},
-        "risk": _risk(outbreak, start.at_risk & is_there(fit, window), tallies[BASELINE].infections / n),
-        "warnings": notes + start_warnings(outbreak, start, _from_outside(fit, plan)),
-        "steps_to_infection": tallies[BASELINE].waits,
-    }
-
-
-def _from_histories(fit: Fit, plan: Plan, tallies: dict[str, Tally], n: int) -> dict[str, Any]:
-    """The same, with hidden times."""
-    (window, is_forecast, replay, policies), outbreak, hidden = plan, fit.outbreak, fit.hidden
-    assert hidden is not None
-    record = plan.record(fit.posterior.bound)
-    outset = record.outset(window, replay, np.arange(len(outbreak)))
-    notes = _look_ahead_warnings(fit, window.first, outset.replayed) if is_forecast else []
-    earlier_cases = (Cases.before(each.history, window.first) for each in fit.posterior.with_histories(n))
-    spent = (all_spent(cases.onset, cases.removed, window.first) for cases in earlier_cases)
-    if not _from_outside(fit, plan) and not tallies[BASELINE].infections.any() and all(spent):
-        notes.append(no_source_warning(outbreak, window.first, " in any of the sampled histories used"))
-    notes += record.warnings(outset, has_controls=len(policies) > 1)
-    earlier = hidden.step < window.first
-    already = np.bincount(hidden.who[earlier], hidden.probability[earlier], len(outbreak))
-    already = np.where(already < _CERTAIN, already, 1.0)
-    at_risk = (already < 1) & ~(outbreak.culled < window.first) & is_there(fit, window)
-    risk = tallies[BASELINE].infections / n
-    risk = np.minimum(risk, 1 - already) if fit.choice else risk  # a rival has other histories
-    until = last_complete(outbreak, fit.window.last)
-    observed = count_by_step(outbreak.infected, window, until if record.dates_infections else -np.inf)
-    recorded = {"detected_observed": what_is_recorded(fit, plan)[1]}
-    curves = {
-        name: _curve(outbreak, window, observed, tally).assign(
-            **recorded,
-            **{f"detected_{end}": x for end, x in zip(ENDS, bands(tally.detections), strict=True)},
-        )
-        for name, tally in tallies.items()
-    }
-    return {
-        "curves": curves,
-        "risk": _risk(outbreak, at_risk, risk, infected_already=already),
-        "warnings": notes,
-        "steps_to_infection": tallies[BASELINE].waits,
-        "recorded": record.name,
-        "controls_follow": record.signal,
-        "surveyed_steps": outset.surveyed,
-    }
-
-
-def _from_outside(fit: Fit, plan: Plan) -> bool:
-    return any(SPARKS[own.model.spark].outside for own in (fit.forecasters if plan.is_forecast else [fit]))
-
-
-def is_there(fit: Fit, window: Window) -> Bools:
-    """At any step of a window."""
-    episodes = fit.posterior.bound.episodes
-    rows = (episodes.first <= window.last) & (episodes.last >= window.first)
-    return np.bincount(episodes.who[rows], minlength=len(fit.outbreak)) > 0
+    return [reduce(Tally.joined, of_one_policy) for of_one_policy in zip(*by_fit, strict=True)]
 
 
 def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
-    label = fit.outbreak.calendar.label
-    known = fit.window.last if after is None else fit.outbreak.calendar.to_step(after)
-    if fit.has_hidden_times and not fit.window.first - 1 <= known <= fit.window.last:
+    """The steps to forecast, from the user's `steps` and `after`."""
+    label, fitted = fit.outbreak.calendar.label, fit.window
+    last_known = fitted.last if after is None else fit.outbreak.calendar.to_step(after)
+    if fit.has_hidden_times and not fitted.first - 1 <= last_known <= fitted.last:
         raise InputError(
-            f"With hidden times, a forecast starts from the fit's own histories, so --after must be from "
-            f"{label(fit.window.first - 1)} to {label(fit.window.last)}. To forecast from {label(known)}, fit "
-            "with a --window that ends then."
+            "With hidden times, a forecast starts from the fit's own histories, so --after must be from "
+            f"{label(fitted.first - 1)} to {label(fitted.last)}.",
+            f"To forecast from {label(last_known)}, fit with a --window that ends then.",
+            code="forecast-outside-window",
+            options={"after": None, "window": None},
         )
-    if known > (end := max(observed_until(fit.outbreak, fit.window.last), fit.window.last)):
+    record_end = max(observed_until(fit.outbreak, fitted.last), fitted.last)
+    if last_known > record_end:
         raise InputError(
-            f"The record ends at {label(end)}, so the state at {label(known)} is not known. Give an earlier "
-            "--after or, if observation went on with no new case, fit with a --window that ends later."
+            f"The record ends at {label(record_end)}, so the state at {label(last_known)} is not known.",
+            "Give an earlier --after or, if observation went on with no new case, fit with a --window that ends "
+            "later.",
+            code="forecast-past-record",
+            options={"after": None, "window": None},
         )
     if steps is not None:
-        return Window(known + 1, known + whole_number("steps", steps, 1, MAX_STEPS))
-    if known >= fit.window.last:
+        return Window(last_known + 1, last_known + whole_number("steps", steps, 1, MAX_STEPS))
+    if last_known >= fitted.last:
         raise InputError(
-            f"The fitted window ends at {label(fit.window.last)}, which leaves nothing after {label(known)}. "
-            "Say how far to forecast with --steps."
+            f"The fitted window ends at {label(fitted.last)}, which leaves nothing after {label(last_known)}.",
+            "Say how far to forecast with --steps.",
+            code="nothing-to-forecast",
+            options={"steps": None},
         )
-    return fit.outbreak.window(Window(known + 1, fit.window.last))
+    return fit.outbreak.window(Window(last_known + 1, fitted.last))
 
 
-def _curve(outbreak: Outbreak, window: Window, observed: Floats, tally: Tally) -> pd.DataFrame:
-    columns = {"step": window.steps, "time": outbreak.calendar.times(window.steps), "observed": observed}
-    columns |= dict(zip(ENDS, bands(tally.incidence), strict=True))
-    if tally.backlog.size:
-        columns |= {f"backlog_{end}": x for end, x in zip(ENDS, bands(tally.backlog), strict=True)}
-    return pd.DataFrame(columns)
+def _findings_with_known_times(fit: Fit, plan: Plan, tallies: dict[str, Tally]) -> _Findings:
+    outbreak, window = fit.outbreak, plan.window
+    start = plan.start(outbreak, fit.conditioned)
+    warnings = look_ahead_warnings(fit, window.first, start.replayed) if plan.is_forecast else []
+    warnings += start_warnings(outbreak, start, _has_outside_source(fit, plan))
+    infections = recorded_counts(fit.posterior, window).by_step
+    return _Findings(
+        curves={name: curve_table(outbreak, window, tally, infections) for name, tally in tallies.items()},
+        risk=risk_table(fit, window, tallies[BASELINE], start.at_risk),
+        warnings=warnings,
+    )
 
 
-def _risk(outbreak: Outbreak, at_risk: Bools, share: Floats, **more: np.ndarray) -> pd.DataFrame:
-    x, y = np.full((2, len(outbreak)), np.nan) if outbreak.positions is None else outbreak.positions.T
-    risk = np.where(at_risk, share, np.nan)
-    table = pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, "at_risk": at_risk, "risk": risk, **more})
-    return with_own_coordinates(table, outbreak)
+def _findings_with_hidden_times(fit: Fit, plan: Plan, tallies: dict[str, Tally]) -> _Findings:
+    outbreak, window = fit.outbreak, plan.window
+    record = plan.record(fit.posterior.bound)
+    shared = record.shared_start(window, plan.replay, np.arange(len(outbreak)))
+    warnings = look_ahead_warnings(fit, window.first, shared.replayed) if plan.is_forecast else []
+    if _is_over_in_every_history(fit, plan, tallies[BASELINE]):
+        warnings.append(no_source_warning(outbreak, window.first, " in any of the sampled histories used"))
+    warnings += record.warnings(shared, has_controls=len(plan.policies) > 1)
+
+    infections_known_until = last_complete(outbreak, fit.window.last) if record.dates_infections else -np.inf
+    infections = count_by_step(outbreak.infected, window, infections_known_until)
+    detections = recorded_counts(fit.posterior, window).by_step
+    return _Findings(
+        curves={
+            name: curve_table(outbreak, window, tally, infections, detections)
+            for name, tally in tallies.items()
+        },
+        risk=hidden_risk_table(fit, window, tallies[BASELINE]),
+        warnings=warnings,
+        recorded=record.name,
+        controls_follow=record.controls_follow,
+        surveyed_steps=shared.surveyed_steps,
+    )
 
 
-def _look_ahead_warnings(fit: Fit, first: int, replayed: Floats) -> list[str]:
-    label, notes = fit.outbreak.calendar.label, []
-    clusters_saw = fit.partition.saw_infections_until if fit.partition else None
-    if fit.window.last >= first:
-        notes.append(
-            f"The fit saw the steps up to {label(fit.window.last)}, so this forecast from "
-            f"{label(first - 1)} will look better than a real one. For a fair test, fit with a "
-            f"--window that ends at {label(first - 1)}."
-        )
-    elif clusters_saw is not None and clusters_saw >= first:
-        notes.append(
-            f"The clusters saw the infections up to {label(clusters_saw)}, so this forecast will look better "
-            f"than a real one. For a fair test, cluster on the data up to {label(first - 1)}."
-        )
-    if np.isfinite(replayed).any():
-        notes.append("This forecast replays culls that were recorded after its start, and not known then.")
-    return notes
+def _is_over_in_every_history(fit: Fit, plan: Plan, baseline: Tally) -> bool:
+    """Whether none of the histories that were continued could have had a new case."""
+    if _has_outside_source(fit, plan) or baseline.infections.any():
+        return False
+    first = plan.window.first
+    for draws in fit.posterior.with_histories(len(baseline.incidence)):
+        cases = EarlierCases.before(draws.history, first)
+        if not none_can_transmit(cases.onset, cases.removed, first):
+            return False
+    return True
 
 
-def _reliability_warnings(fit: Fit, simulations: int) -> list[str]:
-    notes = []
-    if unexplained := int((~fit.outbreak.introduced[fit.conditioned]).sum()):
-        notes.append(
-            f"The fit took {unexplained:,} of its infections as given, because its model has no "
-            "source for them. The simulations have none like them, so they will run low. Fit with a spark."
-        )
-    if not fit.converged:
-        notes.append("The fit has not converged, so this prediction is not reliable. See the fit's warnings.")
-    if simulations < _STEADY:
-        notes.append(f"{simulations} simulations are too few for a 95% band. Use --simulations 100 or more.")
-    return notes
+def _has_outside_source(fit: Fit, plan: Plan) -> bool:
+    """Whether any of the models that are simulated has infection from outside."""
+    fits = fit.forecasters if plan.is_forecast else [fit]
+    return any(SPARKS[own.model.spark].outside for own in fits)

@@ -1,74 +1,122 @@
-"""What each scenario comes to over a whole prediction, and whether they can be ranked."""
+"""What each scenario comes to over a whole prediction, and whether the scenarios can be ranked."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
+from cilm.runtime.notices import Notice
+from cilm.simulation.bands import band_columns
 from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
-from cilm.simulation.prediction import ENDS, bands
-from cilm.simulation.state import Tally
+from cilm.simulation.tally import Tally
 
-_TIE = 1e-9  # costs that differ by less than this share differ only in rounding
-_MOST_UNFINISHED = 0.1
+_TIE = 1e-9  # Costs that differ by less than this share differ only in rounding.
+_MOST_UNFINISHED = 0.1  # the share of epidemics that may still be growing at the end of a fair comparison
+
+Totals = dict[str, np.ndarray]
+"""One scenario's totals, such as 'cases', each with a value for every simulated epidemic."""
 
 
-def add_up(tallies: Mapping[str, Tally], scenarios: Scenarios) -> pd.DataFrame:
-    rows, baseline = [], tallies[BASELINE].incidence.sum(axis=1)
-    queued = any(tally.backlog.size for tally in tallies.values())
-    sums = {BASELINE: 0.0} | {name: control.cost or 0.0 for name, control in scenarios.controls.items()}
-    costs = np.array([tally.costs + sums[name] for name, tally in tallies.items()])
-    cheapest = costs <= costs.min(axis=0) * (1 + _TIE)
-    for tally, cost, best in zip(tallies.values(), costs, cheapest / cheapest.sum(axis=0), strict=True):
+def totals_by_epidemic(tallies: Mapping[str, Tally], scenarios: Scenarios) -> dict[str, Totals]:
+    """Each scenario's totals in every epidemic. The scenarios are paired, so they can be compared entry by entry."""
+    baseline_cases = tallies[BASELINE].incidence.sum(axis=1)
+    any_has_queue = any(tally.backlog.size for tally in tallies.values())
+    by_scenario = {}
+    for name, tally in tallies.items():
         cases = tally.incidence.sum(axis=1)
-        counts = {
+        totals: Totals = {
             "cases": cases,
             "culls": tally.culls,
             "vaccinated": tally.vaccinations,
-            "averted": baseline - cases,
+            "averted": baseline_cases - cases,
         }
         if tally.detections.size:
-            counts["detected"] = tally.detections.sum(axis=1)
-        if queued:
-            counts["backlog"] = tally.backlog.max(axis=1, initial=0)
-        more = {"averted_mean": counts["averted"].mean(), "chance_ended": (tally.live == 0).mean()}
+            totals["detected"] = tally.detections.sum(axis=1)
+        if any_has_queue:
+            totals["backlog"] = tally.backlog.max(axis=1, initial=0)
         if scenarios.costs is not None:
-            counts["cost"] = cost
-            more |= {"cost_mean": cost.mean(), "chance_best": best.mean()}
-        rows.append(
-            {f"{n}_{end}": x for n in counts for end, x in zip(ENDS, bands(counts[n]), strict=True)} | more
-        )
-    return pd.DataFrame(rows, pd.Index(list(tallies), name="scenario"))
+            fixed_cost = None if name == BASELINE else scenarios.controls[name].cost
+            totals["cost"] = tally.costs + (fixed_cost or 0.0)
+        by_scenario[name] = totals
+    return by_scenario
+
+
+def add_up(tallies: Mapping[str, Tally], scenarios: Scenarios) -> pd.DataFrame:
+    """Make the table `Prediction.totals`, which has a row for each scenario."""
+    by_scenario = totals_by_epidemic(tallies, scenarios)
+    rows = []
+    for name, totals in by_scenario.items():
+        row: dict[str, Any] = {}
+        for quantity, values in totals.items():
+            row |= band_columns(values, f"{quantity}_")
+        row["averted_mean"] = totals["averted"].mean()
+        row["chance_ended"] = (tallies[name].live_at_end == 0).mean()
+        rows.append(row)
+    table = pd.DataFrame(rows, pd.Index(list(tallies), name="scenario"))
+    if scenarios.costs is None:
+        return table
+    costs = np.array([totals["cost"] for totals in by_scenario.values()])
+    return table.assign(cost_mean=costs.mean(axis=1), chance_best=chance_of_being_least(costs))
+
+
+def chance_of_being_least(values: Floats) -> Floats:
+    """Each scenario's share of the epidemics in which its value is the least, with ties shared.
+
+    `values` has a row for each scenario and a column for each epidemic, and none is negative.
+    """
+    is_least = values <= values.min(axis=0) * (1 + _TIE)
+    return (is_least / is_least.sum(axis=0)).mean(axis=1)
 
 
 def unfinished(tallies: Mapping[str, Tally]) -> float:
-    """The share of epidemics that could still grow at the end, under one scenario or another."""
-    return float(np.any([(tally.live > 0) & (tally.spared > 0) for tally in tallies.values()], axis=0).mean())
+    """The share of the epidemics that could still grow at the end, under one scenario or another."""
+    could_grow = [(tally.live_at_end > 0) & (tally.at_risk_at_end > 0) for tally in tallies.values()]
+    return float(np.any(could_grow, axis=0).mean())
 
 
 def is_too_short(share_unfinished: float) -> bool:
+    """Whether a prediction ends too soon for its scenarios to be ranked fairly."""
     return share_unfinished > _MOST_UNFINISHED
 
 
-def ranking_warnings(scenarios: Scenarios, share: float, horizon: str) -> Iterator[str]:
-    """`share` of the epidemics are `unfinished`."""
+def unpriced(controls: Mapping[str, Control], costs: Mapping[str, object]) -> list[str]:
+    """The scenarios that have a measure with no price, and no sum of their own to stand for it."""
+    # The measures 'cull' and 'vaccination' are priced by the costs of the same names. No cost prices the others.
+    return [
+        name
+        for name, control in controls.items()
+        if control.cost is None and any(measure not in costs for measure in control.measures)
+    ]
+
+
+def ranking_warnings(scenarios: Scenarios, share_unfinished: float, horizon: str) -> list[Notice]:
+    """Warn of what would make a ranking by cost unfair. `horizon` is the prediction's length in words."""
     if scenarios.costs is None or not scenarios.controls:
-        return
-    if is_too_short(share):
-        yield (
-            f"The horizon of {horizon} is too short to rank the scenarios "
-            f"fairly: the outbreak is still going at its end in {share:.0%} of the simulations. Measures are paid for "
-            "at once and avert cases later, so this favours doing less. Give more --steps."
+        return []
+    notes = []
+    if is_too_short(share_unfinished):
+        notes.append(
+            Notice(
+                f"The horizon of {horizon} is too short to rank the scenarios fairly: the outbreak is still going at "
+                f"its end in {share_unfinished:.0%} of the simulations. Measures are paid for at once and avert cases "
+                "later, so this favours doing less.",
+                "Give more --steps.",
+                code="horizon-too-short",
+                options={"steps": None},
+            )
         )
     if free := unpriced(scenarios.controls, scenarios.costs):
-        yield (
-            f"Some of the measures in {listing(map(repr, free))} have no price, so they count as free. "
-            "--costs prices cases, culls and vaccinations. For anything else, add a sum to the scenario, as in cost=50."
+        notes.append(
+            Notice(
+                f"Some of the measures in {listing(map(repr, free))} have no price, so they count as free.",
+                "--costs prices cases, culls and vaccinations. For anything else, add a sum to the scenario, as in "
+                "cost=50.",
+                code="unpriced-measures",
+                options={"costs": None},
+            )
         )
-
-
-def unpriced(controls: Mapping[str, Control], costs: Mapping[str, object]) -> list[str]:
-    """The scenarios with a measure that nothing prices."""
-    return [name for name, own in controls.items() if own.cost is None and own.measures.keys() - costs.keys()]
+    return notes

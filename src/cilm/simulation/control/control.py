@@ -1,42 +1,40 @@
-"""Control measures for what-if forecasts, as the user gives them."""
+"""A response to an outbreak, as the user gives it."""
 
 import math
-import numbers
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-import numpy as np
-
 from cilm.data.host import AS_NAMED, Host
 from cilm.model.covariates.conditions import Condition
-from cilm.runtime.errors import InputError, unknown, whole_number
-from cilm.runtime.limits import MAX_STEPS
-from cilm.simulation.control.cases import FasterDetection, Removal
+from cilm.runtime.errors import InputError
+from cilm.simulation.control.measures import (
+    OLDEST,
+    ContactBan,
+    FasterDetection,
+    Priority,
+    Removal,
+    RingCull,
+    RingVaccination,
+    Zone,
+)
 from cilm.simulation.control.phrases import Phrases
-from cilm.simulation.control.queue import OLDEST, ORDERS, read_priority
-from cilm.simulation.control.ranges import read_range
-from cilm.simulation.control.rings import RingCull, RingVaccination
-from cilm.simulation.control.zones import ContactBan, Zone
+from cilm.simulation.control.settings import (
+    LARGEST,
+    NUMERIC_SETTINGS,
+    checked_ban,
+    checked_numbers,
+    is_between,
+    is_number,
+    read_settings,
+    split_name,
+)
 from cilm.text.cells import number
-from cilm.text.shell import split_outside
 
 Number = Any
 """A number, or a range: a list of them, or text such as '0.5..5'."""
-_FAR = 1e150
-_DISTANCE, _SHARE = (0, _FAR, "a distance of 0 or more"), (0, 1, "from 0 to 1, such as 0.9 for 90%")
-_WHOLE = {"period": MAX_STEPS, "delay": MAX_STEPS, "zone_duration": MAX_STEPS, "capacity": 10**15}
-_REAL = {
-    "cull_radius": _DISTANCE,
-    "vaccinate_radius": _DISTANCE,
-    "zone_radius": _DISTANCE,
-    "efficacy": _SHARE,
-    "zone_effect": _SHARE,
-    "detection_speed": (1, _FAR, "1 or more, such as 2 for twice as fast"),
-}
-_NUMERIC = (*_WHOLE, *_REAL)
-_ANSWERS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
+
+_ALWAYS_IN_JSON = ("period", "cull_radius", "vaccinate_radius", "delay", "efficacy")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,115 +82,105 @@ class Control:
     cost: float | None = None
 
     def __post_init__(self) -> None:
-        given = self._given
-        ranges = {n: read_range(n, given[n], n in _WHOLE) for n in _NUMERIC if n in given}
-        if len(ranged := [name for name, values in ranges.items() if values]) > 1:
-            raise InputError(f"Both {ranged[0]} and {ranged[1]} are ranges. Give a scenario for each range.")
-        for name, values in ranges.items():
-            checked = [_checked(name, value) for value in values or [given[name]]]
-            object.__setattr__(self, name, tuple(sorted(set(checked))) if values else checked[0])
-        if self.cost is not None and not _within(self.cost, 0, _FAR):
-            raise InputError(f"cost must be a number of 0 or more, not {self.cost!r}.")
+        for name, value in checked_numbers(self._given).items():
+            object.__setattr__(self, name, value)
+        if self.cost is not None and not is_between(self.cost, 0, LARGEST):
+            raise InputError(f"cost must be a number of 0 or more, not {self.cost!r}.", code="invalid-cost")
         if self.priority is not None and not (isinstance(self.priority, str) and self.priority.strip()):
             raise InputError(
-                f"priority must be oldest, nearest, risk or a column's name, not {self.priority!r}."
+                f"priority must be oldest, nearest, risk or a column's name, not {self.priority!r}.",
+                code="invalid-setting",
             )
         if self.only is not None:
-            Condition(self.only)
-        stop = False if self.stop_contacts is None else self.stop_contacts
-        if not isinstance(stop, str | bool | np.bool_) and not (_within(stop, 0, 1) and stop in (0, 1)):
-            raise InputError(f"stop_contacts must be true, false or a network's name, not {stop!r}.")
-        stop = _ANSWERS.get(stop.strip().lower(), stop.strip()) if isinstance(stop, str) else bool(stop)
-        object.__setattr__(self, "stop_contacts", stop)
+            Condition(self.only)  # which refuses one that cannot be read
+        object.__setattr__(self, "stop_contacts", checked_ban(self.stop_contacts))
         self._check_combination()
 
     def _check_combination(self) -> None:
+        """Refuse a setting that would have no effect for want of another."""
         given, rings = self._given, "cull_radius or vaccinate_radius"
-        needs = {
-            "efficacy": ("is that of a vaccine", "vaccinate_radius", "vaccinate_radius" in given),
-            "delay": (
-                "is that of a ring or a zone",
-                f"zone_radius, {rings}",
-                self.has_rings or self._has_zones,
-            ),
-            "capacity": ("limits the work in rings", rings, self.has_rings),
-            "priority": ("orders the work in rings", rings, self.has_rings),
-            "only": ("says whom rings apply to", rings, self.has_rings),
-            "zone_effect": ("is that of a zone", "zone_radius", "zone_radius" in given),
-            "zone_radius": ("does nothing alone", "zone_effect or stop_contacts=true", self._has_zones),
-            "zone_duration": ("is that of a zone", "zone_radius and zone_effect", self._has_zones),
-        }
-        for name, (role, remedy, met) in needs.items():
-            if name in given and not met:
-                raise InputError(f"{name} {role}. Add {remedy}, or leave it out.")
+
+        def require(is_met: bool, name: str, role: str, needs: str) -> None:
+            if name in given and not is_met:
+                raise InputError(
+                    f"{name} {role}.", f"Add {needs}, or leave it out.", code="incomplete-control"
+                )
+
+        require("vaccinate_radius" in given, "efficacy", "is that of a vaccine", needs="vaccinate_radius")
+        has_either = self.has_rings or self.has_zones
+        require(has_either, "delay", "is that of a ring or a zone", needs=f"zone_radius, {rings}")
+        require(self.has_rings, "capacity", "limits the work in rings", needs=rings)
+        require(self.has_rings, "priority", "orders the work in rings", needs=rings)
+        require(self.has_rings, "only", "says whom rings apply to", needs=rings)
+        require("zone_radius" in given, "zone_effect", "is that of a zone", needs="zone_radius")
+        require(
+            self.has_zones, "zone_radius", "does nothing alone", needs="zone_effect or stop_contacts=true"
+        )
+        require(self.has_zones, "zone_duration", "is that of a zone", needs="zone_radius and zone_effect")
 
     @classmethod
     def parse(cls, text: str) -> "Control":
         """Read settings such as 'cull_radius=3,delay=2'. Quote a value that holds a comma."""
-        given: dict[str, Any] = {}
-        for item in split_outside(text, ",", quotes=True):
-            name, _, value = (part.strip() for part in item.partition("="))
-            name = name.replace("-", "_")
-            if value and name not in _NAMES:
-                raise unknown("control setting", name, _NAMES)
-            value = value[1:-1] if len(value) > 1 and value[0] == value[-1] in "'\"" else value
-            if not value or name in given or (found := _read_value(name, value)) is None:
-                raise InputError(
-                    f"Cannot read the control {text!r}. Give each setting once, with a number or a range, as in "
-                    "period=2 or cull_radius=1..5,delay=1. Quote a value that holds a comma."
-                )
-            given[name] = found
-        return cls(**given)
+        return cls(**read_settings(text, [field.name for field in fields(Control)]))
 
     @property
     def _given(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""
-        pairs = ((field, getattr(self, field.name)) for field in fields(self))
-        return {
-            f.name: x for f, x in pairs if x is not f.default and (not _within(x, 0, 1) or x != f.default)
-        }
+        given = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            # Only numbers are compared, since a value that is not yet checked may be an array.
+            is_default = value is field.default or (is_number(value) and value == field.default)
+            if not is_default:
+                given[field.name] = value
+        return given
 
     @property
     def settings(self) -> dict[str, Any]:
-        """For JSON, which always has the five basic ones."""
-        return {name: getattr(self, name) for name in _NAMES[:5]} | self._given
+        """The settings for JSON: five basic ones, and any others that differ from their defaults."""
+        return {name: getattr(self, name) for name in _ALWAYS_IN_JSON} | self._given
 
     @property
     def has_rings(self) -> bool:
+        """Whether it culls or vaccinates around the cases."""
         return self.cull_radius is not None or self.vaccinate_radius is not None
 
     @property
-    def _has_zones(self) -> bool:
+    def has_zones(self) -> bool:
+        """Whether it cuts spread by distance, or stops contacts, at or around the cases."""
         return self.zone_effect is not None or bool(self.stop_contacts)
 
     @property
     def ranged_setting(self) -> str | None:
-        """The setting that has a range."""
-        return next((name for name in _NUMERIC if isinstance(getattr(self, name), tuple)), None)
+        """The name of the setting that has a range, if one has."""
+        return next((name for name in NUMERIC_SETTINGS if isinstance(getattr(self, name), tuple)), None)
 
     def split_range(self) -> dict[float, "Control"]:
-        """By the value of that setting."""
+        """A control for each value of the setting that has a range."""
         name = str(self.ranged_setting)
         return {value: replace(self, **{name: value}) for value in getattr(self, name)}
 
     @property
     def measures(self) -> dict[str, Any]:
-        """Those that it has, named as in a `Policy`. The ban and the queue need the data."""
-        kinds = {
-            "detection": (FasterDetection, {"speed": self.detection_speed}),
-            "removal": (Removal, {"period": self.period}),
-            "cull": (RingCull, {"radius": self.cull_radius}),
-            "vaccination": (RingVaccination, {"radius": self.vaccinate_radius, "efficacy": self.efficacy}),
-            "zone": (
-                Zone,
-                {"radius": self.zone_radius, "effect": self.zone_effect, "duration": self.zone_duration},
-            ),
-        }
-        return {
-            name: kind(**{field: float(x) for field, x in settings.items() if x is not None})
-            for name, (kind, settings) in kinds.items()
-            if (self._has_zones if kind is Zone else next(iter(settings.values())) is not None)
-        }
+        """The measures of a control with no range, under their names in a `Policy`.
+
+        The ban and the queue are left out, since they need the data.
+        """
+        measures: dict[str, Any] = {}
+        if self.detection_speed is not None:
+            measures["detection"] = FasterDetection(float(self.detection_speed))
+        if self.period is not None:
+            measures["removal"] = Removal(float(self.period))
+        if self.cull_radius is not None:
+            measures["cull"] = RingCull(float(self.cull_radius))
+        if self.vaccinate_radius is not None:
+            measures["vaccination"] = RingVaccination(float(self.vaccinate_radius), float(self.efficacy))
+        if self.has_zones:
+            zone = {"radius": self.zone_radius, "effect": self.zone_effect, "duration": self.zone_duration}
+            measures["zone"] = Zone(
+                **{name: float(value) for name, value in zone.items() if value is not None}
+            )
+        return measures
 
     def describe(
         self, distance_unit: str | None = None, time_unit: str = "step", *, event: str = "onset"
@@ -201,86 +189,73 @@ class Control:
         return self.in_words(AS_NAMED, distance_unit, time_unit, event)
 
     def in_words(self, host: Host, distance_unit: str | None, time_unit: str, event: str) -> str:
+        """As `describe`, in the words that suit a kind of host."""
         if self.ranged_setting:
-            each = self.split_range()
-            words = each[min(each)].in_words(host, distance_unit, time_unit, event)
-            return words + f"; and likewise with {self.ranged_setting} up to {max(each):g}" * (len(each) > 1)
+            by_value = self.split_range()
+            lowest = by_value[min(by_value)].in_words(host, distance_unit, time_unit, event)
+            if len(by_value) == 1:
+                return lowest
+            return f"{lowest}; and likewise with {self.ranged_setting} up to {max(by_value):g}"
+
         network = self.stop_contacts if isinstance(self.stop_contacts, str) else None
-        say, measures = (
-            Phrases(host, distance_unit, time_unit, event, self.delay, self.only, network),
-            self.measures,
+        say = Phrases(
+            host, distance_unit, time_unit, event, delay=self.delay, only=self.only, network=network
         )
-        parts = [
-            own.words(say) for name, own in measures.items() if name != "zone" or self.zone_effect is not None
-        ]
-        parts += [ContactBan.words(say, measures["zone"])] if self.stop_contacts else []
+        measures = self.measures
+        zone = measures.pop("zone", None)
+        parts = [measure.words(say) for measure in measures.values()]
+        if self.zone_effect is not None:
+            parts.append(zone.words(say))
+        if self.stop_contacts:
+            parts.append(ContactBan.words(say, zone))
         if not parts:
             return "no added control"
-        return "; ".join([*parts, *self._limits(say)])
-
-    def _limits(self, say: Phrases) -> Iterator[str]:
         if self.capacity is not None:
-            order, column, sign = read_priority(self.priority)
-            first = ORDERS.get(order) or f"{'highest' if sign > 0 else 'lowest'} “{column}”"
-            each = f"{'an' if say.time_unit == 'hour' else 'a'} {say.time_unit}"
-            yield f"at most {say.host.counted(self.capacity)} {each} in rings" + f", {first} first" * (
-                order != OLDEST
-            )
-        ends = {"from": self.start, "until": self.end}
-        if dates := [f"{word} {_time(time)}" for word, time in ends.items() if time is not None]:
-            yield " ".join(["in force", *dates])
+            parts.append(self._capacity_in_words(say))
+        if self.start is not None or self.end is not None:
+            parts.append(self._dates_in_words())
+        return "; ".join(parts)
+
+    def _capacity_in_words(self, say: Phrases) -> str:
+        article = "an" if say.time_unit == "hour" else "a"
+        limit = f"at most {say.host.counted(self.capacity)} {article} {say.time_unit} in rings"
+        priority = Priority.read(self.priority)
+        return limit if priority.order == OLDEST else f"{limit}, {priority.words()}"
+
+    def _dates_in_words(self) -> str:
+        words = "in force"
+        if self.start is not None:
+            words += f" from {_time_in_words(self.start)}"
+        if self.end is not None:
+            words += f" until {_time_in_words(self.end)}"
+        return words
 
     def __repr__(self) -> str:
-        shown = {name: str(x) if name in ("start", "end") else x for name, x in self._given.items()}
+        """Python that makes it again. Times are shown as text, so that it needs no imports."""
+        shown = {
+            name: str(value) if name in ("start", "end") else value for name, value in self._given.items()
+        }
         return f"Control({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
 
-_NAMES = [field.name for field in fields(Control)]
-
-
-def _time(time: object) -> str:
-    return (
-        str(time).removesuffix(" 00:00:00") if math.isnan(value := number(str(time))) else f"time {value:g}"
-    )
-
-
-def _checked(name: str, value: Any) -> Any:
-    if name in _WHOLE:
-        return whole_number(name, value, 0, _WHOLE[name])
-    least, most, rule = _REAL[name]
-    if not _within(value, least, most):
-        raise InputError(f"{name} must be {rule}, not {value!r}.")
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
-def _within(value: Any, least: float, most: float) -> bool:
-    return is_number(value) and least <= float(value) <= most
-
-
-def _read_value(name: str, text: str) -> Any:
-    """None if a number is needed, and this is neither one, nor a range or a list of them."""
-    if name not in (*_NUMERIC, "cost") or read_range(name, text, name in _WHOLE):
-        return text
-    try:
-        values = [float(piece) for piece in text.strip("[]").split(",")]
-    except ValueError:
-        return None
-    return None if np.isnan(values).any() else values if len(values) > 1 else values[0]
+def _time_in_words(time: object) -> str:
+    """Such as 'time 12' for a number, or '2026-01-05' for a date."""
+    value = number(str(time))
+    return str(time).removesuffix(" 00:00:00") if math.isnan(value) else f"time {value:g}"
 
 
 def parse_controls(texts: Iterable[str]) -> dict[str, Control]:
     """Read scenarios such as 'ring:cull_radius=3,delay=2'. One without a name is called by its settings."""
     controls = {}
     for text in texts:
-        # A colon can also be in a name, a range or a time of day.
-        colons = [each.start() for each in re.finditer(r":(?=\s*[a-z_-]+\s*=(?!=))", text)]
-        place = colons[-1] if colons else text.partition("=")[0].rfind(":")
-        name, settings = text[: max(place, 0)].strip(), text[place + 1 :].strip()
-        if (name := name or settings) in controls:
-            raise InputError(f"Two scenarios are called {name!r}. Give each --control its own name.")
+        name, settings = split_name(text)
+        name = name or settings
+        if name in controls:
+            raise InputError(
+                f"Two scenarios are called {name!r}.",
+                "Give each --control its own name.",
+                code="duplicate-scenarios",
+                options={"controls": None},
+            )
         controls[name] = Control.parse(settings)
     return controls

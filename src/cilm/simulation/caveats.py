@@ -1,0 +1,114 @@
+"""What a prediction takes for granted, and the warnings that it may mislead."""
+
+import numpy as np
+
+from cilm.data.outbreak import Outbreak, Window
+from cilm.data.series import EVERYONE, Series
+from cilm.inference.result import Fit
+from cilm.model.bound import BoundModel
+from cilm.model.covariates.rows import find_series
+from cilm.runtime.arrays import Floats
+from cilm.runtime.notices import Notice
+
+_FEWEST_FOR_BAND = 40  # simulations. With fewer, the ends of a 95% band are just the extremes.
+
+
+def assumptions(bound: BoundModel, window: Window) -> list[str]:
+    """Sentences on what a forecast takes for granted about covariates that change, and about who is present."""
+    outbreak = bound.outbreak
+    found = (find_series(outbreak, name) for name in bound.covariate_names)
+    changing = {series.name: series for series in found if series}
+    sentences = [_about_covariate(series, outbreak, window) for series in changing.values()]
+    if outbreak.absences is not None:
+        comings_and_goings = np.append(outbreak.absences.first, outbreak.absences.last + 1)
+        if window.holds(comings_and_goings).any():
+            sentences.append(
+                "Individuals come and go in the forecast as their spells say, and none is added."
+            )
+        else:
+            sentences.append(
+                "No spell begins or ends in the forecast, so those who are there stay, and nobody comes."
+            )
+    return sentences
+
+
+def _about_covariate(series: Series, outbreak: Outbreak, window: Window) -> str:
+    last_change = series.step[series.step <= window.last].max()
+    when = outbreak.calendar.label(last_change)
+    if last_change >= window.first:
+        uses = f"The forecast uses the later values that are given for {series.name}"
+        return f"{uses}, and those of {when} hold from then on." if last_change < window.last else f"{uses}."
+    if series.by_individual:
+        return f"The forecast holds {series.name} at each individual's last value."
+    value = float(series.at(EVERYONE, window.first))
+    return f"The forecast holds {series.name} at {value:g}, its value since {when}."
+
+
+def look_ahead_warnings(fit: Fit, first: int, replayed: Floats) -> list[Notice]:
+    """Warn if a forecast from the step `first` on rests on anything that was not known before it.
+
+    `replayed` has the steps of the recorded culls that it replays, with infinity for the rest.
+    """
+    label, notes = fit.outbreak.calendar.label, []
+    clusters_saw_until = fit.partition.saw_infections_until if fit.partition else None
+    if fit.window.last >= first:
+        notes.append(
+            Notice(
+                f"The fit saw the steps up to {label(fit.window.last)}, so this forecast from {label(first - 1)} "
+                "will look better than a real one.",
+                f"For a fair test, fit with a --window that ends at {label(first - 1)}.",
+                code="fit-saw-later-steps",
+                options={"window": None},
+            )
+        )
+    elif clusters_saw_until is not None and clusters_saw_until >= first:
+        notes.append(
+            Notice(
+                f"The clusters saw the infections up to {label(clusters_saw_until)}, so this forecast will look "
+                "better than a real one.",
+                f"For a fair test, cluster on the data up to {label(first - 1)}.",
+                code="clusters-saw-later-steps",
+            )
+        )
+    if np.isfinite(replayed).any():
+        notes.append(
+            Notice(
+                "This forecast replays culls that were recorded after its start, and not known then.",
+                code="later-culls-replayed",
+            )
+        )
+    return notes
+
+
+def reliability_warnings(fit: Fit, simulations: int) -> list[Notice]:
+    """Warn of a fit, or a number of simulations, that cannot support a prediction."""
+    notes = []
+    n_unexplained = int((~fit.outbreak.introduced[fit.conditioned]).sum())
+    if n_unexplained:
+        notes.append(
+            Notice(
+                f"The fit took {n_unexplained:,} of its infections as given, because its model has no source for "
+                "them. The simulations have none like them, so they will run low.",
+                "Fit with a spark.",
+                code="infections-taken-as-given",
+                options={"spark": None},
+            )
+        )
+    if not fit.converged:
+        notes.append(
+            Notice(
+                "The fit has not converged, so this prediction is not reliable.",
+                "See the fit's warnings.",
+                code="not-converged",
+            )
+        )
+    if simulations < _FEWEST_FOR_BAND:
+        notes.append(
+            Notice(
+                f"{simulations} simulations are too few for a 95% band.",
+                "Use --simulations 100 or more.",
+                code="too-few-simulations",
+                options={"simulations": 100},
+            )
+        )
+    return notes

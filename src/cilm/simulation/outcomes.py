@@ -1,0 +1,113 @@
+"""The results of a prediction as values. `prediction.py` puts them into words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.calendar import Calendar
+from cilm.data.outbreak import Window
+from cilm.runtime.arrays import Bools, Ints
+from cilm.simulation.bands import ENDS
+from cilm.simulation.control.control import Control
+from cilm.simulation.control.scenarios import BASELINE, Range
+from cilm.simulation.trend import Trend
+
+
+class Coverage(NamedTuple):
+    """How the record compares with the baseline's 95% band."""
+
+    n_recorded: int
+    """The cases recorded within the window."""
+    n_steps: int
+    """The steps that have a record."""
+    n_inside: int
+    """Those of the steps at which the record lies within the band."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcomes:
+    """The tables of a prediction, and what can be worked out from them.
+
+    The fields that users are promised are described in `Prediction`, and the others here.
+    """
+
+    curves: Mapping[str, pd.DataFrame]
+    risk: pd.DataFrame
+    totals: pd.DataFrame
+    controls: Mapping[str, Control]
+    window: Window
+    is_forecast: bool
+    replay_culls: bool
+    n_simulations: int
+    seed: int
+    warnings: tuple[str, ...]
+    calendar: Calendar
+    distance_unit: str | None
+    steps_to_infection: Ints
+    """For each individual, the steps until its infection, summed over the baseline's epidemics that infected it."""
+    recorded: str = "cases"
+    controls_follow: str = "onset"
+    surveyed_steps: Bools | None = None
+    """If only tests find cases, whether each step has any."""
+    assumptions: tuple[str, ...] = ()
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    costs: Mapping[str, float | str] | None = None
+    host: str | None = None
+    """What kind of thing the individuals are, which sets the words for them."""
+    controls_as_given: Mapping[str, Control] = field(default_factory=dict)
+    """The controls before their ranges were turned into scenarios."""
+    share_unfinished: float = 0.0
+    """The share of the epidemics that could still grow at the end, under one scenario or another."""
+    trend: Trend | None = None
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The baseline's curve."""
+        return self.curves[BASELINE]
+
+    @property
+    def has_hidden_times(self) -> bool:
+        return "detected_median" in self.totals
+
+    @property
+    def recorded_total(self) -> str:
+        """The quantity in `totals` that can be held against the record."""
+        return "detected" if self.has_hidden_times else "cases"
+
+    @property
+    def foresees_records(self) -> bool:
+        """Whether anything but the infections themselves can be recorded in the window."""
+        can_find_cases = self.surveyed_steps is None or bool(self.surveyed_steps.any())
+        return self.has_hidden_times and self.recorded != "infections" and can_find_cases
+
+    def band(self, scenario: str, quantity: str) -> list[float]:
+        """The median, low and high of one of a scenario's totals, such as 'cases'."""
+        return [self.totals.at[scenario, f"{quantity}_{end}"] for end in ENDS]
+
+    def recorded_curve(self, scenario: str = BASELINE) -> pd.DataFrame:
+        """The step, time, observed, median, low and high of what `recorded` names."""
+        curve, counts = self.curves[scenario], ["observed", *ENDS]
+        if self.has_hidden_times:
+            curve = curve.assign(**{name: curve[f"detected_{name}"] for name in counts})
+        return curve[["step", "time", *counts]]
+
+    def highest_risks(self, most: int) -> pd.DataFrame:
+        """The rows of `risk` with the highest risks above zero. Of equal ones, that infected sooner comes first."""
+        risk = self.risk["risk"].fillna(0).to_numpy()
+        highest = np.lexsort((self.steps_to_infection, -risk))[:most]
+        return self.risk.iloc[highest[risk[highest] > 0]]
+
+    def coverage(self) -> Coverage:
+        """Compare the record with the baseline's band, at those steps that have a record."""
+        curve = self.recorded_curve().dropna(subset="observed")
+        is_inside = curve["observed"].between(curve["low"], curve["high"])
+        return Coverage(int(curve["observed"].sum()), len(curve), int(is_inside.sum()))
+
+    def count_untested_steps(self) -> int:
+        """How many of the steps with a record have no test. They lie within the band, at no credit to the model."""
+        if self.surveyed_steps is None:
+            return 0
+        return int((~self.surveyed_steps[: self.coverage().n_steps]).sum())

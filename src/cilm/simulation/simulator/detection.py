@@ -1,0 +1,125 @@
+"""The record of a simulated epidemic with hidden times: detections, tests, and the removals that follow them."""
+
+import numpy as np
+
+from cilm.data.history import is_infectious
+from cilm.runtime.arrays import Floats, Ints, as_int
+from cilm.runtime.compiled import subroutine
+from cilm.simulation.durations import draw_duration
+from cilm.simulation.simulator.random_numbers import CRYPTIC, DATED, DELAY, REMOVAL, TEST, uniform
+from cilm.simulation.simulator.state import NOT_MADE, Epidemic, SimulatedRecord, append, remove
+from cilm.simulation.start import DETECTIONS, INFECTIONS, POSITIVES, Surveillance
+
+# This lets compiled code call the plain function, so that "infectious" has one definition.
+subroutine(is_infectious, allocates=False, inline=True)
+
+
+@subroutine(allocates=False)
+def begin_record(surveillance: Surveillance, state: Epidemic, first: int) -> None:
+    """Copy what was recorded before the step `first`, and draw the removals that are still to follow it."""
+    record, times, so_far = state.record, state.times, surveillance.so_far
+    record.noticed.length[0] = 0
+    for i in range(len(so_far.recorded)):
+        times.trigger[i] = np.inf
+        times.known_removal[i] = so_far.removed[i]
+        times.removed[i] = min(times.removed[i], so_far.removed[i])
+        record.recorded[i] = so_far.recorded[i]
+        record.detectable[i] = so_far.detectable[i]
+        record.alarm_from[i] = np.inf
+        record.alarm_until[i] = so_far.alarm_until[i]
+        if so_far.alarm_from[i] < first:
+            _notice(record, i, so_far.alarm_from[i])
+        if so_far.recorded[i] < first:
+            _record_case(surveillance, state, i, so_far.recorded[i], float(first))
+
+
+@subroutine(allocates=False)
+def draw_records(surveillance: Surveillance, state: Epidemic, n_new: int, first: int) -> None:
+    """Draw what will be recorded of the newest active cases, given that it was not before the step `first`."""
+    record, keys, active, kind = state.record, state.keys, state.cases.active, surveillance.kind
+    for i in active.who[active.length[0] - n_new : active.length[0]]:
+        infected, onset = state.times.infected[i], state.times.onset[i]
+        if record.detectable[i] == np.inf:
+            cryptic = draw_duration(surveillance.cryptic, first - onset, uniform(keys[CRYPTIC], i))
+            record.detectable[i] = onset + cryptic
+
+        stated_onset = (
+            onset if np.isnan(surveillance.stated_latent) else infected + surveillance.stated_latent
+        )
+        if stated_onset >= first and uniform(keys[DATED], i) < surveillance.share_dated:
+            _notice(record, i, stated_onset)
+            record.alarm_until[i] = stated_onset + surveillance.stated_period
+
+        if record.recorded[i] == np.inf:
+            if kind == DETECTIONS:
+                delay = draw_duration(surveillance.delay, first - onset, uniform(keys[DELAY], i))
+                detect(surveillance, state, i, onset + delay)
+            elif kind != POSITIVES:  # Those are left to `make_visits`.
+                _record_case(surveillance, state, i, infected if kind == INFECTIONS else onset, float(first))
+        state.times.trigger[i] = record.recorded[i] if kind == DETECTIONS else record.detectable[i]
+
+
+@subroutine(allocates=False)
+def detect(surveillance: Surveillance, state: Epidemic, i: int, step: float) -> None:
+    """Set the step of a case's detection. This may bring forward one that was still to come."""
+    state.times.trigger[i] = step
+    _notice(state.record, i, step)
+    _record_case(surveillance, state, i, step, step)
+
+
+@subroutine(allocates=False)
+def make_visits(surveillance: Surveillance, state: Epidemic, first: int, t: int) -> int:
+    """Test those who are visited in step t, unless the simulation has removed them, and count those that were due."""
+    record, visits = state.record, surveillance.visits
+    first_visit, end_visit = visits.starts[t - first], visits.starts[t - first + 1]
+    for visit in range(first_visit, end_visit):
+        i = visits.who[visit]
+        if state.times.known_removal[i] < min(t, surveillance.so_far.removed[i]):
+            record.results[visit] = NOT_MADE
+            continue
+        chance = surveillance.sensitivity if record.detectable[i] <= t else 1 - surveillance.specificity
+        is_positive = uniform(state.keys[TEST], visit) < chance
+        record.results[visit] = is_positive
+        if is_positive:
+            _notice(record, i, float(t))
+            if surveillance.kind == POSITIVES and record.recorded[i] == np.inf:
+                _record_case(surveillance, state, i, float(t), float(t))
+    return end_visit - first_visit
+
+
+@subroutine(allocates=False)
+def count_noticed(state: Epidemic, cluster: Ints, counts: Floats, t: int) -> None:
+    """Add to each cluster's count the known cases that an alarm follows at step t, as in `Observation.noticed`."""
+    record = state.record
+    for i in record.noticed.who[: record.noticed.length[0]]:
+        until = min(record.alarm_until[i], state.times.known_removal[i])
+        counts[cluster[i]] += is_infectious(record.alarm_from[i], until, t)
+
+
+@subroutine(allocates=False)
+def count_recorded(kind: int, state: Epidemic, first: int, by_step: Ints, by_individual: Ints) -> None:
+    """Add the cases recorded from the step `first` on to `by_step`, and to `by_individual` unless it is empty."""
+    for i in range(len(state.record.recorded)):
+        step = state.record.recorded[i]
+        came_to_pass = step <= state.times.known_removal[i] or kind == POSITIVES
+        if came_to_pass and first <= step < first + len(by_step):
+            by_step[as_int(step) - first] += 1
+            if len(by_individual):
+                by_individual[i] += 1
+
+
+@subroutine(allocates=False)
+def _record_case(surveillance: Surveillance, state: Epidemic, i: int, step: float, earliest: float) -> None:
+    """Record a case at a step, and draw the removal that follows, given that it is at `earliest` or later."""
+    state.record.recorded[i] = step
+    wait = draw_duration(surveillance.removal, earliest - step, uniform(state.keys[REMOVAL], i))
+    remove(state.times, i, step + wait)
+
+
+@subroutine(allocates=False)
+def _notice(record: SimulatedRecord, i: int, step: float) -> None:
+    """Have an alarm count an individual from a step on, unless it already does from an earlier one."""
+    if step < record.alarm_from[i]:
+        if record.alarm_from[i] == np.inf:
+            append(record.noticed, i)
+        record.alarm_from[i] = step

@@ -1,0 +1,249 @@
+"""The simulator's loop over epidemics and their steps.
+
+In each step, the control measures act on what was seen up to the step before. Then the rates are worked out from
+those who are infectious, infection spreads, and the newly infected draw their latent and infectious periods.
+With hidden times, they also draw when they will be recorded, and any tests that are due are made.
+"""
+
+import math
+
+import numpy as np
+
+from cilm.model.covariates.episodes import ABSENT
+from cilm.runtime.arrays import Floats, as_int
+from cilm.runtime.compiled import compiled, subroutine
+from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel
+from cilm.simulation.control.measures import HIGHEST_RISK
+from cilm.simulation.control.policy import Policy, Prices
+from cilm.simulation.durations import Stages, draw_duration
+from cilm.simulation.simulator import random_numbers as purposes
+from cilm.simulation.simulator.detection import begin_record, count_recorded, draw_records, make_visits
+from cilm.simulation.simulator.distance import LONGEST_BLOCK
+from cilm.simulation.simulator.forest import update_maximum, update_total
+from cilm.simulation.simulator.random_numbers import branch, uniform
+from cilm.simulation.simulator.rates import (
+    change_episodes,
+    evaluate_epidemic,
+    evaluate_step,
+    evaluate_without_cases,
+)
+from cilm.simulation.simulator.response import respond
+from cilm.simulation.simulator.state import NO_TASK, Epidemic, append, end_susceptibility
+from cilm.simulation.simulator.transmission import transmit
+from cilm.simulation.start import EXACT, Start
+from cilm.simulation.tally import Tally
+
+# Work is counted in steps of one case.
+_WORK_BETWEEN_PAUSES = 100_000
+_VISITS_PER_WORK = 16
+_ARRAY_ENTRIES_PER_WORK = 256
+
+_MOST_SCANNED_PER_CASE = 200  # individuals for each new case, for a scan of them all to be worth making
+
+
+@compiled(allocates=False)
+def advance(
+    model: CompiledModel,
+    start: Start,
+    policy: Policy,
+    points: Floats,
+    keys: np.ndarray,
+    state: Epidemic,
+    tally: Tally,
+    first_row: int,
+) -> None:
+    """Run an epidemic for each row of `points` and of `keys`, into the rows of `tally` from `first_row` on.
+
+    It pauses after a fraction of a second, so that Python can report progress and obey Ctrl-C. Called again, it
+    goes on from `state.progress`.
+    """
+    progress, surveillance = state.progress, start.surveillance
+    is_hidden = surveillance.kind != EXACT
+    # One search of the tree serves a block of steps. Three cases in four are infectious for no longer than this.
+    block_length = as_int(max(min(draw_duration(start.stages.period, 0.0, 0.25), LONGEST_BLOCK), 1.0))
+    upkeep = 1 + (len(model.forest.order) + len(state.step_values.all)) // _ARRAY_ENTRIES_PER_WORK
+    work = 0
+    while progress.draw[0] < len(points) and work < _WORK_BETWEEN_PAUSES:
+        draw, step = progress.draw[0], progress.step[0]
+        row = first_row + draw
+        t = start.first + step
+
+        if step == 0:
+            _begin(model, start, points[draw], keys[draw], state)
+            if is_hidden:
+                begin_record(surveillance, state, t)
+                draw_records(surveillance, state, state.cases.active.length[0], t)
+            if policy.queue.order == HIGHEST_RISK:
+                evaluate_without_cases(model, state, t)
+            tally.live_at_start[row] = _count_live(state, t - 1)
+
+        respond(policy, model, start, state, t - 1, tally.backlog[row])
+        n_new = 0
+        if step >= surveillance.lead_in:
+            evaluate_step(model, start, policy, points[draw], state, t)
+            transmit(model, state, policy, block_length, t)
+            n_new = _infect_reached(model, start.stages, state, t)
+            tally.incidence[row, step] = n_new
+        if is_hidden:
+            draw_records(surveillance, state, n_new, start.first)
+            work += make_visits(surveillance, state, start.first, t) // _VISITS_PER_WORK
+        progress.step[0] += 1
+
+        n_pending = state.cases.active.length[0] + state.queue.waiting.length[0]
+        work += upkeep + n_pending
+        # Infection from outside can start it again, and with hidden times there may be more to record.
+        has_died_out = n_pending == 0 and model.spark != CONSTANT_SPARK and not is_hidden
+        if t == start.last or has_died_out:
+            respond(policy, model, start, state, t, tally.backlog[row])
+            _add_up(model, start, policy.prices, state, tally, row)
+            progress.draw[0] += 1
+            progress.step[0] = 0
+
+
+@subroutine(allocates=False)
+def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, state: Epidemic) -> None:
+    """Set the state to that before the first step, with one draw of the parameters and new random numbers."""
+    for purpose in range(purposes.N_PURPOSES):
+        state.keys[purpose] = branch(key, purpose)
+    evaluate_epidemic(model, point, state)
+    _begin_cases(start, state)
+    _begin_susceptibles(model, start, state)
+    controlled = state.controlled
+    for i in range(len(controlled.culled)):
+        controlled.culled[i] = False
+        controlled.vaccinated[i] = False
+        controlled.was_over[i] = False
+        controlled.zoned_until[i] = -np.inf
+        state.queue.task[i] = NO_TASK
+    state.queue.waiting.length[0] = 0
+    state.searches.current_version[0] += 1
+    state.susceptibles.n_changes_made[0] = 0
+    change_episodes(model, state, start.first - 1)
+
+
+@subroutine(allocates=False)
+def _begin_cases(start: Start, state: Epidemic) -> None:
+    """Copy the starting times, and draw those that are missing, given that they come at the first step or later."""
+    times, keys = state.times, state.keys
+    state.cases.active.length[0] = 0
+    for i in range(len(times.infected)):
+        infected, onset, removed = start.infected[i], start.onset[i], start.removed[i]
+        if infected < np.inf:
+            if np.isnan(onset):
+                lasted = start.first - infected
+                onset = infected + draw_duration(
+                    start.stages.latent, lasted, uniform(keys[purposes.LATENT], i)
+                )
+            if np.isnan(removed):
+                removed = _draw_removal(start.stages, infected, onset, float(start.first), keys, i)
+            append(state.cases.active, i)
+        times.infected[i], times.onset[i], times.removed[i] = infected, onset, removed
+
+
+@subroutine(allocates=False)
+def _begin_susceptibles(model: CompiledModel, start: Start, state: Epidemic) -> None:
+    """Put everyone in their first episode, whose number is their own, and weigh the nodes of the forest."""
+    susceptibles, changes, nodes = state.susceptibles, model.changes, model.forest.nodes
+    weight, share = susceptibles.weight, susceptibles.share
+    susceptibility = state.epidemic_values.susceptibility
+    for i in range(len(weight)):
+        at_risk = start.at_risk[i]
+        susceptibles.episode[i] = i
+        susceptibles.is_susceptible[i] = at_risk
+        weight[i] = susceptibility[i] if at_risk else 0.0
+        share[i] = 1.0 if weight[i] > 0 else 0.0
+        susceptibles.spark_weight[i] = state.epidemic_values.spark_factor[i] if at_risk else 0.0
+    if model.spark != NO_SPARK:
+        for i in range(len(weight)):
+            susceptibles.resistance[i] = -math.log(1 - uniform(state.keys[purposes.SPARK], i))
+
+    # A weight is the highest susceptibility in any of an individual's episodes.
+    for change in range(len(changes.step)):
+        i, episode = changes.who[change], changes.episode[change]
+        is_entered = start.at_risk[i] and episode != ABSENT and changes.step[change] <= start.last
+        if is_entered and susceptibility[episode] > weight[i]:
+            weight[i] = susceptibility[episode]
+            share[i] = susceptibility[i] / weight[i]
+
+    for node in range(len(nodes.parent) - 1, -1, -1):  # children before their parents
+        update_total(nodes, weight, susceptibles.node_weight, node)
+        update_maximum(nodes, share, susceptibles.node_share, node)
+
+
+@subroutine(allocates=False)
+def _infect_reached(model: CompiledModel, stages: Stages, state: Epidemic, t: int) -> int:
+    """Make cases of those whom infection reached in step t, unless they were removed before, and count them."""
+    times, cases, reached = state.times, state.cases, state.cases.reached
+    if reached.length[0] > len(reached.who) // _MOST_SCANNED_PER_CASE:
+        # List them again in the forest's order, so that each one's search finds in the cache what the last read.
+        n_listed = 0
+        for i in range(len(reached.who)):
+            reached.who[n_listed] = i
+            n_listed += cases.is_reached[i]
+
+    n_new = 0
+    for i in reached.who[: reached.length[0]]:
+        cases.is_reached[i] = False
+        end_susceptibility(model.forest, state, i)
+        if t <= times.removed[i]:
+            onset = t + draw_duration(stages.latent, 0.0, uniform(state.keys[purposes.LATENT], i))
+            removed = _draw_removal(stages, float(t), onset, float(t), state.keys, i)
+            times.infected[i], times.onset[i], times.removed[i] = t, onset, min(times.removed[i], removed)
+            append(cases.active, i)
+            n_new += 1
+    reached.length[0] = 0
+    return n_new
+
+
+@subroutine(allocates=False)
+def _draw_removal(
+    stages: Stages, infected: float, onset: float, earliest: float, keys: np.ndarray, i: int
+) -> float:
+    """Draw the step of a case's removal, given that it is `earliest` or later."""
+    may_be_culled_while_latent = onset > earliest and len(stages.cull.lengths) > 1
+    if may_be_culled_while_latent:
+        culled = infected + draw_duration(stages.cull, earliest - infected, uniform(keys[purposes.CULL], i))
+        if culled < onset:
+            return culled
+    return onset + draw_duration(stages.period, earliest - onset, uniform(keys[purposes.PERIOD], i))
+
+
+@subroutine(allocates=False)
+def _add_up(
+    model: CompiledModel, start: Start, prices: Prices, state: Epidemic, tally: Tally, row: int
+) -> None:
+    """Enter a finished epidemic in a row of the tally."""
+    times, culled, vaccinated = state.times, state.controlled.culled, state.controlled.vaccinated
+    n_culled = n_vaccinated = n_at_risk = 0
+    cost = 0.0
+    for i in range(len(times.infected)):
+        is_new = start.first <= times.infected[i] <= start.last
+        if is_new and len(tally.infections):
+            tally.infections[i] += 1
+            tally.steps_to_infection[i] += as_int(times.infected[i]) - start.first
+        n_culled += culled[i]
+        n_vaccinated += vaccinated[i]
+        n_at_risk += state.susceptibles.is_susceptible[i] & (times.removed[i] > start.last)
+        if len(prices.case) and (is_new or culled[i] or vaccinated[i]):
+            place = model.forest.order[i]
+            cost += (
+                prices.case[place] * is_new
+                + prices.cull[place] * culled[i]
+                + prices.vaccination[place] * vaccinated[i]
+            )
+    tally.culls[row] = n_culled
+    tally.vaccinations[row] = n_vaccinated
+    tally.costs[row] = cost
+    tally.at_risk_at_end[row] = n_at_risk
+    tally.live_at_end[row] = _count_live(state, start.last)
+    count_recorded(start.surveillance.kind, state, start.first, tally.detections[row], tally.found)
+
+
+@subroutine(allocates=False)
+def _count_live(state: Epidemic, t: int) -> int:
+    """Count the cases that will be infectious at some step after t."""
+    times, active = state.times, state.cases.active
+    n_live = 0
+    for j in active.who[: active.length[0]]:
+        n_live += max(times.onset[j], t) < times.removed[j]
+    return n_live

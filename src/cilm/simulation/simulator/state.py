@@ -1,0 +1,384 @@
+"""The arrays that change as an epidemic runs. Each task has its own, and reuses them from one epidemic to the next.
+
+Unless a shape is given, an array has an entry for each individual, in the forest's order. A number that changes
+is an array of shape (1,).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.compiled import subroutine
+from cilm.simulation.compiled_model import CompiledModel, EpidemicValues, StepValues
+from cilm.simulation.simulator.forest import NO_PARENT, Forest, update_maximum
+from cilm.simulation.simulator.interleaved import interleaved
+from cilm.simulation.simulator.random_numbers import N_PURPOSES
+from cilm.simulation.start import EXACT, Surveillance
+
+NOT_MADE = -1  # the result of a test that was due, of one who had been removed
+SEARCH_STRIDE = 5  # the interleaved arrays of `LastSearches`
+
+# What an individual in a ring waits for. A higher one overrides a lower.
+NO_TASK = 0
+VACCINATE = 1
+CULL = 2
+
+
+class IndexList(NamedTuple):
+    """A list of individuals that can grow without allocating. Its entries are `who[: length[0]]`."""
+
+    who: Ints
+    length: Ints
+    """Shape (1,)."""
+
+
+class Progress(NamedTuple):
+    """How far a run has come, so that it can go on after a pause. Each has the shape (1,)."""
+
+    draw: Ints
+    """The number of epidemics that are finished."""
+    step: Ints
+    """The number of steps that are finished in the present one."""
+    has_invalid_rate: Bools
+    """Whether a rate of infection was negative, or not a number."""
+
+
+class Times(NamedTuple):
+    """The steps of each individual's events. Those to come are drawn ahead, and infinity is never."""
+
+    infected: Floats
+    onset: Floats
+    removed: Floats
+    """An individual is infectious after its onset, up to and including this step."""
+    known_removal: Floats
+    """Removal as others see it, which a hidden period's end is not. With known times, it is `removed` itself."""
+    trigger: Floats
+    """The event that control measures follow, such as detection. With known times, it is `onset` itself."""
+
+
+class Susceptibles(NamedTuple):
+    """Who can be infected, and how readily. The susceptibility S(i) in force is `weight[i] · share[i]`."""
+
+    episode: Ints
+    """The spell of unchanging covariates that each is in, or ABSENT."""
+    n_changes_made: Ints
+    """Shape (1,): how many of the model's `changes` of episode have come to pass."""
+    is_susceptible: Bools
+    """Whether each could be infected, were it present."""
+    weight: Floats
+    """The highest S(i) in the simulation. It never changes, so that all scenarios have the same thresholds."""
+    share: Floats
+    """How much of that weight is in force. It is 0 while absent, and once no longer susceptible."""
+    spark_weight: Floats
+    """What multiplies each one's rate of infection by the spark."""
+    resistance: Floats
+    """How much more of that rate each can take before it is infected, as in Sellke's construction."""
+    node_weight: Floats
+    """Shape (nodes,): the total weight of each node's members."""
+    node_share: Floats
+    """Shape (nodes,): at least the highest share among each node's members."""
+
+
+class Cases(NamedTuple):
+    """The lists that spare each step a pass over the whole population."""
+
+    active: IndexList
+    """The cases that can still affect anything: the latent, the infectious, and those that a measure will follow."""
+    infectious: IndexList
+    """Those who are infectious and present in this step."""
+    force: Floats
+    """By place in `infectious`: the level of transmission times the transmissibility T(j)."""
+    reached: IndexList
+    """Those whom infection has reached in this step. They become cases at its end."""
+    is_reached: Bools
+
+
+class SimulatedRecord(NamedTuple):
+    """What is recorded of an epidemic with hidden times. With known times, these are empty.
+
+    The four steps mean what they do in `RecordSoFar`.
+    """
+
+    recorded: Floats
+    """It is drawn ahead, and comes to pass only if the individual is not known to be removed by then."""
+    detectable: Floats
+    alarm_from: Floats
+    alarm_until: Floats
+    noticed: IndexList
+    """Those who have a step in `alarm_from`."""
+    results: Ints
+    """Shape (visits,): 1 for a positive test, 0 for a negative one, or NOT_MADE."""
+
+
+class Controlled(NamedTuple):
+    """What the control measures have done to each individual."""
+
+    culled: Bools
+    """Whether it was culled in a ring."""
+    vaccinated: Bools
+    zoned_until: Floats
+    """The last step at which it is in a zone."""
+    was_over: Bools
+    """Whether it is a case that was over before the measures began, so that none follows it."""
+
+
+class WaitingList(NamedTuple):
+    """Those in rings who wait for a team. They go by `priority`, `since` and `squared_distance`, least first."""
+
+    waiting: IndexList
+    task: np.ndarray
+    """What each waits for: NO_TASK, VACCINATE or CULL."""
+    priority: Floats
+    since: Floats
+    """The step at which each joined."""
+    squared_distance: Floats
+    """To the nearest case whose ring holds it."""
+    n_served: Ints
+    """Shape (1,): how many the teams dealt with in their last round."""
+
+
+class Kernels(NamedTuple):
+    """The kernels in force: none, one for all, or one for each cluster."""
+
+    parameters: Floats
+    """Shape (kernels, parameters): those for which each table was filled."""
+    tables: Floats
+    """Shape (kernels, 2, bins): upper bounds on each kernel by distance, as in `likelihood/kernel_bounds.py`."""
+    values: Floats
+    """Room to run the kernel's tape at a distance."""
+    lower_values: Floats
+    upper_values: Floats
+    """Room to run it on intervals of distance."""
+
+
+class Proposals(NamedTuple):
+    """Infectious contacts by distance that are proposed for later steps. See `distance.py`.
+
+    The arrays are a ring buffer, whose length is a power of 2. The newest entries overwrite the oldest.
+    """
+
+    target: Ints
+    step: Ints
+    force_needed: Floats
+    """The contact is accepted if the source's force, times the target's share at that step, is above this."""
+    n_made: Ints
+    """Shape (1,): how many have ever been proposed."""
+
+
+class LastSearches(NamedTuple):
+    """For each source, where the proposals from its last search of the tree are, and how long they are valid.
+
+    All but `current_version` are interleaved.
+    """
+
+    first_proposal: Ints
+    end_proposal: Ints
+    last_step: Ints
+    force_bound: Floats
+    """The highest force that the search allowed for."""
+    version: Ints
+    """The value of `current_version` at the time."""
+    current_version: Ints
+    """Shape (1,). It goes up whenever a kernel changes or anyone's share may have risen, which voids every search."""
+
+
+class Centroids(NamedTuple):
+    """The mean position of each cluster's infectious, for a spark that follows them. Shape (clusters,)."""
+
+    x: Floats
+    y: Floats
+    n_infectious: Floats
+
+
+class Scratch(NamedTuple):
+    """Room for searches of the forest. Nothing in it outlasts one search."""
+
+    nodes: Ints
+    """Shape (nodes + 2,): those that are still to be opened."""
+    thresholds: Floats
+    """The same shape: the lowest threshold in each of them."""
+    nearby: Ints
+    """Those found in a ring or a zone."""
+
+
+class Epidemic(NamedTuple):
+    """The whole state of one simulated epidemic."""
+
+    progress: Progress
+    keys: np.ndarray
+    """Shape (purposes,): the keys of its random numbers."""
+    times: Times
+    susceptibles: Susceptibles
+    cases: Cases
+    record: SimulatedRecord
+    controlled: Controlled
+    queue: WaitingList
+    epidemic_values: EpidemicValues
+    step_values: StepValues
+    centroids: Centroids
+    kernels: Kernels
+    proposals: Proposals
+    searches: LastSearches
+    scratch: Scratch
+
+
+def make_epidemic(model: CompiledModel, surveillance: Surveillance) -> Epidemic:
+    """Allocate the state. Each epidemic fills it in as it begins."""
+    size, n_nodes = len(model.forest.order), len(model.forest.nodes.parent)
+    n_clusters = model.forest.n_clusters
+    step_values = StepValues(*model.each_step.fresh_values())
+    return Epidemic(
+        progress=Progress(draw=_counter(), step=_counter(), has_invalid_rate=np.zeros(1, bool)),
+        keys=np.empty(N_PURPOSES, np.uint64),
+        times=_make_times(size, surveillance.kind == EXACT),
+        susceptibles=Susceptibles(
+            episode=np.empty(size, np.int64),
+            n_changes_made=_counter(),
+            is_susceptible=np.empty(size, bool),
+            weight=np.empty(size),
+            share=np.empty(size),
+            spark_weight=np.empty(size),
+            resistance=np.empty(size),
+            node_weight=np.empty(n_nodes),
+            node_share=np.zeros(n_nodes),
+        ),
+        cases=Cases(
+            active=_empty_list(size),
+            infectious=_empty_list(size),
+            force=np.empty(size),
+            reached=_empty_list(size),
+            is_reached=np.zeros(size, bool),
+        ),
+        record=_make_record(len(surveillance.so_far.recorded), len(surveillance.visits.who)),
+        controlled=Controlled(
+            culled=np.empty(size, bool),
+            vaccinated=np.empty(size, bool),
+            zoned_until=np.empty(size),
+            was_over=np.empty(size, bool),
+        ),
+        queue=WaitingList(
+            waiting=_empty_list(size),
+            task=np.empty(size, np.int8),
+            **interleaved(size, priority=float, since=float, squared_distance=float),
+            n_served=_counter(),
+        ),
+        epidemic_values=EpidemicValues(*model.each_epidemic.fresh_values()),
+        step_values=step_values,
+        centroids=Centroids(
+            x=np.empty(n_clusters), y=np.empty(n_clusters), n_infectious=np.empty(n_clusters)
+        ),
+        kernels=_make_kernels(model, len(step_values.kernel_parameters)),
+        proposals=make_proposals(1 << size.bit_length()),
+        searches=LastSearches(
+            **interleaved(
+                size,
+                first_proposal=np.int64,
+                end_proposal=np.int64,
+                last_step=np.int64,
+                force_bound=float,
+                version=np.int64,
+            ),
+            current_version=_counter(),
+        ),
+        scratch=Scratch(
+            nodes=np.empty(n_nodes + 2, np.int64),
+            thresholds=np.empty(n_nodes + 2),
+            nearby=np.empty(size, np.int64),
+        ),
+    )
+
+
+def make_proposals(room: int) -> Proposals:
+    """`room` must be a power of 2. With too little, searches are repeated, and the epidemics stay the same."""
+    return Proposals(
+        target=np.empty(room, np.int64),
+        step=np.empty(room, np.int64),
+        force_needed=np.empty(room),
+        n_made=_counter(),
+    )
+
+
+def _counter() -> Ints:
+    return np.zeros(1, np.int64)
+
+
+def _empty_list(room: int) -> IndexList:
+    return IndexList(np.empty(room, np.int64), _counter())
+
+
+def _make_times(size: int, are_known: bool) -> Times:
+    onset, removed = np.empty(size), np.empty(size)
+    return Times(
+        infected=np.empty(size),
+        onset=onset,
+        removed=removed,
+        known_removal=removed if are_known else np.empty(size),
+        trigger=onset if are_known else np.empty(size),
+    )
+
+
+def _make_record(size: int, n_visits: int) -> SimulatedRecord:
+    return SimulatedRecord(
+        recorded=np.empty(size),
+        detectable=np.empty(size),
+        alarm_from=np.empty(size),
+        alarm_until=np.empty(size),
+        noticed=_empty_list(size),
+        results=np.empty(n_visits, np.int64),
+    )
+
+
+def _make_kernels(model: CompiledModel, n_parameters_in_all: int) -> Kernels:
+    """NaN marks the tables as not yet filled."""
+    n_kernels, bounds = model.n_kernels, model.bounds
+    return Kernels(
+        parameters=np.full((n_kernels, n_parameters_in_all // max(n_kernels, 1)), np.nan),
+        tables=np.full((n_kernels, 2, len(bounds.near)), np.nan),
+        values=bounds.blank.copy(),
+        lower_values=bounds.blank.copy(),
+        upper_values=bounds.blank.copy(),
+    )
+
+
+@subroutine(allocates=False, inline=True)
+def append(listed: IndexList, i: int) -> None:
+    listed.who[listed.length[0]] = i
+    listed.length[0] += 1
+
+
+@subroutine(allocates=False)
+def set_susceptibility(forest: Forest, state: Epidemic, i: int, share: float, spark_weight: float) -> None:
+    """Change how readily an individual is infected, and keep the bounds of the nodes above it up to date."""
+    susceptibles = state.susceptibles
+    susceptibles.share[i] = share
+    susceptibles.spark_weight[i] = spark_weight
+    if len(state.kernels.tables) == 0:  # Only spread by distance reads the nodes.
+        return
+    node = forest.leaf[i]
+    while node != NO_PARENT and update_maximum(
+        forest.nodes, susceptibles.share, susceptibles.node_share, node
+    ):
+        node = forest.nodes.parent[node]
+
+
+@subroutine(allocates=False, inline=True)
+def end_susceptibility(forest: Forest, state: Epidemic, i: int) -> None:
+    """Put an individual beyond infection for good, as it is infected, culled or protected."""
+    state.susceptibles.is_susceptible[i] = False
+    set_susceptibility(forest, state, i, 0.0, 0.0)
+
+
+@subroutine(allocates=False, inline=True)
+def remove(times: Times, i: int, step: float) -> None:
+    """Remove an individual at a step, for all to see, unless it is removed sooner."""
+    times.known_removal[i] = min(times.known_removal[i], step)
+    times.removed[i] = min(times.removed[i], step)
+
+
+@subroutine(allocates=False, inline=True)
+def reach(state: Epidemic, i: int) -> None:
+    """Note that infection has reached an individual in this step, so that no other source tries it."""
+    append(state.cases.reached, i)
+    state.cases.is_reached[i] = True
+    state.susceptibles.share[i] = 0.0

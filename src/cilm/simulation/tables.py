@@ -1,0 +1,65 @@
+"""The curves and the risks of a prediction, from its tallies."""
+
+import numpy as np
+import pandas as pd
+
+from cilm.data.location import with_own_coordinates
+from cilm.data.outbreak import Outbreak, Window
+from cilm.inference.result import Fit
+from cilm.runtime.arrays import Bools, Floats
+from cilm.simulation.bands import band_columns
+from cilm.simulation.tally import Tally
+
+_CERTAIN = 1 - 1e-6  # A sum of chances from this on is 1, but for rounding.
+
+
+def curve_table(
+    outbreak: Outbreak, window: Window, tally: Tally, infections: Floats, detections: Floats | None = None
+) -> pd.DataFrame:
+    """One of `Prediction.curves`, beside the recorded `infections` and, with hidden times, `detections`."""
+    columns = {"step": window.steps, "time": outbreak.calendar.times(window.steps), "observed": infections}
+    columns |= band_columns(tally.incidence)
+    if tally.backlog.size:
+        columns |= band_columns(tally.backlog, "backlog_")
+    if detections is not None:
+        columns["detected_observed"] = detections
+        columns |= band_columns(tally.detections, "detected_")
+    return pd.DataFrame(columns)
+
+
+def risk_table(fit: Fit, window: Window, tally: Tally, at_risk: Bools) -> pd.DataFrame:
+    """`Prediction.risk` with known times. `at_risk` says who could be infected at the start, were they present."""
+    risk = tally.infections / len(tally.incidence)
+    return _risk_table(fit.outbreak, at_risk & is_there(fit, window), risk)
+
+
+def hidden_risk_table(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
+    """`Prediction.risk` with hidden times, when an individual may have been infected before the window."""
+    outbreak, hidden = fit.outbreak, fit.hidden
+    assert hidden is not None
+    is_earlier = hidden.step < window.first
+    already = np.bincount(hidden.who[is_earlier], hidden.probability[is_earlier], len(outbreak))
+    already = np.where(already < _CERTAIN, already, 1.0)
+    at_risk = (already < 1) & ~(outbreak.culled < window.first) & is_there(fit, window)
+    risk = tally.infections / len(tally.incidence)
+    if fit.choice:  # A rival model has other histories, in which fewer may have been infected already.
+        risk = np.minimum(risk, 1 - already)
+    return _risk_table(outbreak, at_risk, risk, infected_already=already)
+
+
+def _risk_table(outbreak: Outbreak, at_risk: Bools, risk: Floats, **more: np.ndarray) -> pd.DataFrame:
+    columns = {"at_risk": at_risk, "risk": np.where(at_risk, risk, np.nan), **more}
+    return individuals_table(outbreak, columns)
+
+
+def individuals_table(outbreak: Outbreak, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each individual: its id, x and y, some columns, and then any coordinates of the user's own."""
+    x, y = np.full((2, len(outbreak)), np.nan) if outbreak.positions is None else outbreak.positions.T
+    return with_own_coordinates(pd.DataFrame({"id": outbreak.ids, "x": x, "y": y, **columns}), outbreak)
+
+
+def is_there(fit: Fit, window: Window) -> Bools:
+    """Whether each individual is present at any step of a window."""
+    episodes = fit.posterior.bound.episodes
+    overlaps = (episodes.first <= window.last) & (episodes.last >= window.first)
+    return np.bincount(episodes.who[overlaps], minlength=len(fit.outbreak)) > 0

@@ -1,0 +1,80 @@
+"""What is counted in each simulated epidemic. Every curve, total and risk of a prediction is made from this."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.runtime.arrays import Floats, Ints
+
+RECENT = 14  # the most steps before a forecast with which it is compared
+
+_BY_INDIVIDUAL = ("infections", "steps_to_infection", "found")
+
+
+class Tally(NamedTuple):
+    """The counts of one scenario. A row has the same parameters and random numbers in every scenario's tally."""
+
+    incidence: Ints
+    """Shape (epidemics, steps): the new infections."""
+    detections: Ints
+    """Shape (epidemics, steps): the cases recorded. It has no columns with known times."""
+    backlog: Ints
+    """Shape (epidemics, steps): those left waiting for a team. It has no columns if capacity has no limit."""
+    earlier_incidence: Ints
+    """Shape (epidemics, at most RECENT): the infections in the steps just before the first."""
+
+    culls: Ints
+    """Shape (epidemics,), like the five that follow: those culled in rings."""
+    vaccinations: Ints
+    costs: Floats
+    live_at_start: Ints
+    live_at_end: Ints
+    """The latent and the infectious, as the first step begins and as the last ends."""
+    at_risk_at_end: Ints
+    """Those who could still be infected then."""
+
+    infections: Ints
+    """Shape (individuals,): the epidemics in which each was infected. This and the next two may be left empty."""
+    steps_to_infection: Ints
+    """The steps from the first until each one's infection, summed over those epidemics."""
+    found: Ints
+    """The epidemics in which each was recorded as a case."""
+
+    @classmethod
+    def empty(cls, n_epidemics: int, n_steps: int, size: int, *, hidden: bool, queued: bool) -> "Tally":
+        """A tally of zeros that follows `size` individuals. `queued` says whether capacity has a limit."""
+
+        def zeros(*shape: int) -> Ints:
+            return np.zeros(shape, np.int64)
+
+        return cls(
+            incidence=zeros(n_epidemics, n_steps),
+            detections=zeros(n_epidemics, n_steps if hidden else 0),
+            backlog=zeros(n_epidemics, n_steps if queued else 0),
+            earlier_incidence=zeros(n_epidemics, min(n_steps, RECENT)),
+            culls=zeros(n_epidemics),
+            vaccinations=zeros(n_epidemics),
+            costs=np.zeros(n_epidemics),
+            live_at_start=zeros(n_epidemics),
+            live_at_end=zeros(n_epidemics),
+            at_risk_at_end=zeros(n_epidemics),
+            infections=zeros(size),
+            steps_to_infection=zeros(size),
+            found=zeros(size),
+        )
+
+    def joined(self, other: "Tally") -> "Tally":
+        """A tally of these epidemics, followed by those of another."""
+        return Tally._make(
+            ours + theirs if name in _BY_INDIVIDUAL else np.concatenate([ours, theirs])
+            for name, ours, theirs in zip(self._fields, self, other, strict=True)
+        )
+
+    def add(self, part: "Tally", first_row: int, order: Ints) -> None:
+        """Enter a tally of some epidemics from a row on. `order` has the places of its individuals in this one."""
+        for name in self._fields:
+            whole, own = getattr(self, name), getattr(part, name)
+            if name not in _BY_INDIVIDUAL:
+                whole[first_row : first_row + len(own)] = own
+            elif len(own):
+                whole[order] += own
