@@ -13,37 +13,50 @@ from cilm.model.bound import BoundModel
 
 
 class Mode(NamedTuple):
+    """A model at its posterior mode, given one history."""
+
     evidence: float
+    """The log of its marginal likelihood."""
     values: dict[str, float]
     """Every parameter, by name."""
     n_cases: int
-    """That were scored."""
+    """How many infections were scored."""
 
 
 def measure(bound: BoundModel, history: History, tables: dict[Any, Any]) -> Mode:
-    """`tables` is kept between models that can share them.
+    """Find a model's mode and its evidence. `tables` is a cache, kept between models that can share it.
 
-    Two of the paper's priors are so far from any data's scale that they would decide the matter. So alpha's is taken as
-    flat on the log scale, and the constant spark's is cut off where it alone would give all the cases.
+    The evidence is log p(y, θ̂) + (d / 2) log 2π + ½ log |Σ|, for d parameters with mode θ̂ and covariance Σ.
+
+    Two of the paper's priors are so far from any data's scale that they would decide the matter. So alpha's is
+    taken as flat on the log scale, and the constant spark's is cut off where it alone would give all the cases.
     """
     likelihood = AdaptiveLikelihood(bound, history, held=True)
     likelihood.timeline.tables = tables
-    posterior, layout = Posterior(likelihood, rough=True), bound.layout
-    mode, factor = posterior.laplace
-    values = dict(zip(layout.names, posterior.to_points(mode).tolist(), strict=True))
-    evidence = posterior.density_of_mode(mode)[0] + np.linalg.slogdet(factor)[1]
+    posterior = Posterior(likelihood, rough=True)
+    layout, spark = bound.layout, bound.rate.spark
+    mode, root_of_covariance = posterior.laplace
+    evidence = posterior.density_of_mode(mode)[0] + np.linalg.slogdet(root_of_covariance).logabsdet
+    # The density leaves out the priors' normalising constants, which differ between models.
     for place, name in enumerate(layout.free):
-        default, prior = name not in bound.model.priors and not bound.has_map_priors, layout.prior(name)
+        prior = layout.prior(name)
+        has_paper_prior = name not in bound.model.priors and not bound.has_map_priors
         evidence += 0.5 * math.log(2 * math.pi)
-        if name == "alpha" and default:
+        if has_paper_prior and name == "alpha":
             evidence -= prior.log_density(math.exp(mode[place])) + mode[place]
-        elif name == bound.rate.spark.scale and bound.rate.spark.outside and default:
-            evidence += prior.log_constant((0.0, _rate_of_all(likelihood.timeline)))
+        elif has_paper_prior and name == spark.scale and spark.outside:
+            evidence += prior.log_constant((0.0, _crude_rate(likelihood.timeline)))
         else:
             evidence += layout.log_constant(name)
-    return Mode(float(evidence), values, len(likelihood.timeline.cases.who))
+    return Mode(
+        evidence=float(evidence),
+        values=dict(zip(layout.names, posterior.to_points(mode).tolist(), strict=True)),
+        n_cases=len(likelihood.timeline.cases.who),
+    )
 
 
-def _rate_of_all(timeline: Timeline) -> float:
-    cases, escapes = len(timeline.cases.who), timeline.escapes
-    return (cases + 1) / (cases + 1 + (escapes.last - escapes.first + 1).sum())
+def _crude_rate(timeline: Timeline) -> float:
+    """The infections per step at risk, with one more infection so that it is never zero."""
+    n_cases = len(timeline.cases.who) + 1
+    n_escapes = (timeline.escapes.last - timeline.escapes.first + 1).sum()
+    return n_cases / (n_cases + n_escapes)

@@ -1,7 +1,8 @@
 """From the user's model to the fit of the one that the data favour."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,112 +15,180 @@ from cilm.inference.fit import fit_briefly
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.rows import find_series
-from cilm.model.variants import holding, same_model
+from cilm.model.model import Model
+from cilm.model.variants import holding, needs_clusters, same_model, without_clusters
+from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.progress import progress
 from cilm.text.names import match
 from cilm.text.wording import percent
 
 N_HISTORIES = 4
-MOST_RIVALS, MOST_HIDDEN_RIVALS = 3, 1
+"""With hidden times, each model's evidence is averaged over so many sampled histories."""
+MOST_RIVALS = 3
+"""How many other models can share the winner's forecast."""
+MOST_HIDDEN_RIVALS = 1
+"""The same with hidden times, where each costs far more to fit."""
 LEAST_SHARE = 0.05
-BRIEF, BRIEF_HIDDEN = (1, 500, 200), (1, 300, 150)  # chains, draws and warm-up
+"""A model that is less probable than this has no share in a forecast."""
+
+
+class Sampling(NamedTuple):
+    """How long a fit runs."""
+
+    chains: int
+    draws: int
+    warmup: int
+
+
+BRIEF = Sampling(chains=1, draws=500, warmup=200)
+BRIEF_HIDDEN = Sampling(chains=1, draws=300, warmup=150)
+
+
+def brief_sampling(hidden: bool) -> Sampling:
+    """The length of a fit that is made only to forecast from, with `hidden` times or without."""
+    return BRIEF_HIDDEN if hidden else BRIEF
+
+
+def start_of_search(model: Model) -> Model:
+    """Drop any clusters that see the infections, unless the model needs them, as no search would take them up."""
+    will_see = getattr(model.clusters, "temporal", False)
+    have_seen = getattr(model.clusters, "saw_infections_until", None)
+    return without_clusters(model) if (will_see or have_seen) and not needs_clusters(model) else model
 
 
 def select(
     given: BoundModel, scope: Scope, fit: Callable[[BoundModel], Fit], seed: int, first: Fit | None
 ) -> Fit:
-    """`first` is a fit of the given model, perhaps without its clusters. Hidden times need one for its histories."""
+    """Search from a model, and give the fit of the winner, with its `choice`.
+
+    The structure is searched, then the covariates, and then the structure again with those covariates.
+
+    Args:
+        given: The model to start from.
+        scope: What may be changed.
+        fit: Fits the winner.
+        seed: For the fits of its rivals.
+        first: Any fit of the given model, perhaps without its clusters. It is used again where it can be. With
+            hidden times one is needed for its histories, and is made if it is None.
+    """
     hidden = given.observation is not None
     histories: list[History] = [given.outbreak.history]
     if hidden:
         first = first or fit(given)
-        drawn = (each.history for each in first.posterior.with_histories(N_HISTORIES))
-        if not (histories := list(filter(given.has_anyone_at_risk, drawn))):
-            note = "Nobody was at risk in the sampled histories, so the search kept the model that it started from."
-            return with_choice(first, Choice(first.model, scope, (), (note,)))
+        sampled = (draws.history for draws in first.posterior.with_histories(N_HISTORIES))
+        histories = [history for history in sampled if given.has_anyone_at_risk(history)]
+        if not histories:
+            note = Notice(
+                "Nobody was at risk in the sampled histories, so the search kept the model that it started from.",
+                code="search-skipped",
+                severity=Severity.NOTE,
+            )
+            return with_choice(first, Choice(first.model, scope, trials=(), notes=(note,)))
     with progress("Choosing a model", 3) as advance:
         search = Structures(given, scope, histories)
         _hold_the_users_terms(search)
         search.climb()
         advance(1)
-        trials, notes = _add_terms(search, scope)
+        term_trials, notes = _add_terms(search, scope)
         advance(1)
         search.climb()
         advance(1)
 
-    def reused(options: Options) -> Fit | None:
+    def already_fitted(options: Options) -> Fit | None:
         return first if first is not None and same_model(first.model, search.build(options)) else None
 
-    winner = reused(search.best) or fit(search.bind(search.build(search.best)))
+    winner = already_fitted(search.best) or fit(search.bind(search.build(search.best)))
+    # A rival keeps the winner's coefficients, which makes it much cheaper to fit.
     medians = {name: float(np.median(winner.draws[name])) for name in search.held if name in winner.draws}
     rivals = []
-    for options, share in _rivals(search, MOST_HIDDEN_RIVALS if hidden else MOST_RIVALS).items():
+    for options, share in _rival_shares(search, MOST_HIDDEN_RIVALS if hidden else MOST_RIVALS).items():
         bound = search.bind(holding(search.build(options), medians))
-        rivals.append(
-            (share, reused(options) or fit_briefly(bound, *(BRIEF_HIDDEN if hidden else BRIEF), seed))
-        )
-    return with_choice(
-        winner, Choice(search.model, scope, (*search.trials(), *trials), tuple(notes), tuple(rivals))
-    )
+        rivals.append((share, already_fitted(options) or fit_briefly(bound, *brief_sampling(hidden), seed)))
+    trials = (*search.trials(), *term_trials)
+    return with_choice(winner, Choice(search.model, scope, trials, tuple(notes), tuple(rivals)))
 
 
 def with_choice(fit: Fit, choice: Choice) -> Fit:
+    """The same fit, with a record of how its model was chosen. It keeps what the fit has already worked out."""
     chosen = replace(fit, choice=choice)
-    vars(chosen).update(vars(fit) | vars(chosen))  # with what the fit has worked out already
+    vars(chosen).update(vars(fit) | vars(chosen))
     return chosen
 
 
 def _hold_the_users_terms(search: Structures) -> None:
-    effects = search.given.rate.effects[:2]
-    names = [name for effect in effects if not effect.is_sum for name in effect.names]
+    """Hold the coefficients of the user's own log-linear terms at their mode, while the structure is searched."""
+    susceptibility, transmissibility, *_ = search.given.rate.effects
+    names = [
+        name for effect in (susceptibility, transmissibility) if not effect.is_sum for name in effect.names
+    ]
     if set(names) - set(search.model.fixed) and (modes := search.modes_of(search.best)):
         search.hold({}, {name: float(np.mean([mode.values[name] for mode in modes])) for name in names})
 
 
-def _add_terms(search: Structures, scope: Scope) -> tuple[list[Trial], list[str]]:
-    given, modes = search.given, search.modes_of(search.best)
-    names = [name for name in scope.candidates if not is_shared(given.outbreak, name)]
-    if not names or modes is None:
+def _add_terms(search: Structures, scope: Scope) -> tuple[list[Trial], list[Notice]]:
+    """Try the candidates that differ between individuals, and add those that help to every model in the search."""
+    outbreak = search.given.outbreak
+    modes = search.modes_of(search.best)
+    columns = [name for name in scope.candidates if not is_shared(outbreak, name)]
+    if not columns or modes is None:
         return [], []
-    model = holding(search.build(search.best), search.held)
-    bound = search.bind(model, *filter(None, (find_series(given.outbreak, name) for name in names)))
-    texts = {name: terms_of(given.outbreak, name, given.window) for name in names}
-    terms = [
-        Term.of(bound, role, text, name)
-        for role in ROLES
-        for name in names
-        if model.forms[role] == "log-linear"
-        and not (role in bound.terms and match(name, bound.terms[role].names))
-        for text in texts[name]
+    changing = [series for name in columns if (series := find_series(outbreak, name)) is not None]
+    bound = search.bind(holding(search.build(search.best), search.held), *changing)
+    if not (terms := _terms_to_try(bound, columns)):
+        return [], []
+    screens = [
+        Screen(bound, history, mode.values) for history, mode in zip(search.histories, modes, strict=True)
     ]
-    if not terms:
-        return [], []
-    screens = [Screen(bound, h, mode.values) for h, mode in zip(search.histories, modes, strict=True)]
     trials, coefficients = select_terms(screens, terms)
     if coefficients:
-        search.hold(_by_role(trials), {**search.held, **coefficients})
-    note = f"To save time, covariates were scored on a random {percent(screens[0].share)} of the individuals."
-    return trials, [note] * (screens[0].share < 1)
+        chosen = {
+            role: [trial.option for trial in trials if trial.chosen and trial.part == role] for role in ROLES
+        }
+        search.hold(chosen, {**search.held, **coefficients})
+    if screens[0].share == 1:
+        return trials, []
+    note = Notice(
+        f"To save time, covariates were scored on a random {percent(screens[0].share)} of the individuals.",
+        code="search-on-sample",
+        severity=Severity.NOTE,
+    )
+    return trials, [note]
 
 
-def _by_role(trials: Sequence[Trial]) -> Mapping[str, list[str]]:
-    return {role: [trial.option for trial in trials if trial.chosen and trial.part == role] for role in ROLES}
+def _terms_to_try(bound: BoundModel, columns: list[str]) -> list[Term]:
+    """Each column's terms, on each side whose formula is log-linear and does not have that column already."""
+    texts = {column: terms_of(bound.outbreak, column, bound.window) for column in columns}
+    terms = []
+    for role in ROLES:
+        if bound.model.forms[role] != "log-linear":
+            continue
+        for column in columns:
+            if not (role in bound.terms and match(column, bound.terms[role].names)):
+                terms += [Term.of(bound, role, text, column) for text in texts[column]]
+    return terms
 
 
-def _rivals(search: Structures, most: int) -> dict[Options, float]:
-    """Their shares of a forecast. Drift moves a forecast most, so it keeps the whole of its probability."""
-    shares = search.shares()
-    place = list(search.parts).index(DRIFT) if DRIFT in search.parts else None
-    sides: dict[str, dict[Options, float]] = {}
-    for options, share in shares.items():
-        sides.setdefault("" if place is None else options[place], {})[options] = share
-    totals = {side: sum(own.values()) for side, own in sides.items() if sum(own.values()) >= LEAST_SHARE}
-    leaders = [next(iter(sides[side])) for side in totals]
-    kept = list(dict.fromkeys([search.best, *leaders, *(o for o in shares if shares[o] >= LEAST_SHARE)]))[
-        : most + 1
-    ]
-    weights: dict[Options, float] = {}
-    for side, total in totals.items():
-        own = {options: shares[options] for options in kept if options in sides[side]}
-        weights |= {options: total * share / sum(own.values()) for options, share in own.items()}
-    return {own: weight / sum(weights.values()) for own, weight in weights.items() if own != search.best}
+def _rival_shares(search: Structures, most: int) -> dict[Options, float]:
+    """Choose up to `most` rivals of the winner, and give each one's share of a forecast.
+
+    Drift moves a forecast more than any other part does. So the models with drift, and those without, each keep
+    their whole probability, which is shared among those of them that are kept.
+    """
+    probabilities = search.probabilities()
+    by_drift: dict[str | None, list[Options]] = {}
+    for options in probabilities:
+        by_drift.setdefault(search.by_part(options).get(DRIFT), []).append(options)
+    sides = [side for side in by_drift.values() if sum(probabilities[each] for each in side) >= LEAST_SHARE]
+
+    leaders = [side[0] for side in sides]
+    probable = [options for options, probability in probabilities.items() if probability >= LEAST_SHARE]
+    kept = list(dict.fromkeys([search.best, *leaders, *probable]))[: most + 1]
+
+    weights = {}
+    for side in sides:
+        of_side = sum(probabilities[options] for options in side)
+        of_kept = {options: probabilities[options] for options in kept if options in side}
+        for options, probability in of_kept.items():
+            weights[options] = of_side * probability / sum(of_kept.values())
+    total = sum(weights.values())
+    return {options: weight / total for options, weight in weights.items() if options != search.best}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cilm.data.history import History
+from cilm.data.series import Series
 from cilm.evaluation.search.candidates import is_shared, terms_of
 from cilm.evaluation.search.evidence import Mode, measure
 from cilm.evaluation.search.terms import hurdle_for
@@ -31,13 +32,18 @@ from cilm.model.variants import holding, needs_clusters, with_terms, without_clu
 from cilm.runtime.errors import InputError
 
 Options = tuple[str, ...]
-"""One for each part."""
-NO, YES = "no", "yes"
+"""One variant of a model, as an option for each part that is searched."""
+NO = "no"
+YES = "yes"
 
 
 def _kernels_to_try(given: BoundModel) -> list[str]:
-    """The model's own comes first. Where the priors suit the map, so does the offset, or the unit would matter."""
-    own, names = given.model.kernel, list(KERNELS)
+    """The names of the kernels, with the model's own first.
+
+    Where the priors suit the map, so does the offset of the offset-power kernel, or the unit would matter.
+    """
+    own = given.model.kernel
+    names = list(KERNELS)
     if given.has_map_priors:
         offset = (
             own if isinstance(own, OffsetPower) else OffsetPower.on(typical_neighbourhood(given.outbreak))
@@ -46,121 +52,172 @@ def _kernels_to_try(given: BoundModel) -> list[str]:
     return list(dict.fromkeys([own.name, *names]))
 
 
+def _sparks_to_try(given: BoundModel, keeps_clusters: bool) -> list[str]:
+    """The names of the sparks, with the model's own first. Clusters need some spark to join them."""
+    if keeps_clusters:
+        return list(dict.fromkeys([given.model.spark, "constant"]))
+    start = given.model if given.partition is None else without_clusters(given.model)
+    return list(dict.fromkeys([start.spark, "constant", "none"]))
+
+
+def _parts_to_try(given: BoundModel, scope: Scope, keeps_clusters: bool) -> dict[str, list[str]]:
+    """The options for each part. The first of each is where the search starts.
+
+    A candidate that is the same for everyone is a part too, named "covariate COLUMN", since it competes with drift.
+    """
+    parts = {}
+    # A window of one step has no drift. Variants are scored without `fit`, which would otherwise leave it out.
+    if DRIFT in scope.parts and len(given.window.steps) > 1:
+        parts[DRIFT] = [YES, NO] if given.model.drift else [NO, YES]
+    if SPARK in scope.parts:
+        parts[SPARK] = _sparks_to_try(given, keeps_clusters)
+    if KERNEL in scope.parts:
+        parts[KERNEL] = _kernels_to_try(given)
+    # Clusters that saw the infections would flatter their model.
+    if given.partition is not None and not keeps_clusters and given.partition.saw_infections_until is None:
+        parts[CLUSTERS] = [NO, YES]
+    for column in scope.candidates:
+        if not is_shared(given.outbreak, column) or column in given.covariate_names:
+            continue
+        if terms := terms_of(given.outbreak, column, given.window):
+            parts[f"{COVARIATE} {column}"] = [NO, *terms]
+    return parts
+
+
 class Structures:
-    """The variants of a bound model. The first option of each part is where the search starts."""
+    """The variants of a model, and a search among them that changes one part at a time.
+
+    Attributes:
+        parts: The options for each part.
+        best: The best variant so far.
+        terms: By role, the terms that every variant has been given.
+        held: The coefficients that every variant holds fixed.
+    """
 
     def __init__(self, given: BoundModel, scope: Scope, histories: Sequence[History]) -> None:
-        self.given, self.histories = given, histories
-        model, outbreak, partition = given.model, given.outbreak, given.partition
-        self.model = replace(model, networks=given.all_edges)
-        self.parts: dict[str, list[str]] = {}
-        self.clustered = partition is not None and needs_clusters(model)
-        if DRIFT in scope.parts and len(given.window.steps) > 1:
-            self.parts[DRIFT] = [YES, NO] if model.drift else [NO, YES]
-        if SPARK in scope.parts:
-            own = (model if self.clustered or partition is None else without_clusters(model)).spark
-            self.parts[SPARK] = list(dict.fromkeys([own, "constant", *["none"] * (not self.clustered)]))
-        if KERNEL in scope.parts:
-            self.parts[KERNEL] = _kernels_to_try(given)
-        # Clusters that saw the infections would flatter their model.
-        if partition is not None and not self.clustered and partition.saw_infections_until is None:
-            self.parts[CLUSTERS] = [NO, YES]
-        for name in scope.candidates:
-            if (
-                is_shared(outbreak, name)
-                and name not in given.covariate_names
-                and (terms := terms_of(outbreak, name, given.window))
-            ):
-                self.parts[f"{COVARIATE} {name}"] = [NO, *terms]
-        self.n_terms = sum(len(own) - 1 for part, own in self.parts.items() if part.startswith(COVARIATE))
-        self.best: Options = tuple(own[0] for own in self.parts.values())
+        self.given = given
+        self.histories = histories
+        self.model = replace(given.model, networks=given.all_edges)
+        self._keeps_clusters = given.partition is not None and needs_clusters(given.model)
+        self.parts = _parts_to_try(given, scope, self._keeps_clusters)
+        self._n_shared_terms = sum(
+            len(options) - 1 for part, options in self.parts.items() if part.startswith(COVARIATE)
+        )
+        self.best: Options = tuple(options[0] for options in self.parts.values())
         self.hold({}, {})
 
     def hold(self, terms: Mapping[str, list[str]], coefficients: Mapping[str, float]) -> None:
-        """Give every variant some terms. Holding coefficients lets them share small tables."""
-        self.terms, self.held = terms, coefficients
-        self.modes: dict[Options, list[Mode] | None] = {}
+        """Give every variant some terms, and forget all scores. Holding coefficients lets them share small tables."""
+        self.terms = terms
+        self.held = coefficients
+        self._modes: dict[Options, list[Mode] | None] = {}
         self._tables: dict[Any, dict[Any, Any]] = defaultdict(dict)
 
+    def by_part(self, options: Options) -> dict[str, str]:
+        return dict(zip(self.parts, options, strict=True))
+
     def build(self, options: Options) -> Model:
-        chosen, model = dict(zip(self.parts, options, strict=True)), self.model
-        if model.clusters is not None and not (self.clustered or chosen.get(CLUSTERS) == YES):
+        """The model of one variant."""
+        chosen = self.by_part(options)
+        model = self.model
+        if model.clusters is not None and not self._keeps_clusters and chosen.get(CLUSTERS) != YES:
             model = without_clusters(model)
         changes: dict[str, Any] = {
-            part: chosen[part] == YES if part == DRIFT else chosen[part]
+            part: chosen[part]
             for part in (DRIFT, SPARK, KERNEL)
             if part in chosen and chosen[part] != self.parts[part][0]
         }
-        shared = [term for part, term in chosen.items() if part.startswith(COVARIATE) and term != NO]
+        if DRIFT in changes:
+            changes[DRIFT] = changes[DRIFT] == YES
         model = with_terms(replace(model, **changes), self.terms)
+        shared = [term for part, term in chosen.items() if part.startswith(COVARIATE) and term != NO]
         return with_terms(model, {self._shared_role: shared})
 
     @property
     def _shared_role(self) -> str:
+        """The side on which a covariate that everyone shares is put. It multiplies the rate alike on either."""
         return "susceptibility" if self.model.susceptibility_form == "log-linear" else "transmissibility"
 
-    def bind(self, model: Model, *follow: Any) -> BoundModel:
-        given = self.given
-        return BoundModel(
-            model, given.outbreak, given.window, None if model.clusters is None else given.partition, follow
-        )
+    def bind(self, model: Model, *follow: Series) -> BoundModel:
+        """Bind a variant to the given data. Its episodes also split wherever the series in `follow` change."""
+        partition = None if model.clusters is None else self.given.partition
+        return BoundModel(model, self.given.outbreak, self.given.window, partition, follow)
 
     def modes_of(self, options: Options) -> list[Mode] | None:
-        """For each history. None if the variant cannot be fitted."""
-        if options not in self.modes:
+        """A variant's mode under each history. None if it cannot be fitted."""
+        if options not in self._modes:
             try:
-                bound = self.bind(holding(self.build(options), self.held))
-                kinds = bound.partition is None, len(bound.episodes), len(bound.rate.effects[0].terms)
-                self.modes[options] = [
-                    measure(bound, history, self._tables[number, kinds])
-                    for number, history in enumerate(self.histories)
-                ]
+                self._modes[options] = self._find_modes(options)
             except InputError:
-                self.modes[options] = None
-        return self.modes[options]
+                self._modes[options] = None
+        return self._modes[options]
+
+    def _find_modes(self, options: Options) -> list[Mode]:
+        bound = self.bind(holding(self.build(options), self.held))
+        # Variants can share their tables of pairs if they agree in these.
+        kind = bound.partition is None, len(bound.episodes), len(bound.rate.effects[0].terms)
+        return [
+            measure(bound, history, self._tables[number, kind])
+            for number, history in enumerate(self.histories)
+        ]
 
     def score(self, options: Options) -> float:
-        """The log posterior probability, less a constant. Scores of different events cannot be compared."""
-        modes, others = self.modes_of(options), self.modes_of(self.best)
-        if modes is None or (others and modes[0].n_cases != others[0].n_cases):
+        """A variant's log posterior probability, less a constant.
+
+        It is −∞ if the variant cannot be fitted, or if it scores other infections than the best one does.
+        """
+        modes = self.modes_of(options)
+        best_modes = self.modes_of(self.best)
+        if modes is None or (best_modes and modes[0].n_cases != best_modes[0].n_cases):
             return -math.inf
         score = float(np.mean([mode.evidence for mode in modes]))
-        for (part, own), option in zip(self.parts.items(), options, strict=True):
-            if part == DRIFT:
-                score += FOR_DRIFT * (option == YES)
-            elif option != own[0]:
-                score += -hurdle_for(self.n_terms) if part.startswith(COVARIATE) else FOR_CHANGE
+        for part, option in self.by_part(options).items():
+            score += self._log_prior_odds(part, option)
         return score if math.isfinite(score) else -math.inf
 
-    def neighbours(self, place: int) -> list[Options]:
-        own = list(self.parts.values())[place]
-        return [(*self.best[:place], option, *self.best[place + 1 :]) for option in own]
+    def _log_prior_odds(self, part: str, option: str) -> float:
+        """The search assumes that transmission drifts, and that the user's model is otherwise right."""
+        if part == DRIFT:
+            return FOR_DRIFT if option == YES else 0.0
+        if option == self.parts[part][0]:
+            return 0.0
+        return -hurdle_for(self._n_shared_terms) if part.startswith(COVARIATE) else FOR_CHANGE
+
+    def _neighbours(self, part: str) -> dict[str, Options]:
+        """For each option of one part, the variant that has it and is otherwise the best one."""
+        best = self.by_part(self.best)
+        return {option: tuple((best | {part: option}).values()) for option in self.parts[part]}
 
     def climb(self) -> None:
-        """It ends when every neighbour of `best` has been tried."""
+        """Move `best` to its best neighbour, part by part, until no single change improves it."""
         before = None
         while before != self.best:
             before = self.best
-            for place in range(len(self.parts)):
-                self.best = max([self.best, *self.neighbours(place)], key=self.score)
+            for part in self.parts:
+                self.best = max([self.best, *self._neighbours(part).values()], key=self.score)
 
     def trials(self) -> list[Trial]:
-        trials, top = [], self.score(self.best)
-        for place, part in enumerate(self.parts):
-            gaps = {own[place]: self.score(own) - top for own in self.neighbours(place)}
-            gaps = {option: gap if gap > -math.inf else math.nan for option, gap in gaps.items()}
+        """Each option of each part against the winner's, and each shared term against leaving it out."""
+        trials = []
+        top = self.score(self.best)
+        for part, chosen in self.by_part(self.best).items():
+            log_odds = {}
+            for option, variant in self._neighbours(part).items():
+                gap = self.score(variant) - top
+                log_odds[option] = gap if gap > -math.inf else math.nan
             kind, _, column = part.partition(" ")
             if kind == COVARIATE:
-                kind, without = self._shared_role, gaps.pop(NO)
-                gaps = {term: gap - without for term, gap in gaps.items()}
-            trials += [Trial(kind, own, column, gap, own == self.best[place]) for own, gap in gaps.items()]
+                kind = self._shared_role
+                without = log_odds.pop(NO)
+                log_odds = {term: gap - without for term, gap in log_odds.items()}
+            trials += [Trial(kind, option, column, gap, option == chosen) for option, gap in log_odds.items()]
         return trials
 
-    def shares(self) -> dict[Options, float]:
-        """The probability of each variant that was tried, the greatest first."""
+    def probabilities(self) -> dict[Options, float]:
+        """The posterior probability of each variant that was tried, the greatest first."""
         top = self.score(self.best)
-        weights = {own: math.exp(self.score(own) - top) for own in [self.best, *list(self.modes)]}
+        weights = {options: math.exp(self.score(options) - top) for options in [self.best, *self._modes]}
+        total = sum(weights.values())
         return {
-            own: weights[own] / sum(weights.values())
-            for own in sorted(weights, key=lambda own: -weights[own])
+            options: weights[options] / total for options in sorted(weights, key=lambda each: -weights[each])
         }
