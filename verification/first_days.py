@@ -25,7 +25,7 @@ from common import require
 from plain_outbreaks import date_of, outbreak_with
 
 import cilm
-from cilm.evaluation.growth import Growth
+from cilm.evaluation.verdicts.growth import Growth
 from cilm.runtime.progress import hide_progress
 
 DETECTIONS, EVERY_DAY = (1, 3, 10, 30), tuple(range(7))
@@ -55,7 +55,7 @@ def analysed(has_response, open_days, sampling, seed, detection):
         results = cilm.analyse(
             outbreak, folder, cilm.Model(delay=truth.delay), (None, date_of(today)[0]), **options
         )
-    steps, forecast = results.trend.steps, results.forecast
+    steps, forecast = results.forecast.trend.steps, results.forecast
     to_come = truth.infections(today + 1, today + len(forecast.curve))
     return {
         "seed": seed,
@@ -65,10 +65,10 @@ def analysed(has_response, open_days, sampling, seed, detection):
         "forecast_held": forecast.totals["cases_low"].iloc[0]
         <= to_come
         <= forecast.totals["cases_high"].iloc[0],
-        "verdict": results._growth.name,
-        "said": (results._growth in UP) - (results._growth in DOWN),
-        "rising": results.trend.rising,
-        "falling": results.trend.falling,
+        "verdict": results.verdicts.growth.answer.name,
+        "said": (results.verdicts.growth.answer in UP) - (results.verdicts.growth.answer in DOWN),
+        "rising": results.forecast.trend.rising,
+        "falling": results.forecast.trend.falling,
         "steps": steps,
         "before": truth.infections(today - steps + 1, today),
         "after": truth.infections(today + 1, today + steps),

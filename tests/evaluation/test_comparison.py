@@ -10,6 +10,7 @@ from twin import Twin
 
 import cilm
 from cilm.evaluation.comparison import HeldOut, compare_fits
+from cilm.evaluation.ranking import Advice, Standing
 
 WINDOW = (1, 7)
 TABLE = random_table(3)
@@ -105,8 +106,9 @@ def test_fits_of_different_data_are_not_ranked(fits, options, reason):
 def test_a_fit_that_leaves_out_infections_is_not_ranked(fits):
     fewer = quick_fit(cilm.Model(clusters="county", spark="none"))
     assert len(fewer.conditioned)
-    with pytest.raises(cilm.InputError, match="scored different events"):
+    with pytest.raises(cilm.InputError) as error:
         compare_fits(fits | {"none": fewer})
+    assert error.value.code == "different-events"
 
 
 def test_the_same_events_under_another_period_are_ranked_with_a_warning(fits):
@@ -130,8 +132,8 @@ def test_clusters_that_saw_scored_infections_are_flagged(fits, until, warned):
 
 
 def test_short_chains_are_flagged_and_long_ones_are_not(fits, long_fits):
-    assert any("has not converged" in note for note in compare_fits(fits).warnings)
-    assert not any("has not converged" in note for note in compare_fits(long_fits).warnings)
+    assert "not-converged" in {note.code for note in compare_fits(fits).warnings}
+    assert "not-converged" not in {note.code for note in compare_fits(long_fits).warnings}
 
 
 def test_an_individual_that_sways_the_fit_is_named():
@@ -139,27 +141,29 @@ def test_an_individual_that_sways_the_fit_is_named():
     models = {"power": cilm.Model(), "offset": cilm.Model(kernel="offset-power")}
     result = compare_fits({name: quick_fit(model, table, draws=1000) for name, model in models.items()})
     assert result.table["max_pareto_k"].max() > 0.7
-    assert any("Pareto k is above" in note and "25" in note for note in result.warnings)
+    assert any(
+        note.code == "high-pareto-k" and 25 in note.rows.numbers and "25" in note for note in result.warnings
+    )
 
 
 @pytest.mark.parametrize(
-    ("gaps", "verdict"),
+    ("gaps", "standing", "words"),
     [
-        ([3, 3.2, 2.8, 3], "clearly ahead"),
-        ([9, -8, 12, -1], "within noise"),
-        ([9, 1, 12, 1], "noise can exceed two standard errors"),
-        ([0.1, 0.1, 0.1, 0.1], "too little to matter"),
-        ([0, 0, np.inf, 0], "clearly ahead"),
+        ([3, 3.2, 2.8, 3], Standing.CLEARLY_BEHIND, "clearly ahead"),
+        ([9, -8, 12, -1], Standing.WITHIN_NOISE, "within noise"),
+        ([9, 1, 12, 1], Standing.WITHIN_NOISE, "noise can exceed two standard errors"),
+        ([0.1, 0.1, 0.1, 0.1], Standing.TOO_CLOSE_TO_MATTER, "too little to matter"),
+        ([0, 0, np.inf, 0], Standing.CLEARLY_BEHIND, "clearly ahead"),
     ],
 )
-def test_held_out_scores_set_the_order_and_the_verdict(long_fits, gaps, verdict):
+def test_held_out_scores_set_the_order_and_the_verdict(long_fits, gaps, standing, words):
     by_waic, runner_up = compare_fits(long_fits).table.index
     scores = pd.DataFrame({by_waic: -5 - np.array(gaps), runner_up: -5.0})
     result = compare_fits(long_fits, HeldOut(3, scores, 1, ()))
     assert (result.best, result.criterion) == (runner_up, "holdout")
     assert list(result.table["holdout"]) == pytest.approx([40, 40 + 2 * sum(gaps)])
-    assert verdict in result.recommendation
-    assert (f"Prefer {runner_up!r}" in result.recommendation) == (verdict == "clearly ahead")
+    assert result.verdict.standings == {by_waic: standing} and words in result.recommendation
+    assert (result.verdict.advice is Advice.PREFER) == (standing is Standing.CLEARLY_BEHIND)
 
 
 def test_names_stay_text_in_a_notebook(fits):

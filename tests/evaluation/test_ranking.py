@@ -9,7 +9,7 @@ from reporting.pages import QUICK, WINDOW, example_table
 
 import cilm
 from cilm.evaluation.comparison import HeldOut, compare_fits
-from cilm.evaluation.ranking import Repeats
+from cilm.evaluation.ranking import Advice, Flaw, Repeats, Standing
 from cilm.workflows.report import choose
 
 OUTBREAK = cilm.read_outbreak(example_table(), period=4)
@@ -43,6 +43,8 @@ def test_the_fair_fits_are_ranked_among_themselves(fits):
     comparison = compare_fits(fits)
     assert comparison.table["waic"].idxmin() == "m2"
     assert comparison.best == choose(fits, comparison) == "true"
+    assert comparison.verdict.standings == {"poor": Standing.CLEARLY_BEHIND, "m2": Standing.AHEAD_BUT_BARRED}
+    assert comparison.ranking.barred == {"m2": Flaw.FLATTERED}
     assert "clearly ahead of 'poor'" in comparison.recommendation
     assert "cannot win, as its clusters saw the outcomes" in comparison.recommendation
 
@@ -56,8 +58,8 @@ def test_an_unconverged_clustering_does_not_win(fits, own, again, winner):
         fits, held_out([25, 26, 24, 25]), {"m2": Repeats(np.array([299.0, 301]), True, again)}
     )
     assert comparison.best == choose(fits, comparison) == winner
-    assert f"Prefer {winner!r}" in comparison.recommendation
-    assert ("clearly ahead" in comparison.recommendation) == (winner == "m2")
+    assert (comparison.verdict.advice, comparison.verdict.best) == (Advice.PREFER, winner)
+    assert (Standing.CLEARLY_BEHIND in comparison.verdict.standings.values()) == (winner == "m2")
 
 
 def test_the_standard_error_includes_the_variation_between_clusterings(fits):
@@ -66,7 +68,8 @@ def test_the_standard_error_includes_the_variation_between_clusterings(fits):
     comparison = compare_fits(fits, held_out(lead), {"m2": Repeats(totals, True)})
     expected = np.sqrt(4 * lead.var(ddof=1) + 1.2 * totals.var(ddof=1))
     assert comparison.table["holdout_diff_se"].max() == pytest.approx(expected)
-    assert "within noise" in comparison.recommendation and "from 200.0 to 400.0" in comparison.recommendation
+    assert list(comparison.verdict.standings.values()) == [Standing.WITHIN_NOISE]
+    assert "from 200.0 to 400.0" in comparison.recommendation
     assert choose(fits, comparison) == "true"
 
 
@@ -96,7 +99,7 @@ def test_very_few_draws_get_a_warning_and_no_error(draws):
     }
     comparison = cilm.compare(few, holdout=True)
     assert np.isfinite(comparison.table[["waic", "loo", "holdout"]]).all(axis=None)
-    assert any("too few for LOO" in note for note in comparison.warnings)
+    assert "too-few-draws" in {note.code for note in comparison.warnings}
 
 
 def test_seeds_agree_on_the_tomatoes(shared):

@@ -16,6 +16,8 @@ from cilm.attribution.pace import pace
 from cilm.evaluation.search.candidates import at_default, terms_of, usable_columns
 from cilm.evaluation.search.evidence import measure
 from cilm.evaluation.search.terms import Screen, Term
+from cilm.evaluation.verdicts.pace import Side
+from cilm.evaluation.verdicts.search import Margin
 from cilm.inference.choice import Choice, Scope
 from cilm.likelihood import plain
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
@@ -78,9 +80,11 @@ def test_a_screened_term_gets_the_estimate_of_the_whole_likelihood(role):
     screen = Screen(bound, outbreak.history, measure(bound, outbreak.history, {}).values)
     term = Term.of(bound, role, "open", "open")
     whole = measure(bind(replace(model, **{role: "open"}), outbreak, (1, 20), 0), outbreak.history, {})
-    assert screen.fit(role, [term])[1] * term.scales == pytest.approx(whole.values[f"{role}.open"], abs=0.01)
+    assert screen.fit(role, [term]).coefficients * term.scales == pytest.approx(
+        whole.values[f"{role}.open"], abs=0.01
+    )
     gain = whole.evidence - measure(bound, outbreak.history, {}).evidence
-    assert screen.fit(role, [term])[0] - screen.fit(role, [])[0] == pytest.approx(gain, abs=0.2)
+    assert screen.fit(role, [term]).evidence - screen.fit(role, []).evidence == pytest.approx(gain, abs=0.2)
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +99,13 @@ def test_it_finds_what_was_planted_and_says_why(found):
     assert (found.used, list(found.fits)) == ("selected", ["full", "selected"])
     assert (model.susceptibility, model.transmissibility, model.drift) == ("log(herd)", "open", True)
     assert model.kernel.name in ("exponential", "gaussian", "cauchy")
+    search = found.verdicts.searches["selected"]
+    assert {trial.option: Margin.of(trial.log_odds) for trial in search.added} == {
+        "log(herd)": Margin.CLEAR,
+        "open": Margin.CLEAR,
+    }
+    assert search.unhelpful == ("noise",) and found.verdicts.untried_columns == ["ban"]
+    assert found.verdicts.pace.change_side is Side.BELOW
     said = answers(found)
     for words in (
         "5 kernels",

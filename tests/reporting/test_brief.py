@@ -12,14 +12,23 @@ from reporting.pages import WINDOW, Page, example_table
 import cilm
 from cilm import Control
 from cilm.cli.main import run
-from cilm.reporting.page.brief import brief, faults
+from cilm.evaluation.verdicts.forecast import Outlook, Priority
+from cilm.evaluation.verdicts.growth import Growth
+from cilm.evaluation.verdicts.scenarios import Action
+from cilm.evaluation.verdicts.track import Winner
+from cilm.evaluation.verdicts.trust import Doubt, Fault, Trust
+from cilm.reporting.page.brief import brief
 from cilm.workflows.scenarios import default_controls
 
 GROWING, HOW_MANY, WHERE, TO_DO, TRUST = range(5)
 
 
+def with_forecast(report, **changes):
+    return replace(report, forecast=replace(report.forecast, **changes))
+
+
 def answer(report, place, **forecast):
-    return brief(replace(report, forecast=replace(report.forecast, **forecast)))[place].answer
+    return brief(with_forecast(report, **forecast))[place].answer
 
 
 def all_words(report):
@@ -60,19 +69,19 @@ def test_its_counts_are_those_of_the_record_and_the_forecast(written, detected, 
 
 
 @pytest.mark.parametrize(
-    ("rising", "new", "verdict"),
+    ("rising", "new", "verdict", "words"),
     [
-        (0.95, 9, "yes"),
-        (0.8, 9, "probably"),
-        (0.5, 9, "either way"),
-        (0.05, 9, "no, it is slowing"),
-        (0.05, 150, "running out of those left to infect"),
+        (0.95, 9, Growth.GROWING, "yes"),
+        (0.8, 9, Growth.PROBABLY_GROWING, "probably"),
+        (0.5, 9, Growth.EITHER_WAY, "either way"),
+        (0.05, 9, Growth.SLOWING, "no, it is slowing"),
+        (0.05, 150, Growth.RUNNING_OUT, "running out of those left to infect"),
     ],
 )
-def test_whether_it_grows(written, rising, new, verdict):
+def test_whether_it_grows(written, rising, new, verdict, words):
     trend = written.forecast.trend._replace(rising=rising, falling=1 - rising, after=[new, 0, 200])
-    found = answer(written, GROWING, trend=trend)
-    assert found.splitlines()[0].lower().endswith(verdict)
+    assert with_forecast(written, trend=trend).verdicts.growth.answer is verdict
+    assert answer(written, GROWING, trend=trend).splitlines()[0].lower().endswith(words)
 
 
 def test_the_last_one_left_is_in_the_singular(written):
@@ -87,7 +96,7 @@ def test_an_outbreak_that_has_stopped_is_not_said_to_go_either_way(written):
     )
     assert re.match(r"Probably not\n.* bring none in 80% of", answer(written, GROWING, trend=trend))
     totals = written.forecast.totals.assign(cases_median=0, cases_low=0)
-    assert answer(written, HOW_MANY, totals=totals).startswith("Probably no new cases")
+    assert with_forecast(written, totals=totals).verdicts.outlook.answer is Outlook.PROBABLY_NONE
 
 
 def test_whether_it_grows_does_not_depend_on_the_horizon(plain_fit, written, tmp_path):
@@ -104,24 +113,84 @@ def test_a_count_by_weeks_is_not_dated_to_the_weeks_first_day(written):
 def test_a_model_that_misses_the_record_is_not_to_be_relied_on(written):
     far = replace(written.check, curves={"baseline": written.check.curve.assign(observed=1000)})
     missed = replace(written, check=far)
-    assert "The model cannot reproduce the outbreak so far." in faults(missed)
+    assert missed.verdicts.trust.faults == (Fault.MISSES_WINDOW,)
     assert answer(missed, TRUST).startswith("Do not rely") and answer(missed, GROWING).startswith(
         "By this model"
     )
-    assert not faults(written) and "No earlier forecast was made" in answer(written, TRUST)
+    assert not written.verdicts.trust.faults and "No earlier forecast was made" in answer(written, TRUST)
+
+
+@pytest.mark.parametrize(
+    ("held", "crps", "winner", "trust", "doubts"),
+    [
+        (None, None, None, Trust.UNTESTED, ()),
+        ([True, True], 1, Winner.MODEL, Trust.PASSED, ()),
+        ([True, True], 3, Winner.NEITHER, Trust.PASSED, ()),
+        ([True, True], 9, Winner.RECENT_COUNTS, Trust.WITH_CAUTION, (Doubt.RECENT_COUNTS_WON,)),
+        ([True, False], 1, Winner.MODEL, Trust.WITH_CAUTION, (Doubt.FORECASTS_OFTEN_MISSED,)),
+    ],
+)
+def test_trust_follows_the_track_record(written, drifting, held, crps, winner, trust, doubts):
+    backtest = None
+    if held is not None:
+        table = drifting.backtest.table.assign(held=held, crps=crps, baseline_error=3)
+        backtest = replace(drifting.backtest, table=table)
+        assert backtest.verdict.winner is winner
+    verdict = replace(written, backtest=backtest, warnings=written.asides).verdicts.trust
+    assert (verdict.answer, verdict.doubts) == (trust, doubts)
+
+
+def test_only_a_warning_about_the_fit_that_is_used_calls_for_caution(written):
+    verdict = replace(written, warnings=("Take care.", *written.asides)).verdicts.trust
+    assert written.asides
+    assert (verdict.answer, verdict.doubts, verdict.n_warnings) == (Trust.WITH_CAUTION, (Doubt.WARNINGS,), 1)
+
+
+@pytest.mark.parametrize(
+    ("risk", "priority"),
+    [(0, Priority.NO_RISK), (0.005, Priority.ONLY_SLIGHT_RISKS), (0.5, Priority.WATCH_AT_RISK)],
+)
+def test_nobody_is_named_for_a_slight_risk(written, risk, priority):
+    table = written.forecast.risk
+    verdict = with_forecast(written, risk=table.assign(risk=table["at_risk"] * risk)).verdicts.priority
+    assert verdict.answer is priority
+    assert verdict.n_tied == (table["at_risk"].sum() if priority is Priority.WATCH_AT_RISK else 0)
 
 
 def test_what_to_do_names_the_best_or_says_that_none_helps(written):
     totals = written.forecast.totals
-    assert answer(written, TO_DO).startswith(f"“{totals['averted_mean'].idxmax()}” ")
+    best = totals["averted_mean"].idxmax()
+    assert (written.verdicts.scenarios.answer, written.verdicts.scenarios.best) == (Action.AVERTS_MOST, best)
+    assert answer(written, TO_DO).startswith(f"“{best}” ")
     assert "only examples" in answer(written, TO_DO)
-    assert "against a flare-up" in answer(written, TO_DO, totals=totals.assign(averted_median=0))
-    assert answer(written, TO_DO, totals=totals.assign(averted_high=0)).startswith(
-        "No measure is likely to avert"
-    )
-    over = totals.assign(cases_high=0)
-    assert "nothing to avert" in answer(written, TO_DO, totals=over, costs={"case": 1})
     assert "about as many" in answer(written, TO_DO, totals=totals.assign(averted_mean=5))
+    for changes, costs, action, words in [
+        ({"averted_median": 0}, None, Action.GUARDS_AGAINST_FLARE_UP, "against a flare-up"),
+        ({"averted_high": 0}, None, Action.NONE_HELPS, "No measure is likely to avert"),
+        ({"cases_high": 0}, {"case": 1}, Action.NOTHING_TO_AVERT, "nothing to avert"),
+    ]:
+        changed = with_forecast(written, totals=totals.assign(**changes), costs=costs)
+        assert changed.verdicts.scenarios.answer is action
+        assert words in answer(changed, TO_DO)
+
+
+@pytest.mark.parametrize(
+    ("means", "best", "alike", "against"),
+    [
+        ([100, 50, 80, 90], "faster removal", (), "baseline"),
+        ([100, 50, 52, 90], "faster removal", ("ring cull",), "ring cull"),
+        ([10, 50, 80, 40], "baseline", (), "ring vaccination"),
+    ],
+)
+def test_the_cheapest_is_set_against_its_nearest_rival_or_the_baseline(written, means, best, alike, against):
+    totals = written.forecast.totals.assign(cost_mean=means)
+    verdict = with_forecast(written, totals=totals, costs={"case": 1}).verdicts.scenarios
+    assert (verdict.answer, verdict.best, verdict.alike, verdict.against) == (
+        Action.COSTS_LEAST,
+        best,
+        alike,
+        against,
+    )
 
 
 def test_costs_ranges_and_backlogs_reach_the_page_and_its_code_makes_it_again(

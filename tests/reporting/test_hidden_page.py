@@ -6,6 +6,8 @@ import pytest
 from reporting.pages import BRIEF, UNSEARCHED, WINDOW, Page, answers, detected_table, example_table
 
 import cilm
+from cilm.evaluation.verdicts.check import Match
+from cilm.evaluation.verdicts.undetected import Assumption, Presence
 
 SMALL = {"steps": 3, "simulations": 50, **UNSEARCHED, **BRIEF}
 LAST = WINDOW[1]
@@ -70,7 +72,8 @@ def test_recorded_infections_are_not_said_to_be_estimated(tmp_path):
     outbreak = cilm.read_outbreak(example_table(), period=4)
     result = cilm.analyse(outbreak, tmp_path, cilm.Model(uncertain="period"), WINDOW, **SMALL)
     text = Page(result.path).text
-    assert answers(result)["undetected"].startswith("None, under this model")
+    assert result.verdicts.undetected.answer is Presence.NONE_SAMPLED
+    assert result.verdicts.undetected.assumption is Assumption.EVERY_CASE_LISTED
     assert "mean infectious period" in answers(result)["durations"]
     assert not re.search("times of infection|When they were infected, and|Estimated infections beside", text)
 
@@ -80,7 +83,7 @@ def test_bounds_alone_give_the_check_nothing_to_count(tmp_path):
     table = table.assign(earliest=table["infected"] - 1, latest=table.pop("infected") + 1)
     outbreak = cilm.read_outbreak(table, earliest="earliest", latest="latest", period=4)
     result = cilm.analyse(outbreak, tmp_path, None, WINDOW, **SMALL)
-    assert "known only by their bounds" in answers(result)["check"]
+    assert result.verdicts.check.answer is Match.ONLY_BOUNDS
     assert "beside recorded" not in Page(result.path).text
 
 

@@ -8,7 +8,9 @@ from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
 from cilm.evaluation.comparison import HeldOut, compare_fits
-from cilm.evaluation.misfit import misfit, misfit_warnings
+from cilm.evaluation.misfit import misfit_warnings
+from cilm.evaluation.ranking import Advice
+from cilm.evaluation.verdicts.check import Misfit, misfit
 from cilm.reporting.page.tables import fit_files
 from cilm.workflows.report import choose
 
@@ -92,13 +94,21 @@ def test_a_record_far_from_the_band_is_a_misfit(written):
         return replace(written.check, curves={"baseline": written.check.curve.assign(observed=observed)})
 
     assert not misfit(shifted(written.check.curve["median"]))
-    assert misfit(shifted(written.check.curve["high"] + 1))
+    assert misfit(shifted(written.check.curve["high"] + 1)) is Misfit.TOO_FEW
     assert not misfit(shifted(np.nan))
 
 
 def test_a_misfit_suggests_only_what_the_model_lacks(written, plain_fit, rich_fit):
     far = replace(written.check, curves={"baseline": written.check.curve.assign(observed=1000)})
     (plain,), (rich,) = (misfit_warnings(fit, far, "the window") for fit in (plain_fit, rich_fit))
+    assert (plain.code, rich.code) == ("misfit", "misfit")
+    assert plain.options == {
+        "latent": None,
+        "period": None,
+        "spark": "constant",
+        "drift": True,
+        "alarm": "exponential",
+    }
     assert "--alarm" in plain and "--alarm" not in rich
     assert "--spark constant" in plain and "--susceptibility" not in plain
 
@@ -111,7 +121,9 @@ def test_the_simpler_fit_is_used_unless_the_comparison_prefers_the_other(plain_f
     scores = pd.DataFrame({"clustered": lead + np.array([-1.0, 0, 1]), "simple": 0.0})
     comparison = compare_fits(fits, HeldOut(9, scores, 1, ()))
     assert choose(fits, comparison) == chosen
-    assert ("Prefer 'clustered'" in comparison.recommendation) == (chosen == "clustered")
+    assert ((comparison.verdict.advice, comparison.best) == (Advice.PREFER, "clustered")) == (
+        chosen == "clustered"
+    )
 
 
 def test_users_text_stays_text(tmp_path):

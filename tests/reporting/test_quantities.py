@@ -8,9 +8,10 @@ import pytest
 from reporting.pages import QUICK, WINDOW
 
 import cilm
-from cilm.reporting import quantities
-from cilm.reporting.covariate_effects import covariate_effects
-from cilm.reporting.page.findings import standing_out
+from cilm.evaluation import quantities
+from cilm.evaluation.covariate_effects import covariate_effects
+from cilm.evaluation.verdicts.effects import judge_groups
+from cilm.reporting.page.answers.effects import standing_out
 from cilm.text import wording
 from cilm.workflows.scenarios import default_controls
 
@@ -101,8 +102,9 @@ def test_clusters_stand_out_when_their_interval_excludes_one(rich_fit):
     alpha = rich_fit.draws["alpha"]
     either = np.resize([0.5, 3], alpha.shape)
     planted = {"alpha[east]": 3 * alpha, "alpha[middle]": either * alpha, "alpha[west]": alpha / 2}
-    table = quantities.group_effects(replace(rich_fit, draws={**rich_fit.draws, **planted}), "alpha")
-    assert standing_out(table, "alpha", rich_fit) == (
+    verdict = judge_groups(replace(rich_fit, draws={**rich_fit.draws, **planted}), "alpha")
+    assert (verdict.higher, verdict.lower) == (("east",), ("west",))
+    assert standing_out(verdict, rich_fit) == (
         "Among 3 clusters, alpha is clearly higher than is typical in cluster east, and lower than is "
         "typical in cluster west."
     )

@@ -9,6 +9,8 @@ import pytest
 from reporting.pages import QUICK, WINDOW, Page, example_table
 
 import cilm
+from cilm.evaluation.verdicts.check import Match, Misfit
+from cilm.evaluation.verdicts.trust import Fault
 from cilm.reporting.page.findings import findings
 from cilm.text.wording import fixed, interval, percent
 
@@ -54,6 +56,10 @@ def test_a_right_total_at_the_wrong_times_is_called_that(written):
     curve.loc[0, "observed"] = written.check.totals["cases_median"].iloc[0] // 1
     result = replace(written, check=replace(written.check, curves={"baseline": curve}))
     (text,) = (finding.answer for finding in findings(result) if finding.section == "check")
+    assert (result.verdicts.check.answer, result.verdicts.check.misfit) == (
+        Match.MISSES_WINDOW,
+        Misfit.WRONG_TIMING,
+    )
     assert text.startswith("No: the total is plausible, but the timing")
 
 
@@ -64,7 +70,7 @@ def test_a_file_of_cases_alone_with_shared_homes(tmp_path):
         cilm.Model(kernel="offset-power:0.1", spark="constant"), cilm.read_outbreak(table, period=4), **QUICK
     )
     result = cilm.report(fit, tmp_path, **BRIEF)
-    assert result.warnings[0].startswith("No uninfected are listed")
+    assert result.warnings[0].code == "only-cases" and Fault.ONLY_CASES in result.verdicts.trust.faults
     assert "says nothing of anyone who is not listed" in answer(result, "forecast")
     assert len(re.findall(r"\d+ cases", answer(result, "sources"))) == 1
     links = result.attribution.sources.query("probability > 0.5 and distance == 0")
@@ -82,6 +88,10 @@ def test_steps_with_no_survey_are_blamed_and_not_the_model(tmp_path):
     fit.save(tmp_path / "fit.nc")
     result = cilm.report(cilm.load(tmp_path / "fit.nc"), tmp_path, **BRIEF)
     assert "cannot say, because no survey was made in 8 of the 12 steps" in answer(result, "check")
+    assert result.verdicts.check.answer is Match.GAPS and result.warnings[0].code == "misfit-from-gaps"
+    assert (
+        Fault.GAPS in result.verdicts.trust.faults and Fault.MISSES_WINDOW not in result.verdicts.trust.faults
+    )
     assert "no survey was made" in result.warnings[0] and "--susceptibility" not in " ".join(result.warnings)
 
 

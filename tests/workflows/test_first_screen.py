@@ -6,7 +6,8 @@ import pytest
 from reporting.pages import BRIEF, UNSEARCHED, detected_table
 
 import cilm
-from cilm.evaluation.growth import Growth, Shortfall, growth_of, shortfall_of_record
+from cilm.evaluation.verdicts.growth import Growth, Shortfall, growth_of, shortfall_of_record
+from cilm.evaluation.verdicts.trust import Fault, Trust
 from cilm.model.bound import bind
 from cilm.simulation.prediction import Trend
 
@@ -29,11 +30,15 @@ def detected_on(days, **reading):
     return cilm.read_outbreak(table.assign(detected=detected, culled=detected + 1), **DETECTIONS | reading)
 
 
+def growth(report):
+    return report.verdicts.growth.answer, report.verdicts.growth.shortfall
+
+
 def test_one_detection_is_not_a_hundred_hidden_cases(analysed):
     report = analysed("first1", cilm.Model(delay=4, drift=True), options={}, **DETECTIONS)
     median, low, high = report.undetected.counts.loc["total"]
     assert low <= 2 <= high < 20 and median <= 3
-    assert (report._growth, report._shortfall) == (Growth.TOO_EARLY, Shortfall.FEW_CASES)
+    assert growth(report) == (Growth.TOO_EARLY, Shortfall.FEW_CASES)
     assert report.brief[0].answer.startswith("Too early to say\n")
     assert not report.fit.model.drift and any("no drift" in warning for warning in report.warnings)
     assert report.search.empty and "too short to choose" in report.findings[-1].answer
@@ -43,7 +48,7 @@ def test_a_batch_cannot_show_the_pace(analysed):
     report = analysed("batch0", cilm.Model(delay=4), **DETECTIONS)
     _, low, high = report.undetected.counts.loc["total"]
     assert low <= 37 <= high < 135  # half of the others
-    assert (report._growth, report._shortfall) == (Growth.TOO_EARLY, Shortfall.ONE_BATCH)
+    assert growth(report) == (Growth.TOO_EARLY, Shortfall.ONE_BATCH)
 
 
 def test_metres_give_the_answers_of_kilometres(shared):
@@ -61,35 +66,41 @@ def test_metres_give_the_answers_of_kilometres(shared):
 
 def test_a_weekend_withholds_every_answer_about_today(analysed):
     report = analysed("weekend", cilm.Model(delay=2.5), ":2031-03-30", period=7)
-    assert report._growth is Growth.RECORD_MISLEADS
+    assert report.verdicts.growth.answer is Growth.RECORD_MISLEADS
     assert {finding.answer.splitlines()[0] for finding in report.brief[:4]} == {"This record cannot say"}
     assert "Saturdays and Sundays" in report.brief[0].answer
-    assert report.brief[4].answer.startswith("Do not rely")
+    assert report.verdicts.trust.answer is Trust.DO_NOT_RELY
+    assert Fault.CLOSED_DAYS in report.verdicts.trust.faults
 
 
 def test_dates_of_report_are_used(analysed):
     report = analysed("late", None, ":2031-03-30", period=7)
     assert report.used == "selected" and report.fit.outbreak.detected is not None
-    assert report._growth in (Growth.GROWING, Growth.PROBABLY_GROWING)
+    assert report.verdicts.growth.answer in (Growth.GROWING, Growth.PROBABLY_GROWING)
     totals = report.forecast.totals.loc["baseline"]
     assert totals["cases_low"] <= 166 <= totals["cases_high"]
     assert any(note.code == "report-dates-used" and "'date_reported'" in note for note in report.warnings)
     exact = cilm.report(report.fits["full"], report.path.parent / "exact", simulations=50, controls={})
-    assert exact._growth is Growth.RECORD_MISLEADS
+    assert exact.verdicts.growth.answer is Growth.RECORD_MISLEADS
 
 
 def test_more_sampling_is_not_growth(analysed):
     report = analysed("onevisit", survey="date", status="result", step="month")
-    assert report._growth is Growth.RECORD_MISLEADS and "Nobody was seen twice" in report.brief[0].answer
+    assert (
+        report.verdicts.growth.answer is Growth.RECORD_MISLEADS
+        and "Nobody was seen twice" in report.brief[0].answer
+    )
 
 
 def test_running_out_is_not_slowing(analysed):
-    assert analysed("saturate", options={}, survey="t", status="i")._growth is Growth.RUNNING_OUT
+    assert (
+        analysed("saturate", options={}, survey="t", status="i").verdicts.growth.answer is Growth.RUNNING_OUT
+    )
 
 
 def test_a_small_outbreak_that_has_long_been_quiet_is_over(tmp_path):
     report = cilm.analyse(detected_on([1, 3]), tmp_path, cilm.Model(delay=3), (1, 50), **SMALL)
-    assert report._growth in (Growth.OVER, Growth.PROBABLY_OVER)
+    assert report.verdicts.growth.answer in (Growth.OVER, Growth.PROBABLY_OVER)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""How good fits are: comparison, held-out scores and predictive checks."""
+"""Judging fits: comparisons, the search for a model, backtests, and the verdicts that a report gives."""

@@ -1,46 +1,42 @@
-"""Forecasting again from earlier origins, with only what was known at each."""
+"""Forecasting again from earlier origins, with only what was known at each, and scoring those forecasts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak, Window
-from cilm.data.screening import Screening
-from cilm.evaluation.holdout import blind_after
-from cilm.evaluation.scores import RISK_BINS, auc, by_risk, crps
+from cilm.evaluation.origin_forecast import BacktestPlan, OriginForecast, forecast_from
+from cilm.evaluation.scored_events import FEWEST_CASES, Scored
+from cilm.evaluation.scores import auc, calibration, crps
 from cilm.evaluation.search.candidates import read_scope
-from cilm.evaluation.search.select import BRIEF, BRIEF_HIDDEN, select
+from cilm.evaluation.search.select import brief_sampling
+from cilm.evaluation.search.select import start_of_search as start_of_search
 from cilm.evaluation.track_record import Backtest
 from cilm.inference.chains import Settings
-from cilm.inference.choice import Scope
-from cilm.inference.fit import fit_briefly
-from cilm.inference.result import Fit
-from cilm.model.bound import bind, check_arguments
+from cilm.model.bound import check_arguments
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden, window_for
-from cilm.model.variants import needs_clusters, without_clusters
 from cilm.reading.networks import read_edges
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Bools
 from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
+from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.progress import hide_progress
-from cilm.runtime.seeds import choose_seed, stream
-from cilm.simulation.control.policy import Policy
-from cilm.simulation.predict import Plan, is_there, observed_until, simulate_fit
-from cilm.simulation.prediction import ENDS, bands, count_by_step
-from cilm.simulation.record import NAMES, last_complete, recorded_events
-from cilm.simulation.start import POSITIVES
+from cilm.runtime.seeds import choose_seed
+from cilm.simulation.prediction import bands, count_by_step
 
-STEPS, ORIGINS, SIMULATIONS = 14, 6, 1000
-_FEWEST_CASES, _FEWEST_STEPS = 10, 3  # before a default origin
-_UNMIXED = 1.2  # R-hat
+STEPS = 14
+"""How far ahead each forecast goes by default."""
+ORIGINS = 6
+"""The most origins that are chosen by default."""
+SIMULATIONS = 1000
+_MOST_R_HAT = 1.2
+"""The fits behind the forecasts are short, so they are warned of only above this."""
+Exercise = BacktestPlan
 
 
 @job
@@ -81,290 +77,183 @@ def backtest(
         scheduler: A Dask address or client, to spread the origins over its workers.
     """
     check_arguments(model, outbreak)
-    scope = read_scope(model, outbreak, None if search is False and candidates else search, candidates)
-    usual = BRIEF_HIDDEN if is_hidden(model, outbreak) else BRIEF
-    sampling = [
-        own if given is None else given for own, given in zip(usual, (chains, draws, warmup), strict=True)
-    ]
-    Settings(*sampling, target_accept=0.8)  # type: ignore[misc]
+    if search is False and candidates:  # naming a candidate turns the search on
+        search = None
+    scope = read_scope(model, outbreak, search, candidates)
+    usual = brief_sampling(is_hidden(model, outbreak))
+    sampling = (
+        usual.chains if chains is None else chains,
+        usual.draws if draws is None else draws,
+        usual.warmup if warmup is None else warmup,
+    )
+    Settings(*sampling, target_accept=0.8)  # refuses bad counts before any origin is tried
     scored = Scored.of(model, outbreak, window_for(model, outbreak, window))
     steps = scored.default_steps(STEPS) if steps is None else whole_number("steps", steps, 1, MAX_STEPS)
-    chosen = scored.default_origins(steps, ORIGINS) if origins is None else scored.read_origins(origins)
-    if not chosen:
+    chosen = _choose_origins(scored, origins, steps)
+    plan = BacktestPlan(
+        model=model,
+        scope=scope,
+        scored=scored,
+        steps=steps,
+        simulations=whole_number("simulations", simulations, 1, MAX_DRAWS),
+        sampling=sampling,
+        seed=choose_seed(seed),
+    )
+    return run_origins(plan, chosen)
+
+
+def _choose_origins(scored: Scored, origins: Any, steps: int) -> list[int]:
+    """The user's origins as steps, or else the default ones. There must be at least one."""
+    if origins is not None:
+        if chosen := scored.read_origins(origins):
+            return chosen
         raise InputError(
-            f"No origin has {_FEWEST_CASES} {scored.name} before it and {steps:,} steps of the window after it. Give "
-            "--origins, or fewer --steps."
-            if origins is None
-            else "Give at least one origin, such as --origins 38,44,50."
+            "Give at least one origin, such as --origins 38,44,50.",
+            code="no-origins",
+            options={"origins": None},
         )
-    simulations = whole_number("simulations", simulations, 1, MAX_DRAWS)
-    return run_origins(
-        Exercise(model, scope, scored, steps, simulations, tuple(sampling), choose_seed(seed)), chosen
+    if chosen := scored.default_origins(steps, ORIGINS):
+        return chosen
+    raise InputError(
+        f"No origin has {FEWEST_CASES} {scored.name} before it and {steps:,} steps of the window after it.",
+        "Give --origins, or fewer --steps.",
+        code="no-origins",
+        options={"origins": None, "steps": None},
     )
 
 
-class Scored(NamedTuple):
-    """The events that forecasts are held against."""
-
-    outbreak: Outbreak
-    window: Window
-    hidden: bool
-    name: str
-    times: Floats
-    lag: int
-    """From infection to such an event, where the record is taken as exact."""
-    end: int
-    """The last step at which they are complete."""
-
-    @classmethod
-    def of(cls, model: Model, outbreak: Outbreak, window: Window) -> "Scored":
-        outbreak = replace(outbreak, backdated=False)  # it may come from an old saved fit
-        if not is_hidden(model, outbreak):
-            lag, end = (outbreak.latent or 0) * outbreak.from_onsets, observed_until(outbreak, window.last)
-            return cls(
-                outbreak,
-                window,
-                False,
-                "onsets" if lag else "cases",
-                outbreak.infected + lag,
-                lag,
-                max(end, window.last) + lag,
-            )
-        (kind, times), complete = recorded_events(outbreak), last_complete(outbreak, window.last)
-        if complete == -np.inf or (kind == POSITIVES and outbreak.survey_steps is None):
-            raise InputError(
-                "A backtest needs a count that can be foreseen: of detections, onsets, infections or the positives of "
-                "regular surveys. Tests of suspects, and bounds from tracing, give none."
-            )
-        return cls(outbreak, window, True, NAMES[kind], times, 0, int(complete))
-
-    def default_steps(self, most: int) -> int:
-        return max(min(most, len(self.window.steps) // 3), 1)
-
-    def default_origins(self, steps: int, most: int) -> list[int]:
-        """Evenly spaced, and at least half a forecast apart. Each is followed by something to score."""
-        known = np.cumsum(count_by_step(self.times - self.lag, self.window))
-        possible = self.window.steps[(known >= _FEWEST_CASES) & (np.arange(len(known)) >= _FEWEST_STEPS - 1)]
-        possible = possible[possible + steps <= self.window.last] + self.lag
-        if (rounds := self.outbreak.survey_steps) is not None:
-            possible = possible[
-                np.isin(possible, rounds) & np.isin(possible, rounds[:-1][np.diff(rounds) <= steps])
-            ]
-        if not len(possible):
-            return []
-        n = min(most, int(np.ptp(possible)) // -(-steps // 2) + 1)
-        return np.unique(possible[np.linspace(len(possible) - 1, 0, n).round().astype(int)]).tolist()
-
-    def read_origins(self, origins: Any) -> list[int]:
-        calendar = self.outbreak.calendar
-        if isinstance(origins, str):
-            origins = [] if origins == "none" else origins.split(",")
-        steps = sorted(
-            {calendar.to_step(x) for x in (origins if isinstance(origins, Iterable) else [origins])}
-        )
-        first = self.window.first + self.lag
-        if outside := [step for step in steps if not first <= step < self.end]:
-            raise InputError(
-                f"The origin {listing(map(calendar.label, outside))} is outside the record. Each needs a step to fit "
-                f"and a step to score, so give origins from {calendar.label(first)} to {calendar.label(self.end - 1)}. "
-                "If observation went on with no new case, end --window later."
-            )
-        return steps
-
-
-class Exercise(NamedTuple):
-    """What all origins share."""
-
-    model: Model
-    scope: Scope
-    scored: Scored
-    steps: int
-    simulations: int
-    sampling: tuple[int, ...]
-    seed: int
-
-
-class _Forecast(NamedTuple):
-    counts: np.ndarray
-    """By epidemic and step."""
-    who: np.ndarray
-    risk: Floats
-    model: str
-    r_hat: float
-
-
-class _Refusal(NamedTuple):
-    """Why no forecast could be made from an origin."""
-
-    reason: str
-
-
-def run_origins(exercise: Exercise, origins: list[int]) -> Backtest:
+def run_origins(plan: BacktestPlan, origins: list[int]) -> Backtest:
     """Forecast from each origin, and score those that could be fitted. It is an error if none could."""
-    scored, calendar = exercise.scored, exercise.scored.outbreak.calendar
-    networks = {
-        name: read_edges(network, scored.outbreak) for name, network in exercise.model.networks.items()
-    }
-    task = partial(_forecast_or_refusal, exercise._replace(model=replace(exercise.model, networks=networks)))
+    outbreak = plan.scored.outbreak
+    networks = {name: read_edges(network, outbreak) for name, network in plan.model.networks.items()}
+    task = partial(_forecast_or_refusal, plan._replace(model=replace(plan.model, networks=networks)))
     # The latest take longest, so they go first.
     outcomes = list(run_tasks(task, origins[::-1], "Forecasting from earlier origins", remote=True))[::-1]
-    made: dict[int, _Forecast] = {}
-    refused: dict[str, list[str]] = {}
+    forecasts: dict[int, OriginForecast] = {}
+    refusals: dict[Notice, list[str]] = {}
     for origin, outcome in zip(origins, outcomes, strict=True):
-        if isinstance(outcome, _Refusal):
-            refused.setdefault(outcome.reason, []).append(calendar.label(origin))
+        if isinstance(outcome, Notice):
+            refusals.setdefault(outcome, []).append(outbreak.calendar.label(origin))
         else:
-            made[origin] = outcome
-    if not made:
-        raise InputError(" ".join(f"From the origin {listing(at)}: {why}" for why, at in refused.items()))
-    left_out = [
-        f"The track record leaves out {listing(at)}, as the model could not be fitted to what was known then. "
-        f"That attempt stopped with a message whose advice is for it alone: {why}"
-        for why, at in refused.items()
-    ]
-    return _score(exercise, list(made), list(made.values()), left_out)
+            forecasts[origin] = outcome
+    if not forecasts:
+        raise _all_refused(refusals)
+    warnings = (*_refusal_warnings(refusals), *_scoring_warnings(plan, forecasts))
+    return _score(plan, forecasts, warnings)
 
 
-def _score(exercise: Exercise, origins: list[int], forecasts: list[_Forecast], notes: list[str]) -> Backtest:
-    scored, calendar = exercise.scored, exercise.scored.outbreak.calendar
-    rows, curves, risks = [], [], np.zeros((len(RISK_BINS) - 1, 3))
-    for origin, forecast in zip(origins, forecasts, strict=True):
-        ahead = Window(origin + 1, min(origin + exercise.steps, scored.end))
-        observed, counts = count_by_step(scored.times, ahead), forecast.counts
-        happened, totals = ahead.holds(scored.times[forecast.who]), counts.sum(axis=1)
-        (median, low, high), seen, baseline = (
-            bands(totals),
-            int(observed.sum()),
-            _carried_on(scored, origin, ahead),
-        )
-        rows.append(
-            {"observed": seen, "median": median, "low": low, "high": high, "crps": crps(totals, seen)}
-            | {
-                "baseline": baseline,
-                "auc": auc(forecast.risk, happened),
-                "baseline_error": abs(baseline - seen),
-            }
-            | {"held": bool(low <= seen <= high), "steps": len(observed), "model": forecast.model}
-        )
-        columns = {
-            "origin": calendar.times([origin])[0],
-            "step": ahead.steps,
-            "time": calendar.times(ahead.steps),
-        }
-        curves.append(
-            pd.DataFrame(columns | {"observed": observed} | dict(zip(ENDS, bands(counts), strict=True)))
-        )
-        risks += by_risk(forecast.risk, happened)
-    table = pd.DataFrame(rows)
-    table.insert(0, "origin", calendar.times(origins))
-    calibration = pd.DataFrame(list(pairwise(RISK_BINS)), columns=["risk_from", "risk_to"], dtype=float)
-    calibration = calibration.assign(
-        individuals=risks[:, 0].astype(int), expected=risks[:, 1], observed=risks[:, 2].astype(int)
-    )
-    shown = Window(scored.window.first + scored.lag, min(origins[-1] + exercise.steps, scored.end))
-    return Backtest(
-        table=table,
-        curves=pd.concat(curves, ignore_index=True),
-        calibration=calibration,
-        recorded=scored.name,
-        steps=exercise.steps,
-        n_simulations=exercise.simulations,
-        seed=exercise.seed,
-        warnings=(*notes, *_warnings(exercise, origins, forecasts)),
-        calendar=calendar,
-        _origins=tuple(origins),
-        _counts=pd.Series(count_by_step(scored.times, shown), shown.steps),
-    )
-
-
-def _carried_on(scored: Scored, origin: int, ahead: Window) -> float:
-    """The rate over half as many steps as the forecast has: twice last week's count, for two weeks.
-
-    Surveys record nothing between them, so their rate is taken from one survey to another.
-    """
-    since, until, length = origin - -(-len(ahead.steps) // 2), origin, len(ahead.steps)
-    if (rounds := scored.outbreak.survey_steps) is not None and len(past := rounds[rounds <= origin]) > 1:
-        until, since = past[-1], past[:-1][past[:-1] <= since].max(initial=past[0])
-        length = rounds[rounds <= ahead.last][-1] - until
-    return float(Window(since + 1, until).holds(scored.times).sum() * length / (until - since))
-
-
-def _forecast_or_refusal(exercise: Exercise, origin: int) -> _Forecast | _Refusal:
+def _forecast_or_refusal(plan: BacktestPlan, origin: int) -> OriginForecast | Notice:
+    """The forecast from an origin, or else why none could be made."""
     try:
         with hide_progress():
-            return _forecast(exercise, origin)
+            return forecast_from(plan, origin)
     except InputError as error:
-        return _Refusal(str(error))
+        return error.notice
 
 
-def _forecast(exercise: Exercise, origin: int) -> _Forecast:
-    scored, seed = (
-        exercise.scored,
-        int(stream(exercise.seed, "origin", origin - exercise.scored.window.first).integers(2**31)),
-    )
-    fitted, last = Window(scored.window.first, origin - scored.lag), min(origin + exercise.steps, scored.end)
-    known = scored.outbreak.known_by(origin)
-    known = _with_surveys_ahead(known, scored.outbreak, origin, last) if scored.hidden else known
-    networks = {name: _contacts_by(own.contacts, origin) for name, own in exercise.model.networks.items()}
-    model = replace(blind_after(exercise.model, fitted.last), networks=networks)
-    fit = _fit(model, exercise, known, fitted, seed)
-    plan = Plan(Window(fitted.last + 1, last - scored.lag), True, False, [Policy()])
-    (tally,) = simulate_fit(fit, plan, exercise.simulations, seed)
-    # Those who seemed to be absent can still become cases, and then count against the forecast.
-    who = np.flatnonzero(np.isnan(known.found) & np.isnan(known.culled))
-    who = who[is_there(fit, plan.window)[who] | Window(origin + 1, last).holds(scored.times[who])]
-    counts, cases = (tally.detections, tally.found) if scored.hidden else (tally.incidence, tally.infections)
-    return _Forecast(
-        counts, who, cases[who] / exercise.simulations, _in_short(fit.model), fit.diagnostics["r_hat"].max()
-    )
+def _all_refused(refusals: Mapping[Notice, list[str]]) -> InputError:
+    """One error that gives every origin's reason. It has the code and the remedy of the last."""
+    *earlier, last = (why.introduced_by(f"From the origin {listing(at)}: ") for why, at in refusals.items())
+    cause = " ".join([*earlier, last.cause])
+    return InputError(cause, last.remedy, code=last.code, rows=last.rows, options=last.options)
 
 
-def _fit(model: Model, exercise: Exercise, known: Outbreak, window: Window, seed: int) -> Fit:
-    chains, draws, warmup = exercise.sampling
-    fit = partial(fit_briefly, chains=chains, draws=draws, warmup=warmup, seed=seed)
-    if exercise.scope.is_empty:
-        return fit(bind(model, known, window, seed))
-    return select(bind(start_of_search(model), known, window, seed), exercise.scope, fit, seed, None)
-
-
-def start_of_search(model: Model) -> Model:
-    """A search never takes up clusters that see the infections, so there is no need to find them."""
-    sees = getattr(model.clusters, "temporal", False) or getattr(model.clusters, "saw_infections_until", None)
-    return without_clusters(model) if sees and not needs_clusters(model) else model
-
-
-def _contacts_by(edges: Edges, origin: int) -> Edges:
-    """One that had not yet ended goes on."""
-    begun = edges.take(edges.first <= origin)
-    return begun._replace(last=np.where(begun.last > origin, np.inf, begun.last))
-
-
-def _with_surveys_ahead(known: Outbreak, whole: Outbreak, origin: int, last: int) -> Outbreak:
-    """The dates of later surveys are taken as planned, and everyone as visited."""
-    if whole.survey_steps is None or known.tests is None or recorded_events(whole)[0] != POSITIVES:
-        return known
-    rounds = whole.survey_steps[whole.survey_steps <= last]
-    who, step = (x.ravel() for x in np.meshgrid(np.arange(len(known)), rounds[rounds > origin]))
-    return replace(
-        known, survey_steps=rounds, tests=known.tests.joined(Screening(who, step, np.zeros(len(who), bool)))
-    )
-
-
-def _in_short(model: Model) -> str:
-    parts = [model.kernel.name if model.kernel else "networks", *["drift"] * model.drift]
-    parts += [f"{model.spark} spark"] * (model.spark != "none")
-    return ", ".join(parts + [f"{role} by {formula}" for role, formula in model.formulas.items()])
-
-
-def _warnings(exercise: Exercise, origins: list[int], forecasts: list[_Forecast]) -> Iterable[str]:
-    label = exercise.scored.outbreak.calendar.label
-    if short := [origin for origin in origins if origin + exercise.steps > exercise.scored.end]:
-        yield (
-            f"The record ends at {label(exercise.scored.end)}, so only the steps until then are scored from "
-            f"{listing(map(label, short))}. If observation went on with no new case, end --window later."
+def _refusal_warnings(refusals: Mapping[Notice, list[str]]) -> Iterator[Notice]:
+    """A refusal's advice is for its own fit alone, so it is quoted, and is not offered as a remedy."""
+    for why, origins in refusals.items():
+        cause = (
+            f"The track record leaves out {listing(origins)}, as the model could not be fitted to what was known "
+            f"then. That attempt stopped with a message whose advice is for it alone: {why}"
         )
-    if unmixed := [origin for origin, own in zip(origins, forecasts, strict=True) if own.r_hat > _UNMIXED]:
-        yield (
-            f"The short fits behind the earlier forecasts from {listing(map(label, unmixed))} had not settled, so "
-            "their scores are rough. Run `backtest` with more --draws."
+        yield why.changed(cause=cause, remedy="", options={}, severity=Severity.WARNING)
+
+
+def _scoring_warnings(plan: BacktestPlan, forecasts: Mapping[int, OriginForecast]) -> Iterator[Notice]:
+    label = plan.scored.outbreak.calendar.label
+    if cut_short := [origin for origin in forecasts if origin + plan.steps > plan.scored.end]:
+        yield Notice(
+            f"The record ends at {label(plan.scored.end)}, so only the steps until then are scored from "
+            f"{listing(map(label, cut_short))}.",
+            "If observation went on with no new case, end --window later.",
+            code="record-ends-early",
+            options={"window": None},
         )
+    if unsettled := [origin for origin, forecast in forecasts.items() if forecast.r_hat > _MOST_R_HAT]:
+        yield Notice(
+            f"The short fits behind the earlier forecasts from {listing(map(label, unsettled))} had not settled, so "
+            "their scores are rough.",
+            "Run `backtest` with more --draws.",
+            code="backtest-not-converged",
+            options={"draws": None},
+        )
+
+
+def _score(
+    plan: BacktestPlan, forecasts: Mapping[int, OriginForecast], warnings: tuple[Notice, ...]
+) -> Backtest:
+    """Hold the forecasts, by origin, against the record."""
+    scored = plan.scored
+    calendar = scored.outbreak.calendar
+    origins = list(forecasts)
+    table = pd.DataFrame([_totals(scored, forecast) for forecast in forecasts.values()])
+    table.insert(0, "origin", calendar.times(origins))
+    shown = Window(scored.window.first + scored.lag, forecasts[origins[-1]].ahead.last)
+    return Backtest(
+        table=table,
+        curves=pd.concat([_curve(scored, *each) for each in forecasts.items()], ignore_index=True),
+        calibration=calibration(
+            [forecast.risk for forecast in forecasts.values()],
+            [_happened(scored, forecast) for forecast in forecasts.values()],
+        ),
+        recorded=scored.name,
+        steps=plan.steps,
+        n_simulations=plan.simulations,
+        seed=plan.seed,
+        warnings=warnings,
+        calendar=calendar,
+        origin_steps=tuple(origins),
+        recorded_counts=pd.Series(count_by_step(scored.times, shown), shown.steps),
+    )
+
+
+def _happened(scored: Scored, forecast: OriginForecast) -> Bools:
+    """Whether each individual who was given a risk was then recorded within the forecast's steps."""
+    return forecast.ahead.holds(scored.times[forecast.who])
+
+
+def _totals(scored: Scored, forecast: OriginForecast) -> dict[str, Any]:
+    """A forecast's row of `Backtest.table`."""
+    observed = int(forecast.ahead.holds(scored.times).sum())
+    totals = forecast.counts.sum(axis=1)
+    median, low, high = bands(totals)
+    baseline = scored.recent_counts_carried_on(forecast.ahead)
+    return {
+        "observed": observed,
+        "median": median,
+        "low": low,
+        "high": high,
+        "crps": crps(totals, observed),
+        "baseline": baseline,
+        "auc": auc(forecast.risk, _happened(scored, forecast)),
+        "baseline_error": abs(baseline - observed),
+        "held": bool(low <= observed <= high),
+        "steps": len(forecast.ahead.steps),
+        "model": forecast.model,
+    }
+
+
+def _curve(scored: Scored, origin: int, forecast: OriginForecast) -> pd.DataFrame:
+    """A forecast's rows of `Backtest.curves`."""
+    calendar = scored.outbreak.calendar
+    median, low, high = bands(forecast.counts)
+    return pd.DataFrame(
+        {
+            "origin": calendar.times([origin])[0],
+            "step": forecast.ahead.steps,
+            "time": calendar.times(forecast.ahead.steps),
+            "observed": count_by_step(scored.times, forecast.ahead),
+            "median": median,
+            "low": low,
+            "high": high,
+        }
+    )

@@ -11,6 +11,7 @@ from cilm.evaluation.comparison import Comparison, compare_fits, over_clustering
 from cilm.evaluation.holdout import default_split, recluster, score_held_out
 from cilm.inference.result import Fit
 from cilm.runtime.errors import InputError
+from cilm.runtime.notices import Severity
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
 
@@ -36,34 +37,39 @@ def compare(
         scheduler: A Dask address or client, for the fits that the held-out score needs.
     """
     check_comparable(fits)
-    first, holdout = next(iter(fits.values())), read_holdout(holdout)
+    first = next(iter(fits.values()))
+    holdout = read_holdout(holdout)
     seed = first.seed if seed is None else choose_seed(seed)
     if holdout is False or (holdout is None and not any(map(saw_outcomes, fits.values()))):
         return _by_waic(fits, seed)
     try:
-        automatic = holdout is None or holdout is True
-        split = default_split(first) if automatic else first.outbreak.calendar.to_step(holdout)
+        is_automatic = holdout is None or holdout is True
+        split = default_split(first) if is_automatic else first.outbreak.calendar.to_step(holdout)
         held_out, repeats = score_held_out(fits, split, seed)
     except InputError as error:
-        if holdout is not None:
+        if holdout is not None:  # the user asked for this score
             raise
         result = _by_waic(fits, seed)
-        return replace(result, warnings=(*result.warnings, f"No held-out score could be made. {error}"))
+        failure = error.notice.introduced_by("No held-out score could be made. ")
+        return replace(result, warnings=(*result.warnings, failure.changed(severity=Severity.WARNING)))
     return compare_fits(fits, held_out, repeats)
 
 
 def _by_waic(fits: Mapping[str, Fit], seed: int) -> Comparison:
+    """Rank by WAIC, with standard errors that allow for how a model's score varies with its clustering."""
     repeats = {}
     for name, fit in fits.items():
+        reclustered = recluster(fit, fit.window.last, seed)
         # Under other clusters, a model that takes some infections as given would score other events.
-        same = [
-            f for f in recluster(fit, fit.window.last, seed) if np.array_equal(f.conditioned, fit.conditioned)
-        ]
-        if same:
-            repeats[name] = over_clusterings([fit, *same], [each.waic for each in (fit, *same)])
+        comparable = [other for other in reclustered if np.array_equal(other.conditioned, fit.conditioned)]
+        if comparable:
+            every = [fit, *comparable]
+            repeats[name] = over_clusterings(every, [each.waic for each in every])
     return compare_fits(fits, None, repeats)
 
 
 def read_holdout(holdout: Any) -> Any:
-    """A time, True, False or None."""
-    return {"auto": True, "none": False}.get(holdout, holdout) if isinstance(holdout, str) else holdout
+    """Turn the words 'auto' and 'none' into True and False. A time, or None, is left as it is."""
+    if isinstance(holdout, str):
+        return {"auto": True, "none": False}.get(holdout, holdout)
+    return holdout

@@ -1,7 +1,7 @@
 """Ranking fits of the same events, and saying how far the ranking can be trusted."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,16 +10,21 @@ import pandas as pd
 
 from cilm.clustering.dpmm.checks import signs_of_no_convergence
 from cilm.evaluation.comparable import check_comparable, outcomes
-from cilm.evaluation.ranking import FLATTERED, UNCONVERGED, Ranking, Repeats, Score
+from cilm.evaluation.ranking import Advice, ComparisonVerdict, Flaw, Ranking, Repeats, Score
+from cilm.evaluation.recommendation import recommendation
 from cilm.inference.criteria import FEWEST_FOR_TAIL, MOST_DRAWS, Pointwise, pointwise
 from cilm.inference.result import Fit
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.runtime.arrays import Floats
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
+from cilm.runtime.notices import Notice
 from cilm.text.wording import counted
 
 _MOST_PARETO_K = 0.7
+"""Above this, an individual's importance weights are too heavy-tailed for PSIS-LOO, however many the draws."""
+_INPUTS = {"positions": "positions", "onset": "onsets", "removed": "removals"}
+"""The fields of an outbreak that can differ between fits of the same events, and what a message calls them."""
 
 
 class HeldOut(NamedTuple):
@@ -29,11 +34,7 @@ class HeldOut(NamedTuple):
     log_scores: pd.DataFrame
     """A row for each step and a column for each model. Over several clusterings, the mean."""
     seed: int
-    warnings: tuple[str, ...]
-
-
-def over_clusterings(fits: list[Fit], totals: Any) -> Repeats:
-    return Repeats(np.asarray(totals), True, 2 * sum(map(clustering_converged, fits)) > len(fits))
+    warnings: tuple[Notice, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,14 +49,17 @@ class Comparison(Printable):
         recommendation: The verdict in plain words.
         warnings: What the user should know before relying on it.
         held_out: The split, each later step's log score and the seed, if steps were held out.
+        ranking: The scores behind the order.
+        verdict: The recommendation as values.
     """
 
     table: pd.DataFrame
     criterion: str
     recommendation: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     held_out: HeldOut | None
     ranking: Ranking
+    verdict: ComparisonVerdict
 
     @property
     def best(self) -> str:
@@ -75,31 +79,74 @@ def compare_fits(
     held_out: HeldOut | None = None,
     repeats: Mapping[str, Repeats] | None = None,
 ) -> Comparison:
-    """Rank by held-out scores if they are given, or else by WAIC. `repeats` are of the one that ranks."""
+    """Rank by held-out scores if they are given, or else by WAIC. `repeats` are of the score that ranks."""
     check_comparable(fits)
-    first, repeats = next(iter(fits.values())), repeats or {}
-    scored = outcomes(first).any(axis=0)
+    repeats = repeats or {}
     loo = {name: leave_one_out(fit) for name, fit in fits.items()}
-    in_sample = repeats if held_out is None else {}
-    waic = {name: -2 * (fit.lppd - fit.p_waic)[scored] for name, fit in fits.items()}
-    left_out = {name: -2 * each.elpd_loo[scored] for name, each in loo.items()}
-    scores = {"waic": Score("WAIC", pd.DataFrame(waic), in_sample)}
-    scores["loo"] = Score("LOO", pd.DataFrame(left_out), in_sample)
+    scores = _scores(fits, loo, held_out, repeats)
+    criterion = "waic" if held_out is None else "holdout"
+    flaws = _flaws(fits, repeats, in_sample=held_out is None)
+    ranking = Ranking(
+        score=scores[criterion],
+        barred=flaws if len(flaws) < len(fits) else {},
+        tie_breaker=None if held_out is None else scores["waic"],
+        flattered=frozenset(name for name, fit in fits.items() if saw_outcomes(fit)),
+    )
+    verdict = _judge(fits, ranking, flaws, loo=scores["loo"] if held_out is None else None)
+
+    warnings = [*_flattery_warnings(fits, held_out), *_different_input_warnings(fits)]
+    if held_out is not None:
+        warnings += held_out.warnings
+    for name, fit in fits.items():
+        warnings += _reliability_warnings(name, fit, loo[name].pareto_k)
+    return Comparison(
+        table=_table(fits, scores, loo, ranking.order),
+        criterion=criterion,
+        recommendation=recommendation(verdict, ranking),
+        warnings=tuple(warnings),
+        held_out=held_out,
+        ranking=ranking,
+        verdict=verdict,
+    )
+
+
+def _scores(
+    fits: Mapping[str, Fit],
+    loo: Mapping[str, Pointwise],
+    held_out: HeldOut | None,
+    repeats: Mapping[str, Repeats],
+) -> dict[str, Score]:
+    """Each criterion, by the name of its column. Individuals with no scored event are left out."""
+    first = next(iter(fits.values()))
+    is_scored = outcomes(first).any(axis=0)
+    waic_terms = {name: -2 * (fit.lppd - fit.p_waic)[is_scored] for name, fit in fits.items()}
+    loo_terms = {name: -2 * each.elpd_loo[is_scored] for name, each in loo.items()}
+    in_sample_repeats = repeats if held_out is None else {}
+    scores = {
+        "waic": Score("WAIC", pd.DataFrame(waic_terms), in_sample_repeats),
+        "loo": Score("LOO", pd.DataFrame(loo_terms), in_sample_repeats),
+    }
     if held_out is not None:
         calendar = first.outbreak.calendar
         span = f"{counted(len(held_out.log_scores), calendar.unit)} after {calendar.label(held_out.split)}"
         scores["holdout"] = Score(f"held-out score over the {span}", -2 * held_out.log_scores, repeats)
-    criterion = "waic" if held_out is None else "holdout"
+    return scores
 
-    flattered = frozenset(name for name, fit in fits.items() if saw_outcomes(fit))
-    faults = {name: FLATTERED for name in fits if name in flattered and held_out is None}
+
+def _flaws(fits: Mapping[str, Fit], repeats: Mapping[str, Repeats], in_sample: bool) -> dict[str, Flaw]:
+    """The fits whose score cannot be trusted. Clusters that saw the outcomes flatter only an `in_sample` score."""
+    flaws = {}
     for name, fit in fits.items():
-        if not (clustering_converged(fit) and (name not in repeats or repeats[name].converged)):
-            faults.setdefault(name, UNCONVERGED)
-    barred = faults if len(faults) < len(fits) else {}
-    ranking = Ranking(scores[criterion], barred, None if held_out is None else scores["waic"], flattered)
-    order = ranking.order
+        if in_sample and saw_outcomes(fit):
+            flaws[name] = Flaw.FLATTERED
+        elif not clustering_converged(fit) or (name in repeats and not repeats[name].converged):
+            flaws[name] = Flaw.UNCONVERGED
+    return flaws
 
+
+def _table(
+    fits: Mapping[str, Fit], scores: Mapping[str, Score], loo: Mapping[str, Pointwise], order: list[str]
+) -> pd.DataFrame:
     columns: dict[str, object] = {}
     for label, score in scores.items():
         gaps = {name: score.gap(name, order[0]) for name in fits}
@@ -109,24 +156,55 @@ def compare_fits(
         if label == "waic":
             columns["p_waic"] = {name: fit.p_waic.sum() for name, fit in fits.items()}
         if label == "loo":
-            columns["max_pareto_k"] = {name: np.fmax.reduce(s.pareto_k) for name, s in loo.items()}
-    table = pd.DataFrame(columns).loc[order].rename_axis("model")
+            columns["max_pareto_k"] = {name: np.fmax.reduce(each.pareto_k) for name, each in loo.items()}
+    return pd.DataFrame(columns).loc[order].rename_axis("model")
 
-    notes = [*_fairness_warnings(fits, held_out), *(held_out.warnings if held_out else ())]
-    for name, fit in fits.items():
-        notes += _reliability_warnings(name, fit, loo[name].pareto_k)
-    verdict = _recommend(fits, ranking, faults, scores["loo"] if held_out is None else None)
-    return Comparison(table, criterion, verdict, tuple(notes), held_out, ranking)
+
+def _judge(
+    fits: Mapping[str, Fit], ranking: Ranking, flaws: Mapping[str, Flaw], loo: Score | None
+) -> ComparisonVerdict:
+    """Decide what to advise. `loo` is given if it is to be a second opinion on the ranking."""
+    contenders = ranking.contenders
+    best, *tied = contenders
+    if best in flaws:
+        advice = Advice.CONFIRM_FIRST
+    elif not all(fit.converged for name, fit in fits.items() if name not in ranking.barred):
+        advice = Advice.RUN_LONGER
+    elif tied:
+        advice = Advice.CHOOSE_AMONG_TIED
+    else:
+        advice = Advice.PREFER
+    first_by_loo = None if loo is None else loo.totals.drop(list(ranking.barred)).idxmin()
+    partition = fits[best].partition
+    return ComparisonVerdict(
+        advice=advice,
+        best=best,
+        tied=tuple(tied),
+        standings={name: ranking.standing(name, best) for name in ranking.order[1:]},
+        flaw=flaws.get(best),
+        preferred_by_loo=None if first_by_loo in contenders else first_by_loo,
+        has_given_clusters=partition is not None and partition.method.startswith(("column:", "labels")),
+    )
 
 
 def leave_one_out(result: Fit) -> Pointwise:
     """A fit's terms with Pareto smoothing. For a pooled fit: their means over partitions, and the worst k."""
-    runs = ((AdaptiveLikelihood(bound, history), points) for bound, history, points in result.posterior.runs)
-    scores = np.array([pointwise(each.accurate_over(points), points, smooth=True) for each, points in runs])
-    return Pointwise(*scores.mean(axis=0))._replace(pareto_k=np.fmax.reduce(scores[:, 3]))
+    by_partition = []
+    for bound, history, points in result.posterior.runs:
+        likelihood = AdaptiveLikelihood(bound, history).accurate_over(points)
+        by_partition.append(pointwise(likelihood, points, smooth=True))
+    worst_k = np.fmax.reduce([each.pareto_k for each in by_partition])
+    return Pointwise(*np.mean(by_partition, axis=0))._replace(pareto_k=worst_k)
+
+
+def over_clusterings(fits: Sequence[Fit], totals: Any) -> Repeats:
+    """The total scores of one model's `fits` under different clusterings."""
+    n_converged = sum(map(clustering_converged, fits))
+    return Repeats(np.asarray(totals), reclustered=True, converged=2 * n_converged > len(fits))
 
 
 def clustering_converged(fit: Fit) -> bool:
+    """Whether the sampler that found a fit's clusters converged. It is true if there was no such sampler."""
     return fit.partition is None or not signs_of_no_convergence(fit.partition.diagnostics)
 
 
@@ -136,79 +214,71 @@ def saw_outcomes(fit: Fit) -> bool:
     return until is not None and until >= fit.window.first
 
 
-def _fairness_warnings(fits: Mapping[str, Fit], held_out: HeldOut | None) -> list[str]:
-    notes = []
-    if flattered := [repr(name) for name, fit in fits.items() if saw_outcomes(fit)]:
-        remedy = (
-            "The recommendation rests on the held-out score instead."
-            if held_out
-            else "Compare by the held-out score, with --holdout, or use --clusters dpmm-spatial."
+def _flattery_warnings(fits: Mapping[str, Fit], held_out: HeldOut | None) -> Iterator[Notice]:
+    flattered = [repr(name) for name, fit in fits.items() if saw_outcomes(fit)]
+    if not flattered:
+        return
+    cause = (
+        f"The clusters of {listing(flattered)} saw the infection times being scored, which flatters WAIC "
+        "and LOO: such a model can beat the true one."
+    )
+    if held_out is not None:
+        yield Notice(
+            f"{cause} The recommendation rests on the held-out score instead.", code="clusters-saw-outcomes"
         )
-        notes.append(
-            f"The clusters of {listing(flattered)} saw the infection times being scored, which flatters WAIC "
-            f"and LOO: such a model can beat the true one. {remedy}"
+    else:
+        yield Notice(
+            cause,
+            "Compare by the held-out score, with --holdout, or use --clusters dpmm-spatial.",
+            code="clusters-saw-outcomes",
+            options={"holdout": None, "clusters": "dpmm-spatial"},
         )
+
+
+def _different_input_warnings(fits: Mapping[str, Fit]) -> Iterator[Notice]:
     (name, fit), *others = fits.items()
     for other_name, other in others:
         changed = [
             words
-            for words, field in (("positions", "positions"), ("onsets", "onset"), ("removals", "removed"))
-            if not _same(getattr(fit.outbreak, field), getattr(other.outbreak, field))
+            for field, words in _INPUTS.items()
+            if _differ(getattr(fit.outbreak, field), getattr(other.outbreak, field))
         ]
         if changed:
-            notes.append(
+            yield Notice(
                 f"{name!r} and {other_name!r} scored the same events, but from different {listing(changed)}. "
-                "The comparison tests that difference as well as the models."
+                "The comparison tests that difference as well as the models.",
+                code="different-inputs",
             )
-    return notes
 
 
-def _same(one: Floats | None, other: Floats | None) -> bool:
-    return one is None or other is None or np.array_equal(one, other, equal_nan=True)
+def _differ(one: Floats | None, other: Floats | None) -> bool:
+    return one is not None and other is not None and not np.array_equal(one, other, equal_nan=True)
 
 
-def _reliability_warnings(name: str, fit: Fit, pareto_k: Floats) -> list[str]:
-    notes = []
+def _reliability_warnings(name: str, fit: Fit, pareto_k: Floats) -> Iterator[Notice]:
     if not fit.converged:
-        notes.append(
-            f"The fit {name!r} has not converged, so its scores are unreliable. Fit it with more --draws."
+        yield Notice(
+            f"The fit {name!r} has not converged, so its scores are unreliable.",
+            "Fit it with more --draws.",
+            code="not-converged",
+            options={"draws": None},
         )
     # Few draws support only a thinner tail (Vehtari et al. 2024).
     n_draws = min(fit.sample_stats["diverging"].size // fit.n_runs, MOST_DRAWS)
     limit = min(1 - 1 / math.log10(n_draws), _MOST_PARETO_K)
     if n_draws < FEWEST_FOR_TAIL:
-        notes.append(
-            f"The {n_draws} draws of {name!r} are too few for LOO or WAIC. Fit it with more --draws."
+        yield Notice(
+            f"The {n_draws} draws of {name!r} are too few for LOO or WAIC.",
+            "Fit it with more --draws.",
+            code="too-few-draws",
+            options={"draws": None},
         )
     elif len(heavy := np.flatnonzero(pareto_k > limit)):
-        notes.append(
+        yield Notice(
             f"In {name!r}, Pareto k is above {limit:.2f} for {fit.outbreak.name(heavy)} and reaches "
-            f"{pareto_k[heavy].max():.2f}. They sway the fit so much that its LOO and WAIC may be too "
-            "hopeful. Check their records, and prefer the held-out score (--holdout)."
+            f"{pareto_k[heavy].max():.2f}. They sway the fit so much that its LOO and WAIC may be too hopeful.",
+            "Check their records, and prefer the held-out score (--holdout).",
+            code="high-pareto-k",
+            rows=fit.outbreak.rows_of(heavy),
+            options={"holdout": None},
         )
-    return notes
-
-
-def _recommend(
-    fits: Mapping[str, Fit], ranking: Ranking, faults: Mapping[str, str], loo: Score | None
-) -> str:
-    sentences, (best, *tied) = ranking.sentences(), ranking.contenders
-    if spreads := [
-        f"with {len(totals)} seeds, {name!r} scored from {totals.min():,.1f} to {totals.max():,.1f}"
-        for name, totals in ranking.score.by_clustering.items()
-    ]:
-        sentences.append(f"Standard errors allow for the clusters: {'; '.join(spreads)}.")
-    if best in faults:
-        remedy = "a held-out score agrees" if faults[best] == FLATTERED else "a longer clustering agrees"
-        sentences.append(f"Do not choose {best!r} before {remedy}, as {faults[best]}.")
-    elif not all(fit.converged for name, fit in fits.items() if name not in ranking.barred):
-        sentences.append("Not every fit has converged, so run them longer before choosing.")
-    elif tied:
-        sentences.append(f"Choose the simpler or the more plausible of {listing(map(repr, (best, *tied)))}.")
-    else:
-        sentences.append(f"Prefer {best!r}.")
-    if loo is not None and (by_loo := loo.totals.drop(list(ranking.barred)).idxmin()) not in (best, *tied):
-        sentences.append(f"LOO disagrees, and puts {by_loo!r} first.")
-    if (partition := fits[best].partition) and partition.method.startswith(("column:", "labels")):
-        sentences.append("Its clusters were given: if they were made from infection times, they flatter it.")
-    return " ".join(sentences)

@@ -1,8 +1,10 @@
 """The held-out log score: cluster and fit up to a step, then score each later step one ahead."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,15 +22,44 @@ from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
+from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import run_tasks
 from cilm.runtime.seeds import stream
 from cilm.simulation.course import onward_drift
 from cilm.text.wording import counted
 
-_FITTED_SHARE = 2 / 3  # of the infections
-_FEW_STEPS, _FEW_INFECTIONS = 3, 10
-_PARTS = 8  # of the draws, for the Monte Carlo error
-_CLUSTERINGS, _CLUSTERINGS_IF_LARGE, _LARGE = 5, 3, 10_000
+_FITTED_SHARE = 2 / 3
+"""The share of the infections that come before the default split."""
+_FEW_STEPS = 3
+"""A score of fewer steps than this gets a warning."""
+_FEW_INFECTIONS = 10
+"""So does one of fewer infections than this."""
+_N_BATCHES = 8
+"""How many batches the draws are cut into, to measure a score's Monte Carlo error."""
+_N_CLUSTERINGS = 5
+"""How many times a model is clustered, to measure how its score varies with the seed."""
+_N_CLUSTERINGS_IF_LARGE = 3
+_LARGE = 10_000
+"""A population above this is clustered fewer times."""
+
+
+class StepScore(NamedTuple):
+    """How well a fit predicts one later step."""
+
+    log_likelihoods: Floats
+    """log P(the step's events | earlier events) at each draw."""
+    conditioned: Ints
+    """The step's infections that have no possible source, and so are left out."""
+
+
+class _ModelScore(NamedTuple):
+    """How well one model predicts all the held-out steps."""
+
+    by_step: Floats
+    """The log score of each. Over several clusterings, the mean."""
+    repeats: Repeats
+    conditioned: Ints
+    converged: bool
 
 
 def default_split(fit: Fit) -> int:
@@ -36,7 +67,10 @@ def default_split(fit: Fit) -> int:
     steps, counts = np.unique(_infection_steps(fit), return_counts=True)
     if len(steps) < 2:
         raise InputError(
-            "A held-out score needs infections in at least two steps of the window. Widen --window."
+            "A held-out score needs infections in at least two steps of the window.",
+            "Widen --window.",
+            code="nothing-to-hold-out",
+            options={"window": None},
         )
     shares = np.cumsum(counts)[:-1] / counts.sum()
     nearest = steps[np.argmin(np.abs(shares - _FITTED_SHARE))]
@@ -44,57 +78,102 @@ def default_split(fit: Fit) -> int:
 
 
 def score_held_out(fits: Mapping[str, Fit], split: int, seed: int) -> tuple[HeldOut, dict[str, Repeats]]:
-    """The fits must be comparable. Each is made again, with its own settings, on the steps up to `split`."""
+    """Make each of some comparable fits again on the steps up to `split`, and score it on the later steps.
+
+    With the scores come each model's `Repeats`, from which their standard errors allow for the seed.
+    """
     reference = next(iter(fits.values()))
-    label, first, last = reference.outbreak.calendar.label, reference.window.first, _last_at_risk(reference)
-    if not first <= split < last:
-        raise InputError(
-            f"--holdout {label(split)} leaves no step to {'fit' if split < first else 'score'}: the fits "
-            f"score events from {label(first)} to {label(last)}. Give a time before the last of these, "
-            "and not before the first."
-        )
-    ahead = np.arange(1, last - split + 1)
-    scores, given, repeats, notes = {}, {}, {}, []
+    _check_split(reference, split)
+    label = reference.outbreak.calendar.label(split)
+    ahead = np.arange(1, _last_at_risk(reference) - split + 1)
+    scores = {}
     for name, fit in fits.items():
         # Calendars can count the same window from different origins.
-        own_split = split - first + fit.window.first
-        early = [refit(fit, own_split, seed), *recluster(fit, own_split, seed)]
-        steps = [
-            list(run_tasks(partial(score_step, each), own_split + ahead, f"Scoring {name}")) for each in early
-        ]
-        by_clustering = np.array([[_log_mean(values) for values, _ in own] for own in steps])
-        scores[name] = by_clustering.mean(axis=0)
-        given[name] = np.unique(np.concatenate([conditioned for own in steps for _, conditioned in own]))
-        if len(early) > 1:
-            repeats[name] = over_clusterings(early, -2 * by_clustering.sum(axis=1))
-        else:
-            # Steps that surprise a fit are scored by its few best draws, and more draws hardly steady that.
-            parts = [list(map(_log_mean, np.array_split(values, _PARTS))) for values, _ in steps[0]]
-            repeats[name] = Repeats(-2 * np.sum(parts, axis=0))
-        if not early[0].converged:
-            notes.append(
-                f"Fitted only up to {label(split)}, {name!r} has not converged, so its held-out score is "
-                "unreliable. Fit it with more --draws, or give a later --holdout."
-            )
-    (name, conditioned), *others = given.items()
-    for other, other_conditioned in others:
-        if not np.array_equal(conditioned, other_conditioned):
-            raise InputError(
-                f"Clustered up to {label(split)}, {name!r} and {other!r} take different later infections as "
-                "given, so their held-out scores cover different events. Use a spark such as --spark m2."
-            )
+        own_split = split - reference.window.first + fit.window.first
+        scores[name] = _score_model(name, fit, own_split, ahead, seed)
+    _check_same_events(scores, label)
+
+    warnings = [
+        Notice(
+            f"Fitted only up to {label}, {name!r} has not converged, so its held-out score is unreliable.",
+            "Fit it with more --draws, or give a later --holdout.",
+            code="not-converged",
+            options={"draws": None, "holdout": None},
+        )
+        for name, score in scores.items()
+        if not score.converged
+    ]
     n_later = int((_infection_steps(reference) > split).sum())
     if n_later < _FEW_INFECTIONS or len(ahead) < _FEW_STEPS:
-        notes.append(
-            f"The held-out score rests on little: {counted(n_later, 'infection')} in "
-            f"{counted(len(ahead), 'step')}. An earlier --holdout would score more."
+        warnings.append(
+            Notice(
+                f"The held-out score rests on little: {counted(n_later, 'infection')} in "
+                f"{counted(len(ahead), 'step')}.",
+                "An earlier --holdout would score more.",
+                code="little-held-out",
+                options={"holdout": None},
+            )
         )
-    table = pd.DataFrame(scores, pd.Index(split + ahead, name="step"))
-    return HeldOut(split, table, seed, tuple(notes)), repeats
+    by_step = {name: score.by_step for name, score in scores.items()}
+    table = pd.DataFrame(by_step, pd.Index(split + ahead, name="step"))
+    repeats = {name: score.repeats for name, score in scores.items()}
+    return HeldOut(split, table, seed, tuple(warnings)), repeats
+
+
+def _check_split(fit: Fit, split: int) -> None:
+    first, last = fit.window.first, _last_at_risk(fit)
+    if not first <= split < last:
+        label = fit.outbreak.calendar.label
+        raise InputError(
+            f"--holdout {label(split)} leaves no step to {'fit' if split < first else 'score'}: the fits "
+            f"score events from {label(first)} to {label(last)}.",
+            "Give a time before the last of these, and not before the first.",
+            code="holdout-outside-window",
+            options={"holdout": None},
+        )
+
+
+def _check_same_events(scores: Mapping[str, _ModelScore], split_label: str) -> None:
+    (name, score), *others = scores.items()
+    for other_name, other in others:
+        if not np.array_equal(score.conditioned, other.conditioned):
+            raise InputError(
+                f"Clustered up to {split_label}, {name!r} and {other_name!r} take different later infections as "
+                "given, so their held-out scores cover different events.",
+                "Use a spark such as --spark m2.",
+                code="different-events",
+                options={"spark": "m2"},
+            )
+
+
+def _score_model(name: str, fit: Fit, split: int, ahead: Ints, seed: int) -> _ModelScore:
+    """Score the steps that lie `ahead` of the split, under each of the model's clusterings."""
+    early_fits = [refit(fit, split, seed), *recluster(fit, split, seed)]
+    by_clustering = [
+        list(run_tasks(partial(score_step, early), split + ahead, f"Scoring {name}")) for early in early_fits
+    ]
+    log_scores = np.array([[_log_mean(step.log_likelihoods) for step in steps] for steps in by_clustering])
+    if len(early_fits) > 1:
+        repeats = over_clusterings(early_fits, -2 * log_scores.sum(axis=1))
+    else:
+        # Steps that surprise a fit are scored by its few best draws, and more draws hardly steady that.
+        by_batch = [
+            [_log_mean(batch) for batch in np.array_split(step.log_likelihoods, _N_BATCHES)]
+            for step in by_clustering[0]
+        ]
+        repeats = Repeats(-2 * np.sum(by_batch, axis=0))
+    return _ModelScore(
+        by_step=log_scores.mean(axis=0),
+        repeats=repeats,
+        conditioned=np.unique(
+            np.concatenate([step.conditioned for steps in by_clustering for step in steps])
+        ),
+        converged=early_fits[0].converged,
+    )
 
 
 def refit(fit: Fit, split: int, seed: int) -> Fit:
-    """The same model and sampler settings, with neither clusters nor fit seeing a step after `split`."""
+    """Fit the same model with the same settings, but with neither clusters nor fit seeing a step after `split`."""
     model = blind_after(fit.model, split)
     if fit.partition is not None and fit.partition.saw_infections_until is None and fit.pooled is None:
         model = replace(model, clusters=fit.partition)  # blind to infections, so these very clusters are fair
@@ -102,16 +181,17 @@ def refit(fit: Fit, split: int, seed: int) -> Fit:
 
 
 def recluster(fit: Fit, last: int, seed: int) -> list[Fit]:
-    """If the mixture finds the model's clusters: fits up to a step under further clusterings, from other seeds."""
+    """Fit up to the step `last` under further clusterings, from other seeds. Only a mixture's clusters have any."""
     model = blind_after(fit.model, last)
     if not isinstance(model.clusters, DPMM):
         return []
-    count = _CLUSTERINGS if len(fit.outbreak) <= _LARGE else _CLUSTERINGS_IF_LARGE
+    count = _N_CLUSTERINGS if len(fit.outbreak) <= _LARGE else _N_CLUSTERINGS_IF_LARGE
     seeds = stream(seed, "recluster").integers(2**31, size=count - 1).tolist()
     return list(run_tasks(partial(_fit_until, fit, model, last), seeds, "Clustering again", remote=True))
 
 
 def blind_after(model: Model, last: int) -> Model:
+    """The same model, but with its clusters to be found again if they saw infections after the step `last`."""
     seen = model.clusters.saw_infections_until if isinstance(model.clusters, Partition) else None
     # A finished partition does not record its mixture's settings, so the defaults stand in.
     return replace(model, clusters=DPMM()) if seen is not None and seen > last else model
@@ -123,23 +203,26 @@ def _fit_until(fit: Fit, model: Model, last: int, seed: int) -> Fit:
     return fitting.fit(model, fit.outbreak, window, seed=seed, **asdict(fit.settings), partitions=partitions)
 
 
-def score_step(fit: Fit, step: int) -> tuple[Floats, Ints]:
-    """log P(the step's events | earlier events) at each draw, and the infections left out."""
+def score_step(fit: Fit, step: int) -> StepScore:
+    """Score one step after a fit's window, given all that was recorded before that step."""
     values = []
     for bound, history, points in fit.posterior.runs:
         likelihood = AdaptiveLikelihood(bound, history, Window(int(step), int(step)))
-        points = points[:: -(-len(points) // MOST_DRAWS)].copy()
-        if bound.layout.walk is not None:  # its last knot holds after the window
+        points = points[:: math.ceil(len(points) / MOST_DRAWS)].copy()
+        if bound.layout.walk is not None:
+            # The drift's last knot holds after the window, so it is moved to where the walk would have gone.
             points[:, -1] += onward_drift(bound, points, step, stream(fit.seed, "drift"))[:, -1]
         values.append(likelihood.values(points))
-    return np.concatenate(values), likelihood.timeline.conditioned
+    return StepScore(np.concatenate(values), likelihood.timeline.conditioned)
 
 
 def _log_mean(logs: Floats) -> float:
+    """The log of the mean of some numbers, from their logs."""
     return float(logsumexp(logs) - np.log(len(logs)))
 
 
 def _infection_steps(fit: Fit) -> Ints:
+    """The step of each infection that a fit scores."""
     infected = np.delete(fit.outbreak.infected, fit.conditioned)
     return infected[fit.window.holds(infected)].astype(np.int64)
 

@@ -1,23 +1,36 @@
 """How far a fit with hidden times learned each duration and each test's accuracy, and how far it assumed them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from cilm.evaluation.estimate import Estimate
 from cilm.inference.result import Fit
 from cilm.model.observation import ACCURACIES
 from cilm.runtime.arrays import Floats
 
-GIVEN, ONLY_PRIOR = "assumed", "only its prior"
-MOSTLY_ASSUMED, PARTLY_LEARNED, MOSTLY_LEARNED = "mostly assumed", "partly learned", "mostly learned"
-LITTLE_LEFT, MUCH_LEFT = 0.2, 0.7  # of the prior's variance
+# The values of the column `verdict`, which users read.
+GIVEN = "assumed"
+ONLY_PRIOR = "only its prior"
+MOSTLY_ASSUMED = "mostly assumed"
+PARTLY_LEARNED = "partly learned"
+MOSTLY_LEARNED = "mostly learned"
+
+LITTLE_LEFT = 0.2
+"""A quantity is mostly learned if less than this share of its prior's variance is left."""
+MUCH_LEFT = 0.7
+"""It is mostly assumed if more than this share is left."""
 _LEVELS = np.array([0.5, 0.025, 0.975])
+"""The quantiles of an `Estimate`."""
+_FURTHEST = 8.0
+"""Past so many of its standard deviations, a prior's tail rounds to nothing."""
 _COLUMNS = ["prior_median", "prior_low", "prior_high", "median", "low", "high", "variance_left", "verdict"]
-_FURTHEST = 8.0  # in the prior's standard deviations, past which its tail rounds to nothing
 
 
 def estimated_of_record(fit: Fit) -> list[str]:
-    """The durations' parameters and the accuracies, if they were estimated."""
+    """The names of the durations' parameters and of the tests' accuracies, where they were estimated."""
     observation = fit.posterior.bound.observation
     names = [] if observation is None else [parameter.name for parameter in observation.parameters]
     return [name for name in names if name != "seeding" and name not in fit.fixed]
@@ -30,46 +43,71 @@ def learned(fit: Fit) -> pd.DataFrame:
     posterior, that is the weight that the prior has in the estimate. A given value has only a median.
     """
     bound, _, points = fit.posterior.runs[0]
-    observation, rows = bound.observation, {}
-    assert observation is not None
-    given: dict[str, float | None] = {}
-    for name, duration in observation.durations.items():
-        if duration.uncertain:
-            given |= {parameter.name: fit.fixed.get(parameter.name) for parameter in duration.parameters}
-        elif duration.given is not None and (name != "cryptic" or fit.outbreak.tests is not None):
-            given[name] = duration.given
-    if fit.outbreak.tests is not None:
-        given |= {name: observation.accuracy(name, fit.fixed) for name in ACCURACIES}
     priors = prior_quantiles(fit, _LEVELS)
     scores = bound.layout.prior_scores(points) if priors else {}
-    for name, value in given.items():
+    rows = {}
+    for name, given in _quantities(fit).items():
         if name not in priors:
-            rows[name] = [*[np.nan] * 3, value, *[np.nan] * 3, GIVEN]
+            rows[name] = {"median": given, "verdict": GIVEN}
             continue
-        left = float(np.clip(scores[name], -_FURTHEST, _FURTHEST).var())
-        verdict = (
-            MOSTLY_LEARNED if left < LITTLE_LEFT else PARTLY_LEARNED if left < MUCH_LEFT else MOSTLY_ASSUMED
-        )
-        posterior = np.quantile(fit.draws[name], _LEVELS)
-        if not priors[name][1] <= posterior[0] <= priors[name][2] and verdict == MOSTLY_ASSUMED:
-            verdict = PARTLY_LEARNED  # the data moved it, though they did not narrow it
-        rows[name] = [*priors[name], *posterior, left, ONLY_PRIOR if name in fit.unlearned else verdict]
-    return pd.DataFrame.from_dict(rows, "index", columns=_COLUMNS).rename_axis("quantity")
+        prior = Estimate(*priors[name])
+        posterior = Estimate(*np.quantile(fit.draws[name], _LEVELS))
+        variance_left = float(np.clip(scores[name], -_FURTHEST, _FURTHEST).var())
+        verdict = ONLY_PRIOR if name in fit.unlearned else _verdict(prior, posterior, variance_left)
+        rows[name] = dict(zip(_COLUMNS, [*prior, *posterior, variance_left, verdict], strict=True))
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity"), _COLUMNS)
+
+
+def _quantities(fit: Fit) -> dict[str, Any]:
+    """The durations and accuracies that bear on a fit, each with its value if that was given."""
+    observation = fit.posterior.bound.observation
+    assert observation is not None
+    has_tests = fit.outbreak.tests is not None
+    quantities: dict[str, Any] = {}
+    for name, duration in observation.durations.items():
+        if duration.uncertain:
+            quantities |= {parameter.name: fit.fixed.get(parameter.name) for parameter in duration.parameters}
+        elif duration.given is not None and (name != "cryptic" or has_tests):
+            quantities[name] = duration.given
+    if has_tests:
+        quantities |= {name: observation.accuracy(name, fit.fixed) for name in ACCURACIES}
+    return quantities
+
+
+def _verdict(prior: Estimate, posterior: Estimate, variance_left: float) -> str:
+    if variance_left < LITTLE_LEFT:
+        return MOSTLY_LEARNED
+    # The data can move an estimate without narrowing it.
+    if variance_left < MUCH_LEFT or disagrees_with_prior(prior, posterior):
+        return PARTLY_LEARNED
+    return MOSTLY_ASSUMED
+
+
+def disagrees_with_prior(prior: Estimate, posterior: Estimate) -> bool:
+    """Whether the posterior median lies outside the prior's 95% interval."""
+    return not prior.low <= posterior.median <= prior.high
 
 
 def prior_quantiles(fit: Fit, levels: Floats) -> dict[str, Floats]:
-    """For `estimated_of_record`. Bisection on the prior's scores respects any shift or cut of the prior."""
+    """The prior's quantiles at some levels, for each parameter that `estimated_of_record` names.
+
+    They are found by bisection on the prior's normal scores, which respects any shift or cut of the prior.
+    """
     if not (names := estimated_of_record(fit)):
         return {}
-    layout, drawn = fit.posterior.bound.layout, fit.posterior.runs[0].points[0]
-    places, points = [layout.names.index(name) for name in names], np.tile(drawn, (len(levels), 1))
+    layout = fit.posterior.bound.layout
+    places = [layout.names.index(name) for name in names]
+    one_draw = fit.posterior.runs[0].points[0]
+    points = np.tile(one_draw, (len(levels), 1))
     domains = np.minimum([layout.singles[name].domain for name in names], 1e9)
     low, high = (np.tile(end, (len(levels), 1)) for end in domains.T)
     for _ in range(50):
-        middle = points[:, places] = (low + high) / 2
+        middle = (low + high) / 2
+        points[:, places] = middle
         by_name = layout.prior_scores(points)
         scores = np.column_stack([by_name[name] for name in names])
         # Outside its support a prior has no score, and a draw shows on which side the support lies.
-        above = np.where(np.isnan(scores), middle > drawn[places], scores > ndtri(levels)[:, None])
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
+        is_above = np.where(np.isnan(scores), middle > one_draw[places], scores > ndtri(levels)[:, None])
+        low = np.where(is_above, low, middle)
+        high = np.where(is_above, middle, high)
     return dict(zip(names, high.T, strict=True))

@@ -1,38 +1,80 @@
-"""Which fits the scores rule out, and the verdict in words."""
+"""Which fits the scores rule out, and which to choose. `recommendation.py` puts that into words."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from cilm.runtime.errors import listing
+LEAST_DIFFERENCE = 4.0
+"""A gap in deviance below this does not matter, however well it is measured."""
 
-LEAST_DIFFERENCE = 4.0  # of deviance: below this a gap does not matter, however well it is measured
-FLATTERED = "its clusters saw the outcomes that are scored"
-UNCONVERGED = "its clustering has not converged"
+
+class Flaw(Enum):
+    """Why a fit's score cannot be taken at face value."""
+
+    FLATTERED = auto()
+    """Its clusters saw the outcomes that are scored."""
+    UNCONVERGED = auto()
+    """Its clustering has not converged."""
+
+
+class Standing(Enum):
+    """How a fit stands to the best one."""
+
+    CLEARLY_BEHIND = auto()
+    TOO_CLOSE_TO_MATTER = auto()
+    """The gap is more than noise, but under `LEAST_DIFFERENCE`."""
+    WITHIN_NOISE = auto()
+    AHEAD_BUT_BARRED = auto()
+    """It has the better score, but a `Flaw` keeps it from winning."""
+
+
+class Advice(Enum):
+    """What to do about the fit that comes first."""
+
+    PREFER = auto()
+    CHOOSE_AMONG_TIED = auto()
+    RUN_LONGER = auto()
+    """Some fit that could win has not converged."""
+    CONFIRM_FIRST = auto()
+    """Every fit has a `Flaw`, the first included."""
+
+
+class ComparisonVerdict(NamedTuple):
+    """The outcome of a comparison."""
+
+    advice: Advice
+    best: str
+    tied: tuple[str, ...]
+    """The other fits that the data do not rule out."""
+    standings: Mapping[str, Standing]
+    """For every fit but the best, in order."""
+    flaw: Flaw | None
+    """The best fit's own."""
+    preferred_by_loo: str | None
+    """The fit that PSIS-LOO puts first, if WAIC set the order and ruled that fit out."""
+    has_given_clusters: bool
+    """Whether the best fit's clusters came from the user, who may have made them from the infection times."""
 
 
 class Gap(NamedTuple):
-    """How far one model is behind another."""
+    """How far one model is behind another, on the deviance scale."""
 
     size: float
+    """It is infinite if the model rules out a recorded infection."""
     error: float
+    """Its standard error."""
     margin: float
     """The half-width of its 95% interval."""
 
     @property
     def is_clear(self) -> bool:
         return self.size == math.inf or self.size > max(self.margin, LEAST_DIFFERENCE)
-
-    def __str__(self) -> str:
-        if self.size == math.inf:
-            return "which rules out a recorded infection"
-        error = f", standard error {self.error:.1f}" if math.isfinite(self.error) else ""
-        return f"{abs(self.size):.1f} {'behind' if self.size >= 0 else 'ahead'}{error}"
 
 
 class Repeats(NamedTuple):
@@ -41,12 +83,12 @@ class Repeats(NamedTuple):
     totals: np.ndarray
     reclustered: bool = False
     converged: bool = True
-    """Whether most of those clusterings did."""
+    """Whether most of those clusterings converged."""
 
 
 @dataclass(frozen=True)
 class Score:
-    """One criterion, on the deviance scale."""
+    """One criterion, such as WAIC, for several models. It is on the deviance scale, so lower is better."""
 
     name: str
     terms: pd.DataFrame
@@ -55,6 +97,7 @@ class Score:
 
     @property
     def by_clustering(self) -> dict[str, np.ndarray]:
+        """For each model that was clustered several times, its total under each clustering."""
         return {name: each.totals for name, each in self.repeats.items() if each.reclustered}
 
     @property
@@ -62,93 +105,84 @@ class Score:
         return self.terms.sum(skipna=False)
 
     def gap(self, model: str, reference: str) -> Gap:
-        """The events are one sample, and the clusters and draws another, so their variances add.
+        """How far `model` is behind `reference`.
 
-        Each takes Student's t, as it can rest on only a few steps or clusterings.
+        The events are one sample, and the clusters and draws another, so their variances add. Each takes
+        Student's t, as it can rest on only a few steps or clusterings.
         """
         if model == reference:
             return Gap(0.0, 0.0, 0.0)
         with np.errstate(invalid="ignore"):  # a model can rule out a held-out infection
             differences = self.terms[model] - self.terms[reference]
-            parts = [(len(differences) * differences.var(skipna=False), len(differences))]
-            for totals in (self.repeats[name].totals for name in (model, reference) if name in self.repeats):
-                # The user's fit is one more repeat, and the mean of these is itself uncertain.
-                parts.append((totals.var(ddof=1) * (1 + 1 / len(totals)), len(totals)))
-        variance = sum(part for part, _ in parts)
-        margin = sum(part * stdtrit(n - 1, 0.975) ** 2 for part, n in parts)
-        return Gap(float(differences.sum(skipna=False)), float(np.sqrt(variance)), float(np.sqrt(margin)))
+            variances = [len(differences) * differences.var(skipna=False)]
+            sample_sizes = [len(differences)]
+            for name in (model, reference):
+                if name in self.repeats:
+                    # The user's fit is one more repeat, and the mean of these is itself uncertain.
+                    totals = self.repeats[name].totals
+                    variances.append(totals.var(ddof=1) * (1 + 1 / len(totals)))
+                    sample_sizes.append(len(totals))
+        squared_margin = sum(
+            variance * stdtrit(n - 1, 0.975) ** 2 for variance, n in zip(variances, sample_sizes, strict=True)
+        )
+        return Gap(
+            size=float(differences.sum(skipna=False)),
+            error=float(np.sqrt(sum(variances))),
+            margin=float(np.sqrt(squared_margin)),
+        )
 
 
 @dataclass(frozen=True)
 class Ranking:
+    """Some fits in order of a score, allowing for those whose score cannot be trusted."""
+
     score: Score
-    barred: Mapping[str, str]
-    """The fits that cannot win, with the reason. Empty if that would be all of them."""
-    second: Score | None
+    barred: Mapping[str, Flaw]
+    """The fits that cannot win. It is empty if that would be all of them."""
+    tie_breaker: Score | None
     """WAIC, where it can settle a tie in a held-out score."""
     flattered: frozenset[str]
     """The fits whose WAIC is too good. It can count against them, but not for them."""
 
     @property
     def order(self) -> list[str]:
-        """By score, but with those that cannot win last.
+        """The fits by score, but with those that cannot win last.
 
-        Nor is one first that the second score rules out, or whose lead another seed's clusters could undo.
+        Among those that tie for the lead, the first is one that the tie-breaker does not rule out and, if
+        possible, one whose score does not depend on the seed of its clustering.
         """
-        ranked = sorted(
-            self.score.totals.sort_values(kind="stable").index, key=lambda name: name in self.barred
-        )
-        rivals = [n for n in ranked if n not in self.barred and not self.score.gap(n, ranked[0]).is_clear]
-        rivals.sort(key=lambda name: name in self.score.by_clustering)
-        best = next((n for n in rivals if not any(self._settled(n, other) for other in rivals)), ranked[0])
+        by_score = self.score.totals.sort_values(kind="stable").index
+        ranked = sorted(by_score, key=lambda name: name in self.barred)
+        leaders = [
+            name
+            for name in ranked
+            if name not in self.barred and not self.score.gap(name, ranked[0]).is_clear
+        ]
+        leaders.sort(key=lambda name: name in self.score.by_clustering)
+        unbeaten = (name for name in leaders if not any(self.loses_tie(name, other) for other in leaders))
+        best = next(unbeaten, ranked[0])
         return [best, *(name for name in ranked if name != best)]
 
-    def _settled(self, model: str, by: str) -> bool:
-        return self.second is not None and by not in self.flattered and self.second.gap(model, by).is_clear
+    def loses_tie(self, model: str, other: str) -> bool:
+        """Whether the tie-breaker puts `model` clearly behind `other`."""
+        if self.tie_breaker is None or other in self.flattered:
+            return False
+        return self.tie_breaker.gap(model, other).is_clear
 
     @property
     def contenders(self) -> list[str]:
-        """The best, and those that the data do not rule out."""
-        best = self.order[0]
-        close = [name for name in self.order if not self.score.gap(name, best).is_clear]
-        return [name for name in close if not (name in self.barred or self._settled(name, best))]
+        """The best fit, and those that the data do not rule out."""
+        order = self.order
+        best = order[0]
+        close = [name for name in order if not self.score.gap(name, best).is_clear]
+        return [name for name in close if name not in self.barred and not self.loses_tie(name, best)]
 
-    def sentences(self) -> list[str]:
-        """How each model stands to the best."""
-        best, *rest = self.order
-        gaps = {name: self.score.gap(name, best) for name in rest}
-        clear = [name for name in rest if gaps[name].is_clear]
-        barred = [name for name in rest if name in self.barred and gaps[name].size < 0]
-        close = [name for name in rest if name not in (*clear, *barred)]
-        small = [name for name in close if gaps[name].margin < abs(gaps[name].size) <= LEAST_DIFFERENCE]
-
-        def named(names: list[str]) -> str:
-            return listing(f"{name!r} ({gaps[name]})" for name in names)
-
-        parts = [
-            (clear, "is clearly ahead of {}"),
-            (small, "differs from {} by too little to matter"),
-            ([name for name in close if name not in small], "is within noise of {}"),
-        ]
-        sentences = []
-        if stands := [words.format(named(names)) for names, words in parts if names]:
-            opening = f"On the {self.score.name}, {best!r}"
-            if all(gap.size >= 0 for gap in gaps.values()):
-                opening = f"{best!r} has the best {self.score.name}. It"
-            sentences.append(f"{opening} {', and '.join(stands)}.")
-        if any(abs(gaps[name].size) > 2 * gaps[name].error for name in close if name not in small):
-            sentences.append("The scores rest on so little that noise can exceed two standard errors.")
-        for name in barred:
-            sentences.append(
-                f"{name!r} has a lower {self.score.name} than {best!r} ({gaps[name]}), but it cannot win, as "
-                f"{self.barred[name]}."
-            )
-        for name in (*close, *barred):
-            if self.second is not None and self._settled(name, best):
-                though = ", though WAIC flatters it" * (name in self.flattered)
-                sentences.append(
-                    f"On WAIC, {name!r} is clearly worse ({self.second.gap(name, best)}){though}."
-                )
-            elif name in close and name in self.barred:
-                sentences.append(f"{name!r} cannot be chosen, as {self.barred[name]}.")
-        return sentences
+    def standing(self, model: str, best: str) -> Standing:
+        gap = self.score.gap(model, best)
+        if gap.is_clear:
+            return Standing.CLEARLY_BEHIND
+        if model in self.barred and gap.size < 0:
+            return Standing.AHEAD_BUT_BARRED
+        if gap.margin < abs(gap.size) <= LEAST_DIFFERENCE:
+            return Standing.TOO_CLOSE_TO_MATTER
+        return Standing.WITHIN_NOISE

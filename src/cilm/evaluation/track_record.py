@@ -1,5 +1,6 @@
 """What `backtest` returns, and how it is put into words."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,10 +8,14 @@ from typing import Any
 import pandas as pd
 
 from cilm.data.calendar import Calendar
+from cilm.evaluation.verdicts.track import TrackVerdict, Winner, judge_track_record
 from cilm.runtime.display import Printable
+from cilm.runtime.notices import Notice
 from cilm.text.wording import counted, fixed, number
 
-FEW_ORIGINS = 10
+_RECENT_COUNTS_DID = {Winner.RECENT_COUNTS: "better", Winner.MODEL: "worse", Winner.NEITHER: "as well"}
+_DECIMALS = {"median": 0, "low": 0, "high": 0, "crps": 1, "baseline": 0, "baseline_error": 0, "auc": 2}
+"""How many places each column is printed to."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +31,8 @@ class Backtest(Printable):
             expected among them, and how many were observed.
         recorded: What is counted: 'cases', 'onsets', 'detections', 'first positives' or 'infections'.
         steps: How far ahead each forecast was asked to go.
+        origin_steps: The origins as steps, where the tables have them as the user's times.
+        recorded_counts: The record, by step.
     """
 
     table: pd.DataFrame
@@ -35,11 +42,10 @@ class Backtest(Printable):
     steps: int
     n_simulations: int
     seed: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     calendar: Calendar
-    _origins: tuple[int, ...]
-    _counts: pd.Series
-    """The record, by step."""
+    origin_steps: tuple[int, ...]
+    recorded_counts: pd.Series
 
     @cached_property
     def summary(self) -> pd.Series:
@@ -47,46 +53,47 @@ class Backtest(Printable):
         means = self.table[["crps", "baseline_error", "auc"]].mean()
         return pd.Series({"origins": len(self.table), "coverage": self.table["held"].mean(), **means})
 
+    @cached_property
+    def verdict(self) -> TrackVerdict:
+        return judge_track_record(self.table)
+
     @property
     def baseline_won(self) -> bool:
-        return bool(self.summary["baseline_error"] < self.summary["crps"])
+        """Whether carrying recent counts on had a lower mean error than the model."""
+        return self.verdict.winner is Winner.RECENT_COUNTS
 
-    def _verdict(self) -> list[str]:
-        n, held, scores = len(self.table), int(self.table["held"].sum()), self.summary
+    def sentences(self) -> list[str]:
+        """The verdict in words: how often the intervals held, then the mean error, and then the rest."""
+        verdict, scores = self.verdict, self.summary
         ahead = counted(self.steps, self.calendar.unit)
-        ours, theirs = _apart(scores["crps"], scores["baseline_error"])
-        side = (
-            "better"
-            if self.baseline_won
-            else "worse"
-            if scores["baseline_error"] > scores["crps"]
-            else "as well"
-        )
-        lines = [
-            f"Of {counted(n, 'earlier forecast')} of the next {ahead}, {held:,} held the number of {self.recorded} "
-            f"within {'its' if held == 1 else 'their'} 95% interval.",
-            f"The mean error (CRPS) was {ours}. Simply carrying recent counts on did {side}, with {theirs}.",
+        model_error, counts_error = _told_apart(scores["crps"], scores["baseline_error"])
+        sentences = [
+            f"Of {counted(verdict.n_forecasts, 'earlier forecast')} of the next {ahead}, {verdict.n_held:,} held the "
+            f"number of {self.recorded} within {'its' if verdict.n_held == 1 else 'their'} 95% interval.",
+            f"The mean error (CRPS) was {model_error}. Simply carrying recent counts on did "
+            f"{_RECENT_COUNTS_DID[verdict.winner]}, with {counts_error}.",
         ]
-        if scores["auc"] == scores["auc"]:
-            lines.append(
+        if not math.isnan(scores["auc"]):
+            sentences.append(
                 f"In ranking who would be next, the mean AUC was {scores['auc']:.2f}: 0.5 is chance, and 1 perfect."
             )
-        if n < FEW_ORIGINS:
-            lines.append("So few forecasts are only a rough guide.")
-        return lines
+        if verdict.is_rough:
+            sentences.append("So few forecasts are only a rough guide.")
+        return sentences
+
+    _verdict = sentences
 
     def _parts(self) -> list[Any]:
-        shown = self.table.drop(columns=["steps", "held"]).assign(
-            origin=list(map(self.calendar.label, self._origins))
-        )
-        places = {"median": 0, "low": 0, "high": 0, "crps": 1, "baseline": 0, "baseline_error": 0, "auc": 2}
-        shown = shown.assign(
-            **{name: [fixed(x, digits) for x in shown[name]] for name, digits in places.items()}
-        )
-        return [shown.set_index("origin"), "\n".join(self._verdict())]
+        shown = self.table.drop(columns=["steps", "held"])
+        shown["origin"] = list(map(self.calendar.label, self.origin_steps))
+        for column, places in _DECIMALS.items():
+            shown[column] = [fixed(value, places) for value in shown[column]]
+        return [shown.set_index("origin"), "\n".join(self.sentences())]
 
 
-def _apart(one: float, other: float) -> tuple[str, str]:
-    """With as many digits as tell them apart."""
-    pairs = [(number(one, digits), number(other, digits)) for digits in (2, 3, 4)]
-    return next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
+def _told_apart(one: float, other: float) -> tuple[str, str]:
+    """Write two numbers with as many digits as tell them apart, from two to four."""
+    for digits in (2, 3, 4):
+        if number(one, digits) != number(other, digits):
+            return number(one, digits), number(other, digits)
+    return number(one, 2), number(other, 2)

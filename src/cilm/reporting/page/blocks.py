@@ -1,8 +1,8 @@
 """The pieces that the page's template lays out. All their text is plain, and is escaped there."""
 
 import base64
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,14 @@ from matplotlib.axes import Axes
 from cilm.data.outbreak import Outbreak
 from cilm.reporting.plots.style import render
 
+_PIXELS_PER_INCH = 96
+"""The size of an inch in CSS."""
+
 
 @dataclass(frozen=True)
 class Picture:
+    """A plot as the page holds it. Its width and height are in pixels."""
+
     title: str
     caption: str
     source: str
@@ -23,48 +28,55 @@ class Picture:
 
     @classmethod
     def of(cls, axes: Axes, title: str, caption: str) -> "Picture":
-        width, height = (round(96 * side) for side in axes.figure.figure.get_size_inches())
+        width, height = (round(_PIXELS_PER_INCH * side) for side in axes.figure.figure.get_size_inches())
         content = base64.b64encode(render(axes, "svg")).decode()
         return cls(title, caption, f"data:image/svg+xml;base64,{content}", width, height)
 
 
 @dataclass(frozen=True)
 class PageTable:
+    """A table whose cells are already written as text."""
+
     title: str
     caption: str
     header: Sequence[str]
-    rows: Iterable[Sequence[str]]
+    rows: Sequence[Sequence[str]]
     n_text: int = 1
     """How many columns, from the left, hold words. The rest hold numbers."""
     notes: Sequence[str] = ()
     """For each row, a line of small print under it."""
 
-
-def with_positions(
-    header: list[str], rows: list[list[str]], listed: pd.DataFrame, outbreak: Outbreak
-) -> tuple[list[str], list[list[str]]]:
-    """A table of the `listed` individuals, with any positions as the user gave them."""
-    if outbreak.positions is None:
-        return header, rows
-    axes = [f"{axis} ({outbreak.distance_unit})" if outbreak.distance_unit else axis for axis in "xy"]
-    places = listed[["x", "y"]].to_numpy()
-    if outbreak.location is not None and not np.array_equal(outbreak.location.given, outbreak.positions):
-        axes, places = (
-            list(outbreak.location.names),
-            outbreak.location.given[pd.Index(outbreak.ids).get_indexer(listed["id"])],
-        )
-    return [*header, *axes], [
-        [*row, f"{x:.8g}", f"{y:.8g}"] for row, (x, y) in zip(rows, places, strict=True)
-    ]
+    def with_positions(self, listed: pd.DataFrame, outbreak: Outbreak) -> "PageTable":
+        """The same table of the `listed` individuals, with two more columns for any positions as the user gave them."""
+        if outbreak.positions is None:
+            return self
+        location = outbreak.location
+        if location is None or np.array_equal(location.given, outbreak.positions):
+            unit = outbreak.distance_unit
+            axes = [f"{axis} ({unit})" if unit else axis for axis in ("x", "y")]
+            positions = listed[["x", "y"]].to_numpy()
+        else:
+            axes = list(location.names)
+            positions = location.given[pd.Index(outbreak.ids).get_indexer(listed["id"])]
+        rows = [[*row, f"{x:.8g}", f"{y:.8g}"] for row, (x, y) in zip(self.rows, positions, strict=True)]
+        return replace(self, header=[*self.header, *axes], rows=rows)
 
 
 @dataclass(frozen=True)
 class Section:
+    """One part of the page: its paragraphs, then its pictures, and then its tables. An empty one is left out."""
+
     anchor: str
+    """The id by which the answers link to it."""
     title: str
-    text: Sequence[str] = ()
+    text: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[PageTable] = field(default_factory=list)
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.text or self.pictures or self.tables)
+
     def show(self, axes: Axes, title: str, caption: str) -> None:
+        """Add the figure that holds these axes."""
         self.pictures.append(Picture.of(axes, title, caption))

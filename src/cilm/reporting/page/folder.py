@@ -12,7 +12,7 @@ from cilm.runtime.folders import is_page
 
 
 def page_path(out: PathLike) -> Path:
-    """`out` is the page itself if it is named as one, and otherwise its folder."""
+    """The page's own path. `out` is the page itself if it is named as one, and otherwise its folder."""
     path = as_path(out)
     return path if is_page(path.name) else path / "report.html"
 
@@ -27,17 +27,21 @@ def files_of(page: Path) -> list[str]:
 
 
 def check_folder(out: PathLike, names: Iterable[str], inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse a place that cannot be written, or where an input would be lost. Leave no new folder."""
+    """Refuse a place that cannot be written, or where one of the `inputs` would be lost.
+
+    `names` are those of the fits that will be saved. The check leaves no new folder behind.
+    """
     page = page_path(out)
-    kept: list[PathLike | None] = list(inputs)
-    new = []
+    # Each file is checked against each input, and once even if there is none.
+    kept: list[PathLike | None] = [*inputs] or [None]
+    new_folders = []
     with suppress(OSError):
-        new = [folder for folder in page.parents if not folder.exists()]
+        new_folders = [folder for folder in page.parents if not folder.exists()]
     try:
         for file in (page.name, *TABLE_FILES, *fit_files(names).values()):
-            for keep in kept or [None]:
+            for keep in kept:
                 check_writable(page.with_name(file), keep)
     finally:
-        for folder in new:
+        for folder in new_folders:
             with suppress(OSError):
                 folder.rmdir()

@@ -2,26 +2,41 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.evaluation.comparable import exact_fits
+from cilm.data.outbreak import Outbreak
+from cilm.evaluation.quantities import case_steps
 from cilm.inference.storage import as_netcdf
 from cilm.reporting import wording
-from cilm.reporting.page import choice_sections, fit_sections, hidden_sections, prediction_sections
-from cilm.reporting.page.brief import brief, faults
-from cilm.reporting.page.control_section import control_section
+from cilm.reporting.page.answers.trust import describe_faults
+from cilm.reporting.page.blocks import Section
+from cilm.reporting.page.brief import brief
+from cilm.reporting.page.command import python_call
 from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
 from cilm.reporting.page.map_data import map_data
+from cilm.reporting.page.sections.comparison import comparison_section
+from cilm.reporting.page.sections.durations import durations_section
+from cilm.reporting.page.sections.effects import effects_section
+from cilm.reporting.page.sections.estimates import (
+    estimates_section,
+    pace_section,
+    spread_section,
+    traces_section,
+)
+from cilm.reporting.page.sections.outbreak import clusters_section, outbreak_section
+from cilm.reporting.page.sections.predictions import check_section, forecast_section, risk_section
+from cilm.reporting.page.sections.scenarios import control_section
+from cilm.reporting.page.sections.sources import sources_section
+from cilm.reporting.page.sections.track_record import track_section
+from cilm.reporting.page.sections.undetected import undetected_section
 from cilm.reporting.page.tables import fit_files, saved_maps, saved_tables
 from cilm.reporting.plots import style
-from cilm.reporting.quantities import case_steps
 from cilm.reporting.results import Results
 from cilm.runtime.display import Printable
 from cilm.runtime.files import PathLike, as_csv
@@ -32,23 +47,24 @@ from cilm.text.wording import counted
 
 TITLE = "Outbreak report"
 _SECTIONS = (
-    prediction_sections.forecast_section,
-    hidden_sections.undetected_section,
-    prediction_sections.risk_section,
+    forecast_section,
+    undetected_section,
+    risk_section,
     control_section,
-    choice_sections.track_section,
-    prediction_sections.check_section,
-    fit_sections.outbreak_section,
-    choice_sections.pace_section,
-    fit_sections.spread_section,
-    fit_sections.effects_section,
-    prediction_sections.sources_section,
-    hidden_sections.durations_section,
-    fit_sections.estimates_section,
-    fit_sections.comparison_section,
-    fit_sections.clusters_section,
-    fit_sections.traces_section,
+    track_section,
+    check_section,
+    outbreak_section,
+    pace_section,
+    spread_section,
+    effects_section,
+    sources_section,
+    durations_section,
+    estimates_section,
+    comparison_section,
+    clusters_section,
+    traces_section,
 )
+"""The makers of the page's sections, in their order."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +86,8 @@ class Report(Results, Printable):
         attribution: The cases' probable sources.
         undetected: If that fit has hidden times, who is infected and has not been found: the tables `counts`,
             `individuals`, `finds` and `curve`. Otherwise None.
-        durations: Likewise, the prior, the posterior and a verdict for each duration and each test's accuracy.
+        durations: With hidden times, the prior, the posterior and a verdict for each duration and each test's
+            accuracy. Otherwise None.
         search: If a search chose a model, each option that it tried, with its log odds.
         pace: If that fit's level of transmission changes, the level and the reproduction number at each step.
         backtest: The track record, or None.
@@ -86,42 +103,72 @@ class Report(Results, Printable):
         return [*answers, f"Open {self.path} in a browser. Its tables and fits are beside it."]
 
 
+class _File(NamedTuple):
+    """A file that is saved beside the page."""
+
+    description: str
+    content: bytes
+
+
 def write_report(results: Results, out: PathLike, title: str, command: str | None) -> Report:
-    """Everything is drawn before anything is written."""
-    path, first, found = page_path(out), brief(results), findings(results)
-    tables, saved_fits = list(saved_tables(results)), fit_files(results.fits)
-    files = {table.file: table.contents for table in tables}
-    maps = list(saved_maps(tables, results.outbreak))
-    files |= {file: about for file, about, _ in maps}
-    for name, file in saved_fits.items():
-        ranked = ", compare" * (name in exact_fits(results.fits))
-        files[file] = f"Model {name!r}, for cilm predict{ranked} and report"
-    page = _render(results, first, found, files, title, command or _python_call(results, saved_fits))
-    contents = {table.file: as_csv(table.table) for table in tables}
-    contents |= {file: content for file, _, content in maps}
-    contents |= {file: as_netcdf(vars(results.fits[name])) for name, file in saved_fits.items()}
+    """Write the page with its tables and fits. Everything is drawn before anything is written.
+
+    `command` is what the page shows as the way to make it again. If it is None, that is a call of `cilm.report`.
+    """
+    path = page_path(out)
+    first_screen, found = brief(results), findings(results)
+    files = _files_beside_page(results)
+    page = _fill_template(
+        title=title,
+        summary=_summary(results),
+        faults=describe_faults(results.verdicts.trust),
+        brief=first_screen,
+        map=map_data(results),
+        warnings=results.main_warnings,
+        findings=found,
+        sections=_draw_sections(results),
+        asides=results.asides,
+        command=command or python_call(results, fit_files(results.fits)),
+        files={name: file.description for name, file in files.items()},
+        seed=results.seed,
+    )
+    contents = {name: file.content for name, file in files.items()}
     contents[path.name] = page.encode(errors="replace")  # a file's name need not be valid Unicode
     notes = replace_run(path.parent, "report", contents, files_of(path))
-    known = {field.name: getattr(results, field.name) for field in fields(Results)}
-    known["warnings"] = (*results.warnings, *notes)
-    return Report(**known, path=path, files=tuple(map(path.with_name, files)), findings=found, brief=first)
+
+    shared = {field.name: getattr(results, field.name) for field in fields(Results)}
+    shared["warnings"] = (*results.warnings, *notes)
+    return Report(
+        **shared, path=path, files=tuple(map(path.with_name, files)), findings=found, brief=first_screen
+    )
 
 
-def _render(
-    results: Results,
-    first: tuple[Finding, ...],
-    found: tuple[Finding, ...],
-    files: Mapping[str, str],
-    title: str,
-    command: str,
-) -> str:
-    import jinja2
+def _files_beside_page(results: Results) -> dict[str, _File]:
+    """The tables, the layers for a GIS and the fits, by the names of their files."""
+    tables = list(saved_tables(results))
+    files = {saved.file: _File(saved.contents, as_csv(saved.table)) for saved in tables}
+    for layer in saved_maps(tables, results.outbreak):
+        files[layer.file] = _File(layer.contents, layer.geojson)
+    for name, file in fit_files(results.fits).items():
+        fit = results.fits[name]
+        commands = "predict and report" if fit.has_hidden_times else "predict, compare and report"
+        files[file] = _File(f"Model {name!r}, for cilm {commands}", as_netcdf(vars(fit)))
+    return files
 
+
+def _draw_sections(results: Results) -> list[Section]:
     sections = []
     with style.for_files(), progress("Drawing", len(_SECTIONS)) as advance:
         for make in _SECTIONS:
             sections.append(make(results))
             advance(1)
+    return [section for section in sections if not section.is_empty]
+
+
+def _fill_template(**values: Any) -> str:
+    """The page's HTML. All text is escaped, and the page's security policy admits only the map's script."""
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_resource),
         autoescape=True,
@@ -131,23 +178,9 @@ def _render(
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     script = _resource("map.js")
-    return environment.get_template("page.html.jinja").render(
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        map=map_data(results),
-        brief=first,
-        faults=faults(results),
-        title=title,
-        summary=_summary(results),
-        findings=found,
-        warnings=[warning for warning in results.warnings if warning not in results._asides],
-        asides=results._asides,
-        sections=[section for section in sections if section.text or section.pictures or section.tables],
-        files=files,
-        command=command,
-        version=__version__,
-        seed=results.seed,
-    )
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    template = environment.get_template("page.html.jinja")
+    return template.render(**values, script=script, script_hash=script_hash, version=__version__)
 
 
 def _resource(name: str) -> str:
@@ -155,49 +188,33 @@ def _resource(name: str) -> str:
 
 
 def _summary(results: Results) -> str:
+    """The paragraph under the page's title, which says what was fitted and in what units."""
     outbreak, window = results.outbreak, results.fit.window
     steps = case_steps(results.fit)
-    text = (
-        f"{counted(int(np.isfinite(steps).sum()), 'case')}{' found' * results.has_hidden_times} among "
-        f"{outbreak.words.counted(len(outbreak))}. The fitted window, {wording.span(window, outbreak)}, "
-        f"holds {int(window.holds(steps).sum()):,} of them."
-    )
-    if (populations := outbreak.populations) is not None:
-        text += (
-            f" The {outbreak.words.many} are in {counted(len(populations.names), 'separate population')}, "
-            f"by {populations.column}."
-        )
-    if results.has_hidden_times and not outbreak.infections_dated:
-        by = f" by model {results.used!r}" * (len(results.fits) > 1)
-        text += f" When they were infected, and who else is, are estimated{by}."
-    if outbreak.calendar.unit == "step":
-        length = outbreak.calendar.length
-        plural, named = "s" * (length != "1"), outbreak.calendar.time_unit
-        units = f" {named}{plural}" if named else f" unit{plural} of the recorded times"
-        text += f" A step is {length}{'' if outbreak.calendar.origin else units}."
-    if outbreak.positions is not None and not outbreak.distance_unit:
-        text += " Distances are in the unit of the coordinates."
-    return text
-
-
-def _python_call(results: Results, saved_fits: Mapping[str, str]) -> str:
-    """Code that makes the page again from the fits beside it."""
-    forecast, held_out = results.forecast, results.comparison and results.comparison.held_out
-    options = f"use={results.used!r}, steps={len(forecast.curve)}, simulations={forecast.n_simulations}"
-    if results.backtest is not None:
-        options += f", origins={list(map(results.outbreak.calendar.label, results.backtest._origins))!r}"
-    if held_out:
-        names = results._compared
-        split = results.fits[names[0]].outbreak.calendar.label(held_out.split)
-        ranked = "fits" if len(names) == len(results.fits) else f"{{n: fits[n] for n in {names!r}}}"
-        options += f", comparison=cilm.compare({ranked}, holdout={split!r}, seed={held_out.seed})"
-    options += f", costs={dict(forecast.costs or {})!r}" * (forecast.costs is not None)
-    controls = [f"    {name!r}: cilm.{control!r}," for name, control in forecast.controls_as_given.items()]
-    options = "controls=controls, " * (not results._illustrative) + options
-    lines = [
-        "import cilm  # run this in the page's folder",
-        "fits = {" + ", ".join(f"{name!r}: cilm.load({file!r})" for name, file in saved_fits.items()) + "}",
-        *([] if results._illustrative else ["controls = {", *controls, "}"]),
-        f"cilm.report(fits, '.', {options}, seed={results.seed})",
+    cases = counted(int(np.isfinite(steps).sum()), "case")
+    if results.has_hidden_times:
+        cases += " found"
+    sentences = [
+        f"{cases} among {outbreak.words.counted(len(outbreak))}.",
+        f"The fitted window, {wording.span(window, outbreak)}, holds {int(window.holds(steps).sum()):,} of them.",
     ]
-    return "\n".join(lines)
+    if (populations := outbreak.populations) is not None:
+        separate = counted(len(populations.names), "separate population")
+        sentences.append(f"The {outbreak.words.many} are in {separate}, by {populations.column}.")
+    if results.has_hidden_times and not outbreak.infections_dated:
+        by_model = f" by model {results.used!r}" if len(results.fits) > 1 else ""
+        sentences.append(f"When they were infected, and who else is, are estimated{by_model}.")
+    if outbreak.calendar.unit == "step":
+        sentences.append(f"A step is {_length_of_step(outbreak)}.")
+    if outbreak.positions is not None and not outbreak.distance_unit:
+        sentences.append("Distances are in the unit of the coordinates.")
+    return " ".join(sentences)
+
+
+def _length_of_step(outbreak: Outbreak) -> str:
+    calendar = outbreak.calendar
+    if calendar.origin:  # with dates, the length names its own unit
+        return calendar.length
+    if calendar.time_unit:
+        return wording.many(calendar.length, calendar.time_unit)
+    return f"{wording.many(calendar.length, 'unit')} of the recorded times"

@@ -8,8 +8,10 @@ import pandas as pd
 
 from cilm.data.location import as_geojson, is_mappable
 from cilm.data.outbreak import Outbreak
-from cilm.reporting.quantities import alarm_levels
+from cilm.evaluation.quantities import case_steps
+from cilm.evaluation.verdicts.effects import EffectsVerdict
 from cilm.reporting.results import Results
+from cilm.text.names import unused_name
 
 _CONTENTS = {
     "estimates.csv": "Every parameter of every model, with its interval and diagnostics",
@@ -35,6 +37,7 @@ _CONTENTS = {
     "sources.csv": "Each case's most probable sources",
     "secondary.csv": "The expected number of cases caused by each case",
 }
+"""What each file holds. "{one}" stands for the word for an individual."""
 _WITH_HIDDEN_TIMES = {
     "check.csv": "Simulated infections at each step of the window and, as detected_*, simulated and real records",
     "forecast.csv": "Forecast infections at each step and, as detected_*, their records, for each scenario",
@@ -43,43 +46,45 @@ _WITH_HIDDEN_TIMES = {
     "sources.csv": "Each recorded case's most probable sources",
     "secondary.csv": "The expected number of infections caused by each recorded case",
 }
+"""What some of them hold instead, if the report's fit has hidden times."""
 _MAPS = {
     "risk.csv": "risk.geojson",
     "clusters.csv": "clusters.geojson",
     "undetected.csv": "undetected.geojson",
 }
+"""The tables of individuals that are also saved for a GIS, with the names of those files."""
 TABLE_FILES = (*_CONTENTS, *_MAPS.values())
-_DEVICES = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.I)  # no file on Windows can be called so
+"""Every file that a report can write, but for its page and its fits."""
+_DEVICES = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.I)
+"""The names that no file on Windows can have."""
+_LONGEST_STEM = 60
 
 
 class SavedTable(NamedTuple):
+    """A table, with the name of its file and what the page says that it holds."""
+
     file: str
     contents: str
     table: pd.DataFrame
 
 
+class SavedMap(NamedTuple):
+    """The same for a layer of points."""
+
+    file: str
+    contents: str
+    geojson: bytes
+
+
 def saved_tables(results: Results) -> Iterator[SavedTable]:
-    fits, comparison, alarmed = results.fits, results.comparison, results._alarmed
-    groups = [t.assign(model=name, parameter=what) for (name, what), t in results._groups.items()]
+    """Each table that these results have, in the order in which the page lists them."""
     tables = {
-        "estimates.csv": _stacked({name: fit.summary().reset_index() for name, fit in fits.items()}),
-        "comparison.csv": comparison.table.reset_index() if comparison else None,
-        "search.csv": results.search,
-        "backtest.csv": results.backtest.table if results.backtest else None,
+        **_about_fits(results),
+        **_about_effects(results.verdicts.effects, results),
+        **_about_hidden_times(results),
+        "backtest.csv": None if results.backtest is None else results.backtest.table,
         "pace.csv": results.pace,
-        "clusters.csv": _stacked(
-            {n: f.partition.to_frame(f.outbreak) for n, f in fits.items() if f.partition}
-        ),
-        "populations.csv": results._by_population,
-        "partitions.csv": _stacked(
-            {name: fit.by_partition().reset_index() for name, fit in fits.items() if fit.pooled is not None}
-        ),
-        "covariates.csv": _stacked({n: t.drop(columns="signed") for n, t in results._covariates.items()}),
-        "group_effects.csv": pd.concat(groups).set_index(["model", "parameter"]).reset_index()
-        if groups
-        else None,
-        "alarm.csv": None if alarmed is None else _alarm(results, alarmed),
-        **hidden(results),
+        "populations.csv": by_population(results),
         "check.csv": results.check.curve,
         "forecast.csv": _stacked(results.forecast.curves, "scenario"),
         "scenarios.csv": results.forecast.totals.reset_index(),
@@ -87,19 +92,49 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "sources.csv": results.attribution.sources,
         "secondary.csv": results.attribution.secondary,
     }
-    contents = _CONTENTS | (_WITH_HIDDEN_TIMES if results.has_hidden_times else {})
-    contents = {file: text.format(one=results.outbreak.words.one) for file, text in contents.items()}
-    return (SavedTable(file, contents[file], table) for file, table in tables.items() if table is not None)
+    descriptions = _CONTENTS | _WITH_HIDDEN_TIMES if results.has_hidden_times else _CONTENTS
+    for file, contents in descriptions.items():
+        if (table := tables.get(file)) is not None:
+            yield SavedTable(file, contents.format(one=results.outbreak.words.one), table)
 
 
-def saved_maps(tables: Iterable[SavedTable], outbreak: Outbreak) -> Iterator[tuple[str, str, bytes]]:
-    """Where the reference system is known, each table of individuals as GeoJSON: its name, contents and bytes."""
+def saved_maps(tables: Iterable[SavedTable], outbreak: Outbreak) -> Iterator[SavedMap]:
+    """Each table of individuals as GeoJSON, if the reference system is known."""
     for file, _, table in tables:
         if file in _MAPS and is_mappable(outbreak):
-            yield _MAPS[file], f"{file} as points, for a GIS", as_geojson(table, outbreak)
+            yield SavedMap(_MAPS[file], f"{file} as points, for a GIS", as_geojson(table, outbreak))
 
 
-def hidden(results: Results) -> dict[str, pd.DataFrame]:
+def _about_fits(results: Results) -> dict[str, pd.DataFrame | None]:
+    fits = results.fits
+    clusters = {name: fit.partition.to_frame(fit.outbreak) for name, fit in fits.items() if fit.partition}
+    pooled = {name: fit.by_partition().reset_index() for name, fit in fits.items() if fit.pooled is not None}
+    return {
+        "estimates.csv": _stacked({name: fit.summary().reset_index() for name, fit in fits.items()}),
+        "comparison.csv": None if results.comparison is None else results.comparison.table.reset_index(),
+        "search.csv": results.search,
+        "clusters.csv": _stacked(clusters),
+        "partitions.csv": _stacked(pooled),
+    }
+
+
+def _about_effects(effects: EffectsVerdict, results: Results) -> dict[str, pd.DataFrame | None]:
+    covariates = {
+        name: each.table.drop(columns=["signed", "is_rise"]) for name, each in effects.covariates.items()
+    }
+    tables = {"covariates.csv": _stacked(covariates)}
+    if effects.groups:
+        groups = {(name, each.parameter): each.table for name, each in effects.groups}
+        keys = ["model", "parameter"]
+        tables["group_effects.csv"] = pd.concat(groups, names=keys).reset_index(keys)
+    if (alarm := effects.alarm) is not None:
+        fit = results.fits[alarm.model]
+        times = fit.outbreak.calendar.times(fit.window.steps)
+        tables["alarm.csv"] = pd.DataFrame({"model": alarm.model, "time": times, **alarm.levels._asdict()})
+    return tables
+
+
+def _about_hidden_times(results: Results) -> dict[str, pd.DataFrame]:
     if results.undetected is None or results.durations is None:
         return {}
     return {
@@ -111,25 +146,42 @@ def hidden(results: Results) -> dict[str, pd.DataFrame]:
     }
 
 
+def by_population(results: Results) -> pd.DataFrame | None:
+    """For each separate population: its name, its size, its cases so far and the mean of its forecast."""
+    if (populations := results.outbreak.populations) is None:
+        return None
+    individuals = pd.DataFrame(
+        {
+            "individuals": 1,
+            "cases": case_steps(results.fit) <= results.fit.window.last,
+            "expected": results.forecast.risk["risk"],
+        }
+    )
+    table = individuals.groupby(populations.labels).sum()
+    table.insert(0, unused_name(populations.column, table.columns), populations.names)
+    return table
+
+
 def _stacked(tables: Mapping[str, pd.DataFrame], column: str = "model") -> pd.DataFrame | None:
+    """Some tables one above another, with their names in a first column. None if there are none."""
     return pd.concat(tables, names=[column]).reset_index(column) if tables else None
-
-
-def _alarm(results: Results, name: str) -> pd.DataFrame:
-    fit = results.fits[name]
-    times = fit.outbreak.calendar.times(fit.window.steps)
-    return pd.DataFrame({"model": name, "time": times, **alarm_levels(fit)._asdict()})
 
 
 def fit_files(names: Iterable[str]) -> dict[str, str]:
     """A file name for each fit that stays inside the folder, and is its own even where case is ignored."""
-    stems = {name: re.sub(r"[^\w.-]+", "-", name).strip("-.")[:60] or "fit" for name in names}
-    stems = {name: _DEVICES.sub(r"\1-fit", stem) for name, stem in stems.items()}
+    stems = {name: _safe_stem(name) for name in names}
     files: dict[str, str] = {}
-    for name in sorted(stems, key=lambda name: stems[name] != name):  # a name that needs no change keeps it
-        file, copy = f"{stems[name]}.nc", 1
+    # The names that need no change go first, so that they are kept.
+    for name in sorted(stems, key=lambda name: stems[name] != name):
+        file = f"{stems[name]}.nc"
+        copy = 1
         while file.casefold() in map(str.casefold, files.values()):
             copy += 1
             file = f"{stems[name]}-{copy}.nc"
         files[name] = file
     return {name: files[name] for name in stems}
+
+
+def _safe_stem(name: str) -> str:
+    stem = re.sub(r"[^\w.-]+", "-", name).strip("-.")[:_LONGEST_STEM]
+    return _DEVICES.sub(r"\1-fit", stem or "fit")

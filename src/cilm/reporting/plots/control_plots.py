@@ -1,6 +1,7 @@
 """Plots of what-if scenarios."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from cilm.data.host import AS_NAMED, Host, words_for
@@ -16,34 +17,45 @@ def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:
 
 
 def size(prediction: Prediction) -> style.Size:
-    return style.rows_size(len(prediction.totals), 0.6 if len(prediction.totals) < 8 else 0.3)
+    """The size of figure that `plot_scenarios` needs."""
+    n_scenarios = len(prediction.totals)
+    return style.rows_size(n_scenarios, 0.6 if n_scenarios < 8 else 0.3)
 
 
 def draw_scenarios(prediction: Prediction, words: Host, ax: Axes | None = None) -> Axes:
-    totals = prediction.totals
+    """As `plot_scenarios`, in the given words for the host."""
     ax = style.given_or_new(ax, size(prediction))
-    culling = np.array([False, *(c.cull_radius is not None for c in prediction.controls.values())])
-    kinds = [
-        ("cases", f"New {prediction.case_noun}s", np.ones(len(totals), bool), -0.14, style.BLUE, "o"),
-        ("culls", f"{words.cull.done.capitalize()} in rings", culling, 0.14, style.VERMILION, "s"),
-    ]
-    for quantity, label, shown, shift, colour, marker in kinds:
-        if shown.any():
-            rows = (np.arange(len(totals)) + shift * culling)[shown]
-            median, low, high = (totals[f"{quantity}_{end}"][shown] for end in ENDS)
-            ax.hlines(rows, low, high, color=colour, lw=1.8)
-            ax.plot(median, rows, marker, color=colour, ms=5.5, clip_on=False, label=label)
+    totals = prediction.totals
+    rows = np.arange(len(totals))
+    # A scenario that culls has two bars, on either side of its row. The first row is the baseline's.
+    culls = np.array([False, *(control.cull_radius is not None for control in prediction.controls.values())])
+    shift = np.where(culls, 0.14, 0)
+
+    def draw(
+        quantity: str, table: pd.DataFrame, heights: np.ndarray, label: str, colour: str, marker: str
+    ) -> None:
+        median, low, high = (table[f"{quantity}_{end}"] for end in ENDS)
+        ax.hlines(heights, low, high, color=colour, lw=1.8)
+        ax.plot(median, heights, marker, color=colour, ms=5.5, clip_on=False, label=label)
+
+    draw("cases", totals, rows - shift, f"New {prediction.case_noun}s", style.BLUE, "o")
+    if culls.any():
+        draw("culls", totals[culls], (rows + shift)[culls], _culls_label(words), style.VERMILION, "s")
     ax.axvline(totals.at[BASELINE, "cases_median"], color=style.GREY, lw=0.8, ls="--", zorder=0)
-    short = {
-        name: f"{whole[:14]}: {x:g}"
-        for whole, each in prediction.ranges.items()
-        for x, name in each.scenarios.items()
+    short_names = {
+        scenario: f"{control[:14]}: {value:g}"
+        for control, each in prediction.ranges.items()
+        for value, scenario in each.scenarios.items()
     }
-    style.label_rows(ax, [style.plain(short.get(name, name), 22) for name in totals.index])
+    style.label_rows(ax, [style.plain(short_names.get(name, name), 22) for name in totals.index])
     ax.set(xlabel=f"{words.many.capitalize()}: median and 95% interval", xlim=(0, max(ax.get_xlim()[1], 1)))
     style.count_axis(ax.xaxis)
     style.legend(ax)
     return ax
+
+
+def _culls_label(words: Host) -> str:
+    return f"{words.cull.done.capitalize()} in rings"
 
 
 def plot_tradeoff(
@@ -53,55 +65,98 @@ def plot_tradeoff(
 
     `name` is the control's, and by default the first that has a range.
     """
-    return draw_tradeoff(prediction, name, cost, words_for(prediction.host, AS_NAMED), ax)
-
-
-def draw_tradeoff(
-    prediction: Prediction, name: str | None, cost: bool, words: Host, ax: Axes | None = None
-) -> Axes:
     if not prediction.ranges:
-        raise InputError("No control has a range. Give one, as in cilm.Control(cull_radius='0.5..5').")
-    if (name := next(iter(prediction.ranges)) if name is None else name) not in prediction.ranges:
+        raise InputError(
+            "No control has a range.",
+            "Give one, as in cilm.Control(cull_radius='0.5..5').",
+            code="no-range",
+            options={"controls": None},
+        )
+    if name is None:
+        name = next(iter(prediction.ranges))
+    if name not in prediction.ranges:
         raise unknown("control with a range named", name, prediction.ranges)
     if cost and prediction.costs is None:
         raise InputError(
-            "This prediction has no costs. Give predict some, as in costs={'case': 10, 'cull': 3}."
+            "This prediction has no costs.",
+            "Give predict some, as in costs={'case': 10, 'cull': 3}.",
+            code="no-costs",
+            options={"costs": None},
         )
-    (setting, scenarios), ax = prediction.ranges[name], style.given_or_new(ax)
-    values, totals = np.array(list(scenarios)), prediction.totals.loc[list(scenarios.values())]
-    kinds = {
-        "cases": (f"New {prediction.case_noun}s", style.BLUE, "o"),
-        "culls": (f"{words.cull.done.capitalize()} in rings", style.VERMILION, "s"),
-        "vaccinated": (words.vaccinate.done.capitalize(), style.GREEN, "^"),
-    }
-    for quantity, (label, colour, marker) in (
-        {"cost": ("Mean cost", style.BLUE, "o")} if cost else kinds
-    ).items():
-        if quantity in ("cases", "cost") or totals[f"{quantity}_high"].any():
-            low, high = totals[f"{quantity}_low"], totals[f"{quantity}_high"]
-            ax.fill_between(values, low, high, color=colour, alpha=style.BAND_OPACITY, lw=0)
-            middle = totals["cost_mean" if cost else f"{quantity}_median"]
-            ax.plot(values, middle, marker=marker, ms=4, color=colour, label=label)
-    if cost:
-        lowest = totals["cost_mean"].argmin()
-        ax.plot(values[lowest], totals["cost_mean"].iloc[lowest], "o", ms=11, mfc="none", color=style.BLACK)
-    without = prediction.totals.at[BASELINE, "cost_mean" if cost else "cases_median"]
-    label = f"{'Cost' if cost else prediction.case_noun.capitalize() + 's'} with nothing added"
-    ax.axhline(without, color=style.GREY, lw=0.8, ls="--", zorder=0, label=label)
-    ax.set(
-        xlabel=_setting_label(prediction, setting, words), ylabel="Cost" if cost else words.many.capitalize()
+    draw = draw_costs if cost else draw_tradeoff
+    return draw(prediction, name, words_for(prediction.host, AS_NAMED), ax)
+
+
+def _along_range(prediction: Prediction, name: str) -> pd.DataFrame:
+    """The totals of a range's scenarios, indexed by the value of its setting."""
+    scenarios = prediction.ranges[name].scenarios
+    return prediction.totals.loc[list(scenarios.values())].set_axis(list(scenarios))
+
+
+def _draw_total(ax: Axes, totals: pd.DataFrame, quantity: str, label: str, colour: str, marker: str) -> None:
+    """One quantity along a range, in its 95% band. The line is the median of a count, and the mean of a cost."""
+    values = totals.index.to_numpy()
+    low, high = totals[f"{quantity}_low"], totals[f"{quantity}_high"]
+    middle = totals["cost_mean" if quantity == "cost" else f"{quantity}_median"]
+    ax.fill_between(values, low, high, color=colour, alpha=style.BAND_OPACITY, lw=0)
+    ax.plot(values, middle, marker=marker, ms=4, color=colour, label=label)
+
+
+def draw_tradeoff(prediction: Prediction, name: str, words: Host, ax: Axes | None = None) -> Axes:
+    """The new cases, culls and vaccinations along a control's range, in the given words for the host."""
+    ax = style.given_or_new(ax)
+    totals = _along_range(prediction, name)
+    _draw_total(ax, totals, "cases", f"New {prediction.case_noun}s", style.BLUE, "o")
+    if totals["culls_high"].any():
+        _draw_total(ax, totals, "culls", _culls_label(words), style.VERMILION, "s")
+    if totals["vaccinated_high"].any():
+        _draw_total(ax, totals, "vaccinated", words.vaccinate.done.capitalize(), style.GREEN, "^")
+    label = f"{prediction.case_noun.capitalize()}s with nothing added"
+    ax.axhline(
+        prediction.totals.at[BASELINE, "cases_median"],
+        color=style.GREY,
+        lw=0.8,
+        ls="--",
+        zorder=0,
+        label=label,
     )
-    ax.set_ylim(0, ax.get_ylim()[1] if cost else max(ax.get_ylim()[1], 1))
-    if not cost:
-        style.count_axis(ax.yaxis)
-    if values.dtype.kind == "i":
-        style.count_axis(ax.xaxis)
+    ax.set_ylabel(words.many.capitalize())
+    style.start_at_zero(ax)
+    style.count_axis(ax.yaxis)
+    _label_setting(ax, prediction, name, words)
     style.legend(ax)
     return ax
 
 
+def draw_costs(prediction: Prediction, name: str, words: Host, ax: Axes | None = None) -> Axes:
+    """The cost along a control's range, with a circle at its lowest mean."""
+    ax = style.given_or_new(ax)
+    totals = _along_range(prediction, name)
+    _draw_total(ax, totals, "cost", "Mean cost", style.BLUE, "o")
+    ax.plot(
+        totals["cost_mean"].idxmin(), totals["cost_mean"].min(), "o", ms=11, mfc="none", color=style.BLACK
+    )
+    label = "Cost with nothing added"
+    ax.axhline(
+        prediction.totals.at[BASELINE, "cost_mean"], color=style.GREY, lw=0.8, ls="--", zorder=0, label=label
+    )
+    ax.set_ylabel("Cost")
+    style.start_at_zero(ax, least_top=0)
+    _label_setting(ax, prediction, name, words)
+    style.legend(ax)
+    return ax
+
+
+def _label_setting(ax: Axes, prediction: Prediction, name: str, words: Host) -> None:
+    along = prediction.ranges[name]
+    ax.set_xlabel(_setting_label(prediction, along.setting, words))
+    if np.array(list(along.scenarios)).dtype.kind == "i":
+        style.count_axis(ax.xaxis)
+
+
 def _setting_label(prediction: Prediction, setting: str, words: Host) -> str:
-    steps, unit = f"{prediction.calendar.unit.capitalize()}s", prediction.distance_unit
+    steps = f"{prediction.calendar.unit.capitalize()}s"
+    unit = prediction.distance_unit
     distance = f" ({style.plain(unit)})" if unit else ""
     return {
         "period": f"{steps} from {prediction.controls_follow} to {words.remove.noun}",
@@ -122,14 +177,13 @@ def plot_backlog(prediction: Prediction, scenario: str, *, ax: Axes | None = Non
     queued = [name for name, curve in prediction.curves.items() if "backlog_median" in curve]
     if scenario not in queued:
         raise unknown("scenario with a capacity named", scenario, queued)
-    ax, curve = style.given_or_new(ax), prediction.curves[scenario]
+    ax = style.given_or_new(ax)
+    curve = prediction.curves[scenario]
     times = curve["time"].to_numpy()
-    style.draw_band(ax, times, *(curve[f"backlog_{end}"] for end in ENDS), label="Median")  # type: ignore[misc]
-    ax.set(
-        xlabel=style.time_axis(ax.xaxis, times),
-        ylabel=f"{words_for(prediction.host).many.capitalize()} waiting",
-    )
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1))
+    style.draw_band(ax, times, curve["backlog_median"], curve["backlog_low"], curve["backlog_high"], "Median")
+    ax.set_xlabel(style.time_axis(ax.xaxis, times))
+    ax.set_ylabel(f"{words_for(prediction.host).many.capitalize()} waiting")
+    style.start_at_zero(ax)
     style.count_axis(ax.yaxis)
     style.legend(ax)
     return ax

@@ -9,15 +9,21 @@ from matplotlib.colors import ListedColormap
 
 from cilm.clustering.partition import Partition, centroids
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.thinning import thinned
 from cilm.reporting.plots import style
-from cilm.reporting.plots.points import PointMap, key, thinned
-from cilm.runtime.arrays import Floats, Ints
+from cilm.reporting.plots.points import PointMap, key
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
 
 _MARKERS = "os^DvP"
 _MOST_NAMED = 40
+"""With more clusters than this, none is named."""
+_MOST_SPREAD_OUT = 2000
+"""With more clusters than this, they take the colours in turn, wherever they lie."""
 _MOST_BARS = 400
-_VIRIDIS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.93, 256)))  # its palest end is lost on white
+"""An epidemic curve with more steps than this has several in each bar."""
+_VIRIDIS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.93, 256)))
+"""Viridis without its palest end, which is lost on white."""
 
 
 def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None = None) -> Axes:
@@ -25,24 +31,24 @@ def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None =
 
     With `hidden` times, which detections, tests and bounds imply, the colour is when each was found.
     """
-    chart, hidden = PointMap(outbreak, ax), hidden or outbreak.partial
+    chart = PointMap(outbreak, ax)
+    hidden = hidden or outbreak.partial
     steps = outbreak.found if hidden else outbreak.infected
-    infected, removed = np.isfinite(steps), np.isfinite(outbreak.removed)
-    kinds = [
-        (
-            "Not found to be a case" if hidden else "Never infected",
-            ~infected & ~removed,
-            style.LIGHT_GREY,
-            "o",
-        ),
-        ("Removed, not found" if hidden else "Removed uninfected", ~infected & removed, style.GREY, "x"),
-    ]
-    keys, shown = [], 0
-    for label, members, colour, marker in kinds:
-        if len(who := thinned(np.flatnonzero(members))):
-            chart.draw(who, 0.8, color=colour, marker=marker, linewidths=0.6 * (marker == "x"))
+    infected = np.isfinite(steps)
+    removed = np.isfinite(outbreak.removed)
+    keys = []
+
+    def draw_others(members: Bools, label: str, colour: str, marker: str, line_width: float) -> int:
+        who = thinned(np.flatnonzero(members))
+        if len(who):
+            chart.draw(who, 0.8, color=colour, marker=marker, linewidths=line_width)
             keys.append(key(f"{label} ({members.sum():,})", colour, marker))
-            shown += len(who)
+        return len(who)
+
+    label = "Not found to be a case" if hidden else "Never infected"
+    shown = draw_others(~infected & ~removed, label, style.LIGHT_GREY, "o", line_width=0)
+    label = "Removed, not found" if hidden else "Removed uninfected"
+    shown += draw_others(~infected & removed, label, style.GREY, "x", line_width=0.6)
     if len(cases := thinned(np.flatnonzero(infected))):
         cases = cases[np.argsort(-steps[cases], kind="stable")]  # the first cases lie on top
         times = outbreak.calendar.times(steps[cases])
@@ -66,10 +72,12 @@ def plot_epidemic_curve(
     steps = outbreak.found if hidden else outbreak.infected
     if not len(steps := steps[np.isfinite(steps)]):
         raise InputError(
-            f"Nobody is {'found' if hidden else 'infected'} in this outbreak, so it has no epidemic curve."
+            f"Nobody is {'found' if hidden else 'infected'} in this outbreak, so it has no epidemic curve.",
+            code="no-cases",
         )
     first, last = (steps.min(), steps.max()) if window is None else outbreak.window(window, hidden)
-    start, end = min(steps.min(), first), max(steps.max(), last)
+    start = min(steps.min(), first)
+    end = max(steps.max(), last)
     width = int((end - start) // _MOST_BARS) + 1
     edges = np.arange(start, end + width + 1, width) - 0.5
     places = style.as_numbers(outbreak.calendar.times(edges))
@@ -80,10 +88,13 @@ def plot_epidemic_curve(
         ax.stairs(counts, places, fill=True, color=style.LIGHT_GREY, label="Outside the fitted window")
     counts = np.histogram(steps[inside], edges)[0]
     ax.stairs(counts, places, fill=True, color=style.BLUE, label="In the fitted window")
+    # Two steps in a row show whether the times are whole numbers.
     word = style.time_axis(ax.xaxis, outbreak.calendar.times(np.array([start, min(start + 1, end), end])))
     each = outbreak.calendar.unit if width == 1 else f"{width:,} {outbreak.calendar.unit}s"
-    when, what = ("found", "Cases found") if hidden else ("of infection", "New infections")
-    ax.set(xlabel=f"{word} {when}", ylabel=f"{what} per {each}")
+    if hidden:
+        ax.set(xlabel=f"{word} found", ylabel=f"Cases found per {each}")
+    else:
+        ax.set(xlabel=f"{word} of infection", ylabel=f"New infections per {each}")
     style.count_axis(ax.yaxis)
     if not inside.all():
         style.legend(ax)
@@ -111,15 +122,20 @@ def plot_clusters(partition: Partition, outbreak: Outbreak, *, ax: Axes | None =
 
 
 def cluster_symbols(middles: Floats) -> tuple[Ints, Ints]:
-    """Each cluster takes the colour whose nearest use is furthest away, and that colour's next shape."""
-    colours, shapes = np.zeros((2, len(middles)), np.int64)
-    if len(middles) > 2000:
+    """The number of a colour and of a shape for each cluster, from their centres, so that neighbours differ.
+
+    Each takes the colour whose nearest use is furthest away, and that colour's next shape.
+    """
+    colours = np.zeros(len(middles), np.int64)
+    shapes = np.zeros(len(middles), np.int64)
+    if len(middles) > _MOST_SPREAD_OUT:
         return np.arange(len(middles)) % len(style.PALETTE), shapes
-    nearest = np.full((len(style.PALETTE), len(middles)), np.inf)
+    nearest_use = np.full((len(style.PALETTE), len(middles)), np.inf)  # by colour and cluster
     for cluster, middle in enumerate(middles):
-        colour = colours[cluster] = nearest[:, cluster].argmax()
+        colour = nearest_use[:, cluster].argmax()
+        colours[cluster] = colour
         shapes[cluster] = (colours[:cluster] == colour).sum() % len(_MARKERS)
-        nearest[colour] = np.minimum(nearest[colour], np.hypot(*(middles - middle).T))
+        nearest_use[colour] = np.minimum(nearest_use[colour], np.hypot(*(middles - middle).T))
     return colours, shapes
 
 
@@ -127,8 +143,14 @@ def plot_certainty(partition: Partition, outbreak: Outbreak, *, ax: Axes | None 
     """A map of how sure the mixture is of each individual's cluster."""
     partition.check_covers(outbreak)
     if partition.certainty is None:
-        raise InputError(f"Clusters from {partition.method} have no certainty. Use dpmm or dpmm-spatial.")
-    chart, shown = PointMap(outbreak, ax), thinned(np.arange(len(outbreak)))
+        raise InputError(
+            f"Clusters from {partition.method} have no certainty.",
+            "Use dpmm or dpmm-spatial.",
+            code="no-certainty",
+            options={"clusters": None},
+        )
+    chart = PointMap(outbreak, ax)
+    shown = thinned(np.arange(len(outbreak)))
     points = chart.draw(shown, 1.1, c=partition.certainty[shown], cmap=_VIRIDIS, vmin=0, vmax=1)
     chart.colour_bar(points, "Certainty of the cluster assignment")
     chart.note_thinning(len(shown))

@@ -12,71 +12,83 @@ from matplotlib.patches import Rectangle
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.populations import Populations
+from cilm.evaluation.thinning import MOST_POINTS
+from cilm.evaluation.thinning import thinned as thinned
+from cilm.reporting import wording
 from cilm.reporting.plots.style import BLACK, GREY, MAP_SIZE, given_or_new, plain, with_distance_unit
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.seeds import stream
 
-MOST_POINTS = 20_000
+MOST_VECTOR_MARKS = 300
+"""More marks than this are saved as an image, which keeps an SVG small."""
 _MOST_PANELS_NAMED = 60
-_MARGINS = 1.9  # inches of a map's height that go to its key, labels and colour bar
+_MARGINS = 1.9
+"""The inches of a map's height that go to its key, labels and colour bar."""
 
 
 class PointMap:
-    """Axes with equal scales that span the population."""
+    """Axes with equal scales that span the population.
+
+    Attributes:
+        area: The area of a point, which is smaller in a larger population.
+        outline: Arguments of `draw` that give pale points an edge.
+    """
 
     def __init__(self, outbreak: Outbreak, ax: Axes | None) -> None:
         self.positions = outbreak.coordinates("A map")
-        width, height = self._extent = np.ptp(self.positions, axis=0)
+        self._extent = np.ptp(self.positions, axis=0)
+        width, height = self._extent
+        # The figure's height follows the population's shape, within limits.
         fullness = float(np.clip(height / (0.8 * width), 0.35, 1.3)) if width else 1.0
         self.ax = given_or_new(ax, (MAP_SIZE[0], _MARGINS + (MAP_SIZE[1] - _MARGINS) * fullness))
         self.area = float(np.clip(14_000 / min(len(outbreak), MOST_POINTS), 1.5, 36))
         # Pale points need an edge to be seen, but on a crowded map the edges would hide the colours.
-        self.outline: dict[str, Any] = {"edgecolors": "#00000066", "linewidths": 0.25 * (self.area > 3)}
+        self.outline: dict[str, Any] = {
+            "edgecolors": "#00000066",
+            "linewidths": 0.25 if self.area > 3 else 0.0,
+        }
         self._named: list[Floats] = []
         self.ax.set_aspect("equal", adjustable="datalim")
         self.ax.update_datalim([self.positions.min(axis=0), self.positions.max(axis=0)])
-        if outbreak.populations is not None:
-            self._frame(outbreak.populations, outbreak.distance_unit)
-            return
+        if outbreak.populations is None:
+            self._label_axes(outbreak)
+        else:
+            self._draw_panels(outbreak.populations, outbreak.distance_unit)
+
+    def _label_axes(self, outbreak: Outbreak) -> None:
         self.ax.autoscale_view()
         for axis, name in ((self.ax.xaxis, "x"), (self.ax.yaxis, "y")):
             axis.set_label_text(with_distance_unit(name, outbreak))
             axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(ticker.FuncFormatter(lambda place, _: f"{place:,.10g}"))
 
-    def _frame(self, populations: Populations, unit: str | None) -> None:
+    def _draw_panels(self, populations: Populations, unit: str | None) -> None:
         """A named panel for each population. Coordinates would mean nothing across them, so a bar gives the scale."""
         low, high = populations.extremes(self.positions)
         side = (high - low).max() or 1.0
         low, high = low - 0.06 * side, high + 0.06 * side
         boxes = [Rectangle(tuple(corner), *size) for corner, size in zip(low, high - low, strict=True)]
         self.ax.add_collection(PatchCollection(boxes, facecolor="none", edgecolor=GREY, linewidth=0.6))
-        for name, x, y in (
-            zip(populations.names, low[:, 0], high[:, 1], strict=True)
-            if len(low) <= _MOST_PANELS_NAMED
-            else ()
-        ):
-            self.ax.annotate(
-                plain(name, 16),
-                (x, y),
-                (0, 2),
-                textcoords="offset points",
-                fontsize=8 if len(low) <= 12 else 6,
-            )
-        length, (x, y) = float(f"{side / 3:.1g}"), low.min(axis=0) - [0, 0.06 * self._extent.max()]
+        if len(boxes) <= _MOST_PANELS_NAMED:
+            size = 8 if len(boxes) <= 12 else 6
+            for name, left, top in zip(populations.names, low[:, 0], high[:, 1], strict=True):
+                self.ax.annotate(
+                    plain(name, 16), (left, top), (0, 2), textcoords="offset points", fontsize=size
+                )
+
+        length = float(f"{side / 3:.1g}")
+        x, y = low.min(axis=0) - [0, 0.06 * self._extent.max()]
         self.ax.plot([x, x + length], [y, y], color=BLACK, lw=1.5, solid_capstyle="butt")
-        words = f"{length:g} {unit or 'distance unit' + 's' * (length != 1)}"
-        self.ax.annotate(
-            plain(words), (x + length, y), (4, 0), textcoords="offset points", fontsize=8, va="center"
-        )
+        label = plain(wording.distance(length, unit))
+        self.ax.annotate(label, (x + length, y), (4, 0), textcoords="offset points", fontsize=8, va="center")
         self.ax.update_datalim([(x, y), (high[:, 0].max(), high[:, 1].max() + 0.05 * side)])
         self.ax.autoscale_view()
         self.ax.set_axis_off()
 
     def draw(self, who: Ints, scale: float = 1.0, **style: Any) -> PathCollection:
+        """Draw some individuals, at `scale` times the usual area. `style` is as for `Axes.scatter`."""
         style = {"linewidths": 0} | style
         x, y = self.positions[who].T
-        return self.ax.scatter(x, y, s=self.area * scale, rasterized=len(who) > 300, **style)
+        return self.ax.scatter(x, y, s=self.area * scale, rasterized=len(who) > MOST_VECTOR_MARKS, **style)
 
     def colour_bar(self, points: PathCollection, label: str) -> Colorbar:
         bar = self.ax.figure.colorbar(points, ax=self.ax, location="bottom", aspect=35, pad=0.02, label=label)
@@ -93,17 +105,14 @@ class PointMap:
         self.ax.text(place[0], place[1], plain(text, 16), ha="center", va="center", fontsize=8, bbox=box)
 
     def note_thinning(self, shown: int, how: str = "a random sample") -> None:
+        """If only so many were drawn, say so, and how they were chosen."""
         if shown < len(self.positions):
             self.note(f"{shown:,} of {len(self.positions):,} shown: {how}")
 
     def note(self, text: str) -> None:
+        """Write a line of small print in the map's corner."""
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
         self.ax.text(0.01, 0.01, text, transform=self.ax.transAxes, fontsize=8, va="bottom", bbox=box)
-
-
-def thinned(who: Ints, most: int = MOST_POINTS) -> Ints:
-    """All of them, or a random sample that is the same each time."""
-    return who if len(who) <= most else np.sort(stream(0, "map").choice(who, most, replace=False))
 
 
 def key(label: str, colour: Any, marker: str = "o", **style: Any) -> Line2D:

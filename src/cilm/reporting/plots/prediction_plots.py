@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.thinning import MOST_POINTS, thinned
 from cilm.reporting.plots import style
-from cilm.reporting.plots.points import MOST_POINTS, PointMap, key, thinned
+from cilm.reporting.plots.points import PointMap, key
 from cilm.runtime.errors import unknown
 from cilm.simulation.predict import BASELINE, Prediction
 
@@ -21,22 +22,24 @@ def plot_prediction(
     """
     if scenario not in prediction.curves:
         raise unknown("scenario", scenario, prediction.curves)
-    recorded = prediction.foresees_records and (not prediction.is_forecast if recorded is None else recorded)
-    ax, curve = (
-        style.given_or_new(ax),
-        prediction.recorded_curve(scenario) if recorded else prediction.curves[scenario],
-    )
+    if recorded is None:
+        recorded = not prediction.is_forecast
+    recorded = recorded and prediction.foresees_records
+    curve = prediction.recorded_curve(scenario) if recorded else prediction.curves[scenario]
+    ax = style.given_or_new(ax)
     word = style.time_axis(ax.xaxis, curve["time"].to_numpy())
     # Between surveys nothing can be recorded, and a band that fell to zero there would hide the surveys.
     apart = recorded and prediction.surveyed_steps is not None and not prediction.surveyed_steps.all()
-    curve = curve[prediction.surveyed_steps] if apart else curve
+    if apart:
+        curve = curve[prediction.surveyed_steps]
     times = curve["time"].to_numpy()
     style.draw_band(ax, times, curve["median"], curve["low"], curve["high"], "Predicted median", apart)
     if curve["observed"].notna().any():
         ax.plot(times, curve["observed"], "o", color=style.BLACK, ms=3.5, clip_on=False, label="Recorded")
     what = prediction.recorded.capitalize() if recorded else "New infections"
     ax.set_xlabel(word if recorded else f"{word} of infection")
-    ax.set(ylabel=f"{what} per {prediction.calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
+    ax.set_ylabel(f"{what} per {prediction.calendar.unit}")
+    style.start_at_zero(ax)
     style.count_axis(ax.yaxis)
     style.legend(ax, 3)
     return ax
@@ -45,11 +48,13 @@ def plot_prediction(
 def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
     """A map of each individual's chance of being infected within the prediction's window."""
     chart = PointMap(outbreak, ax)
-    risk, at_risk = prediction.risk["risk"].to_numpy(float), prediction.risk["at_risk"].to_numpy(bool)
-    gone, exposed = thinned(np.flatnonzero(~at_risk), MOST_POINTS // 2), np.flatnonzero(at_risk)
+    risk = prediction.risk["risk"].to_numpy(float)
+    at_risk = prediction.risk["at_risk"].to_numpy(bool)
+    gone = thinned(np.flatnonzero(~at_risk), MOST_POINTS // 2)
+    exposed = np.flatnonzero(at_risk)
     highest = exposed[np.argsort(risk[exposed])[-MOST_POINTS // 10 :]]
     shown = np.union1d(thinned(exposed), highest)
-    shown = shown[np.argsort(risk[shown], kind="stable")]
+    shown = shown[np.argsort(risk[shown], kind="stable")]  # the highest lie on top
     chart.draw(gone, 0.7, color=style.GREY, marker="x", linewidths=0.5)
     # The square root spreads out the small risks that most individuals have.
     norm = PowerNorm(0.5, 0, risk[shown].max(initial=0) or 1)
@@ -58,10 +63,7 @@ def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = N
     chart.colour_bar(points, label).ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     if len(gone):
         why = "infected, removed or absent" if outbreak.absences is not None else "infected or removed"
-        style.legend(
-            chart.ax,
-            1,
-            [key(f"{'Surely' if prediction.has_hidden_times else 'Already'} {why}", style.GREY, "x")],
-        )
+        how = "Surely" if prediction.has_hidden_times else "Already"
+        style.legend(chart.ax, 1, [key(f"{how} {why}", style.GREY, "x")])
     chart.note_thinning(len(gone) + len(shown), "the highest risks and a random sample")
     return chart.ax

@@ -9,8 +9,9 @@ from matplotlib.lines import Line2D
 
 from cilm.attribution.attribute import Attribution
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.thinning import MOST_POINTS, thinned
 from cilm.reporting.plots import style
-from cilm.reporting.plots.points import MOST_POINTS, PointMap, key, thinned
+from cilm.reporting.plots.points import MOST_VECTOR_MARKS, PointMap, key
 from cilm.runtime.errors import InputError
 
 _MOST_ARROWS = 2000
@@ -22,19 +23,29 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
 
     A source at the case's own position gets a ring.
     """
-    chart, links, ids = PointMap(outbreak, ax), attribution.likely_links, pd.Index(outbreak.ids)
-    at_home, links = links[links["distance"] == 0], links[links["distance"] != 0]
-    shown = links.iloc[thinned(np.arange(len(links)), _MOST_ARROWS)]
+    ids = pd.Index(outbreak.ids)
     cases = ids.get_indexer(attribution.sources["id"].unique())
+    chart = PointMap(outbreak, ax)
     if (cases < 0).any():
-        raise InputError("These sources are of another outbreak. Give the fit's own, fit.outbreak.")
+        raise InputError(
+            "These sources are of another outbreak.",
+            "Give the fit's own, fit.outbreak.",
+            code="different-outbreaks",
+        )
+    links = attribution.likely_links
+    at_home = links[links["distance"] == 0]
+    links = links[links["distance"] != 0]
+    shown = links.iloc[thinned(np.arange(len(links)), _MOST_ARROWS)]
     others = thinned(np.setdiff1d(np.arange(len(outbreak)), cases))
+    cases = thinned(cases, MOST_POINTS // 2)
     chart.draw(others, 0.5, color=style.LIGHT_GREY)
-    chart.draw(cases := thinned(cases, MOST_POINTS // 2), 0.8, color=style.SKY)
+    chart.draw(cases, 0.8, color=style.SKY)
     keys = [key("Case in the window", style.SKY), key("Other", style.LIGHT_GREY)]
     if len(shown):
         start, end = (chart.positions[ids.get_indexer(shown[column])] for column in ("source", "id"))
-        chart.ax.quiver(*start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > 300, **_ARROW)
+        chart.ax.quiver(
+            *start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > MOST_VECTOR_MARKS, **_ARROW
+        )
         keys.append(Line2D([], [], color=style.BLACK, lw=1, label="From probable source"))
     if len(at_home):
         ringed = thinned(ids.get_indexer(at_home["id"]))
@@ -52,21 +63,35 @@ def plot_secondary(attribution: Attribution, *, ax: Axes | None = None) -> Axes:
     """How many of the window's cases each case is expected to have caused, by its time of infection."""
     table = attribution.secondary
     if table.empty:
-        raise InputError("Nobody is infected by the end of the window, so there are no secondary cases.")
-    ax, shown = style.given_or_new(ax), table.iloc[thinned(np.arange(len(table)), MOST_POINTS // 4)]
+        raise InputError(
+            "Nobody is infected by the end of the window, so there are no secondary cases.", code="no-cases"
+        )
+    ax = style.given_or_new(ax)
+    shown = table.iloc[thinned(np.arange(len(table)), MOST_POINTS // 4)]
     kinds = [(True, "Infectious only within the window", style.BLUE), (False, "Others", style.LIGHT_GREY)]
     for complete, label, colour in kinds:
         if len(rows := shown[shown["complete"] == complete]):
             x, y = rows["time"].to_numpy(), rows["secondary"]
-            ax.scatter(x, y, 14, label=label, color=colour, alpha=0.7, linewidths=0, rasterized=len(x) > 300)
+            ax.scatter(
+                x,
+                y,
+                14,
+                label=label,
+                color=colour,
+                alpha=0.7,
+                linewidths=0,
+                rasterized=len(x) > MOST_VECTOR_MARKS,
+            )
     means = table[table["complete"]].groupby("time")["secondary"].mean()
     if len(means):
         ax.plot(means.index.to_numpy(), means.to_numpy(), color=style.BLACK, lw=1.2, label="Their mean")
     ax.axhline(1, color=style.GREY, lw=0.8, ls="--", zorder=0)
     word = style.time_axis(ax.xaxis, table["time"].to_numpy())
-    when, what = (
-        (f"Likeliest {word.lower()}", "infections") if attribution.has_hidden_times else (word, "cases")
-    )
-    ax.set(xlabel=f"{when} of the source's infection", ylabel=f"Expected {what} caused")
+    if attribution.has_hidden_times:
+        ax.set(
+            xlabel=f"Likeliest {word.lower()} of the source's infection", ylabel="Expected infections caused"
+        )
+    else:
+        ax.set(xlabel=f"{word} of the source's infection", ylabel="Expected cases caused")
     style.legend(ax)
     return ax

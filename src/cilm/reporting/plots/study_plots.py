@@ -13,6 +13,7 @@ from cilm.model.sparks import ABSENT
 from cilm.reporting.plots import style
 
 _FULL = "full"
+"""What the tables give as the spark, and as the clusters, of the full model."""
 _MARKERS = "osD^vPX"
 _COVERED = {
     "alpha_coverage": "Intervals for alpha",
@@ -20,6 +21,9 @@ _COVERED = {
     "check_coverage": "Predictive check",
     "forecast_coverage": "Forecast",
 }
+"""The title of the panel for each column of coverage."""
+_MOST_SCENARIOS = 12
+"""How many scenarios' curves are drawn."""
 
 
 def plot_waic(summary: pd.DataFrame) -> Axes:
@@ -27,9 +31,10 @@ def plot_waic(summary: pd.DataFrame) -> Axes:
     (ax,) = _panels(1, 1, (6.4, 4.2))[0]
     sparks = _draw_models(ax, summary["waic_above_full"])
     for absent in set(sparks) & set(ABSENT):
-        text, across = "not comparable: it scores fewer infections", ax.get_yaxis_transform()
+        text = "not comparable: it scores fewer infections"
+        row = sparks.index(absent)
         ax.text(
-            0.5, sparks.index(absent), text, transform=across, ha="center", va="center", size=9, c=style.GREY
+            0.5, row, text, transform=ax.get_yaxis_transform(), ha="center", va="center", size=9, c=style.GREY
         )
     ax.set_xlabel("WAIC above the full model's, mean for one epidemic (lower is better)")
     ax.set_ylabel("Spark")
@@ -63,13 +68,14 @@ def plot_estimates(fits: pd.DataFrame, truth: Mapping[str, float], spark: str, c
     other = fits[(fits["spark"] == spark) & (fits["clusters"] == clusters)]
     scenario, scenarios = pd.factorize(full["scenario"])
     places = np.arange(len(full)) + scenario  # a gap between scenarios
+    middles = np.bincount(scenario, places) / np.bincount(scenario)
     models = ((full, "Full model", style.BLACK, -0.18), (other, _name(spark, clusters), style.ORANGE, 0.18))
     for ax, (name, value) in zip(panels, truth.items(), strict=True):
         for rows, label, colour, shift in models:
             ax.vlines(places + shift, rows[f"{name}_low"], rows[f"{name}_high"], color=colour, lw=1)
             ax.plot(places + shift, rows[name], "o", ms=2.5, color=colour, label=label)
         ax.axhline(value, color=style.BLUE, ls="--", lw=1, label="Truth")
-        ax.set_xticks(np.bincount(scenario, places) / np.bincount(scenario), map(style.plain, scenarios))
+        ax.set_xticks(middles, map(style.plain, scenarios))
         ax.tick_params(axis="x", length=0)
         ax.set_xlim(-1, places[-1] + 1)
         ax.set_ylabel(f"{name}: median and 95% interval", fontsize=9)
@@ -82,12 +88,13 @@ def plot_curves(curves: pd.DataFrame, spark: str, clusters: str) -> Axes:
     """From `Study.curves`: one model's check and forecast, for the first epidemic of each scenario."""
     curves = curves[(curves["spark"] == spark) & (curves["clusters"] == clusters)]
     curves = curves[curves["replicate"] == curves.groupby("scenario")["replicate"].transform("min")]
-    scenarios = curves["scenario"].unique()[:12]
+    scenarios = curves["scenario"].unique()[:_MOST_SCENARIOS]
     panels = _panels(max(len(scenarios), 1), 2, (7.4, 1.6 + 1.3 * len(scenarios)))
     for row, scenario in zip(panels, scenarios, strict=False):
         own = curves[curves["scenario"] == scenario]
+        seen = own[own["kind"] == "check"]
         for ax, kind in zip(row, ("check", "forecast"), strict=True):
-            band, seen = own[own["kind"] == kind], own[own["kind"] == "check"]
+            band = own[own["kind"] == kind]
             style.draw_band(ax, band["step"].to_numpy(), band["median"], band["low"], band["high"], "Median")
             ax.plot(seen["step"], seen["observed"], "o", ms=3, color=style.BLACK, label="Observed")
             style.count_axis(ax.yaxis)
@@ -113,7 +120,10 @@ def _name(spark: str, clusters: str) -> str:
 
 
 def _draw_models(ax: Axes, values: pd.Series) -> list[str]:
-    """A row for each spark, a marker for each way of clustering, and a line for the full model."""
+    """Draw a row for each spark, a marker for each way of clustering, and a line for the full model.
+
+    Gives the sparks, in the order of their rows.
+    """
     composite = values.drop(_FULL, level="spark")
     sparks, clusterings = (list(composite.index.unique(level)) for level in ("spark", "clusters"))
     shifts = 0.7 * ((np.arange(len(clusterings)) + 0.5) / len(clusterings) - 0.5)
@@ -128,6 +138,7 @@ def _draw_models(ax: Axes, values: pd.Series) -> list[str]:
 
 
 def _key(ax: Axes, title: str | None = None) -> None:
+    """Put one panel's key above the whole figure."""
     handles, labels = ax.get_legend_handles_labels()
     if handles:
         ax.figure.legend(

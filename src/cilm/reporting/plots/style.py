@@ -25,15 +25,20 @@ from cilm.text.wording import decimal
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, GREEN, PINK, ORANGE, SKY, BLACK = PALETTE
-GREY, LIGHT_GREY = "#666666", "#C4C4C4"
+GREY = "#666666"
+LIGHT_GREY = "#C4C4C4"
 BAND_OPACITY = 0.22
 
 Size = tuple[float, float]
-SIZE, MAP_SIZE = (5.4, 3.7), (5.4, 5.0)  # inches: narrow enough for the text to be legible on a phone
-_KEY: dict[str, Any] = {"frameon": False, "borderaxespad": 0.2, "columnspacing": 1.2, "handlelength": 1.8}
+"""A figure's width and height, in inches."""
+SIZE = (5.4, 3.7)
+"""The usual size, which is narrow enough for its text to be legible on a phone."""
+MAP_SIZE = (5.4, 5.0)
 FORMATS = ("png", "svg", "pdf")
+_KEY: dict[str, Any] = {"frameon": False, "borderaxespad": 0.2, "columnspacing": 1.2, "handlelength": 1.8}
 _for_files: ContextVar[bool] = ContextVar("for_files", default=False)
-_drawing = threading.RLock()  # Matplotlib's settings belong to the whole process
+_drawing = threading.RLock()
+"""Matplotlib's settings belong to the whole process, so threads that change them take turns."""
 
 
 def new_axes(size: Size = SIZE) -> Axes:
@@ -63,7 +68,13 @@ def given_or_new(ax: Axes | None, size: Size = SIZE) -> Axes:
     return tidy(pyplot.figure(figsize=size, layout="constrained").add_subplot())
 
 
+def colour_of(number: int) -> str:
+    """The colour for one of several things, such as models or chains. The colours repeat."""
+    return PALETTE[number % len(PALETTE)]
+
+
 def tidy(ax: Axes) -> Axes:
+    """Give new axes the look that all the plots share."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
     return ax
@@ -111,6 +122,7 @@ def with_distance_unit(label: str, outbreak: Outbreak) -> str:
 
 
 def as_numbers(times: np.ndarray) -> np.ndarray:
+    """Times as the numbers that Matplotlib draws them at, whether or not they are dates."""
     return dates.date2num(times) if times.dtype.kind == "M" else times
 
 
@@ -131,7 +143,7 @@ def time_axis(axis: Axis, times: np.ndarray) -> str:
 
 
 class _DateLocator(dates.AutoDateLocator):
-    """Ticks start again with each month. One that would crowd the first of the next is left out."""
+    """Matplotlib's ticks start again with each month. This leaves out one that would crowd the first of the next."""
 
     def __call__(self) -> list[float]:
         ticks = np.asarray(super().__call__())
@@ -139,7 +151,10 @@ class _DateLocator(dates.AutoDateLocator):
 
 
 class _DateFormatter(ticker.Formatter):
-    """Day and month, with the year beneath at the first tick and wherever it changes. Likewise for hours."""
+    """Labels ticks with the day and month, and has the year beneath at the first tick and wherever it changes.
+
+    If the ticks are hours, it labels them with the time, and has the date beneath.
+    """
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return self.format_ticks([x])[0]
@@ -149,15 +164,22 @@ class _DateFormatter(ticker.Formatter):
         hourly = any(moment.hour or moment.minute for moment in moments)
         fine, coarse = ("%H:%M", "%d %b %Y") if hourly else ("%d %b", "%Y")
         start = min(self.axis.get_view_interval()) if self.axis else -np.inf  # type: ignore[union-attr]
-        labels, said = [], None
+        labels = []
+        last_shown = None
         for value, moment in zip(values, moments, strict=True):
             period = moment.strftime(coarse)
-            labels.append(moment.strftime(fine) + ("" if period == said else f"\n{period}"))
-            said = period if value >= start else None  # a tick before the axis is not drawn
+            labels.append(moment.strftime(fine) + ("" if period == last_shown else f"\n{period}"))
+            last_shown = period if value >= start else None  # a tick before the axis is not drawn
         return labels
 
 
+def start_at_zero(ax: Axes, least_top: float = 1) -> None:
+    """Make the vertical axis run from zero to at least `least_top`. Call this after drawing."""
+    ax.set_ylim(0, max(ax.get_ylim()[1], least_top))
+
+
 def count_axis(axis: Axis) -> None:
+    """Put ticks at whole numbers only."""
     axis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
 
@@ -175,7 +197,8 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
 
 def render(axes: Axes, image_format: str) -> bytes:
     """The figure as a file's content, which is the same each time. An SVG keeps its text as text."""
-    content, figure = io.BytesIO(), axes.figure.figure
+    content = io.BytesIO()
+    figure = axes.figure.figure
     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(image_format)
     # A browser has fonts for scripts that Matplotlib's lacks.
     glyphs = ignoring("Glyph .* missing|Matplotlib currently does not support")
@@ -197,7 +220,11 @@ def figure_format(path: PathLike) -> str:
     """The format that a file's name asks for. Call this before a long job, to refuse a bad name early."""
     image_format = Path(path).suffix.lower().removeprefix(".")
     if image_format not in FORMATS:
-        raise InputError(f"Cannot save a picture as {path}. End its name with .png, .svg or .pdf.")
+        raise InputError(
+            f"Cannot save a picture as {path}.",
+            "End its name with .png, .svg or .pdf.",
+            code="unknown-picture-format",
+        )
     return image_format
 
 

@@ -1,5 +1,7 @@
 """Plots of how transmission changed, and of how earlier forecasts did."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,45 +14,70 @@ from cilm.runtime.errors import InputError
 from cilm.simulation.prediction import ENDS
 from cilm.text.wording import counted
 
+_MOST_NAMED = 6
+"""With more origins than this, the key names none of them."""
+
 
 def plot_level(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The level of transmission at each step, as a multiple of its typical value."""
-    return draw_pace(_pace(fit), "level", ax)
+    return draw_level(_pace(fit), ax)
 
 
 def plot_reproduction(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The reproduction number at each step, for a model whose level changes."""
-    return draw_pace(_pace(fit), "r", ax)
+    return draw_reproduction(_pace(fit), ax)
 
 
 def _pace(fit: Fit) -> pd.DataFrame:
     if (table := pace(fit)) is None:
-        raise InputError("This model's level of transmission does not change. Fit one with --drift.")
+        raise InputError(
+            "This model's level of transmission does not change.",
+            "Fit one with --drift.",
+            code="no-drift",
+            options={"drift": True},
+        )
     return table
 
 
-def draw_pace(table: pd.DataFrame, what: str, ax: Axes | None = None) -> Axes:
-    times, (median, low, high) = table["time"].to_numpy(), (table[f"{what}_{end}"] for end in ENDS)
-    if median.isna().all():
+def draw_level(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """As `plot_level`, from the table of a fit's pace."""
+    ax = _draw_against_one(table, "level", ax)
+    ax.set(yscale="log", ylabel="Transmission, against its typical level")
+    style.log_ticks(ax.yaxis, *ax.get_ylim())
+    style.legend(ax)
+    return ax
+
+
+def draw_reproduction(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """As `plot_reproduction`, from the table of a fit's pace."""
+    if table["r_median"].isna().all():
         raise InputError(
-            "Too few cases were removed to give a reproduction number. Read the data with --period."
+            "Too few cases were removed to give a reproduction number.",
+            "Read the data with --period.",
+            code="no-reproduction-number",
+            options={"period": None},
         )
+    ax = _draw_against_one(table, "r", ax)
+    ax.set_ylabel("Reproduction number")
+    style.start_at_zero(ax, least_top=1.2)
+    style.legend(ax)
+    return ax
+
+
+def _draw_against_one(table: pd.DataFrame, quantity: str, ax: Axes | None) -> Axes:
     ax = style.given_or_new(ax)
+    times = table["time"].to_numpy()
+    median, low, high = (table[f"{quantity}_{end}"] for end in ENDS)
     ax.set_xlabel(style.time_axis(ax.xaxis, times))
     style.draw_band(ax, times, median, low, high, "Median")
     ax.axhline(1, color=style.GREY, lw=0.8, ls="--", zorder=0)
-    if what == "level":
-        ax.set(yscale="log", ylabel="Transmission, against its typical level")
-        style.log_ticks(ax.yaxis, *ax.get_ylim())
-    else:
-        ax.set(ylabel="Reproduction number", ylim=(0, max(ax.get_ylim()[1], 1.2)))
-    style.legend(ax)
     return ax
 
 
 def plot_backtest(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
     """For each origin: the forecast's total with its 95% interval, the baseline's, and what was then recorded."""
-    ax, table = style.given_or_new(ax), backtest.table
+    ax = style.given_or_new(ax)
+    table = backtest.table
     times = table["origin"].to_numpy()
     ax.set_xlabel(f"{style.time_axis(ax.xaxis, times)} of the forecast")
     style.draw_band(ax, times, table["median"], table["low"], table["high"], "Forecast median", apart=True)
@@ -66,7 +93,8 @@ def plot_backtest(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
     ax.plot(times, table["observed"], "o", color=style.BLACK, ms=4.5, clip_on=False, label="Recorded")
     ax.margins(x=0.12)
     ahead = counted(backtest.steps, backtest.calendar.unit)
-    ax.set(ylabel=f"{backtest.recorded.capitalize()} in the next {ahead}", ylim=(0, max(ax.get_ylim()[1], 1)))
+    ax.set_ylabel(f"{backtest.recorded.capitalize()} in the next {ahead}")
+    style.start_at_zero(ax)
     style.count_axis(ax.yaxis)
     style.legend(ax)
     return ax
@@ -74,22 +102,25 @@ def plot_backtest(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
 
 def plot_track_record(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
     """Earlier forecasts, step by step, over what was then recorded."""
-    ax, counts = style.given_or_new(ax), backtest._counts
+    ax = style.given_or_new(ax)
+    counts = backtest.recorded_counts
     times = backtest.calendar.times(counts.index.to_numpy())
     ax.set_xlabel(style.time_axis(ax.xaxis, times))
-    for number, (_, curve) in enumerate(backtest.curves.groupby("origin")):
-        own, colour = curve["time"].to_numpy(), style.PALETTE[number % (len(style.PALETTE) - 1)]
-        label = (
-            f"From {backtest.calendar.label(backtest._origins[number])}" if len(backtest.table) <= 6 else None
-        )
+    colours = [colour for colour in style.PALETTE if colour != style.BLACK]  # black is for the record
+    for origin, (_, curve), colour in zip(
+        backtest.origin_steps, backtest.curves.groupby("origin"), cycle(colours)
+    ):
+        ahead = curve["time"].to_numpy()
+        label = f"From {backtest.calendar.label(origin)}" if len(backtest.table) <= _MOST_NAMED else None
         if len(curve) > 1:
-            ax.fill_between(own, curve["low"], curve["high"], color=colour, alpha=0.15, lw=0)
+            ax.fill_between(ahead, curve["low"], curve["high"], color=colour, alpha=0.15, lw=0)
+            ax.plot(ahead, curve["median"], "-", color=colour, label=label)
         else:
-            ax.vlines(own, curve["low"], curve["high"], color=colour, alpha=style.BAND_OPACITY, lw=8)
-        ax.plot(own, curve["median"], "-" if len(curve) > 1 else "_", color=colour, label=label)
+            ax.vlines(ahead, curve["low"], curve["high"], color=colour, alpha=style.BAND_OPACITY, lw=8)
+            ax.plot(ahead, curve["median"], "_", color=colour, label=label)
     ax.plot(times, counts.to_numpy(), "o", color=style.BLACK, ms=3.5, clip_on=False, label="Recorded")
-    ylabel = f"{backtest.recorded.capitalize()} per {backtest.calendar.unit}"
-    ax.set(ylabel=ylabel, ylim=(0, max(ax.get_ylim()[1], np.nanmax(counts, initial=1))))
+    ax.set_ylabel(f"{backtest.recorded.capitalize()} per {backtest.calendar.unit}")
+    style.start_at_zero(ax, least_top=np.nanmax(counts, initial=1))
     style.count_axis(ax.yaxis)
     style.legend(ax, 3)
     return ax

@@ -7,25 +7,32 @@ from matplotlib.axes import Axes
 
 from cilm.attribution.undetected import FOUND, NOT_FOUND, REMOVED, Undetected
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.thinning import MOST_POINTS, thinned
 from cilm.reporting.plots import style
-from cilm.reporting.plots.points import MOST_POINTS, PointMap, key, thinned
+from cilm.reporting.plots.points import PointMap, key
 from cilm.runtime.errors import InputError
 
 RINGED = 10
+"""How many of the first on the list of visits the map rings."""
 
 
 def _checked(undetected: Undetected | None) -> Undetected:
+    """Refuse the None that a report with known times has in place of its undetected."""
     if not isinstance(undetected, Undetected):
         raise InputError(
-            "Give the `undetected` of a report whose findings come from a fit with hidden times."
+            "Give the `undetected` of a report whose findings come from a fit with hidden times.",
+            code="no-hidden-times",
         )
     return undetected
 
 
 def plot_infections(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
     """The estimated infections at each step, with their 95% band, beside what was recorded."""
-    curve, ax, calendar = _checked(undetected).curve, style.given_or_new(ax), undetected.calendar
-    times, steps = curve["time"].to_numpy(), curve["step"].to_numpy()
+    curve = _checked(undetected).curve
+    calendar = undetected.calendar
+    ax = style.given_or_new(ax)
+    times = curve["time"].to_numpy()
+    steps = curve["step"].to_numpy()
     edges = style.as_numbers(calendar.times(np.append(steps, steps[-1] + 1) - 0.5))
     if curve["recorded"].any():
         label = f"Recorded {undetected.recorded}"
@@ -35,7 +42,8 @@ def plot_infections(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
         ax.plot(times, curve["not_found"], "--", color=style.VERMILION, label="Of them not found, median")
     ax.axvline(edges[undetected.window.first - steps[0]], color=style.GREY, lw=0.8, ls=":")
     ax.set_xlabel(style.time_axis(ax.xaxis, times))
-    ax.set(ylabel=f"Number per {calendar.unit}", ylim=(0, max(ax.get_ylim()[1], 1)))
+    ax.set_ylabel(f"Number per {calendar.unit}")
+    style.start_at_zero(ax)
     style.count_axis(ax.yaxis)
     style.legend(ax)
     return ax
@@ -43,11 +51,18 @@ def plot_infections(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
 
 def plot_undetected(undetected: Undetected, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
     """A map of the chance of being infected now, for those not found. The first ten to visit are ringed."""
-    table, chart = _checked(undetected).individuals, PointMap(outbreak, ax)
-    places, status = pd.Index(outbreak.ids).get_indexer(table["id"]), table["status"].to_numpy()
+    table = _checked(undetected).individuals
+    chart = PointMap(outbreak, ax)
+    places = pd.Index(outbreak.ids).get_indexer(table["id"])
+    status = table["status"].to_numpy()
     if (places < 0).any():
-        raise InputError("These chances are of another outbreak. Give the report's own, report.outbreak.")
-    keys, drawn = [], 0
+        raise InputError(
+            "These chances are of another outbreak.",
+            "Give the report's own, report.outbreak.",
+            code="different-outbreaks",
+        )
+    keys = []
+    drawn = 0
     for kind, label, colour, marker in (
         (REMOVED, "Removed", style.GREY, "x"),
         (FOUND, "Found", style.BLUE, "+"),
@@ -60,8 +75,8 @@ def plot_undetected(undetected: Undetected, outbreak: Outbreak, *, ax: Axes | No
     rows = np.union1d(thinned(rows), rows[: MOST_POINTS // 10])[::-1]  # the likeliest lie on top
     chances = table["infected_now"].to_numpy()[rows]
     scale = {"cmap": "YlOrRd", "vmin": 0, "vmax": chances.max(initial=0) or 1}
-    bar = chart.colour_bar(chart.draw(places[rows], 1.3, c=chances, **scale, **chart.outline), "")
-    bar.set_label("Chance of being infected now, if not found")
+    points = chart.draw(places[rows], 1.3, c=chances, **scale, **chart.outline)
+    bar = chart.colour_bar(points, "Chance of being infected now, if not found")
     bar.ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     if n_first := min(len(undetected.ranked), RINGED):
         ring = {"facecolors": "none", "edgecolors": style.BLACK, "linewidths": 0.9}
@@ -77,17 +92,22 @@ def plot_finds(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
     """How many infections to expect among those visited, by the number of visits from the top of the list."""
     finds = _checked(undetected).finds
     if finds.empty:
-        raise InputError("Nobody who has not been found can be infected now, so there is nobody to visit.")
+        raise InputError(
+            "Nobody who has not been found can be infected now, so there is nobody to visit.",
+            code="nobody-to-visit",
+        )
     # Far down a long list, visits find too little to be worth the room.
     finds = finds[finds["visits"] <= max(200, 4 * undetected.counts.at["now", "median"])]
-    ax, finds = style.given_or_new(ax), pd.concat([0 * finds.head(1), finds])
+    no_visits = pd.DataFrame(0, [0], finds.columns)
+    finds = pd.concat([no_visits, finds])
+    ax = style.given_or_new(ax)
     visits = finds["visits"].to_numpy()
     if not np.allclose(finds["infected"], finds["finds"]):
         ax.plot(visits, finds["infected"], "--", color=style.VERMILION, label="Infected among them")
     style.draw_band(ax, visits, finds["finds"], finds["finds_low"], finds["finds_high"], "Expected finds")
     ax.plot(visits, finds["at_random"], ":", color=style.GREY, label="Finds by visits at random")
     ax.set(xlabel="Visits, from the top of the list", ylabel="Number infected", xlim=(0, visits[-1]))
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1))
+    style.start_at_zero(ax)
     style.count_axis(ax.xaxis)
     style.count_axis(ax.yaxis)
     style.legend(ax)

@@ -1,0 +1,129 @@
+"""One forecast of a backtest. Nothing that was recorded after its origin may reach it."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cilm.data.network import Edges
+from cilm.data.outbreak import Outbreak, Window
+from cilm.data.screening import Screening
+from cilm.evaluation.holdout import blind_after
+from cilm.evaluation.scored_events import Scored
+from cilm.evaluation.search.select import select, start_of_search
+from cilm.inference.choice import Scope
+from cilm.inference.fit import fit_briefly
+from cilm.inference.result import Fit
+from cilm.model.bound import bind
+from cilm.model.model import Model
+from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.seeds import stream
+from cilm.simulation.control.policy import Policy
+from cilm.simulation.predict import Plan, is_there, simulate_fit
+from cilm.simulation.record import recorded_events
+from cilm.simulation.start import POSITIVES
+
+
+class BacktestPlan(NamedTuple):
+    """What all the origins of a backtest share."""
+
+    model: Model
+    """The model, or where each search starts."""
+    scope: Scope
+    """What a search at each origin may change. It is empty if there is no search."""
+    scored: Scored
+    steps: int
+    simulations: int
+    sampling: tuple[int, int, int]
+    """The chains, draws and warm-up of each fit."""
+    seed: int
+
+
+class OriginForecast(NamedTuple):
+    """What was foreseen from one origin."""
+
+    ahead: Window
+    """The steps after the origin that can be scored."""
+    counts: Ints
+    """The number of events, by simulated epidemic and step."""
+    who: Ints
+    """The individuals who could still have such an event."""
+    risk: Floats
+    """The chance of one for each of them."""
+    model: str
+    """A short description of the model that was used."""
+    r_hat: float
+    """The largest in its fit."""
+
+
+def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
+    """Fit to what was known at an origin, and simulate the steps after it."""
+    scored = plan.scored
+    # An origin's seed does not depend on which other origins there are.
+    seed = int(stream(plan.seed, "origin", origin - scored.window.first).integers(2**31))
+    ahead = Window(origin + 1, min(origin + plan.steps, scored.end))
+    # The fit and the simulations date infections, which come `lag` steps before the events that are scored.
+    fitted = Window(scored.window.first, origin - scored.lag)
+    simulated = Window(fitted.last + 1, ahead.last - scored.lag)
+
+    known = scored.outbreak.known_by(origin)
+    if scored.hidden:
+        known = _with_surveys_ahead(known, scored.outbreak, ahead)
+    fit = _fit(plan, known, origin, fitted, seed)
+    uncontrolled = Plan(simulated, is_forecast=True, replay=False, policies=[Policy()])
+    (tally,) = simulate_fit(fit, uncontrolled, plan.simulations, seed)
+
+    # Those who seemed to be absent can still become cases, and then count against the forecast.
+    who = np.flatnonzero(np.isnan(known.found) & np.isnan(known.culled))
+    who = who[is_there(fit, simulated)[who] | ahead.holds(scored.times[who])]
+    n_epidemics_with_event = tally.found if scored.hidden else tally.infections
+    return OriginForecast(
+        ahead=ahead,
+        counts=tally.detections if scored.hidden else tally.incidence,
+        who=who,
+        risk=n_epidemics_with_event[who] / plan.simulations,
+        model=_in_short(fit.model),
+        r_hat=fit.diagnostics["r_hat"].max(),
+    )
+
+
+def _fit(plan: BacktestPlan, known: Outbreak, origin: int, window: Window, seed: int) -> Fit:
+    """Fit the plan's model, or search from it, with its clusters and networks as they were at the origin."""
+    networks = {name: _contacts_by(network.contacts, origin) for name, network in plan.model.networks.items()}
+    model = replace(blind_after(plan.model, window.last), networks=networks)
+    chains, draws, warmup = plan.sampling
+    fit = partial(fit_briefly, chains=chains, draws=draws, warmup=warmup, seed=seed)
+    if plan.scope.is_empty:
+        return fit(bind(model, known, window, seed))
+    return select(bind(start_of_search(model), known, window, seed), plan.scope, fit, seed, first=None)
+
+
+def _contacts_by(edges: Edges, origin: int) -> Edges:
+    """The contacts that had begun by an origin. One that had not yet ended is taken to go on."""
+    begun = edges.take(edges.first <= origin)
+    return begun._replace(last=np.where(begun.last > origin, np.inf, begun.last))
+
+
+def _with_surveys_ahead(known: Outbreak, whole: Outbreak, ahead: Window) -> Outbreak:
+    """Add the surveys in the steps `ahead` to what was known, with their dates as planned and everyone visited.
+
+    Their results are placeholders, which the simulations replace.
+    """
+    if whole.survey_steps is None or known.tests is None or recorded_events(whole)[0] != POSITIVES:
+        return known
+    surveys = whole.survey_steps[whole.survey_steps <= ahead.last]
+    who, step = np.meshgrid(np.arange(len(known)), surveys[surveys >= ahead.first])
+    planned = Screening(who.ravel(), step.ravel(), np.zeros(who.size, bool))
+    return replace(known, survey_steps=surveys, tests=known.tests.joined(planned))
+
+
+def _in_short(model: Model) -> str:
+    """Name the parts that a search can change, such as "cauchy, drift, susceptibility by z"."""
+    parts = [model.kernel.name if model.kernel else "networks"]
+    if model.drift:
+        parts.append("drift")
+    if model.spark != "none":
+        parts.append(f"{model.spark} spark")
+    parts += [f"{role} by {formula}" for role, formula in model.formulas.items()]
+    return ", ".join(parts)

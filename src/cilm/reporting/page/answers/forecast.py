@@ -1,0 +1,157 @@
+"""In words: how many cases there are and will be, who is at risk, and where to look."""
+
+from collections.abc import Iterator
+
+from cilm.evaluation.verdicts.forecast import HIGH_RISK, N_NAMED, Outlook, Priority, PriorityVerdict
+from cilm.evaluation.verdicts.undetected import SLIGHT
+from cilm.reporting import wording
+from cilm.reporting.results import Results
+from cilm.runtime.errors import listing
+from cilm.simulation.predict import BASELINE, Prediction
+from cilm.text.wording import counted, fixed, interval
+
+
+def how_many(results: Results) -> Iterator[str]:
+    """The headline on new cases, and then its range and the cases so far."""
+    verdict = results.verdicts.outlook
+    median, low, high = verdict.n_new
+    noun = f"new {results.forecast.case_noun}"
+    ahead = f"in {wording.horizon(results.forecast, results.outbreak)}"
+    match verdict.answer:
+        case Outlook.WITHHELD:
+            yield wording.CANNOT_SAY
+        case Outlook.ONLY_A_RANGE:
+            yield f"From {low:,.0f} to {counted(round(high), noun)} {ahead}"
+            yield "So early, these numbers rest on assumptions as much as on the record, and may well change."
+        case Outlook.NONE:
+            yield f"No {noun}s {ahead}"
+        case Outlook.PROBABLY_NONE:
+            yield f"Probably no {noun}s {ahead}"
+        case Outlook.SOME:
+            headline = f"{counted(round(median), noun)} {ahead}"
+            yield f"About {headline}" if verdict.n_new.is_uncertain else headline
+    if verdict.answer in (Outlook.SOME, Outlook.PROBABLY_NONE) and verdict.n_new.is_uncertain:
+        yield f"It could well be from {low:,.0f} to {high:,.0f}."
+    yield _so_far(results)
+
+
+def _so_far(results: Results) -> str:
+    outbreak, verdicts = results.outbreak, results.verdicts
+    when = f"{wording.by(outbreak).capitalize()} {wording.whole_step(results.fit.window.last, outbreak)}"
+    known = f"{when}, {outbreak.words.counted(verdicts.outlook.n_recorded)} had been"
+    if verdicts.outlook.answer is Outlook.WITHHELD:
+        return f"{known} recorded as infected. For the same reason, the rest and the next are not estimated."
+    if verdicts.undetected is None:
+        median, low, high = verdicts.growth.trend.live
+        return f"{known} infected. Of those, {interval(median, low, high, fixed)} could still pass it on."
+    unfound = verdicts.undetected.n_infected
+    if unfound.high:
+        return f"{known} found infected. An estimated {interval(*unfound, fixed)} more were infected and not found."
+    return f"{known} found infected. By this model, it is unlikely that any more were infected then."
+
+
+def where_to_look(results: Results) -> Iterator[str]:
+    """The headline on whom to visit or watch first, and then their chances."""
+    verdict, forecast, words = results.verdicts.priority, results.forecast, results.outbreak.words
+    named = f"{words.one if len(verdict.ids) == 1 else words.many} {listing(verdict.ids)}"
+    their_chances = "The chance" if len(verdict.ids) == 1 else "Their chances"
+    match verdict.answer:
+        case Priority.WITHHELD:
+            yield wording.CANNOT_SAY
+            yield f"Each {words.one}'s chance of infection rests on those estimates."
+        case Priority.VISIT_SUSPECTS | Priority.WATCH_SUSPECTS:
+            yield f"{'Visit' if verdict.answer is Priority.VISIT_SUSPECTS else 'Watch'} {named} first"
+            yield f"{their_chances} of being infected already: {listing(map(wording.chance, verdict.chances))}."
+            yield from _rest_of_list(verdict, results)
+        case Priority.NO_RISK:
+            yield "Nowhere in particular"
+            yield f"No {words.one} was newly infected in any simulation."
+        case Priority.ONLY_SLIGHT_RISKS:
+            yield "Nowhere in particular"
+            yield f"No {words.one} has as much as a {SLIGHT:.0%} chance of infection in the forecast."
+        case Priority.WATCH_AT_RISK:
+            yield f"Watch {named} first"
+            yield (
+                f"{their_chances} of infection in {wording.horizon(forecast, results.outbreak)}: "
+                f"{listing(map(forecast.describe_chance, verdict.chances))}."
+            )
+            if verdict.n_tied > N_NAMED:
+                yield f"The highest chance is shared by {words.counted(verdict.n_tied)}."
+
+
+def _rest_of_list(verdict: PriorityVerdict, results: Results) -> Iterator[str]:
+    unfound = results.verdicts.undetected
+    assert unfound is not None and unfound.first_visits is not None
+    first = unfound.first_visits
+    if first["visits"] > len(verdict.ids):
+        yield (
+            f"Among the first {first['visits']:,.0f} on the list, expect {wording.mean_count(first['infected'])} to "
+            "be infected."
+        )
+
+
+def what_happens_next(results: Results) -> Iterator[str]:
+    """The forecast's totals, what it assumes, and what the file records for its steps."""
+    forecast, unit = results.forecast, results.outbreak.calendar.unit
+    if not results.verdicts.risk.n_at_risk:
+        yield (
+            f"No more {forecast.case_noun}s among those in the file: by the end of the window, all have been infected "
+            "or removed. That says nothing of anyone who is not listed."
+        )
+        return
+    drifts = any(fit.model.drift for fit in results.fit.forecasters)
+    assuming = "Allowing for the pace to change" if drifts else "If transmission stays as fitted"
+    new = wording.many(wording.total(forecast, BASELINE, "cases", named=True), f"new {forecast.case_noun}")
+    found_or_not = ", whether found or not" if forecast.has_hidden_times else ""
+    yield (
+        f"{assuming}, expect {new} in the {counted(len(forecast.curve), unit)} after the window, "
+        f"{wording.span(forecast.window, results.outbreak)}{found_or_not}."
+    )
+    if forecast.foresees_records:
+        when = "in that time" if forecast.surveyed_steps is None else "at the file's surveys in that time"
+        yield f"Expect {predicted_record(forecast)} {when}, counting those who are infected already."
+    yield from forecast.assumptions
+
+    n_recorded, n_steps, _ = forecast.coverage()
+    if n_steps > forecast.count_untested_steps():
+        when = "that time" if n_steps == len(forecast.curve) else f"the first {counted(n_steps, unit)}"
+        seen = f"{n_recorded:,}"
+        if forecast.has_hidden_times:
+            seen = counted(n_recorded, forecast.recorded.removesuffix("s"))
+        yield f"The record, which the fit did not see, has {seen} in {when}."
+
+
+def predicted_record(prediction: Prediction) -> str:
+    """The baseline's total of what can be held against the record, such as "12 (5 to 20) detections"."""
+    total = wording.total(prediction, BASELINE, prediction.recorded_total)
+    return wording.many(total, prediction.recorded.removesuffix("s"))
+
+
+def who_is_at_risk(results: Results) -> Iterator[str]:
+    """How many are at high risk in the forecast, and who are at the highest."""
+    verdict, forecast = results.verdicts.risk, results.forecast
+    if not verdict.n_at_risk:
+        return
+    at_risk = results.outbreak.words.counted(verdict.n_at_risk)
+    if forecast.has_hidden_times:
+        at_risk += " that may still be uninfected"
+        infected = "newly infected"
+    else:
+        at_risk += " still uninfected"
+        infected = "infected"
+    forecasts = counted(forecast.n_simulations, "simulated forecast")
+    if not verdict.n_ever_infected:
+        yield f"None of the {at_risk} was {infected} in any of the {forecasts}."
+        return
+    if verdict.n_high_risk == 0:
+        some_were = "none was"
+    elif verdict.n_high_risk == 1:
+        some_were = "1 was"
+    elif verdict.n_high_risk == verdict.n_at_risk:
+        some_were = "all were"
+    else:
+        some_were = f"{verdict.n_high_risk:,} were"
+    yield f"Of the {at_risk}, {some_were} {infected} in {HIGH_RISK:.0%} or more of the {forecasts}."
+    yield forecast.name_highest_risks(N_NAMED)
+    if verdict.may_be_infected_already:
+        yield "This is on top of any chance that they are infected already."

@@ -1,0 +1,121 @@
+"""The parts of the page about what the chosen fit predicts: the check, the forecast and the risks."""
+
+import numpy as np
+import pandas as pd
+
+from cilm.evaluation.quantities import case_steps
+from cilm.evaluation.verdicts.check import Match
+from cilm.reporting import wording
+from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
+from cilm.reporting.results import Results
+from cilm.simulation.predict import Prediction
+from cilm.text.wording import counted
+
+_MOST_LISTED = 10
+"""How many of the highest risks the page lists."""
+
+
+def _basis(results: Results, prediction: Prediction) -> str:
+    """The end of a caption, which says how a prediction was simulated."""
+    text = f"From {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}"
+    if prediction.is_forecast and len(results.fit.forecasters) > 1:
+        text += " and its close rivals"
+    text += "."
+    is_no_case = np.isnan(case_steps(results.fit))
+    if (is_no_case & (results.outbreak.removed >= prediction.window.first)).any():
+        whose = "those not found to be cases" if prediction.has_hidden_times else "the uninfected"
+        replayed = "replayed" if prediction.replay_culls else "not replayed"
+        text += f" Recorded removals of {whose} are {replayed}."
+    return text
+
+
+def check_section(results: Results) -> Section:
+    """The fitted window simulated again, beside the record."""
+    check, verdict = results.check, results.verdicts.check
+    if check.has_hidden_times:
+        start = f"the infections that it places before it, and draws the {check.recorded} that would follow"
+    else:
+        start = "its first cases"
+    if verdict.answer is Match.GAPS:
+        caption = f"The dots cannot be expected to follow the band, because {verdict.gaps}."
+    elif verdict.answer in (Match.NO_TESTS, Match.ONLY_BOUNDS):
+        caption = f"The model reruns the window from {start}. The record has no count to set against it."
+    else:
+        caption = (
+            f"The model reruns the window from {start}. Dots that often leave the band show a model that "
+            "misses something. A wide band is a weak test."
+        )
+        if results.fit.model.drift:
+            caption += " The drift is replayed as it was fitted, which makes the test weaker."
+    section = Section("check", "Does the model match the outbreak?")
+    title = f"Simulated and recorded {check.recorded}"
+    section.show(plot_prediction(check), title, f"{caption} {_basis(results, check)}")
+    return section
+
+
+def forecast_section(results: Results) -> Section:
+    """The new infections step by step and, with hidden times, what will be recorded of them."""
+    forecast = results.forecast
+    section = Section("forecast", "Forecast")
+    if not results.verdicts.risk.n_at_risk:
+        section.text.append(
+            f"No {results.outbreak.words.one} in the file is left at risk at the end of the window."
+        )
+        return section
+    if forecast.has_hidden_times:
+        caption = (
+            "Each epidemic starts from one sampled course of the outbreak, with its own undetected infections. "
+            "New infections are counted whether or not they are found."
+        )
+    else:
+        caption = (
+            "It starts from all those infected by the end of the window, including those not yet infectious, "
+            "and assumes that none was missed."
+        )
+    span = wording.span(forecast.window, results.outbreak)
+    title = f"New {forecast.case_noun}s, {span}"
+    section.show(plot_prediction(forecast), title, f"{caption} {_basis(results, forecast)}")
+    if forecast.foresees_records:
+        caption = (
+            "This is what can be checked against the record as it comes in. It includes those who were infected "
+            "before the forecast starts."
+        )
+        section.show(
+            plot_prediction(forecast, recorded=True), f"{forecast.recorded.capitalize()}, {span}", caption
+        )
+    return section
+
+
+def risk_section(results: Results) -> Section:
+    """Each individual's chance of infection in the forecast, as a map and a list of the highest."""
+    forecast, outbreak = results.forecast, results.outbreak
+    section = Section("risk", "Who is at risk")
+    if results.verdicts.risk.n_at_risk:
+        infection = "a new infection" if forecast.has_hidden_times else "infection"
+        text = (
+            f"Each {outbreak.words.one}'s chance of {infection} over {wording.span(forecast.window, outbreak)}, with "
+            f"no added control: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
+        )
+        if results.undetected is not None and not results.undetected.ranked.empty:
+            text += " One who is probably infected already has little such chance left: see “Infected and not found”."
+        section.text.append(text)
+    top = forecast.highest_risks(_MOST_LISTED)
+    if top.empty:
+        return section
+    if outbreak.positions is not None:
+        caption = "The colour scale is stretched at its low end, to tell small risks apart."
+        section.show(plot_risk(forecast, outbreak), "Risk map", caption)
+    section.tables.append(_highest_risks(top, forecast).with_positions(top, outbreak))
+    return section
+
+
+def _highest_risks(top: pd.DataFrame, forecast: Prediction) -> PageTable:
+    columns = {"Id": list(map(str, top["id"])), "Chance": list(map(forecast.describe_chance, top["risk"]))}
+    if forecast.has_hidden_times:
+        columns["Infected already"] = list(map(wording.chance, top["infected_already"]))
+    caption = (
+        "Close chances can change places by luck of the simulations. Of equal ones, those infected sooner come "
+        "first. All are listed in risk.csv."
+    )
+    return PageTable("The highest risks", caption, list(columns), list(zip(*columns.values(), strict=True)))

@@ -1,0 +1,57 @@
+"""The part of the page about how earlier forecasts did."""
+
+from cilm.data.host import Host
+from cilm.evaluation.track_record import Backtest
+from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.plots.track_plots import plot_backtest, plot_track_record
+from cilm.reporting.results import Results
+from cilm.text.wording import counted, fixed, interval
+
+
+def track_section(results: Results) -> Section:
+    """The earlier forecasts beside what happened, if any were made."""
+    section = Section("track", "Track record")
+    if (backtest := results.backtest) is None:
+        return section
+    was_searched = results.fit.choice is not None
+    fitted = "the model was chosen and fitted" if was_searched else f"model {results.used!r} was fitted"
+    text = (
+        f"At each earlier time, {fitted} again with only what had been recorded by then. It is set against simply "
+        "carrying on the rate of the most recent steps. CRPS is a forecast's error, with credit for honest "
+        "uncertainty: for a single number, it is the plain error."
+    )
+    if backtest.steps < len(results.forecast.curve):
+        text += " To fit within the window, these forecasts are shorter than the report's own, and so easier."
+    section.text.append(text)
+    caption = "Lines are medians and bands 95% intervals. Each forecast saw only the dots before it."
+    section.show(plot_track_record(backtest), "Earlier forecasts, and what happened", caption)
+    section.show(plot_backtest(backtest), "Their totals", "A dot outside its bar is a miss.")
+    section.tables.extend([_totals(backtest, was_searched), _calibration(backtest, results.outbreak.words)])
+    return section
+
+
+def _totals(backtest: Backtest, was_searched: bool) -> PageTable:
+    """A row for each origin. If a search chose its model, a note names it."""
+    rows = []
+    for origin, row in zip(backtest.origin_steps, backtest.table.itertuples(), strict=True):
+        forecast = interval(row.median, row.low, row.high, fixed)
+        rows.append((backtest.calendar.label(origin), f"{row.observed:,}", forecast, fixed(row.baseline)))
+    caption = (
+        f"{backtest.recorded.capitalize()} in the next {counted(backtest.steps, backtest.calendar.unit)}."
+    )
+    notes = list(backtest.table["model"]) if was_searched else []
+    return PageTable("Totals", caption, ["From", "Recorded", "Forecast", "Carried on"], rows, notes=notes)
+
+
+def _calibration(backtest: Backtest, words: Host) -> PageTable:
+    rows = []
+    for row in backtest.calibration.itertuples():
+        if row.individuals:
+            risks = f"{row.risk_from:.0%} to {row.risk_to:.0%}"
+            rows.append((risks, f"{row.individuals:,}", fixed(row.expected, 1), f"{row.observed:,}"))
+    caption = (
+        f"Over all those forecasts, so one {words.one} can count several times. "
+        "The last two columns should agree."
+    )
+    header = ["Risk given", words.many.capitalize(), "Expected", "Recorded"]
+    return PageTable(f"Did each {words.one}'s risk come true?", caption, header, rows)
