@@ -11,7 +11,6 @@ import pandas as pd
 from cilm.reading.formats.archives import ZIP_SIGNATURE, open_archive, tables_in, unpack
 from cilm.reading.formats.content import Content
 from cilm.reading.formats.encodings import decode
-from cilm.reading.formats.foreign import refuse_foreign
 from cilm.reading.formats.gis.geojson import is_json, read_geojson
 from cilm.reading.formats.gis.kml import is_xml, read_kml
 from cilm.reading.formats.gis.layers import GEOPACKAGE_SIGNATURE, SHAPEFILE_SIGNATURE, FindSibling, read_layer
@@ -19,6 +18,7 @@ from cilm.reading.formats.gis.shapes import of_geodataframe
 from cilm.reading.formats.parquet import PARQUET_SIGNATURE, read_parquet
 from cilm.reading.formats.sources import Format, read_bytes
 from cilm.reading.formats.statistical import SPSS_SIGNATURES, STATA_SIGNATURE, read_spss, read_stata
+from cilm.reading.formats.unsupported import refuse_unsupported
 from cilm.reading.formats.workbooks.ods import read_ods
 from cilm.reading.formats.workbooks.xls import XLS_SIGNATURE, read_xls
 from cilm.reading.formats.workbooks.xlsx import read_xlsx
@@ -89,7 +89,7 @@ def _open_file(
             "Give the part that ends in .shp.",
             code="incomplete-shapefile",
         )
-    refuse_foreign(content, label)
+    refuse_unsupported(content, label)
 
     text, notes = decode(content, label, form.encoding)
     if is_json(text):

@@ -33,7 +33,7 @@ _OTHER_FORMATS = {
 }
 
 
-def refuse_foreign(content: bytes, label: str) -> None:
+def refuse_unsupported(content: bytes, label: str) -> None:
     """Raise an error if the first bytes are those of a format that is known, and is not read."""
 
     def refusal(kind: str, remedy: str) -> InputError:
