@@ -10,6 +10,7 @@ import pandas as pd
 
 
 def zipped(files):
+    """An archive of some files, given as their contents by name."""
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in files.items():
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
@@ -17,7 +18,7 @@ def zipped(files):
 
 
 def with_shapes(table, radius=0, crs=None):
-    """Points, or squares about them."""
+    """A GeoDataFrame with points in place of x and y or, given a radius, with squares about them."""
     import geopandas
     import shapely
 
@@ -31,6 +32,7 @@ def geojson(table, radius=0, crs=None):
 
 
 def layer_files(table, ending, radius=0, crs=None):
+    """The contents, by name, of the files that GDAL writes for a layer."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a layer with no reference system
         with_shapes(table, radius, crs).to_file(Path(folder, f"farms.{ending}"))
@@ -38,12 +40,13 @@ def layer_files(table, ending, radius=0, crs=None):
 
 
 def layer(table, ending, radius=0, crs=None):
-    """A shapefile is zipped."""
+    """A layer as the bytes of one file, which for a shapefile is an archive of its parts."""
     files = layer_files(table, ending, radius, crs)
     return zipped(files) if len(files) > 1 else files[f"farms.{ending}"]
 
 
 def xls(table):
+    """An old workbook, in which a text such as #REF! is a cell that shows that error."""
     import xlwt
 
     book, dates = xlwt.Workbook(), xlwt.easyxf(num_format_str="DD/MM/YYYY")
@@ -52,8 +55,10 @@ def xls(table):
         for place, cell in enumerate(row):
             if isinstance(cell, str) and cell.startswith("#"):
                 sheet.row(number).set_cell_error(place, cell)
+            elif isinstance(cell, pd.Timestamp):
+                sheet.write(number, place, cell, dates)
             elif pd.notna(cell):
-                sheet.write(number, place, cell, *[dates] * isinstance(cell, pd.Timestamp))
+                sheet.write(number, place, cell)
     book.save(content := io.BytesIO())
     return content.getvalue()
 

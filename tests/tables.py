@@ -1,7 +1,12 @@
-"""A small table of farms, for the tests of reading to alter."""
+"""A small table of farms, for the tests of reading to alter, and ways to check what reading says."""
+
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
+import pytest
+
+import cilm
 
 START = pd.Timestamp("2031-03-10")
 
@@ -23,3 +28,19 @@ def farms(n=40, n_cases=14):
 
 def in_days(table):
     return table.assign(**{name: (table[name] - START).dt.days for name in ("infected", "removed")})
+
+
+def warnings_of(outbreak, code):
+    """The outbreak's warnings of one kind."""
+    return [note for note in outbreak.warnings if note.code == code]
+
+
+@contextmanager
+def refused(code, naming=None):
+    """Expect an InputError that lists a fault of one kind.
+
+    `naming` is a pattern for the row, column or remedy that its message must give.
+    """
+    with pytest.raises(cilm.InputError, match=naming) as caught:
+        yield caught
+    assert code in [fault.code for fault in caught.value.faults]

@@ -1,18 +1,24 @@
 """Spreadsheet cells that hold other than they show: uncalculated formulas, and numbers kept as text."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
 import pytest
 import xlsxwriter
-from tables import farms, in_days
+from layers import ods, xls, zipped
+from tables import farms, in_days, refused, warnings_of
 
 import cilm
 
 
 def book(cells=(), other=(), swap=None):
-    """A workbook as XlsxWriter saves it. A formula is a pair of its text and its stored value."""
+    """A workbook as XlsxWriter saves it.
+
+    `cells` are written over the sheet of farms, and `other` on a second sheet. A formula can be a pair of its text
+    and its stored value. `swap` has replacements to make in the saved XML.
+    """
     content, table = io.BytesIO(), in_days(farms()).assign(herd=7)
     with xlsxwriter.Workbook(content) as workbook:
         sheet, notes_sheet = workbook.add_worksheet("Farms"), workbook.add_worksheet("Notes")
@@ -20,9 +26,11 @@ def book(cells=(), other=(), swap=None):
             sheet.write_row(row, 0, values)
         for target, written in ((sheet, cells), (notes_sheet, other)):
             for place, cell in dict(written).items():
-                target.write_formula(place, cell[0], None, cell[1]) if isinstance(
-                    cell, tuple
-                ) else target.write(place, cell)
+                if isinstance(cell, tuple):
+                    formula, stored_value = cell
+                    target.write_formula(place, formula, value=stored_value)
+                else:
+                    target.write(place, cell)
     result = io.BytesIO()
     with zipfile.ZipFile(content) as old, zipfile.ZipFile(result, "w") as new:
         for name in old.namelist():
@@ -49,7 +57,7 @@ AS_TEXT = {b'<c r="D3"><f>': b'<c r="D3" t="str"><f>'}
     ids=["zero", "array", "empty", "empty text", "text with no value"],
 )
 def test_a_formula_with_no_computed_value_is_refused(cell, swap):
-    with pytest.raises(cilm.InputError, match=r"D3 holds a formula that was never calculated"):
+    with refused("uncalculated-formulas", "cell D3"):
         cilm.read_outbreak(book({"D3": cell}, swap=swap))
 
 
@@ -67,18 +75,20 @@ def test_a_formula_with_no_computed_value_is_refused(cell, swap):
 def test_other_formulas_do_no_harm(parts, assert_same):
     outbreak = cilm.read_outbreak(book(**parts))
     assert_same(outbreak, cilm.read_outbreak(in_days(farms())))
-    assert "formula" not in " ".join(outbreak.warnings)
+    assert not warnings_of(outbreak, "uncalculated-formulas")
 
 
 def test_an_uncalculated_heading_leaves_its_column_unnamed():
     outbreak = cilm.read_outbreak(book({"F1": '="he" & "rd"'}))
-    assert "no name. In the file, cell F1" in " ".join(outbreak.warnings)
+    (note,) = warnings_of(outbreak, "uncalculated-formulas")
+    assert "no name. In the file, cell F1" in note
     assert (outbreak.covariates["column_6"] == 7).all()
 
 
 def test_an_uncalculated_covariate_is_missing_and_not_zero():
     outbreak = cilm.read_outbreak(book({"F3": "=3+4"}))
-    assert "F3 holds a formula" in " ".join(outbreak.warnings)
+    (note,) = warnings_of(outbreak, "uncalculated-formulas")
+    assert "cell F3" in note and note.rows.numbers == (3,)
     with pytest.raises(cilm.InputError, match="'herd' is missing in row 3"):
         cilm.Likelihood(cilm.Model(susceptibility="herd"), outbreak)
 
@@ -96,3 +106,26 @@ def test_a_point_among_decimal_commas_marks_thousands(form, saved):
     outbreak = cilm.read_outbreak(table)
     assert list(outbreak.column("herd")[:2]) == [1198, 321]
     np.testing.assert_array_equal(outbreak.positions, farms()[["x", "x" if form == "csv" else "y"]])
+
+
+def workbook_with_an_error(form):
+    """A workbook whose second farm's time is a formula that gave an error, as a spreadsheet program saves it."""
+    if form == "xlsx":
+        return book({"D3": ("=1/0", "#DIV/0!")}, swap=AS_EXCEL)
+    table = in_days(farms()).astype({"infected": object})
+    table.loc[1, "infected"] = "#DIV/0!"
+    if form == "xls":
+        return io.BytesIO(xls(table))
+    with zipfile.ZipFile(io.BytesIO(ods(table))) as archive:
+        xml = archive.read("content.xml").decode()
+    stored_as_zero = '<table:table-cell table:formula="of:=1/0" office:value-type="float" office:value="0">'
+    xml, count = re.subn("<table:table-cell[^>]*>(?=<text:p>#DIV)", stored_as_zero, xml)
+    assert count == 1
+    return io.BytesIO(zipped({"content.xml": xml}))
+
+
+@pytest.mark.parametrize("form", ["xlsx", "xls", "ods"])
+def test_a_cell_with_an_error_is_neither_never_nor_zero(form):
+    with refused("not-a-time", "#DIV/0!") as caught:
+        cilm.read_outbreak(workbook_with_an_error(form))
+    assert caught.value.notice.rows.numbers == (3,)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from tables import refused, warnings_of
 
 import cilm
 
@@ -28,7 +29,7 @@ WRAPPED = {
 @pytest.mark.parametrize("form", WRAPPED)
 def test_a_new_year_stops_the_reading_and_its_remedy_gives_the_true_steps(form):
     table = pd.DataFrame({"id": IDS, **WRAPPED[form]})
-    with pytest.raises(cilm.InputError, match="start again") as caught:
+    with refused("times-restart") as caught:
         cilm.read_outbreak(table, onset=table.columns[1], period=2)
     outbreak = cilm.read_outbreak(table, period=2, **caught.value.fix)
     np.testing.assert_array_equal(outbreak.onset, STEPS)
@@ -40,7 +41,7 @@ def test_the_remedy_covers_the_removals_too():
     table = pd.DataFrame(
         {"id": IDS, **WRAPPED["weeks"], "removal_week": later.week, "removal_year": later.year}
     )
-    with pytest.raises(cilm.InputError) as caught:
+    with refused("times-restart") as caught:
         cilm.read_outbreak(table)
     np.testing.assert_array_equal(cilm.read_outbreak(table, **caught.value.fix).culled, STEPS + 2)
 
@@ -48,7 +49,7 @@ def test_the_remedy_covers_the_removals_too():
 @pytest.mark.parametrize("column", [{"onset_week": WEEKS.week}, {"onset": DAYS.day_of_year}])
 def test_with_no_year_the_gap_brings_a_warning(column):
     outbreak = cilm.read_outbreak(pd.DataFrame({"id": IDS, **column}), period=2)
-    assert any("after a new year" in note for note in outbreak.warnings)
+    assert warnings_of(outbreak, "times-may-restart")
 
 
 @pytest.mark.parametrize(
@@ -62,7 +63,7 @@ def test_with_no_year_the_gap_brings_a_warning(column):
 )
 def test_a_year_that_shows_no_new_start_is_left_alone(columns, options):
     outbreak = cilm.read_outbreak(pd.DataFrame({"id": IDS, **columns}), period=2, **options)
-    assert outbreak.calendar.origin is None and not any("new year" in note for note in outbreak.warnings)
+    assert outbreak.calendar.origin is None and not warnings_of(outbreak, "times-may-restart")
 
 
 def test_weeks_that_start_on_sunday_have_their_own_week_53():
@@ -90,7 +91,7 @@ def test_the_names_of_months_take_the_year_beside_them(names):
     outbreak = cilm.read_outbreak(table, survey="month", status="sick")
     assert outbreak.calendar.label(outbreak.infected[0]) == "2031-01" and outbreak.infected[0] == 2
     assert outbreak.warnings == ()
-    with pytest.raises(cilm.InputError, match="a month with no year"):
+    with refused("incomplete-dates", "a month with no year"):
         cilm.read_outbreak(table.drop(columns="year"), survey="month", status="sick")
 
 
@@ -104,10 +105,10 @@ def test_dates_and_times_as_sas_and_stata_write_them(written):
 
 def test_a_record_with_no_times_says_that_it_has_no_cases():
     table = pd.DataFrame({"id": list("ab"), "detected": np.nan})
-    with pytest.raises(cilm.InputError, match="has no cases"):
+    with refused("no-cases"):
         cilm.read_outbreak(table).window("2031-01-01:2031-02-01")
     for options in ({"step": "week"}, {"time_covariates": pd.DataFrame({"date": ["2031-01-01"], "ban": 1})}):
-        with pytest.raises(cilm.InputError, match="has no cases"):
+        with refused("no-cases"):
             cilm.read_outbreak(table, **options)
     assert cilm.read_outbreak(table).window("1:5") == (1, 5)
     assert cilm.read_outbreak(table, start="2031-01-01").window("2031-01-02:2031-01-06") == (1, 5)

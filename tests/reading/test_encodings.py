@@ -5,11 +5,17 @@ import io
 import pandas as pd
 import pytest
 from layers import with_shapes, zipped
+from tables import warnings_of
 
 import cilm
 from cilm.reading.formats.encodings import decode
 
 WESTERN = ["Peña", "Crème", "Søren", "São João", "Forlì", "Þór", "Cœur", "O’Neil", "£5", "é", "Gößnitz"]
+
+
+def is_queried(outbreak):
+    """Whether the user is told that the encoding was a guess, and how to name it."""
+    return any("--encoding" in note.remedy for note in warnings_of(outbreak, "guessed-encoding"))
 
 
 def read(labels, written_in, **options):
@@ -23,7 +29,7 @@ def test_a_short_file_with_one_or_two_accents(encoding):
     for label in WESTERN:
         outbreak = read([label], encoding)
         assert outbreak.ids.tolist() == [label, "last"]
-        assert any("--encoding" in note for note in outbreak.warnings) == (encoding == "cp1252")
+        assert is_queried(outbreak) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
@@ -39,7 +45,7 @@ def test_one_accent_deep_in_a_long_file(encoding):
 def test_another_code_page_keeps_its_labels_apart_until_it_is_named(labels, encoding):
     guessed = read(labels, encoding)
     assert len(set(guessed.ids)) == len(labels) + 1
-    assert any("--encoding" in note for note in guessed.warnings)
+    assert is_queried(guessed)
     named = read(labels, encoding, encoding=encoding)
     assert named.ids.tolist() == [*labels, "last"] and named.warnings == ()
 
@@ -68,20 +74,20 @@ def shapefile_without_cpg(folder, labels, encoding, code_page):
 
 @pytest.mark.parametrize("code_page", [b"\0", b"\x57"])
 @pytest.mark.parametrize(
-    ("labels", "encoding", "options", "is_queried"),
+    ("labels", "encoding", "options", "is_guessed"),
     [
         (["Łąka1", "Łąka2"], "utf-8", {}, False),
         (["Cœur", "Peña"], "cp1252", {}, True),
         (["Ťa", "Źa"], "cp1250", {"encoding": "windows-1250"}, False),
     ],
 )
-def test_a_shapefile_that_names_no_encoding(labels, encoding, options, is_queried, code_page, tmp_path):
+def test_a_shapefile_that_names_no_encoding(labels, encoding, options, is_guessed, code_page, tmp_path):
     source = shapefile_without_cpg(tmp_path, labels, encoding, code_page)
     outbreak = cilm.read_outbreak(source, period=3, **options)
     assert outbreak.ids.tolist() == labels and "étable" in outbreak.covariates
-    assert any("--encoding" in note for note in outbreak.warnings) == is_queried
+    assert is_queried(outbreak) == is_guessed
 
 
 def test_a_shapefile_in_another_code_page_keeps_its_labels_apart(tmp_path):
     outbreak = cilm.read_outbreak(shapefile_without_cpg(tmp_path, ["Ťa", "Źa"], "cp1250", b"\0"), period=3)
-    assert len(set(outbreak.ids)) == 2 and "--encoding" in outbreak.warnings[0]
+    assert len(set(outbreak.ids)) == 2 and is_queried(outbreak)

@@ -2,14 +2,17 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from layers import geojson, layer, ods, with_shapes, xls, zipped
+from tables import refused, warnings_of
 
 import cilm
+from cilm.runtime.notices import Severity
 
 START = pd.Timestamp("2001-02-20")
 
@@ -31,6 +34,8 @@ def workbook(table, before=(), other_sheet=None):
 
 
 def dated(table, form=None, days=1):
+    """The table with its steps as dates that are `days` apart, and written in a form if one is given."""
+
     def convert(steps):
         elapsed = pd.to_timedelta(steps.dropna().astype(float) * days, unit="D")  # pandas 3.0.0 warns of NaN
         dates = (START + elapsed).reindex(steps.index)
@@ -40,6 +45,7 @@ def dated(table, form=None, days=1):
 
 
 def marked(table, marker):
+    """The table with a marker in place of each blank time."""
     return table.astype({"infected": object, "removed": object}).fillna(marker)
 
 
@@ -55,7 +61,7 @@ def surveyed(table, healthy=0, diseased=1):
 
 
 def by_visit(table, name):
-    visits = {name.format(visit): (table.infected <= visit).fillna(False) * 1 for visit in range(14)}
+    visits = {name.format(visit): (table.infected <= visit).fillna(False).astype(int) for visit in range(14)}
     return table.drop(columns="infected").assign(**visits)
 
 
@@ -69,6 +75,7 @@ def spelled(table, form, months):
 
 
 def every(table, months, form):
+    """The table with its steps as dates that are some months apart."""
     dates = {
         n: (pd.Timestamp("2001-01-01") + pd.DateOffset(months=months * n)).strftime(form) for n in range(15)
     }
@@ -76,6 +83,7 @@ def every(table, months, form):
 
 
 def serial(table):
+    """The table with its steps as Excel's day numbers."""
     return table.assign(infected=table.infected + 36942, removed=table.removed + 36942)
 
 
@@ -228,121 +236,256 @@ def test_an_ordinary_form_reads_as_the_clean_table(name, table, clean, saved, as
     assert log_likelihood(outbreak) == log_likelihood(clean) > -np.inf
 
 
-# name: (how to save the table, options, what the message must say)
+# name: (how to save the table, options, the error's code, what its message must name)
 REFUSALS = {
-    "0 undeclared": (lambda t: text(marked(t, 0)), {}, "--never=0"),
-    "-1 undeclared": (lambda t: text(marked(t, -1)), {}, r"rows 5 .*--never=-1"),
-    "9999 undeclared": (lambda t: text(marked(t, 9999)), {}, "--never=9999"),
-    "9e6 undeclared": (lambda t: text(marked(t, 9e6)), {}, "--never=9000000"),
-    "any large number undeclared": (lambda t: text(marked(t, 750)), {}, "--never=750"),
-    "a lone 0 long before the rest": (lambda t: "id,infected\na,30\nb,32\nc,0\n", {}, "--never=0"),
-    "-2 undeclared": (lambda t: text(marked(t.assign(infected=t.infected + 1), -2)), {}, "--never=-2"),
-    "99 undeclared": (lambda t: "id,infected\na,1\nb,95\nc,99\nd,99\n", {}, "--never=99"),
-    "-1 beside blanks": (lambda t: "id,infected\na,1\nb,\nc,-1\nd,-1\ne,-1\n", {}, "--never=-1"),
-    "the wrong marker": (lambda t: text(marked(t, -1)), {"never": 0}, "--never=0,-1"),
-    "a marker for removals only": (lambda t: text(t.fillna({"removed": 0})), {}, "'removed'.*--never=0"),
-    "0 among dates": (lambda t: text(marked(dated(t, "%Y-%m-%d"), 0)), {}, "a number.*--never"),
-    "a zero date": (lambda t: text(marked(dated(t, "%Y-%m-%d"), "1900-01-01")), {}, "--never=1900-01-01"),
-    "an unknown word": (lambda t: text(marked(t, "?")), {}, r"rows 5 \('\?'\).*--never"),
-    "ambiguous dates": (lambda t: "x,y,infected\n0,0,01/02/2001\n1,1,03/02/2001\n", {}, "--date-order dmy"),
-    "dates in two orders": (lambda t: "x,y,infected\n0,0,13/02/2001\n1,1,02/14/2001\n", {}, "--date-order"),
+    "0 undeclared": (lambda t: text(marked(t, 0)), {}, "undeclared-never", "--never=0"),
+    "-1 undeclared": (lambda t: text(marked(t, -1)), {}, "undeclared-never", r"rows 5 .*--never=-1"),
+    "9999 undeclared": (lambda t: text(marked(t, 9999)), {}, "undeclared-never", "--never=9999"),
+    "9e6 undeclared": (lambda t: text(marked(t, 9e6)), {}, "undeclared-never", "--never=9000000"),
+    "any large number undeclared": (lambda t: text(marked(t, 750)), {}, "undeclared-never", "--never=750"),
+    "a lone 0 long before the rest": (
+        lambda t: "id,infected\na,30\nb,32\nc,0\n",
+        {},
+        "undeclared-never",
+        "--never=0",
+    ),
+    "-2 undeclared": (
+        lambda t: text(marked(t.assign(infected=t.infected + 1), -2)),
+        {},
+        "undeclared-never",
+        "--never=-2",
+    ),
+    "99 undeclared": (lambda t: "id,infected\na,1\nb,95\nc,99\nd,99\n", {}, "undeclared-never", "--never=99"),
+    "-1 beside blanks": (
+        lambda t: "id,infected\na,1\nb,\nc,-1\nd,-1\ne,-1\n",
+        {},
+        "undeclared-never",
+        "--never=-1",
+    ),
+    "the wrong marker": (lambda t: text(marked(t, -1)), {"never": 0}, "undeclared-never", "--never=0,-1"),
+    "a marker for removals only": (
+        lambda t: text(t.fillna({"removed": 0})),
+        {},
+        "undeclared-never",
+        "'removed'.*--never=0",
+    ),
+    "0 among dates": (
+        lambda t: text(marked(dated(t, "%Y-%m-%d"), 0)),
+        {},
+        "mixed-numbers-and-dates",
+        "a number.*--never",
+    ),
+    "a zero date": (
+        lambda t: text(marked(dated(t, "%Y-%m-%d"), "1900-01-01")),
+        {},
+        "undeclared-never",
+        "--never=1900-01-01",
+    ),
+    "an unknown word": (lambda t: text(marked(t, "?")), {}, "not-a-time", r"rows 5 \('\?'\).*--never"),
+    "ambiguous dates": (
+        lambda t: "x,y,infected\n0,0,01/02/2001\n1,1,03/02/2001\n",
+        {},
+        "ambiguous-dates",
+        "--date-order dmy",
+    ),
+    "dates in two orders": (
+        lambda t: "x,y,infected\n0,0,13/02/2001\n1,1,02/14/2001\n",
+        {},
+        "impossible-dates",
+        "--date-order",
+    ),
     "half-converted dates": (
         lambda t: "x,y,infected\n0,0,23/02/2001\n1,1,2001-01-03\n",
         {},
+        "swapped-day-and-month",
         "swapped in row 3",
     ),
-    "an impossible date": (lambda t: text(dated(t)).replace("02-22", "02-30"), {}, "'2001-02-30'"),
-    "ambiguous commas": (lambda t: 'x,y,infected\n"1,250",0,1\n"2,500",1,\n', {}, "--decimal"),
+    "an impossible date": (
+        lambda t: text(dated(t)).replace("02-22", "02-30"),
+        {},
+        "not-a-time",
+        "'2001-02-30'",
+    ),
+    "ambiguous commas": (
+        lambda t: 'x,y,infected\n"1,250",0,1\n"2,500",1,\n',
+        {},
+        "ambiguous-decimal-mark",
+        "--decimal",
+    ),
     "unquoted decimal commas": (
         lambda t: "x,y,infected\n1,5,2,3\n2,5,1,5,4\n",
         {},
+        "long-rows",
         "more cells.*rows 2 and 3",
     ),
-    "an unclosed quote": (lambda t: text(t).replace("Bré 4", '"Bré 4'), {}, "quotation mark"),
-    "no names": (lambda t: text(t, header=False), {}, "no row of column names"),
-    "no rows": (lambda t: text(t.head(0)), {}, "no rows of data"),
-    "nothing": (lambda t: "", {}, "is empty"),
-    "a missing column": (text, {"infected": "infectd"}, "Did you mean 'infected'.*--infected"),
-    "no times": (lambda t: text(t.drop(columns="infected")), {}, "--infected.*--survey.*--cases"),
-    "half a position": (lambda t: text(t.drop(columns="y")), {}, "--y"),
+    "an unclosed quote": (lambda t: text(t).replace("Bré 4", '"Bré 4'), {}, "unclosed-quote", None),
+    "no names": (lambda t: text(t, header=False), {}, "no-column-names", None),
+    "no rows": (lambda t: text(t.head(0)), {}, "empty-table", "no rows of data"),
+    "nothing": (lambda t: "", {}, "empty-table", "is empty"),
+    "a missing column": (
+        text,
+        {"infected": "infectd"},
+        "unknown-column",
+        "Did you mean 'infected'.*--infected",
+    ),
+    "no times": (
+        lambda t: text(t.drop(columns="infected")),
+        {},
+        "no-times-of-cases",
+        "--infected.*--survey.*--cases",
+    ),
+    "half a position": (lambda t: text(t.drop(columns="y")), {}, "missing-column", "--y"),
     "two candidates": (
         lambda t: text(t.rename(columns={"infected": "exposed"}).assign(infection=1)),
         {},
+        "ambiguous-column",
         "Choose one with --infected",
     ),
     "two columns with one name": (
         lambda t: text(t.rename(columns={"cattle": "x"})),
         {},
+        "duplicate-column-names",
         "several columns called 'x'",
     ),
-    "a blank position": (lambda t: "Title\n\n" + text(t).replace(",1.25,", ",,"), {}, "no position in row 5"),
-    "a word for a position": (lambda t: text(t).replace("1.25", "about 1"), {}, r"row 3 \('about 1'\)"),
-    "a repeated id": (lambda t: text(t).replace("Bré 3", "Bré 0"), {}, "repeated id in rows 2 .* and 5"),
+    "a blank position": (
+        lambda t: "Title\n\n" + text(t).replace(",1.25,", ",,"),
+        {},
+        "missing-positions",
+        "no position in row 5",
+    ),
+    "a word for a position": (
+        lambda t: text(t).replace("1.25", "about 1"),
+        {},
+        "not-a-number",
+        r"row 3 \('about 1'\)",
+    ),
+    "a repeated id": (
+        lambda t: text(t).replace("Bré 3", "Bré 0"),
+        {},
+        "duplicate-ids",
+        "repeated id in rows 2 .* and 5",
+    ),
     "removal before infection": (
         lambda t: text(t).replace(",2,5,", ",2,1,"),
         {},
+        "events-out-of-order",
         r"Removal comes before infection in row 3 \(id Bré 1\)",
     ),
     "onset before infection": (
         lambda t: text(t.assign(onset=t.infected + 1 - 3 * (t.index == 4))),
         {},
+        "events-out-of-order",
         "Onset comes before infection in row 6",
     ),
     "onset without infection": (
         lambda t: text(t.assign(onset=t.infected.fillna(3) + 1)),
         {},
+        "onset-without-infection",
         "onset but no infection",
     ),
-    "onsets against latent": (lambda t: text(t.assign(onset=t.infected + 2)), {"latent": 1}, "--onset none"),
+    "onsets against latent": (
+        lambda t: text(t.assign(onset=t.infected + 2)),
+        {"latent": 1},
+        "onsets-contradict-latent",
+        "--onset none",
+    ),
     "too many steps": (
         lambda t: text(t).replace(",13,", ",1234567,"),
         {},
+        "too-many-steps",
         r"limit of 100,000 steps in row 12",
     ),
-    "weeks without dates": (text, {"step": "week"}, "needs dates"),
-    "half a month": (lambda t: text(dated(t)), {"step": "0.5 months"}, "whole months"),
-    "months with no step": (lambda t: text(every(t, 1, "%B %Y")), {}, "--step month"),
-    "years in months": (lambda t: text(every(t, 12, "%Y")), {"step": "month"}, "--step year"),
-    "days with no year": (lambda t: text(dated(t, "%b %d")), {}, "add the year"),
-    "one month among days": (lambda t: text(dated(t)).replace("02-22", "02"), {}, "row 3.* date in full"),
-    "no day in excel": (lambda t: text(marked(serial(t), 0)), {"excel_dates": True}, "no date in Excel"),
+    "weeks without dates": (text, {"step": "week"}, "step-needs-dates", "needs dates"),
+    "half a month": (lambda t: text(dated(t)), {"step": "0.5 months"}, "invalid-step", "whole months"),
+    "months with no step": (
+        lambda t: text(every(t, 1, "%B %Y")),
+        {},
+        "dates-longer-than-step",
+        "--step month",
+    ),
+    "years in months": (
+        lambda t: text(every(t, 12, "%Y")),
+        {"step": "month"},
+        "dates-longer-than-step",
+        "--step year",
+    ),
+    "days with no year": (lambda t: text(dated(t, "%b %d")), {}, "incomplete-dates", "add the year"),
+    "one month among days": (
+        lambda t: text(dated(t)).replace("02-22", "02"),
+        {},
+        "incomplete-dates",
+        "row 3.* date in full",
+    ),
+    "no day in excel": (
+        lambda t: text(marked(serial(t), 0)),
+        {"excel_dates": True},
+        "impossible-dates",
+        None,
+    ),
     "a start that some months lack": (
         lambda t: text(dated(t)),
         {"step": "month", "start": "2001-01-31"},
+        "start-late-in-month",
         "28th",
     ),
-    "a month of two languages": (lambda t: "id,infected\na,3 listopada 2020\n", {}, "listopada"),
-    "an error in an xls cell": (lambda t: xls(marked(t, "#REF!")), {}, "#REF!"),
-    "an error in an ods cell": (lambda t: ods(marked(t, "#REF!")), {}, "#REF!"),
-    "a negative latent period": (text, {"latent": -1}, "--latent must be at least 0"),
-    "a period of zero": (text, {"period": 0}, "--period must be at least 1"),
-    "an unknown encoding": (text, {"encoding": "klingon"}, "--encoding"),
-    "two sheets alike": (lambda t: workbook(t, other_sheet=[list(t.columns)]), {}, "Choose one with --sheet"),
-    "an uncalculated formula": (lambda t: workbook(t.assign(infected="=1+1")), {}, "D2.*never calculated"),
-    "a truncated workbook": (lambda t: workbook(t)[:2000], {}, "damaged"),
-    "truncated parquet": (lambda t: t.to_parquet()[:-20], {}, "damaged or incomplete"),
-    "a damaged old workbook": (lambda t: b"\xd0\xcf\x11\xe0" + bytes(100), {}, "damaged, or is not an Excel"),
-    "empty rows that may be escapes": (lambda t: text(t[["infected", "removed"]]), {}, "Add an id column"),
+    "a month of two languages": (
+        lambda t: "id,infected\na,3 listopada 2020\n",
+        {},
+        "not-a-time",
+        "listopada",
+    ),
+    "an error in an xls cell": (lambda t: xls(marked(t, "#REF!")), {}, "not-a-time", "#REF!"),
+    "an error in an ods cell": (lambda t: ods(marked(t, "#REF!")), {}, "not-a-time", "#REF!"),
+    "a negative latent period": (text, {"latent": -1}, "too-small", "--latent must be at least 0"),
+    "a period of zero": (text, {"period": 0}, "too-small", "--period must be at least 1"),
+    "an unknown encoding": (text, {"encoding": "klingon"}, "invalid-option", "--encoding"),
+    "two sheets alike": (
+        lambda t: workbook(t, other_sheet=[list(t.columns)]),
+        {},
+        "ambiguous-sheet",
+        "Choose one with --sheet",
+    ),
+    "an uncalculated formula": (
+        lambda t: workbook(t.assign(infected="=1+1")),
+        {},
+        "uncalculated-formulas",
+        "D2.*never calculated",
+    ),
+    "a truncated workbook": (lambda t: workbook(t)[:2000], {}, "damaged-file", None),
+    "truncated parquet": (lambda t: t.to_parquet()[:-20], {}, "damaged-file", None),
+    "a damaged old workbook": (
+        lambda t: b"\xd0\xcf\x11\xe0" + bytes(100),
+        {},
+        "damaged-file",
+        "damaged, or is not an Excel",
+    ),
+    "empty rows that may be escapes": (
+        lambda t: text(t[["infected", "removed"]]),
+        {},
+        "ambiguous-empty-rows",
+        "Add an id column",
+    ),
 }
 
 
 @pytest.mark.parametrize("name", REFUSALS)
 def test_a_doubtful_form_is_refused_with_its_remedy(name, table, saved):
-    save, options, message = REFUSALS[name]
-    with pytest.raises(cilm.InputError, match=message):
+    save, options, code, naming = REFUSALS[name]
+    with refused(code, naming):
         cilm.read_outbreak(saved(save(table)), **options)
 
 
+# name of a form: (the code of its notice, what the notice must name)
 NOTES = {
-    "title rows": "Skipped rows 1 and 2",
-    "units": "Skipped row 2",
-    "totals": r"Skipped row 14 .*'Total'",
-    "windows-1252": "--encoding",
-    "xlsx after a sheet of notes": "Read sheet 'Farms'",
-    "fractional times": "rounded down",
-    "times of day": "Times of day were dropped",
-    "weeks": "steps of 1 week, counted from 2001-02-20",
-    "thousands points": "read as 1200",
+    "title rows": ("skipped-titles", "rows 1 and 2"),
+    "units": ("skipped-titles", "row 2"),
+    "totals": ("skipped-footer", r"row 14 .*'Total'"),
+    "windows-1252": ("guessed-encoding", "--encoding"),
+    "xlsx after a sheet of notes": ("guessed-sheet", "'Farms'"),
+    "fractional times": ("rounded-times", "rounded down"),
+    "times of day": ("rounded-times", "Times of day"),
+    "weeks": ("rounded-times", "steps of 1 week, counted from 2001-02-20"),
+    "thousands points": ("ambiguous-decimal-mark", r"\('1\.200'\).*read as 1200"),
 }
 
 
@@ -352,7 +495,19 @@ def test_what_was_skipped_or_altered_is_reported(name, table, saved):
     with pytest.warns(cilm.CilmWarning) as raised:
         outbreak = cilm.read_outbreak(saved(save(table)), **options)
     assert outbreak.warnings == tuple(str(each.message) for each in raised)
-    assert pd.Series(outbreak.warnings).str.contains(NOTES[name]).any()
+    code, naming = NOTES[name]
+    assert any(re.search(naming, note) for note in warnings_of(outbreak, code))
+
+
+def test_a_notice_carries_its_rows_and_the_options_that_it_advises(table, saved):
+    titled = cilm.read_outbreak(saved(FORMS["title rows"][0](table)))
+    (skipped,) = warnings_of(titled, "skipped-titles")
+    assert skipped.rows == ("data.csv", (1, 2)) and skipped.severity == Severity.NOTE
+
+    with refused("undeclared-never") as caught:
+        cilm.read_outbreak(saved(text(table.fillna({"infected": -1}))))
+    assert caught.value.notice.rows == ("data.csv", (5, 9, 11, 13))
+    assert caught.value.notice.options == {"never": "-1"}
 
 
 @pytest.mark.filterwarnings("error")
@@ -382,23 +537,34 @@ def test_a_tidy_file_raises_no_warning(name, table, saved):
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "note"),
+    ("content", "options", "code", "naming"),
     [
-        ("x,y,infected\n0,0,1\n1,1,2\n2,2", {}, "fewer cells than columns in row 4"),
-        ("x,y,infected,z\n0,0,1,5\n1,1,2,6\n2,2,,c. 7\n", {}, r"'z'.*text among its numbers in row 4"),
-        ("x,y,infected\n0,0,0\n1,1,2\n", {}, "everyone was infected.*--never 0"),
-        ("x,y,infected,cull\n0,0,1,\n1,1,,4\n", {"infected": "infected", "period": 2}, "--removed cull"),
-        ("x,y,infected,onset\n0,0,1,2\n1,1,3,\n2,2,,\n", {}, "no onset and no removal, in row 3"),
-        ("x,y,infected\n-9999,0,1\n" + "1,2,\n2,1,\n" * 6, {}, "far from nearly all others in row 2"),
-        ("x,y,infected\n0,0,202052\n1,1,202101\n", {}, "2020-W53"),
-        ("x,y,infected\n0,0,36942\n1,1,36945\n", {}, "36942 would be 2001-02-20"),
-        ("farm,x,y,infected\na,0,0,1\nb,1,1,2\na,0,0,1\n", {}, "repeated id in rows 2 .* and 4"),
-        ("x,y,infected\n" + "".join(f"{n},0,{7 * n}\n" for n in range(1, 8)), {}, "--step 7"),
+        ("x,y,infected\n0,0,1\n1,1,2\n2,2", {}, "short-rows", "in row 4"),
+        ("x,y,infected,z\n0,0,1,5\n1,1,2,6\n2,2,,c. 7\n", {}, "text-among-numbers", "'z'.* in row 4"),
+        ("x,y,infected\n0,0,0\n1,1,2\n", {}, "zero-may-mean-never", "everyone was infected.*--never 0"),
+        (
+            "x,y,infected,cull\n0,0,1,\n1,1,,4\n",
+            {"infected": "infected", "period": 2},
+            "unused-removals",
+            "--removed cull",
+        ),
+        ("x,y,infected,onset\n0,0,1,2\n1,1,3,\n2,2,,\n", {}, "cases-without-onset", "in row 3"),
+        ("x,y,infected\n-9999,0,1\n" + "1,2,\n2,1,\n" * 6, {}, "stray-positions", "in row 2"),
+        ("x,y,infected\n0,0,202052\n1,1,202101\n", {}, "numbers-like-years-and-weeks", "2020-W53"),
+        ("x,y,infected\n0,0,36942\n1,1,36945\n", {}, "numbers-like-excel-dates", "36942 would be 2001-02-20"),
+        ("farm,x,y,infected\na,0,0,1\nb,1,1,2\na,0,0,1\n", {}, "duplicate-ids", "in rows 2 .* and 4"),
+        (
+            "x,y,infected\n" + "".join(f"{n},0,{7 * n}\n" for n in range(1, 8)),
+            {},
+            "step-too-short",
+            "--step 7",
+        ),
     ],
 )
-def test_a_possible_mistake_is_pointed_out(content, options, note, saved):
-    with pytest.warns(cilm.CilmWarning, match=note):
-        cilm.read_outbreak(saved(content), **options)
+def test_a_possible_mistake_is_pointed_out(content, options, code, naming, saved):
+    with pytest.warns(cilm.CilmWarning, match=naming):
+        outbreak = cilm.read_outbreak(saved(content), **options)
+    assert any(re.search(naming, note) for note in warnings_of(outbreak, code))
 
 
 def test_a_last_row_with_a_word_like_average_is_kept(saved):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import shapely
 from layers import layer, layer_files, with_shapes, zipped
+from tables import warnings_of
 
 import cilm
 
@@ -26,12 +27,17 @@ def test_an_outline_that_crosses_itself_gives_its_middle(table):
 
 
 @pytest.mark.parametrize(
-    ("name", "short"),
-    [("removal_date", "removal_da"), ("slaughter_date", "slaughter_"), ("rmvl_dt", "rmvl_dt")],
+    ("name", "short", "code"),
+    [
+        ("removal_date", "removal_da", "shortened-column-name"),
+        ("slaughter_date", "slaughter_", "unused-removals"),
+        ("rmvl_dt", "rmvl_dt", "shortened-column-name"),
+    ],
 )
-def test_a_name_that_a_shapefile_cut_is_pointed_out(name, short, farms, clean):
+def test_a_name_that_a_shapefile_cut_is_pointed_out(name, short, code, farms, clean):
     content = layer(farms.rename(columns={"removed": name}), "shp", crs=27700)
-    assert any(f"--removed {short} " in note for note in cilm.read_outbreak(io.BytesIO(content)).warnings)
+    (note,) = warnings_of(cilm.read_outbreak(io.BytesIO(content)), code)
+    assert f"--removed {short} " in note.remedy and note.options == {"removed": short}
     outbreak = cilm.read_outbreak(io.BytesIO(content), removed=short, latent=1, period=6)
     np.testing.assert_array_equal(outbreak.removed, clean.removed)
     assert outbreak.warnings == ()
@@ -52,7 +58,7 @@ def test_a_deleted_record_is_left_out_and_said_to_be(farms):
     outbreak = cilm.read_outbreak(io.BytesIO(zipped(files | {"farms.dbf": bytes(records)})), period=6)
     assert outbreak.ids.tolist() == farms.id.drop(3).tolist()
     np.testing.assert_allclose(outbreak.positions, farms[["x", "y"]].drop(3) / 1000)
-    assert "1 record" in outbreak.warnings[0]
+    assert outbreak.warnings[0].code == "deleted-records" and "1 record" in outbreak.warnings[0]
 
 
 @pytest.mark.parametrize("save", [pd.DataFrame.copy, lambda table: io.BytesIO(table.to_parquet())])

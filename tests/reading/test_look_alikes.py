@@ -12,10 +12,12 @@ SIZE = 60
 FARMS = pd.DataFrame({"id": np.arange(1, SIZE + 1), "x": np.arange(SIZE) % 8, "y": np.arange(SIZE) // 8})
 ONSETS = np.where(np.arange(SIZE) < 30, 1 + np.arange(SIZE) // 2, np.nan)
 CASES = FARMS.assign(onset=ONSETS)
-VISITS = pd.concat([CASES.assign(week=week, infected=(week >= ONSETS) * 1) for week in (4, 8, 12, 16)])
+VISITS = pd.concat(
+    [CASES.assign(week=week, infected=(week >= ONSETS).astype(int)) for week in (4, 8, 12, 16)]
+)
 SURVEY = {"survey": "week", "status": "infected"}
 RESULTS = pd.DataFrame(
-    {"farm_id": FARMS["id"], "date": 20, "result": (ONSETS > 0) * 1, "vet_id": [1, 2, 3] * 20}
+    {"farm_id": FARMS["id"], "date": 20, "result": (ONSETS > 0).astype(int), "vet_id": [1, 2, 3] * 20}
 )
 BORN = CASES[["id"]].assign(onset_day=ONSETS, year=1950 + 7 * np.arange(SIZE) % 50)[:30]
 FILES = {
@@ -37,4 +39,4 @@ def test_it_reads_with_all_its_cases(name):
     with warnings.catch_warnings(action="ignore"):
         outbreak = cilm.read_outbreak(table, period=5, **options)
     assert np.isfinite(outbreak.found).sum() == 30
-    assert not any("--case-if" in warning for warning in outbreak.warnings)
+    assert not any("case_if" in warning.options for warning in outbreak.warnings)

@@ -8,6 +8,7 @@ import pyproj
 import pytest
 from layers import layer
 from scipy.spatial.distance import pdist
+from tables import refused
 
 import cilm
 
@@ -50,12 +51,13 @@ def test_where_x_and_y_lie_shows_which_is_the_northing(crs, place):
     exported, surveyed = (cilm.read_outbreak(each, crs=crs, period=3) for each in (table, swapped(table)))
     for outbreak in (exported, surveyed):
         np.testing.assert_allclose(outbreak.location.degrees, degrees, atol=1e-5)
-    assert exported.warnings == () and "'X' was read as the" in surveyed.warnings[0]
+    assert exported.warnings == ()
+    assert surveyed.warnings[0].code == "x-read-as-northing" and "'X'" in surveyed.warnings[0]
 
 
 def test_x_and_y_that_fit_either_way_are_asked_about():
     degrees, table = around(16, 53.5, 2180)
-    with pytest.raises(cilm.InputError, match="is the northing, give --x Y --y X"):
+    with refused("ambiguous-axis-order", "is the northing, give --x Y --y X"):
         cilm.read_outbreak(swapped(table), crs=2180)
     spelled_out = table.rename(columns={"x": "easting", "y": "northing"})
     for source, options in ((swapped(table), {"x": "Y", "y": "X"}), (spelled_out, {})):
@@ -86,8 +88,8 @@ def test_both_degrees_in_one_column(name, form, place):
 
 def test_a_pair_in_an_unknown_order_or_a_broken_one_is_refused():
     table = in_one_column(around(36.7, -1.2)[1], "gps", "{lat}, {lon}")
-    with pytest.raises(cilm.InputError, match="Rename it lat_lon"):
+    with refused("ambiguous-axis-order", "Rename it lat_lon"):
         cilm.read_outbreak(table, geometry="gps")
     table.loc[4, "gps"] = "near the river"
-    with pytest.raises(cilm.InputError, match="other than a position in row 5"):
+    with refused("not-a-position", "in row 5"):
         cilm.read_outbreak(table, geometry="gps")

@@ -10,6 +10,7 @@ import pyproj
 import pytest
 from layers import geojson, layer, layer_files, with_shapes, zipped
 from scipy.spatial.distance import pdist
+from tables import refused, warnings_of
 
 import cilm
 from cilm.cli.main import run
@@ -64,7 +65,7 @@ def test_the_unit_comes_from_the_reference_system(table):
     assert_true_to_the_earth(kilometres := cilm.read_outbreak(feet, crs=2263), new_york)
     metres = cilm.read_outbreak(feet, crs=2263, distance_unit="m")
     np.testing.assert_allclose(metres.positions, 1000 * kilometres.positions)
-    with pytest.raises(cilm.InputError, match=r"foot, so --scale 0\.001 does not give km"):
+    with refused("conflicting-options", r"foot, so --scale 0\.001 does not give km"):
         cilm.read_outbreak(feet, crs=2263, scale=0.001, distance_unit="km")
 
 
@@ -73,17 +74,17 @@ def test_a_shapefile_is_read_from_its_folder_and_must_be_whole(degrees, saved):
     paths = {name[-3:]: saved(data, name.upper()) for name, data in files.items()}
     assert_true_to_the_earth(cilm.read_outbreak(paths["shp"]), degrees)
     paths["dbf"].write_bytes(layer_files(degrees.head(7), "shp")["farms.dbf"])
-    with pytest.raises(cilm.InputError, match="do not belong together"):
+    with refused("damaged-file", "do not belong together"):
         cilm.read_outbreak(paths["shp"])
     paths["dbf"].unlink()
-    with pytest.raises(cilm.InputError, match="one part of a shapefile"):
+    with refused("incomplete-shapefile"):
         cilm.read_outbreak(paths["shp"])
 
 
 def test_one_of_several_layers_is_chosen_by_name(degrees, tmp_path):
     for name, count in (("farms", 12), ("markets", 3)):
         with_shapes(degrees.head(count), crs=4326).to_file(tmp_path / "all.gpkg", layer=name)
-    with pytest.raises(cilm.InputError, match=r"layers 'farms' and 'markets'.*--sheet"):
+    with refused("ambiguous-sheet", r"layers 'farms' and 'markets'.*--sheet"):
         cilm.read_outbreak(tmp_path / "all.gpkg")
     assert len(cilm.read_outbreak(tmp_path / "all.gpkg", sheet="Farms")) == 12
 
@@ -95,7 +96,7 @@ def test_a_feature_with_nothing_but_a_shape_is_kept(degrees):
 def test_a_missing_extra_gets_its_install_command(degrees, monkeypatch):
     package, points = layer(degrees, "gpkg", crs=4326), geojson(degrees, 0.001)
     monkeypatch.setitem(sys.modules, "pyogrio", None)
-    with pytest.raises(cilm.InputError, match=r'pip install "\.\[gis\]"'):
+    with refused("missing-extra", r'pip install "\.\[gis\]"'):
         cilm.read_outbreak(io.BytesIO(package))
     assert_true_to_the_earth(cilm.read_outbreak(io.BytesIO(points)), degrees)
 
@@ -115,48 +116,102 @@ def with_longitudes(table, *cells):
     return table.head(len(cells)).drop(columns=["x", "y"]).assign(lon=cells, lat=54.5)
 
 
+# name: (how to make the source, options, the error's code, what its message must name)
 REFUSALS = {
-    "two systems": (lambda t: io.BytesIO(geojson(t)), {"crs": 27700}, "already in"),
-    "degrees on a flat map": (lambda t: t, {"lon": "x", "lat": "y", "crs": 27700}, "hold degrees"),
-    "metres as degrees": (lambda t: projected(t, 27700), {"crs": 4326}, "longitude outside"),
-    "an unknown system": (lambda t: t, {"crs": "british"}, "not known"),
-    "unlabelled metres": (lambda t: io.BytesIO(geojson(projected(t, 27700))), {}, "--crs EPSG:27700"),
+    "two systems": (lambda t: io.BytesIO(geojson(t)), {"crs": 27700}, "conflicting-crs", "already in"),
+    "degrees on a flat map": (
+        lambda t: t,
+        {"lon": "x", "lat": "y", "crs": 27700},
+        "conflicting-crs",
+        "hold degrees",
+    ),
+    "metres as degrees": (
+        lambda t: projected(t, 27700),
+        {"crs": 4326},
+        "degrees-out-of-range",
+        "longitude outside",
+    ),
+    "an unknown system": (lambda t: t, {"crs": "british"}, "unknown-crs", None),
+    "unlabelled metres": (
+        lambda t: io.BytesIO(geojson(projected(t, 27700))),
+        {},
+        "missing-crs",
+        "--crs EPSG:27700",
+    ),
     "a plot or a country": (
         lambda t: with_shapes(t.assign(x=t.index + 0.5)).to_wkt(),
         {"geometry": "geometry"},
+        "missing-crs",
         "EPSG:4326.*--crs none",
     ),
-    "a broken shape": (lambda t: t.assign(g="POINT (1"), {"geometry": "g"}, "other than a shape in rows 1"),
+    "a broken shape": (
+        lambda t: t.assign(g="POINT (1"),
+        {"geometry": "g"},
+        "not-a-position",
+        "other than a shape in rows 1",
+    ),
     "half a point": (
         lambda t: t.assign(g="POINT (nan 1)").drop(columns=["x", "y"]),
         {"crs": 4326},
+        "no-positions",
         "no positions",
     ),
     "deep shapes": (
         lambda t: t.assign(g="GEOMETRYCOLLECTION(" * 50_000 + "POINT(1 1)" + ")" * 50_000).head(1),
         {"geometry": "g"},
+        "not-a-position",
         "other than a shape",
     ),
-    "deep json": (lambda t: io.StringIO('{"a":' * 33 + '"]]"' + "}" * 33), {}, "limit of 32 levels"),
-    "other json": (lambda t: io.StringIO(t.to_json(orient="records")), {}, "not a GeoJSON"),
-    "no layer": (lambda t: io.BytesIO(zipped({"map.png": "x"})), {}, "archive of map.png"),
-    "a latitude": (lambda t: with_longitudes(t, "3 W", "54 N"), {}, "letter that no longitude has in row 2"),
-    "a lost letter": (lambda t: with_longitudes(t, "3 W", "3.1"), {}, "no letter.* row 2"),
-    "west or east": (lambda t: with_longitudes(t, "3 W", "3 O"), {}, "other than a longitude in row 2"),
+    "deep json": (
+        lambda t: io.StringIO('{"a":' * 33 + '"]]"' + "}" * 33),
+        {},
+        "too-deeply-nested",
+        "limit of 32 levels",
+    ),
+    "other json": (
+        lambda t: io.StringIO(t.to_json(orient="records")),
+        {},
+        "unsupported-format",
+        "not a GeoJSON",
+    ),
+    "no layer": (
+        lambda t: io.BytesIO(zipped({"map.png": "x"})),
+        {},
+        "archive-without-table",
+        "archive of map.png",
+    ),
+    "a latitude": (
+        lambda t: with_longitudes(t, "3 W", "54 N"),
+        {},
+        "swapped-axes",
+        "letter that no longitude has in row 2",
+    ),
+    "a lost letter": (
+        lambda t: with_longitudes(t, "3 W", "3.1"),
+        {},
+        "missing-hemisphere",
+        "no letter.* row 2",
+    ),
+    "west or east": (
+        lambda t: with_longitudes(t, "3 W", "3 O"),
+        {},
+        "not-a-position",
+        "other than a longitude in row 2",
+    ),
 }
 
 
 @pytest.mark.parametrize("name", REFUSALS)
 def test_a_doubtful_position_is_refused(name, degrees):
-    source, options, message = REFUSALS[name]
-    with pytest.raises(cilm.InputError, match=message):
+    source, options, code, naming = REFUSALS[name]
+    with refused(code, naming):
         cilm.read_outbreak(source(degrees), **options)
 
 
 def test_an_archive_past_the_limit_is_not_unpacked(monkeypatch):
     monkeypatch.setattr(archives, "MAX_UNPACKED", 10**6)
     for name in ("farms.csv", "content.xml", "[Content_Types].xml"):
-        with pytest.raises(cilm.InputError, match=r"unpacks to .* past the limit"):
+        with refused("too-large", r"unpacks to .* past the limit"):
             cilm.read_outbreak(io.BytesIO(zipped({name: " " * (10**6 + 1)})))
 
 
@@ -166,19 +221,20 @@ def test_an_ods_cell_cannot_repeat_past_the_limits():
         f'<table:table table:name="a" {spaces}><table:table-row table:number-rows-repeated="99999999999">'
         "<table:table-cell><text:p>x</text:p></table:table-cell></table:table-row></table:table>"
     )
-    with pytest.raises(cilm.InputError, match="rows, past the limit"):
+    with refused("too-large", "rows, past the limit"):
         cilm.read_outbreak(io.BytesIO(zipped({"content.xml": xml})))
 
 
 def test_a_doubtful_map_is_pointed_out(degrees):
-    with pytest.warns(cilm.CilmWarning, match="look like degrees"):
-        cilm.read_outbreak(degrees, crs=27700)
-    with pytest.warns(cilm.CilmWarning, match="small enough to be kilometres"):
-        cilm.read_outbreak(degrees.assign(x=degrees.x + 338, y=degrees.y + 475), crs=27700)
-    with pytest.warns(cilm.CilmWarning, match="outside its area"):
-        cilm.read_outbreak(projected(degrees, 32630), crs=27700)
-    with pytest.warns(cilm.CilmWarning, match="several UTM zones"):
-        cilm.read_outbreak(projected(degrees, 32630).assign(utm_zone=["30U", "31U"] * 6))
+    def doubt(table):
+        (note,) = warnings_of(cilm.read_outbreak(table, crs=27700), "doubtful-crs")
+        return note.cause
+
+    assert "look like degrees" in doubt(degrees)
+    assert "small enough to be kilometres" in doubt(degrees.assign(x=degrees.x + 338, y=degrees.y + 475))
+    assert "outside its area" in doubt(projected(degrees, 32630))
+    in_two_zones = projected(degrees, 32630).assign(utm_zone=["30U", "31U"] * 6)
+    assert warnings_of(cilm.read_outbreak(in_two_zones), "several-utm-zones")
 
 
 @pytest.mark.parametrize(

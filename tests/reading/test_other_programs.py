@@ -13,6 +13,7 @@ import pyreadstat
 import pytest
 import xlwt
 from layers import xls, zipped
+from tables import refused, warnings_of
 
 import cilm
 from cilm.reading.formats.workbooks.xls import uncalculated_in_xls
@@ -43,7 +44,7 @@ def test_stata_and_spss_files_read_with_their_dates_and_labels(form, dated, clea
     assert outbreak.calendar.origin == "2001-02-20"
     assert outbreak.covariates.kind.tolist() == ["dairy", "beef"] * 6
     path.write_bytes(path.read_bytes()[:300])
-    with pytest.raises(cilm.InputError, match="damaged"):
+    with refused("damaged-file"):
         cilm.read_outbreak(path)
 
 
@@ -55,7 +56,7 @@ def test_a_time_that_is_missing_for_a_reason_is_not_taken_as_never(form, shown, 
         pyreadstat.write_dta(table, path, missing_user_values={"infected": ["a"], "herd": ["a"]})
     else:
         pyreadstat.write_sav(table, path, missing_ranges={"infected": [9], "herd": [9]})
-    with pytest.raises(cilm.InputError, match=rf"row 2 \('{shown}'\)"):
+    with refused("not-a-time", rf"row 2 \('{shown}'\)"):
         cilm.read_outbreak(path)
     outbreak = cilm.read_outbreak(path, never=shown.replace("\\", ""))
     np.testing.assert_array_equal(outbreak.covariates.herd, [5, 6, np.nan])
@@ -63,29 +64,29 @@ def test_a_time_that_is_missing_for_a_reason_is_not_taken_as_never(form, shown, 
 
 def test_spss_without_its_extra_gets_two_remedies(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(cilm.InputError, match=r'pip install "\.\[spss\]".*SAVE TRANSLATE'):
+    with refused("missing-extra", r'pip install "\.\[spss\]".*SAVE TRANSLATE'):
         cilm.read_outbreak(io.BytesIO(b"$FL2@(#) IBM SPSS"))
 
 
 RDS = b"X\n\0\0\0\3\0\4\3\1\0\3\5\0"
 FOREIGN = {
-    "rds": (gzip.compress(RDS), r'write\.csv\(readRDS\("data"\)'),
-    "plain rds": (RDS, "readRDS"),
-    "rds in bzip2": (bz2.compress(RDS), "readRDS"),
-    "rdata in xz": (lzma.compress(b"RDX3\n" + RDS), r'load\("data"\)'),
-    "sas": (b"HEADER RECORD*******LIBRARY HEADER", "proc export"),
-    "gzip": (gzip.compress(b"id,infected\n"), "Unpack it"),
-    "cut gzip": (gzip.compress(RDS)[:12], "Unpack it"),
-    "a web page": (b"<html><table></table></html>", "is not KML"),
-    "cut kml": (b"<kml><Document><Placemark>", "damaged"),
-    "a link to a map": (b"<kml><NetworkLink/></kml>", "no placemarks"),
+    "rds": (gzip.compress(RDS), "unsupported-format", r'write\.csv\(readRDS\("data"\)'),
+    "plain rds": (RDS, "unsupported-format", "readRDS"),
+    "rds in bzip2": (bz2.compress(RDS), "unsupported-format", "readRDS"),
+    "rdata in xz": (lzma.compress(b"RDX3\n" + RDS), "unsupported-format", r'load\("data"\)'),
+    "sas": (b"HEADER RECORD*******LIBRARY HEADER", "unsupported-format", "proc export"),
+    "gzip": (gzip.compress(b"id,infected\n"), "unsupported-format", "Unpack it"),
+    "cut gzip": (gzip.compress(RDS)[:12], "unsupported-format", "Unpack it"),
+    "a web page": (b"<html><table></table></html>", "unsupported-format", "is not KML"),
+    "cut kml": (b"<kml><Document><Placemark>", "damaged-file", None),
+    "a link to a map": (b"<kml><NetworkLink/></kml>", "empty-table", "no placemarks"),
 }
 
 
 @pytest.mark.parametrize("name", FOREIGN)
 def test_a_format_that_is_not_read_is_named(name, saved):
-    content, message = FOREIGN[name]
-    with pytest.raises(cilm.InputError, match=message):
+    content, code, naming = FOREIGN[name]
+    with refused(code, naming):
         cilm.read_outbreak(saved(content, "data"))
 
 
@@ -122,9 +123,10 @@ def test_an_xls_formula_with_no_value_is_refused_where_it_is_read(table):
         cells[1] = xlwt.Formula("1+4")
         return io.BytesIO(xls(table.assign(**{name: cells})))
 
-    with pytest.raises(cilm.InputError, match="E3 holds a formula that was never calculated"):
+    with refused("uncalculated-formulas", "cell E3"):
         cilm.read_outbreak(with_formula("removed"))
-    assert "'cattle' was read with blanks" in cilm.read_outbreak(with_formula("cattle")).warnings[0]
+    (note,) = warnings_of(cilm.read_outbreak(with_formula("cattle")), "uncalculated-formulas")
+    assert "'cattle' was read with blanks" in note
 
 
 def test_an_xls_formula_that_was_calculated_as_empty_is_a_blank():

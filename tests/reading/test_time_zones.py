@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from layers import geojson, layer
+from tables import refused, warnings_of
 
 import cilm
 
@@ -47,10 +48,13 @@ SOURCES = {
 
 @pytest.mark.parametrize("form", SOURCES)
 def test_times_in_utc_are_queried_and_take_a_zone(form):
-    assert any("--time-zone" in note for note in read(SOURCES[form]()).warnings)
+    (doubt,) = warnings_of(read(SOURCES[form]()), "times-in-utc")
+    assert "--time-zone" in doubt.remedy and "time_zone" in doubt.options
     outbreak = read(SOURCES[form](), time_zone="Europe/Warsaw")
     assert_local(outbreak)
-    assert not any("--time-zone" in note or "Times of day" in note for note in outbreak.warnings)
+    assert not {"times-in-utc", "dates-moved-by-zone", "rounded-times"} & {
+        note.code for note in outbreak.warnings
+    }
 
 
 @pytest.mark.parametrize("zone", ["America/St_Johns", "Asia/Kathmandu"])
@@ -71,7 +75,9 @@ def test_a_time_with_no_zone_is_left_as_it_is():
 
 def test_plain_dates_that_a_zone_moves_are_pointed_out():
     outbreak = read(farms(DAYS.dt.tz_localize("UTC")), time_zone="America/Lima")
-    assert outbreak.calendar.origin == "2021-03-25" and "leave out --time-zone" in outbreak.warnings[0]
+    assert outbreak.calendar.origin == "2021-03-25"
+    (note,) = warnings_of(outbreak, "dates-moved-by-zone")
+    assert "leave out --time-zone" in note.remedy
 
 
 def test_the_zone_serves_every_table():
@@ -91,19 +97,20 @@ def test_the_zone_serves_every_table():
     pd.testing.assert_frame_equal(converted.tests_frame(), expected.tests_frame())
     np.testing.assert_equal(converted.absences, expected.absences)
     np.testing.assert_equal(converted.series, expected.series)
-    assert sum("--time-zone" in note for note in with_tables(IN_UTC).warnings) == 6
+    assert len(warnings_of(with_tables(IN_UTC), "times-in-utc")) == 6
 
 
 def test_the_order_of_day_and_month_is_asked_before_converting():
     table = farms(["01/02/2021 23:00Z", "03/02/2021 23:00Z", None, None])
-    with pytest.raises(cilm.InputError, match="--date-order"):
+    with refused("ambiguous-dates", "--date-order"):
         read(table, time_zone="Europe/Warsaw")
     assert read(table, time_zone="Europe/Warsaw", date_order="mdy").calendar.origin == "2021-01-03"
 
 
 def test_an_unknown_zone_gets_the_nearest_name():
-    with pytest.raises(cilm.InputError, match="Did you mean Europe/Warsaw"):
+    with refused("invalid-option", "Did you mean Europe/Warsaw") as caught:
         read(farms(DAYS), time_zone="Warsaw")
+    assert caught.value.notice.options == {"time_zone": "Europe/Warsaw"}
 
 
 def test_zones_are_known_without_the_systems_database():
