@@ -1,10 +1,11 @@
 """What the reader of any format hands over: text that is still to be parsed, or a DataFrame."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from cilm.reading.formats.gis.shapes import Shapes
+from cilm.runtime.notices import Notice
 
 
 class Content(NamedTuple):
@@ -15,7 +16,7 @@ class Content(NamedTuple):
     """What messages call it, such as the name of its file."""
     separator: str | None = None
     """What parts the cells of a text, if that is already known."""
-    notes: tuple[Any, ...] = ()
+    notes: tuple[Notice, ...] = ()
     decimal: str | None = None
     """The decimal mark, if that is already known."""
     shapes: Shapes | None = None

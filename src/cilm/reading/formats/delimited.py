@@ -3,7 +3,6 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -39,7 +38,7 @@ def check_size(rows: int, columns: int, label: str) -> None:
 
 def parse(
     text: str, label: str, layout: Layout, as_text: Iterable[int] = ()
-) -> tuple[pd.DataFrame, list[Any]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Read the rows from `layout.start` on, with the empty ones among them.
 
     Args:

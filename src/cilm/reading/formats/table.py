@@ -37,7 +37,7 @@ class Table:
     """The names that head several different columns."""
     empty_rows: int = 0
     """How many rows were left out because they held nothing."""
-    notes: tuple[Any, ...] = ()
+    notes: tuple[Notice, ...] = ()
     """The notices about what was skipped, converted or doubted in reading it."""
     uncalculated: dict[str, Notice] = field(default_factory=dict)
     """For each column with formulas that have no value, the fault to raise if that column is used."""
@@ -62,7 +62,7 @@ class Table:
             shapes=None if self.shapes is None else self.shapes.take(index),
         )
 
-    def with_notes(self, *notes: Any) -> "Table":
+    def with_notes(self, *notes: Notice) -> "Table":
         """The same table, with some more notices."""
         return replace(self, notes=(*self.notes, *notes))
 

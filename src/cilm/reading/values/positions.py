@@ -11,6 +11,7 @@ import pandas as pd
 from cilm.reading.formats.table import Column, Table
 from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError, listing
+from cilm.runtime.notices import Notice
 from cilm.text.cells import DASHES, as_text, for_each_row, read_numbers
 from cilm.text.degrees import angle
 from cilm.text.names import OBVIOUS, are_a_pair, bare_key, key, suggesting
@@ -70,7 +71,7 @@ class Axes(NamedTuple):
     shapes: str | None = None
     """If they hold centroids, the name of the column of shapes, which is empty for a layer's own shapes."""
 
-    def take(self, index: np.ndarray | slice, *notes: Any) -> "Axes":
+    def take(self, index: np.ndarray | slice, *notes: Notice) -> "Axes":
         """The same columns in a table of some of the rows, which gains the notes."""
         table = self.east.table.take(index).with_notes(*notes)
         return self._replace(east=Column(table, self.east.name), north=Column(table, self.north.name))

@@ -35,7 +35,7 @@ class Plane(NamedTuple):
     """What the file's coordinates were multiplied by, or for degrees, what the kilometres were."""
     degrees: Floats | None
     """The longitudes and latitudes in WGS 84, if the reference system is known."""
-    notes: list[Any]
+    notes: list[Notice]
 
 
 def to_plane(coordinates: Floats, axes: Axes, options: PositionOptions) -> Plane:
@@ -231,7 +231,7 @@ def _doubt_about_zones(axes: Axes) -> list[Notice]:
     return notes
 
 
-def strays(coordinates: Floats, axes: Axes) -> list[Any]:
+def strays(coordinates: Floats, axes: Axes) -> list[Notice]:
     """A warning on positions far from all the rest, as when 0 or -9999 stands for a missing one."""
     if len(coordinates) < 10:
         return []

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ class TimeOptions:
 
 def to_steps(
     columns: Mapping[str, Column], times: Times, options: TimeOptions
-) -> tuple[dict[str, Floats], Calendar, list[Any]]:
+) -> tuple[dict[str, Floats], Calendar, list[Notice]]:
     """Fix the outbreak's calendar, and put its times into steps.
 
     With dates and no --start, step 0 holds the first event, even if that is an infection that was not recorded.

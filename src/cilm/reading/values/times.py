@@ -4,7 +4,7 @@ This is also where the values that stand for never are recognised, or asked abou
 """
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -168,7 +168,7 @@ def says_never(column: Column, markers: Markers) -> Bools:
 
 def check_markers(
     columns: Mapping[str, Column], times: Times, markers: Markers, incomplete: Collection[str] = ()
-) -> list[Any]:
+) -> list[Notice]:
     """Refuse a time that is probably an undeclared marker for never, and warn of a 0 that just might be.
 
     The columns whose roles are in `incomplete` say never by leaving rows out, and so count as having blanks.
