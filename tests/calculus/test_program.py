@@ -93,8 +93,9 @@ def test_recipe_survives_json():
 
 @pytest.mark.parametrize("formula", [np.sin, math.exp, lambda x: 1 if x > 0 else 0, np.cumsum])
 def test_unsupported_functions_are_named(formula):
-    with pytest.raises(cilm.InputError, match="Build it from"):
+    with pytest.raises(cilm.InputError, match="exp, expm1, log") as error:
         formula(inputs(1))
+    assert error.value.code == "unsupported-function"
 
 
 def test_many_points_at_once_through_a_wide_matrix(monkeypatch):

@@ -11,44 +11,66 @@ from scipy import linalg
 
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import join, product
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 
-DEGREE, MOST_DIMENSIONS = 6, 4
+DEGREE = 6
+"""The highest total degree of a term."""
+MOST_DIMENSIONS = 4
+"""With more, there would be too many terms for interpolation to save work."""
 
 
 class Polynomials:
-    """`nodes` are the rows of the cloud at which to evaluate a function."""
+    """The polynomials of a cloud of points, each of which is fixed by its values at a few of them.
 
-    def __init__(self, cloud: Floats, centre: Floats, to_round: Floats, exponents: np.ndarray) -> None:
-        self.centre, self.to_round, self.exponents = centre, to_round, exponents
-        self.at_cloud = np.prod(((cloud - centre) @ to_round.T)[:, None] ** exponents, axis=2)
+    Attributes:
+        centre: The cloud's mean.
+        whitening: The matrix that takes a point, less the centre, to uncorrelated coordinates within ±1.
+        exponents: A row for each monomial, with its power of each of those coordinates.
+        nodes: The rows of the cloud at which to evaluate a function. There is one for each monomial.
+        weights: The matrix that takes the values at the nodes to those at each point of the cloud.
+    """
+
+    def __init__(self, cloud: Floats, centre: Floats, whitening: Floats, exponents: Ints) -> None:
+        self.centre = centre
+        self.whitening = whitening
+        self.exponents = exponents
+        coordinates = (cloud - centre) @ whitening.T
+        monomials = np.prod(coordinates[:, None] ** exponents, axis=2)
         # Pivoting picks well-spread points, with the cloud's edges among them.
-        self.nodes = linalg.qr(self.at_cloud.T, mode="r", pivoting=True)[1][: len(exponents)]
-        self.weights = np.linalg.solve(self.at_cloud[self.nodes].T, self.at_cloud.T).T
-        """From the values at the nodes to those at each point of the cloud."""
+        _, pivots = linalg.qr(monomials.T, mode="r", pivoting=True)
+        self.nodes = pivots[: len(exponents)]
+        self._monomials_at_nodes = monomials[self.nodes]
+        self.weights = np.linalg.solve(self._monomials_at_nodes.T, monomials.T).T
 
     @classmethod
     def over(cls, cloud: Floats) -> "Polynomials | None":
-        """None if the cloud has too many dimensions, or too few points."""
-        centre, varies = cloud.mean(axis=0), np.ptp(cloud, axis=0) > 0
-        if not 0 < (n := int(varies.sum())) <= MOST_DIMENSIONS:
+        """Set up for a cloud with a point in each row. Gives None if it has too many dimensions or too few points."""
+        centre = cloud.mean(axis=0)
+        varies = np.ptp(cloud, axis=0) > 0
+        n_dimensions = int(varies.sum())
+        if not 0 < n_dimensions <= MOST_DIMENSIONS:
             return None
-        exponents = np.array([e for e in itertools.product(range(DEGREE + 1), repeat=n) if sum(e) <= DEGREE])
-        spread = cloud[:, varies].std(axis=0)
-        rows, sizes, axes = np.linalg.svd((cloud - centre)[:, varies] / spread, full_matrices=False)
-        if len(np.unique(cloud, axis=0)) < 4 * len(exponents) or sizes[-1] < 1e-6 * sizes[0]:
+        all_powers = itertools.product(range(DEGREE + 1), repeat=n_dimensions)
+        exponents = np.array([powers for powers in all_powers if sum(powers) <= DEGREE])
+        sd = cloud[:, varies].std(axis=0)
+        scores, singular_values, axes = np.linalg.svd((cloud - centre)[:, varies] / sd, full_matrices=False)
+        is_flat = singular_values[-1] < 1e-6 * singular_values[0]
+        if is_flat or len(np.unique(cloud, axis=0)) < 4 * len(exponents):
             return None
-        to_round = np.zeros((n, cloud.shape[1]))
-        to_round[:, varies] = axes / spread / (sizes * np.abs(rows).max(axis=0))[:, None]
-        return cls(cloud, centre, to_round, exponents)
+        whitening = np.zeros((n_dimensions, cloud.shape[1]))
+        whitening[:, varies] = axes / sd / (singular_values * np.abs(scores).max(axis=0))[:, None]
+        return cls(cloud, centre, whitening, exponents)
 
     def through(self, values: Floats, x: Vector) -> Vector:
-        """The polynomial with these values at the nodes, at x."""
-        coordinates = product(self.to_round, x - self.centre)
-        n, powers = len(self.to_round), [coordinates]
+        """Evaluate at x the polynomial that has these values at the nodes."""
+        n_dimensions = len(self.whitening)
+        coordinates = product(self.whitening, x - self.centre)
+        powers = [coordinates]
         while len(powers) < DEGREE:
             powers.append(powers[-1] * coordinates)
-        table, terms = join([np.ones(n), *powers]), 1.0
-        for axis in range(n):
-            terms = terms * table[self.exponents[:, axis] * n + axis]
-        return product(np.linalg.solve(self.at_cloud[self.nodes], values)[None], terms)
+        table = join([np.ones(n_dimensions), *powers])  # by power, and then by coordinate
+        monomials: Vector = 1.0
+        for axis in range(n_dimensions):
+            monomials = monomials * table[self.exponents[:, axis] * n_dimensions + axis]
+        coefficients = np.linalg.solve(self._monomials_at_nodes, values)
+        return product(coefficients[None], monomials)

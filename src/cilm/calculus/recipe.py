@@ -13,6 +13,7 @@ Recipe = list[list[Any]]
 
 
 def record(function: Callable[..., Vector], n_arguments: int) -> Recipe:
+    """Write down the steps that a function of some single numbers takes. The last step gives its result."""
     arguments = [inputs(1) for _ in range(n_arguments)]
     number = {id(argument): position for position, argument in enumerate(arguments)}
     output = function(*arguments)
@@ -20,14 +21,16 @@ def record(function: Callable[..., Vector], n_arguments: int) -> Recipe:
     for node in in_order(output):
         if node.op != Op.INPUT:
             number[id(node)] = n_arguments + len(steps)
-            steps.append(
-                [node.op.name, *(number[id(x)] if is_symbolic(x) else x.item() for x in node.operands)]
-            )
-    steps.append([Op.ADD.name, number[id(output)] if is_symbolic(output) else float(output), 0.0])
+            operands = [number[id(x)] if is_symbolic(x) else x.item() for x in node.operands]
+            steps.append([node.op.name, *operands])
+    # Adding 0 makes a last step even of a result that is an argument or a constant.
+    result = number[id(output)] if is_symbolic(output) else float(output)
+    steps.append([Op.ADD.name, result, 0.0])
     return steps
 
 
 def replay(recipe: Recipe, *arguments: Vector) -> Vector:
+    """Apply a recorded function to arrays or expressions."""
     results = list(arguments)
     for name, *operands in recipe:
         vectors = [results[x] if isinstance(x, int) else np.array([float(x)]) for x in operands]
