@@ -52,7 +52,7 @@ def test_a_file_that_the_user_edited_or_made_is_kept(folder, name):
         (note,) = replace_run(folder, "report", NEW)
     assert held(folder) == NEW | MINE
     assert sorted(held(folder / "kept").values()) == [b"edit 1", b"edit 2"]
-    assert f"{Path(name).stem}-2" in note
+    assert note.code == "files-set-aside" and f"{Path(name).stem}-2" in note
 
 
 def test_a_file_of_the_user_s_that_equals_ours_stays_theirs(folder):
@@ -112,8 +112,9 @@ def test_a_full_disk_leaves_the_old_run(folder, monkeypatch):
         raise OSError(errno.ENOSPC, "full")
 
     monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(InputError, match="Free some space"):
+    with pytest.raises(InputError, match="Free some space") as error:
         replace_run(folder, "report", NEW)
+    assert error.value.code == "cannot-write"
     assert held(folder) == OLD | MINE and not any(path.is_dir() for path in folder.iterdir())
 
 
@@ -180,10 +181,11 @@ def test_a_fit_that_is_not_replaced_is_set_aside(folder):
     replace_run(folder, "report", OLD | {"full.nc": b"full", "composite.nc": b"old"})
     (note,) = replace_run(folder, "report", NEW | {"composite.nc": b"new"})
     assert held(folder / "kept") == {"full.nc": b"full"} and "full.nc" in note
+    assert note.code == "fits-set-aside"
     assert held(folder) == NEW | MINE | {"composite.nc": b"new"}
 
 
 def test_an_earlier_page_is_named_for_as_long_as_it_is_there(folder):
     for _ in range(2):
         (note,) = replace_run(folder, "report", {"today.html": b"page", "risk.csv": b"risk"})
-        assert note.startswith("report.html") and "earlier run" in note
+        assert note.startswith("report.html") and note.code == "page-of-earlier-run"

@@ -18,7 +18,7 @@ from outbreaks import random_table, read
 
 import cilm
 from cilm.cli.main import run
-from cilm.runtime import remote
+from cilm.runtime import dask_connection, remote
 from cilm.runtime.parallel import run_tasks, using
 from cilm.workflows.study.journal import Journal
 
@@ -224,8 +224,8 @@ def test_a_cluster_that_cannot_do_the_work_gets_a_message(tmp_path, monkeypatch)
     (tmp_path / "old/cilm/__init__.py").write_text("__version__ = '0.0.0.1'")
     with Cluster(tmp_path) as cluster:
         with monkeypatch.context() as patch:
-            patch.setattr(remote, "_CONNECT_SECONDS", 0.5)
-            with pytest.raises(cilm.InputError, match="has no workers"), using(scheduler=cluster.client):
+            patch.setattr(dask_connection, "_CONNECT_SECONDS", 0.5)
+            with refused_as("no-workers"), using(scheduler=cluster.client):
                 pass
 
         cluster.staff(1, PYTHONPATH=str(tmp_path / "old"))
@@ -238,13 +238,17 @@ def test_a_cluster_that_cannot_do_the_work_gets_a_message(tmp_path, monkeypatch)
         cluster.workers[0].kill()
         cluster.workers[0].wait()
         monkeypatch.setattr(remote, "_DESERTED_SECONDS", 0.5)
-        with pytest.raises(cilm.InputError, match="Every Dask worker has gone"):
+        with refused_as("no-workers"):
             list(remote.run_remotely(cluster.client, abs, [1]))
 
         cluster.scheduler.kill()
         cluster.scheduler.wait()
-        with pytest.raises(cilm.InputError, match="scheduler went away"):
+        with refused_as("scheduler-lost"):
             list(remote.run_remotely(cluster.client, abs, [1]))
+
+
+def refused_as(code):
+    return pytest.raises(cilm.InputError, check=lambda error: error.code == code)
 
 
 @contextmanager
@@ -282,7 +286,7 @@ def test_workers_that_go_between_a_tasks_end_and_its_fetching(replaced, monkeypa
             cluster.scale(2)
             assert sorted([first, *rest.result(timeout=60)]) == [1, 2]
         else:
-            with pytest.raises(cilm.InputError, match="Every Dask worker has gone"):
+            with refused_as("no-workers"):
                 rest.result(timeout=20)
 
 
@@ -320,22 +324,22 @@ def test_a_cluster_with_tls(tmp_path, monkeypatch):
         with dask.config.set({"distributed.client.security-loader": "site_keys.load"}):
             assert work(address) == [1, 2]
 
-        with pytest.raises(cilm.InputError, match="needs TLS certificates"):
+        with refused_as("tls-certificates-missing"):
             work(address)
-        with configured(foreign), pytest.raises(cilm.InputError, match="same authority"):
+        with configured(foreign), refused_as("tls-refused"):
             work(address)
         lost = configured(own, **{"ca-file": str(tmp_path / "lost.pem")})
-        with lost, pytest.raises(cilm.InputError, match="Cannot read Dask's TLS certificates"):
+        with lost, refused_as("tls-certificates-unreadable"):
             work(address)
         required = dask.config.set({"distributed.comm.require-encryption": True})
-        with required, configured(own), pytest.raises(cilm.InputError, match="require encryption"):
+        with required, configured(own), refused_as("encryption-required"):
             work(address.replace("tls", "tcp"))
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
 def test_an_unreachable_scheduler_gets_a_quick_message(listening, tmp_path, capsys, monkeypatch):
     if listening:
-        monkeypatch.setattr(remote, "_CONNECT_SECONDS", 0.5)
+        monkeypatch.setattr(dask_connection, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         if listening:
@@ -349,7 +353,7 @@ def test_an_unreachable_scheduler_gets_a_quick_message(listening, tmp_path, caps
 
 @pytest.mark.parametrize("scheduler", ["", 8786])
 def test_what_is_not_an_address_is_refused(scheduler):
-    with pytest.raises(cilm.InputError, match="needs an address"), using(scheduler=scheduler):
+    with refused_as("invalid-scheduler"), using(scheduler=scheduler):
         pass
 
 

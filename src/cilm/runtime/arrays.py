@@ -10,4 +10,4 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 as_int: Any = np.int64
-"""For compiled code, where int() would leave an unsigned number unsigned. Type checkers take it for an int."""
+"""Makes a signed integer in compiled code, where int() would leave an unsigned number unsigned."""

@@ -5,30 +5,35 @@ from typing import Any
 
 
 class Printable:
-    """A result made of paragraphs and tables, which its warnings follow."""
+    """A result that prints as paragraphs and tables, followed by its warnings. A subclass gives them in `_parts`."""
 
     warnings: tuple[str, ...]
 
     def _parts(self) -> list[Any]:
-        """Each is a paragraph's text, or a DataFrame."""
+        """List what is printed, in order. Each part is a paragraph's text, or a DataFrame."""
         raise NotImplementedError
 
     def describe(self) -> str:
-        """The result as text, without its warnings."""
+        """Give the result as text, without its warnings."""
         return _as_text(self._parts())
 
     def _all_parts(self) -> list[Any]:
-        notes = "\n".join(f"Warning: {warning}" for warning in self.warnings)
-        return [*self._parts(), notes] if notes else self._parts()
+        if not self.warnings:
+            return self._parts()
+        return [*self._parts(), "\n".join(f"Warning: {warning}" for warning in self.warnings)]
 
     def __repr__(self) -> str:
         return _as_text(self._all_parts())
 
     def _repr_html_(self) -> str:
-        return "".join(
-            f"<p>{html.escape(part)}</p>".replace("\n", "<br>") if isinstance(part, str) else part.to_html()
-            for part in self._all_parts()
-        )
+        """Give what a notebook shows."""
+        return "".join(map(_as_html, self._all_parts()))
+
+
+def _as_html(part: Any) -> str:
+    if isinstance(part, str):
+        return f"<p>{html.escape(part)}</p>".replace("\n", "<br>")
+    return part.to_html()
 
 
 def _as_text(parts: list[Any]) -> str:

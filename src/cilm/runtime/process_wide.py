@@ -8,9 +8,14 @@ from functools import cache
 from typing import Any
 
 
-class _Shared:
+class _SharedSetting:
+    """A context that threads can enter in any order. The first in applies a setting, and the last out undoes it."""
+
     def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
-        self._setting, self._lock, self._restore, self._n_users = setting, threading.Lock(), ExitStack(), 0
+        self._setting = setting
+        self._lock = threading.Lock()
+        self._restore = ExitStack()
+        self._n_users = 0
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
@@ -28,14 +33,15 @@ class _Shared:
 
 
 @cache
-def _libraries() -> Any:
+def _blas_libraries() -> Any:
+    """Find the libraries of linear algebra that are loaded. The search is slow, so it is done once."""
     import scipy.linalg  # noqa: F401 (it loads a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
 
 
-# Idle BLAS threads spin on the cores that ours need, and their number changes the rounding.
-one_blas_thread = _Shared(lambda: _libraries().limit(limits=1))
-# ArviZ and Numba silence warnings for a moment. Two threads that do so at once can leave them silenced.
-restoring_warnings = _Shared(warnings.catch_warnings)
+one_blas_thread = _SharedSetting(lambda: _blas_libraries().limit(limits=1))
+"""Keeps linear algebra to one thread. Idle ones spin on the cores that ours need, and their number changes rounding."""
+restoring_warnings = _SharedSetting(warnings.catch_warnings)
+"""Puts the filters of warnings back. ArviZ and Numba silence them briefly, which on two threads at once can last."""

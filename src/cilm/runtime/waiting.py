@@ -9,11 +9,15 @@ _WAKE_SECONDS = 0.1
 
 
 def first_finished(futures: Collection[Future[Result]]) -> set[Future[Result]]:
-    """Wait in short spells: on Windows, Ctrl-C cannot end a wait that has no time limit."""
+    """Wait until at least one of the futures is done, and give those that are.
+
+    It waits in short spells: on Windows, Ctrl-C cannot end a wait that has no time limit.
+    """
     while not (done := wait(futures, _WAKE_SECONDS, FIRST_COMPLETED).done):
         pass
     return done
 
 
 def result_of(future: Future[Result]) -> Result:
+    """Wait for a future, and give its result or raise its error."""
     return first_finished([future]).pop().result(timeout=0)
