@@ -45,37 +45,43 @@ def test_any_labels_are_compacted(labels, names, codes):
 
 def test_missing_labels_name_their_rows():
     outbreak = outbreak_of(SQUARE, area=["a", None, " ", "b"])
-    with pytest.raises(InputError, match=f"Column 'area' gives no cluster for {outbreak.name([1, 2])}"):
+    with pytest.raises(
+        InputError, match=f"Column 'area' gives no cluster for {outbreak.name([1, 2])}"
+    ) as error:
         cilm.cluster(outbreak, "area")
+    assert (error.value.code, error.value.notice.rows.numbers) == ("missing-cluster-labels", (2, 3))
     with pytest.raises(InputError, match="places 2"):
         Partition.from_labels([1, np.nan])
 
 
 @pytest.mark.parametrize(
-    ("method", "message"),
+    ("method", "code", "message"),
     [
-        ([1, 2], "2 cluster labels for 4 individuals"),
-        (Partition.from_labels([1, 2]), "2 cluster labels for 4 individuals"),
-        (Partition(np.array([0, 0, 2, 2]), ("a", "b", "c"), "labels"), "from_labels"),
-        (20, r"KMeans\(number\)"),
-        (None, r"KMeans\(number\)"),
-        (cilm.DPMM, r"DPMM\(\)"),
-        (np.zeros((4, 2)), "one label for each"),
-        ([[1], [1], [2], [2]], "one label for each"),
-        ("area", "no column 'area'"),
+        ([1, 2], "wrong-number-of-labels", "2 cluster labels for 4 individuals"),
+        (Partition.from_labels([1, 2]), "wrong-number-of-labels", "2 cluster labels for 4 individuals"),
+        (Partition(np.array([0, 0, 2, 2]), ("a", "b", "c"), "labels"), "invalid-partition", "from_labels"),
+        (20, "wrong-type", r"KMeans\(number\)"),
+        (None, "wrong-type", r"KMeans\(number\)"),
+        (cilm.DPMM, "wrong-type", r"DPMM\(\)"),
+        (np.zeros((4, 2)), "wrong-type", "one label for each"),
+        ([[1], [1], [2], [2]], "wrong-type", "one label for each"),
+        ("area", "unknown-name", "no column 'area'"),
     ],
 )
-def test_unusable_methods_are_refused(method, message):
-    with pytest.raises(InputError, match=message):
+def test_unusable_methods_are_refused(method, code, message):
+    with pytest.raises(InputError, match=message) as error:
         cilm.cluster(outbreak_of(SQUARE), method)
+    assert error.value.code == code
 
 
 def test_a_partition_passes_through_unless_it_looked_ahead():
     outbreak = outbreak_of(SQUARE)
     partition = Partition.from_labels([0, 0, 1, 1], method="dpmm", saw_infections_until=9)
     assert cilm.cluster(outbreak, partition, until=9) is partition
-    with pytest.raises(InputError, match="until=8"):
+    with pytest.raises(InputError, match="until=8") as error:
         cilm.cluster(outbreak, partition, until=8)
+    assert error.value.code == "clusters-saw-later-infections"
+    assert outbreak.calendar.to_step(error.value.notice.options["until"]) == 8
 
 
 @pytest.mark.parametrize("method", [cilm.KMeans(2), cilm.DPMM()])

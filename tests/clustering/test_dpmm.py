@@ -20,6 +20,11 @@ def quick(positions, infected=None, *, seed=1, until=None, threads=None, **optio
     return cilm.cluster(outbreak_of(positions, infected), method, seed=seed, until=until, threads=threads)
 
 
+def advice(partition):
+    """The options that each of its warnings advises, by the warning's code."""
+    return {notice.code: notice.options for notice in partition.warnings}
+
+
 def scattered(n=180):
     rng = np.random.default_rng(1)
     return rng.normal(size=(n, 2)), np.where(rng.random(n) < 0.5, rng.integers(1, 20, n), np.nan)
@@ -108,7 +113,9 @@ def test_a_sharp_prior_decides_its_parameter(prior, value, median, expected):
 def test_a_binding_truncation_is_reported():
     positions, infected, _ = blobs(300, 9, seed=1)
     with pytest.warns(CilmWarning, match=r"limit of 6 clusters binds.*max_clusters=12"):
-        assert quick(positions, infected, max_clusters=6).n_clusters <= 6
+        partition = quick(positions, infected, max_clusters=6)
+    assert partition.n_clusters <= 6
+    assert advice(partition)["cluster-limit-binds"] == {"dpmm": {"max_clusters": 12}}
 
 
 def test_the_default_grows_and_goes_on_until_the_farms_give_no_warning(farms):
@@ -122,7 +129,7 @@ def test_the_default_grows_and_goes_on_until_the_farms_give_no_warning(farms):
 def test_settings_that_are_given_are_kept_to_even_if_they_are_the_defaults(farms):
     found = cilm.cluster(farms, DPMM(max_clusters=30, iterations=2000), until=50, seed=1)
     assert (found.diagnostics["max_clusters"], found.diagnostics["iterations"]) == (30, 2000)
-    assert any("limit of 30 clusters binds" in warning for warning in found.warnings)
+    assert advice(found)["cluster-limit-binds"] == {"dpmm": {"max_clusters": 60}}
 
 
 def test_a_run_stops_at_its_budget_and_says_what_it_ended_on(farms, monkeypatch):
@@ -161,13 +168,15 @@ def test_a_saved_model_remembers_which_settings_were_given(method):
 def test_a_prior_that_ill_suits_a_long_outbreak_is_reported_with_a_remedy_that_works():
     positions, infected, truth = blobs(200, 3, seed=1)
     with pytest.warns(CilmWarning, match=r"omega_prior=\(1.5, 0.0097\)"):
-        quick(positions, 100 * infected)
-    assert adjusted_rand(quick(positions, 100 * infected, omega_prior=(1.5, 0.0097)).labels, truth) >= 0.95
+        remedy = advice(quick(positions, 100 * infected))["prior-narrows-clusters"]["dpmm"]
+    assert remedy == {"omega_prior": (1.5, 0.0097)}
+    assert adjusted_rand(quick(positions, 100 * infected, **remedy).labels, truth) >= 0.95
 
 
 def test_a_run_that_is_too_short_is_reported(farms):
-    with pytest.warns(CilmWarning, match=r"has not converged.*iterations=100\b"):
-        cilm.cluster(farms, DPMM(iterations=20), seed=1)
+    with pytest.warns(CilmWarning, match=r"iterations=100\b"):
+        found = cilm.cluster(farms, DPMM(iterations=20), seed=1)
+    assert advice(found)["clustering-not-converged"] == {"dpmm": {"iterations": 100}}
 
 
 def test_kept_partitions_are_bounded(monkeypatch):
@@ -209,6 +218,7 @@ def test_equal_times_fall_back_on_position(until, cause):
     with pytest.warns(CilmWarning, match=cause):
         partition = quick(positions, np.full(40, 3.0), until=until)
     assert (partition.method, partition.saw_infections_until) == ("dpmm-spatial", None)
+    assert "clustered-by-position-alone" in advice(partition)
     assert np.array_equal(partition.samples, quick(positions, temporal=False).samples)
 
 

@@ -83,5 +83,6 @@ def test_as_many_clusters_as_distinct_positions_and_no_more():
     repeated = np.tile(LATTICE, (2, 1))
     assert np.bincount(kmeans(repeated, len(LATTICE), 1)).tolist() == [2] * len(LATTICE)
     assert kmeans(np.ones((3, 2)), 1, 1).tolist() == [0, 0, 0]
-    with pytest.raises(cilm.InputError, match="Ask for 180 or fewer"):
+    with pytest.raises(cilm.InputError, match="Ask for 180 or fewer") as error:
         kmeans(repeated, 181, 1)
+    assert error.value.code == "too-many-clusters"

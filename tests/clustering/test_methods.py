@@ -19,24 +19,25 @@ def test_methods_survive_json(method):
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
+    ("options", "code", "message"),
     [
-        ({"temporal": 20}, "max_clusters"),
-        ({"max_clusters": 1}, "at least 2"),
-        ({"max_clusters": 10**6}, "past the limit"),
-        ({"iterations": 2.5}, "whole number"),
-        ({"burn_in": 2000}, "lower burn_in"),
-        ({"chains": 0}, "at least 1"),
-        ({"estimate": "bindre"}, "Did you mean 'binder'"),
-        ({"gamma_prior": (1, -2)}, r"\(shape, rate\)"),
-        ({"phi_prior": (1, float("nan"))}, "two positive numbers"),
-        ({"omega_prior": 2}, "two positive numbers"),
-        ({"theta_prior": "12"}, r"\(a, b\)"),
+        ({"temporal": 20}, "wrong-type", "max_clusters"),
+        ({"max_clusters": 1}, "too-small", "at least 2"),
+        ({"max_clusters": 10**6}, "too-large", "past the limit"),
+        ({"iterations": 2.5}, "not-whole-number", "whole number"),
+        ({"burn_in": 2000}, "burn-in-too-long", "lower burn_in"),
+        ({"chains": 0}, "too-small", "at least 1"),
+        ({"estimate": "bindre"}, "unknown-name", "Did you mean 'binder'"),
+        ({"gamma_prior": (1, -2)}, "invalid-prior", r"\(shape, rate\)"),
+        ({"phi_prior": (1, float("nan"))}, "invalid-prior", "two positive numbers"),
+        ({"omega_prior": 2}, "invalid-prior", "two positive numbers"),
+        ({"theta_prior": "12"}, "invalid-prior", r"\(a, b\)"),
     ],
 )
-def test_bad_options_are_named(options, message):
-    with pytest.raises(InputError, match=message):
+def test_bad_options_are_named(options, code, message):
+    with pytest.raises(InputError, match=message) as error:
         DPMM(**options)
+    assert error.value.code == code
 
 
 def test_the_command_line_spellings():

@@ -1,1 +1,1 @@
-"""An outbreak in, a partition out."""
+"""Splitting a population into clusters for the composite model. Start with `cluster.py`."""

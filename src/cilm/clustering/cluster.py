@@ -1,4 +1,4 @@
-"""From an outbreak and any way of clustering to a partition."""
+"""Making a partition of an outbreak's population, by whichever way of clustering the user gave."""
 
 from typing import Any
 
@@ -27,25 +27,37 @@ def cluster(
     `seed` whatever the number of `threads`.
     """
     if not isinstance(outbreak, Outbreak):
-        raise InputError(f"cluster needs an outbreak from read_outbreak, not a {type(outbreak).__name__}.")
+        raise InputError(
+            f"cluster needs an outbreak from read_outbreak, not a {type(outbreak).__name__}.",
+            code="wrong-type",
+        )
     refuse_separate(outbreak)
     until_step = None if until is None else outbreak.calendar.to_step(until)
     return make_partition(outbreak, method, until_step, choose_seed(seed))
 
 
 def refuse_separate(outbreak: Outbreak) -> None:
+    """Refuse to cluster an outbreak that is made of separate populations."""
     if outbreak.populations is not None:
         raise InputError(
-            "Separate populations cannot be split into clusters. Drop --clusters: the model is then exact within "
-            f"each {outbreak.populations.column}, and --vary lets parameters differ between them."
+            "Separate populations cannot be split into clusters.",
+            f"Drop --clusters: the model is then exact within each {outbreak.populations.column}, "
+            "and --vary lets parameters differ between them.",
+            code="clusters-of-separate-populations",
+            options={"clusters": None, "vary": None},
         )
 
 
 def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed: int) -> Partition:
-    """`cluster`, with the time in steps."""
-    method = method_or_column(method) if isinstance(method, str) else method
+    """Do the work of `cluster`, with the time in steps and the seed chosen.
+
+    K-means and the mixture are imported only when they are used, since they load Numba.
+    """
+    if isinstance(method, str):
+        method = method_or_column(method)
     if isinstance(method, Partition):
-        return _checked(method, outbreak, until_step)
+        _check_partition(method, outbreak, until_step)
+        return method
     if isinstance(method, KMeans):
         from cilm.clustering.kmeans import kmeans
 
@@ -57,32 +69,42 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
         return dpmm(outbreak, method, until_step, seed)
     if isinstance(method, str):
         name = method.removeprefix("column:")
-        return _given(outbreak, outbreak.column(name), f"column:{name}", f"Column {name!r}")
-    return _given(outbreak, method, "labels", "The list of labels")
+        return _from_labels(outbreak, outbreak.column(name), f"column:{name}", f"Column {name!r}")
+    return _from_labels(outbreak, method, "labels", "The list of labels")
 
 
-def _given(outbreak: Outbreak, labels: Any, method: str, source: str) -> Partition:
+def _from_labels(outbreak: Outbreak, labels: Any, method: str, source: str) -> Partition:
+    """Check labels that the user gave. `source` is what a message calls them."""
     values = label_series(labels)
     check_length(len(values), outbreak)
     if len(missing := missing_labels(values)):
         raise InputError(
-            f"{source} gives no cluster for {outbreak.name(missing)}. "
-            "Fill in the labels, or drop those individuals."
+            f"{source} gives no cluster for {outbreak.name(missing)}.",
+            "Fill in the labels, or drop those individuals.",
+            code="missing-cluster-labels",
+            rows=outbreak.rows_of(missing),
         )
     return Partition.from_labels(values, method)
 
 
-def _checked(partition: Partition, outbreak: Outbreak, until_step: int | None) -> Partition:
+def _check_partition(partition: Partition, outbreak: Outbreak, until_step: int | None) -> None:
+    """Refuse a partition that does not fit the outbreak, or that has seen infections after `until_step`."""
     partition.check_covers(outbreak)
     labels = partition.labels
     if labels.min() < 0 or labels.max() >= partition.n_clusters or partition.sizes.min() == 0:
-        raise InputError("The partition's labels do not match its names. Make it with Partition.from_labels.")
+        raise InputError(
+            "The partition's labels do not match its names.",
+            "Make it with Partition.from_labels.",
+            code="invalid-partition",
+        )
     seen = partition.saw_infections_until
     if seen is not None and until_step is not None and seen > until_step:
         label = outbreak.calendar.label
         raise InputError(
             f"These clusters were shaped by infections up to {label(seen)}, but only those up to "
-            f"{label(until_step)} may be used here. Cluster again with until={label(until_step)}, "
-            "or pass the partition's .labels to accept the look-ahead."
+            f"{label(until_step)} may be used here.",
+            f"Cluster again with until={label(until_step)}, "
+            "or pass the partition's .labels to accept the look-ahead.",
+            code="clusters-saw-later-infections",
+            options={"until": label(until_step)},
         )
-    return partition

@@ -11,6 +11,7 @@ from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
+from cilm.runtime.notices import Notice
 from cilm.text.wording import counted
 
 
@@ -30,7 +31,7 @@ class Partition:
     """From 0 to 1, how sure each individual's assignment is."""
     samples: np.ndarray | None = None
     """Partitions drawn from the posterior, one in each row."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     seed: int | None = None
     """The seed that repeats it. None for labels that were given."""
     diagnostics: dict[str, float] = field(default_factory=dict)
@@ -43,7 +44,11 @@ class Partition:
         """Number any labels from 0 in sorted order, and keep them as the clusters' names."""
         values = label_series(labels)
         if len(missing := missing_labels(values)):
-            raise InputError(f"Labels are missing at places {listing(missing + 1)}. Give everyone a cluster.")
+            raise InputError(
+                f"Labels are missing at places {listing(missing + 1)}.",
+                "Give everyone a cluster.",
+                code="missing-cluster-labels",
+            )
         codes, distinct = pd.factorize(values, sort=True)
         # Labels that read alike, such as 1 and "1" in a spreadsheet's column, are one cluster.
         merged, names = pd.factorize(np.array([_name(label) for label in distinct], dtype=object))
@@ -63,8 +68,9 @@ class Partition:
         check_length(len(self.labels), outbreak)
 
     def to_frame(self, outbreak: Outbreak) -> pd.DataFrame:
-        """One row for each individual: id, position, cluster and, from the mixture, certainty. Then the
-        user's own coordinates, if they are not x and y.
+        """Make a table of each individual's id, position, cluster and, from the mixture, certainty.
+
+        The user's own coordinates follow, if they are not x and y.
         """
         self.check_covers(outbreak)
         table = pd.DataFrame({"id": outbreak.ids})
@@ -76,40 +82,46 @@ class Partition:
         return with_own_coordinates(table, outbreak)
 
     def describe(self) -> str:
-        """One line: how many clusters, how large, and made how."""
+        """Say in one line how many clusters there are, how large they are, and how they were made."""
         return self.in_words(NEUTRAL)
 
     def in_words(self, words: Host) -> str:
+        """Give the line of `describe`, with the individuals called as `words` has them, such as farms."""
         least, most = self.sizes.min(), self.sizes.max()
-        sizes = f"{least:,} to " * bool(least < most) + words.counted(most)
+        sizes = f"{least:,} to {words.counted(most)}" if least < most else words.counted(most)
         line = f"{counted(self.n_clusters, 'cluster')} of {sizes}, from {self.method}"
         if self.certainty is not None:
             line += f", mean certainty {self.certainty.mean():.2f}"
         return line
 
     def __repr__(self) -> str:
-        until = self.saw_infections_until
-        return f"<Partition: {self.describe()}{'' if until is None else f', saw infections to step {until}'}>"
+        if self.saw_infections_until is None:
+            return f"<Partition: {self.describe()}>"
+        return f"<Partition: {self.describe()}, saw infections to step {self.saw_infections_until}>"
 
 
 def centroids(positions: Floats, labels: Ints) -> Floats:
+    """Give the mean position of each cluster's members, one cluster in each row."""
     return np.column_stack([np.bincount(labels, axis) / np.bincount(labels) for axis in positions.T])
 
 
 def label_series(labels: Any) -> pd.Series:
-    """The user's labels as one column, taken by position."""
-    ordered = pd.api.types.is_list_like(labels, allow_sets=False) and not isinstance(labels, dict)
-    flat = ordered and getattr(labels, "ndim", 1) == 1
-    values = pd.Series(labels) if flat else None
-    if values is None or (values.dtype == object and any(map(pd.api.types.is_list_like, values))):
-        raise InputError(
-            "Clusters must be DPMM(), KMeans(number), a column's name or one label for each individual, "
-            f"not {labels!r:.60}."
-        )
-    return values
+    """Take the user's labels as one column, by position. Anything but a flat sequence is refused."""
+    is_sequence = pd.api.types.is_list_like(labels, allow_sets=False) and not isinstance(labels, dict)
+    if is_sequence and getattr(labels, "ndim", 1) == 1:
+        values = pd.Series(labels)
+        is_nested = values.dtype == object and any(map(pd.api.types.is_list_like, values))
+        if not is_nested:
+            return values
+    raise InputError(
+        "Clusters must be DPMM(), KMeans(number), a column's name or one label for each individual, "
+        f"not {labels!r:.60}.",
+        code="wrong-type",
+    )
 
 
 def missing_labels(values: pd.Series) -> Ints:
+    """Give the places, from 0, of the labels that are missing or blank."""
     missing = values.isna()
     if values.dtype.kind == "O":
         missing |= values.astype(str).str.strip() == ""
@@ -117,12 +129,15 @@ def missing_labels(values: pd.Series) -> Ints:
 
 
 def check_length(n_labels: int, outbreak: Outbreak) -> None:
+    """Refuse labels that are not one for each individual."""
     if n_labels != len(outbreak):
         raise InputError(
-            f"There are {n_labels:,} cluster labels for {len(outbreak):,} individuals. "
-            "Give one for each, in the outbreak's order."
+            f"There are {n_labels:,} cluster labels for {len(outbreak):,} individuals.",
+            "Give one for each, in the outbreak's order.",
+            code="wrong-number-of-labels",
         )
 
 
 def _name(label: object) -> str:
+    """Write a label as text. A column with gaps is read as floats, but its 3.0 is still called 3."""
     return str(int(label)) if isinstance(label, float | np.floating) and label.is_integer() else str(label)
