@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cilm.data.case_events import Event, case_events
 from cilm.data.outbreak import Outbreak, Window
 from cilm.data.screening import Screening
 from cilm.model.bound import BoundModel
@@ -21,16 +22,21 @@ from cilm.simulation.start import (
     Visits,
 )
 
-NAMES = {INFECTIONS: "infections", ONSETS: "onsets", DETECTIONS: "detections", POSITIVES: "first positives"}
+# Compiled code knows each kind of event by a number.
+_KINDS = {
+    Event.INFECTION: INFECTIONS,
+    Event.ONSET: ONSETS,
+    Event.DETECTION: DETECTIONS,
+    Event.FIRST_POSITIVE: POSITIVES,
+}
+NAMES = {kind: f"{event.value}s" for event, kind in _KINDS.items()}
+"""Each kind's noun, in the plural."""
 
 
 def recorded_events(outbreak: Outbreak) -> tuple[int, Floats]:
     """The kind of event by which an outbreak's cases are recorded, and its step for each individual."""
-    if outbreak.detected is not None:
-        return DETECTIONS, outbreak.detected
-    if outbreak.tests is not None:
-        return POSITIVES, outbreak.tests.first_positive(len(outbreak))
-    return (ONSETS, outbreak.onset) if outbreak.onsets_recorded else (INFECTIONS, outbreak.infected)
+    event, times = case_events(outbreak)
+    return _KINDS[event], times
 
 
 def last_complete(outbreak: Outbreak, last: int) -> float:
