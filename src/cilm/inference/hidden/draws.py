@@ -7,12 +7,15 @@ from cilm.runtime.arrays import Floats, Ints
 
 
 class HiddenDraws(NamedTuple):
+    """A few hundred whole histories, and two summaries of all the histories that the chains visited."""
+
     histories: Histories
-    """A few hundred, spread evenly over the chains and draws."""
+    """They are spread evenly over the chains and draws."""
     points: Floats
     """The parameters that each was drawn with."""
     undetected: Ints
+    """By chain and draw, the number who are infected and have not been found."""
     who: Ints
     step: Ints
     probability: Floats
-    """That `who` was infected at `step`, over all the sweeps."""
+    """The chance that `who` was infected at `step`. A pair whose chance is 0 is not listed."""

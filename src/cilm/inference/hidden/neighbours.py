@@ -1,52 +1,64 @@
-"""Whom each individual is likeliest to infect. These only steer the moves, so they can be rough."""
+"""Whom each individual is likeliest to infect. This only steers the moves, so it can be rough."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import State
+from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.building.engine import Engine
+from cilm.likelihood.incremental.numerics import NOBODY
 
-# Ranks of neighbours. The nearer are tried more often.
-_NEAREST = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
-_TIGHT = 0.5  # the rate of infection between two, in one step, from which they are partners
+# The ranks, by distance, of the neighbours in each row. The nearer stand there more often, and so get more births.
+_RANKS = np.array([1, 1, 1, 1, 2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 11])
+_PARTNERS_FROM = (
+    0.5  # Two are partners if either would infect the other at a higher rate than this in one step.
+)
 
 
-def find_neighbours(engine: Engine) -> tuple[np.ndarray, np.ndarray]:
-    """For each, a row of the nearest and some of its contacts, and the nearest alone. −1 is nobody."""
+class Neighbours(NamedTuple):
+    rows: np.ndarray
+    """For each individual, a row of those nearest to it and some of its contacts, or NOBODY."""
+    nearest: np.ndarray
+    """For each individual, the nearest by distance, or NOBODY."""
+
+
+def find_neighbours(engine: Engine) -> Neighbours:
     from scipy.spatial import KDTree
 
-    setup, size = engine.setup, len(engine.order)
-    neighbours = np.full((size, len(_NEAREST)), -1, np.int32)
+    size, edges = len(engine.order), engine.setup.edges_out
+    rows = np.full((size, len(_RANKS)), NOBODY, np.int32)
     if engine.spacing is not None:
-        # Points that share a position would make the search slow.
-        points = setup.positions.T + np.random.default_rng(0).normal(
-            0, 1e-3 * engine.spacing.least, (size, 2)
-        )
-        neighbours[:] = KDTree(points).query(points, _NEAREST[-1] + 1)[1][:, _NEAREST]
-    first, count = (
-        setup.people[:, a.EDGES_OUT],
-        setup.people[:, a.EDGES_OUT_END] - setup.people[:, a.EDGES_OUT],
-    )
-    nearest, who = np.where(neighbours[:, 0] < size, neighbours[:, 0], -1), np.flatnonzero(count)
-    for column in range(0, len(_NEAREST), 1 if engine.spacing is None else 2):
-        neighbours[who, column] = setup.edges[first[who] + column * count[who] // len(_NEAREST), a.OTHER_END]
-    neighbours[(neighbours >= size) | (neighbours == np.arange(size)[:, None])] = -1
-    return neighbours, nearest
+        # Points that share a position would make the search slow, so they are moved a little.
+        jitter = np.random.default_rng(0).normal(0, 1e-3 * engine.spacing.least, (size, 2))
+        points = engine.bound.positions[engine.order] + jitter
+        rows[:] = KDTree(points).query(points, _RANKS[-1] + 1)[1][:, _RANKS]
+        rows[rows >= size] = NOBODY  # The search gives that where there are too few.
+    nearest = rows[:, 0].copy()
+
+    # An even spread of its contacts takes every second place in its row, or every place if there is no kernel.
+    n_contacts = np.diff(edges.starts)
+    who = np.flatnonzero(n_contacts)
+    for column in range(0, len(_RANKS), 1 if engine.spacing is None else 2):
+        rows[who, column] = edges.other[edges.starts[who] + column * n_contacts[who] // len(_RANKS)]
+    rows[rows == np.arange(size)[:, None]] = NOBODY
+    return Neighbours(rows, nearest)
 
 
-def partners_of(engine: Engine, state: State, nearest: np.ndarray) -> np.ndarray:
-    """The nearest to each, where at the state's parameters either would soon infect the other."""
-    setup, kernel, people = engine.setup, engine.bound.rate.kernel, engine.setup.people
+def choose_partners(engine: Engine, state: State, nearest: np.ndarray) -> np.ndarray:
+    """Each one's partner in pair moves, or NOBODY. It is the nearest, if either would soon infect the other."""
+    setup, kernel = engine.setup, engine.bound.rate.kernel
     if kernel is None:
         return nearest
-    s, t, parameters = (state.values[slice(*setup.parts[p : p + 2])] for p in (a.S, a.T, a.KERNEL_PARAMETERS))
-    s, t, cluster = s[people[:, a.S_CLASS]], t[people[:, a.OTHER_CLASS]], people[:, a.CLUSTER]
-    parameters = parameters.reshape(engine.bound.n_clusters, len(setup.epochs) - 1, len(kernel.priors)).mean(
-        axis=1
-    )
-    level = state.cells[a.LEVEL, :, setup.first : setup.n_steps].mean(axis=1)
+    individuals, values, cluster = setup.individuals, state.values, setup.individuals.cluster
+    susceptibility = values.susceptibility[individuals.s_class]
+    transmissibility = values.transmissibility[individuals.t_class]
+    parameters = values.kernel.mean(axis=1)[cluster].T
+    level = state.cells.level[:, setup.time.window_start : setup.time.n_steps].mean(axis=1)[cluster]
+    distance = np.hypot(individuals.x - individuals.x[nearest], individuals.y - individuals.y[nearest])
     with np.errstate(all="ignore"):
-        rates = kernel.at(np.hypot(*(setup.positions - setup.positions[:, nearest])), *parameters[cluster].T)
-        rates = rates * level[cluster] * np.maximum(s * t[nearest], s[nearest] * t)
-    possible = engine.movable & engine.movable[nearest] & (cluster == cluster[nearest])
-    return np.where((rates > _TIGHT) & possible, nearest, -1)
+        either_way = np.maximum(
+            susceptibility * transmissibility[nearest], susceptibility[nearest] * transmissibility
+        )
+        rate = kernel.at(distance, *parameters) * level * either_way
+    can_pair = engine.movable & engine.movable[nearest] & (cluster == cluster[nearest])
+    return np.where((rate > _PARTNERS_FROM) & can_pair, nearest, NOBODY)

@@ -1,138 +1,219 @@
-"""One chain of the sampler, as a step for the loop in `chains.py`."""
+"""The fast sampler of hidden times as a `Step`, and how it is tuned in the warm-up."""
 
 import math
 
 import numpy as np
 
-from cilm.inference.hidden import births
-from cilm.inference.hidden.hamiltonian import FULL, QUICK
-from cilm.inference.hidden.neighbours import find_neighbours, partners_of
-from cilm.inference.hidden.start import find_start
-from cilm.inference.hidden.sweeps import COUNTING, WARMING, Results, Schedule
-from cilm.inference.hidden.workspace import Kept, Workspace
+from cilm.inference.hidden.given_history import take_up
+from cilm.inference.hidden.moves.birth_death import set_usual_means
+from cilm.inference.hidden.neighbours import choose_partners, find_neighbours
+from cilm.inference.hidden.start import find_start, start_from
+from cilm.inference.hidden.sweeps import SAMPLING, TUNING, Results, Schedule
+from cilm.inference.hidden.workspace import Snapshot, Workspace
 from cilm.inference.mode import rescaled
-from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
-from cilm.likelihood.incremental import arrays as a
+from cilm.inference.steps.step_size import restart_tuning
 from cilm.likelihood.incremental.building.engine import Engine
+from cilm.likelihood.incremental.building.histories import to_history
+from cilm.likelihood.incremental.contacts.candidates import MOST_CANDIDATES
+from cilm.likelihood.incremental.numerics import NOBODY
 from cilm.runtime.arrays import Floats, Ints
 
 KEPT_HISTORIES = 400
-"""Over all chains, at least this many and fewer than twice as many."""
-_LIKELY = 0.25  # the chance of infection from which an individual is scanned
-_SURVEYING = 0.3  # moves in surveys, for each other move of the warm-up
-_QUICK_ACCEPTANCE = 0.97
-_TICKETS = 1.7  # for births, over the number expected
-_LATE_PACE = 0.25  # the share of tries that go ahead for an infection too late to have infected anyone
-_CANDIDATES = 2.5  # for a far source, if every member were infectious
+"""A fit keeps at least this many whole histories over all its chains, and fewer than twice as many."""
+
+_SCANNED_FROM = (
+    0.25  # One with this chance of infection gets Gibbs moves, and one with less gets births and deaths.
+)
+_SURVEY_SHARE = 0.3  # the visits that surveys may make, for each other visit of the warm-up
+_MEAN_OVER_CHANCE = 1.7  # the mean of an auxiliary count, over the individual's chance of infection
+_EVEN_SHARE = 0.1  # So much of the means again is spread evenly, for those whom the surveys have missed.
+_LATE_PACE = 0.25  # the pace of an infection that is too late to have infected anyone
+_CANDIDATES = 2.5  # for a far source, if all the active were infectious
 
 
 class HiddenStep:
-    """The shared parts are made here. `start` makes those that are one chain's own."""
+    """A `Step` that moves the whole history and the parameters. Each of its moves is one draw of `sweeps.py`.
+
+    It can start from any history that the record allows, and other steps may change the state between its turns. Its
+    records of `position` are in the sampler's own coordinates, which `engine.outputs.to_points` reads.
+
+    Attributes:
+        work: The chain's arrays.
+        kept: Whole histories, spread evenly over the chain's draws.
+    """
 
     def __init__(self, engine: Engine, n_chains: int, target_accept: float) -> None:
-        self.engine, self.target_accept, self.n_kept = engine, target_accept, -(-KEPT_HISTORIES // n_chains)
-        self.neighbours, self.nearest = find_neighbours(engine)
+        self.engine = engine
+        self.target_accept = target_accept
+        self.n_kept = math.ceil(KEPT_HISTORIES / n_chains)
+        self.neighbours = find_neighbours(engine)
+        self.need_pairs = engine.outputs.need_pairs(engine.bound.layout.start())
+
         # A small outbreak gets more sweeps in a draw, since they cost little and sharpen each one's chances.
         n_movable = engine.movable.sum()
         self.n_sweeps = 4 * int(np.clip(128 // (n_movable + 3), 1, 16)) if n_movable else 1
-        self.count_every = 4 if self.n_sweeps == 4 and engine.setup.horizon < engine.n_steps else 1
+        self._has_late = engine.setup.time.horizon < engine.n_steps
+        self.count_every = 4 if self.n_sweeps == 4 and self._has_late else 1
         # With detections, the delay mixes so much more slowly than the kernel that the kernel can wait.
         self.full_every = min(self.n_sweeps, 4 if engine.observation.durations["delay"].uncertain else 2)
-        self.need_pairs = engine.outputs.need_pairs(engine.bound.layout.start())
 
     def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
-        self.work = Workspace(self.engine, self.neighbours, int((~self.need_pairs).sum()))
-        self.sampler, size, n = self.work.sampler, len(self.engine.order), len(self.work.position)
-        self.sampler.tuning[:, nuts.TARGET] = _QUICK_ACCEPTANCE, self.target_accept
-        self.sampler.tuning[:, nuts.LOG_MEAN_STEP] = math.log(max(n, 1) ** -0.25)
-        self.chances, self.n_surveyed = np.zeros((2, size)), 0.0
-        self.scanned, self.stale = np.zeros(size, bool), True
-        self.kept: list[Kept] = []
-        self.n_warmed, self.survey_every, self.n_drawn, self.keep_every = 0, 1, 0, 1
-        self._set_metric(find_start(self.work, rng))
-        setup = self.engine.setup
-        self.work.state.marks[a.EXPANDED] = setup.recent < setup.horizon
-        if setup.horizon < setup.n_steps:
-            self.work.births.pace[setup.horizon - 1 :] = _LATE_PACE
-        self.adapt(None)
-        return ChainState(self.work.position.copy())
+        """Start from the state's history and parameters or, if it has no history, find some that suit the record."""
+        size, time = len(self.engine.order), self.engine.setup.time
+        n_quick = int((~self.need_pairs).sum())
+        self.work = Workspace(self.engine, self.neighbours.rows, n_quick, self.target_accept)
+        self.kept: list[Snapshot] = []
+        self._n_tuned, self._survey_every = 0, 1
+        self._n_drawn, self._keep_every = 0, 1
+        self._is_scanned = np.zeros(size, bool)
+        self._surveys = _Surveys(size)
+        self._is_survey_due = False
+        self._are_births_tuned = False
+        # Late infections of the warm-up come from a stream of their own, since how often they are needed depends on
+        # the clock, and a seed must always give the same draws.
+        self._spare_rng = rng.spawn(1)[0]
+
+        if state.history is None:
+            self._set_metric(find_start(self.work, rng))
+            self.work.state.recent.is_expanded[0] = time.recent < time.horizon
+        else:
+            self._set_metric(start_from(self.work, state.position, state.history, rng))
+        if self._has_late:
+            self.work.tools.births.pace[time.horizon - 1 :] = _LATE_PACE
+        self._handed_on = self._state() if state.history is None else state
+        return self._handed_on
 
     def run(
         self, state: ChainState, rng: np.random.Generator, n: int, tune: bool
     ) -> tuple[ChainState, Records]:
-        if self.stale:
-            self._learn_births(rng)
-        stage, parts = WARMING if tune else COUNTING, []
-        schedule = Schedule(self.scanned, self.n_sweeps, self.full_every, self.count_every, stage)
-        while n:
-            every, done = (self.survey_every, self.n_warmed) if tune else (self.keep_every, self.n_drawn)
-            length = min(n, every - done % every)
-            parts.append(self.work.advance(schedule, length, rng))
-            n, done = n - length, done + length
-            self.n_warmed, self.n_drawn = (done, self.n_drawn) if tune else (self.n_warmed, done)
-            if done % every == 0:
-                self._survey(rng) if tune else self._keep()
-        records = dict(zip(Results._fields, map(np.concatenate, zip(*parts, strict=True)), strict=True))
-        return ChainState(self.work.position.copy()), {
-            k: x for k, x in records.items() if tune or k != "gradient"
-        }
-
-    def _keep(self) -> None:
-        """When there are twice as many histories as wanted, every other one goes."""
-        self.kept.append(self.work.snapshot())
-        if len(self.kept) == 2 * self.n_kept:
-            self.kept, self.keep_every = self.kept[1::2], 2 * self.keep_every
-
-    def _survey(self, rng: np.random.Generator) -> None:
-        """Scan all who were not found, to see who is likely to be infected."""
-        self.work.scan(self.engine.movable & ~self.engine.found, rng)
-        self.chances += self.work.births.rates[births.CHANCE :]
-        self.n_surveyed += 1
-
-    def _learn_births(self, rng: np.random.Generator) -> None:
-        """From the surveys so far. Those of earlier stages count for less."""
-        others = self.engine.movable & ~self.engine.found
-        self._survey(rng)
-        chances, paced = self.chances / self.n_surveyed
-        rare, usual = others & (chances < _LIKELY), np.zeros(len(others))
-        self.chances, self.n_surveyed = self.chances / 2, self.n_surveyed / 2
-        usual[rare] = _TICKETS * (paced[rare] + 0.1 * max(paced[rare].sum(), 1) / max(rare.sum(), 1))
-        births.set_rates(self.engine.setup, self.work.state, self.work.births, usual, rng)
-        self.scanned, self.stale = self.engine.movable & ~rare, False
-        moves = self.n_sweeps * (self.scanned.sum() + 2 * usual.sum()) + 1
-        self.survey_every = max(math.ceil(others.sum() / (_SURVEYING * moves)), 2)
-        self.work.state.history[:, a.N_CANDIDATES] = self._n_candidates()
-        self.work.births.partners[:] = partners_of(self.engine, self.work.state, self.nearest)
-
-    def _n_candidates(self) -> Ints:
-        """More for those infected when few of the members are infectious."""
-        history, setup = self.work.state.history, self.engine.setup
-        changes = [np.bincount(history[:, end], minlength=setup.n_steps + 1) for end in (a.START, a.END)]
-        infectious = np.cumsum(changes[0] - changes[1])[np.minimum(history[:, a.INFECTED], setup.horizon - 1)]
-        share = (infectious + 1) / ((history[:, a.PLACE] >= 0).sum() + 1)
-        return np.minimum(np.ceil(_CANDIDATES / np.sqrt(share)), a.MOST_CANDIDATES // 4).astype(np.int64)
+        self._follow(state, rng)
+        parts = []
+        while n > 0:
+            parts.append(self._warm_up(n, rng) if tune else self._sample(n, rng))
+            n -= len(parts[-1].position)
+        records = {name: np.concatenate([getattr(part, name) for part in parts]) for name in Results._fields}
+        if not tune:
+            del records["gradient"]
+        elif self._has_late:
+            self.work.simulate_late_infections(self._spare_rng)
+        self._handed_on = self._state()
+        return self._handed_on, records
 
     def adapt(self, records: Records | None) -> None:
-        """Given the history, the covariance of the gradient is the precision of the parameters."""
-        tuning = self.sampler.tuning
-        tuning[:, nuts.LOG_STEP] = tuning[:, nuts.LOG_CENTRE] = tuning[:, nuts.LOG_MEAN_STEP]
-        tuning[:, [nuts.SHORTFALL, nuts.COUNT]] = 0
-        self.stale = True
-        if records is not None and np.isfinite(records["gradient"]).all():
-            factor, n = self.sampler.factors[FULL], len(self.work.position)
-            round_ones, trust = records["gradient"] @ factor, 5 + n
-            precision = (round_ones.T @ round_ones + trust * np.eye(n)) / (len(round_ones) + trust)
-            self._set_metric(rescaled(factor, _inverse_root(precision)))
+        """Learn the parameters' metric: given the history, the covariance of the gradient is their precision."""
+        sampler = self.work.tools.hamiltonian
+        restart_tuning(sampler.quick.step_size)
+        restart_tuning(sampler.full.step_size)
+        self._are_births_tuned = False
+        if records is None or not np.isfinite(records["gradient"]).all():
+            return
+        n = len(self.work.position)
+        gradients = records["gradient"] @ sampler.full.factor  # in the round coordinates
+        prior_draws = 5 + n  # The present metric counts as this many draws.
+        precision = (gradients.T @ gradients + prior_draws * np.eye(n)) / (len(gradients) + prior_draws)
+        self._set_metric(rescaled(sampler.full.factor, _inverse_root(precision)))
+
+    def _state(self) -> ChainState:
+        infections, position = self.work.snapshot()
+        return ChainState(self.engine.outputs.to_layout(position), to_history(self.engine, infections))
+
+    def _follow(self, state: ChainState, rng: np.random.Generator) -> None:
+        """Take up the state, if another step has changed it since this one handed it on."""
+        history = self._handed_on.history if state.history is None else state.history
+        if history is not self._handed_on.history or not np.array_equal(
+            state.position, self._handed_on.position
+        ):
+            assert history is not None
+            take_up(self.work, state.position, history, rng)
+
+    def _warm_up(self, most: int, rng: np.random.Generator) -> Results:
+        """Make draws until the next survey is due, but no more than `most`."""
+        schedule = self._prepare(TUNING, rng)
+        n = min(most, self._survey_every - self._n_tuned % self._survey_every)
+        results = self.work.advance(schedule, n, rng)
+        self._n_tuned += n
+        self._is_survey_due = self._n_tuned % self._survey_every == 0
+        return results
+
+    def _sample(self, most: int, rng: np.random.Generator) -> Results:
+        """Make draws until the next history is to be kept, but no more than `most`."""
+        schedule = self._prepare(SAMPLING, rng)
+        n = min(most, self._keep_every - self._n_drawn % self._keep_every)
+        results = self.work.advance(schedule, n, rng)
+        self._n_drawn += n
+        if self._n_drawn % self._keep_every == 0:
+            self.kept.append(self.work.snapshot())
+            if len(self.kept) == 2 * self.n_kept:
+                self.kept = self.kept[1::2]
+                self._keep_every *= 2
+        return results
+
+    def _prepare(self, stage: int, rng: np.random.Generator) -> Schedule:
+        """Do any tuning that is due before the next draws, and give their schedule."""
+        if self._is_survey_due:
+            self._surveys.add(self.work, rng)
+            self._is_survey_due = False
+        if not self._are_births_tuned:
+            self._tune_moves_of_histories(rng)
+            self._are_births_tuned = True
+        return Schedule(self._is_scanned, self.n_sweeps, self.full_every, self.count_every, stage)
+
+    def _tune_moves_of_histories(self, rng: np.random.Generator) -> None:
+        """Decide who is scanned and who gets births, from the surveys so far, and choose candidates and partners."""
+        engine, work = self.engine, self.work
+        self._surveys.add(work, rng)
+        chance, paced_chance = self._surveys.means_and_fade()
+        is_unfound = engine.movable & ~engine.found
+        is_rare = is_unfound & (chance < _SCANNED_FROM)
+        even_part = _EVEN_SHARE * max(paced_chance[is_rare].sum(), 1) / max(is_rare.sum(), 1)
+        usual_means = np.where(is_rare, _MEAN_OVER_CHANCE * (paced_chance + even_part), 0.0)
+        set_usual_means(engine.setup, work.state, work.tools.births, usual_means, rng)
+        self._is_scanned = engine.movable & ~is_rare
+
+        visits_in_draw = self.n_sweeps * (self._is_scanned.sum() + 2 * usual_means.sum()) + 1
+        self._survey_every = max(math.ceil(is_unfound.sum() / (_SURVEY_SHARE * visits_in_draw)), 2)
+        work.state.far.n_candidates[:] = self._n_candidates()
+        work.tools.partner[:] = choose_partners(engine, work.state, self.neighbours.nearest)
+
+    def _n_candidates(self) -> Ints:
+        """How many candidates each needs for its far source. It is more if few of the active were infectious then."""
+        state, time = self.work.state, self.engine.setup.time
+        starts = np.bincount(state.history.infectious_start, minlength=time.n_steps + 1)
+        ends = np.bincount(state.history.infectious_end, minlength=time.n_steps + 1)
+        n_infectious = np.cumsum(starts - ends)[np.minimum(state.history.infected, time.horizon - 1)]
+        share = (n_infectious + 1) / ((state.active.slot != NOBODY).sum() + 1)
+        return np.minimum(np.ceil(_CANDIDATES / np.sqrt(share)), MOST_CANDIDATES // 4).astype(np.int64)
 
     def _set_metric(self, factor: Floats) -> None:
-        quick, inverse = np.flatnonzero(~self.need_pairs), np.linalg.inv(factor)
-        self.sampler.factors[FULL] = factor
-        self.sampler.factors[QUICK, quick, : len(quick)] = _inverse_root(
-            inverse[:, quick].T @ inverse[:, quick]
-        )
+        """Give the full move a factor of the covariance, and the quick move one of that given the other coordinates."""
+        sampler, quick = self.work.tools.hamiltonian, np.flatnonzero(~self.need_pairs)
+        inverse = np.linalg.inv(factor)[:, quick]
+        sampler.full.factor[:] = factor
+        sampler.quick.factor[quick, : len(quick)] = _inverse_root(inverse.T @ inverse)
+
+
+class _Surveys:
+    """Each individual's chance of infection, learned in the warm-up by now and then visiting all who were not found."""
+
+    def __init__(self, size: int) -> None:
+        self._sums = np.zeros((2, size))
+        self._n = 0.0
+
+    def add(self, work: Workspace, rng: np.random.Generator) -> None:
+        work.scan(work.engine.movable & ~work.engine.found, rng)
+        self._sums += (work.tools.births.chance, work.tools.births.paced_chance)
+        self._n += 1
+
+    def means_and_fade(self) -> tuple[Floats, Floats]:
+        """Give the mean chance and the mean paced chance, and halve the weight of the surveys so far."""
+        chance, paced_chance = self._sums / self._n
+        self._sums /= 2
+        self._n /= 2
+        return chance, paced_chance
 
 
 def _inverse_root(matrix: Floats) -> Floats:
+    """A factor F of the inverse of a symmetric matrix, so that F · Fᵀ is that inverse."""
     eigenvalues, vectors = np.linalg.eigh(matrix)
     return vectors / np.sqrt(np.maximum(eigenvalues, 1e-12))

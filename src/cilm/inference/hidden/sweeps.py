@@ -1,52 +1,91 @@
-"""The compiled loop: a draw is some sweeps, and a sweep moves the histories and then the parameters."""
+"""The compiled loop of the sampler. A draw is several sweeps, and a sweep is:
+
+1. Sum out the recent infections, link the far contacts, and draw the counts for births and deaths.
+2. Visit the individuals in order, and move each one's history.
+3. Give each far contact a single source again, and bring the recent infections back.
+4. Draw the rejected contacts, and move the parameters.
+5. Simulate the late infections, and count the history.
+
+The loop can stop between any two visits, and go on later from its `Cursor`. That lets Python show progress, obey
+Ctrl-C, and make more room in a list.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cilm.inference.hidden.births import (
-    USUAL,
+from cilm.inference.hidden.moves.birth_death import (
     Births,
-    can_spread,
-    deal,
-    next_due,
-    note_birth,
-    return_tickets,
-    take_tickets,
-    ticket_rate,
+    can_cause_births,
+    draw_counts,
+    mean_count,
+    next_to_visit,
+    note_history,
+    return_count,
+    take_total,
 )
-from cilm.inference.hidden.hamiltonian import FULL, QUICK, Hamiltonian, move_parameters
-from cilm.inference.hidden.histories import begin_move, end_move, redraw
-from cilm.inference.hidden.partners import move_with_partner
-from cilm.inference.steps.nuts import GRADIENT, POSITION
-from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, roster
-from cilm.likelihood.incremental.late import simulate
-from cilm.likelihood.incremental.links import has_room, link_all, unlink_all
-from cilm.likelihood.incremental.listing import list_members, list_pairs
-from cilm.likelihood.incremental.members import sort_members
-from cilm.likelihood.incremental.recent import collapse, expand
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.inference.hidden.moves.gibbs import begin_move, end_move
+from cilm.inference.hidden.moves.hamiltonian import Hamiltonian, move_parameters
+from cilm.inference.hidden.moves.overrelaxation import AFRESH, REFLECTED, ROTATED
+from cilm.inference.hidden.moves.pair import move_pair
+from cilm.inference.hidden.moves.single import NO_BIRTH_OR_DEATH, move_one
+from cilm.likelihood.incremental.active_set import cluster_range, list_active, sort_by_risk_end
+from cilm.likelihood.incremental.arrays.setup import UNCERTAIN, Setup
+from cilm.likelihood.incremental.arrays.state import State
+from cilm.likelihood.incremental.contacts.forward import simulate_forward
+from cilm.likelihood.incremental.contacts.links import has_room_for_links, link_all, unlink_all
+from cilm.likelihood.incremental.contacts.listing import list_contacts
+from cilm.likelihood.incremental.contacts.recent import collapse, expand
+from cilm.likelihood.incremental.numerics import NOBODY
+from cilm.runtime.arrays import Bools, Floats, Ints, as_int
 from cilm.runtime.compiled import compiled, subroutine
 
-DRAW, SWEEP, MOVE = range(3)
-WARMING, COUNTING, HISTORIES_ALONE = range(3)
-_WORK_BETWEEN_CHECKPOINTS = 20_000_000  # in pairs
-_NEAR_PATCHES = 4  # roughly
-_TOGETHER = 0.5  # the share of its moves that one with a partner makes with it
+# The stages of a chain. In the last, a sweep makes only Gibbs and pair moves, and leaves the parameters alone.
+TUNING, SAMPLING, HISTORIES_ALONE = range(3)
+
+_WORK_BETWEEN_RETURNS = 20_000_000  # in pairs, which is a fraction of a second
+_NEAR_PATCHES = 4  # roughly how many a visit passes over
+_WITH_PARTNER = 0.5  # the share of its moves that one who has a partner makes with it
 
 
 class Schedule(NamedTuple):
-    scanned: Bools
+    """What the sweeps are to do."""
+
+    is_scanned: Bools
+    """By individual, whether it gets a Gibbs move in every sweep."""
     n_sweeps: int
+    """In each draw."""
     full_every: int
+    """One sweep in so many moves all the parameters. It divides `n_sweeps`."""
     count_every: int
-    """Both divide `n_sweeps`."""
+    """One sweep in so many is counted. It divides `n_sweeps`."""
     stage: int
 
 
+class Cursor(NamedTuple):
+    """How far the loop has got. Each is one number."""
+
+    draw: Ints
+    sweep: Ints
+    individual: Ints
+    is_visiting: Bools
+    """Whether the state is in the form that the moves of histories need."""
+    manner: Ints
+    """How this sweep's times are over-relaxed. Sweeps reflect them and rotate them in turn."""
+
+
+class Tools(NamedTuple):
+    """What one chain's moves need, besides the state."""
+
+    births: Births
+    partner: np.ndarray
+    """By individual, the one with whom it makes pair moves, or NOBODY."""
+    hamiltonian: Hamiltonian
+    cursor: Cursor
+
+
 class Results(NamedTuple):
-    """By draw."""
+    """What is recorded, by draw."""
 
     position: Floats
     gradient: Floats
@@ -58,115 +97,163 @@ class Results(NamedTuple):
 def advance(
     setup: Setup,
     state: State,
-    births: Births,
-    sampler: Hamiltonian,
+    tools: Tools,
     schedule: Schedule,
-    counters: Ints,
     results: Results,
     infections: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Go on from the counters for a fraction of a second, or until an array of pairs, contacts or links is short.
+    """Go on until `results` are full, a fraction of a second has passed, or a list needs more room.
 
-    `infections` counts the histories by individual and step.
+    `infections` counts, by individual and step, the histories in which it was infected then.
     """
-    size, tries, n_members, work = len(setup.people), schedule.stage != HISTORIES_ALONE, 0, 0
-    for k in range(len(state.totals)):
-        n_members += state.filled[k]
-    cost = 10 * setup.n_steps + (len(setup.people) if len(setup.nodes) == 0 else 0)
-    cost += n_members + len(state.totals) * setup.n_steps if setup.spark >= a.FIXED_CENTROIDS else 0
-    cost = (cost + n_members // setup.clusters[-1, a.FIRST_PATCH] * _NEAR_PATCHES) * len(setup.epochs)
-    while counters[DRAW] < len(results.undetected) and work < _WORK_BETWEEN_CHECKPOINTS:
-        draw, work = counters[DRAW], work + cost
-        if counters[MOVE] < size:
-            if not state.marks[a.MOVING]:
-                if state.marks[a.EXPANDED]:
-                    collapse(setup, state, rng)
-                if not link_all(setup, state, rng):
-                    return
-                if tries:
-                    deal(births, rng)
-                state.marks[a.MOVING] = 1
-            if not has_room(state):
+    cursor, size = tools.cursor, len(schedule.is_scanned)
+    n_active, cost = _estimate_work(setup, state)
+    work = 0
+    while cursor.draw[0] < len(results.undetected) and work < _WORK_BETWEEN_RETURNS:
+        work += cost
+        if cursor.individual[0] < size:
+            if not cursor.is_visiting[0] and not _begin_visits(setup, state, tools, schedule, rng):
                 return
-            j = next_due(births, schedule.scanned, counters[MOVE], tries)
-            counters[MOVE] = j + 1
+            if not has_room_for_links(state):
+                return
+            has_births = schedule.stage != HISTORIES_ALONE
+            j = next_to_visit(tools.births, schedule.is_scanned, cursor.individual[0], has_births)
+            cursor.individual[0] = j + 1
             if j < size:
-                _visit(setup, state, births, j, schedule, rng)
-            continue
-        if state.marks[a.MOVING]:
-            unlink_all(setup, state, rng)
-            state.marks[a.MOVING] = 0
-        if setup.recent < setup.horizon and tries and not state.marks[a.EXPANDED]:
-            list_members(setup, state)
-            simulate(setup, state, False, rng)
-            if state.marks[a.N_CONTACTS] >= len(state.times):
+                _visit(setup, state, tools, schedule, j, rng)
+        else:
+            if not _end_visits(setup, state, cursor, schedule, rng):
                 return
-            expand(setup, state, rng)
-        if not list_pairs(setup, state, rng):
-            return
-        counters[MOVE], counters[SWEEP] = 0, (counters[SWEEP] + 1) % schedule.n_sweeps
-        state.marks[a.ROUND] += 1
-        ends_draw = counters[SWEEP] == 0
-        counters[DRAW] += ends_draw
-        work += cost * n_members
-        if schedule.stage == HISTORIES_ALONE:
-            continue
-        full = counters[SWEEP] % schedule.full_every == 0
-        if full and setup.n_kernel_parameters >= 0:
-            sort_members(setup, state)
-        relaxed = setup.fixed_lengths[a.DELAY] == a.UNCERTAIN
-        for kind in range(FULL if full and relaxed else QUICK, FULL + full):
-            tune, record = schedule.stage == WARMING, results.statistics[draw]
-            move_parameters(setup, state, sampler, kind, (relaxed or kind == QUICK, tune), rng, record)
-        counted = schedule.stage == COUNTING and counters[SWEEP] % schedule.count_every == 0
-        if counted:
-            results.undetected[draw] = _count(setup, state, infections, rng)
-        for p in range(results.position.shape[1]):
-            results.position[draw, p] = sampler.phase[POSITION, p]
-            results.gradient[draw, p] = sampler.phase[GRADIENT, p]
+            _end_sweep(setup, state, tools, schedule, results, infections, rng)
+            work += cost * n_active
+
+
+@subroutine(allocates=False, inline=True)
+def _estimate_work(setup: Setup, state: State) -> tuple[int, int]:
+    """The number who are active, and roughly what one visit costs, in pairs."""
+    n_active = 0
+    for k in range(setup.clusters.n):
+        n_active += state.active.n_in_node[k]
+    cost = 10 * setup.time.n_steps + n_active // len(setup.tree.patches) * _NEAR_PATCHES
+    if not setup.has.table:
+        cost += len(setup.individuals.x)
+    if setup.has.spark_between:
+        cost += n_active + setup.clusters.n * setup.time.n_steps
+    return n_active, cost * len(setup.time.epochs)
+
+
+@subroutine(allocates=False, inline=True)
+def _begin_visits(
+    setup: Setup, state: State, tools: Tools, schedule: Schedule, rng: np.random.Generator
+) -> bool:
+    """Put the state in the form that the moves of histories need. It gives False if it needs more room."""
+    if state.recent.is_expanded[0]:
+        collapse(setup, state, rng)
+    if not link_all(setup, state, rng):
+        return False
+    if schedule.stage != HISTORIES_ALONE:
+        draw_counts(tools.births, rng)
+    tools.cursor.is_visiting[0] = True
+    return True
 
 
 @subroutine(allocates=False, inline=True)
 def _visit(
-    setup: Setup, state: State, births: Births, j: int, schedule: Schedule, rng: np.random.Generator
+    setup: Setup, state: State, tools: Tools, schedule: Schedule, j: int, rng: np.random.Generator
 ) -> None:
-    """Recent contacts hold their targets until they are renewed."""
-    partner, recent = np.int64(births.partners[j]), state.history[:, a.RECENT]
-    together = partner >= 0 and recent[partner] == setup.n_steps and rng.random() < _TOGETHER
-    # A partner's move would change the rate of the tickets that are dealt beside it.
-    rate = births.rates[USUAL, j] if together else ticket_rate(births, j)
-    n = take_tickets(state, births, j, rate, rng) if schedule.stage != HISTORIES_ALONE else 0
-    if (n or schedule.scanned[j]) and recent[j] == setup.n_steps:
-        tickets, could_spread = n / rate if n else 0.0, can_spread(setup, state, j)
-        if together:
-            partner_could = can_spread(setup, state, partner)
-            move_with_partner(setup, state, births, j, tickets, rng)
-            note_birth(setup, state, births, partner, partner_could)
+    """Move j's history, alone or with its partner. One who has recent contacts keeps them until they are renewed."""
+    births, partner, never = tools.births, as_int(tools.partner[j]), setup.time.n_steps
+    is_paired = partner != NOBODY and state.recent.infected[partner] == never and rng.random() < _WITH_PARTNER
+    # The mean of j's count must not change during its move. A partner's history could change all but its usual part.
+    mean = births.means.usual[j] if is_paired else mean_count(births.means, j)
+    total = 0 if schedule.stage == HISTORIES_ALONE else take_total(state, births, j, mean, rng)
+
+    if (total > 0 or schedule.is_scanned[j]) and state.recent.infected[j] == never:
+        total_over_mean = total / mean if total > 0 else NO_BIRTH_OR_DEATH
+        could_cause_births = can_cause_births(setup, state, j)
+        if is_paired:
+            partner_could = can_cause_births(setup, state, partner)
+            move_pair(setup, state, births, j, partner, total_over_mean, rng)
+            note_history(setup, state, births, partner, partner_could)
         else:
             conditional = begin_move(setup, state, j, False, rng)
-            redraw(setup, state, births, j, conditional, tickets, state.marks[a.ROUND], rng)
+            move_one(setup, state, births, j, conditional, total_over_mean, tools.cursor.manner[0], rng)
             end_move(setup, state, j, rng)
-        note_birth(setup, state, births, j, could_spread)
-    return_tickets(births, j, n, rate, rng)
+        note_history(setup, state, births, j, could_cause_births)
+    return_count(births, j, total, mean, rng)
 
 
 @subroutine(allocates=False, inline=True)
-def _count(setup: Setup, state: State, infections: np.ndarray, rng: np.random.Generator) -> int:
-    """Complete the history and add it to `infections`. Gives the number undetected."""
-    undetected = 0
-    if setup.horizon < setup.n_steps:
-        simulate(setup, state, True, rng)
-    for k in range(len(state.totals) + 1):
-        late = k == len(state.totals)
-        who = (
-            state.people[a.LATE_ONES, : state.marks[a.N_LATE]]
-            if late
-            else state.people[a.ROSTER, roster(setup, state, k)]
-        )
-        for i in who:
-            step = min(state.history[i, a.LATE if late else a.INFECTED], state.history[i, a.RECENT])
-            if step < setup.n_steps:
-                undetected += 1 - setup.people[i, a.IS_FOUND]
+def _end_visits(
+    setup: Setup, state: State, cursor: Cursor, schedule: Schedule, rng: np.random.Generator
+) -> bool:
+    """Put the state in the form that the move of the parameters needs. It gives False if it needs more room."""
+    if cursor.is_visiting[0]:
+        unlink_all(setup, state, rng)
+        cursor.is_visiting[0] = False
+    has_marginalised, contacts = setup.time.recent < setup.time.horizon, state.recent.contacts
+    if has_marginalised and schedule.stage != HISTORIES_ALONE and not state.recent.is_expanded[0]:
+        list_active(setup, state)
+        simulate_forward(setup, state, False, rng)
+        if contacts.n[0] >= len(contacts.time):
+            return False
+        expand(setup, state, rng)
+    return list_contacts(setup, state, rng)
+
+
+@subroutine(allocates=False, inline=True)
+def _end_sweep(
+    setup: Setup,
+    state: State,
+    tools: Tools,
+    schedule: Schedule,
+    results: Results,
+    infections: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Move the parameters and record the state. A draw's results are those of its last sweep."""
+    cursor, sampler = tools.cursor, tools.hamiltonian
+    draw, n_swept = cursor.draw[0], cursor.sweep[0] + 1
+    cursor.individual[0] = 0
+    cursor.sweep[0] = n_swept % schedule.n_sweeps
+    cursor.manner[0] = REFLECTED if cursor.manner[0] in (AFRESH, ROTATED) else ROTATED
+    if n_swept == schedule.n_sweeps:
+        cursor.draw[0] += 1
+    if schedule.stage == HISTORIES_ALONE:
+        return
+
+    # With detections the full move is over-relaxed, and takes the place of the quick one. Otherwise it follows it.
+    is_full_due, has_delay = n_swept % schedule.full_every == 0, setup.fixed.delay == UNCERTAIN
+    is_tuning, statistics = schedule.stage == TUNING, results.statistics[draw]
+    if is_full_due and setup.has.kernel:
+        sort_by_risk_end(setup, state)
+    if not (is_full_due and has_delay):
+        move_parameters(setup, state, sampler, False, True, is_tuning, rng, statistics)
+    if is_full_due:
+        move_parameters(setup, state, sampler, True, has_delay, is_tuning, rng, statistics)
+
+    if schedule.stage == SAMPLING and n_swept % schedule.count_every == 0:
+        results.undetected[draw] = _count_history(setup, state, infections, rng)
+    for p in range(len(sampler.position)):
+        results.position[draw, p] = sampler.position[p]
+        results.gradient[draw, p] = sampler.gradient[p]
+
+
+@subroutine(allocates=False, inline=True)
+def _count_history(setup: Setup, state: State, infections: np.ndarray, rng: np.random.Generator) -> int:
+    """Complete the history with its late infections, add it to `infections`, and give the number undetected."""
+    if setup.time.horizon < setup.time.n_steps:
+        simulate_forward(setup, state, True, rng)
+    is_found, late = setup.record.is_found, state.late
+    n_undetected = 0
+    for k in range(setup.clusters.n):
+        for i in state.active.by_cluster[cluster_range(setup, state, k)]:
+            step = min(state.history.infected[i], state.recent.infected[i])
+            if step < setup.time.n_steps:
                 infections[i, step] += 1
-    return undetected
+                n_undetected += not is_found[i]
+    for i in late.individual[: late.n[0]]:
+        infections[i, late.infected[i]] += 1
+        n_undetected += not is_found[i]
+    return n_undetected

@@ -14,35 +14,60 @@ import numpy as np
 
 from cilm.calculus.machine import value_and_gradient, value_at
 from cilm.calculus.tape import Tape
+from cilm.inference.steps.step_size import StepSize, current_step, tune_step
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
 
 MAX_DEPTH = 10
+"""A path is doubled at most this many times."""
 DIVERGENCE = 1000.0
+"""A path whose energy rises by more than this has diverged."""
 
 STATISTICS = ("lp", "energy", "acceptance_rate", "step_size", "n_steps", "diverging")
+"""What is recorded of each transition, under ArviZ's names. The constants below are their columns."""
 LP, ENERGY, ACCEPTANCE, STEP_SIZE, N_STEPS, DIVERGING = range(6)
-# A state in phase space, and the states that a transition keeps
+# The rows of a point in phase space
 POSITION, MOMENTUM, GRADIENT = range(3)
-CURRENT, MOVING, OTHER_END, PROPOSAL, EARLIER = range(5)
-# A stretch of trajectory: its first momentum, its last, and their sum over the stretch
+# The rows of a stretch of path: its first momentum, its last, and the sum of all its momenta
 FIRST, LAST, SUM = range(3)
-# The step size's dual averaging (Hoffman and Gelman 2014)
-LOG_STEP, LOG_MEAN_STEP, SHORTFALL, COUNT, LOG_CENTRE, TARGET = range(6)
 
 
-class Sampler(NamedTuple):
-    exact: Tape
-    exact_values: Floats
-    """Empty unless `tape` is only a guide."""
+class Densities(NamedTuple):
+    """The log densities, as tapes, and the memory in which they run."""
+
     tape: Tape
     values: Floats
     adjoints: Floats
+    """The density that the paths follow."""
+    exact: Tape
+    exact_values: Floats
+    """The density to sample. Its values are empty unless the first is only a guide."""
+
+
+class Points(NamedTuple):
+    """The points in phase space that a transition keeps. Each has the rows POSITION, MOMENTUM and GRADIENT."""
+
+    current: Floats
+    moving: Floats
+    """The end of the path that is being extended."""
+    other_end: Floats
+    proposal: Floats
+    """The point that has been chosen so far from the new half of the path."""
+    earlier: Floats
+    """Where the transition began, in case the exact density rejects its end."""
+
+
+class Sampler(NamedTuple):
+    """One chain's working memory."""
+
+    densities: Densities
     factor: Floats
-    states: Floats
+    points: Points
     stretches: Floats
+    """A stack of the stretches of path that have yet to be joined."""
     raw_gradient: Floats
-    tuning: Floats
+    """The gradient in the parameters' own coordinates."""
+    step_size: StepSize
 
 
 @subroutine(allocates=False, inline=True)
@@ -54,8 +79,9 @@ def _copy(to: Floats, source: Floats) -> None:
 
 @subroutine(allocates=False, reorder=True)
 def _evaluate(sampler: Sampler, state: Floats) -> float:
-    raw = sampler.raw_gradient
-    lp = value_and_gradient(sampler.tape, sampler.values, sampler.adjoints, state[POSITION], raw)
+    """Give the log density at a point, and set the point's gradient."""
+    raw, densities = sampler.raw_gradient, sampler.densities
+    lp = value_and_gradient(densities.tape, densities.values, densities.adjoints, state[POSITION], raw)
     for j in range(len(raw)):
         state[GRADIENT, j] = 0.0
     for i in range(len(raw)):
@@ -66,7 +92,7 @@ def _evaluate(sampler: Sampler, state: Floats) -> float:
 
 @subroutine(allocates=False, reorder=True)
 def _leapfrog(sampler: Sampler, state: Floats, step: float) -> tuple[float, float]:
-    """Returns the log density and the energy."""
+    """Move a point by one leapfrog step, and give its log density and its energy."""
     n = state.shape[1]
     for i in range(n):
         state[MOMENTUM, i] += 0.5 * step * state[GRADIENT, i]
@@ -84,16 +110,23 @@ def _leapfrog(sampler: Sampler, state: Floats, step: float) -> tuple[float, floa
 
 @subroutine(allocates=False, reorder=True)
 def _join(early: Floats, late: Floats) -> bool:
-    """Append one stretch to another. Returns whether the whole turns back, or either part with its neighbour."""
-    a = b = c = d = e = f = 0.0
+    """Append one stretch to another, and say whether the path has made a U-turn.
+
+    That is tested on the whole, on its head (the early stretch and one more point), and likewise on its tail.
+    """
+    # A stretch turns back if the sum of its momenta points against the momentum at either of its ends.
+    whole_at_start = whole_at_end = head_at_start = head_at_end = tail_at_start = tail_at_end = 0.0
     for i in range(early.shape[1]):
         whole = early[SUM, i] + late[SUM, i]
         head, tail = early[SUM, i] + late[FIRST, i], early[LAST, i] + late[SUM, i]
-        a, b = a + whole * early[FIRST, i], b + whole * late[LAST, i]
-        c, d = c + head * early[FIRST, i], d + head * late[FIRST, i]
-        e, f = e + tail * early[LAST, i], f + tail * late[LAST, i]
+        whole_at_start += whole * early[FIRST, i]
+        whole_at_end += whole * late[LAST, i]
+        head_at_start += head * early[FIRST, i]
+        head_at_end += head * late[FIRST, i]
+        tail_at_start += tail * early[LAST, i]
+        tail_at_end += tail * late[LAST, i]
         early[SUM, i], early[LAST, i] = whole, late[LAST, i]
-    return min(a, b, c, d, e, f) <= 0
+    return min(whole_at_start, whole_at_end, head_at_start, head_at_end, tail_at_start, tail_at_end) <= 0
 
 
 @subroutine(allocates=False, inline=True)
@@ -105,8 +138,8 @@ def _start_stretch(stretch: Floats, state: Floats) -> None:
 @subroutine(allocates=False)
 def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generator, record: Floats) -> float:
     """Move the current state, whose log density is `lp`, and return its new one."""
-    states, stretches = sampler.states, sampler.stretches
-    current, moving, other, proposal = states[CURRENT], states[MOVING], states[OTHER_END], states[PROPOSAL]
+    points, stretches = sampler.points, sampler.stretches
+    current, moving, other, proposal = points.current, points.moving, points.other_end, points.proposal
     start_energy = -lp
     for i in range(current.shape[1]):
         current[MOMENTUM, i] = rng.standard_normal()
@@ -114,9 +147,13 @@ def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generat
     _copy(moving, current)
     _copy(other, current)
     _start_stretch(stretches[0], current)
-    energy, log_weight, acceptance, n_steps, diverged = start_energy, 0.0, 0.0, 0, False
+    energy = start_energy
+    log_weight = 0.0  # of the path so far, against that of its start
+    acceptance = 0.0  # summed over the path's points
+    n_steps, diverged = 0, False
 
     for depth in range(MAX_DEPTH):
+        # Double the path, at one end or the other. To go on from the other end, swap the two.
         if rng.random() < 0.5:
             step = -step
             _copy(proposal, moving)
@@ -124,7 +161,9 @@ def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generat
             _copy(other, proposal)
             for i in range(current.shape[1]):
                 stretches[0, FIRST, i], stretches[0, LAST, i] = stretches[0, LAST, i], stretches[0, FIRST, i]
-        new_log_weight, proposal_lp, proposal_energy, top, turned = -math.inf, lp, energy, 0, False
+        new_log_weight = -math.inf
+        proposal_lp, proposal_energy = lp, energy
+        top, turned = 0, False
         for leaf in range(1, 2**depth + 1):
             leaf_lp, leaf_energy = _leapfrog(sampler, moving, step)
             n_steps += 1
@@ -148,6 +187,7 @@ def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generat
                 break
         if diverged or turned:
             break
+        # The new half's point replaces the old one's in proportion to their weights, with a bias towards the new.
         if rng.random() < math.exp(min(new_log_weight - log_weight, 0.0)):
             _copy(current, proposal)
             lp, energy = proposal_lp, proposal_energy
@@ -161,35 +201,31 @@ def _transition(sampler: Sampler, lp: float, step: float, rng: np.random.Generat
 
 
 @subroutine(allocates=False)
-def tune_step(tuning: Floats, acceptance: float) -> None:
-    tuning[COUNT] += 1
-    count = tuning[COUNT]
-    tuning[SHORTFALL] += (tuning[TARGET] - acceptance - tuning[SHORTFALL]) / (count + 10)
-    tuning[LOG_STEP] = tuning[LOG_CENTRE] - math.sqrt(count) / 0.1 * tuning[SHORTFALL]
-    tuning[LOG_MEAN_STEP] += (tuning[LOG_STEP] - tuning[LOG_MEAN_STEP]) * count**-0.75
-
-
-@subroutine(allocates=False)
 def _excess(sampler: Sampler, lp: float) -> float:
-    """Of the exact log density over the guide's, which is `lp` at the current state."""
-    return value_at(sampler.exact, sampler.exact_values, sampler.states[CURRENT, POSITION]) - lp
+    """How much the exact log density exceeds the guide's, which is `lp`, at the current point."""
+    densities = sampler.densities
+    return value_at(densities.exact, densities.exact_values, sampler.points.current[POSITION]) - lp
 
 
 @compiled(allocates=False, reorder=True)
 def advance(sampler: Sampler, rng: np.random.Generator, tune: bool, visited: Floats, records: Floats) -> None:
     """Make one transition for each row of `records`, and keep each state in `visited`."""
-    lp, guided = _evaluate(sampler, sampler.states[CURRENT]), len(sampler.exact_values) > 0
-    excess = _excess(sampler, lp) if guided else 0.0
+    current, earlier = sampler.points.current, sampler.points.earlier
+    lp = _evaluate(sampler, current)
+    is_guided = len(sampler.densities.exact_values) > 0
+    excess = _excess(sampler, lp) if is_guided else 0.0
     for n in range(len(records)):
-        step, before = math.exp(sampler.tuning[LOG_STEP if tune else LOG_MEAN_STEP]), (lp, excess)
-        _copy(sampler.states[EARLIER], sampler.states[CURRENT])
-        lp = _transition(sampler, lp, step, rng, records[n])
-        if guided:
-            excess, kinetic = _excess(sampler, lp), records[n, ENERGY] + lp
-            if not -rng.standard_exponential() < excess - before[1] < math.inf:
-                _copy(sampler.states[CURRENT], sampler.states[EARLIER])
-                lp, excess = before
-            records[n, LP], records[n, ENERGY] = lp + excess, kinetic - lp - excess
-        _copy(visited[n], sampler.states[CURRENT])
+        earlier_lp, earlier_excess = lp, excess
+        _copy(earlier, current)
+        lp = _transition(sampler, lp, current_step(sampler.step_size, tune), rng, records[n])
+        if is_guided:
+            excess = _excess(sampler, lp)
+            kinetic = records[n, ENERGY] + lp
+            if not -rng.standard_exponential() < excess - earlier_excess < math.inf:
+                _copy(current, earlier)
+                lp, excess = earlier_lp, earlier_excess
+            records[n, LP] = lp + excess
+            records[n, ENERGY] = kinetic - lp - excess
+        _copy(visited[n], current)
         if tune:
-            tune_step(sampler.tuning, records[n, ACCEPTANCE])
+            tune_step(sampler.step_size, records[n, ACCEPTANCE])

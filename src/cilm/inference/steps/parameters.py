@@ -1,46 +1,52 @@
 """The step that moves the parameters, by NUTS."""
 
-import math
-
 import numpy as np
 
 from cilm.calculus.program import Program
-from cilm.calculus.tape import Tape
 from cilm.inference.mode import Laplace, rescaled
 from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
+from cilm.inference.steps.step_size import new_step_size, restart_tuning
 from cilm.runtime.arrays import Floats
 
 
 class ParameterStep:
-    """`guess` gives the first metric, and the region where the chains start. A `guide` is a cheaper density."""
+    """A `Step` that moves the parameters, given the history.
+
+    Args:
+        density: The log posterior density, in free coordinates.
+        guess: A normal approximation, which gives the first metric and the region where the chains start.
+        target_accept: The rate of acceptance for which the step size is tuned.
+        guide: A cheaper density for the paths to follow, if there is one.
+    """
 
     def __init__(
         self, density: Program, guess: Laplace, target_accept: float, guide: Program | None = None
     ) -> None:
-        self.density, self.guess, self.target_accept, self.guide = density, guess, target_accept, guide
-
-    def _tapes(self) -> tuple[Tape, Floats, Tape, Floats, Floats]:
-        """The first fields of the sampler."""
-        followed, values = (
-            (self.guide, self.density.workspace()[0]) if self.guide else (self.density, np.zeros(0))
-        )
-        return self.density.tape, values, followed.tape, *followed.workspace()
+        self.density = density
+        self.guess = guess
+        self.target_accept = target_accept
+        self.guide = guide
 
     def density_at(self, state: ChainState) -> Program:
-        """Override this where other steps move what the density is conditional on."""
+        """The density of the parameters in a state. Override this where other steps move the history."""
         return self.density
 
     def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
-        """Twice as spread out as the posterior, so that R-hat means something, but not in a hopeless place."""
-        (mode, factor), n = self.guess, self.density.n_inputs
-        states, stretches = np.zeros((nuts.EARLIER + 1, 3, n)), np.zeros((nuts.MAX_DEPTH + 2, 3, n))
-        workspace = np.array(factor, order="C"), states, stretches, np.zeros(n), np.zeros(6)
-        self.sampler = nuts.Sampler(*self._tapes(), *workspace)
-        self.sampler.tuning[[nuts.LOG_MEAN_STEP, nuts.TARGET]] = math.log(0.7 * n**-0.25), self.target_accept
-        self.adapt(None)
-        offset, floor = 2 * factor @ rng.standard_normal(n), self.density(mode)[0] - 25 - 4 * n
-        while not self.density(mode + offset)[0] >= floor:
+        """Start twice as spread out as the posterior, so that R-hat means something, but not in a hopeless place."""
+        mode, factor = self.guess
+        n = self.density.n_inputs
+        self.sampler = nuts.Sampler(
+            densities=self._densities(),
+            factor=np.array(factor, order="C"),
+            points=nuts.Points(*np.zeros((len(nuts.Points._fields), 3, n))),
+            stretches=np.zeros((nuts.MAX_DEPTH + 2, 3, n)),
+            raw_gradient=np.zeros(n),
+            step_size=new_step_size(0.7 * n**-0.25, self.target_accept),
+        )
+        offset = 2 * factor @ rng.standard_normal(n)
+        lowest = self.density(mode)[0] - 25 - 4 * n
+        while not self.density(mode + offset)[0] >= lowest:
             offset /= 2
         return state._replace(position=mode + offset)
 
@@ -49,20 +55,24 @@ class ParameterStep:
     ) -> tuple[ChainState, Records]:
         if (density := self.density_at(state)) is not self.density:
             self.density = density
-            self.sampler = nuts.Sampler(*self._tapes(), *self.sampler[5:])
-        self.sampler.states[nuts.CURRENT, nuts.POSITION] = state.position
+            self.sampler = self.sampler._replace(densities=self._densities())
+        self.sampler.points.current[nuts.POSITION] = state.position
         visited, statistics = np.empty((n, 3, len(state.position))), np.empty((n, len(nuts.STATISTICS)))
         nuts.advance(self.sampler, rng, tune, visited, statistics)
         records = {"position": visited[:, nuts.POSITION].copy(), "statistics": statistics}
-        records |= {"gradient": visited[:, nuts.GRADIENT]} if tune else {}
+        if tune:
+            records["gradient"] = visited[:, nuts.GRADIENT]
         return state._replace(position=records["position"][-1]), records
 
     def adapt(self, records: Records | None) -> None:
-        tuning, factor = self.sampler.tuning, self.sampler.factor
-        tuning[[nuts.LOG_STEP, nuts.LOG_CENTRE]] = tuning[nuts.LOG_MEAN_STEP]
-        tuning[[nuts.SHORTFALL, nuts.COUNT]] = 0
+        restart_tuning(self.sampler.step_size)
         if records is not None:
-            factor[:] = _better_factor(factor, records)
+            self.sampler.factor[:] = _better_factor(self.sampler.factor, records)
+
+    def _densities(self) -> nuts.Densities:
+        followed = self.guide or self.density
+        exact_values = self.density.workspace()[0] if self.guide else np.zeros(0)
+        return nuts.Densities(followed.tape, *followed.workspace(), self.density.tape, exact_values)
 
 
 def _better_factor(factor: Floats, visited: Records) -> Floats:

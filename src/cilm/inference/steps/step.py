@@ -12,19 +12,28 @@ Records = dict[str, np.ndarray]
 
 
 class ChainState(NamedTuple):
+    """Where a chain is. It is all that one step hands to the next, and no step changes its arrays in place."""
+
     position: Floats
-    """The parameters, in free coordinates."""
+    """The parameters, in the free coordinates of the model's layout."""
     history: History | None = None
+    """None if the record is taken as exact, or if a chain has yet to find its first history."""
 
 
 class Step(Protocol):
-    """A move that leaves the posterior as it is. Each chain has a shallow copy, and `start` gives it its tuning."""
+    """A move that leaves the posterior as it is. A sampler is a list of them, which take turns.
 
-    def start(self, state: ChainState, rng: np.random.Generator) -> ChainState: ...
+    Each chain has a shallow copy of each step. So what is made in `__init__` is shared, and what is made in `start` is
+    the chain's own.
+    """
+
+    def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
+        """Make what one chain needs, and give the state from which it begins."""
 
     def run(
         self, state: ChainState, rng: np.random.Generator, n: int, tune: bool
-    ) -> tuple[ChainState, Records]: ...
+    ) -> tuple[ChainState, Records]:
+        """Make n moves from a state, which other steps may have changed since this one last ran."""
 
     def adapt(self, records: Records | None) -> None:
-        """After each stage of the warm-up but the last. There are records if the stage is one to learn from."""
+        """Retune, after each stage of the warm-up but the last. There are records if it is a stage to learn from."""

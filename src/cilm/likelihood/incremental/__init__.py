@@ -1,1 +1,16 @@
-"""The likelihood of a history that changes, one individual at a time, and of the record given that history."""
+"""The density of a hidden history, kept up to date while the history and the parameters change.
+
+docs/methods.md has the mathematics, and `inference/hidden/plain_sampler.py` does the same work slowly and plainly.
+The rate at which individual i, of cluster k, is infected in step t is split as
+
+    rate(i, t) = S(i) · level(k, t) · pressure(i, t) + Z(i) · spark_level(k, t) · between(k, t)
+
+S is susceptibility, and Z is the same for the spark. The pressure is Σ T(j) · K(i, j) over the infectious, where T is
+transmissibility and K is the kernel plus any contacts in networks.
+
+    arrays/       What the compiled code works on. Start here.
+    building/     Makes those arrays from a model and its record.
+    density.py    The log density and its gradient, given a history. `sums/` and `record.py` have its terms.
+    individual/   One individual's conditional distribution given the rest, and changing its history.
+    contacts/     The auxiliary variables that stand in for far pairs and for the latest infections.
+"""

@@ -1,197 +1,264 @@
-"""The log density of the parameters and the history together, with its gradient in the parameters."""
+"""The log density of the parameters and the history together, and its gradient in the parameters.
 
-import math
+    log density = log prior
+                + Σ over near cases of log(1 − exp(−rate))
+                − Σ over escapes of the rate
+                + Σ over listed contacts of log rate
+                + the log chance of the record, the durations and the seeding
+
+The gradient is found in reverse mode. Each sum has a twin that passes derivatives back through it, and the tape takes
+them from `state.d_values` to the sampler's coordinates.
+"""
 
 import numpy as np
 
 from cilm.calculus.machine import backward, forward
 from cilm.calculus.vector_math import saturate, sum_of_logs
-from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup, State, add_adjoint, clear, part, roster
-from cilm.likelihood.incremental.background import choose_kernel, kernel_place, weigh_everyone
-from cilm.likelihood.incremental.between import sum_between
-from cilm.likelihood.incremental.changing import note_risks, pass_back_escapes, sum_changing
-from cilm.likelihood.incremental.far import set_ceilings
-from cilm.likelihood.incremental.members import near_rate, place_of, set_weights
-from cilm.likelihood.incremental.pairs import sum_by_contact, sum_by_distance, sum_listed
-from cilm.likelihood.incremental.record import count_record, record_likelihood
+from cilm.likelihood.incremental.active_set import cluster_range, copy_weights, set_case_rate, slot_of
+from cilm.likelihood.incremental.arrays.setup import Setup
+from cilm.likelihood.incremental.arrays.state import State
+from cilm.likelihood.incremental.contacts.thinning import set_kernel_bounds
+from cilm.likelihood.incremental.numerics import NOBODY, clear, unsigned
+from cilm.likelihood.incremental.record import count_record, record_log_likelihood
+from cilm.likelihood.incremental.sums.between_clusters import differentiate_between, sum_between
+from cilm.likelihood.incremental.sums.changing_weights import (
+    differentiate_changing_pairs,
+    differentiate_escapes,
+    note_who_is_at_risk,
+    sum_changing_pairs,
+)
+from cilm.likelihood.incremental.sums.listed_contacts import differentiate_listed, sum_listed
+from cilm.likelihood.incremental.sums.near_pairs import differentiate_near_pairs, sum_near_pairs
+from cilm.likelihood.incremental.sums.networks import differentiate_networks, sum_networks
+from cilm.likelihood.incremental.sums.on_everyone import collect_direct_derivatives, prepare_direct_sums
+from cilm.likelihood.incremental.weights import add_to_class, choose_kernel, n_epochs, s_class_at, t_class_at
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
 
-SAME_PAIRS, NEW_HISTORY, EVERYTHING = range(3)
+# What may have changed since the last call. The quick coordinates are those that leave S, T, Z, the kernel, the
+# networks and the spark's shape alone. So they leave the pressures and exposures alone too.
+QUICK_COORDINATES, QUICK_COORDINATES_AND_HISTORY, EVERYTHING = range(3)
 
 
 @compiled(allocates=False)
 def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, changed: int) -> float:
-    """Leaves the state at these parameters. The pairs must have been listed for its history.
+    """Give the log density at a position, fill in its gradient, and leave the state at that position.
 
-    Unless EVERYTHING has `changed`, only coordinates that leave the pairs' terms alone may have, and only those
-    have a gradient. PRESSURE and EXPOSURE are then as the moves of histories have left them.
+    The contacts must have been listed for the present history. Unless EVERYTHING has `changed`, the pressures and
+    exposures are taken as the moves of histories left them, and only the quick coordinates get a true gradient.
     """
-    tape, values, adjoints, n_clusters = setup.tape, state.values, state.adjoints, len(state.totals)
-    for p in range(len(position)):
-        values[p], adjoints[p] = position[p], 0.0
-    forward(tape, values, 0, tape.n_main)
-    clear(adjoints[setup.parts[0] :], setup.parts[-1] - setup.parts[0])
-    for k in range(n_clusters):
-        _set_levels(setup, state, k)
-    state.marks[a.CLOCK] += changed == EVERYTHING
-    total = values[setup.parts[a.LOG_PRIOR]]
-    if changed != SAME_PAIRS:
+    _run_tape(setup, state, position)
+    if changed != QUICK_COORDINATES:
         count_record(setup, state)
-        _weigh_members(setup, state, changed == EVERYTHING)
-        if len(setup.classes):
-            note_risks(setup, state)
-    for back in (False, True):
-        if changed > back:
-            _sum_pairs(setup, state, back, changed == EVERYTHING)
-        for k in range(0 if back else n_clusters):
-            total += _of_cluster(setup, state, k)
+        _prepare_sums(setup, state, changed == EVERYTHING)
+        _sum_pairs(setup, state, changed == EVERYTHING)
+
+    total = state.values.log_prior[0]
+    for k in range(setup.clusters.n):
+        total += _of_cluster(setup, state, k)
     if changed == EVERYTHING:
-        _pass_back(setup, state)
-    total += _of_recent_sparks(setup, state)
-    total += record_likelihood(setup, state)
-    adjoints[setup.parts[a.LOG_PRIOR]] = 1.0
-    backward(tape, values, adjoints, 0, tape.n_main)
+        _differentiate_pairs(setup, state)
+        _differentiate_weights(setup, state)
+    if setup.has.constant_spark:
+        total += _of_recent_sparks(setup, state)
+    total += record_log_likelihood(setup, state)
+
+    state.d_values.log_prior[0] = 1.0
+    backward(setup.tape, state.tape.values, state.tape.adjoints, 0, setup.tape.n_main)
     for p in range(len(position)):
-        gradient[p] = adjoints[p]
+        gradient[p] = state.tape.adjoints[p]
     return total
 
 
 @subroutine(allocates=False, inline=True)
-def _set_levels(setup: Setup, state: State, k: int) -> None:
-    n_scored, running = setup.n_steps - setup.first, state.cells[a.RUNNING, k]
-    for layer in range(2):
-        levels = state.cells[a.LEVEL + layer, k, setup.first :]
-        given = state.values[setup.parts[a.LEVELS + layer] + k * n_scored :]
-        for t in range(n_scored):
-            levels[t] = given[t]
-    for t in range(setup.first, setup.n_steps):
-        running[t + 1] = running[t] + state.cells[a.LEVEL, k, t]
+def _run_tape(setup: Setup, state: State, position: Floats) -> None:
+    """Find the values at a position, clear their derivatives, and copy the levels to the cells."""
+    memory, cells, time = state.tape, state.cells, setup.time
+    for p in range(len(position)):
+        memory.values[p] = position[p]
+        memory.adjoints[p] = 0.0
+    forward(setup.tape, memory.values, 0, setup.tape.n_main)
+    clear(memory.d_outputs, len(memory.d_outputs))
+    for k in range(setup.clusters.n):
+        for t in range(time.window_start, time.n_steps):
+            cells.level[k, t] = state.values.level[k, t - time.window_start]
+            cells.spark_level[k, t] = state.values.spark_level[k, t - time.window_start]
+            cells.cumulative_level[k, t + 1] = cells.cumulative_level[k, t] + cells.level[k, t]
 
 
 @subroutine(allocates=False, inline=True)
-def _weigh_members(setup: Setup, state: State, afresh: bool) -> None:
-    """Give the members their weights, sum the MASS, and clear what the pairs add to."""
-    mass, z = state.cells[a.MASS], state.values[part(setup, a.Z)]
-    for k in range(len(state.totals)):
-        clear(state.totals[k], state.totals.shape[1])
-        for layer in (a.MASS, a.N_FAR):
-            clear(state.cells[layer, k], setup.n_steps + 1)
-        clear(state.cells[a.EXPOSURE, k], (setup.n_steps + 1) * afresh)
-    for own in range(len(z)):
-        mass[setup.other_classes[own, 0], 0] += z[own] * setup.other_classes[own, 1]
-    for k in range(len(state.totals)):
-        for i in state.people[a.ROSTER, roster(setup, state, k)]:
-            set_weights(setup, state, i)
-            p = place_of(state, i)
-            mass[k, state.history[i, a.LEAVES]] -= state.terms[a.OWN_Z, p] * setup.people[i, a.IS_PRESENT]
+def _prepare_sums(setup: Setup, state: State, afresh: bool) -> None:
+    """Give the active their weights, find the spark's exposure, and clear what the pairs will add to."""
+    cells, cases, n_steps = state.cells, state.cases, setup.time.n_steps
+    for k in range(setup.clusters.n):
+        state.far.most_susceptible[k] = 0.0
+        state.far.most_transmissible[k] = 0.0
+        state.pairs.log_rates[k] = 0.0
+        clear(cells.n_contacts[k], n_steps + 1)
+        clear(cells.spark_exposure[k], n_steps + 1)
+        if afresh:
+            clear(cells.exposure[k], n_steps + 1)
+
+    # The spark's exposure starts with everyone, and falls as each active individual's risk ends.
+    for own, weight in enumerate(state.values.spark_weight):
+        cells.spark_exposure[setup.classes.t_cluster[own], 0] += weight * setup.classes.t_n_present[own]
+    for k in range(setup.clusters.n):
+        for i in state.active.by_cluster[cluster_range(setup, state, k)]:
+            copy_weights(setup, state, i)
+            slot = slot_of(state, i)
+            if setup.individuals.is_present[i]:
+                cells.spark_exposure[k, state.history.risk_end[i]] -= state.slots.spark_weight[slot]
             if afresh:
-                state.terms[a.PRESSURE, p] = state.terms[a.D_S, p] = 0.0
-        for t in range(setup.n_steps):
-            mass[k, t + 1] += mass[k, t]
+                cases.pressure[slot] = 0.0
+                cases.d_present_susceptibility[slot] = 0.0
+        for t in range(n_steps):
+            cells.spark_exposure[k, t + 1] += cells.spark_exposure[k, t]
+    if setup.has.changing_weights:
+        note_who_is_at_risk(setup, state)
 
 
 @subroutine(allocates=False, inline=True)
-def _sum_pairs(setup: Setup, state: State, back: bool, moved: bool) -> None:
-    has_kernel, kernel = setup.n_kernel_parameters >= 0, state.kernel
-    if moved and not back:
-        weigh_everyone(setup, state, False)
-    if setup.spark >= a.FIXED_CENTROIDS:
-        sum_between(setup, state, back)
-    for k in range(len(state.totals)):
-        if has_kernel and moved and not back:
-            set_ceilings(setup, state, k)
-        for epoch in range(len(setup.epochs) - 1 if has_kernel else 0):
-            choose_kernel(setup, state, k, epoch)
-            sum_listed(setup, state, k, epoch, back)
-            if moved and len(setup.classes):
-                sum_changing(setup, state, k, epoch, back)
-            elif moved:
-                sum_by_distance(setup, state, k, epoch, back)
-            for p in range(setup.n_kernel_parameters * back):
-                state.adjoints[kernel_place(setup, k, epoch) + p] += kernel.adjoints[kernel.width + p]
-                kernel.adjoints[kernel.width + p] = 0.0
-        if moved and len(setup.edges):  # after the sums by distance, which read PRESSURE
-            sum_by_contact(setup, state, k, back)
+def _sum_pairs(setup: Setup, state: State, afresh: bool) -> None:
+    """Sum the spark between clusters and the listed contacts and, if `afresh`, the pressures and exposures."""
+    if afresh:
+        state.totals.version[0] += 1
+        prepare_direct_sums(setup, state)
+    if setup.has.spark_between:
+        sum_between(setup, state)
+    for k in range(setup.clusters.n):
+        if setup.has.kernel:
+            if afresh:
+                set_kernel_bounds(setup, state, k)
+            for epoch in range(n_epochs(setup)):
+                choose_kernel(state, k, epoch)
+                sum_listed(state, k, epoch)
+                if afresh and setup.has.changing_weights:
+                    sum_changing_pairs(setup, state, k, epoch)
+                elif afresh:
+                    sum_near_pairs(setup, state, k, epoch)
+        # This must come last, since `sum_near_pairs` reads the pressures as being by distance alone.
+        if afresh and setup.has.networks:
+            sum_networks(setup, state, k)
 
 
 @subroutine(allocates=False, inline=True)
 def _of_cluster(setup: Setup, state: State, k: int) -> float:
-    """Σ log(1 − exp(−rate)) over its near cases, and Σ log rate over far contacts, less the rates of its escapes.
+    """One cluster's terms for its cases, its escapes and its listed contacts.
 
-    It sets the levels' adjoints.
+    It also sets the derivatives for its cases' rates, its levels and its `between`.
     """
-    cells, terms, offset = state.cells, state.terms, k * (setup.n_steps - setup.first) - setup.first
-    members, chances = state.people[a.ROSTER, roster(setup, state, k)], state.rows[a.NEW_CHANCE]
-    for q in range(len(members)):
-        chances[q] = near_rate(state, k, place_of(state, members[q]))
-    for q in range(len(members)):
-        chances[q] = saturate(chances[q])
-    total = sum_of_logs(chances[: len(members)]) + state.totals[k, a.FAR_LOGS]
-    d_level, d_spark = state.steps[a.FIRST_SUMS], state.steps[a.SECOND_SUMS]
-    clear(d_level, setup.n_steps + 1)
-    clear(d_spark, setup.n_steps + 1)
-    for q in range(len(members)):
-        p, step = place_of(state, members[q]), np.uint64(state.history[members[q], a.LEAVES])
-        slope = terms[a.SLOPE, p] = (1 - chances[q]) / chances[q]
-        terms[a.CHANCE, p], terms[a.SO_FAR, p] = chances[q], cells[a.RUNNING, k, step]
-        d_level[step] += slope * terms[a.OWN_S, p] * terms[a.PRESSURE, p]
-        d_spark[step] += slope * terms[a.OWN_Z, p]
-    for t in range(setup.first, setup.horizon):
-        # Each is a difference of sums. Under a very steep kernel its error can make it negative, and a level
-        # that could gain from that would run away.
-        level, exposure, mass = cells[a.LEVEL, k, t], abs(cells[a.EXPOSURE, k, t]), abs(cells[a.MASS, k, t])
-        total -= level * exposure + cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] * mass
-        if cells[a.N_FAR, k, t]:
-            total += cells[a.N_FAR, k, t] * math.log(level)
-            d_level[t] += cells[a.N_FAR, k, t] / level
-        state.adjoints[setup.parts[a.LEVELS] + offset + t] = d_level[t] - exposure
-        state.adjoints[setup.parts[a.SPARK_LEVELS] + offset + t] = (d_spark[t] - mass) * cells[
-            a.BETWEEN, k, t
-        ]
-        cells[a.D_BETWEEN, k, t] = (d_spark[t] - mass) * cells[a.SPARK_LEVEL, k, t]
+    cells, cases, slots, time = state.cells, state.cases, state.slots, setup.time
+    active = state.active.by_cluster[cluster_range(setup, state, k)]
+    chances = state.scratch.by_slot
+    for q in range(len(active)):
+        chances[q] = set_case_rate(state, k, slot_of(state, active[q]))
+    for q in range(len(active)):
+        chances[q] = saturate(chances[q])  # 1 − exp(−rate)
+    total = sum_of_logs(chances[: len(active)]) + state.pairs.log_rates[k]
+
+    d_level, d_spark, _ = state.scratch.by_step
+    clear(d_level, time.n_steps + 1)
+    clear(d_spark, time.n_steps + 1)
+    for q in range(len(active)):
+        slot, step = slot_of(state, active[q]), unsigned(state.history.risk_end[active[q]])
+        d_rate = (1 - chances[q]) / chances[q]
+        cases.chance[slot] = chances[q]
+        cases.d_rate[slot] = d_rate
+        cases.level_so_far[slot] = cells.cumulative_level[k, step]
+        d_level[step] += d_rate * slots.susceptibility[slot] * cases.pressure[slot]
+        d_spark[step] += d_rate * slots.spark_weight[slot]
+
+    for t in range(time.window_start, time.horizon):
+        # Each exposure is a difference of sums. Under a very steep kernel its error can make it negative, and a
+        # level that could gain from that would run away.
+        exposure, spark_exposure = abs(cells.exposure[k, t]), abs(cells.spark_exposure[k, t])
+        level, spark_level, between = cells.level[k, t], cells.spark_level[k, t], cells.between[k, t]
+        total -= level * exposure + spark_level * between * spark_exposure
+        if cells.n_contacts[k, t]:
+            total += cells.n_contacts[k, t] * np.log(level)
+            d_level[t] += cells.n_contacts[k, t] / level
+        state.d_values.level[k, t - time.window_start] = d_level[t] - exposure
+        state.d_values.spark_level[k, t - time.window_start] = (d_spark[t] - spark_exposure) * between
+        cells.d_between[k, t] = (d_spark[t] - spark_exposure) * spark_level
     return total
 
 
 @subroutine(allocates=False, inline=True)
 def _of_recent_sparks(setup: Setup, state: State) -> float:
-    """Σ log rate over the recent contacts that came from the spark. It adds to the adjoints."""
+    """Σ log rate over the recent contacts that came from the spark. It adds to the derivatives."""
+    contacts, values, d_values = state.recent.contacts, state.values, state.d_values
     total = 0.0
-    for q in range(state.marks[a.N_CONTACTS] if setup.spark == a.CONSTANT else 0):
-        person, step = setup.people[state.contacts[q, a.TO]], state.contacts[q, a.STEP]
-        cell = person[a.CLUSTER] * (setup.n_steps - setup.first) + step - setup.first
-        for place in (setup.parts[a.SPARK_LEVELS] + cell, setup.parts[a.Z] + person[a.OTHER_CLASS]):
-            if state.contacts[q, a.FROM] < 0:
-                total += math.log(state.values[place])
-                state.adjoints[place] += 1 / state.values[place]
+    for q in range(contacts.n[0]):
+        if contacts.source[q] != NOBODY:
+            continue
+        k, own = setup.individuals.cluster[contacts.target[q]], setup.individuals.t_class[contacts.target[q]]
+        step = contacts.step[q] - setup.time.window_start
+        total += np.log(values.spark_level[k, step])
+        total += np.log(values.spark_weight[own])
+        d_values.spark_level[k, step] += 1 / values.spark_level[k, step]
+        d_values.spark_weight[own] += 1 / values.spark_weight[own]
     return total
 
 
 @subroutine(allocates=False, inline=True)
-def _pass_back(setup: Setup, state: State) -> None:
-    """The weights' adjoints from the cases' rates and from the spark."""
-    cells, history, running = state.cells, state.history, state.steps[a.FIRST_SUMS]
-    d_z, own_class, steady = state.adjoints[part(setup, a.Z)], 0, len(setup.classes) == 0
-    if not steady:
-        pass_back_escapes(setup, state)
-    weigh_everyone(setup, state, True)
-    for k in range(len(state.totals)):
-        running[0] = 0.0
-        for t in range(setup.n_steps):
-            running[t + 1] = running[t] + cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] * (
-                steady and t < setup.horizon
-            )
-        while own_class < len(d_z) and setup.other_classes[own_class, 0] == k:
-            d_z[own_class] -= setup.other_classes[own_class, 1] * running[setup.n_steps]
-            own_class += 1
-        for i in state.people[a.ROSTER, roster(setup, state, k)]:
-            person, t, own = setup.people[i], history[i, a.LEAVES], state.terms[:, place_of(state, i)]
-            slope, d_s = own[a.SLOPE], own[a.D_S] * person[a.IS_PRESENT]
-            add_adjoint(setup, state, a.S, i, t, slope * cells[a.LEVEL, k, t] * own[a.PRESSURE] + d_s)
-            spared = person[a.IS_PRESENT] * (running[setup.n_steps] - running[t])
-            add_adjoint(
-                setup, state, a.Z, i, t, slope * cells[a.SPARK_LEVEL, k, t] * cells[a.BETWEEN, k, t] + spared
-            )
-            for t in range(history[i, a.START], history[i, a.END] if setup.spark >= a.FIXED_CENTROIDS else 0):
-                add_adjoint(setup, state, a.T, i, t, cells[a.D_STRENGTH, k, t])
+def _differentiate_pairs(setup: Setup, state: State) -> None:
+    """Pass derivatives back through `_sum_pairs`."""
+    d_parameters = state.kernel.d_parameters
+    if setup.has.spark_between:
+        differentiate_between(setup, state)
+    for k in range(setup.clusters.n):
+        if setup.has.kernel:
+            for epoch in range(n_epochs(setup)):
+                choose_kernel(state, k, epoch)
+                differentiate_listed(setup, state, k, epoch)
+                if setup.has.changing_weights:
+                    differentiate_changing_pairs(setup, state, k, epoch)
+                else:
+                    differentiate_near_pairs(setup, state, k, epoch)
+                for p in range(len(d_parameters)):
+                    state.d_values.kernel[k, epoch, p] += d_parameters[p, 0]
+                    d_parameters[p, 0] = 0.0
+        if setup.has.networks:
+            differentiate_networks(setup, state, k)
+
+
+@subroutine(allocates=False, inline=True)
+def _differentiate_weights(setup: Setup, state: State) -> None:
+    """Pass derivatives back to S, T and Z, from the cases' rates and from the spark."""
+    cells, classes, d_spark_weight, time = state.cells, setup.classes, state.d_values.spark_weight, setup.time
+    if setup.has.changing_weights:
+        differentiate_escapes(setup, state)
+    collect_direct_derivatives(setup, state)
+    cumulative_spark = state.scratch.by_step[0]
+    own = 0
+    for k in range(setup.clusters.n):
+        # Everyone is first taken to escape the spark throughout, unless that was counted step by step above.
+        cumulative_spark[0] = 0.0
+        for t in range(time.n_steps):
+            is_counted = t < time.horizon and not setup.has.changing_weights
+            spark = cells.spark_level[k, t] * cells.between[k, t] if is_counted else 0.0
+            cumulative_spark[t + 1] = cumulative_spark[t] + spark
+        while own < len(d_spark_weight) and classes.t_cluster[own] == k:
+            d_spark_weight[own] -= classes.t_n_present[own] * cumulative_spark[time.n_steps]
+            own += 1
+        for i in state.active.by_cluster[cluster_range(setup, state, k)]:
+            _differentiate_own_weights(setup, state, i, cumulative_spark)
+
+
+@subroutine(allocates=False, inline=True)
+def _differentiate_own_weights(setup: Setup, state: State, i: int, cumulative_spark: Floats) -> None:
+    """For one active individual: its own infection, the escapes that it was spared, and its part in the spark."""
+    cells, cases, history, d_values = state.cells, state.cases, state.history, state.d_values
+    k, slot, t = setup.individuals.cluster[i], slot_of(state, i), history.risk_end[i]
+    spared_pressure = spared_spark = 0.0
+    if setup.individuals.is_present[i]:
+        spared_pressure = cases.d_present_susceptibility[slot]
+        spared_spark = cumulative_spark[setup.time.n_steps] - cumulative_spark[t]
+    d_susceptibility = cases.d_rate[slot] * cells.level[k, t] * cases.pressure[slot] + spared_pressure
+    d_spark_weight = cases.d_rate[slot] * cells.spark_level[k, t] * cells.between[k, t] + spared_spark
+    add_to_class(d_values.susceptibility, s_class_at(setup, i, t), d_susceptibility)
+    add_to_class(d_values.spark_weight, t_class_at(setup, i, t), d_spark_weight)
+    if setup.has.spark_between:
+        for step in range(history.infectious_start[i], history.infectious_end[i]):
+            d_load = state.between.sources.d_load[k, step]
+            add_to_class(d_values.transmissibility, t_class_at(setup, i, step), d_load)

@@ -1,146 +1,232 @@
-"""The chance of the record and of the durations given a history, and of the infections in the lookback."""
+"""The terms of the density that need no pairs: the durations, the detections, the tests and the seeding.
+
+Given a history, they depend on it only through a few counts. So the history is counted once, and each value of the
+parameters then costs almost nothing.
+"""
 
 import math
 
 import numpy as np
 
 from cilm.calculus.vector_math import log
-from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import AT_LEAST, EXACTLY, Setup, State, clear, part, roster
+from cilm.likelihood.incremental.active_set import cluster_range
+from cilm.likelihood.incremental.arrays.setup import UNCERTAIN, Setup
+from cilm.likelihood.incremental.arrays.state import Duration, State
+from cilm.likelihood.incremental.numerics import IMPOSSIBLE, clear
+from cilm.likelihood.incremental.weights import is_there
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
-_NEGLIGIBLE = -60.0  # the log of a duration's probability, past which longer ones are not tried
-_UNUSUAL = -6.5  # the same, for most moves
-_NUDGE = 1e-6
-_SEEDED, _NOT_SEEDED, _TRUE_POSITIVES, _FALSE_NEGATIVES = range(4)
+_NEGLIGIBLE = -60.0  # the log of the chance of lasting so long, below which no move tries a length
+_UNUSUAL = -6.5  # the same, below which most moves do not try a delay
+_NUDGE = 1e-6  # the relative step of a finite difference
+
+
+@subroutine(allocates=False, inline=True)
+def has_tests(setup: Setup, i: int) -> bool:
+    return setup.tests.starts[i] < setup.tests.starts[i + 1]
+
+
+@subroutine(allocates=False, inline=True)
+def last_test(setup: Setup, i: int) -> int:
+    """The step of i's last test or survey, or −1. After it, it does not matter when i's infection would show."""
+    return setup.tests.step[setup.tests.starts[i + 1] - 1] if has_tests(setup, i) else -1
 
 
 @subroutine(allocates=False)
-def fill_lengths(mean: float, shape: float, lengths: Floats) -> None:
-    """The negative binomial's log probabilities. They follow from P(k + 1) / P(k) = p · (shape + k) / (k + 1)."""
-    exactly, at_least, n, p = lengths[EXACTLY], lengths[AT_LEAST], lengths.shape[1], mean / (mean + shape)
-    for k in range(n):
-        at_least[k] = p * (shape + k) / (k + 1)
-    for k in range(n):
-        exactly[k] = log(at_least[k])
-    running = -shape * math.log1p(mean / shape)
-    term, below = math.exp(running), 0.0
-    for k in range(n):
-        running, exactly[k] = running + exactly[k], running
-        below, term = below + term, term * at_least[k]
-    # Going down, at_least[k] becomes P(X ≥ k) / P(X = k).
-    ratio, term = (1 - below) * math.exp(-running), 1.0
-    if 1 - below < 1e-3:
-        ratio = 0.0
-        for k in range(n, n + 100_000):
-            ratio, term = ratio + term, term * (p * (shape + k) / (k + 1))
-            if term < 1e-14 * ratio:
-                break
-    for k in range(n - 1, -1, -1):
-        ratio = at_least[k] = 1 + at_least[k] * ratio
-    for k in range(n):
-        total = exactly[k] + log(at_least[k])
-        at_least[k] = total if total < 0.0 else 0.0
-
-
-@subroutine(allocates=False, inline=True)
-def last_visit(setup: Setup, i: int) -> int:
-    """Past this step it does not matter when i's infection would show."""
-    tested = setup.people[i, a.TESTS] < setup.people[i, a.TESTS_END]
-    return setup.tests[setup.people[i, a.TESTS_END] - 1, 0] if tested else -1
-
-
-@subroutine(allocates=False, inline=True)
 def count_record(setup: Setup, state: State) -> None:
-    """Count the history's durations, finished and unfinished, and its test results."""
-    counts, people, n_steps = state.counts, setup.people, setup.n_steps
-    for duration in range(len(counts)):
-        clear(counts[duration, EXACTLY], counts.shape[2])
-        clear(counts[duration, AT_LEAST], counts.shape[2])
-    others = counts[-1, 0]
-    for k in range(len(state.totals)):
-        for i in state.people[a.ROSTER, roster(setup, state, k)]:
-            infected, onset = state.history[i, a.INFECTED], state.history[i, a.ONSET]
-            if infected == n_steps:
-                waited = n_steps - state.history[i, a.RECENT] - setup.fixed_lengths[a.LATENT]
-                counts[a.DELAY, AT_LEAST, max(waited, 0)] += state.history[i, a.RECENT] < n_steps
-                continue
-            ended, visible = state.history[i, a.LAST_INFECTIOUS], state.history[i, a.VISIBLE]
-            there, watched, visited = (
-                people[i, a.LAST_THERE],
-                people[i, a.WATCHED_UNTIL],
-                last_visit(setup, i),
-            )
-            if infected < setup.first:
-                others[_SEEDED] += 1
-                for t in range(infected, min(there + 1, setup.first)):
-                    others[_NOT_SEEDED] -= a.is_there(setup, i, t)
-            if onset <= watched:
-                unseen = 1 - people[i, a.IS_DETECTED]
-                counts[a.DELAY, unseen, watched - onset + unseen] += 1
-            counts[a.LATENT, np.int64(onset >= n_steps), min(onset, n_steps) - infected] += 1
-            if onset < there:
-                counts[a.PERIOD, np.int64(ended == there), ended - onset - 1] += 1
-            if onset <= visited:
-                counts[a.CRYPTIC, np.int64(visible > visited), min(visible, visited + 1) - onset] += 1
-            for test in range(people[i, a.TESTS], people[i, a.TESTS_END]):
-                if setup.tests[test, 0] >= visible:
-                    others[_TRUE_POSITIVES if setup.tests[test, 1] else _FALSE_NEGATIVES] += 1
-    others[_NOT_SEEDED] += setup.steps_in_lookback
+    """Count the history's durations, its infections in the lookback, and the results of its tests."""
+    durations, tallies, n_steps = state.durations, state.tallies, setup.time.n_steps
+    _clear_counts(durations.delay)
+    _clear_counts(durations.latent)
+    _clear_counts(durations.period)
+    _clear_counts(durations.cryptic)
+    tallies.n_seeded[0] = 0.0
+    tallies.n_not_seeded[0] = setup.steps_in_lookback
+    tallies.n_true_positives[0] = 0.0
+    tallies.n_false_negatives[0] = 0.0
+    for k in range(setup.clusters.n):
+        for i in state.active.by_cluster[cluster_range(setup, state, k)]:
+            if state.history.infected[i] < n_steps:
+                _count_seeding(setup, state, i)
+                _count_durations(setup, state, i)
+                _count_results(setup, state, i)
+            elif state.recent.infected[i] < n_steps:
+                onset = state.recent.infected[i] + setup.fixed.latent
+                durations.delay.n_at_least[max(n_steps - onset, 0)] += 1
 
 
 @subroutine(allocates=False)
-def _of_duration(mean: float, shape: float, lengths: Floats, counts: Floats) -> float:
-    fill_lengths(mean, shape, lengths)
+def _clear_counts(duration: Duration) -> None:
+    clear(duration.n_exactly, len(duration.n_exactly))
+    clear(duration.n_at_least, len(duration.n_at_least))
+
+
+@subroutine(allocates=False, inline=True)
+def _count_seeding(setup: Setup, state: State, i: int) -> None:
+    """One that is infected in the lookback does not escape the rest of it."""
+    infected, window_start = state.history.infected[i], setup.time.window_start
+    if infected < window_start:
+        state.tallies.n_seeded[0] += 1
+        for t in range(infected, min(setup.individuals.last_present[i] + 1, window_start)):
+            if is_there(setup, i, t):
+                state.tallies.n_not_seeded[0] -= 1
+
+
+@subroutine(allocates=False, inline=True)
+def _count_length(duration: Duration, length: int, is_censored: bool) -> None:
+    if is_censored:
+        duration.n_at_least[length] += 1
+    else:
+        duration.n_exactly[length] += 1
+
+
+@subroutine(allocates=False, inline=True)
+def _count_durations(setup: Setup, state: State, i: int) -> None:
+    """A duration is censored if it had not ended by the last step at which its end could matter."""
+    durations, history, n_steps = state.durations, state.history, setup.time.n_steps
+    onset = history.onset[i]
+    _count_length(durations.latent, min(onset, n_steps) - history.infected[i], onset >= n_steps)
+
+    watched_until = setup.record.watched_until[i]
+    if setup.record.is_detected[i] and onset <= watched_until:
+        durations.delay.n_exactly[watched_until - onset] += 1
+    elif onset <= watched_until:
+        durations.delay.n_at_least[watched_until - onset + 1] += 1
+
+    last_infectious, last_present = history.last_infectious[i], setup.individuals.last_present[i]
+    if onset < last_present:
+        _count_length(durations.period, last_infectious - onset - 1, last_infectious == last_present)
+
+    visible, tested_until = history.visible[i], last_test(setup, i)
+    if onset <= tested_until:
+        _count_length(durations.cryptic, min(visible, tested_until + 1) - onset, visible > tested_until)
+
+
+@subroutine(allocates=False, inline=True)
+def _count_results(setup: Setup, state: State, i: int) -> None:
+    """Count the tests of i that came when its infection could show."""
+    tests = setup.tests
+    for test in range(tests.starts[i], tests.starts[i + 1]):
+        if tests.step[test] < state.history.visible[i]:
+            continue
+        if tests.is_positive[test]:
+            state.tallies.n_true_positives[0] += 1
+        else:
+            state.tallies.n_false_negatives[0] += 1
+
+
+@subroutine(allocates=False, inline=True)
+def record_log_likelihood(setup: Setup, state: State) -> float:
+    """The log of the chance of what was counted. It also tabulates the durations, and sets the derivatives."""
+    fixed, durations, values, d_values = setup.fixed, state.durations, state.values, state.d_values
     total = 0.0
-    for kind in range(2):
-        for k in range(lengths.shape[1]):
-            total += counts[kind, k] * lengths[kind, k] if counts[kind, k] else 0.0
+    if fixed.delay == UNCERTAIN:
+        total += _of_duration(durations.delay, values.delay, d_values.delay)
+    if fixed.latent == UNCERTAIN:
+        total += _of_duration(durations.latent, values.latent, d_values.latent)
+    if fixed.period == UNCERTAIN:
+        total += _of_duration(durations.period, values.period, d_values.period)
+    if fixed.cryptic == UNCERTAIN:
+        total += _of_duration(durations.cryptic, values.cryptic, d_values.cryptic)
+
+    # Each step of the lookback is escaped with the chance exp(−seeding).
+    tallies, seeding = state.tallies, values.seeding[0]
+    total -= seeding * tallies.n_not_seeded[0]
+    d_values.seeding[0] = -tallies.n_not_seeded[0]
+    if tallies.n_seeded[0]:
+        total += tallies.n_seeded[0] * np.log(IMPOSSIBLE - np.expm1(-seeding))
+        d_values.seeding[0] += tallies.n_seeded[0] / np.expm1(seeding + IMPOSSIBLE)
+
+    true_positives, false_negatives = tallies.n_true_positives[0], tallies.n_false_negatives[0]
+    false_positives = setup.tests.n_positive - true_positives
+    true_negatives = len(setup.tests.step) - setup.tests.n_positive - false_negatives
+    total += _of_trials(values.sensitivity, d_values.sensitivity, true_positives, false_negatives)
+    total += _of_trials(values.specificity, d_values.specificity, true_negatives, false_positives)
     return total
 
 
 @subroutine(allocates=False)
-def _of_trials(chance: float, hits: float, misses: float) -> tuple[float, float]:
-    """The binomial's log-likelihood, and its slope."""
-    value, slope = (hits * math.log(chance), hits / chance) if hits else (0.0, 0.0)
-    return (value + misses * math.log1p(-chance), slope - misses / (1 - chance)) if misses else (value, slope)
+def _of_trials(chance: Floats, d_chance: Floats, hits: float, misses: float) -> float:
+    """The binomial log-likelihood of one chance. It sets the derivative too."""
+    total = 0.0
+    d_chance[0] = 0.0
+    if hits:
+        total += hits * np.log(chance[0])
+        d_chance[0] += hits / chance[0]
+    if misses:
+        total += misses * np.log1p(-chance[0])
+        d_chance[0] -= misses / (1 - chance[0])
+    return total
 
 
-@subroutine(allocates=False, inline=True)
-def record_likelihood(setup: Setup, state: State) -> float:
-    """From the counts. It sets `lengths` and the adjoints. A slope only steers the sampler, so a rough one will do."""
-    values, adjoints = state.values[part(setup, a.OF_RECORD)], state.adjoints[part(setup, a.OF_RECORD)]
-    others, total = state.counts[-1, 0], 0.0
-    for duration in range(len(state.lengths)):
-        if setup.fixed_lengths[duration] != a.UNCERTAIN:
-            continue
-        mean, shape = values[2 * duration], values[2 * duration + 1]
-        lengths, counts = state.lengths[duration], state.counts[duration]
-        longer = _of_duration(mean * (1 + _NUDGE), shape, lengths, counts)
-        steadier = _of_duration(mean, shape * (1 + _NUDGE), lengths, counts)
-        value = _of_duration(mean, shape, lengths, counts)
-        adjoints[2 * duration] = (longer - value) / (mean * _NUDGE)
-        adjoints[2 * duration + 1] = (steadier - value) / (shape * _NUDGE)
-        total += value
-        longest = lengths.shape[1] - 1
-        while longest > 0 and lengths[AT_LEAST, longest] < _NEGLIGIBLE:
-            longest -= 1
-        state.longest[duration] = longest
-        while duration == a.DELAY and longest > 0 and lengths[AT_LEAST, longest] < _UNUSUAL:
-            longest -= 1
-        state.longest[a.USUAL_DELAY] = longest if duration == a.DELAY else state.longest[a.USUAL_DELAY]
+@subroutine(allocates=False)
+def _of_duration(duration: Duration, parameters: Floats, d_parameters: Floats) -> float:
+    """The log-likelihood of a duration's counts. It leaves the duration tabulated at its parameters.
 
-    seeding, seeded = values[a.SEEDING], others[_SEEDED]
-    total -= seeding * others[_NOT_SEEDED]
-    adjoints[a.SEEDING] = -others[_NOT_SEEDED]
-    if seeded:
-        total += seeded * math.log(a.IMPOSSIBLE - math.expm1(-seeding))
-        adjoints[a.SEEDING] += seeded / math.expm1(seeding + a.IMPOSSIBLE)
-    true_positives, false_negatives = others[_TRUE_POSITIVES], others[_FALSE_NEGATIVES]
-    true_negatives = len(setup.tests) - setup.n_positive - false_negatives
-    of_cases, adjoints[a.SENSITIVITY] = _of_trials(values[a.SENSITIVITY], true_positives, false_negatives)
-    of_others, adjoints[a.SPECIFICITY] = _of_trials(
-        values[a.SPECIFICITY], true_negatives, setup.n_positive - true_positives
-    )
-    return total + of_cases + of_others
+    The derivatives only steer the sampler, so finite differences will do.
+    """
+    mean, shape = parameters[0], parameters[1]
+    at_longer_mean = _of_counts(duration, mean * (1 + _NUDGE), shape)
+    at_larger_shape = _of_counts(duration, mean, shape * (1 + _NUDGE))
+    value = _of_counts(duration, mean, shape)
+    d_parameters[0] = (at_longer_mean - value) / (mean * _NUDGE)
+    d_parameters[1] = (at_larger_shape - value) / (shape * _NUDGE)
+
+    longest = len(duration.log_at_least) - 1
+    while longest > 0 and duration.log_at_least[longest] < _NEGLIGIBLE:
+        longest -= 1
+    duration.longest[0] = longest
+    while longest > 0 and duration.log_at_least[longest] < _UNUSUAL:
+        longest -= 1
+    duration.longest_usual[0] = longest
+    return value
+
+
+@subroutine(allocates=False)
+def _of_counts(duration: Duration, mean: float, shape: float) -> float:
+    tabulate_negative_binomial(mean, shape, duration.log_exactly, duration.log_at_least)
+    total = 0.0
+    for length, count in enumerate(duration.n_exactly):
+        total += count * duration.log_exactly[length] if count else 0.0
+    for length, count in enumerate(duration.n_at_least):
+        total += count * duration.log_at_least[length] if count else 0.0
+    return total
+
+
+@subroutine(allocates=False)
+def tabulate_negative_binomial(mean: float, shape: float, log_exactly: Floats, log_at_least: Floats) -> None:
+    """Fill in log P(X = k) and log P(X ≥ k).
+
+    They follow from P(k + 1) / P(k) = p · (shape + k) / (k + 1), where p = mean / (mean + shape).
+    """
+    n, p = len(log_exactly), mean / (mean + shape)
+    ratios = log_at_least  # That array holds these ratios until the last loop.
+    for k in range(n):
+        ratios[k] = p * (shape + k) / (k + 1)
+    for k in range(n):
+        log_exactly[k] = log(ratios[k])
+    log_chance = -shape * math.log1p(mean / shape)
+    chance, below = np.exp(log_chance), 0.0
+    for k in range(n):
+        log_ratio = log_exactly[k]
+        log_exactly[k] = log_chance
+        log_chance += log_ratio
+        below += chance
+        chance *= ratios[k]
+
+    # The tail is P(X ≥ n) / P(X = n). If it is small, 1 − P(X < n) has too few digits, so it is summed.
+    tail = (1 - below) * np.exp(-log_chance)
+    if 1 - below < 1e-3:
+        tail, term = 0.0, 1.0
+        for k in range(n, n + 100_000):
+            tail += term
+            term *= p * (shape + k) / (k + 1)
+            if term < 1e-14 * tail:
+                break
+    for k in range(n - 1, -1, -1):
+        tail = 1 + ratios[k] * tail
+        ratios[k] = tail  # now P(X ≥ k) / P(X = k)
+    for k in range(n):
+        total = log_exactly[k] + log(ratios[k])
+        log_at_least[k] = total if total < 0.0 else 0.0

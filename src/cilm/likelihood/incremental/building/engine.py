@@ -5,269 +5,274 @@ from functools import cached_property
 
 import numpy as np
 
-from cilm.likelihood.incremental import arrays as a
-from cilm.likelihood.incremental.arrays import Setup
-from cilm.likelihood.incremental.background import make_near_table, make_table
-from cilm.likelihood.incremental.building.outputs import Outputs
-from cilm.likelihood.incremental.building.tree import Tree, make_tree
+from cilm.likelihood.incremental.arrays.setup import (
+    ABSENT,
+    UNCERTAIN,
+    Classes,
+    Clusters,
+    Features,
+    Individuals,
+    PressureTable,
+    Record,
+    Setup,
+    Time,
+    Tree,
+)
+from cilm.likelihood.incremental.building.memory import copied
+from cilm.likelihood.incremental.building.outputs import Outputs, WeightClasses
+from cilm.likelihood.incremental.building.pressure_table import (
+    Population,
+    weights_on_everyone,
+    weights_on_marginalised,
+)
+from cilm.likelihood.incremental.building.record import (
+    RecordInSteps,
+    count_steps,
+    fixed_durations,
+    lay_out_edges,
+    lay_out_tests,
+    record_in_steps,
+)
+from cilm.likelihood.incremental.building.tree import Arrangement, arrange
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
-from cilm.likelihood.record_ranges import find_ranges
 from cilm.likelihood.tabled.adaptive import GRIDS, grid_for
 from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
-from cilm.model.covariates.episodes import ABSENT
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.model.covariates import episodes
+from cilm.runtime.arrays import Bools
 from cilm.runtime.limits import require_memory
 
-_MOST_TABLE_BYTES = 6e8
-_MOST_FOR_ALL_PAIRS, _PATCH_WEIGHT = 450, 60.0  # in likely members, of a cluster and of a patch
-_PAIR_COST = 8  # a pair in a direct sum, in entries of the table
+_MOST_TABLE_BYTES = 6e8  # for up to 200,000 individuals, and in proportion for more
+_MOST_FOR_ALL_PAIRS = 450  # If no cluster expects more active individuals than this, no pair is far.
+_PATCH_WEIGHT = 60.0  # Otherwise a patch expects about this many.
+_PAIR_COST = 8  # A pair in a direct sum takes as long as this many entries of the table.
 
 
 class Engine:
-    """`order` lists the outbreak's individuals as they are numbered here."""
+    """What all the chains of a fit share. As it is first made, it sums each source's pressure directly.
+
+    Attributes:
+        setup: The arrays that the compiled code reads.
+        outputs: The formulas from the sampler's coordinates to the numbers in the rate.
+        order: The outbreak's individuals, in the order in which they are numbered here.
+        place: The inverse of that: the number here of each of the outbreak's individuals.
+        has_far: Whether any pairs are far, and so are sampled.
+    """
 
     def __init__(self, bound: BoundModel, patch_weight: float | None = None) -> None:
+        """`patch_weight` overrides the size of the patches. An infinite one makes every pair near."""
         assert bound.observation is not None
-        self.bound, self.observation, rate = bound, bound.observation, bound.rate
-        self.n_steps = bound.window.last - self.observation.start + 1
-        remedy = "Use fewer clusters, a shorter window or a longer --step."
+        self.bound = bound
+        self.observation = bound.observation
+        self.n_steps = count_steps(self.observation)
         require_memory(
-            400.0 * bound.n_clusters * max(self.n_steps, bound.n_clusters / 20), "This model", remedy
+            400.0 * bound.n_clusters * max(self.n_steps, bound.n_clusters / 20),
+            "This model",
+            "Use fewer clusters, a shorter window or a longer --step.",
         )
-        self.spacing = None if rate.kernel is None else measure_spacing(bound)
-        people, horizon = self._people()
-        bounds = bound_kernel(rate.kernel, bound.positions)
-        tree = self._tree(people, bounds, patch_weight)
-        self.order, self.place, people = tree.order, np.argsort(tree.order), people[tree.order]
-        self.has_far = tree.n_patches > bound.n_clusters
+        self.spacing = None if bound.rate.kernel is None else measure_spacing(bound)
+        recorded = record_in_steps(self.observation)
+        kernel_bounds = bound_kernel(bound.rate.kernel, bound.positions)
+        arrangement = self._arrange(recorded, kernel_bounds, patch_weight)
+        self.order = arrangement.order
+        self.place = np.argsort(self.order)
+        self.has_far = len(arrangement.tree.patches) > bound.n_clusters
         self.outputs = Outputs(bound, self.observation, self.order)
-        people[:, a.PATCH], people[:, a.S_CLASS] = tree.patch, self.outputs.s_classes.of[: len(people)]
-        people[:, a.OTHER_CLASS], classes = self.outputs.other_classes.of[: len(people)], self._classes()
-        in_lookback = np.minimum(people[:, a.LAST_THERE] + 1, self.observation.lookback)
-        away = (
-            0
-            if not len(classes)
-            else ((classes[0] < 0) & (np.arange(self.n_steps + 1)[:, None] < in_lookback)).sum()
-        )
-        edges, tests = self._edges(people), self._tests(people)
-        clusters, first = np.arange(bound.n_clusters + 1), self.observation.lookback
-        s_clusters, other_clusters = (
-            bound.labels[bound.episodes.who[own.members]]
-            for own in (self.outputs.s_classes, self.outputs.other_classes)
-        )
-        present = np.bincount(people[:, a.OTHER_CLASS], people[:, a.IS_PRESENT], len(other_clusters)).astype(
-            np.int64
-        )
-        patch_clusters = people[tree.nodes[tree.lists[: tree.n_patches], a.FIRST], a.CLUSTER]
+
+        individuals = self._individuals(recorded, arrangement)
+        classes = self._classes(individuals)
+        edges_in, edges_out = lay_out_edges(bound, self.observation, self.place)
+        window_start, spark = self.observation.lookback, bound.rate.spark
         self.setup = Setup(
-            first=first,
-            recent=horizon,
-            horizon=horizon,
-            n_steps=self.n_steps,
-            spark=self._spark(),
-            n_kernel_parameters=-1 if rate.kernel is None else len(rate.kernel.priors),
-            people=people,
-            positions=bound.positions[self.order].T.copy(),
-            clusters=np.column_stack(
-                [np.searchsorted(x, clusters) for x in (people[:, a.CLUSTER], s_clusters, patch_clusters)]
+            has=Features(
+                kernel=bound.rate.kernel is not None,
+                table=False,
+                networks=len(edges_in.other) > 0,
+                constant_spark=bool(spark.outside and not spark.between),
+                spark_between=bool(spark.between),
+                moving_centroids=bool(spark.between and spark.follows_infectious),
+                changing_weights=bool(bound.episodes.changing),
             ),
-            other_classes=np.column_stack([other_clusters, present]),
+            time=Time(
+                window_start=window_start,
+                recent=recorded.horizon,
+                horizon=recorded.horizon,
+                n_steps=self.n_steps,
+                epochs=np.append(window_start + self.outputs.epoch_starts, self.n_steps),
+            ),
+            individuals=individuals,
+            record=Record(*(copied(column[self.order], column.dtype) for column in recorded.record)),
+            tests=lay_out_tests(self.observation, self.place),
+            fixed=fixed_durations(self.observation),
+            clusters=self._clusters(individuals, arrangement.tree),
             classes=classes,
-            centroids=np.array(bound.centroids if rate.spark.between else np.zeros((0, 2)), order="C"),
-            tree=tree.nodes,
-            boxes=tree.boxes,
-            likely=tree.likely,
-            lists=tree.lists,
-            epochs=np.append(first + self.outputs.epoch_starts, self.n_steps),
-            edges=edges,
-            tests=tests,
-            n_positive=int(tests[:, 1].sum()),
-            steps_in_lookback=int(in_lookback.sum() - away),
-            fixed_lengths=np.array(
-                [
-                    a.UNCERTAIN if d.uncertain else self.n_steps if d.given is None else int(d.given)
-                    for d in self.observation.durations.values()
-                ]
-            ),
-            nodes=np.zeros(0),
-            table=np.zeros((0, 0, 0)),
-            near_table=np.zeros((0, 0, 0)),
-            bounds=bounds,
+            tree=arrangement.tree,
+            neighbourhoods=arrangement.neighbourhoods,
+            edges_in=edges_in,
+            edges_out=edges_out,
+            table=PressureTable(np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0, 0))),
+            kernel_bounds=kernel_bounds,
             tape=self.outputs.program.tape,
-            parts=self.outputs.parts,
+            steps_in_lookback=self._steps_in_lookback(individuals, classes),
         )
 
     @cached_property
     def found(self) -> Bools:
         """The recorded cases that can have been infected."""
-        people = self.setup.people
-        return (people[:, a.IS_FOUND] > 0) & (people[:, a.ONSET_FROM] <= people[:, a.ONSET_BY])
+        record = self.setup.record
+        return record.is_found & (record.onset_first <= record.onset_last)
 
     @cached_property
     def movable(self) -> Bools:
-        """Those with more than one possible history."""
-        people, fixed = self.setup.people.T, self.setup.fixed_lengths
-        choice = (people[a.ONSET_FROM] < people[a.ONSET_BY]) | (
-            people[a.INFECTED_FROM] < people[a.INFECTED_BY]
+        """Those who have more than one possible history."""
+        record, fixed = self.setup.record, self.setup.fixed
+        can_be_infected = record.onset_first <= record.onset_last
+        if self.has_far or UNCERTAIN in (
+            fixed.period,
+            fixed.cryptic,
+        ):  # Then even a known time leaves a choice.
+            return can_be_infected
+        has_choice = (record.onset_first < record.onset_last) | (record.infected_first < record.infected_last)
+        return can_be_infected & (has_choice | record.may_escape)
+
+    def with_table(self, fineness: int, sum_recent: bool = True) -> "Engine | None":
+        """The same engine with a `PressureTable` on one of the GRIDS, or None if direct sums are better.
+
+        With `sum_recent`, it also marginalises all the individuals that it can.
+        """
+        if self.spacing is None or fineness >= len(GRIDS) or self.setup.has.changing_weights:
+            return None
+        setup, size = self.setup, len(self.order)
+        grid = grid_for(self.spacing, GRIDS[fineness])
+        row_length = Population.of(setup).n_classes * len(grid.nodes())
+        n_bytes = 8.0 * size * row_length
+        is_too_large = n_bytes > _MOST_TABLE_BYTES * max(1, size / 2e5)
+        is_slower = row_length > _PAIR_COST * (self.bound.sizes**2).sum() / size
+        if is_too_large or is_slower:
+            return None
+        require_memory(n_bytes, "The table of distances", "Round or group the covariates.")
+
+        on_everyone = weights_on_everyone(grid, setup, self.spacing.rank[self.order])
+        table = setup.table._replace(distances=grid.nodes(), on_everyone=on_everyone)
+        setup = setup._replace(has=setup.has._replace(table=True), table=table)
+        if sum_recent and (marginalised := self._can_be_marginalised()).any():
+            recent = max(setup.time.horizon - setup.fixed.latent - 1, setup.time.window_start)
+            setup = setup._replace(
+                time=setup.time._replace(recent=int(recent)),
+                record=setup.record._replace(is_marginalised=marginalised),
+                table=table._replace(on_marginalised=weights_on_marginalised(grid, setup, marginalised)),
+            )
+        tabled = copy(self)
+        tabled.setup = setup
+        return tabled
+
+    def _can_be_marginalised(self) -> Bools:
+        """Those whose recent infections can be summed out, because nothing is known but that they were not detected."""
+        from scipy.spatial import KDTree
+
+        setup, record, last_step = self.setup, self.setup.record, self.n_steps - 1
+        is_possible = (
+            not (setup.has.spark_between or setup.has.networks)
+            and UNCERTAIN not in (setup.fixed.latent, setup.fixed.period)
+            and setup.time.window_start < setup.time.horizon
         )
-        choice |= self.has_far  # its source can change
-        choice |= (people[a.MAY_ESCAPE] > 0) | (fixed[[a.PERIOD, a.CRYPTIC]] == a.UNCERTAIN).any()
-        return choice & (people[a.ONSET_FROM] <= people[a.ONSET_BY])
-
-    def _classes(self) -> np.ndarray:
-        episodes, shape = self.bound.episodes, (2, self.n_steps + 1, len(self.order))
-        if not episodes.changing:
-            return np.zeros((0, 0, 0), np.int32)
-        remedy = "Use a shorter --window or a longer --step."
-        require_memory(
-            64.0 * np.prod(shape, dtype=float), "Following individuals that change in time", remedy
+        if not is_possible:
+            return np.zeros(len(self.order), bool)
+        has_no_tests = np.diff(setup.tests.starts) == 0
+        is_watched_throughout = (setup.individuals.last_present == last_step) & (
+            record.watched_until == last_step
         )
-        rows = episodes.at(self.order, self.observation.start + np.arange(shape[1])[:, None])
-        places = np.append(self.place, np.arange(len(self.order), len(episodes)))[rows]
-        both = self.outputs.s_classes, self.outputs.other_classes
-        return np.array([np.where(rows == ABSENT, -1, own.of[places]) for own in both], np.int32, order="C")
+        is_unbounded = (
+            record.may_escape & (record.infected_first == 0) & (record.latent == setup.fixed.latent)
+        )
+        chosen = is_unbounded & ~record.is_found & has_no_tests & is_watched_throughout
+        if not chosen.any():
+            return chosen
 
-    def _steps(self, times: Floats, least: int, most: int) -> Ints:
-        """NaN, for never, is `most`."""
-        return np.clip(np.nan_to_num(times - self.observation.start, nan=most), least, most).astype(np.int64)
+        # One with a very close neighbour would receive too many contacts to list.
+        positions = self.bound.positions[self.order]
+        points, which, counts = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
+        to_nearest = KDTree(points).query(points, 2)[0][:, 1]
+        is_apart = (to_nearest > _very_close(setup.kernel_bounds)) & (counts == 1)
+        return chosen & is_apart[which.ravel()]
 
-    def _tree(self, people: Ints, bounds: KernelBounds, patch_weight: float | None) -> Tree:
-        """The undetected are likeliest beside the found, but can be anywhere."""
-        found = people[:, a.IS_FOUND]
-        weights = found + 0.5 * people[:, a.IS_CULLED] + 0.25 * (found.sum() + 1) / len(found)
+    def _arrange(
+        self, recorded: RecordInSteps, bounds: KernelBounds, patch_weight: float | None
+    ) -> Arrangement:
+        # The found are active, and so are the culled. The undetected can be anywhere.
+        is_found = recorded.record.is_found
+        weights = is_found + 0.5 * recorded.is_culled + 0.25 * (is_found.sum() + 1) / len(is_found)
         if self.bound.episodes.changing:
             patch_weight = np.inf
         elif patch_weight is None:
-            few = np.bincount(self.bound.labels, weights).max() <= _MOST_FOR_ALL_PAIRS
-            patch_weight = np.inf if self.spacing is None or few else _PATCH_WEIGHT
-        return make_tree(self.bound.positions, self.bound.labels, weights, patch_weight, bounds.far[1])
+            are_few = np.bincount(self.bound.labels, weights).max() <= _MOST_FOR_ALL_PAIRS
+            patch_weight = np.inf if self.spacing is None or are_few else _PATCH_WEIGHT
+        return arrange(self.bound.positions, self.bound.labels, weights, patch_weight, _very_close(bounds))
 
-    def _people(self) -> tuple[Ints, int]:
-        """In the outbreak's order, and the horizon."""
-        evidence, ranges, n = self.observation.evidence, find_ranges(self.observation), self.n_steps
-        people = np.zeros((len(ranges.lag), a.N_COLUMNS), np.int64)
-        there, lag = self._steps(evidence.culled, -1, n - 1), np.minimum(ranges.lag, n).astype(np.int64)
-        first, last = self._steps(ranges.infected_from, 0, n), self._steps(ranges.infected_by, -1, n - 1)
-        latent, opens = self.observation.durations["latent"], self.observation.lookback
-        horizon = n if latent.uncertain or latent.given is None else max(n - int(latent.given), opens)
-        # A bound from tracing, or a known time, is a trace of a later infection.
-        horizon = int(
-            max(horizon, np.minimum(first, there + 1).max(), last[~ranges.may_escape].max(initial=-1) + 1)
+    def _individuals(self, recorded: RecordInSteps, arrangement: Arrangement) -> Individuals:
+        order, size = self.order, len(self.order)
+        return Individuals(
+            x=copied(self.bound.positions[order, 0], np.float64),
+            y=copied(self.bound.positions[order, 1], np.float64),
+            cluster=copied(self.bound.labels[order]),
+            patch=copied(arrangement.patch),
+            s_class=copied(self.outputs.s_classes.of[:size]),
+            t_class=copied(self.outputs.t_classes.of[:size]),
+            last_present=copied(recorded.last_present[order]),
+            is_present=copied(recorded.is_present[order], bool),
+            is_culled=copied(recorded.is_culled[order], bool),
         )
-        last = np.minimum(last, horizon - 1)
-        latest_onset = np.where(first <= last, n if latent.uncertain else last + lag, -1)
-        columns = {
-            a.CLUSTER: self.bound.labels,
-            a.IS_PRESENT: there >= opens,
-            a.IS_CULLED: (there >= opens) & (there < horizon - 1),
-            a.IS_FOUND: ~np.isnan(evidence.found),
-            a.MAY_ESCAPE: ranges.may_escape,
-            a.INFECTED_FROM: first,
-            a.INFECTED_BY: last,
-            a.ONSET_FROM: np.maximum(self._steps(ranges.onset_from, 0, n), first + lag),
-            a.ONSET_BY: np.minimum(self._steps(ranges.onset_by, -1, 2 * n), latest_onset),
-            a.LAG: lag,
-            a.LAST_THERE: there,
-            a.WATCHED_UNTIL: np.full(len(there), -1),
-        }
-        if evidence.detected is not None:
-            columns[a.WATCHED_UNTIL] = self._steps(np.fmin(evidence.detected, evidence.culled), -1, n - 1)
-            columns[a.IS_DETECTED] = ~np.isnan(evidence.detected)
-        for column, values in columns.items():
-            people[:, column] = values
-        return people, horizon
 
-    def _edges(self, people: Ints) -> Floats:
-        """By target and then again by source. Their ranges are noted in `people`."""
-        first, n, listed = self.observation.lookback, self.n_steps, [np.zeros((0, 6))]
-        for number, edges in enumerate(self.bound.edges.values()):
-            opens, closes = self._steps(edges.first, first, n), self._steps(edges.last + 1, first, n)
-            ends = self.place[edges.source], self.place[edges.target]
-            rows = np.column_stack([*ends, np.full(len(opens), number), edges.weight, opens, closes])
-            listed.append(rows[(opens < closes) & (edges.source != edges.target)])
-        rows, halves = np.concatenate(listed), []
-        for own, column in ((1, a.EDGES_IN), (0, a.EDGES_OUT)):
-            ordered = rows[np.argsort(rows[:, own], kind="stable")]
-            _note_ranges(people, column, ordered[:, own], len(rows) * (1 - own))
-            halves.append(np.delete(ordered, own, axis=1))
-        return np.array(np.concatenate(halves), order="C")
+    def _cluster_of(self, classes: WeightClasses) -> np.ndarray:
+        return self.bound.labels[self.bound.episodes.who[classes.examples]].astype(np.int64)
 
-    def _tests(self, people: Ints) -> Ints:
-        tests = self.observation.evidence.tests
-        tests = tests.take(np.lexsort((tests.step, self.place[tests.who])))
-        _note_ranges(people, a.TESTS, self.place[tests.who], 0)
-        return np.column_stack([tests.step - self.observation.start, tests.positive]).astype(np.int64)
-
-    def _spark(self) -> int:
-        spark = self.bound.rate.spark
-        if not spark.between:
-            return a.CONSTANT if spark.outside else a.NO_SPARK
-        one, other = np.triu_indices(self.bound.n_clusters, 1)
-        check_centroids(
-            self.bound, one, other, np.hypot(*(self.bound.centroids[one] - self.bound.centroids[other]).T)
+    def _clusters(self, individuals: Individuals, tree: Tree) -> Clusters:
+        bound, numbers = self.bound, np.arange(self.bound.n_clusters + 1)
+        centroids = np.zeros((0, 2))
+        if bound.rate.spark.between:
+            centroids = np.array(bound.centroids, order="C")
+            one, other = np.triu_indices(bound.n_clusters, 1)
+            check_centroids(bound, one, other, np.hypot(*(centroids[one] - centroids[other]).T))
+        return Clusters(
+            n=int(bound.n_clusters),
+            individual_starts=np.searchsorted(individuals.cluster, numbers),
+            s_class_starts=np.searchsorted(self._cluster_of(self.outputs.s_classes), numbers),
+            patch_starts=np.searchsorted(individuals.cluster[tree.first[tree.patches]], numbers),
+            centroids=centroids,
         )
-        return a.MOVING_CENTROIDS if spark.follows_infectious else a.FIXED_CENTROIDS
 
-    def with_table(self, fineness: int, sum_recent: bool = True) -> "Engine | None":
-        """The same, with the pressure on everyone on one of the GRIDS. None if direct sums are better."""
-        if self.spacing is None or fineness >= len(GRIDS) or self.bound.episodes.changing:
-            return None
-        grid, people = grid_for(self.spacing, GRIDS[fineness]), self.setup.people
-        term = people[:, a.S_CLASS] - self.setup.clusters[people[:, a.CLUSTER], a.FIRST_S_CLASS]
-        width = (term.max() + 1) * len(grid.nodes())
-        if 8.0 * len(people) * width > _MOST_TABLE_BYTES * max(1, len(people) / 2e5):
-            return None
-        if width > _PAIR_COST * (self.bound.sizes**2).sum() / len(people):
-            return None
-        require_memory(8.0 * len(people) * width, "The table of distances", "Round or group the covariates.")
-        positions, present = self.setup.positions.T.copy(), np.flatnonzero(people[:, a.IS_PRESENT])
-        table = make_table(
-            grid, positions, people[:, a.CLUSTER], term, present, self.spacing.rank[self.order]
-        )
-        tabled = copy(self)
-        tabled.setup = self.setup._replace(nodes=grid.nodes(), table=table)
-        if sum_recent and (plain := self._plain()).any():
-            people = people.copy()
-            people[:, a.IS_PLAIN], near_table = plain, make_near_table(grid, self.setup, term, plain)
-            recent = max(self.setup.horizon - self.setup.fixed_lengths[a.LATENT] - 1, self.setup.first)
-            tabled.setup = tabled.setup._replace(people=people, near_table=near_table, recent=int(recent))
-        return tabled
+    def _classes(self, individuals: Individuals) -> Classes:
+        t_cluster = self._cluster_of(self.outputs.t_classes)
+        n_present = np.bincount(individuals.t_class[individuals.is_present], minlength=len(t_cluster))
+        if not self.bound.episodes.changing:
+            return Classes(t_cluster, n_present, np.zeros((0, 0), np.int32), np.zeros((0, 0), np.int32))
 
-    def _plain(self) -> Bools:
-        """Those whose recent infections can be summed out. One with a very close neighbour has too many contacts."""
-        from scipy.spatial import KDTree
+        size, steps = len(self.order), self.observation.start + np.arange(self.n_steps + 1)
+        require_memory(
+            128.0 * len(steps) * size,
+            "Following individuals that change in time",
+            "Use a shorter --window or a longer --step.",
+        )
+        episode = self.bound.episodes.at(self.order, steps[:, None])
+        # The classes list the first episodes in the engine's order, and the later ones in their own.
+        row = np.append(self.place, np.arange(size, len(self.bound.episodes)))[episode]
 
-        setup, people, last = self.setup, self.setup.people.T, self.n_steps - 1
-        latent, period = setup.fixed_lengths[[a.LATENT, a.PERIOD]]
-        simple = setup.spark <= a.CONSTANT and not len(setup.edges) and a.UNCERTAIN not in (latent, period)
-        plain = (
-            (people[a.MAY_ESCAPE] > 0) & (people[a.IS_FOUND] == 0) & (people[a.TESTS] == people[a.TESTS_END])
-        )
-        plain &= (
-            (people[a.LAST_THERE] == last) & (people[a.WATCHED_UNTIL] == last) & (people[a.LAG] == latent)
-        )
-        plain &= (people[a.INFECTED_FROM] == 0) & (simple and setup.first < setup.horizon)
-        if plain.any():
-            points, which, counts = np.unique(
-                setup.positions.T, axis=0, return_inverse=True, return_counts=True
+        def by_step(classes: WeightClasses) -> np.ndarray:
+            return np.array(
+                np.where(episode == episodes.ABSENT, ABSENT, classes.of[row]), np.int32, order="C"
             )
-            apart = (KDTree(points).query(points, 2)[0][:, 1] > setup.bounds.far[1]) & (counts == 1)
-            plain &= apart[which.ravel()]
-        return plain
 
-    def cases(self, who: Ints, times: np.ndarray) -> tuple[Ints, Floats, Floats, Floats]:
-        """Some rows of `history`, as `Histories` lists them. An uncertain period that may go on is left open."""
-        infected, onset, last, _ = times.T.astype(float) + self.observation.start
-        who, period = self.order[who], self.observation.durations["period"]
-        if period.uncertain:
-            ended = np.where((onset < last) & (last < self.bound.window.last), last, np.nan)
-        else:
-            ended = onset + (np.nan if period.given is None else period.given)
-        return who, infected, onset, np.fmin(ended, self.observation.evidence.culled[who])
+        return Classes(t_cluster, n_present, by_step(self.outputs.s_classes), by_step(self.outputs.t_classes))
+
+    def _steps_in_lookback(self, individuals: Individuals, classes: Classes) -> int:
+        before_removal = np.minimum(individuals.last_present + 1, self.observation.lookback)
+        if not self.bound.episodes.changing:
+            return int(before_removal.sum())
+        is_before_removal = np.arange(self.n_steps + 1)[:, None] < before_removal
+        return int((is_before_removal & (classes.s_by_step != ABSENT)).sum())
 
 
-def _note_ranges(people: Ints, column: int, owners: np.ndarray, offset: int) -> None:
-    ends = offset + np.searchsorted(owners, np.arange(len(people) + 1))
-    people[:, column], people[:, column + 1] = ends[:-1], ends[1:]
+def _very_close(bounds: KernelBounds) -> float:
+    """The distance within which the kernel's bound is of no use, since the first bin reaches down to 0."""
+    return float(bounds.far[1])

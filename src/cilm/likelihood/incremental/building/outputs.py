@@ -1,6 +1,5 @@
-"""One tape from the sampler's coordinates to every number that the rate and the record take from them."""
+"""One tape, from the sampler's coordinates to every number that the rate and the record take from them."""
 
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -8,134 +7,193 @@ import numpy as np
 from cilm.calculus.expression import Vector, as_vector, inputs
 from cilm.calculus.linear import join, spread, total
 from cilm.calculus.program import Program
-from cilm.likelihood.incremental.arrays import KERNEL_PARAMETERS, S
+from cilm.likelihood.incremental.arrays.state import Values
+from cilm.model import parameters
 from cilm.model.bound import BoundModel
-from cilm.model.observation import ACCURACIES, Observation
-from cilm.model.parameters import Values
-from cilm.model.rate import Weight
+from cilm.model.observation import Observation
+from cilm.model.rate import Route, Weight
 from cilm.runtime.arrays import Bools, Floats, Ints
 
-_N_BINS, _N_SOURCES = 24, 40
+_N_BINS, _N_SOURCES = 24, 40  # of the histogram of typical distances
+_IN_PAIRS = ("susceptibility", "transmissibility", "spark_weight", "kernel", "network", "spark")
+"""The `Values` that the pressures and exposures depend on."""
 
 
-class Classes(NamedTuple):
-    """Episodes in one cluster that some weights cannot tell apart. They are numbered cluster by cluster."""
+class WeightClasses(NamedTuple):
+    """Classes of episodes, in one cluster, that some weights cannot tell apart. They are numbered cluster by cluster.
+
+    An episode is a stretch of time in which an individual's covariates stay the same. Most individuals have one.
+    """
 
     of: Ints
-    """For the individuals' first episodes in the engine's order, and then for the later ones."""
-    members: Ints
-    """One of each."""
+    """The class of each individual's first episode, in the engine's order, and then of each later episode."""
+    examples: Ints
+    """One episode of each class."""
 
     @classmethod
-    def find(cls, bound: BoundModel, weights: list[Weight], order: Ints) -> "Classes":
-        order = np.append(order, np.arange(len(order), len(bound.episodes)))
-        who = bound.episodes.who[order]
+    def find(cls, bound: BoundModel, weights: list[Weight], order: Ints) -> "WeightClasses":
+        episodes = np.append(order, np.arange(len(order), len(bound.episodes)))
+        who = bound.episodes.who[episodes]
         keys: list[np.ndarray] = [bound.labels[who]]
         for weight in weights:
-            keys += [*weight.covariates.design[order].T, *weight.classes(who)]
-        number = np.zeros(len(order), np.int64)
+            keys += [*weight.covariates.design[episodes].T, *weight.classes(who)]
+        # Each key in turn splits the classes so far.
+        number = np.zeros(len(episodes), np.int64)
         for key in keys:
+            _, rank = np.unique(key, return_inverse=True)
             _, first, number = np.unique(
-                number * len(order) + np.unique(key, return_inverse=True)[1], True, True
+                number * len(episodes) + rank, return_index=True, return_inverse=True
             )
-        return cls(number, order[first])
+        return cls(number, episodes[first])
 
 
 class Outputs:
+    """The formulas behind `state.Values`.
+
+    The sampler's coordinates are the layout's free coordinates, with one shear: see `_to_layout`.
+
+    Attributes:
+        program: From the sampler's coordinates to all the values, end to end. `named` divides its result.
+        to_points: From the sampler's coordinates to the parameters, in the layout's order.
+        epoch_starts: The steps of the window at which the kernel may change.
+    """
+
     def __init__(self, bound: BoundModel, observation: Observation, order: Ints) -> None:
-        rate, main, last = bound.rate, bound.rate.routes[0], bound.rate.routes[-1]
-        self.s_classes = Classes.find(bound, [main.weight], order)
-        self.other_classes = Classes.find(bound, [rate.transmissibility, last.weight], order)
-        free = self.coordinates = inputs(bound.layout.n_free)
-        constrained = self.constrained = bound.layout.constrain(_straightened(bound, free))
-        values, at = bound.layout.unpack(constrained.point), bound.moments(observation.noticed, bound.window)
-        n_cells, n_steps = len(at.cluster), len(bound.window.steps)
-        levels, local = rate.levels(values, at), bound.local(values, at.cluster)
+        rate, layout = bound.rate, bound.layout
+        spread_route, spark_route = rate.routes[0], rate.routes[-1]
+        self.s_classes = WeightClasses.find(bound, [spread_route.weight], order)
+        self.t_classes = WeightClasses.find(bound, [rate.transmissibility, spark_route.weight], order)
+        self.coordinates = inputs(layout.n_free)
+        free = _to_layout(bound, self.coordinates)
+        self.constrained = layout.constrain(free)
+        values = layout.unpack(self.constrained.point)
 
-        def without_scale(weight: Weight, classes: Classes) -> Vector:
-            unscaled = Weight(bound, None, weight.covariates, rate.factors)
-            return spread(unscaled.at(values, classes.members), len(classes.members))
-
+        n_clusters, n_steps = bound.n_clusters, len(bound.window.steps)
+        cells = bound.moments(observation.noticed, bound.window)
+        levels, in_cells = rate.levels(values, cells), bound.local(values, cells.cluster)
         self.epoch_starts = np.arange(n_steps if rate.kernel_is_timed else 1)
-        blocks = at.take((n_steps * np.arange(bound.n_clusters)[:, None] + self.epoch_starts).ravel())
-        by_cluster = bound.local(values, np.arange(bound.n_clusters))
-        outputs = [
-            constrained.log_prior + constrained.log_pooling + constrained.log_jacobian,
-            *(spread(levels[r.number] * local.get(r.weight.scale or "", 1.0), n_cells) for r in (main, last)),
-            _of_record(observation, values),
-            without_scale(main.weight, self.s_classes),
-            without_scale(rate.transmissibility, self.other_classes),
-            without_scale(last.weight, self.other_classes),
-            _side_by_side(rate.kernel_parameters(values, blocks), len(blocks.cluster)),
-            join([values[name] for name in bound.edges]),
-            _side_by_side([by_cluster[name] for name in spark_shapes(bound)], bound.n_clusters),
-        ]
-        self.program = Program(free, join(outputs))
-        self.to_points = Program(free, constrained.point)
-        sizes = (as_vector(output).size for output in outputs)
-        self.parts = np.array(list(accumulate(sizes, initial=self.program.tape.output)))
+        epochs = cells.take((n_steps * np.arange(n_clusters)[:, None] + self.epoch_starts).ravel())
+        kernel = rate.kernel_parameters(values, epochs)
+        in_clusters = bound.local(values, np.arange(n_clusters))
+        spark = [in_clusters[name] for name in spark_shapes(bound)]
 
-    def kernel_parameters(self, position: Floats) -> Floats:
-        return self.program(position)[slice(*self.parts[KERNEL_PARAMETERS:][:2] - self.parts[0])]
+        # A weight's scale, such as alpha, goes into its level. A move of the scale then needs no pass over the pairs.
+        def level_of(route: Route) -> Vector:
+            return spread(
+                levels[route.number] * in_cells.get(route.weight.scale or "", 1.0), len(cells.cluster)
+            )
+
+        def without_scale(weight: Weight, classes: WeightClasses) -> Vector:
+            unscaled = Weight(bound, None, weight.covariates, rate.factors)
+            return spread(unscaled.at(values, classes.examples), len(classes.examples))
+
+        prior = self.constrained
+        formulas = Values(
+            log_prior=prior.log_prior + prior.log_pooling + prior.log_jacobian,
+            level=level_of(spread_route),
+            spark_level=level_of(spark_route),
+            delay=_mean_and_shape(observation, "delay", values),
+            latent=_mean_and_shape(observation, "latent", values),
+            period=_mean_and_shape(observation, "period", values),
+            cryptic=_mean_and_shape(observation, "cryptic", values),
+            seeding=values["seeding"],
+            sensitivity=observation.accuracy("sensitivity", values),
+            specificity=observation.accuracy("specificity", values),
+            susceptibility=without_scale(spread_route.weight, self.s_classes),
+            transmissibility=without_scale(rate.transmissibility, self.t_classes),
+            spark_weight=without_scale(spark_route.weight, self.t_classes),
+            kernel=_side_by_side(kernel, len(epochs.cluster)),
+            network=join([values[name] for name in bound.edges]),
+            spark=_side_by_side(spark, n_clusters),
+        )
+        self._shapes: dict[str, tuple[int, ...]] = {
+            name: (as_vector(formula).size,) for name, formula in formulas._asdict().items()
+        }
+        self._shapes["level"] = self._shapes["spark_level"] = (n_clusters, n_steps)
+        self._shapes["kernel"] = (n_clusters, len(self.epoch_starts), len(kernel))
+        self._shapes["spark"] = (n_clusters, len(spark))
+        self.program = Program(self.coordinates, join(list(formulas)))
+        self.to_points = Program(self.coordinates, self.constrained.point)
+        self._shear = None if free is self.coordinates else Program(self.coordinates, free - self.coordinates)
+
+    def named(self, outputs: Floats) -> Values:
+        """Divide the program's outputs, or their derivatives, into views by name."""
+        views, start = {}, 0
+        for name, shape in self._shapes.items():
+            end = start + int(np.prod(shape))
+            views[name] = outputs[start:end].reshape(shape)
+            start = end
+        return Values(**views)
+
+    def at(self, position: Floats) -> Values:
+        return self.named(self.program(position))
+
+    def to_layout(self, position: Floats) -> Floats:
+        """The layout's free coordinates, from the sampler's."""
+        return position.copy() if self._shear is None else position + self._shear(position)
+
+    def from_layout(self, free: Floats) -> Floats:
+        """The inverse of `to_layout`. The shear does not depend on the one coordinate that it moves."""
+        return free.copy() if self._shear is None else free - self._shear(free)
 
     def need_pairs(self, position: Floats) -> Bools:
-        """For each coordinate, whether moving it changes the sums over pairs."""
-        first = self.parts[S] - self.parts[0]
+        """For each coordinate, whether moving it changes the sums over pairs. Those that do not are *quick*."""
+
+        def in_pairs(at: Floats) -> Floats:
+            values = self.at(at)
+            return np.concatenate([getattr(values, name).ravel() for name in _IN_PAIRS])
+
         position = position + np.random.default_rng(0).uniform(0.1, 0.3, len(position))  # off any symmetry
-        before = self.program(position)[first:]
-        moved = (self.program(position + step)[first:] for step in 0.1 * np.eye(len(position)))
-        return np.array([not np.array_equal(before, after) for after in moved], bool)
+        before, steps = in_pairs(position), 0.1 * np.eye(len(position))
+        return np.array([not np.array_equal(before, in_pairs(position + step)) for step in steps], bool)
 
 
-def _straightened(bound: BoundModel, free: Vector) -> Vector:
-    """The layout's coordinates from ours, in which alpha's is the pressure of one source on everyone.
+def spark_shapes(bound: BoundModel) -> list[str]:
+    """The names of the parameters of the spark's strength and decay."""
+    spark = bound.rate.spark
+    return [parameter.name for parameter in spark.parameters if parameter.name != spark.scale]
 
-    The data fix that whatever the kernel, so alpha itself lies on a bent ridge. A shear has slope 1.
+
+def _to_layout(bound: BoundModel, coordinates: Vector) -> Vector:
+    """The layout's free coordinates from the sampler's, in which that of alpha is one source's pressure on everyone.
+
+    The data fix that pressure whatever the kernel, so alpha itself lies on a bent ridge. A shear straightens the
+    ridge, and has a Jacobian of 1.
     """
     layout, kernel = bound.layout, bound.rate.kernel
-    if kernel is None or "alpha" not in layout.free:
-        return free
-    if (
-        bound.has_map_priors and "alpha" not in bound.model.priors
-    ):  # the layout's is such a coordinate already
-        return free
+    is_straight_already = bound.has_map_priors and "alpha" not in bound.model.priors
+    if kernel is None or "alpha" not in layout.free or is_straight_already:
+        return coordinates
     distances, counts = _typical_distances(bound)
 
-    def log_pressure(x: Vector) -> Vector:
-        values = layout.unpack(layout.constrain(x).point)
-        return np.log(
-            total(counts * kernel.at(distances, *(values[name][:1] for name in kernel.priors))) + 1e-200
-        )
+    def log_pressure(free: Vector) -> Vector:
+        values = layout.unpack(layout.constrain(free).point)
+        kernels = kernel.at(distances, *(values[name][:1] for name in kernel.priors))
+        return np.log(total(counts * kernels) + 1e-200)
 
-    shift = log_pressure(free) - log_pressure(layout.start())
-    return free - spread(shift, layout.n_free) * np.eye(layout.n_free)[layout.free.index("alpha")]
+    shift = log_pressure(coordinates) - log_pressure(layout.start())
+    return coordinates - spread(shift, layout.n_free) * np.eye(layout.n_free)[layout.free.index("alpha")]
 
 
 def _typical_distances(bound: BoundModel) -> tuple[Floats, Floats]:
-    """From a few individuals to the rest of their clusters: a histogram's centres and counts."""
+    """The centres and counts of a histogram of the distances from a few individuals to the rest of their clusters."""
     positions, labels = bound.positions, bound.labels
     extent = float(np.hypot(*np.ptp(positions, axis=0))) or 1.0
-    edges, counts = extent * np.geomspace(0.1 / len(positions) ** 0.5, 1, _N_BINS + 1), np.full(_N_BINS, 1e-9)
+    edges = extent * np.geomspace(0.1 / len(positions) ** 0.5, 1, _N_BINS + 1)
+    counts = np.full(_N_BINS, 1e-9)
     for i in np.linspace(0, len(positions) - 1, _N_SOURCES).astype(int):
         distances = np.hypot(*(positions[labels == labels[i]] - positions[i]).T)
         counts += np.histogram(np.maximum(distances[distances > 0], edges[0]), edges)[0]
     return np.sqrt(edges[1:] * edges[:-1]), counts
 
 
-def spark_shapes(bound: BoundModel) -> list[str]:
-    """The parameters of the spark's strength and decay."""
-    return [p.name for p in bound.rate.spark.parameters if p.name != bound.rate.spark.scale]
-
-
-def _of_record(observation: Observation, values: Values) -> Vector:
-    pairs = (
-        each.mean_and_shape(values) if each.uncertain else (1.0, 1.0)
-        for each in observation.durations.values()
-    )
-    accuracies = (observation.accuracy(name, values) for name in ACCURACIES)
-    return join([*(x for pair in pairs for x in pair), values["seeding"], *accuracies])
+def _mean_and_shape(observation: Observation, name: str, values: parameters.Values) -> Vector:
+    """A duration's two parameters. Those of a fixed one are never read."""
+    duration = observation.durations[name]
+    return join(list(duration.mean_and_shape(values)) if duration.uncertain else [1.0, 1.0])
 
 
 def _side_by_side(columns: list[Vector], n_rows: int) -> Vector:
+    """A matrix with these columns, row by row."""
     stacked = join([spread(column, n_rows) for column in columns])
     return stacked[np.arange(stacked.size).reshape(len(columns), n_rows).T.ravel()]

@@ -1,0 +1,1 @@
+"""One individual's history, given the parameters and everyone else's."""

@@ -1,0 +1,1 @@
+"""The sums over pairs that make up the rates, and their derivatives."""
