@@ -22,8 +22,8 @@ from scipy import stats
 
 import cilm
 from cilm.inference.hidden import neighbours
-from cilm.likelihood.incremental import arrays
 from cilm.likelihood.incremental.building import engine
+from cilm.likelihood.incremental.building.record import record_in_steps
 from cilm.runtime.progress import hide_progress
 from cilm.simulation.batches import simulate_histories
 
@@ -63,10 +63,10 @@ def simulated(case, seed):
     return model, truth, outbreak
 
 
-def watch_too_briefly(self, people=engine.Engine._people):
-    table, horizon = people(self)
-    table[table[:, arrays.IS_DETECTED] == 0, arrays.WATCHED_UNTIL] -= 2
-    return table, horizon
+def watch_too_briefly(observation):
+    recorded = record_in_steps(observation)
+    recorded.record.watched_until[~recorded.record.is_detected] -= 2
+    return recorded
 
 
 def chances(fit):
@@ -83,9 +83,9 @@ def replicate(case, seed):
         return None
     with ExitStack() as patches:
         patches.enter_context(mock.patch.multiple(engine, _MOST_FOR_ALL_PAIRS=0, _PATCH_WEIGHT=4.0))
-        patches.enter_context(mock.patch.object(neighbours, "_TIGHT", 0.1))
+        patches.enter_context(mock.patch.object(neighbours, "_PARTNERS_FROM", 0.1))
         if case == "wrong":
-            patches.enter_context(mock.patch.object(engine.Engine, "_people", watch_too_briefly))
+            patches.enter_context(mock.patch.object(engine, "record_in_steps", watch_too_briefly))
         run = partial(cilm.fit, model, outbreak, (1, TODAY), chains=1, warmup=100)
         fit, other = run(seed=seed, draws=KEPT * THINNING), run(seed=seed + 10**6, draws=BANDING_DRAWS)
 

@@ -1,5 +1,6 @@
 """The sampler of hidden histories against a list of them all, over the whole family of models."""
 
+import pickle
 from dataclasses import replace
 from itertools import product
 
@@ -7,193 +8,59 @@ import numpy as np
 import pandas as pd
 import pytest
 from enumeration import Enumeration
-from outbreaks import changing
+from hidden_problems import (
+    BATCHES,
+    CHANCE_ERROR,
+    IN_TIME,
+    LOOKBACK,
+    NAN,
+    PARTS,
+    RECORDS,
+    WINDOW,
+    assert_close,
+    error_of,
+    moderate_position,
+    named,
+    problem,
+)
 from pairs import model_and_twin
 
 import cilm
 from cilm.data.populations import Populations
-from cilm.data.presence import Absences
-from cilm.inference.hidden.hamiltonian import FULL, QUICK
+from cilm.inference.chains import Chain
 from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import Workspace
 from cilm.inference.steps.step import ChainState
-from cilm.likelihood.incremental import arrays as a
 from cilm.likelihood.incremental.building.engine import Engine
 from cilm.model.bound import bind
 
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
 
-WINDOW, LOOKBACK, BATCHES, NAN = (1, 6), 3, 20, np.nan
-CHANCE_ERROR = 0.015
-RECORDS = {
-    "detections": {},
-    "period": {"period": 2},
-    "uncertain latent": {"uncertain": ["latent"]},
-    "uncertain period": {"period": 3, "uncertain": ["period"]},
-    "tests beside detections": {"tested": True, "sensitivity": "beta(8, 2)", "cryptic": 1},
-    "surveys": {"tested": True, "detected": False, "sensitivity": "beta(8, 2)", "specificity": "beta(18, 2)"},
-    "uncertain cryptic": {"tested": True, "detected": False, "cryptic": 1, "uncertain": ["cryptic"]},
-    "onsets": {"onsets": True, "detected": False, "uncertain": ["latent"]},
-    "tracing": {"traced": True},
-}
-PARTS = {
-    "power": {"clustered": False},
-    "constant": {
-        "clustered": False,
-        "spark": "constant",
-        "kernel": "gaussian",
-        "forms": ("log-linear", "linear"),
-    },
-    "network": {
-        "clustered": False,
-        "network": True,
-        "kernel": "cauchy",
-        "forms": ("power-sum", "log-linear"),
-        # The default's tail has rates of hundreds a step, which sampled far pairs do not reach.
-        "priors": {"transmissibility.w": "normal(0, 0.7)"},
-    },
-    "network alone": {"clustered": False, "network": True, "kernel": None, "spark": "constant"},
-    "m1": {"spark": "m1", "vary": ["epsilon", "alpha"], "kernel": "exponential"},
-    "m2": {"spark": "m2", "regions": True, "forms": ("linear", "power-sum")},
-    "m3": {"spark": "m3", "vary": ["beta"], "network": True},
-    "m4": {
-        "spark": "m4",
-        "forms": ("log-linear", "log-linear"),
-        "priors": {
-            "transmissibility.z": "normal(0, 0.5)"
-        },  # as for the network: the default reaches 500 a step
-    },
-    "alarm": {"clustered": False, "alarm": "hill", "spark": "constant"},
-    "reach": {"spark": "m2", "alarm": "exponential", "alarm_on": "reach", "alarm_count": "cluster"},
-}
-PARTS["reach"]["kernel"] = "offset-power"
-LOG_LINEAR = "log-linear", "log-linear"
-IN_TIME = {
-    "drift": {
-        "clustered": False,
-        "spark": "constant",
-        "drift": True,
-        "forms": LOG_LINEAR,
-        "changes": ["both"],
-    },
-    "absences": {"clustered": False, "spark": "constant", "network": True, "absences": True},
-    "own covariates": {"spark": "m4", "forms": ("linear", "log-linear"), "network": True, "changes": ["own"]},
-    "all on m3": {"spark": "m3", "forms": LOG_LINEAR, "drift": True, "changes": ["own"], "absences": True},
-    "all on reach": PARTS["reach"]
-    | {"spark": "constant", "forms": LOG_LINEAR, "changes": ["own"], "absences": True},
-}
-IN_TIME["own covariates"]["priors"] = {
-    "delta": "normal(0.5, 0.5)"
-}  # a load below 1 must not give a huge rate
-
-
-def problem(
-    seed, parts, tested=False, detected=True, onsets=False, traced=False, period=None, size=5, **record
-):
-    """A few individuals along a strip, so that some pairs are far."""
-    rng, size = np.random.default_rng(seed), 4 if record.get("uncertain") else size
-    zone = np.array([0, 0, 1, 0, 1, 0][:size])
-    table = pd.DataFrame(
-        {
-            "id": range(size),
-            "x": 1.2 * rng.permutation(size) + rng.uniform(0, 0.5, size),
-            "y": rng.uniform(0, 0.5, size) + 1.5 * zone * parts.get("clustered", True),
-            "z": rng.uniform(0, 2, size),
-            "w": 1.0 + np.arange(size) % 2,
-            "zone": zone,
-            "county": np.arange(size) % 2,
-            "culled": [rng.integers(3, 6), NAN, rng.choice([0, 2, 4]), NAN, NAN, NAN][:size],
-        }
-    )
-    times = [rng.integers(0, 3), rng.integers(4, 7), NAN, NAN, rng.choice([NAN, 5]), NAN][:size]
-    columns = {"detected": times} if detected else {"onset": times} if onsets else {}
-    if traced:
-        columns |= {
-            "earliest": [NAN, 1, NAN, 2, NAN, NAN][:size],
-            "latest": [NAN, 3, NAN, 5, NAN, NAN][:size],
-        }
-        columns |= {"infected": [times[0] - 2] + [NAN] * (size - 1)}
-    table, tests = (
-        table.assign(**columns),
-        [(0, 1, 1), (1, 2, 0), (1, 4, 1), (3, 3, 0), (3, 6, seed % 2)] * tested,
-    )
-    latent = (
-        1 if "latent" in record.get("uncertain", ()) or not detected else 1 + seed % 2 - traced * (seed % 2)
-    )
-    outbreak = cilm.read_outbreak(
-        table,
-        **{name: name for name in columns},
-        removed="culled",
-        tests=pd.DataFrame(tests, columns=["id", "t", "result"]) if tests else None,
-        never="none",
-        latent=latent,
-        period=period,
-    )
-    parts = dict(parts)
-    record |= {"priors": parts.pop("priors", {})}
-    outbreak = changing(outbreak, parts.pop("changes", ()), seed)
-    if parts.pop(
-        "absences", False
-    ):  # the first leaves for a step, the second comes late, and the fourth goes
-        away = [(0, 3, 3), (1, -np.inf, -1), (1, 5, 5), (3, -1, 0), (3, 2, 2), (3, 6, np.inf)]
-        who, first, last = np.array(away).T
-        outbreak = replace(outbreak, absences=Absences(who.astype(int), first, last))
-    model, twin = model_and_twin(outbreak, WINDOW, rng, **parts)
-    model = replace(
-        model, condition_on_unexplained=False, lookback=LOOKBACK, delay=2 if detected else None, **record
-    )
-    every = Enumeration(twin, table, LOOKBACK, tests, latent, period or np.inf, record.get("cryptic", 0))
-    return bind(model, outbreak, WINDOW, seed), every
-
-
-def named(engine, position):
-    return dict(zip(engine.bound.layout.names, engine.outputs.to_points(position), strict=True))
-
-
-def moderate_position(engine, every, rng):
-    """Where neither infection nor escape is nearly certain. Far higher rates lock each case to its source."""
-    centres = {"seeding": -2.5, "epsilon": -2.5, "scale": 1, "sensitivity": 1.5, "specificity": 2, "beta": 0}
-    while True:
-        position, level = rng.normal(-0.6, 0.6, engine.bound.layout.n_free), rng.normal(-1, 1)
-        for p, name in enumerate(engine.bound.layout.free):
-            usual = 0.7 if name.endswith((".mean", ".shape")) else rng.normal(level, 0.5)
-            position[p] = centres.get(name, usual) + rng.normal(0, 0.3)
-        steps = range(1, 7) if every.twin.drift or every.twin.outbreak.series else [3]
-        if 0.5 < max(every.rate(i, t, named(engine, position)).max() for i in range(4) for t in steps) < 2:
-            return position
-
 
 def sample(engine, position, free, rng):
     """With one coordinate free. By batch: its draws, and the chance of each individual's infection at each step."""
-    step, state = HiddenStep(engine, 1, 0.8), ChainState(position)
+    step = HiddenStep(engine, 1, 0.8)
     step.n_sweeps, step.full_every, step.count_every = 20, 2, 1
-    step.start(state, rng)
-    sampler, work = step.sampler, step.work
-    work.position[:], sampler.factors[:] = position, 0
-    sampler.factors[:, free, 0], sampler.sizes[[QUICK, FULL]] = 0.5, (not step.need_pairs[free], 1)
+    state = step.start(ChainState(position), rng)
+    work, sampler = step.work, step.work.tools.hamiltonian
+    work.position[:] = position
+    for metric, n_coordinates in ((sampler.quick, not step.need_pairs[free]), (sampler.full, 1)):
+        metric.factor[:] = 0
+        metric.factor[free, 0], metric.n_coordinates[0] = 0.5, n_coordinates
     work.value_and_gradient(position)
     for _ in range(2):
         step.adapt(None)
-        step.run(state, rng, 50, tune=True)
+        state, _ = step.run(state, rng, 50, tune=True)
     for n in (50, 200, 1000):  # until they are precise enough to tell
         draws, chances = [], []
         for _ in range(BATCHES):
             work.infections[:] = 0
-            draws.append(step.run(state, rng, n, tune=False)[1]["position"][:, free])
+            state, records = step.run(state, rng, n, tune=False)
+            draws.append(records["position"][:, free])
             chances.append(work.infections[engine.place] / (n * step.n_sweeps))
         if error_of(chances).max() < CHANCE_ERROR and error_of(np.mean(draws, 1)) < 0.04 * np.std(draws):
             break
     return np.array(draws), np.array(chances)
-
-
-def error_of(batches):
-    return np.std(batches, axis=0, ddof=1) / np.sqrt(len(batches))
-
-
-def assert_close(batches, exact, most_error):
-    error = error_of(batches)
-    assert error.max() < most_error
-    assert (np.abs(batches.mean(axis=0) - exact) < 5 * error + 0.002).all()
 
 
 CASES = [
@@ -239,7 +106,7 @@ def test_so_they_do_with_recent_infections_summed_out(monkeypatch, seed, case):
     alone = PARTS["reach"] | {"spark": "constant"}
     bound, every = problem(seed, PARTS.get(parts, alone), size=6, **RECORDS[record])
     engine = Engine(bound, patches).with_table(0)
-    assert engine.setup.recent < engine.setup.horizon
+    assert engine.setup.time.recent < engine.setup.time.horizon
     check(engine, every, np.random.default_rng(seed))
 
 
@@ -249,7 +116,7 @@ PAIRED += [(record, "constant") for record in ("period", "uncertain latent", "un
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(PAIRED)), ids=str)
 def test_so_they_do_when_everyone_has_a_partner(monkeypatch, seed, case):
-    monkeypatch.setattr("cilm.inference.hidden.neighbours._TIGHT", 0.0)
+    monkeypatch.setattr("cilm.inference.hidden.neighbours._PARTNERS_FROM", 0.0)
     bound, every = problem(seed, (PARTS | IN_TIME)[case[1]], **RECORDS[case[0]])
     check(Engine(bound, 0.1), every, np.random.default_rng(seed))
 
@@ -317,10 +184,12 @@ def test_moves_keep_the_sums_as_a_fresh_pass_would_find_them(seed, parts, patche
     work.scan(engine.movable | engine.found, rng)
 
     def sums():
-        exposure = work.state.cells[a.EXPOSURE, :, engine.setup.first : engine.setup.horizon]
-        return np.append(
-            exposure, work.state.terms[[a.PRESSURE, a.CHANCE]][:, work.state.terms[a.IS_CASE] > 0]
+        time, cases = engine.setup.time, work.state.cases
+        exposure, is_case = (
+            work.state.cells.exposure[:, time.window_start : time.horizon],
+            cases.is_near_case > 0,
         )
+        return np.concatenate([exposure.ravel(), cases.pressure[is_case], cases.chance[is_case]])
 
     for _ in range(30):
         work.value_and_gradient(position)
@@ -356,14 +225,14 @@ def test_running_short_of_room_for_links_changes_no_draw(monkeypatch):
         monkeypatch.setattr("cilm.likelihood.incremental.building.state._FIRST_LINKS", room)
         step, rng = HiddenStep(engine, 1, 0.8), np.random.default_rng(1)
         runs.append(step.run(step.start(ChainState(engine.bound.layout.start()), rng), rng, 5, tune=True)[1])
-    assert len(step.work.state.links) > 1024
+    assert len(step.work.state.links.links.source) > 1024
     np.testing.assert_array_equal(runs[0]["position"], runs[1]["position"])
 
 
 @pytest.mark.parametrize("patches", [np.inf, 12.0])
 def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(monkeypatch, patches):
     """Its patches are several vectors long, its contacts reach past the near ones, and many have partners."""
-    monkeypatch.setattr("cilm.inference.hidden.neighbours._TIGHT", 0.05)
+    monkeypatch.setattr("cilm.inference.hidden.neighbours._PARTNERS_FROM", 0.05)
     rng = np.random.default_rng(1)
     bound, table, edges = larger_outbreak(rng)
     engine = Engine(bound, patches)
@@ -372,24 +241,37 @@ def test_in_a_larger_outbreak_those_sums_are_the_plain_ones(monkeypatch, patches
     work, values = step.work, named(engine, step.work.position)
     work.scan(engine.movable, rng)
 
-    history, terms, steps = work.state.history, work.state.terms, np.arange(setup.first, setup.horizon)
-    distances = np.hypot(*(setup.positions[:, :, None] - setup.positions[:, None])) + np.diag([np.inf] * 400)
-    kernel, contact, patch = distances ** -values["beta"], np.zeros((400, 400)), setup.people[:, a.PATCH]
+    state, history, individuals, around = (
+        work.state,
+        work.state.history,
+        setup.individuals,
+        setup.neighbourhoods,
+    )
+    steps = np.arange(setup.time.window_start, setup.time.horizon)
+    distances = np.hypot(individuals.x[:, None] - individuals.x, individuals.y[:, None] - individuals.y)
+    kernel, contact = (distances + np.diag([np.inf] * 400)) ** -values["beta"], np.zeros((400, 400))
     ends = (engine.place[pd.Index(table["id"]).get_indexer(edges[end])] for end in ("source", "target"))
     contact[tuple(ends)] = values["network.road"]
-    near = np.array(
-        [np.isin(patch, setup.lists[slice(*setup.tree[own, a.NEAR : a.FAR_END])]) for own in patch]
-    )
-    infectious = (history[:, a.START] <= steps[:, None]) & (steps[:, None] < history[:, a.END])
-    pressure, escapes = infectious @ (kernel * near + contact), steps[:, None] < history[:, a.LEAVES]
-    exposure = (pressure * escapes + infectious @ (kernel * ~near) * setup.people[:, a.IS_PRESENT]).sum(
-        axis=1
-    )
-    places = np.flatnonzero(terms[a.IS_CASE])
-    cases = work.state.people[a.MEMBERS, places]
+    near_patches = (around.nodes[around.near_start[own] : around.far_start[own]] for own in individuals.patch)
+    near = np.array([np.isin(individuals.patch, patches) for patches in near_patches])
+    infectious = (history.infectious_start <= steps[:, None]) & (steps[:, None] < history.infectious_end)
+    pressure, escapes = infectious @ (kernel * near + contact), steps[:, None] < history.risk_end
+    exposure = (pressure * escapes + infectious @ (kernel * ~near) * individuals.is_present).sum(axis=1)
+    slots = np.flatnonzero(state.cases.is_near_case)
+    cases = state.active.individual[slots]
     assert len(cases) > 60 and near.all() == (patches == np.inf)
     for _ in ("as the moves left them", "afresh"):
-        np.testing.assert_allclose(work.state.cells[a.EXPOSURE, 0, steps], exposure, rtol=1e-9)
-        own = pressure[history[cases, a.INFECTED] - setup.first, cases]
-        np.testing.assert_allclose(terms[a.PRESSURE, places], own, rtol=1e-9)
+        np.testing.assert_allclose(state.cells.exposure[0, steps], exposure, rtol=1e-9)
+        own = pressure[history.infected[cases] - setup.time.window_start, cases]
+        np.testing.assert_allclose(state.cases.pressure[slots], own, rtol=1e-9)
         work.value_and_gradient(work.position)
+
+
+def test_a_chain_goes_on_unchanged_after_being_sent_to_another_process():
+    """Pickling parts each view from the array that it lies in, so they must be joined again."""
+    bound = larger_outbreak(np.random.default_rng(1))[0]
+    step = HiddenStep(Engine(bound, 12.0).with_table(0), 1, 0.8)
+    chain = Chain([step], ChainState(bound.layout.start()), np.random.default_rng(1))
+    chain.sweep(3, tune=True)
+    sent = pickle.loads(pickle.dumps(chain))
+    np.testing.assert_array_equal(sent.draw(3).records["position"], chain.draw(3).records["position"])

@@ -102,7 +102,7 @@ def test_a_table_of_distances_agrees_with_direct_sums(detections):
     bound = bind(MODEL, detections, WINDOW, 0)
     sample = posterior.sample_hidden(bound, Settings(1, 10, 20, 0.8), 1, False)
     draw, works = sample.last.snapshot(), map(posterior.Workspace, (sample.last.engine, engine.Engine(bound)))
-    assert len(sample.last.engine.setup.nodes)
+    assert sample.last.engine.setup.has.table
     assert next(works).value_at(draw) == pytest.approx(next(works).value_at(draw), abs=1e-6)
 
 
@@ -153,7 +153,7 @@ def test_a_run_that_reaches_its_budget_stops_and_warns(detections, monkeypatch):
     monkeypatch.setattr(posterior, "_FEWEST_AT_MOST", 600)
     fit = cilm.fit(MODEL, detections, WINDOW, seed=1, chains=1)
     assert fit.undetected.shape == (1, 600) and not fit.converged
-    assert any("effective" in warning or "R-hat" in warning for warning in fit.warnings)
+    assert "not-converged" in {warning.code for warning in fit.warnings}
 
 
 def test_tied_times_do_not_collapse_a_nearly_geometric_period():

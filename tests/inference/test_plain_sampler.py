@@ -1,0 +1,217 @@
+"""The plain sampler against the enumerations, the fast sampler against the plain one, and the two taking turns."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from hidden_problems import IN_TIME, PARTS, RECORDS, WINDOW, moderate_position, named, problem
+
+import cilm
+from cilm.inference.chains import Chain, Settings, sample
+from cilm.inference.hidden.plain_sampler import PlainStep, Posterior, Times
+from cilm.inference.hidden.step import HiddenStep
+from cilm.inference.hidden.workspace import Workspace
+from cilm.inference.steps.step import ChainState
+from cilm.likelihood.incremental.building.engine import Engine
+from cilm.likelihood.incremental.building.histories import to_history
+from cilm.likelihood.incremental.numerics import NOBODY
+from cilm.model.bound import bind
+
+EVERY_PART = PARTS | IN_TIME
+MOST_ERRORS = 4.5  # Monte Carlo standard errors, in any of the dozens of quantities that are compared
+
+
+def held_at_moderate_values(bound, every, rng):
+    """The same problem with every parameter fixed, and their values."""
+    engine = Engine(bound)
+    values = named(engine, moderate_position(engine, every, rng))
+    model = replace(bound.model, priors={}, sensitivity=None, specificity=None, fixed=values)
+    return bind(model, bound.outbreak, WINDOW, 0), values
+
+
+def first_state(engine, rng):
+    return HiddenStep(engine, 1, 0.8).start(ChainState(engine.bound.layout.start()), rng)
+
+
+def assert_follows_enumeration(infected, every, values):
+    """`infected` is each individual's step of infection, by draw."""
+    total, table = every.infections(values)
+    is_then = infected[:, :, None] == np.arange(table.shape[1])
+    batches = is_then.reshape(20, -1, *table.shape).mean(axis=1)
+    exact = table / total
+    # The batches can miss a rare time altogether, so the error is at least that of independent draws.
+    error = np.maximum(
+        batches.std(axis=0, ddof=1) / np.sqrt(20), np.sqrt(exact * abs(1 - exact) / len(infected))
+    )
+    assert error.max() < 0.05
+    assert (np.abs(batches.mean(axis=0) - exact) < MOST_ERRORS * error + 0.002).all()
+
+
+@pytest.mark.parametrize(("seed", "record"), list(enumerate(RECORDS)))
+def test_the_plain_sampler_follows_the_enumeration(seed, record):
+    rng = np.random.default_rng(seed)
+    bound, every = problem(seed, PARTS["constant"], **RECORDS[record])
+    bound, values = held_at_moderate_values(bound, every, rng)
+    chain = Chain([PlainStep(bound, n_proposals=0)], first_state(Engine(bound), rng), rng)
+    assert_follows_enumeration(chain.draw(600).records["infected"], every, values)
+
+
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(EVERY_PART)))
+def test_the_fast_density_is_the_plain_one(seed, parts):
+    """With an uncertain latent period and no far pairs, the fast sampler has nothing summed out and nothing added."""
+    rng = np.random.default_rng(seed)
+    record = {"uncertain": ["latent", "period"], "period": 3, "tested": True, "sensitivity": "beta(8, 2)"}
+    bound, every = problem(seed, EVERY_PART[parts], **record)
+    engine, plain = Engine(bound, np.inf), PlainStep(bound)
+    work = Workspace(engine)
+    for _ in range(3):
+        position = moderate_position(engine, every, rng)
+        work.value_and_gradient(position)
+        for _ in range(5):
+            work.scan(engine.movable | engine.found, rng, afresh=True)
+        times = plain.data.times_of(to_history(engine, work.snapshot().infections))
+        free = engine.outputs.to_layout(position)
+        expected = plain.posterior_at(free).log_density(times) + plain.log_prior(free)[0]
+        assert work.value_and_gradient(position)[0] == pytest.approx(expected, abs=1e-7)
+        np.testing.assert_allclose(engine.outputs.from_layout(free), position, atol=1e-12)
+
+
+class HandOn:
+    """A step that changes nothing, but hands on a copy. The next must then take it up as if it came from elsewhere."""
+
+    def __init__(self, bound):
+        self.data = PlainStep(bound).data
+
+    def start(self, state, rng):
+        return state
+
+    def run(self, state, rng, n, tune):
+        return state._replace(history=replace(state.history)), {
+            "infected": self.data.times_of(state.history)[0][None]
+        }
+
+    def adapt(self, records):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("seed", "record"), list(enumerate(["detections", "period", "uncertain period", "uncertain cryptic"]))
+)
+def test_taking_up_a_history_keeps_the_posterior(monkeypatch, seed, record):
+    """Each turn is one sweep, so far sources, recent contacts or visible steps that were drawn wrongly would show."""
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
+    rng = np.random.default_rng(seed)
+    bound, every = problem(seed, PARTS["constant"] | {"kernel": "cauchy"}, size=6, **RECORDS[record])
+    bound, values = held_at_moderate_values(bound, every, rng)
+    fast = HiddenStep(Engine(bound, 0.1).with_table(0), 1, 0.8)
+    fast.n_sweeps = fast.full_every = fast.count_every = 1
+    assert fast.engine.has_far
+    chain = Chain([fast, HandOn(bound)], ChainState(bound.layout.start()), rng)
+    chain.sweep(50, tune=True)
+    assert_follows_enumeration(chain.draw(1500).records["infected"], every, values)
+
+
+@pytest.fixture(scope="module")
+def outbreak():
+    """Forty individuals, who have far too many histories between them to list."""
+    table = cilm.population("uniform", 40, seed=1).to_frame()[["id", "x", "y"]].assign(detected=np.nan)
+    blank = cilm.read_outbreak(table, detected="detected", latent=1, period=5)
+    truth = {"alpha": 0.5, "beta": 2.0, "seeding": 0.03, "delay.mean": 2.0, "delay.shape": 5.0}
+    return cilm.simulate(cilm.Model(delay=2, lookback=3), blank, truth, (1, 9), seed=1, cull_after=1)
+
+
+@pytest.fixture(scope="module")
+def bound(outbreak):
+    priors = {"alpha": "gamma(4, 8)", "beta": "gamma(16, 8)"}
+    return bind(cilm.Model(delay=2, lookback=3, priors=priors, fixed={"delay.shape": 5}), outbreak, (1, 9), 0)
+
+
+@pytest.fixture
+def engine(bound, monkeypatch):
+    """With a table, far pairs, marginalised individuals and partners."""
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
+    monkeypatch.setattr("cilm.inference.hidden.neighbours._PARTNERS_FROM", 0.1)
+    engine = Engine(bound, 2.0).with_table(0)
+    assert engine.has_far and engine.setup.record.is_marginalised.any()
+    return engine
+
+
+def summaries(free, infected, n_steps):
+    """By draw: the parameters, the numbers infected in each third of the steps, and who is infected."""
+    thirds = [(infected * 3 // n_steps == third).sum(axis=1) for third in range(3)]
+    return np.column_stack([free, *thirds, infected < n_steps])
+
+
+def errors_apart(one, other):
+    """For each quantity that varies in both chains, the difference of its means, in Monte Carlo standard errors."""
+    varies = (one.std(axis=0) > 0) & (other.std(axis=0) > 0)
+    one, other = one[:, varies], other[:, varies]
+    errors = [[array_stats.mcse(column[None]) for column in draws.T] for draws in (one, other)]
+    return np.abs(one.mean(axis=0) - other.mean(axis=0)) / np.hypot(*errors)
+
+
+def fast_summaries(engine):
+    step = HiddenStep(engine, 1, 0.8)
+    step.n_kept = 2000
+    chain = Chain([step], ChainState(engine.bound.layout.start()), np.random.default_rng(1))
+    for _ in range(3):
+        chain.steps[0].adapt(chain.sweep(50, tune=True))
+    kept, data = chain.draw(2000).steps[0].kept, PlainStep(engine.bound).data
+    free = [engine.outputs.to_layout(draw.position) for draw in kept]
+    infected = [data.times_of(to_history(engine, draw.infections)).infected for draw in kept]
+    return summaries(np.array(free), np.array(infected), engine.n_steps)
+
+
+def plain_summaries(bound, draws):
+    start = first_state(Engine(bound), np.random.default_rng(2))
+    records = sample([PlainStep(bound)], start, Settings(1, draws, 100, 0.8), seed=2)
+    return summaries(records["free"][0], records["infected"][0], PlainStep(bound).data.n_steps)
+
+
+def test_the_fast_sampler_agrees_with_the_plain_one_and_not_with_a_wrong_one(bound, engine, monkeypatch):
+    fast = fast_summaries(engine)
+    assert errors_apart(fast, plain_summaries(bound, 600)).max() < MOST_ERRORS
+
+    def stops_watching_early(self, who, onset, right=Posterior._chance_of_detection):
+        is_detected = np.isfinite(self.data.observation.evidence.detected[who])
+        return right(self, who, np.where(is_detected, onset, onset + 2))
+
+    monkeypatch.setattr(Posterior, "_chance_of_detection", stops_watching_early)
+    assert errors_apart(fast, plain_summaries(bound, 150)).max() > MOST_ERRORS
+
+
+def test_a_chain_starts_from_a_given_history(bound, engine):
+    rng = np.random.default_rng(1)
+    given, _ = PlainStep(bound, 0).run(first_state(Engine(bound), rng), rng, 5, tune=False)
+    step = HiddenStep(engine, 1, 0.8)
+    assert step.start(given, rng) is given
+    taken, position = step.work.snapshot()
+    before_horizon = given.history.infected < engine.observation.start + engine.setup.time.horizon
+    np.testing.assert_array_equal(
+        to_history(engine, taken).infected, np.where(before_horizon, given.history.infected, np.nan)
+    )
+    np.testing.assert_allclose(engine.outputs.to_layout(position), given.position)
+    assert (step.work.state.history.far_source != NOBODY).any()
+    assert not np.array_equal(step.run(given, rng, 2, tune=True)[0].position, given.position)
+
+
+def test_a_history_that_cannot_be_is_refused(bound, engine):
+    rng = np.random.default_rng(1)
+    state, data = first_state(engine, rng), PlainStep(bound).data
+    nobody = data.history_of(Times(*np.full((2, data.size), data.n_steps), data.gone))
+    shorter = replace(nobody, infected=nobody.infected[1:])
+    # Each case is infected as late as it can be, so none is early enough for the first cases in the window.
+    late = np.nan_to_num(bound.outbreak.detected - 1 - data.start, nan=data.n_steps).astype(int)
+    from_first_infection = Engine(
+        bind(bound.model, bound.outbreak, (int(np.nanmin(bound.outbreak.detected)) - 1, 9), 0)
+    )
+    unexplained = data.history_of(Times(late, np.minimum(late + 1, data.n_steps), data.gone))
+    for own_engine, history, code in (
+        (engine, nobody, "history-against-record"),
+        (engine, shorter, "history-of-another-outbreak"),
+        (from_first_infection, unexplained, "history-without-source"),
+    ):
+        with pytest.raises(cilm.InputError) as error:
+            HiddenStep(own_engine, 1, 0.8).start(state._replace(history=history), rng)
+        assert error.value.code == code
