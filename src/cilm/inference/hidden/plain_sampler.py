@@ -141,9 +141,9 @@ class Rates:
                 centroids[k] = bound.positions[is_infectious & (bound.labels == k)].mean(axis=0)
         own, other = np.nonzero(~np.eye(len(load), dtype=bool) & (load > 0))
         decay = spark.decay(np.hypot(*(centroids[own] - centroids[other]).T), bound.local(self.values, own))
-        return np.bincount(
-            own, spark.strength(load[other], bound.local(self.values, other)) * decay, len(load)
-        )
+        between = np.zeros(len(load))
+        np.add.at(between, own, spark.strength(load[other], bound.local(self.values, other)) * decay)
+        return between
 
 
 class Length:
