@@ -99,9 +99,9 @@ def _affordable_draws(approx: Approximation) -> int:
 
 @compiled(allocates=False)
 def _accumulate(terms: Floats, n_before: int, sums: Floats) -> None:
-    """Running range, mean and squares, and the sums of exp(term − high) and of its inverse.
+    """Add a batch of terms, with a row for each draw, to the running sums of the `n_before` draws before it.
 
-    The last can overflow, but is used only where the range is narrow.
+    The sum in _INVERSE can overflow, but it is used only where the range of the terms is narrow.
     """
     low, high, mean, squares = sums[_LOW], sums[_HIGH], sums[_MEAN], sums[_SQUARES]
     density, inverse, earlier = sums[_DENSITY], sums[_INVERSE], sums[_EARLIER_HIGH]
@@ -112,10 +112,13 @@ def _accumulate(terms: Floats, n_before: int, sums: Floats) -> None:
             mean[i] += share * change
             squares[i] += (1 - share) * change * change
         for i in range(len(row)):
-            low[i], high[i] = row[i] if row[i] < low[i] else low[i], row[i] if row[i] > high[i] else high[i]
-    for i in range(len(high) if n_before else 0):
-        ratio = exp(earlier[i] - high[i])
-        density[i], inverse[i] = density[i] * ratio, inverse[i] / ratio
+            term, lowest, highest = row[i], low[i], high[i]
+            low[i] = term if term < lowest else lowest
+            high[i] = term if term > highest else highest
+    if n_before:  # rescale the earlier sums to the new greatest term
+        for i in range(len(high)):
+            ratio = exp(earlier[i] - high[i])
+            density[i], inverse[i] = density[i] * ratio, inverse[i] / ratio
     for draw in range(len(terms)):
         row = terms[draw]
         for i in range(len(row)):

@@ -76,13 +76,13 @@ def bound_kernel(kernel: Kernel | None, positions: Floats) -> KernelBounds:
 
 @subroutine(allocates=False, inline=True)
 def bin_of(squared: float, first_key: int) -> np.uint64:
-    # The bin of a distance, from its square.
+    """The bin of a distance, from its square."""
     return np.uint64(max((to_bits(squared) >> _SHIFT) - first_key, 0))
 
 
 @subroutine(allocates=False)
 def kernel_at(bounds: KernelBounds, parameters: Floats, values: Floats, distance: float) -> float:
-    # The kernel at one distance. `values` is the caller's copy of `bounds.blank`.
+    """The kernel at one distance. `values` is the caller's copy of `bounds.blank`."""
     values[0] = distance
     kernel_at_each(bounds, parameters, values, 1)
     return values[bounds.output]
@@ -90,7 +90,10 @@ def kernel_at(bounds: KernelBounds, parameters: Floats, values: Floats, distance
 
 @subroutine(allocates=False, inline=True)
 def kernel_at_each(bounds: KernelBounds, parameters: Floats, values: Floats, n: int) -> None:
-    """From the distances in the first n values, at most one for each bin, to those from `bounds.output` on."""
+    """Evaluate the kernel at the distances in the first n `values`, of which there can be one for each bin.
+
+    The results are left in `values`, from `bounds.output` on.
+    """
     for p in range(len(parameters)):
         values[len(bounds.near) + p] = parameters[p]
     for k in range(len(bounds.ops)):
@@ -118,10 +121,11 @@ def fill_table(bounds: KernelBounds, parameters: Floats, low: Floats, high: Floa
 
 @subroutine(allocates=False)
 def _bound_op(ops: Ints, k: int, low: Floats, high: Floats) -> None:
-    # Interval arithmetic for the tape's operation k: from the ranges of its operands to the range of its result.
+    """Interval arithmetic for the tape's operation k: from the ranges of its operands to the range of its result."""
     # x == x fails only for NaN, such as 0 · inf. Nothing is then known, and the range is the whole line.
     code, n, out = ops[k, CODE], ops[k, SIZE], ops[k, OUT]
-    least, most, a_low, a_high = low[out:], high[out:], low[ops[k, A] :], high[ops[k, A] :]
+    least, most = low[out:], high[out:]
+    a_low, a_high = low[ops[k, A] :], high[ops[k, A] :]
     if code == Op.MULTIPLY or code == Op.SCALE:
         for i in range(n):
             b = np.uint64(ops[k, B] + (i if code == Op.MULTIPLY else 0))
@@ -136,7 +140,9 @@ def _bound_op(ops: Ints, k: int, low: Floats, high: Floats) -> None:
     elif code == Op.KEEP_IF or code == Op.KEEP_UNLESS:
         b_low, b_high = low[ops[k, B] :], high[ops[k, B] :]
         for i in range(n):
-            can_hold, can_fail = (b_low[i] != 0) | (b_high[i] != 0), b_low[i] <= 0 <= b_high[i]
+            can_hold = (b_low[i] != 0) | (b_high[i] != 0)
+            can_fail = b_low[i] <= 0 <= b_high[i]
+            # The result is the first operand where that is kept, and 0 where it is dropped.
             kept, dropped = (can_hold, can_fail) if code == Op.KEEP_IF else (can_fail, can_hold)
             least[i] = min(a_low[i] if kept else np.inf, 0.0 if dropped else np.inf)
             most[i] = max(a_high[i] if kept else -np.inf, 0.0 if dropped else -np.inf)

@@ -116,7 +116,9 @@ def _shares_of_proxies(rule: Floats, outer: Floats, box: Floats, shares: Floats)
 @compiled(allocates=False)
 def _add_far(work: _Pass, box: Floats, listed: Ints, near: Ints, projection: Floats, sums: Floats) -> int:
     """Add the listed sources that are far from a box to its proxies' sums. Returns how many it put in `near`."""
-    stack, depth, n_far, n_near = work.stack, len(listed), 0, 0
+    stack = work.stack
+    depth = len(listed)
+    n_far = n_near = 0
     for place in range(depth):
         stack[place] = listed[place]
     while depth:
@@ -132,7 +134,9 @@ def _add_far(work: _Pass, box: Floats, listed: Ints, near: Ints, projection: Flo
         else:
             stack[depth], stack[depth + 1] = child, child + 1
             depth += 2
-    for proxy in range(len(sums) if n_far else 0):
+    if n_far == 0:
+        return n_near
+    for proxy in range(len(sums)):
         x, y = proxy_at(work.rule, box, proxy // work.rule.shape[1], proxy % work.rule.shape[1])
         _add_nodes(work, work.far[:n_far], x, y, 1.0)
         drain(work.grid, work.scratch, projection, sums[proxy])
@@ -169,10 +173,11 @@ def _add_nodes(work: _Pass, roots: Ints, x: float, y: float, scale: float) -> No
     while depth:
         depth -= 1
         node = stack[depth]
-        start, end, first = nodes[node, START], nodes[node, END], nodes[node, PROXIES]
-        if first and is_far(work.sources.boxes[node], x, y, 0.0, 0.0):
-            start, end = first, first + len(work.gathered)
-        elif first and nodes[node, CHILD]:
+        start, end = nodes[node, START], nodes[node, END]
+        first_proxy = nodes[node, PROXIES]
+        if first_proxy and is_far(work.sources.boxes[node], x, y, 0.0, 0.0):
+            start, end = first_proxy, first_proxy + len(work.gathered)
+        elif first_proxy and nodes[node, CHILD]:
             stack[depth], stack[depth + 1] = nodes[node, CHILD], nodes[node, CHILD] + 1
             depth += 2
             continue

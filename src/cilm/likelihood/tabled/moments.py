@@ -129,8 +129,9 @@ def add_product(weights: Floats, matrix: Floats, row: Floats) -> None:
     for k in range(0, len(weights) - 3, 4):
         w0, w1, w2, w3 = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
         m0, m1, m2, m3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
-        for i in range(len(row) if w0 != 0 or w1 != 0 or w2 != 0 or w3 != 0 else 0):
-            row[i] += w0 * m0[i] + w1 * m1[i] + w2 * m2[i] + w3 * m3[i]
+        if w0 != 0 or w1 != 0 or w2 != 0 or w3 != 0:
+            for i in range(len(row)):
+                row[i] += w0 * m0[i] + w1 * m1[i] + w2 * m2[i] + w3 * m3[i]
     for k in range(len(weights) - len(weights) % 4, len(weights)):
         for i in range(len(row)):
             row[i] += weights[k] * matrix[k, i]

@@ -43,16 +43,22 @@ def fill_rows(
 def _fill_directly(
     pairs: PairList, wanted: Bools, grid: Grid, scratch: Scratch, points: Floats, rows: Rows
 ) -> None:
-    # Visit every pair of the wanted runs. A run's sources are first copied into `points`, as rows of x, y and weight,
-    # without those of weight 0. The moments are drained after the last of the targets that add to one row.
+    """Visit every pair of the wanted runs. `points` has room for a run's sources, as rows of x, y and weight."""
     for run in range(len(wanted)):
-        n, last = 0, pairs.target_starts[run + 1]
-        for entry in range(pairs.listed_starts[run], pairs.listed_starts[run + 1] if wanted[run] else 0):
+        if not wanted[run]:
+            continue
+        n = 0
+        for entry in range(pairs.listed_starts[run], pairs.listed_starts[run + 1]):
             j = pairs.listed[entry]
             points[0, n], points[1, n] = pairs.sources[j, 0], pairs.sources[j, 1]
             points[2, n] = pairs.listed_weight[entry]
-            n += points[2, n] != 0.0
-        for i in range(pairs.target_starts[run], last if n else 0):
+            if points[2, n] != 0.0:  # otherwise the next source takes its place
+                n += 1
+        if n == 0:
+            continue
+        end = pairs.target_starts[run + 1]
+        for i in range(pairs.target_starts[run], end):
             add_pairs(grid, scratch, pairs.targets[i, 0], pairs.targets[i, 1], rows.scale[i], points, 0, n)
-            if i + 1 == last or rows.place[i + 1] != rows.place[i]:
+            is_last_of_row = i + 1 == end or rows.place[i + 1] != rows.place[i]
+            if is_last_of_row:
                 drain(grid, scratch, rows.projection, rows.sums[rows.place[i]])
