@@ -15,7 +15,7 @@ from numba.core import caching
 from numba.core.codegen import JITCPUCodegen
 
 import cilm
-from cilm.runtime.machine_code import cache
+from cilm.runtime.machine_code import cache, cached_dispatcher
 
 PROGRAM = """
 import tiny_near
@@ -60,7 +60,7 @@ def run(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr(cache._Cache, "_has_complained", False, raising=False)
+    monkeypatch.setattr(cached_dispatcher.DiskCache, "_has_complained", False)
 
     def forget():
         for name in ("tiny", "tiny_near", "tiny_far"):
@@ -225,9 +225,9 @@ def test_each_processor_has_its_own_code_and_its_own_lock(run, monkeypatch):
 
 
 def test_a_lock_that_is_never_released_only_delays(run, monkeypatch, capsys):
-    monkeypatch.setattr(cache, "_SILENCE", 0.01)
-    monkeypatch.setattr(cache, "_PATIENCE", 0.01)
+    monkeypatch.setattr(cache, "_SILENT_SECONDS", 0.01)
+    monkeypatch.setattr(cache, "_PATIENT_SECONDS", 0.01)
     function = run()
-    with filelock.FileLock(function.dispatcher._cache.file_for((numba.int64,)).with_suffix(".lock")):
+    with filelock.FileLock(function.dispatcher.disk_cache.file_for((numba.int64,)).with_suffix(".lock")):
         assert function(3) == 4
     assert "Waiting for a second process" in capsys.readouterr().err

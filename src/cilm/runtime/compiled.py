@@ -1,68 +1,58 @@
-"""The decorators for all compiled code: cached on disk, and free of the GIL."""
+"""The decorators for all compiled code, which take the place of `numba.njit`.
 
+What they do depends on the Numba that is installed, as `machine_code/mode.py` decides: they compile through
+its private parts and keep the result on disk, or compile by its public interface alone, or compile nothing.
+The answers are the same each way, up to rounding.
+"""
+
+from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any
 
-import numba
-from numba.core import event
+from cilm.runtime.machine_code.mode import MODE, Mode
+from cilm.runtime.machine_code.options import Options
+from cilm.runtime.machine_code.packing import as_argument
 
-from cilm.runtime.machine_code.cache import keep_on_disk
-from cilm.runtime.machine_code.linking import PartCompiler, UnitCompiler, make_callable
-from cilm.runtime.machine_code.notice import Notice
-from cilm.runtime.machine_code.packing import Packed, is_record
+_backend: Any
+if MODE is Mode.TUNED:
+    from cilm.runtime.machine_code import tuned as _backend
+elif MODE is Mode.PLAIN:
+    from cilm.runtime.machine_code import plain_njit as _backend
+else:
+    from cilm.runtime.machine_code import uncompiled as _backend
 
-# Sums may be reordered and fused, which lets them vectorise. NaN and infinity keep their meaning.
-_REORDER = {"reassoc", "contract", "nsz"}
 
+def compiled(function: Any = None, **options: bool) -> Any:
+    """Compile a function on its own, as `@compiled` or `@compiled(reorder=True)`. `Options` lists the options.
 
-def compiled(function: Any = None, **choices: bool) -> Any:
-    """Compile a function on its own, as `@compiled` or `@compiled(reorder=True)`. See `_options`.
-
-    Python and compiled code can both call it. Its callers share one copy, and cannot inline it.
+    Python and compiled code can both call it, with unnamed arguments only. Its callers share one copy, and
+    cannot inline it. It releases the GIL, so threads can run it at once. Its `dispatcher` is for `is_missing`.
     """
     if function is None:
-        return partial(compiled, **choices)
-    options: dict[str, Any] = _options(**choices) | {"pipeline_class": UnitCompiler}
+        return partial(compiled, **options)
 
     @wraps(function)
     def unit(*arguments: Any) -> Any:
-        return dispatcher(*[Packed(each) if is_record(each) else each for each in arguments])
+        return dispatcher(*map(as_argument, arguments))
 
-    dispatcher = vars(unit)["dispatcher"] = numba.njit(**options)(function)
-    keep_on_disk(dispatcher)
-    make_callable(unit)
+    dispatcher: Callable[..., Any] = _backend.define_unit(unit, function, Options(**options))
+    vars(unit)["dispatcher"] = dispatcher
     return unit
 
 
-def subroutine(function: Any = None, **choices: bool) -> Any:
-    """As `compiled`, for a function that only compiled code calls. Each that uses it gets a copy to inline."""
+def subroutine(function: Any = None, **options: bool) -> Any:
+    """Mark a function that only compiled code calls. Each caller gets a copy of it, which can be inlined.
+
+    It takes the same options as `compiled`. A call from Python runs it as Python.
+    """
     if function is None:
-        return partial(subroutine, **choices)
-    options: dict[str, Any] = _options(**choices) | {"no_cpython_wrapper": True}
-    function.dispatcher = numba.njit(pipeline_class=PartCompiler, **options)(function)
-    make_callable(function)
-    return function
+        return partial(subroutine, **options)
+    return _backend.define_subroutine(function, Options(**options))
 
 
 def standalone(function: Any) -> Any:
-    """Either kind of function, compiled afresh for Python to call, so that it can be tested or inspected."""
-    options = function.dispatcher.targetoptions | {"no_cpython_wrapper": False}
-    return numba.jit(pipeline_class=UnitCompiler, **options)(function.dispatcher.py_func)
+    """Compile either kind of function afresh for Python to call, so that it can be tested or inspected.
 
-
-def _options(reorder: bool = False, inline: bool = False, allocates: bool = True) -> dict[str, Any]:
-    """A function that neither makes nor returns an array can say `allocates=False`.
-
-    It then skips the atomic reference counts, for which threads that share an array would otherwise queue.
+    Named tuples must be given to it as `Packed`.
     """
-    return {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": _REORDER if reorder else {"contract"},
-        "forceinline": inline,
-        "_nrt": allocates,
-        "no_cfunc_wrapper": True,
-    }
-
-
-event.register("numba:compile", Notice())
+    return _backend.standalone(function)

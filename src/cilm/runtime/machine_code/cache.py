@@ -1,112 +1,38 @@
-"""Keeping machine code on disk, where processes share it.
+"""The files in which machine code is kept, where processes share it.
 
 The cache only saves time, so nothing that goes wrong with it may stop a run or change a result. Each piece of
 code has one file, which is named by its fingerprint and starts with a checksum. A file that fails the check is
 compiled again and replaced. There is no index, as Numba's own cache has, for two processes to disagree over.
+`cached_dispatcher.py` has Numba use these files.
 """
 
 import hashlib
-import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from numba.core import serialize, sigutils
-from numba.core.caching import CompileResultCacheImpl, NullCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
-
-from cilm.runtime.errors import InputError
 from cilm.runtime.files import write_file
-from cilm.runtime.machine_code import fingerprint
 from cilm.runtime.progress import say
 
-_SILENCE, _PATIENCE = 4.0, 120.0  # seconds, for another process that is compiling the same function
+_SILENT_SECONDS = 4.0  # to wait for another process that is compiling the same function, before saying so
+_PATIENT_SECONDS = 120.0  # to wait after that, before compiling it here too
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class _Cache(NullCache):
-    """The files of one compiled function. Numba calls `load_overload` before compiling, and `save_overload` after."""
-
-    _has_complained = False
-
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
-
-    @cached_property
-    def _format(self) -> Any:
-        """Numba's way to find a folder and to turn code into data. None if no folder can be written to."""
-        try:
-            return CompileResultCacheImpl(self._dispatcher.py_func)
-        except RuntimeError:
-            return None
-
-    @property
-    def cache_path(self) -> str | None:
-        return None if self._format is None else self._format.locator.get_cache_path()
-
-    @cached_property
-    def _stem(self) -> str:
-        """Found at the first call, when all that the function uses has been defined."""
-        function = self._dispatcher.py_func
-        module = function.__module__.rpartition(".")[2]
-        return f"{module}.{function.__name__}-{fingerprint.of_function(self._dispatcher)}"
-
-    def file_for(self, signature: Any) -> Path | None:
-        if self.cache_path is None:
-            return None
-        arguments, _ = sigutils.normalize_signature(signature)
-        return Path(self.cache_path, f"{self._stem}-{fingerprint.of_arguments(arguments)}.nbc")
-
-    def is_missing(self) -> bool:
-        if self.cache_path is None:
-            return False
-        with suppress(OSError):
-            return not any(map(_read, Path(self.cache_path).glob(f"{self._stem}-*.nbc")))
-        return False
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first imports its whole compiler, which a run that compiles nothing does not need."""
-        rtsys.initialize(context)
-        file = self.file_for(signature)
-        if file is None or (content := _read(file)) is None:
-            return None
-        try:
-            return self._format.rebuild(context, pickle.loads(content))
-        except Exception:  # if the fault is not the file's, compiling will meet it again and report it
-            return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        file = self.file_for(signature)
-        if file is None:
-            self._complain("no folder for it can be written to")
-        elif self._format.check_cachable(result):
-            content = serialize.dumps(self._format.reduce(result))
-            try:
-                write_file(file, _checksum(file, content) + content)
-            except InputError as error:
-                self._complain(
-                    f"{file.parent} cannot be written to ({getattr(error.__cause__, 'strerror', '')})"
-                )
-
-    @classmethod
-    def _complain(cls, cause: str) -> None:
-        if not cls._has_complained:
-            cls._has_complained = True
-            say(
-                f"The compiled code cannot be kept, as {cause}. This run goes on, but the next will compile again. "
-                "To avoid that, set NUMBA_CACHE_DIR to a folder that you can write to and that has room."
-            )
+def is_missing(dispatcher: Any) -> bool:
+    """Whether a compiled function's code can be kept on disk, and none for this machine is there yet."""
+    disk_cache = getattr(dispatcher, "disk_cache", None)  # only the tuned mode has one
+    return disk_cache is not None and disk_cache.is_empty()
 
 
-def _checksum(file: Path, content: bytes) -> bytes:
-    return hashlib.sha256(file.name.encode() + content).digest()
+def write_code(file: Path, content: bytes) -> None:
+    """Save machine code behind its checksum. A failure raises `InputError`."""
+    write_file(file, _checksum(file, content) + content)
 
 
-def _read(file: Path) -> bytes | None:
-    """What was saved in a file, or None if it is absent, unreadable, cut short or damaged."""
+def read_code(file: Path) -> bytes | None:
+    """Give what was saved in a file, or None if it is absent, unreadable, cut short or damaged."""
     try:
         whole = file.read_bytes()
     except OSError:
@@ -115,43 +41,23 @@ def _read(file: Path) -> bytes | None:
     return content if checksum == _checksum(file, content) else None
 
 
-def keep_on_disk(dispatcher: Any) -> None:
-    """Make a Numba function save its machine code, and look for it before compiling."""
-    dispatcher._cache = _Cache(dispatcher)
-    dispatcher.compile = _in_turn(dispatcher, dispatcher.compile)
-
-
-def is_missing(dispatcher: Any) -> bool:
-    """Whether a function's code can be kept on disk, and none for this machine is there yet."""
-    return dispatcher._cache.is_missing()
-
-
-def _in_turn(dispatcher: Any, compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """A process that finds another at work on the very same code waits, and then loads it."""
-
-    def run(arguments: Any) -> Any:
-        with global_compiler_lock:
-            file = None if arguments in dispatcher.overloads else dispatcher._cache.file_for(arguments)
-            if file is None or _read(file) is not None:
-                return compile_(arguments)
-            with _turn(file.with_suffix(".lock")):
-                return compile_(arguments)
-
-    return run
+def _checksum(file: Path, content: bytes) -> bytes:
+    """The file's name is included, so that sound code under the wrong name fails too."""
+    return hashlib.sha256(file.name.encode() + content).digest()
 
 
 @contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """Hold a lock file. With no lock to be had, the only loss is that the work is done twice."""
+def lock_for(file: Path) -> Iterator[None]:
+    """Keep other processes from compiling a file's code. With no lock to be had, the work is only done twice."""
     from filelock import FileLock, Timeout
 
-    lock = FileLock(path)
-    with suppress(OSError, NotImplementedError):
+    lock = FileLock(file.with_suffix(".lock"))
+    with suppress(OSError, NotImplementedError):  # Timeout is an OSError
         try:
-            lock.acquire(timeout=_SILENCE)
+            lock.acquire(timeout=_SILENT_SECONDS)
         except Timeout:
             say("Waiting for a second process, which is compiling too.")
-            lock.acquire(timeout=_PATIENCE)
+            lock.acquire(timeout=_PATIENT_SECONDS)
     try:
         yield
     finally:

@@ -22,7 +22,7 @@ import numpy as np
 
 from cilm.runtime.version import __version__
 
-# Their versions stand for their code, which is therefore not followed.
+# The versions of these libraries stand for their code, which is therefore not followed.
 _LIBRARIES = {"llvmlite", "numba", "numpy", *sys.stdlib_module_names} - {"__main__"}
 # The settings of Numba that change the code that it makes. The processor's are part of `magic_tuple`.
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE", "USING_SVML")
@@ -34,9 +34,8 @@ def _digest(*parts: object) -> str:
 
 # The files of this folder, and the one that uses them, shape all compiled code without being named in it.
 _FOLDER = Path(__file__).parent
-_MACHINERY = _digest(
-    *(path.read_bytes() for path in sorted([*_FOLDER.glob("*.py"), *_FOLDER.parent.glob("compiled.py")]))
-)
+_MACHINERY_FILES = sorted([*_FOLDER.glob("*.py"), *_FOLDER.parent.glob("compiled.py")])
+_MACHINERY = _digest(*(path.read_bytes() for path in _MACHINERY_FILES))
 
 
 def of_function(dispatcher: Any) -> str:
@@ -48,14 +47,15 @@ def of_function(dispatcher: Any) -> str:
     return _digest(_MACHINERY, versions, settings, processor, code)
 
 
-def of_arguments(arguments: Any) -> str:
+def of_arguments(argument_types: Any) -> str:
     """A digest of the types for which a function is compiled."""
-    return _digest(*map(_with_fields, arguments))
+    return _digest(*map(_with_fields, argument_types))
 
 
-def _with_fields(kind: Any) -> object:
-    """The name of a named tuple's type leaves out its fields, though compiled code depends on their order."""
-    return kind, getattr(kind, "fields", None), [_with_fields(part) for part in getattr(kind, "types", ())]
+def _with_fields(numba_type: Any) -> object:
+    """Describe a type with its fields, which a named tuple's name leaves out though code depends on their order."""
+    parts = [_with_fields(part) for part in getattr(numba_type, "types", ())]
+    return numba_type, getattr(numba_type, "fields", None), parts
 
 
 class _Description:
@@ -65,7 +65,7 @@ class _Description:
         self._functions: dict[FunctionType, int] = {}
 
     def of(self, value: Any, attributes: tuple[str, ...] = ()) -> object:
-        """Of a module, only the `attributes` are described, which are the names that its user mentions."""
+        """Describe any value. Of a module, only the `attributes` are described: the names that its user mentions."""
         if isinstance(value, int | float | str | None):
             return value
         if isinstance(value, np.ndarray):
@@ -77,7 +77,9 @@ class _Description:
         if isinstance(value, dict):
             return self.of(list(value.items()))
         if isinstance(value, ModuleType):
-            return value.__name__ if _is_library(value.__name__) else self._named(vars(value), attributes)
+            if _is_library(value.__name__):
+                return value.__name__
+            return self._named(vars(value), attributes)
         if isinstance(value, EnumType):
             return self.of(dict(value.__members__))
         if isinstance(value, type):
@@ -85,9 +87,10 @@ class _Description:
             return value.__module__, value.__qualname__, self.of(fields)
         if isinstance(function := inspect.unwrap(value), FunctionType):
             return self._function(function, getattr(value, "dispatcher", None))
-        return re.sub(r" at 0x\w+", "", repr(value))
+        return re.sub(r" at 0x\w+", "", repr(value))  # an address differs from one process to the next
 
     def _named(self, namespace: dict[str, Any], names: tuple[str, ...]) -> object:
+        """Describe what each of some names stands for, of those that a namespace has."""
         # A name is used up on the way into a module, or two modules that import each other would never end.
         return [
             (name, self.of(namespace[name], names[:place] + names[place + 1 :]))
@@ -96,20 +99,21 @@ class _Description:
         ]
 
     def _function(self, function: FunctionType, dispatcher: Any) -> object:
-        """A function is described in full the first time, and after that by its number."""
+        """Describe a function and all that it uses. After the first time, its number stands for it."""
         if _is_library(function.__module__):
             return function.__module__, function.__qualname__
         if function in self._functions:
             return self._functions[function]
         self._functions[function] = len(self._functions)
-        body, names = _read(function.__code__)
+        body, names = _read_bytecode(function.__code__)
+        returns = function.__annotations__.get("return", ...)
         enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
         options = None if dispatcher is None else dispatcher.targetoptions
         return _digest(
             function.__module__,
             function.__qualname__,
             body,
-            self.of((function.__defaults__, function.__annotations__.get("return", ...), enclosed, options)),
+            self.of((function.__defaults__, returns, enclosed, options)),
             self._named(function.__globals__, names),
         )
 
@@ -119,14 +123,14 @@ def _is_library(module: str) -> bool:
 
 
 @cache
-def _read(code: CodeType) -> tuple[str, tuple[str, ...]]:
+def _read_bytecode(code: CodeType) -> tuple[str, tuple[str, ...]]:
     """A digest of a function's instructions, and the global names and attributes that they mention."""
     blocks = list(_blocks(code))
     instructions = [
         (block.co_code, block.co_exceptiontable, block.co_argcount, block.co_varnames, block.co_names)
         for block in blocks
     ]
-    constants = [x for block in blocks for x in block.co_consts if not isinstance(x, CodeType)]
+    constants = [each for block in blocks for each in block.co_consts if not isinstance(each, CodeType)]
     names = dict.fromkeys(name for block in blocks for name in block.co_names)
     return _digest(instructions, _Description().of(constants)), tuple(names)
 
