@@ -1,7 +1,7 @@
 """Compiled element-by-element ops and their derivatives.
 
-Throughout the machine, a backward op adds to its operands' adjoints and then clears its own,
-so the array of adjoints is ready for the next evaluation.
+`tape.py` explains the terms, and `machine.py` the conventions. Each op has a loop of its own, so that no loop has
+a test of the op inside it, and each can be vectorised.
 """
 
 from cilm.calculus.tape import CODE, LOG_OF_ZERO, OUT, SIZE, A, B, Op
@@ -13,8 +13,11 @@ from cilm.runtime.compiled import compiled, subroutine
 @compiled(allocates=False)
 def map_forward(ops: Ints, k: int, values: Floats, most: int) -> None:
     """Run op k on at most `most` elements."""
-    code, n = ops[k, CODE], min(ops[k, SIZE], most)
-    out, a, b = values[ops[k, OUT] :], values[ops[k, A] :], values[ops[k, B] :]
+    code = int(ops[k, CODE])
+    n = min(ops[k, SIZE], most)
+    out = values[ops[k, OUT] :]
+    a = values[ops[k, A] :]
+    b = values[ops[k, B] :]
     scalar = b[0]
     if code == Op.ADD:
         for i in range(n):
@@ -56,24 +59,29 @@ def map_forward(ops: Ints, k: int, values: Floats, most: int) -> None:
     elif code == Op.KEEP_IF or code == Op.KEEP_UNLESS:
         for i in range(n):
             out[i] = a[i] if (b[i] != 0.0) == (code == Op.KEEP_IF) else 0.0
-    else:
+    else:  # COPY
         for i in range(n):
             out[i] = a[i]
 
 
 @subroutine(allocates=False, inline=True)
 def _times(adjoint: float, slope: float) -> float:
-    """An adjoint of 0 means that the value is not used, so not even a NaN or infinite slope counts."""
+    """Apply the chain rule. An adjoint of 0 means that the value is unused, so not even a NaN slope counts."""
     return adjoint * slope if adjoint != 0.0 else 0.0
 
 
 @compiled(allocates=False, reorder=True)
 def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: int, most: int) -> None:
-    code, n = ops[k, CODE], min(ops[k, SIZE], most)
-    out, a, b = values[ops[k, OUT] :], values[ops[k, A] :], values[ops[k, B] :]
+    """Pass the adjoints of at most `most` elements back through op k, to those of its operands that are live."""
+    code = int(ops[k, CODE])
+    n = min(ops[k, SIZE], most)
+    out = values[ops[k, OUT] :]
+    a = values[ops[k, A] :]
+    b = values[ops[k, B] :]
     d_out = adjoints[ops[k, OUT] :]
     if ops[k, A] < n_live:
-        d_a, scalar = adjoints[ops[k, A] :], b[0]
+        d_a = adjoints[ops[k, A] :]
+        scalar = b[0]
         if code == Op.MULTIPLY:
             for i in range(n):
                 d_a[i] += _times(d_out[i], b[i])
@@ -98,11 +106,12 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
         elif code == Op.KEEP_IF or code == Op.KEEP_UNLESS:
             for i in range(n):
                 d_a[i] += d_out[i] if (b[i] != 0.0) == (code == Op.KEEP_IF) else 0.0
-        elif code != Op.STEP and code != Op.STEP_FROM_ZERO:
+        elif code != Op.STEP and code != Op.STEP_FROM_ZERO:  # a step has slope 0, and the rest 1
             for i in range(n):
                 d_a[i] += d_out[i]
-    if code <= Op.SCALE and ops[k, B] < n_live:
-        d_b, gathered = adjoints[ops[k, B] :], 0.0
+    if code <= Op.SCALE and ops[k, B] < n_live:  # only sums and products have a slope in b
+        d_b = adjoints[ops[k, B] :]
+        d_scalar = 0.0
         if code == Op.ADD:
             for i in range(n):
                 d_b[i] += d_out[i]
@@ -111,33 +120,46 @@ def map_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: in
                 d_b[i] += _times(d_out[i], a[i])
         elif code == Op.SHIFT:
             for i in range(n):
-                gathered += d_out[i]
+                d_scalar += d_out[i]
         else:
             for i in range(n):
-                gathered += _times(d_out[i], a[i])
-        d_b[0] += gathered
+                d_scalar += _times(d_out[i], a[i])
+        d_b[0] += d_scalar
     for i in range(n):
         d_out[i] = 0.0
 
 
 @subroutine(allocates=False, inline=True)
 def is_scalar_arithmetic(ops: Ints, k: int) -> bool:
-    """Priors and transforms are many such ops, for which starting a loop would cost more than the work."""
-    return ops[k, SIZE] == 1 and (ops[k, CODE] <= Op.LOG or ops[k, CODE] == Op.COPY)
+    """Whether op k is a sum, product, exp, log or copy of single numbers, which the two functions below can run.
+
+    Priors and transforms are many such ops, for which starting a loop would cost more than the work.
+    """
+    code = int(ops[k, CODE])
+    return ops[k, SIZE] == 1 and (code <= Op.LOG or code == Op.COPY)
 
 
 @subroutine(allocates=False, inline=True)
 def scalar_forward(ops: Ints, k: int, values: Floats) -> None:
-    code, a, b = ops[k, CODE], values[ops[k, A]], values[ops[k, B]]
+    """Do the work of `map_forward` for an op that is scalar arithmetic."""
+    code = int(ops[k, CODE])
+    a, b = values[ops[k, A]], values[ops[k, B]]
     if code <= Op.SCALE:
-        values[ops[k, OUT]] = a + b if code <= Op.SHIFT else a * b
+        result = a + b if code <= Op.SHIFT else a * b
+    elif code == Op.COPY:
+        result = a
+    elif code == Op.EXP:
+        result = exp(a)
     else:
-        values[ops[k, OUT]] = a if code == Op.COPY else exp(a) if code == Op.EXP else log(a)
+        result = log(a)
+    values[ops[k, OUT]] = result
 
 
 @subroutine(allocates=False, inline=True)
 def scalar_backward(ops: Ints, k: int, values: Floats, adjoints: Floats, n_live: int) -> None:
-    code, out, a, b = ops[k, CODE], ops[k, OUT], ops[k, A], ops[k, B]
+    """Do the work of `map_backward` for an op that is scalar arithmetic."""
+    code = int(ops[k, CODE])
+    out, a, b = ops[k, OUT], ops[k, A], ops[k, B]
     d_a = d_b = adjoints[out]
     if d_a == 0.0:
         return
