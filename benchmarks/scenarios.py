@@ -12,11 +12,12 @@ from common import FARM_FILE, FARM_WINDOW, farms, large_outbreak, peak_gigabytes
 
 import cilm
 from cilm import Control
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.runtime.progress import hide_progress
+from cilm.simulation.bands import bands
 from cilm.simulation.control.scenarios import Scenarios
-from cilm.simulation.predict import Plan, simulate_fit
-from cilm.simulation.prediction import bands
+from cilm.simulation.posterior_predictive import Plan
+from cilm.simulation.predict import simulate_fit
 
 EPIDEMICS = 1000
 COSTS = {"case": 10, "cull": 3, "vaccination": 0.2}

@@ -93,7 +93,7 @@ def replicate(case, seed):
         tallies.extend(simulate_histories(*arguments))
         return tallies
 
-    with mock.patch("cilm.simulation.predict.simulate_histories", keeping):
+    with mock.patch("cilm.simulation.posterior_predictive.simulate_histories", keeping):
         cilm.predict(fit, AHEAD, simulations=KEPT, seed=seed, threads=1)
     infected = outbreak.covariates["true_infected"].to_numpy() <= TODAY
     pairs = {name: (value, fit.draws[name][0, ::THINNING]) for name, value in truth.items()}

@@ -29,6 +29,7 @@ FORMULAS = {
     "blocks": lambda x: linear.block_product(DENSE[:, :2], np.array([0, 7, 7, 1500]), x),
     "sparse": lambda x: linear.product(SPARSE, x),
     "take and join": lambda x: linear.join([x[INDEX], 2.0, x[2:4] * linear.total(x)]),
+    "slices with a step": lambda x: x[::2] * x[::-1][:3],
     "products": lambda x: linear.sum_of_products(INDEX % 4, 4, x, INDEX, x, INDEX[::-1], 0.5),
 }
 

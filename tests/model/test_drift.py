@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from cilm.data.calendar import Calendar
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.model.drift import DAMPING, MOST_GAPS, Walk
 
 SD, TREND = 0.1, 0.04

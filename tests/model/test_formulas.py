@@ -10,8 +10,8 @@ import pytest
 from reporting.pages import QUICK, WINDOW, example_table
 
 import cilm
+from cilm.evaluation.covariate_effects import covariate_effects
 from cilm.model.bound import bind
-from cilm.reporting.covariate_effects import covariate_effects
 
 RNG = np.random.default_rng(1)
 TABLE = example_table().assign(cattle=RNG.integers(20, 250, 150), sheep=RNG.integers(0, 250, 150))

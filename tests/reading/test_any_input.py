@@ -13,7 +13,7 @@ from layers import geojson, layer, layer_files, ods, xls, zipped
 
 import cilm
 from cilm.data.calendar import with_step
-from cilm.reading.networks import read_edges
+from cilm.reading.contacts.networks import read_edges
 from cilm.text.dates import read_dates, read_periods
 from cilm.text.degrees import angle
 

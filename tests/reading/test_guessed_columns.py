@@ -6,7 +6,7 @@ import pytest
 from tables import farms
 
 import cilm
-from cilm.reading.networks import read_edges
+from cilm.reading.contacts.networks import read_edges
 
 NUMBERS = np.arange(1, 41)
 

@@ -8,7 +8,7 @@ from scipy import sparse
 import cilm
 from cilm import Network
 from cilm.data.calendar import Calendar
-from cilm.reading.networks import read_edges
+from cilm.reading.contacts.networks import read_edges
 
 # a can infect b, and c can infect a and d.
 MATRIX = np.array([[0, 0, 0.5, 0], [2, 0, 0, 0], [0, 0, 0, 0], [0, 0, 1, 0]])

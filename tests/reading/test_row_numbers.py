@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cilm
-from cilm.reading.networks import read_edges
+from cilm.reading.contacts.networks import read_edges
 
 IDS = [3, 1, 4, 2]
 # In order of id. The row is the susceptible, so 1 infects 2, and 2 infects 4.

@@ -12,7 +12,7 @@ import cilm
 from cilm.cli.main import run
 from cilm.cli.reading import DataFlags
 from cilm.inference import serialise
-from cilm.reading.networks import read_edges
+from cilm.reading.contacts.networks import read_edges
 from cilm.text.shell import amended
 
 # A file and its options, and its clean twin's.

@@ -117,6 +117,20 @@ def test_another_thread_cancels_tasks_that_show_no_progress_and_no_more_are_star
     assert list(run_tasks(abs, [-1], "Later")) == [1]  # work outside the block goes on
 
 
+def test_a_cancel_ends_the_wait_for_tasks_that_reach_no_checkpoint():
+    recorder, released, finished = Recorder(), threading.Event(), []
+
+    def task(number):
+        recorder.cancel()
+        released.wait(30)
+        finished.append(number)
+
+    with cilm.listening(recorder), using(threads=2), pytest.raises(cilm.Cancelled):
+        list(run_tasks(task, range(2), "Tasks"))
+    assert finished == []
+    released.set()
+
+
 def test_a_cancel_stops_running_chains_promptly():
     outbreak = read(random_table(1), period=5)
     recorder = Recorder(when=lambda stage: stage.title == "Sampling" and stage.done > 2000)

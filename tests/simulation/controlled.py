@@ -9,9 +9,10 @@ from simulation.hidden import Plain, hidden_fit
 
 import cilm
 from cilm.data.network import Edges
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.simulation.control.scenarios import Scenarios
-from cilm.simulation.predict import Plan, simulate_fit
+from cilm.simulation.posterior_predictive import Plan
+from cilm.simulation.predict import simulate_fit
 
 SIZE, FIRST, LAST, LATENT, PERIOD = 40, 11, 20, 1, 5
 _rng = np.random.default_rng(2)

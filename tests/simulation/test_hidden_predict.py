@@ -9,7 +9,7 @@ from simulation.family import agrees
 from simulation.hidden import INF, Plain, alike, hidden_fit, negative_binomial, summaries
 
 import cilm
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.simulation import predict
 from cilm.simulation.durations import Durations
 

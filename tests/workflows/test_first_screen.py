@@ -9,7 +9,7 @@ import cilm
 from cilm.evaluation.verdicts.growth import Growth, Shortfall, growth_of, shortfall_of_record
 from cilm.evaluation.verdicts.trust import Fault, Trust
 from cilm.model.bound import bind
-from cilm.simulation.prediction import Trend
+from cilm.simulation.trend import Trend
 
 SMALL = {"simulations": 200, "origins": "none", **BRIEF}
 DETECTIONS = {"detected": "detected", "removed": "culled", "latent": 2}

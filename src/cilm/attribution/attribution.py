@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.runtime.display import Printable
+from cilm.runtime.notices import Notice
 from cilm.text.wording import counted, interval, percent
 
 # The kinds of source.
@@ -61,7 +62,7 @@ class Attribution(Printable):
     window: Window
     n_cases: int
     n_draws: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     unfound: float | None = None
 
     @property

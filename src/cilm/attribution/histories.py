@@ -7,7 +7,7 @@ import numpy as np
 from cilm.attribution.candidates import Candidates, CaseRates, Terms
 from cilm.attribution.shares import share_cases
 from cilm.data.history import History
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.inference.draws import Draws
 from cilm.likelihood.kernel_bounds import KernelBounds
 from cilm.likelihood.tabled.timeline import Timeline
@@ -26,8 +26,8 @@ class _InfectionsOnly(Timeline):
         self.n_steps = len(window.steps)
         self.spacing = None
         self.positions = bound.positions
-        self.sources = self._spells(*history.infectious_steps(*window))
-        self.cases = self._infections()
+        self.sources = self.spells_between(*history.infectious_steps(*window))
+        self.cases = self.scored_infections()
 
 
 class Traced(NamedTuple):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.evidence import Evidence
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.inference.result import Fit
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.parallel import checkpoint

@@ -37,7 +37,9 @@ class Expression(NDArrayOperatorsMixin):
         self.operands = tuple(as_vector(operand) for operand in operands)
 
     def __getitem__(self, index: Any) -> Vector:
-        """Select by a slice, whose step is taken to be 1, or by an array of places."""
+        """Select by a slice, or by an array of places."""
+        if isinstance(index, slice) and index.step not in (None, 1):
+            index = np.arange(self.size)[index]
         if isinstance(index, slice):
             start, stop, _ = index.indices(self.size)
             return Expression(Op.SLICE, stop - start, [self], start) if stop > start else np.zeros(0)

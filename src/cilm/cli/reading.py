@@ -45,9 +45,9 @@ class DataFlags(Flags):
 
 def _lacking(model: "Model", outbreak: "Outbreak") -> list[InputError]:
     """What would stop a fit of the model: gaps in its covariates, and detections with no delay."""
-    from cilm.data.outbreak import Window
+    from cilm.data.window import Window
     from cilm.model.observation import Observation
-    from cilm.reading.gaps import gaps_in
+    from cilm.reading.population.missing_values import gaps_in
 
     faults = gaps_in(model.formulas.values(), outbreak)
     if outbreak.detected is not None and model.delay is None:

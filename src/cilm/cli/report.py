@@ -101,7 +101,7 @@ def show_report(result: "Report", run: RunFlags) -> None:
 
 def _undetected(undetected: "Undetected") -> dict[str, Any]:
     """The JSON fields on those who are infected and have not been found."""
-    from cilm.reporting.page.hidden_findings import VISITS
+    from cilm.evaluation.verdicts.undetected import VISITS
 
     first = undetected.ranked.head(VISITS)
     return {

@@ -16,7 +16,8 @@ from cilm.runtime.progress import say
 from cilm.text import shell
 
 if TYPE_CHECKING:
-    from cilm.data.outbreak import Outbreak, Window
+    from cilm.data.outbreak import Outbreak
+    from cilm.data.window import Window
     from cilm.model.model import Model
     from cilm.runtime.arrays import Ints
 

@@ -189,6 +189,15 @@ class Calendar:
         in_whole_years = self.months % 12 == 0
         return month.removesuffix("-01") if in_whole_years else month
 
+    def window_text(self, first: float | None, last: float) -> str:
+        """Two steps as a value of the option `window`. With None for the first, it keeps its default."""
+        start = "" if first is None else self.label(first)
+        end = self.label(last)
+        if ":" not in start + end:
+            return f"{start}:{end}"
+        # Times of day have colons of their own, so something else must part them.
+        return f"{start} to {end}" if start else f"..{end}"
+
     def span(self, first: float, last: float) -> str:
         """Two steps as the user would write them, such as '2001-03-01 to 2001-03-21'."""
         return f"{self.label(first)} to {self.label(last)}"

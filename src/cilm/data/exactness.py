@@ -15,6 +15,6 @@ def advises_hidden_times(warning: str) -> bool:
     return isinstance(warning, Notice) and "infection" in (warning.options.get("uncertain") or ())
 
 
-def reading_warnings(outbreak: Outbreak, hidden: bool) -> tuple[str, ...]:
+def reading_warnings(outbreak: Outbreak, hidden: bool) -> tuple[Notice, ...]:
     """The outbreak's warnings that apply to a fit, with `hidden` times or without."""
     return tuple(note for note in outbreak.warnings if not (hidden and advises_hidden_times(note)))

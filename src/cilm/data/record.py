@@ -19,6 +19,7 @@ from cilm.data.presence import Absences
 from cilm.data.screening import Screening
 from cilm.data.series import Series
 from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.notices import Notice
 
 INDIRECT_TIMES = ("detected", "earliest", "latest")
 """The fields with a time for each individual that says something of its infection, but does not date it.
@@ -62,7 +63,7 @@ class OutbreakRecord:
     """The last of `survey_steps`."""
     rows: Ints | None = None
     """Each individual's row in its file, as a spreadsheet numbers them."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     """What was skipped, rounded, converted or doubted in reading."""
     guessed: str = ""
     """The columns that were found by their names, written as options."""

@@ -164,9 +164,7 @@ def _infections_not_yet_shown(outbreak: Outbreak, steps: Window) -> Notice:
     shorter_window = None
     ending = "end the window earlier"
     if last_shown >= steps.first:
-        start, end = label(steps.first), label(last_shown)
-        has_times_of_day = ":" in start + end
-        shorter_window = f"{start} to {end}" if has_times_of_day else f"{start}:{end}"
+        shorter_window = outbreak.calendar.window_text(steps.first, last_shown)
         ending += f", with {option('window', shorter_window)}"
     return Notice(
         f"Only onsets are recorded, so an infection shows {counted(lag, outbreak.calendar.unit)} late. The window "

@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.evaluation.origin_forecast import BacktestPlan, OriginForecast, forecast_from
 from cilm.evaluation.scored_events import FEWEST_CASES, Scored
 from cilm.evaluation.scores import auc, calibration, crps
 from cilm.evaluation.search.candidates import read_scope
 from cilm.evaluation.search.select import brief_sampling
-from cilm.evaluation.search.select import start_of_search as start_of_search
 from cilm.evaluation.track_record import Backtest
 from cilm.inference.chains import Settings
 from cilm.model.bound import check_arguments
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden, window_for
-from cilm.reading.networks import read_edges
+from cilm.reading.contacts.networks import read_edges
 from cilm.runtime.arrays import Bools
 from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
@@ -27,7 +27,7 @@ from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job, run_tasks
 from cilm.runtime.progress import hide_progress
 from cilm.runtime.seeds import choose_seed
-from cilm.simulation.prediction import bands, count_by_step
+from cilm.simulation.bands import bands, count_by_step
 
 STEPS = 14
 """How far ahead each forecast goes by default."""
@@ -36,7 +36,6 @@ ORIGINS = 6
 SIMULATIONS = 1000
 _MOST_R_HAT = 1.2
 """The fits behind the forecasts are short, so they are warned of only above this."""
-Exercise = BacktestPlan
 
 
 @job

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 
 from cilm.clustering.methods import DPMM
 from cilm.clustering.partition import Partition
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.evaluation.comparison import HeldOut, over_clusterings
 from cilm.evaluation.ranking import Repeats
 from cilm.inference import fit as fitting

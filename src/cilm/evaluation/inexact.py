@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.data.window_checks import why_not_exact
 from cilm.inference.distortions import late_reports
 from cilm.runtime.errors import listing

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.data.network import Edges
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
+from cilm.data.window import Window
 from cilm.evaluation.holdout import blind_after
 from cilm.evaluation.scored_events import Scored
 from cilm.evaluation.search.select import select, start_of_search
@@ -20,9 +21,11 @@ from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
 from cilm.simulation.control.policy import Policy
-from cilm.simulation.predict import Plan, is_there, simulate_fit
+from cilm.simulation.posterior_predictive import Plan
+from cilm.simulation.predict import simulate_fit
 from cilm.simulation.record import recorded_events
 from cilm.simulation.start import POSITIVES
+from cilm.simulation.tables import is_there
 
 
 class BacktestPlan(NamedTuple):

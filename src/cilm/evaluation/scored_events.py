@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, listing
-from cilm.simulation.predict import observed_until
-from cilm.simulation.prediction import count_by_step
+from cilm.simulation.bands import count_by_step
+from cilm.simulation.posterior_predictive import observed_until
 from cilm.simulation.record import NAMES, last_complete, recorded_events
 from cilm.simulation.start import POSITIVES
 

@@ -81,8 +81,6 @@ class Backtest(Printable):
             sentences.append("So few forecasts are only a rough guide.")
         return sentences
 
-    _verdict = sentences
-
     def _parts(self) -> list[Any]:
         shown = self.table.drop(columns=["steps", "held"])
         shown["origin"] = list(map(self.calendar.label, self.origin_steps))

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from cilm.model.model import Model
+from cilm.runtime.notices import Notice
 
 # The parts of a model that a search can change.
 KERNEL = "kernel"
@@ -55,7 +56,7 @@ class Choice(NamedTuple):
     """The model as the user gave it."""
     scope: Scope
     trials: tuple[Trial, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
     """Notices of what the search left out in order to keep to its budget."""
     rivals: tuple[tuple[float, Any], ...] = ()
     """For each model that came close, its share of a forecast and its `Fit`. The winner has the remaining share."""

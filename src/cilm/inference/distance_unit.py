@@ -76,7 +76,7 @@ def _name_of_unit(metres: float) -> str:
     return f"× {metres:g} m"
 
 
-def unit_warnings(posterior: Posterior) -> list[str]:
+def unit_warnings(posterior: Posterior) -> list[Notice]:
     """Find the mode again in a better unit, and warn if the cases' fitted rates change much."""
     bound, timeline = posterior.likelihood.bound, posterior.likelihood.timeline
     spacing = timeline.spacing

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.data.case_events import listing_events
 from cilm.data.closed_days import ClosedDays, find_closed_days
-from cilm.data.outbreak import Outbreak, Window
-from cilm.reading.report_dates import ReportDates, find_report_dates, listing_events
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
+from cilm.reading.events.report_dates import ReportDates, find_report_dates
 from cilm.runtime.notices import Notice
 from cilm.text.shell import option
 from cilm.text.wording import counted, roughly
@@ -37,7 +39,7 @@ class Distortion(NamedTuple):
     cause: Cause
     bends_today: bool
     """Whether it is enough to withhold the verdict on growth, the number undetected and the forecast."""
-    warning: str
+    warning: Notice
     """A `Notice` of what was found, what it does to the answers, and what the user can do."""
 
 
@@ -74,12 +76,6 @@ def _last_recorded_step(outbreak: Outbreak, window: Window, hidden: bool) -> int
     return int(min(window.last + (outbreak.latent or 0), max(np.nanmax(outbreak.onset), window.last)))
 
 
-def _window_ending_at(outbreak: Outbreak, step: int) -> str:
-    """The value of `window` that ends it at a step, and leaves its start to the default."""
-    label = outbreak.calendar.label(step)
-    return f"..{label}" if ":" in label else f":{label}"
-
-
 def _closed_days(
     outbreak: Outbreak, closed: ClosedDays, event: str, window: Window, last_recorded: int
 ) -> Distortion:
@@ -92,7 +88,7 @@ def _closed_days(
 
     n_closed_at_end = last_recorded - closed.last_open
     if n_closed_at_end > 0:
-        shorter = _window_ending_at(outbreak, window.last - n_closed_at_end)
+        shorter = outbreak.calendar.window_text(None, window.last - n_closed_at_end)
         warning = Notice(
             f"{finding} The record ends on such a day, and the model would take that silence for a fall.",
             f"Run again up to the last open day, {outbreak.calendar.label(closed.last_open)}, with "
@@ -124,7 +120,7 @@ def _reported_late(
 
     options: dict[str, Any] = {}
     if complete >= window.first:
-        options["window"] = _window_ending_at(outbreak, complete)
+        options["window"] = outbreak.calendar.window_text(None, complete)
         remedy = f"Run again up to when nearly all had come in, with {option('window', options['window'])}."
     else:
         remedy = "Run again when more of them have come in."

@@ -72,7 +72,7 @@ class _Run(NamedTuple):
     scores: Pointwise
     conditioned: Ints
     """The infections that were taken as given."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     hidden: HiddenDraws | None = None
 
 
@@ -226,7 +226,7 @@ def _run_with_known_times(
     else:
         scores = _unscored(bound)
 
-    notes: list[str] = [*timeline.warnings, *overlap_warnings(bound)]
+    notes: list[Notice] = [*timeline.warnings, *overlap_warnings(bound)]
     if effort.score_and_check and number == 0:
         pull = pull_warnings(
             Pulled.of(posterior), posterior.laplace.mode, sampled.chains["position"], sampled.points
@@ -264,8 +264,8 @@ def _make_fit(
     seed: int,
     *,
     pooled: np.ndarray | None = None,
-    changes: Sequence[str] = (),
-    about_record: Sequence[str] = (),
+    changes: Sequence[Notice] = (),
+    about_record: Sequence[Notice] = (),
 ) -> Fit:
     """Join the runs into a `Fit`, with its summary and its warnings.
 
@@ -335,7 +335,7 @@ def _run_with_hidden_times(bound: BoundModel, settings: Settings, seed: int, eff
     from cilm.inference.hidden.posterior import sample_hidden
 
     sample = sample_hidden(bound, settings, seed, until_converged=effort.until_converged)
-    notes: list[str] = [*bound.crossing_warnings(), *overlap_warnings(bound)]
+    notes: list[Notice] = [*bound.crossing_warnings(), *overlap_warnings(bound)]
     if effort.score_and_check:
         notes += hidden_warnings(sample)
     return _Run(

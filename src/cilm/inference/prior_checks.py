@@ -106,7 +106,7 @@ def _is_clearly_gentle(target: Pulled, start: Floats, free: Floats) -> bool:
     return bool((np.abs(of_single_parameters) < _LARGEST_QUIET_PULL / 3).all())
 
 
-def pull_warnings(target: Pulled, start: Floats, free: Floats, points: Floats) -> list[str]:
+def pull_warnings(target: Pulled, start: Floats, free: Floats, points: Floats) -> list[Notice]:
     """A warning if the priors hold any estimate well away from where the data would put it.
 
     Args:

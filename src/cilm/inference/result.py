@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cilm.clustering.partition import Partition
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.inference.chains import Settings
 from cilm.inference.choice import Choice
 from cilm.inference.diagnostics import UNDETECTED, convergence_warnings, monitored, summarise
@@ -24,6 +25,7 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, write_file
+from cilm.runtime.notices import Notice
 from cilm.text.wording import counted
 
 
@@ -67,7 +69,7 @@ class Fit(Printable):
     p_waic: Floats
     conditioned: Ints
     seed: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     version: str
     settings: Settings
     pooled: np.ndarray | None = None

@@ -17,7 +17,7 @@ import xarray as xr
 
 from cilm.clustering.partition import Partition
 from cilm.data.history import Histories
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.inference import integrity, older_fits, serialise
 from cilm.inference.chains import Settings
 from cilm.inference.choice import Choice, Scope, Trial

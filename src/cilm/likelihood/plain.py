@@ -3,7 +3,7 @@
 import numpy as np
 
 from cilm.data.history import History
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.episodes import ABSENT
 from cilm.model.parameters import Values

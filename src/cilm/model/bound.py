@@ -14,8 +14,9 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.clustering.cluster import make_partition
 from cilm.clustering.partition import Partition
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
 from cilm.data.series import Series
+from cilm.data.window import Window
 from cilm.model.covariates.effects import LogLinear
 from cilm.model.factors import Drift, Regional
 from cilm.model.layout import ParameterLayout

@@ -13,7 +13,7 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, product, total
 from cilm.data.calendar import Calendar
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.model.parameters import Parameter, Values
 from cilm.runtime.arrays import Floats, Ints
 

@@ -19,7 +19,7 @@ import numpy as np
 from cilm.calculus.expression import Vector
 from cilm.calculus.linear import total
 from cilm.data.network import Edges
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.model.kernels import Power
 from cilm.model.neighbourhood import Neighbourhood, typical_neighbourhood
 from cilm.model.observation import Observation

@@ -17,7 +17,7 @@ from cilm.model.covariates.effects import FORMS
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
-from cilm.reading.adjacency import read_adjacency
+from cilm.reading.contacts.adjacency import read_adjacency
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_STEPS
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from cilm.data.evidence import Evidence
 from cilm.data.history import History
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT

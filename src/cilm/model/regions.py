@@ -15,7 +15,7 @@ from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
-from cilm.reading.adjacency import Adjacency, neighbours
+from cilm.reading.contacts.adjacency import Adjacency, neighbours
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 

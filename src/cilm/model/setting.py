@@ -12,8 +12,9 @@ from cilm.clustering.cluster import refuse_separate
 from cilm.clustering.partition import Partition, centroids
 from cilm.data.history import History
 from cilm.data.network import Edges
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
 from cilm.data.series import Series
+from cilm.data.window import Window
 from cilm.model.covariates.episodes import Episodes
 from cilm.model.covariates.formulas import Terms
 from cilm.model.covariates.rows import find_series
@@ -21,7 +22,7 @@ from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden
 from cilm.model.parameters import Values
 from cilm.model.sparks import SPARKS
-from cilm.reading.networks import read_edges
+from cilm.reading.contacts.networks import read_edges
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 

@@ -12,10 +12,10 @@ from cilm.data.record import INDIRECT_TIMES
 from cilm.options.reading import ReadingOptions
 from cilm.reading.events.order import check_order_of_events
 from cilm.reading.formats.table import Column
-from cilm.reading.gaps import fill_in, leave_out
 from cilm.reading.joining.case_lists import find_listed_ids, ids_to_join
 from cilm.reading.outbreak_checks import doubts_about_record, only_cases
 from cilm.reading.population.ids import repeats_in_unused_ids
+from cilm.reading.population.missing_values import fill_in, leave_out
 from cilm.reading.population.positions import position_options, with_positions
 from cilm.reading.population.separate import ids_of_members, stray_populations, with_seasons
 from cilm.reading.records import Records, read_records

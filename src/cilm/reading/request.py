@@ -9,10 +9,11 @@ import pandas as pd
 
 from cilm.options.flag_names import flag_of
 from cilm.options.reading import ReadingOptions
-from cilm.reading.formats.files import read_table
-from cilm.reading.formats.opening import Content, open_source
+from cilm.reading.formats.content import Content
+from cilm.reading.formats.opening import open_source
 from cilm.reading.formats.sources import Format, read_bytes
 from cilm.reading.formats.table import Table
+from cilm.reading.formats.tidying import read_table
 from cilm.reading.time_columns import with_times_prepared
 from cilm.runtime.arrays import Ints
 from cilm.text.cells import labels

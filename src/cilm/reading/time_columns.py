@@ -1,7 +1,7 @@
 """Preparing the columns of times in a table before they are read: time zones, counts of seconds, and cut names."""
 
 from cilm.options.reading import ReadingOptions
-from cilm.reading.formats.short_names import shortened_times
+from cilm.reading.formats.gis.short_names import shortened_times
 from cilm.reading.formats.table import Table
 from cilm.reading.formats.timestamps import (
     doubts_about_utc,

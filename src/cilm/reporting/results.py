@@ -15,6 +15,7 @@ from cilm.evaluation.verdicts.models import Models
 from cilm.evaluation.verdicts.verdicts import Verdicts
 from cilm.inference.choice import Trial
 from cilm.inference.result import Fit
+from cilm.runtime.notices import Notice
 from cilm.simulation.prediction import Prediction
 
 
@@ -36,19 +37,11 @@ class Results:
     pace: pd.DataFrame | None
     backtest: Backtest | None
     seed: int
-    warnings: tuple[str, ...]
-    _asides: tuple[str, ...]
+    warnings: tuple[Notice, ...]
+    asides: tuple[str, ...]
     """Those of the warnings that are about the other fits or the comparison, and not about the fit that is used."""
-    _illustrative: bool
+    illustrative: bool
     """Whether the scenarios are the default examples, and not the user's own."""
-
-    @property
-    def asides(self) -> tuple[str, ...]:
-        return self._asides
-
-    @property
-    def illustrative(self) -> bool:
-        return self._illustrative
 
     @property
     def fit(self) -> Fit:
@@ -72,7 +65,7 @@ class Results:
         return None
 
     @property
-    def main_warnings(self) -> list[str]:
+    def main_warnings(self) -> list[Notice]:
         """The warnings that bear on the findings, which are all but the `asides`."""
         return [warning for warning in self.warnings if warning not in self.asides]
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.evaluation.estimate import Estimate
 from cilm.simulation.predict import Prediction
 from cilm.text.wording import counted, decimal, fixed, interval, percent

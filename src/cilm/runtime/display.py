@@ -3,11 +3,13 @@
 import html
 from typing import Any
 
+from cilm.runtime.notices import Notice
+
 
 class Printable:
     """A result that prints as paragraphs and tables, followed by its warnings. A subclass gives them in `_parts`."""
 
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     def _parts(self) -> list[Any]:
         """List what is printed, in order. Each part is a paragraph's text, or a DataFrame."""

@@ -69,7 +69,7 @@ def using(threads: int | None = None, scheduler: Any = None, in_job: bool = Fals
         setting = replace(setting, threads=whole_number("threads", threads, 1, _MOST_THREADS))
     with one_blas_thread(), ExitStack() as stack:
         if scheduler is not None:
-            from cilm.runtime.remote import connect
+            from cilm.runtime.dask_connection import connect
 
             setting = replace(setting, client=stack.enter_context(connect(scheduler)))
         token = _setting.set(setting)

@@ -11,11 +11,10 @@ from contextvars import Context
 from itertools import islice
 from typing import Any, TypeVar
 
-from cilm.runtime.dask_connection import connect, scheduler_lost, versions_differ
+from cilm.runtime.dask_connection import scheduler_lost, versions_differ
 from cilm.runtime.errors import InputError, ignoring
+from cilm.runtime.progress import stop_if_cancelled
 from cilm.runtime.version import __version__
-
-__all__ = ["connect", "run_remotely"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -95,6 +94,7 @@ def _next_while_workers_remain(client: Any, arrivals: "queue.SimpleQueue[Result]
         try:
             return arrivals.get(timeout=_POLL_SECONDS)
         except queue.Empty:
+            stop_if_cancelled()
             if _count_threads(client) > 0:
                 workers_seen_at = time.monotonic()
         if time.monotonic() > workers_seen_at + _DESERTED_SECONDS:

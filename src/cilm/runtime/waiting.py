@@ -4,6 +4,8 @@ from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import TypeVar
 
+from cilm.runtime.progress import stop_if_cancelled
+
 Result = TypeVar("Result")
 _WAKE_SECONDS = 0.1
 
@@ -14,7 +16,7 @@ def first_finished(futures: Collection[Future[Result]]) -> set[Future[Result]]:
     It waits in short spells: on Windows, Ctrl-C cannot end a wait that has no time limit.
     """
     while not (done := wait(futures, _WAKE_SECONDS, FIRST_COMPLETED).done):
-        pass
+        stop_if_cancelled()
     return done
 
 

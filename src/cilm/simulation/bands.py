@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.runtime.arrays import Floats
 
 ENDS = ("median", "low", "high")  # the rows of a band, and the endings of its columns' names

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
 from cilm.data.series import EVERYONE, Series
+from cilm.data.window import Window
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.rows import find_series

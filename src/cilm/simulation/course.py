@@ -12,7 +12,7 @@ import numpy as np
 from cilm.calculus.expression import inputs
 from cilm.calculus.linear import join, spread
 from cilm.calculus.program import Program
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.model.bound import BoundModel
 from cilm.model.drift import DRIFT, SD, TREND
 from cilm.runtime.arrays import Floats

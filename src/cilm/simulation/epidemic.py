@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
@@ -18,8 +18,6 @@ from cilm.simulation.simulator.loop import advance
 from cilm.simulation.simulator.state import Epidemic, make_epidemic
 from cilm.simulation.start import EXACT, Start, Surveillance
 from cilm.simulation.tally import Tally
-
-_advance = advance  # as workflows/compile_ahead.py knows it
 
 
 def empty_tallies(

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from cilm.data.history import History
-from cilm.data.outbreak import Window
 from cilm.data.screening import Screening
+from cilm.data.window import Window
 from cilm.model.observation import Duration
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.simulation.durations import NEVER, Durations, Stages

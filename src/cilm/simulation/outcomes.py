@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.runtime.arrays import Bools, Ints
+from cilm.runtime.notices import Notice
 from cilm.simulation.bands import ENDS
 from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Range
@@ -43,7 +44,7 @@ class Outcomes:
     replay_culls: bool
     n_simulations: int
     seed: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
     calendar: Calendar
     distance_unit: str | None
     steps_to_infection: Ints

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.inference.draws import PosteriorSample
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints

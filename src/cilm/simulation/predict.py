@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.inference.result import Fit, check_is_fit
 from cilm.model.sparks import SPARKS
 from cilm.runtime.arrays import Bools
@@ -30,22 +30,13 @@ from cilm.simulation.posterior_predictive import (
 from cilm.simulation.prediction import Prediction
 from cilm.simulation.record import last_complete
 from cilm.simulation.start import no_source_warning, none_can_transmit, start_warnings
-from cilm.simulation.tables import curve_table, hidden_risk_table, is_there, risk_table
+from cilm.simulation.tables import curve_table, hidden_risk_table, risk_table
 from cilm.simulation.tally import Tally
 from cilm.simulation.totals import add_up, ranking_warnings, unfinished
 from cilm.simulation.trend import Trend
 from cilm.text.wording import counted
 
-__all__ = [
-    "BASELINE",
-    "SIMULATIONS",
-    "Plan",
-    "Prediction",
-    "is_there",
-    "observed_until",
-    "predict",
-    "simulate_fit",
-]
+__all__ = ["BASELINE", "SIMULATIONS", "Prediction", "predict", "simulate_fit"]
 
 SIMULATIONS = 500
 

@@ -5,13 +5,9 @@ from typing import Any
 from cilm.data.host import AS_NAMED, Host, words_for
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
-from cilm.simulation.bands import ENDS, bands, count_by_step
 from cilm.simulation.control.scenarios import BASELINE
 from cilm.simulation.outcomes import Outcomes
-from cilm.simulation.trend import Trend
 from cilm.text.wording import amount, counted, interval, percent
-
-__all__ = ["ENDS", "Prediction", "Trend", "bands", "count_by_step"]
 
 # The fewest simulations from which a chance is given in each of these ways.
 _ENOUGH_FOR_PERCENT = 100

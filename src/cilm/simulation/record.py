@@ -3,8 +3,9 @@
 import numpy as np
 
 from cilm.data.case_events import Event, case_events
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
+from cilm.data.window import Window
 from cilm.model.bound import BoundModel
 from cilm.model.observation import Duration
 from cilm.runtime.arrays import Bools, Floats, Ints

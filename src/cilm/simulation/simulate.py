@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.model.bound import BoundModel, bind
 from cilm.model.coincidence import check_shared_positions
 from cilm.model.model import Model

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
+from cilm.data.window import Window
 from cilm.model.bound import BoundModel, bind
 from cilm.model.coincidence import check_shared_positions
 from cilm.model.covariates.episodes import ABSENT

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.data.history import History
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.notices import Notice
 from cilm.simulation.durations import NEVER, Durations, Stages, stage_durations

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.location import with_own_coordinates
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.inference.result import Fit
 from cilm.runtime.arrays import Bools, Floats
 from cilm.simulation.bands import band_columns

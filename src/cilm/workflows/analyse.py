@@ -6,9 +6,8 @@ from functools import partial
 from typing import Any
 
 from cilm.data.outbreak import Outbreak
-from cilm.evaluation.backtest import start_of_search
-from cilm.evaluation.growth import Shortfall, shortfall_of_record
-from cilm.evaluation.search.select import select, with_choice
+from cilm.evaluation.search.select import select, start_of_search, with_choice
+from cilm.evaluation.verdicts.growth import Shortfall, shortfall_of_record
 from cilm.inference.choice import Choice
 from cilm.inference.distortions import late_reports
 from cilm.inference.fit import fit
@@ -155,7 +154,11 @@ def _search(plan: Plan, fits: Mapping[str, Fit]) -> Fit:
     bound = BoundModel(start.model, start.outbreak, start.window, start.partition)
     is_hidden = bound.observation is not None
     if is_hidden and not plan.scope.candidates and shortfall_of_record(bound) in _TOO_LITTLE:
-        note = "The record is too short to choose between models, so the search kept the one that it started from."
+        note = Notice(
+            "The record is too short to choose between models, so the search kept the one that it started from.",
+            code="too-short-to-search",
+            severity=Severity.NOTE,
+        )
         return with_choice(simplest, Choice(simplest.model, plan.scope, (), (note,)))
     return select(bound, plan.scope, partial(_fit_winner, plan, simplest.outbreak), start.seed, simplest)
 

@@ -51,7 +51,7 @@ class _Stage(NamedTuple):
 
 _STAGES = {
     HIDDEN: _Stage(sweeps.advance, _start_hidden),
-    SIMULATOR: _Stage(epidemic._advance, _start_simulator),
+    SIMULATOR: _Stage(epidemic.advance, _start_simulator),
 }
 
 

@@ -5,7 +5,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from cilm.clustering.methods import DPMM
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.evaluation.compare import read_holdout
 from cilm.evaluation.inexact import turned_negative, why_exact_misleads
 from cilm.evaluation.search.candidates import read_scope, terms_of

@@ -19,9 +19,9 @@ from cilm.options.analysis import HostOptions, ReportOptions
 from cilm.options.declaration import takes
 from cilm.options.running import RunOptions
 from cilm.reading.outbreak_checks import only_cases
+from cilm.reporting.named_fits import Fits, by_name
 from cilm.reporting.page.folder import check_folder
 from cilm.reporting.page.render import Report, write_report
-from cilm.reporting.quantities import Fits, by_name
 from cilm.reporting.results import Results
 from cilm.runtime.errors import InputError, listing, unknown, whole_number
 from cilm.runtime.files import PathLike
@@ -31,7 +31,7 @@ from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control.control import Control
 from cilm.simulation.predict import Prediction, predict
-from cilm.simulation.prediction import Trend
+from cilm.simulation.trend import Trend
 from cilm.workflows import scenarios
 from cilm.workflows.choosing import check_comparison, choose, compare_if_possible
 from cilm.workflows.track import track_record
@@ -144,8 +144,8 @@ def gather(
         backtest=backtest,
         seed=seed,
         warnings=warnings,
-        _asides=asides,
-        _illustrative=options.controls is None,
+        asides=asides,
+        illustrative=options.controls is None,
     )
 
 
@@ -177,8 +177,8 @@ def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, se
 
 
 def _warnings_about_all_fits(
-    fits: Mapping[str, Fit], used: str, comparison: Comparison | None, why_unranked: str | None
-) -> list[str]:
+    fits: Mapping[str, Fit], used: str, comparison: Comparison | None, why_unranked: Notice | None
+) -> list[Notice]:
     """The warnings of every fit and of their comparison. Those that do not touch the findings are shown apart."""
     warnings = [] if why_unranked is None else [why_unranked]
     for name in fits:
@@ -199,7 +199,7 @@ def _warnings_about_all_fits(
     return warnings
 
 
-def _without_only_cases(warnings: Sequence[str]) -> list[str]:
+def _without_only_cases(warnings: Sequence[Notice]) -> list[Notice]:
     """An outbreak's warnings without that of a file of only cases, which a report works out afresh and puts first."""
     return [warning for warning in warnings if as_notice(warning).code != "only-cases"]
 

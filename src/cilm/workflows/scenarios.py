@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
+from cilm.evaluation.thinning import thinned
 from cilm.model.model import Model
-from cilm.reporting.plots.points import thinned
 from cilm.simulation.control.control import Control
 
 _MOST_STEPS = 14

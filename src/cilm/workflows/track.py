@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from cilm.data.outbreak import Outbreak, Window
-from cilm.evaluation.backtest import SIMULATIONS, Exercise, Scored, run_origins
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
+from cilm.evaluation.backtest import SIMULATIONS, BacktestPlan, Scored, run_origins
 from cilm.evaluation.search.select import BRIEF, BRIEF_HIDDEN
 from cilm.evaluation.track_record import Backtest
 from cilm.inference.choice import Scope
@@ -67,16 +68,18 @@ def track_record(
     chains, draws, warmup = BRIEF_HIDDEN if fit.has_hidden_times else BRIEF
     own = fit.settings
     sampling = chains, min(draws, own.chains * own.draws), min(warmup, own.warmup)
-    exercise = Exercise(model, scope, plan.scored, plan.steps, min(simulations, SIMULATIONS), sampling, seed)
+    backtest_plan = BacktestPlan(
+        model, scope, plan.scored, plan.steps, min(simulations, SIMULATIONS), sampling, seed
+    )
     try:
-        backtest = run_origins(exercise, plan.origins)
+        backtest = run_origins(backtest_plan, plan.origins)
     except InputError as error:
         return None, [error.as_warning("There is no track record, because no earlier fit could be made. ")]
     if not backtest.baseline_won:
         return backtest, list(backtest.warnings)
     lost = Notice(
         "Earlier in this outbreak, simply carrying recent counts on forecast better than the model did. "
-        f"{' '.join(backtest._verdict()[:2])}",
+        f"{' '.join(backtest.sentences()[:2])}",
         "Set the forecast beside recent counts before you rely on it.",
         code="baseline-won",
     )

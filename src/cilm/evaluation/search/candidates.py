@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.inference.choice import DRIFT, KERNEL, SPARK, Scope
 from cilm.model.covariates.episodes import Episodes
 from cilm.model.covariates.formulas import Design, Terms

@@ -16,14 +16,14 @@ from cilm.inference.distortions import Distortion
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.map_priors import infectious_steps
-from cilm.simulation.prediction import Prediction, Trend
+from cilm.model.setting import FEWEST_CASES
+from cilm.simulation.prediction import Prediction
+from cilm.simulation.trend import Trend
 
 SURE = 0.9
 """The share of the simulations that must agree for a plain yes or no."""
 LIKELY = 0.8
 """The share that must agree for "probably"."""
-FEWEST_CASES = 20
-"""The cases that a record needs for any verdict."""
 FEWEST_BESIDE_BATCH = 10
 """The cases that it needs outside its busiest step."""
 FEWEST_STEPS = 4

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cilm.evaluation.estimate import Estimate
 from cilm.evaluation.verdicts.growth import Growth
 from cilm.simulation.predict import BASELINE, Prediction
-from cilm.simulation.state import RECENT
+from cilm.simulation.tally import RECENT
 from cilm.simulation.totals import is_too_short, unpriced
 
 _ALIKE = 0.05

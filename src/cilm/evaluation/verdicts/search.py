@@ -11,6 +11,7 @@ from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, Tri
 from cilm.inference.result import Fit
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
+from cilm.runtime.notices import Notice
 
 _EVEN = math.log(1.05)
 """Log odds below this are about even."""
@@ -83,7 +84,7 @@ class SearchVerdict(NamedTuple):
     skipped: tuple[str, ...]
     """The candidates that could not be tried."""
     rivals: tuple[RivalVerdict, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Notice, ...]
 
 
 def judge_search(fit: Fit) -> SearchVerdict | None:

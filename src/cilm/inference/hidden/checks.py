@@ -19,7 +19,7 @@ from cilm.text.wording import interval, roughly
 _FAR = 1.96  # of the prior's standard deviations
 
 
-def hidden_warnings(sample: HiddenSample) -> list[str]:
+def hidden_warnings(sample: HiddenSample) -> list[Notice]:
     """All the warnings that are particular to hidden times. A prior's pull makes one about the unit needless."""
     observation = sample.last.engine.observation
     return [
@@ -95,7 +95,7 @@ class _DensityWithout:
         return whole - part, d_whole - d_part
 
 
-def _prior_pull(sample: HiddenSample) -> list[str]:
+def _prior_pull(sample: HiddenSample) -> list[Notice]:
     """A warning if a prior moves an estimate far from where the likelihood alone would put it.
 
     The record's parameters keep their priors, without which one history would not pin them down.
@@ -113,7 +113,7 @@ def _prior_pull(sample: HiddenSample) -> list[str]:
     return pull_warnings(pulled, work.position.copy(), sample.free, sample.points)
 
 
-def _awkward_unit(sample: HiddenSample) -> list[str]:
+def _awkward_unit(sample: HiddenSample) -> list[Notice]:
     """A warning if the answer would change with the unit of distance."""
     engine, bound = sample.last.engine, sample.last.engine.bound
     depends_on_unit = bound.rate.spark.between or not bound.has_map_priors

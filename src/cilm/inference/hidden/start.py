@@ -87,7 +87,7 @@ def _draw_cases_from_their_records(work: Workspace, rng: np.random.Generator) ->
             f"{_no_history_for(work, unexplained)}: the priors and fixed values give it no chance.",
             "Check its times, and any --fixed and --prior.",
             code="no-history",
-            options={"fixed": None, "prior": None},
+            options={"fixed": None, "priors": None},
         )
 
 
@@ -135,7 +135,7 @@ def _go_to_mode(work: Workspace) -> Floats:
             "The likelihood is too small to compute wherever the fit tried to start.",
             "Check the unit of distance, and any --fixed values and --prior.",
             code="no-usable-start",
-            options={"fixed": None, "prior": None},
+            options={"fixed": None, "priors": None},
         )
     factor = np.eye(0)
     if len(start):

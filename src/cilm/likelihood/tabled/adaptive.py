@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cilm.data.history import History
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.likelihood.tabled.compress import compress
 from cilm.likelihood.tabled.grid import Fineness, Grid

@@ -1,16 +1,14 @@
 """The compiled inner loops of the set-up pass: pairs to moments, and moments to a row of node weights."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from cilm.calculus.vector_math import from_bits, to_bits
 from cilm.likelihood.tabled.grid import MOMENTS, NODES, Grid
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import compiled, subroutine
+from cilm.runtime.machine_code.instructions import add_powers
 
 _FRACTION = (1 << 52) - 1
 """The bits of a float that hold its fraction. The 11 above them hold its exponent, plus 1023."""
@@ -73,28 +71,6 @@ def _aligned(size: int) -> Floats:
     return padded[(-padded.ctypes.data // 8) % MOMENTS :][:size]
 
 
-@intrinsic
-def _add_powers(typing: Any, moments: Any, at: Any, powers: Any, start: Any, fourth: Any) -> Any:
-    """Add four `powers` and then those times `fourth` to eight moments, as vectors. Numba will not find this."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector, lane = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
-
-        def pointer(place: int, more: int) -> Any:
-            data = context.make_array(signature.args[place])(context, builder, arguments[place]).data
-            offset = builder.add(arguments[place + 1], ir.IntType(64)(more))
-            return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
-
-        factor = builder.insert_element(vector(ir.Undefined), arguments[4], lane(0))
-        factor = builder.shuffle_vector(factor, factor, ir.VectorType(lane, 4)([0] * 4))
-        low = builder.load(pointer(2, 0), align=8, typ=vector)
-        for more, terms in ((0, low), (4, builder.fmul(low, factor))):
-            target = pointer(0, more)
-            builder.store(builder.fadd(builder.load(target, align=8, typ=vector), terms), target, align=8)
-
-    return types.void(moments, types.int64, powers, types.int64, types.float64), generate
-
-
 @compiled(allocates=False)
 def add_pairs(
     grid: Grid, scratch: Scratch, x0: float, y0: float, scale: float, points: Floats, start: int, end: int
@@ -119,7 +95,7 @@ def add_pairs(
             powers[4 * j + 2], powers[4 * j + 3] = own * second, own * within * second
             fourths[j] = second * second
         for j in range(n):
-            _add_powers(moments, places[j], powers, 4 * j, fourths[j])  # type: ignore[call-arg]
+            add_powers(moments, places[j], powers, 4 * j, fourths[j])
 
 
 @compiled(allocates=False)

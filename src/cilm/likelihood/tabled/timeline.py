@@ -9,7 +9,7 @@ from cilm.calculus.expression import Vector
 from cilm.calculus.linear import incidence, pick
 from cilm.data.history import History
 from cilm.data.network import Edges
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.likelihood.tabled.exposure import Spells
 from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.model.bound import BoundModel
@@ -52,9 +52,11 @@ class Timeline:
         self.spacing = None if self.rate.kernel is None else measure_spacing(bound)
         self.positions = bound.positions
 
-        self.sources = self._spells(*history.infectious_steps(first, last))
-        self.escapes = self._spells(np.full(len(history.infected), float(first)), history.last_escape(last))
-        infections = self._infections()
+        self.sources = self.spells_between(*history.infectious_steps(first, last))
+        self.escapes = self.spells_between(
+            np.full(len(history.infected), float(first)), history.last_escape(last)
+        )
+        infections = self.scored_infections()
         if not len(infections.who) and not len(self.escapes.who):
             raise InputError(
                 "The window is empty: nobody is still at risk in it.",
@@ -66,7 +68,7 @@ class Timeline:
         self.conditioned = np.sort(infections.who[~explained])
         self.cases = infections.take(np.flatnonzero(explained))
 
-    def _spells(self, first: Floats, last: Floats) -> Spells:
+    def spells_between(self, first: Floats, last: Floats) -> Spells:
         """Cut a stretch of steps for each individual into spells, one for each episode. It can be empty, or NaN."""
         episodes, origin = self.bound.episodes, self.window.first
         rows, start, end = episodes.within(first, last)
@@ -80,11 +82,11 @@ class Timeline:
         )
         return spells.take(self._order(spells))
 
-    def _infections(self) -> Spells:
+    def scored_infections(self) -> Spells:
         """The window's infections. Any of someone who was absent at the time is refused."""
         in_window = self.window.holds(self.history.infected)
         times = np.where(in_window, self.history.infected, np.nan)
-        infections = self._spells(times, times)
+        infections = self.spells_between(times, times)
         if len(infections.who) < in_window.sum():
             outbreak = self.bound.outbreak
             absent = np.setdiff1d(np.flatnonzero(in_window), infections.who)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
 from cilm.data.series import EVERYONE, Series
+from cilm.data.window import Window
 from cilm.model.covariates.episodes import Episodes
 from cilm.runtime import notices
 from cilm.runtime.arrays import Bools, Ints

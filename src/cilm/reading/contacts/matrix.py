@@ -8,9 +8,9 @@ import pandas as pd
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.reading.contacts.edges import lasting
+from cilm.reading.formats.content import Content
 from cilm.reading.formats.delimited import parse
 from cilm.reading.formats.header import Layout, find_decimal, find_separator, is_remark, sample
-from cilm.reading.formats.opening import Content
 from cilm.reading.joining.row_numbers import check_for_unread_ids
 from cilm.reading.values.ids import locate, numbered
 from cilm.runtime.arrays import Floats, Ints

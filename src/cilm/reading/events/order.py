@@ -100,7 +100,7 @@ def _check_removals(outbreak: Outbreak, from_onsets: bool) -> None:
         remedy = f"{_CORRECT} Infection is onset minus --latent."
         options["latent"] = None
     fault = Notice("Removal comes before infection", remedy, code="events-out-of-order", options=options)
-    _refuse(outbreak, outbreak.culled < outbreak.infected, outbreak.culled, fault)
+    _raise_if_any(outbreak, outbreak.culled < outbreak.infected, outbreak.culled, fault)
 
 
 def _check_onsets(outbreak: Outbreak, latent: int | None) -> None:
@@ -109,7 +109,7 @@ def _check_onsets(outbreak: Outbreak, latent: int | None) -> None:
     fault = Notice(
         "Onset comes before infection", _CORRECT, code="events-out-of-order", options={"never": None}
     )
-    _refuse(outbreak, onset < infected, onset, fault)
+    _raise_if_any(outbreak, onset < infected, onset, fault)
 
     fault = Notice(
         "There is an onset but no infection",
@@ -117,7 +117,7 @@ def _check_onsets(outbreak: Outbreak, latent: int | None) -> None:
         code="onset-without-infection",
         options={"onset": None, "latent": None},
     )
-    _refuse(outbreak, np.isnan(infected) & ~np.isnan(onset), onset, fault)
+    _raise_if_any(outbreak, np.isnan(infected) & ~np.isnan(onset), onset, fault)
 
     if latent is not None:
         fault = Notice(
@@ -126,10 +126,10 @@ def _check_onsets(outbreak: Outbreak, latent: int | None) -> None:
             code="onsets-contradict-latent",
             options={"latent": None, "onset": "none"},
         )
-        _refuse(outbreak, np.abs(onset - infected - latent) > 0, onset, fault)
+        _raise_if_any(outbreak, np.abs(onset - infected - latent) > 0, onset, fault)
 
 
-def _refuse(outbreak: Outbreak, where: Bools, times: Floats, fault: Notice) -> None:
+def _raise_if_any(outbreak: Outbreak, where: Bools, times: Floats, fault: Notice) -> None:
     """Raise a fault if anyone is marked. Its cause is completed with their rows, and the first one's `times`."""
     who = np.flatnonzero(where)
     if not len(who):

@@ -8,7 +8,7 @@ from cilm.data.location import Location
 from cilm.data.outbreak import Outbreak
 from cilm.options.reading import ReadingOptions
 from cilm.reading.formats.table import Table
-from cilm.reading.gaps import drops_positions
+from cilm.reading.population.missing_values import drops_positions
 from cilm.reading.request import NothingLeft, Request
 from cilm.reading.values.geometry import other_axes, plain_axes, unused_shapes
 from cilm.reading.values.positions import Axes, PositionOptions, read_coordinates

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from cilm.data.host import AS_NAMED, Host, words_for
 from cilm.reporting.plots import style
 from cilm.runtime.errors import InputError, unknown
+from cilm.simulation.bands import ENDS
 from cilm.simulation.predict import BASELINE, Prediction
-from cilm.simulation.prediction import ENDS
 
 
 def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:

@@ -13,7 +13,6 @@ from matplotlib.patches import Rectangle
 from cilm.data.outbreak import Outbreak
 from cilm.data.populations import Populations
 from cilm.evaluation.thinning import MOST_POINTS
-from cilm.evaluation.thinning import thinned as thinned
 from cilm.reporting import wording
 from cilm.reporting.plots.style import BLACK, GREY, MAP_SIZE, given_or_new, plain, with_distance_unit
 from cilm.runtime.arrays import Floats, Ints

@@ -11,7 +11,7 @@ from cilm.evaluation.track_record import Backtest
 from cilm.inference.result import Fit
 from cilm.reporting.plots import style
 from cilm.runtime.errors import InputError
-from cilm.simulation.prediction import ENDS
+from cilm.simulation.bands import ENDS
 from cilm.text.wording import counted
 
 _MOST_NAMED = 6

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.model.covariates.conditions import Condition, numbers_in
 from cilm.model.covariates.rows import find_series
 from cilm.model.model import Model
@@ -33,7 +34,7 @@ class BoundControl(NamedTuple):
     """A control's policy, and what the user should know of how it was read."""
 
     policy: Policy
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def bind_control(control: Control, situation: Situation) -> BoundControl:
@@ -125,12 +126,12 @@ def _ban(control: Control, networks: list[str]) -> ContactBan:
     return ContactBan(np.ones(len(networks), bool)) if control.stop_contacts else ContactBan()
 
 
-def _queue(control: Control, situation: Situation, step: int) -> tuple[Queue, list[str]]:
+def _queue(control: Control, situation: Situation, step: int) -> tuple[Queue, list[Notice]]:
     """The rules of the queue, with covariates as they are at a step, and any warnings about those."""
     priority = Priority.read(control.priority)
     capacity = math.inf if control.capacity is None else float(control.capacity)
     queue = Queue(capacity=capacity, order=priority.order)
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     if control.only is not None:
         condition = Condition(control.only)
         queue = queue._replace(eligible=condition.holds(situation.outbreak, step))

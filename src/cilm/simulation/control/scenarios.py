@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.model.model import Model
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice, Severity
@@ -40,7 +41,7 @@ class Scenarios:
         self, controls: Any, costs: Any, model: Model, outbreak: Outbreak, window: Window, hidden: bool
     ) -> None:
         self._situation = Situation(model, outbreak, window, has_hidden_times=hidden)
-        self._covariate_warnings: list[str] = []
+        self._covariate_warnings: list[Notice] = []
         self.controls, self.ranges = _expand_ranges({} if controls is None else controls)
         self.costs = read_costs(costs)
 
@@ -66,7 +67,7 @@ class Scenarios:
             self.policies[name] = bound.policy._replace(prices=prices)
             self._covariate_warnings += bound.warnings
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """Warn of each scenario that is not carried out quite as it was given."""
         about_dates = (self._dates_warning(name) for name in self.controls)
         return [*filter(None, about_dates), *dict.fromkeys(self._covariate_warnings)]

@@ -26,7 +26,7 @@ import numpy as np
 from cilm.likelihood.kernel_bounds import BEYOND, UPPER, KernelBounds, bin_of, fill_table, kernel_at
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import subroutine
-from cilm.runtime.machine_code.prefetch import IN_LINE, prefetch
+from cilm.runtime.machine_code.instructions import IN_LINE, prefetch
 from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control.measures import Zone
 from cilm.simulation.simulator.forest import (

@@ -7,11 +7,11 @@ children or, if it is a leaf, its members.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from cilm.likelihood.tabled.tree import CHILD, END, START, Tree, build_tree
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.compiled import subroutine
+from cilm.runtime.machine_code.instructions import trailing_zeros
 from cilm.simulation.simulator.interleaved import interleaved
 
 NO_PARENT = -1
@@ -208,7 +208,7 @@ def parts_of(nodes: Nodes, node: int) -> tuple[bool, np.uint64, np.uint64]:
 @subroutine(allocates=False, inline=True)
 def take_bit(bits: np.uint64) -> tuple[np.uint64, np.uint64]:
     """The place of the lowest bit that is set, and the bits without it."""
-    return np.uint64(trailing_zeros(bits)), bits & (bits - np.uint64(1))  # type: ignore[call-arg]
+    return np.uint64(trailing_zeros(bits)), bits & (bits - np.uint64(1))
 
 
 @subroutine(allocates=False, reorder=True)

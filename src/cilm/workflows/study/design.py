@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cilm.clustering.methods import parse_clusters
-from cilm.data.outbreak import Outbreak, Window
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
 from cilm.inference.chains import Settings
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS

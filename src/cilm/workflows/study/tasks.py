@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from cilm.clustering.cluster import make_partition
 from cilm.clustering.methods import DPMM, PAPER_DPMM, parse_clusters
 from cilm.clustering.partition import Partition
-from cilm.data.outbreak import Window
+from cilm.data.window import Window
 from cilm.inference.fit import fit
 from cilm.inference.result import Fit
 from cilm.model.model import Model

@@ -13,7 +13,7 @@ from cilm.likelihood.incremental.numerics import dot
 from cilm.likelihood.incremental.weights import n_epochs
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
-from cilm.runtime.machine_code.prefetch import IN_LINE, prefetch
+from cilm.runtime.machine_code.instructions import IN_LINE, prefetch
 
 _MOST_PREFETCHED = 512  # numbers of a row
 

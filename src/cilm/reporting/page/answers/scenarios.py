@@ -9,7 +9,7 @@ from cilm.reporting.results import Results
 from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
 from cilm.simulation.predict import BASELINE
-from cilm.simulation.state import RECENT
+from cilm.simulation.tally import RECENT
 from cilm.text.wording import amount, counted
 
 _RANKED = (Action.AVERTS_MOST, Action.GUARDS_AGAINST_FLARE_UP, Action.NONE_HELPS, Action.COSTS_LEAST)

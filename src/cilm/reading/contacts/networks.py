@@ -10,10 +10,11 @@ from cilm.data.outbreak import Outbreak
 from cilm.reading.contacts import matrix
 from cilm.reading.contacts.edge_list import read_edge_list
 from cilm.reading.contacts.edges import able_to_transmit, both_ways, shared_membership
-from cilm.reading.formats.files import read_table
+from cilm.reading.formats.content import Content
 from cilm.reading.formats.header import find_separator, sample
-from cilm.reading.formats.opening import Content, open_source
+from cilm.reading.formats.opening import open_source
 from cilm.reading.formats.sources import Format
+from cilm.reading.formats.tidying import read_table
 from cilm.reading.formats.timestamps import doubts_about_utc
 from cilm.runtime.errors import InputError, warn
 from cilm.runtime.notices import Notice

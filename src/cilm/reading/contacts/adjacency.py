@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cilm.reading.formats.files import read_table
+from cilm.reading.contacts.networks import leading_keys
 from cilm.reading.formats.opening import open_source
 from cilm.reading.formats.sources import Format
 from cilm.reading.formats.table import Column
-from cilm.reading.networks import leading_keys
+from cilm.reading.formats.tidying import read_table
 from cilm.reading.values.ids import locate, read_ids
 from cilm.runtime.arrays import Ints
 from cilm.runtime.errors import InputError, listing, unknown, warn
