@@ -1,6 +1,6 @@
 """What a user waits for: whole commands, on their first run and on later ones.
 
-python benchmarks/waiting.py [first_fit] [first_demo] [later_fit] [large_analysis]
+python benchmarks/waiting.py [first_fit] [first_demo] [later_fit] [first_days] [large_analysis]
 """
 
 import compileall
@@ -43,6 +43,23 @@ def later_fit():
     )
 
 
+def first_days():
+    """One outbreak among 300 farms, analysed on the days of its first few detections and of later ones."""
+    table = cilm.population("uniform", 300, seed=1).to_frame()[["id", "x", "y"]].assign(detected=np.nan)
+    blank = cilm.read_outbreak(table, detected="detected", latent=2)
+    truth = {"alpha": 0.15, "beta": 2.0, "seeding": 0.001}
+    outbreak = cilm.simulate(cilm.Model(delay=4), blank, truth, (1, 80), seed=1, cull_after=1)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "farms.csv"
+        for n in (1, 2, 3, 10, 30):
+            today = np.sort(outbreak.detected)[n - 1]
+            detected, culled = (np.where(t <= today, t, np.nan) for t in (outbreak.detected, outbreak.culled))
+            detected[np.argsort(outbreak.detected, kind="stable")[n:]] = np.nan  # any others of the same day
+            table.assign(detected=detected, removed=culled).to_csv(file, index=False)
+            flags = "--detected=detected", "--removed=removed", "--latent=2", "--delay=4", "--seed=1"
+            show(f"At detection {n}", "-m", "cilm", "analyse", file, *flags, "--out", Path(folder) / str(n))
+
+
 def large_analysis():
     outbreak, _ = large_outbreak(120_000)
     with tempfile.TemporaryDirectory() as folder:
@@ -55,5 +72,5 @@ def large_analysis():
 if __name__ == "__main__":
     compileall.compile_dir(Path(cilm.__file__).parent, quiet=1)  # as pip does
     with hide_progress():
-        for part in sys.argv[1:] or ["first_fit", "first_demo", "later_fit", "large_analysis"]:
+        for part in sys.argv[1:] or ["first_fit", "first_demo", "later_fit", "first_days", "large_analysis"]:
             globals()[part]()

@@ -57,7 +57,7 @@ def plan_track_record(
 
 def track_record(
     fit: Fit, origins: Any, steps: int, simulations: int, seed: int
-) -> tuple[Backtest | None, list[str]]:
+) -> tuple[Backtest | None, list[Notice]]:
     """Backtest a fit's model, or the search that chose it. This gives the backtest, if any, and its warnings."""
     model = fit.choice.start if fit.choice else fit.model
     scope = fit.choice.scope if fit.choice else Scope()

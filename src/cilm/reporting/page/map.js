@@ -1,4 +1,6 @@
-// The report's map. Its data and words come from map_data.py. Text goes in only as textContent.
+// The report's map, drawn on a canvas. Its data and words come from map_data.py. Text goes in only as textContent.
+// Individuals are numbered as in `ids`. A time is a "stop", which is a position of the slider. A layer, such as `risk`,
+// has a rising list of `values`, and `of` gives each individual's place in that list.
 "use strict";
 (() => {
   const part = (name) => document.getElementById(`map-${name}`);
@@ -7,7 +9,12 @@
   const [xs, ys] = data.places;
   const [sources, targets, linkChances] = data.links;
   const canvas = part("canvas"), pen = canvas.getContext("2d"), slider = part("time"), tip = part("tip");
-  const ABSENT = -1, MARGIN = 26, MOST_ZOOM = 5000, REACH = 14, MOST_FANNED = 30, TURN = 2 * Math.PI;
+  const ABSENT = -1; // in place of an individual, a stop or a layer's value
+  const MARGIN = 26; // pixels around the map
+  const MOST_ZOOM = 5000;
+  const REACH = 14; // pixels within which the pointer picks an individual
+  const MOST_FANNED = 30; // A larger group at one position is packed into the room that this many take.
+  const TURN = 2 * Math.PI;
   const COLOURS = { case: "#0b3c8c", past: "#86a9d6", other: "#b9bec4", removed: "#70767d", unfound: "#8e1fa8" };
   const HEAT = ["#ffe9a0", "#fed976", "#feb24c", "#fd8d3c", "#fc4e2a", "#e31a1c", "#bd0026"];
 
@@ -15,22 +22,28 @@
   const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
   const extent = [largest(xs), largest(ys)];
   const linkTo = new Map(targets.map((target, link) => [target, link]));
+  // Those whose value in a layer is above 0, lowest first, so that the highest are drawn on top.
   const rising = (layer) =>
     layer ? everyone.filter((i) => layer.values[layer.of[i]] > 0).sort((a, b) => layer.of[a] - layer.of[b]) : [];
   const byRisk = rising(risk), byUndetected = rising(undetected);
+  // An individual's value in a layer, as a share of the highest.
   const relative = (layer, i) => layer.values[layer.of[i]] / layer.values.at(-1);
   // Where most risks are small beside the highest, a square root tells them apart.
   const stretch = risk && relative(risk, byRisk[byRisk.length >> 1]) < 0.15 ? 0.5 : 1;
   const isOn = (name) => Boolean(part(name)?.checked);
+  // Whether an individual's event has come by the time that the slider shows.
   const happened = (stops, i) => stops[i] !== ABSENT && stops[i] <= slider.valueAsNumber;
+  // Chances are about today and later, so they are drawn only from then on.
   const isForeseen = () => slider.valueAsNumber >= data.now;
 
   // The view: its middle on the grid, its zoom, and its size in pixels.
   const view = { x: extent[0] / 2, y: extent[1] / 2, zoom: 1, width: 0, height: 0 };
+  // Pixels for each unit of the grid.
   const scale = () =>
     view.zoom *
     Math.min((view.width - 2 * MARGIN) / (extent[0] || 1e-9), (view.height - 2 * MARGIN) / (extent[1] || 1e-9), 1e-2);
   const toScreen = (x, y, s = scale()) => [view.width / 2 + (x - view.x) * s, view.height / 2 - (y - view.y) * s];
+  // A point's radius in pixels. It is smaller in a crowd, and grows with the zoom.
   const pointSize = () =>
     Math.max(0.9, Math.min(7, (0.2 * Math.min(view.width, view.height) * view.zoom ** 0.6) / Math.sqrt(ids.length + 250)));
   let chosen = ABSENT, waiting = false;
@@ -46,6 +59,7 @@
     return [out * Math.cos(2.4 * seat), out * Math.sin(2.4 * seat)];
   });
 
+  // Where an individual is drawn, in pixels.
   function spot(i, s = scale(), radius = pointSize()) {
     const [x, y] = toScreen(xs[i], ys[i], s);
     return [x + radius * offsets[i][0], y + radius * offsets[i][1]];
@@ -55,6 +69,7 @@
     return Object.assign(document.createElement(tag), { textContent: text }, className && { className });
   }
 
+  // Call draw(x, y, i) for each of some individuals who is on the canvas, or just off it.
   function eachInView(who, draw) {
     const s = scale(), radius = pointSize();
     for (const i of who) {
@@ -87,6 +102,7 @@
     pen.stroke();
   }
 
+  // A named frame around each separate population.
   function drawPanels() {
     pen.font = "12px system-ui, sans-serif";
     pen.fillStyle = pen.strokeStyle = COLOURS.removed;
@@ -97,6 +113,7 @@
     }
   }
 
+  // An arrow to each case so far, from its probable source.
   function drawLinks() {
     targets.forEach((target, link) => {
       if (!happened(data.case, target)) return;
@@ -108,6 +125,7 @@
     });
   }
 
+  // Draw the whole map, from the bottom layer up.
   function draw() {
     waiting = false;
     const ratio = window.devicePixelRatio || 1, radius = pointSize();
@@ -148,6 +166,7 @@
     drawScaleBar();
   }
 
+  // The bar is 1, 2 or 5 times a power of ten, and at most a quarter of the width.
   function drawScaleBar() {
     const most = (Math.min(140, view.width / 4) / scale()) * data.cell, power = 10 ** Math.floor(Math.log10(most));
     const length = Number((power * [5, 2, 1].find((digit) => digit * power <= most * 1.000001)).toPrecision(1));
@@ -157,11 +176,13 @@
     part("scale").style.width = `${(100 * (length / data.cell) * scale()) / view.width}%`;
   }
 
+  // Draw at the next frame, once, however many changes come before it.
   function redraw() {
     if (!waiting) requestAnimationFrame(draw);
     waiting = true;
   }
 
+  // One entry of the key.
   function keyFor(label, ...marks) {
     const item = element("span", "");
     item.append(label, ...marks);
@@ -174,6 +195,7 @@
     return mark;
   }
 
+  // Bring the caption, the key and the map up to date with the slider and the layers.
   function showTime() {
     const stop = slider.valueAsNumber, keys = [], some = (test) => everyone.some(test);
     const after = stop > data.now ? ", past the window" : stop === data.now ? " (now)" : "";
@@ -203,6 +225,7 @@
     redraw();
   }
 
+  // The lines of an individual's tooltip.
   function about(i) {
     const when = (stop) => data.times[stop] + (stop > data.now ? ", after the window" : "");
     const lines = [data.case[i] === ABSENT ? words.other : `${words.case}: ${when(data.case[i])}`];
@@ -215,6 +238,7 @@
     return [element("strong", `${words.one} ${ids[i]}`), ...lines.map((text) => element("div", text))];
   }
 
+  // Put the tooltip beside an individual, within the canvas. With ABSENT, hide it.
   function showTip(i) {
     const [x, y] = i === ABSENT ? [-1, -1] : spot(i);
     tip.hidden = x < 0 || y < 0 || x > view.width || y > view.height;
@@ -226,6 +250,7 @@
     tip.style.top = `${Math.max(0, below ? y + REACH : y - REACH - tip.offsetHeight)}px`;
   }
 
+  // The individual nearest to a pixel, or ABSENT if none is within reach. The chosen one wins a tie.
   function nearest(atX, atY) {
     let found = ABSENT, least = REACH;
     eachInView(everyone, (x, y, i) => {
@@ -248,6 +273,7 @@
     redraw();
   }
 
+  // Go to the id that was typed or, failing that, to the first that contains it.
   function search() {
     const typed = part("search").value, wanted = typed.trim().toLowerCase(), exact = ids.indexOf(typed);
     const having = (test) => (wanted ? everyone.filter((i) => test(ids[i].toLowerCase())) : []);
@@ -265,6 +291,7 @@
     move(1);
   }
 
+  // Where each finger or mouse is while it is down. One drags the map, two also zoom it, and a tap chooses.
   const fingers = new Map();
   let travelled = 0;
   const middleAndSpan = () => {

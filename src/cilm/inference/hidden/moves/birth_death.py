@@ -8,7 +8,7 @@ total n above 0 are visited, and a move keeps n as it is:
     a death does the reverse, with chance min(1, μ / (odds · n))
 
 Here `odds` is its conditional odds of being infected, with its times summed out, and n / μ is the ratio of the Poisson
-chances of n − 1 and n. The warm-up sets μ near the usual odds, so that nearly every try succeeds. μ is raised beside
+chances of n − 1 and n. The warm-up sets μ near the usual odds, so that the ratio is near 1. μ is raised beside
 the infectious, as that is where births are likely.
 
 An infection that is too late to have infected anyone matters less, and is tried less often. A death goes ahead with the
