@@ -137,7 +137,7 @@ def test_maps_of_a_million_are_thinned_and_say_so():
     outbreak = cilm.population("uniform", 1_000_000, index_cases=100_000, seed=1)
     risk = pd.DataFrame({"at_risk": np.isnan(outbreak.infected), "risk": 0.001})
     risk.loc[risk["at_risk"].idxmax(), "risk"] = 0.9
-    risk_map = plots.plot_risk(SimpleNamespace(risk=risk, hidden=False), outbreak)
+    risk_map = plots.plot_risk(SimpleNamespace(risk=risk, has_hidden_times=False), outbreak)
     assert risk_map.collections[-1].get_array().max() == 0.9
     for ax in (plots.plot_outbreak(outbreak), risk_map):
         assert isinstance(ax, Axes)

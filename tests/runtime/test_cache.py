@@ -123,7 +123,8 @@ def test_a_setting_of_numba_takes_effect(run, monkeypatch):
 
 def test_a_change_to_the_way_of_compiling_is_noticed(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(cilm.__file__).parent / "runtime", tmp_path / "cilm/runtime", ignore=ignored)
+    for package in ("options", "runtime"):
+        shutil.copytree(Path(cilm.__file__).parent / package, tmp_path / "cilm" / package, ignore=ignored)
     (tmp_path / "cilm/__init__.py").touch()
     (tmp_path / "script.py").write_text(
         "from cilm.runtime.compiled import compiled\n"

@@ -9,14 +9,18 @@
 
 To add a kind of record that is a column of times, follow `latest` along its path:
 
-1. Declare an option that names the column, in `options/reading.py`.
+1. Declare an option that names the column, in `options/reading.py`, and add its lines to `tests/public_surface.txt`.
 2. Add a field of that name to `OutbreakRecord`, and list it in `INDIRECT_TIMES`, in `record.py`. The column is then
-   read onto the calendar, cut by `known_by` and `take`, and written by `to_frame`.
-3. In `text/names.py`, list the names that suggest its column. In `reading/events/order.py`, name the events that it
-   must precede or follow. In `description.py`, give it a noun.
-4. If a time in it shows that someone is a case, add it to `case_times` in `record.py`, and to `CASE_ROLES` in
-   `reading/values/times.py`.
-5. If it is a bound, write its function below and list it in `_KINDS_OF_BOUND`. The sampler needs no change.
+   read onto the calendar, and written by `to_frame`.
+3. Decide when such a time becomes known. If it is known from the step that it names, as a cull is, list it in
+   `_KNOWN_AT_ONCE` in `known_by.py`. Otherwise it is taken to be learned only when its case is found, as a time from
+   tracing is, and no fit sees it before then.
+4. In `text/names.py`, list the names that suggest its column. In `description.py`, give it a noun. In
+   `reading/events/order.py`, name the events that it must not follow or precede. That check allows the same step, and
+   a record that then leaves no history is refused when it is fitted.
+5. If a time in it shows that someone is a case, add it to `case_times` in `record.py`, and to `CASE_ROLES` in
+   `reading/values/time_cells.py`.
+6. If it is a bound, write its function below and list it in `_KINDS_OF_BOUND`. The sampler needs no change.
    If it is an observation, add a field to `Evidence`, and a term to the likelihood.
 """
 

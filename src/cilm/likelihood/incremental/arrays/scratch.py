@@ -80,6 +80,9 @@ class Weights(NamedTuple):
     """The weights of the times that the individual in hand could have. All are by step."""
 
     near_rate: Floats
+    """The rate on it from near sources, networks and the spark."""
+    far_rate: Floats
+    """The estimated rate on it from far sources, over the part of the step in which it may be infected."""
     by_infection: Floats
     """The log of the chance that it escapes until each step, and is infected then."""
     far_share: Floats

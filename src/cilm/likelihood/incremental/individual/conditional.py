@@ -135,7 +135,7 @@ def _draw_constraints(
 
 @subroutine(allocates=False, inline=True)
 def _find_rates(setup: Setup, state: State, j: int, infected_by: float) -> None:
-    """Put the rate on j from near sources and the spark in `weights.near_rate`, and from far ones in `far_share`."""
+    """Fill in `weights.near_rate` and `weights.far_rate`."""
     cells, effects, weights = state.cells, state.scratch.effects, state.scratch.weights
     k, n = setup.individuals.cluster[j], setup.record.infected_last[j] + 1
     level, spark_level, between, floor = (
@@ -144,7 +144,7 @@ def _find_rates(setup: Setup, state: State, j: int, infected_by: float) -> None:
         cells.between[k],
         state.rate_floor,
     )
-    near_rate, far_rate = weights.near_rate, weights.far_share
+    near_rate, far_rate = weights.near_rate, weights.far_rate
     near_pressure, far_pressure = effects.near_pressure, effects.far_pressure
 
     s = state.values.susceptibility[setup.individuals.s_class[j]]
@@ -178,18 +178,16 @@ def _weigh_infections(setup: Setup, state: State, j: int, since: int, infected_b
     """
     _find_rates(setup, state, j, infected_by)
     weights, n = state.scratch.weights, setup.record.infected_last[j] + 1
-    rates, far_shares, chances = (
-        weights.near_rate[since:],
-        weights.far_share[since:],
-        weights.by_infection[since:],
-    )
+    near_rates, far_rates = weights.near_rate[since:], weights.far_rate[since:]
+    chances, far_shares = weights.by_infection[since:], weights.far_share[since:]
     n_vectorised = round_up(n - since, 4)
+    for q in range(n_vectorised):  # Each of these three loops is simple enough to vectorise.
+        chances[q] = saturate(near_rates[q])  # 1 − exp(−rate)
     for q in range(n_vectorised):
-        chances[q] = saturate(rates[q])  # 1 − exp(−rate)
-    for q in range(n_vectorised):
-        far_shares[q] *= 1 - chances[q]
-        chances[q] += far_shares[q]
-        far_shares[q] /= chances[q]
+        from_near = chances[q]
+        from_far = (1 - from_near) * far_rates[q]
+        chances[q] = from_near + from_far
+        far_shares[q] = from_far / (from_near + from_far)
     for q in range(n_vectorised):
         chances[q] = log(chances[q])
 
