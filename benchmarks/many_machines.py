@@ -67,7 +67,7 @@ def measure(job):
     """The job's batches, and the processor time that it leaves to the client."""
     meter, start = Meter(), time.process_time()
     with (
-        patch.object(remote, "connect", nullcontext),
+        patch("cilm.runtime.dask_connection.connect", nullcontext),
         patch.object(remote, "run_remotely", meter.run),
         using(1, scheduler=meter),
     ):

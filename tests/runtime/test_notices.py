@@ -125,3 +125,19 @@ def test_a_check_that_is_given_a_flag_names_its_option():
     assert (raised.value.code, raised.value.notice.options) == ("too-small", {"latent": None})
     assert unknown("--time-unit", "moon", ["day"]).notice.options == {"time_unit": None}
     assert unknown("host", "cows", ["farms"]).notice.options == {}
+
+
+@pytest.mark.parametrize("arguments", [(), (5,), ("No.",), ("No", 1, 2)])
+def test_an_error_takes_any_arguments_as_a_value_error_does(arguments):
+    error = cilm.InputError(*arguments)
+    assert (error.args, str(error)) == (arguments, str(ValueError(*arguments)))
+
+
+def test_a_users_own_kind_of_error_can_set_its_code():
+    class Own(cilm.InputError):
+        def __init__(self, message):
+            self.code = "before"
+            super().__init__(message)
+            self.code = "own"
+
+    assert (Own("No.").code, str(Own("No."))) == ("own", "No.")

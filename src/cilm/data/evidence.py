@@ -7,7 +7,8 @@
 - An **observation** has a chance that depends on the history, as a detection and a test have. It is passed on as it
   is. `model/observation.py` gives its parameters, and the likelihood its term.
 
-To add a kind of record that is a column of times, follow `latest` along its path:
+To add a kind of record that is a column of times, follow `earliest` along its path, or `latest` if a time in it shows
+that someone is a case:
 
 1. Declare an option that names the column, in `options/reading.py`, and add its lines to `tests/public_surface.txt`.
 2. Add a field of that name to `OutbreakRecord`, and list it in `INDIRECT_TIMES`, in `record.py`. The column is then
@@ -19,7 +20,8 @@ To add a kind of record that is a column of times, follow `latest` along its pat
    `reading/events/order.py`, name the events that it must not follow or precede. That check allows the same step, and
    a record that then leaves no history is refused when it is fitted.
 5. If a time in it shows that someone is a case, add it to `case_times` in `record.py`, and to `CASE_ROLES` in
-   `reading/values/time_cells.py`.
+   `reading/values/time_cells.py`. If not, name it beside "earliest" in `case_lists.py` and `time_checks.py`, under
+   `reading/`. If it bounds the infection, `reading/timed/spells.py` should hold it against the spells of presence.
 6. If it is a bound, write its function below and list it in `_KINDS_OF_BOUND`. The sampler needs no change.
    If it is an observation, add a field to `Evidence`, and a term to the likelihood.
 """

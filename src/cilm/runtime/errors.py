@@ -20,7 +20,8 @@ _filtering = threading.RLock()
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy.
 
-    The arguments are those of a `Notice`, and `notice` holds them. The message names options by their flags. If it
+    Give it the cause and then the remedy, and the other arguments of a `Notice`. `notice` holds them.
+    The message names options by their flags. If it
     advises any, a traceback ends with a note that gives them as arguments.
     """
 
@@ -35,18 +36,20 @@ class InputError(ValueError):
     advice: tuple[str, ...] = ()
     """The warnings that would follow `fix`, and that advise an option."""
     _faults: tuple[Notice, ...] = ()
+    _notice = Notice("", code="unusable-input", severity=Severity.ERROR)  # until `__init__` has run
 
     def __init__(
         self,
-        cause: str = "",
-        remedy: str = "",
-        *,
+        *words: object,
         code: str = "unusable-input",
         rows: Rows | None = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
+        super().__init__(*words)
+        cause, remedy = " ".join(map(str, words[:1])), " ".join(map(str, words[1:]))
         self.notice = Notice(cause, remedy, code=code, severity=Severity.ERROR, rows=rows, options=options)
-        super().__init__(str(self.notice))
+        if len(words) == 2 and all(isinstance(each, str) for each in words):
+            self.args = (str(self.notice),)
 
     @classmethod
     def of(cls, notice: Notice) -> Self:
@@ -69,6 +72,10 @@ class InputError(ValueError):
     def code(self) -> str:
         """The kind of fault, such as "duplicate-ids"."""
         return self.notice.code
+
+    @code.setter
+    def code(self, code: str) -> None:
+        self._notice = self.notice.changed(code=code)
 
     @property
     def faults(self) -> tuple[Notice, ...]:

@@ -13,7 +13,8 @@ the infectious, as that is where births are likely.
 
 An infection that is too late to have infected anyone matters less, and is tried less often. A death goes ahead with the
 chance `pace` of its onset, and a birth's onset is drawn in proportion to its conditional chance times its pace. That
-multiplies the odds above by the mean pace.
+multiplies the odds above by the mean pace. The test of a death's pace is in `take_total`, so that a death that does not
+go ahead costs nothing.
 
 A sweep calls `draw_counts`. Then for each individual that `next_to_visit` gives, it calls `take_total`,
 `birth_or_death`, `note_history` and `return_count`.
