@@ -1,18 +1,22 @@
 """This checkout against another, such as a worktree of an earlier commit, to see whether a change has cost any speed.
 
-Each job runs on the two in turn, through the public interface alone. The least time of some rounds is given.
+Each job runs on the two at the same moment, through the public interface alone, and its processor time is taken. So a
+machine whose speed wanders slows both alike. The least of some rounds is given, which leaves out any that compiled.
 
 python benchmarks/against.py OTHER_CHECKOUT [--rounds N] [JOB ...]
 """
 
 import argparse
 import os
+import subprocess
+import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
-from common import FARM_COLUMNS, FARM_FILE, FARM_FLAGS, run_process
+from common import FARM_COLUMNS, FARM_FILE, FARM_FLAGS
 
 HERE = Path(__file__).resolve().parents[1]
 # A job is its preparation and its work. Only the work is timed, after one short run that loads the compiled code.
@@ -25,9 +29,9 @@ warnings.simplefilter("ignore")
 def work(size):
     {work}
 work(0.02)
-start = time.perf_counter()
+start = time.process_time()
 work(1)
-print(time.perf_counter() - start)
+print(time.process_time() - start)
 """
 FARMS = f"farms = cilm.read_outbreak({str(FARM_FILE)!r}, **{FARM_COLUMNS!r})"
 NOTIFIED = (
@@ -61,7 +65,7 @@ JOBS = {
         FARMS,
         "[cilm.fit(cilm.Model(drift=True), farms, (30, 50), seed=s) for s in range(int(2 * size) + 1)]",
     ),
-    "mixture": (FARMS, "cilm.cluster(farms, cilm.DPMM(iterations=max(int(2000 * size), 100)), seed=1)"),
+    "mixture": (FARMS, "cilm.cluster(farms, cilm.DPMM(iterations=max(int(500 * size), 100)), seed=1)"),
     "simulate": (
         LARGE,
         "[cilm.simulate(cilm.Model(), start, truth, (1, 12), seed=s) for s in range(int(3 * size) + 1)]",
@@ -84,21 +88,21 @@ FIRST_RUNS = {"first_fit": "fit", "first_demo": "demo"}
 
 
 def seconds(job, checkout):
-    """The time of one job's work, or of a whole command, with one checkout's source."""
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        mock.patch.dict(os.environ, PYTHONPATH=str(checkout / "src")),
-    ):
-        os.chdir(folder)
-        try:
-            if job in JOBS:
-                preparation, work = JOBS[job]
-                return float(run_process("-c", TEMPLATE.format(preparation=preparation, work=work))[2])
-            if job in FIRST_RUNS:
-                os.environ["NUMBA_CACHE_DIR"] = folder
-            return run_process("-m", "cilm", *COMMANDS[FIRST_RUNS.get(job, job)])[0]
-        finally:
-            os.chdir(HERE)
+    """The processor time of one job's work, or of a whole command, with one checkout's source."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
+        if job in JOBS:
+            preparation, work = JOBS[job]
+            command = [sys.executable, "-c", TEMPLATE.format(preparation=preparation, work=work)]
+            return float(subprocess.check_output(command, env=environment, cwd=folder))
+        if job in FIRST_RUNS:
+            environment["NUMBA_CACHE_DIR"] = folder
+        command = [sys.executable, "-m", "cilm", *COMMANDS[FIRST_RUNS.get(job, job)]]
+        process = subprocess.Popen(command, env=environment, cwd=folder, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise RuntimeError(f"{command} failed")
+        return usage.ru_utime + usage.ru_stime
 
 
 def main():
@@ -110,10 +114,9 @@ def main():
     checkouts = options.other.resolve(), HERE
     print("| Job | The other, seconds | This one | Ratio |\n|---|---|---|---|")
     for job in options.jobs:
-        # The least time is the least disturbed, and it leaves out a round that had to compile.
-        other, own = np.min(
-            [[seconds(job, each) for each in checkouts] for _ in range(options.rounds)], axis=0
-        )
+        with ThreadPoolExecutor(2) as pool:
+            rounds = [list(pool.map(partial(seconds, job), checkouts)) for _ in range(options.rounds)]
+        other, own = np.min(rounds, axis=0)
         print(f"| {job} | {other:.2f} | {own:.2f} | {own / other:.2f} |", flush=True)
 
 
