@@ -29,9 +29,9 @@ warnings.simplefilter("ignore")
 def work(size):
     {work}
 work(0.02)
-start = time.process_time()
+began = time.process_time()
 work(1)
-print(time.process_time() - start)
+print(time.process_time() - began)
 """
 FARMS = f"farms = cilm.read_outbreak({str(FARM_FILE)!r}, **{FARM_COLUMNS!r})"
 NOTIFIED = (
