@@ -70,6 +70,14 @@ JOBS = {
         LARGE,
         "[cilm.simulate(cilm.Model(), start, truth, (1, 12), seed=s) for s in range(int(3 * size) + 1)]",
     ),
+    "known_large": (
+        LARGE + "farms = cilm.simulate(cilm.Model(), start, truth, (1, 12), seed=1)",
+        "cilm.fit(cilm.Model(), farms, (1, 12 if size == 1 else 2), seed=1)",
+    ),
+    "reading": (
+        LARGE + "start.to_frame().to_csv('farms.csv', index=False)",
+        "[cilm.read_outbreak('farms.csv') for _ in range(int(2 * size) + 1)]",
+    ),
     "scenarios": (
         FARMS + "\nfit = cilm.fit(cilm.Model(), farms, (30, 50), seed=1)",
         "cilm.predict(fit, 14, simulations=int(5000 * size), controls=dict(ring=cilm.Control(cull_radius=1)), seed=1)",
