@@ -9,6 +9,7 @@ from hidden_problems import IN_TIME, PARTS, RECORDS, WINDOW, moderate_position, 
 
 import cilm
 from cilm.inference.chains import Chain, Settings, sample
+from cilm.inference.hidden.given_history import take_up
 from cilm.inference.hidden.plain_sampler import PlainStep, Posterior, Times
 from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import Workspace
@@ -99,7 +100,7 @@ class HandOn:
     ("seed", "record"), list(enumerate(["detections", "period", "uncertain period", "uncertain cryptic"]))
 )
 def test_taking_up_a_history_keeps_the_posterior(monkeypatch, seed, record):
-    """Each turn is one sweep, so far sources, recent contacts or visible steps that were drawn wrongly would show."""
+    """The fast sampler must take the history up afresh before each single sweep."""
     monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
     rng = np.random.default_rng(seed)
     bound, every = problem(seed, PARTS["constant"] | {"kernel": "cauchy"}, size=6, **RECORDS[record])
@@ -179,6 +180,39 @@ def test_the_fast_sampler_agrees_with_the_plain_one_and_not_with_a_wrong_one(bou
 
     monkeypatch.setattr(Posterior, "_chance_of_detection", stops_watching_early)
     assert errors_apart(fast, plain_summaries(bound, 150)).max() > MOST_ERRORS
+
+
+def auxiliaries(work):
+    """The number of far cases, their distances from their sources and times in their steps, and the recent contacts."""
+    state, individuals = work.state, work.engine.setup.individuals
+    cases = np.flatnonzero(state.history.far_source != NOBODY)
+    sources, contacts = state.history.far_source[cases], state.recent.contacts
+    distances = np.hypot(
+        individuals.x[cases] - individuals.x[sources], individuals.y[cases] - individuals.y[sources]
+    )
+    fractions = state.slots.rejects_from[state.active.slot[cases]] % 1
+    return (
+        len(cases),
+        distances.sum(),
+        fractions.sum(),
+        contacts.n[0],
+        (contacts.time[: contacts.n[0]] % 1).sum(),
+    )
+
+
+def test_the_contacts_drawn_for_a_given_history_are_like_those_that_a_chain_has_with_it(engine):
+    rng, other = np.random.default_rng(1), Workspace(engine)
+    chain = Chain([HiddenStep(engine, 1, 0.8)], ChainState(engine.bound.layout.start()), rng)
+    chain.sweep(50, tune=True)
+    own, drawn = [], []
+    for _ in range(500):
+        own.append(auxiliaries(chain.draw(1).steps[0].work))
+        take_up(other, *chain.state, rng)
+        drawn.append(auxiliaries(other))
+    differences = np.subtract(own, drawn)
+    errors = np.array([array_stats.mcse(column[None]) for column in differences.T])
+    assert (errors < 0.05 * np.mean(own, axis=0)).all()
+    assert (np.abs(differences.mean(axis=0)) < MOST_ERRORS * errors).all()
 
 
 def test_a_chain_starts_from_a_given_history(bound, engine):
