@@ -64,7 +64,7 @@ def _check_against_record(work: Workspace, infections: Infections) -> None:
     is_wrong = ~record.may_escape
     is_wrong[who] = ~(is_allowed | (is_late & record.may_escape[who]))
     if is_wrong.any():
-        names = engine.bound.outbreak.name(np.sort(engine.order[is_wrong]))
+        names = engine.name(np.flatnonzero(is_wrong))
         raise Unfittable(
             f"The history to start from disagrees with the record of {names}.",
             "Give a history that the record allows, or none.",
@@ -168,7 +168,7 @@ def _as_contacts(rows: list[tuple[int, int, float]]) -> Contacts:
 
 def no_source_in_history(work: Workspace, who: Ints) -> Unfittable:
     """The error for a given history in which nobody could have infected some individuals."""
-    names = work.engine.bound.outbreak.name(np.sort(work.engine.order[who]))
+    names = work.engine.name(who)
     return Unfittable(
         f"In the history to start from, nobody could have infected {names}.",
         "Give a history that the model allows, or none.",

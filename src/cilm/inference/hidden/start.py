@@ -181,5 +181,5 @@ def _without_source(work: Workspace) -> Ints:
 
 
 def _no_history_for(work: Workspace, who: Ints) -> str:
-    names = work.engine.bound.outbreak.name(np.sort(work.engine.order[who]))
+    names = work.engine.name(who)
     return f"No history was found that explains the record of {names}"

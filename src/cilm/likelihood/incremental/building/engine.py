@@ -40,7 +40,7 @@ from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
 from cilm.model.covariates import episodes
-from cilm.runtime.arrays import Bools
+from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.limits import require_memory
 
 _MOST_TABLE_BYTES = 6e8  # for up to 200,000 individuals, and in proportion for more
@@ -135,6 +135,10 @@ class Engine:
             return can_be_infected
         has_choice = (record.onset_first < record.onset_last) | (record.infected_first < record.infected_last)
         return can_be_infected & (has_choice | record.may_escape)
+
+    def name(self, who: Ints) -> str:
+        """The words for some individuals in a message, from their numbers here."""
+        return self.bound.outbreak.name(np.sort(self.order[who]))
 
     def with_table(self, fineness: int, sum_recent: bool = True) -> "Engine | None":
         """The same engine with a `PressureTable` on one of the GRIDS, or None if direct sums are better.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.data.history import History
+from cilm.data.history import Histories, History
 from cilm.likelihood.incremental.arrays.setup import UNCERTAIN, Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.building.engine import Engine
@@ -167,11 +167,9 @@ def in_record_terms(engine: Engine, infections: Infections) -> tuple[Ints, Float
 
 
 def to_history(engine: Engine, infections: Infections) -> History:
-    who, *times = in_record_terms(engine, infections)
-    culled = engine.observation.evidence.culled
-    history = History(np.full(len(culled), np.nan), np.full(len(culled), np.nan), culled.copy())
-    history.infected[who], history.onset[who], history.removed[who] = times
-    return history
+    """One history for the whole population, from the list of its infected."""
+    alone = Histories(np.array([0, len(infections.who)]), *in_record_terms(engine, infections))
+    return alone.history(0, engine.observation.evidence.culled)
 
 
 def from_history(engine: Engine, history: History) -> Infections:
