@@ -1,6 +1,6 @@
 // The report's map, drawn on a canvas. Its data and words come from map_data.py. Text goes in only as textContent.
-// Individuals are numbered as in `ids`. A time is a "stop", which is a position of the slider. A layer, such as `risk`,
-// has a rising list of `values`, and `of` gives each individual's place in that list.
+// Hosts are numbered as in `ids`. A time is a "stop", which is a position of the slider. A layer, such as `risk`,
+// has a rising list of `values`, and `of` gives each host's place in that list.
 "use strict";
 (() => {
   const part = (name) => document.getElementById(`map-${name}`);
@@ -9,10 +9,10 @@
   const [xs, ys] = data.places;
   const [sources, targets, linkChances] = data.links;
   const canvas = part("canvas"), pen = canvas.getContext("2d"), slider = part("time"), tip = part("tip");
-  const ABSENT = -1; // in place of an individual, a stop or a layer's value
+  const ABSENT = -1; // in place of a host, a stop or a layer's value
   const MARGIN = 26; // pixels around the map
   const MOST_ZOOM = 5000;
-  const REACH = 14; // pixels within which the pointer picks an individual
+  const REACH = 14; // pixels within which the pointer picks a host
   const MOST_FANNED = 30; // A larger group at one position is packed into the room that this many take.
   const TURN = 2 * Math.PI;
   const COLOURS = { case: "#0b3c8c", past: "#86a9d6", other: "#b9bec4", removed: "#70767d", unfound: "#8e1fa8" };
@@ -26,12 +26,12 @@
   const rising = (layer) =>
     layer ? everyone.filter((i) => layer.values[layer.of[i]] > 0).sort((a, b) => layer.of[a] - layer.of[b]) : [];
   const byRisk = rising(risk), byUndetected = rising(undetected);
-  // An individual's value in a layer, as a share of the highest.
+  // A host's value in a layer, as a share of the highest.
   const relative = (layer, i) => layer.values[layer.of[i]] / layer.values.at(-1);
   // Where most risks are small beside the highest, a square root tells them apart.
   const stretch = risk && relative(risk, byRisk[byRisk.length >> 1]) < 0.15 ? 0.5 : 1;
   const isOn = (name) => Boolean(part(name)?.checked);
-  // Whether an individual's event has come by the time that the slider shows.
+  // Whether a host's event has come by the time that the slider shows.
   const happened = (stops, i) => stops[i] !== ABSENT && stops[i] <= slider.valueAsNumber;
   // Chances are about today and later, so they are drawn only from then on.
   const isForeseen = () => slider.valueAsNumber >= data.now;
@@ -59,7 +59,7 @@
     return [out * Math.cos(2.4 * seat), out * Math.sin(2.4 * seat)];
   });
 
-  // Where an individual is drawn, in pixels.
+  // Where a host is drawn, in pixels.
   function spot(i, s = scale(), radius = pointSize()) {
     const [x, y] = toScreen(xs[i], ys[i], s);
     return [x + radius * offsets[i][0], y + radius * offsets[i][1]];
@@ -69,7 +69,7 @@
     return Object.assign(document.createElement(tag), { textContent: text }, className && { className });
   }
 
-  // Call draw(x, y, i) for each of some individuals who is on the canvas, or just off it.
+  // Call draw(x, y, i) for each of some hosts that is on the canvas, or just off it.
   function eachInView(who, draw) {
     const s = scale(), radius = pointSize();
     for (const i of who) {
@@ -225,7 +225,7 @@
     redraw();
   }
 
-  // The lines of an individual's tooltip.
+  // The lines of a host's tooltip.
   function about(i) {
     const when = (stop) => data.times[stop] + (stop > data.now ? ", after the window" : "");
     const lines = [data.case[i] === ABSENT ? words.other : `${words.case}: ${when(data.case[i])}`];
@@ -238,7 +238,7 @@
     return [element("strong", `${words.one} ${ids[i]}`), ...lines.map((text) => element("div", text))];
   }
 
-  // Put the tooltip beside an individual, within the canvas. With ABSENT, hide it.
+  // Put the tooltip beside a host, within the canvas. With ABSENT, hide it.
   function showTip(i) {
     const [x, y] = i === ABSENT ? [-1, -1] : spot(i);
     tip.hidden = x < 0 || y < 0 || x > view.width || y > view.height;
@@ -250,7 +250,7 @@
     tip.style.top = `${Math.max(0, below ? y + REACH : y - REACH - tip.offsetHeight)}px`;
   }
 
-  // The individual nearest to a pixel, or ABSENT if none is within reach. The chosen one wins a tie.
+  // The host nearest to a pixel, or ABSENT if none is within reach. The chosen one wins a tie.
   function nearest(atX, atY) {
     let found = ABSENT, least = REACH;
     eachInView(everyone, (x, y, i) => {
