@@ -15,6 +15,7 @@ from .inference.fit import fit as fit
 from .inference.result import Fit as Fit
 from .inference.result import load as load
 from .likelihood.likelihood import Likelihood as Likelihood
+from .model.control.control import Control as Control
 from .model.kernels import Kernel as Kernel
 from .model.model import Model as Model
 from .reading.read import read_outbreak as read_outbreak
@@ -27,7 +28,6 @@ from .runtime.notices import Notice as Notice
 from .runtime.notices import Severity as Severity
 from .runtime.progress import listening as listening
 from .runtime.version import __version__ as __version__
-from .simulation.control.control import Control as Control
 from .simulation.populations import population as population
 from .simulation.predict import Prediction as Prediction
 from .simulation.predict import predict as predict

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import cilm
 from cilm import Control
+from cilm.model.control.control import parse_controls
 from cilm.model.covariates.conditions import Condition
-from cilm.simulation.control.control import parse_controls
 
 TABLE = pd.DataFrame(
     {

@@ -142,7 +142,7 @@ class ReportFlags(Flags):
 
     def arguments(self, subject: str) -> dict[str, Any]:
         """The arguments for `report` and `analyse`. Unless a title is given, it names the `subject`."""
-        from cilm.simulation.control.control import parse_controls
+        from cilm.model.control.control import parse_controls
 
         arguments = self.given()
         if "controls" in arguments:

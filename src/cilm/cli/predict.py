@@ -53,7 +53,7 @@ def predict(
         out: Save the tables and plots in this folder.
     """
     import cilm
-    from cilm.simulation.control.control import parse_controls
+    from cilm.model.control.control import parse_controls
     from cilm.simulation.predict import SIMULATIONS
 
     controls = parse_controls(control)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.window import Window
+from cilm.model.control.control import Control
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.notices import Notice
 from cilm.simulation.bands import ENDS
-from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Range
 from cilm.simulation.trend import Trend
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cilm.data.window import Window
 from cilm.inference.result import Fit, check_is_fit
+from cilm.model.control.control import Control
 from cilm.model.sparks import SPARKS
 from cilm.runtime.arrays import Bools
 from cilm.runtime.errors import InputError, whole_number
@@ -18,7 +19,6 @@ from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.bands import count_by_step
 from cilm.simulation.caveats import assumptions, look_ahead_warnings, reliability_warnings
-from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.hidden_start import EarlierCases
 from cilm.simulation.posterior_predictive import (

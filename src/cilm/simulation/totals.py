@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cilm.model.control.control import Control
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
 from cilm.runtime.notices import Notice
 from cilm.simulation.bands import band_columns
-from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.tally import Tally
 

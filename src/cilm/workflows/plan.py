@@ -11,6 +11,7 @@ from cilm.evaluation.compare import read_holdout
 from cilm.evaluation.inexact import turned_negative, why_exact_misleads
 from cilm.evaluation.search.candidates import read_scope, terms_of
 from cilm.inference.choice import Scope
+from cilm.model.control.control import Control
 from cilm.model.model import Model
 from cilm.model.observation import ACCURACIES, is_hidden, window_for
 from cilm.model.setting import check_groups
@@ -23,7 +24,6 @@ from cilm.runtime.errors import InputError, Unfittable
 from cilm.runtime.files import PathLike
 from cilm.runtime.notices import Notice
 from cilm.runtime.seeds import choose_seed
-from cilm.simulation.control.control import Control
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.workflows.choosing import check_holdout
 from cilm.workflows.repairs import check_fittable, repair

@@ -15,6 +15,7 @@ from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.learned import learned
 from cilm.evaluation.misfit import misfit_warnings
 from cilm.inference.result import Fit
+from cilm.model.control.control import Control
 from cilm.options.analysis import HostOptions, ReportOptions
 from cilm.options.declaration import takes
 from cilm.options.running import RunOptions
@@ -29,7 +30,6 @@ from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.notices import Notice, Severity, as_notice
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
-from cilm.simulation.control.control import Control
 from cilm.simulation.predict import Prediction, predict
 from cilm.simulation.trend import Trend
 from cilm.workflows import scenarios

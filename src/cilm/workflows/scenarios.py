@@ -5,8 +5,8 @@ import numpy as np
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.thinning import thinned
+from cilm.model.control.control import Control
 from cilm.model.model import Model
-from cilm.simulation.control.control import Control
 
 _MOST_STEPS = 14
 _FEWEST_SIMULATIONS = 40

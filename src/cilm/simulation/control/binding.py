@@ -8,14 +8,14 @@ import numpy as np
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
+from cilm.model.control.control import Control
+from cilm.model.control.measures import BY_COLUMN, ContactBan, Priority, Queue
 from cilm.model.covariates.conditions import Condition, numbers_in
 from cilm.model.covariates.rows import find_series
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.notices import Notice
-from cilm.simulation.control.control import Control
-from cilm.simulation.control.measures import BY_COLUMN, ContactBan, Priority, Queue
 from cilm.simulation.control.policy import Policy
 from cilm.text.names import match
 

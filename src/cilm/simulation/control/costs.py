@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
+from cilm.model.control.settings import LARGEST, is_number
 from cilm.model.covariates.conditions import numbers_in
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.simulation.control.policy import Prices
-from cilm.simulation.control.settings import LARGEST, is_number
 from cilm.text.cells import number
 
 PRICED = Prices._fields

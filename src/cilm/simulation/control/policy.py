@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.runtime.arrays import Floats
-from cilm.simulation.control.measures import (
+from cilm.model.control.measures import (
     ContactBan,
     FasterDetection,
     Queue,
@@ -15,6 +14,7 @@ from cilm.simulation.control.measures import (
     RingVaccination,
     Zone,
 )
+from cilm.runtime.arrays import Floats
 
 
 class Prices(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
+from cilm.model.control.control import Control
 from cilm.model.model import Model
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice, Severity
 from cilm.simulation.control.binding import Situation, bind_control, held_covariate_warnings
-from cilm.simulation.control.control import Control
 from cilm.simulation.control.costs import PRICED, prices_at, read_costs
 from cilm.simulation.control.policy import Policy, Prices
 

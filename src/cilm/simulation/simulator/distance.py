@@ -24,11 +24,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.likelihood.kernel_bounds import BEYOND, UPPER, KernelBounds, bin_of, fill_table, kernel_at
+from cilm.model.control.measures import Zone
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import subroutine
 from cilm.runtime.machine_code.instructions import IN_LINE, prefetch
 from cilm.simulation.compiled_model import CompiledModel
-from cilm.simulation.control.measures import Zone
 from cilm.simulation.simulator.forest import (
     NODE_STRIDE,
     Forest,

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from cilm.model.control.measures import HIGHEST_RISK
 from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
 from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel
-from cilm.simulation.control.measures import HIGHEST_RISK
 from cilm.simulation.control.policy import Policy, Prices
 from cilm.simulation.durations import Stages, draw_duration
 from cilm.simulation.simulator import random_numbers as purposes

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from cilm.likelihood.kernel_bounds import kernel_at_each
+from cilm.model.control.measures import BY_COLUMN, HIGHEST_RISK, NEAREST, RingVaccination
 from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Ints, as_int
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
-from cilm.simulation.control.measures import BY_COLUMN, HIGHEST_RISK, NEAREST, RingVaccination
 from cilm.simulation.control.policy import Policy
 from cilm.simulation.simulator.forest import Forest, find_within, squared_distance
 from cilm.simulation.simulator.random_numbers import PLACE_IN_QUEUE, VACCINE, uniform

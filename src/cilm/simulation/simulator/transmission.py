@@ -7,10 +7,10 @@ thresholds are the same in every scenario.
 
 import numpy as np
 
+from cilm.model.control.measures import ContactBan, Zone
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel, Contacts
-from cilm.simulation.control.measures import ContactBan, Zone
 from cilm.simulation.control.policy import Policy
 from cilm.simulation.simulator.distance import spread_by_distance
 from cilm.simulation.simulator.random_numbers import CONTACT, uniform

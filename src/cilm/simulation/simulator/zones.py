@@ -1,7 +1,7 @@
 """Zones about the cases, which cut spread by distance or stop contacts on networks."""
 
+from cilm.model.control.measures import ContactBan, Zone
 from cilm.runtime.compiled import subroutine
-from cilm.simulation.control.measures import ContactBan, Zone
 from cilm.simulation.control.policy import Policy
 from cilm.simulation.simulator.forest import Forest, find_within
 from cilm.simulation.simulator.state import Controlled, Epidemic

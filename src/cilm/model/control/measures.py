@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cilm.model.control.phrases import Phrases
 from cilm.runtime.arrays import Bools, Floats
-from cilm.simulation.control.phrases import Phrases
 
 NO_RADIUS = -1.0
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.model.control.ranges import read_range
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_STEPS
-from cilm.simulation.control.ranges import read_range
 from cilm.text.shell import split_outside
 
 LARGEST = 1e150  # of any real setting or cost. Its square is still finite.

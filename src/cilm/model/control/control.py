@@ -6,9 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from cilm.data.host import AS_NAMED, Host
-from cilm.model.covariates.conditions import Condition
-from cilm.runtime.errors import InputError
-from cilm.simulation.control.measures import (
+from cilm.model.control.measures import (
     OLDEST,
     ContactBan,
     FasterDetection,
@@ -18,8 +16,8 @@ from cilm.simulation.control.measures import (
     RingVaccination,
     Zone,
 )
-from cilm.simulation.control.phrases import Phrases
-from cilm.simulation.control.settings import (
+from cilm.model.control.phrases import Phrases
+from cilm.model.control.settings import (
     LARGEST,
     NUMERIC_SETTINGS,
     checked_ban,
@@ -29,6 +27,8 @@ from cilm.simulation.control.settings import (
     read_settings,
     split_name,
 )
+from cilm.model.covariates.conditions import Condition
+from cilm.runtime.errors import InputError
 from cilm.text.cells import number
 
 Number = Any
