@@ -30,6 +30,12 @@ OUTBREAK = cilm.read_outbreak(TABLE)
     ("text", "name", "expected"),
     [
         ("a:b: cull-radius = 3 , delay=1", "a:b", {"cull_radius": 3, "delay": 1}),
+        ("z:zone_radius=3,zone_effect=Estimate", "z", {"zone_radius": 3, "zone_effect": "estimate"}),
+        (
+            "r:cull_radius=1,capacity=4,cases_first=true",
+            "r",
+            {"cull_radius": 1, "capacity": 4, "cases_first": True},
+        ),
         ("farmer's:period=2", "farmer's", {"period": 2}),
         ("r:cull_radius=0.5..5", "r", {"cull_radius": np.arange(1, 11) / 2}),
         ("r:cull_radius=0.5:5:2", "r", {"cull_radius": [0.5, 2.5, 4.5, 5]}),
@@ -57,6 +63,8 @@ def test_what_is_typed_is_read_and_its_repr_makes_it_again(text, name, expected)
     ("text", "code", "message"),
     [
         ("capacity=3", "incomplete-control", "Add cull_radius or vaccinate_radius"),
+        ("cull_radius=1,cases_first=true", "incomplete-control", "Add capacity"),
+        ("cull_radius=1,capacity=3,cases_first=maybe", "invalid-setting", "true or false"),
         ("cull_radius=1,capacity=-1", "too-small", "at least 0"),
         ("cull_radius=1,capacity=2.5", "not-whole-number", "capacity"),
         ("only=a>1", "incomplete-control", "says whom rings apply to"),

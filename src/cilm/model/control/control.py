@@ -18,10 +18,12 @@ from cilm.model.control.measures import (
 )
 from cilm.model.control.phrases import Phrases
 from cilm.model.control.settings import (
+    ESTIMATE,
     LARGEST,
     NUMERIC_SETTINGS,
     checked_ban,
     checked_numbers,
+    checked_switch,
     is_between,
     is_number,
     read_settings,
@@ -51,11 +53,13 @@ class Control:
         delay: Steps from a case's onset to its ring or zone. Include the time that a vaccine needs to work.
         efficacy: The probability that vaccination protects an uninfected individual, fully and for good.
         capacity: The most ring culls and vaccinations, together, in one step. The rest wait in a queue.
+        cases_first: Removing a case takes one of that capacity too, ahead of the rings. A case never waits for it.
         priority: Who goes first in it: 'oldest' by default, 'nearest', 'risk', or those highest in a column.
             For the lowest, put a minus before the column's name.
         only: Whom rings apply to, as a condition on covariates, such as "species == 'cattle' and size > 50".
         zone_radius: Everyone within this distance of a case is in a zone.
         zone_effect: The share by which a zone cuts the rate of infection by distance. Zones that overlap cut once.
+            In a model's response, 'estimate' lets the fit estimate it.
         zone_duration: How many steps each zone lasts. By default, until the measures end.
         stop_contacts: True, or one network's name, stops the contacts that have either end in a zone.
             With no `zone_radius`, it stops those of the cases alone.
@@ -70,6 +74,7 @@ class Control:
     delay: Number = 0
     efficacy: Number = 1.0
     capacity: Number = None
+    cases_first: bool = False
     priority: str | None = None
     only: str | None = None
     zone_radius: Number = None
@@ -94,6 +99,7 @@ class Control:
         if self.only is not None:
             Condition(self.only)  # which refuses one that cannot be read
         object.__setattr__(self, "stop_contacts", checked_ban(self.stop_contacts))
+        object.__setattr__(self, "cases_first", checked_switch("cases_first", self.cases_first))
         self._check_combination()
 
     def _check_combination(self) -> None:
@@ -110,6 +116,7 @@ class Control:
         has_either = self.has_rings or self.has_zones
         require(has_either, "delay", "is that of a ring or a zone", needs=f"zone_radius, {rings}")
         require(self.has_rings, "capacity", "limits the work in rings", needs=rings)
+        require("capacity" in given, "cases_first", "shares out a limited capacity", needs="capacity")
         require(self.has_rings, "priority", "orders the work in rings", needs=rings)
         require(self.has_rings, "only", "says whom rings apply to", needs=rings)
         require("zone_radius" in given, "zone_effect", "is that of a zone", needs="zone_radius")
@@ -151,6 +158,11 @@ class Control:
         return self.zone_effect is not None or bool(self.stop_contacts)
 
     @property
+    def estimates_zone_effect(self) -> bool:
+        """Whether the effect of its zones is a parameter of the fit, and not a given number."""
+        return self.zone_effect == ESTIMATE
+
+    @property
     def ranged_setting(self) -> str | None:
         """The name of the setting that has a range, if one has."""
         return next((name for name in NUMERIC_SETTINGS if isinstance(getattr(self, name), tuple)), None)
@@ -176,7 +188,8 @@ class Control:
         if self.vaccinate_radius is not None:
             measures["vaccination"] = RingVaccination(float(self.vaccinate_radius), float(self.efficacy))
         if self.has_zones:
-            zone = {"radius": self.zone_radius, "effect": self.zone_effect, "duration": self.zone_duration}
+            effect = math.nan if self.estimates_zone_effect else self.zone_effect
+            zone = {"radius": self.zone_radius, "effect": effect, "duration": self.zone_duration}
             measures["zone"] = Zone(
                 **{name: float(value) for name, value in zone.items() if value is not None}
             )
@@ -219,6 +232,8 @@ class Control:
     def _capacity_in_words(self, say: Phrases) -> str:
         article = "an" if say.time_unit == "hour" else "a"
         limit = f"at most {say.host.counted(self.capacity)} {article} {say.time_unit} in rings"
+        if self.cases_first:
+            limit += f", less the cases of that {say.time_unit}"
         priority = Priority.read(self.priority)
         return limit if priority.order == OLDEST else f"{limit}, {priority.words()}"
 

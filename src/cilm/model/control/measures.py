@@ -73,10 +73,12 @@ class Zone(NamedTuple):
     radius: float = NO_RADIUS
     """With none, a zone holds only its own case."""
     effect: float = 0.0
+    """It is NaN if the fit estimates it."""
     duration: float = math.inf
 
     def words(self, say: Phrases) -> str:
-        return f"cut infection by distance by {100 * self.effect:g}% {self.where_and_when(say)}"
+        share = "an estimated share" if math.isnan(self.effect) else f"{100 * self.effect:g}%"
+        return f"cut infection by distance by {share} {self.where_and_when(say)}"
 
     def where_and_when(self, say: Phrases) -> str:
         """Such as 'within 3 km of each case, for 21 days from its onset'."""

@@ -13,6 +13,8 @@ from cilm.runtime.limits import MAX_STEPS
 from cilm.text.shell import split_outside
 
 LARGEST = 1e150  # of any real setting or cost. Its square is still finite.
+ESTIMATE = "estimate"
+"""What a user gives in place of an effect that the fit is to estimate."""
 
 
 class _Limits(NamedTuple):
@@ -69,9 +71,15 @@ def checked_numbers(given: dict[str, Any]) -> dict[str, Any]:
     for name, values in ranges.items():
         if values:
             checked[name] = tuple(sorted({_checked_number(name, value) for value in values}))
+        elif _asks_for_estimate(name, given[name]):
+            checked[name] = ESTIMATE
         else:
             checked[name] = _checked_number(name, given[name])
     return checked
+
+
+def _asks_for_estimate(name: str, value: object) -> bool:
+    return name == "zone_effect" and isinstance(value, str) and value.strip().lower() == ESTIMATE
 
 
 def _checked_number(name: str, value: Any) -> Any:
@@ -95,6 +103,14 @@ def checked_ban(stop_contacts: Any) -> bool | str:
         f"stop_contacts must be true, false or a network's name, not {stop_contacts!r}.",
         code="invalid-setting",
     )
+
+
+def checked_switch(name: str, value: Any) -> bool:
+    """A setting that is on or off, from True or False, or from text such as 'true' or 'no'."""
+    answer = _ANSWERS.get(value.strip().lower()) if isinstance(value, str) else value
+    if isinstance(answer, bool | np.bool_) or (is_number(answer) and answer in (0, 1)):
+        return bool(answer)
+    raise InputError(f"{name} must be true or false, not {value!r}.", code="invalid-setting")
 
 
 def split_name(text: str) -> tuple[str, str]:
@@ -134,7 +150,11 @@ def read_settings(text: str, names: Sequence[str]) -> dict[str, Any]:
 def _read_value(name: str, text: str) -> Any:
     """A setting's value. It is None if a number is needed, and this is neither one, nor a range or a list of them."""
     needs_number = name in NUMERIC_SETTINGS or name == "cost"
-    if not needs_number or read_range(name, text, whole=name in _WHOLE_SETTINGS):
+    if (
+        not needs_number
+        or _asks_for_estimate(name, text)
+        or read_range(name, text, whole=name in _WHOLE_SETTINGS)
+    ):
         return text
     try:
         values = [float(piece) for piece in text.strip("[]").split(",")]

@@ -88,6 +88,12 @@ def _check_is_supported(control: Control, situation: Situation) -> None:
             code="ban-without-network",
             options={"networks": None},
         )
+    if control.estimates_zone_effect:
+        raise InputError(
+            "zone_effect=estimate needs a fit that estimated the effect of zones, and this one did not.",
+            "Give a share, such as zone_effect=0.5, or fit a model whose response has zone_effect=estimate.",
+            code="no-estimated-zone-effect",
+        )
     if control.zone_effect and model.kernel is None:
         raise InputError(
             "zone_effect cuts spread by distance, and this model has none.",
