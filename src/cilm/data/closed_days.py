@@ -99,7 +99,12 @@ def weekdays_of(calendar: Calendar, steps: Ints) -> Ints:
     """The day of the week of some daily steps, numbered as in `ClosedDays.weekdays`."""
     if calendar.origin is None:
         return steps % 7
-    return (np.floor(calendar.day(steps)).astype(np.int64) + _WEEKDAY_OF_DAY_ZERO) % 7
+    return weekday_of(calendar.day(steps))
+
+
+def weekday_of(days: Floats) -> Ints:
+    """The day of the week of some moments, given in days since 1970. Monday is 0."""
+    return (np.floor(days).astype(np.int64) + _WEEKDAY_OF_DAY_ZERO) % 7
 
 
 def _mean_of_week_around(counts: Ints) -> Floats:

@@ -54,6 +54,26 @@ class Evidence(NamedTuple):
     """The results of tests and surveys, with no rows if there are none."""
     found: Floats
     """When it became known as a case, or NaN. Nothing else is known of a case before then, but for its tests."""
+    departed: Floats
+    """The last step of a flock that has left by today, under clean restocking. Otherwise it is NaN."""
+    watched_until: Floats | None
+    """Its detection, or else the last open step up to today and `gone`. None if the record has no detections.
+
+    For one that has not been detected, the delay is more than `watched_until` − onset.
+    """
+    due_from: Floats | None
+    """The first step on which its detection can have fallen due, or NaN. None if the record has no detections.
+
+    That is the start of any run of closed steps just before the detection, or else the detection itself. So the
+    delay is from `due_from` − onset to `detected` − onset.
+    """
+    last_open: int
+    """The last step up to today on which anything could be detected."""
+
+    @property
+    def gone(self) -> Floats:
+        """The step after which it is neither infectious nor at risk, as it was culled or has left, or NaN."""
+        return np.fmin(self.culled, self.departed)
 
     @classmethod
     def of(cls, outbreak: Outbreak, today: int) -> "Evidence":
@@ -63,6 +83,12 @@ class Evidence(NamedTuple):
         bounds = Bounds(blank, blank, blank, blank)
         for kind in _KINDS_OF_BOUND:
             bounds = bounds.intersection(kind(known, today))
+        departed = _departed(known, today)
+        watched_until = due_from = None
+        if known.detected is not None:
+            last_chance = known.last_open(np.fmin(np.fmin(known.culled, departed), today))
+            watched_until = np.where(np.isnan(known.detected), last_chance, known.detected)
+            due_from = known.last_open(known.detected - 1) + 1
         return cls(
             infected_from=np.nan_to_num(bounds.infected_from, nan=-np.inf),
             infected_by=np.nan_to_num(bounds.infected_by, nan=np.inf),
@@ -72,6 +98,10 @@ class Evidence(NamedTuple):
             culled=known.culled,
             tests=Screening.empty() if known.tests is None else known.tests,
             found=known.found,
+            departed=departed,
+            watched_until=watched_until,
+            due_from=due_from,
+            last_open=int(known.last_open(today)),
         )
 
 
@@ -146,6 +176,13 @@ def _recorded_infections(known: Outbreak) -> Floats:
 def _recorded_onsets(known: Outbreak) -> Floats:
     """The onsets, unless they were only worked out from the infections."""
     return _or_blank(known.onset if known.onsets_recorded else None, len(known))
+
+
+def _departed(known: Outbreak, today: int) -> Floats:
+    """The last step of each flock whose spell has ended by today."""
+    if known.flocks is None:
+        return np.full(len(known), np.nan)
+    return np.where(known.flocks.last <= today, known.flocks.last, np.nan)
 
 
 def _undated(known: Outbreak) -> Bools:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cilm.data.description import as_html, describe
 from cilm.data.export import as_frame, tests_as_frame
+from cilm.data.farms import Farms
 from cilm.data.known_by import as_known_by, when_found
 from cilm.data.location import as_geojson
 from cilm.data.presence import Absences
@@ -51,6 +52,18 @@ class Outbreak(OutbreakRecord):
         """
         return when_found(self)
 
+    @cached_property
+    def farms(self) -> Farms:
+        """The individuals grouped as users know them. Tables, maps and counts of the population go by these."""
+        return Farms.in_record(self)
+
+    def is_there(self, step: int) -> Bools:
+        """Whether each individual is there to be visited at the end of a step: present, and not removed by then."""
+        is_there = ~(self.culled <= step)
+        if self.absences is not None:
+            is_there &= ~self.absences.absent(np.arange(len(self)), step)
+        return is_there
+
     def known_by(self, today: int) -> "Outbreak":
         """The record as it stood at the end of a step, without anything that was learned later."""
         return as_known_by(self, self.found, today)
@@ -72,6 +85,8 @@ class Outbreak(OutbreakRecord):
             kept["location"] = self.location.take(who)
         if self.populations is not None:
             kept["populations"] = self.populations.take(who)
+        if self.flocks is not None:
+            kept["flocks"] = self.flocks.take(who)
         if self.tests is not None:
             kept["tests"] = _renumbered(self.tests, new_places)
         if self.absences is not None:

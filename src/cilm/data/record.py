@@ -6,11 +6,14 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
+from cilm.data.closed_steps import ClosedSteps
+from cilm.data.flocks import Flocks
 from cilm.data.history import History
 from cilm.data.host import Host, words_for
 from cilm.data.location import Location
@@ -108,6 +111,10 @@ class OutbreakRecord:
     """Whether the user said that no column holds detections, so that none is taken for dates of report."""
     undated: Bools | None = None
     """The cases whose time is not known. Their `latest` times say only that they came by the record's end."""
+    closed: ClosedSteps | None = None
+    """The steps on which nothing can be detected."""
+    flocks: Flocks | None = None
+    """Under clean restocking, each individual's farm and spell. `absences` make it present in that spell alone."""
 
     def __post_init__(self) -> None:
         # Much is cached from these arrays, so the record keeps copies that nobody can change.
@@ -124,6 +131,14 @@ class OutbreakRecord:
     def words(self) -> Host:
         """What messages and reports call the individuals, and what is done to them."""
         return words_for(self.host)
+
+    def is_closed(self, steps: Any) -> Bools:
+        """Whether nothing can be detected on each of some steps, which may lie in the future."""
+        return np.zeros(np.shape(steps), bool) if self.closed is None else self.closed.holds(steps)
+
+    def last_open(self, steps: Any) -> Floats:
+        """The last step on which something could be detected, up to each of some steps."""
+        return np.asarray(steps, float) if self.closed is None else self.closed.last_open(steps)
 
     @cached_property
     def removed(self) -> Floats:

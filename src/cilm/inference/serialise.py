@@ -16,6 +16,8 @@ import pandas as pd
 from cilm.clustering.methods import DPMM, KMeans
 from cilm.clustering.partition import Partition
 from cilm.data.calendar import Calendar
+from cilm.data.closed_steps import ClosedSteps
+from cilm.data.flocks import Flocks
 from cilm.data.location import Location
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
@@ -31,7 +33,14 @@ from cilm.text.names import bare_key, key
 
 Record = dict[str, Any]
 """An object as plain JSON."""
-_TABLES = {"tests": Screening, "absences": Absences, "location": Location, "populations": Populations}
+_TABLES = {
+    "tests": Screening,
+    "absences": Absences,
+    "location": Location,
+    "populations": Populations,
+    "closed": ClosedSteps,
+    "flocks": Flocks,
+}
 """The optional fields of an outbreak that are named tuples, with their types."""
 _METHODS = {"DPMM": DPMM, "KMeans": KMeans}
 """The methods of clustering that a saved model can name."""

@@ -62,6 +62,12 @@ class ReadingOptions:
         "--delay. Beside detections, tests or surveys, a blank infection or onset means unknown.",
         Kind.COLUMN,
     )
+    closed: Any = option(
+        "Weekdays, dates or times on which nothing can be detected, such as sat,sun or 2,3,6. A detection that "
+        "falls due then is recorded on the next open day.",
+        Kind.SIGNED_TEXT,
+        in_python=_OR_SEVERAL,
+    )
     earliest: str | None = option(
         "Column of the earliest time at which each could have been infected, from tracing. Blank for unknown.",
         Kind.COLUMN,

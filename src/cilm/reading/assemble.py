@@ -22,6 +22,7 @@ from cilm.reading.records import Records, read_records
 from cilm.reading.request import Request
 from cilm.reading.roles import EXACT, TIME_ROLES
 from cilm.reading.tables import MainTable, Tables, check_table_options, open_tables
+from cilm.reading.timed.closed import with_closed_steps
 from cilm.reading.timed.spells import SPELL_ENDS, read_spells
 from cilm.reading.timed.time_covariates import read_series
 from cilm.reading.values.steps import TimeOptions
@@ -67,6 +68,7 @@ def assemble(request: Request) -> Outbreak:
         reports_declined=outbreak.detected is None and given.detected is not None,
         calendar=outbreak.calendar.counting(given.time_unit),
     )
+    outbreak = with_closed_steps(outbreak, given.closed)
     outbreak = fill_in(leave_out(outbreak, given.drop_missing), given.fill)
     without_repeats = dict.fromkeys([*only_cases(outbreak), *outbreak.warnings])
     return replace(outbreak, warnings=tuple(without_repeats))
