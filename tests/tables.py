@@ -32,7 +32,7 @@ def in_days(table):
 
 def warnings_of(outbreak, code):
     """The outbreak's warnings of one kind."""
-    return [note for note in outbreak.warnings if note.code == code]
+    return [note for note in outbreak.notices if note.code == code]
 
 
 @contextmanager

@@ -139,7 +139,7 @@ def test_a_large_outbreak_uses_fewer_draws_and_says_so(large, monkeypatch):
     with pytest.warns(cilm.CilmWarning, match="1 posterior draw, as this outbreak is large"):
         result = cilm.attribute(large)
     assert result.n_draws == 1
-    assert [(note.code, note.options) for note in result.warnings] == [("few-draws", {"draws": 40})]
+    assert [(note.code, note.options) for note in result.notices] == [("few-draws", {"draws": 40})]
     assert cilm.attribute(large, draws=3).n_draws == 3
 
 

@@ -22,7 +22,7 @@ def quick(positions, infected=None, *, seed=1, until=None, threads=None, **optio
 
 def advice(partition):
     """The options that each of its warnings advises, by the warning's code."""
-    return {notice.code: notice.options for notice in partition.warnings}
+    return {notice.code: notice.options for notice in partition.notices}
 
 
 def scattered(n=180):

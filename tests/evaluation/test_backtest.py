@@ -174,9 +174,9 @@ def test_an_origin_that_cannot_be_fitted_loses_only_itself():
     alone = cilm.backtest(*with_a_ban(), (3, 16), origins=[12], steps=3, **FAST)
     for table in ("table", "curves", "calibration"):
         pd.testing.assert_frame_equal(getattr(made, table), getattr(alone, table))
-    assert "leaves out 6 and 7," in made.warnings[0] and "ban" in made.warnings[0]
-    assert not made.warnings[0].options  # its advice is not for the user's own fit
-    assert made.warnings[1:] == alone.warnings
+    assert "leaves out 6 and 7," in made.notices[0] and "ban" in made.notices[0]
+    assert not made.notices[0].options  # its advice is not for the user's own fit
+    assert made.notices[1:] == alone.notices
     with pytest.raises(cilm.InputError, match=r"From the origin 6 and 7: .*ban"):
         cilm.backtest(*with_a_ban(), (3, 16), origins=[6, 7], steps=3, **FAST)
 

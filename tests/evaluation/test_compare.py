@@ -31,7 +31,7 @@ def test_clusters_that_saw_the_outcomes_bring_a_warning_and_a_held_out_score(fit
 def test_the_warning_stays_when_nothing_is_held_out(fits, nothing):
     result = cilm.compare(fits, holdout=nothing)
     assert result.criterion == "waic" and "holdout" not in result.table
-    assert any(note.code == "clusters-saw-outcomes" and "holdout" in note.options for note in result.warnings)
+    assert any(note.code == "clusters-saw-outcomes" and "holdout" in note.options for note in result.notices)
 
 
 @pytest.mark.parametrize("clusters", [cilm.KMeans(3), cilm.DPMM(temporal=False, iterations=100)])
@@ -39,7 +39,7 @@ def test_spatial_clusters_need_neither(fits, clusters):
     spatial = fits | {"m2": quick_fit(clusters=clusters)}
     result = cilm.compare(spatial)
     assert result.criterion == "waic"
-    assert "clusters-saw-outcomes" not in {note.code for note in result.warnings}
+    assert "clusters-saw-outcomes" not in {note.code for note in result.notices}
     assert cilm.compare(spatial, holdout=True).criterion == "holdout"
 
 
@@ -64,7 +64,7 @@ def test_a_window_too_short_to_split_falls_back_to_waic_unless_a_split_was_asked
     fits = {"full": quick_fit(outbreak, (1, 2)), "m2": quick_fit(outbreak, (1, 2), clusters=MIXTURE)}
     result = cilm.compare(fits)
     assert result.criterion == "waic"
-    (note,) = (note for note in result.warnings if note.code == "nothing-to-hold-out")
+    (note,) = (note for note in result.notices if note.code == "nothing-to-hold-out")
     assert note.startswith("No held-out score could be made") and note.severity is Severity.WARNING
     with pytest.raises(cilm.InputError) as error:
         cilm.compare(fits, holdout=True)

@@ -132,8 +132,8 @@ def test_clusters_that_saw_scored_infections_are_flagged(fits, until, warned):
 
 
 def test_short_chains_are_flagged_and_long_ones_are_not(fits, long_fits):
-    assert "not-converged" in {note.code for note in compare_fits(fits).warnings}
-    assert "not-converged" not in {note.code for note in compare_fits(long_fits).warnings}
+    assert "not-converged" in {note.code for note in compare_fits(fits).notices}
+    assert "not-converged" not in {note.code for note in compare_fits(long_fits).notices}
 
 
 def test_an_individual_that_sways_the_fit_is_named():
@@ -142,7 +142,7 @@ def test_an_individual_that_sways_the_fit_is_named():
     result = compare_fits({name: quick_fit(model, table, draws=1000) for name, model in models.items()})
     assert result.table["max_pareto_k"].max() > 0.7
     assert any(
-        note.code == "high-pareto-k" and 25 in note.rows.numbers and "25" in note for note in result.warnings
+        note.code == "high-pareto-k" and 25 in note.rows.numbers and "25" in note for note in result.notices
     )
 
 

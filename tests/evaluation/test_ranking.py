@@ -99,7 +99,7 @@ def test_very_few_draws_get_a_warning_and_no_error(draws):
     }
     comparison = cilm.compare(few, holdout=True)
     assert np.isfinite(comparison.table[["waic", "loo", "holdout"]]).all(axis=None)
-    assert "too-few-draws" in {note.code for note in comparison.warnings}
+    assert "too-few-draws" in {note.code for note in comparison.notices}
 
 
 def test_seeds_agree_on_the_tomatoes(shared):

@@ -75,7 +75,7 @@ def test_an_unconverged_fit_says_so_with_a_remedy(outbreak):
     with pytest.warns(cilm.CilmWarning, match="not converged.*--draws"):
         fit = cilm.fit(cilm.Model(), outbreak, seed=1, draws=12, warmup=0)
     assert not fit.converged
-    assert (fit.warnings[0].code, fit.warnings[0].options) == (
+    assert (fit.notices[0].code, fit.notices[0].options) == (
         "not-converged",
         {"draws": 2000, "warmup": 1000},
     )
@@ -141,7 +141,7 @@ def test_what_a_fit_changed_in_the_model_is_a_note(outbreak):
     sums = {"susceptibility_form": "linear", "transmissibility_form": "linear"}
     model = cilm.Model(susceptibility="z", transmissibility="z", drift=True, **sums)
     fit = cilm.fit(model, outbreak, (3, 3), seed=1, **SHORT)
-    notes = [note.code for note in fit.warnings if note.severity == Severity.NOTE]
+    notes = [note.code for note in fit.notices if note.severity == Severity.NOTE]
     assert notes == ["drift-left-out", "coefficient-held"]
     assert (fit.model.drift, fit.fixed) == (False, {"transmissibility.Intercept": 1})
 
@@ -159,7 +159,7 @@ def test_a_brief_fit_has_the_same_draws_and_skips_the_scores_and_checks(outbreak
 def test_clusters_on_top_of_each_other_bring_a_warning(labels, overlap):
     outbreak = read(random_table(1, n=400).sort_values("x").assign(y=0.0), period=5)
     fit = cilm.fit(cilm.Model(labels), outbreak, seed=1, **SHORT)
-    found = [note for note in fit.warnings if note.code == "clusters-overlap"]
+    found = [note for note in fit.notices if note.code == "clusters-overlap"]
     assert len(found) == overlap and all("Clusters 0 and 1" in note for note in found)
 
 

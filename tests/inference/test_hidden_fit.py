@@ -153,7 +153,7 @@ def test_a_run_that_reaches_its_budget_stops_and_warns(detections, monkeypatch):
     monkeypatch.setattr(posterior, "_FEWEST_AT_MOST", 600)
     fit = cilm.fit(MODEL, detections, WINDOW, seed=1, chains=1)
     assert fit.undetected.shape == (1, 600) and not fit.converged
-    assert "not-converged" in {warning.code for warning in fit.warnings}
+    assert "not-converged" in {warning.code for warning in fit.notices}
 
 
 def test_tied_times_do_not_collapse_a_nearly_geometric_period():

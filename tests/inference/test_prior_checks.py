@@ -37,7 +37,7 @@ def test_normal_scores_match_scipy(text, law):
 
 def test_a_network_that_nobody_infectious_used_is_no_finding(tmp_path):
     fit = cilm.fit(cilm.Model(networks={"moves": IDLE}, susceptibility="z"), OUTBREAK, WINDOW, seed=1)
-    (warning,) = fit.warnings
+    (warning,) = fit.notices
     assert (warning.code, fit.unlearned) == ("prior-only", ["network.moves"])
     assert "about network.moves:" in warning.cause and "contacts" in warning.remedy
     fit.save(tmp_path / "fit.nc")
@@ -63,7 +63,7 @@ def small(unit=1, **options):
 def advised_scales(outbreak, **model):
     """The scale that each of a fit's warnings advises. Its words must give the same one."""
     fit = cilm.fit(cilm.Model(**model), outbreak, WINDOW, **QUICK)
-    advising = [note for note in fit.warnings if "scale" in note.options or "--scale" in note]
+    advising = [note for note in fit.notices if "scale" in note.options or "--scale" in note]
     assert all(f"--scale {note.options['scale']:g}" in note.remedy for note in advising)
     return [note.options["scale"] for note in advising]
 

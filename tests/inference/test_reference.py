@@ -84,5 +84,5 @@ def test_the_prior_pulls_against_metres_but_not_kilometres(shared, scale, pulled
     options = {"x": "X", "y": "Y", "infected": "Exposed", "never": 0, "latent": 5, "period": 4}
     outbreak = cilm.read_outbreak(shared / "data/fmd_cumbria.csv", scale=scale, **options)
     fit = cilm.fit(cilm.Model(), outbreak, (30, 50), seed=1)
-    assert [note.code for note in fit.warnings] == (["prior-pulls"] if pulled else [])
-    assert all("alpha" in note and "--scale 0.001" in note for note in fit.warnings)
+    assert [note.code for note in fit.notices] == (["prior-pulls"] if pulled else [])
+    assert all("alpha" in note and "--scale 0.001" in note for note in fit.notices)

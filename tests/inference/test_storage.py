@@ -107,7 +107,7 @@ def test_an_old_fit_whose_formula_could_overflow_says_so(tmp_path, formula, old,
     quick_fit(table, susceptibility=formula).save(path := tmp_path / "fit.nc")
     if old:
         rewrite_description(path, lambda described: described["outbreak"].pop("from_onsets"))
-    found = [note for note in cilm.load(path).warnings if note.code == "old-fit-could-overflow"]
+    found = [note for note in cilm.load(path).notices if note.code == "old-fit-could-overflow"]
     assert len(found) == warns
     assert all("herd could overflow" in note for note in found)
 
@@ -132,7 +132,7 @@ def notice_for(owner):
 def test_notices_come_back_whole_from_every_part_of_a_fit(tmp_path):
     def with_notices(fit, owner):
         partition = dataclasses.replace(fit.partition, warnings=(notice_for(f"{owner}-partition"),))
-        return dataclasses.replace(fit, partition=partition, warnings=(*fit.warnings, notice_for(owner)))
+        return dataclasses.replace(fit, partition=partition, warnings=(*fit.notices, notice_for(owner)))
 
     plain = quick_fit(clusters="zone")
     outbreak = dataclasses.replace(plain.outbreak, warnings=(notice_for("outbreak"),))
@@ -143,7 +143,7 @@ def test_notices_come_back_whole_from_every_part_of_a_fit(tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = cilm.load(tmp_path / "fit.nc")
     assert_same(fit, loaded)
-    assert (loaded.warnings[0].code, loaded.warnings[-1].code) == ("not-converged", "odd-winner")
+    assert (loaded.notices[0].code, loaded.notices[-1].code) == ("not-converged", "odd-winner")
 
 
 def test_the_words_of_a_notice_stay_where_earlier_versions_read_them(tmp_path):
@@ -155,7 +155,7 @@ def test_the_words_of_a_notice_stay_where_earlier_versions_read_them(tmp_path):
     assert described["warnings"] == list(fit.warnings) != []
     # An earlier version passes each key of these two records to the class, and would refuse one that it lacks.
     for name, kind in (("outbreak", cilm.Outbreak), ("partition", cilm.Partition)):
-        assert set(described[name]) == {field.name for field in dataclasses.fields(kind)}
+        assert set(described[name]) == {field.name for field in dataclasses.fields(kind)} - {"_notices"}
 
 
 @pytest.mark.parametrize("name", ["format-1.nc", "format-2.nc"])
@@ -164,12 +164,12 @@ def test_the_warnings_of_the_committed_fits_become_notices_with_the_same_words(n
     with h5py.File(path) as file:
         described = json.loads(file["cilm"].attrs["description"])
     fit = cilm.load(path)
-    assert (list(fit.warnings), list(fit.outbreak.warnings)) == (
+    assert (list(fit.notices), list(fit.outbreak.notices)) == (
         described["warnings"],
         described["outbreak"]["warnings"],
     )
-    assert all(isinstance(note, Notice) for note in (*fit.warnings, *fit.outbreak.warnings))
-    assert not fit.converged and fit.warnings[0].code == "not-converged"
+    assert all(isinstance(note, Notice) for note in (*fit.notices, *fit.outbreak.notices))
+    assert not fit.converged and fit.notices[0].code == "not-converged"
 
 
 @pytest.mark.parametrize(
@@ -197,7 +197,7 @@ def test_an_old_warning_gets_what_later_stages_act_on(tmp_path, words, code, opt
     (path := tmp_path / "old.nc").write_bytes(Path(__file__).with_name("format-1.nc").read_bytes())
     rewrite_description(path, add_the_warning)
     fit = cilm.load(path)
-    for (note,) in (fit.warnings, fit.outbreak.warnings, fit.partition.warnings):
+    for (note,) in (fit.notices, fit.outbreak.notices, fit.partition.notices):
         assert (note, note.code, note.options) == (words, code, options)
 
 
@@ -260,7 +260,7 @@ def test_a_saved_fit_keeps_the_priors_that_it_was_made_with(tmp_path):
 def test_a_fit_from_before_times_waited_for_their_case_keeps_its_meaning():
     fit = cilm.load(Path(__file__).with_name("format-2.nc"))
     assert (fit.outbreak.found[0], fit.outbreak.detected[0] > 0) == (-1, True)
-    assert not any(note.code.startswith("old-fit") for note in fit.warnings)
+    assert not any(note.code.startswith("old-fit") for note in fit.notices)
     (warning,) = older_fits.hindsight_warnings(fit.outbreak, 0)
     assert (warning.code, warning.rows.numbers) == ("old-fit-used-hindsight", (1,))
     assert "the times of row 1 " in warning

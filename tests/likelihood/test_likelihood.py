@@ -81,7 +81,7 @@ def test_an_unexplained_infection_is_refused_or_counted():
     with pytest.warns(cilm.CilmWarning, match="1 of the window's 2 infections"):
         likelihood = cilm.Likelihood(cilm.Model(condition_on_unexplained=True), outbreak)
     assert (likelihood.n_infections, likelihood.n_conditioned) == (1, 1)
-    assert (likelihood.warnings[-1].code, likelihood.warnings[-1].rows.numbers) == ("infections-given", (3,))
+    assert (likelihood.notices[-1].code, likelihood.notices[-1].rows.numbers) == ("infections-given", (3,))
     assert cilm.Likelihood(cilm.Model(spark="constant"), outbreak).n_conditioned == 0
 
 

@@ -120,7 +120,7 @@ def test_seasons_end_at_their_last_surveys_and_start_from_their_first_cases():
     together = cilm.read_outbreak(surveyed(table, dict.fromkeys(PLOTS, range(6))), **options)
     table["infected"] += table["plot"].map(starts)
     seasons = cilm.read_outbreak(surveyed(table, {n: range(t, t + 6) for n, t in starts.items()}), **options)
-    assert [note[:50] for note in seasons.warnings if "plot" in note or "survey" in note] == [
+    assert [note[:50] for note in seasons.notices if "plot" in note or "survey" in note] == [
         "The surveys of plot 'north' and 'south' end before"
     ]
     assert seasons.unobserved(seasons.window()) is None
@@ -128,13 +128,13 @@ def test_seasons_end_at_their_last_surveys_and_start_from_their_first_cases():
     assert cilm.Likelihood(cilm.Model(), seasons)(point) == pytest.approx(value, rel=1e-8)
 
     fit = cilm.fit(cilm.Model(), seasons, **QUICK)
-    (given,) = (note for note in fit.warnings if note.code == "first-cases-given")
+    (given,) = (note for note in fit.notices if note.code == "first-cases-given")
     assert len(given.rows.numbers) == 10 and "leaves 10 of the window's infections unscored" in given
     check = cilm.predict(fit, simulations=200, seed=1)
     curve = check.curve.set_index("time")
     assert list(curve.loc[[20, 40], "low"]) == list(curve.loc[[20, 40], "observed"]) == [5, 5]
     assert curve.loc[6:19, "high"].max() == 0 < curve.loc[41:, "median"].min()
-    assert not check.warnings
+    assert not check.notices
     assert set(cilm.predict(fit, 3, seed=1).risk.dropna()["plot"]) == {"west"}
 
 

@@ -23,7 +23,7 @@ def with_suspects(name, yes, no):
 
 
 def codes(outbreak):
-    return {note.code for note in outbreak.warnings}
+    return {note.code for note in outbreak.notices}
 
 
 def read(table, **options):
@@ -57,7 +57,7 @@ def test_a_plain_denial_stops_the_reading_and_its_remedy_works(column, assert_sa
     ],
 )
 def test_a_negative_brings_a_warning_with_its_remedy(column, condition, assert_same):
-    (note,) = (note for note in read(with_suspects(*column)).warnings if note.code == "denied-cases")
+    (note,) = (note for note in read(with_suspects(*column)).notices if note.code == "denied-cases")
     assert note.options == {"case_if": condition} and option("case_if", condition) in note
     assert_same(read(with_suspects(*column), case_if=condition), CLEAN)
 
@@ -67,7 +67,7 @@ def test_a_negative_brings_a_warning_with_its_remedy(column, condition, assert_s
     [("vaccinated", "yes", "no"), ("vaccination_status", 1, 0), ("status", 2, 0), ("classification", 1, 0)],
 )
 def test_a_column_about_something_else_is_left_alone(column):
-    assert not any("case_if" in note.options for note in read(with_suspects(*column)).warnings)
+    assert not any("case_if" in note.options for note in read(with_suspects(*column)).notices)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_column_about_something_else_is_left_alone(column):
 def test_conditions(column, condition, assert_same):
     outbreak = read(with_suspects(*column), case_if=condition)
     assert_same(outbreak, CLEAN)
-    assert "rows 22, 23 and 24" in outbreak.warnings[0]
+    assert "rows 22, 23 and 24" in outbreak.notices[0]
     assert ("ruled-out-by-blank" in codes(outbreak)) == (column[2] is None)
 
 
@@ -122,7 +122,7 @@ def test_a_condition_on_an_empty_column_is_refused():
 def test_a_positive_test_of_someone_ruled_out_is_pointed_out():
     tests = pd.DataFrame({"id": ["H21", "H30"], "date": START, "result": [1, 0]})
     outbreak = read(with_suspects("verdict", "yes", "no"), case_if="verdict == 'yes'", tests=tests)
-    (note,) = (note for note in outbreak.warnings if note.code == "ruled-out-but-positive")
+    (note,) = (note for note in outbreak.notices if note.code == "ruled-out-but-positive")
     assert "id H21," in note
 
 

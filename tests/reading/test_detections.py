@@ -158,7 +158,7 @@ def test_a_doubtful_record_gets_a_note(name):
 )
 def test_such_a_note_carries_its_rows_and_its_options(name, code, rows, options):
     table, given, _ = DOUBTS[name]
-    (note,) = (note for note in cilm.read_outbreak(table, **given).warnings if note.code == code)
+    (note,) = (note for note in cilm.read_outbreak(table, **given).notices if note.code == code)
     assert (None if note.rows is None else note.rows.numbers) == rows
     assert note.options == options
 
@@ -170,8 +170,8 @@ def test_a_sound_record_gets_no_note():
 
 
 def test_a_listed_cull_needs_no_detection_but_a_row_needs_some_time():
-    assert cilm.read_outbreak(FARMS[["id"]], cases=NOTIFIED[:4]).warnings == ()
-    (note,) = cilm.read_outbreak(FARMS[["id"]], cases=NOTIFIED[:5]).warnings
+    assert cilm.read_outbreak(FARMS[["id"]], cases=NOTIFIED[:4]).notices == ()
+    (note,) = cilm.read_outbreak(FARMS[["id"]], cases=NOTIFIED[:5]).notices
     assert (note.code, note.rows.numbers) == ("listed-without-time", (5,))
     assert "row 5" in note and "never infected" not in note
 

@@ -221,7 +221,7 @@ def test_a_misleading_file_gets_a_note_that_names_the_cause(name):
 @pytest.mark.parametrize("name", DOUBTS)
 def test_a_note_has_each_flag_that_it_tells_the_user_to_give_among_its_options(name):
     table, options, _ = DOUBTS[name]
-    for note in cilm.read_outbreak(table, **options).warnings:
+    for note in cilm.read_outbreak(table, **options).notices:
         advised = {flag.replace("-", "_") for flag in re.findall(r"[Gg]ive --([a-z-]+)", note)}
         assert advised <= set(note.options), note
         assert bool(note.options) == ("--" in note), note
@@ -249,8 +249,8 @@ def test_statuses_can_be_marked_as_missed_visits():
     table = surveys([1, 2, 3])
     marked = cilm.read_outbreak(changed(table, 60, score="missing plant"), **SURVEY, missed="Missing plant")
     blank = cilm.read_outbreak(changed(table, 60, score=None), **SURVEY)
-    assert marked.warnings == blank.warnings
-    assert (blank.warnings[0].code, blank.warnings[0].rows.numbers) == ("missed-visits", (20,))
+    assert marked.notices == blank.notices
+    assert (blank.notices[0].code, blank.notices[0].rows.numbers) == ("missed-visits", (20,))
     for options, code in [
         ({"missed": "gone"}, "unknown-result"),
         ({"missed": "diseased", "positive": "diseased"}, "conflicting-options"),

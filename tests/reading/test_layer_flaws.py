@@ -40,7 +40,7 @@ def test_a_name_that_a_shapefile_cut_is_pointed_out(name, short, code, farms, cl
     assert f"--removed {short} " in note.remedy and note.options == {"removed": short}
     outbreak = cilm.read_outbreak(io.BytesIO(content), removed=short, latent=1, period=6)
     np.testing.assert_array_equal(outbreak.removed, clean.removed)
-    assert outbreak.warnings == ()
+    assert outbreak.notices == ()
 
 
 def test_other_names_of_ten_letters_raise_no_doubt(farms):
@@ -58,7 +58,7 @@ def test_a_deleted_record_is_left_out_and_said_to_be(farms):
     outbreak = cilm.read_outbreak(io.BytesIO(zipped(files | {"farms.dbf": bytes(records)})), period=6)
     assert outbreak.ids.tolist() == farms.id.drop(3).tolist()
     np.testing.assert_allclose(outbreak.positions, farms[["x", "y"]].drop(3) / 1000)
-    assert outbreak.warnings[0].code == "deleted-records" and "1 record" in outbreak.warnings[0]
+    assert outbreak.notices[0].code == "deleted-records" and "1 record" in outbreak.notices[0]
 
 
 @pytest.mark.parametrize("save", [pd.DataFrame.copy, lambda table: io.BytesIO(table.to_parquet())])

@@ -39,4 +39,4 @@ def test_it_reads_with_all_its_cases(name):
     with warnings.catch_warnings(action="ignore"):
         outbreak = cilm.read_outbreak(table, period=5, **options)
     assert np.isfinite(outbreak.found).sum() == 30
-    assert not any("case_if" in warning.options for warning in outbreak.warnings)
+    assert not any("case_if" in warning.options for warning in outbreak.notices)

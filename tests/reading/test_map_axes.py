@@ -51,8 +51,8 @@ def test_where_x_and_y_lie_shows_which_is_the_northing(crs, place):
     exported, surveyed = (cilm.read_outbreak(each, crs=crs, period=3) for each in (table, swapped(table)))
     for outbreak in (exported, surveyed):
         np.testing.assert_allclose(outbreak.location.degrees, degrees, atol=1e-5)
-    assert exported.warnings == ()
-    assert surveyed.warnings[0].code == "x-read-as-northing" and "'X'" in surveyed.warnings[0]
+    assert exported.notices == ()
+    assert surveyed.notices[0].code == "x-read-as-northing" and "'X'" in surveyed.notices[0]
 
 
 def test_x_and_y_that_fit_either_way_are_asked_about():

@@ -50,7 +50,7 @@ def test_every_reference_command_reads_without_warning(shared):
             outbreak.infected, recorded.mask(recorded == float(options.never or "nan"))
         )
         whole = not np.isnan(outbreak.infected).any()
-        assert [note.code for note in outbreak.warnings] == (["only-cases"] if whole else [])
+        assert [note.code for note in outbreak.notices] == (["only-cases"] if whole else [])
         assert outbreak.window(window) == tuple(map(int, window.split(":")))
 
 
@@ -139,7 +139,7 @@ def test_projected_distances_match_those_on_the_ellipsoid(lon, lat):
     metres = pyproj.Geod(ellps="WGS84").inv(*ends[1:].T, *ends[:-1].T)[2]
     np.testing.assert_allclose(np.hypot(*np.diff(outbreak.positions, axis=0).T), metres / 1000, rtol=1e-4)
     assert "distances in km" in outbreak.describe()
-    assert "inexact-projection" not in {note.code for note in outbreak.warnings}
+    assert "inexact-projection" not in {note.code for note in outbreak.notices}
 
 
 def test_degrees_are_recognised_under_x_and_y_and_doubted_without_a_name():
@@ -151,7 +151,7 @@ def test_degrees_are_recognised_under_x_and_y_and_doubted_without_a_name():
 
 
 def test_a_continent_is_too_wide_to_project_exactly():
-    assert cilm.read_outbreak(degrees(20, 45, 20)).warnings[-1].code == "inexact-projection"
+    assert cilm.read_outbreak(degrees(20, 45, 20)).notices[-1].code == "inexact-projection"
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def test_tomato_surveys_are_matched_by_position(shared):
 def test_infection_is_the_first_positive_whatever_the_order_of_rows():
     outbreak = read_surveys([("a", 2, 1), ("b", 0, 0), ("a", 1, 1), ("b", 2, 0), ("a", 0, 0), ("b", 1, 0)])
     np.testing.assert_array_equal(outbreak.infected, [1, NEVER])
-    assert outbreak.warnings == ()
+    assert outbreak.notices == ()
     assert outbreak.window() == (2, 2)
     assert codes(window_warnings(outbreak, "1:5"))[0] == "window-past-last-survey"
 
@@ -48,7 +48,7 @@ def test_irregular_surveys_are_reported(rows, code, note):
     with pytest.warns(cilm.CilmWarning, match=note):
         outbreak = read_surveys(rows)
     assert outbreak.infected[0] in (0, 1)
-    (warning,) = (warning for warning in outbreak.warnings if warning.code == code)
+    (warning,) = (warning for warning in outbreak.notices if warning.code == code)
     assert warning.options["uncertain"] == ["infection"]
 
 
@@ -88,8 +88,8 @@ def test_a_case_list_gives_the_same_outbreak(removals_with_cases, table, clean, 
     )
     assert_same(outbreak, clean)
     expected = [("listed-with-only-removal", (2, 8))] if removals_with_cases else []
-    assert [(note.code, note.rows.numbers) for note in outbreak.warnings] == expected
-    assert all("rows 2 and 8" in note for note in outbreak.warnings)
+    assert [(note.code, note.rows.numbers) for note in outbreak.notices] == expected
+    assert all("rows 2 and 8" in note for note in outbreak.notices)
     assert outbreak.column("strain").count() == len(cases)
 
 

@@ -26,7 +26,7 @@ def read(table, **options):
 
 
 def codes(outbreak):
-    return [note.code for note in outbreak.warnings]
+    return [note.code for note in outbreak.notices]
 
 
 def said(outbreak, words):

@@ -152,15 +152,15 @@ def test_unusable_tests_are_refused(tests, options, code, message):
 )
 def test_doubtful_tests_get_a_note(rows, options, kept, code, note):
     outbreak = cilm.read_outbreak(FARMS, tests=lab(*rows, ("D", 2, "neg" if options else 0)), **options)
-    assert len(outbreak.tests.who) == kept + 1 and re.search(note, *outbreak.warnings)
-    assert codes(outbreak.warnings) == [code]
+    assert len(outbreak.tests.who) == kept + 1 and re.search(note, *outbreak.notices)
+    assert codes(outbreak.notices) == [code]
 
 
 def test_tests_change_what_a_blank_onset_means_and_a_note_says_so():
     outbreak = cilm.read_outbreak(
         FARMS.rename(columns={"detected": "onset"}), tests=lab(("C", 6, 1), ("D", 6, 0))
     )
-    assert codes(outbreak.warnings) == ["blank-means-unknown"] and "'onset'" in outbreak.warnings[0]
+    assert codes(outbreak.notices) == ["blank-means-unknown"] and "'onset'" in outbreak.notices[0]
 
 
 def test_surveys_and_tests_may_use_different_words():
@@ -184,8 +184,8 @@ IRREGULAR = surveys([1, 2, 5], A=[1, 0, 1], B=[0, None, 1], C=[0, 0, 0]).assign(
 def test_notes_on_exact_surveys_name_the_remedy_and_go_with_hidden_times(table):
     outbreak = cilm.read_outbreak(table, **SURVEY)
     (kept,) = reading_warnings(outbreak, hidden=True)
-    assert "'height' change" in kept and reading_warnings(outbreak, hidden=False) == outbreak.warnings
-    advising = [note for note in outbreak.warnings if note.options.get("uncertain") == ["infection"]]
+    assert "'height' change" in kept and reading_warnings(outbreak, hidden=False) == outbreak.notices
+    advising = [note for note in outbreak.notices if note.options.get("uncertain") == ["infection"]]
     assert len(advising) == 3 and all("--uncertain infection" in note for note in advising)
 
 

@@ -161,8 +161,8 @@ def test_those_left_out_leave_every_table_and_are_named():
         [2],
         [-1, 3],
     ]
-    assert "no position, in row 3 (id B). That takes away 1 case" in outbreak.warnings[0]
-    assert "no value of 'kind', in row 2 (id A)" in outbreak.warnings[1]
+    assert "no position, in row 3 (id B). That takes away 1 case" in outbreak.notices[0]
+    assert "no value of 'kind', in row 2 (id A)" in outbreak.notices[1]
     arrays = serialise.Arrays()
     record = json.loads(json.dumps(serialise.pack_outbreak(outbreak, arrays)))
     saved = serialise.unpack_outbreak(record, arrays, cilm.Model())
@@ -262,6 +262,6 @@ def test_an_error_comes_with_the_advice_that_would_follow_its_fix():
     text = "id,x,y,onset\nA,0,0,Jan 2020\nB,1,0,Feb 2020\nC,1,1,Mar 2020\n"
     with pytest.raises(cilm.InputError) as raised:
         read(text)
-    later = read(text, **raised.value.fix).warnings
+    later = read(text, **raised.value.fix).notices
     assert "only-cases" in [note.code for note in raised.value.advice]
     assert list(raised.value.advice) == [note for note in later if note.options]

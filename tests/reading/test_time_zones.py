@@ -53,7 +53,7 @@ def test_times_in_utc_are_queried_and_take_a_zone(form):
     outbreak = read(SOURCES[form](), time_zone="Europe/Warsaw")
     assert_local(outbreak)
     assert not {"times-in-utc", "dates-moved-by-zone", "rounded-times"} & {
-        note.code for note in outbreak.warnings
+        note.code for note in outbreak.notices
     }
 
 

@@ -39,7 +39,7 @@ def test_the_shared_stocking_table_reads(shared):
 def test_spells_that_meet_through_rounding_are_joined():
     outbreak = read(present="id,first,last\nB,2001-02-05,2001-02-13\nB,2001-02-16,2001-02-28\n", step="week")
     assert rows(outbreak.absences) == [(1, -np.inf, -1), (1, 4, np.inf)]
-    (note,) = (note for note in outbreak.warnings if note.code == "spells-joined")
+    (note,) = (note for note in outbreak.notices if note.code == "spells-joined")
     assert note.rows == ("the table of spells in the file", (2, 3))
     assert "rows 2 and 3 of the table of spells in the file" in note
 
@@ -74,7 +74,7 @@ def test_several_values_in_a_step_give_their_mean_and_then_the_last():
     table = "date,rain,note\n2001-02-05,1,wet\n2001-02-06,5,\n2001-02-26,2,\n"
     outbreak = read(time_covariates=table, step="week")
     assert rows(outbreak.series[0]) == [(-1, 0, 3), (-1, 1, 5), (-1, 3, 2)]
-    notes = {note.code: note for note in outbreak.warnings}
+    notes = {note.code: note for note in outbreak.notices}
     assert "'rain'" in notes["values-averaged"]
     assert "'note' of the table of time covariates in the file" in notes["unused-columns"]
 

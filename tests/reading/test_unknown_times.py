@@ -43,7 +43,7 @@ def test_the_bound_is_the_tightest_that_the_record_gives(text, options, latest):
     outbreak = read("id a b c d" if text == "id" else text, **{"unknown": "?"} | options)
     np.testing.assert_array_equal(outbreak.latest, [NAN, latest, NAN, NAN])
     about_missing_times = {"listed-without-time", "marked-without-time", "only-latest-time"}
-    assert not about_missing_times & {note.code for note in outbreak.warnings}
+    assert not about_missing_times & {note.code for note in outbreak.notices}
 
 
 @pytest.mark.parametrize("column", ["infected", "onset"])

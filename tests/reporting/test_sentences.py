@@ -70,7 +70,7 @@ def test_a_file_of_cases_alone_with_shared_homes(tmp_path):
         cilm.Model(kernel="offset-power:0.1", spark="constant"), cilm.read_outbreak(table, period=4), **QUICK
     )
     result = cilm.report(fit, tmp_path, **BRIEF)
-    assert result.warnings[0].code == "only-cases" and Fault.ONLY_CASES in result.verdicts.trust.faults
+    assert result.notices[0].code == "only-cases" and Fault.ONLY_CASES in result.verdicts.trust.faults
     assert "says nothing of anyone who is not listed" in answer(result, "forecast")
     assert len(re.findall(r"\d+ cases", answer(result, "sources"))) == 1
     links = result.attribution.sources.query("probability > 0.5 and distance == 0")
@@ -88,11 +88,11 @@ def test_steps_with_no_survey_are_blamed_and_not_the_model(tmp_path):
     fit.save(tmp_path / "fit.nc")
     result = cilm.report(cilm.load(tmp_path / "fit.nc"), tmp_path, **BRIEF)
     assert "cannot say, because no survey was made in 8 of the 12 steps" in answer(result, "check")
-    assert result.verdicts.check.answer is Match.GAPS and result.warnings[0].code == "misfit-from-gaps"
+    assert result.verdicts.check.answer is Match.GAPS and result.notices[0].code == "misfit-from-gaps"
     assert (
         Fault.GAPS in result.verdicts.trust.faults and Fault.MISSES_WINDOW not in result.verdicts.trust.faults
     )
-    assert "no survey was made" in result.warnings[0] and "--susceptibility" not in " ".join(result.warnings)
+    assert "no survey was made" in result.notices[0] and "--susceptibility" not in " ".join(result.notices)
 
 
 def test_a_rerun_with_a_plainer_model_sets_the_first_fit_aside_and_leaves_none_of_its_tables(

@@ -1,11 +1,13 @@
 """A notice in the words of the command line, of Python and of a form."""
 
+import dataclasses
 import io
 import json
 import pickle
 import traceback
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from outbreaks import line
@@ -107,8 +109,51 @@ def test_a_warning_carries_its_notice():
     with pytest.warns(cilm.CilmWarning) as caught:
         outbreak = cilm.read_outbreak(line([1, 2, 3]))
     notice = caught[0].message.notice
-    assert notice is outbreak.warnings[0]
+    assert notice is outbreak.notices[0]
     assert (notice.code, notice.severity) == ("only-cases", Severity.WARNING)
+
+
+def test_warnings_are_plain_strings_that_other_libraries_take(tmp_path):
+    outbreak = cilm.read_outbreak(line([1, 2, 3]))
+    assert type(outbreak.warnings) is tuple and {type(warning) for warning in outbreak.warnings} == {str}
+    assert outbreak.warnings == outbreak.notices
+    with h5py.File(tmp_path / "results.h5", "w") as file:
+        file.attrs["warning"] = outbreak.warnings[0]
+        assert file.attrs["warning"] == outbreak.notices[0]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Outbreak",
+        "Partition",
+        "Fit",
+        "Comparison",
+        "Prediction",
+        "Backtest",
+        "Attribution",
+        "Report",
+        "Study",
+    ],
+)
+def test_every_result_keeps_its_notices_beside_its_warnings(name):
+    kind = getattr(cilm, name)
+    required = [
+        field.name
+        for field in dataclasses.fields(kind)
+        if field.default is field.default_factory is dataclasses.MISSING
+    ]
+    made = kind(**dict.fromkeys(required) | {"warnings": (UNEVEN, "The user's own.")})
+    kept = dataclasses.replace(made)
+    edited = dataclasses.replace(made, warnings=("Another.", made.warnings[0]))
+    for result, codes in [
+        (made, ["uneven-surveys", "other"]),
+        (kept, ["uneven-surveys", "other"]),
+        (pickle.loads(pickle.dumps(made)), ["uneven-surveys", "other"]),
+        (edited, ["other", "uneven-surveys"]),
+    ]:
+        assert [notice.code for notice in result.notices] == codes
+        assert result.warnings == result.notices and {type(warning) for warning in result.warnings} == {str}
 
 
 def test_an_error_keeps_its_values_when_it_is_sent_to_another_process_or_wrapped():

@@ -116,7 +116,7 @@ def test_a_job_warns_though_libraries_cross_their_filters_on_its_threads(record)
     @job
     def work(threads):
         list(run_tasks(library, [True, False], ""))
-        return SimpleNamespace(warnings=["from the job"])
+        return SimpleNamespace(notices=["from the job"])
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

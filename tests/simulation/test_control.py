@@ -49,7 +49,7 @@ def predicted(fit, steps=6, **options):
 
 
 def codes(result):
-    return {note.code for note in result.warnings}
+    return {note.code for note in result.notices}
 
 
 def cases(tally):
@@ -116,7 +116,7 @@ def test_a_covariate_that_changes_is_held_from_the_measures_start_with_a_warning
     early, late = (
         predicted(fit, controls={"it": Control(cull_radius=1, only="stock > 0", start=t)}) for t in (2, 5)
     )
-    (held,) = (note for note in early.warnings if note.code == "covariate-held")
+    (held,) = (note for note in early.notices if note.code == "covariate-held")
     assert "at its values of 2" in held and "covariate-held" not in codes(late)
     assert early.totals.at["it", "culls_median"] == 0 < late.totals.at["it", "culls_median"]
 
@@ -279,7 +279,7 @@ def test_the_chance_of_ending_is_that_of_the_last_case_infecting_nobody():
 def test_warnings_about_a_ranking():
     def warned(steps, control, costs):
         result = predicted(chain(), steps, controls={"it": control}, costs=costs)
-        return {note.code: note for note in result.warnings}
+        return {note.code: note for note in result.notices}
 
     ring, costs = Control(cull_radius=1), {"case": 1, "cull": 1}
     too_short = warned(6, ring, costs)["horizon-too-short"]

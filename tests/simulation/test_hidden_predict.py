@@ -173,7 +173,7 @@ def test_what_is_said_of_surveys():
     result = cilm.predict(fit, seed=1)
     assert (result.curve["detected_high"] > 0).tolist() == [t in (3, 4, 8) for t in range(2, 9)]
     assert "has 1 first positive in these 7 steps" in result.describe()
-    assert "of the 3 with tests" in result.describe() and not result.warnings
+    assert "of the 3 with tests" in result.describe() and not result.notices
 
     later = cilm.predict(fit, 5, seed=1)
     np.testing.assert_array_equal(later.curve["detected_observed"], [0, 0, 0, 1, NAN])
@@ -183,8 +183,8 @@ def test_what_is_said_of_surveys():
     assert blind.totals["detected_high"].tolist() == [0, 0]
     assert "none of the infected is found" in blind.describe() and "at its first sign" in blind.describe()
     assert "The record has" not in blind.describe()
-    assert [note.code for note in blind.warnings[:2]] == ["no-surveys-ahead", "controls-ahead-of-surveys"]
-    assert "counted by the alarm" in blind.warnings[0]
+    assert [note.code for note in blind.notices[:2]] == ["no-surveys-ahead", "controls-ahead-of-surveys"]
+    assert "counted by the alarm" in blind.notices[0]
 
 
 def test_an_uncertain_cryptic_period_heeds_the_earlier_tests():
@@ -252,9 +252,9 @@ def test_an_outbreak_that_is_over_in_every_history_says_so():
         hidden_fit(model(delay=3), outbreak, (2, 10), *[(RATE | DELAY, x) for x in (over, y)])
         for y in (over, cases())
     ]
-    note = cilm.predict(fits[0], 5).warnings[0]
+    note = cilm.predict(fits[0], 5).notices[0]
     assert note.code == "nobody-infectious" and "in any of the sampled histories" in note
-    assert not cilm.predict(fits[1], 5).warnings
+    assert not cilm.predict(fits[1], 5).notices
 
 
 def test_a_seed_repeats_on_any_number_of_threads_and_on_dask():

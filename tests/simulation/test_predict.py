@@ -93,7 +93,7 @@ def test_replaying_culls_in_a_forecast(replay, cases):
     result = cilm.predict(fit, 6, replay_culls=replay, seed=1)
     assert result.totals.loc["baseline", ["cases_median", "culls_median"]].tolist() == [cases, 0]
     assert f"culls are {'' if replay else 'not '}replayed" in result.describe()
-    assert any(note.code == "later-culls-replayed" for note in result.warnings) == bool(replay)
+    assert any(note.code == "later-culls-replayed" for note in result.notices) == bool(replay)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +164,7 @@ def test_warnings(fit):
     with pytest.warns(cilm.CilmWarning, match="The fit saw the steps up to 5"):
         assert cilm.predict(fit, after=3).window == (4, 5)
     with pytest.warns(cilm.CilmWarning, match="--simulations 100"):
-        (note,) = cilm.predict(fit, simulations=10).warnings
+        (note,) = cilm.predict(fit, simulations=10).notices
     assert (note.code, note.options) == ("too-few-simulations", {"simulations": 100})
 
 

@@ -79,7 +79,7 @@ def test_dates_of_report_are_used(analysed):
     assert report.verdicts.growth.answer in (Growth.GROWING, Growth.PROBABLY_GROWING)
     totals = report.forecast.totals.loc["baseline"]
     assert totals["cases_low"] <= 166 <= totals["cases_high"]
-    assert any(note.code == "report-dates-used" and "'date_reported'" in note for note in report.warnings)
+    assert any(note.code == "report-dates-used" and "'date_reported'" in note for note in report.notices)
     exact = cilm.report(report.fits["full"], report.path.parent / "exact", simulations=50, controls={})
     assert exact.verdicts.growth.answer is Growth.RECORD_MISLEADS
 

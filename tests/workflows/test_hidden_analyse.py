@@ -125,7 +125,7 @@ def test_a_refused_hidden_fit_leaves_the_report_of_the_others(tmp_path):
     assert "Drop --condition-on-unexplained" in Page(result.path).text
     with pytest.raises(cilm.InputError, match="Drop --condition-on-unexplained") as raised:
         cilm.analyse(*given, full_only=True, use="selected", **SMALL)
-    warning = result.warnings[0]
+    warning = result.notices[0]
     assert (warning.code, warning.severity) == (raised.value.code, cilm.Severity.WARNING)
     assert "could not be fitted" in warning
 

@@ -240,7 +240,7 @@ def test_a_failed_fit_blanks_its_sum_and_is_tried_again(small, copied, monkeypat
     with monkeypatch.context() as patch:
         patch.setattr(study_tasks, "fit", fail)
         result = cilm.study(out=copied, **SMALL)
-    (failure,) = [note for note in result.warnings if note.code == "fits-failed"]
+    (failure,) = [note for note in result.notices if note.code == "fits-failed"]
     assert failure.startswith("1 fit") and "No luck." in failure
     assert list(result.waic["kmeans:3"].isna()) == [False, False, False, True]
     assert result.summary().loc["m2", "waic_above_full"].isna().all()
@@ -253,7 +253,7 @@ def test_an_epidemic_that_never_starts_is_kept_and_named(tmp_path):
     result = cilm.study(tmp_path / "in", out=tmp_path / "out", clusters="kmeans:3", threads=1, **SAMPLING)
     assert np.isfinite(result.fits["waic"]).all() and len(result.fits) == 7
     assert result.summary()["forecast_coverage"].isna().all()
-    assert any(note.code == "small-epidemics" and "dud_1" in note for note in result.warnings)
+    assert any(note.code == "small-epidemics" and "dud_1" in note for note in result.notices)
 
 
 def test_errors_and_deaths_in_a_worker_process_are_reported():

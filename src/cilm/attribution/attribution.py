@@ -7,7 +7,6 @@ import pandas as pd
 
 from cilm.data.window import Window
 from cilm.runtime.display import Printable
-from cilm.runtime.notices import Notice
 from cilm.text.wording import counted, interval, percent
 
 # The kinds of source.
@@ -62,7 +61,7 @@ class Attribution(Printable):
     window: Window
     n_cases: int
     n_draws: int
-    warnings: tuple[Notice, ...]
+    warnings: tuple[str, ...]
     unfound: float | None = None
 
     @property

@@ -39,7 +39,7 @@ class DataFlags(Flags):
             raise
         hidden = model is not None and model.asks_for_hidden_times
         outbreak = replace(outbreak, warnings=reading_warnings(outbreak, hidden))
-        warn(outbreak.warnings)
+        warn(outbreak.notices)
         return outbreak
 
 

@@ -11,12 +11,12 @@ from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing
-from cilm.runtime.notices import Notice
+from cilm.runtime.notices import HasWarnings
 from cilm.text.wording import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Partition:
+class Partition(HasWarnings):
     """Clusters, as `cluster` returns them."""
 
     labels: Ints
@@ -31,7 +31,7 @@ class Partition:
     """From 0 to 1, how sure each individual's assignment is."""
     samples: np.ndarray | None = None
     """Partitions drawn from the posterior, one in each row."""
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[str, ...] = ()
     seed: int | None = None
     """The seed that repeats it. None for labels that were given."""
     diagnostics: dict[str, float] = field(default_factory=dict)

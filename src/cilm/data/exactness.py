@@ -17,4 +17,4 @@ def advises_hidden_times(warning: str) -> bool:
 
 def reading_warnings(outbreak: Outbreak, hidden: bool) -> tuple[Notice, ...]:
     """The outbreak's warnings that apply to a fit, with `hidden` times or without."""
-    return tuple(note for note in outbreak.warnings if not (hidden and advises_hidden_times(note)))
+    return tuple(note for note in outbreak.notices if not (hidden and advises_hidden_times(note)))

@@ -22,7 +22,7 @@ from cilm.data.presence import Absences
 from cilm.data.screening import Screening
 from cilm.data.series import Series
 from cilm.runtime.arrays import Bools, Floats, Ints
-from cilm.runtime.notices import Notice
+from cilm.runtime.notices import HasWarnings
 
 INDIRECT_TIMES = ("detected", "earliest", "latest")
 """The fields with a time for each individual that says something of its infection, but does not date it.
@@ -36,7 +36,7 @@ TIME_FIELDS = ("infected", "onset", "culled", *INDIRECT_TIMES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OutbreakRecord:
+class OutbreakRecord(HasWarnings):
     """The fields of an `Outbreak`, and what follows from them directly.
 
     Saved fits hold the fields by name. So a field is never renamed, and a new one needs a default.
@@ -66,7 +66,7 @@ class OutbreakRecord:
     """The last of `survey_steps`."""
     rows: Ints | None = None
     """Each individual's row in its file, as a spreadsheet numbers them."""
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[str, ...] = ()
     """What was skipped, rounded, converted or doubted in reading."""
     guessed: str = ""
     """The columns that were found by their names, written as options."""
@@ -117,6 +117,7 @@ class OutbreakRecord:
     """Under clean restocking, each individual's farm and spell. `absences` make it present in that spell alone."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         # Much is cached from these arrays, so the record keeps copies that nobody can change.
         for name in ("positions", *TIME_FIELDS):
             if getattr(self, name) is not None:

@@ -56,7 +56,7 @@ class Comparison(Printable):
     table: pd.DataFrame
     criterion: str
     recommendation: str
-    warnings: tuple[Notice, ...]
+    warnings: tuple[str, ...]
     held_out: HeldOut | None
     ranking: Ranking
     verdict: ComparisonVerdict

@@ -10,7 +10,6 @@ import pandas as pd
 from cilm.data.calendar import Calendar
 from cilm.evaluation.verdicts.track import TrackVerdict, Winner, judge_track_record
 from cilm.runtime.display import Printable
-from cilm.runtime.notices import Notice
 from cilm.text.wording import counted, fixed, number
 
 _RECENT_COUNTS_DID = {Winner.RECENT_COUNTS: "better", Winner.MODEL: "worse", Winner.NEITHER: "as well"}
@@ -42,7 +41,7 @@ class Backtest(Printable):
     steps: int
     n_simulations: int
     seed: int
-    warnings: tuple[Notice, ...]
+    warnings: tuple[str, ...]
     calendar: Calendar
     origin_steps: tuple[int, ...]
     recorded_counts: pd.Series

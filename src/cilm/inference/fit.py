@@ -285,7 +285,7 @@ def _make_fit(
 
     notes = [*changes, *convergence_warnings(summary, stats["diverging"], first.settings), *about_record]
     if bound.partition is not None:
-        notes += bound.partition.warnings
+        notes += bound.partition.notices
     notes += next((run.warnings for run in runs if run.warnings), ())  # the other runs would repeat them
     notes += prior_only_warnings(unlearned)
     if layout.pinned:

@@ -25,7 +25,6 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, write_file
-from cilm.runtime.notices import Notice
 from cilm.text.wording import counted
 
 
@@ -69,7 +68,7 @@ class Fit(Printable):
     p_waic: Floats
     conditioned: Ints
     seed: int
-    warnings: tuple[Notice, ...]
+    warnings: tuple[str, ...]
     version: str
     settings: Settings
     pooled: np.ndarray | None = None

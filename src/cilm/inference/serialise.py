@@ -81,8 +81,8 @@ class Arrays(dict[str, np.ndarray]):
 
 
 def _pack(item: Any, prefix: str, arrays: Arrays, **special: Any) -> Record:
-    """Pack the fields of a dataclass. Those in `special` have been packed already."""
-    plain = (field.name for field in fields(item) if field.name not in special)
+    """Pack the fields of a dataclass. Those in `special` have been packed already, and notices are packed apart."""
+    plain = (field.name for field in fields(item) if field.name not in (*special, "_notices"))
     return {name: arrays.put(f"{prefix}_{name}", getattr(item, name)) for name in plain} | special
 
 
@@ -97,11 +97,10 @@ def pack_arrays(item: Any, prefix: str, arrays: Arrays, **special: Any) -> Recor
     return {name: arrays.put(f"{prefix}_{name}", getattr(item, name)) for name in plain} | special
 
 
-def pack_notices(warnings: Sequence[str], prefix: str, arrays: Arrays) -> list[Record]:
+def pack_notices(notices: Sequence[Notice], prefix: str, arrays: Arrays) -> list[Record]:
     """What some warnings carry besides their words. The words are saved apart, where earlier versions look for them."""
     records = []
-    for place, warning in enumerate(warnings):
-        notice = warning if isinstance(warning, Notice) else notice_from_words(warning)
+    for place, notice in enumerate(notices):
         rows = None
         if notice.rows is not None:
             numbers = arrays.put(f"{prefix}_{place}_rows", np.array(notice.rows.numbers, np.int64))
@@ -220,7 +219,7 @@ def pack_partition(partition: Partition | None, arrays: Arrays) -> Record:
         return {"partition": None}
     return {
         "partition": _pack(partition, "partition", arrays),
-        "partition_notices": pack_notices(partition.warnings, "partition_notice", arrays),
+        "partition_notices": pack_notices(partition.notices, "partition_notice", arrays),
     }
 
 

@@ -39,7 +39,7 @@ def as_netcdf(fit: Mapping[str, Any]) -> bytes:
     described = {
         **_pack_common(fit, arrays),
         "outbreak": serialise.pack_outbreak(fit["outbreak"], arrays),
-        "outbreak_notices": serialise.pack_notices(fit["outbreak"].warnings, "outbreak_notice", arrays),
+        "outbreak_notices": serialise.pack_notices(fit["outbreak"].notices, "outbreak_notice", arrays),
         "choice": _pack_choice(fit["choice"], arrays),
     }
     own = {name: ([f"{name}_{axis}" for axis in range(x.ndim)], x) for name, x in arrays.items()}
@@ -83,7 +83,7 @@ def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.
         "parameters": list(fit["draws"]),
         "settings": asdict(fit["settings"]),
         **{name: fit[name] for name in ("fixed", "priors", "seed", "warnings")},
-        "notices": serialise.pack_notices(fit["warnings"], "notice", arrays),
+        "notices": serialise.pack_notices(fit["_notices"], "notice", arrays),
         **{name: arrays.put(name, fit[name]) for name in _ARRAYS},
     }
 

@@ -12,6 +12,7 @@ from cilm.model.bound import bind
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
 from cilm.runtime.errors import InputError, warn
+from cilm.runtime.notices import as_strings
 from cilm.runtime.parallel import using
 from cilm.runtime.seeds import choose_seed
 
@@ -36,6 +37,7 @@ class Likelihood:
         n_infections: How many infections are scored.
         n_conditioned: How many infections in the window had no possible source, and are taken as given.
         warnings: What was raised as `CilmWarning` at set-up.
+        notices: The same warnings, each with its code and its other values.
 
     Two more serve cilm's own checks, and are not among those that the reference promises:
 
@@ -74,8 +76,9 @@ class Likelihood:
         self.partition = self.bound.partition
         self.n_infections = len(timeline.cases.who)
         self.n_conditioned = len(timeline.conditioned)
-        self.warnings = (*window_warnings(outbreak, window), *timeline.warnings)
-        warn(self.warnings)
+        self.notices = (*window_warnings(outbreak, window), *timeline.warnings)
+        self.warnings = as_strings(self.notices)
+        warn(self.notices)
 
     def __call__(self, parameters: Mapping[str, Any]) -> float:
         """The log-likelihood at parameters given by name. Fixed ones can be left out."""

@@ -21,5 +21,5 @@ def read_outbreak(options: ReadingOptions) -> Outbreak:
         source: A path, an open file or a DataFrame.
     """
     outbreak = read_or_list_faults(Request.of(options))
-    warn(outbreak.warnings, wrappers=1)
+    warn(outbreak.notices, wrappers=1)
     return outbreak

@@ -14,7 +14,6 @@ from cilm.data.outbreak import Outbreak
 from cilm.reading.assemble import assemble
 from cilm.reading.request import NothingLeft, Request
 from cilm.runtime.errors import InputError, listing
-from cilm.runtime.notices import as_notice
 from cilm.text.markers import declared
 from cilm.text.shell import command, flags
 
@@ -38,7 +37,7 @@ def read_or_list_faults(request: Request, check: Check | None = None) -> Outbrea
         faults.go_past(error)
     together = faults.as_one_error()
     if faults.fix_gives_this_reading:
-        together.advice = tuple(note for note in outbreak.warnings if as_notice(note).options)
+        together.advice = tuple(note for note in outbreak.notices if note.options)
     raise together
 
 

@@ -15,12 +15,12 @@ from cilm.evaluation.verdicts.models import Models
 from cilm.evaluation.verdicts.verdicts import Verdicts
 from cilm.inference.choice import Trial
 from cilm.inference.result import Fit
-from cilm.runtime.notices import Notice
+from cilm.runtime.notices import HasWarnings, Notice
 from cilm.simulation.prediction import Prediction
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Results(HasWarnings):
     """The fits of one outbreak, and all that was computed from them. `Report` describes the fields.
 
     `verdicts` has the answers that follow from them, and `models` says how the fits stand to one another.
@@ -37,7 +37,7 @@ class Results:
     pace: pd.DataFrame | None
     backtest: Backtest | None
     seed: int
-    warnings: tuple[Notice, ...]
+    warnings: tuple[str, ...]
     asides: tuple[str, ...]
     """Those of the warnings that are about the other fits or the comparison, and not about the fit that is used."""
     illustrative: bool
@@ -67,7 +67,7 @@ class Results:
     @property
     def main_warnings(self) -> list[Notice]:
         """The warnings that bear on the findings, which are all but the `asides`."""
-        return [warning for warning in self.warnings if warning not in self.asides]
+        return [notice for notice in self.notices if notice not in self.asides]
 
     @cached_property
     def models(self) -> Models:

@@ -3,13 +3,11 @@
 import html
 from typing import Any
 
-from cilm.runtime.notices import Notice
+from cilm.runtime.notices import HasWarnings
 
 
-class Printable:
+class Printable(HasWarnings):
     """A result that prints as paragraphs and tables, followed by its warnings. A subclass gives them in `_parts`."""
-
-    warnings: tuple[Notice, ...]
 
     def _parts(self) -> list[Any]:
         """List what is printed, in order. Each part is a paragraph's text, or a DataFrame."""

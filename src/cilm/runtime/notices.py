@@ -1,8 +1,9 @@
 """What cilm tells a user about their input or their result, in a form that a program can act on."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from cilm.options.catalogue import as_field, in_python_terms
 
@@ -106,3 +107,39 @@ class Notice(str):
 def as_notice(warning: str) -> Notice:
     """A notice as it is, or one for the text of a warning that came from elsewhere, such as from a library."""
     return warning if isinstance(warning, Notice) else Notice(warning, code="other")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HasWarnings:
+    """The base of every result with a field `warnings`, which can be given notices or text.
+
+    That field holds them as plain strings, since libraries such as h5py and PyYAML refuse a subclass of `str`.
+    `notices` has the same warnings with their values.
+    """
+
+    _notices: tuple[Notice, ...] = field(default=(), kw_only=True)
+    """It is a field so that `dataclasses.replace` hands it on. A warning that the copy keeps then keeps its values."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def warnings(self) -> tuple[str, ...]:
+            """Each subclass declares this field, in its own place among its arguments."""
+
+    def __post_init__(self) -> None:
+        earlier = {str(notice): notice for notice in self._notices}
+        notices = tuple(
+            warning if isinstance(warning, Notice) else as_notice(earlier.get(warning, warning))
+            for warning in self.warnings
+        )
+        vars(self).update(warnings=as_strings(notices), _notices=notices)
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The `warnings`, in the same order, each with its code and its other values."""
+        return self._notices
+
+
+def as_strings(notices: Iterable[str]) -> tuple[str, ...]:
+    """The words of some notices, with the exact type `str`."""
+    return tuple(str(notice) for notice in notices)

@@ -90,7 +90,7 @@ def job(function: Function) -> Function:
         with restoring_warnings(), using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
             result = function(*args, **kwargs)
         if not _setting.get().in_job:
-            warn(result.warnings)
+            warn(result.notices)
         return result
 
     return cast(Function, run)

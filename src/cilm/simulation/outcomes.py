@@ -11,7 +11,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.window import Window
 from cilm.model.control.control import Control
 from cilm.runtime.arrays import Bools, Ints
-from cilm.runtime.notices import Notice
+from cilm.runtime.notices import HasWarnings
 from cilm.simulation.bands import ENDS
 from cilm.simulation.control.scenarios import BASELINE, Range
 from cilm.simulation.trend import Trend
@@ -29,7 +29,7 @@ class Coverage(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcomes:
+class Outcomes(HasWarnings):
     """The tables of a prediction, and what can be worked out from them.
 
     The fields that users are promised are described in `Prediction`, and the others here.
@@ -44,7 +44,7 @@ class Outcomes:
     replay_culls: bool
     n_simulations: int
     seed: int
-    warnings: tuple[Notice, ...]
+    warnings: tuple[str, ...]
     calendar: Calendar
     distance_unit: str | None
     steps_to_infection: Ints

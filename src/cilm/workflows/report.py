@@ -27,7 +27,7 @@ from cilm.reporting.results import Results
 from cilm.runtime.errors import InputError, listing, unknown, whole_number
 from cilm.runtime.files import PathLike
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
-from cilm.runtime.notices import Notice, Severity, as_notice
+from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.predict import Prediction, predict
@@ -124,13 +124,13 @@ def gather(
         *misfit_warnings(fit, forecast, "the steps after the window"),
         *_fit_warnings(used, fits),
         *_without_only_cases(reading_warnings(fit.outbreak, fit.has_hidden_times)),
-        *check.warnings,
-        *forecast.warnings,
-        *attribution.warnings,
+        *check.notices,
+        *forecast.notices,
+        *attribution.notices,
     ]
     about_others = _warnings_about_all_fits(fits, used, comparison, why_unranked)
     warnings = tuple(dict.fromkeys([*about_findings, *about_others]))
-    asides = tuple(warning for warning in warnings if warning not in about_findings)
+    asides = tuple(str(warning) for warning in warnings if warning not in about_findings)
     return Results(
         fits=fits,
         used=used,
@@ -184,7 +184,7 @@ def _warnings_about_all_fits(
     for name in fits:
         warnings += _fit_warnings(name, fits)
     if exact_fits(fits):
-        warnings += _without_only_cases(fits[used].outbreak.warnings)
+        warnings += _without_only_cases(fits[used].outbreak.notices)
     if fits[used].has_hidden_times and any(map(advises_hidden_times, warnings)):
         warnings.append(
             Notice(
@@ -195,20 +195,20 @@ def _warnings_about_all_fits(
             )
         )
     if comparison is not None:
-        warnings += comparison.warnings
+        warnings += comparison.notices
     return warnings
 
 
 def _without_only_cases(warnings: Sequence[Notice]) -> list[Notice]:
     """An outbreak's warnings without that of a file of only cases, which a report works out afresh and puts first."""
-    return [warning for warning in warnings if as_notice(warning).code != "only-cases"]
+    return [warning for warning in warnings if warning.code != "only-cases"]
 
 
 def _fit_warnings(name: str, fits: Mapping[str, Fit]) -> list[Notice]:
     """The warnings of one fit. One that only some of the fits share says whose it is."""
     warnings = []
-    for warning in map(as_notice, fits[name].warnings):
-        owners = [repr(owner) for owner, fit in fits.items() if warning in fit.warnings]
+    for warning in fits[name].notices:
+        owners = [repr(owner) for owner, fit in fits.items() if warning in fit.notices]
         if len(owners) == len(fits):
             warnings.append(warning)
         else:

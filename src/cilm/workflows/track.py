@@ -76,11 +76,11 @@ def track_record(
     except InputError as error:
         return None, [error.as_warning("There is no track record, because no earlier fit could be made. ")]
     if not backtest.baseline_won:
-        return backtest, list(backtest.warnings)
+        return backtest, list(backtest.notices)
     lost = Notice(
         "Earlier in this outbreak, simply carrying recent counts on forecast better than the model did. "
         f"{' '.join(backtest.sentences()[:2])}",
         "Set the forecast beside recent counts before you rely on it.",
         code="baseline-won",
     )
-    return backtest, [lost, *backtest.warnings]
+    return backtest, [lost, *backtest.notices]

@@ -106,7 +106,7 @@ def leave_out(outbreak: Outbreak, drop: Any) -> Outbreak:
     if not gone.any():
         return outbreak
     kept = outbreak.take(np.flatnonzero(~gone))
-    return replace(kept, left_out=outbreak.ids[gone], warnings=(*notes, *outbreak.warnings))
+    return replace(kept, left_out=outbreak.ids[gone], warnings=(*notes, *outbreak.notices))
 
 
 def _about_left_out(outbreak: Outbreak, who: Ints, what: str) -> Notice:

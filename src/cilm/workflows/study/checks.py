@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cilm.runtime.errors import listing
-from cilm.runtime.notices import Notice, as_notice
+from cilm.runtime.notices import Notice
 from cilm.text.wording import counted
 from cilm.workflows.study.design import Design, Epidemic
 from cilm.workflows.study.journal import Journal
@@ -54,7 +54,7 @@ def study_warnings(
 
 def _from_reading(epidemics: list[Epidemic]) -> Iterator[Notice]:
     for epidemic in epidemics:
-        for warning in map(as_notice, epidemic.outbreak.warnings):
+        for warning in epidemic.outbreak.notices:
             if warning.code != "only-cases":  # a simulated population is whole, even if all were infected
                 yield warning.introduced_by(f"In {epidemic.name}: ")
 

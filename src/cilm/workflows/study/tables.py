@@ -12,7 +12,6 @@ from cilm.data.outbreak import Outbreak
 from cilm.model.sparks import ABSENT
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.display import Printable
-from cilm.runtime.notices import Notice
 from cilm.text.wording import counted
 from cilm.workflows.study.design import FULL, KNOWN, TRUTH, WINDOW
 from cilm.workflows.study.tasks import FitTask, Record
@@ -53,7 +52,7 @@ class Study(Printable):
     out: Path
     seed: int
     n_resumed: int
-    warnings: tuple[Notice, ...]
+    warnings: tuple[str, ...]
 
     def summary(self) -> pd.DataFrame:
         """By spark and clusters, over all scenarios: mean WAIC above the full model's, and each coverage."""
