@@ -252,7 +252,10 @@ def pack_model(model: Model, arrays: Arrays) -> Record:
         columns = network.contacts._asdict()
         networks.append([name, [arrays.put(f"network_{place}_{part}", x) for part, x in columns.items()]])
     clusters = arrays.put("model_clusters", clusters)
-    return _pack(model, "model", arrays, clusters=clusters, kernel=kernel, networks=networks)
+    response = [json.loads(json.dumps(control.settings, default=_as_json)) for control in model.response]
+    return _pack(
+        model, "model", arrays, clusters=clusters, kernel=kernel, networks=networks, response=response
+    )
 
 
 def unpack_model(record: Record, arrays: Arrays, partition: Partition | None, hidden: bool) -> Model:

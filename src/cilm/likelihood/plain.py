@@ -33,12 +33,14 @@ def rates(bound: BoundModel, history: History, values: Values, t: int, who: Ints
     transmissibility = np.where(infectious, bound.rate.transmissibility.at(values, episode), 0.0)
     now = bound.moments(history, Window(t, t))
 
-    within = _by_distance(bound, values, now, history.at_risk(t), infectious, transmissibility)
-    within += _by_contact(bound, values, t, transmissibility)
+    by_distance = _by_distance(bound, values, now, history.at_risk(t), infectious, transmissibility)
+    by_contact = _by_contact(bound, values, t, transmissibility)
     between = _between_clusters(bound, values, infectious, transmissibility)
     cluster = bound.labels[who]
     levels = bound.rate.levels(values, now.take(cluster))
-    return bound.rate(values, episode[who], levels, within[who], between[cluster])
+    z = bound.rate.zone_factor(values, episode[who])
+    within = z * by_distance[who] + by_contact[who]
+    return bound.rate(values, episode[who], levels, within, z * between[cluster])
 
 
 def _by_distance(

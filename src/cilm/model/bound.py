@@ -3,10 +3,11 @@
 Both are fixed here, from what was recorded. Any `History` can then be scored or continued under them.
 """
 
+import copy
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.series import Series
 from cilm.data.window import Window
 from cilm.model.covariates.effects import LogLinear
-from cilm.model.factors import Drift, Regional
+from cilm.model.factors import Drift, Regional, SparkDrift
 from cilm.model.layout import ParameterLayout
 from cilm.model.map_priors import MapPriors
 from cilm.model.model import Model
@@ -63,7 +64,8 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
         partition = make_partition(seen_by_clustering, model.clusters, window.last, seed)
 
     bound = BoundModel(model, outbreak, window, partition)
-    for effect in bound.rate.effects:
+    of_delay = [] if bound.observation is None else [bound.observation.delay_effect]
+    for effect in (*bound.rate.effects, *of_delay):
         if effect.source is not None:
             effect.source.refuse_markers()  # not in BoundModel, which must open any saved fit
     return bound
@@ -88,7 +90,6 @@ class BoundModel(Setting):
         super().__init__(model, outbreak, window, partition, follow)
         self.rate = Rate(self)
         regional = self.rate.find(Regional)
-        drift = self.rate.find(Drift)
         self.layout = ParameterLayout(
             model,
             self._parameters(),
@@ -96,8 +97,24 @@ class BoundModel(Setting):
             cluster_names=self.cluster_names,
             cluster_cases=np.bincount(self.labels[window.holds(self.case_times)], minlength=self.n_clusters),
             regions=None if regional is None else regional.regions,
-            walk=None if drift is None else drift.walk,
+            walks=[factor.walk for factor in self.rate.factors if isinstance(factor, Drift | SparkDrift)],
         )
+
+    def without_response(self) -> "BoundModel":
+        """The same model and parameters, with a rate that knows nothing of the recorded zones, bans or isolation.
+
+        A simulation starts from this, and applies the response to its own cases.
+        """
+        return self if self.response is None else self._untouched
+
+    @cached_property
+    def _untouched(self) -> "BoundModel":
+        untouched = copy.copy(self)
+        vars(untouched).pop("edges", None)
+        untouched.response = None
+        untouched.episodes = self.episodes if self.episodes.whole is None else self.episodes.whole
+        untouched.rate = Rate(untouched)
+        return untouched
 
     @property
     def has_map_priors(self) -> bool:
@@ -116,7 +133,7 @@ class BoundModel(Setting):
         notes = []
         for name, edges in self.all_edges.items():
             n_contacts = len(edges.source)
-            n_crossing = n_contacts - len(self.edges[f"network.{name}"].source)
+            n_crossing = n_contacts - len(self.edges_without_bans[f"network.{name}"].source)
             if n_crossing:
                 notice = Notice(
                     f"{n_crossing:,} of the {n_contacts:,} contacts in the network {name!r} cross clusters. "
@@ -161,6 +178,7 @@ class BoundModel(Setting):
         parameters += self._network_parameters()
         for factor in rate.factors:
             parameters += factor.parameters
+        parameters += rate.response_parameters
         if self.has_map_priors:
             parameters = MapPriors(rate).applied_to(parameters)
         if self.observation is not None:

@@ -27,6 +27,18 @@ PARAMETERS = (
 )
 DAMPING = 0.95
 """The share of the slope that lasts from one step to the next."""
+SPARK_DRIFT = "spark_drift"
+"""The name of the group of parameters that hold the log level of the spark at the knots."""
+SPARK_SD = "spark_drift.sd"
+SPARK_PARAMETERS = (
+    Parameter(
+        SPARK_SD, "halfnormal(0.3)", "Spread of each step's change in the log of infection from outside", knee=0.05
+    ),
+)
+SPARK_TREND = 0.25
+"""The spread of the spark's lasting slope, as a share of spark_drift.sd. Too few cases come from outside to tell both."""
+WALKS = (DRIFT, SPARK_DRIFT)
+"""The names of the groups that are walks."""
 MOST_GAPS = 30
 """The most gaps between knots. The parameters of saved fits depend on it, so it must not change."""
 
@@ -38,6 +50,11 @@ class Walk:
         knots: The steps at which u is a parameter.
         names: Those steps as the user would write them.
     """
+
+    group = DRIFT
+    """The name of the group of parameters that hold u at the knots."""
+    parameters: tuple[Parameter, ...] = PARAMETERS
+    """The single parameters that govern it."""
 
     def __init__(self, window: Window, cases: Floats, calendar: Calendar) -> None:
         """`cases` has the number of cases at each of the window's steps."""
@@ -71,14 +88,19 @@ class Walk:
 
     def at(self, values: Values, steps: Ints) -> Vector:
         """The log level, u, at some steps."""
-        return product(self._interpolation(steps), values[DRIFT])
+        return product(self._interpolation(steps), values[self.group])
+
+    def spreads(self, values: Values) -> tuple[Vector, Vector]:
+        """The standard deviations of each step's change and of the lasting slope, from its `parameters`."""
+        return values[SD], values[TREND]
 
     def effects(self, free: Vector, values: Values) -> tuple[Vector, Vector]:
         """From the sampler's coordinates, one for each gap, give u at the knots and their log prior less a constant.
 
         A coordinate measures one mode in about its posterior width. It is then as wide at any drift.sd, with no funnel.
         """
-        variance = values[SD] ** 2 + values[TREND] ** 2 * self._spectrum
+        sd, trend = self.spreads(values)
+        variance = sd**2 + trend**2 * self._spectrum
         log_width = -0.5 * np.log(1 + self._information * variance)
         standard = free * np.exp(log_width)
         return product(self._paths, standard * variance**0.5), total(log_width - 0.5 * standard**2)
@@ -110,6 +132,38 @@ class Walk:
         sizes = np.sqrt(sd**2 + trend**2 * self._spectrum) * rng.standard_normal(len(self._gaps))
         path = self._paths @ sizes
         return path - path[0]
+
+
+class SparkWalk(Walk):
+    """The walk of the log of the constant spark, which is placed so that exp(u) has the mean 1 over the window.
+
+    The spark's scale is then its mean rate, which the number of cases from outside fixes. The mean of its log would
+    depend on how far a spark that has faded is from nothing, and no data can say that.
+    """
+
+    group = SPARK_DRIFT
+    parameters = SPARK_PARAMETERS
+
+    def __init__(self, window: Window, cases: Floats, calendar: Calendar) -> None:
+        # Only some cases come from outside, and the record does not say which. The guess only scales the coordinates.
+        n_from_outside = min(cases.sum(), 2 * np.sqrt(cases.sum()))
+        super().__init__(window, np.full(len(cases), n_from_outside / len(cases)), calendar)
+        self._at_steps = self._interpolation(window.steps)
+
+    def spreads(self, values: Values) -> tuple[Vector, Vector]:
+        return values[SPARK_SD], SPARK_TREND * values[SPARK_SD]
+
+    def effects(self, free: Vector, values: Values) -> tuple[Vector, Vector]:
+        path, log_prior = super().effects(free, values)
+        return self._with_mean_one(path), log_prior
+
+    def draw(self, sd: float, trend: float, rng: np.random.Generator) -> Floats:
+        """Draw u at the knots from its prior, with the mean of exp(u) at 1."""
+        return self._with_mean_one(super().draw(sd, trend, rng))
+
+    def _with_mean_one(self, path: Vector) -> Vector:
+        levels = np.exp(product(self._at_steps, path))
+        return path - np.log(total(levels) / self._at_steps.shape[0])
 
 
 def _place_knots(window: Window) -> Ints:

@@ -159,7 +159,10 @@ class AlarmOnReach(AlarmFactor):
 
 
 class Drift(Factor):
-    """Multiplies every route at step t by exp(u(t)), where u follows the walk of `drift.py`."""
+    """Multiplies every route at step t by exp(u(t)), where u follows the walk of `drift.py`.
+
+    It leaves out a spark that has a walk of its own.
+    """
 
     parameters = drift.PARAMETERS
     by_cluster = False
@@ -175,6 +178,35 @@ class Drift(Factor):
 
     def describe(self) -> str:
         return "The level of transmission drifts over time"
+
+    def applies_to(self, roles: Collection[str]) -> bool:
+        return not (self.setting.model.spark_drift and "spark" in roles)
+
+    def course(self, values: Values, steps: Ints) -> Vector:
+        return np.exp(self.walk.at(values, steps))
+
+
+class SparkDrift(Factor):
+    """Multiplies the constant spark at step t by exp(u(t)), where u follows a walk of its own."""
+
+    name = "spark drift"
+    parameters = drift.SPARK_PARAMETERS
+    by_cluster = False
+    aside = "infection from outside at its mean level"
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.walk = drift.SparkWalk(setting.window, setting.cases_by_step, setting.outbreak.calendar)
+
+    @classmethod
+    def is_wanted(cls, model: Model) -> bool:
+        return model.spark_drift
+
+    def describe(self) -> str:
+        return "Infection from outside rises and falls over time"
+
+    def applies_to(self, roles: Collection[str]) -> bool:
+        return "spark" in roles
 
     def course(self, values: Values, steps: Ints) -> Vector:
         return np.exp(self.walk.at(values, steps))
@@ -204,4 +236,4 @@ class SharedCovariates(Factor):
         return self.effect.at(values, np.maximum(latest_row, 0))
 
 
-FACTORS: list[type[Factor]] = [AlarmOnLevel, AlarmOnReach, Regional, Drift]
+FACTORS: list[type[Factor]] = [AlarmOnLevel, AlarmOnReach, Regional, Drift, SparkDrift]

@@ -23,16 +23,17 @@ from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import POSITIVE, REAL, UNIT, Interval, Prior
 from cilm.model.regions import Regions
+from cilm.model.response.given import ISOLATION, ZONE_EFFECT
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, unknown
 
 _COEFFICIENTS = ("susceptibility.", "transmissibility.", "spark.", "network.")
 """How the names of the coefficients of covariates and networks begin."""
-_HYPERPARAMETERS = ("region.", "drift.")
-"""How the names of the parameters that govern the regional effects and the drift begin."""
+_HYPERPARAMETERS = ("region.", "drift.", "spark_drift.")
+"""How the names of the parameters that govern the regional effects and the walks begin."""
 _OF_THE_RECORD = ("seeding", "delay.", "latent.", "period.", "cryptic.", "sensitivity", "specificity")
 """How the names of the parameters that link hidden times to the record begin."""
-_NEVER_VARY = _COEFFICIENTS + _HYPERPARAMETERS + _OF_THE_RECORD
+_NEVER_VARY = _COEFFICIENTS + _HYPERPARAMETERS + _OF_THE_RECORD + (ZONE_EFFECT, ISOLATION)
 
 
 class Constrained(NamedTuple):
@@ -72,6 +73,7 @@ class ParameterLayout:
         pinned: Those that are held at 1 because the data identify only their product with another.
         free: The single parameters that are estimated. They come first among the free coordinates, in this order.
         hyper: The single parameters that govern a group, and that the likelihood does not read.
+        walks: The walks of the drift and of the spark, by the names of their groups. `walk` is the drift's, or None.
         n_free: The number of free coordinates.
     """
 
@@ -83,12 +85,13 @@ class ParameterLayout:
         cluster_names: Sequence[str],
         cluster_cases: Ints,
         regions: Regions | None,
-        walk: Walk | None,
+        walks: Sequence[Walk],
     ) -> None:
         """`parameters` are those of the model's parts, and `cluster_cases` counts the window's cases by cluster."""
         self.model = model
         self.regions = regions
-        self.walk = walk
+        self.walks = {walk.group: walk for walk in walks}
+        self.walk = self.walks.get(DRIFT)
         self.pinned = tuple(pinned)
         self._cluster_cases = cluster_cases
 
@@ -111,8 +114,7 @@ class ParameterLayout:
         self.groups = dict.fromkeys(model.vary, cluster_names)
         if regions is not None:
             self.groups["region"] = regions.names
-        if walk is not None:
-            self.groups[DRIFT] = walk.names
+        self.groups |= {name: walk.names for name, walk in self.walks.items()}
         self.names = list(self.singles)
         self.slices = {name: slice(place, place + 1) for place, name in enumerate(self.names)}
         for name, members in self.groups.items():
@@ -135,9 +137,9 @@ class ParameterLayout:
                 raise unknown("parameter", name, self.singles)
 
     def _n_coordinates(self, group: str) -> int:
-        """A group has a free coordinate for each member. The drift has one fewer, as its mean is 0."""
+        """A group has a free coordinate for each member. A walk has one fewer, as its mean is fixed."""
         n_members = len(self.groups[group])
-        return n_members - 1 if group == DRIFT else n_members
+        return n_members - 1 if group in self.walks else n_members
 
     def unpack(self, point: Vector) -> Values:
         """Turn a point into the values that the rate reads. One that varies is a vector over the clusters."""
@@ -186,7 +188,7 @@ class ParameterLayout:
         """Refuse a value that the parameter or group `name` cannot take. The message calls it `member`."""
         # The coefficients of a sum may take any sign, so long as the sum is not negative.
         in_sum = name.startswith(("susceptibility.", "transmissibility.")) and not name.endswith(".power")
-        low, high = REAL if in_sum or name in ("region", DRIFT) else self.singles[name].domain
+        low, high = REAL if in_sum or name in ("region", *self.walks) else self.singles[name].domain
         if math.isfinite(value) and low <= value <= high:
             return
         if high < math.inf:
@@ -271,7 +273,7 @@ class ParameterLayout:
 
         For a coefficient it is the sd of the default prior, so the coordinate is near 1 whatever the column's unit.
         """
-        if name.startswith(_COEFFICIENTS + _HYPERPARAMETERS):
+        if name.startswith((*_COEFFICIENTS, *_HYPERPARAMETERS, "delay.")):
             return Prior.parse(self.singles[name].prior, name).arguments[1]
         return 1.0
 
@@ -356,8 +358,8 @@ class ParameterLayout:
 
         The sampler moves the scores because, with few cases, the values and their spread would form a funnel.
         """
-        if self.walk is not None and name == DRIFT:
-            return self.walk.effects(standard, singles)
+        if name in self.walks:
+            return self.walks[name].effects(standard, singles)
         log_density = -0.5 * total(standard**2)
         if self.regions is not None and name == "region":
             return self.regions.effects(standard, singles), log_density

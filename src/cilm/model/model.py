@@ -13,9 +13,11 @@ from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition
 from cilm.data.network import Network
 from cilm.model.alarms import parse_alarm
+from cilm.model.control.settings import ESTIMATE
 from cilm.model.covariates.effects import FORMS
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
+from cilm.model.response.given import (ISOLATION, check_parameters_are_estimated, check_routes_exist, parse_isolation, parse_response)
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reading.contacts.adjacency import read_adjacency
 from cilm.runtime.errors import InputError, unknown, whole_number
@@ -87,6 +89,11 @@ class Model:
         drift: The level of transmission follows a random walk, which forecasts carry on.
         paper_priors: With hidden times, use the default priors of a fit with known times, in place of those that
             suit the map. They depend on the unit of distance.
+        response: The measures in force: a `Control`, its settings as text, or several with their dates. Their zones
+            and bans follow the recorded cases, and forecasts carry them all on. `zone_effect` may be 'estimate'.
+        isolation: The share by which detection cuts a case's infectiousness, or 'estimate'.
+        spark_drift: The constant spark follows a random walk of its own. `drift` then moves only the rest.
+        delay_covariates: A formula that scales the mean delay from onset to detection, log-linearly.
     """
 
     clusters: Any = None
@@ -116,6 +123,10 @@ class Model:
     specificity: float | str | None = None
     drift: bool = False
     paper_priors: bool = False
+    response: Any = ()
+    isolation: float | str | None = None
+    spark_drift: bool = False
+    delay_covariates: str | None = None
 
     def __post_init__(self) -> None:
         self._check_types()
@@ -124,6 +135,9 @@ class Model:
         self._check_each_field()
         self._check_need_for_clusters()
         self._check_combination()
+        check_parameters_are_estimated(self.response, self.isolation, {*self.priors, *self.fixed})
+        for control in self.response:
+            check_routes_exist(control, self.kernel is not None, list(self.networks))
         if self.alarm_on == "reach":
             self._check_reach()
 
@@ -151,12 +165,13 @@ class Model:
                 raise InputError(
                     f"{name} must be a dict by name, such as {name}={{'name': ...}}.", code="wrong-type"
                 )
-        if not isinstance(self.drift, bool | np.bool_):
-            raise InputError(
-                f"drift must be True or False, not {self.drift!r}.",
-                "Its spread is the parameter drift.sd.",
-                code="wrong-type",
-            )
+        for name in ("drift", "spark_drift"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(
+                    f"{name} must be True or False, not {getattr(self, name)!r}.",
+                    f"Its spread is the parameter {name}.sd.",
+                    code="wrong-type",
+                )
 
     def _parsed_fields(self) -> dict[str, Any]:
         """The fields that a user can give in several forms, each in the one form that the rest of cilm reads."""
@@ -165,12 +180,18 @@ class Model:
             for name, network in self.networks.items()
         }
         default_spark = FULL_DEFAULT if self.clusters is None else COMPOSITE_DEFAULT
+        isolation = parse_isolation(self.isolation)
+        if isolation is None and ISOLATION in {*self.priors, *self.fixed}:
+            isolation = ESTIMATE
         return {
             "clusters": _parse_clusters(self.clusters),
             "spark": str(self.spark or default_spark).lower(),
             "kernel": parse_kernel(self.kernel),
             "networks": _Frozen(networks),
             "drift": bool(self.drift),
+            "spark_drift": bool(self.spark_drift),
+            "response": parse_response(self.response),
+            "isolation": isolation,
             "paper_priors": bool(self.paper_priors),
             "vary": names_of(self.vary),
             "uncertain": names_of(self.uncertain),
@@ -242,6 +263,20 @@ class Model:
                 "Add --spark constant.",
                 code="needs-constant-spark",
                 options={"spark": "constant"},
+            )
+        if self.spark_drift and not SPARKS[self.spark].outside:
+            raise InputError(
+                "--spark-drift lets infection from outside rise and fade, and this model has none.",
+                "Add --spark constant.",
+                code="needs-constant-spark",
+                options={"spark": "constant", "spark_drift": None},
+            )
+        if self.delay_covariates is not None and self.delay is None:
+            raise InputError(
+                "--delay-covariates scales the delay from onset to detection, and this model has none.",
+                "Name the column of detections with --detected, and give a guess of the mean with --delay.",
+                code="needs-delay",
+                options={"delay": None, "detected": None, "delay_covariates": None},
             )
         if self.adjacency is not None and not self.regions:
             raise InputError(

@@ -1,19 +1,22 @@
 """How a hidden history comes to be recorded: durations, detection, tests, and the start of the epidemic."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.calculus.expression import Vector, as_vector
 from cilm.data.evidence import Evidence
 from cilm.data.history import History
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
+from cilm.model.covariates.delay import delay_effect
 from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
 from cilm.model.sparks import SPARKS
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_STEPS
 
@@ -96,6 +99,7 @@ class Observation:
     Attributes:
         evidence: What the record held by the window's end.
         durations: Each of the DURATIONS, by name.
+        delay_effect: The effect of covariates on the mean delay, with a row for each individual.
         lookback: The number of steps before the window in which the first cases can have been infected.
         start: The first of those steps.
     """
@@ -121,6 +125,7 @@ class Observation:
                     code="needs-duration",
                     options={name: None},
                 )
+        self.delay_effect = delay_effect(model.delay_covariates, outbreak, window)
         self.lookback = self._default_lookback() if model.lookback is None else model.lookback
         self.start = window.first - self.lookback
         if window.last - self.start >= MAX_STEPS:
@@ -209,6 +214,18 @@ class Observation:
         usual = np.ceil(latent + cryptic + 2 * delay) + since_first_sign
         return int(max(usual, first - evidence.infected_by.min(), 1))
 
+    def delay_means(self, values: Values, who: Ints) -> Vector:
+        """The mean delay to detection of some individuals. It is a single value if it has no covariates."""
+        mean = as_vector(values["delay.mean"])
+        return mean * self.delay_effect.at(values, who) if self.delay_effect.terms else mean
+
+    @cached_property
+    def delay_classes(self) -> Ints:
+        """A label from 0 for each individual. Those who share one have the same mean delay."""
+        if not self.delay_effect.terms:
+            return np.zeros(len(self.outbreak), np.int64)
+        return np.unique(self.delay_effect.design, axis=0, return_inverse=True)[1].ravel()
+
     def accuracy(self, name: str, values: Values) -> Any:
         """The "sensitivity" or the "specificity": from `values` if it is a parameter, or else the model's, or 1."""
         given = getattr(self.model, name)
@@ -223,13 +240,22 @@ class Observation:
         """The rate of seeding, the parameters of any uncertain durations, and any accuracies of tests."""
         parameters = [self._seeding()]
         for duration in self.durations.values():
-            parameters += duration.parameters
+            parameters += self._delay_parameters() if duration.name == "delay" else duration.parameters
         if self.outbreak.tests is not None:
             for name, meaning in ACCURACIES.items():
                 given = getattr(self.model, name)
                 if isinstance(given, str) or name in {*self.model.priors, *self.model.fixed}:
                     parameters.append(Parameter(name, given or "beta(1, 1)", meaning, UNIT))
         return parameters
+
+    def _delay_parameters(self) -> list[Parameter]:
+        """With covariates, delay.mean is the mean where they are 0. The user's guess is of the average individual's."""
+        plain, effect = self.durations["delay"].parameters, self.delay_effect
+        if not effect.terms:
+            return plain
+        mean, shape = plain
+        mean = replace(mean, meaning=f"{mean.meaning}, at the covariates' baseline", unit=effect.level_unit)
+        return [mean, shape, *effect.parameters]
 
     def _seeding(self) -> Parameter:
         """Its prior expects the lookback to infect those who were found before the window, and a few more."""

@@ -6,6 +6,7 @@ where k is i's cluster. A *route* is a way of being infected:
 
 - The first has the weight S(i), and the pressure Σ T(j) · K(i, j) from the infectious members j of k. The sparks
   m2, m3 and m4 add to that pressure.
+  A zone multiplies the kernel's part, and any spark between clusters, by z. Isolation is a factor q in T.
 - A spark that has a scale of its own is a second route, with that scale as its weight. Its pressure comes from the
   other clusters for m1, and is 1 in each step for the constant spark.
 
@@ -22,16 +23,22 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from cilm.calculus.expression import Vector, as_vector
-from cilm.calculus.linear import incidence
+from cilm.calculus.linear import incidence, join, pick
+from cilm.model.control.settings import ESTIMATE
 from cilm.model.covariates.effects import Basis, Effect, make_effect
 from cilm.model.covariates.rows import Rows
 from cilm.model.factors import FACTORS, Factor, SharedCovariates
 from cilm.model.parameters import Parameter, Values
+from cilm.model.priors import UNIT
+from cilm.model.response.given import ISOLATION, ZONE_EFFECT
 from cilm.model.setting import Moments, Setting
 from cilm.model.sparks import SPARKS
 from cilm.runtime.arrays import Ints
 
 Kind = TypeVar("Kind", bound=Factor)
+
+_SHARE_PRIOR = "beta(1, 1)"
+"""The prior for the effect of a zone or of isolation, under which every share is as likely as any other."""
 
 
 class Weight:
@@ -41,6 +48,7 @@ class Weight:
         scale: The name of the parameter that multiplies it, such as 'alpha'. It counts as 1 if there is none.
         covariates: The effect of the covariates.
         factors: Those of the model's factors that have a method for this role.
+        has_isolation: Whether it is cut in the episodes that are `isolated`, as a transmissibility can be.
     """
 
     def __init__(
@@ -50,14 +58,22 @@ class Weight:
         self.scale = scale
         self.covariates = covariates
         self.factors = [factor for factor in factors if hasattr(factor, covariates.role)]
+        self.has_isolation = covariates.role == "transmissibility" and bool(setting.episodes.isolated.any())
+
+    def unscaled(self) -> "Weight":
+        """The same weight without its scale."""
+        return Weight(self.setting, None, self.covariates, self.factors)
 
     def apart_from_covariates(self, values: Values, rows: Ints) -> Vector:
-        """The scale times the factors, in some episodes."""
+        """The scale times the factors and any isolation, in some episodes."""
         who = self.setting.episodes.who[rows]
         local = self.setting.local(values, self.setting.labels[who])
         weight = as_vector(local.get(self.scale or "", 1.0))
         for factor in self.factors:
             weight = weight * getattr(factor, self.covariates.role)(local, who)
+        if self.has_isolation:
+            remaining = join([1.0, 1 - _isolation(self.setting, values)])
+            weight = weight * pick(remaining, self.setting.episodes.isolated[rows].astype(np.int64))
         return weight
 
     def at(self, values: Values, rows: Ints) -> Vector:
@@ -69,15 +85,21 @@ class Weight:
         """For each factor, labels of some individuals. Those in one cluster who share a label share that factor."""
         return [who if factor.classes is None else factor.classes[who] for factor in self.factors]
 
+    def keys(self, rows: Ints) -> list[np.ndarray]:
+        """Some columns of labels for some episodes. Those in one cluster that agree in all have the same weight."""
+        episodes = self.setting.episodes
+        keys = [*self.covariates.design[rows].T, *self.classes(episodes.who[rows])]
+        return [*keys, episodes.isolated[rows].astype(np.int64)] if self.has_isolation else keys
+
     def basis(self, rows: Ints) -> Basis:
         """The weight in some episodes, with one coefficient for each set that the parameters cannot tell apart.
 
         It serves for a weight with no scale, such as the transmissibility.
         """
-        if not self.factors:
+        if not self.factors and not self.has_isolation:
             return self.covariates.basis(rows)
         who = self.setting.episodes.who[rows]
-        keys = np.column_stack([self.covariates.design[rows], self.setting.labels[who], *self.classes(who)])
+        keys = np.column_stack([self.covariates.design[rows], self.setting.labels[who], *self.keys(rows)])
         _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         weights = incidence(np.arange(len(rows)), which.ravel(), (len(rows), len(first)))
         return Basis(weights, partial(self.at, rows=rows[first]))
@@ -88,11 +110,16 @@ class Weight:
         fixed = self.setting.model.fixed
         if not names or any(name not in fixed for name in names):
             return None
-        if self.factors and self.scale is None:  # such a weight's basis must hold its factors too
+        if (self.factors or self.has_isolation) and self.scale is None:  # its basis must hold those too
             return None
         effect = self.covariates.at({name: as_vector(fixed[name]) for name in names}, rows)
         one_column = incidence(np.arange(len(rows)), np.zeros_like(rows), (len(rows), 1), effect)
         return Basis(one_column, _one)
+
+
+def _isolation(setting: Setting, values: Values) -> Vector:
+    given = setting.model.isolation
+    return as_vector(values[ISOLATION] if given == ESTIMATE else given or 0.0)
 
 
 def _one(values: Values) -> Vector:
@@ -194,11 +221,43 @@ class Rate:
     def __call__(
         self, values: Values, rows: Ints, levels: Sequence[Vector], within: Vector, between: Vector
     ) -> Vector:
-        """The rate of infection in some episodes, given each route's level and the two sums over the infectious."""
+        """The rate of infection in some episodes, given each route's level and the two sums over the infectious.
+
+        The caller has applied any zones to those sums, since they leave the networks' part as it is.
+        """
         return sum(
             level * route.weight.at(values, rows) * route.pressure(within, between)
             for route, level in zip(self.routes, levels, strict=True)
         )
+
+    @property
+    def response_parameters(self) -> list[Parameter]:
+        """The effects of the response that the model leaves to the fit. All its zones share one."""
+        model, parameters = self.setting.model, []
+        if any(control.estimates_zone_effect for control in model.response):
+            meaning = "Share by which a zone cuts infection by distance"
+            parameters.append(Parameter(ZONE_EFFECT, _SHARE_PRIOR, meaning, UNIT))
+        if model.isolation == ESTIMATE:
+            meaning = "Share by which detection cuts a case's infectiousness"
+            parameters.append(Parameter(ISOLATION, _SHARE_PRIOR, meaning, UNIT))
+        return parameters
+
+    def zone_factors(self, values: Values) -> Vector:
+        """z for each value of `Episodes.zone`: 1 outside any zone, and then 1 − the effect of each measure's."""
+        effects = [
+            values[ZONE_EFFECT] if control.estimates_zone_effect else control.zone_effect or 0.0
+            for control in self.setting.model.response
+        ]
+        return 1 - join([0.0, *effects])
+
+    def zone_factor(self, values: Values, rows: Ints) -> Vector:
+        """z in some episodes. It is a single 1 if none of them is in a zone."""
+        zone = self.setting.episodes.zone[rows]
+        return pick(self.zone_factors(values), zone) if zone.any() else as_vector(1.0)
+
+    def isolation(self, values: Values) -> Vector:
+        """The share by which detection cuts a case's infectiousness, so that q is 1 less this. It is 0 with none."""
+        return _isolation(self.setting, values)
 
     def levels(self, values: Values, at: Moments, courses: Sequence[Vector] | None = None) -> list[Vector]:
         """Each route's level at some moments. A simulation gives the `courses` itself, since it draws their future."""

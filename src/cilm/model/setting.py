@@ -21,6 +21,7 @@ from cilm.model.covariates.rows import find_series
 from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden
 from cilm.model.parameters import Values
+from cilm.model.response.recorded import RecordedResponse
 from cilm.model.sparks import SPARKS
 from cilm.reading.contacts.networks import read_edges
 from cilm.runtime.arrays import Floats, Ints
@@ -72,7 +73,9 @@ class Setting:
         all_edges: Each network's contacts, by the network's name. `edges` has only those that the model uses.
         terms: By role, the terms of its formula that can differ between individuals.
         terms_by_step: By role, the terms that are the same for everyone. They scale a whole step.
-        episodes: Each individual's time, split wherever its presence or any of `terms` changes.
+        episodes: Each individual's time, split wherever its presence or any of `terms` changes, and wherever a zone
+            or isolation changes its rate.
+        response: Where the model's zones, bans and isolation applied, or None if it has none.
     """
 
     def __init__(
@@ -110,6 +113,10 @@ class Setting:
         used = [find_series(outbreak, name) for terms in self.terms.values() for name in terms.names]
         changing = [series for series in used if series is not None]
         self.episodes = Episodes(outbreak, [*changing, *follow], window.first)
+        self.response: RecordedResponse | None = None
+        if model.response or model.isolation:
+            self.response = RecordedResponse(model, outbreak, window, self.observation)
+            self.episodes = self.response.applied_to(self.episodes)
 
     def _split_off_shared_terms(self, role: str) -> tuple[Terms, Terms] | None:
         """Part a role's terms into the rest and those that scale a whole step, or give None if that cannot be done.
@@ -158,6 +165,16 @@ class Setting:
 
     @cached_property
     def edges(self) -> dict[str, Edges]:
+        """The contacts that can transmit: the `edges_without_bans`, less the steps in which a ban stopped them."""
+        if self.response is None:
+            return self.edges_without_bans
+        return {
+            name: self.response.unbanned(name.removeprefix("network."), edges)
+            for name, edges in self.edges_without_bans.items()
+        }
+
+    @cached_property
+    def edges_without_bans(self) -> dict[str, Edges]:
         """The contacts within clusters, by the name of their network's weight. The spark stands in for the rest."""
         return {
             f"network.{name}": edges.take(self.labels[edges.source] == self.labels[edges.target])

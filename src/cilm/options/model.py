@@ -63,6 +63,21 @@ class ModelOptions:
         "Let the level of transmission change over time, as a random walk that forecasts carry on."
     )
 
+    spark_drift: bool | None = option(
+        "Let infection from outside rise and fade, as a random walk of its own. It needs --spark constant."
+    )
+
+    # The response in force
+    response: Any = option(
+        "Measures that are already in force, with the settings of a control, such as "
+        "zone_radius=10,zone_effect=estimate,start=2031-01-28.",
+        Kind.TEXTS,
+        on_command="Repeat it for measures with other dates.",
+    )
+    isolation: float | str | None = option(
+        "The share by which detection cuts a case's infectiousness, such as 0.7, or the word estimate."
+    )
+
     # Priors
     priors: Mapping[str, str] | None = option(
         'Replace a prior, such as "beta=gamma(4, 2)".',
@@ -91,6 +106,7 @@ class ModelOptions:
     delay: float | None = option(
         "With --detected: your best guess of the mean steps from onset to detection. It is then estimated."
     )
+    delay_covariates: str | None = option("Covariates of the mean delay to detection, such as species.")
     cryptic: int | None = option(
         "Steps from onset until a test or survey can show the infection. Normally 0."
     )

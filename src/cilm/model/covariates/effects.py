@@ -124,6 +124,11 @@ class Effect:
 class LogLinear(Effect):
     """The effect exp(Σ b · z), in which each coefficient b is a log rate ratio for one unit of its term z."""
 
+    prior_width = 2.0
+    """The prior's sd for the change in the log effect between two levels, or over two standard deviations of z."""
+    meaning = "Log rate ratio"
+    """What a coefficient is, in words that come before "for each unit of"."""
+
     @cached_property
     def _mean(self) -> Floats:
         return self.seen.mean(axis=0)
@@ -132,11 +137,10 @@ class LogLinear(Effect):
     def parameters(self) -> list[Parameter]:
         parameters = []
         for name, term, z in zip(self.names, self.terms, self.seen.T, strict=True):
-            # A change of two standard deviations, or between two levels, moves the log rate by about ±2.
             has_two_levels = np.isin(z, (z.min(), z.max())).all()
             spread = np.ptp(z) / 2 if has_two_levels else z.std()
-            prior = f"normal(0, {1 / float(spread or 1)!r})"
-            parameters.append(Parameter(name, prior, f"Log rate ratio for each unit of {term}", REAL))
+            prior = f"normal(0, {self.prior_width / 2 / float(spread or 1)!r})"
+            parameters.append(Parameter(name, prior, f"{self.meaning} for each unit of {term}", REAL))
         return parameters
 
     def of_rows(self, design: Floats, values: Values) -> Vector:
@@ -250,9 +254,9 @@ def _inverse_power(base: float, exponent: str, values: Values) -> Vector:
 FORMS: dict[str, type[Effect]] = {"log-linear": LogLinear, "linear": Linear, "power-sum": PowerSum}
 
 
-def make_effect(role: str, terms: Terms | None, form: str, rows: Rows) -> Effect:
-    """The effect of a role's terms on some rows, in one of the FORMS. With no terms it is 1."""
-    kind = FORMS[form]
+def make_effect(role: str, terms: Terms | None, form: str | type[Effect], rows: Rows) -> Effect:
+    """The effect of a role's terms on some rows, in a form or one of the named FORMS. With no terms it is 1."""
+    kind = FORMS[form] if isinstance(form, str) else form
     if terms is None or not (terms.columns or kind.is_sum):
         return Effect(role, pd.DataFrame(index=range(len(rows.who))), rows)
     source = Design(terms, rows)

@@ -1,14 +1,16 @@
-"""Each individual's time, split wherever it comes or goes, or one of its covariates changes."""
+"""Each individual's time, split wherever it comes or goes, one of its covariates changes, or a response does."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
+from cilm.data.presence import Absences
 from cilm.data.series import EVERYONE, Series
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.limits import require_memory
 
 ABSENT = -1
@@ -26,7 +28,13 @@ class Episodes:
         first: Each row's first step, or −inf.
         last: Each row's last step, which is included, or inf.
         changing: Whether anyone has anything but one episode that lasts for ever.
+        zone: For each row, 0 outside any zone that has an effect, or else the number from 1 of the zone's measure.
+        isolated: Whether each row comes after its case was detected, in a model with isolation.
+        whole: If a response has split the rows, the episodes as they were before. Their rows keep their numbers.
+        parent: For each row, the row of `whole` that it is a part of.
     """
+
+    whole: "Episodes | None" = None
 
     def __init__(self, outbreak: Outbreak, series: Sequence[Series], opens: int) -> None:
         """Split at absences, and wherever any of the time covariates in `series` changes after the step `opens`."""
@@ -35,6 +43,7 @@ class Episodes:
         self.first: Floats = np.broadcast_to(-np.inf, size)
         self.last: Floats = np.broadcast_to(np.inf, size)
         self.changing = False
+        self._label_as_untouched()
         if not series and outbreak.absences is None:
             return
 
@@ -52,6 +61,46 @@ class Episodes:
         self.first[who[~is_later]] = first[~is_later]
         self.last[who[~is_later]] = last[~is_later]
         self.changing = bool((self.first > -np.inf).any() or (self.last < np.inf).any())
+        self._label_as_untouched()
+
+    def _label_as_untouched(self) -> None:
+        self.zone: Ints = np.zeros(len(self), np.int64)
+        self.isolated: Bools = np.zeros(len(self), bool)
+        self.parent: Ints = np.arange(len(self))
+
+    def under_response(self, zones: Mapping[int, Absences], isolated: Absences | None) -> "Episodes":
+        """These episodes, split at both ends of any stretches spent in `zones`, by their numbers, or `isolated`."""
+        stretches = [*zones.values(), *([] if isolated is None else [isolated])]
+        who = np.concatenate([np.tile(each.who, 2) for each in stretches])
+        step = np.concatenate([np.append(each.first, each.last + 1) for each in stretches])
+        split = self._split_before(who[np.isfinite(step)], step[np.isfinite(step)])
+        split.zone = np.zeros(len(split), np.int64)
+        for number, in_zone in zones.items():
+            split.zone[in_zone.absent(split.who, split.first)] = number
+        split.isolated = np.zeros(len(split), bool)
+        if isolated is not None:
+            split.isolated = isolated.absent(split.who, split.first)
+        return split
+
+    def _split_before(self, who: Ints, step: Floats) -> "Episodes":
+        """A copy in which a new row starts at a step for each of some individuals, unless one did or it is absent."""
+        row = self.at(who, step)
+        is_inside = (row != ABSENT) & (self.first[row] < step)
+        cuts = np.unique(row[is_inside] + 1j * step[is_inside])
+        row, step = cuts.real.astype(np.int64), cuts.imag
+        is_first_cut = np.diff(row, prepend=-1) != 0
+        is_last_cut = np.diff(row, append=-1) != 0
+
+        split = copy.copy(self)
+        vars(split).pop("_in_order", None)
+        split.whole = self
+        split.parent = np.append(self.parent, row)
+        split.who = self.who[split.parent]
+        split.first = np.append(self.first, step)
+        split.last = np.append(self.last, np.where(is_last_cut, self.last[row], np.roll(step, -1) - 1))
+        split.last[row[is_first_cut]] = step[is_first_cut] - 1
+        split.changing = self.changing or len(cuts) > 0
+        return split
 
     def __len__(self) -> int:
         return len(self.who)

@@ -47,7 +47,14 @@ class Rows(NamedTuple):
 
     @classmethod
     def of_episodes(cls, outbreak: Outbreak, episodes: Episodes, window: Window) -> "Rows":
-        """A row for each episode, read at its first step or at the window's, whichever is later."""
+        """A row for each episode, read at its first step or at the window's, whichever is later.
+
+        The rows that a response adds are not `seen`, so that zones move neither the scales nor the priors.
+        """
+        if episodes.whole is not None:
+            whole, parent = cls.of_episodes(outbreak, episodes.whole, window), episodes.parent
+            seen = whole.seen[parent] & (parent == np.arange(len(parent)))
+            return cls(outbreak, episodes.who, whole.step[parent], whole.needed[parent], seen)
         needed = episodes.last >= window.first
         step = np.where(needed, np.maximum(episodes.first, window.first), window.first).astype(np.int64)
         return cls(outbreak, episodes.who, step, needed, needed & (step <= window.last))

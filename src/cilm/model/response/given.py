@@ -1,0 +1,114 @@
+"""Reading and checking the response and the isolation that a user gives to a `Model`."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import fields
+from typing import Any
+
+from cilm.model.control.control import Control
+from cilm.model.control.settings import ESTIMATE
+from cilm.runtime.errors import InputError, unknown
+from cilm.text.names import match
+
+ZONE_EFFECT = "zone_effect"
+ISOLATION = "isolation"
+"""The names of the two parameters that a response can have."""
+
+
+def parse_response(given: Any) -> tuple[Control, ...]:
+    """The measures in force, from a `Control`, its settings as text or as a dict, or a list of any of those."""
+    if given is None:
+        return ()
+    is_single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
+    return tuple(_parse_measure(each) for each in ([given] if is_single else given))
+
+
+def _parse_measure(given: Any) -> Control:
+    if isinstance(given, str):
+        given = Control.parse(given)
+    elif isinstance(given, Mapping):
+        settings = [setting.name for setting in fields(Control)]
+        for name in given:
+            if name not in settings:
+                raise unknown("control setting", name, settings)
+        given = Control(**given)
+    if not isinstance(given, Control):
+        raise InputError(
+            f"A response is a Control, or text such as 'zone_radius=10,zone_effect=estimate', not {given!r}.",
+            code="wrong-type",
+        )
+    if given.ranged_setting is not None:
+        remedy = "Give the one value that applied. To compare values in a forecast, use --control."
+        if given.ranged_setting == ZONE_EFFECT:
+            remedy = "Give one value, or zone_effect=estimate."
+        raise InputError(
+            f"The response in force has a range of {given.ranged_setting}.",
+            remedy,
+            code="range-in-response",
+            options={"response": None},
+        )
+    return given
+
+
+def parse_isolation(given: Any) -> float | str | None:
+    """The share by which detection cuts a case's infectiousness, or ESTIMATE, or None."""
+    if given is None:
+        return None
+    if isinstance(given, str) and given.strip().lower() == ESTIMATE:
+        return ESTIMATE
+    with suppress(TypeError, ValueError):
+        if 0 <= float(given) <= 1 and not isinstance(given, bool):
+            return float(given)
+    raise InputError(
+        f"--isolation must be a share from 0 to 1, such as 0.7 for 70%, or the word estimate, not {given!r}.",
+        code="out-of-range",
+        options={"isolation": None},
+    )
+
+
+def check_parameters_are_estimated(
+    response: Sequence[Control], isolation: float | str | None, named: Collection[str]
+) -> None:
+    """Refuse a prior or a fixed value for an effect that is not a parameter. `named` are those that have either."""
+    if ZONE_EFFECT in named and not any(control.estimates_zone_effect for control in response):
+        raise InputError(
+            "zone_effect has a prior or a fixed value, and no measure in force leaves it to the fit.",
+            "Write zone_effect=estimate in --response, or drop its --prior or --fixed.",
+            code="effect-not-estimated",
+            options={"response": None, "priors": None, "fixed": None},
+        )
+    if ISOLATION in named and isolation not in (None, ESTIMATE):
+        raise InputError(
+            "isolation is given twice.",
+            "Write --isolation estimate, or drop its --prior or --fixed.",
+            code="given-twice",
+            options={"isolation": ESTIMATE, "priors": None, "fixed": None},
+        )
+
+
+def check_routes_exist(control: Control, has_kernel: bool, networks: Sequence[str]) -> None:
+    """Refuse a measure that acts on a way of spreading which the model lacks."""
+    if control.stop_contacts and not networks:
+        raise InputError(
+            "stop_contacts bans contacts on a network, and this model has no network.",
+            "Fit with --network, or cut spread by distance with zone_radius and zone_effect.",
+            code="ban-without-network",
+            options={"networks": None},
+        )
+    banned_networks(control, networks)  # which refuses a name that is not among them
+    if control.zone_effect and not has_kernel:
+        raise InputError(
+            "zone_effect cuts spread by distance, and this model has none.",
+            "To stop the contacts on its networks, give stop_contacts=true instead.",
+            code="zone-without-kernel",
+        )
+
+
+def banned_networks(control: Control, networks: Sequence[str]) -> list[str]:
+    """Those of a model's networks whose contacts a measure stops."""
+    if not isinstance(control.stop_contacts, str):
+        return list(networks) if control.stop_contacts else []
+    named = match(control.stop_contacts, networks)
+    if named is None:
+        raise unknown("network", control.stop_contacts, networks)
+    return [named]

@@ -1,0 +1,98 @@
+"""The zones, bans and isolation that followed the recorded cases of one outbreak."""
+
+import numpy as np
+
+from cilm.data.network import Edges
+from cilm.data.outbreak import Outbreak
+from cilm.data.window import Window
+from cilm.model.covariates.episodes import Episodes
+from cilm.model.model import Model
+from cilm.model.observation import Observation
+from cilm.model.response.dates import dates_in_force
+from cilm.model.response.given import banned_networks
+from cilm.model.response.zones import Stretches, declared_at, stretches_in_zones
+from cilm.runtime.arrays import Floats
+
+
+class RecordedResponse:
+    """Where and when a model's response applied, going by the record alone.
+
+    Attributes:
+        dates: The steps in which each of the model's measures is in force.
+        noticed: The step of the event that measures follow, for each individual, or NaN. That is its detection or,
+            with no detections, its onset or its first positive result.
+        gone: The step by which each is known to have been removed, or NaN.
+        zones: For each measure that has zones or bans, by its place in the response, the stretches spent in them.
+    """
+
+    def __init__(
+        self, model: Model, outbreak: Outbreak, window: Window, observation: Observation | None
+    ) -> None:
+        self.model = model
+        self.window = window
+        self.dates = dates_in_force(model.response, outbreak.calendar)
+        if observation is None:
+            history = outbreak.history
+            self.noticed = np.where(history.onset > history.removed, np.nan, history.onset)
+            self.gone = history.removed
+            self._last_needed = np.inf  # later steps can be held out, and scored
+            self._last_at_risk = history.last_at_risk(np.inf)
+        else:
+            self.noticed, self.gone = _noticed_and_gone(observation)
+            self._last_needed = window.last
+            self._last_at_risk = np.fmin(self.gone, window.last)
+
+        self.zones: dict[int, Stretches] = {}
+        for place, (control, dates) in enumerate(zip(model.response, self.dates, strict=True)):
+            if control.zone_effect or control.stop_contacts:
+                declared = declared_at(control, dates, self.noticed, self.gone)
+                self.zones[place] = stretches_in_zones(outbreak, control, dates, declared)
+
+    def applied_to(self, episodes: Episodes) -> Episodes:
+        """The same episodes, split and labelled by the zones that have an effect, and by isolation."""
+        zones = {
+            place + 1: self._where_needed(stretches, self._last_at_risk)
+            for place, stretches in self.zones.items()
+            if self.model.response[place].zone_effect
+        }
+        isolated = None
+        if self.model.isolation:
+            cases = np.flatnonzero(~np.isnan(self.noticed))
+            after_notice = Stretches(cases, self.noticed[cases] + 1, np.full(len(cases), np.inf))
+            isolated = self._where_needed(after_notice, np.fmin(self.gone, self._last_needed))
+        return episodes.under_response(zones, isolated) if zones or isolated is not None else episodes
+
+    def _where_needed(self, stretches: Stretches, until: Floats) -> Stretches:
+        """The same stretches, without any change before the window, or after a last step for each individual."""
+        who, first, last = stretches
+        opens = self.window.first
+        widened = Stretches(
+            who, np.where(first <= opens, -np.inf, first), np.where(last >= until[who], np.inf, last)
+        )
+        return widened.take(np.maximum(first, opens) <= np.minimum(last, until[who]))
+
+    def unbanned(self, network: str, edges: Edges) -> Edges:
+        """A network's contacts, without the steps in which it is banned and either end is in a zone."""
+        for place, stretches in self.zones.items():
+            if network not in banned_networks(self.model.response[place], list(self.model.networks)):
+                continue
+            for end in ("source", "target"):
+                contact, first, last = stretches.cut(getattr(edges, end), edges.first, edges.last)
+                edges = edges.take(contact)._replace(first=first, last=last)
+                edges = edges.take((first < np.inf) & (last > -np.inf))
+        return edges
+
+
+def _noticed_and_gone(observation: Observation) -> tuple[Floats, Floats]:
+    """With hidden times, when measures could follow each case, and by when it had certainly been removed."""
+    evidence, seen = observation.evidence, observation.noticed
+    noticed = evidence.detected
+    if noticed is None:
+        noticed = np.where(np.isnan(seen.onset), evidence.found, seen.onset)
+    # Measures follow a case whose period has run out unseen, but not one whose removal is on record.
+    noticed = np.where(noticed > evidence.culled, np.nan, noticed)
+    gone = np.fmin(seen.removed, evidence.culled)
+    period = observation.durations["period"]
+    if period.given is not None and not period.uncertain:
+        gone = np.fmin(gone, noticed + period.given)
+    return noticed, gone
