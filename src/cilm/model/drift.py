@@ -32,11 +32,14 @@ SPARK_DRIFT = "spark_drift"
 SPARK_SD = "spark_drift.sd"
 SPARK_PARAMETERS = (
     Parameter(
-        SPARK_SD, "halfnormal(0.3)", "Spread of each step's change in the log of infection from outside", knee=0.05
+        SPARK_SD,
+        "halfnormal(0.3)",
+        "Spread of each step's change in the log of infection from outside",
+        knee=0.05,
     ),
 )
 SPARK_TREND = 0.25
-"""The spread of the spark's lasting slope, as a share of spark_drift.sd. Too few cases come from outside to tell both."""
+"""The spread of the spark's lasting slope, as a share of spark_drift.sd. Few data could tell the two apart."""
 WALKS = (DRIFT, SPARK_DRIFT)
 """The names of the groups that are walks."""
 MOST_GAPS = 30

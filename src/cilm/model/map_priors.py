@@ -122,7 +122,8 @@ class MapPriors:
         self.steps = infectious_steps(setting.observation)
         self.size = len(setting.outbreak)
         self.contacts = {
-            name: Contacts.of(edges, setting.window, self.size) for name, edges in setting.edges_without_bans.items()
+            name: Contacts.of(edges, setting.window, self.size)
+            for name, edges in setting.edges_without_bans.items()
         }
 
     @cached_property

@@ -17,7 +17,13 @@ from cilm.model.control.settings import ESTIMATE
 from cilm.model.covariates.effects import FORMS
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
-from cilm.model.response.given import (ISOLATION, check_parameters_are_estimated, check_routes_exist, parse_isolation, parse_response)
+from cilm.model.response.given import (
+    ISOLATION,
+    check_parameters_are_estimated,
+    check_routes_exist,
+    parse_isolation,
+    parse_response,
+)
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reading.contacts.adjacency import read_adjacency
 from cilm.runtime.errors import InputError, unknown, whole_number

@@ -90,8 +90,8 @@ def _noticed_and_gone(observation: Observation) -> tuple[Floats, Floats]:
     if noticed is None:
         noticed = np.where(np.isnan(seen.onset), evidence.found, seen.onset)
     # Measures follow a case whose period has run out unseen, but not one whose removal is on record.
-    noticed = np.where(noticed > evidence.culled, np.nan, noticed)
-    gone = np.fmin(seen.removed, evidence.culled)
+    noticed = np.where(noticed > evidence.gone, np.nan, noticed)
+    gone = np.fmin(seen.removed, evidence.gone)
     period = observation.durations["period"]
     if period.given is not None and not period.uncertain:
         gone = np.fmin(gone, noticed + period.given)
