@@ -67,7 +67,7 @@ def checked_numbers(given: dict[str, Any]) -> dict[str, Any]:
             "Give a scenario for each range.",
             code="two-ranges",
         )
-    checked = {}
+    checked: dict[str, Any] = {}
     for name, values in ranges.items():
         if values:
             checked[name] = tuple(sorted({_checked_number(name, value) for value in values}))
