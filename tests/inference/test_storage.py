@@ -371,12 +371,3 @@ def test_a_failed_write_leaves_the_earlier_file(saved, monkeypatch, code, remedy
         other.save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
-
-
-def test_a_fit_pickled_with_the_earlier_names_of_its_fields_keeps_its_hidden_times():
-    fit = cilm.load(Path(__file__).with_name("format-2.nc"))
-    renamed = {"settings", "pooled", "pooled_waic", "hidden", "choice"}
-    unpickled = cilm.Fit.__new__(cilm.Fit)
-    unpickled.__setstate__({f"_{name}" if name in renamed else name: x for name, x in vars(fit).items()})
-    assert unpickled.undetected.sum() == fit.undetected.sum() > 0
-    assert unpickled.converged == fit.converged

@@ -36,6 +36,7 @@ class _RaisableDefault(int):
     """A default that the run may raise. The same number from the user is kept to."""
 
 
+_ToStartWith = _RaisableDefault  # its name in older pickles
 _DEFAULTS = {"max_clusters": _RaisableDefault(30), "iterations": _RaisableDefault(2000)}
 
 

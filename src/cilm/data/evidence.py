@@ -33,8 +33,10 @@ import numpy as np
 from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
 from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.pickling import shorter_in_older_pickles
 
 
+@shorter_in_older_pickles(8)
 class Evidence(NamedTuple):
     """Steps, with one for each individual. Bounds include their ends, and are infinite where nothing is known."""
 

@@ -1,7 +1,7 @@
 """A fitted model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -75,13 +75,6 @@ class Fit(Printable):
     pooled_waic: Floats | None = None
     hidden: HiddenDraws | None = None
     choice: Choice | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Unpickle a fit. In earlier versions some fields began with an underscore, and must not be lost."""
-        vars(self).update(state)
-        for field in fields(self):
-            if f"_{field.name}" in state:
-                vars(self)[field.name] = vars(self).pop(f"_{field.name}")
 
     def summary(self) -> pd.DataFrame:
         """By parameter: the median, sd, 95% highest-density interval, bulk effective sample size and R-hat."""

@@ -14,10 +14,11 @@ from cilm.model.observation import is_hidden
 from cilm.runtime.errors import InputError, warn
 from cilm.runtime.notices import as_strings
 from cilm.runtime.parallel import using
+from cilm.runtime.pickling import KeptInPickles
 from cilm.runtime.seeds import choose_seed
 
 
-class Likelihood:
+class Likelihood(KeptInPickles):
     """A model's log-likelihood on an outbreak. Set-up passes over the pairs once, and each call is then cheap.
 
     It is the sum of log(1 − exp(−rate)) over the window's infections, less the sum of the rate over each step at
@@ -79,6 +80,9 @@ class Likelihood:
         self.notices = (*window_warnings(outbreak, window), *timeline.warnings)
         self.warnings = as_strings(self.notices)
         warn(self.notices)
+
+    def _required_in_pickle(self) -> set[str]:
+        return {"adaptive", "bound", "notices"}
 
     def __call__(self, parameters: Mapping[str, Any]) -> float:
         """The log-likelihood at parameters given by name. Fixed ones can be left out."""

@@ -28,6 +28,7 @@ from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reading.contacts.adjacency import read_adjacency
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_STEPS
+from cilm.runtime.pickling import KeptInPickles
 
 _CHOICES: dict[str, Collection[str]] = {
     "spark": SPARKS,
@@ -56,7 +57,7 @@ class _Frozen(dict[str, Any]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(KeptInPickles):
     """An individual-level model. Someone at risk, i, is infected at step t with the chance 1 − exp(−rate), where
 
         rate(i, t) = S(i) · Σ T(j) · K(i, j) + spark(i, t)

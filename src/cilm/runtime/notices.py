@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from cilm.options.catalogue import as_field, in_python_terms
+from cilm.runtime.pickling import KeptInPickles
 
 
 class Severity(IntEnum):
@@ -110,7 +111,7 @@ def as_notice(warning: str) -> Notice:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HasWarnings:
+class HasWarnings(KeptInPickles):
     """The base of every result with a field `warnings`, which can be given notices or text.
 
     That field holds them as plain strings, since libraries such as h5py and PyYAML refuse a subclass of `str`.

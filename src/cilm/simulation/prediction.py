@@ -7,6 +7,7 @@ from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
 from cilm.simulation.control.scenarios import BASELINE
 from cilm.simulation.outcomes import Outcomes
+from cilm.simulation.trend import Trend as Trend  # older pickles look for it here
 from cilm.text.wording import amount, counted, interval, percent
 
 # The fewest simulations from which a chance is given in each of these ways.
