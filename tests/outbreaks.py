@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import cilm
+from cilm.data.flocks import Flocks
 from cilm.data.presence import Absences
 from cilm.data.series import Series
 
@@ -54,6 +55,21 @@ def changing(outbreak, kinds, seed=0, steps=8):
     if absences is not None:
         absences = absences._replace(first=absences.first * 1.0, last=absences.last * 1.0)
     return replace(outbreak, series=tuple(series), covariates=covariates, absences=absences)
+
+
+def restocked(table, **options):
+    """The rows of a `random_table` as flocks. From the fifth on, each second follows the one before on its farm."""
+    table, n = table.copy(), len(table)
+    later = np.arange(5, n, 2)
+    first, last = np.full(n, -np.inf), np.full(n, np.inf)
+    last[later - 1] = 2 + later % 3
+    first[later] = last[later - 1] + 1 + later % 2 * (later % 5 == 0)
+    for name in ("x", "y", "zone", "county"):
+        table.loc[later, name] = table.loc[later - 1, name].to_numpy()
+    table.loc[(table["infected"] < first) | (table["infected"] > last), "infected"] = np.nan
+    farm = np.cumsum(~np.isin(np.arange(n), later)) - 1
+    absences = Absences.between(np.arange(n), first, last)
+    return replace(read(table, **options), flocks=Flocks(farm, first, last), absences=absences)
 
 
 def line(infected, **columns):

@@ -47,17 +47,68 @@ class Twin:
     alarm_on: str = "level"
     alarm_count: str = "population"
     drift: bool = False
+    spark_drift: bool = False
+    response: tuple = ()
+    """The settings of each measure in force, as a dict."""
+    isolation: object = None
+    noticed: object = None
+    """The steps that the response follows, and the removals on record. By default, the onsets and the removals."""
 
     def __post_init__(self):
         self.everyone = range(len(self.outbreak))
         self.labels = [0] * len(self.outbreak) if self.labels is None else list(self.labels)
         self.xy = self.outbreak.positions
         self.columns = {name: column.to_numpy() for name, column in self.outbreak.covariates.items()}
+        self.zoned = [self.steps_in_zones(measure) for measure in self.response]
+
+    def steps_in_zones(self, measure):
+        """The pairs (i, t) in which i is in a zone of one measure, by going through its rounds up to step 100."""
+        noticed, removed = self.noticed or (self.outbreak.onset, self.outbreak.removed)
+        if self.outbreak.flocks is not None:
+            removed = np.fmin(removed, self.outbreak.flocks.last)
+        start, end, delay = measure.get("start", -20), measure.get("end", 100), measure.get("delay", 0)
+        zoned = set()
+        for now in range(start - 1, end):
+            for j in self.everyone:
+                was_over = noticed[j] < start - 1 and removed[j] <= start - 1
+                is_due = noticed[j] + delay == now or (now == start - 1 and noticed[j] + delay < now)
+                if not is_due or was_over or removed[j] < noticed[j]:
+                    continue
+                for i in self.everyone:
+                    if i == j or math.dist(self.xy[i], self.xy[j]) <= measure.get("zone_radius", -1):
+                        last = min(now + measure.get("zone_duration", 200), end)
+                        zoned.update((i, t) for t in range(now + 1, last + 1))
+        return zoned
+
+    def z(self, i, t, theta):
+        """What a zone leaves of the rate of infection of i by distance at step t."""
+        for measure, zoned in zip(self.response, self.zoned, strict=True):
+            if (i, t) in zoned:
+                effect = measure.get("zone_effect", 0)
+                return 1 - (theta["zone_effect"] if effect == "estimate" else effect)
+        return 1
+
+    def is_banned(self, network, i, j, t):
+        """Whether a contact between i and j is stopped at step t."""
+        return any(
+            measure.get("stop_contacts") in (True, network) and ((i, t) in zoned or (j, t) in zoned)
+            for measure, zoned in zip(self.response, self.zoned, strict=True)
+        )
+
+    def transmissibility(self, j, t, theta):
+        """T(j) · q(j, t)."""
+        noticed = self.noticed[0] if self.noticed else self.outbreak.onset
+        cut = theta["isolation"] if self.isolation == "estimate" else self.isolation or 0
+        return self.effect("transmissibility", j, t, theta) * (1 - cut if t > noticed[j] else 1)
 
     def there(self, i, t):
         """Whether individual i is present at step t."""
         absences = zip(*self.outbreak.absences or (), strict=True)
         return not any(who == i and first <= t <= last for who, first, last in absences)
+
+    def farm(self, i):
+        """The farm of individual i. Under clean restocking, several flocks can have the same."""
+        return i if self.outbreak.flocks is None else self.outbreak.flocks.farm[i]
 
     def infectious(self, t):
         """Those who are infectious at step t."""
@@ -72,14 +123,14 @@ class Twin:
         rows = zip(series.who, series.step, series.value, strict=True)
         return max(row for row in rows if row[0] in (i, -1) and row[1] <= t)[2]
 
-    def level(self, t, theta):
-        """exp(u), where the drift u runs straight between its knots."""
-        if not self.drift:
+    def level(self, t, theta, walk="drift"):
+        """exp(u), where u, the drift or the spark's, runs straight between its knots."""
+        if not getattr(self, walk):
             return 1
         knots = {
-            float(name.removeprefix("drift[").removesuffix("]")): u
+            float(name.removeprefix(f"{walk}[").removesuffix("]")): u
             for name, u in theta.items()
-            if name.startswith("drift[")
+            if name.startswith(f"{walk}[")
         }
         return np.exp(np.interp(t, list(knots), list(knots.values())))
 
@@ -95,7 +146,7 @@ class Twin:
 
     def centroid(self, k, infectious):
         """The centre of cluster k. For the m3 spark it is that of its infectious members, if it has any."""
-        members = [j for j in self.everyone if self.labels[j] == k]
+        members = list({self.farm(j): j for j in self.everyone if self.labels[j] == k}.values())
         infectious_members = [j for j in infectious if self.labels[j] == k]
         if self.spark == "m3" and infectious_members:
             members = infectious_members
@@ -109,12 +160,17 @@ class Twin:
                 continue
             contact = 0.0
             if self.kernel is not None:
-                contact += KERNELS[self.kernel](math.dist(self.xy[i], self.xy[j]), kernel_parameter)
+                distance = math.dist(self.xy[i], self.xy[j])
+                contact += self.z(i, t, theta) * KERNELS[self.kernel](distance, kernel_parameter)
             for name, edges in self.networks.items():
                 for source, target, weight, first, last in edges:
-                    if (source, target) == (j, i) and first <= t <= last:
+                    if (
+                        (source, target) == (j, i)
+                        and first <= t <= last
+                        and not self.is_banned(name, i, j, t)
+                    ):
                         contact += theta[f"network.{name}"] * weight
-            pressure += self.effect("transmissibility", j, t, theta) * contact
+            pressure += self.transmissibility(j, t, theta) * contact
         return pressure
 
     def between(self, k, t, theta, p):
@@ -125,11 +181,9 @@ class Twin:
         delta = theta["delta"] if self.spark == "m4" else 1
         pressure = 0.0
         for other in sorted({self.labels[j] for j in infectious} - {k}):
-            n = sum(
-                self.effect("transmissibility", j, t, theta) for j in infectious if self.labels[j] == other
-            )
+            n = sum(self.transmissibility(j, t, theta) for j in infectious if self.labels[j] == other)
             distance = math.dist(self.centroid(k, infectious), self.centroid(other, infectious))
-            pressure += n**delta * distance ** -p("beta_between")
+            pressure += n**delta * distance ** -p("beta_between") if n != 0 else 0
         return pressure
 
     def rate(self, i, t, theta):
@@ -143,7 +197,8 @@ class Twin:
             return theta[f"{name}[{k}]"] if f"{name}[{k}]" in theta else theta[name]
 
         watched = [j for j in self.everyone if self.alarm_count == "population" or self.labels[j] == k]
-        alarm = ALARMS[self.alarm](len(set(self.infectious(t - 1)) & set(watched)), len(watched), p)
+        n_farms = len({self.farm(j) for j in watched})
+        alarm = ALARMS[self.alarm](len(set(self.infectious(t - 1)) & set(watched)), n_farms, p)
 
         def kernel_parameter(name):
             return p(name) / (1 - alarm) if name == "beta" and self.alarm_on == "reach" else p(name)
@@ -155,12 +210,15 @@ class Twin:
             susceptibility *= np.exp(theta[f"region[{self.regions[i]}]"])
 
         rate = susceptibility * self.within(i, t, theta, kernel_parameter)
-        rate += (p("epsilon") if self.spark == "m1" else susceptibility) * self.between(k, t, theta, p)
+        between = self.z(i, t, theta) * self.between(k, t, theta, p)
+        rate += (p("epsilon") if self.spark == "m1" else susceptibility) * between
         if self.alarm_on == "level":
             rate *= 1 - alarm
+        rate *= self.level(t, theta)
         if self.spark == "constant":
-            rate += p("epsilon") * self.effect("spark", i, t, theta)
-        return rate * self.level(t, theta)
+            level = self.level(t, theta, "spark_drift" if self.spark_drift else "drift")
+            rate += p("epsilon") * self.effect("spark", i, t, theta) * level
+        return rate
 
     def pointwise(self, theta):
         """Each individual's term. An infection at rate zero is conditioned on."""

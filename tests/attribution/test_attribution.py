@@ -14,6 +14,20 @@ import cilm
 from cilm.attribution import attribute
 
 WINDOW = (2, 7)
+ZONES = {"zone_radius": 3, "zone_effect": "estimate", "zone_duration": 2, "stop_contacts": True, "start": 4}
+FOUGHT = {
+    "between clusters": {"spark": "m2", "network": True, "response": [ZONES], "isolation": "estimate"},
+    "m1": {"spark": "m1", "response": [ZONES | {"stop_contacts": False}], "isolation": 0.5},
+    "sealed zones": {
+        "clustered": False,
+        "spark": "constant",
+        "spark_drift": True,
+        "drift": True,
+        "network": True,
+        "response": [{"zone_radius": 2, "zone_effect": 1}],
+    },
+}
+"""Models with a response in force."""
 
 
 def plain_shares(twin, theta):
@@ -30,9 +44,9 @@ def plain_shares(twin, theta):
                 within[i, j] = rate_from(twin, i, t, theta, [j]) / rate - outside[i]
                 continue
             group = [other for other in twin.infectious(t) if twin.labels[other] == twin.labels[j]]
-            weights = {other: twin.effect("transmissibility", other, t, theta) for other in group}
+            weights = {other: twin.transmissibility(other, t, theta) for other in group}
             share = rate_from(twin, i, t, theta, group) / rate - outside[i]
-            across[i, j] = share * weights[j] / sum(weights.values())
+            across[i, j] = share * weights[j] / (sum(weights.values()) or 1)
     return within, across, outside
 
 
@@ -71,9 +85,11 @@ def check(fit, twins, points):
     assert len(best) == np.minimum((found > 0).sum(axis=1), 2).sum()
 
 
-@pytest.mark.parametrize("name", FAMILY)
-def test_every_model(name):
-    model, twin = build(40, **FAMILY[name])
+@pytest.mark.parametrize(
+    "parts", [*FAMILY.values(), *FOUGHT.values()], ids=[*FAMILY, *map("fought, {}".format, FOUGHT)]
+)
+def test_every_model(parts):
+    model, twin = build(40, **parts)
     points = [random_point(model, twin.outbreak, seed, WINDOW) for seed in (1, 2)]
     check(fit_at(model, twin.outbreak, WINDOW, *points), [twin, twin], points)
 

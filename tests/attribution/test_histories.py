@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from attribution.test_attribution import WINDOW, plain_shares
+from attribution.test_attribution import FOUGHT, WINDOW, plain_shares
 from outbreaks import line
 from simulation.family import FAMILY, build, random_point, remembering
 from simulation.hidden import INF, hidden_fit
@@ -16,13 +16,17 @@ NAN = np.nan
 HIDDEN = {"seeding": 0.1, "delay.mean": 2, "delay.shape": 5}
 
 
-@pytest.mark.parametrize(
-    "name", ["full", "outside", "m1", "m3", "m4", "regions", "network in clusters", "own covariates", "drift"]
-)
+NAMES = ["full", "outside", "m1", "m3", "m4", "regions", "network in clusters", "own covariates", "drift"]
+MODELS = {name: FAMILY[name] for name in NAMES} | {"response": FOUGHT["between clusters"]}
+
+
+@pytest.mark.parametrize("name", MODELS)
 def test_the_shares_are_averaged_over_histories(name):
-    model, twin = build(40, **FAMILY[name])
+    model, twin = build(40, **MODELS[name])
     rng, size, blank = np.random.default_rng(1), 40, np.full(40, NAN)
     recorded, draws, shares, times = np.arange(size) < 20, [], [], []
+    detected = np.where(recorded, 1 + np.arange(size) % 7 if model.response else 7, NAN)
+    twin = replace(twin, noticed=(detected, detected + 3))  # by when the period has certainly run out
     for seed in range(3):
         infected = np.where(recorded | (rng.random(size) < 0.4), rng.integers(0, 8, size), NAN)
         infected[20:26] = np.arange(6)  # so that every infection has a source
@@ -31,7 +35,6 @@ def test_the_shares_are_averaged_over_histories(name):
         draws.append((theta | HIDDEN, cases))
         exact = replace(twin.outbreak, infected=infected, onset=infected + 1, culled=blank)
         shares.append(plain_shares(remembering(replace(twin, outbreak=exact)), theta))
-    detected = np.where(recorded, 7, NAN)
     outbreak = replace(
         twin.outbreak, infected=blank, onset=blank, culled=blank, detected=detected, partial=True
     )

@@ -152,6 +152,9 @@ def test_search_none_searches_nothing_and_use_still_chooses(tmp_path):
         (cilm.Model("zone", "m3", drift=True), ["kernel"]),
         (cilm.Model(spark="constant", fixed={"beta": 2}), ["drift"]),
         (cilm.Model(kernel="gaussian"), ["spark", "drift"]),
+        (cilm.Model(response="cull_radius=1"), ["kernel", "spark", "drift", "spark_drift"]),
+        (cilm.Model(spark="constant", spark_drift=True, response="cull_radius=1"), ["kernel", "drift"]),
+        (cilm.Model("zone", "m1", response="cull_radius=1"), ["kernel", "drift"]),
     ],
 )
 def test_what_the_user_specified_stays(model, free):

@@ -50,7 +50,7 @@ class Candidates(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """At each draw, rate(i) = scale(i) · Σ_j T(j) · (kernel(i, j) + contact(i, j)) + spark(i)."""
+    """At each draw, rate(i) = scale(i) · Σ_j T(j) · (z(i) · kernel(i, j) + contact(i, j)) + spark(i)."""
 
     partition: Ints
     """Shape (draws,): the partition of each draw. Those of one partition are together."""
@@ -58,6 +58,8 @@ class Terms(NamedTuple):
     """Shape (draws, sources): T(j)."""
     scale: Floats
     """Shape (draws, cases)."""
+    zone_factor: Floats
+    """Shape (draws, cases): z(i), which is 1 outside any zone."""
     kernel_parameters: Floats
     """Shape (draws, cases, parameters)."""
     contact: Floats
@@ -122,7 +124,7 @@ class CaseRates:
     @property
     def n_terms(self) -> int:
         """About how many numbers are held for one draw."""
-        return 7 * len(self.cases) + len(self.source_episodes) + len(self._contacts.weight)
+        return 8 * len(self.cases) + len(self.source_episodes) + len(self._contacts.weight)
 
     def terms(self, points: list[Floats]) -> Terms:
         """Work out the terms at every draw. `points` has each partition's draws, as rows."""
@@ -151,10 +153,13 @@ class CaseRates:
         return np.bincount(self._owner, credit, len(self.sources)) / len(rates)
 
     def _find_contacts(self) -> _Contacts:
-        """Keep the edges that led to a case, in its step of infection, from someone infectious and present."""
+        """Keep the edges that led to a case, in its step of infection, from someone infectious and present.
+
+        A contact that was banned then is not among them.
+        """
         no_places = np.zeros(0, np.int64)
         by_network = [_Contacts(no_places, no_places, no_places, np.zeros(0))]
-        for network, edges in enumerate(self._bound.all_edges.values()):
+        for network, edges in enumerate(self._bound.allowed_edges.values()):
             t = self.history.infected[edges.target]
             is_kept = np.isin(edges.target, self.cases) & (edges.first <= t) & (t <= edges.last)
             is_kept &= self.history.infectious(t, edges.source)
@@ -223,18 +228,20 @@ class CaseRates:
         is_within_cluster = bound.labels[contacts.source] == bound.labels[contacts.target]
         contact = network_weights[contacts.network] * contacts.weight * is_within_cluster
 
+        zone_factor = spread(rate.zone_factor(values, episodes), n_cases)
         from_other_clusters = np.zeros(n_cases)
         if draw.between is not None:
             by_cell = draw.between(values, transmissibility[self._places[draw.partition]])
-            from_other_clusters = by_cell[self._target_cells(draw.partition)]
+            from_other_clusters = zone_factor * by_cell[self._target_cells(draw.partition)]
         # The spark is the whole rate, with nothing from within the cluster.
         spark = rate(values, episodes, levels, np.zeros(n_cases), from_other_clusters)
         return Terms(
             partition=np.array([draw.partition]),
             transmissibility=np.array([transmissibility]),
             scale=np.array([scales[0]]),
+            zone_factor=np.array([zone_factor]),
             kernel_parameters=np.array([parameters_by_case]),
             contact=np.array([contact]),
             spark=np.array([spark]),
-            spark_factor=np.array([scales[-1]]),
+            spark_factor=np.array([scales[-1] * zone_factor]),
         )

@@ -113,6 +113,7 @@ def join(traced: list[Traced], cases: Ints, bound: BoundModel) -> tuple[Ints, Ca
     by_case = len(traced), len(cases)
     list_start, list_end = np.zeros(by_case, np.int64), np.zeros(by_case, np.int64)
     scale, spark = np.zeros(by_case), np.ones(by_case)
+    zone_factor = np.ones(by_case)
     kernel_parameters = np.ones((*by_case, traced[0].terms.kernel_parameters.shape[2]))
     transmissibility = np.zeros((len(traced), len(source_episodes)))
     listed = []
@@ -123,6 +124,7 @@ def join(traced: list[Traced], cases: Ints, bound: BoundModel) -> tuple[Ints, Ca
         list_start[draw, rows] = history.candidates.list_start[0, is_kept] + n_listed
         list_end[draw, rows] = history.candidates.list_end[0, is_kept] + n_listed
         scale[draw, rows] = history.terms.scale[0, is_kept]
+        zone_factor[draw, rows] = history.terms.zone_factor[0, is_kept]
         spark[draw, rows] = history.terms.spark[0, is_kept]
         kernel_parameters[draw, rows] = history.terms.kernel_parameters[0, is_kept]
 
@@ -150,6 +152,7 @@ def join(traced: list[Traced], cases: Ints, bound: BoundModel) -> tuple[Ints, Ca
         partition=np.arange(len(traced)),
         transmissibility=transmissibility,
         scale=scale,
+        zone_factor=zone_factor,
         kernel_parameters=kernel_parameters,
         contact=contact,
         spark=spark,

@@ -137,6 +137,8 @@ def _share_rows(
                     shares[n] = 0.0
 
             total = _kernel_terms(bounds, terms.kernel_parameters[draw, i], listed, transmissibility, scratch)
+            zone_factor = terms.zone_factor[draw, i]
+            total *= zone_factor
             for edge in range(first_edge, end_edge):
                 total += terms.contact[draw, edge] * transmissibility[candidates.edge_source[edge]]
             rate = terms.scale[draw, i] * total + terms.spark[draw, i]
@@ -144,7 +146,7 @@ def _share_rows(
 
             share_per_term = terms.scale[draw, i] / rate
             for n in range(len(listed)):
-                shares[n] += share_per_term * scratch.terms[n]
+                shares[n] += share_per_term * zone_factor * scratch.terms[n]
             for edge in range(first_edge, end_edge):
                 source = candidates.edge_source[edge]
                 by_owner[owner[source]] += (

@@ -86,10 +86,23 @@ def _read(path: str) -> dict[str, Any]:
         ) from error
 
 
+def _as_settings(measure: Any) -> str:
+    """A measure as its flag takes it, from text or from a table such as [[response]]."""
+    if not isinstance(measure, dict):
+        return str(measure)
+    settings = []
+    for name, value in measure.items():
+        quote = "'" if '"' in str(value) else '"'
+        settings.append(f"{name}={quote}{value}{quote}" if "," in str(value) else f"{name}={value}")
+    return ",".join(settings)
+
+
 def _as_words(key: str, value: Any) -> list[str]:
     """The words that give a flag a value from TOML. A list or a table repeats the flag."""
     if isinstance(value, bool):
         return [f"--{key}"] if value else []
+    if key == "response":
+        return [f"--{key}={_as_settings(each)}" for each in (value if isinstance(value, list) else [value])]
     if isinstance(value, dict):
         return [f"--{key}={name}={item}" for name, item in value.items()]
     if key == "window" and isinstance(value, list):

@@ -118,8 +118,7 @@ class SearchFlags(Flags):
         """The arguments for `analyse` and `backtest`. A part that was typed is not searched, even at its default."""
         from cilm.evaluation.search.candidates import at_default
 
-        typed = model_flags.given()
-        return {"search": [part for part in at_default(model) if part not in typed]} | self.given()
+        return {"search": at_default(model, typed=model_flags.given())} | self.given()
 
 
 @flags_for(CompositeOptions, heading=CHOOSING)

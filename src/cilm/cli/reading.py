@@ -49,7 +49,7 @@ def _lacking(model: "Model", outbreak: "Outbreak") -> list[InputError]:
     from cilm.model.observation import Observation
     from cilm.reading.population.missing_values import gaps_in
 
-    faults = gaps_in(model.formulas.values(), outbreak)
+    faults = gaps_in(filter(None, [*model.formulas.values(), model.delay_covariates]), outbreak)
     if outbreak.detected is not None and model.delay is None:
         try:
             Observation(model, outbreak, Window(0, 0))

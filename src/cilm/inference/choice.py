@@ -9,6 +9,7 @@ from cilm.runtime.notices import Notice
 KERNEL = "kernel"
 SPARK = "spark"
 DRIFT = "drift"
+SPARK_DRIFT = "spark_drift"
 CLUSTERS = "clusters"
 COVARIATE = "covariate"
 
@@ -26,7 +27,7 @@ class Scope(NamedTuple):
     """What a search may change."""
 
     parts: tuple[str, ...] = ()
-    """Any of KERNEL, SPARK, DRIFT and CLUSTERS."""
+    """Any of KERNEL, SPARK, DRIFT, SPARK_DRIFT and CLUSTERS."""
     candidates: tuple[str, ...] = ()
     """The columns to try as covariates."""
 

@@ -17,7 +17,9 @@ from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.likelihood.tabled.rates import Shared, over_routes
 from cilm.likelihood.tabled.spacing import Spacing
 from cilm.model.bound import BoundModel
+from cilm.model.control.control import Control
 from cilm.model.kernels import OffsetPower, Power, Recorded
+from cilm.model.model import Model
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
@@ -69,6 +71,19 @@ class Rescaling(NamedTuple):
         return cls(words, options)
 
 
+def radii_reminder(model: Model, scale: float) -> str:
+    """A sentence, with a space after it, if the model's response has radii that must be rescaled with the positions."""
+    if not any(map(_radii, model.response)):
+        return ""
+    return f"Multiply the radii of the response by {scale:g} too. "
+
+
+def _radii(control: Control) -> dict[str, Any]:
+    """The settings of a measure that are distances."""
+    names = ("zone_radius", "cull_radius", "vaccinate_radius")
+    return {name: getattr(control, name) for name in names if getattr(control, name)}
+
+
 def _name_of_unit(metres: float) -> str:
     for name, length in _METRES.items():
         if math.isclose(length, metres):
@@ -96,7 +111,7 @@ def unit_warnings(posterior: Posterior) -> list[Notice]:
     remedy = f"Rescale the positions with {words}"
     if scale * bound.outbreak.scale == 1e-3:
         remedy += ", which would turn metres into kilometres"
-    remedy += "."
+    remedy = f"{remedy}. {radii_reminder(bound.model, scale)}".rstrip()
     if isinstance(rescaled.model.kernel, OffsetPower):
         options["kernel"] = f"offset-power:{rescaled.model.kernel.offset:g}"
         remedy += f" To keep the offset's length, add --kernel {options['kernel']}."
@@ -119,12 +134,16 @@ def _can_change_unit(bound: BoundModel) -> bool:
 
 
 def _in_another_unit(bound: BoundModel, scale: float) -> BoundModel:
-    """The same model, with the positions and any offset of the kernel multiplied by `scale`."""
+    """The same model, with the positions, any offset of the kernel and any radii multiplied by `scale`."""
     kernel = bound.rate.kernel
     if isinstance(kernel, OffsetPower):
         kernel = OffsetPower(kernel.offset * scale)
     outbreak = replace(bound.outbreak, positions=np.asarray(bound.outbreak.positions) * scale)
-    model = replace(bound.model, kernel=kernel, networks=bound.all_edges)
+    response = [
+        replace(control, **{name: radius * scale for name, radius in _radii(control).items()})
+        for control in bound.model.response
+    ]
+    model = replace(bound.model, kernel=kernel, networks=bound.all_edges, response=response)
     return BoundModel(model, outbreak, bound.window, bound.partition)
 
 

@@ -90,8 +90,7 @@ class Posterior:
                 "Use loglik for the likelihood.",
                 code="nothing-to-fit",
             )
-        for effect in likelihood.bound.rate.effects:
-            effect.check_identified(set(self.layout.model.fixed))
+        likelihood.bound.check_identified()
         self._free = inputs(self.layout.n_free)
         self._constrained = self.layout.constrain(self._free)
         self.to_points = Program(self._free, self._constrained.point)

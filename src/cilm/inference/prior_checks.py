@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cilm.calculus.program import Program
-from cilm.inference.distance_unit import Rescaling, better_scale
+from cilm.inference.distance_unit import Rescaling, better_scale, radii_reminder
 from cilm.inference.mode import Density, find_mode
 from cilm.inference.posterior import Posterior
 from cilm.likelihood.tabled.spacing import Spacing
 from cilm.model.bound import BoundModel
-from cilm.model.drift import SD, TREND
+from cilm.model.drift import SD, SPARK_SD, TREND
 from cilm.model.layout import ParameterLayout
 from cilm.model.observation import DURATIONS
 from cilm.runtime.arrays import Floats
@@ -37,7 +37,7 @@ _FEWEST_EFFECTIVE = 50
 """Monte Carlo error is allowed for, but no more of it than this many effective draws would have."""
 _MOST_R_HAT = 1.2
 """Above this there is no verdict. Chains that disagree can span the prior between them, though each is narrow."""
-_NUISANCES = ("seeding", SD, TREND, *(f"{duration}.shape" for duration in DURATIONS))
+_NUISANCES = ("seeding", SD, TREND, SPARK_SD, *(f"{duration}.shape" for duration in DURATIONS))
 """Parameters that nobody expects to learn, and that therefore bring no warning."""
 
 
@@ -151,7 +151,7 @@ def _pull_notice(target: Pulled, name: str, pull: Pull, others: list[str]) -> No
         }  # the prior that is offered suits only the present unit
         remedy = (
             f"The default priors depend on the unit of distance: rescale the positions with {rescaling.words}. "
-            f"Or give {a_prior}"
+            f"{radii_reminder(bound.model, scale)}Or give {a_prior}"
         )
     else:
         remedy = f"Give {a_prior}"

@@ -26,6 +26,8 @@ from cilm.data.presence import Absences
 from cilm.data.screening import Screening
 from cilm.data.series import Series
 from cilm.inference.older_fits import notice_from_words
+from cilm.model.control.control import Control
+from cilm.model.control.settings import is_number
 from cilm.model.kernels import Recorded
 from cilm.model.model import Model
 from cilm.runtime.notices import Notice, Rows, Severity
@@ -252,10 +254,20 @@ def pack_model(model: Model, arrays: Arrays) -> Record:
         columns = network.contacts._asdict()
         networks.append([name, [arrays.put(f"network_{place}_{part}", x) for part, x in columns.items()]])
     clusters = arrays.put("model_clusters", clusters)
-    response = [json.loads(json.dumps(control.settings, default=_as_json)) for control in model.response]
+    response = [_pack_control(control) for control in model.response]
     return _pack(
         model, "model", arrays, clusters=clusters, kernel=kernel, networks=networks, response=response
     )
+
+
+def _pack_control(control: Control) -> Record:
+    """A measure's settings, which `Model` reads as they are. A date becomes the text that a user would type."""
+    settings = control.settings
+    for name in ("start", "end"):
+        if name in settings:
+            time = settings[name]
+            settings[name] = np.asarray(time).item() if is_number(time) else str(time)
+    return settings
 
 
 def unpack_model(record: Record, arrays: Arrays, partition: Partition | None, hidden: bool) -> Model:

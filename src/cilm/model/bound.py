@@ -18,7 +18,7 @@ from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak
 from cilm.data.series import Series
 from cilm.data.window import Window
-from cilm.model.covariates.effects import LogLinear
+from cilm.model.covariates.effects import Effect, LogLinear
 from cilm.model.factors import Drift, Regional, SparkDrift
 from cilm.model.layout import ParameterLayout
 from cilm.model.map_priors import MapPriors
@@ -26,6 +26,7 @@ from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden, window_for
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
 from cilm.model.rate import Rate
+from cilm.model.response.identified import check_effects_identified
 from cilm.model.setting import Setting, check_groups
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
@@ -64,8 +65,7 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
         partition = make_partition(seen_by_clustering, model.clusters, window.last, seed)
 
     bound = BoundModel(model, outbreak, window, partition)
-    of_delay = [] if bound.observation is None else [bound.observation.delay_effect]
-    for effect in (*bound.rate.effects, *of_delay):
+    for effect in bound.effects:
         if effect.source is not None:
             effect.source.refuse_markers()  # not in BoundModel, which must open any saved fit
     return bound
@@ -110,7 +110,8 @@ class BoundModel(Setting):
     @cached_property
     def _untouched(self) -> "BoundModel":
         untouched = copy.copy(self)
-        vars(untouched).pop("edges", None)
+        for cached in ("edges", "allowed_edges"):
+            vars(untouched).pop(cached, None)
         untouched.response = None
         untouched.episodes = self.episodes if self.episodes.whole is None else self.episodes.whole
         untouched.rate = Rate(untouched)
@@ -120,6 +121,18 @@ class BoundModel(Setting):
     def has_map_priors(self) -> bool:
         """Whether the default priors are those of `map_priors.py`, and not the paper's."""
         return self.observation is not None and not self.model.paper_priors
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        """The effects of covariates on the rate and, with hidden times, on the delay to detection."""
+        of_delay = () if self.observation is None else (self.observation.delay_effect,)
+        return (*self.rate.effects, *of_delay)
+
+    def check_identified(self) -> None:
+        """Refuse to fit a covariate's effect, or a measure's, of which no such record could say anything."""
+        for effect in self.effects:
+            effect.check_identified(set(self.model.fixed))
+        check_effects_identified(self)
 
     def point(self, given: Mapping[str, Any]) -> Floats:
         """Check a user's parameters, and put them in the layout's order. `layout.unpack` turns a point into values."""
@@ -187,10 +200,11 @@ class BoundModel(Setting):
 
     def _typical_length(self) -> float:
         """A length midway, on the log scale, between the spacing of individuals and the extent of their map."""
-        positions = self.outbreak.coordinates("A distance kernel")
+        one_each = self.outbreak.farms.first_flock
+        positions = self.outbreak.coordinates("A distance kernel")[one_each]
         size = float(len(positions))
         if self.outbreak.populations is not None:  # each has a map of its own
-            positions = positions - self.centroids[self.labels]
+            positions = positions - self.centroids[self.labels[one_each]]
             size = size / self.n_clusters
         # For points spread evenly over a square, this is its side, and the spacing is the side over √size.
         extent = math.sqrt(6 * positions.var(axis=0).sum()) or 1.0

@@ -6,6 +6,8 @@ epidemiologist has some idea, and the parameters follow from those and the map:
     R        the number that a typical case would infect in an untouched population
            = alpha · (steps for which it is infectious) · (the kernel and its contacts, summed over the others)
     share    the part of R that goes to its few nearest neighbours, which sets the kernel's parameters
+
+Untouched means with no zone, ban or isolation, so a response moves no prior. The flocks of one farm count as one.
 """
 
 import math
@@ -99,9 +101,10 @@ class Rings(NamedTuple):
     @classmethod
     def of(cls, around: Neighbourhood, setting: Setting) -> "Rings":
         """In a composite model, the own cluster is taken to be the nearest, as many as a typical cluster holds."""
-        n_reached: float = len(setting.outbreak)
+        farms = setting.outbreak.farms
+        n_reached: float = farms.size
         if setting.partition is not None:
-            n_reached = max(setting.sizes[setting.labels].mean() - 1, 1)
+            n_reached = max(setting.sizes[setting.labels[farms.first_flock]].mean() - 1, 1)
         n_nearer = np.cumsum(around.counts) - around.counts
         within = np.clip(n_reached - n_nearer, 0, around.counts)
         return cls(around.distances, within, around.counts - within)
@@ -120,7 +123,7 @@ class MapPriors:
         self.rate = rate
         self.observation = setting.observation
         self.steps = infectious_steps(setting.observation)
-        self.size = len(setting.outbreak)
+        self.size = setting.outbreak.farms.size
         self.contacts = {
             name: Contacts.of(edges, setting.window, self.size)
             for name, edges in setting.edges_without_bans.items()

@@ -19,6 +19,7 @@ from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
 from cilm.model.response.given import (
     ISOLATION,
+    ZONE_EFFECT,
     check_parameters_are_estimated,
     check_routes_exist,
     parse_isolation,
@@ -153,6 +154,15 @@ class Model(KeptInPickles):
         """Whether any of its settings has a meaning only if the times of infection are sampled."""
         settings = self.delay, self.cryptic, self.lookback, self.sensitivity, self.specificity
         return bool(self.uncertain) or any(setting is not None for setting in settings)
+
+    @property
+    def estimated_effects(self) -> list[str]:
+        """The names of the effects that its response leaves to the fit. All its zones share one."""
+        is_estimated = {
+            ZONE_EFFECT: any(control.estimates_zone_effect for control in self.response),
+            ISOLATION: self.isolation == ESTIMATE,
+        }
+        return [name for name in is_estimated if is_estimated[name]]
 
     @property
     def formulas(self) -> dict[str, str]:

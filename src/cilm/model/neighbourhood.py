@@ -86,7 +86,8 @@ def typical_neighbourhood(outbreak: Outbreak) -> Neighbourhood:
         groups = np.zeros(len(outbreak), np.int64)
         if outbreak.populations is not None:
             groups = outbreak.populations.labels
-        _measured[outbreak] = _measure(outbreak.coordinates("A distance kernel"), groups)
+        one_each = outbreak.farms.first_flock  # since a farm's flocks are never there together
+        _measured[outbreak] = _measure(outbreak.coordinates("A distance kernel")[one_each], groups[one_each])
     return _measured[outbreak]
 
 

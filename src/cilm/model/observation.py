@@ -259,7 +259,7 @@ class Observation:
 
     def _seeding(self) -> Parameter:
         """Its prior expects the lookback to infect those who were found before the window, and a few more."""
-        size = len(self.outbreak)
+        size = self.outbreak.farms.size
         n_found_before = int((self.evidence.found < self.window.first).sum())
         most = _FEWEST_SEEDED if self.model.paper_priors else _MOST_SEEDED
         n_seeded = n_found_before + min(max(size / 10, _FEWEST_SEEDED), most)

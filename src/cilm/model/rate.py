@@ -16,29 +16,27 @@ from one episode to the next, so they are asked for by the rows of `Episodes`.
 Methods take `values` as arrays, and then give arrays, or as expressions, and then give expressions.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from cilm.calculus.expression import Vector, as_vector
-from cilm.calculus.linear import incidence, join, pick
+from cilm.calculus.linear import incidence, join, pick, spread
 from cilm.model.control.settings import ESTIMATE
 from cilm.model.covariates.effects import Basis, Effect, make_effect
 from cilm.model.covariates.rows import Rows
 from cilm.model.factors import FACTORS, Factor, SharedCovariates
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
-from cilm.model.response.given import ISOLATION, ZONE_EFFECT
+from cilm.model.response.given import EFFECT_PRIOR, ISOLATION, MEANINGS, ZONE_EFFECT
 from cilm.model.setting import Moments, Setting
 from cilm.model.sparks import SPARKS
-from cilm.runtime.arrays import Ints
+from cilm.runtime.arrays import Bools, Ints
 
 Kind = TypeVar("Kind", bound=Factor)
-
-_SHARE_PRIOR = "beta(1, 1)"
-"""The prior for the effect of a zone or of isolation, under which every share is as likely as any other."""
 
 
 class Weight:
@@ -72,8 +70,7 @@ class Weight:
         for factor in self.factors:
             weight = weight * getattr(factor, self.covariates.role)(local, who)
         if self.has_isolation:
-            remaining = join([1.0, 1 - _isolation(self.setting, values)])
-            weight = weight * pick(remaining, self.setting.episodes.isolated[rows].astype(np.int64))
+            weight = weight * _remaining(self.setting, values, self.setting.episodes.isolated[rows])
         return weight
 
     def at(self, values: Values, rows: Ints) -> Vector:
@@ -96,25 +93,63 @@ class Weight:
 
         It serves for a weight with no scale, such as the transmissibility.
         """
-        if not self.factors and not self.has_isolation:
-            return self.covariates.basis(rows)
-        who = self.setting.episodes.who[rows]
-        keys = np.column_stack([self.covariates.design[rows], self.setting.labels[who], *self.keys(rows)])
+        if not self.factors:
+            return self._with_isolation(self.covariates.basis(rows), rows)
+        clusters = self.setting.labels[self.setting.episodes.who[rows]]
+        keys = np.column_stack([clusters, *self.keys(rows)])
         _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         weights = incidence(np.arange(len(rows)), which.ravel(), (len(rows), len(first)))
         return Basis(weights, partial(self.at, rows=rows[first]))
 
     def constant_basis(self, rows: Ints) -> Basis | None:
-        """The covariates' effect in some episodes as a single term, or None unless all its parameters are fixed."""
+        """The covariates' effect in some episodes as a single term, or None unless all its parameters are fixed.
+
+        Isolation adds a second term.
+        """
         names = [parameter.name for parameter in self.covariates.parameters]
         fixed = self.setting.model.fixed
         if not names or any(name not in fixed for name in names):
             return None
-        if (self.factors or self.has_isolation) and self.scale is None:  # its basis must hold those too
+        if self.factors and self.scale is None:  # such a weight's basis must hold its factors too
             return None
         effect = self.covariates.at({name: as_vector(fixed[name]) for name in names}, rows)
         one_column = incidence(np.arange(len(rows)), np.zeros_like(rows), (len(rows), 1), effect)
-        return Basis(one_column, _one)
+        return self._with_isolation(Basis(one_column, _one), rows)
+
+    def _with_isolation(self, basis: Basis, rows: Ints) -> Basis:
+        """A basis of the covariates' effect, with a term of its own for the part of each that is isolated."""
+        isolated = self.setting.episodes.isolated[rows]
+        if not self.has_isolation or not isolated.any():
+            return basis
+        entries = basis.weights.tocoo()
+        used, column = np.unique(2 * entries.col + isolated[entries.row], return_inverse=True)
+        weights = incidence(entries.row, column, (len(rows), len(used)), entries.data)
+        term, is_isolated = np.divmod(used.astype(np.int64), 2)
+        coefficients = _IsolatedTerms(self.setting, basis.coefficients, term, is_isolated)
+        return Basis(weights, coefficients, None if basis.restricted is None else coefficients.restricted)
+
+
+@dataclass(frozen=True)
+class _IsolatedTerms:
+    """The coefficients of a basis, each of which is one of another basis's, times q if its episodes are isolated."""
+
+    setting: Setting
+    of_covariates: Callable[[Values], Vector]
+    term: Ints
+    is_isolated: Ints
+
+    def __call__(self, values: Values) -> Vector:
+        effect = pick(self.of_covariates(values), self.term)
+        return spread(effect * _remaining(self.setting, values, self.is_isolated), len(self.term))
+
+    def restricted(self, chosen: Ints) -> "_IsolatedTerms":
+        """The same for only some of the coefficients."""
+        return replace(self, term=self.term[chosen], is_isolated=self.is_isolated[chosen])
+
+
+def _remaining(setting: Setting, values: Values, is_isolated: np.ndarray) -> Vector:
+    """q for each of some episodes: 1 − isolation in those that are isolated, and 1 in the others."""
+    return pick(join([1.0, 1 - _isolation(setting, values)]), is_isolated.astype(np.int64))
 
 
 def _isolation(setting: Setting, values: Values) -> Vector:
@@ -232,15 +267,9 @@ class Rate:
 
     @property
     def response_parameters(self) -> list[Parameter]:
-        """The effects of the response that the model leaves to the fit. All its zones share one."""
-        model, parameters = self.setting.model, []
-        if any(control.estimates_zone_effect for control in model.response):
-            meaning = "Share by which a zone cuts infection by distance"
-            parameters.append(Parameter(ZONE_EFFECT, _SHARE_PRIOR, meaning, UNIT))
-        if model.isolation == ESTIMATE:
-            meaning = "Share by which detection cuts a case's infectiousness"
-            parameters.append(Parameter(ISOLATION, _SHARE_PRIOR, meaning, UNIT))
-        return parameters
+        """The effects of the response that the model leaves to the fit."""
+        names = self.setting.model.estimated_effects
+        return [Parameter(name, EFFECT_PRIOR, MEANINGS[name], UNIT) for name in names]
 
     def zone_factors(self, values: Values) -> Vector:
         """z for each value of `Episodes.zone`: 1 outside any zone, and then 1 − the effect of each measure's."""
@@ -258,6 +287,20 @@ class Rate:
     def isolation(self, values: Values) -> Vector:
         """The share by which detection cuts a case's infectiousness, so that q is 1 less this. It is 0 with none."""
         return _isolation(self.setting, values)
+
+    def can_transmit(self, rows: Ints) -> Bools:
+        """Whether T can be above 0 in some episodes. It cannot under an isolation that is held at 1."""
+        is_cut_off = self.setting.episodes.isolated[rows] & (self.isolation(self._held_effects) == 1)
+        return self.transmissibility.covariates.can_be_positive(rows) & ~is_cut_off
+
+    def can_be_reached_by_distance(self, rows: Ints) -> Bools:
+        """Whether z can be above 0 in some episodes. It cannot in a zone whose effect is held at 1."""
+        return np.asarray(self.zone_factors(self._held_effects)[self.setting.episodes.zone[rows]] > 0)
+
+    @property
+    def _held_effects(self) -> Values:
+        """The response's parameters at their fixed values, with 0 for any that has none."""
+        return {name: self.setting.model.fixed.get(name, 0.0) for name in (ZONE_EFFECT, ISOLATION)}
 
     def levels(self, values: Values, at: Moments, courses: Sequence[Vector] | None = None) -> list[Vector]:
         """Each route's level at some moments. A simulation gives the `courses` itself, since it draws their future."""

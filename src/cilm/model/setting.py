@@ -67,7 +67,7 @@ class Setting:
         labels: Each individual's cluster.
         cluster_names: What the user calls each cluster. It is empty for a full model.
         cluster_word: What messages call a cluster: 'cluster', or the name of the column of separate populations.
-        sizes: The number of individuals in each cluster.
+        sizes: The number of individuals in each cluster. The flocks of one farm count as one.
         positions: A row of (x, y) for each individual, with zeros if the outbreak has no positions.
         observation: How the hidden times come to be recorded, or None if the record is taken as exact.
         all_edges: Each network's contacts, by the network's name. `edges` has only those that the model uses.
@@ -98,7 +98,7 @@ class Setting:
         self.cluster_names = () if groups is None else groups.names
         self.cluster_word = "cluster" if outbreak.populations is None else outbreak.populations.column
         self.n_clusters = len(self.cluster_names) or 1
-        self.sizes = np.bincount(self.labels, minlength=self.n_clusters)
+        self.sizes = np.bincount(self.labels[outbreak.farms.first_flock], minlength=self.n_clusters)
         self.positions = (
             np.zeros((len(outbreak), 2)) if outbreak.positions is None else outbreak.coordinates("")
         )
@@ -166,25 +166,32 @@ class Setting:
     @cached_property
     def edges(self) -> dict[str, Edges]:
         """The contacts that can transmit: the `edges_without_bans`, less the steps in which a ban stopped them."""
+        return self.edges_without_bans if self.response is None else self._within_clusters(self.allowed_edges)
+
+    @cached_property
+    def allowed_edges(self) -> dict[str, Edges]:
+        """`all_edges`, less the steps in which a ban stopped them."""
         if self.response is None:
-            return self.edges_without_bans
-        return {
-            name: self.response.unbanned(name.removeprefix("network."), edges)
-            for name, edges in self.edges_without_bans.items()
-        }
+            return self.all_edges
+        return {name: self.response.unbanned(name, edges) for name, edges in self.all_edges.items()}
 
     @cached_property
     def edges_without_bans(self) -> dict[str, Edges]:
         """The contacts within clusters, by the name of their network's weight. The spark stands in for the rest."""
+        return self._within_clusters(self.all_edges)
+
+    def _within_clusters(self, networks: dict[str, Edges]) -> dict[str, Edges]:
         return {
             f"network.{name}": edges.take(self.labels[edges.source] == self.labels[edges.target])
-            for name, edges in self.all_edges.items()
+            for name, edges in networks.items()
         }
 
     @cached_property
     def centroids(self) -> Floats:
         """The mean position of each cluster's members."""
-        return centroids(self.outbreak.coordinates(f"The {self.model.spark} spark"), self.labels)
+        positions = self.outbreak.coordinates(f"The {self.model.spark} spark")
+        one_each = self.outbreak.farms.first_flock
+        return centroids(positions[one_each], self.labels[one_each])
 
     def local(self, values: Values, cluster: Ints) -> Values:
         """The same values, but with each parameter that varies given for these clusters, in their order."""

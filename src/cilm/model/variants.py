@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cilm.model.model import Model
+from cilm.model.response.given import EFFECT_PRIOR
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 
 
@@ -40,8 +41,20 @@ def without_clusters(model: Model) -> Model:
 
 
 def without_drift(model: Model) -> Model:
-    """The same model at a steady level, without any prior or value for the drift's parameters."""
-    return replace(model, drift=False, **_without_settings(model, prefixes=("drift.",)))
+    """The same model at a steady level, without any prior or value for the parameters of either walk."""
+    return replace(
+        model, drift=False, spark_drift=False, **_without_settings(model, prefixes=("drift.", "spark_drift."))
+    )
+
+
+def with_effects_allowed_unseen(model: Model) -> Model:
+    """The same model for an earlier window, in which the response may not have begun.
+
+    Its effects keep their default priors, but as if the user had given them. An effect of which that window says
+    nothing is then left at its prior, where a fit would refuse it.
+    """
+    names = [name for name in model.estimated_effects if name not in model.fixed]
+    return replace(model, priors={**dict.fromkeys(names, EFFECT_PRIOR), **model.priors}) if names else model
 
 
 def needs_clusters(model: Model) -> bool:

@@ -1,6 +1,7 @@
 """What a search may try: the parts of the model, and terms made from the columns that the user names."""
 
 import keyword
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,17 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
-from cilm.inference.choice import DRIFT, KERNEL, SPARK, Scope
+from cilm.inference.choice import DRIFT, KERNEL, SPARK, SPARK_DRIFT, Scope
 from cilm.model.covariates.episodes import Episodes
 from cilm.model.covariates.formulas import Design, Terms
 from cilm.model.covariates.rows import Rows, find_series, spelled
 from cilm.model.model import Model, names_of
+from cilm.model.sparks import SPARKS
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.markers import missing_marker
 
-PARTS = (KERNEL, SPARK, DRIFT)
+PARTS = (KERNEL, SPARK, DRIFT, SPARK_DRIFT)
 """The parts of a model that the user can ask to have searched."""
 MOST_LEVELS = 12
 """The most categories that a candidate can have."""
@@ -38,7 +40,7 @@ def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -
     elif search is False:
         asked = ("none",)
     else:
-        asked = tuple(names_of(search))
+        asked = names_of([str(name).replace("-", "_") for name in names_of(search)])
     parts = tuple(part for part in asked if part != "none")
     for part in parts:
         if part not in PARTS:
@@ -49,6 +51,13 @@ def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -
             "Drop kernel from --search, or drop --kernel none.",
             code="no-kernel",
             options={"search": None, "kernel": None},
+        )
+    if SPARK_DRIFT in parts and SPARK not in parts and not SPARKS[model.spark].outside:
+        raise InputError(
+            "This model has no infection from outside, so the search cannot let that rise and fade.",
+            "Add --spark constant, or add spark to --search.",
+            code="needs-constant-spark",
+            options={"spark": "constant", "search": None},
         )
     names = () if candidates is None else names_of(candidates)
     if names and "none" in asked:
@@ -61,10 +70,12 @@ def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -
     return Scope(parts, tuple(dict.fromkeys(spelled(outbreak, str(name)) for name in names)))
 
 
-def at_default(model: Model) -> list[str]:
+def at_default(model: Model, typed: Collection[str] = ()) -> list[str]:
     """The parts of a model that the user has left at their defaults, and that a search may therefore change.
 
     A prior or a fixed value for one of the kernel's parameters, or for alpha, counts as a choice of that kernel.
+    So does a flag that was `typed`, even at its default.
+    A drifting spark costs the search time, and is tried unasked only in an outbreak that is being fought.
     """
     default = Model(model.clusters)
     specified = {*model.priors, *model.fixed}
@@ -73,6 +84,9 @@ def at_default(model: Model) -> list[str]:
         SPARK: model.spark != default.spark or "beta_between" in {*specified, *model.vary},
         DRIFT: model.drift,
     }
+    is_chosen |= dict.fromkeys(typed, True)
+    can_have_constant_spark = SPARKS[model.spark].outside or not is_chosen[SPARK]
+    is_chosen[SPARK_DRIFT] = model.spark_drift or not (model.response and can_have_constant_spark)
     return [part for part in PARTS if not is_chosen[part]]
 
 

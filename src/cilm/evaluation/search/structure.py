@@ -21,6 +21,7 @@ from cilm.inference.choice import (
     FOR_DRIFT,
     KERNEL,
     SPARK,
+    SPARK_DRIFT,
     Scope,
     Trial,
 )
@@ -28,6 +29,7 @@ from cilm.model.bound import BoundModel
 from cilm.model.kernels import KERNELS, OffsetPower
 from cilm.model.model import Model
 from cilm.model.neighbourhood import typical_neighbourhood
+from cilm.model.sparks import SPARKS
 from cilm.model.variants import holding, needs_clusters, with_terms, without_clusters
 from cilm.runtime.errors import InputError
 
@@ -71,6 +73,8 @@ def _parts_to_try(given: BoundModel, scope: Scope, keeps_clusters: bool) -> dict
         parts[DRIFT] = [YES, NO] if given.model.drift else [NO, YES]
     if SPARK in scope.parts:
         parts[SPARK] = _sparks_to_try(given, keeps_clusters)
+    if SPARK_DRIFT in scope.parts and len(given.window.steps) > 1:
+        parts[SPARK_DRIFT] = [YES, NO] if given.model.spark_drift else [NO, YES]
     if KERNEL in scope.parts:
         parts[KERNEL] = _kernels_to_try(given)
     # Clusters that saw the infections would flatter their model.
@@ -124,11 +128,11 @@ class Structures:
             model = without_clusters(model)
         changes: dict[str, Any] = {
             part: chosen[part]
-            for part in (DRIFT, SPARK, KERNEL)
+            for part in (DRIFT, SPARK, SPARK_DRIFT, KERNEL)
             if part in chosen and chosen[part] != self.parts[part][0]
         }
-        if DRIFT in changes:
-            changes[DRIFT] = changes[DRIFT] == YES
+        for switch in changes.keys() & {DRIFT, SPARK_DRIFT}:
+            changes[switch] = changes[switch] == YES
         model = with_terms(replace(model, **changes), self.terms)
         shared = [term for part, term in chosen.items() if part.startswith(COVARIATE) and term != NO]
         return with_terms(model, {self._shared_role: shared})
@@ -185,8 +189,14 @@ class Structures:
 
     def _neighbours(self, part: str) -> dict[str, Options]:
         """For each option of one part, the variant that has it and is otherwise the best one."""
-        best = self.by_part(self.best)
-        return {option: tuple((best | {part: option}).values()) for option in self.parts[part]}
+        return {option: self._best_with(part, option) for option in self.parts[part]}
+
+    def _best_with(self, part: str, option: str) -> Options:
+        """The best variant with one part changed. Only a constant spark can drift, so either can move the other."""
+        chosen = self.by_part(self.best) | {part: option}
+        if chosen.get(SPARK_DRIFT) == YES and SPARK in chosen and not SPARKS[chosen[SPARK]].outside:
+            chosen |= {SPARK_DRIFT: NO} if part == SPARK else {SPARK: "constant"}
+        return tuple(chosen.values())
 
     def climb(self) -> None:
         """Move `best` to its best neighbour, part by part, until no single change improves it."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cilm.evaluation.search.candidates import usable_columns
 from cilm.evaluation.search.structure import NO, YES
-from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, Trial
+from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
 from cilm.inference.result import Fit
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
@@ -127,6 +127,9 @@ def _judge_rival(winner: Model, rival: Model, share: float) -> RivalVerdict:
         differences[CLUSTERS] = NO if rival.clusters is None else YES
     if SPARKS[rival.spark].outside != SPARKS[winner.spark].outside:
         differences[SPARK] = rival.spark
+    if rival.spark_drift != winner.spark_drift and SPARKS[rival.spark].outside:
+        differences.pop(SPARK, None)  # the next entry says that there is a spark
+        differences[SPARK_DRIFT] = YES if rival.spark_drift else NO
     if rival.kernel != winner.kernel:
         differences[KERNEL] = rival.kernel.name
     return RivalVerdict(share, differences, has_other_covariates=rival.formulas != winner.formulas)

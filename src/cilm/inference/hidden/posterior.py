@@ -51,8 +51,7 @@ class HiddenSample(NamedTuple):
 
 def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_converged: bool) -> HiddenSample:
     """Sample the posterior. If contacts cannot be sampled under this kernel, start again and sum every pair."""
-    for effect in bound.rate.effects:
-        effect.check_identified(set(bound.model.fixed))
+    bound.check_identified()
     try:
         return _sample(Engine(bound), settings, seed, until_converged, sum_recent=True)
     except UnboundedKernel:

@@ -117,7 +117,9 @@ class Approximation:
     def _grid_suffices(self, rates: list[Rates], table: Tabled, shared: Shared) -> bool:
         """Hold a bound on the error from interpolation against the size of this part of the log-likelihood."""
         rate = over_routes(rates, shared)
-        error = np.abs(rates[0].scale(shared)) * table.grid_error(shared.values)
+        error = np.abs(rates[0].scale(shared)) * rates[0].cut_by_zones(
+            shared.values, table.grid_error(shared.values)
+        )
         if rates is self.cases:
             # d log(1 − exp(−rate)) = d rate / (exp(rate) − 1), taken at the lowest possible rate
             error = np.where(error < rate, error / np.expm1(rate - error), np.inf)

@@ -126,8 +126,10 @@ def overlap_warnings(bound: BoundModel) -> list[Notice]:
 
     if bound.partition is None or bound.n_clusters < 2 or not bound.rate.spark.between:
         return []
-    offsets = bound.outbreak.coordinates("The spark") - bound.centroids[bound.labels]
-    radii = np.sqrt(np.bincount(bound.labels, (offsets**2).sum(axis=1)) / bound.sizes)
+    one_each = bound.outbreak.farms.first_flock
+    labels = bound.labels[one_each]
+    offsets = bound.outbreak.coordinates("The spark")[one_each] - bound.centroids[labels]
+    radii = np.sqrt(np.bincount(labels, (offsets**2).sum(axis=1)) / bound.sizes)
     # The nearest centroid to each is itself, so it is the second that counts.
     gaps, nearest = (found[:, 1] for found in KDTree(bound.centroids).query(bound.centroids, 2))
     worst = int((gaps - _LEAST_SEPARATION * radii).argmin())

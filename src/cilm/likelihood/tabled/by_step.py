@@ -46,7 +46,7 @@ def split_escapes(
     # A member has an entry for each of its terms, and each entry has a kind.
     entries = weights[np.flatnonzero(in_bulk)].tocoo()
     kind = entries.col.astype(np.int64)
-    for classes in route.weight.classes(members.who[entries.row]):
+    for classes in timeline.classes(route, members.take(entries.row)):
         _, kind = np.unique(kind * (classes.max(initial=0) + 1) + classes, return_inverse=True)
     n_kinds = int(kind.max(initial=-1)) + 1
     if not _is_worth_a_bulk(timeline, route, len(members.who), n_kinds):

@@ -93,7 +93,7 @@ class Rates:
         """Group the entries of a sparse matrix of spells by terms, by all that the parameters can tell apart."""
         spells = self.at_risk.take(weights.row)
         clusters = spells.cluster if self.timeline.by_cluster else np.zeros_like(spells.cluster)
-        keys = (clusters, spells.first, *self.route.weight.classes(spells.who), weights.col)
+        keys = (clusters, spells.first, *self.timeline.classes(self.route, spells), weights.col)
         shape = [int(key.max(initial=0)) + 1 for key in keys]
         distinct, group = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
         cluster, step, *_, self.term = np.unravel_index(distinct, shape)
@@ -120,15 +120,23 @@ class Rates:
         values, transmissibility = shared.values, shared.transmissibility
         if len(self.at_risk.who) == 0:
             return np.zeros(0)
-        within: Vector = np.zeros(1) if self.pressure is None else self.pressure(values, transmissibility)
+        within: Vector = np.zeros(1)
+        if self.pressure is not None:
+            within = self.cut_by_zones(values, self.pressure(values, transmissibility))
         for name, contacts in self.contacts.items():
             within = within + values[name] * product(contacts, transmissibility)
         between = 0.0
         if self.route.between:
             by_cell = self.between(values, transmissibility)
-            between = product(self.group_runs, product(self.run_cells, by_cell))
+            between = self.cut_by_zones(values, product(self.group_runs, product(self.run_cells, by_cell)))
         pressure = self.route.pressure(within, between, self.steps)
         return spread(self.scale(shared) * pressure, len(self.episode))
+
+    def cut_by_zones(self, values: Values, by_distance: Vector) -> Vector:
+        """Each group's pressure by distance, times z."""
+        if self.timeline.bound.response is None:
+            return by_distance
+        return by_distance * self.timeline.rate.zone_factor(values, self.episode)
 
     def scale(self, shared: Shared) -> Vector:
         """What multiplies each group's pressure: the route's level times its weight."""

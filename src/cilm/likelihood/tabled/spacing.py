@@ -23,7 +23,7 @@ class Spacing(NamedTuple):
     most: float
     """The diagonal of the box that holds everyone."""
     has_zero: bool
-    """Whether any two individuals share a position."""
+    """Whether any two individuals share a position, apart from the flocks of one farm, which never meet."""
     typical: float = 0.0
     """The median distance from a position to the nearest other."""
 
@@ -35,7 +35,9 @@ _measured: WeakKeyDictionary[Outbreak, Spacing] = WeakKeyDictionary()
 def measure_spacing(bound: BoundModel) -> Spacing:
     """The spacing of a model's outbreak. Shared positions are refused if the kernel is infinite at them."""
     if (spacing := _measured.get(bound.outbreak)) is None:
-        spacing = _measured[bound.outbreak] = _measure(bound.outbreak.coordinates("A distance kernel"))
+        farms = bound.outbreak.farms
+        by_farm = _measure(bound.outbreak.coordinates("A distance kernel")[farms.first_flock])
+        spacing = _measured[bound.outbreak] = by_farm._replace(rank=by_farm.rank[farms.of])
     if spacing.has_zero:
         check_shared_positions(bound)
     return spacing

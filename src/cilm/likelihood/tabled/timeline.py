@@ -14,6 +14,7 @@ from cilm.likelihood.tabled.exposure import Spells
 from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.model.bound import BoundModel
 from cilm.model.parameters import Values
+from cilm.model.rate import Route
 from cilm.model.setting import Moments
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, NoSource, listing
@@ -110,6 +111,11 @@ class Timeline:
         """Whether the parameters can tell clusters apart."""
         return bool(self.bound.model.vary) or self.rate.timed_by_cluster
 
+    def classes(self, route: Route, spells: Spells) -> list[Ints]:
+        """Labels of some spells. Within a cluster, those that agree in all share a route's factors and its zone."""
+        classes = route.weight.classes(spells.who)
+        return [*classes, self.bound.episodes.zone[spells.episode]] if route.has_sources else classes
+
     def resolved(self, spells: Spells) -> tuple[Spells, Ints]:
         """Cut spells into single steps if the rate changes at each. Also give the spell that each was cut from."""
         if not self.by_step:
@@ -153,7 +159,7 @@ class Timeline:
     @cached_property
     def transmits(self) -> Floats:
         """1 for each source whose transmissibility can be above 0."""
-        return self.rate.transmissibility.covariates.can_be_positive(self.sources.episode).astype(float)
+        return self.rate.can_transmit(self.sources.episode).astype(float)
 
     def contacts(self, at_risk: Spells, network: str) -> Any:
         """A sparse matrix of spells by sources: the weight of their contacts, summed over shared steps."""
@@ -185,8 +191,9 @@ class Timeline:
         n_sources = (self.infectious @ self.transmits).reshape(bound.n_clusters, self.n_steps)
         n_in_own = n_sources[infections.cluster, infections.first]
         source_in_own = n_in_own > 0
-        source_in_other = n_sources.sum(axis=0)[infections.first] > n_in_own
-        reached_in_own = source_in_own & (rate.kernel is not None)
+        in_reach = rate.can_be_reached_by_distance(infections.episode)
+        source_in_other = (n_sources.sum(axis=0)[infections.first] > n_in_own) & in_reach
+        reached_in_own = source_in_own & in_reach & (rate.kernel is not None)
         for network in bound.edges:
             reached_in_own |= self.contacts(infections, network) @ self.transmits > 0
 
@@ -215,10 +222,15 @@ class Timeline:
         reason = "nobody who could reach them was infectious"
         if not all_susceptible:
             reason += ", or their covariates give a susceptibility of zero"
+        remedy = (
+            "Check those times, --latent and --period; or allow infection from outside with --spark constant; "
+            "or start --window later; or take such infections as given with --condition-on-unexplained."
+        )
+        if self.bound.response is not None:
+            remedy += " A ban, or a zone or isolation with an effect of 1, also rules sources out."
         return NoSource(
             f"Nobody could have caused the infection in {outbreak.name(who)} (time {times}): {reason}.",
-            "Check those times, --latent and --period; or allow infection from outside with --spark constant; "
-            "or start --window later; or take such infections as given with --condition-on-unexplained.",
+            remedy,
             code="no-source",
             rows=outbreak.rows_of(who),
             options={

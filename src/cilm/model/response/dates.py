@@ -38,11 +38,15 @@ def dates_in_force(response: Sequence[Control], calendar: Calendar) -> list[InFo
         shared = [part for part in _parts_set(response[one]) if part in _parts_set(response[other])]
         if shared and start <= end:
             since = "from the beginning" if start == -math.inf else f"at {calendar.label(int(start))}"
+            remedy = (
+                "Give the earlier an end that is before the later one's start, as both of those steps count."
+            )
+            if response[one].has_zones and response[other].has_zones:
+                remedy += " For a zone and a ban at the same time, write them as one measure."
             raise InputError(
                 f"Measures {one + 1} and {other + 1} of the response both set {listing(shared)}, and both are in "
                 f"force {since}.",
-                "Give the earlier an end that is before the later one's start. A measure is in force on both of "
-                "those steps. For a zone and a ban at the same time, write them as one measure.",
+                remedy,
                 code="conflicting-measures",
                 options={"response": None},
             )
@@ -51,10 +55,11 @@ def dates_in_force(response: Sequence[Control], calendar: Calendar) -> list[InFo
 
 def _parts_set(control: Control) -> list[str]:
     """The parts of a response that a measure sets, each of which can have only one rule at a time."""
+    for_whom = f" for {control.only}" if control.only else ""
     is_set = {
         "zones or bans": control.has_zones,
-        "rings": control.has_rings,
+        f"ring culls{for_whom}": control.cull_radius is not None,
+        f"ring vaccination{for_whom}": control.vaccinate_radius is not None,
         "the removal of cases": control.period is not None,
-        "the speed of detection": control.detection_speed is not None,
     }
     return [part for part in is_set if is_set[part]]

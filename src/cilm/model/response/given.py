@@ -13,6 +13,12 @@ from cilm.text.names import match
 ZONE_EFFECT = "zone_effect"
 ISOLATION = "isolation"
 """The names of the two parameters that a response can have."""
+EFFECT_PRIOR = "beta(1, 1)"
+"""The default prior for each, under which every share is as likely as any other."""
+MEANINGS = {
+    ZONE_EFFECT: "Share by which a zone cuts infection by distance",
+    ISOLATION: "Share by which detection cuts a case's infectiousness",
+}
 
 
 def parse_response(given: Any) -> tuple[Control, ...]:
@@ -46,6 +52,21 @@ def _parse_measure(given: Any) -> Control:
             remedy,
             code="range-in-response",
             options={"response": None},
+        )
+    if given.detection_speed is not None:
+        raise InputError(
+            "detection_speed cannot be part of the response in force: the record already shows how fast cases are "
+            "found.",
+            "Leave it out. To ask what finding them faster would do, give it to --control.",
+            code="not-for-response",
+            options={"response": None, "controls": None},
+        )
+    if given.cost is not None:
+        raise InputError(
+            "cost cannot be part of the response in force, since every scenario would bear it alike.",
+            "Leave it out, or give it to a --control.",
+            code="not-for-response",
+            options={"response": None, "controls": None},
         )
     return given
 

@@ -21,7 +21,7 @@ class RecordedResponse:
         dates: The steps in which each of the model's measures is in force.
         noticed: The step of the event that measures follow, for each individual, or NaN. That is its detection or,
             with no detections, its onset or its first positive result.
-        gone: The step by which each is known to have been removed, or NaN.
+        gone: The step by which each is known to have been removed or to have left. It is NaN or infinite if not.
         zones: For each measure that has zones or bans, by its place in the response, the stretches spent in them.
     """
 
@@ -33,14 +33,16 @@ class RecordedResponse:
         self.dates = dates_in_force(model.response, outbreak.calendar)
         if observation is None:
             history = outbreak.history
-            self.noticed = np.where(history.onset > history.removed, np.nan, history.onset)
             self.gone = history.removed
-            self._last_needed = np.inf  # later steps can be held out, and scored
+            if outbreak.flocks is not None:
+                self.gone = np.fmin(self.gone, outbreak.flocks.last)
+            self.noticed = np.where(history.onset > self.gone, np.nan, history.onset)
+            # These run on past the window, since later steps can be held out and scored.
+            self._last_infectious = np.fmin(self.gone, np.inf)
             self._last_at_risk = history.last_at_risk(np.inf)
         else:
             self.noticed, self.gone = _noticed_and_gone(observation)
-            self._last_needed = window.last
-            self._last_at_risk = np.fmin(self.gone, window.last)
+            self._last_infectious = self._last_at_risk = np.fmin(observation.evidence.gone, window.last)
 
         self.zones: dict[int, Stretches] = {}
         for place, (control, dates) in enumerate(zip(model.response, self.dates, strict=True)):
@@ -59,7 +61,7 @@ class RecordedResponse:
         if self.model.isolation:
             cases = np.flatnonzero(~np.isnan(self.noticed))
             after_notice = Stretches(cases, self.noticed[cases] + 1, np.full(len(cases), np.inf))
-            isolated = self._where_needed(after_notice, np.fmin(self.gone, self._last_needed))
+            isolated = self._where_needed(after_notice, self._last_infectious)
         return episodes.under_response(zones, isolated) if zones or isolated is not None else episodes
 
     def _where_needed(self, stretches: Stretches, until: Floats) -> Stretches:

@@ -4,6 +4,8 @@ The rule is that of `simulation/simulator/response.py`, and a test holds the two
 """
 
 import math
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -35,8 +37,21 @@ def declared_at(control: Control, dates: InForce, noticed: Floats, gone: Floats)
     return np.where((declared < dates.end) & ~was_over, declared, np.nan)
 
 
+_found: WeakKeyDictionary[Outbreak, dict[Any, Stretches]] = WeakKeyDictionary()
+"""An outbreak's zones are found only once for each rule, since a search binds many models that share them."""
+
+
 def stretches_in_zones(outbreak: Outbreak, control: Control, dates: InForce, declared: Floats) -> Stretches:
     """The steps that each individual spends in any zone of one measure, given when each was `declared`."""
+    cases = np.flatnonzero(~np.isnan(declared))
+    rule = control.zone_radius, control.zone_duration, dates.end, cases.tobytes(), declared[cases].tobytes()
+    of_outbreak = _found.setdefault(outbreak, {})
+    if rule not in of_outbreak:
+        of_outbreak[rule] = _find_stretches(outbreak, control, dates, declared)
+    return of_outbreak[rule]
+
+
+def _find_stretches(outbreak: Outbreak, control: Control, dates: InForce, declared: Floats) -> Stretches:
     duration = math.inf if control.zone_duration is None else control.zone_duration
     cases = np.flatnonzero(~np.isnan(declared) & (duration > 0))
     cases = cases[np.argsort(declared[cases], kind="stable")]

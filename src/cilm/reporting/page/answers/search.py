@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from cilm.evaluation.search.structure import YES
 from cilm.evaluation.verdicts.search import Margin, PartVerdict, RivalVerdict, SearchVerdict
-from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, Trial
+from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
 from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
 from cilm.runtime.errors import listing
@@ -15,6 +15,7 @@ from cilm.text.wording import counted, some
 _QUESTIONS = {
     DRIFT: "whether transmission drifts over time",
     SPARK: "whether infection also comes from outside",
+    SPARK_DRIFT: "whether any risk from outside changes over time",
     CLUSTERS: "whether to keep the clusters",
 }
 _FAVOUR = {
@@ -46,6 +47,8 @@ def _describe_option(part: str, name: str) -> str:
         return f"the {name} kernel"
     if part == DRIFT:
         return "drifting transmission" if name == YES else "no drift"
+    if part == SPARK_DRIFT:
+        return "a changing risk from outside" if name == YES else "no change in the risk from outside"
     if part == CLUSTERS:
         return "the clusters" if name == YES else "no clusters"
     if SPARKS[name].outside:
