@@ -21,6 +21,8 @@ Stretches = Absences
 
 _MOST_PAIRS_EACH = 4
 """With more pairs of a case and a neighbour than this for each individual, everyone looks for its nearest case."""
+_SAMPLED_CASES = 8
+"""The number of those pairs is judged from about this many of the cases."""
 _SLACK = 1 + 1e-9
 """Widens a search, so that the tree's rounding loses nobody who is exactly on the edge of a zone."""
 
@@ -89,15 +91,18 @@ class _Surroundings:
 
     def of(self, cases: Ints) -> Ints:
         """Those within the radius of any of these cases, who are among them."""
-        centres = KDTree(self.points[cases])
-        if self.tree.count_neighbors(centres, self.reach) <= _MOST_PAIRS_EACH * len(self.points):
-            pairs = self.tree.sparse_distance_matrix(centres, self.reach, output_type="ndarray")
-            who, centre = pairs["i"], pairs["j"]
+        centres = self.points[cases]
+        a_few = centres[:: 1 + len(centres) // _SAMPLED_CASES]
+        n_pairs = len(cases) * self.tree.query_ball_point(a_few, self.reach, return_length=True).mean()
+        if n_pairs <= _MOST_PAIRS_EACH * len(self.points):
+            around_each = self.tree.query_ball_point(centres, self.reach, return_sorted=False)
+            who = np.concatenate(around_each)
+            centre = np.repeat(np.arange(len(cases)), [len(around) for around in around_each])
         else:
-            _, nearest = centres.query(self.points, distance_upper_bound=self.reach)
+            _, nearest = KDTree(centres).query(self.points, distance_upper_bound=self.reach)
             who = np.flatnonzero(nearest < len(cases))
             centre = nearest[who]
-        squared_distance = ((self.points[who] - centres.data[centre]) ** 2).sum(axis=1)
+        squared_distance = ((self.points[who] - centres[centre]) ** 2).sum(axis=1)
         is_within = np.zeros(len(self.points), bool)
         is_within[who[squared_distance <= self.radius**2]] = True
         return np.flatnonzero(is_within)
