@@ -106,3 +106,29 @@ def test_the_chances_match_an_exact_enumeration(shared):
     assert first.id == "D"
     assert first.infected_now == pytest.approx(infected, abs=0.03)
     assert first.findable == pytest.approx(infected - exact["8"], abs=0.07)  # from a few hundred histories
+
+
+def with_spells(**options):
+    """A is found. B is infected, and its spell then ends. C is infected. D's first spell ends, and another begins."""
+    spells = pd.DataFrame({"id": list("BDDD"), "first": [1, 1, 8, 20], "last": [8, 6, 15, 30]})
+    table = line(detected=[4, NAN, NAN, NAN], removed=[5, NAN, NAN, NAN])
+    outbreak = cilm.read_outbreak(table, detected="detected", removed="removed", present=spells, **options)
+    history = {0: (2, 2, 5), 1: (6, 6, INF), 2: (7, 7, INF), 3: (5, 5, INF)}
+    fit = hidden_fit(cilm.Model(delay=2), outbreak, (1, 10), (POINT | DELAY, history))
+    return find_undetected(with_totals(fit, [3]), 1)
+
+
+def test_nobody_is_sent_to_an_empty_farm():
+    undetected = with_spells()
+    assert list(undetected.ranked["id"]) == ["C", "D"]
+    assert undetected.individuals.set_index("id").at["B", "status"] == "empty"
+    assert list(undetected.finds["finds_high"]) == [1, 2]
+
+
+def test_an_infection_leaves_with_its_flock():
+    undetected = with_spells(restocking="clean")
+    assert undetected.counts["median"][["total", "now", "departed"]].tolist() == [3, 1, 2]
+    assert list(undetected.ranked["id"]) == ["C"]
+    table = undetected.individuals.set_index("id").sort_index()
+    assert list(table["status"]) == ["found", "empty", "not found", "not found"]
+    assert (table.at["D", "stocked"], table.at["D", "infected"]) == (8, 0)

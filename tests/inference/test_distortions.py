@@ -72,8 +72,19 @@ def test_only_a_record_that_ends_on_a_closed_day_is_bent(column, last, bends):
     assert (found.cause, found.bends_today) == (Cause.CLOSED_DAYS, bends)
     assert "Saturdays and Sundays" in found.warning.cause
     assert found.warning.code == ("ends-on-closed-day" if bends else "closed-days")
-    assert found.warning.options == ({"window": ":2031-03-28"} if bends else {"step": "week"})
+    to_model = {"closed": "sat,sun"} if column == "detected" else {}
+    expected = to_model | {"window": ":2031-03-28"} if bends else to_model or {"step": "week"}
+    assert found.warning.options == expected
     assert ("--window :2031-03-28" in found.warning.remedy) == bends
+
+
+def test_closed_days_that_are_modelled_bend_nothing():
+    days = put_off(growing(1), range(5))
+    table = table_of(detected=days[days <= 27])
+    assert distortions(table, 27, detected="detected", closed="sat,sun") == []
+    for too_few in ("sun", "none"):
+        (found,) = distortions(table, 27, detected="detected", closed=too_few)
+        assert found.bends_today
 
 
 def test_days_that_are_numbers_can_be_closed_too():
@@ -82,6 +93,8 @@ def test_days_that_are_numbers_can_be_closed_too():
     outbreak = cilm.read_outbreak(table, detected="detected")
     (found,) = find_distortions(outbreak, outbreak.window((None, 27)), True)
     assert found.bends_today and "as 19 and 20" in found.warning.cause
+    advised = cilm.read_outbreak(table, detected="detected", closed=found.warning.options["closed"])
+    assert find_distortions(advised, advised.window((None, 27)), True) == []
 
 
 def reported_late(today=27, name="date_reported", event="onset"):

@@ -22,6 +22,7 @@ from cilm.simulation.tables import individuals_table
 # An individual's status in the record.
 FOUND = "found"
 REMOVED = "removed"
+EMPTY = "empty"
 NOT_FOUND = "not found"
 
 
@@ -35,12 +36,15 @@ class Undetected:
         counts: The median, low and high of each of these. `total` is all who were infected and not found, as in
             `Fit.undetected`. Of them, `removed` have a recorded removal, `recovered` have none but are past their
             infectious period, and `now` are the rest, who are `latent` or `infectious`. `false_positive` counts
-            those who were found, and not infected.
+            those who were found, and not infected. Under clean restocking, `departed` is another part of the total:
+            those whose flock has left, and taken its infection with it.
         individuals: Everyone, in the order to visit them: rank, id, x, y, status, infected, infected_now and
-            findable. `status` is 'found', 'removed' or 'not found'. `infected` is the chance of infection by the
+            findable. `status` is 'found', 'removed', 'empty' for one that is not there, or 'not found'.
+            `infected` is the chance of infection by the
             window's end. For those not found, `infected_now` is the chance of being latent or infectious then, and
             sets the rank. `findable` is the chance of that and that a visit then would show it, which takes the
-            onset, any cryptic period and a test's sensitivity.
+            onset, any cryptic period and a test's sensitivity. One that is empty has no rank. Under clean
+            restocking, a row is about its farm's latest flock, and `stocked` is when that arrived.
         finds: For some numbers of `visits` from the top of the list: how many of the visited are expected to be
             `infected` now and how many are expected as `finds`, each with its _low and _high, and the finds to
             expect from as many visits `at_random` among those not found.
@@ -73,11 +77,12 @@ class _Counts(NamedTuple):
     infectious: int
     removed: int
     recovered: int
+    departed: int
     false_positive: int
 
 
 class _Missed(NamedTuple):
-    """Those of one history who were infected, and neither found nor removed in the record."""
+    """Those of one history who were infected, and neither found nor gone in the record."""
 
     who: Ints
     is_infected_now: Bools
@@ -144,7 +149,8 @@ def _examine(
     """Sort one history's cases by their state at the end of a window. A time that is NaN has not come."""
     is_unfound = ~np.isfinite(evidence.found[cases.who])
     is_culled = np.isfinite(evidence.culled[cases.who])
-    is_missed = is_unfound & ~is_culled
+    is_gone = np.isfinite(evidence.gone[cases.who])
+    is_missed = is_unfound & ~is_gone
     is_now = is_missed & ~(cases.removed <= window.last)
     is_past_onset = cases.onset <= window.last
     counts = _Counts(
@@ -153,6 +159,7 @@ def _examine(
         infectious=int((is_now & is_past_onset).sum()),
         removed=int((is_unfound & is_culled).sum()),
         recovered=int((is_missed & ~is_now).sum()),
+        departed=int((is_unfound & is_gone & ~is_culled).sum()),
         false_positive=int(np.isfinite(evidence.found).sum() - (~is_unfound).sum()),
     )
     is_detectable = surveillance.so_far.detectable[cases.who] <= window.last
@@ -170,19 +177,22 @@ def _counts_table(fit: Fit, by_history: list[_Counts]) -> pd.DataFrame:
     # The total is known at every draw, and its parts only in the kept histories. A part that is always the whole
     # takes the whole's many draws, or the two would differ by chance.
     total = fit.undetected.ravel()
-    total_in_histories = draws["now"] + draws["removed"] + draws["recovered"]
-    for part in ("now", "latent", "infectious", "removed", "recovered"):
+    total_in_histories = draws["now"] + draws["removed"] + draws["recovered"] + draws["departed"]
+    for part in ("now", "latent", "infectious", "removed", "recovered", "departed"):
         if total_in_histories.any() and np.array_equal(draws[part], total_in_histories):
             draws[part] = total
+    if fit.outbreak.flocks is None:
+        del draws["departed"]
     rows = {name: bands(counts) for name, counts in {"total": total, **draws}.items()}
     return pd.DataFrame.from_dict(rows, "index", columns=list(ENDS)).rename_axis("count")
 
 
 def _individuals_table(fit: Fit, evidence: Evidence, missed: list[_Missed]) -> pd.DataFrame:
     """`Undetected.individuals`, with each one's place in the outbreak as its index."""
-    hidden, size = fit.hidden, len(fit.outbreak)
+    hidden, outbreak, size = fit.hidden, fit.outbreak, len(fit.outbreak)
     assert hidden is not None
     is_found, is_culled = np.isfinite(evidence.found), np.isfinite(evidence.culled)
+    is_there = outbreak.is_there(fit.window.last)
     chance_infected = np.minimum(np.bincount(hidden.who, hidden.probability, size), 1.0)
     pooled = _Missed._make(map(np.concatenate, zip(*missed, strict=True)))
     n_histories = np.bincount(pooled.who, minlength=size)
@@ -196,19 +206,26 @@ def _individuals_table(fit: Fit, evidence: Evidence, missed: list[_Missed]) -> p
         np.divide(
             np.bincount(pooled.who, given_infected, size), n_histories, out=means, where=n_histories > 0
         )
-        return np.where(is_found | is_culled, np.nan, chance_infected * means)
+        return np.where(is_found | np.isfinite(evidence.gone), np.nan, chance_infected * means)
 
     columns = {
-        "status": np.select([is_found, is_culled], [FOUND, REMOVED], NOT_FOUND),
+        "status": np.select([is_found, is_culled, ~is_there], [FOUND, REMOVED, EMPTY], NOT_FOUND),
         "infected": chance_infected,
         "infected_now": chance_of(pooled.is_infected_now),
-        "findable": chance_of(pooled.findable),
+        "findable": np.where(is_there, chance_of(pooled.findable), np.nan),
     }
-    table = individuals_table(fit.outbreak, columns).sort_values(
-        "infected_now", ascending=False, kind="stable"
-    )
-    ranks = pd.Series(np.arange(1, size + 1), table.index, "Int64")
-    table.insert(0, "rank", ranks.where(table["infected_now"] > 0))
+    if outbreak.flocks is not None:
+        has_arrived = outbreak.flocks.first <= fit.window.last
+        arrival = np.where(has_arrived & np.isfinite(outbreak.flocks.first), outbreak.flocks.first, np.nan)
+        columns["stocked"] = outbreak.calendar.times(arrival)
+
+    latest = outbreak.farms.latest_flock(fit.window.last)
+    table = individuals_table(outbreak.by_farm, {name: values[latest] for name, values in columns.items()})
+    table = table.set_axis(latest)
+    priority = table["infected_now"].where(is_there[latest]).sort_values(ascending=False, kind="stable")
+    table = table.loc[priority.index]
+    ranks = pd.Series(np.arange(1, len(table) + 1), table.index, "Int64")
+    table.insert(0, "rank", ranks.where(priority > 0))
     return table
 
 
@@ -216,10 +233,11 @@ def _finds_table(individuals: pd.DataFrame, missed: list[_Missed], rng: np.rando
     """`Undetected.finds`. The means come from the individuals' chances, and the intervals from the histories."""
     ranked = individuals.dropna(subset="rank")
     visits = _numbers_of_visits(len(ranked))
-    place_in_list = np.argsort(individuals.index.to_numpy())
 
     def columns(name: str, chance: str, who_by_history: list[Ints]) -> dict[str, Floats]:
-        n_visited = [np.searchsorted(np.sort(place_in_list[who]), visits) for who in who_by_history]
+        n_visited = [
+            np.searchsorted(np.sort(individuals.index.get_indexer(who)), visits) for who in who_by_history
+        ]
         _, low, high = bands(np.array(n_visited))
         expected = ranked[chance].cumsum().to_numpy()[visits - 1]
         return {name: expected, f"{name}_low": low, f"{name}_high": high}

@@ -1,6 +1,10 @@
 """Making a partition of an outbreak's population, by whichever way of clustering the user gave."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition, check_length, label_series, missing_labels
@@ -55,6 +59,9 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
     """
     if isinstance(method, str):
         method = method_or_column(method)
+    if outbreak.flocks is not None and not _is_by_flock(method, outbreak):
+        of_farms = make_partition(outbreak.by_farm, _by_farm(method, outbreak), until_step, seed)
+        return of_farms.of_flocks(outbreak.farms.of)
     if isinstance(method, Partition):
         _check_partition(method, outbreak, until_step)
         return method
@@ -71,6 +78,32 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
         name = method.removeprefix("column:")
         return _from_labels(outbreak, outbreak.column(name), f"column:{name}", f"Column {name!r}")
     return _from_labels(outbreak, method, "labels", "The list of labels")
+
+
+def _is_by_flock(method: Any, outbreak: Outbreak) -> bool:
+    """Whether some clusters are a partition of the flocks already, as that of an earlier fit is."""
+    return isinstance(method, Partition) and method.farm is not None and len(method.labels) == len(outbreak)
+
+
+def _by_farm(method: Any, outbreak: Outbreak) -> Any:
+    """A way of clustering for the farms. Labels for each flock must agree within a farm, and give that its own."""
+    if isinstance(method, str | KMeans | DPMM):
+        return method
+    labels = label_series(method.labels if isinstance(method, Partition) else method)
+    farms = outbreak.farms
+    if len(labels) != len(outbreak) or len(labels) == farms.size:
+        return method
+    codes, _ = pd.factorize(labels)
+    if len(split := np.flatnonzero(codes != codes[farms.first_flock[farms.of]])):
+        raise InputError(
+            f"The flocks of one farm are in different clusters, in {outbreak.name(split)}.",
+            "Give one label for each farm.",
+            code="invalid-partition",
+            rows=outbreak.rows_of(split),
+        )
+    if isinstance(method, Partition):
+        return replace(method, labels=method.labels[farms.first_flock], certainty=None, samples=None)
+    return labels.iloc[farms.first_flock]
 
 
 def _from_labels(outbreak: Outbreak, labels: Any, method: str, source: str) -> Partition:

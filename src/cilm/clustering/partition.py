@@ -1,6 +1,6 @@
 """A split of the population into clusters."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,8 @@ class Partition(HasWarnings):
     """The seed that repeats it. None for labels that were given."""
     diagnostics: dict[str, float] = field(default_factory=dict)
     """The mixture's convergence checks and posterior summaries."""
+    farm: Ints | None = None
+    """Under clean restocking, the number of each individual's farm."""
 
     @classmethod
     def from_labels(
@@ -60,8 +62,19 @@ class Partition(HasWarnings):
 
     @property
     def sizes(self) -> Ints:
-        """The number of members of each cluster."""
-        return np.bincount(self.labels, minlength=self.n_clusters)
+        """The number of members of each cluster. A farm counts once, however many of its flocks are members."""
+        labels = self.labels if self.farm is None else self.labels[np.unique(self.farm, return_index=True)[1]]
+        return np.bincount(labels, minlength=self.n_clusters)
+
+    def of_flocks(self, farm: Ints) -> "Partition":
+        """Given clusters of farms, the same clusters of their flocks. `farm` has the farm of each."""
+        return replace(
+            self,
+            labels=self.labels[farm],
+            certainty=None if self.certainty is None else self.certainty[farm],
+            samples=None if self.samples is None else self.samples[:, farm],
+            farm=farm,
+        )
 
     def check_covers(self, outbreak: Outbreak) -> None:
         """Refuse an outbreak with another number of individuals."""
@@ -79,6 +92,8 @@ class Partition(HasWarnings):
         table["cluster"] = np.array(self.names, dtype=object)[self.labels]
         if self.certainty is not None:
             table["certainty"] = self.certainty
+        if outbreak.flocks is not None:
+            table = table.iloc[outbreak.farms.first_flock].reset_index(drop=True)
         return with_own_coordinates(table, outbreak)
 
     def describe(self) -> str:

@@ -1,19 +1,15 @@
-"""Days of the week on which nothing is recorded, as when a laboratory shuts at weekends."""
+"""Finding the days of the week on which nothing is recorded, as when a laboratory shuts at weekends."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cilm.data.calendar import Calendar
+from cilm.data.closed_steps import MOSTLY, WEEKDAYS, ClosedSteps, weekdays_of
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import listing
-
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-
-_WEEKDAY_OF_DAY_ZERO = 3
-"""1 January 1970 was a Thursday."""
 
 _WEEKEND = (4, 5, 6)
 """The days that can belong to a weekend. In some countries it starts on Friday."""
@@ -59,6 +55,24 @@ class ClosedDays(NamedTuple):
         latest_steps = sorted(self.last_open - (self.last_open - day) % 7 for day in self.weekdays)
         return f"the same days of each week as {listing(map(calendar.label, latest_steps))}"
 
+    def finding(self, event: str, calendar: Calendar) -> str:
+        """A sentence that says what was found. `event` is the noun for the times, such as 'detection'."""
+        days = self.in_words(calendar)
+        if self.n_recorded:
+            return f"Hardly any {event}s are dated on {days}: {self.n_recorded:,} of {self.n_cases:,}."
+        return f"No {event} is ever dated on {days}."
+
+    def as_option(self, calendar: Calendar) -> str:
+        """The value of the option `closed` that names these days."""
+        names = (
+            f"{day}+7n" if calendar.origin is None else WEEKDAYS[day][:3].lower() for day in self.weekdays
+        )
+        return f"{MOSTLY} {','.join(names)}" if self.n_recorded else ",".join(names)
+
+    def as_steps(self, calendar: Calendar) -> ClosedSteps:
+        """The steps that fall on these days."""
+        return ClosedSteps.on_weekdays(self.weekdays, calendar)
+
 
 def find_closed_days(outbreak: Outbreak, times: Floats, today: int) -> ClosedDays | None:
     """The weekdays that lack some recorded times too regularly for chance, if there are any.
@@ -95,16 +109,14 @@ def find_closed_days(outbreak: Outbreak, times: Floats, today: int) -> ClosedDay
     return None
 
 
-def weekdays_of(calendar: Calendar, steps: Ints) -> Ints:
-    """The day of the week of some daily steps, numbered as in `ClosedDays.weekdays`."""
-    if calendar.origin is None:
-        return steps % 7
-    return weekday_of(calendar.day(steps))
-
-
-def weekday_of(days: Floats) -> Ints:
-    """The day of the week of some moments, given in days since 1970. Monday is 0."""
-    return (np.floor(days).astype(np.int64) + _WEEKDAY_OF_DAY_ZERO) % 7
+def find_unmodelled_days(outbreak: Outbreak, times: Floats, today: int) -> ClosedDays | None:
+    """A weekly pattern as `find_closed_days` gives it, unless the outbreak has all of its steps closed already."""
+    found = find_closed_days(outbreak, times, today)
+    if found is None:
+        return None
+    steps = Window(int(np.nanmin(times)), today).steps
+    in_pattern = found.as_steps(outbreak.calendar).holds(steps)
+    return None if outbreak.is_closed(steps[in_pattern]).all() else found
 
 
 def _mean_of_week_around(counts: Ints) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.export import EVER_INFECTED
+from cilm.data.farms import Farms
 from cilm.data.record import OutbreakRecord
 from cilm.data.window import Window
 from cilm.runtime.errors import listing
@@ -40,7 +41,9 @@ def describe(record: OutbreakRecord, window: Window | None, hidden: bool, uncert
     ]
     if record.left_out is not None:
         parts.append(f"{len(record.left_out):,} left out")
-    if record.absences is not None:
+    if record.closed is not None:
+        parts.append(f"closed on {record.closed.in_words(record.calendar)}")
+    if record.absences is not None and record.flocks is None:
         parts.append(f"{len(np.unique(record.absences.who)):,} absent at times")
     if record.series:
         parts.append(f"{listing(series.name for series in record.series)} changing in time")
@@ -49,7 +52,9 @@ def describe(record: OutbreakRecord, window: Window | None, hidden: bool, uncert
 
 
 def _individuals(record: OutbreakRecord) -> str:
-    count = record.words.counted(len(record))
+    count = record.words.counted(Farms.in_record(record).size)
+    if record.flocks is not None:
+        count += f" with {counted(len(record), 'flock')}"
     populations = record.populations
     if populations is None:
         return count
@@ -96,6 +101,8 @@ def _infectious_period(record: OutbreakRecord, is_rough: bool, hidden: bool) -> 
     if not hidden:  # with hidden times, anyone who was removed may have been a case
         is_removed &= np.isfinite(record.case_times)
     if record.period is None:
+        if record.flocks is not None:
+            return "infectious until removed or its flock leaves"
         return "infectious until removed" if is_removed.any() else "infectious for ever"
     period = f"infectious period {_duration(record, record.period, is_rough)}"
     return f"{period} or until removed" if is_removed.any() else period

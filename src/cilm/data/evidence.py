@@ -7,6 +7,12 @@
 - An **observation** has a chance that depends on the history, as a detection and a test have. It is passed on as it
   is. `model/observation.py` gives its parameters, and the likelihood its term.
 
+Three options change what a record means, and add no kind of their own:
+
+- **Closed steps** widen a detection to the steps on which it can have fallen due: `due_from` and `watched_until`.
+- **Tests at culls** become ordinary tests when they are read, in `reading/surveillance/cull_tests.py`.
+- **Clean restocking** makes each flock an individual, which is watched only until it is `gone`.
+
 To add a kind of record that is a column of times, follow `earliest` along its path, or `latest` if a time in it shows
 that someone is a case:
 
@@ -22,6 +28,8 @@ that someone is a case:
 5. If a time in it shows that someone is a case, add it to `case_times` in `record.py`, and to `CASE_ROLES` in
    `reading/values/time_cells.py`. If not, name it beside "earliest" in `case_lists.py` and `time_checks.py`, under
    `reading/`. If it bounds the infection, `reading/timed/spells.py` should hold it against the spells of presence.
+   `reading/joining/flock_rows.py` finds a row's flock by its first time: list it there with the bounds if it can lie
+   outside that flock's spell.
 6. If it is a bound, write its function below and list it in `_KINDS_OF_BOUND`. The sampler needs no change.
    If it is an observation, add a field to `Evidence`, and a term to the likelihood.
 """
@@ -67,7 +75,8 @@ class Evidence(NamedTuple):
     """The first step on which its detection can have fallen due, or NaN. None if the record has no detections.
 
     That is the start of any run of closed steps just before the detection, or else the detection itself. So the
-    delay is from `due_from` − onset to `detected` − onset.
+    delay is from `due_from` − onset to `detected` − onset. A rare detection on a closed step was an emergency, which
+    did not wait, and so fell due on that very step.
     """
     last_open: int
     """The last step up to today on which anything could be detected."""
@@ -85,12 +94,13 @@ class Evidence(NamedTuple):
         bounds = Bounds(blank, blank, blank, blank)
         for kind in _KINDS_OF_BOUND:
             bounds = bounds.intersection(kind(known, today))
-        departed = _departed(known, today)
+        departed = known.departed(today)
         watched_until = due_from = None
         if known.detected is not None:
             last_chance = known.last_open(np.fmin(np.fmin(known.culled, departed), today))
             watched_until = np.where(np.isnan(known.detected), last_chance, known.detected)
-            due_from = known.last_open(known.detected - 1) + 1
+            after_last_open = known.last_open(known.detected - 1) + 1
+            due_from = np.where(known.is_closed(known.detected), known.detected, after_last_open)
         return cls(
             infected_from=np.nan_to_num(bounds.infected_from, nan=-np.inf),
             infected_by=np.nan_to_num(bounds.infected_by, nan=np.inf),
@@ -161,7 +171,7 @@ def _from_blanks(known: Outbreak, today: int) -> Bounds:
     if known.onsets_recorded:
         # A case that is known only by its bounds may have had an onset that nobody dated.
         no_onset_yet = blanks_count & ~has_onset & (has_infection | ~has_latest)
-        watched_until = np.fmin(known.culled, today)
+        watched_until = np.fmin(np.fmin(known.culled, known.departed(today)), today)
         bounds = bounds._replace(onset_from=np.where(no_onset_yet, watched_until + 1, np.nan))
     return bounds
 
@@ -178,13 +188,6 @@ def _recorded_infections(known: Outbreak) -> Floats:
 def _recorded_onsets(known: Outbreak) -> Floats:
     """The onsets, unless they were only worked out from the infections."""
     return _or_blank(known.onset if known.onsets_recorded else None, len(known))
-
-
-def _departed(known: Outbreak, today: int) -> Floats:
-    """The last step of each flock whose spell has ended by today."""
-    if known.flocks is None:
-        return np.full(len(known), np.nan)
-    return np.where(known.flocks.last <= today, known.flocks.last, np.nan)
 
 
 def _undated(known: Outbreak) -> Bools:

@@ -23,6 +23,9 @@ def as_frame(record: OutbreakRecord) -> pd.DataFrame:
     if record.positions is not None:
         columns["x"] = pd.Series(record.positions[:, 0])
         columns["y"] = pd.Series(record.positions[:, 1])
+    if record.flocks is not None:
+        for name, steps in {"first": record.flocks.first, "last": record.flocks.last}.items():
+            columns[name] = _time_column(record.calendar.times(np.where(np.isfinite(steps), steps, np.nan)))
     times = {name: record.calendar.times(steps) for name, steps in _times_to_write(record).items()}
     for name, values in times.items():
         columns[name] = _time_column(values)
@@ -42,7 +45,10 @@ def tests_as_frame(record: OutbreakRecord) -> pd.DataFrame:
 def _times_to_write(record: OutbreakRecord) -> dict[str, Floats]:
     """The steps for each column of times. A partial record gives only those that were recorded."""
     if not record.partial:
-        return {"infected": record.infected, "onset": record.onset, "removed": record.removed}
+        removed = record.removed
+        if record.flocks is not None:  # a period that outlasts its flock would read as the next one's removal
+            removed = np.where(removed > record.flocks.last, np.nan, removed)
+        return {"infected": record.infected, "onset": record.onset, "removed": removed}
     times = {}
     if _had_column_of_infections(record):
         times["infected"] = record.infected
@@ -74,7 +80,9 @@ def _time_column(times: np.ndarray) -> pd.Series:
 
 def _with_covariates(columns: dict[str, pd.Series], record: OutbreakRecord) -> dict[str, pd.Series]:
     """Some columns, and then the covariates. One with a reserved name is renamed, or left out if it adds nothing."""
-    names = (*_RESERVED, *INDIRECT_TIMES) if record.partial else _RESERVED
+    names: tuple[str, ...] = (*_RESERVED, *INDIRECT_TIMES) if record.partial else _RESERVED
+    if record.flocks is not None:
+        names = (*names, "first", "last")
     reserved = {key(name) for name in names}
     covariates = record.covariates.reset_index(drop=True)
     columns = dict(columns)

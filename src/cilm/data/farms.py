@@ -37,6 +37,14 @@ class Farms(NamedTuple):
         n_arrived = np.bincount(self.of[self.arrived <= step], minlength=self.size)
         return self.first_flock + np.maximum(n_arrived - 1, 0)
 
+    def one_each(self, who: Ints) -> Ints:
+        """The first of some individuals on each farm that has any of them."""
+        return who[np.unique(self.of[who], return_index=True)[1]]
+
+    def count(self, who: Ints) -> int:
+        """On how many farms some individuals are."""
+        return len(self.one_each(who))
+
     def total(self, values: np.ndarray) -> np.ndarray:
         """The sum over each farm's individuals, along the last axis."""
         return np.add.reduceat(values, self.first_flock, axis=-1)

@@ -54,7 +54,10 @@ def as_known_by(record: AnyRecord, found: Floats, today: int) -> AnyRecord:
         surveys_made = record.survey_steps[record.survey_steps <= today]
         known["survey_steps"] = surveys_made
         known["last_survey"] = int(surveys_made[-1]) if len(surveys_made) else None
-    if record.absences is not None:
+    if record.flocks is not None:
+        known["flocks"] = record.flocks.known_by(today)
+        known["absences"] = known["flocks"].absences()
+    elif record.absences is not None:
         known["absences"] = record.absences.known_by(today)
     known["series"] = tuple(series.take(series.step <= today) for series in record.series)
     return replace(record, **known)

@@ -120,7 +120,9 @@ def _degrees(outbreak: Located) -> Floats:
 def _places(table: pd.DataFrame, outbreak: Located) -> np.ndarray:
     """The place in the outbreak of the individual that each row of a table is about."""
     if "id" in table:
-        places = pd.Index(outbreak.ids).get_indexer(table["id"].astype(str))
+        ids = pd.Index(outbreak.ids)
+        distinct = np.flatnonzero(~ids.duplicated())  # the flocks of a farm share its id and its position
+        places = ids[distinct].get_indexer(table["id"].astype(str))
         if (places >= 0).all():
-            return places
+            return distinct[places]
     raise InputError("The table needs a column called id, with only this outbreak's ids.", code="unknown-ids")

@@ -57,9 +57,26 @@ class Outbreak(OutbreakRecord):
         """The individuals grouped as users know them. Tables, maps and counts of the population go by these."""
         return Farms.in_record(self)
 
+    @property
+    def by_farm(self) -> "Outbreak":
+        """The outbreak with one individual for each farm, for whatever the user gives or is told by farm.
+
+        A farm has the times of its first flock that was a case, or else of its last. Without clean restocking, this
+        is the outbreak itself.
+        """
+        return self if self.flocks is None else self._one_flock_each
+
+    @cached_property
+    def _one_flock_each(self) -> "Outbreak":
+        assert self.flocks is not None
+        chosen = self.farms.latest_flock(np.inf)
+        first_cases = self.farms.one_each(np.flatnonzero(np.isfinite(self.case_times)))
+        chosen[self.farms.of[first_cases]] = first_cases
+        return replace(self.take(chosen), flocks=None, absences=self.flocks.absences_of_farms())
+
     def is_there(self, step: int) -> Bools:
-        """Whether each individual is there to be visited at the end of a step: present, and not removed by then."""
-        is_there = ~(self.culled <= step)
+        """Whether each individual is there to be visited at the end of a step: present, and not gone by then."""
+        is_there = ~(self.culled <= step) & np.isnan(self.departed(step))
         if self.absences is not None:
             is_there &= ~self.absences.absent(np.arange(len(self)), step)
         return is_there
@@ -128,7 +145,12 @@ class Outbreak(OutbreakRecord):
         return self.covariates[found]
 
     def name(self, individuals: Sequence[int] | Ints) -> str:
-        """Some individuals as a message names them, such as 'rows 4 and 9', with their ids if they have any."""
+        """Some individuals as a message names them, such as 'rows 4 and 9', with their ids if they have any.
+
+        A flock is named by its farm, and by its dates unless all of that farm's flocks are meant.
+        """
+        if self.flocks is not None:
+            return self._name_flocks(np.asarray(individuals, np.int64))
         total = len(individuals)
         shown = np.asarray(individuals, np.int64)[:SHOWN]
         rows = rows_phrase(self.rows_of(shown).numbers, total)
@@ -138,10 +160,24 @@ class Outbreak(OutbreakRecord):
             return rows
         return f"{rows} ({ids_phrase(ids, total)})"
 
+    def _name_flocks(self, who: Ints) -> str:
+        assert self.flocks is not None
+        farms = self.farms
+        is_named = np.isin(np.arange(len(self)), who)
+        is_whole_farm = ~farms.any(~is_named)[farms.of]
+        who = who[~is_whole_farm[who] | np.isin(who, farms.first_flock)]
+        ids = []
+        for flock in who[:SHOWN]:
+            dates = "" if is_whole_farm[flock] else self.flocks.dates(flock, self.calendar)
+            ids.append(f"{self.ids[flock]} {dates}".strip())
+        return f"{rows_phrase(self.rows_of(who).numbers)} ({ids_phrase(ids, len(who))})"
+
     def rows_of(self, individuals: Sequence[int] | Ints) -> Rows:
         """The rows of the main table that hold some individuals, for a notice to point to."""
         places = np.asarray(individuals, np.int64)
         numbers = places + 1 if self.rows is None else self.rows[places]
+        if self.flocks is not None:  # the flocks of a farm share its row
+            numbers = pd.unique(numbers)
         return Rows("", tuple(numbers.tolist()))
 
     def window(self, window: Any = None, hidden: bool = False) -> Window:
@@ -179,6 +215,9 @@ class Outbreak(OutbreakRecord):
         A record with detections, tests or bounds gives only the times that were recorded: any of infected,
         onset, detected, earliest and latest, and then removed. To read it back, name each of those columns,
         and give `never="none"`, the same `step`, `latent` and `period`, and any `tests=outbreak.tests_frame()`.
+
+        Under clean restocking it has a row for each flock, with its farm's id and the `first` and `last` time of its
+        spell. To read it back, give the same table as `present` too, with `restocking="clean"`.
         """
         return as_frame(self)
 

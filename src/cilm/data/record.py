@@ -115,6 +115,10 @@ class OutbreakRecord(HasWarnings):
     """The steps on which nothing can be detected."""
     flocks: Flocks | None = None
     """Under clean restocking, each individual's farm and spell. `absences` make it present in that spell alone."""
+    closed_declined: bool = False
+    """Whether the user said that no step is closed, so that `analyse` does not close any by itself."""
+    tested_at_cull: bool = False
+    """Whether everyone who is removed without a detection is tested then. `tests` holds the results so far."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -140,6 +144,12 @@ class OutbreakRecord(HasWarnings):
     def last_open(self, steps: Any) -> Floats:
         """The last step on which something could be detected, up to each of some steps."""
         return np.asarray(steps, float) if self.closed is None else self.closed.last_open(steps)
+
+    def departed(self, today: float) -> Floats:
+        """The last step of each flock whose spell has ended by a step, and otherwise NaN."""
+        if self.flocks is None:
+            return np.full(len(self), np.nan)
+        return np.where(self.flocks.last <= today, self.flocks.last, np.nan)
 
     @cached_property
     def removed(self) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.indices import matches
 
 EVERYONE = -1
 """Stands for an individual's place, in a row whose value holds for all."""
@@ -27,6 +28,12 @@ class Series(NamedTuple):
     def take(self, index: np.ndarray) -> "Series":
         """Some of the rows, chosen by a mask or by their places."""
         return Series(self.name, self.who[index], self.step[index], self.value[index])
+
+    def for_members(self, group: Ints) -> "Series":
+        """Given values by group, such as a farm, the same for its members. `group` has each individual's."""
+        member, row = matches(group, self.who)
+        shared = np.flatnonzero(self.who == EVERYONE)
+        return self.take(np.append(shared, row))._replace(who=np.append(self.who[shared], member))
 
     def at(self, who: Any, t: Any) -> Floats:
         """The value for some individuals at some steps, which broadcast. It is NaN where there is no value yet."""

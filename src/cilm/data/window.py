@@ -89,6 +89,8 @@ def window_in_steps(record: OutbreakRecord, window: Any, hidden: bool) -> Window
             code="too-many-steps",
             options={"window": None, "step": None},
         )
+    if record.flocks is not None:
+        record.flocks.check_reaches(first, record.calendar)
     return Window(first, last)
 
 

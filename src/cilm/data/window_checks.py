@@ -145,6 +145,8 @@ def _count_spreading(outbreak: Outbreak, first: float, last: float) -> int:
     if not susceptible.any():
         return 0
     start, end = outbreak.history.infectious_steps(first, last)
+    if outbreak.flocks is not None:
+        end = np.minimum(end, outbreak.flocks.last)
     return int((start <= end).sum())
 
 

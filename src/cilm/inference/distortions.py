@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cilm.data.case_events import listing_events
-from cilm.data.closed_days import ClosedDays, find_closed_days
+from cilm.data.closed_days import ClosedDays, find_unmodelled_days
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.reading.events.report_dates import ReportDates, find_report_dates
@@ -26,7 +26,7 @@ class Cause(Enum):
     """The kinds of distortion."""
 
     CLOSED_DAYS = "closed days"
-    """No cases are recorded on some days of the week."""
+    """No cases are recorded on some days of the week, and the outbreak does not have them as closed."""
     LATE_REPORTS = "late reports"
     """Cases enter the file some time after the date that the model uses, so the latest are missing."""
     SEEN_ONCE = "seen once"
@@ -50,7 +50,7 @@ def find_distortions(outbreak: Outbreak, window: Window, hidden: bool) -> list[D
         event, times = recorded
         last_recorded = _last_recorded_step(outbreak, window, hidden)
         is_live = Window(last_recorded - _LONG_QUIET, last_recorded).holds(times).any()
-        if is_live and (closed := find_closed_days(outbreak, times, last_recorded)) is not None:
+        if is_live and (closed := find_unmodelled_days(outbreak, times, last_recorded)) is not None:
             found.append(_closed_days(outbreak, closed, event, window, last_recorded))
         if (dates := late_reports(outbreak, window, hidden)) is not None:
             found.append(_reported_late(outbreak, dates, event, window, hidden))
@@ -80,32 +80,38 @@ def _closed_days(
     outbreak: Outbreak, closed: ClosedDays, event: str, window: Window, last_recorded: int
 ) -> Distortion:
     """A weekly pattern of days with no cases. It bends today's picture only if the record ends on one of them."""
-    days = closed.in_words(outbreak.calendar)
-    if closed.n_recorded:
-        finding = f"Hardly any {event}s are dated on {days}: {closed.n_recorded:,} of {closed.n_cases:,}."
-    else:
-        finding = f"No {event} is ever dated on {days}."
+    finding = closed.finding(event, outbreak.calendar)
+    # Only a detection can wait for an open day, so no other record has that remedy.
+    days = None if outbreak.detected is None else closed.as_option(outbreak.calendar)
+    to_model = (
+        "" if days is None else f"If nothing can be detected on those days, give {option('closed', days)}. "
+    )
+    advised = {} if days is None else {"closed": days}
 
     n_closed_at_end = last_recorded - closed.last_open
-    if n_closed_at_end > 0:
+    if n_closed_at_end > 0 and not outbreak.is_closed(np.arange(closed.last_open, last_recorded) + 1).all():
         shorter = outbreak.calendar.window_text(None, window.last - n_closed_at_end)
+        run_again = "Or run again" if days else "Run again"
         warning = Notice(
             f"{finding} The record ends on such a day, and the model would take that silence for a fall.",
-            f"Run again up to the last open day, {outbreak.calendar.label(closed.last_open)}, with "
+            f"{to_model}{run_again} up to the last open day, {outbreak.calendar.label(closed.last_open)}, with "
             f"{option('window', shorter)}.",
             code="ends-on-closed-day",
-            options={"window": shorter},
+            options=advised | {"window": shorter},
         )
         return Distortion(Cause.CLOSED_DAYS, bends_today=True, warning=warning)
 
     week = "week" if outbreak.calendar.origin else 7
-    warning = Notice(
-        f"{finding} The model takes every day as open. The record ends on an open day, so no backlog is "
-        "missing from it, but the pattern bends the delay and the changes from day to day.",
+    in_weeks = (
         f"To do without the pattern, give {option('step', week)}, with the durations in weeks and a window of "
-        "whole weeks.",
+        "whole weeks."
+    )
+    warning = Notice(
+        f"{finding} The model does not allow for that. No backlog is missing at the record's end, but the pattern "
+        "bends the delay and the changes from day to day.",
+        to_model.strip() or in_weeks,
         code="closed-days",
-        options={"step": week},
+        options=advised or {"step": week},
     )
     return Distortion(Cause.CLOSED_DAYS, bends_today=False, warning=warning)
 

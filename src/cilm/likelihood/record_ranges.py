@@ -26,7 +26,9 @@ class Ranges(NamedTuple):
 
 def find_ranges(observation: Observation) -> Ranges:
     """Work out what each individual's record allows, and refuse a record that allows no history."""
-    evidence = observation.evidence
+    evidence, outbreak = observation.evidence, observation.outbreak
+    if outbreak.flocks is not None:
+        outbreak.flocks.check_reaches(observation.start, outbreak.calendar)
     onset_from, onset_by = _onset_range(observation)
     lag = _known_latent_periods(observation)
 
@@ -34,7 +36,7 @@ def find_ranges(observation: Observation) -> Ranges:
     if not observation.durations["latent"].uncertain:
         infected_from = np.maximum(infected_from, onset_from - lag)
     infected_by = np.minimum(evidence.infected_by, onset_by - lag)
-    infected_by = np.fmin(np.minimum(infected_by, observation.window.last), evidence.culled)
+    infected_by = np.fmin(np.minimum(infected_by, observation.window.last), evidence.gone)
     may_escape = np.isinf(evidence.infected_by) & np.isinf(onset_by)
     _refuse(
         observation,
@@ -133,11 +135,17 @@ def _check_presence(observation: Observation, ranges: Ranges) -> None:
     if absences is None:
         return
     were_there = absences.cut(np.arange(size), ranges.infected_from, ranges.infected_by)[0]
+    remedy = "Check its spells of presence against its times, --latent and --lookback."
+    if observation.outbreak.flocks is not None:
+        remedy += (
+            " A flock arrives clean, so it cannot be found within a latent period of that. If it came infected, "
+            "start its spell earlier."
+        )
     _refuse(
         observation,
         ~ranges.may_escape & (np.bincount(were_there, minlength=size) == 0),
         "it is absent at every step at which it could have been infected",
-        "Check its spells of presence against its times, --latent and --lookback.",
+        remedy,
         code="infected-while-absent",
         options={"latent": None, "lookback": None},
     )

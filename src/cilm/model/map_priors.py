@@ -124,8 +124,11 @@ class MapPriors:
         self.observation = setting.observation
         self.steps = infectious_steps(setting.observation)
         self.size = setting.outbreak.farms.size
+        flocks = setting.outbreak.flocks
         self.contacts = {
-            name: Contacts.of(edges, setting.window, self.size)
+            name: Contacts.of(
+                edges if flocks is None else flocks.while_together(edges), setting.window, self.size
+            )
             for name, edges in setting.edges_without_bans.items()
         }
 

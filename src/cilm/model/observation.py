@@ -286,4 +286,4 @@ class Observation:
 
         period = self.durations["period"]
         known_period = np.nan if period.uncertain or period.given is None else period.given
-        return History(infected=found, onset=found, removed=np.fmin(onset + known_period, evidence.culled))
+        return History(infected=found, onset=found, removed=np.fmin(onset + known_period, evidence.gone))

@@ -63,8 +63,9 @@ class ReadingOptions:
         Kind.COLUMN,
     )
     closed: Any = option(
-        "Weekdays, dates or times on which nothing can be detected, such as sat,sun or 2,3,6. A detection that "
-        "falls due then is recorded on the next open day.",
+        "Weekdays, dates or times on which nothing can be detected, such as sat,sun or 2031-12-24:2031-12-26 or "
+        '2,3,6. A detection that falls due then is recorded on the next open day. "mostly sat,sun" allows for rare '
+        "emergencies. Give none to stop an analysis from finding closed days by itself.",
         Kind.SIGNED_TEXT,
         in_python=_OR_SEVERAL,
     )
@@ -171,6 +172,10 @@ class ReadingOptions:
         "Column of the times when the samples were taken, in the table of tests.", Kind.COLUMN
     )
     test_result: str | None = option("Column of results in the table of tests.", Kind.COLUMN)
+    tested_at_cull: bool | None = option(
+        "Everyone removed without a detection was tested then. A detection after the removal counts as a positive at "
+        "that cull, and the other culls as negatives, unless --tests lists their results."
+    )
 
     # Other tables
     cases: Any = option(
@@ -191,6 +196,10 @@ class ReadingOptions:
         "blank end is open. The unlisted are always there.",
         Kind.FILE,
         in_python=_OR_A_FRAME,
+    )
+    restocking: str | None = option(
+        "Give clean if each spell of --present is a new flock, which arrives free of infection and takes any with it "
+        "when it leaves. A farm can then be a case more than once."
     )
     time_covariates: Any = option(
         "A file of time, values and optionally id, such as weather. Each value holds until the next.",

@@ -12,7 +12,6 @@ from cilm.data.record import INDIRECT_TIMES
 from cilm.options.reading import ReadingOptions
 from cilm.reading.events.order import check_order_of_events
 from cilm.reading.formats.table import Column
-from cilm.reading.joining.case_lists import find_listed_ids, ids_to_join
 from cilm.reading.outbreak_checks import doubts_about_record, only_cases
 from cilm.reading.population.ids import repeats_in_unused_ids
 from cilm.reading.population.missing_values import fill_in, leave_out
@@ -21,9 +20,10 @@ from cilm.reading.population.separate import ids_of_members, stray_populations, 
 from cilm.reading.records import Records, read_records
 from cilm.reading.request import Request
 from cilm.reading.roles import EXACT, TIME_ROLES
-from cilm.reading.tables import MainTable, Tables, check_table_options, open_tables
+from cilm.reading.tables import MainTable, Tables, check_table_options, open_spells, open_tables
 from cilm.reading.timed.closed import with_closed_steps
-from cilm.reading.timed.spells import SPELL_ENDS, read_spells
+from cilm.reading.timed.restocking import restocked_after_removal
+from cilm.reading.timed.spells import check_infections, find_spell_ids, read_spells
 from cilm.reading.timed.time_covariates import read_series
 from cilm.reading.values.steps import TimeOptions
 from cilm.runtime.errors import whole_number
@@ -56,21 +56,23 @@ def assemble(request: Request) -> Outbreak:
 
     outbreak = _with_positions(outbreak, tables, records, given)
     outbreak = _noting(outbreak, _doubts_about_ids(tables, given))
-    outbreak = _with_spells(outbreak, request, tables.main, timing)
+    outbreak = _with_spells(outbreak, request, tables, timing)
+    outbreak = _noting(outbreak, restocked_after_removal(outbreak))
     outbreak = _with_time_covariates(outbreak, request, tables.main, timing)
     outbreak, about_seasons = with_seasons(outbreak)
-    outbreak = _noting(outbreak, stray_populations(outbreak) + about_seasons)
+    outbreak = _noting(outbreak, stray_populations(outbreak.by_farm) + about_seasons)
 
     outbreak = replace(
         outbreak,
         guessed=_guessed_columns(given, used, tables),
         host=read_host(given.host),
+        tested_at_cull=bool(given.tested_at_cull),
         reports_declined=outbreak.detected is None and given.detected is not None,
         calendar=outbreak.calendar.counting(given.time_unit),
     )
-    outbreak = with_closed_steps(outbreak, given.closed)
+    outbreak = with_closed_steps(outbreak, given.closed, records.detections)
     outbreak = fill_in(leave_out(outbreak, given.drop_missing), given.fill)
-    without_repeats = dict.fromkeys([*only_cases(outbreak), *outbreak.warnings])
+    without_repeats = dict.fromkeys([*only_cases(outbreak.by_farm), *outbreak.warnings])
     return replace(outbreak, warnings=tuple(without_repeats))
 
 
@@ -126,6 +128,8 @@ def _from_records(main: MainTable, records: Records, latent: int | None, period:
         partial=records.partial,
         both_recorded=both_recorded,
         undated=records.undated,
+        flocks=records.flocks,
+        absences=None if records.flocks is None else records.flocks.absences(),
         **indirect_times,
     )
 
@@ -142,6 +146,14 @@ def _with_positions(outbreak: Outbreak, tables: Tables, records: Records, given:
     axes, coordinates = tables.main.axes, tables.main.coordinates
     if axes is None or coordinates is None:
         return outbreak
+    if (
+        outbreak.flocks is not None
+    ):  # a farm's position is projected and doubted once, however many flocks it has
+        rows = np.asarray(records.places)[outbreak.farms.first_flock]
+        farms, notes = with_positions(
+            outbreak.by_farm, axes.take(rows), coordinates[rows], position_options(given)
+        )
+        return _noting(_with_positions_of_farms(outbreak, farms), notes)
     if tables.has_row_for_each_visit and records.visits is not None:
         coordinates = records.visits.positions(coordinates)
     outbreak, notes = with_positions(
@@ -150,23 +162,37 @@ def _with_positions(outbreak: Outbreak, tables: Tables, records: Records, given:
     return _noting(outbreak, notes)
 
 
+def _with_positions_of_farms(outbreak: Outbreak, farms: Outbreak) -> Outbreak:
+    assert farms.positions is not None and farms.location is not None
+    return replace(
+        outbreak,
+        positions=farms.positions[outbreak.farms.of],
+        location=farms.location.take(outbreak.farms.of),
+        distance_unit=farms.distance_unit,
+        scale=farms.scale,
+    )
+
+
 def _doubts_about_ids(tables: Tables, given: ReadingOptions) -> list[Notice]:
     """Where no column was taken for ids, notes on any that only a few repeats kept from it."""
     main = tables.main
-    repeats_are_expected = main.populations is not None or tables.has_row_for_each_visit
+    repeats_are_expected = (
+        main.populations is not None or tables.has_row_for_each_visit or tables.spells is not None
+    )
     if given.id is not None or main.ids is not None or repeats_are_expected:
         return []
     return repeats_in_unused_ids(main.table)
 
 
-def _with_spells(outbreak: Outbreak, request: Request, main: MainTable, timing: TimeOptions) -> Outbreak:
-    """The outbreak with the absences that any table of spells implies."""
+def _with_spells(outbreak: Outbreak, request: Request, tables: Tables, timing: TimeOptions) -> Outbreak:
+    """The outbreak with the absences that any table of spells implies. Flocks have theirs already."""
     if request.options.present is None:
         return outbreak
-    table = request.table("present", vocabulary(SPELL_ENDS, [*SPELL_ENDS["first"], *SPELL_ENDS["last"]]))
-    ids = ids_of_members(table, outbreak, main.ids)
-    if ids is None:
-        ids = find_listed_ids(table, ids_to_join(main.table, main.ids, "spells"), outbreak.ids)
+    if tables.spells is not None and outbreak.absences is not None:
+        check_infections(outbreak, outbreak.absences, tables.spells.label)
+        return outbreak
+    main = tables.main
+    ids = find_spell_ids(open_spells(request), main.table, main.ids, outbreak.ids, outbreak.populations)
     absences, notes = read_spells(ids, outbreak, timing, main.table.label)
     return _noting(replace(outbreak, absences=absences), notes)
 
@@ -178,10 +204,12 @@ def _with_time_covariates(
     if request.options.time_covariates is None:
         return outbreak
     table = request.table("time_covariates", vocabulary(["time", "change"], []))
-    ids = main.ids
-    if (members := ids_of_members(table, outbreak, main.ids)) is not None:
+    ids, farms = main.ids, outbreak.by_farm
+    if (members := ids_of_members(table, farms.populations, farms.ids, main.ids)) is not None:
         table, ids = members.table, members
-    series, notes = read_series(table, ids, outbreak, timing, main.table.label)
+    series, notes = read_series(table, ids, farms, timing, main.table.label)
+    if outbreak.flocks is not None:
+        series = tuple(each.for_members(outbreak.flocks.farm) for each in series)
     return _noting(replace(outbreak, series=series), notes)
 
 

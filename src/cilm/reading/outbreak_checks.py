@@ -86,13 +86,18 @@ def doubts_about_record(
     """
     searched = [table for table in (tables.main.table, tables.cases) if table is not None]
     used_names = {name for column in used.values() for name in (column.name, *parts_of(column))}
+    farms = outbreak.by_farm
+    if (
+        outbreak.flocks is not None
+    ):  # a column of the main table speaks of a farm, and not of each of its flocks
+        searched[0] = tables.main.table.take(np.asarray(records.places)[outbreak.farms.first_flock])
     notes = []
     if tables.surveys is None:
-        notes += _undated_cases(outbreak, tables.main.table, used_names, markers, records.ruled_out)
+        notes += _undated_cases(farms, searched[0], used_names, markers, records.ruled_out)
         notes += _overdue_removals(outbreak)
     declined_removals = named["removed"] is not None and "removed" not in used
     if np.isnan(outbreak.culled).all() and not declined_removals:
-        notes += _missing_removals(outbreak, searched, used_names, markers)
+        notes += _missing_removals(farms, searched, used_names, markers, outbreak.flocks is not None)
     if outbreak.partial:
         used_names |= {column.name for column in tables.surveys or ()}
         notes += _unused_times(outbreak, searched, used_names, named, markers)
@@ -184,7 +189,7 @@ def _overdue_removals(outbreak: Outbreak) -> list[Notice]:
         return []
     longest = max(np.nanmax(lengths), 1)
     waited = np.fmax.reduce(outbreak.case_times) - start
-    overdue = np.flatnonzero(np.isnan(outbreak.culled) & (waited > 2 * longest + 2))
+    overdue = np.flatnonzero(np.isnan(outbreak.culled) & (waited > 2 * longest + 2) & ~_has_left(outbreak))
     if not len(overdue):
         return []
     most = counted(int(longest), outbreak.calendar.unit)
@@ -204,15 +209,21 @@ def _overdue_removals(outbreak: Outbreak) -> list[Notice]:
     ]
 
 
+def _has_left(outbreak: Outbreak) -> Bools:
+    """The flocks whose spells had ended by the time of the last case."""
+    return np.isfinite(outbreak.departed(np.fmax.reduce(outbreak.case_times)))
+
+
 def _missing_removals(
-    outbreak: Outbreak, tables: list[Table], used: Collection[str], markers: Markers
+    outbreak: Outbreak, tables: list[Table], used: Collection[str], markers: Markers, restocked: bool
 ) -> list[Notice]:
     """For an outbreak with no removals, a warning on that and on any column that seems to hold them."""
     # Each survey shows that the earlier cases are still there.
     is_endless = (
         outbreak.period is None and outbreak.last_survey is None and not np.isnan(outbreak.case_times).all()
     )
-    endless = "Nobody is removed, so every case stays infectious for ever, which raises the forecasts."
+    how_long = "until its flock leaves" if restocked else "for ever"
+    endless = f"Nobody is removed, so every case stays infectious {how_long}, which raises the forecasts."
     name = _find_unused_removals(outbreak, tables, used, markers)
     if name is not None:
         note = Notice(

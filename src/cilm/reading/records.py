@@ -2,6 +2,7 @@
 
 `read_records` first puts the times of every table on one calendar, row by row. Then each kind of table has a function
 that brings its rows to the individuals: `_with_surveys`, `_with_case_list`, `_with_culls` and `_with_tests`.
+Under clean restocking the individuals are flocks, and `joining/restocked.py` first finds the flock of every row.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
+from cilm.data.flocks import Flocks
 from cilm.data.screening import Screening
 from cilm.options.reading import ReadingOptions
 from cilm.reading.events.case_status import Owners, Selection, select_cases
@@ -29,8 +31,11 @@ from cilm.reading.joining.case_lists import (
     place_rows,
     undated_rows,
 )
+from cilm.reading.joining.flock_rows import NO_FLOCK
+from cilm.reading.joining.restocked import ListedFarms, Restocked, bring_to_flocks
 from cilm.reading.population.ids import distinct_ids
 from cilm.reading.roles import ROW_ROLES, NamedColumns, is_partial
+from cilm.reading.surveillance.cull_tests import add_tests_at_culls, lacking_negatives
 from cilm.reading.surveillance.results import as_screening, read_results
 from cilm.reading.surveillance.screening import ListedTests
 from cilm.reading.surveillance.survey_checks import doubts_about_exactness, rounds_and_steps
@@ -44,13 +49,14 @@ from cilm.reading.surveillance.surveys import (
     round_starts,
 )
 from cilm.reading.tables import Tables
+from cilm.reading.timed.closed import Detections
 from cilm.reading.values.date_parts import parts_of
 from cilm.reading.values.ids import as_array, numbered, read_ids
 from cilm.reading.values.steps import TimeOptions
 from cilm.reading.values.times import CASE_ROLES
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
-from cilm.runtime.notices import Notice
+from cilm.runtime.notices import Notice, as_notice
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ class Records:
     coarse_times: bool
     """Whether the times were recorded more coarsely than the step."""
     ruled_out: Ints
-    """The individuals who fail `case_if`."""
+    """The individuals who fail `case_if`. Under clean restocking, these are the numbers of their farms."""
     notes: list[Notice]
     places: Ints | slice = field(default_factory=lambda: slice(None))
     """Each individual's place in the main table, or that of its first row."""
@@ -77,6 +83,10 @@ class Records:
     """The results of surveys and tests together."""
     undated: Bools | None = None
     """The cases whom no time shows to be cases. Each has been given a latest time of infection."""
+    flocks: Flocks | None = None
+    detections: Detections | None = None
+    awaited: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The individuals whose test at or after their removal is listed with no result."""
 
     @property
     def partial(self) -> bool:
@@ -92,6 +102,8 @@ class _Individuals(NamedTuple):
     """Where the ids came from. None if the individuals were numbered."""
     visits: Visits | None = None
     """With surveys, whom each visit is about."""
+    farms: ListedFarms | None = None
+    """Under clean restocking, the farm that each row is about."""
 
 
 def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given: ReadingOptions) -> Records:
@@ -111,7 +123,7 @@ def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given
     survey_results = [] if tables.surveys is None else [tables.surveys.result.name]
     selection = select_cases(given.case_if, columns, owners, timing.markers, survey_results)
     unknown = find_unknown(columns, timing, selection.failed)
-    if case_list is not None:
+    if case_list is not None and individuals.farms is None:
         check_listed_once(case_list, selection.passed(case_list.table))
     skipped = {role: unknown[role] | selection.skipped(role, column) for role, column in columns.items()}
 
@@ -129,16 +141,50 @@ def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given
         notes=[*selection.notes, *by_row.notes, *about_results],
     )
 
+    row_steps = by_row.steps
+    if individuals.farms is not None and individuals.id_column is not None:
+        listings = [each for each in (case_list, cull_list, test_list) if each is not None]
+        farm_of_row = {tables.main.table: individuals.farms.of_row} | {
+            each.table: each.who for each in listings
+        }
+        restocked = bring_to_flocks(
+            tables,
+            individuals.farms,
+            individuals.id_column,
+            farm_of_row,
+            columns,
+            by_row,
+            unknown,
+            results.get("test"),
+            timing,
+        )
+        records, row_steps = _of_flocks(records, restocked), restocked.steps
+        owners = {table: restocked.who[table] for table in owners}
+        case_list, cull_list, test_list = (
+            None if each is None else each._replace(who=restocked.who[each.table])
+            for each in (case_list, cull_list, test_list)
+        )
+        if case_list is not None:
+            check_listed_once(case_list, selection.passed(case_list.table), restocked=True)
+
     if tables.surveys is not None and individuals.visits is not None:
         records = _with_surveys(records, tables.surveys, individuals.visits, by_row, results["survey"])
     if case_list is not None:
         records = _with_case_list(records, case_list, selection, unknown)
     if cull_list is not None:
-        records = _with_culls(records, cull_list, by_row.steps["cull"])
+        records = _with_culls(records, cull_list, row_steps["cull"])
     if tables.tests is not None and test_list is not None:
-        records = _with_tests(records, tables.tests, test_list.who, by_row.steps["test"], results["test"])
-    records = replace(records, notes=records.notes + selection.still_positive(records.tests, records.ids))
-    return _with_unknown_times(records, unknown, owners, timing.latent)
+        records = _with_tests(records, tables.tests, test_list.who, row_steps["test"], results["test"])
+    still_positive = selection.still_positive(_tests_by_farm(records), individuals.ids)
+    records = replace(records, notes=records.notes + still_positive)
+    records = _with_unknown_times(records, unknown, owners, timing.latent)
+    records = _with_tests_at_culls(records, bool(given.tested_at_cull))
+    if (column := columns.get("detected")) is None:
+        return records
+    is_used = by_row.steps["detected"] == records.steps["detected"][owners[column.table]]
+    return replace(
+        records, detections=Detections(column, np.where(is_used, by_row.steps["detected"], np.nan))
+    )
 
 
 def _find_individuals(tables: Tables) -> _Individuals:
@@ -149,6 +195,11 @@ def _find_individuals(tables: Tables) -> _Individuals:
         if ids_by_row is None:
             return _Individuals(numbered(len(visits.first_row)), None, visits)
         return _Individuals(as_array(ids_by_row.iloc[visits.first_row]), main.ids, visits)
+
+    if tables.spells is not None:
+        farm_ids = ids_to_join(main.table, main.ids or main.table.find("id", None), "spells")
+        farms = ListedFarms.of(main, farm_ids)
+        return _Individuals(farms.ids, farm_ids, farms=farms)
 
     id_column = main.ids
     if id_column is None and any(each is not None for each in (tables.cases, tables.tests, tables.culls)):
@@ -181,6 +232,8 @@ def _owners(tables: Tables, individuals: _Individuals, case_list: Listing | None
     owners = {} if case_list is None else {case_list.table: case_list.who}
     if individuals.visits is not None and tables.has_row_for_each_visit:
         owners[tables.main.table] = individuals.visits.individual
+    elif individuals.farms is not None:
+        owners[tables.main.table] = individuals.farms.of_row
     else:
         owners[tables.main.table] = np.arange(len(tables.main.table))
     return owners
@@ -226,6 +279,25 @@ def _incomplete_roles(columns: Mapping[str, Column], cases: Table | None, size: 
     if cases is not None and len(cases) < size:
         roles += [role for role, column in columns.items() if column.table is cases]
     return roles
+
+
+def _of_flocks(records: Records, restocked: Restocked) -> Records:
+    """The records with an individual for each flock, in place of one for each farm."""
+    return replace(
+        records,
+        ids=records.ids[restocked.flocks.farm],
+        covariates=restocked.covariates,
+        steps={role: restocked.steps[role] for role in records.steps},
+        places=restocked.places,
+        flocks=restocked.flocks,
+        notes=records.notes + restocked.notes,
+    )
+
+
+def _tests_by_farm(records: Records) -> Screening | None:
+    if records.tests is None or records.flocks is None:
+        return records.tests
+    return records.tests._replace(who=records.flocks.farm[records.tests.who])
 
 
 def _with_surveys(
@@ -315,9 +387,28 @@ def _with_culls(records: Records, cull_list: Listing, steps: Floats) -> Records:
 def _with_tests(records: Records, tests: ListedTests, who: Ints, steps: Floats, results: Floats) -> Records:
     """Add the results in a table of tests to those of any surveys."""
     screening, notes = tests.read(who, steps, results)
+    screening = screening.take(screening.who != NO_FLOCK)
     if records.tests is not None:
         screening = records.tests.joined(screening)
-    return replace(records, tests=screening, notes=[*tests.time.table.notes, *records.notes, *notes])
+    removed = records.steps.get("removed", np.full(len(records.ids), np.nan))
+    is_awaited = np.isnan(results) & (who != NO_FLOCK) & ~(steps < removed[who])
+    notes = [*tests.time.table.notes, *records.notes, *notes]
+    return replace(records, tests=screening, awaited=who[is_awaited], notes=notes)
+
+
+def _with_tests_at_culls(records: Records, tested_at_cull: bool) -> Records:
+    """Add the tests that were made at culls or, if the user did not ask for that, warn where they seem to lack."""
+    awaited = np.isin(np.arange(len(records.ids)), records.awaited)
+    # The general warning on a table with no negatives gives way to a sharper one, or to the negatives themselves.
+    others = [note for note in records.notes if as_notice(note).code != "only-positive-tests"]
+    if not tested_at_cull:
+        lacking = lacking_negatives(records.steps, records.tests, awaited)
+        return replace(records, notes=others + lacking) if lacking else records
+    detected, tests, notes = add_tests_at_culls(
+        records.steps, records.tests, awaited, records.ids, records.calendar
+    )
+    earlier = records.notes if tests.positive.all() else others
+    return replace(records, steps=records.steps | {"detected": detected}, tests=tests, notes=earlier + notes)
 
 
 def _with_unknown_times(

@@ -17,6 +17,8 @@ from cilm.reading.roles import EXACT, TIME_ROLES
 from cilm.reading.surveillance.screening import ListedTests
 from cilm.reading.surveillance.surveys import SurveyColumns
 from cilm.reading.surveillance.wide_surveys import stack_visits
+from cilm.reading.timed.restocking import restocks_clean
+from cilm.reading.timed.spells import SPELL_ENDS
 from cilm.reading.values.date_parts import JOINER, with_whole_dates
 from cilm.reading.values.positions import Axes
 from cilm.runtime.arrays import Floats, Ints
@@ -55,6 +57,8 @@ class Tables(NamedTuple):
     cases: Table | None
     tests: ListedTests | None
     culls: Table | None
+    spells: Table | None = None
+    """The table of spells under clean restocking, when it says who the individuals are."""
 
     @property
     def has_row_for_each_visit(self) -> bool:
@@ -64,6 +68,7 @@ class Tables(NamedTuple):
 
 def check_table_options(given: ReadingOptions) -> None:
     """Refuse an option that describes a table or a column which was not given."""
+    restocks_clean(given)  # this raises any fault in that option
     has_column_for_each_visit = given.status is None and len(listed(given.survey)) > 1
     lacks_its_partner = (given.survey is None) != (given.status is None)
     describes_results = given.positive is not None or given.missed is not None
@@ -114,7 +119,13 @@ def open_tables(request: Request) -> Tables:
         tests = ListedTests.of(_open(request, "tests", likely), given.test_time, given.test_result)
     if given.culls is not None:
         culls = _open(request, "culls", vocabulary(["removed", "time"], _with_parts([given.removed])))
-    return Tables(main, surveys, cases, tests, culls)
+    spells = open_spells(request) if restocks_clean(given) else None
+    return Tables(main, surveys, cases, tests, culls, spells)
+
+
+def open_spells(request: Request) -> Table:
+    """The table of spells of presence."""
+    return request.table("present", vocabulary(SPELL_ENDS, [*SPELL_ENDS["first"], *SPELL_ENDS["last"]]))
 
 
 def _with_parts(names: Iterable[str | None]) -> list[str]:

@@ -32,6 +32,7 @@ from cilm.workflows.plan import (
     allowing_test_errors,
     make_plan,
 )
+from cilm.workflows.repairs import with_closed_days
 from cilm.workflows.report import gather
 
 _TOO_LITTLE = (Shortfall.FEW_CASES, Shortfall.ONE_BATCH, Shortfall.FEW_STEPS)
@@ -134,7 +135,8 @@ def _with_hidden_times(plan: Plan, exact: Fit) -> tuple[Model, Outbreak, list[No
         severity=Severity.NOTE,
         options={"detected": "none"},
     )
-    return replace(exact.model, delay=dates.mean_delay(outbreak)), dates.as_detections(outbreak), [note]
+    reported, about_closed_days = with_closed_days(dates.as_detections(outbreak), plan.asked.window)
+    return replace(exact.model, delay=dates.mean_delay(outbreak)), reported, [note, *about_closed_days]
 
 
 def _add_searched_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:

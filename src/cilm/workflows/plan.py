@@ -26,7 +26,7 @@ from cilm.runtime.notices import Notice
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.workflows.choosing import check_holdout
-from cilm.workflows.repairs import check_fittable, repair
+from cilm.workflows.repairs import check_fittable, repair, with_closed_days
 from cilm.workflows.report import check_report_options
 from cilm.workflows.track import plan_track_record
 
@@ -67,7 +67,7 @@ class Plan:
     """What an analysis will do. Making one fits nothing and writes nothing."""
 
     asked: AnalysisArguments
-    """The user's arguments, which have been checked."""
+    """The user's arguments, which have been checked. Their outbreak has any closed days that were found."""
     seed: int
     model: Model
     """The user's model, with any changes that the record needs."""
@@ -80,7 +80,7 @@ class Plan:
     scope: Scope
     """What the search may try."""
     repairs: tuple[Notice, ...] = ()
-    """A warning for each change without which the model could not be fitted."""
+    """A warning for each change without which the model could not be fitted, or would mislead."""
 
     @property
     def first_models(self) -> dict[str, Model]:
@@ -120,6 +120,8 @@ def make_plan(asked: AnalysisArguments) -> Plan:
         raise InputError(
             "Give an outbreak from cilm.read_outbreak, a folder, and then any cilm.Model.", code="wrong-type"
         )
+    outbreak, about_closed_days = with_closed_days(outbreak, window)
+    asked = replace(asked, outbreak=outbreak)
     seed = choose_seed(asked.seed)
     hidden = is_hidden(model, outbreak)
     if hidden:
@@ -140,6 +142,7 @@ def make_plan(asked: AnalysisArguments) -> Plan:
         holdout=read_holdout(asked.holdout),
         why_hidden=None if hidden else why_exact_misleads(outbreak, window),
         scope=scope,
+        repairs=tuple(about_closed_days),
     )
     check_report_options(asked, plan.names)
     _check_scenarios(asked, model, scored, hidden=hidden or bool(plan.why_hidden))

@@ -1,8 +1,9 @@
-"""Changes that let a model fit sound data which it would otherwise refuse."""
+"""Changes that let a model fit sound data which it would otherwise refuse, or be misled by."""
 
 from dataclasses import replace
 from typing import Any
 
+from cilm.data.closed_days import find_unmodelled_days
 from cilm.data.outbreak import Outbreak
 from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.likelihood.tabled.timeline import Timeline
@@ -13,10 +14,39 @@ from cilm.model.neighbourhood import typical_neighbourhood
 from cilm.model.sparks import SPARKS
 from cilm.model.variants import without_clusters
 from cilm.runtime.errors import NoSource, SharedPositions, Unfittable
-from cilm.runtime.notices import Notice
+from cilm.runtime.notices import Notice, Severity
+from cilm.text.shell import option
 
 _SUITS_USUAL_OFFSET = (0.1, 10.0)
 """The range of typical distances between neighbours for which the kernel's usual offset of 1 is kept."""
+
+
+def with_closed_days(outbreak: Outbreak, window: Any) -> tuple[Outbreak, list[Notice]]:
+    """The outbreak with any clear weekly pattern in its detections as closed days, and a note that says so.
+
+    It is left as it is if the user has named the closed weekdays, or has said that there are none.
+    """
+    given = outbreak.closed
+    if outbreak.detected is None or outbreak.closed_declined or (given is not None and given.weekly.any()):
+        return outbreak, []
+    found = find_unmodelled_days(outbreak, outbreak.detected, outbreak.window(window, hidden=True).last)
+    if found is None:
+        return outbreak, []
+    calendar = outbreak.calendar
+    closed = found.as_steps(calendar)
+    if given is not None:
+        closed = closed._replace(once=given.once)
+    exceptions = " Those few count as emergencies, which did not wait." if found.n_recorded else ""
+    note = Notice(
+        f"{found.finding('detection', calendar)} So the model takes those days as closed "
+        f"({option('closed', found.as_option(calendar))}): a case that falls due then is recorded on the next open "
+        f"day.{exceptions}",
+        "If they are not closed, give --closed none.",
+        code="closed-days-found",
+        severity=Severity.NOTE,
+        options={"closed": "none"},
+    )
+    return replace(outbreak, closed=closed), [note]
 
 
 def check_fittable(full: Model, outbreak: Outbreak, window: Any) -> None:

@@ -34,6 +34,13 @@ def read_edges(network: Network, outbreak: Outbreak) -> Edges:
         _check_edges(edges, outbreak)
         return edges if network.directed else both_ways(able_to_transmit(edges), outbreak)
 
+    edges, notes = _read_new(network, outbreak.by_farm)
+    warn(notes)
+    return edges if outbreak.flocks is None else outbreak.flocks.contacts(edges)
+
+
+def _read_new(network: Network, outbreak: Outbreak) -> tuple[Edges, list[Notice]]:
+    """The contacts in a column, a table or an array, and notes."""
     notes: list[Notice] = []
     if network.column is not None:
         edges = shared_membership(outbreak, network.column, network.ignore)
@@ -44,9 +51,11 @@ def read_edges(network: Network, outbreak: Outbreak) -> Edges:
     edges = _within_populations(able_to_transmit(edges), outbreak, network)
     if not len(edges.source):
         notes.append(Notice(f"{network!r} has no contacts between individuals.", code="no-contacts"))
-    warn(notes)
-    # The members of a group are in contact both ways already.
-    return edges if network.directed or network.column is not None else both_ways(edges, outbreak)
+    if (
+        not network.directed and network.column is None
+    ):  # the members of a group are in contact both ways already
+        edges = both_ways(edges, outbreak)
+    return edges, notes
 
 
 def _check_edges(edges: Edges, outbreak: Outbreak) -> None:

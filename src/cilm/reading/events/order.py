@@ -15,8 +15,9 @@ from cilm.text.wording import counted
 _CORRECT = "Correct the times, or declare with --never a value that means never."
 
 _FOUND_AT_CULL = (
-    "If a sample taken at the cull showed the case, leave its detection blank and list the positive result "
-    "in --tests, dated when the sample was taken."
+    "If every cull was tested, and these cases were confirmed from its samples, give --tested-at-cull. If only some "
+    "were, leave those detections blank and list the results in --tests, dated when the samples were taken. If a "
+    "new flock was the case, give its spell in --present, with --restocking clean."
 )
 
 _NOUNS = {
@@ -81,7 +82,7 @@ def _check_partial_order(outbreak: Outbreak) -> None:
         options = {"never": None}
         if (earlier, later) == ("detected", "culled"):
             remedy = f"{_CORRECT} {_FOUND_AT_CULL}"
-            options["tests"] = None
+            options |= dict.fromkeys(["tested_at_cull", "tests", "present", "restocking"])
         error = InputError(
             f"{fault} in {outbreak.name(who)} (the first has {_NOUNS[earlier]} at {label(earlier_times[who[0]])} "
             f"and {_NOUNS[later]} at {label(later_times[who[0]])}).",

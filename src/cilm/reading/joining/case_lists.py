@@ -83,16 +83,23 @@ def place_rows(column: Column, ids: np.ndarray, population: str, blank: int | No
     return places if blank is None else np.where(has_id, places, blank)
 
 
-def check_listed_once(case_list: Listing, counted: Bools) -> None:
+def check_listed_once(case_list: Listing, counted: Bools, restocked: bool = False) -> None:
     """Refuse two `counted` rows about one individual. A suspicion that was ruled out may precede a case."""
     is_repeated = np.zeros(len(counted), bool)
     is_repeated[counted] = repeats(case_list.who[counted])
+    fault = "a repeated id"
+    if_restocked = (
+        "If it was restocked and infected again, give its spells in --present, with --restocking clean."
+    )
+    if restocked:
+        fault = "a repeated id, within one flock,"
+        if_restocked = "If these were two flocks, give each its own spell in --present."
     case_list.ids.refuse(
         is_repeated,
-        "a repeated id",
-        "List each case once, with its first infection. If some rows are no cases, give --case-if.",
+        fault,
+        f"List each case once, with its first infection. If some rows are no cases, give --case-if. {if_restocked}",
         code="duplicate-ids",
-        options={"case_if": None},
+        options={"case_if": None, "present": None} | ({} if restocked else {"restocking": None}),
     )
 
 
@@ -166,8 +173,10 @@ def merge_culls(removed: Floats, column: Column, who: Ints, steps: Floats) -> Fl
     column.refuse(
         steps > culled[who],
         "a second cull of one individual",
-        "Keep one row for each.",
+        "Keep one row for each. If these were two flocks, give each its own spell in --present, with --restocking "
+        "clean.",
         code="conflicting-removals",
+        options={"present": None, "restocking": None},
     )
     column.refuse(
         np.abs(steps - removed[who]) > 0,

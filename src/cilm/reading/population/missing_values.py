@@ -92,6 +92,7 @@ def leave_out(outbreak: Outbreak, drop: Any) -> Outbreak:
             cells = _column(outbreak, name, "drop_missing")
             lacking, aside = _missing(cells)
             what = f"value of {cells.name!r}{aside}"
+        lacking = outbreak.farms.any(np.asarray(lacking))[outbreak.farms.of]
         if len(who := np.flatnonzero(lacking & ~gone)):
             notes.append(_about_left_out(outbreak, who, what))
         gone |= lacking
@@ -106,18 +107,20 @@ def leave_out(outbreak: Outbreak, drop: Any) -> Outbreak:
     if not gone.any():
         return outbreak
     kept = outbreak.take(np.flatnonzero(~gone))
-    return replace(kept, left_out=outbreak.ids[gone], warnings=(*notes, *outbreak.notices))
+    left_out = outbreak.by_farm.ids[outbreak.farms.any(gone)]
+    return replace(kept, left_out=left_out, warnings=(*notes, *outbreak.notices))
 
 
 def _about_left_out(outbreak: Outbreak, who: Ints, what: str) -> Notice:
     n_cases = int(np.isfinite(outbreak.case_times[who]).sum())
+    how_many = outbreak.words.counted(outbreak.farms.count(who))
     effect = "No recorded case was left out."
     if n_cases:
         effect = (
             f"That takes away {counted(n_cases, 'case')}, so others are blamed for any spread from there."
         )
     return Notice(
-        f"Left out {outbreak.words.counted(len(who))} with no {what}, in {outbreak.name(who)}. {effect}",
+        f"Left out {how_many} with no {what}, in {outbreak.name(who)}. {effect}",
         code="left-out",
         severity=Severity.WARNING if n_cases else Severity.NOTE,
         rows=outbreak.rows_of(who),
@@ -133,12 +136,13 @@ def fill_in(outbreak: Outbreak, fill: Any) -> Outbreak:
         lacking, aside = _missing(cells)
         if not lacking.any():
             continue
-        value, in_words = _value_to_fill(cells[~lacking], how)
+        value, in_words = _value_to_fill(cells.iloc[outbreak.farms.one_each(np.flatnonzero(~lacking))], how)
         covariates[cells.name] = _filled(cells, lacking, value)
         who = np.flatnonzero(lacking)
+        how_many = counted(outbreak.farms.count(who), "missing value")
         notes.append(
             Notice(
-                f"Filled {counted(len(who), 'missing value')}{aside} of {cells.name!r} with {in_words}, in "
+                f"Filled {how_many}{aside} of {cells.name!r} with {in_words}, in "
                 f"{outbreak.name(who)}. The results treat the filled values as known.",
                 code="filled-in",
                 severity=Severity.NOTE,

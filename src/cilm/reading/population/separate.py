@@ -61,13 +61,14 @@ def stray_populations(outbreak: Outbreak) -> list[Notice]:
     return notes
 
 
-def ids_of_members(table: Table, outbreak: Outbreak, main_ids: Column | None) -> Column | None:
+def ids_of_members(
+    table: Table, populations: Populations | None, ids: np.ndarray, main_ids: Column | None
+) -> Column | None:
     """Turn a table about whole populations into one about individuals, by repeating each row for every member.
 
     Returns:
         The new table's column of ids. None if the table has ids of its own, or has no column of populations.
     """
-    populations = outbreak.populations
     if populations is None:
         return None
     name = match(populations.column, table.frame.columns)
@@ -88,7 +89,7 @@ def ids_of_members(table: Table, outbreak: Outbreak, main_ids: Column | None) ->
     rows, who = matches(numbers, populations.labels)
     repeated = table.take(rows)
     id_name = unused_name("id", other_names)
-    frame = repeated.frame.drop(columns=name).assign(**{id_name: outbreak.ids[who]})
+    frame = repeated.frame.drop(columns=name).assign(**{id_name: ids[who]})
     return Column(replace(repeated, frame=frame, verbatim={}, separate=None), id_name)
 
 

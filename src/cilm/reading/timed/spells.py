@@ -6,10 +6,12 @@ import numpy as np
 
 from cilm.data.calendar import MAX_TIME, Calendar
 from cilm.data.outbreak import Outbreak
+from cilm.data.populations import Populations
 from cilm.data.presence import Absences
 from cilm.reading.events.order import about_individuals
 from cilm.reading.formats.table import Column, Table
-from cilm.reading.joining.case_lists import place_rows
+from cilm.reading.joining.case_lists import find_listed_ids, ids_to_join, place_rows
+from cilm.reading.population.separate import ids_of_members
 from cilm.reading.values.steps import TimeOptions, on_calendar
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, listing
@@ -31,7 +33,7 @@ _NEARLY_A_DAY = 1 - 1e-5
 """Added to a date, this gives the last moment of its day."""
 
 
-class _Spells(NamedTuple):
+class Spells(NamedTuple):
     """The spells in order of individual and then of time. Their ends are times, not steps, and infinite if open."""
 
     who: Ints
@@ -45,9 +47,37 @@ class _Spells(NamedTuple):
         """For each spell but the last, whether the next is of the same individual."""
         return np.diff(self.who) == 0
 
+    @property
+    def overlaps_next(self) -> Bools:
+        """For each spell but the last, whether the next is of the same individual and starts before it has ended."""
+        return self.same_as_next & (self.first[1:] <= self.last[:-1])
+
+    def in_steps(self, calendar: Calendar) -> tuple[Floats, Floats]:
+        """The first and the last step that each spell touches."""
+        last_moments = self.last
+        if calendar.origin is not None and not (self.last[np.isfinite(self.last)] % 1).any():
+            # In steps shorter than a day, a date alone means the whole of that day.
+            last_moments = self.last + _NEARLY_A_DAY
+        return calendar.bin(self.first), calendar.bin(last_moments)
+
+    def forgotten(self, size: int) -> Ints:
+        """Those of `size` individuals who have no spell, if most have one and so all were probably meant to."""
+        others = np.setdiff1d(np.arange(size), self.who)
+        return others if len(others) < size / 2 else others[:0]
+
     def rows_of_pairs(self, pairs: Bools) -> Ints:
         """The rows of some spells and of those that follow them. `pairs` marks the first of each pair."""
         return np.union1d(self.rows[:-1][pairs], self.rows[1:][pairs])
+
+
+def find_spell_ids(
+    table: Table, main: Table, main_ids: Column | None, ids: np.ndarray, populations: Populations | None
+) -> Column:
+    """The column that says whose each spell is. A table about whole populations is first made one about members."""
+    members = ids_of_members(table, populations, ids, main_ids)
+    if members is not None:
+        return members
+    return find_listed_ids(table, ids_to_join(main, main_ids, "spells"), ids)
 
 
 def read_spells(
@@ -55,22 +85,32 @@ def read_spells(
 ) -> tuple[Absences, list[Notice]]:
     """The gaps between the spells in a table, and notes. `population` is the main table's label."""
     table = ids.table
-    spells = _read_rows(ids, outbreak, options, population)
-    _check_no_overlap(spells, table)
-    absences, about_joins = _gaps_in_steps(spells, outbreak.calendar, table)
-    _check_infections(outbreak, absences, table.label)
-    return absences, [*table.notes, *about_joins, *_unlisted(spells.who, outbreak, table.label)]
+    spells = read_spell_rows(ids, outbreak.ids, outbreak.populations, outbreak.calendar, options, population)
+    check_no_overlap(spells, table)
+    absences, notes = _gaps_in_steps(spells, outbreak.calendar, table)
+    check_infections(outbreak, absences, table.label)
+    if len(others := spells.forgotten(len(outbreak))):
+        notes.append(unlisted_note(table.label, outbreak.name(others), outbreak.rows_of(others)))
+    return absences, [*table.notes, *notes]
 
 
-def _read_rows(ids: Column, outbreak: Outbreak, options: TimeOptions, population: str) -> _Spells:
+def read_spell_rows(
+    ids: Column,
+    known_ids: np.ndarray,
+    populations: Populations | None,
+    calendar: Calendar,
+    options: TimeOptions,
+    population: str,
+) -> Spells:
+    """The spells in the table that has this column of `ids`. `population` is the main table's label."""
     table = ids.table
-    who = place_rows(ids, outbreak.ids, population)
+    who = place_rows(ids, known_ids, population)
     not_times = [ids.name]
-    if outbreak.populations is not None:
-        not_times.append(outbreak.populations.column)
+    if populations is not None:
+        not_times.append(populations.column)
     columns = _find_ends(table, not_times)
 
-    times = on_calendar(columns, outbreak.calendar, options.markers, options.date_order)
+    times = on_calendar(columns, calendar, options.markers, options.date_order)
     blank = np.full(len(table), np.nan)
     first = np.nan_to_num(times.get("first", blank), nan=-np.inf)
     last = np.nan_to_num(times.get("last", blank), nan=np.inf)
@@ -82,7 +122,7 @@ def _read_rows(ids: Column, outbreak: Outbreak, options: TimeOptions, population
             code="ends-before-start",
         )
     order = np.lexsort((first, who))
-    return _Spells(who[order], first[order], last[order], table.rows[order])
+    return Spells(who[order], first[order], last[order], table.rows[order])
 
 
 def _find_ends(table: Table, not_times: list[str]) -> dict[str, Column]:
@@ -122,8 +162,9 @@ def _find_end(table: Table, role: str, names: list[str]) -> str | None:
     return found[0]
 
 
-def _check_no_overlap(spells: _Spells, table: Table) -> None:
-    overlaps_next = spells.same_as_next & (spells.first[1:] <= spells.last[:-1])
+def check_no_overlap(spells: Spells, table: Table, unless: Bools | None = None) -> None:
+    """Refuse a spell that runs on into the next, `unless` it is marked. That has a value for all but the last."""
+    overlaps_next = spells.overlaps_next if unless is None else spells.overlaps_next & ~unless
     if overlaps_next.any():
         raise InputError(
             f"Spells of one individual overlap in {rows_phrase(spells.rows_of_pairs(overlaps_next))} of "
@@ -133,14 +174,9 @@ def _check_no_overlap(spells: _Spells, table: Table) -> None:
         ).in_rows(table.label, spells.rows[1:][overlaps_next])
 
 
-def _gaps_in_steps(spells: _Spells, calendar: Calendar, table: Table) -> tuple[Absences, list[Notice]]:
+def _gaps_in_steps(spells: Spells, calendar: Calendar, table: Table) -> tuple[Absences, list[Notice]]:
     """The whole steps between the spells, and a note on any gap that is too short to hold one."""
-    last_moments = spells.last
-    if calendar.origin is not None and not (spells.last[np.isfinite(spells.last)] % 1).any():
-        # In steps shorter than a day, a date alone means the whole of that day.
-        last_moments = spells.last + _NEARLY_A_DAY
-    first_step = calendar.bin(spells.first)
-    last_step = calendar.bin(last_moments)
+    first_step, last_step = spells.in_steps(calendar)
 
     # Spells that share a step become one.
     joins_next = spells.same_as_next & (first_step[1:] <= last_step[:-1])
@@ -163,7 +199,7 @@ def _gaps_in_steps(spells: _Spells, calendar: Calendar, table: Table) -> tuple[A
     return absences, [note]
 
 
-def _check_infections(outbreak: Outbreak, absences: Absences, label: str) -> None:
+def check_infections(outbreak: Outbreak, absences: Absences, label: str) -> None:
     """Each case must have been there at some step at which the record allows its infection."""
     latest = outbreak.case_times
     earliest = np.fmax(outbreak.infected, -MAX_TIME)
@@ -192,18 +228,13 @@ def _check_infections(outbreak: Outbreak, absences: Absences, label: str) -> Non
     raise about_individuals(error, outbreak, away)
 
 
-def _unlisted(who: Ints, outbreak: Outbreak, label: str) -> list[Notice]:
-    """A note on those with no spell, in a table that lists most individuals and so was probably meant for all."""
-    others = np.setdiff1d(np.arange(len(outbreak)), who)
-    if not 0 < len(others) < len(outbreak) / 2:
-        return []
-    return [
-        Notice(
-            f"{label} has spells for most individuals, but none for {len(others):,}, in the population's "
-            f"{outbreak.name(others)}. Anyone with no spell counts as always there.",
-            "If they were never there, delete them from the population. If they always were, a spell with both ends "
-            "blank silences this.",
-            code="no-spell",
-            rows=outbreak.rows_of(others),
-        )
-    ]
+def unlisted_note(label: str, named: str, rows: Rows) -> Notice:
+    """The warning on those whom `Spells.forgotten` gives, who are `named` in words and have these `rows`."""
+    return Notice(
+        f"{label} has spells for most individuals, but none for {len(rows.numbers):,}, in the population's "
+        f"{named}. Anyone with no spell counts as always there.",
+        "If they were never there, delete them from the population. If they always were, a spell with both ends "
+        "blank silences this.",
+        code="no-spell",
+        rows=rows,
+    )
