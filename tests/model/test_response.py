@@ -21,7 +21,7 @@ from cilm.evaluation.search.structure import Structures
 from cilm.likelihood import plain
 from cilm.model.bound import bind
 from cilm.model.response import zones
-from cilm.model.response.identified import isolation_warnings
+from cilm.model.response.checks import response_warnings
 from cilm.model.variants import with_effects_allowed_unseen
 
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
@@ -239,7 +239,22 @@ def test_with_known_times_isolation_only_rescales_alpha():
     assert halved({"alpha": 0.4, "beta": 1}) == pytest.approx(
         cilm.Likelihood(cilm.Model(), outbreak)({"alpha": 0.2, "beta": 1})
     )
-    assert [notice.code for notice in isolation_warnings(halved.bound)] == ["isolation-from-onset"]
+    assert [notice.code for notice in response_warnings(halved.bound)] == ["isolation-from-onset"]
+
+
+@pytest.mark.parametrize(
+    ("response", "removed", "codes"),
+    [
+        ("zone_radius=0.5,zone_effect=0.5,cull_radius=1", NAN, ["nobody-in-zone", "culls-not-recorded"]),
+        ("zone_radius=1,zone_effect=0.5,cull_radius=1", 4, []),
+        ("vaccinate_radius=1", NAN, ["vaccination-not-recorded"]),
+        ("zone_radius=0.5,zone_effect=0.5,cull_radius=1,vaccinate_radius=2,start=7", NAN, []),
+    ],
+)
+def test_a_measure_that_the_fit_cannot_see_brings_a_warning(response, removed, codes):
+    outbreak = detected([1, 3, NAN, NAN], removed=[2, NAN, removed, NAN])
+    bound = bind(cilm.Model(delay=2, response=response), outbreak, (1, 6), 0)
+    assert [notice.code for notice in response_warnings(bound)] == codes
 
 
 def test_the_mean_delay_is_log_linear_and_the_guess_is_of_the_average():

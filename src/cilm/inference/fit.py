@@ -24,7 +24,7 @@ from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
-from cilm.model.response.identified import isolation_warnings
+from cilm.model.response.checks import response_warnings
 from cilm.model.setting import FEWEST_CASES
 from cilm.model.variants import without_drift
 from cilm.runtime.arrays import Floats, Ints
@@ -227,7 +227,7 @@ def _run_with_known_times(
     else:
         scores = _unscored(bound)
 
-    notes: list[Notice] = [*timeline.warnings, *overlap_warnings(bound), *isolation_warnings(bound)]
+    notes: list[Notice] = [*timeline.warnings, *overlap_warnings(bound), *response_warnings(bound)]
     if effort.score_and_check and number == 0:
         pull = pull_warnings(
             Pulled.of(posterior), posterior.laplace.mode, sampled.chains["position"], sampled.points
@@ -336,7 +336,7 @@ def _run_with_hidden_times(bound: BoundModel, settings: Settings, seed: int, eff
     from cilm.inference.hidden.posterior import sample_hidden
 
     sample = sample_hidden(bound, settings, seed, until_converged=effort.until_converged)
-    notes: list[Notice] = [*bound.crossing_warnings(), *overlap_warnings(bound), *isolation_warnings(bound)]
+    notes: list[Notice] = [*bound.crossing_warnings(), *overlap_warnings(bound), *response_warnings(bound)]
     if effort.score_and_check:
         notes += hidden_warnings(sample)
     return _Run(

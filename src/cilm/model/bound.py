@@ -26,7 +26,7 @@ from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden, window_for
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
 from cilm.model.rate import Rate
-from cilm.model.response.identified import check_effects_identified
+from cilm.model.response.checks import check_effects_identified
 from cilm.model.setting import Setting, check_groups
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
