@@ -19,7 +19,7 @@ from cilm.inference.exporters import EXPORTERS
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.prior_checks import prior_only
 from cilm.model.bound import BoundModel
-from cilm.model.drift import DRIFT
+from cilm.model.drift import WALKS
 from cilm.model.model import Model
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.display import Printable
@@ -210,7 +210,7 @@ class Fit(Printable):
         if self.partition is not None:
             above.append(self.partition.describe())
 
-        is_knot = self.diagnostics.index.str.startswith(f"{DRIFT}[")
+        is_knot = self.diagnostics.index.str.startswith(tuple(f"{walk}[" for walk in WALKS))
         formats = {"ess_bulk": "{:.0f}", "r_hat": "{:.3f}"}
         table = self.diagnostics[~is_knot].apply(
             lambda column: column.map(formats.get(column.name, "{:#.4g}").format)
@@ -218,7 +218,10 @@ class Fit(Printable):
 
         below = self._sampling_lines()
         if is_knot.any():
-            below.append(f"summary() also has the drift at each of its {is_knot.sum():,} knots.")
+            what = (
+                "the drift at each of its" if not self.model.spark_drift else "the drifting levels at their"
+            )
+            below.append(f"summary() also has {what} {is_knot.sum():,} knots.")
         return ["\n".join(above), table.rename_axis(None), "\n".join(below)]
 
     def _sampling_lines(self) -> list[str]:
