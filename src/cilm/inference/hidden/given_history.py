@@ -142,7 +142,7 @@ def _draw_recent_contacts(work: Workspace, recent: Infections, rng: np.random.Ge
     for i, infected in zip(recent.who, recent.infected, strict=True):
         k, spark_weight = (
             setup.individuals.cluster[i],
-            state.values.spark_weight[setup.individuals.t_class[i]],
+            state.values.spark_weight[setup.individuals.z_class[i]],
         )
         for step in range(infected, setup.time.horizon):
             sources, rates = _rates_by_source(work, i, step)

@@ -33,7 +33,9 @@ def find_neighbours(engine: Engine) -> Neighbours:
         points = engine.bound.positions[engine.order] + jitter
         rows[:] = KDTree(points).query(points, _RANKS[-1] + 1)[1][:, _RANKS]
         rows[rows >= size] = NOBODY  # The search gives that where there are too few.
-    nearest = rows[:, 0].copy()
+        site = engine.setup.individuals.site
+        rows[site[rows] == site[:, None]] = NOBODY  # Two flocks of one farm never meet.
+    nearest = rows[np.arange(size), (rows != NOBODY).argmax(axis=1)]
 
     # An even spread of its contacts takes every second place in its row, or every place if there is no kernel.
     n_contacts = np.diff(edges.starts)

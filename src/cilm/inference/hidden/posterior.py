@@ -133,17 +133,23 @@ def _run_until_converged(engine: Engine, chains: list[Chain]) -> list[Chain]:
 
 
 def _is_accurate(engine: Engine, direct: Engine, chains: list[Chain]) -> bool:
-    """Whether a table agrees with direct sums, at the kept draws whose kernels are the most extreme."""
+    """Whether a table agrees with direct sums, at the kept draws whose kernels and S are the most extreme."""
     if engine is direct:
         return True
     kept = [draw for chain in chains for draw in _step_of(chain).kept]
-    kernels = np.array([engine.outputs.at(draw.position).kernel.ravel() for draw in kept])
+    kernels = np.array([_tabled_values(engine, draw.position) for draw in kept])
     extremes = (
         np.unique([kernels.argmin(axis=0), kernels.argmax(axis=0)]) if kernels.size else np.zeros(1, int)
     )
-    tabled, summed = Workspace(engine), Workspace(direct)
+    tabled, summed = Workspace(engine.without_blocked_contacts()), Workspace(direct)
     errors = (tabled.value_at(kept[n]) - summed.value_at(kept[n]) for n in extremes[:_MOST_CHECKED])
     return all(abs(error) < _TOLERANCE for error in errors)
+
+
+def _tabled_values(engine: Engine, position: Floats) -> Floats:
+    """What a table's error depends on: the kernel's parameters, and how unequal the classes of S are."""
+    values = engine.outputs.at(position)
+    return np.append(values.kernel, values.susceptibility.std() / values.susceptibility.mean())
 
 
 def _hidden_draws(engine: Engine, steps: list[HiddenStep], undetected: Ints) -> HiddenDraws:

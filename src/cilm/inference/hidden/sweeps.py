@@ -3,7 +3,7 @@
 1. Sum out the recent infections, link the far contacts, and draw the counts for births and deaths.
 2. Visit the individuals in order, and move each one's history.
 3. Give each far contact a single source again, and bring the recent infections back.
-4. Draw the rejected contacts, and move the parameters.
+4. Draw the rejected and blocked contacts, and move the parameters.
 5. Simulate the late infections, and count the history.
 
 The loop can stop between any two visits, and go on later from its `Cursor`. That lets Python show progress, obey
@@ -136,7 +136,7 @@ def _estimate_work(setup: Setup, state: State) -> tuple[int, int]:
     for k in range(setup.clusters.n):
         n_active += state.active.n_in_node[k]
     cost = 10 * setup.time.n_steps + n_active // len(setup.tree.patches) * _NEAR_PATCHES
-    if not setup.has.table:
+    if not setup.has.table or (setup.has.changing_weights and not setup.has.blocked_contacts):
         cost += len(setup.individuals.x)
     if setup.has.spark_between:
         cost += n_active + setup.clusters.n * setup.time.n_steps

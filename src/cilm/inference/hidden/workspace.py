@@ -148,12 +148,11 @@ class Workspace:
             statistics=np.zeros((n_draws, len(nuts.STATISTICS))),
             undetected=np.zeros(n_draws, np.int64),
         )
-        samples_contacts = self.engine.has_far or setup.time.recent < setup.time.horizon
         cursor.draw[0] = 0
         while cursor.draw[0] < n_draws:
             self.state.far.is_unbounded[0] = False
             sweeps.advance(*self._arguments(), schedule, results, self.infections, rng)
-            if self.state.far.is_unbounded[0] and samples_contacts:
+            if self.state.far.is_unbounded[0] and self.engine.samples_contacts:
                 raise UnboundedKernel
             self.state = with_room(setup, self.state)
             checkpoint()

@@ -3,7 +3,12 @@
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import Slots, State
 from cilm.likelihood.incremental.numerics import NOBODY, SPARE_STEPS, unsigned
-from cilm.likelihood.incremental.weights import spark_weight_at, susceptibility_at, transmissibility_at
+from cilm.likelihood.incremental.weights import (
+    spark_weight_at,
+    susceptibility_at,
+    transmissibility_at,
+    zone_at,
+)
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 
@@ -77,6 +82,7 @@ def copy_weights(setup: Setup, state: State, i: int) -> None:
     slots.susceptibility[slot] = susceptibility
     slots.transmissibility[slot] = transmissibility
     slots.spark_weight[slot] = spark_weight_at(setup, state, i, step)
+    slots.zone[slot] = state.values.zone[zone_at(setup, i, step)]
     slots.present_susceptibility[slot] = susceptibility if setup.individuals.is_present[i] else 0.0
     slots.marginalised_susceptibility[slot] = susceptibility if setup.record.is_marginalised[i] else 0.0
 
@@ -118,6 +124,7 @@ def activate(setup: Setup, state: State, j: int) -> None:
     active.slot[j] = slot
     state.slots.x[slot] = setup.individuals.x[j]
     state.slots.y[slot] = setup.individuals.y[j]
+    state.slots.site[slot] = setup.individuals.site[j]
     state.slots.rejects_from[slot] = state.history.risk_end[j]
     copy_weights(setup, state, j)
     copy_steps(setup, state, j)

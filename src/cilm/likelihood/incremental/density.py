@@ -6,37 +6,43 @@
                 + Σ over listed contacts of log rate
                 + the log chance of the record, the durations and the seeding
 
-The gradient is found in reverse mode. Each sum has a twin that passes derivatives back through it, and the tape takes
+The gradient is found in reverse mode. Each sum has a twin that passes derivatives back through it, and the tapes take
 them from `state.d_values` to the sampler's coordinates.
 """
 
 import numpy as np
 
 from cilm.calculus.machine import backward, forward
+from cilm.calculus.tape import Tape
 from cilm.calculus.vector_math import saturate, sum_of_logs
 from cilm.likelihood.incremental.active_set import cluster_range, copy_weights, set_case_rate, slot_of
 from cilm.likelihood.incremental.arrays.setup import Setup
-from cilm.likelihood.incremental.arrays.state import State
+from cilm.likelihood.incremental.arrays.state import State, TapeMemory
 from cilm.likelihood.incremental.contacts.thinning import set_kernel_bounds
-from cilm.likelihood.incremental.numerics import NOBODY, clear, unsigned
+from cilm.likelihood.incremental.numerics import NOBODY, clear, greatest, unsigned
 from cilm.likelihood.incremental.record import count_record, record_log_likelihood
+from cilm.likelihood.incremental.stretches import list_stretches
 from cilm.likelihood.incremental.sums.between_clusters import differentiate_between, sum_between
-from cilm.likelihood.incremental.sums.changing_weights import (
-    differentiate_changing_pairs,
-    differentiate_escapes,
-    note_who_is_at_risk,
-    sum_changing_pairs,
-)
+from cilm.likelihood.incremental.sums.changing_weights import differentiate_changing_pairs, sum_changing_pairs
 from cilm.likelihood.incremental.sums.listed_contacts import differentiate_listed, sum_listed
 from cilm.likelihood.incremental.sums.near_pairs import differentiate_near_pairs, sum_near_pairs
 from cilm.likelihood.incremental.sums.networks import differentiate_networks, sum_networks
 from cilm.likelihood.incremental.sums.on_everyone import collect_direct_derivatives, prepare_direct_sums
-from cilm.likelihood.incremental.weights import add_to_class, choose_kernel, n_epochs, s_class_at, t_class_at
+from cilm.likelihood.incremental.sums.spark_exposure import differentiate_spark_exposure, sum_spark_exposure
+from cilm.likelihood.incremental.weights import (
+    add_to_class,
+    choose_kernel,
+    n_epochs,
+    s_class_at,
+    t_class_at,
+    z_class_at,
+    zone_at,
+)
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
 
-# What may have changed since the last call. The quick coordinates are those that leave S, T, Z, the kernel, the
-# networks and the spark's shape alone. So they leave the pressures and exposures alone too.
+# What may have changed since the last call. The quick coordinates are those that leave S, T, Z, z, the kernel,
+# the networks and the spark's shape alone. So they leave the pressures and exposures alone too.
 QUICK_COORDINATES, QUICK_COORDINATES_AND_HISTORY, EVERYTHING = range(3)
 
 
@@ -47,7 +53,10 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     The contacts must have been listed for the present history. Unless EVERYTHING has `changed`, the pressures and
     exposures are taken as the moves of histories left them, and only the quick coordinates get a true gradient.
     """
-    _run_tape(setup, state, position)
+    _run_tape(setup.tape, state.tape, position)
+    _copy_levels(setup, state)
+    if changed == EVERYTHING:
+        _run_tape(setup.pairs_tape, state.pairs_tape, position)
     if changed != QUICK_COORDINATES:
         count_record(setup, state)
         _prepare_sums(setup, state, changed == EVERYTHING)
@@ -64,21 +73,35 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     total += record_log_likelihood(setup, state)
 
     state.d_values.log_prior[0] = 1.0
-    backward(setup.tape, state.tape.values, state.tape.adjoints, 0, setup.tape.n_main)
-    for p in range(len(position)):
-        gradient[p] = state.tape.adjoints[p]
+    clear(gradient, len(position))
+    _add_gradient(setup.tape, state.tape, gradient, len(position))
+    if changed == EVERYTHING:
+        _add_gradient(setup.pairs_tape, state.pairs_tape, gradient, len(position))
     return total
 
 
-@subroutine(allocates=False, inline=True)
-def _run_tape(setup: Setup, state: State, position: Floats) -> None:
-    """Find the values at a position, clear their derivatives, and copy the levels to the cells."""
-    memory, cells, time = state.tape, state.cells, setup.time
+@subroutine(allocates=False)
+def _run_tape(tape: Tape, memory: TapeMemory, position: Floats) -> None:
+    """Find some of the values at a position, and clear their derivatives."""
     for p in range(len(position)):
         memory.values[p] = position[p]
         memory.adjoints[p] = 0.0
-    forward(setup.tape, memory.values, 0, setup.tape.n_main)
+    forward(tape, memory.values, 0, tape.n_main)
     clear(memory.d_outputs, len(memory.d_outputs))
+
+
+@subroutine(allocates=False)
+def _add_gradient(tape: Tape, memory: TapeMemory, gradient: Floats, n_coordinates: int) -> None:
+    """Pass the derivatives of those values back to the sampler's coordinates."""
+    backward(tape, memory.values, memory.adjoints, 0, tape.n_main)
+    for p in range(n_coordinates):
+        gradient[p] += memory.adjoints[p]
+
+
+@subroutine(allocates=False, inline=True)
+def _copy_levels(setup: Setup, state: State) -> None:
+    """Copy the levels to the cells, whose steps count from the start of the lookback."""
+    cells, time = state.cells, setup.time
     for k in range(setup.clusters.n):
         for t in range(time.window_start, time.n_steps):
             cells.level[k, t] = state.values.level[k, t - time.window_start]
@@ -95,26 +118,20 @@ def _prepare_sums(setup: Setup, state: State, afresh: bool) -> None:
         state.far.most_transmissible[k] = 0.0
         state.pairs.log_rates[k] = 0.0
         clear(cells.n_contacts[k], n_steps + 1)
-        clear(cells.spark_exposure[k], n_steps + 1)
         if afresh:
             clear(cells.exposure[k], n_steps + 1)
-
-    # The spark's exposure starts with everyone, and falls as each active individual's risk ends.
-    for own, weight in enumerate(state.values.spark_weight):
-        cells.spark_exposure[setup.classes.t_cluster[own], 0] += weight * setup.classes.t_n_present[own]
-    for k in range(setup.clusters.n):
+            classes = slice(setup.clusters.s_class_starts[k], setup.clusters.s_class_starts[k + 1])
+            state.far.most_susceptible_site[k] = greatest(state.values.susceptibility[classes])
+        if afresh and setup.has.changing_weights:
+            list_stretches(setup, state, k)
         for i in state.active.by_cluster[cluster_range(setup, state, k)]:
             copy_weights(setup, state, i)
-            slot = slot_of(state, i)
-            if setup.individuals.is_present[i]:
-                cells.spark_exposure[k, state.history.risk_end[i]] -= state.slots.spark_weight[slot]
             if afresh:
+                slot = slot_of(state, i)
                 cases.pressure[slot] = 0.0
                 cases.d_present_susceptibility[slot] = 0.0
-        for t in range(n_steps):
-            cells.spark_exposure[k, t + 1] += cells.spark_exposure[k, t]
-    if setup.has.changing_weights:
-        note_who_is_at_risk(setup, state)
+                cases.d_zone[slot] = 0.0
+    sum_spark_exposure(setup, state)
 
 
 @subroutine(allocates=False, inline=True)
@@ -131,7 +148,7 @@ def _sum_pairs(setup: Setup, state: State, afresh: bool) -> None:
                 set_kernel_bounds(setup, state, k)
             for epoch in range(n_epochs(setup)):
                 choose_kernel(state, k, epoch)
-                sum_listed(state, k, epoch)
+                sum_listed(setup, state, k, epoch)
                 if afresh and setup.has.changing_weights:
                     sum_changing_pairs(setup, state, k, epoch)
                 elif afresh:
@@ -191,7 +208,7 @@ def _of_recent_sparks(setup: Setup, state: State) -> float:
     for q in range(contacts.n[0]):
         if contacts.source[q] != NOBODY:
             continue
-        k, own = setup.individuals.cluster[contacts.target[q]], setup.individuals.t_class[contacts.target[q]]
+        k, own = setup.individuals.cluster[contacts.target[q]], setup.individuals.z_class[contacts.target[q]]
         step = contacts.step[q] - setup.time.window_start
         total += np.log(values.spark_level[k, step])
         total += np.log(values.spark_weight[own])
@@ -224,40 +241,25 @@ def _differentiate_pairs(setup: Setup, state: State) -> None:
 
 @subroutine(allocates=False, inline=True)
 def _differentiate_weights(setup: Setup, state: State) -> None:
-    """Pass derivatives back to S, T and Z, from the cases' rates and from the spark."""
-    cells, classes, d_spark_weight, time = state.cells, setup.classes, state.d_values.spark_weight, setup.time
-    if setup.has.changing_weights:
-        differentiate_escapes(setup, state)
+    """Pass derivatives back to S, T, Z and z, from the cases' rates and from the spark."""
     collect_direct_derivatives(setup, state)
-    cumulative_spark = state.scratch.by_step[0]
-    own = 0
+    differentiate_spark_exposure(setup, state)
     for k in range(setup.clusters.n):
-        # Everyone is first taken to escape the spark throughout, unless that was counted step by step above.
-        cumulative_spark[0] = 0.0
-        for t in range(time.n_steps):
-            is_counted = t < time.horizon and not setup.has.changing_weights
-            spark = cells.spark_level[k, t] * cells.between[k, t] if is_counted else 0.0
-            cumulative_spark[t + 1] = cumulative_spark[t] + spark
-        while own < len(d_spark_weight) and classes.t_cluster[own] == k:
-            d_spark_weight[own] -= classes.t_n_present[own] * cumulative_spark[time.n_steps]
-            own += 1
         for i in state.active.by_cluster[cluster_range(setup, state, k)]:
-            _differentiate_own_weights(setup, state, i, cumulative_spark)
+            _differentiate_own_weights(setup, state, i)
 
 
 @subroutine(allocates=False, inline=True)
-def _differentiate_own_weights(setup: Setup, state: State, i: int, cumulative_spark: Floats) -> None:
-    """For one active individual: its own infection, the escapes that it was spared, and its part in the spark."""
+def _differentiate_own_weights(setup: Setup, state: State, i: int) -> None:
+    """For one active individual: its own infection, the pressure that it was spared, and its part in the spark."""
     cells, cases, history, d_values = state.cells, state.cases, state.history, state.d_values
     k, slot, t = setup.individuals.cluster[i], slot_of(state, i), history.risk_end[i]
-    spared_pressure = spared_spark = 0.0
-    if setup.individuals.is_present[i]:
-        spared_pressure = cases.d_present_susceptibility[slot]
-        spared_spark = cumulative_spark[setup.time.n_steps] - cumulative_spark[t]
+    spared_pressure = cases.d_present_susceptibility[slot] if setup.individuals.is_present[i] else 0.0
     d_susceptibility = cases.d_rate[slot] * cells.level[k, t] * cases.pressure[slot] + spared_pressure
-    d_spark_weight = cases.d_rate[slot] * cells.spark_level[k, t] * cells.between[k, t] + spared_spark
+    d_spark_weight = cases.d_rate[slot] * cells.spark_level[k, t] * cells.between[k, t]
     add_to_class(d_values.susceptibility, s_class_at(setup, i, t), d_susceptibility)
-    add_to_class(d_values.spark_weight, t_class_at(setup, i, t), d_spark_weight)
+    add_to_class(d_values.spark_weight, z_class_at(setup, i, t), d_spark_weight)
+    d_values.zone[zone_at(setup, i, t)] += cases.d_zone[slot]
     if setup.has.spark_between:
         for step in range(history.infectious_start[i], history.infectious_end[i]):
             d_load = state.between.sources.d_load[k, step]

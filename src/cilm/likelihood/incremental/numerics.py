@@ -37,6 +37,14 @@ def clear(row: Floats, n: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
+def fill(row: Floats, start: int, end: int, value: float) -> None:
+    """Set a range of a row to one value."""
+    part = row[start:]
+    for i in range(end - start):
+        part[i] = value
+
+
+@subroutine(allocates=False, inline=True)
 def plus(total: float, change: float) -> float:
     """Change a sum of positive terms. If that takes the last term away, the result is exactly zero."""
     return total + change if total + change > RESIDUE * total else 0.0
@@ -54,3 +62,12 @@ def dot(one: Floats, other: Floats, n: int) -> float:
     for i in range(n):
         total += one[i] * other[i]
     return total
+
+
+@subroutine(allocates=False, reorder=True)
+def greatest(weights: Floats) -> float:
+    """The greatest of some numbers that are not negative, or 0 if there are none."""
+    most = 0.0
+    for i in range(len(weights)):
+        most = weights[i] if weights[i] > most else most
+    return most

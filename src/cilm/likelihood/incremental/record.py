@@ -4,21 +4,22 @@ Given a history, they depend on it only through a few counts. So the history is 
 parameters then costs almost nothing.
 """
 
-import math
-
 import numpy as np
 
-from cilm.calculus.vector_math import log
 from cilm.likelihood.incremental.active_set import cluster_range
 from cilm.likelihood.incremental.arrays.setup import UNCERTAIN, Setup
 from cilm.likelihood.incremental.arrays.state import Duration, State
+from cilm.likelihood.incremental.delays import count_delay, delay_log_likelihood
+from cilm.likelihood.incremental.negative_binomial import (
+    NEGLIGIBLE,
+    longest_above,
+    tabulate_negative_binomial,
+)
 from cilm.likelihood.incremental.numerics import IMPOSSIBLE, clear
 from cilm.likelihood.incremental.weights import is_there
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
-_NEGLIGIBLE = -60.0  # the log of the chance of lasting so long, below which no move tries a length
-_UNUSUAL = -6.5  # the same, below which most moves do not try a delay
 _NUDGE = 1e-6  # the relative step of a finite difference
 
 
@@ -37,7 +38,7 @@ def last_test(setup: Setup, i: int) -> int:
 def count_record(setup: Setup, state: State) -> None:
     """Count the history's durations, its infections in the lookback, and the results of its tests."""
     durations, tallies, n_steps = state.durations, state.tallies, setup.time.n_steps
-    _clear_counts(durations.delay)
+    durations.delay_counts.n[0] = 0
     _clear_counts(durations.latent)
     _clear_counts(durations.period)
     _clear_counts(durations.cryptic)
@@ -52,8 +53,7 @@ def count_record(setup: Setup, state: State) -> None:
                 _count_durations(setup, state, i)
                 _count_results(setup, state, i)
             elif state.recent.infected[i] < n_steps:
-                onset = state.recent.infected[i] + setup.fixed.latent
-                durations.delay.n_at_least[max(n_steps - onset, 0)] += 1
+                count_delay(setup, state, i, state.recent.infected[i] + setup.fixed.latent)
 
 
 @subroutine(allocates=False)
@@ -88,11 +88,7 @@ def _count_durations(setup: Setup, state: State, i: int) -> None:
     onset = history.onset[i]
     _count_length(durations.latent, min(onset, n_steps) - history.infected[i], onset >= n_steps)
 
-    watched_until = setup.record.watched_until[i]
-    if setup.record.is_detected[i] and onset <= watched_until:
-        durations.delay.n_exactly[watched_until - onset] += 1
-    elif onset <= watched_until:
-        durations.delay.n_at_least[watched_until - onset + 1] += 1
+    count_delay(setup, state, i, onset)
 
     last_infectious, last_present = history.last_infectious[i], setup.individuals.last_present[i]
     if onset < last_present:
@@ -122,7 +118,7 @@ def record_log_likelihood(setup: Setup, state: State) -> float:
     fixed, durations, values, d_values = setup.fixed, state.durations, state.values, state.d_values
     total = 0.0
     if fixed.delay == UNCERTAIN:
-        total += _of_duration(durations.delay, values.delay, d_values.delay)
+        total += delay_log_likelihood(setup, state)
     if fixed.latent == UNCERTAIN:
         total += _of_duration(durations.latent, values.latent, d_values.latent)
     if fixed.period == UNCERTAIN:
@@ -173,13 +169,7 @@ def _of_duration(duration: Duration, parameters: Floats, d_parameters: Floats) -
     d_parameters[0] = (at_longer_mean - value) / (mean * _NUDGE)
     d_parameters[1] = (at_larger_shape - value) / (shape * _NUDGE)
 
-    longest = len(duration.log_at_least) - 1
-    while longest > 0 and duration.log_at_least[longest] < _NEGLIGIBLE:
-        longest -= 1
-    duration.longest[0] = longest
-    while longest > 0 and duration.log_at_least[longest] < _UNUSUAL:
-        longest -= 1
-    duration.longest_usual[0] = longest
+    duration.longest[0] = longest_above(duration.log_at_least, NEGLIGIBLE)
     return value
 
 
@@ -192,41 +182,3 @@ def _of_counts(duration: Duration, mean: float, shape: float) -> float:
     for length, count in enumerate(duration.n_at_least):
         total += count * duration.log_at_least[length] if count else 0.0
     return total
-
-
-@subroutine(allocates=False)
-def tabulate_negative_binomial(mean: float, shape: float, log_exactly: Floats, log_at_least: Floats) -> None:
-    """Fill in log P(X = k) and log P(X ≥ k).
-
-    They follow from P(k + 1) / P(k) = p · (shape + k) / (k + 1), where p = mean / (mean + shape).
-    """
-    n, p = len(log_exactly), mean / (mean + shape)
-    ratios = log_at_least  # That array holds these ratios until the last loop.
-    for k in range(n):
-        ratios[k] = p * (shape + k) / (k + 1)
-    for k in range(n):
-        log_exactly[k] = log(ratios[k])
-    log_chance = -shape * math.log1p(mean / shape)
-    chance, below = np.exp(log_chance), 0.0
-    for k in range(n):
-        log_ratio = log_exactly[k]
-        log_exactly[k] = log_chance
-        log_chance += log_ratio
-        below += chance
-        chance *= ratios[k]
-
-    # The tail is P(X ≥ n) / P(X = n). If it is small, 1 − P(X < n) has too few digits, so it is summed.
-    tail = (1 - below) * np.exp(-log_chance)
-    if 1 - below < 1e-3:
-        tail, term = 0.0, 1.0
-        for k in range(n, n + 100_000):
-            tail += term
-            term *= p * (shape + k) / (k + 1)
-            if term < 1e-14 * tail:
-                break
-    for k in range(n - 1, -1, -1):
-        tail = 1 + ratios[k] * tail
-        ratios[k] = tail  # now P(X ≥ k) / P(X = k)
-    for k in range(n):
-        total = log_exactly[k] + log(ratios[k])
-        log_at_least[k] = total if total < 0.0 else 0.0

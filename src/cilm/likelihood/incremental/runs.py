@@ -69,7 +69,7 @@ def list_near(setup: Setup, state: State, j: int, until: int) -> None:
 
 @subroutine(allocates=False)
 def measure_listed(setup: Setup, state: State, j: int) -> None:
-    """Give the kernel the distances from j to the listed. That to j itself is NaN, as is that to a vacant slot."""
+    """Give the kernel the distances from j to the listed. Those to j's own site and to a vacant slot are NaN."""
     runs, distances = state.scratch.runs, state.kernel.inputs
     xs, ys = state.slots.x, state.slots.y
     x, y = setup.individuals.x[j], setup.individuals.y[j]
@@ -80,3 +80,7 @@ def measure_listed(setup: Setup, state: State, j: int) -> None:
         own = state.active.slot[j] - runs.first_slot[number]
         if 0 <= own < runs.length[number]:
             distances[runs.offset[number] + own] = np.nan
+        if setup.has.shared_sites:
+            sites, own_site = state.slots.site, float(setup.individuals.site[j])
+            for i in range(length):
+                distances[listed + i] = np.nan if sites[slot + i] == own_site else distances[listed + i]

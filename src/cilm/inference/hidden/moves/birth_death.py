@@ -84,15 +84,16 @@ def birth_or_death(
     births: Births,
     j: int,
     conditional: Conditional,
+    pace: float,
     total_over_mean: float,
     manner: int,
     rng: np.random.Generator,
 ) -> None:
-    """Try a birth if j is not infected, and a death if it is. One that stays or becomes infected gets new times."""
-    if np.isnan(conditional.log_odds):
-        return
+    """Try a birth if j is not infected, and a death if it is. One that stays or becomes infected gets new times.
+
+    `pace` is its `mean_pace`.
+    """
     was_infected = state.history.infected[j] < setup.time.n_steps
-    pace = mean_pace(setup, state, births, j, conditional)
     log_ratio_of_birth = conditional.log_odds + np.log(pace * total_over_mean)
     log_ratio = -log_ratio_of_birth if was_infected else log_ratio_of_birth
     is_accepted = -rng.standard_exponential() < log_ratio  # That is the log of a uniform draw.
@@ -121,11 +122,10 @@ def mean_pace(setup: Setup, state: State, births: Births, j: int, conditional: C
 
 
 @subroutine(allocates=False, inline=True)
-def note_chance(setup: Setup, state: State, births: Births, j: int, conditional: Conditional) -> None:
-    """Keep j's chance of infection, for the warm-up to learn from. It must come before j is moved."""
-    if not np.isnan(conditional.log_odds):
-        births.chance[j] = chance_of_infection(conditional)
-        births.paced_chance[j] = births.chance[j] * mean_pace(setup, state, births, j, conditional)
+def note_chance(births: Births, j: int, conditional: Conditional, pace: float) -> None:
+    """Keep j's chance of infection, for the warm-up to learn from."""
+    births.chance[j] = chance_of_infection(conditional)
+    births.paced_chance[j] = births.chance[j] * pace
 
 
 @subroutine(allocates=False, inline=True)

@@ -53,8 +53,6 @@ def gibbs_move(
     setup: Setup, state: State, j: int, conditional: Conditional, manner: int, rng: np.random.Generator
 ) -> None:
     """Draw j's onset, or that it was never infected, and then its other times. `manner` is for `draw_overrelaxed`."""
-    if np.isnan(conditional.log_odds):
-        return
     chance = chance_of_infection(conditional)
     if not chance > 0:
         remove_infection(setup, state, j)

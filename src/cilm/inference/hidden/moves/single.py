@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cilm.inference.hidden.moves.birth_death import Births, birth_or_death, note_chance
+from cilm.inference.hidden.moves.birth_death import Births, birth_or_death, mean_pace, note_chance
 from cilm.inference.hidden.moves.gibbs import gibbs_move
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
@@ -25,8 +25,11 @@ def move_one(
     rng: np.random.Generator,
 ) -> None:
     """Try a birth or death if j was visited for its auxiliary count, and otherwise make a Gibbs move."""
-    note_chance(setup, state, births, j, conditional)
+    if np.isnan(conditional.log_odds):  # It cannot be moved this time.
+        return
+    pace = mean_pace(setup, state, births, j, conditional)
+    note_chance(births, j, conditional, pace)
     if total_over_mean == NO_BIRTH_OR_DEATH:
         gibbs_move(setup, state, j, conditional, manner, rng)
     else:
-        birth_or_death(setup, state, births, j, conditional, total_over_mean, manner, rng)
+        birth_or_death(setup, state, births, j, conditional, pace, total_over_mean, manner, rng)

@@ -19,6 +19,8 @@ class FarContacts(NamedTuple):
     most_susceptible: Floats
     most_transmissible: Floats
     """By cluster, bounds on S and T among the active."""
+    most_susceptible_site: Floats
+    """By cluster, a bound on S among everyone."""
     node_bound: Floats
     """By far node of the individual in hand: a bound on the kernel between it and anyone there."""
     cumulative_bound: Floats
@@ -30,7 +32,7 @@ class FarContacts(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """The far and recent contacts whose rates the parameters' density multiplies. They are listed for each move."""
+    """The far, recent or blocked contacts whose rates the parameters' density multiplies, as listed for each move."""
 
     n: Ints
     source: np.ndarray

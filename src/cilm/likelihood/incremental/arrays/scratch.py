@@ -31,7 +31,7 @@ class Switched(NamedTuple):
     """
 
     term: Floats
-    """The individual's term of the case's pressure: T · K, plus any contact between them."""
+    """The individual's term of the case's pressure: T · z · K, plus any contact between them."""
     pressure: Floats
     spark_rate: Floats
     chance: Floats
@@ -59,6 +59,16 @@ class Candidates(NamedTuple):
     """Its T, over the number of times that it was expected to be drawn."""
 
 
+class OwnWeights(NamedTuple):
+    """The weights of the individual in hand. All are by step, and are 0 where it is absent."""
+
+    is_there: Floats
+    susceptibility: Floats
+    transmissibility: Floats
+    spark_weight: Floats
+    zone: Floats
+
+
 class Effects(NamedTuple):
     """How the individual in hand and the rest bear on each other. All are by step, and hold whatever its history."""
 
@@ -67,7 +77,7 @@ class Effects(NamedTuple):
     far_pressure: Floats
     """On it, as estimated from the `Candidates`."""
     exposure: Floats
-    """Σ S · K over the others who escape. It would add T times this to its cell's exposure."""
+    """Σ S · z · K over the others who escape. It would add T times this to its cell's exposure."""
     marginalised_exposure: Floats
     """The part of that exposure which is summed out. See `contacts/recent.py`."""
     chance_ratio: Floats
@@ -100,6 +110,7 @@ class Scratch(NamedTuple):
     switched: Switched
     switched_spark: SwitchedSpark
     candidates: Candidates
+    own: OwnWeights
     effects: Effects
     weights: Weights
 

@@ -12,7 +12,7 @@ UNCERTAIN = -1
 """In place of the length of a duration that differs from one individual to the next."""
 
 ABSENT = -1
-"""In place of the class of an individual who is not there at some step."""
+"""In place of the episode or the class of an individual who is not there at some step."""
 
 
 class Features(NamedTuple):
@@ -28,7 +28,11 @@ class Features(NamedTuple):
     moving_centroids: bool
     """Whether that spark is measured between the centroids of the infectious."""
     changing_weights: bool
-    """Whether anyone comes and goes, or has covariates that change in time."""
+    """Whether anyone comes and goes, enters a zone, is isolated, or has covariates that change in time."""
+    shared_sites: bool
+    """Whether any site has several flocks, one after another."""
+    blocked_contacts: bool
+    """Whether contacts with empty or protected sites are sampled. See `contacts/blocked.py`."""
 
 
 class Time(NamedTuple):
@@ -44,6 +48,8 @@ class Time(NamedTuple):
     horizon: int
     """From this step, an infection can leave no trace in the record at all. Such infections are only simulated."""
     n_steps: int
+    last_open: int
+    """The last step on which anything could be detected."""
     epochs: Ints
     """Where each epoch starts, and then `n_steps`. An epoch is a run of steps in which the kernel stays the same."""
 
@@ -59,13 +65,22 @@ class Individuals(NamedTuple):
     s_class: Ints
     """Those of one class have the same susceptibility S, whatever the parameters."""
     t_class: Ints
-    """Those of one class have the same transmissibility T and the same spark weight Z."""
+    """The same for the transmissibility T."""
+    z_class: Ints
+    """The same for the spark's weight Z. If weights change in time, these three are of its first episode."""
+    site: Ints
+    """Its place in `Sites`."""
+    is_counted: Bools
+    """Whether a source's pressure on everyone counts it. It counts one individual for each site that is ever in use."""
     last_present: Ints
     """The step of its recorded removal, or else the last step."""
     is_present: Bools
     """Whether it is still there when the window opens."""
     is_culled: Bools
-    """Whether it is removed within the window, early enough to miss some steps before the horizon."""
+    """Whether it must be active although it is not infected, as it is removed within the window and before the horizon.
+
+    If weights change in time nobody need be, since a removal is then one more of the `Shortfalls`.
+    """
 
 
 class Record(NamedTuple):
@@ -84,6 +99,10 @@ class Record(NamedTuple):
     is_detected: Bools
     watched_until: Ints
     """The step of its detection, or else the last at which it could have been detected. −1 if there is none."""
+    due_from: Ints
+    """The first step on which its detection can have fallen due. After closed steps, that is before the detection."""
+    delay_class: Ints
+    """Those of one class have the same distribution of the delay."""
     is_marginalised: Bools
     """Whether its recent infection is summed out. Nothing is known of such a one, but that it was not detected."""
 
@@ -122,16 +141,70 @@ class Clusters(NamedTuple):
     """By cluster, x and y. It is empty unless there is a spark between clusters."""
 
 
-class Classes(NamedTuple):
-    """More about the classes of `Individuals`."""
+class SparkCounts(NamedTuple):
+    """How many individuals of each class of Z are there. Each row is a change in one such count, from a step on."""
 
-    t_cluster: Ints
-    """By class of T and Z: its cluster."""
-    t_n_present: Ints
-    """By class of T and Z: how many of it are there when the window opens."""
-    s_by_step: np.ndarray
-    t_by_step: np.ndarray
-    """By step and individual: its class then, or ABSENT. Both are empty unless weights change in time."""
+    z_class: Ints
+    cluster: Ints
+    step: Ints
+    change: Floats
+
+
+class Episodes(NamedTuple):
+    """The stretches of steps in which an individual is there, and its weights stay the same. They end at its removal.
+
+    They are in order of individual and then of time, and there are none unless weights change in time.
+    """
+
+    starts: Ints
+    """Individual i's are those from starts[i] until before starts[i + 1]."""
+    start: Ints
+    end: Ints
+    s_class: Ints
+    t_class: Ints
+    z_class: Ints
+    zone: Ints
+    """Its place in `Values.zone`."""
+
+
+class Shortfalls(NamedTuple):
+    """The stretches of steps, before the horizon, in which a site is empty, is in a zone, or has another class of S.
+
+    A source's pressure on everyone counts each site at its own S throughout. The truth in such a stretch is
+    S[s_class] · z[zone], where the last value of z is 0 and stands for an empty site. They are in order of site, and
+    then of time.
+    """
+
+    starts: Ints
+    """Site s's are those from starts[s] until before starts[s + 1]."""
+    start: Ints
+    end: Ints
+    s_class: Ints
+    zone: Ints
+
+
+class Nearest(NamedTuple):
+    """For each site, the others whose shortfalls are summed exactly. The rest are sampled as blocked contacts."""
+
+    sites: np.ndarray
+    start: Ints
+    end: Ints
+    """By site. Its nearest are sites[start:end], which leaves out any that have no shortfall, and may hold itself."""
+    squared_radius: Floats
+    """By site, the squared distance at which the rest begin. It is infinite if there are none."""
+
+
+class Sites(NamedTuple):
+    """The places at which individuals stand. Each individual has its own, but the flocks of one farm share one.
+
+    The arrays are by site, and are empty unless weights change in time.
+    """
+
+    x: Floats
+    y: Floats
+    s_class: Ints
+    shortfalls: Shortfalls
+    nearest: Nearest
 
 
 class Boxes(NamedTuple):
@@ -194,11 +267,14 @@ class Edges(NamedTuple):
 class PressureTable(NamedTuple):
     """Weights that turn the kernel at a few distances into its sum over many individuals.
 
-    For source j, Σ K(d(i, j)) over those of class c is Σ weights[j, c, n] · K(distances[n]). The class c counts from
-    the first of j's cluster.
+    For a source at site s of cluster k,  Σ S(i) · K(d)  is  Σ S[classes[k, m]] · weights[s, m, n] · K(distances[n]),
+    over the terms m and the distances n. `building/basis.py` chooses the terms.
     """
 
     distances: Floats
+    classes: Ints
+    n_terms: Ints
+    """By cluster."""
     on_everyone: Floats
     """The weights for all who are there when the window opens."""
     on_marginalised: Floats
@@ -215,7 +291,9 @@ class Setup(NamedTuple):
     tests: Tests
     fixed: FixedDurations
     clusters: Clusters
-    classes: Classes
+    spark_counts: SparkCounts
+    episodes: Episodes
+    sites: Sites
     tree: Tree
     neighbourhoods: Neighbourhoods
     edges_in: Edges
@@ -225,6 +303,10 @@ class Setup(NamedTuple):
     table: PressureTable
     kernel_bounds: KernelBounds
     tape: Tape
-    """The formulas that lead from the sampler's coordinates to `state.Values`."""
+    pairs_tape: Tape
+    """The formulas that lead from the sampler's coordinates to `state.Values`.
+
+    The second gives those that the sums over pairs depend on, and a quick move does not run it.
+    """
     steps_in_lookback: int
     """The steps of the lookback in which each individual is there, summed over everyone."""

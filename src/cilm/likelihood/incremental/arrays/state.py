@@ -39,7 +39,7 @@ class CurrentHistory(NamedTuple):
 class Values(NamedTuple):
     """Every number that the rate and the record take from the parameters.
 
-    These are views of one array, which running the tape fills in. Their derivatives have the same form.
+    These are views of two arrays, which running the tapes fills in. Their derivatives have the same form.
     """
 
     log_prior: Floats
@@ -47,7 +47,10 @@ class Values(NamedTuple):
     level: Floats
     spark_level: Floats
     """By cluster and step of the window."""
-    delay: Floats
+    delay_mean: Floats
+    """By its class."""
+    delay_shape: Floats
+    """One number."""
     latent: Floats
     period: Floats
     cryptic: Floats
@@ -57,10 +60,11 @@ class Values(NamedTuple):
     specificity: Floats
     """Each is one number."""
     susceptibility: Floats
-    """S, by its class."""
     transmissibility: Floats
     spark_weight: Floats
-    """T and Z, by their class."""
+    """S, T and Z, each by its class."""
+    zone: Floats
+    """z, which multiplies the kernel: 1 outside any zone, then its value in each kind of zone, and last 0."""
     kernel: Floats
     """By cluster, epoch and parameter."""
     network: Floats
@@ -70,7 +74,7 @@ class Values(NamedTuple):
 
 
 class TapeMemory(NamedTuple):
-    """The arrays on which the tape runs. The sampler's coordinates come first in each."""
+    """The arrays on which a tape runs. The sampler's coordinates come first in each."""
 
     values: Floats
     adjoints: Floats
@@ -125,7 +129,9 @@ class Slots(NamedTuple):
     transmissibility: Floats
     susceptibility: Floats
     spark_weight: Floats
-    """T, S and Z. If they change in time, they are as at the step `risk_end`."""
+    zone: Floats
+    """T, S, Z and z. If they change in time, they are as at the step `risk_end`."""
+    site: Floats
     present_susceptibility: Floats
     """S, or 0 if it had gone before the window."""
     marginalised_susceptibility: Floats
@@ -148,7 +154,7 @@ class Cases(NamedTuple):
     is_near_case: Floats
     """1 or 0."""
     pressure: Floats
-    """From near sources and networks, in the step of its infection."""
+    """From near sources and networks, in the step of its infection. The part by distance has been multiplied by z."""
     scale: Floats
     """S · level."""
     spark_rate: Floats
@@ -158,6 +164,7 @@ class Cases(NamedTuple):
     level_so_far: Floats
     """The sum of the levels over the steps before its `risk_end`."""
     d_present_susceptibility: Floats
+    d_zone: Floats
 
 
 class Cells(NamedTuple):
@@ -176,6 +183,8 @@ class Cells(NamedTuple):
     """Σ S · pressure over those who escape. Far sources count against everyone, at risk or not."""
     spark_exposure: Floats
     """Σ Z over those who escape."""
+    spark_to_come: Floats
+    """The sum of spark_level · between, from each step until the horizon. Only the gradient uses it."""
     n_contacts: Floats
     """How many of the listed `Pairs` are in each cell."""
     d_between: Floats
@@ -223,14 +232,52 @@ class SourceTotals(NamedTuple):
     """By distance, for the cluster and epoch in hand."""
     susceptibility: Floats
     d_susceptibility: Floats
-    """By individual, for direct sums: S, or 0 if it had gone before the window."""
+    """By individual, for direct sums: S, or 0 if it is not counted."""
 
 
-class AtRisk(NamedTuple):
-    """By step and individual: S if it escapes in that step, and otherwise 0. Empty unless weights change in time."""
+class Stretches(NamedTuple):
+    """Parts of the active individuals' episodes, within the window and before the horizon, in no order.
 
-    susceptibility: Floats
-    d_susceptibility: Floats
+    A cluster's lie side by side, from the place of its first episode on. They are kept only if weights change in time.
+    """
+
+    n: Ints
+    """By cluster."""
+    individual: Ints
+    episode: Ints
+    start: Ints
+    end: Ints
+    weight: Floats
+    d_weight: Floats
+
+
+class Delays(NamedTuple):
+    """The distribution of the delay from onset to detection, for a few of its classes at a time.
+
+    Class c is tabulated in the row c modulo the number of rows, when a move first needs it.
+    """
+
+    tabulated: Ints
+    """By row, its class, or NOBODY."""
+    log_exactly: Floats
+    log_at_least: Floats
+    """By row and length, the log of the chance that it lasts exactly so long, and at least so long."""
+    longest: Ints
+    longest_usual: Ints
+    """By row, the lengths past which the chance is negligible, and small."""
+
+
+class DelayCounts(NamedTuple):
+    """The ranges that the history gives for the delays. Each row stands for `count` infected individuals."""
+
+    n: Ints
+    delay_class: Ints
+    shortest: Ints
+    longest: Ints
+    """Both are included. The longest is UNENDED for one who has not been detected."""
+    count: Floats  # type: ignore[assignment]
+    last_like: Ints
+    """For each value of a hash of the first three, the last row that had it. It finds most of the repeats."""
 
 
 class Duration(NamedTuple):
@@ -244,12 +291,11 @@ class Duration(NamedTuple):
     """The second counts those that had not ended when they could last be seen."""
     longest: Ints
     """One number: the length past which the chance is negligible."""
-    longest_usual: Ints
-    """One number: the length past which the chance is small."""
 
 
 class Durations(NamedTuple):
-    delay: Duration
+    delay: Delays
+    delay_counts: DelayCounts
     latent: Duration
     period: Duration
     """Its lengths are the infectious steps less one."""
@@ -274,6 +320,7 @@ class State(NamedTuple):
     values: Values
     d_values: Values
     tape: TapeMemory
+    pairs_tape: TapeMemory
     kernel: Formula
 
     # The auxiliary variables
@@ -290,7 +337,10 @@ class State(NamedTuple):
     cells: Cells
     between: BetweenClusters
     totals: SourceTotals
-    at_risk: AtRisk
+    infectious: Stretches
+    """Those in which an individual is infectious, with the weight T."""
+    spared: Stretches
+    """Those that come after an individual's risk has ended, with the weight S · z."""
     durations: Durations
     tallies: Tallies
 

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from cilm.likelihood.incremental.arrays.setup import (
-    ABSENT,
     UNCERTAIN,
-    Classes,
     Clusters,
+    Episodes,
     Features,
     Individuals,
     PressureTable,
@@ -18,7 +17,17 @@ from cilm.likelihood.incremental.arrays.setup import (
     Time,
     Tree,
 )
+from cilm.likelihood.incremental.building.basis import ACCURACIES, find_basis
+from cilm.likelihood.incremental.building.episodes import (
+    count_for_spark,
+    count_steps_in_lookback,
+    find_counted,
+    lay_out_episodes,
+    lay_out_sites,
+    number_sites,
+)
 from cilm.likelihood.incremental.building.memory import copied
+from cilm.likelihood.incremental.building.nearest import can_sample_blocked, find_nearest
 from cilm.likelihood.incremental.building.outputs import Outputs, WeightClasses
 from cilm.likelihood.incremental.building.pressure_table import (
     Population,
@@ -39,7 +48,6 @@ from cilm.likelihood.tabled.adaptive import GRIDS, grid_for
 from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
-from cilm.model.covariates import episodes
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.limits import require_memory
 
@@ -47,6 +55,7 @@ _MOST_TABLE_BYTES = 6e8  # for up to 200,000 individuals, and in proportion for 
 _MOST_FOR_ALL_PAIRS = 450  # If no cluster expects more active individuals than this, no pair is far.
 _PATCH_WEIGHT = 60.0  # Otherwise a patch expects about this many.
 _PAIR_COST = 8  # A pair in a direct sum takes as long as this many entries of the table.
+_N_NEAREST = 32  # sites whose shortfalls are summed exactly
 
 
 class Engine:
@@ -78,12 +87,27 @@ class Engine:
         self.order = arrangement.order
         self.place = np.argsort(self.order)
         self.has_far = len(arrangement.tree.patches) > bound.n_clusters
-        self.outputs = Outputs(bound, self.observation, self.order)
+        self.outputs = Outputs(bound, self.observation)
 
-        individuals = self._individuals(recorded, arrangement)
-        classes = self._classes(individuals)
+        window_start, spark, is_changing = (
+            self.observation.lookback,
+            bound.rate.spark,
+            bool(bound.episodes.changing),
+        )
+        time = Time(
+            window_start=window_start,
+            recent=recorded.horizon,
+            horizon=recorded.horizon,
+            n_steps=self.n_steps,
+            last_open=recorded.last_open,
+            epochs=np.append(window_start + self.outputs.epoch_starts, self.n_steps),
+        )
+        episodes = lay_out_episodes(
+            bound, self.outputs, self.place, recorded.last_present[self.order], self.n_steps
+        )
+        individuals = self._individuals(recorded, arrangement, episodes, time)
         edges_in, edges_out = lay_out_edges(bound, self.observation, self.place)
-        window_start, spark = self.observation.lookback, bound.rate.spark
+        no_weights = np.zeros((0, 0, 0))
         self.setup = Setup(
             has=Features(
                 kernel=bound.rate.kernel is not None,
@@ -92,30 +116,32 @@ class Engine:
                 constant_spark=bool(spark.outside and not spark.between),
                 spark_between=bool(spark.between),
                 moving_centroids=bool(spark.between and spark.follows_infectious),
-                changing_weights=bool(bound.episodes.changing),
+                changing_weights=is_changing,
+                shared_sites=bool(individuals.site.max() + 1 < len(self.order)),
+                blocked_contacts=False,
             ),
-            time=Time(
-                window_start=window_start,
-                recent=recorded.horizon,
-                horizon=recorded.horizon,
-                n_steps=self.n_steps,
-                epochs=np.append(window_start + self.outputs.epoch_starts, self.n_steps),
-            ),
+            time=time,
             individuals=individuals,
             record=Record(*(copied(column[self.order], column.dtype) for column in recorded.record)),
             tests=lay_out_tests(self.observation, self.place),
             fixed=fixed_durations(self.observation),
             clusters=self._clusters(individuals, arrangement.tree),
-            classes=classes,
+            spark_counts=count_for_spark(individuals, episodes, is_changing),
+            episodes=episodes,
+            sites=lay_out_sites(individuals, episodes, time, len(bound.model.response) + 1, is_changing),
             tree=arrangement.tree,
             neighbourhoods=arrangement.neighbourhoods,
             edges_in=edges_in,
             edges_out=edges_out,
-            table=PressureTable(np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0, 0))),
+            table=PressureTable(
+                np.zeros(0), np.zeros((0, 0), np.int64), np.zeros(0, np.int64), no_weights, no_weights
+            ),
             kernel_bounds=kernel_bounds,
             tape=self.outputs.program.tape,
-            steps_in_lookback=self._steps_in_lookback(individuals, classes),
+            pairs_tape=self.outputs.pairs_program.tape,
+            steps_in_lookback=count_steps_in_lookback(individuals, episodes, time, is_changing),
         )
+        self._sites_summed = self.setup.sites
 
     @cached_property
     def found(self) -> Bools:
@@ -128,10 +154,10 @@ class Engine:
         """Those who have more than one possible history."""
         record, fixed = self.setup.record, self.setup.fixed
         can_be_infected = record.onset_first <= record.onset_last
-        if self.has_far or UNCERTAIN in (
-            fixed.period,
-            fixed.cryptic,
-        ):  # Then even a known time leaves a choice.
+        if self.setup.has.changing_weights:
+            can_be_infected &= np.diff(self.setup.episodes.starts) > 0
+        # With far sources or these durations, even a known time leaves a choice.
+        if self.has_far or UNCERTAIN in (fixed.period, fixed.cryptic):
             return can_be_infected
         has_choice = (record.onset_first < record.onset_last) | (record.infected_first < record.infected_last)
         return can_be_infected & (has_choice | record.may_escape)
@@ -140,36 +166,69 @@ class Engine:
         """The words for some individuals in a message, from their numbers here."""
         return self.bound.outbreak.name(np.sort(self.order[who]))
 
-    def with_table(self, fineness: int, sum_recent: bool = True) -> "Engine | None":
+    def with_table(
+        self, fineness: int, sum_recent: bool = True, n_nearest: int = _N_NEAREST
+    ) -> "Engine | None":
         """The same engine with a `PressureTable` on one of the GRIDS, or None if direct sums are better.
 
-        With `sum_recent`, it also marginalises all the individuals that it can.
+        With `sum_recent`, it also marginalises all the individuals that it can. If weights change in time, it samples
+        blocked contacts instead, with all but each source's `n_nearest` sites. Both need the kernel's bounds.
         """
-        if self.spacing is None or fineness >= len(GRIDS) or self.setup.has.changing_weights:
+        if self.spacing is None or fineness >= len(GRIDS):
             return None
         setup, size = self.setup, len(self.order)
-        grid = grid_for(self.spacing, GRIDS[fineness])
-        row_length = Population.of(setup).n_classes * len(grid.nodes())
-        n_bytes = 8.0 * size * row_length
+        basis = find_basis(self.bound, self.outputs, setup.clusters.s_class_starts, ACCURACIES[fineness])
+        population = Population.of(setup, basis)
+        grid = grid_for(self.spacing._replace(has_zero=population.has_shared_positions), GRIDS[fineness])
+        row_length = population.n_terms * len(grid.nodes())
+        n_bytes = 8.0 * len(population.cluster) * row_length
         is_too_large = n_bytes > _MOST_TABLE_BYTES * max(1, size / 2e5)
         is_slower = row_length > _PAIR_COST * (self.bound.sizes**2).sum() / size
         if is_too_large or is_slower:
             return None
         require_memory(n_bytes, "The table of distances", "Round or group the covariates.")
 
-        on_everyone = weights_on_everyone(grid, setup, self.spacing.rank[self.order])
-        table = setup.table._replace(distances=grid.nodes(), on_everyone=on_everyone)
+        table = setup.table._replace(
+            distances=grid.nodes(),
+            classes=basis.classes,
+            n_terms=basis.n_terms,
+            on_everyone=weights_on_everyone(grid, setup, population, self.spacing.rank[self.order]),
+        )
         setup = setup._replace(has=setup.has._replace(table=True), table=table)
-        if sum_recent and (marginalised := self._can_be_marginalised()).any():
+        if sum_recent and can_sample_blocked(setup):
+            nearest = find_nearest(setup, n_nearest, _very_close(setup.kernel_bounds))
+            setup = setup._replace(
+                has=setup.has._replace(blocked_contacts=True), sites=setup.sites._replace(nearest=nearest)
+            )
+        elif sum_recent and (marginalised := self._can_be_marginalised()).any():
             recent = max(setup.time.horizon - setup.fixed.latent - 1, setup.time.window_start)
             setup = setup._replace(
                 time=setup.time._replace(recent=int(recent)),
                 record=setup.record._replace(is_marginalised=marginalised),
-                table=table._replace(on_marginalised=weights_on_marginalised(grid, setup, marginalised)),
+                table=table._replace(
+                    on_marginalised=weights_on_marginalised(grid, setup, population, marginalised)
+                ),
             )
-        tabled = copy(self)
-        tabled.setup = setup
-        return tabled
+        return self._with_setup(setup)
+
+    def without_blocked_contacts(self) -> "Engine":
+        """The same engine, but summing every shortfall. Its density can then be held against that of direct sums."""
+        has = self.setup.has._replace(blocked_contacts=False)
+        return self._with_setup(self.setup._replace(has=has, sites=self._sites_summed))
+
+    def _with_setup(self, setup: Setup) -> "Engine":
+        engine = copy(self)
+        engine.setup = setup
+        return engine
+
+    @property
+    def samples_contacts(self) -> bool:
+        """Whether the state has contacts that are drawn against the kernel's bounds."""
+        return (
+            self.has_far
+            or self.setup.has.blocked_contacts
+            or self.setup.time.recent < self.setup.time.horizon
+        )
 
     def _can_be_marginalised(self) -> Bools:
         """Those whose recent infections can be summed out, because nothing is known but that they were not detected."""
@@ -177,7 +236,9 @@ class Engine:
 
         setup, record, last_step = self.setup, self.setup.record, self.n_steps - 1
         is_possible = (
-            not (setup.has.spark_between or setup.has.networks)
+            not (setup.has.spark_between or setup.has.networks or setup.has.changing_weights)
+            and setup.fixed.delay == UNCERTAIN
+            and not record.delay_class.any()
             and UNCERTAIN not in (setup.fixed.latent, setup.fixed.period)
             and setup.time.window_start < setup.time.horizon
         )
@@ -185,7 +246,7 @@ class Engine:
             return np.zeros(len(self.order), bool)
         has_no_tests = np.diff(setup.tests.starts) == 0
         is_watched_throughout = (setup.individuals.last_present == last_step) & (
-            record.watched_until == last_step
+            record.watched_until == setup.time.last_open
         )
         is_unbounded = (
             record.may_escape & (record.infected_first == 0) & (record.latent == setup.fixed.latent)
@@ -214,18 +275,25 @@ class Engine:
             patch_weight = np.inf if self.spacing is None or are_few else _PATCH_WEIGHT
         return arrange(self.bound.positions, self.bound.labels, weights, patch_weight, _very_close(bounds))
 
-    def _individuals(self, recorded: RecordInSteps, arrangement: Arrangement) -> Individuals:
-        order, size = self.order, len(self.order)
+    def _individuals(
+        self, recorded: RecordInSteps, arrangement: Arrangement, episodes: Episodes, time: Time
+    ) -> Individuals:
+        order, is_changing = self.order, self.bound.episodes.changing
+        site = number_sites(self.bound, order)
+        is_counted = find_counted(site, episodes, time) if is_changing else recorded.is_present[order]
         return Individuals(
             x=copied(self.bound.positions[order, 0], np.float64),
             y=copied(self.bound.positions[order, 1], np.float64),
             cluster=copied(self.bound.labels[order]),
             patch=copied(arrangement.patch),
-            s_class=copied(self.outputs.s_classes.of[:size]),
-            t_class=copied(self.outputs.t_classes.of[:size]),
+            s_class=copied(self.outputs.s_classes.of[order]),
+            t_class=copied(self.outputs.t_classes.of[order]),
+            z_class=copied(self.outputs.z_classes.of[order]),
+            site=copied(site),
+            is_counted=copied(is_counted, bool),
             last_present=copied(recorded.last_present[order]),
             is_present=copied(recorded.is_present[order], bool),
-            is_culled=copied(recorded.is_culled[order], bool),
+            is_culled=copied(recorded.is_culled[order] & (not is_changing), bool),
         )
 
     def _cluster_of(self, classes: WeightClasses) -> np.ndarray:
@@ -245,36 +313,6 @@ class Engine:
             patch_starts=np.searchsorted(individuals.cluster[tree.first[tree.patches]], numbers),
             centroids=centroids,
         )
-
-    def _classes(self, individuals: Individuals) -> Classes:
-        t_cluster = self._cluster_of(self.outputs.t_classes)
-        n_present = np.bincount(individuals.t_class[individuals.is_present], minlength=len(t_cluster))
-        if not self.bound.episodes.changing:
-            return Classes(t_cluster, n_present, np.zeros((0, 0), np.int32), np.zeros((0, 0), np.int32))
-
-        size, steps = len(self.order), self.observation.start + np.arange(self.n_steps + 1)
-        require_memory(
-            128.0 * len(steps) * size,
-            "Following individuals that change in time",
-            "Use a shorter --window or a longer --step.",
-        )
-        episode = self.bound.episodes.at(self.order, steps[:, None])
-        # The classes list the first episodes in the engine's order, and the later ones in their own.
-        row = np.append(self.place, np.arange(size, len(self.bound.episodes)))[episode]
-
-        def by_step(classes: WeightClasses) -> np.ndarray:
-            return np.array(
-                np.where(episode == episodes.ABSENT, ABSENT, classes.of[row]), np.int32, order="C"
-            )
-
-        return Classes(t_cluster, n_present, by_step(self.outputs.s_classes), by_step(self.outputs.t_classes))
-
-    def _steps_in_lookback(self, individuals: Individuals, classes: Classes) -> int:
-        before_removal = np.minimum(individuals.last_present + 1, self.observation.lookback)
-        if not self.bound.episodes.changing:
-            return int(before_removal.sum())
-        is_before_removal = np.arange(self.n_steps + 1)[:, None] < before_removal
-        return int((is_before_removal & (classes.s_by_step != ABSENT)).sum())
 
 
 def _very_close(bounds: KernelBounds) -> float:

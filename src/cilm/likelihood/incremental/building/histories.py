@@ -140,6 +140,7 @@ def _set_active(setup: Setup, state: State) -> None:
     active.columns[:] = active.vacant[:, None]
     slots.x[own_slots] = individuals.x[who]
     slots.y[own_slots] = individuals.y[who]
+    slots.site[own_slots] = individuals.site[who]
     slots.rejects_from[own_slots] = history.risk_end[who]
     is_case = (setup.time.window_start <= history.infected[who]) & (history.infected[who] < never)
     state.cases.is_near_case[own_slots] = is_case & (history.far_source[who] == NOBODY)
@@ -163,13 +164,13 @@ def in_record_terms(engine: Engine, infections: Infections) -> tuple[Ints, Float
         ended = np.where((onset < last) & (last < observation.window.last), last, np.nan)
     else:
         ended = onset + (np.nan if period.given is None else period.given)
-    return who, infected, onset, np.fmin(ended, observation.evidence.culled[who])
+    return who, infected, onset, np.fmin(ended, observation.evidence.gone[who])
 
 
 def to_history(engine: Engine, infections: Infections) -> History:
     """One history for the whole population, from the list of its infected."""
     alone = Histories(np.array([0, len(infections.who)]), *in_record_terms(engine, infections))
-    return alone.history(0, engine.observation.evidence.culled)
+    return alone.history(0, engine.observation.evidence.gone)
 
 
 def from_history(engine: Engine, history: History) -> Infections:

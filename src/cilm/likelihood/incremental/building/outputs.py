@@ -1,4 +1,4 @@
-"""One tape, from the sampler's coordinates to every number that the rate and the record take from them."""
+"""The two tapes, from the sampler's coordinates to every number that the rate and the record take from them."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from cilm.model.rate import Route, Weight
 from cilm.runtime.arrays import Bools, Floats, Ints
 
 _N_BINS, _N_SOURCES = 24, 40  # of the histogram of typical distances
-_IN_PAIRS = ("susceptibility", "transmissibility", "spark_weight", "kernel", "network", "spark")
+_IN_PAIRS = ("susceptibility", "transmissibility", "spark_weight", "zone", "kernel", "network", "spark")
 """The `Values` that the pressures and exposures depend on."""
 
 
@@ -26,25 +26,20 @@ class WeightClasses(NamedTuple):
     """
 
     of: Ints
-    """The class of each individual's first episode, in the engine's order, and then of each later episode."""
+    """The class of each of the model's episodes."""
     examples: Ints
     """One episode of each class."""
 
     @classmethod
-    def find(cls, bound: BoundModel, weights: list[Weight], order: Ints) -> "WeightClasses":
-        episodes = np.append(order, np.arange(len(order), len(bound.episodes)))
-        who = bound.episodes.who[episodes]
-        keys: list[np.ndarray] = [bound.labels[who]]
-        for weight in weights:
-            keys += [*weight.covariates.design[episodes].T, *weight.classes(who)]
+    def find(cls, bound: BoundModel, keys: list[np.ndarray]) -> "WeightClasses":
+        """`keys` are columns of labels by episode, in all of which those of one class agree."""
+        n_episodes = len(bound.episodes)
         # Each key in turn splits the classes so far.
-        number = np.zeros(len(episodes), np.int64)
-        for key in keys:
+        number = np.zeros(n_episodes, np.int64)
+        for key in (bound.labels[bound.episodes.who], *keys):
             _, rank = np.unique(key, return_inverse=True)
-            _, first, number = np.unique(
-                number * len(episodes) + rank, return_index=True, return_inverse=True
-            )
-        return cls(number, episodes[first])
+            _, first, number = np.unique(number * n_episodes + rank, return_index=True, return_inverse=True)
+        return cls(number, first)
 
 
 class Outputs:
@@ -53,16 +48,19 @@ class Outputs:
     The sampler's coordinates are the layout's free coordinates, with one shear: see `_to_layout`.
 
     Attributes:
-        program: From the sampler's coordinates to all the values, end to end. `named` divides its result.
+        program: From the sampler's coordinates to the values that the sums over pairs do not depend on, end to end.
+        pairs_program: The same for those that they do. `named` divides the results of both.
         to_points: From the sampler's coordinates to the parameters, in the layout's order.
         epoch_starts: The steps of the window at which the kernel may change.
     """
 
-    def __init__(self, bound: BoundModel, observation: Observation, order: Ints) -> None:
+    def __init__(self, bound: BoundModel, observation: Observation) -> None:
         rate, layout = bound.rate, bound.layout
         spread_route, spark_route = rate.routes[0], rate.routes[-1]
-        self.s_classes = WeightClasses.find(bound, [spread_route.weight], order)
-        self.t_classes = WeightClasses.find(bound, [rate.transmissibility, spark_route.weight], order)
+        rows = np.arange(len(bound.episodes))
+        self.s_classes = WeightClasses.find(bound, spread_route.weight.keys(rows))
+        self.t_classes = WeightClasses.find(bound, rate.transmissibility.keys(rows))
+        self.z_classes = WeightClasses.find(bound, _keys_of_spark(bound))
         self.coordinates = inputs(layout.n_free)
         free = _to_layout(bound, self.coordinates)
         self.constrained = layout.constrain(free)
@@ -84,15 +82,19 @@ class Outputs:
             )
 
         def without_scale(weight: Weight, classes: WeightClasses) -> Vector:
-            unscaled = Weight(bound, None, weight.covariates, rate.factors)
-            return spread(unscaled.at(values, classes.examples), len(classes.examples))
+            return spread(weight.unscaled().at(values, classes.examples), len(classes.examples))
 
+        spark_weight = without_scale(spark_route.weight, self.z_classes)
+        if rate.spark.between:  # It stands for spread by distance, so a zone cuts it.
+            spark_weight = spark_weight * rate.zone_factor(values, self.z_classes.examples)
+        delay_mean, delay_shape = _of_delay(observation, values)
         prior = self.constrained
         formulas = Values(
             log_prior=prior.log_prior + prior.log_pooling + prior.log_jacobian,
             level=level_of(spread_route),
             spark_level=level_of(spark_route),
-            delay=_mean_and_shape(observation, "delay", values),
+            delay_mean=delay_mean,
+            delay_shape=delay_shape,
             latent=_mean_and_shape(observation, "latent", values),
             period=_mean_and_shape(observation, "period", values),
             cryptic=_mean_and_shape(observation, "cryptic", values),
@@ -101,7 +103,8 @@ class Outputs:
             specificity=observation.accuracy("specificity", values),
             susceptibility=without_scale(spread_route.weight, self.s_classes),
             transmissibility=without_scale(rate.transmissibility, self.t_classes),
-            spark_weight=without_scale(spark_route.weight, self.t_classes),
+            spark_weight=spark_weight,
+            zone=join([rate.zone_factors(values), 0.0]),
             kernel=_side_by_side(kernel, len(epochs.cluster)),
             network=join([values[name] for name in bound.edges]),
             spark=_side_by_side(spark, n_clusters),
@@ -112,21 +115,29 @@ class Outputs:
         self._shapes["level"] = self._shapes["spark_level"] = (n_clusters, n_steps)
         self._shapes["kernel"] = (n_clusters, len(self.epoch_starts), len(kernel))
         self._shapes["spark"] = (n_clusters, len(spark))
-        self.program = Program(self.coordinates, join(list(formulas)))
+        by_name = formulas._asdict()
+        self.program = Program(
+            self.coordinates, join([by_name[name] for name in by_name if name not in _IN_PAIRS])
+        )
+        self.pairs_program = Program(
+            self.coordinates, join([by_name[name] for name in by_name if name in _IN_PAIRS])
+        )
         self.to_points = Program(self.coordinates, self.constrained.point)
         self._shear = None if free is self.coordinates else Program(self.coordinates, free - self.coordinates)
 
-    def named(self, outputs: Floats) -> Values:
-        """Divide the program's outputs, or their derivatives, into views by name."""
-        views, start = {}, 0
+    def named(self, outputs: Floats, pairs_outputs: Floats) -> Values:
+        """Divide the two programs' outputs, or their derivatives, into views by name."""
+        views = {}
         for name, shape in self._shapes.items():
-            end = start + int(np.prod(shape))
-            views[name] = outputs[start:end].reshape(shape)
-            start = end
+            size = int(np.prod(shape))
+            if name in _IN_PAIRS:
+                views[name], pairs_outputs = pairs_outputs[:size].reshape(shape), pairs_outputs[size:]
+            else:
+                views[name], outputs = outputs[:size].reshape(shape), outputs[size:]
         return Values(**views)
 
     def at(self, position: Floats) -> Values:
-        return self.named(self.program(position))
+        return self.named(self.program(position), self.pairs_program(position))
 
     def to_layout(self, position: Floats) -> Floats:
         """The layout's free coordinates, from the sampler's."""
@@ -138,14 +149,20 @@ class Outputs:
 
     def need_pairs(self, position: Floats) -> Bools:
         """For each coordinate, whether moving it changes the sums over pairs. Those that do not are *quick*."""
-
-        def in_pairs(at: Floats) -> Floats:
-            values = self.at(at)
-            return np.concatenate([getattr(values, name).ravel() for name in _IN_PAIRS])
-
         position = position + np.random.default_rng(0).uniform(0.1, 0.3, len(position))  # off any symmetry
-        before, steps = in_pairs(position), 0.1 * np.eye(len(position))
-        return np.array([not np.array_equal(before, in_pairs(position + step)) for step in steps], bool)
+        before, steps = self.pairs_program(position), 0.1 * np.eye(len(position))
+        return np.array(
+            [not np.array_equal(before, self.pairs_program(position + step)) for step in steps], bool
+        )
+
+
+def _keys_of_spark(bound: BoundModel) -> list[np.ndarray]:
+    """Labels for the episodes that tell their spark's weights apart. With no spark, none need be."""
+    spark = bound.rate.spark
+    if spark.absent:
+        return []
+    keys = bound.rate.routes[-1].weight.keys(np.arange(len(bound.episodes)))
+    return [*keys, bound.episodes.zone] if spark.between else keys
 
 
 def spark_shapes(bound: BoundModel) -> list[str]:
@@ -191,6 +208,14 @@ def _mean_and_shape(observation: Observation, name: str, values: parameters.Valu
     """A duration's two parameters. Those of a fixed one are never read."""
     duration = observation.durations[name]
     return join(list(duration.mean_and_shape(values)) if duration.uncertain else [1.0, 1.0])
+
+
+def _of_delay(observation: Observation, values: parameters.Values) -> tuple[Vector, Vector]:
+    """The delay's mean in each of its classes, and its shape. With no detections, they are never read."""
+    if not observation.durations["delay"].uncertain:
+        return 1.0, 1.0
+    examples = np.unique(observation.delay_classes, return_index=True)[1]
+    return observation.delay_means(values, examples), values["delay.shape"]
 
 
 def _side_by_side(columns: list[Vector], n_rows: int) -> Vector:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.likelihood.incremental.arrays.setup import Setup
+from cilm.likelihood.incremental.building.basis import Basis
+from cilm.likelihood.incremental.building.episodes import first_of_each_site
 from cilm.likelihood.tabled.exposure import Spells, list_pairs
 from cilm.likelihood.tabled.grid import Grid
 from cilm.likelihood.tabled.moments import Rows
@@ -20,41 +22,54 @@ _PROXY_ORDER = 12  # of the polynomials that stand for a distant box of individu
 
 
 class Population(NamedTuple):
-    """What the table needs to know of each individual."""
+    """What the table needs to know of each site. Unless sites are shared, each is one individual."""
 
     positions: Floats
     cluster: Ints
-    class_in_cluster: Ints
-    """Its class of susceptibility, counted from the first of its cluster."""
+    s_class: Ints
+    individual: Ints
+    """The first that stands there."""
+    basis: Basis
 
     @classmethod
-    def of(cls, setup: Setup) -> "Population":
+    def of(cls, setup: Setup, basis: Basis) -> "Population":
         individuals = setup.individuals
-        own = individuals.s_class - setup.clusters.s_class_starts[individuals.cluster]
-        return cls(np.column_stack([individuals.x, individuals.y]), individuals.cluster, own)
+        first = first_of_each_site(individuals.site)
+        positions = np.column_stack([individuals.x[first], individuals.y[first]])
+        return cls(positions, individuals.cluster[first], individuals.s_class[first], first, basis)
 
     @property
-    def n_classes(self) -> int:
+    def n_terms(self) -> int:
         """The most that any one cluster has."""
-        return int(self.class_in_cluster.max()) + 1
+        return int(self.basis.n_terms.max())
+
+    @property
+    def has_shared_positions(self) -> bool:
+        return len(np.unique(self.positions @ [1, 1j])) < len(self.positions)
+
+    def weights(self, sites: Ints, term: int) -> Floats:
+        """The weight that each of some sites has on one term."""
+        return self.basis.weights[:, [term]].toarray()[self.s_class[sites], 0]
 
 
-def weights_on_everyone(grid: Grid, setup: Setup, rank: Ints) -> Floats:
+def weights_on_everyone(grid: Grid, setup: Setup, population: Population, rank: Ints) -> Floats:
     """`PressureTable.on_everyone`. Sorting individuals by `rank` keeps neighbours together."""
-    population, present = Population.of(setup), np.flatnonzero(setup.individuals.is_present)
-    order = np.lexsort((rank, population.cluster))
-    table = np.empty((len(order), population.n_classes, len(grid.nodes())))
+    counted = np.flatnonzero(setup.individuals.is_counted[population.individual])
+    order = np.lexsort((rank[population.individual], population.cluster))
+    table = np.empty((len(order), population.n_terms, len(grid.nodes())))
     chunks = np.array_split(order, -(-len(order) // _CHUNK))
-    task = partial(_rows, grid, population, present)
+    task = partial(_rows, grid, population, counted)
     for chunk, rows in zip(chunks, run_tasks(task, chunks, "Measuring distances"), strict=True):
         table[chunk] = rows
-    _leave_out_self(table, grid, population, present)
+    _leave_out_self(table, grid, population, counted)
     return table
 
 
-def weights_on_marginalised(grid: Grid, setup: Setup, is_marginalised: Bools) -> Floats:
-    """`PressureTable.on_marginalised`."""
-    population, tree, around = Population.of(setup), setup.tree, setup.neighbourhoods
+def weights_on_marginalised(
+    grid: Grid, setup: Setup, population: Population, is_marginalised: Bools
+) -> Floats:
+    """`PressureTable.on_marginalised`. Where anyone is marginalised, no site is shared."""
+    tree, around = setup.tree, setup.neighbourhoods
 
     def individuals_in(node: int) -> Ints:
         return np.arange(tree.first[node], tree.first[node] + tree.size[node])
@@ -70,13 +85,14 @@ def weights_on_marginalised(grid: Grid, setup: Setup, is_marginalised: Bools) ->
 
 
 def _leave_out_self(table: Floats, grid: Grid, population: Population, counted: Ints) -> None:
-    """If the grid's last node is the distance 0, each individual was counted there as a target of its own."""
+    """If the grid's last node is the distance 0, each site was counted there as a target of its own."""
     if grid.has_zero:
-        table[counted, population.class_in_cluster[counted], -1] -= 1
+        for term in range(population.n_terms):
+            table[counted, term, -1] -= population.weights(counted, term)
 
 
 def _rows(grid: Grid, population: Population, targets: Ints, sources: Ints) -> Floats:
-    """By source, class and node of the grid: the weights that sum the kernel over the targets of that class."""
+    """By source, term and node of the grid: the weights that sum the kernel over the targets, for that term."""
 
     def at_one_step(who: Ints) -> Spells:
         step = np.zeros(len(who), np.int64)
@@ -85,11 +101,11 @@ def _rows(grid: Grid, population: Population, targets: Ints, sources: Ints) -> F
     positions = population.positions
     pairs = list_pairs(at_one_step(sources), positions[sources], at_one_step(targets), positions[targets])
     rule = chebyshev_rule(_PROXY_ORDER)
-    rows = np.zeros((population.n_classes, len(sources), len(grid.nodes())))
-    for own_class, sums in enumerate(rows):
+    rows = np.zeros((population.n_terms, len(sources), len(grid.nodes())))
+    for term, sums in enumerate(rows):
         checkpoint()
-        is_counted = (population.class_in_cluster[targets] == own_class).astype(float)
+        weights = population.weights(targets, term)
         fill_rows(
-            pairs, is_counted, grid, rule, LEAST_SOURCES_FOR_TREE, Rows.apart(*sums.shape)._replace(sums=sums)
+            pairs, weights, grid, rule, LEAST_SOURCES_FOR_TREE, Rows.apart(*sums.shape)._replace(sums=sums)
         )
     return rows.swapaxes(0, 1)

@@ -20,6 +20,7 @@ class RecordInSteps(NamedTuple):
     is_present: Bools
     is_culled: Bools
     horizon: int
+    last_open: int
 
 
 def count_steps(observation: Observation) -> int:
@@ -27,7 +28,7 @@ def count_steps(observation: Observation) -> int:
     return observation.window.last - observation.start + 1
 
 
-def _to_steps(observation: Observation, times: Floats, least: int, most: int) -> Ints:
+def to_steps(observation: Observation, times: Floats, least: int, most: int) -> Ints:
     """Count times from the start of the lookback, and clip them. NaN, for never, becomes `most`."""
     return np.clip(np.nan_to_num(times - observation.start, nan=most), least, most).astype(np.int64)
 
@@ -36,10 +37,10 @@ def record_in_steps(observation: Observation) -> RecordInSteps:
     """Turn the evidence into ranges of steps, and find the horizon."""
     evidence, ranges, n_steps = observation.evidence, find_ranges(observation), count_steps(observation)
     window_start, latent = observation.lookback, observation.durations["latent"]
-    last_present = _to_steps(observation, evidence.culled, -1, n_steps - 1)
+    last_present = to_steps(observation, evidence.gone, -1, n_steps - 1)
     own_latent = np.minimum(ranges.lag, n_steps).astype(np.int64)
-    infected_first = _to_steps(observation, ranges.infected_from, 0, n_steps)
-    infected_last = _to_steps(observation, ranges.infected_by, -1, n_steps - 1)
+    infected_first = to_steps(observation, ranges.infected_from, 0, n_steps)
+    infected_last = to_steps(observation, ranges.infected_by, -1, n_steps - 1)
 
     # An infection within a fixed latent period of today has no onset yet, and so leaves no trace.
     horizon = n_steps
@@ -54,25 +55,34 @@ def record_in_steps(observation: Observation) -> RecordInSteps:
     latest_onset = np.full(len(own_latent), n_steps) if latent.uncertain else infected_last + own_latent
     latest_onset[infected_first > infected_last] = -1
     is_detected, watched_until = np.zeros(len(own_latent), bool), np.full(len(own_latent), -1)
+    due_from = watched_until
     if evidence.detected is not None:
+        assert evidence.watched_until is not None and evidence.due_from is not None
         is_detected = ~np.isnan(evidence.detected)
-        watched_until = _to_steps(observation, np.fmin(evidence.detected, evidence.culled), -1, n_steps - 1)
+        watched_until = to_steps(observation, evidence.watched_until, -1, n_steps - 1)
+        due_from = np.where(
+            is_detected, to_steps(observation, evidence.due_from, -1, n_steps - 1), watched_until
+        )
     record = Record(
         is_found=~np.isnan(evidence.found),
         may_escape=ranges.may_escape,
         infected_first=infected_first,
         infected_last=infected_last,
         onset_first=np.maximum(
-            _to_steps(observation, ranges.onset_from, 0, n_steps), infected_first + own_latent
+            to_steps(observation, ranges.onset_from, 0, n_steps), infected_first + own_latent
         ),
-        onset_last=np.minimum(_to_steps(observation, ranges.onset_by, -1, 2 * n_steps), latest_onset),
+        onset_last=np.minimum(to_steps(observation, ranges.onset_by, -1, 2 * n_steps), latest_onset),
         latent=own_latent,
         is_detected=is_detected,
         watched_until=watched_until,
+        due_from=due_from,
+        delay_class=observation.delay_classes,
         is_marginalised=np.zeros(len(own_latent), bool),
     )
     is_present = last_present >= window_start
-    return RecordInSteps(record, last_present, is_present, is_present & (last_present < horizon - 1), horizon)
+    is_culled = is_present & (last_present < horizon - 1)
+    last_open = max(evidence.last_open - observation.start, -1)
+    return RecordInSteps(record, last_present, is_present, is_culled, horizon, last_open)
 
 
 def fixed_durations(observation: Observation) -> FixedDurations:
@@ -85,7 +95,7 @@ def fixed_durations(observation: Observation) -> FixedDurations:
     return FixedDurations(**lengths)
 
 
-def _starts(sorted_owners: Ints, size: int) -> Ints:
+def row_starts(sorted_owners: Ints, size: int) -> Ints:
     """Where each individual's rows start, and then where the last one's end."""
     return copied(np.searchsorted(sorted_owners, np.arange(size + 1)))
 
@@ -95,7 +105,7 @@ def lay_out_tests(observation: Observation, place: Ints) -> Tests:
     tests = observation.evidence.tests
     tests = tests.take(np.lexsort((tests.step, place[tests.who])))
     return Tests(
-        starts=_starts(place[tests.who], len(place)),
+        starts=row_starts(place[tests.who], len(place)),
         step=np.array(tests.step - observation.start, np.int64),
         is_positive=np.array(tests.positive, bool),
         n_positive=int(tests.positive.sum()),
@@ -115,13 +125,13 @@ def lay_out_edges(bound: BoundModel, observation: Observation, place: Ints) -> t
     weight = joined([edges.weight for edges in networks], np.float64)
     first = joined([edges.first for edges in networks], np.float64)
     last = joined([edges.last for edges in networks], np.float64)
-    opens = _to_steps(observation, first, observation.lookback, n_steps)
-    closes = _to_steps(observation, last + 1, observation.lookback, n_steps)
+    opens = to_steps(observation, first, observation.lookback, n_steps)
+    closes = to_steps(observation, last + 1, observation.lookback, n_steps)
     kept = np.flatnonzero((opens < closes) & (source != target))
 
     def sorted_by(own_end: Ints, other_end: Ints) -> Edges:
         rows = kept[np.argsort(own_end[kept], kind="stable")]
-        starts = _starts(own_end[rows], len(place))
+        starts = row_starts(own_end[rows], len(place))
         return Edges(starts, other_end[rows], network[rows], weight[rows], opens[rows], closes[rows])
 
     return sorted_by(target, source), sorted_by(source, target)

@@ -6,24 +6,27 @@ from typing import Any
 import numpy as np
 
 from cilm.calculus.expression import Vector
+from cilm.calculus.program import Program
 from cilm.calculus.row_formula import row_formula
 from cilm.likelihood.incremental.active_set import CERTAIN_RATE
 from cilm.likelihood.incremental.arrays import contacts, scratch
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import (
     ActiveSet,
-    AtRisk,
     BetweenClusters,
     Cases,
     Cells,
     ClusterSources,
     CurrentHistory,
+    DelayCounts,
+    Delays,
     Duration,
     Durations,
     Formula,
     Slots,
     SourceTotals,
     State,
+    Stretches,
     Tallies,
     TapeMemory,
 )
@@ -40,27 +43,29 @@ _FIRST_CANDIDATES = 32
 _FIRST_LINKS = 65_536
 _FIRST_CONTACTS = 1024
 _MOST_OFFERS = 16_384
+_MOST_TABULATED_DELAYS = 16
+_N_HASHES = 4096  # a power of two
 _STAGGER = 552  # Rows that are this much longer than a multiple of 512 start on different lines of the cache.
 
 
 def new_state(engine: Engine) -> State:
     """A state in which nobody is infected. `log_density` brings its sums up to date."""
-    setup, program = engine.setup, engine.outputs.program
+    setup = engine.setup
     size, n_clusters = len(engine.order), setup.clusters.n
     n_slots = int((setup.tree.first_slot + setup.tree.size).max()) + VECTOR
     # Each row by slot has room for the candidates after the listed, and for the table's distances.
     width = (max(n_slots, len(setup.table.distances)) + MOST_CANDIDATES) // 512 * 512 + _STAGGER
 
-    values = program.workspace()[0]
-    adjoints = np.zeros(values.size)
-    outputs = slice(program.tape.output, program.tape.output + program.n_outputs)
+    tape, outputs = _tape_memory(engine.outputs.program)
+    pairs_tape, pairs_outputs = _tape_memory(engine.outputs.pairs_program)
     kernel = engine.bound.rate.kernel
     active, slots, cases = _active_set(setup, width)
     state = State(
         history=CurrentHistory(*(_integers(size) for _ in CurrentHistory._fields)),
-        values=engine.outputs.named(values[outputs]),
-        d_values=engine.outputs.named(adjoints[outputs]),
-        tape=TapeMemory(values, adjoints, adjoints[outputs]),
+        values=engine.outputs.named(outputs, pairs_outputs),
+        d_values=engine.outputs.named(tape.d_outputs, pairs_tape.d_outputs),
+        tape=tape,
+        pairs_tape=pairs_tape,
         kernel=_formula(kernel.at if kernel else np.exp, width, len(kernel.priors) if kernel else 0, False),
         far=_far_contacts(setup),
         links=_links(setup, width),
@@ -73,8 +78,9 @@ def new_state(engine: Engine) -> State:
         cells=Cells(*np.zeros((len(Cells._fields), n_clusters, engine.n_steps + 1))),
         between=_between_clusters(engine),
         totals=_source_totals(setup),
-        at_risk=AtRisk(*np.zeros((2, *setup.classes.s_by_step.shape))),
-        durations=Durations(*(_duration(engine.n_steps) for _ in Durations._fields)),
+        infectious=_stretches(setup),
+        spared=_stretches(setup),
+        durations=_durations(setup),
         tallies=Tallies(*np.zeros((len(Tallies._fields), 1))),
         rate_floor=_by_step(setup, IMPOSSIBLE),
         scratch=_scratch(setup, width),
@@ -98,6 +104,14 @@ def _by_step(setup: Setup, value: float = 0.0) -> np.ndarray:
     return filled(2 * (setup.time.n_steps + SPARE_STEPS), value)
 
 
+def _tape_memory(program: Program) -> tuple[TapeMemory, np.ndarray]:
+    """The arrays on which a program's tape runs, and a view of its outputs."""
+    values = program.workspace()[0]
+    adjoints = np.zeros(values.size)
+    outputs = slice(program.tape.output, program.tape.output + program.n_outputs)
+    return TapeMemory(values, adjoints, adjoints[outputs]), values[outputs]
+
+
 def _formula(function: Callable[..., Vector], width: int, n_parameters: int, has_rows: bool) -> Formula:
     """With `has_rows`, each entry of the row has parameters of its own."""
     compiled = row_formula(function, width, n_parameters, rows=has_rows)
@@ -114,7 +128,7 @@ def _active_set(setup: Setup, width: int) -> tuple[ActiveSet, Slots, Cases]:
     names = [name for name in (*Slots._fields, *Cases._fields) if name not in steps]
     columns = filled(len(names) * width, 0.0).reshape(len(names), width)
     arrays: dict[str, Any] = dict(zip(names, columns, strict=True)) | steps
-    when_vacant = {"x": np.nan, "spark_rate": CERTAIN_RATE, "chance": 1.0}
+    when_vacant = {"x": np.nan, "site": NOBODY, "spark_rate": CERTAIN_RATE, "chance": 1.0}
     size = len(setup.individuals.x)
     active = ActiveSet(
         slot=_integers(size),
@@ -137,6 +151,7 @@ def _far_contacts(setup: Setup) -> contacts.FarContacts:
         kernel_bound=np.zeros((setup.clusters.n, len(setup.kernel_bounds.near))),
         most_susceptible=np.zeros(setup.clusters.n),
         most_transmissible=np.zeros(setup.clusters.n),
+        most_susceptible_site=np.zeros(setup.clusters.n),
         node_bound=np.zeros(most_far_nodes),
         cumulative_bound=np.zeros(most_far_nodes),
         n_candidates=_integers(len(setup.individuals.x), _FIRST_CANDIDATES),
@@ -236,11 +251,48 @@ def _source_totals(setup: Setup) -> SourceTotals:
     )
 
 
-def _duration(n_steps: int) -> Duration:
-    """Until it is tabulated, every length has a chance of 1, and none is too long to try."""
-    log_exactly, log_at_least, n_exactly, n_at_least = np.zeros((4, n_steps + 2))
-    longest, longest_usual = np.full((2, 1), 2 * n_steps)
-    return Duration(log_exactly, log_at_least, n_exactly, n_at_least, longest, longest_usual)
+def _stretches(setup: Setup) -> Stretches:
+    room = len(setup.episodes.start)
+    return Stretches(
+        n=_integers(setup.clusters.n),
+        individual=_integers(room),
+        episode=_integers(room),
+        start=_integers(room),
+        end=_integers(room),
+        weight=filled(room, 0.0),
+        d_weight=filled(room, 0.0),
+    )
+
+
+def _durations(setup: Setup) -> Durations:
+    """Until a duration is tabulated, every length has a chance of 1, and none is too long to try."""
+    n_steps, size = setup.time.n_steps, len(setup.individuals.x)
+    n_rows = min(int(setup.record.delay_class.max()) + 1, _MOST_TABULATED_DELAYS)
+
+    def duration() -> Duration:
+        log_exactly, log_at_least, n_exactly, n_at_least = np.zeros((4, n_steps + 2))
+        return Duration(log_exactly, log_at_least, n_exactly, n_at_least, longest=np.full(1, 2 * n_steps))
+
+    return Durations(
+        delay=Delays(
+            tabulated=np.full(n_rows, NOBODY),
+            log_exactly=np.zeros((n_rows, n_steps + 2)),
+            log_at_least=np.zeros((n_rows, n_steps + 2)),
+            longest=np.full(n_rows, 2 * n_steps),
+            longest_usual=np.full(n_rows, 2 * n_steps),
+        ),
+        delay_counts=DelayCounts(
+            n=_counter(),
+            delay_class=_integers(size),
+            shortest=_integers(size),
+            longest=_integers(size),
+            count=filled(size, 0.0),
+            last_like=_integers(_N_HASHES),
+        ),
+        latent=duration(),
+        period=duration(),
+        cryptic=duration(),
+    )
 
 
 def _scratch(setup: Setup, width: int) -> scratch.Scratch:
@@ -268,6 +320,7 @@ def _scratch(setup: Setup, width: int) -> scratch.Scratch:
             np.zeros((setup.clusters.n, setup.time.n_steps + 1)), _by_step(setup), _by_step(setup)
         ),
         candidates=scratch.Candidates(_counter(), _integers(MOST_CANDIDATES), filled(MOST_CANDIDATES, 0.0)),
+        own=scratch.OwnWeights(*(_by_step(setup) for _ in scratch.OwnWeights._fields)),
         effects=scratch.Effects(*(_by_step(setup) for _ in scratch.Effects._fields)),
         weights=scratch.Weights(*(_by_step(setup) for _ in scratch.Weights._fields)),
         by_step=(_by_step(setup), _by_step(setup), _by_step(setup)),

@@ -13,21 +13,26 @@ from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.contacts.far import END_OF_STEP
 from cilm.likelihood.incremental.contacts.recent import PROPOSED, RESERVE, add_contact
-from cilm.likelihood.incremental.contacts.thinning import kernel_bound_at, kernel_unless_below, squared_gap
-from cilm.likelihood.incremental.numerics import NOBODY
+from cilm.likelihood.incremental.contacts.thinning import (
+    WORTH_OPENING,
+    kernel_bound_at,
+    kernel_unless_below,
+    squared_gap,
+)
+from cilm.likelihood.incremental.numerics import NOBODY, greatest
 from cilm.likelihood.incremental.sums.networks import contact_weight, open_steps
 from cilm.likelihood.incremental.weights import (
     n_epochs,
     spark_weight_at,
     susceptibility_at,
     transmissibility_at,
+    zone_at,
 )
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
 
 _CERTAIN = 50.0  # a hazard that is above every threshold
 _MOST_CONTACTS = 2_000  # of one pair
-_WORTH_OPENING = 2.0  # A node that expects more picks than this is split, for tighter bounds.
 
 
 class _Steps(NamedTuple):
@@ -47,10 +52,8 @@ def simulate_forward(setup: Setup, state: State, is_late: bool, rng: np.random.G
         late.infected[i] = time.n_steps
     late.n[0] = 0
 
-    most_spark_weight = _greatest(state.values.spark_weight)
+    most_spark_weight = greatest(state.values.spark_weight)
     for k in range(setup.clusters.n):
-        classes = slice(setup.clusters.s_class_starts[k], setup.clusters.s_class_starts[k + 1])
-        most_susceptible = _greatest(state.values.susceptibility[classes])
         _by_spark(setup, state, k, steps, most_spark_weight, rng)
         for j in state.active.by_cluster[cluster_range(setup, state, k)]:
             start, end = history.infectious_start[j], history.infectious_end[j]
@@ -66,16 +69,8 @@ def simulate_forward(setup: Setup, state: State, is_late: bool, rng: np.random.G
                     stop = min(end, time.epochs[epoch + 1])
                     stride = 1 if setup.has.changing_weights else time.n_steps
                     for t in range(max(start, time.epochs[epoch]), stop, stride):
-                        _by_distance(setup, state, j, _Steps(t, min(t + stride, stop)), most_susceptible, rng)
+                        _by_distance(setup, state, j, _Steps(t, min(t + stride, stop)), rng)
             _by_networks(setup, state, j, _Steps(start, end), rng)
-
-
-@subroutine(allocates=False, inline=True)
-def _greatest(weights: Floats) -> float:
-    most = 0.0
-    for weight in weights:
-        most = max(most, weight)
-    return most
 
 
 @subroutine(allocates=False)
@@ -101,9 +96,7 @@ def _step_reached(cumulative_level: Floats, steps: _Steps, needed: float) -> int
 
 
 @subroutine(allocates=False, inline=True)
-def _by_distance(
-    setup: Setup, state: State, j: int, steps: _Steps, most_susceptible: float, rng: np.random.Generator
-) -> None:
+def _by_distance(setup: Setup, state: State, j: int, steps: _Steps, rng: np.random.Generator) -> None:
     """Go down the tree from source j's cluster, and try each individual whose threshold lies below the bound."""
     tree, k = setup.tree, setup.individuals.cluster[j]
     xs, ys = setup.individuals.x, setup.individuals.y
@@ -112,7 +105,7 @@ def _by_distance(
     n_sets = 2 if steps.start < setup.time.horizon else 1
     strength = transmissibility_at(setup, state, j, steps.start) * n_sets
     levels = state.cells.cumulative_level[k, steps.end] - state.cells.cumulative_level[k, steps.start]
-    most = strength * levels * most_susceptible
+    most = strength * levels * state.far.most_susceptible_site[k]
 
     stack, depth = state.scratch.indices, 1
     stack[0] = k
@@ -122,7 +115,7 @@ def _by_distance(
         node = stack[depth]
         size, left = tree.size[node], tree.left[node]
         bound = min(most * kernel_bound_at(setup, state, k, squared_gap(tree.boxes, node, x, y)), _CERTAIN)
-        if bound * size > _WORTH_OPENING and left >= 0:
+        if bound * size > WORTH_OPENING and left >= 0:
             stack[depth] = left
             stack[depth + 1] = left + 1
             depth += 2
@@ -141,6 +134,7 @@ def _by_distance(
             if not (is_late or setup.record.is_marginalised[i]):
                 continue
             scale = strength * susceptibility_at(setup, state, i, steps.start)
+            scale *= state.values.zone[zone_at(setup, i, steps.start)]
             threshold /= scale
             kernel = kernel_unless_below(setup, state, k, steps.start, squared, threshold / levels)
             if kernel > 0 and is_late:

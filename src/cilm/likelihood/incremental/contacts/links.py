@@ -25,7 +25,7 @@ from cilm.likelihood.incremental.contacts.thinning import (
     pick_far,
     slot_by_rank,
 )
-from cilm.likelihood.incremental.numerics import NOBODY
+from cilm.likelihood.incremental.numerics import NOBODY, greatest
 from cilm.likelihood.incremental.weights import transmissibility_at
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
@@ -51,9 +51,7 @@ def _expected_far_bound(setup: Setup, state: State, k: int, patch: int) -> float
 @subroutine(allocates=False, inline=True)
 def _set_link_rates(setup: Setup, state: State) -> None:
     """Choose how dense the links are. That may depend on the parameters, but it must not depend on the history."""
-    most_transmissible = 0.0
-    for transmissibility in state.values.transmissibility:
-        most_transmissible = max(most_transmissible, transmissibility)
+    most_transmissible = greatest(state.values.transmissibility)
     for k in range(setup.clusters.n):
         patches = setup.tree.patches[setup.clusters.patch_starts[k] : setup.clusters.patch_starts[k + 1]]
         total = most = 0.0

@@ -1,10 +1,11 @@
-"""Listing every far and recent contact, which the parameters' density needs."""
+"""Listing every far, recent and blocked contact, which the parameters' density needs."""
 
 import numpy as np
 
 from cilm.likelihood.incremental.active_set import cluster_range, list_active
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
+from cilm.likelihood.incremental.contacts.blocked import draw_blocked
 from cilm.likelihood.incremental.contacts.far import MADE_AND_LISTED, add_pair, draw_rejected
 from cilm.likelihood.incremental.contacts.thinning import lay_out_far
 from cilm.likelihood.incremental.numerics import NOBODY
@@ -16,11 +17,11 @@ from cilm.runtime.compiled import subroutine
 
 @subroutine(allocates=False, inline=True)
 def list_contacts(setup: Setup, state: State, rng: np.random.Generator) -> bool:
-    """Fill in `state.pairs`, with freshly drawn rejected contacts. It gives False if they did not all fit."""
+    """Fill in `state.pairs`, with fresh rejected and blocked contacts. It gives False if they did not all fit."""
     pairs, recent = state.pairs, state.recent.contacts
     pairs.n[0] = 0
     list_active(setup, state)
-    if not setup.has.kernel or setup.has.changing_weights:
+    if not setup.has.kernel:
         return True
     for k in range(setup.clusters.n):
         for epoch in range(n_epochs(setup)):
@@ -32,6 +33,10 @@ def list_contacts(setup: Setup, state: State, rng: np.random.Generator) -> bool:
                     if source != NOBODY and first <= infected < end:
                         add_pair(setup, state, source, j, infected)
                     _list_rejected(setup, state, j, epoch, rng)
+            if setup.has.blocked_contacts:
+                for j in state.active.by_cluster[cluster_range(setup, state, k)]:
+                    start, stop = infectious_in_epoch(setup, state, j, epoch)
+                    draw_blocked(setup, state, j, start, stop, True, rng)
             for q in range(recent.n[0]):
                 source, target, step = (
                     as_int(recent.source[q]),

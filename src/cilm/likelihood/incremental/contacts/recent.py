@@ -17,6 +17,7 @@ from cilm.likelihood.incremental.arrays.contacts import RecentContacts
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.contacts.thinning import are_near
+from cilm.likelihood.incremental.delays import tabulate_delay
 from cilm.likelihood.incremental.numerics import NOBODY
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
@@ -86,8 +87,11 @@ def collapse(setup: Setup, state: State, rng: np.random.Generator) -> None:
     """Mark the contacts, and forget each individual whose contacts are all marked as unseen."""
     recent, contacts, time = state.recent, state.recent.contacts, setup.time
     for t in range(time.recent, time.horizon):
-        steps_since_onset = time.n_steps - t - setup.fixed.latent
-        recent.chance_undetected[t] = np.exp(state.durations.delay.log_at_least[max(steps_since_onset, 0)])
+        row = tabulate_delay(
+            setup, state, as_int(0)
+        )  # Where anyone is marginalised, there is only one class.
+        steps_watched = max(time.last_open + 1 - t - setup.fixed.latent, 0)
+        recent.chance_undetected[t] = np.exp(state.durations.delay.log_at_least[row, steps_watched])
 
     targets, has_unmarked = contacts.target[: contacts.n[0]], state.scratch.flags
     for i in targets:

@@ -19,6 +19,9 @@ from cilm.runtime.compiled import subroutine
 MOST_PICKS = 1e6
 """If one draw would need more picks than this, the bound is too loose to use."""
 
+WORTH_OPENING = 2.0
+"""In going down the tree, a node that expects more picks than this is split, for tighter bounds."""
+
 
 @subroutine(allocates=False, inline=True)
 def set_kernel_bounds(setup: Setup, state: State, k: int) -> None:

@@ -16,13 +16,9 @@ from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.numerics import NOBODY, plus
 from cilm.likelihood.incremental.runs import run_at
+from cilm.likelihood.incremental.stretches import relist_stretches
 from cilm.likelihood.incremental.sums.between_clusters import count_source
-from cilm.likelihood.incremental.weights import (
-    is_there,
-    spark_weight_at,
-    susceptibility_at,
-    transmissibility_at,
-)
+from cilm.likelihood.incremental.weights import is_there
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
 
@@ -95,6 +91,9 @@ def change_history(setup: Setup, state: State, j: int, new: OwnHistory, is_left_
         _change_as_source(setup, state, j, old_spell, spell)
     _change_as_target(setup, state, j, old_risk_end, risk_end)
 
+    if setup.has.changing_weights:
+        relist_stretches(setup, state, j)
+
     should_be_active = new.infected < n_steps or setup.individuals.is_culled[j] or is_left_out
     if should_be_active:
         if not is_active(state, j):
@@ -119,7 +118,7 @@ def _change_as_source(setup: Setup, state: State, j: int, old: _Spell, new: _Spe
     for t in range(min(old.start, new.start), min(end, horizon)):
         sign = _change_at(old, new, t)
         if sign:
-            exposure[t] += sign * transmissibility_at(setup, state, j, t) * state.scratch.effects.exposure[t]
+            exposure[t] += sign * state.scratch.own.transmissibility[t] * state.scratch.effects.exposure[t]
     if setup.has.spark_between:
         _take_switched_sparks(setup, state, j, old, new)
 
@@ -162,15 +161,12 @@ def _change_as_target(setup: Setup, state: State, j: int, old_risk_end: int, ris
     """Change the exposures at the steps in which j now escapes and did not before, or did and now does not."""
     cells, k, near_pressure = state.cells, setup.individuals.cluster[j], state.scratch.effects.near_pressure
     start, end = min(old_risk_end, risk_end), max(old_risk_end, risk_end)
-    sign = 1 if risk_end > old_risk_end else -1
+    sign, own = 1 if risk_end > old_risk_end else -1, state.scratch.own
     for t in range(max(start, setup.time.window_start), min(end, setup.time.horizon)):
-        cells.exposure[k, t] += sign * susceptibility_at(setup, state, j, t) * near_pressure[t]
+        cells.exposure[k, t] += sign * own.susceptibility[t] * near_pressure[t]
     if setup.has.spark_between and setup.individuals.is_present[j]:
         for t in range(start, end):
-            cells.spark_exposure[k, t] += sign * spark_weight_at(setup, state, j, t)
-    if setup.has.changing_weights:
-        for t in range(start, end):
-            state.at_risk.susceptibility[t, j] = susceptibility_at(setup, state, j, t) if sign > 0 else 0.0
+            cells.spark_exposure[k, t] += sign * own.spark_weight[t]
 
 
 @subroutine(allocates=False, inline=True)

@@ -22,13 +22,15 @@ from cilm.calculus.vector_math import exp, log, saturate
 from cilm.likelihood.incremental.active_set import is_active
 from cilm.likelihood.incremental.arrays.setup import UNCERTAIN, Setup
 from cilm.likelihood.incremental.arrays.state import State
+from cilm.likelihood.incremental.contacts.blocked import draw_blocked
 from cilm.likelihood.incremental.contacts.far import MADE, RECEIVED, draw_rejected
 from cilm.likelihood.incremental.contacts.links import offer_links
 from cilm.likelihood.incremental.contacts.thinning import lay_out_far
+from cilm.likelihood.incremental.delays import tabulate_delay, weigh_detection
 from cilm.likelihood.incremental.individual.effects import measure_effects
 from cilm.likelihood.incremental.numerics import IMPOSSIBLE, round_up
 from cilm.likelihood.incremental.record import has_tests, last_test
-from cilm.likelihood.incremental.weights import is_there, spark_weight_at, susceptibility_at
+from cilm.likelihood.incremental.weights import note_own_weights
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import subroutine
 
@@ -68,14 +70,16 @@ def find_conditional(
     """
     record, delay, n_steps = setup.record, state.durations.delay, setup.time.n_steps
     usual_only = not is_whole and setup.fixed.latent != UNCERTAIN and rng.random() > _THOROUGH
-    longest_delay = delay.longest_usual[0] if usual_only else delay.longest[0]
+    row = tabulate_delay(setup, state, record.delay_class[j])
+    longest_delay = delay.longest_usual[row] if usual_only else delay.longest[row]
     last = record.onset_last[j]
-    first = max(record.onset_first[j], min(record.watched_until[j], last) - longest_delay)
+    first = max(record.onset_first[j], min(record.due_from[j], last) - longest_delay)
     if usual_only and state.history.onset[j] < first and state.history.infected[j] < n_steps:
         return Conditional(np.nan, np.nan, first, last, Constraints(np.inf, n_steps, as_int(-1)))
 
     since = max(first - record.latent[j], 0) if usual_only else 0
     until = _last_step_that_matters(setup, j, is_whole)
+    note_own_weights(setup, state, j)
     line_length = lay_out_far(setup, state, j)
     constraints = _draw_constraints(setup, state, j, since, until, line_length, rng)
     measure_effects(setup, state, j, since, until, line_length, rng)
@@ -118,9 +122,13 @@ def _last_step_that_matters(setup: Setup, j: int, is_whole: bool) -> int:
 def _draw_constraints(
     setup: Setup, state: State, j: int, since: int, until: int, line_length: float, rng: np.random.Generator
 ) -> Constraints:
-    """Draw j's links and its rejected contacts, and say what they and the recent contacts demand."""
+    """Draw j's links and its rejected and blocked contacts, and say what they and the recent contacts demand."""
     first, last = offer_links(setup, state, j, since, until, rng)
     first, last = min(first, state.recent.needed_first[j]), max(last, state.recent.needed_last[j])
+    if setup.has.blocked_contacts:
+        begin, stop = state.history.infectious_start[j], min(state.history.infectious_end[j], until + 1)
+        first_blocked, last_blocked = draw_blocked(setup, state, j, begin, stop, False, rng)
+        first, last = min(first, first_blocked), max(last, last_blocked)
     if not is_active(state, j) or line_length == 0:
         return Constraints(np.inf, first, last)
 
@@ -147,24 +155,22 @@ def _find_rates(setup: Setup, state: State, j: int, infected_by: float) -> None:
     near_rate, far_rate = weights.near_rate, weights.far_rate
     near_pressure, far_pressure = effects.near_pressure, effects.far_pressure
 
-    s = state.values.susceptibility[setup.individuals.s_class[j]]
-    z = state.values.spark_weight[setup.individuals.t_class[j]]
+    own = state.scratch.own
+    susceptibility, spark_weight = own.susceptibility, own.spark_weight
     for t in range(n):
-        near_rate[t] = s * level[t] * near_pressure[t] + z * spark_level[t] * between[t] + floor[t]
-        far_rate[t] = far_pressure[t] * (s * level[t] * min(infected_by - t, 1.0))
-    if setup.has.changing_weights:
-        for t in range(n):
-            s, z = susceptibility_at(setup, state, j, t), spark_weight_at(setup, state, j, t)
-            near_rate[t] = s * level[t] * near_pressure[t] + z * spark_level[t] * between[t] + floor[t]
+        by_spark = spark_weight[t] * spark_level[t] * between[t]
+        near_rate[t] = susceptibility[t] * level[t] * near_pressure[t] + by_spark + floor[t]
+    for t in range(n):
+        far_rate[t] = far_pressure[t] * (susceptibility[t] * level[t] * min(infected_by - t, 1.0))
     for t in range(setup.time.window_start):
-        near_rate[t] = (state.values.seeding[0] if is_there(setup, j, t) else 0.0) + IMPOSSIBLE
+        near_rate[t] = state.values.seeding[0] * own.is_there[t] + IMPOSSIBLE
         far_rate[t] = 0.0
 
     # Where j is now infectious it has moved its own cluster's centroid, which it would not if it were at risk then.
     if setup.has.moving_centroids:
         change = state.scratch.switched_spark.change
         for t in range(state.history.infectious_start[j], state.history.infectious_end[j]):
-            own_part = spark_weight_at(setup, state, j, t) * spark_level[t] * change[k, t]
+            own_part = spark_weight[t] * spark_level[t] * change[k, t]
             near_rate[t] = max(near_rate[t] - own_part, floor[t])
 
 
@@ -191,16 +197,16 @@ def _weigh_infections(setup: Setup, state: State, j: int, since: int, infected_b
     for q in range(n_vectorised):
         chances[q] = log(chances[q])
 
-    by_infection, near_rate = weights.by_infection, weights.near_rate
+    by_infection, near_rate, is_there = weights.by_infection, weights.near_rate, state.scratch.own.is_there
     hazard = 0.0
     for t in range(n):
-        is_possible = t <= infected_by and is_there(setup, j, t)
+        is_possible = t <= infected_by and is_there[t] > 0
         by_infection[t] = by_infection[t] - hazard if is_possible else -np.inf
         hazard += near_rate[t]
 
     # A marginalised individual need not escape the recent contacts that would go unseen. See `contacts/recent.py`.
     if setup.record.is_marginalised[j]:
-        s, level = susceptibility_at(setup, state, j, 0), state.cells.level[setup.individuals.cluster[j]]
+        s, level = state.scratch.own.susceptibility[0], state.cells.level[setup.individuals.cluster[j]]
         for t in range(setup.time.recent, n):
             hazard -= (
                 state.recent.chance_undetected[t] * s * level[t] * state.scratch.effects.near_pressure[t]
@@ -246,14 +252,7 @@ def _weigh_onsets(setup: Setup, state: State, j: int, first: int, last: int, inf
         for onset in range(first, last + 1):
             by_onset[onset] = by_infection[onset - latent]
 
-    # Its detection, or its going undetected for as long as it was watched
-    delay, watched_until = state.durations.delay, record.watched_until[j]
-    if record.is_detected[j]:
-        for onset in range(first, min(last, watched_until) + 1):
-            by_onset[onset] += delay.log_exactly[watched_until - onset]
-    else:
-        for onset in range(first, min(last, watched_until) + 1):
-            by_onset[onset] += delay.log_at_least[watched_until - onset + 1]
+    weigh_detection(setup, state, j, by_onset, first, last)
 
     # The infectious period, and what it does to the others
     gain, last_present = state.scratch.effects.cumulative_gain, setup.individuals.last_present[j]

@@ -4,7 +4,7 @@ If j is infectious in step t, the log density of everyone else gains
 
     gain(t) = Σ over the cases of step t of log(chance with j / chance without j)
             + Σ over the links offered to j at step t of log((n + 1) / n)
-            − level(t) · T(j) · Σ over those who escape in step t of S · K
+            − level(t) · T(j) · Σ over those who escape in step t of S · z · K
             − what j adds to the spark between clusters, on those who escape it
 
 Steps are independent given who is infectious. So the gain of any infectious period is a difference of two running sums.
@@ -18,7 +18,7 @@ from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.contacts.candidates import draw_candidates, kernel_with_candidates
 from cilm.likelihood.incremental.individual.switching import switch_listed
-from cilm.likelihood.incremental.numerics import RESIDUE, SPARE_STEPS, clear, dot, round_up, unsigned
+from cilm.likelihood.incremental.numerics import RESIDUE, SPARE_STEPS, clear, round_up, unsigned
 from cilm.likelihood.incremental.runs import (
     add_run,
     clear_runs,
@@ -28,10 +28,11 @@ from cilm.likelihood.incremental.runs import (
     measure_listed,
     run_at,
 )
+from cilm.likelihood.incremental.stretches import add_stretches
 from cilm.likelihood.incremental.sums.between_clusters import switch_between
+from cilm.likelihood.incremental.sums.changing_weights import find_exposure
 from cilm.likelihood.incremental.sums.networks import contact_weight, open_steps
 from cilm.likelihood.incremental.sums.on_everyone import (
-    kernel_to_cluster,
     pressure_on_everyone,
     pressure_on_marginalised,
 )
@@ -42,7 +43,7 @@ from cilm.likelihood.incremental.weights import (
     susceptibility_at,
     transmissibility_at,
 )
-from cilm.runtime.arrays import Floats, as_int
+from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
 _AFTER_ALL_STEPS = 2**62
@@ -70,7 +71,7 @@ def measure_effects(
         clear(effects.far_pressure, until + 1)
         clear(effects.exposure, until + 1)
         if setup.has.kernel:
-            _by_distance_with_changing_weights(setup, state, j, since, until)
+            _by_distance_with_changing_weights(setup, state, j, until)
 
     clear(effects.cumulative_gain, until + 1)
     if setup.has.spark_between:
@@ -95,11 +96,9 @@ def _sum_gains(setup: Setup, state: State, j: int, since: int, until: int) -> No
 
     level = state.cells.level[setup.individuals.cluster[j]]
     exposure, summed_out = effects.exposure, effects.marginalised_exposure
-    transmissibility = transmissibility_at(setup, state, j, 0)
+    transmissibility = state.scratch.own.transmissibility
     for t in range(unsigned(since), unsigned(max(until + 1, 0))):
-        if setup.has.changing_weights:
-            transmissibility = transmissibility_at(setup, state, j, as_int(t))
-        gain[t] -= transmissibility * level[t] * max(exposure[t] - summed_out[t], 0.0)
+        gain[t] -= transmissibility[t] * level[t] * max(exposure[t] - summed_out[t], 0.0)
 
     ratios, gains = ratio[since:], gain[since:]
     for q in range(round_up(until + 1 - since, 4)):
@@ -202,25 +201,33 @@ def _add_near_changes(state: State, pressure_changes: Floats, exposure_lost: Flo
 
 
 @subroutine(allocates=False)
-def _by_distance_with_changing_weights(setup: Setup, state: State, j: int, since: int, until: int) -> None:
-    """The work of `_by_distance` for all epochs, by direct sums over j's cluster, which is then one patch."""
-    k, history, effects = setup.individuals.cluster[j], state.history, state.scratch.effects
-    first, size, first_slot = setup.tree.first[k], setup.tree.size[k], setup.tree.first_slot[k]
-    kernels, terms, near_pressure = state.kernel.outputs, state.scratch.switched.term, effects.near_pressure
+def _by_distance_with_changing_weights(setup: Setup, state: State, j: int, until: int) -> None:
+    """The work of `_by_distance` for all epochs. No pair is far, so j's cluster is one patch and one run."""
+    k, effects, own, time = setup.individuals.cluster[j], state.scratch.effects, state.scratch.own, setup.time
     list_patch(setup, state, k, until)
-    clear(terms, state.scratch.runs.n_listed[0])
-    for epoch in range(min(n_epochs(setup), until + 1 - setup.time.window_start)):
-        start, end = setup.time.epochs[epoch], min(setup.time.epochs[epoch + 1], until + 1)
+    n_listed, first_slot = state.scratch.runs.n_listed[0], setup.tree.first_slot[k]
+    kernels, terms, changes = state.kernel.outputs, state.scratch.switched.term, state.scratch.by_step[0]
+    risk_ends, zones = state.slots.risk_end[first_slot:], state.slots.zone[first_slot:]
+    clear(terms, n_listed)
+    for epoch in range(min(n_epochs(setup), until + 1 - time.window_start)):
+        start, end = time.epochs[epoch], min(time.epochs[epoch + 1], until + 1)
         choose_kernel(state, k, epoch)
-        kernel_to_cluster(setup, state, j)
-        for t in range(max(start, since), end):
-            effects.exposure[t] = dot(state.at_risk.susceptibility[t, first:], kernels, size)
-        for q in range(state.active.n_in_node[k]):
-            i = state.active.individual[first_slot + q]
-            for t in range(max(history.infectious_start[i], start), min(history.infectious_end[i], end)):
-                near_pressure[t] += transmissibility_at(setup, state, i, t) * kernels[i - first]
-            if start <= history.risk_end[i] < end:
-                terms[q] = transmissibility_at(setup, state, j, history.risk_end[i]) * kernels[i - first]
+        find_exposure(setup, state, j, epoch, start, end, effects.exposure)
+
+        clear(changes, time.horizon + 1)
+        add_stretches(setup, state, state.infectious, k, 1.0, changes)
+        pressure = highest = 0.0
+        for t in range(time.window_start, end):
+            pressure += changes[t]
+            highest = pressure if pressure > highest else highest
+            if t >= start:
+                effects.near_pressure[t] = own.zone[t] * _without_residue(pressure, highest)
+
+        transmissibility = own.transmissibility
+        for q in range(n_listed):
+            t, earlier_term = risk_ends[q], terms[q]
+            term = transmissibility[unsigned(t)] * zones[q] * kernels[q]
+            terms[q] = term if (start <= t) & (t < end) else earlier_term
 
 
 @subroutine(allocates=False, inline=True)

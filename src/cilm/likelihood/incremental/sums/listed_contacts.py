@@ -1,10 +1,14 @@
-"""The far and recent contacts, each of which multiplies the density by its rate, level · S · T · K."""
+"""The listed contacts, each of which multiplies the density by its rate, level · S · T · K.
+
+If weights change in time they are all blocked contacts, whose rates have the further factor 1 − z. Otherwise they are
+far and recent contacts.
+"""
 
 from cilm.calculus.row_formula import apply, differentiate
 from cilm.calculus.vector_math import sum_of_logs
-from cilm.likelihood.incremental.active_set import slot_of
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
+from cilm.likelihood.incremental.weights import site_zone_at, t_class_at
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
 
@@ -20,16 +24,27 @@ def _kernel_at_pairs(state: State, first: int, n: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
-def sum_listed(state: State, k: int, epoch: int) -> None:
+def _classes_of(setup: Setup, state: State, q: int) -> tuple[int, int, int]:
+    """A contact's classes of T and of S, and the place of its z. For one that is not blocked, that is the z of 0."""
+    pairs, individuals = state.pairs, setup.individuals
+    source, target, step = as_int(pairs.source[q]), as_int(pairs.target[q]), as_int(pairs.step[q])
+    if not setup.has.changing_weights:
+        return individuals.t_class[source], individuals.s_class[target], len(state.values.zone) - 1
+    site = individuals.site[target]
+    return t_class_at(setup, source, step), setup.sites.s_class[site], site_zone_at(setup, site, step)
+
+
+@subroutine(allocates=False, inline=True)
+def sum_listed(setup: Setup, state: State, k: int, epoch: int) -> None:
     """Add log(S · T · K) for one cluster's contacts in one epoch, and count them by step for the levels' sake."""
-    pairs, slots, rates = state.pairs, state.slots, state.kernel.outputs
+    pairs, rates = state.pairs, state.kernel.outputs
     for first in range(pairs.starts[k, epoch], pairs.ends[k, epoch], _CHUNK):
         n = min(_CHUNK, pairs.ends[k, epoch] - first)
         _kernel_at_pairs(state, first, n)
         for q in range(n):
-            source, target = as_int(pairs.source[first + q]), as_int(pairs.target[first + q])
-            transmissibility = slots.transmissibility[slot_of(state, source)]
-            rates[q] *= transmissibility * slots.present_susceptibility[slot_of(state, target)]
+            t_class, s_class, zone = _classes_of(setup, state, first + q)
+            weight = state.values.transmissibility[t_class] * state.values.susceptibility[s_class]
+            rates[q] *= weight * (1 - state.values.zone[zone])
             state.cells.n_contacts[k, pairs.step[first + q]] += 1
         pairs.log_rates[k] += sum_of_logs(rates[:n])
 
@@ -37,15 +52,14 @@ def sum_listed(state: State, k: int, epoch: int) -> None:
 @subroutine(allocates=False, inline=True)
 def differentiate_listed(setup: Setup, state: State, k: int, epoch: int) -> None:
     """Pass derivatives back through `sum_listed`. That of log x is 1 / x."""
-    pairs, slots, kernel, d_values = state.pairs, state.slots, state.kernel, state.d_values
+    pairs, kernel, values, d_values = state.pairs, state.kernel, state.values, state.d_values
     for first in range(pairs.starts[k, epoch], pairs.ends[k, epoch], _CHUNK):
         n = min(_CHUNK, pairs.ends[k, epoch] - first)
         _kernel_at_pairs(state, first, n)
         for q in range(n):
-            source, target = as_int(pairs.source[first + q]), as_int(pairs.target[first + q])
-            transmissibility = slots.transmissibility[slot_of(state, source)]
-            susceptibility = slots.present_susceptibility[slot_of(state, target)]
-            d_values.transmissibility[setup.individuals.t_class[source]] += 1 / transmissibility
-            d_values.susceptibility[setup.individuals.s_class[target]] += 1 / susceptibility
+            t_class, s_class, zone = _classes_of(setup, state, first + q)
+            d_values.transmissibility[t_class] += 1 / values.transmissibility[t_class]
+            d_values.susceptibility[s_class] += 1 / values.susceptibility[s_class]
+            d_values.zone[zone] -= 1 / (1 - values.zone[zone])
             kernel.d_outputs[q] = 1 / kernel.outputs[q]
         differentiate(kernel.compiled, n)
