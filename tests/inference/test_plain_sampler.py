@@ -5,7 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
-from hidden_problems import IN_TIME, PARTS, RECORDS, WINDOW, moderate_position, named, problem
+from hidden_problems import (
+    FOUGHT,
+    IN_TIME,
+    PARTS,
+    RECORDS,
+    WINDOW,
+    moderate_position,
+    moderate_values,
+    named,
+    problem,
+)
 
 import cilm
 from cilm.inference.chains import Chain, Settings, sample
@@ -56,6 +66,41 @@ def test_the_plain_sampler_follows_the_enumeration(seed, record):
     bound, values = held_at_moderate_values(bound, every, rng)
     chain = Chain([PlainStep(bound, n_proposals=0)], first_state(Engine(bound), rng), rng)
     assert_follows_enumeration(chain.draw(600).records["infected"], every, values)
+
+
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(FOUGHT)))
+def test_the_plain_density_is_the_enumerated_one_in_a_fought_outbreak(seed, parts):
+    """With fixed durations, each history of the plain sampler is one entry in the list. So this is exact."""
+    rng = np.random.default_rng(seed)
+    bound, every = problem(seed, FOUGHT[parts])
+    plain = PlainStep(bound)
+    free, values = moderate_values(plain, every, rng)
+    posterior, (options, chance) = plain.posterior_at(free), every.joint(values)
+    possible = np.argwhere(chance > 1e-80)
+    for place in possible[rng.choice(len(possible), 30)]:
+        infected = np.array([list(own)[k][0] for own, k in zip(options, place, strict=True)])
+        times = in_plain_steps(plain.data, infected, every.latent)
+        assert posterior.log_density(times) == pytest.approx(np.log(chance[tuple(place)]), abs=1e-8)
+
+
+def in_plain_steps(data, infected, latent):
+    """The history with these steps of infection, in which everyone is infectious until it is gone."""
+    infected, onset = (
+        np.minimum(t - data.start, data.n_steps).astype(int) for t in (infected, infected + latent)
+    )
+    return Times(infected, onset, data.gone.copy())
+
+
+def test_the_plain_sampler_follows_the_enumeration_in_a_fought_outbreak():
+    rng = np.random.default_rng(0)
+    bound, every = problem(0, FOUGHT["everything"])
+    plain = PlainStep(bound, n_proposals=0)
+    free, values = moderate_values(plain, every, rng)
+    options, chance = every.joint(values)
+    likeliest = np.unravel_index(chance.argmax(), chance.shape)
+    infected = np.array([list(own)[k][0] for own, k in zip(options, likeliest, strict=True)])
+    start = ChainState(free, plain.data.history_of(in_plain_steps(plain.data, infected, every.latent)))
+    assert_follows_enumeration(Chain([plain], start, rng).draw(600).records["infected"], every, values)
 
 
 @pytest.mark.parametrize(("seed", "parts"), list(enumerate(EVERY_PART)))
@@ -164,9 +209,9 @@ def fast_summaries(engine):
     return summaries(np.array(free), np.array(infected), engine.n_steps)
 
 
-def plain_summaries(bound, draws):
+def plain_summaries(bound, draws, n_proposals=3):
     start = first_state(Engine(bound), np.random.default_rng(2))
-    records = sample([PlainStep(bound)], start, Settings(1, draws, 100, 0.8), seed=2)
+    records = sample([PlainStep(bound, n_proposals)], start, Settings(1, draws, 100, 0.8), seed=2)
     return summaries(records["free"][0], records["infected"][0], PlainStep(bound).data.n_steps)
 
 
@@ -174,9 +219,10 @@ def test_the_fast_sampler_agrees_with_the_plain_one_and_not_with_a_wrong_one(bou
     fast = fast_summaries(engine)
     assert errors_apart(fast, plain_summaries(bound, 600)).max() < MOST_ERRORS
 
-    def stops_watching_early(self, who, onset, right=Posterior._chance_of_detection):
-        is_detected = np.isfinite(self.data.observation.evidence.detected[who])
-        return right(self, who, np.where(is_detected, onset, onset + 2))
+    def stops_watching_early(self, values, right=Posterior._chance_of_detection):
+        chances = right(self, values)
+        is_detected = np.isfinite(self.data.observation.evidence.detected)[:, None]
+        return np.where(is_detected, chances, np.pad(chances[:, 2:], ((0, 0), (0, 2)), "edge"))
 
     monkeypatch.setattr(Posterior, "_chance_of_detection", stops_watching_early)
     assert errors_apart(fast, plain_summaries(bound, 150)).max() > MOST_ERRORS

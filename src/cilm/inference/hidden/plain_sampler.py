@@ -50,7 +50,7 @@ class Data:
 
         evidence = self.observation.evidence
         # Each is there until before this step, unless it comes and goes.
-        self.gone = np.clip(np.fmin(evidence.culled - self.start + 1, self.n_steps), 0, None).astype(int)
+        self.gone = np.clip(np.fmin(evidence.gone - self.start + 1, self.n_steps), 0, None).astype(int)
         self.episode = bound.episodes.at(np.arange(self.size), self.start + np.arange(self.n_steps)[:, None])
         self.is_there = self.episode != ABSENT
         """By step and individual, whether it is in one of its spells of presence."""
@@ -65,7 +65,7 @@ class Data:
         return Times(in_steps(history.infected), in_steps(history.onset), end)
 
     def history_of(self, times: Times) -> History:
-        durations, culled = self.observation.durations, self.observation.evidence.culled
+        durations, gone = self.observation.durations, self.observation.evidence.gone
         infected = np.where(times.infected < self.n_steps, times.infected + self.start, np.nan)
         latent = times.onset - times.infected if durations["latent"].uncertain else self.own_latent
         onset = infected + latent
@@ -73,7 +73,7 @@ class Data:
             ended = np.where(times.end < self.gone, times.end - 1 + self.start, np.nan)
         else:
             ended = onset + (durations["period"].given or np.nan)
-        return History(infected, onset, np.fmin(ended, culled))
+        return History(infected, onset, np.fmin(ended, gone))
 
 
 class Rates:
@@ -82,6 +82,8 @@ class Rates:
     rate(i, t) = per_pressure(i, t) · Σ T(j, t) · pair(i, j, t) + per_spark(i, t) · between(i, t) + outside(i, t)
 
     The sum is over those who are infectious at step t. Arrays are by step of the window, and then by individual.
+    The response follows the record, so it is the same in every history: zones are in `pair` and `per_spark`, bans in
+    `pair`, and isolation in T.
     """
 
     def __init__(self, data: Data, values: Values) -> None:
@@ -104,16 +106,19 @@ class Rates:
         none, one = np.zeros(len(episode)), np.ones(len(episode))
         self.outside = as_table(rate(values, episode, levels, none, none)) * is_there
         self.per_pressure = as_table(rate(values, episode, levels, one, none)) * is_there - self.outside
-        self.per_spark = as_table(rate(values, episode, levels, none, one)) * is_there - self.outside
+        zone = as_table(rate.zone_factor(values, episode))
+        self.per_spark = zone * (as_table(rate(values, episode, levels, none, one)) * is_there - self.outside)
         self.transmissibility = as_table(rate.transmissibility.at(values, episode)) * is_there
 
         # The kernel within a cluster, plus any contacts. It is by step, target and source.
         self.pair = np.zeros((*shape, data.size))
         if rate.kernel is not None:
-            i, j = np.nonzero((bound.labels[:, None] == bound.labels) & ~np.eye(data.size, dtype=bool))
+            # Two flocks of one farm never meet. At their distance of 0, the kernel may be infinite.
+            meet = is_there.T @ is_there & ~np.eye(data.size, dtype=bool)
+            i, j = np.nonzero((bound.labels[:, None] == bound.labels) & meet)
             distance = np.hypot(*(bound.positions[i] - bound.positions[j]).T)
             parameters = [as_table(each)[:, i] for each in rate.kernel_parameters(values, moments)]
-            self.pair[:, i, j] = rate.kernel.at(distance, *parameters)
+            self.pair[:, i, j] = zone[:, i] * rate.kernel.at(distance, *parameters)
         for name, edges in bound.edges.items():
             for t, step in enumerate(bound.window.steps):
                 holds = (edges.first <= step) & (step <= edges.last) & (edges.source != edges.target)
@@ -147,7 +152,7 @@ class Rates:
 
 
 class Length:
-    """The distribution of a duration, in whole steps."""
+    """The distribution of a duration, in whole steps, which is the same for everyone."""
 
     def __init__(self, duration: Duration, values: Values, longest: int) -> None:
         lengths = np.arange(-1, longest + 2)
@@ -176,7 +181,10 @@ class Posterior:
         self.data = data
         self.rates = Rates(data, values)
         durations = data.observation.durations
-        self.lengths = {name: Length(each, values, data.n_steps) for name, each in durations.items()}
+        self.lengths = {
+            name: Length(durations[name], values, data.n_steps) for name in ("latent", "period", "cryptic")
+        }
+        self.of_detection = self._chance_of_detection(values)
         self.of_tests = self._chance_of_tests(values)
 
     def log_density(self, times: Times) -> float:
@@ -201,7 +209,7 @@ class Posterior:
                 self._is_within_bounds(who, times)
                 * self._chance_of_onset(who, times)
                 * self._chance_of_end(who, times)
-                * self._chance_of_detection(who, times.onset)
+                * self.of_detection[who, times.onset]
                 * self.of_tests[who, times.onset]
             )
 
@@ -231,15 +239,26 @@ class Posterior:
             times.end == gone, length.at_least(period), length.exactly(period) * (times.end < gone)
         )
 
-    def _chance_of_detection(self, who: Ints, onset: Ints) -> Floats:
-        """P(delay = detection − onset) or, if it was not detected, P(delay > the last step it was there − onset)."""
-        detected, delay = self.data.observation.evidence.detected, self.lengths["delay"]
-        if detected is None:
-            return np.ones(())
-        step = np.nan_to_num(detected[who] - self.data.start).astype(int)
-        return np.where(
-            np.isnan(detected[who]), delay.at_least(self.data.gone[who] - onset), delay.exactly(step - onset)
-        )
+    def _chance_of_detection(self, values: Values) -> Floats:
+        """By individual and onset, the chance of its detection, or of there being none.
+
+        A detection fell due on its own step, or on one of the closed steps just before it. Anyone else's falls due
+        after the last open step at which it was watched.
+        """
+        data, observation, evidence = self.data, self.data.observation, self.data.observation.evidence
+        onset = data.start + np.arange(data.n_steps + 1)
+        if evidence.detected is None:
+            return np.ones((data.size, len(onset)))
+        assert evidence.watched_until is not None and evidence.due_from is not None
+        means = np.broadcast_to(observation.delay_means(values, np.arange(data.size)), data.size)
+        shape = values["delay.shape"]
+
+        def due_after(steps: Floats) -> Floats:
+            return nbinom.sf(steps[:, None] - onset, shape, shape / (shape + means[:, None]))
+
+        after_watching = due_after(evidence.watched_until)
+        is_detected = np.isfinite(evidence.detected)[:, None]
+        return np.where(is_detected, due_after(evidence.due_from - 1) - after_watching, after_watching)
 
     def _chance_of_tests(self, values: Values) -> Floats:
         """By individual and onset, the chance of its test results, with the cryptic period summed out."""
