@@ -24,6 +24,7 @@ FARM_FILE = Path(__file__).resolve().parents[2] / "shared/data/fmd_cumbria.csv"
 FARM_COLUMNS = {"x": "X", "y": "Y", "infected": "Exposed", "never": 0, "latent": 5, "period": 4}
 FARM_FLAGS = [f"--{name}={value}" for name, value in FARM_COLUMNS.items()] + ["--window=30:50"]
 FARM_WINDOW = (30, 50)
+POULTRY_FOLDER = FARM_FILE.parent / "poultry"
 PEER = Path(__file__).with_name("numpyro_peer.py")
 LARGE_TRUTH = {"alpha": 0.12, "beta": 2.0}
 
@@ -32,6 +33,44 @@ warnings.simplefilter("ignore", cilm.CilmWarning)
 
 def farms():
     return cilm.read_outbreak(FARM_FILE, **FARM_COLUMNS)
+
+
+def poultry():
+    """The model, outbreak and window of 9,000 restocked farms under zones and ring culls, as `cilm.fit` takes them."""
+    tables = {name: POULTRY_FOLDER / f"{name}.csv" for name in ("cases", "culls", "tests")}
+    outbreak = cilm.read_outbreak(
+        POULTRY_FOLDER / "farms.csv",
+        **tables,
+        present=POULTRY_FOLDER / "stocking.csv",
+        restocking="clean",
+        detected="detected",
+        removed="removed",
+        latent=2,
+        host="farms",
+    )
+    response = cilm.Control(
+        zone_radius=10,
+        zone_effect="estimate",
+        zone_duration=28,
+        cull_radius=1,
+        capacity=14,
+        cases_first=True,
+        start="2031-01-28",
+    )
+    model = cilm.Model(
+        kernel="cauchy",
+        susceptibility="species",
+        transmissibility="log(birds)",
+        networks={"moves": cilm.Network(POULTRY_FOLDER / "moves.csv")},
+        spark="constant",
+        spark_covariates="wetland",
+        spark_drift=True,
+        delay=7,
+        delay_covariates="species",
+        isolation="estimate",
+        response=response,
+    )
+    return model, outbreak, ("2031-01-02", "2031-02-20")
 
 
 @numba.njit
