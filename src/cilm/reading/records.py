@@ -106,25 +106,34 @@ class _Individuals(NamedTuple):
     """Under clean restocking, the farm that each row is about."""
 
 
+class _Lists(NamedTuple):
+    """The lists that were given beside the main table, matched to the individuals."""
+
+    cases: Listing | None
+    tests: Listing | None
+    culls: Listing | None
+
+    def who_by_table(self) -> dict[Table, Ints]:
+        return {each.table: each.who for each in self if each is not None}
+
+    def about(self, who: Mapping[Table, Ints]) -> "_Lists":
+        """The same lists with their rows matched afresh, as to flocks in place of farms."""
+        return _Lists._make(None if each is None else each._replace(who=who[each.table]) for each in self)
+
+
 def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given: ReadingOptions) -> Records:
     """Read the times and the results in all the tables, and bring them to the individuals."""
     individuals = _find_individuals(tables)
-    case_list = test_list = cull_list = None
-    if tables.cases is not None:
-        case_list = _match(tables.cases, "cases", tables, individuals, given.case_id, "--case-id")
-    if tables.tests is not None:
-        test_list = _match(tables.tests.time.table, "tests", tables, individuals, given.test_id, "--test-id")
-    if tables.culls is not None:
-        cull_list = _match(tables.culls, "culls", tables, individuals)
+    lists = _match_lists(tables, individuals, given)
 
     # Settle which cells are times at all, before any is read.
     columns = _time_columns(tables, named)
-    owners = _owners(tables, individuals, case_list)
+    owners = _owners(tables, individuals, lists.cases)
     survey_results = [] if tables.surveys is None else [tables.surveys.result.name]
     selection = select_cases(given.case_if, columns, owners, timing.markers, survey_results)
     unknown = find_unknown(columns, timing, selection.failed)
-    if case_list is not None and individuals.farms is None:
-        check_listed_once(case_list, selection.passed(case_list.table))
+    if lists.cases is not None and individuals.farms is None:
+        check_listed_once(lists.cases, selection.passed(lists.cases.table))
     skipped = {role: unknown[role] | selection.skipped(role, column) for role, column in columns.items()}
 
     incomplete = _incomplete_roles(columns, tables.cases, len(individuals.ids))
@@ -143,10 +152,7 @@ def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given
 
     row_steps = by_row.steps
     if individuals.farms is not None and individuals.id_column is not None:
-        listings = [each for each in (case_list, cull_list, test_list) if each is not None]
-        farm_of_row = {tables.main.table: individuals.farms.of_row} | {
-            each.table: each.who for each in listings
-        }
+        farm_of_row = {tables.main.table: individuals.farms.of_row} | lists.who_by_table()
         restocked = bring_to_flocks(
             tables,
             individuals.farms,
@@ -159,32 +165,24 @@ def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given
             timing,
         )
         records, row_steps = _of_flocks(records, restocked), restocked.steps
+        lists = lists.about(restocked.who)
         owners = {table: restocked.who[table] for table in owners}
-        case_list, cull_list, test_list = (
-            None if each is None else each._replace(who=restocked.who[each.table])
-            for each in (case_list, cull_list, test_list)
-        )
-        if case_list is not None:
-            check_listed_once(case_list, selection.passed(case_list.table), restocked=True)
+        if lists.cases is not None:
+            check_listed_once(lists.cases, selection.passed(lists.cases.table), restocked=True)
 
     if tables.surveys is not None and individuals.visits is not None:
         records = _with_surveys(records, tables.surveys, individuals.visits, by_row, results["survey"])
-    if case_list is not None:
-        records = _with_case_list(records, case_list, selection, unknown)
-    if cull_list is not None:
-        records = _with_culls(records, cull_list, row_steps["cull"])
-    if tables.tests is not None and test_list is not None:
-        records = _with_tests(records, tables.tests, test_list.who, row_steps["test"], results["test"])
+    if lists.cases is not None:
+        records = _with_case_list(records, lists.cases, selection, unknown)
+    if lists.culls is not None:
+        records = _with_culls(records, lists.culls, row_steps["cull"])
+    if tables.tests is not None and lists.tests is not None:
+        records = _with_tests(records, tables.tests, lists.tests.who, row_steps["test"], results["test"])
     still_positive = selection.still_positive(_tests_by_farm(records), individuals.ids)
     records = replace(records, notes=records.notes + still_positive)
     records = _with_unknown_times(records, unknown, owners, timing.latent)
     records = _with_tests_at_culls(records, bool(given.tested_at_cull))
-    if (column := columns.get("detected")) is None:
-        return records
-    is_used = by_row.steps["detected"] == records.steps["detected"][owners[column.table]]
-    return replace(
-        records, detections=Detections(column, np.where(is_used, by_row.steps["detected"], np.nan))
-    )
+    return replace(records, detections=_listed_detections(records, by_row, owners))
 
 
 def _find_individuals(tables: Tables) -> _Individuals:
@@ -211,6 +209,17 @@ def _find_individuals(tables: Tables) -> _Individuals:
     everyone = np.arange(len(main.table))
     visits = Visits(np.resize(everyone, len(tables.surveys.time.table)), everyone, main.population_labels)
     return _Individuals(ids, id_column, visits)
+
+
+def _match_lists(tables: Tables, individuals: _Individuals, given: ReadingOptions) -> _Lists:
+    cases = tests = culls = None
+    if tables.cases is not None:
+        cases = _match(tables.cases, "cases", tables, individuals, given.case_id, "--case-id")
+    if tables.tests is not None:
+        tests = _match(tables.tests.time.table, "tests", tables, individuals, given.test_id, "--test-id")
+    if tables.culls is not None:
+        culls = _match(tables.culls, "culls", tables, individuals)
+    return _Lists(cases, tests, culls)
 
 
 def _match(
@@ -425,3 +434,12 @@ def _with_unknown_times(
     bounds = bound_unknown(marked, records.steps, records.tests, records.calendar, len(records.ids), latent)
     steps = records.steps if bounds.latest is None else records.steps | {"latest": bounds.latest}
     return replace(records, steps=steps, undated=bounds.undated, notes=records.notes + bounds.notes)
+
+
+def _listed_detections(records: Records, by_row: StepsByRow, owners: Owners) -> Detections | None:
+    """The column of detections, with the steps of those of its rows that still count as detections."""
+    if (column := records.columns.get("detected")) is None:
+        return None
+    steps = by_row.steps["detected"]
+    is_used = steps == records.steps["detected"][owners[column.table]]
+    return Detections(column, np.where(is_used, steps, np.nan))

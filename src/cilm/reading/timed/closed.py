@@ -152,9 +152,11 @@ def _read_run(item: str, calendar: Calendar) -> Ints:
     try:
         first, last = calendar.to_step(ends[0]), calendar.to_step(ends[-1])
     except (InputError, IndexError) as error:
-        remedy = "Give weekdays, dates or times, as in sat,sun or 2031-12-24:2031-12-26 or 2,3,6."
-        if isinstance(error, InputError):
-            remedy = f"{error} {remedy}"
+        remedy = "Give weekdays or dates, as in sat,sun,2031-12-24:2031-12-26."
+        if calendar.origin is None:
+            remedy = "The outbreak's times are not dates, so give numbers, as in 2,3,6 or 2:4."
+        elif isinstance(error, InputError) and error.code == "ambiguous-dates":
+            remedy = str(error)
         raise _invalid(f"--closed cannot use {item!r}.", remedy) from None
     if len(ends) > 2 or not 0 <= last - first < MAX_STEPS:
         raise _invalid(f"--closed cannot use {item!r}.", "Give a run of closed days as FIRST:LAST.")

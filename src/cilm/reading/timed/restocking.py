@@ -15,7 +15,7 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.indices import matches
 from cilm.runtime.notices import Notice, Rows, Severity
-from cilm.text.wording import counted, rows_phrase
+from cilm.text.wording import rows_phrase
 
 _LONG_AGO = 180
 """A flock that left this many days and steps before the record's first time can have had no part in the outbreak."""
@@ -86,18 +86,18 @@ def make_flocks(
         (
             is_cut,
             "spells-cut-short",
-            "Each runs on into the next, but has a removal before that. So each was taken to end at its removal.",
+            "runs on into the next, but has a removal before that. So it was taken to end at its removal.",
         ),
         (
             shares_step,
             "spells-share-step",
-            f"Each starts in the step of {calendar.length} in which the one before it ends. That step, with any "
+            f"starts in the step of {calendar.length} in which the one before it ends. That step, with any "
             "event in it, goes to the earlier flock, and a spell that has no other step is left out.",
         ),
         (
             is_old,
             "old-spells",
-            "Each ended so long before the record begins that its flock can have had no part in the outbreak, and "
+            "ended so long before the record begins that its flock can have had no part in the outbreak, and "
             "is left out.",
         ),
     ]
@@ -116,7 +116,7 @@ def make_flocks(
 
 def _about_spells(spells: Spells, marked: Bools, table: Table) -> str:
     rows = np.unique(spells.rows[marked])
-    return f"{table.label} has {counted(len(rows), 'spell')} to note, in {rows_phrase(rows)}. "
+    return f"In {table.label}, each spell in {rows_phrase(rows)} "
 
 
 def _cut_short_by_culls(
