@@ -64,8 +64,17 @@ def test_metres_give_the_answers_of_kilometres(shared):
     assert not any("--scale" in warning for warning in fits[1].warnings)
 
 
-def test_a_weekend_withholds_every_answer_about_today(analysed):
+def test_a_weekend_is_found_and_hides_no_growth(analysed):
     report = analysed("weekend", cilm.Model(delay=2.5), ":2031-03-30", period=7)
+    assert report.verdicts.growth.answer in (Growth.GROWING, Growth.PROBABLY_GROWING)
+    _, low, high = report.undetected.counts.loc["total"]
+    assert low <= 54 <= high
+    assert "closed-days-found" in [note.code for note in report.notices]
+    assert Fault.CLOSED_DAYS not in report.verdicts.trust.faults
+
+
+def test_a_weekend_that_is_not_modelled_withholds_every_answer_about_today(analysed):
+    report = analysed("weekend", cilm.Model(delay=2.5), ":2031-03-30", period=7, closed="none")
     assert report.verdicts.growth.answer is Growth.RECORD_MISLEADS
     assert {finding.answer.splitlines()[0] for finding in report.brief[:4]} == {"This record cannot say"}
     assert "Saturdays and Sundays" in report.brief[0].answer
