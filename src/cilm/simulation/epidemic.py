@@ -31,6 +31,7 @@ def empty_tallies(
             size if place == 0 else 0,
             hidden=hidden,
             queued=policy.queue.capacity < np.inf,
+            n_groups=int(policy.groups.max(initial=-1)) + 1,
         )
         for place, policy in enumerate(policies)
     ]

@@ -8,6 +8,8 @@ from cilm.runtime.arrays import Floats, Ints
 
 RECENT = 14  # the most steps before a forecast with which it is compared
 
+INFECTED, RECORDED, CULLED, VACCINATED = range(4)  # what `Tally.by_group` counts
+
 _BY_INDIVIDUAL = ("infections", "steps_to_infection", "found")
 
 
@@ -32,6 +34,8 @@ class Tally(NamedTuple):
     """The latent and the infectious, as the first step begins and as the last ends."""
     at_risk_at_end: Ints
     """Those who could still be infected then."""
+    by_group: Ints
+    """Shape (epidemics, 4, groups): the INFECTED, RECORDED, CULLED and VACCINATED in each of `Policy.groups`."""
 
     infections: Ints
     """Shape (individuals,): the epidemics in which each was infected. This and the next two may be left empty."""
@@ -41,7 +45,9 @@ class Tally(NamedTuple):
     """The epidemics in which each was recorded as a case."""
 
     @classmethod
-    def empty(cls, n_epidemics: int, n_steps: int, size: int, *, hidden: bool, queued: bool) -> "Tally":
+    def empty(
+        cls, n_epidemics: int, n_steps: int, size: int, *, hidden: bool, queued: bool, n_groups: int = 0
+    ) -> "Tally":
         """A tally of zeros that follows `size` individuals. `queued` says whether capacity has a limit."""
 
         def zeros(*shape: int) -> Ints:
@@ -58,6 +64,7 @@ class Tally(NamedTuple):
             live_at_start=zeros(n_epidemics),
             live_at_end=zeros(n_epidemics),
             at_risk_at_end=zeros(n_epidemics),
+            by_group=zeros(n_epidemics, 4, n_groups),
             infections=zeros(size),
             steps_to_infection=zeros(size),
             found=zeros(size),

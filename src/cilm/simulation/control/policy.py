@@ -14,7 +14,7 @@ from cilm.model.control.measures import (
     RingVaccination,
     Zone,
 )
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 
 
 class Prices(NamedTuple):
@@ -41,3 +41,5 @@ class Policy(NamedTuple):
     zone: Zone = Zone()
     ban: ContactBan = ContactBan()
     prices: Prices = Prices()
+    groups: Ints = np.zeros((0, 0), np.int64)
+    """Shape (individuals, columns), in the outbreak's order: the groups to count by, numbered across all columns."""

@@ -100,12 +100,18 @@ def count_noticed(state: Epidemic, cluster: Ints, counts: Floats, t: int) -> Non
 def count_recorded(kind: int, state: Epidemic, first: int, by_step: Ints, by_individual: Ints) -> None:
     """Add the cases recorded from the step `first` on to `by_step`, and to `by_individual` unless it is empty."""
     for i in range(len(state.record.recorded)):
-        step = state.record.recorded[i]
-        came_to_pass = step <= state.times.known_removal[i] or kind == POSITIVES
-        if came_to_pass and first <= step < first + len(by_step):
-            by_step[as_int(step) - first] += 1
+        if was_recorded(kind, state, i, first, first + len(by_step) - 1):
+            by_step[as_int(state.record.recorded[i]) - first] += 1
             if len(by_individual):
                 by_individual[i] += 1
+
+
+@subroutine(allocates=False, inline=True)
+def was_recorded(kind: int, state: Epidemic, i: int, first: int, last: int) -> bool:
+    """Whether a finished epidemic recorded an individual as a case, in the steps from `first` to `last`."""
+    step = state.record.recorded[i]
+    came_to_pass = step <= state.times.known_removal[i] or kind == POSITIVES
+    return came_to_pass and first <= step <= last
 
 
 @subroutine(allocates=False)

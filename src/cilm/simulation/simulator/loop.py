@@ -20,6 +20,7 @@ from cilm.simulation.simulator import random_numbers as purposes
 from cilm.simulation.simulator.detection import begin_record, count_recorded, draw_records, make_visits
 from cilm.simulation.simulator.distance import LONGEST_BLOCK
 from cilm.simulation.simulator.forest import update_maximum, update_total
+from cilm.simulation.simulator.groups import count_by_group
 from cilm.simulation.simulator.random_numbers import branch, uniform
 from cilm.simulation.simulator.rates import (
     change_episodes,
@@ -96,6 +97,7 @@ def advance(
         if t == start.last or has_died_out:
             respond(policy, model, start, state, t, tally.backlog[row])
             _add_up(model, start, policy.prices, state, tally, row)
+            count_by_group(policy.groups, model.forest.order, start, state, tally.by_group[row])
             progress.draw[0] += 1
             progress.step[0] = 0
 
