@@ -45,8 +45,9 @@ def predict(
         after: The last time that is taken as known. Normally the end of the fitted window.
         control: A what-if scenario, such as period=2 or ring:cull_radius=3,delay=1. Repeat it for more.
             For cases: period and detection_speed. For rings: cull_radius, vaccinate_radius, efficacy, capacity,
-            priority and only. For zones: zone_radius, zone_effect, zone_duration and stop_contacts. Also delay,
-            start, end and cost. A number can be a range, as in cull_radius=0.5..5. Quote a value that has a comma.
+            cases_first, priority and only. For zones: zone_radius, zone_effect, zone_duration and stop_contacts.
+            Also delay, start, end and cost. A number can be a range, as in cull_radius=0.5..5. Quote a value that has
+            a comma. Under a response in force, a scenario changes the settings that it names, and keeps the rest.
         replay_culls: Whether those never recorded as cases are still removed when the record says. Normally
             yes for a check and no for a forecast.
         simulations: How many epidemics to simulate for each scenario. Normally 500.
@@ -90,6 +91,7 @@ def predict(
         totals=result.totals.to_dict("index"),
         curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
         controls={name: measures.settings for name, measures in result.controls.items()},
+        response=[measure.settings for measure in result.response],
         costs=result.costs,
         controls_follow=result.controls_follow,
         highest_risks=highest[["id", "risk"]].to_dict("records"),

@@ -20,12 +20,13 @@ from cilm.inference.criteria import MOST_DRAWS
 from cilm.inference.result import Fit
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.model import Model
+from cilm.model.variants import with_effects_allowed_unseen
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import run_tasks
 from cilm.runtime.seeds import stream
-from cilm.simulation.course import onward_drift
+from cilm.simulation.course import onward_walk
 from cilm.text.wording import counted
 
 _FITTED_SHARE = 2 / 3
@@ -200,7 +201,14 @@ def blind_after(model: Model, last: int) -> Model:
 def _fit_until(fit: Fit, model: Model, last: int, seed: int) -> Fit:
     partitions = None if fit.pooled is None else fit.n_runs
     window = Window(fit.window.first, last)
-    return fitting.fit(model, fit.outbreak, window, seed=seed, **asdict(fit.settings), partitions=partitions)
+    return fitting.fit(
+        with_effects_allowed_unseen(model),
+        fit.outbreak,
+        window,
+        seed=seed,
+        **asdict(fit.settings),
+        partitions=partitions,
+    )
 
 
 def score_step(fit: Fit, step: int) -> StepScore:
@@ -209,9 +217,11 @@ def score_step(fit: Fit, step: int) -> StepScore:
     for bound, history, points in fit.posterior.runs:
         likelihood = AdaptiveLikelihood(bound, history, Window(int(step), int(step)))
         points = points[:: math.ceil(len(points) / MOST_DRAWS)].copy()
-        if bound.layout.walk is not None:
-            # The drift's last knot holds after the window, so it is moved to where the walk would have gone.
-            points[:, -1] += onward_drift(bound, points, step, stream(fit.seed, "drift"))[:, -1]
+        rng = stream(fit.seed, "drift")
+        for group, walk in bound.layout.walks.items():
+            # A walk's last knot holds after the window, so it is moved to where the walk would have gone.
+            last_knot = bound.layout.slices[group].stop - 1
+            points[:, last_knot] += onward_walk(bound, walk, points, step, rng)[:, -1]
         values.append(likelihood.values(points))
     return StepScore(np.concatenate(values), likelihood.timeline.conditioned)
 

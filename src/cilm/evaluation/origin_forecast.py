@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cilm.data.calendar import Calendar
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
@@ -18,9 +19,11 @@ from cilm.inference.fit import fit_briefly
 from cilm.inference.result import Fit
 from cilm.model.bound import bind
 from cilm.model.model import Model
+from cilm.model.response.dates import InForce
+from cilm.model.response.given import ZONE_EFFECT
+from cilm.model.variants import with_effects_allowed_unseen
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
-from cilm.simulation.control.policy import Policy
 from cilm.simulation.posterior_predictive import Plan
 from cilm.simulation.predict import simulate_fit
 from cilm.simulation.record import recorded_events
@@ -74,8 +77,8 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
     if scored.hidden:
         known = _with_surveys_ahead(known, scored.outbreak, ahead)
     fit = _fit(plan, known, origin, fitted, seed)
-    uncontrolled = Plan(simulated, is_forecast=True, replay=False, policies=[Policy()])
-    (tally,) = simulate_fit(fit, uncontrolled, plan.simulations, seed)
+    baseline = Plan.baseline(fit.posterior.bound, simulated, is_forecast=True)
+    (tally,) = simulate_fit(fit, baseline, plan.simulations, seed)
 
     # Those who seemed to be absent can still become cases, and then count against the forecast.
     who = np.flatnonzero(np.isnan(known.found) & np.isnan(known.culled))
@@ -92,14 +95,33 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
 
 
 def _fit(plan: BacktestPlan, known: Outbreak, origin: int, window: Window, seed: int) -> Fit:
-    """Fit the plan's model, or search from it, with its clusters and networks as they were at the origin."""
+    """Fit the plan's model, or search from it, with its clusters, networks and response as they were at the origin."""
     networks = {name: _contacts_by(network.contacts, origin) for name, network in plan.model.networks.items()}
     model = replace(blind_after(plan.model, window.last), networks=networks)
+    model = with_effects_allowed_unseen(with_response_known_by(model, known.calendar, origin))
     chains, draws, warmup = plan.sampling
     fit = partial(fit_briefly, chains=chains, draws=draws, warmup=warmup, seed=seed)
     if plan.scope.is_empty:
         return fit(bind(model, known, window, seed))
     return select(bind(start_of_search(model), known, window, seed), plan.scope, fit, seed, first=None)
+
+
+def with_response_known_by(model: Model, calendar: Calendar, origin: int) -> Model:
+    """The model with only the measures that start by the step after an origin. One that had not ended goes on."""
+    if not model.response:
+        return model
+    response = []
+    for control in model.response:
+        dates = InForce.of(control, calendar)
+        if dates.start <= origin + 1:
+            response.append(control if dates.end <= origin else replace(control, end=None))
+    lost = () if any(control.estimates_zone_effect for control in response) else (ZONE_EFFECT,)
+    return replace(
+        model,
+        response=response,
+        priors={name: prior for name, prior in model.priors.items() if name not in lost},
+        fixed={name: value for name, value in model.fixed.items() if name not in lost},
+    )
 
 
 def _contacts_by(edges: Edges, origin: int) -> Edges:
@@ -128,5 +150,7 @@ def _in_short(model: Model) -> str:
         parts.append("drift")
     if model.spark != "none":
         parts.append(f"{model.spark} spark")
+    if model.spark_drift:
+        parts.append("spark drift")
     parts += [f"{role} by {formula}" for role, formula in model.formulas.items()]
     return ", ".join(parts)

@@ -10,6 +10,8 @@ from cilm.model.bound import BoundModel
 from cilm.model.covariates.rows import find_series
 from cilm.runtime.arrays import Floats
 from cilm.runtime.notices import Notice
+from cilm.simulation.control.recorded_rings import RecordedRings
+from cilm.simulation.control.so_far import response_so_far
 
 _FEWEST_FOR_BAND = 40  # simulations. With fewer, the ends of a 95% band are just the extremes.
 
@@ -25,6 +27,9 @@ def assumptions(bound: BoundModel, window: Window) -> list[str]:
         if window.holds(comings_and_goings).any():
             sentences.append(
                 "Individuals come and go in the forecast as their spells say, and none is added."
+                if outbreak.flocks is None
+                else "Flocks come and go in the forecast as their spells say, even where the last was culled. Each "
+                "arrives free of infection, and takes any away with it."
             )
         else:
             sentences.append(
@@ -43,6 +48,46 @@ def _about_covariate(series: Series, outbreak: Outbreak, window: Window) -> str:
         return f"The forecast holds {series.name} at each individual's last value."
     value = float(series.at(EVERYONE, window.first))
     return f"The forecast holds {series.name} at {value:g}, its value since {when}."
+
+
+def response_assumptions(bound: BoundModel, rings: RecordedRings, first: int) -> list[str]:
+    """Sentences on how a forecast from the step `first` on takes over the rings of the response in force."""
+    so_far, words, sentences = response_so_far(bound, rings, first), bound.outbreak.words, []
+    if n_waiting := len(np.unique(so_far.rings.members)):
+        sentences.append(
+            f"The forecast starts with {words.counted(n_waiting)} still waiting in the rings of recorded cases."
+        )
+    if len(so_far.vaccinated):
+        sentences.append(
+            f"The record does not say who was {words.vaccinate.done}, so the forecast takes that to be the "
+            f"{words.counted(len(so_far.vaccinated))} that the response would have reached."
+        )
+    return sentences
+
+
+def response_warnings(bound: BoundModel, rings: RecordedRings) -> list[Notice]:
+    """Warn where the rings of the response in force have left no trace in the record that the fit saw."""
+    notes, last = [], bound.window.last
+    earlier = [members.take(members.step < last) for members in rings.members.values()]
+    if any(members.is_to_cull.any() for members in earlier) and not rings.is_ring_cull.any():
+        notes.append(
+            Notice(
+                "The response in force has ring culls, and the record has none in its rings. The fit took all who "
+                "were in them to be still there, and the simulations cull them, so they will run low.",
+                "Add those removals, as with --culls. If the rings have not begun, give the measure its start.",
+                code="ring-culls-not-recorded",
+                options={"culls": None, "response": None},
+            )
+        )
+    if any((~members.is_to_cull).any() for members in earlier):
+        notes.append(
+            Notice(
+                "The fit does not know who was vaccinated, so its rate of infection already holds some of the "
+                "vaccine's effect. The simulations apply the vaccine as well, so they will run low.",
+                code="vaccination-not-fitted",
+            )
+        )
+    return notes
 
 
 def look_ahead_warnings(fit: Fit, first: int, replayed: Floats) -> list[Notice]:

@@ -18,6 +18,7 @@ from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
 from cilm.model.covariates.episodes import ABSENT
 from cilm.model.parameters import Values
+from cilm.model.response.given import ZONE_EFFECT
 from cilm.model.setting import Moments
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.limits import require_memory
@@ -28,6 +29,8 @@ NO_SPARK = 0
 CONSTANT_SPARK = 1  # infection from outside
 FIXED_CENTROIDS = 2  # spread between clusters, by the distances between their centroids
 MOVING_CENTROIDS = 3  # the same, with the centroids of their infectious members
+
+NO_FLOCK = -1
 
 _BYTES_PER_PAIR_OF_CLUSTERS = 80.0
 
@@ -46,6 +49,14 @@ class EpidemicValues(NamedTuple):
     """Shape (episodes,): what multiplies the rate of infection by the spark."""
     network_weights: Floats
     """Shape (networks,)."""
+    zone_effect: Floats
+    """Shape (1,): the share by which a zone cuts infection by distance, if the model estimates it."""
+    isolation: Floats
+    """Shape (1,): the share by which detection cuts T(j)."""
+    delay_means: Floats
+    """Shape (classes,): the mean delay to detection. Empty unless it has covariates, like the next."""
+    delay_shape: Floats
+    """Shape (1,)."""
 
 
 class StepValues(NamedTuple):
@@ -117,6 +128,15 @@ class Changes(NamedTuple):
     """It is ABSENT for one who leaves. A first episode has its individual's number in the forest's order."""
 
 
+class FlockSpells(NamedTuple):
+    """Under clean restocking, how each individual's spell ends and what came before it. Otherwise these are empty."""
+
+    departure: Floats = np.zeros(0)
+    """Its last step, after which it is as good as removed."""
+    previous: Ints = np.zeros(0, np.int64)
+    """The flock before it on its farm, or NO_FLOCK."""
+
+
 class CompiledModel(NamedTuple):
     """All that the simulator needs of a model. Individuals are in the forest's order."""
 
@@ -124,6 +144,9 @@ class CompiledModel(NamedTuple):
     bounds: KernelBounds
     contacts: Contacts
     changes: Changes
+    flocks: FlockSpells
+    delay_class: Ints
+    """Which of the `delay_means` is each individual's. Empty unless the delay has covariates."""
     each_epidemic: Formula
     """Its parts are those of `EpidemicValues`."""
     each_step: Formula
@@ -138,7 +161,11 @@ class CompiledModel(NamedTuple):
 
 
 def compile_model(bound: BoundModel) -> CompiledModel:
-    """Lay a model out for the simulator. This makes no machine code, which is the same for every model."""
+    """Lay a model out for the simulator. This makes no machine code, which is the same for every model.
+
+    The recorded zones, bans and isolation are left out, since the simulator applies them to its own cases.
+    """
+    bound = bound.without_response()
     forest = grow_forest(bound.positions, bound.labels, apart=bound.outbreak.populations is not None)
     centroids = np.zeros((0, 2))
     if bound.rate.spark.between:
@@ -148,13 +175,14 @@ def compile_model(bound: BoundModel) -> CompiledModel:
     spark = _kind_of_spark(bound)
     each_epidemic = _epidemic_formula(bound, forest.order)
     each_step, n_kernels = _step_formula(bound, spark)
-    place = np.empty_like(forest.order)  # of each of the outbreak's individuals, in the forest's order
-    place[forest.order] = np.arange(len(place))
+    place, delay_classes = forest.place, _delay_classes(bound)
     return CompiledModel(
         forest=forest,
         bounds=bound_kernel(bound.rate.kernel, bound.positions),
         contacts=_contacts(bound, place),
         changes=_changes(bound, place),
+        flocks=_flock_spells(bound, forest),
+        delay_class=np.zeros(0, np.int64) if delay_classes is None else delay_classes[forest.order],
         each_epidemic=each_epidemic,
         each_step=each_step,
         centroid_x=centroids[:, 0].copy(),
@@ -200,8 +228,24 @@ def _epidemic_formula(bound: BoundModel, order: Ints) -> Formula:
         "transmissibility": spread(transmissibility, len(episodes)),
         "spark_factor": spread(weights[-1], len(episodes)),
         "network_weights": join([values[name] for name in bound.edges]),
+        "zone_effect": as_vector(values.get(ZONE_EFFECT, 0.0)),
+        "isolation": rate.isolation(values),
+        "delay_means": np.zeros(0),
+        "delay_shape": np.zeros(0),
     }
+    if (classes := _delay_classes(bound)) is not None:
+        assert bound.observation is not None
+        one_of_each = np.unique(classes, return_index=True)[1]
+        outputs["delay_means"] = spread(bound.observation.delay_means(values, one_of_each), len(one_of_each))
+        outputs["delay_shape"] = values["delay.shape"]
     return _record_formula(EpidemicValues._fields, point, {"point": point.size}, outputs)
+
+
+def _delay_classes(bound: BoundModel) -> Ints | None:
+    """Labels that those with the same mean delay share, or None if the delay has no covariates."""
+    if bound.observation is None or not bound.observation.delay_effect.terms:
+        return None
+    return bound.observation.delay_classes
 
 
 def _step_formula(bound: BoundModel, spark: int) -> tuple[Formula, int]:
@@ -273,6 +317,16 @@ def _changes(bound: BoundModel, place: Ints) -> Changes:
     episode = np.concatenate([absences, place[late_arrivals], later_episodes])
     by_step = np.argsort(step, kind="stable")
     return Changes(step[by_step], who[by_step], episode[by_step])
+
+
+def _flock_spells(bound: BoundModel, forest: Forest) -> FlockSpells:
+    flocks = bound.outbreak.flocks
+    if flocks is None:
+        return FlockSpells()
+    departure = np.full(len(flocks.farm), -np.inf)
+    np.maximum.at(departure, bound.episodes.who, bound.episodes.last)
+    previous = np.where(np.diff(flocks.farm, prepend=-1) == 0, np.roll(forest.place, 1), NO_FLOCK)
+    return FlockSpells(departure[forest.order], previous[forest.order])
 
 
 def _contacts(bound: BoundModel, place: Ints) -> Contacts:

@@ -1,7 +1,7 @@
 """The course of transmission: the part of its level that no epidemic changes.
 
-That is the drift, and the effect of any covariates in time that everyone shares. It is worked out for all steps
-before an epidemic is simulated.
+That is the drift, the spark's own walk, and the effect of any covariates in time that everyone shares. It is worked
+out for all steps before an epidemic is simulated.
 """
 
 from collections.abc import Mapping
@@ -14,12 +14,14 @@ from cilm.calculus.linear import join, spread
 from cilm.calculus.program import Program
 from cilm.data.window import Window
 from cilm.model.bound import BoundModel
-from cilm.model.drift import DRIFT, SD, TREND
+from cilm.model.drift import DRIFT, SPARK_DRIFT, TREND, Walk
+from cilm.model.factors import Drift, SparkDrift
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.seeds import stream
 
 _MOST_CHANGE = 50.0  # in the log level. Only a very long walk gets so far, where a rate would overflow.
+_WHAT_WALKS = {DRIFT: "transmission", SPARK_DRIFT: "infection from outside"}
 
 
 def fitted_courses(bound: BoundModel, points: Floats, window: Window) -> Floats:
@@ -30,16 +32,16 @@ def fitted_courses(bound: BoundModel, points: Floats, window: Window) -> Floats:
     return program.many(points).reshape(len(points), -1, n_steps).swapaxes(1, 2)
 
 
-def onward_drift(bound: BoundModel, points: Floats, last: int, rng: np.random.Generator) -> Floats:
-    """Continue each point's random walk past the fitted window, up to the step `last`.
+def onward_walk(bound: BoundModel, walk: Walk, points: Floats, last: int, rng: np.random.Generator) -> Floats:
+    """Continue one of each point's random walks past the fitted window, up to the step `last`.
 
     Column n has the change in the log level over the first n steps after the window, so column 0 is zero.
     """
     layout, n_ahead = bound.layout, max(last - bound.window.last, 0)
-    if layout.walk is None:
-        return np.zeros((len(points), n_ahead + 1))
-    sd, trend = (points[:, layout.names.index(name)] for name in (SD, TREND))
-    changes = layout.walk.onward(points[:, layout.slices[DRIFT]], sd, trend, n_ahead, rng)
+    sd, trend = walk.spreads(
+        {each.name: points[:, layout.names.index(each.name)] for each in walk.parameters}
+    )
+    changes = walk.onward(points[:, layout.slices[walk.group]], sd, trend, n_ahead, rng)
     return np.pad(changes.clip(-_MOST_CHANGE, _MOST_CHANGE), ((0, 0), (1, 0)))
 
 
@@ -48,27 +50,35 @@ def with_courses(bound: BoundModel, points: Floats, window: Window, rng: np.rand
     if not bound.rate.has_course:
         return points
     steps_ahead = np.maximum(window.steps - bound.window.last, 0)
-    log_change = onward_drift(bound, points, window.last, rng)[:, steps_ahead]
-    courses = fitted_courses(bound, points, window) * np.exp(log_change)[:, :, None]
+    courses = fitted_courses(bound, points, window)
+    for factor in bound.rate.factors:
+        if isinstance(factor, Drift | SparkDrift):
+            log_change = onward_walk(bound, factor.walk, points, window.last, rng)[:, steps_ahead]
+            is_moved = [factor.applies_to(route.roles) for route in bound.rate.routes]
+            courses = courses * np.where(is_moved, np.exp(log_change)[:, :, None], 1.0)
     return np.hstack([points, courses.reshape(len(points), -1)])
 
 
 def with_drawn_drift(bound: BoundModel, parameters: Mapping[str, Any], seed: int) -> Mapping[str, Any]:
-    """Add a random walk to the user's parameters, if the model has a drift whose levels they do not give.
+    """Add to the user's parameters a draw of each of the model's random walks whose levels they do not give.
 
     Parameters that are not given by name are left as they are, for `BoundModel.point` to judge.
     """
-    layout = bound.layout
-    if layout.walk is None or not hasattr(parameters, "items"):
+    if not hasattr(parameters, "items"):
         return parameters
-    if any(name.partition("[")[0] == DRIFT for name in parameters):
-        return parameters
-    given = {TREND: 0.0, **bound.model.fixed, **parameters}
-    if SD not in given:
-        raise InputError(
-            f"Give the parameter {SD}, the spread of each step's change in the log of transmission.",
-            code="missing-parameter",
-            options={"parameters": None},
-        )
-    sd, trend = (layout.checked(name, given[name])[name] for name in (SD, TREND))
-    return {**given, DRIFT: layout.walk.draw(sd, trend, stream(seed, "drift"))}
+    layout, rng = bound.layout, stream(seed, "drift")
+    for group, walk in layout.walks.items():
+        if any(name.partition("[")[0] == group for name in parameters):
+            continue
+        given = ({TREND: 0.0} if group == DRIFT else {}) | {**bound.model.fixed, **parameters}
+        spreads: dict[str, Any] = {}
+        for name in (each.name for each in walk.parameters):
+            if name not in given:
+                raise InputError(
+                    f"Give the parameter {name}, the spread of each step's change in the log of {_WHAT_WALKS[group]}.",
+                    code="missing-parameter",
+                    options={"parameters": None},
+                )
+            spreads |= layout.checked(name, given[name])
+        parameters = {**given, group: walk.draw(*walk.spreads(spreads), rng)}
+    return parameters

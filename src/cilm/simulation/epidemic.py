@@ -30,7 +30,7 @@ def empty_tallies(
             n_steps,
             size if place == 0 else 0,
             hidden=hidden,
-            queued=policy.queue.capacity < np.inf,
+            queued=policy.has_queue,
             n_groups=int(policy.groups.max(initial=-1)) + 1,
         )
         for place, policy in enumerate(policies)
@@ -57,7 +57,7 @@ class Simulator:
         self.tallies = empty_tallies(
             policies, n_epidemics, n_steps, len(model.forest.order), hidden=is_hidden
         )
-        self.state = make_epidemic(model, surveillance)
+        self.state = make_epidemic(model, surveillance, max(policy.n_programmes for policy in policies))
         self._n_steps = n_steps
         self._n_done = 0
         # With hidden times, nearly every epidemic has a start of its own. Packing these records for compiled
@@ -114,10 +114,15 @@ def run_epidemics(
 
 
 def run_one_epidemic(
-    bound: BoundModel, model: CompiledModel, start: Start, point: Floats, rng: np.random.Generator
+    bound: BoundModel,
+    model: CompiledModel,
+    start: Start,
+    policy: Policy,
+    point: Floats,
+    rng: np.random.Generator,
 ) -> Epidemic:
-    """Run a single epidemic with no control, as a task that shows its progress, and return its last state."""
+    """Run a single epidemic, as a task that shows its progress, and return its last state."""
     points = with_courses(bound, point[None], start.window, rng)
-    task = partial(run_epidemics, model, start, [Policy()], points)
+    task = partial(run_epidemics, model, start, [policy], points)
     ((_, state),) = run_tasks(task, [rng], "Simulating", work_each=len(start.window.steps))
     return state

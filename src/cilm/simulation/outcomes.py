@@ -63,6 +63,12 @@ class Outcomes(HasWarnings):
     share_unfinished: float = 0.0
     """The share of the epidemics that could still grow at the end, under one scenario or another."""
     trend: Trend | None = None
+    response: tuple[Control, ...] = ()
+    isolates: bool = False
+    in_force: Mapping[str, tuple[Control, ...]] | None = None
+    """For each scenario and the baseline, all its measures, without their dates."""
+    changes: Mapping[str, tuple[Control, ...]] | None = None
+    """For each scenario, those by which it differs from the baseline, with the settings that they keep from it."""
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -72,6 +78,27 @@ class Outcomes(HasWarnings):
     @property
     def has_hidden_times(self) -> bool:
         return "detected_median" in self.totals
+
+    @property
+    def has_response(self) -> bool:
+        """Whether the baseline has any measure in force, of which isolation is one."""
+        return bool(self.response) or self.isolates
+
+    def culls_in(self, scenario: str) -> bool:
+        """Whether a scenario, or the baseline, has ring culls. Those of the response in force count."""
+        return any(control.cull_radius is not None for control in self._measures_of(scenario))
+
+    def vaccinates_in(self, scenario: str) -> bool:
+        """Whether a scenario, or the baseline, has ring vaccination."""
+        return any(control.vaccinate_radius is not None for control in self._measures_of(scenario))
+
+    def queues_in(self, scenario: str) -> bool:
+        """Whether a scenario, or the baseline, has a limited capacity."""
+        return any(control.capacity is not None for control in self._measures_of(scenario))
+
+    def _measures_of(self, scenario: str) -> tuple[Control, ...]:
+        own = (self.controls[scenario],) if scenario in self.controls else ()
+        return own if self.in_force is None else (*own, *self.in_force[scenario])
 
     @property
     def recorded_total(self) -> str:

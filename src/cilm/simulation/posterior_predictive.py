@@ -15,7 +15,10 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.simulation.bands import count_by_step
 from cilm.simulation.batches import simulate_histories, simulate_runs
 from cilm.simulation.compiled_model import compile_model
+from cilm.simulation.control.binding import Situation, bind_response
 from cilm.simulation.control.policy import Policy
+from cilm.simulation.control.recorded_rings import RecordedRings
+from cilm.simulation.control.so_far import resumed
 from cilm.simulation.hidden_start import EarlierCases
 from cilm.simulation.record import NAMES, Record, last_complete, recorded_events
 from cilm.simulation.start import Start, make_start
@@ -30,9 +33,14 @@ class Plan(NamedTuple):
     is_forecast: bool
     """Whether the record is cut off before the window. A check may use all of it."""
     replay: bool
-    """Whether those never recorded as cases are still removed when the record says."""
+    """Whether those never recorded as cases are still removed when the record says, unless in a ring."""
     policies: list[Policy]
     """The measures in force in each scenario. The baseline's come first."""
+
+    @classmethod
+    def baseline(cls, bound: BoundModel, window: Window, is_forecast: bool) -> "Plan":
+        """The plan of a check or a forecast with no scenario, in which any response in force carries on."""
+        return cls(window, is_forecast, not is_forecast, [bind_response(Situation.of(bound, window)).policy])
 
     def given_cases(self, outbreak: Outbreak, conditioned: Ints) -> Ints:
         """The infections within the window that are replayed, and not simulated.
@@ -43,11 +51,11 @@ class Plan(NamedTuple):
             return conditioned[:0]
         return conditioned[outbreak.introduced[conditioned]]
 
-    def start(self, outbreak: Outbreak, conditioned: Ints) -> Start:
+    def start(self, outbreak: Outbreak, conditioned: Ints, rings: RecordedRings) -> Start:
         """With known times, the state from which every epidemic starts."""
         known_until = self.window.first - 1 if self.is_forecast else None
         given = self.given_cases(outbreak, conditioned)
-        return make_start(outbreak, outbreak.history, self.window, self.replay, known_until, given)
+        return make_start(outbreak, outbreak.history, self.window, self.replay, known_until, given, rings)
 
     def record(self, bound: BoundModel) -> Record:
         """With hidden times, as much of the record as the simulations may know."""
@@ -73,7 +81,7 @@ class Check(NamedTuple):
 
 def simulate_check(posterior: PosteriorSample, conditioned: Ints, n: int, seed: int) -> Check:
     """Rerun the fitted window n times. `conditioned` are the infections that the fit took as given."""
-    plan = Plan(posterior.bound.window, is_forecast=False, replay=True, policies=[Policy()])
+    plan = Plan.baseline(posterior.bound, posterior.bound.window, is_forecast=False)
     (tally,) = simulate_posterior(posterior, conditioned, plan, n, seed)
     simulated = tally.incidence if posterior.hidden is None else tally.detections
     return Check(recorded_counts(posterior, plan.window), simulated)
@@ -88,18 +96,21 @@ def simulate_posterior(
     """
     bound, outbreak = posterior.bound, posterior.bound.outbreak
     if posterior.hidden is None:
-        tallies = simulate_runs(posterior.spaced(n), plan.start(outbreak, conditioned), plan.policies, seed)
+        rings = RecordedRings(bound)
+        policies = resumed(plan.policies, bound, rings, plan.window.first)
+        tallies = simulate_runs(posterior.spaced(n), plan.start(outbreak, conditioned, rings), policies, seed)
         given = plan.window.count_each(outbreak.infected[plan.given_cases(outbreak, conditioned)])
         for tally in tallies:
             tally.incidence[:] += given
         return tallies
-    model = compile_model(bound)
-    shared = plan.record(bound).shared_start(plan.window, plan.replay, model.forest.order)
+    model, record = compile_model(bound), plan.record(bound)
+    policies = resumed(plan.policies, bound, record.rings, plan.window.first)
+    shared = record.shared_start(plan.window, plan.replay, model.forest.order)
     draws = [
         (EarlierCases.before(each.history, plan.window.first), each.points)
         for each in posterior.with_histories(n)
     ]
-    return simulate_histories(bound, model, shared, draws, plan.policies, seed)
+    return simulate_histories(bound, model, shared, draws, policies, seed)
 
 
 def recorded_counts(posterior: PosteriorSample, window: Window) -> RecordedCounts:

@@ -18,7 +18,14 @@ from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.bands import count_by_step
-from cilm.simulation.caveats import assumptions, look_ahead_warnings, reliability_warnings
+from cilm.simulation.caveats import (
+    assumptions,
+    look_ahead_warnings,
+    reliability_warnings,
+    response_assumptions,
+    response_warnings,
+)
+from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.hidden_start import EarlierCases
 from cilm.simulation.posterior_predictive import (
@@ -75,6 +82,7 @@ def predict(
     With neither `steps` nor `after`, this checks the fit: it reruns the fitted window from its initial state.
     Otherwise it forecasts, from the cases known at the start, and uses no onset or removal recorded later.
     With hidden times, each epidemic starts from a sampled history, and its detections are simulated too.
+    The baseline carries on the model's response and isolation, which then follow the simulated cases.
 
     Args:
         fit: From `fit` or `load`.
@@ -82,8 +90,9 @@ def predict(
         after: The last time that is taken as known. The default is the end of the fitted window.
         simulations: How many epidemics to simulate for each scenario.
         replay_culls: Whether those never recorded as cases are still removed when the record says.
-            By default a check replays these culls and a forecast does not.
+            By default a check replays these culls and a forecast does not. Those in the response's rings never are.
         controls: What-if scenarios to set beside the baseline, by name. All share their random numbers.
+            Each is a change to any response in force.
         costs: Of a 'case', a 'cull' and a 'vaccination', each a number or a column's name. Any left out is 0.
         seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
         threads: How many to use. The default is one for each core.
@@ -104,16 +113,24 @@ def predict(
     require_memory(n_bytes, "Holding the curves", "Use fewer --simulations or --steps.")
     tallies = dict(zip(scenarios.policies, simulate_fit(fit, plan, simulations, seed), strict=True))
 
+    bound = fit.posterior.bound
+    rings = RecordedRings(bound)
     if fit.has_hidden_times:
         findings = _findings_with_hidden_times(fit, plan, tallies)
     else:
-        findings = _findings_with_known_times(fit, plan, tallies)
+        findings = _findings_with_known_times(fit, plan, tallies, rings)
     share_unfinished = unfinished(tallies)
     warnings = (
         *findings.warnings,
         *reliability_warnings(fit, simulations),
+        *response_warnings(bound, rings),
         *scenarios.warnings(),
         *ranking_warnings(scenarios, share_unfinished, counted(len(window.steps), outbreak.calendar.unit)),
+    )
+    assumed = (
+        (*assumptions(bound, window), *response_assumptions(bound, rings, window.first))
+        if is_forecast
+        else ()
     )
     return Prediction(
         curves=findings.curves,
@@ -137,7 +154,11 @@ def predict(
         host=outbreak.host,
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
-        assumptions=tuple(assumptions(fit.posterior.bound, window)) if is_forecast else (),
+        assumptions=assumed,
+        response=scenarios.response,
+        isolates=bool(fit.model.isolation),
+        in_force={name: scenarios.in_force(name) for name in scenarios.policies},
+        changes={name: scenarios.changes(name) for name in scenarios.controls},
         warnings=warnings,
     )
 
@@ -195,9 +216,11 @@ def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
     return fit.outbreak.window(Window(last_known + 1, fitted.last))
 
 
-def _findings_with_known_times(fit: Fit, plan: Plan, tallies: dict[str, Tally]) -> _Findings:
+def _findings_with_known_times(
+    fit: Fit, plan: Plan, tallies: dict[str, Tally], rings: RecordedRings
+) -> _Findings:
     outbreak, window = fit.outbreak, plan.window
-    start = plan.start(outbreak, fit.conditioned)
+    start = plan.start(outbreak, fit.conditioned, rings)
     warnings = look_ahead_warnings(fit, window.first, start.replayed) if plan.is_forecast else []
     warnings += start_warnings(outbreak, start, _has_outside_source(fit, plan))
     infections = recorded_counts(fit.posterior, window).by_step

@@ -3,6 +3,7 @@
 from typing import Any
 
 from cilm.data.host import AS_NAMED, Host, words_for
+from cilm.model.control.control import Control
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
 from cilm.simulation.control.scenarios import BASELINE
@@ -38,7 +39,10 @@ class Prediction(Outcomes, Printable):
             Also averted_mean, and chance_ended: that nobody is latent or infectious at the end.
             With a capacity, `backlog` is the most left waiting in any step. With costs, there are the median,
             low, high and mean of `cost`, and chance_best: that of being the cheapest, with ties shared.
-        controls: The measures of each scenario but the baseline.
+        controls: The measures of each scenario but the baseline, as they were given.
+        response: Those measures of the model's response that are in force at any of the steps. The baseline carries
+            them on, and each scenario is a change to them. All culls, vaccinations and costs include theirs.
+        isolates: Whether detection cuts a case's infectiousness, in the baseline and in every scenario.
         ranges: For each control that had a range, the `setting`, and the `scenarios` by its value.
         costs: The costs that were given, or None.
         window: The first and last steps simulated.
@@ -47,7 +51,8 @@ class Prediction(Outcomes, Printable):
         n_simulations: How many epidemics were simulated for each scenario.
         recorded: What the record counts: 'cases' with exact times, and otherwise 'detections', 'onsets',
             'first positives' or 'infections'.
-        controls_follow: The event from which controls are timed: 'onset', 'detection' or 'first sign'.
+        controls_follow: The event from which controls are timed: 'onset', 'detection', 'first sign' or
+            'first positive'.
         assumptions: What a forecast takes for granted about covariates that change, and about who is present.
     """
 
@@ -76,9 +81,31 @@ class Prediction(Outcomes, Printable):
         n = self.n_simulations
         return n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n < _ENOUGH_FOR_OVER_99)
 
+    @property
+    def baseline_name(self) -> str:
+        """What the baseline has, as a phrase to follow 'with'."""
+        return "the response in force" if self.has_response else "no added control"
+
+    def describe_baseline(self, words: Host) -> str:
+        """The baseline's name, and any measures that it carries on."""
+        measures = [self._in_words(control, words) for control in self.response]
+        if self.isolates:
+            measures.append(f"isolate cases after {self.controls_follow}")
+        return f"{self.baseline_name} ({'; '.join(measures)})" if measures else self.baseline_name
+
     def describe_measures(self, scenario: str, words: Host) -> str:
-        """A scenario's measures, in the outbreak's own units."""
+        """A scenario's measures, in the outbreak's own units, with any settings that they keep from the response."""
         control = self.controls[scenario]
+        if self.changes is None or not self.has_response:
+            return self._in_words(control, words)
+        parts = [self._in_words(change, words) for change in self.changes[scenario]]
+        if not parts:
+            return "no change to the response in force"
+        if control.start is not None or control.end is not None:
+            parts.append(control.dates_in_words())
+        return "; ".join([*parts, "otherwise as the response in force"])
+
+    def _in_words(self, control: Control, words: Host) -> str:
         return control.in_words(words, self.distance_unit, self.calendar.unit, self.controls_follow)
 
     def describe_cost(self, scenario: str) -> str:
@@ -103,8 +130,12 @@ class Prediction(Outcomes, Printable):
     def _parts(self) -> list[Any]:
         lines = [self._headline(), *self._about_surveys(), *self._about_record(), self._about_culls()]
         lines += self.assumptions
-        if self.costs is not None:
-            lines.append(f"With no added control: {', '.join(self._prospects(BASELINE))}.")
+        words = words_for(self.host, AS_NAMED)
+        if self.has_response:
+            lines.append(f"The baseline has {self.describe_baseline(words)}.")
+        work = self._work_in_rings(BASELINE)
+        if work or self.costs is not None:
+            lines.append(f"With {self.baseline_name}: {', '.join([*work, *self._prospects(BASELINE)])}.")
         lines += [self._about_scenario(name) for name in self.controls]
         return ["\n".join(lines)]
 
@@ -140,17 +171,26 @@ class Prediction(Outcomes, Printable):
 
     def _about_culls(self) -> str:
         culls = "Recorded culls of those not found to be cases" if self.has_hidden_times else "Recorded culls"
-        return f"{culls} are replayed." if self.replay_culls else f"{culls} are not replayed."
+        if not self.replay_culls:
+            return f"{culls} are not replayed."
+        if self.culls_in(BASELINE):
+            return f"{culls} are replayed, except those in rings, which are simulated."
+        return f"{culls} are replayed."
+
+    def _work_in_rings(self, scenario: str) -> list[str]:
+        """Phrases for those whom a scenario culls, vaccinates and leaves waiting."""
+        words, phrases = words_for(self.host, AS_NAMED), []
+        if self.culls_in(scenario):
+            phrases.append(self._describe_total(scenario, "culls", words.cull.done))
+        if self.vaccinates_in(scenario):
+            phrases.append(self._describe_total(scenario, "vaccinated", words.vaccinate.done))
+        if self.queues_in(scenario) and "backlog_median" in self.totals:
+            phrases.append(self._describe_total(scenario, "backlog", "waiting at most"))
+        return phrases
 
     def _about_scenario(self, name: str) -> str:
-        control, words = self.controls[name], words_for(self.host, AS_NAMED)
-        results = self._case_counts(name)
-        if control.cull_radius is not None:
-            results.append(self._describe_total(name, "culls", words.cull.done))
-        if control.vaccinate_radius is not None:
-            results.append(self._describe_total(name, "vaccinated", words.vaccinate.done))
-        if control.capacity is not None:
-            results.append(self._describe_total(name, "backlog", "waiting at most"))
+        words = words_for(self.host, AS_NAMED)
+        results = [*self._case_counts(name), *self._work_in_rings(name)]
         results.append(self._describe_total(name, "averted", "averted"))
         results += self._prospects(name)
         return f"With {name} ({self.describe_measures(name, words)}): {', '.join(results)}."

@@ -10,7 +10,8 @@ from cilm.model.bound import BoundModel
 from cilm.model.observation import Duration
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.notices import Notice
-from cilm.simulation.durations import NEVER, Durations, stage_durations
+from cilm.simulation.control.recorded_rings import RecordedRings
+from cilm.simulation.durations import NEVER, Durations, last_watched, stage_durations
 from cilm.simulation.hidden_start import SharedStart
 from cilm.simulation.start import (
     DETECTIONS,
@@ -60,7 +61,9 @@ class Record:
         kind: The one event of a case that simulations are held against, and that its removal follows.
         name: That event in the plural, such as 'detections'.
         times: Its step for each individual.
-        removal: The distribution of the wait from it to removal.
+        rings: Those that the model's response drew about the recorded cases.
+        removal: The distribution of the wait from that event to removal, where no ring or want of teams disturbs it.
+        follows_positives: Whether measures follow first positive tests, since the response in force does.
     """
 
     def __init__(self, bound: BoundModel, known_until: int) -> None:
@@ -71,13 +74,22 @@ class Record:
         self.known_until = known_until
         self.kind, self.times = recorded_events(self.outbreak)
         self.name = NAMES[self.kind]
-        self.removal = Durations.estimated(self.times, self.outbreak.culled, known_until)
+        self.rings = RecordedRings(bound)
+        self.removal = Durations.estimated(
+            self.times,
+            self.outbreak.culled,
+            last_watched(self.outbreak, known_until),
+            self.rings.undisturbed_until,
+        )
+        self.follows_positives = self.kind == POSITIVES and bound.response is not None
 
     @property
     def controls_follow(self) -> str:
         """The event from which control measures are timed, in words."""
         if self.kind == DETECTIONS:
             return "detection"
+        if self.follows_positives:
+            return "first positive"
         return "first sign" if self.observation.durations["cryptic"].given else "onset"
 
     @property
@@ -88,10 +100,10 @@ class Record:
     def shared_start(self, window: Window, replay_culls: bool, order: Ints) -> SharedStart:
         """The start of a prediction, with everything that was recorded before its window.
 
-        A cull is replayed only if it was not that of a recorded case. `order` is the forest's.
+        A cull is replayed only if it was neither that of a recorded case nor in a ring. `order` is the forest's.
         """
         first, culled = window.first, self.outbreak.culled
-        is_given = (culled < first) | (replay_culls & ~(self.times <= culled))
+        is_given = (culled < first) | (replay_culls & ~(self.times <= culled) & ~self.rings.is_ring_cull)
         blank = self.blank_start(
             window, np.where(is_given, culled, np.nan), self._planned_visits(window), order
         )
@@ -117,6 +129,7 @@ class Record:
         latent, period = durations["latent"], durations["period"]
         onsets_follow_infections = not self.outbreak.onsets_recorded and latent.given is not None
         place, not_yet = np.argsort(order), np.full(len(order), np.inf)
+        due_from, next_open = self._open_steps(window)
         surveillance = Surveillance(
             kind=self.kind,
             removal=self.removal,
@@ -125,6 +138,9 @@ class Record:
             share_dated=self._share_dated(),
             stated_latent=float(latent.given or 0) if onsets_follow_infections else np.nan,
             stated_period=np.inf if period.uncertain or period.given is None else float(period.given),
+            due_from=due_from,
+            next_open=next_open,
+            follows_positives=self.follows_positives,
             so_far=RecordSoFar(
                 recorded=not_yet,
                 removed=np.fmin(culled, np.inf)[order],
@@ -144,6 +160,17 @@ class Record:
             parameter_names=self.bound.layout.names,
             durations={name: self._table_if_fixed(duration) for name, duration in durations.items()},
         )
+
+    def _open_steps(self, window: Window) -> tuple[int, Floats]:
+        """The fields `due_from` and `next_open` of a `Surveillance`."""
+        if self.outbreak.closed is None:
+            return window.first, np.zeros(0)
+        due_from = int(self.outbreak.last_open(window.first - 1)) + 1
+        return due_from, self.outbreak.closed.next_open(np.arange(due_from, window.last + 1))
+
+    def is_at_ring_cull(self, tests: Screening) -> Bools:
+        """Whether each of some tests was made at a ring cull. A simulation repeats neither the cull nor the test."""
+        return self.rings.is_ring_cull[tests.who] & (tests.step == self.outbreak.culled[tests.who])
 
     def _fixed_accuracy(self, name: str) -> float:
         """A test's sensitivity or specificity, or NaN if it is estimated and so comes from each point."""
@@ -194,6 +221,7 @@ class Record:
         else:
             tests = tests.take(tests.step <= self.known_until)
         tests = tests.take((window.first <= tests.step) & (tests.step <= window.last))
+        tests = tests.take(~self.is_at_ring_cull(tests))
         return tests.take(np.argsort(tests.step, kind="stable"))
 
     def warnings(self, shared: SharedStart, has_controls: bool = False) -> list[Notice]:
@@ -218,6 +246,8 @@ class Record:
             reactions.append("removed")
         if self.bound.model.alarm is not None:
             reactions.append("counted by the alarm")
+        if self.follows_positives:
+            reactions.append("followed by any measure")
         if reactions and not surveyed_steps.any():
             notes.append(
                 Notice(
@@ -227,7 +257,7 @@ class Record:
                     code="no-surveys-ahead",
                 )
             )
-        if has_controls:
+        if has_controls and not self.follows_positives:
             notes.append(
                 Notice(
                     "Only surveys or tests find these cases, so the controls are taken to act as soon as a test "

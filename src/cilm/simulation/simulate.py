@@ -19,6 +19,9 @@ from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import using
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.compiled_model import compile_model
+from cilm.simulation.control.binding import Situation, bind_response
+from cilm.simulation.control.recorded_rings import RecordedRings
+from cilm.simulation.control.so_far import resumed
 from cilm.simulation.course import with_drawn_drift
 from cilm.simulation.epidemic import run_one_epidemic
 from cilm.simulation.simulate_hidden import TRUE_INFECTED, simulate_record
@@ -50,15 +53,20 @@ def simulate(
     get new results. The parameter `seeding` starts the epidemic, and is 0 by default if the outbreak's first
     infections are known. An uncertain duration's mean defaults to the length given for it, and its shape to 5.
 
+    The model's response and isolation follow the simulated cases, and its ring culls are recorded as removals. The
+    outbreak's closed steps, flocks and tests at culls apply to the new record too.
+
     Args:
         model: The model. If it has clusters to find, they are found as `fit` finds them.
         outbreak: The population and its first cases, from `read_outbreak` or `population`.
         parameters: By name, such as {'alpha': 0.8, 'beta': 2}. With `drift`, the walk is drawn from
             'drift.sd' and any 'drift.trend', unless 'drift' gives the log level at each of its knots.
+            With `spark_drift`, so is the spark's, from 'spark_drift.sd'.
         window: The first and last times to draw. The default is that of `fit`, or 31 steps if the outbreak
             has only its first cases.
         seed: Repeats the result.
         replay_culls: Whether those never recorded as cases are still removed when the record says.
+            Those in the rings of the model's response never are, as the simulation draws its own.
         threads: How many the clustering may use.
         cull_after: With hidden times, the steps from a case's detection, or other record, to its removal.
             By default they are drawn from the recorded ones.
@@ -123,16 +131,21 @@ def _simulate_known_times(
     point = bound.point(with_drawn_drift(bound, parameters, seed))
     check_shared_positions(bound)
     model = compile_model(bound)
-    start = make_start(outbreak, outbreak.history, bound.window, replay_culls, known_until=None)
-    order = model.forest.order
-    times = run_one_epidemic(bound, model, start.reordered(order), point, stream(seed, "simulate")).times
+    rings = RecordedRings(bound)
+    start = make_start(outbreak, outbreak.history, bound.window, replay_culls, known_until=None, rings=rings)
+    baseline = bind_response(Situation.of(bound, bound.window))
+    (policy,) = resumed([baseline.policy], bound, rings, start.first)
+    rng, place = stream(seed, "simulate"), model.forest.place
+    times = run_one_epidemic(bound, model, start.reordered(model.forest.order), policy, point, rng).times
 
-    place = np.argsort(order)
     infected, onset, culled = times.infected[place], times.onset[place], times.removed[place]
+    # Neither the end of a declared period nor a flock's departure is a recorded removal.
     if outbreak.period is not None:
-        # The end of a declared period is not a recorded removal.
-        cut_short = np.where(culled < onset + outbreak.period, culled, np.inf)
-        culled = np.where(start.at_risk, cut_short, outbreak.culled)
+        culled = np.where(culled < onset + outbreak.period, culled, np.inf)
+        culled = np.where(start.at_risk | (culled < start.removed), culled, outbreak.culled)
+    if outbreak.flocks is not None:
+        has_left = (culled == model.flocks.departure[place]) & (culled != start.removed)
+        culled = np.where(has_left, np.inf, culled)
     result = replace(
         outbreak,
         infected=_nan_for_never(infected),
@@ -147,7 +160,7 @@ def _simulate_known_times(
         warnings=(),
         guessed="",
     )
-    return result, start_warnings(outbreak, start, bound.rate.spark.outside)
+    return result, [*start_warnings(outbreak, start, bound.rate.spark.outside), *baseline.warnings]
 
 
 def _nan_for_never(times: Floats) -> Floats:

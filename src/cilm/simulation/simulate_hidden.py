@@ -17,14 +17,15 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
 from cilm.runtime.seeds import stream
-from cilm.simulation.compiled_model import compile_model
+from cilm.simulation.compiled_model import CompiledModel, compile_model
+from cilm.simulation.control.binding import Situation, bind_response
 from cilm.simulation.course import with_drawn_drift
 from cilm.simulation.durations import Durations
 from cilm.simulation.epidemic import run_one_epidemic
 from cilm.simulation.hidden_start import EarlierCases, SharedStart
 from cilm.simulation.record import Record
 from cilm.simulation.simulator.state import NOT_MADE, Epidemic
-from cilm.simulation.start import DETECTIONS, INFECTIONS, ONSETS, POSITIVES, no_source_warning
+from cilm.simulation.start import DETECTIONS, INFECTIONS, ONSETS, POSITIVES, Start, no_source_warning
 
 # The covariates in which a simulated outbreak keeps what its record hides.
 TRUE_INFECTED = "true_infected"
@@ -71,18 +72,63 @@ def simulate_record(
     recorded = record.times if outbreak.partial and not adds_detections else outbreak.found
     follows_record = recorded <= outbreak.culled
     culled = _given_culls(outbreak.culled, follows_record, np.isfinite(kept), window, replay_culls)
+    culled[record.rings.is_ring_cull] = np.nan  # The simulation draws its own rings.
 
     rng = stream(seed, "simulate")
     cases = _first_cases(record, kept, culled, point, rng)
     tests = record.observation.evidence.tests
+    tests_culls = _tests_culls(record)
+    if tests_culls:
+        tests = tests.take(tests.step != outbreak.culled[tests.who])
+    tests = tests.take(~record.is_at_ring_cull(tests))
     visits = tests.take(np.argsort(tests.step, kind="stable"))
     shared = _start_before_any_record(record, cases, culled, visits, compiled.forest.order, cull_after)
-    state = run_one_epidemic(bound, compiled, shared.start(cases, point, rng), point, rng)
+    baseline, start = bind_response(Situation.of(bound, window)), shared.start(cases, point, rng)
+    state = run_one_epidemic(bound, compiled, start, baseline.policy, point, rng)
+
+    removed = _recorded_removals(compiled, start, state)
+    tests = visits._replace(positive=state.record.results == 1).take(state.record.results != NOT_MADE)
+    if tests_culls:
+        tests = _with_tests_at_culls(tests, start, state, shared.place, removed, rng)
 
     notes = _warnings(
         record, shared, has_first_cases=len(cases.who) > 0, had_culls=bool(follows_record.any())
     )
-    return _as_recorded(record, state, shared.place, visits), notes
+    return _as_recorded(record, state, shared.place, removed, tests), [*notes, *baseline.warnings]
+
+
+def _tests_culls(record: Record) -> bool:
+    """Whether those who are removed without a detection are tested: as the user said, or as all in rings have been."""
+    outbreak = record.outbreak
+    if record.kind != DETECTIONS or outbreak.tests is None:
+        return False
+    is_tested = np.isin(np.arange(len(outbreak)), outbreak.tests.who[record.is_at_ring_cull(outbreak.tests)])
+    is_undetected_in_ring = record.rings.is_ring_cull & np.isnan(record.times)
+    return outbreak.tested_at_cull or bool(
+        is_undetected_in_ring.any() and is_tested[is_undetected_in_ring].all()
+    )
+
+
+def _recorded_removals(model: CompiledModel, start: Start, state: Epidemic) -> Floats:
+    """The removals that a record would list, with NaN for never. A flock that leaves unsuspected has none."""
+    removed = state.times.known_removal
+    is_listed = np.isfinite(removed)
+    if len(model.flocks.departure):
+        is_case_or_given = (state.record.recorded <= removed) | (start.surveillance.so_far.removed == removed)
+        is_listed &= (removed < model.flocks.departure) | is_case_or_given
+    return np.where(is_listed, removed, np.nan)[model.forest.place]
+
+
+def _with_tests_at_culls(
+    tests: Screening, start: Start, state: Epidemic, place: Ints, removed: Floats, rng: np.random.Generator
+) -> Screening:
+    """Add a test of everyone who was removed without a detection, unless a visit in that step has made one."""
+    is_untested = ~np.isnan(removed) & ~(state.record.recorded[place] <= removed)
+    is_untested[tests.who[tests.step == removed[tests.who]]] = False
+    who, surveillance = np.flatnonzero(is_untested), start.surveillance
+    is_showing = state.record.detectable[place[who]] <= removed[who]
+    chance = np.where(is_showing, surveillance.sensitivity, 1 - surveillance.specificity)
+    return tests.joined(Screening(who, removed[who].astype(np.int64), rng.random(len(who)) < chance))
 
 
 def _dated_first_infections(outbreak: Outbreak, first: int) -> Floats:
@@ -185,7 +231,7 @@ def _warnings(record: Record, shared: SharedStart, has_first_cases: bool, had_cu
     return notes
 
 
-def _as_recorded(record: Record, state: Epidemic, place: Ints, visits: Screening) -> Outbreak:
+def _as_recorded(record: Record, state: Epidemic, place: Ints, culled: Floats, tests: Screening) -> Outbreak:
     """The simulated epidemic as the same kind of record as the one given, up to the end of the window."""
     outbreak, kind = record.outbreak, record.kind
     removed = state.times.known_removal[place]
@@ -198,15 +244,13 @@ def _as_recorded(record: Record, state: Epidemic, place: Ints, visits: Screening
     onset = unless_removed_before(infected, state.times.onset[place])
     has_both = kind == ONSETS and not outbreak.from_onsets
     stated = _stated_times(record, infected, onset, unless_removed_before(onset, onset), has_both)
-    results = state.record.results
-    tests = visits._replace(positive=results == 1).take(results != NOT_MADE)
     truth = {TRUE_INFECTED: outbreak.calendar.times(infected), TRUE_ONSET: outbreak.calendar.times(onset)}
     return replace(
         outbreak,
         infected=stated.infected,
         onset=stated.onset,
         latent=stated.latent,
-        culled=np.where(np.isinf(removed), np.nan, removed),
+        culled=culled,
         detected=unless_removed_before(detected, detected) if kind == DETECTIONS else None,
         tests=None if outbreak.tests is None else tests,
         earliest=None,

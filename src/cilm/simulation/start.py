@@ -12,6 +12,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.notices import Notice
+from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.durations import NEVER, Durations, Stages, stage_durations
 
 NOTABLE_SHARE = 0.05  # of cases whose stage never ends, from which the user is warned
@@ -68,6 +69,12 @@ class Surveillance(NamedTuple):
     """If the record gives onsets only as infections plus a fixed number of steps, that number."""
     stated_period: float = np.inf
     """The steps for which an alarm counts a case from such an onset."""
+    due_from: int = 0
+    """The first step at which a detection that is not on record can fall due. Any before the start are closed."""
+    next_open: Floats = np.zeros(0)
+    """For each step from that one on, the step at which such a detection is recorded. It is empty if none is closed."""
+    follows_positives: bool = False
+    """Whether measures follow a first positive test, as a response in force does, and not the first sign."""
     so_far: RecordSoFar = RecordSoFar()
     visits: Visits = Visits()
 
@@ -109,11 +116,12 @@ def make_start(
     replay_culls: bool,
     known_until: float | None,
     given: Ints | None = None,
+    rings: RecordedRings | None = None,
 ) -> Start:
     """Keep a history's infections before the window, and any later ones that are `given`.
 
     A forecast gives `known_until`, and onsets and removals after it are then drawn afresh. Otherwise the kept cases
-    run their recorded course.
+    run their recorded course. The culls of any recorded `rings` are not repeated, as the simulation makes its own.
     """
     is_kept = history.infected < window.first
     if given is not None:
@@ -122,6 +130,10 @@ def make_start(
     recorded_removal = np.where(np.isnan(history.removed), np.inf, history.removed)
     is_gone = recorded_removal < window.first
     is_replayed = replay_culls & np.isnan(history.infected) & ~is_gone
+    undisturbed_until: Floats | float = np.inf
+    if rings is not None:
+        is_replayed &= ~rings.is_ring_cull
+        undisturbed_until = rings.undisturbed_until
     replayed = np.where(is_replayed, recorded_removal, np.inf)
     onset = np.where(is_kept, recorded_onset, np.inf)
     removed = np.where(is_kept | is_gone, recorded_removal, replayed)
@@ -147,7 +159,7 @@ def make_start(
         removed=removed,
         replayed=replayed,
         at_risk=history.at_risk(window.first) & ~is_kept,
-        stages=stage_durations(outbreak, known_until),
+        stages=stage_durations(outbreak, known_until, undisturbed_until),
     )
 
 

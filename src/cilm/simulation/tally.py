@@ -38,7 +38,10 @@ class Tally(NamedTuple):
     """Shape (epidemics, 4, groups): the INFECTED, RECORDED, CULLED and VACCINATED in each of `Policy.groups`."""
 
     infections: Ints
-    """Shape (individuals,): the epidemics in which each was infected. This and the next two may be left empty."""
+    """Shape (individuals,): the epidemics in which each was infected. This and the next two may be left empty.
+
+    Of the flocks of one farm, only the first to be infected counts, so that they add up to the farm's.
+    """
     steps_to_infection: Ints
     """The steps from the first until each one's infection, summed over those epidemics."""
     found: Ints

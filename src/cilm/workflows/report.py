@@ -166,7 +166,7 @@ def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, se
     """The forecast, with its what-if scenarios."""
     controls = options.controls
     if controls is None:
-        controls = scenarios.default_controls(fit.outbreak, fit.model)
+        controls = scenarios.default_controls(fit.outbreak, fit.model, fit.window.last + 1)
     forecast = predict(fit, steps, simulations=simulations, controls=controls, costs=options.costs, seed=seed)
     # Whether the outbreak is said to grow must not depend on how far the user asked to look.
     trend_steps = Trend.length(len(fit.window.steps))

@@ -1,5 +1,9 @@
 """What a report forecasts when it is not told: how far ahead, how many epidemics, and which controls."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
@@ -7,6 +11,9 @@ from cilm.data.window import Window
 from cilm.evaluation.thinning import thinned
 from cilm.model.control.control import Control
 from cilm.model.model import Model
+from cilm.model.response.dates import InForce
+from cilm.model.response.given import banned_networks
+from cilm.simulation.control.programmes import Part
 
 _MOST_STEPS = 14
 _FEWEST_SIMULATIONS = 40
@@ -28,44 +35,96 @@ def default_steps(window: Window) -> int:
 
 def default_simulations(outbreak: Outbreak) -> int:
     """How many epidemics to simulate for each scenario: fewer in a large population."""
-    return int(np.clip(_SIMULATED_INDIVIDUALS // len(outbreak), _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
+    return int(np.clip(_SIMULATED_INDIVIDUALS // outbreak.farms.size, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
 
 
-def default_controls(outbreak: Outbreak, model: Model) -> dict[str, Control]:
-    """Example scenarios that suit the host, on the outbreak's own scales of time and distance."""
-    return _measures_on_cases(outbreak, model) | _measures_around_cases(outbreak, model)
+def default_controls(outbreak: Outbreak, model: Model, first: float = -math.inf) -> dict[str, Control]:
+    """Example scenarios that suit the host, on the outbreak's own scales of time and distance.
+
+    Where the model's response has a measure from the step `first` on, they strengthen it instead of adding it.
+    """
+    dates = [InForce.of(control, outbreak.calendar) for control in model.response]
+    response = [
+        replace(control, start=control.start if own.start > first else None)
+        for own, control in sorted(zip(dates, model.response, strict=True), key=lambda each: each[0])
+        if own.end >= first
+    ]
+    return _measures_on_cases(outbreak, model, response) | _measures_around_cases(outbreak, model, response)
 
 
-def _measures_on_cases(outbreak: Outbreak, model: Model) -> dict[str, Control]:
+def _measures_on_cases(outbreak: Outbreak, model: Model, response: list[Control]) -> dict[str, Control]:
     host = outbreak.host
     controls = {}
     period = _halved_period(outbreak)
     if period is None and host is not None and np.isnan(outbreak.removed).all():
         period = 1  # nobody is removed at present, so there is nothing to halve
-    if period is not None:
+    if period is not None and all(each.period is None or period < each.period for each in response):
         controls[_REMOVAL_NAMES.get(host, "faster removal")] = Control(period=period)
     if host is not None and outbreak.detected is not None:
         controls["faster detection"] = Control(detection_speed=2)
     if host is not None and model.networks:
-        controls["contact ban"] = Control(stop_contacts=True, delay=1)
+        zones = [each for each in response if each.has_zones]
+        if not zones:
+            controls["contact ban"] = Control(stop_contacts=True, delay=1)
+        elif any(len(banned_networks(each, list(model.networks))) < len(model.networks) for each in zones):
+            controls["contact ban"] = Control(stop_contacts=True)  # in the zones that there are
     return controls
 
 
-def _measures_around_cases(outbreak: Outbreak, model: Model) -> dict[str, Control]:
-    host = outbreak.host
+def _measures_around_cases(outbreak: Outbreak, model: Model, response: list[Control]) -> dict[str, Control]:
     radius = _ring_radius(outbreak)
     if not radius:
         return {}
-    controls = {}
-    if host != "people":
-        name = "ring roguing" if host == "plants" else "ring cull"
-        controls[name] = Control(cull_radius=radius, delay=1)
-    if host != "plants":
-        controls["ring vaccination"] = Control(vaccinate_radius=2 * radius, delay=3, efficacy=0.9)
-    if host is not None and model.kernel is not None:
-        name = _ZONE_NAMES.get(host, "control zones")
-        controls[name] = Control(zone_radius=2 * radius, zone_effect=0.5, delay=1)
+    controls = _rings(outbreak.host, radius, response)
+    if outbreak.host is not None and model.kernel is not None:
+        controls |= _zones(outbreak.host, radius, response)
     return controls
+
+
+def _rings(host: str | None, radius: float, response: list[Control]) -> dict[str, Control]:
+    """A ring cull and ring vaccination, or wider ones than the response has, and more teams if it has a limit."""
+    cull = next((each for each in response if each.cull_radius is not None), None)
+    vaccination = next((each for each in response if each.vaccinate_radius is not None), None)
+    controls = {}
+    name = "ring roguing" if host == "plants" else "ring cull"
+    if cull is not None:
+        controls[f"wider {name}"] = _widened(cull, "cull_radius", radius)
+    elif host != "people":
+        controls[name] = Control(cull_radius=radius, delay=1)
+    if vaccination is not None:
+        controls["wider ring vaccination"] = _widened(vaccination, "vaccinate_radius", 2 * radius)
+    elif host != "plants":
+        beyond_cull = 2 * max(radius, 0 if cull is None else cull.cull_radius)
+        controls["ring vaccination"] = Control(vaccinate_radius=beyond_cull, delay=3, efficacy=0.9)
+    if (limited := next((each for each in response if each.capacity), None)) is not None:
+        controls["more teams"] = replace(_part_with_dates(Part.RINGS, limited), capacity=2 * limited.capacity)
+    return controls
+
+
+def _widened(measure: Control, setting: str, usual: float) -> Control:
+    """A measure's rings at twice their radius, with teams to match, so that the nearest wait no longer than before."""
+    changes: dict[str, Any] = {setting: 2 * getattr(measure, setting) or usual}
+    if measure.capacity is not None:
+        changes["capacity"] = 4 * measure.capacity
+    return replace(_part_with_dates(Part.RINGS, measure), **changes)
+
+
+def _zones(host: str, radius: float, response: list[Control]) -> dict[str, Control]:
+    """Zones that halve spread by distance, or wider ones than the response has."""
+    name = _ZONE_NAMES.get(host, "control zones")
+    with_zones = [each for each in response if each.has_zones]
+    if not with_zones:
+        return {name: Control(zone_radius=2 * radius, zone_effect=0.5, delay=1)}
+    zones = _part_with_dates(Part.ZONES, with_zones[0])
+    if zones.zone_effect:
+        return {f"wider {name}": replace(zones, zone_radius=2 * (zones.zone_radius or radius))}
+    return {name: replace(zones, zone_radius=zones.zone_radius or 2 * radius, zone_effect=0.5)}
+
+
+def _part_with_dates(part: Part, measure: Control) -> Control:
+    """The rings or the zones of one of the response's measures, as a scenario that would change nothing."""
+    settings = (*part.value, "start", "end")
+    return Control(**{name: value for name, value in measure.stated.items() if name in settings})
 
 
 def _halved_period(outbreak: Outbreak) -> int | None:
@@ -91,9 +150,9 @@ def _ring_radius(outbreak: Outbreak) -> float:
     """To one significant digit, the radius that typically holds a few neighbours. It is 0 if there is none."""
     from scipy.spatial import KDTree
 
-    if outbreak.positions is None or len(outbreak) <= _RING_NEIGHBOURS:
+    if outbreak.positions is None or outbreak.farms.size <= _RING_NEIGHBOURS:
         return 0.0
-    positions = outbreak.coordinates("A ring")
+    positions = outbreak.coordinates("A ring")[outbreak.farms.first_flock]
     sample = positions[thinned(np.arange(len(positions)))]
     # Each individual is its own nearest neighbour.
     reach, _ = KDTree(positions, balanced_tree=False).query(sample, [_RING_NEIGHBOURS + 1])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 from cilm.data.host import AS_NAMED, Host
@@ -39,12 +39,46 @@ Number = Any
 _ALWAYS_IN_JSON = ("period", "cull_radius", "vaccinate_radius", "delay", "efficacy")
 
 
+class _Default:
+    """A setting's default, in a form that can be told from the same value written out.
+
+    A scenario that says delay=0 changes the response in force, and one that says nothing keeps its delay.
+    """
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return self.value == _plain(other)
+
+    def __hash__(self) -> int:
+        return hash(self.value)
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+
+_AT_ONCE: Any = _Default(0)
+_ALWAYS: Any = _Default(1.0)
+_OFF: Any = _Default(False)
+
+
+def _plain(value: object) -> Any:
+    return value.value if isinstance(value, _Default) else value
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Control:
     """Measures for one scenario. Any that are overdue when they start, for cases still infectious, are taken at once.
 
     With detections, they follow a case's detection instead of its onset. One of the numbers may be a range, as a
     list or as text such as '0.5..5', which makes a scenario for each value.
+
+    If the model has a response in force, a scenario is a change to it: the settings that are given replace those
+    of its zones or rings, and the rest carry on.
 
     Args:
         period: Cases are removed at most this many steps after onset.
@@ -53,13 +87,13 @@ class Control:
         delay: Steps from a case's onset to its ring or zone. Include the time that a vaccine needs to work.
         efficacy: The probability that vaccination protects an uninfected individual, fully and for good.
         capacity: The most ring culls and vaccinations, together, in one step. The rest wait in a queue.
-        cases_first: Removing a case takes one of that capacity too, ahead of the rings. A case never waits for it.
+        cases_first: Removing a case takes one of that capacity too, ahead of the rings.
         priority: Who goes first in it: 'oldest' by default, 'nearest', 'risk', or those highest in a column.
             For the lowest, put a minus before the column's name.
         only: Whom rings apply to, as a condition on covariates, such as "species == 'cattle' and size > 50".
         zone_radius: Everyone within this distance of a case is in a zone.
         zone_effect: The share by which a zone cuts the rate of infection by distance. Zones that overlap cut once.
-            In a model's response, 'estimate' lets the fit estimate it.
+            In a model's response, 'estimate' lets the fit estimate it. In a scenario, it takes that estimate.
         zone_duration: How many steps each zone lasts. By default, until the measures end.
         stop_contacts: True, or one network's name, stops the contacts that have either end in a zone.
             With no `zone_radius`, it stops those of the cases alone.
@@ -71,22 +105,24 @@ class Control:
     period: Number = None
     cull_radius: Number = None
     vaccinate_radius: Number = None
-    delay: Number = 0
-    efficacy: Number = 1.0
+    delay: Number = _AT_ONCE
+    efficacy: Number = _ALWAYS
     capacity: Number = None
-    cases_first: bool = False
+    cases_first: bool = _OFF
     priority: str | None = None
     only: str | None = None
     zone_radius: Number = None
     zone_effect: Number = None
     zone_duration: Number = None
-    stop_contacts: bool | str = False
+    stop_contacts: bool | str = _OFF
     detection_speed: Number = None
     start: Any = None
     end: Any = None
     cost: float | None = None
 
     def __post_init__(self) -> None:
+        left_out = {name: value.value for name, value in vars(self).items() if isinstance(value, _Default)}
+        vars(self).update(left_out, _left_out=frozenset(left_out))
         for name, value in checked_numbers(self._given).items():
             object.__setattr__(self, name, value)
         if self.cost is not None and not is_between(self.cost, 0, LARGEST):
@@ -135,12 +171,19 @@ class Control:
         """The settings that differ from their defaults."""
         given = {}
         for field in fields(self):
-            value = getattr(self, field.name)
+            value, default = _plain(getattr(self, field.name)), _plain(field.default)
             # Only numbers are compared, since a value that is not yet checked may be an array.
-            is_default = value is field.default or (is_number(value) and value == field.default)
+            is_default = value is default or (is_number(value) and value == default)
             if not is_default:
                 given[field.name] = value
         return given
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The settings that the user wrote, even if at their defaults."""
+        left_out = vars(self).get("_left_out", ())
+        settings = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in settings.items() if value is not None and name not in left_out}
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -170,11 +213,11 @@ class Control:
     def split_range(self) -> dict[float, "Control"]:
         """A control for each value of the setting that has a range."""
         name = str(self.ranged_setting)
-        return {value: replace(self, **{name: value}) for value in getattr(self, name)}
+        return {value: Control(**(self.stated | {name: value})) for value in getattr(self, name)}
 
     @property
     def measures(self) -> dict[str, Any]:
-        """The measures of a control with no range, under their names in a `Policy`.
+        """The measures of a control with no range, by name.
 
         The ban and the queue are left out, since they need the data.
         """
@@ -226,18 +269,18 @@ class Control:
         if self.capacity is not None:
             parts.append(self._capacity_in_words(say))
         if self.start is not None or self.end is not None:
-            parts.append(self._dates_in_words())
+            parts.append(self.dates_in_words())
         return "; ".join(parts)
 
     def _capacity_in_words(self, say: Phrases) -> str:
         article = "an" if say.time_unit == "hour" else "a"
-        limit = f"at most {say.host.counted(self.capacity)} {article} {say.time_unit} in rings"
-        if self.cases_first:
-            limit += f", less the cases of that {say.time_unit}"
+        limit = f"at most {say.host.counted(self.capacity)} {article} {say.time_unit}"
+        limit += " in all, with cases ahead of rings" if self.cases_first else " in rings"
         priority = Priority.read(self.priority)
         return limit if priority.order == OLDEST else f"{limit}, {priority.words()}"
 
-    def _dates_in_words(self) -> str:
+    def dates_in_words(self) -> str:
+        """Such as 'in force from time 12'."""
         words = "in force"
         if self.start is not None:
             words += f" from {_time_in_words(self.start)}"

@@ -89,11 +89,8 @@ class Zone(NamedTuple):
         return f"{where}, {when}"
 
 
-class ContactBan(NamedTuple):
+class ContactBan:
     """Every contact on some networks is stopped if either of its ends is in a zone."""
-
-    networks: Bools = np.zeros(0, bool)
-    """Whether each of the model's networks is banned. It is empty if there is no ban."""
 
     @staticmethod
     def words(say: Phrases, zone: Zone) -> str:

@@ -1,23 +1,35 @@
-"""Joining a `Control` to a model and an outbreak, which turns its dates into steps and its conditions into arrays."""
+"""Joining controls to a model and an outbreak, which turns their dates into steps and their conditions into arrays."""
 
-import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
+from cilm.model.bound import BoundModel
 from cilm.model.control.control import Control
-from cilm.model.control.measures import BY_COLUMN, ContactBan, Priority, Queue
+from cilm.model.control.measures import (
+    BY_COLUMN,
+    HIGHEST_RISK,
+    FasterDetection,
+    Priority,
+    Queue,
+    Removal,
+    RingCull,
+    RingVaccination,
+    Zone,
+)
 from cilm.model.covariates.conditions import Condition, numbers_in
 from cilm.model.covariates.rows import find_series
 from cilm.model.model import Model
+from cilm.model.response.dates import InForce
+from cilm.model.response.given import banned_networks, check_routes_exist
 from cilm.runtime.arrays import Floats
-from cilm.runtime.errors import InputError, unknown
+from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
-from cilm.simulation.control.policy import Policy
-from cilm.text.names import match
+from cilm.simulation.control.policy import CONTINUES, OPENS, RENEWS, Phases, Policy
+from cilm.simulation.control.programmes import Part, Phase, Programme, response_programmes, with_scenario
 
 
 class Situation(NamedTuple):
@@ -29,35 +41,121 @@ class Situation(NamedTuple):
     """The steps in which it can act."""
     has_hidden_times: bool
 
+    @classmethod
+    def of(cls, bound: BoundModel, window: Window) -> "Situation":
+        """That of a bound model, in some steps."""
+        return cls(bound.model, bound.outbreak, window, bound.observation is not None)
+
 
 class BoundControl(NamedTuple):
-    """A control's policy, and what the user should know of how it was read."""
+    """A scenario's policy, the programmes that it was made from, and what the user should know of how it was read."""
 
     policy: Policy
+    programmes: list[Programme]
     warnings: list[Notice]
 
 
-def bind_control(control: Control, situation: Situation) -> BoundControl:
-    """Make the policy of a control that has no range, or refuse it if the model or the data cannot support it.
+def bind_response(situation: Situation) -> BoundControl:
+    """Make the baseline's policy, which carries on the model's response. With none, it does nothing."""
+    return _bind(response_programmes(situation.model.response, situation.outbreak.calendar), situation)
 
-    Any covariates that it names are read at the step when it starts.
+
+def bind_control(control: Control, situation: Situation) -> BoundControl:
+    """Make the policy of a scenario that has no range, or refuse it if the model or the data cannot support it.
+
+    It is a change to the model's response. Any covariates that it names are read at the step when it starts.
     """
     _check_is_supported(control, situation)
-    to_step = situation.outbreak.calendar.to_step
-    start = -math.inf if control.start is None else float(to_step(control.start))
-    end = math.inf if control.end is None else float(to_step(control.end))
-    if start > end:
-        raise InputError(
-            f"A control ends at {control.end}, before its start at {control.start}.",
-            "Swap them.",
-            code="control-ends-before-start",
-        )
-    ban = _ban(control, list(situation.model.networks))
-    queue, warnings = _queue(control, situation, int(max(start, situation.window.first)))
+    calendar = situation.outbreak.calendar
+    start, end = InForce.of(control, calendar)
+    scenario = Phase(max(start, situation.window.first), end, control)
+    response = response_programmes(situation.model.response, calendar)
+    _check_agrees_with_response(scenario, response)
+    if scenario.start > scenario.end:  # It is over before the simulation, but its columns must still exist.
+        _queue(control, situation, situation.window.first)
+    return _bind(with_scenario(response, scenario), situation)
+
+
+def _bind(programmes: list[Programme], situation: Situation) -> BoundControl:
+    rows, warnings = [], []
+    for number, programme in sorted(enumerate(programmes), key=lambda each: _turn(each[1])):
+        before = None
+        for start, end, control in programme.phases:
+            queue, notes = _queue(control, situation, int(max(start, situation.window.first)))
+            warnings += notes
+            rows.append(
+                {
+                    "start": start,
+                    "end": end,
+                    "entry": _entry(before, control),
+                    "programme": number,
+                    "programme_end": programme.end,
+                    "is_response": programme.measure is not None,
+                    **_settings(control, queue, list(situation.model.networks)),
+                }
+            )
+            before = control
+    phases = _stacked(rows)
     policy = Policy(
-        start=start, end=end, delay=float(control.delay), queue=queue, ban=ban, **control.measures
+        phases=phases,
+        n_programmes=len(programmes),
+        longest_delay=float(phases.delay.max(initial=0)),
+        watches_removals=bool((phases.is_response | phases.cases_first | (phases.period < np.inf)).any()),
+        weighs_risk=bool((phases.order == HIGHEST_RISK).any()),
     )
-    return BoundControl(policy, warnings)
+    return BoundControl(policy, programmes, warnings)
+
+
+def _turn(programme: Programme) -> tuple[bool, bool, float]:
+    """When a programme acts in a round: cases are dealt with first, and nobody is vaccinated only to be culled."""
+    only_vaccinates = all(phase.control.cull_radius is None for phase in programme.phases)
+    return programme.part is not Part.CASES, only_vaccinates, programme.start
+
+
+def _entry(before: Control | None, control: Control) -> int:
+    """What a phase does about the earlier cases, given the settings of any phase before it in its programme."""
+    if before is None:
+        return OPENS
+    reach = ("cull_radius", "vaccinate_radius", "only")
+    return RENEWS if any(getattr(before, name) != getattr(control, name) for name in reach) else CONTINUES
+
+
+def _settings(control: Control, queue: Queue, networks: list[str]) -> dict[str, Any]:
+    """A control's settings, under their names in `Phases`."""
+    measures = control.measures
+    vaccination, zone = measures.get("vaccination", RingVaccination()), measures.get("zone", Zone())
+    banned = banned_networks(control, networks)
+    return {
+        "delay": control.delay,
+        "detection_speed": measures.get("detection", FasterDetection()).speed,
+        "period": measures.get("removal", Removal()).period,
+        "cull_radius": measures.get("cull", RingCull()).radius,
+        "vaccinate_radius": vaccination.radius,
+        "efficacy": vaccination.efficacy,
+        "cases_first": control.cases_first,
+        **queue._asdict(),
+        "has_zones": control.has_zones,
+        "zone_radius": zone.radius,
+        "zone_effect": zone.effect,
+        "zone_duration": zone.duration,
+        "banned": [network in banned for network in networks] if banned else [],
+    }
+
+
+def _stacked(rows: Sequence[dict[str, Any]]) -> Phases:
+    """Put the phases' settings in columns. In those that are tables, a row that is empty takes a value for all."""
+    fillers = {"column": 0.0, "eligible": True, "banned": False}
+    columns = {}
+    for name, empty in Phases()._asdict().items():
+        values = [row[name] for row in rows]
+        if name in fillers:
+            table = np.full((len(rows), max(map(len, values), default=0)), fillers[name], empty.dtype)
+            for row, own in zip(table, values, strict=True):
+                row[: len(own)] = own
+            columns[name] = table
+        else:
+            columns[name] = np.array(values, empty.dtype)
+    return Phases(**columns)
 
 
 def held_covariate_warnings(names: Iterable[str], step: int, situation: Situation) -> list[Notice]:
@@ -81,24 +179,13 @@ def _check_is_supported(control: Control, situation: Situation) -> None:
     if control.has_rings or control.zone_radius is not None:
         # This refuses an outbreak that has no positions.
         outbreak.coordinates(f"A {'ring' if control.has_rings else 'zone'} around each case")
-    if control.stop_contacts and not model.networks:
+    check_routes_exist(control, model.kernel is not None, list(model.networks))
+    if control.estimates_zone_effect and not any(each.estimates_zone_effect for each in model.response):
         raise InputError(
-            "stop_contacts bans contacts on a network, and this model has no network.",
-            "Fit with --network, or cut spread by distance with zone_radius and zone_effect.",
-            code="ban-without-network",
-            options={"networks": None},
-        )
-    if control.estimates_zone_effect:
-        raise InputError(
-            "zone_effect=estimate needs a fit that estimated the effect of zones, and this one did not.",
-            "Give a share, such as zone_effect=0.5, or fit a model whose response has zone_effect=estimate.",
+            "A scenario's zone_effect=estimate takes the fit's estimate, and this model has none.",
+            "Give a share, such as zone_effect=0.5, or fit with zone_effect=estimate in --response.",
             code="no-estimated-zone-effect",
-        )
-    if control.zone_effect and model.kernel is None:
-        raise InputError(
-            "zone_effect cuts spread by distance, and this model has none.",
-            "To stop the contacts on its networks, give stop_contacts=true instead.",
-            code="zone-without-kernel",
+            options={"response": None},
         )
     if control.detection_speed is not None and outbreak.detected is None:
         _check_removals_can_be_hastened(situation)
@@ -123,19 +210,24 @@ def _check_removals_can_be_hastened(situation: Situation) -> None:
         )
 
 
-def _ban(control: Control, networks: list[str]) -> ContactBan:
-    if isinstance(control.stop_contacts, str):
-        named = match(control.stop_contacts, networks)
-        if named is None:
-            raise unknown("network", control.stop_contacts, networks)
-        return ContactBan(np.array([network == named for network in networks]))
-    return ContactBan(np.ones(len(networks), bool)) if control.stop_contacts else ContactBan()
+def _check_agrees_with_response(scenario: Phase, response: list[Programme]) -> None:
+    """Refuse to remove cases later than the response does. Simulated removals copy the recorded ones, which obey it."""
+    period = scenario.control.period
+    for start, end, control in (phase for programme in response for phase in programme.phases):
+        overlaps = max(start, scenario.start) <= min(end, scenario.end)
+        if overlaps and period is not None and control.period is not None and period > control.period:
+            raise InputError(
+                f"A scenario has period={period}, and the response in force already has period={control.period}. "
+                "The record does not show how much later cases would be removed without that.",
+                f"Give a period of at most {control.period}, or start the scenario after that measure ends.",
+                code="scenario-contradicts-response",
+            )
 
 
 def _queue(control: Control, situation: Situation, step: int) -> tuple[Queue, list[Notice]]:
     """The rules of the queue, with covariates as they are at a step, and any warnings about those."""
     priority = Priority.read(control.priority)
-    capacity = math.inf if control.capacity is None else float(control.capacity)
+    capacity = np.inf if control.capacity is None else float(control.capacity)
     queue = Queue(capacity=capacity, order=priority.order)
     warnings: list[Notice] = []
     if control.only is not None:

@@ -1,20 +1,23 @@
-"""The scenarios of one prediction: a baseline, and a policy for each of the user's controls."""
+"""The scenarios of one prediction: a baseline that carries on any response, and a change to it for each control."""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.model.control.control import Control
 from cilm.model.model import Model
+from cilm.model.response.dates import InForce
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice, Severity
-from cilm.simulation.control.binding import Situation, bind_control, held_covariate_warnings
+from cilm.simulation.control.binding import Situation, bind_control, bind_response, held_covariate_warnings
 from cilm.simulation.control.costs import PRICED, prices_at, read_costs
-from cilm.simulation.control.policy import Policy, Prices
+from cilm.simulation.control.policy import Prices
+from cilm.simulation.control.programmes import Phase
 
 BASELINE = "baseline"
 
@@ -35,6 +38,7 @@ class Scenarios:
         ranges: Those scenarios, by the name of the control that had the range.
         costs: Each as a number or a column's name, or None if none were given.
         policies: What the simulator carries out in each scenario. The baseline's is first.
+        programmes: The measures from which each of those was made.
     """
 
     def __init__(
@@ -54,7 +58,7 @@ class Scenarios:
                         [column], window.first, self._situation
                     )
 
-        self.policies = {BASELINE: Policy(prices=prices)}
+        bound = {BASELINE: bind_response(self._situation)}
         for name, control in self.controls.items():
             if control.cost is not None and self.costs is None:
                 raise InputError(
@@ -63,19 +67,60 @@ class Scenarios:
                     code="cost-without-costs",
                     options={"costs": None},
                 )
-            bound = bind_control(control, self._situation)
-            self.policies[name] = bound.policy._replace(prices=prices)
-            self._covariate_warnings += bound.warnings
+            bound[name] = bind_control(control, self._situation)
+        self.policies = {name: each.policy._replace(prices=prices) for name, each in bound.items()}
+        self.programmes = {name: each.programmes for name, each in bound.items()}
+        self._covariate_warnings += [warning for each in bound.values() for warning in each.warnings]
+
+    @property
+    def response(self) -> tuple[Control, ...]:
+        """Those measures of the model's response that are in force at any of the steps."""
+        places = {each.measure for each in self.programmes[BASELINE] if self._in_window(each.phases)}
+        return tuple(each for place, each in enumerate(self._situation.model.response) if place in places)
+
+    def in_force(self, name: str) -> tuple[Control, ...]:
+        """The measures that a scenario has at any of the steps, with those of the response. They have no dates."""
+        phases = [phase for programme in self.programmes[name] for phase in programme.phases]
+        return tuple(dict.fromkeys(phase.control for phase in self._in_window(phases)))
+
+    def changes(self, name: str) -> tuple[Control, ...]:
+        """The measures by which a scenario differs from the baseline, with the settings that they keep from it.
+
+        They have no dates.
+        """
+        changes = []
+        for programme, before in zip_longest(self.programmes[name], self.programmes[BASELINE]):
+            if programme == before:
+                continue
+            controls = [phase.control for phase in self._in_window(programme.phases)]
+            if len(programme.phases) > 1:  # Otherwise it is new, or only its dates have changed.
+                controls = [control for control in controls if control != before.phases[0].control]
+            changes += controls
+        return tuple(dict.fromkeys(changes))
+
+    def _in_window(self, phases: Iterable[Phase]) -> list[Phase]:
+        first, last = self._situation.window
+        return [phase for phase in phases if phase.start <= last and phase.end >= first]
 
     def warnings(self) -> list[Notice]:
         """Warn of each scenario that is not carried out quite as it was given."""
-        about_dates = (self._dates_warning(name) for name in self.controls)
-        return [*filter(None, about_dates), *dict.fromkeys(self._covariate_warnings)]
+        about_each = (self._dates_warning(name) or self._repetition_note(name) for name in self.controls)
+        return [*filter(None, about_each), *dict.fromkeys(self._covariate_warnings)]
+
+    def _repetition_note(self, name: str) -> Notice | None:
+        if not self.response or self.changes(name):
+            return None
+        return Notice(
+            f"Scenario {name!r} changes nothing in the response in force, so it is the same as the baseline.",
+            code="scenario-repeats-response",
+            severity=Severity.NOTE,
+        )
 
     def _dates_warning(self, name: str) -> Notice | None:
-        policy, calendar = self.policies[name], self._situation.outbreak.calendar
+        calendar = self._situation.outbreak.calendar
+        dates = InForce.of(self.controls[name], calendar)
         first, last = self._situation.window
-        if policy.start > last or policy.end < first:
+        if dates.start > last or dates.end < first:
             return Notice(
                 f"Scenario {name!r} does nothing, as its dates lie outside those simulated, {calendar.label(first)} "
                 f"to {calendar.label(last)}.",
@@ -83,16 +128,16 @@ class Scenarios:
                 code="control-outside-window",
                 options={"steps": None},
             )
-        if -math.inf < policy.start < first:
+        if -math.inf < dates.start < first:
             return Notice(
                 f"Scenario {name!r} starts at {calendar.label(first)}, as nothing earlier is simulated.",
                 code="control-starts-early",
             )
-        if calendar.step > 1 and (policy.start > first or policy.end < last):
+        if calendar.step > 1 and (dates.start > first or dates.end < last):
             return Notice(
                 f"Scenario {name!r} is in force for whole steps of {calendar.length}: from the one that starts at "
-                f"{calendar.label(max(policy.start, first))}, through the one that starts at "
-                f"{calendar.label(min(policy.end, last))}.",
+                f"{calendar.label(max(dates.start, first))}, through the one that starts at "
+                f"{calendar.label(min(dates.end, last))}.",
                 code="control-in-whole-steps",
                 severity=Severity.NOTE,
             )
@@ -109,7 +154,7 @@ def _expand_ranges(controls: Any) -> tuple[dict[str, Control], dict[str, Range]]
         )
     if BASELINE in controls:
         raise InputError(
-            f"{BASELINE!r} names the scenario with no added control.",
+            f"{BASELINE!r} names the scenario in which nothing is changed.",
             "Choose another name.",
             code="duplicate-scenarios",
         )

@@ -5,7 +5,8 @@ import numpy as np
 from cilm.data.history import is_infectious
 from cilm.runtime.arrays import Floats, Ints, as_int
 from cilm.runtime.compiled import subroutine
-from cilm.simulation.durations import draw_duration
+from cilm.simulation.compiled_model import CompiledModel
+from cilm.simulation.durations import draw_duration, draw_negative_binomial, draw_wait_for_removal
 from cilm.simulation.simulator.random_numbers import CRYPTIC, DATED, DELAY, REMOVAL, TEST, uniform
 from cilm.simulation.simulator.state import NOT_MADE, Epidemic, SimulatedRecord, append, remove
 from cilm.simulation.start import DETECTIONS, INFECTIONS, POSITIVES, Surveillance
@@ -15,15 +16,17 @@ subroutine(is_infectious, allocates=False, inline=True)
 
 
 @subroutine(allocates=False)
-def begin_record(surveillance: Surveillance, state: Epidemic, first: int) -> None:
+def begin_record(model: CompiledModel, surveillance: Surveillance, state: Epidemic, first: int) -> None:
     """Copy what was recorded before the step `first`, and draw the removals that are still to follow it."""
     record, times, so_far = state.record, state.times, surveillance.so_far
+    departure = model.flocks.departure
     record.noticed.length[0] = 0
     for i in range(len(so_far.recorded)):
-        times.trigger[i] = np.inf
-        times.known_removal[i] = so_far.removed[i]
-        times.removed[i] = min(times.removed[i], so_far.removed[i])
+        times.trigger[i] = so_far.recorded[i] if surveillance.follows_positives else np.inf
+        times.known_removal[i] = np.inf
+        remove(times, i, min(so_far.removed[i], departure[i]) if len(departure) else so_far.removed[i])
         record.recorded[i] = so_far.recorded[i]
+        record.due[i] = so_far.recorded[i]
         record.detectable[i] = so_far.detectable[i]
         record.alarm_from[i] = np.inf
         record.alarm_until[i] = so_far.alarm_until[i]
@@ -34,7 +37,9 @@ def begin_record(surveillance: Surveillance, state: Epidemic, first: int) -> Non
 
 
 @subroutine(allocates=False)
-def draw_records(surveillance: Surveillance, state: Epidemic, n_new: int, first: int) -> None:
+def draw_records(
+    model: CompiledModel, surveillance: Surveillance, state: Epidemic, n_new: int, first: int
+) -> None:
     """Draw what will be recorded of the newest active cases, given that it was not before the step `first`."""
     record, keys, active, kind = state.record, state.keys, state.cases.active, surveillance.kind
     for i in active.who[active.length[0] - n_new : active.length[0]]:
@@ -52,16 +57,30 @@ def draw_records(surveillance: Surveillance, state: Epidemic, n_new: int, first:
 
         if record.recorded[i] == np.inf:
             if kind == DETECTIONS:
-                delay = draw_duration(surveillance.delay, first - onset, uniform(keys[DELAY], i))
-                detect(surveillance, state, i, onset + delay)
+                detect(surveillance, state, i, onset + _draw_delay(model, surveillance, state, i))
             elif kind != POSITIVES:  # Those are left to `make_visits`.
                 _record_case(surveillance, state, i, infected if kind == INFECTIONS else onset, float(first))
-        state.times.trigger[i] = record.recorded[i] if kind == DETECTIONS else record.detectable[i]
+        goes_by_record = kind == DETECTIONS or surveillance.follows_positives
+        state.times.trigger[i] = record.recorded[i] if goes_by_record else record.detectable[i]
+
+
+@subroutine(allocates=False, inline=True)
+def _draw_delay(model: CompiledModel, surveillance: Surveillance, state: Epidemic, i: int) -> float:
+    """Draw the steps from a case's onset until its detection falls due, given that none is on record."""
+    least, u = surveillance.due_from - state.times.onset[i], uniform(state.keys[DELAY], i)
+    if len(model.delay_class) == 0:
+        return draw_duration(surveillance.delay, least, u)
+    values = state.epidemic_values
+    return draw_negative_binomial(values.delay_means[model.delay_class[i]], values.delay_shape[0], least, u)
 
 
 @subroutine(allocates=False)
-def detect(surveillance: Surveillance, state: Epidemic, i: int, step: float) -> None:
-    """Set the step of a case's detection. This may bring forward one that was still to come."""
+def detect(surveillance: Surveillance, state: Epidemic, i: int, due: float) -> None:
+    """Set the step at which a case's detection falls due. This may bring forward one that was still to come."""
+    step = due
+    if due - surveillance.due_from < len(surveillance.next_open):
+        step = surveillance.next_open[as_int(due) - surveillance.due_from]
+    state.record.due[i] = due
     state.times.trigger[i] = step
     _notice(state.record, i, step)
     _record_case(surveillance, state, i, step, step)
@@ -84,6 +103,8 @@ def make_visits(surveillance: Surveillance, state: Epidemic, first: int, t: int)
             _notice(record, i, float(t))
             if surveillance.kind == POSITIVES and record.recorded[i] == np.inf:
                 _record_case(surveillance, state, i, float(t), float(t))
+                if surveillance.follows_positives:
+                    state.times.trigger[i] = t
     return end_visit - first_visit
 
 
@@ -118,7 +139,7 @@ def was_recorded(kind: int, state: Epidemic, i: int, first: int, last: int) -> b
 def _record_case(surveillance: Surveillance, state: Epidemic, i: int, step: float, earliest: float) -> None:
     """Record a case at a step, and draw the removal that follows, given that it is at `earliest` or later."""
     state.record.recorded[i] = step
-    wait = draw_duration(surveillance.removal, earliest - step, uniform(state.keys[REMOVAL], i))
+    wait = draw_wait_for_removal(surveillance.removal, earliest - step, uniform(state.keys[REMOVAL], i))
     remove(state.times, i, step + wait)
 
 

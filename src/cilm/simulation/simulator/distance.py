@@ -24,7 +24,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.likelihood.kernel_bounds import BEYOND, UPPER, KernelBounds, bin_of, fill_table, kernel_at
-from cilm.model.control.measures import Zone
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import subroutine
 from cilm.runtime.machine_code.instructions import IN_LINE, prefetch
@@ -84,7 +83,7 @@ class _Opened(NamedTuple):
 
 
 @subroutine(allocates=False)
-def spread_by_distance(model: CompiledModel, state: Epidemic, zone: Zone, block_length: int, t: int) -> None:
+def spread_by_distance(model: CompiledModel, state: Epidemic, block_length: int, t: int) -> None:
     """Try each source's proposed contacts for step t, and first search for them if it has none that are valid."""
     forest, infectious = model.forest, state.cases.infectious
     searches, proposals = state.searches, state.proposals
@@ -109,9 +108,7 @@ def spread_by_distance(model: CompiledModel, state: Epidemic, zone: Zone, block_
             for number in range(searches.first_proposal[j], searches.end_proposal[j]):
                 entry = number & (room - 1)
                 if proposals.step[entry] == t:
-                    _accept_or_reject(
-                        state, zone, proposals.target[entry], proposals.force_needed[entry], force, t
-                    )
+                    _accept_or_reject(state, proposals.target[entry], proposals.force_needed[entry], force, t)
             continue
 
         block, place_in_block = divmod(t - 1 - as_int(state.times.onset[j]), block_length)
@@ -130,7 +127,7 @@ def spread_by_distance(model: CompiledModel, state: Epidemic, zone: Zone, block_
         searches.last_step[j] = t - place_in_block + block_length - 1
         searches.force_bound[j] = force * _HEADROOM
         searches.first_proposal[j] = proposals.n_made[0]
-        _search_tree(model, state, zone, search, cluster)
+        _search_tree(model, state, search, cluster)
         searches.end_proposal[j] = proposals.n_made[0]
 
 
@@ -150,7 +147,7 @@ def _update_bounds(bounds: KernelBounds, state: Epidemic, kernel: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
-def _search_tree(model: CompiledModel, state: Epidemic, zone: Zone, search: _Search, root: int) -> None:
+def _search_tree(model: CompiledModel, state: Epidemic, search: _Search, root: int) -> None:
     """Find a source's proposed contacts for the rest of its block, and try those of the present step.
 
     Nodes are opened in the order in which they were listed, which leaves time for their parts to be fetched.
@@ -175,7 +172,7 @@ def _search_tree(model: CompiledModel, state: Epidemic, zone: Zone, search: _Sea
                 holder += np.uint64(remaining >= 0)
         opened = _Opened(first, end, is_drawn, max(threshold, 0.0), holder)
         if is_leaf:
-            _try_members(model, state, zone, search, opened)
+            _try_members(model, state, search, opened)
         else:
             n_listed = _list_children(model, state, search, opened, n_listed)
 
@@ -217,7 +214,7 @@ def _list_children(
 
 
 @subroutine(allocates=False, inline=True)
-def _try_members(model: CompiledModel, state: Epidemic, zone: Zone, search: _Search, leaf: _Opened) -> None:
+def _try_members(model: CompiledModel, state: Epidemic, search: _Search, leaf: _Opened) -> None:
     """Propose contacts with those of a leaf's members whose thresholds are below their bounds.
 
     They are screened as children are, but in batches, since any number of individuals can share a position.
@@ -242,7 +239,7 @@ def _try_members(model: CompiledModel, state: Epidemic, zone: Zone, search: _Sea
                 parameters = kernels.parameters[search.kernel]
                 kernel = kernel_at(model.bounds, parameters, kernels.values, math.sqrt(squared))
                 state.progress.has_invalid_rate[0] |= not kernel >= 0
-                _propose(state, zone, search, as_int(i), lowest, bound, kernel)
+                _propose(state, search, as_int(i), lowest, bound, kernel)
         first = end
 
 
@@ -272,9 +269,7 @@ def _bound_member(
 
 
 @subroutine(allocates=False, inline=True)
-def _propose(
-    state: Epidemic, zone: Zone, search: _Search, i: int, lowest: float, bound: float, kernel: float
-) -> None:
+def _propose(state: Epidemic, search: _Search, i: int, lowest: float, bound: float, kernel: float) -> None:
     """Draw an individual's threshold for each step that is left in the block, given the lowest of them.
 
     That of the present step is tried at once, and any later one that is below `bound` is kept. Like the bound,
@@ -290,7 +285,7 @@ def _propose(
             threshold = draw_threshold(lowest, susceptibles.weight[i] / length, bound, uniform(key, place))
         force_needed = threshold / (length * kernel)
         if place == search.place_in_block:
-            _accept_or_reject(state, zone, i, force_needed, search.force, search.t)
+            _accept_or_reject(state, i, force_needed, search.force, search.t)
         elif threshold < bound and susceptibles.share[i] > 0:
             entry = proposals.n_made[0] & (len(proposals.target) - 1)
             proposals.target[entry] = i
@@ -300,9 +295,9 @@ def _propose(
 
 
 @subroutine(allocates=False, inline=True)
-def _accept_or_reject(state: Epidemic, zone: Zone, i: int, force_needed: float, force: float, t: int) -> None:
+def _accept_or_reject(state: Epidemic, i: int, force_needed: float, force: float, t: int) -> None:
     """Thin a proposed contact: it infects i only if the true pressure in step t passes its threshold."""
-    if force_needed < force * state.susceptibles.share[i] * zone_factor(zone, state.controlled, i, t):
+    if force_needed < force * state.susceptibles.share[i] * zone_factor(state.controlled, i, t):
         reach(state, i)
 
 

@@ -54,6 +54,8 @@ class Forest(NamedTuple):
 
     order: Ints
     """Each individual's place in the outbreak."""
+    place: Ints
+    """The other way round: where each of the outbreak's individuals comes in the forest's order."""
     x: Floats
     y: Floats
     cluster: Ints
@@ -89,11 +91,14 @@ def grow_forest(positions: Floats, labels: Ints, apart: bool = False) -> Forest:
     trees = [build_tree(rows[start:end], _MOST_IN_LEAF) for start, end in zip(starts, ends, strict=True)]
     x, y, places = (column.copy() for column in rows.T)
     order = places.astype(np.int64)
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
 
     nodes, boxes = _merge_levels(_join(trees, starts))
     margin = 1e-14 * np.abs(positions).max()  # so that rounding leaves nobody outside their box
     return Forest(
         order=order,
+        place=place,
         x=x,
         y=y,
         cluster=labels[order],

@@ -9,13 +9,12 @@ import math
 
 import numpy as np
 
-from cilm.model.control.measures import HIGHEST_RISK
 from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
-from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel
+from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_FLOCK, NO_SPARK, CompiledModel
 from cilm.simulation.control.policy import Policy, Prices
-from cilm.simulation.durations import Stages, draw_duration
+from cilm.simulation.durations import Stages, draw_duration, draw_wait_for_removal
 from cilm.simulation.simulator import random_numbers as purposes
 from cilm.simulation.simulator.detection import begin_record, count_recorded, draw_records, make_visits
 from cilm.simulation.simulator.distance import LONGEST_BLOCK
@@ -28,7 +27,7 @@ from cilm.simulation.simulator.rates import (
     evaluate_step,
     evaluate_without_cases,
 )
-from cilm.simulation.simulator.response import respond
+from cilm.simulation.simulator.response import forget_earlier_vaccinations, respond, resume_response
 from cilm.simulation.simulator.state import NO_TASK, Epidemic, append, end_susceptibility
 from cilm.simulation.simulator.transmission import transmit
 from cilm.simulation.start import EXACT, Start
@@ -72,21 +71,24 @@ def advance(
         if step == 0:
             _begin(model, start, points[draw], keys[draw], state)
             if is_hidden:
-                begin_record(surveillance, state, t)
-                draw_records(surveillance, state, state.cases.active.length[0], t)
-            if policy.queue.order == HIGHEST_RISK:
+                begin_record(model, surveillance, state, t)
+                draw_records(model, surveillance, state, state.cases.active.length[0], t)
+            if policy.weighs_risk:
                 evaluate_without_cases(model, state, t)
+            resume_response(policy, model, start, state)
             tally.live_at_start[row] = _count_live(state, t - 1)
 
         respond(policy, model, start, state, t - 1, tally.backlog[row])
         n_new = 0
         if step >= surveillance.lead_in:
             evaluate_step(model, start, policy, points[draw], state, t)
-            transmit(model, state, policy, block_length, t)
+            transmit(model, state, block_length, t)
             n_new = _infect_reached(model, start.stages, state, t)
             tally.incidence[row, step] = n_new
+        else:
+            change_episodes(model, state, t, True)
         if is_hidden:
-            draw_records(surveillance, state, n_new, start.first)
+            draw_records(model, surveillance, state, n_new, start.first)
             work += make_visits(surveillance, state, start.first, t) // _VISITS_PER_WORK
         progress.step[0] += 1
 
@@ -96,6 +98,7 @@ def advance(
         has_died_out = n_pending == 0 and model.spark != CONSTANT_SPARK and not is_hidden
         if t == start.last or has_died_out:
             respond(policy, model, start, state, t, tally.backlog[row])
+            forget_earlier_vaccinations(policy, model, state)
             _add_up(model, start, policy.prices, state, tally, row)
             count_by_group(policy.groups, model.forest.order, start, state, tally.by_group[row])
             progress.draw[0] += 1
@@ -108,23 +111,19 @@ def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, st
     for purpose in range(purposes.N_PURPOSES):
         state.keys[purpose] = branch(key, purpose)
     evaluate_epidemic(model, point, state)
-    _begin_cases(start, state)
+    _begin_cases(model, start, state)
     _begin_susceptibles(model, start, state)
     controlled = state.controlled
     for i in range(len(controlled.culled)):
         controlled.culled[i] = False
         controlled.vaccinated[i] = False
-        controlled.was_over[i] = False
-        controlled.zoned_until[i] = -np.inf
         state.queue.task[i] = NO_TASK
     state.queue.waiting.length[0] = 0
     state.searches.current_version[0] += 1
-    state.susceptibles.n_changes_made[0] = 0
-    change_episodes(model, state, start.first - 1)
 
 
 @subroutine(allocates=False)
-def _begin_cases(start: Start, state: Epidemic) -> None:
+def _begin_cases(model: CompiledModel, start: Start, state: Epidemic) -> None:
     """Copy the starting times, and draw those that are missing, given that they come at the first step or later."""
     times, keys = state.times, state.keys
     state.cases.active.length[0] = 0
@@ -140,17 +139,22 @@ def _begin_cases(start: Start, state: Epidemic) -> None:
                 removed = _draw_removal(start.stages, infected, onset, float(start.first), keys, i)
             append(state.cases.active, i)
         times.infected[i], times.onset[i], times.removed[i] = infected, onset, removed
+        if start.surveillance.kind != EXACT:
+            times.period_end[i] = removed
+    for i in range(len(model.flocks.departure)):  # A flock takes its infection with it.
+        times.removed[i] = min(times.removed[i], model.flocks.departure[i])
 
 
 @subroutine(allocates=False)
 def _begin_susceptibles(model: CompiledModel, start: Start, state: Epidemic) -> None:
-    """Put everyone in their first episode, whose number is their own, and weigh the nodes of the forest."""
+    """Put everyone in their episode of the step before the first, and weigh the nodes of the forest."""
     susceptibles, changes, nodes = state.susceptibles, model.changes, model.forest.nodes
     weight, share = susceptibles.weight, susceptibles.share
     susceptibility = state.epidemic_values.susceptibility
+    departure = model.flocks.departure
     for i in range(len(weight)):
-        at_risk = start.at_risk[i]
-        susceptibles.episode[i] = i
+        at_risk = start.at_risk[i] and (len(departure) == 0 or departure[i] >= start.first)
+        susceptibles.episode[i] = i  # A first episode has its individual's number.
         susceptibles.is_susceptible[i] = at_risk
         weight[i] = susceptibility[i] if at_risk else 0.0
         share[i] = 1.0 if weight[i] > 0 else 0.0
@@ -162,11 +166,15 @@ def _begin_susceptibles(model: CompiledModel, start: Start, state: Epidemic) -> 
     # A weight is the highest susceptibility in any of an individual's episodes.
     for change in range(len(changes.step)):
         i, episode = changes.who[change], changes.episode[change]
-        is_entered = start.at_risk[i] and episode != ABSENT and changes.step[change] <= start.last
+        is_entered = (
+            susceptibles.is_susceptible[i] and episode != ABSENT and changes.step[change] <= start.last
+        )
         if is_entered and susceptibility[episode] > weight[i]:
             weight[i] = susceptibility[episode]
             share[i] = susceptibility[i] / weight[i]
 
+    susceptibles.n_changes_made[0] = 0
+    change_episodes(model, state, start.first - 1, False)
     for node in range(len(nodes.parent) - 1, -1, -1):  # children before their parents
         update_total(nodes, weight, susceptibles.node_weight, node)
         update_maximum(nodes, share, susceptibles.node_share, node)
@@ -191,6 +199,7 @@ def _infect_reached(model: CompiledModel, stages: Stages, state: Epidemic, t: in
             onset = t + draw_duration(stages.latent, 0.0, uniform(state.keys[purposes.LATENT], i))
             removed = _draw_removal(stages, float(t), onset, float(t), state.keys, i)
             times.infected[i], times.onset[i], times.removed[i] = t, onset, min(times.removed[i], removed)
+            times.period_end[i] = removed
             append(cases.active, i)
             n_new += 1
     reached.length[0] = 0
@@ -207,7 +216,7 @@ def _draw_removal(
         culled = infected + draw_duration(stages.cull, earliest - infected, uniform(keys[purposes.CULL], i))
         if culled < onset:
             return culled
-    return onset + draw_duration(stages.period, earliest - onset, uniform(keys[purposes.PERIOD], i))
+    return onset + draw_wait_for_removal(stages.period, earliest - onset, uniform(keys[purposes.PERIOD], i))
 
 
 @subroutine(allocates=False)
@@ -220,7 +229,7 @@ def _add_up(
     cost = 0.0
     for i in range(len(times.infected)):
         is_new = start.first <= times.infected[i] <= start.last
-        if is_new and len(tally.infections):
+        if is_new and len(tally.infections) and not _is_reinfection(model, start, state, i):
             tally.infections[i] += 1
             tally.steps_to_infection[i] += as_int(times.infected[i]) - start.first
         n_culled += culled[i]
@@ -239,6 +248,16 @@ def _add_up(
     tally.at_risk_at_end[row] = n_at_risk
     tally.live_at_end[row] = _count_live(state, start.last)
     count_recorded(start.surveillance.kind, state, start.first, tally.detections[row], tally.found)
+
+
+@subroutine(allocates=False, inline=True)
+def _is_reinfection(model: CompiledModel, start: Start, state: Epidemic, i: int) -> bool:
+    """Whether an earlier flock of the same farm was also infected in the simulation. A farm's risk counts it once."""
+    previous = model.flocks.previous
+    earlier = previous[i] if len(previous) else NO_FLOCK
+    while earlier != NO_FLOCK and not start.first <= state.times.infected[earlier] <= start.last:
+        earlier = previous[earlier]
+    return earlier != NO_FLOCK
 
 
 @subroutine(allocates=False)

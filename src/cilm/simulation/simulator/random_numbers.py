@@ -24,7 +24,8 @@ TEST = 10  # a test's result
 VACCINE = 11  # whether a vaccination protects
 PLACE_IN_QUEUE = 12  # the order of those who are tied in the queue
 ROUNDING = 13  # the rounding of a shortened wait to whole steps
-N_PURPOSES = 14
+TURN_OF_CASE = 14  # the order in which cases that were found in one step are removed
+N_PURPOSES = 15
 
 # The constants of SplitMix64.
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)

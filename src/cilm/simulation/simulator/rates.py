@@ -73,7 +73,7 @@ def evaluate_step(
             values.alarm_counts[cluster_of(model.forest, j)] += was_present & was_infectious
     else:
         count_noticed(state, model.forest.cluster, values.alarm_counts, t - 1)
-    change_episodes(model, state, t)
+    change_episodes(model, state, t, True)
 
     _list_infectious(model, policy, state, t)
     if model.spark == MOVING_CENTROIDS:
@@ -84,8 +84,8 @@ def evaluate_step(
 
 
 @subroutine(allocates=False)
-def change_episodes(model: CompiledModel, state: Epidemic, t: int) -> None:
-    """Bring everyone's presence and susceptibility up to step t."""
+def change_episodes(model: CompiledModel, state: Epidemic, t: int, keeps_nodes: bool) -> None:
+    """Bring everyone's presence and susceptibility up to step t, and with `keeps_nodes` the forest's bounds too."""
     changes, susceptibles, values = model.changes, state.susceptibles, state.epidemic_values
     change = susceptibles.n_changes_made[0]
     while change < len(changes.step) and changes.step[change] <= t:
@@ -96,7 +96,10 @@ def change_episodes(model: CompiledModel, state: Epidemic, t: int) -> None:
             spark_weight = values.spark_factor[episode]
             if values.susceptibility[episode] > 0:
                 share = values.susceptibility[episode] / susceptibles.weight[i]
-        set_susceptibility(model.forest, state, i, share, spark_weight)
+        if keeps_nodes:
+            set_susceptibility(model.forest, state, i, share, spark_weight)
+        else:
+            susceptibles.share[i], susceptibles.spark_weight[i] = share, spark_weight
         state.searches.current_version[0] += 1
         change += 1
     susceptibles.n_changes_made[0] = change
@@ -106,12 +109,15 @@ def change_episodes(model: CompiledModel, state: Epidemic, t: int) -> None:
 def _list_infectious(model: CompiledModel, policy: Policy, state: Epidemic, t: int) -> None:
     """List the infectious with their transmissibilities, and drop the active cases that no longer matter."""
     active, infectious, times = state.cases.active, state.cases.infectious, state.times
+    isolation = state.epidemic_values.isolation[0]
     n_active = n_infectious = 0
     for j in active.who[: active.length[0]]:
         onset, removed = times.onset[j], times.removed[j]
         episode = state.susceptibles.episode[j]
         if is_infectious(onset, removed, t) and episode != ABSENT:
             transmissibility = state.epidemic_values.transmissibility[episode]
+            if isolation > 0 and times.trigger[j] < t:
+                transmissibility *= 1 - isolation
             state.step_values.loads[cluster_of(model.forest, j)] += transmissibility
             infectious.who[n_infectious] = j
             state.cases.force[n_infectious] = transmissibility

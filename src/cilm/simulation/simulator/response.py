@@ -5,13 +5,54 @@ import numpy as np
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
-from cilm.simulation.control.policy import Policy
+from cilm.simulation.control.policy import CONTINUES, OPENS, RENEWS, Phases, Policy
+from cilm.simulation.simulator.case_removal import remove_cases_first
 from cilm.simulation.simulator.detection import detect
 from cilm.simulation.simulator.random_numbers import ROUNDING, uniform
-from cilm.simulation.simulator.rings import queue_ring, serve_queue
+from cilm.simulation.simulator.rings import (
+    drop_queue,
+    join_queue,
+    queue_ring,
+    reorder_queue,
+    serve_queue,
+    vaccinate,
+)
 from cilm.simulation.simulator.state import Epidemic, Times, remove
-from cilm.simulation.simulator.zones import declare_zone
+from cilm.simulation.simulator.zones import declare_zone, enforce_zones, lift_zones, redraw_zones
 from cilm.simulation.start import DETECTIONS, Start, Surveillance
+
+
+@subroutine(allocates=False)
+def resume_response(policy: Policy, model: CompiledModel, start: Start, state: Epidemic) -> None:
+    """Before the first round, take over what the response in force had done, and the rings that it had not finished."""
+    phases, so_far, place = policy.phases, policy.so_far, model.forest.place
+    followed, rings, followed_at = so_far.followed, so_far.rings, state.controlled.followed_at
+    for programme in range(policy.n_programmes):
+        state.queue.n_served[programme] = 0
+        for i in range(len(place)):
+            followed_at[programme, i] = np.inf
+    for row in range(len(followed.case)):
+        followed_at[followed.programme[row], place[followed.case[row]]] = followed.step[row]
+    for row in range(len(so_far.vaccinated)):
+        vaccinate(so_far.efficacy[row], model.forest, state, place[so_far.vaccinated[row]])
+
+    # Those who wait were put in the queue by the phase that was in force when their rings fell due.
+    for p in range(len(phases.start)):
+        if phases.programme[p] == rings.programme and phases.entry[p] == OPENS:
+            for ring in range(len(rings.case)):
+                members = rings.members[rings.starts[ring] : rings.starts[ring + 1]]
+                listed = state.scratch.nearby[: len(members)]
+                for number in range(len(members)):
+                    listed[number] = place[members[number]]
+                case = place[rings.case[ring]]
+                join_queue(policy, p, model, state, case, listed, rings.step[ring], start.first - 1)
+
+
+@subroutine(allocates=False)
+def forget_earlier_vaccinations(policy: Policy, model: CompiledModel, state: Epidemic) -> None:
+    """After the last round, leave out of the count those who were vaccinated before the simulation."""
+    for i in policy.so_far.vaccinated:
+        state.controlled.vaccinated[model.forest.place[i]] = False
 
 
 @subroutine(allocates=False)
@@ -20,71 +61,142 @@ def respond(
 ) -> None:
     """Make one round of the measures, at the end of step t. It takes effect from the next, whose capacity it uses.
 
-    The first round is just before the policy's first step. Of the earlier cases, it follows only those that are
-    still infectious, whatever the delay, or else a slower response would cover more. The last round is at the end
-    of the policy's last step, and has only the capacity that this step left.
-
-    The number left waiting goes in `backlog`, by step, unless that is empty.
+    A phase's first round is just before its first step. A programme has one more at the end of its last step, or
+    of the simulation. The number left waiting goes in `backlog`, by step, unless that is empty.
     """
-    first_round = max(policy.start, start.first) - 1
-    last_round = min(policy.end, start.last)
-    if not (first_round <= t <= last_round and first_round < last_round):
-        return
-    is_first_round = t == first_round
-    has_rings = max(policy.cull.radius, policy.vaccination.radius) >= 0
-    has_zones = policy.zone.effect > 0 or len(policy.ban.networks) > 0
+    phases = policy.phases
+    lift_zones(state.controlled)
+    for p in range(len(phases.start)):
+        if t == phases.start[p] - 1 and t < start.last and phases.entry[p] != CONTINUES:
+            _meet_earlier_cases(phases, p, start.surveillance, state, t)
 
-    times, active, was_over = state.times, state.cases.active, state.controlled.was_over
-    for j in active.who[: active.length[0]]:
-        if policy.detection.speed != 1:
-            _hasten_detection(policy, start.surveillance, state, j, t, is_first_round)
+    for p in range(len(phases.start)):
+        first_round = max(phases.start[p], start.first) - 1
+        last_step = min(phases.end[p], start.last)
+        is_last_round = t == last_step and (t == phases.programme_end[p] or t == start.last)
+        if first_round < last_step and (first_round <= t < last_step or is_last_round):
+            _make_round(policy, p, model, start, state, t, t == first_round, is_last_round)
+    if len(backlog) and t < start.last:
+        backlog[t + 1 - start.first] = state.queue.waiting.length[0]
+
+
+@subroutine(allocates=False)
+def _meet_earlier_cases(phases: Phases, p: int, surveillance: Surveillance, state: Epidemic, t: int) -> None:
+    """Choose which of the earlier cases a phase follows, as it starts after step t.
+
+    They are those that are still infectious, whatever the delay, or else a slower response would cover more. The
+    response in force goes by what can be seen of that, as it does in a fit.
+    """
+    times, followed_at = state.times, state.controlled.followed_at[phases.programme[p]]
+    watched = state.cases.watched
+    for j in watched.who[: watched.length[0]]:
+        gone = times.removed[j]
+        if phases.is_response[p]:
+            gone = min(times.known_removal[j], times.trigger[j] + surveillance.stated_period)
+        is_over = times.trigger[j] < t and gone <= t
+        if phases.entry[p] == OPENS and is_over and followed_at[j] == np.inf:
+            followed_at[j] = -np.inf
+        elif phases.entry[p] == RENEWS and not is_over:
+            followed_at[j] = np.inf
+
+
+@subroutine(allocates=False)
+def _make_round(
+    policy: Policy,
+    p: int,
+    model: CompiledModel,
+    start: Start,
+    state: Epidemic,
+    t: int,
+    is_first_round: bool,
+    is_last_round: bool,
+) -> None:
+    """Carry out the measures of phase p at the end of step t."""
+    phases, times, surveillance = policy.phases, state.times, start.surveillance
+    followed_at = state.controlled.followed_at[phases.programme[p]]
+    speed, period, delay = phases.detection_speed[p], phases.period[p], phases.delay[p]
+    has_rings = max(phases.cull_radius[p], phases.vaccinate_radius[p]) >= 0
+    has_zones = phases.has_zones[p] and not is_last_round
+    if has_zones:
+        enforce_zones(phases, p, state)
+        if is_first_round:
+            redraw_zones(phases, p, model.forest, state, t)
+    if has_rings and is_first_round:
+        reorder_queue(phases, p, model.forest, state)
+
+    watched = state.cases.watched
+    for j in watched.who[: watched.length[0]]:
+        if speed != 1:
+            _hasten_detection(speed, phases.end[p], surveillance, state, j, t, is_first_round)
         trigger = times.trigger[j]
-        if is_first_round and trigger < t and times.removed[j] <= t:
-            was_over[j] = True
-        due = trigger + policy.delay
-        is_due = due == t or (is_first_round and due < t)
-        if is_due and trigger <= times.known_removal[j] and not was_over[j]:
+        if trigger + delay <= t and followed_at[j] == np.inf and trigger <= times.known_removal[j]:
+            followed_at[j] = t
             if has_rings:
-                queue_ring(policy, model, state, j, t)
+                queue_ring(policy, p, model, state, j, t)
             if has_zones:
-                declare_zone(policy, model.forest, state, j, t)
-        if trigger + policy.removal.period <= t:
+                declare_zone(phases, p, model.forest, state, j, float(t))
+        if trigger + period <= t:
             remove(times, j, float(t))
+    if has_rings:
+        _send_teams(policy, p, model, start, state, t, is_last_round)
 
-    queue, capacity = state.queue, policy.queue.capacity
-    if t == last_round:
-        capacity -= queue.n_served[0]
-    queue.n_served[0] = serve_queue(policy.vaccination, model.forest, state, capacity, t)
-    if t == last_round:
-        queue.waiting.length[0] = 0
-    elif len(backlog):
-        backlog[t + 1 - start.first] = queue.waiting.length[0]
+
+@subroutine(allocates=False)
+def _send_teams(
+    policy: Policy, p: int, model: CompiledModel, start: Start, state: Epidemic, t: int, is_last_round: bool
+) -> None:
+    """Spend a round's capacity on any cases that come first, and then on the queue.
+
+    There is one more round than there are steps, so the last shares its capacity with the round before it. A
+    response that outlasts the simulation must not seem to slacken at its end, so that shares with the first instead.
+    """
+    phases, queue, programme = policy.phases, state.queue, policy.phases.programme[p]
+    capacity, is_before_start = phases.capacity[p], t < start.first
+    if phases.is_response[p] and is_before_start:
+        capacity -= policy.so_far.n_just_culled
+    if phases.cases_first[p]:
+        capacity -= remove_cases_first(model, start, state, capacity, t)
+    if is_last_round:
+        capacity -= queue.n_served[programme]
+
+    n_served = serve_queue(policy, p, model.forest, state, capacity, t)
+    outlasts_simulation = phases.is_response[p] and phases.programme_end[p] > start.last
+    if is_before_start or not outlasts_simulation:
+        queue.n_served[programme] = n_served
+    if is_last_round:
+        drop_queue(programme, queue)
 
 
 @subroutine(allocates=False, inline=True)
 def is_awaited(policy: Policy, times: Times, j: int, t: int) -> bool:
     """Whether a measure is still to follow a case, at step t or later."""
     will_trigger = times.trigger[j] <= times.known_removal[j]
-    awaits_ring_or_zone = t <= times.trigger[j] + policy.delay
-    awaits_removal = policy.removal.period < np.inf and t <= times.known_removal[j]
+    awaits_ring_or_zone = t <= times.trigger[j] + policy.longest_delay
+    awaits_removal = policy.watches_removals and t <= times.known_removal[j]
     return will_trigger and (awaits_ring_or_zone or awaits_removal)
 
 
 @subroutine(allocates=False, inline=True)
 def _hasten_detection(
-    policy: Policy, surveillance: Surveillance, state: Epidemic, j: int, t: int, is_first_round: bool
+    speed: float,
+    end: float,
+    surveillance: Surveillance,
+    state: Epidemic,
+    j: int,
+    t: int,
+    is_first_round: bool,
 ) -> None:
     """Shorten a case's wait for its detection or, where detections are not recorded, for its removal.
 
     That is done once for each case: at its onset, or in the first round if its onset came before.
     """
-    times, speed = state.times, policy.detection.speed
+    times = state.times
     if not (times.onset[j] == t or (is_first_round and times.onset[j] < t)):
         return
     has_detections = surveillance.kind == DETECTIONS
-    wait = (times.trigger[j] if has_detections else times.removed[j]) - t
-    # The wait passes `speed` times as fast until the policy ends, and at its own pace after that.
-    shorter = max(wait / speed, wait - (policy.end - t) * (speed - 1))
+    wait = (state.record.due[j] if has_detections else times.removed[j]) - t
+    # The wait passes `speed` times as fast until the measure's `end`, and at its own pace after that.
+    shorter = max(wait / speed, wait - (end - t) * (speed - 1))
     # Rounding at random keeps the mean. In the first round, step t is already past.
     shorter = max(np.floor(shorter + uniform(state.keys[ROUNDING], j)), 1.0 if is_first_round else 0.0)
     if shorter < wait < np.inf:

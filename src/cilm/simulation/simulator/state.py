@@ -53,6 +53,8 @@ class Times(NamedTuple):
     """An individual is infectious after its onset, up to and including this step."""
     known_removal: Floats
     """Removal as others see it, which a hidden period's end is not. With known times, it is `removed` itself."""
+    period_end: Floats
+    """With hidden times, when a case would stop being infectious if nobody removed it."""
     trigger: Floats
     """The event that control measures follow, such as detection. With known times, it is `onset` itself."""
 
@@ -85,6 +87,8 @@ class Cases(NamedTuple):
 
     active: IndexList
     """The cases that can still affect anything: the latent, the infectious, and those that a measure will follow."""
+    watched: IndexList
+    """Those whom measures may follow: the active or, if they follow positive tests, the record's `noticed`."""
     infectious: IndexList
     """Those who are infectious and present in this step."""
     force: Floats
@@ -97,7 +101,7 @@ class Cases(NamedTuple):
 class SimulatedRecord(NamedTuple):
     """What is recorded of an epidemic with hidden times. With known times, these are empty.
 
-    The four steps mean what they do in `RecordSoFar`.
+    The first four steps mean what they do in `RecordSoFar`.
     """
 
     recorded: Floats
@@ -105,6 +109,8 @@ class SimulatedRecord(NamedTuple):
     detectable: Floats
     alarm_from: Floats
     alarm_until: Floats
+    due: Floats
+    """When its detection falls due. If that step is closed, it is `recorded` later."""
     noticed: IndexList
     """Those who have a step in `alarm_from`."""
     results: Ints
@@ -119,8 +125,15 @@ class Controlled(NamedTuple):
     vaccinated: Bools
     zoned_until: Floats
     """The last step at which it is in a zone."""
-    was_over: Bools
-    """Whether it is a case that was over before the measures began, so that none follows it."""
+    followed_at: Floats
+    """Shape (programmes, individuals): the step at whose end a case got its ring or zone.
+
+    It is infinity until then, and minus infinity for a case that was over before the programme began.
+    """
+    zone_factor: Floats
+    """Shape (1,): what multiplies the rate of infection by distance within a zone, in the present step."""
+    is_banned: Bools
+    """Shape (networks,): whether zones stop each network's contacts in the present step."""
 
 
 class WaitingList(NamedTuple):
@@ -134,8 +147,12 @@ class WaitingList(NamedTuple):
     """The step at which each joined."""
     squared_distance: Floats
     """To the nearest case whose ring holds it."""
+    programme: Ints
+    """Whose teams each waits for."""
+    risk: Floats
+    """The sum of S(i) · T(j) · K(distance) over the cases whose rings hold it, if any queue goes by that."""
     n_served: Ints
-    """Shape (1,): how many the teams dealt with in their last round."""
+    """Shape (programmes,): how many of its last round's capacity each has used ahead of time."""
 
 
 class Kernels(NamedTuple):
@@ -223,11 +240,14 @@ class Epidemic(NamedTuple):
     scratch: Scratch
 
 
-def make_epidemic(model: CompiledModel, surveillance: Surveillance) -> Epidemic:
+def make_epidemic(model: CompiledModel, surveillance: Surveillance, n_programmes: int = 0) -> Epidemic:
     """Allocate the state. Each epidemic fills it in as it begins."""
     size, n_nodes = len(model.forest.order), len(model.forest.nodes.parent)
     n_clusters = model.forest.n_clusters
+    epidemic_values = EpidemicValues(*model.each_epidemic.fresh_values())
     step_values = StepValues(*model.each_step.fresh_values())
+    record = _make_record(len(surveillance.so_far.recorded), len(surveillance.visits.who))
+    active = _empty_list(size)
     return Epidemic(
         progress=Progress(draw=_counter(), step=_counter(), has_invalid_rate=np.zeros(1, bool)),
         keys=np.empty(N_PURPOSES, np.uint64),
@@ -244,26 +264,31 @@ def make_epidemic(model: CompiledModel, surveillance: Surveillance) -> Epidemic:
             node_share=np.zeros(n_nodes),
         ),
         cases=Cases(
-            active=_empty_list(size),
+            active=active,
+            watched=record.noticed if surveillance.follows_positives else active,
             infectious=_empty_list(size),
             force=np.empty(size),
             reached=_empty_list(size),
             is_reached=np.zeros(size, bool),
         ),
-        record=_make_record(len(surveillance.so_far.recorded), len(surveillance.visits.who)),
+        record=record,
         controlled=Controlled(
             culled=np.empty(size, bool),
             vaccinated=np.empty(size, bool),
             zoned_until=np.empty(size),
-            was_over=np.empty(size, bool),
+            followed_at=np.empty((n_programmes, size)),
+            zone_factor=np.ones(1),
+            is_banned=np.zeros(len(epidemic_values.network_weights), bool),
         ),
         queue=WaitingList(
             waiting=_empty_list(size),
             task=np.empty(size, np.int8),
             **interleaved(size, priority=float, since=float, squared_distance=float),
-            n_served=_counter(),
+            programme=np.zeros(size, np.int32),
+            risk=np.zeros(size),
+            n_served=np.zeros(n_programmes, np.int64),
         ),
-        epidemic_values=EpidemicValues(*model.each_epidemic.fresh_values()),
+        epidemic_values=epidemic_values,
         step_values=step_values,
         centroids=Centroids(
             x=np.empty(n_clusters), y=np.empty(n_clusters), n_infectious=np.empty(n_clusters)
@@ -314,6 +339,7 @@ def _make_times(size: int, are_known: bool) -> Times:
         onset=onset,
         removed=removed,
         known_removal=removed if are_known else np.empty(size),
+        period_end=np.empty(size),
         trigger=onset if are_known else np.empty(size),
     )
 
@@ -324,6 +350,7 @@ def _make_record(size: int, n_visits: int) -> SimulatedRecord:
         detectable=np.empty(size),
         alarm_from=np.empty(size),
         alarm_until=np.empty(size),
+        due=np.empty(size),
         noticed=_empty_list(size),
         results=np.empty(n_visits, np.int64),
     )

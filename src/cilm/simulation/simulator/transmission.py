@@ -7,11 +7,9 @@ thresholds are the same in every scenario.
 
 import numpy as np
 
-from cilm.model.control.measures import ContactBan, Zone
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel, Contacts
-from cilm.simulation.control.policy import Policy
 from cilm.simulation.simulator.distance import spread_by_distance
 from cilm.simulation.simulator.random_numbers import CONTACT, uniform
 from cilm.simulation.simulator.state import Epidemic, reach
@@ -20,18 +18,18 @@ from cilm.simulation.simulator.zones import is_banned, zone_factor
 
 
 @subroutine(allocates=False)
-def transmit(model: CompiledModel, state: Epidemic, policy: Policy, block_length: int, t: int) -> None:
+def transmit(model: CompiledModel, state: Epidemic, block_length: int, t: int) -> None:
     """List in `state.cases.reached` those whom infection reaches in step t."""
     if model.spark != NO_SPARK:
-        _spread_by_spark(model, state, policy.zone, t)
+        _spread_by_spark(model, state, t)
     if len(model.contacts.target):
-        _spread_by_contact(model.contacts, state, policy.ban, t)
+        _spread_by_contact(model.contacts, state, t)
     if model.n_kernels:
-        spread_by_distance(model, state, policy.zone, block_length, t)
+        spread_by_distance(model, state, block_length, t)
 
 
 @subroutine(allocates=False)
-def _spread_by_spark(model: CompiledModel, state: Epidemic, zone: Zone, t: int) -> None:
+def _spread_by_spark(model: CompiledModel, state: Epidemic, t: int) -> None:
     """Wear down each individual's resistance by its rate from the spark. Infection reaches it when none is left."""
     values, nodes, n_clusters = state.step_values, model.forest.nodes, model.forest.n_clusters
     spark_weight, resistance = state.susceptibles.spark_weight, state.susceptibles.resistance
@@ -50,14 +48,14 @@ def _spread_by_spark(model: CompiledModel, state: Epidemic, zone: Zone, t: int) 
         for i in range(np.uint64(nodes.first_member[k]), np.uint64(nodes.end_member[k])):
             if spark_weight[i] > 0:
                 # Zones cut spread between clusters, which is by distance, and not infection from outside.
-                factor = 1.0 if is_from_outside else zone_factor(zone, state.controlled, as_int(i), t)
+                factor = 1.0 if is_from_outside else zone_factor(state.controlled, as_int(i), t)
                 resistance[i] -= pressure * spark_weight[i] * factor
                 if resistance[i] < 0:
                     reach(state, as_int(i))
 
 
 @subroutine(allocates=False)
-def _spread_by_contact(contacts: Contacts, state: Epidemic, ban: ContactBan, t: int) -> None:
+def _spread_by_contact(contacts: Contacts, state: Epidemic, t: int) -> None:
     """Try each edge that leads from one of the infectious in step t."""
     cases, susceptibles = state.cases, state.susceptibles
     network_weights = state.epidemic_values.network_weights
@@ -70,5 +68,5 @@ def _spread_by_contact(contacts: Contacts, state: Epidemic, ban: ContactBan, t: 
             if share > 0 and contacts.first[edge] <= t <= contacts.last[edge]:
                 pressure = cases.force[place] * share * network_weights[network] * contacts.weight[edge]
                 threshold = draw_threshold(0.0, susceptibles.weight[i], pressure, uniform(key, edge))
-                if threshold < pressure and not is_banned(ban, state.controlled, network, j, i, t):
+                if threshold < pressure and not is_banned(state.controlled, network, j, i, t):
                     reach(state, i)

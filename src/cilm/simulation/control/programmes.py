@@ -1,0 +1,130 @@
+"""The measures of the response in force over time, and how a scenario changes them.
+
+Zones and rings are changed apart, so a scenario about one leaves the other as it is.
+"""
+
+import math
+from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
+
+from cilm.data.calendar import Calendar
+from cilm.model.control.control import Control
+from cilm.model.response.dates import InForce
+
+
+class Part(Enum):
+    """A part of a `Control` that can be changed by itself. Its value lists its settings."""
+
+    CASES = ("period", "detection_speed")
+    ZONES = ("zone_radius", "zone_effect", "zone_duration", "stop_contacts", "delay")
+    RINGS = (
+        "cull_radius",
+        "vaccinate_radius",
+        "efficacy",
+        "capacity",
+        "cases_first",
+        "priority",
+        "only",
+        "delay",
+    )
+
+    def of(self, control: Control) -> Control | None:
+        """This part of a control, with no dates, or None if it has none."""
+        has_part = {
+            Part.CASES: control.period is not None or control.detection_speed is not None,
+            Part.ZONES: control.has_zones,
+            Part.RINGS: control.has_rings,
+        }
+        if not has_part[self]:
+            return None
+        return Control(**{name: value for name, value in control.stated.items() if name in self.value})
+
+
+class Phase(NamedTuple):
+    """Some measures, and the first and last steps in which they have these settings."""
+
+    start: float
+    end: float
+    control: Control
+
+
+class Programme(NamedTuple):
+    """Phases that follow one another with no gap, and share their zones or their queue."""
+
+    phases: tuple[Phase, ...]
+    part: Part | None = None
+    """What they are about. It is None for a whole scenario, where there is no response to change."""
+    measure: int | None = None
+    """The place in the model's response of the measure that it comes from, or None if a scenario adds it."""
+
+    @property
+    def start(self) -> float:
+        return self.phases[0].start
+
+    @property
+    def end(self) -> float:
+        return self.phases[-1].end
+
+
+def response_programmes(response: Sequence[Control], calendar: Calendar) -> list[Programme]:
+    """A programme for each part of each measure of a response."""
+    return [
+        Programme((Phase(*InForce.of(control, calendar), own),), part, place)
+        for place, control in enumerate(response)
+        for part in Part
+        if (own := part.of(control)) is not None
+    ]
+
+
+def with_scenario(response: Sequence[Programme], scenario: Phase) -> list[Programme]:
+    """The response's programmes as a scenario changes them, in their own places, and then any that it adds."""
+    if scenario.start > scenario.end:
+        return list(response)
+    if not response:
+        return [Programme((scenario,))]
+    programmes = list(response)
+    for part in Part:
+        if (own := part.of(scenario.control)) is None:
+            continue
+        change = scenario._replace(control=own)
+        places = [place for place, each in enumerate(response) if _is_changed(each, part, change)]
+        if not places:
+            programmes.append(Programme((change,), part))
+            continue
+        # The scenario's dates are shared out, so that it also fills any gap before, between or after them.
+        places.sort(key=lambda place: response[place].start)
+        handovers = [response[place].start for place in places[1:]]
+        for place, start, end in zip(places, [-math.inf, *handovers], [*handovers, math.inf], strict=True):
+            share = change._replace(start=max(change.start, start), end=min(change.end, end - 1))
+            programmes[place] = _changed(response[place], share)
+    return programmes
+
+
+def _is_changed(programme: Programme, part: Part, change: Phase) -> bool:
+    """Whether a scenario changes one of the response's programmes, instead of acting beside it.
+
+    It does if they have a measure in common, and their dates overlap or touch. So vaccination that is added to
+    a ring cull has its own delay and its own teams.
+    """
+    if part is Part.CASES or programme.part is not part:
+        return False
+    shares_measure = bool(programme.phases[0].control.measures.keys() & change.control.measures.keys())
+    return shares_measure and programme.start <= change.end + 1 and change.start <= programme.end + 1
+
+
+def _changed(programme: Programme, change: Phase) -> Programme:
+    """One of the response's programmes, with the settings that a scenario states in place of its own for a time."""
+    (before,) = programme.phases
+    if change.start > change.end:
+        return programme
+    control = Control(**(before.control.stated | change.control.stated))
+    if control == before.control:
+        whole = before._replace(start=min(before.start, change.start), end=max(before.end, change.end))
+        return programme._replace(phases=(whole,))
+    phases = [change._replace(control=control)]
+    if before.start < change.start:
+        phases.insert(0, before._replace(end=change.start - 1))
+    if change.end < before.end:
+        phases.append(before._replace(start=change.end + 1))
+    return programme._replace(phases=tuple(phases))

@@ -1,0 +1,98 @@
+"""Where the response in force stands as a simulation starts, going by the record before its first step."""
+
+import numpy as np
+
+from cilm.model.bound import BoundModel
+from cilm.model.control.control import Control
+from cilm.model.response.dates import InForce
+from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.simulation.control.policy import Followed, Policy, ResponseSoFar, UnfinishedRings
+from cilm.simulation.control.programmes import Part, response_programmes
+from cilm.simulation.control.recorded_rings import Members, RecordedRings, case_removals, followed_at
+
+
+def resumed(policies: list[Policy], bound: BoundModel, rings: RecordedRings, first: int) -> list[Policy]:
+    """The same policies, with what the response in them had done before the step `first`."""
+    so_far = response_so_far(bound, rings, first)
+    return [
+        policy._replace(so_far=so_far) if policy.phases.is_response.any() else policy for policy in policies
+    ]
+
+
+def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> ResponseSoFar:
+    """The zones that are declared before the step `first`, the vaccinations made, and the rings still to finish."""
+    if bound.response is None:
+        return ResponseSoFar()
+    today, followed, unfinished = first - 1, [Followed()], UnfinishedRings()
+    efficacy = np.full(len(bound.outbreak), np.nan)
+    for number, programme in enumerate(response_programmes(bound.model.response, bound.outbreak.calendar)):
+        if programme.part is Part.CASES or programme.start > first:
+            continue
+        assert programme.measure is not None
+        control, dates = programme.phases[0].control, InForce(programme.start, programme.end)
+        steps = np.nan_to_num(followed_at(bound, control, dates), nan=-np.inf)
+        cases = np.flatnonzero((bound.response.noticed <= today) & (steps <= today))
+        followed.append(Followed(np.full(len(cases), number), cases, steps[cases]))
+        if programme.part is Part.RINGS:
+            members = rings.members[programme.measure]
+            members = members.take(
+                (members.step <= today) & (members.is_to_cull | np.isnan(efficacy[members.who]))
+            )
+            efficacy[_vaccinated(bound, control, members, rings.is_ring_cull, min(today - 1, dates.end))] = (
+                control.efficacy
+            )
+            is_waiting = members.is_to_cull | np.isnan(efficacy[members.who])
+            is_waiting &= ~(bound.response.gone[members.who] <= today)
+            if dates.end >= first:
+                unfinished = _as_rings(number, members.take(is_waiting))
+
+    vaccinated = np.flatnonzero(~np.isnan(efficacy))
+    return ResponseSoFar(
+        followed=Followed._make(map(np.concatenate, zip(*followed, strict=True))),
+        rings=unfinished,
+        n_just_culled=int((_ring_culls(bound, rings.is_ring_cull) == today).sum()),
+        vaccinated=vaccinated,
+        efficacy=efficacy[vaccinated],
+    )
+
+
+def _ring_culls(bound: BoundModel, is_ring_cull: Bools) -> Floats:
+    """The steps of the recorded ring culls, apart from those of cases that had been found."""
+    return bound.outbreak.culled[is_ring_cull & np.isnan(case_removals(bound))]
+
+
+def _vaccinated(
+    bound: BoundModel, control: Control, members: Members, is_ring_cull: Bools, last: float
+) -> Ints:
+    """Those whom a measure's teams would have vaccinated by the end of the step `last`, which no record says.
+
+    They are taken oldest first, with the capacity that the recorded removals left in each step.
+    """
+    assert bound.response is not None
+    is_too_late = np.fmin(bound.response.noticed, bound.response.gone)[members.who] <= members.step
+    is_to_cull = np.isin(members.who, members.who[members.is_to_cull])
+    members = members.take(~is_to_cull & ~is_too_late & (members.step <= last))
+    members = members.take(np.lexsort((members.squared_distance, members.step)))
+    members = members.take(np.sort(np.unique(members.who, return_index=True)[1]))
+    if control.capacity is None or not len(members.who):
+        return members.who
+
+    removals = _ring_culls(bound, is_ring_cull)
+    if control.cases_first:
+        removals = np.append(removals, case_removals(bound))
+    n_done = 0
+    for step in np.arange(members.step[0], last + 1):
+        room = max(control.capacity - int((removals == step).sum()), 0)
+        n_done = min(n_done + room, int(np.searchsorted(members.step, step, side="right")))
+    return members.who[:n_done]
+
+
+def _as_rings(programme: int, members: Members) -> UnfinishedRings:
+    starts = np.flatnonzero(np.diff(members.case, prepend=-1))
+    return UnfinishedRings(
+        programme,
+        members.case[starts],
+        members.step[starts],
+        np.append(starts, len(members.who)),
+        members.who,
+    )
