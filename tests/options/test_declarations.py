@@ -108,18 +108,20 @@ def test_unreadable_pairs_are_refused_with_the_example(text):
     assert (raised.value.code, raised.value.notice.options) == ("unreadable-pairs", {"fees": None})
 
 
-@pytest.mark.parametrize("function", [cilm.read_outbreak, cilm.analyse, cilm.report])
+@pytest.mark.parametrize(
+    "function", [cilm.read_outbreak, cilm.analyse, cilm.report, cilm.backtest, cilm.study]
+)
 def test_a_public_function_describes_each_argument_and_refuses_others(function):
     arguments = inspect.signature(function).parameters
     assert [name for name in arguments if f"\n    {name}: " not in function.__doc__] == []
     assert all(argument.annotation is not argument.empty for argument in arguments.values())
     assert FLAG.findall(function.__doc__) == []
-    needed = [None for argument in arguments.values() if argument.default is argument.empty]
+    needed = {name: None for name, argument in arguments.items() if argument.default is argument.empty}
     with pytest.raises(
         TypeError, match=rf"{function.__name__}\(\) got an unexpected keyword argument 'latnet'"
     ):
-        function(*needed, latnet=2)
-    with pytest.raises(TypeError, match="missing a required argument"):
+        function(**needed, latnet=2)
+    with pytest.raises(TypeError, match="missing a required"):
         function()
 
 

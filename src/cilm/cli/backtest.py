@@ -3,28 +3,31 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cilm.cli.flags import Signed
+from cyclopts import Group
+
+from cilm.cli.flags import Flags, flags_for
 from cilm.cli.groups import ModelFlags, RunFlags, SearchFlags, WindowFlag
 from cilm.cli.output import announce
 from cilm.cli.reading import DataFlags
+from cilm.options.evaluation import BacktestOptions
 from cilm.runtime.files import as_csv, check_writable, write_file
 
 if TYPE_CHECKING:
     from cilm.evaluation.track_record import Backtest
 
 
+@flags_for(BacktestOptions, heading=Group("The forecasts"))
+class BacktestFlags(Flags):
+    """The flags that say from when to forecast, and with how long a fit."""
+
+
 def backtest(
     file: Path,
     /,
     *,
-    origins: Signed = None,
-    steps: int | None = None,
     window: WindowFlag = None,
-    simulations: int = 1000,
-    chains: int | None = None,
-    draws: int | None = None,
-    warmup: int | None = None,
     out: Path | None = None,
+    forecasts: BacktestFlags = BacktestFlags(),
     data: DataFlags = DataFlags(),
     model: ModelFlags = ModelFlags(),
     search: SearchFlags = SearchFlags(),
@@ -34,12 +37,6 @@ def backtest(
 
     Args:
         file: The table of individuals.
-        origins: The times to forecast from, such as 38,44,50. Normally up to six within the window.
-        steps: How many steps to forecast. Normally 14, or a third of the window if that is less.
-        simulations: Epidemics to simulate from each origin. Normally 1,000.
-        chains: Chains for each fit. Normally 1.
-        draws: Draws kept from each chain. Normally 500, or 300 with hidden times.
-        warmup: Draws of each chain spent on tuning. Normally 200, or 150 with hidden times.
         out: A CSV file for the table of scores.
     """
     import cilm
@@ -55,13 +52,8 @@ def backtest(
             described,
             outbreak,
             window,
-            origins=origins,
-            steps=steps,
-            simulations=simulations,
-            chains=chains,
-            draws=draws,
-            warmup=warmup,
             seed=run.options.seed,
+            **forecasts.given(),
             **searching,
         )
     if out is not None:

@@ -1,7 +1,7 @@
 """Forecasting again from earlier origins, with only what was known at each, and scoring those forecasts."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,10 @@ from cilm.inference.chains import Settings
 from cilm.model.bound import check_arguments
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden, window_for
+from cilm.options.analysis import SearchOptions
+from cilm.options.declaration import takes
+from cilm.options.evaluation import BacktestOptions
+from cilm.options.running import RunOptions
 from cilm.reading.contacts.networks import read_edges
 from cilm.runtime.arrays import Bools
 from cilm.runtime.errors import InputError, listing, whole_number
@@ -33,70 +37,62 @@ STEPS = 14
 """How far ahead each forecast goes by default."""
 ORIGINS = 6
 """The most origins that are chosen by default."""
-SIMULATIONS = 1000
 _MOST_R_HAT = 1.2
 """The fits behind the forecasts are short, so they are warned of only above this."""
 
 
+@dataclass(frozen=True, eq=False)
+class BacktestArguments(RunOptions, SearchOptions, BacktestOptions):
+    """The arguments of `backtest`, which describes those that are not options."""
+
+    model: Model
+    outbreak: Outbreak
+    window: Any = None
+    _: KW_ONLY
+    search: Any = False
+
+
 @job
-def backtest(
-    model: Model,
-    outbreak: Outbreak,
-    window: Any = None,
-    *,
-    origins: Any = None,
-    steps: int | None = None,
-    search: Any = False,
-    candidates: Any = None,
-    simulations: int = SIMULATIONS,
-    chains: int | None = None,
-    draws: int | None = None,
-    warmup: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
-) -> Backtest:
+@takes(BacktestArguments)
+def backtest(asked: BacktestArguments) -> Backtest:
     """Fit from the window's start to each of some origins, forecast, and score that against the record.
 
     Nothing recorded after an origin reaches its clusters, its choice of model, its fit or its forecast.
-    An origin from which the model cannot be fitted is left out, with a warning.
+    An origin from which the model cannot be fitted is left out, with a warning. With `search=True`, or any
+    `search` or `candidates`, the model is chosen afresh at each origin. By default there is no search.
 
     Args:
         model: The model, or where a search starts.
         outbreak: The data.
         window: Where each fit starts, and until when the record is complete, if that is after its last case.
-        origins: The last time that is taken as known, for each forecast. The default is up to six in the window.
-        steps: How many steps to forecast. The default is 14, or a third of the window if that is less.
-        search: As in `analyse`, to choose the model afresh at each origin. True searches what it does by default.
-        candidates: As in `analyse`. Naming any turns the search on.
-        simulations: How many epidemics to simulate from each origin.
-        chains, draws, warmup: As in `fit`. The default is one chain of 500 draws, or 300 with hidden times.
-        seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
-        threads: How many to use. The default is one for each core.
-        scheduler: A Dask address or client, to spread the origins over its workers.
     """
+    model, outbreak, search = asked.model, asked.outbreak, asked.search
     check_arguments(model, outbreak)
-    if search is False and candidates:  # naming a candidate turns the search on
+    if search is False and asked.candidates:  # naming a candidate turns the search on
         search = None
-    scope = read_scope(model, outbreak, search, candidates)
+    scope = read_scope(model, outbreak, search, asked.candidates)
     usual = brief_sampling(is_hidden(model, outbreak))
     sampling = (
-        usual.chains if chains is None else chains,
-        usual.draws if draws is None else draws,
-        usual.warmup if warmup is None else warmup,
+        usual.chains if asked.chains is None else asked.chains,
+        usual.draws if asked.draws is None else asked.draws,
+        usual.warmup if asked.warmup is None else asked.warmup,
     )
     Settings(*sampling, target_accept=0.8)  # refuses bad counts before any origin is tried
-    scored = Scored.of(model, outbreak, window_for(model, outbreak, window))
-    steps = scored.default_steps(STEPS) if steps is None else whole_number("steps", steps, 1, MAX_STEPS)
-    chosen = _choose_origins(scored, origins, steps)
+    scored = Scored.of(model, outbreak, window_for(model, outbreak, asked.window))
+    steps = (
+        scored.default_steps(STEPS)
+        if asked.steps is None
+        else whole_number("steps", asked.steps, 1, MAX_STEPS)
+    )
+    chosen = _choose_origins(scored, asked.origins, steps)
     plan = BacktestPlan(
         model=model,
         scope=scope,
         scored=scored,
         steps=steps,
-        simulations=whole_number("simulations", simulations, 1, MAX_DRAWS),
+        simulations=whole_number("simulations", asked.simulations, 1, MAX_DRAWS),
         sampling=sampling,
-        seed=choose_seed(seed),
+        seed=choose_seed(asked.seed),
     )
     return run_origins(plan, chosen)
 

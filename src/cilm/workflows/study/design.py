@@ -30,8 +30,6 @@ WINDOW = Window(1, 31)
 """The steps that are simulated, and that each model is fitted to."""
 KNOWN = Window(1, 5)
 """The steps that a forecast's clusters and fit may see."""
-CLUSTERINGS = ("kmeans:3", "kmeans:5", "kmeans:8", "kmeans:10", "dpmm")
-PAPER_SPARKS = ("none", "constant", "m1", "m2", "m3", "m4")
 FULL = "full"
 """Stands for both the clustering and the spark of the full model."""
 REPLICATES = 10

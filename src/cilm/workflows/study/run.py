@@ -1,12 +1,14 @@
 """Running the simulation study of Zhang, Deardon and Deeth, or resuming it."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 from cilm.model.sparks import COMPOSITE_DEFAULT
+from cilm.options.declaration import takes
+from cilm.options.evaluation import StudyOptions
+from cilm.options.running import RunOptions
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, as_csv, as_path, write_table
 from cilm.runtime.folders import replace_run
@@ -16,9 +18,7 @@ from cilm.runtime.seeds import choose_seed
 from cilm.runtime.version import __version__
 from cilm.workflows.study.checks import study_warnings
 from cilm.workflows.study.design import (
-    CLUSTERINGS,
     FULL,
-    PAPER_SPARKS,
     TRUTH,
     Design,
     Epidemic,
@@ -38,54 +38,33 @@ from cilm.workflows.study.tasks import (
     fit_and_predict,
 )
 
-CHAINS = 2
-DRAWS = 1000
-WARMUP = 200
-SIMULATIONS = 200
+
+@dataclass(frozen=True, eq=False)
+class StudyArguments(RunOptions, StudyOptions):
+    """The arguments of `study`, which describes those that are not options."""
+
+    folder: PathLike | None = None
+    _: KW_ONLY
+    out: PathLike
 
 
 @job
-def study(
-    folder: PathLike | None = None,
-    *,
-    out: PathLike,
-    scenarios: Sequence[str] | None = None,
-    replicates: int | None = None,
-    clusters: Sequence[str] = CLUSTERINGS,
-    sparks: Sequence[str] = PAPER_SPARKS,
-    chains: int = CHAINS,
-    draws: int = DRAWS,
-    warmup: int = WARMUP,
-    simulations: int = SIMULATIONS,
-    seed: int | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
-) -> Study:
+@takes(StudyArguments)
+def study(asked: StudyArguments) -> Study:
     """Fit the full model and each composite model to many simulated epidemics, and tabulate how they do.
 
     The epidemics come from the full model with alpha 0.8, beta 2 and period 3, and an index case at step 0.
     Each model is fitted to steps 1 to 31 and checked, then fitted to steps 1 to 5 to forecast the rest.
-    Each result is saved as it arrives, and the same call resumes a study that was stopped.
+    Each result is saved as it arrives, and the same call resumes a study that was stopped. Its seed is then
+    that study's, unless one is given. Its `threads` are processes.
 
     Args:
         folder: Epidemics of that kind in files such as uniform_1.csv, with columns x, y and infected, or the
             authors' position_x, position_y and time_of_infected. By default they are simulated afresh.
         out: The folder for tables, plots and finished work.
-        scenarios: Which kinds of population. The default is all seven, or all in the folder.
-        replicates: Epidemics for each scenario. The default is 10, or all in the folder.
-        clusters: Ways of clustering, as `--clusters` spells them.
-        sparks: The sparks to fit under each.
-        chains: Chains for each fit.
-        draws: Draws kept from each chain. The fits for forecasts keep a quarter as many. A fit that
-            has not converged is run once more, four times as long.
-        warmup: Draws of each chain spent on tuning.
-        simulations: Epidemics simulated for each check and forecast.
-        seed: Repeats the result, wherever it runs. The default is that of the study in `out`, or a new one.
-        threads: How many processes to use. The default is one for each core.
-        scheduler: A Dask address or client, to spread the fits over its workers.
     """
-    out = as_path(out)
-    folder = None if folder is None else as_path(folder)
+    out = as_path(asked.out)
+    folder = None if asked.folder is None else as_path(asked.folder)
     if folder is not None and folder.resolve() == out.resolve():
         raise InputError(
             "The study's tables would be mixed with its epidemics.",
@@ -94,20 +73,20 @@ def study(
             options={"out": None},
         )
     saved = saved_settings(out)
-    seed = choose_seed(saved["seed"] if saved and seed is None else seed)
+    seed = choose_seed(saved["seed"] if saved and asked.seed is None else asked.seed)
     design = Design(
         seed=seed,
-        clusters=clusters,  # type: ignore[arg-type]
-        sparks=sparks,  # type: ignore[arg-type]
-        chains=chains,
-        draws=draws,
-        warmup=warmup,
-        simulations=simulations,
+        clusters=asked.clusters,  # type: ignore[arg-type]
+        sparks=asked.sparks,  # type: ignore[arg-type]
+        chains=asked.chains,
+        draws=asked.draws,
+        warmup=asked.warmup,
+        simulations=asked.simulations,
     )
     if folder is None:
-        epidemics = simulate_epidemics(scenarios, replicates, seed)
+        epidemics = simulate_epidemics(asked.scenarios, asked.replicates, seed)
     else:
-        epidemics = read_epidemics(folder, scenarios, replicates)
+        epidemics = read_epidemics(folder, asked.scenarios, asked.replicates)
     _check_usable(design, epidemics)
     journal = Journal(out, _settings(design, epidemics))
     if folder is None:
