@@ -54,33 +54,27 @@ def test_the_command_on_the_page_makes_the_same_page(folder, capsys):
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "code", "naming"),
     [
-        (["--susceptibility", "absent", "--clusters", "kmeans:3"], "absent"),
-        (["--vary", "gamma", "--dpmm", "iterations=20"], "gamma"),
-        (["--control", "radius=3"], "no control setting 'radius'"),
-        (["--steps", "0"], "steps must be at least 1"),
-        (["--use", "best"], "no model named 'best'"),
-        (["--holdout", "soon"], "give a number"),
-        (["--holdout", "40", "--clusters", "kmeans:3"], "leaves no step to score"),
-        (["--full-only", "--clusters", "dpmm"], "--full-only fits no clusters"),
-        (["--full-only", "--partitions", "5"], "need a composite model"),
-        (["--infected", "absent"], "absent"),
+        (["--susceptibility", "absent", "--clusters", "kmeans:3"], "unknown-name", "'absent'"),
+        (["--vary", "gamma", "--dpmm", "iterations=20"], "unknown-name", "'gamma'"),
+        (["--control", "radius=3"], "unknown-name", "setting 'radius'"),
+        (["--steps", "0"], "too-small", "steps"),
+        (["--use", "best"], "unknown-name", "model named 'best'"),
+        (["--holdout", "soon"], "time-of-another-kind", "'soon'"),
+        (["--holdout", "40", "--clusters", "kmeans:3"], "holdout-outside-window", "--holdout 40"),
+        (["--full-only", "--clusters", "dpmm"], "conflicting-options", "--full-only"),
+        (["--full-only", "--partitions", "5"], "needs-clusters", "--partitions"),
+        (["--infected", "absent"], "unknown-column", "'absent'"),
     ],
 )
-def test_bad_input_gets_a_message_and_leaves_nothing(folder, capsys, flags, message):
-    assert run(["analyse", "plants.csv", "--out", "new/out", *READ, *QUICK_FLAGS, *flags]) == 2
-    printed = capsys.readouterr()
-    assert message in printed.err
-    assert not printed.out
+def test_bad_input_gets_a_message_and_leaves_nothing(folder, refusal, flags, code, naming):
+    refusal(["analyse", "plants.csv", "--out", "new/out", *READ, *QUICK_FLAGS, *flags], code, naming)
     assert not (folder / "new").exists()
 
 
-@pytest.mark.parametrize(
-    ("out", "message"), [(".", "would overwrite the input"), ("risk.csv", "Cannot write")]
-)
-def test_the_input_is_never_overwritten(folder, capsys, out, message):
+@pytest.mark.parametrize(("out", "code"), [(".", "would-overwrite-input"), ("risk.csv", "cannot-write")])
+def test_the_input_is_never_overwritten(folder, refusal, out, code):
     data = (folder / "plants.csv").rename("risk.csv").read_bytes()
-    assert run(["analyse", "risk.csv", "--out", out, *READ]) == 2
-    assert message in capsys.readouterr().err
+    refusal(["analyse", "risk.csv", "--out", out, *READ], code, "risk.csv")
     assert [file.read_bytes() for file in folder.iterdir()] == [data]

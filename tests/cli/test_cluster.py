@@ -41,16 +41,15 @@ def test_a_column_without_positions_gives_labels_alone(folder):
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "code", "naming"),
     [
-        (["--clusters", "kmeans"], "needs a whole number"),
-        (["--map", "map.bmp"], "End its name with .png"),
-        (["--out", "plants.csv"], "would overwrite the input"),
-        (["--out", "both.png"], "cannot both go to"),
-        (["--until", "soon"], "give a number"),
+        (["--clusters", "kmeans"], "invalid-clusters", "'kmeans'"),
+        (["--map", "map.bmp"], "unknown-picture-format", ".png"),
+        (["--out", "plants.csv"], "would-overwrite-input", "plants.csv"),
+        (["--out", "both.png"], "wrong-file-ending", "both.png"),
+        (["--until", "soon"], "time-of-another-kind", "'soon'"),
     ],
 )
-def test_bad_input_gets_a_message_and_leaves_nothing(folder, capsys, flags, message):
-    assert run(["cluster", "plants.csv", *flags]) == 2
-    assert message in capsys.readouterr().err
+def test_bad_input_gets_a_message_and_leaves_nothing(folder, refusal, flags, code, naming):
+    refusal(["cluster", "plants.csv", *flags], code, naming)
     assert [file.name for file in folder.iterdir()] == ["plants.csv"]

@@ -36,7 +36,8 @@ def test_saved_fits_compare_as_they_did_in_memory(saved, capsys, tmp_path):
     for name, row in expected.table.iterrows():
         assert result["models"][name] == pytest.approx(row.to_dict())
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "table.csv", index_col="model"), expected.table)
-    assert "Warning: The clusters of 'm2' saw" in printed.err
+    (flattered,) = (notice for notice in expected.notices if notice.code == "clusters-saw-outcomes")
+    assert "'m2'" in flattered and f"Warning: {flattered}" in printed.err
 
 
 @pytest.mark.parametrize(("holdout", "words"), [("none", "lower WAIC"), ("3", "4 steps after 3")])
@@ -46,17 +47,15 @@ def test_the_holdout_can_be_chosen(holdout, words, capsys):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "words"),
+    ("arguments", "code", "naming"),
     [
-        ([], "at least two"),
-        (["full.nc", "full.nc"], "named twice"),
-        (["full.nc", "shorter.nc"], "different windows"),
-        (["full.nc", "absent.nc"], "absent.nc"),
-        (["full.nc", "m2.nc", "--holdout", "soon"], "soon"),
-        (["full.nc", "m2.nc", "--out", "m2.nc"], "overwrite the input"),
+        ([], "too-few-fits", "two"),
+        (["full.nc", "full.nc"], "duplicate-fits", "twice"),
+        (["full.nc", "shorter.nc"], "different-windows", "'shorter'"),
+        (["full.nc", "absent.nc"], "cannot-open", "absent.nc"),
+        (["full.nc", "m2.nc", "--holdout", "soon"], "time-of-another-kind", "'soon'"),
+        (["full.nc", "m2.nc", "--out", "m2.nc"], "would-overwrite-input", "m2.nc"),
     ],
 )
-def test_bad_input_gets_a_message(arguments, words, capsys):
-    assert run(["compare", *arguments]) == 2
-    printed = capsys.readouterr()
-    assert words in printed.err and not printed.out
+def test_bad_input_gets_a_message(arguments, code, naming, refusal):
+    refusal(["compare", *arguments], code, naming)

@@ -53,39 +53,45 @@ def test_flags_build_the_model(file):
     assert "network.pen" in fit.draws
 
 
-def test_options_from_a_file_give_way_to_typed_ones(file, tmp_path, capsys):
+def test_options_from_a_file_give_way_to_typed_ones(file, tmp_path, capsys, refusal):
     (tmp_path / "a.toml").write_text(
         "period = 2\nwindow = [1, 4]\ndraws = 50\n[loglik]\nat = {alpha = 0.1, beta = 1}"
     )
     typed = output(capsys, "loglik", file, "--period=5", "--window=1:4", "--at=alpha=0.1,beta=1")
     assert output(capsys, "loglik", file, "--config", "a.toml", "--period", "5") == typed
     (tmp_path / "a.toml").write_text("peroid = 2")
-    assert run(["fit", file, "--config=a.toml"]) == 2
-    assert "Did you mean 'period'" in capsys.readouterr().err
+    refusal(["fit", file, "--config=a.toml"], "unknown-name", "Did you mean 'period'")
 
 
 @pytest.mark.parametrize(
-    ("table", "flags", "words"),
+    ("table", "flags", "code", "words"),
     [
-        (line([1, 2, 9, np.nan]), "--period 2", ["row 4", "--spark constant"]),
-        (line([1, 2, 3, np.nan]).assign(x=[0, 1, 1, 2]), "", ["rows 3 and 4", "offset-power"]),
-        (line([1, 2, 3, np.nan], removed=[5, 1, 5, np.nan]), "", ["row 3", "before"]),
-        (line([1, 2, 3, np.nan]), "--x east", ["east", "infected"]),
-        (line([1, 2, 3, np.nan]), "--window 5:4", ["window"]),
-        (line([1, 2, 3, 3]), "--window 5:9", ["empty", "--window"]),
-        (line([1, 2, 3, np.nan]), "--chains many", ["--chains"]),
-        (line([1, 2, 3, np.nan]), "--colour red", ["--colour", "--help"]),
+        (line([1, 2, 9, np.nan]), "--period 2", "no-source", ["row 4", "--spark constant"]),
+        (
+            line([1, 2, 3, np.nan]).assign(x=[0, 1, 1, 2]),
+            "",
+            "shared-positions",
+            ["rows 3 and 4", "offset-power"],
+        ),
+        (line([1, 2, 3, np.nan], removed=[5, 1, 5, np.nan]), "", "events-out-of-order", ["row 3"]),
+        (line([1, 2, 3, np.nan]), "--x east", "unknown-column", ["east", "infected"]),
+        (line([1, 2, 3, np.nan]), "--window 5:4", "empty-window", ["--window"]),
+        (line([1, 2, 3, 3]), "--window 5:9", "nobody-at-risk", ["--window"]),
+        (line([1, 2, 3, np.nan]), "--chains many", None, ["--chains"]),
+        (line([1, 2, 3, np.nan]), "--colour red", None, ["--colour", "--help"]),
     ],
 )
-def test_bad_input_exits_with_a_message_and_no_output(tmp_path, capsys, table, flags, words):
+def test_bad_input_exits_with_a_message_and_no_output(tmp_path, refusal, table, flags, code, words):
     table.to_csv(tmp_path / "bad.csv", index=False)
-    assert (
-        run(["fit", str(tmp_path / "bad.csv"), *flags.split(), "--json", "--out", str(tmp_path / "fit.nc")])
-        == 2
-    )
-    printed = capsys.readouterr()
-    assert printed.out == ""
-    assert [word for word in words if word not in printed.err] == []
+    arguments = [
+        "fit",
+        str(tmp_path / "bad.csv"),
+        *flags.split(),
+        "--json",
+        "--out",
+        str(tmp_path / "fit.nc"),
+    ]
+    refusal(arguments, code, *words)
     assert [path.name for path in tmp_path.iterdir()] == ["bad.csv"]
 
 
@@ -103,11 +109,10 @@ def test_a_missing_value_is_named_and_described(capsys, arguments, words):
 
 
 @pytest.mark.parametrize(
-    ("out", "words"), [("herd.csv", "overwrite the input"), ("herd.csv/fit.nc", "Cannot write")]
+    ("out", "code"), [("herd.csv", "would-overwrite-input"), ("herd.csv/fit.nc", "cannot-write")]
 )
-def test_a_bad_destination_is_refused(file, capsys, out, words):
-    assert run(["fit", file, "--out", out]) == 2
-    assert words in capsys.readouterr().err
+def test_a_bad_destination_is_refused(file, refusal, out, code):
+    refusal(["fit", file, "--out", out], code, out)
 
 
 def test_a_disk_that_fills_leaves_the_earlier_fit(file, tmp_path):

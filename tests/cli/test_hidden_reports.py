@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from reporting.pages import BRIEF_FLAGS, Page, detected_table
 
+from cilm import LEAVE_OUT
 from cilm.cli.main import run
 
 READ = ["--detected", "detected", "--removed", "removed", "--window", "3:12"]
@@ -17,7 +18,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_detections_are_analysed_and_reported_again_but_not_compared(folder, capsys):
+def test_detections_are_analysed_and_reported_again_but_not_compared(folder, capsys, refusal):
     assert run(["analyse", "farms.csv", *READ, "--delay", "2", "--out", "today", *PAGE, *BRIEF_FLAGS]) == 0
     printed = capsys.readouterr()
     result = json.loads(printed.out)
@@ -37,25 +38,26 @@ def test_detections_are_analysed_and_reported_again_but_not_compared(folder, cap
     assert json.loads(capsys.readouterr().out)["findings"] == result["findings"]
     assert "Whom to visit first" in Page(folder / "again/report.html").text
 
-    assert run(["compare", "today/full.nc", "again/full.nc"]) == 2
-    assert "hidden times, such as 'today/full', cannot be ranked" in capsys.readouterr().err.replace(
-        "\\", "/"
-    )
-    assert run(["report", "today/full.nc", "again/full.nc", "--out", "both", "--holdout", "9"]) == 2
-    assert "cannot score hidden times" in capsys.readouterr().err
+    unranked = refusal(["compare", "today/full.nc", "again/full.nc"], "hidden-times-unranked")
+    assert "'today/full'" in unranked.replace("\\", "/")
+    both = ["report", "today/full.nc", "again/full.nc", "--out", "both", "--holdout", "9"]
+    assert refusal(both, "holdout-with-hidden-times").options["holdout"] is LEAVE_OUT
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "code", "naming"),
     [
-        ([], "with --delay"),
-        (["--delay", "2", "--holdout", "9"], "cannot score hidden times"),
-        (["--delay", "2", "--clusters", "dpmm", "--partitions", "3"], "not available with hidden times"),
-        (["--delay", "2", "--use", "composite"], "no model named 'composite'"),
-        (["--delay", "2", "--vary", "alpha"], "needs clusters"),
+        ([], "needs-delay", "--delay"),
+        (["--delay", "2", "--holdout", "9"], "holdout-with-hidden-times", "--holdout"),
+        (
+            ["--delay", "2", "--clusters", "dpmm", "--partitions", "3"],
+            "partitions-with-hidden-times",
+            "--partitions",
+        ),
+        (["--delay", "2", "--use", "composite"], "unknown-name", "model named 'composite'"),
+        (["--delay", "2", "--vary", "alpha"], "needs-clusters", "--clusters"),
     ],
 )
-def test_bad_input_gets_a_message_and_leaves_nothing(folder, capsys, flags, message):
-    assert run(["analyse", "farms.csv", *READ, "--out", "today", *flags]) == 2
-    assert message in capsys.readouterr().err
+def test_bad_input_gets_a_message_and_leaves_nothing(folder, refusal, flags, code, naming):
+    refusal(["analyse", "farms.csv", *READ, "--out", "today", *flags], code, naming)
     assert not (folder / "today").exists()

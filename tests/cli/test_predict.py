@@ -66,7 +66,7 @@ def test_what_it_prints(saved, flags, said, capsys):
     assert ("The fit saw" in printed.err) == ("--after" in flags)
 
 
-def test_dates_and_no_positions(capsys):
+def test_dates_and_no_positions(capsys, refusal):
     table = random_table(1).drop(columns=["x", "y", "culled"])
     table["infected"] = pd.Timestamp("2001-03-02") + pd.to_timedelta(table["infected"], "D")
     table.to_csv("pens.csv", index=False)
@@ -77,28 +77,24 @@ def test_dates_and_no_positions(capsys):
     curve = json.loads(capsys.readouterr().out)["curves"]["baseline"]
     assert [row["time"] for row in curve] == ["2001-03-06", "2001-03-07"]
     assert sorted(path.name for path in Path("ahead").glob("*.png")) == ["curve.png"]
-    assert run(["predict", "fit.nc", "--control=cull_radius=1"]) == 2
-    assert "needs positions" in capsys.readouterr().err
+    refusal(["predict", "fit.nc", "--control=cull_radius=1"], "no-positions")
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "code", "naming"),
     [
-        ("--steps 0", "steps must be at least 1"),
-        ("--simulations 0", "simulations must be at least 1"),
-        ("--after soon", "give a number"),
-        ("--after 900 --steps 2", "The record ends"),
-        ("--control radius=3", "no control setting"),
-        ("--control a:period=1 --control a:period=2", "Two scenarios are called 'a'"),
-        ("--control baseline:period=1", "Choose another name"),
-        ("--replay-culls maybe", "yes"),
+        ("--steps 0", "too-small", "steps"),
+        ("--simulations 0", "too-small", "simulations"),
+        ("--after soon", "time-of-another-kind", "'soon'"),
+        ("--after 900 --steps 2", "forecast-past-record", "record"),
+        ("--control radius=3", "unknown-name", "setting 'radius'"),
+        ("--control a:period=1 --control a:period=2", "duplicate-scenarios", "'a'"),
+        ("--control baseline:period=1", "duplicate-scenarios", "baseline"),
+        ("--replay-culls maybe", None, "yes"),
     ],
 )
-def test_bad_input(saved, flags, message, capsys):
-    assert run(["predict", saved, *flags.split(), "--out=ahead"]) == 2
-    printed = capsys.readouterr()
-    assert message in printed.err
-    assert printed.out == ""
+def test_bad_input(saved, flags, code, naming, refusal):
+    refusal(["predict", saved, *flags.split(), "--out=ahead"], code, naming)
     assert not list(Path().iterdir())
 
 

@@ -30,17 +30,16 @@ def test_a_report_from_saved_fits(saved, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("words", "message"),
+    ("words", "code", "naming"),
     [
-        ([], "Name one or more saved fits"),
-        (["whole.nc", "whole.nc"], "named twice"),
-        (["absent.nc"], "absent.nc"),
-        (["notes.nc"], "notes.nc"),
-        (["whole.nc", "--holdout", "9"], "Give a second fit"),
+        ([], "too-few-fits", "saved fits"),
+        (["whole.nc", "whole.nc"], "duplicate-fits", "twice"),
+        (["absent.nc"], "cannot-open", "absent.nc"),
+        (["notes.nc"], "not-a-saved-fit", "notes.nc"),
+        (["whole.nc", "--holdout", "9"], "too-few-fits", "--holdout"),
     ],
 )
-def test_bad_input_gets_a_message_and_leaves_nothing(saved, monkeypatch, capsys, words, message):
+def test_bad_input_gets_a_message_and_leaves_nothing(saved, monkeypatch, refusal, words, code, naming):
     monkeypatch.chdir(saved)
-    assert run(["report", *words, "--out", "out"]) == 2
-    assert message in capsys.readouterr().err
+    refusal(["report", *words, "--out", "out"], code, naming)
     assert not (saved / "out").exists()

@@ -78,31 +78,28 @@ def test_replaying_culls(choice, said, capsys):
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "code", "naming"),
     [
-        ("--out run.csv", "either a file or --population"),
-        ("herd.csv --population uniform --out run.csv", "either a file or --population"),
-        ("--population uniform", "--out"),
-        ("--population tight4 --out run.csv", "Did you mean"),
-        ("--population uniform --size 1 --out run.csv", "size must be at least 2"),
-        ("--population uniform --x east --out run.csv", "--x says how to read a file"),
-        ("--population uniform --out run.xlsx", "saved as CSV"),
-        ("--population uniform --clusters kmeans:3 --out run.csv", "No value was given for beta_between"),
-        ("--population uniform --window 9:2 --out run.csv", "ends before it starts"),
-        ("herd.csv --out run.csv", "Give the parameters"),
-        ("herd.csv --at alpha=1,beta=2 --size 9 --out run.csv", "describe a --population"),
-        ("herd.csv --at alpha=one,beta=2 --out run.csv", "alpha must be a number"),
-        ("herd.csv --at alpha=1,beta=2 --replay-culls maybe --out run.csv", "yes"),
-        ("herd.csv --at alpha=1,beta=2 --out herd.csv", "overwrite the input"),
-        ("lost.csv --at alpha=1,beta=2 --out run.csv", "lost.csv"),
+        ("--out run.csv", "conflicting-options", "--population"),
+        ("herd.csv --population uniform --out run.csv", "conflicting-options", "--population"),
+        ("--population uniform", None, "--out"),
+        ("--population tight4 --out run.csv", "unknown-name", "Did you mean 'tight8'"),
+        ("--population uniform --size 1 --out run.csv", "too-small", "size"),
+        ("--population uniform --x east --out run.csv", "conflicting-options", "--x"),
+        ("--population uniform --out run.xlsx", "wrong-file-ending", ".csv"),
+        ("--population uniform --clusters kmeans:3 --out run.csv", "missing-parameters", "beta_between"),
+        ("--population uniform --window 9:2 --out run.csv", "empty-window", "9 to 2"),
+        ("herd.csv --out run.csv", "missing-parameters", "--at"),
+        ("herd.csv --at alpha=1,beta=2 --size 9 --out run.csv", "conflicting-options", "--size"),
+        ("herd.csv --at alpha=one,beta=2 --out run.csv", "not-a-number", "alpha"),
+        ("herd.csv --at alpha=1,beta=2 --replay-culls maybe --out run.csv", None, "yes"),
+        ("herd.csv --at alpha=1,beta=2 --out herd.csv", "would-overwrite-input", "herd.csv"),
+        ("lost.csv --at alpha=1,beta=2 --out run.csv", "unreadable-file", "lost.csv"),
     ],
 )
-def test_bad_input(flags, message, capsys):
+def test_bad_input(flags, code, naming, refusal):
     before = Path("herd.csv").read_bytes()
-    assert run(["simulate", *flags.split()]) == 2
-    printed = capsys.readouterr()
-    assert message in printed.err.split("Error:")[1]
-    assert printed.out == ""
+    refusal(["simulate", *flags.split()], code, naming)
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"herd.csv": before}
 
 

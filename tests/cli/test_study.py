@@ -29,26 +29,26 @@ def test_a_study_shows_progress_and_the_same_command_resumes_it(tmp_path, capsys
 
 
 @pytest.mark.parametrize(
-    ("arguments", "words"),
+    ("arguments", "code", "naming"),
     [
-        ("--scenarios tight4", "no scenario 'tight4'"),
-        ("--sparks m5", "no spark 'm5'"),
-        ("--sparks ,", "names nothing"),
-        ("--clusters kmeans", "whole number of clusters"),
-        ("--clusters kmeans:500 --replicates 1", "Cannot cluster uniform_1"),
-        ("--replicates 0", "at least 1"),
-        ("--simulations 5", "at least 40"),
-        ("absent", "Cannot list absent"),
-        ("empty", "no CSV files"),
-        ("misnamed", "not named by a scenario"),
-        ("columns", "reads columns x, y and infected"),
-        ("late", "no index case at step 0"),
-        ("late --replicates 2", "has only 1"),
-        ("late --out late", "mixed with its epidemics"),
-        ("--replicates 1 --out late/a_1.csv", "Cannot write"),
+        ("--scenarios tight4", "unknown-name", "scenario 'tight4'"),
+        ("--sparks m5", "unknown-name", "spark 'm5'"),
+        ("--sparks ,", "nothing-named", "--sparks"),
+        ("--clusters kmeans", "invalid-clusters", "'kmeans'"),
+        ("--clusters kmeans:500 --replicates 1", "too-many-clusters", "uniform_1"),
+        ("--replicates 0", "too-small", "replicates"),
+        ("--simulations 5", "too-small", "40"),
+        ("absent", "cannot-open", "absent"),
+        ("empty", "too-few-epidemics", "empty"),
+        ("misnamed", "misnamed-epidemic", "farms.csv"),
+        ("columns", "no-times-of-cases", "x, y and infected"),
+        ("late", "no-index-case", "a_1.csv"),
+        ("late --replicates 2", "too-few-epidemics", "--replicates"),
+        ("late --out late", "would-overwrite-input", "--out"),
+        ("--replicates 1 --out late/a_1.csv", "cannot-write", "a_1.csv"),
     ],
 )
-def test_bad_input_gets_a_message_and_starts_nothing(arguments, words, tmp_path, capsys):
+def test_bad_input_gets_a_message_and_starts_nothing(arguments, code, naming, tmp_path, refusal):
     files = {
         "empty/notes.txt": "",
         "misnamed/farms.csv": "",
@@ -58,6 +58,5 @@ def test_bad_input_gets_a_message_and_starts_nothing(arguments, words, tmp_path,
     for name, content in files.items():
         (tmp_path / name).parent.mkdir()
         (tmp_path / name).write_text(content)
-    assert run(["study", *arguments.split()]) == 2
-    assert words in capsys.readouterr().err
+    refusal(["study", *arguments.split()], code, naming)
     assert not (tmp_path / "cilm-study").exists()
