@@ -124,6 +124,14 @@ def flags_missing_from_options(tree):
             yield call
 
 
+def flags_missing_from_memory_checks(tree):
+    for call in nodes(tree, ast.Call):
+        if called(call) == "require_memory":
+            given = ast.literal_eval(keyword(call, "options") or ast.List([]))
+            if not {flag for _, flag in flags_in(call)} <= set(map(flag_of, given)):
+                yield call
+
+
 def is_condition(node):
     is_negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
     is_cast = isinstance(node, ast.Call) and called(node) in ("bool", "any", "all", "isinstance")
@@ -164,6 +172,7 @@ def test_every_flag_that_a_message_names_is_declared():
 
 def test_a_notice_has_the_option_of_each_flag_that_its_remedy_names():
     assert breaches(flags_missing_from_options) == []
+    assert breaches(flags_missing_from_memory_checks) == []
 
 
 def test_no_text_or_list_is_multiplied_by_a_condition():

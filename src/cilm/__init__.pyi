@@ -18,6 +18,7 @@ from .likelihood.likelihood import Likelihood as Likelihood
 from .model.control.control import Control as Control
 from .model.kernels import Kernel as Kernel
 from .model.model import Model as Model
+from .options.flag_names import LEAVE_OUT as LEAVE_OUT
 from .reading.read import read_outbreak as read_outbreak
 from .reporting.page.render import Report as Report
 from .runtime.errors import CilmWarning as CilmWarning

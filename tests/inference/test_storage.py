@@ -123,6 +123,7 @@ def notice_for(owner):
         options={
             "uncertain": ["infection"],
             "window": None,
+            "crs": cilm.LEAVE_OUT,
             "priors": {"beta": "gamma(4, 2)"},
             "scale": 0.001,
         },

@@ -73,10 +73,21 @@ def test_a_form_gets_plain_data_with_the_declaration_of_each_option():
         "name": "uncertain",
         "flag": "--uncertain",
         "value": ["infection"],
+        "leave_out": False,
         "argument_of": "Model",
         "kind": "names",
     }
     assert (step["value"], step["argument_of"]) == (None, "read_outbreak")
+
+
+def test_an_option_to_leave_out_is_told_from_one_to_choose():
+    options = {"scale": cilm.LEAVE_OUT, "step": None}
+    error = InputError("No.", "Leave out --scale, or give --step.", code="any", options=options)
+    assert pickle.loads(pickle.dumps(error)).notice.options == options
+    assert error.notice.in_python() == "No. Leave out `scale`, or give `step`."
+    assert last_line(error).endswith("read_outbreak(without scale, step=...)")
+    fields = error.notice.as_data()["options"]
+    assert [(field["value"], field["leave_out"]) for field in fields] == [(None, True), (None, False)]
 
 
 def test_values_that_json_lacks_and_undeclared_options_are_plain_too():

@@ -181,7 +181,9 @@ def test_a_container_s_limits_are_kept(membership, files, tmp_path, monkeypatch)
     monkeypatch.setattr(container, "_MEMBERSHIP", tmp_path / "membership")
     assert container.cores.__wrapped__() == 2
     with pytest.raises(cilm.InputError, match=r"1\.0 GB is free") as error:
-        require_memory(1.2e9, "The job", "Use fewer --chains or a shorter --time-unit.")
+        require_memory(
+            1.2e9, "The job", "Use fewer --chains or a shorter --time-unit.", options=["chains", "time_unit"]
+        )
     assert error.value.code == "not-enough-memory"
     assert error.value.notice.options == {"chains": None, "time_unit": None}
 

@@ -13,9 +13,10 @@ import pytest
 
 import cilm
 from cilm.model.sparks import SPARKS
+from cilm.options.evaluation import CLUSTERINGS
 from cilm.runtime.parallel import using
 from cilm.workflows.study import tasks as study_tasks
-from cilm.workflows.study.design import CLUSTERINGS, Design, read_epidemics, seed_for, simulate_epidemics
+from cilm.workflows.study.design import Design, read_epidemics, seed_for, simulate_epidemics
 from cilm.workflows.study.processes import workers
 from cilm.workflows.study.tasks import ClusterTask, FitTask, find_clusters, fit_and_predict
 

@@ -8,6 +8,7 @@ from cilm.cli.compare import load_by_name
 from cilm.cli.flags import Flags, flags_for
 from cilm.cli.groups import THE_REPORT, HoldoutFlags, ReportFlags, RunFlags
 from cilm.options.analysis import HostOptions
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.errors import InputError
 from cilm.text import shell
 
@@ -52,7 +53,7 @@ def report(
             "--holdout compares models.",
             "Give a second fit, or drop it.",
             code="too-few-fits",
-            options={"holdout": None},
+            options={"holdout": LEAVE_OUT},
         )
     arguments = page.arguments(", ".join(file.name for file in fits)) | hosts.given()
     loaded = load_by_name(fits)

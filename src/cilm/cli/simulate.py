@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from cilm.cli.flags import Signed, read_pairs
 from cilm.cli.groups import ModelFlags, RunFlags
 from cilm.cli.reading import DataFlags
-from cilm.options.flag_names import flag_of
+from cilm.options.flag_names import LEAVE_OUT, flag_of
 from cilm.runtime.errors import CilmWarning, InputError, warn
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
@@ -144,7 +144,7 @@ def _check_flags(
             "--size and --index-cases describe a --population.",
             "With a file, leave them out.",
             code="conflicting-options",
-            options={"size": None, "index_cases": None, "population": None},
+            options={"size": LEAVE_OUT, "index_cases": LEAVE_OUT, "population": None},
         )
     if file is not None and not has_parameters:
         raise InputError(
@@ -164,7 +164,7 @@ def _random_map(kind: str, settings: dict[str, Any], data: DataFlags, seed: int)
             f"{flag_of(others[0])} says how to read a file.",
             "With --population, leave it out.",
             code="conflicting-options",
-            options={others[0]: None, "population": None},
+            options={others[0]: LEAVE_OUT, "population": None},
         )
     return population(kind, seed=seed, **settings, **durations)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition, check_length, label_series, missing_labels
 from cilm.data.outbreak import Outbreak
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
@@ -48,7 +49,7 @@ def refuse_separate(outbreak: Outbreak) -> None:
             f"Drop --clusters: the model is then exact within each {outbreak.populations.column}, "
             "and --vary lets parameters differ between them.",
             code="clusters-of-separate-populations",
-            options={"clusters": None, "vary": None},
+            options={"clusters": LEAVE_OUT, "vary": None},
         )
 
 

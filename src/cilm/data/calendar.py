@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Bools, Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.cells import number
@@ -99,7 +100,7 @@ class Calendar:
                 "--time-unit says what times count when they are numbers, and these are dates.",
                 "Drop it. To fit in longer steps, give --step.",
                 code="time-unit-with-dates",
-                options={"time_unit": None, "step": None},
+                options={"time_unit": LEAVE_OUT, "step": None},
             )
         return replace(self, time_unit=unit)
 

@@ -1,6 +1,6 @@
 """The warning that a model does not match its record. `verdicts/check.py` decides whether it does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cilm.evaluation.verdicts.check import Misfit, gaps_in_record, misfit
@@ -42,35 +42,40 @@ def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[Not
             code="misfit-from-gaps",
         )
         return
-    things, options = _things_to_check(fit)
+    options = options_to_check(fit)
     yield Notice(
         f"The model does not match the record in {span}: {describe_misfit(failure, prediction)}.",
-        f"Treat the forecast and the what-if results with caution. Check {'; '.join(things)}.",
+        f"Treat the forecast and the what-if results with caution. Check {_describe_options(options, fit)}.",
         code="misfit",
         options=options,
     )
 
 
-def _things_to_check(fit: Fit) -> tuple[list[str], dict[str, Any]]:
-    """What the model assumes or lacks, and no search has tried: in words, and as options."""
+def options_to_check(fit: Fit) -> dict[str, Any]:
+    """The options for what the model assumes or lacks, and no search has tried, with any values to try."""
     model = fit.model
     searched = fit.choice.scope.parts if fit.choice else ()
     options: dict[str, Any] = {"latent": None, "period": None}
-    if model.delay is None:
-        things = ["--latent and --period"]
-    else:
-        things = ["--latent, --period and --delay"]
+    if model.delay is not None:
         options["delay"] = None
     if not model.susceptibility:
-        things.append(f"whether {fit.outbreak.words.many} differ (name their columns with --susceptibility)")
         options["susceptibility"] = None
     if not SPARKS[model.spark].outside and SPARK not in searched:
-        things.append("whether infection also came from outside (--spark constant)")
         options["spark"] = "constant"
     if not model.drift and DRIFT not in searched:
-        things.append("whether the pace changed (--drift)")
         options["drift"] = True
     if model.alarm is None:
-        things.append("whether control or behaviour changed (--alarm exponential)")
         options["alarm"] = "exponential"
-    return things, options
+    return options
+
+
+def _describe_options(options: Mapping[str, Any], fit: Fit) -> str:
+    """What to check, as a list of clauses."""
+    durations = "--latent, --period and --delay" if "delay" in options else "--latent and --period"
+    questions = {
+        "susceptibility": f"whether {fit.outbreak.words.many} differ (name their columns with --susceptibility)",
+        "spark": "whether infection also came from outside (--spark constant)",
+        "drift": "whether the pace changed (--drift)",
+        "alarm": "whether control or behaviour changed (--alarm exponential)",
+    }
+    return "; ".join([durations, *(words for name, words in questions.items() if name in options)])

@@ -177,6 +177,23 @@ class Ranking:
         close = [name for name in order if not self.score.gap(name, best).is_clear]
         return [name for name in close if name not in self.barred and not self.loses_tie(name, best)]
 
+    @property
+    def has_best_score_first(self) -> bool:
+        """Whether the first fit also has the best score, which a flaw or the tie-breaker can prevent."""
+        best, *others = self.order
+        return all(self.score.gap(name, best).size >= 0 for name in others)
+
+    @property
+    def has_wide_noise(self) -> bool:
+        """Whether some gap of over two standard errors still counts as noise, as it can with few terms."""
+        best, *others = self.order
+        noisy = [
+            self.score.gap(name, best)
+            for name in others
+            if self.standing(name, best) is Standing.WITHIN_NOISE
+        ]
+        return any(abs(gap.size) > 2 * gap.error for gap in noisy)
+
     def standing(self, model: str, best: str) -> Standing:
         gap = self.score.gap(model, best)
         if gap.is_clear:

@@ -56,13 +56,12 @@ def _standings(verdict: ComparisonVerdict, ranking: Ranking, gaps: dict[str, Gap
         if names := _with_standing(verdict, standing):
             clauses.append(words.format(listing(f"{name!r} ({_describe_gap(gaps[name])})" for name in names)))
     if clauses:
-        if all(gap.size >= 0 for gap in gaps.values()):
+        if ranking.has_best_score_first:
             subject = f"{verdict.best!r} has the best {ranking.score.name}. It"
         else:
             subject = f"On the {ranking.score.name}, {verdict.best!r}"
         yield f"{subject} {', and '.join(clauses)}."
-    noisy = [gaps[name] for name in _with_standing(verdict, Standing.WITHIN_NOISE)]
-    if any(abs(gap.size) > 2 * gap.error for gap in noisy):
+    if ranking.has_wide_noise:
         yield "The scores rest on so little that noise can exceed two standard errors."
 
 

@@ -64,7 +64,10 @@ def start_chains(
     """
     length = settings.warmup + settings.draws
     require_memory(
-        64.0 * settings.chains * length * (len(start.position) + 2), "Sampling", "Ask for fewer --draws."
+        64.0 * settings.chains * length * (len(start.position) + 2),
+        "Sampling",
+        "Ask for fewer --draws.",
+        options=["draws"],
     )
     numbers = range(first_chain, first_chain + settings.chains)
     task = partial(_run_chain, steps, start, settings, seed, resumable)

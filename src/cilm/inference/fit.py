@@ -27,6 +27,7 @@ from cilm.model.observation import is_hidden
 from cilm.model.response.checks import response_warnings
 from cilm.model.setting import FEWEST_CASES
 from cilm.model.variants import without_drift
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.notices import Notice, Severity
@@ -125,7 +126,7 @@ def fit(
             "--partitions is not available with hidden times.",
             "Drop it, to use one partition.",
             code="partitions-with-hidden-times",
-            options={"partitions": None},
+            options={"partitions": LEAVE_OUT},
         )
 
     bound = bind(model, outbreak, window, seed)
@@ -366,7 +367,7 @@ def _choose_partitions(bound: BoundModel, wanted: int) -> np.ndarray:
             "Each partition has other clusters, so effects by cluster cannot be pooled.",
             "Drop --partitions.",
             code="cannot-pool-partitions",
-            options={"partitions": None},
+            options={"partitions": LEAVE_OUT},
         )
     if spark.absent or (model.kernel is None and not spark.outside):
         raise InputError(

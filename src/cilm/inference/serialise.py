@@ -30,6 +30,7 @@ from cilm.model.control.control import Control
 from cilm.model.control.settings import is_number
 from cilm.model.kernels import Recorded
 from cilm.model.model import Model
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.notices import Notice, Rows, Severity
 from cilm.text.names import bare_key, key
 
@@ -103,6 +104,7 @@ def pack_notices(notices: Sequence[Notice], prefix: str, arrays: Arrays) -> list
     """What some warnings carry besides their words. The words are saved apart, where earlier versions look for them."""
     records = []
     for place, notice in enumerate(notices):
+        left_out = [name for name, value in notice.options.items() if value is LEAVE_OUT]
         rows = None
         if notice.rows is not None:
             numbers = arrays.put(f"{prefix}_{place}_rows", np.array(notice.rows.numbers, np.int64))
@@ -113,7 +115,10 @@ def pack_notices(notices: Sequence[Notice], prefix: str, arrays: Arrays) -> list
                 "severity": notice.severity.name.lower(),
                 "remedy": notice.remedy,
                 "rows": rows,
-                "options": json.loads(json.dumps(notice.options, default=_as_json)),
+                "options": json.loads(
+                    json.dumps({**notice.options, **dict.fromkeys(left_out)}, default=_as_json)
+                ),
+                "leave_out": left_out,
             }
         )
     return records
@@ -143,7 +148,7 @@ def _unpack_notice(words: str, record: Record, arrays: Arrays) -> Notice:
         code=code,
         severity=Severity[record["severity"].upper()],
         rows=None if rows is None else Rows.of(rows["table"], arrays.take(rows["numbers"])),
-        options=record["options"],
+        options=record["options"] | dict.fromkeys(record.get("leave_out", ()), LEAVE_OUT),
     )
 
 

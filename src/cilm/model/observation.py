@@ -16,6 +16,7 @@ from cilm.model.model import Model
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
 from cilm.model.sparks import SPARKS
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.limits import MAX_STEPS
@@ -151,7 +152,7 @@ class Observation:
                 "--delay is the time from onset to detection.",
                 "Name the column of detections with --detected, or leave --delay out.",
                 code="needs-detections",
-                options={"detected": None, "delay": None},
+                options={"detected": None, "delay": LEAVE_OUT},
             )
         for name in ("cryptic", *ACCURACIES):
             if getattr(model, name) is not None and outbreak.tests is None:

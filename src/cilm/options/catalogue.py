@@ -7,7 +7,7 @@ from typing import Any
 
 from cilm.options.analysis import CompositeOptions, HoldoutOptions, ReportOptions, SearchOptions
 from cilm.options.declaration import Option, options_of
-from cilm.options.flag_names import flag_of, with_arguments_for_flags
+from cilm.options.flag_names import LEAVE_OUT, flag_of, with_arguments_for_flags
 from cilm.options.model import MixtureOptions, ModelOptions
 from cilm.options.reading import ReadingOptions
 from cilm.options.running import RunOptions, SamplingOptions
@@ -57,6 +57,8 @@ def as_arguments(advised: Mapping[str, Any]) -> str:
         _, taker = _look_up(name)
         if name == "dpmm":  # the flag holds the arguments of DPMM, and is not one itself
             argument = "..."
+        elif value is LEAVE_OUT:
+            argument = f"without {name}"
         elif value is None:
             argument = f"{name}=..."
         else:
@@ -73,7 +75,8 @@ def as_field(name: str, value: Any) -> dict[str, Any]:
     return {
         "name": name,
         "flag": flag_of(name),
-        "value": json.loads(json.dumps(value, default=_plain)),
+        "value": json.loads(json.dumps(None if value is LEAVE_OUT else value, default=_plain)),
+        "leave_out": value is LEAVE_OUT,
         "argument_of": taker,
         "kind": None if declared is None else declared.kind.name.lower(),
         "help": None if declared is None else declared.help,

@@ -2,7 +2,19 @@
 
 import re
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
+
+
+class _Omission(Enum):
+    LEAVE_OUT = "leave out"
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+LEAVE_OUT = _Omission.LEAVE_OUT
+"""Stands for the value of an option that a notice advises the user not to give. None is a value for them to choose."""
 
 _IRREGULAR_FLAGS = {
     "priors": "--prior",
@@ -42,7 +54,7 @@ def with_arguments_for_flags(text: str, advised: Mapping[str, Any] | None = None
         return f"`{name}`" if advised is None or name in advised else found[0]
 
     for name, value in (advised or {}).items():
-        if value is not None:
+        if value is not None and value is not LEAVE_OUT:
             pieces = re.split(_as_typed(name, value), text)
             text = f"{name}={value!r}".join(pieces)
     return FLAG.sub(named, text)

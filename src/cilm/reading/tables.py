@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.data.populations import Populations
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.reading import ReadingOptions
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.population.ids import find_ids
@@ -228,6 +229,6 @@ def _find_surveys(table: Table, given: ReadingOptions) -> SurveyColumns | None:
             "With a column for each visit, --survey names the results.",
             "Leave out --status.",
             code="conflicting-options",
-            options={"survey": None, "status": None},
+            options={"survey": None, "status": LEAVE_OUT},
         )
     return SurveyColumns(table.column(whole_name, "--survey"), table.column(given.status, "--status"))

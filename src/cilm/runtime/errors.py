@@ -10,7 +10,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 from cilm.options.catalogue import as_arguments
-from cilm.options.flag_names import FLAG, name_of
+from cilm.options.flag_names import FLAG, LEAVE_OUT, name_of
 from cilm.runtime.notices import Notice, Rows, Severity, as_notice
 
 _filtering = threading.RLock()
@@ -92,9 +92,10 @@ class InputError(ValueError):
         return self
 
     def settled_by(self, **options: Any) -> Self:
-        """Name the options that would probably settle it."""
+        """Name the options that would probably settle it. One that is None is to be left out."""
         self.fix = options
-        self.notice = self.notice.changed(options={**self.notice.options, **options})
+        advised = {name: LEAVE_OUT if value is None else value for name, value in options.items()}
+        self.notice = self.notice.changed(options={**self.notice.options, **advised})
         return self
 
     def passed_by(self, **options: Any) -> Self:

@@ -1,6 +1,6 @@
 """Sizes past which a job is refused at once, instead of failing after a long wait."""
 
-import re
+from collections.abc import Sequence
 
 from cilm.runtime import container
 from cilm.runtime.errors import InputError
@@ -19,14 +19,13 @@ MAX_DEPTH = 32
 """The deepest nesting of JSON, or of shapes within shapes."""
 
 _ALWAYS_FITS = 1e8  # bytes, below which the free memory is not worth looking up
-_FLAG = re.compile(r"--([a-z][a-z-]*)")
 
 
-def require_memory(n_bytes: float, job: str, remedy: str) -> None:
+def require_memory(n_bytes: float, job: str, remedy: str, options: Sequence[str] = ()) -> None:
     """Refuse a job whose arrays cannot fit in the memory that is free now.
 
-    `job` is the subject of the message, such as "Holding the curves". Each flag that `remedy` names becomes one
-    of the error's `options`.
+    `job` is the subject of the message, such as "Holding the curves". `options` names those that the `remedy`
+    advises the user to change.
     """
     if n_bytes < _ALWAYS_FITS:
         return
@@ -38,5 +37,5 @@ def require_memory(n_bytes: float, job: str, remedy: str) -> None:
             f"{job} needs about {n_bytes / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free.",
             remedy,
             code="not-enough-memory",
-            options={flag.replace("-", "_"): None for flag in _FLAG.findall(remedy)},
+            options=dict.fromkeys(options),
         )

@@ -47,7 +47,7 @@ class Notice(str):
         remedy: What the user can do. It names options by their flags, and is empty if nothing need be done.
         rows: The rows at fault, if it is about some.
         options: The options that the remedy advises, by their names in Python. Each has the value that it
-            advises, or None if only the user can choose one.
+            advises, or None if only the user can choose one, or `LEAVE_OUT` if it is not to be given.
     """
 
     code: str

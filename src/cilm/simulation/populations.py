@@ -47,7 +47,12 @@ def population(
     latent = whole_number("latent", latent, 0, MAX_STEPS)
     period = None if period is None else whole_number("period", period, 1, MAX_STEPS)
     index_cases = whole_number("index_cases", index_cases, 0, size)
-    require_memory(_BYTES_PER_INDIVIDUAL * size, f"A population of {size:,}", "Choose a smaller --size.")
+    require_memory(
+        _BYTES_PER_INDIVIDUAL * size,
+        f"A population of {size:,}",
+        "Choose a smaller --size.",
+        options=["size"],
+    )
     rng = stream(choose_seed(seed), "population")
     side = _STUDY_SIDE * math.sqrt(size / _STUDY_SIZE)
     covariates = pd.DataFrame(index=pd.RangeIndex(size))

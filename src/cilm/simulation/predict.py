@@ -110,7 +110,9 @@ def predict(
 
     bytes_each = _BYTES_WITH_HIDDEN_TIMES if fit.has_hidden_times else _BYTES_WITH_KNOWN_TIMES
     n_bytes = bytes_each * len(plan.policies) * simulations * len(window.steps)
-    require_memory(n_bytes, "Holding the curves", "Use fewer --simulations or --steps.")
+    require_memory(
+        n_bytes, "Holding the curves", "Use fewer --simulations or --steps.", options=["simulations", "steps"]
+    )
     tallies = dict(zip(scenarios.policies, simulate_fit(fit, plan, simulations, seed), strict=True))
 
     bound = fit.posterior.bound

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.inexact import describe_inexactness
 from cilm.evaluation.search.select import select, start_of_search, with_choice
 from cilm.evaluation.verdicts.growth import Shortfall, shortfall_of_record
 from cilm.inference.choice import Choice
@@ -105,7 +106,9 @@ def _add_hidden_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:
 
     If it cannot be fitted, the report goes on with the exact fits, unless the user asked to use this one.
     """
-    say(f"Fitting hidden times too, as {SELECTED!r}, because {plan.why_hidden}.")
+    assert plan.why_hidden is not None
+    reasons = describe_inexactness(plan.why_hidden, fits[FULL].outbreak)
+    say(f"Fitting hidden times too, as {SELECTED!r}, because {reasons}.")
     try:
         model, outbreak, warnings = _with_hidden_times(plan, fits[FULL])
         fits[SELECTED] = _fit(plan, model, outbreak)
@@ -113,7 +116,7 @@ def _add_hidden_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:
         if plan.asked.use == SELECTED:
             raise
         introduction = (
-            f"The findings take the record as exact, which can mislead here, because {plan.why_hidden}. A model "
+            f"The findings take the record as exact, which can mislead here, because {reasons}. A model "
             "with hidden times would allow for that, but could not be fitted. "
         )
         return [error.as_warning(introduction)]

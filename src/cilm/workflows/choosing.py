@@ -7,6 +7,7 @@ from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.compare import compare, read_holdout
 from cilm.evaluation.comparison import Comparison, clustering_converged
 from cilm.inference.result import Fit
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.errors import InputError
 
 
@@ -18,7 +19,7 @@ def check_holdout(holdout: Any, n_exact: int) -> None:
             "Drop it. To test a forecast, give a --window that ends earlier: the report draws the later record "
             "over it.",
             code="holdout-with-hidden-times",
-            options={"holdout": None, "window": None},
+            options={"holdout": LEAVE_OUT, "window": None},
         )
 
 

@@ -8,7 +8,7 @@ from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.compare import read_holdout
-from cilm.evaluation.inexact import turned_negative, why_exact_misleads
+from cilm.evaluation.inexact import Inexactness, count_turned_negative, judge_exactness
 from cilm.evaluation.search.candidates import read_scope, terms_of
 from cilm.inference.choice import Scope
 from cilm.model.control.control import Control
@@ -18,6 +18,7 @@ from cilm.model.setting import check_groups
 from cilm.model.sparks import COMPOSITE_DEFAULT, SPARKS
 from cilm.model.variants import without_clusters
 from cilm.options.analysis import CompositeOptions, HoldoutOptions, ReportOptions, SearchOptions
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.running import RunOptions, SamplingOptions
 from cilm.reporting.page.folder import check_folder
 from cilm.runtime.errors import InputError, Unfittable
@@ -75,7 +76,7 @@ class Plan:
     """The clusters of a composite model that is added because the user named none."""
     holdout: Any
     """The time after which the models are compared. True chooses one, False is none, and None is the default."""
-    why_hidden: str | None
+    why_hidden: Inexactness | None
     """If a model with hidden times is added, the reason that taking the record as exact would mislead."""
     scope: Scope
     """What the search may try."""
@@ -140,7 +141,7 @@ def make_plan(asked: AnalysisArguments) -> Plan:
         model=model,
         added_clusters=added_clusters,
         holdout=read_holdout(asked.holdout),
-        why_hidden=None if hidden else why_exact_misleads(outbreak, window),
+        why_hidden=None if hidden else judge_exactness(outbreak, window),
         scope=scope,
         repairs=tuple(about_closed_days),
     )
@@ -182,7 +183,7 @@ def allowing_test_errors(model: Model, outbreak: Outbreak, window: Any) -> Model
     named = {*model.priors, *model.fixed}
     if any(getattr(model, name) is not None or name in named for name in ACCURACIES):
         return model
-    if not turned_negative(outbreak, outbreak.window(window, hidden=True)):
+    if not count_turned_negative(outbreak, outbreak.window(window, hidden=True)):
         return model
     return replace(model, sensitivity=_ACCURACY_PRIOR, specificity=_ACCURACY_PRIOR)
 
@@ -201,14 +202,14 @@ def _check_composite(asked: AnalysisArguments, model: Model, has_composite: bool
             "--full-only fits no clusters.",
             "Drop it, or drop --clusters.",
             code="conflicting-options",
-            options={"full_only": None, "clusters": None},
+            options={"full_only": LEAVE_OUT, "clusters": LEAVE_OUT},
         )
     if hidden and asked.partitions is not None:
         raise InputError(
             "--partitions is not available with hidden times.",
             "Drop it.",
             code="partitions-with-hidden-times",
-            options={"partitions": None},
+            options={"partitions": LEAVE_OUT},
         )
     wants_holdout = holdout is not None and holdout is not False
     if not has_composite and (asked.partitions is not None or wants_holdout):
@@ -216,7 +217,7 @@ def _check_composite(asked: AnalysisArguments, model: Model, has_composite: bool
             "--partitions and --holdout need a composite model.",
             "Give --clusters, or drop them.",
             code="needs-clusters",
-            options={"clusters": None, "partitions": None, "holdout": None},
+            options={"clusters": None, "partitions": LEAVE_OUT, "holdout": LEAVE_OUT},
         )
     if wants_holdout and holdout is not True:
         outbreak.calendar.to_step(holdout)  # this raises any fault in the time

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
-from cilm.evaluation.backtest import SIMULATIONS, BacktestPlan, Scored, run_origins
+from cilm.evaluation.backtest import BacktestPlan, Scored, run_origins
 from cilm.evaluation.search.select import BRIEF, BRIEF_HIDDEN
 from cilm.evaluation.track_record import Backtest
 from cilm.inference.choice import Scope
 from cilm.inference.result import Fit
 from cilm.model.model import Model
+from cilm.options.evaluation import BacktestOptions
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
 
@@ -69,7 +70,7 @@ def track_record(
     own = fit.settings
     sampling = chains, min(draws, own.chains * own.draws), min(warmup, own.warmup)
     backtest_plan = BacktestPlan(
-        model, scope, plan.scored, plan.steps, min(simulations, SIMULATIONS), sampling, seed
+        model, scope, plan.scored, plan.steps, min(simulations, BacktestOptions.simulations), sampling, seed
     )
     try:
         backtest = run_origins(backtest_plan, plan.origins)

@@ -15,6 +15,7 @@ from cilm.model.covariates.formulas import Design, Terms
 from cilm.model.covariates.rows import Rows, find_series, spelled
 from cilm.model.model import Model, names_of
 from cilm.model.sparks import SPARKS
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.markers import missing_marker
@@ -65,7 +66,7 @@ def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -
             "--search none searches nothing, so it cannot try --candidates.",
             "Drop one of them.",
             code="conflicting-options",
-            options={"search": None, "candidates": None},
+            options={"search": LEAVE_OUT, "candidates": LEAVE_OUT},
         )
     return Scope(parts, tuple(dict.fromkeys(spelled(outbreak, str(name)) for name in names)))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from cilm.evaluation.inexact import why_exact_misleads
+from cilm.evaluation.inexact import Inexactness, judge_exactness
 from cilm.evaluation.verdicts.check import gaps_in_record, misfit
 from cilm.evaluation.verdicts.growth import Growth
 from cilm.evaluation.verdicts.track import TrackVerdict, Winner
@@ -66,8 +66,8 @@ class TrustVerdict(NamedTuple):
     n_warnings: int
     gaps: str | None
     """The outbreak's own account of any gaps in its record."""
-    why_not_exact: str | None
-    """Its account of why it should not be taken as exact, if the fit does so."""
+    why_not_exact: Inexactness | None
+    """Why the record should not be taken as exact, if the fit does so."""
 
 
 def judge_trust(
@@ -82,7 +82,7 @@ def judge_trust(
 ) -> TrustVerdict:
     """Gather all that counts against a fit. `distortions` are those that bend the picture of today."""
     faults = (*(_FAULT_OF_DISTORTION[each.cause] for each in distortions), *_faults(fit, check, forecast))
-    why_not_exact = None if fit.has_hidden_times else why_exact_misleads(fit.outbreak, fit.window)
+    why_not_exact = None if fit.has_hidden_times else judge_exactness(fit.outbreak, fit.window)
     doubts = []
     if why_not_exact:
         doubts.append(Doubt.TAKEN_AS_EXACT)

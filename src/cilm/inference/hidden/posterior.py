@@ -66,6 +66,7 @@ def _sample(
         4.0 * (settings.chains + 1) * len(direct.order) * direct.n_steps,
         "Counting each individual's times of infection",
         "Use fewer --chains, a shorter --window or a longer --step.",
+        options=["chains", "window", "step"],
     )
     start = ChainState(direct.bound.layout.start())
     for fineness in count():

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cilm.data.network import ROLES, Edges, Network
 from cilm.data.outbreak import Outbreak
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.contacts import matrix
 from cilm.reading.contacts.edge_list import read_edge_list
 from cilm.reading.contacts.edges import able_to_transmit, both_ways, shared_membership
@@ -126,6 +127,6 @@ def _within_populations(edges: Edges, outbreak: Outbreak, network: Network) -> E
             "Separate populations cannot infect one another: delete those contacts, or drop --separate.",
             code="contacts-between-populations",
             rows=outbreak.rows_of(pair),
-            options={"separate": None},
+            options={"separate": LEAVE_OUT},
         )
     return edges.take(~crossing)

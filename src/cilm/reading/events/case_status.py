@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cilm.data.screening import Screening
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.events.denials import (
     as_condition_values,
     condition_against,
@@ -178,7 +179,7 @@ def _column_for_condition(table: Table, name: str, timed: Bools, owners: Owners)
             f"--case-if needs the column {column.name!r}, which is empty.",
             "Fill it in, or drop --case-if.",
             code="empty-column",
-            options={"case_if": None},
+            options={"case_if": LEAVE_OUT},
         )
     return column
 

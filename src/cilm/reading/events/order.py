@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.request import POPULATION
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
@@ -125,7 +126,7 @@ def _check_onsets(outbreak: Outbreak, latent: int | None) -> None:
             f"Onset does not follow --latent {latent}",
             "Leave out --latent to use the recorded onsets, or give --onset none to use --latent.",
             code="onsets-contradict-latent",
-            options={"latent": None, "onset": "none"},
+            options={"latent": LEAVE_OUT, "onset": "none"},
         )
         _raise_if_any(outbreak, np.abs(onset - infected - latent) > 0, onset, fault)
 

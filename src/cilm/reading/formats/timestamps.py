@@ -13,6 +13,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.formats.table import Column, Table
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
@@ -146,7 +147,7 @@ def _with_local_column(column: Column, zone: tzinfo, date_order: str | None, is_
                 f"in {zone}.",
                 "If they are plain dates, leave out --time-zone.",
                 code="dates-moved-by-zone",
-                options={"time_zone": None},
+                options={"time_zone": LEAVE_OUT},
             )
         )
     return table

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.formats.gis.shapes import WKT, Shapes, from_wkt
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.values.geopoints import from_geopoints, holds_geopoints, is_likely_geopoints
@@ -181,7 +182,7 @@ def _system_of(shapes: Shapes, options: PositionOptions, label: str) -> tuple[An
             f"{label} is in {stated.name}, but --crs is {given.name}.",
             "--crs says what the coordinates are already in: leave it out, or correct the layer in a GIS.",
             code="conflicting-crs",
-            options={"crs": None},
+            options={"crs": LEAVE_OUT},
         )
     return stated, []
 
@@ -216,7 +217,7 @@ def _in_system(axes: Axes, crs: Any, guessed: bool) -> Axes:
             "--crs says what the coordinates are already in: leave it out, or name that map's columns with --x "
             "and --y.",
             code="conflicting-crs",
-            options={"crs": None, "x": None, "y": None},
+            options={"crs": LEAVE_OUT, "x": None, "y": None},
         )
     axes = axes._replace(degrees=crs.is_geographic, crs=crs)
     named_by_letter = "x" in key(axes.east.name) and "y" in key(axes.north.name)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.values.map_axes import north_up
 from cilm.reading.values.positions import Axes, PositionOptions
 from cilm.reading.values.reference_systems import distortion, is_in_area_of_use, look_like_degrees, to_lon_lat
@@ -139,7 +140,7 @@ def _scale_and_unit(crs: Any, scale: float | None, unit: str | None) -> tuple[fl
             f"The unit of {crs.name} is the {axis.unit_name}, so --scale {scale:g} does not give {unit}.",
             "Leave out --scale.",
             code="conflicting-options",
-            options={"scale": None},
+            options={"scale": LEAVE_OUT},
         )
     return scale, unit or name or f"{metres:g} m"
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cilm.data.calendar import MAX_TIME, Calendar, no_dates, with_step
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.formats.table import Column
 from cilm.reading.values.times import Times, like_serials, read_times
 from cilm.runtime.arrays import Floats
@@ -58,7 +59,7 @@ def to_steps(
                 "--start is for dates, and these times are numbers.",
                 "Leave it out.",
                 code="start-without-dates",
-                options={"start": None},
+                options={"start": LEAVE_OUT},
             )
         calendar = _starting_on(calendar, options.start)
     elif times.dated:

@@ -79,6 +79,7 @@ class Engine:
             400.0 * bound.n_clusters * max(self.n_steps, bound.n_clusters / 20),
             "This model",
             "Use fewer clusters, a shorter window or a longer --step.",
+            options=["step"],
         )
         self.spacing = None if bound.rate.kernel is None else measure_spacing(bound)
         recorded = record_in_steps(self.observation)

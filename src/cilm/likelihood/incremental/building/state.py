@@ -347,7 +347,12 @@ def with_room(setup: Setup, state: State) -> State:
         return state
     if state.pairs.n[0] >= len(state.pairs.distance):
         length = 2 * int(state.pairs.n[0])
-        require_memory(20.0 * length, "Listing far contacts", "Use a shorter --window or fewer --chains.")
+        require_memory(
+            20.0 * length,
+            "Listing far contacts",
+            "Use a shorter --window or fewer --chains.",
+            options=["window", "chains"],
+        )
         return state._replace(pairs=_pairs(setup, length))
     return state
 
@@ -357,7 +362,7 @@ def with_room_for_recent(state: State, n: int) -> State:
     recent = state.recent.contacts
     if n < len(recent.time):
         return state
-    require_memory(24.0 * 2 * n, "Listing recent contacts", "Use a shorter --step.")
+    require_memory(24.0 * 2 * n, "Listing recent contacts", "Use a shorter --step.", options=["step"])
     longer = _lengthened(recent, ("source", "target", "step", "time", "status"), 2 * n)
     return state._replace(recent=state.recent._replace(contacts=longer))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cilm.evaluation import learned
 from cilm.evaluation.estimate import Estimate
-from cilm.evaluation.inexact import turned_negative
+from cilm.evaluation.inexact import count_turned_negative, describe_turned_negative
 from cilm.inference.result import Fit
 from cilm.model.observation import ACCURACIES
 from cilm.reporting import wording
@@ -80,5 +80,6 @@ def _other_assumptions(fit: Fit) -> Iterator[str]:
         clauses.append("every case is detected in the end, unless removed first")
     if clauses:
         yield f"The model assumes that {', and that '.join(clauses)}."
-    if "sensitivity" in fit.draws and (turned := turned_negative(fit.outbreak, fit.window)):
+    if "sensitivity" in fit.draws and (count := count_turned_negative(fit.outbreak, fit.window)):
+        turned = describe_turned_negative(count, fit.outbreak)
         yield f"In the record, {turned}. The model puts that down to wrong results, and never to recovery."

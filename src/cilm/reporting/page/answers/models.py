@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from cilm.evaluation.comparable import exact_fits
-from cilm.evaluation.inexact import why_exact_misleads
+from cilm.evaluation.inexact import describe_inexactness, judge_exactness
 from cilm.evaluation.verdicts.models import Comparability, Models
 from cilm.model.observation import ACCURACIES
 from cilm.reporting import model_wording
@@ -51,8 +51,8 @@ def why_unranked(results: Results) -> Iterator[str]:
     if exact:
         first = next(iter(exact.values()))
         sentence = f"{_models_do(list(exact), 'take')} the record as exact"
-        if reason := why_exact_misleads(first.outbreak, first.window):
-            sentence += f", which can mislead here, because {reason}"
+        if found := judge_exactness(first.outbreak, first.window):
+            sentence += f", which can mislead here, because {describe_inexactness(found, first.outbreak)}"
         yield f"{sentence}."
 
     hidden = {name: fit for name, fit in results.fits.items() if name not in exact}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cilm.evaluation.inexact import describe_inexactness
 from cilm.evaluation.misfit import describe_empty_steps, describe_misfit
 from cilm.evaluation.verdicts.check import Match, WeakTest
 from cilm.evaluation.verdicts.trust import Doubt, Fault, Trust, TrustVerdict
@@ -51,8 +52,9 @@ def how_far_to_trust(results: Results) -> Iterator[str]:
         )
         if track.is_rough:
             yield "So few are only a rough guide."
-    if Doubt.TAKEN_AS_EXACT in verdict.doubts:
-        yield f"The model takes the record as exact, which can mislead because {verdict.why_not_exact}."
+    if verdict.why_not_exact is not None:
+        reasons = describe_inexactness(verdict.why_not_exact, results.outbreak)
+        yield f"The model takes the record as exact, which can mislead because {reasons}."
     if Doubt.SHORT_RECORD in verdict.doubts:
         yield "The record is too short to test the model's assumptions."
     if Doubt.RECENT_COUNTS_WON in verdict.doubts:
