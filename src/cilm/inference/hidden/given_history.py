@@ -15,6 +15,7 @@ from cilm.likelihood.incremental.building.histories import Contacts, Infections,
 from cilm.likelihood.incremental.building.state import with_room_for_recent
 from cilm.likelihood.incremental.contacts.far import END_OF_STEP
 from cilm.likelihood.incremental.numerics import NOBODY
+from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import Unfittable
 
@@ -101,9 +102,18 @@ def _rates_by_source(work: Workspace, i: int, step: int) -> tuple[Ints, Floats]:
     sources = active[(history.infectious_start[active] <= step) & (step < history.infectious_end[active])]
     distances = np.hypot(individuals.x[sources] - individuals.x[i], individuals.y[sources] - individuals.y[i])
     epoch = np.searchsorted(setup.time.epochs, step, side="right") - 1
-    scale = state.cells.level[k, step] * state.values.susceptibility[individuals.s_class[i]]
     kernels = kernel.at(distances, *state.values.kernel[k, epoch])
-    return sources, scale * state.values.transmissibility[individuals.t_class[sources]] * kernels
+
+    engine, values, episodes = work.engine, state.values, work.engine.bound.episodes
+    time = step + engine.observation.start
+    own, theirs = episodes.at(engine.order[[i]], time), episodes.at(engine.order[sources], time)
+    susceptibility = values.susceptibility[engine.outputs.s_classes.of[own]] * values.zone[episodes.zone[own]]
+    rates = (
+        state.cells.level[k, step]
+        * susceptibility
+        * values.transmissibility[engine.outputs.t_classes.of[theirs]]
+    )
+    return sources, np.where((own == ABSENT) | (theirs == ABSENT), 0.0, rates * kernels)
 
 
 def _are_far(work: Workspace, i: int, others: Ints) -> Bools:

@@ -4,9 +4,9 @@ from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import Slots, State
 from cilm.likelihood.incremental.numerics import NOBODY, SPARE_STEPS, unsigned
 from cilm.likelihood.incremental.weights import (
+    greatest_weights,
     spark_weight_at,
     susceptibility_at,
-    transmissibility_at,
     zone_at,
 )
 from cilm.runtime.arrays import Ints
@@ -46,13 +46,19 @@ def cluster_range(setup: Setup, state: State, k: int) -> slice:
     return slice(first, first + state.active.n_in_node[k])
 
 
+@subroutine(allocates=False, inline=True)
+def patch_range(setup: Setup, k: int) -> slice:
+    """Where `tree.patches` has the patches of cluster k."""
+    return slice(setup.clusters.patch_starts[k], setup.clusters.patch_starts[k + 1])
+
+
 @subroutine(allocates=False)
 def list_active(setup: Setup, state: State) -> None:
     """Bring `active.by_cluster` up to date."""
     active, clusters, tree = state.active, setup.clusters, setup.tree
     for k in range(clusters.n):
         place = clusters.individual_starts[k]
-        for patch in tree.patches[clusters.patch_starts[k] : clusters.patch_starts[k + 1]]:
+        for patch in tree.patches[patch_range(setup, k)]:
             first = tree.first_slot[patch]
             for i in active.individual[first : first + active.n_in_node[patch]]:
                 active.by_cluster[place] = i
@@ -77,12 +83,12 @@ def copy_steps(setup: Setup, state: State, i: int) -> None:
 def copy_weights(setup: Setup, state: State, i: int) -> None:
     """Copy an active individual's weights to its slot, and keep its cluster's bounds on them true."""
     slots, slot, step = state.slots, slot_of(state, i), state.history.risk_end[i]
-    susceptibility = susceptibility_at(setup, state, i, step)
-    transmissibility = transmissibility_at(setup, state, i, step)
-    slots.susceptibility[slot] = susceptibility
-    slots.transmissibility[slot] = transmissibility
+    slots.susceptibility[slot] = susceptibility_at(setup, state, i, step)
     slots.spark_weight[slot] = spark_weight_at(setup, state, i, step)
     slots.zone[slot] = state.values.zone[zone_at(setup, i, step)]
+
+    susceptibility, transmissibility = greatest_weights(setup, state, i)
+    slots.transmissibility[slot] = transmissibility
     slots.present_susceptibility[slot] = susceptibility if setup.individuals.is_present[i] else 0.0
     slots.marginalised_susceptibility[slot] = susceptibility if setup.record.is_marginalised[i] else 0.0
 

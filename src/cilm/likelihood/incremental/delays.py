@@ -98,8 +98,8 @@ def count_delay(setup: Setup, state: State, i: int, onset: int) -> None:
         counts.delay_class[row] = own_class
         counts.shortest[row] = shortest
         counts.longest[row] = longest
-        counts.count[row] = 0.0
-    counts.count[row] += 1
+        counts.n_alike[row] = 0.0
+    counts.n_alike[row] += 1
 
 
 class _Distribution(NamedTuple):
@@ -149,7 +149,7 @@ def delay_log_likelihood(setup: Setup, state: State) -> float:
             within = _at_least(state, own, counts.shortest[row])
         else:
             within = _between(state, own, counts.shortest[row], counts.longest[row])
-        count, excess = counts.count[row], (within.length - own.mean) / (own.mean + shape)
+        count, excess = counts.n_alike[row], (within.length - own.mean) / (own.mean + shape)
         total += count * within.log_chance
         d_values.delay_mean[own_class] += count * excess * shape / own.mean
         d_values.delay_shape[0] += count * (within.harmonic - own.log_spread - excess)

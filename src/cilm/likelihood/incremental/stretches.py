@@ -3,18 +3,20 @@
 Where weights change in time, these take the place of the single steps and weights in the slots.
 """
 
+from cilm.likelihood.incremental.active_set import patch_range
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State, Stretches
 from cilm.likelihood.incremental.numerics import unsigned
+from cilm.likelihood.incremental.runs import run_at
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 
 
 @subroutine(allocates=False, inline=True)
-def stretch_range(setup: Setup, stretches: Stretches, k: int) -> tuple[int, int]:
-    """Where cluster k's stretches start and end. No episode has more than one in a list, so there is always room."""
-    first = setup.episodes.starts[setup.tree.first[k]]
-    return first, first + stretches.n[k]
+def stretch_range(setup: Setup, stretches: Stretches, patch: int) -> tuple[int, int]:
+    """Where a patch's stretches start and end. No episode has more than one in a list, so there is always room."""
+    first = setup.episodes.starts[setup.tree.first[patch]]
+    return first, first + stretches.n[patch]
 
 
 @subroutine(allocates=False)
@@ -26,26 +28,26 @@ def _add(
     end = min(end, setup.episodes.end[episode], setup.time.horizon)
     if start >= end:
         return
-    k = setup.individuals.cluster[i]
-    _, q = stretch_range(setup, stretches, k)
+    patch = setup.individuals.patch[i]
+    _, q = stretch_range(setup, stretches, patch)
     stretches.individual[q] = i
     stretches.episode[q] = episode
     stretches.start[q] = start
     stretches.end[q] = end
     stretches.weight[q] = weight
     stretches.d_weight[q] = 0.0
-    stretches.n[k] += 1
+    stretches.n[patch] += 1
 
 
 @subroutine(allocates=False)
 def _remove(setup: Setup, stretches: Stretches, i: int) -> None:
-    """Take i's stretches off a list. The last of its cluster fills each gap."""
-    k, individuals = setup.individuals.cluster[i], stretches.individual
-    first, end = stretch_range(setup, stretches, k)
+    """Take i's stretches off a list. The last of its patch fills each gap."""
+    patch, individuals = setup.individuals.patch[i], stretches.individual
+    first, end = stretch_range(setup, stretches, patch)
     for q in range(end - 1, first - 1, -1):
         if individuals[unsigned(q)] == i:
-            stretches.n[k] -= 1
-            last = first + stretches.n[k]
+            stretches.n[patch] -= 1
+            last = first + stretches.n[patch]
             individuals[q] = individuals[last]
             stretches.episode[q] = stretches.episode[last]
             stretches.start[q] = stretches.start[last]
@@ -74,11 +76,12 @@ def _add_own(setup: Setup, state: State, i: int) -> None:
 @subroutine(allocates=False)
 def list_stretches(setup: Setup, state: State, k: int) -> None:
     """Make a cluster's lists afresh, at the present parameters."""
-    state.infectious.n[k] = 0
-    state.spared.n[k] = 0
-    first_slot = setup.tree.first_slot[k]
-    for i in state.active.individual[first_slot : first_slot + state.active.n_in_node[k]]:
-        _add_own(setup, state, i)
+    for patch in setup.tree.patches[patch_range(setup, k)]:
+        state.infectious.n[patch] = 0
+        state.spared.n[patch] = 0
+        first_slot = setup.tree.first_slot[patch]
+        for i in state.active.individual[first_slot : first_slot + state.active.n_in_node[patch]]:
+            _add_own(setup, state, i)
 
 
 @subroutine(allocates=False)
@@ -90,25 +93,20 @@ def relist_stretches(setup: Setup, state: State, j: int) -> None:
 
 
 @subroutine(allocates=False)
-def add_stretches(
-    setup: Setup, state: State, stretches: Stretches, k: int, sign: float, changes: Floats
-) -> None:
-    """Add  sign · weight · K  over the steps of each of a cluster's stretches, as changes at its start and its end.
+def add_stretches(setup: Setup, state: State, stretches: Stretches, sign: float, changes: Floats) -> None:
+    """Add  sign · weight · K  over the steps of each stretch of the listed, as changes at its start and its end.
 
-    `kernel.outputs` must have the kernel to each of the listed. Any who are not listed are left out.
+    Only patches must have been listed, and `kernel.outputs` must have the kernel to each of their individuals.
     """
-    slots, kernels = state.active.slot, state.kernel.outputs
-    first_slot, n_listed = setup.tree.first_slot[k], state.scratch.runs.n_listed[0]
-    individuals, starts, ends, weights = (
-        stretches.individual,
-        stretches.start,
-        stretches.end,
-        stretches.weight,
-    )
-    first, end = stretch_range(setup, stretches, k)
-    for q in range(unsigned(first), unsigned(end)):
-        listed = slots[unsigned(individuals[q])] - first_slot
-        if listed < n_listed:
-            term = sign * weights[q] * kernels[unsigned(listed)]
-            changes[unsigned(starts[q])] += term
-            changes[unsigned(ends[q])] -= term
+    runs, slots, kernels = state.scratch.runs, state.active.slot, state.kernel.outputs
+    individuals, weights = stretches.individual, stretches.weight
+    starts, ends = stretches.start, stretches.end
+    for number in range(runs.n[0]):
+        first_slot, listed, length = run_at(runs, number)
+        first, end = stretch_range(setup, stretches, runs.key[number])
+        for q in range(unsigned(first), unsigned(end)):
+            place = unsigned(slots[unsigned(individuals[q])]) - first_slot
+            if place < length:
+                term = sign * weights[q] * kernels[listed + place]
+                changes[unsigned(starts[q])] += term
+                changes[unsigned(ends[q])] -= term

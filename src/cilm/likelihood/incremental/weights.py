@@ -99,6 +99,25 @@ def spark_weight_at(setup: Setup, state: State, i: int, t: int) -> float:
 
 
 @subroutine(allocates=False, inline=True)
+def protected_susceptibility_at(setup: Setup, state: State, i: int, t: int) -> float:
+    """S(i) · z(i) at step t, which is what multiplies the kernel."""
+    return susceptibility_at(setup, state, i, t) * state.values.zone[zone_at(setup, i, t)]
+
+
+@subroutine(allocates=False, inline=True)
+def greatest_weights(setup: Setup, state: State, i: int) -> tuple[float, float]:
+    """The greatest S and the greatest T that individual i has at any step."""
+    values, individuals, episodes = state.values, setup.individuals, setup.episodes
+    if not setup.has.changing_weights:
+        return values.susceptibility[individuals.s_class[i]], values.transmissibility[individuals.t_class[i]]
+    susceptibility = transmissibility = 0.0
+    for e in range(episodes.starts[i], episodes.starts[i + 1]):
+        susceptibility = max(susceptibility, values.susceptibility[episodes.s_class[e]])
+        transmissibility = max(transmissibility, values.transmissibility[episodes.t_class[e]])
+    return susceptibility, transmissibility
+
+
+@subroutine(allocates=False, inline=True)
 def note_own_weights(setup: Setup, state: State, j: int) -> None:
     """Fill in `scratch.own` for j."""
     values, individuals, episodes, n_steps = (

@@ -39,6 +39,7 @@ class Pairs(NamedTuple):
     target: np.ndarray
     step: np.ndarray
     distance: Floats
+    is_blocked: Bools
     starts: Ints
     ends: Ints
     """By cluster and epoch, the range of its pairs."""

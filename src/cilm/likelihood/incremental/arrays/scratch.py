@@ -56,7 +56,7 @@ class Candidates(NamedTuple):
     n: Ints
     slot: Ints
     weight: Floats
-    """Its T, over the number of times that it was expected to be drawn."""
+    """1 over the number of times that it was expected to be drawn."""
 
 
 class OwnWeights(NamedTuple):

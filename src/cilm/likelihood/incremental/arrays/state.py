@@ -126,14 +126,14 @@ class Slots(NamedTuple):
     x: Floats
     """NaN in a vacant slot."""
     y: Floats
-    transmissibility: Floats
+    site: Floats
     susceptibility: Floats
     spark_weight: Floats
     zone: Floats
-    """T, S, Z and z. If they change in time, they are as at the step `risk_end`."""
-    site: Floats
+    """S, Z and z. If they change in time, they are as at the step `risk_end`."""
+    transmissibility: Floats
     present_susceptibility: Floats
-    """S, or 0 if it had gone before the window."""
+    """T, and S or 0 if it had gone before the window. If they change in time, they are its greatest."""
     marginalised_susceptibility: Floats
     """S, or 0 if it is not marginalised."""
     rejects_from: Floats
@@ -238,11 +238,11 @@ class SourceTotals(NamedTuple):
 class Stretches(NamedTuple):
     """Parts of the active individuals' episodes, within the window and before the horizon, in no order.
 
-    A cluster's lie side by side, from the place of its first episode on. They are kept only if weights change in time.
+    A patch's lie side by side, from the place of its first episode on. They are kept only if weights change in time.
     """
 
     n: Ints
-    """By cluster."""
+    """By node of the tree. Only a patch has any."""
     individual: Ints
     episode: Ints
     start: Ints
@@ -268,14 +268,14 @@ class Delays(NamedTuple):
 
 
 class DelayCounts(NamedTuple):
-    """The ranges that the history gives for the delays. Each row stands for `count` infected individuals."""
+    """The ranges that the history gives for the delays. Each row stands for `n_alike` infected individuals."""
 
     n: Ints
     delay_class: Ints
     shortest: Ints
     longest: Ints
     """Both are included. The longest is UNENDED for one who has not been detected."""
-    count: Floats  # type: ignore[assignment]
+    n_alike: Floats
     last_like: Ints
     """For each value of a hash of the first three, the last row that had it. It finds most of the repeats."""
 

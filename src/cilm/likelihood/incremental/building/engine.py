@@ -266,12 +266,11 @@ class Engine:
     def _arrange(
         self, recorded: RecordInSteps, bounds: KernelBounds, patch_weight: float | None
     ) -> Arrangement:
-        # The found are active, and so are the culled. The undetected can be anywhere.
+        # The found are active, and so are the culled unless weights change in time. The undetected can be anywhere.
         is_found = recorded.record.is_found
-        weights = is_found + 0.5 * recorded.is_culled + 0.25 * (is_found.sum() + 1) / len(is_found)
-        if self.bound.episodes.changing:
-            patch_weight = np.inf
-        elif patch_weight is None:
+        is_culled = recorded.is_culled & (not self.bound.episodes.changing)
+        weights = is_found + 0.5 * is_culled + 0.25 * (is_found.sum() + 1) / len(is_found)
+        if patch_weight is None:
             are_few = np.bincount(self.bound.labels, weights).max() <= _MOST_FOR_ALL_PAIRS
             patch_weight = np.inf if self.spacing is None or are_few else _PATCH_WEIGHT
         return arrange(self.bound.positions, self.bound.labels, weights, patch_weight, _very_close(bounds))

@@ -212,6 +212,7 @@ def _pairs(setup: Setup, length: int) -> contacts.Pairs:
         target=np.zeros(length, np.int32),
         step=np.zeros(length, np.int32),
         distance=np.zeros(length),
+        is_blocked=np.zeros(length, bool),
         starts=np.zeros(by_epoch, np.int64),
         ends=np.zeros(by_epoch, np.int64),
         log_rates=np.zeros(setup.clusters.n),
@@ -254,7 +255,7 @@ def _source_totals(setup: Setup) -> SourceTotals:
 def _stretches(setup: Setup) -> Stretches:
     room = len(setup.episodes.start)
     return Stretches(
-        n=_integers(setup.clusters.n),
+        n=_integers(len(setup.tree.first)),
         individual=_integers(room),
         episode=_integers(room),
         start=_integers(room),
@@ -286,7 +287,7 @@ def _durations(setup: Setup) -> Durations:
             delay_class=_integers(size),
             shortest=_integers(size),
             longest=_integers(size),
-            count=filled(size, 0.0),
+            n_alike=filled(size, 0.0),
             last_like=_integers(_N_HASHES),
         ),
         latent=duration(),

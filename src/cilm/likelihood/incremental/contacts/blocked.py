@@ -76,7 +76,7 @@ def draw_blocked(
             if step != _NOT_BLOCKED:
                 first, last = min(first, step), max(last, step)
                 if is_listed:
-                    add_pair(setup, state, j, i, step)
+                    add_pair(setup, state, j, i, step, True)
         point -= bound * size  # What is left over is still exponential.
     return first, last
 

@@ -13,7 +13,7 @@ from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.contacts.thinning import far_range, pick_far
 from cilm.likelihood.incremental.numerics import NOBODY, VECTOR, round_up, unsigned
-from cilm.likelihood.incremental.weights import choose_kernel, epoch_of
+from cilm.likelihood.incremental.weights import choose_kernel, epoch_of, transmissibility_at
 from cilm.runtime.compiled import subroutine
 
 MOST_CANDIDATES = 512
@@ -33,7 +33,7 @@ def draw_candidates(setup: Setup, state: State, j: int, line_length: float, rng:
             if 0 <= source - setup.tree.first[node] < setup.tree.size[node]:
                 slot = state.active.slot[source]
                 candidates.slot[0] = slot
-                candidates.weight[0] = slots.transmissibility[slot] * spacing / bounds[q]
+                candidates.weight[0] = spacing / bounds[q]
                 n = 1
                 break
 
@@ -42,7 +42,7 @@ def draw_candidates(setup: Setup, state: State, j: int, line_length: float, rng:
     while point < line_length and n < MOST_CANDIDATES:
         q, slot = pick_far(setup, state, j, q, point)
         candidates.slot[n] = slot
-        candidates.weight[n] = slots.transmissibility[slot] * spacing / bounds[q]
+        candidates.weight[n] = spacing / bounds[q]
         n += slots.infectious_start[slot] <= latest_infection  # Any other is overwritten by the next.
         point += spacing * rng.standard_exponential()
     candidates.n[0] = n
@@ -68,6 +68,7 @@ def draw_far_source(setup: Setup, state: State, j: int, step: int, rng: np.rando
     for q in range(candidates.n[0]):
         slot, weight = candidates.slot[q], candidates.weight[q] * state.kernel.outputs[q]
         if slots.infectious_start[slot] <= step < slots.infectious_end[slot]:
+            weight *= transmissibility_at(setup, state, state.active.individual[slot], step)
             total += weight
             if rng.random() * total < weight:
                 source = state.active.individual[slot]

@@ -15,6 +15,7 @@ import numpy as np
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.contacts.thinning import MOST_PICKS, kernel_exceeds, pick_far
+from cilm.likelihood.incremental.weights import protected_susceptibility_at, transmissibility_at
 from cilm.runtime.compiled import subroutine
 
 RECEIVED, MADE, MADE_AND_LISTED = range(3)
@@ -25,13 +26,14 @@ END_OF_STEP = 1 - 1e-9
 
 
 @subroutine(allocates=False)
-def add_pair(setup: Setup, state: State, source: int, target: int, step: int) -> None:
+def add_pair(setup: Setup, state: State, source: int, target: int, step: int, is_blocked: bool) -> None:
     """List a contact for the parameters' density. Past the end of the arrays, contacts are only counted."""
     pairs, x, y = state.pairs, setup.individuals.x, setup.individuals.y
     q = min(pairs.n[0], len(pairs.distance) - 1)
     pairs.source[q] = source
     pairs.target[q] = target
     pairs.step[q] = step
+    pairs.is_blocked[q] = is_blocked
     pairs.distance[q] = math.sqrt((x[source] - x[target]) ** 2 + (y[source] - y[target]) ** 2)
     pairs.n[0] += 1
 
@@ -86,9 +88,13 @@ def draw_rejected(
 
         # Keep it with the chance S · T · K over its bound.
         least = rng.random() * most * state.far.node_bound[q]
-        least /= slots.transmissibility[source] * slots.present_susceptibility[target]
+        if setup.has.changing_weights:
+            least /= transmissibility_at(setup, state, state.active.individual[source], step)
+            least /= protected_susceptibility_at(setup, state, state.active.individual[target], step)
+        else:
+            least /= slots.transmissibility[source] * slots.present_susceptibility[target]
         if kernel_exceeds(setup, state, j, other, step, least):
             first, last = min(first, time), max(last, time)
             if which == MADE_AND_LISTED:
-                add_pair(setup, state, j, state.active.individual[target], step)
+                add_pair(setup, state, j, state.active.individual[target], step, False)
     return first, last

@@ -23,10 +23,10 @@ from cilm.likelihood.incremental.numerics import NOBODY, greatest
 from cilm.likelihood.incremental.sums.networks import contact_weight, open_steps
 from cilm.likelihood.incremental.weights import (
     n_epochs,
+    protected_susceptibility_at,
     spark_weight_at,
     susceptibility_at,
     transmissibility_at,
-    zone_at,
 )
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled, subroutine
@@ -133,8 +133,7 @@ def _by_distance(setup: Setup, state: State, j: int, steps: _Steps, rng: np.rand
             is_late = steps.start >= setup.time.horizon
             if not (is_late or setup.record.is_marginalised[i]):
                 continue
-            scale = strength * susceptibility_at(setup, state, i, steps.start)
-            scale *= state.values.zone[zone_at(setup, i, steps.start)]
+            scale = strength * protected_susceptibility_at(setup, state, i, steps.start)
             threshold /= scale
             kernel = kernel_unless_below(setup, state, k, steps.start, squared, threshold / levels)
             if kernel > 0 and is_late:

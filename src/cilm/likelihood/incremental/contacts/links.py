@@ -11,7 +11,7 @@ A link to someone who is not infectious has no effect, so such links are drawn o
 
 import numpy as np
 
-from cilm.likelihood.incremental.active_set import cluster_range, count_in_nodes, list_active
+from cilm.likelihood.incremental.active_set import cluster_range, count_in_nodes, list_active, patch_range
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.contacts.recent import KEPT, LINKED
@@ -26,7 +26,7 @@ from cilm.likelihood.incremental.contacts.thinning import (
     slot_by_rank,
 )
 from cilm.likelihood.incremental.numerics import NOBODY, greatest
-from cilm.likelihood.incremental.weights import transmissibility_at
+from cilm.likelihood.incremental.weights import greatest_weights, transmissibility_at
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
 
@@ -53,7 +53,7 @@ def _set_link_rates(setup: Setup, state: State) -> None:
     """Choose how dense the links are. That may depend on the parameters, but it must not depend on the history."""
     most_transmissible = greatest(state.values.transmissibility)
     for k in range(setup.clusters.n):
-        patches = setup.tree.patches[setup.clusters.patch_starts[k] : setup.clusters.patch_starts[k + 1]]
+        patches = setup.tree.patches[patch_range(setup, k)]
         total = most = 0.0
         for patch in patches:
             bound = _expected_far_bound(setup, state, k, patch)
@@ -109,7 +109,10 @@ def link(setup: Setup, state: State, i: int, source: int, step: int, rng: np.ran
         q, slot = pick_far(setup, state, i, q, point)
         point += spacing * rng.standard_exponential()
         if (slots.infectious_start[slot] <= step) & (step < slots.infectious_end[slot]):
-            least = rng.random() * state.far.node_bound[q] * most / slots.transmissibility[slot]
+            transmissibility = slots.transmissibility[slot]
+            if setup.has.changing_weights:
+                transmissibility = transmissibility_at(setup, state, state.active.individual[slot], step)
+            least = rng.random() * state.far.node_bound[q] * most / transmissibility
             if kernel_exceeds(setup, state, i, slot, step, least):
                 _add_link(state, state.active.individual[slot], i)
 
@@ -197,7 +200,8 @@ def _offer_new(setup: Setup, state: State, j: int, since: int, until: int, rng: 
     """Draw the links that j has at the steps, from `since` to `until`, in which it is not now infectious."""
     contacts = state.links.contacts
     start, end = state.history.infectious_start[j], state.history.infectious_end[j]
-    rate = state.links.rate[setup.individuals.cluster[j]] * transmissibility_at(setup, state, j, 0)
+    _, most = greatest_weights(setup, state, j)
+    rate = state.links.rate[setup.individuals.cluster[j]] * most
     point = rng.standard_exponential()
     if not rate > 0:
         return
@@ -209,9 +213,10 @@ def _offer_new(setup: Setup, state: State, j: int, since: int, until: int, rng: 
             point += rng.standard_exponential()
             step = contacts.step[i]
             is_wanted = (since <= step) & (step <= until) & ((step < start) | (end <= step))
-            if is_wanted and kernel_exceeds(
-                setup, state, j, state.active.slot[i], step, rng.random() * bound
-            ):
+            if not is_wanted:
+                continue
+            least = rng.random() * bound * most / state.scratch.own.transmissibility[step]
+            if kernel_exceeds(setup, state, j, state.active.slot[i], step, least):
                 _offer(state, i)
         point -= n * rate * bound  # What is left over is still exponential.
 
@@ -223,7 +228,7 @@ def offer_links(
     """Withdraw j's links, and offer them to it again with those that it would have at other steps.
 
     It gives the first and last steps at which a contact has no other link, so that j must be infectious then.
-    It must follow `lay_out_far`.
+    It must follow `note_own_weights` and `lay_out_far`.
     """
     links, contacts, offers = state.links.links, state.links.contacts, state.links.offers
     number = links.first_of_source[j]

@@ -31,7 +31,7 @@ def list_contacts(setup: Setup, state: State, rng: np.random.Generator) -> bool:
                 for j in state.active.by_cluster[cluster_range(setup, state, k)]:
                     source, infected = state.history.far_source[j], state.history.infected[j]
                     if source != NOBODY and first <= infected < end:
-                        add_pair(setup, state, source, j, infected)
+                        add_pair(setup, state, source, j, infected, False)
                     _list_rejected(setup, state, j, epoch, rng)
             if setup.has.blocked_contacts:
                 for j in state.active.by_cluster[cluster_range(setup, state, k)]:
@@ -44,7 +44,7 @@ def list_contacts(setup: Setup, state: State, rng: np.random.Generator) -> bool:
                     as_int(recent.step[q]),
                 )
                 if source != NOBODY and first <= step < end and setup.individuals.cluster[target] == k:
-                    add_pair(setup, state, source, target, step)
+                    add_pair(setup, state, source, target, step, False)
             pairs.ends[k, epoch] = pairs.n[0]
     return pairs.n[0] < len(pairs.distance)
 

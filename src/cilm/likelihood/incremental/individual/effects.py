@@ -71,6 +71,8 @@ def measure_effects(
         clear(effects.far_pressure, until + 1)
         clear(effects.exposure, until + 1)
         if setup.has.kernel:
+            list_near(setup, state, j, until)
+            draw_candidates(setup, state, j, line_length, rng)
             _by_distance_with_changing_weights(setup, state, j, until)
 
     clear(effects.cumulative_gain, until + 1)
@@ -139,7 +141,8 @@ def _by_distance(setup: Setup, state: State, j: int, epoch: int, until: int) -> 
     _add_near_changes(state, near_changes, exposure_lost)
     candidates, kernels = state.scratch.candidates, state.kernel.outputs[n_listed:]
     for q in range(candidates.n[0]):
-        slot, term = candidates.slot[q], candidates.weight[q] * kernels[q]
+        slot = candidates.slot[q]
+        term = state.slots.transmissibility[slot] * candidates.weight[q] * kernels[q]
         far_changes[state.slots.infectious_start[slot]] += term
         far_changes[state.slots.infectious_end[slot]] -= term
 
@@ -202,32 +205,67 @@ def _add_near_changes(state: State, pressure_changes: Floats, exposure_lost: Flo
 
 @subroutine(allocates=False)
 def _by_distance_with_changing_weights(setup: Setup, state: State, j: int, until: int) -> None:
-    """The work of `_by_distance` for all epochs. No pair is far, so j's cluster is one patch and one run."""
-    k, effects, own, time = setup.individuals.cluster[j], state.scratch.effects, state.scratch.own, setup.time
-    list_patch(setup, state, k, until)
-    n_listed, first_slot = state.scratch.runs.n_listed[0], setup.tree.first_slot[k]
-    kernels, terms, changes = state.kernel.outputs, state.scratch.switched.term, state.scratch.by_step[0]
-    risk_ends, zones = state.slots.risk_end[first_slot:], state.slots.zone[first_slot:]
-    clear(terms, n_listed)
+    """The work of `_by_distance`, for all epochs."""
+    effects, time, changes = state.scratch.effects, setup.time, state.scratch.by_step[0]
+    clear(state.scratch.switched.term, state.scratch.runs.n_listed[0])
     for epoch in range(min(n_epochs(setup), until + 1 - time.window_start)):
         start, end = time.epochs[epoch], min(time.epochs[epoch + 1], until + 1)
-        choose_kernel(state, k, epoch)
+        choose_kernel(state, setup.individuals.cluster[j], epoch)
         find_exposure(setup, state, j, epoch, start, end, effects.exposure)
+        _set_changing_terms(state, start, end)
 
-        clear(changes, time.horizon + 1)
-        add_stretches(setup, state, state.infectious, k, 1.0, changes)
-        pressure = highest = 0.0
-        for t in range(time.window_start, end):
-            pressure += changes[t]
-            highest = pressure if pressure > highest else highest
-            if t >= start:
-                effects.near_pressure[t] = own.zone[t] * _without_residue(pressure, highest)
+        clear(changes, time.n_steps + 1)
+        add_stretches(setup, state, state.infectious, 1.0, changes)
+        _sum_pressure(setup, state, changes, start, end, effects.near_pressure)
+        if state.scratch.candidates.n[0]:
+            clear(changes, time.n_steps + 1)
+            _add_candidates(setup, state, j, changes)
+            _sum_pressure(setup, state, changes, start, end, effects.far_pressure)
 
-        transmissibility = own.transmissibility
-        for q in range(n_listed):
-            t, earlier_term = risk_ends[q], terms[q]
-            term = transmissibility[unsigned(t)] * zones[q] * kernels[q]
-            terms[q] = term if (start <= t) & (t < end) else earlier_term
+
+@subroutine(allocates=False, inline=True)
+def _set_changing_terms(state: State, start: int, end: int) -> None:
+    """Set `switched.term` for the listed whose risk ends from step `start` until before `end`."""
+    runs, slots, kernels = state.scratch.runs, state.slots, state.kernel.outputs
+    terms, transmissibility = state.scratch.switched.term, state.scratch.own.transmissibility
+    for number in range(runs.n[0]):
+        slot, listed, length = run_at(runs, number)
+        for i in range(length):
+            t, earlier_term = slots.risk_end[slot + i], terms[listed + i]
+            term = transmissibility[unsigned(t)] * slots.zone[slot + i] * kernels[listed + i]
+            terms[listed + i] = term if (start <= t) & (t < end) else earlier_term
+
+
+@subroutine(allocates=False, inline=True)
+def _add_candidates(setup: Setup, state: State, j: int, changes: Floats) -> None:
+    """Note the steps at which each candidate for j's far source starts and stops pressing on it."""
+    candidates, episodes, history = state.scratch.candidates, setup.episodes, state.history
+    kernel_with_candidates(setup, state, j, 0)
+    for q in range(candidates.n[0]):
+        i, weight = (
+            state.active.individual[candidates.slot[q]],
+            candidates.weight[q] * state.kernel.outputs[q],
+        )
+        for e in range(episodes.starts[i], episodes.starts[i + 1]):
+            start = max(episodes.start[e], history.infectious_start[i])
+            end = min(episodes.end[e], history.infectious_end[i])
+            if start < end:
+                term = state.values.transmissibility[episodes.t_class[e]] * weight
+                changes[start] += term
+                changes[end] -= term
+
+
+@subroutine(allocates=False)
+def _sum_pressure(
+    setup: Setup, state: State, changes: Floats, start: int, end: int, pressure: Floats
+) -> None:
+    """Fill in a pressure on the individual in hand, with its z, from the changes at each step."""
+    zone, total, highest = state.scratch.own.zone, 0.0, 0.0
+    for t in range(unsigned(setup.time.window_start), unsigned(end)):
+        total += changes[t]
+        highest = total if total > highest else highest
+        if t >= start:
+            pressure[t] = zone[t] * _without_residue(total, highest)
 
 
 @subroutine(allocates=False, inline=True)

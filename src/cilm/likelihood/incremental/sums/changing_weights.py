@@ -1,22 +1,23 @@
-"""The pressures and exposures by distance, where weights change in time. No pair is far, so a cluster is one patch.
+"""The pressures and exposures by distance, where weights change in time.
 
 A source's exposure of the others in step t is Σ S · z · K over those who escape in it. That is found as
 
     its pressure on everyone, as if every site were in use, outside any zone and at risk throughout
     − the shortfalls of its nearest sites, which are empty or in a zone at step t
-    − the terms of the active individuals whose risk has ended by step t
+    − the terms of the near active individuals whose risk has ended by step t
 
 The shortfalls of any other sites stay in the exposure, and `contacts/blocked.py` makes up for that.
+So do the terms of the far active individuals, for which `contacts/far.py` makes up.
 """
 
 import numpy as np
 
 from cilm.calculus.row_formula import apply, differentiate
-from cilm.likelihood.incremental.active_set import cluster_range
+from cilm.likelihood.incremental.active_set import cluster_range, patch_range, slot_of
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.numerics import SPARE_STEPS, clear, fill, unsigned
-from cilm.likelihood.incremental.runs import list_near, measure_listed
+from cilm.likelihood.incremental.runs import list_near, measure_listed, run_at
 from cilm.likelihood.incremental.stretches import add_stretches, stretch_range
 from cilm.likelihood.incremental.sums.near_pairs import infectious_in_epoch
 from cilm.likelihood.incremental.sums.on_everyone import (
@@ -35,8 +36,8 @@ def find_exposure(
 ) -> None:
     """Fill in j's exposure of the others, for each unit of its T, from step `start` until before `end`.
 
-    The epoch's kernel must have been chosen, and all whose risk ends before `end` must be listed. It leaves the kernel
-    from j to each of them in `kernel.outputs`.
+    The epoch's kernel must have been chosen, and all near j whose risk ends before `end` must be listed. It leaves
+    the kernel from j to each of them in `kernel.outputs`.
     """
     changes = state.scratch.by_step[0]
     clear(changes, setup.time.horizon + 1)
@@ -104,7 +105,7 @@ def _subtract_spared(setup: Setup, state: State, j: int, changes: Floats) -> Non
     for q in range(n_listed):
         kernel = kernels[q]
         kernels[q] = kernel if distances[q] >= 0 else 0.0
-    add_stretches(setup, state, state.spared, setup.individuals.cluster[j], -1.0, changes)
+    add_stretches(setup, state, state.spared, -1.0, changes)
 
 
 @subroutine(allocates=False)
@@ -121,9 +122,8 @@ def note_infectiousness(setup: Setup, state: State, j: int, start: int, end: int
 def sum_changing_pairs(setup: Setup, state: State, k: int, epoch: int) -> None:
     """Add one cluster's sources in one epoch to the cases' pressures and the cells' exposures."""
     _, exposure, infectiousness = state.scratch.by_step
-    first_slot, kernels = setup.tree.first_slot[k], state.kernel.outputs
-    pressures, risk_ends = state.cases.pressure[first_slot:], state.slots.risk_end[first_slot:]
-    zones = state.slots.zone[first_slot:]
+    runs, kernels, pressures = state.scratch.runs, state.kernel.outputs, state.cases.pressure
+    risk_ends, zones = state.slots.risk_end, state.slots.zone
     tabulate_kernel(setup, state, k, epoch)
     for j in state.active.by_cluster[cluster_range(setup, state, k)]:
         start, end = infectious_in_epoch(setup, state, j, epoch)
@@ -134,8 +134,11 @@ def sum_changing_pairs(setup: Setup, state: State, k: int, epoch: int) -> None:
         find_exposure(setup, state, j, epoch, start, end, exposure)
         for t in range(start, end):
             state.cells.exposure[k, t] += infectiousness[t] * exposure[t]
-        for q in range(state.scratch.runs.n_listed[0]):
-            pressures[q] += infectiousness[unsigned(risk_ends[q])] * zones[q] * kernels[q]
+        for number in range(runs.n[0]):
+            slot, listed, length = run_at(runs, number)
+            for i in range(length):
+                transmissibility = infectiousness[unsigned(risk_ends[slot + i])]
+                pressures[slot + i] += transmissibility * zones[slot + i] * kernels[listed + i]
 
 
 @subroutine(allocates=False)
@@ -148,12 +151,13 @@ def differentiate_changing_pairs(setup: Setup, state: State, k: int, epoch: int)
     differentiate_tabulated_kernel(setup, state, k, epoch)
 
     spared, episodes, values, d_values = state.spared, setup.episodes, state.values, state.d_values
-    first, last = stretch_range(setup, spared, k)
-    for q in range(first, last):
-        s_class, zone = episodes.s_class[spared.episode[q]], episodes.zone[spared.episode[q]]
-        d_values.susceptibility[s_class] += spared.d_weight[q] * values.zone[zone]
-        d_values.zone[zone] += spared.d_weight[q] * values.susceptibility[s_class]
-        spared.d_weight[q] = 0.0
+    for patch in setup.tree.patches[patch_range(setup, k)]:
+        first, last = stretch_range(setup, spared, patch)
+        for q in range(first, last):
+            s_class, zone = episodes.s_class[spared.episode[q]], episodes.zone[spared.episode[q]]
+            d_values.susceptibility[s_class] += spared.d_weight[q] * values.zone[zone]
+            d_values.zone[zone] += spared.d_weight[q] * values.susceptibility[s_class]
+            spared.d_weight[q] = 0.0
 
 
 @subroutine(allocates=False, inline=True)
@@ -182,7 +186,7 @@ def _differentiate_source(setup: Setup, state: State, j: int, epoch: int, start:
     _differentiate_shortfalls(setup, state, j, force)
     list_near(setup, state, j, end - 1)
     _subtract_spared(setup, state, j, changes)
-    _differentiate_listed(setup, state, k, force, infectiousness, d_infectiousness)
+    _differentiate_listed(setup, state, force, infectiousness, d_infectiousness)
 
     _running_sum(setup, changes, start, end, exposure)
     for e in range(episodes.starts[j], episodes.starts[j + 1]):
@@ -222,40 +226,32 @@ def _differentiate_shortfalls(setup: Setup, state: State, j: int, force: Floats)
 
 @subroutine(allocates=False)
 def _differentiate_listed(
-    setup: Setup, state: State, k: int, force: Floats, infectiousness: Floats, d_infectiousness: Floats
+    setup: Setup, state: State, force: Floats, infectiousness: Floats, d_infectiousness: Floats
 ) -> None:
     """Pass derivatives back through a source's terms in the cases' pressures, and through `_subtract_spared`.
 
     It fills in `d_infectiousness` with the part of the derivative for the source's T, by step, that is from the cases.
     """
-    cases, spared, first_slot = state.cases, state.spared, setup.tree.first_slot[k]
+    runs, cases, slots, spared = state.scratch.runs, state.cases, state.slots, state.spared
     distances, kernels, d_kernels = state.kernel.inputs, state.kernel.outputs, state.kernel.d_outputs
-    risk_ends, zones, d_zones = (
-        state.slots.risk_end[first_slot:],
-        state.slots.zone[first_slot:],
-        cases.d_zone[first_slot:],
-    )
-    d_rates, scales, n_listed = (
-        cases.d_rate[first_slot:],
-        cases.scale[first_slot:],
-        state.scratch.runs.n_listed[0],
-    )
     clear(d_infectiousness, setup.time.n_steps + SPARE_STEPS)
-    for q in range(n_listed):
-        t, d_pressure = unsigned(risk_ends[q]), d_rates[q] * scales[q]
-        d_kernels[q] = d_pressure * infectiousness[t] * zones[q]
-        d_zones[q] += d_pressure * infectiousness[t] * kernels[q]
-        d_infectiousness[t] += d_pressure * zones[q] * kernels[q]
+    for number in range(runs.n[0]):
+        slot, listed, length = run_at(runs, number)
+        for i in range(length):
+            t, zone, kernel = unsigned(slots.risk_end[slot + i]), slots.zone[slot + i], kernels[listed + i]
+            d_pressure = cases.d_rate[slot + i] * cases.scale[slot + i]
+            d_kernels[listed + i] = d_pressure * infectiousness[t] * zone
+            cases.d_zone[slot + i] += d_pressure * infectiousness[t] * kernel
+            d_infectiousness[t] += d_pressure * zone * kernel
 
-    slots = state.active.slot
-    first, end = stretch_range(setup, spared, k)
-    for row in range(unsigned(first), unsigned(end)):
-        listed = slots[unsigned(spared.individual[row])] - first_slot
-        if listed < n_listed:
-            within = force[unsigned(spared.end[row])] - force[unsigned(spared.start[row])]
-            d_kernels[unsigned(listed)] += within * spared.weight[row]
-            spared.d_weight[row] += within * kernels[unsigned(listed)]
-    for q in range(n_listed):
+        first, end = stretch_range(setup, spared, runs.key[number])
+        for row in range(unsigned(first), unsigned(end)):
+            place = slot_of(state, spared.individual[row]) - slot
+            if place < length:
+                within = force[unsigned(spared.end[row])] - force[unsigned(spared.start[row])]
+                d_kernels[listed + place] += within * spared.weight[row]
+                spared.d_weight[row] += within * kernels[listed + place]
+    for q in range(runs.n_listed[0]):
         d_kernel = d_kernels[q]
         d_kernels[q] = d_kernel if distances[q] >= 0 else 0.0
-    differentiate(state.kernel.compiled, n_listed)
+    differentiate(state.kernel.compiled, runs.n_listed[0])

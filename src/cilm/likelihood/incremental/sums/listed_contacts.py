@@ -1,14 +1,13 @@
-"""The listed contacts, each of which multiplies the density by its rate, level · S · T · K.
+"""The listed contacts, each of which multiplies the density by its rate.
 
-If weights change in time they are all blocked contacts, whose rates have the further factor 1 − z. Otherwise they are
-far and recent contacts.
+That is level · S · T · K, times z for a far or recent contact, and times 1 − z for a blocked one.
 """
 
 from cilm.calculus.row_formula import apply, differentiate
 from cilm.calculus.vector_math import sum_of_logs
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
-from cilm.likelihood.incremental.weights import site_zone_at, t_class_at
+from cilm.likelihood.incremental.weights import s_class_at, site_zone_at, t_class_at, zone_at
 from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
 
@@ -25,13 +24,14 @@ def _kernel_at_pairs(state: State, first: int, n: int) -> None:
 
 @subroutine(allocates=False, inline=True)
 def _classes_of(setup: Setup, state: State, q: int) -> tuple[int, int, int]:
-    """A contact's classes of T and of S, and the place of its z. For one that is not blocked, that is the z of 0."""
-    pairs, individuals = state.pairs, setup.individuals
+    """A contact's classes of T and of S, and the place of its z."""
+    pairs = state.pairs
     source, target, step = as_int(pairs.source[q]), as_int(pairs.target[q]), as_int(pairs.step[q])
-    if not setup.has.changing_weights:
-        return individuals.t_class[source], individuals.s_class[target], len(state.values.zone) - 1
-    site = individuals.site[target]
-    return t_class_at(setup, source, step), setup.sites.s_class[site], site_zone_at(setup, site, step)
+    t_class = t_class_at(setup, source, step)
+    if pairs.is_blocked[q]:
+        site = setup.individuals.site[target]
+        return t_class, setup.sites.s_class[site], site_zone_at(setup, site, step)
+    return t_class, s_class_at(setup, target, step), zone_at(setup, target, step)
 
 
 @subroutine(allocates=False, inline=True)
@@ -44,7 +44,8 @@ def sum_listed(setup: Setup, state: State, k: int, epoch: int) -> None:
         for q in range(n):
             t_class, s_class, zone = _classes_of(setup, state, first + q)
             weight = state.values.transmissibility[t_class] * state.values.susceptibility[s_class]
-            rates[q] *= weight * (1 - state.values.zone[zone])
+            z = state.values.zone[zone]
+            rates[q] *= weight * (1 - z if pairs.is_blocked[first + q] else z)
             state.cells.n_contacts[k, pairs.step[first + q]] += 1
         pairs.log_rates[k] += sum_of_logs(rates[:n])
 
@@ -60,6 +61,7 @@ def differentiate_listed(setup: Setup, state: State, k: int, epoch: int) -> None
             t_class, s_class, zone = _classes_of(setup, state, first + q)
             d_values.transmissibility[t_class] += 1 / values.transmissibility[t_class]
             d_values.susceptibility[s_class] += 1 / values.susceptibility[s_class]
-            d_values.zone[zone] -= 1 / (1 - values.zone[zone])
+            z = values.zone[zone]
+            d_values.zone[zone] += -1 / (1 - z) if pairs.is_blocked[first + q] else 1 / z
             kernel.d_outputs[q] = 1 / kernel.outputs[q]
         differentiate(kernel.compiled, n)

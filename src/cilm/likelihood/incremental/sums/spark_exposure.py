@@ -1,6 +1,6 @@
 """The spark's exposure, Σ Z over those who escape in each step. It is that of all who are there, less the spared."""
 
-from cilm.likelihood.incremental.active_set import cluster_range
+from cilm.likelihood.incremental.active_set import cluster_range, patch_range
 from cilm.likelihood.incremental.arrays.setup import Setup
 from cilm.likelihood.incremental.arrays.state import State
 from cilm.likelihood.incremental.numerics import clear
@@ -20,11 +20,12 @@ def sum_spark_exposure(setup: Setup, state: State) -> None:
 
     for k in range(setup.clusters.n):
         if setup.has.changing_weights:
-            first, end = stretch_range(setup, spared, k)
-            for q in range(first, end):
-                weight = weights[setup.episodes.z_class[spared.episode[q]]]
-                exposure[k, spared.start[q]] -= weight
-                exposure[k, spared.end[q]] += weight
+            for patch in setup.tree.patches[patch_range(setup, k)]:
+                first, end = stretch_range(setup, spared, patch)
+                for q in range(first, end):
+                    weight = weights[setup.episodes.z_class[spared.episode[q]]]
+                    exposure[k, spared.start[q]] -= weight
+                    exposure[k, spared.end[q]] += weight
         else:
             for i in state.active.by_cluster[cluster_range(setup, state, k)]:
                 if individuals.is_present[i]:
@@ -47,10 +48,11 @@ def differentiate_spark_exposure(setup: Setup, state: State) -> None:
 
     for k in range(setup.clusters.n):
         if setup.has.changing_weights:
-            first, end = stretch_range(setup, spared, k)
-            for q in range(first, end):
-                spark = to_come[k, spared.start[q]] - to_come[k, spared.end[q]]
-                d_weights[setup.episodes.z_class[spared.episode[q]]] += spark
+            for patch in setup.tree.patches[patch_range(setup, k)]:
+                first, end = stretch_range(setup, spared, patch)
+                for q in range(first, end):
+                    spark = to_come[k, spared.start[q]] - to_come[k, spared.end[q]]
+                    d_weights[setup.episodes.z_class[spared.episode[q]]] += spark
         else:
             for i in state.active.by_cluster[cluster_range(setup, state, k)]:
                 if individuals.is_present[i]:
