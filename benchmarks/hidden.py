@@ -45,29 +45,29 @@ def farms():
         timed_fit(f"Farms, seed {seed}", MODEL, cilm.read_outbreak(notified(), **COLUMNS), WINDOW, seed)
 
 
-def sweep_seconds(table):
-    engine = Engine(bind(MODEL, cilm.read_outbreak(table, **COLUMNS), WINDOW, 0)).with_table(0)
+def sweep_seconds(model, outbreak, window, n_draws=40):
+    engine = Engine(bind(model, outbreak, window, 0)).with_table(0)
     chain = Chain(
         [HiddenStep(engine, 1, 0.8)], ChainState(engine.bound.layout.start()), np.random.default_rng(1)
     )
     (step,) = chain.steps
     for _ in range(3):
-        step.adapt(chain.sweep(100, tune=True))
-    return seconds(lambda: chain.sweep(100, tune=False), repeats=9) / (100 * step.n_sweeps)
+        step.adapt(chain.sweep(n_draws, tune=True))
+    return seconds(lambda: chain.sweep(n_draws, tune=False), repeats=7) / (n_draws * step.n_sweeps)
 
 
 def escapes():
     """The added farms are never found, and are put among the others or else on the land around them."""
     table, rng = notified(), np.random.default_rng(1)
-    xy, n, base = table[["x", "y"]].to_numpy(), 9 * table["detected"].isna().sum(), sweep_seconds(table)
+    xy, n = table[["x", "y"]].to_numpy(), 9 * table["detected"].isna().sum()
+    base = sweep_seconds(MODEL, cilm.read_outbreak(table, **COLUMNS), WINDOW)
     among = xy[rng.integers(len(xy), size=n)] + rng.normal(0, 0.5, (n, 2))
     around = (xy.min(axis=0) + xy.max(axis=0)) / 2 + np.ptp(xy, axis=0) * rng.uniform(-1.6, 1.6, (2 * n, 2))
     around = around[((around < xy.min(axis=0)) | (around > xy.max(axis=0))).any(axis=1)][:n]
     for where, more in (("among", among), ("around", around)):
         larger = pd.concat([table, pd.DataFrame(more, columns=["x", "y"])]).assign(id=range(len(table) + n))
-        print(
-            f"A sweep takes {1e3 * base:.2f} ms, and {sweep_seconds(larger) / base:.2f} times that with more {where}"
-        )
+        ratio = sweep_seconds(MODEL, cilm.read_outbreak(larger, **COLUMNS), WINDOW) / base
+        print(f"A sweep takes {1e3 * base:.2f} ms, and {ratio:.2f} times that with more {where}")
 
 
 def large(seed=1):
