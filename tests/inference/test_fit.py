@@ -180,7 +180,7 @@ def test_a_guided_fit_is_exact_even_if_its_first_compression_is_too_narrow(monke
     truth = {"alpha": 0.15, "beta": 2.0, "transmissibility.z": 0.3, "transmissibility.w": -0.2}
     outbreak, steps = cilm.simulate(model, start, truth, (1, 12), seed=1), []
     with mock.patch.object(
-        posterior, "sample", lambda *given: steps.extend(given[0]) or chains.sample(*given)
+        posterior, "run_chains", lambda *given: steps.extend(given[0]) or chains.run_chains(*given)
     ):
         fit = cilm.fit(model, outbreak, (1, 12), seed=1, draws=500)
     assert (len(steps) > 1) == (width < 1) and (width < 1 or steps[0].guide is not None)

@@ -276,7 +276,7 @@ def test_unknown_words_are_refused(options, message):
 
 
 def test_a_bad_scenario_stops_an_analysis_before_any_fit(example, tmp_path, monkeypatch):
-    monkeypatch.setattr("cilm.workflows.analyse.fit", None)
+    monkeypatch.setattr("cilm.workflows.analyse.fit_within", None)
     for options in ({"costs": {"case": -1}}, {"controls": {"ban": Control(stop_contacts=True)}}):
         with pytest.raises(cilm.InputError, match=r"0 or more|no network"):
             cilm.analyse(example, tmp_path, **options)

@@ -10,9 +10,10 @@ from cilm.cli.groups import (
     RunFlags,
     SamplingFlags,
     SearchFlags,
+    UpdateFlags,
     WindowFlag,
 )
-from cilm.cli.output import announce
+from cilm.cli.output import announce, end_if_interrupted
 from cilm.cli.reading import DataFlags
 from cilm.cli.report import show_report
 from cilm.options.analysis import CompositeOptions
@@ -35,6 +36,7 @@ def analyse(
     composite: CompositeFlags = CompositeFlags(),
     comparing: HoldoutFlags = HoldoutFlags(),
     page: ReportFlags = ReportFlags(),
+    updating: UpdateFlags = UpdateFlags(),
     sampling: SamplingFlags = SamplingFlags(),
     run: RunFlags = RunFlags(),
 ) -> None:
@@ -54,7 +56,7 @@ def analyse(
 
     seed = choose_seed(run.options.seed)
     words = ["cilm", "analyse", file, "--out", out, *shell.flag("window", window)]
-    for flags in (composite, data, model, search, comparing, page, sampling):
+    for flags in (composite, data, model, search, comparing, page, updating, sampling):
         words += flags.words()
     command = shell.command([*words, *shell.flag("seed", seed)])
 
@@ -62,6 +64,7 @@ def analyse(
     # So the model has a stand-in for them until that has been read.
     provisional = model.build(DPMM())
     arguments = page.arguments(file.name) | composite.given() | comparing.given() | sampling.given()
+    arguments |= updating.given()
     outbreak = data.read(file, provisional)
     described = model.build(default_clusters(provisional, outbreak, CompositeOptions(**composite.given())))
     arguments |= search.arguments(described, model)
@@ -72,6 +75,7 @@ def analyse(
     with run.workers(), compiling_ahead(*stages):
         result = cilm.analyse(outbreak, out, described, window, command=command, seed=seed, **arguments)
     show_report(result, run)
+    end_if_interrupted(result.stopped)
 
 
 def demo(*, out: Path = Path("cilm-demo"), run: RunFlags = RunFlags()) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cilm.cli.flags import read_pairs
 from cilm.cli.groups import ModelFlags, RunFlags, SamplingFlags, WindowFlag
-from cilm.cli.output import announce
+from cilm.cli.output import announce, end_if_interrupted
 from cilm.cli.reading import DataFlags
 from cilm.runtime.files import check_writable
 from cilm.runtime.progress import say
@@ -55,9 +55,11 @@ def fit(
         n_clusters=result.partition.n_clusters if result.partition else None,
         n_conditioned=len(result.conditioned),
         by_partition=result.by_partition().to_dict("records") if partitions else None,
+        stopped=None if result.stopped is None else result.stopped._asdict(),
         seed=result.seed,
         warnings=[*reading_warnings(outbreak, result.has_hidden_times), *result.warnings],
     )
+    end_if_interrupted(None if result.stopped is None else result.stopped.by)
 
 
 def loglik(

@@ -10,7 +10,14 @@ from cyclopts import Group, Parameter
 
 from cilm.cli.flags import Flags, flags_for
 from cilm.cli.output import as_json
-from cilm.options.analysis import TITLE, CompositeOptions, HoldoutOptions, ReportOptions, SearchOptions
+from cilm.options.analysis import (
+    TITLE,
+    CompositeOptions,
+    HoldoutOptions,
+    ReportOptions,
+    SearchOptions,
+    UpdateOptions,
+)
 from cilm.options.model import MixtureOptions, ModelOptions
 from cilm.options.running import RunOptions, SamplingOptions
 from cilm.runtime.errors import InputError, unknown
@@ -150,6 +157,11 @@ class ReportFlags(Flags):
         if not arguments.get("title"):
             arguments["title"] = f"{TITLE}: {subject}"
         return arguments
+
+
+@flags_for(UpdateOptions, heading=THE_REPORT)
+class UpdateFlags(Flags):
+    """The flag that names the earlier results."""
 
 
 @flags_for(SamplingOptions, heading=Group("Sampling"))

@@ -14,6 +14,7 @@ from cyclopts import App, CycloptsError, MissingArgumentError, Parameter
 
 from cilm.cli.config import with_config
 from cilm.cli.openings import OPENINGS, opening
+from cilm.cli.output import Interrupted
 from cilm.runtime.errors import CilmWarning, InputError
 from cilm.runtime.files import as_path
 from cilm.runtime.progress import say
@@ -98,6 +99,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with _saying_warnings():
             _dispatch(app, arguments)
+    except Interrupted:
+        return _INTERRUPTED
     except CycloptsError as error:
         names_command = bool(arguments) and arguments[0] in OPENINGS
         help_command = f"cilm {arguments[0]} --help" if names_command else "cilm --help"

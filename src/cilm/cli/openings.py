@@ -33,6 +33,7 @@ OPENINGS = {
             "--cases": "a second file that lists the cases, if the first lists everyone",
             **_WINDOW,
             "--candidates": "columns that may change the risk, such as cattle,sheep",
+            "--update": "yesterday's folder of results, to start from and to compare with",
         },
     ),
     "demo": Opening(

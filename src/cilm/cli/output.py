@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from cilm.runtime.progress import say
+from cilm.runtime.time_limit import StoppedBy
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
@@ -17,6 +18,16 @@ def announce(outbreak: "Outbreak", window: Any, model: "Model") -> None:
 
     steps = window_for(model, outbreak, window)
     say(f"Read {outbreak.describe(steps, hidden=is_hidden(model, outbreak), uncertain=model.uncertain)}")
+
+
+class Interrupted(Exception):
+    """Ctrl-C cut a command short, and it has saved and printed what it had."""
+
+
+def end_if_interrupted(stopped_by: StoppedBy | None) -> None:
+    """After a result has been printed, let the exit status tell a script that Ctrl-C cut it short."""
+    if stopped_by is StoppedBy.CTRL_C:
+        raise Interrupted
 
 
 def as_json(result: dict[str, Any]) -> str:

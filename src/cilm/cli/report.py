@@ -75,6 +75,8 @@ def show_report(result: "Report", run: RunFlags) -> None:
         result.describe(),
         report=str(result.path),
         files=[str(file) for file in result.files],
+        what_changed={finding.question: finding.answer for finding in result.what_changed},
+        stopped=result.stopped,
         brief={finding.question: finding.answer for finding in result.brief},
         findings={finding.question: finding.answer for finding in result.findings},
         used=result.used,

@@ -1,5 +1,6 @@
 """Who was infected, infectious and at risk when."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -79,12 +80,20 @@ class Histories(NamedTuple):
     onset: Floats
     removed: Floats
 
+    @classmethod
+    def of(cls, lists: Sequence[tuple[Ints, Floats, Floats, Floats]]) -> "Histories":
+        """From each history's infected, with their infections, onsets and removals."""
+        starts = np.cumsum([0, *(len(who) for who, *_ in lists)])
+        return cls(starts, *map(np.concatenate, zip(*lists, strict=True)))
+
+    def listed(self, number: int) -> tuple[Ints, Floats, Floats, Floats]:
+        """One of the lists that `of` takes."""
+        own = slice(self.starts[number], self.starts[number + 1])
+        return self.who[own], self.infected[own], self.onset[own], self.removed[own]
+
     def history(self, number: int, culled: Floats) -> History:
         """One of the histories, for everyone. `culled` has the removals that were recorded by the window's end."""
-        listed = slice(self.starts[number], self.starts[number + 1])
-        who = self.who[listed]
+        who, *times = self.listed(number)
         history = History(np.full(len(culled), np.nan), np.full(len(culled), np.nan), culled.copy())
-        history.infected[who] = self.infected[listed]
-        history.onset[who] = self.onset[listed]
-        history.removed[who] = self.removed[listed]
+        history.infected[who], history.onset[who], history.removed[who] = times
         return history

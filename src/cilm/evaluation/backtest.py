@@ -117,16 +117,27 @@ def _choose_origins(scored: Scored, origins: Any, steps: int) -> list[int]:
     )
 
 
-def run_origins(plan: BacktestPlan, origins: list[int]) -> Backtest:
-    """Forecast from each origin, and score those that could be fitted. It is an error if none could."""
+def run_origins(
+    plan: BacktestPlan, origins: list[int], made: Mapping[int, OriginForecast] | None = None
+) -> Backtest:
+    """Forecast from each origin, and score those that could be fitted. It is an error if none could.
+
+    `made` has any of the forecasts that an earlier run has made already.
+    """
     outbreak = plan.scored.outbreak
     networks = {name: read_edges(network, outbreak) for name, network in plan.model.networks.items()}
     task = partial(_forecast_or_refusal, plan._replace(model=replace(plan.model, networks=networks)))
     # The latest take longest, so they go first.
-    outcomes = list(run_tasks(task, origins[::-1], "Forecasting from earlier origins", remote=True))[::-1]
+    outcomes: dict[int, OriginForecast | Notice] = dict(made or {})
+    if wanted := [origin for origin in origins[::-1] if origin not in outcomes]:
+        outcomes |= zip(
+            wanted,
+            list(run_tasks(task, wanted, "Forecasting from earlier origins", remote=True)),
+            strict=True,
+        )
     forecasts: dict[int, OriginForecast] = {}
     refusals: dict[Notice, list[str]] = {}
-    for origin, outcome in zip(origins, outcomes, strict=True):
+    for origin, outcome in sorted(outcomes.items()):
         if isinstance(outcome, Notice):
             refusals.setdefault(outcome, []).append(outbreak.calendar.label(origin))
         else:
@@ -207,6 +218,7 @@ def _score(
         warnings=warnings,
         calendar=calendar,
         origin_steps=tuple(origins),
+        forecasts=forecasts,
         recorded_counts=pd.Series(count_by_step(scored.times, shown), shown.steps),
     )
 

@@ -1,7 +1,8 @@
 """What `backtest` returns, and how it is put into words."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +33,7 @@ class Backtest(Printable):
         steps: How far ahead each forecast was asked to go.
         origin_steps: The origins as steps, where the tables have them as the user's times.
         recorded_counts: The record, by step.
+        forecasts: The `OriginForecast` from each origin, which an update can use again.
     """
 
     table: pd.DataFrame
@@ -45,6 +47,7 @@ class Backtest(Printable):
     calendar: Calendar
     origin_steps: tuple[int, ...]
     recorded_counts: pd.Series
+    forecasts: Mapping[int, Any] = field(default_factory=dict)
 
     @cached_property
     def summary(self) -> pd.Series:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cilm.calculus.mixing import effective_size, halves, r_hat
 from cilm.inference.chains import Settings
+from cilm.inference.stopping import Stopped, stopped_warning
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
 from cilm.runtime.notices import Notice
@@ -108,9 +109,16 @@ def _normal_scores(chains: Floats) -> Floats:
     return scores
 
 
-def convergence_warnings(summary: pd.DataFrame, diverging: Floats, settings: Settings) -> list[Notice]:
-    """The reasons not to trust a fit's draws. There are none if it has converged."""
-    return [*_mixing_warnings(summary, settings), *_divergence_warnings(diverging, settings)]
+def convergence_warnings(
+    summary: pd.DataFrame, diverging: Floats, settings: Settings, stopped: Stopped | None = None
+) -> list[Notice]:
+    """The reasons not to trust a fit's draws, and any mark that it was `stopped`. A sound, whole fit has none."""
+    faults = [*_mixing_warnings(summary, settings), *_divergence_warnings(diverging, settings)]
+    if stopped is None:
+        return faults
+    # The usual remedies would mislead, since the chains only lacked time.
+    faults = [fault.changed(remedy="", options={}) for fault in faults]
+    return [stopped_warning(stopped, settings.draws, summary), *faults]
 
 
 def _mixing_warnings(summary: pd.DataFrame, settings: Settings) -> list[Notice]:

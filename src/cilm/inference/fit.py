@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak
 from cilm.data.window_checks import window_warnings
-from cilm.inference.chains import Settings
+from cilm.inference.chains import FEWEST_DRAWS, Course, Settings
 from cilm.inference.criteria import Pointwise, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, monitored, summarise
 from cilm.inference.distance_unit import unit_warnings
@@ -19,6 +20,9 @@ from cilm.inference.posterior import Posterior
 from cilm.inference.prior_checks import Pulled, prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
 from cilm.inference.steps.nuts import DIVERGING, STATISTICS
+from cilm.inference.stopping import Stopped
+from cilm.inference.tuning import ChainEnds
+from cilm.inference.warm_start import WarmStart, warm_start
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
@@ -29,10 +33,12 @@ from cilm.model.setting import FEWEST_CASES
 from cilm.model.variants import without_drift
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Floats, Ints
-from cilm.runtime.errors import InputError, listing, whole_number
+from cilm.runtime.errors import InputError, Unfittable, listing, whole_number
 from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job, run_tasks
+from cilm.runtime.progress import say
 from cilm.runtime.seeds import choose_seed
+from cilm.runtime.time_limit import TimeLimit
 from cilm.runtime.version import __version__
 
 CHAINS = 4
@@ -43,6 +49,8 @@ WARMUP = 1000
 HIDDEN_DRAWS = 500
 """With hidden times, the number of draws that each chain starts with. It goes on until the fit converges."""
 HIDDEN_WARMUP = 150
+_SHORT_WARMUP = 0.4
+"""The share of the usual warm-up that will do for chains that are handed the tuning of a near posterior."""
 
 # Targets for the acceptance rate. The higher the target, the smaller the steps and the fewer the divergences.
 _BRISK = 0.8
@@ -60,6 +68,24 @@ class _Effort(NamedTuple):
     """Whether it starts again with smaller steps if too many draws diverge."""
     score_and_check: bool
     """Whether it computes WAIC, and checks the priors and the way in which the record was kept."""
+    limit: TimeLimit | None = None
+    """When it must stop."""
+    warm: WarmStart | None = None
+    """Any start from an earlier fit."""
+
+    @property
+    def kept(self) -> Fit | None:
+        """The earlier fit whose draws come first, if the chains go on from it."""
+        return self.warm.earlier if self.warm is not None and self.warm.goes_on else None
+
+    @property
+    def course(self) -> Course:
+        if self.warm is None:
+            return Course(self.limit)
+        earlier = self.warm.earlier
+        return Course(
+            self.limit, self.warm.states, f"after {earlier.settings.draws} to {earlier.window.last}"
+        )
 
 
 class _Run(NamedTuple):
@@ -75,6 +101,8 @@ class _Run(NamedTuple):
     conditioned: Ints
     """The infections that were taken as given."""
     warnings: tuple[Notice, ...]
+    stopped: Stopped | None
+    ends: ChainEnds | None
     hidden: HiddenDraws | None = None
 
 
@@ -89,6 +117,7 @@ def fit(
     draws: int | None = None,
     warmup: int | None = None,
     target_accept: float | None = None,
+    time_limit: float | None = None,
     partitions: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -107,11 +136,49 @@ def fit(
         warmup: Draws of each chain spent on tuning. The default is 1,000, or 150 with hidden times.
         target_accept: Closer to 1 gives smaller steps and fewer divergences. By default the fit starts
             with 0.8 to 0.95, to suit the model, and samples again with 0.95 or 0.99 if too many draws diverge.
+        time_limit: Minutes after which sampling stops, and gives the draws that it has. Ctrl-C after the warm-up
+            does the same. The fit is then marked in `stopped` and in its warnings.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
     """
-    seed = choose_seed(seed)
+    limit = TimeLimit(time_limit)
+    with limit.hearing_ctrl_c():
+        return fit_within(
+            limit,
+            model,
+            outbreak,
+            window,
+            seed=choose_seed(seed),
+            chains=chains,
+            draws=draws,
+            warmup=warmup,
+            target_accept=target_accept,
+            partitions=partitions,
+        )
+
+
+def fit_within(
+    limit: TimeLimit,
+    model: Model,
+    outbreak: Outbreak,
+    window: Any,
+    *,
+    seed: int,
+    chains: int,
+    draws: int | None,
+    warmup: int | None,
+    target_accept: float | None,
+    partitions: int | None = None,
+    earlier: Fit | None = None,
+    partition: Partition | None = None,
+) -> Fit:
+    """Do the work of `fit`, within a limit that other fits may share.
+
+    Args:
+        earlier: A fit of the same outbreak to start from, where it can serve.
+        partition: The model's clusters, if they have been found already.
+    """
     hidden = isinstance(model, Model) and isinstance(outbreak, Outbreak) and is_hidden(model, outbreak)
     usual_draws, usual_warmup = (HIDDEN_DRAWS, HIDDEN_WARMUP) if hidden else (DRAWS, WARMUP)
     # The settings are checked before the model is bound, since that can mean a long clustering.
@@ -129,7 +196,13 @@ def fit(
             options={"partitions": LEAVE_OUT},
         )
 
-    bound = bind(model, outbreak, window, seed)
+    check_time_limit(limit, partitions)
+
+    if partition is None:
+        bound = bind(model, outbreak, window, seed)
+    else:
+        bound = bind(replace(model, clusters=partition), outbreak, window, seed)
+        bound = BoundModel(model, bound.outbreak, bound.window, partition)
     if target_accept is None:
         settings = replace(settings, target_accept=_first_target(bound))
     changes = []
@@ -142,17 +215,79 @@ def fit(
     effort = _Effort(
         until_converged=draws is None, retry_if_divergent=target_accept is None, score_and_check=True
     )
+    # Pooled runs take turns, so a stop would leave most of them with no draws. Nor has any one an earlier twin.
+    if pooled is None:
+        effort = effort._replace(limit=limit, warm=_start_from(earlier, bound, settings, target_accept))
+    if effort.kept is not None and _has_enough(effort.kept, draws):
+        say(
+            "The record and the model have not changed, and the earlier fit was whole, so its draws are used again."
+        )
+        return replace(effort.kept, model=_standing_alone(bound), outbreak=bound.outbreak, choice=None)
+    if effort.warm is not None:
+        settings = _settings_after(effort.warm, settings, keep_warmup=warmup is not None)
+        if target_accept is None:
+            settings = replace(settings, target_accept=effort.warm.earlier.settings.target_accept)
+
     runs = _sample(bound, pooled, settings, seed, effort)
     distortions = [each.warning for each in find_distortions(bound.outbreak, bound.window, hidden)]
     about_record = [*distortions, *window_warnings(bound.outbreak, window, hidden)]
     return _make_fit(bound, runs, seed, pooled=pooled, changes=changes, about_record=about_record)
 
 
-def fit_briefly(bound: BoundModel, chains: int, draws: int, warmup: int, seed: int) -> Fit:
-    """Fit a model for a forecast alone: with just these draws, no scores, and no checks of the priors or the record."""
+def check_time_limit(limit: TimeLimit, partitions: int | None) -> None:
+    """Refuse a time limit for a fit that pools partitions."""
+    if partitions is not None and np.isfinite(limit.ends):
+        raise InputError(
+            "--time-limit cannot cut a fit with --partitions short, since the last partitions would have no draws.",
+            "Drop one of the two. To save time, give fewer --draws.",
+            code="conflicting-options",
+            options={"time_limit": None, "partitions": None, "draws": None},
+        )
+
+
+def fit_briefly(
+    bound: BoundModel, chains: int, draws: int, warmup: int, seed: int, earlier: Fit | None = None
+) -> Fit:
+    """Fit a model for a forecast alone: with just these draws, no scores, and no checks of the priors or the record.
+
+    It starts from any `earlier` fit of the same outbreak.
+    """
     settings = Settings(chains, draws, warmup, target_accept=_target_for_model(bound))
-    effort = _Effort(until_converged=False, retry_if_divergent=False, score_and_check=False)
+    warm = None if earlier is None else warm_start(earlier, bound, chains, may_go_on=False)
+    if warm is not None:
+        settings = _settings_after(warm, settings, keep_warmup=False)
+    effort = _Effort(until_converged=False, retry_if_divergent=False, score_and_check=False, warm=warm)
     return _make_fit(bound, _sample(bound, None, settings, seed, effort), seed)
+
+
+def _start_from(
+    earlier: Fit | None, bound: BoundModel, settings: Settings, target_accept: float | None
+) -> WarmStart | None:
+    """The start that an earlier fit gives. Its chains cannot go on if the user has asked for another step size."""
+    if earlier is None:
+        return None
+    may_go_on = target_accept in (None, earlier.settings.target_accept)
+    return warm_start(earlier, bound, settings.chains, may_go_on)
+
+
+def _has_enough(earlier: Fit, draws: int | None) -> bool:
+    """Whether a fit of the same posterior has all the draws that are asked for: so many, or enough to converge."""
+    if earlier.stopped is not None:
+        return False
+    return earlier.converged if draws is None else earlier.settings.draws >= draws
+
+
+def _settings_after(warm: WarmStart, settings: Settings, keep_warmup: bool) -> Settings:
+    """The draws and the warm-up that are still to be made, after a start from an earlier fit."""
+    earlier = warm.earlier
+    if warm.goes_on:
+        lacking = settings.draws - earlier.settings.draws
+        if lacking <= 0 and earlier.stopped is None:  # It had them all, and they were not enough.
+            lacking = settings.draws
+        return replace(settings, warmup=0, draws=max(lacking, FEWEST_DRAWS))
+    if warm.is_tuned and not keep_warmup and earlier.settings.warmup >= settings.warmup:
+        return replace(settings, warmup=round(_SHORT_WARMUP * settings.warmup))
+    return settings
 
 
 def _first_target(bound: BoundModel) -> float:
@@ -195,9 +330,33 @@ def _sample(
         effort.retry_if_divergent
         and share_divergent >= MOST_DIVERGENT
         and settings.target_accept < last_resort
+        and runs[0].stopped is None
     ):
-        runs = _run_partitions(bound, pooled, replace(settings, target_accept=last_resort), seed, effort)
+        careful = replace(settings, target_accept=last_resort)
+        if effort.warm is not None:  # Its steps are the ones that failed, so this starts afresh.
+            careful = replace(runs[0].settings, target_accept=last_resort)
+            careful = replace(careful, draws=HIDDEN_DRAWS) if _is_open_ended(bound, effort) else careful
+        again = _run_partitions(bound, pooled, careful, seed, effort._replace(warm=None))
+        stopped = again[0].stopped
+        if stopped is None or not stopped.in_warmup:
+            return again
     return runs
+
+
+def _is_open_ended(bound: BoundModel, effort: _Effort) -> bool:
+    return effort.until_converged and bound.observation is not None
+
+
+def _settings_reached(settings: Settings, points: Floats, effort: _Effort) -> Settings:
+    """The settings to record. The draws are those that it came to, and an inherited tuning keeps its warm-up."""
+    earlier_warmup = effort.warm.earlier.settings.warmup if effort.warm and effort.warm.is_tuned else 0
+    return replace(settings, draws=points.shape[1], warmup=max(settings.warmup, earlier_warmup))
+
+
+def _kept_draws(kept: Fit) -> tuple[Floats, Floats]:
+    """An earlier fit's points and statistics, as a `_Run` holds them."""
+    statistics = np.stack([kept.sample_stats[name] for name in STATISTICS], axis=-1).astype(float)
+    return kept.posterior.runs[0].points.reshape(*statistics.shape[:2], -1), statistics
 
 
 def _run_partitions(
@@ -221,8 +380,12 @@ def _run_with_known_times(
     number, bound = numbered
     likelihood = AdaptiveLikelihood(bound, bound.outbreak.history, held=True)
     timeline = likelihood.timeline
-    posterior = Posterior(likelihood)
-    sampled = posterior.sample(settings, seed, first_chain=number * settings.chains)
+    posterior = Posterior(likelihood, guess=None if effort.warm is None else effort.warm.states[0].position)
+    kept_points, kept_statistics = (None, None) if effort.kept is None else _kept_draws(effort.kept)
+    sampled = posterior.sample(settings, seed, number * settings.chains, effort.course, kept_points)
+    statistics = sampled.chains["statistics"]
+    if kept_statistics is not None:
+        statistics = np.hstack([kept_statistics, statistics])
     if effort.score_and_check:
         scores = pointwise(sampled.approx, sampled.points.reshape(-1, sampled.points.shape[2]))
     else:
@@ -247,8 +410,10 @@ def _run_with_known_times(
         )
     return _Run(
         points=sampled.points,
-        statistics=sampled.chains["statistics"],
-        settings=settings,
+        statistics=statistics,
+        settings=_settings_reached(settings, sampled.points, effort),
+        stopped=sampled.stopped,
+        ends=sampled.ends,
         scores=scores,
         conditioned=timeline.conditioned,
         warnings=tuple(notes),
@@ -276,7 +441,7 @@ def _make_fit(
         changes: Notes on how the model differs from the one that the user gave.
         about_record: Warnings about the record and the window.
     """
-    model, layout, first = bound.model, bound.layout, runs[0]
+    layout, first = bound.layout, runs[0]
     draws = layout.estimated(np.concatenate([run.points for run in runs]))
     stats = _sample_stats(np.concatenate([run.statistics for run in runs]))
     lppd = np.array([run.scores.lppd for run in runs])
@@ -285,7 +450,8 @@ def _make_fit(
     summary = summarise(monitored(draws, undetected), len(runs))
     unlearned = prior_only(layout, first.points.reshape(-1, len(layout.names)), summary)
 
-    notes = [*changes, *convergence_warnings(summary, stats["diverging"], first.settings), *about_record]
+    about_draws = convergence_warnings(summary, stats["diverging"], first.settings, first.stopped)
+    notes = [*changes, *about_draws, *about_record]
     if bound.partition is not None:
         notes += bound.partition.notices
     notes += next((run.warnings for run in runs if run.warnings), ())  # the other runs would repeat them
@@ -295,8 +461,7 @@ def _make_fit(
         notes.append(Notice(cause, code="coefficient-held", severity=Severity.NOTE))
 
     result = Fit(
-        # A network read from a file is kept as its edges, so that the fit stands alone.
-        model=replace(model, networks=bound.all_edges) if model.networks else model,
+        model=_standing_alone(bound),
         outbreak=bound.outbreak,
         window=bound.window,
         partition=bound.partition,
@@ -314,10 +479,17 @@ def _make_fit(
         pooled=pooled,
         pooled_waic=None if pooled is None else -2 * (lppd - p_waic).sum(axis=1),
         hidden=first.hidden,
+        stopped=first.stopped,
+        ends=first.ends if pooled is None else None,
     )
     # These two are cached properties of the fit, which would otherwise work them out again.
     vars(result).update(diagnostics=summary, unlearned=unlearned)
     return result
+
+
+def _standing_alone(bound: BoundModel) -> Model:
+    """The model as a fit holds it. A network that was read from a file is kept as its edges."""
+    return replace(bound.model, networks=bound.all_edges) if bound.model.networks else bound.model
 
 
 def _sample_stats(statistics: Floats) -> dict[str, np.ndarray]:
@@ -334,16 +506,38 @@ def _run_with_hidden_times(bound: BoundModel, settings: Settings, seed: int, eff
     """Sample the parameters and the history together."""
     # These are imported late, so that a fit with known times does not wait for them.
     from cilm.inference.hidden.checks import hidden_warnings
-    from cilm.inference.hidden.posterior import sample_hidden
+    from cilm.inference.hidden.posterior import EarlierDraws, sample_hidden
 
-    sample = sample_hidden(bound, settings, seed, until_converged=effort.until_converged)
+    kept, ends = effort.kept, None if effort.warm is None else effort.warm.earlier.ends
+    earlier = None if kept is None or kept.hidden is None else EarlierDraws(*_kept_draws(kept), kept.hidden)
+    try:
+        sample = sample_hidden(
+            bound,
+            settings,
+            seed,
+            effort.until_converged,
+            effort.course,
+            earlier,
+            ends.fineness if ends else 0,
+        )
+    except Unfittable:
+        if effort.warm is None:
+            raise
+        # If it is the record that is at fault, a fresh start is refused too, and says why.
+        say("The earlier histories could not be fitted to today's record, so the chains start afresh.")
+        afresh = replace(settings, warmup=max(settings.warmup, effort.warm.earlier.settings.warmup))
+        if kept is not None and not effort.until_converged:
+            afresh = replace(afresh, draws=kept.settings.draws + settings.draws)
+        return _run_with_hidden_times(bound, afresh, seed, effort._replace(warm=None))
     notes: list[Notice] = [*bound.crossing_warnings(), *overlap_warnings(bound), *response_warnings(bound)]
     if effort.score_and_check:
         notes += hidden_warnings(sample)
     return _Run(
         points=sample.points,
         statistics=sample.statistics,
-        settings=sample.settings,
+        settings=_settings_reached(settings, sample.points, effort),
+        stopped=sample.stopped,
+        ends=sample.ends,
         scores=_unscored(bound),
         conditioned=np.zeros(0, np.int64),
         warnings=tuple(notes),

@@ -14,11 +14,13 @@ import numpy as np
 from cilm.calculus.expression import Vector, inputs
 from cilm.calculus.polynomials import Polynomials
 from cilm.calculus.program import Program
-from cilm.inference.chains import Settings, sample
+from cilm.inference.chains import USUAL, Chains, Course, Settings, run_chains
 from cilm.inference.mode import Density, Laplace, find_mode, usable_start
 from cilm.inference.steps.nuts import LP
 from cilm.inference.steps.parameters import ParameterStep
 from cilm.inference.steps.step import ChainState, Records
+from cilm.inference.stopping import Stopped
+from cilm.inference.tuning import ChainEnds
 from cilm.likelihood.tabled.adaptive import COARSEST, DIRECT, Accuracy, AdaptiveLikelihood, extremes
 from cilm.likelihood.tabled.approximation import MANY_CASES, Approximation, close_enough
 from cilm.likelihood.tabled.compress import FINE, ROUGH, Tolerance, compress, has_many_terms
@@ -56,6 +58,8 @@ class Sampled(NamedTuple):
     """What the sampler recorded, with the free coordinates under "position"."""
     approx: Approximation
     """An approximation to the likelihood that is accurate at these points."""
+    stopped: Stopped | None
+    ends: ChainEnds | None
 
 
 class _Difference(NamedTuple):
@@ -80,8 +84,13 @@ class Posterior:
         density_of_mode: The log density at that accuracy.
     """
 
-    def __init__(self, likelihood: AdaptiveLikelihood, rough: bool = False) -> None:
-        """With `rough`, the mode is found on the coarsest table, whose accuracy is not checked."""
+    def __init__(
+        self, likelihood: AdaptiveLikelihood, rough: bool = False, guess: Floats | None = None
+    ) -> None:
+        """With `rough`, the mode is found on the coarsest table, whose accuracy is not checked.
+
+        The search for it starts from any `guess`, in free coordinates, at which the density is finite.
+        """
         self.likelihood = likelihood
         self.layout = likelihood.bound.layout
         if self.layout.n_free == 0:
@@ -94,7 +103,7 @@ class Posterior:
         self._free = inputs(self.layout.n_free)
         self._constrained = self.layout.constrain(self._free)
         self.to_points = Program(self._free, self._constrained.point)
-        self.accuracy, self.laplace = self._find_mode(rough)
+        self.accuracy, self.laplace = self._find_mode(rough, guess)
 
     def density(self, approx: Approximation) -> Program:
         """The log density of the free coordinates, with this approximation to the likelihood."""
@@ -134,7 +143,7 @@ class Posterior:
         exact = approx.program.many(self.to_points.many(checked))
         return chains if close_enough(Program(self._free, log_likelihood).many(checked), exact) else None
 
-    def _find_mode(self, rough: bool) -> tuple[Accuracy, Laplace]:
+    def _find_mode(self, rough: bool, guess: Floats | None) -> tuple[Accuracy, Laplace]:
         """Find the mode on ever more accurate tables, until one is accurate at its own mode."""
         start = self.layout.start()
         for effect in self.likelihood.bound.rate.effects:
@@ -142,7 +151,9 @@ class Posterior:
         accuracy = COARSEST
         while True:
             density = self.density_of_mode = self.density(self.likelihood.at(accuracy))
-            usable = usable_start(density, start)
+            usable = None if guess is None else usable_start(density, guess)
+            if usable is None:
+                usable = usable_start(density, start)
             if usable is None and (rough or accuracy == DIRECT):
                 raise InputError(
                     "The likelihood is zero, or too small to compute, wherever the fit tried to start.",
@@ -178,19 +189,29 @@ class Posterior:
         misses = chains["statistics"][:, :, LP].ravel() - guide.many(_positions(chains))[:, 0]
         return chains if np.ptp(misses) < _MOST_MISS else None
 
-    def sample(self, settings: Settings, seed: int, first_chain: int = 0) -> Sampled:
+    def sample(
+        self,
+        settings: Settings,
+        seed: int,
+        first_chain: int = 0,
+        course: Course = USUAL,
+        earlier: Floats | None = None,
+    ) -> Sampled:
         """Run the chains, on the cheapest approximation that proves accurate at their draws.
 
         The first is compressed around the mode, the second around the first's draws, and any later ones are ever
         finer plain tables. Chains are numbered from `first_chain`, and a chain's number sets its random numbers.
+        Any `earlier` points of the same chains come first among the points of the result.
         """
         accuracy = self.accuracy
         cloud = self.cloud()
         mode = self.laplace.mode
+        runs: list[Chains] = []
 
         def run(density: Program, guide: Program | None) -> Records:
             step = ParameterStep(density, self.laplace, settings.target_accept, guide)
-            return sample([step], ChainState(mode), settings, seed, first_chain)
+            runs[:] = [run_chains([step], ChainState(mode), settings, seed, first_chain, course)]
+            return runs[0].records
 
         for attempt in range(99):
             if attempt < _COMPRESSED_ATTEMPTS:
@@ -203,14 +224,17 @@ class Posterior:
             chains = run(self.density(approx), None) if by_shortcut is None else by_shortcut
 
             free = _positions(chains)
-            points = self.to_points.many(free)
+            by_chain = self.to_points.many(free).reshape(*chains["position"].shape[:2], -1)
+            if earlier is not None:
+                by_chain = np.hstack([earlier, by_chain])
+            points = by_chain.reshape(-1, by_chain.shape[2])
             checked = points[extremes(points)]
             accuracy = self.likelihood.accuracy_for(checked, accuracy)
             if approx.agrees_with(self.likelihood.at(accuracy), checked):
                 break
             reached = np.vstack([free[extremes(free)], free[evenly_spaced(_CLOUD_SIZE, len(free))]])
             cloud = mode + _WIDER * (reached - mode)
-        return Sampled(points.reshape(*chains["position"].shape[:2], -1), chains, approx)
+        return Sampled(by_chain, chains, approx, runs[0].stopped, runs[0].ends)
 
     def cloud(self) -> Floats:
         """Free coordinates that reach well past where the draws should fall."""

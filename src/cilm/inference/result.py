@@ -18,6 +18,8 @@ from cilm.inference.draws import Draws, PosteriorSample
 from cilm.inference.exporters import EXPORTERS
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.prior_checks import prior_only
+from cilm.inference.stopping import Stopped
+from cilm.inference.tuning import ChainEnds
 from cilm.model.bound import BoundModel
 from cilm.model.drift import WALKS
 from cilm.model.model import Model
@@ -44,6 +46,8 @@ class Fit(Printable):
         conditioned: The places in the outbreak of infections that were taken as given.
         warnings: What the user should know before relying on the fit.
         version: The version of cilm that made it.
+        stopped: None, unless sampling was cut short. Then `by` is 'time-limit' or 'ctrl-c', and `in_warmup` says
+            whether the warm-up was cut short too.
 
     The attributes below serve cilm's own later stages, and are not among those that the reference promises. So do
     the properties `posterior`, `diagnostics`, `unlearned`, `undetected_summary`, `forecasters` and `n_runs`.
@@ -54,6 +58,7 @@ class Fit(Printable):
         pooled_waic: The WAIC of each of those partitions.
         hidden: The sampled histories, or None if the times were known.
         choice: How a search chose the model, with the rivals that share its forecasts. None if the user chose it.
+        ends: What an update needs in order to go on from the chains. None if that was not kept.
     """
 
     model: Model
@@ -75,6 +80,8 @@ class Fit(Printable):
     pooled_waic: Floats | None = None
     hidden: HiddenDraws | None = None
     choice: Choice | None = None
+    stopped: Stopped | None = None
+    ends: ChainEnds | None = None
 
     def summary(self) -> pd.DataFrame:
         """By parameter: the median, sd, 95% highest-density interval, bulk effective sample size and R-hat."""
@@ -117,7 +124,9 @@ class Fit(Printable):
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat, the effective sample size and the divergences all pass."""
+        """Whether R-hat, the effective sample size and the divergences all pass, after a whole warm-up."""
+        if self.stopped is not None and self.stopped.in_warmup:
+            return False
         return not convergence_warnings(self.diagnostics, self.sample_stats["diverging"], self.settings)
 
     def by_partition(self) -> pd.DataFrame:
@@ -237,6 +246,8 @@ class Fit(Printable):
             "converged" if self.converged else "NOT CONVERGED",
             f"seed {self.seed}",
         ]
+        if self.stopped is not None:
+            facts.insert(2, f"stopped {self.stopped.by.words}")
         lines.append("; ".join(facts))
         if self.pooled is not None:
             spans = (f"{name} {x.min():.5g} to {x.max():.5g}" for name, x in self.by_partition().items())

@@ -22,8 +22,11 @@ from cilm.inference import integrity, older_fits, serialise
 from cilm.inference.chains import Settings
 from cilm.inference.choice import Choice, Scope, Trial
 from cilm.inference.hidden.draws import HiddenDraws
+from cilm.inference.stopping import Stopped
+from cilm.inference.tuning import ChainEnds, Tuning
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import PathLike, as_path
+from cilm.runtime.time_limit import StoppedBy
 
 FORMAT = 2
 """The newest format, which is the one that is written. Keys that an earlier version can ignore do not raise it."""
@@ -79,6 +82,8 @@ def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.
         "model": serialise.pack_model(fit["model"], arrays),
         **serialise.pack_partition(fit["partition"], arrays),
         "hidden": _pack_hidden(fit["hidden"], arrays),
+        "stopped": fit.get("stopped"),
+        "ends": _pack_ends(fit.get("ends"), arrays),
         "window": [int(step) for step in fit["window"]],
         "parameters": list(fit["draws"]),
         "settings": asdict(fit["settings"]),
@@ -90,8 +95,10 @@ def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.
 
 def _unpack_common(record: serialise.Record, arrays: serialise.Arrays) -> dict[str, Any]:
     """The fields that `_pack_common` packed, as arguments for `Fit`."""
-    partition = serialise.unpack_partition(record, arrays)
+    partition, stopped = serialise.unpack_partition(record, arrays), record.get("stopped")
     return dict(
+        stopped=None if stopped is None else Stopped(StoppedBy(stopped[0]), stopped[1]),
+        ends=_unpack_ends(record.get("ends"), arrays),
         model=serialise.unpack_model(record["model"], arrays, partition, record.get("hidden") is not None),
         window=Window(*record["window"]),
         partition=partition,
@@ -182,6 +189,24 @@ def _unpack_hidden(record: serialise.Record | None, arrays: serialise.Arrays) ->
     starts, who, *times = (arrays.take(record["histories"][name]) for name in Histories._fields)
     histories = Histories(starts, who.astype(np.int64), *(x.astype(float) for x in times))
     return HiddenDraws(histories, *(arrays.take(record[name]) for name in HiddenDraws._fields[1:]))
+
+
+def _pack_ends(ends: ChainEnds | None, arrays: serialise.Arrays) -> serialise.Record | None:
+    if ends is None:
+        return None
+    histories = None if ends.histories is None else serialise.pack_arrays(ends.histories, "last", arrays)
+    tuning = serialise.pack_arrays(ends.tuning, "tuning", arrays)
+    return serialise.pack_arrays(ends, "ends", arrays, tuning=tuning, histories=histories)
+
+
+def _unpack_ends(record: serialise.Record | None, arrays: serialise.Arrays) -> ChainEnds | None:
+    if record is None:
+        return None
+    histories = record["histories"]
+    if histories is not None:
+        histories = Histories._make(arrays.take(histories[name]) for name in Histories._fields)
+    tuning = Tuning._make(arrays.take(record["tuning"][name]) for name in Tuning._fields)
+    return ChainEnds(tuning, arrays.take(record["positions"]), histories, record["fineness"])
 
 
 def _variable(parameter: str) -> str:

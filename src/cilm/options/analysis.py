@@ -46,6 +46,16 @@ class CompositeOptions:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class UpdateOptions:
+    """The earlier results that an analysis builds on."""
+
+    update: Any = option(
+        "The folder of an earlier analysis of this outbreak, or a saved fit. Today's fit starts from it, and the "
+        "report opens with what has changed. The earlier results are kept, even if the folder is that of --out."
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class HoldoutOptions:
     """How the models are compared."""
 

@@ -5,7 +5,13 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from cilm.options.analysis import CompositeOptions, HoldoutOptions, ReportOptions, SearchOptions
+from cilm.options.analysis import (
+    CompositeOptions,
+    HoldoutOptions,
+    ReportOptions,
+    SearchOptions,
+    UpdateOptions,
+)
 from cilm.options.declaration import Option, options_of
 from cilm.options.flag_names import LEAVE_OUT, flag_of, with_arguments_for_flags
 from cilm.options.model import MixtureOptions, ModelOptions
@@ -21,6 +27,7 @@ GROUPS: dict[type, str | None] = {
     SearchOptions: None,
     CompositeOptions: None,
     HoldoutOptions: None,
+    UpdateOptions: None,
     ReportOptions: None,
 }
 """The groups whose options a notice can advise, with what takes them in Python. None is the job that is running."""

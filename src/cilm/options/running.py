@@ -22,6 +22,9 @@ class SamplingOptions:
     target_accept: float | None = option(
         "Closer to 1 gives fewer divergences. Normally 0.8, or 0.95 if the model needs it."
     )
+    time_limit: float | None = option(
+        "Minutes after which sampling stops, and gives the draws that it has, marked as cut short."
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

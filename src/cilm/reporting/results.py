@@ -1,7 +1,7 @@
 """Everything that a report shows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -11,11 +11,13 @@ from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.track_record import Backtest
+from cilm.evaluation.verdicts.changes import ChangesVerdict
 from cilm.evaluation.verdicts.models import Models
 from cilm.evaluation.verdicts.verdicts import Verdicts
 from cilm.inference.choice import Trial
 from cilm.inference.result import Fit
 from cilm.runtime.notices import HasWarnings, Notice
+from cilm.runtime.time_limit import StoppedBy
 from cilm.simulation.prediction import Prediction
 
 
@@ -42,6 +44,9 @@ class Results(HasWarnings):
     """Those of the warnings that are about the other fits or the comparison, and not about the fit that is used."""
     illustrative: bool
     """Whether the scenarios are the default examples, and not the user's own."""
+    changes: ChangesVerdict | None = field(default=None, kw_only=True)
+    """For an update, what has changed since the earlier report."""
+    stopped: StoppedBy | None = field(default=None, kw_only=True)
 
     @property
     def fit(self) -> Fit:

@@ -10,6 +10,7 @@ new one comes, so runs never mix, and the next call finishes or undoes what was 
 
 import hashlib
 import json
+import re
 import shutil
 import sys
 from collections.abc import Collection, Iterable, Mapping
@@ -46,7 +47,7 @@ def replace_run(
         with FileLock(folder / _LOCK, timeout=_PATIENCE):
             _settle(folder)  # after any run that was cut short
             try:
-                return _replace(folder, f".cilm-{kind}.json", files, unlisted)
+                return _replace(folder, _list_name(kind), files, unlisted)
             finally:
                 _settle(folder)
     except Timeout:
@@ -62,6 +63,46 @@ def replace_run(
         else:
             state = "The earlier results there are unchanged."
         raise write_error(_path_at_fault(error, folder, files), error, state) from error
+
+
+def files_of_run(folder: Path, kind: str) -> list[str]:
+    """The names of the files that the last run of this `kind` wrote. There are none if the folder has no list."""
+    return list(_read_list(folder / _list_name(kind))) if folder.is_dir() else []
+
+
+def keep_run(folder: Path, kind: str, name: str, unlisted: Collection[str] = ()) -> Path | None:
+    """Copy the last run's files into a folder of their own within `KEPT`, and give it. None if there are no files.
+
+    That folder has the given name, with a number after it if another run has that. It appears whole or not at all.
+    """
+    listed = files_of_run(folder, kind) or list(filter(_is_bare_name, unlisted))
+    paths = [
+        folder / each for each in dict.fromkeys([*listed, _list_name(kind)]) if (folder / each).is_file()
+    ]
+    if not paths:
+        return None
+    name = re.sub(r"[^\w.-]+", "-", name)
+    unfinished = folder / KEPT / _WORK
+    try:
+        for copy in (folder / KEPT / (name if n == 1 else f"{name}-{n}") for n in count(1)):
+            if not copy.exists():
+                break
+            if all(
+                (copy / path.name).is_file() and _digest(copy / path.name) == _digest(path) for path in paths
+            ):
+                return copy
+        shutil.rmtree(unfinished, ignore_errors=True)
+        unfinished.mkdir(parents=True)
+        for path in paths:
+            write_to_disk(unfinished / path.name, path.read_bytes())
+        return unfinished.rename(copy)
+    except OSError as error:
+        shutil.rmtree(unfinished, ignore_errors=True)
+        raise write_error(folder / KEPT, error, "The earlier results are unchanged.") from error
+
+
+def _list_name(kind: str) -> str:
+    return f".cilm-{kind}.json"
 
 
 def _path_at_fault(error: OSError, folder: Path, new_names: Collection[str]) -> Path:

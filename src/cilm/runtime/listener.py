@@ -14,11 +14,19 @@ class Stage:
 
     title: str
     total: int
-    """The units of work that it has, such as draws over all chains."""
+    """The units of work that it has, such as draws over all chains. A fit that runs until it converges revises it."""
     done: int = 0
     """The units of work that are finished."""
     started: float = field(default_factory=time.monotonic)
     """When it started, by the clock of `time.monotonic`."""
+    seconds_left: float | None = None
+    """An estimate from its recent pace, which is never past any time limit. None until that pace is known."""
+    may_grow: bool = False
+    """Whether `total` and `seconds_left` are only the least that it will take."""
+    note: str = ""
+    """A few words on how it stands, such as which parameter is the slowest to converge."""
+    slowest: str | None = None
+    """The name of that parameter, once it is known."""
 
 
 class Listener:
@@ -32,13 +40,13 @@ class Listener:
     """Whether `cancel` has been called."""
 
     def on_message(self, message: str) -> None:
-        """The job has something to say about its course, such as that a fit must run for longer."""
+        """The job has something to say about its course, such as that a second model must be fitted."""
 
     def on_start(self, stage: Stage) -> None:
         """A stage has started."""
 
     def on_advance(self, stage: Stage) -> None:
-        """More of a stage's work is done."""
+        """More of a stage's work is done, or its `total` or `note` has changed."""
 
     def on_end(self, stage: Stage) -> None:
         """A stage is over, whether it finished, failed or was cancelled. Nothing more is heard of it."""

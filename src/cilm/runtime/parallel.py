@@ -18,7 +18,7 @@ from typing import Any, TypeVar, cast
 from cilm.runtime import container
 from cilm.runtime.errors import warn, whole_number
 from cilm.runtime.process_wide import one_blas_thread, restoring_warnings
-from cilm.runtime.progress import hide_progress, progress, stop_if_cancelled
+from cilm.runtime.progress import StageReport, hide_progress, progress, stop_if_cancelled
 from cilm.runtime.waiting import result_of
 
 Item = TypeVar("Item")
@@ -44,6 +44,8 @@ class _Setting:
     """Where `checkpoint` reports the work that is done."""
     in_job: bool = False
     """Whether a job called it, and so will raise its warnings."""
+    is_part: bool = False
+    """Whether the job that is running was called by another, and not by the user."""
 
 
 _setting: ContextVar[_Setting] = ContextVar("setting", default=_Setting())  # noqa: B039 (frozen)
@@ -87,13 +89,20 @@ def job(function: Function) -> Function:
     @wraps(function)
     def run(*args: Any, **kwargs: Any) -> Any:
         stop_if_cancelled()
+        is_part = _setting.get().in_job
         with restoring_warnings(), using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
+            _setting.set(replace(_setting.get(), is_part=is_part))  # `using` undoes this
             result = function(*args, **kwargs)
-        if not _setting.get().in_job:
+        if not is_part:
             warn(result.notices)
         return result
 
     return cast(Function, run)
+
+
+def is_part_of_job() -> bool:
+    """Whether the job that is running was called by another."""
+    return _setting.get().is_part
 
 
 def available_threads() -> int:
@@ -140,7 +149,7 @@ def run_on_dask(
 def run_tasks(
     task: Callable[[Item], Result],
     items: Iterable[Item],
-    title: str,
+    stage: str | StageReport,
     *,
     work_each: int | None = None,
     remote: bool = False,
@@ -150,21 +159,24 @@ def run_tasks(
     Args:
         task: What to do with one item.
         items: The items.
-        title: The title of the stage that they make up.
+        stage: The title of the stage that they make up, or a stage under way that they are a part of.
         work_each: The units of work in each task, if it reports them itself through `checkpoint`.
         remote: The task and the items can be pickled, so they go to Dask if a scheduler is in use.
     """
     items = list(items)
-    outer = _setting.get()
+    outer, work = _setting.get(), 1 if work_each is None else work_each
     # A generator shares its caller's context, so the stage and the tasks' setting live in a copy.
     context = copy_context()
     with ExitStack() as stack:
-        stage = progress(title, len(items) * (work_each or 1))
-        advance = context.run(stage.__enter__)
-        stack.callback(context.run, stage.__exit__, None, None, None)
+        if isinstance(stage, str):
+            own_stage = progress(stage, len(items) * work)
+            advance = context.run(own_stage.__enter__)
+            stack.callback(context.run, own_stage.__exit__, None, None, None)
+        else:
+            advance = stage.advance
         if remote and outer.client is not None:
             for result in run_on_dask(outer.client, task, items):
-                advance(work_each or 1)
+                advance(work)
                 yield result
             return
 
@@ -173,7 +185,7 @@ def run_tasks(
         inner = _Setting(
             threads=1 if threads > 1 else outer.threads,
             stops=(*outer.stops, stop),
-            advance=advance if work_each else None,
+            advance=None if work_each is None else advance,
             in_job=True,
         )
         context.run(_setting.set, inner)
@@ -182,7 +194,7 @@ def run_tasks(
             own_context = context.copy()
             own_context.run(checkpoint)
             result = own_context.run(task, item)
-            if not work_each:
+            if work_each is None:
                 advance(1)
             return result
 

@@ -69,6 +69,8 @@ class Outcomes(HasWarnings):
     """For each scenario and the baseline, all its measures, without their dates."""
     changes: Mapping[str, tuple[Control, ...]] | None = None
     """For each scenario, those by which it differs from the baseline, with the settings that they keep from it."""
+    baseline_incidence: Ints | None = None
+    """The baseline's new infections, by epidemic and step."""
 
     @property
     def curve(self) -> pd.DataFrame:

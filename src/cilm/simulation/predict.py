@@ -140,6 +140,7 @@ def predict(
         totals=add_up(tallies, scenarios),
         trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
         steps_to_infection=tallies[BASELINE].steps_to_infection,
+        baseline_incidence=tallies[BASELINE].incidence,
         share_unfinished=share_unfinished,
         controls=scenarios.controls,
         controls_as_given=dict(controls or {}),

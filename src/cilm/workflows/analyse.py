@@ -1,28 +1,34 @@
 """The main job: from an outbreak to a finished report. `plan.py` decides what to do, and this file does it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.inexact import describe_inexactness
 from cilm.evaluation.search.select import select, start_of_search, with_choice
+from cilm.evaluation.track_record import Backtest
+from cilm.evaluation.verdicts.changes import Rechosen, Reuse
 from cilm.evaluation.verdicts.growth import Shortfall, shortfall_of_record
 from cilm.inference.choice import Choice
 from cilm.inference.distortions import late_reports
-from cilm.inference.fit import fit
+from cilm.inference.fit import check_time_limit, fit_within
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.model import Model
+from cilm.model.observation import is_hidden, window_for
 from cilm.model.variants import needs_clusters
 from cilm.options.declaration import takes, values_of
 from cilm.options.running import SamplingOptions
-from cilm.reporting.page.render import Report, write_report
-from cilm.runtime.errors import InputError, Unfittable
+from cilm.reporting.page.render import Report
+from cilm.runtime.errors import InputError, Unfittable, listing
 from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job
-from cilm.runtime.progress import say
+from cilm.runtime.progress import OutOfTime, giving_up, say
+from cilm.runtime.time_limit import TimeLimit
 from cilm.workflows.choosing import compare_if_possible
 from cilm.workflows.plan import (
     COMPOSITE,
@@ -35,6 +41,12 @@ from cilm.workflows.plan import (
 )
 from cilm.workflows.repairs import with_closed_days
 from cilm.workflows.report import gather
+from cilm.workflows.track import track_record
+from cilm.workflows.update.choice import as_chosen, chosen_today, why_choose_again, with_earlier_choice
+from cilm.workflows.update.earlier import Earlier, clusters_to_keep, open_earlier
+from cilm.workflows.update.ending import write_analysis
+from cilm.workflows.update.notes import Chosen
+from cilm.workflows.update.options import model_options
 
 _TOO_LITTLE = (Shortfall.FEW_CASES, Shortfall.ONE_BATCH, Shortfall.FEW_STEPS)
 """The ways in which a record can be too short for a search."""
@@ -54,6 +66,9 @@ def analyse(asked: AnalysisArguments) -> Report:
     infected and has not been found. Shared positions, or a case with no possible source, change the kernel or add
     a spark, with a warning.
 
+    With `update`, only the model that the earlier analysis chose is fitted, unless the options or the number of cases
+    call for a new choice. At a `time_limit`, or on Ctrl-C after a warm-up, the report is made from the draws so far.
+
     Args:
         outbreak: The data.
         out: The folder for report.html, its tables and its fits.
@@ -67,41 +82,178 @@ def analyse(asked: AnalysisArguments) -> Report:
     return run_plan(make_plan(asked))
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Run(Plan):
+    """A plan that is being carried out."""
+
+    limit: TimeLimit
+    earlier: Earlier | None
+    """The results that it updates."""
+    left_out: list[str] = field(default_factory=list)
+    """The parts of the work for which there was no time, in words."""
+
+
+class _Fitted(NamedTuple):
+    """The fits of an analysis."""
+
+    fits: dict[str, Fit]
+    comparison: Comparison | None
+    warnings: list[Notice]
+
+
 def run_plan(plan: Plan) -> Report:
     """Make the fits of a plan, compare them, and write their report."""
-    plan, fits = _fit_first_models(plan)
-    comparison = compare_if_possible(fits, plan.holdout, plan.seed)
-    warnings = list(plan.repairs)
-    if plan.why_hidden:
-        warnings += _add_hidden_fit(plan, fits)
-    if not plan.scope.is_empty:
-        warnings += _add_searched_fit(plan, fits)
-    results = gather(fits, comparison, plan.asked, plan.seed, warnings)
-    return write_report(results, plan.asked.out, plan.asked.title, plan.asked.command)
+    asked = plan.asked
+    limit = TimeLimit(asked.time_limit)
+    check_time_limit(limit, asked.partitions)
+    earlier = None if asked.update is None else open_earlier(asked.update, asked.outbreak)
+    run = _Run(**vars(plan), limit=limit, earlier=earlier)
+    with limit.hearing_ctrl_c():
+        fitted, chosen, reuse = _make_fits(run)
+        fits, comparison, warnings = fitted
+        if asked.use is not None and asked.use not in fits:  # There was no time for it.
+            asked = replace(asked, use=None)
+        track = _TrackRecord(run)
+        results = gather(fits, comparison, asked, plan.seed, warnings, track)
+        if run.left_out or any(fit.stopped for fit in fits.values()):
+            warned = (*_left_out_warnings(run), *results.warnings)
+            results = replace(results, warnings=warned, stopped=limit.cause)
+        chosen = chosen or chosen_today(plan, fits, results.used)
+        return write_analysis(plan, results, chosen, earlier, reuse._replace(n_origins=track.n_reused))
 
 
-def _fit(plan: Plan, model: Model, outbreak: Outbreak, **changes: Any) -> Fit:
-    """Fit one model with the plan's window, seed and sampling. `changes` are other arguments for `fit`."""
-    sampling = values_of(SamplingOptions, plan.asked) | changes
-    return fit(model, outbreak, plan.asked.window, seed=plan.seed, **sampling)
+def _make_fits(run: _Run) -> tuple[_Fitted, Chosen | None, Reuse]:
+    """Fit the model that an earlier analysis chose if that choice still stands, and give it. Otherwise fit them all."""
+    if run.earlier is None or len(run.names) == 1:
+        return _fit_all(run), None, Reuse()
+    why, notes = why_choose_again(run, run.earlier), run.earlier.notes
+    if why is None and notes is not None and (chosen := notes.chosen) is not None:
+        say(f"Fitting the model that was chosen on the record up to {chosen.until}, with no new choice.")
+        with suppress(Unfittable):
+            return (
+                _fit_chosen(run, run.earlier.fits[chosen.name], chosen),
+                chosen,
+                Reuse(choice_from=chosen.until),
+            )
+        why = Rechosen.NO_LONGER_FITS
+    if why is Rechosen.OTHER_OPTIONS:
+        say(
+            "The options differ from those of the earlier results, so every model is fitted and chosen afresh."
+        )
+    return _fit_all(run), None, Reuse(rechosen=why)
 
 
-def _fit_first_models(plan: Plan) -> tuple[Plan, dict[str, Fit]]:
+def _fit_all(run: _Run) -> _Fitted:
+    """Make every fit of the plan. Once the time is up, no other is begun."""
+    run, fits = _fit_first_models(run)
+    comparison, warnings = None, list(run.repairs)
+    try:
+        with giving_up(run.limit.is_reached):
+            comparison = compare_if_possible(fits, run.holdout, run.seed) if len(fits) > 1 else None
+    except OutOfTime:
+        if run.holdout is not False:
+            run.left_out.append("any held-out score of the models")
+    if run.why_hidden and run.limit.is_reached():
+        run.left_out.append("the model with hidden times")
+    elif run.why_hidden:
+        warnings += _add_hidden_fit(run, fits)
+    if not run.scope.is_empty:
+        try:
+            warnings += _add_searched_fit(run, fits)
+        except OutOfTime:
+            run.left_out.append("the search for a better model")
+    return _Fitted(fits, comparison, warnings)
+
+
+def _fit_chosen(run: _Run, earlier: Fit, chosen: Chosen) -> _Fitted:
+    """Fit only the model that an earlier analysis settled on, of which `earlier` is the fit."""
+    models, outbreak, warnings = run.first_models, run.asked.outbreak, list(run.repairs)
+    earlier_start = earlier.choice.start if earlier.choice else earlier.model
+    start = models[FULL if earlier_start.clusters is None else COMPOSITE]
+    if chosen.name == SELECTED and run.why_hidden:
+        start, outbreak, about_record = _with_hidden_times(run, start)
+        warnings += about_record
+    model = as_chosen(start, earlier_start, earlier.model) if earlier.choice else start
+
+    last = window_for(model, outbreak, run.asked.window).last
+    changes = {"earlier": earlier, "partition": clusters_to_keep(earlier, model, outbreak, last)}
+    if earlier.choice is None:
+        partitions = None if model.clusters is None else run.asked.partitions
+        return _Fitted(
+            {chosen.name: _fit(run, model, outbreak, partitions=partitions, **changes)}, None, warnings
+        )
+    winner = _fit_winner(run, model, outbreak, **changes)
+    # If the search changed nothing, the user's own model comes with it at no cost.
+    fits = {name: winner for name in models if model_options(models[name]) == model_options(model)}
+    return _Fitted({**fits, SELECTED: with_earlier_choice(winner, start, earlier, chosen)}, None, warnings)
+
+
+def _fit(run: _Run, model: Model, outbreak: Outbreak, **changes: Any) -> Fit:
+    """Fit one model with the plan's window, seed and sampling. `changes` are other arguments for `fit_within`."""
+    arguments = values_of(SamplingOptions, run.asked)
+    del arguments["time_limit"]
+    if run.earlier is not None and (earlier := run.earlier.nearest_fit(model, outbreak)) is not None:
+        arguments["earlier"] = earlier
+        # Chains can go on from the earlier ones only under the same clusters.
+        if (window := window_for(model, outbreak, run.asked.window)) == earlier.window:
+            arguments["partition"] = clusters_to_keep(earlier, model, outbreak, window.last)
+    return fit_within(run.limit, model, outbreak, run.asked.window, seed=run.seed, **(arguments | changes))
+
+
+def _fit_first_models(run: _Run) -> tuple[_Run, dict[str, Fit]]:
     """Fit the full model and any composite. The plan that comes back has any further repairs that they needed."""
-    outbreak = plan.asked.outbreak
+    outbreak = run.asked.outbreak
     while True:
-        models = plan.first_models
+        models = run.first_models
         fits = {}
         try:
             # The composite goes first, as it takes every option and so finds any mistake in them soonest.
             if COMPOSITE in models:
-                fits[COMPOSITE] = _fit(plan, models[COMPOSITE], outbreak, partitions=plan.asked.partitions)
-            return plan, {FULL: _fit(plan, models[FULL], outbreak), **fits}
+                fits[COMPOSITE] = _fit(run, models[COMPOSITE], outbreak, partitions=run.asked.partitions)
+                if run.limit.is_reached():
+                    run.left_out.append("the full model")
+                    return run, fits
+            return run, {FULL: _fit(run, models[FULL], outbreak), **fits}
         except Unfittable as refusal:
-            plan = plan.repaired(refusal)
+            run = cast(_Run, run.repaired(refusal))
 
 
-def _add_hidden_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:
+class _TrackRecord:
+    """Makes a run's track record if there is time, from any earlier forecasts that still stand."""
+
+    def __init__(self, run: _Run) -> None:
+        self.run = run
+        self.n_reused = 0
+
+    def __call__(
+        self, fit: Fit, origins: Any, steps: int, simulations: int, seed: int
+    ) -> tuple[Backtest | None, list[Notice]]:
+        earlier = None if self.run.earlier is None else self.run.earlier.track_for(fit)
+        try:
+            with giving_up(self.run.limit.is_reached):
+                backtest, warnings = track_record(fit, origins, steps, simulations, seed, earlier)
+        except OutOfTime:
+            self.run.left_out.append("the track record")
+            return None, []
+        if backtest is not None and earlier is not None:
+            self.n_reused = sum(each is earlier.forecasts.get(at) for at, each in backtest.forecasts.items())
+        return backtest, warnings
+
+
+def _left_out_warnings(run: _Run) -> list[Notice]:
+    if not run.left_out:
+        return []
+    return [
+        Notice(
+            f"The analysis was stopped {run.limit.cause.words}, and leaves out {listing(run.left_out)}.",
+            "To finish it, run it again with --update and this folder.",
+            code="work-left-out",
+            options={"update": None},
+        )
+    ]
+
+
+def _add_hidden_fit(plan: _Run, fits: dict[str, Fit]) -> list[Notice]:
     """Add a fit that allows for what the exact one misses, and return any warnings about that.
 
     If it cannot be fitted, the report goes on with the exact fits, unless the user asked to use this one.
@@ -110,7 +262,7 @@ def _add_hidden_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:
     reasons = describe_inexactness(plan.why_hidden, fits[FULL].outbreak)
     say(f"Fitting hidden times too, as {SELECTED!r}, because {reasons}.")
     try:
-        model, outbreak, warnings = _with_hidden_times(plan, fits[FULL])
+        model, outbreak, warnings = _with_hidden_times(plan, fits[FULL].model)
         fits[SELECTED] = _fit(plan, model, outbreak)
     except InputError as error:
         if plan.asked.use == SELECTED:
@@ -123,12 +275,12 @@ def _add_hidden_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:
     return warnings
 
 
-def _with_hidden_times(plan: Plan, exact: Fit) -> tuple[Model, Outbreak, list[Notice]]:
+def _with_hidden_times(plan: Plan, exact: Model) -> tuple[Model, Outbreak, list[Notice]]:
     """The model and the record for a fit with hidden times, and a note on any column that the record gains."""
-    outbreak = exact.outbreak
-    dates = late_reports(outbreak, exact.window, hidden=False)
+    outbreak = replace(plan.asked.outbreak, backdated=False)
+    dates = late_reports(outbreak, window_for(exact, outbreak, plan.asked.window), hidden=False)
     if dates is None:
-        model = replace(exact.model, uncertain=["infection"])
+        model = replace(exact, uncertain=["infection"])
         return allowing_test_errors(model, outbreak, plan.asked.window), outbreak, []
     note = Notice(
         f"Column {dates.column!r} was taken as the time at which each case became known, so model {SELECTED!r} "
@@ -139,10 +291,10 @@ def _with_hidden_times(plan: Plan, exact: Fit) -> tuple[Model, Outbreak, list[No
         options={"detected": "none"},
     )
     reported, about_closed_days = with_closed_days(dates.as_detections(outbreak), plan.asked.window)
-    return replace(exact.model, delay=dates.mean_delay(outbreak)), reported, [note, *about_closed_days]
+    return replace(exact, delay=dates.mean_delay(outbreak)), reported, [note, *about_closed_days]
 
 
-def _add_searched_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:
+def _add_searched_fit(plan: _Run, fits: dict[str, Fit]) -> list[Notice]:
     """Add the fit of the search's winner, in place of any added one with hidden times, or else return a warning."""
     try:
         fits[SELECTED] = _search(plan, fits)
@@ -153,19 +305,32 @@ def _add_searched_fit(plan: Plan, fits: dict[str, Fit]) -> list[Notice]:
     return []
 
 
-def _search(plan: Plan, fits: Mapping[str, Fit]) -> Fit:
-    """Search for the model that the data favour, and give its fit."""
+def _search(plan: _Run, fits: Mapping[str, Fit]) -> Fit:
+    """Search for the model that the data favour, and give its fit. If time runs out first, raise `OutOfTime`."""
+    if plan.limit.is_reached():
+        raise OutOfTime
     start, simplest = _search_from(fits)
     bound = BoundModel(start.model, start.outbreak, start.window, start.partition)
-    is_hidden = bound.observation is not None
-    if is_hidden and not plan.scope.candidates and shortfall_of_record(bound) in _TOO_LITTLE:
+    if (
+        bound.observation is not None
+        and not plan.scope.candidates
+        and shortfall_of_record(bound) in _TOO_LITTLE
+    ):
         note = Notice(
             "The record is too short to choose between models, so the search kept the one that it started from.",
             code="too-short-to-search",
             severity=Severity.NOTE,
         )
         return with_choice(simplest, Choice(simplest.model, plan.scope, (), (note,)))
-    return select(bound, plan.scope, partial(_fit_winner, plan, simplest.outbreak), start.seed, simplest)
+    has_winner = False
+
+    def fit_winner(winner: BoundModel) -> Fit:
+        nonlocal has_winner
+        has_winner = True  # From here on there are draws to keep, so the search is no longer given up.
+        return _fit_winner(plan, replace(winner.model, clusters=winner.partition), simplest.outbreak)
+
+    with giving_up(lambda: not has_winner and plan.limit.is_reached()):
+        return select(bound, plan.scope, fit_winner, start.seed, simplest)
 
 
 def _search_from(fits: Mapping[str, Fit]) -> tuple[Fit, Fit]:
@@ -181,15 +346,18 @@ def _search_from(fits: Mapping[str, Fit]) -> tuple[Fit, Fit]:
     return composite, composite if needs_clusters(composite.model) else fits[FULL]
 
 
-def _fit_winner(plan: Plan, outbreak: Outbreak, winner: BoundModel) -> Fit:
-    """Fit the model that the search chose. With drift and known times, short chains are tried first."""
+def _fit_winner(plan: _Run, model: Model, outbreak: Outbreak, **changes: Any) -> Fit:
+    """Fit the model that a search chose. With drift and known times, short chains are tried first."""
     asked = plan.asked
-    model = replace(winner.model, clusters=winner.partition)
-    partitions = None if winner.partition is None else asked.partitions
-    if winner.observation is None and model.drift:
-        draws = asked.draws or _DRIFT_DRAWS
+    partitions = None if model.clusters is None else asked.partitions
+    fit = partial(_fit, plan, model, outbreak, partitions=partitions, **changes)
+    if model.drift and not is_hidden(model, outbreak):
         warmup = _DRIFT_WARMUP if asked.warmup is None else asked.warmup
-        short = _fit(plan, model, outbreak, partitions=partitions, draws=draws, warmup=warmup)
+        short = fit(draws=asked.draws or _DRIFT_DRAWS, warmup=warmup)
         if short.converged or asked.draws is not None:
             return short
-    return _fit(plan, model, outbreak, partitions=partitions)
+        if plan.limit.is_reached():
+            if short.stopped is None:
+                plan.left_out.append("longer chains for the model that the search chose")
+            return short
+    return fit()

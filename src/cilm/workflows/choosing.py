@@ -69,10 +69,17 @@ def choose(fits: Mapping[str, Fit], comparison: Comparison | None) -> str:
 
     One that has not converged, or that leaves more infections unexplained, comes after the others.
     Any with hidden times come first: they allow for what the record missed, and no score can rule them out.
-    Next come any that a search chose.
+    Next come any that were not stopped short of converging, and then any that a search chose.
     """
     if hidden := {name: fit for name, fit in fits.items() if fit.has_hidden_times}:
         fits = hidden
+        comparison = None
+    if (
+        0
+        < len(whole := {name: fit for name, fit in fits.items() if not fit.stopped or fit.converged})
+        < len(fits)
+    ):
+        fits = whole
         comparison = None
     if searched := {name: fit for name, fit in fits.items() if fit.choice is not None}:
         fits = searched

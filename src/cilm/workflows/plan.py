@@ -17,7 +17,13 @@ from cilm.model.observation import ACCURACIES, is_hidden, window_for
 from cilm.model.setting import check_groups
 from cilm.model.sparks import COMPOSITE_DEFAULT, SPARKS
 from cilm.model.variants import without_clusters
-from cilm.options.analysis import CompositeOptions, HoldoutOptions, ReportOptions, SearchOptions
+from cilm.options.analysis import (
+    CompositeOptions,
+    HoldoutOptions,
+    ReportOptions,
+    SearchOptions,
+    UpdateOptions,
+)
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.running import RunOptions, SamplingOptions
 from cilm.reporting.page.folder import check_folder
@@ -49,7 +55,7 @@ _ACCURACY_PRIOR = "beta(18, 2)"
 
 @dataclass(frozen=True, eq=False)
 class AnalysisArguments(
-    RunOptions, SamplingOptions, ReportOptions, HoldoutOptions, CompositeOptions, SearchOptions
+    RunOptions, SamplingOptions, ReportOptions, HoldoutOptions, CompositeOptions, SearchOptions, UpdateOptions
 ):
     """The arguments of `analyse`, which describes those that are not options."""
 

@@ -1,6 +1,6 @@
 """From fits to a report: compare them, choose one, check it, forecast from it and find the sources."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import pandas as pd
@@ -14,6 +14,7 @@ from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.learned import learned
 from cilm.evaluation.misfit import misfit_warnings
+from cilm.evaluation.track_record import Backtest
 from cilm.inference.result import Fit
 from cilm.model.control.control import Control
 from cilm.options.analysis import HostOptions, ReportOptions
@@ -88,6 +89,7 @@ def gather(
     options: ReportOptions,
     seed: int,
     earlier_warnings: Sequence[Notice] = (),
+    track: Callable[..., tuple[Backtest | None, list[Notice]]] = track_record,
 ) -> Results:
     """Work out everything that a report shows.
 
@@ -97,6 +99,7 @@ def gather(
         options: What the user asked of the report.
         seed: The seed of the simulations.
         earlier_warnings: Warnings about how the fits were made, which go before those of the fits.
+        track: Takes the place of `track_record`.
     """
     _check_one_outbreak(fits)
     check_report_options(options, fits)
@@ -114,7 +117,7 @@ def gather(
     forecast = _forecast(fit, options, steps, simulations, seed)
     check = predict(fit, simulations=simulations, seed=seed)
     attribution = attribute(fit)
-    backtest, about_track_record = track_record(fit, options.origins, steps, simulations, seed)
+    backtest, about_track_record = track(fit, options.origins, steps, simulations, seed)
 
     about_findings = [
         *about_track_record,

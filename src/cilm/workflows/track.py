@@ -1,10 +1,12 @@
 """A report's track record: a short backtest of the way that its forecast was made."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.backtest import BacktestPlan, Scored, run_origins
+from cilm.evaluation.origin_forecast import OriginForecast
 from cilm.evaluation.search.select import BRIEF, BRIEF_HIDDEN
 from cilm.evaluation.track_record import Backtest
 from cilm.inference.choice import Scope
@@ -20,6 +22,8 @@ _FEWER_ORIGINS = 2
 """The most where fits are costly: with hidden times, or in a large population."""
 _LARGE = 20_000
 """The size above which a population counts as large."""
+_MOST_LONGER = 1.25
+"""An update keeps the earlier length of the forecasts, until the usual length is this many times as long."""
 
 
 class TrackPlan(NamedTuple):
@@ -31,6 +35,14 @@ class TrackPlan(NamedTuple):
     """How far ahead each looks."""
     origins: list[int]
     """The last step that each takes as known."""
+
+
+class EarlierTrack(NamedTuple):
+    """The forecasts of an earlier report's track record, by origin, which an update need not make again."""
+
+    steps: int
+    simulations: int
+    forecasts: Mapping[int, OriginForecast]
 
 
 def plan_track_record(
@@ -57,7 +69,7 @@ def plan_track_record(
 
 
 def track_record(
-    fit: Fit, origins: Any, steps: int, simulations: int, seed: int
+    fit: Fit, origins: Any, steps: int, simulations: int, seed: int, earlier: EarlierTrack | None = None
 ) -> tuple[Backtest | None, list[Notice]]:
     """Backtest a fit's model, or the search that chose it. This gives the backtest, if any, and its warnings."""
     model = fit.choice.start if fit.choice else fit.model
@@ -65,6 +77,9 @@ def track_record(
     plan = plan_track_record(model, fit.outbreak, fit.window, origins, steps)
     if plan is None:
         return None, []
+    made: dict[int, OriginForecast] = {}
+    if earlier is not None and earlier.simulations == min(simulations, BacktestOptions.simulations):
+        plan, made = _reusing(plan, earlier, may_move=origins is None or str(origins) == "auto")
     # The earlier fits are never longer than the report's own.
     chains, draws, warmup = BRIEF_HIDDEN if fit.has_hidden_times else BRIEF
     own = fit.settings
@@ -73,7 +88,7 @@ def track_record(
         model, scope, plan.scored, plan.steps, min(simulations, BacktestOptions.simulations), sampling, seed
     )
     try:
-        backtest = run_origins(backtest_plan, plan.origins)
+        backtest = run_origins(backtest_plan, plan.origins, made)
     except InputError as error:
         return None, [error.as_warning("There is no track record, because no earlier fit could be made. ")]
     if not backtest.baseline_won:
@@ -85,3 +100,29 @@ def track_record(
         code="baseline-won",
     )
     return backtest, [lost, *backtest.notices]
+
+
+def _reusing(
+    plan: TrackPlan, earlier: EarlierTrack, may_move: bool
+) -> tuple[TrackPlan, dict[int, OriginForecast]]:
+    """A plan that uses what it can of the earlier forecasts, and those forecasts.
+
+    Origins that are chosen automatically move on every day. If they `may_move`, each gives way to the nearest earlier
+    one within half a forecast's length. That goes by dates alone, and never by how well a forecast did.
+    """
+    if not earlier.steps <= plan.steps <= max(_MOST_LONGER * earlier.steps, earlier.steps + 1):
+        return plan, {}
+    usable = {
+        origin: forecast
+        for origin, forecast in earlier.forecasts.items()
+        if origin < plan.scored.window.last + plan.scored.lag
+        and forecast.ahead.last == min(origin + earlier.steps, plan.scored.end)
+    }
+    reach, origins, made = (earlier.steps + 1) // 2 if may_move else 0, set(), {}
+    for wanted in reversed(plan.origins):
+        near = [origin for origin in usable if abs(origin - wanted) <= reach and origin not in made]
+        origin = min(near, key=lambda origin: abs(origin - wanted), default=wanted)
+        origins.add(origin)
+        if near:
+            made[origin] = usable[origin]
+    return (TrackPlan(plan.scored, earlier.steps, sorted(origins)), made) if made else (plan, {})

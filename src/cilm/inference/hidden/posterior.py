@@ -1,32 +1,36 @@
 """From a bound model with hidden times to draws of its parameters and histories."""
 
 import math
-from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cilm.data.history import Histories
-from cilm.inference.chains import Chain, Settings, extend_chains, joined, start_chains
+from cilm.inference.chains import USUAL, Chain, Chains, Course, Settings, sampling
 from cilm.inference.diagnostics import LEAST_ESS, MOST_R_HAT, monitored, summarise
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import UnboundedKernel, Workspace
 from cilm.inference.steps.step import ChainState
+from cilm.inference.stopping import Stopped
+from cilm.inference.tuning import ChainEnds
 from cilm.likelihood.incremental.building.engine import Engine
 from cilm.likelihood.incremental.building.histories import in_record_terms
 from cilm.likelihood.incremental.numerics import NOBODY
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.limits import MAX_DRAWS, require_memory
-from cilm.runtime.progress import say
 from cilm.runtime.seeds import stream
 
 # A fit that has not converged makes its chains longer by this factor, again and again, until its budget is spent.
 _GROWTH = 1.25
 _BUDGET = 3e7  # a chain's draws times the number infected
 _FEWEST_AT_MOST, _MOST_DRAWS = 2_000, 40_000  # the limits on the draws in each chain that the budget allows
+
+# R-hat seldom passes as soon as the effective draws do. The time left is reckoned on so many times their least number.
+_USUAL_EXCESS = 1.4
 
 _TRIAL_DRAWS = 20  # that show how far the kernel reaches
 _MOST_IF_FLAT = 2_000  # Under a flat kernel, every pair is summed if no more than this many are infected.
@@ -40,55 +44,97 @@ class HiddenSample(NamedTuple):
     points: Floats
     """The parameters, by chain, draw and parameter."""
     free: Floats
-    """The same draws, in the sampler's coordinates."""
+    """The draws that this run took, in the sampler's coordinates."""
     statistics: Floats
     hidden: HiddenDraws
-    settings: Settings
-    """Those that were asked for, but with the number of draws that it came to."""
     last: Workspace
     """The first chain, as it ended."""
+    stopped: Stopped | None
+    ends: ChainEnds | None
 
 
-def sample_hidden(bound: BoundModel, settings: Settings, seed: int, until_converged: bool) -> HiddenSample:
-    """Sample the posterior. If contacts cannot be sampled under this kernel, start again and sum every pair."""
-    bound.check_identified()
-    try:
-        return _sample(Engine(bound), settings, seed, until_converged, sum_recent=True)
-    except UnboundedKernel:
-        return _sample(Engine(bound, patch_weight=np.inf), settings, seed, until_converged, sum_recent=False)
+class EarlierDraws(NamedTuple):
+    """Draws of the same posterior, which the chains go on from."""
+
+    points: Floats
+    statistics: Floats
+    hidden: HiddenDraws
 
 
-def _sample(
-    direct: Engine, settings: Settings, seed: int, until_converged: bool, sum_recent: bool
+def sample_hidden(
+    bound: BoundModel,
+    settings: Settings,
+    seed: int,
+    until_converged: bool,
+    course: Course = USUAL,
+    earlier: EarlierDraws | None = None,
+    fineness: int = 0,
 ) -> HiddenSample:
+    """Sample the posterior. If contacts cannot be sampled under this kernel, start again and sum every pair.
+
+    Any `earlier` draws come first in the result, and count towards convergence. `fineness` is the first table to try.
+    """
+    bound.check_identified()
+    asked = _Asked(settings, seed, until_converged, course, earlier, fineness)
+    try:
+        return _sample(Engine(bound), asked, sum_recent=True)
+    except UnboundedKernel:
+        return _sample(Engine(bound, patch_weight=np.inf), asked, sum_recent=False)
+
+
+class _Asked(NamedTuple):
+    """The arguments of `sample_hidden`."""
+
+    settings: Settings
+    seed: int
+    until_converged: bool
+    course: Course
+    earlier: EarlierDraws | None
+    fineness: int
+
+
+def _sample(direct: Engine, asked: _Asked, sum_recent: bool) -> HiddenSample:
     """Try ever finer tables of distances, and at last direct sums, until one is accurate where the draws fell."""
+    settings, seed, course, earlier = asked.settings, asked.seed, asked.course, asked.earlier
     require_memory(
         4.0 * (settings.chains + 1) * len(direct.order) * direct.n_steps,
         "Counting each individual's times of infection",
         "Use fewer --chains, a shorter --window or a longer --step.",
         options=["chains", "window", "step"],
     )
-    start = ChainState(direct.bound.layout.start())
-    for fineness in count():
+    start = course.starts[0] if course.starts else ChainState(direct.bound.layout.start())
+    for fineness in count(asked.fineness):
         engine = direct.with_table(fineness, sum_recent) or direct
         step = HiddenStep(engine, settings.chains, settings.target_accept)
         _refuse_flat_kernel(step, start, seed)
-        chains = start_chains([step], start, settings, seed)
-        is_accurate = _is_accurate(engine, direct, chains)
-        if is_accurate and until_converged:
-            chains = _run_until_converged(engine, chains)
-            is_accurate = _is_accurate(engine, direct, chains)
+        with sampling(
+            [step], start, settings, seed, 0, course, may_go_on=True, until_converged=asked.until_converged
+        ) as chains:
+            is_accurate = _is_accurate(engine, direct, chains.each)
+            if is_accurate and asked.until_converged:
+                _run_until_converged(engine, chains, earlier)
+                is_accurate = _is_accurate(engine, direct, chains.each)
         if is_accurate:
             break
 
-    points, records = _points(engine, chains), joined(chains)
+    records, steps = chains.records, [_step_of(chain) for chain in chains.each]
+    points, statistics = _points(engine, records["position"]), records["statistics"]
+    hidden = _hidden_draws(engine, steps, records["undetected"])
+    if earlier is not None:
+        points, statistics = np.hstack([earlier.points, points]), np.hstack([earlier.statistics, statistics])
+        hidden = earlier.hidden.followed_by(hidden)
+    ends = chains.ends
+    last_histories = Histories.of(
+        [in_record_terms(engine, step.work.snapshot().infections) for step in steps]
+    )
     return HiddenSample(
         points=points,
         free=records["position"],
-        statistics=records["statistics"],
-        hidden=_hidden_draws(engine, [_step_of(chain) for chain in chains], records["undetected"]),
-        settings=replace(settings, draws=points.shape[1]),
-        last=_step_of(chains[0]).work,
+        statistics=statistics,
+        hidden=hidden,
+        last=steps[0].work,
+        stopped=chains.stopped,
+        ends=None if ends is None else ends._replace(histories=last_histories, fineness=fineness),
     )
 
 
@@ -110,27 +156,49 @@ def _step_of(chain: Chain) -> HiddenStep:
     return step
 
 
-def _points(engine: Engine, chains: list[Chain]) -> Floats:
+def _points(engine: Engine, positions: Floats) -> Floats:
     """The parameters, by chain, draw and parameter."""
-    positions = np.concatenate([chain.records["position"] for chain in chains])
-    return engine.outputs.to_points.many(positions).reshape(len(chains), len(positions) // len(chains), -1)
+    n_chains, length, n_free = positions.shape
+    points = engine.outputs.to_points.many(positions.reshape(n_chains * length, n_free))
+    return points.reshape(n_chains, length, -1)
 
 
-def _run_until_converged(engine: Engine, chains: list[Chain]) -> list[Chain]:
-    """Lengthen the chains until the parameters and the number undetected pass their checks, or the budget is spent."""
-    n_infected = np.mean([_step_of(chain).work.infected.sum() for chain in chains])
-    most = int(np.clip(_BUDGET / (n_infected + 1), _FEWEST_AT_MOST, _MOST_DRAWS))
-    while True:
-        points = _points(engine, chains)
-        summary = summarise(monitored(engine.bound.layout.estimated(points), joined(chains)["undetected"]))
+def _run_until_converged(engine: Engine, chains: Chains, earlier: EarlierDraws | None) -> None:
+    """Lengthen the chains until the parameters and the number undetected pass their checks, or the budget is spent.
+
+    Chains that go on from `earlier` draws have a whole budget again.
+    """
+    n_infected = np.mean([_step_of(chain).work.infected.sum() for chain in chains.each])
+    n_earlier = 0 if earlier is None else earlier.points.shape[1]
+    most = n_earlier + int(np.clip(_BUDGET / (n_infected + 1), _FEWEST_AT_MOST, _MOST_DRAWS))
+    most = min(most, MAX_DRAWS // len(chains.each))
+    while chains.stopped is None:
+        records = chains.records
+        points, undetected = _points(engine, records["position"]), records["undetected"]
+        if earlier is not None:
+            points = np.hstack([earlier.points, points])
+            undetected = np.hstack([earlier.hidden.undetected, undetected])
+        summary = summarise(monitored(engine.bound.layout.estimated(points), undetected))
         length = points.shape[1]
-        more = min(math.ceil(_GROWTH * length), most, MAX_DRAWS // len(chains)) - length
+        more = min(math.ceil(_GROWTH * length), most) - length
         is_short = (summary["r_hat"] > MOST_R_HAT) | (summary["ess_bulk"] < LEAST_ESS)
         is_stuck = summary["r_hat"].isna()  # More draws would not help it.
         if more <= 0 or not (is_short & ~is_stuck).any():
-            return chains
-        say(f"Not converged after {length:,} draws in each chain. Going on, up to {most:,}.")
-        chains = extend_chains(chains, more)
+            return
+        _report_outlook(chains, summary[is_short & ~is_stuck], length, more, most)
+        chains.draw(more)
+
+
+def _report_outlook(chains: Chains, short: pd.DataFrame, length: int, more: int, most: int) -> None:
+    """Tell the listener which of the quantities that fall `short` is the slowest, and how far there is to go."""
+    ess = short["ess_bulk"].min()
+    if ess < LEAST_ESS:
+        slowest, standing = short["ess_bulk"].idxmin(), f"ESS {int(ess)} of {LEAST_ESS}"
+    else:
+        slowest, standing = short["r_hat"].idxmax(), f"R-hat {short['r_hat'].max():.3f}"
+    # Effective draws grow in proportion to the draws.
+    expected = int(np.clip(length * _USUAL_EXCESS * LEAST_ESS / ess, length + more, most))
+    chains.expect(expected - length, note=f"slowest is {slowest} ({standing})", slowest=str(slowest))
 
 
 def _is_accurate(engine: Engine, direct: Engine, chains: list[Chain]) -> bool:
@@ -156,9 +224,7 @@ def _tabled_values(engine: Engine, position: Floats) -> Floats:
 def _hidden_draws(engine: Engine, steps: list[HiddenStep], undetected: Ints) -> HiddenDraws:
     """Gather the chains' kept histories and their counts of infections, in the outbreak's own terms."""
     kept = [draw for step in steps for draw in step.kept]
-    lists = [in_record_terms(engine, draw.infections) for draw in kept]
-    starts = np.cumsum([0, *(len(draw.infections.who) for draw in kept)])
-    histories = Histories(starts, *map(np.concatenate, zip(*lists, strict=True)))
+    histories = Histories.of([in_record_terms(engine, draw.infections) for draw in kept])
 
     counts = steps[0].work.infections.copy()
     for step in steps[1:]:

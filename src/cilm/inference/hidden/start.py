@@ -10,6 +10,7 @@ from cilm.data.history import History
 from cilm.inference.hidden.given_history import no_source_in_history, take_up
 from cilm.inference.hidden.workspace import Workspace
 from cilm.inference.mode import find_mode, usable_start
+from cilm.likelihood.incremental.building.histories import to_history
 from cilm.likelihood.incremental.numerics import IMPOSSIBLE
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, NoSource, Unfittable
@@ -53,6 +54,19 @@ def start_from(work: Workspace, free: Floats, history: History, rng: np.random.G
     factor = _go_to_mode(work)
     take_up(work, free, history, rng)
     return factor
+
+
+def mend(work: Workspace, free: Floats, history: History, rng: np.random.Generator) -> History:
+    """A history near a given one, in which every infection has a source.
+
+    The given one must agree with each individual's own record, as one from `repair.py` does.
+    """
+    work.state.rate_floor[:] = _SMALL_FLOOR
+    take_up(work, free, history, rng)
+    work.scan(work.engine.movable & work.infected, rng, afresh=True)
+    _find_missing_sources(work, rng)
+    work.state.rate_floor[:] = IMPOSSIBLE
+    return to_history(work.engine, work.snapshot().infections)
 
 
 def _guess_parameters(work: Workspace, rng: np.random.Generator) -> None:

@@ -7,12 +7,13 @@ import numpy as np
 from cilm.inference.hidden.given_history import take_up
 from cilm.inference.hidden.moves.birth_death import set_usual_means
 from cilm.inference.hidden.neighbours import choose_partners, find_neighbours
-from cilm.inference.hidden.start import find_start, start_from
+from cilm.inference.hidden.start import find_start, mend, start_from
 from cilm.inference.hidden.sweeps import SAMPLING, TUNING, Results, Schedule
 from cilm.inference.hidden.workspace import Snapshot, Workspace
 from cilm.inference.mode import rescaled
 from cilm.inference.steps.step import ChainState, Records
 from cilm.inference.steps.step_size import restart_tuning
+from cilm.inference.tuning import Tuning
 from cilm.likelihood.incremental.building.engine import Engine
 from cilm.likelihood.incremental.building.histories import to_history
 from cilm.likelihood.incremental.contacts.candidates import MOST_CANDIDATES
@@ -29,6 +30,7 @@ _SURVEY_SHARE = 0.3  # the visits that surveys may make, for each other visit of
 _MEAN_OVER_CHANCE = 1.7  # the mean of an auxiliary count, over the individual's chance of infection
 _EVEN_SHARE = 0.1  # So much of the means again is spread evenly, for those whom the surveys have missed.
 _LATE_PACE = 0.25  # the pace of an infection that is too late to have infected anyone
+_INHERITED_SURVEYS = 8.0  # The chances that an earlier fit learned count as this many surveys.
 _CANDIDATES = 2.5  # for a far source, if all the active were infectious
 
 
@@ -75,10 +77,18 @@ class HiddenStep:
         self._spare_rng = rng.spawn(1)[0]
 
         if state.history is None:
-            self._set_metric(find_start(self.work, rng))
+            factor = find_start(self.work, rng)
             self.work.state.recent.is_expanded[0] = time.recent < time.horizon
         else:
-            self._set_metric(start_from(self.work, state.position, state.history, rng))
+            history = state.history
+            if state.handover is not None and not state.handover.goes_on:
+                history = mend(self.work, state.position, history, rng)
+                state = ChainState(state.position, history, state.handover)
+            factor = start_from(self.work, state.position, history, rng)
+        if state.handover is not None and state.handover.tuning is not None:
+            self._inherit(state.handover.tuning, factor)
+        else:
+            self._set_metric(factor)
         if self._has_late:
             self.work.tools.births.pace[time.horizon - 1 :] = _LATE_PACE
         self._handed_on = self._state() if state.history is None else state
@@ -113,6 +123,23 @@ class HiddenStep:
         prior_draws = 5 + n  # The present metric counts as this many draws.
         precision = (gradients.T @ gradients + prior_draws * np.eye(n)) / (len(gradients) + prior_draws)
         self._set_metric(rescaled(sampler.full.factor, _inverse_root(precision)))
+
+    @property
+    def tuning(self) -> Tuning:
+        sampler = self.work.tools.hamiltonian
+        log_steps = [move.step_size.log_mean_step[0] for move in (sampler.full, sampler.quick)]
+        chances = self._surveys.means()[:, self.engine.place]
+        return Tuning.of(sampler.full.factor, log_steps, chances)
+
+    def _inherit(self, tuning: Tuning, factor: Floats) -> None:
+        """Begin with what an earlier fit learned. `factor` supplies the metric wherever that does not apply."""
+        sampler = self.work.tools.hamiltonian
+        self._set_metric(tuning.applied_to(factor))
+        for move, log_step in zip((sampler.full, sampler.quick), tuning.log_steps, strict=True):
+            move.step_size.log_mean_step[0] = log_step
+            restart_tuning(move.step_size)
+        if tuning.chances is not None:
+            self._surveys.begin_with(tuning.chances[:, self.engine.order], _INHERITED_SURVEYS)
 
     def _state(self) -> ChainState:
         infections, position = self.work.snapshot()
@@ -205,9 +232,17 @@ class _Surveys:
         self._sums += (work.tools.births.chance, work.tools.births.paced_chance)
         self._n += 1
 
+    def begin_with(self, means: Floats, weight: float) -> None:
+        self._sums[:] = weight * means
+        self._n = weight
+
+    def means(self) -> Floats:
+        """The mean chance and the mean paced chance, which are 0 before any survey."""
+        return self._sums / (self._n or 1)
+
     def means_and_fade(self) -> tuple[Floats, Floats]:
         """Give the mean chance and the mean paced chance, and halve the weight of the surveys so far."""
-        chance, paced_chance = self._sums / self._n
+        chance, paced_chance = self.means()
         self._sums /= 2
         self._n /= 2
         return chance, paced_chance

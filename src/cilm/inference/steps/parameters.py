@@ -1,5 +1,7 @@
 """The step that moves the parameters, by NUTS."""
 
+import math
+
 import numpy as np
 
 from cilm.calculus.program import Program
@@ -7,6 +9,7 @@ from cilm.inference.mode import Laplace, rescaled
 from cilm.inference.steps import nuts
 from cilm.inference.steps.step import ChainState, Records
 from cilm.inference.steps.step_size import new_step_size, restart_tuning
+from cilm.inference.tuning import Tuning
 from cilm.runtime.arrays import Floats
 
 
@@ -33,17 +36,25 @@ class ParameterStep:
         return self.density
 
     def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
-        """Start twice as spread out as the posterior, so that R-hat means something, but not in a hopeless place."""
+        """Start twice as spread out as the posterior, so that R-hat means something, but not in a hopeless place.
+
+        Only a chain that goes on from an earlier one starts at the state itself.
+        """
         mode, factor = self.guess
-        n = self.density.n_inputs
+        n, handover = self.density.n_inputs, state.handover
+        metric, first_step = factor, 0.7 * n**-0.25
+        if handover is not None and handover.tuning is not None:
+            metric, first_step = handover.tuning.applied_to(factor), math.exp(handover.tuning.log_steps[0])
         self.sampler = nuts.Sampler(
             densities=self._densities(),
-            factor=np.array(factor, order="C"),
+            factor=np.array(metric, order="C"),
             points=nuts.Points(*np.zeros((len(nuts.Points._fields), 3, n))),
             stretches=np.zeros((nuts.MAX_DEPTH + 2, 3, n)),
             raw_gradient=np.zeros(n),
-            step_size=new_step_size(0.7 * n**-0.25, self.target_accept),
+            step_size=new_step_size(first_step, self.target_accept),
         )
+        if handover is not None and handover.goes_on:
+            return state
         offset = 2 * factor @ rng.standard_normal(n)
         lowest = self.density(mode)[0] - 25 - 4 * n
         while not self.density(mode + offset)[0] >= lowest:
@@ -68,6 +79,10 @@ class ParameterStep:
         restart_tuning(self.sampler.step_size)
         if records is not None:
             self.sampler.factor[:] = _better_factor(self.sampler.factor, records)
+
+    @property
+    def tuning(self) -> Tuning:
+        return Tuning.of(self.sampler.factor, [self.sampler.step_size.log_mean_step[0]])
 
     def _densities(self) -> nuts.Densities:
         followed = self.guide or self.density

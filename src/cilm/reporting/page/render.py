@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from importlib import resources
 from pathlib import Path
@@ -13,6 +14,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.evaluation.quantities import case_steps
 from cilm.inference.storage import as_netcdf
 from cilm.reporting import wording
+from cilm.reporting.page.answers.changes import cut_short
 from cilm.reporting.page.answers.trust import describe_faults
 from cilm.reporting.page.blocks import Section
 from cilm.reporting.page.brief import brief
@@ -20,6 +22,7 @@ from cilm.reporting.page.command import python_call
 from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
 from cilm.reporting.page.map_data import map_data
+from cilm.reporting.page.opening import what_changed
 from cilm.reporting.page.sections.comparison import comparison_section
 from cilm.reporting.page.sections.durations import durations_section
 from cilm.reporting.page.sections.effects import effects_section
@@ -75,6 +78,8 @@ class Report(Results, Printable):
         path: The page.
         files: The tables and fits beside it.
         brief: The five questions and answers on its first screen. The first line of each answer is its verdict.
+        what_changed: For an update, the two that come before them: on the record, and on the answers.
+        stopped: 'time-limit' or 'ctrl-c' if that cut the analysis short, and otherwise None.
         findings: The fuller questions and answers that follow.
         warnings: What the user should know before relying on them.
         fits: The fits, by name.
@@ -97,9 +102,13 @@ class Report(Results, Printable):
     files: tuple[Path, ...]
     findings: tuple[Finding, ...]
     brief: tuple[Finding, ...]
+    what_changed: tuple[Finding, ...] = ()
 
     def _parts(self) -> list[Any]:
-        answers = (f"{finding.question}\n{finding.answer}" for finding in (*self.brief, *self.findings))
+        shown = (*self.what_changed, *self.brief, *self.findings)
+        answers = [f"{finding.question}\n{finding.answer}" for finding in shown]
+        if causes := cut_short(self):
+            answers.insert(0, f"This run was cut short. {' '.join(causes)}")
         return [*answers, f"Open {self.path} in a browser. Its tables and fits are beside it."]
 
 
@@ -110,18 +119,27 @@ class _File(NamedTuple):
     content: bytes
 
 
-def write_report(results: Results, out: PathLike, title: str, command: str | None) -> Report:
+def write_report(
+    results: Results,
+    out: PathLike,
+    title: str,
+    command: str | None,
+    unlisted: Mapping[str, bytes] | None = None,
+) -> Report:
     """Write the page with its tables and fits. Everything is drawn before anything is written.
 
     `command` is what the page shows as the way to make it again. If it is None, that is a call of `cilm.report`.
+    `unlisted` has any more files to write with the others, of which the page does not speak.
     """
     path = page_path(out)
     first_screen, found = brief(results), findings(results)
-    files = _files_beside_page(results)
+    opening, files = what_changed(results), _files_beside_page(results)
     page = _fill_template(
         title=title,
         summary=_summary(results),
         faults=describe_faults(results.verdicts.trust),
+        cut_short=cut_short(results),
+        what_changed=opening,
         brief=first_screen,
         map=map_data(results),
         warnings=results.main_warnings,
@@ -132,14 +150,19 @@ def write_report(results: Results, out: PathLike, title: str, command: str | Non
         files={name: file.description for name, file in files.items()},
         seed=results.seed,
     )
-    contents = {name: file.content for name, file in files.items()}
+    contents = {name: file.content for name, file in files.items()} | dict(unlisted or {})
     contents[path.name] = page.encode(errors="replace")  # a file's name need not be valid Unicode
     notes = replace_run(path.parent, "report", contents, files_of(path))
 
     shared = {field.name: getattr(results, field.name) for field in fields(Results)}
     shared["warnings"] = (*results.warnings, *notes)
     return Report(
-        **shared, path=path, files=tuple(map(path.with_name, files)), findings=found, brief=first_screen
+        **shared,
+        path=path,
+        files=tuple(map(path.with_name, files)),
+        findings=found,
+        brief=first_screen,
+        what_changed=opening,
     )
 
 

@@ -1,0 +1,1 @@
+"""An analysis that builds on an earlier one of the same outbreak. docs/updating.md says what is carried over."""
