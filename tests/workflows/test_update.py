@@ -2,19 +2,24 @@
 
 import json
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from reporting.pages import QUICK, Page, example_table
+from reporting.pages import Page, example_table
 
 import cilm
 from cilm.cli.main import run
 from cilm.data.changes import Edit, Entry
-from cilm.evaluation.verdicts.changes import News, Rechosen, shares_differ, shift_of
+from cilm.data.matching import match_records
+from cilm.data.window import Window
+from cilm.evaluation.verdicts.changes import Answers, News, Rechosen, judge_answers, shares_differ, shift_of
+from cilm.evaluation.verdicts.growth import Growth
 from cilm.workflows.update.notes import NOTES_FILE
 
-YESTERDAY, TODAY = (3, 14), (3, 15)
-SMALL = {"full_only": True, "steps": 4, "simulations": 200, "controls": {}, "search": ["drift"], **QUICK}
+YESTERDAY, TODAY = (3, 12), (3, 13)
+SMALL = {"full_only": True, "steps": 4, "simulations": 200, "controls": {}, "search": ["drift"], "seed": 1}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -58,14 +63,14 @@ def test_a_new_day_in_the_same_folder_keeps_the_choice_the_track_record_and_the_
     assert (rows.entry, rows.edit, set(rows.ids)) == (
         Entry.CASE,
         Edit.NEW,
-        set(table["id"][table["infected"] == 15]),
+        set(table["id"][table["infected"] == 13]),
     )
     reuse = today.changes.reuse
-    assert (reuse.choice_from, reuse.n_origins, reuse.n_draws) == ("14", len(yesterday.backtest.table), 0)
+    assert (reuse.choice_from, reuse.n_origins, reuse.n_draws) == ("12", len(yesterday.backtest.table), 0)
     assert today.fit.model.drift == yesterday.fit.model.drift and today.fit.window == TODAY
     assert today.backtest.table.equals(yesterday.backtest.table)
-    assert today.changes.answers.shared_steps == (16, 18)
-    assert contents(folder / "kept/until-14") == before
+    assert today.changes.answers.shared_steps == (14, 16)
+    assert contents(folder / "kept/until-12") == before
     text = Page(today.path).text
     assert text.index(today.what_changed[1].question) < text.index(today.brief[0].question)
 
@@ -89,9 +94,22 @@ def test_another_seed_is_no_news_and_another_outlook_is(folder, tmp_path):
         News.NONE,
     )
     table = example_table()
-    table.loc[table.index[table["infected"].isna()][:25], "infected"] = 14
+    table.loc[table.index[table["infected"].isna()][:25], "infected"] = 12
     worse = analyse(tmp_path / "worse", YESTERDAY, table, **options)
-    assert worse.changes.answers.answer is News.SOME and worse.changes.answers.forecast.is_news
+    assert worse.changes.answers.answer is News.SOME
+
+
+def test_forecasts_are_compared_only_over_the_steps_that_both_cover(yesterday):
+    then, now = yesterday.fit, replace(yesterday.fit, window=Window(*TODAY))
+    by_step = np.tile(10 * np.arange(13, 18), (200, 1))
+
+    def compared(incidence):
+        answers = [Answers(Growth.GROWING, (1, 0, 0), each) for each in (by_step[:, :4], incidence)]
+        given = {"answers_then": answers[0], "answers": answers[1], "undetected": None, "is_same_model": True}
+        return judge_answers(then, now, match_records(then.outbreak, now.outbreak), **given).forecast
+
+    assert compared(by_step[:, 1:]) == ((450,) * 3, (450,) * 3, False)
+    assert compared(by_step[:, 1:] + 1).is_news
 
 
 def test_other_options_bring_a_new_choice_and_no_comparison_of_estimates(folder, tmp_path):
@@ -106,6 +124,24 @@ def test_results_with_no_notes_are_updated_with_less_carried_over(folder, tmp_pa
     assert (
         today.changes.reuse.rechosen is Rechosen.NO_EARLIER_CHOICE and today.changes.answers.forecast is None
     )
+
+
+@pytest.mark.parametrize("name", ["format-1.nc", "format-2.nc"])
+def test_a_fit_of_an_earlier_version_can_be_updated_from(name, tmp_path):
+    shutil.copy(Path(__file__).parents[1] / "inference" / name, tmp_path / "full.nc")
+    earlier = cilm.load(tmp_path / "full.nc")
+    options = SMALL | {
+        "search": "none",
+        "origins": "none",
+        "full_only": False,
+        "draws": 20,
+        "warmup": 20,
+        "chains": 2,
+    }
+    today = cilm.analyse(
+        earlier.outbreak, tmp_path / "today", earlier.model, earlier.window, update=tmp_path, **options
+    )
+    assert (today.changes.rows, today.changes.reuse.n_draws) == ((), 0)
 
 
 def cut_in_half(path):

@@ -118,7 +118,7 @@ def _reusing(
         if origin < plan.scored.window.last + plan.scored.lag
         and forecast.ahead.last == min(origin + earlier.steps, plan.scored.end)
     }
-    reach, origins, made = (earlier.steps + 1) // 2 if may_move else 0, set(), {}
+    reach, origins, made = earlier.steps // 2 if may_move else 0, set(), {}
     for wanted in reversed(plan.origins):
         near = [origin for origin in usable if abs(origin - wanted) <= reach and origin not in made]
         origin = min(near, key=lambda origin: abs(origin - wanted), default=wanted)

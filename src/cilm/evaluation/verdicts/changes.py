@@ -213,7 +213,11 @@ def shift_of(before: np.ndarray, after: np.ndarray, sizes: tuple[float, float]) 
 
 def shares_differ(before: Floats, after: Floats, sizes: tuple[float, float]) -> np.ndarray:
     """Whether each of some chances has changed beyond its error, which the arcsine makes the same at any chance."""
-    angles = np.arcsin(np.sqrt(np.clip([before, after], 0, 1)))
+    # Anscombe's 3/8 keeps that so where a share is 0 or 1.
+    shares = [
+        (np.clip(x, 0, 1) * n + 3 / 8) / (n + 3 / 4) for x, n in zip((before, after), sizes, strict=True)
+    ]
+    angles = np.arcsin(np.sqrt(shares))
     return np.abs(angles[1] - angles[0]) > ERRORS * sum(1 / (2 * math.sqrt(size)) for size in sizes)
 
 
