@@ -105,7 +105,12 @@ def test_forecasts_are_compared_only_over_the_steps_that_both_cover(yesterday):
 
     def compared(incidence):
         answers = [Answers(Growth.GROWING, (1, 0, 0), each) for each in (by_step[:, :4], incidence)]
-        given = {"answers_then": answers[0], "answers": answers[1], "undetected": None, "is_same_model": True}
+        given = {
+            "answers_then": answers[0],
+            "answers": answers[1],
+            "undetected": None,
+            "is_same_model": False,
+        }
         return judge_answers(then, now, match_records(then.outbreak, now.outbreak), **given).forecast
 
     assert compared(by_step[:, 1:]) == ((450,) * 3, (450,) * 3, False)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -86,9 +87,8 @@ def open_earlier(given: Any, outbreak: Outbreak) -> Earlier:
         earlier = Earlier(path.parent, {path.stem: _load(path)}, path.stem, None)
     else:
         earlier = _open_folder(page)
-    if why := why_another_outbreak(
-        earlier.fit.outbreak, outbreak, match_records(earlier.fit.outbreak, outbreak)
-    ):
+    then, now = _as_read_today(earlier.fit.outbreak), _as_read_today(outbreak)
+    if why := why_another_outbreak(then, now, match_records(then, now)):
         raise InputError(
             f"{path} seems to hold the results of another outbreak: {why}.",
             "Give --update the results of this outbreak, or leave it out.",
@@ -96,6 +96,11 @@ def open_earlier(given: Any, outbreak: Outbreak) -> Earlier:
             options={"update": None},
         )
     return earlier
+
+
+def _as_read_today(outbreak: Outbreak) -> Outbreak:
+    """Earlier versions took a case as found from its onset. That is no difference between two records."""
+    return replace(outbreak, backdated=False) if outbreak.backdated else outbreak
 
 
 def _open_folder(page: Path) -> Earlier:
@@ -163,7 +168,9 @@ def rows_changed(earlier: Fit, fit: Fit, match: Match, then: int, today: int) ->
     def reading(own: Fit, step: int) -> Reading:
         # A network that only one of the models has is a change of model, and not of record.
         names = set(earlier.model.networks) & set(fit.model.networks)
-        return Reading(own.outbreak, {name: own.model.networks[name].contacts for name in names}, step)
+        return Reading(
+            _as_read_today(own.outbreak), {name: own.model.networks[name].contacts for name in names}, step
+        )
 
     columns = [*fit.posterior.bound.covariate_names, *(fit.choice.scope.candidates if fit.choice else ())]
     columns += [
