@@ -59,9 +59,11 @@ def assert_agree(fit, other, names):
     np.testing.assert_allclose(ours["sd"], theirs["sd"], rtol=0.15)
 
 
-@pytest.mark.parametrize("number", range(4))
-def test_the_exact_reference_cases(shared, reference, tmp_path, number):
-    case = reference["exact"][number]
+@pytest.mark.parametrize(
+    ("name", "number"), [*(("hidden", n) for n in range(4)), ("response", 0), ("response", 1)]
+)
+def test_the_exact_reference_cases(shared, tmp_path, name, number):
+    case = json.loads((shared / f"reference/{name}.json").read_text())["exact"][number]
     times = run_reference(shared, case, tmp_path).infection_times
     ours = {(row.id, row.time): row.probability for row in times.itertuples()}
     theirs = {(who, int(t)): p for who, row in case["infection_times"].items() for t, p in row.items()}

@@ -228,6 +228,18 @@ def test_the_fast_sampler_agrees_with_the_plain_one_and_not_with_a_wrong_one(bou
     assert errors_apart(fast, plain_summaries(bound, 150)).max() > MOST_ERRORS
 
 
+def test_so_it_does_with_a_continuous_covariate_on_a_basis(outbreak, bound, monkeypatch):
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
+    covariates = outbreak.covariates.assign(size=np.random.default_rng(1).normal(size=len(outbreak)))
+    priors = {"alpha": "gamma(4, 8)", "susceptibility.size": "normal(0.7, 0.3)"}
+    fixed = {"beta": 2, "delay.mean": 2, "delay.shape": 5}
+    model = replace(bound.model, susceptibility="size", priors=priors, fixed=fixed)
+    bound = bind(model, replace(outbreak, covariates=covariates), (1, 9), 0)
+    engine = Engine(bound, 2.0).with_table(0)
+    assert engine.setup.table.n_terms.max() < len(outbreak) / 2
+    assert errors_apart(fast_summaries(engine), plain_summaries(bound, 400)).max() < MOST_ERRORS
+
+
 def auxiliaries(work):
     """The number of far cases, their distances from their sources and times in their steps, and the recent contacts."""
     state, individuals = work.state, work.engine.setup.individuals
