@@ -10,7 +10,7 @@ so that far pairs are sampled, and many neighbours are made partners. Two more c
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from unittest import mock
@@ -74,20 +74,19 @@ def chances(fit):
     return by_id.reindex(fit.outbreak.ids, fill_value=0).to_numpy()
 
 
-@hide_progress()
-def replicate(case, seed):
-    """Each quantity's truth and draws, the two chances and the state of each unfound, and the fit's warnings."""
-    model, truth, outbreak = simulated(case, seed)
-    found, tallies = outbreak.found <= TODAY, []
-    if (outbreak.found < TODAY).sum() < 3:  # a choice that rests on the record alone keeps the ranks uniform
-        return None
-    with ExitStack() as patches:
-        patches.enter_context(mock.patch.multiple(engine, _MOST_FOR_ALL_PAIRS=0, _PATCH_WEIGHT=4.0))
-        patches.enter_context(mock.patch.object(neighbours, "_PARTNERS_FROM", 0.1))
-        if case == "wrong":
-            patches.enter_context(mock.patch.object(engine, "record_in_steps", watch_too_briefly))
-        run = partial(cilm.fit, model, outbreak, (1, TODAY), chains=1, warmup=100)
-        fit, other = run(seed=seed, draws=KEPT * THINNING), run(seed=seed + 10**6, draws=BANDING_DRAWS)
+@contextmanager
+def small_patches():
+    """Make a small outbreak sample its far pairs and have many partners, as a large one does."""
+    with (
+        mock.patch.multiple(engine, _MOST_FOR_ALL_PAIRS=0, _PATCH_WEIGHT=4.0),
+        mock.patch.object(neighbours, "_PARTNERS_FROM", 0.1),
+    ):
+        yield
+
+
+def forecast_totals(fit, seed):
+    """The number found in the next AHEAD steps, in each of KEPT simulations by `cilm.predict`."""
+    tallies = []
 
     def keeping(*arguments):
         tallies.extend(simulate_histories(*arguments))
@@ -95,10 +94,33 @@ def replicate(case, seed):
 
     with mock.patch("cilm.simulation.posterior_predictive.simulate_histories", keeping):
         cilm.predict(fit, AHEAD, simulations=KEPT, seed=seed, threads=1)
+    return tallies[0].detections.sum(axis=1)
+
+
+def ranks_among(draws, truths, rng):
+    """The number of each row's draws that are below its truth. Ties are broken by lot."""
+    below, ties = (draws < truths[:, None]).sum(axis=1), (draws == truths[:, None]).sum(axis=1)
+    return below + rng.integers(ties + 1)
+
+
+@hide_progress()
+def replicate(case, seed):
+    """Each quantity's truth and draws, the two chances and the state of each unfound, and the fit's warnings."""
+    model, truth, outbreak = simulated(case, seed)
+    found = outbreak.found <= TODAY
+    if (outbreak.found < TODAY).sum() < 3:  # a choice that rests on the record alone keeps the ranks uniform
+        return None
+    with ExitStack() as patches:
+        patches.enter_context(small_patches())
+        if case == "wrong":
+            patches.enter_context(mock.patch.object(engine, "record_in_steps", watch_too_briefly))
+        run = partial(cilm.fit, model, outbreak, (1, TODAY), chains=1, warmup=100)
+        fit, other = run(seed=seed, draws=KEPT * THINNING), run(seed=seed + 10**6, draws=BANDING_DRAWS)
+
     infected = outbreak.covariates["true_infected"].to_numpy() <= TODAY
     pairs = {name: (value, fit.draws[name][0, ::THINNING]) for name, value in truth.items()}
     pairs["undetected"] = (infected & ~found).sum(), fit.undetected[0, ::THINNING]
-    pairs["next 14 steps"] = (outbreak.found > TODAY).sum(), tallies[0].detections.sum(axis=1)
+    pairs["next 14 steps"] = (outbreak.found > TODAY).sum(), forecast_totals(fit, seed)
     return pairs, np.array([chances(other), chances(fit), infected])[:, ~found], fit.warnings
 
 
@@ -107,8 +129,7 @@ def ranks_are_uniform(results):
     print("| Quantity | In central 90% | Median over truth | p, uniform ranks |\n|---|---|---|---|")
     for name in results[0][0]:
         truths, draws = map(np.array, zip(*(pairs[name] for pairs, *_ in results), strict=True))
-        below, ties = (draws < truths[:, None]).sum(axis=1), (draws == truths[:, None]).sum(axis=1)
-        ranks = below + rng.integers(ties + 1)
+        ranks = ranks_among(draws, truths, rng)
         p_values.append(uniformity(ranks, KEPT))
         held, ratio = np.mean((ranks >= 5) & (ranks < 95)), np.median(draws, axis=1).sum() / truths.sum()
         print(f"| {name} | {held:.0%} | {ratio:.2f} | {p_values[-1]:.2g} |")
