@@ -20,7 +20,9 @@ from cilm.data.host import AS_NAMED
 from cilm.data.network import Edges
 from cilm.data.presence import Absences
 from cilm.data.window import Window
-from cilm.evaluation.origin_forecast import with_response_known_by
+from cilm.evaluation.origin_forecast import BacktestPlan, forecast_from, with_response_known_by
+from cilm.evaluation.scored_events import Scored
+from cilm.inference.choice import Scope
 from cilm.model.bound import bind
 from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.control.scenarios import Scenarios
@@ -347,3 +349,34 @@ def test_a_farm_that_is_infected_twice_counts_once_in_its_risk():
     (tally,) = tallies(flooded, [], 5)
     assert fit.outbreak.farms.total(tally.infections)[24:].tolist() == [5] * 8
     assert tally.incidence.sum() > tally.infections.sum()
+
+
+def test_rings_that_are_in_force_together_keep_their_own_queues_and_are_changed_one_at_a_time():
+    left, right = Control(cull_radius=3, capacity=1, only="x < 4"), Control(cull_radius=2, only="x > 4")
+    vaccine = Control(vaccinate_radius=4, delay=1)
+    fit = on_a_line([NAN] * 4 + [4] + [NAN] * 4, [left, right, vaccine], latent=0, period=20)
+    result = predicted(fit, 2, wider=Control(cull_radius=4, only="x > 4"))
+    assert result.totals[["cases_median", "culls_median"]].to_numpy().tolist() == [[0, 4], [0, 6]]
+    assert result.totals["vaccinated_median"].tolist() == [3, 1]
+    assert result.changes["wider"] == (Control(cull_radius=4, only="x > 4"),)
+    with pytest.raises(cilm.InputError) as error:
+        predicted(fit, it=Control(cull_radius=4))
+    assert error.value.code == "ambiguous-scenario"
+
+
+def test_a_backtest_carries_on_the_response():
+    outbreak = cilm.simulate(
+        cilm.Model(),
+        cilm.population(size=150, index_cases=5, seed=1),
+        {"alpha": 0.5, "beta": 2},
+        (1, 8),
+        seed=1,
+    )
+    never_begun = Control(zone_radius=3, zone_effect="estimate", start=7)
+
+    def counts(*response):
+        model = cilm.Model(response=[*response, never_begun])
+        plan = BacktestPlan(model, Scope(), Scored.of(model, outbreak, Window(1, 8)), 3, 20, (1, 20, 20), 1)
+        return forecast_from(plan, 4).counts
+
+    assert counts().any() and not counts(Control(zone_radius=99, zone_effect=1, start=5, end=6)).any()

@@ -97,6 +97,9 @@ def simulate(
     command = (
         _save_record(out, tests, described, result, steps) if hidden else _save_times(out, result, steps)
     )
+    command += shell.flag("closed", data.given().get("closed"))
+    if result.flocks is not None:  # The file has a row for each flock, with its spell.
+        command += ["--present", str(out), "--restocking", "clean"]
     and_tests = f", and its tests to {tests}" if tests else ""
     say(f"Saved the epidemic to {out}{and_tests}. Fit it with: {shell.command(command)}")
 

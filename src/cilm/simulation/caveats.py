@@ -8,6 +8,7 @@ from cilm.data.window import Window
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.rows import find_series
+from cilm.model.response.checks import susceptibility_changes
 from cilm.runtime.arrays import Floats
 from cilm.runtime.notices import Notice
 from cilm.simulation.control.recorded_rings import RecordedRings
@@ -57,7 +58,7 @@ def response_assumptions(bound: BoundModel, rings: RecordedRings, first: int) ->
         sentences.append(
             f"The forecast starts with {words.counted(n_waiting)} still waiting in the rings of recorded cases."
         )
-    if len(so_far.vaccinated):
+    if so_far.efficacy.any():
         sentences.append(
             f"The record does not say who was {words.vaccinate.done}, so the forecast takes that to be the "
             f"{words.counted(len(so_far.vaccinated))} that the response would have reached."
@@ -65,8 +66,8 @@ def response_assumptions(bound: BoundModel, rings: RecordedRings, first: int) ->
     return sentences
 
 
-def response_warnings(bound: BoundModel, rings: RecordedRings) -> list[Notice]:
-    """Warn where the rings of the response in force have left no trace in the record that the fit saw."""
+def response_warnings(bound: BoundModel, rings: RecordedRings, first: int) -> list[Notice]:
+    """Warn where a simulation from the step `first` on and its fit disagree on what the response's rings did."""
     notes, last = [], bound.window.last
     earlier = [members.take(members.step < last) for members in rings.members.values()]
     if any(members.is_to_cull.any() for members in earlier) and not rings.is_ring_cull.any():
@@ -79,7 +80,17 @@ def response_warnings(bound: BoundModel, rings: RecordedRings) -> list[Notice]:
                 options={"culls": None, "response": None},
             )
         )
-    if any((~members.is_to_cull).any() for members in earlier):
+    has_vaccinated = any((~members.is_to_cull).any() for members in earlier)
+    if has_vaccinated and susceptibility_changes(bound) and first <= last:
+        notes.append(
+            Notice(
+                "A covariate of susceptibility changes in time. If it records the vaccinations, then up to "
+                f"{bound.outbreak.calendar.label(last)} the simulations have those as well as their own, and will "
+                "run low.",
+                code="vaccination-counted-twice",
+            )
+        )
+    elif has_vaccinated and not susceptibility_changes(bound):
         notes.append(
             Notice(
                 "The fit does not know who was vaccinated, so its rate of infection already holds some of the "

@@ -125,7 +125,7 @@ def predict(
     warnings = (
         *findings.warnings,
         *reliability_warnings(fit, simulations),
-        *response_warnings(bound, rings),
+        *response_warnings(bound, rings, window.first),
         *scenarios.warnings(),
         *ranking_warnings(scenarios, share_unfinished, counted(len(window.steps), outbreak.calendar.unit)),
     )

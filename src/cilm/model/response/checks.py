@@ -116,7 +116,7 @@ def _unseen_measure_warnings(setting: Setting, response: RecordedResponse) -> It
                 code="culls-not-recorded",
                 options={"culls": None},
             )
-        if control.vaccinate_radius is not None and not _susceptibility_changes(setting):
+        if control.vaccinate_radius is not None and not susceptibility_changes(setting):
             yield Notice(
                 f"{name} has ring vaccination, and the fit does not know who was vaccinated. It takes them to be "
                 "fully at risk, and so understates the spread among the others.",
@@ -126,7 +126,7 @@ def _unseen_measure_warnings(setting: Setting, response: RecordedResponse) -> It
             )
 
 
-def _susceptibility_changes(setting: Setting) -> bool:
+def susceptibility_changes(setting: Setting) -> bool:
     """Whether susceptibility follows a time covariate of each individual, as it would a record of vaccination."""
     terms = setting.terms.get("susceptibility")
     used = [] if terms is None else [find_series(setting.outbreak, name) for name in terms.names]

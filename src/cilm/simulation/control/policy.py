@@ -75,9 +75,9 @@ class Followed(NamedTuple):
 
 
 class UnfinishedRings(NamedTuple):
-    """The rings in which some are still waiting for a team as a simulation starts, oldest first."""
+    """The rings in which some are still waiting for a team as a simulation starts, by programme and step."""
 
-    programme: int = -1
+    programme: Ints = _NO_INTS
     case: Ints = _NO_INTS
     step: Floats = np.zeros(0)
     """When each ring fell due."""
@@ -91,11 +91,11 @@ class ResponseSoFar(NamedTuple):
 
     followed: Followed = Followed()
     rings: UnfinishedRings = UnfinishedRings()
-    n_just_culled: int = 0
-    """The ring culls that are recorded in the step before the first, which have taken some of its capacity."""
+    n_just_culled: Ints = _NO_INTS
+    """Shape (programmes,): the ring culls recorded in the step before the first, which took some of its capacity."""
     vaccinated: Ints = _NO_INTS
     efficacy: Floats = np.zeros(0)
-    """That of the vaccine which each of them had."""
+    """That of the vaccine which each of them had, or 0 if a covariate of the model already gives its effect."""
 
 
 class Policy(NamedTuple):

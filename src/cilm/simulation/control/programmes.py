@@ -6,11 +6,13 @@ Zones and rings are changed apart, so a scenario about one leaves the other as i
 import math
 from collections.abc import Sequence
 from enum import Enum
+from itertools import pairwise
 from typing import NamedTuple
 
 from cilm.data.calendar import Calendar
 from cilm.model.control.control import Control
 from cilm.model.response.dates import InForce
+from cilm.runtime.errors import InputError
 
 
 class Part(Enum):
@@ -88,12 +90,11 @@ def with_scenario(response: Sequence[Programme], scenario: Phase) -> list[Progra
         if (own := part.of(scenario.control)) is None:
             continue
         change = scenario._replace(control=own)
-        places = [place for place, each in enumerate(response) if _is_changed(each, part, change)]
+        places = _places_changed(response, part, change)
         if not places:
             programmes.append(Programme((change,), part))
             continue
         # The scenario's dates are shared out, so that it also fills any gap before, between or after them.
-        places.sort(key=lambda place: response[place].start)
         handovers = [response[place].start for place in places[1:]]
         for place, start, end in zip(places, [-math.inf, *handovers], [*handovers, math.inf], strict=True):
             share = change._replace(start=max(change.start, start), end=min(change.end, end - 1))
@@ -101,16 +102,42 @@ def with_scenario(response: Sequence[Programme], scenario: Phase) -> list[Progra
     return programmes
 
 
-def _is_changed(programme: Programme, part: Part, change: Phase) -> bool:
-    """Whether a scenario changes one of the response's programmes, instead of acting beside it.
+def _places_changed(response: Sequence[Programme], part: Part, change: Phase) -> list[int]:
+    """Which of the response's programmes one part of a scenario changes, in order of time.
 
-    It does if they have a measure in common, and their dates overlap or touch. So vaccination that is added to
-    a ring cull has its own delay and its own teams.
+    They have a measure in common with it, so vaccination that is added to a ring cull has its own delay and its
+    own teams. Their dates overlap its own or, failing that, touch them.
     """
-    if part is Part.CASES or programme.part is not part:
-        return False
-    shares_measure = bool(programme.phases[0].control.measures.keys() & change.control.measures.keys())
-    return shares_measure and programme.start <= change.end + 1 and change.start <= programme.end + 1
+    if part is Part.CASES:
+        return []
+    alike = {
+        place: each
+        for place, each in sorted(enumerate(response), key=lambda each: each[1].start)
+        if each.part is part and each.phases[0].control.measures.keys() & change.control.measures.keys()
+    }
+
+    def within(gap: int) -> list[int]:
+        return [
+            place
+            for place, each in alike.items()
+            if max(each.start, change.start) <= min(each.end, change.end) + gap
+        ]
+
+    def are_concurrent(places: list[int]) -> bool:
+        return any(alike[later].start <= alike[earlier].end for earlier, later in pairwise(places))
+
+    places = within(0) or within(1)[:1]
+    if are_concurrent(places):
+        places = [place for place in places if alike[place].phases[0].control.only == change.control.only]
+        if not places or are_concurrent(places):
+            raise InputError(
+                "The response has more than one measure with rings at the time of a scenario, which could change "
+                "any of them.",
+                "Give the scenario either cull_radius or vaccinate_radius, and the same condition in only as the "
+                "measure that it is to change.",
+                code="ambiguous-scenario",
+            )
+    return places
 
 
 def _changed(programme: Programme, change: Phase) -> Programme:

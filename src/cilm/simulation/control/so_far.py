@@ -4,8 +4,9 @@ import numpy as np
 
 from cilm.model.bound import BoundModel
 from cilm.model.control.control import Control
+from cilm.model.response.checks import susceptibility_changes
 from cilm.model.response.dates import InForce
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.arrays import Floats, Ints
 from cilm.simulation.control.policy import Followed, Policy, ResponseSoFar, UnfinishedRings
 from cilm.simulation.control.programmes import Part, response_programmes
 from cilm.simulation.control.recorded_rings import Members, RecordedRings, case_removals, followed_at
@@ -23,9 +24,10 @@ def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> Resp
     """The zones that are declared before the step `first`, the vaccinations made, and the rings still to finish."""
     if bound.response is None:
         return ResponseSoFar()
-    today, followed, unfinished = first - 1, [Followed()], UnfinishedRings()
-    efficacy = np.full(len(bound.outbreak), np.nan)
-    for number, programme in enumerate(response_programmes(bound.model.response, bound.outbreak.calendar)):
+    programmes = response_programmes(bound.model.response, bound.outbreak.calendar)
+    today, followed, waiting = first - 1, [Followed()], {}
+    n_just_culled, efficacy = np.zeros(len(programmes), np.int64), np.full(len(bound.outbreak), np.nan)
+    for number, programme in sorted(enumerate(programmes), key=lambda each: each[1].start):
         if programme.part is Part.CASES or programme.start > first:
             continue
         assert programme.measure is not None
@@ -33,40 +35,41 @@ def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> Resp
         steps = np.nan_to_num(followed_at(bound, control, dates), nan=-np.inf)
         cases = np.flatnonzero((bound.response.noticed <= today) & (steps <= today))
         followed.append(Followed(np.full(len(cases), number), cases, steps[cases]))
-        if programme.part is Part.RINGS:
-            members = rings.members[programme.measure]
-            members = members.take(
-                (members.step <= today) & (members.is_to_cull | np.isnan(efficacy[members.who]))
-            )
-            efficacy[_vaccinated(bound, control, members, rings.is_ring_cull, min(today - 1, dates.end))] = (
-                control.efficacy
-            )
-            is_waiting = members.is_to_cull | np.isnan(efficacy[members.who])
-            is_waiting &= ~(bound.response.gone[members.who] <= today)
-            if dates.end >= first:
-                unfinished = _as_rings(number, members.take(is_waiting))
+        if programme.part is not Part.RINGS:
+            continue
+        members = rings.members[programme.measure]
+        members = members.take(
+            (members.step <= today) & (members.is_to_cull | np.isnan(efficacy[members.who]))
+        )
+        culls = _ring_culls(bound, members)
+        n_just_culled[number] = (culls == today).sum()
+        vaccinated = _vaccinated(bound, control, members, culls, min(today - 1, dates.end))
+        efficacy[vaccinated] = 0.0 if susceptibility_changes(bound) else control.efficacy
+        if dates.end >= first:
+            is_undone = members.is_to_cull | np.isnan(efficacy[members.who])
+            waiting[number] = members.take(is_undone & ~(bound.response.gone[members.who] <= today))
 
     vaccinated = np.flatnonzero(~np.isnan(efficacy))
     return ResponseSoFar(
         followed=Followed._make(map(np.concatenate, zip(*followed, strict=True))),
-        rings=unfinished,
-        n_just_culled=int((_ring_culls(bound, rings.is_ring_cull) == today).sum()),
+        rings=_as_rings(waiting),
+        n_just_culled=n_just_culled,
         vaccinated=vaccinated,
         efficacy=efficacy[vaccinated],
     )
 
 
-def _ring_culls(bound: BoundModel, is_ring_cull: Bools) -> Floats:
-    """The steps of the recorded ring culls, apart from those of cases that had been found."""
-    return bound.outbreak.culled[is_ring_cull & np.isnan(case_removals(bound))]
+def _ring_culls(bound: BoundModel, members: Members) -> Floats:
+    """The steps of the recorded culls in some rings, apart from those of cases that had been found."""
+    culled = bound.outbreak.culled
+    who = np.unique(members.who[members.is_to_cull & (members.step <= culled[members.who])])
+    return culled[who[np.isnan(case_removals(bound)[who])]]
 
 
-def _vaccinated(
-    bound: BoundModel, control: Control, members: Members, is_ring_cull: Bools, last: float
-) -> Ints:
+def _vaccinated(bound: BoundModel, control: Control, members: Members, culls: Floats, last: float) -> Ints:
     """Those whom a measure's teams would have vaccinated by the end of the step `last`, which no record says.
 
-    They are taken oldest first, with the capacity that the recorded removals left in each step.
+    They are taken oldest first, with the capacity that its recorded `culls`, and any cases, left in each step.
     """
     assert bound.response is not None
     is_too_late = np.fmin(bound.response.noticed, bound.response.gone)[members.who] <= members.step
@@ -77,9 +80,7 @@ def _vaccinated(
     if control.capacity is None or not len(members.who):
         return members.who
 
-    removals = _ring_culls(bound, is_ring_cull)
-    if control.cases_first:
-        removals = np.append(removals, case_removals(bound))
+    removals = np.append(culls, case_removals(bound)) if control.cases_first else culls
     n_done = 0
     for step in np.arange(members.step[0], last + 1):
         room = max(control.capacity - int((removals == step).sum()), 0)
@@ -87,12 +88,12 @@ def _vaccinated(
     return members.who[:n_done]
 
 
-def _as_rings(programme: int, members: Members) -> UnfinishedRings:
-    starts = np.flatnonzero(np.diff(members.case, prepend=-1))
-    return UnfinishedRings(
-        programme,
-        members.case[starts],
-        members.step[starts],
-        np.append(starts, len(members.who)),
-        members.who,
-    )
+def _as_rings(waiting: dict[int, Members]) -> UnfinishedRings:
+    """Group by their rings those who are waiting, who are given by the number of their programme."""
+    if not waiting:
+        return UnfinishedRings()
+    members = Members._make(map(np.concatenate, zip(*waiting.values(), strict=True)))
+    programme = np.repeat(list(waiting), [len(each.who) for each in waiting.values()])
+    starts = np.flatnonzero((np.diff(members.case, prepend=-1) != 0) | (np.diff(programme, prepend=-1) != 0))
+    ends = np.append(starts, len(members.who))
+    return UnfinishedRings(programme[starts], members.case[starts], members.step[starts], ends, members.who)

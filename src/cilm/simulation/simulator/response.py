@@ -38,8 +38,8 @@ def resume_response(policy: Policy, model: CompiledModel, start: Start, state: E
 
     # Those who wait were put in the queue by the phase that was in force when their rings fell due.
     for p in range(len(phases.start)):
-        if phases.programme[p] == rings.programme and phases.entry[p] == OPENS:
-            for ring in range(len(rings.case)):
+        for ring in range(len(rings.case)):
+            if phases.programme[p] == rings.programme[ring] and phases.entry[p] == OPENS:
                 members = rings.members[rings.starts[ring] : rings.starts[ring + 1]]
                 listed = state.scratch.nearby[: len(members)]
                 for number in range(len(members)):
@@ -152,8 +152,8 @@ def _send_teams(
     """
     phases, queue, programme = policy.phases, state.queue, policy.phases.programme[p]
     capacity, is_before_start = phases.capacity[p], t < start.first
-    if phases.is_response[p] and is_before_start:
-        capacity -= policy.so_far.n_just_culled
+    if is_before_start and programme < len(policy.so_far.n_just_culled):
+        capacity -= policy.so_far.n_just_culled[programme]
     if phases.cases_first[p]:
         capacity -= remove_cases_first(model, start, state, capacity, t)
     if is_last_round:

@@ -46,12 +46,13 @@ def _spread_by_spark(model: CompiledModel, state: Epidemic, t: int) -> None:
         if not pressure > 0:
             continue
         for i in range(np.uint64(nodes.first_member[k]), np.uint64(nodes.end_member[k])):
-            if spark_weight[i] > 0:
-                # Zones cut spread between clusters, which is by distance, and not infection from outside.
-                factor = 1.0 if is_from_outside else zone_factor(state.controlled, as_int(i), t)
-                resistance[i] -= pressure * spark_weight[i] * factor
-                if resistance[i] < 0:
-                    reach(state, as_int(i))
+            # Zones cut spread between clusters, which is by distance, and not infection from outside.
+            factor = 1.0 if is_from_outside else zone_factor(state.controlled, as_int(i), t)
+            # Where many are absent, a branch on who is at risk would often be mispredicted.
+            is_at_risk, rate = spark_weight[i] > 0, pressure * spark_weight[i] * factor
+            resistance[i] -= rate if is_at_risk else 0.0
+            if is_at_risk & (resistance[i] < 0):
+                reach(state, as_int(i))
 
 
 @subroutine(allocates=False)
