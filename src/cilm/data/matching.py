@@ -7,6 +7,7 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Outbreak
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.indices import matches
@@ -149,7 +150,7 @@ def _shift_between(earlier: Calendar, later: Calendar) -> int:
             f"The earlier results have steps of {earlier.length}, and today's record has {later.length}.",
             "Give the same --step, or leave out --update.",
             code="update-other-steps",
-            options={"step": None, "update": None},
+            options={"step": None, "update": LEAVE_OUT},
         )
     start = earlier.day(np.array(0.0))
     shift = later.bin(start)
@@ -158,6 +159,6 @@ def _shift_between(earlier: Calendar, later: Calendar) -> int:
             f"The steps of the earlier results start from {earlier.origin}, and today's are out of line with them.",
             f"Give --start {earlier.origin}, or leave out --update.",
             code="update-other-steps",
-            options={"start": earlier.origin, "update": None},
+            options={"start": earlier.origin, "update": LEAVE_OUT},
         )
     return int(shift)

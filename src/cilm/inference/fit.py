@@ -241,7 +241,7 @@ def check_time_limit(limit: TimeLimit, partitions: int | None) -> None:
             "--time-limit cannot cut a fit with --partitions short, since the last partitions would have no draws.",
             "Drop one of the two. To save time, give fewer --draws.",
             code="conflicting-options",
-            options={"time_limit": None, "partitions": None, "draws": None},
+            options={"time_limit": LEAVE_OUT, "partitions": LEAVE_OUT, "draws": None},
         )
 
 

@@ -9,6 +9,7 @@ from cilm.model.response.given import ISOLATION, ZONE_EFFECT
 from cilm.model.response.recorded import RecordedResponse
 from cilm.model.response.zones import declared_at
 from cilm.model.setting import Setting
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
@@ -73,7 +74,7 @@ def _check_isolation(setting: Setting) -> None:
             "If the record says when cases were noticed, name that column with --detected. Otherwise drop "
             "--isolation: alpha then includes it.",
             code="isolation-from-onset",
-            options={"detected": None, "isolation": None},
+            options={"detected": None, "isolation": LEAVE_OUT},
         )
     if not setting.episodes.isolated[_rows_in_window(setting, until=setting.response.gone)].any():
         raise InputError(
@@ -143,7 +144,7 @@ def _isolation_warnings(setting: Setting) -> list[Notice]:
             "make up for it, and is a rate at which no case transmitted.",
             "Drop --isolation, or name a column of detections with --detected.",
             code="isolation-from-onset",
-            options={"isolation": None, "detected": None},
+            options={"isolation": LEAVE_OUT, "detected": None},
         )
     ]
 

@@ -11,6 +11,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.closed_steps import MOSTLY, WEEKDAYS, ClosedSteps
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.formats.table import Column
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError
@@ -86,7 +87,7 @@ def _check_has_detections(outbreak: Outbreak) -> None:
             "If the times are those at which cases were noticed or confirmed, name their column with --detected, "
             "and give --delay. Otherwise drop --closed.",
             code="needs-detections",
-            options={"closed": None, "detected": None, "delay": None},
+            options={"closed": LEAVE_OUT, "detected": None, "delay": None},
         )
 
 
