@@ -154,6 +154,18 @@ def test_chains_equal_the_local_ones(cluster, local_fit):
         np.testing.assert_allclose(fit.draws[name], draws, rtol=1e-9)
 
 
+def test_remote_chains_stop_at_a_time_limit_with_the_draws_of_local_ones(cluster, local_fit):
+    given, sampling = (
+        (local_fit.model, local_fit.outbreak, (1, 7)),
+        {"seed": 1, "chains": 2, "target_accept": 0.9},
+    )
+    local = cilm.fit(*given, draws=20, **sampling)
+    cilm.fit(*given, draws=20, scheduler=cluster.client, **sampling)  # so that the workers are ready
+    fit = cilm.fit(*given, draws=4_000_000, time_limit=0.05, scheduler=cluster.client, **sampling)
+    assert fit.stopped == ("time-limit", False)
+    np.testing.assert_allclose(fit.draws["beta"][:, :20], local.draws["beta"], rtol=1e-9)
+
+
 def test_chains_with_hidden_times_equal_the_local_ones_and_can_go_on(cluster, monkeypatch):
     monkeypatch.setattr("cilm.inference.fit.HIDDEN_DRAWS", 50)
     monkeypatch.setattr("cilm.inference.hidden.posterior._MOST_DRAWS", 75)

@@ -9,6 +9,7 @@ import pytest
 from outbreaks import random_table, read
 
 import cilm
+from cilm.cli.main import run
 from cilm.inference.chains import FEWEST_DRAWS, Settings, sample
 from cilm.inference.steps.step import ChainState
 from cilm.runtime import progress, terminal
@@ -77,6 +78,14 @@ def test_ctrl_c_after_the_warm_up_keeps_the_draws(outbreak, threads, usual_ctrl_
     with cilm.listening(Watcher(press_at=400)):
         fit = cilm.fit(cilm.Model(), outbreak, threads=threads, **ENDLESS)
     assert fit.stopped == ("ctrl-c", False) and fit.settings.draws < ENDLESS["draws"]
+
+
+def test_after_ctrl_c_a_command_saves_its_fit_and_then_exits_as_interrupted(outbreak, usual_ctrl_c, tmp_path):
+    random_table(1).drop(columns="culled").to_csv(file := tmp_path / "cases.csv", index=False)
+    options = ["--period=5", "--never=none", "--chains=1", "--warmup=100", "--draws=1000000"]
+    with cilm.listening(Watcher(press_at=200)):
+        assert run(["fit", str(file), *options, "--out", str(tmp_path / "fit.nc")]) == 130
+    assert cilm.load(tmp_path / "fit.nc").stopped == ("ctrl-c", False)
 
 
 def test_ctrl_c_in_the_warm_up_or_in_a_part_of_another_job_is_as_usual(outbreak, usual_ctrl_c):

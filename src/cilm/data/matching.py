@@ -143,7 +143,7 @@ def _shift_between(earlier: Calendar, later: Calendar) -> int:
             f"The earlier results have times as {kinds[0]}, and today's record has {kinds[1]}.",
             "If they are of this outbreak, analyse it once without --update.",
             code="update-other-outbreak",
-            options={"update": None},
+            options={"update": LEAVE_OUT},
         )
     if (earlier.step, earlier.months) != (later.step, later.months):
         raise InputError(

@@ -91,7 +91,7 @@ def open_earlier(given: Any, outbreak: Outbreak) -> Earlier:
     if why := why_another_outbreak(then, now, match_records(then, now)):
         raise InputError(
             f"{path} seems to hold the results of another outbreak: {why}.",
-            "Give --update the results of this outbreak, or leave it out.",
+            "Give --update the results of this outbreak. If these are, analyse it once without --update.",
             code="update-other-outbreak",
             options={"update": None},
         )
