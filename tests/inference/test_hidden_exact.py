@@ -11,6 +11,8 @@ from enumeration import Enumeration
 from hidden_problems import (
     BATCHES,
     CHANCE_ERROR,
+    FOUGHT,
+    FOUGHT_RECORDS,
     IN_TIME,
     LOOKBACK,
     NAN,
@@ -121,6 +123,44 @@ def test_so_they_do_when_everyone_has_a_partner(monkeypatch, seed, case):
     check(Engine(bound, 0.1), every, np.random.default_rng(seed))
 
 
+def coordinate_of_a_fought_part(layout, rng):
+    """One that belongs to the response or the record, or None if all of those are given."""
+    own = [p for p, name in enumerate(layout.free) if name in ("zone_effect", "isolation")]
+    own += [p for p, name in enumerate(layout.free) if name.startswith(("delay.species", "delay.z"))]
+    own += [layout.n_free - 1] * layout.model.spark_drift
+    return rng.choice(own) if own else None
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(FOUGHT_RECORDS)), ids=str)
+def test_so_they_do_in_a_fought_outbreak_by_direct_sums(seed, case):
+    bound, every = problem(seed, FOUGHT[case[0]], **RECORDS[case[1]])
+    rng = np.random.default_rng(seed)
+    check(
+        Engine(bound, 0.1 if seed % 2 else np.inf), every, rng, coordinate_of_a_fought_part(bound.layout, rng)
+    )
+
+
+WITH_KERNEL = [case for case in FOUGHT_RECORDS if FOUGHT[case[0]].get("kernel", "power")]
+WITH_KERNEL += [(parts, "detections") for parts in IN_TIME]
+TABLED = [(*case, number % 2) for number, case in enumerate(WITH_KERNEL)]
+TABLED += [
+    (parts, record, 1 - n) for parts, record, n in TABLED if parts in ("zones", "flocks", "everything")
+]
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(TABLED)), ids=str)
+def test_so_they_do_with_a_table_that_ignores_changes_in_time(monkeypatch, seed, case):
+    """The contacts that came to nothing are sampled for all but the nearest. Two cases in three have far pairs."""
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
+    parts, record, n_nearest = case
+    bound, every = problem(seed, (FOUGHT | IN_TIME)[parts], **RECORDS[record])
+    engine = Engine(bound, 0.1 if seed % 3 else np.inf).with_table(0, n_nearest=n_nearest)
+    assert engine.setup.has.blocked_contacts or parts not in ("zones", "flocks", "absences", "everything")
+    rng = np.random.default_rng(seed)
+    free = bound.layout.free.index("beta") if n_nearest else coordinate_of_a_fought_part(bound.layout, rng)
+    check(engine, every, rng, free)
+
+
 @pytest.mark.parametrize("detected", [(4, 5), (4, NAN), (NAN, NAN)])
 def test_two_who_infect_each_other_at_once_still_move(detected):
     """Their rate is 50 a step, so a move of either alone is all but impossible."""
@@ -137,8 +177,10 @@ def test_two_who_infect_each_other_at_once_still_move(detected):
     assert np.abs(chances - exact / total).max() < CHANCE_ERROR
 
 
-def check(engine, every, rng):
-    position, free = moderate_position(engine, every, rng), rng.integers(engine.bound.layout.n_free)
+def check(engine, every, rng, free=None):
+    """`free` is the one coordinate that is sampled with the histories. By default it is chosen by lot."""
+    position = moderate_position(engine, every, rng)
+    free = rng.integers(engine.bound.layout.n_free) if free is None else free
     draws, chances = sample(engine, position, free, rng)
 
     grid = np.linspace(draws.min() - draws.std(), draws.max() + draws.std(), 30)
@@ -156,11 +198,17 @@ def check(engine, every, rng):
     assert_close(np.abs(scaled).mean(axis=1), np.average(np.abs(grid), weights=weights), 0.08)
 
 
+def with_some_record(seed, parts, number):
+    """The kinds of record are taken in turn. A fought outbreak needs one of the first, which have detections."""
+    record = [*RECORDS.values()][number % (4 if parts in FOUGHT else 7)]
+    return problem(seed, (PARTS | IN_TIME | FOUGHT)[parts], **record)
+
+
 @pytest.mark.parametrize("patches", [np.inf, 0.1])
-@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS | IN_TIME)))
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS | IN_TIME | FOUGHT)))
 def test_the_gradient_given_a_history(seed, parts, patches):
     rng = np.random.default_rng(seed)
-    bound, every = problem(seed, (PARTS | IN_TIME)[parts], **[*RECORDS.values()][seed % 7])
+    bound, every = with_some_record(seed, parts, seed)
     engine = Engine(bound, patches)
     work, position = Workspace(engine), moderate_position(engine, every, rng)
     work.value_and_gradient(position)
@@ -174,10 +222,10 @@ def test_the_gradient_given_a_history(seed, parts, patches):
 
 
 @pytest.mark.parametrize("patches", [np.inf, 0.1])
-@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS | IN_TIME)))
+@pytest.mark.parametrize(("seed", "parts"), list(enumerate(PARTS | IN_TIME | FOUGHT)))
 def test_moves_keep_the_sums_as_a_fresh_pass_would_find_them(seed, parts, patches):
     rng = np.random.default_rng(seed)
-    bound, every = problem(seed, (PARTS | IN_TIME)[parts], **[*RECORDS.values()][(seed + 3) % 7])
+    bound, every = with_some_record(seed, parts, seed + 3)
     engine = Engine(bound, patches)
     work, position = Workspace(engine), moderate_position(engine, every, rng)
     work.value_and_gradient(position)

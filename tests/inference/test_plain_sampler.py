@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import plain_response
 import pytest
 from arviz_stats.base import array_stats
 from hidden_problems import (
@@ -238,6 +239,52 @@ def test_so_it_does_with_a_continuous_covariate_on_a_basis(outbreak, bound, monk
     engine = Engine(bound, 2.0).with_table(0)
     assert engine.setup.table.n_terms.max() < len(outbreak) / 2
     assert errors_apart(fast_summaries(engine), plain_summaries(bound, 400)).max() < MOST_ERRORS
+
+
+FOUGHT_TRUTH = {
+    "alpha": 0.2,
+    "scale": 1.0,
+    "beta": 3.0,
+    "epsilon": 0.01,
+    "susceptibility.size": 0.4,
+    "transmissibility.species[T.duck]": 0.3,
+    "spark.wetland": 1.0,
+    "network.moves": 4.0,
+    "spark_drift.sd": 0.3,
+    "zone_effect": 0.6,
+    "isolation": 0.6,
+    "seeding": 0.06,
+    "delay.mean": 1.5,
+    "delay.shape": 5.0,
+    "delay.species[T.duck]": 0.6,
+}
+
+
+def fought_outbreak(today=10):
+    """The first of some outbreaks among about forty flocks in which every part of the record has something to say."""
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        country = plain_response.draw_country(27, today, rng)
+        levels = plain_response.draw_spark_levels(FOUGHT_TRUTH["spark_drift.sd"], today, today, rng)
+        epidemic = plain_response.simulate(country, FOUGHT_TRUTH, levels, rng)
+        has_negative = (np.isinf(epidemic.detected) & (epidemic.culled < epidemic.positive)).any()
+        has_positive, n_early = (epidemic.positive <= today).any(), (epidemic.detected <= 6).sum()
+        if today in country.closed and has_positive and has_negative and n_early >= 3:
+            return country, plain_response.read(country, epidemic, today)
+    raise AssertionError("No outbreak had every part.")
+
+
+def test_so_it_does_with_every_part_of_the_response_and_the_record(monkeypatch):
+    """The plain sampler's random walk needs few parameters, so those of the older parts are mostly held."""
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
+    country, outbreak = fought_outbreak()
+    priors = {"alpha": "gamma(8, 40)", "zone_effect": "beta(3, 2)", "isolation": "beta(3, 2)"}
+    priors |= {"susceptibility.size": "normal(0.4, 0.3)", "delay.species[T.duck]": "normal(0.6, 0.4)"}
+    fixed = {name: value for name, value in FOUGHT_TRUTH.items() if name not in priors}
+    bound = bind(plain_response.model(country, priors=priors, fixed=fixed), outbreak, (1, 10), 0)
+    plain = plain_summaries(bound, 500, n_proposals=6)
+    for engine in (Engine(bound), Engine(bound, 2.0).with_table(0, n_nearest=3)):
+        assert errors_apart(fast_summaries(engine), plain).max() < MOST_ERRORS
 
 
 def auxiliaries(work):
