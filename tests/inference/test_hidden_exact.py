@@ -323,3 +323,16 @@ def test_a_chain_goes_on_unchanged_after_being_sent_to_another_process():
     chain.sweep(3, tune=True)
     sent = pickle.loads(pickle.dumps(chain))
     np.testing.assert_array_equal(sent.draw(3).records["position"], chain.draw(3).records["position"])
+
+
+def test_a_full_move_leaves_the_sparks_walk_to_the_quick_moves():
+    bound, _ = problem(1, FOUGHT["everything"])
+    step, rng = HiddenStep(Engine(bound), 1, 0.8), np.random.default_rng(1)
+    state = step.start(ChainState(bound.layout.start()), rng)
+    n_singles, n_free = len(bound.layout.free), bound.layout.n_free
+    covariance = np.cov(rng.normal(size=(n_free, 3 * n_free)))
+    step._set_metric(0.1 * np.linalg.cholesky(covariance))
+    full = step.work.tools.hamiltonian.full
+    np.testing.assert_allclose(full.factor @ full.factor.T, 0.01 * covariance, atol=1e-12)
+    assert not full.factor[-1, : full.n_coordinates[0]].any() and full.n_coordinates[0] >= n_singles - 1
+    assert step.run(state, rng, 10, tune=True)[1]["position"][:, -1].std() > 0

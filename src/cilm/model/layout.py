@@ -296,7 +296,7 @@ class ParameterLayout:
     def constrain(self, free: Vector) -> Constrained:
         """The parameters and their log prior at some free coordinates, which can be numbers or expressions."""
         singles: dict[str, Vector] = {name: as_vector(value) for name, value in self.held.items()}
-        scores = self._group_coordinates(free)
+        scores = self.group_coordinates(free)
         log_prior = log_pooling = log_jacobian = 0.0
         log_priors = {}
         # The hyperparameters come first, and any sheared parameter last, since each is made from those before it.
@@ -333,7 +333,7 @@ class ParameterLayout:
             log_pooling = log_pooling + log_density
         return Constrained(join(parts), log_prior, log_pooling, log_jacobian, log_priors)
 
-    def _group_coordinates(self, free: Vector) -> dict[str, Vector]:
+    def group_coordinates(self, free: Vector) -> dict[str, Vector]:
         """The free coordinates of each group, which follow those of the single parameters."""
         coordinates = {}
         start = len(self.free)

@@ -18,7 +18,9 @@ from cilm.likelihood.incremental.building.engine import Engine
 from cilm.likelihood.incremental.building.histories import to_history
 from cilm.likelihood.incremental.contacts.candidates import MOST_CANDIDATES
 from cilm.likelihood.incremental.numerics import NOBODY
-from cilm.runtime.arrays import Floats, Ints
+from cilm.model.drift import SPARK_DRIFT, SPARK_SD
+from cilm.model.layout import ParameterLayout
+from cilm.runtime.arrays import Bools, Floats, Ints
 
 KEPT_HISTORIES = 400
 """A fit keeps at least this many whole histories over all its chains, and fewer than twice as many."""
@@ -59,6 +61,8 @@ class HiddenStep:
         self.count_every = 4 if self.n_sweeps == 4 and self._has_late else 1
         # With detections, the delay mixes so much more slowly than the kernel that the kernel can wait.
         self.full_every = min(self.n_sweeps, 4 if engine.observation.durations["delay"].uncertain else 2)
+        has_quick_moves = self.full_every > 1
+        self._in_full_move = ~(_of_spark_drift(engine.bound.layout) & has_quick_moves)
 
     def start(self, state: ChainState, rng: np.random.Generator) -> ChainState:
         """Start from the state's history and parameters or, if it has no history, find some that suit the record."""
@@ -216,7 +220,8 @@ class HiddenStep:
         """Give the full move a factor of the covariance, and the quick move one of that given the other coordinates."""
         sampler, quick = self.work.tools.hamiltonian, np.flatnonzero(~self.need_pairs)
         inverse = np.linalg.inv(factor)[:, quick]
-        sampler.full.factor[:] = factor
+        sampler.full.factor[:] = _with_first(factor, self._in_full_move)
+        sampler.full.n_coordinates[0] = self._in_full_move.sum()
         sampler.quick.factor[quick, : len(quick)] = _inverse_root(inverse.T @ inverse)
 
 
@@ -246,6 +251,30 @@ class _Surveys:
         self._sums /= 2
         self._n /= 2
         return chance, paced_chance
+
+
+def _of_spark_drift(layout: ParameterLayout) -> Bools:
+    """The coordinates of the spark's walk and its spread, which are left to the quick moves.
+
+    They are many, and bear little on the others. Without them, a full move needs about half as many leaps.
+    """
+    is_chosen = np.zeros(layout.n_free, bool)
+    if SPARK_DRIFT in layout.groups:
+        is_chosen[layout.group_coordinates(np.arange(layout.n_free))[SPARK_DRIFT]] = True
+        is_chosen[: len(layout.free)] = [name == SPARK_SD for name in layout.free]
+    return is_chosen
+
+
+def _with_first(factor: Floats, is_first: Bools) -> Floats:
+    """A factor of the same covariance, whose first columns move some coordinates alone, as they vary given the rest.
+
+    It is the inverse of the precision's triangular root, with those coordinates taken first.
+    """
+    if is_first.all():
+        return factor
+    order = np.argsort(~is_first, kind="stable")
+    root = np.linalg.qr(np.linalg.inv(factor)[:, order], mode="r")
+    return np.linalg.inv(root)[np.argsort(order)]
 
 
 def _inverse_root(matrix: Floats) -> Floats:
