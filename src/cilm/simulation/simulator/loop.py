@@ -139,8 +139,8 @@ def _begin_cases(model: CompiledModel, start: Start, state: Epidemic) -> None:
                 removed = _draw_removal(start.stages, infected, onset, float(start.first), keys, i)
             append(state.cases.active, i)
         times.infected[i], times.onset[i], times.removed[i] = infected, onset, removed
-        if start.surveillance.kind != EXACT:
-            times.period_end[i] = removed
+    for i in range(len(times.period_end)):
+        times.period_end[i] = times.removed[i]
     for i in range(len(model.flocks.departure)):  # A flock takes its infection with it.
         times.removed[i] = min(times.removed[i], model.flocks.departure[i])
 
@@ -199,7 +199,8 @@ def _infect_reached(model: CompiledModel, stages: Stages, state: Epidemic, t: in
             onset = t + draw_duration(stages.latent, 0.0, uniform(state.keys[purposes.LATENT], i))
             removed = _draw_removal(stages, float(t), onset, float(t), state.keys, i)
             times.infected[i], times.onset[i], times.removed[i] = t, onset, min(times.removed[i], removed)
-            times.period_end[i] = removed
+            if len(times.period_end):
+                times.period_end[i] = removed
             append(cases.active, i)
             n_new += 1
     reached.length[0] = 0

@@ -48,14 +48,14 @@ def join_queue(
     forest, phases, queue = model.forest, policy.phases, state.queue
     x, y, programme, order = forest.x[j], forest.y[j], phases.programme[p], phases.order[p]
     squared_cull_radius = phases.cull_radius[p] ** 2 if phases.cull_radius[p] >= 0 else -1.0
-    eligible = phases.eligible[p]
+    eligible, is_alone, weighs_risk = phases.eligible[p], policy.n_programmes == 1, policy.weighs_risk
 
     n_in_ring = 0
     for place in range(len(ring)):
         i = np.uint64(ring[place])
         task = CULL if squared_distance(forest, i, x, y) <= squared_cull_radius else VACCINATE
         is_eligible = len(eligible) == 0 or eligible[forest.order[i]]
-        is_free = policy.n_programmes == 1 or queue.task[i] < task or queue.programme[i] == programme
+        is_free = is_alone or queue.task[i] < task or queue.programme[i] == programme
         ring[n_in_ring] = i
         n_in_ring += _is_needed(task, state, i, t) & is_eligible & is_free
 
@@ -64,19 +64,20 @@ def join_queue(
         squared = squared_distance(forest, i, x, y)
         if queue.task[i] == NO_TASK:
             append(queue.waiting, as_int(i))
-        if queue.task[i] == NO_TASK or queue.programme[i] != programme:
+        if queue.task[i] == NO_TASK or not (is_alone or queue.programme[i] == programme):
             queue.programme[i] = programme
             queue.since[i] = due
             queue.squared_distance[i] = squared
-            if policy.weighs_risk:
+            if weighs_risk:
                 queue.risk[i] = 0.0
         queue.task[i] = max(queue.task[i], CULL if squared <= squared_cull_radius else VACCINATE)
         queue.squared_distance[i] = min(queue.squared_distance[i], squared)
-    if policy.weighs_risk:
-        _add_risk(model, state, j, ring[:n_in_ring])
-    for place in range(n_in_ring):
-        i = np.uint64(ring[place])
         queue.priority[i] = _priority(phases, p, order, forest, queue, i)
+    if weighs_risk:
+        _add_risk(model, state, j, ring[:n_in_ring])
+        for place in range(n_in_ring):
+            i = np.uint64(ring[place])
+            queue.priority[i] = _priority(phases, p, order, forest, queue, i)
 
 
 @subroutine(allocates=False)

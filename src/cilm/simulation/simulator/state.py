@@ -54,7 +54,7 @@ class Times(NamedTuple):
     known_removal: Floats
     """Removal as others see it, which a hidden period's end is not. With known times, it is `removed` itself."""
     period_end: Floats
-    """With hidden times, when a case would stop being infectious if nobody removed it."""
+    """With hidden times, when a case would stop being infectious if nobody removed it. Otherwise it is empty."""
     trigger: Floats
     """The event that control measures follow, such as detection. With known times, it is `onset` itself."""
 
@@ -284,8 +284,8 @@ def make_epidemic(model: CompiledModel, surveillance: Surveillance, n_programmes
             waiting=_empty_list(size),
             task=np.empty(size, np.int8),
             **interleaved(size, priority=float, since=float, squared_distance=float),
-            programme=np.zeros(size, np.int32),
-            risk=np.zeros(size),
+            programme=np.empty(size, np.int32),
+            risk=np.empty(size),
             n_served=np.zeros(n_programmes, np.int64),
         ),
         epidemic_values=epidemic_values,
@@ -339,7 +339,7 @@ def _make_times(size: int, are_known: bool) -> Times:
         onset=onset,
         removed=removed,
         known_removal=removed if are_known else np.empty(size),
-        period_end=np.empty(size),
+        period_end=np.empty(0 if are_known else size),
         trigger=onset if are_known else np.empty(size),
     )
 

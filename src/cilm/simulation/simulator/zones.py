@@ -45,6 +45,8 @@ def redraw_zones(phases: Phases, p: int, forest: Forest, state: Epidemic, t: int
     zoned_until, declared = state.controlled.zoned_until, state.controlled.followed_at[phases.programme[p]]
     for i in range(len(zoned_until)):
         zoned_until[i] = -np.inf
+    if not phases.is_response[p]:  # A programme that a scenario adds has only the one phase.
+        return
     for j in range(len(declared)):
         if -np.inf < declared[j] <= t and t < declared[j] + phases.zone_duration[p]:
             declare_zone(phases, p, forest, state, j, declared[j])
