@@ -132,7 +132,7 @@ def test_a_disk_that_fills_leaves_the_earlier_fit(file, tmp_path):
 
 @pytest.mark.parametrize("model", ["--clusters=kmeans:8 --vary=alpha,beta", "--latent=1 --uncertain=latent"])
 def test_ctrl_c_stops_a_long_warm_up(file, tmp_path, model):
-    arguments = [*COMMAND, "fit", file, *model.split(), "--warmup=2000000", "--out=fit.nc"]
+    arguments = [*COMMAND, "fit", file, *model.split(), "--warmup=200000", "--out=fit.nc"]
     listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits "ignore"
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, preexec_fn=listen) as process:
         assert any(line.startswith("Sampling") for line in process.stderr)

@@ -91,7 +91,11 @@ def _rows_in_words(rows: ChangedRows, outbreak: Outbreak) -> str:
     """Their number, with the ids of any that a reader would want to check. The daily rows of other kinds have none."""
     words = _counted(rows.n, rows.entry, outbreak)
     is_routine = rows.edit is Edit.NEW and rows.entry not in (Entry.CASE, Entry.INDIVIDUAL)
-    return words if is_routine or not rows.ids else f"{words} ({listing(rows.ids, _MOST_NAMED)})"
+    return (
+        words
+        if is_routine or not rows.ids
+        else f"{words} ({wording.plural('id', rows.ids)} {listing(rows.ids, _MOST_NAMED)})"
+    )
 
 
 def in_the_answers(verdict: ChangesVerdict, results: Results) -> Iterator[str]:
@@ -149,7 +153,7 @@ def _news(verdict: ChangesVerdict, results: Results) -> Iterator[str]:
             )
     if answers.suspects:
         named = [
-            f"{each.id} (from {wording.chance(each.before)} to {wording.chance(each.after)})"
+            f"{outbreak.words.one} {each.id} (from {wording.chance(each.before)} to {wording.chance(each.after)})"
             for each in answers.suspects
         ]
         yield f"Among the first to visit, the chance of infection has risen for {listing(named, _MOST_NAMED)}."
