@@ -14,8 +14,10 @@ from cilm.reporting.plots.fit_plots import (
     plot_estimates,
     plot_kernel,
     plot_partitions,
+    plot_response,
     plot_traces,
 )
+from cilm.reporting.plots.group_plots import plot_groups
 from cilm.reporting.plots.outbreak_plots import (
     plot_certainty,
     plot_clusters,
@@ -23,7 +25,7 @@ from cilm.reporting.plots.outbreak_plots import (
     plot_outbreak,
 )
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
-from cilm.reporting.plots.source_plots import plot_secondary, plot_sources
+from cilm.reporting.plots.source_plots import plot_secondary, plot_sources, plot_spillover
 from cilm.reporting.plots.track_plots import plot_backtest, plot_level, plot_reproduction, plot_track_record
 from cilm.reporting.plots.undetected_plots import plot_finds, plot_infections, plot_undetected
 
@@ -41,6 +43,7 @@ __all__ = [
     "plot_estimates",
     "plot_finds",
     "plot_group_intervals",
+    "plot_groups",
     "plot_infections",
     "plot_kernel",
     "plot_level",
@@ -49,10 +52,12 @@ __all__ = [
     "plot_prediction",
     "plot_regions",
     "plot_reproduction",
+    "plot_response",
     "plot_risk",
     "plot_scenarios",
     "plot_secondary",
     "plot_sources",
+    "plot_spillover",
     "plot_traces",
     "plot_track_record",
     "plot_tradeoff",

@@ -41,3 +41,12 @@ def drifting(example, tmp_path_factory):
     """A report with a pace and a track record."""
     fit = cilm.fit(cilm.Model(drift=True), example, WINDOW, **BRIEF)
     return cilm.report(fit, tmp_path_factory.mktemp("drifting"), steps=3, simulations=100, origins=[7, 9])
+
+
+@pytest.fixture(scope="session")
+def fought(example, tmp_path_factory):
+    """A report by group, with zones whose effect is estimated, isolation that is given, and a spark that drifts."""
+    zones = cilm.Control(zone_radius=2, zone_effect="estimate", zone_duration=3, start=8)
+    model = cilm.Model(response=zones, isolation=0.3, spark="constant", spark_drift=True)
+    fit = cilm.fit(model, example, WINDOW, **BRIEF)
+    return cilm.report(fit, tmp_path_factory.mktemp("fought"), steps=3, simulations=100, by=["zone"])

@@ -20,7 +20,7 @@ def no_windows():
         yield
 
 
-def arguments(report, hidden, drifting):
+def arguments(report, hidden, drifting, fought):
     controls = {"ring": cilm.Control(cull_radius=2, capacity=[1, 2])}
     queued = cilm.predict(report.fit, 2, controls=controls, simulations=5, seed=1)
     rich, outbreak = report.fits["rich"], report.outbreak
@@ -42,6 +42,9 @@ def arguments(report, hidden, drifting):
         "plot_estimates": [report.fits],
         "plot_finds": [hidden.undetected],
         "plot_group_intervals": [rich],
+        "plot_groups": [fought.forecast],
+        "plot_response": [fought.fit],
+        "plot_spillover": [fought.fit],
         "plot_infections": [hidden.undetected],
         "plot_kernel": [report.fits],
         "plot_outbreak": [outbreak],
@@ -60,11 +63,11 @@ def arguments(report, hidden, drifting):
 
 
 @pytest.mark.parametrize("name", plots.__all__)
-def test_every_plot_draws_on_the_axes_that_it_is_given(written, detected, drifting, name):
+def test_every_plot_draws_on_the_axes_that_it_is_given(written, detected, drifting, fought, name):
     ax, settings = style.new_axes(), dict(matplotlib.rcParams.copy())
-    assert getattr(plots, name)(*arguments(written, detected, drifting)[name], ax=ax) is ax
+    assert getattr(plots, name)(*arguments(written, detected, drifting, fought)[name], ax=ax) is ax
     assert ax.has_data()
-    assert ax.get_xlabel() or name in ("plot_estimates", "plot_durations")
+    assert ax.get_xlabel() or name in ("plot_estimates", "plot_durations", "plot_response")
     assert ax.get_aspect() == (1 if ax.get_xlabel() == "x (km)" else "auto")
     assert dict(matplotlib.rcParams.copy()) == settings
 
@@ -153,6 +156,8 @@ def test_maps_of_a_million_are_thinned_and_say_so():
         ("plot_regions", "--regions"),
         ("plot_partitions", "--partitions"),
         ("plot_durations", "--delay"),
+        ("plot_response", "--isolation"),
+        ("plot_spillover", "--spark-drift"),
         ("plot_infections", "hidden times"),
         ("plot_finds", "hidden times"),
     ],

@@ -1,4 +1,4 @@
-"""The level of transmission and the reproduction number at each step, for a model in which the level changes."""
+"""The level of transmission and the reproduction number at each step, for a model in which either changes with time."""
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,12 @@ _MOST_ENDLESS = 0.2  # the share of cases never removed, past which they have no
 _LEAST_RATE = 1e-4  # below which the difference in `_infection_weight` would be only rounding
 
 
+def level_changes(bound: BoundModel) -> bool:
+    """Whether spread between individuals follows a course in time. A course of the spark's own does not count."""
+    roles = bound.rate.routes[0].roles
+    return any(hasattr(factor, "course") and factor.applies_to(roles) for factor in bound.rate.factors)
+
+
 def log_levels(fit: Fit) -> Floats:
     """The log of the level of transmission, by draw and step, less its mean over the steps of the cases."""
     bound = fit.posterior.bound
@@ -43,11 +49,15 @@ def pace(fit: Fit) -> pd.DataFrame | None:
 
     That is the new infections expected from each infectious individual in the step, times the mean number of
     steps for which a case is infectious. It is NaN where nobody was, or if cases are seldom removed.
-    There is no table if the model's level does not change.
+    `r` is under any zones, bans and isolation, and `level` is apart from them. If the level of spread between
+    individuals does not change, it has no columns, and there is no table unless the model has a response.
     """
-    if not fit.posterior.bound.rate.has_course:
+    bound, bands = fit.posterior.bound, {}
+    if level_changes(bound):
+        bands["level"] = np.exp(np.quantile(log_levels(fit), _QUANTILES, axis=0))
+    elif bound.response is None:
         return None
-    bands = {"level": np.exp(np.quantile(log_levels(fit), _QUANTILES, axis=0)), "r": _reproduction_band(fit)}
+    bands["r"] = _reproduction_band(fit)
     columns = {"step": fit.window.steps, "time": fit.outbreak.calendar.times(fit.window.steps)}
     for name, band in bands.items():
         columns |= {f"{name}_{end}": values for end, values in zip(ENDS, band, strict=True)}

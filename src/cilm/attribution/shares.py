@@ -72,8 +72,18 @@ def share_all_cases(candidates: Candidates, terms: Terms, bounds: KernelBounds, 
     return Shares(np.hstack(rates), np.vstack(best), np.vstack(probabilities), credit)
 
 
-def share_cases(candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int, cases: range) -> Shares:
-    """Share out a range of the cases, and keep the `top` sources of each."""
+def share_cases(
+    candidates: Candidates,
+    terms: Terms,
+    bounds: KernelBounds,
+    top: int,
+    cases: range,
+    shared_owners: bool = False,
+) -> Shares:
+    """Share out a range of the cases, and keep the `top` sources of each.
+
+    `shared_owners` says that sources which are infectious together can have one owner, as those of a group do.
+    """
     n_sources = len(candidates.source_x)
     result = Shares(
         rates=np.zeros((len(terms.partition), len(cases))),
@@ -82,7 +92,7 @@ def share_cases(candidates: Candidates, terms: Terms, bounds: KernelBounds, top:
         credit=np.zeros(candidates.n_owners),
     )
     has_one_partition = len(candidates.list_start) == 1
-    entries = candidates.listed if has_one_partition else candidates.listed[:0]
+    entries = candidates.listed if has_one_partition and not shared_owners else candidates.listed[:0]
     scratch = _Scratch(
         x=np.zeros(n_sources),
         y=np.zeros(n_sources),

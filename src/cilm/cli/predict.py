@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _LISTED_RISKS = 10
 """How many of those most at risk are printed."""
 _COSTS = declaration_of("costs")
+_BY = declaration_of("by")
 
 
 def predict(
@@ -32,6 +33,7 @@ def predict(
     after: Signed = None,
     control: tuple[str, ...] = (),
     costs: Annotated[tuple[str, ...], Parameter(help=_COSTS.command_help)] = (),
+    by: Annotated[tuple[str, ...], Parameter(help=_BY.command_help)] = (),
     replay_culls: Literal["yes", "no"] | None = None,
     simulations: int | None = None,
     out: Path | None = None,
@@ -77,6 +79,7 @@ def predict(
             replay_culls=None if replay_culls is None else replay_culls == "yes",
             controls=controls,
             costs=value_of(_COSTS, costs) or None,
+            by=value_of(_BY, by) or None,
             seed=run.options.seed,
         )
     if out:
@@ -89,6 +92,7 @@ def predict(
         replay_culls=result.replay_culls,
         recorded=result.recorded,
         totals=result.totals.to_dict("index"),
+        groups=None if result.groups is None else result.groups.to_dict("records"),
         curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
         controls={name: measures.settings for name, measures in result.controls.items()},
         response=[measure.settings for measure in result.response],
@@ -110,6 +114,8 @@ def _as_text(result: "Prediction") -> str:
     lines = [result.describe(), ""]
     for name, curve in curves.items():
         lines += [f"New {name}, with their 95% band:", _table(curve), ""]
+    if result.groups is not None:
+        lines += [f"New {counted} by group, with their 95% interval:", _groups_table(result.groups), ""]
     if len(result.highest_risks(_LISTED_RISKS)):
         lines.append(f"Most at risk. {result.name_highest_risks(_LISTED_RISKS)}")
     return "\n".join([*lines, f"Seed {result.seed}."])
@@ -118,6 +124,13 @@ def _as_text(result: "Prediction") -> str:
 def _table(curve: "pd.DataFrame") -> str:
     shown = curve.drop(columns="step").dropna(axis="columns", how="all")
     return str(shown.to_string(index=False, na_rep="", float_format="{:.10g}".format))
+
+
+def _groups_table(groups: "pd.DataFrame") -> str:
+    totals = {f"cases_{end}": end for end in ("median", "low", "high")}
+    shown = groups[["scenario", "column", "group", "size", "recorded", *totals]]
+    shown = shown.rename(columns={"recorded": "cases so far", **totals})
+    return str(shown.to_string(index=False, float_format="{:.10g}".format))
 
 
 def _pictures(result: "Prediction", outbreak: "Outbreak") -> dict[str, Any]:
@@ -153,6 +166,8 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     files["summary.txt"] = f"{result!r}\nSeed {result.seed}.\n".encode()
     files["curves.csv"] = as_csv(pd.concat(result.curves, names=["scenario"]).reset_index("scenario"))
     files["totals.csv"] = as_csv(result.totals.reset_index())
+    if result.groups is not None:
+        files["groups.csv"] = as_csv(result.groups)
     files["risk.csv"] = as_csv(result.risk)
     if is_mappable(outbreak):
         files["risk.geojson"] = as_geojson(result.risk, outbreak)

@@ -93,6 +93,8 @@ def show_report(result: "Report", run: RunFlags) -> None:
         comparison=comparison.table.to_dict("index") if comparison else None,
         recommendation=comparison.recommendation if comparison else None,
         forecast=result.forecast.totals.to_dict("index"),
+        groups=None if result.forecast.groups is None else result.forecast.groups.to_dict("records"),
+        group_sources=None if result.group_sources is None else result.group_sources.to_dict("records"),
         undetected=None if result.undetected is None else _undetected(result.undetected),
         durations=None if result.durations is None else result.durations.to_dict("index"),
         search=None if result.search is None else result.search.to_dict("records"),

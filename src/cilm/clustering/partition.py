@@ -53,7 +53,7 @@ class Partition(HasWarnings):
             )
         codes, distinct = pd.factorize(values, sort=True)
         # Labels that read alike, such as 1 and "1" in a spreadsheet's column, are one cluster.
-        merged, names = pd.factorize(np.array([_name(label) for label in distinct], dtype=object))
+        merged, names = pd.factorize(np.array([label_name(label) for label in distinct], dtype=object))
         return cls(merged[codes].astype(np.int64), tuple(names), method, saw_infections_until)
 
     @property
@@ -153,6 +153,6 @@ def check_length(n_labels: int, outbreak: Outbreak) -> None:
         )
 
 
-def _name(label: object) -> str:
+def label_name(label: object) -> str:
     """Write a label as text. A column with gaps is read as floats, but its 3.0 is still called 3."""
     return str(int(label)) if isinstance(label, float | np.floating) and label.is_integer() else str(label)

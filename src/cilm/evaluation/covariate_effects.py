@@ -22,7 +22,7 @@ class RateRatio(NamedTuple):
     """A row of `covariate_effects`."""
 
     role: str
-    """What the covariate acts on: "susceptibility", "transmissibility" or "spark"."""
+    """What the covariate acts on: "susceptibility", "transmissibility", "spark" or, as a ratio of means, "delay"."""
     term: str
     """The user's column."""
     change: str
@@ -57,7 +57,7 @@ def covariate_effects(fit: Fit) -> pd.DataFrame:
     bound = fit.posterior.bound
     draws = [bound.layout.unpack(point) for _, point in some_draws(fit)]
     rows = []
-    for effect in bound.rate.effects:
+    for effect in bound.effects:
         if (design := effect.source) is None:
             continue
         sample = thinned(np.arange(len(design.data)))

@@ -1,12 +1,14 @@
-"""How far a fit with hidden times learned each duration and each test's accuracy, and how far it assumed them."""
+"""How far a fit learned each duration, each test's accuracy and each cut by a response, and how far it assumed them."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from cilm.evaluation.estimate import Estimate
+from cilm.evaluation.quantities import average_delay
 from cilm.inference.result import Fit
 from cilm.model.observation import ACCURACIES
 from cilm.runtime.arrays import Floats
@@ -29,11 +31,27 @@ _FURTHEST = 8.0
 _COLUMNS = ["prior_median", "prior_low", "prior_high", "median", "low", "high", "variance_left", "verdict"]
 
 
+class Learned(NamedTuple):
+    """One estimated parameter before the data and after. `learned` describes the last two fields."""
+
+    prior: Estimate
+    posterior: Estimate
+    variance_left: float
+    verdict: str
+
+    @property
+    def width_left(self) -> float:
+        """The width of the posterior's 95% interval, as a share of the prior's."""
+        return (self.posterior.high - self.posterior.low) / (self.prior.high - self.prior.low)
+
+
 def estimated_of_record(fit: Fit) -> list[str]:
     """The names of the durations' parameters and of the tests' accuracies, where they were estimated."""
     observation = fit.posterior.bound.observation
-    names = [] if observation is None else [parameter.name for parameter in observation.parameters]
-    return [name for name in names if name != "seeding" and name not in fit.fixed]
+    if observation is None:
+        return []
+    left_out = {"seeding", *observation.delay_effect.names, *fit.fixed}
+    return [parameter.name for parameter in observation.parameters if parameter.name not in left_out]
 
 
 def learned(fit: Fit) -> pd.DataFrame:
@@ -42,20 +60,41 @@ def learned(fit: Fit) -> pd.DataFrame:
     `variance_left` is the posterior's variance on the scale on which the prior is standard normal. For a normal
     posterior, that is the weight that the prior has in the estimate. A given value has only a median.
     """
-    bound, _, points = fit.posterior.runs[0]
-    priors = prior_quantiles(fit, _LEVELS)
-    scores = bound.layout.prior_scores(points) if priors else {}
+    estimated = how_far_learned(fit, estimated_of_record(fit))
     rows = {}
     for name, given in _quantities(fit).items():
-        if name not in priors:
+        if name in estimated:
+            prior, posterior, *rest = estimated[name]
+            rows[name] = dict(zip(_COLUMNS, [*prior, *posterior, *rest], strict=True))
+        else:
             rows[name] = {"median": given, "verdict": GIVEN}
-            continue
-        prior = Estimate(*priors[name])
-        posterior = Estimate(*np.quantile(fit.draws[name], _LEVELS))
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity"), _COLUMNS)
+
+
+def how_far_learned(fit: Fit, names: Sequence[str]) -> dict[str, Learned]:
+    """Set each of some estimated parameters against its prior."""
+    bound, _, points = fit.posterior.runs[0]
+    scores = bound.layout.prior_scores(points) if names else {}
+    results = {}
+    for name, quantiles in prior_quantiles(fit, _LEVELS, names).items():
+        prior = Estimate(*quantiles)
+        posterior = Estimate(*np.quantile(draws_like_prior(fit, name), _LEVELS))
         variance_left = float(np.clip(scores[name], -_FURTHEST, _FURTHEST).var())
         verdict = ONLY_PRIOR if name in fit.unlearned else _verdict(prior, posterior, variance_left)
-        rows[name] = dict(zip(_COLUMNS, [*prior, *posterior, variance_left, verdict], strict=True))
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="quantity"), _COLUMNS)
+        results[name] = Learned(prior, posterior, variance_left, verdict)
+    return results
+
+
+def is_delay_at_baseline(fit: Fit) -> bool:
+    """Whether the user's own prior or value for delay.mean is set against it, which is where any covariates are 0."""
+    return "delay.mean" in {*fit.model.priors, *fit.fixed}
+
+
+def draws_like_prior(fit: Fit, name: str) -> Floats:
+    """A parameter's draws. With covariates, the default prior of delay.mean is on the average individual's mean."""
+    if name == "delay.mean" and fit.model.delay_covariates and not is_delay_at_baseline(fit):
+        return average_delay(fit)
+    return fit.draws[name]
 
 
 def _quantities(fit: Fit) -> dict[str, Any]:
@@ -88,17 +127,19 @@ def disagrees_with_prior(prior: Estimate, posterior: Estimate) -> bool:
     return not prior.low <= posterior.median <= prior.high
 
 
-def prior_quantiles(fit: Fit, levels: Floats) -> dict[str, Floats]:
-    """The prior's quantiles at some levels, for each parameter that `estimated_of_record` names.
+def prior_quantiles(fit: Fit, levels: Floats, names: Sequence[str]) -> dict[str, Floats]:
+    """The prior's quantiles at some levels, for each of some estimated parameters that cannot be negative.
 
     They are found by bisection on the prior's normal scores, which respects any shift or cut of the prior.
     """
-    if not (names := estimated_of_record(fit)):
+    if not names:
         return {}
-    layout = fit.posterior.bound.layout
+    layout, observation = fit.posterior.bound.layout, fit.posterior.bound.observation
     places = [layout.names.index(name) for name in names]
     one_draw = fit.posterior.runs[0].points[0]
     points = np.tile(one_draw, (len(levels), 1))
+    if observation is not None:  # With no effect of covariates, delay.mean is the average individual's.
+        points[:, [layout.names.index(name) for name in observation.delay_effect.names]] = 0
     domains = np.minimum([layout.singles[name].domain for name in names], 1e9)
     low, high = (np.tile(end, (len(levels), 1)) for end in domains.T)
     for _ in range(50):

@@ -85,6 +85,16 @@ def some_draws(fit: Fit) -> Iterator[tuple[BoundModel, Floats]]:
             yield draws.bound, point
 
 
+def average_delay(fit: Fit) -> Floats:
+    """Draws of the mean delay to detection, for an individual with the average of any covariates that it has."""
+    bound, _, points = fit.posterior.runs[0]
+    assert bound.observation is not None
+    effect = bound.observation.delay_effect
+    coefficients = points[:, [bound.layout.names.index(name) for name in effect.names]]
+    at_baseline = points[:, bound.layout.names.index("delay.mean")]
+    return at_baseline * np.exp(coefficients @ effect.seen.mean(axis=0)) if effect.terms else at_baseline
+
+
 def has_curve(fit: Fit) -> bool:
     """Whether the fit has a kernel, and any distance for it to act over."""
     return fit.model.kernel is not None and _longest_distance(fit) > 0
@@ -127,22 +137,25 @@ def _chance(fit: Fit, pressures: Callable[[Rate, Values, float], tuple[Any, Any]
     infectious pressure from within the recipient's cluster, and that from other clusters.
     """
     sample = thinned(np.arange(len(fit.outbreak)))
+    is_isolated = fit.posterior.bound.episodes.isolated[sample]
+    sources = sample[~is_isolated]
     rates = []
     for bound, point in some_draws(fit):
         values = {name: point[[place]] for place, name in enumerate(bound.layout.singles)}
         values[REGION] = np.zeros(1)
-        transmissibility = bound.rate.transmissibility.at(values, sample).mean()
+        transmissibility = bound.rate.transmissibility.at(values, sources).mean()
         within, between = pressures(bound.rate, values, transmissibility)
         by_route = [
             route.weight.at(values, sample).mean() * route.pressure(within, between, 0)
             for route in bound.rate.routes
+            if route.has_sources
         ]
         rates.append(sum(by_route))
     return Band.of(-np.expm1(-np.array(rates)))
 
 
 def pair_chance(fit: Fit, distances: Floats, between: bool = False) -> Band:
-    """The chance that one infectious individual infects another, with no timed factor and no network link.
+    """The chance that one infectious individual infects another, with no timed factor, response or network link.
 
     With `between`, they are in different clusters, and the distance is that between the clusters' centres.
     """
@@ -226,7 +239,7 @@ def group_effects(fit: Fit, parameter: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "name": names,
-            "members": np.bincount(labels, minlength=len(names)),
+            "members": np.bincount(labels[fit.outbreak.farms.first_flock], minlength=len(names)),
             "cases": np.bincount(labels[is_scored_case], minlength=len(names)),
             "ratio": ratio.median,
             "low": ratio.low,

@@ -87,6 +87,12 @@ class ReportOptions:
         in_python="Give them as {'case': 10, 'cull': 'value', 'vaccination': 0.2}.",
         example="case=10,cull=3,vaccination=0.2",
     )
+    by: Sequence[str] | None = option(
+        "Columns to break the results down by, such as species and county. Write C(county) if its numbers are codes "
+        "that could be taken for amounts.",
+        Kind.NAMES,
+        on_command="Split them by commas.",
+    )
     simulations: int | None = option(
         "Epidemics to simulate for each scenario. Normally 1,000, and fewer for large populations."
     )

@@ -6,6 +6,9 @@ from collections.abc import Collection
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit
+from cilm.model.control.settings import ESTIMATE
+from cilm.model.factors import SparkDrift
+from cilm.model.response.given import ISOLATION
 from cilm.runtime.errors import listing
 from cilm.text.wording import counted, decimal
 
@@ -14,10 +17,36 @@ _VARYING = "a time that varies between cases"
 
 def set_aside(fits: Collection[Fit]) -> str:
     """What a chance by distance leaves out, such as "with no alarm". It is empty if nothing is left out."""
-    parts = list(dict.fromkeys(factor.aside for fit in fits for factor in fit.posterior.bound.rate.timed))
+    timed = [factor for fit in fits for factor in fit.posterior.bound.rate.timed]
+    parts = list(dict.fromkeys(factor.aside for factor in timed if not isinstance(factor, SparkDrift)))
+    if any(control.zone_effect for fit in fits for control in fit.model.response):
+        parts.append("no zone")
+    if any(fit.model.isolation for fit in fits):
+        parts.append("no isolation")
     if any(fit.model.networks for fit in fits):
         parts.append("no network contact")
-    return f"with {' and '.join(parts)}" if parts else ""
+    return f"with {listing(parts)}" if parts else ""
+
+
+def event_followed(fit: Fit) -> str:
+    """The event of a recorded case from which a fit times its response."""
+    if not fit.has_hidden_times:
+        return "onset"
+    if fit.outbreak.detected is not None:
+        return "detection"
+    return "onset" if fit.outbreak.tests is None else "onset or first positive"
+
+
+def describe_response(fit: Fit) -> str:
+    """A fit's response and its isolation, as clauses with no full stop. It is empty if the model has neither."""
+    model, outbreak, event = fit.model, fit.outbreak, event_followed(fit)
+    units = outbreak.distance_unit, outbreak.calendar.unit
+    measures = [control.in_words(outbreak.words, *units, event) for control in model.response]
+    if model.isolation:
+        share = fit.fixed.get(ISOLATION, model.isolation)
+        by = "an estimated share" if share == ESTIMATE else f"an assumed {decimal(100 * float(share))}%"
+        measures.append(f"cut each case's infectiousness by {by} after its {event}")
+    return ". Also: ".join(measures)
 
 
 def alarm_follows(fit: Fit) -> str:
@@ -73,9 +102,15 @@ def describe_model(fit: Fit) -> str:
         sentences.append(f"Transmissibility depends on {model.transmissibility}")
     if model.vary:
         sentences.append(f"The {bound.cluster_word}s differ in {listing(model.vary)}")
+    if model.spark_covariates:
+        sentences.append(f"The spark depends on {model.spark_covariates}")
     for factor in reversed(bound.rate.factors):
         if description := factor.describe():
             sentences.append(_as_noticed(description, fit))
+    if model.delay_covariates:
+        sentences.append(f"The mean delay to detection depends on {model.delay_covariates}")
+    if response := describe_response(fit):
+        sentences.append(f"The response in force: {response}")
     if fit.has_hidden_times:
         sentences.append(f"{unknown_times(fit.outbreak).capitalize()} are estimated with the rest")
     return ". ".join(sentences) + "."
@@ -108,6 +143,10 @@ def describe_stages(fit: Fit) -> str:
     text = f"A case's onset comes {_onset(fit)}. It is infectious from the next {unit}, {_infectious_period(fit)}."
     if fit.model.delay is not None:
         text += " It is detected at its onset or later, with a delay that varies, unless it is removed first."
+        if fit.outbreak.closed is not None:
+            text += f" A detection that falls due on a closed {unit} waits for the next open one."
+    if fit.outbreak.flocks is not None:
+        text += " An infection leaves with its stock, and new stock starts clean."
     if cryptic := fit.model.cryptic:
         wait = _VARYING if "cryptic" in fit.model.uncertain else counted(cryptic, unit)
         text += f" After its onset, it stays hidden from tests for {wait}: the cryptic period."
@@ -125,9 +164,16 @@ def _onset(fit: Fit) -> str:
     return f"{counted(latent, fit.outbreak.calendar.unit)} after infection" if latent else "on infection"
 
 
+def until_when(outbreak: Outbreak) -> str:
+    """How long a case with no infectious period stays infectious."""
+    if outbreak.flocks is not None:
+        return "until its recorded removal, or the end of its spell"
+    return "until its recorded removal, or else for good"
+
+
 def _infectious_period(fit: Fit) -> str:
     period = fit.outbreak.period
     if period is None:
-        return "until its recorded removal, or else for good"
+        return until_when(fit.outbreak)
     length = _VARYING if "period" in fit.model.uncertain else counted(period, fit.outbreak.calendar.unit)
     return f"for {length}, unless removed sooner"

@@ -1,12 +1,13 @@
 """Everything that a report shows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import pandas as pd
 
 from cilm.attribution.attribution import Attribution
+from cilm.attribution.spillover import Spillover
 from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.comparison import Comparison
@@ -44,9 +45,14 @@ class Results(HasWarnings):
     """Those of the warnings that are about the other fits or the comparison, and not about the fit that is used."""
     illustrative: bool
     """Whether the scenarios are the default examples, and not the user's own."""
-    changes: ChangesVerdict | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    by: tuple[str, ...] = ()
+    """The columns that the results are broken down by, as the user named them."""
+    group_sources: pd.DataFrame | None = None
+    spillover: Spillover | None = None
+    changes: ChangesVerdict | None = None
     """For an update, what has changed since the earlier report."""
-    stopped: StoppedBy | None = field(default=None, kw_only=True)
+    stopped: StoppedBy | None = None
 
     @property
     def fit(self) -> Fit:
@@ -87,6 +93,8 @@ class Results(HasWarnings):
             attribution=self.attribution,
             undetected=self.undetected,
             pace=self.pace,
+            spillover=self.spillover,
+            group_sources=self.group_sources,
             backtest=self.backtest,
             n_warnings=len(self.main_warnings),
         )

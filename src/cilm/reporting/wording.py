@@ -10,10 +10,15 @@ from cilm.text.wording import counted, decimal, fixed, interval, percent
 
 CANNOT_SAY = "This record cannot say"
 """The headline of an answer that is withheld."""
+SEE_GROWTH = "This record cannot show that, for the reason given under “Is it growing?”."
+"""A fuller answer that is withheld."""
+UNSETTLED = "The calculation has not settled, so another run could give other answers."
+"""What a fit that has not converged means for a reader."""
 ROLES = {
     "susceptibility": "the rate of being infected",
     "transmissibility": "the rate of infecting others",
     "spark": "the rate of infection from outside",
+    "delay": "the mean delay to detection",
 }
 """What the covariates in each role act on."""
 
@@ -47,6 +52,14 @@ def chance(share: float) -> str:
     if 0 < share < 0.01:
         return "<1%"
     return percent(share) if share >= 0.1 else f"{share:.0%}"
+
+
+def shares(estimate: Estimate, named: bool = False) -> str:
+    """A share with its interval, in whole percentages. If `named`, that says "95% interval"."""
+    median, low, high = map(chance, estimate)
+    if low == high:
+        return median
+    return f"{median} (95% interval {low} to {high})" if named else f"{median} ({low} to {high})"
 
 
 def mean_count(mean: float) -> str:

@@ -71,6 +71,7 @@ class Outcomes(HasWarnings):
     """For each scenario, those by which it differs from the baseline, with the settings that they keep from it."""
     baseline_incidence: Ints | None = None
     """The baseline's new infections, by epidemic and step."""
+    groups: pd.DataFrame | None = None
 
     @property
     def curve(self) -> pd.DataFrame:

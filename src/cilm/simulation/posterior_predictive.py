@@ -22,7 +22,7 @@ from cilm.simulation.control.so_far import resumed
 from cilm.simulation.hidden_start import EarlierCases
 from cilm.simulation.record import NAMES, Record, last_complete, recorded_events
 from cilm.simulation.start import Start, make_start
-from cilm.simulation.tally import Tally
+from cilm.simulation.tally import INFECTED, Tally
 
 
 class Plan(NamedTuple):
@@ -99,9 +99,13 @@ def simulate_posterior(
         rings = RecordedRings(bound)
         policies = resumed(plan.policies, bound, rings, plan.window.first)
         tallies = simulate_runs(posterior.spaced(n), plan.start(outbreak, conditioned, rings), policies, seed)
-        given = plan.window.count_each(outbreak.infected[plan.given_cases(outbreak, conditioned)])
-        for tally in tallies:
-            tally.incidence[:] += given
+        given = plan.given_cases(outbreak, conditioned)
+        given = given[plan.window.holds(outbreak.infected[given])]
+        for tally, policy in zip(tallies, plan.policies, strict=True):
+            tally.incidence[:] += plan.window.count_each(outbreak.infected[given])
+            if policy.groups.size:
+                counts = tally.by_group[:, INFECTED]
+                counts += np.bincount(policy.groups[given].ravel(), minlength=counts.shape[1])
         return tallies
     model, record = compile_model(bound), plan.record(bound)
     policies = resumed(plan.policies, bound, record.rings, plan.window.first)

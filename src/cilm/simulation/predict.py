@@ -1,6 +1,6 @@
 """Predictive checks, forecasts and what-if scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -27,6 +27,8 @@ from cilm.simulation.caveats import (
 )
 from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
+from cilm.simulation.group_totals import groups_table
+from cilm.simulation.groups import read_groups
 from cilm.simulation.hidden_start import EarlierCases
 from cilm.simulation.posterior_predictive import (
     Plan,
@@ -50,6 +52,7 @@ SIMULATIONS = 500
 # For each step of each epidemic of each scenario, with the copies that are made in summarising them.
 _BYTES_WITH_KNOWN_TIMES = 48.0
 _BYTES_WITH_HIDDEN_TIMES = 56.0
+_BYTES_FOR_GROUP = 64.0  # the same for each group, in place of each step
 
 
 class _Findings(NamedTuple):
@@ -73,6 +76,7 @@ def predict(
     replay_culls: bool | None = None,
     controls: Mapping[str, Control] | None = None,
     costs: Mapping[str, float | str] | None = None,
+    by: Sequence[str] | str | None = None,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -94,6 +98,7 @@ def predict(
         controls: What-if scenarios to set beside the baseline, by name. All share their random numbers.
             Each is a change to any response in force.
         costs: Of a 'case', a 'cull' and a 'vaccination', each a number or a column's name. Any left out is 0.
+        by: Columns to break the totals down by, such as ['species', 'county'], into `groups`.
         seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the simulations over its workers.
@@ -107,6 +112,15 @@ def predict(
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
     scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit.has_hidden_times)
     plan = Plan(window, is_forecast, replay_culls, list(scenarios.policies.values()))
+    if (groups := read_groups(outbreak, by)) is not None:
+        n_bytes = _BYTES_FOR_GROUP * len(plan.policies) * simulations * len(groups.names)
+        require_memory(
+            n_bytes,
+            "Counting by group",
+            "Use fewer --simulations, or fewer groups in --by.",
+            options=["simulations", "by"],
+        )
+        plan = plan._replace(policies=[policy._replace(groups=groups.of) for policy in plan.policies])
 
     bytes_each = _BYTES_WITH_HIDDEN_TIMES if fit.has_hidden_times else _BYTES_WITH_KNOWN_TIMES
     n_bytes = bytes_each * len(plan.policies) * simulations * len(window.steps)
@@ -138,8 +152,9 @@ def predict(
         curves=findings.curves,
         risk=findings.risk,
         totals=add_up(tallies, scenarios),
+        groups=None if groups is None else groups_table(fit, window, groups, tallies),
         trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
-        steps_to_infection=tallies[BASELINE].steps_to_infection,
+        steps_to_infection=outbreak.farms.total(tallies[BASELINE].steps_to_infection),
         baseline_incidence=tallies[BASELINE].incidence,
         share_unfinished=share_unfinished,
         controls=scenarios.controls,

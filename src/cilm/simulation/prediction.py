@@ -39,6 +39,11 @@ class Prediction(Outcomes, Printable):
             Also averted_mean, and chance_ended: that nobody is latent or infectious at the end.
             With a capacity, `backlog` is the most left waiting in any step. With costs, there are the median,
             low, high and mean of `cost`, and chance_best: that of being the cheapest, with ties shared.
+        groups: With `by`, a row for each scenario, column and group, and otherwise None. By the start, a group has
+            its `size`, its `recorded` cases and its `attack_rate`, the share of it that had been a case. With hidden
+            times, attack_rate_median, _low and _high count those not found too, and `undetected` are those still
+            latent or infectious. `observed` is what the record counts in the window, if it covers it. The rest are
+            as in `totals`, each with a mean too. In every simulation, a column's groups add up to the total.
         controls: The measures of each scenario but the baseline, as they were given.
         response: Those measures of the model's response that are in force at any of the steps. The baseline carries
             them on, and each scenario is a change to them. All culls, vaccinations and costs include theirs.

@@ -45,12 +45,20 @@ def hidden_risk_table(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
     risk = tally.infections / len(tally.incidence)
     if fit.choice:  # A rival model has other histories, in which fewer may have been infected already.
         risk = np.minimum(risk, 1 - already)
+    already = already[outbreak.farms.latest_flock(window.first - 1)]
     return _risk_table(outbreak, at_risk, risk, infected_already=already)
 
 
 def _risk_table(outbreak: Outbreak, at_risk: Bools, risk: Floats, **more: np.ndarray) -> pd.DataFrame:
+    """A row for each farm. `at_risk` and `risk` are by individual, and any `more` columns by farm.
+
+    A tally counts only the first of a farm's flocks to be infected, so the farm's risk is the sum of theirs.
+    """
+    farms = outbreak.farms
+    risk = np.minimum(farms.total(np.where(at_risk, risk, 0.0)), 1.0)
+    at_risk = farms.any(at_risk)
     columns = {"at_risk": at_risk, "risk": np.where(at_risk, risk, np.nan), **more}
-    return individuals_table(outbreak, columns)
+    return individuals_table(outbreak.by_farm, columns)
 
 
 def individuals_table(outbreak: Outbreak, columns: dict[str, np.ndarray]) -> pd.DataFrame:

@@ -32,6 +32,7 @@ from cilm.runtime.files import PathLike
 from cilm.runtime.notices import Notice
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control.scenarios import Scenarios
+from cilm.simulation.groups import read_groups
 from cilm.workflows.choosing import check_holdout
 from cilm.workflows.repairs import check_fittable, repair, with_closed_days
 from cilm.workflows.report import check_report_options
@@ -152,6 +153,7 @@ def make_plan(asked: AnalysisArguments) -> Plan:
         repairs=tuple(about_closed_days),
     )
     check_report_options(asked, plan.names)
+    read_groups(outbreak, asked.by)  # this raises any fault in those columns
     _check_scenarios(asked, model, scored, hidden=hidden or bool(plan.why_hidden))
     check_folder(asked.out, plan.names)
     return plan.repaired()

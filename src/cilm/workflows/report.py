@@ -6,7 +6,9 @@ from dataclasses import KW_ONLY, dataclass, replace
 import pandas as pd
 
 from cilm.attribution.attribute import attribute
+from cilm.attribution.between_groups import sources_by_group
 from cilm.attribution.pace import pace
+from cilm.attribution.spillover import spillover
 from cilm.attribution.undetected import find_undetected
 from cilm.data.exactness import advises_hidden_times, reading_warnings
 from cilm.data.host import read_host
@@ -31,6 +33,7 @@ from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
+from cilm.simulation.groups import as_names, read_groups
 from cilm.simulation.predict import Prediction, predict
 from cilm.simulation.trend import Trend
 from cilm.workflows import scenarios
@@ -103,6 +106,7 @@ def gather(
     """
     _check_one_outbreak(fits)
     check_report_options(options, fits)
+    groups = read_groups(next(iter(fits.values())).outbreak, options.by)
     why_unranked = None
     if comparison is None:
         comparison = compare_if_possible(fits, holdout=False, seed=seed)
@@ -115,7 +119,7 @@ def gather(
     simulations = options.simulations or scenarios.default_simulations(fit.outbreak)
     steps = options.steps or scenarios.default_steps(fit.window)
     forecast = _forecast(fit, options, steps, simulations, seed)
-    check = predict(fit, simulations=simulations, seed=seed)
+    check = predict(fit, simulations=simulations, by=options.by, seed=seed)
     attribution = attribute(fit)
     backtest, about_track_record = track(fit, options.origins, steps, simulations, seed)
 
@@ -149,6 +153,9 @@ def gather(
         warnings=warnings,
         asides=asides,
         illustrative=options.controls is None,
+        by=as_names(options.by),
+        group_sources=None if groups is None else sources_by_group(fit, groups, attribution.n_draws, seed),
+        spillover=spillover(fit),
     )
 
 
@@ -170,7 +177,9 @@ def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, se
     controls = options.controls
     if controls is None:
         controls = scenarios.default_controls(fit.outbreak, fit.model, fit.window.last + 1)
-    forecast = predict(fit, steps, simulations=simulations, controls=controls, costs=options.costs, seed=seed)
+    forecast = predict(
+        fit, steps, simulations=simulations, controls=controls, costs=options.costs, by=options.by, seed=seed
+    )
     # Whether the outbreak is said to grow must not depend on how far the user asked to look.
     trend_steps = Trend.length(len(fit.window.steps))
     if steps < trend_steps:

@@ -9,7 +9,7 @@ from cilm.evaluation import quantities
 from cilm.evaluation.covariate_effects import covariate_effects
 from cilm.evaluation.estimate import Estimate
 from cilm.inference.result import Fit
-from cilm.model.drift import DRIFT
+from cilm.model.drift import WALKS
 
 
 class CovariateVerdict(NamedTuple):
@@ -71,7 +71,7 @@ def judge_effects(fits: Mapping[str, Fit]) -> EffectsVerdict:
             covariates[name] = _judge_covariates(table)
             terms_seen |= terms
         for parameter in fit.posterior.bound.layout.groups:
-            if parameter != DRIFT:
+            if parameter not in WALKS:
                 model_of_parameter.setdefault(parameter, name)
         if alarm is None and fit.model.alarm:
             alarm = _judge_alarm(name, fit)

@@ -30,13 +30,13 @@ class Outlook(Enum):
 
 
 class OutlookVerdict(NamedTuple):
-    """How many cases there have been, and how many more to expect with no added control."""
+    """How many cases there have been, and how many more to expect in the baseline."""
 
     answer: Outlook
     n_new: Estimate
     """The infections over the whole forecast, whether found or not."""
     n_recorded: int
-    """The cases that were recorded by the window's end."""
+    """Those who were recorded as cases by the window's end. A farm counts once, however often it was one."""
 
 
 def judge_outlook(fit: Fit, forecast: Prediction, growth: Growth, is_distorted: bool) -> OutlookVerdict:
@@ -52,7 +52,8 @@ def judge_outlook(fit: Fit, forecast: Prediction, growth: Growth, is_distorted: 
         answer = Outlook.PROBABLY_NONE
     else:
         answer = Outlook.NONE
-    return OutlookVerdict(answer, n_new, n_recorded=int((case_steps(fit) <= fit.window.last).sum()))
+    was_a_case = fit.outbreak.farms.any(case_steps(fit) <= fit.window.last)
+    return OutlookVerdict(answer, n_new, n_recorded=int(was_a_case.sum()))
 
 
 class RiskVerdict(NamedTuple):
@@ -87,6 +88,8 @@ class Priority(Enum):
     WATCH_AT_RISK = auto()
     """Nobody is suspected, so those whom the forecast infects most often come first."""
     ONLY_SLIGHT_RISKS = auto()
+    ONLY_NEW_STOCK = auto()
+    """All but slight risks are to farms that are empty now, and are due to be restocked."""
     NO_RISK = auto()
     WITHHELD = auto()
     """The record is distorted, so each individual's chance would mislead."""
@@ -104,20 +107,28 @@ class PriorityVerdict(NamedTuple):
 
 
 def judge_priority(
-    forecast: Prediction, undetected: Undetected | None, unfound: UndetectedVerdict | None, is_distorted: bool
+    fit: Fit,
+    forecast: Prediction,
+    undetected: Undetected | None,
+    unfound: UndetectedVerdict | None,
+    is_distorted: bool,
 ) -> PriorityVerdict:
-    """Those who may be infected already come before those who may be infected next."""
+    """Those who may be infected already come before those who may be infected next. No empty farm is named."""
     if is_distorted:
         return PriorityVerdict(Priority.WITHHELD)
     if undetected is not None and unfound is not None and unfound.has_suspects:
         top = undetected.ranked.head(N_NAMED)
         answer = Priority.VISIT_SUSPECTS if unfound.can_be_found else Priority.WATCH_SUSPECTS
         return PriorityVerdict(answer, tuple(top["id"]), tuple(top["infected_now"]))
-    top = forecast.highest_risks(N_NAMED)
-    if top.empty:
+    ranked = forecast.highest_risks(len(forecast.risk))
+    if ranked.empty:
         return PriorityVerdict(Priority.NO_RISK)
-    highest = top["risk"].iloc[0]
-    if highest < SLIGHT:
+    if ranked["risk"].iloc[0] < SLIGHT:
         return PriorityVerdict(Priority.ONLY_SLIGHT_RISKS)
-    n_tied = int((forecast.risk["risk"] == highest).sum())
+    if (outbreak := fit.outbreak).flocks is not None:
+        ranked = ranked[ranked["id"].isin(outbreak.ids[outbreak.is_there(fit.window.last)])]
+        if not (ranked["risk"] >= SLIGHT).any():
+            return PriorityVerdict(Priority.ONLY_NEW_STOCK)
+    top = ranked.head(N_NAMED)
+    n_tied = int((ranked["risk"] == top["risk"].iloc[0]).sum())
     return PriorityVerdict(Priority.WATCH_AT_RISK, tuple(top["id"]), tuple(top["risk"]), n_tied)

@@ -10,7 +10,7 @@ import numpy as np
 from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.estimate import Estimate
-from cilm.evaluation.quantities import is_only_prior
+from cilm.evaluation.quantities import average_delay, is_only_prior
 from cilm.evaluation.verdicts.check import gaps_in_record
 from cilm.inference.distortions import Distortion
 from cilm.inference.result import Fit
@@ -156,8 +156,7 @@ def _steps_to_show(fit: Fit) -> int:
     """A change in transmission takes a latent period and a delay to reach the detections."""
     if fit.model.delay is None:
         return 0
-    delay = np.median(fit.draws["delay.mean"]) if "delay.mean" in fit.draws else fit.fixed["delay.mean"]
-    return round(delay + (fit.outbreak.latent or 0))
+    return round(np.median(average_delay(fit)) + (fit.outbreak.latent or 0))
 
 
 def shortfall_of_record(bound: BoundModel) -> Shortfall | None:

@@ -34,10 +34,12 @@ class PaceVerdict(NamedTuple):
     """The answer to "Has the pace changed?"."""
 
     change: Estimate | None
-    """The last level as a multiple of the level `n_steps` earlier. None if the record cannot show it."""
+    """The last level as a multiple of the level `n_steps` earlier. None if the model holds it still."""
     n_steps: int
     reproduction: Estimate | None
     """The reproduction number at the window's end, if it is known."""
+    is_withheld: bool = False
+    """Whether the record cannot show either."""
 
     @property
     def change_side(self) -> Side:
@@ -49,14 +51,16 @@ class PaceVerdict(NamedTuple):
 
 
 def judge_pace(fit: Fit, table: pd.DataFrame | None, growth: Growth) -> PaceVerdict | None:
-    """Sum up the `table` of a fit's pace. None if its level cannot change."""
+    """Sum up the `table` of a fit's pace. None if there is none."""
     if table is None or len(table) < 2:
         return None
     n_steps = min(_RECENT, len(table) - 1)
     if growth in (Growth.TOO_EARLY, Growth.RECORD_MISLEADS):
-        return PaceVerdict(change=None, n_steps=n_steps, reproduction=None)
-    logs = log_levels(fit)
-    change = Band.of(np.exp(logs[:, -1] - logs[:, -1 - n_steps])).estimate()
+        return PaceVerdict(change=None, n_steps=n_steps, reproduction=None, is_withheld=True)
+    change = None
+    if "level_median" in table:
+        logs = log_levels(fit)
+        change = Band.of(np.exp(logs[:, -1] - logs[:, -1 - n_steps])).estimate()
     last = table.iloc[-1]
     reproduction = Estimate(last["r_median"], last["r_low"], last["r_high"])
     return PaceVerdict(change, n_steps, None if np.isnan(reproduction.median) else reproduction)

@@ -42,6 +42,7 @@ class ScenarioVerdict(NamedTuple):
     against: str = BASELINE
     """By cost, the scenario that the best is most usefully set against."""
     culls_exceed_averted: bool = False
+    """Whether the best scenario's culls, beyond any in the baseline, outnumber the cases that it averts."""
     is_unpriced: bool = False
     """Whether some of the best scenario's measures count as free."""
     horizon_is_short: bool = False
@@ -83,11 +84,12 @@ def _by_cases(forecast: Prediction) -> ScenarioVerdict:
         return ScenarioVerdict(Action.NONE_HELPS)
     if averted.median <= 0:
         return ScenarioVerdict(Action.GUARDS_AGAINST_FLARE_UP, best)
+    culls = forecast.totals["culls_median"]
     return ScenarioVerdict(
         Action.AVERTS_MOST,
         best,
         alike=tuple(name for name in others if means[name] >= means[best] * (1 - _ALIKE)),
-        culls_exceed_averted=bool(forecast.totals.at[best, "culls_median"] > averted.median),
+        culls_exceed_averted=bool(culls[best] - culls[BASELINE] > averted.median),
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cilm.attribution.undetected import FOUND, NOT_FOUND, Undetected
+from cilm.attribution.undetected import EMPTY, NOT_FOUND, Undetected
 from cilm.evaluation.estimate import Estimate
 from cilm.inference.result import Fit
 
@@ -50,7 +50,9 @@ class UndetectedVerdict(NamedTuple):
     n_infected: Estimate
     """How many of them are latent or infectious then."""
     n_candidates: int
-    """How many were neither found nor removed."""
+    """How many were neither found nor removed. Under clean restocking, that leaves out the empty."""
+    n_empty: int
+    """How many were neither found nor removed, and were not there to be visited."""
     n_found: int
     assumption: Assumption | None
     has_suspects: bool
@@ -66,10 +68,12 @@ def judge_undetected(fit: Fit, undetected: Undetected) -> UndetectedVerdict:
     """Sum up the tables of who is infected and has not been found."""
     ranked = undetected.ranked
     status = undetected.individuals["status"]
-    n_candidates = int((status == NOT_FOUND).sum())
+    n_empty = int((status == EMPTY).sum())
+    # Unless restocking is clean, one that is away can be infected all the same.
+    n_candidates = int((status == NOT_FOUND).sum()) + (n_empty if fit.outbreak.flocks is None else 0)
     if not n_candidates:
         answer = Presence.ALL_ACCOUNTED_FOR
-    elif ranked.empty:
+    elif not (undetected.individuals["infected_now"] > 0).any():
         answer = Presence.NONE_SAMPLED
     else:
         answer = Presence.SOME
@@ -81,7 +85,8 @@ def judge_undetected(fit: Fit, undetected: Undetected) -> UndetectedVerdict:
         answer=answer,
         n_infected=Estimate(*undetected.counts.loc["now"]),
         n_candidates=n_candidates,
-        n_found=int((status == FOUND).sum()),
+        n_empty=n_empty,
+        n_found=int((fit.outbreak.found <= fit.window.last).sum()),
         assumption=_assumption(fit),
         has_suspects=bool((ranked["infected_now"] >= SLIGHT).any()),
         can_be_found=bool(ranked["findable"].any()),

@@ -5,7 +5,9 @@ from functools import cached_property
 import pandas as pd
 
 from cilm.attribution.attribution import Attribution
+from cilm.attribution.spillover import Spillover
 from cilm.attribution.undetected import Undetected
+from cilm.evaluation.quantities import is_only_prior
 from cilm.evaluation.track_record import Backtest
 from cilm.evaluation.verdicts.check import CheckVerdict, judge_check
 from cilm.evaluation.verdicts.effects import EffectsVerdict, judge_effects
@@ -17,12 +19,16 @@ from cilm.evaluation.verdicts.forecast import (
     judge_priority,
     judge_risk,
 )
+from cilm.evaluation.verdicts.groups import ColumnVerdict, judge_groups_by
 from cilm.evaluation.verdicts.growth import GrowthVerdict, judge_growth
 from cilm.evaluation.verdicts.models import Models
 from cilm.evaluation.verdicts.pace import PaceVerdict, judge_pace
+from cilm.evaluation.verdicts.record import RecordVerdict, judge_record
+from cilm.evaluation.verdicts.response import ResponseVerdict, judge_response
 from cilm.evaluation.verdicts.scenarios import ScenarioVerdict, judge_scenarios
 from cilm.evaluation.verdicts.search import SearchVerdict, judge_search, untried_columns
 from cilm.evaluation.verdicts.sources import SourcesVerdict, judge_sources
+from cilm.evaluation.verdicts.spillover import SpilloverVerdict, judge_spillover
 from cilm.evaluation.verdicts.spread import SpreadVerdict, judge_spread
 from cilm.evaluation.verdicts.track import TrackVerdict
 from cilm.evaluation.verdicts.trust import TrustVerdict, judge_trust
@@ -48,6 +54,8 @@ class Verdicts:
         attribution: Attribution,
         undetected: Undetected | None,
         pace: pd.DataFrame | None,
+        spillover: Spillover | None,
+        group_sources: pd.DataFrame | None,
         backtest: Backtest | None,
         n_warnings: int,
     ) -> None:
@@ -58,6 +66,8 @@ class Verdicts:
         self._attribution = attribution
         self._undetected = undetected
         self._pace = pace
+        self._spillover = spillover
+        self._group_sources = group_sources
         self._backtest = backtest
         self._n_warnings = n_warnings
 
@@ -80,7 +90,9 @@ class Verdicts:
 
     @cached_property
     def priority(self) -> PriorityVerdict:
-        return judge_priority(self._forecast, self._undetected, self.undetected, bool(self.distortions))
+        return judge_priority(
+            self._fit, self._forecast, self._undetected, self.undetected, bool(self.distortions)
+        )
 
     @cached_property
     def scenarios(self) -> ScenarioVerdict:
@@ -117,6 +129,27 @@ class Verdicts:
     @cached_property
     def pace(self) -> PaceVerdict | None:
         return judge_pace(self._fit, self._pace, self.growth.answer)
+
+    @cached_property
+    def response(self) -> ResponseVerdict | None:
+        return judge_response(self._fit)
+
+    @cached_property
+    def spillover(self) -> SpilloverVerdict | None:
+        if self._spillover is None:
+            return None
+        return judge_spillover(self._spillover, self.growth, is_only_prior(self._fit, ["epsilon"]))
+
+    @cached_property
+    def record(self) -> RecordVerdict:
+        return judge_record(self._fit)
+
+    @cached_property
+    def by_group(self) -> list[ColumnVerdict]:
+        """One for each column that the results are broken down by."""
+        if self._group_sources is None:
+            return []
+        return judge_groups_by(self._fit, self._check, self._forecast, self._group_sources)
 
     @cached_property
     def spread(self) -> SpreadVerdict:

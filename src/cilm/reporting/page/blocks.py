@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from cilm.data.outbreak import Outbreak
+from cilm.reporting.by_farm import places_of
 from cilm.reporting.plots.style import render
 
 _PIXELS_PER_INCH = 96
@@ -57,7 +58,7 @@ class PageTable:
             positions = listed[["x", "y"]].to_numpy()
         else:
             axes = list(location.names)
-            positions = location.given[pd.Index(outbreak.ids).get_indexer(listed["id"])]
+            positions = location.given[places_of(outbreak, listed["id"])]
         rows = [[*row, f"{x:.8g}", f"{y:.8g}"] for row, (x, y) in zip(self.rows, positions, strict=True)]
         return replace(self, header=[*self.header, *axes], rows=rows)
 

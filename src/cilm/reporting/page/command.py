@@ -28,6 +28,8 @@ def python_call(results: Results, fit_files: Mapping[str, str]) -> str:
         arguments.append(f"comparison={comparison}")
     if forecast.costs is not None:
         arguments.append(f"costs={dict(forecast.costs)!r}")
+    if results.by:
+        arguments.append(f"by={list(results.by)!r}")
     arguments.append(f"seed={results.seed}")
     lines.append(f"cilm.report({', '.join(arguments)})")
     return "\n".join(lines)

@@ -7,8 +7,11 @@ from cilm.reporting.page.answers import (
     durations,
     effects,
     forecast,
+    groups,
     growth,
     models,
+    record,
+    response,
     scenarios,
     spread,
     trust,
@@ -45,8 +48,14 @@ _QUESTIONS = (
         in_paragraphs=True,
         about_today=True,
     ),
+    _Question("What has the response done?", response.what_response_did, "response", in_paragraphs=True),
+    _Question("Has spillover ended?", response.has_spillover_ended, "spillover"),
+    _Question("How do the groups differ?", groups.by_group, "groups", in_paragraphs=True, about_today=True),
     _Question(
         "What was learned, and what was assumed?", durations.what_was_learned, "durations", in_paragraphs=True
+    ),
+    _Question(
+        "What does the model make of the record?", record.how_record_was_read, "outbreak", in_paragraphs=True
     ),
     _Question("How far does it spread?", spread.how_far, "spread"),
     _Question("What happens next?", forecast.what_happens_next, "forecast", about_today=True),

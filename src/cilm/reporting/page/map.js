@@ -15,12 +15,13 @@
   const REACH = 14; // pixels within which the pointer picks a host
   const MOST_FANNED = 30; // A larger group at one position is packed into the room that this many take.
   const TURN = 2 * Math.PI;
-  const COLOURS = { case: "#0b3c8c", past: "#86a9d6", other: "#b9bec4", removed: "#70767d", unfound: "#8e1fa8" };
+  const COLOURS = { case: "#0b3c8c", past: "#86a9d6", other: "#b9bec4", empty: "#ead9bd", removed: "#70767d", unfound: "#8e1fa8" };
   const HEAT = ["#ffe9a0", "#fed976", "#feb24c", "#fd8d3c", "#fc4e2a", "#e31a1c", "#bd0026"];
 
   const everyone = ids.map((_, i) => i);
   const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
   const extent = [largest(xs), largest(ys)];
+  const empty = new Set(data.empty);
   const linkTo = new Map(targets.map((target, link) => [target, link]));
   // Those whose value in a layer is above 0, lowest first, so that the highest are drawn on top.
   const rising = (layer) =>
@@ -138,7 +139,8 @@
     }
     const isCase = (i) => happened(data.case, i);
     eachInView(everyone, (x, y, i) => {
-      if (isCase(i) || !happened(data.removed, i)) return dot(x, y, 0.7 * radius, COLOURS.other);
+      const colour = empty.has(i) && slider.valueAsNumber === data.now ? COLOURS.empty : COLOURS.other;
+      if (isCase(i) || !happened(data.removed, i)) return dot(x, y, 0.7 * radius, colour);
       line(COLOURS.removed, [x - radius, y - radius], [x + radius, y + radius]);
       line(COLOURS.removed, [x - radius, y + radius], [x + radius, y - radius]);
     });
@@ -206,6 +208,7 @@
       keys.push(keyFor(swatch(COLOURS.past, "square"), `Case, ${words.removed.toLowerCase()}`));
     }
     if (some((i) => !happened(data.case, i) && happened(data.removed, i))) keys.push(keyFor("× Other removal"));
+    if (empty.size && stop === data.now) keys.push(keyFor(swatch(COLOURS.empty), "Empty"));
     keys.push(keyFor(swatch(COLOURS.other), "Other"));
     if (isOn("risk") && isForeseen()) {
       const ramp = swatch(`linear-gradient(to right, ${HEAT})`, "ramp");
@@ -230,6 +233,7 @@
     const when = (stop) => data.times[stop] + (stop > data.now ? ", after the window" : "");
     const lines = [data.case[i] === ABSENT ? words.other : `${words.case}: ${when(data.case[i])}`];
     if (data.removed[i] !== ABSENT) lines.push(`${words.removed}: ${when(data.removed[i])}`);
+    if (empty.has(i)) lines.push(words.empty);
     for (const [layer, title] of [[undetected, words.undetected], [risk, words.risk], [clusters, clusters?.title]]) {
       if (layer && layer.of[i] !== ABSENT) lines.push(`${title}: ${layer.labels[layer.of[i]]}`);
     }

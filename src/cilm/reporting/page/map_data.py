@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from cilm.attribution.undetected import NOT_FOUND
 from cilm.clustering.partition import centroids
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.quantities import case_steps
 from cilm.evaluation.thinning import thinned
 from cilm.reporting import wording
+from cilm.reporting.by_farm import farm_numbers, preferring
 from cilm.reporting.plots import style
 from cilm.reporting.plots.outbreak_plots import cluster_symbols
 from cilm.reporting.results import Results
@@ -46,13 +45,18 @@ def map_data(results: Results) -> dict[str, Any] | None:
     outbreak = results.outbreak
     if outbreak.positions is None:
         return None
-    positions = outbreak.coordinates("A map")
-    ids = pd.Index(outbreak.ids)
+    positions, now = outbreak.coordinates("A map"), results.fit.window.last
+    # A farm is drawn once: as its last flock to be a case, or else as that of today.
+    cases = case_steps(results.fit)
+    flocks = preferring(
+        outbreak, preferring(outbreak, outbreak.farms.latest_flock(now), cases > now), cases <= now
+    )
     risk = results.forecast.risk["risk"].to_numpy(float)
-    undetected = _chance_undetected(results, ids)
+    undetected = _chance_undetected(results)
     links = results.attribution.likely_links
-    link_ends = np.array([ids.get_indexer(links["source"]), ids.get_indexer(links["id"])])
-    who = _choose_drawn(outbreak.ids, case_steps(results.fit), [risk, undetected], link_ends)
+    link_ends = np.array([farm_numbers(outbreak, links[end]) for end in ("source", "id")])
+    farms = _choose_drawn(outbreak.ids[flocks], cases[flocks], [risk, undetected], link_ends)
+    who = flocks[farms]
     grid = _Grid(positions)
     return {
         "ids": list(map(str, outbreak.ids[who])),
@@ -60,14 +64,22 @@ def map_data(results: Results) -> dict[str, Any] | None:
         "cell": grid.cell,
         **_own_coordinates(outbreak, who),
         **_timeline(results, who),
-        "risk": _coded(risk[who], results.forecast.describe_chance),
-        "undetected": _coded(undetected[who], wording.chance),
+        "risk": _coded(risk[farms], results.forecast.describe_chance),
+        "undetected": _coded(undetected[farms], wording.chance),
         "clusters": _clusters(results, who),
-        "links": _links(link_ends, links["probability"].to_numpy(), who, len(outbreak)),
+        "links": _links(link_ends, links["probability"].to_numpy(), farms, len(flocks)),
+        "empty": _empty(outbreak, now, farms),
         "panels": _panels(outbreak, grid),
         "thinned": _about_thinning(len(who), outbreak),
         "words": _words(results),
     }
+
+
+def _empty(outbreak: Outbreak, now: int, farms: Ints) -> list[int]:
+    """Under clean restocking, the places among the drawn `farms` of those that have no stock now."""
+    if outbreak.flocks is None:
+        return []
+    return np.flatnonzero(~outbreak.farms.any(outbreak.is_there(now))[farms]).tolist()
 
 
 def _own_coordinates(outbreak: Outbreak, who: Ints) -> dict[str, Any]:
@@ -120,17 +132,17 @@ def _words(results: Results) -> dict[str, str]:
         "other": "Not found to be a case" if hidden else "Not infected",
         "risk": f"Chance of {'a new infection' if hidden else 'infection'}, {ahead}",
         "undetected": f"Chance of being infected and not found, {now}",
+        "empty": f"Empty, {now}",
         "one": outbreak.words.one.capitalize(),
     }
 
 
-def _chance_undetected(results: Results, ids: pd.Index) -> Floats:
-    """Each individual's chance of being infected now. It is NaN for the found and the removed, and with known times."""
-    chances = np.full(len(ids), np.nan)
+def _chance_undetected(results: Results) -> Floats:
+    """Each farm's chance of being infected now. It is NaN for the found and the removed, and with known times."""
+    chances = np.full(results.outbreak.farms.size, np.nan)
     if results.undetected is not None:
         table = results.undetected.individuals
-        table = table[table["status"] == NOT_FOUND]
-        chances[ids.get_indexer(table["id"])] = table["infected_now"]
+        chances[farm_numbers(results.outbreak, table["id"])] = table["infected_now"]
     return chances
 
 
@@ -156,10 +168,10 @@ def _choose_drawn(ids: np.ndarray, cases: Floats, chances: list[Floats], link_en
 
 
 def _about_thinning(n_drawn: int, outbreak: Outbreak) -> str:
-    if n_drawn == len(outbreak):
+    if n_drawn == outbreak.farms.size:
         return ""
     return (
-        f"The map is thinned: it draws {n_drawn:,} of the {outbreak.words.counted(len(outbreak))}. It "
+        f"The map is thinned: it draws {n_drawn:,} of the {outbreak.words.counted(outbreak.farms.size)}. It "
         "keeps the highest chances, and a random sample of the cases, the links and the rest, so it does not show "
         "their true proportions. risk.csv lists all."
     )

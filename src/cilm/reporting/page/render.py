@@ -32,8 +32,10 @@ from cilm.reporting.page.sections.estimates import (
     spread_section,
     traces_section,
 )
+from cilm.reporting.page.sections.groups import groups_section
 from cilm.reporting.page.sections.outbreak import clusters_section, outbreak_section
 from cilm.reporting.page.sections.predictions import check_section, forecast_section, risk_section
+from cilm.reporting.page.sections.response import response_section, spillover_section
 from cilm.reporting.page.sections.scenarios import control_section
 from cilm.reporting.page.sections.sources import sources_section
 from cilm.reporting.page.sections.track_record import track_section
@@ -52,6 +54,9 @@ TITLE = "Outbreak report"
 _SECTIONS = (
     forecast_section,
     undetected_section,
+    response_section,
+    spillover_section,
+    groups_section,
     risk_section,
     control_section,
     track_section,
@@ -94,7 +99,9 @@ class Report(Results, Printable):
         durations: With hidden times, the prior, the posterior and a verdict for each duration and each test's
             accuracy. Otherwise None.
         search: If a search chose a model, each option that it tried, with its log odds.
-        pace: If that fit's level of transmission changes, the level and the reproduction number at each step.
+        pace: If that fit's level of transmission changes, the level and the reproduction number at each step. With
+            a response and no such change, only the reproduction number.
+        group_sources: With `by`, who infected whom between the groups. Their totals are in `forecast.groups`.
         backtest: The track record, or None.
     """
 
@@ -218,7 +225,7 @@ def _summary(results: Results) -> str:
     if results.has_hidden_times:
         cases += " found"
     sentences = [
-        f"{cases} among {outbreak.words.counted(len(outbreak))}.",
+        f"{cases} among {outbreak.words.counted(outbreak.farms.size)}.",
         f"The fitted window, {wording.span(window, outbreak)}, holds {int(window.holds(steps).sum()):,} of them.",
     ]
     if (populations := outbreak.populations) is not None:

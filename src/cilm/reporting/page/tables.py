@@ -19,6 +19,7 @@ _CONTENTS = {
     "search.csv": "Each option that the search tried, with its log odds, which include any head start",
     "backtest.csv": "Forecasts from earlier origins, what happened, and their scores",
     "pace.csv": "The level of transmission and the reproduction number over time",
+    "spillover.csv": "The infections expected from outside at each step",
     "clusters.csv": "Each {one}'s cluster",
     "populations.csv": "Each separate population's size, its cases, and the mean of its forecast",
     "partitions.csv": "Estimates and WAIC under each sampled partition",
@@ -33,6 +34,8 @@ _CONTENTS = {
     "check.csv": "Simulated and recorded cases at each step of the window",
     "forecast.csv": "Forecast cases at each step, for each scenario",
     "scenarios.csv": "Each scenario's totals, with any costs",
+    "groups.csv": "Each group's cases so far and attack rate, and its totals in each scenario",
+    "group_sources.csv": "Who infected whom between the groups",
     "risk.csv": "Each {one}'s chance of infection within the forecast",
     "sources.csv": "Each case's most probable sources",
     "secondary.csv": "The expected number of cases caused by each case",
@@ -84,6 +87,9 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         **_about_hidden_times(results),
         "backtest.csv": None if results.backtest is None else results.backtest.table,
         "pace.csv": results.pace,
+        "spillover.csv": None if results.spillover is None else results.spillover.table,
+        "groups.csv": results.forecast.groups,
+        "group_sources.csv": results.group_sources,
         "populations.csv": by_population(results),
         "check.csv": results.check.curve,
         "forecast.csv": _stacked(results.forecast.curves, "scenario"),
@@ -150,14 +156,15 @@ def by_population(results: Results) -> pd.DataFrame | None:
     """For each separate population: its name, its size, its cases so far and the mean of its forecast."""
     if (populations := results.outbreak.populations) is None:
         return None
+    farms = results.outbreak.farms
     individuals = pd.DataFrame(
         {
             "individuals": 1,
-            "cases": case_steps(results.fit) <= results.fit.window.last,
+            "cases": farms.total((case_steps(results.fit) <= results.fit.window.last).astype(int)),
             "expected": results.forecast.risk["risk"],
         }
     )
-    table = individuals.groupby(populations.labels).sum()
+    table = individuals.groupby(populations.labels[farms.first_flock]).sum()
     table.insert(0, unused_name(populations.column, table.columns), populations.names)
     return table
 

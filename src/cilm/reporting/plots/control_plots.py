@@ -102,6 +102,10 @@ def _draw_total(ax: Axes, totals: pd.DataFrame, quantity: str, label: str, colou
     ax.plot(values, middle, marker=marker, ms=4, color=colour, label=label)
 
 
+def _in_baseline(prediction: Prediction) -> str:
+    return "as things stand" if prediction.has_response else "with nothing added"
+
+
 def draw_tradeoff(prediction: Prediction, name: str, words: Host, ax: Axes | None = None) -> Axes:
     """The new cases, culls and vaccinations along a control's range, in the given words for the host."""
     ax = style.given_or_new(ax)
@@ -111,7 +115,7 @@ def draw_tradeoff(prediction: Prediction, name: str, words: Host, ax: Axes | Non
         _draw_total(ax, totals, "culls", _culls_label(words), style.VERMILION, "s")
     if totals["vaccinated_high"].any():
         _draw_total(ax, totals, "vaccinated", words.vaccinate.done.capitalize(), style.GREEN, "^")
-    label = f"{prediction.case_noun.capitalize()}s with nothing added"
+    label = f"{prediction.case_noun.capitalize()}s {_in_baseline(prediction)}"
     ax.axhline(
         prediction.totals.at[BASELINE, "cases_median"],
         color=style.GREY,
@@ -136,7 +140,7 @@ def draw_costs(prediction: Prediction, name: str, words: Host, ax: Axes | None =
     ax.plot(
         totals["cost_mean"].idxmin(), totals["cost_mean"].min(), "o", ms=11, mfc="none", color=style.BLACK
     )
-    label = "Cost with nothing added"
+    label = f"Cost {_in_baseline(prediction)}"
     ax.axhline(
         prediction.totals.at[BASELINE, "cost_mean"], color=style.GREY, lw=0.8, ls="--", zorder=0, label=label
     )

@@ -31,6 +31,11 @@ def _ratios(ax: Axes, table: pd.DataFrame, labels: list[str], colours: list[str]
     return ax
 
 
+def ratio_name(table: pd.DataFrame) -> str:
+    """What the ratios in a table of `covariate_effects` are. One for the delay is of its mean, and not of a rate."""
+    return "Ratio" if (table["role"] == "delay").any() else "Rate ratio"
+
+
 def plot_covariates(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Each covariate's rate ratio, for the change in its label, with the others at their means."""
     table = covariate_effects(fit)
@@ -47,7 +52,7 @@ def plot_covariates(fit: Fit, *, ax: Axes | None = None) -> Axes:
         labels.append(f"{style.plain(row.term, 24)}, {style.plain(row.change, 24)}\n({role})")
     colours = [style.GREY if is_only_prior else style.BLUE for is_only_prior in table["prior_only"]]
     ax = style.given_or_new(ax, style.rows_size(len(table), 0.48))
-    return _ratios(ax, table, labels, colours, "Rate ratio")
+    return _ratios(ax, table, labels, colours, ratio_name(table))
 
 
 def _ratio_title(parameter: str, fit: Fit) -> str:
@@ -77,7 +82,7 @@ def plot_cluster_effects(fit: Fit, parameter: str = "alpha", *, ax: Axes | None 
     table = group_effects(fit, parameter)
     labels, _ = groups_of(fit, parameter)
     chart = PointMap(fit.outbreak, ax)
-    shown = thinned(np.arange(len(labels)))
+    shown = thinned(fit.outbreak.farms.first_flock)
     # The scale never shrinks below a factor of 2, or trivial differences would get strong colours.
     reach = max(float(np.exp(np.abs(np.log(table["ratio"])).max())), 2.0)
     ratios = table["ratio"].to_numpy()[labels[shown]]

@@ -11,18 +11,19 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from cilm.evaluation.comparison import Comparison
-from cilm.evaluation.learned import prior_quantiles
+from cilm.evaluation.learned import draws_like_prior, estimated_of_record, prior_quantiles
 from cilm.evaluation.quantities import Band, distance_range, no_kernel_error, pair_chance, single_parameters
 from cilm.evaluation.thinning import thinned
 from cilm.inference.diagnostics import UNDETECTED, monitored
 from cilm.inference.result import Fit
+from cilm.model.response.given import ISOLATION, ZONE_EFFECT
 from cilm.reporting.named_fits import Fits, by_name
 from cilm.reporting.plots import style
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.wording import decimal
 
-_MOST_ROWS = 12
+MOST_ROWS = 12
 """How many parameters a plot shows, unless they are named."""
 _MOST_TRACED = 1000
 """How many draws of each chain are drawn."""
@@ -108,7 +109,7 @@ def _centre_gaps(fit: Fit) -> Floats:
 def _chosen(fits: Sequence[Fit], parameters: Sequence[str] | str | None) -> list[str]:
     """The parameters that the user named, or else the first few of the fits' own."""
     if parameters is None:
-        return list(dict.fromkeys(name for fit in fits for name in single_parameters(fit)))[:_MOST_ROWS]
+        return list(dict.fromkeys(name for fit in fits for name in single_parameters(fit)))[:MOST_ROWS]
     known = list(dict.fromkeys(name for fit in fits for name in fit.draws))
     names = [parameters] if isinstance(parameters, str) else list(parameters)
     for name in names:
@@ -139,20 +140,37 @@ def plot_estimates(fits: Fits, parameters: Sequence[str] | None = None, *, ax: A
 
 def plot_durations(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """With hidden times: prior and posterior of each estimated duration and accuracy, with central intervals."""
-    priors = prior_quantiles(fit, (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS)
-    if not priors:
+    if not (names := estimated_of_record(fit)):
         raise InputError(
             "This fit estimates no duration, sensitivity or specificity.",
             "Fit with --delay or --uncertain latent.",
             code="no-durations",
             options={"delay": None, "uncertain": ["latent"]},
         )
+    return _draw_before_and_after(fit, names, ax)
+
+
+def plot_response(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """Prior and posterior of the cuts by zones and by isolation, where they were estimated."""
+    if not (names := [name for name in (ZONE_EFFECT, ISOLATION) if name in fit.draws]):
+        raise InputError(
+            "This fit estimates the effect of no zone and of no isolation.",
+            "Fit with --isolation estimate, or with zone_effect=estimate in --response.",
+            code="no-estimated-response",
+            options={"isolation": "estimate", "response": None},
+        )
+    return _draw_before_and_after(fit, names, ax)
+
+
+def _draw_before_and_after(fit: Fit, names: Sequence[str], ax: Axes | None) -> Axes:
+    priors = prior_quantiles(fit, (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS, names)
 
     def sample(values: Floats) -> _Sample:
         return _Sample(values, np.quantile(values, [0.025, 0.5, 0.975]))
 
     rows = {
-        name: {"Prior": sample(prior), "Posterior": sample(fit.draws[name])} for name, prior in priors.items()
+        name: {"Prior": sample(prior), "Posterior": sample(draws_like_prior(fit, name))}
+        for name, prior in priors.items()
     }
     return _draw_samples(rows, {"Prior": style.GREY, "Posterior": style.BLUE}, ax)
 

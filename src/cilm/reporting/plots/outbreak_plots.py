@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from cilm.clustering.partition import Partition, centroids
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.thinning import thinned
+from cilm.reporting.by_farm import preferring
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import PointMap, key
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -36,6 +37,10 @@ def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None =
     steps = outbreak.found if hidden else outbreak.infected
     infected = np.isfinite(steps)
     removed = np.isfinite(outbreak.removed)
+    # A farm is drawn once: as its last flock to be a case, or else to be removed.
+    is_drawn = np.zeros(len(outbreak), bool)
+    is_drawn[preferring(outbreak, preferring(outbreak, outbreak.farms.first_flock, removed), infected)] = True
+    infected &= is_drawn
     keys = []
 
     def draw_others(members: Bools, label: str, colour: str, marker: str, line_width: float) -> int:
@@ -46,9 +51,9 @@ def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None =
         return len(who)
 
     label = "Not found to be a case" if hidden else "Never infected"
-    shown = draw_others(~infected & ~removed, label, style.LIGHT_GREY, "o", line_width=0)
+    shown = draw_others(is_drawn & ~infected & ~removed, label, style.LIGHT_GREY, "o", line_width=0)
     label = "Removed, not found" if hidden else "Removed uninfected"
-    shown += draw_others(~infected & removed, label, style.GREY, "x", line_width=0.6)
+    shown += draw_others(is_drawn & ~infected & removed, label, style.GREY, "x", line_width=0.6)
     if len(cases := thinned(np.flatnonzero(infected))):
         cases = cases[np.argsort(-steps[cases], kind="stable")]  # the first cases lie on top
         times = outbreak.calendar.times(steps[cases])
@@ -107,7 +112,7 @@ def plot_clusters(partition: Partition, outbreak: Outbreak, *, ax: Axes | None =
     chart = PointMap(outbreak, ax)
     middles = centroids(chart.positions, partition.labels)
     colours, shapes = cluster_symbols(middles)
-    shown = thinned(np.arange(len(outbreak)))
+    shown = thinned(outbreak.farms.first_flock)
     labels = partition.labels[shown]
     for shape in np.unique(shapes[labels]):
         own = shapes[labels] == shape
@@ -150,7 +155,7 @@ def plot_certainty(partition: Partition, outbreak: Outbreak, *, ax: Axes | None 
             options={"clusters": None},
         )
     chart = PointMap(outbreak, ax)
-    shown = thinned(np.arange(len(outbreak)))
+    shown = thinned(outbreak.farms.first_flock)
     points = chart.draw(shown, 1.1, c=partition.certainty[shown], cmap=_VIRIDIS, vmin=0, vmax=1)
     chart.colour_bar(points, "Certainty of the cluster assignment")
     chart.note_thinning(len(shown))

@@ -34,12 +34,13 @@ class PointMap:
 
     def __init__(self, outbreak: Outbreak, ax: Axes | None) -> None:
         self.positions = outbreak.coordinates("A map")
+        self._n_points = outbreak.farms.size
         self._extent = np.ptp(self.positions, axis=0)
         width, height = self._extent
         # The figure's height follows the population's shape, within limits.
         fullness = float(np.clip(height / (0.8 * width), 0.35, 1.3)) if width else 1.0
         self.ax = given_or_new(ax, (MAP_SIZE[0], _MARGINS + (MAP_SIZE[1] - _MARGINS) * fullness))
-        self.area = float(np.clip(14_000 / min(len(outbreak), MOST_POINTS), 1.5, 36))
+        self.area = float(np.clip(14_000 / min(self._n_points, MOST_POINTS), 1.5, 36))
         # Pale points need an edge to be seen, but on a crowded map the edges would hide the colours.
         self.outline: dict[str, Any] = {
             "edgecolors": "#00000066",
@@ -105,8 +106,8 @@ class PointMap:
 
     def note_thinning(self, shown: int, how: str = "a random sample") -> None:
         """If only so many were drawn, say so, and how they were chosen."""
-        if shown < len(self.positions):
-            self.note(f"{shown:,} of {len(self.positions):,} shown: {how}")
+        if shown < self._n_points:
+            self.note(f"{shown:,} of {self._n_points:,} shown: {how}")
 
     def note(self, text: str) -> None:
         """Write a line of small print in the map's corner."""

@@ -55,10 +55,11 @@ def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = N
     highest = exposed[np.argsort(risk[exposed])[-MOST_POINTS // 10 :]]
     shown = np.union1d(thinned(exposed), highest)
     shown = shown[np.argsort(risk[shown], kind="stable")]  # the highest lie on top
-    chart.draw(gone, 0.7, color=style.GREY, marker="x", linewidths=0.5)
+    places = outbreak.farms.first_flock
+    chart.draw(places[gone], 0.7, color=style.GREY, marker="x", linewidths=0.5)
     # The square root spreads out the small risks that most individuals have.
     norm = PowerNorm(0.5, 0, risk[shown].max(initial=0) or 1)
-    points = chart.draw(shown, 1.3, c=risk[shown], cmap="YlOrRd", norm=norm, **chart.outline)
+    points = chart.draw(places[shown], 1.3, c=risk[shown], cmap="YlOrRd", norm=norm, **chart.outline)
     label = "Chance of a new infection" if prediction.has_hidden_times else "Chance of infection"
     chart.colour_bar(points, label).ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     if len(gone):

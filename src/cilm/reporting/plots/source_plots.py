@@ -1,15 +1,17 @@
-"""Plots of who infected whom."""
+"""Plots of who infected whom, and of infection from outside."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from cilm.attribution.attribute import Attribution
+from cilm.attribution.spillover import Spillover, spillover
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.thinning import MOST_POINTS, thinned
+from cilm.inference.result import Fit
+from cilm.reporting.by_farm import places_of
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import MOST_VECTOR_MARKS, PointMap, key
 from cilm.runtime.errors import InputError
@@ -23,8 +25,7 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
 
     A source at the case's own position gets a ring.
     """
-    ids = pd.Index(outbreak.ids)
-    cases = ids.get_indexer(attribution.sources["id"].unique())
+    cases = places_of(outbreak, attribution.sources["id"].unique())
     chart = PointMap(outbreak, ax)
     if (cases < 0).any():
         raise InputError(
@@ -36,19 +37,19 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
     at_home = links[links["distance"] == 0]
     links = links[links["distance"] != 0]
     shown = links.iloc[thinned(np.arange(len(links)), _MOST_ARROWS)]
-    others = thinned(np.setdiff1d(np.arange(len(outbreak)), cases))
+    others = thinned(np.setdiff1d(outbreak.farms.first_flock, cases))
     cases = thinned(cases, MOST_POINTS // 2)
     chart.draw(others, 0.5, color=style.LIGHT_GREY)
     chart.draw(cases, 0.8, color=style.SKY)
     keys = [key("Case in the window", style.SKY), key("Other", style.LIGHT_GREY)]
     if len(shown):
-        start, end = (chart.positions[ids.get_indexer(shown[column])] for column in ("source", "id"))
+        start, end = (chart.positions[places_of(outbreak, shown[column])] for column in ("source", "id"))
         chart.ax.quiver(
             *start.T, *(end - start).T, color=style.BLACK, rasterized=len(shown) > MOST_VECTOR_MARKS, **_ARROW
         )
         keys.append(Line2D([], [], color=style.BLACK, lw=1, label="From probable source"))
     if len(at_home):
-        ringed = thinned(ids.get_indexer(at_home["id"]))
+        ringed = thinned(places_of(outbreak, at_home["id"]))
         chart.draw(ringed, 2.5, facecolors="none", edgecolors=style.VERMILION, linewidths=0.8)
         keys.append(key("Probable source at the same position", style.VERMILION, markerfacecolor="none"))
     style.legend(chart.ax, 2 if len(at_home) else 3, keys)
@@ -57,6 +58,36 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
     else:
         chart.note_thinning(len(others) + len(cases), "a random sample of each kind")
     return chart.ax
+
+
+def plot_spillover(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The infections expected from outside at each step, for a model whose spark has a course of its own."""
+    if (course := spillover(fit)) is None:
+        raise InputError(
+            "This model's infection from outside has no course of its own.",
+            "Fit one with --spark constant and --spark-drift.",
+            code="no-spark-drift",
+            options={"spark": "constant", "spark_drift": True},
+        )
+    return draw_spillover(course, 0, ax)
+
+
+def draw_spillover(course: Spillover, unseen_steps: int, ax: Axes | None = None) -> Axes:
+    """As `plot_spillover`, with the last `unseen_steps` shaded."""
+    ax = style.given_or_new(ax)
+    table = course.table
+    times = table["time"].to_numpy()
+    ax.set_xlabel(style.time_axis(ax.xaxis, times))
+    style.draw_band(ax, times, table["median"], table["low"], table["high"], "Median")
+    if unseen_steps:
+        since = times[max(len(times) - 1 - unseen_steps, 0)]
+        ax.axvspan(
+            since, times[-1], color=style.LIGHT_GREY, alpha=0.35, lw=0, zorder=0, label="Too recent to show"
+        )
+    ax.set_ylabel(f"Infections from outside per {course.calendar.unit}")
+    style.start_at_zero(ax, least_top=0)
+    style.legend(ax, 3)
+    return ax
 
 
 def plot_secondary(attribution: Attribution, *, ax: Axes | None = None) -> Axes:

@@ -20,16 +20,16 @@ _MOST_NAMED = 6
 
 def plot_level(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The level of transmission at each step, as a multiple of its typical value."""
-    return draw_level(_pace(fit), ax)
+    return draw_level(_pace(fit, "level"), ax)
 
 
 def plot_reproduction(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The reproduction number at each step, for a model whose level changes."""
-    return draw_reproduction(_pace(fit), ax)
+    """The reproduction number at each step, for a model whose level changes or that has a response."""
+    return draw_reproduction(_pace(fit, "r"), ax)
 
 
-def _pace(fit: Fit) -> pd.DataFrame:
-    if (table := pace(fit)) is None:
+def _pace(fit: Fit, quantity: str) -> pd.DataFrame:
+    if (table := pace(fit)) is None or f"{quantity}_median" not in table:
         raise InputError(
             "This model's level of transmission does not change.",
             "Fit one with --drift.",

@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from cilm.attribution.undetected import FOUND, NOT_FOUND, REMOVED, Undetected
+from cilm.attribution.undetected import EMPTY, FOUND, NOT_FOUND, REMOVED, Undetected
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.thinning import MOST_POINTS, thinned
+from cilm.reporting.by_farm import places_of
 from cilm.reporting.plots import style
 from cilm.reporting.plots.points import PointMap, key
 from cilm.runtime.errors import InputError
@@ -53,7 +54,7 @@ def plot_undetected(undetected: Undetected, outbreak: Outbreak, *, ax: Axes | No
     """A map of the chance of being infected now, for those not found. The first ten to visit are ringed."""
     table = _checked(undetected).individuals
     chart = PointMap(outbreak, ax)
-    places = pd.Index(outbreak.ids).get_indexer(table["id"])
+    places = places_of(outbreak, table["id"])
     status = table["status"].to_numpy()
     if (places < 0).any():
         raise InputError(
@@ -64,6 +65,7 @@ def plot_undetected(undetected: Undetected, outbreak: Outbreak, *, ax: Axes | No
     keys = []
     drawn = 0
     for kind, label, colour, marker in (
+        (EMPTY, "Away" if outbreak.flocks is None else "Empty", style.LIGHT_GREY, "."),
         (REMOVED, "Removed", style.GREY, "x"),
         (FOUND, "Found", style.BLUE, "+"),
     ):
@@ -83,7 +85,7 @@ def plot_undetected(undetected: Undetected, outbreak: Outbreak, *, ax: Axes | No
         chart.draw(places[:n_first], max(4, 45 / chart.area), **ring)
         keys.append(key(f"First {n_first} on the list", style.BLACK, markerfacecolor="none"))
     if keys:
-        style.legend(chart.ax, 3, keys)
+        style.legend(chart.ax, 3 if len(keys) <= 3 else 2, keys)
     chart.note_thinning(drawn + len(rows), "the highest chances and a random sample")
     return chart.ax
 

@@ -10,7 +10,7 @@ from cilm.evaluation.estimate import Estimate
 from cilm.evaluation.inexact import count_turned_negative, describe_turned_negative
 from cilm.inference.result import Fit
 from cilm.model.observation import ACCURACIES
-from cilm.reporting import wording
+from cilm.reporting import model_wording, wording
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import decimal, interval, percent, roughly
@@ -23,10 +23,13 @@ _NAMES = {
 }
 
 
-def quantity_name(quantity: str) -> str:
+def quantity_name(quantity: str, fit: Fit) -> str:
     """A row of `Results.durations` in words, such as "mean latent period" for "latent.mean"."""
     stem, _, part = quantity.partition(".")
     name = _NAMES.get(stem, stem)
+    if quantity == "delay.mean" and fit.model.delay_covariates:
+        where = "the covariates' baseline" if learned.is_delay_at_baseline(fit) else "average covariates"
+        return f"mean {name} at {where}"
     if part == "mean":
         return f"mean {name}"
     return f"shape of the {name}" if part == "shape" else name
@@ -54,7 +57,7 @@ def what_was_learned(results: Results) -> Iterator[str]:
         if row.Index.endswith(".shape"):
             continue
         prior, posterior = prior_and_posterior(row)
-        name = quantity_name(row.Index)
+        name = quantity_name(row.Index, results.fit)
         value = amount(row.Index, posterior)
         if row.Index not in ACCURACIES:
             value = wording.many(value, results.outbreak.calendar.unit)
@@ -75,9 +78,10 @@ def what_was_learned(results: Results) -> Iterator[str]:
 def _other_assumptions(fit: Fit) -> Iterator[str]:
     clauses = []
     if fit.outbreak.period is None:
-        clauses.append("a case is infectious until its recorded removal, or else for good")
+        clauses.append(f"a case is infectious {model_wording.until_when(fit.outbreak)}")
     if fit.model.delay is not None:
-        clauses.append("every case is detected in the end, unless removed first")
+        gone = "removed" if fit.outbreak.flocks is None else "it is removed or its stock leaves"
+        clauses.append(f"every case is detected in the end, unless {gone} first")
     if clauses:
         yield f"The model assumes that {', and that '.join(clauses)}."
     if "sensitivity" in fit.draws and (count := count_turned_negative(fit.outbreak, fit.window)):

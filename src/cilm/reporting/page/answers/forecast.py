@@ -32,6 +32,8 @@ def how_many(results: Results) -> Iterator[str]:
             yield f"About {headline}" if verdict.n_new.is_uncertain else headline
     if verdict.answer in (Outlook.SOME, Outlook.PROBABLY_NONE) and verdict.n_new.is_uncertain:
         yield f"It could well be from {low:,.0f} to {high:,.0f}."
+    if results.forecast.has_response and verdict.answer is not Outlook.WITHHELD:
+        yield f"That is with {results.forecast.baseline_name}."
     yield _so_far(results)
 
 
@@ -69,6 +71,9 @@ def where_to_look(results: Results) -> Iterator[str]:
         case Priority.ONLY_SLIGHT_RISKS:
             yield "Nowhere in particular"
             yield f"No {words.one} has as much as a {SLIGHT:.0%} chance of infection in the forecast."
+        case Priority.ONLY_NEW_STOCK:
+            yield "Nowhere in particular, yet"
+            yield f"Only empty {words.many}, once restocked, have as much as a {SLIGHT:.0%} chance of infection."
         case Priority.WATCH_AT_RISK:
             yield f"Watch {named} first"
             yield (
@@ -99,8 +104,12 @@ def what_happens_next(results: Results) -> Iterator[str]:
             "or removed. That says nothing of anyone who is not listed."
         )
         return
-    drifts = any(fit.model.drift for fit in results.fit.forecasters)
-    assuming = "Allowing for the pace to change" if drifts else "If transmission stays as fitted"
+    if any(fit.model.drift for fit in results.fit.forecasters):
+        assuming = "Allowing for the pace to change"
+    elif any(fit.model.spark_drift for fit in results.fit.forecasters):
+        assuming = "If spread stays as fitted, and allowing for infection from outside to change"
+    else:
+        assuming = "If transmission stays as fitted"
     new = wording.many(wording.total(forecast, BASELINE, "cases", named=True), f"new {forecast.case_noun}")
     found_or_not = ", whether found or not" if forecast.has_hidden_times else ""
     yield (
@@ -110,6 +119,8 @@ def what_happens_next(results: Results) -> Iterator[str]:
     if forecast.foresees_records:
         when = "in that time" if forecast.surveyed_steps is None else "at the file's surveys in that time"
         yield f"Expect {predicted_record(forecast)} {when}, counting those who are infected already."
+    if forecast.has_response:
+        yield f"This is with {forecast.describe_baseline(results.outbreak.words)}."
     yield from forecast.assumptions
 
     n_recorded, n_steps, _ = forecast.coverage()
@@ -133,7 +144,10 @@ def who_is_at_risk(results: Results) -> Iterator[str]:
     if not verdict.n_at_risk:
         return
     at_risk = results.outbreak.words.counted(verdict.n_at_risk)
-    if forecast.has_hidden_times:
+    if results.outbreak.flocks is not None:
+        at_risk += " that have stock at risk in the forecast"
+        infected = "newly infected"
+    elif forecast.has_hidden_times:
         at_risk += " that may still be uninfected"
         infected = "newly infected"
     else:

@@ -73,10 +73,11 @@ def _grounds(verdict: GrowthVerdict, results: Results) -> Iterator[str]:
         new = Estimate(*trend.after).median
         yield f"Of the {left} left, about {new:,.0f} {'is' if round(new) == 1 else 'are'} infected in that time."
     if verdict.unseen_steps:
-        yield (
-            f"This leaves out any measure begun in the last {wording.steps(verdict.unseen_steps, outbreak)} or so, "
-            "which would not show yet."
-        )
+        lately = f"begun in the last {wording.steps(verdict.unseen_steps, outbreak)} or so, which would not show yet"
+        if forecast.has_response:
+            yield f"This counts {forecast.baseline_name}, but no other measure {lately}."
+        else:
+            yield f"This leaves out any measure {lately}."
 
 
 def _what_is_lacking(verdict: GrowthVerdict, unit: str) -> Iterator[str]:
@@ -119,16 +120,26 @@ def has_pace_changed(results: Results) -> Iterator[str]:
     """How the level of transmission has moved lately, and the reproduction number at the window's end."""
     if (verdict := results.verdicts.pace) is None:
         return
-    if verdict.change is None:
-        yield "This record cannot show that, for the reason given under “Is it growing?”."
+    if verdict.is_withheld:
+        yield wording.SEE_GROWTH
         return
-    yield (
-        f"Over the window's last {wording.steps(verdict.n_steps, results.outbreak)}, the level of transmission "
-        f"{_THE_LEVEL[verdict.change_side]}: it ended at {interval(*verdict.change, roughly)} times what it was."
-    )
+    has_response = results.verdicts.response is not None
+    if verdict.change is not None:
+        level = (
+            "the level of transmission, apart from the response,"
+            if has_response
+            else "the level of transmission"
+        )
+        yield (
+            f"Over the window's last {wording.steps(verdict.n_steps, results.outbreak)}, {level} "
+            f"{_THE_LEVEL[verdict.change_side]}: it ended at {interval(*verdict.change, roughly)} times what it was."
+        )
+    elif verdict.reproduction is not None:
+        yield "This model assumes that, apart from the response, the level of transmission does not change."
     if verdict.reproduction is not None:
         aside = ", leaving aside infection from outside" if SPARKS[results.fit.model.spark].outside else ""
-        yield f"At the end, the reproduction number was {interval(*verdict.reproduction, roughly)}."
+        under = " under the response" if has_response else ""
+        yield f"At the end, the reproduction number{under} was {interval(*verdict.reproduction, roughly)}."
         yield f"At that pace the outbreak {_THE_OUTBREAK[verdict.reproduction_side]}{aside}."
-    if results.has_hidden_times:
+    if results.has_hidden_times and verdict.change is not None:
         yield "The latest infections have not shown yet, so the last steps mostly carry earlier ones on."

@@ -8,7 +8,7 @@ from cilm.reporting import model_wording, wording
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
-from cilm.simulation.predict import BASELINE
+from cilm.simulation.predict import BASELINE, Prediction
 from cilm.simulation.tally import RECENT
 from cilm.text.wording import amount, counted
 
@@ -25,7 +25,9 @@ def more_control(results: Results) -> Iterator[str]:
     within_ranges = {
         name for each in forecast.ranges.values() for name in list(each.scenarios.values())[1:-1]
     }
-    yield f"With nothing added: {wording.many(total(forecast, BASELINE, 'cases'), f'new {noun}')}."
+    baseline = forecast.baseline_name if forecast.has_response else "nothing added"
+    outcomes = [wording.many(total(forecast, BASELINE, "cases"), f"new {noun}"), *_effort(results, BASELINE)]
+    yield f"With {baseline}: {listing(outcomes)}."
     for name in forecast.controls:
         if name not in within_ranges:
             outcomes = [wording.many(total(forecast, name, "cases"), noun), *_effort(results, name)]
@@ -45,13 +47,12 @@ def _measures(results: Results, name: str) -> str:
 def _effort(results: Results, name: str) -> list[str]:
     """Phrases for what a scenario takes: its culls, its vaccinations and its backlog."""
     forecast, words = results.forecast, results.outbreak.words
-    control = forecast.controls[name]
     parts = []
-    if control.cull_radius is not None:
+    if forecast.culls_in(name):
         parts.append(f"{total(forecast, name, 'culls')} {words.cull.done} in rings")
-    if control.vaccinate_radius is not None:
+    if forecast.vaccinates_in(name):
         parts.append(f"{total(forecast, name, 'vaccinated')} {words.vaccinate.done}")
-    if control.capacity is not None and forecast.totals.at[name, "backlog_high"]:
+    if "backlog_high" in forecast.totals and forecast.totals.at[name, "backlog_high"]:
         parts.append(f"a backlog of {total(forecast, name, 'backlog')} at its longest")
     return parts
 
@@ -85,20 +86,23 @@ def what_to_do(results: Results) -> Iterator[str]:
         case Action.COSTS_LEAST:
             yield from _costs_least(verdict, results, ahead)
     if results.illustrative and verdict.answer in _RANKED:
-        yield "These are only examples, with no limit on teams: give your own with --control."
+        unlimited = "" if results.forecast.queues_in(BASELINE) else ", with no limit on teams"
+        yield f"These are only examples{unlimited}: give your own with --control."
     if verdict.may_change:
         yield "So early, the comparison may well change."
 
 
-def _named(scenario: str) -> str:
-    return "adding nothing" if scenario == BASELINE else f"“{scenario}”"
+def _named(scenario: str, forecast: Prediction) -> str:
+    if scenario != BASELINE:
+        return f"“{scenario}”"
+    return forecast.baseline_name if forecast.has_response else "adding nothing"
 
 
 def _guards_against_flare_up(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iterator[str]:
     forecast = results.forecast
     guards = "guards best" if len(forecast.controls) > 1 else "guards"
     at_most = counted(int(Estimate.of_total(forecast, verdict.best, "averted").high), forecast.case_noun)
-    yield f"{_named(verdict.best)} {guards} against a flare-up"
+    yield f"{_named(verdict.best, forecast)} {guards} against a flare-up"
     yield f"{_measures(results, verdict.best)}."
     yield f"It more likely than not changes nothing in {ahead}, but could avert as many as {at_most}."
     yield "Costs are not counted."
@@ -107,23 +111,29 @@ def _guards_against_flare_up(verdict: ScenarioVerdict, results: Results, ahead: 
 def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iterator[str]:
     forecast, best = results.forecast, verdict.best
     if verdict.alike:
-        yield f"{_named(best)} is among those that avert most"
+        yield f"{_named(best, forecast)} is among those that avert most"
     elif len(forecast.controls) > 1:
-        yield f"{_named(best)} averts most, of {len(forecast.controls):,} tried"
+        yield f"{_named(best, forecast)} averts most, of {len(forecast.controls):,} tried"
     else:
-        yield f"{_named(best)} would help"
+        yield f"{_named(best, forecast)} would help"
     yield f"{_measures(results, best)}."
     averts = f"It averts {wording.many(total(forecast, best, 'averted'), forecast.case_noun)} in {ahead}"
+    if forecast.has_response:
+        averts += f", against {forecast.baseline_name}"
     effort = _effort(results, best)
-    yield f"{averts}, with {listing(effort)}." if effort else f"{averts}."
+    if effort and _effort(results, BASELINE):
+        yield f"{averts}. With that response's own work, there would be {listing(effort)}."
+    else:
+        yield f"{averts}, with {listing(effort)}." if effort else f"{averts}."
     if verdict.culls_exceed_averted:
+        the = "The extra" if forecast.culls_in(BASELINE) else "The"
         yield (
-            f"The {results.outbreak.words.cull.done} include some already infected, and outnumber the "
+            f"{the} {results.outbreak.words.cull.done} include some already infected, and outnumber the "
             f"{forecast.case_noun}s averted."
         )
     if verdict.alike:
         avert = "averts" if len(verdict.alike) == 1 else "avert"
-        yield f"{listing(map(_named, verdict.alike), 3)} {avert} about as many."
+        yield f"{listing((_named(name, forecast) for name in verdict.alike), 3)} {avert} about as many."
     yield "Costs are not counted: give --costs to weigh them."
 
 
@@ -131,9 +141,9 @@ def _costs_least(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
     forecast, best = results.forecast, verdict.best
     totals = forecast.totals
     if verdict.alike:
-        headline = f"{_named(best)} and {_named(verdict.against)} cost about the same"
+        headline = f"{_named(best, forecast)} and {_named(verdict.against, forecast)} cost about the same"
     else:
-        headline = f"{_named(best)} costs least"
+        headline = f"{_named(best, forecast)} costs least"
     period = f"Over {ahead}"
     if verdict.horizon_is_short:
         headline += f" over {ahead}"
@@ -142,8 +152,8 @@ def _costs_least(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
     if best != BASELINE:
         yield f"{_measures(results, best)}."
     yield (
-        f"{period}, {_named(best)} costs {amount(totals.at[best, 'cost_mean'])} on average, against "
-        f"{amount(totals.at[verdict.against, 'cost_mean'])} for {_named(verdict.against)}."
+        f"{period}, {_named(best, forecast)} costs {amount(totals.at[best, 'cost_mean'])} on average, against "
+        f"{amount(totals.at[verdict.against, 'cost_mean'])} for {_named(verdict.against, forecast)}."
     )
     yield (
         f"Its chance of being the cheapest of the {len(totals):,}, with ties shared, is "

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from cilm.evaluation.estimate import Estimate
 from cilm.evaluation.verdicts.spread import Reach
 from cilm.inference.result import Fit
+from cilm.model.response.given import banned_networks
 from cilm.reporting import model_wording, wording
 from cilm.reporting.results import Results
 from cilm.text.wording import counted, interval, percent
@@ -25,9 +26,12 @@ def how_far(results: Results) -> Iterator[str]:
             yield f"The data say almost nothing about spread through “{name}”: its estimate is only its prior."
         else:
             within = " within a cluster" if fit.partition else ""
+            unchecked = ", before any isolation" if fit.model.isolation else ""
+            if any(name in banned_networks(control, [*fit.model.networks]) for control in fit.model.response):
+                unchecked += ", unless it is banned"
             yield (
                 f"An average contact in “{name}”{within} by itself passes infection on with a chance of "
-                f"{interval(*chance, percent)} in one {fit.outbreak.calendar.unit}."
+                f"{interval(*chance, percent)} in one {fit.outbreak.calendar.unit}{unchecked}."
             )
 
 

@@ -6,6 +6,7 @@ from cilm.evaluation.inexact import describe_inexactness
 from cilm.evaluation.misfit import describe_empty_steps, describe_misfit
 from cilm.evaluation.verdicts.check import Match, WeakTest
 from cilm.evaluation.verdicts.trust import Doubt, Fault, Trust, TrustVerdict
+from cilm.reporting import wording
 from cilm.reporting.page.answers.forecast import predicted_record
 from cilm.reporting.results import Results
 from cilm.text.wording import counted
@@ -21,7 +22,7 @@ _FAULTS = {
     Fault.LATE_REPORTS: "The latest cases have not been reported yet, so the estimates for today run low.",
     Fault.SEEN_ONCE: "The model would take more sampling for more spread.",
     Fault.ONLY_CASES: "The file lists only cases. Unless none escaped, the model needs the uninfected too.",
-    Fault.NOT_CONVERGED: "The calculation has not settled, so another run could give other answers.",
+    Fault.NOT_CONVERGED: wording.UNSETTLED,
     Fault.GAPS: "The model does not allow for gaps in the record: {gaps}.",
     Fault.MISSES_WINDOW: "The model cannot reproduce the outbreak so far.",
     Fault.MISSES_LATER_RECORD: "The forecast misses what the file records for that time.",

@@ -18,7 +18,11 @@ _ASSUMPTIONS = {
     Assumption.TESTS_MISS_NONE: f"{_TESTS_MISS_NONE}.",
     Assumption.TESTS_MISS_NONE_FROM_ONSET: f"{_TESTS_MISS_NONE}, and if a new infection takes time to show, --cryptic.",
 }
-_NO_LONGER_INFECTED = {"removed": "removed", "recovered": "past their infectious period"}
+_NO_LONGER_INFECTED = {
+    "removed": "removed",
+    "departed": "gone with their stock",
+    "recovered": "past their infectious period",
+}
 """The rows of `Undetected.counts` for those who were never found and are now harmless."""
 
 
@@ -29,8 +33,8 @@ def count(undetected: Undetected, name: str, named: bool = False) -> str:
 
 
 def is_possible(undetected: Undetected, name: str) -> bool:
-    """Whether the interval of a row of `Undetected.counts` reaches above zero."""
-    return bool(undetected.counts.at[name, "high"])
+    """Whether the interval of a row of `Undetected.counts` reaches above zero. Only flocks have departed."""
+    return name in undetected.counts.index and bool(undetected.counts.at[name, "high"])
 
 
 def expected(row: pd.Series, column: str) -> str:
@@ -55,7 +59,8 @@ def _how_many_now(verdict: UndetectedVerdict, undetected: Undetected, results: R
     when = wording.whole_step(results.fit.window.last, results.outbreak)
     match verdict.answer:
         case Presence.ALL_ACCOUNTED_FOR:
-            yield f"None in the file: by the window's end, {when}, all had been found or removed."
+            or_empty = ", or were empty" if verdict.n_empty else ""
+            yield f"None in the file: by the window's end, {when}, all had been found or removed{or_empty}."
         case Presence.NONE_SAMPLED:
             yield (
                 f"None, under this model: at the window's end, {when}, no sampled course of the outbreak has any "
@@ -64,9 +69,10 @@ def _how_many_now(verdict: UndetectedVerdict, undetected: Undetected, results: R
             if verdict.assumption is not None:
                 yield _ASSUMPTIONS[verdict.assumption]
         case Presence.SOME:
+            there = "" if results.outbreak.flocks is None else "were stocked and "
             yield (
                 f"At the window's end, {when}, an estimated {count(undetected, 'now', named=True)} of the "
-                f"{words.counted(verdict.n_candidates)} that had been neither found nor removed were "
+                f"{words.counted(verdict.n_candidates)} that {there}had been neither found nor removed were "
                 f"infected{_stages(undetected)}."
             )
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from cilm.evaluation import learned
+from cilm.inference.result import Fit
 from cilm.model.observation import ACCURACIES
 from cilm.reporting import model_wording
 from cilm.reporting.page.answers.durations import amount, prior_and_posterior, quantity_name
@@ -28,11 +29,11 @@ def durations_section(results: Results) -> Section:
             "Where the two shapes are alike, the data added little. Dots are medians, and bars 95% intervals."
         )
         section.show(plot_durations(results.fit), "Before and after the data", caption)
-    section.tables.append(_durations(table, results.outbreak.calendar.unit))
+    section.tables.append(_durations(table, results.fit))
     return section
 
 
-def _durations(table: pd.DataFrame, unit: str) -> PageTable:
+def _durations(table: pd.DataFrame, fit: Fit) -> PageTable:
     rows = []
     for row in table.itertuples():
         prior, posterior = prior_and_posterior(row)
@@ -40,8 +41,8 @@ def _durations(table: pd.DataFrame, unit: str) -> PageTable:
             values = [amount(row.Index, posterior), ""]
         else:
             values = [amount(row.Index, prior), amount(row.Index, posterior)]
-        rows.append([quantity_name(row.Index).capitalize(), row.verdict, *values])
-    caption = f"Durations are in {unit}s."
+        rows.append([quantity_name(row.Index, fit).capitalize(), row.verdict, *values])
+    caption = f"Durations are in {fit.outbreak.calendar.unit}s."
     if (table["verdict"] == learned.GIVEN).all():
         header = ["Quantity", "Verdict", "Value"]
         rows = [row[: len(header)] for row in rows]

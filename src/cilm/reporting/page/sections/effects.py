@@ -25,6 +25,8 @@ def effects_section(results: Results) -> Section:
             "A ratio of 2 doubles the rate, for the change named, with the other covariates at their means. "
             "These are associations, and need not be causes."
         )
+        if (covariates.table["role"] == "delay").any():
+            caption += " For the delay, 2 doubles the mean time from onset to detection."
         section.show(effect_plots.plot_covariates(results.fits[name]), title, caption)
         section.tables.append(_rate_ratios(title, covariates.table))
     for name, groups in effects.groups:
@@ -45,7 +47,9 @@ def _rate_ratios(title: str, table: pd.DataFrame) -> PageTable:
         change = row.change if np.isnan(row.start) else f"{row.change} from {number(row.start)}"
         ratio = "only its prior" if row.prior_only else interval(row.ratio, row.low, row.high)
         rows.append((row.term, row.role, change, ratio))
-    return PageTable(title, "", ["Covariate", "Acts on", "Change", "Rate ratio"], rows, n_text=3)
+    return PageTable(
+        title, "", ["Covariate", "Acts on", "Change", effect_plots.ratio_name(table)], rows, n_text=3
+    )
 
 
 def _show_groups(section: Section, verdict: GroupVerdict, name: str, fit: Fit) -> None:

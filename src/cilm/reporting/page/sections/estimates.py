@@ -55,17 +55,23 @@ def pace_section(results: Results) -> Section:
     section = Section("pace", "How the pace changed")
     if (table := results.pace) is None:
         return section
-    caption = (
-        "The level multiplies every chance of infection. 1 is its value when the typical case was infected."
-    )
-    if results.fit.model.alarm:
-        caption += " It is apart from the alarm."
-    section.show(track_plots.draw_level(table), "Level of transmission", caption)
+    model, has_response = results.fit.model, results.verdicts.response is not None
+    if "level_median" in table:
+        but = " but that from outside" if model.spark_drift else ""
+        caption = f"The level multiplies every chance of infection{but}."
+        caption += " 1 is its value when the typical case was infected."
+        if model.alarm:
+            caption += " It is apart from the alarm."
+        if has_response:
+            caption += " It is apart from the response in force."
+        section.show(track_plots.draw_level(table), "Level of transmission", caption)
     if table["r_median"].notna().any():
         caption = (
             "The infections that a case would cause, had things stayed as they were at that step. It also moves with "
             "who was infectious, and with how many near them were left to infect."
         )
+        if has_response:
+            caption += " It counts the response as it stood then."
         if table["r_median"].isna().any():
             caption += " It has gaps where none was infectious."
         section.show(track_plots.draw_reproduction(table), "Reproduction number", caption)
@@ -79,6 +85,8 @@ def estimates_section(results: Results) -> Section:
     section = Section("estimates", "Estimates", text + describe_duplicates(results.models))
     if any(map(single_parameters, results.fits.values())):
         caption = "The shapes show which values are plausible. Dots are medians, and bars 95% intervals."
+        if max(len(single_parameters(fit)) for fit in distinct.values()) > fit_plots.MOST_ROWS:
+            caption += f" Only the first {fit_plots.MOST_ROWS} are drawn."
         kernels = {
             None if fit.model.kernel is None else fit.model.kernel.name for fit in results.fits.values()
         }

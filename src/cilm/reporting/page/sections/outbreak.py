@@ -24,7 +24,7 @@ def outbreak_section(results: Results) -> Section:
         caption = f"Each point is {wording.article(outbreak.words.one)}, over the whole record."
         if outbreak.populations is not None:
             caption += f" Each {outbreak.populations.column} has its own panel, at one scale."
-        if pd.DataFrame(outbreak.coordinates("A map")).duplicated().any():
+        if pd.DataFrame(outbreak.by_farm.coordinates("A map")).duplicated().any():
             caption += " Some share a position, and the earliest case there is drawn on top."
         section.show(outbreak_plots.plot_outbreak(outbreak, hidden=hidden), "Where the cases were", caption)
     if np.isfinite(case_steps(results.fit)).any():

@@ -9,7 +9,7 @@ from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
 from cilm.reporting.results import Results
-from cilm.simulation.predict import Prediction
+from cilm.simulation.predict import BASELINE, Prediction
 from cilm.text.wording import counted
 
 _MOST_LISTED = 10
@@ -26,6 +26,8 @@ def _basis(results: Results, prediction: Prediction) -> str:
     if (is_no_case & (results.outbreak.removed >= prediction.window.first)).any():
         whose = "those not found to be cases" if prediction.has_hidden_times else "the uninfected"
         replayed = "replayed" if prediction.replay_culls else "not replayed"
+        if prediction.replay_culls and prediction.culls_in(BASELINE):
+            replayed += " only outside the response's rings"
         text += f" Recorded removals of {whose} are {replayed}."
     return text
 
@@ -48,6 +50,10 @@ def check_section(results: Results) -> Section:
         )
         if results.fit.model.drift:
             caption += " The drift is replayed as it was fitted, which makes the test weaker."
+        if results.fit.model.spark_drift:
+            caption += " Infection from outside follows its fitted course, so its timing is not tested."
+        if check.has_response:
+            caption += " The response follows the simulated cases."
     section = Section("check", "Does the model match the outbreak?")
     title = f"Simulated and recorded {check.recorded}"
     section.show(plot_prediction(check), title, f"{caption} {_basis(results, check)}")
@@ -74,6 +80,8 @@ def forecast_section(results: Results) -> Section:
             "and assumes that none was missed."
         )
     span = wording.span(forecast.window, results.outbreak)
+    if forecast.has_response:
+        caption += f" It is with {forecast.baseline_name}."
     title = f"New {forecast.case_noun}s, {span}"
     section.show(plot_prediction(forecast), title, f"{caption} {_basis(results, forecast)}")
     if forecast.foresees_records:
@@ -81,6 +89,9 @@ def forecast_section(results: Results) -> Section:
             "This is what can be checked against the record as it comes in. It includes those who were infected "
             "before the forecast starts."
         )
+        if results.outbreak.is_closed(forecast.window.steps).any():
+            unit = results.outbreak.calendar.unit
+            caption += f" There are none on closed {unit}s, and the next open one takes theirs."
         section.show(
             plot_prediction(forecast, recorded=True), f"{forecast.recorded.capitalize()}, {span}", caption
         )
@@ -95,10 +106,12 @@ def risk_section(results: Results) -> Section:
         infection = "a new infection" if forecast.has_hidden_times else "infection"
         text = (
             f"Each {outbreak.words.one}'s chance of {infection} over {wording.span(forecast.window, outbreak)}, with "
-            f"no added control: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
+            f"{forecast.baseline_name}: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
         )
         if results.undetected is not None and not results.undetected.ranked.empty:
             text += " One who is probably infected already has little such chance left: see “Infected and not found”."
+        if outbreak.flocks is not None:
+            text += " It includes any new stock that is due in that time, so one that is empty now can be at risk."
         section.text.append(text)
     top = forecast.highest_risks(_MOST_LISTED)
     if top.empty:
@@ -106,14 +119,18 @@ def risk_section(results: Results) -> Section:
     if outbreak.positions is not None:
         caption = "The colour scale is stretched at its low end, to tell small risks apart."
         section.show(plot_risk(forecast, outbreak), "Risk map", caption)
-    section.tables.append(_highest_risks(top, forecast).with_positions(top, outbreak))
+    section.tables.append(_highest_risks(top, results).with_positions(top, outbreak))
     return section
 
 
-def _highest_risks(top: pd.DataFrame, forecast: Prediction) -> PageTable:
+def _highest_risks(top: pd.DataFrame, results: Results) -> PageTable:
+    forecast, outbreak = results.forecast, results.outbreak
     columns = {"Id": list(map(str, top["id"])), "Chance": list(map(forecast.describe_chance, top["risk"]))}
     if forecast.has_hidden_times:
         columns["Infected already"] = list(map(wording.chance, top["infected_already"]))
+    if outbreak.flocks is not None:
+        is_stocked = top["id"].isin(outbreak.ids[outbreak.is_there(results.fit.window.last)])
+        columns["Now"] = ["stocked" if each else "empty" for each in is_stocked]
     caption = (
         "Close chances can change places by luck of the simulations. Of equal ones, those infected sooner come "
         "first. All are listed in risk.csv."

@@ -25,7 +25,7 @@ def control_section(results: Results) -> Section:
     section.tables.append(_totals(results))
     if forecast.costs is not None:
         section.tables.append(_costs(forecast, words))
-    caption = f"The dashed line is the median with no added control, the {BASELINE}."
+    caption = f"The dashed line is the median with {forecast.baseline_name}, the {BASELINE}."
     section.show(
         control_plots.draw_scenarios(forecast, words), f"New {forecast.case_noun}s by scenario", caption
     )
@@ -56,7 +56,7 @@ def _longest_backlogs(forecast: Prediction) -> list[str]:
 
 
 def _any_culls(forecast: Prediction) -> bool:
-    return any(control.cull_radius is not None for control in forecast.controls.values())
+    return any(map(forecast.culls_in, forecast.curves))
 
 
 def _introduction(results: Results) -> str:
@@ -65,6 +65,11 @@ def _introduction(results: Results) -> str:
         "Each scenario starts from the end of the window, and is carried out just as described. "
         "All share their luck, so their differences are due to the measures."
     )
+    if forecast.has_response:
+        text += (
+            f" The {BASELINE} carries on {forecast.baseline_name}, and each scenario is a change to it. Every total "
+            "includes the work of that response."
+        )
     if _any_culls(forecast):
         text += f" One who is {results.outbreak.words.cull.done} takes no further part in the outbreak."
     if forecast.controls_follow == "detection":
@@ -81,7 +86,7 @@ def _totals(results: Results) -> PageTable:
     headings = {"cases": f"New {forecast.case_noun}s"}
     if _any_culls(forecast):
         headings["culls"] = f"{words.cull.done.capitalize()} in rings"
-    if any(control.vaccinate_radius is not None for control in forecast.controls.values()):
+    if any(map(forecast.vaccinates_in, forecast.curves)):
         headings["vaccinated"] = words.vaccinate.done.capitalize()
     if "backlog_high" in forecast.totals:
         headings["backlog"] = "Longest backlog"
@@ -90,7 +95,10 @@ def _totals(results: Results) -> PageTable:
         (name, *(total(forecast, name, quantity) for quantity in headings), forecast.describe_chance(ended))
         for name, ended in forecast.totals["chance_ended"].items()
     ]
-    notes = ["no added control", *(forecast.describe_measures(name, words) for name in forecast.controls)]
+    notes = [
+        forecast.describe_baseline(words),
+        *(forecast.describe_measures(name, words) for name in forecast.controls),
+    ]
     caption = (
         "Medians, with 95% intervals. “Over by the end” is the chance that none is latent or infectious then."
     )

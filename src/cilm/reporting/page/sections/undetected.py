@@ -16,6 +16,7 @@ _LISTED_VISITS = (5, 10, 20, 50, 100, 200, 500, 1000)
 _COUNTS = {
     "total": "Infected by then, and not found",
     "removed": "Of those, removed in the record",
+    "departed": "Of those, gone with their stock",
     "recovered": "Of those, not removed but past their infectious period",
     "now": "Of those, infected now",
     "latent": "Infected now, and still latent",
@@ -43,6 +44,8 @@ def undetected_section(results: Results) -> Section:
             caption = (
                 "Crosses mark those who were found, or removed without being found. They are not on the list."
             )
+            if verdict.n_empty:
+                caption += " Nor are those that are empty or away now."
             section.show(plot_undetected(undetected, outbreak), "Where they may be", caption)
         if verdict.can_be_found:
             section.show(plot_finds(undetected), "What visits would find", _what_a_visit_finds(results.fit))
@@ -92,7 +95,7 @@ def _finds(undetected: Undetected) -> PageTable:
     header = ["Visits", "Infected among them", "Finds", "Finds at random"]
     caption = (
         "Averages, with 95% intervals, for visits from the top of the list. The last row is the whole list. “At "
-        "random” picks as many from all who were neither found nor removed."
+        "random” picks as many from all who could be visited, and were neither found nor removed."
     )
     return PageTable("Expected finds", caption, header, rows, n_text=0)
 

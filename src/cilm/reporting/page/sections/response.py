@@ -1,0 +1,61 @@
+"""The parts of the page about the response in force, and about infection from outside."""
+
+from cilm.evaluation.verdicts.response import CutVerdict
+from cilm.reporting import model_wording, wording
+from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.plots.fit_plots import plot_response
+from cilm.reporting.plots.source_plots import draw_spillover
+from cilm.reporting.results import Results
+from cilm.text.wording import decimal
+
+
+def response_section(results: Results) -> Section:
+    """The response in words, and each of its cuts before the data and after."""
+    section = Section("response", "The response in force")
+    if (verdict := results.verdicts.response) is None:
+        return section
+    section.text.append(
+        f"The model was told of this response: {model_wording.describe_response(results.fit)}."
+    )
+    cuts = {"Zones": verdict.zones, "Isolation": verdict.isolation}
+    judged = {name: cut for name, cut in cuts.items() if cut is not None}
+    if any(cut.how_far is not None for cut in judged.values()):
+        caption = (
+            "0 is no effect, and 1 stops infection altogether. Where the two shapes are alike, the data added little. "
+            "Dots are medians, and bars 95% intervals."
+        )
+        section.show(plot_response(results.fit), "The cuts, before and after the data", caption)
+    if judged:
+        rows = [row for name, cut in judged.items() for row in _rows(name, cut)]
+        caption = (
+            "Medians, with 95% intervals. A cut cannot be negative, so an interval above 0 does not show one."
+        )
+        header = ["Measure", "Verdict", "Before the data", "After"]
+        section.tables.append(PageTable("The cuts", caption, header, rows, n_text=2))
+    return section
+
+
+def _rows(measure: str, cut: CutVerdict) -> list[list[str]]:
+    rows = [[measure, "assumed", f"{decimal(100 * share)}%", ""] for share in cut.given]
+    if (how_far := cut.how_far) is not None:
+        rows.append(
+            [measure, how_far.verdict, wording.shares(how_far.prior), wording.shares(how_far.posterior)]
+        )
+    return rows
+
+
+def spillover_section(results: Results) -> Section:
+    """The infections from outside over time, if the spark has a course of its own."""
+    section = Section("spillover", "Infection from outside")
+    if results.spillover is None or (verdict := results.verdicts.spillover) is None:
+        return section
+    caption = (
+        "The infections that the risk from outside is expected to cause among those at risk. Nobody knows which cases "
+        "came from outside: the model goes by those that no other case explains well."
+    )
+    if verdict.unseen_steps:
+        caption += (
+            " Most infections in the grey steps have not shown yet, so the curve there rests on earlier ones."
+        )
+    section.show(draw_spillover(results.spillover, verdict.unseen_steps), "Spillover over time", caption)
+    return section
