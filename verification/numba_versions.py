@@ -2,7 +2,8 @@
 
 For each, this makes an environment in a temporary folder, and runs the small fits of tests/runtime/small_runs.py
 twice. The private parts of Numba must be found as expected, the second run must compile nothing and repeat the
-first, and the numbers must be those that Python gives with nothing compiled. It needs pip and a package index.
+first, and the numbers must be those that Python gives with nothing compiled. Then the fit with hidden times is run
+as with a release that has not been tested, by the plain way of compiling. It needs pip and a package index.
 
     python verification/numba_versions.py [--only oldest] [--runs known forecast hidden clusters] [--borrow]
 """
@@ -14,6 +15,7 @@ import site
 import subprocess
 import sys
 import tempfile
+import time
 import venv
 from pathlib import Path
 
@@ -28,6 +30,7 @@ REQUIREMENTS = {
     "newest": "numba=={}.{}.*".format(*NEWEST_TESTED),
 }
 RUNS = ["known", "forecast", "hidden", "clusters"]
+UNTESTED_RELEASE = "import numba; numba.__version__ = '0.99.0'"
 
 
 def make_environment(folder, requirement, borrow):
@@ -47,10 +50,15 @@ def printed_by(python, code):
     return subprocess.check_output([python, "-c", code], text=True).strip()
 
 
-def small_runs(python, runs, **environment):
-    """Give the results of the small runs on this checkout's source, and what they said on standard error."""
+def small_runs(python, runs, first="", **environment):
+    """Give the results of the small runs on this checkout's source, and what they said on standard error.
+
+    The code in `first` is run before them.
+    """
+    script = str(ROOT / "tests/runtime/small_runs.py")
+    program = f"{first}\nimport runpy\nrunpy.run_path({script!r}, run_name='__main__')"
     done = subprocess.run(
-        [python, ROOT / "tests/runtime/small_runs.py", *runs],
+        [python, "-c", program, *runs],
         env=os.environ | {"PYTHONPATH": str(ROOT / "src")} | environment,
         capture_output=True,
         text=True,
@@ -68,14 +76,29 @@ def check(requirement, runs, borrow):
         first, _ = small_runs(python, runs, NUMBA_CACHE_DIR=cache)
         second, said = small_runs(python, runs, NUMBA_CACHE_DIR=cache)
         uncompiled, _ = small_runs(python, runs, NUMBA_DISABLE_JIT="1")
+        if "hidden" in runs:
+            check_plain_mode(python, uncompiled["hidden"])
     require(first["mode"] == "tuned", "its private parts are as expected")
     require(
         second == first and "Compiling" not in said, "a second run compiles nothing, and repeats the first"
     )
     for run in runs:
-        # Rounding moves the draws of a delay by about 0.1%: see `tolerance` in tests/runtime/test_modes.py.
-        agree = all(np.allclose(uncompiled[run][name], first[run][name], rtol=1e-2) for name in first[run])
-        require(agree, f"the run '{run}' gives the numbers that it does uncompiled")
+        require(
+            agree(uncompiled[run], first[run]), f"the run '{run}' gives the numbers that it does uncompiled"
+        )
+
+
+def check_plain_mode(python, uncompiled):
+    start = time.monotonic()
+    plain, _ = small_runs(python, ["hidden"], first=UNTESTED_RELEASE)
+    print(f"In the plain mode, the run 'hidden' took {time.monotonic() - start:.0f} s", flush=True)
+    require(plain["mode"] == "plain", "a release that has not been tested takes the plain mode")
+    require(agree(uncompiled, plain["hidden"]), "the run 'hidden' gives the same numbers in that mode")
+
+
+def agree(expected, found):
+    # Rounding moves the draws of a delay by about 0.1%: see `tolerance` in tests/runtime/test_modes.py.
+    return all(np.allclose(expected[name], found[name], rtol=1e-2) for name in expected)
 
 
 def main():

@@ -2,9 +2,9 @@
 
 Numba would pass every number in such a tuple, and seven or more for each array, at every call. For tuples with
 dozens of arrays that takes most of the time of compiling. So in the tuned mode a named tuple goes as one address,
-as `packed_type.py` explains. In the other modes it goes as itself.
+as `packed_type.py` explains, and in the plain mode as `struct_refs.py` does. Uncompiled, it goes as itself.
 
-Either way, its fields can be arrays, floats, integers, booleans, and tuples or named tuples of these. Compiled
+In every mode, its fields can be arrays, floats, integers, booleans, and tuples or named tuples of these. Compiled
 code must read them by name, and must not unpack or return the named tuple.
 """
 
@@ -17,6 +17,8 @@ from cilm.runtime.machine_code.mode import MODE, Mode
 
 if MODE is Mode.TUNED:
     from cilm.runtime.machine_code.packed_type import lay_out
+elif MODE is Mode.PLAIN:
+    from cilm.runtime.machine_code.struct_refs import as_struct_ref
 
 
 class Packed:
@@ -37,7 +39,7 @@ class Packed:
             self._numba_type_, self._words = lay_out(record)
             self.address = self._words.ctypes.data
         else:
-            self.unpacked = _with_wide_numbers(record)
+            self.unpacked = _converted(record)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pack it afresh in another process, where the addresses differ."""
@@ -51,16 +53,21 @@ def as_argument(value: Any) -> Any:
         return Packed(value) if is_named_tuple else value
     if isinstance(value, Packed):
         return value.unpacked
-    return _with_wide_numbers(value) if is_named_tuple else value
+    return _converted(value) if is_named_tuple else value
 
 
-def _with_wide_numbers(value: Any) -> Any:
-    """Give the numbers in a tuple the types that packing would: a 32-bit count, for one, must not overflow."""
+def _converted(value: Any) -> Any:
+    """Give a named tuple, or one of its fields, as the modes other than the tuned one take it.
+
+    Its numbers get the types that packing would give them: a 32-bit count, for one, must not overflow.
+    """
     if isinstance(value, np.ndarray):
         return value
     if isinstance(value, tuple):
-        parts = [_with_wide_numbers(part) for part in value]
-        return type(value)(*parts) if hasattr(value, "_fields") else tuple(parts)
+        parts = [_converted(part) for part in value]
+        if not hasattr(value, "_fields"):
+            return tuple(parts)
+        return as_struct_ref(type(value), parts) if MODE is Mode.PLAIN else type(value)(*parts)
     if isinstance(value, bool | np.bool_):
         return bool(value)
     return float(value) if isinstance(value, float) else operator.index(value)

@@ -2,13 +2,18 @@
 
 Nothing is read from or written to disk. Numba's own cache would not notice a change to a subroutine or a
 constant in another file, and could load stale code.
+
+Numba optimises a function again inside each caller, and inside each caller of those, which would make the sampler of
+hidden times take far longer to compile. So most functions are compiled apart, as C callbacks, and called by address.
 """
 
 import inspect
 import threading
+from functools import cache
 from typing import Any
 
 import numba
+from numba.core import types
 from numba.extending import overload
 
 from cilm.runtime.machine_code.mode import OBSTACLE, TESTED_REQUIREMENT
@@ -16,6 +21,9 @@ from cilm.runtime.machine_code.options import Options
 from cilm.runtime.machine_code.packing import as_argument
 from cilm.runtime.notices import Notice
 from cilm.runtime.progress import say
+
+_ANNOTATED_TYPES: dict[Any, Any] = {None: types.none, float: types.float64, bool: types.boolean}
+"""The annotations that tell the type of a result. `int` does not, as it stands for every width, signed or not."""
 
 _first_call = threading.Lock()  # taken by the first call of a compiled function, and never released
 
@@ -48,7 +56,23 @@ def standalone(function: Any) -> Any:
 def _make_callable(name: Any, function: Any, options: Options) -> None:
     """Have compiled code run `function` wherever it calls `name`."""
     name.options = options
-    overload(name, jit_options=options.for_njit(), strict=False)(lambda *types: function)
+    jit_options = options._replace(inline=False).for_njit()  # forced copies would only lengthen the compiling
+    signature = inspect.signature(function)
+    returned = _ANNOTATED_TYPES.get(signature.return_annotation)
+    # A C callback cannot pass on an exception, so a function that could run out of memory is not made one.
+    can_be_apart = returned is not None and not options.allocates and not options.inline
+
+    @cache
+    def by_address(*argument_types: Any) -> Any:
+        callback = numba.cfunc(returned(*argument_types), nopython=True, **jit_options)(function)  # type: ignore[misc, call-arg]
+        return lambda *arguments: callback(*arguments)
+
+    def implementation(*argument_types: Any) -> Any:
+        if can_be_apart and len(argument_types) == len(signature.parameters):
+            return by_address(*map(types.unliteral, argument_types))
+        return function
+
+    overload(name, jit_options=jit_options, strict=False)(implementation)
 
 
 def _notice() -> Notice:
