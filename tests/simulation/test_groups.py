@@ -140,7 +140,7 @@ def test_blanks_are_a_group_and_codes_are_not_amounts(known):
     ],
 )
 def test_a_bad_column_stops_an_analysis_before_any_fit(known, tmp_path, monkeypatch, by, code):
-    monkeypatch.setattr("cilm.workflows.analyse.fit", None)
+    monkeypatch.setattr("cilm.workflows.analyse.run_plan", None)
     with pytest.raises(cilm.InputError) as caught:
         cilm.analyse(with_column(known, np.arange(150) % 100), tmp_path, by=by)
     assert caught.value.code == code and "by" in caught.value.notice.options
