@@ -6,8 +6,10 @@ from cilm.cli.flags import read_pairs
 from cilm.cli.groups import ModelFlags, RunFlags, SamplingFlags, WindowFlag
 from cilm.cli.output import announce, end_if_interrupted
 from cilm.cli.reading import DataFlags
-from cilm.runtime.files import check_writable
+from cilm.runtime.files import as_path, check_writable
+from cilm.runtime.folders import keep_file
 from cilm.runtime.progress import say
+from cilm.runtime.time_limit import StoppedBy, noting_ctrl_c
 
 
 def fit(
@@ -37,11 +39,13 @@ def fit(
     announce(outbreak, window, described)
     if out:
         check_writable(out, keep=file)
-    with run.workers():
+    with run.workers(), noting_ctrl_c() as pressed:
         result = cilm.fit(
             described, outbreak, window, seed=run.options.seed, partitions=partitions, **sampling.given()
         )
     if out:
+        if (result.stopped is not None or pressed.is_set()) and as_path(out).is_file():
+            say(f"This fit was stopped, so the earlier {out} is kept as {keep_file(as_path(out))}")
         result.save(out)
         say(f"Saved the fit to {out}")
     run.show(
@@ -59,7 +63,7 @@ def fit(
         seed=result.seed,
         warnings=[*reading_warnings(outbreak, result.has_hidden_times), *result.warnings],
     )
-    end_if_interrupted(None if result.stopped is None else result.stopped.by)
+    end_if_interrupted(StoppedBy.CTRL_C if pressed.is_set() else None)
 
 
 def loglik(

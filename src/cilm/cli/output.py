@@ -25,7 +25,7 @@ class Interrupted(Exception):
 
 
 def end_if_interrupted(stopped_by: StoppedBy | None) -> None:
-    """After a result has been printed, let the exit status tell a script that Ctrl-C cut it short."""
+    """After a result has been printed, let the exit status tell a script that Ctrl-C was pressed."""
     if stopped_by is StoppedBy.CTRL_C:
         raise Interrupted
 

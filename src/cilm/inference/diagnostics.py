@@ -121,6 +121,11 @@ def convergence_warnings(
     return [stopped_warning(stopped, settings.draws, summary), *faults]
 
 
+def has_mixed(summary: pd.DataFrame) -> bool:
+    """Whether every quantity passes on both R-hat and its effective draws."""
+    return bool(((summary["r_hat"] <= MOST_R_HAT) & ~(summary["ess_bulk"] < LEAST_ESS)).all())
+
+
 def _mixing_warnings(summary: pd.DataFrame, settings: Settings) -> list[Notice]:
     """The worst of three faults: draws that never moved, chains that disagree, and too few effective draws."""
     longer = {"draws": 4 * max(settings.draws, 500), "warmup": 2 * max(settings.warmup, 500)}

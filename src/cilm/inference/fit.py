@@ -20,7 +20,7 @@ from cilm.inference.posterior import Posterior
 from cilm.inference.prior_checks import Pulled, prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
 from cilm.inference.steps.nuts import DIVERGING, STATISTICS
-from cilm.inference.stopping import Stopped
+from cilm.inference.stopping import Stopped, inaccurate_warning, unfinished_retry_warning
 from cilm.inference.tuning import ChainEnds
 from cilm.inference.warm_start import WarmStart, warm_start
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
@@ -103,6 +103,8 @@ class _Run(NamedTuple):
     warnings: tuple[Notice, ...]
     stopped: Stopped | None
     ends: ChainEnds | None
+    is_accurate: bool
+    """False if a stop left it with draws from an approximation that failed its check."""
     hidden: HiddenDraws | None = None
 
 
@@ -336,11 +338,24 @@ def _sample(
         if effort.warm is not None:  # Its steps are the ones that failed, so this starts afresh.
             careful = replace(runs[0].settings, target_accept=last_resort)
             careful = replace(careful, draws=HIDDEN_DRAWS) if _is_open_ended(bound, effort) else careful
-        again = _run_partitions(bound, pooled, careful, seed, effort._replace(warm=None))
-        stopped = again[0].stopped
-        if stopped is None or not stopped.in_warmup:
-            return again
+        limit = effort.limit
+        if limit is None or not limit.is_reached():
+            again = _run_partitions(bound, pooled, careful, seed, effort._replace(warm=None))
+            if again[0].stopped is None or _has_converged(bound, again[0]):
+                return again
+        assert limit is not None  # Nothing else can stop a run, and runs that are pooled have none.
+        warnings = (unfinished_retry_warning(), *runs[0].warnings)
+        return [runs[0]._replace(stopped=Stopped(limit.cause, in_warmup=False), warnings=warnings)]
     return runs
+
+
+def _has_converged(bound: BoundModel, run: _Run) -> bool:
+    """Whether a fit of this run alone would count as converged."""
+    if not run.is_accurate or (run.stopped is not None and run.stopped.in_warmup):
+        return False
+    undetected = None if run.hidden is None else run.hidden.undetected
+    summary = summarise(monitored(bound.layout.estimated(run.points), undetected))
+    return not convergence_warnings(summary, run.statistics[:, :, DIVERGING], run.settings)
 
 
 def _is_open_ended(bound: BoundModel, effort: _Effort) -> bool:
@@ -414,6 +429,7 @@ def _run_with_known_times(
         settings=_settings_reached(settings, sampled.points, effort),
         stopped=sampled.stopped,
         ends=sampled.ends,
+        is_accurate=sampled.is_accurate,
         scores=scores,
         conditioned=timeline.conditioned,
         warnings=tuple(notes),
@@ -451,6 +467,8 @@ def _make_fit(
     unlearned = prior_only(layout, first.points.reshape(-1, len(layout.names)), summary)
 
     about_draws = convergence_warnings(summary, stats["diverging"], first.settings, first.stopped)
+    if not first.is_accurate:  # An update cannot go on from these draws, so that remedy is not offered.
+        about_draws = [*(each.changed(remedy="", options={}) for each in about_draws), inaccurate_warning()]
     notes = [*changes, *about_draws, *about_record]
     if bound.partition is not None:
         notes += bound.partition.notices
@@ -538,6 +556,7 @@ def _run_with_hidden_times(bound: BoundModel, settings: Settings, seed: int, eff
         settings=_settings_reached(settings, sample.points, effort),
         stopped=sample.stopped,
         ends=sample.ends,
+        is_accurate=sample.is_accurate,
         scores=_unscored(bound),
         conditioned=np.zeros(0, np.int64),
         warnings=tuple(notes),

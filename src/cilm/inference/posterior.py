@@ -15,7 +15,9 @@ from cilm.calculus.expression import Vector, inputs
 from cilm.calculus.polynomials import Polynomials
 from cilm.calculus.program import Program
 from cilm.inference.chains import USUAL, Chains, Course, Settings, run_chains
+from cilm.inference.diagnostics import has_mixed, monitored, summarise
 from cilm.inference.mode import Density, Laplace, find_mode, usable_start
+from cilm.inference.restarts import Attempts, NoTimeToRestart
 from cilm.inference.steps.nuts import LP
 from cilm.inference.steps.parameters import ParameterStep
 from cilm.inference.steps.step import ChainState, Records
@@ -60,6 +62,8 @@ class Sampled(NamedTuple):
     """An approximation to the likelihood that is accurate at these points."""
     stopped: Stopped | None
     ends: ChainEnds | None
+    is_accurate: bool
+    """False if the chains ran on an approximation that failed its check, and a stop prevented another run."""
 
 
 class _Difference(NamedTuple):
@@ -176,7 +180,8 @@ class Posterior:
     def _sample_guided(self, approx: Approximation, cloud: Floats, run: RunChains) -> Records | None:
         """Run the chains with a guide: a roughly compressed density steers them, and `approx` weighs their draws.
 
-        The result is None unless the guide saves time, and is close to `approx` where the draws fell.
+        The result is None unless the guide saves time. If it is far from `approx` where the draws fell, the chains
+        are run again without it.
         """
         if not has_many_terms(self.likelihood.at(self.accuracy).transmissibility):
             return None
@@ -187,7 +192,12 @@ class Posterior:
             return None
         chains = run(exact, guide)
         misses = chains["statistics"][:, :, LP].ravel() - guide.many(_positions(chains))[:, 0]
-        return chains if np.ptp(misses) < _MOST_MISS else None
+        if np.ptp(misses) < _MOST_MISS:
+            return chains
+        try:
+            return run(exact, None)
+        except NoTimeToRestart:  # A poor guide slows the mixing, but its draws are still those of `approx`.
+            return chains
 
     def sample(
         self,
@@ -206,35 +216,49 @@ class Posterior:
         accuracy = self.accuracy
         cloud = self.cloud()
         mode = self.laplace.mode
-        runs: list[Chains] = []
+        attempts = Attempts(course.limit)
+
+        def points_of(chains: Records) -> Floats:
+            points = self.to_points.many(_positions(chains)).reshape(*chains["position"].shape[:2], -1)
+            return points if earlier is None else np.hstack([earlier, points])
+
+        def is_mixed(chains: Chains) -> bool:
+            return has_mixed(summarise(monitored(self.layout.estimated(points_of(chains.records)), None)))
 
         def run(density: Program, guide: Program | None) -> Records:
+            attempts.require_time()
             step = ParameterStep(density, self.laplace, settings.target_accept, guide)
-            runs[:] = [run_chains([step], ChainState(mode), settings, seed, first_chain, course)]
-            return runs[0].records
+            attempts.offer(
+                run_chains([step], ChainState(mode), settings, seed, first_chain, course), is_mixed
+            )
+            return attempts.kept.records
 
-        for attempt in range(99):
-            if attempt < _COMPRESSED_ATTEMPTS:
-                approx = self.compressed(accuracy, cloud)
-            else:
-                approx = self.likelihood.at(accuracy)
-            by_shortcut = self._sample_polynomial(approx, run) if attempt == 0 else None
-            if by_shortcut is None:
-                by_shortcut = self._sample_guided(approx, cloud, run)
-            chains = run(self.density(approx), None) if by_shortcut is None else by_shortcut
+        try:
+            for attempt in range(99):
+                attempts.require_time()
+                if attempt < _COMPRESSED_ATTEMPTS:
+                    approx = self.compressed(accuracy, cloud)
+                else:
+                    approx = self.likelihood.at(accuracy)
+                by_shortcut = self._sample_polynomial(approx, run) if attempt == 0 else None
+                if by_shortcut is None:
+                    by_shortcut = self._sample_guided(approx, cloud, run)
+                chains = run(self.density(approx), None) if by_shortcut is None else by_shortcut
 
-            free = _positions(chains)
-            by_chain = self.to_points.many(free).reshape(*chains["position"].shape[:2], -1)
-            if earlier is not None:
-                by_chain = np.hstack([earlier, by_chain])
-            points = by_chain.reshape(-1, by_chain.shape[2])
-            checked = points[extremes(points)]
-            accuracy = self.likelihood.accuracy_for(checked, accuracy)
-            if approx.agrees_with(self.likelihood.at(accuracy), checked):
-                break
-            reached = np.vstack([free[extremes(free)], free[evenly_spaced(_CLOUD_SIZE, len(free))]])
-            cloud = mode + _WIDER * (reached - mode)
-        return Sampled(by_chain, chains, approx, runs[0].stopped, runs[0].ends)
+                by_chain = points_of(chains)
+                checked = _extreme_points(by_chain)
+                accuracy = self.likelihood.accuracy_for(checked, accuracy)
+                if approx.agrees_with(self.likelihood.at(accuracy), checked):
+                    break
+                free = _positions(chains)
+                reached = np.vstack([free[extremes(free)], free[evenly_spaced(_CLOUD_SIZE, len(free))]])
+                cloud = mode + _WIDER * (reached - mode)
+        except NoTimeToRestart:
+            chains = attempts.kept.records
+            by_chain = points_of(chains)
+            approx = self.likelihood.at(self.likelihood.accuracy_for(_extreme_points(by_chain), accuracy))
+            return Sampled(by_chain, chains, approx, attempts.stopped, ends=None, is_accurate=False)
+        return Sampled(by_chain, chains, approx, attempts.stopped, attempts.kept.ends, is_accurate=True)
 
     def cloud(self) -> Floats:
         """Free coordinates that reach well past where the draws should fall."""
@@ -245,6 +269,12 @@ class Posterior:
         """A cheaper form of the likelihood, which is accurate over a cloud of free coordinates."""
         centre, points = self.to_points(self.laplace.mode), self.to_points.many(cloud)
         return compress(self.likelihood.at(accuracy), centre, points, tolerance)
+
+
+def _extreme_points(by_chain: Floats) -> Floats:
+    """The points, of all the chains, at which an approximation is checked."""
+    points = by_chain.reshape(-1, by_chain.shape[2])
+    return points[extremes(points)]
 
 
 def _positions(chains: Records) -> Floats:

@@ -18,7 +18,7 @@ from cilm.inference.draws import Draws, PosteriorSample
 from cilm.inference.exporters import EXPORTERS
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.prior_checks import prior_only
-from cilm.inference.stopping import Stopped
+from cilm.inference.stopping import INACCURATE, Stopped
 from cilm.inference.tuning import ChainEnds
 from cilm.model.bound import BoundModel
 from cilm.model.drift import WALKS
@@ -124,7 +124,12 @@ class Fit(Printable):
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat, the effective sample size and the divergences all pass, after a whole warm-up."""
+        """Whether R-hat, the effective sample size and the divergences all pass, after a whole warm-up.
+
+        A fit that was stopped with draws from too rough a likelihood has not converged either.
+        """
+        if any(notice.code == INACCURATE for notice in self.notices):
+            return False
         if self.stopped is not None and self.stopped.in_warmup:
             return False
         return not convergence_warnings(self.diagnostics, self.sample_stats["diverging"], self.settings)

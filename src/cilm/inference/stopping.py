@@ -7,6 +7,9 @@ import pandas as pd
 from cilm.runtime.notices import Notice
 from cilm.runtime.time_limit import StoppedBy
 
+INACCURATE = "stopped-before-accurate"
+"""The code of `inaccurate_warning`. A fit that has it does not count as converged."""
+
 
 class Stopped(NamedTuple):
     """How a fit's sampling was cut short."""
@@ -34,4 +37,23 @@ def stopped_warning(stopped: Stopped, n_draws: int, summary: pd.DataFrame) -> No
         "To go on from these draws, give the saved results to analyse with --update.",
         code="stopped-early",
         options={"update": None},
+    )
+
+
+def inaccurate_warning() -> Notice:
+    """Say that the draws failed the check of their likelihood, and that a stop prevented better ones."""
+    return Notice(
+        "The draws rest on an approximation to the likelihood that failed its check, and there was no time to "
+        "sample on a finer one. Do not rely on the estimates.",
+        "Run it again with a longer --time-limit, or with none.",
+        code="stopped-before-accurate",
+        options={"time_limit": None},
+    )
+
+
+def unfinished_retry_warning() -> Notice:
+    """Say that a stop prevented the second run that divergences call for."""
+    return Notice(
+        "There was no time to sample again with smaller steps, so the draws are those of the first run.",
+        code="stopped-before-retry",
     )

@@ -101,6 +101,14 @@ def keep_run(folder: Path, kind: str, name: str, unlisted: Collection[str] = ())
         raise write_error(folder / KEPT, error, "The earlier results are unchanged.") from error
 
 
+def keep_file(path: Path) -> Path:
+    """Copy a lone file that is about to be replaced into `KEPT` beside it, and give the copy."""
+    try:
+        return _keep(path)
+    except OSError as error:
+        raise write_error(path.parent / KEPT, error, f"{path} is unchanged.") from error
+
+
 def _list_name(kind: str) -> str:
     return f".cilm-{kind}.json"
 

@@ -7,12 +7,25 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from enum import StrEnum
 from typing import Any
 
 from cilm.runtime.errors import InputError
 from cilm.runtime.parallel import is_part_of_job
 from cilm.runtime.progress import say
+
+_pressed: ContextVar[threading.Event | None] = ContextVar("pressed", default=None)
+
+
+@contextmanager
+def noting_ctrl_c() -> Iterator[threading.Event]:
+    """Give an event that is set if a job in the block hears Ctrl-C, even too late for its result to show it."""
+    token = _pressed.set(pressed := threading.Event())
+    try:
+        yield pressed
+    finally:
+        _pressed.reset(token)
 
 
 class StoppedBy(StrEnum):
@@ -84,6 +97,8 @@ class TimeLimit:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+            if self.is_interrupted and (pressed := _pressed.get()) is not None:
+                pressed.set()
 
     def _on_ctrl_c(self, *signal_and_frame: Any) -> None:
         if self.is_interrupted or not self.has_draws:

@@ -46,7 +46,7 @@ from cilm.workflows.update.choice import as_chosen, chosen_today, why_choose_aga
 from cilm.workflows.update.earlier import Earlier, clusters_to_keep, open_earlier
 from cilm.workflows.update.ending import write_analysis
 from cilm.workflows.update.notes import Chosen
-from cilm.workflows.update.options import model_options
+from cilm.workflows.update.options import model_options, reading_options
 
 _TOO_LITTLE = (Shortfall.FEW_CASES, Shortfall.ONE_BATCH, Shortfall.FEW_STEPS)
 """The ways in which a record can be too short for a search."""
@@ -119,7 +119,10 @@ def run_plan(plan: Plan) -> Report:
             warned = (*_left_out_warnings(run), *results.warnings)
             results = replace(results, warnings=warned, stopped=limit.cause)
         chosen = chosen or chosen_today(plan, fits, results.used)
-        return write_analysis(plan, results, chosen, earlier, reuse._replace(n_origins=track.n_reused))
+        reuse = reuse._replace(n_origins=track.n_reused)
+        report = write_analysis(plan, results, chosen, earlier, reuse, limit)
+    # Ctrl-C may have come too late to cut anything short. The caller must still hear of it.
+    return replace(report, stopped=limit.cause) if limit.is_interrupted else report
 
 
 def _make_fits(run: _Run) -> tuple[_Fitted, Chosen | None, Reuse]:
@@ -127,6 +130,8 @@ def _make_fits(run: _Run) -> tuple[_Fitted, Chosen | None, Reuse]:
     if run.earlier is None or len(run.names) == 1:
         return _fit_all(run), None, Reuse()
     why, notes = why_choose_again(run, run.earlier), run.earlier.notes
+    if why is None and _reads_reports_otherwise(run, run.earlier):
+        why = Rechosen.OTHER_OPTIONS
     if why is None and notes is not None and (chosen := notes.chosen) is not None:
         say(f"Fitting the model that was chosen on the record up to {chosen.until}, with no new choice.")
         with suppress(Unfittable):
@@ -141,6 +146,14 @@ def _make_fits(run: _Run) -> tuple[_Fitted, Chosen | None, Reuse]:
             "The options differ from those of the earlier results, so every model is fitted and chosen afresh."
         )
     return _fit_all(run), None, Reuse(rechosen=why)
+
+
+def _reads_reports_otherwise(run: _Run, earlier: Earlier) -> bool:
+    """Whether an added fit with hidden times would find other closed days, in dates that only it reads."""
+    if not run.why_hidden or SELECTED not in earlier.fits:
+        return False
+    _, outbreak, _ = _with_hidden_times(run, run.first_models[FULL])
+    return reading_options(outbreak) != reading_options(earlier.fits[SELECTED].outbreak)
 
 
 def _fit_all(run: _Run) -> _Fitted:
@@ -306,7 +319,10 @@ def _add_searched_fit(plan: _Run, fits: dict[str, Fit]) -> list[Notice]:
 
 
 def _search(plan: _Run, fits: Mapping[str, Fit]) -> Fit:
-    """Search for the model that the data favour, and give its fit. If time runs out first, raise `OutOfTime`."""
+    """Search for the model that the data favour, and give its fit.
+
+    It raises `OutOfTime` if time runs out first, or leaves the winner unfit to replace an added fit with hidden times.
+    """
     if plan.limit.is_reached():
         raise OutOfTime
     start, simplest = _search_from(fits)
@@ -327,7 +343,10 @@ def _search(plan: _Run, fits: Mapping[str, Fit]) -> Fit:
     def fit_winner(winner: BoundModel) -> Fit:
         nonlocal has_winner
         has_winner = True  # From here on there are draws to keep, so the search is no longer given up.
-        return _fit_winner(plan, replace(winner.model, clusters=winner.partition), simplest.outbreak)
+        fit = _fit_winner(plan, replace(winner.model, clusters=winner.partition), simplest.outbreak)
+        if SELECTED in fits and _fell_short(fit):
+            raise OutOfTime
+        return fit
 
     with giving_up(lambda: not has_winner and plan.limit.is_reached()):
         return select(bound, plan.scope, fit_winner, start.seed, simplest)
@@ -351,13 +370,18 @@ def _fit_winner(plan: _Run, model: Model, outbreak: Outbreak, **changes: Any) ->
     asked = plan.asked
     partitions = None if model.clusters is None else asked.partitions
     fit = partial(_fit, plan, model, outbreak, partitions=partitions, **changes)
-    if model.drift and not is_hidden(model, outbreak):
-        warmup = _DRIFT_WARMUP if asked.warmup is None else asked.warmup
-        short = fit(draws=asked.draws or _DRIFT_DRAWS, warmup=warmup)
-        if short.converged or asked.draws is not None:
-            return short
-        if plan.limit.is_reached():
-            if short.stopped is None:
-                plan.left_out.append("longer chains for the model that the search chose")
-            return short
-    return fit()
+    if not model.drift or is_hidden(model, outbreak):
+        return fit()
+    warmup = _DRIFT_WARMUP if asked.warmup is None else asked.warmup
+    short = fit(draws=asked.draws or _DRIFT_DRAWS, warmup=warmup)
+    if short.converged or asked.draws is not None or short.stopped is not None:
+        return short
+    if not plan.limit.is_reached() and not _fell_short(longer := fit()):
+        return longer
+    plan.left_out.append("longer chains for the model that the search chose")
+    return short
+
+
+def _fell_short(fit: Fit) -> bool:
+    """Whether a fit was stopped before it converged, and so must not replace one that ran its course."""
+    return fit.stopped is not None and not fit.converged

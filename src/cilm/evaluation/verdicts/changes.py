@@ -119,6 +119,8 @@ class Rechosen(Enum):
     """Why an update chose its model afresh."""
 
     OTHER_OPTIONS = auto()
+    OTHER_WINDOW = auto()
+    """The window starts at another time than that of the choice, or ends sooner."""
     MORE_CASES = auto()
     NO_EARLIER_CHOICE = auto()
     """The earlier run did not finish choosing, or kept no account of its choice."""

@@ -1,6 +1,8 @@
 """From a bound model with hidden times to draws of its parameters and histories."""
 
 import math
+from contextlib import suppress
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -9,10 +11,11 @@ import pandas as pd
 
 from cilm.data.history import Histories
 from cilm.inference.chains import USUAL, Chain, Chains, Course, Settings, sampling
-from cilm.inference.diagnostics import LEAST_ESS, MOST_R_HAT, monitored, summarise
+from cilm.inference.diagnostics import LEAST_ESS, MOST_R_HAT, has_mixed, monitored, summarise
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.hidden.step import HiddenStep
 from cilm.inference.hidden.workspace import UnboundedKernel, Workspace
+from cilm.inference.restarts import Attempts, NoTimeToRestart
 from cilm.inference.steps.step import ChainState
 from cilm.inference.stopping import Stopped
 from cilm.inference.tuning import ChainEnds
@@ -51,6 +54,8 @@ class HiddenSample(NamedTuple):
     """The first chain, as it ended."""
     stopped: Stopped | None
     ends: ChainEnds | None
+    is_accurate: bool
+    """False if the chains ran on a table that failed its check, and a stop prevented another run."""
 
 
 class EarlierDraws(NamedTuple):
@@ -95,7 +100,7 @@ class _Asked(NamedTuple):
 
 def _sample(direct: Engine, asked: _Asked, sum_recent: bool) -> HiddenSample:
     """Try ever finer tables of distances, and at last direct sums, until one is accurate where the draws fell."""
-    settings, seed, course, earlier = asked.settings, asked.seed, asked.course, asked.earlier
+    settings, course, earlier = asked.settings, asked.course, asked.earlier
     require_memory(
         4.0 * (settings.chains + 1) * len(direct.order) * direct.n_steps,
         "Counting each individual's times of infection",
@@ -103,27 +108,25 @@ def _sample(direct: Engine, asked: _Asked, sum_recent: bool) -> HiddenSample:
         options=["chains", "window", "step"],
     )
     start = course.starts[0] if course.starts else ChainState(direct.bound.layout.start())
-    for fineness in count(asked.fineness):
-        engine = direct.with_table(fineness, sum_recent) or direct
-        step = HiddenStep(engine, settings.chains, settings.target_accept)
-        _refuse_flat_kernel(step, start, seed)
-        with sampling(
-            [step], start, settings, seed, 0, course, may_go_on=True, until_converged=asked.until_converged
-        ) as chains:
-            is_accurate = _is_accurate(engine, direct, chains.each)
-            if is_accurate and asked.until_converged:
-                _run_until_converged(engine, chains, earlier)
-                is_accurate = _is_accurate(engine, direct, chains.each)
-        if is_accurate:
-            break
+    attempts = Attempts(course.limit)
+    with suppress(NoTimeToRestart):  # which the first run never raises
+        for fineness in count(asked.fineness):
+            attempts.require_time()
+            tried = direct.with_table(fineness, sum_recent) or direct
+            chains, has_passed = _run_on(tried, direct, start, asked)
+            attempts.offer(chains, partial(_has_mixed, tried, earlier))
+            engine, is_accurate = tried, has_passed
+            if is_accurate:
+                break
 
+    chains = attempts.kept
     records, steps = chains.records, [_step_of(chain) for chain in chains.each]
     points, statistics = _points(engine, records["position"]), records["statistics"]
     hidden = _hidden_draws(engine, steps, records["undetected"])
     if earlier is not None:
         points, statistics = np.hstack([earlier.points, points]), np.hstack([earlier.statistics, statistics])
         hidden = earlier.hidden.followed_by(hidden)
-    ends = chains.ends
+    ends = chains.ends if is_accurate else None  # so that no update goes on from such draws
     last_histories = Histories.of(
         [in_record_terms(engine, step.work.snapshot().infections) for step in steps]
     )
@@ -133,9 +136,25 @@ def _sample(direct: Engine, asked: _Asked, sum_recent: bool) -> HiddenSample:
         statistics=statistics,
         hidden=hidden,
         last=steps[0].work,
-        stopped=chains.stopped,
+        stopped=attempts.stopped,
+        is_accurate=is_accurate,
         ends=None if ends is None else ends._replace(histories=last_histories, fineness=fineness),
     )
+
+
+def _run_on(engine: Engine, direct: Engine, start: ChainState, asked: _Asked) -> tuple[Chains, bool]:
+    """Run the chains on one table, and say whether it was accurate where their draws fell."""
+    settings, seed = asked.settings, asked.seed
+    step = HiddenStep(engine, settings.chains, settings.target_accept)
+    _refuse_flat_kernel(step, start, seed)
+    with sampling(
+        [step], start, settings, seed, 0, asked.course, may_go_on=True, until_converged=asked.until_converged
+    ) as chains:
+        is_accurate = _is_accurate(engine, direct, chains.each)
+        if is_accurate and asked.until_converged:
+            _run_until_converged(engine, chains, asked.earlier)
+            is_accurate = _is_accurate(engine, direct, chains.each)
+    return chains, is_accurate
 
 
 def _refuse_flat_kernel(step: HiddenStep, start: ChainState, seed: int) -> None:
@@ -163,6 +182,20 @@ def _points(engine: Engine, positions: Floats) -> Floats:
     return points.reshape(n_chains, length, -1)
 
 
+def _summary(engine: Engine, earlier: EarlierDraws | None, chains: Chains) -> pd.DataFrame:
+    """The diagnostics of the parameters and the number undetected, over the chains' draws and any `earlier` ones."""
+    records = chains.records
+    points, undetected = _points(engine, records["position"]), records["undetected"]
+    if earlier is not None:
+        points = np.hstack([earlier.points, points])
+        undetected = np.hstack([earlier.hidden.undetected, undetected])
+    return summarise(monitored(engine.bound.layout.estimated(points), undetected))
+
+
+def _has_mixed(engine: Engine, earlier: EarlierDraws | None, chains: Chains) -> bool:
+    return has_mixed(_summary(engine, earlier, chains))
+
+
 def _run_until_converged(engine: Engine, chains: Chains, earlier: EarlierDraws | None) -> None:
     """Lengthen the chains until the parameters and the number undetected pass their checks, or the budget is spent.
 
@@ -173,13 +206,7 @@ def _run_until_converged(engine: Engine, chains: Chains, earlier: EarlierDraws |
     most = n_earlier + int(np.clip(_BUDGET / (n_infected + 1), _FEWEST_AT_MOST, _MOST_DRAWS))
     most = min(most, MAX_DRAWS // len(chains.each))
     while chains.stopped is None:
-        records = chains.records
-        points, undetected = _points(engine, records["position"]), records["undetected"]
-        if earlier is not None:
-            points = np.hstack([earlier.points, points])
-            undetected = np.hstack([earlier.hidden.undetected, undetected])
-        summary = summarise(monitored(engine.bound.layout.estimated(points), undetected))
-        length = points.shape[1]
+        summary, length = _summary(engine, earlier, chains), n_earlier + chains.length
         more = min(math.ceil(_GROWTH * length), most) - length
         is_short = (summary["r_hat"] > MOST_R_HAT) | (summary["ess_bulk"] < LEAST_ESS)
         is_stuck = summary["r_hat"].isna()  # More draws would not help it.

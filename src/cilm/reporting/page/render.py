@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from importlib import resources
 from pathlib import Path
@@ -46,6 +46,7 @@ from cilm.reporting.results import Results
 from cilm.runtime.display import Printable
 from cilm.runtime.files import PathLike, as_csv
 from cilm.runtime.folders import replace_run
+from cilm.runtime.notices import Notice
 from cilm.runtime.progress import progress
 from cilm.runtime.version import __version__
 from cilm.text.wording import counted
@@ -84,7 +85,8 @@ class Report(Results, Printable):
         files: The tables and fits beside it.
         brief: The five questions and answers on its first screen. The first line of each answer is its verdict.
         what_changed: For an update, the two that come before them: on the record, and on the answers.
-        stopped: 'time-limit' or 'ctrl-c' if that cut the analysis short, and otherwise None.
+        stopped: 'time-limit' or 'ctrl-c' if that cut the analysis short, and otherwise None. It is 'ctrl-c'
+            too if that was pressed so late that nothing was left out.
         findings: The fuller questions and answers that follow.
         warnings: What the user should know before relying on them.
         fits: The fits, by name.
@@ -132,11 +134,13 @@ def write_report(
     title: str,
     command: str | None,
     unlisted: Mapping[str, bytes] | None = None,
+    before_writing: Callable[[], list[Notice]] = list,
 ) -> Report:
     """Write the page with its tables and fits. Everything is drawn before anything is written.
 
     `command` is what the page shows as the way to make it again. If it is None, that is a call of `cilm.report`.
     `unlisted` has any more files to write with the others, of which the page does not speak.
+    `before_writing` is called last before the folder changes, and gives any notes for the user.
     """
     path = page_path(out)
     first_screen, found = brief(results), findings(results)
@@ -159,7 +163,7 @@ def write_report(
     )
     contents = {name: file.content for name, file in files.items()} | dict(unlisted or {})
     contents[path.name] = page.encode(errors="replace")  # a file's name need not be valid Unicode
-    notes = replace_run(path.parent, "report", contents, files_of(path))
+    notes = [*before_writing(), *replace_run(path.parent, "report", contents, files_of(path))]
 
     shared = {field.name: getattr(results, field.name) for field in fields(Results)}
     shared["warnings"] = (*results.warnings, *notes)

@@ -33,9 +33,18 @@ def why_choose_again(plan: Plan, earlier: Earlier) -> Rechosen | None:
         return Rechosen.NO_EARLIER_CHOICE
     if plan.holdout is not None and plan.holdout is not False:
         return Rechosen.HOLDOUT_ASKED
+    first_day, last_day = _window_in_days(plan)
+    if first_day != notes.chosen.first_day or last_day < notes.chosen.last_day:
+        return Rechosen.OTHER_WINDOW
     if count_cases(plan) >= MOST_GROWTH * max(notes.chosen.n_cases, 1):
         return Rechosen.MORE_CASES
     return None
+
+
+def _window_in_days(plan: Plan) -> list[float]:
+    outbreak = plan.asked.outbreak
+    window = window_for(plan.model, outbreak, plan.asked.window)
+    return [round(float(outbreak.calendar.day(step)), 6) for step in window]
 
 
 def count_cases(plan: Plan) -> int:
@@ -55,7 +64,9 @@ def chosen_today(plan: Plan, fits: Mapping[str, Fit], used: str) -> Chosen | Non
     elif len(fits) > 1 and any(fit.stopped for fit in fits.values()):
         return None
     fit = fits[name]
-    return Chosen(name, fit.outbreak.calendar.label(fit.window.last), count_cases(plan))
+    return Chosen(
+        name, fit.outbreak.calendar.label(fit.window.last), count_cases(plan), *_window_in_days(plan)
+    )
 
 
 def as_chosen(start: Model, earlier_start: Model, variant: Model) -> Model:

@@ -15,6 +15,8 @@ from cilm.data.matching import NO_MATCH, Match, have_moved, match_records, why_a
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.inference.result import Fit, load
+from cilm.model.control.measures import BY_COLUMN, Priority
+from cilm.model.covariates.conditions import Condition
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
 from cilm.reporting.page.folder import files_of, page_path
@@ -55,7 +57,8 @@ class Earlier(NamedTuple):
     def track_for(self, fit: Fit) -> EarlierTrack | None:
         """The earlier forecasts that a fit's track record would only repeat, in today's steps and places.
 
-        They are those of the same model from origins by which nothing in the record has changed.
+        They are those of the same model from origins by which nothing in the record has changed, and whose own
+        steps have the same closed days and surveys.
         """
         if self.notes is None or self.notes.track is None or self.notes.tracked != tracked_options(fit):
             return None
@@ -64,7 +67,7 @@ class Earlier(NamedTuple):
         for origin, forecast in self.notes.track.forecasts.items():
             ahead = Window(forecast.ahead.first + match.shift, forecast.ahead.last + match.shift)
             is_same = not rows_changed(self.fit, fit, match, origin, origin + match.shift)
-            if is_same and _have_same_surveys(self.fit.outbreak, fit.outbreak, match, ahead):
+            if is_same and _have_same_plans(self.fit.outbreak, fit.outbreak, match, ahead):
                 who = match.later_place[forecast.who]
                 is_kept = who != NO_MATCH
                 carried = forecast._replace(ahead=ahead, who=who[is_kept], risk=forecast.risk[is_kept])
@@ -96,6 +99,14 @@ def open_earlier(given: Any, outbreak: Outbreak) -> Earlier:
             options={"update": None},
         )
     return earlier
+
+
+def results_at(page: Path) -> Earlier | None:
+    """The results in a page's folder, of whatever outbreak. None if there are none that can be read."""
+    try:
+        return _open_folder(page)
+    except InputError:
+        return None
 
 
 def _as_read_today(outbreak: Outbreak) -> Outbreak:
@@ -172,17 +183,38 @@ def rows_changed(earlier: Fit, fit: Fit, match: Match, then: int, today: int) ->
             _as_read_today(own.outbreak), {name: own.model.networks[name].contacts for name in names}, step
         )
 
-    columns = [*fit.posterior.bound.covariate_names, *(fit.choice.scope.candidates if fit.choice else ())]
-    columns += [
-        name.removeprefix("column:")
-        for name in (fit.model.regions, fit.model.clusters)
-        if isinstance(name, str)
-    ]
-    return changed_rows(reading(earlier, then), reading(fit, today), match, set(columns), fit.window.first)
+    return changed_rows(
+        reading(earlier, then), reading(fit, today), match, columns_read(fit), fit.window.first
+    )
 
 
-def _have_same_surveys(earlier: Outbreak, later: Outbreak, match: Match, ahead: Window) -> bool:
-    """Whether both records have surveys at the same steps of a forecast, which takes those dates as planned."""
+def columns_read(fit: Fit) -> set[str]:
+    """The columns that a fit's model reads, or any search behind it. Those of networks show in their contacts."""
+    designs = [effect.source for effect in fit.posterior.bound.effects if effect.source is not None]
+    columns = {name for design in designs for name in design.data.columns}
+    for control in fit.model.response:
+        if control.only is not None:
+            columns.update(Condition(control.only).names)
+        if (priority := Priority.read(control.priority)).order == BY_COLUMN:
+            columns.add(priority.column)
+    models = [fit.model]
+    if fit.choice is not None:
+        columns.update(fit.choice.scope.candidates)
+        models.append(fit.choice.start)  # The winner may have dropped its clusters.
+    for groups in (each for model in models for each in (model.regions, model.clusters)):
+        if isinstance(groups, str):
+            columns.add(groups.removeprefix("column:"))
+        elif isinstance(groups, Partition) and groups.method.startswith("column:"):
+            columns.add(groups.method.removeprefix("column:"))
+    if fit.outbreak.populations is not None:
+        columns.add(fit.outbreak.populations.column)
+    return columns
+
+
+def _have_same_plans(earlier: Outbreak, later: Outbreak, match: Match, ahead: Window) -> bool:
+    """Whether both records have the same closed steps and surveys within a forecast, which knows them in advance."""
+    if not np.array_equal(earlier.is_closed(ahead.steps - match.shift), later.is_closed(ahead.steps)):
+        return False
     then, now = (
         np.zeros(0) if each.survey_steps is None else each.survey_steps.astype(float)
         for each in (earlier, later)

@@ -13,22 +13,34 @@ from cilm.reporting.page.render import Report, write_report
 from cilm.reporting.page.tables import fit_files
 from cilm.reporting.results import Results
 from cilm.runtime.folders import keep_run
+from cilm.runtime.notices import Notice, Severity
+from cilm.runtime.time_limit import TimeLimit
 from cilm.text import shell
 from cilm.workflows.plan import Plan
 from cilm.workflows.track import EarlierTrack
-from cilm.workflows.update.earlier import Earlier, rows_changed, stamp_of
+from cilm.workflows.update.earlier import Earlier, results_at, rows_changed, stamp_of
 from cilm.workflows.update.notes import NOTES_FILE, Chosen, Notes
 from cilm.workflows.update.options import differing, fit_options, plan_options, tracked_options
 
 
 def write_analysis(
-    plan: Plan, results: Results, chosen: Chosen | None, earlier: Earlier | None, reuse: Reuse
+    plan: Plan,
+    results: Results,
+    chosen: Chosen | None,
+    earlier: Earlier | None,
+    reuse: Reuse,
+    limit: TimeLimit,
 ) -> Report:
-    """Write the report of an analysis, with what has changed since an `earlier` one."""
+    """Write the report of an analysis, with what has changed since an `earlier` one.
+
+    If it is an update, or was stopped, any run that it replaces is copied first.
+    """
     asked, fit, backtest = plan.asked, results.fit, results.backtest
     answers, command = Answers.of(results.verdicts.growth, results.forecast), asked.command
+    page, kept = page_path(asked.out), None
     if earlier is not None:
-        if (kept := _keep_if_in_the_way(earlier, page_path(asked.out))) is not None:
+        is_in_the_way = page.parent.is_dir() and page.parent.samefile(earlier.folder)
+        if is_in_the_way and (kept := _keep(page, earlier)) is not None:
             reuse = reuse._replace(kept_in=str(kept))
             if command is not None:  # To make this report again, the update must start from the copy.
                 command = command.replace(shell.option("update", asked.update), shell.option("update", kept))
@@ -45,15 +57,23 @@ def write_analysis(
         if backtest is None
         else EarlierTrack(backtest.steps, backtest.n_simulations, backtest.forecasts),
     )
-    return write_report(results, asked.out, asked.title, command, {NOTES_FILE: notes.as_bytes()})
+
+    def keep_any_other_run() -> list[Notice]:
+        # This waits until the page is drawn, since Ctrl-C can come until then.
+        is_owed = earlier is not None or results.stopped is not None or limit.is_interrupted
+        if kept is not None or not is_owed or (copy := _keep(page, results_at(page))) is None:
+            return []
+        cause = f"The results that were in {page.parent} are kept in {copy}."
+        return [Notice(cause, code="run-set-aside", severity=Severity.NOTE)]
+
+    unlisted = {NOTES_FILE: notes.as_bytes()}
+    return write_report(results, asked.out, asked.title, command, unlisted, keep_any_other_run)
 
 
-def _keep_if_in_the_way(earlier: Earlier, page: Path) -> Path | None:
-    """Copy the earlier results to a subfolder if today's are about to replace them, and give that subfolder."""
-    if not (page.parent.is_dir() and page.parent.samefile(earlier.folder)):
-        return None
-    until = earlier.fit.outbreak.calendar.label(earlier.fit.window.last)
-    return keep_run(page.parent, "report", f"until-{until}", [page.name, *files_of(page)])
+def _keep(page: Path, held: Earlier | None) -> Path | None:
+    """Copy any run in a page's folder to a subfolder, and give that. `held` is that run, if it could be read."""
+    name = "earlier" if held is None else f"until-{held.fit.outbreak.calendar.label(held.fit.window.last)}"
+    return keep_run(page.parent, "report", name, [page.name, *files_of(page)])
 
 
 def _changes(earlier: Earlier, results: Results, answers: Answers, reuse: Reuse) -> ChangesVerdict:

@@ -28,6 +28,9 @@ class Chosen(NamedTuple):
     until: str
     """The last time of that record's window."""
     n_cases: int
+    first_day: float
+    """When that window starts, as `Calendar.day` gives it. Unlike a step, that stays if earlier rows are added."""
+    last_day: float
 
 
 class Notes(NamedTuple):

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from cilm.clustering.methods import DPMM, KMeans
+from cilm.data.closed_steps import weekdays_of
 from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit
 from cilm.model.model import Model
@@ -33,8 +36,17 @@ def reading_options(outbreak: Outbreak) -> dict[str, str]:
         "scale": outbreak.scale,
         "distance_unit": outbreak.distance_unit,
         "restocking": outbreak.flocks is not None,
+        "tested_at_cull": bool(outbreak.tested_at_cull),
+        "closed": _closed_weekdays(outbreak),
     }
     return {name: json.dumps(value, default=str) for name, value in values.items()}
+
+
+def _closed_weekdays(outbreak: Outbreak) -> list[int]:
+    """The days that are closed every week, whichever day is step 0. Single days are a part of the record."""
+    if outbreak.closed is None or not outbreak.closed.weekly.any():
+        return []
+    return sorted(set(weekdays_of(outbreak.calendar, np.flatnonzero(outbreak.closed.weekly)).tolist()))
 
 
 def fit_options(fit: Fit) -> dict[str, str]:

@@ -37,12 +37,19 @@ _GROWTH = {
 }
 _RECHOSEN = {
     Rechosen.OTHER_OPTIONS: "the options differ from the earlier run's",
+    Rechosen.OTHER_WINDOW: "the window starts at another time than the one on which it was made, or ends sooner",
     Rechosen.MORE_CASES: "the cases have grown by half since it was last chosen",
     Rechosen.NO_EARLIER_CHOICE: "the earlier results hold no choice that could be kept",
     Rechosen.HOLDOUT_ASKED: "--holdout asks for a comparison",
     Rechosen.NO_LONGER_FITS: "the earlier choice could not be fitted to today's record",
 }
-_CUT_SHORT = ("stopped-early", "stopped-in-warm-up", "work-left-out")
+_CUT_SHORT = (
+    "stopped-early",
+    "stopped-in-warm-up",
+    "stopped-before-accurate",
+    "stopped-before-retry",
+    "work-left-out",
+)
 """The codes of the warnings that a time limit or Ctrl-C leads to."""
 
 
