@@ -97,8 +97,7 @@ def check_plain_mode(python, uncompiled):
 
 
 def agree(expected, found):
-    # Rounding moves the draws of a delay by about 0.1%: see `tolerance` in tests/runtime/test_modes.py.
-    return all(np.allclose(expected[name], found[name], rtol=1e-2) for name in expected)
+    return all(np.allclose(expected[name], found[name], rtol=1e-5) for name in expected)
 
 
 def main():

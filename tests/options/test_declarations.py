@@ -19,7 +19,6 @@ from cilm.options.catalogue import GROUPS
 from cilm.options.declaration import Kind, option, options_of, takes
 from cilm.options.flag_names import FLAG, flag_of, name_of
 from cilm.options.model import ModelOptions
-from cilm.options.running import SamplingOptions
 
 DECLARED = [each for group in GROUPS for each in options_of(group)]
 
@@ -138,11 +137,8 @@ def test_a_warning_from_reading_points_to_the_caller():
     assert {each.filename for each in caught} == {__file__}
 
 
-def test_the_options_of_a_model_and_of_sampling_are_those_of_the_library():
+def test_the_options_of_a_model_are_those_of_the_library():
     assert {each.name for each in options_of(ModelOptions)} == {each.name for each in fields(cilm.Model)}
-    of_fit = inspect.signature(cilm.fit).parameters
-    for each in options_of(SamplingOptions):
-        assert (each.type, each.default) == (of_fit[each.name].annotation, of_fit[each.name].default)
 
 
 def test_each_option_is_a_flag_of_analyse_and_its_help_names_only_real_flags():

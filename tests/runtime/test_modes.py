@@ -27,6 +27,9 @@ TINY_RESULTS = {
     "is_missing": False,
 }
 
+ROUNDING = 1e-5
+"""How far draws from one seed can differ. The sampler's first scales are finite differences with a step of 1e-6."""
+
 
 def run(script, *arguments, first="", environment=None):
     """Run a script of this folder after some other code. Gives what it printed, and its standard error."""
@@ -40,15 +43,6 @@ def run(script, *arguments, first="", environment=None):
     )
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout), done.stderr
-
-
-def tolerance(quantity):
-    """How far draws from one seed can differ by rounding, as a share of their size.
-
-    The sampler's first scale for a duration's parameters comes from finite differences of a gradient that is itself
-    one. Each has a step of 1e-6, so together they multiply rounding by 1e12, and for the other parameters by 1e6.
-    """
-    return 1e-2 if quantity.startswith("delay") else 1e-5
 
 
 def test_the_installed_numba_is_as_expected():
@@ -103,4 +97,4 @@ def test_small_runs_give_the_same_numbers_uncompiled(names):
     for name in names:
         assert any(len(set(numbers)) > 2 for numbers in compiled[name].values())
         for quantity, numbers in compiled[name].items():
-            assert uncompiled[name][quantity] == pytest.approx(numbers, rel=tolerance(quantity)), quantity
+            assert uncompiled[name][quantity] == pytest.approx(numbers, rel=ROUNDING), quantity

@@ -1,7 +1,7 @@
 """Fitting a model to an outbreak."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -31,7 +31,9 @@ from cilm.model.observation import is_hidden
 from cilm.model.response.checks import response_warnings
 from cilm.model.setting import FEWEST_CASES
 from cilm.model.variants import without_drift
+from cilm.options.declaration import takes
 from cilm.options.flag_names import LEAVE_OUT
+from cilm.options.running import RunOptions, SamplingOptions
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError, Unfittable, listing, whole_number
 from cilm.runtime.notices import Notice, Severity
@@ -41,7 +43,6 @@ from cilm.runtime.seeds import choose_seed
 from cilm.runtime.time_limit import TimeLimit
 from cilm.runtime.version import __version__
 
-CHAINS = 4
 DRAWS = 2000
 """The default number of draws kept from each chain, with known times."""
 WARMUP = 1000
@@ -108,22 +109,20 @@ class _Run(NamedTuple):
     hidden: HiddenDraws | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class FitArguments(RunOptions, SamplingOptions):
+    """The arguments of `fit`, which describes those that are not options."""
+
+    model: Model
+    outbreak: Outbreak
+    window: Any = None
+    _: KW_ONLY
+    partitions: int | None = None
+
+
 @job
-def fit(
-    model: Model,
-    outbreak: Outbreak,
-    window: Any = None,
-    *,
-    seed: int | None = None,
-    chains: int = CHAINS,
-    draws: int | None = None,
-    warmup: int | None = None,
-    target_accept: float | None = None,
-    time_limit: float | None = None,
-    partitions: int | None = None,
-    threads: int | None = None,
-    scheduler: Any = None,
-) -> Fit:
+@takes(FitArguments)
+def fit(asked: FitArguments) -> Fit:
     """Draw from a model's posterior.
 
     Args:
@@ -131,32 +130,21 @@ def fit(
         outbreak: The data.
         window: The first and last times to score. The default runs from the first onset to the last infection.
             With hidden times its end is "today", and nothing recorded after it is used.
-        seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
-        chains: How many chains.
-        draws: Draws kept from each chain. The default is 2,000. With hidden times it is 500, and more until the
-            fit converges or reaches its budget.
-        warmup: Draws of each chain spent on tuning. The default is 1,000, or 150 with hidden times.
-        target_accept: Closer to 1 gives smaller steps and fewer divergences. By default the fit starts
-            with 0.8 to 0.95, to suit the model, and samples again with 0.95 or 0.99 if too many draws diverge.
-        time_limit: Minutes after which sampling stops, and gives the draws that it has. Ctrl-C after the warm-up
-            does the same. The fit is then marked in `stopped` and in its warnings.
         partitions: Fit this many partitions sampled by the DPMM and pool their draws.
-        threads: How many to use. The default is one for each core.
-        scheduler: A Dask address or client, to spread the set-up and the chains over its workers.
     """
-    limit = TimeLimit(time_limit)
+    limit = TimeLimit(asked.time_limit)
     with limit.hearing_ctrl_c():
         return fit_within(
             limit,
-            model,
-            outbreak,
-            window,
-            seed=choose_seed(seed),
-            chains=chains,
-            draws=draws,
-            warmup=warmup,
-            target_accept=target_accept,
-            partitions=partitions,
+            asked.model,
+            asked.outbreak,
+            asked.window,
+            seed=choose_seed(asked.seed),
+            chains=asked.chains,
+            draws=asked.draws,
+            warmup=asked.warmup,
+            target_accept=asked.target_accept,
+            partitions=asked.partitions,
         )
 
 

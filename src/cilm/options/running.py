@@ -10,20 +10,22 @@ from cilm.options.declaration import option
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SamplingOptions:
-    """The arguments of `fit` that set the sampler. A test holds that their defaults are those of `fit`."""
+    """The arguments of `fit` that set the sampler."""
 
     chains: int = option("How many chains. Normally 4.", default=4)
     draws: int | None = option(
-        "Draws kept from each chain. Normally 2,000. With hidden times, as many as convergence needs."
+        "Draws kept from each chain. Normally 2,000. With hidden times, 500 and as many more as convergence needs."
     )
     warmup: int | None = option(
         "Draws of each chain spent on tuning. Normally 1,000, or 150 with hidden times."
     )
     target_accept: float | None = option(
-        "Closer to 1 gives fewer divergences. Normally 0.8, or 0.95 if the model needs it."
+        "Closer to 1 gives fewer divergences. Normally 0.8, or 0.95 if the model needs it.",
+        in_python="By default, a fit samples again with 0.95 or 0.99 if too many draws diverge.",
     )
     time_limit: float | None = option(
-        "Minutes after which sampling stops, and gives the draws that it has, marked as cut short."
+        "Minutes after which sampling stops, and gives the draws that it has, marked as cut short.",
+        in_python="Ctrl-C after the warm-up does the same. A fit then says so in `stopped`.",
     )
 
 
