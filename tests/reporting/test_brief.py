@@ -237,6 +237,7 @@ def test_with_no_host_the_names_stay_and_the_words_are_neutral(written):
 def test_defaults_use_what_the_data_and_the_model_have(detected):
     outbreak, model = replace(detected.outbreak, host="farms"), cilm.Model(networks={"pen": "column:zone"})
     assert {"faster detection", "contact ban"} <= set(default_controls(outbreak, model))
+    assert "contact ban" not in default_controls(outbreak, model, ended=["pen"])
 
 
 def test_the_host_and_the_unit_of_time_are_read_and_saved(tmp_path, capsys):

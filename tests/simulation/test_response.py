@@ -24,6 +24,7 @@ from cilm.evaluation.origin_forecast import BacktestPlan, forecast_from, with_re
 from cilm.evaluation.scored_events import Scored
 from cilm.inference.choice import Scope
 from cilm.model.bound import bind
+from cilm.simulation.caveats import assumptions, ended_networks
 from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.posterior_predictive import Plan, simulate_check
@@ -380,3 +381,15 @@ def test_a_backtest_carries_on_the_response():
         return forecast_from(plan, 4).counts
 
     assert counts().any() and not counts(Control(zone_radius=99, zone_effect=1, start=5, end=6)).any()
+
+
+@pytest.mark.parametrize(("last_move", "has_ended"), [(2, True), (3, False)])
+def test_a_forecast_says_when_a_network_has_no_contacts_to_come(last_move, has_ended):
+    outbreak = cilm.read_outbreak(line([0, 2, NAN]))
+    ids = outbreak.ids
+    moves = pd.DataFrame(
+        {"source": ids[0], "target": ids[1:], "first": [1, last_move], "last": [1, last_move]}
+    )
+    bound = bind(cilm.Model(networks={"moves": cilm.Network(moves)}), outbreak, (1, 2), 0)
+    assert ended_networks(bound, 3) == (["moves"] if has_ended else [])
+    assert any("moves" in sentence for sentence in assumptions(bound, Window(3, 5))) == has_ended

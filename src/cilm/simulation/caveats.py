@@ -18,11 +18,16 @@ _FEWEST_FOR_BAND = 40  # simulations. With fewer, the ends of a 95% band are jus
 
 
 def assumptions(bound: BoundModel, window: Window) -> list[str]:
-    """Sentences on what a forecast takes for granted about covariates that change, and about who is present."""
+    """Sentences on what a forecast takes for granted about covariates that change, contacts, and who is present."""
     outbreak = bound.outbreak
     found = (find_series(outbreak, name) for name in bound.covariate_names)
     changing = {series.name: series for series in found if series}
     sentences = [_about_covariate(series, outbreak, window) for series in changing.values()]
+    for name in ended_networks(bound, window.first):
+        sentences.append(
+            f"The network “{name}” lists no contacts from {outbreak.calendar.label(window.first)} on, so the forecast "
+            "has no spread along it. If they go on, it will run low: add those that are planned."
+        )
     if outbreak.absences is not None:
         comings_and_goings = np.append(outbreak.absences.first, outbreak.absences.last + 1)
         if window.holds(comings_and_goings).any():
@@ -37,6 +42,11 @@ def assumptions(bound: BoundModel, window: Window) -> list[str]:
                 "No spell begins or ends in the forecast, so those who are there stay, and nobody comes."
             )
     return sentences
+
+
+def ended_networks(bound: BoundModel, first: int) -> list[str]:
+    """The names of the networks that have no contact from the step `first` on, as a log of past movements has not."""
+    return [name for name, edges in bound.all_edges.items() if not (edges.last >= first).any()]
 
 
 def _about_covariate(series: Series, outbreak: Outbreak, window: Window) -> str:

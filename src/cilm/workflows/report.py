@@ -33,6 +33,7 @@ from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
+from cilm.simulation.caveats import ended_networks
 from cilm.simulation.groups import as_names, read_groups
 from cilm.simulation.predict import Prediction, predict
 from cilm.simulation.trend import Trend
@@ -176,7 +177,10 @@ def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, se
     """The forecast, with its what-if scenarios."""
     controls = options.controls
     if controls is None:
-        controls = scenarios.default_controls(fit.outbreak, fit.model, fit.window.last + 1)
+        first = fit.window.last + 1
+        controls = scenarios.default_controls(
+            fit.outbreak, fit.model, first, ended_networks(fit.posterior.bound, first)
+        )
     forecast = predict(
         fit, steps, simulations=simulations, controls=controls, costs=options.costs, by=options.by, seed=seed
     )

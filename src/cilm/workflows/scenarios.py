@@ -1,6 +1,7 @@
 """What a report forecasts when it is not told: how far ahead, how many epidemics, and which controls."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -38,10 +39,13 @@ def default_simulations(outbreak: Outbreak) -> int:
     return int(np.clip(_SIMULATED_INDIVIDUALS // outbreak.farms.size, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
 
 
-def default_controls(outbreak: Outbreak, model: Model, first: float = -math.inf) -> dict[str, Control]:
+def default_controls(
+    outbreak: Outbreak, model: Model, first: float = -math.inf, ended: Collection[str] = ()
+) -> dict[str, Control]:
     """Example scenarios that suit the host, on the outbreak's own scales of time and distance.
 
     Where the model's response has a measure from the step `first` on, they strengthen it instead of adding it.
+    The networks in `ended` have no contacts from then on, so there are none to ban.
     """
     dates = [InForce.of(control, outbreak.calendar) for control in model.response]
     response = [
@@ -49,10 +53,14 @@ def default_controls(outbreak: Outbreak, model: Model, first: float = -math.inf)
         for own, control in sorted(zip(dates, model.response, strict=True), key=lambda each: each[0])
         if own.end >= first
     ]
-    return _measures_on_cases(outbreak, model, response) | _measures_around_cases(outbreak, model, response)
+    return _measures_on_cases(outbreak, model, response, ended) | _measures_around_cases(
+        outbreak, model, response
+    )
 
 
-def _measures_on_cases(outbreak: Outbreak, model: Model, response: list[Control]) -> dict[str, Control]:
+def _measures_on_cases(
+    outbreak: Outbreak, model: Model, response: list[Control], ended: Collection[str]
+) -> dict[str, Control]:
     host = outbreak.host
     controls = {}
     period = _halved_period(outbreak)
@@ -62,11 +70,11 @@ def _measures_on_cases(outbreak: Outbreak, model: Model, response: list[Control]
         controls[_REMOVAL_NAMES.get(host, "faster removal")] = Control(period=period)
     if host is not None and outbreak.detected is not None:
         controls["faster detection"] = Control(detection_speed=2)
-    if host is not None and model.networks:
+    if host is not None and (going_on := set(model.networks) - set(ended)):
         zones = [each for each in response if each.has_zones]
         if not zones:
             controls["contact ban"] = Control(stop_contacts=True, delay=1)
-        elif any(len(banned_networks(each, list(model.networks))) < len(model.networks) for each in zones):
+        elif any(going_on - set(banned_networks(each, list(model.networks))) for each in zones):
             controls["contact ban"] = Control(stop_contacts=True)  # in the zones that there are
     return controls
 
