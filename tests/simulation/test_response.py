@@ -20,7 +20,12 @@ from cilm.data.host import AS_NAMED
 from cilm.data.network import Edges
 from cilm.data.presence import Absences
 from cilm.data.window import Window
-from cilm.evaluation.origin_forecast import BacktestPlan, forecast_from, with_response_known_by
+from cilm.evaluation.origin_forecast import (
+    BacktestPlan,
+    forecast_from,
+    one_for_each_farm,
+    with_response_known_by,
+)
 from cilm.evaluation.scored_events import Scored
 from cilm.inference.choice import Scope
 from cilm.model.bound import bind
@@ -393,3 +398,10 @@ def test_a_forecast_says_when_a_network_has_no_contacts_to_come(last_move, has_e
     bound = bind(cilm.Model(networks={"moves": cilm.Network(moves)}), outbreak, (1, 2), 0)
     assert ended_networks(bound, 3) == (["moves"] if has_ended else [])
     assert any("moves" in sentence for sentence in assumptions(bound, Window(3, 5))) == has_ended
+
+
+def test_a_backtest_scores_a_restocked_farm_once_by_the_flock_that_became_a_case():
+    who, farm = np.array([0, 1, 2, 4, 5]), np.array([0, 0, 1, 2, 2])
+    risk, has_event = np.array([0.4, 0.0, 0.2, 0.1, 0.05]), np.array([False, True, False, False, False])
+    who, risk = one_for_each_farm(who, risk, farm, has_event)
+    assert who.tolist() == [1, 2, 4] and risk == pytest.approx([0.4, 0.2, 0.15])

@@ -148,3 +148,14 @@ def test_a_response_follows_first_positives_where_only_tests_find_cases():
     parameters = {"alpha": 0, "beta": 1, "epsilon": 0, "seeding": 0}
     seen = cilm.simulate(model, outbreak, parameters, (1, 8), seed=1)
     assert np.array_equal(seen.culled, [np.nan, 3, np.nan, 3], equal_nan=True)
+
+
+def test_the_given_delay_is_that_of_the_average_farm_whatever_its_covariates():
+    size = np.random.default_rng(1).normal(9, 0.5, 400)
+    table = pd.DataFrame({"x": np.arange(400.0), "y": 0.0, "size": size, "detected": np.nan})
+    model = cilm.Model(delay=7, delay_covariates="size", lookback=1)
+    parameters = {"alpha": 1e-9, "beta": 2, "seeding": 20, "delay.size": 0.3}
+    start = cilm.read_outbreak(table, detected="detected", latent=1)
+    outbreak = cilm.simulate(model, start, parameters, (1, 60), seed=1)
+    # Everyone is infected at step 0. A delay's standard deviation is about 4, so their mean's is 0.2.
+    assert np.mean(outbreak.detected - 1) == pytest.approx(7, abs=0.8)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cilm.data.outbreak import Outbreak
 from cilm.evaluation.comparable import outcomes
 from cilm.inference.result import Fit
 from cilm.inference.storage import draws_as_groups
@@ -43,13 +44,25 @@ def to_arviz(fit: Fit, draws: int | None) -> Any:
         if not fit.has_hidden_times:
             who = np.flatnonzero(outcomes(fit).any(axis=0))
             terms = _log_likelihoods(fit, n_chains * draws, who)
-            groups["log_likelihood"] = _by_draw("infection", terms, coords | {"id": fit.outbreak.ids[who]})
+            groups["log_likelihood"] = _by_draw(
+                "infection", terms, coords | {"id": _labels(fit.outbreak, who)}
+            )
         groups |= _predictive_groups(fit, coords)
     if _wants_inference_data():
         import arviz
 
         return arviz.InferenceData(**groups)
     return xr.DataTree.from_dict(groups)
+
+
+def _labels(outbreak: Outbreak, who: Ints) -> np.ndarray:
+    """The ids of some individuals. Under clean restocking, a farm's later flocks are numbered, as in "A7/2"."""
+    farms = outbreak.farms
+    number = who - farms.first_flock[farms.of[who]] + 1
+    labels = outbreak.ids[who]
+    if (number == 1).all():
+        return labels
+    return np.array([own if n == 1 else f"{own}/{n}" for own, n in zip(labels, number, strict=True)], object)
 
 
 def _by_draw(name: str, values: np.ndarray, coords: dict[str, Any]) -> xr.Dataset:

@@ -22,7 +22,7 @@ from cilm.model.model import Model
 from cilm.model.response.dates import InForce
 from cilm.model.response.given import ZONE_EFFECT
 from cilm.model.variants import with_effects_allowed_unseen
-from cilm.runtime.arrays import Floats, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.seeds import stream
 from cilm.simulation.posterior_predictive import Plan
 from cilm.simulation.predict import simulate_fit
@@ -84,14 +84,26 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
     who = np.flatnonzero(np.isnan(known.found) & np.isnan(known.culled))
     who = who[is_there(fit, simulated)[who] | ahead.holds(scored.times[who])]
     n_epidemics_with_event = tally.found if scored.hidden else tally.infections
+    risk = n_epidemics_with_event[who] / plan.simulations
+    who, risk = one_for_each_farm(who, risk, known.farms.of[who], ahead.holds(scored.times[who]))
     return OriginForecast(
         ahead=ahead,
         counts=tally.detections if scored.hidden else tally.incidence,
         who=who,
-        risk=n_epidemics_with_event[who] / plan.simulations,
+        risk=risk,
         model=_in_short(fit.model),
         r_hat=fit.diagnostics["r_hat"].max(),
     )
+
+
+def one_for_each_farm(who: Ints, risk: Floats, farm: Ints, has_event: Bools) -> tuple[Ints, Floats]:
+    """Give each farm's whole risk to one of its flocks, which is one that had the event if any did.
+
+    A forecast knows only the flock that was there at its origin. If the next is the case, it named the right farm.
+    """
+    order = np.lexsort((~has_event, farm))
+    chosen = np.sort(order[np.diff(farm[order], prepend=-1) != 0])
+    return who[chosen], np.minimum(np.bincount(farm, risk)[farm[chosen]], 1.0)
 
 
 def _fit(plan: BacktestPlan, known: Outbreak, origin: int, window: Window, seed: int) -> Fit:

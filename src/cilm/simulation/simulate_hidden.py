@@ -159,6 +159,11 @@ def _point(bound: BoundModel, parameters: Mapping[str, Any], knows_first_cases: 
         if duration.uncertain and duration.given is not None:
             defaults[f"{duration.name}.mean"] = duration.given
             defaults[f"{duration.name}.shape"] = _USUAL_SHAPE
+    effect = observation.delay_effect
+    if effect.terms and all(name in given for name in effect.names):
+        # `delay` is the average individual's mean, as in a fit, and delay.mean is that where the covariates are 0.
+        slopes = {name: np.array([bound.layout.checked(name, given[name])[name]]) for name in effect.names}
+        defaults["delay.mean"] *= float(np.asarray(effect.level_unit(slopes)).item())
     return bound.point(defaults | given)
 
 

@@ -111,5 +111,7 @@ def _later_record(fit: Fit, listed_ids: pd.Series) -> LaterRecord | None:
     found_later = fit.outbreak.found > fit.window.last
     if not found_later.any():
         return None
-    n_listed = np.isin(listed_ids.to_numpy(), fit.outbreak.ids[found_later]).sum()
+    # No visit today could have found a flock that came later.
+    has_arrived = fit.outbreak.farms.arrived <= fit.window.last
+    n_listed = np.isin(listed_ids.to_numpy(), fit.outbreak.ids[found_later & has_arrived]).sum()
     return LaterRecord(n_cases=int(found_later.sum()), n_listed=int(n_listed))
