@@ -312,7 +312,7 @@ def test_the_contacts_drawn_for_a_given_history_are_like_those_that_a_chain_has_
     own, drawn = [], []
     for _ in range(500):
         own.append(auxiliaries(chain.draw(1).steps[0].work))
-        take_up(other, *chain.state, rng)
+        take_up(other, chain.state.position, chain.state.history, rng)
         drawn.append(auxiliaries(other))
     differences = np.subtract(own, drawn)
     errors = np.array([array_stats.mcse(column[None]) for column in differences.T])

@@ -1,6 +1,6 @@
 """Making the `PressureTable`, with the same grid of distances that serves fits with known times."""
 
-from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +58,10 @@ def weights_on_everyone(grid: Grid, setup: Setup, population: Population, rank: 
     order = np.lexsort((rank[population.individual], population.cluster))
     table = np.empty((len(order), population.n_terms, len(grid.nodes())))
     chunks = np.array_split(order, -(-len(order) // _CHUNK))
-    task = partial(_rows, grid, population, counted)
-    for chunk, rows in zip(chunks, run_tasks(task, chunks, "Measuring distances"), strict=True):
-        table[chunk] = rows
+    parts = list(product(chunks, range(population.n_terms)))
+    done = run_tasks(lambda part: _rows(grid, population, counted, *part), parts, "Measuring distances")
+    for (chunk, term), rows in zip(parts, done, strict=True):
+        table[chunk, term] = rows
     _leave_out_self(table, grid, population, counted)
     return table
 
@@ -77,7 +78,10 @@ def weights_on_marginalised(
     def rows_of(patch: int) -> Floats:
         near_patches = around.nodes[around.near_start[patch] : around.far_start[patch]]
         near = np.concatenate([individuals_in(node) for node in near_patches])
-        return _rows(grid, population, near[is_marginalised[near]], individuals_in(patch))
+        targets, sources = near[is_marginalised[near]], individuals_in(patch)
+        return np.stack(
+            [_rows(grid, population, targets, sources, term) for term in range(population.n_terms)], 1
+        )
 
     table = np.concatenate(list(run_tasks(rows_of, tree.patches, "Measuring distances")))
     _leave_out_self(table, grid, population, np.flatnonzero(is_marginalised))
@@ -91,8 +95,8 @@ def _leave_out_self(table: Floats, grid: Grid, population: Population, counted: 
             table[counted, term, -1] -= population.weights(counted, term)
 
 
-def _rows(grid: Grid, population: Population, targets: Ints, sources: Ints) -> Floats:
-    """By source, term and node of the grid: the weights that sum the kernel over the targets, for that term."""
+def _rows(grid: Grid, population: Population, targets: Ints, sources: Ints, term: int) -> Floats:
+    """By source and node of the grid: the weights that sum the kernel over the targets, for one term."""
 
     def at_one_step(who: Ints) -> Spells:
         step = np.zeros(len(who), np.int64)
@@ -100,12 +104,15 @@ def _rows(grid: Grid, population: Population, targets: Ints, sources: Ints) -> F
 
     positions = population.positions
     pairs = list_pairs(at_one_step(sources), positions[sources], at_one_step(targets), positions[targets])
-    rule = chebyshev_rule(_PROXY_ORDER)
-    rows = np.zeros((population.n_terms, len(sources), len(grid.nodes())))
-    for term, sums in enumerate(rows):
-        checkpoint()
-        weights = population.weights(targets, term)
-        fill_rows(
-            pairs, weights, grid, rule, LEAST_SOURCES_FOR_TREE, Rows.apart(*sums.shape)._replace(sums=sums)
-        )
-    return rows.swapaxes(0, 1)
+    checkpoint()
+    sums = np.zeros((len(sources), len(grid.nodes())))
+    rows = Rows.apart(*sums.shape)._replace(sums=sums)
+    fill_rows(
+        pairs,
+        population.weights(targets, term),
+        grid,
+        chebyshev_rule(_PROXY_ORDER),
+        LEAST_SOURCES_FOR_TREE,
+        rows,
+    )
+    return sums
