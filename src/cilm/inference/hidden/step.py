@@ -20,6 +20,7 @@ from cilm.likelihood.incremental.contacts.candidates import MOST_CANDIDATES
 from cilm.likelihood.incremental.numerics import NOBODY
 from cilm.model.drift import SPARK_DRIFT, SPARK_SD
 from cilm.model.layout import ParameterLayout
+from cilm.model.response.given import ZONE_EFFECT
 from cilm.runtime.arrays import Bools, Floats, Ints
 
 KEPT_HISTORIES = 400
@@ -59,8 +60,11 @@ class HiddenStep:
         self.n_sweeps = 4 * int(np.clip(128 // (n_movable + 3), 1, 16)) if n_movable else 1
         self._has_late = engine.setup.time.horizon < engine.n_steps
         self.count_every = 4 if self.n_sweeps == 4 and self._has_late else 1
-        # With detections, the delay mixes so much more slowly than the kernel that the kernel can wait.
-        self.full_every = min(self.n_sweeps, 4 if engine.observation.durations["delay"].uncertain else 2)
+        # With detections, the delay mixes so much more slowly than the kernel that the kernel can wait. But blocked
+        # contacts make a zone's effect slower still, and only a full move changes it.
+        is_zone_slowest = engine.setup.has.blocked_contacts and ZONE_EFFECT in engine.bound.layout.free
+        is_delay_slowest = engine.observation.durations["delay"].uncertain and not is_zone_slowest
+        self.full_every = min(self.n_sweeps, 4 if is_delay_slowest else 2)
         has_quick_moves = self.full_every > 1
         self._in_full_move = ~(_of_spark_drift(engine.bound.layout) & has_quick_moves)
 
