@@ -7,7 +7,7 @@ import numpy as np
 
 from cilm.data.window import Window
 from cilm.model.bound import BoundModel
-from cilm.runtime.arrays import Floats
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.machine_code.packing import Packed
 from cilm.runtime.parallel import checkpoint, run_tasks
@@ -68,13 +68,14 @@ class Simulator:
             (Packed(policy), Packed(tally)) for policy, tally in zip(policies, self.tallies, strict=True)
         ]
 
-    def run(self, start: Start, points: Floats, rng: np.random.Generator) -> None:
+    def run(self, start: Start, points: Floats, rng: np.random.Generator, copies: Ints | int = 1) -> None:
         """Run an epidemic for each row of `points` under every policy, with the same random numbers in each.
 
-        `points` are as `with_courses` gives them, and `start` is in the forest's order.
+        `points` are as `with_courses` gives them, and `start` is in the forest's order. `copies` says how often to
+        run each epidemic, and has no effect on its random numbers.
         """
-        keys = rng.integers(2**64, size=len(points), dtype=np.uint64)
-        points, packed_start = np.array(points, order="C"), Packed(start)
+        keys = np.repeat(rng.integers(2**64, size=len(points), dtype=np.uint64), copies)
+        points, packed_start = np.array(np.repeat(points, copies, axis=0), order="C"), Packed(start)
         for policy, tally in self._packed_scenarios:
             self._run_policy(packed_start, policy, points, keys, tally)
 

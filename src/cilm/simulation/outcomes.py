@@ -72,6 +72,8 @@ class Outcomes(HasWarnings):
     baseline_incidence: Ints | None = None
     """The baseline's new infections, by epidemic and step."""
     groups: pd.DataFrame | None = None
+    copies: Ints | None = None
+    """How often each of the model's own epidemics is used, as `simulate_fit` takes it. None means once each."""
 
     @property
     def curve(self) -> pd.DataFrame:

@@ -88,17 +88,18 @@ def simulate_check(posterior: PosteriorSample, conditioned: Ints, n: int, seed: 
 
 
 def simulate_posterior(
-    posterior: PosteriorSample, conditioned: Ints, plan: Plan, n: int, seed: int
+    posterior: PosteriorSample, conditioned: Ints, plan: Plan, n: int, seed: int, copies: Ints | None = None
 ) -> list[Tally]:
     """Simulate n epidemics under each of a plan's policies, and return a tally for each policy.
 
-    `conditioned` are the infections that the fit took as given.
+    `conditioned` are the infections that the fit took as given, and `copies` says how often to run each epidemic.
     """
     bound, outbreak = posterior.bound, posterior.bound.outbreak
     if posterior.hidden is None:
         rings = RecordedRings(bound)
         policies = resumed(plan.policies, bound, rings, plan.window.first)
-        tallies = simulate_runs(posterior.spaced(n), plan.start(outbreak, conditioned, rings), policies, seed)
+        start = plan.start(outbreak, conditioned, rings)
+        tallies = simulate_runs(posterior.spaced(n), start, policies, seed, copies)
         given = plan.given_cases(outbreak, conditioned)
         given = given[plan.window.holds(outbreak.infected[given])]
         for tally, policy in zip(tallies, plan.policies, strict=True):
@@ -114,7 +115,7 @@ def simulate_posterior(
         (EarlierCases.before(each.history, plan.window.first), each.points)
         for each in posterior.with_histories(n)
     ]
-    return simulate_histories(bound, model, shared, draws, policies, seed)
+    return simulate_histories(bound, model, shared, draws, policies, seed, copies)
 
 
 def recorded_counts(posterior: PosteriorSample, window: Window) -> RecordedCounts:

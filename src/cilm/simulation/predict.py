@@ -11,7 +11,7 @@ from cilm.data.window import Window
 from cilm.inference.result import Fit, check_is_fit
 from cilm.model.control.control import Control
 from cilm.model.sparks import SPARKS
-from cilm.runtime.arrays import Bools
+from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
 from cilm.runtime.notices import Notice
@@ -127,7 +127,8 @@ def predict(
     require_memory(
         n_bytes, "Holding the curves", "Use fewer --simulations or --steps.", options=["simulations", "steps"]
     )
-    tallies = dict(zip(scenarios.policies, simulate_fit(fit, plan, simulations, seed), strict=True))
+    copies = None
+    tallies = dict(zip(scenarios.policies, simulate_fit(fit, plan, simulations, seed, copies), strict=True))
 
     bound = fit.posterior.bound
     rings = RecordedRings(bound)
@@ -156,6 +157,7 @@ def predict(
         trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
         steps_to_infection=outbreak.farms.total(tallies[BASELINE].steps_to_infection),
         baseline_incidence=tallies[BASELINE].incidence,
+        copies=copies,
         share_unfinished=share_unfinished,
         controls=scenarios.controls,
         controls_as_given=dict(controls or {}),
@@ -181,10 +183,13 @@ def predict(
     )
 
 
-def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
+def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int, copies: Ints | None = None) -> list[Tally]:
     """Simulate n epidemics under each of a plan's policies, and return a tally for each policy.
 
     If a search chose the model, its close rivals take their shares of a forecast's epidemics.
+
+    `copies` says how often to run each of the n, and by default that is once. To run further policies on the very
+    epidemics of a `Prediction`, give its window, `n_simulations`, `seed` and `copies`.
     """
     rivals = fit.choice.rivals if plan.is_forecast and fit.choice else ()
     cumulative_shares = np.cumsum([0, *(share for share, _ in rivals)])
@@ -193,10 +198,11 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int) -> list[Tally]:
 
     fits = [fit, *(rival for _, rival in rivals)]
     counts = [n - sum(rival_counts), *rival_counts]
+    copies_by_fit = np.split(np.ones(n, np.int64) if copies is None else copies, np.cumsum(counts)[:-1])
     by_fit = [
-        simulate_posterior(own.posterior, own.conditioned, plan, count, own_seed)
-        for own, count, own_seed in zip(fits, counts, [seed, *rival_seeds], strict=True)
-        if count
+        simulate_posterior(own.posterior, own.conditioned, plan, len(own_copies), own_seed, own_copies)
+        for own, own_copies, own_seed in zip(fits, copies_by_fit, [seed, *rival_seeds], strict=True)
+        if own_copies.any()
     ]
     return [reduce(Tally.joined, of_one_policy) for of_one_policy in zip(*by_fit, strict=True)]
 
