@@ -21,6 +21,7 @@ from cilm.attribution.histories import (
 )
 from cilm.attribution.shares import share_all_cases
 from cilm.attribution.tables import RankedSources, secondary_table
+from cilm.attribution.traced_links import SourceChances, check_traced_links
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.result import Fit, check_is_fit
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
@@ -83,7 +84,11 @@ def _with_known_times(fit: Fit, top: int, draws: int | None) -> Attribution:
     _require_memory(16.0 * n_draws * scored.n_terms + _BYTES_PER_ROW * top * n_cases)
 
     terms = scored.terms(points)
-    shares = share_all_cases(scored.candidates, terms, bound_kernel(bound.rate.kernel, bound.positions), top)
+    bounds = bound_kernel(bound.rate.kernel, bound.positions)
+    shares = share_all_cases(scored.candidates, terms, bounds, top)
+    chances = SourceChances(
+        scored.cases, scored.sources, scored.candidates, terms, bounds, np.full(n_cases, n_draws)
+    )
     by_spark = terms.spark / shares.rates
     spark_kind = _spark_kind(fit)
     spark_share = _spark_share(fit, list(by_spark)) if n_cases else None
@@ -113,6 +118,7 @@ def _with_known_times(fit: Fit, top: int, draws: int | None) -> Attribution:
         n_cases=n_cases,
         n_draws=n_draws,
         warnings=_warnings(fit, n_draws, by_default=draws is None),
+        tracing=check_traced_links(fit, chances),
     )
 
 
@@ -158,6 +164,7 @@ def _with_hidden_times(fit: Fit, hidden: HiddenDraws, top: int, draws: int | Non
         n_draws=n_draws,
         warnings=_warnings(fit, n_draws, by_default=draws is None),
         unfound=unfound,
+        tracing=check_traced_links(fit, SourceChances(cases, sources, candidates, terms, bounds, n_infected)),
     )
 
 

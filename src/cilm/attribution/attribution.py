@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from cilm.attribution.tracing import Tracing
 from cilm.data.window import Window
 from cilm.runtime.display import Printable
 from cilm.text.wording import counted, interval, percent
@@ -49,6 +50,7 @@ class Attribution(Printable):
         crossed: The share of cases infected from another cluster. None unless the spark is m1 to m4.
         outside: The share of cases infected by the constant spark. None without one.
         unfound: With hidden times, the share of infections caused by those who are not recorded cases.
+        tracing: How these sources compare with the traced ones. None unless the outbreak was read with `infector`.
         window: The first and last steps of the cases.
         n_cases: How many were attributed.
         n_draws: How many posterior draws were used.
@@ -63,6 +65,7 @@ class Attribution(Printable):
     n_draws: int
     warnings: tuple[str, ...]
     unfound: float | None = None
+    tracing: Tracing | None = None
 
     @property
     def has_hidden_times(self) -> bool:
@@ -128,4 +131,6 @@ class Attribution(Printable):
             lines.append(
                 f"The most expected of any one {case} is {most['secondary']:.1f}, from id {most['id']}."
             )
+        if self.tracing is not None:
+            lines.append(self.tracing.describe())
         return ["\n".join(lines)]

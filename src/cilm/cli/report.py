@@ -13,6 +13,7 @@ from cilm.runtime.errors import InputError
 from cilm.text import shell
 
 if TYPE_CHECKING:
+    from cilm.attribution.tracing import Tracing
     from cilm.attribution.undetected import Undetected
     from cilm.reporting.page.render import Report
 
@@ -70,7 +71,7 @@ def report(
 
 def show_report(result: "Report", run: RunFlags) -> None:
     """Print a report's answers, or its JSON."""
-    comparison = result.comparison
+    comparison, tracing = result.comparison, result.attribution.tracing
     run.show(
         result.describe(),
         report=str(result.path),
@@ -97,11 +98,22 @@ def show_report(result: "Report", run: RunFlags) -> None:
         group_sources=None if result.group_sources is None else result.group_sources.to_dict("records"),
         undetected=None if result.undetected is None else _undetected(result.undetected),
         durations=None if result.durations is None else result.durations.to_dict("index"),
+        traced=None if tracing is None else _traced(tracing),
         search=None if result.search is None else result.search.to_dict("records"),
         backtest=None if result.backtest is None else backtest_fields(result.backtest),
         seed=result.seed,
         warnings=result.warnings,
     )
+
+
+def _traced(tracing: "Tracing") -> dict[str, Any]:
+    """The JSON fields on how the model's sources compare with the traced ones."""
+    return {
+        "links": tracing.links["status"].value_counts().to_dict(),
+        "share_right": tracing.share_right,
+        "share_right_by_nearest": tracing.share_right_by_nearest,
+        "calibration": tracing.calibration.to_dict("records"),
+    }
 
 
 def _undetected(undetected: "Undetected") -> dict[str, Any]:

@@ -16,6 +16,7 @@ from cilm.data.closed_steps import ClosedSteps
 from cilm.data.flocks import Flocks
 from cilm.data.history import History
 from cilm.data.host import Host, words_for
+from cilm.data.infectors import Infectors
 from cilm.data.location import Location
 from cilm.data.populations import Populations
 from cilm.data.presence import Absences
@@ -119,6 +120,8 @@ class OutbreakRecord(HasWarnings):
     """Whether the user said that no step is closed, so that `analyse` does not close any by itself."""
     tested_at_cull: bool = False
     """Whether everyone who is removed without a detection is tested then. `tests` holds the results so far."""
+    infectors: Infectors | None = None
+    """The sources that were traced. Only `attribute` reads them, to check the model."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

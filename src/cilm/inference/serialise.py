@@ -18,6 +18,7 @@ from cilm.clustering.partition import Partition
 from cilm.data.calendar import Calendar
 from cilm.data.closed_steps import ClosedSteps
 from cilm.data.flocks import Flocks
+from cilm.data.infectors import Infectors
 from cilm.data.location import Location
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
@@ -40,6 +41,7 @@ _TABLES = {
     "tests": Screening,
     "absences": Absences,
     "location": Location,
+    "infectors": Infectors,
     "populations": Populations,
     "closed": ClosedSteps,
     "flocks": Flocks,

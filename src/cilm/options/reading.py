@@ -127,6 +127,11 @@ class ReadingOptions:
         "A condition that cases meet, as in \"classification == 'Confirmed'\". Other rows stay, and are no cases. "
         "Give none if every row with a time is a case."
     )
+    infector: str | None = option(
+        "Column with the id of each case's source, where tracing found it. The report holds the model's sources "
+        "against these. They do not enter the fit.",
+        Kind.COLUMN,
+    )
     separate: str | None = option(
         "Column of plots, fields or seasons that share parameters and cannot infect one another. They may share "
         "coordinates. If they share ids, each id becomes one such as north/12.",

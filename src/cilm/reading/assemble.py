@@ -128,6 +128,7 @@ def _from_records(main: MainTable, records: Records, latent: int | None, period:
         partial=records.partial,
         both_recorded=both_recorded,
         undated=records.undated,
+        infectors=records.infectors,
         flocks=records.flocks,
         absences=None if records.flocks is None else records.flocks.absences(),
         **indirect_times,

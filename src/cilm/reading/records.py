@@ -14,6 +14,7 @@ import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.flocks import Flocks
+from cilm.data.infectors import Infectors
 from cilm.data.screening import Screening
 from cilm.options.reading import ReadingOptions
 from cilm.reading.events.case_status import Owners, Selection, select_cases
@@ -32,6 +33,7 @@ from cilm.reading.joining.case_lists import (
     undated_rows,
 )
 from cilm.reading.joining.flock_rows import NO_FLOCK
+from cilm.reading.joining.infectors import read_infectors
 from cilm.reading.joining.restocked import ListedFarms, Restocked, bring_to_flocks
 from cilm.reading.population.ids import distinct_ids
 from cilm.reading.roles import ROW_ROLES, NamedColumns, is_partial
@@ -85,6 +87,7 @@ class Records:
     """The cases whom no time shows to be cases. Each has been given a latest time of infection."""
     flocks: Flocks | None = None
     detections: Detections | None = None
+    infectors: Infectors | None = None
     awaited: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The individuals whose test at or after their removal is listed with no result."""
 
@@ -182,6 +185,11 @@ def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given
     records = replace(records, notes=records.notes + still_positive)
     records = _with_unknown_times(records, unknown, owners, timing.latent)
     records = _with_tests_at_culls(records, bool(given.tested_at_cull))
+    if given.infector is not None:
+        infectors, notes = read_infectors(
+            given.infector, owners, individuals.id_column, records.ids, records.flocks
+        )
+        records = replace(records, infectors=infectors, notes=records.notes + notes)
     return replace(records, detections=_listed_detections(records, by_row, owners))
 
 

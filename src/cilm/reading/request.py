@@ -86,7 +86,7 @@ class Request:
             keep_empty: As in `read_table`.
         """
         options = self.options
-        ids = vocabulary(["id"], [options.id, options.case_id, options.test_id])
+        ids = vocabulary(["id"], [options.id, options.case_id, options.test_id, options.infector])
         form = self._format_of(name)
         content = self._open(name, form, ids | expected)
         table = read_table(content, form, ids | expected, ids, keep_empty)

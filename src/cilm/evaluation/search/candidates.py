@@ -146,10 +146,13 @@ def terms_of(outbreak: Outbreak, name: str, window: Window) -> list[str]:
 
 def usable_columns(outbreak: Outbreak) -> list[str]:
     """The columns that look like covariates: complete, varied, and neither positions, labels nor the outcome."""
+    traced = None if outbreak.infectors is None else outbreak.infectors.column
     constant_in_time = [
         str(name)
         for name, column in outbreak.covariates.items()
-        if _is_amount_or_category(outbreak, column) and not _holds_outcome(outbreak, column)
+        if name != traced
+        and _is_amount_or_category(outbreak, column)
+        and not _holds_outcome(outbreak, column)
     ]
     changing = [series.name for series in outbreak.series if len(np.unique(series.value)) > 1]
     return constant_in_time + changing

@@ -30,6 +30,7 @@ from cilm.evaluation.verdicts.search import SearchVerdict, judge_search, untried
 from cilm.evaluation.verdicts.sources import SourcesVerdict, judge_sources
 from cilm.evaluation.verdicts.spillover import SpilloverVerdict, judge_spillover
 from cilm.evaluation.verdicts.spread import SpreadVerdict, judge_spread
+from cilm.evaluation.verdicts.tracing import TracingVerdict, judge_tracing
 from cilm.evaluation.verdicts.track import TrackVerdict
 from cilm.evaluation.verdicts.trust import TrustVerdict, judge_trust
 from cilm.evaluation.verdicts.undetected import UndetectedVerdict, judge_undetected
@@ -162,6 +163,10 @@ class Verdicts:
     @cached_property
     def sources(self) -> SourcesVerdict | None:
         return judge_sources(self._attribution)
+
+    @cached_property
+    def tracing(self) -> TracingVerdict | None:
+        return None if self._attribution.tracing is None else judge_tracing(self._attribution.tracing)
 
     @cached_property
     def searches(self) -> dict[str, SearchVerdict]:

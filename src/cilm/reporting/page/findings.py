@@ -14,6 +14,7 @@ from cilm.reporting.page.answers import (
     response,
     scenarios,
     spread,
+    tracing,
     trust,
     undetected,
 )
@@ -67,6 +68,7 @@ _QUESTIONS = (
     ),
     _Question("Who is most at risk?", forecast.who_is_at_risk, "risk", about_today=True),
     _Question("Where did the cases come from?", spread.where_from, "sources"),
+    _Question("Does it find the traced sources?", tracing.against_traced, "tracing", in_paragraphs=True),
     _Question("Does the model match the outbreak?", trust.does_it_match, "check"),
     _Question("Which model should I trust?", models.which_model, "comparison", in_paragraphs=True),
 )

@@ -38,6 +38,7 @@ from cilm.reporting.page.sections.predictions import check_section, forecast_sec
 from cilm.reporting.page.sections.response import response_section, spillover_section
 from cilm.reporting.page.sections.scenarios import control_section
 from cilm.reporting.page.sections.sources import sources_section
+from cilm.reporting.page.sections.tracing import tracing_section
 from cilm.reporting.page.sections.track_record import track_section
 from cilm.reporting.page.sections.undetected import undetected_section
 from cilm.reporting.page.tables import fit_files, saved_maps, saved_tables
@@ -67,6 +68,7 @@ _SECTIONS = (
     spread_section,
     effects_section,
     sources_section,
+    tracing_section,
     durations_section,
     estimates_section,
     comparison_section,

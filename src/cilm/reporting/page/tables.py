@@ -39,6 +39,7 @@ _CONTENTS = {
     "risk.csv": "Each {one}'s chance of infection within the forecast",
     "sources.csv": "Each case's most probable sources",
     "secondary.csv": "The expected number of cases caused by each case",
+    "traced.csv": "Each traced source, beside the model's likeliest and the nearest recent case",
 }
 """What each file holds. "{one}" stands for the word for an individual."""
 _WITH_HIDDEN_TIMES = {
@@ -97,6 +98,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "risk.csv": results.forecast.risk,
         "sources.csv": results.attribution.sources,
         "secondary.csv": results.attribution.secondary,
+        "traced.csv": None if results.attribution.tracing is None else results.attribution.tracing.links,
     }
     descriptions = _CONTENTS | _WITH_HIDDEN_TIMES if results.has_hidden_times else _CONTENTS
     for file, contents in descriptions.items():
