@@ -24,7 +24,7 @@ from cilm.runtime.notices import Rows
 from cilm.text.names import candidates, match
 from cilm.text.wording import SHOWN, ids_phrase, rows_phrase
 
-_ARRAYS_BY_INDIVIDUAL = (*TIME_FIELDS, "positions", "ids", "rows", "undated")
+_ARRAYS_BY_INDIVIDUAL = (*TIME_FIELDS, "positions", "ids", "rows", "undated", "confirmed_late")
 """The fields that are arrays with one row for each individual, or None."""
 
 _NOT_KEPT = -2

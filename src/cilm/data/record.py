@@ -122,6 +122,8 @@ class OutbreakRecord(HasWarnings):
     """Whether everyone who is removed without a detection is tested then. `tests` holds the results so far."""
     infectors: Infectors | None = None
     """The sources that were traced. Only `attribute` reads them, to check the model."""
+    confirmed_late: Floats | None = None
+    """With tests at culls, when a positive result was filed, if that was after the cull by which `tests` dates it."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
+from cilm.evaluation.as_filed import seen_before_their_reports
 from cilm.evaluation.origin_forecast import BacktestPlan, OriginForecast, forecast_from
 from cilm.evaluation.scored_events import FEWEST_CASES, Scored
 from cilm.evaluation.scores import auc, calibration, crps
@@ -184,6 +185,7 @@ def _scoring_warnings(plan: BacktestPlan, forecasts: Mapping[int, OriginForecast
             code="record-ends-early",
             options={"window": None},
         )
+    yield from seen_before_their_reports(plan.scored.outbreak, list(forecasts))
     if unsettled := [origin for origin, forecast in forecasts.items() if forecast.r_hat > _MOST_R_HAT]:
         yield Notice(
             f"The short fits behind the earlier forecasts from {listing(map(label, unsettled))} had not settled, so "

@@ -1,5 +1,6 @@
 """One forecast of a backtest. Nothing that was recorded after its origin may reach it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
 from cilm.data.window import Window
+from cilm.evaluation.as_filed import as_filed, without_later_flocks
 from cilm.evaluation.holdout import blind_after
 from cilm.evaluation.scored_events import Scored
 from cilm.evaluation.search.select import select, start_of_search
@@ -44,6 +46,8 @@ class BacktestPlan(NamedTuple):
     sampling: tuple[int, int, int]
     """The chains, draws and warm-up of each fit."""
     seed: int
+    prepare: Callable[[Model, Outbreak, Window], tuple[Model, Outbreak]] | None = None
+    """Suits the model and the record to one another at each origin, as the analysis under test would have done."""
 
 
 class OriginForecast(NamedTuple):
@@ -73,19 +77,21 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
     fitted = Window(scored.window.first, origin - scored.lag)
     simulated = Window(fitted.last + 1, ahead.last - scored.lag)
 
-    known = scored.outbreak.known_by(origin)
+    filed = as_filed(scored.outbreak, origin)
+    model, known, places = without_later_flocks(plan.model, filed)
     if scored.hidden:
         known = _with_surveys_ahead(known, scored.outbreak, ahead)
-    fit = _fit(plan, known, origin, fitted, seed)
+    fit = _fit(plan._replace(model=model), known, origin, fitted, seed)
     baseline = Plan.baseline(fit.posterior.bound, simulated, is_forecast=True)
     (tally,) = simulate_fit(fit, baseline, plan.simulations, seed)
 
+    has_event = ahead.holds(scored.times)
+    is_present, risk = np.zeros(len(filed), bool), np.zeros(len(filed))
+    is_present[places] = is_there(fit, simulated)
+    risk[places] = (tally.found if scored.hidden else tally.infections) / plan.simulations
     # Those who seemed to be absent can still become cases, and then count against the forecast.
-    who = np.flatnonzero(np.isnan(known.found) & np.isnan(known.culled))
-    who = who[is_there(fit, simulated)[who] | ahead.holds(scored.times[who])]
-    n_epidemics_with_event = tally.found if scored.hidden else tally.infections
-    risk = n_epidemics_with_event[who] / plan.simulations
-    who, risk = one_for_each_farm(who, risk, known.farms.of[who], ahead.holds(scored.times[who]))
+    who = np.flatnonzero(np.isnan(filed.found) & np.isnan(filed.culled) & (is_present | has_event))
+    who, risk = one_for_each_farm(who, risk[who], filed.farms.of[who], has_event[who])
     return OriginForecast(
         ahead=ahead,
         counts=tally.detections if scored.hidden else tally.incidence,
@@ -111,6 +117,8 @@ def _fit(plan: BacktestPlan, known: Outbreak, origin: int, window: Window, seed:
     networks = {name: _contacts_by(network.contacts, origin) for name, network in plan.model.networks.items()}
     model = replace(blind_after(plan.model, window.last), networks=networks)
     model = with_effects_allowed_unseen(with_response_known_by(model, known.calendar, origin))
+    if plan.prepare is not None:
+        model, known = plan.prepare(model, known, window)
     chains, draws, warmup = plan.sampling
     fit = partial(fit_briefly, chains=chains, draws=draws, warmup=warmup, seed=seed)
     if plan.scope.is_empty:

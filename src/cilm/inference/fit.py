@@ -212,7 +212,8 @@ def fit_within(
         say(
             "The record and the model have not changed, and the earlier fit was whole, so its draws are used again."
         )
-        return replace(effort.kept, model=_standing_alone(bound), outbreak=bound.outbreak, choice=None)
+        model = _standing_alone(bound)
+        return replace(effort.kept, model=model, outbreak=bound.outbreak, choice=None, as_given=None)
     if effort.warm is not None:
         settings = _settings_after(effort.warm, settings, keep_warmup=warmup is not None)
         if target_accept is None:

@@ -1,7 +1,7 @@
 """A fitted model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -59,6 +59,7 @@ class Fit(Printable):
         hidden: The sampled histories, or None if the times were known.
         choice: How a search chose the model, with the rivals that share its forecasts. None if the user chose it.
         ends: What an update needs in order to go on from the chains. None if that was not kept.
+        as_given: For a fit of `analyse`, the user's own value of each setting that was changed to suit the record.
     """
 
     model: Model
@@ -82,6 +83,18 @@ class Fit(Printable):
     choice: Choice | None = None
     stopped: Stopped | None = None
     ends: ChainEnds | None = None
+    as_given: Mapping[str, Any] | None = None
+
+    @property
+    def starting_model(self) -> Model:
+        """The model from which any search started, and otherwise the fit's own."""
+        return self.choice.start if self.choice else self.model
+
+    def amended(self, **notes: Any) -> "Fit":
+        """The same fit with other notes on how it came about. It keeps what it has already worked out."""
+        amended = replace(self, **notes)
+        vars(amended).update(vars(self) | vars(amended))
+        return amended
 
     def summary(self) -> pd.DataFrame:
         """By parameter: the median, sd, 95% highest-density interval, bulk effective sample size and R-hat."""

@@ -83,6 +83,7 @@ def _pack_common(fit: Mapping[str, Any], arrays: serialise.Arrays) -> serialise.
         **serialise.pack_partition(fit["partition"], arrays),
         "hidden": _pack_hidden(fit["hidden"], arrays),
         "stopped": fit.get("stopped"),
+        "as_given": fit.get("as_given"),
         "ends": _pack_ends(fit.get("ends"), arrays),
         "window": [int(step) for step in fit["window"]],
         "parameters": list(fit["draws"]),
@@ -98,6 +99,7 @@ def _unpack_common(record: serialise.Record, arrays: serialise.Arrays) -> dict[s
     partition, stopped = serialise.unpack_partition(record, arrays), record.get("stopped")
     return dict(
         stopped=None if stopped is None else Stopped(StoppedBy(stopped[0]), stopped[1]),
+        as_given=record.get("as_given"),
         ends=_unpack_ends(record.get("ends"), arrays),
         model=serialise.unpack_model(record["model"], arrays, partition, record.get("hidden") is not None),
         window=Window(*record["window"]),

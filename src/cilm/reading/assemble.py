@@ -129,6 +129,7 @@ def _from_records(main: MainTable, records: Records, latent: int | None, period:
         both_recorded=both_recorded,
         undated=records.undated,
         infectors=records.infectors,
+        confirmed_late=records.confirmed_late,
         flocks=records.flocks,
         absences=None if records.flocks is None else records.flocks.absences(),
         **indirect_times,

@@ -90,6 +90,8 @@ class Records:
     infectors: Infectors | None = None
     awaited: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The individuals whose test at or after their removal is listed with no result."""
+    confirmed_late: Floats | None = None
+    """When each positive result from a cull was filed, if that was after the cull."""
 
     @property
     def partial(self) -> bool:
@@ -421,11 +423,12 @@ def _with_tests_at_culls(records: Records, tested_at_cull: bool) -> Records:
     if not tested_at_cull:
         lacking = lacking_negatives(records.steps, records.tests, awaited)
         return replace(records, notes=others + lacking) if lacking else records
-    detected, tests, notes = add_tests_at_culls(
+    detected, tests, confirmed_late, notes = add_tests_at_culls(
         records.steps, records.tests, awaited, records.ids, records.calendar
     )
     earlier = records.notes if tests.positive.all() else others
-    return replace(records, steps=records.steps | {"detected": detected}, tests=tests, notes=earlier + notes)
+    steps = records.steps | {"detected": detected}
+    return replace(records, steps=steps, tests=tests, confirmed_late=confirmed_late, notes=earlier + notes)
 
 
 def _with_unknown_times(

@@ -260,6 +260,7 @@ def _as_recorded(record: Record, state: Epidemic, place: Ints, culled: Floats, t
         tests=None if outbreak.tests is None else tests,
         earliest=None,
         latest=None,
+        confirmed_late=None,
         partial=kind in (DETECTIONS, POSITIVES),
         both_recorded=has_both,
         from_onsets=kind == ONSETS and not has_both,

@@ -36,10 +36,9 @@ from cilm.workflows.plan import (
     SELECTED,
     AnalysisArguments,
     Plan,
-    allowing_test_errors,
     make_plan,
 )
-from cilm.workflows.repairs import with_closed_days
+from cilm.workflows.repairs import allowing_test_errors, with_closed_days
 from cilm.workflows.report import gather
 from cilm.workflows.track import track_record
 from cilm.workflows.update.choice import as_chosen, chosen_today, why_choose_again, with_earlier_choice
@@ -111,6 +110,7 @@ def run_plan(plan: Plan) -> Report:
     with limit.hearing_ctrl_c():
         fitted, chosen, reuse = _make_fits(run)
         fits, comparison, warnings = fitted
+        fits = {name: plan.with_settings_as_given(fit) for name, fit in fits.items()}
         if asked.use is not None and asked.use not in fits:  # There was no time for it.
             asked = replace(asked, use=None)
         track = _TrackRecord(run)

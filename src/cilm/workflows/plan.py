@@ -8,12 +8,13 @@ from cilm.clustering.methods import DPMM
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.compare import read_holdout
-from cilm.evaluation.inexact import Inexactness, count_turned_negative, judge_exactness
+from cilm.evaluation.inexact import Inexactness, judge_exactness
 from cilm.evaluation.search.candidates import read_scope, terms_of
 from cilm.inference.choice import Scope
+from cilm.inference.result import Fit
 from cilm.model.control.control import Control
 from cilm.model.model import Model
-from cilm.model.observation import ACCURACIES, is_hidden, window_for
+from cilm.model.observation import is_hidden, window_for
 from cilm.model.setting import check_groups
 from cilm.model.sparks import COMPOSITE_DEFAULT, SPARKS
 from cilm.model.variants import without_clusters
@@ -34,7 +35,8 @@ from cilm.runtime.seeds import choose_seed
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.groups import read_groups
 from cilm.workflows.choosing import check_holdout
-from cilm.workflows.repairs import check_fittable, repair, with_closed_days
+from cilm.workflows.hindsight import settings_as_given
+from cilm.workflows.repairs import allowing_test_errors, check_fittable, repair, with_closed_days
 from cilm.workflows.report import check_report_options
 from cilm.workflows.track import plan_track_record
 
@@ -50,8 +52,6 @@ _SAMPLE = 1500
 """How many individuals that sample has."""
 _FEW_PARTITIONS = 40
 """How many partitions of a large population are kept, unless fits are to be pooled over them."""
-_ACCURACY_PRIOR = "beta(18, 2)"
-"""The prior of a test's sensitivity and specificity: about 90%, with the weight of 20 results."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +102,14 @@ class Plan:
         if self.why_hidden or not self.scope.is_empty:
             names.append(SELECTED)
         return names
+
+    def with_settings_as_given(self, fit: Fit) -> Fit:
+        """One of the plan's fits, with a note of what the user gave wherever the analysis changed it."""
+        given = models_to_fit(self.asked.model or Model(), self.added_clusters)
+        own = given[FULL if fit.starting_model.clusters is None else COMPOSITE]
+        was_found = any(note.code == "closed-days-found" for note in self.repairs)
+        gave_closed_days = self.asked.outbreak.closed is not None and not was_found
+        return fit.amended(as_given=settings_as_given(fit, own, gave_closed_days))
 
     def repaired(self, refusal: Unfittable | None = None) -> "Plan":
         """The plan with a model that can fit the record, as far as can be told without clustering or fitting.
@@ -181,19 +189,6 @@ def models_to_fit(model: Model, added_clusters: DPMM | None) -> dict[str, Model]
     if model.clusters is None:
         return {FULL: model}
     return {FULL: without_clusters(model), COMPOSITE: model}
-
-
-def allowing_test_errors(model: Model, outbreak: Outbreak, window: Any) -> Model:
-    """The model with the tests' accuracy to be estimated, if a positive turned negative: perfect tests cannot.
-
-    It is left as it is if the user has said anything about that accuracy.
-    """
-    named = {*model.priors, *model.fixed}
-    if any(getattr(model, name) is not None or name in named for name in ACCURACIES):
-        return model
-    if not count_turned_negative(outbreak, outbreak.window(window, hidden=True)):
-        return model
-    return replace(model, sensitivity=_ACCURACY_PRIOR, specificity=_ACCURACY_PRIOR)
 
 
 def _check_composite(asked: AnalysisArguments, model: Model, has_composite: bool) -> None:

@@ -5,12 +5,14 @@ from typing import Any
 
 from cilm.data.closed_days import find_unmodelled_days
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.inexact import count_turned_negative
 from cilm.likelihood.tabled.spacing import measure_spacing
 from cilm.likelihood.tabled.timeline import Timeline
 from cilm.model.bound import bind
 from cilm.model.kernels import OffsetPower, Power
 from cilm.model.model import Model
 from cilm.model.neighbourhood import typical_neighbourhood
+from cilm.model.observation import ACCURACIES
 from cilm.model.sparks import SPARKS
 from cilm.model.variants import without_clusters
 from cilm.runtime.errors import NoSource, SharedPositions, Unfittable
@@ -19,6 +21,8 @@ from cilm.text.shell import option
 
 _SUITS_USUAL_OFFSET = (0.1, 10.0)
 """The range of typical distances between neighbours for which the kernel's usual offset of 1 is kept."""
+_ACCURACY_PRIOR = "beta(18, 2)"
+"""The prior of a test's sensitivity and specificity: about 90%, with the weight of 20 results."""
 
 
 def with_closed_days(outbreak: Outbreak, window: Any) -> tuple[Outbreak, list[Notice]]:
@@ -47,6 +51,19 @@ def with_closed_days(outbreak: Outbreak, window: Any) -> tuple[Outbreak, list[No
         options={"closed": "none"},
     )
     return replace(outbreak, closed=closed), [note]
+
+
+def allowing_test_errors(model: Model, outbreak: Outbreak, window: Any) -> Model:
+    """The model with the tests' accuracy to be estimated, if a positive turned negative: perfect tests cannot.
+
+    It is left as it is if the user has said anything about that accuracy.
+    """
+    named = {*model.priors, *model.fixed}
+    if any(getattr(model, name) is not None or name in named for name in ACCURACIES):
+        return model
+    if not count_turned_negative(outbreak, outbreak.window(window, hidden=True)):
+        return model
+    return replace(model, sensitivity=_ACCURACY_PRIOR, specificity=_ACCURACY_PRIOR)
 
 
 def check_fittable(full: Model, outbreak: Outbreak, window: Any) -> None:

@@ -1,6 +1,7 @@
 """A report's track record: a short backtest of the way that its forecast was made."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 from cilm.data.outbreak import Outbreak
@@ -15,6 +16,7 @@ from cilm.model.model import Model
 from cilm.options.evaluation import BacktestOptions
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
+from cilm.workflows.hindsight import model_as_given, work_out_again
 
 _ORIGINS = 4
 """The most origins that are chosen when the user names none."""
@@ -72,9 +74,9 @@ def track_record(
     fit: Fit, origins: Any, steps: int, simulations: int, seed: int, earlier: EarlierTrack | None = None
 ) -> tuple[Backtest | None, list[Notice]]:
     """Backtest a fit's model, or the search that chose it. This gives the backtest, if any, and its warnings."""
-    model = fit.choice.start if fit.choice else fit.model
+    model = model_as_given(fit)
     scope = fit.choice.scope if fit.choice else Scope()
-    plan = plan_track_record(model, fit.outbreak, fit.window, origins, steps)
+    plan = plan_track_record(fit.starting_model, fit.outbreak, fit.window, origins, steps)
     if plan is None:
         return None, []
     made: dict[int, OriginForecast] = {}
@@ -87,6 +89,8 @@ def track_record(
     backtest_plan = BacktestPlan(
         model, scope, plan.scored, plan.steps, min(simulations, BacktestOptions.simulations), sampling, seed
     )
+    if fit.as_given is not None:
+        backtest_plan = backtest_plan._replace(prepare=partial(work_out_again, fit.as_given))
     try:
         backtest = run_origins(backtest_plan, plan.origins, made)
     except InputError as error:

@@ -1,7 +1,6 @@
 """From the user's model to the fit of the one that the data favour."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -110,9 +109,7 @@ def select(
 
 def with_choice(fit: Fit, choice: Choice) -> Fit:
     """The same fit, with a record of how its model was chosen. It keeps what the fit has already worked out."""
-    chosen = replace(fit, choice=choice)
-    vars(chosen).update(vars(fit) | vars(chosen))
-    return chosen
+    return fit.amended(choice=choice)
 
 
 def _hold_the_users_terms(search: Structures) -> None:

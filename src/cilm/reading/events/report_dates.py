@@ -77,8 +77,7 @@ class ReportDates(NamedTuple):
 
     def mean_delay(self, outbreak: Outbreak) -> float:
         """The mean steps from onset to report, as a value for `--delay`."""
-        delays = self.reported - np.fmax(outbreak.onset, self.events)
-        return max(float(np.nanmean(delays)), _SHORTEST_DELAY)
+        return mean_delay_between(np.fmax(outbreak.onset, self.events), self.reported)
 
     def is_incomplete(self, last: int) -> bool:
         """Whether enough of the events up to a step must have been unreported, when the file was made, to matter."""
@@ -125,6 +124,12 @@ class ReportDates(NamedTuple):
             detected=self.reported,
             partial=True,
         )
+
+
+def mean_delay_between(onsets: Floats, reported: Floats) -> float:
+    """The mean steps from onset to report among those who have both, kept above 0 as `--delay` must be."""
+    delays = (reported - onsets)[~np.isnan(reported - onsets)]
+    return max(float(delays.mean()), _SHORTEST_DELAY) if len(delays) else _SHORTEST_DELAY
 
 
 def find_report_dates(outbreak: Outbreak) -> ReportDates | None:

@@ -23,6 +23,8 @@ class CullTests(NamedTuple):
     detected: Floats
     """The detections, without those that only confirmed a sample from a cull."""
     tests: Screening
+    confirmed_late: Floats
+    """When each positive result from a cull was first filed, if that was after the cull, and otherwise NaN."""
     notes: list[Notice]
 
 
@@ -39,6 +41,7 @@ def add_tests_at_culls(
     _check_roles(steps)
     removed, detected, size = steps["removed"], steps["detected"], len(ids)
     listed = Screening.empty() if listed is None else listed
+    first_filed = np.fmin(detected, listed.take(listed.step >= removed[listed.who]).first_positive(size))
     is_late = listed.step > removed[listed.who]
     listed = listed._replace(step=np.where(is_late, removed[listed.who], listed.step).astype(np.int64))
     at_cull = listed.take(listed.step == removed[listed.who])
@@ -54,7 +57,8 @@ def add_tests_at_culls(
     who = np.flatnonzero(positive | negative)
     added = Screening(who, removed[who].astype(np.int64), positive[who])
     notes = _about_added(added, int(is_late.sum())) + _confirmed_long_after(detected - removed, ids, calendar)
-    return CullTests(np.where(is_confirmed, np.nan, detected), listed.joined(added), notes)
+    confirmed_late = np.where(first_filed > removed, first_filed, np.nan)
+    return CullTests(np.where(is_confirmed, np.nan, detected), listed.joined(added), confirmed_late, notes)
 
 
 def _check_roles(steps: Mapping[str, Floats]) -> None:

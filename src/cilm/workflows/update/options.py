@@ -12,6 +12,7 @@ from cilm.data.closed_steps import weekdays_of
 from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit
 from cilm.model.model import Model
+from cilm.workflows.hindsight import model_as_given
 from cilm.workflows.plan import Plan
 
 
@@ -70,7 +71,7 @@ def plan_options(plan: Plan) -> dict[str, Any]:
 def tracked_options(fit: Fit) -> dict[str, Any]:
     """All the options that decide the earlier forecasts of a fit's track record."""
     return {
-        "model": model_options(fit.choice.start if fit.choice else fit.model),
+        "model": model_options(model_as_given(fit)),
         "reading": reading_options(fit.outbreak),
         "scope": [list(part) for part in fit.choice.scope] if fit.choice else None,
         "first": fit.outbreak.calendar.label(fit.window.first),
