@@ -221,6 +221,7 @@ def _score(
         calendar=calendar,
         origin_steps=tuple(origins),
         forecasts=forecasts,
+        outcomes={origin: _happened(scored, forecast) for origin, forecast in forecasts.items()},
         recorded_counts=pd.Series(count_by_step(scored.times, shown), shown.steps),
     )
 

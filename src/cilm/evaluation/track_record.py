@@ -9,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from cilm.data.calendar import Calendar
+from cilm.evaluation.verdicts.past_risks import PastRisksVerdict, ScoredRisks, judge_past_risks
 from cilm.evaluation.verdicts.track import TrackVerdict, Winner, judge_track_record
+from cilm.runtime.arrays import Bools
 from cilm.runtime.display import Printable
 from cilm.text.wording import counted, fixed, number
 
@@ -34,6 +36,7 @@ class Backtest(Printable):
         origin_steps: The origins as steps, where the tables have them as the user's times.
         recorded_counts: The record, by step.
         forecasts: The `OriginForecast` from each origin, which an update can use again.
+        outcomes: By origin, whether each individual to whom that forecast gave a risk then had the event.
     """
 
     table: pd.DataFrame
@@ -48,6 +51,7 @@ class Backtest(Printable):
     origin_steps: tuple[int, ...]
     recorded_counts: pd.Series
     forecasts: Mapping[int, Any] = field(default_factory=dict)
+    outcomes: Mapping[int, Bools] = field(default_factory=dict)
 
     @cached_property
     def summary(self) -> pd.Series:
@@ -58,6 +62,15 @@ class Backtest(Printable):
     @cached_property
     def verdict(self) -> TrackVerdict:
         return judge_track_record(self.table)
+
+    @cached_property
+    def past_risks(self) -> PastRisksVerdict:
+        """Whether the risks that were given to individuals came true."""
+        scored = []
+        for origin, happened in self.outcomes.items():
+            forecast = self.forecasts[origin]
+            scored.append(ScoredRisks(forecast.ahead, forecast.risk, happened, forecast.counts.sum(axis=1)))
+        return judge_past_risks(scored)
 
     @property
     def baseline_won(self) -> bool:

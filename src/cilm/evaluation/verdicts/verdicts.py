@@ -23,6 +23,7 @@ from cilm.evaluation.verdicts.groups import ColumnVerdict, judge_groups_by
 from cilm.evaluation.verdicts.growth import GrowthVerdict, judge_growth
 from cilm.evaluation.verdicts.models import Models
 from cilm.evaluation.verdicts.pace import PaceVerdict, judge_pace
+from cilm.evaluation.verdicts.past_risks import Bias, PastRisksVerdict
 from cilm.evaluation.verdicts.record import RecordVerdict, judge_record
 from cilm.evaluation.verdicts.response import ResponseVerdict, judge_response
 from cilm.evaluation.verdicts.scenarios import ScenarioVerdict, judge_scenarios
@@ -126,6 +127,10 @@ class Verdicts:
     @property
     def track(self) -> TrackVerdict | None:
         return None if self._backtest is None else self._backtest.verdict
+
+    @property
+    def past_risks(self) -> PastRisksVerdict:
+        return PastRisksVerdict(Bias.UNTESTED) if self._backtest is None else self._backtest.past_risks
 
     @cached_property
     def pace(self) -> PaceVerdict | None:

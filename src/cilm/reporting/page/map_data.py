@@ -11,6 +11,7 @@ from cilm.evaluation.quantities import case_steps
 from cilm.evaluation.thinning import thinned
 from cilm.reporting import wording
 from cilm.reporting.by_farm import farm_numbers, preferring
+from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.plots import style
 from cilm.reporting.plots.outbreak_plots import cluster_symbols
 from cilm.reporting.results import Results
@@ -71,6 +72,7 @@ def map_data(results: Results) -> dict[str, Any] | None:
         "empty": _empty(outbreak, now, farms),
         "panels": _panels(outbreak, grid),
         "thinned": _about_thinning(len(who), outbreak),
+        "caution": " ".join(caution_on(np.append(risk, undetected), results)),
         "words": _words(results),
     }
 

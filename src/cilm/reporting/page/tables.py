@@ -10,6 +10,7 @@ from cilm.data.location import as_geojson, is_mappable
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.quantities import case_steps
 from cilm.evaluation.verdicts.effects import EffectsVerdict
+from cilm.reporting.page.answers.past_risks import flagged
 from cilm.reporting.results import Results
 from cilm.text.names import unused_name
 
@@ -95,7 +96,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "check.csv": results.check.curve,
         "forecast.csv": _stacked(results.forecast.curves, "scenario"),
         "scenarios.csv": results.forecast.totals.reset_index(),
-        "risk.csv": results.forecast.risk,
+        "risk.csv": flagged(results.forecast.risk, "risk", results),
         "sources.csv": results.attribution.sources,
         "secondary.csv": results.attribution.secondary,
         "traced.csv": None if results.attribution.tracing is None else results.attribution.tracing.links,
@@ -146,7 +147,7 @@ def _about_hidden_times(results: Results) -> dict[str, pd.DataFrame]:
     if results.undetected is None or results.durations is None:
         return {}
     return {
-        "undetected.csv": results.undetected.individuals,
+        "undetected.csv": flagged(results.undetected.individuals, "infected_now", results),
         "undetected_counts.csv": results.undetected.counts.reset_index(),
         "expected_finds.csv": results.undetected.finds,
         "infection_curve.csv": results.undetected.curve,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cilm.evaluation.verdicts.forecast import HIGH_RISK, N_NAMED, Outlook, Priority, PriorityVerdict
 from cilm.evaluation.verdicts.undetected import SLIGHT
 from cilm.reporting import wording
+from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.simulation.predict import BASELINE, Prediction
@@ -82,6 +83,7 @@ def where_to_look(results: Results) -> Iterator[str]:
             )
             if verdict.n_tied > N_NAMED:
                 yield f"The highest chance is shared by {words.counted(verdict.n_tied)}."
+    yield from caution_on(verdict.chances, results)
 
 
 def _rest_of_list(verdict: PriorityVerdict, results: Results) -> Iterator[str]:
@@ -169,3 +171,4 @@ def who_is_at_risk(results: Results) -> Iterator[str]:
     yield forecast.name_highest_risks(N_NAMED)
     if verdict.may_be_infected_already:
         yield "This is on top of any chance that they are infected already."
+    yield from caution_on(forecast.highest_risks(N_NAMED)["risk"], results)

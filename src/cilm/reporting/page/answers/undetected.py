@@ -8,6 +8,7 @@ from cilm.attribution.undetected import Undetected
 from cilm.evaluation.verdicts.forecast import N_NAMED
 from cilm.evaluation.verdicts.undetected import Assumption, Presence, UndetectedVerdict
 from cilm.reporting import wording
+from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import fixed, interval
@@ -51,7 +52,8 @@ def who_is_undetected(results: Results) -> Iterator[str]:
         return
     yield " ".join([*_how_many_now(verdict, undetected, results), *_other_counts(verdict, undetected)])
     if verdict.first_visits is not None:
-        yield " ".join(_visits(verdict, undetected, verdict.first_visits))
+        caution = caution_on(undetected.ranked["infected_now"].head(N_NAMED), results)
+        yield " ".join([*_visits(verdict, undetected, verdict.first_visits), *caution])
 
 
 def _how_many_now(verdict: UndetectedVerdict, undetected: Undetected, results: Results) -> Iterator[str]:

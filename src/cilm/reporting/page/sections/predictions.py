@@ -6,6 +6,7 @@ import pandas as pd
 from cilm.evaluation.quantities import case_steps
 from cilm.evaluation.verdicts.check import Match
 from cilm.reporting import wording
+from cilm.reporting.page.answers.past_risks import with_caution
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
 from cilm.reporting.results import Results
@@ -118,7 +119,9 @@ def risk_section(results: Results) -> Section:
         return section
     if outbreak.positions is not None:
         caption = "The colour scale is stretched at its low end, to tell small risks apart."
-        section.show(plot_risk(forecast, outbreak), "Risk map", caption)
+        section.show(
+            plot_risk(forecast, outbreak), "Risk map", with_caution(caption, forecast.risk["risk"], results)
+        )
     section.tables.append(_highest_risks(top, results).with_positions(top, outbreak))
     return section
 
@@ -135,4 +138,5 @@ def _highest_risks(top: pd.DataFrame, results: Results) -> PageTable:
         "Close chances can change places by luck of the simulations. Of equal ones, those infected sooner come "
         "first. All are listed in risk.csv."
     )
+    caption = with_caution(caption, top["risk"], results)
     return PageTable("The highest risks", caption, list(columns), list(zip(*columns.values(), strict=True)))

@@ -1,7 +1,7 @@
 """The part of the page about how earlier forecasts did."""
 
-from cilm.data.host import Host
 from cilm.evaluation.track_record import Backtest
+from cilm.reporting.page.answers.past_risks import did_risks_come_true
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots.track_plots import plot_backtest, plot_track_record
 from cilm.reporting.results import Results
@@ -26,7 +26,7 @@ def track_section(results: Results) -> Section:
     caption = "Lines are medians and bands 95% intervals. Each forecast saw only the dots before it."
     section.show(plot_track_record(backtest), "Earlier forecasts, and what happened", caption)
     section.show(plot_backtest(backtest), "Their totals", "A dot outside its bar is a miss.")
-    section.tables.extend([_totals(backtest, was_searched), _calibration(backtest, results.outbreak.words)])
+    section.tables.extend([_totals(backtest, was_searched), _calibration(backtest, results)])
     return section
 
 
@@ -43,7 +43,8 @@ def _totals(backtest: Backtest, was_searched: bool) -> PageTable:
     return PageTable("Totals", caption, ["From", "Recorded", "Forecast", "Carried on"], rows, notes=notes)
 
 
-def _calibration(backtest: Backtest, words: Host) -> PageTable:
+def _calibration(backtest: Backtest, results: Results) -> PageTable:
+    words = results.outbreak.words
     rows = []
     for row in backtest.calibration.itertuples():
         if row.individuals:
@@ -51,7 +52,7 @@ def _calibration(backtest: Backtest, words: Host) -> PageTable:
             rows.append((risks, f"{row.individuals:,}", fixed(row.expected, 1), f"{row.observed:,}"))
     caption = (
         f"Over all those forecasts, so one {words.one} can count several times. "
-        "The last two columns should agree."
+        f"The last two columns should agree. {' '.join(did_risks_come_true(results))}"
     )
     header = ["Risk given", words.many.capitalize(), "Expected", "Recorded"]
     return PageTable(f"Did each {words.one}'s risk come true?", caption, header, rows)
