@@ -46,8 +46,9 @@ def predict(
         steps: How many steps to forecast. With --after, normally to the end of the fitted window.
         after: The last time that is taken as known. Normally the end of the fitted window.
         control: A what-if scenario, such as period=2 or ring:cull_radius=3,delay=1. Repeat it for more.
-            For cases: period and detection_speed. For rings: cull_radius, vaccinate_radius, efficacy, capacity,
-            cases_first, priority and only. For zones: zone_radius, zone_effect, zone_duration and stop_contacts.
+            For cases: period, sooner and detection_speed. For rings: cull_radius, vaccinate_radius, efficacy, capacity,
+            cases_first, rings_first, priority and only. For zones: zone_radius, zone_effect, zone_duration and
+            stop_contacts. For infection from outside: spark_effect. To restock on a date: restock.
             Also delay, start, end and cost. A number can be a range, as in cull_radius=0.5..5. Quote a value that has
             a comma. Under a response in force, a scenario changes the settings that it names, and keeps the rest.
         replay_culls: Whether those never recorded as cases are still removed when the record says. Normally

@@ -24,6 +24,8 @@ class Host(NamedTuple):
     """What a vaccination does."""
     remove: Verb
     """What is done to a case."""
+    restock: str = "replace the removed, and bring back the absent,"
+    """What restocking does, as an order that a time can follow."""
 
     def counted(self, number: int) -> str:
         """A number of them, such as '1 person' or '1,200 people'."""
@@ -36,12 +38,17 @@ _REMOVE = Verb("remove", "removed", "removal")
 _PROTECT = Verb("protect", "protected", "protection")
 _QUARANTINE = Verb("quarantine", "quarantined", "quarantine")
 _ISOLATE = Verb("isolate", "isolated", "isolation")
+_RESTOCK = "restock the culled and empty farms"
+_REPLANT = "replant the gaps"
+_RETURN = "let the isolated, the quarantined and the absent return, all at risk again,"
 
 HOSTS = {
-    "farms": Host("farm", "farms", cull=_CULL, vaccinate=_VACCINATE, remove=_REMOVE),
+    "farms": Host("farm", "farms", cull=_CULL, vaccinate=_VACCINATE, remove=_REMOVE, restock=_RESTOCK),
     "animals": Host("animal", "animals", cull=_CULL, vaccinate=_VACCINATE, remove=_REMOVE),
-    "plants": Host("plant", "plants", cull=_REMOVE, vaccinate=_PROTECT, remove=_REMOVE),
-    "people": Host("person", "people", cull=_QUARANTINE, vaccinate=_VACCINATE, remove=_ISOLATE),
+    "plants": Host("plant", "plants", cull=_REMOVE, vaccinate=_PROTECT, remove=_REMOVE, restock=_REPLANT),
+    "people": Host(
+        "person", "people", cull=_QUARANTINE, vaccinate=_VACCINATE, remove=_ISOLATE, restock=_RETURN
+    ),
 }
 """The words for each value of `--host`."""
 

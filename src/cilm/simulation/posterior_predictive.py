@@ -15,9 +15,10 @@ from cilm.runtime.arrays import Floats, Ints
 from cilm.simulation.bands import count_by_step
 from cilm.simulation.batches import simulate_histories, simulate_runs
 from cilm.simulation.compiled_model import compile_model
-from cilm.simulation.control.binding import Situation, bind_response
+from cilm.simulation.control.binding import bind_response
 from cilm.simulation.control.policy import Policy
 from cilm.simulation.control.recorded_rings import RecordedRings
+from cilm.simulation.control.situation import Situation
 from cilm.simulation.control.so_far import resumed
 from cilm.simulation.hidden_start import EarlierCases
 from cilm.simulation.record import NAMES, Record, last_complete, recorded_events

@@ -50,8 +50,8 @@ __all__ = ["BASELINE", "SIMULATIONS", "Prediction", "predict", "simulate_fit"]
 SIMULATIONS = 500
 
 # For each step of each epidemic of each scenario, with the copies that are made in summarising them.
-_BYTES_WITH_KNOWN_TIMES = 48.0
-_BYTES_WITH_HIDDEN_TIMES = 56.0
+_BYTES_WITH_KNOWN_TIMES = 96.0
+_BYTES_WITH_HIDDEN_TIMES = 104.0
 _BYTES_FOR_GROUP = 64.0  # the same for each group, in place of each step
 
 

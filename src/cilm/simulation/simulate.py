@@ -19,8 +19,9 @@ from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import using
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.compiled_model import compile_model
-from cilm.simulation.control.binding import Situation, bind_response
+from cilm.simulation.control.binding import bind_response
 from cilm.simulation.control.recorded_rings import RecordedRings
+from cilm.simulation.control.situation import Situation
 from cilm.simulation.control.so_far import resumed
 from cilm.simulation.course import with_drawn_drift
 from cilm.simulation.epidemic import run_one_epidemic

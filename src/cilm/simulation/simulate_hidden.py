@@ -18,7 +18,8 @@ from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
 from cilm.runtime.seeds import stream
 from cilm.simulation.compiled_model import CompiledModel, compile_model
-from cilm.simulation.control.binding import Situation, bind_response
+from cilm.simulation.control.binding import bind_response
+from cilm.simulation.control.situation import Situation
 from cilm.simulation.course import with_drawn_drift
 from cilm.simulation.durations import Durations
 from cilm.simulation.epidemic import run_one_epidemic

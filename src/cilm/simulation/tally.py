@@ -10,7 +10,7 @@ RECENT = 14  # the most steps before a forecast with which it is compared
 
 INFECTED, RECORDED, CULLED, VACCINATED = range(4)  # what `Tally.by_group` counts
 
-_BY_INDIVIDUAL = ("infections", "steps_to_infection", "found")
+_BY_INDIVIDUAL = ("infections", "steps_to_infection", "found", "first_in_area")
 
 
 class Tally(NamedTuple):
@@ -22,23 +22,32 @@ class Tally(NamedTuple):
     """Shape (epidemics, steps): the cases recorded. It has no columns with known times."""
     backlog: Ints
     """Shape (epidemics, steps): those left waiting for a team. It has no columns if capacity has no limit."""
+    live: Ints
+    """Shape (epidemics, steps): the latent and the infectious, as each step ends and its measures have been taken."""
+    culls_by_step: Ints
+    vaccinations_by_step: Ints
+    """Shape (epidemics, steps): the work in rings. What is done just before the first step counts with that step."""
     earlier_incidence: Ints
     """Shape (epidemics, at most RECENT): the infections in the steps just before the first."""
 
     culls: Ints
-    """Shape (epidemics,), like the five that follow: those culled in rings."""
+    """Shape (epidemics,), like the seven that follow: those culled in rings."""
+    uninfected_culls: Ints
+    """Those of them who had never been infected."""
     vaccinations: Ints
     costs: Floats
     live_at_start: Ints
-    live_at_end: Ints
-    """The latent and the infectious, as the first step begins and as the last ends."""
+    """The latent and the infectious as the first step begins."""
     at_risk_at_end: Ints
-    """Those who could still be infected then."""
+    """Those who could still be infected as the last step ends."""
+    restocked: Ints
+    restocked_infected: Ints
+    """Those who came back by restocking, and those of them who were then infected."""
     by_group: Ints
     """Shape (epidemics, 4, groups): the INFECTED, RECORDED, CULLED and VACCINATED in each of `Policy.groups`."""
 
     infections: Ints
-    """Shape (individuals,): the epidemics in which each was infected. This and the next two may be left empty.
+    """Shape (individuals,): the epidemics in which each was infected. This and the next three may be left empty.
 
     Of the flocks of one farm, only the first to be infected counts, so that they add up to the farm's.
     """
@@ -46,6 +55,8 @@ class Tally(NamedTuple):
     """The steps from the first until each one's infection, summed over those epidemics."""
     found: Ints
     """The epidemics in which each was recorded as a case."""
+    first_in_area: Ints
+    """The epidemics in which each stood for its area's new infections. An area's sum counts those that reached it."""
 
     @classmethod
     def empty(
@@ -60,18 +71,29 @@ class Tally(NamedTuple):
             incidence=zeros(n_epidemics, n_steps),
             detections=zeros(n_epidemics, n_steps if hidden else 0),
             backlog=zeros(n_epidemics, n_steps if queued else 0),
+            live=zeros(n_epidemics, n_steps),
+            culls_by_step=zeros(n_epidemics, n_steps),
+            vaccinations_by_step=zeros(n_epidemics, n_steps),
             earlier_incidence=zeros(n_epidemics, min(n_steps, RECENT)),
             culls=zeros(n_epidemics),
+            uninfected_culls=zeros(n_epidemics),
             vaccinations=zeros(n_epidemics),
             costs=np.zeros(n_epidemics),
             live_at_start=zeros(n_epidemics),
-            live_at_end=zeros(n_epidemics),
             at_risk_at_end=zeros(n_epidemics),
+            restocked=zeros(n_epidemics),
+            restocked_infected=zeros(n_epidemics),
             by_group=zeros(n_epidemics, 4, n_groups),
             infections=zeros(size),
             steps_to_infection=zeros(size),
             found=zeros(size),
+            first_in_area=zeros(size),
         )
+
+    @property
+    def live_at_end(self) -> Ints:
+        """Shape (epidemics,): the latent and the infectious as the last step ends."""
+        return self.live[:, -1]
 
     def joined(self, other: "Tally") -> "Tally":
         """A tally of these epidemics, followed by those of another."""

@@ -10,17 +10,21 @@ from cilm.model.control.measures import (
     OLDEST,
     ContactBan,
     FasterDetection,
+    OutsideProtection,
     Priority,
     Removal,
+    Restock,
     RingCull,
     RingVaccination,
+    SoonerRemoval,
     Zone,
 )
-from cilm.model.control.phrases import Phrases
+from cilm.model.control.phrases import Phrases, time_in_words
+from cilm.model.control.ranges import Time, value_in_words
 from cilm.model.control.settings import (
     ESTIMATE,
     LARGEST,
-    NUMERIC_SETTINGS,
+    RANGED_SETTINGS,
     checked_ban,
     checked_numbers,
     checked_switch,
@@ -31,7 +35,6 @@ from cilm.model.control.settings import (
 )
 from cilm.model.covariates.conditions import Condition
 from cilm.runtime.errors import InputError
-from cilm.text.cells import number
 
 Number = Any
 """A number, or a range: a list of them, or text such as '0.5..5'."""
@@ -82,12 +85,14 @@ class Control:
 
     Args:
         period: Cases are removed at most this many steps after onset.
+        sooner: Cases are removed this many steps sooner than they would be, but never before they are found.
         cull_radius: Everyone else within this distance of a case is culled.
         vaccinate_radius: Everyone within this distance of a case is vaccinated, unless past onset.
         delay: Steps from a case's onset to its ring or zone. Include the time that a vaccine needs to work.
         efficacy: The probability that vaccination protects an uninfected individual, fully and for good.
         capacity: The most ring culls and vaccinations, together, in one step. The rest wait in a queue.
         cases_first: Removing a case takes one of that capacity too, ahead of the rings.
+        rings_first: Likewise a case takes one of it, but waits until the rings are done. It is for scenarios only.
         priority: Who goes first in it: 'oldest' by default, 'nearest', 'risk', or those highest in a column.
             For the lowest, put a minus before the column's name.
         only: Whom rings apply to, as a condition on covariates, such as "species == 'cattle' and size > 50".
@@ -98,6 +103,9 @@ class Control:
         stop_contacts: True, or one network's name, stops the contacts that have either end in a zone.
             With no `zone_radius`, it stops those of the cases alone.
         detection_speed: Cases are detected this many times as fast. With no detections, they are removed so.
+        spark_effect: The share by which infection from outside is cut. The model needs a constant spark.
+        restock: The time at which the culled are replaced and the absent come back, so that they are at risk again.
+            It is a date, or a number like the file's times. A range of dates is such as '2026-03-01..2026-03-29 by 7'.
         start, end: The first and last times at which the measures are in force. By default, the prediction's.
         cost: A sum to add to the scenario's costs, for what is not priced by the head, such as zones.
     """
@@ -119,6 +127,10 @@ class Control:
     start: Any = None
     end: Any = None
     cost: float | None = None
+    sooner: Number = None
+    spark_effect: Number = None
+    restock: Any = None
+    rings_first: bool = _OFF
 
     def __post_init__(self) -> None:
         left_out = {name: value.value for name, value in vars(self).items() if isinstance(value, _Default)}
@@ -135,7 +147,8 @@ class Control:
         if self.only is not None:
             Condition(self.only)  # which refuses one that cannot be read
         object.__setattr__(self, "stop_contacts", checked_ban(self.stop_contacts))
-        object.__setattr__(self, "cases_first", checked_switch("cases_first", self.cases_first))
+        for name in ("cases_first", "rings_first"):
+            object.__setattr__(self, name, checked_switch(name, getattr(self, name)))
         self._check_combination()
 
     def _check_combination(self) -> None:
@@ -151,8 +164,14 @@ class Control:
         require("vaccinate_radius" in given, "efficacy", "is that of a vaccine", needs="vaccinate_radius")
         has_either = self.has_rings or self.has_zones
         require(has_either, "delay", "is that of a ring or a zone", needs=f"zone_radius, {rings}")
-        require(self.has_rings, "capacity", "limits the work in rings", needs=rings)
-        require("capacity" in given, "cases_first", "shares out a limited capacity", needs="capacity")
+        require(self.has_rings or self.shares_capacity, "capacity", "limits the work in rings", needs=rings)
+        # With `sooner` it is a scenario, which can take its capacity from the response in force.
+        require(
+            "capacity" in given or "sooner" in given,
+            "cases_first",
+            "shares out a limited capacity",
+            needs="capacity",
+        )
         require(self.has_rings, "priority", "orders the work in rings", needs=rings)
         require(self.has_rings, "only", "says whom rings apply to", needs=rings)
         require("zone_radius" in given, "zone_effect", "is that of a zone", needs="zone_radius")
@@ -160,6 +179,12 @@ class Control:
             self.has_zones, "zone_radius", "does nothing alone", needs="zone_effect or stop_contacts=true"
         )
         require(self.has_zones, "zone_duration", "is that of a zone", needs="zone_radius and zone_effect")
+        if self.cases_first and self.rings_first:
+            raise InputError(
+                "cases_first and rings_first cannot both be true.",
+                "To compare them, give a scenario for each.",
+                code="conflicting-settings",
+            )
 
     @classmethod
     def parse(cls, text: str) -> "Control":
@@ -196,6 +221,11 @@ class Control:
         return self.cull_radius is not None or self.vaccinate_radius is not None
 
     @property
+    def shares_capacity(self) -> bool:
+        """Whether removing the cases takes some of the capacity, before the rings or after them."""
+        return bool(self.cases_first or self.rings_first)
+
+    @property
     def has_zones(self) -> bool:
         """Whether it cuts spread by distance, or stops contacts, at or around the cases."""
         return self.zone_effect is not None or bool(self.stop_contacts)
@@ -208,9 +238,9 @@ class Control:
     @property
     def ranged_setting(self) -> str | None:
         """The name of the setting that has a range, if one has."""
-        return next((name for name in NUMERIC_SETTINGS if isinstance(getattr(self, name), tuple)), None)
+        return next((name for name in RANGED_SETTINGS if isinstance(getattr(self, name), tuple)), None)
 
-    def split_range(self) -> dict[float, "Control"]:
+    def split_range(self) -> dict[Time, "Control"]:
         """A control for each value of the setting that has a range."""
         name = str(self.ranged_setting)
         return {value: Control(**(self.stated | {name: value})) for value in getattr(self, name)}
@@ -226,6 +256,8 @@ class Control:
             measures["detection"] = FasterDetection(float(self.detection_speed))
         if self.period is not None:
             measures["removal"] = Removal(float(self.period))
+        if self.sooner is not None:
+            measures["sooner"] = SoonerRemoval(float(self.sooner))
         if self.cull_radius is not None:
             measures["cull"] = RingCull(float(self.cull_radius))
         if self.vaccinate_radius is not None:
@@ -236,6 +268,10 @@ class Control:
             measures["zone"] = Zone(
                 **{name: float(value) for name, value in zone.items() if value is not None}
             )
+        if self.spark_effect is not None:
+            measures["outside"] = OutsideProtection(float(self.spark_effect))
+        if self.restock is not None:
+            measures["restock"] = Restock(self.restock)
         return measures
 
     def describe(
@@ -248,10 +284,10 @@ class Control:
         """As `describe`, in the words that suit a kind of host."""
         if self.ranged_setting:
             by_value = self.split_range()
-            lowest = by_value[min(by_value)].in_words(host, distance_unit, time_unit, event)
+            lowest = next(iter(by_value.values())).in_words(host, distance_unit, time_unit, event)
             if len(by_value) == 1:
                 return lowest
-            return f"{lowest}; and likewise with {self.ranged_setting} up to {max(by_value):g}"
+            return f"{lowest}; and likewise with {self.ranged_setting} up to {value_in_words(list(by_value)[-1])}"
 
         network = self.stop_contacts if isinstance(self.stop_contacts, str) else None
         say = Phrases(
@@ -264,10 +300,12 @@ class Control:
             parts.append(zone.words(say))
         if self.stop_contacts:
             parts.append(ContactBan.words(say, zone))
-        if not parts:
-            return "no added control"
         if self.capacity is not None:
             parts.append(self._capacity_in_words(say))
+        elif self.shares_capacity:
+            parts.append(f"send the teams to {self._turns_in_words()}")
+        if not parts:
+            return "no added control"
         if self.start is not None or self.end is not None:
             parts.append(self.dates_in_words())
         return "; ".join(parts)
@@ -275,17 +313,22 @@ class Control:
     def _capacity_in_words(self, say: Phrases) -> str:
         article = "an" if say.time_unit == "hour" else "a"
         limit = f"at most {say.host.counted(self.capacity)} {article} {say.time_unit}"
-        limit += " in all, with cases ahead of rings" if self.cases_first else " in rings"
+        if not self.has_rings:
+            return f"{say.host.remove.do} {limit}"
+        limit += f" in all, with {self._turns_in_words()}" if self.shares_capacity else " in rings"
         priority = Priority.read(self.priority)
         return limit if priority.order == OLDEST else f"{limit}, {priority.words()}"
+
+    def _turns_in_words(self) -> str:
+        return "cases ahead of rings" if self.cases_first else "rings ahead of cases"
 
     def dates_in_words(self) -> str:
         """Such as 'in force from time 12'."""
         words = "in force"
         if self.start is not None:
-            words += f" from {_time_in_words(self.start)}"
+            words += f" from {time_in_words(self.start)}"
         if self.end is not None:
-            words += f" until {_time_in_words(self.end)}"
+            words += f" until {time_in_words(self.end)}"
         return words
 
     def __repr__(self) -> str:
@@ -294,12 +337,6 @@ class Control:
             name: str(value) if name in ("start", "end") else value for name, value in self._given.items()
         }
         return f"Control({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
-
-
-def _time_in_words(time: object) -> str:
-    """Such as 'time 12' for a number, or '2026-01-05' for a date."""
-    value = number(str(time))
-    return str(time).removesuffix(" 00:00:00") if math.isnan(value) else f"time {value:g}"
 
 
 def parse_controls(texts: Iterable[str]) -> dict[str, Control]:

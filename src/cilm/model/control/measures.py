@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cilm.model.control.phrases import Phrases
+from cilm.model.control.phrases import Phrases, at_time
 from cilm.runtime.arrays import Bools, Floats
 
 NO_RADIUS = -1.0
@@ -30,6 +30,15 @@ class Removal(NamedTuple):
     def words(self, say: Phrases) -> str:
         when = f"at most {say.steps(self.period)} after {say.event}" if self.period else f"at {say.event}"
         return f"{say.host.remove.do} cases {when}"
+
+
+class SoonerRemoval(NamedTuple):
+    """Each case is removed `steps` sooner than it would be, but not before the event that measures follow."""
+
+    steps: float = 0.0
+
+    def words(self, say: Phrases) -> str:
+        return f"{say.host.remove.do} cases {say.steps(self.steps)} sooner, but not before {say.event}"
 
 
 class FasterDetection(NamedTuple):
@@ -98,6 +107,24 @@ class ContactBan:
         if zone.radius >= 0:
             contacts += f" of {say.host.many}"
         return f"stop the {contacts} {zone.where_and_when(say)}"
+
+
+class OutsideProtection(NamedTuple):
+    """The rate of infection from outside, which is the constant spark, is cut by the share `effect`."""
+
+    effect: float = 0.0
+
+    def words(self, say: Phrases) -> str:
+        return f"cut infection from outside by {100 * self.effect:g}%"
+
+
+class Restock(NamedTuple):
+    """At one `time`, as the user gave it, the culled are replaced and the absent come back."""
+
+    time: object
+
+    def words(self, say: Phrases) -> str:
+        return f"{say.host.restock} {at_time(self.time)}"
 
 
 class Queue(NamedTuple):

@@ -1,8 +1,10 @@
 """The phrases from which measures describe themselves."""
 
+import math
 from typing import NamedTuple
 
 from cilm.data.host import AS_NAMED, Host
+from cilm.text.cells import number
 from cilm.text.wording import counted
 
 
@@ -46,3 +48,14 @@ class Phrases(NamedTuple):
         if self.host != AS_NAMED:
             return f"{self.host.many} {where_and_when}"
         return where_and_when
+
+
+def time_in_words(time: object) -> str:
+    """Such as 'time 12' for a number, or '2026-01-05' for a date."""
+    value = number(str(time))
+    return str(time).removesuffix(" 00:00:00") if math.isnan(value) else f"time {value:g}"
+
+
+def at_time(time: object) -> str:
+    """Such as 'at time 12' for a number, or 'on 2026-01-05' for a date."""
+    return f"{'on' if math.isnan(number(str(time))) else 'at'} {time_in_words(time)}"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cilm.model.control.ranges import read_range
+from cilm.model.control.ranges import read_range, read_times
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_STEPS
 from cilm.text.shell import split_outside
@@ -31,13 +31,22 @@ _REAL_SETTINGS = {
     "zone_radius": _DISTANCE,
     "efficacy": _SHARE,
     "zone_effect": _SHARE,
+    "spark_effect": _SHARE,
     "detection_speed": _Limits(1, LARGEST, "1 or more, such as 2 for twice as fast"),
 }
 # Each with its highest value.
-_WHOLE_SETTINGS = {"period": MAX_STEPS, "delay": MAX_STEPS, "zone_duration": MAX_STEPS, "capacity": 10**15}
+_WHOLE_SETTINGS = {
+    "period": MAX_STEPS,
+    "sooner": MAX_STEPS,
+    "delay": MAX_STEPS,
+    "zone_duration": MAX_STEPS,
+    "capacity": 10**15,
+}
 
 NUMERIC_SETTINGS = (*_WHOLE_SETTINGS, *_REAL_SETTINGS)
 """Those that take a number, or a range of them."""
+RANGED_SETTINGS = (*NUMERIC_SETTINGS, "restock")
+"""All that can take a range."""
 
 _ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _COLON_BEFORE_SETTING = re.compile(r":(?=\s*[a-z_-]+\s*=(?!=))")
@@ -54,20 +63,22 @@ def is_between(value: Any, least: float, most: float) -> bool:
 
 
 def checked_numbers(given: dict[str, Any]) -> dict[str, Any]:
-    """Check the numeric settings among some. A range becomes a tuple of its distinct values, in rising order."""
+    """Check the settings that can take a range. One becomes a tuple of its distinct values, in rising order."""
     ranges = {
         name: read_range(name, given[name], whole=name in _WHOLE_SETTINGS)
         for name in NUMERIC_SETTINGS
         if name in given
     }
-    ranged = [name for name, values in ranges.items() if values]
+    checked: dict[str, Any] = (
+        {"restock": read_times("restock", given["restock"])} if "restock" in given else {}
+    )
+    ranged = [name for name, values in (ranges | checked).items() if isinstance(values, tuple)]
     if len(ranged) > 1:
         raise InputError(
             f"Both {ranged[0]} and {ranged[1]} are ranges.",
             "Give a scenario for each range.",
             code="two-ranges",
         )
-    checked: dict[str, Any] = {}
     for name, values in ranges.items():
         if values:
             checked[name] = tuple(sorted({_checked_number(name, value) for value in values}))

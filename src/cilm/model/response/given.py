@@ -19,6 +19,29 @@ MEANINGS = {
     ZONE_EFFECT: "Share by which a zone cuts infection by distance",
     ISOLATION: "Share by which detection cuts a case's infectiousness",
 }
+_FOR_SCENARIOS_ONLY = {
+    "detection_speed": (
+        "the record already shows how fast cases are found",
+        "Leave it out. To ask what finding them faster would do, give it to --control.",
+    ),
+    "sooner": (
+        "the record already shows how soon cases are removed",
+        "Leave it out. To ask what removing them sooner would do, give it to --control.",
+    ),
+    "spark_effect": (
+        "the fit already estimates infection from outside as it was, under whatever was being done",
+        "Give --spark-drift if that changed. To ask what a further cut would do, give it to --control.",
+    ),
+    "restock": (
+        "the fit takes who was there from the record",
+        "Give past spells with --present. To ask what restocking would risk, give it to --control.",
+    ),
+    "rings_first": (
+        "the record would not show how soon cases are removed when teams are free",
+        "Give cases_first=true, or neither. To ask what putting the rings first would do, give it to --control.",
+    ),
+}
+"""The settings that no fit models, each with the reason and the remedy."""
 
 
 def parse_response(given: Any) -> tuple[Control, ...]:
@@ -53,13 +76,20 @@ def _parse_measure(given: Any) -> Control:
             code="range-in-response",
             options={"response": None},
         )
-    if given.detection_speed is not None:
+    for name, (reason, remedy) in _FOR_SCENARIOS_ONLY.items():
+        if given.settings.get(name) is not None:
+            raise InputError(
+                f"{name} cannot be part of the response in force: {reason}.",
+                remedy,
+                code="not-for-response",
+                options={"response": None, "controls": None},
+            )
+    if given.capacity is not None and not given.has_rings:
         raise InputError(
-            "detection_speed cannot be part of the response in force: the record already shows how fast cases are "
-            "found.",
-            "Leave it out. To ask what finding them faster would do, give it to --control.",
-            code="not-for-response",
-            options={"response": None, "controls": None},
+            "A capacity in the response in force needs rings: the record already shows how soon cases are removed.",
+            "Add cull_radius or vaccinate_radius, or leave it out.",
+            code="incomplete-control",
+            options={"response": None},
         )
     if given.cost is not None:
         raise InputError(

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from cilm.data.host import AS_NAMED, Host, words_for
+from cilm.model.control.ranges import value_in_words
 from cilm.reporting.plots import style
 from cilm.runtime.errors import InputError, unknown
 from cilm.simulation.bands import ENDS
@@ -43,7 +44,7 @@ def draw_scenarios(prediction: Prediction, words: Host, ax: Axes | None = None) 
         draw("culls", totals[culls], (rows + shift)[culls], _culls_label(words), style.VERMILION, "s")
     ax.axvline(totals.at[BASELINE, "cases_median"], color=style.GREY, lw=0.8, ls="--", zorder=0)
     short_names = {
-        scenario: f"{control[:14]}: {value:g}"
+        scenario: f"{control[:14]}: {value_in_words(value)}"
         for control, each in prediction.ranges.items()
         for value, scenario in each.scenarios.items()
     }
@@ -90,7 +91,8 @@ def plot_tradeoff(
 def _along_range(prediction: Prediction, name: str) -> pd.DataFrame:
     """The totals of a range's scenarios, indexed by the value of its setting."""
     scenarios = prediction.ranges[name].scenarios
-    return prediction.totals.loc[list(scenarios.values())].set_axis(list(scenarios))
+    values = [np.datetime64(value) if isinstance(value, str) else value for value in scenarios]
+    return prediction.totals.loc[list(scenarios.values())].set_axis(values)
 
 
 def _draw_total(ax: Axes, totals: pd.DataFrame, quantity: str, label: str, colour: str, marker: str) -> None:
@@ -154,8 +156,11 @@ def draw_costs(prediction: Prediction, name: str, words: Host, ax: Axes | None =
 def _label_setting(ax: Axes, prediction: Prediction, name: str, words: Host) -> None:
     along = prediction.ranges[name]
     ax.set_xlabel(_setting_label(prediction, along.setting, words))
-    if np.array(list(along.scenarios)).dtype.kind == "i":
+    values = _along_range(prediction, name).index.to_numpy()
+    if values.dtype.kind == "i":
         style.count_axis(ax.xaxis)
+    elif values.dtype.kind == "M":
+        style.time_axis(ax.xaxis, values)
 
 
 def _setting_label(prediction: Prediction, setting: str, words: Host) -> str:
@@ -164,6 +169,9 @@ def _setting_label(prediction: Prediction, setting: str, words: Host) -> str:
     distance = f" ({style.plain(unit)})" if unit else ""
     return {
         "period": f"{steps} from {prediction.controls_follow} to {words.remove.noun}",
+        "sooner": f"{steps} by which {words.remove.noun} comes sooner",
+        "spark_effect": "Share of infection from outside that is stopped",
+        "restock": "Time of restocking",
         "cull_radius": f"Radius of {words.cull.noun}{distance}",
         "vaccinate_radius": f"Radius of {words.vaccinate.noun}{distance}",
         "zone_radius": f"Radius of a zone{distance}",

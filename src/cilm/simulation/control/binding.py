@@ -6,45 +6,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
-from cilm.data.window import Window
-from cilm.model.bound import BoundModel
 from cilm.model.control.control import Control
 from cilm.model.control.measures import (
     BY_COLUMN,
     HIGHEST_RISK,
     FasterDetection,
+    OutsideProtection,
     Priority,
     Queue,
     Removal,
     RingCull,
     RingVaccination,
+    SoonerRemoval,
     Zone,
 )
 from cilm.model.covariates.conditions import Condition, numbers_in
 from cilm.model.covariates.rows import find_series
-from cilm.model.model import Model
 from cilm.model.response.dates import InForce
-from cilm.model.response.given import banned_networks, check_routes_exist
+from cilm.model.response.given import banned_networks
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
+from cilm.simulation.control.checks import check_agrees_with_response, check_is_supported
 from cilm.simulation.control.policy import CONTINUES, OPENS, RENEWS, Phases, Policy
 from cilm.simulation.control.programmes import Part, Phase, Programme, response_programmes, with_scenario
-
-
-class Situation(NamedTuple):
-    """Where a response is to act."""
-
-    model: Model
-    outbreak: Outbreak
-    window: Window
-    """The steps in which it can act."""
-    has_hidden_times: bool
-
-    @classmethod
-    def of(cls, bound: BoundModel, window: Window) -> "Situation":
-        """That of a bound model, in some steps."""
-        return cls(bound.model, bound.outbreak, window, bound.observation is not None)
+from cilm.simulation.control.restocking import bind_restocking
+from cilm.simulation.control.situation import Situation
 
 
 class BoundControl(NamedTuple):
@@ -65,15 +52,17 @@ def bind_control(control: Control, situation: Situation) -> BoundControl:
 
     It is a change to the model's response. Any covariates that it names are read at the step when it starts.
     """
-    _check_is_supported(control, situation)
+    check_is_supported(control, situation)
     calendar = situation.outbreak.calendar
     start, end = InForce.of(control, calendar)
     scenario = Phase(max(start, situation.window.first), end, control)
     response = response_programmes(situation.model.response, calendar)
-    _check_agrees_with_response(scenario, response)
+    check_agrees_with_response(scenario, response)
     if scenario.start > scenario.end:  # It is over before the simulation, but its columns must still exist.
         _queue(control, situation, situation.window.first)
-    return _bind(with_scenario(response, scenario), situation)
+    bound = _bind(with_scenario(response, scenario), situation)
+    restocking = bind_restocking(control, bound.programmes, situation)
+    return bound._replace(policy=bound.policy._replace(restocking=restocking))
 
 
 def _bind(programmes: list[Programme], situation: Situation) -> BoundControl:
@@ -96,11 +85,14 @@ def _bind(programmes: list[Programme], situation: Situation) -> BoundControl:
             )
             before = control
     phases = _stacked(rows)
+    acts_on_removals = (
+        phases.cases_first | phases.rings_first | (phases.period < np.inf) | (phases.sooner > 0)
+    )
     policy = Policy(
         phases=phases,
         n_programmes=len(programmes),
         longest_delay=float(phases.delay.max(initial=0)),
-        watches_removals=bool((phases.is_response | phases.cases_first | (phases.period < np.inf)).any()),
+        watches_removals=bool((phases.is_response | acts_on_removals).any()),
         weighs_risk=bool((phases.order == HIGHEST_RISK).any()),
     )
     return BoundControl(policy, programmes, warnings)
@@ -129,10 +121,13 @@ def _settings(control: Control, queue: Queue, networks: list[str]) -> dict[str, 
         "delay": control.delay,
         "detection_speed": measures.get("detection", FasterDetection()).speed,
         "period": measures.get("removal", Removal()).period,
+        "sooner": measures.get("sooner", SoonerRemoval()).steps,
+        "spark_effect": measures.get("outside", OutsideProtection()).effect,
         "cull_radius": measures.get("cull", RingCull()).radius,
         "vaccinate_radius": vaccination.radius,
         "efficacy": vaccination.efficacy,
         "cases_first": control.cases_first,
+        "rings_first": control.rings_first,
         **queue._asdict(),
         "has_zones": control.has_zones,
         "zone_radius": zone.radius,
@@ -172,56 +167,6 @@ def held_covariate_warnings(names: Iterable[str], step: int, situation: Situatio
                 )
             )
     return notes
-
-
-def _check_is_supported(control: Control, situation: Situation) -> None:
-    model, outbreak = situation.model, situation.outbreak
-    if control.has_rings or control.zone_radius is not None:
-        # This refuses an outbreak that has no positions.
-        outbreak.coordinates(f"A {'ring' if control.has_rings else 'zone'} around each case")
-    check_routes_exist(control, model.kernel is not None, list(model.networks))
-    if control.estimates_zone_effect and not any(each.estimates_zone_effect for each in model.response):
-        raise InputError(
-            "A scenario's zone_effect=estimate takes the fit's estimate, and this model has none.",
-            "Give a share, such as zone_effect=0.5, or fit with zone_effect=estimate in --response.",
-            code="no-estimated-zone-effect",
-            options={"response": None},
-        )
-    if control.detection_speed is not None and outbreak.detected is None:
-        _check_removals_can_be_hastened(situation)
-
-
-def _check_removals_can_be_hastened(situation: Situation) -> None:
-    """Without detections, `detection_speed` shortens the wait for removal, so there must be one."""
-    outbreak = situation.outbreak
-    if situation.has_hidden_times and outbreak.tests is not None:
-        raise InputError(
-            "detection_speed needs times of detection, and only surveys or tests find these cases. Measures "
-            "already act as soon as a test could show one.",
-            "To remove cases then, give period=0.",
-            code="no-wait-to-shorten",
-        )
-    if not (outbreak.period or (outbreak.culled >= outbreak.onset).any()):
-        raise InputError(
-            "detection_speed shortens the wait until a case is found and removed, and this outbreak has neither "
-            "detections nor removals.",
-            "Give the wait itself instead, as in period=2.",
-            code="no-wait-to-shorten",
-        )
-
-
-def _check_agrees_with_response(scenario: Phase, response: list[Programme]) -> None:
-    """Refuse to remove cases later than the response does. Simulated removals copy the recorded ones, which obey it."""
-    period = scenario.control.period
-    for start, end, control in (phase for programme in response for phase in programme.phases):
-        overlaps = max(start, scenario.start) <= min(end, scenario.end)
-        if overlaps and period is not None and control.period is not None and period > control.period:
-            raise InputError(
-                f"A scenario has period={period}, and the response in force already has period={control.period}. "
-                "The record does not show how much later cases would be removed without that.",
-                f"Give a period of at most {control.period}, or start the scenario after that measure ends.",
-                code="scenario-contradicts-response",
-            )
 
 
 def _queue(control: Control, situation: Situation, step: int) -> tuple[Queue, list[Notice]]:

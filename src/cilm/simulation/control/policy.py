@@ -45,12 +45,15 @@ class Phases(NamedTuple):
 
     detection_speed: Floats = np.zeros(0)
     period: Floats = np.zeros(0)
+    sooner: Floats = np.zeros(0)
+    spark_effect: Floats = np.zeros(0)
 
     cull_radius: Floats = np.zeros(0)
     vaccinate_radius: Floats = np.zeros(0)
     efficacy: Floats = np.zeros(0)
     capacity: Floats = np.zeros(0)
     cases_first: Bools = np.zeros(0, bool)
+    rings_first: Bools = np.zeros(0, bool)
     order: Ints = _NO_INTS
     column: Floats = np.zeros((0, 0))
     eligible: Bools = np.zeros((0, 0), bool)
@@ -91,11 +94,23 @@ class ResponseSoFar(NamedTuple):
 
     followed: Followed = Followed()
     rings: UnfinishedRings = UnfinishedRings()
-    n_just_culled: Ints = _NO_INTS
-    """Shape (programmes,): the ring culls recorded in the step before the first, which took some of its capacity."""
+    n_booked: Ints = np.zeros((0, 0), np.int64)
+    """Shape (programmes, rounds): the ring culls on record that take capacity, from the step before the first on.
+
+    Those of that step have been done, and any later ones are planned.
+    """
     vaccinated: Ints = _NO_INTS
     efficacy: Floats = np.zeros(0)
     """That of the vaccine which each of them had, or 0 if a covariate of the model already gives its effect."""
+
+
+class Restocking(NamedTuple):
+    """When the culled and the empty come back. By default they never do."""
+
+    step: float = np.inf
+    """The first step at which they are at risk again."""
+    recovers: Bools = np.zeros(0, bool)
+    """In the outbreak's order: whether the end of a declared period leaves each case in its place, unculled."""
 
 
 class Policy(NamedTuple):
@@ -109,6 +124,7 @@ class Policy(NamedTuple):
     weighs_risk: bool = False
     """Whether any queue is in order of risk."""
     so_far: ResponseSoFar = ResponseSoFar()
+    restocking: Restocking = Restocking()
     prices: Prices = Prices()
     groups: Ints = np.zeros((0, 0), np.int64)
     """Shape (individuals, columns), in the outbreak's order: the groups to count by, numbered across all columns."""

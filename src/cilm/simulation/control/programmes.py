@@ -18,7 +18,7 @@ from cilm.runtime.errors import InputError
 class Part(Enum):
     """A part of a `Control` that can be changed by itself. Its value lists its settings."""
 
-    CASES = ("period", "detection_speed")
+    CASES = ("period", "sooner", "detection_speed")
     ZONES = ("zone_radius", "zone_effect", "zone_duration", "stop_contacts", "delay")
     RINGS = (
         "cull_radius",
@@ -26,21 +26,22 @@ class Part(Enum):
         "efficacy",
         "capacity",
         "cases_first",
+        "rings_first",
         "priority",
         "only",
         "delay",
     )
+    OUTSIDE = ("spark_effect",)
+    RESTOCKING = ("restock",)
 
     def of(self, control: Control) -> Control | None:
         """This part of a control, with no dates, or None if it has none."""
         has_part = {
-            Part.CASES: control.period is not None or control.detection_speed is not None,
             Part.ZONES: control.has_zones,
-            Part.RINGS: control.has_rings,
+            Part.RINGS: control.has_rings or control.capacity is not None,
         }
-        if not has_part[self]:
-            return None
-        return Control(**{name: value for name, value in control.stated.items() if name in self.value})
+        settings = {name: value for name, value in control.stated.items() if name in self.value}
+        return Control(**settings) if has_part.get(self, bool(settings)) else None
 
 
 class Phase(NamedTuple):
@@ -83,6 +84,7 @@ def with_scenario(response: Sequence[Programme], scenario: Phase) -> list[Progra
     """The response's programmes as a scenario changes them, in their own places, and then any that it adds."""
     if scenario.start > scenario.end:
         return list(response)
+    scenario = scenario._replace(control=_with_teams(response, scenario))
     if not response:
         return [Programme((scenario,))]
     programmes = list(response)
@@ -102,13 +104,60 @@ def with_scenario(response: Sequence[Programme], scenario: Phase) -> list[Progra
     return programmes
 
 
+def _with_teams(response: Sequence[Programme], scenario: Phase) -> Control:
+    """A scenario that says whom the teams go to first, with any rings and capacity that it leaves unsaid."""
+    control = scenario.control
+    if not control.shares_capacity and not _demotes_cases(control):
+        return control
+    rings = [
+        each.phases[0].control
+        for each in response
+        if each.part is Part.RINGS and max(each.start, scenario.start) <= min(each.end, scenario.end)
+    ]
+    if control.has_rings:
+        rings = [each for each in rings if each.measures.keys() & control.measures.keys()]
+    rings = [each for each in rings if each.capacity is not None] or rings
+    if control.shares_capacity and control.capacity is None and all(each.capacity is None for each in rings):
+        raise InputError(
+            f"{'cases_first' if control.cases_first else 'rings_first'} shares out a limited capacity, and neither "
+            "the scenario nor any response in force has one.",
+            "Add capacity, or leave it out.",
+            code="incomplete-control",
+        )
+    if control.rings_first and not control.has_rings and not rings:
+        raise InputError(
+            "rings_first puts the rings ahead of cases, and neither the scenario nor any response in force has any.",
+            "Add cull_radius or vaccinate_radius, or leave it out.",
+            code="incomplete-control",
+        )
+    if not rings or (control.has_rings and (control.capacity is not None or not control.cases_first)):
+        return control
+    if not control.has_rings and not control.shares_capacity and not any(each.cases_first for each in rings):
+        return control
+    names = ("capacity",) if control.has_rings else ("capacity", "cull_radius", "vaccinate_radius", "only")
+    taken = [{name: value for name, value in each.stated.items() if name in names} for each in rings]
+    if any(each != taken[0] for each in taken):
+        raise InputError(
+            "A scenario says whom the teams go to first, and the response has more than one measure with teams "
+            "at that time.",
+            "Give the scenario the radius and the capacity of the one that it is to change.",
+            code="ambiguous-scenario",
+        )
+    return Control(**(taken[0] | control.stated))
+
+
+def _demotes_cases(control: Control) -> bool:
+    """Whether a scenario writes cases_first=false, and does not say that the rings are not first either."""
+    return control.stated.get("cases_first") is False and "rings_first" not in control.stated
+
+
 def _places_changed(response: Sequence[Programme], part: Part, change: Phase) -> list[int]:
     """Which of the response's programmes one part of a scenario changes, in order of time.
 
     They have a measure in common with it, so vaccination that is added to a ring cull has its own delay and its
     own teams. Their dates overlap its own or, failing that, touch them.
     """
-    if part is Part.CASES:
+    if part not in (Part.RINGS, Part.ZONES):
         return []
     alike = {
         place: each
@@ -145,7 +194,11 @@ def _changed(programme: Programme, change: Phase) -> Programme:
     (before,) = programme.phases
     if change.start > change.end:
         return programme
-    control = Control(**(before.control.stated | change.control.stated))
+    settings = before.control.stated | change.control.stated
+    if before.control.cases_first and (change.control.rings_first or _demotes_cases(change.control)):
+        # The same teams must still remove the cases, or the scenario would gain capacity for nothing.
+        settings |= {"cases_first": False, "rings_first": True}
+    control = Control(**settings)
     if control == before.control:
         whole = before._replace(start=min(before.start, change.start), end=max(before.end, change.end))
         return programme._replace(phases=(whole,))

@@ -10,23 +10,28 @@ from typing import Any, NamedTuple
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.model.control.control import Control
+from cilm.model.control.ranges import Time, value_in_words
 from cilm.model.model import Model
 from cilm.model.response.dates import InForce
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice, Severity
-from cilm.simulation.control.binding import Situation, bind_control, bind_response, held_covariate_warnings
+from cilm.simulation.control.binding import bind_control, bind_response, held_covariate_warnings
 from cilm.simulation.control.costs import PRICED, prices_at, read_costs
 from cilm.simulation.control.policy import Prices
 from cilm.simulation.control.programmes import Phase
+from cilm.simulation.control.situation import Situation
 
 BASELINE = "baseline"
+CASES_SOONER = "cases sooner"
+RINGS_FIRST = "rings first"
+"""The names of a report's two examples of where to send teams that have one capacity."""
 
 
 class Range(NamedTuple):
     """The scenarios that come from one control with a range."""
 
     setting: str
-    scenarios: dict[float, str]
+    scenarios: dict[Time, str]
     """The scenario's name for each value of that setting."""
 
 
@@ -105,7 +110,12 @@ class Scenarios:
     def warnings(self) -> list[Notice]:
         """Warn of each scenario that is not carried out quite as it was given."""
         about_each = (self._dates_warning(name) or self._repetition_note(name) for name in self.controls)
-        return [*filter(None, about_each), *dict.fromkeys(self._covariate_warnings)]
+        about_restocking = map(self._restocking_warning, self.controls)
+        return [
+            *filter(None, about_each),
+            *filter(None, about_restocking),
+            *dict.fromkeys(self._covariate_warnings),
+        ]
 
     def _repetition_note(self, name: str) -> Notice | None:
         if not self.response or self.changes(name):
@@ -115,6 +125,27 @@ class Scenarios:
             code="scenario-repeats-response",
             severity=Severity.NOTE,
         )
+
+    def _restocking_warning(self, name: str) -> Notice | None:
+        calendar, (first, last) = self._situation.outbreak.calendar, self._situation.window
+        if (time := self.controls[name].restock) is None:
+            return None
+        step = calendar.to_step(time)
+        if step > last:
+            return Notice(
+                f"Scenario {name!r} restocks nobody, as {calendar.label(step)} is after the last step simulated, "
+                f"{calendar.label(last)}.",
+                "Give more --steps, to reach well past it.",
+                code="control-outside-window",
+                options={"steps": None},
+            )
+        if step < first:
+            return Notice(
+                f"Scenario {name!r} restocks at {calendar.label(first)}, as nothing earlier is simulated.",
+                "restock is a time like those in your file, and not a number of steps to wait.",
+                code="control-starts-early",
+            )
+        return None
 
     def _dates_warning(self, name: str) -> Notice | None:
         calendar = self._situation.outbreak.calendar
@@ -179,9 +210,9 @@ def _expand_ranges(controls: Any) -> tuple[dict[str, Control], dict[str, Range]]
     return dict(scenarios), ranges
 
 
-def _name_with_value(name: str, setting: str, value: float) -> str:
+def _name_with_value(name: str, setting: str, value: Time) -> str:
     """Such as 'ring (cull_radius=2)'. A name that is the settings themselves takes the value in place of the range."""
-    assignment = f"{setting}={value:.12g}"
+    assignment = f"{setting}={value_in_words(value)}"
     either_spelling = setting.replace("_", "[_-]")
     quoted_listed_or_bare = r"""("[^"]*"|'[^']*'|\[.*?]|[^,]*)"""
     replaced, n_found = re.subn(rf"\b{either_spelling}\s*=\s*{quoted_listed_or_bare}", assignment, name)

@@ -26,7 +26,7 @@ def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> Resp
         return ResponseSoFar()
     programmes = response_programmes(bound.model.response, bound.outbreak.calendar)
     today, followed, waiting = first - 1, [Followed()], {}
-    n_just_culled, efficacy = np.zeros(len(programmes), np.int64), np.full(len(bound.outbreak), np.nan)
+    n_booked, efficacy = np.zeros((len(programmes), 1), np.int64), np.full(len(bound.outbreak), np.nan)
     for number, programme in sorted(enumerate(programmes), key=lambda each: each[1].start):
         if programme.part is Part.CASES or programme.start > first:
             continue
@@ -42,7 +42,7 @@ def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> Resp
             (members.step <= today) & (members.is_to_cull | np.isnan(efficacy[members.who]))
         )
         culls = _ring_culls(bound, members)
-        n_just_culled[number] = (culls == today).sum()
+        n_booked[number] = (culls == today).sum()
         vaccinated = _vaccinated(bound, control, members, culls, min(today - 1, dates.end))
         efficacy[vaccinated] = 0.0 if susceptibility_changes(bound) else control.efficacy
         if dates.end >= first:
@@ -53,7 +53,7 @@ def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> Resp
     return ResponseSoFar(
         followed=Followed._make(map(np.concatenate, zip(*followed, strict=True))),
         rings=_as_rings(waiting),
-        n_just_culled=n_just_culled,
+        n_booked=n_booked,
         vaccinated=vaccinated,
         efficacy=efficacy[vaccinated],
     )

@@ -1,31 +1,24 @@
-"""Removing cases with the teams that also work through the rings, as `cases_first` asks."""
+"""Removing cases with the teams that also work through the rings, as `cases_first` and `rings_first` ask."""
 
 import numpy as np
 
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
-from cilm.simulation.simulator.random_numbers import TURN_OF_CASE, uniform
-from cilm.simulation.simulator.state import Epidemic
+from cilm.simulation.simulator.random_numbers import TURN_OF_CASE
+from cilm.simulation.simulator.state import Epidemic, is_replaced, own_uniform
 from cilm.simulation.start import EXACT, Start
 
 _MOST_HALVINGS = 100  # far more than it takes to part any two turns
 
 
 @subroutine(allocates=False)
-def remove_cases_first(model: CompiledModel, start: Start, state: Epidemic, capacity: float, t: int) -> int:
+def remove_cases_with_teams(
+    model: CompiledModel, start: Start, state: Epidemic, capacity: float, t: int
+) -> int:
     """Count the cases whose removal takes a team in step t. Any beyond the capacity wait a step, the newest first."""
     times, due = state.times, state.scratch.nearby
-    n_settled = n_due = 0
-    watched = state.cases.watched
-    for j in watched.who[: watched.length[0]]:
-        if times.trigger[j] <= t and times.known_removal[j] == t and not state.controlled.culled[j]:
-            if _can_wait(model, start, state, j, t):
-                due[n_due] = j
-                n_due += 1
-            else:
-                n_settled += 1
-
+    n_settled, n_due = list_due_cases(model, start, state, t)
     room = int(min(max(capacity - n_settled, 0.0), n_due))
     if room < n_due:
         cut = _cut_between_turns(state, due[:n_due], room, t)
@@ -37,10 +30,25 @@ def remove_cases_first(model: CompiledModel, start: Start, state: Epidemic, capa
     return n_settled + room
 
 
+@subroutine(allocates=False)
+def list_due_cases(model: CompiledModel, start: Start, state: Epidemic, t: int) -> tuple[int, int]:
+    """Count the cases due for removal in step t that cannot wait, and those that can, which go in `scratch.nearby`."""
+    times, watched = state.times, state.cases.watched
+    n_settled = n_due = 0
+    for j in watched.who[: watched.length[0]]:
+        if times.trigger[j] <= t and times.known_removal[j] == t and not state.controlled.culled[j]:
+            if _can_wait(model, start, state, j, t):
+                state.scratch.nearby[n_due] = j
+                n_due += 1
+            else:
+                n_settled += 1
+    return n_settled, n_due
+
+
 @subroutine(allocates=False, inline=True)
 def _can_wait(model: CompiledModel, start: Start, state: Epidemic, j: int, t: int) -> bool:
     """Whether a removal can be put off. It cannot if the record has it, the flock leaves, or a declared period ends."""
-    if len(model.flocks.departure) and model.flocks.departure[j] == t:
+    if len(model.flocks.departure) and model.flocks.departure[j] == t and not is_replaced(state, j):
         return False
     if start.surveillance.kind == EXACT:
         return start.removed[j] != t and t < state.times.onset[j] + start.stages.longest_period
@@ -50,7 +58,7 @@ def _can_wait(model: CompiledModel, start: Start, state: Epidemic, j: int, t: in
 @subroutine(allocates=False, inline=True)
 def _turn(state: Epidemic, j: int) -> float:
     """A number that puts cases in the order in which they were found, and by lot within a step."""
-    return state.times.trigger[j] + uniform(state.keys[TURN_OF_CASE], j)
+    return state.times.trigger[j] + own_uniform(state, TURN_OF_CASE, j)
 
 
 @subroutine(allocates=False)

@@ -8,7 +8,7 @@ from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.durations import draw_duration, draw_negative_binomial, draw_wait_for_removal
 from cilm.simulation.simulator.random_numbers import CRYPTIC, DATED, DELAY, REMOVAL, TEST, uniform
-from cilm.simulation.simulator.state import NOT_MADE, Epidemic, SimulatedRecord, append, remove
+from cilm.simulation.simulator.state import NOT_MADE, Epidemic, SimulatedRecord, append, own_uniform, remove
 from cilm.simulation.start import DETECTIONS, INFECTIONS, POSITIVES, Surveillance
 
 # This lets compiled code call the plain function, so that "infectious" has one definition.
@@ -23,7 +23,7 @@ def begin_record(model: CompiledModel, surveillance: Surveillance, state: Epidem
     record.noticed.length[0] = 0
     for i in range(len(so_far.recorded)):
         times.trigger[i] = so_far.recorded[i] if surveillance.follows_positives else np.inf
-        times.known_removal[i] = np.inf
+        times.known_removal[i] = times.removal_due[i] = np.inf
         remove(times, i, min(so_far.removed[i], departure[i]) if len(departure) else so_far.removed[i])
         record.recorded[i] = so_far.recorded[i]
         record.due[i] = so_far.recorded[i]
@@ -33,7 +33,10 @@ def begin_record(model: CompiledModel, surveillance: Surveillance, state: Epidem
         if so_far.alarm_from[i] < first:
             _notice(record, i, so_far.alarm_from[i])
         if so_far.recorded[i] < first:
-            _record_case(surveillance, state, i, so_far.recorded[i], float(first))
+            if so_far.removed[i] < np.inf:  # It is past, or planned.
+                times.removal_due[i] = so_far.removed[i]
+            else:
+                _record_case(surveillance, state, i, so_far.recorded[i], float(first))
 
 
 @subroutine(allocates=False)
@@ -41,17 +44,17 @@ def draw_records(
     model: CompiledModel, surveillance: Surveillance, state: Epidemic, n_new: int, first: int
 ) -> None:
     """Draw what will be recorded of the newest active cases, given that it was not before the step `first`."""
-    record, keys, active, kind = state.record, state.keys, state.cases.active, surveillance.kind
+    record, active, kind = state.record, state.cases.active, surveillance.kind
     for i in active.who[active.length[0] - n_new : active.length[0]]:
         infected, onset = state.times.infected[i], state.times.onset[i]
         if record.detectable[i] == np.inf:
-            cryptic = draw_duration(surveillance.cryptic, first - onset, uniform(keys[CRYPTIC], i))
+            cryptic = draw_duration(surveillance.cryptic, first - onset, own_uniform(state, CRYPTIC, i))
             record.detectable[i] = onset + cryptic
 
         stated_onset = (
             onset if np.isnan(surveillance.stated_latent) else infected + surveillance.stated_latent
         )
-        if stated_onset >= first and uniform(keys[DATED], i) < surveillance.share_dated:
+        if stated_onset >= first and own_uniform(state, DATED, i) < surveillance.share_dated:
             _notice(record, i, stated_onset)
             record.alarm_until[i] = stated_onset + surveillance.stated_period
 
@@ -67,7 +70,7 @@ def draw_records(
 @subroutine(allocates=False, inline=True)
 def _draw_delay(model: CompiledModel, surveillance: Surveillance, state: Epidemic, i: int) -> float:
     """Draw the steps from a case's onset until its detection falls due, given that none is on record."""
-    least, u = surveillance.due_from - state.times.onset[i], uniform(state.keys[DELAY], i)
+    least, u = surveillance.due_from - state.times.onset[i], own_uniform(state, DELAY, i)
     if len(model.delay_class) == 0:
         return draw_duration(surveillance.delay, least, u)
     values = state.epidemic_values
@@ -117,16 +120,6 @@ def count_noticed(state: Epidemic, cluster: Ints, counts: Floats, t: int) -> Non
         counts[cluster[i]] += is_infectious(record.alarm_from[i], until, t)
 
 
-@subroutine(allocates=False)
-def count_recorded(kind: int, state: Epidemic, first: int, by_step: Ints, by_individual: Ints) -> None:
-    """Add the cases recorded from the step `first` on to `by_step`, and to `by_individual` unless it is empty."""
-    for i in range(len(state.record.recorded)):
-        if was_recorded(kind, state, i, first, first + len(by_step) - 1):
-            by_step[as_int(state.record.recorded[i]) - first] += 1
-            if len(by_individual):
-                by_individual[i] += 1
-
-
 @subroutine(allocates=False, inline=True)
 def was_recorded(kind: int, state: Epidemic, i: int, first: int, last: int) -> bool:
     """Whether a finished epidemic recorded an individual as a case, in the steps from `first` to `last`."""
@@ -139,7 +132,8 @@ def was_recorded(kind: int, state: Epidemic, i: int, first: int, last: int) -> b
 def _record_case(surveillance: Surveillance, state: Epidemic, i: int, step: float, earliest: float) -> None:
     """Record a case at a step, and draw the removal that follows, given that it is at `earliest` or later."""
     state.record.recorded[i] = step
-    wait = draw_wait_for_removal(surveillance.removal, earliest - step, uniform(state.keys[REMOVAL], i))
+    wait = draw_wait_for_removal(surveillance.removal, earliest - step, own_uniform(state, REMOVAL, i))
+    state.times.removal_due[i] = step + wait
     remove(state.times, i, step + wait)
 
 

@@ -14,6 +14,8 @@ threshold that is exponential with rate weight(i). See `thresholds.py`. Three th
    so the search multiplies its bounds by n, and then deals each proposal out among the steps. Those for later steps
    are kept. The search is made again if its bounds cease to hold, and then meets the same thresholds.
 
+Those who are at risk only because they were restocked have a search of their own, with their own weights and keys.
+
 Of a search's random numbers, node n takes 2n to choose the part that holds its lowest threshold, and 2n + 1 for its
 own threshold. Individual i takes −1 − i.
 """
@@ -38,8 +40,8 @@ from cilm.simulation.simulator.forest import (
     squared_gap,
     take_bit,
 )
-from cilm.simulation.simulator.random_numbers import DISTANCE, branch, uniform
-from cilm.simulation.simulator.state import SEARCH_STRIDE, Epidemic, reach
+from cilm.simulation.simulator.random_numbers import DISTANCE, DISTANCE_TO_RESTOCKED, branch, uniform
+from cilm.simulation.simulator.state import SEARCH_STRIDE, Epidemic, Weights, identity, reach
 from cilm.simulation.simulator.thresholds import draw_threshold, may_be_below, source_key
 from cilm.simulation.simulator.zones import zone_factor
 
@@ -92,6 +94,7 @@ def spread_by_distance(model: CompiledModel, state: Epidemic, block_length: int,
             _update_bounds(model.bounds, state, k)
 
     n_infectious, room = infectious.length[0], len(proposals.target)
+    n_searches = 2 if state.restocked.returned.length[0] else 1
     for place in range(n_infectious):
         j, force = infectious.who[place], state.cases.force[place]
         _prefetch_source(state, infectious.who[min(place + _SOURCES_AHEAD, n_infectious - 1)])
@@ -112,22 +115,25 @@ def spread_by_distance(model: CompiledModel, state: Epidemic, block_length: int,
             continue
 
         block, place_in_block = divmod(t - 1 - as_int(state.times.onset[j]), block_length)
-        search = _Search(
-            x=forest.x[j],
-            y=forest.y[j],
-            force=force,
-            force_bound=force * _HEADROOM * block_length,
-            key=source_key(state.keys[DISTANCE], j, block),
-            kernel=cluster if model.n_kernels > 1 else 0,
-            block_length=block_length,
-            place_in_block=place_in_block,
-            t=t,
-        )
         searches.version[j] = searches.current_version[0]
         searches.last_step[j] = t - place_in_block + block_length - 1
         searches.force_bound[j] = force * _HEADROOM
         searches.first_proposal[j] = proposals.n_made[0]
-        _search_tree(model, state, search, cluster)
+        for number in range(n_searches):
+            weights = state.restocked.weights if number else state.susceptibles.weights
+            route_key = state.keys[DISTANCE_TO_RESTOCKED if number else DISTANCE]
+            search = _Search(
+                x=forest.x[j],
+                y=forest.y[j],
+                force=force,
+                force_bound=force * _HEADROOM * block_length,
+                key=source_key(route_key, identity(state, j), block),
+                kernel=cluster if model.n_kernels > 1 else 0,
+                block_length=block_length,
+                place_in_block=place_in_block,
+                t=t,
+            )
+            _search_tree(model, state, weights, search, cluster)
         searches.end_proposal[j] = proposals.n_made[0]
 
 
@@ -147,12 +153,12 @@ def _update_bounds(bounds: KernelBounds, state: Epidemic, kernel: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
-def _search_tree(model: CompiledModel, state: Epidemic, search: _Search, root: int) -> None:
+def _search_tree(model: CompiledModel, state: Epidemic, weights: Weights, search: _Search, root: int) -> None:
     """Find a source's proposed contacts for the rest of its block, and try those of the present step.
 
     Nodes are opened in the order in which they were listed, which leaves time for their parts to be fetched.
     """
-    susceptibles, pending = state.susceptibles, state.scratch
+    pending = state.scratch
     pending.nodes[0], pending.thresholds[0] = root, _NOT_DRAWN
     n_listed = 1
     n_opened = 0
@@ -164,34 +170,34 @@ def _search_tree(model: CompiledModel, state: Epidemic, search: _Search, root: i
         holder = end
         if is_drawn:
             # Choose a part in proportion to its weight.
-            weights = susceptibles.weight if is_leaf else susceptibles.node_weight
-            remaining = uniform(search.key, 2 * node) * susceptibles.node_weight[node]
+            of_parts = weights.of_each if is_leaf else weights.of_node
+            remaining = uniform(search.key, 2 * node) * weights.of_node[node]
             holder = first
             for part in range(first, end - np.uint64(1)):
-                remaining -= weights[part]
+                remaining -= of_parts[part]
                 holder += np.uint64(remaining >= 0)
         opened = _Opened(first, end, is_drawn, max(threshold, 0.0), holder)
         if is_leaf:
-            _try_members(model, state, search, opened)
+            _try_members(model, state, weights, search, opened)
         else:
-            n_listed = _list_children(model, state, search, opened, n_listed)
+            n_listed = _list_children(model, state, weights, search, opened, n_listed)
 
 
 @subroutine(allocates=False, inline=True)
 def _list_children(
-    model: CompiledModel, state: Epidemic, search: _Search, node: _Opened, n_listed: int
+    model: CompiledModel, state: Epidemic, weights: Weights, search: _Search, node: _Opened, n_listed: int
 ) -> int:
     """List those of a node's children that must be opened, and return the new length of the list.
 
     Nearly all are plainly out of reach, so they are first screened together, in a loop that can vectorise.
     """
-    boxes, weights, pending = model.forest.boxes, state.susceptibles.node_weight, state.scratch
+    boxes, pending = model.forest.boxes, state.scratch
     table = state.kernels.tables[search.kernel]
     screened = np.uint64(0)  # a bit for each child that may have to be opened
     for child in range(node.first, node.end):
         gap, bound, u = _bound_box(model, state, table, search, child)
         starts_at_lowest = (is_close(boxes, child, gap) & (not node.is_drawn)) | (child == node.holder)
-        passes = may_be_below(node.lowest, weights[child], bound, u) | (
+        passes = may_be_below(node.lowest, weights.of_node[child], bound, u) | (
             starts_at_lowest & (bound > node.lowest)
         )
         screened |= np.uint64(passes) << (child - node.first)
@@ -205,21 +211,23 @@ def _list_children(
         elif child == node.holder:
             threshold = node.lowest
         else:
-            threshold = draw_threshold(node.lowest, weights[child], bound, u)
+            threshold = draw_threshold(node.lowest, weights.of_node[child], bound, u)
         if threshold < bound:
             pending.nodes[n_listed], pending.thresholds[n_listed] = child, threshold
             n_listed += 1
-            _prefetch_parts(model.forest, state, child)
+            _prefetch_parts(model.forest, state, weights, child)
     return n_listed
 
 
 @subroutine(allocates=False, inline=True)
-def _try_members(model: CompiledModel, state: Epidemic, search: _Search, leaf: _Opened) -> None:
+def _try_members(
+    model: CompiledModel, state: Epidemic, weights: Weights, search: _Search, leaf: _Opened
+) -> None:
     """Propose contacts with those of a leaf's members whose thresholds are below their bounds.
 
     They are screened as children are, but in batches, since any number of individuals can share a position.
     """
-    weights, kernels = state.susceptibles.weight, state.kernels
+    weight, kernels = weights.of_each, state.kernels
     table = kernels.tables[search.kernel]
     first = leaf.first
     while first < leaf.end:
@@ -227,19 +235,19 @@ def _try_members(model: CompiledModel, state: Epidemic, search: _Search, leaf: _
         screened = np.uint64(0)
         for i in range(first, end):
             _, bound, u = _bound_member(model, state, table, search, i)
-            passes = may_be_below(leaf.lowest, weights[i], bound, u) | (i == leaf.holder)
+            passes = may_be_below(leaf.lowest, weight[i], bound, u) | (i == leaf.holder)
             screened |= np.uint64(passes) << (i - first)
 
         while screened:
             place, screened = take_bit(screened)
             i = first + place
             squared, bound, u = _bound_member(model, state, table, search, i)
-            lowest = leaf.lowest if i == leaf.holder else draw_threshold(leaf.lowest, weights[i], bound, u)
+            lowest = leaf.lowest if i == leaf.holder else draw_threshold(leaf.lowest, weight[i], bound, u)
             if lowest < bound:
                 parameters = kernels.parameters[search.kernel]
                 kernel = kernel_at(model.bounds, parameters, kernels.values, math.sqrt(squared))
                 state.progress.has_invalid_rate[0] |= not kernel >= 0
-                _propose(state, search, as_int(i), lowest, bound, kernel)
+                _propose(state, search, as_int(i), weight[i], lowest, bound, kernel)
         first = end
 
 
@@ -269,7 +277,9 @@ def _bound_member(
 
 
 @subroutine(allocates=False, inline=True)
-def _propose(state: Epidemic, search: _Search, i: int, lowest: float, bound: float, kernel: float) -> None:
+def _propose(
+    state: Epidemic, search: _Search, i: int, weight: float, lowest: float, bound: float, kernel: float
+) -> None:
     """Draw an individual's threshold for each step that is left in the block, given the lowest of them.
 
     That of the present step is tried at once, and any later one that is below `bound` is kept. Like the bound,
@@ -282,7 +292,7 @@ def _propose(state: Epidemic, search: _Search, i: int, lowest: float, bound: flo
         if place == place_of_lowest:
             threshold = lowest
         else:
-            threshold = draw_threshold(lowest, susceptibles.weight[i] / length, bound, uniform(key, place))
+            threshold = draw_threshold(lowest, weight / length, bound, uniform(key, place))
         force_needed = threshold / (length * kernel)
         if place == search.place_in_block:
             _accept_or_reject(state, i, force_needed, search.force, search.t)
@@ -309,7 +319,7 @@ def _prefetch_source(state: Epidemic, j: int) -> None:
 
 
 @subroutine(allocates=False, inline=True)
-def _prefetch_parts(forest: Forest, state: Epidemic, node: np.uint64) -> None:
+def _prefetch_parts(forest: Forest, state: Epidemic, weights: Weights, node: np.uint64) -> None:
     """Ask the processor to fetch what opening a node will read. This changes only the speed."""
     susceptibles, nodes, boxes = state.susceptibles, forest.nodes, forest.boxes
     is_leaf, first, end = parts_of(nodes, node)
@@ -318,10 +328,10 @@ def _prefetch_parts(forest: Forest, state: Epidemic, node: np.uint64) -> None:
         if is_leaf:
             prefetch(forest.x, part)
             prefetch(forest.y, part)
-            prefetch(susceptibles.weight, part)
+            prefetch(weights.of_each, part)
             prefetch(susceptibles.share, part)
         else:
-            prefetch(susceptibles.node_weight, part)
+            prefetch(weights.of_node, part)
             prefetch(susceptibles.node_share, part)
             prefetch(boxes.middle_x, part)
             prefetch(boxes.middle_y, part)

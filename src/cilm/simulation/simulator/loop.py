@@ -1,8 +1,8 @@
 """The simulator's loop over epidemics and their steps.
 
-In each step, the control measures act on what was seen up to the step before. Then the rates are worked out from
-those who are infectious, infection spreads, and the newly infected draw their latent and infectious periods.
-With hidden times, they also draw when they will be recorded, and any tests that are due are made.
+In each step, the control measures act on what was seen up to the step before, and individuals come and go. Then the
+rates are worked out from those who are infectious, infection spreads, and the newly infected draw their latent and
+infectious periods. With hidden times, they also draw when they will be recorded, and any tests that are due are made.
 """
 
 import math
@@ -12,23 +12,25 @@ import numpy as np
 from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
-from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_FLOCK, NO_SPARK, CompiledModel
-from cilm.simulation.control.policy import Policy, Prices
+from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel
+from cilm.simulation.control.policy import Policy
 from cilm.simulation.durations import Stages, draw_duration, draw_wait_for_removal
 from cilm.simulation.simulator import random_numbers as purposes
-from cilm.simulation.simulator.detection import begin_record, count_recorded, draw_records, make_visits
+from cilm.simulation.simulator.counting import add_up, count_live
+from cilm.simulation.simulator.detection import begin_record, draw_records, make_visits
 from cilm.simulation.simulator.distance import LONGEST_BLOCK
 from cilm.simulation.simulator.forest import update_maximum, update_total
-from cilm.simulation.simulator.groups import count_by_group
 from cilm.simulation.simulator.random_numbers import branch, uniform
 from cilm.simulation.simulator.rates import (
     change_episodes,
+    count_for_alarm,
     evaluate_epidemic,
     evaluate_step,
     evaluate_without_cases,
 )
-from cilm.simulation.simulator.response import forget_earlier_vaccinations, respond, resume_response
-from cilm.simulation.simulator.state import NO_TASK, Epidemic, append, end_susceptibility
+from cilm.simulation.simulator.response import respond, resume_response
+from cilm.simulation.simulator.restocking import forget_restocking, restock
+from cilm.simulation.simulator.state import NO_TASK, Epidemic, append, end_susceptibility, identity
 from cilm.simulation.simulator.transmission import transmit
 from cilm.simulation.start import EXACT, Start
 from cilm.simulation.tally import Tally
@@ -76,17 +78,21 @@ def advance(
             if policy.weighs_risk:
                 evaluate_without_cases(model, state, t)
             resume_response(policy, model, start, state)
-            tally.live_at_start[row] = _count_live(state, t - 1)
+            tally.live_at_start[row] = count_live(state, t - 1)
 
         respond(policy, model, start, state, t - 1, tally.backlog[row])
+        if step > 0:
+            tally.live[row, step - 1] = count_live(state, t - 1)
+        count_for_alarm(model, start, state, t)
+        change_episodes(model, state, t, True)
+        if t == policy.restocking.step:
+            restock(policy, model, start, state, tally, row, t)
         n_new = 0
         if step >= surveillance.lead_in:
             evaluate_step(model, start, policy, points[draw], state, t)
             transmit(model, state, block_length, t)
             n_new = _infect_reached(model, start.stages, state, t)
             tally.incidence[row, step] = n_new
-        else:
-            change_episodes(model, state, t, True)
         if is_hidden:
             draw_records(model, surveillance, state, n_new, start.first)
             work += make_visits(surveillance, state, start.first, t) // _VISITS_PER_WORK
@@ -96,11 +102,10 @@ def advance(
         work += upkeep + n_pending
         # Infection from outside can start it again, and with hidden times there may be more to record.
         has_died_out = n_pending == 0 and model.spark != CONSTANT_SPARK and not is_hidden
-        if t == start.last or has_died_out:
+        if t == start.last or (has_died_out and not t < policy.restocking.step <= start.last):
             respond(policy, model, start, state, t, tally.backlog[row])
-            forget_earlier_vaccinations(policy, model, state)
-            _add_up(model, start, policy.prices, state, tally, row)
-            count_by_group(policy.groups, model.forest.order, start, state, tally.by_group[row])
+            tally.live[row, step] = count_live(state, t)
+            add_up(model, start, policy, state, tally, row)
             progress.draw[0] += 1
             progress.step[0] = 0
 
@@ -111,6 +116,7 @@ def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, st
     for purpose in range(purposes.N_PURPOSES):
         state.keys[purpose] = branch(key, purpose)
     evaluate_epidemic(model, point, state)
+    forget_restocking(state)
     _begin_cases(model, start, state)
     _begin_susceptibles(model, start, state)
     controlled = state.controlled
@@ -137,6 +143,8 @@ def _begin_cases(model: CompiledModel, start: Start, state: Epidemic) -> None:
                 )
             if np.isnan(removed):
                 removed = _draw_removal(start.stages, infected, onset, float(start.first), keys, i)
+            removed = min(removed, onset + start.stages.longest_period)
+            times.removal_due[i] = removed
             append(state.cases.active, i)
         times.infected[i], times.onset[i], times.removed[i] = infected, onset, removed
     for i in range(len(times.period_end)):
@@ -149,7 +157,7 @@ def _begin_cases(model: CompiledModel, start: Start, state: Epidemic) -> None:
 def _begin_susceptibles(model: CompiledModel, start: Start, state: Epidemic) -> None:
     """Put everyone in their episode of the step before the first, and weigh the nodes of the forest."""
     susceptibles, changes, nodes = state.susceptibles, model.changes, model.forest.nodes
-    weight, share = susceptibles.weight, susceptibles.share
+    weight, share = susceptibles.weights.of_each, susceptibles.share
     susceptibility = state.epidemic_values.susceptibility
     departure = model.flocks.departure
     for i in range(len(weight)):
@@ -176,7 +184,7 @@ def _begin_susceptibles(model: CompiledModel, start: Start, state: Epidemic) -> 
     susceptibles.n_changes_made[0] = 0
     change_episodes(model, state, start.first - 1, False)
     for node in range(len(nodes.parent) - 1, -1, -1):  # children before their parents
-        update_total(nodes, weight, susceptibles.node_weight, node)
+        update_total(nodes, weight, susceptibles.weights.of_node, node)
         update_maximum(nodes, share, susceptibles.node_share, node)
 
 
@@ -196,11 +204,14 @@ def _infect_reached(model: CompiledModel, stages: Stages, state: Epidemic, t: in
         cases.is_reached[i] = False
         end_susceptibility(model.forest, state, i)
         if t <= times.removed[i]:
-            onset = t + draw_duration(stages.latent, 0.0, uniform(state.keys[purposes.LATENT], i))
-            removed = _draw_removal(stages, float(t), onset, float(t), state.keys, i)
+            number = identity(state, i)
+            onset = t + draw_duration(stages.latent, 0.0, uniform(state.keys[purposes.LATENT], number))
+            removed = _draw_removal(stages, float(t), onset, float(t), state.keys, number)
             times.infected[i], times.onset[i], times.removed[i] = t, onset, min(times.removed[i], removed)
             if len(times.period_end):
                 times.period_end[i] = removed
+            else:
+                times.removal_due[i] = removed
             append(cases.active, i)
             n_new += 1
     reached.length[0] = 0
@@ -218,54 +229,3 @@ def _draw_removal(
         if culled < onset:
             return culled
     return onset + draw_wait_for_removal(stages.period, earliest - onset, uniform(keys[purposes.PERIOD], i))
-
-
-@subroutine(allocates=False)
-def _add_up(
-    model: CompiledModel, start: Start, prices: Prices, state: Epidemic, tally: Tally, row: int
-) -> None:
-    """Enter a finished epidemic in a row of the tally."""
-    times, culled, vaccinated = state.times, state.controlled.culled, state.controlled.vaccinated
-    n_culled = n_vaccinated = n_at_risk = 0
-    cost = 0.0
-    for i in range(len(times.infected)):
-        is_new = start.first <= times.infected[i] <= start.last
-        if is_new and len(tally.infections) and not _is_reinfection(model, start, state, i):
-            tally.infections[i] += 1
-            tally.steps_to_infection[i] += as_int(times.infected[i]) - start.first
-        n_culled += culled[i]
-        n_vaccinated += vaccinated[i]
-        n_at_risk += state.susceptibles.is_susceptible[i] & (times.removed[i] > start.last)
-        if len(prices.case) and (is_new or culled[i] or vaccinated[i]):
-            place = model.forest.order[i]
-            cost += (
-                prices.case[place] * is_new
-                + prices.cull[place] * culled[i]
-                + prices.vaccination[place] * vaccinated[i]
-            )
-    tally.culls[row] = n_culled
-    tally.vaccinations[row] = n_vaccinated
-    tally.costs[row] = cost
-    tally.at_risk_at_end[row] = n_at_risk
-    tally.live_at_end[row] = _count_live(state, start.last)
-    count_recorded(start.surveillance.kind, state, start.first, tally.detections[row], tally.found)
-
-
-@subroutine(allocates=False, inline=True)
-def _is_reinfection(model: CompiledModel, start: Start, state: Epidemic, i: int) -> bool:
-    """Whether an earlier flock of the same farm was also infected in the simulation. A farm's risk counts it once."""
-    previous = model.flocks.previous
-    earlier = previous[i] if len(previous) else NO_FLOCK
-    while earlier != NO_FLOCK and not start.first <= state.times.infected[earlier] <= start.last:
-        earlier = previous[earlier]
-    return earlier != NO_FLOCK
-
-
-@subroutine(allocates=False)
-def _count_live(state: Epidemic, t: int) -> int:
-    """Count the cases that will be infectious at some step after t."""
-    times, active = state.times, state.cases.active
-    n_live = 0
-    for j in active.who[: active.length[0]]:
-        n_live += max(times.onset[j], t) < times.removed[j]
-    return n_live

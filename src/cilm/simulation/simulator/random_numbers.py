@@ -25,7 +25,8 @@ VACCINE = 11  # whether a vaccination protects
 PLACE_IN_QUEUE = 12  # the order of those who are tied in the queue
 ROUNDING = 13  # the rounding of a shortened wait to whole steps
 TURN_OF_CASE = 14  # the order in which cases that were found in one step are removed
-N_PURPOSES = 15
+DISTANCE_TO_RESTOCKED = 15  # as DISTANCE, for those who are at risk only because they were restocked
+N_PURPOSES = 16
 
 # The constants of SplitMix64.
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)

@@ -14,7 +14,7 @@ from cilm.simulation.control.policy import Policy
 from cilm.simulation.simulator.detection import count_noticed
 from cilm.simulation.simulator.forest import cluster_of
 from cilm.simulation.simulator.response import is_awaited
-from cilm.simulation.simulator.state import Epidemic, set_susceptibility
+from cilm.simulation.simulator.state import Epidemic, is_replaced, set_susceptibility, weight_of
 from cilm.simulation.start import EXACT, Start
 
 
@@ -49,6 +49,21 @@ def evaluate_without_cases(model: CompiledModel, state: Epidemic, t: int) -> Non
 
 
 @subroutine(allocates=False)
+def count_for_alarm(model: CompiledModel, start: Start, state: Epidemic, t: int) -> None:
+    """Count the cases that an alarm follows in step t. They are those of the step before, so it must come first."""
+    counts, active = state.step_values.alarm_counts, state.cases.active
+    for k in range(len(counts)):
+        counts[k] = 0.0
+    if start.surveillance.kind == EXACT:
+        for j in active.who[: active.length[0]]:
+            was_present = state.susceptibles.episode[j] != ABSENT
+            was_infectious = is_infectious(state.times.onset[j], state.times.removed[j], t - 1)
+            counts[cluster_of(model.forest, j)] += was_present & was_infectious
+    else:
+        count_noticed(state, model.forest.cluster, counts, t - 1)
+
+
+@subroutine(allocates=False)
 def evaluate_step(
     model: CompiledModel, start: Start, policy: Policy, point: Floats, state: Epidemic, t: int
 ) -> None:
@@ -62,19 +77,8 @@ def evaluate_step(
     for route in range(n_routes):
         values.courses[route] = point[len(values.point) + (t - start.first) * n_routes + route]
 
-    # An alarm follows the step before, so it is counted before anyone comes or goes.
     for k in range(len(values.loads)):
-        values.alarm_counts[k] = 0.0
         values.loads[k] = 0.0
-    if start.surveillance.kind == EXACT:
-        for j in cases.active.who[: cases.active.length[0]]:
-            was_present = state.susceptibles.episode[j] != ABSENT
-            was_infectious = is_infectious(state.times.onset[j], state.times.removed[j], t - 1)
-            values.alarm_counts[cluster_of(model.forest, j)] += was_present & was_infectious
-    else:
-        count_noticed(state, model.forest.cluster, values.alarm_counts, t - 1)
-    change_episodes(model, state, t, True)
-
     _list_infectious(model, policy, state, t)
     if model.spark == MOVING_CENTROIDS:
         _move_centroids(model, state)
@@ -86,23 +90,31 @@ def evaluate_step(
 @subroutine(allocates=False)
 def change_episodes(model: CompiledModel, state: Epidemic, t: int, keeps_nodes: bool) -> None:
     """Bring everyone's presence and susceptibility up to step t, and with `keeps_nodes` the forest's bounds too."""
-    changes, susceptibles, values = model.changes, state.susceptibles, state.epidemic_values
+    changes, susceptibles = model.changes, state.susceptibles
     change = susceptibles.n_changes_made[0]
     while change < len(changes.step) and changes.step[change] <= t:
         i, episode = changes.who[change], changes.episode[change]
-        susceptibles.episode[i] = episode
-        share = spark_weight = 0.0
-        if susceptibles.is_susceptible[i] and episode != ABSENT:
-            spark_weight = values.spark_factor[episode]
-            if values.susceptibility[episode] > 0:
-                share = values.susceptibility[episode] / susceptibles.weight[i]
-        if keeps_nodes:
-            set_susceptibility(model.forest, state, i, share, spark_weight)
-        else:
-            susceptibles.share[i], susceptibles.spark_weight[i] = share, spark_weight
-        state.searches.current_version[0] += 1
+        if episode != ABSENT or not is_replaced(state, i):  # The spell that ends was that of the one before.
+            enter_episode(model, state, i, episode, keeps_nodes)
         change += 1
     susceptibles.n_changes_made[0] = change
+
+
+@subroutine(allocates=False, inline=True)
+def enter_episode(model: CompiledModel, state: Epidemic, i: int, episode: int, keeps_nodes: bool) -> None:
+    """Put an individual in an episode, or make it ABSENT, and give it the susceptibility that goes with that."""
+    susceptibles, values = state.susceptibles, state.epidemic_values
+    susceptibles.episode[i] = episode
+    share = spark_weight = 0.0
+    if susceptibles.is_susceptible[i] and episode != ABSENT:
+        spark_weight = values.spark_factor[episode]
+        if values.susceptibility[episode] > 0:
+            share = values.susceptibility[episode] / weight_of(state, i)
+    state.searches.current_version[0] += share > susceptibles.share[i]
+    if keeps_nodes:
+        set_susceptibility(model.forest, state, i, share, spark_weight)
+    else:
+        susceptibles.share[i], susceptibles.spark_weight[i] = share, spark_weight
 
 
 @subroutine(allocates=False, inline=True)

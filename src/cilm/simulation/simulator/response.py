@@ -6,9 +6,9 @@ from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control.policy import CONTINUES, OPENS, RENEWS, Phases, Policy
-from cilm.simulation.simulator.case_removal import remove_cases_first
+from cilm.simulation.simulator.case_removal import list_due_cases, remove_cases_with_teams
 from cilm.simulation.simulator.detection import detect
-from cilm.simulation.simulator.random_numbers import ROUNDING, uniform
+from cilm.simulation.simulator.random_numbers import ROUNDING
 from cilm.simulation.simulator.rings import (
     drop_queue,
     join_queue,
@@ -17,7 +17,7 @@ from cilm.simulation.simulator.rings import (
     serve_queue,
     vaccinate,
 )
-from cilm.simulation.simulator.state import Epidemic, Times, remove
+from cilm.simulation.simulator.state import Epidemic, Times, own_uniform, remove
 from cilm.simulation.simulator.zones import declare_zone, enforce_zones, lift_zones, redraw_zones
 from cilm.simulation.start import DETECTIONS, Start, Surveillance
 
@@ -34,7 +34,7 @@ def resume_response(policy: Policy, model: CompiledModel, start: Start, state: E
     for row in range(len(followed.case)):
         followed_at[followed.programme[row], place[followed.case[row]]] = followed.step[row]
     for row in range(len(so_far.vaccinated)):
-        vaccinate(so_far.efficacy[row], model.forest, state, place[so_far.vaccinated[row]])
+        vaccinate(so_far.efficacy[row], model.forest, state, place[so_far.vaccinated[row]], -np.inf)
 
     # Those who wait were put in the queue by the phase that was in force when their rings fell due.
     for p in range(len(phases.start)):
@@ -49,13 +49,6 @@ def resume_response(policy: Policy, model: CompiledModel, start: Start, state: E
 
 
 @subroutine(allocates=False)
-def forget_earlier_vaccinations(policy: Policy, model: CompiledModel, state: Epidemic) -> None:
-    """After the last round, leave out of the count those who were vaccinated before the simulation."""
-    for i in policy.so_far.vaccinated:
-        state.controlled.vaccinated[model.forest.place[i]] = False
-
-
-@subroutine(allocates=False)
 def respond(
     policy: Policy, model: CompiledModel, start: Start, state: Epidemic, t: int, backlog: Ints
 ) -> None:
@@ -66,6 +59,7 @@ def respond(
     """
     phases = policy.phases
     lift_zones(state.controlled)
+    state.controlled.outside_factor[0] = 1.0
     for p in range(len(phases.start)):
         if t == phases.start[p] - 1 and t < start.last and phases.entry[p] != CONTINUES:
             _meet_earlier_cases(phases, p, start.surveillance, state, t)
@@ -114,7 +108,8 @@ def _make_round(
     """Carry out the measures of phase p at the end of step t."""
     phases, times, surveillance = policy.phases, state.times, start.surveillance
     followed_at = state.controlled.followed_at[phases.programme[p]]
-    speed, period, delay = phases.detection_speed[p], phases.period[p], phases.delay[p]
+    speed, period, sooner = phases.detection_speed[p], phases.period[p], phases.sooner[p]
+    delay = phases.delay[p]
     has_rings = max(phases.cull_radius[p], phases.vaccinate_radius[p]) >= 0
     has_zones = phases.has_zones[p] and not is_last_round
     if has_zones:
@@ -123,6 +118,8 @@ def _make_round(
             redraw_zones(phases, p, model.forest, state, t)
     if has_rings and is_first_round:
         reorder_queue(phases, p, model.forest, state)
+    if not is_last_round:
+        state.controlled.outside_factor[0] *= 1 - phases.spark_effect[p]
 
     watched = state.cases.watched
     for j in watched.who[: watched.length[0]]:
@@ -135,9 +132,11 @@ def _make_round(
                 queue_ring(policy, p, model, state, j, t)
             if has_zones:
                 declare_zone(phases, p, model.forest, state, j, float(t))
-        if trigger + period <= t:
+        if phases.is_response[p] and trigger + period <= phases.end[p]:
+            times.removal_due[j] = min(times.removal_due[j], trigger + period)
+        if trigger + period <= t or (sooner > 0 and trigger <= t and times.removal_due[j] - sooner <= t):
             remove(times, j, float(t))
-    if has_rings:
+    if has_rings or phases.cases_first[p]:
         _send_teams(policy, p, model, start, state, t, is_last_round)
 
 
@@ -145,21 +144,27 @@ def _make_round(
 def _send_teams(
     policy: Policy, p: int, model: CompiledModel, start: Start, state: Epidemic, t: int, is_last_round: bool
 ) -> None:
-    """Spend a round's capacity on any cases that come first, and then on the queue.
+    """Spend a round's capacity on the queue, and on any cases that share it, before the queue or after it.
 
     There is one more round than there are steps, so the last shares its capacity with the round before it. A
     response that outlasts the simulation must not seem to slacken at its end, so that shares with the first instead.
     """
     phases, queue, programme = policy.phases, state.queue, policy.phases.programme[p]
     capacity, is_before_start = phases.capacity[p], t < start.first
-    if is_before_start and programme < len(policy.so_far.n_just_culled):
-        capacity -= policy.so_far.n_just_culled[programme]
-    if phases.cases_first[p]:
-        capacity -= remove_cases_first(model, start, state, capacity, t)
-    if is_last_round:
-        capacity -= queue.n_served[programme]
+    booked, place_of_round = policy.so_far.n_booked, t - (start.first - 1)
+    if programme < booked.shape[0] and place_of_round < booked.shape[1]:
+        capacity -= booked[programme, place_of_round]
 
-    n_served = serve_queue(policy, p, model.forest, state, capacity, t)
+    for_rings = capacity - queue.n_served[programme] if is_last_round else capacity
+    if phases.cases_first[p]:
+        for_rings -= remove_cases_with_teams(model, start, state, capacity, t)
+    elif phases.rings_first[p]:
+        n_settled, _ = list_due_cases(model, start, state, t)
+        for_rings -= n_settled
+    n_served = serve_queue(policy, p, model.forest, state, for_rings, t)
+    if phases.rings_first[p]:
+        remove_cases_with_teams(model, start, state, capacity - n_served, t)
+
     outlasts_simulation = phases.is_response[p] and phases.programme_end[p] > start.last
     if is_before_start or not outlasts_simulation:
         queue.n_served[programme] = n_served
@@ -170,10 +175,14 @@ def _send_teams(
 @subroutine(allocates=False, inline=True)
 def is_awaited(policy: Policy, times: Times, j: int, t: int) -> bool:
     """Whether a measure is still to follow a case, at step t or later."""
-    will_trigger = times.trigger[j] <= times.known_removal[j]
-    awaits_ring_or_zone = t <= times.trigger[j] + policy.longest_delay
-    awaits_removal = policy.watches_removals and t <= times.known_removal[j]
-    return will_trigger and (awaits_ring_or_zone or awaits_removal)
+    awaits_removal = policy.watches_removals and max(times.trigger[j], t) <= times.known_removal[j]
+    return awaits_removal or awaits_ring_or_zone(policy, times, j, t)
+
+
+@subroutine(allocates=False, inline=True)
+def awaits_ring_or_zone(policy: Policy, times: Times, j: int, t: int) -> bool:
+    """Whether a case may still get a ring or a zone, at the end of step t or later."""
+    return times.trigger[j] <= times.known_removal[j] and t <= times.trigger[j] + policy.longest_delay
 
 
 @subroutine(allocates=False, inline=True)
@@ -198,9 +207,10 @@ def _hasten_detection(
     # The wait passes `speed` times as fast until the measure's `end`, and at its own pace after that.
     shorter = max(wait / speed, wait - (end - t) * (speed - 1))
     # Rounding at random keeps the mean. In the first round, step t is already past.
-    shorter = max(np.floor(shorter + uniform(state.keys[ROUNDING], j)), 1.0 if is_first_round else 0.0)
+    shorter = max(np.floor(shorter + own_uniform(state, ROUNDING, j)), 1.0 if is_first_round else 0.0)
     if shorter < wait < np.inf:
         if has_detections:
             detect(surveillance, state, j, t + shorter)
         else:
+            times.removal_due[j] = t + shorter
             remove(times, j, t + shorter)

@@ -24,6 +24,7 @@ from cilm.simulation.simulator.state import (
     WaitingList,
     append,
     end_susceptibility,
+    own_uniform,
     remove,
 )
 
@@ -91,7 +92,7 @@ def reorder_queue(phases: Phases, p: int, forest: Forest, state: Epidemic) -> No
             radius = phases.cull_radius[p] if queue.task[i] == CULL else phases.vaccinate_radius[p]
             if radius < 0:
                 queue.task[i] = NO_TASK
-    _unlist_idle(queue)
+    unlist_idle(queue)
 
 
 @subroutine(allocates=False)
@@ -100,11 +101,11 @@ def drop_queue(programme: int, queue: WaitingList) -> None:
     for i in queue.waiting.who[: queue.waiting.length[0]]:
         if queue.programme[i] == programme:
             queue.task[i] = NO_TASK
-    _unlist_idle(queue)
+    unlist_idle(queue)
 
 
 @subroutine(allocates=False)
-def _unlist_idle(queue: WaitingList) -> None:
+def unlist_idle(queue: WaitingList) -> None:
     """Take those who have no task off the list."""
     waiting, n_waiting = queue.waiting.who, 0
     for i in waiting[: queue.waiting.length[0]]:
@@ -190,7 +191,7 @@ def serve_queue(policy: Policy, p: int, forest: Forest, state: Epidemic, capacit
         if queue.task[i] == CULL:
             _cull(forest, state, i, t)
         else:
-            vaccinate(policy.phases.efficacy[p], forest, state, i)
+            vaccinate(policy.phases.efficacy[p], forest, state, i, float(t))
         queue.task[i] = NO_TASK
 
     # The order of the list does not matter, so its last entries fill the gap.
@@ -208,10 +209,11 @@ def _cull(forest: Forest, state: Epidemic, i: int, t: int) -> None:
 
 
 @subroutine(allocates=False)
-def vaccinate(efficacy: float, forest: Forest, state: Epidemic, i: int) -> None:
+def vaccinate(efficacy: float, forest: Forest, state: Epidemic, i: int, step: float) -> None:
     """The vaccine is all-or-nothing, and does not help one who is already infected."""
     state.controlled.vaccinated[i] = True
-    if uniform(state.keys[VACCINE], i) < efficacy:
+    state.controlled.vaccinated_at[i] = step
+    if own_uniform(state, VACCINE, i) < efficacy:
         end_susceptibility(forest, state, i)
 
 

@@ -13,7 +13,7 @@ from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel, EpidemicValues, StepValues
 from cilm.simulation.simulator.forest import NO_PARENT, Forest, update_maximum
 from cilm.simulation.simulator.interleaved import interleaved
-from cilm.simulation.simulator.random_numbers import N_PURPOSES
+from cilm.simulation.simulator.random_numbers import N_PURPOSES, uniform
 from cilm.simulation.start import EXACT, Surveillance
 
 NOT_MADE = -1  # the result of a test that was due, of one who had been removed
@@ -53,14 +53,25 @@ class Times(NamedTuple):
     """An individual is infectious after its onset, up to and including this step."""
     known_removal: Floats
     """Removal as others see it, which a hidden period's end is not. With known times, it is `removed` itself."""
+    removal_due: Floats
+    """For a case, when its own wait for removal ends, even if its flock leaves or a measure removes it before."""
     period_end: Floats
     """With hidden times, when a case would stop being infectious if nobody removed it. Otherwise it is empty."""
     trigger: Floats
     """The event that control measures follow, such as detection. With known times, it is `onset` itself."""
 
 
+class Weights(NamedTuple):
+    """The rates of the thresholds that a source meets. They never change, so all scenarios have the same thresholds."""
+
+    of_each: Floats
+    """The highest S(i) in the simulation, or 0 for one who is left out."""
+    of_node: Floats
+    """Shape (nodes,): the total of each node's members."""
+
+
 class Susceptibles(NamedTuple):
-    """Who can be infected, and how readily. The susceptibility S(i) in force is `weight[i] · share[i]`."""
+    """Who can be infected, and how readily. The susceptibility S(i) in force is its weight times `share[i]`."""
 
     episode: Ints
     """The spell of unchanging covariates that each is in, or ABSENT."""
@@ -68,16 +79,14 @@ class Susceptibles(NamedTuple):
     """Shape (1,): how many of the model's `changes` of episode have come to pass."""
     is_susceptible: Bools
     """Whether each could be infected, were it present."""
-    weight: Floats
-    """The highest S(i) in the simulation. It never changes, so that all scenarios have the same thresholds."""
+    weights: Weights
+    """Of those who are at risk at the start."""
     share: Floats
-    """How much of that weight is in force. It is 0 while absent, and once no longer susceptible."""
+    """How much of its weight is in force. It is 0 while absent, and once no longer susceptible."""
     spark_weight: Floats
     """What multiplies each one's rate of infection by the spark."""
     resistance: Floats
     """How much more of that rate each can take before it is infected, as in Sellke's construction."""
-    node_weight: Floats
-    """Shape (nodes,): the total weight of each node's members."""
     node_share: Floats
     """Shape (nodes,): at least the highest share among each node's members."""
 
@@ -123,6 +132,8 @@ class Controlled(NamedTuple):
     culled: Bools
     """Whether it was culled in a ring."""
     vaccinated: Bools
+    vaccinated_at: Floats
+    """For those who are, the step at whose end that was done. Minus infinity is before the simulation."""
     zoned_until: Floats
     """The last step at which it is in a zone."""
     followed_at: Floats
@@ -134,6 +145,22 @@ class Controlled(NamedTuple):
     """Shape (1,): what multiplies the rate of infection by distance within a zone, in the present step."""
     is_banned: Bools
     """Shape (networks,): whether zones stop each network's contacts in the present step."""
+    outside_factor: Floats
+    """Shape (1,): what multiplies the rate of infection from outside, in the present step."""
+
+
+class Restocked(NamedTuple):
+    """Those who have come back by restocking. See `restocking.py`."""
+
+    returned: IndexList
+    is_replaced: Bools
+    """Whether a new individual has taken the place of one that was removed. It takes over its entry in every array."""
+    was_infected: Bools
+    """For those who are replaced, whether the one before was infected in the simulation."""
+    earlier_followed_at: Floats
+    """For those who are replaced, `Controlled.followed_at` of the one before, whose zone may still stand."""
+    weights: Weights
+    """Of those who are replaced and were not at risk at the start. Apart, they move nobody else's thresholds."""
 
 
 class WaitingList(NamedTuple):
@@ -230,6 +257,7 @@ class Epidemic(NamedTuple):
     cases: Cases
     record: SimulatedRecord
     controlled: Controlled
+    restocked: Restocked
     queue: WaitingList
     epidemic_values: EpidemicValues
     step_values: StepValues
@@ -256,11 +284,10 @@ def make_epidemic(model: CompiledModel, surveillance: Surveillance, n_programmes
             episode=np.empty(size, np.int64),
             n_changes_made=_counter(),
             is_susceptible=np.empty(size, bool),
-            weight=np.empty(size),
+            weights=Weights(of_each=np.empty(size), of_node=np.empty(n_nodes)),
             share=np.empty(size),
             spark_weight=np.empty(size),
             resistance=np.empty(size),
-            node_weight=np.empty(n_nodes),
             node_share=np.zeros(n_nodes),
         ),
         cases=Cases(
@@ -275,10 +302,19 @@ def make_epidemic(model: CompiledModel, surveillance: Surveillance, n_programmes
         controlled=Controlled(
             culled=np.empty(size, bool),
             vaccinated=np.empty(size, bool),
+            vaccinated_at=np.empty(size),
             zoned_until=np.empty(size),
             followed_at=np.empty((n_programmes, size)),
             zone_factor=np.ones(1),
             is_banned=np.zeros(len(epidemic_values.network_weights), bool),
+            outside_factor=np.ones(1),
+        ),
+        restocked=Restocked(
+            returned=_empty_list(size),
+            is_replaced=np.zeros(size, bool),
+            was_infected=np.empty(size, bool),
+            earlier_followed_at=np.empty((n_programmes, size)),
+            weights=Weights(of_each=np.zeros(size), of_node=np.zeros(n_nodes)),
         ),
         queue=WaitingList(
             waiting=_empty_list(size),
@@ -339,6 +375,7 @@ def _make_times(size: int, are_known: bool) -> Times:
         onset=onset,
         removed=removed,
         known_removal=removed if are_known else np.empty(size),
+        removal_due=np.empty(size),
         period_end=np.empty(0 if are_known else size),
         trigger=onset if are_known else np.empty(size),
     )
@@ -372,6 +409,31 @@ def _make_kernels(model: CompiledModel, n_parameters_in_all: int) -> Kernels:
 def append(listed: IndexList, i: int) -> None:
     listed.who[listed.length[0]] = i
     listed.length[0] += 1
+
+
+@subroutine(allocates=False, inline=True)
+def is_replaced(state: Epidemic, i: int) -> bool:
+    """Whether restocking has put a new individual in the place of i. Until there is any, no array is read."""
+    return state.restocked.returned.length[0] > 0 and state.restocked.is_replaced[i]
+
+
+@subroutine(allocates=False, inline=True)
+def identity(state: Epidemic, i: int) -> int:
+    """The number by which an individual's random numbers are looked up. A replacement has its own."""
+    return i + len(state.times.infected) * is_replaced(state, i)
+
+
+@subroutine(allocates=False, inline=True)
+def own_uniform(state: Epidemic, purpose: int, i: int) -> float:
+    """An individual's uniform number for one purpose."""
+    return uniform(state.keys[purpose], identity(state, i))
+
+
+@subroutine(allocates=False, inline=True)
+def weight_of(state: Epidemic, i: int) -> float:
+    """An individual's highest S(i) in the simulation, from whichever of the two sets of weights holds it."""
+    weight = state.susceptibles.weights.of_each[i]
+    return weight if weight > 0 else state.restocked.weights.of_each[i]
 
 
 @subroutine(allocates=False)

@@ -12,7 +12,7 @@ from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel, Contacts
 from cilm.simulation.simulator.distance import spread_by_distance
 from cilm.simulation.simulator.random_numbers import CONTACT, uniform
-from cilm.simulation.simulator.state import Epidemic, reach
+from cilm.simulation.simulator.state import Epidemic, identity, reach, weight_of
 from cilm.simulation.simulator.thresholds import draw_threshold, source_key
 from cilm.simulation.simulator.zones import is_banned, zone_factor
 
@@ -35,7 +35,7 @@ def _spread_by_spark(model: CompiledModel, state: Epidemic, t: int) -> None:
     spark_weight, resistance = state.susceptibles.spark_weight, state.susceptibles.resistance
     is_from_outside = model.spark == CONSTANT_SPARK
     for k in range(n_clusters):
-        pressure = 1.0
+        pressure = state.controlled.outside_factor[0]
         if not is_from_outside:
             pressure = 0.0
             for other in range(n_clusters):
@@ -62,12 +62,12 @@ def _spread_by_contact(contacts: Contacts, state: Epidemic, t: int) -> None:
     network_weights = state.epidemic_values.network_weights
     for place in range(cases.infectious.length[0]):
         j = cases.infectious.who[place]
-        key = source_key(state.keys[CONTACT], j, t - as_int(state.times.onset[j]))
+        key = source_key(state.keys[CONTACT], identity(state, j), t - as_int(state.times.onset[j]))
         for edge in range(contacts.starts[j], contacts.starts[j + 1]):
             i, network = contacts.target[edge], contacts.network[edge]
             share = susceptibles.share[i]
             if share > 0 and contacts.first[edge] <= t <= contacts.last[edge]:
                 pressure = cases.force[place] * share * network_weights[network] * contacts.weight[edge]
-                threshold = draw_threshold(0.0, susceptibles.weight[i], pressure, uniform(key, edge))
+                threshold = draw_threshold(0.0, weight_of(state, i), pressure, uniform(key, edge))
                 if threshold < pressure and not is_banned(state.controlled, network, j, i, t):
                     reach(state, i)

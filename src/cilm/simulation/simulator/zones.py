@@ -50,6 +50,11 @@ def redraw_zones(phases: Phases, p: int, forest: Forest, state: Epidemic, t: int
     for j in range(len(declared)):
         if -np.inf < declared[j] <= t and t < declared[j] + phases.zone_duration[p]:
             declare_zone(phases, p, forest, state, j, declared[j])
+    restocked = state.restocked
+    for j in restocked.returned.who[: restocked.returned.length[0]]:
+        step = restocked.earlier_followed_at[phases.programme[p], j]
+        if restocked.is_replaced[j] and -np.inf < step <= t and t < step + phases.zone_duration[p]:
+            declare_zone(phases, p, forest, state, j, step)
 
 
 @subroutine(allocates=False, inline=True)

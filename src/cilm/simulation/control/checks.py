@@ -1,0 +1,84 @@
+"""Refusing a scenario that the model, the record or the response in force cannot support."""
+
+from cilm.data.case_events import case_events
+from cilm.model.control.control import Control
+from cilm.model.response.given import check_routes_exist
+from cilm.model.sparks import SPARKS
+from cilm.runtime.errors import InputError
+from cilm.simulation.control.programmes import Phase, Programme
+from cilm.simulation.control.situation import Situation
+
+
+def check_is_supported(control: Control, situation: Situation) -> None:
+    """Refuse a measure that has nothing to act on."""
+    model, outbreak = situation.model, situation.outbreak
+    if control.has_rings or control.zone_radius is not None:
+        # This refuses an outbreak that has no positions.
+        outbreak.coordinates(f"A {'ring' if control.has_rings else 'zone'} around each case")
+    check_routes_exist(control, model.kernel is not None, list(model.networks))
+    if control.estimates_zone_effect and not any(each.estimates_zone_effect for each in model.response):
+        raise InputError(
+            "A scenario's zone_effect=estimate takes the fit's estimate, and this model has none.",
+            "Give a share, such as zone_effect=0.5, or fit with zone_effect=estimate in --response.",
+            code="no-estimated-zone-effect",
+            options={"response": None},
+        )
+    if control.detection_speed is not None and outbreak.detected is None:
+        _check_removals_can_be_hastened(situation)
+    if control.sooner is not None:
+        _check_cases_are_removed(situation)
+    if control.spark_effect is not None and not SPARKS[model.spark].outside:
+        raise InputError(
+            "spark_effect cuts infection from outside, and this model has none.",
+            "Fit with --spark constant. To cut spread by distance, give zone_radius and zone_effect.",
+            code="no-outside-infection",
+            options={"spark": "constant"},
+        )
+
+
+def _check_cases_are_removed(situation: Situation) -> None:
+    """`sooner` brings a case's removal forward, so the simulation must have learned or been told of some."""
+    outbreak = situation.outbreak
+    if situation.has_hidden_times:
+        are_removed = bool((case_events(outbreak)[1] <= outbreak.culled).any())
+    else:
+        are_removed = outbreak.period is not None or bool((outbreak.onset <= outbreak.culled).any())
+    if not are_removed and all(each.period is None for each in situation.model.response):
+        raise InputError(
+            "sooner brings forward the removal of cases, and the record has no case that was found and then removed.",
+            "Give the wait itself instead, as in period=2.",
+            code="no-wait-to-shorten",
+        )
+
+
+def _check_removals_can_be_hastened(situation: Situation) -> None:
+    """Without detections, `detection_speed` shortens the wait for removal, so there must be one."""
+    outbreak = situation.outbreak
+    if situation.has_hidden_times and outbreak.tests is not None:
+        raise InputError(
+            "detection_speed needs times of detection, and only surveys or tests find these cases. Measures "
+            "already act as soon as a test could show one.",
+            "To remove cases then, give period=0.",
+            code="no-wait-to-shorten",
+        )
+    if not (outbreak.period or (outbreak.culled >= outbreak.onset).any()):
+        raise InputError(
+            "detection_speed shortens the wait until a case is found and removed, and this outbreak has neither "
+            "detections nor removals.",
+            "Give the wait itself instead, as in period=2.",
+            code="no-wait-to-shorten",
+        )
+
+
+def check_agrees_with_response(scenario: Phase, response: list[Programme]) -> None:
+    """Refuse to remove cases later than the response does. Simulated removals copy the recorded ones, which obey it."""
+    period = scenario.control.period
+    for start, end, control in (phase for programme in response for phase in programme.phases):
+        overlaps = max(start, scenario.start) <= min(end, scenario.end)
+        if overlaps and period is not None and control.period is not None and period > control.period:
+            raise InputError(
+                f"A scenario has period={period}, and the response in force already has period={control.period}. "
+                "The record does not show how much later cases would be removed without that.",
+                f"Give a period of at most {control.period}, or start the scenario after that measure ends.",
+                code="scenario-contradicts-response",
+            )
