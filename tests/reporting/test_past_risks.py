@@ -44,13 +44,15 @@ def test_false_risks_are_flagged(truth, answer):
 def test_a_gross_bias_that_a_wide_forecast_allows_is_flagged_as_perhaps_luck():
     wide = scored(np.random.default_rng(1), swing=1.2)
     verdict = judge_past_risks([wide._replace(happened=np.isin(range(1080), [*range(8), *range(80, 87)]))])
-    assert (verdict.answer, verdict.band, verdict.may_be_luck) == (Bias.HIGH, Band.ALL, True)
+    assert (verdict.answer, verdict.band, verdict.may_be_luck) == (Bias.HIGH, Band(), True)
 
 
 def test_only_the_band_that_was_out_is_flagged():
     (verdict,) = verdicts(1, truth=np.where(RISKS > 0.1, 0.2, 1))
-    assert (verdict.answer, verdict.band) == (Bias.HIGH, Band.HIGHER)
+    assert (verdict.answer, verdict.band) == (Bias.HIGH, Band(least=0.1))
     assert verdict.flags(np.array([0.5, 0.05, np.nan])).tolist() == [True, False, False]
+    (verdict,) = verdicts(1, truth=np.where(RISKS > 0.1, 1, 0.2))
+    assert (verdict.answer, verdict.band.under) == (Bias.HIGH, 0.3)
 
 
 def test_a_few_events_are_no_evidence_however_often_they_are_counted():
@@ -71,7 +73,7 @@ def test_the_flag_is_wherever_a_risk_is_shown(detected, drifting, tmp_path, trut
     kept = {each.name: getattr(detected, each.name) for each in fields(Results) if each.init}
     report = write_report(Results(**kept | {"backtest": backtest}), tmp_path, None, None)
 
-    is_flagged, words = truth < 1, "such chances ran high: for every 10"
+    is_flagged, words = truth < 1, "the chances ran high: for every 10"
     assert (words in report.brief[2].answer) == is_flagged
     html = report.path.read_text(encoding="utf-8")
     sections = {part.partition('"')[0]: part for part in html.split('<section id="')}

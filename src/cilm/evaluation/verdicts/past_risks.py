@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from cilm.data.window import Window
-from cilm.evaluation.verdicts.forecast import HIGH_RISK
 from cilm.runtime.arrays import Bools, Floats, Ints
 
+_EDGES = (0.0, 0.1, 0.3, 0.6, np.inf)
+"""The risks at which a flag can start or stop."""
 _FEWEST_EVENTS = 5
 """Risks are not judged until this many events were expected of them, or came."""
 _MATTERS = 1.5
@@ -31,18 +33,15 @@ class Bias(Enum):
     UNTESTED = auto()
 
 
-class Band(Enum):
-    """The risks that a verdict is about. The higher are those from `HIGH_RISK` up."""
+class Band(NamedTuple):
+    """The risks from one size up to another, which is left out. The default holds them all."""
 
-    ALL = auto()
-    HIGHER = auto()
-    LOWER = auto()
+    least: float = 0.0
+    under: float = np.inf
 
     def holds(self, risks: Floats) -> Bools:
         """Whether each of some risks is in the band. NaN is in none."""
-        if self is Band.ALL:
-            return risks >= 0
-        return risks >= HIGH_RISK if self is Band.HIGHER else risks < HIGH_RISK
+        return (risks >= self.least) & (risks < self.under)
 
 
 class ScoredRisks(NamedTuple):
@@ -59,7 +58,7 @@ class PastRisksVerdict(NamedTuple):
     """How the risks in one band did. An individual counts once for each forecast."""
 
     answer: Bias
-    band: Band = Band.ALL
+    band: Band = Band()
     expected: float = 0.0
     observed: int = 0
     may_be_luck: bool = False
@@ -80,13 +79,22 @@ class PastRisksVerdict(NamedTuple):
 
 
 def judge_past_risks(forecasts: Sequence[ScoredRisks]) -> PastRisksVerdict:
-    """Judge all the risks together, unless the higher and the lower tell different stories."""
-    overall, higher, lower = (_judge_band(forecasts, band) for band in (Band.ALL, Band.HIGHER, Band.LOWER))
-    tested = [each for each in (higher, lower) if each.answer is not Bias.UNTESTED]
-    if overall.is_flagged and all(_leaning(each.ratio, _MATTERS) is overall.answer for each in tested):
-        return overall
-    flagged = [each for each in (higher, lower) if each.is_flagged]
-    return flagged[0] if flagged else overall
+    """Look for a band of risks that ran high, and failing that for one that ran low.
+
+    A band stops short of the sizes of risk that held up. The highest often do, as those cases are already on their way.
+    """
+    by_size = [_judge_band(forecasts, Band(*edges)) for edges in pairwise(_EDGES)]
+    for bias in (Bias.HIGH, Bias.LOW):
+        in_doubt = [
+            each.band
+            for each in by_size
+            if each.answer is Bias.UNTESTED or _leaning(each.ratio, _MATTERS) is bias
+        ]
+        if in_doubt:
+            verdict = _judge_band(forecasts, Band(in_doubt[0].least, in_doubt[-1].under))
+            if verdict.answer is bias:
+                return verdict
+    return _judge_band(forecasts, Band())
 
 
 def _leaning(ratio: float, factor: float) -> Bias:

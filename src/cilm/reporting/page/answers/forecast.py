@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from cilm.evaluation.verdicts.forecast import HIGH_RISK, N_NAMED, Outlook, Priority, PriorityVerdict
-from cilm.evaluation.verdicts.undetected import SLIGHT
+from cilm.evaluation.verdicts.undetected import SLIGHT, VISITS
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.results import Results
@@ -66,6 +66,8 @@ def where_to_look(results: Results) -> Iterator[str]:
             yield f"{'Visit' if verdict.answer is Priority.VISIT_SUSPECTS else 'Watch'} {named} first"
             yield f"{their_chances} of being infected already: {listing(map(wording.chance, verdict.chances))}."
             yield from _rest_of_list(verdict, results)
+            assert results.undetected is not None
+            yield from caution_on(results.undetected.ranked["infected_now"].head(VISITS), results)
         case Priority.NO_RISK:
             yield "Nowhere in particular"
             yield f"No {words.one} was newly infected in any simulation."
@@ -83,7 +85,7 @@ def where_to_look(results: Results) -> Iterator[str]:
             )
             if verdict.n_tied > N_NAMED:
                 yield f"The highest chance is shared by {words.counted(verdict.n_tied)}."
-    yield from caution_on(verdict.chances, results)
+            yield from caution_on(verdict.chances, results)
 
 
 def _rest_of_list(verdict: PriorityVerdict, results: Results) -> Iterator[str]:
@@ -171,4 +173,4 @@ def who_is_at_risk(results: Results) -> Iterator[str]:
     yield forecast.name_highest_risks(N_NAMED)
     if verdict.may_be_infected_already:
         yield "This is on top of any chance that they are infected already."
-    yield from caution_on(forecast.highest_risks(N_NAMED)["risk"], results)
+    yield from caution_on(forecast.risk["risk"], results)

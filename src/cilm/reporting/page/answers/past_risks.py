@@ -6,16 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cilm.evaluation.verdicts.forecast import HIGH_RISK
 from cilm.evaluation.verdicts.past_risks import Band, Bias, PastRisksVerdict
 from cilm.reporting.results import Results
 from cilm.text.names import unused_name
 
-_CHANCES = {
-    Band.ALL: "such chances",
-    Band.HIGHER: f"chances of {HIGH_RISK:.0%} or more",
-    Band.LOWER: f"chances under {HIGH_RISK:.0%}",
-}
 _RAN = {Bias.HIGH: "ran high", Bias.LOW: "ran low"}
 
 
@@ -25,7 +19,7 @@ def caution_on(chances: ArrayLike, results: Results) -> Iterator[str]:
     if verdict.flags(np.asarray(chances, float)).any():
         assert results.backtest is not None
         yield (
-            f"In earlier forecasts, {_CHANCES[verdict.band]} {_ran(verdict)}: "
+            f"In earlier forecasts, {_chances(verdict.band)} {_ran(verdict)}: "
             f"{_how_far(verdict, results.backtest.recorded)}."
         )
 
@@ -43,8 +37,8 @@ def did_risks_come_true(results: Results) -> Iterator[str]:
     elif verdict.answer is Bias.NONE_SHOWN:
         yield "Any difference is small or could be chance, so today's risks carry no flag."
     else:
-        chances = "the chances" if verdict.band is Band.ALL else _CHANCES[verdict.band]
-        yield f"Here {chances} {_ran(verdict)}. Today's are flagged where they are shown, and are not corrected."
+        yield f"Here {_chances(verdict.band)} {_ran(verdict)}."
+        yield "Today's are flagged where they are shown, and are not corrected."
 
 
 def flagged(table: pd.DataFrame, column: str, results: Results) -> pd.DataFrame:
@@ -59,6 +53,16 @@ def flagged(table: pd.DataFrame, column: str, results: Results) -> pd.DataFrame:
         ),
     }
     return table.assign(**{unused_name(name, table.columns): values for name, values in added.items()})
+
+
+def _chances(band: Band) -> str:
+    if band.under > 1:
+        return f"chances of {band.least:.0%} or more" if band.least else "the chances"
+    return (
+        f"chances from {band.least:.0%} to {band.under:.0%}"
+        if band.least
+        else f"chances under {band.under:.0%}"
+    )
 
 
 def _ran(verdict: PastRisksVerdict) -> str:

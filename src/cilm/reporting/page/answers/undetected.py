@@ -6,7 +6,7 @@ import pandas as pd
 
 from cilm.attribution.undetected import Undetected
 from cilm.evaluation.verdicts.forecast import N_NAMED
-from cilm.evaluation.verdicts.undetected import Assumption, Presence, UndetectedVerdict
+from cilm.evaluation.verdicts.undetected import VISITS, Assumption, Presence, UndetectedVerdict
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.results import Results
@@ -52,7 +52,7 @@ def who_is_undetected(results: Results) -> Iterator[str]:
         return
     yield " ".join([*_how_many_now(verdict, undetected, results), *_other_counts(verdict, undetected)])
     if verdict.first_visits is not None:
-        caution = caution_on(undetected.ranked["infected_now"].head(N_NAMED), results)
+        caution = caution_on(undetected.ranked["infected_now"].head(VISITS), results)
         yield " ".join([*_visits(verdict, undetected, verdict.first_visits), *caution])
 
 
