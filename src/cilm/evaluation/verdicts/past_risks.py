@@ -85,16 +85,21 @@ def judge_past_risks(forecasts: Sequence[ScoredRisks]) -> PastRisksVerdict:
     """
     by_size = [_judge_band(forecasts, Band(*edges)) for edges in pairwise(_EDGES)]
     for bias in (Bias.HIGH, Bias.LOW):
-        in_doubt = [
-            each.band
-            for each in by_size
-            if each.answer is Bias.UNTESTED or _leaning(each.ratio, _MATTERS) is bias
-        ]
-        if in_doubt:
-            verdict = _judge_band(forecasts, Band(in_doubt[0].least, in_doubt[-1].under))
-            if verdict.answer is bias:
-                return verdict
+        band = _band_in_doubt(by_size, bias)
+        if band is not None and (verdict := _judge_band(forecasts, band)).answer is bias:
+            return verdict
     return _judge_band(forecasts, Band())
+
+
+def _band_in_doubt(by_size: Sequence[PastRisksVerdict], bias: Bias) -> Band | None:
+    """The sizes of risk that lean one way, and on either side all others up to the first that is known not to."""
+    tested = [each for each in by_size if each.answer is not Bias.UNTESTED]
+    leaning = [each.band for each in tested if _leaning(each.ratio, _MATTERS) is bias]
+    if not leaning:
+        return None
+    below = [each.band.under for each in tested if each.band < leaning[0]]
+    above = [each.band.least for each in tested if each.band > leaning[-1]]
+    return Band(max(below, default=0.0), min(above, default=np.inf))
 
 
 def _leaning(ratio: float, factor: float) -> Bias:
