@@ -148,7 +148,7 @@ def test_a_doubtful_record_gets_a_note(name):
     ("name", "code", "rows", "options"),
     [
         ("removals not named", "unused-removals", None, {"removed": "removed"}),
-        ("only cases", "only-cases", None, {"cases": None}),
+        ("only cases", "only-cases", None, {"hosts": None, "cases": None}),
         ("a contact", "only-latest-time", (5,), {}),
         ("an open bound", "only-earliest-time", (2,), {}),
         ("a flag", "flags-read-as-times", None, {"detected": None}),

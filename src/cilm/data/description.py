@@ -52,6 +52,10 @@ def describe(record: OutbreakRecord, window: Window | None, hidden: bool, uncert
 
 
 def _individuals(record: OutbreakRecord) -> str:
+    if (hosts := record.hosts) is not None:
+        how = f"placed as {len(record):,}" if hosts.is_thinned else "placed"
+        n_areas = int((hosts.by_area(hosts.stands_for) > 0).sum())
+        return f"{record.words.counted(hosts.total)} {how} in {counted(n_areas, hosts.areas.noun)}"
     count = record.words.counted(Farms.in_record(record).size)
     if record.flocks is not None:
         count += f" with {counted(len(record), 'flock')}"

@@ -11,6 +11,7 @@ import pandas as pd
 from cilm.data.description import as_html, describe
 from cilm.data.export import as_frame, tests_as_frame
 from cilm.data.farms import Farms
+from cilm.data.hosts import NO_ROW
 from cilm.data.known_by import as_known_by, when_found
 from cilm.data.location import as_geojson
 from cilm.data.presence import Absences
@@ -22,7 +23,7 @@ from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.notices import Rows
 from cilm.text.names import candidates, match
-from cilm.text.wording import SHOWN, ids_phrase, rows_phrase
+from cilm.text.wording import SHOWN, ids_phrase, rows_phrase, some
 
 _ARRAYS_BY_INDIVIDUAL = (*TIME_FIELDS, "positions", "ids", "rows", "undated", "confirmed_late")
 """The fields that are arrays with one row for each individual, or None."""
@@ -74,6 +75,11 @@ class Outbreak(OutbreakRecord):
         chosen[self.farms.of[first_cases]] = first_cases
         return replace(self.take(chosen), flocks=None, absences=self.flocks.absences_of_farms())
 
+    @property
+    def n_hosts(self) -> int:
+        """The size of the population. A farm's flocks count once, and a placed individual for all it stands for."""
+        return self.farms.size if self.hosts is None else self.hosts.total
+
     def is_there(self, step: int) -> Bools:
         """Whether each individual is there to be visited at the end of a step: present, and not gone by then."""
         is_there = ~(self.culled <= step) & np.isnan(self.departed(step))
@@ -104,11 +110,27 @@ class Outbreak(OutbreakRecord):
             kept["populations"] = self.populations.take(who)
         if self.flocks is not None:
             kept["flocks"] = self.flocks.take(who)
+        if self.hosts is not None:
+            kept["hosts"] = self.hosts.take(who)
         if self.tests is not None:
             kept["tests"] = _renumbered(self.tests, new_places)
         if self.absences is not None:
             kept["absences"] = _renumbered(self.absences, new_places)
         return replace(self, **kept)
+
+    def with_unrecorded(self, n_new: int) -> "Outbreak":
+        """The outbreak with more individuals at its end, who have no row, times or covariates.
+
+        They have the id and the position of the first individual, until the caller gives them their own.
+        """
+        size = len(self)
+        copies = self.take(np.append(np.arange(size), np.zeros(n_new, np.int64)))
+        blanks: dict[str, Any] = {"covariates": self.covariates.reindex(range(size + n_new))}
+        for name in _ARRAYS_BY_INDIVIDUAL:
+            if name not in ("ids", "positions") and (values := getattr(self, name)) is not None:
+                blank = {"f": np.nan, "i": NO_ROW, "b": False}[values.dtype.kind]
+                blanks[name] = np.append(values, np.full(n_new, blank))
+        return replace(copies, **blanks, tests=self.tests, absences=self.absences, series=self.series)
 
     def coordinates(self, needed_by: str) -> Floats:
         """The positions, with any separate populations side by side.
@@ -147,10 +169,13 @@ class Outbreak(OutbreakRecord):
     def name(self, individuals: Sequence[int] | Ints) -> str:
         """Some individuals as a message names them, such as 'rows 4 and 9', with their ids if they have any.
 
-        A flock is named by its farm, and by its dates unless all of that farm's flocks are meant.
+        A flock is named by its farm, and by its dates unless all of that farm's flocks are meant. A host that was
+        placed from a map is named only by its cell or area.
         """
         if self.flocks is not None:
             return self._name_flocks(np.asarray(individuals, np.int64))
+        if self.hosts is not None and not self.hosts.is_listed[individuals].all():
+            return self._name_with_placed(np.asarray(individuals, np.int64))
         total = len(individuals)
         shown = np.asarray(individuals, np.int64)[:SHOWN]
         rows = rows_phrase(self.rows_of(shown).numbers, total)
@@ -159,6 +184,13 @@ class Outbreak(OutbreakRecord):
         if ids_count_rows and not candidates("id", self.covariates.columns):
             return rows
         return f"{rows} ({ids_phrase(ids, total)})"
+
+    def _name_with_placed(self, who: Ints) -> str:
+        assert self.hosts is not None
+        is_listed, areas = self.hosts.is_listed[who], self.hosts.areas
+        names = areas.names[np.unique(self.hosts.area[who[~is_listed]])]
+        placed = f"the hosts of {areas.noun if len(names) == 1 else areas.noun + 's'} {some(names)}"
+        return f"{self.name(who[is_listed])} and {placed}" if is_listed.any() else placed
 
     def _name_flocks(self, who: Ints) -> str:
         assert self.flocks is not None
@@ -176,8 +208,10 @@ class Outbreak(OutbreakRecord):
         """The rows of the main table that hold some individuals, for a notice to point to."""
         places = np.asarray(individuals, np.int64)
         numbers = places + 1 if self.rows is None else self.rows[places]
-        if self.flocks is not None:  # the flocks of a farm share its row
-            numbers = pd.unique(numbers)
+        if (
+            self.flocks is not None or self.hosts is not None
+        ):  # a farm's flocks or an area's hosts share a row
+            numbers = pd.unique(numbers[numbers != NO_ROW])
         return Rows("", tuple(numbers.tolist()))
 
     def window(self, window: Any = None, hidden: bool = False) -> Window:

@@ -16,6 +16,7 @@ from cilm.data.closed_steps import ClosedSteps
 from cilm.data.flocks import Flocks
 from cilm.data.history import History
 from cilm.data.host import Host, words_for
+from cilm.data.hosts import Hosts
 from cilm.data.infectors import Infectors
 from cilm.data.location import Location
 from cilm.data.populations import Populations
@@ -124,6 +125,8 @@ class OutbreakRecord(HasWarnings):
     """The sources that were traced. Only `attribute` reads them, to check the model."""
     confirmed_late: Floats | None = None
     """With tests at culls, when a positive result was filed, if that was after the cull by which `tests` dates it."""
+    hosts: Hosts | None = None
+    """The map from which the population was placed, if the user listed only the cases or gave only counts."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -15,9 +15,11 @@ import pandas as pd
 
 from cilm.clustering.methods import DPMM, KMeans
 from cilm.clustering.partition import Partition
+from cilm.data.areas import Areas, Projection, Systems
 from cilm.data.calendar import Calendar
 from cilm.data.closed_steps import ClosedSteps
 from cilm.data.flocks import Flocks
+from cilm.data.hosts import Hosts
 from cilm.data.infectors import Infectors
 from cilm.data.location import Location
 from cilm.data.network import Edges
@@ -47,6 +49,8 @@ _TABLES = {
     "flocks": Flocks,
 }
 """The optional fields of an outbreak that are named tuples, with their types."""
+_PARTS_OF_HOSTS = {"areas": Areas, "systems": Systems, "projection": Projection}
+"""The fields of `Hosts` that are named tuples themselves."""
 _METHODS = {"DPMM": DPMM, "KMeans": KMeans}
 """The methods of clustering that a saved model can name."""
 
@@ -162,6 +166,7 @@ def pack_outbreak(outbreak: Outbreak, arrays: Arrays) -> Record:
             for place, (name, column) in enumerate(outbreak.covariates.items())
         ],
         "calendar": asdict(outbreak.calendar),
+        "hosts": _pack_hosts(outbreak.hosts, arrays),
         "series": [
             pack_arrays(each, f"series_{place}", arrays) for place, each in enumerate(outbreak.series)
         ],
@@ -180,6 +185,7 @@ def unpack_outbreak(
     unpacked: Record = {
         "covariates": pd.DataFrame(columns, index=range(len(arrays.take(record["infected"])))),
         "calendar": Calendar(**record["calendar"]),
+        "hosts": _unpack_hosts(record.get("hosts"), arrays),
         "series": tuple(Series(**_unpack(each, arrays)) for each in record.get("series", ())),
         "warnings": unpack_notices(record["warnings"], notices, arrays),
         # Versions that did not save this took every partial record as backdated.
@@ -189,6 +195,20 @@ def unpack_outbreak(
         table = record.get(name)
         unpacked[name] = None if table is None else kind(**_unpack(table, arrays))
     return Outbreak(**_unpack(record, arrays, **unpacked))
+
+
+def _pack_hosts(hosts: Hosts | None, arrays: Arrays) -> Record | None:
+    if hosts is None:
+        return None
+    parts = {name: pack_arrays(getattr(hosts, name), f"hosts_{name}", arrays) for name in _PARTS_OF_HOSTS}
+    return pack_arrays(hosts, "hosts", arrays, **parts)
+
+
+def _unpack_hosts(record: Record | None, arrays: Arrays) -> Hosts | None:
+    if record is None:
+        return None
+    parts = {name: kind(**_unpack(record[name], arrays)) for name, kind in _PARTS_OF_HOSTS.items()}
+    return Hosts(**_unpack(record, arrays, **parts))
 
 
 def _pack_column(name: str, column: pd.Series, place: int, arrays: Arrays) -> Record:

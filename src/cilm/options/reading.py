@@ -212,11 +212,46 @@ class ReadingOptions:
         in_python=_OR_A_FRAME,
     )
 
+    # A map of hosts
+    hosts: Any = option(
+        "How many hosts there are, when the main file lists only the cases: a table of cells, a GeoTIFF or ASCII grid, "
+        "or polygons with counts. Hosts are placed at random in each cell. Other columns or bands become covariates.",
+        Kind.FILE,
+        in_python=_OR_A_FRAME,
+    )
+    count: str | None = option(
+        "Column that says how many hosts each cell or area has, cases included. In a raster, the name or number of "
+        "that band.",
+        Kind.COLUMN,
+    )
+    cell: float | str | None = option(
+        "Width of the cells of a table, in the unit of its coordinates before any scaling. Or 2x3 for a width and a "
+        "height, or 500m beside degrees. Normally the spacing of their centres."
+    )
+    area: str | None = option(
+        "Column that names each case's village or district, for cases with no position. The map needs the same column.",
+        Kind.COLUMN,
+    )
+    sick: str | Sequence[str] | None = option(
+        "Column of how many hosts were sick, where a row is a quadrat or village. With --survey it counts all who were "
+        "sick then, and with a column of times such as --onset, the new cases. Or a column for each survey, as in "
+        "week1,week2.",
+        Kind.TEXTS,
+    )
+    hosts_crs: Any = option(
+        "The reference system of the map of hosts, if it states none. Give none if it has the cases' own coordinates."
+    )
+    most_placed: int | None = option(
+        "Past this many hosts, one placed individual stands for several. Normally 300,000."
+    )
+    placing_seed: int | None = option("Seed for the positions of the placed hosts. Normally 0.")
+
     # Formats
     sheet: str | None = option("Sheet to read from a workbook, or layer from a GeoPackage or zip archive.")
     case_sheet: str | None = option("Sheet that holds the list of cases.")
     test_sheet: str | None = option("Sheet that holds the table of tests.")
     cull_sheet: str | None = option("Sheet that holds the table of culls.")
+    hosts_sheet: str | None = option("Sheet or layer that holds the map of hosts.")
     encoding: str | None = option(
         "Character set of an old text file whose accents come out wrong, such as cp1250."
     )

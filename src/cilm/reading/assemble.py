@@ -12,6 +12,8 @@ from cilm.data.record import INDIRECT_TIMES
 from cilm.options.reading import ReadingOptions
 from cilm.reading.events.order import check_order_of_events
 from cilm.reading.formats.table import Column
+from cilm.reading.hosts.options import check_map_options, has_map, options_for_rows
+from cilm.reading.hosts.populate import Mapped, with_hosts
 from cilm.reading.outbreak_checks import doubts_about_record, only_cases
 from cilm.reading.population.ids import repeats_in_unused_ids
 from cilm.reading.population.missing_values import fill_in, leave_out
@@ -37,14 +39,18 @@ from cilm.text.shell import option
 
 def assemble(request: Request) -> Outbreak:
     """Read the outbreak that a request describes. Its `warnings` say what was done or doubted on the way."""
-    given = request.options
+    check_map_options(request.options)
+    given = options_for_rows(request.options)
     latent = None if given.latent is None else whole_number("--latent", given.latent, 0, MAX_STEPS)
     period = None if given.period is None else whole_number("--period", given.period, 1, MAX_STEPS)
     check_table_options(given)
     timing = _time_options(given, latent, period)
     named = {role: getattr(given, role) for role in TIME_ROLES}
 
-    tables = open_tables(request)
+    tables = open_tables(replace(request, options=given) if has_map(given) else request)
+    mapped = Mapped.open(request, tables) if has_map(given) else None
+    if mapped is not None:
+        tables = mapped.tables
     records = read_records(tables, named, timing, given)
     outbreak = _from_records(tables.main, records, latent, period)
     outbreak = check_order_of_events(outbreak, latent, records.columns)
@@ -71,7 +77,10 @@ def assemble(request: Request) -> Outbreak:
         calendar=outbreak.calendar.counting(given.time_unit),
     )
     outbreak = with_closed_steps(outbreak, given.closed, records.detections)
-    outbreak = fill_in(leave_out(outbreak, given.drop_missing), given.fill)
+    outbreak = leave_out(outbreak, given.drop_missing)
+    if mapped is not None:
+        outbreak = with_hosts(outbreak, mapped, used)
+    outbreak = fill_in(outbreak, given.fill)
     without_repeats = dict.fromkeys([*only_cases(outbreak.by_farm), *outbreak.warnings])
     return replace(outbreak, warnings=tuple(without_repeats))
 

@@ -62,12 +62,12 @@ def only_cases(outbreak: Outbreak) -> list[Notice]:
     return [
         Notice(
             cause,
-            "If others were exposed and escaped, add them, or give the whole population's file and name this one "
-            "with --cases. Without them, the rates are too high, the reach and any effects are distorted, and the "
-            "forecast and the risks leave out everyone who could still be infected. If nobody escaped, the results "
-            "stand.",
+            "If others were exposed and escaped, give a census grid or counts by village with --hosts. Or add them, "
+            "or give the whole population's file and name this one with --cases. Without them, the rates are too "
+            "high, the reach and any effects are distorted, and the forecast and the risks leave out everyone who "
+            "could still be infected. If nobody escaped, the results stand.",
             code="only-cases",
-            options={"cases": None},
+            options={"hosts": None, "cases": None},
         )
     ]
 

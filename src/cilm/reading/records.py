@@ -22,6 +22,7 @@ from cilm.reading.events.columns import find_events
 from cilm.reading.events.steps import StepsByRow, read_steps
 from cilm.reading.events.unknown_times import MarkedCells, bound_unknown, find_unknown
 from cilm.reading.formats.table import Column, Table
+from cilm.reading.hosts.options import has_map
 from cilm.reading.joining.case_lists import (
     Listing,
     check_listed_once,
@@ -142,6 +143,8 @@ def read_records(tables: Tables, named: NamedColumns, timing: TimeOptions, given
     skipped = {role: unknown[role] | selection.skipped(role, column) for role, column in columns.items()}
 
     incomplete = _incomplete_roles(columns, tables.cases, len(individuals.ids))
+    if has_map(given):  # those who were never cases have no rows
+        incomplete = list(columns)
     by_row = read_steps(columns, timing, skipped, incomplete, given.separate)
     results, about_results = read_results(_result_columns(tables), given.positive, given.missed)
     records = Records(

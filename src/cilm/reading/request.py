@@ -37,6 +37,7 @@ TABLES = {
     "cases": TableRole("the case list", "case_sheet"),
     "tests": TableRole("the table of tests", "test_sheet"),
     "culls": TableRole("the table of culls", "cull_sheet"),
+    "hosts": TableRole("the map of hosts", "hosts_sheet"),
     "present": TableRole("the table of spells"),
     "time_covariates": TableRole("the table of time covariates"),
 }
@@ -86,7 +87,9 @@ class Request:
             keep_empty: As in `read_table`.
         """
         options = self.options
-        ids = vocabulary(["id"], [options.id, options.case_id, options.test_id, options.infector])
+        ids = vocabulary(
+            ["id"], [options.id, options.case_id, options.test_id, options.infector, options.area]
+        )
         form = self._format_of(name)
         content = self._open(name, form, ids | expected)
         table = read_table(content, form, ids | expected, ids, keep_empty)
@@ -94,6 +97,8 @@ class Request:
         table = replace(table, separate=self.separate)
         if not self.aside:
             return table
+        if name == "hosts":  # its ids are those of cells, and not of individuals
+            table = replace(table, verbatim={})
         return self._without_faults(table, is_population=name == "source")
 
     def _format_of(self, name: str) -> Format:
@@ -109,7 +114,7 @@ class Request:
         """What a source holds, under a label that no other table has."""
         if (name, form) not in self._opened:
             description = TABLES[name].description
-            content = open_source(self._rewound(getattr(self.options, name)), form, expected, description)
+            content = open_source(self.rewound(getattr(self.options, name)), form, expected, description)
             # Rows are set aside by their table's label, which two sheets or two open files would share.
             taken = {each.label for (other, _), each in self._opened.items() if other != name}
             if content.label in taken:
@@ -117,7 +122,7 @@ class Request:
             self._opened[name, form] = content
         return self._opened[name, form]
 
-    def _rewound(self, source: Any) -> Any:
+    def rewound(self, source: Any) -> Any:
         """A source that can be read from its start. An open file can be read only once, so its bytes are kept."""
         if not hasattr(source, "read") or isinstance(source, pd.DataFrame):
             return source

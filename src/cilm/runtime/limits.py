@@ -7,6 +7,10 @@ from cilm.runtime.errors import InputError
 
 MAX_ROWS = 50_000_000
 """The most rows in a table."""
+MAX_CELLS = 50_000_000
+"""The most cells in a raster of hosts, with or without data."""
+MAX_HOSTS = 1_000_000_000_000
+"""The most hosts that a map can count."""
 MAX_STEPS = 100_000
 """The most steps of time."""
 MAX_DRAWS = 10_000_000

@@ -55,6 +55,7 @@ OBVIOUS: dict[str, tuple[str, ...]] = {
     "id": ("id", "identifier", *_UNITS, *(f"{unit}id" for unit in _UNITS)),
     "source": _end_names("source", "from", "origin", "src", "sender", "infectious"),
     "target": _end_names("target", "to", "destination", "dest", "dst", "receiver", "susceptible"),
+    "count": ("count", "counts", "hosts", "population", "pop", "n", "total"),
     "weight": ("weight", "weights"),
     "first": _time_names("first", "start"),
     "last": _time_names("last", "end"),

@@ -141,7 +141,7 @@ def _centroid_axes(table: Table, shapes: Shapes, options: PositionOptions, sourc
         frame = frame.drop(columns=[shapes.column])
     east, north = _names_for_centroids(crs, list(frame.columns))
     frame = frame.assign(**{east: shapes.centres[:, 0], north: shapes.centres[:, 1]})
-    table = replace(table, frame=frame).with_notes(*notes)
+    table = replace(table, frame=frame, shapes=shapes).with_notes(*notes)
     return Axes(Column(table, east), Column(table, north), degrees, crs, shapes=source)
 
 

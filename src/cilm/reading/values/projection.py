@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cilm.data.areas import Projection, kilometres_about
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.values.map_axes import north_up
 from cilm.reading.values.positions import Axes, PositionOptions
@@ -37,6 +38,8 @@ class Plane(NamedTuple):
     degrees: Floats | None
     """The longitudes and latitudes in WGS 84, if the reference system is known."""
     notes: list[Notice]
+    projection: Projection
+    """How the positions follow from the coordinates."""
 
 
 def to_plane(coordinates: Floats, axes: Axes, options: PositionOptions) -> Plane:
@@ -66,7 +69,7 @@ def _from_plain_coordinates(coordinates: Floats, axes: Axes, options: PositionOp
     notes = _doubt_about_zones(axes)
     if scale is not None:
         unit = unit or f"the file's unit × {1 / scale:g}"
-        return Plane(coordinates * scale, unit, float(scale), degrees=None, notes=notes)
+        return Plane(coordinates * scale, unit, float(scale), None, notes, Projection(np.eye(2) * scale))
 
     is_known_to_be_planar = bool(unit or options.crs) or axes.shapes is not None
     if not is_known_to_be_planar and look_like_degrees(coordinates):
@@ -79,7 +82,7 @@ def _from_plain_coordinates(coordinates: Floats, axes: Axes, options: PositionOp
                 options={"lon": axes.east.name, "lat": axes.north.name, "distance_unit": None},
             )
         )
-    return Plane(coordinates, unit, scale=1.0, degrees=None, notes=notes)
+    return Plane(coordinates, unit, scale=1.0, degrees=None, notes=notes, projection=Projection(np.eye(2)))
 
 
 def _from_degrees(coordinates: Floats, axes: Axes, scale: float | None, unit: str | None) -> Plane:
@@ -95,9 +98,11 @@ def _from_degrees(coordinates: Floats, axes: Axes, scale: float | None, unit: st
             options={"scale": None, "distance_unit": None},
         )
     degrees = coordinates if axes.crs is None else _in_wgs84(coordinates, axes)
-    kilometres, notes = _project(degrees, axes)
+    kilometres, centre, notes = _project(degrees, axes)
     scale = float(scale or 1)
-    return Plane(kilometres * scale, unit or "km", scale, degrees, notes)
+    return Plane(
+        kilometres * scale, unit or "km", scale, degrees, notes, Projection(np.eye(2) * scale, centre)
+    )
 
 
 def _from_flat_map(coordinates: Floats, axes: Axes, scale: float | None, unit: str | None) -> Plane:
@@ -108,13 +113,15 @@ def _from_flat_map(coordinates: Floats, axes: Axes, scale: float | None, unit: s
     notes = _doubt_about_map(degrees, coordinates, crs) + _doubt_about_zones(axes)
     error = distortion(coordinates, crs)
     if error <= _TOLERATED_ERROR:
-        return Plane(north_up(coordinates, crs) * scale, unit, float(scale), degrees, notes)
+        projection = Projection(north_up(np.eye(2), crs) * scale)
+        return Plane(north_up(coordinates, crs) * scale, unit, float(scale), degrees, notes, projection)
 
-    kilometres, projection_notes = _project(degrees, axes)
+    kilometres, centre, projection_notes = _project(degrees, axes)
     cause = f"{crs.name} distorts distances here by up to {error:.1%}, so the positions were projected again."
     notes += [Notice(cause, code="reprojected", severity=Severity.NOTE), *projection_notes]
     metres_in_unit = crs.axis_info[0].unit_conversion_factor / scale
-    return Plane(kilometres * 1000 / metres_in_unit, unit, float(scale), degrees, notes)
+    projection = Projection(np.eye(2) * 1000 / metres_in_unit, centre)
+    return Plane(kilometres * 1000 / metres_in_unit, unit, float(scale), degrees, notes, projection)
 
 
 def _scale_and_unit(crs: Any, scale: float | None, unit: str | None) -> tuple[float, str]:
@@ -158,13 +165,10 @@ def _in_wgs84(coordinates: Floats, axes: Axes) -> Floats:
     return degrees
 
 
-def _project(degrees: Floats, axes: Axes) -> tuple[Floats, list[Notice]]:
-    """Kilometres in the azimuthal equidistant projection about the population's centre, and notices that say so."""
-    import pyproj
-
-    centre_lon, centre_lat = _centre(degrees)
-    projection = pyproj.Proj(proj="aeqd", lon_0=centre_lon, lat_0=centre_lat, ellps="WGS84", units="km")
-    positions = np.column_stack(projection(degrees[:, 0], degrees[:, 1], errcheck=True))
+def _project(degrees: Floats, axes: Axes) -> tuple[Floats, tuple[float, float], list[Notice]]:
+    """Kilometres in the azimuthal equidistant projection about the population's centre, that centre, and notices."""
+    centre_lon, centre_lat = _centre(degrees).tolist()
+    positions = kilometres_about((centre_lon, centre_lat), degrees)
     cause = f"Longitude and latitude were projected to kilometres about {centre_lon:g}°E, {centre_lat:g}°N."
     notes = [Notice(cause, code="projected", severity=Severity.NOTE)]
 
@@ -182,7 +186,7 @@ def _project(degrees: Floats, axes: Axes) -> tuple[Floats, list[Notice]]:
                 rows=furthest,
             )
         )
-    return positions, notes
+    return positions, (centre_lon, centre_lat), notes
 
 
 def _centre(degrees: Floats) -> np.ndarray:

@@ -143,6 +143,10 @@ def _all_shapes(points: np.ndarray, other_shapes: dict[int, Any]) -> Shapes:
         shapes.centres[places] = others.centres
         shapes.extended[places] = others.extended
         shapes.widths[places] = others.widths
+        if others.geometries is not None:
+            geometries = np.full(len(points), None)
+            geometries[places] = others.geometries
+            shapes = shapes._replace(geometries=geometries)
     return shapes
 
 

@@ -33,6 +33,8 @@ class Shapes(NamedTuple):
     """Whether the source states none, so that `crs` is only the default of its format."""
     column: str | None = None
     """The column of a GeoDataFrame or of GeoParquet that held them."""
+    geometries: np.ndarray | None = None
+    """Shapely's geometry for each, if any of them is `extended`."""
 
     @classmethod
     def of_points(cls, points: Floats, crs: Any = None) -> "Shapes":
@@ -46,7 +48,10 @@ class Shapes(NamedTuple):
     def take(self, index: np.ndarray | slice) -> "Shapes":
         """The shapes of some of the rows."""
         return self._replace(
-            centres=self.centres[index], extended=self.extended[index], widths=self.widths[index]
+            centres=self.centres[index],
+            extended=self.extended[index],
+            widths=self.widths[index],
+            geometries=None if self.geometries is None else self.geometries[index],
         )
 
 
@@ -56,11 +61,12 @@ def centroids(geometries: Any, crs: Any = None) -> Shapes:
 
     geometries = np.asarray(geometries, dtype=object)
     with np.errstate(all="ignore"):
+        untangled = _untangled(geometries)
         # The bounds of a point are its coordinates, and unlike those they are NaN for a missing or empty one.
-        centres = shapely.bounds(shapely.centroid(_untangled(geometries)))[:, :2]
+        centres = shapely.bounds(shapely.centroid(untangled))[:, :2]
         left, _, right, _ = shapely.bounds(geometries).T
         extended = shapely.get_type_id(geometries) > shapely.GeometryType.POINT
-        return Shapes(centres, extended, widths=right - left, crs=crs)
+        return Shapes(centres, extended, right - left, crs, geometries=untangled if extended.any() else None)
 
 
 def _untangled(geometries: np.ndarray) -> np.ndarray:
