@@ -7,6 +7,8 @@ from .clustering.methods import KMeans as KMeans
 from .clustering.partition import Partition as Partition
 from .data.network import Network as Network
 from .data.outbreak import Outbreak as Outbreak
+from .evaluation.averted import averted as averted
+from .evaluation.averted_result import Averted as Averted
 from .evaluation.backtest import backtest as backtest
 from .evaluation.compare import compare as compare
 from .evaluation.comparison import Comparison as Comparison

@@ -1,5 +1,6 @@
 """Every plot of the report. Each function draws on `ax`, or on a new figure, and returns Matplotlib axes."""
 
+from cilm.reporting.plots.averted_plots import plot_averted
 from cilm.reporting.plots.control_plots import plot_backlog, plot_scenarios, plot_tradeoff
 from cilm.reporting.plots.effect_plots import (
     plot_alarm,
@@ -31,6 +32,7 @@ from cilm.reporting.plots.undetected_plots import plot_finds, plot_infections, p
 
 __all__ = [
     "plot_alarm",
+    "plot_averted",
     "plot_backlog",
     "plot_backtest",
     "plot_certainty",

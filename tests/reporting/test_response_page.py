@@ -48,6 +48,7 @@ def test_a_cut_is_a_finding_only_if_the_data_show_it(fought, shape, answer, word
     assert zones.answer is answer and bool(zones.rivals) == zones.is_finding
     assert zones.how_far.prior == pytest.approx((0.5, 0.025, 0.975))
     assert words in said(changed, "response")
+    assert ("narrowed it to" in said(changed, "response")) == zones.is_finding
     assert ("no drift" in said(changed, "response")) == zones.is_finding
 
 

@@ -211,10 +211,17 @@ def test_monte_carlo_error_is_no_news_and_a_real_shift_is(draw):
     # Each draw comes ten times, as from a chain that mixes slowly. A mean of 4.67 puts the median on a knife's edge.
     pairs = [[sample(4.67, size=400).repeat(10) for _ in range(2)] for _ in range(200)]
     assert not any(shift_of(*pair, (400, 400)).is_news for pair in pairs)
-    assert any(shift_of(*pair, (4000, 4000)).is_news for pair in pairs)
+    few = [[each[:250] for each in pair] for pair in pairs]
+    assert not any(shift_of(*pair, (25, 25)).is_news for pair in few)
+    assert any(shift_of(*pair, (250, 250)).is_news for pair in few)
     assert all(shift_of(one, other + 3, (400, 400)).is_news for one, other in pairs)
     before, after = rng.binomial(400, [0.01, 0.5], (2, 200, 2)) / 400
     assert (
         not shares_differ(before, after, (400, 400)).any()
         and shares_differ(before, after + 0.3, (400, 400)).all()
     )
+
+
+def test_a_move_that_is_real_but_small_beside_the_uncertainty_is_no_news():
+    draws, sizes = np.random.default_rng(0).normal(size=100_000), (100_000, 100_000)
+    assert [shift_of(draws, draws + move, sizes).is_news for move in (0.14, 0.3, 0.4)] == [False, False, True]

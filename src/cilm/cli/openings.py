@@ -63,6 +63,11 @@ OPENINGS = {
         "cilm predict fit.nc --steps 14 --control ring:cull_radius=3,delay=1 --out forecast",
         {"--steps": "how far to forecast", "--control": "a what-if scenario. Repeat it for more"},
     ),
+    "averted": Opening(
+        "Say what the response has averted so far, by rerunning the past without each of its measures.",
+        "cilm averted fit.nc --out averted.csv",
+        {"--out": "a CSV file for the table"},
+    ),
     "backtest": Opening(
         "Forecast from earlier times, with only what was known then, and score that against what happened.",
         "cilm backtest farms.csv --latent 5 --period 4 --drift --origins 38,44,50",

@@ -96,6 +96,7 @@ def show_report(result: "Report", run: RunFlags) -> None:
         forecast=result.forecast.totals.to_dict("index"),
         groups=None if result.forecast.groups is None else result.forecast.groups.to_dict("records"),
         group_sources=None if result.group_sources is None else result.group_sources.to_dict("records"),
+        averted=None if result.averted is None else result.averted.table.to_dict("index"),
         undetected=None if result.undetected is None else _undetected(result.undetected),
         durations=None if result.durations is None else result.durations.to_dict("index"),
         traced=None if tracing is None else _traced(tracing),

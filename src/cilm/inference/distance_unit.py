@@ -73,7 +73,7 @@ class Rescaling(NamedTuple):
 
 def radii_reminder(model: Model, scale: float) -> str:
     """A sentence, with a space after it, if the model's response has radii that must be rescaled with the positions."""
-    if not any(map(_radii, model.response)):
+    if not any(map(_radii, model.given_response)):
         return ""
     return f"Multiply the radii of the response by {scale:g} too. "
 

@@ -192,12 +192,14 @@ def fit_within(
         bound = bind(model, outbreak, window, seed)
     else:
         bound = bind(replace(model, clusters=partition), outbreak, window, seed)
-        bound = BoundModel(model, bound.outbreak, bound.window, partition)
+        bound = BoundModel(
+            replace(bound.model, clusters=model.clusters), bound.outbreak, bound.window, partition
+        )
     if target_accept is None:
         settings = replace(settings, target_accept=_first_target(bound))
     changes = []
     if (model.drift or model.spark_drift) and len(bound.window.steps) == 1:
-        bound = BoundModel(without_drift(model), outbreak, bound.window, bound.partition)
+        bound = BoundModel(without_drift(bound.model), outbreak, bound.window, bound.partition)
         cause = f"The window is one {outbreak.calendar.unit}, which has no drift, so the model leaves it out."
         changes.append(Notice(cause, code="drift-left-out", severity=Severity.NOTE))
     pooled = None if partitions is None else _choose_partitions(bound, partitions)

@@ -27,7 +27,10 @@ from cilm.model.observation import Observation, is_hidden, window_for
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
 from cilm.model.rate import Rate
 from cilm.model.response.checks import check_effects_identified
+from cilm.model.response.found_rings import with_found_rings
+from cilm.model.response.given import ISOLATION
 from cilm.model.setting import Setting, check_groups
+from cilm.model.variants import without_settings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
@@ -48,7 +51,8 @@ def check_arguments(model: object, outbreak: object) -> None:
 def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundModel":
     """Check a user's model against their outbreak and window, find any clusters, and bind the model.
 
-    The clusters are found from the data up to the window's end, with random numbers from `seed`.
+    The clusters, and any rings that the model asks for, are found from the data up to the window's end. The clusters
+    take their random numbers from `seed`.
     """
     check_arguments(model, outbreak)
     check_groups(model, outbreak)
@@ -56,10 +60,11 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
         outbreak = replace(outbreak, backdated=False)
     window = window_for(model, outbreak, window)
 
-    seen_by_clustering = outbreak
+    seen_by_clustering, observation = outbreak, None
     if is_hidden(model, outbreak):
-        Observation(model, outbreak, window)  # so that its refusals come before a long clustering
+        observation = Observation(model, outbreak, window)  # whose refusals come before a long clustering
         seen_by_clustering = outbreak.known_by(window.last)
+    model = with_found_rings(model, outbreak, window, observation)
     partition = None
     if model.clusters is not None:
         partition = make_partition(seen_by_clustering, model.clusters, window.last, seed)
@@ -116,6 +121,13 @@ class BoundModel(Setting):
         untouched.episodes = self.episodes if self.episodes.whole is None else self.episodes.whole
         untouched.rate = Rate(untouched)
         return untouched
+
+    def without_isolation(self) -> "BoundModel":
+        """The same model and parameters, for a simulation in which detection leaves a case as infectious as it was."""
+        lifted = copy.copy(self)
+        vars(lifted).pop("_untouched", None)
+        lifted.model = replace(self.model, isolation=None, **without_settings(self.model, [ISOLATION]))
+        return lifted
 
     @property
     def has_map_priors(self) -> bool:

@@ -13,17 +13,20 @@ from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition
 from cilm.data.network import Network
 from cilm.model.alarms import parse_alarm
+from cilm.model.control.control import Control
 from cilm.model.control.settings import ESTIMATE
 from cilm.model.covariates.effects import FORMS
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
 from cilm.model.response.given import (
+    FOUND,
     ISOLATION,
     ZONE_EFFECT,
     check_parameters_are_estimated,
     check_routes_exist,
     parse_isolation,
     parse_response,
+    parse_rings,
 )
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 from cilm.reading.contacts.adjacency import read_adjacency
@@ -102,6 +105,8 @@ class Model(KeptInPickles):
         isolation: The share by which detection cuts a case's infectiousness, or 'estimate'.
         spark_drift: The constant spark follows a random walk of its own. `drift` then moves only the rest.
         delay_covariates: A formula that scales the mean delay from onset to detection, log-linearly.
+        rings: 'auto' works any ring culls out from the record, and adds them to the response. A fit's model then has
+            'found', and fitting that works them out afresh. 'none' stops `analyse` from doing so unasked.
     """
 
     clusters: Any = None
@@ -135,6 +140,7 @@ class Model(KeptInPickles):
     isolation: float | str | None = None
     spark_drift: bool = False
     delay_covariates: str | None = None
+    rings: str | None = None
 
     def __post_init__(self) -> None:
         self._check_types()
@@ -154,6 +160,11 @@ class Model(KeptInPickles):
         """Whether any of its settings has a meaning only if the times of infection are sampled."""
         settings = self.delay, self.cryptic, self.lookback, self.sensitivity, self.specificity
         return bool(self.uncertain) or any(setting is not None for setting in settings)
+
+    @property
+    def given_response(self) -> tuple[Control, ...]:
+        """The measures of its response, without any rings that were worked out from a record."""
+        return tuple(each for each in self.response if self.rings != FOUND or each.cull_radius is None)
 
     @property
     def estimated_effects(self) -> list[str]:
@@ -197,7 +208,7 @@ class Model(KeptInPickles):
             for name, network in self.networks.items()
         }
         default_spark = FULL_DEFAULT if self.clusters is None else COMPOSITE_DEFAULT
-        isolation = parse_isolation(self.isolation)
+        response, isolation = parse_response(self.response), parse_isolation(self.isolation)
         if isolation is None and ISOLATION in {*self.priors, *self.fixed}:
             isolation = ESTIMATE
         return {
@@ -207,7 +218,8 @@ class Model(KeptInPickles):
             "networks": _Frozen(networks),
             "drift": bool(self.drift),
             "spark_drift": bool(self.spark_drift),
-            "response": parse_response(self.response),
+            "response": response,
+            "rings": parse_rings(self.rings, response),
             "isolation": isolation,
             "paper_priors": bool(self.paper_priors),
             "vary": names_of(self.vary),

@@ -9,7 +9,7 @@ from cilm.model.response.given import EFFECT_PRIOR
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
 
 
-def _without_settings(
+def without_settings(
     model: Model, names: Collection[str] = (), prefixes: tuple[str, ...] = ()
 ) -> dict[str, Any]:
     """A model's `priors` and `fixed`, less the parameters that have one of these names or prefixes."""
@@ -37,13 +37,13 @@ def without_clusters(model: Model) -> Model:
     if model.regions == "clusters":
         changes |= {"regions": None, "adjacency": None}
         dropped_prefixes = ("region.",)
-    return replace(model, **changes, **_without_settings(model, dropped, dropped_prefixes))
+    return replace(model, **changes, **without_settings(model, dropped, dropped_prefixes))
 
 
 def without_drift(model: Model) -> Model:
     """The same model at a steady level, without any prior or value for the parameters of either walk."""
     return replace(
-        model, drift=False, spark_drift=False, **_without_settings(model, prefixes=("drift.", "spark_drift."))
+        model, drift=False, spark_drift=False, **without_settings(model, prefixes=("drift.", "spark_drift."))
     )
 
 

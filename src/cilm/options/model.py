@@ -74,6 +74,10 @@ class ModelOptions:
         Kind.TEXTS,
         on_command="Repeat it for measures with other dates.",
     )
+    rings: str | None = option(
+        "Whether to work ring culls out from the record, and carry them on: auto or none. Normally auto in analyse, "
+        "unless there is a --response."
+    )
     isolation: float | str | None = option(
         "The share by which detection cuts a case's infectiousness, such as 0.7, or the word estimate."
     )

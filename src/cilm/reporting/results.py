@@ -10,6 +10,7 @@ from cilm.attribution.attribution import Attribution
 from cilm.attribution.spillover import Spillover
 from cilm.attribution.undetected import Undetected
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.averted_result import Averted
 from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.track_record import Backtest
 from cilm.evaluation.verdicts.changes import ChangesVerdict
@@ -50,6 +51,7 @@ class Results(HasWarnings):
     """The columns that the results are broken down by, as the user named them."""
     group_sources: pd.DataFrame | None = None
     spillover: Spillover | None = None
+    averted: Averted | None = None
     changes: ChangesVerdict | None = None
     """For an update, what has changed since the earlier report."""
     stopped: StoppedBy | None = None

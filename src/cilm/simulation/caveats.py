@@ -9,6 +9,7 @@ from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.rows import find_series
 from cilm.model.response.checks import susceptibility_changes
+from cilm.model.response.culling_notices import other_cull_assumptions, stopped_ring_warnings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.notices import Notice
 from cilm.simulation.control.recorded_rings import RecordedRings
@@ -73,12 +74,13 @@ def response_assumptions(bound: BoundModel, rings: RecordedRings, first: int) ->
             f"The record does not say who was {words.vaccinate.done}, so the forecast takes that to be the "
             f"{words.counted(len(so_far.vaccinated))} that the response would have reached."
         )
-    return sentences
+    return [*sentences, *other_cull_assumptions(bound)] if first > bound.window.last else sentences
 
 
 def response_warnings(bound: BoundModel, rings: RecordedRings, first: int) -> list[Notice]:
     """Warn where a simulation from the step `first` on and its fit disagree on what the response's rings did."""
-    notes, last = [], bound.window.last
+    last = bound.window.last
+    notes = stopped_ring_warnings(bound) if first > last else []
     earlier = [members.take(members.step < last) for members in rings.members.values()]
     if any(members.is_to_cull.any() for members in earlier) and not rings.is_ring_cull.any():
         notes.append(

@@ -141,6 +141,10 @@ def make_start(
     if known_until is None:
         recorded_times = np.concatenate([outbreak.infected, outbreak.onset, outbreak.culled])
         known_until = np.fmax.reduce(recorded_times, initial=window.first - 1)
+        if rings is not None:  # It is for the simulation's own rings to cut a kept case short.
+            is_cut_short = is_kept & ~is_gone & rings.is_ring_cull
+            removed[is_cut_short] = np.nan
+            onset[is_cut_short & np.isinf(onset)] = np.nan
     else:
         is_unfinished = is_kept & ~is_gone
         removed[is_unfinished] = np.nan

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.averted_result import Averted
 from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.inexact import describe_inexactness
 from cilm.evaluation.search.select import select, start_of_search, with_choice
@@ -39,7 +40,7 @@ from cilm.workflows.plan import (
     make_plan,
 )
 from cilm.workflows.repairs import allowing_test_errors, with_closed_days
-from cilm.workflows.report import gather
+from cilm.workflows.report import averted_so_far, gather
 from cilm.workflows.track import track_record
 from cilm.workflows.update.choice import as_chosen, chosen_today, why_choose_again, with_earlier_choice
 from cilm.workflows.update.earlier import Earlier, clusters_to_keep, open_earlier
@@ -114,7 +115,7 @@ def run_plan(plan: Plan) -> Report:
         if asked.use is not None and asked.use not in fits:  # There was no time for it.
             asked = replace(asked, use=None)
         track = _TrackRecord(run)
-        results = gather(fits, comparison, asked, plan.seed, warnings, track)
+        results = gather(fits, comparison, asked, plan.seed, warnings, track, partial(_averted_in_time, run))
         if run.left_out or any(fit.stopped for fit in fits.values()):
             warned = (*_left_out_warnings(run), *results.warnings)
             results = replace(results, warnings=warned, stopped=limit.cause)
@@ -251,6 +252,16 @@ class _TrackRecord:
         if backtest is not None and earlier is not None:
             self.n_reused = sum(each is earlier.forecasts.get(at) for at, each in backtest.forecasts.items())
         return backtest, warnings
+
+
+def _averted_in_time(run: _Run, fit: Fit, simulations: int, seed: int) -> Averted | None:
+    """What the response has averted, if there is time to rerun the past."""
+    try:
+        with giving_up(run.limit.is_reached):
+            return averted_so_far(fit, simulations, seed)
+    except OutOfTime:
+        run.left_out.append("what the response has averted")
+        return None
 
 
 def _left_out_warnings(run: _Run) -> list[Notice]:

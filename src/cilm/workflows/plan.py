@@ -36,7 +36,13 @@ from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.groups import read_groups
 from cilm.workflows.choosing import check_holdout
 from cilm.workflows.hindsight import settings_as_given
-from cilm.workflows.repairs import allowing_test_errors, check_fittable, repair, with_closed_days
+from cilm.workflows.repairs import (
+    allowing_test_errors,
+    check_fittable,
+    looking_for_rings,
+    repair,
+    with_closed_days,
+)
 from cilm.workflows.report import check_report_options
 from cilm.workflows.track import plan_track_record
 
@@ -138,6 +144,7 @@ def make_plan(asked: AnalysisArguments) -> Plan:
         )
     outbreak, about_closed_days = with_closed_days(outbreak, window)
     asked = replace(asked, outbreak=outbreak)
+    model = looking_for_rings(model, outbreak)
     seed = choose_seed(asked.seed)
     hidden = is_hidden(model, outbreak)
     if hidden:

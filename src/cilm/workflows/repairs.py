@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from cilm.data.closed_days import find_unmodelled_days
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.inexact import count_turned_negative
@@ -13,6 +15,7 @@ from cilm.model.kernels import OffsetPower, Power
 from cilm.model.model import Model
 from cilm.model.neighbourhood import typical_neighbourhood
 from cilm.model.observation import ACCURACIES
+from cilm.model.response.given import AUTO
 from cilm.model.sparks import SPARKS
 from cilm.model.variants import without_clusters
 from cilm.runtime.errors import NoSource, SharedPositions, Unfittable
@@ -64,6 +67,16 @@ def allowing_test_errors(model: Model, outbreak: Outbreak, window: Any) -> Model
     if not count_turned_negative(outbreak, outbreak.window(window, hidden=True)):
         return model
     return replace(model, sensitivity=_ACCURACY_PRIOR, specificity=_ACCURACY_PRIOR)
+
+
+def looking_for_rings(model: Model, outbreak: Outbreak) -> Model:
+    """The model that works any ring culls out from the record, unless the user gave a response or declined.
+
+    Each fit does that for itself, from the culls in its own window, and says what it found.
+    """
+    has_culls = (np.isfinite(outbreak.culled) & ~(outbreak.found <= outbreak.culled)).any()
+    is_wanted = model.rings is None and not model.response and outbreak.positions is not None
+    return replace(model, rings=AUTO) if is_wanted and has_culls else model
 
 
 def check_fittable(full: Model, outbreak: Outbreak, window: Any) -> None:

@@ -12,6 +12,8 @@ from cilm.attribution.spillover import spillover
 from cilm.attribution.undetected import find_undetected
 from cilm.data.exactness import advises_hidden_times, reading_warnings
 from cilm.data.host import read_host
+from cilm.evaluation.averted import averted
+from cilm.evaluation.averted_result import Averted
 from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.learned import learned
@@ -36,6 +38,7 @@ from cilm.runtime.seeds import choose_seed
 from cilm.simulation.caveats import ended_networks
 from cilm.simulation.groups import as_names, read_groups
 from cilm.simulation.predict import Prediction, predict
+from cilm.simulation.reruns import measures_in
 from cilm.simulation.trend import Trend
 from cilm.workflows import scenarios
 from cilm.workflows.choosing import check_comparison, choose, compare_if_possible
@@ -87,6 +90,11 @@ def check_report_options(options: ReportOptions, names: Collection[str]) -> None
         whole_number("simulations", options.simulations, 1, MAX_DRAWS)
 
 
+def averted_so_far(fit: Fit, simulations: int, seed: int) -> Averted | None:
+    """What a fit's response has averted, or None if it has no measure that can be left out."""
+    return averted(fit, simulations=simulations, seed=seed) if measures_in(fit.posterior.bound) else None
+
+
 def gather(
     fits: Mapping[str, Fit],
     comparison: Comparison | None,
@@ -94,6 +102,7 @@ def gather(
     seed: int,
     earlier_warnings: Sequence[Notice] = (),
     track: Callable[..., tuple[Backtest | None, list[Notice]]] = track_record,
+    rerun: Callable[[Fit, int, int], Averted | None] = averted_so_far,
 ) -> Results:
     """Work out everything that a report shows.
 
@@ -104,6 +113,7 @@ def gather(
         seed: The seed of the simulations.
         earlier_warnings: Warnings about how the fits were made, which go before those of the fits.
         track: Takes the place of `track_record`.
+        rerun: Takes the place of `averted_so_far`.
     """
     _check_one_outbreak(fits)
     check_report_options(options, fits)
@@ -122,6 +132,7 @@ def gather(
     forecast = _forecast(fit, options, steps, simulations, seed)
     check = predict(fit, simulations=simulations, by=options.by, seed=seed)
     attribution = attribute(fit)
+    so_far = rerun(fit, simulations, seed)
     backtest, about_track_record = track(fit, options.origins, steps, simulations, seed)
 
     about_findings = [
@@ -157,6 +168,7 @@ def gather(
         by=as_names(options.by),
         group_sources=None if groups is None else sources_by_group(fit, groups, attribution.n_draws, seed),
         spillover=spillover(fit),
+        averted=so_far,
     )
 
 

@@ -1,7 +1,9 @@
 """What has changed since an earlier report, and which of the changes are news.
 
 Two runs on one record give slightly different answers, since each rests on random draws. A change is news only if it
-is well beyond that Monte Carlo error. An answer is set only beside one to the same question: forecasts are compared
+is well beyond that Monte Carlo error, and is not small beside the answer's own uncertainty.
+
+An answer is set only beside one to the same question: forecasts are compared
 over the steps that both cover, and the past as it stood on the earlier report's last step.
 """
 
@@ -29,6 +31,8 @@ from cilm.simulation.prediction import Prediction
 
 ERRORS = 3.0
 """How many Monte Carlo standard errors are allowed to each answer. It is high, as a report compares dozens."""
+_LEAST_MOVE = 1 / 3
+"""In posterior standard deviations. Long chains can show a smaller move to be real, but it is no news to a reader."""
 _LEAST_RISE = 0.1
 """A smaller rise in an individual's chance of infection is not worth naming, however sure it is."""
 _MOST_SIMULATIONS = 4000
@@ -201,7 +205,7 @@ def shift_of(before: np.ndarray, after: np.ndarray, sizes: tuple[float, float]) 
 
     The share of a sample that lies below the true median has the standard error 1 / (2·√size). So the true median
     lies between two of its quantiles, whatever its shape, and even if it is of whole numbers. The change is news if
-    those two ranges do not meet.
+    those two ranges do not meet, and it is not small beside the samples' own spread.
     """
     ranges = []
     for sample, size in zip((before, after), sizes, strict=True):
@@ -209,8 +213,11 @@ def shift_of(before: np.ndarray, after: np.ndarray, sizes: tuple[float, float]) 
         low = np.quantile(sample, 0.5 - margin, method="lower")
         ranges.append((low, np.quantile(sample, 0.5 + margin, method="higher")))
     (low_then, high_then), (low, high) = ranges
-    estimates = (Estimate(*map(float, bands(sample.ravel()))) for sample in (before, after))
-    return Shift(next(estimates), next(estimates), is_news=bool(high_then < low or high < low_then))
+    then, now = (Estimate(*map(float, bands(sample.ravel()))) for sample in (before, after))
+    # Half the central 68% stands for a standard deviation, which a long tail would inflate.
+    spread = np.mean([np.diff(np.quantile(sample, [0.16, 0.84])) / 2 for sample in (before, after)])
+    is_large = abs(now.median - then.median) >= _LEAST_MOVE * spread
+    return Shift(then, now, is_news=bool(is_large and (high_then < low or high < low_then)))
 
 
 def shares_differ(before: Floats, after: Floats, sizes: tuple[float, float]) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cilm.model.covariates.rows import find_series
+from cilm.model.response.culling_notices import fit_notices
 from cilm.model.response.given import ISOLATION, ZONE_EFFECT
 from cilm.model.response.recorded import RecordedResponse
 from cilm.model.response.zones import declared_at
@@ -90,14 +91,18 @@ def response_warnings(setting: Setting) -> list[Notice]:
     """Warnings of the parts of a response that do less in a fit than the user may expect."""
     if setting.response is None:
         return []
-    return [*_isolation_warnings(setting), *_unseen_measure_warnings(setting, setting.response)]
+    return [
+        *_isolation_warnings(setting),
+        *_unseen_measure_warnings(setting, setting.response),
+        *fit_notices(setting),
+    ]
 
 
 def _unseen_measure_warnings(setting: Setting, response: RecordedResponse) -> Iterator[Notice]:
     """Warn of measures that should have acted within the window, and of which the fit sees nothing."""
     model, outbreak, today = setting.model, setting.outbreak, setting.window.last
     for place, (control, dates) in enumerate(zip(model.response, response.dates, strict=True)):
-        if not (declared_at(control, dates, response.noticed, response.gone) < today).any():
+        if not (declared_at(control.delay, dates, response.noticed, response.gone) < today).any():
             continue
         name = "The response" if len(model.response) == 1 else f"Measure {place + 1} of the response"
         is_in_window = dates.end >= setting.window.first

@@ -7,6 +7,7 @@ from typing import Any
 
 from cilm.model.control.control import Control
 from cilm.model.control.settings import ESTIMATE
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.names import match
 
@@ -42,6 +43,10 @@ _FOR_SCENARIOS_ONLY = {
     ),
 }
 """The settings that no fit models, each with the reason and the remedy."""
+AUTO = "auto"
+FOUND = "found"
+NONE = "none"
+"""The values of a model's `rings`. Binding it turns AUTO into FOUND, if the record shows any."""
 
 
 def parse_response(given: Any) -> tuple[Control, ...]:
@@ -99,6 +104,28 @@ def _parse_measure(given: Any) -> Control:
             options={"response": None, "controls": None},
         )
     return given
+
+
+def parse_rings(given: Any, response: Sequence[Control]) -> str | None:
+    """Whether ring culls are to be worked out from the record."""
+    if given is None:
+        return None
+    rings = str(given).strip().lower()
+    if rings not in (AUTO, FOUND, NONE):
+        raise InputError(
+            f"--rings must be auto or none, not {given!r}.",
+            "To say how the rings are culled, give --response, as in cull_radius=1,delay=2.",
+            code="invalid-setting",
+            options={"rings": None, "response": None},
+        )
+    if rings != FOUND and any(control.cull_radius is not None for control in response):
+        raise InputError(
+            f"--rings {rings} is for a model that is not told of any ring culls, and its response has cull_radius.",
+            "Drop --rings, or take the ring culls out of --response.",
+            code="conflicting-options",
+            options={"rings": LEAVE_OUT, "response": None},
+        )
+    return rings
 
 
 def parse_isolation(given: Any) -> float | str | None:

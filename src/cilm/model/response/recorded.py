@@ -31,23 +31,18 @@ class RecordedResponse:
         self.model = model
         self.window = window
         self.dates = dates_in_force(model.response, outbreak.calendar)
+        self.noticed, self.gone = noticed_and_gone(outbreak, observation)
         if observation is None:
-            history = outbreak.history
-            self.gone = history.removed
-            if outbreak.flocks is not None:
-                self.gone = np.fmin(self.gone, outbreak.flocks.last)
-            self.noticed = np.where(history.onset > self.gone, np.nan, history.onset)
             # These run on past the window, since later steps can be held out and scored.
             self._last_infectious = np.fmin(self.gone, np.inf)
-            self._last_at_risk = history.last_at_risk(np.inf)
+            self._last_at_risk = outbreak.history.last_at_risk(np.inf)
         else:
-            self.noticed, self.gone = _noticed_and_gone(observation)
             self._last_infectious = self._last_at_risk = np.fmin(observation.evidence.gone, window.last)
 
         self.zones: dict[int, Stretches] = {}
         for place, (control, dates) in enumerate(zip(model.response, self.dates, strict=True)):
             if control.zone_effect or control.stop_contacts:
-                declared = declared_at(control, dates, self.noticed, self.gone)
+                declared = declared_at(control.delay, dates, self.noticed, self.gone)
                 self.zones[place] = stretches_in_zones(outbreak, control, dates, declared)
 
     def applied_to(self, episodes: Episodes) -> Episodes:
@@ -85,8 +80,12 @@ class RecordedResponse:
         return edges
 
 
-def _noticed_and_gone(observation: Observation) -> tuple[Floats, Floats]:
-    """With hidden times, when measures could follow each case, and by when it had certainly been removed."""
+def noticed_and_gone(outbreak: Outbreak, observation: Observation | None) -> tuple[Floats, Floats]:
+    """When measures could follow each case, and by when each individual had certainly been removed."""
+    if observation is None:
+        history = outbreak.history
+        gone = history.removed if outbreak.flocks is None else np.fmin(history.removed, outbreak.flocks.last)
+        return np.where(history.onset > gone, np.nan, history.onset), gone
     evidence, seen = observation.evidence, observation.noticed
     noticed = evidence.detected
     if noticed is None:

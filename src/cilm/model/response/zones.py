@@ -27,7 +27,7 @@ _SLACK = 1 + 1e-9
 """Widens a search, so that the tree's rounding loses nobody who is exactly on the edge of a zone."""
 
 
-def declared_at(control: Control, dates: InForce, noticed: Floats, gone: Floats) -> Floats:
+def declared_at(delay: int, dates: InForce, noticed: Floats, gone: Floats) -> Floats:
     """The step at whose end each individual's zone is declared, or NaN if it has none.
 
     That is `delay` steps after it was `noticed`. The first round is at the end of the step before the measure
@@ -35,7 +35,7 @@ def declared_at(control: Control, dates: InForce, noticed: Floats, gone: Floats)
     """
     first_round = dates.start - 1
     was_over = (noticed < first_round) & (gone <= first_round)
-    declared = np.maximum(noticed + control.delay, first_round)
+    declared = np.maximum(noticed + delay, first_round)
     return np.where((declared < dates.end) & ~was_over, declared, np.nan)
 
 

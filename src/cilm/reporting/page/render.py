@@ -106,6 +106,7 @@ class Report(Results, Printable):
         pace: If that fit's level of transmission changes, the level and the reproduction number at each step. With
             a response and no such change, only the reproduction number.
         group_sources: With `by`, who infected whom between the groups. Their totals are in `forecast.groups`.
+        averted: What the response has averted so far. It is None with no response, or if time ran out.
         backtest: The track record, or None.
     """
 
@@ -238,8 +239,7 @@ def _summary(results: Results) -> str:
         separate = counted(len(populations.names), "separate population")
         sentences.append(f"The {outbreak.words.many} are in {separate}, by {populations.column}.")
     if results.has_hidden_times and not outbreak.infections_dated:
-        by_model = f" by model {results.used!r}" if len(results.fits) > 1 else ""
-        sentences.append(f"When they were infected, and who else is, are estimated{by_model}.")
+        sentences.append("When they were infected, and who else is, are estimated.")
     if outbreak.calendar.unit == "step":
         sentences.append(f"A step is {_length_of_step(outbreak)}.")
     if outbreak.positions is not None and not outbreak.distance_unit:

@@ -4,21 +4,19 @@ A simulation draws its own rings. So it must not also replay the culls that thes
 soon cases are removed. A forecast takes over the work that they left unfinished.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from cilm.data.outbreak import Outbreak
 from cilm.model.bound import BoundModel
 from cilm.model.control.control import Control
 from cilm.model.covariates.conditions import Condition
 from cilm.model.covariates.episodes import ABSENT
+from cilm.model.response.cull_record import pairs_within
 from cilm.model.response.dates import InForce
 from cilm.model.response.zones import declared_at
 from cilm.runtime.arrays import Bools, Floats, Ints
-
-_SLACK = 1 + 1e-9  # widens a search, so that the tree's rounding loses nobody on the edge of a ring
 
 
 class Members(NamedTuple):
@@ -41,7 +39,7 @@ class RecordedRings:
 
     Attributes:
         members: Those in the rings of each measure that has any, by its place in the response.
-        is_ring_cull: Whether each individual's recorded removal came while it was due to be culled in a ring.
+        is_ring_cull: Whether each individual's recorded removal came while it was in a ring that is culled.
         undisturbed_until: For each individual, the last step up to which neither a ring could have brought its
             removal forward, nor a want of teams have put it off.
     """
@@ -59,9 +57,12 @@ class RecordedRings:
             if not control.has_rings:
                 continue
             members = self.members[place] = _members(bound, control, dates)
-            due = np.full(size, np.inf)
-            np.minimum.at(due, members.who[members.is_to_cull], members.step[members.is_to_cull])
-            self.is_ring_cull |= (due <= culled) & (culled <= dates.end)
+            due = _first_due(members, size)
+            # Teams that are quicker than the measure's delay are still culling its rings.
+            at_once = _members(bound, replace(control, delay=0), dates) if control.delay else members
+            self.is_ring_cull |= (np.minimum(due, _first_due(at_once, size)) <= culled) & (
+                culled <= dates.end
+            )
             if control.cases_first:
                 due = np.minimum(due, _first_full_step(bound, control.capacity, dates))
             self.undisturbed_until = np.minimum(self.undisturbed_until, due - 1)
@@ -70,7 +71,7 @@ class RecordedRings:
 def followed_at(bound: BoundModel, control: Control, dates: InForce) -> Floats:
     """The step at whose end each recorded case got a measure's ring or zone, were it never to end, or NaN."""
     assert bound.response is not None
-    return declared_at(control, dates._replace(end=np.inf), bound.response.noticed, bound.response.gone)
+    return declared_at(control.delay, dates._replace(end=np.inf), bound.response.noticed, bound.response.gone)
 
 
 def case_removals(bound: BoundModel) -> Floats:
@@ -85,7 +86,7 @@ def _members(bound: BoundModel, control: Control, dates: InForce) -> Members:
     assert bound.response is not None
     outbreak, due = bound.outbreak, followed_at(bound, control, dates)
     cull_radius = -1.0 if control.cull_radius is None else control.cull_radius
-    case, who, squared = _pairs_within(
+    case, who, squared = pairs_within(
         outbreak, np.flatnonzero(due <= dates.end), max(cull_radius, control.vaccinate_radius or 0)
     )
     step = due[case]
@@ -99,18 +100,11 @@ def _members(bound: BoundModel, control: Control, dates: InForce) -> Members:
     return members.take(np.lexsort((members.who, members.case, members.step)))
 
 
-def _pairs_within(outbreak: Outbreak, cases: Ints, radius: float) -> tuple[Ints, Ints, Floats]:
-    """Each case with each other individual of its population within a radius, and their squared distance."""
-    points = outbreak.coordinates("A ring around each case")
-    pairs = KDTree(points[cases]).sparse_distance_matrix(
-        KDTree(points, balanced_tree=False), radius * _SLACK + 1e-150, output_type="ndarray"
-    )
-    case, who = cases[pairs["i"]], pairs["j"].astype(np.int64)
-    squared = ((points[who] - points[case]) ** 2).sum(axis=1)
-    is_pair = (who != case) & (squared <= radius**2)
-    if outbreak.populations is not None:
-        is_pair &= outbreak.populations.labels[who] == outbreak.populations.labels[case]
-    return case[is_pair], who[is_pair], squared[is_pair]
+def _first_due(members: Members, size: int) -> Floats:
+    """The step at which each of `size` individuals first fell due to be culled, or infinity."""
+    due = np.full(size, np.inf)
+    np.minimum.at(due, members.who[members.is_to_cull], members.step[members.is_to_cull])
+    return due
 
 
 def _first_full_step(bound: BoundModel, capacity: int, dates: InForce) -> Floats:

@@ -12,6 +12,7 @@ from cilm.data.closed_steps import weekdays_of
 from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit
 from cilm.model.model import Model
+from cilm.model.response.given import NONE
 from cilm.workflows.hindsight import model_as_given
 from cilm.workflows.plan import Plan
 
@@ -25,7 +26,9 @@ def model_options(model: Model) -> dict[str, str]:
         values["clusters"] = "labels"
     values["kernel"] = None if model.kernel is None else model.kernel.name
     values["networks"] = sorted(model.networks)  # Their contacts are a part of the record.
-    values["response"] = [control.settings for control in model.response]
+    # Rings that are worked out from the record move with it, and are no change of options.
+    values["response"] = [control.settings for control in model.given_response]
+    values["rings"] = model.rings != NONE if model.rings else not model.response
     return {name: json.dumps(value, sort_keys=True, default=str) for name, value in values.items()}
 
 

@@ -122,7 +122,10 @@ def in_the_answers(verdict: ChangesVerdict, results: Results) -> Iterator[str]:
             yield "Some answers have moved"
             yield from _news(verdict, results)
     if steady := _steady(answers, results):
-        yield f"No change beyond the calculation's own random error was found in {listing(steady)}."
+        yield (
+            f"Any change in {listing(steady)} is small beside the uncertainty, or within the calculation's own "
+            "random error."
+        )
     growth = answers.growth
     if growth is not None and growth.before is not growth.after and not growth.is_news:
         yield (

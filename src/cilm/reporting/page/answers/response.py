@@ -1,9 +1,9 @@
-"""In words: what the zones and isolation have done, and whether infection from outside has ended."""
+"""In words: what the response has done, and whether infection from outside has ended."""
 
 from collections.abc import Iterator
 
 from cilm.evaluation.learned import Learned
-from cilm.evaluation.verdicts.response import Cut, CutVerdict, ResponseVerdict, Rival, Separation
+from cilm.evaluation.verdicts.response import MUCH_WIDTH, Cut, CutVerdict, ResponseVerdict, Rival, Separation
 from cilm.evaluation.verdicts.spillover import FADED, WEEK, Ending, Period, SpilloverVerdict
 from cilm.model.drift import DRIFT, SPARK_DRIFT
 from cilm.reporting import model_wording, wording
@@ -25,10 +25,12 @@ _ENDINGS = {
 
 
 def what_response_did(results: Results) -> Iterator[str]:
-    """A paragraph on the zones, one on isolation, and one on what qualifies them."""
+    """What it has averted, and then a paragraph on the zones, one on isolation, and one on what qualifies them."""
     if (verdict := results.verdicts.response) is None:
         return
     words = results.outbreak.words
+    if results.averted is not None:
+        yield from results.averted.paragraphs()
     if verdict.zones is not None:
         rate = f"the rate at which {wording.article(words.one)} inside one is infected by distance"
         yield " ".join([*_about_cut(verdict.zones, "zones", "cut", rate), *_about_zones(verdict, results)])
@@ -67,8 +69,8 @@ def _about_cut(verdict: CutVerdict, measure: str, cuts: str, rate: str) -> Itera
 def _narrowing(how_far: Learned) -> str:
     prior, left = how_far.prior, how_far.width_left
     before = f"Before the data, the interval was {wording.chance(prior.low)} to {wording.chance(prior.high)}"
-    if left >= 0.995:
-        return f"{before}, and they have not narrowed it."
+    if left > MUCH_WIDTH:
+        return f"{before}, and they have {'hardly' if left < 1 else 'not'} narrowed it."
     return f"{before}, so they have narrowed it to {wording.chance(left)} of that width."
 
 
@@ -98,9 +100,9 @@ def _about_zones(verdict: ResponseVerdict, results: Results) -> Iterator[str]:
 
 def _caveats(verdict: ResponseVerdict, results: Results) -> Iterator[str]:
     cuts = [cut for cut in (verdict.zones, verdict.isolation) if cut is not None]
-    if not cuts:
+    if not cuts and results.averted is None:
         yield f"The model estimates no effect of the response in force: {model_wording.describe_response(results.fit)}."
-    if not any(cut.is_finding for cut in cuts):
+    if results.averted is None and not any(cut.is_finding for cut in cuts):
         return
     if verdict.zones is not None and verdict.zones.is_finding and not verdict.has_drift:
         yield (

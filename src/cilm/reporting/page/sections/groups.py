@@ -9,7 +9,7 @@ from cilm.reporting.page.answers.groups import band, count, source_name
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots.group_plots import MOST_SHOWN, plot_groups
 from cilm.reporting.results import Results
-from cilm.text.wording import interval, percent
+from cilm.text.wording import fixed, interval, percent
 
 _MOST_ROWS = 30
 """How many pairs of groups a table lists."""
@@ -76,9 +76,10 @@ def _averted(verdict: ColumnVerdict, results: Results) -> PageTable:
     table: pd.DataFrame = forecast.groups[forecast.groups["column"] == verdict.column]
     table = table.set_index(["scenario", "group"]).sort_index()
     rows = [
-        (name, *(count(table.loc[name, group], "averted") for group in groups)) for name in forecast.controls
+        (name, *(fixed(table.at[(name, group), "averted_mean"], 1) for group in groups))
+        for name in forecast.controls
     ]
-    caption = "Against the baseline, with the same luck. “What if?” describes the scenarios."
+    caption = "Means against the baseline, with the same luck. “What if?” describes the scenarios."
     caption += _left_out(len(groups), len(verdict.baseline), "groups that expect most", "groups.csv")
     title = f"{forecast.case_noun.capitalize()}s averted, by “{verdict.column}”"
     return PageTable(title, caption, ["Scenario", *groups], rows)

@@ -1,8 +1,12 @@
 """The parts of the page about the response in force, and about infection from outside."""
 
+from cilm.evaluation.averted_result import Averted
+from cilm.evaluation.verdicts.averted import Likeness
 from cilm.evaluation.verdicts.response import CutVerdict
+from cilm.model.response.given import FOUND
 from cilm.reporting import model_wording, wording
 from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.plots.averted_plots import plot_averted
 from cilm.reporting.plots.fit_plots import plot_response
 from cilm.reporting.plots.source_plots import draw_spillover
 from cilm.reporting.results import Results
@@ -10,13 +14,16 @@ from cilm.text.wording import decimal
 
 
 def response_section(results: Results) -> Section:
-    """The response in words, and each of its cuts before the data and after."""
+    """The response in words, what it has averted, and each of its cuts before the data and after."""
     section = Section("response", "The response in force")
     if (verdict := results.verdicts.response) is None:
         return section
-    section.text.append(
-        f"The model was told of this response: {model_wording.describe_response(results.fit)}."
-    )
+    opening = "The model was told of this response"
+    if results.fit.model.rings == FOUND:
+        opening = "The model has this response, whose rings were worked out from the record"
+    section.text.append(f"{opening}: {model_wording.describe_response(results.fit)}.")
+    if results.averted is not None:
+        _add_averted(section, results.averted, results)
     cuts = {"Zones": verdict.zones, "Isolation": verdict.isolation}
     judged = {name: cut for name, cut in cuts.items() if cut is not None}
     if any(cut.how_far is not None for cut in judged.values()):
@@ -33,6 +40,35 @@ def response_section(results: Results) -> Section:
         header = ["Measure", "Verdict", "Before the data", "After"]
         section.tables.append(PageTable("The cuts", caption, header, rows, n_text=2))
     return section
+
+
+def _add_averted(section: Section, averted: Averted, results: Results) -> None:
+    """How the past was rerun and, unless the reruns are unlike the record, their plot and their table."""
+    verdict, words = averted.verdict, results.outbreak.words
+    if verdict.likeness is Likeness.UNLIKE:
+        section.text.extend(averted.paragraphs())
+        return
+    section.text.append(averted.method())
+    caption = "Lines are medians, and bands 95% intervals, of reruns that share their luck."
+    section.show(plot_averted(averted), "The past, with and without the response", caption)
+
+    columns = {"Infections averted": averted.in_words("infections_averted")}
+    caption = "Medians, with 95% intervals. Each measure is left out alone, so they need not add up."
+    if verdict.has_culls:
+        columns[f"Ring {words.cull.noun}s averted"] = averted.in_words("culls_averted")
+        columns[f"{words.many.capitalize()} saved"] = averted.in_words("losses_averted")
+        caption += f" Those saved were neither infected nor {words.cull.done} in a ring. Below 0 is a cost."
+    # The table's first row is the whole response, which is set against itself.
+    _, *figures, of_all = zip(*columns.values(), strict=True)
+    rows = [
+        (averted.name_of(measure).capitalize(), basis.value, *own)
+        for (measure, basis), own in zip(verdict.bases.items(), figures, strict=True)
+    ]
+    if len(rows) > 1:
+        rows.append(("All together", "", *of_all))
+    header = ["Measure", "Its effect", *columns]
+    title = f"What was averted, {wording.span(averted.window, results.outbreak)}"
+    section.tables.append(PageTable(title, caption, header, rows, n_text=2))
 
 
 def _rows(measure: str, cut: CutVerdict) -> list[list[str]]:
