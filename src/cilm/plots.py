@@ -18,6 +18,7 @@ from cilm.reporting.plots.fit_plots import (
     plot_response,
     plot_traces,
 )
+from cilm.reporting.plots.freedom_plots import plot_freedom, plot_still_infected
 from cilm.reporting.plots.group_plots import plot_groups
 from cilm.reporting.plots.outbreak_plots import (
     plot_certainty,
@@ -44,6 +45,7 @@ __all__ = [
     "plot_epidemic_curve",
     "plot_estimates",
     "plot_finds",
+    "plot_freedom",
     "plot_group_intervals",
     "plot_groups",
     "plot_infections",
@@ -60,6 +62,7 @@ __all__ = [
     "plot_secondary",
     "plot_sources",
     "plot_spillover",
+    "plot_still_infected",
     "plot_traces",
     "plot_track_record",
     "plot_tradeoff",

@@ -51,6 +51,24 @@ def test_a_forecast_gives_what_python_gives(saved, capsys):
         assert Path(f"ahead/{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_differences_and_the_end_are_printed_and_saved(saved, capsys):
+    flags = "--control ring:cull_radius=9,capacity=1 --control quick:period=1 --free-by 16 --simulations 60 --seed 2"
+    controls = {"ring": cilm.Control(cull_radius=9, capacity=1), "quick": cilm.Control(period=1)}
+    same = cilm.predict(cilm.load(saved), controls=controls, free_by=16, simulations=60, seed=2)
+    assert run(["predict", saved, *flags.split(), "--against=quick", "--out=ahead"]) == 0
+    printed = capsys.readouterr().out
+    row = printed.split("less those with quick")[1].splitlines()[3].split()
+    assert row[0] == "ring" and float(row[1]) == pytest.approx(same.difference("ring", "quick").mean, abs=1)
+    assert f"a capacity of about {same.capacity.needed} " in printed
+    assert pd.read_csv("ahead/paths.csv").equals(same.paths)
+    assert pd.read_csv("ahead/hubverse.csv").equals(same.to_hubverse())
+    assert run(["predict", saved, *flags.split(), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert found["differences"] == same.differences.to_dict("records")
+    assert found["freedom"] == same.freedom.to_dict("records")
+    assert (found["capacity"]["answer"], found["capacity"]["needed"]) == ("found", same.capacity.needed)
+
+
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
@@ -90,6 +108,8 @@ def test_dates_and_no_positions(capsys, refusal):
         ("--control radius=3", "unknown-name", "setting 'radius'"),
         ("--control a:period=1 --control a:period=2", "duplicate-scenarios", "'a'"),
         ("--control baseline:period=1", "duplicate-scenarios", "baseline"),
+        ("--steps 2 --against ring", "unknown-name", "scenario 'ring'"),
+        ("--free-by 3", "free-by-outside-forecast", "starts at 5"),
         ("--replay-culls maybe", None, "yes"),
     ],
 )

@@ -184,7 +184,11 @@ def test_what_to_do_names_the_best_or_says_that_none_helps(written):
 )
 def test_the_cheapest_is_set_against_its_nearest_rival_or_the_baseline(written, means, best, alike, against):
     totals = written.forecast.totals.assign(cost_mean=means)
-    verdict = with_forecast(written, totals=totals, costs={"case": 1}).verdicts.scenarios
+    tallies = {
+        name: tally._replace(costs=np.full_like(tally.costs, mean))
+        for (name, tally), mean in zip(written.forecast.tallies.items(), means, strict=True)
+    }
+    verdict = with_forecast(written, totals=totals, tallies=tallies, costs={"case": 1}).verdicts.scenarios
     assert (verdict.answer, verdict.best, verdict.alike, verdict.against) == (
         Action.COSTS_LEAST,
         best,

@@ -67,12 +67,18 @@ def test_the_forecast_is_that_of_predict_on_the_saved_fit(written, example):
     again = cilm.predict(
         cilm.load(written.path.with_name("plain.nc")), 4, simulations=200, controls=controls, seed=1
     )
-    totals, rows = again.totals, {row[0]: row[1:] for row in Page(written.path).rows}
+    totals, rows = again.totals, {row[0]: row[1:] for row in Page(written.path).rows if len(row) == 6}
+    places = 1 if totals.at["baseline", "cases_mean"] < 20 else 0
+
+    def shown(scenario, quantity):
+        return [round(totals.at[scenario, f"{quantity}_{end}"], places) for end in ("mean", "low", "high")]
+
     for scenario in totals.index:
-        assert numbers(rows[scenario][0]) == list(totals.loc[scenario].filter(like="cases_").round())
-    assert numbers(rows["ring cull"][1]) == list(totals.loc["ring cull"].filter(like="culls_").round())
+        assert numbers(rows[scenario][0]) == shown(scenario, "cases")
+    assert numbers(rows["ring cull"][2]) == shown("ring cull", "culls")
     recorded = ((example.infected > 12) & (example.infected <= 16)).sum()
-    assert numbers(answer(written, "forecast"))[:7] == [*numbers(rows["baseline"][0]), 4, 13, 16, recorded]
+    median_and_ends = np.round(again.band("baseline", "cases"))
+    assert numbers(answer(written, "forecast"))[:7] == [*median_and_ends, 4, 13, 16, recorded]
     risk = pd.read_csv(written.path.with_name("risk.csv"))
     np.testing.assert_allclose(risk["risk"], again.risk["risk"])
     assert numbers(answer(written, "risk"))[:2] == [

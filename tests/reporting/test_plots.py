@@ -41,6 +41,8 @@ def arguments(report, hidden, drifting, fought):
         "plot_epidemic_curve": [outbreak],
         "plot_estimates": [report.fits],
         "plot_finds": [hidden.undetected],
+        "plot_freedom": [report.forecast],
+        "plot_still_infected": [report.forecast, ["ring cull"]],
         "plot_group_intervals": [rich],
         "plot_groups": [fought.forecast],
         "plot_response": [fought.fit],

@@ -34,6 +34,9 @@ def predict(
     control: tuple[str, ...] = (),
     costs: Annotated[tuple[str, ...], Parameter(help=_COSTS.command_help)] = (),
     by: Annotated[tuple[str, ...], Parameter(help=_BY.command_help)] = (),
+    against: str = "baseline",
+    free_by: Annotated[Signed, Parameter(help=declaration_of("free_by").command_help)] = None,
+    capacity_of: Annotated[str | None, Parameter(help=declaration_of("capacity_of").command_help)] = None,
     replay_culls: Literal["yes", "no"] | None = None,
     simulations: int | None = None,
     out: Path | None = None,
@@ -51,6 +54,7 @@ def predict(
             stop_contacts. For infection from outside: spark_effect. To restock on a date: restock.
             Also delay, start, end and cost. A number can be a range, as in cull_radius=0.5..5. Quote a value that has
             a comma. Under a response in force, a scenario changes the settings that it names, and keeps the rest.
+        against: The scenario that the others are set against in the printed differences. Normally the baseline.
         replay_culls: Whether those never recorded as cases are still removed when the record says. Normally
             yes for a check and no for a forecast.
         simulations: How many epidemics to simulate for each scenario. Normally 500.
@@ -81,18 +85,22 @@ def predict(
             controls=controls,
             costs=value_of(_COSTS, costs) or None,
             by=value_of(_BY, by) or None,
+            free_by=free_by,
+            capacity_of=capacity_of,
             seed=run.options.seed,
         )
+    text = _as_text(result, against)
     if out:
         _save(out, result, fitted.outbreak)
     highest = result.highest_risks(_LISTED_RISKS)
     run.show(
-        _as_text(result),
+        text,
         is_forecast=result.is_forecast,
         window=[result.calendar.label(step) for step in result.window],
         replay_culls=result.replay_culls,
         recorded=result.recorded,
         totals=result.totals.to_dict("index"),
+        **decision_fields(result),
         groups=None if result.groups is None else result.groups.to_dict("records"),
         curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
         controls={name: measures.settings for name, measures in result.controls.items()},
@@ -106,13 +114,37 @@ def predict(
     )
 
 
-def _as_text(result: "Prediction") -> str:
-    """The summary, the curves, those most at risk and the seed."""
+def decision_fields(result: "Prediction") -> dict[str, Any]:
+    """The JSON fields on how the scenarios differ, and on when the outbreak is over."""
+    search, restocking, capacity = result.capacity, result.restocking, None
+    if search is not None:
+        capacity = {
+            "answer": search.answer.value,
+            "free_by": result.calendar.label(search.step),
+            "scenario": search.scenario,
+            "present": search.present,
+            "needed": search.needed,
+            "tried": search.tried.to_dict("records"),
+        }
+    return {
+        "differences": result.differences.to_dict("records"),
+        "freedom": result.freedom.to_dict("records"),
+        "capacity": capacity,
+        "restocking": None if restocking is None else restocking.to_dict("records"),
+    }
+
+
+def _as_text(result: "Prediction", against: str) -> str:
+    """The summary, the differences, the curves, those most at risk and the seed."""
     counted = "infections" if result.has_hidden_times else "cases"
     curves = {counted: result.curve.loc[:, :"high"]}
     if result.foresees_records:
         curves[result.recorded] = result.recorded_curve()
     lines = [result.describe(), ""]
+    if differences := _differences_table(result, against):
+        lines += [f"New {counted} less those with {against}, in the same epidemics:", differences, ""]
+    if result.is_forecast and result.freedom["chance_free"].any():
+        lines += ["The chance of being free of infection:", _freedom_table(result), ""]
     for name, curve in curves.items():
         lines += [f"New {name}, with their 95% band:", _table(curve), ""]
     if result.groups is not None:
@@ -127,6 +159,32 @@ def _table(curve: "pd.DataFrame") -> str:
     return str(shown.to_string(index=False, na_rep="", float_format="{:.10g}".format))
 
 
+def _differences_table(result: "Prediction", against: str) -> str:
+    """A row for each scenario but the one that they are set against. It is empty if there are no others."""
+    import pandas as pd
+
+    from cilm.simulation.averages import Averages, whole_percentages
+    from cilm.text.wording import fixed
+
+    result.tally(against)  # which refuses an unknown name
+    averages, rows = Averages(result.totals), {}
+    for name in (name for name in result.curves if name != against):
+        found = result.difference(name, against)
+        shares = whole_percentages([found.chance_less, found.chance_same, found.chance_more])
+        rows[name] = {
+            "mean": averages.written(averages.gap(name, against)),
+            "95% interval": f"{fixed(found.low)} to {fixed(found.high)}",
+            **{word: f"{share}%" for word, share in zip(("fewer", "same", "more"), shares, strict=True)},
+            "beyond Monte Carlo error": "yes" if found.is_clear else "no",
+        }
+    return str(pd.DataFrame.from_dict(rows, "index").to_string()) if rows else ""
+
+
+def _freedom_table(result: "Prediction") -> str:
+    chances = result.freedom_at_a_glance()
+    return str(chances.rename(columns=result.calendar.label).map(result.describe_chance).to_string())
+
+
 def _groups_table(groups: "pd.DataFrame") -> str:
     totals = {f"cases_{end}": end for end in ("median", "low", "high")}
     shown = groups[["scenario", "column", "group", "size", "recorded", *totals]]
@@ -136,12 +194,14 @@ def _groups_table(groups: "pd.DataFrame") -> str:
 
 def _pictures(result: "Prediction", outbreak: "Outbreak") -> dict[str, Any]:
     """The axes of each plot that suits the prediction, by the name of its file."""
-    from cilm.reporting.plots import control_plots, prediction_plots, style
+    from cilm.reporting.plots import control_plots, freedom_plots, prediction_plots, style
 
     pictures = {"curve.png": prediction_plots.plot_prediction(result, ax=style.new_axes())}
     if result.controls:
         axes = style.new_axes(control_plots.size(result))
         pictures["scenarios.png"] = control_plots.plot_scenarios(result, ax=axes)
+    if result.is_forecast and result.freedom["chance_free"].any():
+        pictures["freedom.png"] = freedom_plots.plot_freedom(result, ax=style.new_axes())
     for place, name in enumerate(result.ranges, 1):
         ending = ".png" if place == 1 else f"-{place}.png"
         pictures[f"tradeoff{ending}"] = control_plots.plot_tradeoff(
@@ -161,12 +221,17 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     import pandas as pd
 
     from cilm.data.location import as_geojson, is_mappable
+    from cilm.reporting.page.tables import decision_tables
     from cilm.reporting.plots import style
+    from cilm.simulation.paths import paths_file
 
     files = {name: style.render(axes, "png") for name, axes in _pictures(result, outbreak).items()}
     files["summary.txt"] = f"{result!r}\nSeed {result.seed}.\n".encode()
     files["curves.csv"] = as_csv(pd.concat(result.curves, names=["scenario"]).reset_index("scenario"))
     files["totals.csv"] = as_csv(result.totals.reset_index())
+    files |= {name: as_csv(table) for name, table in decision_tables(result).items()}
+    name, content = paths_file(result.tallies, result.window, result.calendar)
+    files[name] = content
     if result.groups is not None:
         files["groups.csv"] = as_csv(result.groups)
     files["risk.csv"] = as_csv(result.risk)

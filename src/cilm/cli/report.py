@@ -7,6 +7,7 @@ from cilm.cli.backtest import backtest_fields
 from cilm.cli.compare import load_by_name
 from cilm.cli.flags import Flags, flags_for
 from cilm.cli.groups import THE_REPORT, HoldoutFlags, ReportFlags, RunFlags
+from cilm.cli.predict import decision_fields
 from cilm.options.analysis import HostOptions
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.errors import InputError
@@ -94,6 +95,7 @@ def show_report(result: "Report", run: RunFlags) -> None:
         comparison=comparison.table.to_dict("index") if comparison else None,
         recommendation=comparison.recommendation if comparison else None,
         forecast=result.forecast.totals.to_dict("index"),
+        **decision_fields(result.forecast),
         groups=None if result.forecast.groups is None else result.forecast.groups.to_dict("records"),
         group_sources=None if result.group_sources is None else result.group_sources.to_dict("records"),
         averted=None if result.averted is None else result.averted.table.to_dict("index"),

@@ -190,6 +190,12 @@ class Calendar:
         in_whole_years = self.months % 12 == 0
         return month.removesuffix("-01") if in_whole_years else month
 
+    def name(self, step: float) -> str:
+        """One step in a sentence, such as 'day 12'. One of several days is not to be taken for its first."""
+        label = self.label(step)
+        start = label if self.origin else f"{self.time_unit or 'time'} {label}"
+        return f"the {self.unit} from {start}" if self.step > 1 and not self.months else start
+
     def window_text(self, first: float | None, last: float) -> str:
         """Two steps as a value of the option `window`. With None for the first, it keeps its default."""
         start = "" if first is None else self.label(first)

@@ -87,6 +87,14 @@ class ReportOptions:
         in_python="Give them as {'case': 10, 'cull': 'value', 'vaccination': 0.2}.",
         example="case=10,cull=3,vaccination=0.2",
     )
+    free_by: Any = option(
+        "The time by which to be free of infection. The capacity that makes that 95% sure is searched for, and the "
+        "forecast runs until then unless its steps are given.",
+        Kind.SIGNED_TEXT,
+    )
+    capacity_of: str | None = option(
+        "The scenario whose rings' capacity that search varies. Normally the first with a limit, the baseline included."
+    )
     by: Sequence[str] | None = option(
         "Columns to break the results down by, such as species and county. Write C(county) if its numbers are codes "
         "that could be taken for amounts.",

@@ -97,9 +97,7 @@ def span(window: Window, outbreak: Outbreak) -> str:
 
 def whole_step(step: int, outbreak: Outbreak) -> str:
     """One step. If it lasts several days, it is worded so that it is not taken for its first day."""
-    calendar = outbreak.calendar
-    start = span(Window(step, step), outbreak)
-    return f"the {calendar.unit} from {start}" if calendar.step > 1 and not calendar.months else start
+    return outbreak.calendar.name(step)
 
 
 def by(outbreak: Outbreak) -> str:

@@ -1,7 +1,9 @@
 """The results of a prediction as values. `prediction.py` puts them into words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +13,21 @@ from cilm.data.calendar import Calendar
 from cilm.data.window import Window
 from cilm.model.control.control import Control
 from cilm.runtime.arrays import Bools, Ints
+from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.notices import HasWarnings
 from cilm.simulation.bands import ENDS
+from cilm.simulation.capacity import CapacitySearch
 from cilm.simulation.control.scenarios import BASELINE, Range
+from cilm.simulation.differences import Difference, Totals, differences_table
+from cilm.simulation.freedom import Freedom, Restocking, freedom_table, restocking_risks, restocking_table
+from cilm.simulation.hubverse import hubverse_table
+from cilm.simulation.paths import paths_table
+from cilm.simulation.tally import Tally
+from cilm.simulation.totals import totals_by_epidemic
 from cilm.simulation.trend import Trend
+
+_N_DATES = 4
+"""How many evenly spaced steps a short table has, besides any that the user asked about."""
 
 
 class Coverage(NamedTuple):
@@ -74,11 +87,107 @@ class Outcomes(HasWarnings):
     groups: pd.DataFrame | None = None
     copies: Ints | None = None
     """How often each of the model's own epidemics is used, as `simulate_fit` takes it. None means once each."""
+    tallies: Mapping[str, Tally] = field(default_factory=dict)
+    """Each scenario's counts in every epidemic. An older pickle has none."""
+    has_outside_source: bool = False
+    """Whether any of the models that were simulated has infection from outside."""
+    capacity: CapacitySearch | None = None
 
     @property
     def curve(self) -> pd.DataFrame:
         """The baseline's curve."""
         return self.curves[BASELINE]
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """Every simulation's counts, by scenario and step."""
+        return paths_table(self._kept_tallies(), self.window, self.calendar)
+
+    @property
+    def freedom(self) -> pd.DataFrame:
+        """The chance of being free of infection, by scenario and step."""
+        return freedom_table(self._kept_tallies(), self.window, self.calendar)
+
+    def freedom_at_a_glance(self) -> pd.DataFrame:
+        """The chance of being free, with a row for each scenario and a column for each of a few steps."""
+        first, last = self.window
+        steps = set(np.ceil(np.linspace(first - 1, last, _N_DATES + 1)[1:]).astype(int).tolist())
+        if self.capacity is not None:
+            steps.add(self.capacity.step)
+        chances = self.freedom.pivot(index="scenario", columns="step", values="chance_free")
+        return chances.loc[list(self.curves), sorted(steps)].rename_axis(index=None, columns=None)
+
+    def freedom_in(self, scenario: str) -> Freedom:
+        """When a scenario, or the baseline, becomes free of infection."""
+        return Freedom.of(self.tally(scenario), self.window)
+
+    @property
+    def restocking(self) -> pd.DataFrame | None:
+        """The risk in each scenario that restocks, or None if none does."""
+        return restocking_table(self.restocking_risks(), self.calendar)
+
+    def restocking_risks(self) -> list[Restocking]:
+        """The rows of `restocking`, as values."""
+        return restocking_risks(self.tallies, self.controls, self.window, self.calendar)
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """The paired differences of each scenario from every one before it, the baseline first."""
+        totals = self._totals_by_epidemic
+        return differences_table(totals, ((later, earlier) for earlier, later in combinations(totals, 2)))
+
+    def difference(self, scenario: str, against: str = BASELINE, quantity: str = "cases") -> Difference:
+        """One scenario's total less another's, in the same epidemics.
+
+        Args:
+            scenario, against: Their names. Either can be 'baseline'.
+            quantity: 'cases', 'lost', 'culls' or 'vaccinated' or, where `totals` has it, 'detected', 'backlog' or
+                'cost'.
+        """
+        self._check_names([scenario, against])
+        totals = self._totals_by_epidemic
+        quantities = [name for name in totals[scenario] if name != "averted"]
+        if quantity not in quantities:
+            raise unknown("quantity", quantity, quantities)
+        return Difference.of(totals[scenario][quantity], totals[against][quantity])
+
+    def to_hubverse(self, scenario: str = BASELINE) -> pd.DataFrame:
+        """A forecast's quantiles by target and horizon, in the hubverse's format for model output."""
+        if not self.is_forecast:
+            raise InputError(
+                "This is a check of the fitted window, and a hub takes forecasts.",
+                "Say how far to forecast with --steps.",
+                code="not-a-forecast",
+                options={"steps": None},
+            )
+        tally = self.tally(scenario)
+        counts = {"infections": tally.incidence}
+        if self.foresees_records:
+            counts["recorded cases"] = tally.detections
+        return hubverse_table(counts, self.window, self.calendar)
+
+    def tally(self, scenario: str) -> Tally:
+        """A scenario's counts in every epidemic."""
+        self._check_names([scenario])
+        return self._kept_tallies()[scenario]
+
+    @cached_property
+    def _totals_by_epidemic(self) -> dict[str, Totals]:
+        return totals_by_epidemic(self._kept_tallies(), self.controls, self.costs is not None)
+
+    def _check_names(self, scenarios: Iterable[str]) -> None:
+        for name in scenarios:
+            if name not in self.curves:
+                raise unknown("scenario", name, self.curves)
+
+    def _kept_tallies(self) -> Mapping[str, Tally]:
+        if not self.tallies:
+            raise InputError(
+                "This prediction was made by an earlier version of cilm, which did not keep each simulation's counts.",
+                "Run predict again.",
+                code="no-paths",
+            )
+        return self.tallies
 
     @property
     def has_hidden_times(self) -> bool:

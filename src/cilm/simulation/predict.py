@@ -18,6 +18,7 @@ from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed, stream
 from cilm.simulation.bands import count_by_step
+from cilm.simulation.capacity import CapacityQuestion, search_capacity, steps_until
 from cilm.simulation.caveats import (
     assumptions,
     look_ahead_warnings,
@@ -77,6 +78,8 @@ def predict(
     controls: Mapping[str, Control] | None = None,
     costs: Mapping[str, float | str] | None = None,
     by: Sequence[str] | str | None = None,
+    free_by: Any = None,
+    capacity_of: str | None = None,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -99,6 +102,9 @@ def predict(
             Each is a change to any response in force.
         costs: Of a 'case', a 'cull' and a 'vaccination', each a number or a column's name. Any left out is 0.
         by: Columns to break the totals down by, such as ['species', 'county'], into `groups`.
+        free_by: Search for the capacity that gives a 95% chance of being free of infection at this time, into
+            `capacity`. Without `steps`, the forecast runs until then.
+        capacity_of: The scenario whose rings that search varies. The default is the first with a limited capacity.
         seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the simulations over its workers.
@@ -107,10 +113,13 @@ def predict(
     simulations = whole_number("simulations", simulations, 1, MAX_DRAWS)
     seed = choose_seed(seed)
     outbreak = fit.outbreak
-    is_forecast = steps is not None or after is not None
-    window = _forecast_window(fit, steps, after) if is_forecast else fit.window
+    is_forecast = steps is not None or after is not None or free_by is not None
+    window = _forecast_window(fit, steps, after, free_by) if is_forecast else fit.window
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
     scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit.has_hidden_times)
+    question = None
+    if free_by is not None or capacity_of is not None:
+        question = CapacityQuestion.read(free_by, capacity_of, scenarios, window, outbreak.calendar)
     plan = Plan(window, is_forecast, replay_culls, list(scenarios.policies.values()))
     if (groups := read_groups(outbreak, by)) is not None:
         n_bytes = _BYTES_FOR_GROUP * len(plan.policies) * simulations * len(groups.names)
@@ -129,6 +138,18 @@ def predict(
     )
     copies = None
     tallies = dict(zip(scenarios.policies, simulate_fit(fit, plan, simulations, seed, copies), strict=True))
+
+    def simulate_another(control: Control) -> Tally:
+        """Run one more scenario on the same epidemics."""
+        another = Scenarios({"another": control}, None, fit.model, outbreak, window, fit.has_hidden_times)
+        (tally,) = simulate_fit(
+            fit, plan._replace(policies=[another.policies["another"]]), simulations, seed, copies
+        )
+        return tally
+
+    capacity = None
+    if question is not None:
+        capacity = search_capacity(question, tallies, window, len(outbreak), simulate_another)
 
     bound = fit.posterior.bound
     rings = RecordedRings(bound)
@@ -158,6 +179,9 @@ def predict(
         steps_to_infection=outbreak.farms.total(tallies[BASELINE].steps_to_infection),
         baseline_incidence=tallies[BASELINE].incidence,
         copies=copies,
+        tallies=tallies,
+        capacity=capacity,
+        has_outside_source=_has_outside_source(fit, plan),
         share_unfinished=share_unfinished,
         controls=scenarios.controls,
         controls_as_given=dict(controls or {}),
@@ -207,8 +231,8 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int, copies: Ints | None = 
     return [reduce(Tally.joined, of_one_policy) for of_one_policy in zip(*by_fit, strict=True)]
 
 
-def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
-    """The steps to forecast, from the user's `steps` and `after`."""
+def _forecast_window(fit: Fit, steps: int | None, after: Any, free_by: Any) -> Window:
+    """The steps to forecast, from the user's `steps`, `after` and `free_by`."""
     label, fitted = fit.outbreak.calendar.label, fit.window
     last_known = fitted.last if after is None else fit.outbreak.calendar.to_step(after)
     if fit.has_hidden_times and not fitted.first - 1 <= last_known <= fitted.last:
@@ -228,6 +252,8 @@ def _forecast_window(fit: Fit, steps: int | None, after: Any) -> Window:
             code="forecast-past-record",
             options={"after": None, "window": None},
         )
+    if steps is None and free_by is not None:
+        steps = steps_until(free_by, last_known, fit.outbreak.calendar)
     if steps is not None:
         return Window(last_known + 1, last_known + whole_number("steps", steps, 1, MAX_STEPS))
     if last_known >= fitted.last:

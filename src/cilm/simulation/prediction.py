@@ -2,21 +2,19 @@
 
 from typing import Any
 
+import pandas as pd
+
 from cilm.data.host import AS_NAMED, Host, words_for
 from cilm.model.control.control import Control
 from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
+from cilm.simulation.averages import Averages, as_percentages
+from cilm.simulation.chances import describe_chance, describe_share
 from cilm.simulation.control.scenarios import BASELINE
+from cilm.simulation.decision_wording import about_capacity, about_restocking, by_step, meaning_of_free
 from cilm.simulation.outcomes import Outcomes
 from cilm.simulation.trend import Trend as Trend  # older pickles look for it here
-from cilm.text.wording import amount, counted, interval, percent
-
-# The fewest simulations from which a chance is given in each of these ways.
-_ENOUGH_FOR_PERCENT = 100
-_ENOUGH_FOR_OVER_99 = (
-    300  # Only then does an event in all of them have a chance above 99%, with 95% confidence.
-)
-_ENOUGH_FOR_TENTHS = 1000
+from cilm.text.wording import amount, counted, interval
 
 
 class Prediction(Outcomes, Printable):
@@ -32,13 +30,27 @@ class Prediction(Outcomes, Printable):
             removed or certainly infected, and `infected_already` is the chance of infection before the window.
             `risk` is the chance of a new infection, so the two add up. The user's own coordinates follow, if
             they are not x and y.
-        totals: For each scenario, the median, low and high of cases, culls, vaccinated and averted.
-            `culls` counts those culled in rings, whether infected or not.
+        totals: For each scenario, the median, low, high and mean of cases, culls, vaccinated, averted and lost.
+            Only the means add up. `culls` counts those culled in rings, whether infected or not, and `lost` is the
+            cases with those of the culled who were uninfected.
             `averted` is the baseline's cases less the scenario's, with the same parameters and luck.
             With hidden times, `cases` are infections whether found or not, and `detected` is as in `curves`.
-            Also averted_mean, and chance_ended: that nobody is latent or infectious at the end.
-            With a capacity, `backlog` is the most left waiting in any step. With costs, there are the median,
-            low, high and mean of `cost`, and chance_best: that of being the cheapest, with ties shared.
+            With a capacity, `backlog` is the most left waiting in any step, and with costs there is `cost`.
+            chance_ended is the chance that nobody is latent or infectious at the end. chance_fewest_cases and
+            chance_fewest_lost each sum to 1, with ties shared. chance_best is that of being the cheapest or, with
+            no costs, of having the fewest cases, which ignores what is culled.
+        paths: A row for each scenario, simulation and step, with its `time`, new `cases`, ring `culls` and
+            `vaccinated`, any `detected` and `backlog`, and `live`: those latent or infectious at the step's end.
+            A simulation's number stands for the same parameters and luck in every scenario.
+        differences: For each pair of scenarios and each `quantity`, the total in `scenario` less that in `against`:
+            its mean, the Monte Carlo `error` of that, its median, low and high, chance_less, chance_same and
+            chance_more, and is_clear: whether the mean is over three errors from zero. `difference` gives one.
+        freedom: By scenario and step, chance_free: that nobody is latent or infectious at its end, found or not.
+            chance_stays_free also asks that nobody is infected later in the prediction, as from outside.
+        capacity: With `free_by` or `capacity_of`, the search for the capacity that makes chance_free 95%: its
+            `answer`, the capacity `needed`, or None, and a table of those `tried`. Otherwise None.
+        restocking: For each scenario that restocks: n_restocked, chance_not_free as it does so, chance_infected
+            for any of the restocked, and its `extra_` cases over the scenario `against`. None if none does.
         groups: With `by`, a row for each scenario, column and group, and otherwise None. By the start, a group has
             its `size`, its `recorded` cases and its `attack_rate`, the share of it that had been a case. With hidden
             times, attack_rate_median, _low and _high count those not found too, and `undetected` are those still
@@ -68,23 +80,11 @@ class Prediction(Outcomes, Printable):
 
     def describe_chance(self, share: float) -> str:
         """A share of the simulations as a chance, with no more precision than their number gives."""
-        n = self.n_simulations
-        if self._is_given_as_count(share):
-            return f"{round(share * n):,} of {n:,} simulations"
-        if share >= 0.1 or n >= _ENOUGH_FOR_TENTHS:
-            return percent(share)
-        return f"{share:.0%}" if share >= 0.01 else "<1%"
+        return describe_chance(share, self.n_simulations)
 
     def describe_share(self, share: float) -> str:
         """A share of the simulations as a phrase to follow 'in', such as '40% of simulations'."""
-        if not share:
-            return "none of the simulations"
-        chance = self.describe_chance(share)
-        return chance if self._is_given_as_count(share) else f"{chance} of simulations"
-
-    def _is_given_as_count(self, share: float) -> bool:
-        n = self.n_simulations
-        return n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n < _ENOUGH_FOR_OVER_99)
+        return describe_share(share, self.n_simulations)
 
     @property
     def baseline_name(self) -> str:
@@ -142,7 +142,46 @@ class Prediction(Outcomes, Printable):
         if work or self.costs is not None:
             lines.append(f"With {self.baseline_name}: {', '.join([*work, *self._prospects(BASELINE)])}.")
         lines += [self._about_scenario(name) for name in self.controls]
-        return ["\n".join(lines)]
+        parts: list[Any] = ["\n".join(lines)]
+        if self.controls and self.tallies:
+            parts += [self._about_averages(), self._averages(words)]
+        if about_end := self._about_end(words):
+            parts.append("\n".join(about_end))
+        return parts
+
+    def _about_averages(self) -> str:
+        best = f"the fewest {self.case_noun}s, whatever is culled" if self.costs is None else "the least cost"
+        return (
+            "Those are medians, and these are means, which add up. “best” is the share of the simulations in which "
+            f"each has {best}, with ties shared."
+        )
+
+    def _averages(self, words: Host) -> pd.DataFrame:
+        averages = Averages(self.totals)
+        headings = {"cases": f"{self.case_noun}s", "averted": "averted"}
+        if self.totals["culls_mean"].any():
+            headings |= {"uninfected": f"{words.cull.done} uninfected", "lost": "lost in all"}
+        table = averages.table[list(headings)].map(averages.written).rename(columns=headings)
+        return table.assign(best=as_percentages(self.totals["chance_best"])).rename_axis(None)
+
+    def _about_end(self, words: Host) -> list[str]:
+        """Lines on when each scenario is free of infection, the capacity for that, and any restocking."""
+        if not (self.is_forecast and self.tallies):
+            return []
+        lines = []
+        for name in self.curves:
+            freedom = self.freedom_in(name)
+            if freedom.likely_from is not None:
+                line = f"With {self.baseline_name if name == BASELINE else name}, it is more likely than not free "
+                line += f"of infection {by_step(self, freedom.likely_from)}"
+                if freedom.sure_from is not None:
+                    line += f", and 95% sure to be {by_step(self, freedom.sure_from)}"
+                lines.append(f"{line}.")
+        if self.capacity is not None:
+            lines.append(" ".join(about_capacity(self, self.capacity, words)))
+        if lines:
+            lines.append(meaning_of_free(self))
+        return lines + [" ".join(about_restocking(self, risk, words)) for risk in self.restocking_risks()]
 
     def _headline(self) -> str:
         kind = "Forecast" if self.is_forecast else "Predictive check"
@@ -196,7 +235,8 @@ class Prediction(Outcomes, Printable):
     def _about_scenario(self, name: str) -> str:
         words = words_for(self.host, AS_NAMED)
         results = [*self._case_counts(name), *self._work_in_rings(name)]
-        results.append(self._describe_total(name, "averted", "averted"))
+        if not self.tallies:  # An older pickle has no table of means to say what is averted.
+            results.append(self._describe_total(name, "averted", "averted"))
         results += self._prospects(name)
         return f"With {name} ({self.describe_measures(name, words)}): {', '.join(results)}."
 

@@ -12,16 +12,15 @@ from cilm.runtime.errors import listing
 from cilm.runtime.notices import Notice
 from cilm.simulation.bands import band_columns
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
+from cilm.simulation.differences import TIE, Totals
 from cilm.simulation.tally import Tally
 
-_TIE = 1e-9  # Costs that differ by less than this share differ only in rounding.
 _MOST_UNFINISHED = 0.1  # the share of epidemics that may still be growing at the end of a fair comparison
 
-Totals = dict[str, np.ndarray]
-"""One scenario's totals, such as 'cases', each with a value for every simulated epidemic."""
 
-
-def totals_by_epidemic(tallies: Mapping[str, Tally], scenarios: Scenarios) -> dict[str, Totals]:
+def totals_by_epidemic(
+    tallies: Mapping[str, Tally], controls: Mapping[str, Control], has_costs: bool
+) -> dict[str, Totals]:
     """Each scenario's totals in every epidemic. The scenarios are paired, so they can be compared entry by entry."""
     baseline_cases = tallies[BASELINE].incidence.sum(axis=1)
     any_has_queue = any(tally.backlog.size for tally in tallies.values())
@@ -38,29 +37,34 @@ def totals_by_epidemic(tallies: Mapping[str, Tally], scenarios: Scenarios) -> di
             totals["detected"] = tally.detections.sum(axis=1)
         if any_has_queue:
             totals["backlog"] = tally.backlog.max(axis=1, initial=0)
-        if scenarios.costs is not None:
-            fixed_cost = None if name == BASELINE else scenarios.controls[name].cost
+        if has_costs:
+            fixed_cost = None if name == BASELINE else controls[name].cost
             totals["cost"] = tally.costs + (fixed_cost or 0.0)
+        totals["lost"] = cases + tally.uninfected_culls
         by_scenario[name] = totals
     return by_scenario
 
 
 def add_up(tallies: Mapping[str, Tally], scenarios: Scenarios) -> pd.DataFrame:
     """Make the table `Prediction.totals`, which has a row for each scenario."""
-    by_scenario = totals_by_epidemic(tallies, scenarios)
+    by_scenario = totals_by_epidemic(tallies, scenarios.controls, scenarios.costs is not None)
     rows = []
     for name, totals in by_scenario.items():
         row: dict[str, Any] = {}
         for quantity, values in totals.items():
             row |= band_columns(values, f"{quantity}_")
-        row["averted_mean"] = totals["averted"].mean()
+        row |= {f"{quantity}_mean": values.mean() for quantity, values in totals.items()}
         row["chance_ended"] = (tallies[name].live_at_end == 0).mean()
         rows.append(row)
-    table = pd.DataFrame(rows, pd.Index(list(tallies), name="scenario"))
-    if scenarios.costs is None:
-        return table
-    costs = np.array([totals["cost"] for totals in by_scenario.values()])
-    return table.assign(cost_mean=costs.mean(axis=1), chance_best=chance_of_being_least(costs))
+
+    def chance_of_least(quantity: str) -> Floats:
+        return chance_of_being_least(np.array([totals[quantity] for totals in by_scenario.values()]))
+
+    return pd.DataFrame(rows, pd.Index(list(tallies), name="scenario")).assign(
+        chance_best=chance_of_least("cases" if scenarios.costs is None else "cost"),
+        chance_fewest_cases=chance_of_least("cases"),
+        chance_fewest_lost=chance_of_least("lost"),
+    )
 
 
 def chance_of_being_least(values: Floats) -> Floats:
@@ -68,7 +72,7 @@ def chance_of_being_least(values: Floats) -> Floats:
 
     `values` has a row for each scenario and a column for each epidemic, and none is negative.
     """
-    is_least = values <= values.min(axis=0) * (1 + _TIE)
+    is_least = values <= values.min(axis=0) * (1 + TIE)
     return (is_least / is_least.sum(axis=0)).mean(axis=1)
 
 

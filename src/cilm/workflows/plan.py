@@ -28,10 +28,11 @@ from cilm.options.analysis import (
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.running import RunOptions, SamplingOptions
 from cilm.reporting.page.folder import check_folder
-from cilm.runtime.errors import InputError, Unfittable
+from cilm.runtime.errors import InputError, Unfittable, unknown
 from cilm.runtime.files import PathLike
 from cilm.runtime.notices import Notice
 from cilm.runtime.seeds import choose_seed
+from cilm.simulation.capacity import free_by_step
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.groups import read_groups
 from cilm.workflows.choosing import check_holdout
@@ -44,6 +45,7 @@ from cilm.workflows.repairs import (
     with_closed_days,
 )
 from cilm.workflows.report import check_report_options
+from cilm.workflows.scenarios import forecast_steps
 from cilm.workflows.track import plan_track_record
 
 FULL = "full"
@@ -236,4 +238,9 @@ def _check_composite(asked: AnalysisArguments, model: Model, has_composite: bool
 def _check_scenarios(asked: AnalysisArguments, model: Model, scored: Window, hidden: bool) -> None:
     """Set up the what-if scenarios for one step, which raises any fault in their measures or costs."""
     first_step = Window(scored.last + 1, scored.last + 1)
-    Scenarios(asked.controls, asked.costs, model, asked.outbreak, first_step, hidden)
+    names = Scenarios(asked.controls, asked.costs, model, asked.outbreak, first_step, hidden).policies
+    calendar = asked.outbreak.calendar
+    ahead = Window(scored.last + 1, scored.last + forecast_steps(asked, scored, calendar))
+    free_by_step(asked.free_by, ahead, calendar)  # and this any in that time
+    if asked.controls is not None and asked.capacity_of not in (None, *names):
+        raise unknown("scenario", asked.capacity_of, names)

@@ -128,7 +128,7 @@ def gather(
     fit = fits[used]
 
     simulations = options.simulations or scenarios.default_simulations(fit.outbreak)
-    steps = options.steps or scenarios.default_steps(fit.window)
+    steps = scenarios.forecast_steps(options, fit.window, fit.outbreak.calendar)
     forecast = _forecast(fit, options, steps, simulations, seed)
     check = predict(fit, simulations=simulations, by=options.by, seed=seed)
     attribution = attribute(fit)
@@ -193,8 +193,17 @@ def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, se
         controls = scenarios.default_controls(
             fit.outbreak, fit.model, first, ended_networks(fit.posterior.bound, first)
         )
+    last = fit.outbreak.calendar.label(fit.window.last + steps)
     forecast = predict(
-        fit, steps, simulations=simulations, controls=controls, costs=options.costs, by=options.by, seed=seed
+        fit,
+        steps,
+        simulations=simulations,
+        controls=controls,
+        costs=options.costs,
+        by=options.by,
+        free_by=last if options.free_by is None else options.free_by,
+        capacity_of=options.capacity_of,
+        seed=seed,
     )
     # Whether the outbreak is said to grow must not depend on how far the user asked to look.
     trend_steps = Trend.length(len(fit.window.steps))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.thinning import thinned
@@ -14,6 +15,8 @@ from cilm.model.control.control import Control
 from cilm.model.model import Model
 from cilm.model.response.dates import InForce
 from cilm.model.response.given import banned_networks
+from cilm.options.analysis import ReportOptions
+from cilm.simulation.capacity import steps_until
 from cilm.simulation.control.programmes import Part
 
 _MOST_STEPS = 14
@@ -32,6 +35,14 @@ _ZONE_NAMES = {"plants": "local treatment", "people": "local distancing"}
 def default_steps(window: Window) -> int:
     """How many steps to forecast. A forecast should not reach further than the fit has seen."""
     return min(len(window.steps), _MOST_STEPS)
+
+
+def forecast_steps(options: ReportOptions, window: Window, calendar: Calendar) -> int:
+    """How many steps a report forecasts: those asked for, or enough to reach `free_by`, and no fewer than usual."""
+    if options.steps:
+        return options.steps
+    needed = 1 if options.free_by is None else steps_until(options.free_by, window.last, calendar)
+    return max(needed, default_steps(window))
 
 
 def default_simulations(outbreak: Outbreak) -> int:

@@ -1,5 +1,6 @@
 """Which of the what-if scenarios comes out best."""
 
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -23,8 +24,11 @@ class Action(Enum):
     COSTS_LEAST = auto()
     """Costs were given. The best scenario may be the baseline."""
     NONE_HELPS = auto()
+    TOO_FEW_SIMULATIONS = auto()
+    """No costs were given, and Monte Carlo error could explain all that the best scenario averts."""
     NOTHING_TO_AVERT = auto()
     NONE_COMPARED = auto()
+    """There are no scenarios, or they do nothing but restock."""
     TOO_EARLY = auto()
     """The record is so short that the forecast is too, and no measure has time to tell."""
     WITHHELD = auto()
@@ -39,10 +43,12 @@ class ScenarioVerdict(NamedTuple):
     """The scenario with the most cases averted, or with the least cost, on average."""
     alike: tuple[str, ...] = ()
     """Those that do about as well. By cost, only the runner-up is considered."""
+    unresolved: tuple[str, ...] = ()
+    """Those that seem to do worse, by no more than Monte Carlo error could explain."""
     against: str = BASELINE
     """By cost, the scenario that the best is most usefully set against."""
-    culls_exceed_averted: bool = False
-    """Whether the best scenario's culls, beyond any in the baseline, outnumber the cases that it averts."""
+    loses_fewer: str | None = None
+    """With no costs, the scenario that loses fewest to infection and culls together, if it clearly beats the best."""
     is_unpriced: bool = False
     """Whether some of the best scenario's measures count as free."""
     horizon_is_short: bool = False
@@ -60,7 +66,7 @@ def has_scenarios(forecast: Prediction) -> bool:
 
 def judge_scenarios(forecast: Prediction, growth: Growth, is_distorted: bool) -> ScenarioVerdict:
     """Rank the scenarios by their mean cost if costs were given, and otherwise by the cases that they avert."""
-    if not forecast.controls:
+    if all(control.stated.keys() == {"restock"} for control in forecast.controls.values()):
         return ScenarioVerdict(Action.NONE_COMPARED)
     if is_distorted:
         return ScenarioVerdict(Action.WITHHELD)
@@ -82,15 +88,21 @@ def _by_cases(forecast: Prediction) -> ScenarioVerdict:
     averted = Estimate.of_total(forecast, best, "averted")
     if means[best] <= 0 or averted.high <= 0:
         return ScenarioVerdict(Action.NONE_HELPS)
-    if averted.median <= 0:
-        return ScenarioVerdict(Action.GUARDS_AGAINST_FLARE_UP, best)
-    culls = forecast.totals["culls_median"]
+    if not forecast.difference(best).is_clear:
+        return ScenarioVerdict(Action.TOO_FEW_SIMULATIONS, best)
+    alike = tuple(name for name in others if means[name] >= means[best] * (1 - _ALIKE))
+    fewest_lost = forecast.totals["lost_mean"].idxmin()
     return ScenarioVerdict(
-        Action.AVERTS_MOST,
+        Action.GUARDS_AGAINST_FLARE_UP if averted.median <= 0 else Action.AVERTS_MOST,
         best,
-        alike=tuple(name for name in others if means[name] >= means[best] * (1 - _ALIKE)),
-        culls_exceed_averted=bool(culls[best] - culls[BASELINE] > averted.median),
+        alike=alike,
+        unresolved=_unresolved(forecast, best, [name for name in others if name not in alike], "cases"),
+        loses_fewer=fewest_lost if forecast.difference(fewest_lost, best, "lost").is_clear else None,
     )
+
+
+def _unresolved(forecast: Prediction, best: str, others: Iterable[str], quantity: str) -> tuple[str, ...]:
+    return tuple(name for name in others if not forecast.difference(name, best, quantity).is_clear)
 
 
 def _by_cost(forecast: Prediction) -> ScenarioVerdict:
@@ -98,10 +110,12 @@ def _by_cost(forecast: Prediction) -> ScenarioVerdict:
     means = forecast.totals["cost_mean"].sort_values(kind="stable")
     best, second = means.index[:2]
     are_alike = means[second] <= means[best] * (1 + _ALIKE)
+    unresolved = _unresolved(forecast, best, means.index[2 if are_alike else 1 :], "cost")
     return ScenarioVerdict(
         Action.COSTS_LEAST,
         best,
         alike=(second,) if are_alike else (),
-        against=second if are_alike or best == BASELINE else BASELINE,
+        unresolved=unresolved,
+        against=second if are_alike or unresolved or best == BASELINE else BASELINE,
         is_unpriced=best in unpriced(forecast.controls, forecast.costs),
     )

@@ -11,6 +11,7 @@ from cilm.evaluation.quantities import is_only_prior
 from cilm.evaluation.track_record import Backtest
 from cilm.evaluation.verdicts.check import CheckVerdict, judge_check
 from cilm.evaluation.verdicts.effects import EffectsVerdict, judge_effects
+from cilm.evaluation.verdicts.ending import EndingVerdict, judge_ending
 from cilm.evaluation.verdicts.forecast import (
     OutlookVerdict,
     PriorityVerdict,
@@ -31,6 +32,7 @@ from cilm.evaluation.verdicts.search import SearchVerdict, judge_search, untried
 from cilm.evaluation.verdicts.sources import SourcesVerdict, judge_sources
 from cilm.evaluation.verdicts.spillover import SpilloverVerdict, judge_spillover
 from cilm.evaluation.verdicts.spread import SpreadVerdict, judge_spread
+from cilm.evaluation.verdicts.teams import TeamsVerdict, judge_teams
 from cilm.evaluation.verdicts.tracing import TracingVerdict, judge_tracing
 from cilm.evaluation.verdicts.track import TrackVerdict
 from cilm.evaluation.verdicts.trust import TrustVerdict, judge_trust
@@ -99,6 +101,14 @@ class Verdicts:
     @cached_property
     def scenarios(self) -> ScenarioVerdict:
         return judge_scenarios(self._forecast, self.growth.answer, bool(self.distortions))
+
+    @cached_property
+    def teams(self) -> TeamsVerdict | None:
+        return judge_teams(self._forecast)
+
+    @cached_property
+    def ending(self) -> EndingVerdict:
+        return judge_ending(self._forecast, self._fit.outbreak)
 
     @cached_property
     def trust(self) -> TrustVerdict:

@@ -28,6 +28,11 @@ def python_call(results: Results, fit_files: Mapping[str, str]) -> str:
         arguments.append(f"comparison={comparison}")
     if forecast.costs is not None:
         arguments.append(f"costs={dict(forecast.costs)!r}")
+    if (search := forecast.capacity) is not None:
+        if search.step != forecast.window.last:
+            arguments.append(f"free_by={results.outbreak.calendar.label(search.step)!r}")
+        if search.scenario is not None:
+            arguments.append(f"capacity_of={search.scenario!r}")
     if results.by:
         arguments.append(f"by={list(results.by)!r}")
     arguments.append(f"seed={results.seed}")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from cilm.reporting.page.answers import (
     durations,
     effects,
+    ending,
     forecast,
     groups,
     growth,
@@ -14,6 +15,7 @@ from cilm.reporting.page.answers import (
     response,
     scenarios,
     spread,
+    teams,
     tracing,
     trust,
     undetected,
@@ -66,6 +68,13 @@ _QUESTIONS = (
     _Question(
         "What would more control do?", scenarios.more_control, "control", in_paragraphs=True, about_today=True
     ),
+    _Question(
+        "Should the teams go to the cases sooner, or to the rings?",
+        teams.cases_or_rings,
+        "control",
+        about_today=True,
+    ),
+    _Question("When is it over?", ending.when_is_it_over, "over", in_paragraphs=True, about_today=True),
     _Question("Who is most at risk?", forecast.who_is_at_risk, "risk", about_today=True),
     _Question("Where did the cases come from?", spread.where_from, "sources"),
     _Question("Does it find the traced sources?", tracing.against_traced, "tracing", in_paragraphs=True),

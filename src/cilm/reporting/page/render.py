@@ -26,6 +26,7 @@ from cilm.reporting.page.opening import what_changed
 from cilm.reporting.page.sections.comparison import comparison_section
 from cilm.reporting.page.sections.durations import durations_section
 from cilm.reporting.page.sections.effects import effects_section
+from cilm.reporting.page.sections.ending import ending_section
 from cilm.reporting.page.sections.estimates import (
     estimates_section,
     pace_section,
@@ -41,7 +42,7 @@ from cilm.reporting.page.sections.sources import sources_section
 from cilm.reporting.page.sections.tracing import tracing_section
 from cilm.reporting.page.sections.track_record import track_section
 from cilm.reporting.page.sections.undetected import undetected_section
-from cilm.reporting.page.tables import fit_files, saved_maps, saved_tables
+from cilm.reporting.page.tables import PATHS_CONTENTS, fit_files, saved_maps, saved_tables
 from cilm.reporting.plots import style
 from cilm.reporting.results import Results
 from cilm.runtime.display import Printable
@@ -50,6 +51,7 @@ from cilm.runtime.folders import replace_run
 from cilm.runtime.notices import Notice
 from cilm.runtime.progress import progress
 from cilm.runtime.version import __version__
+from cilm.simulation.paths import paths_file
 from cilm.text.wording import counted
 
 TITLE = "Outbreak report"
@@ -61,6 +63,7 @@ _SECTIONS = (
     groups_section,
     risk_section,
     control_section,
+    ending_section,
     track_section,
     check_section,
     outbreak_section,
@@ -184,6 +187,8 @@ def _files_beside_page(results: Results) -> dict[str, _File]:
     """The tables, the layers for a GIS and the fits, by the names of their files."""
     tables = list(saved_tables(results))
     files = {saved.file: _File(saved.contents, as_csv(saved.table)) for saved in tables}
+    file, content = paths_file(results.forecast.tallies, results.forecast.window, results.forecast.calendar)
+    files[file] = _File(PATHS_CONTENTS, content)
     for layer in saved_maps(tables, results.outbreak):
         files[layer.file] = _File(layer.contents, layer.geojson)
     for name, file in fit_files(results.fits).items():

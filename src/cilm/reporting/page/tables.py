@@ -12,6 +12,8 @@ from cilm.evaluation.quantities import case_steps
 from cilm.evaluation.verdicts.effects import EffectsVerdict
 from cilm.reporting.page.answers.past_risks import flagged
 from cilm.reporting.results import Results
+from cilm.simulation.paths import PACKED_FILE, PLAIN_FILE
+from cilm.simulation.prediction import Prediction
 from cilm.text.names import unused_name
 
 _CONTENTS = {
@@ -35,7 +37,12 @@ _CONTENTS = {
     "durations.csv": "How far each duration and accuracy was learned, and how far assumed",
     "check.csv": "Simulated and recorded cases at each step of the window",
     "forecast.csv": "Forecast cases at each step, for each scenario",
+    "hubverse.csv": "The baseline forecast's quantiles, in the format of the hubverse's forecasting hubs",
     "scenarios.csv": "Each scenario's totals, with any costs",
+    "differences.csv": "The paired differences between every two scenarios, with their Monte Carlo errors",
+    "freedom.csv": "Each scenario's chance of being free of infection at each step",
+    "capacity.csv": "The chance of being free of infection with each capacity that was tried",
+    "restocking.csv": "The risk in each scenario that restocks",
     "groups.csv": "Each group's cases so far and attack rate, and its totals in each scenario",
     "group_sources.csv": "Who infected whom between the groups",
     "risk.csv": "Each {one}'s chance of infection within the forecast",
@@ -59,7 +66,8 @@ _MAPS = {
     "undetected.csv": "undetected.geojson",
 }
 """The tables of individuals that are also saved for a GIS, with the names of those files."""
-TABLE_FILES = (*_CONTENTS, *_MAPS.values())
+PATHS_CONTENTS = "Every simulation's counts, by scenario and step"
+TABLE_FILES = (*_CONTENTS, *_MAPS.values(), PLAIN_FILE, PACKED_FILE)
 """Every file that a report can write, but for its page and its fits."""
 _DEVICES = re.compile(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.I)
 """The names that no file on Windows can have."""
@@ -98,6 +106,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "check.csv": results.check.curve,
         "forecast.csv": _stacked(results.forecast.curves, "scenario"),
         "scenarios.csv": results.forecast.totals.reset_index(),
+        **decision_tables(results.forecast),
         "risk.csv": flagged(results.forecast.risk, "risk", results),
         "sources.csv": results.attribution.sources,
         "secondary.csv": results.attribution.secondary,
@@ -107,6 +116,19 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
     for file, contents in descriptions.items():
         if (table := tables.get(file)) is not None:
             yield SavedTable(file, contents.format(one=results.outbreak.words.one), table)
+
+
+def decision_tables(prediction: Prediction) -> dict[str, pd.DataFrame]:
+    """Those of the tables for comparing scenarios and for hubs that a prediction has, by the names of their files."""
+    search = prediction.capacity
+    tables = {
+        "hubverse.csv": prediction.to_hubverse() if prediction.is_forecast else None,
+        "differences.csv": prediction.differences if prediction.controls else None,
+        "freedom.csv": prediction.freedom,
+        "capacity.csv": search.tried if search is not None and search.trials else None,
+        "restocking.csv": prediction.restocking,
+    }
+    return {file: table for file, table in tables.items() if table is not None}
 
 
 def saved_maps(tables: Iterable[SavedTable], outbreak: Outbreak) -> Iterator[SavedMap]:

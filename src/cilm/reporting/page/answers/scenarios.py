@@ -6,8 +6,8 @@ from cilm.evaluation.estimate import Estimate
 from cilm.evaluation.verdicts.scenarios import Action, ScenarioVerdict, has_scenarios
 from cilm.reporting import model_wording, wording
 from cilm.reporting.results import Results
-from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
+from cilm.simulation.averages import Averages, as_percentages
 from cilm.simulation.predict import BASELINE, Prediction
 from cilm.simulation.tally import RECENT
 from cilm.text.wording import amount, counted
@@ -25,13 +25,15 @@ def more_control(results: Results) -> Iterator[str]:
     within_ranges = {
         name for each in forecast.ranges.values() for name in list(each.scenarios.values())[1:-1]
     }
-    baseline = forecast.baseline_name if forecast.has_response else "nothing added"
-    outcomes = [wording.many(total(forecast, BASELINE, "cases"), f"new {noun}"), *_effort(results, BASELINE)]
-    yield f"With {baseline}: {listing(outcomes)}."
+    averages = Averages(forecast.totals)
+
+    def outcomes(name: str, noun: str) -> str:
+        return listing([wording.many(averages.with_interval(name, "cases"), noun), *_effort(results, name)])
+
+    yield f"On average, with {forecast.baseline_name}: {outcomes(BASELINE, f'new {noun}')}."
     for name in forecast.controls:
         if name not in within_ranges:
-            outcomes = [wording.many(total(forecast, name, "cases"), noun), *_effort(results, name)]
-            yield f"{_measures(results, name)}: {listing(outcomes)}."
+            yield f"{_measures(results, name)}: {outcomes(name, noun)}."
     if within_ranges:
         yield "The values between the ends of a range are under “What if?”."
     if forecast.has_hidden_times and results.fit.model.alarm:
@@ -45,15 +47,15 @@ def _measures(results: Results, name: str) -> str:
 
 
 def _effort(results: Results, name: str) -> list[str]:
-    """Phrases for what a scenario takes: its culls, its vaccinations and its backlog."""
+    """Phrases for what a scenario takes on average: its culls, its vaccinations and its backlog."""
     forecast, words = results.forecast, results.outbreak.words
-    parts = []
+    averages, parts = Averages(forecast.totals), []
     if forecast.culls_in(name):
-        parts.append(f"{total(forecast, name, 'culls')} {words.cull.done} in rings")
+        parts.append(f"{averages.with_interval(name, 'culls')} {words.cull.done} in rings")
     if forecast.vaccinates_in(name):
-        parts.append(f"{total(forecast, name, 'vaccinated')} {words.vaccinate.done}")
+        parts.append(f"{averages.with_interval(name, 'vaccinated')} {words.vaccinate.done}")
     if "backlog_high" in forecast.totals and forecast.totals.at[name, "backlog_high"]:
-        parts.append(f"a backlog of {total(forecast, name, 'backlog')} at its longest")
+        parts.append(f"a backlog of {averages.with_interval(name, 'backlog')} at its longest")
     return parts
 
 
@@ -79,6 +81,9 @@ def what_to_do(results: Results) -> Iterator[str]:
             yield f"No measure is likely to avert {wording.article(noun)} in {ahead}"
             if verdict.horizon_is_short:
                 yield "A measure can also take longer than that to tell."
+        case Action.TOO_FEW_SIMULATIONS:
+            yield "Too few simulations to compare measures"
+            yield f"What each seems to avert in {ahead} could be luck: give more --simulations."
         case Action.GUARDS_AGAINST_FLARE_UP:
             yield from _guards_against_flare_up(verdict, results, ahead)
         case Action.AVERTS_MOST:
@@ -92,7 +97,8 @@ def what_to_do(results: Results) -> Iterator[str]:
         yield "So early, the comparison may well change."
 
 
-def _named(scenario: str, forecast: Prediction) -> str:
+def named(scenario: str, forecast: Prediction) -> str:
+    """A scenario, or the baseline, as a sentence names it."""
     if scenario != BASELINE:
         return f"“{scenario}”"
     return forecast.baseline_name if forecast.has_response else "adding nothing"
@@ -100,24 +106,28 @@ def _named(scenario: str, forecast: Prediction) -> str:
 
 def _guards_against_flare_up(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iterator[str]:
     forecast = results.forecast
-    guards = "guards best" if len(forecast.controls) > 1 else "guards"
+    is_clear_best = len(forecast.controls) > 1 and not (verdict.alike or verdict.unresolved)
     at_most = counted(int(Estimate.of_total(forecast, verdict.best, "averted").high), forecast.case_noun)
-    yield f"{_named(verdict.best, forecast)} {guards} against a flare-up"
+    yield f"{named(verdict.best, forecast)} {'guards best' if is_clear_best else 'guards'} against a flare-up"
     yield f"{_measures(results, verdict.best)}."
-    yield f"It more likely than not changes nothing in {ahead}, but could avert as many as {at_most}."
-    yield "Costs are not counted."
+    yield f"It more likely than not averts none in {ahead}, but could avert as many as {at_most}."
+    yield from _rivals(verdict, forecast)
+    yield from _what_is_not_counted(verdict, results)
 
 
 def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iterator[str]:
     forecast, best = results.forecast, verdict.best
-    if verdict.alike:
-        yield f"{_named(best, forecast)} is among those that avert most"
+    totals = forecast.totals
+    if verdict.alike or verdict.unresolved:
+        yield f"{named(best, forecast)} is among those that avert most"
     elif len(forecast.controls) > 1:
-        yield f"{_named(best, forecast)} averts most, of {len(forecast.controls):,} tried"
+        yield f"{named(best, forecast)} averts most, of {len(forecast.controls):,} tried"
     else:
-        yield f"{_named(best, forecast)} would help"
+        yield f"{named(best, forecast)} would help"
     yield f"{_measures(results, best)}."
-    averts = f"It averts {wording.many(total(forecast, best, 'averted'), forecast.case_noun)} in {ahead}"
+    averted = wording.many(Averages(totals).with_interval(best, "averted"), forecast.case_noun)
+    share = wording.chance(totals.at[best, "averted_mean"] / totals.at[BASELINE, "cases_mean"])
+    averts = f"On average it averts {averted} in {ahead}, or {share} of them"
     if forecast.has_response:
         averts += f", against {forecast.baseline_name}"
     effort = _effort(results, best)
@@ -125,15 +135,36 @@ def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
         yield f"{averts}. With that response's own work, there would be {listing(effort)}."
     else:
         yield f"{averts}, with {listing(effort)}." if effort else f"{averts}."
-    if verdict.culls_exceed_averted:
-        the = "The extra" if forecast.culls_in(BASELINE) else "The"
-        yield (
-            f"{the} {results.outbreak.words.cull.done} include some already infected, and outnumber the "
-            f"{forecast.case_noun}s averted."
-        )
+    yield f"It has the fewest in {as_percentages(totals['chance_fewest_cases'])[best]} of simulations."
+    yield from _rivals(verdict, forecast)
+    yield from _what_is_not_counted(verdict, results)
+
+
+def _rivals(verdict: ScenarioVerdict, forecast: Prediction) -> Iterator[str]:
     if verdict.alike:
         avert = "averts" if len(verdict.alike) == 1 else "avert"
-        yield f"{listing((_named(name, forecast) for name in verdict.alike), 3)} {avert} about as many."
+        yield f"{listing((named(name, forecast) for name in verdict.alike), 3)} {avert} about as many."
+    yield from _unresolved(verdict, forecast)
+
+
+def _unresolved(verdict: ScenarioVerdict, forecast: Prediction) -> Iterator[str]:
+    if verdict.unresolved:
+        rivals = listing((named(name, forecast) for name in verdict.unresolved), 3)
+        yield f"The simulations are too few to be sure that it beats {rivals}."
+
+
+def _what_is_not_counted(verdict: ScenarioVerdict, results: Results) -> Iterator[str]:
+    """That the ranking ignores culls and costs, and which scenario is best if the culls do count."""
+    forecast, culled = results.forecast, results.outbreak.words.cull.done
+    if verdict.loses_fewer is not None:
+        averages = Averages(forecast.totals)
+        yield (
+            f"But counting the uninfected that are {culled} too, {named(verdict.loses_fewer, forecast)} loses fewer: "
+            f"{averages.text(verdict.loses_fewer, 'lost')} in all, against {averages.text(verdict.best, 'lost')}."
+        )
+    elif any(map(forecast.culls_in, forecast.curves)):
+        yield f"This ranking ignores how many are {culled}, and all costs: give --costs to weigh them."
+        return
     yield "Costs are not counted: give --costs to weigh them."
 
 
@@ -141,9 +172,11 @@ def _costs_least(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
     forecast, best = results.forecast, verdict.best
     totals = forecast.totals
     if verdict.alike:
-        headline = f"{_named(best, forecast)} and {_named(verdict.against, forecast)} cost about the same"
+        headline = f"{named(best, forecast)} and {named(verdict.against, forecast)} cost about the same"
+    elif verdict.unresolved:
+        headline = f"{named(best, forecast)} is among those that cost least"
     else:
-        headline = f"{_named(best, forecast)} costs least"
+        headline = f"{named(best, forecast)} costs least"
     period = f"Over {ahead}"
     if verdict.horizon_is_short:
         headline += f" over {ahead}"
@@ -152,15 +185,16 @@ def _costs_least(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
     if best != BASELINE:
         yield f"{_measures(results, best)}."
     yield (
-        f"{period}, {_named(best, forecast)} costs {amount(totals.at[best, 'cost_mean'])} on average, against "
-        f"{amount(totals.at[verdict.against, 'cost_mean'])} for {_named(verdict.against, forecast)}."
+        f"{period}, {named(best, forecast)} costs {amount(totals.at[best, 'cost_mean'])} on average, against "
+        f"{amount(totals.at[verdict.against, 'cost_mean'])} for {named(verdict.against, forecast)}."
     )
     yield (
-        f"Its chance of being the cheapest of the {len(totals):,}, with ties shared, is "
-        f"{forecast.describe_chance(totals.at[best, 'chance_best'])}."
+        f"With ties shared, it is the cheapest of the {len(totals):,} in "
+        f"{as_percentages(totals['chance_best'])[best]} of simulations."
     )
-    if best != BASELINE and (averted := totals.at[best, "averted_median"]) > 0:
-        yield f"It averts about {counted(round(averted), forecast.case_noun)}."
+    yield from _unresolved(verdict, forecast)
+    if forecast.difference(best).is_clearly_less:
+        yield f"On average it averts {wording.many(Averages(totals).text(best, 'averted'), forecast.case_noun)}."
     if verdict.horizon_is_short:
         yield "The outbreak may well go on after that, so this favours doing less: try more --steps."
     if verdict.is_unpriced:

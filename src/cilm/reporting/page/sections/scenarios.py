@@ -5,14 +5,16 @@ from cilm.evaluation.verdicts.scenarios import has_scenarios
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots import control_plots
 from cilm.reporting.results import Results
-from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
+from cilm.simulation.averages import Averages, as_percentages
 from cilm.simulation.predict import BASELINE, Prediction
 from cilm.simulation.totals import is_too_short
 from cilm.text.wording import amount
 
 _MOST_BACKLOGS = 4
 """How many scenarios' backlogs are drawn."""
+_MOST_PAIRED = 8
+"""How many scenarios, with the baseline, are set against one another."""
 
 
 def control_section(results: Results) -> Section:
@@ -23,8 +25,11 @@ def control_section(results: Results) -> Section:
         return section
     section.text.append(_introduction(results))
     section.tables.append(_totals(results))
+    if forecast.totals["culls_mean"].any():
+        section.tables.append(_losses(forecast, words))
     if forecast.costs is not None:
         section.tables.append(_costs(forecast, words))
+    section.tables.append(_pairs(forecast))
     caption = f"The dashed line is the median with {forecast.baseline_name}, the {BASELINE}."
     section.show(
         control_plots.draw_scenarios(forecast, words), f"New {forecast.case_noun}s by scenario", caption
@@ -83,34 +88,93 @@ def _introduction(results: Results) -> str:
 
 def _totals(results: Results) -> PageTable:
     forecast, words = results.forecast, results.outbreak.words
-    headings = {"cases": f"New {forecast.case_noun}s"}
+    nouns = f"{forecast.case_noun}s"
+    headings = {"cases": f"New {nouns}", "averted": f"{nouns.capitalize()} averted"}
     if _any_culls(forecast):
         headings["culls"] = f"{words.cull.done.capitalize()} in rings"
     if any(map(forecast.vaccinates_in, forecast.curves)):
         headings["vaccinated"] = words.vaccinate.done.capitalize()
     if "backlog_high" in forecast.totals:
         headings["backlog"] = "Longest backlog"
-    headings["averted"] = f"{forecast.case_noun.capitalize()}s averted"
+    averages, fewest = Averages(forecast.totals), as_percentages(forecast.totals["chance_fewest_cases"])
     rows = [
-        (name, *(total(forecast, name, quantity) for quantity in headings), forecast.describe_chance(ended))
-        for name, ended in forecast.totals["chance_ended"].items()
+        (name, *(averages.with_interval(name, quantity) for quantity in headings), fewest[name])
+        for name in forecast.curves
     ]
     notes = [
         forecast.describe_baseline(words),
         *(forecast.describe_measures(name, words) for name in forecast.controls),
     ]
+    median = forecast.totals.at[BASELINE, "cases_median"]
     caption = (
-        "Medians, with 95% intervals. “Over by the end” is the chance that none is latent or infectious then."
+        f"Averages, so that they add up, with 95% intervals. The forecast's {median:,.0f} is the {BASELINE}'s median, "
+        f"which its worst epidemics do not pull up. The last column is each one's share of the simulations in which "
+        f"it has the fewest {nouns}, with ties shared."
     )
-    if results.fit.posterior.bound.rate.spark.outside:
-        caption += " Infection from outside can start it again."
     if "culls" in headings:
         caption += (
-            f" Rings also take {words.many} that are already infected, and these count among the "
-            f"{words.cull.done}."
+            f" It ignores how many are {words.cull.done}. Rings also take {words.many} that are already infected, and "
+            f"these count among the {words.cull.done}."
         )
-    header = ["Scenario", *headings.values(), "Over by the end"]
+    header = ["Scenario", *headings.values(), f"Chance of fewest {nouns}"]
     return PageTable("Totals over the forecast", caption, header, rows, notes=notes)
+
+
+def _losses(forecast: Prediction, words: Host) -> PageTable:
+    averages, fewest = Averages(forecast.totals), as_percentages(forecast.totals["chance_fewest_lost"])
+    rows = [
+        (
+            name,
+            averages.text(name, "cases"),
+            averages.text(name, "uninfected"),
+            averages.with_interval(name, "lost"),
+            fewest[name],
+        )
+        for name in forecast.curves
+    ]
+    culled = words.cull.done
+    header = [
+        "Scenario",
+        f"New {forecast.case_noun}s",
+        f"{culled.capitalize()} while uninfected",
+        "Lost in all",
+        "Chance of fewest lost",
+    ]
+    caption = (
+        f"Averages. One that is {culled} in a ring while uninfected counts the same as a new {forecast.case_noun}, and "
+        "none counts twice. To weigh the two differently, give --costs."
+    )
+    return PageTable(f"Infected or {culled}", caption, header, rows)
+
+
+def _pairs(forecast: Prediction) -> PageTable:
+    """Each scenario's new cases less each other's. Of many scenarios, those with the fewest are shown."""
+    averages, nouns = Averages(forecast.totals), f"{forecast.case_noun}s"
+    best = forecast.totals["cases_mean"].drop(BASELINE).nsmallest(_MOST_PAIRED - 1).index
+    names = [*best, BASELINE]
+    names.sort(key=lambda name: forecast.totals.at[name, "cases_mean"])
+
+    def cell(name: str, against: str) -> str:
+        difference = forecast.difference(name, against)
+        if difference.chance_same == 1:
+            return "the same"
+        if not difference.is_clear:
+            return "too close to tell"
+        gap = averages.gap(against, name)
+        fewer = f"{averages.written(gap)} fewer" if gap else "slightly fewer"
+        return f"{fewer} ({forecast.describe_chance(difference.chance_less)})"
+
+    rows = [
+        (name, *(cell(name, against) if column >= row else "" for column, against in enumerate(names[1:])))
+        for row, name in enumerate(names[:-1])
+    ]
+    caption = (
+        f"How many fewer {nouns} each row has than each column, on average, in the same epidemics. In brackets is the "
+        "chance that it has fewer. “Too close to tell” means that the luck of the simulations could explain the gap. "
+        "Every pair, with intervals and the other totals, is in differences.csv."
+    )
+    header = ["Scenario", *(f"Against {name}" for name in names[1:])]
+    return PageTable("Is one better than another?", caption, header, rows)
 
 
 def _costs(forecast: Prediction, words: Host) -> PageTable:
@@ -132,14 +196,10 @@ def _costs(forecast: Prediction, words: Host) -> PageTable:
         ". Nothing else is priced. One who is infected and then in a ring counts for both. "
         "The lowest mean is the best bet in the long run, and need not be the cheapest most often. Ties are shared."
     )
+    cheapest = as_percentages(forecast.totals["chance_best"])
     rows = [
-        (
-            row.Index,
-            forecast.describe_cost(row.Index),
-            amount(row.cost_mean),
-            forecast.describe_chance(row.chance_best),
-        )
+        (row.Index, forecast.describe_cost(row.Index), amount(row.cost_mean), cheapest[row.Index])
         for row in forecast.totals.itertuples()
     ]
-    header = ["Scenario", "Cost", "Mean", "Chance of being cheapest"]
+    header = ["Scenario", "Median cost", "Mean", "Chance of being cheapest"]
     return PageTable("Costs over the forecast", caption, header, rows)

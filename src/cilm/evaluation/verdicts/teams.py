@@ -1,0 +1,48 @@
+"""Whether limited teams do more by reaching the cases sooner, or by working through the rings."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from cilm.simulation.control.scenarios import BASELINE, CASES_SOONER, RINGS_FIRST
+from cilm.simulation.differences import Difference
+from cilm.simulation.prediction import Prediction
+
+
+class Teams(Enum):
+    """The answer to "Should the teams go to the cases a day sooner, or to the rings?", by the new cases."""
+
+    TO_CASES = auto()
+    TO_RINGS = auto()
+    NO_DIFFERENCE = auto()
+    """The two have the same cases in every simulation."""
+    UNCLEAR = auto()
+    """Monte Carlo error could explain the difference."""
+
+
+class TeamsVerdict(NamedTuple):
+    """Two ways to use one capacity, and the first's totals less the second's."""
+
+    answer: Teams
+    to_cases: str
+    to_rings: str
+    """Either scenario can be the baseline, if that already uses its teams so."""
+    cases: Difference
+    lost: Difference
+
+    @property
+    def losses_disagree(self) -> bool:
+        """Whether the way with fewer cases clearly loses more, once the uninfected that are culled count too."""
+        return self.cases.is_clear and self.lost.is_clear and self.cases.mean * self.lost.mean < 0
+
+
+def judge_teams(forecast: Prediction) -> TeamsVerdict | None:
+    """Set the two scenarios against each other, or the first against the baseline. None if that was not run."""
+    to_rings = RINGS_FIRST if RINGS_FIRST in forecast.controls else BASELINE
+    if CASES_SOONER not in forecast.controls or not forecast.queues_in(to_rings):
+        return None
+    cases, lost = (forecast.difference(CASES_SOONER, to_rings, each) for each in ("cases", "lost"))
+    if cases.is_clear:
+        answer = Teams.TO_CASES if cases.mean < 0 else Teams.TO_RINGS
+    else:
+        answer = Teams.NO_DIFFERENCE if cases.chance_same == 1 else Teams.UNCLEAR
+    return TeamsVerdict(answer, CASES_SOONER, to_rings, cases, lost)
