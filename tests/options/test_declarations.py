@@ -144,7 +144,11 @@ def test_the_options_of_a_model_are_those_of_the_library():
 def test_each_option_is_a_flag_of_analyse_and_its_help_names_only_real_flags():
     assert len({each.name for each in DECLARED}) == len(DECLARED)
     flags = {f"--{name}" for name in flags_of(make_app(), "analyse")}
-    assert flags - {each.flag for each in DECLARED} == {"--out", "--window", "--json"}
+    assert flags - {flag for each in DECLARED for flag in (each.flag, *each.off_flags)} == {
+        "--out",
+        "--window",
+        "--json",
+    }
     for each in DECLARED:
         assert name_of(flag_of(each.name)) == each.name
         assert {each.flag, *FLAG.findall(each.command_help)} <= flags, each.name

@@ -133,7 +133,7 @@ def test_a_model_that_misses_the_record_is_not_to_be_relied_on(written):
 def test_trust_follows_the_track_record(written, drifting, held, crps, winner, trust, doubts):
     backtest = None
     if held is not None:
-        table = drifting.backtest.table.assign(held=held, crps=crps, baseline_error=3)
+        table = drifting.backtest.table.assign(held=held, crps=crps, counts_crps=3)
         backtest = replace(drifting.backtest, table=table)
         assert backtest.verdict.winner is winner
     verdict = replace(written, backtest=backtest, warnings=written.asides).verdicts.trust

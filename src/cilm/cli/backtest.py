@@ -69,4 +69,5 @@ def backtest_fields(result: "Backtest") -> dict[str, Any]:
         "summary": result.summary.to_dict(),
         "recorded": result.recorded,
         "steps": result.steps,
+        "combine": result.combine,
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 from cyclopts import App
 
+from cilm.options.flag_names import off_flag_of
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.files import as_path
 
@@ -19,9 +20,13 @@ def with_config(app: App, arguments: Sequence[str]) -> list[str]:
     if not words or words[0] not in flags:
         return words
     typed = {word.partition("=")[0] for word in words}
+    typed |= {f"--{key}" for key in flags[words[0]] if off_flag_of(key) in typed}
+    typed |= {off_flag_of(key) for key in flags[words[0]] if f"--{key}" in typed}
     for key, value in _options_for(words[0], path, flags).items():
-        if f"--{key}" not in typed:
-            words += _as_words(key, value)
+        if f"--{key}" in typed:
+            continue
+        is_turned_off = value is False and off_flag_of(key).removeprefix("--") in flags[words[0]]
+        words += [off_flag_of(key)] if is_turned_off else _as_words(key, value)
     return words
 
 

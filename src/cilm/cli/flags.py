@@ -22,6 +22,7 @@ _PARSED_AS: dict[Kind, tuple[Any, Any]] = {
     Kind.WHOLE_NUMBER: (int | None, None),
     Kind.NUMBER: (float | None, None),
     Kind.SWITCH: (bool, False),
+    Kind.ON_OR_OFF: (bool | None, None),
     Kind.TEXTS: (tuple[str, ...], ()),
     Kind.NAMES: (tuple[str, ...], ()),
     Kind.PAIRS: (tuple[str, ...], ()),
@@ -43,10 +44,10 @@ class Flags:
 
     def words(self) -> list[str]:
         """The words that would give the same options again, whether these were typed or came from --config."""
-        words = []
+        words: list[str] = []
         for each, typed in self._typed():
             for text in typed if isinstance(typed, tuple) else [typed]:
-                words += shell.flag(each.name, text)
+                words += each.off_flags if text is False else shell.flag(each.name, text)
         return words
 
     def files(self) -> list[str]:
@@ -79,7 +80,10 @@ def flags_for(*groups: type, heading: Group) -> Callable[[FlagsClass], FlagsClas
             parsed_type, untyped = _PARSED_AS[each.kind]
             may_be_negative = each.kind is Kind.SIGNED_TEXT
             parameter = Parameter(
-                name=each.flag, help=each.command_help, allow_leading_hyphen=may_be_negative
+                name=each.flag,
+                negative=each.off_flags,
+                help=each.command_help,
+                allow_leading_hyphen=may_be_negative,
             )
             annotations[each.name] = Annotated[parsed_type, parameter]
             setattr(flags, each.name, untyped)

@@ -23,6 +23,7 @@ _LISTED_RISKS = 10
 """How many of those most at risk are printed."""
 _COSTS = declaration_of("costs")
 _BY = declaration_of("by")
+_COMBINE = declaration_of("combine")
 
 
 def predict(
@@ -37,6 +38,7 @@ def predict(
     against: str = "baseline",
     free_by: Annotated[Signed, Parameter(help=declaration_of("free_by").command_help)] = None,
     capacity_of: Annotated[str | None, Parameter(help=declaration_of("capacity_of").command_help)] = None,
+    combine: Annotated[bool, Parameter(negative=_COMBINE.off_flags, help=_COMBINE.command_help)] = False,
     replay_culls: Literal["yes", "no"] | None = None,
     simulations: int | None = None,
     out: Path | None = None,
@@ -87,6 +89,7 @@ def predict(
             by=value_of(_BY, by) or None,
             free_by=free_by,
             capacity_of=capacity_of,
+            combine=combine,
             seed=run.options.seed,
         )
     text = _as_text(result, against)
@@ -101,6 +104,7 @@ def predict(
         recorded=result.recorded,
         totals=result.totals.to_dict("index"),
         **decision_fields(result),
+        forecasts=None if result.forecasts is None else result.forecasts.to_dict("index"),
         groups=None if result.groups is None else result.groups.to_dict("records"),
         curves={name: curve.to_dict("records") for name, curve in result.curves.items()},
         controls={name: measures.settings for name, measures in result.controls.items()},
@@ -234,6 +238,8 @@ def _save(folder: Path, result: "Prediction", outbreak: "Outbreak") -> None:
     files[name] = content
     if result.groups is not None:
         files["groups.csv"] = as_csv(result.groups)
+    if result.forecasts is not None:
+        files["combined.csv"] = as_csv(result.forecasts.reset_index())
     files["risk.csv"] = as_csv(result.risk)
     if is_mappable(outbreak):
         files["risk.geojson"] = as_geojson(result.risk, outbreak)

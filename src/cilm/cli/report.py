@@ -96,6 +96,7 @@ def show_report(result: "Report", run: RunFlags) -> None:
         recommendation=comparison.recommendation if comparison else None,
         forecast=result.forecast.totals.to_dict("index"),
         **decision_fields(result.forecast),
+        forecasts=None if result.forecast.forecasts is None else result.forecast.forecasts.to_dict("index"),
         groups=None if result.forecast.groups is None else result.forecast.groups.to_dict("records"),
         group_sources=None if result.group_sources is None else result.group_sources.to_dict("records"),
         averted=None if result.averted is None else result.averted.table.to_dict("index"),

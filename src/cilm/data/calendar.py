@@ -236,6 +236,13 @@ class Calendar:
         return names[0] if names else "step"
 
     @property
+    def days_in_step(self) -> float:
+        """The length of a step in days. Times that are plain numbers are taken for days, unless the user said."""
+        if self.time_unit in _MONTHS_IN:
+            return self.step * _MONTHS_IN[self.time_unit] * _DAYS_IN_MEAN_MONTH
+        return self.step * _DAYS_IN[self.time_unit or "day"]
+
+    @property
     def length(self) -> str:
         """The length of one step, such as '1 week', '3 days' or '0.5'."""
         if self.origin is None:

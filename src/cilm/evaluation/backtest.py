@@ -1,5 +1,6 @@
 """Forecasting again from earlier origins, with only what was known at each, and scoring those forecasts."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -25,7 +26,7 @@ from cilm.options.declaration import takes
 from cilm.options.evaluation import BacktestOptions
 from cilm.options.running import RunOptions
 from cilm.reading.contacts.networks import read_edges
-from cilm.runtime.arrays import Bools
+from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.notices import Notice, Severity
@@ -94,6 +95,7 @@ def backtest(asked: BacktestArguments) -> Backtest:
         simulations=whole_number("simulations", asked.simulations, 1, MAX_DRAWS),
         sampling=sampling,
         seed=choose_seed(asked.seed),
+        combine=bool(asked.combine),
     )
     return run_origins(plan, chosen)
 
@@ -221,6 +223,7 @@ def _score(
         calendar=calendar,
         origin_steps=tuple(origins),
         forecasts=forecasts,
+        combine=plan.combine,
         outcomes={origin: _happened(scored, forecast) for origin, forecast in forecasts.items()},
         recorded_counts=pd.Series(count_by_step(scored.times, shown), shown.steps),
     )
@@ -249,7 +252,14 @@ def _totals(scored: Scored, forecast: OriginForecast) -> dict[str, Any]:
         "held": bool(low <= observed <= high),
         "steps": len(forecast.ahead.steps),
         "model": forecast.model,
+        "model_crps": _crps_of_total(forecast.model_counts, observed),
+        "counts_crps": _crps_of_total(forecast.carried_on, observed),
     }
+
+
+def _crps_of_total(counts: Ints | None, observed: int) -> float:
+    """The score of a forecast that is given by simulation and step, or NaN if there was none."""
+    return math.nan if counts is None else crps(counts.sum(axis=1), observed)
 
 
 def _curve(scored: Scored, origin: int, forecast: OriginForecast) -> pd.DataFrame:

@@ -43,8 +43,9 @@ def misfit_warnings(fit: Fit, prediction: Prediction, span: str) -> Iterator[Not
         )
         return
     options = options_to_check(fit)
+    subject = "The combined forecast" if prediction.is_combined else "The model"
     yield Notice(
-        f"The model does not match the record in {span}: {describe_misfit(failure, prediction)}.",
+        f"{subject} does not match the record in {span}: {describe_misfit(failure, prediction)}.",
         f"Treat the forecast and the what-if results with caution. Check {_describe_options(options, fit)}.",
         code="misfit",
         options=options,

@@ -26,11 +26,13 @@ from cilm.model.response.given import ZONE_EFFECT
 from cilm.model.variants import with_effects_allowed_unseen
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.seeds import stream
+from cilm.simulation.combination import combine_with_counts
 from cilm.simulation.posterior_predictive import Plan
-from cilm.simulation.predict import simulate_fit
+from cilm.simulation.predict import simulate_combined, simulate_fit
 from cilm.simulation.record import recorded_events
 from cilm.simulation.start import POSITIVES
 from cilm.simulation.tables import is_there
+from cilm.simulation.tally import Tally
 
 
 class BacktestPlan(NamedTuple):
@@ -48,6 +50,8 @@ class BacktestPlan(NamedTuple):
     seed: int
     prepare: Callable[[Model, Outbreak, Window], tuple[Model, Outbreak]] | None = None
     """Suits the model and the record to one another at each origin, as the analysis under test would have done."""
+    combine: bool = False
+    """Whether the forecast that is scored is combined with recent counts."""
 
 
 class OriginForecast(NamedTuple):
@@ -65,6 +69,11 @@ class OriginForecast(NamedTuple):
     """A short description of the model that was used."""
     r_hat: float
     """The largest in its fit."""
+    model_counts: Ints | None = None
+    model_risk: Floats | None = None
+    """The same as `counts` and `risk`, by the model alone. They differ only if the forecast was combined."""
+    carried_on: Ints | None = None
+    """The same as `counts`, by recent counts alone. It is None if the record had none."""
 
 
 def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
@@ -83,15 +92,24 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
         known = _with_surveys_ahead(known, scored.outbreak, ahead)
     fit = _fit(plan._replace(model=model), known, origin, fitted, seed)
     baseline = Plan.baseline(fit.posterior.bound, simulated, is_forecast=True)
-    (tally,) = simulate_fit(fit, baseline, plan.simulations, seed)
+    if plan.combine:
+        (tally,), own, combination = simulate_combined(fit, baseline, plan.simulations, seed)
+    else:
+        (tally,) = (own,) = simulate_fit(fit, baseline, plan.simulations, seed)
+        combination = combine_with_counts(fit, simulated, own, seed)
 
     has_event = ahead.holds(scored.times)
-    is_present, risk = np.zeros(len(filed), bool), np.zeros(len(filed))
+    is_present = np.zeros(len(filed), bool)
     is_present[places] = is_there(fit, simulated)
-    risk[places] = (tally.found if scored.hidden else tally.infections) / plan.simulations
     # Those who seemed to be absent can still become cases, and then count against the forecast.
-    who = np.flatnonzero(np.isnan(filed.found) & np.isnan(filed.culled) & (is_present | has_event))
-    who, risk = one_for_each_farm(who, risk[who], filed.farms.of[who], has_event[who])
+    left = np.flatnonzero(np.isnan(filed.found) & np.isnan(filed.culled) & (is_present | has_event))
+
+    def risks(epidemics: Tally) -> tuple[Ints, Floats]:
+        risk = np.zeros(len(filed))
+        risk[places] = (epidemics.found if scored.hidden else epidemics.infections) / plan.simulations
+        return one_for_each_farm(left, risk[left], filed.farms.of[left], has_event[left])
+
+    who, risk = risks(tally)
     return OriginForecast(
         ahead=ahead,
         counts=tally.detections if scored.hidden else tally.incidence,
@@ -99,6 +117,9 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
         risk=risk,
         model=_in_short(fit.model),
         r_hat=fit.diagnostics["r_hat"].max(),
+        model_counts=combination.model,
+        model_risk=risks(own)[1],
+        carried_on=combination.carried_on,
     )
 
 

@@ -101,6 +101,12 @@ class ReportOptions:
         Kind.NAMES,
         on_command="Split them by commas.",
     )
+    combine: bool = option(
+        "Combine the model's forecast with one from recent counts, which holds it back where it runs far above them.",
+        Kind.ON_OR_OFF,
+        default=True,
+        on_command="Normally on in analyse and report, and off in predict and backtest.",
+    )
     simulations: int | None = option(
         "Epidemics to simulate for each scenario. Normally 1,000, and fewer for large populations."
     )

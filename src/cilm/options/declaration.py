@@ -16,7 +16,7 @@ from enum import Enum, auto
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from cilm.options.flag_names import flag_of, with_arguments_for_flags
+from cilm.options.flag_names import flag_of, off_flag_of, with_arguments_for_flags
 
 Signature = ParamSpec("Signature")
 Arguments = TypeVar("Arguments")
@@ -40,6 +40,8 @@ class Kind(Enum):
     NUMBER = auto()
     SWITCH = auto()
     """A flag with no text after it, which gives True."""
+    ON_OR_OFF = auto()
+    """A switch that has a second flag, such as --no-combine, which gives False."""
     TEXTS = auto()
     """A flag that can be repeated. It gives a tuple of its texts, as they were typed."""
     NAMES = auto()
@@ -69,6 +71,11 @@ class Option:
     @property
     def flag(self) -> str:
         return flag_of(self.name)
+
+    @property
+    def off_flags(self) -> tuple[str, ...]:
+        """The flag that gives False, if there is one."""
+        return (off_flag_of(self.name),) if self.kind is Kind.ON_OR_OFF else ()
 
     @property
     def command_help(self) -> str:
@@ -132,6 +139,8 @@ def values_of(group: Any, arguments: Any) -> dict[str, Any]:
 
 def _kind_of(annotation: Any, declared: Kind) -> Kind:
     """The kind that an int, a float or a bool implies, even one that may be None. Other types keep theirs."""
+    if declared is Kind.ON_OR_OFF:
+        return declared
     for simple, kind in _KIND_OF_TYPE.items():
         if annotation in (simple, simple | None):
             return kind

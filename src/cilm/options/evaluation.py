@@ -24,6 +24,11 @@ class BacktestOptions:
     steps: int | None = option(
         "How many steps to forecast. Normally 14, or a third of the window if that is less."
     )
+    combine: bool = option(
+        "Score the model's forecast combined with one from recent counts, as a report gives it. Normally off.",
+        Kind.ON_OR_OFF,
+        default=False,
+    )
     simulations: int = option("Epidemics to simulate from each origin. Normally 1,000.", default=1000)
     chains: int | None = option("Chains for each fit. Normally 1.")
     draws: int | None = option("Draws kept from each chain. Normally 500, or 300 with hidden times.")

@@ -36,6 +36,11 @@ def flag_of(name: str) -> str:
     return _IRREGULAR_FLAGS.get(name, "--" + name.replace("_", "-"))
 
 
+def off_flag_of(name: str) -> str:
+    """The flag that turns a switch off, for those that have one, such as --no-combine for combine."""
+    return flag_of(f"no_{name}")
+
+
 def name_of(flag: str) -> str:
     """The argument of a flag, such as case_id for --case-id."""
     return _IRREGULAR_NAMES.get(flag, flag.removeprefix("--").replace("-", "_"))

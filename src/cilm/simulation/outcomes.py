@@ -15,8 +15,9 @@ from cilm.model.control.control import Control
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.notices import HasWarnings
-from cilm.simulation.bands import ENDS
+from cilm.simulation.bands import ENDS, bands
 from cilm.simulation.capacity import CapacitySearch
+from cilm.simulation.combination import Combination
 from cilm.simulation.control.scenarios import BASELINE, Range
 from cilm.simulation.differences import Difference, Totals, differences_table
 from cilm.simulation.freedom import Freedom, Restocking, freedom_table, restocking_risks, restocking_table
@@ -92,6 +93,8 @@ class Outcomes(HasWarnings):
     has_outside_source: bool = False
     """Whether any of the models that were simulated has infection from outside."""
     capacity: CapacitySearch | None = None
+    combination: Combination | None = None
+    """How the forecast was combined with recent counts, if that was asked for."""
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -188,6 +191,24 @@ class Outcomes(HasWarnings):
                 code="no-paths",
             )
         return self.tallies
+
+    @property
+    def is_combined(self) -> bool:
+        """Whether recent counts have changed the model's own forecast."""
+        return self.combination is not None and not self.combination.changes_nothing
+
+    @property
+    def forecasts(self) -> pd.DataFrame | None:
+        """The baseline's total of what `recorded` names: combined, by the model alone, and by any counts alone."""
+        if (combination := self.combination) is None:
+            return None
+        rows = {
+            "combined": self.band(BASELINE, self.recorded_total),
+            "model": bands(combination.model.sum(axis=1)),
+        }
+        if combination.carried_on is not None:
+            rows["counts"] = bands(combination.carried_on.sum(axis=1))
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="forecast"), list(ENDS))
 
     @property
     def has_hidden_times(self) -> bool:

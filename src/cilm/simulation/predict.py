@@ -11,6 +11,7 @@ from cilm.data.window import Window
 from cilm.inference.result import Fit, check_is_fit
 from cilm.model.control.control import Control
 from cilm.model.sparks import SPARKS
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS, require_memory
@@ -26,6 +27,8 @@ from cilm.simulation.caveats import (
     response_assumptions,
     response_warnings,
 )
+from cilm.simulation.combination import Combination, combine_with_counts
+from cilm.simulation.combination_words import combination_warnings
 from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.group_totals import groups_table
@@ -80,6 +83,7 @@ def predict(
     by: Sequence[str] | str | None = None,
     free_by: Any = None,
     capacity_of: str | None = None,
+    combine: bool = False,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,
@@ -105,6 +109,8 @@ def predict(
         free_by: Search for the capacity that gives a 95% chance of being free of infection at this time, into
             `capacity`. Without `steps`, the forecast runs until then.
         capacity_of: The scenario whose rings that search varies. The default is the first with a limited capacity.
+        combine: Whether to combine a forecast with one from recent counts, as a report does. All the results are
+            then from those of the model's epidemics that follow the combined total, and `forecasts` has each alone.
         seed: Repeats the result, whatever the number of threads. By default one is chosen and recorded.
         threads: How many to use. The default is one for each core.
         scheduler: A Dask address or client, to spread the simulations over its workers.
@@ -115,6 +121,13 @@ def predict(
     outbreak = fit.outbreak
     is_forecast = steps is not None or after is not None or free_by is not None
     window = _forecast_window(fit, steps, after, free_by) if is_forecast else fit.window
+    if combine and not is_forecast:
+        raise InputError(
+            "Only a forecast can be combined with recent counts, and this is a check of the fitted window.",
+            "Say how far to forecast with --steps, or drop --combine.",
+            code="combine-without-forecast",
+            options={"steps": None, "combine": LEAVE_OUT},
+        )
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
     scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit.has_hidden_times)
     question = None
@@ -136,8 +149,16 @@ def predict(
     require_memory(
         n_bytes, "Holding the curves", "Use fewer --simulations or --steps.", options=["simulations", "steps"]
     )
-    copies = None
-    tallies = dict(zip(scenarios.policies, simulate_fit(fit, plan, simulations, seed, copies), strict=True))
+    if combine:
+        simulated, own, combination = simulate_combined(fit, plan, simulations, seed)
+    else:
+        simulated = simulate_fit(fit, plan, simulations, seed)
+        own, combination = simulated[0], None
+    tallies = dict(zip(scenarios.policies, simulated, strict=True))
+    copies = None if combination is None or combination.changes_nothing else combination.copies
+    trend = Trend.of(own, len(fit.window.steps))
+    if copies is not None:
+        trend = trend._replace(combined=Trend.of(tallies[BASELINE], len(fit.window.steps)))
 
     def simulate_another(control: Control) -> Tally:
         """Run one more scenario on the same epidemics."""
@@ -161,6 +182,7 @@ def predict(
     warnings = (
         *findings.warnings,
         *reliability_warnings(fit, simulations),
+        *combination_warnings(combination),
         *response_warnings(bound, rings, window.first),
         *scenarios.warnings(),
         *ranking_warnings(scenarios, share_unfinished, counted(len(window.steps), outbreak.calendar.unit)),
@@ -175,13 +197,14 @@ def predict(
         risk=findings.risk,
         totals=add_up(tallies, scenarios),
         groups=None if groups is None else groups_table(fit, window, groups, tallies),
-        trend=Trend.of(tallies[BASELINE], len(fit.window.steps)),
+        trend=trend,
         steps_to_infection=outbreak.farms.total(tallies[BASELINE].steps_to_infection),
         baseline_incidence=tallies[BASELINE].incidence,
         copies=copies,
         tallies=tallies,
         capacity=capacity,
         has_outside_source=_has_outside_source(fit, plan),
+        combination=combination,
         share_unfinished=share_unfinished,
         controls=scenarios.controls,
         controls_as_given=dict(controls or {}),
@@ -229,6 +252,18 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int, copies: Ints | None = 
         if own_copies.any()
     ]
     return [reduce(Tally.joined, of_one_policy) for of_one_policy in zip(*by_fit, strict=True)]
+
+
+def simulate_combined(fit: Fit, plan: Plan, n: int, seed: int) -> tuple[list[Tally], Tally, Combination]:
+    """Simulate n baselines, choose among them by recent counts, and run a forecast's policies on those chosen.
+
+    It returns a tally for each policy, the tally of the model's own baselines, and how the choice was made.
+    """
+    (own,) = simulate_fit(fit, plan._replace(policies=plan.policies[:1]), n, seed)
+    combination = combine_with_counts(fit, plan.window, own, seed)
+    if combination.changes_nothing and len(plan.policies) == 1:
+        return [own], own, combination
+    return simulate_fit(fit, plan, n, seed, combination.copies), own, combination
 
 
 def _forecast_window(fit: Fit, steps: int | None, after: Any, free_by: Any) -> Window:

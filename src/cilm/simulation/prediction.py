@@ -10,6 +10,7 @@ from cilm.runtime.display import Printable
 from cilm.runtime.errors import listing
 from cilm.simulation.averages import Averages, as_percentages
 from cilm.simulation.chances import describe_chance, describe_share
+from cilm.simulation.combination_words import describe_combination
 from cilm.simulation.control.scenarios import BASELINE
 from cilm.simulation.decision_wording import about_capacity, about_restocking, by_step, meaning_of_free
 from cilm.simulation.outcomes import Outcomes
@@ -56,6 +57,8 @@ class Prediction(Outcomes, Printable):
             times, attack_rate_median, _low and _high count those not found too, and `undetected` are those still
             latent or infectious. `observed` is what the record counts in the window, if it covers it. The rest are
             as in `totals`, each with a mean too. In every simulation, a column's groups add up to the total.
+        forecasts: With `combine`, the median, low and high of the baseline's total of what `recorded` names, in the
+            rows 'combined', 'model' and, if the record has any to carry on, 'counts'. Otherwise it is None.
         controls: The measures of each scenario but the baseline, as they were given.
         response: Those measures of the model's response that are in force at any of the steps. The baseline carries
             them on, and each scenario is a change to them. All culls, vaccinations and costs include theirs.
@@ -133,7 +136,8 @@ class Prediction(Outcomes, Printable):
         )
 
     def _parts(self) -> list[Any]:
-        lines = [self._headline(), *self._about_surveys(), *self._about_record(), self._about_culls()]
+        lines = [self._headline(), *describe_combination(self)]
+        lines += [*self._about_surveys(), *self._about_record(), self._about_culls()]
         lines += self.assumptions
         words = words_for(self.host, AS_NAMED)
         if self.has_response:

@@ -43,8 +43,8 @@ def hidden_risk_table(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
     already = np.where(already < _CERTAIN, already, 1.0)
     at_risk = (already < 1) & ~(outbreak.culled < window.first) & is_there(fit, window)
     risk = tally.infections / len(tally.incidence)
-    if fit.choice:  # A rival model has other histories, in which fewer may have been infected already.
-        risk = np.minimum(risk, 1 - already)
+    # In the histories that were continued, such as a rival model's, fewer may have been infected already.
+    risk = np.minimum(risk, 1 - already)
     already = already[outbreak.farms.latest_flock(window.first - 1)]
     return _risk_table(outbreak, at_risk, risk, infected_already=already)
 

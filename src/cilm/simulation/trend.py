@@ -22,6 +22,8 @@ class Trend(NamedTuple):
     """The shares of the epidemics with more infections after than before, and with fewer."""
     quiet: float
     """The share with no infection after."""
+    combined: "Trend | None" = None
+    """The same for the epidemics that recent counts chose, if they did. The other fields are the model's own."""
 
     @staticmethod
     def length(n_fitted: int) -> int:

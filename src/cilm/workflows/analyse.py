@@ -240,12 +240,14 @@ class _TrackRecord:
         self.n_reused = 0
 
     def __call__(
-        self, fit: Fit, origins: Any, steps: int, simulations: int, seed: int
+        self, fit: Fit, origins: Any, steps: int, simulations: int, seed: int, *, combine: bool
     ) -> tuple[Backtest | None, list[Notice]]:
         earlier = None if self.run.earlier is None else self.run.earlier.track_for(fit)
         try:
             with giving_up(self.run.limit.is_reached):
-                backtest, warnings = track_record(fit, origins, steps, simulations, seed, earlier)
+                backtest, warnings = track_record(
+                    fit, origins, steps, simulations, seed, earlier, combine=combine
+                )
         except OutOfTime:
             self.run.left_out.append("the track record")
             return None, []

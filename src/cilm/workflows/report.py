@@ -133,7 +133,9 @@ def gather(
     check = predict(fit, simulations=simulations, by=options.by, seed=seed)
     attribution = attribute(fit)
     so_far = rerun(fit, simulations, seed)
-    backtest, about_track_record = track(fit, options.origins, steps, simulations, seed)
+    backtest, about_track_record = track(
+        fit, options.origins, steps, simulations, seed, combine=bool(options.combine)
+    )
 
     about_findings = [
         *about_track_record,
@@ -203,12 +205,13 @@ def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, se
         by=options.by,
         free_by=last if options.free_by is None else options.free_by,
         capacity_of=options.capacity_of,
+        combine=options.combine,
         seed=seed,
     )
     # Whether the outbreak is said to grow must not depend on how far the user asked to look.
     trend_steps = Trend.length(len(fit.window.steps))
     if steps < trend_steps:
-        longer = predict(fit, trend_steps, simulations=simulations, seed=seed)
+        longer = predict(fit, trend_steps, simulations=simulations, combine=options.combine, seed=seed)
         forecast = replace(forecast, trend=longer.trend)
     return forecast
 

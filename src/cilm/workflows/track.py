@@ -45,6 +45,8 @@ class EarlierTrack(NamedTuple):
     steps: int
     simulations: int
     forecasts: Mapping[int, OriginForecast]
+    combine: bool | None = None
+    """Whether they were combined with recent counts. None is for those made before the counts were scored."""
 
 
 def plan_track_record(
@@ -71,7 +73,14 @@ def plan_track_record(
 
 
 def track_record(
-    fit: Fit, origins: Any, steps: int, simulations: int, seed: int, earlier: EarlierTrack | None = None
+    fit: Fit,
+    origins: Any,
+    steps: int,
+    simulations: int,
+    seed: int,
+    earlier: EarlierTrack | None = None,
+    *,
+    combine: bool = True,
 ) -> tuple[Backtest | None, list[Notice]]:
     """Backtest a fit's model, or the search that chose it. This gives the backtest, if any, and its warnings."""
     model = model_as_given(fit)
@@ -80,14 +89,15 @@ def track_record(
     if plan is None:
         return None, []
     made: dict[int, OriginForecast] = {}
-    if earlier is not None and earlier.simulations == min(simulations, BacktestOptions.simulations):
+    simulations = min(simulations, BacktestOptions.simulations)
+    if earlier is not None and (earlier.simulations, earlier.combine) == (simulations, combine):
         plan, made = _reusing(plan, earlier, may_move=origins is None or str(origins) == "auto")
     # The earlier fits are never longer than the report's own.
     chains, draws, warmup = BRIEF_HIDDEN if fit.has_hidden_times else BRIEF
     own = fit.settings
     sampling = chains, min(draws, own.chains * own.draws), min(warmup, own.warmup)
     backtest_plan = BacktestPlan(
-        model, scope, plan.scored, plan.steps, min(simulations, BacktestOptions.simulations), sampling, seed
+        model, scope, plan.scored, plan.steps, simulations, sampling, seed, combine=combine
     )
     if fit.as_given is not None:
         backtest_plan = backtest_plan._replace(prepare=partial(work_out_again, fit.as_given))
@@ -97,8 +107,9 @@ def track_record(
         return None, [error.as_warning("There is no track record, because no earlier fit could be made. ")]
     if not backtest.baseline_won:
         return backtest, list(backtest.notices)
+    loser = "the combined forecast" if combine else "the model"
     lost = Notice(
-        "Earlier in this outbreak, simply carrying recent counts on forecast better than the model did. "
+        f"Earlier in this outbreak, simply carrying recent counts on forecast better than {loser} did. "
         f"{' '.join(backtest.sentences()[:2])}",
         "Set the forecast beside recent counts before you rely on it.",
         code="baseline-won",

@@ -1,4 +1,8 @@
-"""Whether an outbreak is growing: the verdict, and whether its record has earned one."""
+"""Whether an outbreak is growing: the verdict, and whether its record has earned one.
+
+The direction is the model's own. Recent counts are carried on level, so they assume the answer and are no evidence
+for it. They only withhold a verdict of growth that the combined forecast, which stands beside it, would contradict.
+"""
 
 import math
 from collections.abc import Sequence
@@ -36,6 +40,8 @@ _MANY_GONE = 1 / 3
 """It may be running out if the steps just past infected this share of them."""
 _SOME_GONE = 0.2
 """This lesser share is enough to explain a fall that is likely anyway."""
+_NOTABLE_CHANGE = 0.05
+"""A smaller change in the chance of a rise is not worth a second sentence."""
 _QUIET_GENERATIONS = 2
 """After so many generations with no case, a small outbreak can be called over."""
 
@@ -120,8 +126,8 @@ def judge_growth(
     distortions: Sequence[Distortion],
 ) -> GrowthVerdict:
     """Decide whether an outbreak is growing. `distortions` are those that bend the picture of today."""
-    trend = forecast.trend
-    assert trend is not None
+    assert forecast.trend is not None
+    trend = _with_combined_count(forecast.trend)
     n_at_risk = forecast.risk["at_risk"].sum()
     n_undetected = 0 if undetected is None else undetected.counts.at["now", "median"]
     uninfected = max(float(n_at_risk - n_undetected), 0.0)
@@ -145,6 +151,31 @@ def judge_growth(
         so_far=CasesSoFar.of(fit.posterior.bound),
         by_surveys=_is_surveys(fit.outbreak),
     )
+
+
+def _with_combined_count(trend: Trend) -> Trend:
+    """The model's own shares, with the number of infections that the report gives for the steps to come.
+
+    The upper end is the higher of the two, so that counts alone never call an outbreak over.
+    """
+    if trend.combined is None:
+        return trend
+    median, low, high = trend.combined.after
+    return trend._replace(after=np.array([median, low, max(high, Estimate(*trend.after).high)]))
+
+
+def is_rise_in_doubt(trend: Trend) -> bool:
+    """Whether the model expects a rise that the combined forecast's median does not show."""
+    if trend.combined is None or trend.rising < LIKELY:
+        return False
+    return round(Estimate(*trend.combined.after).median) <= round(Estimate(*trend.before).median)
+
+
+def counts_matter(trend: Trend) -> bool:
+    """Whether recent counts change the chance of a rise by enough that both chances should be given."""
+    if trend.combined is None:
+        return False
+    return is_rise_in_doubt(trend) or abs(trend.rising - trend.combined.rising) >= _NOTABLE_CHANGE
 
 
 def _is_surveys(outbreak: Outbreak) -> bool:
@@ -202,6 +233,8 @@ def growth_of(trend: Trend, uninfected: float) -> Growth:
         return Growth.OVER
     if trend.quiet >= LIKELY:
         return Growth.PROBABLY_OVER
+    if is_rise_in_doubt(trend):
+        return Growth.EITHER_WAY
     if trend.rising >= LIKELY:
         return Growth.GROWING if trend.rising >= SURE else Growth.PROBABLY_GROWING
     if is_running_out(trend, uninfected):

@@ -35,6 +35,8 @@ def python_call(results: Results, fit_files: Mapping[str, str]) -> str:
             arguments.append(f"capacity_of={search.scenario!r}")
     if results.by:
         arguments.append(f"by={list(results.by)!r}")
+    if forecast.combination is None:
+        arguments.append("combine=False")
     arguments.append(f"seed={results.seed}")
     lines.append(f"cilm.report({', '.join(arguments)})")
     return "\n".join(lines)

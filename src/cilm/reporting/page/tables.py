@@ -38,6 +38,7 @@ _CONTENTS = {
     "check.csv": "Simulated and recorded cases at each step of the window",
     "forecast.csv": "Forecast cases at each step, for each scenario",
     "hubverse.csv": "The baseline forecast's quantiles, in the format of the hubverse's forecasting hubs",
+    "combined.csv": "The total that will be recorded: combined, by the model alone, and by recent counts alone",
     "scenarios.csv": "Each scenario's totals, with any costs",
     "differences.csv": "The paired differences between every two scenarios, with their Monte Carlo errors",
     "freedom.csv": "Each scenario's chance of being free of infection at each step",
@@ -92,6 +93,7 @@ class SavedMap(NamedTuple):
 
 def saved_tables(results: Results) -> Iterator[SavedTable]:
     """Each table that these results have, in the order in which the page lists them."""
+    forecasts = results.forecast.forecasts
     tables = {
         **_about_fits(results),
         **_about_effects(results.verdicts.effects, results),
@@ -105,6 +107,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "populations.csv": by_population(results),
         "check.csv": results.check.curve,
         "forecast.csv": _stacked(results.forecast.curves, "scenario"),
+        "combined.csv": None if forecasts is None else forecasts.reset_index(),
         "scenarios.csv": results.forecast.totals.reset_index(),
         **decision_tables(results.forecast),
         "risk.csv": flagged(results.forecast.risk, "risk", results),

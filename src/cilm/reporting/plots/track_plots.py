@@ -75,7 +75,7 @@ def _draw_against_one(table: pd.DataFrame, quantity: str, ax: Axes | None) -> Ax
 
 
 def plot_backtest(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
-    """For each origin: the forecast's total with its 95% interval, the baseline's, and what was then recorded."""
+    """For each origin: the forecast's total with its 95% interval, the median of recent counts, and the record."""
     ax = style.given_or_new(ax)
     table = backtest.table
     times = table["origin"].to_numpy()
@@ -83,20 +83,23 @@ def plot_backtest(backtest: Backtest, *, ax: Axes | None = None) -> Axes:
     style.draw_band(ax, times, table["median"], table["low"], table["high"], "Forecast median", apart=True)
     ax.plot(
         times,
-        table["baseline"],
+        backtest.totals_alone["counts_median"],
         "x",
         color=style.VERMILION,
         ms=6,
         clip_on=False,
-        label="Recent counts carried on",
+        label="Recent counts alone",
     )
+    if backtest.combine:
+        model = backtest.totals_alone["model_median"]
+        ax.plot(times, model, "+", color=style.GREEN, ms=8, clip_on=False, label="The model alone")
     ax.plot(times, table["observed"], "o", color=style.BLACK, ms=4.5, clip_on=False, label="Recorded")
     ax.margins(x=0.12)
     ahead = counted(backtest.steps, backtest.calendar.unit)
     ax.set_ylabel(f"{backtest.recorded.capitalize()} in the next {ahead}")
     style.start_at_zero(ax)
     style.count_axis(ax.yaxis)
-    style.legend(ax)
+    style.legend(ax, 3 if backtest.combine else 2)
     return ax
 
 

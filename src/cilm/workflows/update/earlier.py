@@ -71,6 +71,8 @@ class Earlier(NamedTuple):
                 who = match.later_place[forecast.who]
                 is_kept = who != NO_MATCH
                 carried = forecast._replace(ahead=ahead, who=who[is_kept], risk=forecast.risk[is_kept])
+                if forecast.model_risk is not None:
+                    carried = carried._replace(model_risk=forecast.model_risk[is_kept])
                 forecasts[origin + match.shift] = carried
         return self.notes.track._replace(forecasts=forecasts)
 

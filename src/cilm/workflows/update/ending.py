@@ -55,7 +55,7 @@ def write_analysis(
         tracked=tracked_options(fit),
         track=None
         if backtest is None
-        else EarlierTrack(backtest.steps, backtest.n_simulations, backtest.forecasts),
+        else EarlierTrack(backtest.steps, backtest.n_simulations, backtest.forecasts, backtest.combine),
     )
 
     def keep_any_other_run() -> list[Notice]:

@@ -8,6 +8,7 @@ from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
+from cilm.simulation.combination_words import describe_combination
 from cilm.simulation.predict import BASELINE, Prediction
 from cilm.text.wording import counted, fixed, interval
 
@@ -108,7 +109,9 @@ def what_happens_next(results: Results) -> Iterator[str]:
             "or removed. That says nothing of anyone who is not listed."
         )
         return
-    if any(fit.model.drift for fit in results.fit.forecasters):
+    if forecast.is_combined:
+        assuming = "Going by both the model and recent counts"
+    elif any(fit.model.drift for fit in results.fit.forecasters):
         assuming = "Allowing for the pace to change"
     elif any(fit.model.spark_drift for fit in results.fit.forecasters):
         assuming = "If spread stays as fitted, and allowing for infection from outside to change"
@@ -125,6 +128,7 @@ def what_happens_next(results: Results) -> Iterator[str]:
         yield f"Expect {predicted_record(forecast)} {when}, counting those who are infected already."
     if forecast.has_response:
         yield f"This is with {forecast.describe_baseline(results.outbreak.words)}."
+    yield from describe_combination(forecast)
     yield from forecast.assumptions
 
     n_recorded, n_steps, _ = forecast.coverage()

@@ -60,7 +60,9 @@ def _grounds(verdict: GrowthVerdict, results: Results) -> Iterator[str]:
         lately = f"an estimated {lately}"
     yield f"The last {length} had {lately}."
 
-    bring = f"The next {length} {'brings' if trend.steps == 1 else 'bring'}"
+    gives_both = growth.counts_matter(trend)
+    the_next = "By the model alone, the next" if gives_both else "The next"
+    bring = f"{the_next} {length} {'brings' if trend.steps == 1 else 'bring'}"
     if verdict.answer is Growth.PROBABLY_OVER:
         yield f"{bring} none in {forecast.describe_share(trend.quiet)}."
         return
@@ -68,6 +70,8 @@ def _grounds(verdict: GrowthVerdict, results: Results) -> Iterator[str]:
         f"{bring} more in {forecast.describe_share(trend.rising)}, and fewer in "
         f"{forecast.describe_chance(trend.falling)}."
     )
+    if gives_both and trend.combined is not None:
+        yield f"With recent counts too, the chance of more is {forecast.describe_chance(trend.combined.rising)}."
     if verdict.is_running_out:
         left = outbreak.words.counted(results.verdicts.risk.n_at_risk)
         new = Estimate(*trend.after).median

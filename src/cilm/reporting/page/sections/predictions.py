@@ -8,6 +8,7 @@ from cilm.evaluation.verdicts.check import Match
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import with_caution
 from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.page.sections.combination import add_combination
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
 from cilm.reporting.results import Results
 from cilm.simulation.predict import BASELINE, Prediction
@@ -22,6 +23,8 @@ def _basis(results: Results, prediction: Prediction) -> str:
     text = f"From {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}"
     if prediction.is_forecast and len(results.fit.forecasters) > 1:
         text += " and its close rivals"
+    if prediction.is_combined:
+        text += ", and chosen to follow the combined forecast"
     text += "."
     is_no_case = np.isnan(case_steps(results.fit))
     if (is_no_case & (results.outbreak.removed >= prediction.window.first)).any():
@@ -96,6 +99,7 @@ def forecast_section(results: Results) -> Section:
         section.show(
             plot_prediction(forecast, recorded=True), f"{forecast.recorded.capitalize()}, {span}", caption
         )
+    add_combination(section, forecast)
     return section
 
 

@@ -15,10 +15,13 @@ def track_section(results: Results) -> Section:
         return section
     was_searched = results.fit.choice is not None
     fitted = "the model was chosen and fitted" if was_searched else f"model {results.used!r} was fitted"
+    if backtest.combine:
+        rivals = "Its forecast was combined with recent counts where they could be used, and is set against each alone."
+    else:
+        rivals = "Its forecast is set against simply carrying recent counts on."
     text = (
-        f"At each earlier time, {fitted} again with only what had been recorded by then. It is set against simply "
-        "carrying on the rate of the most recent steps. CRPS is a forecast's error, with credit for honest "
-        "uncertainty: for a single number, it is the plain error."
+        f"At each earlier time, {fitted} again with only what had been recorded by then. {rivals} "
+        "Each is scored by its CRPS, which is a forecast's error with credit for honest uncertainty. Lower is better."
     )
     if backtest.steps < len(results.forecast.curve):
         text += " To fit within the window, these forecasts are shorter than the report's own, and so easier."
@@ -26,7 +29,9 @@ def track_section(results: Results) -> Section:
     caption = "Lines are medians and bands 95% intervals. Each forecast saw only the dots before it."
     section.show(plot_track_record(backtest), "Earlier forecasts, and what happened", caption)
     section.show(plot_backtest(backtest), "Their totals", "A dot outside its bar is a miss.")
-    section.tables.extend([_totals(backtest, was_searched), _calibration(backtest, results)])
+    section.tables.extend(
+        [_totals(backtest, was_searched), _errors(backtest), _calibration(backtest, results)]
+    )
     return section
 
 
@@ -35,12 +40,24 @@ def _totals(backtest: Backtest, was_searched: bool) -> PageTable:
     rows = []
     for origin, row in zip(backtest.origin_steps, backtest.table.itertuples(), strict=True):
         forecast = interval(row.median, row.low, row.high, fixed)
-        rows.append((backtest.calendar.label(origin), f"{row.observed:,}", forecast, fixed(row.baseline)))
+        rows.append((backtest.calendar.label(origin), f"{row.observed:,}", forecast))
     caption = (
         f"{backtest.recorded.capitalize()} in the next {counted(backtest.steps, backtest.calendar.unit)}."
     )
     notes = list(backtest.table["model"]) if was_searched else []
-    return PageTable("Totals", caption, ["From", "Recorded", "Forecast", "Carried on"], rows, notes=notes)
+    return PageTable("Totals", caption, ["From", "Recorded", "Forecast"], rows, notes=notes)
+
+
+def _errors(backtest: Backtest) -> PageTable:
+    """The score of each forecast from each origin."""
+    names = {"crps": "Forecast", "model_crps": "Model alone", "counts_crps": "Counts alone"}
+    if not backtest.combine:
+        del names["model_crps"]
+    rows = [
+        [backtest.calendar.label(origin), *(fixed(score, 1) for score in scores)]
+        for origin, scores in zip(backtest.origin_steps, backtest.table[list(names)].to_numpy(), strict=True)
+    ]
+    return PageTable("Their errors", f"The CRPS, in {backtest.recorded}.", ["From", *names.values()], rows)
 
 
 def _calibration(backtest: Backtest, results: Results) -> PageTable:

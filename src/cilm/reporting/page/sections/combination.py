@@ -1,0 +1,39 @@
+"""The part of the page's forecast that sets the model's own and that of recent counts beside the combined one."""
+
+from cilm.reporting.page.blocks import PageTable, Section
+from cilm.simulation.combination import CLEAR_RISE, Combination
+from cilm.simulation.prediction import Prediction
+from cilm.text.wording import counted, fixed, interval
+
+_NAMES = {"combined": "Combined", "model": "The model alone", "counts": "Recent counts alone"}
+
+
+def add_combination(section: Section, forecast: Prediction) -> None:
+    """Add the table of the three forecasts, unless the counts could not be used. The answer then says why."""
+    combination, forecasts = forecast.combination, forecast.forecasts
+    if combination is None or forecasts is None or combination.why_alone is not None:
+        return
+    rows = [
+        [_NAMES[name], interval(median, low, high, fixed)]
+        for name, median, low, high in forecasts.itertuples()
+    ]
+    caption = "The rest of this report follows the combined forecast. "
+    if combination.changes_nothing:
+        caption += "Counts can only lower the model's forecast, and here they leave it as it is."
+    else:
+        caption += _how_combined(combination, forecast)
+    header = ["Forecast", forecast.recorded.capitalize()]
+    section.tables.append(PageTable("The model, and recent counts", caption, header, rows))
+
+
+def _how_combined(combination: Combination, forecast: Prediction) -> str:
+    """The counts' weight, with any reason for its being low, and how many epidemics are left."""
+    assert combination.recent is not None
+    weight = f"{combination.weight:.0%}" if combination.weight >= 0.01 else "under 1%"
+    sentences = [f"Where the model is above the counts, they have a weight of {weight}, and elsewhere none."]
+    if combination.recent.rise(CLEAR_RISE):
+        sentences.append("The counts have been rising, so carrying them on level probably runs low.")
+    sentences.append(
+        f"The {counted(forecast.n_simulations, 'simulation')} are copies of {combination.n_distinct:,} different ones."
+    )
+    return " ".join(sentences)
