@@ -32,6 +32,13 @@ _RINGS, _ZONE = {"cull_radius": 2.5, "capacity": 2}, {"zone_radius": 1.5, "zone_
 MEASURES = {
     "removal": ({"period": 1}, {"period": 0}),
     "faster detection": ({"detection_speed": 2.5}, {"detection_speed": 1.6}),
+    "sooner": ({"sooner": 1}, {"sooner": 2}),
+    "sooner, for a time": ({"sooner": 4, "start": 13, "end": 15}, {"end": 20}),
+    "restocking": ({"cull_radius": 1.2, "delay": 1, "period": 3, "restock": 15}, {"restock": 17}),
+    "restocking in zones": (
+        _ZONE | {"cull_radius": 1, "vaccinate_radius": 2, "efficacy": 0.6, "capacity": 3, "restock": 14},
+        {"restock": 18},
+    ),
     "ring cull": ({"cull_radius": 1.2, "delay": 1}, {"delay": 2}),
     "ring vaccination": ({"vaccinate_radius": 2.5, "efficacy": 0.7}, {"efficacy": 0.5}),
     "capacity, oldest first": (_RINGS, {"capacity": 3}),
@@ -91,11 +98,14 @@ def fast_totals(known, settings, n):
 
 def plain_totals(known, settings, n):
     rules = {name: value for name, value in settings.items() if value is not None}
-    rules |= {"only": TABLE.eval(rules["only"]).to_numpy()} if "only" in rules else {}
-    rules |= {"priority": TABLE["value"].to_numpy()} if rules.get("priority") == "value" else {}
+    # Here a replacement is another individual, at the same place and with the same contacts.
+    who = np.tile(np.arange(SIZE), 2 if "restock" in rules else 1)
+    table = TABLE.iloc[who]
+    rules |= {"only": table.eval(rules["only"]).to_numpy()} if "only" in rules else {}
+    rules |= {"priority": table["value"].to_numpy()} if rules.get("priority") == "value" else {}
     record = {} if known else {"detected": DETECTED, "culled": CULLED, "removal_delays": (2,)}
     plain = Plain(
-        TABLE[["x", "y"]].to_numpy(),
+        table[["x", "y"]].to_numpy(),
         THETA | RECORD,
         _CASES,
         FIRST,
@@ -105,11 +115,12 @@ def plain_totals(known, settings, n):
         period=PERIOD,
         control=rules,
         known=known,
-        weights=np.exp(THETA["susceptibility.z"] * TABLE["z"].to_numpy()),
-        contacts=THETA["network.trade"] * CONTACTS,
+        weights=np.exp(THETA["susceptibility.z"] * table["z"].to_numpy()),
+        contacts=THETA["network.trade"] * CONTACTS[np.ix_(who, who)],
+        n_originals=SIZE,
     )
     detected = plain.run(n)[:, -2]
     new, culls, vaccinated = plain.new, plain.rules.culled.sum(axis=1), plain.rules.vaccinated.sum(axis=1)
-    cost = new @ TABLE["value"].to_numpy() + COSTS["cull"] * culls + COSTS["vaccination"] * vaccinated
+    cost = new @ table["value"].to_numpy() + COSTS["cull"] * culls + COSTS["vaccination"] * vaccinated
     counts = culls, vaccinated, plain.rules.backlog, plain.live.sum(axis=1), cost, detected
     return np.column_stack([new.sum(axis=1), *counts])

@@ -60,6 +60,8 @@ class Plain:
     """Whether times are known, so that nothing is detected and measures follow onsets."""
     weights: np.ndarray | float = 1.0
     contacts: np.ndarray | None = None
+    n_originals: int | None = None
+    """With restocking, the first so many are there at the start, and each of the rest stands by to replace one."""
 
     def length(self, name, least):
         """A duration for each entry of `least`, which it must reach."""
@@ -85,6 +87,8 @@ class Plain:
         rules = PlainControl(
             self.control, first, self.last, distances, kernel * self.weights, shape, self.rng
         )
+        if self.n_originals:
+            gone[:, self.n_originals :] = -INF
         for i, t in self.culled.items():
             gone[:, i] = t
         for i, t in self.detected.items():
@@ -118,6 +122,10 @@ class Plain:
 
         act(first - 1)
         for t in range(first, self.last + 1):
+            if t == self.control.get("restock"):
+                is_culled = (gone < t) & ~(self.known & (gone >= onset + self.period))
+                is_empty = is_culled & ~rules.awaits_ring(t, onset if self.known else found, gone)
+                gone[:, self.n_originals :][is_empty[:, : self.n_originals]] = INF
             infectious = (onset < t) & (t <= np.minimum(ended, gone))
             counted = onset if self.mistake == "alarmed by the hidden" else found
             count = ((counted < t - 1) & (t - 1 <= gone)).sum(axis=1, keepdims=True)

@@ -47,6 +47,8 @@ class PlainControl:
             self.followed = (signal >= t) | (t < np.minimum(gone, ended))
         centres = (np.maximum(step, self.opens) == t) & (signal <= gone) & self.followed
         gone[(signal + self.get("period", INF) <= t) & (gone > t)] = t
+        if self.get("sooner"):
+            gone[(signal <= t) & (gone - self.get("sooner") <= t) & (gone > t)] = t
         if self.get("zone_effect") or self.get("stop_contacts"):
             inside = centres @ (self.distances <= self.get("zone_radius", 0))
             self.zoned_until[inside] = min(t + self.get("zone_duration", INF), self.end)
@@ -77,6 +79,9 @@ class PlainControl:
         self.to_cull, self.to_vaccinate = self.to_cull & left, self.to_vaccinate & left
         self.since[~left], self.nearest[~left], self.risk[~left] = INF, INF, 0
         self.backlog = np.maximum(self.backlog, left.sum(axis=1) * (t < self.closes))
+
+    def awaits_ring(self, t, signal, gone):
+        return (signal <= gone) & (t <= signal + self.get("delay", 0))
 
     def rate(self, t, infectious, kernel, contacts):
         zoned = t <= self.zoned_until

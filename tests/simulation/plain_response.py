@@ -48,6 +48,13 @@ class PlainResponse:
     measures: list = field(default_factory=list)
     isolation: float = 0.0
     closed: tuple = ()
+    sooner: int = 0
+    """The steps by which the wait is shorter, from the round before the first step on."""
+    planned: dict = field(default_factory=dict)
+    """The steps of the removals to come that the record gives."""
+    restock: float = INF
+    farms: np.ndarray | None = None
+    """With restocking, each flock's farm. A farm's last flock stands by, and comes only if no other is to come."""
 
     def draw_detections(self, cases):
         """By rejection, given that none is recorded before the first step."""
@@ -66,18 +73,22 @@ class PlainResponse:
         self.ring_culled, self.vaccinated, self.immune = np.zeros((3, *shape), bool)
         for i, onset in self.onsets.items():
             infected[:, i], self.onset[:, i] = onset - 1, onset
-        for times, recorded in ((self.found, self.detected), (self.gone, self.culled)):
+        for times, recorded in ((self.found, self.detected), (self.gone, self.culled | self.planned)):
             times[:, list(recorded)] = list(recorded.values())
         self.draw_detections(np.isfinite(infected) & np.isinf(self.found))
         self.gone = np.minimum(self.gone, self.leaves)
+        self.arrived = np.broadcast_to(self.arrives, shape).copy()
         measures = [Measure(phases, shape) for phases in self.measures]
 
         for t in range(self.last + 1):
+            if t == self.restock:
+                self.restock_farms(t)
             if t >= self.first:
-                at_risk = np.isinf(infected) & (self.arrives <= t) & (t <= self.gone) & ~self.immune
+                at_risk = np.isinf(infected) & (self.arrived <= t) & (t <= self.gone) & ~self.immune
                 new = at_risk & (self.rng.random(shape) < -np.expm1(-self.rate(measures, t)))
                 infected[new], self.onset[new] = t, t + 1
                 self.draw_detections(new)
+            if t >= self.first - 1:
                 self.remove_cases(measures, t)
             for measure in measures:
                 if measure.opens <= t <= measure.closes:
@@ -93,7 +104,15 @@ class PlainResponse:
         return np.column_stack([*by_step, *totals])
 
     def wait_at_end(self):
-        return np.where(self.found > self.last - self.wait, self.wait, INF)
+        wait = self.wait - self.sooner
+        return np.where(self.found > self.last - wait, wait, INF)
+
+    def restock_farms(self, t):
+        """The first flock of each farm that has not gone is there from now on, if it was not already."""
+        for farm in np.unique(self.farms):
+            flocks = np.flatnonzero(self.farms == farm)
+            rows, chosen = np.arange(len(self.gone)), flocks[(self.gone[:, flocks] >= t).argmax(axis=1)]
+            self.arrived[rows, chosen] = np.minimum(self.arrived[rows, chosen], t)
 
     def rate(self, measures, t):
         force = ((self.onset < t) & (t <= self.gone)) * np.where(self.found < t, 1 - self.isolation, 1)
@@ -111,8 +130,13 @@ class PlainResponse:
         """Those whose wait is over, the first found first, as far as any capacity that they share allows."""
         rules = [measure.at(min(t + 1, self.last)) for measure in measures]
         capacity = min((each["capacity"] for each in rules if each.get("cases_first")), default=INF)
-        is_due = (self.found + self.wait <= t) & (self.gone > t)
-        n_leaving = ((self.found <= t) & (self.gone == t)).sum(axis=1, keepdims=True)
+        if not any(each.get("rings_first") for each in rules):
+            self.remove_due(capacity, t)
+
+    def remove_due(self, capacity, t):
+        is_due = (self.found + self.wait - self.sooner <= t) & (self.gone > t)
+        is_due[:, [i for i in self.planned if i in self.detected]] = False
+        n_leaving = ((self.found <= t) & (self.gone == t) & ~self.ring_culled).sum(axis=1, keepdims=True)
         turn = np.where(is_due, self.found + self.rng.random(is_due.shape), INF).argsort().argsort()
         self.gone[is_due & (turn < capacity - n_leaving)] = t
 
@@ -129,7 +153,7 @@ class PlainResponse:
 
         if get("zone_radius"):
             return
-        is_there = (self.arrives <= t) & (self.gone > t)
+        is_there = (self.arrived <= t) & (self.gone > t)
         can_vaccinate = is_there & (self.found > t) & ~self.vaccinated
         for other in others:
             can_vaccinate &= ~other.to_cull
@@ -148,10 +172,15 @@ class PlainResponse:
 
     def serve(self, measure, get, t, is_last):
         is_case = self.found <= self.gone
-        takes_team = (self.gone == t) & ~self.ring_culled & (is_case & get("cases_first", False))
+        is_shared = get("cases_first", False) or get("rings_first", False)
+        takes_team = (self.gone == t) & ~self.ring_culled & is_case & is_shared
         room = get("capacity", INF) - takes_team.sum(axis=1) - measure.borrowed * is_last
+        booked = 0
         if t < self.first and measure.opens < t:
-            room = room - sum(step == t and i not in self.detected for i, step in self.culled.items())
+            booked = sum(step == t and i not in self.detected for i, step in self.culled.items())
+        room = room - booked
+        if get("rings_first"):  # A case that is due to be removed waits for that, and not as one of a ring.
+            measure.to_cull &= ~(self.found + self.wait - self.sooner <= t)
         waiting = measure.to_cull | measure.to_vaccinate
         first = measure.nearest if get("priority") == "nearest" else measure.since
         lots = self.rng.random(waiting.shape)
@@ -165,3 +194,5 @@ class PlainResponse:
         self.immune |= served & measure.to_vaccinate & (self.rng.random(served.shape) < get("efficacy", 1))
         measure.to_cull, measure.to_vaccinate = measure.to_cull & ~served, measure.to_vaccinate & ~served
         measure.since[served | ~waiting] = measure.nearest[served | ~waiting] = INF
+        if get("rings_first"):
+            self.remove_due(get("capacity") - booked - served.sum(axis=1, keepdims=True), t)

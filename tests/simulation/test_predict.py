@@ -90,7 +90,7 @@ def test_a_case_is_removed_given_how_long_it_has_lasted():
 @pytest.mark.parametrize(("replay", "cases"), [(None, 4), (False, 4), (True, 1)])
 def test_replaying_culls_in_a_forecast(replay, cases):
     fit = chain(line([0, 1, NAN, NAN, NAN, NAN], culled=[NAN, NAN, NAN, 2, NAN, NAN]), (1, 1), period=2)
-    result = cilm.predict(fit, 6, replay_culls=replay, seed=1)
+    result = cilm.predict(fit, 6, after=1, replay_culls=replay, seed=1)
     assert result.totals.loc["baseline", ["cases_median", "culls_median"]].tolist() == [cases, 0]
     assert f"culls are {'' if replay else 'not '}replayed" in result.describe()
     assert any(note.code == "later-culls-replayed" for note in result.notices) == bool(replay)

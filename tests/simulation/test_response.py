@@ -31,7 +31,7 @@ from cilm.inference.choice import Scope
 from cilm.model.bound import bind
 from cilm.simulation.caveats import assumptions, ended_networks
 from cilm.simulation.control.recorded_rings import RecordedRings
-from cilm.simulation.control.scenarios import Scenarios
+from cilm.simulation.control.scenarios import RINGS_FIRST, Scenarios
 from cilm.simulation.posterior_predictive import Plan, simulate_check
 from cilm.simulation.predict import simulate_fit
 from cilm.simulation.record import Record
@@ -113,7 +113,7 @@ def plain(measures, n=1200, **changes):
         "culled": CULLED,
         "wait": 2,
     }
-    return PlainResponse(measures=measures, **record, **settings | changes).run(n)
+    return PlainResponse(measures=measures, **record | settings | changes).run(n)
 
 
 IN_FORCE = [[(5, INF, ZONES)], [(5, INF, RINGS)]]
@@ -328,7 +328,9 @@ def test_the_default_scenarios_strengthen_the_response():
     controls = default_controls(replace(fit.outbreak, host="farms"), fit.model, FIRST)
     result = cilm.predict(fit, 10, controls=controls, simulations=400, seed=1)
     assert {"wider ring cull", "more teams", "wider control zones", "contact ban"} <= set(controls)
-    assert (result.totals["averted_mean"].drop("baseline") > 0).all()
+    assert (
+        result.totals["averted_mean"].drop(["baseline", RINGS_FIRST]) > 0
+    ).all()  # That one only moves teams.
     assert not codes(result) & {"scenario-repeats-response", "control-starts-early"}
 
 

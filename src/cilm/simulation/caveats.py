@@ -13,7 +13,8 @@ from cilm.model.response.culling_notices import other_cull_assumptions, stopped_
 from cilm.runtime.arrays import Floats
 from cilm.runtime.notices import Notice
 from cilm.simulation.control.recorded_rings import RecordedRings
-from cilm.simulation.control.so_far import response_so_far
+from cilm.simulation.control.so_far import response_so_far, rings_not_yet_due
+from cilm.text.wording import counted
 
 _FEWEST_FOR_BAND = 40  # simulations. With fewer, the ends of a 95% band are just the extremes.
 
@@ -62,19 +63,25 @@ def _about_covariate(series: Series, outbreak: Outbreak, window: Window) -> str:
     return f"The forecast holds {series.name} at {value:g}, its value since {when}."
 
 
-def response_assumptions(bound: BoundModel, rings: RecordedRings, first: int) -> list[str]:
-    """Sentences on how a forecast from the step `first` on takes over the rings of the response in force."""
-    so_far, words, sentences = response_so_far(bound, rings, first), bound.outbreak.words, []
+def response_assumptions(bound: BoundModel, rings: RecordedRings, window: Window, planned: bool) -> list[str]:
+    """Sentences on how a forecast takes over the rings of the response in force."""
+    so_far, words, sentences = response_so_far(bound, rings, window, planned), bound.outbreak.words, []
     if n_waiting := len(np.unique(so_far.rings.members)):
         sentences.append(
             f"The forecast starts with {words.counted(n_waiting)} still waiting in the rings of recorded cases."
+        )
+    if n_owed := rings_not_yet_due(bound, window.first - 1):
+        sentences.append(
+            f"The rings of {counted(n_owed, 'recorded case')} are not yet due, and are made when they are."
         )
     if so_far.efficacy.any():
         sentences.append(
             f"The record does not say who was {words.vaccinate.done}, so the forecast takes that to be the "
             f"{words.counted(len(so_far.vaccinated))} that the response would have reached."
         )
-    return [*sentences, *other_cull_assumptions(bound)] if first > bound.window.last else sentences
+    if window.first > bound.window.last:
+        sentences += other_cull_assumptions(bound)
+    return sentences
 
 
 def response_warnings(bound: BoundModel, rings: RecordedRings, first: int) -> list[Notice]:

@@ -23,6 +23,7 @@ from cilm.simulation.differences import Difference, Totals, differences_table
 from cilm.simulation.freedom import Freedom, Restocking, freedom_table, restocking_risks, restocking_table
 from cilm.simulation.hubverse import hubverse_table
 from cilm.simulation.paths import paths_table
+from cilm.simulation.removals import Removals
 from cilm.simulation.tally import Tally
 from cilm.simulation.totals import totals_by_epidemic
 from cilm.simulation.trend import Trend
@@ -86,6 +87,8 @@ class Outcomes(HasWarnings):
     baseline_incidence: Ints | None = None
     """The baseline's new infections, by epidemic and step."""
     groups: pd.DataFrame | None = None
+    removals: Removals = field(default=Removals())
+    """Those that a forecast takes as planned or awaited, and the preventive culls that it does not carry on."""
     copies: Ints | None = None
     """How often each of the model's own epidemics is used, as `simulate_fit` takes it. None means once each."""
     tallies: Mapping[str, Tally] = field(default_factory=dict)

@@ -37,6 +37,8 @@ class Plan(NamedTuple):
     """Whether those never recorded as cases are still removed when the record says, unless in a ring."""
     policies: list[Policy]
     """The measures in force in each scenario. The baseline's come first."""
+    planned: bool = False
+    """Whether the removals that the record dates after a forecast's start are plans, to be carried out."""
 
     @classmethod
     def baseline(cls, bound: BoundModel, window: Window, is_forecast: bool) -> "Plan":
@@ -56,7 +58,9 @@ class Plan(NamedTuple):
         """With known times, the state from which every epidemic starts."""
         known_until = self.window.first - 1 if self.is_forecast else None
         given = self.given_cases(outbreak, conditioned)
-        return make_start(outbreak, outbreak.history, self.window, self.replay, known_until, given, rings)
+        return make_start(
+            outbreak, outbreak.history, self.window, self.replay, known_until, given, rings, self.planned
+        )
 
     def record(self, bound: BoundModel) -> Record:
         """With hidden times, as much of the record as the simulations may know."""
@@ -98,7 +102,7 @@ def simulate_posterior(
     bound, outbreak = posterior.bound, posterior.bound.outbreak
     if posterior.hidden is None:
         rings = RecordedRings(bound)
-        policies = resumed(plan.policies, bound, rings, plan.window.first)
+        policies = resumed(plan.policies, bound, rings, plan.window, plan.planned)
         start = plan.start(outbreak, conditioned, rings)
         tallies = simulate_runs(posterior.spaced(n), start, policies, seed, copies)
         given = plan.given_cases(outbreak, conditioned)
@@ -110,8 +114,8 @@ def simulate_posterior(
                 counts += np.bincount(policy.groups[given].ravel(), minlength=counts.shape[1])
         return tallies
     model, record = compile_model(bound), plan.record(bound)
-    policies = resumed(plan.policies, bound, record.rings, plan.window.first)
-    shared = record.shared_start(plan.window, plan.replay, model.forest.order)
+    policies = resumed(plan.policies, bound, record.rings, plan.window, plan.planned)
+    shared = record.shared_start(plan.window, plan.replay, model.forest.order, plan.planned)
     draws = [
         (EarlierCases.before(each.history, plan.window.first), each.points)
         for each in posterior.with_histories(n)

@@ -42,6 +42,7 @@ from cilm.simulation.posterior_predictive import (
 )
 from cilm.simulation.prediction import Prediction
 from cilm.simulation.record import last_complete
+from cilm.simulation.removals import Removals, later_removals_are_plans
 from cilm.simulation.start import no_source_warning, none_can_transmit, start_warnings
 from cilm.simulation.tables import curve_table, hidden_risk_table, risk_table
 from cilm.simulation.tally import Tally
@@ -92,6 +93,7 @@ def predict(
 
     With neither `steps` nor `after`, this checks the fit: it reruns the fitted window from its initial state.
     Otherwise it forecasts, from the cases known at the start, and uses no onset or removal recorded later.
+    But if it starts where the record ends, with no `after`, any later removals are plans, and are carried out.
     With hidden times, each epidemic starts from a sampled history, and its detections are simulated too.
     The baseline carries on the model's response and isolation, which then follow the simulated cases.
 
@@ -102,6 +104,7 @@ def predict(
         simulations: How many epidemics to simulate for each scenario.
         replay_culls: Whether those never recorded as cases are still removed when the record says.
             By default a check replays these culls and a forecast does not. Those in the response's rings never are.
+            If it is given, no removal is taken as planned.
         controls: What-if scenarios to set beside the baseline, by name. All share their random numbers.
             Each is a change to any response in force.
         costs: Of a 'case', a 'cull' and a 'vaccination', each a number or a column's name. Any left out is 0.
@@ -128,12 +131,14 @@ def predict(
             code="combine-without-forecast",
             options={"steps": None, "combine": LEAVE_OUT},
         )
+    is_from_today = is_forecast and after is None and replay_culls is None
+    planned = is_from_today and later_removals_are_plans(outbreak, window.first - 1)
     replay_culls = not is_forecast if replay_culls is None else bool(replay_culls)
     scenarios = Scenarios(controls, costs, fit.model, outbreak, window, fit.has_hidden_times)
     question = None
     if free_by is not None or capacity_of is not None:
         question = CapacityQuestion.read(free_by, capacity_of, scenarios, window, outbreak.calendar)
-    plan = Plan(window, is_forecast, replay_culls, list(scenarios.policies.values()))
+    plan = Plan(window, is_forecast, replay_culls, list(scenarios.policies.values()), planned)
     if (groups := read_groups(outbreak, by)) is not None:
         n_bytes = _BYTES_FOR_GROUP * len(plan.policies) * simulations * len(groups.names)
         require_memory(
@@ -187,11 +192,11 @@ def predict(
         *scenarios.warnings(),
         *ranking_warnings(scenarios, share_unfinished, counted(len(window.steps), outbreak.calendar.unit)),
     )
-    assumed = (
-        (*assumptions(bound, window), *response_assumptions(bound, rings, window.first))
-        if is_forecast
-        else ()
-    )
+    removals, assumed = Removals(), []
+    if is_forecast:
+        removals = Removals.at(window.first - 1, outbreak, rings, planned, replay_culls)
+        assumed = assumptions(bound, window) + response_assumptions(bound, rings, window, planned)
+        assumed += removals.assumptions(outbreak, window.first - 1)
     return Prediction(
         curves=findings.curves,
         risk=findings.risk,
@@ -221,7 +226,8 @@ def predict(
         host=outbreak.host,
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
-        assumptions=assumed,
+        assumptions=tuple(assumed),
+        removals=removals,
         response=scenarios.response,
         isolates=bool(fit.model.isolation),
         in_force={name: scenarios.in_force(name) for name in scenarios.policies},

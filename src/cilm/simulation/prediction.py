@@ -91,7 +91,11 @@ class Prediction(Outcomes, Printable):
 
     @property
     def baseline_name(self) -> str:
-        """What the baseline has, as a phrase to follow 'with'."""
+        """What the baseline has, as a phrase to follow 'with'. It says so if culling that was under way stops."""
+        if self.removals.preventive and not self.culls_in(BASELINE):
+            culls = f"preventive {words_for(self.host).cull.noun}s"
+            stopped = f"no {culls} but those planned" if self.removals.planned_others else f"no more {culls}"
+            return f"the response in force but {stopped}" if self.has_response else stopped
         return "the response in force" if self.has_response else "no added control"
 
     def describe_baseline(self, words: Host) -> str:
@@ -219,6 +223,8 @@ class Prediction(Outcomes, Printable):
 
     def _about_culls(self) -> str:
         culls = "Recorded culls of those not found to be cases" if self.has_hidden_times else "Recorded culls"
+        if self.removals.planned_cases or self.removals.planned_others:
+            return "Planned removals are carried out."
         if not self.replay_culls:
             return f"{culls} are not replayed."
         if self.culls_in(BASELINE):

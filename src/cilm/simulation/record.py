@@ -97,15 +97,18 @@ class Record:
         """Whether the record has every case's step of infection."""
         return self.kind == INFECTIONS or self.outbreak.infections_dated
 
-    def shared_start(self, window: Window, replay_culls: bool, order: Ints) -> SharedStart:
+    def shared_start(
+        self, window: Window, replay_culls: bool, order: Ints, planned: bool = False
+    ) -> SharedStart:
         """The start of a prediction, with everything that was recorded before its window.
 
-        A cull is replayed only if it was neither that of a recorded case nor in a ring. `order` is the forest's.
+        A cull is replayed only if it was neither that of a recorded case nor in a ring. With `planned`, every
+        later one is carried out. `order` is the forest's.
         """
         first, culled = window.first, self.outbreak.culled
         is_given = (culled < first) | (replay_culls & ~(self.times <= culled) & ~self.rings.is_ring_cull)
         blank = self.blank_start(
-            window, np.where(is_given, culled, np.nan), self._planned_visits(window), order
+            window, np.where(is_given | planned, culled, np.nan), self._planned_visits(window), order
         )
 
         noticed = self.observation.noticed.onset

@@ -135,7 +135,7 @@ def _simulate_known_times(
     rings = RecordedRings(bound)
     start = make_start(outbreak, outbreak.history, bound.window, replay_culls, known_until=None, rings=rings)
     baseline = bind_response(Situation.of(bound, bound.window))
-    (policy,) = resumed([baseline.policy], bound, rings, start.first)
+    (policy,) = resumed([baseline.policy], bound, rings, start.window)
     rng, place = stream(seed, "simulate"), model.forest.place
     times = run_one_epidemic(bound, model, start.reordered(model.forest.order), policy, point, rng).times
 

@@ -117,11 +117,13 @@ def make_start(
     known_until: float | None,
     given: Ints | None = None,
     rings: RecordedRings | None = None,
+    planned: bool = False,
 ) -> Start:
     """Keep a history's infections before the window, and any later ones that are `given`.
 
     A forecast gives `known_until`, and onsets and removals after it are then drawn afresh. Otherwise the kept cases
     run their recorded course. The culls of any recorded `rings` are not repeated, as the simulation makes its own.
+    With `planned`, a forecast takes every later removal on record for a plan, and carries it out.
     """
     is_kept = history.infected < window.first
     if given is not None:
@@ -154,6 +156,8 @@ def make_start(
             # An onset that is not yet overdue is still to come, even if the record never has it.
             due = history.infected + outbreak.latent
             onset = np.where(is_unfinished & (due >= known_until), due, onset)
+        if planned:
+            removed = np.where(~is_gone & (outbreak.culled >= window.first), outbreak.culled, removed)
 
     return Start(
         first=window.first,

@@ -13,11 +13,14 @@ from cilm.data.window import Window
 from cilm.evaluation.thinning import thinned
 from cilm.model.control.control import Control
 from cilm.model.model import Model
+from cilm.model.observation import is_hidden
 from cilm.model.response.dates import InForce
 from cilm.model.response.given import banned_networks
 from cilm.options.analysis import ReportOptions
 from cilm.simulation.capacity import steps_until
+from cilm.simulation.control.checks import are_cases_removed
 from cilm.simulation.control.programmes import Part
+from cilm.simulation.control.scenarios import CASES_SOONER, RINGS_FIRST
 
 _MOST_STEPS = 14
 _FEWEST_SIMULATIONS = 40
@@ -64,9 +67,31 @@ def default_controls(
         for own, control in sorted(zip(dates, model.response, strict=True), key=lambda each: each[0])
         if own.end >= first
     ]
-    return _measures_on_cases(outbreak, model, response, ended) | _measures_around_cases(
-        outbreak, model, response
-    )
+    controls = _measures_on_cases(outbreak, model, response, ended)
+    controls |= _measures_around_cases(outbreak, model, response)
+    if (limited := _with_capacity(response)) is not None:
+        controls |= _cases_or_rings(outbreak, model, limited)
+    if CASES_SOONER in controls and _halved_period(outbreak) == _usual_wait(outbreak) - 1:
+        controls.pop(_removal_name(outbreak.host), None)  # It would be the same measure under another name.
+    return controls
+
+
+def _with_capacity(response: list[Control]) -> Control | None:
+    """The first of the response's measures whose teams are limited, if it has one."""
+    return next((each for each in response if each.capacity), None)
+
+
+def _cases_or_rings(outbreak: Outbreak, model: Model, limited: Control) -> dict[str, Control]:
+    """Where the teams of a measure could go instead, with no more of them: to the cases sooner, or to the rings first.
+
+    If its cases take none of its capacity, the baseline already gives it all to the rings.
+    """
+    rings, controls = _part_with_dates(Part.RINGS, limited), {}
+    if _halved_period(outbreak) is not None and are_cases_removed(outbreak, is_hidden(model, outbreak)):
+        controls[CASES_SOONER] = replace(rings, sooner=1, cases_first=True)
+    if limited.cases_first:
+        controls[RINGS_FIRST] = replace(rings, cases_first=False, rings_first=True)
+    return controls
 
 
 def _measures_on_cases(
@@ -78,7 +103,7 @@ def _measures_on_cases(
     if period is None and host is not None and np.isnan(outbreak.removed).all():
         period = 1  # nobody is removed at present, so there is nothing to halve
     if period is not None and all(each.period is None or period < each.period for each in response):
-        controls[_REMOVAL_NAMES.get(host, "faster removal")] = Control(period=period)
+        controls[_removal_name(host)] = Control(period=period)
     if host is not None and outbreak.detected is not None:
         controls["faster detection"] = Control(detection_speed=2)
     if host is not None and (going_on := set(model.networks) - set(ended)):
@@ -88,6 +113,10 @@ def _measures_on_cases(
         elif any(going_on - set(banned_networks(each, list(model.networks))) for each in zones):
             controls["contact ban"] = Control(stop_contacts=True)  # in the zones that there are
     return controls
+
+
+def _removal_name(host: str | None) -> str:
+    return _REMOVAL_NAMES.get(host, "faster removal")
 
 
 def _measures_around_cases(outbreak: Outbreak, model: Model, response: list[Control]) -> dict[str, Control]:
@@ -115,7 +144,7 @@ def _rings(host: str | None, radius: float, response: list[Control]) -> dict[str
     elif host != "plants":
         beyond_cull = 2 * max(radius, 0 if cull is None else cull.cull_radius)
         controls["ring vaccination"] = Control(vaccinate_radius=beyond_cull, delay=3, efficacy=0.9)
-    if (limited := next((each for each in response if each.capacity), None)) is not None:
+    if (limited := _with_capacity(response)) is not None:
         controls["more teams"] = replace(_part_with_dates(Part.RINGS, limited), capacity=2 * limited.capacity)
     return controls
 
@@ -151,13 +180,17 @@ def _halved_period(outbreak: Outbreak) -> int | None:
 
     The time runs from detection if there is one. It may then be 0, since removal at detection is a real measure.
     """
+    usual, shortest_to_halve = _usual_wait(outbreak), 1 if outbreak.detected is not None else 2
+    return usual // 2 if usual >= shortest_to_halve else None
+
+
+def _usual_wait(outbreak: Outbreak) -> int:
+    """The median steps to a case's removal, from its detection if the record has those, and otherwise its onset."""
     if outbreak.detected is not None:
         waits = outbreak.culled - outbreak.detected
-        usual = _whole_median(waits[waits >= 0])
-        return usual // 2 if usual > 0 else None
+        return _whole_median(waits[waits >= 0])
     periods = outbreak.removed - outbreak.onset
-    usual = _whole_median(periods[periods > 0])
-    return usual // 2 if usual > 1 else None
+    return _whole_median(periods[periods > 0])
 
 
 def _whole_median(steps: np.ndarray) -> int:

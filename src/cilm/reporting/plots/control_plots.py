@@ -105,7 +105,7 @@ def _draw_total(ax: Axes, totals: pd.DataFrame, quantity: str, label: str, colou
 
 
 def _in_baseline(prediction: Prediction) -> str:
-    return "as things stand" if prediction.has_response else "with nothing added"
+    return f"with {prediction.baseline_name}"
 
 
 def draw_tradeoff(prediction: Prediction, name: str, words: Host, ax: Axes | None = None) -> Axes:

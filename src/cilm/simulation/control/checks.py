@@ -1,6 +1,7 @@
 """Refusing a scenario that the model, the record or the response in force cannot support."""
 
 from cilm.data.case_events import case_events
+from cilm.data.outbreak import Outbreak
 from cilm.model.control.control import Control
 from cilm.model.response.given import check_routes_exist
 from cilm.model.sparks import SPARKS
@@ -36,14 +37,16 @@ def check_is_supported(control: Control, situation: Situation) -> None:
         )
 
 
+def are_cases_removed(outbreak: Outbreak, has_hidden_times: bool) -> bool:
+    """Whether a simulation has a wait from a case's being found to its removal, which `sooner` could shorten."""
+    if has_hidden_times:
+        return bool((case_events(outbreak)[1] <= outbreak.culled).any())
+    return outbreak.period is not None or bool((outbreak.onset <= outbreak.culled).any())
+
+
 def _check_cases_are_removed(situation: Situation) -> None:
-    """`sooner` brings a case's removal forward, so the simulation must have learned or been told of some."""
-    outbreak = situation.outbreak
-    if situation.has_hidden_times:
-        are_removed = bool((case_events(outbreak)[1] <= outbreak.culled).any())
-    else:
-        are_removed = outbreak.period is not None or bool((outbreak.onset <= outbreak.culled).any())
-    if not are_removed and all(each.period is None for each in situation.model.response):
+    has_period = any(each.period is not None for each in situation.model.response)
+    if not has_period and not are_cases_removed(situation.outbreak, situation.has_hidden_times):
         raise InputError(
             "sooner brings forward the removal of cases, and the record has no case that was found and then removed.",
             "Give the wait itself instead, as in period=2.",

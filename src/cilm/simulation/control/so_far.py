@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cilm.data.window import Window
 from cilm.model.bound import BoundModel
 from cilm.model.control.control import Control
 from cilm.model.response.checks import susceptibility_changes
@@ -12,21 +13,33 @@ from cilm.simulation.control.programmes import Part, response_programmes
 from cilm.simulation.control.recorded_rings import Members, RecordedRings, case_removals, followed_at
 
 
-def resumed(policies: list[Policy], bound: BoundModel, rings: RecordedRings, first: int) -> list[Policy]:
-    """The same policies, with what the response in them had done before the step `first`."""
-    so_far = response_so_far(bound, rings, first)
+def resumed(
+    policies: list[Policy], bound: BoundModel, rings: RecordedRings, window: Window, planned: bool = False
+) -> list[Policy]:
+    """The same policies, with what the response in them had done before a window, and with `planned` its plans."""
+    so_far = response_so_far(bound, rings, window, planned)
     return [
         policy._replace(so_far=so_far) if policy.phases.is_response.any() else policy for policy in policies
     ]
 
 
-def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> ResponseSoFar:
-    """The zones that are declared before the step `first`, the vaccinations made, and the rings still to finish."""
+def response_so_far(
+    bound: BoundModel, rings: RecordedRings, window: Window, planned: bool = False
+) -> ResponseSoFar:
+    """The zones that are declared before a window, the vaccinations made, and the rings still to finish.
+
+    With `planned`, one whose cull has a later date does not wait in the queue, and takes a team on that date.
+    """
     if bound.response is None:
         return ResponseSoFar()
     programmes = response_programmes(bound.model.response, bound.outbreak.calendar)
-    today, followed, waiting = first - 1, [Followed()], {}
-    n_booked, efficacy = np.zeros((len(programmes), 1), np.int64), np.full(len(bound.outbreak), np.nan)
+    first, today, followed, waiting = window.first, window.first - 1, [Followed()], {}
+    has_date = planned & (bound.outbreak.culled > today)
+    rounds = np.arange(today, window.last + 1 if planned else first)
+    n_booked, efficacy = (
+        np.zeros((len(programmes), len(rounds)), np.int64),
+        np.full(len(bound.outbreak), np.nan),
+    )
     for number, programme in sorted(enumerate(programmes), key=lambda each: each[1].start):
         if programme.part is Part.CASES or programme.start > first:
             continue
@@ -42,11 +55,11 @@ def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> Resp
             (members.step <= today) & (members.is_to_cull | np.isnan(efficacy[members.who]))
         )
         culls = _ring_culls(bound, members)
-        n_booked[number] = (culls == today).sum()
+        n_booked[number] = (culls[:, None] == rounds).sum(axis=0)
         vaccinated = _vaccinated(bound, control, members, culls, min(today - 1, dates.end))
         efficacy[vaccinated] = 0.0 if susceptibility_changes(bound) else control.efficacy
         if dates.end >= first:
-            is_undone = members.is_to_cull | np.isnan(efficacy[members.who])
+            is_undone = (members.is_to_cull | np.isnan(efficacy[members.who])) & ~has_date[members.who]
             waiting[number] = members.take(is_undone & ~(bound.response.gone[members.who] <= today))
 
     vaccinated = np.flatnonzero(~np.isnan(efficacy))
@@ -57,6 +70,18 @@ def response_so_far(bound: BoundModel, rings: RecordedRings, first: int) -> Resp
         vaccinated=vaccinated,
         efficacy=efficacy[vaccinated],
     )
+
+
+def rings_not_yet_due(bound: BoundModel, today: int) -> int:
+    """How many of the cases found by a step are still to get a ring of the response, because of its delay."""
+    if bound.response is None:
+        return 0
+    is_owed = np.zeros(len(bound.outbreak), bool)
+    for control, dates in zip(bound.model.response, bound.response.dates, strict=True):
+        if control.has_rings and dates.start <= today + 1:
+            due = followed_at(bound, control, dates)
+            is_owed |= (bound.response.noticed <= today) & (today < due) & (due <= dates.end)
+    return int(is_owed.sum())
 
 
 def _ring_culls(bound: BoundModel, members: Members) -> Floats:

@@ -34,7 +34,8 @@ def how_many(results: Results) -> Iterator[str]:
             yield f"About {headline}" if verdict.n_new.is_uncertain else headline
     if verdict.answer in (Outlook.SOME, Outlook.PROBABLY_NONE) and verdict.n_new.is_uncertain:
         yield f"It could well be from {low:,.0f} to {high:,.0f}."
-    if results.forecast.has_response and verdict.answer is not Outlook.WITHHELD:
+    is_qualified = results.forecast.has_response or results.forecast.removals.preventive > 0
+    if is_qualified and verdict.answer is not Outlook.WITHHELD:
         yield f"That is with {results.forecast.baseline_name}."
     yield _so_far(results)
 

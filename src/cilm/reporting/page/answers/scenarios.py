@@ -101,7 +101,9 @@ def named(scenario: str, forecast: Prediction) -> str:
     """A scenario, or the baseline, as a sentence names it."""
     if scenario != BASELINE:
         return f"“{scenario}”"
-    return forecast.baseline_name if forecast.has_response else "adding nothing"
+    return (
+        forecast.baseline_name if forecast.has_response or forecast.removals.preventive else "adding nothing"
+    )
 
 
 def _guards_against_flare_up(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iterator[str]:
