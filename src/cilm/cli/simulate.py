@@ -108,7 +108,7 @@ def simulate(
     n_found = int(np.isfinite(result.found).sum())
     first, last = map(result.calendar.label, steps)
     new = counted(n_new, "new infection" if hidden else "new case")
-    sentences = [f"{new} among {result.words.counted(result.farms.size)}, from {first} to {last}."]
+    sentences = [f"{new} among {result.words.counted(result.n_hosts)}, from {first} to {last}."]
     if hidden:
         sentences.append(f"The record shows {counted(n_found, 'case')} by then.")
     if file is not None:
@@ -117,7 +117,7 @@ def simulate(
         )
     run.show(
         " ".join([*sentences, f"Seed {seed}."]),
-        n_individuals=result.farms.size,
+        n_individuals=result.n_hosts,
         n_new_cases=n_new,
         n_recorded_cases=n_found,
         window=[first, last],

@@ -96,7 +96,11 @@ class Systems(NamedTuple):
 
     def in_degrees(self, points: Floats) -> Floats | None:
         """The longitudes and latitudes of some of the map's points, if they can be known."""
-        return None if self.of_map is None else converted(points, self.of_map, WGS84)
+        if self.of_map is None:
+            return None
+        degrees = converted(points, self.of_map, WGS84)
+        # A map may count longitudes to 360. All are shifted alike, so that no outline is torn at the 180th meridian.
+        return degrees - [360 * np.round(np.median(degrees[:, 0]) / 360), 0]
 
     def on_plane(self, points: Floats, projection: Projection) -> Floats:
         """Some of the map's points as an outbreak's `positions`."""

@@ -82,6 +82,9 @@ def changed_rows(
         is_corrected |= _column_differs(earlier.outbreak, later.outbreak, match, column)
     farms_then = pd.DataFrame({"farm": np.unique(farm_then), "differs": False})
     farms_now = pd.DataFrame({"differs": later.outbreak.farms.any(is_corrected)}).reset_index(names="farm")
+    if later.outbreak.hosts is not None:  # a placed host that gives way to a new case is no row of the user's
+        farms_then = pd.DataFrame({"farm": farm_then[: len(earlier.outbreak.own_rows())], "differs": False})
+        farms_now = farms_now[: len(later.outbreak.own_rows())]
     changes += compare(Entry.INDIVIDUAL, farms_then, farms_now, ["farm"])
     return tuple(sorted(changes, key=lambda rows: (rows.edit.value, rows.entry.value)))
 

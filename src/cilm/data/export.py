@@ -30,6 +30,10 @@ def as_frame(record: OutbreakRecord) -> pd.DataFrame:
     for name, values in times.items():
         columns[name] = _time_column(values)
     columns = _with_covariates(columns, record)
+    if record.hosts is not None:
+        columns[unused_name("placed", columns)] = pd.Series(record.hosts.is_placed)
+        if record.hosts.is_thinned:
+            columns[unused_name("stands_for", columns)] = pd.Series(record.hosts.stands_for)
     if not record.partial and _could_be_doubted(list(times.values())):
         columns[EVER_INFECTED] = pd.Series(~np.isnan(record.infected))
     return pd.DataFrame(columns)

@@ -79,11 +79,21 @@ def have_moved(earlier: Outbreak, later: Outbreak, match: Match) -> Bools:
     then, now = given_positions(earlier), given_positions(later)
     if then is None or now is None:
         return np.zeros(len(later), bool)
-    return match.is_shared & ~np.isclose(then[match.earlier_place], now, rtol=1e-9, atol=0).all(axis=1)
+    differs = ~np.isclose(then[match.earlier_place], now, rtol=1e-9, atol=0).all(axis=1)
+    if earlier.hosts is not None and later.hosts is not None:  # an invented position moves only with its area
+        area_then = earlier.hosts.areas.names[earlier.hosts.area[match.earlier_place]]
+        is_invented = later.hosts.is_placed & earlier.hosts.is_placed[match.earlier_place]
+        differs = np.where(is_invented, area_then != later.hosts.areas.names[later.hosts.area], differs)
+    return match.is_shared & differs
 
 
 def why_another_outbreak(earlier: Outbreak, later: Outbreak, match: Match) -> str | None:
     """The reason to think that two records are not of one outbreak, or None if they seem to be."""
+    if (earlier.hosts is None) != (later.hosts is None):
+        return "only one of the two was placed from a map of hosts"
+    if later.hosts is not None:  # the map may have been replaced, so only the user's own rows can tell
+        earlier, later = earlier.own_rows(), later.own_rows()
+        match = match_records(earlier, later)
     many = later.words.many
     n_then, n_shared = earlier.farms.size, int(later.farms.any(match.is_shared).sum())
     if 2 * n_shared < min(n_then, later.farms.size):
@@ -121,7 +131,7 @@ def _keys(earlier: Outbreak, later: Outbreak) -> tuple[Ints, Ints]:
     both = earlier, later
     positions = [given for each in both if (given := given_positions(each)) is not None]
     by_position = len(positions) == 2 and all(
-        _ids_count_rows(each) and len(np.unique(given, axis=0)) == each.farms.size
+        _ids_count_rows(each.own_rows()) and len(np.unique(given, axis=0)) == each.farms.size
         for each, given in zip(both, positions, strict=True)
     )
     if by_position:

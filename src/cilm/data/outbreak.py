@@ -80,6 +80,16 @@ class Outbreak(OutbreakRecord):
         """The size of the population. A farm's flocks count once, and a placed individual for all it stands for."""
         return self.farms.size if self.hosts is None else self.hosts.total
 
+    @cached_property
+    def is_thinned(self) -> bool:
+        """Whether the hosts of a map were too many to place, so that one individual stands for several."""
+        return self.hosts is not None and self.hosts.is_thinned
+
+    @property
+    def stands_for(self) -> Floats:
+        """How many hosts each individual stands for, which is 1 unless the outbreak `is_thinned`."""
+        return np.ones(len(self)) if self.hosts is None else self.hosts.stands_for
+
     def is_there(self, step: int) -> Bools:
         """Whether each individual is there to be visited at the end of a step: present, and not gone by then."""
         is_there = ~(self.culled <= step) & np.isnan(self.departed(step))
@@ -117,6 +127,12 @@ class Outbreak(OutbreakRecord):
         if self.absences is not None:
             kept["absences"] = _renumbered(self.absences, new_places)
         return replace(self, **kept)
+
+    def own_rows(self) -> "Outbreak":
+        """The outbreak without the hosts that come from a map alone. Those are last, so no other's place changes."""
+        if self.hosts is None:
+            return self
+        return self.take(np.flatnonzero(np.asarray(self.rows) != NO_ROW))
 
     def with_unrecorded(self, n_new: int) -> "Outbreak":
         """The outbreak with more individuals at its end, who have no row, times or covariates.
@@ -252,6 +268,9 @@ class Outbreak(OutbreakRecord):
 
         Under clean restocking it has a row for each flock, with its farm's id and the `first` and `last` time of its
         spell. To read it back, give the same table as `present` too, with `restocking="clean"`.
+
+        With a map of hosts, `placed` marks the positions that are invented. If one individual stands for many,
+        `stands_for` has their number, and the table does not read back as the same outbreak.
         """
         return as_frame(self)
 

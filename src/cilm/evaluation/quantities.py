@@ -146,7 +146,7 @@ def _chance(fit: Fit, pressures: Callable[[Rate, Values, float], tuple[Any, Any]
         transmissibility = bound.rate.transmissibility.at(values, sources).mean()
         within, between = pressures(bound.rate, values, transmissibility)
         by_route = [
-            route.weight.at(values, sample).mean() * route.pressure(within, between, 0)
+            route.weight.of_one_host(values, sample).mean() * route.pressure(within, between, 0)
             for route in bound.rate.routes
             if route.has_sources
         ]

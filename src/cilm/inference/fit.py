@@ -16,6 +16,7 @@ from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, mon
 from cilm.inference.distance_unit import unit_warnings
 from cilm.inference.distortions import find_distortions
 from cilm.inference.hidden.draws import HiddenDraws
+from cilm.inference.placing_error import placing_warnings
 from cilm.inference.posterior import Posterior
 from cilm.inference.prior_checks import Pulled, prior_only, prior_only_warnings, pull_warnings
 from cilm.inference.result import Fit, pooled_partitions
@@ -28,6 +29,7 @@ from cilm.likelihood.tabled.between import overlap_warnings
 from cilm.model.bound import BoundModel, bind
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
+from cilm.model.placed_hosts import placed_host_warnings
 from cilm.model.response.checks import response_warnings
 from cilm.model.setting import FEWEST_CASES
 from cilm.model.variants import without_drift
@@ -465,6 +467,7 @@ def _make_fit(
         notes += bound.partition.notices
     notes += next((run.warnings for run in runs if run.warnings), ())  # the other runs would repeat them
     notes += prior_only_warnings(unlearned)
+    notes += [*placed_host_warnings(bound), *placing_warnings(bound, lppd[0], first.hidden)]
     if layout.pinned:
         cause = f"The data identify only a product of coefficients, so {listing(layout.pinned)} is held at 1."
         notes.append(Notice(cause, code="coefficient-held", severity=Severity.NOTE))

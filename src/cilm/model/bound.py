@@ -25,6 +25,7 @@ from cilm.model.map_priors import MapPriors
 from cilm.model.model import Model
 from cilm.model.observation import Observation, is_hidden, window_for
 from cilm.model.parameters import LEVEL_PRIOR, Parameter, Values
+from cilm.model.placed_hosts import check_covariates, check_one_for_many
 from cilm.model.rate import Rate
 from cilm.model.response.checks import check_effects_identified
 from cilm.model.response.found_rings import with_found_rings
@@ -56,6 +57,7 @@ def bind(model: Model, outbreak: Outbreak, window: Any, seed: int) -> "BoundMode
     """
     check_arguments(model, outbreak)
     check_groups(model, outbreak)
+    check_one_for_many(model, outbreak)
     if outbreak.backdated:  # only the saved fit that it came from keeps that reading
         outbreak = replace(outbreak, backdated=False)
     window = window_for(model, outbreak, window)
@@ -93,6 +95,7 @@ class BoundModel(Setting):
         follow: Sequence[Series] = (),
     ) -> None:
         super().__init__(model, outbreak, window, partition, follow)
+        check_covariates(self)
         self.rate = Rate(self)
         regional = self.rate.find(Regional)
         self.layout = ParameterLayout(
@@ -214,12 +217,15 @@ class BoundModel(Setting):
         """A length midway, on the log scale, between the spacing of individuals and the extent of their map."""
         one_each = self.outbreak.farms.first_flock
         positions = self.outbreak.coordinates("A distance kernel")[one_each]
-        size = float(len(positions))
+        size = float(self.outbreak.n_hosts)
         if self.outbreak.populations is not None:  # each has a map of its own
             positions = positions - self.centroids[self.labels[one_each]]
             size = size / self.n_clusters
         # For points spread evenly over a square, this is its side, and the spacing is the side over √size.
-        extent = math.sqrt(6 * positions.var(axis=0).sum()) or 1.0
+        variance = positions.var(axis=0).sum()
+        if self.outbreak.is_thinned:
+            variance = np.cov(positions.T, aweights=self.outbreak.stands_for, bias=True).trace()
+        extent = math.sqrt(6 * variance) or 1.0
         return extent / size**0.25
 
     def _spark_parameters(self) -> list[Parameter]:

@@ -111,7 +111,8 @@ class AlarmFactor(Factor):
         self.by_cluster = setting.model.alarm_count == "cluster" or setting.outbreak.populations is not None
         # The priors follow the record, and so stay as they are whatever history is scored.
         counts = self._followed(setting.moments(setting.outbreak.history, setting.window))
-        population = float(setting.sizes.mean() if self.by_cluster else setting.sizes.sum())
+        self._sizes = np.array([setting.outbreak.n_hosts]) if setting.outbreak.is_thinned else setting.sizes
+        population = float(self._sizes.mean() if self.by_cluster else self._sizes.sum())
         self.parameters = self.shape.parameters(max(float(counts.max()), 1.0), population)
         self._mean_count = np.array([counts.mean()])
         self._mean_population = np.array([population])
@@ -129,9 +130,7 @@ class AlarmFactor(Factor):
 
     def remaining(self, values: Values, at: Moments) -> Vector:
         """1 − a, where a is the alarm at each of these moments."""
-        population: Any = (
-            self.setting.sizes[at.cluster] if self.by_cluster else np.array([self.setting.sizes.sum()])
-        )
+        population: Any = self._sizes[at.cluster] if self.by_cluster else np.array([self._sizes.sum()])
         return self.shape.remaining(self._followed(at), population, values)
 
 

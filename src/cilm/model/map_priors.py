@@ -102,7 +102,7 @@ class Rings(NamedTuple):
     def of(cls, around: Neighbourhood, setting: Setting) -> "Rings":
         """In a composite model, the own cluster is taken to be the nearest, as many as a typical cluster holds."""
         farms = setting.outbreak.farms
-        n_reached: float = farms.size
+        n_reached: float = setting.outbreak.n_hosts
         if setting.partition is not None:
             n_reached = max(setting.sizes[setting.labels[farms.first_flock]].mean() - 1, 1)
         n_nearer = np.cumsum(around.counts) - around.counts
@@ -123,7 +123,7 @@ class MapPriors:
         self.rate = rate
         self.observation = setting.observation
         self.steps = infectious_steps(setting.observation)
-        self.size = setting.outbreak.farms.size
+        self.size = setting.outbreak.n_hosts
         flocks = setting.outbreak.flocks
         self.contacts = {
             name: Contacts.of(

@@ -21,6 +21,7 @@ _MOST_DISTANCES = 2_000_000
 """As many individuals are sampled as keep to this many distances, within the next two limits."""
 _FEWEST_SAMPLED = 15
 _MOST_SAMPLED = 200
+_SAMPLED_IF_THINNED = 25
 _TAILS = (0.05, 0.95)
 """The two quantiles through which a prior on steepness is drawn."""
 _STEEPNESSES = np.geomspace(1e-3, 30, 300)
@@ -82,7 +83,9 @@ _measured: WeakKeyDictionary[Outbreak, Neighbourhood] = WeakKeyDictionary()
 
 def typical_neighbourhood(outbreak: Outbreak) -> Neighbourhood:
     """Measure the distances from a sample of individuals to all the others in their own population."""
-    if outbreak not in _measured:
+    if outbreak not in _measured and outbreak.is_thinned:
+        _measured[outbreak] = _measure_thinned(outbreak.coordinates("A distance kernel"), outbreak.stands_for)
+    elif outbreak not in _measured:
         groups = np.zeros(len(outbreak), np.int64)
         if outbreak.populations is not None:
             groups = outbreak.populations.labels
@@ -91,11 +94,38 @@ def typical_neighbourhood(outbreak: Outbreak) -> Neighbourhood:
     return _measured[outbreak]
 
 
+def _ring_edges(size: int) -> list[int]:
+    """The number of neighbours within each ring's outer edge, up to a whole population."""
+    edges = list(_FIRST_RINGS)
+    while edges[-1] < size:
+        edges.append(math.ceil(_RING_GROWTH * edges[-1]))
+    return edges
+
+
+def _measure_thinned(positions: Floats, stands_for: Floats) -> Neighbourhood:
+    """The rings of a sample of hosts, where one individual stands for many.
+
+    The hosts between one individual and the next are taken to be spread evenly, so that their number grows with the
+    square of the distance.
+    """
+    n_others = round(float(stands_for.sum())) - 1
+    edges = np.minimum(_ring_edges(n_others), n_others)
+    middles = (edges[:-1] + edges[1:]) // 2 + 1
+    by_position = np.argsort(positions @ [1, 1j])
+    so_far = np.cumsum(stands_for[by_position])
+    distances = []
+    for i in by_position[np.searchsorted(so_far, evenly_spaced(_SAMPLED_IF_THINNED, n_others))]:
+        squares = ((positions - positions[i]) ** 2).sum(axis=1)
+        order = np.argsort(squares)
+        n_within = np.cumsum(stands_for[order]) - stands_for[order[0]]
+        distances.append(np.sqrt(np.interp(middles, n_within, squares[order])))
+    typical = np.median(distances, axis=0)
+    return Neighbourhood(typical, np.diff(edges).astype(float), spacing=float(typical[0]))
+
+
 def _measure(positions: Floats, groups: Ints) -> Neighbourhood:
     """The rings of a sample of individuals, each among the others of its group, summarised ring by ring."""
-    ring_edges = list(_FIRST_RINGS)
-    while ring_edges[-1] < len(positions):
-        ring_edges.append(math.ceil(_RING_GROWTH * ring_edges[-1]))
+    ring_edges = _ring_edges(len(positions))
     n_sampled = int(np.clip(_MOST_DISTANCES // len(positions), _FEWEST_SAMPLED, _MOST_SAMPLED))
     by_position = np.argsort(positions @ [1, 1j])  # so that the order of the rows does not matter
 

@@ -260,11 +260,14 @@ class Observation:
 
     def _seeding(self) -> Parameter:
         """Its prior expects the lookback to infect those who were found before the window, and a few more."""
-        size = self.outbreak.farms.size
+        size = self.outbreak.n_hosts
         n_found_before = int((self.evidence.found < self.window.first).sum())
         most = _FEWEST_SEEDED if self.model.paper_priors else _MOST_SEEDED
         n_seeded = n_found_before + min(max(size / 10, _FEWEST_SEEDED), most)
-        prior = f"exponential({size * self.lookback / n_seeded!r})"
+        # The sampler seeds each individual as one host. The hosts that were not placed escape, with the chance
+        # exp(−seeding) in each step, and that factor has the form of this prior.
+        n_not_placed = size - self.outbreak.farms.size
+        prior = f"exponential({size * self.lookback / n_seeded + n_not_placed * self.lookback!r})"
         return Parameter("seeding", prior, "Rate of infection in each step before the window")
 
     @cached_property

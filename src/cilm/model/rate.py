@@ -22,6 +22,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from cilm.calculus.expression import Vector, as_vector
 from cilm.calculus.linear import incidence, join, pick, spread
@@ -34,7 +35,7 @@ from cilm.model.priors import UNIT
 from cilm.model.response.given import EFFECT_PRIOR, ISOLATION, MEANINGS, ZONE_EFFECT
 from cilm.model.setting import Moments, Setting
 from cilm.model.sparks import SPARKS
-from cilm.runtime.arrays import Bools, Ints
+from cilm.runtime.arrays import Bools, Floats, Ints
 
 Kind = TypeVar("Kind", bound=Factor)
 
@@ -47,6 +48,8 @@ class Weight:
         covariates: The effect of the covariates.
         factors: Those of the model's factors that have a method for this role.
         has_isolation: Whether it is cut in the episodes that are `isolated`, as a transmissibility can be.
+        stands_for: By episode, the number of hosts whose rates it adds up. None if that is always 1, as it is for
+            a transmissibility: an infection makes one case.
     """
 
     def __init__(
@@ -57,6 +60,9 @@ class Weight:
         self.covariates = covariates
         self.factors = [factor for factor in factors if hasattr(factor, covariates.role)]
         self.has_isolation = covariates.role == "transmissibility" and bool(setting.episodes.isolated.any())
+        self.stands_for: Floats | None = None
+        if covariates.role != "transmissibility" and setting.outbreak.is_thinned:
+            self.stands_for = setting.outbreak.stands_for[setting.episodes.who]
 
     def unscaled(self) -> "Weight":
         """The same weight without its scale."""
@@ -75,6 +81,11 @@ class Weight:
 
     def at(self, values: Values, rows: Ints) -> Vector:
         """The weight in some episodes. It is a single value if it is the same for all."""
+        weight = self.of_one_host(values, rows)
+        return weight if self.stands_for is None else weight * self.stands_for[rows]
+
+    def of_one_host(self, values: Values, rows: Ints) -> Vector:
+        """The same for one host, however many an individual stands for."""
         weight = self.apart_from_covariates(values, rows)
         return weight * self.covariates.at(values, rows) if self.covariates.terms else weight
 
@@ -86,7 +97,19 @@ class Weight:
         """Some columns of labels for some episodes. Those in one cluster that agree in all have the same weight."""
         episodes = self.setting.episodes
         keys = [*self.covariates.design[rows].T, *self.classes(episodes.who[rows])]
+        if self.stands_for is not None:
+            keys.append(self.stands_for[rows])
         return [*keys, episodes.isolated[rows].astype(np.int64)] if self.has_isolation else keys
+
+    def covariate_basis(self, rows: Ints) -> Basis:
+        """All of the weight in some episodes that is not `apart_from_covariates`."""
+        return self._for_all_hosts(self.covariates.basis(rows), rows)
+
+    def _for_all_hosts(self, basis: Basis, rows: Ints) -> Basis:
+        """A basis times the number that each stands for. Being data, that number adds no term."""
+        if self.stands_for is None:
+            return basis
+        return basis._replace(weights=sparse.diags_array(self.stands_for[rows]) @ basis.weights)
 
     def basis(self, rows: Ints) -> Basis:
         """The weight in some episodes, with one coefficient for each set that the parameters cannot tell apart.
@@ -114,7 +137,7 @@ class Weight:
             return None
         effect = self.covariates.at({name: as_vector(fixed[name]) for name in names}, rows)
         one_column = incidence(np.arange(len(rows)), np.zeros_like(rows), (len(rows), 1), effect)
-        return self._with_isolation(Basis(one_column, _one), rows)
+        return self._for_all_hosts(self._with_isolation(Basis(one_column, _one), rows), rows)
 
     def _with_isolation(self, basis: Basis, rows: Ints) -> Basis:
         """A basis of the covariates' effect, with a term of its own for the part of each that is isolated."""

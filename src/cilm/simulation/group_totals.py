@@ -34,7 +34,7 @@ def groups_table(fit: Fit, window: Window, groups: Groups, tallies: Mapping[str,
 def _so_far(fit: Fit, today: int, groups: Groups) -> Columns:
     """Each group's size and its cases by the end of a step. A farm counts once in a size or an attack rate."""
     outbreak, farms = fit.outbreak, fit.outbreak.farms
-    sizes = groups.count_each(farms.first_flock)
+    sizes = groups.sizes(outbreak)
 
     def attack_rate(is_case: np.ndarray) -> Floats:
         return groups.count_each(farms.first_flock[np.unique(farms.of[is_case])]) / sizes

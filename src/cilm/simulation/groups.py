@@ -9,6 +9,7 @@ import pandas as pd
 from cilm.clustering.partition import label_name, missing_labels
 from cilm.data.outbreak import Outbreak
 from cilm.model.covariates.rows import find_series, spelled
+from cilm.model.placed_hosts import check_known_for_all
 from cilm.runtime.arrays import Ints
 from cilm.runtime.errors import InputError
 from cilm.text.shell import option
@@ -38,6 +39,12 @@ class Groups(NamedTuple):
     def count_each(self, who: Any) -> Ints:
         """How many of some individuals are in each group. `who` has their places, or marks them."""
         return np.bincount(self.of[who].ravel(), minlength=len(self.names))
+
+    def sizes(self, outbreak: Outbreak) -> Ints:
+        """How many hosts each group has. A farm counts once, and a placed individual for all that it stands for."""
+        one_each = outbreak.farms.first_flock
+        weights = np.repeat(outbreak.stands_for[one_each], self.of.shape[1])
+        return np.rint(np.bincount(self.of[one_each].ravel(), weights, len(self.names))).astype(np.int64)
 
 
 def as_names(by: Any) -> tuple[str, ...]:
@@ -81,6 +88,7 @@ def _read_column(outbreak: Outbreak, text: str) -> tuple[str, pd.Series]:
             code="groups-change-in-time",
             options={"by": None},
         )
+    check_known_for_all([column], "The --by column", outbreak)
     values = outbreak.column(column)
     counts = values.iloc[outbreak.farms.first_flock].value_counts()
     counts = counts[counts > 0]

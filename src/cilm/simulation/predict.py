@@ -34,6 +34,7 @@ from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.group_totals import groups_table
 from cilm.simulation.groups import read_groups
 from cilm.simulation.hidden_start import EarlierCases
+from cilm.simulation.one_for_many import thinning_warnings
 from cilm.simulation.posterior_predictive import (
     Plan,
     observed_until,
@@ -189,6 +190,7 @@ def predict(
         *reliability_warnings(fit, simulations),
         *combination_warnings(combination),
         *response_warnings(bound, rings, window.first),
+        *thinning_warnings(fit, tallies[BASELINE]),
         *scenarios.warnings(),
         *ranking_warnings(scenarios, share_unfinished, counted(len(window.steps), outbreak.calendar.unit)),
     )

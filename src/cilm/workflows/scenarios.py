@@ -123,7 +123,7 @@ def _measures_around_cases(outbreak: Outbreak, model: Model, response: list[Cont
     radius = _ring_radius(outbreak)
     if not radius:
         return {}
-    controls = _rings(outbreak.host, radius, response)
+    controls = {} if outbreak.is_thinned else _rings(outbreak.host, radius, response)
     if outbreak.host is not None and model.kernel is not None:
         controls |= _zones(outbreak.host, radius, response)
     return controls

@@ -14,6 +14,7 @@ from cilm.model.covariates.episodes import Episodes
 from cilm.model.covariates.formulas import Design, Terms
 from cilm.model.covariates.rows import Rows, find_series, spelled
 from cilm.model.model import Model, names_of
+from cilm.model.placed_hosts import check_known_for_all
 from cilm.model.sparks import SPARKS
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.arrays import Floats
@@ -68,6 +69,7 @@ def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -
             code="conflicting-options",
             options={"search": LEAVE_OUT, "candidates": LEAVE_OUT},
         )
+    check_known_for_all(map(str, names), "The candidate", outbreak)
     return Scope(parts, tuple(dict.fromkeys(spelled(outbreak, str(name)) for name in names)))
 
 

@@ -103,7 +103,7 @@ def judge_response(fit: Fit) -> ResponseVerdict | None:
     return ResponseVerdict(
         zones=_judge_cut(fit, ZONE_EFFECT, zone_effects, is_estimated_zone),
         isolation=_judge_cut(fit, ISOLATION, isolation, episodes.isolated),
-        n_in_zones=int(is_at_risk[who].sum()),
+        n_in_zones=round(float(fit.outbreak.stands_for[who] @ is_at_risk[who])),
         has_drift=model.drift,
     )
 

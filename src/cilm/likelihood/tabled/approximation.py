@@ -58,11 +58,11 @@ class Approximation:
         self.resolution = resolution
         first_route, *other_routes = timeline.rate.routes
         escaping = timeline.escapes.episode
-        self.susceptibility = susceptibility or first_route.weight.covariates.basis(escaping)
+        self.susceptibility = susceptibility or first_route.weight.covariate_basis(escaping)
         self.transmissibility = transmissibility or timeline.rate.transmissibility.basis(
             timeline.sources.episode
         )
-        bases = [self.susceptibility, *(route.weight.covariates.basis(escaping) for route in other_routes)]
+        bases = [self.susceptibility, *(route.weight.covariate_basis(escaping) for route in other_routes)]
         self.cases = self.rates(timeline.cases)
         self.escapes = self.rates(timeline.escapes, bases)
 

@@ -73,7 +73,7 @@ def grid_spacing(centres: Floats) -> Floats | None:
         return None
     places = centres / np.nan_to_num(spacing, nan=1.0)
     sample = places[:: 1 + len(places) // 1000]
-    to_neighbour = KDTree(places, balanced_tree=False).query(sample, [2], p=np.inf)[0]
+    to_neighbour = KDTree(places, balanced_tree=False).query(sample, [2], p=1)[0]
     return spacing if (to_neighbour < 1.5).mean() >= _LEAST_WITH_NEIGHBOUR else None
 
 

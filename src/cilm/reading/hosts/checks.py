@@ -6,9 +6,9 @@ import numpy as np
 
 from cilm.data.hosts import NO_AREA, NO_ROW
 from cilm.data.outbreak import Outbreak
+from cilm.options.reading import ReadingOptions
 from cilm.reading.hosts.host_map import Division, HostMap
 from cilm.reading.joining.case_lists import IF_THEY_WERE_CASES
-from cilm.reading.tables import Tables
 from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice, Severity
@@ -64,10 +64,11 @@ def check_on_map(outbreak: Outbreak, division: Division, host_map: HostMap) -> N
     )
 
 
-def doubts_about_cases(outbreak: Outbreak, tables: Tables, is_counted: bool) -> list[Notice]:
+def doubts_about_cases(outbreak: Outbreak, given: ReadingOptions) -> list[Notice]:
     """Notes on the individuals of the user's rows, before any others are placed."""
     notes = _where_no_hosts(outbreak) + _beyond_counts(outbreak)
-    if not is_counted and tables.cases is None:
+    lists_only_cases = given.sick is None and given.cases is None and given.case_if is None
+    if lists_only_cases:
         notes += _without_times(outbreak)
     return notes
 

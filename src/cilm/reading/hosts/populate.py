@@ -99,7 +99,7 @@ def with_hosts(outbreak: Outbreak, mapped: Mapped, columns: dict[str, Column]) -
     outbreak = _on_the_map(located, mapped, host_map)
     notes = [
         *host_map.notes,
-        *doubts_about_cases(outbreak, mapped.tables, is_counted=mapped.sick is not None),
+        *doubts_about_cases(outbreak, given),
     ]
 
     outbreak = _with_the_rest(outbreak)

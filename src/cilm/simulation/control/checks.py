@@ -3,6 +3,7 @@
 from cilm.data.case_events import case_events
 from cilm.data.outbreak import Outbreak
 from cilm.model.control.control import Control
+from cilm.model.placed_hosts import check_rings
 from cilm.model.response.given import check_routes_exist
 from cilm.model.sparks import SPARKS
 from cilm.runtime.errors import InputError
@@ -16,6 +17,7 @@ def check_is_supported(control: Control, situation: Situation) -> None:
     if control.has_rings or control.zone_radius is not None:
         # This refuses an outbreak that has no positions.
         outbreak.coordinates(f"A {'ring' if control.has_rings else 'zone'} around each case")
+    check_rings([control], outbreak)
     check_routes_exist(control, model.kernel is not None, list(model.networks))
     if control.estimates_zone_effect and not any(each.estimates_zone_effect for each in model.response):
         raise InputError(

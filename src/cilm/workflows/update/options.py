@@ -43,6 +43,8 @@ def reading_options(outbreak: Outbreak) -> dict[str, str]:
         "tested_at_cull": bool(outbreak.tested_at_cull),
         "closed": _closed_weekdays(outbreak),
     }
+    if (hosts := outbreak.hosts) is not None:
+        values |= {"hosts": hosts.digest, "placing_seed": hosts.seed, "most_placed": hosts.most_placed}
     return {name: json.dumps(value, default=str) for name, value in values.items()}
 
 
@@ -83,4 +85,4 @@ def tracked_options(fit: Fit) -> dict[str, Any]:
 
 def differing(one: Mapping[str, str], other: Mapping[str, str]) -> tuple[str, ...]:
     """The names of the options whose texts differ."""
-    return tuple(name for name in one if one[name] != other[name])
+    return tuple(name for name in one if one[name] != other.get(name))
