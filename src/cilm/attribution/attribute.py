@@ -20,8 +20,9 @@ from cilm.attribution.histories import (
     was_infectious_only_within,
 )
 from cilm.attribution.shares import share_all_cases
-from cilm.attribution.tables import RankedSources, secondary_table
+from cilm.attribution.tables import RankedSources, merged_by_area, secondary_table
 from cilm.attribution.traced_links import SourceChances, check_traced_links
+from cilm.data.outbreak import Outbreak
 from cilm.inference.hidden.draws import HiddenDraws
 from cilm.inference.result import Fit, check_is_fit
 from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
@@ -92,11 +93,17 @@ def _with_known_times(fit: Fit, top: int, draws: int | None) -> Attribution:
     by_spark = terms.spark / shares.rates
     spark_kind = _spark_kind(fit)
     spark_share = _spark_share(fit, list(by_spark)) if n_cases else None
+    named, merged = merged_by_area(outbreak, scored.sources, scored.candidates)
+    listed = (
+        shares
+        if merged is scored.candidates
+        else share_all_cases(merged, terms, bounds, top, shared_owners=True)
+    )
     ranked = RankedSources.of(
         scored.cases,
-        scored.sources,
-        shares.best,
-        shares.probabilities / n_draws,
+        named,
+        listed.best,
+        listed.probabilities / n_draws,
         {spark_kind: by_spark.mean(axis=0)},
     )
     caused = np.zeros(len(outbreak))
@@ -118,6 +125,7 @@ def _with_known_times(fit: Fit, top: int, draws: int | None) -> Attribution:
         n_cases=n_cases,
         n_draws=n_draws,
         warnings=_warnings(fit, n_draws, by_default=draws is None),
+        names_cases=_are_listed(outbreak, scored.cases),
         tracing=check_traced_links(fit, chances),
     )
 
@@ -136,11 +144,12 @@ def _with_hidden_times(fit: Fit, hidden: HiddenDraws, top: int, draws: int | Non
     n_infected = sums.n_within[cases] + sums.n_earlier[cases]
     sources, candidates, terms = join(traced, cases, bound)
     top = min(top, len(sources) + 2)  # Two more are the spark, and infection before the window.
-    shares = share_all_cases(candidates, terms, bounds, top)
+    named, merged = merged_by_area(outbreak, sources, candidates)
+    shares = share_all_cases(merged, terms, bounds, top, shared_owners=merged is not candidates)
     spark_kind = _spark_kind(fit)
     other_kinds = {spark_kind: sums.by_spark[cases] / n_infected, EARLIER: sums.n_earlier[cases] / n_infected}
     ranked = RankedSources.of(
-        cases, sources, shares.best, shares.probabilities / n_infected[:, None], other_kinds
+        cases, named, shares.best, shares.probabilities / n_infected[:, None], other_kinds
     )
 
     who, steps = _likeliest_steps(hidden, len(outbreak))
@@ -164,8 +173,14 @@ def _with_hidden_times(fit: Fit, hidden: HiddenDraws, top: int, draws: int | Non
         n_draws=n_draws,
         warnings=_warnings(fit, n_draws, by_default=draws is None),
         unfound=unfound,
+        names_cases=_are_listed(outbreak, cases),
         tracing=check_traced_links(fit, SourceChances(cases, sources, candidates, terms, bounds, n_infected)),
     )
+
+
+def _are_listed(outbreak: Outbreak, cases: Ints) -> bool:
+    """Whether the user's files give each of some cases a row of its own, and not just a count by area."""
+    return outbreak.hosts is None or bool(outbreak.hosts.is_listed[cases].all())
 
 
 def _trace_histories(

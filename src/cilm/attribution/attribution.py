@@ -12,9 +12,12 @@ from cilm.text.wording import counted, interval, percent
 
 # The kinds of source.
 CASE = "case"
+IN_AREA = "someone in an area"
 OTHER_CLUSTER = "another cluster"
 OUTSIDE = "outside"
 EARLIER = "before the window"
+
+ONLY_COUNTS = "The cases are known only as counts, so their sources are given by area."
 
 _FEWEST_FOR_MEAN = 5  # of the earliest or the latest cases, for their secondary cases to be given apart
 
@@ -39,6 +42,10 @@ class Attribution(Printable):
     chance of that. A source can be anyone, and `source_found` says whether it is a recorded case. One more
     `kind` is 'before the window', for which the model has no source. `secondary` and the shares count all the
     window's infections, whether found or not, and `complete` is what holds in most histories.
+
+    With a map of hosts, those who are not in the user's files have no identity. As sources they are taken together by
+    cell or area, with the `kind` 'someone in an area'. As cases, each goes by its area's id. A link with an end that
+    was placed has no `distance`.
 
     Attributes:
         sources: Each case's likeliest sources, a row for each: id, time, rank, kind, source, probability and
@@ -65,6 +72,8 @@ class Attribution(Printable):
     n_draws: int
     warnings: tuple[str, ...]
     unfound: float | None = None
+    names_cases: bool = True
+    """False if the cases are known only as counts by area, so that none of them can be named."""
     tracing: Tracing | None = None
 
     @property
@@ -116,9 +125,10 @@ class Attribution(Printable):
     def _parts(self) -> list[Any]:
         case = "recorded case" if self.has_hidden_times else "case"
         all_cases = "the window's infections" if self.has_hidden_times else "the cases"
+        links = f"For {len(self.likely_links):,} of them, one earlier case is more likely than not to be the source."
         lines = [
             f"Sources of {counted(self.n_cases, case)}, from {counted(self.n_draws, 'posterior draw')}. "
-            f"For {len(self.likely_links):,} of them, one earlier case is more likely than not to be the source."
+            f"{links if self.names_cases else ONLY_COUNTS}"
         ]
         lines += self.describe_unfound_sources()
         if self.crossed is not None:
@@ -126,7 +136,7 @@ class Attribution(Printable):
         if self.outside is not None:
             lines.append(f"The constant spark, infection from outside, caused {self.outside} of {all_cases}.")
         lines += self.describe_secondary_cases()
-        if self.secondary["secondary"].any():
+        if self.names_cases and self.secondary["secondary"].any():
             most = self.secondary.loc[self.secondary["secondary"].idxmax()]
             lines.append(
                 f"The most expected of any one {case} is {most['secondary']:.1f}, from id {most['id']}."

@@ -56,15 +56,18 @@ class _Scratch(NamedTuple):
     """The values of the kernel's tape."""
 
 
-def share_all_cases(candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int) -> Shares:
-    """Share out every case, in tasks that can run on several threads, and keep the `top` sources of each."""
+def share_all_cases(
+    candidates: Candidates, terms: Terms, bounds: KernelBounds, top: int, shared_owners: bool = False
+) -> Shares:
+    """Share out every case as `share_cases` does, in tasks that can run on several threads."""
     n_cases, n_draws = len(candidates.case_x), len(terms.partition)
     n_tasks = min(int(candidates.n_pairs * n_draws / _PAIRS_IN_TASK) + 1, max(n_cases, 1))
     ends = [n_cases * task // n_tasks for task in range(n_tasks + 1)]
     ranges = [range(first, end) for first, end in pairwise(ends)]
     rates, best, probabilities = [], [], []
     credit = np.zeros(candidates.n_owners)
-    for part in run_tasks(partial(share_cases, candidates, terms, bounds, top), ranges, "Finding sources"):
+    task = partial(share_cases, candidates, terms, bounds, top, shared_owners=shared_owners)
+    for part in run_tasks(task, ranges, "Finding sources"):
         rates.append(part.rates)
         best.append(part.best)
         probabilities.append(part.probabilities)

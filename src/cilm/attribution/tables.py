@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cilm.attribution.attribution import CASE
+from cilm.attribution.attribution import CASE, IN_AREA
+from cilm.attribution.candidates import Candidates
 from cilm.attribution.shares import NO_SOURCE
+from cilm.data.by_area import is_placed, shown_ids
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Bools, Floats, Ints
 
@@ -63,17 +65,30 @@ class RankedSources(NamedTuple):
         if outbreak.positions is not None:
             offsets = outbreak.positions[self.case[is_named]] - outbreak.positions[self.source[is_named]]
             distance[is_named] = np.hypot(*offsets.T)
+        kind = self.kind
+        if outbreak.hosts is not None:
+            distance[is_placed(outbreak)[self.case] | is_placed(outbreak)[self.source]] = np.nan
+            kind = np.where(is_named & ~outbreak.hosts.is_listed[self.source], IN_AREA, kind)
         return pd.DataFrame(
             {
-                "id": outbreak.ids[self.case],
+                "id": shown_ids(outbreak, self.case),
                 "time": outbreak.calendar.times(steps[self.case]),
                 "rank": self.rank,
-                "kind": self.kind,
-                "source": np.where(is_named, outbreak.ids[self.source].astype(object), ""),
+                "kind": kind,
+                "source": np.where(is_named, shown_ids(outbreak, self.source).astype(object), ""),
                 "probability": self.probability,
                 "distance": distance,
             }
         )
+
+
+def merged_by_area(outbreak: Outbreak, sources: Ints, candidates: Candidates) -> tuple[Ints, Candidates]:
+    """Make one source of all those in an area who are not in the user's files. The first of them stands for it."""
+    if (hosts := outbreak.hosts) is None or hosts.is_listed[sources].all():
+        return sources, candidates
+    units = np.where(hosts.is_listed[sources], sources, len(outbreak) + hosts.area[sources])
+    _, first, merged = np.unique(units, return_index=True, return_inverse=True)
+    return sources[first], candidates._replace(owner=merged[candidates.owner])
 
 
 def secondary_table(
@@ -82,7 +97,7 @@ def secondary_table(
     """`Attribution.secondary`, with a row for each of `who`. The other arrays have an entry for every individual."""
     return pd.DataFrame(
         {
-            "id": outbreak.ids[who],
+            "id": shown_ids(outbreak, who),
             "time": outbreak.calendar.times(steps[who]),
             "secondary": caused[who],
             "complete": is_complete[who],

@@ -9,6 +9,7 @@ from cilm.attribution import tracing
 from cilm.attribution.candidates import Candidates, Terms
 from cilm.attribution.shares import share_cases
 from cilm.attribution.tracing import Span, Tracing
+from cilm.data.by_area import is_placed
 from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit
 from cilm.likelihood.kernel_bounds import KernelBounds
@@ -87,6 +88,11 @@ class _Cases(NamedTuple):
             return np.full(len(sources), np.nan)
         return np.hypot(*(self.outbreak.positions[case] - self.outbreak.positions[sources]).T)
 
+    def true_distances(self, case: Any, sources: Ints) -> Floats:
+        """The same, but NaN where either end has a position that was invented."""
+        placed = is_placed(self.outbreak)
+        return np.where(placed[case] | placed[sources], np.nan, self.distances(case, sources))
+
     def nearest_recent(self, case: int, recent: int) -> Ints:
         """The nearest cases of the `recent` steps before a case's own. Of equally near ones, it gives the latest."""
         waits = self.times[case] - self.times[self.who]
@@ -145,7 +151,7 @@ def check_traced_links(fit: Fit, chances: SourceChances) -> Tracing | None:
         events=recorded.events,
         recent=recent,
         modelled_interval=Span.of(recorded.times[drawn_cases] - recorded.times[drawn_sources]),
-        modelled_distance=Span.of(recorded.distances(drawn_cases, drawn_sources)),
+        modelled_distance=Span.of(recorded.true_distances(drawn_cases, drawn_sources)),
     )
 
 
@@ -187,7 +193,7 @@ def _by_rule(recorded: _Cases, case: int, source: int, recent: int) -> dict[str,
         "nearest": recorded.outbreak.ids[nearest[0]] if len(nearest) else "",
         "nearest_right": np.mean(nearest == source) if len(nearest) else 0.0,
         "interval": recorded.times[case] - recorded.times[source],
-        "distance": recorded.distances(case, np.array([source]))[0],
+        "distance": recorded.true_distances(case, np.array([source]))[0],
     }
 
 

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cilm.attribution.undetected_areas import undetected_by_area
+from cilm.data.by_area import areas_of
 from cilm.data.calendar import Calendar
 from cilm.data.evidence import Evidence
+from cilm.data.hosts import Hosts
 from cilm.data.window import Window
 from cilm.inference.result import Fit
 from cilm.runtime.arrays import Bools, Floats, Ints
@@ -45,6 +48,9 @@ class Undetected:
             sets the rank. `findable` is the chance of that and that a visit then would show it, which takes the
             onset, any cryptic period and a test's sensitivity. One that is empty has no rank. Under clean
             restocking, a row is about its farm's latest flock, and `stocked` is when that arrived.
+            With a map of hosts there is a row for each cell or area instead, with its `hosts` and `cases`, and how many
+            are `not_found`. Of those, `expected` are infected now on average, which sets the rank, and `infected_now`
+            is the chance of at least one. `finds` is what a search of them all would find. A visit is such a search.
         finds: For some numbers of `visits` from the top of the list: how many of the visited are expected to be
             `infected` now and how many are expected as `finds`, each with its _low and _high, and the finds to
             expect from as many visits `at_random` among those not found.
@@ -52,6 +58,7 @@ class Undetected:
             the median of those `not_found` by the window's end, and the number `recorded` in that step.
         recorded: What that column counts, as in `Prediction.recorded`.
         n_histories: How many sampled histories lie behind the intervals.
+        area_noun: With a map of hosts, 'cell' or 'area'. Otherwise None.
     """
 
     counts: pd.DataFrame
@@ -62,6 +69,7 @@ class Undetected:
     window: Window
     n_histories: int
     calendar: Calendar
+    area_noun: str | None = None
 
     @property
     def ranked(self) -> pd.DataFrame:
@@ -134,12 +142,13 @@ def find_undetected(fit: Fit, seed: int) -> Undetected:
     return Undetected(
         counts=_counts_table(fit, [history.counts for history in histories]),
         individuals=individuals.reset_index(drop=True),
-        finds=_finds_table(individuals, missed, rng),
+        finds=_finds_table(individuals, outbreak.hosts, missed, rng),
         curve=pd.DataFrame(curve),
         recorded=record.name,
         window=fit.window,
         n_histories=len(histories),
         calendar=outbreak.calendar,
+        area_noun=None if outbreak.hosts is None else outbreak.hosts.areas.noun,
     )
 
 
@@ -188,7 +197,7 @@ def _counts_table(fit: Fit, by_history: list[_Counts]) -> pd.DataFrame:
 
 
 def _individuals_table(fit: Fit, evidence: Evidence, missed: list[_Missed]) -> pd.DataFrame:
-    """`Undetected.individuals`, with each one's place in the outbreak as its index."""
+    """`Undetected.individuals`, with each one's place in the outbreak, or each area's number, as its index."""
     hidden, outbreak, size = fit.hidden, fit.outbreak, len(fit.outbreak)
     assert hidden is not None
     is_found, is_culled = np.isfinite(evidence.found), np.isfinite(evidence.culled)
@@ -214,6 +223,11 @@ def _individuals_table(fit: Fit, evidence: Evidence, missed: list[_Missed]) -> p
         "infected_now": chance_of(pooled.is_infected_now),
         "findable": np.where(is_there, chance_of(pooled.findable), np.nan),
     }
+    if outbreak.hosts is not None:
+        by_history = [each.who[each.is_infected_now] for each in missed]
+        return undetected_by_area(
+            outbreak, outbreak.hosts, is_found, columns["infected_now"], columns["findable"], by_history
+        )
     if outbreak.flocks is not None:
         has_arrived = outbreak.flocks.first <= fit.window.last
         arrival = np.where(has_arrived & np.isfinite(outbreak.flocks.first), outbreak.flocks.first, np.nan)
@@ -229,27 +243,32 @@ def _individuals_table(fit: Fit, evidence: Evidence, missed: list[_Missed]) -> p
     return table
 
 
-def _finds_table(individuals: pd.DataFrame, missed: list[_Missed], rng: np.random.Generator) -> pd.DataFrame:
+def _finds_table(
+    individuals: pd.DataFrame, hosts: Hosts | None, missed: list[_Missed], rng: np.random.Generator
+) -> pd.DataFrame:
     """`Undetected.finds`. The means come from the individuals' chances, and the intervals from the histories."""
     ranked = individuals.dropna(subset="rank")
     visits = _numbers_of_visits(len(ranked))
 
-    def columns(name: str, chance: str, who_by_history: list[Ints]) -> dict[str, Floats]:
+    def columns(name: str, mean: str, who_by_history: list[Ints]) -> dict[str, Floats]:
+        if hosts is not None:
+            who_by_history = [areas_of(hosts, who) for who in who_by_history]
         n_visited = [
             np.searchsorted(np.sort(individuals.index.get_indexer(who)), visits) for who in who_by_history
         ]
         _, low, high = bands(np.array(n_visited))
-        expected = ranked[chance].cumsum().to_numpy()[visits - 1]
+        expected = ranked[mean].cumsum().to_numpy()[visits - 1]
         return {name: expected, f"{name}_low": low, f"{name}_high": high}
 
+    mean_infected, mean_found = ("infected_now", "findable") if hosts is None else ("expected", "finds")
     infected_now = [each.who[each.is_infected_now] for each in missed]
     found_by_visit = [each.who[rng.random(len(each.who)) < each.findable] for each in missed]
     return pd.DataFrame(
         {
             "visits": visits,
-            **columns("infected", "infected_now", infected_now),
-            **columns("finds", "findable", found_by_visit),
-            "at_random": visits * individuals["findable"].mean(),
+            **columns("infected", mean_infected, infected_now),
+            **columns("finds", mean_found, found_by_visit),
+            "at_random": visits * individuals[mean_found].mean(),
         }
     )
 

@@ -111,7 +111,7 @@ def predict(
         response=[measure.settings for measure in result.response],
         costs=result.costs,
         controls_follow=result.controls_follow,
-        highest_risks=highest[["id", "risk"]].to_dict("records"),
+        highest_risks=highest.filter(["id", "risk", "expected"]).to_dict("records"),
         n_simulations=result.n_simulations,
         seed=result.seed,
         warnings=result.warnings,

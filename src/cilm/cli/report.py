@@ -125,9 +125,10 @@ def _undetected(undetected: "Undetected") -> dict[str, Any]:
     from cilm.evaluation.verdicts.undetected import VISITS
 
     first = undetected.ranked.head(VISITS)
+    figures = ["findable"] if undetected.area_noun is None else ["expected", "finds"]
     return {
         "time": undetected.calendar.label(undetected.window.last),
         "counts": undetected.counts.to_dict("index"),
-        "visit_first": first[["id", "infected_now", "findable"]].to_dict("records"),
+        "visit_first": first[["id", "infected_now", *figures]].to_dict("records"),
         "finds": undetected.finds.to_dict("records"),
     }

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cilm.data.by_area import areas_table
 from cilm.data.host import NEUTRAL, Host
+from cilm.data.hosts import Hosts
 from cilm.data.location import with_own_coordinates
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.arrays import Floats, Ints
@@ -83,9 +85,12 @@ class Partition(HasWarnings):
     def to_frame(self, outbreak: Outbreak) -> pd.DataFrame:
         """Make a table of each individual's id, position, cluster and, from the mixture, certainty.
 
-        The user's own coordinates follow, if they are not x and y.
+        The user's own coordinates follow, if they are not x and y. With a map of hosts, there is a row for each cell or
+        area instead, with its commonest cluster and that one's `share` of its individuals.
         """
         self.check_covers(outbreak)
+        if outbreak.hosts is not None:
+            return with_own_coordinates(self._by_area(outbreak, outbreak.hosts), outbreak)
         table = pd.DataFrame({"id": outbreak.ids})
         if outbreak.positions is not None:
             table["x"], table["y"] = outbreak.positions.T
@@ -95,6 +100,18 @@ class Partition(HasWarnings):
         if outbreak.flocks is not None:
             table = table.iloc[outbreak.farms.first_flock].reset_index(drop=True)
         return with_own_coordinates(table, outbreak)
+
+    def _by_area(self, outbreak: Outbreak, hosts: Hosts) -> pd.DataFrame:
+        shares = (
+            pd.Series(np.array(self.names, object)[self.labels])
+            .groupby(hosts.area)
+            .value_counts(normalize=True)
+        )
+        commonest = (
+            shares.groupby(level=0).head(1).reset_index(level=1).reindex(range(len(hosts.areas.names)))
+        )
+        columns = {"cluster": commonest.iloc[:, 0].to_numpy(), "share": commonest.iloc[:, 1].to_numpy()}
+        return areas_table(hosts, np.isfinite(outbreak.case_times), columns)
 
     def describe(self) -> str:
         """Say in one line how many clusters there are, how large they are, and how they were made."""

@@ -53,6 +53,11 @@ class Hosts(NamedTuple):
         """How many hosts there are in all, cases included."""
         return round(float(self.stands_for.sum()))
 
+    @property
+    def ids(self) -> np.ndarray:
+        """What results call each area, such as 'cell 500_1500'. The noun keeps it from being taken for a case's id."""
+        return f"{self.areas.noun} " + self.areas.names.astype(str).astype(object)
+
     def take(self, who: Ints) -> "Hosts":
         """The same map, with some of the individuals."""
         return self._replace(**{name: getattr(self, name)[who] for name in _BY_INDIVIDUAL})

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from cilm.data.hosts import Hosts
 from cilm.data.populations import Populations
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
@@ -44,9 +45,12 @@ class Located(Protocol):
     @property
     def populations(self) -> Populations | None: ...
 
+    @property
+    def hosts(self) -> Hosts | None: ...
+
 
 def with_own_coordinates(table: pd.DataFrame, outbreak: Located) -> pd.DataFrame:
-    """A table of individuals with a column for any separate populations, and two for the user's coordinates.
+    """A table of individuals or areas with a column for any separate populations, and two for the user's coordinates.
 
     The coordinates are not added if they are the x and y that such a table has already.
     """
@@ -61,7 +65,10 @@ def with_own_coordinates(table: pd.DataFrame, outbreak: Located) -> pd.DataFrame
     taken = {key(name) for name in table.columns}
     suffix = "_original" if any(key(name) in taken for name in location.names) else ""
     east, north = (unused_name(name + suffix, table.columns) for name in location.names)
-    given = location.given[_places(table, outbreak)]
+    if outbreak.hosts is not None and (areas := _areas(table, outbreak.hosts)) is not None:
+        given = outbreak.hosts.given_centres[areas]
+    else:
+        given = location.given[_places(table, outbreak)]
     return table.assign(**{east: given[:, 0], north: given[:, 1]})
 
 
@@ -78,16 +85,47 @@ def is_mappable(outbreak: Located) -> bool:
 
 
 def as_geojson(table: pd.DataFrame, outbreak: Located) -> bytes:
-    """A point for each row of a table that has ids, with the row as its properties."""
-    lon, lat = _degrees(outbreak)[_places(table, outbreak)].T
-    points = np.column_stack([np.where(lon > 180, lon - 360, lon), lat]).round(8).tolist()
+    """A point for each row of a table of individuals, or a polygon for each area, with the row as its properties."""
+    degrees, hosts = _degrees(outbreak), outbreak.hosts
+    if hosts is not None and (areas := _areas(table, hosts)) is not None:
+        shapes = _polygons(hosts, areas)
+    else:
+        places = _places(table, outbreak)
+        points = _on_globe(degrees[places]).tolist()
+        shapes = [f'{{"type":"Point","coordinates":{json.dumps(point)}}}' for point in points]
+        if hosts is not None:  # One with no position of its own is somewhere in its area.
+            placed = np.flatnonzero(hosts.is_placed[places])
+            for row, polygon in zip(placed, _polygons(hosts, hosts.area[places[placed]]), strict=True):
+                shapes[row] = polygon
     # pandas writes the properties, since it knows its own dates and missing values.
     rows = table.to_json(orient="records", lines=True, date_format="iso", double_precision=15).splitlines()
     features = (
-        f'{{"type":"Feature","geometry":{{"type":"Point","coordinates":{json.dumps(point)}}},"properties":{row}}}'
-        for point, row in zip(points, filter(None, rows), strict=True)
+        f'{{"type":"Feature","geometry":{shape},"properties":{row}}}'
+        for shape, row in zip(shapes, filter(None, rows), strict=True)
     )
     return ('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n").encode()
+
+
+def _on_globe(degrees: Floats) -> Floats:
+    """Longitudes and latitudes as GeoJSON has them: from -180 to 180, and to about a millimetre."""
+    lon, lat = degrees.T
+    return np.column_stack([np.where(lon > 180, lon - 360, lon), lat]).round(8)
+
+
+def _polygons(hosts: Hosts, areas: np.ndarray) -> list[str]:
+    """The GeoJSON of each of some areas' outlines, whose outer edges run anticlockwise as the standard asks."""
+    import shapely
+
+    outlines = shapely.transform(np.asarray(hosts.outlines_in_degrees())[areas], _on_globe)
+    return shapely.to_geojson(shapely.reverse(shapely.normalize(outlines))).tolist()
+
+
+def _areas(table: pd.DataFrame, hosts: Hosts) -> np.ndarray | None:
+    """The area that each row of a table is about, or None if it is not a table of areas."""
+    if "id" not in table:
+        return None
+    areas = pd.Index(hosts.ids).get_indexer(table["id"])
+    return areas if (areas >= 0).all() else None
 
 
 def check_format(path: PathLike, outbreak: Located) -> None:

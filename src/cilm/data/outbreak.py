@@ -279,7 +279,10 @@ class Outbreak(OutbreakRecord):
         return tests_as_frame(self)
 
     def to_geojson(self, table: pd.DataFrame) -> str:
-        """A table of results by `id`, such as a forecast's `risk`, as points in longitude and latitude."""
+        """A table of results by `id`, such as a forecast's `risk`, as points in longitude and latitude.
+
+        A table of cells or areas gives their polygons.
+        """
         return as_geojson(table, self).decode()
 
     def __repr__(self) -> str:

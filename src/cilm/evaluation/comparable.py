@@ -54,6 +54,12 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
             code="hidden-times-unranked",
             options={"window": None, "steps": None},
         )
+    if unscored := [name for name, fit in fits.items() if np.isnan(fit.waic)]:
+        raise InputError(
+            f"{unscored[0]!r} cannot be ranked: its level changes in time, over too many individuals and steps to score.",
+            "Compare how well each model forecasts the record, with `backtest`.",
+            code="not-scored",
+        )
     (name, fit), *others = fits.items()
     for other_name, other in others:
         _check_same_events(fit, other, f"{name!r} and {other_name!r} cannot be ranked: they scored")

@@ -19,6 +19,7 @@ from cilm.calculus.program import Program
 from cilm.calculus.vector_math import exp
 from cilm.likelihood.tabled.approximation import MANY_CASES, Approximation
 from cilm.likelihood.tabled.pointwise import Block, block_program, blocks
+from cilm.likelihood.tabled.timeline import Timeline
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import compiled
 from cilm.runtime.indices import evenly_spaced
@@ -30,6 +31,8 @@ FEWEST_FOR_TAIL = 25
 """With fewer draws than this, no Pareto tail is fitted to the weights."""
 _MOST_TERMS = 50_000_000
 """Where the level changes at every step, the draws are thinned to keep to this many terms in all."""
+_MOST_PLACED_TERMS = 5_000_000
+"""No fit is scored if one draw has more terms than that, or more than this if its hosts were placed from a map."""
 _FEWEST_DRAWS = 200
 """That thinning leaves at least this many draws."""
 _BATCH = 250_000
@@ -89,12 +92,19 @@ def pointwise(approx: Approximation, points: Floats, smooth: bool = False) -> Po
 
 def _affordable_draws(approx: Approximation) -> int:
     """How many draws to score. They are fewer if the level has a course, which gives everyone a term at every step."""
-    timeline = approx.timeline
-    if not timeline.rate.has_course:
-        return MOST_DRAWS
-    n_escapes = (timeline.escapes.last - timeline.escapes.first + 1).sum()
-    n_terms = n_escapes * approx.transmissibility.weights.shape[1]
+    n_terms = _n_timed_escapes(approx.timeline) * approx.transmissibility.weights.shape[1]
     return int(np.clip(_MOST_TERMS // (n_terms + 1), _FEWEST_DRAWS, MOST_DRAWS))
+
+
+def _n_timed_escapes(timeline: Timeline) -> int:
+    """How many escapes need a term of their own, since the level differs at every step."""
+    return int((timeline.escapes.last - timeline.escapes.first + 1).sum()) if timeline.rate.has_course else 0
+
+
+def is_worth_scoring(timeline: Timeline) -> bool:
+    """False if scoring each individual would take far longer than the fit. Nothing but a comparison needs it."""
+    most = _MOST_TERMS if timeline.bound.outbreak.hosts is None else _MOST_PLACED_TERMS
+    return _n_timed_escapes(timeline) <= most
 
 
 @compiled(allocates=False)

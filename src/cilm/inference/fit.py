@@ -10,8 +10,9 @@ import numpy as np
 from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak
 from cilm.data.window_checks import window_warnings
+from cilm.inference.cell_size import cell_size_warnings
 from cilm.inference.chains import FEWEST_DRAWS, Course, Settings
-from cilm.inference.criteria import Pointwise, pointwise
+from cilm.inference.criteria import Pointwise, is_worth_scoring, pointwise
 from cilm.inference.diagnostics import MOST_DIVERGENT, convergence_warnings, monitored, summarise
 from cilm.inference.distance_unit import unit_warnings
 from cilm.inference.distortions import find_distortions
@@ -394,7 +395,7 @@ def _run_with_known_times(
     statistics = sampled.chains["statistics"]
     if kept_statistics is not None:
         statistics = np.hstack([kept_statistics, statistics])
-    if effort.score_and_check:
+    if effort.score_and_check and is_worth_scoring(timeline):
         scores = pointwise(sampled.approx, sampled.points.reshape(-1, sampled.points.shape[2]))
     else:
         scores = _unscored(bound)
@@ -468,6 +469,7 @@ def _make_fit(
     notes += next((run.warnings for run in runs if run.warnings), ())  # the other runs would repeat them
     notes += prior_only_warnings(unlearned)
     notes += [*placed_host_warnings(bound), *placing_warnings(bound, lppd[0], first.hidden)]
+    notes += cell_size_warnings(bound, first.points.reshape(-1, len(layout.names)))
     if layout.pinned:
         cause = f"The data identify only a product of coefficients, so {listing(layout.pinned)} is held at 1."
         notes.append(Notice(cause, code="coefficient-held", severity=Severity.NOTE))

@@ -103,18 +103,25 @@ class Fit(Printable):
     @property
     def waic(self) -> float:
         """The WAIC on the deviance scale, so lower is better. For a pooled fit, it is the mean over the partitions.
-        With hidden times it is NaN, since a score given those times would mislead.
+        With hidden times it is NaN, since a score given those times would mislead. It is NaN too if the level
+        changes in time, and there are too many individuals and steps to score each.
         """
         return float(-2 * (self.lppd - self.p_waic).sum())
 
     @property
     def infection_times(self) -> pd.DataFrame:
-        """The `probability` that each `id` was infected at each `time`, with no row where that is 0."""
+        """The `probability` that each `id` was infected at each `time`, with no row where that is 0.
+
+        It leaves out hosts that were placed from a map, who have no identity.
+        """
         if self.hidden is None:
             who = np.flatnonzero(self.outbreak.infected <= self.window.last)
             step, probability = self.outbreak.infected[who].astype(np.int64), np.ones(len(who))
         else:
             who, step, probability = self.hidden.who, self.hidden.step, self.hidden.probability
+        if (hosts := self.outbreak.hosts) is not None:
+            is_listed = hosts.is_listed[who]
+            who, step, probability = who[is_listed], step[is_listed], probability[is_listed]
         times = self.outbreak.calendar.times(step)
         return pd.DataFrame({"id": self.outbreak.ids[who], "time": times, "probability": probability})
 
@@ -257,8 +264,9 @@ class Fit(Printable):
         if self.fixed:
             lines.append("Held: " + ", ".join(f"{name} = {value:g}" for name, value in self.fixed.items()))
         n_chains, length = self.sample_stats["diverging"].shape
+        score = "Too large for a WAIC" if np.isnan(self.waic) else f"WAIC {self.waic:.1f}"
         facts = [
-            "Hidden times" if self.has_hidden_times else f"WAIC {self.waic:.1f}",
+            "Hidden times" if self.has_hidden_times else score,
             f"{n_chains} chains of {length:,} draws",
             counted(self.divergences, "divergence"),
             "converged" if self.converged else "NOT CONVERGED",

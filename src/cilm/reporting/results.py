@@ -52,6 +52,7 @@ class Results(HasWarnings):
     group_sources: pd.DataFrame | None = None
     spillover: Spillover | None = None
     averted: Averted | None = None
+    placings: pd.DataFrame | None = None
     changes: ChangesVerdict | None = None
     """For an update, what has changed since the earlier report."""
     stopped: StoppedBy | None = None
@@ -98,5 +99,6 @@ class Results(HasWarnings):
             spillover=self.spillover,
             group_sources=self.group_sources,
             backtest=self.backtest,
+            placings=self.placings,
             n_warnings=len(self.main_warnings),
         )

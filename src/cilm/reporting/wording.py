@@ -71,6 +71,11 @@ def mean_count(mean: float) -> str:
     return fixed(mean, 1 if mean < 10 else 0)
 
 
+def expected_count(mean: float) -> str:
+    """The average count in one area, which is often far below 1."""
+    return "<0.01" if 0 < mean < 0.005 else fixed(mean, 2) if 0 < mean < 1 else mean_count(mean)
+
+
 def steps(number: int, outbreak: Outbreak) -> str:
     """A length of time as it follows "the next" or "the last": "3 days", or just "day"."""
     return outbreak.calendar.unit if number == 1 else counted(number, outbreak.calendar.unit)

@@ -63,7 +63,14 @@ def simulate_runs(
             _Batch(n_done + int(rows[0]), points[rows], copies[n_done + rows])
             for rows in _split(len(points), size)
         ]
-        task = partial(_simulate_from_start, model, start.reordered(model.forest.order), policies, seed)
+        task = partial(
+            _simulate_from_start,
+            model,
+            start.reordered(model.forest.order),
+            policies,
+            _areas(run.bound),
+            seed,
+        )
         _run_batches(task, batches, tallies, model.forest.order, int(copies[:n_done].sum()))
         n_done += len(points)
     return tallies
@@ -94,9 +101,14 @@ def simulate_histories(
         histories = [(draws[number][0], len(list(own))) for number, own in groupby(history_of_row[rows])]
         batches.append(_Batch(int(rows[0]), points[rows], copies[rows], tuple(histories)))
     tallies = empty_tallies(policies, copies.sum(), len(shared.window.steps), size, hidden=True)
-    task = partial(_simulate_from_histories, model, shared, policies, seed)
+    task = partial(_simulate_from_histories, model, shared, policies, _areas(bound), seed)
     _run_batches(task, batches, tallies, model.forest.order)
     return tallies
+
+
+def _areas(bound: BoundModel) -> Ints | None:
+    """Each individual's cell or area, if the outbreak has a map of hosts."""
+    return None if bound.outbreak.hosts is None else bound.outbreak.hosts.area
 
 
 def _split(n_epidemics: int, size: int, fewest: int = 1) -> list[Ints]:
@@ -128,18 +140,27 @@ def _run_batches(
 
 
 def _simulate_from_start(
-    model: CompiledModel, start: Start, policies: list[Policy], seed: int, batch: _Batch
+    model: CompiledModel, start: Start, policies: list[Policy], areas: Ints | None, seed: int, batch: _Batch
 ) -> list[Tally]:
-    simulator = Simulator(model, start.surveillance, policies, batch.copies.sum(), len(start.window.steps))
+    simulator = Simulator(
+        model, start.surveillance, policies, batch.copies.sum(), len(start.window.steps), areas
+    )
     simulator.run(start, batch.points, stream(seed, "predict", batch.first_row), batch.copies)
     return simulator.tallies
 
 
 def _simulate_from_histories(
-    model: CompiledModel, shared: SharedStart, policies: list[Policy], seed: int, batch: _Batch
+    model: CompiledModel,
+    shared: SharedStart,
+    policies: list[Policy],
+    areas: Ints | None,
+    seed: int,
+    batch: _Batch,
 ) -> list[Tally]:
     rng = stream(seed, "predict", batch.first_row)
-    simulator = Simulator(model, shared.surveillance, policies, batch.copies.sum(), len(shared.window.steps))
+    simulator = Simulator(
+        model, shared.surveillance, policies, batch.copies.sum(), len(shared.window.steps), areas
+    )
     n_done = 0
     for cases, n_points in batch.histories:
         own = slice(n_done, n_done + n_points)

@@ -52,7 +52,10 @@ class Simulator:
         policies: Sequence[Policy],
         n_epidemics: int,
         n_steps: int,
+        areas: Ints | None = None,
     ) -> None:
+        """With a map of hosts, `areas` has each individual's, in the outbreak's order."""
+        self._areas = None if areas is None else areas[model.forest.order]
         is_hidden = surveillance.kind != EXACT
         self.tallies = empty_tallies(
             policies, n_epidemics, n_steps, len(model.forest.order), hidden=is_hidden
@@ -76,8 +79,15 @@ class Simulator:
         """
         keys = np.repeat(rng.integers(2**64, size=len(points), dtype=np.uint64), copies)
         points, packed_start = np.array(np.repeat(points, copies, axis=0), order="C"), Packed(start)
-        for policy, tally in self._packed_scenarios:
-            self._run_policy(packed_start, policy, points, keys, tally)
+        for place, (policy, tally) in enumerate(self._packed_scenarios):
+            if place > 0 or self._areas is None:
+                self._run_policy(packed_start, policy, points, keys, tally, self._n_done)
+                continue
+            for row in range(
+                len(points)
+            ):  # one by one, since the areas are read from the state that each leaves
+                self._run_policy(packed_start, policy, points[[row]], keys[[row]], tally, self._n_done + row)
+                self._count_areas_reached(self._areas, start.window)
 
         n_earlier = self.tallies[0].earlier_incidence.shape[1]
         earlier = Window(start.first - n_earlier, start.first - 1).count_each(start.infected)
@@ -85,15 +95,21 @@ class Simulator:
             own.earlier_incidence[self._n_done : self._n_done + len(points)] = earlier
         self._n_done += len(points)
 
+    def _count_areas_reached(self, areas: Ints, window: Window) -> None:
+        """Enter in the baseline's tally one of the last epidemic's new infections from each area that had any."""
+        infected = np.flatnonzero(window.holds(self.state.times.infected))
+        _, first = np.unique(areas[infected], return_index=True)
+        self.tallies[0].first_in_area[infected[first]] += 1
+
     def _run_policy(
-        self, start: Packed, policy: Packed, points: Floats, keys: np.ndarray, tally: Packed
+        self, start: Packed, policy: Packed, points: Floats, keys: np.ndarray, tally: Packed, first_row: int
     ) -> None:
         """Call the compiled loop until it has finished, and report progress in steps whenever it pauses."""
         progress = self.state.progress
         progress.draw[0] = 0
         steps_reported = 0
         while progress.draw[0] < len(points):
-            advance(self._packed_model, start, policy, points, keys, self._packed_state, tally, self._n_done)
+            advance(self._packed_model, start, policy, points, keys, self._packed_state, tally, first_row)
             if progress.has_invalid_rate[0]:
                 raise InputError(
                     "These parameters give a rate of infection that is negative, or not a number.",

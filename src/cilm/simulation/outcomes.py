@@ -71,6 +71,8 @@ class Outcomes(HasWarnings):
     assumptions: tuple[str, ...] = ()
     ranges: Mapping[str, Range] = field(default_factory=dict)
     costs: Mapping[str, float | str] | None = None
+    area_noun: str | None = None
+    """'cell' or 'area' if `risk` has a row for each of those, and None if it has one for each individual."""
     host: str | None = None
     """What kind of thing the individuals are, which sets the words for them."""
     controls_as_given: Mapping[str, Control] = field(default_factory=dict)
@@ -261,7 +263,13 @@ class Outcomes(HasWarnings):
         return curve[["step", "time", *counts]]
 
     def highest_risks(self, most: int) -> pd.DataFrame:
-        """The rows of `risk` with the highest risks above zero. Of equal ones, that infected sooner comes first."""
+        """The rows of `risk` with the highest risks above zero. Of equal ones, that infected sooner comes first.
+
+        Areas go by their expected cases instead, which still tell apart those that are sure to have some.
+        """
+        if self.area_noun is not None:
+            reached = self.risk[self.risk["risk"] > 0]
+            return reached.sort_values(["expected", "risk"], ascending=False, kind="stable").head(most)
         risk = self.risk["risk"].fillna(0).to_numpy()
         highest = np.lexsort((self.steps_to_infection, -risk))[:most]
         return self.risk.iloc[highest[risk[highest] > 0]]

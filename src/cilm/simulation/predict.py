@@ -226,6 +226,7 @@ def predict(
         n_simulations=simulations,
         seed=seed,
         host=outbreak.host,
+        area_noun=None if outbreak.hosts is None else outbreak.hosts.areas.noun,
         calendar=outbreak.calendar,
         distance_unit=outbreak.distance_unit,
         assumptions=tuple(assumed),

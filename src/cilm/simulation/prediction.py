@@ -30,7 +30,8 @@ class Prediction(Outcomes, Printable):
             window, which is NaN for those not at risk at its start. With hidden times, that is those who are
             removed or certainly infected, and `infected_already` is the chance of infection before the window.
             `risk` is the chance of a new infection, so the two add up. The user's own coordinates follow, if
-            they are not x and y.
+            they are not x and y. With a map of hosts there is a row for each cell or area instead, with its `hosts`,
+            its `cases` so far, the number `at_risk`, the new infections `expected`, and as `risk` the chance of any.
         totals: For each scenario, the median, low, high and mean of cases, culls, vaccinated, averted and lost.
             Only the means add up. `culls` counts those culled in rings, whether infected or not, and `lost` is the
             cases with those of the culled who were uninfected.
@@ -128,6 +129,12 @@ class Prediction(Outcomes, Printable):
     def name_highest_risks(self, most: int) -> str:
         """One or two sentences that name those most at risk. Someone must be at risk."""
         top = self.highest_risks(most)
+        if self.area_noun is not None:
+            figures = (
+                f"{row.id} ({amount(row.expected, 2)}; {self.describe_chance(row.risk)})"
+                for row in top.itertuples()
+            )
+            return f"Most new {self.case_noun}s on average, with the chance of at least one: {listing(figures, most)}."
         highest = top["risk"].iloc[0]
         n_tied = int((self.risk["risk"] == highest).sum())
         if n_tied <= most:

@@ -8,6 +8,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.inference.result import Fit
 from cilm.runtime.arrays import Bools, Floats
+from cilm.simulation.area_risk import risk_by_area
 from cilm.simulation.bands import band_columns
 from cilm.simulation.tally import Tally
 
@@ -30,8 +31,10 @@ def curve_table(
 
 def risk_table(fit: Fit, window: Window, tally: Tally, at_risk: Bools) -> pd.DataFrame:
     """`Prediction.risk` with known times. `at_risk` says who could be infected at the start, were they present."""
-    risk = tally.infections / len(tally.incidence)
-    return _risk_table(fit.outbreak, at_risk & is_there(fit, window), risk)
+    at_risk = at_risk & is_there(fit, window)
+    if (hosts := fit.outbreak.hosts) is not None:
+        return risk_by_area(fit, hosts, window, tally, at_risk)
+    return _risk_table(fit.outbreak, at_risk, tally.infections / len(tally.incidence))
 
 
 def hidden_risk_table(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
@@ -42,6 +45,8 @@ def hidden_risk_table(fit: Fit, window: Window, tally: Tally) -> pd.DataFrame:
     already = np.bincount(hidden.who[is_earlier], hidden.probability[is_earlier], len(outbreak))
     already = np.where(already < _CERTAIN, already, 1.0)
     at_risk = (already < 1) & ~(outbreak.culled < window.first) & is_there(fit, window)
+    if outbreak.hosts is not None:
+        return risk_by_area(fit, outbreak.hosts, window, tally, at_risk)
     risk = tally.infections / len(tally.incidence)
     # In the histories that were continued, such as a rival model's, fewer may have been infected already.
     risk = np.minimum(risk, 1 - already)

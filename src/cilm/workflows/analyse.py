@@ -74,8 +74,8 @@ def analyse(asked: AnalysisArguments) -> Report:
         out: The folder for report.html, its tables and its fits.
         model: Its parts go into both models, or into the composite alone if they need clusters.
             If it has no clusters and has a distance kernel, the composite takes `DPMM()`, on a sample
-            above 20,000 individuals. With hidden times, a composite is fitted only if the model has clusters,
-            and with separate populations never.
+            above 20,000 individuals. With hidden times or a map of hosts, a composite is fitted only if the model
+            has clusters, and with separate populations never.
         window: The first and last times to score.
         command: What the page shows as the way to make it again. The default is Python that loads its fits.
     """

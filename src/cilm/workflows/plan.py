@@ -179,7 +179,7 @@ def make_plan(asked: AnalysisArguments) -> Plan:
 def default_clusters(model: Model, outbreak: Outbreak, options: CompositeOptions) -> DPMM | None:
     """The clusters of the composite model when the user names none, or None if no composite is then fitted."""
     is_wanted = model.kernel is not None and not options.full_only
-    is_suitable = not is_hidden(model, outbreak) and outbreak.populations is None
+    is_suitable = not is_hidden(model, outbreak) and outbreak.populations is None and outbreak.hosts is None
     return default_mixture(len(outbreak), options.partitions) if is_wanted and is_suitable else None
 
 

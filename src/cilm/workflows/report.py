@@ -18,6 +18,7 @@ from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.learned import learned
 from cilm.evaluation.misfit import misfit_warnings
+from cilm.evaluation.placing import try_placings
 from cilm.evaluation.track_record import Backtest
 from cilm.inference.result import Fit
 from cilm.model.control.control import Control
@@ -132,6 +133,7 @@ def gather(
     forecast = _forecast(fit, options, steps, simulations, seed)
     check = predict(fit, simulations=simulations, by=options.by, seed=seed)
     attribution = attribute(fit)
+    placings, about_placings = try_placings(fit, seed)
     so_far = rerun(fit, simulations, seed)
     backtest, about_track_record = track(
         fit, options.origins, steps, simulations, seed, combine=bool(options.combine)
@@ -148,6 +150,7 @@ def gather(
         *check.notices,
         *forecast.notices,
         *attribution.notices,
+        *about_placings,
     ]
     about_others = _warnings_about_all_fits(fits, used, comparison, why_unranked)
     warnings = tuple(dict.fromkeys([*about_findings, *about_others]))
@@ -171,6 +174,7 @@ def gather(
         group_sources=None if groups is None else sources_by_group(fit, groups, attribution.n_draws, seed),
         spillover=spillover(fit),
         averted=so_far,
+        placings=placings,
     )
 
 

@@ -208,4 +208,6 @@ def _ring_radius(outbreak: Outbreak) -> float:
     sample = positions[thinned(np.arange(len(positions)))]
     # Each individual is its own nearest neighbour.
     reach, _ = KDTree(positions, balanced_tree=False).query(sample, [_RING_NEIGHBOURS + 1])
-    return float(f"{np.median(reach):.1g}")
+    # A map of hosts cannot show who is in a ring that is smaller than its cells.
+    least = 0.0 if outbreak.hosts is None else outbreak.hosts.typical_width
+    return float(f"{max(np.median(reach), least):.1g}")

@@ -293,6 +293,8 @@ def _infected_by(fit: Fit, step: int) -> Ints:
 
 def _suspects(earlier: Fit, fit: Fit, match: Match, undetected: Undetected) -> Iterator[Suspect]:
     """Those of today's first visits who are now clearly likelier to have been infected, in the order to visit them."""
+    if undetected.area_noun is not None:  # The list is of areas, and no placed host may be named.
+        return
 
     def chances(own: Fit) -> Floats:
         assert own.hidden is not None

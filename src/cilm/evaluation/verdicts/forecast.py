@@ -61,7 +61,7 @@ class RiskVerdict(NamedTuple):
 
     n_at_risk: int
     n_ever_infected: int
-    """How many of them were infected in any simulation."""
+    """How many of them were infected in any simulation. With a map of hosts, this and the next count areas."""
     n_high_risk: int
     may_be_infected_already: bool
 
@@ -70,11 +70,12 @@ def judge_risk(forecast: Prediction) -> RiskVerdict:
     """Count those whom the forecast puts at risk."""
     table = forecast.risk
     at_risk = table["at_risk"]
+    already = table["infected_already"][at_risk] if "infected_already" in table else ()
     return RiskVerdict(
         n_at_risk=int(at_risk.sum()),
         n_ever_infected=int((table["risk"] > 0).sum()),
         n_high_risk=int((table["risk"] >= HIGH_RISK).sum()),
-        may_be_infected_already=forecast.has_hidden_times and bool(table["infected_already"][at_risk].any()),
+        may_be_infected_already=any(already),
     )
 
 
@@ -100,6 +101,7 @@ class PriorityVerdict(NamedTuple):
 
     answer: Priority
     ids: tuple[object, ...] = ()
+    """With a map of hosts they are those of areas, and each chance is that of at least one infection there."""
     chances: tuple[float, ...] = ()
     """For a suspect, the chance of being infected already. For others, that of infection in the forecast."""
     n_tied: int = 0
@@ -123,7 +125,7 @@ def judge_priority(
     ranked = forecast.highest_risks(len(forecast.risk))
     if ranked.empty:
         return PriorityVerdict(Priority.NO_RISK)
-    if ranked["risk"].iloc[0] < SLIGHT:
+    if ranked["risk"].max() < SLIGHT:
         return PriorityVerdict(Priority.ONLY_SLIGHT_RISKS)
     if (outbreak := fit.outbreak).flocks is not None:
         ranked = ranked[ranked["id"].isin(outbreak.ids[outbreak.is_there(fit.window.last)])]

@@ -56,7 +56,9 @@ def _reach(fit: Fit) -> Reach:
 
 def _chances_by_distance(fit: Fit) -> dict[float, Estimate]:
     distances = quantities.distance_range(fit)
-    near = quantities.to_one_digit(distances.typical)
+    # A map of hosts cannot show distances within one of its cells.
+    shortest = 0 if fit.outbreak.hosts is None else min(fit.outbreak.hosts.typical_width, distances.longest)
+    near = quantities.to_one_digit(max(distances.typical, shortest))
     far = quantities.to_one_digit(min(10 * near, distances.longest))
     band = quantities.pair_chance(fit, np.array([near, far]))
     chances = {near: band.estimate(0)}

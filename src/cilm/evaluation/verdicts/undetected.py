@@ -67,10 +67,14 @@ class UndetectedVerdict(NamedTuple):
 def judge_undetected(fit: Fit, undetected: Undetected) -> UndetectedVerdict:
     """Sum up the tables of who is infected and has not been found."""
     ranked = undetected.ranked
-    status = undetected.individuals["status"]
-    n_empty = int((status == EMPTY).sum())
-    # Unless restocking is clean, one that is away can be infected all the same.
-    n_candidates = int((status == NOT_FOUND).sum()) + (n_empty if fit.outbreak.flocks is None else 0)
+    is_by_area = undetected.area_noun is not None
+    if is_by_area:
+        n_empty, n_candidates = 0, int(undetected.individuals["not_found"].sum())
+    else:
+        status = undetected.individuals["status"]
+        n_empty = int((status == EMPTY).sum())
+        # Unless restocking is clean, one that is away can be infected all the same.
+        n_candidates = int((status == NOT_FOUND).sum()) + (n_empty if fit.outbreak.flocks is None else 0)
     if not n_candidates:
         answer = Presence.ALL_ACCOUNTED_FOR
     elif not (undetected.individuals["infected_now"] > 0).any():
@@ -80,7 +84,8 @@ def judge_undetected(fit: Fit, undetected: Undetected) -> UndetectedVerdict:
     first_visits = later = None
     if not ranked.empty:
         first_visits = undetected.finds[undetected.finds["visits"] <= VISITS].iloc[-1]
-        later = _later_record(fit, ranked["id"].head(int(first_visits["visits"])))
+        if not is_by_area:
+            later = _later_record(fit, ranked["id"].head(int(first_visits["visits"])))
     return UndetectedVerdict(
         answer=answer,
         n_infected=Estimate(*undetected.counts.loc["now"]),
@@ -89,7 +94,7 @@ def judge_undetected(fit: Fit, undetected: Undetected) -> UndetectedVerdict:
         n_found=int((fit.outbreak.found <= fit.window.last).sum()),
         assumption=_assumption(fit),
         has_suspects=bool((ranked["infected_now"] >= SLIGHT).any()),
-        can_be_found=bool(ranked["findable"].any()),
+        can_be_found=bool(ranked["finds" if is_by_area else "findable"].any()),
         first_visits=first_visits,
         later=later,
     )

@@ -22,6 +22,7 @@ from cilm.evaluation.verdicts.forecast import (
 )
 from cilm.evaluation.verdicts.groups import ColumnVerdict, judge_groups_by
 from cilm.evaluation.verdicts.growth import GrowthVerdict, judge_growth
+from cilm.evaluation.verdicts.hosts import HostsVerdict, judge_hosts
 from cilm.evaluation.verdicts.models import Models
 from cilm.evaluation.verdicts.pace import PaceVerdict, judge_pace
 from cilm.evaluation.verdicts.past_risks import Bias, PastRisksVerdict
@@ -61,6 +62,7 @@ class Verdicts:
         spillover: Spillover | None,
         group_sources: pd.DataFrame | None,
         backtest: Backtest | None,
+        placings: pd.DataFrame | None,
         n_warnings: int,
     ) -> None:
         self._models = models
@@ -73,6 +75,7 @@ class Verdicts:
         self._spillover = spillover
         self._group_sources = group_sources
         self._backtest = backtest
+        self._placings = placings
         self._n_warnings = n_warnings
 
     @cached_property
@@ -166,6 +169,10 @@ class Verdicts:
         if self._group_sources is None:
             return []
         return judge_groups_by(self._fit, self._check, self._forecast, self._group_sources)
+
+    @cached_property
+    def hosts(self) -> HostsVerdict | None:
+        return judge_hosts(self._fit, self._placings)
 
     @cached_property
     def spread(self) -> SpreadVerdict:

@@ -10,6 +10,7 @@ from cilm.reporting.page.answers import (
     forecast,
     groups,
     growth,
+    hosts,
     models,
     record,
     response,
@@ -59,6 +60,12 @@ _QUESTIONS = (
     ),
     _Question(
         "What does the model make of the record?", record.how_record_was_read, "outbreak", in_paragraphs=True
+    ),
+    _Question(
+        "What does the map of hosts leave unknown?",
+        hosts.what_map_leaves_unknown,
+        "hosts",
+        in_paragraphs=True,
     ),
     _Question("How far does it spread?", spread.how_far, "spread"),
     _Question("What happens next?", forecast.what_happens_next, "forecast", about_today=True),

@@ -1,11 +1,13 @@
 // The report's map, drawn on a canvas. Its data and words come from map_data.py. Text goes in only as textContent.
 // Hosts are numbered as in `ids`. A time is a "stop", which is a position of the slider. A layer, such as `risk`,
 // has a rising list of `values`, and `of` gives each host's place in that list.
+// With a map of hosts, only those with real positions are hosts here. The layers `risk` and `undetected` are then by
+// area, and area k is numbered ids.length + k, so that it can be pointed at and searched for as a host can.
 "use strict";
 (() => {
   const part = (name) => document.getElementById(`map-${name}`);
   const data = JSON.parse(part("data").textContent);
-  const { ids, words, risk, undetected, clusters } = data;
+  const { ids, words, risk, undetected, clusters, areas } = data;
   const [xs, ys] = data.places;
   const [sources, targets, linkChances] = data.links;
   const canvas = part("canvas"), pen = canvas.getContext("2d"), slider = part("time"), tip = part("tip");
@@ -20,12 +22,20 @@
 
   const everyone = ids.map((_, i) => i);
   const largest = (values) => values.reduce((a, b) => Math.max(a, b), 0);
-  const extent = [largest(xs), largest(ys)];
+  // Each piece of an area, with its corners as [x, y]. The data give the step from each corner to the next.
+  const pieces = (areas?.pieces ?? []).map(([area, ...steps]) => {
+    const corners = [];
+    for (let k = 0, x = 0, y = 0; k < steps.length; k += 2) corners.push([(x += steps[k]), (y += steps[k + 1])]);
+    return { area, corners };
+  });
+  const names = [...ids, ...(areas?.ids ?? [])], isArea = (i) => i >= ids.length;
+  const placeOf = (i) => (isArea(i) ? areas.centres.map((axis) => axis[i - ids.length]) : [xs[i], ys[i]]);
+  const extent = data.extent;
   const empty = new Set(data.empty);
   const linkTo = new Map(targets.map((target, link) => [target, link]));
   // Those whose value in a layer is above 0, lowest first, so that the highest are drawn on top.
   const rising = (layer) =>
-    layer ? everyone.filter((i) => layer.values[layer.of[i]] > 0).sort((a, b) => layer.of[a] - layer.of[b]) : [];
+    layer ? layer.of.map((_, i) => i).filter((i) => layer.values[layer.of[i]] > 0).sort((a, b) => layer.of[a] - layer.of[b]) : [];
   const byRisk = rising(risk), byUndetected = rising(undetected);
   // A host's value in a layer, as a share of the highest.
   const relative = (layer, i) => layer.values[layer.of[i]] / layer.values.at(-1);
@@ -46,7 +56,7 @@
   const toScreen = (x, y, s = scale()) => [view.width / 2 + (x - view.x) * s, view.height / 2 - (y - view.y) * s];
   // A point's radius in pixels. It is smaller in a crowd, and grows with the zoom.
   const pointSize = () =>
-    Math.max(0.9, Math.min(7, (0.2 * Math.min(view.width, view.height) * view.zoom ** 0.6) / Math.sqrt(ids.length + 250)));
+    Math.max(0.9, Math.min(7, (0.2 * Math.min(view.width, view.height) * view.zoom ** 0.6) / Math.sqrt(names.length + 250)));
   let chosen = ABSENT, waiting = false;
 
   // Those who share a position fan out from it like the seeds of a sunflower. The offsets are in points' radii.
@@ -62,7 +72,8 @@
 
   // Where a host is drawn, in pixels.
   function spot(i, s = scale(), radius = pointSize()) {
-    const [x, y] = toScreen(xs[i], ys[i], s);
+    const [x, y] = toScreen(...placeOf(i), s);
+    if (isArea(i)) return [x, y];
     return [x + radius * offsets[i][0], y + radius * offsets[i][1]];
   }
 
@@ -103,6 +114,55 @@
     pen.stroke();
   }
 
+  // The colour of a host or an area in the layer of risk.
+  const heat = (i) => HEAT[Math.min(HEAT.length - 1, Math.floor(HEAT.length * relative(risk, i) ** stretch))];
+
+  function outline(corners, s) {
+    pen.beginPath();
+    for (const corner of corners) pen.lineTo(...toScreen(...corner, s));
+    pen.closePath();
+  }
+
+  // Shade each area by its hosts, and over that by the layers that are on.
+  function drawAreas() {
+    const s = scale(), shows = (name, k) => isOn(name) && isForeseen() && relative(data[name], k) > 0;
+    for (const { area, corners } of pieces) {
+      outline(corners, s);
+      pen.fillStyle = shows("risk", area) ? heat(area) : `hsl(210 6% ${94 - 2.2 * areas.density[area]}%)`;
+      pen.fill();
+      if (shows("undetected", area)) {
+        pen.globalAlpha = 0.85 * Math.sqrt(relative(undetected, area));
+        pen.fillStyle = COLOURS.unfound;
+        pen.fill();
+        pen.globalAlpha = 1;
+      }
+      pen.strokeStyle = "#fff";
+      if (pieces.length < 300 * view.zoom ** 2) pen.stroke();
+    }
+  }
+
+  // How many of an area's cases have come by the slider's time. With `placed`, only those with no position.
+  const casesIn = (area, placed) =>
+    (areas.cases[area] ?? []).filter(([stop, isPlaced]) => stop <= slider.valueAsNumber && (isPlaced || !placed)).length;
+
+  // Cases with no position are one square at their area's centre, which grows with their number.
+  function drawCounts(radius) {
+    const most = largest(Object.values(areas.cases).map((cases) => cases.length));
+    for (const area of Object.keys(areas.cases).map(Number)) {
+      const count = casesIn(area, true);
+      if (count) square(...spot(ids.length + area), Math.max(1.5, 2.5 * radius * Math.sqrt(count / most)), COLOURS.case);
+    }
+  }
+
+  // The area under a pixel, or ABSENT. The smallest pieces come last, and lie on top.
+  function areaAt(atX, atY) {
+    const s = scale(), x = view.x + (atX - view.width / 2) / s, y = view.y - (atY - view.height / 2) / s;
+    const crosses = ([x1, y1], [x2, y2]) => y1 > y !== y2 > y && x < x1 + ((x2 - x1) * (y - y1)) / (y2 - y1);
+    const holds = ({ corners }) => corners.filter((corner, k) => crosses(corner, corners.at(k - 1))).length % 2;
+    const piece = pieces.findLast(holds);
+    return piece ? ids.length + piece.area : ABSENT;
+  }
+
   // A named frame around each separate population.
   function drawPanels() {
     pen.font = "12px system-ui, sans-serif";
@@ -134,21 +194,19 @@
     canvas.height = view.height * ratio;
     pen.scale(ratio, ratio);
     drawPanels();
+    drawAreas();
     if (isOn("clusters")) {
       eachInView(everyone, (x, y, i) => dot(x, y, 2 * radius + 1, `${clusters.colours[clusters.of[i]]}55`));
     }
     const isCase = (i) => happened(data.case, i);
-    eachInView(everyone, (x, y, i) => {
+    eachInView(areas ? [] : everyone, (x, y, i) => {
       const colour = empty.has(i) && slider.valueAsNumber === data.now ? COLOURS.empty : COLOURS.other;
       if (isCase(i) || !happened(data.removed, i)) return dot(x, y, 0.7 * radius, colour);
       line(COLOURS.removed, [x - radius, y - radius], [x + radius, y + radius]);
       line(COLOURS.removed, [x - radius, y + radius], [x + radius, y - radius]);
     });
-    if (isOn("risk") && isForeseen()) {
-      const heat = (i) => HEAT[Math.min(HEAT.length - 1, Math.floor(HEAT.length * relative(risk, i) ** stretch))];
-      eachInView(byRisk, (x, y, i) => dot(x, y, radius, heat(i)));
-    }
-    if (isOn("undetected") && isForeseen()) {
+    if (isOn("risk") && isForeseen() && !areas) eachInView(byRisk, (x, y, i) => dot(x, y, radius, heat(i)));
+    if (isOn("undetected") && isForeseen() && !areas) {
       eachInView(byUndetected, (x, y, i) => {
         pen.globalAlpha = relative(undetected, i);
         pen.lineWidth = 2;
@@ -161,6 +219,7 @@
         const cases = everyone.filter((i) => isCase(i) && happened(data.removed, i) === isPast);
         eachInView(cases, (x, y) => square(x, y, radius, isPast ? COLOURS.past : COLOURS.case));
       }
+      if (areas) drawCounts(radius);
     }
     if (isOn("links")) drawLinks();
     pen.lineWidth = 2;
@@ -207,16 +266,17 @@
     if (isOn("cases") && some((i) => happened(data.case, i) && happened(data.removed, i))) {
       keys.push(keyFor(swatch(COLOURS.past, "square"), `Case, ${words.removed.toLowerCase()}`));
     }
-    if (some((i) => !happened(data.case, i) && happened(data.removed, i))) keys.push(keyFor("× Other removal"));
+    if (!areas && some((i) => !happened(data.case, i) && happened(data.removed, i))) keys.push(keyFor("× Other removal"));
     if (empty.size && stop === data.now) keys.push(keyFor(swatch(COLOURS.empty), "Empty"));
-    keys.push(keyFor(swatch(COLOURS.other), "Other"));
+    keys.push(areas ? keyFor(swatch(COLOURS.other, "square"), words.density) : keyFor(swatch(COLOURS.other), "Other"));
+    if (isOn("cases") && words.counts) keys.push(keyFor(words.counts));
     if (isOn("risk") && isForeseen()) {
       const ramp = swatch(`linear-gradient(to right, ${HEAT})`, "ramp");
       keys.push(keyFor(`${words.risk}: low`, ramp, risk.labels.at(-1)));
     }
     if (isOn("undetected") && isForeseen()) {
       const text = `${words.undetected}: darkest at ${undetected.labels.at(-1)}`;
-      keys.push(keyFor(swatch("none", "", COLOURS.unfound), text));
+      keys.push(keyFor(areas ? swatch(COLOURS.unfound, "square") : swatch("none", "", COLOURS.unfound), text));
     }
     if (isOn("clusters")) keys.push(keyFor(swatch(`${clusters.colours[0]}55`), `${clusters.title}. Colours repeat`));
     if (isOn("links")) keys.push(keyFor("→ From a source that is more likely than not"));
@@ -228,13 +288,26 @@
     redraw();
   }
 
+  // The lines of an area's tooltip.
+  function aboutArea(area) {
+    const lines = [`${words.hosts}: ${areas.hosts[area].toLocaleString("en")}`];
+    lines.push(`${casesIn(area, false).toLocaleString("en")} ${words.count} ${data.times[slider.valueAsNumber]}`);
+    for (const name of ["undetected", "risk"].filter((name) => data[name])) {
+      const [mean, chance] = [data[name], areas.chances[name]].map((layer) => layer?.labels[layer.of[area]]);
+      lines.push(`${words[name]}: ${mean}` + (chance ? `. Chance of at least one: ${chance}` : ""));
+    }
+    return [element("strong", areas.ids[area]), ...lines.map((text) => element("div", text))];
+  }
+
   // The lines of a host's tooltip.
   function about(i) {
+    if (isArea(i)) return aboutArea(i - ids.length);
     const when = (stop) => data.times[stop] + (stop > data.now ? ", after the window" : "");
     const lines = [data.case[i] === ABSENT ? words.other : `${words.case}: ${when(data.case[i])}`];
     if (data.removed[i] !== ABSENT) lines.push(`${words.removed}: ${when(data.removed[i])}`);
     if (empty.has(i)) lines.push(words.empty);
-    for (const [layer, title] of [[undetected, words.undetected], [risk, words.risk], [clusters, clusters?.title]]) {
+    const chances = areas ? [] : [[undetected, words.undetected], [risk, words.risk]];
+    for (const [layer, title] of [...chances, [clusters, clusters?.title]]) {
       if (layer && layer.of[i] !== ABSENT) lines.push(`${title}: ${layer.labels[layer.of[i]]}`);
     }
     if (linkTo.has(i)) lines.push(`Probable source: ${ids[sources[linkTo.get(i)]]} (${linkChances[linkTo.get(i)]})`);
@@ -254,10 +327,10 @@
     tip.style.top = `${Math.max(0, below ? y + REACH : y - REACH - tip.offsetHeight)}px`;
   }
 
-  // The host nearest to a pixel, or ABSENT if none is within reach. The chosen one wins a tie.
+  // The host nearest to a pixel, or else the area there, or ABSENT. The chosen host wins a tie.
   function nearest(atX, atY) {
-    let found = ABSENT, least = REACH;
-    eachInView(everyone, (x, y, i) => {
+    let found = areaAt(atX, atY), least = found === ABSENT ? REACH : pointSize() + 1;
+    eachInView(areas ? everyone.filter((i) => isOn("cases") && happened(data.case, i)) : everyone, (x, y, i) => {
       const distance = Math.hypot(x - atX, y - atY) - (i === chosen ? 1e-6 : 0);
       if (distance < least) [found, least] = [i, distance];
     });
@@ -279,18 +352,18 @@
 
   // Go to the id that was typed or, failing that, to the first that contains it.
   function search() {
-    const typed = part("search").value, wanted = typed.trim().toLowerCase(), exact = ids.indexOf(typed);
-    const having = (test) => (wanted ? everyone.filter((i) => test(ids[i].toLowerCase())) : []);
-    const whole = exact === ABSENT ? having((id) => id === wanted) : [exact];
+    const typed = part("search").value, wanted = typed.trim().toLowerCase(), exact = names.indexOf(typed);
+    const having = (test) => (wanted ? names.flatMap((name, i) => (test(name.toLowerCase()) ? [i] : [])) : []);
+    const whole = exact === ABSENT ? having((id) => id === wanted || (areas && id === `${areas.noun} ${wanted}`)) : [exact];
     const found = whole.length ? whole : having((id) => id.includes(wanted));
     const lacking = data.thinned ? "No such id among those drawn." : "No such id.";
     const count = found.length.toLocaleString("en");
-    const partly = `No id is exactly that. ${count} contain${found.length > 1 ? "" : "s"} it, such as ${ids[found[0]]}.`;
+    const partly = `No id is exactly that. ${count} contain${found.length > 1 ? "" : "s"} it, such as ${names[found[0]]}.`;
     part("found").textContent = whole.length || !wanted ? "" : found.length ? partly : lacking;
     chosen = found[0] ?? ABSENT;
     if (chosen !== ABSENT) {
-      const zoom = Math.max(view.zoom, Math.sqrt(ids.length / 100), 1.5);
-      Object.assign(view, { x: xs[chosen], y: ys[chosen], zoom });
+      const zoom = Math.max(view.zoom, Math.sqrt(names.length / 100), 1.5), [x, y] = placeOf(chosen);
+      Object.assign(view, { x, y, zoom });
     }
     move(1);
   }

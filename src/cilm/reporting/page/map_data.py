@@ -1,17 +1,20 @@
 """What the page's map draws. All its words are made here, and `map.js` only lays them out."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from cilm.clustering.partition import centroids
+from cilm.data.hosts import Hosts
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.quantities import case_steps
 from cilm.evaluation.thinning import thinned
 from cilm.reporting import wording
 from cilm.reporting.by_farm import farm_numbers, preferring
+from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
+from cilm.reporting.page.map_areas import AreaLayers
+from cilm.reporting.page.map_coding import NONE, Grid, coded
 from cilm.reporting.plots import style
 from cilm.reporting.plots.outbreak_plots import cluster_symbols
 from cilm.reporting.results import Results
@@ -21,24 +24,8 @@ MOST_DRAWN = 50_000
 """The most individuals that the map draws."""
 _MOST_CHARACTERS = 2_500_000
 """The most characters in all their ids together."""
-_GRID = 1e6
-"""To keep the page small, positions are whole numbers, which go up to this across the map."""
 _MOST_STOPS = 2000
 """The most steps at which the slider can stop, if it is to stop at every one."""
-NONE = -1
-"""It stands in a column of places or stops for an individual that has none."""
-
-
-class _Grid:
-    """Turns positions into whole numbers of cells from the map's corner."""
-
-    def __init__(self, positions: Floats) -> None:
-        self.corner = positions.min(axis=0)
-        self.cell = (np.ptp(positions, axis=0).max() or 1.0) / _GRID
-
-    def columns(self, points: Floats) -> list[list[int]]:
-        """The points' x, and their y."""
-        return np.round((points - self.corner) / self.cell).astype(np.int64).T.tolist()
 
 
 def map_data(results: Results) -> dict[str, Any] | None:
@@ -46,6 +33,8 @@ def map_data(results: Results) -> dict[str, Any] | None:
     outbreak = results.outbreak
     if outbreak.positions is None:
         return None
+    if outbreak.hosts is not None:
+        return _with_areas(results, outbreak.hosts)
     positions, now = outbreak.coordinates("A map"), results.fit.window.last
     # A farm is drawn once: as its last flock to be a case, or else as that of today.
     cases = case_steps(results.fit)
@@ -58,22 +47,52 @@ def map_data(results: Results) -> dict[str, Any] | None:
     link_ends = np.array([farm_numbers(outbreak, links[end]) for end in ("source", "id")])
     farms = _choose_drawn(outbreak.ids[flocks], cases[flocks], [risk, undetected], link_ends)
     who = flocks[farms]
-    grid = _Grid(positions)
+    grid = Grid(positions)
     return {
-        "ids": list(map(str, outbreak.ids[who])),
-        "places": grid.columns(positions[who]),
-        "cell": grid.cell,
-        **_own_coordinates(outbreak, who),
-        **_timeline(results, who),
-        "risk": _coded(risk[farms], results.forecast.describe_chance),
-        "undetected": _coded(undetected[farms], wording.chance),
-        "clusters": _clusters(results, who),
+        **_points(results, who, grid),
+        "risk": coded(risk[farms], results.forecast.describe_chance),
+        "undetected": coded(undetected[farms], wording.chance),
         "links": _links(link_ends, links["probability"].to_numpy(), farms, len(flocks)),
         "empty": _empty(outbreak, now, farms),
         "panels": _panels(outbreak, grid),
         "thinned": _about_thinning(len(who), outbreak),
         "caution": " ".join(caution_on(np.append(risk, undetected), results)),
         "words": _words(results),
+    }
+
+
+def _with_areas(results: Results, hosts: Hosts) -> dict[str, Any]:
+    """The same for a map of hosts. Its only points are the cases that have positions of their own."""
+    outbreak, layers = results.outbreak, AreaLayers(results, hosts)
+    cases = np.flatnonzero(~hosts.is_placed & np.isfinite(case_steps(results.fit)))
+    who = np.sort(thinned(cases, MOST_DRAWN))
+    grid = Grid(np.vstack([outbreak.coordinates("A map")[who], layers.corners]))
+    links = results.attribution.likely_links.dropna(subset="distance")
+    link_ends = np.array([farm_numbers(outbreak, links[end]) for end in ("source", "id")])
+    sampled = "" if len(who) == len(cases) else f"It marks a random {len(who):,} of the {len(cases):,} cases."
+    return {
+        **_points(results, who, grid),
+        **layers.data(grid, _stops(results)),
+        "links": _links(link_ends, links["probability"].to_numpy(), who, len(outbreak)),
+        "empty": [],
+        "panels": [],
+        "caution": " ".join(areas.caution(results)),
+        "thinned": f"{layers.about_thinning()} {sampled}".strip(),
+        "words": _words(results) | layers.words(*_now_and_ahead(results)),
+    }
+
+
+def _points(results: Results, who: Ints, grid: Grid) -> dict[str, Any]:
+    """Who is drawn as a point, where, and what happened to each."""
+    outbreak = results.outbreak
+    return {
+        "ids": list(map(str, outbreak.ids[who])),
+        "places": grid.columns(outbreak.coordinates("A map")[who]),
+        "cell": grid.cell,
+        "extent": grid.extent,
+        **_own_coordinates(outbreak, who),
+        **_timeline(results, who),
+        "clusters": _clusters(results, who),
     }
 
 
@@ -99,33 +118,45 @@ def _timeline(results: Results, who: Ints) -> dict[str, Any]:
     """The slider's stops, the cases so far at each, and the stops at which individuals became cases or were removed."""
     outbreak, now = results.outbreak, results.fit.window.last
     cases = case_steps(results.fit)
-    removals = outbreak.culled if results.has_hidden_times else outbreak.removed
-    last = np.fmax.reduce(cases, initial=now)
-    stops = _stops(np.concatenate([cases, removals, [last, now]]), last)
+    stops = _stops(results)
 
     def at_stops(steps: Floats) -> list[int]:
-        return np.where(steps <= last, np.searchsorted(stops, steps), NONE).tolist()
+        return np.where(steps <= stops[-1], np.searchsorted(stops, steps), NONE).tolist()
 
     return {
         "times": [wording.whole_step(int(step), outbreak) for step in stops],
         "now": int(np.searchsorted(stops, now)),
         "counts": np.searchsorted(np.sort(cases), stops, "right").tolist(),
         "case": at_stops(cases[who]),
-        "removed": at_stops(removals[who]),
+        "removed": at_stops(_removals(results)[who]),
     }
 
 
-def _stops(events: Floats, last: float) -> Floats:
+def _removals(results: Results) -> Floats:
+    return results.outbreak.culled if results.has_hidden_times else results.outbreak.removed
+
+
+def _stops(results: Results) -> Floats:
     """Each step from the first event, or only those with events if that would be too many."""
+    cases, now = case_steps(results.fit), results.fit.window.last
+    last = np.fmax.reduce(cases, initial=now)
+    events = np.concatenate([cases, _removals(results), [last, now]])
     steps = np.unique(events[events <= last])
     return np.arange(steps[0], last + 1) if last - steps[0] < _MOST_STOPS else steps
+
+
+def _now_and_ahead(results: Results) -> tuple[str, str]:
+    """The window's last step, and the forecast's steps, in words."""
+    outbreak = results.outbreak
+    return wording.whole_step(results.fit.window.last, outbreak), wording.span(
+        results.forecast.window, outbreak
+    )
 
 
 def _words(results: Results) -> dict[str, str]:
     """The labels of the key and the tooltip."""
     outbreak, hidden = results.outbreak, results.has_hidden_times
-    now = wording.whole_step(results.fit.window.last, outbreak)
-    ahead = wording.span(results.forecast.window, outbreak)
+    now, ahead = _now_and_ahead(results)
     case = "found" if hidden else "infected"
     return {
         "case": case.capitalize(),
@@ -188,24 +219,6 @@ def _links(ends: Ints, probabilities: Floats, who: Ints, n_individuals: int) -> 
     return [sources, cases, list(map(wording.chance, probabilities[is_drawn]))]
 
 
-def _coded(chances: Floats, in_words: Callable[[float], str]) -> dict[str, Any] | None:
-    """The chances that read differently, in rising order, with their words, and which each individual has.
-
-    It is None if no chance is above zero, and the map then has no such layer.
-    """
-    if not (chances > 0).any():
-        return None
-    values = np.unique(chances[chances >= 0])
-    labels = np.array(list(map(in_words, values)))
-    starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
-    which = np.where(chances >= 0, np.searchsorted(values[starts], chances, "right") - 1, NONE)
-    return {
-        "values": values[starts].round(6).tolist(),
-        "labels": labels[starts].tolist(),
-        "of": which.tolist(),
-    }
-
-
 def _clusters(results: Results, who: Ints) -> dict[str, Any] | None:
     """The layer of clusters, from the first fit that has any."""
     for name, fit in results.models.used_first.items():
@@ -220,7 +233,7 @@ def _clusters(results: Results, who: Ints) -> dict[str, Any] | None:
     return None
 
 
-def _panels(outbreak: Outbreak, grid: _Grid) -> list[Any]:
+def _panels(outbreak: Outbreak, grid: Grid) -> list[Any]:
     """For each separate population: its name, and its left, bottom, right and top."""
     if (populations := outbreak.populations) is None:
         return []

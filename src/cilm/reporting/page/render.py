@@ -23,6 +23,7 @@ from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
 from cilm.reporting.page.map_data import map_data
 from cilm.reporting.page.opening import what_changed
+from cilm.reporting.page.sections.areas import hosts_section
 from cilm.reporting.page.sections.comparison import comparison_section
 from cilm.reporting.page.sections.durations import durations_section
 from cilm.reporting.page.sections.effects import effects_section
@@ -67,6 +68,7 @@ _SECTIONS = (
     track_section,
     check_section,
     outbreak_section,
+    hosts_section,
     pace_section,
     spread_section,
     effects_section,
@@ -110,6 +112,7 @@ class Report(Results, Printable):
             a response and no such change, only the reproduction number.
         group_sources: With `by`, who infected whom between the groups. Their totals are in `forecast.groups`.
         averted: What the response has averted so far. It is None with no response, or if time ran out.
+        placings: With a map of hosts, how far each estimate moves when they are placed otherwise. Otherwise None.
         backtest: The track record, or None.
     """
 

@@ -26,6 +26,7 @@ _CONTENTS = {
     "spillover.csv": "The infections expected from outside at each step",
     "clusters.csv": "Each {one}'s cluster",
     "populations.csv": "Each separate population's size, its cases, and the mean of its forecast",
+    "placings.csv": "How far each estimate moves when the hosts are placed otherwise",
     "partitions.csv": "Estimates and WAIC under each sampled partition",
     "covariates.csv": "The covariates' rate ratios",
     "group_effects.csv": "Each cluster's or region's effect",
@@ -61,6 +62,13 @@ _WITH_HIDDEN_TIMES = {
     "secondary.csv": "The expected number of infections caused by each recorded case",
 }
 """What some of them hold instead, if the report's fit has hidden times."""
+_BY_AREA = {
+    "clusters.csv": "Each {area}'s commonest cluster",
+    "undetected.csv": "Each {area}'s expected number infected and not found, and its chance of at least one",
+    "expected_finds.csv": "What searching some numbers of {area}s would find",
+    "risk.csv": "Each {area}'s cases so far, the new ones expected in the forecast, and the chance of at least one",
+}
+"""The same with a map of hosts. "{area}" stands for the word for one of its areas."""
 _MAPS = {
     "risk.csv": "risk.geojson",
     "clusters.csv": "clusters.geojson",
@@ -101,6 +109,7 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "backtest.csv": None if results.backtest is None else results.backtest.table,
         "pace.csv": results.pace,
         "averted.csv": None if results.averted is None else results.averted.table.reset_index(),
+        "placings.csv": None if results.placings is None else results.placings.reset_index(),
         "spillover.csv": None if results.spillover is None else results.spillover.table,
         "groups.csv": results.forecast.groups,
         "group_sources.csv": results.group_sources,
@@ -116,9 +125,11 @@ def saved_tables(results: Results) -> Iterator[SavedTable]:
         "traced.csv": None if results.attribution.tracing is None else results.attribution.tracing.links,
     }
     descriptions = _CONTENTS | _WITH_HIDDEN_TIMES if results.has_hidden_times else _CONTENTS
+    if (area := results.forecast.area_noun) is not None:
+        descriptions = descriptions | _BY_AREA
     for file, contents in descriptions.items():
         if (table := tables.get(file)) is not None:
-            yield SavedTable(file, contents.format(one=results.outbreak.words.one), table)
+            yield SavedTable(file, contents.format(one=results.outbreak.words.one, area=area), table)
 
 
 def decision_tables(prediction: Prediction) -> dict[str, pd.DataFrame]:
@@ -138,7 +149,8 @@ def saved_maps(tables: Iterable[SavedTable], outbreak: Outbreak) -> Iterator[Sav
     """Each table of individuals as GeoJSON, if the reference system is known."""
     for file, _, table in tables:
         if file in _MAPS and is_mappable(outbreak):
-            yield SavedMap(_MAPS[file], f"{file} as points, for a GIS", as_geojson(table, outbreak))
+            shapes = "points" if outbreak.hosts is None else "polygons"
+            yield SavedMap(_MAPS[file], f"{file} as {shapes}, for a GIS", as_geojson(table, outbreak))
 
 
 def _about_fits(results: Results) -> dict[str, pd.DataFrame | None]:

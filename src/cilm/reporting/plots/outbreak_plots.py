@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from cilm.clustering.partition import Partition, centroids
+from cilm.data.by_area import is_placed
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.thinning import thinned
 from cilm.reporting.by_farm import preferring
@@ -41,7 +42,8 @@ def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None =
     is_drawn = np.zeros(len(outbreak), bool)
     is_drawn[preferring(outbreak, preferring(outbreak, outbreak.farms.first_flock, removed), infected)] = True
     infected &= is_drawn
-    keys = []
+    is_drawn &= ~is_placed(outbreak)
+    keys = [] if outbreak.hosts is None else [chart.shade_hosts(outbreak.words.many)]
 
     def draw_others(members: Bools, label: str, colour: str, marker: str, line_width: float) -> int:
         who = thinned(np.flatnonzero(members))
@@ -57,7 +59,9 @@ def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None =
     if len(cases := thinned(np.flatnonzero(infected))):
         cases = cases[np.argsort(-steps[cases], kind="stable")]  # the first cases lie on top
         times = outbreak.calendar.times(steps[cases])
-        points = chart.draw(cases, 1.4, c=style.as_numbers(times), cmap=_VIRIDIS)
+        points = chart.draw(
+            cases, 1.4 if outbreak.hosts is None else 4, c=style.as_numbers(times), cmap=_VIRIDIS
+        )
         bar = chart.colour_bar(points, "")
         bar.set_label(f"{style.time_axis(bar.ax.xaxis, times)} {'found' if hidden else 'of infection'}")
         keys.insert(0, key(f"Cases ({infected.sum():,})", _VIRIDIS(0.4)))

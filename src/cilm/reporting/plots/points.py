@@ -5,27 +5,39 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection, PathCollection
+from matplotlib.collections import Collection, PatchCollection, PathCollection, PolyCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
+from cilm.data.by_area import hosts_by_area, shown_positions
 from cilm.data.outbreak import Outbreak
 from cilm.data.populations import Populations
 from cilm.evaluation.thinning import MOST_POINTS
 from cilm.reporting import wording
-from cilm.reporting.plots.style import BLACK, GREY, MAP_SIZE, given_or_new, plain, with_distance_unit
+from cilm.reporting.outlines import Outlines
+from cilm.reporting.plots.style import (
+    BLACK,
+    GREY,
+    LIGHT_GREY,
+    MAP_SIZE,
+    given_or_new,
+    plain,
+    with_distance_unit,
+)
 from cilm.runtime.arrays import Floats, Ints
 
 MOST_VECTOR_MARKS = 300
 """More marks than this are saved as an image, which keeps an SVG small."""
+NOTHING = "#E4E4E4"
+"""The colour of an area that has none of what a map shows."""
 _MOST_PANELS_NAMED = 60
 _MARGINS = 1.9
 """The inches of a map's height that go to its key, labels and colour bar."""
 
 
 class PointMap:
-    """Axes with equal scales that span the population.
+    """Axes with equal scales that span the population. A host that was placed can be drawn only at its area's centre.
 
     Attributes:
         area: The area of a point, which is smaller in a larger population.
@@ -33,9 +45,10 @@ class PointMap:
     """
 
     def __init__(self, outbreak: Outbreak, ax: Axes | None) -> None:
-        self.positions = outbreak.coordinates("A map")
+        self.positions = shown_positions(outbreak, outbreak.coordinates("A map"))
+        self._hosts = outbreak.hosts
         self._n_points = outbreak.farms.size
-        self._extent = np.ptp(self.positions, axis=0)
+        self._extent = np.ptp(outbreak.coordinates("A map"), axis=0)
         width, height = self._extent
         # The figure's height follows the population's shape, within limits.
         fullness = float(np.clip(height / (0.8 * width), 0.35, 1.3)) if width else 1.0
@@ -90,7 +103,34 @@ class PointMap:
         x, y = self.positions[who].T
         return self.ax.scatter(x, y, s=self.area * scale, rasterized=len(who) > MOST_VECTOR_MARKS, **style)
 
-    def colour_bar(self, points: PathCollection, label: str) -> Colorbar:
+    def shade(self, values: Floats, **style: Any) -> PolyCollection:
+        """Colour each area of the map of hosts by its value, or grey for NaN. `style` is as for `PolyCollection`."""
+        assert self._hosts is not None
+        outlines = Outlines.of(self._hosts, np.arange(len(values)))
+        is_many = len(outlines.area) > MOST_VECTOR_MARKS
+        shapes = PolyCollection(
+            outlines.corners,
+            array=values[outlines.area],
+            edgecolors="white",
+            linewidths=0 if is_many else 0.4,
+            antialiaseds=not is_many,  # smoothed edges would leave seams between small cells
+            rasterized=is_many,
+            zorder=0,
+            **style,
+        )
+        shapes.set_cmap(shapes.get_cmap().with_extremes(bad=NOTHING))
+        self.ax.add_collection(shapes)
+        self.ax.autoscale_view()
+        return shapes
+
+    def shade_hosts(self, many: str) -> Line2D:
+        """Draw the map of hosts as a pale backdrop, and give its entry for the legend."""
+        assert self._hosts is not None
+        density = hosts_by_area(self._hosts) / self._hosts.widths**2
+        self.shade(np.sqrt(density / (density.max() or 1)), cmap="Greys", clim=(-0.3, 2.2))
+        return key(f"{many.capitalize()}: darker is denser", LIGHT_GREY, "s")
+
+    def colour_bar(self, points: Collection, label: str) -> Colorbar:
         bar = self.ax.figure.colorbar(points, ax=self.ax, location="bottom", aspect=35, pad=0.02, label=label)
         bar.ax.tick_params(labelsize=9)
         return bar
@@ -106,7 +146,7 @@ class PointMap:
 
     def note_thinning(self, shown: int, how: str = "a random sample") -> None:
         """If only so many were drawn, say so, and how they were chosen."""
-        if shown < self._n_points:
+        if shown < self._n_points and self._hosts is None:
             self.note(f"{shown:,} of {self._n_points:,} shown: {how}")
 
     def note(self, text: str) -> None:

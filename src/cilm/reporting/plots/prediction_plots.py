@@ -8,6 +8,7 @@ from matplotlib.colors import PowerNorm
 from cilm.data.outbreak import Outbreak
 from cilm.evaluation.thinning import MOST_POINTS, thinned
 from cilm.reporting.plots import style
+from cilm.reporting.plots.area_plots import plot_by_area
 from cilm.reporting.plots.points import PointMap, key
 from cilm.runtime.errors import unknown
 from cilm.simulation.predict import BASELINE, Prediction
@@ -46,7 +47,14 @@ def plot_prediction(
 
 
 def plot_risk(prediction: Prediction, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
-    """A map of each individual's chance of being infected within the prediction's window."""
+    """A map of each individual's chance of being infected within the prediction's window.
+
+    With a map of hosts, each cell or area is shaded by the new infections that are expected in it.
+    """
+    if prediction.area_noun is not None:
+        return plot_by_area(
+            prediction.risk, "expected", f"New {prediction.case_noun}s expected", outbreak, ax
+        )
     chart = PointMap(outbreak, ax)
     risk = prediction.risk["risk"].to_numpy(float)
     at_risk = prediction.risk["at_risk"].to_numpy(bool)

@@ -25,7 +25,10 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
 
     A source at the case's own position gets a ring.
     """
-    cases = places_of(outbreak, attribution.sources["id"].unique())
+    ids = attribution.sources["id"].drop_duplicates()
+    if outbreak.hosts is not None:
+        ids = ids[~ids.isin(outbreak.hosts.ids)]
+    cases = places_of(outbreak, ids)
     chart = PointMap(outbreak, ax)
     if (cases < 0).any():
         raise InputError(
@@ -33,15 +36,19 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
             "Give the fit's own, fit.outbreak.",
             code="different-outbreaks",
         )
-    links = attribution.likely_links
+    links = attribution.likely_links.dropna(subset="distance")  # one with none has an end that was placed
     at_home = links[links["distance"] == 0]
     links = links[links["distance"] != 0]
     shown = links.iloc[thinned(np.arange(len(links)), _MOST_ARROWS)]
     others = thinned(np.setdiff1d(outbreak.farms.first_flock, cases))
     cases = thinned(cases, MOST_POINTS // 2)
-    chart.draw(others, 0.5, color=style.LIGHT_GREY)
-    chart.draw(cases, 0.8, color=style.SKY)
-    keys = [key("Case in the window", style.SKY), key("Other", style.LIGHT_GREY)]
+    if outbreak.hosts is None:
+        chart.draw(others, 0.5, color=style.LIGHT_GREY)
+        backdrop = key("Other", style.LIGHT_GREY)
+    else:
+        backdrop = chart.shade_hosts(outbreak.words.many)
+    chart.draw(cases, 0.8 if outbreak.hosts is None else 3, color=style.SKY)
+    keys = [key("Case in the window", style.SKY), backdrop]
     if len(shown):
         start, end = (chart.positions[places_of(outbreak, shown[column])] for column in ("source", "id"))
         chart.ax.quiver(
@@ -52,7 +59,7 @@ def plot_sources(attribution: Attribution, outbreak: Outbreak, *, ax: Axes | Non
         ringed = thinned(places_of(outbreak, at_home["id"]))
         chart.draw(ringed, 2.5, facecolors="none", edgecolors=style.VERMILION, linewidths=0.8)
         keys.append(key("Probable source at the same position", style.VERMILION, markerfacecolor="none"))
-    style.legend(chart.ax, 2 if len(at_home) else 3, keys)
+    style.legend(chart.ax, 2 if len(at_home) or outbreak.hosts is not None else 3, keys)
     if len(shown) < len(links):
         chart.note(f"{len(shown):,} of {len(links):,} arrows shown: a random sample")
     else:

@@ -10,6 +10,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.evaluation.thinning import MOST_POINTS, thinned
 from cilm.reporting.by_farm import places_of
 from cilm.reporting.plots import style
+from cilm.reporting.plots.area_plots import plot_by_area
 from cilm.reporting.plots.points import PointMap, key
 from cilm.runtime.errors import InputError
 
@@ -51,8 +52,13 @@ def plot_infections(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_undetected(undetected: Undetected, outbreak: Outbreak, *, ax: Axes | None = None) -> Axes:
-    """A map of the chance of being infected now, for those not found. The first ten to visit are ringed."""
+    """A map of the chance of being infected now, for those not found. The first ten to visit are ringed.
+
+    With a map of hosts, each cell or area is shaded by how many of them it is expected to hold.
+    """
     table = _checked(undetected).individuals
+    if undetected.area_noun is not None:
+        return plot_by_area(table, "expected", "Undetected infections expected", outbreak, ax)
     chart = PointMap(outbreak, ax)
     places = places_of(outbreak, table["id"])
     status = table["status"].to_numpy()
@@ -108,7 +114,8 @@ def plot_finds(undetected: Undetected, *, ax: Axes | None = None) -> Axes:
         ax.plot(visits, finds["infected"], "--", color=style.VERMILION, label="Infected among them")
     style.draw_band(ax, visits, finds["finds"], finds["finds_low"], finds["finds_high"], "Expected finds")
     ax.plot(visits, finds["at_random"], ":", color=style.GREY, label="Finds by visits at random")
-    ax.set(xlabel="Visits, from the top of the list", ylabel="Number infected", xlim=(0, visits[-1]))
+    what = "Visits" if undetected.area_noun is None else f"{undetected.area_noun.capitalize()}s searched"
+    ax.set(xlabel=f"{what}, from the top of the list", ylabel="Number infected", xlim=(0, visits[-1]))
     style.start_at_zero(ax)
     style.count_axis(ax.xaxis)
     style.count_axis(ax.yaxis)

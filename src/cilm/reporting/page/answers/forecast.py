@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cilm.evaluation.verdicts.forecast import HIGH_RISK, N_NAMED, Outlook, Priority, PriorityVerdict
 from cilm.evaluation.verdicts.undetected import SLIGHT, VISITS
 from cilm.reporting import wording
+from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
@@ -57,6 +58,9 @@ def _so_far(results: Results) -> str:
 
 def where_to_look(results: Results) -> Iterator[str]:
     """The headline on whom to visit or watch first, and then their chances."""
+    if (noun := results.forecast.area_noun) is not None:
+        yield from areas.where_to_look(results, noun)
+        return
     verdict, forecast, words = results.verdicts.priority, results.forecast, results.outbreak.words
     named = f"{words.one if len(verdict.ids) == 1 else words.many} {listing(verdict.ids)}"
     their_chances = "The chance" if len(verdict.ids) == 1 else "Their chances"
@@ -149,6 +153,9 @@ def predicted_record(prediction: Prediction) -> str:
 
 def who_is_at_risk(results: Results) -> Iterator[str]:
     """How many are at high risk in the forecast, and who are at the highest."""
+    if (noun := results.forecast.area_noun) is not None:
+        yield from areas.what_is_at_risk(results, noun)
+        return
     verdict, forecast = results.verdicts.risk, results.forecast
     if not verdict.n_at_risk:
         return

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from cilm.attribution.attribution import ONLY_COUNTS
 from cilm.evaluation.estimate import Estimate
 from cilm.evaluation.verdicts.spread import Reach
 from cilm.inference.result import Fit
@@ -60,13 +61,16 @@ def where_from(results: Results) -> Iterator[str]:
         return
     if results.attribution.has_hidden_times:
         cases = f"{counted(verdict.n_cases, 'recorded case')} that may have been infected in the window"
-        source = "one earlier case, found or not,"
+        source = "one earlier case, found or not," if results.outbreak.hosts is None else "one recorded case"
         of_all = " of the window's infections"
     else:
         cases = counted(verdict.n_cases, "case")
         source = "one earlier case"
         of_all = ""
-    yield f"For {verdict.n_with_likely_source:,} of {cases}, {source} is more likely than not to be the source."
+    if results.attribution.names_cases:
+        yield f"For {verdict.n_with_likely_source:,} of {cases}, {source} is more likely than not to be the source."
+    else:
+        yield ONLY_COUNTS
     yield from results.attribution.describe_unfound_sources()
     if verdict.from_other_clusters is not None:
         yield f"On average {interval(*verdict.from_other_clusters, percent)}{of_all} came from another cluster."

@@ -8,6 +8,7 @@ from cilm.attribution.undetected import Undetected
 from cilm.evaluation.verdicts.forecast import N_NAMED
 from cilm.evaluation.verdicts.undetected import VISITS, Assumption, Presence, UndetectedVerdict
 from cilm.reporting import wording
+from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
@@ -51,7 +52,12 @@ def who_is_undetected(results: Results) -> Iterator[str]:
     if verdict is None or undetected is None:
         return
     yield " ".join([*_how_many_now(verdict, undetected, results), *_other_counts(verdict, undetected)])
-    if verdict.first_visits is not None:
+    if verdict.first_visits is None:
+        return
+    if (noun := results.forecast.area_noun) is not None:
+        searches = areas.searches(undetected, verdict.first_visits, verdict.can_be_found, noun)
+        yield " ".join([*searches, *areas.caution(results)])
+    else:
         caution = caution_on(undetected.ranked["infected_now"].head(VISITS), results)
         yield " ".join([*_visits(verdict, undetected, verdict.first_visits), *caution])
 

@@ -22,6 +22,10 @@ def outbreak_section(results: Results) -> Section:
     section = Section("outbreak", "The outbreak", [model_wording.describe_stages(results.fit)])
     if outbreak.positions is not None:
         caption = f"Each point is {wording.article(outbreak.words.one)}, over the whole record."
+        if outbreak.hosts is not None:
+            caption = "Each point is a case, over the whole record."
+            if outbreak.hosts.is_placed[np.isfinite(outbreak.case_times)].any():
+                caption += f" One with no position is drawn at its {outbreak.hosts.areas.noun}'s centre."
         if outbreak.populations is not None:
             caption += f" Each {outbreak.populations.column} has its own panel, at one scale."
         if pd.DataFrame(outbreak.by_farm.coordinates("A map")).duplicated().any():

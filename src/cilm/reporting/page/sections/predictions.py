@@ -8,6 +8,7 @@ from cilm.evaluation.verdicts.check import Match
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import with_caution
 from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.page.sections.areas import area_risk_section
 from cilm.reporting.page.sections.combination import add_combination
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
 from cilm.reporting.results import Results
@@ -106,6 +107,8 @@ def forecast_section(results: Results) -> Section:
 def risk_section(results: Results) -> Section:
     """Each individual's chance of infection in the forecast, as a map and a list of the highest."""
     forecast, outbreak = results.forecast, results.outbreak
+    if outbreak.hosts is not None:
+        return area_risk_section(results, outbreak.hosts)
     section = Section("risk", "Who is at risk")
     if results.verdicts.risk.n_at_risk:
         infection = "a new infection" if forecast.has_hidden_times else "infection"

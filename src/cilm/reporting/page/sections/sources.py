@@ -29,7 +29,7 @@ def sources_section(results: Results) -> Section:
     section.text.append(
         f"These are probabilities under the model, and not traced contacts. sources.csv lists every {listed}."
     )
-    if outbreak.positions is not None:
+    if outbreak.positions is not None and attribution.names_cases:
         section.show(plot_sources(attribution, outbreak), "Probable links", _about_links(attribution))
     title = f"{results.forecast.case_noun.capitalize()}s caused by each case"
     section.show(plot_secondary(attribution), title, about_secondary)

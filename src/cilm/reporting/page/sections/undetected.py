@@ -7,6 +7,7 @@ from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import with_caution
 from cilm.reporting.page.answers.undetected import count, expected, is_possible
 from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.page.sections.areas import add_undetected_areas
 from cilm.reporting.plots.undetected_plots import plot_finds, plot_infections, plot_undetected
 from cilm.reporting.results import Results
 from cilm.text.wording import counted
@@ -39,7 +40,9 @@ def undetected_section(results: Results) -> Section:
     )
     if not outbreak.infections_dated:
         _show_infections(section, undetected)
-    if not undetected.ranked.empty:
+    if not undetected.ranked.empty and outbreak.hosts is not None:
+        add_undetected_areas(section, results, undetected, outbreak.hosts)
+    elif not undetected.ranked.empty:
         if outbreak.positions is not None:
             caption = (
                 "Crosses mark those who were found, or removed without being found. They are not on the list."
