@@ -6,6 +6,7 @@ from cilm.options.reading import ReadingOptions
 from cilm.reading.request import Request
 from cilm.reading.settle import read_or_list_faults
 from cilm.runtime.errors import warn
+from cilm.runtime.process_wide import restoring_warnings
 
 
 @takes(ReadingOptions)
@@ -20,6 +21,7 @@ def read_outbreak(options: ReadingOptions) -> Outbreak:
     Args:
         source: A path, an open file or a DataFrame.
     """
-    outbreak = read_or_list_faults(Request.of(options))
+    with restoring_warnings():
+        outbreak = read_or_list_faults(Request.of(options))
     warn(outbreak.notices, wrappers=1)
     return outbreak

@@ -12,6 +12,7 @@ from typing import Any, Self
 from cilm.options.catalogue import as_arguments
 from cilm.options.flag_names import FLAG, LEAVE_OUT, name_of
 from cilm.runtime.notices import Notice, Rows, Severity, as_notice
+from cilm.runtime.process_wide import restoring_warnings
 
 _filtering = threading.RLock()
 """Held by the thread that is changing Python's filters of warnings."""
@@ -153,7 +154,7 @@ def ignoring(message: str = "", module: str = "", category: type[Warning] = User
     Python's filters belong to the whole process, and two threads that set and restore them at once can
     leave one's filter in force for good. So threads take turns, and the filter must be a narrow one.
     """
-    with _filtering, warnings.catch_warnings():
+    with restoring_warnings(), _filtering, warnings.catch_warnings():
         warnings.filterwarnings("ignore", message, category, module)
         yield
 

@@ -69,7 +69,7 @@ def using(threads: int | None = None, scheduler: Any = None, in_job: bool = Fals
         setting = replace(setting, in_job=True)
     if threads is not None:
         setting = replace(setting, threads=whole_number("threads", threads, 1, _MOST_THREADS))
-    with one_blas_thread(), ExitStack() as stack:
+    with one_blas_thread(), restoring_warnings(), ExitStack() as stack:
         if scheduler is not None:
             from cilm.runtime.dask_connection import connect
 
@@ -90,7 +90,7 @@ def job(function: Function) -> Function:
     def run(*args: Any, **kwargs: Any) -> Any:
         stop_if_cancelled()
         is_part = _setting.get().in_job
-        with restoring_warnings(), using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
+        with using(kwargs.get("threads"), kwargs.get("scheduler"), in_job=True):
             _setting.set(replace(_setting.get(), is_part=is_part))  # `using` undoes this
             result = function(*args, **kwargs)
         if not is_part:
