@@ -39,7 +39,7 @@ from cilm.model.bound import bind
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
 
 
-def sample(engine, position, free, rng):
+def sample(engine, position, free, rng, lengths=(50, 200, 1000)):
     """With one coordinate free. By batch: its draws, and the chance of each individual's infection at each step."""
     step = HiddenStep(engine, 1, 0.8)
     step.n_sweeps, step.full_every, step.count_every = 20, 2, 1
@@ -53,7 +53,7 @@ def sample(engine, position, free, rng):
     for _ in range(2):
         step.adapt(None)
         state, _ = step.run(state, rng, 50, tune=True)
-    for n in (50, 200, 1000):  # until they are precise enough to tell
+    for n in lengths:  # until they are precise enough to tell
         draws, chances = [], []
         for _ in range(BATCHES):
             work.infections[:] = 0
@@ -161,6 +161,44 @@ def test_so_they_do_with_a_table_that_ignores_changes_in_time(monkeypatch, seed,
     check(engine, every, rng, free)
 
 
+def with_decoys(monkeypatch, seed, parts, patches):
+    """A problem whose blocked contacts are hidden among decoys, which are drawn far from the chain's parameters."""
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
+
+    def tune(step, reference):
+        step.work.tools.decoys.reference[:] = reference + np.resize([0.5, -0.5], len(reference))
+        step.work.tools.decoys.multiple[0] = 3
+
+    monkeypatch.setattr(HiddenStep, "_tune_decoys", tune)
+    bound, every = problem(seed, FOUGHT[parts], **RECORDS["detections"])
+    return Engine(bound, patches).with_table(0, n_nearest=0), every
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(["zone_effect", "alpha", "beta"])))
+def test_so_they_do_among_decoys(monkeypatch, seed, name):
+    """The batches are long, since an over-relaxed move that nothing holds back is slow to change a spread."""
+    engine, every = with_decoys(monkeypatch, seed, "everything", 0.1 if seed % 2 else np.inf)
+    free = engine.bound.layout.free.index(name)
+    check(engine, every, np.random.default_rng(seed), free, lengths=(200, 1000))
+
+
+def test_the_gradient_among_decoys_is_that_of_the_density(monkeypatch):
+    engine, every = with_decoys(monkeypatch, 0, "everything", np.inf)
+    rng, step = np.random.default_rng(0), HiddenStep(engine, 1, 0.8)
+    state, n_decoys = step.start(ChainState(moderate_position(engine, every, rng)), rng), 0
+    for _ in range(10):
+        state, _ = step.run(state, rng, 1, tune=True)
+        work, position = step.work, step.work.position.copy()
+        n_decoys += (work.state.pairs.decoy_rate[: work.state.pairs.n[0]] > 0).sum()
+        slopes = [
+            (work.value_and_gradient(position + shift)[0] - work.value_and_gradient(position - shift)[0])
+            / 2e-5
+            for shift in 1e-5 * np.eye(len(position))
+        ]
+        assert work.value_and_gradient(position)[1] == pytest.approx(slopes, rel=1e-5, abs=1e-5)
+    assert n_decoys > 10
+
+
 @pytest.mark.parametrize("detected", [(4, 5), (4, NAN), (NAN, NAN)])
 def test_two_who_infect_each_other_at_once_still_move(detected):
     """Their rate is 50 a step, so a move of either alone is all but impossible."""
@@ -177,11 +215,11 @@ def test_two_who_infect_each_other_at_once_still_move(detected):
     assert np.abs(chances - exact / total).max() < CHANCE_ERROR
 
 
-def check(engine, every, rng, free=None):
+def check(engine, every, rng, free=None, **effort):
     """`free` is the one coordinate that is sampled with the histories. By default it is chosen by lot."""
     position = moderate_position(engine, every, rng)
     free = rng.integers(engine.bound.layout.n_free) if free is None else free
-    draws, chances = sample(engine, position, free, rng)
+    draws, chances = sample(engine, position, free, rng, **effort)
 
     grid = np.linspace(draws.min() - draws.std(), draws.max() + draws.std(), 30)
     weights, tables = [], []

@@ -14,6 +14,7 @@ from cilm.inference.mode import rescaled
 from cilm.inference.steps.step import ChainState, Records
 from cilm.inference.steps.step_size import restart_tuning
 from cilm.inference.tuning import Tuning
+from cilm.likelihood.incremental.arrays.contacts import CONTACTS
 from cilm.likelihood.incremental.building.engine import Engine
 from cilm.likelihood.incremental.building.histories import to_history
 from cilm.likelihood.incremental.contacts.candidates import MOST_CANDIDATES
@@ -35,6 +36,8 @@ _EVEN_SHARE = 0.1  # So much of the means again is spread evenly, for those whom
 _LATE_PACE = 0.25  # the pace of an infection that is too late to have infected anyone
 _INHERITED_SURVEYS = 8.0  # The chances that an earlier fit learned count as this many surveys.
 _CANDIDATES = 2.5  # for a far source, if all the active were infectious
+_DECOYS_FOR_CONTACT = 12.0  # for each blocked contact, unless that would be over the next limit
+_MOST_DECOYS_FOR_CASE = 20.0
 
 
 class HiddenStep:
@@ -60,11 +63,9 @@ class HiddenStep:
         self.n_sweeps = 4 * int(np.clip(128 // (n_movable + 3), 1, 16)) if n_movable else 1
         self._has_late = engine.setup.time.horizon < engine.n_steps
         self.count_every = 4 if self.n_sweeps == 4 and self._has_late else 1
-        # With detections, the delay mixes so much more slowly than the kernel that the kernel can wait. But blocked
-        # contacts make a zone's effect slower still, and only a full move changes it.
-        is_zone_slowest = engine.setup.has.blocked_contacts and ZONE_EFFECT in engine.bound.layout.free
-        is_delay_slowest = engine.observation.durations["delay"].uncertain and not is_zone_slowest
-        self.full_every = min(self.n_sweeps, 4 if is_delay_slowest else 2)
+        # With detections, the delay mixes so much more slowly than the kernel that the kernel can wait.
+        self.full_every = min(self.n_sweeps, 4 if engine.observation.durations["delay"].uncertain else 2)
+        self._needs_decoys = engine.setup.has.blocked_contacts and ZONE_EFFECT in engine.bound.layout.free
         has_quick_moves = self.full_every > 1
         self._in_full_move = ~(_of_spark_drift(engine.bound.layout) & has_quick_moves)
 
@@ -97,6 +98,7 @@ class HiddenStep:
             self._inherit(state.handover.tuning, factor)
         else:
             self._set_metric(factor)
+        self._tune_decoys(self.work.position)
         if self._has_late:
             self.work.tools.births.pace[time.horizon - 1 :] = _LATE_PACE
         self._handed_on = self._state() if state.history is None else state
@@ -124,6 +126,7 @@ class HiddenStep:
         restart_tuning(sampler.quick.step_size)
         restart_tuning(sampler.full.step_size)
         self._are_births_tuned = False
+        self._tune_decoys(self.work.position if records is None else records["position"].mean(axis=0))
         if records is None or not np.isfinite(records["gradient"]).all():
             return
         n = len(self.work.position)
@@ -219,6 +222,16 @@ class HiddenStep:
         n_infectious = np.cumsum(starts - ends)[np.minimum(state.history.infected, time.horizon - 1)]
         share = (n_infectious + 1) / ((state.active.slot != NOBODY).sum() + 1)
         return np.minimum(np.ceil(_CANDIDATES / np.sqrt(share)), MOST_CANDIDATES // 4).astype(np.int64)
+
+    def _tune_decoys(self, reference: Floats) -> None:
+        """Draw decoys at these parameters from now on, in numbers that add little to the cost of a gradient."""
+        if not self._needs_decoys:
+            return
+        decoys, pairs = self.work.tools.decoys, self.work.state.pairs
+        n_blocked = pairs.is_blocked[: pairs.ends[CONTACTS].max()].sum()
+        most = _MOST_DECOYS_FOR_CASE * self.work.infected.sum() / (n_blocked + 1)
+        decoys.reference[:] = reference
+        decoys.multiple[0] = min(_DECOYS_FOR_CONTACT, most)
 
     def _set_metric(self, factor: Floats) -> None:
         """Give the full move a factor of the covariance, and the quick move one of that given the other coordinates."""

@@ -3,7 +3,7 @@
 1. Sum out the recent infections, link the far contacts, and draw the counts for births and deaths.
 2. Visit the individuals in order, and move each one's history.
 3. Give each far contact a single source again, and bring the recent infections back.
-4. Draw the rejected and blocked contacts, and move the parameters.
+4. Draw the rejected and blocked contacts and any decoys, and move the parameters.
 5. Simulate the late infections, and count the history.
 
 The loop can stop between any two visits, and go on later from its `Cursor`. That lets Python show progress, obey
@@ -32,6 +32,7 @@ from cilm.inference.hidden.moves.single import NO_BIRTH_OR_DEATH, move_one
 from cilm.likelihood.incremental.active_set import cluster_range, list_active, sort_by_risk_end
 from cilm.likelihood.incremental.arrays.setup import UNCERTAIN, Setup
 from cilm.likelihood.incremental.arrays.state import State
+from cilm.likelihood.incremental.contacts.decoys import Decoys, add_decoys
 from cilm.likelihood.incremental.contacts.forward import simulate_forward
 from cilm.likelihood.incremental.contacts.links import has_room_for_links, link_all, unlink_all
 from cilm.likelihood.incremental.contacts.listing import list_contacts
@@ -81,6 +82,7 @@ class Tools(NamedTuple):
     partner: np.ndarray
     """By individual, the one with whom it makes pair moves, or NOBODY."""
     hamiltonian: Hamiltonian
+    decoys: Decoys
     cursor: Cursor
 
 
@@ -123,7 +125,7 @@ def advance(
             if j < size:
                 _visit(setup, state, tools, schedule, j, rng)
         else:
-            if not _end_visits(setup, state, cursor, schedule, rng):
+            if not _end_visits(setup, state, tools, schedule, rng):
                 return
             _end_sweep(setup, state, tools, schedule, results, infections, rng)
             work += cost * n_active
@@ -186,9 +188,10 @@ def _visit(
 
 @subroutine(allocates=False, inline=True)
 def _end_visits(
-    setup: Setup, state: State, cursor: Cursor, schedule: Schedule, rng: np.random.Generator
+    setup: Setup, state: State, tools: Tools, schedule: Schedule, rng: np.random.Generator
 ) -> bool:
     """Put the state in the form that the move of the parameters needs. It gives False if it needs more room."""
+    cursor = tools.cursor
     if cursor.is_visiting[0]:
         unlink_all(setup, state, rng)
         cursor.is_visiting[0] = False
@@ -199,7 +202,17 @@ def _end_visits(
         if contacts.n[0] >= len(contacts.time):
             return False
         expand(setup, state, rng)
-    return list_contacts(setup, state, rng)
+    if not list_contacts(setup, state, rng):
+        return False
+    if tools.decoys.multiple[0] > 0 and _is_full_move_due(cursor, schedule):
+        return add_decoys(setup, state, tools.decoys, tools.hamiltonian.position, rng)
+    return True
+
+
+@subroutine(allocates=False, inline=True)
+def _is_full_move_due(cursor: Cursor, schedule: Schedule) -> bool:
+    """Whether the sweep in hand ends by moving all the parameters."""
+    return schedule.stage != HISTORIES_ALONE and (cursor.sweep[0] + 1) % schedule.full_every == 0
 
 
 @subroutine(allocates=False, inline=True)
@@ -214,7 +227,7 @@ def _end_sweep(
 ) -> None:
     """Move the parameters and record the state. A draw's results are those of its last sweep."""
     cursor, sampler = tools.cursor, tools.hamiltonian
-    draw, n_swept = cursor.draw[0], cursor.sweep[0] + 1
+    draw, n_swept, is_full_due = cursor.draw[0], cursor.sweep[0] + 1, _is_full_move_due(cursor, schedule)
     cursor.individual[0] = 0
     cursor.sweep[0] = n_swept % schedule.n_sweeps
     cursor.manner[0] = REFLECTED if cursor.manner[0] in (AFRESH, ROTATED) else ROTATED
@@ -224,7 +237,7 @@ def _end_sweep(
         return
 
     # With detections the full move is over-relaxed, and takes the place of the quick one. Otherwise it follows it.
-    is_full_due, has_delay = n_swept % schedule.full_every == 0, setup.fixed.delay == UNCERTAIN
+    has_delay = setup.fixed.delay == UNCERTAIN
     is_tuning, statistics = schedule.stage == TUNING, results.statistics[draw]
     if is_full_due and setup.has.kernel:
         sort_by_risk_end(setup, state)

@@ -14,6 +14,7 @@ from cilm.inference.steps.step_size import new_step_size
 from cilm.likelihood.incremental.building.engine import Engine
 from cilm.likelihood.incremental.building.histories import Infections, read_infections, set_history
 from cilm.likelihood.incremental.building.state import new_state, restored, with_room
+from cilm.likelihood.incremental.contacts.decoys import Decoys
 from cilm.likelihood.incremental.contacts.forward import simulate_forward
 from cilm.likelihood.incremental.density import EVERYTHING, log_density
 from cilm.likelihood.incremental.numerics import NOBODY
@@ -82,6 +83,7 @@ class Workspace:
                 quick=metric(n_quick, _QUICK_ACCEPTANCE),
                 full=metric(n, target_accept),
             ),
+            decoys=Decoys(reference=np.zeros(n), multiple=np.zeros(1)),
             cursor=Cursor(number(), number(), number(), np.zeros(1, bool), number()),
         )
         self.infections = np.zeros((size, engine.n_steps), np.uint32)

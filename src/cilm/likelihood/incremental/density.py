@@ -24,7 +24,11 @@ from cilm.likelihood.incremental.record import count_record, record_log_likeliho
 from cilm.likelihood.incremental.stretches import list_stretches
 from cilm.likelihood.incremental.sums.between_clusters import differentiate_between, sum_between
 from cilm.likelihood.incremental.sums.changing_weights import differentiate_changing_pairs, sum_changing_pairs
-from cilm.likelihood.incremental.sums.listed_contacts import differentiate_listed, sum_listed
+from cilm.likelihood.incremental.sums.listed_contacts import (
+    differentiate_listed,
+    sum_among_decoys,
+    sum_listed,
+)
 from cilm.likelihood.incremental.sums.near_pairs import differentiate_near_pairs, sum_near_pairs
 from cilm.likelihood.incremental.sums.networks import differentiate_networks, sum_networks
 from cilm.likelihood.incremental.sums.on_everyone import collect_direct_derivatives, prepare_direct_sums
@@ -53,10 +57,10 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     The contacts must have been listed for the present history. Unless EVERYTHING has `changed`, the pressures and
     exposures are taken as the moves of histories left them, and only the quick coordinates get a true gradient.
     """
-    _run_tape(setup.tape, state.tape, position)
-    _copy_levels(setup, state)
     if changed == EVERYTHING:
-        _run_tape(setup.pairs_tape, state.pairs_tape, position)
+        set_parameters(setup, state, position)
+    else:
+        _set_quick_parameters(setup, state, position)
     if changed != QUICK_COORDINATES:
         count_record(setup, state)
         _prepare_sums(setup, state, changed == EVERYTHING)
@@ -80,6 +84,18 @@ def log_density(setup: Setup, state: State, position: Floats, gradient: Floats, 
     return total
 
 
+@compiled(allocates=False)
+def set_parameters(setup: Setup, state: State, position: Floats) -> None:
+    """Find the values at a position, and the bounds by which contacts are drawn. The sums are left as they were."""
+    _set_quick_parameters(setup, state, position)
+    _run_tape(setup.pairs_tape, state.pairs_tape, position)
+    for k in range(setup.clusters.n):
+        classes = slice(setup.clusters.s_class_starts[k], setup.clusters.s_class_starts[k + 1])
+        state.far.most_susceptible_site[k] = greatest(state.values.susceptibility[classes])
+        if setup.has.kernel:
+            set_kernel_bounds(setup, state, k)
+
+
 @subroutine(allocates=False)
 def _run_tape(tape: Tape, memory: TapeMemory, position: Floats) -> None:
     """Find some of the values at a position, and clear their derivatives."""
@@ -99,8 +115,9 @@ def _add_gradient(tape: Tape, memory: TapeMemory, gradient: Floats, n_coordinate
 
 
 @subroutine(allocates=False, inline=True)
-def _copy_levels(setup: Setup, state: State) -> None:
-    """Copy the levels to the cells, whose steps count from the start of the lookback."""
+def _set_quick_parameters(setup: Setup, state: State, position: Floats) -> None:
+    """Find the quick values, and copy the levels to the cells, whose steps count from the start of the lookback."""
+    _run_tape(setup.tape, state.tape, position)
     cells, time = state.cells, setup.time
     for k in range(setup.clusters.n):
         for t in range(time.window_start, time.n_steps):
@@ -120,8 +137,6 @@ def _prepare_sums(setup: Setup, state: State, afresh: bool) -> None:
         clear(cells.n_contacts[k], n_steps + 1)
         if afresh:
             clear(cells.exposure[k], n_steps + 1)
-            classes = slice(setup.clusters.s_class_starts[k], setup.clusters.s_class_starts[k + 1])
-            state.far.most_susceptible_site[k] = greatest(state.values.susceptibility[classes])
         if afresh and setup.has.changing_weights:
             list_stretches(setup, state, k)
         for i in state.active.by_cluster[cluster_range(setup, state, k)]:
@@ -144,8 +159,6 @@ def _sum_pairs(setup: Setup, state: State, afresh: bool) -> None:
         sum_between(setup, state)
     for k in range(setup.clusters.n):
         if setup.has.kernel:
-            if afresh:
-                set_kernel_bounds(setup, state, k)
             for epoch in range(n_epochs(setup)):
                 choose_kernel(state, k, epoch)
                 sum_listed(setup, state, k, epoch)
@@ -184,6 +197,7 @@ def _of_cluster(setup: Setup, state: State, k: int) -> float:
         cases.level_so_far[slot] = cells.cumulative_level[k, step]
         d_level[step] += d_rate * slots.susceptibility[slot] * cases.pressure[slot]
         d_spark[step] += d_rate * slots.spark_weight[slot]
+    total += sum_among_decoys(state, k, d_level)
 
     for t in range(time.window_start, time.horizon):
         # Each exposure is a difference of sums. Under a very steep kernel its error can make it negative, and a

@@ -10,6 +10,10 @@ import numpy as np
 
 from cilm.runtime.arrays import Bools, Floats, Ints
 
+N_LISTS = 2
+CONTACTS, DECOYS = range(N_LISTS)
+"""The two lists that `Pairs` holds, one after the other."""
+
 
 class FarContacts(NamedTuple):
     """The upper bounds against which far contacts are drawn by thinning."""
@@ -40,11 +44,18 @@ class Pairs(NamedTuple):
     step: np.ndarray
     distance: Floats
     is_blocked: Bools
+    """It is true of decoys too."""
+    weight: Floats
+    """The pair's rate over the level, at the present parameters."""
+    decoy_rate: Floats
+    """The rate of decoys between the pair, which is 0 unless it is blocked and there are some."""
+    has_decoys: Bools
+    """One value: whether decoys were drawn for this move."""
     starts: Ints
     ends: Ints
-    """By cluster and epoch, the range of its pairs."""
+    """By list, cluster and epoch, the range of its pairs."""
     log_rates: Floats
-    """By cluster, Σ log(S · T · K) over its pairs."""
+    """By cluster, Σ log weight over its pairs that have no `decoy_rate`."""
 
 
 class LinkList(NamedTuple):

@@ -205,7 +205,7 @@ def _recent(setup: Setup) -> contacts.Recent:
 
 
 def _pairs(setup: Setup, length: int) -> contacts.Pairs:
-    by_epoch = (setup.clusters.n, len(setup.time.epochs) - 1)
+    by_epoch = (contacts.N_LISTS, setup.clusters.n, len(setup.time.epochs) - 1)
     return contacts.Pairs(
         n=_counter(),
         source=np.zeros(length, np.int32),
@@ -213,6 +213,9 @@ def _pairs(setup: Setup, length: int) -> contacts.Pairs:
         step=np.zeros(length, np.int32),
         distance=np.zeros(length),
         is_blocked=np.zeros(length, bool),
+        weight=np.zeros(length),
+        decoy_rate=np.zeros(length),
+        has_decoys=np.zeros(1, bool),
         starts=np.zeros(by_epoch, np.int64),
         ends=np.zeros(by_epoch, np.int64),
         log_rates=np.zeros(setup.clusters.n),
@@ -349,7 +352,7 @@ def with_room(setup: Setup, state: State) -> State:
     if state.pairs.n[0] >= len(state.pairs.distance):
         length = 2 * int(state.pairs.n[0])
         require_memory(
-            20.0 * length,
+            40.0 * length,
             "Listing far contacts",
             "Use a shorter --window or fewer --chains.",
             options=["window", "chains"],

@@ -31,22 +31,30 @@ _NOT_BLOCKED = -1  # in place of a step
 
 @subroutine(allocates=False)
 def draw_blocked(
-    setup: Setup, state: State, j: int, start: int, end: int, is_listed: bool, rng: np.random.Generator
+    setup: Setup,
+    state: State,
+    j: int,
+    start: int,
+    end: int,
+    multiple: float,
+    is_listed: bool,
+    rng: np.random.Generator,
 ) -> tuple[int, int]:
     """Draw j's blocked contacts from step `start` until before `end`. If `is_listed`, they go into `state.pairs`.
 
     It gives the first and last of their steps. With none, the first is past any window and the last is −1.
+    Their rate is taken `multiple` times, which is 1 except for decoys.
     """
     first, last = 2 * setup.time.n_steps, as_int(-1)
     individuals, tree, k = setup.individuals, setup.tree, setup.individuals.cluster[j]
     beyond = setup.sites.nearest.squared_radius[individuals.site[j]]
     if start >= end or beyond == np.inf:
         return first, last
-    force = state.scratch.by_step[0]  # level · T, by step
+    force = state.scratch.by_step[0]  # multiple · level · T, by step
     note_infectiousness(setup, state, j, start, end, force)
     total_force = 0.0
     for t in range(start, end):
-        force[t] *= state.cells.level[k, t]
+        force[t] *= multiple * state.cells.level[k, t]
         total_force += force[t]
     most = total_force * state.far.most_susceptible_site[k]
 

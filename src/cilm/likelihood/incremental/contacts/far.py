@@ -34,6 +34,7 @@ def add_pair(setup: Setup, state: State, source: int, target: int, step: int, is
     pairs.target[q] = target
     pairs.step[q] = step
     pairs.is_blocked[q] = is_blocked
+    pairs.decoy_rate[q] = 0.0
     pairs.distance[q] = math.sqrt((x[source] - x[target]) ** 2 + (y[source] - y[target]) ** 2)
     pairs.n[0] += 1
 

@@ -127,7 +127,7 @@ def _draw_constraints(
     first, last = min(first, state.recent.needed_first[j]), max(last, state.recent.needed_last[j])
     if setup.has.blocked_contacts:
         begin, stop = state.history.infectious_start[j], min(state.history.infectious_end[j], until + 1)
-        first_blocked, last_blocked = draw_blocked(setup, state, j, begin, stop, False, rng)
+        first_blocked, last_blocked = draw_blocked(setup, state, j, begin, stop, 1.0, False, rng)
         first, last = min(first, first_blocked), max(last, last_blocked)
     if not is_active(state, j) or line_length == 0:
         return Constraints(np.inf, first, last)
