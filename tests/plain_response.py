@@ -75,11 +75,18 @@ def draw_country(n_farms, last, rng):
 
 
 def draw_spark_levels(sd, today, last, rng):
-    """From step 1 on. Its log takes steps of noise and of a lasting slope, and its mean up to today is 1."""
+    """From step 1 on. Its log takes steps of noise and of a lasting slope, and its mean up to today is 1.
+
+    After today its rises are restrained, as forecasts assume: above today's level, and again above the highest so far.
+    """
     slope, log_levels = SLOPE_SHARE * sd * rng.normal(), [0.0]
     for _ in range(last - 1):
         slope = DAMPING * slope + SLOPE_SHARE * sd * np.sqrt(1 - DAMPING**2) * rng.normal()
         log_levels.append(log_levels[-1] + slope + sd * rng.normal())
+    for threshold, power in ((log_levels[today - 1], 1.0), (max(log_levels[:today]), 0.25)):
+        for t in range(today, last):
+            if log_levels[t] > threshold:
+                log_levels[t] = threshold + power * np.log(1 + (log_levels[t] - threshold) / power)
     levels = np.exp(log_levels)
     return levels / levels[:today].mean()
 

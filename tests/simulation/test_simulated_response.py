@@ -126,11 +126,12 @@ def test_each_walk_goes_on_in_its_own_route():
 
     def onward(sd, spark_sd):
         given = {"alpha": 1, "beta": 1, "epsilon": 1, "drift.sd": sd, "spark_drift.sd": spark_sd}
-        points = np.tile(bound.point(with_drawn_drift(bound, given, 1)), (2000, 1))
+        points = np.tile(bound.point(with_drawn_drift(bound, given, 1)), (5000, 1))
         courses = with_courses(bound, points, Window(5, 6), np.random.default_rng(1))[:, points.shape[1] :]
-        return np.diff(np.log(courses.reshape(-1, 2, 2)), axis=1)[:, 0].std(axis=0)
+        falls = np.minimum(np.diff(np.log(courses.reshape(-1, 2, 2)), axis=1)[:, 0], 0)
+        return np.sqrt(2 * (falls**2).mean(axis=0))  # the walk's spread, since only its rises are restrained
 
-    error = stats.norm.isf(LEVEL) / np.sqrt(2 * 2000)
+    error = stats.norm.isf(LEVEL) * np.sqrt(5 / (4 * 5000))
     assert onward(0.2, 0) == pytest.approx([0.2, 0], rel=error, abs=1e-12)
     spread, spark_spread = onward(0, 0.4)
     assert spread == pytest.approx(0, abs=1e-12)

@@ -12,6 +12,8 @@ DRIFT = "drift"
 SPARK_DRIFT = "spark_drift"
 CLUSTERS = "clusters"
 COVARIATE = "covariate"
+ALARM = "alarm"
+"""A part that only a rival can gain."""
 
 FOR_DRIFT = 1.0
 """The log prior odds for drift.

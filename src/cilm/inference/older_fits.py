@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Outbreak
+from cilm.model.drift import PARAMETERS, SPARK_PARAMETERS, suited_to_step
 from cilm.model.model import Model
 from cilm.runtime.errors import listing
 from cilm.runtime.notices import Notice
@@ -58,6 +60,16 @@ def overflow_warnings(saved_outbreak: Mapping[str, Any], model: Model) -> list[N
         return []
     cause = f"An earlier version made this fit, and its arithmetic on {listing(narrow)} could overflow."
     return [Notice(cause, "Fit it again.", code="old-fit-could-overflow")]
+
+
+def with_priors_as_fitted(model: Model, fitted_priors: Mapping[str, str], calendar: Calendar) -> Model:
+    """A fit's model, with the daily priors that earlier versions gave to its walks even in shorter steps."""
+    daily = {
+        each.name: each.prior
+        for each in (*PARAMETERS, *SPARK_PARAMETERS)
+        if fitted_priors.get(each.name) == each.prior != suited_to_step(each, calendar).prior
+    }
+    return replace(model, priors={**daily, **model.priors}) if daily else model
 
 
 def hindsight_warnings(outbreak: Outbreak, today: int) -> list[Notice]:

@@ -17,6 +17,7 @@ from cilm.inference.diagnostics import UNDETECTED, convergence_warnings, monitor
 from cilm.inference.draws import Draws, PosteriorSample
 from cilm.inference.exporters import EXPORTERS
 from cilm.inference.hidden.draws import HiddenDraws
+from cilm.inference.older_fits import with_priors_as_fitted
 from cilm.inference.prior_checks import prior_only
 from cilm.inference.stopping import INACCURATE, Stopped
 from cilm.inference.tuning import ChainEnds
@@ -226,9 +227,10 @@ class Fit(Printable):
         Unlike `draws`, its points have a column for every parameter, whether it was estimated or held.
         """
         n_in_run = self.sample_stats["diverging"].size // self.n_runs
+        model = with_priors_as_fitted(self.model, self.priors, self.outbreak.calendar)
         runs = []
         for run, partition in enumerate(pooled_partitions(self.partition, self.pooled)):
-            bound = BoundModel(self.model, self.outbreak, self.window, partition)
+            bound = BoundModel(model, self.outbreak, self.window, partition)
             estimated = {name: draws.reshape(self.n_runs, -1)[run] for name, draws in self.draws.items()}
             values = {**self.fixed, **estimated}
             columns = [np.broadcast_to(values[name], n_in_run) for name in bound.layout.names]

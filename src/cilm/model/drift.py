@@ -6,7 +6,12 @@
 The slopes are integrated out, which leaves the changes in u correlated. Over the gaps between some knots, with each
 change divided by the root of its gap, their covariance is  drift.sd² · I + drift.trend² · C.  C depends on the gaps
 alone, so its eigenvectors, the walk's *modes*, make the changes independent whatever the parameters are.
+
+Past the window no data hold the walk, and an epidemic compounds every rise. So there its rises are `restrained`.
 """
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +20,7 @@ from cilm.calculus.linear import incidence, product, total
 from cilm.data.calendar import Calendar
 from cilm.data.window import Window
 from cilm.model.parameters import Parameter, Values
+from cilm.model.priors import Prior
 from cilm.runtime.arrays import Floats, Ints
 
 DRIFT = "drift"
@@ -42,6 +48,10 @@ SPARK_TREND = 0.25
 """The spread of the spark's lasting slope, as a share of spark_drift.sd. Few data could tell the two apart."""
 WALKS = (DRIFT, SPARK_DRIFT)
 """The names of the groups that are walks."""
+POWER_ABOVE_LAST = 1.0
+"""Above its last fitted value, a forecast's level grows as this power of the walk's rise, and not exponentially."""
+POWER_ABOVE_HIGHEST = 0.25
+"""The same for what is left of a rise above the highest fitted value."""
 MOST_GAPS = 30
 """The most gaps between knots. The parameters of saved fits depend on it, so it must not change."""
 
@@ -57,10 +67,11 @@ class Walk:
     group = DRIFT
     """The name of the group of parameters that hold u at the knots."""
     parameters: tuple[Parameter, ...] = PARAMETERS
-    """The single parameters that govern it."""
+    """The single parameters that govern it, with their priors for steps of a day. Each walk suits them to its own."""
 
     def __init__(self, window: Window, cases: Floats, calendar: Calendar) -> None:
         """`cases` has the number of cases at each of the window's steps."""
+        self.parameters = tuple(suited_to_step(each, calendar) for each in self.parameters)
         self.knots = _place_knots(window)
         self.names = [calendar.label(knot) for knot in self.knots]
         self._gaps = np.diff(self.knots).astype(float)
@@ -111,7 +122,7 @@ class Walk:
     def onward(
         self, levels: Floats, sd: Floats, trend: Floats, n_steps: int, rng: np.random.Generator
     ) -> Floats:
-        """Continue the walk past the window, for each of some draws.
+        """Continue the walk freely past the window, for each of some draws.
 
         `levels` has a row of u at the knots for each draw, and `sd` and `trend` have its parameters. The result has a
         row for each draw too, with the change in u from the last knot to each of the next `n_steps` steps.
@@ -167,6 +178,35 @@ class SparkWalk(Walk):
     def _with_mean_one(self, path: Vector) -> Vector:
         levels = np.exp(product(self._at_steps, path))
         return path - np.log(total(levels) / self._at_steps.shape[0])
+
+
+def restrained(changes: Floats, levels: Floats) -> Floats:
+    """The changes in u that a forecast assumes, from those that `Walk.onward` gives for some `levels` at the knots.
+
+    Falls and small rises stay as they are. A level that has fallen seldom surges back, and still more seldom goes far
+    above the highest that it has been.
+    """
+    to_highest = (levels.max(axis=1) - levels[:, -1])[:, None]
+    return _slowed(_slowed(changes, 0.0, POWER_ABOVE_LAST), to_highest, POWER_ABOVE_HIGHEST)
+
+
+def _slowed(changes: Floats, threshold: Floats | float, power: float) -> Floats:
+    """Turn each excess x over a threshold into  power · log(1 + x / power),  which starts as x does."""
+    excess = np.maximum(changes - threshold, 0)
+    return changes - excess + power * np.log1p(excess / power)
+
+
+def suited_to_step(spread: Parameter, calendar: Calendar) -> Parameter:
+    """One of a walk's spreads, with its prior narrowed if steps are known to be shorter than a day.
+
+    A walk's variance grows with its number of steps, so it then goes as far in a day as it would in one daily step.
+    Longer steps keep the prior, as they are mostly chosen for slower diseases, whose pace changes more slowly too.
+    """
+    is_length_known = calendar.origin is not None or calendar.time_unit is not None
+    if not is_length_known or calendar.days_in_step >= 1:
+        return spread
+    (daily,) = Prior.parse(spread.prior, spread.name).arguments
+    return replace(spread, prior=f"halfnormal({daily * math.sqrt(calendar.days_in_step):.3g})")
 
 
 def _place_knots(window: Window) -> Ints:

@@ -163,13 +163,13 @@ class Drift(Factor):
     It leaves out a spark that has a walk of its own.
     """
 
-    parameters = drift.PARAMETERS
     by_cluster = False
     aside = "transmission at its typical level"
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.walk = drift.Walk(setting.window, setting.cases_by_step, setting.outbreak.calendar)
+        self.parameters = self.walk.parameters
 
     @classmethod
     def is_wanted(cls, model: Model) -> bool:
@@ -189,13 +189,13 @@ class SparkDrift(Factor):
     """Multiplies the constant spark at step t by exp(u(t)), where u follows a walk of its own."""
 
     name = "spark drift"
-    parameters = drift.SPARK_PARAMETERS
     by_cluster = False
     aside = "infection from outside at its mean level"
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.walk = drift.SparkWalk(setting.window, setting.cases_by_step, setting.outbreak.calendar)
+        self.parameters = self.walk.parameters
 
     @classmethod
     def is_wanted(cls, model: Model) -> bool:

@@ -46,6 +46,26 @@ def assumptions(bound: BoundModel, window: Window) -> list[str]:
     return sentences
 
 
+def course_assumptions(fit: Fit, window: Window) -> list[str]:
+    """Sentences on how a forecast lets the level of transmission change after the fitted window."""
+    models, sentences = [each.model for each in fit.forecasters], []
+    walking = []
+    if any(model.drift for model in models):
+        walking.append("transmission")
+    if any(model.spark_drift for model in models):
+        walking.append("infection from outside")
+    if walking and window.last > fit.window.last:
+        sentences.append(
+            f"The forecast assumes that {' and '.join(walking)} can fall more easily than rise, and will not go far "
+            "above the highest level so far. A new cause of spread, such as a season or a lifted ban, could break that."
+        )
+    if any(model.alarm != fit.model.alarm for model in models):
+        sentences.append(
+            "It allows that spread may slow as the number infectious grows, as when people take more care."
+        )
+    return sentences
+
+
 def ended_networks(bound: BoundModel, first: int) -> list[str]:
     """The names of the networks that have no contact from the step `first` on, as a log of past movements has not."""
     return [name for name, edges in bound.all_edges.items() if not (edges.last >= first).any()]

@@ -14,13 +14,13 @@ from cilm.calculus.linear import join, spread
 from cilm.calculus.program import Program
 from cilm.data.window import Window
 from cilm.model.bound import BoundModel
-from cilm.model.drift import DRIFT, SPARK_DRIFT, TREND, Walk
+from cilm.model.drift import DRIFT, SPARK_DRIFT, TREND, Walk, restrained
 from cilm.model.factors import Drift, SparkDrift
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.seeds import stream
 
-_MOST_CHANGE = 50.0  # in the log level. Only a very long walk gets so far, where a rate would overflow.
+_MOST_FALL = 50.0  # in the log level. Only a very long walk gets so far, and its rate must stay above zero.
 _WHAT_WALKS = {DRIFT: "transmission", SPARK_DRIFT: "infection from outside"}
 
 
@@ -33,7 +33,7 @@ def fitted_courses(bound: BoundModel, points: Floats, window: Window) -> Floats:
 
 
 def onward_walk(bound: BoundModel, walk: Walk, points: Floats, last: int, rng: np.random.Generator) -> Floats:
-    """Continue one of each point's random walks past the fitted window, up to the step `last`.
+    """Continue one of each point's random walks past the fitted window, up to the step `last`, with rises restrained.
 
     Column n has the change in the log level over the first n steps after the window, so column 0 is zero.
     """
@@ -41,8 +41,9 @@ def onward_walk(bound: BoundModel, walk: Walk, points: Floats, last: int, rng: n
     sd, trend = walk.spreads(
         {each.name: points[:, layout.names.index(each.name)] for each in walk.parameters}
     )
-    changes = walk.onward(points[:, layout.slices[walk.group]], sd, trend, n_ahead, rng)
-    return np.pad(changes.clip(-_MOST_CHANGE, _MOST_CHANGE), ((0, 0), (1, 0)))
+    levels = points[:, layout.slices[walk.group]]
+    changes = restrained(walk.onward(levels, sd, trend, n_ahead, rng), levels)
+    return np.pad(np.maximum(changes, -_MOST_FALL), ((0, 0), (1, 0)))
 
 
 def with_courses(bound: BoundModel, points: Floats, window: Window, rng: np.random.Generator) -> Floats:

@@ -22,6 +22,7 @@ from cilm.simulation.bands import count_by_step
 from cilm.simulation.capacity import CapacityQuestion, search_capacity, steps_until
 from cilm.simulation.caveats import (
     assumptions,
+    course_assumptions,
     look_ahead_warnings,
     reliability_warnings,
     response_assumptions,
@@ -197,7 +198,8 @@ def predict(
     removals, assumed = Removals(), []
     if is_forecast:
         removals = Removals.at(window.first - 1, outbreak, rings, planned, replay_culls)
-        assumed = assumptions(bound, window) + response_assumptions(bound, rings, window, planned)
+        assumed = course_assumptions(fit, window) + assumptions(bound, window)
+        assumed += response_assumptions(bound, rings, window, planned)
         assumed += removals.assumptions(outbreak, window.first - 1)
     return Prediction(
         curves=findings.curves,

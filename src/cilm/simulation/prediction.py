@@ -74,7 +74,8 @@ class Prediction(Outcomes, Printable):
             'first positives' or 'infections'.
         controls_follow: The event from which controls are timed: 'onset', 'detection', 'first sign' or
             'first positive'.
-        assumptions: What a forecast takes for granted about covariates that change, and about who is present.
+        assumptions: What a forecast takes for granted about the level of transmission, covariates that change, and
+            who is present.
     """
 
     @property

@@ -7,9 +7,10 @@ import numpy as np
 
 from cilm.data.history import History
 from cilm.evaluation.search.candidates import is_shared, terms_of
-from cilm.evaluation.search.structure import Options, Structures
+from cilm.evaluation.search.rivals import choose_rivals
+from cilm.evaluation.search.structure import Structures
 from cilm.evaluation.search.terms import ROLES, Screen, Term, select_terms
-from cilm.inference.choice import DRIFT, Choice, Scope, Trial
+from cilm.inference.choice import Choice, Scope, Trial
 from cilm.inference.fit import fit_briefly
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
@@ -23,12 +24,6 @@ from cilm.text.wording import percent
 
 N_HISTORIES = 4
 """With hidden times, each model's evidence is averaged over so many sampled histories."""
-MOST_RIVALS = 3
-"""How many other models can share the winner's forecast."""
-MOST_HIDDEN_RIVALS = 1
-"""The same with hidden times, where each costs far more to fit."""
-LEAST_SHARE = 0.05
-"""A model that is less probable than this has no share in a forecast."""
 
 
 class Sampling(NamedTuple):
@@ -93,16 +88,17 @@ def select(
         search.climb()
         advance(1)
 
-    def already_fitted(options: Options) -> Fit | None:
-        return first if first is not None and same_model(first.model, search.build(options)) else None
+    def already_fitted(model: Model) -> Fit | None:
+        return first if first is not None and same_model(first.model, model) else None
 
-    winner = already_fitted(search.best) or fit(search.bind(search.build(search.best)))
+    best = search.build(search.best)
+    winner = already_fitted(best) or fit(search.bind(best))
     # A rival keeps the winner's coefficients, which makes it much cheaper to fit.
     medians = {name: float(np.median(winner.draws[name])) for name in search.held if name in winner.draws}
     rivals = []
-    for options, share in _rival_shares(search, MOST_HIDDEN_RIVALS if hidden else MOST_RIVALS).items():
-        bound = search.bind(holding(search.build(options), medians))
-        rivals.append((share, already_fitted(options) or fit_briefly(bound, *brief_sampling(hidden), seed)))
+    for share, model in choose_rivals(search):
+        bound = search.bind(holding(model, medians))
+        rivals.append((share, already_fitted(model) or fit_briefly(bound, *brief_sampling(hidden), seed)))
     trials = (*search.trials(), *term_trials)
     return with_choice(winner, Choice(search.model, scope, trials, tuple(notes), tuple(rivals)))
 
@@ -163,29 +159,3 @@ def _terms_to_try(bound: BoundModel, columns: list[str]) -> list[Term]:
             if not (role in bound.terms and match(column, bound.terms[role].names)):
                 terms += [Term.of(bound, role, text, column) for text in texts[column]]
     return terms
-
-
-def _rival_shares(search: Structures, most: int) -> dict[Options, float]:
-    """Choose up to `most` rivals of the winner, and give each one's share of a forecast.
-
-    Drift moves a forecast more than any other part does. So the models with drift, and those without, each keep
-    their whole probability, which is shared among those of them that are kept.
-    """
-    probabilities = search.probabilities()
-    by_drift: dict[str | None, list[Options]] = {}
-    for options in probabilities:
-        by_drift.setdefault(search.by_part(options).get(DRIFT), []).append(options)
-    sides = [side for side in by_drift.values() if sum(probabilities[each] for each in side) >= LEAST_SHARE]
-
-    leaders = [side[0] for side in sides]
-    probable = [options for options, probability in probabilities.items() if probability >= LEAST_SHARE]
-    kept = list(dict.fromkeys([search.best, *leaders, *probable]))[: most + 1]
-
-    weights = {}
-    for side in sides:
-        of_side = sum(probabilities[options] for options in side)
-        of_kept = {options: probabilities[options] for options in kept if options in side}
-        for options, probability in of_kept.items():
-            weights[options] = of_side * probability / sum(of_kept.values())
-    total = sum(weights.values())
-    return {options: weight / total for options, weight in weights.items() if options != search.best}

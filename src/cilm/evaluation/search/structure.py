@@ -151,13 +151,26 @@ class Structures:
         """A variant's mode under each history. None if it cannot be fitted."""
         if options not in self._modes:
             try:
-                self._modes[options] = self._find_modes(options)
+                self._modes[options] = self._find_modes(self.build(options))
             except InputError:
                 self._modes[options] = None
         return self._modes[options]
 
-    def _find_modes(self, options: Options) -> list[Mode]:
-        bound = self.bind(holding(self.build(options), self.held))
+    def gain_in_evidence(self, model: Model, options: Options) -> float:
+        """The log Bayes factor for a model that is no variant, against a variant. It is −∞ if either cannot be fitted."""
+        try:
+            modes, others = self._find_modes(model), self.modes_of(options)
+        except InputError:
+            return -math.inf
+        if others is None:
+            return -math.inf
+        gain = float(
+            np.mean([own.evidence - other.evidence for own, other in zip(modes, others, strict=True)])
+        )
+        return gain if math.isfinite(gain) else -math.inf
+
+    def _find_modes(self, model: Model) -> list[Mode]:
+        bound = self.bind(holding(model, self.held))
         # Variants can share their tables of pairs if they agree in these.
         kind = bound.partition is None, len(bound.episodes), len(bound.rate.effects[0].terms)
         return [

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cilm.evaluation.search.candidates import usable_columns
 from cilm.evaluation.search.structure import NO, YES
-from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
+from cilm.inference.choice import ALARM, CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
 from cilm.inference.result import Fit
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
@@ -132,6 +132,8 @@ def _judge_rival(winner: Model, rival: Model, share: float) -> RivalVerdict:
         differences[SPARK_DRIFT] = YES if rival.spark_drift else NO
     if rival.kernel != winner.kernel:
         differences[KERNEL] = rival.kernel.name
+    if rival.alarm != winner.alarm:
+        differences[ALARM] = YES
     return RivalVerdict(share, differences, has_other_covariates=rival.formulas != winner.formulas)
 
 

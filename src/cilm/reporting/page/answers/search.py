@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from cilm.evaluation.search.structure import YES
 from cilm.evaluation.verdicts.search import Margin, PartVerdict, RivalVerdict, SearchVerdict
-from cilm.inference.choice import CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
+from cilm.inference.choice import ALARM, CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
 from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
 from cilm.runtime.errors import listing
@@ -49,6 +49,8 @@ def _describe_option(part: str, name: str) -> str:
         return "drifting transmission" if name == YES else "no drift"
     if part == SPARK_DRIFT:
         return "a changing risk from outside" if name == YES else "no change in the risk from outside"
+    if part == ALARM:
+        return "spread that slows as the number infectious grows"
     if part == CLUSTERS:
         return "the clusters" if name == YES else "no clusters"
     if SPARKS[name].outside:
@@ -68,7 +70,7 @@ def why_chosen(name: str, verdict: SearchVerdict) -> Iterator[str]:
         yield covariates
     if verdict.rivals:
         shares = [f"{rival.share:.0%} with {_differences(rival)}" for rival in verdict.rivals]
-        yield f"Models that come close share the forecast: its epidemics are {listing(shares)}."
+        yield f"Other models that suit the data share the model's own forecast: its epidemics are {listing(shares)}."
 
 
 def _structure(name: str, verdict: SearchVerdict) -> Iterator[str]:
