@@ -157,7 +157,7 @@ class Structures:
         return self._modes[options]
 
     def gain_in_evidence(self, model: Model, options: Options) -> float:
-        """The log Bayes factor for a model that is no variant, against a variant. It is −∞ if either cannot be fitted."""
+        """The log Bayes factor for any model against one of the variants. It is −∞ if either cannot be fitted."""
         try:
             modes, others = self._find_modes(model), self.modes_of(options)
         except InputError:
