@@ -96,7 +96,7 @@ def test_a_ring_that_cut_a_chain_averted_the_rest_of_it_and_its_latent_cull_live
     table = cilm.averted(fit, simulations=40, seed=1).table
     assert table["infections_median"].tolist() == [0, 2, 2]
     saved = table.loc["without ring culls"]
-    assert (saved["culls_averted_median"], saved["losses_averted_median"]) == (-1, 2)
+    assert (saved["culls_averted_median"], saved["lost_averted_median"]) == (-1, 2)
 
 
 @pytest.mark.parametrize("response", [(), Control(period=2), Control(cull_radius=1, start=9)])

@@ -198,12 +198,15 @@ def test_a_rival_takes_its_share_of_a_forecast_but_not_of_a_check(tmp_path):
     assert cilm.predict(both, simulations=100, seed=1).risk["risk"].max() == 0
 
 
-def test_the_reproduction_number_is_the_expected_cases_of_the_infectious_times_their_period():
-    outbreak, model = (
-        planted(),
-        cilm.Model(kernel="exponential", susceptibility="log(herd) + ban", spark="constant"),
-    )
-    fixed = {"alpha": 0.003, "susceptibility.log(herd)": 0.7, "susceptibility.ban": -1.1, "epsilon": 1e-3}
+@pytest.mark.parametrize("response", [None, "zone_radius=2,zone_effect=0.3,start=9"])
+def test_the_reproduction_number_is_the_expected_cases_of_the_infectious_times_their_period(response):
+    # Under the response, nothing changes the rate of all at once, so the likelihood has no need of single steps.
+    formula = "log(herd)" if response else "log(herd) + ban"
+    outbreak = planted()
+    model = cilm.Model(kernel="exponential", susceptibility=formula, spark="constant", response=response)
+    fixed = {"alpha": 0.003, "susceptibility.log(herd)": 0.7, "epsilon": 1e-3}
+    if response is None:
+        fixed["susceptibility.ban"] = -1.1
     fit = cilm.fit(
         replace(model, fixed=fixed, priors={"beta": "normal(0.3, 0.0001)"}), outbreak, (1, 20), **QUICK
     )

@@ -156,3 +156,36 @@ def test_the_command_saves_and_prints_the_groups(known, tmp_path, capsys):
         == list(pd.read_csv(tmp_path / "ahead/groups.csv")["group"])
         == ["east", "middle", "west", "0", "1"]
     )
+
+
+@pytest.mark.parametrize(("name", "column"), [("known", "zone"), ("hidden", "kind")])
+def test_groups_add_up_in_a_combined_forecast_and_with_restocking(request, name, column):
+    fit = request.getfixturevalue(name)
+    if (
+        name == "known"
+    ):  # It then often expects far more than recent counts do, so that combining has work to do.
+        fit = fit_at(fit.model, fit.outbreak, WINDOW, POINT, POINT | {"epsilon": 0.5})
+    controls = RINGS | {"back": cilm.Control(cull_radius=2, restock=fit.window.last + 3)}
+    result = cilm.predict(fit, 8, controls=controls, by=column, combine=True, simulations=200, seed=1)
+    assert result.tallies["back"].restocked_infected.any() and (result.is_combined or name == "hidden")
+    for scenario, tally in result.tallies.items():
+        counts = tally.by_group.sum(axis=2)
+        np.testing.assert_array_equal(counts[:, INFECTED], tally.incidence.sum(axis=1))
+        np.testing.assert_array_equal(counts[:, RECORDED], tally.detections.sum(axis=1))
+        np.testing.assert_array_equal(counts[:, CULLED], tally.culls)
+        means = result.groups.query("scenario == @scenario")[["cases_mean", "averted_mean"]].sum()
+        assert means.tolist() == pytest.approx(result.totals.loc[scenario, means.index].tolist())
+
+
+def test_with_a_map_of_hosts_groups_come_from_the_map_and_count_every_host():
+    cells = pd.DataFrame([(x, y) for x in range(20) for y in range(4)], columns=["x", "y"]).assign(dogs=100)
+    cells["district"] = np.where(cells["x"] < 5, "west", "east")
+    cases = pd.DataFrame({"x": [0.1, 0.2, 1.3], "y": 1.1, "infected": [0, 1, 2], "breed": ["a", "b", "a"]})
+    outbreak = cilm.read_outbreak(cases, hosts=cells, count="dogs", most_placed=2000, period=3)
+    fit = fit_at(cilm.Model(kernel="exponential"), outbreak, (1, 2), {"alpha": 0.001, "beta": 1})
+    groups = cilm.predict(fit, 2, by="district", simulations=5, seed=1).groups.set_index("group")
+    assert outbreak.hosts.is_thinned and groups["size"].to_dict() == {"east": 6000, "west": 2000}
+    assert groups.at["west", "attack_rate"] == 3 / 2000
+    with pytest.raises(cilm.InputError) as error:
+        read_groups(outbreak, "breed")
+    assert error.value.code == "covariate-only-of-cases"

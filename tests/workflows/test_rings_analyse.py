@@ -97,7 +97,7 @@ def test_an_origin_uses_only_the_culls_before_it(outbreak, analysed):
 
 
 def test_the_command_gives_what_was_averted(analysed, tmp_path, capsys):
-    words = ["averted", str(analysed.path.with_name("full.nc")), "--simulations", "60", "--seed", "1"]
+    words = ["averted", str(analysed.path.with_name("full.nc")), "--simulations", "180", "--seed", "1"]
     assert run([*words, "--out", str(tmp_path / "averted.csv"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["table"] == analysed.averted.table.to_dict("index")
     assert (tmp_path / "averted.csv").read_bytes() == analysed.path.with_name("averted.csv").read_bytes()

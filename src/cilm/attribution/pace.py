@@ -90,7 +90,7 @@ def _reproduction_numbers(draws: Draws) -> Floats:
     bound, history, points = draws
     if not bound.has_anyone_at_risk(history):
         return np.full((len(points), len(bound.window.steps)), np.nan)
-    likelihood = AdaptiveLikelihood(bound, history, held=True).at()
+    likelihood = AdaptiveLikelihood(bound, history, held=True, by_step=True).at()
     timeline, point = likelihood.timeline, inputs(points.shape[1])
     shared, n_steps = Shared.at(timeline, bound.layout.unpack(point)), timeline.n_steps
 

@@ -17,14 +17,14 @@ def averted(
         out: A CSV file for the table.
     """
     import cilm
-    from cilm.evaluation.averted import SIMULATIONS
+    from cilm.evaluation.averted import USUAL_RERUNS
 
     fitted = cilm.load(fit)
     if out is not None:
         check_writable(out)
     with run.workers():
         result = cilm.averted(
-            fitted, simulations=SIMULATIONS if simulations is None else simulations, seed=run.options.seed
+            fitted, simulations=USUAL_RERUNS if simulations is None else simulations, seed=run.options.seed
         )
     if out is not None:
         write_file(out, as_csv(result.table.reset_index()))

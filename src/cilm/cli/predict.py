@@ -190,9 +190,16 @@ def _freedom_table(result: "Prediction") -> str:
 
 
 def _groups_table(groups: "pd.DataFrame") -> str:
-    totals = {f"cases_{end}": end for end in ("median", "low", "high")}
-    shown = groups[["scenario", "column", "group", "size", "recorded", *totals]]
-    shown = shown.rename(columns={"recorded": "cases so far", **totals})
+    names = {
+        "recorded": "cases so far",
+        "attack_rate": "attack rate",
+        "undetected_median": "not found",
+        **{f"cases_{end}": end for end in ("median", "low", "high")},
+    }
+    if groups["scenario"].nunique() > 1:
+        names["averted_mean"] = "mean averted"
+    shown = groups[["scenario", "column", "group", "size", *(name for name in names if name in groups)]]
+    shown = shown.round({"attack_rate": 4, "averted_mean": 1}).rename(columns=names)
     return str(shown.to_string(index=False, float_format="{:.10g}".format))
 
 

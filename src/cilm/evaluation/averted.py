@@ -20,14 +20,14 @@ from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.reruns import Reruns, measures_in, rerun_past, response_window
 from cilm.simulation.tally import Tally
 
-SIMULATIONS = 1000
+USUAL_RERUNS = 1000
 
 
 @job
 def averted(
     fit: Fit,
     *,
-    simulations: int = SIMULATIONS,
+    simulations: int = USUAL_RERUNS,
     seed: int | None = None,
     threads: int | None = None,
     scheduler: Any = None,

@@ -21,7 +21,7 @@ NO_RESPONSE = "without any"
 """The names of the first and last rows of `Averted.table`."""
 _QUALIFIERS = {
     Basis.ASSUMED: ", if the effect that was assumed is right",
-    Basis.PRIOR: ", which is no finding, as the effect is mostly its prior",
+    Basis.PRIOR: ", which is no finding, as the data say little of the effect",
     Basis.MAY_BE_SLIGHT: ", though the data allow next to no effect",
 }
 
@@ -37,7 +37,7 @@ class Averted(Printable):
 
     Attributes:
         table: By rerun: what its measure's `effect` rests on; its `infections_*`, found or not; its `culls_*` in
-            rings; and its `losses_*`, which counts once each who was infected or culled in a ring. Each has a
+            rings; and its `lost_*`, which counts once each who was infected or culled in a ring. Each has a
             `median`, `low`, `high` and `mean`. `infections_averted_*` and the like are those totals less the whole
             response's, rerun by rerun.
         curves: By rerun and step: the median, low and high of the infections since the first step.
@@ -91,20 +91,20 @@ class Averted(Printable):
         measures = listing(map(self.name_of, verdict.by_measure))
         yield (
             f"From {self._since} on, the response ({measures}) has averted an estimated "
-            f"{_amount(verdict.whole.infections, named=True)} infections, beside the "
-            f"{interval(*verdict.infections, fixed)} that happened."
+            f"{_amount(verdict.whole.infections, named=True)} infections, of the "
+            f"{interval(*verdict.infections_without, fixed)} that there would have been."
         )
+        for basis in (Basis.ASSUMED, Basis.PRIOR):
+            if names := [self.name_of(measure) for measure, own in verdict.bases.items() if own is basis]:
+                which = "That" if len(names) == len(verdict.bases) else "Part of that"
+                yield f"{which} is no finding, since the effect of {listing(names)} is {basis.value}."
+        if list(verdict.bases.values()) == [Basis.MAY_BE_SLIGHT]:
+            yield "The data allow next to no effect."
         if verdict.has_culls:
             yield (
                 f"Counting the healthy {words.many} that were {words.cull.done} in rings as lost too, "
-                f"{_net_saving(verdict.whole.losses, words.many)}."
+                f"{_net_saving(verdict.whole.lost, words.many)}."
             )
-        for basis, why in ((Basis.ASSUMED, "assumed"), (Basis.PRIOR, "mostly its prior")):
-            if names := [self.name_of(measure) for measure, own in verdict.bases.items() if own is basis]:
-                which = "That" if len(names) == len(verdict.bases) else "Part of that"
-                yield f"{which} is no finding, since the effect of {listing(names)} is {why}."
-        if list(verdict.bases.values()) == [Basis.MAY_BE_SLIGHT]:
-            yield "The data allow next to no effect."
         if verdict.likeness is Likeness.TOO_FEW:
             yield "These figures are rough, as few reruns of the past came close to the record."
 
@@ -114,7 +114,9 @@ class Averted(Printable):
             return
         for measure, saving in verdict.by_measure.items():
             averted = f"{_amount(saving.infections)} infections"
-            if verdict.has_culls and measure is not Measure.RING_CULLS:
+            if measure is Measure.RING_CULLS:
+                averted += f", and took {_cost(saving.culls)} {words.many}"
+            elif verdict.has_culls:
                 averted += f" and {_amount(saving.culls)} ring {words.cull.noun}s"
             name = self.name_of(measure)
             yield f"{name.capitalize()} averted {averted}{_QUALIFIERS.get(verdict.bases[measure], '')}."
@@ -149,7 +151,7 @@ class Averted(Printable):
     def _parts(self) -> list[Any]:
         quantities = ["infections", "infections_averted"]
         if self.verdict.has_culls:
-            quantities += ["culls_averted", "losses_averted"]
+            quantities += ["culls_averted", "lost_averted"]
         shown = {quantity.replace("_", " "): self.in_words(quantity) for quantity in quantities}
         return [*self.paragraphs(), pd.DataFrame(shown, self.table.index), self.method()]
 
@@ -163,13 +165,15 @@ def _amount(difference: Difference, named: bool = False) -> str:
     return interval(difference.median, difference.low, difference.high, fixed, named)
 
 
-def _net_saving(losses: Difference, many: str) -> str:
+def _cost(difference: Difference) -> str:
+    """A saving that is below 0, as the amount by which it is."""
+    return interval(-difference.median, -difference.high, -difference.low, fixed)
+
+
+def _net_saving(lost: Difference, many: str) -> str:
     """Whether fewer were lost with the response or without it. Only a whole interval on one side of 0 says which."""
-    if losses.low > 0:
-        return f"it has saved {_amount(losses)} {many}"
-    if losses.high < 0:
-        cost = interval(-losses.median, -losses.high, -losses.low, fixed)
-        return (
-            f"it has so far cost {cost} more {many} than it saved, leaving aside any that it will save later"
-        )
-    return f"it is not clear that it has yet saved more {many} than it cost: the balance is {_amount(losses)}"
+    if lost.low > 0:
+        return f"it has saved {_amount(lost)} {many}"
+    if lost.high < 0:
+        return f"it has so far cost {_cost(lost)} more {many} than it saved, leaving aside any that it will save later"
+    return f"it is not clear that it has yet saved more {many} than it cost: the balance is {_amount(lost)}"

@@ -78,6 +78,8 @@ class Simulator:
         run each epidemic, and has no effect on its random numbers.
         """
         keys = np.repeat(rng.integers(2**64, size=len(points), dtype=np.uint64), copies)
+        if not len(keys):
+            return
         points, packed_start = np.array(np.repeat(points, copies, axis=0), order="C"), Packed(start)
         for place, (policy, tally) in enumerate(self._packed_scenarios):
             if place > 0 or self._areas is None:

@@ -12,7 +12,7 @@ from cilm.attribution.spillover import spillover
 from cilm.attribution.undetected import find_undetected
 from cilm.data.exactness import advises_hidden_times, reading_warnings
 from cilm.data.host import read_host
-from cilm.evaluation.averted import averted
+from cilm.evaluation.averted import USUAL_RERUNS, averted
 from cilm.evaluation.averted_result import Averted
 from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.comparison import Comparison
@@ -92,8 +92,13 @@ def check_report_options(options: ReportOptions, names: Collection[str]) -> None
 
 
 def averted_so_far(fit: Fit, simulations: int, seed: int) -> Averted | None:
-    """What a fit's response has averted, or None if it has no measure that can be left out."""
-    return averted(fit, simulations=simulations, seed=seed) if measures_in(fit.posterior.bound) else None
+    """What a fit's response has averted, or None if it has no measure that can be left out.
+
+    Most reruns are not kept. So where a forecast has few `simulations`, there are up to three times as many.
+    """
+    if not measures_in(fit.posterior.bound):
+        return None
+    return averted(fit, simulations=max(simulations, min(3 * simulations, USUAL_RERUNS)), seed=seed)
 
 
 def gather(

@@ -20,9 +20,9 @@ class Basis(Enum):
     ESTIMATED = "estimated"
     MAY_BE_SLIGHT = "estimated, and may be slight"
     """A cut cannot be negative, so such a one averts something in every rerun, even if it did nothing."""
-    PRIOR = "mostly its prior"
+    PRIOR = "mostly or only its prior"
     ASSUMED = "assumed"
-    MECHANISM = "follows from the fitted spread"
+    MECHANISM = "implied by the fitted spread"
     """The measure takes individuals or contacts away, and needs no effect of its own."""
 
 
@@ -42,7 +42,7 @@ class Saving(NamedTuple):
     infections: Difference
     culls: Difference
     """Of those culled in rings, whether infected or not."""
-    losses: Difference
+    lost: Difference
     """Of all who were infected, or culled in rings, each counted once."""
 
 
@@ -52,8 +52,8 @@ class AvertedVerdict(NamedTuple):
     likeness: Likeness
     all_reruns: Estimate
     """The count that is set against the record's, over all the reruns with the whole response."""
-    infections: Estimate
-    """Those of the kept reruns with the whole response."""
+    infections_without: Estimate
+    """The infections in the reruns without any measure."""
     has_culls: bool
     whole: Saving
     by_measure: dict[Measure, Saving]
@@ -63,7 +63,7 @@ class AvertedVerdict(NamedTuple):
 def totals_of(tally: Tally) -> dict[str, np.ndarray]:
     """Each epidemic's totals, by their names in `Saving`."""
     infections = tally.incidence.sum(axis=1)
-    return {"infections": infections, "culls": tally.culls, "losses": infections + tally.uninfected_culls}
+    return {"infections": infections, "culls": tally.culls, "lost": infections + tally.uninfected_culls}
 
 
 def judge_averted(fit: Fit, reruns: Reruns) -> AvertedVerdict:
@@ -88,7 +88,7 @@ def judge_averted(fit: Fit, reruns: Reruns) -> AvertedVerdict:
     return AvertedVerdict(
         likeness=likeness,
         all_reruns=all_reruns,
-        infections=Estimate(*bands(whole["infections"])),
+        infections_without=Estimate(*bands(totals_of(reruns.without_any)["infections"])),
         has_culls=Measure.RING_CULLS in reruns.without_each,
         whole=saving(reruns.without_any),
         by_measure={measure: saving(tally) for measure, tally in reruns.without_each.items()},

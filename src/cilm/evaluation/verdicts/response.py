@@ -2,6 +2,7 @@
 
 from enum import Enum, auto
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -86,11 +87,19 @@ class ResponseVerdict(NamedTuple):
     """Whether the model allows for spread to have changed for other reasons. If not, the cuts take the credit."""
 
 
+_judged: WeakKeyDictionary[Fit, ResponseVerdict] = WeakKeyDictionary()
+"""Setting the cuts against their priors takes a while, and both a report and its reruns of the past ask for it."""
+
+
 def judge_response(fit: Fit) -> ResponseVerdict | None:
     """Sum up the effects of the response in force. None if the model has neither a response nor isolation."""
+    if fit.posterior.bound.response is not None and fit not in _judged:
+        _judged[fit] = _judge(fit)
+    return _judged.get(fit)
+
+
+def _judge(fit: Fit) -> ResponseVerdict:
     model, bound = fit.model, fit.posterior.bound
-    if bound.response is None:
-        return None
     episodes, last = bound.episodes, fit.window.last
     in_zone = episodes.zone > 0
     is_estimated_zone = np.array([False, *(each.estimates_zone_effect for each in model.response)])[

@@ -35,15 +35,20 @@ class AdaptiveLikelihood:
     """
 
     def __init__(
-        self, bound: BoundModel, history: History, window: Window | None = None, held: bool = False
+        self,
+        bound: BoundModel,
+        history: History,
+        window: Window | None = None,
+        held: bool = False,
+        by_step: bool = False,
     ) -> None:
         """Score the history in `window`, which by default is the model's own.
 
         `held` promises that no call will change a fixed parameter. An effect that has no other is then a constant,
-        which makes the tables smaller.
+        which makes the tables smaller. `by_step` keeps the steps apart, even where the rate would let them be merged.
         """
         self.bound = bound
-        self.timeline = Timeline(bound, history, window or bound.window)
+        self.timeline = Timeline(bound, history, window or bound.window, by_step)
         self._susceptibility = self._transmissibility = None
         if held:
             self._susceptibility = bound.rate.susceptibility.constant_basis(self.timeline.escapes.episode)

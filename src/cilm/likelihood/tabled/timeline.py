@@ -33,18 +33,18 @@ class Timeline:
         escapes: The spells for which someone is at risk and is not infected.
         cases: The infections that are scored, as spells of one step.
         conditioned: The individuals whose infections nobody could have caused, and which are taken as given.
-        by_step: Whether the rate's parameters change from step to step.
+        by_step: Whether each step has its own sums, as it must if the rate's parameters change from step to step.
         spacing: The range of the distances, or None with no kernel.
         tables: None, unless a search sets it to a store of tables. Models can share one if they differ only in their
             kernel, their spark and their level.
     """
 
-    def __init__(self, bound: BoundModel, history: History, window: Window) -> None:
+    def __init__(self, bound: BoundModel, history: History, window: Window, by_step: bool = False) -> None:
         self.bound = bound
         self.rate = bound.rate
         self.history = history
         self.window = window
-        self.by_step = bool(self.rate.timed)
+        self.by_step = by_step or bool(self.rate.timed)
         self.tables: dict[Any, Any] | None = None
         first, last = window
         self.n_steps = last - first + 1
@@ -117,7 +117,7 @@ class Timeline:
         return [*classes, self.bound.episodes.zone[spells.episode]] if route.has_sources else classes
 
     def resolved(self, spells: Spells) -> tuple[Spells, Ints]:
-        """Cut spells into single steps if the rate changes at each. Also give the spell that each was cut from."""
+        """Cut spells into single steps if each has its own sums. Also give the spell that each was cut from."""
         if not self.by_step:
             return spells, np.arange(len(spells.who))
         lengths = spells.last - spells.first + 1

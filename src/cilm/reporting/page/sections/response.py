@@ -53,22 +53,24 @@ def _add_averted(section: Section, averted: Averted, results: Results) -> None:
     section.show(plot_averted(averted), "The past, with and without the response", caption)
 
     columns = {"Infections averted": averted.in_words("infections_averted")}
-    caption = "Medians, with 95% intervals. Each measure is left out alone, so they need not add up."
+    caption = "Medians, with 95% intervals."
+    if len(verdict.bases) > 1:
+        caption += " Each measure is left out alone, so they need not add up."
     if verdict.has_culls:
         columns[f"Ring {words.cull.noun}s averted"] = averted.in_words("culls_averted")
-        columns[f"{words.many.capitalize()} saved"] = averted.in_words("losses_averted")
+        columns[f"{words.many.capitalize()} saved"] = averted.in_words("lost_averted")
         caption += f" Those saved were neither infected nor {words.cull.done} in a ring. Below 0 is a cost."
     # The table's first row is the whole response, which is set against itself.
     _, *figures, of_all = zip(*columns.values(), strict=True)
     rows = [
-        (averted.name_of(measure).capitalize(), basis.value, *own)
-        for (measure, basis), own in zip(verdict.bases.items(), figures, strict=True)
+        (averted.name_of(measure).capitalize(), *own)
+        for measure, own in zip(verdict.bases, figures, strict=True)
     ]
+    notes = [f"Its effect is {basis.value}." for basis in verdict.bases.values()]
     if len(rows) > 1:
-        rows.append(("All together", "", *of_all))
-    header = ["Measure", "Its effect", *columns]
+        rows, notes = [*rows, ("All together", *of_all)], [*notes, ""]
     title = f"What was averted, {wording.span(averted.window, results.outbreak)}"
-    section.tables.append(PageTable(title, caption, header, rows, n_text=2))
+    section.tables.append(PageTable(title, caption, ["Measure", *columns], rows, notes=notes))
 
 
 def _rows(measure: str, cut: CutVerdict) -> list[list[str]]:
