@@ -105,7 +105,8 @@ def _reproduction_numbers(draws: Draws) -> Floats:
 
     n_infectious = timeline.infectious.sum(axis=1).reshape(-1, n_steps).sum(axis=0)
     n_infectious = np.where(n_infectious > 0, n_infectious, np.nan)
-    return Program(point, expected).many(points) * _mean_period(bound, history) / n_infectious
+    # The tables interpolate, so a sum that is all but 0 can come out just below it.
+    return np.maximum(Program(point, expected).many(points), 0) * _mean_period(bound, history) / n_infectious
 
 
 def _infection_weight(rate: Vector) -> Vector:

@@ -80,7 +80,7 @@ def _about_found_rings(culling: Culling, setting: Setting) -> Iterator[str]:
     if culling.rings_go_on and culling.done.value < _NEARLY_ALL:
         yield f"It spares nobody in a ring, though only {culling.done.value:.0%} of those due were {words.cull.done}."
     if n_other:
-        yield f"The fit has the other {n_other:,} as recorded, and the forecast has no more like them."
+        yield f"The fit has the other {n_other:,} as recorded, and the forecast does not carry those on."
 
 
 def _in_words(rule: RingRule, setting: Setting) -> str:
