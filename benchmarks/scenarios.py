@@ -1,6 +1,6 @@
 """The time of 20 scenarios of 1,000 epidemics, what pairing gains, and the size of the report's page.
 
-python benchmarks/scenarios.py [--size 1000000]
+python benchmarks/scenarios.py [--size 1000000] [--poultry FIT.nc]
 """
 
 import argparse
@@ -18,6 +18,7 @@ from cilm.simulation.bands import bands
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.posterior_predictive import Plan
 from cilm.simulation.predict import simulate_fit
+from cilm.workflows.scenarios import default_simulations
 
 EPIDEMICS = 1000
 COSTS = {"case": 10, "cull": 3, "vaccination": 0.2}
@@ -53,6 +54,19 @@ def scenarios(name, fit):
     )
 
 
+def one_more_scenario(fit):
+    """What a user waits for on trying a scenario beside the baseline, with as many epidemics as a report has."""
+    simulations = default_simulations(fit.outbreak)
+    for control in (Control(cull_radius=2, capacity=28), Control(restock="2031-03-01")):
+        run = partial(cilm.predict, fit, 28, controls={"it": control}, seed=1)
+        run(simulations=2)
+        (taken, _), loop = with_loop(partial(timed, partial(run, simulations=simulations)))
+        print(
+            f"Poultry: {control} and the baseline, {simulations:,} epidemics of 28 steps each: {taken:.1f} s, "
+            f"{taken / loop:,.0f} loops (target: at most 500)"
+        )
+
+
 def page(name, write, target):
     with tempfile.TemporaryDirectory() as folder:
         taken, result = timed(lambda: write(folder))
@@ -65,7 +79,14 @@ def page(name, write, target):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=1_000_000, help="individuals in the large report")
-    size = parser.parse_args().size
+    parser.add_argument(
+        "--poultry", help="a saved fit of the poultry outbreak, to time one scenario on instead"
+    )
+    arguments = parser.parse_args()
+    if arguments.poultry:
+        one_more_scenario(cilm.load(arguments.poultry))
+        return
+    size = arguments.size
     scenarios("Farms", cilm.fit(cilm.Model(), farms(), FARM_WINDOW, seed=1))
     file = FARM_FILE.with_name("hidden") / "notified_farms.csv"
     notified = cilm.read_outbreak(file, detected="detected", removed="removed", latent=3)

@@ -246,6 +246,17 @@ def test_keeping_proposed_contacts_changes_no_epidemic(name, monkeypatch):
     assert kept.risk.equals(again.risk) and kept.totals.equals(again.totals) and kept.risk["risk"].max() > 0.2
 
 
+@pytest.mark.parametrize("name", FAMILY)
+def test_sharing_searches_among_scenarios_changes_no_epidemic(name, monkeypatch):
+    model, twin = build(120, **FAMILY[name])
+    fit = fit_at(model, twin.outbreak, (2, 8), random_point(model, twin.outbreak, 1, (2, 8)))
+    controls = {"rings": Control(cull_radius=1, delay=1, restock=5), "late": Control(period=1, start=4)}
+    shared = predicted(fit, None, controls=controls, simulations=20)
+    monkeypatch.setattr(epidemic, "_LARGEST_TO_SHARE", 0)
+    apart = predicted(fit, None, controls=controls, simulations=20)
+    assert shared.risk.equals(apart.risk) and shared.paths.equals(apart.paths) and shared.risk["risk"].any()
+
+
 def test_keyed_numbers_are_uniform_and_unrelated_to_their_neighbours():
     with np.errstate(over="ignore"):
         keys = [branch(np.uint64(7), n) for n in range(150)]

@@ -17,6 +17,7 @@ from cilm.likelihood.kernel_bounds import KernelBounds, bound_kernel
 from cilm.model.bound import BoundModel
 from cilm.model.coincidence import check_centroids
 from cilm.model.covariates.episodes import ABSENT
+from cilm.model.factors import Drift, Regional, SparkDrift
 from cilm.model.parameters import Values
 from cilm.model.response.given import ZONE_EFFECT
 from cilm.model.setting import Moments
@@ -158,6 +159,8 @@ class CompiledModel(NamedTuple):
     """Its kind, such as CONSTANT_SPARK."""
     n_kernels: int
     """How many sets of kernel parameters are in force at a time: none, one, or one for each cluster."""
+    follows_cases: bool
+    """Whether any factor of the rate may read the number of cases, as an alarm does."""
 
 
 def compile_model(bound: BoundModel) -> CompiledModel:
@@ -189,6 +192,7 @@ def compile_model(bound: BoundModel) -> CompiledModel:
         centroid_y=centroids[:, 1].copy(),
         spark=spark,
         n_kernels=n_kernels,
+        follows_cases=not all(isinstance(each, Drift | SparkDrift | Regional) for each in bound.rate.factors),
     )
 
 

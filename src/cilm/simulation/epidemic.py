@@ -19,6 +19,9 @@ from cilm.simulation.simulator.state import Epidemic, make_epidemic
 from cilm.simulation.start import EXACT, Start, Surveillance
 from cilm.simulation.tally import Tally
 
+_FEWEST_TO_SHARE = 3  # scenarios, for it to pay that they share their searches for contacts
+_LARGEST_TO_SHARE = 50_000  # individuals. The searches that are kept take up to 1 kB for each.
+
 
 def empty_tallies(
     policies: Sequence[Policy], n_epidemics: int, n_steps: int, size: int, *, hidden: bool
@@ -35,6 +38,12 @@ def empty_tallies(
         )
         for place, policy in enumerate(policies)
     ]
+
+
+def _should_share_searches(model: CompiledModel, n_scenarios: int) -> bool:
+    """Whether searches that take everyone to be at risk will pay. Unlike the others, they outlast any arrival too."""
+    can_pay = n_scenarios >= _FEWEST_TO_SHARE or len(model.changes.step) > 0
+    return can_pay and len(model.forest.order) <= _LARGEST_TO_SHARE
 
 
 class Simulator:
@@ -60,7 +69,9 @@ class Simulator:
         self.tallies = empty_tallies(
             policies, n_epidemics, n_steps, len(model.forest.order), hidden=is_hidden
         )
-        self.state = make_epidemic(model, surveillance, max(policy.n_programmes for policy in policies))
+        self._shares_searches = _should_share_searches(model, len(policies))
+        n_programmes = max(policy.n_programmes for policy in policies)
+        self.state = make_epidemic(model, surveillance, n_programmes, self._shares_searches)
         self._n_steps = n_steps
         self._n_done = 0
         # With hidden times, nearly every epidemic has a start of its own. Packing these records for compiled
@@ -81,15 +92,14 @@ class Simulator:
         if not len(keys):
             return
         points, packed_start = np.array(np.repeat(points, copies, axis=0), order="C"), Packed(start)
-        for place, (policy, tally) in enumerate(self._packed_scenarios):
-            if place > 0 or self._areas is None:
-                self._run_policy(packed_start, policy, points, keys, tally, self._n_done)
-                continue
-            for row in range(
-                len(points)
-            ):  # one by one, since the areas are read from the state that each leaves
-                self._run_policy(packed_start, policy, points[[row]], keys[[row]], tally, self._n_done + row)
-                self._count_areas_reached(self._areas, start.window)
+        # Areas and searches are read from the state that the last run left, so they need one epidemic at a time.
+        n_together = 1 if self._shares_searches or self._areas is not None else max(len(points), 1)
+        for row in range(0, len(points), n_together):
+            own_points, own_keys = points[row : row + n_together], keys[row : row + n_together]
+            for place, (policy, tally) in enumerate(self._packed_scenarios):
+                self._run_policy(packed_start, policy, own_points, own_keys, tally, self._n_done + row)
+                if place == 0 and self._areas is not None:
+                    self._count_areas_reached(self._areas, start.window)
 
         n_earlier = self.tallies[0].earlier_incidence.shape[1]
         earlier = Window(start.first - n_earlier, start.first - 1).count_each(start.infected)

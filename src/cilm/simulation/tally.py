@@ -10,7 +10,7 @@ RECENT = 14  # the most steps before a forecast with which it is compared
 
 INFECTED, RECORDED, CULLED, VACCINATED = range(4)  # what `Tally.by_group` counts
 
-_BY_INDIVIDUAL = ("infections", "steps_to_infection", "found", "first_in_area")
+_BY_INDIVIDUAL = ("infections", "steps_to_infection", "found", "first_in_area", "first_found_in_area")
 
 
 class Tally(NamedTuple):
@@ -47,7 +47,7 @@ class Tally(NamedTuple):
     """Shape (epidemics, 4, groups): the INFECTED, RECORDED, CULLED and VACCINATED in each of `Policy.groups`."""
 
     infections: Ints
-    """Shape (individuals,): the epidemics in which each was infected. This and the next three may be left empty.
+    """Shape (individuals,): the epidemics in which each was infected. This and the next four may be left empty.
 
     Of the flocks of one farm, only the first to be infected counts, so that they add up to the farm's.
     """
@@ -57,6 +57,8 @@ class Tally(NamedTuple):
     """The epidemics in which each was recorded as a case."""
     first_in_area: Ints
     """The epidemics in which each stood for its area's new infections. An area's sum counts those that reached it."""
+    first_found_in_area: Ints
+    """The same for its area's newly recorded cases."""
 
     @classmethod
     def empty(
@@ -88,6 +90,7 @@ class Tally(NamedTuple):
             steps_to_infection=zeros(size),
             found=zeros(size),
             first_in_area=zeros(size),
+            first_found_in_area=zeros(size),
         )
 
     @property

@@ -13,6 +13,9 @@ threshold that is exponential with rate weight(i). See `thresholds.py`. Three th
 3. **One search serves a block of steps.** The lowest of an individual's thresholds in n steps has n times the rate,
    so the search multiplies its bounds by n, and then deals each proposal out among the steps. Those for later steps
    are kept. The search is made again if its bounds cease to hold, and then meets the same thresholds.
+4. **One search serves every scenario.** Thresholds go by a source's age, and are the same in all of an epidemic's
+   scenarios. So where there are several, a search takes everyone to be still at risk, and is kept for the others.
+   Such a search also stays valid as individuals arrive.
 
 Those who are at risk only because they were restocked have a search of their own, with their own weights and keys.
 
@@ -69,6 +72,7 @@ class _Search(NamedTuple):
     place_in_block: int
     t: int
     """The present step, which has that place in the block."""
+    is_shared: bool
 
 
 class _Opened(NamedTuple):
@@ -94,7 +98,8 @@ def spread_by_distance(model: CompiledModel, state: Epidemic, block_length: int,
             _update_bounds(model.bounds, state, k)
 
     n_infectious, room = infectious.length[0], len(proposals.target)
-    n_searches = 2 if state.restocked.returned.length[0] else 1
+    has_restocked = state.restocked.returned.length[0] > 0
+    can_share = searches.n_blocks > 1 and not has_restocked
     for place in range(n_infectious):
         j, force = infectious.who[place], state.cases.force[place]
         _prefetch_source(state, infectious.who[min(place + _SOURCES_AHEAD, n_infectious - 1)])
@@ -102,26 +107,32 @@ def spread_by_distance(model: CompiledModel, state: Epidemic, block_length: int,
         if force == 0 or state.susceptibles.node_share[cluster] == 0:
             continue
 
+        block, place_in_block = divmod(t - 1 - as_int(state.times.onset[j]), block_length)
+        last = j * searches.n_blocks + (block & (searches.n_blocks - 1))
+        version = searches.version[last]
         if (
-            t <= searches.last_step[j]
-            and searches.version[j] == searches.current_version[0]
-            and force <= searches.force_bound[j]
-            and proposals.n_made[0] - searches.first_proposal[j] <= room  # so none has been overwritten
+            searches.block[last] == block
+            and (
+                version == searches.current_version[0]
+                or (can_share and version == searches.shared_version[0])
+            )
+            and force <= searches.force_bound[last]
+            and proposals.n_made[0] - searches.first_proposal[last] <= room  # so none has been overwritten
         ):
-            for number in range(searches.first_proposal[j], searches.end_proposal[j]):
+            for number in range(searches.first_proposal[last], searches.end_proposal[last]):
                 entry = number & (room - 1)
-                if proposals.step[entry] == t:
+                if proposals.place_in_block[entry] == place_in_block:
                     _accept_or_reject(state, proposals.target[entry], proposals.force_needed[entry], force, t)
             continue
 
-        block, place_in_block = divmod(t - 1 - as_int(state.times.onset[j]), block_length)
-        searches.version[j] = searches.current_version[0]
-        searches.last_step[j] = t - place_in_block + block_length - 1
-        searches.force_bound[j] = force * _HEADROOM
-        searches.first_proposal[j] = proposals.n_made[0]
-        for number in range(n_searches):
-            weights = state.restocked.weights if number else state.susceptibles.weights
-            route_key = state.keys[DISTANCE_TO_RESTOCKED if number else DISTANCE]
+        is_shared = can_share and proposals.n_made[0] < searches.shared_until[0]
+        searches.version[last] = searches.shared_version[0] if is_shared else searches.current_version[0]
+        searches.block[last] = block
+        searches.force_bound[last] = force * _HEADROOM
+        searches.first_proposal[last] = proposals.n_made[0]
+        weights = searches.shared_weights if is_shared else state.susceptibles.weights
+        for is_for_restocked in range(1 + has_restocked):
+            route_key = state.keys[DISTANCE_TO_RESTOCKED if is_for_restocked else DISTANCE]
             search = _Search(
                 x=forest.x[j],
                 y=forest.y[j],
@@ -132,9 +143,23 @@ def spread_by_distance(model: CompiledModel, state: Epidemic, block_length: int,
                 block_length=block_length,
                 place_in_block=place_in_block,
                 t=t,
+                is_shared=is_shared,
             )
-            _search_tree(model, state, weights, search, cluster)
-        searches.end_proposal[j] = proposals.n_made[0]
+            _search_tree(
+                model, state, state.restocked.weights if is_for_restocked else weights, search, cluster
+            )
+        searches.end_proposal[last] = proposals.n_made[0]
+
+
+@subroutine(allocates=False)
+def void_searches(state: Epidemic, is_same_epidemic: bool) -> None:
+    """As a run begins, void the searches so far. Shared ones stand if it is the last epidemic under other measures."""
+    searches, proposals = state.searches, state.proposals
+    searches.current_version[0] += 1
+    if not is_same_epidemic:
+        searches.shared_version[0] -= 1
+        # Where nearly everyone is soon infected, it is quicker to search among the few who are left.
+        searches.shared_until[0] = proposals.n_made[0] + len(proposals.target) // 2
 
 
 @subroutine(allocates=False)
@@ -149,6 +174,7 @@ def _update_bounds(bounds: KernelBounds, state: Epidemic, kernel: int) -> None:
         parameters[p] = value
     if is_stale:
         state.searches.current_version[0] += 1
+        state.searches.shared_version[0] -= 1
         fill_table(bounds, parameters, kernels.lower_values, kernels.upper_values, kernels.tables[kernel])
 
 
@@ -195,7 +221,7 @@ def _list_children(
     table = state.kernels.tables[search.kernel]
     screened = np.uint64(0)  # a bit for each child that may have to be opened
     for child in range(node.first, node.end):
-        gap, bound, u = _bound_box(model, state, table, search, child)
+        gap, bound, u = _bound_box(model, weights, table, search, child)
         starts_at_lowest = (is_close(boxes, child, gap) & (not node.is_drawn)) | (child == node.holder)
         passes = may_be_below(node.lowest, weights.of_node[child], bound, u) | (
             starts_at_lowest & (bound > node.lowest)
@@ -205,7 +231,7 @@ def _list_children(
     while screened:
         place, screened = take_bit(screened)
         child = node.first + place
-        gap, bound, u = _bound_box(model, state, table, search, child)
+        gap, bound, u = _bound_box(model, weights, table, search, child)
         if not node.is_drawn and is_close(boxes, child, gap):
             threshold = _NOT_DRAWN
         elif child == node.holder:
@@ -215,7 +241,7 @@ def _list_children(
         if threshold < bound:
             pending.nodes[n_listed], pending.thresholds[n_listed] = child, threshold
             n_listed += 1
-            _prefetch_parts(model.forest, state, weights, child)
+            _prefetch_parts(model.forest, weights, child)
     return n_listed
 
 
@@ -234,14 +260,14 @@ def _try_members(
         end = min(first + _BITS, leaf.end)
         screened = np.uint64(0)
         for i in range(first, end):
-            _, bound, u = _bound_member(model, state, table, search, i)
+            _, bound, u = _bound_member(model, weights, table, search, i)
             passes = may_be_below(leaf.lowest, weight[i], bound, u) | (i == leaf.holder)
             screened |= np.uint64(passes) << (i - first)
 
         while screened:
             place, screened = take_bit(screened)
             i = first + place
-            squared, bound, u = _bound_member(model, state, table, search, i)
+            squared, bound, u = _bound_member(model, weights, table, search, i)
             lowest = leaf.lowest if i == leaf.holder else draw_threshold(leaf.lowest, weight[i], bound, u)
             if lowest < bound:
                 parameters = kernels.parameters[search.kernel]
@@ -253,7 +279,7 @@ def _try_members(
 
 @subroutine(allocates=False, inline=True)
 def _bound_box(
-    model: CompiledModel, state: Epidemic, table: Floats, search: _Search, node: np.uint64
+    model: CompiledModel, weights: Weights, table: Floats, search: _Search, node: np.uint64
 ) -> tuple[float, float, float]:
     """A node's squared gap from the source, a bound on the pressure on its members, and its uniform number.
 
@@ -261,18 +287,18 @@ def _bound_box(
     """
     gap = squared_gap(model.forest.boxes, node, search.x, search.y)
     kernel_bound = table[BEYOND, bin_of(gap, model.bounds.first_key)]
-    bound = search.force_bound * state.susceptibles.node_share[node] * kernel_bound
+    bound = search.force_bound * weights.most_share_in_node[node] * kernel_bound
     return gap, bound, uniform(search.key, node + node + np.uint64(1))
 
 
 @subroutine(allocates=False, inline=True)
 def _bound_member(
-    model: CompiledModel, state: Epidemic, table: Floats, search: _Search, i: np.uint64
+    model: CompiledModel, weights: Weights, table: Floats, search: _Search, i: np.uint64
 ) -> tuple[float, float, float]:
     """An individual's squared distance from the source, a bound on the pressure on it, and its uniform number."""
     squared = squared_distance(model.forest, i, search.x, search.y)
     kernel_bound = table[UPPER, bin_of(squared, model.bounds.first_key)]
-    bound = search.force_bound * state.susceptibles.share[i] * kernel_bound
+    bound = search.force_bound * weights.most_share[i] * kernel_bound
     return squared, bound, uniform(search.key, -1 - np.int64(i))
 
 
@@ -282,13 +308,13 @@ def _propose(
 ) -> None:
     """Draw an individual's threshold for each step that is left in the block, given the lowest of them.
 
-    That of the present step is tried at once, and any later one that is below `bound` is kept. Like the bound,
-    the thresholds are on a scale that is multiplied by the length of the block.
+    That of the present step is tried at once, and any later one that is below `bound` is kept. A shared search
+    keeps those of the whole block. Like the bound, the thresholds are on a scale that is multiplied by its length.
     """
     proposals, susceptibles, length = state.proposals, state.susceptibles, search.block_length
     key = branch(search.key, -1 - i)
     place_of_lowest = as_int(uniform(key, -1) * length)
-    for place in range(search.place_in_block, length):
+    for place in range(0 if search.is_shared else search.place_in_block, length):
         if place == place_of_lowest:
             threshold = lowest
         else:
@@ -296,10 +322,11 @@ def _propose(
         force_needed = threshold / (length * kernel)
         if place == search.place_in_block:
             _accept_or_reject(state, i, force_needed, search.force, search.t)
-        elif threshold < bound and susceptibles.share[i] > 0:
+        is_wanted = search.is_shared or (place > search.place_in_block and susceptibles.share[i] > 0)
+        if threshold < bound and is_wanted:
             entry = proposals.n_made[0] & (len(proposals.target) - 1)
             proposals.target[entry] = i
-            proposals.step[entry] = search.t + place - search.place_in_block
+            proposals.place_in_block[entry] = place
             proposals.force_needed[entry] = force_needed
             proposals.n_made[0] += 1
 
@@ -315,13 +342,13 @@ def _accept_or_reject(state: Epidemic, i: int, force_needed: float, force: float
 def _prefetch_source(state: Epidemic, j: int) -> None:
     """Ask the processor to fetch what a source's turn will read. This changes only the speed."""
     prefetch(state.times.onset, j)
-    prefetch(state.searches.first_proposal, SEARCH_STRIDE * j)
+    prefetch(state.searches.first_proposal, SEARCH_STRIDE * state.searches.n_blocks * j)
 
 
 @subroutine(allocates=False, inline=True)
-def _prefetch_parts(forest: Forest, state: Epidemic, weights: Weights, node: np.uint64) -> None:
+def _prefetch_parts(forest: Forest, weights: Weights, node: np.uint64) -> None:
     """Ask the processor to fetch what opening a node will read. This changes only the speed."""
-    susceptibles, nodes, boxes = state.susceptibles, forest.nodes, forest.boxes
+    nodes, boxes = forest.nodes, forest.boxes
     is_leaf, first, end = parts_of(nodes, node)
     for line in range(_LINES_FETCHED):
         part = min(np.int64(first) + IN_LINE * line, np.int64(end) - 1)
@@ -329,10 +356,10 @@ def _prefetch_parts(forest: Forest, state: Epidemic, weights: Weights, node: np.
             prefetch(forest.x, part)
             prefetch(forest.y, part)
             prefetch(weights.of_each, part)
-            prefetch(susceptibles.share, part)
+            prefetch(weights.most_share, part)
         else:
             prefetch(weights.of_node, part)
-            prefetch(susceptibles.node_share, part)
+            prefetch(weights.most_share_in_node, part)
             prefetch(boxes.middle_x, part)
             prefetch(boxes.middle_y, part)
             prefetch(boxes.half_width, part)

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Floats, as_int
 from cilm.runtime.compiled import compiled, subroutine
 from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel
@@ -18,7 +17,7 @@ from cilm.simulation.durations import Stages, draw_duration, draw_wait_for_remov
 from cilm.simulation.simulator import random_numbers as purposes
 from cilm.simulation.simulator.counting import add_up, count_live
 from cilm.simulation.simulator.detection import begin_record, draw_records, make_visits
-from cilm.simulation.simulator.distance import LONGEST_BLOCK
+from cilm.simulation.simulator.distance import LONGEST_BLOCK, void_searches
 from cilm.simulation.simulator.forest import update_maximum, update_total
 from cilm.simulation.simulator.random_numbers import branch, uniform
 from cilm.simulation.simulator.rates import (
@@ -27,6 +26,7 @@ from cilm.simulation.simulator.rates import (
     evaluate_epidemic,
     evaluate_step,
     evaluate_without_cases,
+    susceptibility_in,
 )
 from cilm.simulation.simulator.response import respond, resume_response
 from cilm.simulation.simulator.restocking import forget_restocking, restock
@@ -83,8 +83,9 @@ def advance(
         respond(policy, model, start, state, t - 1, tally.backlog[row])
         if step > 0:
             tally.live[row, step - 1] = count_live(state, t - 1)
-        count_for_alarm(model, start, state, t)
-        change_episodes(model, state, t, True)
+        if model.follows_cases:
+            count_for_alarm(model, start, state, t)
+        change_episodes(model, state, t)
         if t == policy.restocking.step:
             restock(policy, model, start, state, tally, row, t)
         n_new = 0
@@ -113,6 +114,7 @@ def advance(
 @subroutine(allocates=False)
 def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, state: Epidemic) -> None:
     """Set the state to that before the first step, with one draw of the parameters and new random numbers."""
+    void_searches(state, state.keys[0] == branch(key, 0))
     for purpose in range(purposes.N_PURPOSES):
         state.keys[purpose] = branch(key, purpose)
     evaluate_epidemic(model, point, state)
@@ -125,7 +127,6 @@ def _begin(model: CompiledModel, start: Start, point: Floats, key: np.uint64, st
         controlled.vaccinated[i] = False
         state.queue.task[i] = NO_TASK
     state.queue.waiting.length[0] = 0
-    state.searches.current_version[0] += 1
 
 
 @subroutine(allocates=False)
@@ -157,32 +158,33 @@ def _begin_cases(model: CompiledModel, start: Start, state: Epidemic) -> None:
 def _begin_susceptibles(model: CompiledModel, start: Start, state: Epidemic) -> None:
     """Put everyone in their episode of the step before the first, and weigh the nodes of the forest."""
     susceptibles, changes, nodes = state.susceptibles, model.changes, model.forest.nodes
-    weight, share = susceptibles.weights.of_each, susceptibles.share
-    susceptibility = state.epidemic_values.susceptibility
-    departure = model.flocks.departure
+    weight, share, episodes = susceptibles.weights.of_each, susceptibles.share, susceptibles.episode
+    susceptibility, departure = state.epidemic_values.susceptibility, model.flocks.departure
     for i in range(len(weight)):
         at_risk = start.at_risk[i] and (len(departure) == 0 or departure[i] >= start.first)
-        susceptibles.episode[i] = i  # A first episode has its individual's number.
+        episodes[i] = i  # A first episode has its individual's number.
         susceptibles.is_susceptible[i] = at_risk
         weight[i] = susceptibility[i] if at_risk else 0.0
-        share[i] = 1.0 if weight[i] > 0 else 0.0
-        susceptibles.spark_weight[i] = state.epidemic_values.spark_factor[i] if at_risk else 0.0
-    if model.spark != NO_SPARK:
-        for i in range(len(weight)):
-            susceptibles.resistance[i] = -math.log(1 - uniform(state.keys[purposes.SPARK], i))
 
     # A weight is the highest susceptibility in any of an individual's episodes.
+    n_made = 0
     for change in range(len(changes.step)):
+        if changes.step[change] > start.last:
+            break
         i, episode = changes.who[change], changes.episode[change]
-        is_entered = (
-            susceptibles.is_susceptible[i] and episode != ABSENT and changes.step[change] <= start.last
-        )
-        if is_entered and susceptibility[episode] > weight[i]:
-            weight[i] = susceptibility[episode]
-            share[i] = susceptibility[i] / weight[i]
+        if changes.step[change] < start.first:
+            episodes[i] = episode
+            n_made += 1
+        if episode >= len(weight) and susceptibles.is_susceptible[i]:
+            weight[i] = max(weight[i], susceptibility[episode])
+    susceptibles.n_changes_made[0] = n_made
 
-    susceptibles.n_changes_made[0] = 0
-    change_episodes(model, state, start.first - 1, False)
+    for i in range(len(weight)):
+        share[i], susceptibles.spark_weight[i] = susceptibility_in(state, i, episodes[i])
+    if model.spark != NO_SPARK:
+        for i in range(len(weight)):
+            if susceptibles.is_susceptible[i]:
+                susceptibles.resistance[i] = -math.log(1 - uniform(state.keys[purposes.SPARK], i))
     for node in range(len(nodes.parent) - 1, -1, -1):  # children before their parents
         update_total(nodes, weight, susceptibles.weights.of_node, node)
         update_maximum(nodes, share, susceptibles.node_share, node)

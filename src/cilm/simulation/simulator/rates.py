@@ -88,33 +88,35 @@ def evaluate_step(
 
 
 @subroutine(allocates=False)
-def change_episodes(model: CompiledModel, state: Epidemic, t: int, keeps_nodes: bool) -> None:
-    """Bring everyone's presence and susceptibility up to step t, and with `keeps_nodes` the forest's bounds too."""
+def change_episodes(model: CompiledModel, state: Epidemic, t: int) -> None:
+    """Bring everyone's presence and susceptibility up to step t."""
     changes, susceptibles = model.changes, state.susceptibles
     change = susceptibles.n_changes_made[0]
     while change < len(changes.step) and changes.step[change] <= t:
         i, episode = changes.who[change], changes.episode[change]
         if episode != ABSENT or not is_replaced(state, i):  # The spell that ends was that of the one before.
-            enter_episode(model, state, i, episode, keeps_nodes)
+            enter_episode(model, state, i, episode)
         change += 1
     susceptibles.n_changes_made[0] = change
 
 
 @subroutine(allocates=False, inline=True)
-def enter_episode(model: CompiledModel, state: Epidemic, i: int, episode: int, keeps_nodes: bool) -> None:
+def enter_episode(model: CompiledModel, state: Epidemic, i: int, episode: int) -> None:
     """Put an individual in an episode, or make it ABSENT, and give it the susceptibility that goes with that."""
-    susceptibles, values = state.susceptibles, state.epidemic_values
-    susceptibles.episode[i] = episode
-    share = spark_weight = 0.0
-    if susceptibles.is_susceptible[i] and episode != ABSENT:
-        spark_weight = values.spark_factor[episode]
-        if values.susceptibility[episode] > 0:
-            share = values.susceptibility[episode] / weight_of(state, i)
-    state.searches.current_version[0] += share > susceptibles.share[i]
-    if keeps_nodes:
-        set_susceptibility(model.forest, state, i, share, spark_weight)
-    else:
-        susceptibles.share[i], susceptibles.spark_weight[i] = share, spark_weight
+    share, spark_weight = susceptibility_in(state, i, episode)
+    state.susceptibles.episode[i] = episode
+    state.searches.current_version[0] += share > state.susceptibles.share[i]
+    set_susceptibility(model.forest, state, i, share, spark_weight)
+
+
+@subroutine(allocates=False, inline=True)
+def susceptibility_in(state: Epidemic, i: int, episode: int) -> tuple[float, float]:
+    """An individual's `share` and `spark_weight` while it is in an episode, or is ABSENT."""
+    if episode == ABSENT or not state.susceptibles.is_susceptible[i]:
+        return 0.0, 0.0
+    susceptibility = state.epidemic_values.susceptibility[episode]
+    share = susceptibility / weight_of(state, i) if susceptibility > 0 else 0.0
+    return share, state.epidemic_values.spark_factor[episode]
 
 
 @subroutine(allocates=False, inline=True)

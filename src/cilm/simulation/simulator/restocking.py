@@ -155,4 +155,4 @@ def _enter_latest_episodes(model: CompiledModel, state: Epidemic) -> None:
         if changes.episode[change] != ABSENT:
             latest[changes.who[change]] = changes.episode[change]
     for i in returned.who[: returned.length[0]]:
-        enter_episode(model, state, i, latest[i], True)
+        enter_episode(model, state, i, latest[i])

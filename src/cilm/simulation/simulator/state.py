@@ -18,6 +18,8 @@ from cilm.simulation.start import EXACT, Surveillance
 
 NOT_MADE = -1  # the result of a test that was due, of one who had been removed
 SEARCH_STRIDE = 5  # the interleaved arrays of `LastSearches`
+_BLOCKS_SHARED = 4  # of each source, whose searches are kept for other scenarios. It is a power of 2.
+_ROOM_TO_SHARE = 16  # times the usual room for proposals
 
 # What an individual in a ring waits for. A higher one overrides a lower.
 NO_TASK = 0
@@ -68,6 +70,9 @@ class Weights(NamedTuple):
     """The highest S(i) in the simulation, or 0 for one who is left out."""
     of_node: Floats
     """Shape (nodes,): the total of each node's members."""
+    most_share: Floats
+    most_share_in_node: Floats
+    """The highest shares of those weights that a search allows for. They are the present ones, or else all 1."""
 
 
 class Susceptibles(NamedTuple):
@@ -197,13 +202,13 @@ class Kernels(NamedTuple):
 
 
 class Proposals(NamedTuple):
-    """Infectious contacts by distance that are proposed for later steps. See `distance.py`.
+    """Infectious contacts by distance that are proposed for the steps of a block. See `distance.py`.
 
     The arrays are a ring buffer, whose length is a power of 2. The newest entries overwrite the oldest.
     """
 
     target: Ints
-    step: Ints
+    place_in_block: Ints
     force_needed: Floats
     """The contact is accepted if the source's force, times the target's share at that step, is above this."""
     n_made: Ints
@@ -211,20 +216,28 @@ class Proposals(NamedTuple):
 
 
 class LastSearches(NamedTuple):
-    """For each source, where the proposals from its last search of the tree are, and how long they are valid.
+    """For each source, where the proposals from its last searches of the tree are, and whether they are valid.
 
-    All but `current_version` are interleaved.
+    The first five are interleaved, and have `n_blocks` entries for each source, which its blocks take in turn.
     """
 
     first_proposal: Ints
     end_proposal: Ints
-    last_step: Ints
+    block: Ints
     force_bound: Floats
     """The highest force that the search allowed for."""
     version: Ints
-    """The value of `current_version` at the time."""
+    """The value of `current_version` at the time, or of `shared_version` for a search that scenarios share."""
+    n_blocks: int
+    """It is 1 if no search is shared."""
     current_version: Ints
-    """Shape (1,). It goes up whenever a kernel changes or anyone's share may have risen, which voids every search."""
+    """Shape (1,). It goes up whenever a kernel changes or anyone's share may have risen, which voids a search."""
+    shared_version: Ints
+    """Shape (1,). It is below 0, and goes down whenever a kernel changes or another epidemic begins."""
+    shared_until: Ints
+    """Shape (1,). Once so many proposals have ever been made, this epidemic starts no more shared searches."""
+    shared_weights: Weights
+    """The weights of those at risk at the start, with every share taken as 1."""
 
 
 class Centroids(NamedTuple):
@@ -268,27 +281,34 @@ class Epidemic(NamedTuple):
     scratch: Scratch
 
 
-def make_epidemic(model: CompiledModel, surveillance: Surveillance, n_programmes: int = 0) -> Epidemic:
-    """Allocate the state. Each epidemic fills it in as it begins."""
+def make_epidemic(
+    model: CompiledModel, surveillance: Surveillance, n_programmes: int = 0, shares_searches: bool = False
+) -> Epidemic:
+    """Allocate the state. Each epidemic fills it in as it begins.
+
+    With `shares_searches`, searches are kept for the same epidemic's other scenarios, if those are run next.
+    """
     size, n_nodes = len(model.forest.order), len(model.forest.nodes.parent)
     n_clusters = model.forest.n_clusters
     epidemic_values = EpidemicValues(*model.each_epidemic.fresh_values())
     step_values = StepValues(*model.each_step.fresh_values())
     record = _make_record(len(surveillance.so_far.recorded), len(surveillance.visits.who))
     active = _empty_list(size)
+    share, node_share = np.empty(size), np.zeros(n_nodes)
+    weights = Weights(np.empty(size), np.empty(n_nodes), share, node_share)
     return Epidemic(
         progress=Progress(draw=_counter(), step=_counter(), has_invalid_rate=np.zeros(1, bool)),
-        keys=np.empty(N_PURPOSES, np.uint64),
+        keys=np.zeros(N_PURPOSES, np.uint64),
         times=_make_times(size, surveillance.kind == EXACT),
         susceptibles=Susceptibles(
             episode=np.empty(size, np.int64),
             n_changes_made=_counter(),
             is_susceptible=np.empty(size, bool),
-            weights=Weights(of_each=np.empty(size), of_node=np.empty(n_nodes)),
-            share=np.empty(size),
+            weights=weights,
+            share=share,
             spark_weight=np.empty(size),
-            resistance=np.empty(size),
-            node_share=np.zeros(n_nodes),
+            resistance=np.zeros(size),
+            node_share=node_share,
         ),
         cases=Cases(
             active=active,
@@ -314,7 +334,7 @@ def make_epidemic(model: CompiledModel, surveillance: Surveillance, n_programmes
             is_replaced=np.zeros(size, bool),
             was_infected=np.empty(size, bool),
             earlier_followed_at=np.empty((n_programmes, size)),
-            weights=Weights(of_each=np.zeros(size), of_node=np.zeros(n_nodes)),
+            weights=weights._replace(of_each=np.zeros(size), of_node=np.zeros(n_nodes)),
         ),
         queue=WaitingList(
             waiting=_empty_list(size),
@@ -330,18 +350,8 @@ def make_epidemic(model: CompiledModel, surveillance: Surveillance, n_programmes
             x=np.empty(n_clusters), y=np.empty(n_clusters), n_infectious=np.empty(n_clusters)
         ),
         kernels=_make_kernels(model, len(step_values.kernel_parameters)),
-        proposals=make_proposals(1 << size.bit_length()),
-        searches=LastSearches(
-            **interleaved(
-                size,
-                first_proposal=np.int64,
-                end_proposal=np.int64,
-                last_step=np.int64,
-                force_bound=float,
-                version=np.int64,
-            ),
-            current_version=_counter(),
-        ),
+        proposals=make_proposals((1 << size.bit_length()) * (_ROOM_TO_SHARE if shares_searches else 1)),
+        searches=_make_searches(weights, shares_searches),
         scratch=Scratch(
             nodes=np.empty(n_nodes + 2, np.int64),
             thresholds=np.empty(n_nodes + 2),
@@ -354,9 +364,30 @@ def make_proposals(room: int) -> Proposals:
     """`room` must be a power of 2. With too little, searches are repeated, and the epidemics stay the same."""
     return Proposals(
         target=np.empty(room, np.int64),
-        step=np.empty(room, np.int64),
+        place_in_block=np.empty(room, np.int64),
         force_needed=np.empty(room),
         n_made=_counter(),
+    )
+
+
+def _make_searches(weights: Weights, are_shared: bool) -> LastSearches:
+    size, n_blocks = len(weights.of_each), _BLOCKS_SHARED if are_shared else 1
+    if are_shared:
+        weights = weights._replace(most_share=np.ones(size), most_share_in_node=np.ones(len(weights.of_node)))
+    return LastSearches(
+        **interleaved(
+            size * n_blocks,
+            first_proposal=np.int64,
+            end_proposal=np.int64,
+            block=np.int64,
+            force_bound=float,
+            version=np.int64,
+        ),
+        n_blocks=n_blocks,
+        current_version=_counter(),
+        shared_version=_counter(),
+        shared_until=_counter(),
+        shared_weights=weights,
     )
 
 
@@ -440,11 +471,17 @@ def weight_of(state: Epidemic, i: int) -> float:
 def set_susceptibility(forest: Forest, state: Epidemic, i: int, share: float, spark_weight: float) -> None:
     """Change how readily an individual is infected, and keep the bounds of the nodes above it up to date."""
     susceptibles = state.susceptibles
+    has_risen = share > susceptibles.share[i]
     susceptibles.share[i] = share
     susceptibles.spark_weight[i] = spark_weight
     if len(state.kernels.tables) == 0:  # Only spread by distance reads the nodes.
         return
     node = forest.leaf[i]
+    if has_risen:
+        while node != NO_PARENT and susceptibles.node_share[node] < share:
+            susceptibles.node_share[node] = share
+            node = forest.nodes.parent[node]
+        return
     while node != NO_PARENT and update_maximum(
         forest.nodes, susceptibles.share, susceptibles.node_share, node
     ):

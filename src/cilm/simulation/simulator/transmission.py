@@ -16,6 +16,8 @@ from cilm.simulation.simulator.state import Epidemic, identity, reach, weight_of
 from cilm.simulation.simulator.thresholds import draw_threshold, source_key
 from cilm.simulation.simulator.zones import is_banned, zone_factor
 
+_BATCH = 512  # individuals who are tried against the spark together
+
 
 @subroutine(allocates=False)
 def transmit(model: CompiledModel, state: Epidemic, block_length: int, t: int) -> None:
@@ -45,14 +47,21 @@ def _spread_by_spark(model: CompiledModel, state: Epidemic, t: int) -> None:
         state.progress.has_invalid_rate[0] |= not pressure >= 0
         if not pressure > 0:
             continue
-        for i in range(np.uint64(nodes.first_member[k]), np.uint64(nodes.end_member[k])):
-            # Zones cut spread between clusters, which is by distance, and not infection from outside.
-            factor = 1.0 if is_from_outside else zone_factor(state.controlled, as_int(i), t)
-            # Where many are absent, a branch on who is at risk would often be mispredicted.
-            is_at_risk, rate = spark_weight[i] > 0, pressure * spark_weight[i] * factor
-            resistance[i] -= rate if is_at_risk else 0.0
-            if is_at_risk & (resistance[i] < 0):
-                reach(state, as_int(i))
+        # Zones cut spread between clusters, which is by distance, and not infection from outside.
+        is_zoned = not is_from_outside and state.controlled.zone_factor[0] < 1
+        for first in range(nodes.first_member[k], nodes.end_member[k], _BATCH):
+            batch = range(np.uint64(first), np.uint64(min(first + _BATCH, nodes.end_member[k])))
+            # Few are reached, so they are only counted at first, in a loop that can vectorise.
+            n_reached = 0
+            for i in batch:
+                factor = zone_factor(state.controlled, as_int(i), t) if is_zoned else 1.0
+                is_at_risk, rate = spark_weight[i] > 0, pressure * spark_weight[i] * factor
+                resistance[i] -= rate if is_at_risk else 0.0
+                n_reached += is_at_risk & (resistance[i] < 0)
+            if n_reached:
+                for i in batch:
+                    if spark_weight[i] > 0 and resistance[i] < 0:
+                        reach(state, as_int(i))
 
 
 @subroutine(allocates=False)
