@@ -11,6 +11,8 @@ import cilm
 from cilm.data.placing import placed_again
 from cilm.data.scatter import points_in
 from cilm.evaluation.quantities import pair_chance
+from cilm.evaluation.verdicts.growth import Growth
+from cilm.evaluation.verdicts.trust import Fault, judge_trust
 from cilm.likelihood.plain import log_likelihood
 from cilm.model.bound import bind
 from cilm.model.neighbourhood import typical_neighbourhood
@@ -151,7 +153,12 @@ def test_the_estimates_and_the_forecast_are_those_of_the_whole_population(fits):
 def test_too_few_individuals_bring_a_warning_in_the_fit_and_in_the_forecast(listed):
     fit = cilm.fit(MODEL, placed(listed, most_placed=300), seed=1, chains=1, draws=200)
     assert "too-few-placed" in codes(fit)
-    assert "too-few-placed-to-simulate" in codes(cilm.predict(fit, 4, simulations=40, seed=1))
+    forecast = cilm.predict(fit, 4, simulations=40, seed=1)
+    assert "too-few-placed-to-simulate" in codes(forecast)
+    verdict = judge_trust(
+        fit, forecast, forecast, distortions=(), growth=Growth.GROWING, track=None, n_warnings=2
+    )
+    assert Fault.TOO_FEW_PLACED in verdict.faults
 
 
 def test_the_priors_that_follow_the_map_are_those_of_the_whole_population(whole, thinned):

@@ -93,6 +93,15 @@ def test_projected_cases_go_on_a_map_in_degrees(tmp_path, west):
     assert outbreak.hosts.typical_width == pytest.approx(5.54, abs=0.02)
 
 
+def test_a_map_of_the_world_is_read_or_else_refused_for_its_extent(tmp_path):
+    world = np.pad(np.full((26, 72), 3.0), [(5, 5), (0, 0)])
+    path = write(tmp_path / "density.tif", world, crs="EPSG:4326", transform=Affine(5, 0, -180, 0, -5, 90))
+    outbreak = read(in_degrees(cases(2)), path)
+    assert len(outbreak) == world.sum() and np.isfinite(outbreak.positions).all()
+    assert "counts-may-be-densities" in codes(outbreak)
+    refused("map-too-wide", "Clip it", hosts=path, crs=UTM)
+
+
 def test_what_is_refused_of_a_raster(tmp_path, monkeypatch):
     bare = write(tmp_path / "bare.asc", driver="AAIGrid", crs=None)
     refused("missing-crs", "names no reference system", hosts=bare)

@@ -36,8 +36,10 @@ class Scattered(NamedTuple):
 def scatter(areas: Areas, n_taken: Ints, n_left: Ints, cases: Floats, seed: int, most: int) -> Scattered:
     """Place the hosts that are left in each area, once those of the user's rows have taken the first ranks.
 
-    If there are more than `most`, about that many stand for them all, and those are densest near the `cases`.
+    If there are more than `most`, up to that many stand for them all, and those are densest near the `cases`.
     """
+    # Every area needs one individual, and that must leave some for the surroundings of the cases.
+    most = max(most, round(np.count_nonzero(n_left) / _EVEN_SHARE))
     if n_left.sum() > most:
         return _one_for_many(areas, n_taken, n_left, cases, seed, most)
     area, rank = ranges(n_taken, n_left)

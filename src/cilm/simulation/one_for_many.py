@@ -52,16 +52,16 @@ def _chance_of_same_individual(fit: Fit, tally: Tally, weights: Floats) -> float
     return float(np.mean(chances))
 
 
-def thinning_warnings(fit: Fit, tally: Tally) -> list[Notice]:
+def thinning_warnings(fit: Fit, tally: Tally, is_forecast: bool) -> list[Notice]:
     """A warning if the simulated epidemics go where too few individuals stand for the hosts."""
     if not fit.outbreak.is_thinned or (lost := share_lost(fit, tally)) <= MOST_LOST:
         return []
+    prediction = "forecast" if is_forecast else "rerun of the window"
     return [
         Notice(
-            "The simulated epidemics reach places where few individuals stand for many hosts, and each can be "
-            f"infected only once. That loses about {percent(lost, 1)} of each generation's infections, so the "
-            "prediction runs low.",
-            "Raise --most-placed, clip the map to the outbreak's region, or predict fewer steps.",
+            f"The {prediction} reaches places where few individuals stand for many hosts, and each can be infected "
+            f"only once. That loses about {percent(lost, 1)} of each generation's infections, so it runs low.",
+            "Raise --most-placed, or clip the map to the outbreak's region.",
             code="too-few-placed-to-simulate",
             options={"most_placed": None},
         )

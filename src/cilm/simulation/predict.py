@@ -191,7 +191,7 @@ def predict(
         *reliability_warnings(fit, simulations),
         *combination_warnings(combination),
         *response_warnings(bound, rings, window.first),
-        *thinning_warnings(fit, tallies[BASELINE]),
+        *thinning_warnings(fit, tallies[BASELINE], is_forecast),
         *scenarios.warnings(),
         *ranking_warnings(scenarios, share_unfinished, counted(len(window.steps), outbreak.calendar.unit)),
     )

@@ -37,6 +37,7 @@ class Fault(Enum):
     GAPS = auto()
     MISSES_WINDOW = auto()
     MISSES_LATER_RECORD = auto()
+    TOO_FEW_PLACED = auto()
 
 
 class Doubt(Enum):
@@ -117,6 +118,8 @@ def _faults(fit: Fit, check: Prediction, forecast: Prediction) -> Iterator[Fault
     """A misfit is not held against the model where gaps in the record would cause one anyway."""
     if only_cases(fit.outbreak):
         yield Fault.ONLY_CASES
+    if any(notice.code == "too-few-placed-to-simulate" for notice in forecast.notices):
+        yield Fault.TOO_FEW_PLACED
     if not fit.converged:
         yield Fault.NOT_CONVERGED
     if gaps_in_record(fit, check):

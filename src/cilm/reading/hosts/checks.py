@@ -1,9 +1,11 @@
 """What is refused or reported when cases are put on a map of hosts."""
 
+import re
 from typing import Any
 
 import numpy as np
 
+from cilm.data.areas import Areas, Systems
 from cilm.data.hosts import NO_AREA, NO_ROW
 from cilm.data.outbreak import Outbreak
 from cilm.options.reading import ReadingOptions
@@ -20,6 +22,9 @@ _FEW = 0.1
 
 _MANY_IN_GAPS = 0.25
 """With this share of the cases between the cells, --cell cannot be right."""
+
+_NAME_OF_DENSITY = re.compile(r"(?i)densit|_pd_|km[2²]|per.?(sq|km|ha\b|hect)")
+"""What the name of a density has in it. WorldPop marks its files of densities with pd."""
 
 
 def check_dropped(drop: Any, host_map: HostMap) -> None:
@@ -62,6 +67,37 @@ def check_on_map(outbreak: Outbreak, division: Division, host_map: HostMap) -> N
         code="cases-off-map",
         options={"crs": None, "hosts_crs": None},
     )
+
+
+def check_extent(areas: Areas, systems: Systems, label: str) -> None:
+    """Refuse a map that reaches beyond the cases' reference system, as one of the whole world may."""
+    if systems.of_map is None:
+        return
+    has_hosts = areas.counts > 0
+    centres, sizes = areas.centres[has_hosts], areas.sizes[has_hosts]
+    corners = np.vstack([centres + sizes * [east, north] / 2 for east in (-1, 1) for north in (-1, 1)])
+    degrees = systems.in_degrees(corners)
+    assert degrees is not None
+    if not (np.isfinite(systems.as_given(corners)).all() and (np.abs(degrees[:, 1]) <= 90).all()):
+        raise InputError(
+            f"Some hosts of {label} lie so far from the cases that they cannot be put on one flat map.",
+            "Clip it to the region of the outbreak in a GIS.",
+            code="map-too-wide",
+        )
+
+
+def doubt_about_density(host_map: HostMap) -> list[Notice]:
+    """A warning if the name of the counts, or of their file, says that they are for a unit of area."""
+    if not _NAME_OF_DENSITY.search(f"{host_map.count_name} {host_map.label}"):
+        return []
+    return [
+        Notice(
+            f"By its name, {host_map.count_name!r} of {host_map.label} may be a density. It was read as the number of "
+            "hosts in each cell or area.",
+            "If it is a density, multiply it by the size of each first.",
+            code="counts-may-be-densities",
+        )
+    ]
 
 
 def doubts_about_cases(outbreak: Outbreak, given: ReadingOptions) -> list[Notice]:

@@ -13,7 +13,14 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.placing import ending_with, invented_ids, scatter_around, with_invented_positions
 from cilm.options.reading import ReadingOptions
 from cilm.reading.formats.table import Column
-from cilm.reading.hosts.checks import about_the_placing, check_dropped, check_on_map, doubts_about_cases
+from cilm.reading.hosts.checks import (
+    about_the_placing,
+    check_dropped,
+    check_extent,
+    check_on_map,
+    doubt_about_density,
+    doubts_about_cases,
+)
 from cilm.reading.hosts.covariates import with_covariates_of_map
 from cilm.reading.hosts.host_map import Division, HostMap
 from cilm.reading.hosts.opening import map_in_main_table, open_map
@@ -96,9 +103,11 @@ def with_hosts(outbreak: Outbreak, mapped: Mapped, columns: dict[str, Column]) -
         located = _by_position(outbreak, mapped, host_map, main.axes)
     division = located.division
     check_on_map(located.outbreak, division, host_map)
+    check_extent(division.areas, located.systems, host_map.label)
     outbreak = _on_the_map(located, mapped, host_map)
     notes = [
         *host_map.notes,
+        *doubt_about_density(host_map),
         *doubts_about_cases(outbreak, given),
     ]
 
