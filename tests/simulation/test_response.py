@@ -23,9 +23,9 @@ from cilm.data.window import Window
 from cilm.evaluation.origin_forecast import (
     BacktestPlan,
     forecast_from,
-    one_for_each_farm,
     with_response_known_by,
 )
+from cilm.evaluation.origin_population import one_for_each_farm
 from cilm.evaluation.scored_events import Scored
 from cilm.inference.choice import Scope
 from cilm.model.bound import bind

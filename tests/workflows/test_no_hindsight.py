@@ -3,6 +3,7 @@
 Each world is one past with two futures, from which the analysis works out different things.
 """
 
+import host_maps
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,8 +148,41 @@ def foreseen(backtest, outbreak):
 def test_another_future_gives_the_same_forecast(analysed, world, worked_out):
     one, other = (analysed(*world(future)) for future in (0, 1))
     assert worked_out(one.fit) != worked_out(other.fit)
-    assert one.backtest.forecasts[ORIGIN].counts.any()
+    assert one.backtest.combine and one.backtest.forecasts[ORIGIN].counts.any()
     assert_equal(foreseen(one.backtest, one.outbreak), foreseen(other.backtest, other.outbreak))
+
+
+@pytest.mark.parametrize("event", ["onset", "detected"])
+def test_with_a_map_of_hosts_the_later_cases_do_not_show_where_they_will_be(event):
+    """Some later cases lie in the first cell, beyond the two hosts that it has, or in a cell with none."""
+    model = cilm.Model(kernel="cauchy", spark="constant", delay=2 if event == "detected" else None)
+    forecasts = []
+    for future in (0, 1):
+        cases, rng = host_maps.cases(40 - 4 * future), np.random.default_rng(future)
+        is_later = cases["onset"] > ORIGIN
+        cases.loc[is_later, ["x", "y"]] = (
+            host_maps.CORNER + rng.uniform(-300, 1500, (is_later.sum(), 2)).round()
+        )
+        cases = cases.rename(columns={"onset": event})
+        outbreak = host_maps.read(cases, **{"onset": None, event: event}, scale=0.001)
+        made = cilm.backtest(
+            model,
+            outbreak,
+            origins=[ORIGIN],
+            steps=5,
+            draws=40,
+            warmup=40,
+            simulations=60,
+            combine=True,
+            seed=1,
+        )
+        forecast, hosts = made.forecasts[ORIGIN], outbreak.hosts
+        has_case = hosts.by_area(forecast.ahead.holds(outbreak.found).astype(float)) > 0
+        assert made.calibration["observed"].sum() == has_case.sum()
+        assert 0 < forecast.risk.sum() < forecast.counts.sum(axis=1).mean()
+        risks = pd.Series(forecast.risk, hosts.areas.names[hosts.area[forecast.who]])
+        forecasts.append((forecast.counts, risks[risks > 0].to_dict()))
+    assert_equal(*forecasts)
 
 
 def test_a_saved_fit_remembers_what_was_worked_out(analysed, tmp_path):

@@ -61,7 +61,7 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
     if isinstance(method, str):
         method = method_or_column(method)
     if outbreak.flocks is not None and not _is_by_flock(method, outbreak):
-        of_farms = make_partition(outbreak.by_farm, clusters_by_farm(method, outbreak), until_step, seed)
+        of_farms = make_partition(outbreak.by_farm, _by_farm(method, outbreak), until_step, seed)
         return of_farms.of_flocks(outbreak.farms.of)
     if isinstance(method, Partition):
         _check_partition(method, outbreak, until_step)
@@ -86,9 +86,9 @@ def _is_by_flock(method: Any, outbreak: Outbreak) -> bool:
     return isinstance(method, Partition) and method.farm is not None and len(method.labels) == len(outbreak)
 
 
-def clusters_by_farm(method: Any, outbreak: Outbreak) -> Any:
+def _by_farm(method: Any, outbreak: Outbreak) -> Any:
     """A way of clustering for the farms. Labels for each flock must agree within a farm, and give that its own."""
-    if method is None or isinstance(method, str | KMeans | DPMM):
+    if isinstance(method, str | KMeans | DPMM):
         return method
     labels = label_series(method.labels if isinstance(method, Partition) else method)
     farms = outbreak.farms
@@ -103,9 +103,7 @@ def clusters_by_farm(method: Any, outbreak: Outbreak) -> Any:
             rows=outbreak.rows_of(split),
         )
     if isinstance(method, Partition):
-        return replace(
-            method, labels=method.labels[farms.first_flock], certainty=None, samples=None, farm=None
-        )
+        return replace(method, labels=method.labels[farms.first_flock], certainty=None, samples=None)
     return labels.iloc[farms.first_flock]
 
 

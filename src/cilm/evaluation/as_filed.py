@@ -10,13 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from cilm.clustering.cluster import clusters_by_farm
-from cilm.data.network import Network
 from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
-from cilm.model.model import Model
 from cilm.reading.events.report_dates import find_report_dates
-from cilm.runtime.arrays import Bools, Ints
+from cilm.runtime.arrays import Bools
 from cilm.runtime.notices import Notice
 from cilm.text.shell import option
 from cilm.text.wording import counted
@@ -57,30 +54,6 @@ def _before_confirmation(known: Outbreak, tests: Screening, is_awaited: Bools) -
     filed = filed.joined(Screening(who, known.culled[who].astype(np.int64), np.zeros(len(who), bool)))
     # In a fixed order, so that not even a result's place tells what became of it.
     return filed.take(np.lexsort((filed.positive, filed.step, filed.who)))
-
-
-def without_later_flocks(model: Model, filed: Outbreak) -> tuple[Model, Outbreak, Ints]:
-    """The model and the record without the flocks that had not yet come, and the places of those that are kept.
-
-    Such flocks take no part in a forecast, but their number would change its random numbers. A farm that has had no
-    flock keeps one, and so stays on the map. The model's networks must have been read as edges.
-    """
-    if filed.flocks is None:
-        return model, filed, np.arange(len(filed))
-    has_come = filed.flocks.first < np.inf
-    is_kept = has_come.copy()
-    is_kept[filed.farms.first_flock] = True
-    new_place = np.cumsum(is_kept) - 1
-    networks = {}
-    for name, network in model.networks.items():
-        edges = network.contacts
-        edges = edges.take(has_come[edges.source] & has_come[edges.target])
-        networks[name] = Network(
-            edges._replace(source=new_place[edges.source], target=new_place[edges.target])
-        )
-    places = np.flatnonzero(is_kept)
-    clusters = clusters_by_farm(model.clusters, filed)
-    return replace(model, networks=networks, clusters=clusters), filed.take(places), places
 
 
 def seen_before_their_reports(outbreak: Outbreak, origins: Sequence[int]) -> Iterator[Notice]:

@@ -12,8 +12,9 @@ from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
 from cilm.data.screening import Screening
 from cilm.data.window import Window
-from cilm.evaluation.as_filed import as_filed, without_later_flocks
+from cilm.evaluation.as_filed import as_filed
 from cilm.evaluation.holdout import blind_after
+from cilm.evaluation.origin_population import OriginPopulation
 from cilm.evaluation.scored_events import Scored
 from cilm.evaluation.search.select import select, start_of_search
 from cilm.inference.choice import Scope
@@ -24,7 +25,7 @@ from cilm.model.model import Model
 from cilm.model.response.dates import InForce
 from cilm.model.response.given import ZONE_EFFECT
 from cilm.model.variants import with_effects_allowed_unseen
-from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
 from cilm.simulation.combination import combine_with_counts
 from cilm.simulation.posterior_predictive import Plan
@@ -32,7 +33,6 @@ from cilm.simulation.predict import simulate_combined, simulate_fit
 from cilm.simulation.record import recorded_events
 from cilm.simulation.start import POSITIVES
 from cilm.simulation.tables import is_there
-from cilm.simulation.tally import Tally
 
 
 class BacktestPlan(NamedTuple):
@@ -62,7 +62,7 @@ class OriginForecast(NamedTuple):
     counts: Ints
     """The number of events, by simulated epidemic and step."""
     who: Ints
-    """The individuals who could still have such an event."""
+    """The individuals who could still have such an event: one for each farm or, with a map of hosts, each area."""
     risk: Floats
     """The chance of one for each of them."""
     model: str
@@ -86,11 +86,11 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
     fitted = Window(scored.window.first, origin - scored.lag)
     simulated = Window(fitted.last + 1, ahead.last - scored.lag)
 
-    filed = as_filed(scored.outbreak, origin)
-    model, known, places = without_later_flocks(plan.model, filed)
+    population = OriginPopulation.of(plan.model, as_filed(scored.outbreak, origin), scored.outbreak)
+    known = population.known
     if scored.hidden:
         known = _with_surveys_ahead(known, scored.outbreak, ahead)
-    fit = _fit(plan._replace(model=model), known, origin, fitted, seed)
+    fit = _fit(plan._replace(model=population.model), known, origin, fitted, seed)
     baseline = Plan.baseline(fit.posterior.bound, simulated, is_forecast=True)
     if plan.combine:
         (tally,), own, combination = simulate_combined(fit, baseline, plan.simulations, seed)
@@ -98,17 +98,12 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
         (tally,) = (own,) = simulate_fit(fit, baseline, plan.simulations, seed)
         combination = combine_with_counts(fit, simulated, own, seed)
 
-    has_event = ahead.holds(scored.times)
-    is_present = np.zeros(len(filed), bool)
-    is_present[places] = is_there(fit, simulated)
-    # Those who seemed to be absent can still become cases, and then count against the forecast.
-    left = np.flatnonzero(np.isnan(filed.found) & np.isnan(filed.culled) & (is_present | has_event))
-
-    def risks(epidemics: Tally) -> tuple[Ints, Floats]:
-        risk = np.zeros(len(filed))
-        risk[places] = (epidemics.found if scored.hidden else epidemics.infections) / plan.simulations
-        return one_for_each_farm(left, risk[left], filed.farms.of[left], has_event[left])
-
+    risks = partial(
+        population.risks,
+        hidden=scored.hidden,
+        is_there=is_there(fit, simulated),
+        has_event=ahead.holds(scored.times),
+    )
     who, risk = risks(tally)
     return OriginForecast(
         ahead=ahead,
@@ -121,16 +116,6 @@ def forecast_from(plan: BacktestPlan, origin: int) -> OriginForecast:
         model_risk=risks(own)[1],
         carried_on=combination.carried_on,
     )
-
-
-def one_for_each_farm(who: Ints, risk: Floats, farm: Ints, has_event: Bools) -> tuple[Ints, Floats]:
-    """Give each farm's whole risk to one of its flocks, which is one that had the event if any did.
-
-    A forecast knows only the flock that was there at its origin. If the next is the case, it named the right farm.
-    """
-    order = np.lexsort((~has_event, farm))
-    chosen = np.sort(order[np.diff(farm[order], prepend=-1) != 0])
-    return who[chosen], np.minimum(np.bincount(farm, risk)[farm[chosen]], 1.0)
 
 
 def _fit(plan: BacktestPlan, known: Outbreak, origin: int, window: Window, seed: int) -> Fit:

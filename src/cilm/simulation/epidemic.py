@@ -74,6 +74,7 @@ class Simulator:
         self.state = make_epidemic(model, surveillance, n_programmes, self._shares_searches)
         self._n_steps = n_steps
         self._n_done = 0
+        self._found_before: Ints | int = 0
         # With hidden times, nearly every epidemic has a start of its own. Packing these records for compiled
         # code again at each would take longer than a small epidemic does.
         self._packed_model = Packed(model)
@@ -108,10 +109,14 @@ class Simulator:
         self._n_done += len(points)
 
     def _count_areas_reached(self, areas: Ints, window: Window) -> None:
-        """Enter in the baseline's tally one of the last epidemic's new infections from each area that had any."""
+        """Enter in the baseline's tally one of the last epidemic's infections, and of its records, from each area."""
+        tally = self.tallies[0]
         infected = np.flatnonzero(window.holds(self.state.times.infected))
-        _, first = np.unique(areas[infected], return_index=True)
-        self.tallies[0].first_in_area[infected[first]] += 1
+        found = np.flatnonzero(tally.found != self._found_before)
+        self._found_before = tally.found.copy()
+        for who, n_epidemics in ((infected, tally.first_in_area), (found, tally.first_found_in_area)):
+            _, first = np.unique(areas[who], return_index=True)
+            n_epidemics[who[first]] += 1
 
     def _run_policy(
         self, start: Packed, policy: Packed, points: Floats, keys: np.ndarray, tally: Packed, first_row: int

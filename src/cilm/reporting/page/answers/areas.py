@@ -53,9 +53,8 @@ def where_to_look(results: Results, noun: str) -> Iterator[str]:
 
 
 def caution(results: Results) -> Iterator[str]:
-    """Any caution from the track record. That scores each host's own chance, which is its share of its area's cases."""
-    risk = results.forecast.risk
-    yield from caution_on(risk["expected"] / risk["at_risk"], results)
+    """Any caution from the track record, which scores each area's chance of at least one case."""
+    yield from caution_on(results.forecast.risk["risk"], results)
 
 
 def _how_widely(table: pd.DataFrame, noun: str, what: str) -> str:
