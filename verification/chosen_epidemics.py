@@ -39,7 +39,9 @@ def shares_averted(seed):
         return []
     policies = Scenarios(CONTROLS, None, fit.model, outbreak, forecast.window, hidden=False).policies
     plan = Plan(forecast.window, True, False, list(policies.values()))
-    fresh = dict(zip(policies, simulate_fit(fit, plan, SIMULATIONS, seed + 10**6, forecast.copies), strict=True))
+    fresh = dict(
+        zip(policies, simulate_fit(fit, plan, SIMULATIONS, seed + 10**6, forecast.copies), strict=True)
+    )
 
     def averted(tallies, name):
         return 1 - tallies[name].incidence.sum() / tallies["baseline"].incidence.sum()

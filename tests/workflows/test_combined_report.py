@@ -45,7 +45,9 @@ def test_a_later_record_changes_neither_the_counts_nor_the_choice(combined):
     table = steady().to_frame()[["x", "y", "infected"]]
     table.loc[table["infected"] > ORIGIN, "infected"] = np.nan
     table.loc[300:, "infected"] = ORIGIN + 1 + np.arange(300) % 6
-    surge = cilm.backtest(MODEL, cilm.read_outbreak(table, period=3, never="none"), (1, 16), combine=True, **QUICK)
+    surge = cilm.backtest(
+        MODEL, cilm.read_outbreak(table, period=3, never="none"), (1, 16), combine=True, **QUICK
+    )
     assert surge.table["observed"][0] > 10 * combined.table["observed"][0]
     made = combined.forecasts[ORIGIN]
     assert not np.array_equal(made.counts, made.model_counts)
@@ -58,7 +60,9 @@ def test_a_later_record_changes_neither_the_counts_nor_the_choice(combined):
 )
 def test_the_winner_goes_by_the_same_score_at_the_same_origins(counts, winner):
     own = [10 if counts[0] > 0 else 100, 10]
-    table = pd.DataFrame({"crps": own, "model_crps": 50, "counts_crps": counts, "baseline_error": 99, "held": True})
+    table = pd.DataFrame(
+        {"crps": own, "model_crps": 50, "counts_crps": counts, "baseline_error": 99, "held": True}
+    )
     assert judge_track_record(table).winner is winner
 
 
@@ -84,7 +88,9 @@ def report(tmp_path_factory):
 def test_the_page_gives_the_combined_forecast_with_the_others_beside_it(report):
     forecasts, text = report.forecast.forecasts, Page(report.path).text
     median, low, high = forecasts.loc["combined"]
-    headline = f"About {median:.0f} new cases in the next 8 steps\nIt could well be from {low:.0f} to {high:.0f}."
+    headline = (
+        f"About {median:.0f} new cases in the next 8 steps\nIt could well be from {low:.0f} to {high:.0f}."
+    )
     assert report.brief[1].answer.startswith(headline) and high < forecasts.at["model", "high"]
     for median, low, high in forecasts.to_numpy():
         assert f"{median:.0f} ({low:.0f} to {high:.0f})" in text
@@ -96,7 +102,9 @@ def test_the_page_gives_the_combined_forecast_with_the_others_beside_it(report):
     ("rising", "median", "growth"),
     [(0.7, 45, Growth.GROWING), (0.45, 32, Growth.EITHER_WAY), (0.05, 10, Growth.EITHER_WAY)],
 )
-def test_counts_withhold_a_rise_that_the_headline_would_contradict_and_never_turn_it(report, rising, median, growth):
+def test_counts_withhold_a_rise_that_the_headline_would_contradict_and_never_turn_it(
+    report, rising, median, growth
+):
     own = report.forecast.trend._replace(before=[32] * 3, after=[90, 30, 200], rising=0.95, falling=0.05)
     chosen = own._replace(after=[median, 5, 100], rising=rising, falling=1 - rising, combined=None)
     changed = replace(report, forecast=replace(report.forecast, trend=own._replace(combined=chosen)))
@@ -129,6 +137,10 @@ def test_the_flags(report, tmp_path, capsys, monkeypatch):
         assert run([words[0], str(file), "--steps", "5", "--simulations", "50", "--json", *words[1:]]) == 0
         return json.loads(capsys.readouterr().out)["forecasts"]
 
-    assert printed("predict") is None and list(printed("predict", "--combine")) == ["combined", "model", "counts"]
+    assert printed("predict") is None and list(printed("predict", "--combine")) == [
+        "combined",
+        "model",
+        "counts",
+    ]
     assert printed("report", "--no-combine", "--control", "none", "--out", str(tmp_path / "out")) is None
     assert "--no-combine" in Page(tmp_path / "out/report.html").command

@@ -58,13 +58,11 @@ def combination_warnings(combination: Combination | None) -> Iterator[Notice]:
     if combination is None or not combination.rests_on_few:
         return
     assert combination.carried_on is not None
-    model, counts = (
-        fixed(bands(each.sum(axis=1))[0]) for each in (combination.model, combination.carried_on)
-    )
     yield Notice(
-        f"The model and recent counts disagree: alone, they forecast about {model} and {counts} recorded cases. The "
-        f"combined forecast rests on {combination.n_distinct:,} of the {len(combination.copies):,} simulated "
-        "epidemics, so its risks are rough and its range may be too narrow.",
+        f"The model and recent counts disagree. Alone, they forecast {_total(combination.model)} and "
+        f"{_total(combination.carried_on)} recorded cases. The combined forecast rests on {combination.n_distinct:,} "
+        f"of the {len(combination.copies):,} simulated epidemics, so its risks are rough and its range may be too "
+        "narrow.",
         "Plan for the model's own range too, until the next counts show which is right.",
         code="model-and-counts-disagree",
     )

@@ -115,17 +115,17 @@ def what_happens_next(results: Results) -> Iterator[str]:
         )
         return
     if forecast.is_combined:
-        assuming = "Going by both the model and recent counts"
+        expect = "Expect"
     elif any(fit.model.drift for fit in results.fit.forecasters):
-        assuming = "Allowing for the pace to change"
+        expect = "Allowing for the pace to change, expect"
     elif any(fit.model.spark_drift for fit in results.fit.forecasters):
-        assuming = "If spread stays as fitted, and allowing for infection from outside to change"
+        expect = "If spread stays as fitted, and allowing for infection from outside to change, expect"
     else:
-        assuming = "If transmission stays as fitted"
+        expect = "If transmission stays as fitted, expect"
     new = wording.many(wording.total(forecast, BASELINE, "cases", named=True), f"new {forecast.case_noun}")
     found_or_not = ", whether found or not" if forecast.has_hidden_times else ""
     yield (
-        f"{assuming}, expect {new} in the {counted(len(forecast.curve), unit)} after the window, "
+        f"{expect} {new} in the {counted(len(forecast.curve), unit)} after the window, "
         f"{wording.span(forecast.window, results.outbreak)}{found_or_not}."
     )
     if forecast.foresees_records:

@@ -17,7 +17,7 @@ def add_combination(section: Section, forecast: Prediction) -> None:
         [_NAMES[name], interval(median, low, high, fixed)]
         for name, median, low, high in forecasts.itertuples()
     ]
-    caption = "The rest of this report follows the combined forecast. "
+    caption = "This report's curves, risks and scenarios follow the combined forecast. "
     if combination.changes_nothing:
         caption += "Counts can only lower the model's forecast, and here they leave it as it is."
     else:
@@ -27,12 +27,14 @@ def add_combination(section: Section, forecast: Prediction) -> None:
 
 
 def _how_combined(combination: Combination, forecast: Prediction) -> str:
-    """The counts' weight, with any reason for its being low, and how many epidemics are left."""
+    """The counts' weight, with what is made of any rise in them, and how many epidemics are left."""
     assert combination.recent is not None
     weight = f"{combination.weight:.0%}" if combination.weight >= 0.01 else "under 1%"
     sentences = [f"Where the model is above the counts, they have a weight of {weight}, and elsewhere none."]
     if combination.recent.rise(CLEAR_RISE):
-        sentences.append("The counts have been rising, so carrying them on level probably runs low.")
+        sentences.append("They have clearly been rising, so carrying them on level probably runs low.")
+    elif combination.recent.rise():
+        sentences.append("They may be rising, so their upper end is raised to allow for that.")
     sentences.append(
         f"The {counted(forecast.n_simulations, 'simulation')} are copies of {combination.n_distinct:,} different ones."
     )
