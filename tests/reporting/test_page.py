@@ -65,7 +65,12 @@ def test_the_stated_chance_is_that_of_the_stated_distance(written, example):
 def test_the_forecast_is_that_of_predict_on_the_saved_fit(written, example):
     controls = written.forecast.controls
     again = cilm.predict(
-        cilm.load(written.path.with_name("plain.nc")), 4, simulations=200, controls=controls, seed=1
+        cilm.load(written.path.with_name("plain.nc")),
+        4,
+        simulations=200,
+        controls=controls,
+        combine=True,
+        seed=1,
     )
     totals, rows = again.totals, {row[0]: row[1:] for row in Page(written.path).rows if len(row) == 6}
     places = 1 if totals.at["baseline", "cases_mean"] < 20 else 0

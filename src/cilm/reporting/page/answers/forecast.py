@@ -133,7 +133,6 @@ def what_happens_next(results: Results) -> Iterator[str]:
         yield f"Expect {predicted_record(forecast)} {when}, counting those who are infected already."
     if forecast.has_response:
         yield f"This is with {forecast.describe_baseline(results.outbreak.words)}."
-    yield from describe_combination(forecast)
     yield from forecast.assumptions
 
     n_recorded, n_steps, _ = forecast.coverage()
@@ -143,6 +142,7 @@ def what_happens_next(results: Results) -> Iterator[str]:
         if forecast.has_hidden_times:
             seen = counted(n_recorded, forecast.recorded.removesuffix("s"))
         yield f"The record, which the fit did not see, has {seen} in {when}."
+    yield from describe_combination(forecast)
 
 
 def predicted_record(prediction: Prediction) -> str:
