@@ -140,6 +140,7 @@ def with_late_reports():
     ("make_fit", "reason"),
     [
         (lambda: unsure(last=2), Unused.FIRST_DAYS),
+        (lambda: surveyed([0, 10, 15], [50, 40, 90], today=10), Unused.ONE_COUNT),
         (lambda: surveyed([0, 10, 20], [50, 8, 40], today=20), Unused.NO_LOOK_AHEAD),
         (with_late_reports, Unused.LATE_REPORTS),
         (lambda: unsure(cilm.Model(response="zone_radius=2,zone_effect=0.5,end=18")), Unused.MEASURE_ENDS),

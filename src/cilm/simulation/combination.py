@@ -47,6 +47,8 @@ class Unused(Enum):
 
     FIRST_DAYS = auto()
     """There are so few cases that the counts show only how the outbreak was discovered."""
+    ONE_COUNT = auto()
+    """The record has no earlier count to set the latest against, so it could be hiding any rise."""
     NO_LOOK_AHEAD = auto()
     """No survey or open step lies ahead, so the model's forecast has no count to compare."""
     LATE_REPORTS = auto()
@@ -159,6 +161,8 @@ def _why_unused(fit: Fit, recent: RecentCounts, reach: Window) -> Unused | None:
     outbreak, today = fit.outbreak, reach.first - 1
     if recent.n_so_far < FEWEST_CASES:
         return Unused.FIRST_DAYS
+    if len(recent.weeks) < 2:
+        return Unused.ONE_COUNT
     if not (recent.looks_ahead <= reach.last).any():
         return Unused.NO_LOOK_AHEAD
     if late_reports(outbreak, Window(fit.window.first, today), fit.has_hidden_times) is not None:

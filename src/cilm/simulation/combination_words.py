@@ -15,6 +15,7 @@ _BECAUSE = {
     NoCounts.NO_REGULAR_COUNT: "tests of suspects, and bounds from tracing, give no count to carry on",
     NoCounts.TOO_SHORT: "the record is too short to have recent counts",
     Unused.FIRST_DAYS: f"recent counts say too little until there have been {FEWEST_CASES} cases",
+    Unused.ONE_COUNT: "the record is too short to show whether recent counts are rising",
     Unused.NO_LOOK_AHEAD: "no survey or open day lies close enough ahead to set recent counts against",
     Unused.LATE_REPORTS: "the latest cases have not all been reported, so recent counts run low",
     Unused.MEASURE_ENDS: "recent counts cannot allow for the end of a measure of the response",

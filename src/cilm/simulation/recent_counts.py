@@ -136,7 +136,7 @@ def recent_counts(fit: Fit, ahead: Window) -> RecentCounts | NoCounts:
         weeks=_counts_back(times, looks, min(week, max(length // 2, 1))),
         steps_in_week=week,
         n_so_far=int(np.isfinite(times).sum()),
-        n_left=int(is_left.sum()),
+        n_left=int(outbreak.stands_for[is_left].sum()),
         ahead=ahead,
         looks_ahead=looks_ahead.astype(np.int64),
     )
