@@ -4,13 +4,14 @@ The plain simulator, in tests/simulation, shares no code with the package. The t
 vaccinations, longest backlog, cases still live, cost and detections. Each comparison is repeated with one setting
 of the plain simulator changed, and that must be rejected.
 
-    python verification/controls.py [--epidemics 20000]
+    python verification/controls.py [--epidemics 20000] [--measures WORD ...]
 """
 
 import argparse
 import sys
 from pathlib import Path
 
+import numpy as np
 from common import require
 from scipy import stats
 
@@ -20,6 +21,12 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from simulation.controlled import MEASURES, TOTALS, fast_totals, plain_totals
 
 LEVEL = 0.01 / (2 * len(MEASURES) * len(TOTALS))  # 1% over all the comparisons
+MOST_AT_ONCE = 2000  # The plain simulator holds every pair of individuals in every epidemic.
+
+
+def plain_in_batches(known, settings, n):
+    sizes = np.diff([*range(0, n, MOST_AT_ONCE), n])
+    return np.vstack([plain_totals(known, settings, size, seed) for seed, size in enumerate(sizes, 1)])
 
 
 def least_p(one, other):
@@ -29,17 +36,24 @@ def least_p(one, other):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--epidemics", type=int, default=20_000, help="from each simulator, for each measure")
-    n, right, wrong = parser.parse_args().epidemics, [], []
+    parser.add_argument(
+        "--measures", nargs="+", default=[""], help="only those with any of these words in their names"
+    )
+    arguments = parser.parse_args()
+    chosen = {
+        name: each for name, each in MEASURES.items() if any(word in name for word in arguments.measures)
+    }
+    n, right, wrong = arguments.epidemics, [], []
     print(
         "| Measure | Times | Mean cases, fast | Plain | Least p | With a setting changed |\n"
         + "|---" * 6
         + "|"
     )
-    for name, (settings, change) in MEASURES.items():
+    for name, (settings, change) in chosen.items():
         for known in (True, False):
-            fast, plain = fast_totals(known, settings, n), plain_totals(known, settings, n)
+            fast, plain = fast_totals(known, settings, n), plain_in_batches(known, settings, n)
             right.append(least_p(fast, plain))
-            wrong.append(least_p(fast, plain_totals(known, settings | change, n)))
+            wrong.append(least_p(fast, plain_in_batches(known, settings | change, n)))
             means = " | ".join(f"{x[:, 0].mean():.2f} ± {stats.sem(x[:, 0]):.2f}" for x in (fast, plain))
             print(
                 f"| {name} | {'known' if known else 'hidden'} | {means} | {right[-1]:.3f} | {wrong[-1]:.0e} |"

@@ -96,7 +96,7 @@ def fast_totals(known, settings, n):
     return np.column_stack([tally.incidence.sum(axis=1), *counts, tally.detections.sum(axis=1)])
 
 
-def plain_totals(known, settings, n):
+def plain_totals(known, settings, n, seed=1):
     rules = {name: value for name, value in settings.items() if value is not None}
     # Here a replacement is another individual, at the same place and with the same contacts.
     who = np.tile(np.arange(SIZE), 2 if "restock" in rules else 1)
@@ -119,7 +119,7 @@ def plain_totals(known, settings, n):
         contacts=THETA["network.trade"] * CONTACTS[np.ix_(who, who)],
         n_originals=SIZE,
     )
-    detected = plain.run(n)[:, -2]
+    detected = plain.run(n, seed)[:, -2]
     new, culls, vaccinated = plain.new, plain.rules.culled.sum(axis=1), plain.rules.vaccinated.sum(axis=1)
     cost = new @ table["value"].to_numpy() + COSTS["cull"] * culls + COSTS["vaccination"] * vaccinated
     counts = culls, vaccinated, plain.rules.backlog, plain.live.sum(axis=1), cost, detected

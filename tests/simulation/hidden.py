@@ -77,8 +77,8 @@ class Plain:
                 drawn[again] = shift + law.rvs(again.sum(), self.rng)
         return drawn
 
-    def run(self, n):
-        self.rng, theta, first = np.random.default_rng(1), self.theta, self.first
+    def run(self, n, seed=1):
+        self.rng, theta, first = np.random.default_rng(seed), self.theta, self.first
         shape = n, len(self.positions)
         distances = np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
         infected, onset, ended, due, shows, found, gone = np.full((7, *shape), INF)

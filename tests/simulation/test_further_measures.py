@@ -179,6 +179,22 @@ def test_turning_cases_first_off_gives_no_teams_for_nothing():
     assert "in all, with rings ahead of cases" in result.describe_measures("off", HOSTS["farms"])
 
 
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("stop_contacts=false", "zone_radius=2,zone_effect=estimate,stop_contacts=false"),
+        ("cull_radius=1.1,capacity=0", "cases_first=false,rings_first=false"),
+    ],
+)
+def test_a_scenario_that_would_not_do_what_it_says_is_refused_with_one_that_does(text, meant):
+    fit = fought(replace(RESPONSE, stop_contacts=True))
+    with pytest.raises(cilm.InputError, match=meant) as error:
+        predicted(fit, it=Control.parse(text))
+    assert error.value.code == "scenario-contradicts-response"
+    (change,) = predicted(fit, it=Control.parse(meant if text in meant else f"{text},{meant}")).changes["it"]
+    assert not change.stop_contacts and not change.shares_capacity
+
+
 def test_teams_with_no_rings_remove_only_so_many_cases():
     fit = on_a_line([3, NAN, NAN, 3, NAN, NAN, 3, NAN], None, window=(1, 3), latent=1, period=9)
     result = predicted(fit, 1, it=Control(sooner=9, cases_first=True, capacity=[0, 3]))

@@ -28,8 +28,8 @@ def draw_scenarios(prediction: Prediction, words: Host, ax: Axes | None = None) 
     ax = style.given_or_new(ax, size(prediction))
     totals = prediction.totals
     rows = np.arange(len(totals))
-    # A scenario that culls has two bars, on either side of its row. The first row is the baseline's.
-    culls = np.array([False, *(control.cull_radius is not None for control in prediction.controls.values())])
+    # A scenario that culls has two bars, on either side of its row.
+    culls = np.array([prediction.culls_in(name) for name in totals.index])
     shift = np.where(culls, 0.14, 0)
 
     def draw(

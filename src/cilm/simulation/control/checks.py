@@ -76,14 +76,47 @@ def _check_removals_can_be_hastened(situation: Situation) -> None:
 
 
 def check_agrees_with_response(scenario: Phase, response: list[Programme]) -> None:
-    """Refuse to remove cases later than the response does. Simulated removals copy the recorded ones, which obey it."""
-    period = scenario.control.period
+    """Refuse a scenario that asks for what the response in force at the same time rules out."""
     for start, end, control in (phase for programme in response for phase in programme.phases):
-        overlaps = max(start, scenario.start) <= min(end, scenario.end)
-        if overlaps and period is not None and control.period is not None and period > control.period:
-            raise InputError(
-                f"A scenario has period={period}, and the response in force already has period={control.period}. "
-                "The record does not show how much later cases would be removed without that.",
-                f"Give a period of at most {control.period}, or start the scenario after that measure ends.",
-                code="scenario-contradicts-response",
-            )
+        if max(start, scenario.start) <= min(end, scenario.end):
+            _check_period(scenario.control, control)
+            _check_ban(scenario.control, control)
+            _check_cases_keep_teams(scenario.control, control)
+
+
+def _check_period(scenario: Control, in_force: Control) -> None:
+    """Cases cannot be removed later than the response does, since simulated waits copy the recorded ones."""
+    if scenario.period is not None and in_force.period is not None and scenario.period > in_force.period:
+        raise InputError(
+            f"A scenario has period={scenario.period}, and the response in force already has "
+            f"period={in_force.period}. The record does not show how much later cases would be removed without that.",
+            f"Give a period of at most {in_force.period}, or start the scenario after that measure ends.",
+            code="scenario-contradicts-response",
+        )
+
+
+def _check_ban(scenario: Control, in_force: Control) -> None:
+    """By itself, stop_contacts=false names no measure, and so would leave the ban in force."""
+    if in_force.stop_contacts and scenario.stated.get("stop_contacts") is False and not scenario.measures:
+        effect = f"zone_radius={in_force.zone_radius or 0:g},zone_effect={in_force.zone_effect or 0}"
+        raise InputError(
+            "A scenario has stop_contacts=false, and names no zones, so the response's ban would stay in force.",
+            f"To lift it, write {effect},stop_contacts=false.",
+            code="scenario-contradicts-response",
+        )
+
+
+def _check_cases_keep_teams(scenario: Control, in_force: Control) -> None:
+    """capacity=0 reads as an end to the rings, but where the cases share it, none of those would be removed either."""
+    is_same_teams = bool(scenario.measures.keys() & in_force.measures.keys())
+    if (
+        scenario.capacity == 0
+        and in_force.cases_first
+        and is_same_teams
+        and "cases_first" not in scenario.stated
+    ):
+        raise InputError(
+            "A scenario has capacity=0, and the response's cases share that capacity, so none would be removed.",
+            "To stop only the rings, add cases_first=false,rings_first=false. To stop both, add cases_first=true.",
+            code="scenario-contradicts-response",
+        )

@@ -120,8 +120,12 @@ class Scenarios:
     def _repetition_note(self, name: str) -> Notice | None:
         if not self.response or self.changes(name):
             return None
+        remedy = ""
+        if self.controls[name].end is not None:
+            remedy = "The response carries on after that end. To stop rings, give cull_radius=0 with a start."
         return Notice(
             f"Scenario {name!r} changes nothing in the response in force, so it is the same as the baseline.",
+            remedy,
             code="scenario-repeats-response",
             severity=Severity.NOTE,
         )
