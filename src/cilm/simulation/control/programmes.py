@@ -105,10 +105,32 @@ def with_scenario(response: Sequence[Programme], scenario: Phase) -> list[Progra
 
 
 def _with_teams(response: Sequence[Programme], scenario: Phase) -> Control:
-    """A scenario that says whom the teams go to first, with any rings and capacity that it leaves unsaid."""
+    """Complete a scenario that says whom the teams go to first, with the response's capacity and any rings it lacks."""
     control = scenario.control
     if not control.shares_capacity and not _demotes_cases(control):
         return control
+    rings = _rings_in_force(response, scenario)
+    _check_has_teams(control, rings)
+    if control.has_rings:
+        lacking: tuple[str, ...] = ("capacity",) if control.cases_first and control.capacity is None else ()
+    elif control.shares_capacity or any(each.cases_first for each in rings):
+        lacking = ("capacity", "cull_radius", "vaccinate_radius", "only")
+    else:
+        lacking = ()
+    taken = [{name: value for name, value in each.stated.items() if name in lacking} for each in rings]
+    if any(each != taken[0] for each in taken):
+        raise InputError(
+            "A scenario says whom the teams go to first, and the response has more than one measure with teams "
+            "at that time.",
+            "Give the scenario the radius and the capacity of the one that it is to change.",
+            code="ambiguous-scenario",
+        )
+    return Control(**(taken[0] | control.stated)) if taken else control
+
+
+def _rings_in_force(response: Sequence[Programme], scenario: Phase) -> list[Control]:
+    """The response's rings that a scenario could mean: those of its dates and kind, with a capacity if any has."""
+    control = scenario.control
     rings = [
         each.phases[0].control
         for each in response
@@ -116,8 +138,12 @@ def _with_teams(response: Sequence[Programme], scenario: Phase) -> Control:
     ]
     if control.has_rings:
         rings = [each for each in rings if each.measures.keys() & control.measures.keys()]
-    rings = [each for each in rings if each.capacity is not None] or rings
-    if control.shares_capacity and control.capacity is None and all(each.capacity is None for each in rings):
+    return [each for each in rings if each.capacity is not None] or rings
+
+
+def _check_has_teams(control: Control, rings: Sequence[Control]) -> None:
+    """Refuse to share out a capacity that is not there, or to put first rings that are not there."""
+    if control.shares_capacity and all(each.capacity is None for each in (control, *rings)):
         raise InputError(
             f"{'cases_first' if control.cases_first else 'rings_first'} shares out a limited capacity, and neither "
             "the scenario nor any response in force has one.",
@@ -130,20 +156,6 @@ def _with_teams(response: Sequence[Programme], scenario: Phase) -> Control:
             "Add cull_radius or vaccinate_radius, or leave it out.",
             code="incomplete-control",
         )
-    if not rings or (control.has_rings and (control.capacity is not None or not control.cases_first)):
-        return control
-    if not control.has_rings and not control.shares_capacity and not any(each.cases_first for each in rings):
-        return control
-    names = ("capacity",) if control.has_rings else ("capacity", "cull_radius", "vaccinate_radius", "only")
-    taken = [{name: value for name, value in each.stated.items() if name in names} for each in rings]
-    if any(each != taken[0] for each in taken):
-        raise InputError(
-            "A scenario says whom the teams go to first, and the response has more than one measure with teams "
-            "at that time.",
-            "Give the scenario the radius and the capacity of the one that it is to change.",
-            code="ambiguous-scenario",
-        )
-    return Control(**(taken[0] | control.stated))
 
 
 def _demotes_cases(control: Control) -> bool:
