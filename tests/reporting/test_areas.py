@@ -16,12 +16,15 @@ import cilm
 from cilm.attribution.attribution import IN_AREA
 from cilm.cli.main import run
 from cilm.data.placing import placed_again
+from cilm.evaluation.misfit import options_to_check
 from cilm.evaluation.placing import N_PLACINGS, try_placings
 from cilm.evaluation.verdicts.hosts import Placing, judge_hosts
+from cilm.inference import criteria
 from cilm.inference.cell_size import cell_size_warnings, kernel_scale
 from cilm.reporting.page import map_areas
 from cilm.reporting.page.map_data import map_data
 from cilm.runtime.seeds import stream
+from cilm.text.wording import length, scaled_unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
 
@@ -240,6 +243,25 @@ def test_the_other_placings_move_the_estimates_as_whole_fits_do(counted):
     matters = judge_hosts(fits[0], table).placing is Placing.MATTERS
     assert [warning.code for warning in warnings] == (["placing-matters"] if matters else [])
     assert try_placings(replace(fits[0], outbreak=replace(outbreak, hosts=None)), 1) == (None, [])
+
+
+def test_a_fit_with_too_many_terms_to_score_says_so_and_is_not_ranked(listed, known, monkeypatch):
+    monkeypatch.setattr(criteria, "_MOST_PLACED_TERMS", 100)
+    drifting = cilm.fit(replace(MODEL, drift=True), listed, WINDOW, **BRIEF)
+    assert np.isnan(drifting.waic) and "Too large for a WAIC" in repr(drifting)
+    with pytest.raises(cilm.InputError, match="too many individuals and steps"):
+        cilm.compare({"steady": known.fit, "drifting": drifting})
+    # The placings are tried at a steady level, and give the same answer as without the drift.
+    spreads = [try_placings(fit, 1)[0]["placing_sd"] for fit in (known.fit, drifting)]
+    pd.testing.assert_series_equal(*spreads)
+
+
+def test_a_misfit_points_to_crowding(known):
+    assert options_to_check(known.fit)["transmissibility"] == "log1p(n)"
+
+
+def test_a_distance_in_a_scaled_unit_with_no_name_is_given_in_the_files_own():
+    assert length(1.5, scaled_unit(0.001)) == "1,500 of the file's units" and length(1.5, "km") == "1.5 km"
 
 
 def test_the_page_says_what_the_map_leaves_unknown(known):

@@ -56,7 +56,7 @@ def check_comparable(fits: Mapping[str, Fit]) -> None:
         )
     if unscored := [name for name, fit in fits.items() if np.isnan(fit.waic)]:
         raise InputError(
-            f"{unscored[0]!r} cannot be ranked: its level changes in time, over too many individuals and steps to score.",
+            f"{unscored[0]!r} cannot be ranked: it has too many individuals and steps to be scored.",
             "Compare how well each model forecasts the record, with `backtest`.",
             code="not-scored",
         )

@@ -14,6 +14,7 @@ from cilm.inference.posterior import Posterior
 from cilm.inference.result import Fit
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.bound import BoundModel
+from cilm.model.variants import without_drift
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice
@@ -35,9 +36,10 @@ def try_placings(fit: Fit, seed: int) -> tuple[pd.DataFrame | None, list[Notice]
     With hidden times, each mode is that given one sampled history, so the spread is only a guide.
 
     Returns:
-        A table by parameter, and any warning. It has the fit's `median` and `sd`, the `lowest` and `highest` of the
-        modes, their standard deviation `placing_sd`, and `widening`: the factor by which the fit's interval would grow
-        if it allowed for the placing. It is None without a map of hosts or a kernel, or if no other could be fitted.
+        A table by parameter, and any warning. It has the fit's `median` and `sd`, the `least_shift` and
+        `most_shift` of the mode from that of the fit's own placing, their standard deviation `placing_sd`, and
+        `widening`: the factor by which the fit's interval would grow if it allowed for the placing. It is None without
+        a map of hosts or a kernel, or if no other placing could be fitted.
     """
     if fit.outbreak.hosts is None or fit.model.kernel is None:
         return None, []
@@ -45,20 +47,24 @@ def try_placings(fit: Fit, seed: int) -> tuple[pd.DataFrame | None, list[Notice]
         fit.partition is not None and fit.outbreak.hosts.is_thinned
     ):  # The new individuals would have no clusters.
         return None, []
-    bound, history, _ = next(fit.posterior.with_histories(1))
-    names = _of_transmission(bound)
+    fitted, history, _ = next(fit.posterior.with_histories(1))
+    # The placing does not change in time, so it has little to do with a drift, which would make each mode far slower.
+    bound = BoundModel(without_drift(fit.model), fit.outbreak, fit.window, fitted.partition)
+    names = [name for name in _of_transmission(bound) if name in fit.draws]
     if not names:
         return None, []
     seeds = stream(seed, "placings").integers(2**31, size=N_PLACINGS).tolist()
     try:
-        points = list(run_tasks(partial(_mode, bound, history), seeds, "Trying other placings"))
+        own = Posterior(AdaptiveLikelihood(bound, history, held=True))
+        task = partial(_mode, bound, history, own.laplace.mode)
+        points = np.array(list(run_tasks(task, seeds, "Trying other placings")))
     except InputError as error:
         return None, [
             error.as_warning("The effect of the placing is not known, as another could not be fitted. ")
         ]
-    modes = pd.DataFrame(points, columns=list(bound.layout.names))[names]
+    shifts = pd.DataFrame(points - own.to_points(own.laplace.mode), columns=list(bound.layout.names))[names]
     table = fit.summary().loc[names, ["median", "sd"]]
-    table = table.assign(lowest=modes.min(), highest=modes.max(), placing_sd=modes.std())
+    table = table.assign(least_shift=shifts.min(), most_shift=shifts.max(), placing_sd=shifts.std())
     table["widening"] = np.hypot(1, table["placing_sd"] / table["sd"])  # the two variances add
     return table, _warnings(table)
 
@@ -69,11 +75,11 @@ def _of_transmission(bound: BoundModel) -> list[str]:
     return [name for name in bound.layout.free if name not in of_record]
 
 
-def _mode(bound: BoundModel, history: History, seed: int) -> Floats:
-    """Every parameter at the posterior's mode, with the hosts placed by another seed."""
+def _mode(bound: BoundModel, history: History, guess: Floats, seed: int) -> Floats:
+    """Every parameter at the posterior's mode, with the hosts placed by another seed. The search starts at `guess`."""
     outbreak, history = _placed_otherwise(bound.outbreak, history, seed)
     other = BoundModel(bound.model, outbreak, bound.window, bound.partition)
-    posterior = Posterior(AdaptiveLikelihood(other, history, held=True), rough=True)
+    posterior = Posterior(AdaptiveLikelihood(other, history, held=True), guess=guess)
     return posterior.to_points(posterior.laplace.mode)
 
 

@@ -6,7 +6,7 @@ from cilm.data.by_area import areas_of
 from cilm.model.bound import BoundModel
 from cilm.runtime.arrays import Floats
 from cilm.runtime.notices import Notice
-from cilm.text.wording import amount
+from cilm.text.wording import length
 
 _DISTANCES = np.geomspace(1e-4, 1e4, 801)
 """Those at which the kernel is looked at, as multiples of the width of a cell."""
@@ -44,11 +44,11 @@ def cell_size_warnings(bound: BoundModel, points: Floats) -> list[Notice]:
     hosts, scale = bound.outbreak.hosts, kernel_scale(bound, points)
     if hosts is None or scale is None or scale >= hosts.typical_width:
         return []
-    unit = f" {bound.outbreak.distance_unit}" if bound.outbreak.distance_unit else ""
-    noun, width = hosts.areas.noun, f"{amount(hosts.typical_width, 2)}{unit}"
+    noun, unit = hosts.areas.noun, bound.outbreak.distance_unit or "distance units"
+    within, width = (length(float(f"{each:.2g}"), unit) for each in (scale, hosts.typical_width))
     return [
         Notice(
-            f"The fitted risk falls to about a third within {amount(scale, 2)}{unit}, and a typical {noun} of the map "
+            f"The fitted risk falls to about a third within {within}, and a typical {noun} of the map "
             f"of hosts is {width} across. The map cannot show so short a distance. If hosts live in clumps within a "
             f"{noun}, spread will look shorter and stronger than it is.",
             f"Do not rely on the kernel, or on rings, at under {width}. A finer map in --hosts would help.",

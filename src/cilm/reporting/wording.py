@@ -6,7 +6,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.estimate import Estimate
 from cilm.simulation.predict import Prediction
-from cilm.text.wording import counted, decimal, fixed, interval, percent
+from cilm.text.wording import counted, decimal, fixed, interval, length, percent
 
 CANNOT_SAY = "This record cannot say"
 """The headline of an answer that is withheld."""
@@ -88,7 +88,7 @@ def horizon(forecast: Prediction, outbreak: Outbreak) -> str:
 
 def distance(value: float, unit: str | None) -> str:
     if unit:
-        return f"{decimal(value)} {unit}"
+        return length(value, unit)
     return many(decimal(value), "distance unit")
 
 

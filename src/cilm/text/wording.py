@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cilm.runtime.errors import listing
 
 SHOWN = 8
 """How many items of a long list a message shows."""
+_SCALED = "the file's unit × "
 _LONGEST_CELL = 40
 """How many characters of a cell a message shows."""
 
@@ -114,6 +116,19 @@ def interval(
         if start != end:
             return f"{middle} ({name}{start} to {end})"
     return show(median)
+
+
+def scaled_unit(scale: float) -> str:
+    """What the unit of distance is called if the user's own, which has no name, was multiplied by `scale`."""
+    return f"{_SCALED}{1 / scale:g}"
+
+
+def length(value: float, unit: str) -> str:
+    """A distance with its unit. One in a `scaled_unit` is turned back, so that a sentence can say it."""
+    if unit.startswith(_SCALED):
+        with suppress(ValueError):
+            return f"{float(f'{value * float(unit.removeprefix(_SCALED)):.6g}'):,.12g} of the file's units"
+    return f"{decimal(value)} {unit}"
 
 
 def decimal(value: float, digits: int = 6) -> str:

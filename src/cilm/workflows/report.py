@@ -136,10 +136,11 @@ def gather(
     simulations = options.simulations or scenarios.default_simulations(fit.outbreak)
     steps = scenarios.forecast_steps(options, fit.window, fit.outbreak.calendar)
     forecast = _forecast(fit, options, steps, simulations, seed)
-    check = predict(fit, simulations=simulations, by=options.by, seed=seed)
+    n_reruns = scenarios.simulations_of_window(fit.outbreak, simulations)
+    check = predict(fit, simulations=n_reruns, by=options.by, seed=seed)
     attribution = attribute(fit)
     placings, about_placings = try_placings(fit, seed)
-    so_far = rerun(fit, simulations, seed)
+    so_far = rerun(fit, n_reruns, seed)
     backtest, about_track_record = track(
         fit, options.origins, steps, simulations, seed, combine=bool(options.combine)
     )

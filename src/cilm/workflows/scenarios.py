@@ -27,6 +27,8 @@ _FEWEST_SIMULATIONS = 40
 _MOST_SIMULATIONS = 1000
 _SIMULATED_INDIVIDUALS = 5_000_000
 """The population's size times the number of epidemics, for one scenario. It keeps the wait about the same."""
+_MORE_FOR_AREAS = 8
+"""With a map of hosts, forecasts take this many times as many. Their few cases fall among thousands of areas."""
 _RING_NEIGHBOURS = 4
 """How many neighbours the example of a ring cull typically takes."""
 _REMOVAL_NAMES: dict[str | None, str] = {"plants": "roguing", "people": "isolation"}
@@ -50,7 +52,15 @@ def forecast_steps(options: ReportOptions, window: Window, calendar: Calendar) -
 
 def default_simulations(outbreak: Outbreak) -> int:
     """How many epidemics to simulate for each scenario: fewer in a large population."""
-    return int(np.clip(_SIMULATED_INDIVIDUALS // outbreak.farms.size, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
+    affordable = _SIMULATED_INDIVIDUALS * (1 if outbreak.hosts is None else _MORE_FOR_AREAS)
+    return int(np.clip(affordable // outbreak.farms.size, _FEWEST_SIMULATIONS, _MOST_SIMULATIONS))
+
+
+def simulations_of_window(outbreak: Outbreak, simulations: int) -> int:
+    """How many times to rerun the fitted window, given the number of forecasts. Among placed hosts, it takes fewer."""
+    if outbreak.hosts is None:
+        return simulations
+    return min(simulations, max(_SIMULATED_INDIVIDUALS // (2 * outbreak.farms.size), _FEWEST_SIMULATIONS))
 
 
 def default_controls(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cilm.data.host import AS_NAMED, Host
 from cilm.text.cells import number
-from cilm.text.wording import counted
+from cilm.text.wording import counted, length
 
 
 class Phrases(NamedTuple):
@@ -30,7 +30,7 @@ class Phrases(NamedTuple):
 
     def within(self, radius: float) -> str:
         """Such as 'within 3 km of each case'."""
-        distance = f"{radius:g} {self.distance_unit}" if self.distance_unit else f"a distance of {radius:g}"
+        distance = length(radius, self.distance_unit) if self.distance_unit else f"a distance of {radius:g}"
         return f"within {distance} of each case"
 
     @property

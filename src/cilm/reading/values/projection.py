@@ -15,7 +15,7 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice, Severity
 from cilm.text.names import key
-from cilm.text.wording import rows_phrase
+from cilm.text.wording import rows_phrase, scaled_unit
 
 _EARTH_RADIUS_KM = 6371.0
 _METRES_IN = {"km": 1000.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "mi": 1609.344}
@@ -68,7 +68,7 @@ def _from_plain_coordinates(coordinates: Floats, axes: Axes, options: PositionOp
     scale, unit = options.scale, options.distance_unit
     notes = _doubt_about_zones(axes)
     if scale is not None:
-        unit = unit or f"the file's unit × {1 / scale:g}"
+        unit = unit or scaled_unit(scale)
         return Plane(coordinates * scale, unit, float(scale), None, notes, Projection(np.eye(2) * scale))
 
     is_known_to_be_planar = bool(unit or options.crs) or axes.shapes is not None

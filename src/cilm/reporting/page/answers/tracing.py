@@ -90,7 +90,7 @@ def _intervals(tracing: Tracing, verdict: TracingVerdict, results: Results) -> I
     yield f"The traced interval between {tracing.events} has {in_words(tracing.traced_interval)}."
     if tracing.modelled_interval is not None:
         yield f"The model's, for the same cases, has {in_words(tracing.modelled_interval)}."
-    if verdict.intervals_agree is False:
+    if verdict.intervals_agree is False and not verdict.periods_too_rigid:
         yield "So the model's periods do not suit this record, unless tracing favours some links over others."
 
 

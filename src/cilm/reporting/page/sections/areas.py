@@ -14,7 +14,7 @@ from cilm.reporting.plots.area_plots import plot_area_cases
 from cilm.reporting.plots.prediction_plots import plot_risk
 from cilm.reporting.plots.undetected_plots import plot_undetected
 from cilm.reporting.results import Results
-from cilm.text.wording import counted, fixed, number
+from cilm.text.wording import counted, fixed, number, roughly
 
 _MOST_LISTED = 15
 """How many areas a table on the page lists."""
@@ -114,13 +114,13 @@ def _placings(placings: pd.DataFrame) -> PageTable:
         (
             str(row.Index),
             number(row.median),
-            f"{number(row.lowest)} to {number(row.highest)}",
+            f"{roughly(row.least_shift)} to {roughly(row.most_shift)}",
             fixed(row.widening, 2),
         )
         for row in placings.itertuples()
     ]
     caption = (
-        f"The most probable value under each of {N_PLACINGS} other placings, which can differ a little from a median. "
+        f"“Shift” is how far the most probable value moves, over {N_PLACINGS} other placings. "
         "“Widening” is the factor by which the interval would grow if it allowed for the placing."
     )
-    return PageTable("Other placings", caption, ["Parameter", "Median", "Placed otherwise", "Widening"], rows)
+    return PageTable("Other placings", caption, ["Parameter", "Median", "Shift", "Widening"], rows)
