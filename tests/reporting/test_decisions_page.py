@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from reporting.pages import Page
+from reporting.pages import BRIEF, WINDOW, Page, answers, example_table
 
 import cilm
 from cilm import Control
@@ -116,7 +116,7 @@ def test_the_first_screen_says_if_the_culls_change_the_ranking(written, culled, 
     [
         ({"cases": 30}, Teams.TO_CASES, "To the cases, .* 30 new cases with “cases sooner”, and 40 with"),
         ({"cases": 45}, Teams.TO_RINGS, "To the rings, .* the second in 100%"),
-        ({"cases": 38 + LUCK}, Teams.UNCLEAR, "cannot tell the two apart"),
+        ({"cases": 38 + LUCK}, Teams.UNCLEAR, "too few to say which is better"),
         ({"cases": 40}, Teams.NO_DIFFERENCE, "no difference"),
         (
             {"cases": 30, "uninfected_culls": np.full(N, 20)},
@@ -129,6 +129,24 @@ def test_where_the_teams_should_go(written, sooner, answer, words):
     report = with_scenarios(written, baseline={"cases": 50}, cases_sooner=sooner, rings_first={"cases": 40})
     assert report.verdicts.teams.answer is answer and re.search(words, " ".join(cases_or_rings(report)))
     assert written.verdicts.teams is None
+
+
+def test_a_lone_scenario_of_the_two_is_set_against_the_baseline(written):
+    report = with_scenarios(written, baseline={"cases": 30}, rings_first={"cases": 40})
+    assert report.verdicts.teams[:3] == (Teams.TO_CASES, "baseline", "rings first")
+
+
+def test_restocking_alone_is_no_measure_to_recommend(written):
+    report = with_scenarios(written, baseline={"cases": 30}, back={"cases": 40})
+    report = replace(report, forecast=replace(report.forecast, controls={"back": Control(restock=14)}))
+    assert report.verdicts.scenarios.answer is Action.NONE_COMPARED
+
+
+def test_cases_that_are_never_removed_never_end(tmp_path):
+    outbreak = cilm.read_outbreak(example_table().query("zone == 'west'"), removed="none")
+    fit = cilm.fit(cilm.Model(), outbreak, WINDOW, **BRIEF)
+    report = cilm.report(fit, tmp_path, steps=2, simulations=20, controls={})
+    assert report.verdicts.ending.answer is Over.NEVER and "--free-by" not in answers(report)["over"]
 
 
 def ending_in(*shares):

@@ -137,7 +137,12 @@ def test_nobody_is_lost_twice():
 
 
 def test_what_is_shown_adds_up():
-    means = {"cases_mean": [30.4, 10.6], "averted_mean": [0, 19.8], "lost_mean": [30.4, 15.4]}
+    means = {
+        "cases_median": [28, 9],
+        "cases_mean": [30.4, 10.6],
+        "averted_mean": [0, 19.8],
+        "lost_mean": [30.4, 15.4],
+    }
     shown = Averages(pd.DataFrame(means, ["baseline", "it"]))
     assert [shown.text("it", each) for each in ("cases", "averted", "uninfected", "lost")] == [
         "11",

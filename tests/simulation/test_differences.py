@@ -35,6 +35,27 @@ def test_the_error_is_that_of_a_mean_of_the_distinct_epidemics():
         assert np.mean(errors) == pytest.approx(0.1, rel=0.1)
 
 
+def test_repeats_that_outlast_a_block_are_allowed_for():
+    copies = np.repeat([10, 0], [4, 36])
+    values = np.repeat([1.0, 2, 3, 4], 10)
+    assert monte_carlo_error(values, copies) == pytest.approx(values.std(ddof=1) / np.sqrt(4))
+    assert Difference.of(values + 9, np.full(40, 10)).is_clear
+    assert not Difference.of(values + 9, np.full(40, 10), copies).is_clear
+
+
+def test_flare_ups_hide_no_difference_that_they_favour_and_undo_one_that_they_oppose():
+    averted, flare_ups = np.tile([0, 1, 2, 0], 100), np.zeros(400)
+    flare_ups[[50, 250]] = 3000
+    favoured = Difference.of(np.zeros(400), averted + flare_ups)
+    assert favoured.is_clearly_less and -favoured.mean < 2 * favoured.error
+    assert not Difference.of(flare_ups / 30, averted).is_clear
+
+
+def test_a_rival_model_s_run_of_epidemics_is_not_taken_for_luck():
+    values = np.random.default_rng(3).normal(np.repeat([0, 3], 200))
+    assert monte_carlo_error(values) < 1.5 * values.std() / np.sqrt(400)
+
+
 def test_a_few_epidemics_show_nothing():
     assert not Difference.of(np.zeros(19), np.full(19, 50)).is_clear
     assert Difference.of(np.zeros(20), np.full(20, 50)).is_clearly_less

@@ -11,6 +11,8 @@ from cilm.text.wording import fixed
 
 _LEAST_FOR_PLACES = (20, 1)
 """The averages get a decimal place for each of these that the baseline's cases are below."""
+_SKEWED = 1.25
+"""How many times the median a mean can be before the gap is remarked on."""
 
 
 class Averages:
@@ -22,6 +24,7 @@ class Averages:
     Attributes:
         table: For each scenario, the mean of each total, such as `cases`. `uninfected` is `lost` less `cases`.
         places: How many decimal places they have.
+        is_skewed: Whether the baseline's mean cases are so far above their median that a reader needs telling why.
     """
 
     def __init__(self, totals: pd.DataFrame) -> None:
@@ -30,6 +33,8 @@ class Averages:
         self.places = sum(bool(size < least) for least in _LEAST_FOR_PLACES)
         means = {name.removesuffix("_mean"): totals[name] for name in totals.filter(like="_mean")}
         table = pd.DataFrame(means).round(self.places)
+        median = totals.at[BASELINE, "cases_median"]
+        self.is_skewed = bool(size > _SKEWED * median + 1)
         self.table = table.assign(
             averted=table.at[BASELINE, "cases"] - table["cases"], uninfected=table["lost"] - table["cases"]
         )
@@ -38,10 +43,16 @@ class Averages:
         return self.written(self.table.at[scenario, quantity])
 
     def with_interval(self, scenario: str, quantity: str) -> str:
-        """Such as '52 (3 to 120)'. The interval holds 95% of the epidemics, and so need not hold their mean."""
+        """Such as '52 (3 to 120)'."""
         low, high = (self._totals.at[scenario, f"{quantity}_{end}"] for end in ("low", "high"))
-        mean = self.text(scenario, quantity)
-        return f"{mean} ({fixed(low)} to {fixed(high)})" if low < high else mean
+        return self.with_range(self.table.at[scenario, quantity], low, high)
+
+    def with_range(self, mean: float, low: float, high: float) -> str:
+        """A rounded mean, with the central 95% of the epidemics. Rare ones can pull it outside those."""
+        ends = fixed(low) if low == high else f"{fixed(low)} to {fixed(high)}"
+        if not low <= round(mean, self.places) <= high:
+            return f"{self.written(mean)} (nearly always {ends})"
+        return self.written(mean) if low == high else f"{self.written(mean)} ({ends})"
 
     def gap(self, scenario: str, against: str, quantity: str = "cases") -> float:
         """One scenario's average less another's."""

@@ -8,18 +8,18 @@ from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from cilm.data.calendar import Calendar
 from cilm.data.window import Window
 from cilm.model.control.control import Control
 from cilm.model.response.dates import InForce
+from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.limits import MAX_STEPS
 from cilm.simulation.control.programmes import Part
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
-from cilm.simulation.differences import CLEAR, monte_carlo_error
+from cilm.simulation.differences import CLEAR, design_effect, monte_carlo_error
 from cilm.simulation.freedom import SURE
 from cilm.simulation.tally import Tally
 
@@ -45,9 +45,10 @@ class Trial(NamedTuple):
     """The Monte Carlo standard error of that chance, for setting it against 95%."""
 
     @classmethod
-    def of(cls, capacity: float, is_free: np.ndarray) -> "Trial":
+    def of(cls, capacity: float, is_free: Bools, copies: Ints | None) -> "Trial":
         # A few epidemics that all end show no spread, so the error is at least that of a true chance of 95%.
-        error = max(monte_carlo_error(is_free), math.sqrt(SURE * (1 - SURE) / len(is_free)))
+        least = math.sqrt(design_effect(copies) * SURE * (1 - SURE) / len(is_free))
+        error = max(monte_carlo_error(is_free, copies), least)
         return cls(capacity, float(is_free.mean()), error)
 
     @property
@@ -189,6 +190,7 @@ def _capacity(control: Control) -> float:
 def search_capacity(
     question: CapacityQuestion,
     tallies: Mapping[str, Tally],
+    copies: Ints | None,
     window: Window,
     size: int,
     simulate: Callable[[Control], Tally],
@@ -196,20 +198,20 @@ def search_capacity(
     """Find the capacity that is needed, by doubling and then halving. If no limit falls short, that is the only run.
 
     `size` is that of the population, which is as good as no limit. `simulate` runs one more scenario on the
-    epidemics of `tallies`.
+    epidemics of `tallies`, which are those that `copies` chose.
     """
     step, limited = question
     if limited is None:
         return CapacitySearch(Capacity.NOTHING_TO_VARY, step)
     scenario, control, present = limited
     column = step - window.first
-    trials = {present: Trial.of(present, tallies[scenario].live[:, column] == 0)}
+    trials = {present: Trial.of(present, tallies[scenario].live[:, column] == 0, copies)}
 
     def is_enough(capacity: float) -> bool:
         if capacity not in trials:
             settings: dict[str, Any] = control.stated | {"capacity": int(min(capacity, size))}
             tally = simulate(Control(**settings))
-            trials[capacity] = Trial.of(capacity, tally.live[:, column] == 0)
+            trials[capacity] = Trial.of(capacity, tally.live[:, column] == 0, copies)
         return trials[capacity].is_enough
 
     needed = None

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 
 from cilm.data.host import Host
+from cilm.simulation.averages import Averages
 from cilm.simulation.capacity import Capacity, CapacitySearch
 from cilm.simulation.chances import describe_share
 from cilm.simulation.control.scenarios import BASELINE
 from cilm.simulation.freedom import Restocking
 from cilm.simulation.outcomes import Outcomes
-from cilm.text.wording import amount, counted, fixed
+from cilm.text.wording import counted
 
 
 def by_step(outcomes: Outcomes, step: int) -> str:
@@ -84,10 +85,10 @@ def about_restocking(outcomes: Outcomes, risk: Restocking, words: Host) -> Itera
     """What one scenario's restocking risks."""
     calendar, n, extra = outcomes.calendar, outcomes.n_simulations, risk.extra_cases
     noun = "infections" if outcomes.has_hidden_times else "cases"
-    restocked = words.counted(max(round(risk.n_restocked), 1))
     if not risk.n_restocked:
         yield f"“{risk.scenario}” has no {words.many} to restock by {calendar.name(risk.step)}."
         return
+    restocked = words.counted(max(round(risk.n_restocked), 1))
     yield f"“{risk.scenario}” restocks about {restocked}, from {calendar.name(risk.step)}."
     yield f"Infection is still present then in {describe_share(risk.chance_not_free, n)}."
     left = counted(outcomes.window.last - risk.step + 1, calendar.unit)
@@ -99,9 +100,8 @@ def about_restocking(outcomes: Outcomes, risk: Restocking, words: Host) -> Itera
         yield "It has other measures too: to see what restocking itself adds, also run them without it."
     elif extra.is_clear:
         change = "adds" if extra.mean > 0 else "changes the total by"
-        yield (
-            f"On average, restocking {change} {amount(extra.mean, 2)} {noun} "
-            f"({fixed(extra.low)} to {fixed(extra.high)})."
-        )
+        averages = Averages(outcomes.totals)
+        added = averages.with_range(averages.gap(risk.scenario, risk.against), extra.low, extra.high)
+        yield f"On average, restocking {change} {added} {noun}."
     elif extra.chance_same < 1:
         yield f"The simulations are too few to say how many {noun} it adds."

@@ -13,7 +13,7 @@ import pandas as pd
 from cilm.data.calendar import Calendar
 from cilm.data.window import Window
 from cilm.model.control.control import Control
-from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.simulation.control.scenarios import BASELINE
 from cilm.simulation.differences import Difference
 from cilm.simulation.tally import Tally
@@ -100,7 +100,11 @@ class Restocking(NamedTuple):
 
 
 def restocking_risks(
-    tallies: Mapping[str, Tally], controls: Mapping[str, Control], window: Window, calendar: Calendar
+    tallies: Mapping[str, Tally],
+    copies: Ints | None,
+    controls: Mapping[str, Control],
+    window: Window,
+    calendar: Calendar,
 ) -> list[Restocking]:
     """The risk in each scenario that restocks within the window."""
     settings = {name: _but_restocking(control) for name, control in {BASELINE: Control(), **controls}.items()}
@@ -125,7 +129,7 @@ def restocking_risks(
                 chance_not_free=float((live > 0).mean()),
                 chance_infected=float((tally.restocked_infected > 0).mean()),
                 extra_cases=Difference.of(
-                    tally.incidence.sum(axis=1), tallies[against].incidence.sum(axis=1)
+                    tally.incidence.sum(axis=1), tallies[against].incidence.sum(axis=1), copies
                 ),
             )
         )

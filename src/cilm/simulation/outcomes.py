@@ -136,13 +136,14 @@ class Outcomes(HasWarnings):
 
     def restocking_risks(self) -> list[Restocking]:
         """The rows of `restocking`, as values."""
-        return restocking_risks(self.tallies, self.controls, self.window, self.calendar)
+        return restocking_risks(self.tallies, self.copies, self.controls, self.window, self.calendar)
 
     @property
     def differences(self) -> pd.DataFrame:
         """The paired differences of each scenario from every one before it, the baseline first."""
         totals = self._totals_by_epidemic
-        return differences_table(totals, ((later, earlier) for earlier, later in combinations(totals, 2)))
+        pairs = [(later, earlier) for earlier, later in combinations(totals, 2)]
+        return differences_table(totals, pairs, self.copies)
 
     def difference(self, scenario: str, against: str = BASELINE, quantity: str = "cases") -> Difference:
         """One scenario's total less another's, in the same epidemics.
@@ -157,7 +158,7 @@ class Outcomes(HasWarnings):
         quantities = [name for name in totals[scenario] if name != "averted"]
         if quantity not in quantities:
             raise unknown("quantity", quantity, quantities)
-        return Difference.of(totals[scenario][quantity], totals[against][quantity])
+        return Difference.of(totals[scenario][quantity], totals[against][quantity], self.copies)
 
     def to_hubverse(self, scenario: str = BASELINE) -> pd.DataFrame:
         """A forecast's quantiles by target and horizon, in the hubverse's format for model output."""

@@ -177,7 +177,7 @@ def predict(
 
     capacity = None
     if question is not None:
-        capacity = search_capacity(question, tallies, window, len(outbreak), simulate_another)
+        capacity = search_capacity(question, tallies, copies, window, len(outbreak), simulate_another)
 
     bound = fit.posterior.bound
     rings = RecordedRings(bound)

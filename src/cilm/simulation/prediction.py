@@ -46,7 +46,7 @@ class Prediction(Outcomes, Printable):
             A simulation's number stands for the same parameters and luck in every scenario.
         differences: For each pair of scenarios and each `quantity`, the total in `scenario` less that in `against`:
             its mean, the Monte Carlo `error` of that, its median, low and high, chance_less, chance_same and
-            chance_more, and is_clear: whether the mean is over three errors from zero. `difference` gives one.
+            chance_more, and is_clear: whether luck cannot explain the mean's sign. `difference` gives one.
         freedom: By scenario and step, chance_free: that nobody is latent or infectious at its end, found or not.
             chance_stays_free also asks that nobody is infected later in the prediction, as from outside.
         capacity: With `free_by` or `capacity_of`, the search for the capacity that makes chance_free 95%: its

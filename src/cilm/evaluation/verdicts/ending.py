@@ -44,7 +44,9 @@ def judge_ending(forecast: Prediction, outbreak: Outbreak) -> EndingVerdict:
     answer = _answer(baseline, forecast, outbreak)
     is_free = {name: (tally.live[:, -1] == 0).astype(int) for name, tally in forecast.tallies.items()}
     best = max(is_free, key=lambda name: is_free[name].sum())
-    alike = [name for name in is_free if not Difference.of(is_free[best], is_free[name]).is_clear]
+    alike = [
+        name for name in is_free if not Difference.of(is_free[best], is_free[name], forecast.copies).is_clear
+    ]
     if BASELINE in alike:
         return EndingVerdict(answer, baseline)
     return EndingVerdict(answer, baseline, best, tuple(name for name in alike if name != best))

@@ -36,13 +36,15 @@ class TeamsVerdict(NamedTuple):
 
 
 def judge_teams(forecast: Prediction) -> TeamsVerdict | None:
-    """Set the two scenarios against each other, or the first against the baseline. None if that was not run."""
-    to_rings = RINGS_FIRST if RINGS_FIRST in forecast.controls else BASELINE
-    if CASES_SOONER not in forecast.controls or not forecast.queues_in(to_rings):
+    """Set the two scenarios against each other, or a lone one against the baseline. None if neither was run."""
+    to_cases, to_rings = (
+        name if name in forecast.controls else BASELINE for name in (CASES_SOONER, RINGS_FIRST)
+    )
+    if to_cases == to_rings or not forecast.queues_in(to_rings):
         return None
-    cases, lost = (forecast.difference(CASES_SOONER, to_rings, each) for each in ("cases", "lost"))
+    cases, lost = (forecast.difference(to_cases, to_rings, each) for each in ("cases", "lost"))
     if cases.is_clear:
         answer = Teams.TO_CASES if cases.mean < 0 else Teams.TO_RINGS
     else:
         answer = Teams.NO_DIFFERENCE if cases.chance_same == 1 else Teams.UNCLEAR
-    return TeamsVerdict(answer, CASES_SOONER, to_rings, cases, lost)
+    return TeamsVerdict(answer, to_cases, to_rings, cases, lost)

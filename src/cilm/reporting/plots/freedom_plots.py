@@ -13,6 +13,8 @@ from cilm.simulation.freedom import SURE
 from cilm.simulation.predict import BASELINE, Prediction
 
 _COLOURS = [colour for colour in style.PALETTE if colour != style.BLACK]  # Black is the baseline's.
+MOST_DRAWN = len(_COLOURS)
+"""How many scenarios are drawn beside the baseline, unless the user names them."""
 _DASHES = ("--", "-.", ":")  # so that a line which lies under another still shows
 
 
@@ -51,7 +53,7 @@ def _shown(prediction: Prediction, scenarios: Sequence[str] | None) -> list[str]
             name: (-prediction.totals.at[name, "chance_ended"], prediction.tally(name).live[:, -1].mean())
             for name in prediction.controls
         }
-        best = sorted(ranking, key=ranking.__getitem__)[: len(_COLOURS)]
+        best = sorted(ranking, key=ranking.__getitem__)[:MOST_DRAWN]
         scenarios = [name for name in prediction.controls if name in best]
     names = [scenarios] if isinstance(scenarios, str) else scenarios
     return list(dict.fromkeys([BASELINE, *names]))

@@ -34,6 +34,9 @@ def more_control(results: Results) -> Iterator[str]:
     for name in forecast.controls:
         if name not in within_ranges:
             yield f"{_measures(results, name)}: {outcomes(name, noun)}."
+    if averages.is_skewed:
+        median = forecast.totals.at[BASELINE, "cases_median"]
+        yield f"The worst epidemics pull these averages up. The forecast's {median:,.0f} is the middle outcome."
     if within_ranges:
         yield "The values between the ends of a range are under “What if?”."
     if forecast.has_hidden_times and results.fit.model.alarm:
@@ -47,15 +50,15 @@ def _measures(results: Results, name: str) -> str:
 
 
 def _effort(results: Results, name: str) -> list[str]:
-    """Phrases for what a scenario takes on average: its culls, its vaccinations and its backlog."""
+    """Phrases for what a scenario takes: its mean culls and vaccinations, and any usual backlog."""
     forecast, words = results.forecast, results.outbreak.words
     averages, parts = Averages(forecast.totals), []
     if forecast.culls_in(name):
         parts.append(f"{averages.with_interval(name, 'culls')} {words.cull.done} in rings")
     if forecast.vaccinates_in(name):
         parts.append(f"{averages.with_interval(name, 'vaccinated')} {words.vaccinate.done}")
-    if "backlog_high" in forecast.totals and forecast.totals.at[name, "backlog_high"]:
-        parts.append(f"a backlog of {averages.with_interval(name, 'backlog')} at its longest")
+    if "backlog_median" in forecast.totals and forecast.totals.at[name, "backlog_median"]:
+        parts.append(f"a backlog of {wording.total(forecast, name, 'backlog')} at its longest")
     return parts
 
 
@@ -127,16 +130,18 @@ def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
     else:
         yield f"{named(best, forecast)} would help"
     yield f"{_measures(results, best)}."
-    averted = wording.many(Averages(totals).with_interval(best, "averted"), forecast.case_noun)
-    share = wording.chance(totals.at[best, "averted_mean"] / totals.at[BASELINE, "cases_mean"])
-    averts = f"On average it averts {averted} in {ahead}, or {share} of them"
+    averages = Averages(totals)
+    in_baseline = wording.many(averages.text(BASELINE, "cases"), forecast.case_noun)
+    averts = f"On average it averts {averages.with_interval(best, 'averted')} of {in_baseline} in {ahead}"
     if forecast.has_response:
         averts += f", against {forecast.baseline_name}"
-    effort = _effort(results, best)
+    effort = _effort(results, best) if forecast.controls[best].has_rings else []
     if effort and _effort(results, BASELINE):
         yield f"{averts}. With that response's own work, there would be {listing(effort)}."
     else:
         yield f"{averts}, with {listing(effort)}." if effort else f"{averts}."
+    if averages.is_skewed:
+        yield "The worst epidemics lift these averages above the forecast."
     yield f"It has the fewest in {as_percentages(totals['chance_fewest_cases'])[best]} of simulations."
     yield from _rivals(verdict, forecast)
     yield from _what_is_not_counted(verdict, results)
@@ -152,7 +157,7 @@ def _rivals(verdict: ScenarioVerdict, forecast: Prediction) -> Iterator[str]:
 def _unresolved(verdict: ScenarioVerdict, forecast: Prediction) -> Iterator[str]:
     if verdict.unresolved:
         rivals = listing((named(name, forecast) for name in verdict.unresolved), 3)
-        yield f"The simulations are too few to be sure that it beats {rivals}."
+        yield f"The simulations are too few to be sure that it beats {rivals} on average."
 
 
 def _what_is_not_counted(verdict: ScenarioVerdict, results: Results) -> Iterator[str]:

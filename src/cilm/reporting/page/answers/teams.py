@@ -23,7 +23,7 @@ def cases_or_rings(results: Results) -> Iterator[str]:
             yield f"It makes no difference to the {nouns} of {ahead}, in any of the simulations."
             return
         case Teams.UNCLEAR:
-            yield "The simulations cannot tell the two apart."
+            yield "The simulations are too few to say which is better on average."
         case Teams.TO_CASES:
             yield f"To the cases, for the fewest {nouns}."
         case Teams.TO_RINGS:
@@ -41,6 +41,6 @@ def cases_or_rings(results: Results) -> Iterator[str]:
             f"Counting the uninfected that are {results.outbreak.words.cull.done} reverses that: the first loses "
             f"{first} in all, and the second {second}."
         )
-    if verdict.to_rings != BASELINE:
+    if BASELINE not in (verdict.to_cases, verdict.to_rings):
         yield f"With {forecast.baseline_name}, there are {averages.text(BASELINE, 'cases')}."
     yield "“What if?” says what each does."

@@ -2,9 +2,8 @@
 
 import math
 
-from cilm.reporting import wording
 from cilm.reporting.page.blocks import PageTable, Section
-from cilm.reporting.plots.freedom_plots import plot_freedom, plot_still_infected
+from cilm.reporting.plots.freedom_plots import MOST_DRAWN, plot_freedom, plot_still_infected
 from cilm.reporting.results import Results
 from cilm.simulation.capacity import CapacitySearch
 from cilm.simulation.decision_wording import by_step, meaning_of_free
@@ -23,14 +22,19 @@ def ending_section(results: Results) -> Section:
         f"{meaning_of_free(forecast)} It is no official declaration of freedom, which needs surveillance to show it."
     )
     freedom = forecast.freedom
+    left_out = (
+        f" Only the {MOST_DRAWN} scenarios nearest to an end are drawn."
+        if len(forecast.controls) > MOST_DRAWN
+        else ""
+    )
     if freedom["chance_free"].max() >= _WORTH_DRAWING:
         caption = "The thin dashed line marks 95%. The sooner end need not be the one with fewer cases."
-        section.show(plot_freedom(forecast), "The chance of being free of infection", caption)
+        section.show(plot_freedom(forecast), "The chance of being free of infection", caption + left_out)
     else:
         caption = (
             "Medians. No scenario has as much as a 5% chance of reaching zero by any date in the forecast."
         )
-        section.show(plot_still_infected(forecast), "How many are still infected", caption)
+        section.show(plot_still_infected(forecast), "How many are still infected", caption + left_out)
     if freedom["chance_free"].any():
         section.tables.append(_chances_by_date(forecast))
     if forecast.capacity is not None and len(forecast.capacity.trials) > 2:
@@ -43,8 +47,10 @@ def ending_section(results: Results) -> Section:
 def _chances_by_date(forecast: Prediction) -> PageTable:
     chances = forecast.freedom_at_a_glance()
     rows = [(name, *map(forecast.describe_chance, chances.loc[name])) for name in forecast.curves]
-    header = ["Scenario", *(wording.capitalised(by_step(forecast, step)) for step in chances)]
-    return PageTable("The chance of being free, by date", "Every date is in freedom.csv.", header, rows)
+    header = ["Scenario", *map(forecast.calendar.label, chances)]
+    unit = forecast.calendar.unit
+    caption = f"At the end of each of these {unit}s. Every {unit} is in freedom.csv."
+    return PageTable(f"The chance of being free, by {unit}", caption, header, rows)
 
 
 def _capacities(search: CapacitySearch, results: Results) -> PageTable:
@@ -92,4 +98,4 @@ def _restocking(results: Results) -> PageTable:
         "Infection still present",
         "Any restocked is infected",
     ]
-    return PageTable("The risk from restocking", caption, header, rows, n_text=2)
+    return PageTable("The risk from restocking", caption, header, rows)

@@ -5,6 +5,7 @@ from cilm.evaluation.verdicts.scenarios import has_scenarios
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots import control_plots
 from cilm.reporting.results import Results
+from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
 from cilm.simulation.averages import Averages, as_percentages
 from cilm.simulation.predict import BASELINE, Prediction
@@ -51,13 +52,14 @@ def control_section(results: Results) -> Section:
 
 
 def _longest_backlogs(forecast: Prediction) -> list[str]:
-    """The scenarios whose backlog is worth drawing. Of each range, only the longest is."""
+    """The scenarios whose backlog is worth drawing. Of each range only the longest is, and of rare ones only one."""
     if "backlog_high" not in forecast.totals:
         return []
     backlogs = forecast.totals["backlog_median"][forecast.totals["backlog_high"] > 0]
     range_of = {name: whole for whole, each in forecast.ranges.items() for name in each.scenarios.values()}
     longest = backlogs.groupby(lambda name: range_of.get(name, name)).idxmax()
-    return list(backlogs[longest].nlargest(_MOST_BACKLOGS).index)
+    drawn = backlogs[longest].nlargest(_MOST_BACKLOGS)
+    return list(drawn.index[drawn > 0]) or list(drawn.index[:1])
 
 
 def _any_culls(forecast: Prediction) -> bool:
@@ -95,11 +97,18 @@ def _totals(results: Results) -> PageTable:
     if any(map(forecast.vaccinates_in, forecast.curves)):
         headings["vaccinated"] = words.vaccinate.done.capitalize()
     if "backlog_high" in forecast.totals:
-        headings["backlog"] = "Longest backlog"
+        headings["backlog"] = "Longest backlog, as a median"
     averages, fewest = Averages(forecast.totals), as_percentages(forecast.totals["chance_fewest_cases"])
+
+    def cell(name: str, quantity: str) -> str:
+        return (
+            total(forecast, name, quantity)
+            if quantity == "backlog"
+            else averages.with_interval(name, quantity)
+        )
+
     rows = [
-        (name, *(averages.with_interval(name, quantity) for quantity in headings), fewest[name])
-        for name in forecast.curves
+        (name, *(cell(name, quantity) for quantity in headings), fewest[name]) for name in forecast.curves
     ]
     notes = [
         forecast.describe_baseline(words),
@@ -158,11 +167,12 @@ def _pairs(forecast: Prediction) -> PageTable:
         difference = forecast.difference(name, against)
         if difference.chance_same == 1:
             return "the same"
+        chance = forecast.describe_chance(difference.chance_less)
         if not difference.is_clear:
-            return "too close to tell"
+            return f"unclear ({chance})"
         gap = averages.gap(against, name)
         fewer = f"{averages.written(gap)} fewer" if gap else "slightly fewer"
-        return f"{fewer} ({forecast.describe_chance(difference.chance_less)})"
+        return f"{fewer} ({chance})"
 
     rows = [
         (name, *(cell(name, against) if column >= row else "" for column, against in enumerate(names[1:])))
@@ -170,7 +180,7 @@ def _pairs(forecast: Prediction) -> PageTable:
     ]
     caption = (
         f"How many fewer {nouns} each row has than each column, on average, in the same epidemics. In brackets is the "
-        "chance that it has fewer. “Too close to tell” means that the luck of the simulations could explain the gap. "
+        "chance that it has fewer. “Unclear” means that luck could explain the gap between the averages. "
         "Every pair, with intervals and the other totals, is in differences.csv."
     )
     header = ["Scenario", *(f"Against {name}" for name in names[1:])]
