@@ -64,7 +64,8 @@ def with_found_rings(
 def find_rings(record: CullRecord) -> Rules:
     """The rules of ring culling that a record shows."""
     has_enough = record.is_cull.sum() >= FEWEST_CULLS and np.isfinite(record.noticed).any()
-    if record.outbreak.positions is None or not has_enough:
+    # Where one individual stands for several hosts, no ring can be simulated.
+    if record.outbreak.positions is None or record.outbreak.is_thinned or not has_enough:
         return ()
     of_outbreak = _found.setdefault(record.outbreak, {})
     key = record.today, record.noticed.tobytes(), record.gone.tobytes()
@@ -84,6 +85,7 @@ def is_clearly_closer(
 
 
 def _search(near: Neighbours) -> Rules:
+    """Find the likeliest rule, and any change in its radius, and keep what stands up to the record."""
     if np.isfinite(near.culled).sum() < FEWEST_CULLS:
         return ()
     shape = _likeliest_rule(near)
@@ -96,9 +98,8 @@ def _search(near: Neighbours) -> Rules:
     if changed and (explains_more or is_clearly_closer(near, changed, rules)):
         if _stands(near, changed[1]):
             return changed if _stands(near, changed[0]) else changed[1:]
-        if (
-            shape.end < math.inf
-        ):  # Culls went on near the cases, so it cannot be said that the rings have stopped.
+        # Culls went on near the cases, so it cannot be said that the rings have stopped.
+        if shape.end < math.inf:
             return ()
     return rules if _stands(near, rules[0]) else ()
 
