@@ -12,7 +12,7 @@ from cilm.attribution.spillover import spillover
 from cilm.attribution.undetected import find_undetected
 from cilm.data.exactness import advises_hidden_times, reading_warnings
 from cilm.data.host import read_host
-from cilm.evaluation.averted import USUAL_RERUNS, averted
+from cilm.evaluation.averted import averted
 from cilm.evaluation.averted_result import Averted
 from cilm.evaluation.comparable import exact_fits, ranked_fits, why_incomparable
 from cilm.evaluation.comparison import Comparison
@@ -44,6 +44,9 @@ from cilm.simulation.trend import Trend
 from cilm.workflows import scenarios
 from cilm.workflows.choosing import check_comparison, choose, compare_if_possible
 from cilm.workflows.track import track_record
+
+_ENOUGH_RERUNS = 400
+"""So many reruns of the past leave up to a hundred that resemble the record."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +97,12 @@ def check_report_options(options: ReportOptions, names: Collection[str]) -> None
 def averted_so_far(fit: Fit, simulations: int, seed: int) -> Averted | None:
     """What a fit's response has averted, or None if it has no measure that can be left out.
 
-    Most reruns are not kept. So where a forecast has few `simulations`, there are up to three times as many.
+    There are half as many reruns as a forecast has `simulations`, to save time. But most reruns are not kept, so if
+    that is few, there are up to three times as many.
     """
     if not measures_in(fit.posterior.bound):
         return None
-    return averted(fit, simulations=max(simulations, min(3 * simulations, USUAL_RERUNS)), seed=seed)
+    return averted(fit, simulations=max(simulations // 2, min(3 * simulations, _ENOUGH_RERUNS)), seed=seed)
 
 
 def gather(
