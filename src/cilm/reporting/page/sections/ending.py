@@ -5,6 +5,7 @@ import math
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots.freedom_plots import MOST_DRAWN, plot_freedom, plot_still_infected
 from cilm.reporting.results import Results
+from cilm.reporting.wording import capitalised
 from cilm.simulation.capacity import CapacitySearch
 from cilm.simulation.decision_wording import by_step, meaning_of_free
 from cilm.simulation.predict import Prediction
@@ -47,7 +48,7 @@ def ending_section(results: Results) -> Section:
 def _chances_by_date(forecast: Prediction) -> PageTable:
     chances = forecast.freedom_at_a_glance()
     rows = [(name, *map(forecast.describe_chance, chances.loc[name])) for name in forecast.curves]
-    header = ["Scenario", *map(forecast.calendar.label, chances)]
+    header = ["Scenario", *(capitalised(forecast.calendar.name(step)) for step in chances)]
     unit = forecast.calendar.unit
     caption = f"At the end of each of these {unit}s. Every {unit} is in freedom.csv."
     return PageTable(f"The chance of being free, by {unit}", caption, header, rows)
