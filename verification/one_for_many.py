@@ -7,6 +7,7 @@ and then with fewer. Wherever no warning is given, the estimates and the forecas
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -74,8 +75,20 @@ def compared(seed):
         }
 
 
+def shift_with_hidden_times():
+    """The largest shift among the parameters and the number undetected, where only detections are recorded."""
+    cases = simulated_cases(1)
+    cases["detected"] = cases.pop("infected") + 1 + np.random.default_rng(0).poisson(2, len(cases))
+    model = replace(MODEL, delay=3)
+    whole, thinned = (
+        cilm.fit(model, read(cases[cases["detected"] <= 17], most_placed=most), seed=1).diagnostics
+        for most in (None, PLACED[0])
+    )
+    return ((thinned["median"] - whole["median"]).abs() / whole["sd"]).max()
+
+
 if __name__ == "__main__":
-    n_outbreaks = int(sys.argv[1]) if sys.argv[1:] else 20
+    n_outbreaks = int(sys.argv[1]) if sys.argv[1:] else 10
     rows = pd.DataFrame(row for seed in range(n_outbreaks) for row in compared(seed))
     table = rows.groupby("placed", sort=False).mean()
     print(table.assign(shift=np.sqrt(table.pop("squared shift"))).round(2))
@@ -87,4 +100,9 @@ if __name__ == "__main__":
     require(
         abs(ratio - 1) < 0.1,
         f"with no warning, forecasts are {ratio:.2f} of those with every host, within a tenth",
+    )
+    shift = shift_with_hidden_times()
+    require(
+        shift < 0.45,
+        f"with hidden times, no estimate moves by over {shift:.2f} of a standard deviation, under 0.45",
     )

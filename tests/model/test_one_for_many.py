@@ -171,6 +171,18 @@ def test_the_priors_that_follow_the_map_are_those_of_the_whole_population(whole,
         assert np.allclose(*priors, rtol=0, atol=0.01)
 
 
+def test_with_hidden_times_the_level_of_spread_and_of_seeding_are_for_one_host(listed, fits):
+    """The period is all that is hidden, so the fit with known times shows where the level must be."""
+    model = replace(MODEL, uncertain=["period"], fixed={"period.mean": 4, "period.shape": 50})
+    fit = cilm.fit(model, placed(listed, most_placed=4000), (2, 14), seed=1, chains=1, draws=60, warmup=60)
+    reach = [np.log(each.draws["alpha"] / each.draws["beta"] ** 2) for each in (fit, fits[0])]
+    assert abs(reach[0].mean() - reach[1].mean()) < 3 * reach[0].std()
+    n_seeded = (
+        np.median(fit.draws["seeding"]) * fit.outbreak.n_hosts * fit.posterior.bound.observation.lookback
+    )
+    assert n_seeded == pytest.approx(8, rel=0.5)
+
+
 def test_what_would_count_one_individual_as_one_host_is_refused(fits, thinned):
     ring = cilm.Control(vaccinate_radius=1)
     for attempt in (

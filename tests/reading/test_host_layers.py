@@ -110,7 +110,8 @@ def test_what_is_refused_of_a_raster(tmp_path, monkeypatch):
     path = write(tmp_path / "a.tif")
     refused("conflicting-crs", "--hosts-crs is", hosts=path, hosts_crs="EPSG:4326")
     refused("unknown-crs", "--hosts-crs 'utm'", hosts=path, hosts_crs="utm")
-    refused("conflicting-options", "Leave out --cell", hosts=path, cell=500)
+    refused("conflicting-options", "its own cells, 1000", hosts=path, cell=500)
+    assert len(read(hosts=path, cell=1000)) == 610
     refused("not-with-hosts", "cells of a raster", hosts=path, area="id")
     refused("cases-off-map", "name no reference system", hosts=path, listed=cases().assign(x=1.5, y=2.5))
     refused("cases-off-map", "Every case", hosts=path, crs="EPSG:32737")
@@ -173,6 +174,25 @@ def test_every_form_of_one_layer_places_the_same_hosts(tmp_path):
     outbreak = read(hosts=layer.to_crs(4326), crs=UTM)
     assert np.array_equal(outbreak.hosts.area, read(hosts=layer, crs=UTM).hosts.area)
     assert shapely.contains_xy(layer.union_all().buffer(1), *outbreak.location.given[12:].T).all()
+
+
+def test_a_town_and_the_district_around_it_stay_apart():
+    town = shapely.box(*(CORNER + 1500), *(CORNER + 3500))
+    district = shapely.box(*CORNER, *(CORNER + 5000)) - town
+    outbreak = read(
+        hosts=geopandas.GeoDataFrame({"dogs": [50, 300]}, geometry=[district, town], crs=UTM), crs=UTM
+    )
+    assert (
+        shapely.contains_xy(town, *outbreak.location.given.T).sum() == 300 and len(set(outbreak.ids)) == 350
+    )
+
+
+def test_counts_of_the_sick_can_be_a_layer_of_polygons():
+    outbreak = cilm.read_outbreak(wards().assign(may=[2, 0], june=[5, 3]), sick="may,june", count="dogs")
+    is_case = outbreak.infected <= 2
+    for shape, n_hosts, n_sick in zip(wards().geometry, [500, 4000], [5, 3], strict=True):
+        is_inside = shapely.contains_xy(shape, *outbreak.location.given.T)
+        assert (is_inside.sum(), (is_inside & is_case).sum()) == (n_hosts, n_sick)
 
 
 def test_cases_can_name_their_polygon():

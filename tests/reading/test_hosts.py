@@ -219,6 +219,12 @@ def test_what_is_refused(code, words, arguments):
     assert raised.value.faults[0].code == code
 
 
+def test_a_table_of_individuals_that_stood_for_many_does_not_pass_for_a_population():
+    table = read(most_placed=100).to_frame()
+    assert "weights-not-read" in codes(cilm.read_outbreak(table))
+    assert len(read(table[~table["placed"]])) == 610 and codes(cilm.read_outbreak(read().to_frame())) == []
+
+
 def test_a_list_of_cases_alone_points_to_the_map():
     assert "hosts" in cilm.read_outbreak(cases(), period=4).notices[0].options
     with pytest.raises(cilm.InputError, match="--count describes a map"):

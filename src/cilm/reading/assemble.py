@@ -47,10 +47,8 @@ def assemble(request: Request) -> Outbreak:
     timing = _time_options(given, latent, period)
     named = {role: getattr(given, role) for role in TIME_ROLES}
 
-    tables = open_tables(replace(request, options=given) if has_map(given) else request)
-    mapped = Mapped.open(request, tables) if has_map(given) else None
-    if mapped is not None:
-        tables = mapped.tables
+    mapped = Mapped.open(request) if has_map(given) else None
+    tables = open_tables(request) if mapped is None else mapped.tables
     records = read_records(tables, named, timing, given)
     outbreak = _from_records(tables.main, records, latent, period)
     outbreak = check_order_of_events(outbreak, latent, records.columns)

@@ -95,6 +95,8 @@ def doubts_about_record(
     if tables.surveys is None:
         notes += _undated_cases(farms, searched[0], used_names, markers, records.ruled_out)
         notes += _overdue_removals(outbreak)
+    if np.isnan(outbreak.case_times).any():
+        notes += _lost_weights(tables.main.table)
     declined_removals = named["removed"] is not None and "removed" not in used
     if np.isnan(outbreak.culled).all() and not declined_removals:
         notes += _missing_removals(farms, searched, used_names, markers, outbreak.flocks is not None)
@@ -106,6 +108,21 @@ def doubts_about_record(
         notes += _lone_bounds(outbreak)
         notes += tests_after_removal(outbreak)
     return notes
+
+
+def _lost_weights(table: Table) -> list[Notice]:
+    """A warning on a table that `to_frame` wrote from an outbreak in which one individual stood for many."""
+    if "placed" not in table.frame or "stands_for" not in table.frame:
+        return []
+    return [
+        Notice(
+            f"Column 'stands_for' of {table.label} says that a row stands for many hosts, but each was read as one. "
+            "The rates would be far too high.",
+            "Keep only the rows of the cases, and give the map with --hosts.",
+            code="weights-not-read",
+            options={"hosts": None},
+        )
+    ]
 
 
 class _Sign(NamedTuple):

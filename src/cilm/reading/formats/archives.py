@@ -63,9 +63,10 @@ def tables_in(archive: zipfile.ZipFile, label: str) -> dict[str, str]:
         if found:
             by_stem = {PurePosixPath(name).stem: name for name in found}
             return by_stem if len(by_stem) == len(found) else found
+    has_raster = any(name.lower().endswith((".tif", ".tiff", ".asc")) for name in visible)
     raise InputError(
         f"{label} is an archive of {listing(archive.namelist()) or 'nothing'}, with no shapefile, GeoPackage, GeoJSON, "
         "KML or CSV file.",
-        SAVE_AS,
+        "If it holds a raster of hosts, unpack it first." if has_raster else SAVE_AS,
         code="archive-without-table",
     )

@@ -21,14 +21,13 @@ _DECOMPRESSORS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 _RDS = re.compile(rb"X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n\d{6}\r?\n")
 _RDATA = re.compile(rb"RD[XA][23]\r?\n")
 _SAS = (bytes(12) + b"\xc2\xea\x81\x60", b"HEADER RECORD*******LIB")
+_TIFF = (b"II*\0", b"MM\0*")
 _OTHER_FORMATS = {
     b"%PDF": "a PDF document",
     b"\x89HDF": "a netCDF file, such as a saved fit",
     b"ARROW1\0": "an Arrow or Feather file",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
-    b"II*\0": "an image or a raster",
-    b"MM\0*": "an image or a raster",
     b"\0\1\0\0Standard ": "an Access database",
 }
 
@@ -54,6 +53,13 @@ def refuse_unsupported(content: bytes, label: str) -> None:
         raise refusal("a SAS data set", f"In SAS, run {line} with its name for NAME, and give that file.")
     if unpacked is not None:
         raise refusal("a compressed file", "Unpack it first.")
+    if content.startswith(_TIFF):
+        raise InputError(
+            f"{label} is an image or a raster.",
+            "If it counts hosts, give it with --hosts, beside the cases as CSV, TSV, xlsx or Parquet.",
+            code="unsupported-format",
+            options={"hosts": None},
+        )
     for signature, kind in _OTHER_FORMATS.items():
         if content.startswith(signature):
             raise refusal(kind, SAVE_AS)

@@ -15,6 +15,9 @@ _WRITTEN = re.compile(r"(?i)\s*([^x×km]+?)\s*(?:[x×]\s*([^x×km]+?))?\s*(km|m)
 _METRES_IN_DEGREE = 111_195.0
 _WIDEST_IN_DEGREES = 10
 
+SAME_SIZE = 0.02
+"""The share by which --cell may differ from the spacing of a grid, as 0.0083 does from 30 seconds of arc."""
+
 _OFF_CENTRE = 0.05
 """How far a centre may be from its place on a grid, in cells. Degrees are often rounded that much."""
 
@@ -53,6 +56,19 @@ def read_cell(cell: Any, crs: Any, centres: Floats) -> Floats:
 
 def _invalid(cause: str, remedy: str) -> InputError:
     return InputError(cause, remedy, code="invalid-cell", options={"cell": None})
+
+
+def is_same_size(one: Floats, other: Floats) -> bool:
+    """Whether two sizes of cell agree, as far as a user would type them."""
+    return bool(np.allclose(one, other, rtol=SAME_SIZE, atol=0))
+
+
+def needless_cell(reason: str) -> InputError:
+    """The error for --cell with a map that has shapes of its own."""
+    error = InputError(
+        f"--cell is for a table of centres, and {reason}.", "Leave it out.", code="conflicting-options"
+    )
+    return error.settled_by(cell=None)
 
 
 def as_typed(size: Floats) -> str:

@@ -5,16 +5,20 @@ from typing import Any
 import numpy as np
 
 from cilm.data.areas import Areas
-from cilm.reading.hosts.cell_size import as_typed, grid_spacing, lie_on_grid, read_cell
+from cilm.reading.hosts.cell_size import (
+    SAME_SIZE,
+    as_typed,
+    grid_spacing,
+    is_same_size,
+    lie_on_grid,
+    read_cell,
+)
 from cilm.reading.hosts.grid import Grid, z_codes
 from cilm.reading.hosts.host_map import HostMap, Layout, Patches, named_by_centre
 from cilm.reading.hosts.map_table import MapTable
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError
 from cilm.runtime.notices import Notice, Severity
-
-_SAME_SIZE = 0.02
-"""The share by which --cell may differ from the spacing of a grid, as 0.0083 does from 30 seconds of arc."""
 
 
 def read_cells(parts: MapTable, cell: Any, crs: Any, by_name: bool) -> HostMap:
@@ -57,23 +61,21 @@ def _size_of_cells(parts: MapTable, cell: Any, crs: Any) -> tuple[Floats, bool, 
                 options={"cell": None},
             )
         size = np.where(np.isnan(spacing), np.nanmax(spacing), spacing)
-        cause = (
-            f"The cells of {label} were taken to be {as_typed(size)} wide, from the spacing of their centres."
-        )
+        cause = f"The size of a cell was taken to be {as_typed(size)}, from the spacing of the centres in {label}."
         return size, True, [Notice(cause, code="cell-from-spacing", severity=Severity.NOTE)]
 
     size = read_cell(cell, crs, parts.centres)
     if spacing is None:
         return size, lie_on_grid(parts.centres, size), _doubt_about_width(parts, size, cell)
     spacing = np.where(np.isnan(spacing), size, spacing)
-    if np.allclose(size, spacing, rtol=_SAME_SIZE, atol=0):
+    if is_same_size(size, spacing):
         return spacing, True, []
 
     found = f"--cell is {cell}, but the centres in {label} are {as_typed(spacing)} apart"
     advice = (
         f"Give --cell {as_typed(spacing)}: it is in the unit of that table's coordinates, before any scaling."
     )
-    if (size > spacing * (1 + _SAME_SIZE)).any():
+    if (size > spacing * (1 + SAME_SIZE)).any():
         error = InputError(
             f"{found}, so the cells would overlap.", advice, code="wrong-cell", options={"cell": None}
         )

@@ -113,4 +113,6 @@ def named_by_centre(centres: Floats, sizes: Floats) -> np.ndarray:
         return np.format_float_positional(round(value, decimals) + 0.0, trim="-")  # adding 0 turns -0 into 0
 
     east, north = (pd.Series(axis).map({x: written(x) for x in set(axis.tolist())}) for axis in centres.T)
-    return (east + "_" + north).to_numpy(object).astype(str)
+    names = east + "_" + north
+    n_before = names.groupby(names).cumcount()
+    return names.where(n_before == 0, names + "_" + (n_before + 1).astype(str)).to_numpy(object).astype(str)

@@ -103,9 +103,10 @@ def one_row_each(
         "Fill it in. Write 0 only where there are no hosts: a wrong 0 makes spread there seem stronger."
     )
     counts = read_counts(count, "count", None if of_visits else if_blank)
-    # The order is by all that a row holds, so that it does not depend on the order of the file.
-    order = np.lexsort((-np.nan_to_num(counts), centres[:, 1], centres[:, 0]))
-    is_first = np.append(True, (np.diff(centres[order], axis=0) != 0).any(axis=1))
+    # Of the rows of one place, that with the greatest count comes first, whatever the order of the file.
+    places = np.column_stack([centres, _sizes_of_shapes(table)])
+    order = np.lexsort((-np.nan_to_num(counts), *places.T[::-1]))
+    is_first = np.append(True, (np.diff(places[order], axis=0) != 0).any(axis=1))
     part = np.empty(len(order), np.int64)
     part[order] = np.cumsum(is_first) - 1
     first = order[is_first]
@@ -132,6 +133,15 @@ def one_row_each(
     names = _find_names(axes.east.table, area_name, covariates.columns.drop(count.name))
     covariates = covariates.reset_index(drop=True).assign(**{count.name: totals})
     return MapTable(axes, centres[first], totals, count.name, names, covariates)
+
+
+def _sizes_of_shapes(table: Table) -> Floats:
+    """The area of each row's shape, or 0. It tells a town from the district around it, which may share its centroid."""
+    if table.shapes is None or table.shapes.geometries is None:
+        return np.zeros(len(table))
+    import shapely
+
+    return np.nan_to_num(shapely.area(table.shapes.geometries))
 
 
 def _about_repeats(table: Table, part: Ints, counts: Floats, varying: list[Any]) -> Notice:

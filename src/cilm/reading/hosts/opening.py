@@ -11,17 +11,34 @@ from cilm.reading.formats.table import Table
 from cilm.reading.hosts.cells import read_cells
 from cilm.reading.hosts.host_map import HostMap
 from cilm.reading.hosts.map_table import MapTable, check_total, find_counts, one_row_each
+from cilm.reading.hosts.options import options_for_rows, renamed
 from cilm.reading.hosts.polygons import read_polygons
 from cilm.reading.hosts.raster import raster_driver, read_raster
-from cilm.reading.hosts.systems import about_hosts_crs, is_plain, system_of
+from cilm.reading.hosts.systems import is_plain, system_of
 from cilm.reading.population.positions import position_options
 from cilm.reading.request import Request
-from cilm.reading.tables import MainTable
+from cilm.reading.tables import MainTable, Tables, open_tables
 from cilm.reading.values.geometry import other_axes, plain_axes
 from cilm.reading.values.positions import Axes, PositionOptions, read_coordinates
 from cilm.reading.values.reference_systems import could_be_degrees
 from cilm.runtime.errors import InputError
 from cilm.text.names import vocabulary
+
+
+def open_rows(request: Request) -> Tables:
+    """The user's own tables, with each row or surveyed area as one individual. Errors name the user's own options."""
+    given = request.options
+    try:
+        return open_tables(replace(request, options=options_for_rows(given)))
+    except InputError as error:
+        if given.sick is None:
+            raise
+        if error.code == "missing-positions":  # --drop-missing is for individuals
+            raise InputError.of(
+                error.notice.changed(remedy="Fill it in, or delete the row.", options={})
+            ) from None
+        names = {"status" if given.survey is not None else "survey": "sick", "id": "area"}
+        raise (renamed(error, names) if error.code == "unknown-column" else error) from None
 
 
 def open_map(request: Request, main: MainTable) -> HostMap:
@@ -89,7 +106,7 @@ def _find_axes(table: Table, given: ReadingOptions, of_cases: Axes | None) -> Ax
         options = replace(options, crs=crs)
         axes = plain_axes(table, options) or other_axes(table, options)
     except InputError as error:
-        raise about_hosts_crs(error) from None
+        raise renamed(error, {"crs": "hosts_crs"}) from None
     if axes is None:
         remedy = "Give its columns of centres the names that the cases' have, or names such as x and y, or lon and lat."
         raise table.lacks("positions", remedy, code="no-positions")

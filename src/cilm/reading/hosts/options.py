@@ -1,8 +1,9 @@
 """Which options of reading go with a map of hosts, and how they change the reading of the user's own rows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from cilm.options.flag_names import LEAVE_OUT, flag_of
+from cilm.options.flag_names import FLAG, LEAVE_OUT, flag_of
 from cilm.options.reading import ReadingOptions
 from cilm.runtime.errors import InputError
 from cilm.text.names import listed
@@ -95,3 +96,16 @@ def options_for_rows(given: ReadingOptions) -> ReadingOptions:
     if given.survey is None:
         return replace(given, id=given.area or "none", survey=given.sick, positive=">0")
     return replace(given, id=given.area or "none", status=listed(given.sick)[0], positive=">0")
+
+
+def renamed(error: InputError, names: Mapping[str, str]) -> InputError:
+    """An error from a reader that was given some of the user's options under other names, in the user's own terms."""
+    notice = error.notice
+    flags = {flag_of(old): flag_of(new) for old, new in names.items()}
+    if not flags.keys() & set(FLAG.findall(notice)):
+        return error
+    cause, remedy = (
+        FLAG.sub(lambda flag: flags.get(flag[0], flag[0]), text) for text in (notice.cause, notice.remedy)
+    )
+    options = {names.get(name, name): value for name, value in notice.options.items()}
+    return InputError.of(notice.changed(cause=cause, remedy=remedy, options=options))

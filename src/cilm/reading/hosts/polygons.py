@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cilm.data.areas import Areas
-from cilm.options.flag_names import LEAVE_OUT
+from cilm.reading.hosts.cell_size import needless_cell
 from cilm.reading.hosts.host_map import HostMap, Patches, named_by_centre
 from cilm.reading.hosts.map_table import MapTable
 from cilm.runtime.errors import InputError
@@ -22,12 +22,7 @@ def read_polygons(parts: MapTable, cell: Any, crs: Any) -> HostMap:
 
     table = parts.table
     if cell is not None:
-        raise InputError(
-            f"--cell is for a table of centres, and {table.label} has polygons.",
-            "Leave out --cell.",
-            code="conflicting-options",
-            options={"cell": LEAVE_OUT},
-        ).settled_by(cell=None)
+        raise needless_cell(f"{table.label} has polygons")
     assert table.shapes is not None and table.shapes.geometries is not None
     polygons = _enclosed(table.shapes.geometries)
     if (is_flat := ~(shapely.area(polygons) > 0)).any():

@@ -23,7 +23,7 @@ from cilm.reading.hosts.checks import (
 )
 from cilm.reading.hosts.covariates import with_covariates_of_map
 from cilm.reading.hosts.host_map import Division, HostMap
-from cilm.reading.hosts.opening import map_in_main_table, open_map
+from cilm.reading.hosts.opening import map_in_main_table, open_map, open_rows
 from cilm.reading.hosts.sick import Sick, one_for_each_case, one_for_each_surveyed
 from cilm.reading.hosts.systems import in_system_of_map, points_on_map, systems_of
 from cilm.reading.population.positions import position_options
@@ -58,8 +58,9 @@ class Mapped(NamedTuple):
     sick: Sick | None
 
     @classmethod
-    def open(cls, request: Request, tables: Tables) -> "Mapped":
-        """Read the map and any counts of the sick. The main table may gain the map's reference system."""
+    def open(cls, request: Request) -> "Mapped":
+        """Open the tables and the map, and read any counts of the sick. The cases may gain the map's system."""
+        tables = open_rows(request)
         given, main = request.options, tables.main
         sick = None if given.sick is None else Sick.read(tables, given)
         if given.hosts is None:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.reading import ReadingOptions
 from cilm.reading.formats.sources import missing_extra
+from cilm.reading.hosts.cell_size import as_typed, is_same_size, needless_cell, read_cell
 from cilm.reading.hosts.grid import Grid, z_codes
 from cilm.reading.hosts.host_map import HostMap
 from cilm.reading.hosts.systems import system_of_raster
@@ -56,7 +56,9 @@ def read_raster(source: Any, driver: str, given: ReadingOptions) -> HostMap:
     with _opened(source, driver, label) as raster:
         _check_size(raster, label)
         crs = system_of_raster(raster.crs.to_wkt() if raster.crs else None, given, label)
-        corner, size = _corner_and_size(raster, label, given.cell)
+        corner, size = _corner_and_size(raster, label)
+        if given.cell is not None and not is_same_size(read_cell(given.cell, crs, corner[None]), size):
+            raise needless_cell(f"{label} gives the size of its own cells, {as_typed(size)}")
         names = _band_names(raster)
         band = _band_of_counts(names, given.count, label)
 
@@ -110,7 +112,7 @@ def _check_size(raster: Any, label: str) -> None:
     require_memory(n_cells * _BYTES_PER_CELL * (1 + (raster.count - 1) / 4), f"Reading {label}", _CUT_DOWN)
 
 
-def _corner_and_size(raster: Any, label: str, cell: Any) -> tuple[Floats, Floats]:
+def _corner_and_size(raster: Any, label: str) -> tuple[Floats, Floats]:
     """The least coordinates of the raster, and the width and height of its cells."""
     transform = raster.transform
     if transform.is_identity or transform.b or transform.d or transform.a <= 0 or not transform.e:
@@ -120,13 +122,6 @@ def _corner_and_size(raster: Any, label: str, cell: Any) -> tuple[Floats, Floats
             code="unplaced-raster",
         )
     size = np.abs([transform.a, transform.e])
-    if cell is not None:
-        raise InputError(
-            f"--cell is for a table, and {label} gives the width of its own cells, {size[0]:g}.",
-            "Leave out --cell.",
-            code="conflicting-options",
-            options={"cell": LEAVE_OUT},
-        ).settled_by(cell=None)
     return np.array([transform.c, min(transform.f, transform.f + transform.e * raster.height)]), size
 
 

@@ -59,7 +59,15 @@ class Sick(NamedTuple):
 
         examined = np.full(len(counts), np.nan)
         is_in_table = given.hosts is None or (given.count is not None and main.has(given.count))
-        if is_in_table and (total := main.find("count", given.count)) is not None:
+        total = main.find("count", given.count) if is_in_table else None
+        if total is not None and total.name == column.name and given.hosts is None:
+            raise InputError(
+                f"Column {column.name!r} is taken both for the sick and for all the hosts.",
+                "Name different columns with --sick and --count.",
+                code="column-used-twice",
+                options={"sick": None, "count": None},
+            )
+        if total is not None and total.name != column.name:
             examined = np.resize(_whole(total, "count", None), len(counts))
             remedy = f"Correct it. --sick takes a number, and not a percentage, and {total.name!r} includes the sick."
             column.refuse(counts > examined, "more sick than hosts", remedy, code="more-sick-than-hosts")

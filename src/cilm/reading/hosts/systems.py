@@ -8,6 +8,7 @@ from cilm.data.areas import WGS84, Systems
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.reading import ReadingOptions
 from cilm.reading.hosts.host_map import HostMap
+from cilm.reading.hosts.options import renamed
 from cilm.reading.values.positions import Axes
 from cilm.reading.values.reference_systems import read_crs
 from cilm.runtime.arrays import Floats
@@ -20,16 +21,6 @@ def is_plain(crs: Any) -> bool:
     return crs is not None and str(crs).lower() == "none"
 
 
-def about_hosts_crs(error: InputError) -> InputError:
-    """An error from reading a map's positions, reworded to name --hosts-crs where it names --crs."""
-    notice = error.notice
-    if "--crs" not in notice:
-        return error
-    cause, remedy = (words.replace("--crs", "--hosts-crs") for words in (notice.cause, notice.remedy))
-    options = {"hosts_crs" if name == "crs" else name: value for name, value in notice.options.items()}
-    return InputError.of(notice.changed(cause=cause, remedy=remedy, options=options))
-
-
 def system_of_raster(stated: str | None, given: ReadingOptions, label: str) -> Any:
     """The system that a raster states or that the user gave for it, or None for plain coordinates."""
     if is_plain(given.hosts_crs) or (given.hosts_crs is None and is_plain(given.crs)):
@@ -37,7 +28,7 @@ def system_of_raster(stated: str | None, given: ReadingOptions, label: str) -> A
     try:
         own, typed = read_crs(stated, label), read_crs(given.hosts_crs)
     except InputError as error:
-        raise about_hosts_crs(error) from None
+        raise renamed(error, {"crs": "hosts_crs"}) from None
     if own is None and typed is None:
         raise InputError(
             f"{label} names no reference system.",
