@@ -61,7 +61,7 @@ def course_assumptions(fit: Fit, window: Window) -> list[str]:
         )
     if any(model.alarm != fit.model.alarm for model in models):
         sentences.append(
-            "It allows that spread may slow as the number infectious grows, as when people take more care."
+            "The forecast allows that spread may slow as the number infectious grows, as when people take more care."
         )
     return sentences
 

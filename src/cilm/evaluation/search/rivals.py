@@ -19,6 +19,8 @@ MOST_HIDDEN_RIVALS = 1
 """The same with hidden times, where each costs far more to fit."""
 LEAST_SHARE = 0.05
 """A model that is less probable than this has no share in a forecast."""
+_NEGLIGIBLE = 0.01
+"""Nor is a rival worth fitting if the one with an alarm leaves it less than this."""
 ALARM_SHAPE = "exponential"
 """The alarm that a rival can have. It has one parameter, and data can seldom tell the shapes apart."""
 NEAR_PEAK = 0.9
@@ -38,8 +40,8 @@ def choose_rivals(search: Structures) -> list[Rival]:
     alarmed = _rival_with_alarm(search)
     if alarmed is None or alarmed.share < LEAST_SHARE:
         return _close_variants(search, most)
-    others = _close_variants(search, most - 1)
-    return [*(Rival(share * (1 - alarmed.share), model) for share, model in others), alarmed]
+    others = [Rival(share * (1 - alarmed.share), model) for share, model in _close_variants(search, most - 1)]
+    return [*(rival for rival in others if rival.share >= _NEGLIGIBLE), alarmed]
 
 
 def _rival_with_alarm(search: Structures) -> Rival | None:
