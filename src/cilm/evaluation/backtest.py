@@ -30,7 +30,7 @@ from cilm.runtime.arrays import Bools, Ints
 from cilm.runtime.errors import InputError, listing, whole_number
 from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.notices import Notice, Severity
-from cilm.runtime.parallel import job, run_tasks
+from cilm.runtime.parallel import job, run_tasks, using
 from cilm.runtime.progress import hide_progress
 from cilm.runtime.seeds import choose_seed
 from cilm.simulation.bands import bands, count_by_step
@@ -52,6 +52,10 @@ class BacktestArguments(RunOptions, SearchOptions, BacktestOptions):
     window: Any = None
     _: KW_ONLY
     search: Any = False
+
+
+_MOST_SIDE_BY_SIDE = 100_000_000
+"""Past this many individuals times steps, origins are fitted one at a time, since each can take a gigabyte."""
 
 
 @job
@@ -133,11 +137,10 @@ def run_origins(
     # The latest take longest, so they go first.
     outcomes: dict[int, OriginForecast | Notice] = dict(made or {})
     if wanted := [origin for origin in origins[::-1] if origin not in outcomes]:
-        outcomes |= zip(
-            wanted,
-            list(run_tasks(task, wanted, "Forecasting from earlier origins", remote=True)),
-            strict=True,
-        )
+        is_large = len(outbreak) * len(plan.scored.window.steps) > _MOST_SIDE_BY_SIDE
+        with using(threads=1 if is_large else None):
+            made_now = list(run_tasks(task, wanted, "Forecasting from earlier origins", remote=True))
+        outcomes |= zip(wanted, made_now, strict=True)
     forecasts: dict[int, OriginForecast] = {}
     refusals: dict[Notice, list[str]] = {}
     for origin, outcome in sorted(outcomes.items()):

@@ -231,7 +231,8 @@
   function drawScaleBar() {
     const most = (Math.min(140, view.width / 4) / scale()) * data.cell, power = 10 ** Math.floor(Math.log10(most));
     const length = Number((power * [5, 2, 1].find((digit) => digit * power <= most * 1.000001)).toPrecision(1));
-    const unit = data.unit ?? `distance unit${length === 1 ? "" : "s"}`;
+    const named = data.unit ?? `distance unit${length === 1 ? "" : "s"}`;
+    const unit = named.includes(" × ") ? `(${named})` : named;
     part("scale").textContent = `${length.toLocaleString("en", { maximumSignificantDigits: 1 })} ${unit}`;
     // As a share, it stays true when printing shrinks the picture.
     part("scale").style.width = `${(100 * (length / data.cell) * scale()) / view.width}%`;

@@ -106,7 +106,8 @@ def _table(
     }
     if noun == "cell":
         caption += " A cell is named by the coordinates of its centre."
-    return PageTable(title, caption, list(cells), list(zip(*cells.values(), strict=True)))
+    rows = list(zip(*cells.values(), strict=True))
+    return PageTable(title, caption, list(cells), rows, n_text=0 if noun == "cell" else 1)
 
 
 def _placings(placings: pd.DataFrame) -> PageTable:
