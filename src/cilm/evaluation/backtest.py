@@ -41,6 +41,8 @@ ORIGINS = 6
 """The most origins that are chosen by default."""
 _MOST_R_HAT = 1.2
 """The fits behind the forecasts are short, so they are warned of only above this."""
+_MOST_SIDE_BY_SIDE = 100_000_000
+"""Past this many individuals times steps, origins are fitted one at a time, since each can take a gigabyte."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +54,6 @@ class BacktestArguments(RunOptions, SearchOptions, BacktestOptions):
     window: Any = None
     _: KW_ONLY
     search: Any = False
-
-
-_MOST_SIDE_BY_SIDE = 100_000_000
-"""Past this many individuals times steps, origins are fitted one at a time, since each can take a gigabyte."""
 
 
 @job
