@@ -21,17 +21,20 @@ that someone is a case:
    read onto the calendar, and written by `to_frame`.
 3. Decide when such a time becomes known. If it is known from the step that it names, as a cull is, list it in
    `_KNOWN_AT_ONCE` in `known_by.py`. Otherwise it is taken to be learned only when its case is found, as a time from
-   tracing is, and no fit sees it before then.
-4. In `text/names.py`, list the names that suggest its column. In `description.py`, give it a noun. In
-   `reading/events/order.py`, name the events that it must not follow or precede. That check allows the same step, and
-   a record that then leaves no history is refused when it is fitted.
+   tracing is, and no fit sees it before then. List it then in `evaluation/as_filed.py` too, for backtests.
+4. Give it words: the names that suggest its column in `text/names.py`, a noun in `description.py`, and a phrase in
+   `_EVERYONE_WAS` of `reading/values/times.py`. In `reading/events/order.py`, name the events that it must not follow
+   or precede. That check allows the same step, and a record that then leaves no history is refused when it is fitted.
 5. If a time in it shows that someone is a case, add it to `case_times` in `record.py`, and to `CASE_ROLES` in
-   `reading/values/time_cells.py`. If not, name it beside "earliest" in `case_lists.py` and `time_checks.py`, under
-   `reading/`. If it bounds the infection, `reading/timed/spells.py` should hold it against the spells of presence.
-   `reading/joining/flock_rows.py` finds a row's flock by its first time: list it there with the bounds if it can lie
-   outside that flock's spell.
+   `reading/values/time_cells.py`. If not, name it beside "earliest" in `reading/joining/case_lists.py` and
+   `reading/values/time_checks.py`. If it bounds the infection, `reading/timed/spells.py` should hold it against the
+   spells of presence. `reading/joining/flock_rows.py` finds a row's flock by its first time: list it there with the
+   bounds if it can lie outside that flock's spell.
 6. If it is a bound, write its function below and list it in `_KINDS_OF_BOUND`. The sampler needs no change.
    If it is an observation, add a field to `Evidence`, and a term to the likelihood.
+7. Tell the other features of it. `changes.py` must list it, or an update would miss a correction to it. Its table of
+   times holds only cases, so a record of anyone else needs a table of its own. `simulation/simulate_hidden.py` must
+   blank it in a simulated outbreak. `reading/hosts/options.py` lists the times that cannot go with counts by area.
 """
 
 from typing import NamedTuple
