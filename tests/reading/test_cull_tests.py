@@ -6,6 +6,7 @@ import pytest
 from tables import refused, warnings_of
 
 import cilm
+from cilm.data.window_checks import window_warnings
 
 NAN = np.nan
 
@@ -87,3 +88,12 @@ def test_it_needs_detections_and_removals():
         read(detected=None, onset="detected")
     with refused("needs-removals"):
         read(removed=None)
+
+
+@pytest.mark.parametrize(
+    ("last_cull", "window", "codes"),
+    [(12, None, ["window-ends-at-a-cull"]), (12, (3, 9), []), (7, None, ["window-ends-at-last-record"])],
+)
+def test_a_cull_that_may_be_only_planned_does_not_silently_set_the_last_day(last_cull, window, codes):
+    outbreak = read(table=TABLE.assign(removed=[4, 5, 7, 7, last_cull, NAN]))
+    assert [notice.code for notice in window_warnings(outbreak, window)] == codes

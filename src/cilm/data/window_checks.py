@@ -183,7 +183,7 @@ def _warnings_for_hidden_times(outbreak: Outbreak, window: Any) -> list[Notice]:
     steps = outbreak.window(window, hidden=True)
     notes = _no_case_found(outbreak, steps)
     if _is_open_ended(window):
-        notes += _ends_at_last_record(outbreak, steps.last)
+        notes += _ends_at_a_cull(outbreak, steps.last) or _ends_at_last_record(outbreak, steps.last)
     if not outbreak.partial:  # a partial record was given this warning when it was read
         notes += tests_after_removal(outbreak)
     return notes
@@ -202,6 +202,27 @@ def _no_case_found(outbreak: Outbreak, steps: Window) -> list[Notice]:
             f"No new case is found in the window {outbreak.calendar.span(*steps)}. {when}",
             "Check --window.",
             code="no-cases-in-window",
+            options={"window": None},
+        )
+    ]
+
+
+def _ends_at_a_cull(outbreak: Outbreak, last: int) -> list[Notice]:
+    """Where every cull counts as a test, one that is only planned would carry the default window into the future."""
+    if not outbreak.tested_at_cull or outbreak.tests is None or np.isnan(outbreak.found).all():
+        return []
+    tests, last_found = outbreak.tests, np.nanmax(outbreak.found)
+    latest = tests.who[tests.step == last]
+    if last <= last_found or not len(latest) or (outbreak.culled[latest] != last).any():
+        return []
+    label = outbreak.calendar.label
+    return [
+        Notice(
+            f"The last case was found at {label(last_found)}, and the window runs on to {label(last)} only because "
+            "a cull then counts as a negative test. If that cull is only planned, the steps up to it count as steps "
+            "with no case, and the outbreak seems to slow.",
+            "End --window today.",
+            code="window-ends-at-a-cull",
             options={"window": None},
         )
     ]
