@@ -102,6 +102,11 @@ def test_a_lead_that_luck_could_explain_is_not_called_one(written):
     assert lucky.verdicts.scenarios.answer is Action.TOO_FEW_SIMULATIONS
 
 
+def test_a_share_of_ties_is_not_given_as_a_share_of_wins(written):
+    twins = with_scenarios(written, baseline={"cases": 50}, a={"cases": 40}, b={"cases": 40})
+    assert "With ties shared, it has the fewest in 50% of simulations." in what_to_do(twins)
+
+
 @pytest.mark.parametrize(("culled", "loses_fewer"), [(100, "b"), (10, None)])
 def test_the_first_screen_says_if_the_culls_change_the_ranking(written, culled, loses_fewer):
     culling = {"cases": 10, "uninfected_culls": np.full(N, culled)}
@@ -167,6 +172,11 @@ def ending_in(*shares):
             ending_in(0.96, 0.4, 0.6, 0.9),
             Over.PROBABLY,
             "by time 15. When the forecast ends, it is free in 90%",
+        ),
+        (
+            ending_in(0.9, 0.9, 0.8, 0.8) | {"live_at_start": np.zeros(N)},
+            Over.PROBABLY,
+            "It is free of infection now in 200 of 200 simulations.",
         ),
         (ending_in(0, 0, 0.1, 0.3), Over.PROBABLY_NOT_YET, "Probably not in the next 4 steps"),
         (ending_in(0, 0, 0, 0), Over.NOT_YET, "by time 16 in none of the simulations"),

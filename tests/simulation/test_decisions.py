@@ -265,3 +265,28 @@ def test_a_prediction_that_kept_no_counts_still_prints_and_says_what_it_lacks():
     with pytest.raises(cilm.InputError) as raised:
         older.paths  # noqa: B018
     assert raised.value.code == "no-paths"
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"cull_radius": 9}, {"cull_radius": 1}, {"cull_radius": 9, "rings_first": True}],
+    ids=["wider", "the same", "rings first"],
+)
+def test_a_scenario_s_capacity_is_searched_with_the_teams_that_it_keeps_from_the_response(settings):
+    fit, response = fitted(True), Control(cull_radius=1, capacity=3, cases_first=True, start=11)
+    fit = replace(fit, model=replace(fit.model, response=response))
+    options = {"steps": 80, "simulations": 20, "seed": 1}
+    search = cilm.predict(fit, controls={"it": Control(**settings)}, capacity_of="it", **options).capacity
+    # Every case ends with its period, so the search goes all the way down.
+    assert (search.present, search.needed) == (3, 0)
+    paths = [
+        cilm.predict(fit, controls={"it": each}, **options).paths
+        for each in (Control(**settings), search.control)
+    ]
+    assert paths[0].equals(paths[1])
+
+
+def test_repeats_of_a_few_epidemics_do_not_make_a_chance_over_99_percent():
+    result = replace(forecast(True), n_simulations=400)
+    assert result.describe_chance(1) == ">99%"
+    assert replace(result, copies=np.tile([2, 0], 200)).describe_chance(1) == "400 of 400 simulations"

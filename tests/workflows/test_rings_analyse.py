@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 import pytest
-from plain_culling import Culling, culled_outbreak
+from plain_culling import Culling, culled_outbreak, read_detections
 
 import cilm
 from cilm.cli.main import run
@@ -101,3 +101,23 @@ def test_the_command_gives_what_was_averted(analysed, tmp_path, capsys):
     assert run([*words, "--out", str(tmp_path / "averted.csv"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["table"] == analysed.averted.table.to_dict("index")
     assert (tmp_path / "averted.csv").read_bytes() == analysed.path.with_name("averted.csv").read_bytes()
+
+
+def test_scenarios_are_checked_against_the_rings_that_will_be_found(tmp_path):
+    outbreak = read_detections(culled_outbreak(Culling(radius=1.2, capacity=6), 1))
+
+    def planned(rings=None, **options):
+        return make_plan(AnalysisArguments(outbreak, tmp_path, cilm.Model(delay=4, rings=rings), **options))
+
+    sooner = {"sooner": cilm.Control(sooner=1, cases_first=True)}
+    assert planned(controls=sooner, capacity_of="baseline").model.rings == "auto"
+    assert planned(capacity_of="more teams").model.response == ()
+    refused = {
+        "incomplete-control": {"rings": "none", "controls": sooner},
+        "no-capacity-to-vary": {"rings": "none", "capacity_of": "baseline"},
+        "unknown-name": {"capacity_of": "more taems"},
+    }
+    for code, options in refused.items():
+        with pytest.raises(cilm.InputError) as raised:
+            planned(**options)
+        assert raised.value.code == code

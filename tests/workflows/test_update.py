@@ -117,6 +117,14 @@ def test_forecasts_are_compared_only_over_the_steps_that_both_cover(yesterday):
     assert compared(by_step[:, 1:] + 1).is_news
 
 
+def test_a_combined_forecast_is_not_set_against_the_model_s_own(folder, tmp_path):
+    changes = [
+        analyse(tmp_path / str(combine), YESTERDAY, update=folder, origins="none", combine=combine).changes
+        for combine in (True, False)
+    ]
+    assert [each.answers.forecast is not None for each in changes] == [True, False]
+
+
 def test_other_options_bring_a_new_choice_and_no_comparison_of_estimates(folder, tmp_path):
     today = analyse(tmp_path, TODAY, model=cilm.Model(susceptibility="z"), update=folder, origins="none")
     assert today.changes.reuse.rechosen is Rechosen.OTHER_OPTIONS

@@ -100,7 +100,7 @@ class Averted(Printable):
                 yield f"{which} is no finding, since the effect of {listing(names)} is {basis.value}."
         if list(verdict.bases.values()) == [Basis.MAY_BE_SLIGHT]:
             yield "The data allow next to no effect."
-        if verdict.has_culls:
+        if verdict.has_culls and verdict.whole.lost.chance_same < 1:
             yield (
                 f"Counting the healthy {words.many} that were {words.cull.done} in rings as lost too, "
                 f"{_net_saving(verdict.whole.lost, words.many)}."

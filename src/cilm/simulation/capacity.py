@@ -23,6 +23,8 @@ from cilm.simulation.differences import CLEAR, design_effect, monte_carlo_error
 from cilm.simulation.freedom import SURE
 from cilm.simulation.tally import Tally
 
+_TEAMS = ("capacity", "cases_first", "rings_first")
+
 
 class Capacity(Enum):
     """What the search found."""
@@ -177,10 +179,19 @@ def _rings_by_scenario(scenarios: Scenarios, window: Window, calendar: Calendar)
         rings[BASELINE] = Limited(BASELINE, control, _capacity(control))
     for name, control in scenarios.controls.items():
         if control.has_rings and n_steps_in_force(control) > 0:
-            # Unless it states a capacity, it keeps any that the response has.
-            changed = next((each for each in scenarios.changes(name) if each.has_rings), control)
-            rings[name] = Limited(name, control, _capacity(changed))
+            control = _with_teams_kept(control, [*scenarios.changes(name), *scenarios.in_force(name)])
+            rings[name] = Limited(name, control, _capacity(control))
     return rings
+
+
+def _with_teams_kept(control: Control, carried_out: list[Control]) -> Control:
+    """A scenario that states the teams which its rings keep from the response, and whom those go to first.
+
+    `carried_out` are its measures as they are simulated, with those that differ from the baseline's first.
+    """
+    own = (each for each in carried_out if each.has_rings and each.measures.keys() & control.measures.keys())
+    kept = {name: value for name, value in next(own, control).stated.items() if name in _TEAMS}
+    return Control(**(control.stated | kept))
 
 
 def _capacity(control: Control) -> float:

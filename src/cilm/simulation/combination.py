@@ -26,6 +26,7 @@ from cilm.model.response.dates import InForce
 from cilm.model.setting import FEWEST_CASES
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.seeds import stream
+from cilm.simulation.differences import design_effect
 from cilm.simulation.recent_counts import NoCounts, RecentCounts, recent_counts
 from cilm.simulation.tally import Tally
 
@@ -88,8 +89,7 @@ class Combination(NamedTuple):
     @property
     def rests_on_few(self) -> bool:
         """Whether the counts are so far below the model that few of its epidemics come near the combined forecast."""
-        effective = self.copies.sum() ** 2 / (self.copies**2).sum()  # Kish's effective sample size
-        return bool(effective < _FEW_EFFECTIVE * len(self.copies))
+        return 1 / design_effect(self.copies) < _FEW_EFFECTIVE
 
 
 def combine_with_counts(fit: Fit, ahead: Window, own: Tally, seed: int) -> Combination:

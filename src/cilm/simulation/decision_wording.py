@@ -34,12 +34,14 @@ def about_capacity(outcomes: Outcomes, search: CapacitySearch, words: Host) -> I
     """What capacity gives a 95% chance of being free, or why none does."""
     if search.answer is Capacity.NOTHING_TO_VARY:
         yield "No rings have a limit on their teams, so there is no capacity to vary."
+        if any(control.has_rings for control in outcomes.controls.values()):
+            yield "To find the capacity that a scenario's rings would need, give its name in --capacity-of."
         return
     goal = f"a 95% chance of being free {by_step(outcomes, search.step)}"
     rings = "the rings in force" if search.scenario == BASELINE else f"the rings of “{search.scenario}”"
 
     def chance_with(capacity: float) -> str:
-        return describe_share(search.chance_with(capacity), outcomes.n_simulations)
+        return describe_share(search.chance_with(capacity), outcomes.n_simulations, outcomes.copies)
 
     def pace(capacity: float) -> str:
         unit = outcomes.calendar.unit
@@ -90,12 +92,13 @@ def about_restocking(outcomes: Outcomes, risk: Restocking, words: Host) -> Itera
         return
     restocked = words.counted(max(round(risk.n_restocked), 1))
     yield f"“{risk.scenario}” restocks about {restocked}, from {calendar.name(risk.step)}."
-    yield f"Infection is still present then in {describe_share(risk.chance_not_free, n)}."
+    yield f"Infection is still present then in {describe_share(risk.chance_not_free, n, outcomes.copies)}."
     left = counted(outcomes.window.last - risk.step + 1, calendar.unit)
-    yield (
-        f"In the {left} that the forecast has left, some of the restocked are infected in "
-        f"{describe_share(risk.chance_infected, n)}."
-    )
+    infected = "none of the restocked is infected in any simulation"
+    if risk.chance_infected:
+        share = describe_share(risk.chance_infected, n, outcomes.copies)
+        infected = f"some of the restocked are infected in {share}"
+    yield f"In the {left} that the forecast has left, {infected}."
     if not risk.is_only_change:
         yield "It has other measures too: to see what restocking itself adds, also run them without it."
     elif extra.is_clear:

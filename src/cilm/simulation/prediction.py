@@ -85,11 +85,11 @@ class Prediction(Outcomes, Printable):
 
     def describe_chance(self, share: float) -> str:
         """A share of the simulations as a chance, with no more precision than their number gives."""
-        return describe_chance(share, self.n_simulations)
+        return describe_chance(share, self.n_simulations, self.copies)
 
     def describe_share(self, share: float) -> str:
         """A share of the simulations as a phrase to follow 'in', such as '40% of simulations'."""
-        return describe_share(share, self.n_simulations)
+        return describe_share(share, self.n_simulations, self.copies)
 
     @property
     def baseline_name(self) -> str:

@@ -14,7 +14,9 @@ from cilm.inference.choice import Scope
 from cilm.inference.result import Fit
 from cilm.model.control.control import Control
 from cilm.model.model import Model
-from cilm.model.observation import is_hidden, window_for
+from cilm.model.observation import Observation, is_hidden, window_for
+from cilm.model.response.found_rings import with_found_rings
+from cilm.model.response.given import AUTO, FOUND
 from cilm.model.setting import check_groups
 from cilm.model.sparks import COMPOSITE_DEFAULT, SPARKS
 from cilm.model.variants import without_clusters
@@ -28,11 +30,11 @@ from cilm.options.analysis import (
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.running import RunOptions, SamplingOptions
 from cilm.reporting.page.folder import check_folder
-from cilm.runtime.errors import InputError, Unfittable, unknown
+from cilm.runtime.errors import InputError, Unfittable
 from cilm.runtime.files import PathLike
 from cilm.runtime.notices import Notice
 from cilm.runtime.seeds import choose_seed
-from cilm.simulation.capacity import free_by_step
+from cilm.simulation.capacity import CapacityQuestion
 from cilm.simulation.control.scenarios import Scenarios
 from cilm.simulation.groups import read_groups
 from cilm.workflows.choosing import check_holdout
@@ -45,7 +47,7 @@ from cilm.workflows.repairs import (
     with_closed_days,
 )
 from cilm.workflows.report import check_report_options
-from cilm.workflows.scenarios import forecast_steps
+from cilm.workflows.scenarios import default_controls, forecast_steps
 from cilm.workflows.track import plan_track_record
 
 FULL = "full"
@@ -236,11 +238,16 @@ def _check_composite(asked: AnalysisArguments, model: Model, has_composite: bool
 
 
 def _check_scenarios(asked: AnalysisArguments, model: Model, scored: Window, hidden: bool) -> None:
-    """Set up the what-if scenarios for one step, which raises any fault in their measures or costs."""
-    first_step = Window(scored.last + 1, scored.last + 1)
-    names = Scenarios(asked.controls, asked.costs, model, asked.outbreak, first_step, hidden).policies
-    calendar = asked.outbreak.calendar
-    ahead = Window(scored.last + 1, scored.last + forecast_steps(asked, scored, calendar))
-    free_by_step(asked.free_by, ahead, calendar)  # and this any in that time
-    if asked.controls is not None and asked.capacity_of not in (None, *names):
-        raise unknown("scenario", asked.capacity_of, names)
+    """Set up the what-if scenarios, which raises any fault in their measures, their costs or the question of capacity.
+
+    They are changes to any rings that the fit will work out from the record, so those are found first.
+    """
+    outbreak, controls = asked.outbreak, asked.controls
+    if model.rings in (AUTO, FOUND) and (controls or asked.capacity_of is not None):
+        observation = Observation(model, outbreak, scored) if is_hidden(model, outbreak) else None
+        model = with_found_rings(model, outbreak, scored, observation)
+    if controls is None and asked.capacity_of is not None:
+        controls = default_controls(outbreak, model, scored.last + 1)
+    ahead = Window(scored.last + 1, scored.last + forecast_steps(asked, scored, outbreak.calendar))
+    scenarios = Scenarios(controls, asked.costs, model, outbreak, ahead, hidden)
+    CapacityQuestion.read(asked.free_by, asked.capacity_of, scenarios, ahead, outbreak.calendar)

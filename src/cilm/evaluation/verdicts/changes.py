@@ -3,8 +3,8 @@
 Two runs on one record give slightly different answers, since each rests on random draws. A change is news only if it
 is well beyond that Monte Carlo error, and is not small beside the answer's own uncertainty.
 
-An answer is set only beside one to the same question: forecasts are compared
-over the steps that both cover, and the past as it stood on the earlier report's last step.
+An answer is set only beside one to the same question: forecasts are compared over the steps that both cover, if both or
+neither were to be combined with recent counts, and the past as it stood on the earlier report's last step.
 """
 
 import math
@@ -48,7 +48,9 @@ class Answers(NamedTuple):
     shares: tuple[float, float, float]
     """Of the simulations: those that rose, those that fell, and those with no infection."""
     incidence: Ints
-    """The infections with no added control, by simulated epidemic and step after the window."""
+    """The baseline's infections, by simulated epidemic and step after the window."""
+    combine: bool = False
+    """Whether the forecast was to be combined with recent counts."""
 
     @classmethod
     def of(cls, growth: GrowthVerdict, forecast: Prediction) -> "Answers":
@@ -56,7 +58,7 @@ class Answers(NamedTuple):
         assert incidence is not None
         kept = evenly_spaced(min(len(incidence), _MOST_SIMULATIONS), len(incidence))
         shares = float(trend.rising), float(trend.falling), float(trend.quiet)
-        return cls(growth.answer, shares, incidence[kept])
+        return cls(growth.answer, shares, incidence[kept], combine=forecast.combination is not None)
 
 
 class Shift(NamedTuple):
@@ -182,7 +184,7 @@ def judge_answers(
         changes = changes._replace(growth=_growth(answers_then, answers, sizes))
         first = max(since, today) + 1
         last = min(since + answers_then.incidence.shape[1], today + answers.incidence.shape[1])
-        if first <= last:
+        if first <= last and answers_then.combine == answers.combine:
             then = answers_then.incidence[:, first - since - 1 : last - since].sum(axis=1)
             now = answers.incidence[:, first - today - 1 : last - today].sum(axis=1)
             changes = changes._replace(forecast=shift_of(then, now, sizes), shared_steps=Window(first, last))

@@ -34,6 +34,9 @@ def _as_things_stand(verdict: EndingVerdict, results: Results) -> Iterator[str]:
     forecast, freedom = results.forecast, verdict.baseline
     given, by_end = f"With {forecast.baseline_name}", by_step(forecast, forecast.window.last)
     share = forecast.describe_share(freedom.at_end)
+    if verdict.answer is not Over.ALREADY and freedom.at_start > 0.5:
+        # Without this, an outbreak that has ended and may start again would read as one that has yet to end.
+        yield f"It is free of infection now in {forecast.describe_share(freedom.at_start)}."
     match verdict.answer:
         case Over.ALREADY:
             now = forecast.describe_share(freedom.at_start)

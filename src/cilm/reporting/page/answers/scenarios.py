@@ -142,7 +142,8 @@ def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
         yield f"{averts}, with {listing(effort)}." if effort else f"{averts}."
     if averages.is_skewed:
         yield "The worst epidemics lift these averages above the forecast."
-    yield f"It has the fewest in {as_percentages(totals['chance_fewest_cases'])[best]} of simulations."
+    fewest = as_percentages(totals["chance_fewest_cases"])[best]
+    yield f"With ties shared, it has the fewest in {fewest} of simulations."
     yield from _rivals(verdict, forecast)
     yield from _what_is_not_counted(verdict, results)
 
