@@ -12,10 +12,12 @@ from cilm.evaluation.search.rivals import alarm_is_worth_trying, choose_rivals
 from cilm.evaluation.search.select import select
 from cilm.evaluation.search.structure import Structures
 from cilm.evaluation.verdicts.search import judge_search
-from cilm.inference.choice import Scope
+from cilm.inference.choice import Choice, Scope
 from cilm.inference.fit import fit_briefly
 from cilm.model.bound import bind
 from cilm.reporting.page.answers.search import why_chosen
+from cilm.workflows.update.choice import with_earlier_choice
+from cilm.workflows.update.notes import Chosen
 
 pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
 GROWING = (1, 12)
@@ -88,3 +90,15 @@ def test_the_alarm_never_wins_but_brings_the_forecast_nearer_and_is_told_of(tmp_
     errors = [abs(each.totals["cases_median"].iloc[0] - came) for each in (shared, alone)]
     assert errors[0] < errors[1]
     assert "may slow" in shared.assumptions[-1] and "may slow" not in " ".join(alone.assumptions)
+
+
+@pytest.mark.parametrize(("window", "shares"), [(GROWING, [0.1, 0.6]), ((1, 70), [0.25])])
+def test_an_update_keeps_the_alarm_only_until_the_peak_has_passed(window, shares, monkeypatch):
+    def fitted(window, **parts):
+        return fit_briefly(bind(cilm.Model(**parts), outbreak(), window, 0), 1, 10, 10, 1)
+
+    monkeypatch.setattr("cilm.workflows.update.choice._refit_rival", lambda model, earlier, winner: earlier)
+    rivals = (0.1, fitted(GROWING, spark="constant")), (0.6, fitted(GROWING, alarm="exponential"))
+    earlier = fitted(GROWING).amended(choice=Choice(cilm.Model(), Scope(("spark",)), (), (), rivals))
+    today = with_earlier_choice(fitted(window), cilm.Model(), earlier, Chosen("selected", "12", 50, 1, 12))
+    assert [share for share, _ in today.choice.rivals] == pytest.approx(shares)

@@ -83,8 +83,7 @@ class Averted(Printable):
 
     @property
     def _since(self) -> str:
-        first = self.calendar.label(self.window.first)
-        return first if self.calendar.origin else f"time {first}"
+        return self.calendar.name(self.window.first)
 
     def _about_whole(self) -> Iterator[str]:
         verdict, words = self.verdict, words_for(self.host)

@@ -35,7 +35,7 @@ def describe_combination(forecast: Outcomes) -> Iterator[str]:
     model, counts = _total(combination.model), _total(combination.carried_on)
     recent = (
         f"the {counted(latest.n_cases, forecast.recorded.removesuffix('s'))} of the "
-        f"{counted(len(latest.window.steps), unit)} up to {forecast.calendar.label(latest.window.last)}"
+        f"{counted(len(latest.window.steps), unit)} up to {forecast.calendar.name(latest.window.last)}"
     )
     if combination.changes_nothing:
         yield "This is the model's own forecast, which recent counts give no reason to lower."

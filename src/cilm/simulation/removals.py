@@ -54,7 +54,7 @@ class Removals(NamedTuple):
         words, sentences = outbreak.words, []
         if n_planned := self.planned_cases + self.planned_others:
             sentences.append(
-                f"The record dates {counted(n_planned, 'removal')} after {outbreak.calendar.label(today)} "
+                f"The record dates {counted(n_planned, 'removal')} after {outbreak.calendar.name(today)} "
                 f"({self.planned_cases:,} of known cases). Those are taken as planned: every scenario keeps to their "
                 "dates unless a measure comes first, and none is counted as work in rings."
             )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cilm.data.outbreak import Outbreak
+from cilm.evaluation.search.rivals import alarm_is_worth_trying
 from cilm.evaluation.search.select import brief_sampling, with_choice
 from cilm.evaluation.verdicts.changes import Rechosen
 from cilm.inference.fit import fit_briefly
@@ -88,7 +89,7 @@ def with_earlier_choice(winner: Fit, start: Model, earlier: Fit, chosen: Chosen)
     start = replace(start, networks=winner.model.networks)
     rivals = tuple(
         (share, _refit_rival(as_chosen(start, choice.start, rival.model), rival, winner))
-        for share, rival in choice.rivals
+        for share, rival in _rivals_that_stand(earlier, winner)
     )
     note = Notice(
         f"The search was made on the record up to {chosen.until}, and was not repeated for this update.",
@@ -97,6 +98,17 @@ def with_earlier_choice(winner: Fit, start: Model, earlier: Fit, chosen: Chosen)
     )
     notes = (*(each for each in choice.notes if each.code != note.code), note)
     return with_choice(winner, choice._replace(start=start, notes=notes, rivals=rivals))
+
+
+def _rivals_that_stand(earlier: Fit, winner: Fit) -> list[tuple[float, Fit]]:
+    """An earlier search's rivals with their shares, less that with an alarm if today's search would not try it."""
+    assert earlier.choice is not None
+    keeps_alarm = alarm_is_worth_trying(winner.posterior.bound)
+    rivals = earlier.choice.rivals
+    kept = [(share, fit) for share, fit in rivals if keeps_alarm or fit.model.alarm == earlier.model.alarm]
+    dropped = sum(share for share, _ in rivals) - sum(share for share, _ in kept)
+    # An alarm can have had the whole forecast, and then no other rival was kept.
+    return [(share / (1 - dropped), fit) for share, fit in kept]
 
 
 def _refit_rival(model: Model, earlier: Fit, winner: Fit) -> Fit:
