@@ -178,3 +178,20 @@ def test_the_poultry_outbreak_shows_its_simulators_rings(shared):
 def test_the_other_public_records_show_none(shared, file, reading, delay):
     outbreak = cilm.read_outbreak(shared / "data" / file, **reading)
     assert bind(cilm.Model(delay=delay, rings="auto"), outbreak, None, 0).model.response == ()
+
+
+def test_rings_that_a_map_of_hosts_hides_are_not_denied():
+    table = record(radius=1)
+    grid = (table[["x", "y"]] // 5 * 5 + 2.5).value_counts().rename("n").reset_index()
+    listed = table.dropna(subset=["detected", "removed"], how="all")
+    outbreak = read_detections(listed, hosts=grid, count="n")
+
+    def bound_with(**settings):
+        return bind(cilm.Model(delay=4, **settings), outbreak, (1, 40), 0)
+
+    unseen = bound_with(rings="auto")
+    (warning,) = stopped_ring_warnings(unseen)
+    assert "cannot show whether that was in rings" in warning.cause and not other_cull_assumptions(unseen)
+    given = bound_with(response="cull_radius=1,delay=1")
+    assert [each.code for each in fit_notices(given)] == ["rings-among-placed-hosts"]
+    assert not stopped_ring_warnings(given)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cilm.data.hosts import NO_ROW
 from cilm.data.matching import NO_MATCH, Match, have_moved
 from cilm.data.network import Edges
 from cilm.data.outbreak import Outbreak
@@ -49,6 +50,8 @@ class ChangedRows(NamedTuple):
     """The individuals that they are about, each once."""
     n_backdated: int = 0
     """How many of the new ones are dated within the earlier record's time, and so were entered late."""
+    area_noun: str | None = None
+    """If the record has only counts by cell or area, that word. The `ids` are then the names of those."""
 
 
 class Reading(NamedTuple):
@@ -70,8 +73,16 @@ def changed_rows(
     place_then = np.where(
         match.later_place == NO_MATCH, size + np.arange(len(earlier.outbreak)), match.later_place
     )
-    then = _Tables(earlier, place_then, farm_then, match.shift, shared)
-    now = _Tables(later, np.arange(size), later.outbreak.farms.of, 0, shared)
+    # Counts do not say which hosts they are about, so all those of an area go by one number.
+    hosts, is_counted = later.outbreak.hosts, later.outbreak.has_only_counts
+    unit = pd.Series(np.arange(len(ids))).groupby(ids).transform("min").to_numpy() if is_counted else None
+    then, now = (
+        _Tables(reading, place, farm if unit is None else unit[farm], shift, shared)
+        for reading, place, farm, shift in (
+            (earlier, place_then, farm_then, match.shift),
+            (later, np.arange(size), later.outbreak.farms.of, 0),
+        )
+    )
     compare = partial(_compare, ids=ids, until=shared.last)
 
     changes = []
@@ -82,19 +93,42 @@ def changed_rows(
         is_corrected |= _column_differs(earlier.outbreak, later.outbreak, match, column)
     farms_then = pd.DataFrame({"farm": np.unique(farm_then), "differs": False})
     farms_now = pd.DataFrame({"differs": later.outbreak.farms.any(is_corrected)}).reset_index(names="farm")
-    if later.outbreak.hosts is not None:  # a placed host that gives way to a new case is no row of the user's
-        farms_then = pd.DataFrame({"farm": farm_then[: len(earlier.outbreak.own_rows())], "differs": False})
-        farms_now = farms_now[: len(later.outbreak.own_rows())]
+    if hosts is not None:
+        farms_then = pd.DataFrame({"farm": farm_then, "differs": False})
+        in_both = np.intersect1d(farm_then[_has_row(earlier)], np.flatnonzero(_has_row(later)))
+        farms_then, farms_now = _own_rows(farms_then, earlier, in_both), _own_rows(farms_now, later, in_both)
     changes += compare(Entry.INDIVIDUAL, farms_then, farms_now, ["farm"])
+    if hosts is not None and is_counted:
+        changes = [rows._replace(area_noun=hosts.areas.noun) for rows in changes]
     return tuple(sorted(changes, key=lambda rows: (rows.edit.value, rows.entry.value)))
+
+
+def _has_row(reading: Reading) -> Bools:
+    """With a map of hosts, whether each individual comes from a row of the user's table."""
+    return np.asarray(reading.outbreak.rows) != NO_ROW
+
+
+def _own_rows(farms: pd.DataFrame, reading: Reading, in_both: Ints) -> pd.DataFrame:
+    """With a map of hosts, the part of a table of everyone that is compared.
+
+    A case takes the place of a host, so one that only this reading has is a change in the cases alone.
+    """
+    is_case = reading.outbreak.found <= reading.today
+    return farms[_has_row(reading) & (farms["farm"].isin(in_both) | ~is_case)]
 
 
 def _common_farms(earlier: Outbreak, later: Outbreak, match: Match) -> tuple[Ints, np.ndarray]:
     """Number the farms of both records as in the later one. Gives each earlier individual's number, and the ids."""
     number = later.farms.size + np.arange(earlier.farms.size)
     number[earlier.farms.of[match.earlier_place[match.is_shared]]] = later.farms.of[match.is_shared]
-    ids = np.concatenate([each.ids[each.farms.first_flock] for each in (later, earlier)])
-    return number[earlier.farms.of], ids
+    return number[earlier.farms.of], np.concatenate([_names(later), _names(earlier)])
+
+
+def _names(outbreak: Outbreak) -> np.ndarray:
+    """Each farm's id or, if the record has only counts, the name of its area."""
+    if outbreak.hosts is not None and outbreak.has_only_counts:
+        return outbreak.hosts.areas.names[outbreak.hosts.area].astype(object)
+    return outbreak.ids[outbreak.farms.first_flock]
 
 
 class _Tables:
@@ -128,12 +162,15 @@ class _Tables:
             table[name] = np.nan if steps is None else steps + self.shift
         if known.undated is not None:  # Their times are only the record's end.
             table.loc[known.undated, ["step", "latest"]] = np.nan
-        return table[self.reading.outbreak.found <= self.reading.today]
+        return self._told_apart(table[self.reading.outbreak.found <= self.reading.today])
 
     def removals(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {"who": self.place, "farm": self.farm, "step": self.known.culled + self.shift}
-        ).dropna()
+        table = pd.DataFrame({"who": self.place, "farm": self.farm, "step": self.known.culled + self.shift})
+        return self._told_apart(table.dropna())
+
+    def _told_apart(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Those who are only counted differ by their times alone, so that a late count corrects none of the others."""
+        return table.assign(who=table["step"]) if self.reading.outbreak.has_only_counts else table
 
     def tests(self) -> pd.DataFrame:
         who, step, positive = self.known.tests or (np.zeros(0, int),) * 3
@@ -227,7 +264,8 @@ def _compare(
             farms = np.unique(rows["farm"][rows["farm"] != EVERYONE]).astype(np.int64)
             is_dated = edit is Edit.NEW and "step" in rows
             n_backdated = int(rows["step"].between(-np.inf, until, "right").sum()) if is_dated else 0
-            changes.append(ChangedRows(entry, edit, len(rows), tuple(map(str, ids[farms])), n_backdated))
+            names = tuple(dict.fromkeys(map(str, ids[farms])))
+            changes.append(ChangedRows(entry, edit, len(rows), names, n_backdated))
     return changes
 
 

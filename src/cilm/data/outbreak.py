@@ -86,6 +86,16 @@ class Outbreak(OutbreakRecord):
         return self.hosts is not None and self.hosts.is_thinned
 
     @property
+    def has_only_counts(self) -> bool:
+        """Whether the record says how many were sick in each area, so that nobody has a real id."""
+        return self.hosts is not None and not self.hosts.is_listed.any()
+
+    @property
+    def has_placed(self) -> bool:
+        """Whether anyone's position was invented, from a map of hosts."""
+        return self.hosts is not None and bool(self.hosts.is_placed.any())
+
+    @property
     def stands_for(self) -> Floats:
         """How many hosts each individual stands for, which is 1 unless the outbreak `is_thinned`."""
         return np.ones(len(self)) if self.hosts is None else self.hosts.stands_for

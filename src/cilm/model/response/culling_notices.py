@@ -103,6 +103,16 @@ def _contradiction_warnings(setting: Setting) -> Iterator[Notice]:
     if (found := find_contradiction(setting)) is None:
         return
     words, calendar = setting.outbreak.words, setting.outbreak.calendar
+    if found.shown is None and setting.outbreak.has_placed:
+        yield Notice(
+            f"The response's rings cannot be checked against the record. They hold {found.done.n - found.done.n_culled:,} "
+            f"{words.many} that are not on record as {words.cull.done}, but hosts are placed at random, even where rings "
+            "were cleared. The fit counts those as having escaped, and a forecast starts with them still waiting.",
+            f"Expect too many {words.cull.noun}s in the forecast, and too few cases. A list of all the {words.many} "
+            "would avoid that.",
+            code="rings-among-placed-hosts",
+        )
+        return
     if found.shown is None:
         yield Notice(
             f"Of the {words.counted(found.done.n)} that the response's rings should have reached, the record has only "
@@ -142,7 +152,10 @@ def stopped_ring_warnings(setting: Setting) -> list[Notice]:
     model, outbreak = setting.model, setting.outbreak
     if any(each.cull_radius is not None for each in model.response):
         return []
-    if not (culling := describe_culling(setting)).rings_go_on:
+    culling = describe_culling(setting)
+    if outbreak.has_placed and not culling.rules and culling.n_recent >= _FEWEST_RECENT:
+        return [_unseen_rings_warning(culling, setting)]
+    if not culling.rings_go_on:
         return []
     return [
         Notice(
@@ -156,11 +169,29 @@ def stopped_ring_warnings(setting: Setting) -> list[Notice]:
     ]
 
 
+def _unseen_rings_warning(culling: Culling, setting: Setting) -> Notice:
+    """Hosts are placed in rings that were cleared too, so real rings look unfilled and are not found."""
+    outbreak, words = setting.outbreak, setting.outbreak.words
+    remedy = "give them with --response, as in cull_radius=1,delay=2"
+    if outbreak.is_thinned:
+        remedy = f"place every host with --most-placed, and {remedy}"
+    return Notice(
+        f"In the last {counted(RECENT_STEPS, outbreak.calendar.unit)}, {words.counted(culling.n_recent)} that were not "
+        f"known cases were {words.cull.done}. A map of hosts cannot show whether that was in rings, so the forecast "
+        "is of what happens if it stops now.",
+        f"If rings are under way, {remedy}.",
+        code="rings-not-carried-on",
+        severity=Severity.NOTE if setting.model.rings == NONE else Severity.WARNING,
+        options={"response": None},
+    )
+
+
 def other_cull_assumptions(setting: Setting) -> list[str]:
     """For a forecast: a sentence on any recent culls outside rings, which it does not carry on."""
     culling, words = describe_culling(setting), setting.outbreak.words
     n_other = culling.n_recent - culling.n_recent_explained
-    if n_other < _FEWEST_RECENT or (_culls_in_rings(setting) and not culling.rules):
+    may_be_rings = _culls_in_rings(setting) or setting.outbreak.has_placed
+    if n_other < _FEWEST_RECENT or (may_be_rings and not culling.rules):
         return []
     return [
         f"In the last {counted(RECENT_STEPS, setting.outbreak.calendar.unit)}, {words.counted(n_other)} that were not "

@@ -240,7 +240,7 @@ def _summary(results: Results) -> str:
     if results.has_hidden_times:
         cases += " found"
     sentences = [
-        f"{cases} among {outbreak.words.counted(outbreak.farms.size)}.",
+        f"{cases} among {outbreak.words.counted(outbreak.n_hosts)}.",
         f"The fitted window, {wording.span(window, outbreak)}, holds {int(window.holds(steps).sum()):,} of them.",
     ]
     if (populations := outbreak.populations) is not None:

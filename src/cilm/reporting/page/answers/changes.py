@@ -98,11 +98,10 @@ def _rows_in_words(rows: ChangedRows, outbreak: Outbreak) -> str:
     """Their number, with the ids of any that a reader would want to check. The daily rows of other kinds have none."""
     words = _counted(rows.n, rows.entry, outbreak)
     is_routine = rows.edit is Edit.NEW and rows.entry not in (Entry.CASE, Entry.INDIVIDUAL)
-    return (
-        words
-        if is_routine or not rows.ids
-        else f"{words} ({wording.plural('id', rows.ids)} {listing(rows.ids, _MOST_NAMED)})"
-    )
+    if is_routine or not rows.ids:
+        return words
+    noun = "id" if rows.area_noun is None else f"in {rows.area_noun}"
+    return f"{words} ({wording.plural(noun, rows.ids)} {listing(rows.ids, _MOST_NAMED)})"
 
 
 def in_the_answers(verdict: ChangesVerdict, results: Results) -> Iterator[str]:

@@ -61,15 +61,18 @@ def _errors(backtest: Backtest) -> PageTable:
 
 
 def _calibration(backtest: Backtest, results: Results) -> PageTable:
-    words = results.outbreak.words
+    words, hosts = results.outbreak.words, results.outbreak.hosts
+    one, many = (words.one, words.many) if hosts is None else (hosts.areas.noun, f"{hosts.areas.noun}s")
     rows = []
     for row in backtest.calibration.itertuples():
         if row.individuals:
             risks = f"{row.risk_from:.0%} to {row.risk_to:.0%}"
             rows.append((risks, f"{row.individuals:,}", fixed(row.expected, 1), f"{row.observed:,}"))
     caption = (
-        f"Over all those forecasts, so one {words.one} can count several times. "
+        f"Over all those forecasts, so one {one} can count several times. "
         f"The last two columns should agree. {' '.join(did_risks_come_true(results))}"
     )
-    header = ["Risk given", words.many.capitalize(), "Expected", "Recorded"]
-    return PageTable(f"Did each {words.one}'s risk come true?", caption, header, rows)
+    if hosts is not None:
+        caption = f"A risk is the chance of at least one in the whole {one}. {caption}"
+    header = ["Risk given", many.capitalize(), "Expected", "Recorded"]
+    return PageTable(f"Did each {one}'s risk come true?", caption, header, rows)
