@@ -232,3 +232,11 @@ def test_a_network_among_the_cases_alone_brings_a_warning():
         replace(MODEL, networks={"bites": contacts}), read(scale=0.001), seed=1, chains=1, draws=50
     )
     assert "contacts-only-of-cases" in codes(fit)
+
+
+@pytest.mark.parametrize("model", [cilm.Model(clusters="column:ward"), cilm.Model(regions="ward")])
+@pytest.mark.parametrize("fill", [None, "ward=mode"])
+def test_groups_that_only_the_cases_have_are_refused_even_if_filled(model, fill):
+    with pytest.raises(cilm.InputError) as raised:
+        bind(model, read(cases().assign(ward=["a", "b"] * 6), fill=fill), None, 0)
+    assert raised.value.code == "covariate-only-of-cases"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cilm.clustering.methods import DPMM, KMeans, method_or_column
 from cilm.clustering.partition import Partition, check_length, label_series, missing_labels
+from cilm.data.hosts import NO_ROW
 from cilm.data.outbreak import Outbreak
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.runtime.errors import InputError
@@ -77,7 +78,14 @@ def make_partition(outbreak: Outbreak, method: Any, until_step: int | None, seed
         return dpmm(outbreak, method, until_step, seed)
     if isinstance(method, str):
         name = method.removeprefix("column:")
-        return _from_labels(outbreak, outbreak.column(name), f"column:{name}", f"Column {name!r}")
+        labels_given, hosts = outbreak.column(name), outbreak.hosts
+        if (
+            hosts is not None
+            and labels_given.name not in hosts.columns
+            and NO_ROW in np.asarray(outbreak.rows)
+        ):
+            raise hosts.lacks("The column", name)
+        return _from_labels(outbreak, labels_given, f"column:{name}", f"Column {name!r}")
     return _from_labels(outbreak, method, "labels", "The list of labels")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cilm.data.areas import Areas, Projection, Systems
 from cilm.runtime.arrays import Bools, Floats, Ints
+from cilm.runtime.errors import InputError
 
 NO_AREA = -1
 """Stands for the area of a case that lies outside all of a map's polygons or villages."""
@@ -61,6 +62,15 @@ class Hosts(NamedTuple):
     def take(self, who: Ints) -> "Hosts":
         """The same map, with some of the individuals."""
         return self._replace(**{name: getattr(self, name)[who] for name in _BY_INDIVIDUAL})
+
+    def lacks(self, what: str, column: str) -> InputError:
+        """The error for a column that everyone needs and only the cases have. `what` is its subject."""
+        return InputError(
+            f"{what} {column!r} is known for the cases, but not for the hosts of {self.label} that escaped, so it "
+            "cannot show who is at more risk.",
+            "Add it to that map as a column or a band, or leave it out.",
+            code="covariate-only-of-cases",
+        )
 
     def by_area(self, values: np.ndarray) -> Floats:
         """The sum over each area's individuals, along the last axis. Anyone with NO_AREA is left out."""

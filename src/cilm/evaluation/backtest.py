@@ -204,7 +204,7 @@ def _score(
 ) -> Backtest:
     """Hold the forecasts, by origin, against the record."""
     scored = plan.scored
-    calendar = scored.outbreak.calendar
+    calendar, hosts = scored.outbreak.calendar, scored.outbreak.hosts
     origins = list(forecasts)
     table = pd.DataFrame([_totals(scored, forecast) for forecast in forecasts.values()])
     table.insert(0, "origin", calendar.times(origins))
@@ -225,6 +225,7 @@ def _score(
         origin_steps=tuple(origins),
         forecasts=forecasts,
         combine=plan.combine,
+        area_noun=None if hosts is None else hosts.areas.noun,
         outcomes={origin: _happened(scored, forecast) for origin, forecast in forecasts.items()},
         recorded_counts=pd.Series(count_by_step(scored.times, shown), shown.steps),
     )

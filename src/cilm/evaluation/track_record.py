@@ -40,6 +40,7 @@ class Backtest(Printable):
         recorded_counts: The record, by step.
         forecasts: The `OriginForecast` from each origin, which an update can use again.
         outcomes: By origin, whether each individual to whom that forecast gave a risk then had the event.
+        area_noun: With a map of hosts, "cell" or "area". The risks were then given to those, and not to individuals.
     """
 
     table: pd.DataFrame
@@ -56,6 +57,7 @@ class Backtest(Printable):
     forecasts: Mapping[int, Any] = field(default_factory=dict)
     outcomes: Mapping[int, Bools] = field(default_factory=dict)
     combine: bool = False
+    area_noun: str | None = None
 
     @cached_property
     def summary(self) -> pd.Series:
@@ -105,8 +107,11 @@ class Backtest(Printable):
             self._about_errors(),
         ]
         if not math.isnan(scores["auc"]):
+            ranked = (
+                "who would be next" if self.area_noun is None else f"which {self.area_noun}s would have any"
+            )
             sentences.append(
-                f"In ranking who would be next, the mean AUC was {scores['auc']:.2f}: 0.5 is chance, and 1 perfect."
+                f"In ranking {ranked}, the mean AUC was {scores['auc']:.2f}: 0.5 is chance, and 1 perfect."
             )
         if verdict.is_rough:
             sentences.append("So few forecasts are only a rough guide.")

@@ -71,12 +71,7 @@ def check_known_for_all(names: Iterable[str], what: str, outbreak: Outbreak) -> 
     for name in names:
         series, column = find_series(outbreak, name), spelled(outbreak, name)
         if series.by_individual if series is not None else column not in hosts.columns:
-            raise InputError(
-                f"{what} {column!r} is known for the cases, but not for the hosts of {hosts.label} that escaped, so it "
-                "cannot show who is at more risk.",
-                "Add it to that map as a column or a band, or leave it out.",
-                code="covariate-only-of-cases",
-            )
+            raise hosts.lacks(what, column)
 
 
 def check_covariates(setting: Setting) -> None:

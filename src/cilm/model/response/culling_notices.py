@@ -104,12 +104,13 @@ def _contradiction_warnings(setting: Setting) -> Iterator[Notice]:
         return
     words, calendar = setting.outbreak.words, setting.outbreak.calendar
     if found.shown is None and setting.outbreak.has_placed:
+        left = words.counted(found.done.n - found.done.n_culled)
         yield Notice(
-            f"The response's rings cannot be checked against the record. They hold {found.done.n - found.done.n_culled:,} "
-            f"{words.many} that are not on record as {words.cull.done}, but hosts are placed at random, even where rings "
-            "were cleared. The fit counts those as having escaped, and a forecast starts with them still waiting.",
-            f"Expect too many {words.cull.noun}s in the forecast, and too few cases. A list of all the {words.many} "
-            "would avoid that.",
+            f"The response's rings cannot be checked against the record. They hold {left} that are not on record as "
+            f"{words.cull.done}, but hosts are placed at random, even where rings were cleared. The fit counts those "
+            "as having escaped, and a forecast takes them as work that the rings still have to do.",
+            f"Expect too many {words.cull.noun}s in the forecast, and too few cases. Check cull_radius, start and "
+            f"capacity in --response. A list of all the {words.many} would avoid this.",
             code="rings-among-placed-hosts",
         )
         return
