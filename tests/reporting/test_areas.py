@@ -23,6 +23,7 @@ from cilm.inference import criteria
 from cilm.inference.cell_size import cell_size_warnings, kernel_scale
 from cilm.reporting.page import map_areas
 from cilm.reporting.page.map_data import map_data
+from cilm.reporting.page.sections.areas import hosts_section
 from cilm.runtime.seeds import stream
 from cilm.text.wording import length, scaled_unit
 
@@ -276,3 +277,39 @@ def test_the_page_says_what_the_map_leaves_unknown(known):
         "beta",
         "epsilon",
     ]
+
+
+def test_the_track_record_says_that_its_risks_are_those_of_cells(known):
+    page = known.path.read_text(encoding="utf-8")
+    assert "chance of at least one in the whole cell" in page and "so one cell can count" in page
+    assert "In ranking which cells would have any" in " ".join(known.backtest.sentences())
+
+
+def test_cases_that_name_only_their_area_bring_the_warnings_that_suit_them(listed):
+    table = in_metres(example_table())
+    table[["x", "y"]] = centres(table)
+    table["village"] = table.groupby(["x", "y"]).ngroup().map("v{}".format)
+    villages = table[["village", "x", "y"]].value_counts().rename("n").reset_index()
+    cases = table.dropna(subset="infected")[["village", "infected"]]
+    options = {"count": "n", "cell": CELL, "crs": "EPSG:27700", "period": 4}
+    by_name = cilm.read_outbreak(cases, hosts=villages, area="village", **options)
+    for outbreak, is_scattered in ((by_name, True), (listed, False)):
+        fit = fit_at(MODEL, outbreak, WINDOW, POINT)
+        bound, _, points = fit.posterior.runs[0]
+        assert ("look longer" if is_scattered else "look shorter") in cell_size_warnings(bound, points)[0]
+        codes = [notice.code for notice in cilm.attribute(fit, draws=2).notices]
+        assert ("sources-of-placed-cases" in codes) == is_scattered
+
+
+def test_the_page_counts_hosts_where_one_stands_for_many(tmp_path):
+    table = in_metres(example_table())
+    grid = (centres(table).value_counts() * 1000).rename("n").reset_index()
+    cases = table.dropna(subset="infected").drop(columns=["z", "zone"])
+    options = {"count": "n", "cell": CELL, "crs": "EPSG:27700", "period": 4, "most_placed": 200}
+    fit = cilm.fit(MODEL, cilm.read_outbreak(cases, hosts=grid, **options), WINDOW, **BRIEF)
+    report = cilm.report(fit, tmp_path, steps=2, simulations=20)
+    assert "among 150,000 individuals" in report.path.read_text(encoding="utf-8")
+    shares = [row[-1] for row in hosts_section(report).tables[0].rows]
+    assert shares and "0%" not in shares
+    unmoved = pd.DataFrame({"widening": [1.0]}, ["alpha"])
+    assert judge_hosts(fit, unmoved).placing is Placing.TOO_FEW_PLACED

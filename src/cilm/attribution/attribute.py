@@ -264,6 +264,17 @@ def _warnings(fit: Fit, n_draws: int, by_default: bool) -> tuple[Notice, ...]:
                 rows=fit.outbreak.rows_of(fit.conditioned),
             )
         )
+    hosts = fit.outbreak.hosts
+    if hosts is not None and fit.model.kernel is not None and (hosts.is_listed & hosts.is_placed).any():
+        noun = hosts.areas.noun
+        notes.append(
+            Notice(
+                f"The cases name only their {noun}, and were placed at random in it. So which case of one {noun} is "
+                "the likeliest source, or the nearest, or caused most, is partly the luck of that placing.",
+                f"Rely on the sources' {noun}s and times, and not on their ids.",
+                code="sources-of-placed-cases",
+            )
+        )
     if not fit.converged:
         notes.append(
             Notice(

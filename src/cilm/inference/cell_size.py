@@ -46,11 +46,16 @@ def cell_size_warnings(bound: BoundModel, points: Floats) -> list[Notice]:
         return []
     noun, unit = hosts.areas.noun, bound.outbreak.distance_unit or "distance units"
     within, width = (length(float(f"{each:.2g}"), unit) for each in (scale, hosts.typical_width))
+    if hosts.is_placed[np.isfinite(bound.outbreak.case_times)].any():
+        bias = f"The cases were scattered over their {noun}s, so spread will look longer than it is."
+    else:
+        bias = (
+            f"If hosts live in clumps within each {noun}, spread will look shorter and stronger than it is."
+        )
     return [
         Notice(
             f"The fitted risk falls to about a third within {within}, and a typical {noun} of the map "
-            f"of hosts is {width} across. The map cannot show so short a distance. If hosts live in clumps within a "
-            f"{noun}, spread will look shorter and stronger than it is.",
+            f"of hosts is {width} across. The map cannot show so short a distance. {bias}",
             f"Do not rely on the kernel, or on rings, at under {width}. A finer map in --hosts would help.",
             code="cells-too-coarse",
             options={"hosts": None},

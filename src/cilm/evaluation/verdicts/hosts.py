@@ -23,6 +23,8 @@ class Placing(Enum):
 
     SLIGHT = auto()
     MATTERS = auto()
+    TOO_FEW_PLACED = auto()
+    """No one parameter moves far, but the rate that they give together does."""
     NOT_TRIED = auto()
 
 
@@ -63,6 +65,8 @@ def judge_hosts(fit: Fit, placings: pd.DataFrame | None) -> HostsVerdict | None:
     if placings is not None:
         most_moved, widening = str(placings["widening"].idxmax()), float(placings["widening"].max())
         placing = Placing.MATTERS if widening > MOST_WIDENING else Placing.SLIGHT
+        if placing is Placing.SLIGHT and any(notice.code == "too-few-placed" for notice in fit.notices):
+            placing = Placing.TOO_FEW_PLACED
     steps, calendar = case_steps(fit), fit.outbreak.calendar
     is_case = steps <= fit.window.last
     cases, sizes = count_by_area(hosts, is_case), hosts_by_area(hosts)

@@ -36,6 +36,11 @@ def _placing(verdict: HostsVerdict, hosts: Hosts, results: Results) -> Iterator[
     if verdict.placing is Placing.SLIGHT:
         wider = f"{max(verdict.widening - 1, 0.01):.0%}"
         yield f"{tried}, the estimates barely move: no interval would grow by more than about {wider}."
+    elif verdict.placing is Placing.TOO_FEW_PLACED:
+        yield (
+            f"{tried}, no one parameter moves far. But so few were placed that the rate of transmission, and with it "
+            "the forecast, is less certain than is shown."
+        )
     else:
         yield (
             f"{tried}, the estimates move: the interval of {verdict.most_moved} should be about "

@@ -14,7 +14,7 @@ from cilm.reporting.plots.area_plots import plot_area_cases
 from cilm.reporting.plots.prediction_plots import plot_risk
 from cilm.reporting.plots.undetected_plots import plot_undetected
 from cilm.reporting.results import Results
-from cilm.text.wording import counted, fixed, number, roughly
+from cilm.text.wording import counted, fixed, number, percent, roughly
 
 _MOST_LISTED = 15
 """How many areas a table on the page lists."""
@@ -82,7 +82,7 @@ def hosts_section(results: Results) -> Section:
     if len(top := table[table["cases"] > 0].nlargest(_MOST_LISTED, "cases")):
         top = top.assign(share=top["cases"] / top["hosts"])
         caption = f"The {outbreak.words.many} include the cases. All are listed in risk.csv."
-        columns = {"Share": ("share", lambda share: f"{share:.0%}")}
+        columns = {"Share": ("share", lambda share: "100%" if share == 1 else percent(share))}
         section.tables.append(_table("Where most cases were", caption, top, columns, results, noun))
     if results.placings is not None:
         section.tables.append(_placings(results.placings))

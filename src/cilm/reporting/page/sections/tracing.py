@@ -54,7 +54,7 @@ def _lengths(tracing: Tracing, outbreak: Outbreak) -> PageTable:
     unit = f" ({outbreak.distance_unit})" if outbreak.distance_unit else ""
     between = f"{outbreak.calendar.unit.capitalize()}s between {tracing.events}"
     pairs = {between: (tracing.traced_interval, tracing.modelled_interval)}
-    if outbreak.positions is not None:
+    if tracing.traced_distance is not None:
         pairs[f"Distance{unit}"] = (tracing.traced_distance, tracing.modelled_distance)
     rows = [
         (f"{what}: {which}", by_tracing, by_model)
