@@ -15,6 +15,7 @@ from cilm.evaluation.verdicts.growth import Growth
 from cilm.evaluation.verdicts.trust import Fault, judge_trust
 from cilm.likelihood.plain import log_likelihood
 from cilm.model.bound import bind
+from cilm.model.placed_hosts import placed_host_warnings
 from cilm.model.neighbourhood import typical_neighbourhood
 from cilm.workflows.scenarios import default_controls
 
@@ -240,3 +241,14 @@ def test_groups_that_only_the_cases_have_are_refused_even_if_filled(model, fill)
     with pytest.raises(cilm.InputError) as raised:
         bind(model, read(cases().assign(ward=["a", "b"] * 6), fill=fill), None, 0)
     assert raised.value.code == "covariate-only-of-cases"
+
+
+def test_cases_where_the_map_has_no_hosts_cast_doubt_on_its_covariates_of_risk():
+    def is_doubted(hosts, **formula):
+        bound = bind(cilm.Model(**formula), read(hosts=hosts), None, 0)
+        return "covariate-without-escapes" in [each.code for each in placed_host_warnings(bound)]
+
+    with_gap = cells(np.where(cells()["forest"] == 1, 0, 30))
+    assert is_doubted(with_gap, susceptibility="log1p(dogs)")
+    assert not is_doubted(with_gap, transmissibility="log1p(dogs)")
+    assert not is_doubted(cells(), susceptibility="log1p(dogs)")

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cilm.data.hosts import NO_ROW
+from cilm.data.hosts import NO_AREA, NO_ROW
 from cilm.data.outbreak import Outbreak
 from cilm.model.control.control import Control
 from cilm.model.covariates.rows import find_series, spelled
@@ -16,9 +16,10 @@ from cilm.model.model import Model
 from cilm.model.observation import is_hidden
 from cilm.model.setting import Setting
 from cilm.options.flag_names import LEAVE_OUT
-from cilm.runtime.errors import InputError
+from cilm.runtime.errors import InputError, listing
 from cilm.runtime.notices import Notice
 from cilm.text.shell import option
+from cilm.text.wording import counted
 
 
 def _refusal(what: str, instead: str, outbreak: Outbreak, **options: object) -> InputError:
@@ -103,8 +104,31 @@ def _check_filled(name: str, outbreak: Outbreak) -> None:
     )
 
 
+def _without_escapes(setting: Setting) -> list[Notice]:
+    """Where the map has no hosts there are only cases, so their covariates go with infection for that reason alone."""
+    outbreak, hosts = setting.outbreak, setting.outbreak.hosts
+    assert hosts is not None
+    of_risk = [
+        name for role, terms in setting.terms.items() if role != "transmissibility" for name in terms.names
+    ]
+    names = [name for name in dict.fromkeys(of_risk) if spelled(outbreak, name) in hosts.columns]
+    is_off = (hosts.area == NO_AREA) | (hosts.areas.counts[hosts.area] == 0)
+    if not names or not len(who := np.flatnonzero(is_off & setting.window.holds(outbreak.case_times))):
+        return []
+    return [
+        Notice(
+            f"{hosts.label} has no hosts at the position of {counted(len(who), 'case')} of the window, so nobody "
+            f"escapes there. That alone makes the values of {listing(map(repr, names))} there seem risky, above "
+            "all a count of 0.",
+            "Correct the map there, or fit again without those cases, before you rely on that effect.",
+            code="covariate-without-escapes",
+            rows=outbreak.rows_of(who),
+        )
+    ]
+
+
 def placed_host_warnings(setting: Setting) -> list[Notice]:
-    """Warnings on networks that miss the placed hosts, and on a window too short to show all the first cases."""
+    """Warnings on networks and covariates that only cases have, and on a window too short for the first cases."""
     outbreak = setting.outbreak
     if outbreak.hosts is None:
         return []
@@ -120,6 +144,7 @@ def placed_host_warnings(setting: Setting) -> list[Notice]:
         for name, edges in setting.all_edges.items()
         if len(edges.target) and np.isfinite(outbreak.case_times[edges.target]).all()
     ]
+    notes += _without_escapes(setting)
     observation, window = setting.observation, setting.window
     if outbreak.is_thinned and observation is not None and len(window.steps) < observation.lookback:
         notes.append(
