@@ -15,8 +15,8 @@ from cilm.evaluation.verdicts.growth import Growth
 from cilm.evaluation.verdicts.trust import Fault, judge_trust
 from cilm.likelihood.plain import log_likelihood
 from cilm.model.bound import bind
-from cilm.model.placed_hosts import placed_host_warnings
 from cilm.model.neighbourhood import typical_neighbourhood
+from cilm.model.placed_hosts import placed_host_warnings
 from cilm.workflows.scenarios import default_controls
 
 MODEL = cilm.Model(kernel="exponential", spark="constant")

@@ -112,6 +112,7 @@ def _contradiction_warnings(setting: Setting) -> Iterator[Notice]:
             f"Expect too many {words.cull.noun}s in the forecast, and too few cases. Check cull_radius, start and "
             f"capacity in --response. A list of all the {words.many} would avoid this.",
             code="rings-among-placed-hosts",
+            options={"response": None},
         )
         return
     if found.shown is None:
