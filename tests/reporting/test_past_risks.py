@@ -69,7 +69,8 @@ def test_a_few_events_are_no_evidence_however_often_they_are_counted():
 def test_the_flag_is_wherever_a_risk_is_shown(detected, drifting, tmp_path, truth):
     past = scored(np.random.default_rng(1), truth)
     forecast = drifting.backtest.forecasts[7]._replace(risk=past.risk, counts=past.totals[:, None])
-    backtest = replace(drifting.backtest, forecasts={7: forecast}, outcomes={7: past.happened})
+    forecasts = {**drifting.backtest.forecasts, 7: forecast}
+    backtest = replace(drifting.backtest, forecasts=forecasts, outcomes={7: past.happened})
     kept = {each.name: getattr(detected, each.name) for each in fields(Results) if each.init}
     report = write_report(Results(**kept | {"backtest": backtest}), tmp_path, None, None)
 

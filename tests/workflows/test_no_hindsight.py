@@ -66,7 +66,7 @@ def surveys(future):
 
 
 def fought_farms(future, until=np.inf):
-    """Flocks, movements, ring culls and their tests. In one future nothing is ever detected at a weekend."""
+    """Flocks, movements, ring culls and their tests. Each future shows other rings, and one closed weekends."""
     table, rng = example_table(), np.random.default_rng(future)
     past = table.pop("infected").to_numpy() + 2
     past = np.where(past % 7 >= 5, past + 7 - past % 7, past)
