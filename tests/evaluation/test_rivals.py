@@ -102,3 +102,20 @@ def test_an_update_keeps_the_alarm_only_until_the_peak_has_passed(window, shares
     earlier = fitted(GROWING).amended(choice=Choice(cilm.Model(), Scope(("spark",)), (), (), rivals))
     today = with_earlier_choice(fitted(window), cilm.Model(), earlier, Chosen("selected", "12", 50, 1, 12))
     assert [share for share, _ in today.choice.rivals] == pytest.approx(shares)
+
+
+def test_an_alarm_that_the_search_added_does_not_offset_a_measure():
+    alarmed = cilm.Model(alarm="exponential", fixed={"alarm.rate": 0.03})
+    winner, rival = (
+        fit_briefly(bind(model, outbreak(), GROWING, 0), chains=1, draws=100, warmup=100, seed=1)
+        for model in (cilm.Model(), alarmed)
+    )
+    shared = replace(winner, choice=Choice(winner.model, Scope(("drift",)), (), (), ((1.0, rival),)))
+    controls = {"sooner": cilm.Control(period=2), "the same": cilm.Control(period=100)}
+    added, given = (
+        cilm.predict(fit, 14, simulations=200, controls=controls, seed=1) for fit in (shared, rival)
+    )
+    assert (added.tallies["the same"].incidence == added.tallies["baseline"].incidence).all()
+    cases = [each.totals["cases_mean"] for each in (added, given)]
+    assert cases[0]["baseline"] == pytest.approx(cases[1]["baseline"], rel=0.1)
+    assert cases[0]["sooner"] < 0.8 * cases[1]["sooner"]

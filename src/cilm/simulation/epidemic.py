@@ -12,7 +12,7 @@ from cilm.runtime.errors import InputError
 from cilm.runtime.machine_code.packing import Packed
 from cilm.runtime.parallel import checkpoint, run_tasks
 from cilm.simulation.compiled_model import CompiledModel
-from cilm.simulation.control.policy import Policy
+from cilm.simulation.control.policy import BaselineAlarm, Policy
 from cilm.simulation.course import with_courses
 from cilm.simulation.simulator.loop import advance
 from cilm.simulation.simulator.state import Epidemic, make_epidemic
@@ -72,6 +72,13 @@ class Simulator:
         self._shares_searches = _should_share_searches(model, len(policies))
         n_programmes = max(policy.n_programmes for policy in policies)
         self.state = make_epidemic(model, surveillance, n_programmes, self._shares_searches)
+        self._alarm_counts = None
+        if policies[0].baseline_alarm.is_used:
+            self._alarm_counts = np.zeros((n_steps, len(self.state.step_values.alarm_counts)))
+            policies = [
+                policy._replace(baseline_alarm=BaselineAlarm(True, place == 0, self._alarm_counts))
+                for place, policy in enumerate(policies)
+            ]
         self._n_steps = n_steps
         self._n_done = 0
         self._found_before: Ints | int = 0
@@ -93,10 +100,13 @@ class Simulator:
         if not len(keys):
             return
         points, packed_start = np.array(np.repeat(points, copies, axis=0), order="C"), Packed(start)
-        # Areas and searches are read from the state that the last run left, so they need one epidemic at a time.
-        n_together = 1 if self._shares_searches or self._areas is not None else max(len(points), 1)
+        # Areas, searches and a shared alarm are read from what the last run left, so they need one epidemic at a time.
+        are_linked = self._shares_searches or self._areas is not None or self._alarm_counts is not None
+        n_together = 1 if are_linked else max(len(points), 1)
         for row in range(0, len(points), n_together):
             own_points, own_keys = points[row : row + n_together], keys[row : row + n_together]
+            if self._alarm_counts is not None:
+                self._alarm_counts[:] = 0  # for the steps after a baseline that dies out
             for place, (policy, tally) in enumerate(self._packed_scenarios):
                 self._run_policy(packed_start, policy, own_points, own_keys, tally, self._n_done + row)
                 if place == 0 and self._areas is not None:

@@ -30,6 +30,7 @@ from cilm.simulation.caveats import (
 )
 from cilm.simulation.combination import Combination, combine_with_counts
 from cilm.simulation.combination_words import combination_warnings
+from cilm.simulation.control.policy import BaselineAlarm
 from cilm.simulation.control.recorded_rings import RecordedRings
 from cilm.simulation.control.scenarios import BASELINE, Scenarios
 from cilm.simulation.group_totals import groups_table
@@ -170,10 +171,10 @@ def predict(
     def simulate_another(control: Control) -> Tally:
         """Run one more scenario on the same epidemics."""
         another = Scenarios({"another": control}, None, fit.model, outbreak, window, fit.has_hidden_times)
-        (tally,) = simulate_fit(
-            fit, plan._replace(policies=[another.policies["another"]]), simulations, seed, copies
-        )
-        return tally
+        policies = [another.policies["another"]]
+        if any(own.model.alarm != fit.model.alarm for own in fit.forecasters):
+            policies.insert(0, plan.policies[0])  # whose alarm the scenario takes
+        return simulate_fit(fit, plan._replace(policies=policies), simulations, seed, copies)[-1]
 
     capacity = None
     if question is not None:
@@ -258,11 +259,21 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int, copies: Ints | None = 
     counts = [n - sum(rival_counts), *rival_counts]
     copies_by_fit = np.split(np.ones(n, np.int64) if copies is None else copies, np.cumsum(counts)[:-1])
     by_fit = [
-        simulate_posterior(own.posterior, own.conditioned, plan, len(own_copies), own_seed, own_copies)
+        simulate_posterior(
+            own.posterior, own.conditioned, _plan_for(own, fit, plan), len(own_copies), own_seed, own_copies
+        )
         for own, own_copies, own_seed in zip(fits, copies_by_fit, [seed, *rival_seeds], strict=True)
         if own_copies.any()
     ]
     return [reduce(Tally.joined, of_one_policy) for of_one_policy in zip(*by_fit, strict=True)]
+
+
+def _plan_for(forecaster: Fit, winner: Fit, plan: Plan) -> Plan:
+    """The plan by which a winner or one of its rivals is simulated. An alarm that a search added is the baseline's."""
+    if forecaster.model.alarm == winner.model.alarm:
+        return plan
+    shared = BaselineAlarm(is_used=True)
+    return plan._replace(policies=[policy._replace(baseline_alarm=shared) for policy in plan.policies])
 
 
 def simulate_combined(fit: Fit, plan: Plan, n: int, seed: int) -> tuple[list[Tally], Tally, Combination]:

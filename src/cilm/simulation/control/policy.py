@@ -113,6 +113,20 @@ class Restocking(NamedTuple):
     """In the outbreak's order: whether the end of a declared period leaves each case in its place, unculled."""
 
 
+class BaselineAlarm(NamedTuple):
+    """An alarm that takes the same course in every scenario as it took in the baseline.
+
+    A search may add an alarm to foresee that an outbreak checks itself. Nothing shows that a measure which lowers the
+    cases would also lower that check, and to assume so would hide much of what the measure averts.
+    """
+
+    is_used: bool = False
+    is_baseline: bool = False
+    """Whether this policy writes the counts, which the others then read."""
+    counts: Floats = np.zeros((0, 0))
+    """Shape (steps, clusters): the cases that the alarm followed in the last baseline. `Simulator` supplies it."""
+
+
 class Policy(NamedTuple):
     """The measures in force in one scenario. By default there are none."""
 
@@ -128,6 +142,7 @@ class Policy(NamedTuple):
     prices: Prices = Prices()
     groups: Ints = np.zeros((0, 0), np.int64)
     """Shape (individuals, columns), in the outbreak's order: the groups to count by, numbered across all columns."""
+    baseline_alarm: BaselineAlarm = BaselineAlarm()
 
     @property
     def has_queue(self) -> bool:

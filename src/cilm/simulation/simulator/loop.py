@@ -26,6 +26,7 @@ from cilm.simulation.simulator.rates import (
     evaluate_epidemic,
     evaluate_step,
     evaluate_without_cases,
+    share_alarm,
     susceptibility_in,
 )
 from cilm.simulation.simulator.response import respond, resume_response
@@ -85,6 +86,8 @@ def advance(
             tally.live[row, step - 1] = count_live(state, t - 1)
         if model.follows_cases:
             count_for_alarm(model, start, state, t)
+        if policy.baseline_alarm.is_used:
+            share_alarm(policy.baseline_alarm, state, step)
         change_episodes(model, state, t)
         if t == policy.restocking.step:
             restock(policy, model, start, state, tally, row, t)

@@ -10,7 +10,7 @@ from cilm.model.covariates.episodes import ABSENT
 from cilm.runtime.arrays import Floats
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import MOVING_CENTROIDS, CompiledModel
-from cilm.simulation.control.policy import Policy
+from cilm.simulation.control.policy import BaselineAlarm, Policy
 from cilm.simulation.simulator.detection import count_noticed
 from cilm.simulation.simulator.forest import cluster_of
 from cilm.simulation.simulator.response import is_awaited
@@ -61,6 +61,17 @@ def count_for_alarm(model: CompiledModel, start: Start, state: Epidemic, t: int)
             counts[cluster_of(model.forest, j)] += was_present & was_infectious
     else:
         count_noticed(state, model.forest.cluster, counts, t - 1)
+
+
+@subroutine(allocates=False)
+def share_alarm(alarm: BaselineAlarm, state: Epidemic, step: int) -> None:
+    """Keep the baseline's counts of a step for its scenarios or, in a scenario, use those in place of its own."""
+    counts = state.step_values.alarm_counts
+    for k in range(len(counts)):
+        if alarm.is_baseline:
+            alarm.counts[step, k] = counts[k]
+        else:
+            counts[k] = alarm.counts[step, k]
 
 
 @subroutine(allocates=False)
