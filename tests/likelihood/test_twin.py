@@ -147,7 +147,7 @@ def test_a_long_window_has_few_knots_and_no_row_for_each_escape(options):
     likelihood, twin = build(4, True, "m2", window=(1, 90), drift=True, **options)
     assert len(likelihood.bound.layout.walk.knots) == 31
     timeline = likelihood.adaptive.timeline
-    assert len(likelihood.adaptive.at().escapes[0].at_risk.who) != len(timeline.resolved(timeline.escapes)[1])
+    assert likelihood.adaptive.at().escapes[0].n_spells != len(timeline.resolved(timeline.escapes)[1])
     check(likelihood, twin, random_point(likelihood, 4))
 
 

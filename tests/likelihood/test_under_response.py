@@ -62,7 +62,7 @@ def test_those_in_a_zone_throughout_are_a_kind_of_their_own_in_the_bulk():
     timeline = likelihood.adaptive.timeline
     throughout = timeline.escapes.episode[(timeline.escapes.first == 0) & (timeline.escapes.last == 29)]
     assert set(likelihood.bound.episodes.zone[throughout]) == {0, 1}
-    assert len(likelihood.adaptive.at().escapes[0].at_risk.who) < len(timeline.resolved(timeline.escapes)[1])
+    assert likelihood.adaptive.at().escapes[0].n_spells < len(timeline.resolved(timeline.escapes)[1])
     check(likelihood, twin, random_point(likelihood, 4))
 
 

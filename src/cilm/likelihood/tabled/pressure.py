@@ -25,7 +25,7 @@ class Groups(NamedTuple):
     """Weighted sums of spells. Within a group, the parameters cannot tell clusters or steps apart."""
 
     gather: Any
-    """A sparse matrix of groups by spells."""
+    """A sparse matrix of groups by spells, or None once they have been summed."""
     cluster: Ints
     """A cluster whose parameters serve for each group."""
     step: Ints

@@ -42,6 +42,7 @@ class Rates:
     evaluation then does not depend on how many individuals escaped. Otherwise each spell is a group of its own.
 
     Attributes:
+        n_spells: How many spells were summed, counting any stand-ins.
         episode: The episode of one member of each group.
         term: For a total, each group's term in the basis.
         steps: The weighted number of steps that each group spends at risk.
@@ -67,7 +68,7 @@ class Rates:
             at_risk, weights, bulk = split_escapes(timeline, route, at_risk, weights, allowed)
         self.timeline = timeline
         self.route = route
-        self.at_risk = at_risk
+        self.n_spells = len(at_risk.who)
         self.basis = covariates
 
         if weights is None:
@@ -77,7 +78,7 @@ class Rates:
                 incidence(each, each, (len(each), len(each))), at_risk.cluster, at_risk.first
             )
         else:
-            self._merge(weights.tocoo())
+            self._merge(at_risk, weights.tocoo())
         gather = self.groups.gather
         self.steps = gather @ (at_risk.last - at_risk.first + 1.0)
 
@@ -87,11 +88,13 @@ class Rates:
         networks = timeline.bound.edges if route.within else ()
         self.contacts = {name: gather @ timeline.contacts(at_risk, name) for name in networks}
         if route.between:
-            self._link_clusters()
+            self._link_clusters(at_risk)
+        # Step by step there can be millions of spells. Once they are summed, nothing of theirs is kept.
+        self.groups = self.groups._replace(gather=None)
 
-    def _merge(self, weights: Any) -> None:
+    def _merge(self, at_risk: Spells, weights: Any) -> None:
         """Group the entries of a sparse matrix of spells by terms, by all that the parameters can tell apart."""
-        spells = self.at_risk.take(weights.row)
+        spells = at_risk.take(weights.row)
         clusters = spells.cluster if self.timeline.by_cluster else np.zeros_like(spells.cluster)
         keys = (clusters, spells.first, *self.timeline.classes(self.route, spells), weights.col)
         shape = [int(key.max(initial=0)) + 1 for key in keys]
@@ -99,13 +102,13 @@ class Rates:
         cluster, step, *_, self.term = np.unravel_index(distinct, shape)
         self.episode = np.empty(len(distinct), np.int64)
         self.episode[group] = spells.episode
-        gather = incidence(group, weights.row, (len(distinct), len(self.at_risk.who)), weights.data)
+        gather = incidence(group, weights.row, (len(distinct), len(at_risk.who)), weights.data)
         self.groups = Groups(gather, cluster, step)
 
-    def _link_clusters(self) -> None:
+    def _link_clusters(self, at_risk: Spells) -> None:
         """Set up the spark in the cells that are used, and the sums from cells to runs of spells, and so to groups."""
-        starts = self.at_risk.run_starts()
-        cells = self.timeline.cells(self.at_risk.take(starts[:-1]))
+        starts = at_risk.run_starts()
+        cells = self.timeline.cells(at_risk.take(starts[:-1]))
         used = np.unique(cells.indices).astype(np.int64)
         run, spell = ranges(starts[:-1], np.diff(starts))
         self.group_runs = self.groups.gather @ incidence(spell, run, (len(run), len(starts) - 1))
@@ -118,7 +121,7 @@ class Rates:
     def by_group(self, shared: Shared) -> Vector:
         """Each group's rate, summed over its spells and their steps."""
         values, transmissibility = shared.values, shared.transmissibility
-        if len(self.at_risk.who) == 0:
+        if len(self.episode) == 0:
             return np.zeros(0)
         within: Vector = np.zeros(1)
         if self.pressure is not None:
