@@ -47,9 +47,9 @@ def analysed(has_response, open_days, sampling, seed, detection):
         truth.table(today), detected="detected", removed="culled", latent=truth.latent
     )
     options = {"origins": "none", "controls": {}, "seed": seed, "threads": 1, **sampling}
-    undrawn = mock.patch("cilm.workflows.analyse.write_report", lambda results, *_: results)
+    undrawn = mock.patch("cilm.workflows.analyse.write_analysis", lambda plan, results, *_: results)
     untraced = mock.patch.multiple(
-        "cilm.workflows.report", pace=lambda fit: None, attribute=lambda fit: mock.Mock(warnings=())
+        "cilm.workflows.report", pace=lambda fit: None, attribute=lambda fit: mock.Mock(notices=())
     )
     with TemporaryDirectory() as folder, undrawn, untraced:
         results = cilm.analyse(

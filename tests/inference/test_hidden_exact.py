@@ -374,3 +374,26 @@ def test_a_full_move_leaves_the_sparks_walk_to_the_quick_moves():
     np.testing.assert_allclose(full.factor @ full.factor.T, 0.01 * covariance, atol=1e-12)
     assert not full.factor[-1, : full.n_coordinates[0]].any() and full.n_coordinates[0] >= n_singles - 1
     assert step.run(state, rng, 10, tune=True)[1]["position"][:, -1].std() > 0
+
+
+@pytest.mark.parametrize("patches", [np.inf, 20.0])
+def test_the_table_of_pressure_on_the_marginalised_agrees_with_a_direct_sum(monkeypatch, patches):
+    monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame(rng.uniform(0, 30, (400, 2)), columns=["x", "y"]).assign(detected=NAN, z=0.0)
+    table.loc[:79, "detected"] = rng.integers(3, 12, 80)
+    table.loc[::2, "z"] = 1.0
+    outbreak = cilm.read_outbreak(table, detected="detected", latent=1, period=4)
+    engine = Engine(bind(cilm.Model(delay=2, susceptibility="z"), outbreak, (3, 12), 1), patches).with_table(
+        0
+    )
+    setup, around = engine.setup, engine.setup.neighbourhoods
+    individuals, is_marginalised = setup.individuals, setup.record.is_marginalised
+    assert is_marginalised.sum() > 300 and engine.has_far == (patches < np.inf)
+    for j in rng.integers(400, size=20):
+        patch = individuals.patch[j]
+        is_near = np.isin(individuals.patch, around.nodes[around.near_start[patch] : around.far_start[patch]])
+        distances = np.hypot(individuals.x - individuals.x[j], individuals.y - individuals.y[j])
+        counts = is_near & is_marginalised & (distances > 0)
+        direct = np.bincount(individuals.s_class[counts], distances[counts] ** -2.0, minlength=2)
+        assert setup.table.on_marginalised[j] @ setup.table.distances**-2.0 == pytest.approx(direct, rel=1e-6)

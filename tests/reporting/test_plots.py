@@ -28,6 +28,7 @@ def arguments(report, hidden, drifting, fought):
     pooled = replace(report.fit, pooled=np.zeros((2, len(outbreak))), pooled_waic=np.array([10.0, 12.0]))
     return {
         "plot_alarm": [rich],
+        "plot_averted": [fought.averted],
         "plot_backtest": [drifting.backtest],
         "plot_level": [drifting.fit],
         "plot_reproduction": [drifting.fit],
@@ -142,7 +143,7 @@ def test_maps_of_a_million_are_thinned_and_say_so():
     outbreak = cilm.population("uniform", 1_000_000, index_cases=100_000, seed=1)
     risk = pd.DataFrame({"at_risk": np.isnan(outbreak.infected), "risk": 0.001})
     risk.loc[risk["at_risk"].idxmax(), "risk"] = 0.9
-    risk_map = plots.plot_risk(SimpleNamespace(risk=risk, has_hidden_times=False), outbreak)
+    risk_map = plots.plot_risk(SimpleNamespace(risk=risk, has_hidden_times=False, area_noun=None), outbreak)
     assert risk_map.collections[-1].get_array().max() == 0.9
     for ax in (plots.plot_outbreak(outbreak), risk_map):
         assert isinstance(ax, Axes)

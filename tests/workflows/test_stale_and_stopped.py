@@ -103,7 +103,14 @@ def unfitted(model, outbreak):
     """All that an update reads of a fit, apart from its draws."""
     bound = bind(model, outbreak, (3, 13), 1)
     known = {name: getattr(bound, name) for name in ("model", "outbreak", "window", "partition")}
-    return SimpleNamespace(**known, choice=None, seed=1, posterior=SimpleNamespace(bound=bound))
+    return SimpleNamespace(
+        **known,
+        starting_model=model,
+        as_given=None,
+        choice=None,
+        seed=1,
+        posterior=SimpleNamespace(bound=bound),
+    )
 
 
 def reused_origins(then, now):

@@ -75,17 +75,18 @@ def weights_on_marginalised(
     def individuals_in(node: int) -> Ints:
         return np.arange(tree.first[node], tree.first[node] + tree.size[node])
 
-    def rows_of(patch: int) -> Floats:
+    def rows_of(part: tuple[int, int]) -> Floats:
+        patch, term = part
         near_patches = around.nodes[around.near_start[patch] : around.far_start[patch]]
         near = np.concatenate([individuals_in(node) for node in near_patches])
-        targets, sources = near[is_marginalised[near]], individuals_in(patch)
-        return np.stack(
-            [_rows(grid, population, targets, sources, term) for term in range(population.n_terms)], 1
-        )
+        return _rows(grid, population, near[is_marginalised[near]], individuals_in(patch), term)
 
-    table = np.concatenate(list(run_tasks(rows_of, tree.patches, "Measuring distances")))
+    table = np.empty((len(is_marginalised), population.n_terms, len(grid.nodes())))
+    parts = list(product(tree.patches, range(population.n_terms)))
+    for (patch, term), rows in zip(parts, run_tasks(rows_of, parts, "Measuring distances"), strict=True):
+        table[individuals_in(patch), term] = rows
     _leave_out_self(table, grid, population, np.flatnonzero(is_marginalised))
-    return np.ascontiguousarray(table)
+    return table
 
 
 def _leave_out_self(table: Floats, grid: Grid, population: Population, counted: Ints) -> None:
