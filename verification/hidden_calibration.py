@@ -25,7 +25,6 @@ from cilm.inference.hidden import neighbours
 from cilm.likelihood.incremental.building import engine
 from cilm.likelihood.incremental.building.record import record_in_steps
 from cilm.runtime.progress import hide_progress
-from cilm.simulation.batches import simulate_histories
 
 SIZE, TODAY, AHEAD, KEPT, THINNING, BANDING_DRAWS, LEVEL = 120, 12, 14, 99, 5, 200, 1e-3
 REPLICATES = {"detections": 1500, "surveys": 600, "wrong": 150, "shape": 150}
@@ -86,15 +85,8 @@ def small_patches():
 
 def forecast_totals(fit, seed):
     """The number found in the next AHEAD steps, in each of KEPT simulations by `cilm.predict`."""
-    tallies = []
-
-    def keeping(*arguments):
-        tallies.extend(simulate_histories(*arguments))
-        return tallies
-
-    with mock.patch("cilm.simulation.posterior_predictive.simulate_histories", keeping):
-        cilm.predict(fit, AHEAD, simulations=KEPT, seed=seed, threads=1)
-    return tallies[0].detections.sum(axis=1)
+    forecast = cilm.predict(fit, AHEAD, simulations=KEPT, seed=seed, threads=1)
+    return forecast.tallies["baseline"].detections.sum(axis=1)
 
 
 def ranks_among(draws, truths, rng):
