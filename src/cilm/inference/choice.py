@@ -52,6 +52,11 @@ class Trial(NamedTuple):
     chosen: bool
 
 
+def adds_alarm(rival: Model, winner: Model) -> bool:
+    """Whether a search gave a rival an alarm that the user did not ask for. The winner never gains one."""
+    return rival.alarm != winner.alarm
+
+
 class Choice(NamedTuple):
     """The record of a search, which the winning fit carries."""
 

@@ -5,6 +5,7 @@ import numpy as np
 from cilm.data.outbreak import Outbreak
 from cilm.data.series import EVERYONE, Series
 from cilm.data.window import Window
+from cilm.inference.choice import adds_alarm
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.rows import find_series
@@ -59,7 +60,7 @@ def course_assumptions(fit: Fit, window: Window) -> list[str]:
             f"The forecast assumes that {' and '.join(walking)} can fall more easily than rise, and will not go far "
             "above the highest level so far. A new cause of spread, such as a season or a lifted ban, could break that."
         )
-    if any(model.alarm != fit.model.alarm for model in models):
+    if any(adds_alarm(model, fit.model) for model in models):
         sentences.append(
             "The forecast allows that spread may slow as the number infectious grows, as when people take more care."
         )

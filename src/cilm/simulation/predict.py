@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.data.window import Window
+from cilm.inference.choice import adds_alarm
 from cilm.inference.result import Fit, check_is_fit
 from cilm.model.control.control import Control
 from cilm.model.sparks import SPARKS
@@ -172,7 +173,7 @@ def predict(
         """Run one more scenario on the same epidemics."""
         another = Scenarios({"another": control}, None, fit.model, outbreak, window, fit.has_hidden_times)
         policies = [another.policies["another"]]
-        if any(own.model.alarm != fit.model.alarm for own in fit.forecasters):
+        if any(adds_alarm(own.model, fit.model) for own in fit.forecasters):
             policies.insert(0, plan.policies[0])  # whose alarm the scenario takes
         return simulate_fit(fit, plan._replace(policies=policies), simulations, seed, copies)[-1]
 
@@ -248,7 +249,8 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int, copies: Ints | None = 
     If a search chose the model, its close rivals take their shares of a forecast's epidemics.
 
     `copies` says how often to run each of the n, and by default that is once. To run further policies on the very
-    epidemics of a `Prediction`, give its window, `n_simulations`, `seed` and `copies`.
+    epidemics of a `Prediction`, give its window, `n_simulations`, `seed` and `copies`. If the search added an alarm,
+    put the baseline's policy first, since the others take the alarm's course from it.
     """
     rivals = fit.choice.rivals if plan.is_forecast and fit.choice else ()
     cumulative_shares = np.cumsum([0, *(share for share, _ in rivals)])
@@ -270,7 +272,7 @@ def simulate_fit(fit: Fit, plan: Plan, n: int, seed: int, copies: Ints | None = 
 
 def _plan_for(forecaster: Fit, winner: Fit, plan: Plan) -> Plan:
     """The plan by which a winner or one of its rivals is simulated. An alarm that a search added is the baseline's."""
-    if forecaster.model.alarm == winner.model.alarm:
+    if not adds_alarm(forecaster.model, winner.model):
         return plan
     shared = BaselineAlarm(is_used=True)
     return plan._replace(policies=[policy._replace(baseline_alarm=shared) for policy in plan.policies])

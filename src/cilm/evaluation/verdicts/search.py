@@ -7,7 +7,17 @@ from typing import NamedTuple
 
 from cilm.evaluation.search.candidates import usable_columns
 from cilm.evaluation.search.structure import NO, YES
-from cilm.inference.choice import ALARM, CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
+from cilm.inference.choice import (
+    ALARM,
+    CLUSTERS,
+    DRIFT,
+    FOR_DRIFT,
+    KERNEL,
+    SPARK,
+    SPARK_DRIFT,
+    Trial,
+    adds_alarm,
+)
 from cilm.inference.result import Fit
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
@@ -132,7 +142,7 @@ def _judge_rival(winner: Model, rival: Model, share: float) -> RivalVerdict:
         differences[SPARK_DRIFT] = YES if rival.spark_drift else NO
     if rival.kernel != winner.kernel:
         differences[KERNEL] = rival.kernel.name
-    if rival.alarm != winner.alarm:
+    if adds_alarm(rival, winner):
         differences[ALARM] = YES
     return RivalVerdict(share, differences, has_other_covariates=rival.formulas != winner.formulas)
 

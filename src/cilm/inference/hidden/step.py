@@ -37,7 +37,7 @@ _LATE_PACE = 0.25  # the pace of an infection that is too late to have infected 
 _INHERITED_SURVEYS = 8.0  # The chances that an earlier fit learned count as this many surveys.
 _CANDIDATES = 2.5  # for a far source, if all the active were infectious
 _DECOYS_FOR_CONTACT = 12.0  # for each blocked contact, unless that would be over the next limit
-_MOST_DECOYS_FOR_CASE = 20.0
+_MOST_DECOYS_FOR_CASE = 20.0  # for each infected individual, so that they stay cheap beside the pairs
 
 
 class HiddenStep:

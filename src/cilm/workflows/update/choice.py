@@ -10,6 +10,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.evaluation.search.rivals import alarm_is_worth_trying
 from cilm.evaluation.search.select import brief_sampling, with_choice
 from cilm.evaluation.verdicts.changes import Rechosen
+from cilm.inference.choice import adds_alarm
 from cilm.inference.fit import fit_briefly
 from cilm.inference.result import Fit
 from cilm.model.bound import bind
@@ -105,7 +106,7 @@ def _rivals_that_stand(earlier: Fit, winner: Fit) -> list[tuple[float, Fit]]:
     assert earlier.choice is not None
     keeps_alarm = alarm_is_worth_trying(winner.posterior.bound)
     rivals = earlier.choice.rivals
-    kept = [(share, fit) for share, fit in rivals if keeps_alarm or fit.model.alarm == earlier.model.alarm]
+    kept = [(share, fit) for share, fit in rivals if keeps_alarm or not adds_alarm(fit.model, earlier.model)]
     dropped = sum(share for share, _ in rivals) - sum(share for share, _ in kept)
     # An alarm can have had the whole forecast, and then no other rival was kept.
     return [(share / (1 - dropped), fit) for share, fit in kept]
