@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test lint peers
+.PHONY: demo test test-slow lint peers
 
 demo: .venv/installed
 	$(BIN)/cilm demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+# The longest statistical tests. CI runs them too.
+test-slow: .venv/installed-dev
+	$(PYTEST) -m "slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
