@@ -1,6 +1,6 @@
 """The bytes and processor time of each task that would go to Dask, and what many workers should make of them.
 
-It prints the tables of docs/many-machines.md. The tasks run here, one at a time, through the pickles that
+It prints the tables of docs/guides/many-machines.md. The tasks run here, one at a time, through the pickles that
 workers get. Only the scheduler's cost for each task comes from a real cluster, on loopback.
 
     python benchmarks/many_machines.py [--size 100000]

@@ -12,7 +12,7 @@ from cilm.runtime.files import write_table
 from cilm.workflows.demo import example_table, live_outbreak, notified_table
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted(ROOT.glob("docs/*.md"))
+PAGES = sorted(ROOT.glob("docs/**/*.md"))
 
 
 def examples(page):
@@ -41,7 +41,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_first_table_of_the_page_on_data_needs_no_options(tmp_path):
     (tmp_path / "farms.csv").write_text(
-        re.findall(r"```\n(.*?)```", (ROOT / "docs/data.md").read_text(), re.S)[0]
+        re.findall(r"```\n(.*?)```", (ROOT / "docs/guides/data.md").read_text(), re.S)[0]
     )
     assert run(["analyse", str(tmp_path / "farms.csv"), "--out", str(tmp_path)]) == 0
 

@@ -1,4 +1,4 @@
-"""Run the R code of docs/r.md, and check that it gets the numbers that Python does.
+"""Run the R code of docs/guides/r.md, and check that it gets the numbers that Python does.
 
 It needs R and reticulate. On Debian: apt-get install r-base-core r-cran-reticulate
 """
@@ -19,7 +19,7 @@ import cilm
 from cilm.runtime.files import write_table
 from cilm.workflows.demo import example_table
 
-PAGE = Path(__file__).resolve().parents[1] / "docs/r.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs/guides/r.md"
 TABLES = ("estimates", "totals", "curve", "risk")
 
 

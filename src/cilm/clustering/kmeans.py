@@ -2,7 +2,7 @@
 
 Neighbouring points are held in blocks. The triangle inequality rules out most centres for a whole
 block at once, so the work hardly grows with the number of clusters. scikit-learn and SciPy measure every
-point against every centre, which takes several times as long: docs/clustering.md has the figures.
+point against every centre, which takes several times as long: docs/explanations/clusters.md has the figures.
 
 Centres are held as two rows, of x and of y. `squares` always holds each site's squared distance to its centre.
 """

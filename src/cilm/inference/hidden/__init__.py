@@ -1,4 +1,6 @@
-"""Sampling the hidden history of an epidemic together with its parameters. docs/methods.md has the mathematics.
+"""Sampling the hidden history of an epidemic together with its parameters.
+
+docs/explanations/sampler.md has the mathematics.
 
     plain_sampler.py    The same posterior, sampled slowly in plain NumPy. Read this first.
     moves/              The fast sampler's moves, one to a file.

@@ -1,4 +1,4 @@
-"""The sampler of hidden times, written plainly, to be read beside the equations of docs/methods.md.
+"""The sampler of hidden times, written plainly, to be read beside the equations of docs/explanations/sampler.md.
 
 It keeps everyone's rate at every step, sums every pair, and has no auxiliary variables. Each individual's history is
 drawn from a table of all that it could be, and the parameters move by a random walk. That is far too slow for a real

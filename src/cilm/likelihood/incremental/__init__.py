@@ -1,6 +1,6 @@
 """The density of a hidden history, kept up to date while the history and the parameters change.
 
-docs/methods.md has the mathematics, and `inference/hidden/plain_sampler.py` does the same work slowly and plainly.
+docs/explanations/sampler.md has the mathematics, and `inference/hidden/plain_sampler.py` does the same work slowly.
 The rate at which individual i, of cluster k, is infected in step t is split as
 
     rate(i, t) = S(i) · level(k, t) · pressure(i, t) + Z(i) · spark_level(k, t) · between(k, t)

@@ -1,1 +1,1 @@
-"""An analysis that builds on an earlier one of the same outbreak. docs/updating.md says what is carried over."""
+"""An analysis that builds on an earlier one of the same outbreak. docs/guides/updating.md says what is carried over."""
