@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint peers
+.PHONY: demo test test-slow lint peers axe
 
 demo: .venv/installed
 	$(BIN)/cilm demo
@@ -22,6 +22,12 @@ lint: .venv/installed-dev
 # NumPyro, which benchmarks/ and verification/ compare with.
 peers: .venv/installed-dev
 	$(BIN)/pip install --quiet -e ".[peers]"
+
+# Deque's axe-core, with which the browser tests check accessibility. They skip that check without it.
+axe: .venv/axe/node_modules/axe-core
+
+.venv/axe/node_modules/axe-core: | $(BIN)/pip
+	npm install --silent --prefix .venv/axe --no-save --no-audit --ignore-scripts axe-core@4.14
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
