@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint peers axe
+.PHONY: demo test test-slow lint lint-workflow peers axe
 
 demo: .venv/installed
 	$(BIN)/cilm demo
@@ -18,6 +18,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The workflow for GitHub Actions. Its checker comes from conda-forge, by micromamba.
+lint-workflow: .venv/actionlint
+	.venv/actionlint/bin/actionlint
+
+.venv/actionlint: | $(BIN)/pip
+	micromamba create --yes --quiet --prefix "$(CURDIR)/$@" --channel conda-forge actionlint
 
 # NumPyro, which benchmarks/ and verification/ compare with.
 peers: .venv/installed-dev

@@ -1,10 +1,11 @@
-import os
 from pathlib import Path
 
 import pytest
+from browser.fixtures import lacking
 from hypothesis import HealthCheck, settings
 
 import cilm
+from cilm.text import shell
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -14,11 +15,29 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--without-shared-data",
+        action="store_true",
+        help="Skip the tests that read the public data in ../shared, even if CI is set.",
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def posix_quoting():
+    """Tests read suggested commands with `shlex`, on every system. `test_platforms.py` has the quoting of Windows."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(shell, "_IS_WINDOWS", False)
+        yield
+
+
 @pytest.fixture(scope="session")
-def shared():
+def shared(pytestconfig):
     """The folder of public data and reference values beside the checkout."""
+    if pytestconfig.getoption("--without-shared-data"):
+        pytest.skip("reads the public data in ../shared")
     if not (SHARED / "data").is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs the public data in ../shared")
+        lacking("the public data in ../shared")
     return SHARED
 
 

@@ -17,7 +17,7 @@ import pytest
 PATIENCE = 60_000
 """The milliseconds for which any action or `expect` waits. Only a failing test waits that long."""
 _PROGRAMS = {
-    "chromium": ("chromium", "chromium-browser", "google-chrome"),
+    "chromium": ("chromium", "chromium-browser", "google-chrome", "chrome", "Google Chrome"),
     "firefox": ("firefox-esr", "firefox"),
 }
 _FLAGS = [

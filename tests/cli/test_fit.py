@@ -1,5 +1,4 @@
 import json
-import resource
 import signal
 import subprocess
 import sys
@@ -116,6 +115,7 @@ def test_a_bad_destination_is_refused(file, refusal, out, code):
 
 
 def test_a_disk_that_fills_leaves_the_earlier_fit(file, tmp_path):
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of a file")
     assert run(["fit", file, "--out=fit.nc"]) == 0
     before = (tmp_path / "fit.nc").read_bytes()
     done = subprocess.run(
@@ -130,6 +130,7 @@ def test_a_disk_that_fills_leaves_the_earlier_fit(file, tmp_path):
     assert (tmp_path / "fit.nc").read_bytes() == before
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process alone")
 @pytest.mark.parametrize("model", ["--clusters=kmeans:8 --vary=alpha,beta", "--latent=1 --uncertain=latent"])
 def test_ctrl_c_stops_a_long_warm_up(file, tmp_path, model):
     arguments = [*COMMAND, "fit", file, *model.split(), "--warmup=200000", "--out=fit.nc"]

@@ -191,13 +191,19 @@ def test_a_container_s_limits_are_kept(membership, files, tmp_path, monkeypatch)
 @pytest.mark.parametrize(
     "word", ["Date culled", "a&b", "log(x)", "it's", 'say "no"', "$HOME", "a\\b c\\", "", "a|b"]
 )
-def test_a_word_survives_a_posix_shell(word, monkeypatch):
-    monkeypatch.setattr(sys, "platform", "linux")
+def test_a_word_survives_a_posix_shell(word):
     assert shlex.split(shell.quote(word)) == [word]
 
 
+def test_a_command_survives_the_shell_of_this_system(monkeypatch):
+    monkeypatch.setattr(shell, "_IS_WINDOWS", sys.platform == "win32")
+    words = ["Date culled", "a&b", "log(x)", "it's", "$HOME", "a\\b c\\", "", "a|b"]
+    line = shell.command([sys.executable, "-S", "-c", "import sys; print(sys.argv[1:])", *words])
+    assert subprocess.check_output(line, shell=True, text=True).strip() == str(words)
+
+
 def test_a_command_for_cmd_exe_has_only_double_quotation_marks(monkeypatch):
-    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(shell, "_IS_WINDOWS", True)
     words = [
         "C:\\data\\farms.csv",
         "My results\\",

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from cilm.options.flag_names import flag_of
 from cilm.runtime.errors import InputError
 
+_IS_WINDOWS = sys.platform == "win32"
 _PLAIN_ON_WINDOWS = r"[\w+=:,./\\-]+"
 _PLAIN_ON_POSIX = r"[\w+=:,./-]+"
 _SPECIAL_IN_DOUBLE_QUOTES = r'["$`]|!(?!=)|\\(\\|$)'
@@ -18,7 +19,7 @@ _QUOTATION_OR_CHARACTER = r"""(?s)'[^']*'|"[^"]*"|`[^`]*`|."""
 def quote(word: object) -> str:
     """A word, quoted if the user's shell needs that. Double marks are preferred, since cmd.exe knows no others."""
     text = str(word)
-    if sys.platform == "win32":
+    if _IS_WINDOWS:
         return _quote_for_windows(text)
     if re.fullmatch(_PLAIN_ON_POSIX, text):
         return text
