@@ -100,7 +100,7 @@ def test_an_intel_mac_gets_a_numba_that_has_wheels():
 def test_the_reference_lists_every_name_and_only_real_attributes():
     assert [name for name in cilm.__all__ if f"`{name}" not in REFERENCE] == ["__version__"]
     rows = re.findall(r"^\| `([A-Z]\w+)` \| (`.*`) \|$", REFERENCE, re.M)
-    assert len(rows) == 11
+    assert len(rows) == 12
     for name, attributes in rows:
         item = getattr(cilm, name)
         known = {*dir(item), *re.findall(r"self\.(\w+)", inspect.getsource(item))}

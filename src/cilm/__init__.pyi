@@ -36,6 +36,8 @@ from .simulation.predict import Prediction as Prediction
 from .simulation.predict import predict as predict
 from .simulation.simulate import simulate as simulate
 from .workflows.analyse import analyse as analyse
+from .workflows.examples.catalogue import example as example
+from .workflows.examples.example import Example as Example
 from .workflows.report import report as report
 from .workflows.study.run import study as study
 from .workflows.study.tables import Study as Study
