@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from reporting.browser import Visit, chromium
+from browser.checks import broken_images, overflow
 from reporting.pages import BRIEF, UNSEARCHED, WINDOW, Page, answers, detected_table, example_table
 from simulation.family import fit_at
 
@@ -21,8 +21,8 @@ from cilm.evaluation.placing import N_PLACINGS, try_placings
 from cilm.evaluation.verdicts.hosts import Placing, judge_hosts
 from cilm.inference import criteria
 from cilm.inference.cell_size import cell_size_warnings, kernel_scale
-from cilm.reporting.page import map_areas
-from cilm.reporting.page.map_data import map_data
+from cilm.reporting.page.map import areas as map_areas
+from cilm.reporting.page.map.data import map_data
 from cilm.reporting.page.sections.areas import hosts_section
 from cilm.runtime.seeds import stream
 from cilm.text.wording import length, scaled_unit
@@ -189,24 +189,23 @@ def test_the_layer_has_each_cells_outline(known):
         )
 
 
-def test_the_map_shades_cells_and_finds_them(known, hidden, counted, tmp_path):
-    with chromium(tmp_path) as browser:
-        for report in (hidden, counted):
-            assert browser.visit(report.path, 1280) == Visit([], [], [], 0)
-        tab, top = browser.open(known.path, 1280), known.forecast.highest_risks(1).iloc[0]
-        tab.type("map-search", top["name"])
-        tip = tab.of("map-tip")
-        assert tip.startswith(f"{top['id']}\nAnimals: {top['hosts']}\n{top['cases']} infected by time 12\n")
-        assert tip.endswith(f"Chance of at least one: {known.forecast.describe_chance(top['risk'])}")
+def test_the_map_shades_cells_and_finds_them(open_page, known, hidden, counted):
+    for report in (hidden, counted):
+        page = open_page(report.path)
+        assert (broken_images(page), overflow(page)) == ([], 0)
+    page, top = open_page(known.path), known.forecast.highest_risks(1).iloc[0]
+    page.fill("#map-search", top["name"])
+    tip = page.inner_text("#map-tip")
+    assert tip.startswith(f"{top['id']}\nAnimals: {top['hosts']}\n{top['cases']} infected by time 12\n")
+    assert tip.endswith(f"Chance of at least one: {known.forecast.describe_chance(top['risk'])}")
 
-        # The search has put it in the middle. With the cases off, the mouse finds it there.
-        tab.type("map-search", "nobody")
-        tab.click("map-cases")
-        box = tab.box("map-canvas")
-        tab.mouse("mouseMoved", box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-        assert tab.of("map-tip") == tip
-        tab.type("map-search", known.outbreak.ids[-1])
-        assert tab.of("map-found") == "No such id."
+    # The search has put it in the middle. With the cases off, the mouse finds it there.
+    page.fill("#map-search", "nobody")
+    page.uncheck("#map-cases")
+    page.hover("#map-canvas")
+    assert page.inner_text("#map-tip") == tip
+    page.fill("#map-search", known.outbreak.ids[-1])
+    assert page.inner_text("#map-found") == "No such id."
 
 
 def test_a_large_map_keeps_the_cells_with_most_risk(known, monkeypatch):

@@ -91,7 +91,7 @@ def test_a_list_needs_no_positions(tmp_path):
     outbreak = cilm.read_outbreak(detected_table().drop(columns=["x", "y"]), detected="detected", period=4)
     model = cilm.Model(kernel=None, networks={"zone": cilm.Network.parse("column:zone")}, delay=2)
     result = cilm.analyse(outbreak, tmp_path, model, WINDOW, **SMALL)
-    assert ["Rank", "Id", "Infected now", "A visit finds it"] in Page(result.path).rows
+    assert Page(result.path).rows[0][:6] == ["Rank", "Id", "Infected now", "A visit finds it", "z", "zone"]
     assert np.isnan(result.undetected.individuals["x"]).all()
 
 

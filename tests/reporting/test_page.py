@@ -34,7 +34,9 @@ def test_the_page_has_every_part_and_its_links_lead_somewhere(written):
     assert {*parts.split(), "reproduce"} <= page.ids
     for words in ("Covariates", "alpha by cluster", "Regions", "Alarm", "Clusters", "Risk map"):
         assert any(words in description for description in page.pictures)
-    links = {attributes["href"] for tag, attributes in page.tags if tag == "a"}
+    links = {
+        attributes["href"] for tag, attributes in page.tags if tag == "a" and "download" not in attributes
+    }
     assert {link[1:] for link in links if link[0] == "#"} <= page.ids
     beside = set(written.path.parent.glob("[!.]*")) - {written.path}
     assert {written.path.parent / link for link in links if link[0] != "#"} == set(written.files) == beside
@@ -148,9 +150,9 @@ def test_users_text_stays_text(tmp_path):
     result = cilm.report({name: fit}, tmp_path / "out", controls=controls, simulations=40, title=MARKUP)
 
     page = Page(result.path)
-    assert [tag for tag, _ in page.tags if tag in ("script", "b", "i")] == [
-        "script"
-    ] * 2  # the map's data and code
+    # Besides the scripts that the page admits, the map has its data.
+    n_admitted = result.path.read_text(encoding="utf-8").count("'sha256-")
+    assert [tag for tag, _ in page.tags if tag in ("script", "b", "i")] == ["script"] * (n_admitted + 1)
     assert not any(key.startswith("on") for _, attributes in page.tags for key in attributes)
     for text in (f"id =1+1{MARKUP}p", "<b>z", "<i>$", f"+{MARKUP}"):
         assert text in page.text

@@ -1,5 +1,6 @@
 """What `predict` returns: the outcomes of `outcomes.py`, and how they are put into words."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -127,21 +128,21 @@ class Prediction(Outcomes, Printable):
         median, low, high = self.band(scenario, "cost")
         return interval(median, low, high, amount)
 
-    def name_highest_risks(self, most: int) -> str:
-        """One or two sentences that name those most at risk. Someone must be at risk."""
+    def name_highest_risks(self, most: int, *, written: Callable[[object], str] = str) -> str:
+        """One or two sentences that name those most at risk, with each id as `written`. Someone must be at risk."""
         top = self.highest_risks(most)
         if self.area_noun is not None:
             figures = (
-                f"{row.id} ({amount(row.expected, 2)}; {self.describe_chance(row.risk)})"
+                f"{written(row.id)} ({amount(row.expected, 2)}; {self.describe_chance(row.risk)})"
                 for row in top.itertuples()
             )
             return f"Most new {self.case_noun}s on average, with the chance of at least one: {listing(figures, most)}."
         highest = top["risk"].iloc[0]
         n_tied = int((self.risk["risk"] == highest).sum())
         if n_tied <= most:
-            named = (f"id {row.id} ({self.describe_chance(row.risk)})" for row in top.itertuples())
+            named = (f"id {written(row.id)} ({self.describe_chance(row.risk)})" for row in top.itertuples())
             return f"Highest: {listing(named, most)}."
-        soonest = listing((f"id {name}" for name in top["id"]), most)
+        soonest = listing((f"id {written(name)}" for name in top["id"]), most)
         return (
             f"The highest risk ({self.describe_chance(highest)}) is shared by {n_tied:,}. "
             f"Among those infected soonest were {soonest}."

@@ -4,6 +4,7 @@ import base64
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,7 +22,9 @@ from cilm.reporting.page.brief import brief
 from cilm.reporting.page.command import python_call
 from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
-from cilm.reporting.page.map_data import map_data
+from cilm.reporting.page.id_links import with_links, without_marks
+from cilm.reporting.page.map.parts import SCRIPTS as MAP_SCRIPTS
+from cilm.reporting.page.map.parts import PageMap, page_map
 from cilm.reporting.page.opening import what_changed
 from cilm.reporting.page.sections.areas import hosts_section
 from cilm.reporting.page.sections.comparison import comparison_section
@@ -44,6 +47,8 @@ from cilm.reporting.page.sections.tracing import tracing_section
 from cilm.reporting.page.sections.track_record import track_section
 from cilm.reporting.page.sections.undetected import undetected_section
 from cilm.reporting.page.tables import PATHS_CONTENTS, fit_files, saved_maps, saved_tables
+from cilm.reporting.page.visits.layout import SCRIPTS as VISITS_SCRIPTS
+from cilm.reporting.page.visits.layout import visit_list
 from cilm.reporting.plots import style
 from cilm.reporting.results import Results
 from cilm.runtime.display import Printable
@@ -161,7 +166,8 @@ def write_report(
         cut_short=cut_short(results),
         what_changed=opening,
         brief=first_screen,
-        map=map_data(results),
+        drawn_map=page_map(results),
+        visits=visit_list(results),
         warnings=results.main_warnings,
         findings=found,
         sections=_draw_sections(results),
@@ -180,10 +186,15 @@ def write_report(
         **shared,
         path=path,
         files=tuple(map(path.with_name, files)),
-        findings=found,
-        brief=first_screen,
-        what_changed=opening,
+        findings=_as_plain_text(found),
+        brief=_as_plain_text(first_screen),
+        what_changed=_as_plain_text(opening),
     )
+
+
+def _as_plain_text(answers: tuple[Finding, ...]) -> tuple[Finding, ...]:
+    """Some answers without the marks by which the page links their ids to the map."""
+    return tuple(each._replace(answer=without_marks(each.answer)) for each in answers)
 
 
 def _files_beside_page(results: Results) -> dict[str, _File]:
@@ -210,8 +221,8 @@ def _draw_sections(results: Results) -> list[Section]:
     return [section for section in sections if not section.is_empty]
 
 
-def _fill_template(**values: Any) -> str:
-    """The page's HTML. All text is escaped, and the page's security policy admits only the map's script."""
+def _fill_template(drawn_map: PageMap | None, **values: Any) -> str:
+    """The page's HTML. All text is escaped, and the page's security policy admits only its own scripts."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -222,10 +233,13 @@ def _fill_template(**values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    script = _resource("map.js")
-    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment.filters["with_links"] = partial(with_links, places=drawn_map.places if drawn_map else {})
+    scripts = list(map(_resource, [*(MAP_SCRIPTS if drawn_map else ()), *VISITS_SCRIPTS]))
+    hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
     template = environment.get_template("page.html.jinja")
-    return template.render(**values, script=script, script_hash=script_hash, version=__version__)
+    return template.render(
+        **values, map=drawn_map, scripts=scripts, script_hashes=hashes, version=__version__
+    )
 
 
 def _resource(name: str) -> str:

@@ -11,6 +11,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.evaluation.quantities import case_steps
 from cilm.evaluation.verdicts.effects import EffectsVerdict
 from cilm.reporting.page.answers.past_risks import flagged
+from cilm.reporting.page.visits.ranking import visits_of
 from cilm.reporting.results import Results
 from cilm.simulation.paths import PACKED_FILE, PLAIN_FILE
 from cilm.simulation.prediction import Prediction
@@ -31,6 +32,7 @@ _CONTENTS = {
     "covariates.csv": "The covariates' rate ratios",
     "group_effects.csv": "Each cluster's or region's effect",
     "alarm.csv": "The alarm at each step",
+    "visit_list.csv": "The whole list of visits, in order, with your own columns",
     "undetected.csv": "Each {one}'s chance of being infected at the window's end, in the order to visit them",
     "undetected_counts.csv": "How many were infected and not found",
     "expected_finds.csv": "What some numbers of visits would find",
@@ -101,11 +103,12 @@ class SavedMap(NamedTuple):
 
 def saved_tables(results: Results) -> Iterator[SavedTable]:
     """Each table that these results have, in the order in which the page lists them."""
-    forecasts = results.forecast.forecasts
+    forecasts, visits = results.forecast.forecasts, visits_of(results)
     tables = {
         **_about_fits(results),
         **_about_effects(results.verdicts.effects, results),
         **_about_hidden_times(results),
+        "visit_list.csv": None if visits is None else visits.table,
         "backtest.csv": None if results.backtest is None else results.backtest.table,
         "pace.csv": results.pace,
         "averted.csv": None if results.averted is None else results.averted.table.reset_index(),

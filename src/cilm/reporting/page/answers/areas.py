@@ -9,6 +9,7 @@ from cilm.evaluation.verdicts.forecast import HIGH_RISK, N_NAMED, Priority
 from cilm.evaluation.verdicts.undetected import SLIGHT
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import caution_on
+from cilm.reporting.page.id_links import on_map
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import counted
@@ -20,7 +21,7 @@ _SHARE_WATCHED = 0.5
 def where_to_look(results: Results, noun: str) -> Iterator[str]:
     """The headline on which areas to search or watch first, and then their chances."""
     verdict, forecast = results.verdicts.priority, results.forecast
-    names = [str(each).removeprefix(f"{noun} ") for each in verdict.ids]
+    names = [on_map(each, str(each).removeprefix(f"{noun} ")) for each in verdict.ids]
     named = f"{wording.plural(noun, names)} {listing(names)}"
     chances = "The chance" if len(names) == 1 else "Their chances"
     match verdict.answer:
@@ -78,14 +79,14 @@ def what_is_at_risk(results: Results, noun: str) -> Iterator[str]:
         return
     some = f"{verdict.n_high_risk:,}" if verdict.n_high_risk else "none"
     yield f"Of the {areas}, {some} had a new {forecast.case_noun} in {HIGH_RISK:.0%} or more of the {forecasts}."
-    yield forecast.name_highest_risks(N_NAMED)
+    yield forecast.name_highest_risks(N_NAMED, written=on_map)
     yield from caution(results)
 
 
 def searches(undetected: Undetected, first: pd.Series, can_be_found: bool, noun: str) -> Iterator[str]:
     """Which areas are expected to hold most of the undetected. `first` is a row of `Undetected.finds`."""
     top = undetected.ranked.head(N_NAMED)
-    names = listing(f"{row.id} ({wording.expected_count(row.expected)})" for row in top.itertuples())
+    names = listing(f"{on_map(row.id)} ({wording.expected_count(row.expected)})" for row in top.itertuples())
     yield f"Most are expected in {names}."
     if first["visits"] > 1:
         yield (

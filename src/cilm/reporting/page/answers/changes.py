@@ -8,6 +8,7 @@ from cilm.evaluation.verdicts.changes import AnswerChanges, ChangesVerdict, News
 from cilm.evaluation.verdicts.growth import Growth
 from cilm.options.flag_names import flag_of
 from cilm.reporting import wording
+from cilm.reporting.page.id_links import on_map
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import counted, fixed, interval
@@ -101,7 +102,8 @@ def _rows_in_words(rows: ChangedRows, outbreak: Outbreak) -> str:
     if is_routine or not rows.ids:
         return words
     noun = "id" if rows.area_noun is None else f"in {rows.area_noun}"
-    return f"{words} ({wording.plural(noun, rows.ids)} {listing(rows.ids, _MOST_NAMED)})"
+    names = (on_map(f"{rows.area_noun} {name}" if rows.area_noun else name, name) for name in rows.ids)
+    return f"{words} ({wording.plural(noun, rows.ids)} {listing(names, _MOST_NAMED)})"
 
 
 def in_the_answers(verdict: ChangesVerdict, results: Results) -> Iterator[str]:
@@ -162,7 +164,8 @@ def _news(verdict: ChangesVerdict, results: Results) -> Iterator[str]:
             )
     if answers.suspects:
         named = [
-            f"{outbreak.words.one} {each.id} (from {wording.chance(each.before)} to {wording.chance(each.after)})"
+            f"{outbreak.words.one} {on_map(each.id)} "
+            f"(from {wording.chance(each.before)} to {wording.chance(each.after)})"
             for each in answers.suspects
         ]
         yield f"Among the first to visit, the chance of infection has risen for {listing(named, _MOST_NAMED)}."

@@ -7,6 +7,7 @@ from cilm.evaluation.verdicts.undetected import SLIGHT, VISITS
 from cilm.reporting import wording
 from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
+from cilm.reporting.page.id_links import on_map
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.simulation.combination_words import describe_combination
@@ -62,7 +63,7 @@ def where_to_look(results: Results) -> Iterator[str]:
         yield from areas.where_to_look(results, noun)
         return
     verdict, forecast, words = results.verdicts.priority, results.forecast, results.outbreak.words
-    named = f"{words.one if len(verdict.ids) == 1 else words.many} {listing(verdict.ids)}"
+    named = f"{words.one if len(verdict.ids) == 1 else words.many} {listing(map(on_map, verdict.ids))}"
     their_chances = "The chance" if len(verdict.ids) == 1 else "Their chances"
     match verdict.answer:
         case Priority.WITHHELD:
@@ -182,7 +183,7 @@ def who_is_at_risk(results: Results) -> Iterator[str]:
     else:
         some_were = f"{verdict.n_high_risk:,} were"
     yield f"Of the {at_risk}, {some_were} {infected} in {HIGH_RISK:.0%} or more of the {forecasts}."
-    yield forecast.name_highest_risks(N_NAMED)
+    yield forecast.name_highest_risks(N_NAMED, written=on_map)
     if verdict.may_be_infected_already:
         yield "This is on top of any chance that they are infected already."
     yield from caution_on(forecast.risk["risk"], results)

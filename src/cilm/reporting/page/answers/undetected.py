@@ -10,6 +10,7 @@ from cilm.evaluation.verdicts.undetected import VISITS, Assumption, Presence, Un
 from cilm.reporting import wording
 from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
+from cilm.reporting.page.id_links import on_map
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import fixed, interval
@@ -112,7 +113,7 @@ def _other_counts(verdict: UndetectedVerdict, undetected: Undetected) -> Iterato
 
 def _visits(verdict: UndetectedVerdict, undetected: Undetected, first: pd.Series) -> Iterator[str]:
     top = undetected.ranked.head(N_NAMED)
-    names = listing(f"id {row.id} ({wording.chance(row.infected_now)})" for row in top.itertuples())
+    names = listing(f"id {on_map(row.id)} ({wording.chance(row.infected_now)})" for row in top.itertuples())
     listed = f"the first {first['visits']:,.0f} on the list"
     infected = f"Among {listed}, on average {expected(first, 'infected')} are infected"
     if verdict.can_be_found:

@@ -10,6 +10,8 @@ from cilm.evaluation.placing import N_PLACINGS
 from cilm.reporting import wording
 from cilm.reporting.page.answers.areas import caution
 from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.page.id_links import on_map
+from cilm.reporting.page.visits.ranking import lists_risks
 from cilm.reporting.plots.area_plots import plot_area_cases
 from cilm.reporting.plots.prediction_plots import plot_risk
 from cilm.reporting.plots.undetected_plots import plot_undetected
@@ -37,6 +39,8 @@ def area_risk_section(results: Results, hosts: Hosts) -> Section:
     section.text.extend(caution(results))
     caption = "The colour scale is stretched at its low end, to tell small numbers apart."
     section.show(plot_risk(forecast, results.outbreak), "Risk map", caption)
+    if lists_risks(results):
+        return section
     columns: dict[str, tuple[str, Callable[[float], str]]] = {
         "Expected": ("expected", wording.expected_count),
         "At least one": ("risk", forecast.describe_chance),
@@ -47,20 +51,9 @@ def area_risk_section(results: Results, hosts: Hosts) -> Section:
 
 
 def add_undetected_areas(section: Section, results: Results, undetected: Undetected, hosts: Hosts) -> None:
-    """Add the map and the list of where the undetected are expected to be."""
+    """Add the map of where the undetected are expected to be."""
     caption = f"The average number in each {hosts.areas.noun} that are infected now and have not been found."
     section.show(plot_undetected(undetected, results.outbreak), "Where they may be", caption)
-    columns: dict[str, tuple[str, Callable[[float], str]]] = {
-        "Expected": ("expected", wording.expected_count),
-        "At least one": ("infected_now", wording.chance),
-        "A search would find": ("finds", wording.expected_count),
-    }
-    caption = (
-        "“Expected” is the average number infected now and not found, and “At least one” is the chance of any. A "
-        "search looks at every host there, and finds those that show. All are listed in undetected.csv."
-    )
-    top = undetected.ranked.head(_MOST_LISTED)
-    section.tables.append(_table("Where to look first", caption, top, columns, results, hosts.areas.noun))
 
 
 def hosts_section(results: Results) -> Section:
@@ -99,7 +92,7 @@ def _table(
 ) -> PageTable:
     """Some areas with their hosts and cases. `columns` has, by its heading, each other column and how to write it."""
     cells = {
-        noun.capitalize(): top["name"].astype(str),
+        noun.capitalize(): list(map(on_map, top["id"], top["name"])),
         results.outbreak.words.many.capitalize(): top["hosts"].map(fixed),
         "Cases so far": top["cases"].map(fixed),
         **{heading: top[name].map(in_words) for heading, (name, in_words) in columns.items()},

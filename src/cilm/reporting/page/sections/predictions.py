@@ -8,8 +8,10 @@ from cilm.evaluation.verdicts.check import Match
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import with_caution
 from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.page.id_links import on_map
 from cilm.reporting.page.sections.areas import area_risk_section
 from cilm.reporting.page.sections.combination import add_combination
+from cilm.reporting.page.visits.ranking import lists_risks
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
 from cilm.reporting.results import Results
 from cilm.simulation.predict import BASELINE, Prediction
@@ -129,13 +131,14 @@ def risk_section(results: Results) -> Section:
         section.show(
             plot_risk(forecast, outbreak), "Risk map", with_caution(caption, forecast.risk["risk"], results)
         )
-    section.tables.append(_highest_risks(top, results).with_positions(top, outbreak))
+    if not lists_risks(results):
+        section.tables.append(_highest_risks(top, results).with_positions(top, outbreak))
     return section
 
 
 def _highest_risks(top: pd.DataFrame, results: Results) -> PageTable:
     forecast, outbreak = results.forecast, results.outbreak
-    columns = {"Id": list(map(str, top["id"])), "Chance": list(map(forecast.describe_chance, top["risk"]))}
+    columns = {"Id": list(map(on_map, top["id"])), "Chance": list(map(forecast.describe_chance, top["risk"]))}
     if forecast.has_hidden_times:
         columns["Infected already"] = list(map(wording.chance, top["infected_already"]))
     if outbreak.flocks is not None:

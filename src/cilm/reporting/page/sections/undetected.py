@@ -1,7 +1,6 @@
 """The part of the page about those who are infected and have not been found."""
 
 from cilm.attribution.undetected import Undetected
-from cilm.evaluation.verdicts.undetected import VISITS
 from cilm.inference.result import Fit
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import with_caution
@@ -54,7 +53,6 @@ def undetected_section(results: Results) -> Section:
         if verdict.can_be_found:
             section.show(plot_finds(undetected), "What visits would find", _what_a_visit_finds(results.fit))
         section.tables.append(_finds(undetected))
-        section.tables.append(_first_visits(undetected, results, verdict.can_be_found))
     section.tables.append(_counts(undetected, f"{wording.by(outbreak)} {when}"))
     return section
 
@@ -102,19 +100,6 @@ def _finds(undetected: Undetected) -> PageTable:
         "random” picks as many from all who could be visited, and were neither found nor removed."
     )
     return PageTable("Expected finds", caption, header, rows, n_text=0)
-
-
-def _first_visits(undetected: Undetected, results: Results, can_be_found: bool) -> PageTable:
-    top = undetected.ranked.head(VISITS)
-    rows = [
-        [str(row.rank), str(row.id), wording.chance(row.infected_now), wording.chance(row.findable)]
-        for row in top.itertuples()
-    ]
-    title = "Whom to visit first" if can_be_found else "Whom to watch first"
-    caption = "Close chances can change places by luck of the sampling. All are listed in undetected.csv."
-    caption = with_caution(caption, top["infected_now"], results)
-    header = ["Rank", "Id", "Infected now", "A visit finds it"]
-    return PageTable(title, caption, header, rows, n_text=2).with_positions(top, results.outbreak)
 
 
 def _counts(undetected: Undetected, when: str) -> PageTable:

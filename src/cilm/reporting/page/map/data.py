@@ -13,8 +13,8 @@ from cilm.reporting import wording
 from cilm.reporting.by_farm import farm_numbers, preferring
 from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
-from cilm.reporting.page.map_areas import AreaLayers
-from cilm.reporting.page.map_coding import NONE, Grid, coded
+from cilm.reporting.page.map.areas import AreaLayers
+from cilm.reporting.page.map.coding import NONE, Grid, coded
 from cilm.reporting.plots import style
 from cilm.reporting.plots.outbreak_plots import cluster_symbols
 from cilm.reporting.results import Results

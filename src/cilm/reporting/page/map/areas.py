@@ -9,7 +9,7 @@ from cilm.data.hosts import Hosts
 from cilm.evaluation.quantities import case_steps
 from cilm.reporting import wording
 from cilm.reporting.outlines import Outlines
-from cilm.reporting.page.map_coding import Grid, coded
+from cilm.reporting.page.map.coding import Grid, coded
 from cilm.reporting.results import Results
 from cilm.runtime.arrays import Floats, Ints
 from cilm.text.wording import counted

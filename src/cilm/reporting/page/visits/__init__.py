@@ -1,0 +1,1 @@
+"""The list of visits: whom to go to first, with the user's own columns."""
