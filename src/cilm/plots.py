@@ -26,7 +26,9 @@ from cilm.reporting.plots.outbreak_plots import (
     plot_epidemic_curve,
     plot_outbreak,
 )
+from cilm.reporting.plots.outlook_plots import plot_outlook, plot_scenario
 from cilm.reporting.plots.prediction_plots import plot_prediction, plot_risk
+from cilm.reporting.plots.ranking_plots import plot_cases_averted, plot_ranking
 from cilm.reporting.plots.source_plots import plot_secondary, plot_sources, plot_spillover
 from cilm.reporting.plots.track_plots import plot_backtest, plot_level, plot_reproduction, plot_track_record
 from cilm.reporting.plots.undetected_plots import plot_finds, plot_infections, plot_undetected
@@ -36,6 +38,7 @@ __all__ = [
     "plot_averted",
     "plot_backlog",
     "plot_backtest",
+    "plot_cases_averted",
     "plot_certainty",
     "plot_cluster_effects",
     "plot_clusters",
@@ -52,12 +55,15 @@ __all__ = [
     "plot_kernel",
     "plot_level",
     "plot_outbreak",
+    "plot_outlook",
     "plot_partitions",
     "plot_prediction",
+    "plot_ranking",
     "plot_regions",
     "plot_reproduction",
     "plot_response",
     "plot_risk",
+    "plot_scenario",
     "plot_scenarios",
     "plot_secondary",
     "plot_sources",

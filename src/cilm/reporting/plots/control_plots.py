@@ -1,5 +1,7 @@
 """Plots of what-if scenarios."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -43,16 +45,21 @@ def draw_scenarios(prediction: Prediction, words: Host, ax: Axes | None = None) 
     if culls.any():
         draw("culls", totals[culls], (rows + shift)[culls], _culls_label(words), style.VERMILION, "s")
     ax.axvline(totals.at[BASELINE, "cases_median"], color=style.GREY, lw=0.8, ls="--", zorder=0)
+    style.label_rows(ax, scenario_labels(prediction, totals.index))
+    ax.set(xlabel=f"{words.many.capitalize()}: median and 95% interval", xlim=(0, max(ax.get_xlim()[1], 1)))
+    style.count_axis(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+def scenario_labels(prediction: Prediction, names: Iterable[str]) -> list[str]:
+    """Some scenarios' names, short enough to label the rows of a plot."""
     short_names = {
         scenario: f"{control[:14]}: {value_in_words(value)}"
         for control, each in prediction.ranges.items()
         for value, scenario in each.scenarios.items()
     }
-    style.label_rows(ax, [style.plain(short_names.get(name, name), 22) for name in totals.index])
-    ax.set(xlabel=f"{words.many.capitalize()}: median and 95% interval", xlim=(0, max(ax.get_xlim()[1], 1)))
-    style.count_axis(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return [style.plain(short_names.get(name, name), 22) for name in names]
 
 
 def _culls_label(words: Host) -> str:

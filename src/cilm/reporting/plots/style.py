@@ -16,6 +16,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from cilm.data.outbreak import Outbreak
 from cilm.runtime.errors import InputError, ignoring
@@ -110,6 +111,20 @@ def legend(ax: Axes, columns: int = 2, handles: list[Any] | None = None) -> None
     ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, fontsize=9, **_KEY)
 
 
+def legend_below(ax: Axes, handles: list[Any], columns: int) -> None:
+    """A key beneath the labels of the horizontal axis, which have up to two lines."""
+    beneath = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.figure.dpi_scale_trans)
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=beneath,
+        ncols=columns,
+        fontsize=9,
+        **_KEY | {"columnspacing": 0.9, "handlelength": 1.3, "handletextpad": 0.5},
+    )
+
+
 def label_rows(ax: Axes, labels: list[str]) -> None:
     """Name the rows 0, 1, … from the top down."""
     ax.set_yticks(range(len(labels)), labels)
@@ -126,18 +141,18 @@ def as_numbers(times: np.ndarray) -> np.ndarray:
     return dates.date2num(times) if times.dtype.kind == "M" else times
 
 
-def time_axis(axis: Axis, times: np.ndarray) -> str:
-    """Put dates or numbers on an axis that shows `times`, and give the word for them."""
+def time_axis(axis: Axis, times: np.ndarray, most: int = 8) -> str:
+    """Put up to about `most` dates or numbers on an axis that shows `times`, and give the word for them."""
     if times.dtype.kind != "M":
         whole = bool((times % 1 == 0).all())
-        axis.set_major_locator(ticker.MaxNLocator(8, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+        axis.set_major_locator(ticker.MaxNLocator(most, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
         axis.set_major_formatter(ticker.FuncFormatter(lambda time, _: f"{time:.12g}"))
         return "Time"
     days = dates.date2num(times)
     if np.ptp(days) < 6 and (days % 1 == 0).all():  # left to itself, a short axis would show hours
         axis.set_major_locator(ticker.FixedLocator(np.arange(days.min(), days.max() + 1).tolist()))
     else:
-        axis.set_major_locator(_DateLocator(minticks=4, maxticks=8))
+        axis.set_major_locator(_DateLocator(minticks=most // 2, maxticks=most))
     axis.set_major_formatter(_DateFormatter())
     return "Date"
 
@@ -178,9 +193,9 @@ def start_at_zero(ax: Axes, least_top: float = 1) -> None:
     ax.set_ylim(0, max(ax.get_ylim()[1], least_top))
 
 
-def count_axis(axis: Axis) -> None:
-    """Put ticks at whole numbers only."""
-    axis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+def count_axis(axis: Axis, most: int = 6) -> None:
+    """Put ticks at whole numbers only, with at `most` so many gaps between them."""
+    axis.set_major_locator(ticker.MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
 
 
