@@ -2,6 +2,8 @@
 
 import base64
 import functools
+import re
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -58,17 +60,50 @@ def answers(report):
     return {finding.section: finding.answer for finding in report.findings}
 
 
+def with_verdicts(report, **verdicts):
+    """A copy of a report in which some verdicts are given, and not worked out."""
+    changed = replace(report)
+    vars(changed.verdicts).update(vars(report.verdicts) | verdicts)
+    return changed
+
+
+_NESTED = ("head", "section", "details", "summary")
+JARGON = re.compile(
+    r"--[a-z]+|\bmodel '|'(full|composite|selected)'|\b(r-hat|posterior|prior|waic|crps|auc|diverg|converg|median|"
+    r"interval|quantile|percentile|credible|likelihood|parameter|covariate|kernel|spark|drift|alpha|beta|latent|"
+    r"sampler|sampled|simulat|baseline|window|fit\b|fitted|draws|ties\b|cluster|backtest)",
+    re.IGNORECASE,
+)
+"""Flags, models' names and statistical terms."""
+
+
+def jargon_on_first_screen(report):
+    """Any in the words that show before a fold is opened, those of the picture and its description among them."""
+    page = Page(report.path)
+    (description, picture), *_ = page.pictures.items()
+    return [
+        found[0] for found in JARGON.finditer(" ".join([page.unfolded, description, *picture.itertext()]))
+    ]
+
+
 class Page(HTMLParser):
-    """`tags` are the start tags with their attributes, and `rows` the cells of every table."""
+    """`tags` are the start tags with their attributes, and `rows` the cells of every table.
+
+    `unfolded` is the text down to the five answers' end that shows while every fold is shut, without the map's.
+    """
 
     def __init__(self, path):
         super().__init__()
         self.tags, self.rows, self.text, self.command, self._open = [], [], "", "", None
+        self.unfolded, self._within, self._is_past_answers = "", [], False
         self.feed(path.read_text(encoding="utf-8"))
         self.ids = {attributes["id"] for _, attributes in self.tags if "id" in attributes}
 
     def handle_starttag(self, tag, attributes):
         self.tags.append((tag, dict(attributes)))
+        self._is_past_answers |= ("id", "findings") in attributes
+        if tag in _NESTED:
+            self._within.append("map" if ("id", "map") in attributes else tag)
         if tag == "tr":
             self.rows.append([])
         if tag in ("td", "th"):
@@ -77,10 +112,15 @@ class Page(HTMLParser):
             self._open = tag
 
     def handle_endtag(self, tag):
+        if tag in _NESTED:
+            self._within.pop()
         self._open = None if tag == self._open else self._open
 
     def handle_data(self, data):
         self.text += data
+        n_shut = self._within.count("details") - self._within.count("summary")
+        if not (self._is_past_answers or n_shut or {"head", "map"} & set(self._within)):
+            self.unfolded += data
         if self._open == "pre":
             self.command += data
         elif self._open:

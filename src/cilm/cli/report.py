@@ -1,5 +1,6 @@
 """The `report` command, and the printing of a report, which `analyse` shares."""
 
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from cilm.attribution.tracing import Tracing
     from cilm.attribution.undetected import Undetected
     from cilm.reporting.page.render import Report
+
+_WIDTH = 80
+"""The columns that printed answers are wrapped to."""
 
 
 @flags_for(HostOptions, heading=THE_REPORT)
@@ -71,10 +75,10 @@ def report(
 
 
 def show_report(result: "Report", run: RunFlags) -> None:
-    """Print a report's answers, or its JSON."""
+    """Print a report's five answers and its page's path, or its JSON. Its warnings have been printed already."""
     comparison, tracing = result.comparison, result.attribution.tracing
     run.show(
-        result.describe(),
+        _at_a_glance(result),
         report=str(result.path),
         files=[str(file) for file in result.files],
         what_changed={finding.question: finding.answer for finding in result.what_changed},
@@ -108,6 +112,20 @@ def show_report(result: "Report", run: RunFlags) -> None:
         seed=result.seed,
         warnings=result.warnings,
     )
+
+
+def _at_a_glance(result: "Report") -> str:
+    """What the page's first screen says: for an update its one line of news, and each answer's verdict and gist."""
+    from cilm.reporting.page.opening import news
+
+    paragraphs = [f"Since the earlier report: {news(result.what_changed)}"] if result.what_changed else []
+    for finding in result.brief:
+        verdict, gist, *_ = finding.answer.split("\n")
+        indented = textwrap.fill(
+            gist, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+        )
+        paragraphs.append(f"{finding.question}\n  {verdict}.\n{indented}")
+    return "\n\n".join([*paragraphs, f"Open {result.path} in a browser."])
 
 
 def _traced(tracing: "Tracing") -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.estimate import Estimate
+from cilm.simulation.chances import describe_plainly
 from cilm.simulation.predict import Prediction
 from cilm.text.wording import counted, decimal, fixed, interval, length, percent
 
@@ -52,6 +53,11 @@ def chance(share: float) -> str:
     if 0 < share < 0.01:
         return "<1%"
     return percent(share) if share >= 0.1 else f"{share:.0%}"
+
+
+def forecast_chance(share: float, forecast: Prediction) -> str:
+    """A share of a forecast's simulations as the first screen gives it, such as "85%" or "about 8 in 10"."""
+    return describe_plainly(share, forecast.n_simulations, forecast.copies) if share else "close to none"
 
 
 def shares(estimate: Estimate, named: bool = False) -> str:

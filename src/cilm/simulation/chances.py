@@ -27,5 +27,13 @@ def describe_share(share: float, n: int, copies: Ints | None) -> str:
     return chance if _is_given_as_count(share, n, copies) else f"{chance} of simulations"
 
 
+def describe_plainly(share: float, n: int, copies: Ints | None) -> str:
+    """The same chance for a reader who is not told of simulations. Where they are few, it is given in tenths."""
+    if not _is_given_as_count(share, n, copies):
+        return describe_chance(share, n, copies)
+    tenths = round(10 * share)
+    return {0: "under 1 in 10", 10: "over 9 in 10"}.get(tenths, f"about {tenths} in 10")
+
+
 def _is_given_as_count(share: float, n: int, copies: Ints | None) -> bool:
     return n < _ENOUGH_FOR_PERCENT or (share >= 0.995 and n / design_effect(copies) < _ENOUGH_FOR_OVER_99)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from cilm.data.outbreak import Outbreak
 from cilm.reporting.by_farm import places_of
+from cilm.reporting.plots.describing import describe_axes
 from cilm.reporting.plots.style import render
 
 _PIXELS_PER_INCH = 96
@@ -26,12 +27,16 @@ class Picture:
     """The image itself, as a data URL. In an <img>, an SVG can run nothing and fetch nothing."""
     width: int
     height: int
+    description: str
+    """What it shows, for a reader who cannot see it."""
 
     @classmethod
-    def of(cls, axes: Axes, title: str, caption: str) -> "Picture":
+    def of(cls, axes: Axes, title: str, caption: str, description: str | None = None) -> "Picture":
+        """The figure that holds these axes. By default it is described by its labels and its key."""
         width, height = (round(_PIXELS_PER_INCH * side) for side in axes.figure.figure.get_size_inches())
         content = base64.b64encode(render(axes, "svg")).decode()
-        return cls(title, caption, f"data:image/svg+xml;base64,{content}", width, height)
+        source = f"data:image/svg+xml;base64,{content}"
+        return cls(title, caption, source, width, height, description or describe_axes(axes))
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,6 @@ class Section:
     def is_empty(self) -> bool:
         return not (self.text or self.pictures or self.tables)
 
-    def show(self, axes: Axes, title: str, caption: str) -> None:
+    def show(self, axes: Axes, title: str, caption: str, description: str | None = None) -> None:
         """Add the figure that holds these axes."""
-        self.pictures.append(Picture.of(axes, title, caption))
+        self.pictures.append(Picture.of(axes, title, caption, description))

@@ -1,4 +1,4 @@
-"""The fuller questions and answers that follow the first screen."""
+"""The fuller questions and answers, which the page folds away beneath those of its first screen."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from cilm.reporting.page.answers import (
     trust,
     undetected,
 )
+from cilm.reporting.page.answers.placement import Restated
 from cilm.reporting.results import Results
 
 
@@ -90,14 +91,18 @@ _QUESTIONS = (
 )
 
 
-def findings(results: Results) -> tuple[Finding, ...]:
-    """The answer to each question that these results bear on."""
+def findings(results: Results, *, for_page: bool = False) -> tuple[Finding, ...]:
+    """The answer to each question that these results bear on.
+
+    `for_page` leaves out the sentences that the page says elsewhere, which can leave an answer empty.
+    """
     found = []
     for question in _QUESTIONS:
-        separator = "\n" if question.in_paragraphs else " "
-        answer = separator.join(question.answer(results))
-        if not answer:
+        if not (parts := list(filter(None, question.answer(results)))):
             continue
+        if for_page:
+            parts = [part for part in parts if not isinstance(part, Restated)]
+        answer = ("\n" if question.in_paragraphs else " ").join(parts)
         if question.about_today and results.verdicts.distortions:
             answer = f"Do not rely on this, for the reason given under “Is it growing?”.\n{answer}"
         found.append(Finding(question.text, answer, question.section))

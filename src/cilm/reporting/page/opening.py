@@ -25,6 +25,12 @@ def what_changed(results: Results) -> tuple[Finding, ...]:
     )
 
 
+def news(changed: Iterable[Finding]) -> str:
+    """The verdicts of `what_changed` as one line."""
+    in_record, in_answers = (finding.answer.partition("\n")[0] for finding in changed)
+    return f"{in_record}. {in_answers}."
+
+
 def _paragraphs(answer: Iterable[str]) -> str:
     headline, *grounds = answer
     return f"{headline}\n{' '.join(grounds)}".strip()

@@ -9,23 +9,20 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from cilm.data.outbreak import Outbreak
-from cilm.evaluation.quantities import case_steps
 from cilm.inference.storage import as_netcdf
-from cilm.reporting import wording
 from cilm.reporting.page.answers.changes import cut_short
-from cilm.reporting.page.answers.trust import describe_faults
 from cilm.reporting.page.blocks import Section
-from cilm.reporting.page.brief import brief
+from cilm.reporting.page.brief import first_screen
+from cilm.reporting.page.cautions import cautions
 from cilm.reporting.page.command import python_call
 from cilm.reporting.page.findings import Finding, findings
 from cilm.reporting.page.folder import files_of, page_path
+from cilm.reporting.page.folds import folds
+from cilm.reporting.page.heading import lead_picture, subtitle
 from cilm.reporting.page.id_links import with_links, without_marks
 from cilm.reporting.page.map.parts import SCRIPTS as MAP_SCRIPTS
 from cilm.reporting.page.map.parts import PageMap, page_map
-from cilm.reporting.page.opening import what_changed
+from cilm.reporting.page.opening import news, what_changed
 from cilm.reporting.page.sections.areas import hosts_section
 from cilm.reporting.page.sections.comparison import comparison_section
 from cilm.reporting.page.sections.durations import durations_section
@@ -47,6 +44,7 @@ from cilm.reporting.page.sections.tracing import tracing_section
 from cilm.reporting.page.sections.track_record import track_section
 from cilm.reporting.page.sections.undetected import undetected_section
 from cilm.reporting.page.tables import PATHS_CONTENTS, fit_files, saved_maps, saved_tables
+from cilm.reporting.page.unbroken import unbroken
 from cilm.reporting.page.visits.layout import SCRIPTS as VISITS_SCRIPTS
 from cilm.reporting.page.visits.layout import visit_list
 from cilm.reporting.plots import style
@@ -58,7 +56,6 @@ from cilm.runtime.notices import Notice
 from cilm.runtime.progress import progress
 from cilm.runtime.version import __version__
 from cilm.simulation.paths import paths_file
-from cilm.text.wording import counted
 
 TITLE = "Outbreak report"
 _SECTIONS = (
@@ -95,7 +92,8 @@ class Report(Results, Printable):
     Attributes:
         path: The page.
         files: The tables and fits beside it.
-        brief: The five questions and answers on its first screen. The first line of each answer is its verdict.
+        brief: The five questions and answers on its first screen. An answer's lines are its verdict, its gist in
+            plain words, and any technical grounds, which the page folds away.
         what_changed: For an update, the two that come before them: on the record, and on the answers.
         stopped: 'time-limit' or 'ctrl-c' if that cut the analysis short, and otherwise None. It is 'ctrl-c'
             too if that was pressed so late that nothing was left out.
@@ -157,21 +155,21 @@ def write_report(
     `before_writing` is called last before the folder changes, and gives any notes for the user.
     """
     path = page_path(out)
-    first_screen, found = brief(results), findings(results)
-    opening, files = what_changed(results), _files_beside_page(results)
+    answers, opening, files = first_screen(results), what_changed(results), _files_beside_page(results)
     page = _fill_template(
         title=title,
-        summary=_summary(results),
-        faults=describe_faults(results.verdicts.trust),
-        cut_short=cut_short(results),
+        subtitle=subtitle(results),
+        has_faults=bool(results.verdicts.trust.faults),
+        cut_short=bool(cut_short(results)),
         what_changed=opening,
-        brief=first_screen,
+        news=news(opening) if opening else "",
+        picture=lead_picture(results),
         drawn_map=page_map(results),
+        answers=answers,
+        cautions=cautions(results.main_warnings),
         visits=visit_list(results),
-        warnings=results.main_warnings,
-        findings=found,
-        sections=_draw_sections(results),
-        asides=results.asides,
+        folds=folds(_draw_sections(results), findings(results, for_page=True)),
+        asides=[notice for notice in results.notices if notice in results.asides],
         command=command or python_call(results, fit_files(results.fits)),
         files={name: file.description for name, file in files.items()},
         seed=results.seed,
@@ -186,8 +184,8 @@ def write_report(
         **shared,
         path=path,
         files=tuple(map(path.with_name, files)),
-        findings=_as_plain_text(found),
-        brief=_as_plain_text(first_screen),
+        findings=_as_plain_text(findings(results)),
+        brief=_as_plain_text(tuple(answer.finding for answer in answers)),
         what_changed=_as_plain_text(opening),
     )
 
@@ -218,7 +216,7 @@ def _draw_sections(results: Results) -> list[Section]:
         for make in _SECTIONS:
             sections.append(make(results))
             advance(1)
-    return [section for section in sections if not section.is_empty]
+    return sections
 
 
 def _fill_template(drawn_map: PageMap | None, **values: Any) -> str:
@@ -234,7 +232,8 @@ def _fill_template(drawn_map: PageMap | None, **values: Any) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["with_links"] = partial(with_links, places=drawn_map.places if drawn_map else {})
-    scripts = list(map(_resource, [*(MAP_SCRIPTS if drawn_map else ()), *VISITS_SCRIPTS]))
+    environment.filters["unbroken"] = unbroken
+    scripts = list(map(_resource, ["page.js", *(MAP_SCRIPTS if drawn_map else ()), *VISITS_SCRIPTS]))
     hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
     template = environment.get_template("page.html.jinja")
     return template.render(
@@ -244,35 +243,3 @@ def _fill_template(drawn_map: PageMap | None, **values: Any) -> str:
 
 def _resource(name: str) -> str:
     return resources.files("cilm.reporting.page").joinpath(name).read_text(encoding="utf-8")
-
-
-def _summary(results: Results) -> str:
-    """The paragraph under the page's title, which says what was fitted and in what units."""
-    outbreak, window = results.outbreak, results.fit.window
-    steps = case_steps(results.fit)
-    cases = counted(int(np.isfinite(steps).sum()), "case")
-    if results.has_hidden_times:
-        cases += " found"
-    sentences = [
-        f"{cases} among {outbreak.words.counted(outbreak.n_hosts)}.",
-        f"The fitted window, {wording.span(window, outbreak)}, holds {int(window.holds(steps).sum()):,} of them.",
-    ]
-    if (populations := outbreak.populations) is not None:
-        separate = counted(len(populations.names), "separate population")
-        sentences.append(f"The {outbreak.words.many} are in {separate}, by {populations.column}.")
-    if results.has_hidden_times and not outbreak.infections_dated:
-        sentences.append("When they were infected, and who else is, are estimated.")
-    if outbreak.calendar.unit == "step":
-        sentences.append(f"A step is {_length_of_step(outbreak)}.")
-    if outbreak.positions is not None and not outbreak.distance_unit:
-        sentences.append("Distances are in the unit of the coordinates.")
-    return " ".join(sentences)
-
-
-def _length_of_step(outbreak: Outbreak) -> str:
-    calendar = outbreak.calendar
-    if calendar.origin:  # with dates, the length names its own unit
-        return calendar.length
-    if calendar.time_unit:
-        return wording.many(calendar.length, calendar.time_unit)
-    return f"{wording.many(calendar.length, 'unit')} of the recorded times"

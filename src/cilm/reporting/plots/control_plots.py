@@ -14,21 +14,16 @@ from cilm.simulation.bands import ENDS
 from cilm.simulation.predict import BASELINE, Prediction
 
 
-def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:
-    """Each scenario's new cases and ring culls, with their medians and 95% intervals."""
-    return draw_scenarios(prediction, words_for(prediction.host, AS_NAMED), ax)
-
-
 def size(prediction: Prediction) -> style.Size:
     """The size of figure that `plot_scenarios` needs."""
     n_scenarios = len(prediction.totals)
     return style.rows_size(n_scenarios, 0.6 if n_scenarios < 8 else 0.3)
 
 
-def draw_scenarios(prediction: Prediction, words: Host, ax: Axes | None = None) -> Axes:
-    """As `plot_scenarios`, in the given words for the host."""
+def plot_scenarios(prediction: Prediction, *, ax: Axes | None = None) -> Axes:
+    """Each scenario's new cases and ring culls, with their medians and 95% intervals."""
     ax = style.given_or_new(ax, size(prediction))
-    totals = prediction.totals
+    totals, words = prediction.totals, words_for(prediction.host, AS_NAMED)
     rows = np.arange(len(totals))
     # A scenario that culls has two bars, on either side of its row.
     culls = np.array([prediction.culls_in(name) for name in totals.index])

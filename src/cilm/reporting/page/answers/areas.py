@@ -9,6 +9,7 @@ from cilm.evaluation.verdicts.forecast import HIGH_RISK, N_NAMED, Priority
 from cilm.evaluation.verdicts.undetected import SLIGHT
 from cilm.reporting import wording
 from cilm.reporting.page.answers.past_risks import caution_on
+from cilm.reporting.page.answers.placement import Restated
 from cilm.reporting.page.id_links import on_map
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
@@ -38,12 +39,12 @@ def where_to_look(results: Results, noun: str) -> Iterator[str]:
             yield _how_widely(results.undetected.individuals, noun, "such infections")
         case Priority.NO_RISK:
             yield "Nowhere in particular"
-            yield f"No {noun} had a new {forecast.case_noun} in any simulation."
+            yield f"The forecast has no new {forecast.case_noun} in any {noun}."
         case Priority.WATCH_AT_RISK:
             yield f"Watch {named} first"
             yield (
                 f"{chances} of at least one new {forecast.case_noun} in {wording.horizon(forecast, results.outbreak)}: "
-                f"{listing(map(forecast.describe_chance, verdict.chances))}."
+                f"{listing(wording.forecast_chance(each, forecast) for each in verdict.chances)}."
             )
             yield _how_widely(forecast.risk, noun, f"new {forecast.case_noun}s")
         case _:
@@ -79,7 +80,7 @@ def what_is_at_risk(results: Results, noun: str) -> Iterator[str]:
         return
     some = f"{verdict.n_high_risk:,}" if verdict.n_high_risk else "none"
     yield f"Of the {areas}, {some} had a new {forecast.case_noun} in {HIGH_RISK:.0%} or more of the {forecasts}."
-    yield forecast.name_highest_risks(N_NAMED, written=on_map)
+    yield Restated(forecast.name_highest_risks(N_NAMED, written=on_map))
     yield from caution(results)
 
 

@@ -111,14 +111,14 @@ def in_the_answers(verdict: ChangesVerdict, results: Results) -> Iterator[str]:
     answers = verdict.answers
     match answers.answer:
         case News.UNSETTLED:
-            yield "It cannot be told"
+            yield "It cannot be told whether the answers have moved"
             which = "the earlier report" if results.fit.converged else "this report"
             yield f"The calculation behind {which} had not settled, so any difference could be chance."
         case News.NOTHING_TO_COMPARE:
-            yield "It cannot be told"
+            yield "It cannot be told whether the answers have moved"
             yield "The two reports have no answer that can be set side by side."
         case News.NONE:
-            yield "No clear change"
+            yield "No clear change in the answers"
         case News.SOME:
             yield "Some answers have moved"
             yield from _news(verdict, results)

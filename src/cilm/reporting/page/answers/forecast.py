@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+from cilm.evaluation.estimate import Estimate
 from cilm.evaluation.verdicts.forecast import HIGH_RISK, N_NAMED, Outlook, Priority, PriorityVerdict
 from cilm.evaluation.verdicts.undetected import SLIGHT, VISITS
 from cilm.reporting import wording
 from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
+from cilm.reporting.page.answers.placement import Folded, Restated, restated
 from cilm.reporting.page.id_links import on_map
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
@@ -14,9 +16,16 @@ from cilm.simulation.combination_words import describe_combination
 from cilm.simulation.predict import BASELINE, Prediction
 from cilm.text.wording import counted, fixed, interval
 
+_WILL_BE = {
+    "detections": "to be reported",
+    "first positives": "to be found by tests",
+    "onsets": "to show first signs",
+}
+"""What becomes of a case that enters each kind of record, as `Prediction.recorded` names it."""
+
 
 def how_many(results: Results) -> Iterator[str]:
-    """The headline on new cases, and then its range and the cases so far."""
+    """The headline on new infections, their range, the cases that will be reported in that time, and those so far."""
     verdict = results.verdicts.outlook
     median, low, high = verdict.n_new
     noun = f"new {results.forecast.case_noun}"
@@ -37,9 +46,31 @@ def how_many(results: Results) -> Iterator[str]:
     if verdict.answer in (Outlook.SOME, Outlook.PROBABLY_NONE) and verdict.n_new.is_uncertain:
         yield f"It could well be from {low:,.0f} to {high:,.0f}."
     is_qualified = results.forecast.has_response or results.forecast.removals.preventive > 0
-    if is_qualified and verdict.answer is not Outlook.WITHHELD:
-        yield f"That is with {results.forecast.baseline_name}."
+    if verdict.answer is not Outlook.WITHHELD:
+        if is_qualified:
+            yield f"That is with {results.forecast.baseline_name}."
+        yield from _to_be_reported(results)
     yield _so_far(results)
+
+
+def _to_be_reported(results: Results) -> Iterator[str]:
+    """With hidden times, what the record will show over the same steps."""
+    forecast = results.forecast
+    if not forecast.foresees_records:
+        return
+    cases, will_be = Estimate.of_total(forecast, BASELINE, "detected"), _WILL_BE[forecast.recorded]
+    if not cases.high:
+        yield f"Expect no cases {will_be} in that time."
+        return
+    if results.verdicts.outlook.answer is Outlook.ONLY_A_RANGE and cases.is_uncertain:
+        number = f"from {cases.low:,.0f} to {counted(round(cases.high), 'case')}"
+    else:
+        number = wording.many(interval(*cases, fixed), "case")
+    yield f"Expect {number} {will_be} in that time."
+    yield Folded(
+        f"The cases {will_be} include those who are infected already. The new infections include those who will be "
+        "found later, or never."
+    )
 
 
 def _so_far(results: Results) -> str:
@@ -53,7 +84,7 @@ def _so_far(results: Results) -> str:
         return f"{known} infected. Of those, {interval(median, low, high, fixed)} could still pass it on."
     unfound = verdicts.undetected.n_infected
     if unfound.high:
-        return f"{known} found infected. An estimated {interval(*unfound, fixed)} more were infected and not found."
+        return f"{known} found infected, and an estimated {interval(*unfound, fixed)} more were infected but not found."
     return f"{known} found infected. By this model, it is unlikely that any more were infected then."
 
 
@@ -72,12 +103,14 @@ def where_to_look(results: Results) -> Iterator[str]:
         case Priority.VISIT_SUSPECTS | Priority.WATCH_SUSPECTS:
             yield f"{'Visit' if verdict.answer is Priority.VISIT_SUSPECTS else 'Watch'} {named} first"
             yield f"{their_chances} of being infected already: {listing(map(wording.chance, verdict.chances))}."
+            if verdict.answer is Priority.WATCH_SUSPECTS:
+                yield "A visit could not show it yet."
             yield from _rest_of_list(verdict, results)
             assert results.undetected is not None
             yield from caution_on(results.undetected.ranked["infected_now"].head(VISITS), results)
         case Priority.NO_RISK:
             yield "Nowhere in particular"
-            yield f"No {words.one} was newly infected in any simulation."
+            yield f"The forecast infects no {words.one}."
         case Priority.ONLY_SLIGHT_RISKS:
             yield "Nowhere in particular"
             yield f"No {words.one} has as much as a {SLIGHT:.0%} chance of infection in the forecast."
@@ -88,7 +121,7 @@ def where_to_look(results: Results) -> Iterator[str]:
             yield f"Watch {named} first"
             yield (
                 f"{their_chances} of infection in {wording.horizon(forecast, results.outbreak)}: "
-                f"{listing(map(forecast.describe_chance, verdict.chances))}."
+                f"{listing(wording.forecast_chance(each, forecast) for each in verdict.chances)}."
             )
             if verdict.n_tied > N_NAMED:
                 yield f"The highest chance is shared by {words.counted(verdict.n_tied)}."
@@ -115,23 +148,18 @@ def what_happens_next(results: Results) -> Iterator[str]:
             "or removed. That says nothing of anyone who is not listed."
         )
         return
-    if forecast.is_combined:
-        expect = "Expect"
-    elif any(fit.model.drift for fit in results.fit.forecasters):
-        expect = "Allowing for the pace to change, expect"
-    elif any(fit.model.spark_drift for fit in results.fit.forecasters):
-        expect = "If spread stays as fitted, and allowing for infection from outside to change, expect"
-    else:
-        expect = "If transmission stays as fitted, expect"
     new = wording.many(wording.total(forecast, BASELINE, "cases", named=True), f"new {forecast.case_noun}")
     found_or_not = ", whether found or not" if forecast.has_hidden_times else ""
-    yield (
-        f"{expect} {new} in the {counted(len(forecast.curve), unit)} after the window, "
+    yield Restated(
+        f"Expect {new} in the {counted(len(forecast.curve), unit)} after the window, "
         f"{wording.span(forecast.window, results.outbreak)}{found_or_not}."
     )
     if forecast.foresees_records:
         when = "in that time" if forecast.surveyed_steps is None else "at the file's surveys in that time"
-        yield f"Expect {predicted_record(forecast)} {when}, counting those who are infected already."
+        yield Restated(
+            f"Expect {predicted_record(forecast)} {when}, counting those who are infected already."
+        )
+    yield _course_of_transmission(results)
     if forecast.has_response:
         yield f"This is with {forecast.describe_baseline(results.outbreak.words)}."
     yield from forecast.assumptions
@@ -144,6 +172,18 @@ def what_happens_next(results: Results) -> Iterator[str]:
             seen = counted(n_recorded, forecast.recorded.removesuffix("s"))
         yield f"The record, which the fit did not see, has {seen} in {when}."
     yield from describe_combination(forecast)
+
+
+def _course_of_transmission(results: Results) -> str:
+    """What the model takes for granted about the pace of spread in the forecast."""
+    models = [fit.model for fit in results.fit.forecasters]
+    if any(model.drift for model in models):
+        return "The model allows for the pace to change."
+    if any(model.spark_drift for model in models):
+        return (
+            "The model assumes that spread stays as fitted, and allows for infection from outside to change."
+        )
+    return "The model assumes that transmission stays as fitted."
 
 
 def predicted_record(prediction: Prediction) -> str:
@@ -183,7 +223,7 @@ def who_is_at_risk(results: Results) -> Iterator[str]:
     else:
         some_were = f"{verdict.n_high_risk:,} were"
     yield f"Of the {at_risk}, {some_were} {infected} in {HIGH_RISK:.0%} or more of the {forecasts}."
-    yield forecast.name_highest_risks(N_NAMED, written=on_map)
+    yield Restated(forecast.name_highest_risks(N_NAMED, written=on_map))
     if verdict.may_be_infected_already:
         yield "This is on top of any chance that they are infected already."
-    yield from caution_on(forecast.risk["risk"], results)
+    yield from restated(caution_on(forecast.risk["risk"], results))

@@ -8,7 +8,9 @@ from cilm.evaluation.verdicts.growth import Growth, GrowthVerdict, Shortfall
 from cilm.evaluation.verdicts.pace import Side
 from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
+from cilm.reporting.page.answers.placement import Folded, folded
 from cilm.reporting.results import Results
+from cilm.simulation.trend import Trend
 from cilm.text.wording import counted, interval, roughly
 
 _HEADLINES = {
@@ -25,7 +27,10 @@ _THE_OUTBREAK = {Side.BELOW: "shrinks", Side.ABOVE: "grows", Side.EITHER: "could
 
 
 def is_it_growing(results: Results) -> Iterator[str]:
-    """The headline, and then its grounds. If the report has a fault, the headline is put down to the model."""
+    """The headline, its chance, and then its grounds. If the report has a fault, the headline is put down to the model.
+
+    The verdict compares spans of its own length, whatever the forecast's. Only the folded grounds give that length.
+    """
     verdict, outbreak = results.verdicts.growth, results.outbreak
     in_doubt = bool(results.verdicts.trust.faults)
     match verdict.answer:
@@ -35,7 +40,8 @@ def is_it_growing(results: Results) -> Iterator[str]:
         case Growth.RECORD_MISLEADS:
             yield wording.CANNOT_SAY
             for distortion in results.verdicts.distortions:
-                yield distortion.warning
+                yield distortion.warning.cause
+                yield Folded(distortion.warning.remedy)
             if not results.verdicts.distortions:
                 yield "It has gaps that the model does not allow for."
         case Growth.TOO_EARLY:
@@ -44,11 +50,38 @@ def is_it_growing(results: Results) -> Iterator[str]:
         case Growth.OVER:
             length = wording.steps(verdict.trend.steps, outbreak)
             yield "The model says not" if in_doubt else "No"
-            yield f"It expects no new {results.forecast.case_noun}s in the next {length}."
+            yield f"No new {results.forecast.case_noun}s are expected in the coming {outbreak.calendar.unit}s."
+            yield Folded(f"This verdict looks at the next {length}, whatever the length of the forecast.")
         case _:
             headline = _HEADLINES[verdict.answer]
             yield f"By this model: {headline}" if in_doubt else wording.capitalised(headline)
-            yield from _grounds(verdict, results)
+            yield _chance(verdict, results)
+            if verdict.is_running_out:
+                left = results.verdicts.risk.n_at_risk
+                yield f"No more than {outbreak.words.counted(left)} {'is' if left == 1 else 'are'} left to infect."
+            yield from folded(_grounds(verdict, results))
+
+
+def _chance(verdict: GrowthVerdict, results: Results) -> str:
+    """The chance of what the headline says or, if that is open, of a rise."""
+    forecast, trend, unit = results.forecast, verdict.trend, results.outbreak.calendar.unit
+    nouns = f"new {forecast.case_noun}s"
+    if verdict.answer is Growth.PROBABLY_OVER:
+        return f"The chance of no {nouns} in the coming {unit}s is {wording.forecast_chance(trend.quiet, forecast)}."
+    is_about_fall = verdict.answer in (Growth.SLOWING, Growth.PROBABLY_SLOWING) or (
+        verdict.answer is Growth.RUNNING_OUT and trend.falling > trend.rising
+    )
+
+    def chance_in(own: Trend) -> str:
+        return wording.forecast_chance(own.falling if is_about_fall else own.rising, forecast)
+
+    chance = chance_in(trend)
+    if growth.counts_matter(trend) and trend.combined is not None and chance_in(trend.combined) != chance:
+        chance += f", or {chance_in(trend.combined)} if recent counts are weighed in too"
+    return (
+        f"The chance of {'fewer' if is_about_fall else 'more'} {nouns} in the coming {unit}s than in those just past "
+        f"is {chance}."
+    )
 
 
 def _grounds(verdict: GrowthVerdict, results: Results) -> Iterator[str]:
@@ -58,6 +91,7 @@ def _grounds(verdict: GrowthVerdict, results: Results) -> Iterator[str]:
     lately = counted(round(before.median), f"new {forecast.case_noun}")
     if before.is_uncertain:
         lately = f"an estimated {lately}"
+    yield f"This verdict looks {length} each way, whatever the length of the forecast."
     yield f"The last {length} had {lately}."
 
     gives_both = growth.counts_matter(trend)

@@ -30,7 +30,7 @@ def _how_they_compare(results: Results) -> Iterator[str]:
         case Comparability.HIDDEN_TIMES:
             yield from why_unranked(results)
         case Comparability.OTHERS_RANKED:
-            yield f"The scores of {compared} are under “Which model”."
+            yield f"The scores of {compared} are in comparison.csv."
         case Comparability.RANKED:
             assert models.comparison is not None
             if len(models.compared) < len(models.fits):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from cilm.evaluation.estimate import Estimate
 from cilm.evaluation.verdicts.scenarios import Action, ScenarioVerdict, has_scenarios
 from cilm.reporting import model_wording, wording
+from cilm.reporting.page.answers.placement import Folded, Restated
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.simulation.averages import Averages, as_percentages
@@ -30,15 +31,17 @@ def more_control(results: Results) -> Iterator[str]:
     def outcomes(name: str, noun: str) -> str:
         return listing([wording.many(averages.with_interval(name, "cases"), noun), *_effort(results, name)])
 
-    yield f"On average, with {forecast.baseline_name}: {outcomes(BASELINE, f'new {noun}')}."
+    yield Restated(f"On average, with {forecast.baseline_name}: {outcomes(BASELINE, f'new {noun}')}.")
     for name in forecast.controls:
         if name not in within_ranges:
-            yield f"{_measures(results, name)}: {outcomes(name, noun)}."
+            yield Restated(f"{_measures(results, name)}: {outcomes(name, noun)}.")
     if averages.is_skewed:
         median = forecast.totals.at[BASELINE, "cases_median"]
-        yield f"The worst epidemics pull these averages up. The forecast's {median:,.0f} is the middle outcome."
+        yield Restated(
+            f"The worst epidemics pull these averages up. The forecast's {median:,.0f} is the middle outcome."
+        )
     if within_ranges:
-        yield "The values between the ends of a range are under “What if?”."
+        yield Restated("The values between the ends of a range are in scenarios.csv.")
     if forecast.has_hidden_times and results.fit.model.alarm:
         followed = model_wording.alarm_follows(results.fit)
         yield f"The alarm follows {followed}, so removing them lowers it, which can add infections."
@@ -69,14 +72,14 @@ def what_to_do(results: Results) -> Iterator[str]:
     match verdict.answer:
         case Action.NONE_COMPARED:
             yield "No measures were compared"
-            yield "Name yours with --control, and price them with --costs."
+            yield Folded("Name yours with --control, and price them with --costs.")
         case Action.WITHHELD:
             yield wording.CANNOT_SAY
             yield "What a measure would avert rests on the forecast."
         case Action.TOO_EARLY:
             yield "Too early to compare measures"
             yield f"None is likely to show its worth in {ahead}."
-            yield f"To see what each would do in a typical outbreak, give --steps {RECENT}."
+            yield Folded(f"To see what each would do in a typical outbreak, give --steps {RECENT}.")
         case Action.NOTHING_TO_AVERT:
             yield "The model sees nothing to avert"
             yield f"It expects no new {noun}s in {ahead}, with or without more control."
@@ -85,8 +88,9 @@ def what_to_do(results: Results) -> Iterator[str]:
             if verdict.horizon_is_short:
                 yield "A measure can also take longer than that to tell."
         case Action.TOO_FEW_SIMULATIONS:
-            yield "Too few simulations to compare measures"
-            yield f"What each seems to avert in {ahead} could be luck: give more --simulations."
+            yield "No measure has been shown to help"
+            yield f"What each seems to avert in {ahead} could be luck. A longer calculation may tell."
+            yield Folded("The simulations are too few to compare the measures: give more --simulations.")
         case Action.GUARDS_AGAINST_FLARE_UP:
             yield from _guards_against_flare_up(verdict, results, ahead)
         case Action.AVERTS_MOST:
@@ -95,7 +99,8 @@ def what_to_do(results: Results) -> Iterator[str]:
             yield from _costs_least(verdict, results, ahead)
     if results.illustrative and verdict.answer in _RANKED:
         unlimited = "" if results.forecast.queues_in(BASELINE) else ", with no limit on teams"
-        yield f"These are only examples{unlimited}: give your own with --control."
+        yield f"The measures are only examples{unlimited}."
+        yield Folded("Give your own measures with --control.")
     if verdict.may_change:
         yield "So early, the comparison may well change."
 
@@ -130,22 +135,26 @@ def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
     else:
         yield f"{named(best, forecast)} would help"
     yield f"{_measures(results, best)}."
-    averages = Averages(totals)
-    in_baseline = wording.many(averages.text(BASELINE, "cases"), forecast.case_noun)
-    averts = f"On average it averts {averages.with_interval(best, 'averted')} of {in_baseline} in {ahead}"
-    if forecast.has_response:
-        averts += f", against {forecast.baseline_name}"
-    effort = _effort(results, best) if forecast.controls[best].has_rings else []
-    if effort and _effort(results, BASELINE):
-        yield f"{averts}. With that response's own work, there would be {listing(effort)}."
-    else:
-        yield f"{averts}, with {listing(effort)}." if effort else f"{averts}."
-    if averages.is_skewed:
-        yield "The worst epidemics lift these averages above the forecast."
+    # A share, since a mean number would stand beside the forecast's median and seem to disagree with it.
+    share = wording.chance(totals.at[best, "averted_mean"] / totals.at[BASELINE, "cases_mean"])
+    averts = f"On average it averts {share} of the new {forecast.case_noun}s"
+    work = list(_added_work(results, best))
+    yield f"{averts}, with {listing(work)}." if work else f"{averts}."
+    averted = wording.many(Averages(totals).with_interval(best, "averted"), forecast.case_noun)
+    yield Folded(f"On average it averts {averted} in {ahead}, against {forecast.baseline_name}.")
     fewest = as_percentages(totals["chance_fewest_cases"])[best]
-    yield f"With ties shared, it has the fewest in {fewest} of simulations."
+    yield Folded(f"With ties shared, it has the fewest in {fewest} of simulations.")
     yield from _rivals(verdict, forecast)
     yield from _what_is_not_counted(verdict, results)
+
+
+def _added_work(results: Results, name: str) -> Iterator[str]:
+    """Phrases for the mean culls and vaccinations that a scenario adds to those of the baseline."""
+    words, averages = results.outbreak.words, Averages(results.forecast.totals)
+    for quantity, done in (("culls", words.cull.done), ("vaccinated", words.vaccinate.done)):
+        if (added := round(averages.gap(name, BASELINE, quantity))) > 0:
+            more = " more" if averages.table.at[BASELINE, quantity] else ""
+            yield f"{added:,}{more} {words.one if added == 1 else words.many} {done}"
 
 
 def _rivals(verdict: ScenarioVerdict, forecast: Prediction) -> Iterator[str]:
@@ -158,7 +167,8 @@ def _rivals(verdict: ScenarioVerdict, forecast: Prediction) -> Iterator[str]:
 def _unresolved(verdict: ScenarioVerdict, forecast: Prediction) -> Iterator[str]:
     if verdict.unresolved:
         rivals = listing((named(name, forecast) for name in verdict.unresolved), 3)
-        yield f"The simulations are too few to be sure that it beats {rivals} on average."
+        yield f"Its lead over {rivals} could be luck."
+        yield Folded(f"The simulations are too few to be sure that it beats {rivals} on average.")
 
 
 def _what_is_not_counted(verdict: ScenarioVerdict, results: Results) -> Iterator[str]:
@@ -171,9 +181,9 @@ def _what_is_not_counted(verdict: ScenarioVerdict, results: Results) -> Iterator
             f"{averages.text(verdict.loses_fewer, 'lost')} in all, against {averages.text(verdict.best, 'lost')}."
         )
     elif any(map(forecast.culls_in, forecast.curves)):
-        yield f"This ranking ignores how many are {culled}, and all costs: give --costs to weigh them."
-        return
-    yield "Costs are not counted: give --costs to weigh them."
+        yield f"This ranking ignores how many are {culled}."
+    yield "Costs are not counted."
+    yield Folded("To weigh costs, give --costs.")
 
 
 def _costs_least(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iterator[str]:
@@ -196,14 +206,16 @@ def _costs_least(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
         f"{period}, {named(best, forecast)} costs {amount(totals.at[best, 'cost_mean'])} on average, against "
         f"{amount(totals.at[verdict.against, 'cost_mean'])} for {named(verdict.against, forecast)}."
     )
-    yield (
+    yield Folded(
         f"With ties shared, it is the cheapest of the {len(totals):,} in "
         f"{as_percentages(totals['chance_best'])[best]} of simulations."
     )
     yield from _unresolved(verdict, forecast)
     if forecast.difference(best).is_clearly_less:
-        yield f"On average it averts {wording.many(Averages(totals).text(best, 'averted'), forecast.case_noun)}."
+        averted = wording.many(Averages(totals).text(best, "averted"), forecast.case_noun)
+        yield Folded(f"On average it averts {averted}.")
     if verdict.horizon_is_short:
-        yield "The outbreak may well go on after that, so this favours doing less: try more --steps."
+        yield "The outbreak may well go on after that, so this favours doing less."
+        yield Folded("To look further ahead, give more --steps.")
     if verdict.is_unpriced:
         yield "Some of its measures have no price, and count as free."

@@ -43,4 +43,3 @@ def cases_or_rings(results: Results) -> Iterator[str]:
         )
     if BASELINE not in (verdict.to_cases, verdict.to_rings):
         yield f"With {forecast.baseline_name}, there are {averages.text(BASELINE, 'cases')}."
-    yield "“What if?” says what each does."

@@ -8,6 +8,7 @@ from cilm.evaluation.verdicts.check import Match, WeakTest
 from cilm.evaluation.verdicts.trust import Doubt, Fault, Trust, TrustVerdict
 from cilm.reporting import wording
 from cilm.reporting.page.answers.forecast import predicted_record
+from cilm.reporting.page.answers.placement import Folded
 from cilm.reporting.results import Results
 from cilm.text.wording import counted
 
@@ -56,14 +57,15 @@ def how_far_to_trust(results: Results) -> Iterator[str]:
             yield "So few are only a rough guide."
     if verdict.why_not_exact is not None:
         reasons = describe_inexactness(verdict.why_not_exact, results.outbreak)
-        yield f"The model takes the record as exact, which can mislead because {reasons}."
+        yield "The model takes the record as exact, which can mislead here."
+        yield Folded(f"The record is not exact, because {reasons}.")
     if Doubt.SHORT_RECORD in verdict.doubts:
         yield "The record is too short to test the model's assumptions."
     if Doubt.RECENT_COUNTS_WON in verdict.doubts:
         yield "Simply carrying on recent counts would have done better."
     if Doubt.WARNINGS in verdict.doubts:
         warnings = "warning" if verdict.n_warnings == 1 else counted(verdict.n_warnings, "warning")
-        yield f"Read the {warnings} under “Before you rely on this”."
+        yield f"Read the {warnings} before you act on it."
 
 
 def track_record(results: Results) -> Iterator[str]:

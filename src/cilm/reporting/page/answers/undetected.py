@@ -10,6 +10,7 @@ from cilm.evaluation.verdicts.undetected import VISITS, Assumption, Presence, Un
 from cilm.reporting import wording
 from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
+from cilm.reporting.page.answers.placement import Restated
 from cilm.reporting.page.id_links import on_map
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
@@ -48,11 +49,12 @@ def expected(row: pd.Series, column: str) -> str:
 
 
 def who_is_undetected(results: Results) -> Iterator[str]:
-    """A paragraph on how many there are, and one on whom to visit."""
+    """Paragraphs on how many there are, on whom to visit, and on what the file shows of them later."""
     verdict, undetected = results.verdicts.undetected, results.undetected
     if verdict is None or undetected is None:
         return
-    yield " ".join([*_how_many_now(verdict, undetected, results), *_other_counts(verdict, undetected)])
+    how_many = " ".join([*_how_many_now(verdict, undetected, results), *_other_counts(verdict, undetected)])
+    yield Restated(how_many) if verdict.answer is Presence.SOME else how_many
     if verdict.first_visits is None:
         return
     if (noun := results.forecast.area_noun) is not None:
@@ -60,7 +62,8 @@ def who_is_undetected(results: Results) -> Iterator[str]:
         yield " ".join([*searches, *areas.caution(results)])
     else:
         caution = caution_on(undetected.ranked["infected_now"].head(VISITS), results)
-        yield " ".join([*_visits(verdict, undetected, verdict.first_visits), *caution])
+        yield Restated(" ".join([*_visits(verdict, undetected, verdict.first_visits), *caution]))
+        yield from _later_record(verdict, verdict.first_visits)
 
 
 def _how_many_now(verdict: UndetectedVerdict, undetected: Undetected, results: Results) -> Iterator[str]:
@@ -125,8 +128,11 @@ def _visits(verdict: UndetectedVerdict, undetected: Undetected, first: pd.Series
         yield f"None of them could be found by a visit yet. The likeliest to be infected, to watch first: {names}."
         if first["visits"] > 1:
             yield f"{infected}."
+
+
+def _later_record(verdict: UndetectedVerdict, first: pd.Series) -> Iterator[str]:
     if (later := verdict.later) is not None:
         yield (
             f"The file goes on past the window, unseen by the fit: it records {later.n_cases:,} more as cases, "
-            f"{later.n_listed:,} of them among {listed}."
+            f"{later.n_listed:,} of them among the first {first['visits']:,.0f} on the list."
         )

@@ -7,7 +7,7 @@ from cilm.reporting.plots.freedom_plots import MOST_DRAWN, plot_freedom, plot_st
 from cilm.reporting.results import Results
 from cilm.reporting.wording import capitalised
 from cilm.simulation.capacity import CapacitySearch
-from cilm.simulation.decision_wording import by_step, meaning_of_free
+from cilm.simulation.decision_wording import by_step
 from cilm.simulation.predict import Prediction
 from cilm.text.wording import fixed
 
@@ -19,9 +19,7 @@ def ending_section(results: Results) -> Section:
     """The chance of being free by date, the capacities that were tried, and the risk from any restocking."""
     forecast = results.forecast
     section = Section("over", "When is it over?")
-    section.text.append(
-        f"{meaning_of_free(forecast)} It is no official declaration of freedom, which needs surveillance to show it."
-    )
+    section.text.append("This is no official declaration of freedom, which needs surveillance to show it.")
     freedom = forecast.freedom
     left_out = (
         f" Only the {MOST_DRAWN} scenarios nearest to an end are drawn."

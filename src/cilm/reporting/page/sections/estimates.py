@@ -47,7 +47,7 @@ def _taken_as_exact(results: Results) -> str:
     exact = exact_fits(results.fits)
     if len(exact) in (0, len(results.fits)):
         return ""
-    return f" The record is taken as exact in {listing(map(repr, exact))}: see “Which model”."
+    return f" The record is taken as exact in {listing(map(repr, exact))}: see “Which model should I trust?”."
 
 
 def pace_section(results: Results) -> Section:

@@ -79,7 +79,7 @@ def _averted(verdict: ColumnVerdict, results: Results) -> PageTable:
         (name, *(fixed(table.at[(name, group), "averted_mean"], 1) for group in groups))
         for name in forecast.controls
     ]
-    caption = "Means against the baseline, with the same luck. “What if?” describes the scenarios."
+    caption = "Means against the baseline, with the same luck. The scenarios are described under “What should we do?”."
     caption += _left_out(len(groups), len(verdict.baseline), "groups that expect most", "groups.csv")
     title = f"{forecast.case_noun.capitalize()}s averted, by “{verdict.column}”"
     return PageTable(title, caption, ["Scenario", *groups], rows)

@@ -10,7 +10,7 @@ from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.page.tables import by_population
 from cilm.reporting.plots import outbreak_plots
 from cilm.reporting.results import Results
-from cilm.text.wording import fixed
+from cilm.text.wording import counted, fixed
 
 _MOST_POPULATIONS = 30
 """How many separate populations the page lists."""
@@ -19,7 +19,9 @@ _MOST_POPULATIONS = 30
 def outbreak_section(results: Results) -> Section:
     """Where and when the cases were."""
     outbreak, hidden = results.outbreak, results.has_hidden_times
-    section = Section("outbreak", "The outbreak", [model_wording.describe_stages(results.fit)])
+    section = Section(
+        "outbreak", "The outbreak", [_summary(results), model_wording.describe_stages(results.fit)]
+    )
     if outbreak.positions is not None:
         caption = f"Each point is {wording.article(outbreak.words.one)}, over the whole record."
         if outbreak.hosts is not None:
@@ -46,6 +48,27 @@ def outbreak_section(results: Results) -> Section:
     if (table := by_population(results)) is not None:
         section.tables.append(_populations(table, results))
     return section
+
+
+def _summary(results: Results) -> str:
+    """A paragraph on what was fitted."""
+    outbreak, window = results.outbreak, results.fit.window
+    steps = case_steps(results.fit)
+    cases = counted(int(np.isfinite(steps).sum()), "case")
+    if results.has_hidden_times:
+        cases += " found"
+    sentences = [
+        f"The file has {cases} among {outbreak.words.counted(outbreak.n_hosts)}.",
+        f"The fitted window, {wording.span(window, outbreak)}, holds {int(window.holds(steps).sum()):,} of them.",
+    ]
+    if (populations := outbreak.populations) is not None:
+        separate = counted(len(populations.names), "separate population")
+        sentences.append(f"The {outbreak.words.many} are in {separate}, by {populations.column}.")
+    if results.has_hidden_times and not outbreak.infections_dated:
+        sentences.append("When they were infected, and who else is, are estimated.")
+    if outbreak.positions is not None and not outbreak.distance_unit:
+        sentences.append("Distances are in the unit of the coordinates.")
+    return " ".join(sentences)
 
 
 def _populations(table: pd.DataFrame, results: Results) -> PageTable:

@@ -22,8 +22,10 @@ _MOST_LISTED = 10
 
 
 def _basis(results: Results, prediction: Prediction) -> str:
-    """The end of a caption, which says how a prediction was simulated."""
-    text = f"From {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}"
+    """A sentence or two on how a prediction was simulated."""
+    text = (
+        f"This is from {counted(prediction.n_simulations, 'epidemic')} simulated with model {results.used!r}"
+    )
     if prediction.is_forecast and len(results.fit.forecasters) > 1:
         text += " and its close rivals"
     if prediction.is_combined:
@@ -68,40 +70,25 @@ def check_section(results: Results) -> Section:
 
 
 def forecast_section(results: Results) -> Section:
-    """The new infections step by step and, with hidden times, what will be recorded of them."""
+    """How the forecast was made. Its picture is on the first screen."""
     forecast = results.forecast
     section = Section("forecast", "Forecast")
     if not results.verdicts.risk.n_at_risk:
-        section.text.append(
-            f"No {results.outbreak.words.one} in the file is left at risk at the end of the window."
-        )
         return section
     if forecast.has_hidden_times:
-        caption = (
-            "Each epidemic starts from one sampled course of the outbreak, with its own undetected infections. "
-            "New infections are counted whether or not they are found."
-        )
+        start = "Each epidemic starts from one sampled course of the outbreak, with its own undetected infections."
     else:
-        caption = (
-            "It starts from all those infected by the end of the window, including those not yet infectious, "
-            "and assumes that none was missed."
+        start = (
+            "The forecast starts from all those infected by the end of the window, including those not yet "
+            "infectious, and assumes that none was missed."
         )
-    span = wording.span(forecast.window, results.outbreak)
-    if forecast.has_response:
-        caption += f" It is with {forecast.baseline_name}."
-    title = f"New {forecast.case_noun}s, {span}"
-    section.show(plot_prediction(forecast), title, f"{caption} {_basis(results, forecast)}")
-    if forecast.foresees_records:
-        caption = (
-            "This is what can be checked against the record as it comes in. It includes those who were infected "
-            "before the forecast starts."
+    sentences = [_basis(results, forecast), start]
+    if forecast.foresees_records and results.outbreak.is_closed(forecast.window.steps).any():
+        unit = results.outbreak.calendar.unit
+        sentences.append(
+            f"There are no {forecast.recorded} on closed {unit}s, and the next open one takes theirs."
         )
-        if results.outbreak.is_closed(forecast.window.steps).any():
-            unit = results.outbreak.calendar.unit
-            caption += f" There are none on closed {unit}s, and the next open one takes theirs."
-        section.show(
-            plot_prediction(forecast, recorded=True), f"{forecast.recorded.capitalize()}, {span}", caption
-        )
+    section.text.append(" ".join(sentences))
     add_combination(section, forecast)
     return section
 
@@ -119,7 +106,7 @@ def risk_section(results: Results) -> Section:
             f"{forecast.baseline_name}: its share of {counted(forecast.n_simulations, 'simulated epidemic')}."
         )
         if results.undetected is not None and not results.undetected.ranked.empty:
-            text += " One who is probably infected already has little such chance left: see “Infected and not found”."
+            text += " One who is probably infected already has little such chance left."
         if outbreak.flocks is not None:
             text += " It includes any new stock that is due in that time, so one that is empty now can be at risk."
         section.text.append(text)

@@ -4,11 +4,13 @@ from cilm.data.host import Host
 from cilm.evaluation.verdicts.scenarios import has_scenarios
 from cilm.reporting.page.blocks import PageTable, Section
 from cilm.reporting.plots import control_plots
+from cilm.reporting.plots.ranking_plots import plot_cases_averted, plot_ranking
 from cilm.reporting.results import Results
 from cilm.reporting.wording import total
 from cilm.runtime.errors import listing
 from cilm.simulation.averages import Averages, as_percentages
 from cilm.simulation.predict import BASELINE, Prediction
+from cilm.simulation.ranks import rank_chances
 from cilm.simulation.totals import is_too_short
 from cilm.text.wording import amount
 
@@ -19,7 +21,7 @@ _MOST_PAIRED = 8
 
 
 def control_section(results: Results) -> Section:
-    """The scenarios' totals and costs, the trade-off along each range, and the longest backlogs."""
+    """What the scenarios avert, their ranking, totals and costs, each range's trade-off, and the longest backlogs."""
     forecast, words = results.forecast, results.outbreak.words
     section = Section("control", "What if?")
     if not has_scenarios(forecast):
@@ -31,10 +33,8 @@ def control_section(results: Results) -> Section:
     if forecast.costs is not None:
         section.tables.append(_costs(forecast, words))
     section.tables.append(_pairs(forecast))
-    caption = f"The dashed line is the median with {forecast.baseline_name}, the {BASELINE}."
-    section.show(
-        control_plots.draw_scenarios(forecast, words), f"New {forecast.case_noun}s by scenario", caption
-    )
+    _show_averted(section, forecast)
+    _show_ranking(section, forecast)
     for name in forecast.ranges:
         caption = "Lines are medians, and bands 95% intervals. All the values share their luck."
         section.show(
@@ -49,6 +49,28 @@ def control_section(results: Results) -> Section:
         )
         section.show(control_plots.plot_backlog(forecast, name), f"The backlog in “{name}”", caption)
     return section
+
+
+def _show_averted(section: Section, forecast: Prediction) -> None:
+    averages = Averages(forecast.totals)
+    order = forecast.totals["averted_mean"].drop(BASELINE).sort_values(ascending=False, kind="stable").index
+    averted = "; ".join(f"{name}, {averages.with_interval(name, 'averted')}" for name in order)
+    caption = f"Each is set against the {BASELINE}: {forecast.baseline_name}."
+    if (forecast.totals["averted_low"] < 0).any():
+        caption += f" Left of zero, it has more {forecast.case_noun}s than that."
+    description = f"{forecast.case_noun.capitalize()}s averted on average, with their 95% range: {averted}."
+    section.show(plot_cases_averted(forecast), "What each scenario averts", caption, description)
+
+
+def _show_ranking(section: Section, forecast: Prediction) -> None:
+    first = as_percentages(forecast.totals["chance_best"])
+    caption = (
+        "The scenarios are ranked again in each simulated epidemic, and any that tie share their places. The longer "
+        "the dark bar at the top, the surer the ranking."
+    )
+    chances = "; ".join(f"{name}, {first[name]}" for name in rank_chances(forecast).index)
+    description = f"The chance of coming first: {chances}."
+    section.show(plot_ranking(forecast), "How sure the ranking is", caption, description)
 
 
 def _longest_backlogs(forecast: Prediction) -> list[str]:
@@ -83,8 +105,6 @@ def _introduction(results: Results) -> str:
         text += " Measures follow detection, so they reach the undetected only through a ring or a zone."
     if is_too_short(forecast.share_unfinished):
         text += " The outbreak may go on after the forecast, and what the measures avert then is not counted."
-    if results.illustrative:
-        text += " These are examples: try your own with --control."
     return text
 
 
