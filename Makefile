@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-slow lint lint-workflow peers axe
+.PHONY: demo app test test-slow lint lint-workflow peers axe
 
 demo: .venv/installed
 	$(BIN)/cilm demo
+
+app: .venv/installed-app
+	$(BIN)/cilm app
 
 test: .venv/installed-dev
 	$(PYTEST) -m "not slow"
@@ -43,6 +46,11 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet -e .
 	$(BIN)/python -m compileall -q src
 	touch $@
+
+.venv/installed-app: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e ".[app]"
+	$(BIN)/python -m compileall -q src
+	touch $@ .venv/installed
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet -e ".[dev]"

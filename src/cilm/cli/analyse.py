@@ -13,10 +13,9 @@ from cilm.cli.groups import (
     UpdateFlags,
     WindowFlag,
 )
-from cilm.cli.output import announce, end_if_interrupted
+from cilm.cli.output import end_if_interrupted
 from cilm.cli.reading import DataFlags
 from cilm.cli.report import show_report
-from cilm.options.analysis import CompositeOptions
 from cilm.runtime.errors import warn
 from cilm.runtime.files import as_csv, check_writable
 from cilm.runtime.folders import replace_run
@@ -46,34 +45,18 @@ def analyse(
         file: The table of individuals: CSV, a workbook, Parquet or a GIS layer.
         out: The folder for report.html, its tables and its fits.
     """
-    import cilm
-    from cilm.clustering.methods import DPMM
-    from cilm.model.observation import is_hidden
-    from cilm.reporting.page.folder import check_folder
     from cilm.runtime.seeds import choose_seed
-    from cilm.workflows.compile_ahead import HIDDEN, SIMULATOR, compiling_ahead
-    from cilm.workflows.plan import MODEL_NAMES, default_clusters
+    from cilm.workflows.typed.analysis import analyse_as_typed
 
     seed = choose_seed(run.options.seed)
+    given = run.given() | {"window": window, "seed": seed}
     words = ["cilm", "analyse", file, "--out", out, *shell.flag("window", window)]
     for flags in (composite, data, model, search, comparing, page, updating, sampling):
+        given |= flags.given()
         words += flags.words()
     command = shell.command([*words, *shell.flag("seed", seed)])
 
-    # Flags such as --spark m2 need clusters, and which the analysis gives by default depends on the outbreak.
-    # So the model has a stand-in for them until that has been read.
-    provisional = model.build(DPMM())
-    arguments = page.arguments(file.name) | composite.given() | comparing.given() | sampling.given()
-    arguments |= updating.given()
-    outbreak = data.read(file, provisional)
-    described = model.build(default_clusters(provisional, outbreak, CompositeOptions(**composite.given())))
-    arguments |= search.arguments(described, model)
-
-    announce(outbreak, window, described)
-    check_folder(out, MODEL_NAMES, inputs=[file, *data.files(), *model.files()])
-    stages = [HIDDEN, SIMULATOR] if is_hidden(described, outbreak) else [SIMULATOR]
-    with run.workers(), compiling_ahead(*stages):
-        result = cilm.analyse(outbreak, out, described, window, command=command, seed=seed, **arguments)
+    result = analyse_as_typed(file, out, given, command)
     show_report(result, run)
     end_if_interrupted(result.stopped)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from cilm.cli.flags import Signed
-from cilm.cli.groups import MixtureFlags, RunFlags, read_clusters
+from cilm.cli.groups import MixtureFlags, RunFlags
 from cilm.cli.reading import DataFlags
 from cilm.runtime.errors import InputError
 from cilm.runtime.files import check_writable
@@ -43,6 +43,7 @@ def cluster(
     from cilm.data.location import check_format, write_individuals
     from cilm.reporting.plots import style
     from cilm.reporting.plots.outbreak_plots import plot_clusters
+    from cilm.workflows.typed.arguments import read_clusters
 
     method = read_clusters(clusters, mixture.given().get("dpmm", {}))
     outbreak = data.read(file)

@@ -1,6 +1,5 @@
 """Options from a TOML file, so that a long command is typed once."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,13 @@ from cyclopts import App
 from cilm.options.flag_names import off_flag_of
 from cilm.runtime.errors import InputError, unknown
 from cilm.runtime.files import as_path
+from cilm.workflows.typed.options_file import (
+    MAIN_FILE,
+    from_folder,
+    read_options_file,
+    texts_of,
+    with_hyphens,
+)
 
 
 def with_config(app: App, arguments: Sequence[str]) -> list[str]:
@@ -22,7 +28,13 @@ def with_config(app: App, arguments: Sequence[str]) -> list[str]:
     typed = {word.partition("=")[0] for word in words}
     typed |= {f"--{key}" for key in flags[words[0]] if off_flag_of(key) in typed}
     typed |= {off_flag_of(key) for key in flags[words[0]] if f"--{key}" in typed}
-    for key, value in _options_for(words[0], path, flags).items():
+    options = _options_for(words[0], path, flags)
+    if MAIN_FILE in options:
+        options = from_folder(as_path(path).parent, options)
+        file = options.pop(MAIN_FILE)
+        if _lacks_file(app, words):
+            words.insert(1, str(file))
+    for key, value in options.items():
         if f"--{key}" in typed:
             continue
         is_turned_off = value is False and off_flag_of(key).removeprefix("--") in flags[words[0]]
@@ -52,15 +64,12 @@ def _options_for(command: str, path: str, flags: Mapping[str, set[str]]) -> dict
 
     Keys at the top apply to every command that has them, and those in a table such as [fit] to that command.
     """
-    shared = _with_hyphens(_read(path))
-    own = _with_hyphens(shared[command]) if isinstance(shared.get(command), dict) else {}
-    _check_keys(path, shared, known=set(flags).union(*flags.values()))
-    _check_keys(path, own, known=flags[command])
-    return {key: value for key, value in (shared | own).items() if key in flags[command]}
-
-
-def _with_hyphens(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {key.replace("_", "-"): value for key, value in table.items()}
+    taken = {MAIN_FILE, *flags[command]}
+    shared = read_options_file(path)
+    own = with_hyphens(shared[command]) if isinstance(shared.get(command), dict) else {}
+    _check_keys(path, shared, known={MAIN_FILE, *flags}.union(*flags.values()))
+    _check_keys(path, own, known=taken)
+    return {key: value for key, value in (shared | own).items() if key in taken}
 
 
 def _check_keys(path: str, table: Mapping[str, Any], known: set[str]) -> None:
@@ -76,40 +85,21 @@ def flags_of(app: App, command: str) -> set[str]:
     return {name.removeprefix("--") for name in names if name.startswith("--")}
 
 
-def _read(path: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(as_path(path).read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise InputError(
-            f"Cannot open the options file {path}: {error.strerror}.", "Check its name.", code="cannot-open"
-        ) from error
-    except ValueError as error:
-        raise InputError(
-            f"{path} is not a TOML file: {error}.",
-            'Save it as UTF-8, with lines such as latent = 5 and x = "east".',
-            code="not-toml",
-        ) from error
-
-
-def _as_settings(measure: Any) -> str:
-    """A measure as its flag takes it, from text or from a table such as [[response]]."""
-    if not isinstance(measure, dict):
-        return str(measure)
-    settings = []
-    for name, value in measure.items():
-        quote = "'" if '"' in str(value) else '"'
-        settings.append(f"{name}={quote}{value}{quote}" if "," in str(value) else f"{name}={value}")
-    return ",".join(settings)
+def _lacks_file(app: App, words: Sequence[str]) -> bool:
+    """Whether a command reads a file of individuals, and its line has only flags and their values."""
+    arguments = app[words[0]].assemble_argument_collection(default_parameter=app.default_parameter)
+    switches = {name for each in arguments if each.is_flag() for name in each.names}
+    rest = iter(words[1:])
+    for word in rest:
+        if not word.startswith("-"):
+            return False
+        if "=" not in word and word not in switches:
+            next(rest, None)  # the next word is its value
+    return any(each.field_info.name == MAIN_FILE for each in arguments)
 
 
 def _as_words(key: str, value: Any) -> list[str]:
-    """The words that give a flag a value from TOML. A list or a table repeats the flag."""
+    """The words that give a flag a value from TOML."""
     if isinstance(value, bool):
         return [f"--{key}"] if value else []
-    if key == "response":
-        return [f"--{key}={_as_settings(each)}" for each in (value if isinstance(value, list) else [value])]
-    if isinstance(value, dict):
-        return [f"--{key}={name}={item}" for name, item in value.items()]
-    if key == "window" and isinstance(value, list):
-        value = ":".join(map(str, value))
-    return [f"--{key}={item}" for item in (value if isinstance(value, list) else [value])]
+    return [f"--{key}={text}" for text in texts_of(key, value)]

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from cilm.cli.flags import read_pairs
 from cilm.cli.groups import ModelFlags, RunFlags, SamplingFlags, WindowFlag
 from cilm.cli.output import announce, end_if_interrupted
 from cilm.cli.reading import DataFlags
@@ -10,6 +9,7 @@ from cilm.runtime.files import as_path, check_writable
 from cilm.runtime.folders import keep_file
 from cilm.runtime.progress import say
 from cilm.runtime.time_limit import StoppedBy, noting_ctrl_c
+from cilm.workflows.typed.values import read_pairs
 
 
 def fit(

@@ -1,15 +1,14 @@
-"""Making flags from the declarations in `cilm.options`, and values from the text that is typed for them."""
+"""Making flags from the declarations in `cilm.options`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from cyclopts import Group, Parameter
 
 from cilm.options.declaration import Kind, Option, options_of
-from cilm.options.flag_names import flag_of
-from cilm.runtime.errors import InputError
 from cilm.text import shell
+from cilm.workflows.typed.values import value_of
 
 Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]
 """The type of a command's own flag whose text may start with a minus sign."""
@@ -94,29 +93,3 @@ def flags_for(*groups: type, heading: Group) -> Callable[[FlagsClass], FlagsClas
         )  # the star keeps the argument's name out of the flags
 
     return decorate
-
-
-def value_of(declared: Option, typed: Any) -> Any:
-    """An option's value in Python, from what the parser made of its flag."""
-    if declared.kind is Kind.NAMES:
-        return [name.strip() for text in typed for name in text.split(",")]
-    if declared.kind is Kind.PAIRS:
-        return read_pairs(typed, declared.name, declared.example)
-    return typed
-
-
-def read_pairs(texts: Sequence[str], option: str, example: str) -> dict[str, str]:
-    """Read an option's NAME=VALUE pairs. One text can hold several, split by commas outside brackets."""
-    pairs: dict[str, str] = {}
-    for text in texts:
-        for item in shell.split_outside(text, ","):
-            name, *value = (part.strip() for part in shell.split_outside(item, "="))
-            if not name or not value or name in pairs:
-                raise InputError(
-                    f"Cannot read {flag_of(option)} {text!r}.",
-                    f"Name each thing once, as in {flag_of(option)} {example}.",
-                    code="unreadable-pairs",
-                    options={option: None},
-                )
-            pairs[name] = "=".join(value)
-    return pairs

@@ -36,6 +36,12 @@ OPENINGS = {
             "--update": "yesterday's folder of results, to start from and to compare with",
         },
     ),
+    "app": Opening(
+        "Open the app in your browser: drop your files there, and answer a few questions.\n\n"
+        "It runs on this machine alone, and keeps your files, settings and results in one folder.",
+        "cilm app my-outbreak",
+        {"--port": "the port to listen on", "--no-browser": "only print the address"},
+    ),
     "demo": Opening(
         "Simulate a live outbreak among farms, and analyse it from its dates of detection.",
         "cilm demo",

@@ -14,10 +14,9 @@ if TYPE_CHECKING:
 
 def announce(outbreak: "Outbreak", window: Any, model: "Model") -> None:
     """Say what was understood, before any long work starts."""
-    from cilm.model.observation import is_hidden, window_for
+    from cilm.workflows.typed.outbreak import as_understood
 
-    steps = window_for(model, outbreak, window)
-    say(f"Read {outbreak.describe(steps, hidden=is_hidden(model, outbreak), uncertain=model.uncertain)}")
+    say(f"Read {as_understood(outbreak, window, model)}")
 
 
 class Interrupted(Exception):

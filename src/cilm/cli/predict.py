@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from cilm.cli.flags import Signed, value_of
+from cilm.cli.flags import Signed
 from cilm.cli.groups import RunFlags
 from cilm.options.catalogue import declaration_of
 from cilm.runtime.errors import InputError, listing, warn
 from cilm.runtime.files import as_csv, check_writable
 from cilm.runtime.folders import replace_run
 from cilm.runtime.progress import say
+from cilm.workflows.typed.values import value_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from cilm.cli.flags import Signed, read_pairs
+from cilm.cli.flags import Signed
 from cilm.cli.groups import ModelFlags, RunFlags
 from cilm.cli.reading import DataFlags
 from cilm.options.flag_names import LEAVE_OUT, flag_of
@@ -14,6 +14,7 @@ from cilm.runtime.errors import CilmWarning, InputError, warn
 from cilm.runtime.files import check_writable, write_table
 from cilm.runtime.progress import say
 from cilm.text import shell
+from cilm.workflows.typed.values import read_pairs
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak

@@ -67,7 +67,7 @@ def read_host(host: object) -> str | None:
     for name, words in HOSTS.items():
         if word in (words.one, words.many):
             return name
-    raise unknown("host", host, HOSTS)
+    raise unknown("host", host, HOSTS).passed_by(host=None)
 
 
 def words_for(host: str | None, otherwise: Host = NEUTRAL) -> Host:

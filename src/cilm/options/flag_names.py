@@ -36,6 +36,11 @@ def flag_of(name: str) -> str:
     return _IRREGULAR_FLAGS.get(name, "--" + name.replace("_", "-"))
 
 
+def key_of(name: str) -> str:
+    """The key of an argument in a TOML file, such as case-id for case_id."""
+    return flag_of(name).removeprefix("--")
+
+
 def off_flag_of(name: str) -> str:
     """The flag that turns a switch off, for those that have one, such as --no-combine for combine."""
     return flag_of(f"no_{name}")

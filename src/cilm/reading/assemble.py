@@ -66,9 +66,10 @@ def assemble(request: Request) -> Outbreak:
     outbreak, about_seasons = with_seasons(outbreak)
     outbreak = _noting(outbreak, stray_populations(outbreak.by_farm) + about_seasons)
 
+    request.guessed = _guessed_columns(given, used, tables)
     outbreak = replace(
         outbreak,
-        guessed=_guessed_columns(given, used, tables),
+        guessed=" ".join(option(role, name) for role, name in request.guessed.items()),
         host=read_host(given.host),
         tested_at_cull=bool(given.tested_at_cull),
         reports_declined=outbreak.detected is None and given.detected is not None,
@@ -222,8 +223,8 @@ def _with_time_covariates(
     return _noting(replace(outbreak, series=series), notes)
 
 
-def _guessed_columns(given: ReadingOptions, used: Mapping[str, Column], tables: Tables) -> str:
-    """The columns that were found by their names, written as the options that would name them."""
+def _guessed_columns(given: ReadingOptions, used: Mapping[str, Column], tables: Tables) -> dict[str, str]:
+    """The columns that were found by their names, by the options that would name them."""
     names = {role: column.name for role, column in used.items()}
     axes = tables.main.axes
     if axes is not None and axes.shapes is None:
@@ -238,4 +239,4 @@ def _guessed_columns(given: ReadingOptions, used: Mapping[str, Column], tables: 
 
     typed = {role: getattr(given, role) for role in names}
     typed |= {"lon": given.lon or given.x, "lat": given.lat or given.y}  # degrees can be named as x and y
-    return " ".join(option(role, name) for role, name in names.items() if not typed[role])
+    return {role: name for role, name in names.items() if not typed[role]}

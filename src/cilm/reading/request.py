@@ -59,6 +59,8 @@ class Request:
     """By a table's label, the rows to leave out: their faults have been reported, and would hide others."""
     separate: str | None = None
     """The column of separate populations, as in `Table`. It is known once the main table has been read."""
+    guessed: dict[str, str] = field(default_factory=dict)
+    """The columns that the last whole reading found by their names, by the options that would name them."""
     _opened: dict[tuple[str, Format], Content] = field(default_factory=dict)
     """What each source holds, by the option that gave it and the format in which it was opened."""
     _bytes: dict[int, bytes] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """Finding all that is wrong with a file in one run, and the options that would settle it.
 
 After each fault, the reading is tried again with its likely remedy, or without its rows. What those attempts
-read is never returned: only the user can choose a remedy.
+read may be shown, and is never analysed: only the user can choose a remedy.
 """
 
 from collections.abc import Callable
@@ -39,6 +39,13 @@ def read_or_list_faults(request: Request, check: Check | None = None) -> Outbrea
     if faults.fix_gives_this_reading:
         together.advice = tuple(note for note in outbreak.notices if note.options)
     raise together
+
+
+def read_as_far_as_possible(request: Request, check: Check) -> tuple[Outbreak | None, list[InputError]]:
+    """Every fault that can be found, and what could be read by going past them. That is fit only to be shown."""
+    faults = _Faults(request)
+    outbreak = _read_past_faults(request, faults)
+    return outbreak, faults.errors + ([] if outbreak is None else check(outbreak))
 
 
 def _read_past_faults(request: Request, faults: "_Faults") -> Outbreak | None:
@@ -90,7 +97,7 @@ class _Faults:
             options = self.request.options
             if not hasattr(options, name):
                 return False
-            value = _combined(name, getattr(options, name), value)
+            value = after_advice(name, getattr(options, name), value)
             self.request.options = replace(options, **{name: value})
             if error.fix:
                 self.fix[name] = value
@@ -115,7 +122,7 @@ class _Faults:
         return together.made_of(error.notice for error in self.errors)
 
 
-def _combined(name: str, given: Any, advised: Any) -> Any:
+def after_advice(name: str, given: Any, advised: Any) -> Any:
     """An option's value after some advice. Advice adds to a list or to the words for unknown, and replaces the rest."""
     if isinstance(advised, list):
         earlier = [given] if isinstance(given, str) else list(given or ())

@@ -10,6 +10,7 @@ from cilm.data.window import Window
 from cilm.evaluation.compare import read_holdout
 from cilm.evaluation.inexact import Inexactness, judge_exactness
 from cilm.evaluation.search.candidates import read_scope, terms_of
+from cilm.inference.chains import FEWEST_DRAWS, Settings
 from cilm.inference.choice import Scope
 from cilm.inference.result import Fit
 from cilm.model.control.control import Control
@@ -146,6 +147,7 @@ def make_plan(asked: AnalysisArguments) -> Plan:
         raise InputError(
             "Give an outbreak from cilm.read_outbreak, a folder, and then any cilm.Model.", code="wrong-type"
         )
+    _check_sampling(asked)
     outbreak, about_closed_days = with_closed_days(outbreak, window)
     asked = replace(asked, outbreak=outbreak)
     model = looking_for_rings(model, outbreak)
@@ -200,6 +202,16 @@ def models_to_fit(model: Model, added_clusters: DPMM | None) -> dict[str, Model]
     if model.clusters is None:
         return {FULL: model}
     return {FULL: without_clusters(model), COMPOSITE: model}
+
+
+def _check_sampling(asked: SamplingOptions) -> None:
+    """Refuse counts that no fit would take. Those that are left to each fit have stand-ins."""
+    Settings(
+        asked.chains,
+        draws=FEWEST_DRAWS if asked.draws is None else asked.draws,
+        warmup=asked.warmup or 0,
+        target_accept=0.8 if asked.target_accept is None else asked.target_accept,
+    )
 
 
 def _check_composite(asked: AnalysisArguments, model: Model, has_composite: bool) -> None:

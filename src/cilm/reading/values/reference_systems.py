@@ -3,6 +3,7 @@
 A `crs` here is one of pyproj's, unless it is what the user or a file gave.
 """
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,17 @@ from cilm.runtime.errors import InputError, ignoring
 
 _TEST_LENGTH = 100
 """The metres over which a map's scale is measured."""
+_PATH = re.compile(
+    r"""(?ix) (init|grids|file|model) \s*=\s* ("[^"]*|\S*) [/\\]  # in PROJ's own syntax
+    | (PARAMETERFILE|GEOIDMODEL|PROJ4_GRIDS) [^\]]* [/\\]  # in well-known text
+    | "value" \s*:\s* "[^"]* [/\\]  # in JSON
+    """
+)
+
+
+def names_a_file(crs: Any) -> bool:
+    """Whether the definition of a reference system holds a path or an address, which PROJ would open."""
+    return _PATH.search(str(crs)) is not None
 
 
 def read_crs(crs: Any, label: str | None = None) -> Any:
@@ -25,6 +37,10 @@ def read_crs(crs: Any, label: str | None = None) -> Any:
 
     what = f"The reference system of {label}" if label else f"--crs {str(crs)[:60]!r}"
     remedy = "Give --crs a code such as EPSG:27700, or none for plain x and y."
+    if label and names_a_file(crs):
+        raise InputError(
+            f"{what} refers to another file.", remedy, code="unusable-crs", options={"crs": None}
+        )
     try:
         with ignoring(module="pyproj", category=FutureWarning):
             found = pyproj.CRS.from_user_input(crs).to_2d()

@@ -1,0 +1,1 @@
+"""The browser app: its screens, and the server that keeps them to this machine."""
