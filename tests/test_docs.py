@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
+import cilm
 from cilm.cli.main import run
 from cilm.runtime.files import write_table
-from cilm.workflows.demo import example_table, live_outbreak, notified_table
+from cilm.workflows.demo import example_table
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(ROOT.glob("docs/**/*.md"))
@@ -23,7 +24,7 @@ def examples(page):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_table("cilm-demo/outbreak.csv", example_table())
-    write_table("cilm-demo/notified.csv", notified_table(live_outbreak()))
+    write_table("cilm-demo/notified.csv", cilm.example().table)
     names = {}
     for language, text in examples(page):
         if language == "python":

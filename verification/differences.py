@@ -1,14 +1,16 @@
 """The Monte Carlo errors of paired differences, against how much their means really vary from seed to seed.
 
-The farms, with known times, and the demo's hidden outbreak are each forecast many times, alone and combined with
-recent counts. Each pair's gaps are shifted by their mean over all the seeds, so that the true difference is zero.
+The farms, with known times, and a small outbreak with hidden times are each forecast many times, alone and combined
+with recent counts. Each pair's gaps are shifted by their mean over all the seeds, so that the true difference is zero.
 A seed *misleads* if it still calls that difference real.
 
     python verification/differences.py [--seeds 60] [--simulations 100]
 """
 
 import argparse
+import sys
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 from common import FARM_WINDOW, farms, require
@@ -16,7 +18,9 @@ from common import FARM_WINDOW, farms, require
 import cilm
 from cilm.runtime.progress import hide_progress
 from cilm.simulation.differences import Difference
-from cilm.workflows import demo
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+import small_live_outbreak as live
 
 CONTROLS = {
     "quick": cilm.Control(detection_speed=2),
@@ -28,12 +32,7 @@ MOST_MISLEADING = 0.05
 
 def fits():
     yield "Known", cilm.fit(cilm.Model(drift=True), farms(), FARM_WINDOW, seed=1)
-    table = demo.notified_table(demo.live_outbreak())
-    hidden = cilm.read_outbreak(table, detected="detected", removed="culled", latent=demo.LATENT)
-    yield (
-        "Hidden",
-        cilm.fit(cilm.Model(delay=demo.DELAY), hidden, tuple(demo.date_of([1, demo.TODAY])), seed=1),
-    )
+    yield "Hidden", cilm.fit(cilm.Model(delay=live.MODEL.delay), live.detections(), live.WINDOW, seed=1)
 
 
 def judged(forecasts, one, other):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from reporting.pages import QUICK_FLAGS, Page, example_table
 
+import cilm
 from cilm.cli.main import run
-from cilm.workflows.demo import LIVE_TRUTH, live_outbreak
 
 READ = ["--period", "4", "--window", "3:12"]
 
@@ -24,15 +24,16 @@ def test_the_demo_recovers_what_it_simulated(folder, capsys):
     assert all((folder / file).is_file() for file in [result["report"], *result["files"]])
     assert list(pd.read_csv("cilm-demo/outbreak.csv")) == ["id", "x", "y", "infected", "cattle", "fenced"]
     notified = pd.read_csv("cilm-demo/notified.csv", parse_dates=["detected", "culled"])
-    assert list(notified) == ["id", "x", "y", "cattle", "fenced", "detected", "culled"]
-    assert notified[["detected", "culled"]].max().max() <= pd.Timestamp("2026-03-24")
-    missed = live_outbreak().covariates["true_infected"].notna() & notified["detected"].isna()
+    assert list(notified) == ["id", "x", "y", "cattle", "fenced", "detected", "culled", "species", "county"]
+    simulated = cilm.example()
+    assert notified[["detected", "culled"]].max().max() <= simulated.today
+    missed = notified["id"].isin(simulated.undetected)
     first = pd.read_csv("cilm-demo/undetected.csv")["id"][:20]
     assert (
         notified["id"][missed].isin(first).sum() > 4 * 20 * missed.mean()
     )  # as many visits at random would find
     assert all(model["converged"] for model in result["models"].values())
-    for name, value in LIVE_TRUTH.items():
+    for name, value in simulated.parameters.items():
         estimate = result["models"]["full"]["parameters"][name]
         assert abs(estimate["median"] - value) < 3.5 * estimate["sd"]
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import small_live_outbreak as live
 from outbreaks import line
 
 import cilm
@@ -17,7 +18,6 @@ from cilm.inference.hidden.start import find_start
 from cilm.inference.hidden.workspace import Workspace
 from cilm.likelihood.incremental.building import engine
 from cilm.model.bound import bind
-from cilm.workflows import demo
 
 NAN, WINDOW = np.nan, (1, 16)
 TRUTH = {"alpha": 0.25, "beta": 2.0, "seeding": 0.003}
@@ -206,10 +206,7 @@ def test_there_is_no_likelihood_of_hidden_times(detections):
 
 @pytest.fixture(scope="module")
 def drifting():
-    outbreak = cilm.read_outbreak(
-        demo.notified_table(demo.live_outbreak()), detected="detected", removed="culled", latent=demo.LATENT
-    )
-    bound = bind(replace(demo.LIVE_MODEL, drift=True), outbreak, tuple(demo.date_of([1, demo.TODAY])), 0)
+    bound = bind(replace(live.MODEL, drift=True), live.detections(), live.WINDOW, 0)
     return engine.Engine(bound).with_table(0, True)
 
 

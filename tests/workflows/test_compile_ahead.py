@@ -10,13 +10,13 @@ from cilm.workflows.compile_ahead import HIDDEN, SIMULATOR, compiling_ahead
 
 SAME_TYPES = """
 import cilm
-from cilm.workflows import compile_ahead, demo
+from cilm.workflows import compile_ahead
 
 for _, start in compile_ahead._STAGES.values():
     start()
-table = demo.notified_table(demo.live_outbreak())
-outbreak = cilm.read_outbreak(table, detected="detected", removed="culled", latent=2)
-cilm.predict(cilm.fit(demo.LIVE_MODEL, outbreak, draws=10, warmup=0, chains=1), 2, simulations=2)
+outbreak = cilm.read_outbreak(cilm.example().table, detected="detected", removed="culled", latent=2)
+model = cilm.Model(susceptibility="fenced", delay=4)
+cilm.predict(cilm.fit(model, outbreak, draws=10, warmup=0, chains=1), 2, simulations=2)
 print([len(unit.dispatcher.overloads) for unit, _ in compile_ahead._STAGES.values()])
 """
 

@@ -45,7 +45,10 @@ OPENINGS = {
     "demo": Opening(
         "Simulate a live outbreak among farms, and analyse it from its dates of detection.",
         "cilm demo",
-        {"--out": "the folder for the simulated outbreak and its report"},
+        {
+            "--example": "plants or dogs, for surveys or a map of hosts in place of the farms",
+            "--out": "the folder for the simulated outbreak and its report",
+        },
     ),
     "fit": Opening(
         "Fit one model, and print its estimates.",

@@ -1,41 +1,26 @@
-"""Two simulated outbreaks among the same farms, for trying the package without data.
-
-The first has known times of infection, and serves the manual's examples. The second is live: its record has only
-detections and culls, up to today. `cilm demo` analyses that one.
-"""
-
-from typing import Any
+"""The files that `cilm demo` writes: those of an example, and a small outbreak with known times for the manual."""
 
 import numpy as np
 import pandas as pd
 
-from cilm.data.outbreak import Outbreak
 from cilm.model.model import Model
 from cilm.reading.read import read_outbreak
+from cilm.runtime.files import as_csv
 from cilm.runtime.seeds import stream
 from cilm.simulation.simulate import simulate
+from cilm.workflows.examples.example import Example
 
 SEED = 1
 LATENT = 2
-"""Days from infection to being infectious, in both outbreaks."""
-
-# The outbreak with known times
+"""Days from infection to being infectious."""
 PERIOD = 4
 """Days for which a farm is infectious."""
 MODEL = Model(susceptibility="cattle + fenced")
 TRUTH = {"alpha": 0.022, "beta": 2.0, "susceptibility.cattle": 0.005, "susceptibility.fenced": -0.7}
 WINDOW = (4, 30)
-"""The days that the examples fit. Both outbreaks are simulated from the first of them."""
+"""The days that the examples fit. The outbreak is simulated from the first of them."""
 LAST_DAY = 44
 """The end of the record. It is after the window, so that a forecast can be held against it."""
-
-# The live outbreak
-DELAY = 4
-"""The mean number of days from onset to detection."""
-TODAY = 24
-_DAY_ZERO = pd.Timestamp("2026-02-28")
-LIVE_MODEL = Model(susceptibility="fenced", delay=DELAY)
-LIVE_TRUTH = {"alpha": 0.03, "beta": 2.0, "susceptibility.fenced": -0.7}
 
 # The farms
 _VILLAGES = ((8, 9), (20, 6), (33, 10), (14, 20), (27, 21), (7, 31), (20, 33), (34, 31))
@@ -70,27 +55,7 @@ def example_table() -> pd.DataFrame:
     return table.assign(infected=pd.array(epidemic.infected, dtype="Int64"))
 
 
-def live_outbreak() -> Outbreak:
-    """The live outbreak up to today. A farm is infectious until it is culled, on the day after it is detected."""
-    start = read_outbreak(_farms(), latent=LATENT, removed="none")
-    return simulate(LIVE_MODEL, start, LIVE_TRUTH, (WINDOW[0], TODAY), seed=SEED, cull_after=1)
-
-
-def notified_table(outbreak: Outbreak) -> pd.DataFrame:
-    """The record of the live outbreak: the dates of detection and culling, and no times of infection."""
-    culled = np.where(outbreak.culled <= TODAY, outbreak.culled, np.nan)
-    return (
-        _farms().drop(columns="infected").assign(detected=date_of(outbreak.detected), culled=date_of(culled))
-    )
-
-
-def the_truth(outbreak: Outbreak) -> str:
-    """A sentence on what the live outbreak's record hides, which the user can hold against the report."""
-    missed = (outbreak.covariates["true_infected"].notna() & np.isnan(outbreak.found)).sum()
-    values = ", ".join(f"{name} = {value:g}" for name, value in LIVE_TRUTH.items())
-    return f"Its truth is {values}, with {missed} more farms infected and not yet found."
-
-
-def date_of(days: Any) -> pd.Index:
-    """The dates of some days of the live outbreak, as text."""
-    return (_DAY_ZERO + pd.to_timedelta(np.atleast_1d(days), "D")).strftime("%Y-%m-%d")
+def demo_files(example: Example) -> dict[str, bytes]:
+    """The content of each file, by its name."""
+    tables = {**example.tables, "outbreak.csv": example_table()}
+    return {name: as_csv(table) for name, table in tables.items()}
