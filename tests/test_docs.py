@@ -20,11 +20,20 @@ def examples(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
+def save_tables(page):
+    """Save each table that a page shows as text, under the last name of a CSV file in the line that leads to it."""
+    for name, table in re.findall(
+        r"`([\w-]+\.csv)`[^`\n]*\n\n```text\n(.*?)^```", page.read_text(), re.M | re.S
+    ):
+        Path(name).write_text(table)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_table("cilm-demo/outbreak.csv", example_table())
     write_table("cilm-demo/notified.csv", cilm.example().table)
+    save_tables(page)
     names = {}
     for language, text in examples(page):
         if language == "python":
@@ -38,13 +47,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
                 assert run(shlex.split(line, comments=True)[1:]) == 0, line
             else:
                 subprocess.run(line, shell=True, check=True)
-
-
-def test_the_first_table_of_the_page_on_data_needs_no_options(tmp_path):
-    (tmp_path / "farms.csv").write_text(
-        re.findall(r"```\n(.*?)```", (ROOT / "docs/guides/data.md").read_text(), re.S)[0]
-    )
-    assert run(["analyse", str(tmp_path / "farms.csv"), "--out", str(tmp_path)]) == 0
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)

@@ -1,6 +1,6 @@
 """M2 on the farm data with the mixture's clusters, over several seeds, beside the published figures.
 
-It prints the figures behind docs/explanations/clusters.md and maps the clusters. It fails if, for any seed, the 95%
+It prints the figures behind docs/explanations/paper.md and maps the clusters. It fails if, for any seed, the 95%
 interval of a parameter misses the published interval.
 
     python verification/dpmm_farms.py ../shared/data/fmd_cumbria.csv

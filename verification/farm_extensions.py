@@ -1,4 +1,4 @@
-"""The table of docs/explanations/model.md: each optional part on the farm data, with 20 clusters and default settings.
+"""The table of docs/explanations/paper.md: each optional part on the farm data, with 20 clusters and default settings.
 
 python verification/farm_extensions.py
 """

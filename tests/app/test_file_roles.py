@@ -56,7 +56,11 @@ def test_a_list_of_cases_gives_way_when_the_population_comes():
 
 @pytest.mark.parametrize(
     ("name", "columns"),
-    [("cases-03.csv", None), ("cases-04.csv", [*POULTRY["cases"], "notes"]), ("export.csv", POULTRY["cases"])],
+    [
+        ("cases-03.csv", None),
+        ("cases-04.csv", [*POULTRY["cases"], "notes"]),
+        ("export.csv", POULTRY["cases"]),
+    ],
 )
 def test_a_newer_file_takes_the_place_of_its_earlier_version(name, columns):
     first = {"farms.csv": POULTRY["file"], "cases-03.csv": POULTRY["cases"]}
@@ -70,7 +74,11 @@ def test_another_file_never_displaces_one_in_use():
 
 def test_a_newer_network_keeps_its_name_and_its_direction():
     settings = {"file": "1/farms.csv", "networks": ["trade=undirected:1/moves.csv", "herd=column:owner"]}
-    columns = {"1/farms.csv": POULTRY["file"], "1/moves.csv": POULTRY["networks"], "2/moves.csv": POULTRY["networks"]}
+    columns = {
+        "1/farms.csv": POULTRY["file"],
+        "1/moves.csv": POULTRY["networks"],
+        "2/moves.csv": POULTRY["networks"],
+    }
     networks = with_dropped(settings, ["2/moves.csv"], columns)["networks"]
     assert networks == ["trade=undirected:2/moves.csv", "herd=column:owner"]
 

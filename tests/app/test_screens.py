@@ -166,7 +166,9 @@ def test_the_poultry_analysis_can_be_entered(page, project, shared):
     expect_ready(page)
 
     files = {"file": "farms", "cases": "cases", "culls": "culls", "tests": "tests", "present": "stocking"}
-    measures = "zone_effect=estimate,zone_radius=10,zone_duration=28,cull_radius=1,capacity=14,start=2031-01-28"
+    measures = (
+        "zone_effect=estimate,zone_radius=10,zone_duration=28,cull_radius=1,capacity=14,start=2031-01-28"
+    )
     assert project.settings() == {role: f"files/001/{name}.csv" for role, name in files.items()} | {
         "networks": ["moves=files/001/moves.csv"],
         "restocking": "clean",

@@ -72,7 +72,9 @@ class Actions:
     def start_afresh(self, *_: Any) -> None:
         before = self.project.settings()
         self.project.start_afresh()
-        self.state.message.set(Message("The answers are cleared. Earlier files and runs are kept.", undo=before))
+        self.state.message.set(
+            Message("The answers are cleared. Earlier files and runs are kept.", undo=before)
+        )
         self.state.go_to(Step.DATA)
 
     def undo(self, *_: Any) -> None:
@@ -85,7 +87,9 @@ class Actions:
 
     def refuse_folder(self, name: str, _: Any) -> None:
         raise InputError(
-            f"{name} is a folder, so nothing was added.", "Open it, and drop the files that it holds.", code="is-folder"
+            f"{name} is a folder, so nothing was added.",
+            "Open it, and drop the files that it holds.",
+            code="is-folder",
         )
 
     def give_role(self, file: str, role: str) -> None:
@@ -134,7 +138,9 @@ class Actions:
     def move(self, lever: str, position: str) -> None:
         explorer, levers = self.state.explorer.answer, self.state.levers
         if explorer is not None and levers is not None:
-            self._set_levers(levers._replace(**{lever: sliders(explorer, levers)[lever].values[int(position)]}))
+            self._set_levers(
+                levers._replace(**{lever: sliders(explorer, levers)[lever].values[int(position)]})
+            )
 
     def _set_levers(self, levers: Levers) -> None:
         self.state.moved.set({self.state.saved().last_finished: levers})

@@ -127,7 +127,9 @@ def _inputs(state: PageState, step: Step) -> dict[str, Any]:
     return {
         "form": Form(settings, seen, state.layout),
         "brought_out": Section("Other settings", tuple(state.layout.brought_out(step))),
-        "map": None if seen is None or seen.points is None or seen.points.empty else charts.draw_map(seen.points),
+        "map": None
+        if seen is None or seen.points is None or seen.points.empty
+        else charts.draw_map(seen.points),
         "curve": None if seen is None or seen.curve is None else charts.draw_curve(seen.curve),
     }
 

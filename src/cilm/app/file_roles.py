@@ -33,7 +33,16 @@ _DESCRIPTIONS = {
 }
 _RASTERS = (".tif", ".tiff", ".asc")
 _WORDS_IN_NAME = {
-    "boundaries": {"boundary", "boundaries", "borders", "outline", "outlines", "counties", "districts", "regions"},
+    "boundaries": {
+        "boundary",
+        "boundaries",
+        "borders",
+        "outline",
+        "outlines",
+        "counties",
+        "districts",
+        "regions",
+    },
     NETWORKS: {"moves", "movement", "movements", "contacts", "network", "trade", "edges"},
     "present": {"stocking", "spells", "presence"},
     "tests": {"tests", "samples", "lab"},
@@ -104,7 +113,9 @@ def guess_role(file: str, columns: Columns) -> str:
     if columns is None:
         return "hosts" if path.suffix.lower() in _RASTERS else UNUSED
     named = set(words(path.stem))
-    by_name = next((role for role, known in _WORDS_IN_NAME.items() if known & named and role in OPTIONS), UNUSED)
+    by_name = next(
+        (role for role, known in _WORDS_IN_NAME.items() if known & named and role in OPTIONS), UNUSED
+    )
     if _has(columns, "source") and _has(columns, "target"):
         return NETWORKS
     if _has(columns, "x", "lon") and _has(columns, "y", "lat"):
@@ -158,7 +169,9 @@ def _earlier_version(file: str, in_use: Sequence[str], columns: Mapping[str, Col
 
 def _replaced(settings: Settings, earlier: str, file: str) -> Settings:
     """The settings with one file in place of another. A network keeps its name, so that an update knows it."""
-    changed = {name: file if name in roles() and value == earlier else value for name, value in settings.items()}
+    changed = {
+        name: file if name in roles() and value == earlier else value for name, value in settings.items()
+    }
     networks = [
         text.removesuffix(earlier) + file if _file_of_network(text) == earlier else text
         for text in settings.get(NETWORKS, [])

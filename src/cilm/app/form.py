@@ -85,7 +85,10 @@ class Form:
             found = [
                 each
                 for each in self.fields(self.layout.under_more(option.name for option in group))
-                if all(word in f"{each.name} {each.wording.label} {each.wording.hint}".casefold() for word in wanted)
+                if all(
+                    word in f"{each.name} {each.wording.label} {each.wording.hint}".casefold()
+                    for word in wanted
+                )
             ]
             if found:
                 yield heading, found
@@ -134,7 +137,9 @@ class Form:
             return Widget.LINES, "\n".join(entry or []), {}
 
         text = "" if entry is None else str(entry)
-        menu = self._column_menu(option.name) if option.kind is Kind.COLUMN else questions.MENUS.get(option.name)
+        menu = (
+            self._column_menu(option.name) if option.kind is Kind.COLUMN else questions.MENUS.get(option.name)
+        )
         if menu is None:
             return Widget.TEXT, text, _suggestions(option.name)
         return Widget.MENU, text, {**menu, text: menu.get(text, text)}
@@ -157,7 +162,11 @@ class Form:
         """The columns that already stand for a position, an id or a time, and so are not offered as covariates."""
         if self.preview is None or option not in ("candidates", "by"):
             return set()
-        return {*self.preview.columns.values(), *listed(self.settings.get("survey")), self.settings.get("status", "")}
+        return {
+            *self.preview.columns.values(),
+            *listed(self.settings.get("survey")),
+            self.settings.get("status", ""),
+        }
 
     def uses_of_columns(self, role: str) -> dict[str, str]:
         """For the file that has some role, the label of what each of its columns is taken for."""

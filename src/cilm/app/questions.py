@@ -111,7 +111,9 @@ WORDINGS = {
         label="The record is complete up to",
         example="{date}",
     ),
-    "survey": Wording("Tick the column of visit dates. Or, if each visit has a column of results, tick them all."),
+    "survey": Wording(
+        "Tick the column of visit dates. Or, if each visit has a column of results, tick them all."
+    ),
     "status": Wording("With a column of visit dates."),
     "positive": Wording("Blank for 1, yes or positive.", example="2,3,4"),
     "missed": Wording("A blank cell always does.", example="missing plant"),
@@ -120,7 +122,9 @@ WORDINGS = {
     "restocking": Wording(),
     "host": Wording("It sets the report's words, and the scenarios that it tries."),
     "latent": Wording("From infection. Blank for at once.", "{steps}"),
-    "delay": Wording("From becoming infectious, on average. A guess will do, and is then checked.", "{steps}"),
+    "delay": Wording(
+        "From becoming infectious, on average. A guess will do, and is then checked.", "{steps}"
+    ),
     "period": Wording("Blank for until it is removed.", "{steps}"),
     "isolation": Wording(f"{_SHARE} Blank if cases are not isolated."),
     "steps": Wording("Blank for up to 14.", "{steps}"),

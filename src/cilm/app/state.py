@@ -111,7 +111,9 @@ class PageState:
         def show_what_came_in() -> None:
             self.message.set(self._bringing_in.value())
             self.look_at_folder()
-            self.revision.set(self.revision() + 1)  # The last reading may have begun before `last_drop` was known.
+            self.revision.set(
+                self.revision() + 1
+            )  # The last reading may have begun before `last_drop` was known.
             self.go_to(Step.DATA)
 
     def bring_in(self, add: Callable[[], Message], meanwhile: str) -> None:

@@ -57,7 +57,9 @@ def sliders(explorer: Explorer, levers: Levers) -> dict[str, Slider]:
     radii = {each for each in _ROUND_NUMBERS if _SMALLEST_RADIUS <= each / explorer.max_radius <= 1}
     capacities = {int(each) for each in _ROUND_NUMBERS if 1 <= each <= _MOST_CAPACITY} | {usual.capacity or 0}
     found = {
-        "radius": slider("Radius", sorted(radii | {usual.radius}), levers.radius, lambda size: length(size, unit)),
+        "radius": slider(
+            "Radius", sorted(radii | {usual.radius}), levers.radius, lambda size: length(size, unit)
+        ),
         "capacity": slider("Teams can do", [*sorted(capacities), None], levers.capacity, capacity_in_words),
         "start": slider("Starting", range(len(explorer.start_labels)), levers.start, start_in_words),
     }
@@ -86,7 +88,8 @@ def work_out(explorer: Explorer, levers: Levers) -> Outcome:
     if any(map(prediction.vaccinates_in, both)):
         counted["vaccinated"] = words.vaccinate.done.capitalize()
     totals = {
-        label: [_estimate(*prediction.band(name, quantity)) for name in both] for quantity, label in counted.items()
+        label: [_estimate(*prediction.band(name, quantity)) for name in both]
+        for quantity, label in counted.items()
     }
     return Outcome(trial, f"data:image/png;base64,{base64.b64encode(image).decode()}", totals)
 

@@ -36,7 +36,8 @@ def make_app() -> App:
     app = App(
         name="cilm",
         help="Fit individual-level models of epidemics in space. Start with: cilm demo",
-        help_epilogue="Any command takes --config FILE.toml, a file of its options such as latent = 5.",
+        help_epilogue="Any command takes --config FILE.toml, a file of its options such as latent = 5. "
+        "Warnings and errors end with a code in brackets, to look up under Troubleshooting in the manual.",
         version=__version__,
         default_parameter=Parameter(negative=(), show_default=False),
     )
@@ -68,13 +69,13 @@ def _with_home_expanded(argument: Any) -> Any:
 
 @contextmanager
 def _saying_warnings() -> Iterator[None]:
-    """Print each warning from the block once, as a plain sentence with no file or line."""
+    """Print each warning from the block once, as a plain sentence with no file or line. Ours end with their codes."""
     said: set[str] = set()
 
     def show(message: Warning | str, *place: Any, **more: Any) -> None:
         if str(message) not in said:
             said.add(str(message))
-            say(f"Warning: {message}")
+            say(f"Warning: {message.notice.with_code() if isinstance(message, CilmWarning) else message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", CilmWarning)
@@ -106,7 +107,8 @@ def run(arguments: Sequence[str]) -> int:
         help_command = f"cilm {arguments[0]} --help" if names_command else "cilm --help"
         say(f"Error: {_explain(error, app)} See: {help_command}")
     except InputError as error:
-        say(f"Error: {error}{to_paste(error, arguments)}")
+        codes = ", ".join(fault.code for fault in error.faults)
+        say(f"Error: {error} [{codes}]{to_paste(error, arguments)}")
     except MemoryError:
         say("Error: The machine ran out of memory. Use fewer --draws, --threads or clusters, or less data.")
     else:

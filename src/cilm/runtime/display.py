@@ -20,7 +20,7 @@ class Printable(HasWarnings):
     def _all_parts(self) -> list[Any]:
         if not self.warnings:
             return self._parts()
-        return [*self._parts(), "\n".join(f"Warning: {warning}" for warning in self.warnings)]
+        return [*self._parts(), "\n".join(f"Warning: {notice.with_code()}" for notice in self.notices)]
 
     def __repr__(self) -> str:
         return _as_text(self._all_parts())

@@ -88,6 +88,10 @@ class Notice(str):
         """The same notice, with words in front that say what it is about, such as "Model 'full': "."""
         return self.changed(cause=words + self.cause)
 
+    def with_code(self) -> str:
+        """Its words, and then its code in brackets, by which the manual's troubleshooting page lists it."""
+        return f"{self} [{self.code}]"
+
     def in_python(self) -> str:
         """Its words, with arguments in place of flags."""
         return in_python_terms(str(self), self.options)
