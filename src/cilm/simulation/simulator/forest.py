@@ -4,7 +4,7 @@ Each tree is a k-d tree with several levels merged, so a node has up to 16 child
 children or, if it is a leaf, its members.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,21 @@ class Nodes(NamedTuple):
     n_children: Ints
     parent: Ints
     """It is NO_PARENT for a root."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickling parts the arrays. Unless they are interleaved again, a Dask worker compiles a second simulator."""
+        return _interleaved_nodes, tuple(self)
+
+
+def _interleaved_nodes(
+    first_member: Ints, end_member: Ints, first_child: Ints, n_children: Ints, parent: Ints
+) -> Nodes:
+    """Short integers keep more of a large tree in the processor's cache. A spare entry is an empty leaf."""
+    columns = dict(zip(Nodes._fields, (first_member, end_member, first_child, n_children), strict=False))
+    packed = interleaved(len(parent), **dict.fromkeys(columns, np.int32))
+    for name, values in columns.items():
+        packed[name][: len(values)] = values
+    return Nodes(**packed, parent=parent)
 
 
 class Boxes(NamedTuple):
@@ -142,18 +157,13 @@ def _merge_levels(binary: _BinaryTrees) -> tuple[Nodes, Boxes]:
     kept, n_children = np.concatenate(levels), np.concatenate(counts)
     n_roots = len(binary.roots)
     first_child = n_roots + np.cumsum(n_children) - n_children
-    parent = np.append(np.full(n_roots, NO_PARENT), np.repeat(np.arange(len(kept)), n_children))
-    columns = {
-        "first_member": np.where(kept == _PADDING, 0, binary.first_member[kept]),
-        "end_member": np.where(kept == _PADDING, 0, binary.end_member[kept]),
-        "first_child": np.where(n_children > 0, first_child, 0),
-        "n_children": n_children,
-    }
-    # Short integers keep more of a large tree in the processor's cache. A spare entry is an empty leaf.
-    packed = interleaved(len(kept), **dict.fromkeys(columns, np.int32))
-    for name, values in columns.items():
-        packed[name][: len(kept)] = values
-    nodes = Nodes(**packed, parent=parent)
+    nodes = _interleaved_nodes(
+        first_member=np.where(kept == _PADDING, 0, binary.first_member[kept]),
+        end_member=np.where(kept == _PADDING, 0, binary.end_member[kept]),
+        first_child=np.where(n_children > 0, first_child, 0),
+        n_children=n_children,
+        parent=np.append(np.full(n_roots, NO_PARENT), np.repeat(np.arange(len(kept)), n_children)),
+    )
     return nodes, Boxes(*binary.boxes[kept].T.copy())
 
 
