@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 import pandas as pd
+from browser.checks import accessibility_faults
 from playwright.sync_api import expect
 
-from browser.checks import accessibility_faults
 from cilm.options.flag_names import FLAG
 
 QUICK = {"chains": 2, "draws": 40, "warmup": 40, "simulations": 40, "search": ["none"], "origins": "none"}

@@ -29,7 +29,7 @@ class _Rates(Twin):
         return i in self.banned[network] or j in self.banned[network]
 
     def transmissibility(self, j, t, theta):
-        return self.effect("transmissibility", j, t, theta) * self.left_by_isolation[j]
+        return self.effect("transmissibility", j, t, theta) * self.for_crowding[j] * self.left_by_isolation[j]
 
 
 @dataclass

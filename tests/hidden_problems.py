@@ -144,6 +144,8 @@ FOUGHT = SINGLE_PARTS | {
         "delay_covariates": "species + z",
         "tested_at_cull": True,
     },
+    "crowding beside zones and isolation": SPARK
+    | {"crowding": "frequency:1", "response": [ZONES], "isolation": "estimate"},
 }
 FOUGHT_RECORDS = [(parts, "detections") for parts in FOUGHT]
 FOUGHT_RECORDS += [

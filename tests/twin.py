@@ -51,6 +51,8 @@ class Twin:
     response: tuple = ()
     """The settings of each measure in force, as a dict."""
     isolation: object = None
+    crowding: str = None
+    """Such as 'frequency:2'."""
     noticed: object = None
     """The steps that the response follows, and the removals on record. By default, the onsets and the removals."""
 
@@ -60,6 +62,17 @@ class Twin:
         self.xy = self.outbreak.positions
         self.columns = {name: column.to_numpy() for name, column in self.outbreak.covariates.items()}
         self.zoned = [self.steps_in_zones(measure) for measure in self.response]
+        self.for_crowding = self.crowding_factors() if self.crowding else [1] * len(self.outbreak)
+
+    def crowding_factors(self):
+        """(N / its median)^(power − 1), where positions are rounded to squares, and the ratio on the log scale."""
+        form, distance = self.crowding.split(":")
+        squares = [[math.floor(2 * z / float(distance)) for z in point] for point in self.xy]
+        apart = [[math.dist(one, other) / 2 for other in squares] for one in squares]
+        counts = [sum(math.exp(-d) for d in row if d <= 4) for row in apart]
+        median = sorted(counts)[(len(counts) - 1) // 2]
+        exponent = {"square-root": -0.5, "frequency": -1}[form]
+        return [2 ** (exponent * round(4 * math.log2(count / median)) / 4) for count in counts]
 
     def steps_in_zones(self, measure):
         """The pairs (i, t) in which i is in a zone of one measure, by going through its rounds up to step 100."""
@@ -99,7 +112,8 @@ class Twin:
         """T(j) · q(j, t)."""
         noticed = self.noticed[0] if self.noticed else self.outbreak.onset
         cut = theta["isolation"] if self.isolation == "estimate" else self.isolation or 0
-        return self.effect("transmissibility", j, t, theta) * (1 - cut if t > noticed[j] else 1)
+        own = self.effect("transmissibility", j, t, theta) * self.for_crowding[j]
+        return own * (1 - cut if t > noticed[j] else 1)
 
     def there(self, i, t):
         """Whether individual i is present at step t."""

@@ -61,8 +61,10 @@ def test_from_an_example_to_its_report_and_a_scenario(open_page, tmp_path):
             """() => {
                 window.states = [];
                 const text = id => document.getElementById(id)?.textContent;
-                const note = () => states.push([document.querySelector("#lever-radius span").textContent, text("numbers")]);
-                new MutationObserver(note).observe(document.body, {subtree: true, childList: true, characterData: true});
+                const radius = () => document.querySelector("#lever-radius span").textContent;
+                const note = () => states.push([radius(), text("numbers")]);
+                const changes = {subtree: true, childList: true, characterData: true};
+                new MutationObserver(note).observe(document.body, changes);
             }"""
         )
         radius.press("End")

@@ -158,7 +158,7 @@ def test_search_none_searches_nothing_and_use_still_chooses(tmp_path):
     ],
 )
 def test_what_the_user_specified_stays(model, free):
-    assert at_default(model) == free
+    assert at_default(model, example()) == free
 
 
 def test_clusters_stay_if_something_needs_them(tmp_path):

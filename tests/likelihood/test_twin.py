@@ -84,6 +84,19 @@ def test_every_kernel_form_and_spark(kernel, form, spark, seed, other_form, netw
 
 
 @pytest.mark.parametrize("spark", SPARKS)
+@settings(max_examples=3)
+@given(
+    seed=SEEDS,
+    crowding=st.sampled_from(["frequency:1.5", "square-root:0.7"]),
+    forms=st.sampled_from([None, ("log-linear", "linear"), ("linear", "log-linear")]),
+    regions=st.booleans(),
+)
+def test_crowding(spark, seed, crowding, forms, regions):
+    likelihood, twin = build(seed, spark.startswith("m"), spark, forms, regions=regions, crowding=crowding)
+    check(likelihood, twin, random_point(likelihood, seed))
+
+
+@pytest.mark.parametrize("spark", SPARKS)
 @settings(max_examples=4)
 @given(seed=SEEDS, forms=st.sampled_from([None, ("linear", "log-linear")]))
 def test_networks_alone(spark, seed, forms):

@@ -257,7 +257,7 @@ def test_a_fit_with_too_many_terms_to_score_says_so_and_is_not_ranked(listed, kn
 
 
 def test_a_misfit_points_to_crowding(known):
-    assert options_to_check(known.fit)["transmissibility"] == "log1p(n)"
+    assert "crowding" in options_to_check(known.fit)
 
 
 def test_a_distance_in_a_scaled_unit_with_no_name_is_given_in_the_files_own():

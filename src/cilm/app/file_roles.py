@@ -65,7 +65,9 @@ def files_in_use(settings: Settings, files: Sequence[str]) -> dict[str, str]:
     """The role of each file that has one, in the order of `roles`."""
     in_use: dict[str, str] = {}
     for role in roles():
-        named = map(_file_of_network, settings.get(role, [])) if role == NETWORKS else [settings.get(role)]
+        named = (
+            map(_file_of_network, settings.get(role, [])) if role == NETWORKS else [settings.get(role, "")]
+        )
         in_use |= {file: role for file in named if file in files and file not in in_use}
     return in_use
 
@@ -95,7 +97,7 @@ def with_dropped(settings: Settings, dropped: Sequence[str], columns: Mapping[st
             unplaced.append(file)
 
     for file in sorted(unplaced, key=lambda name: _claim_to_be_main(name, columns[name])):
-        role, main = guess_role(file, columns[file]), settings.get(MAIN)
+        role, main = guess_role(file, columns[file]), settings.get(MAIN, "")
         if main not in columns:
             role = MAIN if role in (UNUSED, "cases") else role
         elif role == MAIN and guess_role(main, columns[main]) == "cases":

@@ -141,7 +141,9 @@ class PageState:
         try:
             statuses = {run.name: self._status_of(run) for run in project.runs()}
             last = project.last_finished()
-            saved = Saved(project.settings(), project.files(), last and last.name, project.has_new_data())
+            saved = Saved(
+                project.settings(), project.files(), last.name if last else None, project.has_new_data()
+            )
         except Exception as error:
             _set_if_different(self.unreadable, concerns_about(error))
             return

@@ -42,10 +42,10 @@ def backtest(
     import cilm
 
     described = model.build()
-    searching = search.arguments(described, model) if search.given() else {}
     if out is not None:
         check_writable(out)
     outbreak = data.read(file, described)
+    searching = search.arguments(described, model, outbreak) if search.given() else {}
     announce(outbreak, window, described)
     with run.workers():
         result = cilm.backtest(

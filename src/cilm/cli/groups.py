@@ -20,6 +20,7 @@ from cilm.options.running import RunOptions, SamplingOptions
 
 if TYPE_CHECKING:
     from cilm.clustering.methods import DPMM
+    from cilm.data.outbreak import Outbreak
     from cilm.model.model import Model
 
 THE_MODEL = Group("The model")
@@ -55,11 +56,11 @@ class MixtureFlags(Flags):
 class SearchFlags(Flags):
     """The flags of the search for a better model."""
 
-    def arguments(self, model: "Model", model_flags: ModelFlags) -> dict[str, Any]:
+    def arguments(self, model: "Model", model_flags: ModelFlags, outbreak: "Outbreak") -> dict[str, Any]:
         """The arguments for `backtest`."""
         from cilm.workflows.typed.arguments import search_arguments
 
-        return search_arguments(self.given() | model_flags.given(), model)
+        return search_arguments(self.given() | model_flags.given(), model, outbreak)
 
 
 @flags_for(CompositeOptions, heading=CHOOSING)

@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from cilm.evaluation.verdicts.check import Misfit, gaps_in_record, misfit
-from cilm.inference.choice import DRIFT, SPARK
+from cilm.inference.choice import CROWDING, DRIFT, SPARK
 from cilm.inference.result import Fit
+from cilm.model.crowding import DENSITY
 from cilm.model.sparks import SPARKS
 from cilm.runtime.notices import Notice
 from cilm.simulation.predict import Prediction
-from cilm.text.shell import option
 
 
 def describe_misfit(failure: Misfit, prediction: Prediction) -> str:
@@ -62,12 +60,9 @@ def options_to_check(fit: Fit) -> dict[str, Any]:
     options: dict[str, Any] = {"latent": None, "period": None}
     if model.delay is not None:
         options["delay"] = None
-    if (
-        model.kernel is not None
-        and not model.transmissibility
-        and (count := _count_of_cells(fit)) is not None
-    ):
-        options["transmissibility"] = f"log1p({count})"
+    could_allow_for_crowding = fit.outbreak.hosts is not None and not model.networks
+    if could_allow_for_crowding and CROWDING not in searched and model.crowding in (None, DENSITY):
+        options["crowding"] = None
     if not model.susceptibility:
         options["susceptibility"] = None
     if not SPARKS[model.spark].outside and SPARK not in searched:
@@ -79,23 +74,11 @@ def options_to_check(fit: Fit) -> dict[str, Any]:
     return options
 
 
-def _count_of_cells(fit: Fit) -> str | None:
-    """The covariate that holds each cell's number of hosts, as a formula names it. None without a map of cells."""
-    hosts = fit.outbreak.hosts
-    if hosts is None or hosts.areas.polygons is not None:
-        return None
-    for name in hosts.columns:
-        if np.array_equal(fit.outbreak.covariates[name], hosts.areas.counts[hosts.area]):
-            return name if name.isidentifier() else f"`{name}`"
-    return None
-
-
 def _describe_options(options: Mapping[str, Any], fit: Fit) -> str:
     """What to check, as a list of clauses."""
     durations = "--latent, --period and --delay" if "delay" in options else "--latent and --period"
-    crowding = option("transmissibility", options.get("transmissibility", ""))
     questions = {
-        "transmissibility": f"whether cases in crowded cells infect as many more as the model assumes ({crowding})",
+        "crowding": "whether cases in crowded places infect as many more as the model assumes (--crowding)",
         "susceptibility": f"whether {fit.outbreak.words.many} differ (name their columns with --susceptibility)",
         "spark": "whether infection also came from outside (--spark constant)",
         "drift": "whether the pace changed (--drift)",

@@ -178,5 +178,7 @@ def _in_short(model: Model) -> str:
         parts.append(f"{model.spark} spark")
     if model.spark_drift:
         parts.append("spark drift")
+    if model.crowding is not None:
+        parts.append(f"crowding {model.crowding}")
     parts += [f"{role} by {formula}" for role, formula in model.formulas.items()]
     return ", ".join(parts)

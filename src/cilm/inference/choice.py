@@ -10,6 +10,7 @@ KERNEL = "kernel"
 SPARK = "spark"
 DRIFT = "drift"
 SPARK_DRIFT = "spark_drift"
+CROWDING = "crowding"
 CLUSTERS = "clusters"
 COVARIATE = "covariate"
 ALARM = "alarm"
@@ -29,7 +30,7 @@ class Scope(NamedTuple):
     """What a search may change."""
 
     parts: tuple[str, ...] = ()
-    """Any of KERNEL, SPARK, DRIFT, SPARK_DRIFT and CLUSTERS."""
+    """Any of KERNEL, SPARK, DRIFT, SPARK_DRIFT, CROWDING and CLUSTERS."""
     candidates: tuple[str, ...] = ()
     """The columns to try as covariates."""
 

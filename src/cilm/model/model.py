@@ -16,6 +16,7 @@ from cilm.model.alarms import parse_alarm
 from cilm.model.control.control import Control
 from cilm.model.control.settings import ESTIMATE
 from cilm.model.covariates.effects import FORMS
+from cilm.model.crowding import DENSITY, parse_crowding
 from cilm.model.kernels import parse_kernel
 from cilm.model.priors import Prior
 from cilm.model.response.given import (
@@ -29,6 +30,7 @@ from cilm.model.response.given import (
     parse_rings,
 )
 from cilm.model.sparks import COMPOSITE_DEFAULT, FULL_DEFAULT, SPARKS
+from cilm.options.flag_names import LEAVE_OUT
 from cilm.reading.contacts.adjacency import read_adjacency
 from cilm.runtime.errors import InputError, unknown, whole_number
 from cilm.runtime.limits import MAX_STEPS
@@ -107,6 +109,9 @@ class Model(KeptInPickles):
         delay_covariates: A formula that scales the mean delay from onset to detection, log-linearly.
         rings: 'auto' works any ring culls out from the record, and adds them to the response. A fit's model then has
             'found', and fitting that works them out afresh. 'none' stops `analyse` from doing so unasked.
+        crowding: How the number that a case infects grows with its neighbours: in proportion ('density'), with their
+            square root ('square-root:D') or not at all ('frequency:D'). D is the distance over which they count.
+            None is density dependence too, but lets a search try the others where there is a map of hosts.
     """
 
     clusters: Any = None
@@ -141,6 +146,7 @@ class Model(KeptInPickles):
     spark_drift: bool = False
     delay_covariates: str | None = None
     rings: str | None = None
+    crowding: str | None = None
 
     def __post_init__(self) -> None:
         self._check_types()
@@ -221,6 +227,7 @@ class Model(KeptInPickles):
             "response": response,
             "rings": parse_rings(self.rings, response),
             "isolation": isolation,
+            "crowding": None if self.crowding is None else parse_crowding(self.crowding).name,
             "paper_priors": bool(self.paper_priors),
             "vary": names_of(self.vary),
             "uncertain": names_of(self.uncertain),
@@ -285,6 +292,14 @@ class Model(KeptInPickles):
                 "Give --kernel or --network.",
                 code="nothing-transmits",
                 options={"kernel": None, "networks": None},
+            )
+        if self.crowding not in (None, DENSITY) and self.networks:
+            raise InputError(
+                "--crowding scales all that a case passes on, and its contacts in a network do not depend on how "
+                "many live nearby.",
+                "Drop --crowding or --network.",
+                code="crowding-with-networks",
+                options={"crowding": LEAVE_OUT, "networks": LEAVE_OUT},
             )
         if self.spark_covariates is not None and not SPARKS[self.spark].outside:
             raise InputError(

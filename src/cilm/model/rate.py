@@ -6,7 +6,8 @@ where k is i's cluster. A *route* is a way of being infected:
 
 - The first has the weight S(i), and the pressure Σ T(j) · K(i, j) from the infectious members j of k. The sparks
   m2, m3 and m4 add to that pressure.
-  A zone multiplies the kernel's part, and any spark between clusters, by z. Isolation is a factor q in T.
+  A zone multiplies the kernel's part, and any spark between clusters, by z. Isolation is a factor q in T, and so is
+  any allowance for crowding.
 - A spark that has a scale of its own is a second route, with that scale as its weight. Its pressure comes from the
   other clusters for m1, and is 1 in each step for the constant spark.
 
@@ -29,6 +30,7 @@ from cilm.calculus.linear import incidence, join, pick, spread
 from cilm.model.control.settings import ESTIMATE
 from cilm.model.covariates.effects import Basis, Effect, make_effect
 from cilm.model.covariates.rows import Rows
+from cilm.model.crowding import parse_crowding
 from cilm.model.factors import FACTORS, Factor, SharedCovariates
 from cilm.model.parameters import Parameter, Values
 from cilm.model.priors import UNIT
@@ -50,7 +52,10 @@ class Weight:
         has_isolation: Whether it is cut in the episodes that are `isolated`, as a transmissibility can be.
         stands_for: By episode, the number of hosts whose rates it adds up. None if that is always 1, as it is for
             a transmissibility: an infection makes one case.
+        crowding: By episode, the factor of `crowding.py`. It is None but for a transmissibility that allows for it.
     """
+
+    crowding: Floats | None = None  # which also serves a weight in an older pickle
 
     def __init__(
         self, setting: Setting, scale: str | None, covariates: Effect, factors: list[Factor]
@@ -63,6 +68,9 @@ class Weight:
         self.stands_for: Floats | None = None
         if covariates.role != "transmissibility" and setting.outbreak.is_thinned:
             self.stands_for = setting.outbreak.stands_for[setting.episodes.who]
+        if covariates.role == "transmissibility":
+            by_individual = parse_crowding(setting.model.crowding).factors(setting.outbreak)
+            self.crowding = None if by_individual is None else by_individual[setting.episodes.who]
 
     def unscaled(self) -> "Weight":
         """The same weight without its scale."""
@@ -87,6 +95,8 @@ class Weight:
     def of_one_host(self, values: Values, rows: Ints) -> Vector:
         """The same for one host, however many an individual stands for."""
         weight = self.apart_from_covariates(values, rows)
+        if self.crowding is not None:
+            weight = weight * self.crowding[rows]
         return weight * self.covariates.at(values, rows) if self.covariates.terms else weight
 
     def classes(self, who: Ints) -> list[Ints]:
@@ -97,19 +107,22 @@ class Weight:
         """Some columns of labels for some episodes. Those in one cluster that agree in all have the same weight."""
         episodes = self.setting.episodes
         keys = [*self.covariates.design[rows].T, *self.classes(episodes.who[rows])]
-        if self.stands_for is not None:
-            keys.append(self.stands_for[rows])
+        keys += self._known_factors(rows)
         return [*keys, episodes.isolated[rows].astype(np.int64)] if self.has_isolation else keys
 
     def covariate_basis(self, rows: Ints) -> Basis:
         """All of the weight in some episodes that is not `apart_from_covariates`."""
-        return self._for_all_hosts(self.covariates.basis(rows), rows)
+        return self._with_known_factors(self.covariates.basis(rows), rows)
 
-    def _for_all_hosts(self, basis: Basis, rows: Ints) -> Basis:
-        """A basis times the number that each stands for. Being data, that number adds no term."""
-        if self.stands_for is None:
-            return basis
-        return basis._replace(weights=sparse.diags_array(self.stands_for[rows]) @ basis.weights)
+    def _known_factors(self, rows: Ints) -> list[Floats]:
+        """Those of `stands_for` and `crowding` that the weight has, in some episodes."""
+        return [factor[rows] for factor in (self.stands_for, self.crowding) if factor is not None]
+
+    def _with_known_factors(self, basis: Basis, rows: Ints) -> Basis:
+        """A basis times those factors. Being data, they add no term."""
+        for factor in self._known_factors(rows):
+            basis = basis._replace(weights=sparse.diags_array(factor) @ basis.weights)
+        return basis
 
     def basis(self, rows: Ints) -> Basis:
         """The weight in some episodes, with one coefficient for each set that the parameters cannot tell apart.
@@ -117,7 +130,7 @@ class Weight:
         It serves for a weight with no scale, such as the transmissibility.
         """
         if not self.factors:
-            return self._with_isolation(self.covariates.basis(rows), rows)
+            return self._with_isolation(self.covariate_basis(rows), rows)
         clusters = self.setting.labels[self.setting.episodes.who[rows]]
         keys = np.column_stack([clusters, *self.keys(rows)])
         _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -137,7 +150,7 @@ class Weight:
             return None
         effect = self.covariates.at({name: as_vector(fixed[name]) for name in names}, rows)
         one_column = incidence(np.arange(len(rows)), np.zeros_like(rows), (len(rows), 1), effect)
-        return self._for_all_hosts(self._with_isolation(Basis(one_column, _one), rows), rows)
+        return self._with_known_factors(self._with_isolation(Basis(one_column, _one), rows), rows)
 
     def _with_isolation(self, basis: Basis, rows: Ints) -> Basis:
         """A basis of the covariates' effect, with a term of its own for the part of each that is isolated."""

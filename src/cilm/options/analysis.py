@@ -22,8 +22,8 @@ class SearchOptions:
         on_command="Split them by commas.",
     )
     search: Sequence[str] | None = option(
-        "What the search may change: any of kernel, spark, drift and spark-drift, or none. It tries spark-drift "
-        "unasked only under a --response.",
+        "What the search may change: any of kernel, spark, drift, spark-drift and crowding, or none. Unasked, it tries "
+        "spark-drift only under a --response, and crowding only with a map of hosts.",
         Kind.NAMES,
         on_command="Normally all that no flag sets, but backtest searches only if given this or --candidates.",
         in_python="Normally all that `model` leaves at their defaults.",

@@ -25,6 +25,10 @@ class ModelOptions:
         "How risk falls with distance: power, offset-power, offset-power:OFFSET, exponential, gaussian, cauchy or "
         "none. Normally power."
     )
+    crowding: str | None = option(
+        "How the number that a case infects grows with its neighbours: density (in proportion), square-root:DISTANCE "
+        "or frequency:DISTANCE (not at all). Normally density, but with a map of hosts the search chooses."
+    )
 
     # Covariates
     susceptibility: str | None = option(

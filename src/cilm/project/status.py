@@ -95,11 +95,12 @@ def read_status(folder: Path) -> Status:
     is_alive = not (folder / ENDING).exists() and is_held(folder / LOCK)
     start, ending = read_record(folder / START), read_record(folder / ENDING)
     progress = read_record(folder / PROGRESS)
+    progress["messages"] = tuple(progress.get("messages", ()))
     status = Status(
         state=State.RUNNING if is_alive else State.INTERRUPTED,
         started=datetime.fromisoformat(start["started"]),
         updates=start["updates"],
-        **progress | {"messages": tuple(progress.get("messages", ()))},
+        **progress,
     )
     if not ending:
         return status

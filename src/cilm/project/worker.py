@@ -67,7 +67,7 @@ def carry_out(run: Run, listener: Listener) -> None:
     try:
         given = as_given(settings) | {"update": settings.get("update")}
         with listening(listener):
-            report = analyse_as_typed(Path(given[MAIN_FILE]), Path(RESULTS), given, run.command)
+            report = analyse_as_typed(Path(settings[MAIN_FILE]), Path(RESULTS), given, run.command)
     except InputError as error:
         write_ending(run.folder, State.FAILED, concerns=concerns_of(error, settings))
     except Exception as error:

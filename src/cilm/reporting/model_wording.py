@@ -7,12 +7,18 @@ from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak
 from cilm.inference.result import Fit
 from cilm.model.control.settings import ESTIMATE
+from cilm.model.crowding import DENSITY, FREQUENCY, SQUARE_ROOT, parse_crowding
 from cilm.model.factors import SparkDrift
 from cilm.model.response.given import ISOLATION
 from cilm.runtime.errors import listing
 from cilm.text.wording import counted, decimal
 
 _VARYING = "a time that varies between cases"
+_WITH_FOUR_TIMES_THE_NEIGHBOURS = {
+    DENSITY: "four times as many",
+    SQUARE_ROOT: "twice as many",
+    FREQUENCY: "no more",
+}
 
 
 def set_aside(fits: Collection[Fit]) -> str:
@@ -92,10 +98,18 @@ def meaning(parameter: str, fit: Fit) -> str:
     return f"{text} (typical {bound.cluster_word})" if parameter in fit.model.vary else text
 
 
+def describe_crowding(fit: Fit) -> str:
+    """How the number that a case infects grows with its neighbours, as a clause."""
+    infects = _WITH_FOUR_TIMES_THE_NEIGHBOURS[parse_crowding(fit.model.crowding).form]
+    return f"a case with four times as many {fit.outbreak.words.many} around it infects {infects}"
+
+
 def describe_model(fit: Fit) -> str:
     """A fit's model in a few sentences: how infection spreads, and what changes its rate."""
     model, bound = fit.model, fit.posterior.bound
     sentences = [_describe_routes(fit)]
+    if model.crowding is not None:
+        sentences.append(f"{describe_crowding(fit).capitalize()} (crowding {model.crowding})")
     if model.susceptibility:
         sentences.append(f"Susceptibility depends on {model.susceptibility}")
     if model.transmissibility:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
-from cilm.inference.choice import DRIFT, KERNEL, SPARK, SPARK_DRIFT, Scope
+from cilm.inference.choice import CROWDING, DRIFT, KERNEL, SPARK, SPARK_DRIFT, Scope
 from cilm.model.covariates.episodes import Episodes
 from cilm.model.covariates.formulas import Design, Terms
 from cilm.model.covariates.rows import Rows, find_series, spelled
@@ -21,7 +21,7 @@ from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import InputError, unknown
 from cilm.text.markers import missing_marker
 
-PARTS = (KERNEL, SPARK, DRIFT, SPARK_DRIFT)
+PARTS = (KERNEL, SPARK, DRIFT, SPARK_DRIFT, CROWDING)
 """The parts of a model that the user can ask to have searched."""
 MOST_LEVELS = 12
 """The most categories that a candidate can have."""
@@ -38,7 +38,7 @@ _TELLING = 0.9
 def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -> Scope:
     """Check the user's `search` and `candidates`, and give what they let a search change."""
     if search is None or search is True:
-        asked = tuple(at_default(model))
+        asked = tuple(at_default(model, outbreak))
     elif search is False:
         asked = ("none",)
     else:
@@ -53,6 +53,13 @@ def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -
             "Drop kernel from --search, or drop --kernel none.",
             code="no-kernel",
             options={"search": None, "kernel": None},
+        )
+    if CROWDING in parts and model.networks:
+        raise InputError(
+            "A model with a network cannot allow for crowding, so the search cannot try that.",
+            "Drop crowding from --search, or drop --network.",
+            code="crowding-with-networks",
+            options={"search": None, "networks": LEAVE_OUT},
         )
     if SPARK_DRIFT in parts and SPARK not in parts and not SPARKS[model.spark].outside:
         raise InputError(
@@ -73,12 +80,13 @@ def read_scope(model: Model, outbreak: Outbreak, search: Any, candidates: Any) -
     return Scope(parts, tuple(dict.fromkeys(spelled(outbreak, str(name)) for name in names)))
 
 
-def at_default(model: Model, typed: Collection[str] = ()) -> list[str]:
+def at_default(model: Model, outbreak: Outbreak, typed: Collection[str] = ()) -> list[str]:
     """The parts of a model that the user has left at their defaults, and that a search may therefore change.
 
     A prior or a fixed value for one of the kernel's parameters, or for alpha, counts as a choice of that kernel.
     So does a flag that was `typed`, even at its default.
     A drifting spark costs the search time, and is tried unasked only in an outbreak that is being fought.
+    Crowding is tried unasked only with a map of hosts, which as a rule covers both towns and open country.
     """
     default = Model(model.clusters)
     specified = {*model.priors, *model.fixed}
@@ -86,10 +94,12 @@ def at_default(model: Model, typed: Collection[str] = ()) -> list[str]:
         KERNEL: model.kernel != default.kernel or bool(specified & {"alpha", "beta"}) or "beta" in model.vary,
         SPARK: model.spark != default.spark or "beta_between" in {*specified, *model.vary},
         DRIFT: model.drift,
+        CROWDING: model.crowding is not None or "alpha" in specified,
     }
     is_chosen |= dict.fromkeys(typed, True)
     can_have_constant_spark = SPARKS[model.spark].outside or not is_chosen[SPARK]
     is_chosen[SPARK_DRIFT] = model.spark_drift or not (model.response and can_have_constant_spark)
+    is_chosen[CROWDING] |= outbreak.hosts is None or bool(model.networks)
     return [part for part in PARTS if not is_chosen[part]]
 
 

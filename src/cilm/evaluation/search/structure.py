@@ -16,6 +16,7 @@ from cilm.evaluation.search.terms import hurdle_for
 from cilm.inference.choice import (
     CLUSTERS,
     COVARIATE,
+    CROWDING,
     DRIFT,
     FOR_CHANGE,
     FOR_DRIFT,
@@ -26,6 +27,7 @@ from cilm.inference.choice import (
     Trial,
 )
 from cilm.model.bound import BoundModel
+from cilm.model.crowding import DENSITY, POWERS, Crowding, parse_crowding, relative_crowding, usual_distance
 from cilm.model.kernels import KERNELS, OffsetPower
 from cilm.model.model import Model
 from cilm.model.neighbourhood import typical_neighbourhood
@@ -37,6 +39,8 @@ Options = tuple[str, ...]
 """One variant of a model, as an option for each part that is searched."""
 NO = "no"
 YES = "yes"
+_LEAST_CONTRAST = 2.0
+"""Crowding is not tried unless the tenth most crowded have over this many times the neighbours of the tenth least."""
 
 
 def _kernels_to_try(given: BoundModel) -> list[str]:
@@ -62,12 +66,28 @@ def _sparks_to_try(given: BoundModel, keeps_clusters: bool) -> list[str]:
     return list(dict.fromkeys([start.spark, "constant", "none"]))
 
 
-def _parts_to_try(given: BoundModel, scope: Scope, keeps_clusters: bool) -> dict[str, list[str]]:
+def _crowdings_to_try(given: BoundModel, history: History) -> list[str]:
+    """The forms of crowding, with the model's own first. There are none if the hosts are about evenly spread."""
+    own = parse_crowding(given.model.crowding)
+    distance = own.distance or usual_distance(given.outbreak, history, given.window)
+    low, high = np.quantile(relative_crowding(given.outbreak, distance), [0.1, 0.9])
+    if high <= _LEAST_CONTRAST * low:
+        return []
+    forms = (Crowding(form, None if form == DENSITY else distance) for form in POWERS)
+    return list(dict.fromkeys(each.name for each in (own, *forms)))
+
+
+def _parts_to_try(
+    given: BoundModel, scope: Scope, keeps_clusters: bool, history: History
+) -> dict[str, list[str]]:
     """The options for each part. The first of each is where the search starts.
 
     A candidate that is the same for everyone is a part too, named "covariate COLUMN", since it competes with drift.
     """
     parts = {}
+    # Crowding comes first, since its variants are much cheaper to score before they have a drift.
+    if CROWDING in scope.parts and (crowdings := _crowdings_to_try(given, history)):
+        parts[CROWDING] = crowdings
     # A window of one step has no drift. Variants are scored without `fit`, which would otherwise leave it out.
     if DRIFT in scope.parts and len(given.window.steps) > 1:
         parts[DRIFT] = [YES, NO] if given.model.drift else [NO, YES]
@@ -103,7 +123,7 @@ class Structures:
         self.histories = histories
         self.model = replace(given.model, networks=given.all_edges)
         self._keeps_clusters = given.partition is not None and needs_clusters(given.model)
-        self.parts = _parts_to_try(given, scope, self._keeps_clusters)
+        self.parts = _parts_to_try(given, scope, self._keeps_clusters, histories[0])
         self._n_shared_terms = sum(
             len(options) - 1 for part, options in self.parts.items() if part.startswith(COVARIATE)
         )
@@ -128,7 +148,7 @@ class Structures:
             model = without_clusters(model)
         changes: dict[str, Any] = {
             part: chosen[part]
-            for part in (DRIFT, SPARK, SPARK_DRIFT, KERNEL)
+            for part in (DRIFT, SPARK, SPARK_DRIFT, KERNEL, CROWDING)
             if part in chosen and chosen[part] != self.parts[part][0]
         }
         for switch in changes.keys() & {DRIFT, SPARK_DRIFT}:
@@ -172,7 +192,7 @@ class Structures:
     def _find_modes(self, model: Model) -> list[Mode]:
         bound = self.bind(holding(model, self.held))
         # Variants can share their tables of pairs if they agree in these.
-        kind = bound.partition is None, len(bound.episodes), len(bound.rate.effects[0].terms)
+        kind = bound.partition is None, len(bound.episodes), len(bound.rate.effects[0].terms), model.crowding
         return [
             measure(bound, history, self._tables[number, kind])
             for number, history in enumerate(self.histories)

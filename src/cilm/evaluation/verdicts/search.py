@@ -10,6 +10,7 @@ from cilm.evaluation.search.structure import NO, YES
 from cilm.inference.choice import (
     ALARM,
     CLUSTERS,
+    CROWDING,
     DRIFT,
     FOR_DRIFT,
     KERNEL,
@@ -19,6 +20,7 @@ from cilm.inference.choice import (
     adds_alarm,
 )
 from cilm.inference.result import Fit
+from cilm.model.crowding import DENSITY
 from cilm.model.model import Model
 from cilm.model.sparks import SPARKS
 from cilm.runtime.notices import Notice
@@ -142,6 +144,8 @@ def _judge_rival(winner: Model, rival: Model, share: float) -> RivalVerdict:
         differences[SPARK_DRIFT] = YES if rival.spark_drift else NO
     if rival.kernel != winner.kernel:
         differences[KERNEL] = rival.kernel.name
+    if rival.crowding != winner.crowding:
+        differences[CROWDING] = rival.crowding or DENSITY
     if adds_alarm(rival, winner):
         differences[ALARM] = YES
     return RivalVerdict(share, differences, has_other_covariates=rival.formulas != winner.formulas)

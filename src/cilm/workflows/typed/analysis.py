@@ -54,6 +54,6 @@ def analysis_arguments(file: Path, outbreak: Outbreak, given: Given) -> dict[str
         "window": given.get("window"),
         "seed": given.get("seed"),
         **among(given, CompositeOptions, HoldoutOptions, SamplingOptions, UpdateOptions),
-        **search_arguments(given, model),
+        **search_arguments(given, model, outbreak),
         **report_arguments(given, file.name),
     }

@@ -7,6 +7,7 @@ from typing import Any
 
 from cilm.clustering.methods import DPMM, parse_clusters
 from cilm.data.network import Network
+from cilm.data.outbreak import Outbreak
 from cilm.model.control.control import parse_controls
 from cilm.model.model import Model
 from cilm.options.analysis import TITLE, ReportOptions, SearchOptions
@@ -71,11 +72,13 @@ def _literal(text: str) -> Any:
         return text
 
 
-def search_arguments(given: Given, model: Model) -> dict[str, Any]:
+def search_arguments(given: Given, model: Model, outbreak: Outbreak) -> dict[str, Any]:
     """The arguments that say what a search may try. A part that was typed is not searched, even at its default."""
     from cilm.evaluation.search.candidates import at_default
 
-    return {"search": at_default(model, typed=among(given, ModelOptions))} | among(given, SearchOptions)
+    return {"search": at_default(model, outbreak, typed=among(given, ModelOptions))} | among(
+        given, SearchOptions
+    )
 
 
 def report_arguments(given: Given, subject: str) -> dict[str, Any]:

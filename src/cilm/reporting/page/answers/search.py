@@ -5,7 +5,18 @@ from collections.abc import Iterator, Sequence
 
 from cilm.evaluation.search.structure import YES
 from cilm.evaluation.verdicts.search import Margin, PartVerdict, RivalVerdict, SearchVerdict
-from cilm.inference.choice import ALARM, CLUSTERS, DRIFT, FOR_DRIFT, KERNEL, SPARK, SPARK_DRIFT, Trial
+from cilm.inference.choice import (
+    ALARM,
+    CLUSTERS,
+    CROWDING,
+    DRIFT,
+    FOR_DRIFT,
+    KERNEL,
+    SPARK,
+    SPARK_DRIFT,
+    Trial,
+)
+from cilm.model.crowding import DENSITY, FREQUENCY, SQUARE_ROOT, parse_crowding
 from cilm.model.sparks import SPARKS
 from cilm.reporting import wording
 from cilm.runtime.errors import listing
@@ -17,6 +28,12 @@ _QUESTIONS = {
     SPARK: "whether infection also comes from outside",
     SPARK_DRIFT: "whether any risk from outside changes over time",
     CLUSTERS: "whether to keep the clusters",
+    CROWDING: "whether a case infects more where hosts are crowded",
+}
+_CROWDINGS = {
+    DENSITY: "spread in proportion to crowding",
+    SQUARE_ROOT: "spread that grows with the square root of crowding",
+    FREQUENCY: "spread that does not grow with crowding",
 }
 _FAVOUR = {
     Margin.CLEAR: "The odds clearly favour",
@@ -49,6 +66,8 @@ def _describe_option(part: str, name: str) -> str:
         return "drifting transmission" if name == YES else "no drift"
     if part == SPARK_DRIFT:
         return "a changing risk from outside" if name == YES else "no change in the risk from outside"
+    if part == CROWDING:
+        return _CROWDINGS[parse_crowding(name).form]
     if part == ALARM:
         return "spread that slows as the number infectious grows"
     if part == CLUSTERS:
