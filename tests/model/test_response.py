@@ -324,7 +324,7 @@ def test_the_search_finds_that_the_spark_drifts_and_keeps_the_response(fought):
         code_of(read_scope, replace(model, spark="none"), outbreak, "spark-drift", None)
         == "needs-constant-spark"
     )
-    assert at_default(replace(model, spark="none"), typed=["spark"]) == ["drift"]
+    assert at_default(replace(model, spark="none"), outbreak, typed=["spark"]) == ["drift"]
     scope = read_scope(model, outbreak, ["spark", "spark-drift"], None)
     search = Structures(bind(model, outbreak, (1, 40), 0), scope, [outbreak.history])
     search.climb()

@@ -114,14 +114,14 @@ def count_neighbours(outbreak: Outbreak, distance: float) -> Floats:
         some = KDTree(squares[start : start + _SQUARES_AT_ONCE])
         pairs = some.sparse_distance_matrix(everywhere, _REACH, output_type="ndarray")
         around.append(np.bincount(pairs["i"], np.exp(-pairs["v"]) * in_square[pairs["j"]]))
-    neighbours = np.concatenate(around)[square_of]
+    neighbours = np.concatenate(around, dtype=float)[square_of]
     if outbreak.hosts is not None and outbreak.is_thinned:
         return _from_map_where_sparse(neighbours, outbreak.hosts, distance)
     return neighbours
 
 
 def _hosts_counted(outbreak: Outbreak) -> Floats:
-    """How many hosts each individual counts for. The flocks of one farm are never there together, so only one counts."""
+    """How many hosts each individual counts for. A farm's flocks are never there together, so only one counts."""
     counted = np.zeros(len(outbreak))
     one_each = outbreak.farms.first_flock
     counted[one_each] = outbreak.stands_for[one_each]

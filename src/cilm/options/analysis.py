@@ -120,6 +120,9 @@ class ReportOptions:
         Kind.SIGNED_TEXT,
         default="none",
     )
+    boundaries: Any = option(
+        "A GIS layer of outlines to draw on the maps, such as counties or a coast.", Kind.FILE
+    )
     title: str = option("The page's heading.", default=TITLE)
 
 

@@ -91,6 +91,7 @@ LABELS: dict[str, str] = {
     # The report
     "steps": "Time to forecast",
     "title": "Title of the report",
+    "boundaries": "Boundaries",
     "by": "Break the results down by",
     "controls": "Scenarios",
     "free_by": "Be free of infection by",

@@ -18,6 +18,7 @@ from cilm.evaluation.verdicts.models import Models
 from cilm.evaluation.verdicts.verdicts import Verdicts
 from cilm.inference.choice import Trial
 from cilm.inference.result import Fit
+from cilm.runtime.arrays import Floats
 from cilm.runtime.notices import HasWarnings, Notice
 from cilm.runtime.time_limit import StoppedBy
 from cilm.simulation.prediction import Prediction
@@ -56,6 +57,7 @@ class Results(HasWarnings):
     changes: ChangesVerdict | None = None
     """For an update, what has changed since the earlier report."""
     stopped: StoppedBy | None = None
+    boundaries: tuple[Floats, ...] = ()
 
     @property
     def fit(self) -> Fit:

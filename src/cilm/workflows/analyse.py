@@ -116,6 +116,7 @@ def run_plan(plan: Plan) -> Report:
             asked = replace(asked, use=None)
         track = _TrackRecord(run)
         results = gather(fits, comparison, asked, plan.seed, warnings, track, partial(_averted_in_time, run))
+        results = replace(results, boundaries=plan.boundaries)
         if run.left_out or any(fit.stopped for fit in fits.values()):
             warned = (*_left_out_warnings(run), *results.warnings)
             results = replace(results, warnings=warned, stopped=limit.cause)

@@ -30,6 +30,7 @@ from cilm.options.analysis import (
 )
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.running import RunOptions, SamplingOptions
+from cilm.reading.boundaries import Lines, read_boundaries
 from cilm.reporting.page.folder import check_folder
 from cilm.runtime.errors import InputError, Unfittable
 from cilm.runtime.files import PathLike
@@ -98,6 +99,8 @@ class Plan:
     """If a model with hidden times is added, the reason that taking the record as exact would mislead."""
     scope: Scope
     """What the search may try."""
+    boundaries: Lines
+    """The outlines for the maps."""
     repairs: tuple[Notice, ...] = ()
     """A warning for each change without which the model could not be fitted, or would mislead."""
 
@@ -171,6 +174,7 @@ def make_plan(asked: AnalysisArguments) -> Plan:
         holdout=read_holdout(asked.holdout),
         why_hidden=None if hidden else judge_exactness(outbreak, window),
         scope=scope,
+        boundaries=read_boundaries(asked.boundaries, outbreak),
         repairs=tuple(about_closed_days),
     )
     check_report_options(asked, plan.names)

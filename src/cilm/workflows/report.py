@@ -25,6 +25,7 @@ from cilm.model.control.control import Control
 from cilm.options.analysis import HostOptions, ReportOptions
 from cilm.options.declaration import takes
 from cilm.options.running import RunOptions
+from cilm.reading.boundaries import read_boundaries
 from cilm.reading.outbreak_checks import only_cases
 from cilm.reporting.named_fits import Fits, by_name
 from cilm.reporting.page.folder import check_folder
@@ -80,7 +81,8 @@ def report(asked: ReportArguments) -> Report:
     first_fit = next(iter(fits.values()))
     seed = first_fit.seed if asked.seed is None else choose_seed(asked.seed)
     check_folder(asked.out, fits)
-    results = gather(fits, asked.comparison, asked, seed)
+    boundaries = read_boundaries(asked.boundaries, first_fit.outbreak)
+    results = replace(gather(fits, asked.comparison, asked, seed), boundaries=boundaries)
     return write_report(results, asked.out, asked.title, asked.command)
 
 

@@ -117,6 +117,7 @@ class Report(Results, Printable):
         averted: What the response has averted so far. It is None with no response, or if time ran out.
         placings: With a map of hosts, how far each estimate moves when they are placed otherwise. Otherwise None.
         backtest: The track record, or None.
+        boundaries: The corners of each line that the maps draw as an outline.
     """
 
     path: Path
@@ -233,7 +234,8 @@ def _fill_template(drawn_map: PageMap | None, **values: Any) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["with_links"] = partial(with_links, places=drawn_map.places if drawn_map else {})
     environment.filters["unbroken"] = unbroken
-    scripts = list(map(_resource, ["page.js", *(MAP_SCRIPTS if drawn_map else ()), *VISITS_SCRIPTS]))
+    modules = [("page.js",), VISITS_SCRIPTS, *([MAP_SCRIPTS] if drawn_map else [])]
+    scripts = ["\n".join(map(_resource, parts)) for parts in modules]
     hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
     template = environment.get_template("page.html.jinja")
     return template.render(

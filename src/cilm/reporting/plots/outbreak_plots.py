@@ -1,10 +1,12 @@
 """Plots of the data and its clusters, which need no fit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 
 from cilm.clustering.partition import Partition, centroids
@@ -68,6 +70,12 @@ def plot_outbreak(outbreak: Outbreak, *, hidden: bool = False, ax: Axes | None =
     style.legend(chart.ax, 2, keys)
     chart.note_thinning(shown + len(cases), "a random sample of each kind")
     return chart.ax
+
+
+def add_boundaries(ax: Axes, lines: Sequence[Floats]) -> None:
+    """Draw some outlines on a map, without changing how much of the plane it shows."""
+    if lines:
+        ax.add_collection(LineCollection(lines, colors=style.GREY, linewidths=0.6, zorder=0.5), autolim=False)
 
 
 def plot_epidemic_curve(

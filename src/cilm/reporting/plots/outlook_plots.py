@@ -18,7 +18,7 @@ from cilm.runtime.errors import InputError, unknown
 from cilm.simulation.predict import BASELINE, Prediction
 from cilm.text.wording import counted
 
-WIDE = (7.2, 4.15)
+WIDE = (7.2, 4.9)
 NARROW = (3.9, 4.5)
 """The picture's size on a computer's screen, and on a phone's."""
 _HEADROOM = 3

@@ -9,7 +9,7 @@ from cilm.data.hosts import Hosts
 from cilm.evaluation.quantities import case_steps
 from cilm.reporting import wording
 from cilm.reporting.outlines import Outlines
-from cilm.reporting.page.map.coding import Grid, coded
+from cilm.reporting.page.map.coding import Grid, coded, coloured
 from cilm.reporting.results import Results
 from cilm.runtime.arrays import Floats, Ints
 from cilm.text.wording import counted
@@ -44,10 +44,7 @@ class AreaLayers:
         risk, undetected, noun = self._risk, self._undetected, self._hosts.areas.noun
         density = np.sqrt(risk["hosts"].to_numpy() / self._hosts.widths[self._drawn] ** 2)
         places = np.searchsorted(self._drawn, self._outlines.area).tolist()
-        steps = (
-            np.diff(grid.of(corners), axis=0, prepend=0).ravel().tolist()
-            for corners in self._outlines.corners
-        )
+        steps = map(grid.steps, self._outlines.corners)
         areas = {
             "noun": noun,
             "ids": risk["id"].tolist(),
@@ -63,8 +60,10 @@ class AreaLayers:
         }
         return {
             "areas": areas,
-            "risk": coded(risk["expected"].to_numpy(), wording.expected_count),
-            "undetected": coded(undetected["expected"].to_numpy(), wording.expected_count),
+            "risk": coloured(risk["expected"].to_numpy(), wording.expected_count, are_chances=False),
+            "undetected": coloured(
+                undetected["expected"].to_numpy(), wording.expected_count, are_chances=False
+            ),
         }
 
     def _cases(self, stops: Floats) -> dict[int, list[list[int]]]:

@@ -1,6 +1,7 @@
 """How the page's map keeps its data small: positions as whole numbers, and each figure's words given once."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ NONE = -1
 """It stands in a column of places or stops for an individual that has none."""
 _CELLS_ACROSS = 1e6
 """Positions are whole numbers, which go up to this across the map."""
+_LEVELS = 4
+"""The most colours that a layer has."""
+_ROUND_NUMBERS = np.outer(10.0 ** np.arange(-2, 9), [1, 2, 5]).ravel().round(2)
+"""Where one colour can give way to the next."""
 
 
 class Grid:
@@ -23,6 +28,10 @@ class Grid:
 
     def of(self, points: Floats) -> np.ndarray:
         return np.round((points - self.corner) / self.cell).astype(np.int64)
+
+    def steps(self, corners: Floats) -> list[int]:
+        """A line, as the x and y of the step to each corner from the last. These are shorter than the corners."""
+        return np.diff(self.of(corners), axis=0, prepend=0).ravel().tolist()
 
     def columns(self, points: Floats) -> list[list[int]]:
         """The points' x, and their y."""
@@ -41,7 +50,28 @@ def coded(figures: Floats, in_words: Callable[[float], str]) -> dict[str, Any] |
     starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
     which = np.where(figures >= 0, np.searchsorted(values[starts], figures, "right") - 1, NONE)
     return {
-        "values": values[starts].round(6).tolist(),
+        "values": [float(f"{value:.6g}") for value in values[starts]],
         "labels": labels[starts].tolist(),
         "of": which.tolist(),
     }
+
+
+def coloured(figures: Floats, in_words: Callable[[float], str], are_chances: bool) -> dict[str, Any] | None:
+    """A `coded` layer, with the `floors` from which each of its colours starts, and their `ranges` for the key.
+
+    The floors are the round numbers just under the highest figure. The many small figures below them have no colour,
+    since they would bury the rest.
+    """
+    layer = coded(figures, in_words)
+    if layer is None:
+        return None
+    highest = layer["values"][-1]
+    is_possible = (highest >= _ROUND_NUMBERS) & ~(are_chances & (_ROUND_NUMBERS >= 1))
+    floors = _ROUND_NUMBERS[is_possible][-_LEVELS:].tolist()
+    if not floors:
+        least = next(value for value in layer["values"] if value > 0)
+        return layer | {"floors": [least], "ranges": ["under 1%" if are_chances else "under 0.01"]}
+    numbers = [f"{100 * floor if are_chances else floor:,g}" for floor in floors]
+    sign = "%" if are_chances else ""
+    ranges = [f"{low}–{high}{sign}" for low, high in pairwise(numbers)]
+    return layer | {"floors": floors, "ranges": [*ranges, f"{numbers[-1]}{sign} or more"]}

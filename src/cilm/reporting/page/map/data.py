@@ -1,5 +1,6 @@
-"""What the page's map draws. All its words are made here, and `map.js` only lays them out."""
+"""What the page's map draws. All its words are made here, and its scripts only lay them out."""
 
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from cilm.reporting.by_farm import farm_numbers, preferring
 from cilm.reporting.page.answers import areas
 from cilm.reporting.page.answers.past_risks import caution_on
 from cilm.reporting.page.map.areas import AreaLayers
-from cilm.reporting.page.map.coding import NONE, Grid, coded
+from cilm.reporting.page.map.coding import NONE, Grid, coloured
+from cilm.reporting.page.visits.ranking import first_visits
 from cilm.reporting.plots import style
 from cilm.reporting.plots.outbreak_plots import cluster_symbols
 from cilm.reporting.results import Results
@@ -26,15 +28,48 @@ _MOST_CHARACTERS = 2_500_000
 """The most characters in all their ids together."""
 _MOST_STOPS = 2000
 """The most steps at which the slider can stop, if it is to stop at every one."""
+_MOST_NUMBERED = 10
+"""How many from the top of the list of visits have their numbers on the map."""
+_FEWEST_IN_VIEW = 100
+"""The map opens on a square with room for about so many individuals or areas, however small the outbreak is."""
 
 
 def map_data(results: Results) -> dict[str, Any] | None:
-    """All that `map.js` needs, or None if there are no positions. A column has an entry for each individual drawn."""
+    """All that the scripts need, or None if there are no positions. A column has an entry for each individual drawn."""
     outbreak = results.outbreak
     if outbreak.positions is None:
         return None
-    if outbreak.hosts is not None:
-        return _with_areas(results, outbreak.hosts)
+    data = _with_individuals(results) if outbreak.hosts is None else _with_areas(results, outbreak.hosts)
+    places = {name: place for place, name in enumerate(names_drawn(data))}
+    # The numbers are ranks, so they stop at the first who is not drawn.
+    visits = [places[name] for name in takewhile(places.__contains__, first_visits(results)[:_MOST_NUMBERED])]
+    return data | {"visits": visits, "outbreak": _box_around_outbreak(data, visits)}
+
+
+def names_drawn(data: dict[str, Any]) -> list[str]:
+    """The ids of the individuals on a map, and then those of its areas. The scripts number them in this order."""
+    return [*data["ids"], *data.get("areas", {}).get("ids", [])]
+
+
+def _box_around_outbreak(data: dict[str, Any], visits: list[int]) -> list[int]:
+    """The left, bottom, right and top of the opening view, which holds every case so far and the numbered visits."""
+    areas = data.get("areas", {"centres": [[], []], "cases": {}})
+    points = np.hstack([data["places"], areas["centres"]]).T
+    cases = [place for place, stop in enumerate(data["case"]) if NONE < stop <= data["now"]]
+    for area, own in areas["cases"].items():
+        if any(stop <= data["now"] for stop, _ in own):
+            cases.append(len(data["ids"]) + area)
+    shown = points[[*cases, *visits]] if cases or visits else points
+    low, high = shown.min(axis=0), shown.max(axis=0)
+    middle = (low + high) / 2
+    reach = np.sort(np.abs(points - middle).max(axis=1))[:_FEWEST_IN_VIEW][-1]
+    corners = [np.minimum(low, middle - reach), np.maximum(high, middle + reach)]
+    return np.clip(corners, 0, data["extent"]).round().astype(int).ravel().tolist()
+
+
+def _with_individuals(results: Results) -> dict[str, Any]:
+    """The map of a population that is listed one by one."""
+    outbreak = results.outbreak
     positions, now = outbreak.coordinates("A map"), results.fit.window.last
     # A farm is drawn once: as its last flock to be a case, or else as that of today.
     cases = case_steps(results.fit)
@@ -50,8 +85,8 @@ def map_data(results: Results) -> dict[str, Any] | None:
     grid = Grid(positions)
     return {
         **_points(results, who, grid),
-        "risk": coded(risk[farms], results.forecast.describe_chance),
-        "undetected": coded(undetected[farms], wording.chance),
+        "risk": coloured(risk[farms], results.forecast.describe_chance, are_chances=True),
+        "undetected": coloured(undetected[farms], wording.chance, are_chances=True),
         "links": _links(link_ends, links["probability"].to_numpy(), farms, len(flocks)),
         "empty": _empty(outbreak, now, farms),
         "panels": _panels(outbreak, grid),
@@ -62,7 +97,7 @@ def map_data(results: Results) -> dict[str, Any] | None:
 
 
 def _with_areas(results: Results, hosts: Hosts) -> dict[str, Any]:
-    """The same for a map of hosts. Its only points are the cases that have positions of their own."""
+    """The map where hosts are counted by area. Its only points are the cases that have positions of their own."""
     outbreak, layers = results.outbreak, AreaLayers(results, hosts)
     cases = np.flatnonzero(~hosts.is_placed & np.isfinite(case_steps(results.fit)))
     who = np.sort(thinned(cases, MOST_DRAWN))
@@ -90,6 +125,7 @@ def _points(results: Results, who: Ints, grid: Grid) -> dict[str, Any]:
         "places": grid.columns(outbreak.coordinates("A map")[who]),
         "cell": grid.cell,
         "extent": grid.extent,
+        "boundaries": list(map(grid.steps, results.boundaries)),
         **_own_coordinates(outbreak, who),
         **_timeline(results, who),
         "clusters": _clusters(results, who),
@@ -162,7 +198,7 @@ def _words(results: Results) -> dict[str, str]:
         "case": case.capitalize(),
         "count": f"{case} {wording.by(outbreak)}",
         "removed": "Removed" if hidden or outbreak.period is None else "Removed or recovered",
-        "other": "Not found to be a case" if hidden else "Not infected",
+        "visits": "Place on the list",
         "risk": f"Chance of {'a new infection' if hidden else 'infection'}, {ahead}",
         "undetected": f"Chance of being infected and not found, {now}",
         "empty": f"Empty, {now}",

@@ -32,7 +32,9 @@ def outbreak_section(results: Results) -> Section:
             caption += f" Each {outbreak.populations.column} has its own panel, at one scale."
         if pd.DataFrame(outbreak.by_farm.coordinates("A map")).duplicated().any():
             caption += " Some share a position, and the earliest case there is drawn on top."
-        section.show(outbreak_plots.plot_outbreak(outbreak, hidden=hidden), "Where the cases were", caption)
+        axes = outbreak_plots.plot_outbreak(outbreak, hidden=hidden)
+        outbreak_plots.add_boundaries(axes, results.boundaries)
+        section.show(axes, "Where the cases were", caption)
     if np.isfinite(case_steps(results.fit)).any():
         if hidden:
             title = "When they were found"
