@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from browser.checks import accessibility_faults, broken_images, overflow
+from browser.checks import accessibility_faults, broken_images, overflow, settle
 from browser.firefox import firefox
 
 UNFOLD = "document.querySelectorAll('details').forEach(fold => fold.open = true)"
@@ -13,6 +13,7 @@ def test_the_page_opens_with_no_error_or_request_and_fits_the_window(open_page, 
     page = open_page(request.getfixturevalue(name).path)
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 800})
+        settle(page)
         assert (broken_images(page), overflow(page)) == ([], 0)
 
 

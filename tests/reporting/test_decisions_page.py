@@ -112,7 +112,7 @@ def test_the_first_screen_says_if_the_culls_change_the_ranking(written, culled, 
     culling = {"cases": 10, "uninfected_culls": np.full(N, culled)}
     report = with_scenarios(written, baseline={"cases": 50}, a=culling, b={"cases": 30})
     assert (report.verdicts.scenarios.best, report.verdicts.scenarios.loses_fewer) == ("a", loses_fewer)
-    said = "“b” loses fewer: 30 in all, against 110." if loses_fewer else "ignores how many are removed"
+    said = "it loses 110 in all, against 30 for “b”." if loses_fewer else "ignores how many are removed"
     assert said in " ".join(what_to_do(report))
 
 

@@ -14,7 +14,8 @@ class SamplingOptions:
 
     chains: int = option("How many chains. Normally 4.", default=4)
     draws: int | None = option(
-        "Draws kept from each chain. Normally 2,000. With hidden times, 500 and as many more as convergence needs."
+        "Draws kept from each chain. Normally 2,000, and in analyse 8,000 if that falls just short. With hidden times, "
+        "500 and as many more as convergence needs."
     )
     warmup: int | None = option(
         "Draws of each chain spent on tuning. Normally 1,000, or 150 with hidden times."

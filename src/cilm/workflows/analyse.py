@@ -16,6 +16,7 @@ from cilm.evaluation.verdicts.changes import Rechosen, Reuse
 from cilm.evaluation.verdicts.growth import Shortfall, shortfall_of_record
 from cilm.inference.choice import Choice
 from cilm.inference.distortions import late_reports
+from cilm.inference.diagnostics import has_mixed
 from cilm.inference.fit import check_time_limit, fit_within
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
@@ -54,6 +55,11 @@ _DRIFT_DRAWS = 600
 """The draws that are tried first for a winner with drift. Each costs more, but is worth about one independent draw."""
 _DRIFT_WARMUP = 300
 """The warm-up that goes with them."""
+
+_NEARLY_MIXED = 1.05
+"""A fit that has not converged goes on if no R-hat is above this."""
+_LONGER = 4
+"""It then comes to so many times its draws."""
 
 
 @job
@@ -212,7 +218,21 @@ def _fit(run: _Run, model: Model, outbreak: Outbreak, **changes: Any) -> Fit:
         # Chains can go on from the earlier ones only under the same clusters.
         if (window := window_for(model, outbreak, run.asked.window)) == earlier.window:
             arguments["partition"] = clusters_to_keep(earlier, model, outbreak, window.last)
-    return fit_within(run.limit, model, outbreak, run.asked.window, seed=run.seed, **(arguments | changes))
+    fit_with = partial(fit_within, run.limit, model, outbreak, run.asked.window, seed=run.seed)
+    arguments |= changes
+    fit = fit_with(**arguments)
+    if arguments["draws"] is None and arguments.get("partitions") is None and _nearly_converged(fit):
+        more = {"draws": _LONGER * fit.settings.draws, "earlier": fit, "partition": fit.partition}
+        return fit if run.limit.is_reached() else fit_with(**(arguments | more))
+    return fit
+
+
+def _nearly_converged(fit: Fit) -> bool:
+    """Whether a few times the draws would probably do. With hidden times, a fit has drawn more by itself."""
+    if fit.converged or fit.has_hidden_times or fit.stopped is not None:
+        return False
+    summary = fit.summary()
+    return not has_mixed(summary) and bool((summary["r_hat"] < _NEARLY_MIXED).all())
 
 
 def _fit_first_models(run: _Run) -> tuple[_Run, dict[str, Fit]]:

@@ -128,12 +128,7 @@ def _guards_against_flare_up(verdict: ScenarioVerdict, results: Results, ahead: 
 def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iterator[str]:
     forecast, best = results.forecast, verdict.best
     totals = forecast.totals
-    if verdict.alike or verdict.unresolved:
-        yield f"{named(best, forecast)} is among those that avert most"
-    elif len(forecast.controls) > 1:
-        yield f"{named(best, forecast)} averts most, of {len(forecast.controls):,} tried"
-    else:
-        yield f"{named(best, forecast)} would help"
+    yield _headline_on_averting(verdict, forecast)
     yield f"{_measures(results, best)}."
     # A share, since a mean number would stand beside the forecast's median and seem to disagree with it.
     share = wording.chance(totals.at[best, "averted_mean"] / totals.at[BASELINE, "cases_mean"])
@@ -146,6 +141,19 @@ def _averts_most(verdict: ScenarioVerdict, results: Results, ahead: str) -> Iter
     yield Folded(f"With ties shared, it has the fewest in {fewest} of simulations.")
     yield from _rivals(verdict, forecast)
     yield from _what_is_not_counted(verdict, results)
+
+
+def _headline_on_averting(verdict: ScenarioVerdict, forecast: Prediction) -> str:
+    """It must not read as advice to cull, where the culls would outnumber the cases that they avert."""
+    best = named(verdict.best, forecast)
+    if verdict.loses_fewer is not None:
+        averts = "is among those that avert most" if verdict.alike or verdict.unresolved else "averts most"
+        return f"{best} {averts}, but {named(verdict.loses_fewer, forecast)} loses fewer"
+    if verdict.alike or verdict.unresolved:
+        return f"{best} is among those that avert most"
+    if len(forecast.controls) > 1:
+        return f"{best} averts most, of {len(forecast.controls):,} tried"
+    return f"{best} would help"
 
 
 def _added_work(results: Results, name: str) -> Iterator[str]:
@@ -177,8 +185,8 @@ def _what_is_not_counted(verdict: ScenarioVerdict, results: Results) -> Iterator
     if verdict.loses_fewer is not None:
         averages = Averages(forecast.totals)
         yield (
-            f"But counting the uninfected that are {culled} too, {named(verdict.loses_fewer, forecast)} loses fewer: "
-            f"{averages.text(verdict.loses_fewer, 'lost')} in all, against {averages.text(verdict.best, 'lost')}."
+            f"Counting the uninfected that are {culled} too, it loses {averages.text(verdict.best, 'lost')} in all, "
+            f"against {averages.text(verdict.loses_fewer, 'lost')} for {named(verdict.loses_fewer, forecast)}."
         )
     elif any(map(forecast.culls_in, forecast.curves)):
         yield f"This ranking ignores how many are {culled}."

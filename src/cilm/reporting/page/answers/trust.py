@@ -64,8 +64,7 @@ def how_far_to_trust(results: Results) -> Iterator[str]:
     if Doubt.RECENT_COUNTS_WON in verdict.doubts:
         yield "Simply carrying on recent counts would have done better."
     if Doubt.WARNINGS in verdict.doubts:
-        warnings = "warning" if verdict.n_warnings == 1 else counted(verdict.n_warnings, "warning")
-        yield f"Read the {warnings} before you act on it."
+        yield f"Read the {'warning' if verdict.n_warnings == 1 else 'warnings'} before you act on it."
 
 
 def track_record(results: Results) -> Iterator[str]:

@@ -14,7 +14,8 @@ _CELLS_ACROSS = 1e6
 """Positions are whole numbers, which go up to this across the map."""
 _LEVELS = 4
 """The most colours that a layer has."""
-_ROUND_NUMBERS = np.outer(10.0 ** np.arange(-2, 9), [1, 2, 5]).ravel().round(2)
+_ROUND_COUNTS = np.outer(10.0 ** np.arange(-2, 9), [1, 2, 5]).ravel().round(2)
+_ROUND_CHANCES = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 0.8])
 """Where one colour can give way to the next."""
 
 
@@ -65,9 +66,8 @@ def coloured(figures: Floats, in_words: Callable[[float], str], are_chances: boo
     layer = coded(figures, in_words)
     if layer is None:
         return None
-    highest = layer["values"][-1]
-    is_possible = (highest >= _ROUND_NUMBERS) & ~(are_chances & (_ROUND_NUMBERS >= 1))
-    floors = _ROUND_NUMBERS[is_possible][-_LEVELS:].tolist()
+    possible = _ROUND_CHANCES if are_chances else _ROUND_COUNTS
+    floors = possible[possible <= layer["values"][-1]][-_LEVELS:].tolist()
     if not floors:
         least = next(value for value in layer["values"] if value > 0)
         return layer | {"floors": [least], "ranges": ["under 1%" if are_chances else "under 0.01"]}

@@ -7,6 +7,9 @@ const PIN_RADIUS = 8;
 // The colour of a layer's level. The highest level always has the darkest.
 const heatOf = (layer, level) => HEAT[HEAT.length - layer.floors.length + level - 1];
 
+// However large the population, a mark is only made smaller by a crowd of its own kind.
+const sizeAmong = (count) => Math.max(1.3, Math.min(3, 36 * Math.sqrt(view.zoom / count)));
+
 function square(x, y, radius, fill, edge) {
   if (edge) square(x, y, radius + 0.8, edge);
   pen.fillStyle = fill;
@@ -81,15 +84,15 @@ function drawPopulation(radius) {
 // The highest chances are the largest, and lie on top.
 function drawChances(layer, radius) {
   layer.floors.forEach((_, below) => {
-    const level = below + 1, size = Math.max(radius, 3.4 - 0.6 * (layer.floors.length - level));
-    eachInView(everyone.filter((i) => levelOf(layer, i) === level), (x, y) => dot(x, y, size, heatOf(layer, level)));
+    const level = below + 1, who = everyone.filter((i) => levelOf(layer, i) === level);
+    const size = Math.max(radius, sizeAmong(who.length) - 0.5 * (layer.floors.length - level));
+    eachInView(who, (x, y) => dot(x, y, size, heatOf(layer, level)));
   });
 }
 
-// However large the population, a case's mark is only made smaller by a crowd of other cases.
 function drawCases(radius) {
   const cases = everyone.filter((i) => happened(data.case, i));
-  const size = Math.max(radius, Math.min(3, (30 * Math.sqrt(view.zoom)) / Math.sqrt(cases.length)), 1.3);
+  const size = Math.max(radius, sizeAmong(cases.length));
   const edge = size > 1.8 ? "#fff" : null;
   eachInView(cases.filter((i) => happened(data.removed, i)), (x, y) => square(x, y, 0.85 * size, COLOURS.past, edge));
   eachInView(cases.filter((i) => !happened(data.removed, i)), (x, y) => square(x, y, size, COLOURS.case, edge));
@@ -131,7 +134,7 @@ function placePins() {
         const trial = [visit.at[0] + away * Math.sin(turn), visit.at[1] - away * Math.cos(turn)];
         const cost =
           away / PIN_RADIUS +
-          2 * within(cases, trial, PIN_RADIUS + 3) +
+          Math.min(3, within(cases, trial, PIN_RADIUS + 3)) +
           20 * within(visits.map(({ at }) => at), trial, PIN_RADIUS + 3) +
           1000 * within(pins.map((pin) => pin.label), trial, 2 * PIN_RADIUS + 1);
         if (cost < least && isInView(trial, -PIN_RADIUS)) [least, label] = [cost, trial];

@@ -52,7 +52,7 @@ def visit_list(results: Results) -> VisitList | None:
     if visits is None:
         return None
     top = Visits(visits.figures.head(VISITS), visits.own.head(VISITS))
-    shown = _own_columns_to_show(top.own, results)
+    shown = _own_columns_to_show(visits.own, results)
     columns = [
         _column("Rank", top.figures["rank"], str),
         _ids(top.figures["id"], results),
@@ -112,11 +112,16 @@ def _as_written(cell: object) -> str:
 
 
 def _own_columns_to_show(own: pd.DataFrame, results: Results) -> list[str]:
-    """Those that there is room for, in the user's order. Any that were named in `by` come first, and then text."""
+    """Those that there is room for, in the user's order. Any that were named in `by` come first, and then text.
+
+    A column that is the same all down a long list tells nobody apart, and is left out.
+    """
     names = list(own.columns)
     others, coordinates = (names, []) if results.outbreak.positions is None else (names[:-2], names[-2:])
     named = {key(name.removeprefix("C(")) for name in results.by}
-    short = [name for name in others if own[name].astype(str).str.len().max() <= _LONGEST_CELL]
+    short = [name for name in others if own[name].head(VISITS).astype(str).str.len().max() <= _LONGEST_CELL]
+    if len(own) > VISITS:
+        short = [name for name in short if own[name].astype(str).nunique(dropna=False) > 1]
     short.sort(key=lambda name: (key(name) not in named, own[name].dtype.kind in "iuf"))
     return [name for name in others if name in short[:_MOST_OWN_COLUMNS]] + coordinates
 
