@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo app test test-slow lint lint-workflow peers axe
+.PHONY: demo app docs test test-slow lint lint-workflow peers axe
 
 demo: .venv/installed
 	$(BIN)/cilm demo
@@ -16,6 +16,12 @@ test: .venv/installed-dev
 # The longest statistical tests. CI runs them too.
 test-slow: .venv/installed-dev
 	$(PYTEST) -m "slow"
+
+# The manual, as a site. Its examples run as it is built, and any warning is an error.
+docs: .venv/installed-docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir .venv/manual/doctrees --fresh-env docs site
+	@echo "Open site/index.html"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -55,4 +61,8 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet -e ".[dev]"
 	$(BIN)/python -m compileall -q src
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e ".[docs]"
 	touch $@ .venv/installed

@@ -157,7 +157,7 @@ def growth():
     ax.set(xlabel="Individuals, a tenth of them infected", ylabel="Seconds for each 1,000 effective draws")
     ax.grid(alpha=0.3)
     ax.legend(framealpha=1)
-    ax.figure.savefig(Path(__file__).parents[1] / "docs/growth.png", dpi=110)
+    ax.figure.savefig(Path(__file__).parents[1] / "docs/pictures/growth.png", dpi=110)
 
 
 def downstream(size):

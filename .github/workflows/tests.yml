@@ -61,3 +61,4 @@ jobs:
         with:
           python-version: "3.11"
       - run: make lint
+      - run: make docs

@@ -7,9 +7,10 @@ from browser.fixtures import lacking
 
 AXE = Path(sys.prefix) / "axe/node_modules/axe-core/axe.min.js"
 """Deque's checker of accessibility, where `make axe` puts it."""
+UNFOLD = "document.querySelectorAll('details').forEach(fold => fold.open = true)"
 _RUN_AXE = "axe.run({resultTypes: ['violations'], preload: false})"
-_OVERFLOW = """Math.max(...[document.documentElement, ...document.querySelectorAll(".scroll")].map(
-    box => box.scrollWidth - box.clientWidth))"""
+_OVERFLOW = """Math.max(...[document.documentElement, ...document.querySelectorAll(".scroll")]
+    .filter(box => box.checkVisibility()).map(box => box.scrollWidth - box.clientWidth))"""
 
 
 def accessibility_faults(page):

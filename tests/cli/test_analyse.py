@@ -44,7 +44,7 @@ def test_the_command_on_the_page_makes_the_same_page(folder, capsys):
     (folder / "options.toml").write_text('period = 4\ncontrol = ["quick:period=1"]\nnever = "-1"')
     flags = ["--full-only", "--window", "3:12", "--draws", "100", "--warmup", "100", "--simulations", "40"]
     assert run(["analyse", name, "--out", "out", "--config", "options.toml", *flags]) == 0
-    assert "What happens next?" in capsys.readouterr().out
+    assert "How many now, and next?" in capsys.readouterr().out
     path = folder / "out/report.html"
     page, first = Page(path), path.read_bytes()
     assert f"Outbreak report: {name}" in page.text

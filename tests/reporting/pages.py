@@ -117,7 +117,10 @@ class Page(HTMLParser):
         self._open = None if tag == self._open else self._open
 
     def handle_data(self, data):
-        self.text += data
+        if (
+            self.cdata_elem is None or self.tags[-1][1].get("type") == "application/json"
+        ):  # not code or styles
+            self.text += data
         n_shut = self._within.count("details") - self._within.count("summary")
         if not (self._is_past_answers or n_shut or {"head", "map"} & set(self._within)):
             self.unfolded += data
@@ -125,6 +128,9 @@ class Page(HTMLParser):
             self.command += data
         elif self._open:
             self.rows[-1][-1] += data
+
+    def has_picture(self, title):
+        return any(description.startswith(f"{title}. ") for description in self.pictures)
 
     @property
     def pictures(self):

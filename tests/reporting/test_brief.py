@@ -18,6 +18,7 @@ from cilm.evaluation.verdicts.scenarios import Action
 from cilm.evaluation.verdicts.track import Winner
 from cilm.evaluation.verdicts.trust import Doubt, Fault, Trust
 from cilm.reporting.page.brief import brief
+from cilm.reporting.page.id_links import without_marks
 from cilm.workflows.scenarios import default_controls
 
 GROWING, HOW_MANY, WHERE, TO_DO, TRUST = range(5)
@@ -28,7 +29,7 @@ def with_forecast(report, **changes):
 
 
 def answer(report, place, **forecast):
-    return brief(with_forecast(report, **forecast))[place].answer
+    return without_marks(brief(with_forecast(report, **forecast))[place].answer)
 
 
 def all_words(report):
@@ -42,7 +43,9 @@ def test_the_first_screen_comes_first_and_has_no_jargon(written, detected):
         text, first = Page(report.path).text, " ".join(finding.answer for finding in report.brief)
         assert not re.search(r"(?i)r-hat|posterior|waic|crps|cluster|diverg|median|sampler", first)
         assert (
-            text.index(report.brief[TRUST].question) < text.index("Findings") < text.index("Effective draws")
+            text.index(report.brief[TRUST].question)
+            < text.index("For the analyst")
+            < text.index("Effective draws")
         )
         assert report.describe().startswith("Is it growing?")
 
@@ -63,7 +66,7 @@ def test_its_counts_are_those_of_the_record_and_the_forecast(written, detected, 
     assert answer(detected, WHERE).startswith(
         f"Visit individuals {detected.undetected.individuals['id'][0]},"
     )
-    assert f"An estimated {detected.undetected.counts.at['now', 'median']:.0f} (" in answer(
+    assert f"an estimated {detected.undetected.counts.at['now', 'median']:.0f} (" in answer(
         detected, HOW_MANY
     )
 
@@ -94,7 +97,7 @@ def test_an_outbreak_that_has_stopped_is_not_said_to_go_either_way(written):
     trend = written.forecast.trend._replace(
         before=[0, 0, 0], after=[0, 0, 3], rising=0.2, falling=0, quiet=0.8
     )
-    assert re.match(r"Probably not\n.* bring none in 80% of", answer(written, GROWING, trend=trend))
+    assert re.match(r"Probably not\n.*no new cases.* is 80%", answer(written, GROWING, trend=trend))
     totals = written.forecast.totals.assign(cases_median=0, cases_low=0)
     assert with_forecast(written, totals=totals).verdicts.outlook.answer is Outlook.PROBABLY_NONE
 
@@ -204,7 +207,7 @@ def test_costs_ranges_and_backlogs_reach_the_page_and_its_code_makes_it_again(
     options = {"controls": controls, "costs": {"case": 10, "cull": "z"}, "steps": 4, "simulations": 100}
     result = cilm.report(plain_fit, tmp_path / "first.html", **options)
     page, totals = Page(result.path), result.forecast.totals
-    assert {"Plot: The trade-off in “ring”", "Plot: The cost of “ring”"} <= set(page.pictures)
+    assert page.has_picture("The trade-off in “ring”") and page.has_picture("The cost of “ring”")
     assert sum("The backlog" in title for title in page.pictures) == 1
     assert "At 10 for each new case and its “z” for each ring removal." in page.text
     assert f"“{totals['cost_mean'].idxmin()}”" in result.brief[TO_DO].answer.splitlines()[0]

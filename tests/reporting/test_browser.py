@@ -2,15 +2,14 @@
 
 import pandas as pd
 import pytest
-from browser.checks import accessibility_faults, broken_images, overflow, settle
+from browser.checks import UNFOLD, accessibility_faults, broken_images, overflow, settle
 from browser.firefox import firefox
-
-UNFOLD = "document.querySelectorAll('details').forEach(fold => fold.open = true)"
 
 
 @pytest.mark.parametrize("name", ["written", "detected"])
 def test_the_page_opens_with_no_error_or_request_and_fits_the_window(open_page, request, name):
     page = open_page(request.getfixturevalue(name).path)
+    page.evaluate(UNFOLD)
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 800})
         settle(page)
@@ -73,7 +72,7 @@ def test_the_page_works_in_firefox(detected, tmp_path):
 def test_the_page_would_block_anything_slipped_into_it(open_page, written, tmp_path):
     tampered = tmp_path / "report.html"
     content = written.path.read_text(encoding="utf-8")
-    slipped = "<script>document.title = 'ran'</script><img alt=far src='beside.png'>"
+    slipped = "<script>document.title = 'ran'</script><img alt=itself src='report.html'>"
     tampered.write_text(content.replace("</main>", f"{slipped}</main>"), encoding="utf-8")
     open_page.expect_error("Content Security Policy")
     assert open_page(tampered).title() != "ran"

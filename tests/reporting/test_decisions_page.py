@@ -215,10 +215,7 @@ def test_the_capacity_and_restocking_reach_the_page_and_its_code_makes_it_again(
     search, page = result.forecast.capacity, Page(result.path)
     assert search.step == 20 and search.needed > 1
     assert f"need a capacity of about {search.needed} individuals a step" in page.text
-    assert (
-        "“back” restocks about" in page.text
-        and "Plot: The chance of being free of infection" in page.pictures
-    )
+    assert "“back” restocks about" in page.text and page.has_picture("The chance of being free of infection")
     assert pd.read_csv(tmp_path / "capacity.csv").equals(search.tried)
     monkeypatch.chdir(tmp_path)
     exec(page.command, {})

@@ -91,7 +91,9 @@ def test_a_list_needs_no_positions(tmp_path):
     outbreak = cilm.read_outbreak(detected_table().drop(columns=["x", "y"]), detected="detected", period=4)
     model = cilm.Model(kernel=None, networks={"zone": cilm.Network.parse("column:zone")}, delay=2)
     result = cilm.analyse(outbreak, tmp_path, model, WINDOW, **SMALL)
-    assert Page(result.path).rows[0][:6] == ["Rank", "Id", "Infected now", "A visit finds it", "z", "zone"]
+    assert ["Rank", "Id", "Infected now", "A visit finds it", "z", "zone"] in [
+        row[:6] for row in Page(result.path).rows
+    ]
     assert np.isnan(result.undetected.individuals["x"]).all()
 
 

@@ -1,9 +1,7 @@
 """The page in a browser: its first screen, its folds, and its printing."""
 
-from browser.checks import accessibility_faults, broken_images, overflow
+from browser.checks import UNFOLD, accessibility_faults, broken_images, overflow
 from playwright.sync_api import expect
-
-UNFOLD = "document.querySelectorAll('details').forEach(fold => fold.open = true)"
 
 
 def test_the_picture_the_map_and_the_verdicts_are_seen_at_a_glance(open_page, detected):
@@ -28,20 +26,18 @@ def test_a_phone_gets_a_picture_of_its_own_and_nothing_is_too_wide(open_page, fo
 def test_a_link_opens_the_folds_around_its_target_and_a_key_shuts_them(open_page, detected):
     page = open_page(f"{detected.path.as_uri()}#durations")
     expect(page.locator("#durations p").first).to_be_in_viewport()
-    page.locator("#answer-trust .fold > summary").press("Enter")
+    page.locator("#answer-trust + .evidence > summary").press("Enter")
     expect(page.locator("#durations")).to_be_hidden()
 
 
 def test_the_folds_open_and_print_with_no_script(open_page, detected):
     page = open_page(detected.path, java_script_enabled=False)
     expect(page.locator("#control")).to_be_hidden()
-    page.locator("#answer-scenarios .fold > summary").click()
+    page.locator("#answer-scenarios + .evidence > summary").click()
     expect(page.locator("#control img").first).to_be_visible()
     expect(page.locator("#estimates")).to_be_hidden()
     page.emulate_media(media="print")
-    tops = [
-        page.locator(part).bounding_box()["y"] for part in ("#answer-trust .said", "#forecast", "#estimates")
-    ]
+    tops = [page.locator(part).bounding_box()["y"] for part in ("#answer-trust", "#forecast", "#estimates")]
     assert tops == sorted(tops) and page.locator("#reproduce").bounding_box()["y"] > tops[-1] + 500
 
 

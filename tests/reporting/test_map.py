@@ -187,13 +187,13 @@ def test_each_layer_changes_the_picture_and_the_key_follows(open_page, detected,
     ("figures", "are_chances", "ranges"),
     [
         ([0, 0.001, 1], True, ["10–20%", "20–50%", "50–80%", "80% or more"]),
-        ([0.004, 0.03], True, ["1–2%", "2% or more"]),
+        ([0, 0.03], True, ["1–2%", "2% or more"]),
         ([0, 0.004], True, ["under 1%"]),
         ([0.3, 7], False, ["0.5–1", "1–2", "2–5", "5 or more"]),
     ],
 )
 def test_the_key_has_round_numbers(figures, are_chances, ranges):
-    layer = coloured(np.array(figures), str, are_chances)
+    layer = coloured(np.array(figures), "{:.1f}".format, are_chances)
     assert layer["ranges"] == ranges and 0 < layer["floors"][-1] <= max(figures)
 
 

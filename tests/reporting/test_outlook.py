@@ -66,7 +66,10 @@ def test_known_times_get_one_panel_of_the_record_and_the_forecast(written, examp
     assert bars(ax) == counts_so_far(example.infected)
     assert_is_fan_of(ax, written.forecast.tally("baseline").incidence, range(13, 17))
     (later,) = drawn(ax, "Recorded later")
-    assert list(later.get_ydata()) == [(example.infected == step).sum() for step in range(13, 17)]
+    # The record ends with its last case, so the steps after that have no dot.
+    steps, last = np.arange(13, 17), np.nanmax(example.infected)
+    counts = [(example.infected == step).sum() for step in steps]
+    np.testing.assert_array_equal(later.get_ydata(), np.where(steps <= last, counts, np.nan))
 
 
 def test_detections_get_a_panel_of_their_own_over_the_same_steps(detected):

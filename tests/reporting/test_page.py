@@ -11,6 +11,8 @@ from cilm.evaluation.comparison import HeldOut, compare_fits
 from cilm.evaluation.misfit import misfit_warnings
 from cilm.evaluation.ranking import Advice
 from cilm.evaluation.verdicts.check import Misfit, misfit
+from cilm.reporting.page.findings import findings
+from cilm.reporting.page.id_links import without_marks
 from cilm.reporting.page.tables import fit_files
 from cilm.workflows.report import choose
 
@@ -24,7 +26,8 @@ def numbers(text):
 
 def answer(report, section):
     (finding,) = (finding for finding in report.findings if finding.section == section)
-    assert finding.answer in Page(report.path).text
+    (shown,) = (each for each in findings(report, for_page=True) if each.section == section)
+    assert without_marks(shown.answer) in Page(report.path).text
     return finding.answer
 
 

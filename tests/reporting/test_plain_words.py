@@ -89,9 +89,9 @@ def test_no_paragraph_repeats_a_sentence_of_another(request, kind):
     paragraphs = [
         re.sub("<[^>]*>", "", each) for each in re.findall(r"<p(?: class=\"gist\")?>(.*?)</p>", html)
     ]
-    sentences = [
-        each for text in paragraphs if "grey code" not in text for each in re.split(r"(?<=\.) ", text)
-    ]
+    # A warning, which ends with its code, and the description of a model must each stand alone.
+    paragraphs = [text for text in paragraphs if not (text.endswith("]") or text.startswith("Model &#39;"))]
+    sentences = [each for text in paragraphs for each in re.split(r"(?<=\.) ", text)]
     assert len(sentences) > 40 and {each for each in sentences if sentences.count(each) > 1} == set()
 
 

@@ -124,8 +124,8 @@ def test_the_page_says_nothing_that_holds_only_with_no_response(fought):
     assert "with no zone and no isolation" in answers(fought)["spread"]
     assert "The response in force: cut infection by distance by an estimated share" in page.text
     # Only the spark has a course, so the level of spread is no finding.
-    assert fought.verdicts.pace.change is None and "Plot: Level of transmission" not in page.pictures
-    assert "Plot: Reproduction number" in page.pictures and not fought.verdicts.effects.groups
+    assert fought.verdicts.pace.change is None and not page.has_picture("Level of transmission")
+    assert page.has_picture("Reproduction number") and not fought.verdicts.effects.groups
 
 
 def test_the_groups_reach_the_page_and_its_code(fought, example):

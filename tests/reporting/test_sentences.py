@@ -12,6 +12,7 @@ import cilm
 from cilm.evaluation.verdicts.check import Match, Misfit
 from cilm.evaluation.verdicts.trust import Fault
 from cilm.reporting.page.findings import findings
+from cilm.reporting.page.id_links import without_marks
 from cilm.text.wording import fixed, interval, percent
 
 BRIEF = {"steps": 2, "simulations": 200, "controls": {}}
@@ -41,7 +42,9 @@ def test_few_simulations_claim_no_more_than_they_show(plain_fit, written):
         simulations=40,
         seed=1,
     )
-    (text,) = (f.answer for f in findings(replace(written, forecast=forecast)) if f.section == "risk")
+    (text,) = (
+        without_marks(f.answer) for f in findings(replace(written, forecast=forecast)) if f.section == "risk"
+    )
     certain = forecast.risk[forecast.risk["risk"] == 1]
     assert f"(40 of 40 simulations) is shared by {len(certain)}" in text and "99%" not in text
     soonest = forecast.steps_to_infection[certain.index]

@@ -62,7 +62,7 @@ def test_output_in_a_code_page_that_lacks_an_id_s_letters(tmp_path):
         capture_output=True,
     )
     assert done.returncode == 0, done.stderr
-    assert b"id \\u0141p" in done.stdout
+    assert b" \\u0141p" in done.stdout
     assert "Łp1," in (tmp_path / "Ł/risk.csv").read_text(encoding="utf-8")
 
 

@@ -38,7 +38,7 @@ def test_networks_alone_need_no_positions(tmp_path):
     assert (list(result.fits), result.comparison) == (["full", "selected"], None)
     assert list(result.forecast.controls) == ["faster removal"]
     assert {"forecast", "risk", "sources"} <= page.ids
-    assert "spread" not in page.ids
+    assert not page.has_picture("Risk by distance")
     assert "came from outside" in result.describe()
 
 

@@ -76,7 +76,7 @@ def parse_crowding(text: str | None) -> Crowding:
     if not distance:
         raise InputError(
             f"--crowding {form} needs the distance over which hosts count as a case's neighbours.",
-            f"Give about the usual distance from a case to its source, in the unit after any --scale, as in {form}:2.",
+            f"Give about the usual distance from a case to its source, in the unit of the results, as in {form}:2.",
             code="crowding-needs-distance",
             options={"crowding": None},
         )
@@ -102,7 +102,8 @@ def count_neighbours(outbreak: Outbreak, distance: float) -> Floats:
     """N for each individual, among the hosts of its own population. It counts itself, so N is at least 1."""
     from scipy.spatial import KDTree
 
-    columns_and_rows = np.floor(outbreak.coordinates("Crowding") / (_SQUARE * distance))
+    outbreak.coordinates("Crowding")  # this raises an error if there are none
+    columns_and_rows = np.floor(np.asarray(outbreak.positions) / (_SQUARE * distance))
     # A third coordinate puts separate populations out of one another's reach.
     population = np.zeros(len(outbreak)) if outbreak.populations is None else outbreak.populations.labels
     places = np.column_stack([_SQUARE * columns_and_rows, 2 * _REACH * population])

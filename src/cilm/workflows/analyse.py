@@ -15,8 +15,8 @@ from cilm.evaluation.track_record import Backtest
 from cilm.evaluation.verdicts.changes import Rechosen, Reuse
 from cilm.evaluation.verdicts.growth import Shortfall, shortfall_of_record
 from cilm.inference.choice import Choice
-from cilm.inference.distortions import late_reports
 from cilm.inference.diagnostics import has_mixed
+from cilm.inference.distortions import late_reports
 from cilm.inference.fit import check_time_limit, fit_within
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from cilm.data.outbreak import Outbreak
 from cilm.reporting.by_farm import places_of
 from cilm.reporting.plots.describing import describe_axes
-from cilm.reporting.plots.style import render
+from cilm.reporting.plots.style import DPI, render
 
 _PIXELS_PER_INCH = 96
 """The size of an inch in CSS."""
@@ -31,10 +31,12 @@ class Picture:
     """What it shows, for a reader who cannot see it."""
 
     @classmethod
-    def of(cls, axes: Axes, title: str, caption: str, description: str | None = None) -> "Picture":
+    def of(
+        cls, axes: Axes, title: str, caption: str, description: str | None = None, dpi: int = DPI
+    ) -> "Picture":
         """The figure that holds these axes. By default it is described by its labels and its key."""
         width, height = (round(_PIXELS_PER_INCH * side) for side in axes.figure.figure.get_size_inches())
-        content = base64.b64encode(render(axes, "svg")).decode()
+        content = base64.b64encode(render(axes, "svg", dpi)).decode()
         source = f"data:image/svg+xml;base64,{content}"
         return cls(title, caption, source, width, height, description or describe_axes(axes))
 

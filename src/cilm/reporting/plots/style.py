@@ -32,6 +32,8 @@ BAND_OPACITY = 0.22
 
 Size = tuple[float, float]
 """A figure's width and height, in inches."""
+DPI = 170
+"""The dots per inch of whatever in a saved plot is drawn as pixels."""
 SIZE = (5.4, 3.7)
 """The usual size, which is narrow enough for its text to be legible on a phone."""
 MAP_SIZE = (5.4, 5.0)
@@ -210,7 +212,7 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def render(axes: Axes, image_format: str) -> bytes:
+def render(axes: Axes, image_format: str, dpi: int = DPI) -> bytes:
     """The figure as a file's content, which is the same each time. An SVG keeps its text as text."""
     content = io.BytesIO()
     figure = axes.figure.figure
@@ -225,7 +227,7 @@ def render(axes: Axes, image_format: str) -> bytes:
         if engine := figure.get_layout_engine():  # left to savefig, the layout costs a whole extra drawing
             engine.execute(figure)
             figure.set_layout_engine(None)
-        figure.savefig(content, format=image_format, dpi=170, metadata=undated)
+        figure.savefig(content, format=image_format, dpi=dpi, metadata=undated)
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close(figure)
     return content.getvalue()

@@ -48,7 +48,8 @@ def coded(figures: Floats, in_words: Callable[[float], str]) -> dict[str, Any] |
         return None
     values = np.unique(figures[figures >= 0])
     labels = np.array(list(map(in_words, values)))
-    starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+    # Zero stays apart from the rest, even where they read the same, since it is never coloured.
+    starts = np.flatnonzero(np.append(True, (labels[1:] != labels[:-1]) | (values[:-1] == 0)))
     which = np.where(figures >= 0, np.searchsorted(values[starts], figures, "right") - 1, NONE)
     return {
         "values": [float(f"{value:.6g}") for value in values[starts]],
@@ -69,7 +70,7 @@ def coloured(figures: Floats, in_words: Callable[[float], str], are_chances: boo
     possible = _ROUND_CHANCES if are_chances else _ROUND_COUNTS
     floors = possible[possible <= layer["values"][-1]][-_LEVELS:].tolist()
     if not floors:
-        least = next(value for value in layer["values"] if value > 0)
+        least = min(value for value in layer["values"] if value > 0)
         return layer | {"floors": [least], "ranges": ["under 1%" if are_chances else "under 0.01"]}
     numbers = [f"{100 * floor if are_chances else floor:,g}" for floor in floors]
     sign = "%" if are_chances else ""

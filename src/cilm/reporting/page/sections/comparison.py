@@ -22,23 +22,22 @@ def comparison_section(results: Results) -> Section:
     """How the fits rank, or why they cannot be ranked."""
     models, comparison = results.models, results.comparison
     section = Section("comparison", "Which model", tables=list(_search_tables(results)))
-    if models.comparability is Comparability.HIDDEN_TIMES:
+    if models.comparability is Comparability.HIDDEN_TIMES and len(results.fits) == 1:  # or the answer says so
         section.text.append(" ".join(why_unranked(results)))
     if comparison is None:
         if models.several_to_rank:
             section.text.append("These fits cannot be ranked: see the warnings.")
         return section
 
-    recommendation = comparison.recommendation
-    if len(models.compared) < len(models.fits):
-        recommendation = f"Among {listing(map(repr, models.compared))} alone: {recommendation}"
+    if models.comparability is not Comparability.RANKED:  # or the answer has the recommendation
+        section.text.append(f"Among {listing(map(repr, models.compared))} alone: {comparison.recommendation}")
     about_scores = "WAIC and PSIS-LOO estimate how well each model would predict."
     if comparison.held_out is not None:
         about_scores += (
             " The held-out score measures it: each model is clustered and fitted again without the last "
             "steps of the window, and predicts them one at a time."
         )
-    section.text.extend([recommendation, about_scores])
+    section.text.append(about_scores)
     caption = "A bar that reaches zero means that this score does not separate that model from the first."
     section.show(plot_comparison(comparison), "Differences between the models", caption)
     section.tables.append(_scores(comparison))

@@ -7,11 +7,14 @@ from cilm.inference.result import Fit
 from cilm.model.sparks import SPARKS
 from cilm.reporting import model_wording
 from cilm.reporting.page.answers.models import describe_duplicates
-from cilm.reporting.page.blocks import PageTable, Section
+from cilm.reporting.page.blocks import PageTable, Picture, Section
 from cilm.reporting.plots import fit_plots, track_plots
 from cilm.reporting.results import Results
 from cilm.runtime.errors import listing
 from cilm.text.wording import fixed, interval
+
+_DPI_OF_TRACES = 90
+"""Traces are noise, which does not compress. At the usual resolution they would be half of a page's size."""
 
 
 def spread_section(results: Results) -> Section:
@@ -140,7 +143,10 @@ def traces_section(results: Results) -> Section:
         )
         if not clustering_converged(fit):
             caption += " That is for these clusters: the clustering that found them has not converged."
-        section.show(fit_plots.plot_traces(fit), f"Chains of model {name!r}", caption)
+        chains = Picture.of(
+            fit_plots.plot_traces(fit), f"Chains of model {name!r}", caption, dpi=_DPI_OF_TRACES
+        )
+        section.pictures.append(chains)
     if section.pictures:
         section.text.append(
             "Independent chains should overlap in a level band, with no trend. R-hat should be 1.01 or less."

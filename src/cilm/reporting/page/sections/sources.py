@@ -25,7 +25,6 @@ def sources_section(results: Results) -> Section:
             "Each dot is a case. While the mean stays above 1, the epidemic grows. Grey cases were never "
             "infectious, or may have caused more outside the window."
         )
-    section.text.append(" ".join(attribution.describe().splitlines()))
     section.text.append(
         f"These are probabilities under the model, and not traced contacts. sources.csv lists every {listed}."
     )
