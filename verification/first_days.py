@@ -30,12 +30,13 @@ from cilm.runtime.progress import hide_progress
 
 DETECTIONS, EVERY_DAY = (1, 3, 10, 30), tuple(range(7))
 SHORT = {"chains": 2, "draws": 300, "simulations": 400}
-FIRST_SEED = (
-    100  # The thresholds of the verdicts were set with lower seeds in view, so those cannot judge them.
-)
+FIRST_SEED = 2000
+"""The thresholds of the verdicts were set with lower seeds in view, so those cannot judge them."""
 OUTPUT = Path(__file__).parent / "output"
 UP = Growth.GROWING, Growth.PROBABLY_GROWING
 DOWN = Growth.SLOWING, Growth.PROBABLY_SLOWING, Growth.OVER, Growth.PROBABLY_OVER
+MUCH_OF_POPULATION = 1 / 3
+"""A verdict of "running out" is false if under this share is infected by the end of the steps that it looks at."""
 
 
 @hide_progress()
@@ -72,6 +73,7 @@ def analysed(has_response, open_days, sampling, seed, detection):
         "steps": steps,
         "before": truth.infections(today - steps + 1, today),
         "after": truth.infections(today + 1, today + steps),
+        "share_infected": np.mean(truth.infected <= today + steps),
         "converged": results.fit.converged,
         "seconds": time.perf_counter() - began,
     }
@@ -84,11 +86,13 @@ def summarised(rows):
         held=rows["undetected"].between(rows["low"], rows["high"]),
         ratio=ratio,
         factor=np.maximum(ratio, 1 / ratio),
-        verdicts=rows["said"] != 0,
+        up_or_down=rows["said"] != 0,
+        running_out=rows["verdict"] == Growth.RUNNING_OUT.name,
+        not_running_out=lambda rows: rows["running_out"] & (rows["share_infected"] < MUCH_OF_POPULATION),
         opposite=rows["said"] * (rows["after"] - rows["before"]) < 0,
     )
-    columns = {"held": "mean", "ratio": "median", "factor": "median", "verdicts": "sum", "opposite": "sum"}
-    columns |= {"forecast_held": "mean"}
+    columns = {"held": "mean", "ratio": "median", "factor": "median", "forecast_held": "mean"}
+    columns |= dict.fromkeys(["up_or_down", "opposite", "running_out", "not_running_out"], "sum")
     return rows.groupby("detection").agg(columns)
 
 
@@ -120,8 +124,13 @@ def main():
         return
     require((table["held"] >= 0.88).all(), "the 95% interval holds the number undetected 88 times in 100")
     require((table["factor"] <= 3).all(), "its median is typically within a factor of three")
-    require(table["opposite"].sum() < table["verdicts"].sum() / 20, "under one verdict in twenty is opposite")
-    require(table["verdicts"].iloc[-1] >= options.outbreaks / 2, "half have a verdict by the 30th detection")
+    verdicts = table["up_or_down"] + table["running_out"]
+    wrong = table["opposite"] + table["not_running_out"]
+    require(
+        table["opposite"].sum() < table["up_or_down"].sum() / 20, "under one direction in twenty is opposite"
+    )
+    require(wrong.sum() < verdicts.sum() / 20, "under one verdict in twenty is wrong")
+    require(verdicts.iloc[-1] >= options.outbreaks / 2, "half have a verdict by the 30th detection")
 
 
 if __name__ == "__main__":

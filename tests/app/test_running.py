@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from cilm.app.server import running
 from cilm.project.folder import Project
+from cilm.project.labels import label_of
 from cilm.project.status import State
 
 COMPILING = 600_000
@@ -103,7 +104,7 @@ def test_after_a_restart_a_newer_file_updates_the_report(open_page, tmp_path):
         go_to(page, "Questions")
         expect(field(page, "Time spent infectious")).to_have_value("5")
         press(page, "Update")
-        expect(expect_report(page, 2).get_by_text(re.compile("what has changed", re.I)).first).to_be_visible()
+        expect(expect_report(page, 2).get_by_text("Since the earlier report")).to_be_visible()
         expect(page.locator("#run-002 > summary")).to_contain_text("as an update of run 1")
         expect(page.locator("#outdated")).to_have_count(0)
         page.close()
@@ -131,11 +132,10 @@ def test_a_run_can_be_cancelled_from_a_page_that_was_opened_meanwhile(open_page,
 
 
 def test_a_run_that_fails_says_why_and_leads_to_the_field(open_page, tmp_path):
-    project_of_farms(tmp_path, draws=10**12)
+    project_of_farms(tmp_path, draws=10**12).start_run()  # The page itself would not let this one start.
     with running(tmp_path) as address:
         page = open_page(address)
-        press(page, "Run")
         expect(page.get_by_role("heading", name="Run 1 could not finish")).to_be_visible(timeout=COMPILING)
-        page.locator("#not-finished").get_by_role("button", name="Go to “Draws”").click()
-        expect(field(page, "Draws")).to_be_focused()
+        page.locator("#not-finished").get_by_role("button", name=f"Go to “{label_of('draws')}”").click()
+        expect(field(page, label_of("draws"))).to_be_focused()
         page.close()

@@ -1,5 +1,7 @@
 """The app in a browser, up to the point of running: files, the form, and all that can be wrong with them."""
 
+from pathlib import PurePosixPath
+
 import pytest
 from app_user import check_screen, drop, enter, expect_ready, farms, field, go_to, press
 from playwright.sync_api import expect
@@ -169,8 +171,9 @@ def test_the_poultry_analysis_can_be_entered(page, project, shared):
     measures = (
         "zone_effect=estimate,zone_radius=10,zone_duration=28,cull_radius=1,capacity=14,start=2031-01-28"
     )
-    assert project.settings() == {role: f"files/001/{name}.csv" for role, name in files.items()} | {
-        "networks": ["moves=files/001/moves.csv"],
+    stored = {PurePosixPath(path).stem: path for path in project.files()}
+    assert project.settings() == {role: stored[name] for role, name in files.items()} | {
+        "networks": [f"moves={stored['moves']}"],
         "restocking": "clean",
         "window": "2031-01-02:2031-02-20",
         "host": "farms",

@@ -66,7 +66,7 @@ def files_in_use(settings: Settings, files: Sequence[str]) -> dict[str, str]:
     in_use: dict[str, str] = {}
     for role in roles():
         named = (
-            map(_file_of_network, settings.get(role, [])) if role == NETWORKS else [settings.get(role, "")]
+            map(_file_of_network, settings.get(role) or []) if role == NETWORKS else [settings.get(role, "")]
         )
         in_use |= {file: role for file in named if file in files and file not in in_use}
     return in_use
@@ -75,7 +75,7 @@ def files_in_use(settings: Settings, files: Sequence[str]) -> dict[str, str]:
 def with_role(settings: Settings, file: str, role: str) -> Settings:
     """The settings, once a file has a role and no other. Any file that had the role before is no longer used."""
     changed = {name: None if name in roles() and value == file else value for name, value in settings.items()}
-    networks = [text for text in settings.get(NETWORKS, []) if _file_of_network(text) != file]
+    networks = [text for text in settings.get(NETWORKS) or [] if _file_of_network(text) != file]
     if role == NETWORKS:
         networks.append(f"{_name_for_network(file, networks)}={file}")
     elif role != UNUSED:
@@ -97,7 +97,7 @@ def with_dropped(settings: Settings, dropped: Sequence[str], columns: Mapping[st
             unplaced.append(file)
 
     for file in sorted(unplaced, key=lambda name: _claim_to_be_main(name, columns[name])):
-        role, main = guess_role(file, columns[file]), settings.get(MAIN, "")
+        role, main = guess_role(file, columns[file]), settings.get(MAIN) or ""
         if main not in columns:
             role = MAIN if role in (UNUSED, "cases") else role
         elif role == MAIN and guess_role(main, columns[main]) == "cases":
@@ -176,7 +176,7 @@ def _replaced(settings: Settings, earlier: str, file: str) -> Settings:
     }
     networks = [
         text.removesuffix(earlier) + file if _file_of_network(text) == earlier else text
-        for text in settings.get(NETWORKS, [])
+        for text in settings.get(NETWORKS) or []
     ]
     return changed | {NETWORKS: networks or None}
 

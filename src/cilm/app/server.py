@@ -1,5 +1,6 @@
 """Serving a project to a browser on the same machine."""
 
+import asyncio
 import os
 import secrets
 import socket
@@ -8,6 +9,7 @@ import time
 import webbrowser
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import uvicorn
 from starlette.applications import Starlette
@@ -64,13 +66,20 @@ def running(folder: PathLike, port: int = 0, screens: Screens | None = None) -> 
                 timeout_graceful_shutdown=_SECONDS_TO_CLOSE,
             )
             server = uvicorn.Server(config)
-            thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-            thread.start()
+            serving = asyncio.run_coroutine_threadsafe(server.serve([listener]), _event_loop())
             try:
                 yield f"http://{LOOPBACK}:{port}/{secret}/"
             finally:
                 server.should_exit = True
-                thread.join()
+                serving.result()
+
+
+@cache
+def _event_loop() -> asyncio.AbstractEventLoop:
+    """The loop of every server in this process. Shiny has one lock for all its apps, which works in only one loop."""
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return loop
 
 
 def _listen(port: int) -> socket.socket:

@@ -53,6 +53,7 @@ class Fit(Printable):
     The attributes below serve cilm's own later stages, and are not among those that the reference promises. So do
     the properties `posterior`, `diagnostics`, `unlearned`, `undetected_summary`, `forecasters` and `n_runs`.
 
+    Attributes:
         settings: How the sampler was run, with the number of draws and the acceptance target that it came to.
         pooled: For a fit with `partitions`, a row of labels for each partition that was fitted. Each has an equal
             share of the chains, in this order.

@@ -23,6 +23,7 @@ class Likelihood(KeptInPickles):
 
     It is the sum of log(1 − exp(−rate)) over the window's infections, less the sum of the rate over each step at
     which someone at risk escaped. `Model` gives the rate.
+
     Args:
         model: The model. If it has clusters to find, they are found from the data up to the window's end.
         outbreak: The data.

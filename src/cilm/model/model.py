@@ -71,6 +71,7 @@ class Model(KeptInPickles):
     and the sum is over those who are infectious, j. S is susceptibility, T is transmissibility and K is the kernel.
     `Model()` is the full spatial model, with the rate alpha · Σ d^−beta. In a composite
     model the sum covers only i's own cluster, and the spark stands in for the rest.
+
     Args:
         clusters: Makes the model composite: `DPMM()`, `KMeans(20)`, a column's name, labels or a `Partition`.
         spark: Infection from outside the cluster: 'none', 'constant', 'm1', 'm2', 'm3' or 'm4'.

@@ -28,6 +28,8 @@ SURE = 0.9
 """The share of the simulations that must agree for a plain yes or no."""
 LIKELY = 0.8
 """The share that must agree for "probably"."""
+LIKELY_DIRECTION = 0.85
+"""The same for a rise or a fall. At 0.8, over one early verdict in twenty was the opposite of what happened."""
 FEWEST_BESIDE_BATCH = 10
 """The cases that it needs outside its busiest step."""
 FEWEST_STEPS = 4
@@ -235,11 +237,11 @@ def growth_of(trend: Trend, uninfected: float) -> Growth:
         return Growth.PROBABLY_OVER
     if is_rise_in_doubt(trend):
         return Growth.EITHER_WAY
-    if trend.rising >= LIKELY:
+    if trend.rising >= LIKELY_DIRECTION:
         return Growth.GROWING if trend.rising >= SURE else Growth.PROBABLY_GROWING
     if is_running_out(trend, uninfected):
         return Growth.RUNNING_OUT
-    if trend.falling >= LIKELY:
+    if trend.falling >= LIKELY_DIRECTION:
         return Growth.SLOWING if trend.falling >= SURE else Growth.PROBABLY_SLOWING
     return Growth.EITHER_WAY
 

@@ -110,7 +110,7 @@ def _caveats(verdict: ResponseVerdict, results: Results) -> Iterator[str]:
             "the weather, is put down to them. To test that, fit with --drift."
         )
     if not results.fit.converged:
-        yield wording.UNSETTLED
+        yield "Those estimates have not settled, so another run could give others."
 
 
 def has_spillover_ended(results: Results) -> Iterator[str]:
