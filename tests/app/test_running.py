@@ -7,7 +7,6 @@ from playwright.sync_api import expect
 
 from cilm.app.server import running
 from cilm.project.folder import Project
-from cilm.project.labels import label_of
 from cilm.project.status import State
 
 COMPILING = 600_000
@@ -132,10 +131,10 @@ def test_a_run_can_be_cancelled_from_a_page_that_was_opened_meanwhile(open_page,
 
 
 def test_a_run_that_fails_says_why_and_leads_to_the_field(open_page, tmp_path):
-    project_of_farms(tmp_path, draws=10**12).start_run()  # The page itself would not let this one start.
+    project_of_farms(tmp_path, x="east").start_run()  # The page itself would not let this one start.
     with running(tmp_path) as address:
         page = open_page(address)
         expect(page.get_by_role("heading", name="Run 1 could not finish")).to_be_visible(timeout=COMPILING)
-        page.locator("#not-finished").get_by_role("button", name=f"Go to “{label_of('draws')}”").click()
-        expect(field(page, label_of("draws"))).to_be_focused()
+        page.locator("#not-finished").get_by_role("button", name="Go to “Position east”").click()
+        expect(field(page, "Position east")).to_be_focused()
         page.close()
