@@ -47,6 +47,7 @@ class Actions:
 
     def show_field(self, option: str, _: Any) -> None:
         self.state.search.set("")
+        self.state.layout.update(self.project.settings(), [])  # This page may not have drawn the form yet.
         self.state.go_to(self.state.layout.step_of(option), f"field-{option}")
 
     def show_fault(self, *_: Any) -> None:
