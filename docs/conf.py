@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 from docutils import nodes
@@ -27,6 +28,7 @@ nb_execution_raise_on_error = True
 nb_output_stderr = "remove"  # It has only progress and warnings. The examples print the warnings that matter.
 
 default_role = "literal"  # as docstrings use backticks
+smartquotes = False  # so that code in a docstring can be pasted
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 napoleon_use_param = False
@@ -65,6 +67,8 @@ class PublicNames(SphinxDirective):
 
 def _class_entry(name, item):
     """A result is made by cilm and not by the user, so it shows its methods in place of its arguments."""
+    if item in (cilm.DPMM, cilm.KMeans):  # These describe each setting beside it.
+        return f".. autoclass:: {name}\n   :members: {', '.join(field.name for field in fields(item))}"
     if item.__name__ not in _RESULTS:
         return f".. autoclass:: {name}"
     arguments = "" if item is cilm.Likelihood else "()"
@@ -83,7 +87,7 @@ class Commands(SphinxDirective):
     """Gives each command a section, which holds its --help."""
 
     def run(self):
-        environment = os.environ | {"COLUMNS": "100", "PYTHONUTF8": "1"}
+        environment = os.environ | {"COLUMNS": "84", "PYTHONUTF8": "1"}
         sections = []
         for name in OPENINGS:
             command = [sys.executable, "-m", "cilm", name, "--help"]

@@ -1,5 +1,6 @@
 """The manual's `python` and `sh` examples run, page by page, beside the demo's outbreaks."""
 
+import doctest
 import re
 import shlex
 import subprocess
@@ -57,3 +58,10 @@ def test_links_lead_somewhere(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+@pytest.mark.parametrize("item", [cilm.read_outbreak, cilm.fit], ids=lambda item: item.__name__)
+def test_the_example_in_a_docstring_runs(item):
+    test = doctest.DocTestParser().get_doctest(item.__doc__, {}, item.__name__, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(test)
+    assert attempted and not failed

@@ -72,6 +72,15 @@ def test_another_file_never_displaces_one_in_use():
     assert roles_after(first, {"other.csv": ["id", "onset"], "notes.docx": None}) == roles_after(first)
 
 
+def test_the_same_columns_do_not_make_culls_a_list_of_cases_or_one_network_another():
+    first = {"farms.csv": POULTRY["file"], "cases.csv": ["id", "date"], "moves.csv": POULTRY["networks"]}
+    later = {"culls.csv": ["id", "date"], "lorries.csv": POULTRY["networks"]}
+    assert roles_after(first, later) == roles_after(first) | {
+        "2/culls.csv": "culls",
+        "2/lorries.csv": "networks",
+    }
+
+
 def test_a_newer_network_keeps_its_name_and_its_direction():
     settings = {"file": "1/farms.csv", "networks": ["trade=undirected:1/moves.csv", "herd=column:owner"]}
     columns = {

@@ -5,12 +5,13 @@ from dataclasses import fields
 import pandas as pd
 import pytest
 
+import cilm
 from cilm.app import charts, questions
 from cilm.app.entries import change_for, entry_in
 from cilm.app.file_roles import roles
 from cilm.app.form import Form, Widget
 from cilm.app.layout import Layout
-from cilm.app.questions import Step
+from cilm.app.questions import Screen
 from cilm.model.control.control import Control
 from cilm.model.model import Model
 from cilm.options.declaration import Kind, Option
@@ -90,7 +91,10 @@ def test_an_option_comes_out_for_a_concern_and_no_field_moves_while_in_use():
     layout.update({}, [concern])
     layout.note_edit("kernel")
     layout.update({"kernel": "cauchy", "spark": "constant"}, [concern._replace(options=("kernel",))])
-    assert (layout.brought_out(Step.DATA), layout.brought_out(Step.QUESTIONS)) == (["date_order"], ["spark"])
+    assert (layout.brought_out(Screen.DATA), layout.brought_out(Screen.QUESTIONS)) == (
+        ["date_order"],
+        ["spark"],
+    )
     assert layout.under_more(["date_order", "kernel", "spark", "latent"]) == ["kernel"]
 
 
@@ -104,3 +108,11 @@ def test_the_map_has_north_at_the_top_and_one_scale():
 def test_a_long_curve_adds_its_steps_together():
     curve = charts.draw_curve(pd.DataFrame({"time": range(1, 301), "cases": 2}))
     assert (curve.first, curve.last, curve.highest, curve.path.count("M")) == ("1", "300", 6, 100)
+
+
+def test_emptying_one_set_of_measures_does_not_move_the_next_into_its_fields():
+    settings = {"response": ["cull_radius=1", "zone_radius=3,zone_effect=0.5,start=9"]}
+    settings |= change_for(settings, "response.0.cull_radius", "")
+    assert [each.zone_radius for each in cilm.Model(response=settings["response"]).response] == [3]
+    settings |= change_for(settings, "response.0.cull_radius", "2")
+    assert settings["response"] == ["cull_radius=2", "zone_radius=3,zone_effect=0.5,start=9"]

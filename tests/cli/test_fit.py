@@ -114,6 +114,21 @@ def test_a_bad_destination_is_refused(file, refusal, out, code):
     refusal(["fit", file, "--out", out], code, out)
 
 
+@pytest.mark.parametrize(
+    "command", ["fit", "backtest", "simulate --at=alpha=1,beta=2", "cluster --clusters=kmeans:2"]
+)
+def test_no_command_writes_over_a_file_that_it_reads(file, refusal, tmp_path, command):
+    (tmp_path / "weather.csv").write_text("time,rain\n0,1\n5,2\n")
+    name, *flags = command.split()
+    for out in (file, "weather.csv"):
+        refusal([name, file, *flags, "--time-covariates=weather.csv", "--out", out], "would-overwrite-input")
+
+
+def test_a_saved_fit_is_not_written_over_by_what_it_averted(file, refusal):
+    assert run(["fit", file, "--out=fit.nc"]) == 0
+    refusal(["averted", "fit.nc", "--out=fit.nc"], "would-overwrite-input")
+
+
 def test_a_disk_that_fills_leaves_the_earlier_fit(file, tmp_path):
     resource = pytest.importorskip("resource", reason="Windows cannot limit the size of a file")
     assert run(["fit", file, "--out=fit.nc"]) == 0

@@ -4,7 +4,7 @@ from arviz_stats.base import array_stats
 from clustering.planted import together
 from scipy.special import entr
 
-from cilm.calculus.mixing import halves, r_hat
+from cilm.calculus.convergence import halves, r_hat
 from cilm.clustering.dpmm.checks import MOST_DISAGREEMENT, MOST_R_HAT, disagreement
 from cilm.clustering.dpmm.consensus import certainty, dissolve_doubtful, improve, loss_matrix, loss_terms
 

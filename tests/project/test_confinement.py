@@ -85,7 +85,7 @@ def test_what_only_the_command_may_set_is_refused_with_a_remedy(project, key):
         file.write(f'{key} = "elsewhere"\n')
     with pytest.raises(InputError, match="not one of the app's settings"):
         project.start_run()
-    project.change(preview(project).concerns[0].fix)
+    project.change(preview(project).concerns[0].fixes[0].changes)
     assert preview(project).can_run
 
 

@@ -53,10 +53,10 @@ def test_every_fault_is_listed_at_once_and_a_remedy_settles_its_own(tmp_path):
     assert shown.is_provisional and shown.counts.cases > 0 and not shown.can_run
     assert {each.options[0] for each in errors(shown).values()} == {"latent", "drop_missing", "never"}
     assert not FLAG.search(
-        " ".join(f"{each.cause} {each.remedy} {each.fix_label}" for each in shown.concerns)
+        " ".join(f"{each.cause} {each.remedy} {[fix.label for fix in each.fixes]}" for each in shown.concerns)
     )
     for concern in errors(shown).values():
-        project.change(concern.fix or {"latent": 0})
+        project.change(concern.fixes[0].changes if concern.fixes else {"latent": 0})
     assert preview(project).can_run
 
 
@@ -87,8 +87,8 @@ def test_a_setting_that_a_run_would_refuse_is_found_first_and_laid_to_its_field(
 def test_a_window_that_ends_before_the_new_cases_can_be_moved_on(tmp_path):
     project = project_with(tmp_path, period=3, window="2:4")
     (concern,) = [each for each in preview(project).concerns if each.code == "cases-after-window"]
-    assert ("leaves out 1 later case" in concern.cause, concern.fix) == (True, {"window": "2:6"})
-    project.change(concern.fix)
+    assert ("leaves out 1 later case" in concern.cause, concern.fixes[0].changes) == (True, {"window": "2:6"})
+    project.change(concern.fixes[0].changes)
     assert concern.code not in [each.code for each in preview(project).concerns]
 
 

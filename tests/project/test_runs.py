@@ -87,6 +87,14 @@ def test_the_command_gives_the_same_result_after_the_folder_is_moved(two_days, t
     ] == []
 
 
+def test_undoing_a_fresh_start_brings_the_results_back(two_days):
+    before, settings, run = two_days.checkpoint(), two_days.settings(), two_days.last_finished()
+    two_days.start_afresh()
+    assert two_days.last_finished() is None
+    two_days.go_back(before)
+    assert (two_days.settings(), two_days.last_finished()) == (settings, run)
+
+
 def test_a_scenario_and_its_baseline_have_the_numbers_of_the_report(two_days):
     run = two_days.last_finished()
     explorer = Explorer(run)
@@ -94,9 +102,6 @@ def test_a_scenario_and_its_baseline_have_the_numbers_of_the_report(two_days):
     assert [f"kept:{trial.control}"] == run.settings()["controls"]
     paths = trial.prediction.paths.replace({"scenario": {SCENARIO: "kept"}})
     pd.testing.assert_frame_equal(paths, pd.read_csv(run.results / "paths.csv"), check_dtype=False)
-    assert (
-        trial.curves.groupby("scenario")["median"].last().to_dict() == trial.table["cases_median"].to_dict()
-    )
 
 
 def test_the_levers_start_at_the_response_and_can_lift_its_limit(two_days):
@@ -105,7 +110,11 @@ def test_the_levers_start_at_the_response_and_can_lift_its_limit(two_days):
     assert list(explorer.measures) == ["cull", "vaccinate", "zone"]
     assert "makes no difference" in explorer.try_out(explorer.start_values).sentences[0]
     unlimited = explorer.try_out(Levers("cull", 3.0, None))
-    assert unlimited.table.at[SCENARIO, "backlog_high"] == 0 < unlimited.table.at["baseline", "backlog_high"]
+    assert (
+        unlimited.prediction.totals.at[SCENARIO, "backlog_high"]
+        == 0
+        < unlimited.prediction.totals.at["baseline", "backlog_high"]
+    )
     assert "averts" in unlimited.sentences[0]
     assert explorer.try_out(explorer.levers_for("vaccinate")).table.at[SCENARIO, "vaccinated_mean"] > 0
     with pytest.raises(InputError, match="must be a distance"):
@@ -175,7 +184,7 @@ def test_the_compilers_own_messages_show_as_compiling_until_the_work_goes_on():
     with listening(listener):
         announcer.on_start(event)
         announcer.on_end(event)
-    assert listener.fields["is_compiling"] and not listener.fields["messages"]
+    assert listener.fields["stage"].startswith("Preparing") and not listener.fields["messages"]
     listener.on_advance(Stage("Sampling", 10, done=4, seconds_left=180))
-    assert "is_compiling" not in listener.fields
+    assert listener.fields["stage"] == "Sampling"
     assert (listener.fields["share"], listener.fields["progress"]) == (0.4, "40%, about 3 min left")

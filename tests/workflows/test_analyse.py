@@ -126,3 +126,20 @@ def test_a_large_population_is_clustered_on_a_sample_and_the_page_says_so(tmp_pa
     report = cilm.analyse(read(random_table(1, n=400), period=3), tmp_path / "out", seed=1, **options)
     assert report.fits["composite"].partition.diagnostics["n_used"] == 100
     assert "learned from a sample of 100" in report.path.read_text(encoding="utf-8")
+
+
+def test_a_fit_that_falls_just_short_draws_more_unless_its_draws_were_given(tmp_path, monkeypatch):
+    monkeypatch.setattr("cilm.inference.fit.DRAWS", 150)
+    outbreak = cilm.read_outbreak(example_table(), period=4)
+    options = {
+        "search": "none",
+        "origins": "none",
+        "full_only": True,
+        "simulations": 20,
+        "controls": {},
+        "seed": 1,
+    }
+    given = cilm.analyse(outbreak, tmp_path, window=WINDOW, chains=2, draws=150, **options).fit
+    longer = cilm.analyse(outbreak, tmp_path, window=WINDOW, chains=2, **options).fit
+    assert (given.converged, longer.converged, longer.draws["beta"].shape) == (False, True, (2, 600))
+    assert (longer.draws["beta"][:, :150] == given.draws["beta"]).all()

@@ -11,7 +11,7 @@ from cilm.app.examples import start_from
 from cilm.app.failures import concerns_about
 from cilm.app.file_roles import with_role
 from cilm.app.layout import home_of
-from cilm.app.questions import Step
+from cilm.app.questions import Screen
 from cilm.app.state import Message, PageState
 from cilm.app.what_if import name_for, sliders
 from cilm.project.scenario import Levers
@@ -40,10 +40,10 @@ class Actions:
     # Moving about
 
     def go(self, step: str, _: Any) -> None:
-        if step in tuple(Step) and step != self.state.place().step:
+        if step in tuple(Screen) and step != self.state.place().step:
             self.state.message.set(Message())
             self.state.waiting_to_run.set(None)
-            self.state.go_to(Step(step))
+            self.state.go_to(Screen(step))
 
     def show_field(self, option: str, _: Any) -> None:
         self.state.search.set("")
@@ -56,7 +56,7 @@ class Actions:
         if homes and None not in homes:
             self.show_field(str(homes[0]), "")
         else:
-            self.state.go_to(Step.DATA, "about-the-files")
+            self.state.go_to(Screen.DATA, "about-the-files")
 
     def search(self, _: str, words: str) -> None:
         self.state.search.set(words)
@@ -71,16 +71,16 @@ class Actions:
         self.state.bring_in(add_example, "Simulating the outbreak. The first time, that can take a minute…")
 
     def start_afresh(self, *_: Any) -> None:
-        before = self.project.settings()
+        before = self.project.checkpoint()
         self.project.start_afresh()
         self.state.message.set(
             Message("The answers are cleared. Earlier files and runs are kept.", undo=before)
         )
-        self.state.go_to(Step.DATA)
+        self.state.go_to(Screen.DATA)
 
     def undo(self, *_: Any) -> None:
         if (before := self.state.message().undo) is not None:
-            self.project.change(dict.fromkeys(self.project.settings()) | before)
+            self.project.go_back(before)
         self.state.message.set(Message())
 
     def refuse_large(self, name: str, _: Any) -> None:
@@ -94,8 +94,8 @@ class Actions:
         )
 
     def give_role(self, file: str, role: str) -> None:
-        before = self.project.settings()
-        self._change(with_role(before, file, role))
+        before = self.project.checkpoint()
+        self._change(with_role(before.settings, file, role))
         if not self.project.settings():  # The first screen comes back, and it has no list of files.
             self.state.message.set(Message("No file is in use now.", undo=before))
 
@@ -125,7 +125,7 @@ class Actions:
             return
         self.project.start_run(update=how == "update")
         self.state.message.set(Message())
-        self.state.go_to(Step.RESULTS)
+        self.state.go_to(Screen.RESULTS)
 
     def cancel(self, run: str, _: Any) -> None:
         self.state.run_named(run).cancel()

@@ -16,8 +16,8 @@ def add_drop(project: Project, uploads: Sequence[tuple[str, Path]]) -> Message:
     were_used = files_in_use(project.settings(), project.files())
     columns = {file: _columns(project, file) for file in (*were_used, *dropped)}
 
-    before = project.settings()
-    used = files_in_use(project.change(with_dropped(before, dropped, columns)), project.files())
+    before = project.checkpoint()
+    used = files_in_use(project.change(with_dropped(before.settings, dropped, columns)), project.files())
 
     sentences = [f"Added {_names(dropped)}."]
     if replaced := [file for file in were_used if file not in used]:

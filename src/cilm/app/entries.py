@@ -10,12 +10,9 @@ from typing import Any
 from cilm.data.window import window_ends
 from cilm.model.control.settings import ESTIMATE
 from cilm.options.declaration import Kind
-from cilm.project.settings import OPTIONS, Settings
+from cilm.project.settings import LISTS, OPTIONS, Settings
 from cilm.runtime.errors import InputError
 from cilm.text.shell import split_outside
-
-LISTS = (Kind.TEXTS, Kind.NAMES, Kind.PAIRS)
-"""The kinds of option whose setting is a list of texts."""
 
 
 def option_of(field: str) -> str:
@@ -78,7 +75,7 @@ def measures_in(settings: Settings) -> list[dict[str, str]]:
 def _read_measures(text: str) -> dict[str, str]:
     """Read text such as 'cull_radius=1,delay=2'. Unlike `Control.parse`, it keeps values that are wrong."""
     measures = {}
-    for item in split_outside(text, ",", quotes=True):
+    for item in filter(None, split_outside(text, ",", quotes=True)):
         name, _, value = (part.strip() for part in item.partition("="))
         is_quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
         measures[name.replace("-", "_")] = value[1:-1] if is_quoted else value
@@ -95,7 +92,12 @@ def _response_with(settings: Settings, place: int, name: str, entry: str | bool 
         del measures["zone_effect"]
     measures[name] = "true" if entry is True else str(entry or "")
     texts = (",".join(f"{key}={_quoted(value)}" for key, value in each.items() if value) for each in response)
-    return [text for text in texts if text]
+    kept = list(texts)
+    while (
+        kept and not kept[-1]
+    ):  # An emptied set keeps its place before others, or their fields would shift into it.
+        kept.pop()
+    return kept
 
 
 def _quoted(value: str) -> str:

@@ -10,8 +10,8 @@ from cilm.options.declaration import Kind
 from cilm.project.labels import label_of
 from cilm.project.settings import OPTIONS, Settings
 from cilm.text.names import candidates, could_name_individuals, unused_name, usual, words
+from cilm.workflows.typed.options_file import MAIN_FILE
 
-MAIN = "file"
 NETWORKS = "networks"
 """The one role that several files can have. Its setting is a list, of texts such as "moves=files/001/moves.csv"."""
 UNUSED = ""
@@ -20,7 +20,7 @@ Columns = Sequence[str] | None
 """The names of a file's columns. It is None for a raster, and for a file that cannot be read."""
 
 _DESCRIPTIONS = {
-    MAIN: "Main table: who is where",
+    MAIN_FILE: "Main table: who is where",
     "cases": "Cases, listed by id",
     "culls": "Culls, listed by id",
     "tests": "Test results",
@@ -91,18 +91,18 @@ def with_dropped(settings: Settings, dropped: Sequence[str], columns: Mapping[st
     unplaced = []
     for file in dropped:
         in_use = files_in_use(settings, [name for name in columns if name not in dropped])
-        if earlier := _earlier_version(file, list(in_use), columns):
+        if earlier := _earlier_version(file, in_use, columns):
             settings = _replaced(settings, earlier, file)
         else:
             unplaced.append(file)
 
     for file in sorted(unplaced, key=lambda name: _claim_to_be_main(name, columns[name])):
-        role, main = guess_role(file, columns[file]), settings.get(MAIN) or ""
+        role, main = guess_role(file, columns[file]), settings.get(MAIN_FILE) or ""
         if main not in columns:
-            role = MAIN if role in (UNUSED, "cases") else role
-        elif role == MAIN and guess_role(main, columns[main]) == "cases":
+            role = MAIN_FILE if role in (UNUSED, "cases") else role
+        elif role == MAIN_FILE and guess_role(main, columns[main]) == "cases":
             settings = with_role(settings, main, "cases")  # it only stood in for the population
-        elif role == MAIN:
+        elif role == MAIN_FILE:
             role = _role_beside_main(columns[file] or [])
         if role == NETWORKS or settings.get(role) not in columns:
             settings = with_role(settings, file, role)
@@ -111,18 +111,14 @@ def with_dropped(settings: Settings, dropped: Sequence[str], columns: Mapping[st
 
 def guess_role(file: str, columns: Columns) -> str:
     """What a file seems to be, by its columns and then by its name."""
-    path = PurePosixPath(file)
     if columns is None:
-        return "hosts" if path.suffix.lower() in _RASTERS else UNUSED
-    named = set(words(path.stem))
-    by_name = next(
-        (role for role, known in _WORDS_IN_NAME.items() if known & named and role in OPTIONS), UNUSED
-    )
+        return "hosts" if PurePosixPath(file).suffix.lower() in _RASTERS else UNUSED
+    by_name = _role_by_name(file)
     if _has(columns, "source") and _has(columns, "target"):
         return NETWORKS
     if _has(columns, "x", "lon") and _has(columns, "y", "lat"):
         has_record = _has_case_times(columns) or _has(columns, "id", "test time")
-        return "hosts" if by_name == "hosts" and not has_record else MAIN
+        return "hosts" if by_name == "hosts" and not has_record else MAIN_FILE
     if _has_case_times(columns):
         return "cases"
     if _has(columns, "first") and _has(columns, "last"):
@@ -130,6 +126,11 @@ def guess_role(file: str, columns: Columns) -> str:
     if _has(columns, "result") and _has(columns, "test time"):
         return "tests"
     return "culls" if _has(columns, "removed") else by_name
+
+
+def _role_by_name(file: str) -> str:
+    named = set(words(PurePosixPath(file).stem))
+    return next((role for role, known in _WORDS_IN_NAME.items() if known & named), UNUSED)
 
 
 def _has(columns: Sequence[str], *kinds: str) -> bool:
@@ -144,9 +145,9 @@ def _has_case_times(columns: Sequence[str]) -> bool:
 def _claim_to_be_main(file: str, columns: Columns) -> int:
     """A file's place in the queue to be the main table. A list of the population is first, and a bare grid is late."""
     role = guess_role(file, columns)
-    if columns is None or role not in (MAIN, UNUSED, "cases"):
+    if columns is None or role not in (MAIN_FILE, UNUSED, "cases"):
         return 4
-    if role != MAIN:
+    if role != MAIN_FILE:
         return 3
     if _has_case_times(columns) or _has(columns, "test time"):
         return 1
@@ -160,12 +161,20 @@ def _role_beside_main(columns: Sequence[str]) -> str:
     return UNUSED if any(map(could_name_individuals, columns)) else "hosts"
 
 
-def _earlier_version(file: str, in_use: Sequence[str], columns: Mapping[str, Columns]) -> str | None:
-    """The file in use that has the same name but for its digits, or else the only one with the same columns."""
+def _earlier_version(file: str, in_use: Mapping[str, str], columns: Mapping[str, Columns]) -> str | None:
+    """The file in use that has the same name but for its digits, or else the only one with the same columns.
+
+    Columns alone do not decide for a network, as there can be several, nor against a name that suggests otherwise.
+    """
     name = PurePosixPath(file).name
     same_name = [each for each in in_use if PurePosixPath(each).name == name]
     same_words = [each for each in in_use if words(PurePosixPath(each).name) == words(name)]
-    same_columns = [each for each in in_use if columns[file] and columns[each] == columns[file]]
+    same_columns = [
+        each
+        for each, role in in_use.items()
+        if columns[file] and columns[each] == columns[file] and role != NETWORKS
+        if _role_by_name(file) in (UNUSED, role, _role_by_name(each))
+    ]
     return next((found[0] for found in (same_name, same_words, same_columns) if len(found) == 1), None)
 
 

@@ -6,8 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from cilm.app import questions
-from cilm.app.entries import LISTS, entry_in, measures_in, option_of
-from cilm.app.file_roles import MAIN
+from cilm.app.entries import entry_in, measures_in, option_of
 from cilm.app.layout import Layout, home_of
 from cilm.app.questions import Wording
 from cilm.model.control.control import Control
@@ -15,14 +14,15 @@ from cilm.options.declaration import Kind, Option
 from cilm.project.concerns import Concern
 from cilm.project.labels import label_of, without_flags
 from cilm.project.preview import Preview
-from cilm.project.settings import GROUPS, OPTIONS, Settings
+from cilm.project.settings import GROUPS, LISTS, OPTIONS, Settings
 from cilm.runtime.notices import Severity
 from cilm.text.names import listed
+from cilm.workflows.typed.options_file import MAIN_FILE
 
 _TIMES = ("infected", "onset", "detected", "removed", "earliest", "latest", "infector")
-_TABLES_WITH_COLUMN = dict.fromkeys(_TIMES, (MAIN, "cases", "culls")) | {
+_TABLES_WITH_COLUMN = dict.fromkeys(_TIMES, (MAIN_FILE, "cases", "culls")) | {
     "case_id": ("cases",),
-    "count": ("hosts", MAIN),
+    "count": ("hosts", MAIN_FILE),
     **dict.fromkeys(("test_id", "test_time", "test_result"), ("tests",)),
 }
 """The tables in which an option's column can be, where that is not just the main one."""
@@ -155,7 +155,7 @@ class Form:
 
     def _columns_for(self, option: str) -> list[str]:
         tables = {} if self.preview is None else self.preview.tables
-        roles = [role for role in _TABLES_WITH_COLUMN.get(option, (MAIN,)) if role in tables]
+        roles = [role for role in _TABLES_WITH_COLUMN.get(option, (MAIN_FILE,)) if role in tables]
         return list(dict.fromkeys(name for role in roles for name in tables[role].columns))
 
     def _used_columns(self, option: str) -> set[str]:
@@ -174,7 +174,7 @@ class Form:
         return {
             column: label_of(option)
             for option, column in found.items()
-            if option == "id" or role in _TABLES_WITH_COLUMN.get(option, (MAIN,))
+            if option == "id" or role in _TABLES_WITH_COLUMN.get(option, (MAIN_FILE,))
         }
 
     def _in_own_units(self, wording: Wording) -> Wording:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from cilm.app.entries import option_of
 from cilm.app.file_roles import NETWORKS, roles
-from cilm.app.questions import ABOUT_FILE, ASKED, Step
+from cilm.app.questions import ABOUT_FILE, ASKED, Screen
 from cilm.options.declaration import options_of
 from cilm.options.reading import ReadingOptions
 from cilm.project.concerns import Concern
@@ -37,18 +37,18 @@ class Layout:
     """The places of the options, for one open page."""
 
     def __init__(self) -> None:
-        self._asked: dict[str, Step] = {}
+        self._asked: dict[str, Screen] = {}
         self._brought_out: list[str] = []
         self._edited_under_more: set[str] = set()
 
     def update(self, settings: Settings, concerns: Iterable[Concern]) -> None:
         """Take account of the project as it now is."""
-        self._asked = {"response": Step.QUESTIONS}
+        self._asked = {"response": Screen.QUESTIONS}
         for step, sections in ASKED.items():
             self._asked |= {option_of(field): step for section in sections for field in section.fields}
         for role, fields in ABOUT_FILE.items():
             if role in settings:
-                self._asked |= dict.fromkeys(fields, Step.DATA)
+                self._asked |= dict.fromkeys(fields, Screen.DATA)
 
         # Networks are in the list of files already, and the seed is one that the first run chose.
         with_values = [name for name in settings if name not in (NETWORKS, "seed")]
@@ -61,7 +61,7 @@ class Layout:
         if self.under_more([option]):
             self._edited_under_more.add(option)
 
-    def brought_out(self, step: Step) -> list[str]:
+    def brought_out(self, step: Screen) -> list[str]:
         """The options that have come out onto a step."""
         return [name for name in self._brought_out if name not in self._asked and self.step_of(name) is step]
 
@@ -70,8 +70,8 @@ class Layout:
         elsewhere = {*self._asked, *self._brought_out}
         return [name for name in options if has_field(name) and name not in elsewhere]
 
-    def step_of(self, option: str | None) -> Step:
+    def step_of(self, option: str | None) -> Screen:
         """The step that shows an option, or that shows the files for None."""
         if option is None or not has_field(option) or (option in self._brought_out and option in _READING):
-            return Step.DATA
-        return self._asked.get(option, Step.QUESTIONS)
+            return Screen.DATA
+        return self._asked.get(option, Screen.QUESTIONS)

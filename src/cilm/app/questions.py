@@ -11,7 +11,7 @@ from cilm.model.kernels import KERNELS
 from cilm.model.sparks import SPARKS
 
 
-class Step(StrEnum):
+class Screen(StrEnum):
     """The app's screens. Each value is also the end of its address."""
 
     DATA = "data"
@@ -58,7 +58,7 @@ RESPONSE = Section(
 )
 REPORT = Section("What should the report look at?", ("steps", "title", "candidates", "by"))
 
-ASKED = {Step.DATA: (PLACES, DATES, SURVEYS), Step.QUESTIONS: (HOST, DISEASE, RESPONSE, REPORT)}
+ASKED = {Screen.DATA: (PLACES, DATES, SURVEYS), Screen.QUESTIONS: (HOST, DISEASE, RESPONSE, REPORT)}
 
 MAIN_MEASURES = (
     "zone_radius",

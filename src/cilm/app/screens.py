@@ -1,6 +1,6 @@
 """The Shiny app: its page, and the wiring of each visit to it.
 
-The server draws the whole of the current step (`drawing.py`) from the page's state (`state.py`), whenever that changes.
+The server renders the whole screen (`rendering.py`) from the page's state (`state.py`), whenever that changes.
 The browser patches in what differs, and reports what the user does (`actions.py`).
 """
 
@@ -10,9 +10,9 @@ from shiny import App, Inputs, Outputs, Session, reactive, ui
 from shiny.render.renderer import Renderer
 
 from cilm.app.actions import perform
-from cilm.app.drawing import draw_frame, draw_screen
 from cilm.app.dropping import add_drop
-from cilm.app.questions import Step
+from cilm.app.questions import Screen
+from cilm.app.rendering import draw_frame, draw_screen
 from cilm.app.state import PageState
 from cilm.project.folder import Project
 
@@ -32,7 +32,7 @@ def make_app(project: Project) -> App:
     def visit(input: Inputs, output: Outputs, session: Session) -> None:
         with reactive.isolate():
             in_address = session.clientdata.url_hash_initial().removeprefix("#")
-        state = PageState(project, Step(in_address) if in_address in tuple(Step) else None)
+        state = PageState(project, Screen(in_address) if in_address in tuple(Screen) else None)
 
         @_Patched
         def screen() -> str:

@@ -13,10 +13,10 @@ from cilm.app.background import Background
 from cilm.app.failures import concerns_about
 from cilm.app.file_roles import files_in_use
 from cilm.app.layout import Layout
-from cilm.app.questions import Step
+from cilm.app.questions import Screen
 from cilm.app.what_if import Outcome, work_out
 from cilm.project.concerns import Concern
-from cilm.project.folder import Project
+from cilm.project.folder import Checkpoint, Project
 from cilm.project.preview import Preview, TableView, preview, view_of
 from cilm.project.runs import Run
 from cilm.project.scenario import Explorer, Levers, explorer_for
@@ -33,14 +33,14 @@ class Message(NamedTuple):
 
     text: str = ""
     concerns: tuple[Concern, ...] = ()
-    undo: Settings | None = None
-    """The settings to go back to, if the action replaced some."""
+    undo: Checkpoint | None = None
+    """What to go back to, if the action replaced some settings."""
 
 
 class Place(NamedTuple):
     """Where the user is. The browser moves there whenever `jump` has gone up."""
 
-    step: Step
+    step: Screen
     element: str = ""
     jump: int = 0
 
@@ -66,7 +66,7 @@ class Reading(NamedTuple):
 class PageState:
     """The reactive values of one open page. It starts at `step`, or else wherever the project has got to."""
 
-    def __init__(self, project: Project, step: Step | None) -> None:
+    def __init__(self, project: Project, step: Screen | None) -> None:
         self.project = project
         self.layout = Layout()
         self.last_drop: list[str] = []
@@ -89,7 +89,7 @@ class PageState:
 
         with reactive.isolate():
             self.look_at_folder()
-            self.place = reactive.value(Place(step or (Step.RESULTS if self.statuses() else Step.DATA)))
+            self.place = reactive.value(Place(step or (Screen.RESULTS if self.statuses() else Screen.DATA)))
 
         self.reading: Background[int, Reading] = Background(self._inputs_to_read, self._read)
         self.explorer: Background[str, Explorer] = Background(self._run_to_explore, self._explorer_of)
@@ -114,7 +114,7 @@ class PageState:
             self.revision.set(
                 self.revision() + 1
             )  # The last reading may have begun before `last_drop` was known.
-            self.go_to(Step.DATA)
+            self.go_to(Screen.DATA)
 
     def bring_in(self, add: Callable[[], Message], meanwhile: str) -> None:
         """Add files to the project in another thread, as that can be slow, and then show them."""
@@ -159,7 +159,7 @@ class PageState:
         known = self.statuses().get(run.name)
         return run.status() if known is None or known.state is State.RUNNING else known
 
-    def go_to(self, step: Step, element: str = "") -> None:
+    def go_to(self, step: Screen, element: str = "") -> None:
         """Show a step, and move to its top or to the element that has some id."""
         self.place.set(Place(step, element, self.place().jump + 1))
 
@@ -190,7 +190,7 @@ class PageState:
         return self.moved().get(self.saved().last_finished, self.explorer.answer.start_values)
 
     def _inputs_to_read(self) -> int | None:
-        is_needed = self.saved().settings and self.place().step in (Step.DATA, Step.QUESTIONS)
+        is_needed = self.saved().settings and self.place().step in (Screen.DATA, Screen.QUESTIONS)
         return self.revision() if is_needed else None
 
     def _read(self, revision: int) -> Reading:
@@ -202,7 +202,7 @@ class PageState:
         return Reading(seen, self._tables | as_read)
 
     def _run_to_explore(self) -> str | None:
-        return self.saved().last_finished if self.place().step is Step.WHAT_IF else None
+        return self.saved().last_finished if self.place().step is Screen.WHAT_IF else None
 
     def _explorer_of(self, run: str) -> Explorer:
         return explorer_for(self.run_named(run))

@@ -21,7 +21,7 @@ def averted(
 
     fitted = cilm.load(fit)
     if out is not None:
-        check_writable(out)
+        check_writable(out, keep=fit)
     with run.workers():
         result = cilm.averted(
             fitted, simulations=USUAL_RERUNS if simulations is None else simulations, seed=run.options.seed

@@ -10,7 +10,7 @@ from cilm.cli.groups import ModelFlags, RunFlags, SearchFlags, WindowFlag
 from cilm.cli.output import announce
 from cilm.cli.reading import DataFlags
 from cilm.options.evaluation import BacktestOptions
-from cilm.runtime.files import as_csv, check_writable, write_file
+from cilm.runtime.files import as_csv, write_file
 
 if TYPE_CHECKING:
     from cilm.evaluation.track_record import Backtest
@@ -43,7 +43,7 @@ def backtest(
 
     described = model.build()
     if out is not None:
-        check_writable(out)
+        data.check_out(out, file, model)
     outbreak = data.read(file, described)
     searching = search.arguments(described, model, outbreak) if search.given() else {}
     announce(outbreak, window, described)

@@ -51,8 +51,7 @@ def cluster(
     if until is None and window is not None:
         until = outbreak.calendar.label(outbreak.window(window).last)
     check_format(out, outbreak)
-    for source in (file, *map(Path, data.files())):
-        check_writable(out, keep=source)
+    data.check_out(out, file)
     picture = _place_for_map(picture, outbreak, labels=out, source=file)
     with run.workers():
         partition = cilm.cluster(outbreak, method, until=until, seed=run.options.seed)

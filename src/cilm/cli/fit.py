@@ -5,7 +5,7 @@ from pathlib import Path
 from cilm.cli.groups import ModelFlags, RunFlags, SamplingFlags, WindowFlag
 from cilm.cli.output import announce, end_if_interrupted
 from cilm.cli.reading import DataFlags
-from cilm.runtime.files import as_path, check_writable
+from cilm.runtime.files import as_path
 from cilm.runtime.folders import keep_file
 from cilm.runtime.progress import say
 from cilm.runtime.time_limit import StoppedBy, noting_ctrl_c
@@ -38,7 +38,7 @@ def fit(
     outbreak = data.read(file, described)
     announce(outbreak, window, described)
     if out:
-        check_writable(out, keep=file)
+        data.check_out(out, file, model)
     with run.workers(), noting_ctrl_c() as pressed:
         result = cilm.fit(
             described, outbreak, window, seed=run.options.seed, partitions=partitions, **sampling.given()

@@ -7,6 +7,7 @@ from cyclopts import Group
 
 from cilm.cli.flags import Flags, flags_for
 from cilm.options.reading import ReadingOptions
+from cilm.runtime.files import check_writable
 
 if TYPE_CHECKING:
     from cilm.data.outbreak import Outbreak
@@ -22,3 +23,8 @@ class DataFlags(Flags):
         from cilm.workflows.typed.outbreak import read_for
 
         return read_for(model, file, self.given())
+
+    def check_out(self, out: Path, file: str | Path | None, model: Flags | None = None) -> None:
+        """Refuse an output that cannot be written, or that is one of the files that these flags or a model's read."""
+        for source in (file, *self.files(), *(model.files() if model else ())):
+            check_writable(out, keep=source)

@@ -11,7 +11,7 @@ from cilm.cli.groups import ModelFlags, RunFlags
 from cilm.cli.reading import DataFlags
 from cilm.options.flag_names import LEAVE_OUT, flag_of
 from cilm.runtime.errors import CilmWarning, InputError, warn
-from cilm.runtime.files import check_writable, write_table
+from cilm.runtime.files import write_table
 from cilm.runtime.progress import say
 from cilm.text import shell
 from cilm.workflows.typed.values import read_pairs
@@ -78,8 +78,7 @@ def simulate(
     tests = out.with_name(f"{out.stem}-tests.csv") if hidden and start.tests is not None else None
     say(f"Starting from {start.describe(steps, hidden=tests is not None, uncertain=described.uncertain)}")
     for path in filter(None, (out, tests)):
-        check_writable(path, keep=file)
-        check_writable(path, keep=data.given().get("tests"))
+        data.check_out(path, file, model)
 
     # An outbreak does not keep the warnings of its simulation, and the JSON must list them.
     with run.workers(), warnings.catch_warnings(record=True) as caught:

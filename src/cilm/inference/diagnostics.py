@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cilm.calculus.mixing import effective_size, halves, r_hat
+from cilm.calculus.convergence import effective_size, halves, r_hat
 from cilm.inference.chains import Settings
 from cilm.inference.stopping import Stopped, stopped_warning
 from cilm.runtime.arrays import Floats

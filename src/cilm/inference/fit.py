@@ -128,6 +128,13 @@ class FitArguments(RunOptions, SamplingOptions):
 def fit(asked: FitArguments) -> Fit:
     """Draw from a model's posterior.
 
+    >>> import cilm
+    >>> start = cilm.population("uniform", 100, period=3, index_cases=5, seed=1)
+    >>> outbreak = cilm.simulate(cilm.Model(), start, {"alpha": 0.8, "beta": 2}, seed=1)
+    >>> fit = cilm.fit(cilm.Model(), outbreak, seed=1)
+    >>> list(fit.summary().index)
+    ['alpha', 'beta']
+
     Args:
         model: The model. If it has clusters to find, they are found from the data up to the window's end.
         outbreak: The data.

@@ -35,15 +35,6 @@ class Concern(NamedTuple):
     fixes: tuple[Fix, ...] = ()
     """Its remedies, of which the user takes at most one. There are none if only the user can choose a value."""
 
-    @property
-    def fix(self) -> Settings:
-        """The changes of its first remedy."""
-        return self.fixes[0].changes if self.fixes else {}
-
-    @property
-    def fix_label(self) -> str:
-        return self.fixes[0].label if self.fixes else ""
-
 
 def concerns_of(error: InputError, settings: Settings | None = None) -> list[Concern]:
     """A concern for each fault that an error lists."""

@@ -11,7 +11,7 @@ import filecmp
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from filelock import FileLock
 
@@ -47,12 +47,19 @@ from cilm.runtime.files import PathLike, as_path, write_error
 from cilm.runtime.seeds import choose_seed
 from cilm.workflows.typed.options_file import MAIN_FILE, files_named
 
-__all__ = ["MAX_UPLOAD_BYTES", "Project"]
+__all__ = ["MAX_UPLOAD_BYTES", "Checkpoint", "Project"]
 
 PRIVATE = ".cilm"
 """The name of the folder for the app's own locks and temporary files."""
 _FRESH_START = f"{PRIVATE}/fresh-start.json"
 """It names the runs that came before the user last started afresh."""
+
+
+class Checkpoint(NamedTuple):
+    """What an Undo brings back."""
+
+    settings: Settings
+    runs_of_other_outbreaks: list[str]
 
 
 class Project:
@@ -84,6 +91,20 @@ class Project:
             if settings != before:
                 self._write(settings)
         return settings
+
+    def checkpoint(self) -> Checkpoint:
+        """How the project stands, for `go_back`."""
+        with self._locked():
+            return Checkpoint(self._read(), self._runs_of_other_outbreaks())
+
+    def go_back(self, earlier: Checkpoint) -> None:
+        """Undo any change of settings, and any fresh start, since a checkpoint."""
+        with self._locked():
+            write_record(inside(self.folder, _FRESH_START), after=earlier.runs_of_other_outbreaks)
+            self._write(earlier.settings)
+
+    def _runs_of_other_outbreaks(self) -> list[str]:
+        return read_record(inside(self.folder, _FRESH_START)).get("after", [])
 
     def start_afresh(self) -> None:
         """Clear the settings for another outbreak, which no earlier run can be updated to. Files and runs stay."""
@@ -171,7 +192,7 @@ class Project:
 
     def last_finished(self) -> Run | None:
         """The latest run that finished, since the user last started afresh."""
-        of_other_outbreaks = read_record(inside(self.folder, _FRESH_START)).get("after", [])
+        of_other_outbreaks = self._runs_of_other_outbreaks()
         runs = (run for run in reversed(self.runs()) if run.name not in of_other_outbreaks)
         return next((run for run in runs if run.status().state is State.FINISHED), None)
 

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from cilm.data.host import AS_NAMED, words_for
 from cilm.inference.result import load
@@ -21,9 +20,8 @@ from cilm.runtime.listener import Listener
 from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import using
 from cilm.runtime.progress import listening
-from cilm.simulation.bands import ENDS, bands
 from cilm.simulation.control.programmes import Part
-from cilm.simulation.predict import BASELINE, Prediction, predict
+from cilm.simulation.predict import Prediction, predict
 from cilm.text.wording import amount
 from cilm.workflows.scenarios import default_controls
 from cilm.workflows.typed.options_file import as_settings
@@ -54,10 +52,6 @@ class Trial(NamedTuple):
     control: str
     """Its settings, as `Project.keep_scenario` takes them."""
     sentences: list[str]
-    table: pd.DataFrame
-    """The prediction's totals, with a row for the baseline and one for the scenario."""
-    curves: pd.DataFrame
-    """The scenario, time, median, low and high of the new infections up to each step."""
     prediction: Prediction
     concerns: list[Concern]
 
@@ -128,9 +122,7 @@ class Explorer:
             )
         notices = [*self._cautions(), *prediction.notices]
         concerns = [concern_of(notice, {}) for notice in notices]
-        return Trial(
-            text, _sentences(prediction), prediction.totals, _curves(prediction), prediction, concerns
-        )
+        return Trial(text, _sentences(prediction), prediction, concerns)
 
     def _usual_measures(self) -> dict[str, Control]:
         """For each measure that can be tried, the control whose other settings it keeps. Those in force are first."""
@@ -200,12 +192,3 @@ def _sentences(prediction: Prediction) -> list[str]:
             change = f"{amount(abs(work.mean), 2)} {'more' if work.mean > 0 else 'fewer'}"
             sentences.insert(-1, f"On average, {change} {words.many} are {done} in rings.")
     return sentences
-
-
-def _curves(prediction: Prediction) -> pd.DataFrame:
-    curves = []
-    for name in (BASELINE, SCENARIO):
-        so_far = bands(prediction.tally(name).incidence.cumsum(axis=1))
-        ends = dict(zip(ENDS, so_far, strict=True))
-        curves.append(pd.DataFrame({"scenario": name, "time": prediction.curve["time"], **ends}))
-    return pd.concat(curves, ignore_index=True)

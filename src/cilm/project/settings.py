@@ -57,7 +57,8 @@ GROUPS: dict[str, list[Option]] = {
 OPTIONS = {each.name: each for group in GROUPS.values() for each in group}
 """The same options, by name."""
 
-_REPEATED = (Kind.TEXTS, Kind.NAMES, Kind.PAIRS)
+LISTS = (Kind.TEXTS, Kind.NAMES, Kind.PAIRS)
+"""The kinds of option whose setting is a list of texts."""
 _NUMBERS = {Kind.WHOLE_NUMBER: int, Kind.NUMBER: float}
 
 
@@ -96,7 +97,7 @@ def _as_stored(declared: Option, value: Any) -> Any:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     texts = texts_of(key_of(declared.name), value)
-    if declared.kind in _REPEATED:
+    if declared.kind in LISTS:
         return texts
     text = ",".join(texts)
     if declared.kind in _NUMBERS:
@@ -143,7 +144,7 @@ def _argument(name: str, value: Any) -> Any:
         )
     if declared.kind in _NUMBERS:
         return _NUMBERS[declared.kind](value)
-    return value_of(declared, tuple(value) if declared.kind in _REPEATED else value)
+    return value_of(declared, tuple(value) if declared.kind in LISTS else value)
 
 
 def with_files(settings: Settings, change: Callable[[str], str]) -> Settings:

@@ -45,13 +45,10 @@ class Status(NamedTuple):
     """What it is doing, or was doing last."""
     share: float | None = None
     """How much of that stage is done, if that is known."""
-    seconds_left: float | None = None
-    """Of that stage."""
     progress: str = ""
     """The same in words, such as "40%, about 3 min left"."""
-    is_compiling: bool = False
-    """Whether it is compiling for this machine, as only the first run does."""
     messages: tuple[str, ...] = ()
+    """What the command would have printed on the way."""
     concerns: tuple[Concern, ...] = ()
     """Why it failed, or else its report's warnings."""
     answers: dict[str, str] = {}

@@ -42,7 +42,6 @@ class ProgressListener(Listener):
             self._show(
                 "Preparing cilm for this machine, which is done only once",
                 progress=message,
-                is_compiling=True,
             )
         else:
             self.fields = self.fields | {"messages": (*self.fields["messages"], without_flags(message))}
@@ -52,7 +51,7 @@ class ProgressListener(Listener):
 
     def on_advance(self, stage: Stage) -> None:
         share = None if stage.may_grow else min(stage.done / max(stage.total, 1), 1)
-        self._show(stage.title, share=share, seconds_left=stage.seconds_left, progress=in_words(stage))
+        self._show(stage.title, share=share, progress=in_words(stage))
 
     def on_end(self, stage: Stage) -> None:
         self._show("Working")

@@ -18,6 +18,12 @@ def read_outbreak(options: ReadingOptions) -> Outbreak:
     needs settling, and whose `fix` has the arguments that would probably settle it. Anything that was
     skipped, rounded or converted raises a `CilmWarning` and is kept in `Outbreak.warnings`.
 
+    >>> import cilm
+    >>> table = cilm.example("farms").table
+    >>> outbreak = cilm.read_outbreak(table, detected="detected", removed="culled", latent=2)
+    >>> len(outbreak)
+    1200
+
     Args:
         source: A path, an open file or a DataFrame.
     """

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from importlib.util import find_spec
 from typing import Any
 
 from cilm.runtime.listener import Listener, Stage
@@ -61,7 +62,8 @@ class _Display:
         from rich.table import Column
 
         console = Console(stderr=True)
-        if not (console.is_terminal or console.is_jupyter):
+        can_show = find_spec("ipywidgets") is not None if console.is_jupyter else console.is_terminal
+        if not can_show:
             return None
         words = TextColumn("{task.fields[words]}", markup=False, table_column=Column(no_wrap=True))
         bar = Progress(

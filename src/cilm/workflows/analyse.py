@@ -222,8 +222,8 @@ def _fit(run: _Run, model: Model, outbreak: Outbreak, **changes: Any) -> Fit:
     arguments |= changes
     fit = fit_with(**arguments)
     if arguments["draws"] is None and arguments.get("partitions") is None and _nearly_converged(fit):
-        more = {"draws": _LONGER * fit.settings.draws, "earlier": fit, "partition": fit.partition}
-        return fit if run.limit.is_reached() else fit_with(**(arguments | more))
+        arguments.update(draws=_LONGER * fit.settings.draws, earlier=fit, partition=fit.partition)
+        return fit if run.limit.is_reached() else fit_with(**arguments)
     return fit
 
 

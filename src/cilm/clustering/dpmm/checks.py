@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cilm.calculus.mixing import halves, r_hat
+from cilm.calculus.convergence import halves, r_hat
 from cilm.clustering.dpmm.mixture import SPATIAL_RANGE, Data
 from cilm.clustering.methods import DPMM, MAX_COMPONENTS
 from cilm.runtime.arrays import Floats, Ints

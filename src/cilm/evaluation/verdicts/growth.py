@@ -29,7 +29,7 @@ SURE = 0.9
 LIKELY = 0.8
 """The share that must agree for "probably"."""
 LIKELY_DIRECTION = 0.85
-"""The same for a rise or a fall. At 0.8, over one early verdict in twenty was the opposite of what happened."""
+"""The same for a rise or a fall. It is higher, to keep wrong verdicts under one in twenty."""
 FEWEST_BESIDE_BATCH = 10
 """The cases that it needs outside its busiest step."""
 FEWEST_STEPS = 4

@@ -54,7 +54,7 @@ def parse_response(given: Any) -> tuple[Control, ...]:
     if given is None:
         return ()
     is_single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
-    return tuple(_parse_measure(each) for each in ([given] if is_single else given))
+    return tuple(_parse_measure(each) for each in ([given] if is_single else given) if each != "")
 
 
 def _parse_measure(given: Any) -> Control:

@@ -13,7 +13,7 @@ from cilm.app.failures import concerns_about
 from cilm.app.file_roles import UNUSED, files_in_use, roles
 from cilm.app.form import Form
 from cilm.app.layout import fields_to_choose
-from cilm.app.questions import Section, Step
+from cilm.app.questions import Screen, Section
 from cilm.app.state import PageState
 from cilm.model.control.settings import split_name
 from cilm.project.folder import MAX_UPLOAD_BYTES
@@ -24,7 +24,12 @@ from cilm.project.settings import Settings
 from cilm.project.status import State, Status
 from cilm.text.wording import counted
 
-_TITLES = {Step.DATA: "Data", Step.QUESTIONS: "Questions", Step.RESULTS: "Results", Step.WHAT_IF: "What if"}
+_TITLES = {
+    Screen.DATA: "Data",
+    Screen.QUESTIONS: "Questions",
+    Screen.RESULTS: "Results",
+    Screen.WHAT_IF: "What if",
+}
 _ENDINGS = {
     State.RUNNING: "is under way",
     State.FINISHED: "finished",
@@ -109,18 +114,18 @@ def draw_screen(state: PageState) -> str:
 def _draw_step(state: PageState) -> str:
     step, saved = state.place().step, state.saved()
     template: str = step
-    if step is Step.RESULTS:
+    if step is Screen.RESULTS:
         parts = _results(state)
-    elif step is Step.WHAT_IF:
+    elif step is Screen.WHAT_IF:
         parts = _what_if(state)
     elif saved.settings:
-        parts = _inputs(state, step) | (_files(state) if step is Step.DATA else {})
+        parts = _inputs(state, step) | (_files(state) if step is Screen.DATA else {})
     else:
         template, parts = "welcome", {}
     return _templates.get_template(f"{template}.html.jinja").render(state=state, failure=(), **parts)
 
 
-def _inputs(state: PageState, step: Step) -> dict[str, Any]:
+def _inputs(state: PageState, step: Screen) -> dict[str, Any]:
     """What the two steps of the form share."""
     settings, seen = state.saved().settings, state.preview
     state.layout.update(settings, [] if seen is None else seen.concerns)
