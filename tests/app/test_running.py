@@ -9,7 +9,7 @@ from cilm.app.server import running
 from cilm.project.folder import Project
 from cilm.project.status import State
 
-COMPILING = 600_000
+COMPILING = 300_000
 """The milliseconds for which a run is waited for. The first may have to compile."""
 ENDLESS = {"draws": 1_000_000, "chains": 1}
 
@@ -41,6 +41,10 @@ def test_from_an_example_to_its_report_and_a_scenario(open_page, tmp_path):
         page.close()
         page = open_page(address)
         expect_report(page, 1)
+        frame = page.locator("#report").element_handle()
+        page.wait_for_function(
+            "frame => frame.contentDocument.body.offsetHeight <= frame.clientHeight", arg=frame
+        )
         page.locator("#run-001 > summary").click()
         page.get_by_text("The command that repeats it").click()
         expect(page.locator("pre")).to_have_text(project.runs()[0].command)

@@ -51,6 +51,20 @@ def test_an_untidy_file_is_mended_by_its_buttons(page, project):
     expect(page.get_by_role("figure").last).to_contain_text("2031-03-13 2031-03-25")
 
 
+def test_a_copied_row_and_a_missing_value_are_settled_by_buttons(page):
+    table = farms().assign(herd=range(100))
+    table.loc[7, "herd"] = None
+    drop(page, {"farms.csv": table.iloc[[*range(100), 3]]})
+    page.get_by_role("button", name="Turn “Leave out copies of a row” on").click()
+    expect_ready(page)
+    expect(page.locator(".counts")).to_contain_text("100 individuals")
+    go_to(page, "Questions")
+    page.locator("#field-candidates").get_by_label("herd").check()
+    page.get_by_role("button", name="1 thing to settle").click()
+    page.get_by_role("button", name="herd=median").click()
+    expect_ready(page)
+
+
 def test_bad_input_is_explained_and_loses_nothing(page, project, tmp_path):
     drop(page, {"farms.csv": farms()})
     expect_ready(page)
@@ -197,8 +211,10 @@ def test_cases_with_a_map_of_hosts_can_be_entered(page, shared):
     drop(page, {name: (shared / "data/rabies" / name).read_bytes() for name in ("dogs.csv", "cases.csv")})
     field(page, "Number of hosts").select_option("dogs")
     enter(page, "Width of a cell", "1000")
-    enter(page, "Multiply positions by", "0.001")
+    field(page, "Unit of the positions").select_option("Metres, with results in kilometres")
+    expect(field(page, "Multiply positions by")).to_have_value("0.001")
     go_to(page, "Questions")
+    expect(page.get_by_label("Radius of ring culls (km)").first).to_be_visible()
     enter(page, "Time until infectious", "2")
     enter(page, "Time spent infectious", "45")
     field(page, "Find a setting").fill("traced")

@@ -10,6 +10,7 @@ import pytest
 from projects import ended, project_with, wait_until
 
 from cilm.cli.main import run as command
+from cilm.model.control.control import parse_controls
 from cilm.project.folder import Project
 from cilm.project.runs import State
 from cilm.project.scenario import SCENARIO, Explorer, Levers
@@ -20,6 +21,7 @@ from cilm.runtime.listener import Stage
 from cilm.runtime.machine_code.announcing import Announcer
 from cilm.runtime.progress import listening
 from cilm.workflows.demo import LATENT, PERIOD, example_table
+from cilm.workflows.scenarios import default_controls
 
 QUICK = {"full_only": True, "search": "none", "origins": "none", "chains": 2, "draws": 100, "warmup": 100}
 ENDLESS = QUICK | {"period": 3, "warmup": 1_000_000, "threads": 1}
@@ -95,6 +97,23 @@ def test_undoing_a_fresh_start_brings_the_results_back(two_days):
     assert (two_days.settings(), two_days.last_finished()) == (settings, run)
 
 
+def test_the_example_scenarios_can_be_written_down_unchanged(two_days):
+    explorer = Explorer(two_days.last_finished())
+    fit = explorer.fit
+    usual = default_controls(fit.outbreak, fit.model, fit.window.last + 1)
+    written = parse_controls(explorer.examples)
+    assert {name: each.stated for name, each in written.items()} == {
+        name: each.stated for name, each in usual.items()
+    }
+
+
+def test_a_scenario_that_culls_more_than_it_averts_says_so_first(two_days):
+    explorer = Explorer(two_days.last_finished())
+    trial = explorer.try_out(Levers("cull", 1000.0))
+    lost = trial.prediction.totals["lost_mean"]
+    assert lost[SCENARIO] > lost["baseline"] and " more farms are lost in all" in trial.sentences[0]
+
+
 def test_a_scenario_and_its_baseline_have_the_numbers_of_the_report(two_days):
     run = two_days.last_finished()
     explorer = Explorer(run)
@@ -116,7 +135,10 @@ def test_the_levers_start_at_the_response_and_can_lift_its_limit(two_days):
         < unlimited.prediction.totals.at["baseline", "backlog_high"]
     )
     assert "averts" in unlimited.sentences[0]
-    assert explorer.try_out(explorer.levers_for("vaccinate")).table.at[SCENARIO, "vaccinated_mean"] > 0
+    assert (
+        explorer.try_out(explorer.levers_for("vaccinate")).prediction.totals.at[SCENARIO, "vaccinated_mean"]
+        > 0
+    )
     with pytest.raises(InputError, match="must be a distance"):
         explorer.try_out(Levers("cull", -1.0))
 

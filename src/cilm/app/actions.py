@@ -149,6 +149,10 @@ class Actions:
     def keep_scenario(self, *_: Any) -> None:
         explorer, levers, outcome = self.state.explorer.answer, self.state.levers, self.state.outcome
         if explorer is not None and levers is not None and outcome.is_current and outcome.answer is not None:
+            if (
+                "controls" not in self.project.settings()
+            ):  # One's own scenarios would take the examples' place.
+                self.project.change({"controls": explorer.examples})
             self.project.keep_scenario(name_for(explorer, levers), outcome.answer.trial.control)
 
     def drop_scenario(self, text: str, _: Any) -> None:

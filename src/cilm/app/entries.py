@@ -14,6 +14,10 @@ from cilm.project.settings import LISTS, OPTIONS, Settings
 from cilm.runtime.errors import InputError
 from cilm.text.shell import split_outside
 
+METRES_AS_KM = "metres as km"
+"""The choice of unit that stands for both of the settings in `_TO_KILOMETRES`."""
+_TO_KILOMETRES = {"scale": 0.001, "distance_unit": "km"}
+
 
 def option_of(field: str) -> str:
     """The option that a field gives, in whole or in part."""
@@ -27,6 +31,8 @@ def entry_in(settings: Settings, field: str) -> Any:
             return _window(settings)[end]
         case ["response", place, name]:
             return [*measures_in(settings), {}][int(place)].get(name)
+        case ["distance_unit"] if _TO_KILOMETRES.items() <= settings.items():
+            return METRES_AS_KM
         case _:
             return settings.get(field)
 
@@ -40,6 +46,10 @@ def change_for(settings: Settings, field: str, entry: str | bool | list[str]) ->
             return {"window": _window_text(**(_window(settings) | {end: str(entry)}))}
         case ["response", place, name]:
             return {"response": _response_with(settings, int(place), name, entry) or None}
+        case ["distance_unit"] if entry == METRES_AS_KM:
+            return dict(_TO_KILOMETRES)
+        case ["distance_unit"] if entry_in(settings, field) == METRES_AS_KM:
+            return {"scale": None, field: entry or None}
         case _:
             return {field: _setting(OPTIONS[field].kind, entry)}
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
+from cilm.app.entries import METRES_AS_KM
 from cilm.data.host import HOSTS
 from cilm.model.alarms import ALARMS
 from cilm.model.control.settings import ESTIMATE
@@ -39,7 +40,7 @@ class Wording(NamedTuple):
     example: str = ""
 
 
-PLACES = Section("Which columns say who and where?", ("id", "scale", "x", "y", "lon", "lat"))
+PLACES = Section("Which columns say who and where?", ("id", "distance_unit", "x", "y", "lon", "lat"))
 DATES = Section(
     "What do the dates mean?",
     ("detected", "onset", "infected", "removed", "window.first", "window.last"),
@@ -96,6 +97,9 @@ MEASURES = {
 
 WORDINGS = {
     "id": Wording(),
+    "distance_unit": Wording(
+        "Radii are in the same unit as the results. If you change it, check any that you gave."
+    ),
     "scale": Wording("0.001 turns metres into kilometres.", example="1"),
     "x": Wording(),
     "y": Wording(),
@@ -138,6 +142,12 @@ COLUMN_LISTS = ("survey", "sick", "candidates", "by")
 
 MENUS: dict[str, Mapping[str, str]] = {
     "host": {"": "Choose…"} | {name: name.capitalize() for name in HOSTS},
+    "distance_unit": {
+        "": "Not stated, or degrees",
+        METRES_AS_KM: "Metres, with results in kilometres",
+        "m": "Metres, with results in metres",
+        "km": "Kilometres",
+    },
     "restocking": {"": "The same animals come back", "clean": "Each is a new flock, free of infection"},
     "date_order": {"": "As the file shows", "dmy": "Day first", "mdy": "Month first", "ymd": "Year first"},
     "decimal": {"": "As the file shows", "point": "Point", "comma": "Comma"},

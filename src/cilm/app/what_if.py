@@ -85,6 +85,7 @@ def work_out(explorer: Explorer, levers: Levers) -> Outcome:
     counted = {"cases": f"New {prediction.case_noun}s"}
     if any(map(prediction.culls_in, both)):
         counted["culls"] = f"{words.cull.done.capitalize()} in rings"
+        counted["lost"] = f"Lost in all: infected, or {words.cull.done} uninfected"
     if any(map(prediction.vaccinates_in, both)):
         counted["vaccinated"] = words.vaccinate.done.capitalize()
     totals = {

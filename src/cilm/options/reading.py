@@ -140,6 +140,10 @@ class ReadingOptions:
     drop_missing: str | Sequence[str] | None = option(
         "Leave out those who lack something: position, or a column's name. The report says who.", Kind.TEXTS
     )
+    drop_copies: bool = option(
+        "Leave out any row that is the same as an earlier one in every column. The report says which.",
+        default=False,
+    )
     fill: Mapping[str, Any] | str | Sequence[str] | None = option(
         "Fill a column's missing values, as in cattle=median. Or mean, mode or a value. The report says so.",
         Kind.TEXTS,

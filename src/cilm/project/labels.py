@@ -28,7 +28,7 @@ LABELS: dict[str, str] = {
     "crs": "Map reference system",
     "hosts_crs": "Reference system of the map of hosts",
     "scale": "Multiply positions by",
-    "distance_unit": "Unit of distance",
+    "distance_unit": "Unit of the positions",
     "host": "Kind of host",
     "count": "Number of hosts",
     "cell": "Width of a cell",
@@ -36,6 +36,7 @@ LABELS: dict[str, str] = {
     "sick": "Number sick",
     "separate": "Separate populations",
     "restocking": "Each new spell of stocking",
+    "drop_copies": "Leave out copies of a row",
     "drop_missing": "Leave out those who lack",
     "fill": "Fill missing values",
     # The record

@@ -1,6 +1,7 @@
 """Trying one scenario on a finished run's fit, on the same simulated epidemics as its report."""
 
 import threading
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -20,8 +21,9 @@ from cilm.runtime.listener import Listener
 from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import using
 from cilm.runtime.progress import listening
+from cilm.simulation.caveats import ended_networks
 from cilm.simulation.control.programmes import Part
-from cilm.simulation.predict import Prediction, predict
+from cilm.simulation.predict import BASELINE, Prediction, predict
 from cilm.text.wording import amount
 from cilm.workflows.scenarios import default_controls
 from cilm.workflows.typed.options_file import as_settings
@@ -108,7 +110,7 @@ class Explorer:
 
     def try_out(self, levers: Levers) -> Trial:
         """Simulate the scenario that some levers describe, as a change to any response in force."""
-        text = as_settings(self._settings(levers))
+        text = _as_text(self._settings(levers))
         # As part of a job, the prediction returns its warnings and does not raise them.
         with self._one_at_a_time, listening(Listener()), using(self._given.get("threads"), in_job=True):
             prediction = predict(
@@ -123,6 +125,13 @@ class Explorer:
         notices = [*self._cautions(), *prediction.notices]
         concerns = [concern_of(notice, {}) for notice in notices]
         return Trial(text, _sentences(prediction), prediction, concerns)
+
+    @property
+    def examples(self) -> list[str]:
+        """The scenarios that a report compares unless it is given others, as the setting `controls` would name them."""
+        ended = ended_networks(self.fit.posterior.bound, self._first)
+        controls = default_controls(self.fit.outbreak, self.fit.model, self._first, ended)
+        return [f"{name}:{_as_text(control.stated)}" for name, control in controls.items()]
 
     def _usual_measures(self) -> dict[str, Control]:
         """For each measure that can be tried, the control whose other settings it keeps. Those in force are first."""
@@ -150,9 +159,7 @@ class Explorer:
             settings["capacity"] = self.fit.outbreak.n_hosts
         if start := whole_number("The start", levers.start, 0, len(self.start_labels) - 1):
             settings["start"] = self.start_labels[start]
-        return {
-            name: f"{value:.15g}" if isinstance(value, float) else value for name, value in settings.items()
-        }
+        return settings
 
     def _cautions(self) -> list[Notice]:
         """What the run's report holds against any comparison of scenarios."""
@@ -167,6 +174,13 @@ class Explorer:
                 Notice("The record is still short, so this comparison may change.", code="short-record")
             )
         return cautions
+
+
+def _as_text(settings: Mapping[str, Any]) -> str:
+    """A control's settings as they are typed, with 3 in place of 3.0."""
+    return as_settings(
+        {name: f"{each:.15g}" if isinstance(each, float) else each for name, each in settings.items()}
+    )
 
 
 def _sentences(prediction: Prediction) -> list[str]:
@@ -185,10 +199,26 @@ def _sentences(prediction: Prediction) -> list[str]:
             f"fewer in {prediction.describe_share(difference.chance_less)}, and more in "
             f"{prediction.describe_share(difference.chance_more)}."
         )
-    sentences = [effect, f"The scenario: {prediction.describe_measures(SCENARIO, words)}."]
+    sentences = [
+        " ".join([effect, *_losses(prediction)]),
+        f"The scenario: {prediction.describe_measures(SCENARIO, words)}.",
+    ]
     for quantity, done in (("culls", words.cull.done), ("vaccinated", words.vaccinate.done)):
         work = prediction.difference(SCENARIO, quantity=quantity)
         if work.is_clear:
             change = f"{amount(abs(work.mean), 2)} {'more' if work.mean > 0 else 'fewer'}"
             sentences.insert(-1, f"On average, {change} {words.many} are {done} in rings.")
     return sentences
+
+
+def _losses(prediction: Prediction) -> Iterator[str]:
+    """What the scenario comes to once the uninfected that it culls are counted, which can outweigh what it averts."""
+    if not any(map(prediction.culls_in, (BASELINE, SCENARIO))):
+        return
+    words, lost = words_for(prediction.host, AS_NAMED), prediction.difference(SCENARIO, quantity="lost")
+    change = (
+        f"{amount(abs(lost.mean), 2)} {'more' if lost.mean > 0 else 'fewer'}"
+        if lost.is_clear
+        else "about as many"
+    )
+    yield f"Counting the uninfected that are {words.cull.done} too, {change} {words.many} are lost in all."

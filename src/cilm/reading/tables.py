@@ -10,6 +10,7 @@ from cilm.data.populations import Populations
 from cilm.options.flag_names import LEAVE_OUT
 from cilm.options.reading import ReadingOptions
 from cilm.reading.formats.table import Column, Table
+from cilm.reading.population.copies import without_copies
 from cilm.reading.population.ids import find_ids
 from cilm.reading.population.positions import find_positions
 from cilm.reading.population.separate import read_populations
@@ -145,6 +146,8 @@ def _open(request: Request, name: str, expected: frozenset[str], keep_empty: boo
     if given.status is not None:
         typed_times += listed(given.survey)
     table = request.table(name, expected, keep_empty)
+    if given.drop_copies:
+        table = without_copies(table)
     not_times = Markers(declared(given.never).texts | declared(given.unknown).texts)
     return with_whole_dates(table, [str(each) for each in typed_times if each is not None], not_times)
 

@@ -32,7 +32,20 @@ def _end_names(*ends: str) -> tuple[str, ...]:
 
 _UNITS = ("individual", "case", "farm", "plant", "tree", "animal", "herd", "holding", "premises", "person")
 """What people call the individuals of an outbreak."""
-_ID_WORDS = {"id", "ids", "identifier", "uid", "pid", "fid", "objectid", "ind", "indiv", "subject", "patient"}
+_ID_WORDS = {
+    "cph",
+    "id",
+    "ids",
+    "identifier",
+    "uid",
+    "pid",
+    "fid",
+    "objectid",
+    "ind",
+    "indiv",
+    "subject",
+    "patient",
+}
 """The words that suit a column of ids anywhere in its name."""
 _ID_ENDINGS = {"no", "nr", "num", "number", "code", "tag", "label", "name", "key", "ref", "node"}
 """The words that suit a column of ids only at the end of its name: farm_number is one, and number_of_cattle is not."""

@@ -44,6 +44,15 @@ function reveal(element) {
   element.scrollIntoView({ block: "center" });
 }
 
+// The report's frame is as tall as the report, so that there is one page to scroll.
+function fitFrame({ target }) {
+  const report = target.id === "report" && target.contentDocument?.body;
+  if (!report) return;
+  const fit = () => screen.style.setProperty("--report-height", `${report.offsetHeight + 4}px`);
+  new target.contentWindow.ResizeObserver(() => requestAnimationFrame(fit)).observe(report);
+}
+screen.addEventListener("load", fitFrame, true);
+
 addEventListener("hashchange", () => send("go", location.hash.slice(1)));
 $(document).on("shiny:disconnected", () => {
   document.getElementById("stopped").hidden = false;

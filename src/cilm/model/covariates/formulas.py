@@ -20,6 +20,10 @@ from cilm.runtime.errors import InputError
 from cilm.runtime.limits import require_memory
 from cilm.text.expressions import MOST_CHARACTERS, NUMPY_FUNCTIONS, Uses, columns_in
 from cilm.text.markers import missing_marker
+from cilm.text.shell import option
+
+_FEW_MISSING = 0.05
+"""If no more than this share of a covariate is missing, a typical value can stand in with little harm."""
 
 INTERCEPT = "Intercept"
 
@@ -190,11 +194,17 @@ class Design:
         """A covariate's value in each row, as numbers or as categories."""
         column = self.rows.column(name)
         if (missing := np.flatnonzero(column.isna())).size:
+            remedy, options = "Fill in the values, or leave the column out of the formula.", {}
+            if missing.size <= _FEW_MISSING * len(column) and not self.rows.are_steps:
+                typical = "median" if column.dtype.kind in "biuf" else "mode"
+                remedy = f"Fill in the values, or give them a typical one with {option('fill', f'{name}={typical}')}."
+                options = {"fill": {name: typical}}
             raise InputError(
                 f"The {self.role} covariate {name!r} is missing in {self.rows.name(missing)}.",
-                "Fill in the values, or leave the column out of the formula.",
+                remedy,
                 code="missing-values",
                 rows=self.rows.in_table(missing),
+                options=options,
             )
         if column.dtype.kind in "biuf":
             return self._as_wide_numbers(name, column)

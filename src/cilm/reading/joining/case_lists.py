@@ -8,6 +8,7 @@ import pandas as pd
 
 from cilm.reading.formats.table import Column, Table
 from cilm.reading.joining.row_numbers import check_for_serial_numbers, missing_ids
+from cilm.reading.population.copies import refuse_copies
 from cilm.reading.values.ids import locate, read_ids, repeats
 from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.notices import Notice
@@ -87,6 +88,7 @@ def check_listed_once(case_list: Listing, counted: Bools, restocked: bool = Fals
     """Refuse two `counted` rows about one individual. A suspicion that was ruled out may precede a case."""
     is_repeated = np.zeros(len(counted), bool)
     is_repeated[counted] = repeats(case_list.who[counted])
+    refuse_copies(case_list.ids, is_repeated)
     fault = "a repeated id"
     if_restocked = (
         "If it was restocked and infected again, give its spells in --present, with --restocking clean."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column, Table
+from cilm.reading.population.copies import is_copy
 from cilm.reading.values.ids import as_array, locate
 from cilm.runtime.errors import InputError
 from cilm.text.cells import labels
@@ -87,7 +88,7 @@ def missing_ids(table: Table, what: str) -> InputError:
     error = table.lacks(
         f"id column to join the {what} on", "Name it with --id.", code="no-ids", options={"id": None}
     )
-    likely = [name for name in _possible_ids(table.frame) if could_name_individuals(name)]
+    likely = [name for name in _possible_ids(table.frame[~is_copy(table)]) if could_name_individuals(name)]
     return error.settled_by(id=likely[0]) if len(likely) == 1 else error
 
 

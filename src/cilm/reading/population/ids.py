@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cilm.reading.formats.table import Column, Table
+from cilm.reading.population.copies import refuse_copies
 from cilm.reading.suggestions import as_separate, as_surveys
 from cilm.reading.values.ids import as_array, read_ids, repeats
 from cilm.runtime.notices import Notice
@@ -37,6 +38,8 @@ def distinct_ids(column: Column) -> np.ndarray:
     is_repeated = repeats(ids)
     if is_repeated.any():
         fix = as_surveys(column.table) or as_separate(column.table, [column.name])
+        if not fix:
+            refuse_copies(column, is_repeated)
         raise column.fault(
             is_repeated,
             "a repeated id",

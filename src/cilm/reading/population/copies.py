@@ -1,0 +1,45 @@
+"""Rows that were entered twice, and are the same in every column."""
+
+import numpy as np
+import pandas as pd
+
+from cilm.reading.formats.table import Column, Table
+from cilm.runtime.arrays import Bools
+from cilm.runtime.notices import Notice
+from cilm.text.wording import counted, rows_phrase
+
+
+def is_copy(table: Table) -> Bools:
+    """Whether each row repeats an earlier one. Ids count as they were written, so 01 is not a copy of 1."""
+    cells = pd.concat([table.frame.astype(str), *table.verbatim.values()], axis="columns", ignore_index=True)
+    return cells.duplicated().to_numpy()
+
+
+def without_copies(table: Table) -> Table:
+    """The table with only the first of each set of identical rows, and a warning that names the others."""
+    copies = is_copy(table)
+    if not copies.any():
+        return table
+    rows = table.rows_at(copies)
+    note = Notice(
+        f"Left out {counted(len(rows.numbers), 'row')} of {table.label} that only repeated an earlier one: "
+        f"{rows_phrase(rows.numbers)}.",
+        code="copies-left-out",
+        rows=rows,
+    )
+    return table.take(np.flatnonzero(~copies)).with_notes(note)
+
+
+def refuse_copies(ids: Column, is_repeated: Bools) -> None:
+    """If any row with a repeated id is simply a copy, say so first, since an option settles that."""
+    if not is_repeated.any():
+        return
+    copies = is_repeated & is_copy(ids.table)
+    if copies.any():
+        raise ids.fault(
+            copies,
+            "a repeated id",
+            "An earlier row is the same in every column. Delete the copy, or leave it out with --drop-copies.",
+            code="duplicate-ids",
+            options={"drop_copies": True},
+        ).settled_by(drop_copies=True)
