@@ -61,11 +61,11 @@ TITLE = "Outbreak report"
 _SECTIONS = (
     forecast_section,
     undetected_section,
-    response_section,
     spillover_section,
     groups_section,
     risk_section,
     control_section,
+    response_section,
     ending_section,
     track_section,
     check_section,
