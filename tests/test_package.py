@@ -97,8 +97,9 @@ def test_an_intel_mac_gets_a_numba_that_has_wheels():
     assert allows("0.62.1", "x86_64") and not allows("0.63.0", "x86_64") and allows("0.63.0", "arm64")
 
 
-def test_the_reference_lists_every_name_and_only_real_attributes():
-    assert [name for name in cilm.__all__ if f"`{name}" not in REFERENCE] == ["__version__"]
+def test_every_name_has_a_docstring_for_the_reference_which_lists_only_real_attributes():
+    items = [getattr(module, name) for module in (cilm, cilm.plots) for name in module.__all__]
+    assert [item for item in items if callable(item) and not item.__doc__] == []
     rows = re.findall(r"^\| `([A-Z]\w+)` \| (`.*`) \|$", REFERENCE, re.M)
     assert len(rows) == 12
     for name, attributes in rows:

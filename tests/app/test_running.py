@@ -58,6 +58,7 @@ def test_from_an_example_to_its_report_and_a_scenario(open_page, tmp_path):
         field(page, "Measure").select_option("cull")
         radius = page.get_by_role("slider", name="Radius")
         radius.press("Home")
+        expect(radius).to_have_attribute("data-saved", "cull 0")
         narrowest = radius.get_attribute("aria-valuetext")
         expect(page.locator("#numbers")).to_be_visible(timeout=COMPILING)
         # Every state that the page passes through is noted, to see that no old numbers stand beside the new radius.

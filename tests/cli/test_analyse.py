@@ -18,6 +18,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_demo_recovers_what_it_simulated(folder, capsys):
     assert run(["demo", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)

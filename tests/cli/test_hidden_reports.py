@@ -7,6 +7,8 @@ from reporting.pages import BRIEF_FLAGS, Page, detected_table
 from cilm import LEAVE_OUT
 from cilm.cli.main import run
 
+pytestmark = pytest.mark.slow
+
 READ = ["--detected", "detected", "--removed", "removed", "--window", "3:12"]
 PAGE = ["--simulations", "50", "--json"]
 

@@ -234,6 +234,8 @@ def test_fewer_individuals_than_components(n, options):
 def test_a_second_process_compiles_nothing():
     script = """
 import cilm, pandas
+
+pytestmark = pytest.mark.slow
 table = pandas.DataFrame({"x": [0, 1, 5], "y": [2, 0, 1], "t": [1, 2, 4]})
 outbreak = cilm.read_outbreak(table, x="x", y="y", infected="t")
 cilm.cluster(outbreak, cilm.KMeans(2))

@@ -24,6 +24,7 @@ geweke = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "verif
 
 
 @pytest.mark.parametrize("name", ["default", "mostly split–merge", "reflections, other priors"])
+@pytest.mark.slow
 def test_the_sampler_keeps_the_joint_distribution(name):
     scores = geweke.z_scores(geweke.RIGHT[name], geweke.right_step, runs=400, length=20, seed=1)
     assert np.abs(list(scores.values())).max() < geweke.LIMIT, scores

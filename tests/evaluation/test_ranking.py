@@ -102,6 +102,7 @@ def test_very_few_draws_get_a_warning_and_no_error(draws):
     assert "too-few-draws" in {note.code for note in comparison.notices}
 
 
+@pytest.mark.slow
 def test_seeds_agree_on_the_tomatoes(shared):
     outbreak = cilm.read_outbreak(shared / "data/tswv.csv", never=0)
     for seed in (1, 3):

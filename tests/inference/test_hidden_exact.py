@@ -75,6 +75,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)), ids=str)
+@pytest.mark.slow
 def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case):
     record, parts, patches = case
     bound, every = problem(seed, PARTS[parts], **RECORDS[record])
@@ -83,6 +84,7 @@ def test_histories_and_one_parameter_follow_the_enumerated_posterior(seed, case)
 
 @pytest.mark.parametrize(("seed", "parts"), list(enumerate(IN_TIME)))
 @pytest.mark.parametrize("record", ["detections", "uncertain latent"])
+@pytest.mark.slow
 def test_so_they_do_with_parts_that_change_in_time(record, seed, parts):
     bound, every = problem(seed, IN_TIME[parts], **RECORDS[record])
     check(Engine(bound, 0.1), every, np.random.default_rng(seed))
@@ -102,6 +104,7 @@ RECENT += [("period", "constant"), ("tests beside detections", "power"), ("traci
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(product(RECENT, [np.inf, 0.1]))), ids=str)
+@pytest.mark.slow
 def test_so_they_do_with_recent_infections_summed_out(monkeypatch, seed, case):
     monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
     (record, parts), patches = case
@@ -117,6 +120,7 @@ PAIRED += [(record, "constant") for record in ("period", "uncertain latent", "un
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(PAIRED)), ids=str)
+@pytest.mark.slow
 def test_so_they_do_when_everyone_has_a_partner(monkeypatch, seed, case):
     monkeypatch.setattr("cilm.inference.hidden.neighbours._PARTNERS_FROM", 0.0)
     bound, every = problem(seed, (PARTS | IN_TIME)[case[1]], **RECORDS[case[0]])
@@ -132,6 +136,7 @@ def coordinate_of_a_fought_part(layout, rng):
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(FOUGHT_RECORDS)), ids=str)
+@pytest.mark.slow
 def test_so_they_do_in_a_fought_outbreak_by_direct_sums(seed, case):
     bound, every = problem(seed, FOUGHT[case[0]], **RECORDS[case[1]])
     rng = np.random.default_rng(seed)
@@ -149,6 +154,7 @@ TABLED += [
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(TABLED)), ids=str)
+@pytest.mark.slow
 def test_so_they_do_with_a_table_that_ignores_changes_in_time(monkeypatch, seed, case):
     """The contacts that came to nothing are sampled for all but the nearest. Two cases in three have far pairs."""
     monkeypatch.setattr("cilm.likelihood.incremental.building.engine._PAIR_COST", np.inf)
@@ -175,6 +181,7 @@ def with_decoys(monkeypatch, seed, parts, patches):
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(["zone_effect", "alpha", "beta"])))
+@pytest.mark.slow
 def test_so_they_do_among_decoys(monkeypatch, seed, name):
     """The batches are long, since an over-relaxed move that nothing holds back is slow to change a spread."""
     engine, every = with_decoys(monkeypatch, seed, "everything", 0.1 if seed % 2 else np.inf)

@@ -19,6 +19,8 @@ from cilm.inference.hidden.workspace import Workspace
 from cilm.likelihood.incremental.building import engine
 from cilm.model.bound import bind
 
+pytestmark = pytest.mark.slow
+
 NAN, WINDOW = np.nan, (1, 16)
 TRUTH = {"alpha": 0.25, "beta": 2.0, "seeding": 0.003}
 MODEL = cilm.Model(delay=3, lookback=5)

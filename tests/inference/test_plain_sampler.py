@@ -30,6 +30,8 @@ from cilm.likelihood.incremental.building.histories import to_history
 from cilm.likelihood.incremental.numerics import NOBODY
 from cilm.model.bound import bind
 
+pytestmark = pytest.mark.slow
+
 EVERY_PART = PARTS | IN_TIME
 MOST_ERRORS = 4.5  # Monte Carlo standard errors, in any of the dozens of quantities that are compared
 

@@ -8,6 +8,8 @@ import pytest
 import cilm
 from cilm.cli.main import run
 
+pytestmark = pytest.mark.slow
+
 # The reference for M4 misses the 5% of delta's posterior that lies below −2.5, and so gives 1978.1.
 M4_WAIC = 1978.98  # from verification/m4_quadrature.py
 

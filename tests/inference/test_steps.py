@@ -69,6 +69,7 @@ def test_another_history_scores_as_if_it_had_been_recorded(model, histories):
         assert terms.sum() == pytest.approx(recorded, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_two_steps_sample_the_joint_posterior(histories):
     model = cilm.Model(fixed={"beta": 2}, priors={"alpha": "gamma(1.5, 1)"})
     bound = bind(model, outbreak_with(1), WINDOW, 0)

@@ -108,6 +108,7 @@ def text_of(folder):
 
 
 @pytest.mark.parametrize("name", ["known", "hidden", "counted"])
+@pytest.mark.slow
 def test_no_output_names_or_locates_a_placed_host(name, request, tmp_path, capsys):
     report = request.getfixturevalue(name)
     outbreak, folder = report.outbreak, report.path.parent

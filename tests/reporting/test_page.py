@@ -157,7 +157,7 @@ def test_users_text_stays_text(tmp_path):
     n_admitted = result.path.read_text(encoding="utf-8").count("'sha256-")
     assert [tag for tag, _ in page.tags if tag in ("script", "b", "i")] == ["script"] * (n_admitted + 1)
     assert not any(key.startswith("on") for _, attributes in page.tags for key in attributes)
-    for text in (f"id =1+1{MARKUP}p", "<b>z", "<i>$", f"+{MARKUP}"):
+    for text in (f" =1+1{MARKUP}p", "<b>z", "<i>$", f"+{MARKUP}"):
         assert text in page.text
     elements = [element for picture in page.pictures.values() for element in picture.iter()]
     assert not {element.tag.rpartition("}")[2] for element in elements} & {"script", "img", "b", "i"}

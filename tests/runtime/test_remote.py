@@ -209,6 +209,7 @@ def test_a_worker_that_joins_with_another_version_refuses_the_work(cluster, monk
 
 
 @pytest.mark.parametrize("kill", [False, True])
+@pytest.mark.slow
 def test_the_study_equals_the_local_one_even_if_a_worker_dies(
     cluster, local_study, kill, tmp_path, monkeypatch
 ):

@@ -17,6 +17,8 @@ from cilm.simulation.control.policy import Policy
 from cilm.simulation.epidemic import run_epidemics
 from cilm.simulation.start import make_start
 
+pytestmark = pytest.mark.slow
+
 DRAWS = 10_000
 
 

@@ -86,6 +86,7 @@ def check(found, plain, mistake):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_forecast_of_detections(simulated, parts, theta, period, control, mistake):
     theta, infected = RATE | DELAY | theta, cases(period or INF)
     fit = hidden_fit(model(delay=3, **parts), notified(period=period), (2, 10), (theta, infected))

@@ -11,6 +11,8 @@ from cilm.evaluation.verdicts.trust import Fault, Trust
 from cilm.model.bound import bind
 from cilm.simulation.trend import Trend
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"simulations": 200, "origins": "none", **BRIEF}
 DETECTIONS = {"detected": "detected", "removed": "culled", "latent": 2}
 

@@ -6,6 +6,8 @@ from reporting.pages import BRIEF, UNSEARCHED, WINDOW, Page, answers, detected_t
 import cilm
 from cilm.workflows.scenarios import default_controls
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"steps": 3, "simulations": 50, **UNSEARCHED, **BRIEF}
 LAST = WINDOW[1]
 

@@ -145,6 +145,7 @@ def foreseen(backtest, outbreak):
     ],
     ids=lambda each: each.__name__.strip("<>"),
 )
+@pytest.mark.slow
 def test_another_future_gives_the_same_forecast(analysed, world, worked_out):
     one, other = (analysed(*world(future)) for future in (0, 1))
     assert worked_out(one.fit) != worked_out(other.fit)

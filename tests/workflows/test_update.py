@@ -18,6 +18,8 @@ from cilm.evaluation.verdicts.changes import Answers, News, Rechosen, judge_answ
 from cilm.evaluation.verdicts.growth import Growth
 from cilm.workflows.update.notes import NOTES_FILE
 
+pytestmark = pytest.mark.slow
+
 YESTERDAY, TODAY = (3, 12), (3, 13)
 SMALL = {"full_only": True, "steps": 4, "simulations": 200, "controls": {}, "search": ["drift"], "seed": 1}
 

@@ -11,8 +11,11 @@ from cilm.text.wording import counted, rows_phrase
 
 def is_copy(table: Table) -> Bools:
     """Whether each row repeats an earlier one. Ids count as they were written, so 01 is not a copy of 1."""
-    cells = pd.concat([table.frame.astype(str), *table.verbatim.values()], axis="columns", ignore_index=True)
-    return cells.duplicated().to_numpy()
+    return _cells(table).duplicated().to_numpy()
+
+
+def _cells(table: Table) -> pd.DataFrame:
+    return pd.concat([table.frame.astype(str), *table.verbatim.values()], axis="columns", ignore_index=True)
 
 
 def without_copies(table: Table) -> Table:
@@ -34,12 +37,12 @@ def refuse_copies(ids: Column, is_repeated: Bools) -> None:
     """If any row with a repeated id is simply a copy, say so first, since an option settles that."""
     if not is_repeated.any():
         return
-    copies = is_repeated & is_copy(ids.table)
+    copies = is_repeated & _cells(ids.table).duplicated(keep=False).to_numpy()
     if copies.any():
         raise ids.fault(
             copies,
             "a repeated id",
-            "An earlier row is the same in every column. Delete the copy, or leave it out with --drop-copies.",
+            "Such rows are the same in every column. Delete the copies, or keep only the first with --drop-copies.",
             code="duplicate-ids",
             options={"drop_copies": True},
         ).settled_by(drop_copies=True)
