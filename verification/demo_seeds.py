@@ -25,18 +25,21 @@ WIDEST_USEFUL = 15
 """A forecast is useful if the upper end of its range is at most so many times the lower."""
 
 
-def report_of_demo(seed):
+def report_of_demo(example):
     with (
         TemporaryDirectory() as folder,
         mock.patch("cilm.cli.analyse.show_report") as show,
+        mock.patch("cilm.workflows.examples.catalogue.example", return_value=example),
         contextlib.redirect_stderr(io.StringIO()),
     ):
-        run(["demo", "--seed", str(seed), "--out", str(Path(folder) / "demo")])
+        run(["demo", "--out", str(Path(folder) / "demo")])
     return show.call_args.args[0]
 
 
 def judged(seed):
-    example, report = cilm.example(seed=seed), report_of_demo(seed)
+    example = cilm.example(seed=seed)
+    report = report_of_demo(example)
+    assert report.verdicts.growth.so_far.n_cases == example.table["detected"].count()
     days = (example.truth["infected"] - example.today).dt.days
     growth, steps = report.verdicts.growth.answer, report.forecast.trend.steps
     change = days.between(1, steps).sum() - days.between(1 - steps, 0).sum()

@@ -22,10 +22,10 @@ print([len(unit.dispatcher.overloads) for unit, _ in compile_ahead._STAGES.value
 
 
 def test_the_tiny_outbreak_compiles_what_a_real_one_needs():
-    assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", SAME_TYPES]).strip() == b"[1, 1]"
+    assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", SAME_TYPES]).strip() == b"[1, 1, 1]"
 
 
-@pytest.mark.parametrize(("missing", "threads", "n_helpers"), [(True, 2, 1), (True, 1, 0), (False, 2, 0)])
+@pytest.mark.parametrize(("missing", "threads", "n_helpers"), [(True, 2, 3), (True, 1, 0), (False, 2, 0)])
 def test_a_helper_starts_only_if_it_can_help_and_never_outlives_the_command(
     monkeypatch, missing, threads, n_helpers
 ):
@@ -37,7 +37,12 @@ def test_a_helper_starts_only_if_it_can_help_and_never_outlives_the_command(
 
     monkeypatch.setattr(compile_ahead, "is_missing", lambda dispatcher: missing)
     monkeypatch.setattr(subprocess, "Popen", spy)
-    with pytest.raises(cilm.InputError), using(threads), compiling_ahead(HIDDEN, SIMULATOR):
+    with (
+        pytest.raises(cilm.InputError),
+        using(threads),
+        compiling_ahead(HIDDEN),
+        compiling_ahead(HIDDEN + SIMULATOR),
+    ):
         raise cilm.InputError("The command failed.")
     assert len(helpers) == n_helpers
     assert all(helper.poll() is not None for helper in helpers)

@@ -34,7 +34,7 @@ _DELAY = 4
 """The mean number of days from onset to detection. A case is culled on the day after that."""
 _SUSCEPTIBILITY = "species + fenced"
 _PARAMETERS = {
-    "alpha": 0.029,
+    "alpha": 0.032,
     "beta": 2.2,
     "susceptibility.species[T.sheep]": -0.7,
     "susceptibility.fenced": -0.7,

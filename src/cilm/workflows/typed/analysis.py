@@ -31,8 +31,8 @@ def analyse_as_typed(file: Path, out: Path, given: Given, command: str) -> Repor
     say(f"Read {as_understood(outbreak, arguments['window'], model)}")
     others = files_named({key_of(name): value for name, value in given.items()})
     check_folder(out, MODEL_NAMES, inputs=[file, *others])
-    stages = [HIDDEN, SIMULATOR] if is_hidden(model, outbreak) else [SIMULATOR]
-    with using(given.get("threads"), given.get("scheduler")), compiling_ahead(*stages):
+    stages = HIDDEN + SIMULATOR if is_hidden(model, outbreak) else SIMULATOR
+    with using(given.get("threads"), given.get("scheduler")), compiling_ahead(stages):
         return analyse(outbreak, out, command=command, **arguments)
 
 
