@@ -38,7 +38,7 @@ def wheel(folder):
 
 
 def git(folder):
-    return f"git+{ROOT.as_uri()}"
+    return "git+" + ROOT.as_uri().replace("file://", "file://localhost")  # some versions of pip need a host
 
 
 SOURCES = {"wheel": wheel, "git": git}
