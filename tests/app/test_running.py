@@ -2,12 +2,15 @@
 
 import re
 
+import pytest
 from app_user import QUICK, as_bytes, check_screen, drop, expect_ready, farms, field, go_to, press
 from playwright.sync_api import expect
 
 from cilm.app.server import running
 from cilm.project.folder import Project
 from cilm.project.status import State
+
+pytestmark = pytest.mark.slow
 
 COMPILING = 300_000
 """The milliseconds for which a run is waited for. The first may have to compile."""

@@ -12,6 +12,8 @@ from cilm.clustering.dpmm import chain, schedule
 from cilm.clustering.methods import ESTIMATES
 from cilm.inference.serialise import Arrays, pack_model, unpack_model
 
+pytestmark = pytest.mark.slow
+
 LATTICE = np.indices((12, 15)).reshape(2, -1).T.astype(float)
 
 
@@ -234,8 +236,6 @@ def test_fewer_individuals_than_components(n, options):
 def test_a_second_process_compiles_nothing():
     script = """
 import cilm, pandas
-
-pytestmark = pytest.mark.slow
 table = pandas.DataFrame({"x": [0, 1, 5], "y": [2, 0, 1], "t": [1, 2, 4]})
 outbreak = cilm.read_outbreak(table, x="x", y="y", infected="t")
 cilm.cluster(outbreak, cilm.KMeans(2))

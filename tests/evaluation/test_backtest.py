@@ -15,7 +15,7 @@ from cilm.cli.main import run
 from cilm.evaluation.scores import auc, crps
 from cilm.workflows.track import track_record
 
-pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cilm.CilmWarning")]
 FAST = {"draws": 60, "warmup": 60, "simulations": 100, "seed": 1}
 ORIGIN, FORECAST = 8, ["median", "low", "high"]
 

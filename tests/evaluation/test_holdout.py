@@ -8,6 +8,8 @@ from twin import Twin
 import cilm
 from cilm.evaluation.holdout import default_split, recluster, refit, score_held_out
 
+pytestmark = pytest.mark.slow
+
 WINDOW, SPLIT = (1, 7), 4
 TABLE = random_table(3)
 MIXTURE = cilm.DPMM(iterations=100, chains=2, n_samples=10)

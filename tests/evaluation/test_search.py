@@ -23,9 +23,7 @@ from cilm.likelihood import plain
 from cilm.likelihood.tabled.adaptive import AdaptiveLikelihood
 from cilm.model.bound import bind
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::cilm.CilmWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cilm.CilmWarning")]
 BRIEF = {"full_only": True, "origins": "none", "controls": {}, "simulations": 100, **QUICK}
 
 

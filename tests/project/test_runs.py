@@ -23,6 +23,8 @@ from cilm.runtime.progress import listening
 from cilm.workflows.demo import LATENT, PERIOD, example_table
 from cilm.workflows.scenarios import default_controls
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"full_only": True, "search": "none", "origins": "none", "chains": 2, "draws": 100, "warmup": 100}
 ENDLESS = QUICK | {"period": 3, "warmup": 1_000_000, "threads": 1}
 

@@ -9,6 +9,8 @@ import cilm
 from cilm.evaluation.verdicts.check import Match
 from cilm.evaluation.verdicts.undetected import Assumption, Presence
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"steps": 3, "simulations": 50, **UNSEARCHED, **BRIEF}
 LAST = WINDOW[1]
 

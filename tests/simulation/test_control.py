@@ -21,6 +21,8 @@ from cilm.simulation.bands import bands
 from cilm.simulation.simulator.random_numbers import branch, uniform
 from cilm.simulation.simulator.state import make_proposals
 
+pytestmark = pytest.mark.slow
+
 NAN, STEPS = np.nan, controlled.LAST - controlled.FIRST + 1
 BOTH_TIMES = pytest.mark.parametrize("known", [True, False], ids=["known", "hidden"])
 NEXT_DOOR, CERTAIN = cilm.Model(kernel="gaussian"), {"alpha": 1e30, "scale": 0.14}

@@ -8,6 +8,8 @@ import cilm
 from cilm.workflows import demo
 from cilm.workflows.plan import default_mixture, models_to_fit
 
+pytestmark = pytest.mark.slow
+
 
 def test_dated_outbreak_with_pooled_mixture_clusters(tmp_path):
     table = example_table()

@@ -20,6 +20,8 @@ from cilm.workflows.study.design import Design, read_epidemics, seed_for, simula
 from cilm.workflows.study.processes import workers
 from cilm.workflows.study.tasks import ClusterTask, FitTask, find_clusters, fit_and_predict
 
+pytestmark = pytest.mark.slow
+
 SAMPLING = {"chains": 2, "draws": 60, "warmup": 60, "simulations": 40}
 SMALL = SAMPLING | {
     "scenarios": ["uniform", "tight3"],
