@@ -124,6 +124,13 @@ def test_no_command_writes_over_a_file_that_it_reads(file, refusal, tmp_path, co
         refusal([name, file, *flags, "--time-covariates=weather.csv", "--out", out], "would-overwrite-input")
 
 
+def test_a_network_is_not_written_over(file, refusal, tmp_path):
+    (tmp_path / "moves.csv").write_text("source,target\n1,2\n")
+    refusal(
+        ["backtest", file, "--network=moves=undirected:moves.csv", "--out=moves.csv"], "would-overwrite-input"
+    )
+
+
 def test_a_saved_fit_is_not_written_over_by_what_it_averted(file, refusal):
     assert run(["fit", file, "--out=fit.nc"]) == 0
     refusal(["averted", "fit.nc", "--out=fit.nc"], "would-overwrite-input")

@@ -46,6 +46,13 @@ class ModelFlags(Flags):
 
         return build_model(self.given(), default_clusters)
 
+    def files(self) -> list[str]:
+        """The files that these flags name for reading, among them those within the text of a --network."""
+        from cilm.options.flag_names import key_of
+        from cilm.workflows.typed.options_file import files_named
+
+        return files_named({key_of(name): value for name, value in self.given().items()})
+
 
 @flags_for(MixtureOptions, heading=Group("The mixture"))
 class MixtureFlags(Flags):
