@@ -21,11 +21,10 @@ from cilm.runtime.listener import Listener
 from cilm.runtime.notices import Notice
 from cilm.runtime.parallel import using
 from cilm.runtime.progress import listening
-from cilm.simulation.caveats import ended_networks
 from cilm.simulation.control.programmes import Part
 from cilm.simulation.predict import BASELINE, Prediction, predict
 from cilm.text.wording import amount
-from cilm.workflows.scenarios import default_controls
+from cilm.workflows.scenarios import default_controls, examples_after
 from cilm.workflows.typed.options_file import as_settings
 
 SCENARIO = "your scenario"
@@ -129,9 +128,7 @@ class Explorer:
     @property
     def examples(self) -> list[str]:
         """The scenarios that a report compares unless it is given others, as the setting `controls` would name them."""
-        ended = ended_networks(self.fit.posterior.bound, self._first)
-        controls = default_controls(self.fit.outbreak, self.fit.model, self._first, ended)
-        return [f"{name}:{_as_text(control.stated)}" for name, control in controls.items()]
+        return [f"{name}:{_as_text(control.stated)}" for name, control in examples_after(self.fit).items()]
 
     def _usual_measures(self) -> dict[str, Control]:
         """For each measure that can be tried, the control whose other settings it keeps. Those in force are first."""

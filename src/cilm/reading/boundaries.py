@@ -8,7 +8,7 @@ import numpy as np
 from cilm.data.areas import WGS84, converted, kilometres_about
 from cilm.data.outbreak import Outbreak
 from cilm.options.flag_names import LEAVE_OUT
-from cilm.reading.formats.gis.shapes import Shapes
+from cilm.reading.formats.gis.shapes import Shapes, single_parts
 from cilm.reading.formats.opening import open_source
 from cilm.reading.formats.sources import Format
 from cilm.reading.values.reference_systems import could_be_degrees, read_crs
@@ -46,12 +46,11 @@ def read_boundaries(source: Any, outbreak: Outbreak) -> Lines:
         raise _refusal(
             f"This outbreak {why}, so there is no map to draw boundaries on.", "Leave out --boundaries."
         )
-    shapes, label = _open_layer(source)
+    edges, crs, label = _open_layer(source)
     low, high = outbreak.positions.min(axis=0), outbreak.positions.max(axis=0)
     side = (high - low).max() or 1.0
-    crs = _system_of(shapes, label)
 
-    lines = shapely.transform(_edges(shapes.geometries), _placing(crs, outbreak, side, label))
+    lines = shapely.transform(edges, _placing(crs, outbreak, side, label))
     lines = lines[
         np.isfinite(shapely.length(lines))
     ]  # A line on the far side of the world may have no place.
@@ -65,33 +64,28 @@ def _refusal(cause: str, remedy: str, **options: Any) -> InputError:
     return InputError(cause, remedy, code="unusable-boundaries", options={"boundaries": LEAVE_OUT, **options})
 
 
-def _open_layer(source: Any) -> tuple[Shapes, str]:
-    """A layer's shapes, and what messages call it."""
+def _open_layer(source: Any) -> tuple[np.ndarray, Any, str]:
+    """A layer's edges, its reference system, and what messages call it."""
     try:
         content = open_source(source, Format(), frozenset(), "the layer of boundaries")
     except InputError as error:
         if error.code == "ambiguous-sheet":  # --sheet is for the table of individuals
             raise _refusal(error.notice.cause, "Export the one with the boundaries, and give that.") from None
         raise
-    if (
-        content.shapes is None
-        or content.shapes.geometries is None
-        or not len(_edges(content.shapes.geometries))
-    ):
+    shapes = content.shapes
+    if shapes is None or shapes.geometries is None or not len(edges := _edges(shapes.geometries)):
         raise _refusal(
             f"There are no lines or polygons in {content.label}.",
             "Give --boundaries a GIS layer of them: GeoJSON, KML, a GeoPackage or a shapefile.",
         )
-    return content.shapes, content.label
+    return edges, _system_of(shapes, content.label), content.label
 
 
 def _edges(geometries: Any) -> np.ndarray:
     """Each line, and each ring of each polygon."""
     import shapely
 
-    parts = shapely.force_2d(geometries)
-    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
-        parts = shapely.get_parts(parts)
+    parts, _ = single_parts(geometries)
     return np.concatenate([parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts)])
 
 

@@ -37,7 +37,6 @@ from cilm.runtime.limits import MAX_DRAWS, MAX_STEPS
 from cilm.runtime.notices import Notice, Severity
 from cilm.runtime.parallel import job
 from cilm.runtime.seeds import choose_seed
-from cilm.simulation.caveats import ended_networks
 from cilm.simulation.groups import as_names, read_groups
 from cilm.simulation.predict import Prediction, predict
 from cilm.simulation.reruns import measures_in
@@ -205,12 +204,7 @@ def _check_one_outbreak(fits: Mapping[str, Fit]) -> None:
 
 def _forecast(fit: Fit, options: ReportOptions, steps: int, simulations: int, seed: int) -> Prediction:
     """The forecast, with its what-if scenarios."""
-    controls = options.controls
-    if controls is None:
-        first = fit.window.last + 1
-        controls = scenarios.default_controls(
-            fit.outbreak, fit.model, first, ended_networks(fit.posterior.bound, first)
-        )
+    controls = scenarios.examples_after(fit) if options.controls is None else options.controls
     last = fit.outbreak.calendar.label(fit.window.last + steps)
     forecast = predict(
         fit,

@@ -11,6 +11,7 @@ from cilm.data.calendar import Calendar
 from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.evaluation.thinning import thinned
+from cilm.inference.result import Fit
 from cilm.model.control.control import Control
 from cilm.model.model import Model
 from cilm.model.observation import is_hidden
@@ -18,6 +19,7 @@ from cilm.model.response.dates import InForce
 from cilm.model.response.given import banned_networks
 from cilm.options.analysis import ReportOptions
 from cilm.simulation.capacity import steps_until
+from cilm.simulation.caveats import ended_networks
 from cilm.simulation.control.checks import are_cases_removed
 from cilm.simulation.control.programmes import Part
 from cilm.simulation.control.scenarios import CASES_SOONER, RINGS_FIRST
@@ -221,3 +223,9 @@ def _ring_radius(outbreak: Outbreak) -> float:
     # A map of hosts cannot show who is in a ring that is smaller than its cells.
     least = 0.0 if outbreak.hosts is None else outbreak.hosts.typical_width
     return float(f"{max(np.median(reach), least):.1g}")
+
+
+def examples_after(fit: Fit) -> dict[str, Control]:
+    """The scenarios that a report compares in the steps after a fit, unless it is given others."""
+    first = fit.window.last + 1
+    return default_controls(fit.outbreak, fit.model, first, ended_networks(fit.posterior.bound, first))

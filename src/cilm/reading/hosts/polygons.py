@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cilm.data.areas import Areas
+from cilm.reading.formats.gis.shapes import single_parts
 from cilm.reading.hosts.cell_size import needless_cell
 from cilm.reading.hosts.host_map import HostMap, Patches, named_by_centre
 from cilm.reading.hosts.map_table import MapTable
@@ -46,10 +47,7 @@ def _enclosed(geometries: np.ndarray) -> np.ndarray:
     """The polygons of each shape as one multipolygon, without any lines or points. It is None if there are none."""
     import shapely
 
-    parts, owner = shapely.force_2d(geometries), np.arange(len(geometries))
-    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
-        parts, within = shapely.get_parts(parts, return_index=True)
-        owner = owner[within]
+    parts, owner = single_parts(geometries)
     has_area = shapely.area(parts) > 0
     polygons = np.full(len(geometries), None)
     if has_area.any():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.errors import ignoring
 from cilm.runtime.limits import MAX_DEPTH
 
@@ -86,6 +86,17 @@ def _untangled(geometries: np.ndarray) -> np.ndarray:
         except shapely.errors.GEOSException:  # as for a corner that is not a number
             geometries[place] = None
     return geometries
+
+
+def single_parts(geometries: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """The points, lines and polygons within some shapes, without heights, and the place of each one's shape."""
+    import shapely
+
+    parts, owner = shapely.force_2d(geometries), np.arange(len(geometries))
+    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+        parts, within = shapely.get_parts(parts, return_index=True)
+        owner = owner[within]
+    return parts, owner
 
 
 def from_wkt(texts: pd.Series) -> tuple[Shapes, Bools]:
