@@ -62,7 +62,7 @@ class Cluster:
 
     def __exit__(self, *error):
         if self.client is not None:
-            self.client.close()
+            dask_connection.close_client(self.client)
         for process in self.processes:
             process.kill()
             process.wait()
@@ -277,6 +277,19 @@ def small_cluster(**options):
         **{"protocol": "tcp"} | options,
     ) as cluster:
         yield cluster
+
+
+def test_a_lost_scheduler_is_reported_even_if_its_client_then_fails_to_close(monkeypatch):
+    close = distributed.Client.close
+
+    def close_second(client):
+        close(client)
+        raise RuntimeError("Cannot change state of expiring Timeout")
+
+    with small_cluster() as cluster, monkeypatch.context() as patch:
+        patch.setattr(distributed.Client, "close", close_second)
+        with refused_as("scheduler-lost"), using(scheduler=cluster.scheduler_address):
+            raise dask_connection.scheduler_lost()
 
 
 @pytest.mark.parametrize("replaced", [False, True])

@@ -4,7 +4,7 @@ import asyncio
 import pkgutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from cilm.runtime.errors import InputError, listing
@@ -38,7 +38,7 @@ def connect(scheduler: Any) -> Iterator[Any]:
             # A cluster object has its own address and its own TLS settings.
             address = getattr(scheduler, "scheduler_address", scheduler)
             client = _open(address, getattr(scheduler, "security", None))
-            stack.callback(client.close)
+            stack.callback(close_client, client)
         if client.asynchronous or client.status != "running":
             raise InputError(
                 "The Dask client is closed or asynchronous.",
@@ -48,6 +48,15 @@ def connect(scheduler: Any) -> Iterator[Any]:
             )
         _check_workers(client)
         yield client
+
+
+def close_client(client: Any) -> None:
+    """Close a client, even one that has lost its scheduler.
+
+    Dask closes such a client itself. If both closings run at once, the later raises an error that would hide the loss.
+    """
+    with suppress(RuntimeError):
+        client.close()
 
 
 def _open(address: Any, security: Any) -> Any:
