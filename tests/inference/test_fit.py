@@ -164,7 +164,7 @@ def test_clusters_on_top_of_each_other_bring_a_warning(labels, overlap):
 
 
 def test_a_fit_that_diverges_tries_smaller_steps_unless_told_otherwise(outbreak, monkeypatch):
-    monkeypatch.setattr("cilm.inference.fit._BRISK", 0.2)
+    monkeypatch.setattr("cilm.inference.acceptance.BRISK", 0.2)
     told, free = (cilm.fit(cilm.Model("zone"), outbreak, seed=1, target_accept=t) for t in (0.2, None))
     assert told.divergences > 40 > free.divergences
     assert (told.settings.target_accept, free.settings.target_accept) == (0.2, 0.95)

@@ -7,8 +7,10 @@ import pytest
 from outbreaks import random_table, read
 
 import cilm
-from cilm.inference import posterior
+from cilm.inference import posterior, runs
+from cilm.inference.chains import Settings
 from cilm.inference.hidden import posterior as hidden_posterior
+from cilm.inference.stopping import Stopped
 from cilm.likelihood.tabled.approximation import Approximation
 from cilm.runtime.time_limit import TimeLimit
 
@@ -70,9 +72,9 @@ def test_so_are_those_with_hidden_times(when, n_runs, monkeypatch):
 
 @MOMENTS
 def test_a_retry_for_divergences_with_no_time_leaves_the_first_run(when, n_runs, monkeypatch):
-    monkeypatch.setattr(fitting, "MOST_DIVERGENT", 0)
-    monkeypatch.setattr(fitting, "_first_target", lambda bound: 0.8)
-    limit, calls = stop(monkeypatch, fitting, "_run_partitions", when)
+    monkeypatch.setattr(runs, "MOST_DIVERGENT", 0)
+    monkeypatch.setattr(fitting, "first_target", lambda bound: 0.8)
+    limit, calls = stop(monkeypatch, runs, "_run_partitions", when)
     fit = fit_within(limit, cilm.Model(), read(random_table(1), period=5), target_accept=None)
     assert (len(calls), fit.stopped) == (n_runs, ("ctrl-c", False)) and "stopped-before-retry" in codes(fit)
     assert (fit.settings.draws, fit.settings.target_accept) == (DRAWS, 0.8)
@@ -82,17 +84,17 @@ def test_a_retry_for_divergences_with_no_time_leaves_the_first_run(when, n_runs,
 def test_a_retry_that_is_stopped_while_drawing_is_kept_only_if_it_converged(
     draws, target_accept, monkeypatch
 ):
-    original = fitting._run_partitions
+    original = runs._run_partitions
 
     def stopping_the_retry(bound, pooled, settings, seed, effort):
         if settings.target_accept == 0.8:
             return original(bound, pooled, settings, seed, effort)
-        (run,) = original(bound, pooled, fitting.Settings(2, draws, 500, 0.95), seed, effort)
-        return [run._replace(stopped=fitting.Stopped(effort.limit.cause, False))]
+        (run,) = original(bound, pooled, Settings(2, draws, 500, 0.95), seed, effort)
+        return [run._replace(stopped=Stopped(effort.limit.cause, False))]
 
-    monkeypatch.setattr(fitting, "MOST_DIVERGENT", 0)
-    monkeypatch.setattr(fitting, "_first_target", lambda bound: 0.8)
-    monkeypatch.setattr(fitting, "_run_partitions", stopping_the_retry)
+    monkeypatch.setattr(runs, "MOST_DIVERGENT", 0)
+    monkeypatch.setattr(fitting, "first_target", lambda bound: 0.8)
+    monkeypatch.setattr(runs, "_run_partitions", stopping_the_retry)
     model = cilm.Model(fixed={"beta": 1.0})
     fit = fit_within(TimeLimit(), model, read(random_table(1), period=5), target_accept=None)
     assert fit.settings.target_accept == target_accept

@@ -17,7 +17,7 @@ from cilm.evaluation.verdicts.growth import Growth
 from cilm.evaluation.verdicts.scenarios import Action
 from cilm.evaluation.verdicts.track import Winner
 from cilm.evaluation.verdicts.trust import Doubt, Fault, Trust
-from cilm.reporting.page.brief import brief
+from cilm.reporting.page.brief import first_screen
 from cilm.reporting.page.id_links import without_marks
 from cilm.workflows.scenarios import default_controls
 
@@ -29,7 +29,7 @@ def with_forecast(report, **changes):
 
 
 def answer(report, place, **forecast):
-    return without_marks(brief(with_forecast(report, **forecast))[place].answer)
+    return without_marks(first_screen(with_forecast(report, **forecast))[place].finding.answer)
 
 
 def all_words(report):

@@ -18,8 +18,8 @@ import cilm
 from cilm import Control
 from cilm.simulation import epidemic
 from cilm.simulation.bands import bands
+from cilm.simulation.simulator.allocation import make_proposals
 from cilm.simulation.simulator.random_numbers import branch, uniform
-from cilm.simulation.simulator.state import make_proposals
 
 pytestmark = pytest.mark.slow
 

@@ -16,7 +16,7 @@ from cilm.cli.main import make_app, run
 from cilm.evaluation.scores import crps
 from cilm.evaluation.verdicts.growth import Growth
 from cilm.evaluation.verdicts.track import Winner, judge_track_record
-from cilm.reporting.page.brief import brief
+from cilm.reporting.page.brief import first_screen
 from cilm.workflows.track import EarlierTrack, track_record
 
 ORIGIN, STEPS = 10, 5
@@ -109,7 +109,7 @@ def test_counts_withhold_a_rise_that_the_headline_would_contradict_and_never_tur
     chosen = own._replace(after=[median, 5, 100], rising=rising, falling=1 - rising, combined=None)
     changed = replace(report, forecast=replace(report.forecast, trend=own._replace(combined=chosen)))
     assert changed.verdicts.growth.answer is growth
-    answer = brief(changed)[0].answer
+    answer = first_screen(changed)[0].finding.answer
     assert "By the model alone, the next 8 steps bring more in 95%" in answer
     assert f"With recent counts too, the chance of more is {rising:.0%}." in answer
 

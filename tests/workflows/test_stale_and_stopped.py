@@ -88,7 +88,7 @@ def test_a_stopped_fit_sets_the_earlier_file_aside(limit, status, tmp_path, monk
     example_table().to_csv(file := tmp_path / "farms.csv", index=False)
     (out := tmp_path / "fit.nc").write_bytes(b"earlier")
     if not limit:
-        press_ctrl_c_in(monkeypatch, "cilm.inference.fit", "_make_fit")
+        press_ctrl_c_in(monkeypatch, "cilm.inference.fit", "make_fit")
     options = ["--period=4", "--chains=1", "--warmup=20", "--draws=20", *limit]
     assert run(["fit", str(file), *options, "--out", str(out)]) == status
     assert (tmp_path / "kept/fit.nc").read_bytes() == b"earlier" and cilm.load(out).settings.draws == 20

@@ -14,8 +14,9 @@ from cilm.runtime.parallel import checkpoint, run_tasks
 from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control.policy import BaselineAlarm, Policy
 from cilm.simulation.course import with_courses
+from cilm.simulation.simulator.allocation import make_epidemic
 from cilm.simulation.simulator.loop import advance
-from cilm.simulation.simulator.state import Epidemic, make_epidemic
+from cilm.simulation.simulator.state import Epidemic
 from cilm.simulation.start import EXACT, Start, Surveillance
 from cilm.simulation.tally import Tally
 

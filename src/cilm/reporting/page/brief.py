@@ -56,8 +56,3 @@ def first_screen(results: Results) -> FirstScreen:
         Answer.of("What should we do?", scenarios.what_to_do(results), "control"),
         Answer.of("How far can we trust this?", trust.how_far_to_trust(results), trust_section),
     )
-
-
-def brief(results: Results) -> tuple[Finding, ...]:
-    """The same five, as `Report.brief` has them."""
-    return tuple(answer.finding for answer in first_screen(results))

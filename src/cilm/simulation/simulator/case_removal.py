@@ -5,8 +5,9 @@ import numpy as np
 from cilm.runtime.arrays import Ints
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
+from cilm.simulation.simulator.individuals import is_replaced, own_uniform
 from cilm.simulation.simulator.random_numbers import TURN_OF_CASE
-from cilm.simulation.simulator.state import Epidemic, is_replaced, own_uniform
+from cilm.simulation.simulator.state import Epidemic
 from cilm.simulation.start import EXACT, Start
 
 _MOST_HALVINGS = 100  # far more than it takes to part any two turns

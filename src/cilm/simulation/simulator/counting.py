@@ -7,7 +7,8 @@ from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import NO_FLOCK, CompiledModel
 from cilm.simulation.control.policy import Policy
 from cilm.simulation.simulator.detection import was_recorded
-from cilm.simulation.simulator.state import Epidemic, is_replaced
+from cilm.simulation.simulator.individuals import is_replaced
+from cilm.simulation.simulator.state import Epidemic
 from cilm.simulation.start import EXACT, Start
 from cilm.simulation.tally import CULLED, INFECTED, RECORDED, VACCINATED, Tally
 

@@ -7,8 +7,9 @@ from cilm.runtime.arrays import Floats, Ints, as_int
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.durations import draw_duration, draw_negative_binomial, draw_wait_for_removal
+from cilm.simulation.simulator.individuals import append, own_uniform, remove
 from cilm.simulation.simulator.random_numbers import CRYPTIC, DATED, DELAY, REMOVAL, TEST, uniform
-from cilm.simulation.simulator.state import NOT_MADE, Epidemic, SimulatedRecord, append, own_uniform, remove
+from cilm.simulation.simulator.state import NOT_MADE, Epidemic, SimulatedRecord
 from cilm.simulation.start import DETECTIONS, INFECTIONS, POSITIVES, Surveillance
 
 # This lets compiled code call the plain function, so that "infectious" has one definition.

@@ -43,8 +43,9 @@ from cilm.simulation.simulator.forest import (
     squared_gap,
     take_bit,
 )
+from cilm.simulation.simulator.individuals import identity, reach
 from cilm.simulation.simulator.random_numbers import DISTANCE, DISTANCE_TO_RESTOCKED, branch, uniform
-from cilm.simulation.simulator.state import SEARCH_STRIDE, Epidemic, Weights, identity, reach
+from cilm.simulation.simulator.state import SEARCH_STRIDE, Epidemic, Weights
 from cilm.simulation.simulator.thresholds import draw_threshold, may_be_below, source_key
 from cilm.simulation.simulator.zones import zone_factor
 

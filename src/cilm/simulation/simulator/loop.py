@@ -19,6 +19,7 @@ from cilm.simulation.simulator.counting import add_up, count_live
 from cilm.simulation.simulator.detection import begin_record, draw_records, make_visits
 from cilm.simulation.simulator.distance import LONGEST_BLOCK, void_searches
 from cilm.simulation.simulator.forest import update_maximum, update_total
+from cilm.simulation.simulator.individuals import append, end_susceptibility, identity
 from cilm.simulation.simulator.random_numbers import branch, uniform
 from cilm.simulation.simulator.rates import (
     change_episodes,
@@ -31,7 +32,7 @@ from cilm.simulation.simulator.rates import (
 )
 from cilm.simulation.simulator.response import respond, resume_response
 from cilm.simulation.simulator.restocking import forget_restocking, restock
-from cilm.simulation.simulator.state import NO_TASK, Epidemic, append, end_susceptibility, identity
+from cilm.simulation.simulator.state import NO_TASK, Epidemic
 from cilm.simulation.simulator.transmission import transmit
 from cilm.simulation.start import EXACT, Start
 from cilm.simulation.tally import Tally

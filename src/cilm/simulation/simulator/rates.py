@@ -13,8 +13,9 @@ from cilm.simulation.compiled_model import MOVING_CENTROIDS, CompiledModel
 from cilm.simulation.control.policy import BaselineAlarm, Policy
 from cilm.simulation.simulator.detection import count_noticed
 from cilm.simulation.simulator.forest import cluster_of
+from cilm.simulation.simulator.individuals import is_replaced, set_susceptibility, weight_of
 from cilm.simulation.simulator.response import is_awaited
-from cilm.simulation.simulator.state import Epidemic, is_replaced, set_susceptibility, weight_of
+from cilm.simulation.simulator.state import Epidemic
 from cilm.simulation.start import EXACT, Start
 
 

@@ -8,6 +8,7 @@ from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control.policy import CONTINUES, OPENS, RENEWS, Phases, Policy
 from cilm.simulation.simulator.case_removal import list_due_cases, remove_cases_with_teams
 from cilm.simulation.simulator.detection import detect
+from cilm.simulation.simulator.individuals import own_uniform, remove
 from cilm.simulation.simulator.random_numbers import ROUNDING
 from cilm.simulation.simulator.rings import (
     drop_queue,
@@ -17,7 +18,7 @@ from cilm.simulation.simulator.rings import (
     serve_queue,
     vaccinate,
 )
-from cilm.simulation.simulator.state import Epidemic, Times, own_uniform, remove
+from cilm.simulation.simulator.state import Epidemic, Times
 from cilm.simulation.simulator.zones import declare_zone, enforce_zones, lift_zones, redraw_zones
 from cilm.simulation.start import DETECTIONS, Start, Surveillance
 

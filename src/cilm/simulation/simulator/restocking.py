@@ -16,11 +16,12 @@ from cilm.simulation.compiled_model import NO_FLOCK, CompiledModel
 from cilm.simulation.control.policy import Policy
 from cilm.simulation.simulator.counting import count_individual, is_new_case
 from cilm.simulation.simulator.forest import update_total
+from cilm.simulation.simulator.individuals import append, own_uniform
 from cilm.simulation.simulator.random_numbers import SPARK
 from cilm.simulation.simulator.rates import enter_episode
 from cilm.simulation.simulator.response import awaits_ring_or_zone
 from cilm.simulation.simulator.rings import unlist_idle
-from cilm.simulation.simulator.state import NO_TASK, Epidemic, IndexList, append, own_uniform
+from cilm.simulation.simulator.state import NO_TASK, Epidemic, IndexList
 from cilm.simulation.start import Start
 from cilm.simulation.tally import Tally
 

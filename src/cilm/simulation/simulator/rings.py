@@ -15,18 +15,9 @@ from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CompiledModel
 from cilm.simulation.control.policy import Phases, Policy
 from cilm.simulation.simulator.forest import Forest, find_within, squared_distance
+from cilm.simulation.simulator.individuals import append, end_susceptibility, own_uniform, remove
 from cilm.simulation.simulator.random_numbers import PLACE_IN_QUEUE, VACCINE, uniform
-from cilm.simulation.simulator.state import (
-    CULL,
-    NO_TASK,
-    VACCINATE,
-    Epidemic,
-    WaitingList,
-    append,
-    end_susceptibility,
-    own_uniform,
-    remove,
-)
+from cilm.simulation.simulator.state import CULL, NO_TASK, VACCINATE, Epidemic, WaitingList
 
 
 @subroutine(allocates=False, inline=True)

@@ -11,8 +11,9 @@ from cilm.runtime.arrays import as_int
 from cilm.runtime.compiled import subroutine
 from cilm.simulation.compiled_model import CONSTANT_SPARK, NO_SPARK, CompiledModel, Contacts
 from cilm.simulation.simulator.distance import spread_by_distance
+from cilm.simulation.simulator.individuals import identity, reach, weight_of
 from cilm.simulation.simulator.random_numbers import CONTACT, uniform
-from cilm.simulation.simulator.state import Epidemic, identity, reach, weight_of
+from cilm.simulation.simulator.state import Epidemic
 from cilm.simulation.simulator.thresholds import draw_threshold, source_key
 from cilm.simulation.simulator.zones import is_banned, zone_factor
 
