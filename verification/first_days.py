@@ -3,6 +3,7 @@
 Each outbreak is analysed as it stood on the day of its 1st, 3rd, 10th and 30th detection, with the default model and
 search. The parts of the report on which these answers do not depend are left out. Each fit is two chains of 300
 draws, which adds a little noise. With --until-converged they run as they do by default, which takes hours.
+A later detection, such as the 100th, tests the choice of kernel too, since a wrong one then shifts the undetected.
 
 Two options break the model on purpose, and give figures with no pass or fail. With --response, transmission is cut
 and the model is not told. With --open-days, cases are recorded only on some weekdays.
@@ -42,7 +43,7 @@ MUCH_OF_POPULATION = 1 / 3
 @hide_progress()
 def analysed(has_response, open_days, sampling, seed, detection):
     """One row of answers and truths."""
-    truth = outbreak_with(max(DETECTIONS), seed, has_response).recorded_on(open_days)
+    truth = outbreak_with(max(*DETECTIONS, detection), seed, has_response).recorded_on(open_days)
     today, began = truth.day_of(detection), time.perf_counter()
     outbreak = cilm.read_outbreak(
         truth.table(today), detected="detected", removed="culled", latent=truth.latent

@@ -1,6 +1,7 @@
 """From the user's model to the fit of the one that the data favour."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from cilm.evaluation.search.candidates import is_shared, terms_of
 from cilm.evaluation.search.rivals import choose_rivals
 from cilm.evaluation.search.structure import Structures
 from cilm.evaluation.search.terms import ROLES, Screen, Term, select_terms
-from cilm.inference.choice import Choice, Scope, Trial
+from cilm.inference.choice import KERNEL, Choice, Scope, Trial
 from cilm.inference.fit import fit_briefly
 from cilm.inference.result import Fit
 from cilm.model.bound import BoundModel
 from cilm.model.covariates.rows import find_series
+from cilm.model.kernels import Cauchy
 from cilm.model.model import Model
 from cilm.model.variants import holding, needs_clusters, same_model, without_clusters
 from cilm.runtime.notices import Notice, Severity
@@ -62,22 +64,23 @@ def select(
         scope: What may be changed.
         fit: Fits the winner.
         seed: For the fits of its rivals.
-        first: Any fit of the given model, perhaps without its clusters. It is used again where it can be. With
-            hidden times one is needed for its histories, and is made if it is None.
+        first: Any fit of the given model, perhaps without its clusters. It is used again where it can be.
     """
     hidden = given.observation is not None
     histories: list[History] = [given.outbreak.history]
     if hidden:
-        first = first or fit(given)
-        sampled = (draws.history for draws in first.posterior.with_histories(N_HISTORIES))
+        source = _source_of_histories(given, scope, fit, seed, first)
+        sampled = (draws.history for draws in source.posterior.with_histories(N_HISTORIES))
         histories = [history for history in sampled if given.has_anyone_at_risk(history)]
         if not histories:
+            first = first or fit(given)
             note = Notice(
                 "Nobody was at risk in the sampled histories, so the search kept the model that it started from.",
                 code="search-skipped",
                 severity=Severity.NOTE,
             )
             return with_choice(first, Choice(first.model, scope, trials=(), notes=(note,)))
+        first = first or source
     with progress("Choosing a model", 3) as advance:
         search = Structures(given, scope, histories)
         _hold_the_users_terms(search)
@@ -101,6 +104,23 @@ def select(
         rivals.append((share, already_fitted(model) or fit_briefly(bound, *brief_sampling(hidden), seed)))
     trials = (*search.trials(), *term_trials)
     return with_choice(winner, Choice(search.model, scope, trials, tuple(notes), tuple(rivals)))
+
+
+def _source_of_histories(
+    given: BoundModel, scope: Scope, fit: Callable[[BoundModel], Fit], seed: int, first: Fit | None
+) -> Fit:
+    """The fit on whose sampled histories the options are scored, where times are hidden.
+
+    Histories take after the kernel that they were sampled with. A power kernel's have undetected cases far from any
+    source, which rule out a shorter tail even where that is the truth. A Cauchy kernel can take nearly any of the
+    shapes, so its histories are used to choose among them.
+    """
+    if KERNEL not in scope.parts or isinstance(given.model.kernel, Cauchy):
+        return first or fit(given)
+    start = given if first is None else first.posterior.bound
+    model = replace(start.model, kernel=Cauchy(), networks=start.all_edges)
+    flexible = BoundModel(model, start.outbreak, start.window, start.partition)
+    return fit(flexible) if first is None else fit_briefly(flexible, *BRIEF_HIDDEN, seed)
 
 
 def with_choice(fit: Fit, choice: Choice) -> Fit:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from cilm.evaluation.comparison import Comparison
 from cilm.evaluation.verdicts.models import Comparability
-from cilm.inference.choice import DRIFT, FOR_DRIFT, Trial
+from cilm.inference.choice import DRIFT, FOR_DRIFT, KERNEL, Trial
 from cilm.reporting.page.answers.models import why_unranked
 from cilm.reporting.page.answers.search import describe_trial, odds
 from cilm.reporting.page.blocks import PageTable, Section
@@ -77,7 +77,9 @@ def _search_tables(results: Results) -> Iterator[PageTable]:
         if any(trial.part == DRIFT for trial in fit.choice.trials):
             caption += f" Drift starts ahead by {odds(FOR_DRIFT)}, as most outbreaks change pace."
         if fit.has_hidden_times:
-            caption += " They come from histories sampled under the starting model, and so lean towards it."
+            has_kernels = any(trial.part == KERNEL for trial in fit.choice.trials)
+            source = "the starting model with a Cauchy kernel" if has_kernels else "the starting model"
+            caption += f" They come from histories sampled under {source}, and so lean towards it."
         rows = [(describe_trial(trial), _outcome(trial)) for trial in fit.choice.trials]
         yield PageTable(f"What the search for {name!r} tried", caption, ["Option", "Outcome"], rows, n_text=2)
 
