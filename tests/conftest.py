@@ -1,3 +1,5 @@
+import importlib
+import warnings
 from pathlib import Path
 
 import pytest
@@ -21,6 +23,13 @@ def pytest_addoption(parser):
         action="store_true",
         help="Skip the tests that read the public data in ../shared, even if CI is set.",
     )
+
+
+def pytest_configure(config):
+    """Import ArviZ before the workers do. Its first import of a day writes a file, which two cannot do at once."""
+    if not hasattr(config, "workerinput"):
+        with warnings.catch_warnings(action="ignore"):
+            importlib.import_module("arviz")
 
 
 @pytest.fixture(scope="session", autouse=True)
