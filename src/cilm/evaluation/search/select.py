@@ -62,8 +62,8 @@ def select(
     Args:
         given: The model to start from.
         scope: What may be changed.
-        fit: Fits the winner.
-        seed: For the fits of its rivals.
+        fit: Fits the winner and, with hidden times and no `first`, the model whose histories are scored.
+        seed: For the brief fits that the search makes itself, such as those of the rivals.
         first: Any fit of the given model, perhaps without its clusters. It is used again where it can be.
     """
     hidden = given.observation is not None
