@@ -1,5 +1,6 @@
 """The mode of a log density, and the normal distribution that fits it there."""
 
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -114,21 +115,22 @@ def _updated(factor: Floats, moved: Floats, fall: Floats) -> Floats:
     return factor + np.outer(moved, direction)
 
 
+def height(density: Density, x: Floats) -> float:
+    """The log density at a point, or −∞ if a search could not go on from there."""
+    value, gradient = density.value_and_gradient(x)
+    return value if np.isfinite(value) and np.isfinite(gradient).all() else -np.inf
+
+
 def usable_start(density: Density, start: Floats) -> Floats | None:
     """A point at which the density is finite, or None if none is found.
 
     That is `start` if possible. If a kernel underflows there, it is the highest of a few points along each axis.
     """
-
-    def height(x: Floats) -> float:
-        value, gradient = density.value_and_gradient(x)
-        return value if np.isfinite(value) and np.isfinite(gradient).all() else -np.inf
-
-    if height(start) > -np.inf:
+    if height(density, start) > -np.inf:
         return start
     best = max(
         (start + length * axis for axis in np.eye(len(start)) for length in (-8, -4, -2, 2, 4, 8)),
-        key=height,
+        key=partial(height, density),
         default=start,
     )
-    return best if height(best) > -np.inf else None
+    return best if height(density, best) > -np.inf else None

@@ -16,6 +16,7 @@ from cilm.calculus.polynomials import Polynomials
 from cilm.calculus.program import Program
 from cilm.inference.chains import USUAL, Chains, Course, Settings, run_chains
 from cilm.inference.diagnostics import has_mixed, monitored, summarise
+from cilm.inference.levels import with_levels_found
 from cilm.inference.mode import Density, Laplace, find_mode, usable_start
 from cilm.inference.restarts import Attempts, NoTimeToRestart
 from cilm.inference.steps.nuts import LP
@@ -156,8 +157,8 @@ class Posterior:
         while True:
             density = self.density_of_mode = self.density(self.likelihood.at(accuracy))
             usable = None if guess is None else usable_start(density, guess)
-            if usable is None:
-                usable = usable_start(density, start)
+            if usable is None and (usable := usable_start(density, start)) is not None:
+                usable = with_levels_found(density, usable, self.likelihood.bound)
             if usable is None and (rough or accuracy == DIRECT):
                 raise InputError(
                     "The likelihood is zero, or too small to compute, wherever the fit tried to start.",

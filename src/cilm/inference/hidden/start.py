@@ -9,6 +9,7 @@ import numpy as np
 from cilm.data.history import History
 from cilm.inference.hidden.given_history import no_source_in_history, take_up
 from cilm.inference.hidden.workspace import Workspace
+from cilm.inference.levels import with_levels_found
 from cilm.inference.mode import find_mode, usable_start
 from cilm.likelihood.incremental.building.histories import to_history
 from cilm.likelihood.incremental.numerics import IMPOSSIBLE
@@ -20,7 +21,6 @@ _SMALL_FLOOR = 1e-7
 _ROUNDS = 3  # of fitting the parameters and drawing the histories, in turn
 _MOST_REPAIRS = 1000
 _NEWTON_STEPS = 30
-_LOG_CHANGES = np.array([0, *range(-20, 0), *range(1, 21)])  # that are tried in a level
 
 
 def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
@@ -31,7 +31,8 @@ def find_start(work: Workspace, rng: np.random.Generator) -> Floats:
     work.state.rate_floor[:] = _SMALL_FLOOR
     if work.engine.has_far:
         _draw_far_sources(work, rng)
-    _find_levels(work)
+    # At a level that is far too high, the next draw of the histories would infect nearly everyone.
+    work.position[:] = with_levels_found(work, work.position.copy(), work.engine.bound)
     for _ in range(_ROUNDS):
         _go_to_mode(work)
         work.scan(work.engine.movable, rng, afresh=True)
@@ -121,24 +122,6 @@ def _scale_levels(work: Workspace, factor: float) -> None:
     cells.spark_level[:] *= min(factor, 1)
     cases.scale[:] *= factor
     cases.chance[:] = -np.expm1(-cases.scale * cases.pressure - cases.spark_rate)
-
-
-def _find_levels(work: Workspace) -> None:
-    """Bring the level of transmission, and that of any spark, to where they give about as many cases as there are.
-
-    From a level that is far too high, a search in all directions would rather bend the kernel or the drift, and
-    stop short. The next draw of the histories would then infect nearly everyone.
-    """
-    rate, free = work.engine.bound.rate, work.engine.bound.layout.free
-    levels = [[rate.spark.scale or ""], ["alpha"]]
-    levels += [effect.names for effect in rate.effects if effect.is_sum]
-    places = [[free.index(name) for name in names if name in free] for names in levels]
-    directions = [np.isin(np.arange(len(work.position)), own) for own in places if own]
-    # All but the last were set while the others were still wrong, so they get a second turn.
-    for direction in directions + directions[:-1]:
-        tried = work.position + np.outer(_LOG_CHANGES, direction)
-        values = np.array([work.value_and_gradient(position)[0] for position in tried])
-        work.position[:] = tried[np.argmax(np.where(np.isfinite(values), values, -np.inf))]
 
 
 def _go_to_mode(work: Workspace) -> Floats:
