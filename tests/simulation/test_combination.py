@@ -64,9 +64,11 @@ def test_counts_far_below_the_model_do_not_leave_a_handful_of_epidemics():
 
 
 def test_counts_have_little_say_in_fast_growth_or_against_a_sure_model_or_after_a_quiet_week():
-    level, tripling, quiet = (counted([1, *np.repeat(weeks, 7)]) for weeks in ([9, 9], [7, 21], [9, 0]))
+    level, quiet = (counted([1, *np.repeat(weeks, 7)]) for weeks in ([9, 9], [9, 0]))
+    tripling = counted(np.round(4 * 3 ** (np.arange(15) / 7)).astype(int), period=4)
     assert weight_of_counts(log_normal(300, 0.3), level, 28) == 0.5
     assert weight_of_counts(log_normal(900, 0.3), tripling, 28) < 0.07
+    assert weight_of_counts(log_normal(900, 0.3), tripling._replace(lead_of_following=None), 28) < 0.07
     assert weight_of_counts(log_normal(300, 0.05), level, 28) < 0.05
     assert weight_of_counts(log_normal(30, 0.5), quiet, 28) < 0.05
 

@@ -61,7 +61,7 @@ def test_a_quiet_week_does_not_rule_out_a_case():
 
 def test_a_forecast_from_an_earlier_step_reads_nothing_later():
     one, other = (counted([1] + [4] * 10 + later, today=10) for later in ([0, 0, 0], [90, 5, 70]))
-    assert one[:-1] == other[:-1]
+    assert one._replace(looks_ahead=None) == other._replace(looks_ahead=None)
 
 
 def test_the_first_cases_are_not_a_rate():

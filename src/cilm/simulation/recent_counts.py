@@ -21,6 +21,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.data.window import Window
 from cilm.inference.result import Fit
 from cilm.runtime.arrays import Floats, Ints
+from cilm.simulation.following import PRIOR_CASES, lead_of_following
 from cilm.simulation.record import last_complete, recorded_events
 from cilm.simulation.start import DETECTIONS, POSITIVES
 from cilm.simulation.tables import is_there
@@ -30,8 +31,6 @@ _WALK_IN_WEEK = 0.1 * math.sqrt(DAYS_IN_WEEK)
 """The standard deviation of a week's change in the log rate. It is 0.1 for a day."""
 _WEEKS_OF_RISE = 4
 """The most weeks that are compared to see how far the counts have risen."""
-_PRIOR_CASES = 0.5
-"""Jeffreys' prior for a Poisson rate, by which a week with no case does not rule one out."""
 _MOST_CHANGE = 50.0  # in the log rate. Only a very long walk gets so far, where a rate would overflow.
 
 
@@ -53,7 +52,7 @@ class Count(NamedTuple):
     @property
     def shape(self) -> float:
         """That of the gamma distribution of the rate."""
-        return self.n_cases + _PRIOR_CASES
+        return self.n_cases + PRIOR_CASES
 
     @property
     def rate(self) -> float:
@@ -77,6 +76,11 @@ class RecentCounts(NamedTuple):
     """The steps to forecast."""
     looks_ahead: Ints
     """Those of them at which cases can be recorded."""
+    lead_of_following: float | None = None
+    """How much better the number infectious foresaw the cases of `weeks` than their own level did, in log score.
+
+    It is None where times are hidden, since that number is then not on record.
+    """
 
     def carried_on(self, n: int, rng: np.random.Generator) -> Ints:
         """Draw the cases recorded at each step ahead, n times. Those due since one look come at the next."""
@@ -131,14 +135,20 @@ def recent_counts(fit: Fit, ahead: Window) -> RecentCounts | NoCounts:
     else:
         looks_ahead = ahead.steps[~outbreak.is_closed(ahead.steps)] if kind == DETECTIONS else ahead.steps
     is_left = np.isnan(times) & ~(outbreak.culled <= today) & is_there(fit, ahead)
+    n_left = int(outbreak.stands_for[is_left].sum())
+    weeks = _counts_back(times, looks, min(week, max(length // 2, 1)))
+    lead = None
+    if not fit.has_hidden_times:
+        lead = lead_of_following(outbreak.history, looks, n_left, week, since=weeks[-1].window.first - 1)
     return RecentCounts(
         latest=_counts_back(times, looks, min(week, length))[0],
-        weeks=_counts_back(times, looks, min(week, max(length // 2, 1))),
+        weeks=weeks,
         steps_in_week=week,
         n_so_far=int(np.isfinite(times).sum()),
-        n_left=int(outbreak.stands_for[is_left].sum()),
+        n_left=n_left,
         ahead=ahead,
         looks_ahead=looks_ahead.astype(np.int64),
+        lead_of_following=lead,
     )
 
 

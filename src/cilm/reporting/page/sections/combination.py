@@ -1,11 +1,13 @@
 """The part of the page's forecast that sets the model's own and that of recent counts beside the combined one."""
 
 from cilm.reporting.page.blocks import PageTable, Section
-from cilm.simulation.combination import CLEAR_RISE, Combination
+from cilm.simulation.combination import CLEAR_RISE, Combination, most_weight
 from cilm.simulation.prediction import Prediction
 from cilm.text.wording import counted, fixed, interval
 
 _NAMES = {"combined": "Combined", "model": "The model alone", "counts": "Recent counts alone"}
+_LOW_LIMIT = 0.4
+"""The record is said to count against recent counts if it limits their weight to less than this."""
 
 
 def add_combination(section: Section, forecast: Prediction) -> None:
@@ -31,6 +33,10 @@ def _how_combined(combination: Combination, forecast: Prediction) -> str:
     assert combination.recent is not None
     weight = f"{combination.weight:.0%}" if combination.weight >= 0.01 else "under 1%"
     sentences = [f"Where the model is above the counts, they have a weight of {weight}, and elsewhere none."]
+    if most_weight(combination.recent) < _LOW_LIMIT:
+        sentences.append(
+            "They count for less because, of late, the number infectious has foreseen new cases better than they have."
+        )
     if combination.recent.rise(CLEAR_RISE):
         sentences.append("They have clearly been rising, so carrying them on level probably runs low.")
     elif combination.recent.rise():
