@@ -12,6 +12,7 @@ from cilm.data.outbreak import Outbreak
 from cilm.reading.formats.table import Column
 from cilm.reading.roles import is_partial
 from cilm.reading.values.date_parts import coarsest_unit, with_year
+from cilm.reading.values.heaping import heaped_dates
 from cilm.reading.values.new_year import check_new_year
 from cilm.reading.values.steps import TimeOptions, to_steps
 from cilm.reading.values.time_checks import coarse_spacing, never_infectious, stray_times
@@ -58,7 +59,8 @@ def read_steps(
     notes += check_new_year(columns, times, options.step, separate)
     steps, calendar, about_rounding = to_steps(columns, times, options)
     about_spacing = coarse_spacing(times, calendar, options, partial)
-    notes += [*stray_times(columns, times, calendar), *about_rounding, *about_spacing]
+    notes += [*stray_times(columns, times, calendar), *about_rounding]
+    notes += about_spacing or heaped_dates(columns, times, calendar)
     notes += never_infectious(columns, times, steps, calendar, options.latent, partial)
     return StepsByRow(steps, times.values, calendar, coarse_times=bool(about_spacing), notes=notes)
 

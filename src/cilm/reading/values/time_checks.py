@@ -11,6 +11,7 @@ import numpy as np
 from cilm.data.calendar import Calendar
 from cilm.data.exactness import AS_EXACT
 from cilm.reading.formats.table import Column
+from cilm.reading.values.heaping import day_of_month
 from cilm.reading.values.steps import TimeOptions
 from cilm.reading.values.times import Times
 from cilm.runtime.arrays import Bools, Floats
@@ -183,11 +184,11 @@ def _distinct(values: Floats) -> Floats:
 
 def _calendar_unit(days: Floats) -> str | None:
     """The unit, "month" or "year", if that is all that some distinct dates tell apart."""
-    dates = np.floor(days).astype(np.int64).astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
+    whole = np.floor(days).astype(np.int64)
+    months = whole.astype("datetime64[D]").astype("datetime64[M]")
     # From the 28th on, any day can be the last of its month, so those count as one.
-    day_of_month = np.minimum((dates - months).astype(np.int64), 27)
-    if len(np.unique(months)) < 3 or np.bincount(day_of_month).max() < 0.8 * len(days):
+    of_month = np.minimum(day_of_month(whole), 28)
+    if len(np.unique(months)) < 3 or np.bincount(of_month).max() < 0.8 * len(days):
         return None
     month_of_year = months.astype(np.int64) % 12
     return "month" if np.ptp(month_of_year) else "year"
