@@ -116,6 +116,13 @@ def test_the_first_screen_says_if_the_culls_change_the_ranking(written, culled, 
     assert said in " ".join(what_to_do(report))
 
 
+@pytest.mark.parametrize(("culls", "is_explained"), [(130, True), (105, False)])
+def test_losses_below_the_culls_are_explained(written, culls, is_explained):
+    culling = {"cases": 10, "uninfected_culls": np.full(N, 100), "culls": np.full(N, culls)}
+    said = " ".join(what_to_do(with_scenarios(written, baseline={"cases": 50}, a=culling)))
+    assert "it loses 110 in all" in said and ("leaves out those infected already" in said) == is_explained
+
+
 @pytest.mark.parametrize(
     ("sooner", "answer", "words"),
     [

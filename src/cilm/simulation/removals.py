@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from cilm.data.outbreak import Outbreak
+from cilm.model.response.culling import RECENT_STEPS
 from cilm.simulation.control.recorded_rings import RecordedRings
-from cilm.simulation.tally import RECENT
 from cilm.text.wording import counted
 
 
@@ -41,7 +41,7 @@ class Removals(NamedTuple):
         is_case = (outbreak.found if outbreak.partial else outbreak.infected) <= today
         is_planned = are_planned & (culled > today)
         is_awaited = is_case & outbreak.is_there(today) & ~(outbreak.removed <= today) & ~is_planned
-        is_recent = (today - RECENT < culled) & (culled <= today)
+        is_recent = (today - RECENT_STEPS < culled) & (culled <= today)
         return cls(
             planned_cases=int((is_planned & is_case).sum()),
             planned_others=int((is_planned & ~is_case).sum()),

@@ -188,6 +188,8 @@ def _what_is_not_counted(verdict: ScenarioVerdict, results: Results) -> Iterator
             f"Counting the uninfected that are {culled} too, it loses {averages.text(verdict.best, 'lost')} in all, "
             f"against {averages.text(verdict.loses_fewer, 'lost')} for {named(verdict.loses_fewer, forecast)}."
         )
+        if averages.table.at[verdict.best, "culls"] > averages.table.at[verdict.best, "lost"]:
+            yield f"That is fewer than are {culled}, as it leaves out those infected already."
     elif any(map(forecast.culls_in, forecast.curves)):
         yield f"This ranking ignores how many are {culled}."
     yield "Costs are not counted."
