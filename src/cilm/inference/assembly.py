@@ -1,7 +1,6 @@
 """Making a `Fit` from the runs of its chains."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from cilm.inference.runs import Run
 from cilm.inference.steps.nuts import STATISTICS
 from cilm.inference.stopping import inaccurate_warning
 from cilm.model.bound import BoundModel
-from cilm.model.model import Model
 from cilm.model.placed_hosts import placed_host_warnings
 from cilm.runtime.arrays import Floats
 from cilm.runtime.errors import listing
@@ -62,7 +60,7 @@ def make_fit(
         notes.append(Notice(cause, code="coefficient-held", severity=Severity.NOTE))
 
     result = Fit(
-        model=standing_alone(bound),
+        model=bound.model_with_edges,
         outbreak=bound.outbreak,
         window=bound.window,
         partition=bound.partition,
@@ -86,11 +84,6 @@ def make_fit(
     # These two are cached properties of the fit, which would otherwise work them out again.
     vars(result).update(diagnostics=summary, unlearned=unlearned)
     return result
-
-
-def standing_alone(bound: BoundModel) -> Model:
-    """The model as a fit holds it. A network that was read from a file is kept as its edges."""
-    return replace(bound.model, networks=bound.all_edges) if bound.model.networks else bound.model
 
 
 def _sample_stats(statistics: Floats) -> dict[str, np.ndarray]:

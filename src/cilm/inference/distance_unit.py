@@ -143,7 +143,7 @@ def _in_another_unit(bound: BoundModel, scale: float) -> BoundModel:
         replace(control, **{name: radius * scale for name, radius in _radii(control).items()})
         for control in bound.model.response
     ]
-    model = replace(bound.model, kernel=kernel, networks=bound.all_edges, response=response)
+    model = replace(bound.model_with_edges, kernel=kernel, response=response)
     return BoundModel(model, outbreak, bound.window, bound.partition)
 
 

@@ -9,7 +9,7 @@ from cilm.clustering.partition import Partition
 from cilm.data.outbreak import Outbreak
 from cilm.data.window_checks import window_warnings
 from cilm.inference.acceptance import BRISK, first_target, target_for_model
-from cilm.inference.assembly import make_fit, standing_alone
+from cilm.inference.assembly import make_fit
 from cilm.inference.chains import Settings
 from cilm.inference.distortions import find_distortions
 from cilm.inference.effort import (
@@ -152,7 +152,7 @@ def fit_within(
         say(
             "The record and the model have not changed, and the earlier fit was whole, so its draws are used again."
         )
-        model = standing_alone(bound)
+        model = bound.model_with_edges
         return replace(effort.kept, model=model, outbreak=bound.outbreak, choice=None, as_given=None)
     if effort.warm is not None:
         settings = settings_after(effort.warm, settings, keep_warmup=warmup is not None)

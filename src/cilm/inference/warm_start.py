@@ -6,7 +6,6 @@ chains are as valid as any, and must pass the same checks.
 """
 
 import json
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +98,7 @@ def is_same_posterior(earlier: Fit, bound: BoundModel) -> bool:
     if labels[0] != labels[1] or priors != earlier.priors:
         return False
     then, arrays_then = _as_saved(earlier.model, earlier.outbreak)
-    now, arrays = _as_saved(replace(bound.model, networks=bound.all_edges), bound.outbreak)
+    now, arrays = _as_saved(bound.model_with_edges, bound.outbreak)
     return then == now and all(
         np.array_equal(x, arrays_then[name], equal_nan=True) for name, x in arrays.items()
     )

@@ -1,6 +1,7 @@
 """A model's clusters and contacts in one outbreak: what the parts of its rate are built from."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -167,6 +168,11 @@ class Setting:
     def edges(self) -> dict[str, Edges]:
         """The contacts that can transmit: the `edges_without_bans`, less the steps in which a ban stopped them."""
         return self.edges_without_bans if self.response is None else self._within_clusters(self.allowed_edges)
+
+    @property
+    def model_with_edges(self) -> Model:
+        """The model with `all_edges` as its networks, so that it can be kept or bound again with no file to read."""
+        return replace(self.model, networks=self.all_edges) if self.model.networks else self.model
 
     @cached_property
     def allowed_edges(self) -> dict[str, Edges]:

@@ -118,7 +118,7 @@ def _source_of_histories(
     if KERNEL not in scope.parts or isinstance(given.model.kernel, Cauchy):
         return first or fit(given)
     start = given if first is None else first.posterior.bound
-    model = replace(start.model, kernel=Cauchy(), networks=start.all_edges)
+    model = replace(start.model_with_edges, kernel=Cauchy())
     flexible = BoundModel(model, start.outbreak, start.window, start.partition)
     return fit(flexible) if first is None else fit_briefly(flexible, *BRIEF_HIDDEN, seed)
 

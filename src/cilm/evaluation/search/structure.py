@@ -121,7 +121,7 @@ class Structures:
     def __init__(self, given: BoundModel, scope: Scope, histories: Sequence[History]) -> None:
         self.given = given
         self.histories = histories
-        self.model = replace(given.model, networks=given.all_edges)
+        self.model = given.model_with_edges
         self._keeps_clusters = given.partition is not None and needs_clusters(given.model)
         self.parts = _parts_to_try(given, scope, self._keeps_clusters, histories[0])
         self._n_shared_terms = sum(
