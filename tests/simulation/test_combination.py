@@ -64,11 +64,12 @@ def test_counts_far_below_the_model_do_not_leave_a_handful_of_epidemics():
 
 
 def test_counts_have_little_say_in_fast_growth_or_against_a_sure_model_or_after_a_quiet_week():
-    level, quiet = (counted([1, *np.repeat(weeks, 7)]) for weeks in ([9, 9], [9, 0]))
-    tripling = counted(np.round(4 * 3 ** (np.arange(15) / 7)).astype(int), period=4)
+    level, tripling, quiet = (counted([1, *np.repeat(weeks, 7)]) for weeks in ([9, 9], [7, 21], [9, 0]))
     assert weight_of_counts(log_normal(300, 0.3), level, 28) == 0.5
-    assert weight_of_counts(log_normal(900, 0.3), tripling, 28) < 0.07
-    assert weight_of_counts(log_normal(900, 0.3), tripling._replace(lead_of_following=None), 28) < 0.07
+    missed = 1.5 * (np.log(3) - 2 * np.sqrt(1 / 49 + 1 / 147))  # by the middle of the next two weeks
+    expected = 0.3**2 / (0.3**2 + tripling.log_variance(28) + missed**2 / 2)
+    assert weight_of_counts(log_normal(900, 0.3), tripling, 28) == pytest.approx(expected, rel=0.05)
+    assert weight_of_counts(log_normal(900, 0.3), tripling._replace(lead_of_following=20), 28) < 0.01
     assert weight_of_counts(log_normal(300, 0.05), level, 28) < 0.05
     assert weight_of_counts(log_normal(30, 0.5), quiet, 28) < 0.05
 

@@ -59,7 +59,12 @@ def test_counts_keep_it_where_cases_stay_level_as_the_infectious_mount():
 
 def test_a_rise_that_the_infectious_do_not_explain_is_no_evidence_for_following():
     """No case is infectious yet."""
-    assert most_weight(counted([30, 5, 5, 5, 15, 15, 15], latent=10, period=5)) > 0.4
+    assert most_weight(counted([30, 5, 5, 5, 15, 15, 15], latent=10, period=5)) == 0.5
+
+
+@pytest.mark.parametrize(("lead", "limit"), [(-20, 0.5), (5.9, 0.5), (9, 1 / (1 + np.e)), (5000, 0)])
+def test_only_a_decisive_lead_lowers_the_limit(lead, limit):
+    assert most_weight(counted([5] * 20)._replace(lead_of_following=lead)) == pytest.approx(limit)
 
 
 def test_later_cases_do_not_reach_the_lead():

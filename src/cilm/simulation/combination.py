@@ -7,9 +7,9 @@ counts, on the log scale, but only where the model's is the higher:
     combined = model + weight · min(counts + allowance for growth − model, 0)
     weight   = min(1/2, the model's variance / (the model's variance + the counts' squared error))
 
-So the counts have little say against a model that is sure of itself. Nor must they hold back an outbreak that is
-growing fast. With known times, the 1/2 shrinks as the record shows that cases follow the number infectious. With hidden
-times the record cannot show that, and the counts' error includes what they would miss if a clear rise went on.
+The counts' error includes what they would miss if a clear rise went on. So they have little say against a model that
+is sure of itself, or in an outbreak that is growing fast. The 1/2 shrinks too, if a record of known times shows
+decisively that cases follow the number infectious.
 
 The epidemics whose totals are nearest to the combined quantiles are then used in place of them all. Each is still one
 of the model's own, so all results stay consistent.
@@ -40,8 +40,12 @@ WEEKS_OF_REACH = 4
 """Counts say little of the far future, so a longer forecast is combined by its total over this many weeks."""
 CLEAR_RISE = 2.0
 """A rise counts as clear by as much as it exceeds this many standard errors."""
-_LEAD_PER_LOG_ODDS = 5.0
-"""Neither forecaster of `following.py` is true, so a lead in log score counts for a fifth as much as evidence would."""
+_CHANCE_RISE_LASTS = 0.5
+"""A clear rise is taken to be as likely to stop as to go on."""
+_DECISIVE_LEAD = 6.0
+"""A smaller lead of `following.py` is ignored, since real outbreaks often follow the infectious and then stop."""
+_LEAD_PER_LOG_ODDS = 3.0
+"""Beyond that, so much more lead takes 1 from the log odds of the limit on the counts' weight."""
 _SPREAD_OF_GROWTH = 1 / 3
 """The standard deviation of the allowance for growth, as a share of what any rise would add if it went on."""
 _FEW_EFFECTIVE = 0.2
@@ -120,15 +124,16 @@ def combine_with_counts(fit: Fit, ahead: Window, own: Tally, seed: int) -> Combi
 
 def weight_of_counts(model_totals: Ints, recent: RecentCounts, last: int) -> float:
     """The counts' weight for a total up to the step `last`: their share of the two precisions, within a limit."""
-    model_variance, counts_error = float(np.log1p(model_totals).var()), recent.log_variance(last)
-    if recent.lead_of_following is None:
-        counts_error += (recent.rise(CLEAR_RISE) * _spans_ahead(recent, last)) ** 2
+    model_variance = float(np.log1p(model_totals).var())
+    missed_growth = recent.rise(CLEAR_RISE) * _spans_ahead(recent, last)
+    counts_error = recent.log_variance(last) + _CHANCE_RISE_LASTS * missed_growth**2
     return min(model_variance / (model_variance + counts_error), most_weight(recent))
 
 
 def most_weight(recent: RecentCounts) -> float:
-    """The limit on the counts' weight. It is a half, or less if cases have followed the number infectious."""
-    return min(float(expit(-(recent.lead_of_following or 0.0) / _LEAD_PER_LOG_ODDS)), MOST_WEIGHT)
+    """The limit on the counts' weight. It is a half, unless cases have clearly followed the infectious."""
+    lead = recent.lead_of_following or 0.0
+    return min(float(expit((_DECISIVE_LEAD - lead) / _LEAD_PER_LOG_ODDS)), MOST_WEIGHT)
 
 
 def choose_epidemics(
