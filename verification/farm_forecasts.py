@@ -1,6 +1,7 @@
 """The combined forecast on the farms of Cumbria in 2001, beside the model's own and that of recent counts.
 
-Each model is chosen and fitted from day 30 to each of days 36, 39, ... 78, and forecasts 14 days on.
+Each model is chosen and fitted from day 30 to each of days 36, 39, ... 78, and forecasts 14 days on. The origins in
+between are scored too, with no claim, to show how much the choice of origins matters.
 
 python verification/farm_forecasts.py [SEED ...]
 """
@@ -48,7 +49,17 @@ def summary(made):
     return pd.DataFrame(rows).T
 
 
+def show_other_origins(seed):
+    for shift in (1, 2):
+        origins = [origin + shift for origin in ORIGINS]
+        made = cilm.backtest(
+            cilm.Model(), farms(), "30:", origins=origins, steps=STEPS, search=True, combine=True, seed=seed
+        )
+        print(f"With no candidates, from day {origins[0]} on", summary(made).round(2).to_string(), sep="\n")
+
+
 def main(seeds):
+    show_other_origins(seeds[0])
     claims = []
     for seed in seeds:
         for name, (options, most) in SEARCHES.items():
