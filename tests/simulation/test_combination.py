@@ -11,6 +11,7 @@ from simulation.test_recent_counts import counted, surveyed, times_of
 
 import cilm
 from cilm.data.series import Series
+from cilm.reporting.page.sections.combination import _how_combined
 from cilm.simulation.combination import MOST_COPIES, Unused, choose_epidemics, weight_of_counts
 
 N = 2000
@@ -111,6 +112,14 @@ def test_every_result_is_of_the_chosen_epidemics_whatever_the_threads():
     assert 0 < one.totals.at["ring", "averted_mean"] < own.totals.at["ring", "averted_mean"]
     assert (one.trend.rising, one.trend.combined.rising < own.trend.rising) == (own.trend.rising, True)
     assert f"The model alone gives {own.band('baseline', 'cases')[0]:.0f} (" in one.describe()
+
+
+@pytest.mark.parametrize(("lead", "is_said"), [(None, False), (3.0, False), (12.0, True)])
+def test_the_page_says_when_the_record_limits_the_weight(lead, is_said):
+    forecast = cilm.predict(unsure(), 7, combine=True, simulations=50, seed=1)
+    made = forecast.combination
+    made = made._replace(recent=made.recent._replace(lead_of_following=lead))
+    assert ("which limits their weight" in _how_combined(made, forecast)) == is_said
 
 
 def test_a_long_forecast_is_combined_by_its_first_four_weeks():

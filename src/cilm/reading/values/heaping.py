@@ -6,13 +6,13 @@ import numpy as np
 
 from cilm.data.calendar import Calendar
 from cilm.reading.formats.table import Column
+from cilm.reading.values.time_checks import CASE_TIMES, day_of_month
 from cilm.reading.values.times import Times
 from cilm.runtime.arrays import Floats, Ints
 from cilm.runtime.errors import listing
 from cilm.runtime.notices import Notice
 from cilm.text.wording import percent
 
-_ROLES = ("infected", "onset", "detected")
 _DAYS_IN_MONTH = 31
 _LONG_STEP = 28
 """A step of so many days holds about one of each pile."""
@@ -33,7 +33,7 @@ def heaped_dates(columns: Mapping[str, Column], times: Times, calendar: Calendar
     if not times.dated or calendar.months or calendar.step >= _LONG_STEP:
         return []
     notes = []
-    for role in (role for role in _ROLES if role in columns):
+    for role in (role for role in CASE_TIMES if role in columns):
         days = np.floor(times.values[role][np.isfinite(times.values[role])]).astype(np.int64)
         piles = _piles(days)
         if piles and (share := np.isin(day_of_month(days), piles).mean()) >= _LEAST_SHARE:
@@ -78,9 +78,3 @@ def _is_pile(counts: Ints, expected: Floats) -> bool:
         return float((counts * np.log(mean) - (counts + _DISPERSION) * np.log1p(mean / _DISPERSION)).sum())
 
     return bool(excess >= _LEAST_EXCESS and log_chance(excess * expected) - log_chance(expected) > _ENOUGH)
-
-
-def day_of_month(days: Ints) -> Ints:
-    """From days since 1970 to the numbers 1 to 31."""
-    dates = days.astype("datetime64[D]")
-    return (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1

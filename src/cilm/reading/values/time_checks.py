@@ -11,10 +11,9 @@ import numpy as np
 from cilm.data.calendar import Calendar
 from cilm.data.exactness import AS_EXACT
 from cilm.reading.formats.table import Column
-from cilm.reading.values.heaping import day_of_month
 from cilm.reading.values.steps import TimeOptions
 from cilm.reading.values.times import Times
-from cilm.runtime.arrays import Bools, Floats
+from cilm.runtime.arrays import Bools, Floats, Ints
 from cilm.runtime.notices import Notice
 from cilm.text.shell import option
 from cilm.text.wording import counted
@@ -23,7 +22,7 @@ _YEAR = 365.25
 """The days in a year."""
 _FEWEST = 5
 """The fewest times that a column must have for any of them to stand out."""
-_CASE_TIMES = ("infected", "onset", "detected")
+CASE_TIMES = ("infected", "onset", "detected")
 """The roles of the times at which a case can begin, earliest first."""
 _SHORTEST_DAYS = {"month": 28, "year": 365}
 
@@ -33,7 +32,7 @@ def stray_times(columns: Mapping[str, Column], times: Times, calendar: Calendar)
     strays = {
         role: _far_from_the_rest(values, times.dated, calendar.step) for role, values in times.values.items()
     }
-    beginning = next((role for role in _CASE_TIMES if role in columns), None)
+    beginning = next((role for role in CASE_TIMES if role in columns), None)
     if times.dated and beginning and _is_beside_removals(beginning, columns):
         # In an outbreak that lasts for years, only the length of the infection shows the slip.
         lengths = times.values["removed"] - times.values[beginning]
@@ -121,8 +120,8 @@ def coarse_spacing(times: Times, calendar: Calendar, options: TimeOptions, parti
     """A warning if cases can only have been recorded in some of the steps, as with weekly reports and daily steps."""
     values = times.values
     if partial:  # then tests and surveys may be as far apart as they like
-        values = {role: values[role] for role in (*_CASE_TIMES, "removed") if role in values}
-    roles = [role for role in ("survey", *_CASE_TIMES) if role in values]
+        values = {role: values[role] for role in (*CASE_TIMES, "removed") if role in values}
+    roles = [role for role in ("survey", *CASE_TIMES) if role in values]
     if not roles:
         return []
     role = max(roles, key=lambda role: np.isfinite(values[role]).sum()) if partial else roles[0]
@@ -192,6 +191,12 @@ def _calendar_unit(days: Floats) -> str | None:
         return None
     month_of_year = months.astype(np.int64) % 12
     return "month" if np.ptp(month_of_year) else "year"
+
+
+def day_of_month(days: Ints) -> Ints:
+    """From days since 1970 to the numbers 1 to 31."""
+    dates = days.astype("datetime64[D]")
+    return (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1
 
 
 def never_infectious(
