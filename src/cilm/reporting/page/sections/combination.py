@@ -35,7 +35,7 @@ def _how_combined(combination: Combination, forecast: Prediction) -> str:
     sentences = [f"Where the model is above the counts, they have a weight of {weight}, and elsewhere none."]
     if most_weight(combination.recent) < _LOW_LIMIT:
         sentences.append(
-            "Of late, the number infectious has foreseen new cases far better than they have, which limits their weight."
+            "Lately the number infectious has foreseen new cases far better than they have, which limits their weight."
         )
     if combination.recent.rise(CLEAR_RISE):
         sentences.append("They have clearly been rising, so carrying them on level probably runs low.")
