@@ -71,6 +71,7 @@ def test_counts_have_little_say_in_fast_growth_or_against_a_sure_model_or_after_
     expected = 0.3**2 / (0.3**2 + tripling.log_variance(28) + missed**2 / 2)
     assert weight_of_counts(log_normal(900, 0.3), tripling, 28) == pytest.approx(expected, rel=0.05)
     assert weight_of_counts(log_normal(900, 0.3), tripling._replace(lead_of_following=20), 28) < 0.01
+    assert weight_of_counts(log_normal(900, 0.3), tripling._replace(lead_of_following=None), 28) < 0.07
     assert weight_of_counts(log_normal(300, 0.05), level, 28) < 0.05
     assert weight_of_counts(log_normal(30, 0.5), quiet, 28) < 0.05
 

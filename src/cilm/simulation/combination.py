@@ -41,7 +41,7 @@ WEEKS_OF_REACH = 4
 CLEAR_RISE = 2.0
 """A rise counts as clear by as much as it exceeds this many standard errors."""
 _CHANCE_RISE_LASTS = 0.5
-"""A clear rise is taken to be as likely to stop as to go on."""
+"""With known times, a clear rise is taken to last only half the time, since `most_weight` guards growth too."""
 _DECISIVE_LEAD = 6.0
 """A smaller lead of `following.py` is ignored, since real outbreaks often follow the infectious and then stop."""
 _LEAD_PER_LOG_ODDS = 3.0
@@ -126,7 +126,8 @@ def weight_of_counts(model_totals: Ints, recent: RecentCounts, last: int) -> flo
     """The counts' weight for a total up to the step `last`: their share of the two precisions, within a limit."""
     model_variance = float(np.log1p(model_totals).var())
     missed_growth = recent.rise(CLEAR_RISE) * _spans_ahead(recent, last)
-    counts_error = recent.log_variance(last) + _CHANCE_RISE_LASTS * missed_growth**2
+    chance_it_lasts = 1.0 if recent.lead_of_following is None else _CHANCE_RISE_LASTS
+    counts_error = recent.log_variance(last) + chance_it_lasts * missed_growth**2
     return min(model_variance / (model_variance + counts_error), most_weight(recent))
 
 
