@@ -43,9 +43,12 @@ CLEAR_RISE = 2.0
 _CHANCE_RISE_LASTS = 0.5
 """With known times, a clear rise is taken to last only half the time, since `most_weight` guards growth too."""
 _DECISIVE_LEAD = 6.0
-"""A smaller lead of `following.py` is ignored, since real outbreaks often follow the infectious and then stop."""
+"""How much better, in log score, the number infectious must have foreseen cases before the counts lose any weight.
+
+It is high, since real outbreaks often follow the infectious for a while and then stop.
+"""
 _LEAD_PER_LOG_ODDS = 3.0
-"""Beyond that, so much more lead takes 1 from the log odds of the limit on the counts' weight."""
+"""Beyond that, each further lead of this size divides the odds of the limit on the counts' weight by e."""
 _SPREAD_OF_GROWTH = 1 / 3
 """The standard deviation of the allowance for growth, as a share of what any rise would add if it went on."""
 _FEW_EFFECTIVE = 0.2

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from cilm.data.history import History
+from cilm.data.window import Window
 from cilm.runtime.arrays import Floats, Ints
 
 PRIOR_CASES = 0.5
@@ -25,10 +26,9 @@ def lead_of_following(history: History, looks: Ints, n_left: int, steps_in_week:
 
     Cases are counted from each of the `looks` to the next, and `n_left` could still be infected after the last.
     """
-    first, last = int(looks[0]) + 1, int(looks[-1])
-    infected = history.infected[(history.infected >= first) & (history.infected <= last)]
-    cases = np.bincount((infected - first).astype(np.int64), minlength=last - first + 1)
-    (infectious,) = history.count_infectious(np.zeros(len(history.infected), np.int64), first, last)
+    window = Window(int(looks[0]) + 1, int(looks[-1]))
+    cases = window.count_each(history.infected)
+    (infectious,) = history.count_infectious(np.zeros(len(history.infected), np.int64), *window)
     left = n_left + np.cumsum(cases[::-1])[::-1]
 
     starts, lengths = looks[:-1] - looks[0], np.diff(looks).astype(float)
